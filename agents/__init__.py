@@ -1,0 +1,1 @@
+"""What runs on a vehicle or a roadside unit."""

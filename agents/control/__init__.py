@@ -1,0 +1,1 @@
+"""Controllers: from a reference to an acceleration or a steering angle."""

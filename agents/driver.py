@@ -1,0 +1,47 @@
+"""What a strategy is given at each tick, and what it answers."""
+
+from typing import NamedTuple, Protocol
+
+from agents.node import Event, RadarEcho, SignalSight
+from v2x.messages import Pam
+
+
+class Ego(NamedTuple):
+    """The car's own sensors, placed on its route."""
+
+    t_s: float
+    s_m: float
+    """The front bumper, never wrapped."""
+    offset_m: float
+    """Of the car's centre, positive left of the lane's centre."""
+    heading_error_rad: float
+    speed_mps: float
+    accel_mps2: float
+    radar: RadarEcho | None
+    signal: SignalSight | None
+
+
+class Membership(NamedTuple):
+    members: tuple[int, ...]
+    """Front to back, the leader first."""
+    revision: int
+
+
+class Decision(NamedTuple):
+    accel_mps2: float
+    mode: str
+    steer_rad: float | None = None
+    """None leaves steering to the lane keeper."""
+    membership: Membership | None = None
+    """None for a car that sends no PCM."""
+    pam: Pam | None = None
+    """To be sent at this tick."""
+    gap_m: float | None = None
+    advice_mps: float | None = None
+    events: tuple[Event, ...] = ()
+
+
+class Driver(Protocol):
+    """A strategy. It is built from `(setup, route, receiver)` and asks the receiver what was heard."""
+
+    def drive(self, ego: Ego) -> Decision: ...

@@ -1,0 +1,64 @@
+"""What passes between a node and the orchestrator at each tick.
+
+A node does no I/O: `step(observation, inbox)` returns `(control, outbox)`, and frames are bytes.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from v2x.messages import Colour, Phase
+
+Event = Mapping[str, str | int | float | bool | list[int] | None]
+"""A line for events.jsonl. It has a `type`; the orchestrator adds `t` and `vehicle`."""
+
+
+class RadarEcho(NamedTuple):
+    gap_m: float
+    closing_mps: float
+    """Own speed less that of the car ahead."""
+
+
+class SignalSight(NamedTuple):
+    """The next signal, once it is in camera range."""
+
+    distance_m: float
+    """From the front bumper to the stop line."""
+    colour: Colour
+
+
+class Observation(NamedTuple):
+    """A vehicle's own sensors. The pose is that of the car's centre."""
+
+    t_s: float
+    x_m: float
+    y_m: float
+    heading_rad: float
+    speed_mps: float
+    accel_mps2: float
+    radar: RadarEcho | None
+    """For a human driver, what the eyes see, whether or not the fleet has radar."""
+    signal: SignalSight | None
+
+
+class SignalReading(NamedTuple):
+    """What a roadside unit reads from the signal controller it is wired to."""
+
+    t_s: float
+    phases: tuple[Phase, ...]
+
+
+class Control(NamedTuple):
+    """A vehicle's command, and what it believes. Beliefs are recorded, and never move or score a car."""
+
+    accel_mps2: float
+    """Net acceleration: the drivetrain makes up for drag and rolling."""
+    steer_rad: float
+    """Of the front wheels, positive to the left."""
+    mode: str = ""
+    """What set the acceleration, in a word: `leader`, `follower`, `fallback`, `human`, `script`, ..."""
+    platoon: int | None = None
+    """Its leader's id; None for a car in no platoon."""
+    members: tuple[int, ...] = ()
+    """Its platoon's cars, front to back."""
+    advice_mps: float | None = None
+    events: tuple[Event, ...] = ()

@@ -1,0 +1,1 @@
+"""Measurements too long or too machine-dependent for the test suite."""

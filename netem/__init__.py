@@ -1,0 +1,1 @@
+"""The channel emulator: link models, faults, the delivery queue and its accounts."""

@@ -1,0 +1,1 @@
+"""platoonlab for notebooks and scripts."""

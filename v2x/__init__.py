@@ -1,0 +1,1 @@
+"""What goes over the air, and the few things every other package stands on."""

@@ -1,0 +1,1 @@
+"""Reading and refusing what users give us."""

@@ -1,0 +1,133 @@
+"""The four messages as programs see them: SI units, seconds since the run began, metres east and north."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import NamedTuple
+
+FIRST_RSU_STATION = 1000
+"""Vehicle n is station n, and the roadside unit of signal n is station 1000 + n."""
+
+MAX_PLATOON_SIZE = 64
+
+
+class MessageType(StrEnum):
+    PAM = "PAM"
+    PCM = "PCM"
+    SPAT = "SPaT"
+    MAP = "MAP"
+
+
+SEND_INTERVAL_S = {
+    MessageType.PAM: 0.5,
+    MessageType.PCM: 0.1,
+    MessageType.SPAT: 0.1,
+    MessageType.MAP: 1.0,
+}
+"""A leader also sends its PAM at every tick while a split or a merge awaits its answer."""
+
+
+class Colour(StrEnum):
+    GREEN = "green"
+    AMBER = "amber"
+    RED = "red"
+    UNKNOWN = "unknown"
+
+
+class Sender(NamedTuple):
+    """The position vector in a frame's GeoNetworking header. The heading counts anticlockwise from east."""
+
+    x_m: float
+    y_m: float
+    speed_mps: float = 0.0
+    heading_rad: float = 0.0
+
+
+class Header(NamedTuple):
+    """What a receiver can tell about a frame without decoding its body."""
+
+    type: MessageType
+    station_id: int
+    generated_s: float
+
+
+class Pcm(NamedTuple):
+    """Platoon control message: one member's motion, and the platoon it believes it is in."""
+
+    station_id: int
+    generated_s: float
+    leader_id: int
+    revision: int
+    """The newest PAM revision taken from that leader, 0 to 65535: the acknowledgement."""
+    place: int
+    """0 for the leader."""
+    route_offset_m: float
+    """The front bumper along the shared route: within the lap if it is closed, else possibly negative."""
+    length_m: float
+    speed_mps: float
+    accel_mps2: float
+    intended_accel_mps2: float
+    gap_m: float | None
+    """Bumper to bumper, as the sender believes it; None where it knows of no car ahead."""
+
+
+class Split(NamedTuple):
+    number: int
+    """The revision at which the split was decided."""
+    rear: tuple[int, ...]
+    """The cars that leave, front to back. The first of them leads."""
+
+
+class Pam(NamedTuple):
+    """Platoon awareness message, sent by a leader: `station_id` is the leader's id."""
+
+    station_id: int
+    generated_s: float
+    platoon_id: int
+    revision: int
+    """Rises with every change of members, modulo 65536."""
+    members: tuple[int, ...]
+    """Front to back, the leader first. Their number is the platoon's size."""
+    length_m: float
+    speed_mps: float
+    arrival_s: float | None = None
+    """When the leader expects to cross the next stop line."""
+    arrival_intersection_id: int | None = None
+    split: Split | None = None
+    merge_into: int | None = None
+    """The leader ahead, whom this platoon asks to take it in."""
+
+
+class Phase(NamedTuple):
+    """One event of a signal group. An end is None where it is unknown."""
+
+    colour: Colour
+    min_end_s: float | None
+    max_end_s: float | None
+    likely_end_s: float | None = None
+
+
+class Spat(NamedTuple):
+    station_id: int
+    generated_s: float
+    intersection_id: int
+    groups: Mapping[int, tuple[Phase, ...]]
+    """By signal group: the present phase, then the coming ones."""
+
+
+class Lane(NamedTuple):
+    lane_id: int
+    signal_group: int
+    nodes_m: tuple[tuple[float, float], ...]
+    """The centre line of an approach, from its stop line upstream."""
+
+
+class IntersectionMap(NamedTuple):
+    station_id: int
+    generated_s: float
+    intersection_id: int
+    x_m: float
+    y_m: float
+    lanes: tuple[Lane, ...]
+
+
+Message = Pam | Pcm | Spat | IntersectionMap
