@@ -1,0 +1,120 @@
+"""Messages to whole frames and back."""
+
+from functools import lru_cache
+from struct import error as packing_error
+
+from v2x import frame as framing
+from v2x.messages import Header, IntersectionMap, Message, MessageType, Pam, Pcm, Sender, Spat
+from v2x.reference import Reference
+from v2x.wire import mapem, platooning, spatem, uper
+from v2x.wire.clock import Clock
+from v2x.wire.faults import FrameError, RangeError
+from v2x.wire.plane import Plane
+from v2x.wire.spatem import MAX_PHASE_AHEAD_S
+
+__all__ = [
+    "MAX_ACCEL_MPS2",
+    "MAX_ARRIVAL_AHEAD_S",
+    "MAX_GAP_M",
+    "MAX_LANE_NODES",
+    "MAX_PHASES",
+    "MAX_PHASE_AHEAD_S",
+    "MAX_PLATOON_LENGTH_M",
+    "MAX_ROUTE_OFFSET_M",
+    "MAX_SPEED_MPS",
+    "MAX_VEHICLE_LENGTH_M",
+    "Codec",
+    "FrameError",
+    "RangeError",
+    "preload",
+]
+
+# What the fields in asn1/ can carry. Speeds and lengths start at zero; the rest reach as far below zero as above.
+MAX_SPEED_MPS = 163.82
+MAX_VEHICLE_LENGTH_M = 100.0
+MAX_PLATOON_LENGTH_M = 10_000.0
+MAX_ACCEL_MPS2 = 16.0
+MAX_GAP_M = 2_000.0
+MAX_ROUTE_OFFSET_M = 2_000_000.0
+MAX_ARRIVAL_AHEAD_S = 86_400.0
+
+MAX_PHASES = 16
+"""In one signal group of a SPaT."""
+MAX_LANE_NODES = 63
+
+_MAX_RUN_MS = 2**31
+_REMEMBERED_FRAMES = 512
+
+
+def preload() -> None:
+    """Compile the ASN.1 modules now, so that processes forked later share the work."""
+    uper.compiled_types()
+
+
+class Codec:
+    def __init__(self, reference: Reference) -> None:
+        self._clock, self._plane = _clock_and_plane(reference)
+
+    def encode(self, message: Message, sender: Sender) -> bytes:
+        """The whole frame. Raises RangeError for a value that its field cannot carry."""
+        try:
+            generated_ms = round(message.generated_s * 1000)
+            if not -_MAX_RUN_MS <= generated_ms < _MAX_RUN_MS:
+                raise RangeError(f"generated_s of {message.generated_s} is over 24 days from the start")
+            kind, pdu = self._encode_pdu(message)
+            its_ms = self._clock.start_its_ms + generated_ms
+            return framing.wrap(pdu, kind, message.station_id, its_ms, sender, self._plane)
+        # Rounding refuses NaN with a ValueError and infinity with an OverflowError.
+        except (ValueError, OverflowError, packing_error) as error:
+            name = type(message).__name__
+            raise RangeError(f"station {message.station_id} cannot send this {name}: {error}") from None
+
+    def peek(self, frame: bytes) -> Header | None:
+        """What the headers say, or None if this is no frame of our four messages."""
+        header = framing.read_header(frame)
+        if header is None:
+            return None
+        kind, station_id, its_ms = header
+        return Header(kind, station_id, self._clock.run_ms(its_ms) / 1000)
+
+    def decode(self, frame: bytes) -> Message:
+        """Raises FrameError, and nothing else, whatever the bytes."""
+        return _decode(bytes(frame), self._clock, self._plane)
+
+    def _encode_pdu(self, message: Message) -> tuple[MessageType, bytes]:
+        zero_its_ms = self._clock.start_its_ms
+        match message:
+            case Pcm():
+                return MessageType.PCM, uper.encode("PCM", platooning.pcm_value(message, zero_its_ms))
+            case Spat():
+                return MessageType.SPAT, spatem.encode(message, self._clock)
+            case Pam():
+                return MessageType.PAM, uper.encode("PAM", platooning.pam_value(message, zero_its_ms))
+            case IntersectionMap():
+                return MessageType.MAP, mapem.encode(message, self._plane)
+
+
+@lru_cache(maxsize=8)
+def _clock_and_plane(reference: Reference) -> tuple[Clock, Plane]:
+    """The same two objects for equal references, so that the codecs of one process share what they remember."""
+    return Clock(reference.start_time), Plane(reference.latitude_deg, reference.longitude_deg)
+
+
+@lru_cache(maxsize=_REMEMBERED_FRAMES)
+def _decode(frame: bytes, clock: Clock, plane: Plane) -> Message:
+    header = framing.read_header(frame)
+    if header is None:
+        raise FrameError("not a GeoNetworking frame with a PAM, PCM, SPaT or MAP")
+    kind, _, its_ms = header
+    pdu = framing.unwrap(frame)
+    generated_ms = clock.run_ms(its_ms)
+    if kind is MessageType.SPAT:
+        return spatem.decode(pdu, generated_ms, clock)
+    if kind is MessageType.MAP:
+        return mapem.decode(pdu, generated_ms, plane)
+    read = platooning.read_pcm if kind is MessageType.PCM else platooning.read_pam
+    message = read(uper.decode(kind.value, pdu), clock.start_its_ms)
+    # A damaged time far in the future would otherwise outrank every later message.
+    if message.generated_s != generated_ms / 1000:
+        raise FrameError(f"the {kind} and its frame disagree about the time")
+    return message
