@@ -6,11 +6,34 @@ type `Path` is an input file: it is resolved against the scenario and travels wi
 
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 
 class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_keys_as_typed(cls, data: Any) -> Any:
+        """Keys come in any letter case, and a section whose lines are all commented out is empty."""
+        if not isinstance(data, dict):
+            return data
+        tidy = {}
+        for typed_key, value in data.items():
+            key = str(typed_key).strip().lower()
+            default = cls.model_fields[key].default if key in cls.model_fields else None
+            if value is None and isinstance(default, Settings | tuple):
+                value = {} if isinstance(default, Settings) else ()
+            tidy[key] = value
+        return tidy
 
     @field_validator("*", mode="before")
     @classmethod

@@ -1,0 +1,48 @@
+"""The `platoonlab` command."""
+
+import importlib.util
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from v2x.errors import InputError, RunError
+from v2x.version import VERSION
+
+EXIT_BROKEN = 1
+EXIT_BAD_INPUT = 2
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for _name in ("run", "compare", "study", "inject", "decode", "report", "compose", "node"):
+    if importlib.util.find_spec(f"orchestrator.commands.{_name}"):
+        app.command(_name)(getattr(importlib.import_module(f"orchestrator.commands.{_name}"), _name))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"platoonlab {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _platoonlab(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version and exit.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    """A distributed V2X emulator for urban platooning."""
+
+
+def main() -> None:
+    # Our matrices are tiny and our processes many: idle BLAS threads only cost memory and time.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        app(prog_name="platoonlab")
+    except (InputError, RunError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_BROKEN)

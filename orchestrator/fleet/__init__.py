@@ -1,0 +1,1 @@
+"""Running the nodes and the channel: in this process, or as processes of their own."""

@@ -1,0 +1,139 @@
+"""The loop: sense, let every node answer, score, step the world."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+from netem.faults import Fault
+
+from agents.node import Control, Event, SignalReading
+from agents.route import wrap_angle
+from netem.interface import Antenna
+from orchestrator.fleet.interface import Fleet, TickInput
+from orchestrator.plan import RunPlan
+from orchestrator.scoring.scorer import Scorer
+from orchestrator.sensors import Sensors
+from orchestrator.signals import SignalController
+from orchestrator.stop_lines import StopLines
+from orchestrator.watcher import Snapshot, Watcher
+from orchestrator.worlds.interface import CarState, World, gaps_m
+from v2x.errors import RunError
+from v2x.messages import Colour
+from v2x.seeds import stream
+
+LOST_CAR_BRAKE_MPS2 = 3.0
+_LOST_CAR_AIM_M = 6.0
+
+
+class Lockstep:
+    def __init__(self, plan: RunPlan, world: World, fleet: Fleet, scorer: Scorer) -> None:
+        self._plan, self._world, self._fleet, self._scorer = plan, world, fleet, scorer
+        scenario = plan.scenario
+        self._stop_lines = StopLines(plan)
+        self._sensors = Sensors(scenario, self._stop_lines)
+        self._signals = [
+            SignalController(signal, scenario.spat_horizon_s, stream(scenario.seed, "cross traffic", index))
+            for index, signal in enumerate(scenario.signals)
+        ]
+        self._faults_to_come = sorted(scenario.faults, key=lambda fault: fault.at_s)
+
+    def run(self, cars: Sequence[CarState], watchers: Sequence[Watcher]) -> None:
+        """From the cars as the world lined them up, until all have finished or the time is up."""
+        scenario = self._plan.scenario
+        colours: Sequence[Colour] = ()
+        for tick in itertools.count():
+            snapshot = self._tick(round(tick * scenario.step_s, 6), cars, colours, watchers)
+            for watcher in watchers:
+                watcher.after_tick(snapshot)
+            if self._scorer.all_finished or snapshot.t_s >= scenario.max_time_s:
+                return
+            colours = snapshot.colours
+            cars = self._world.step(snapshot.controls, colours)
+
+    def _tick(
+        self,
+        t_s: float,
+        cars: Sequence[CarState],
+        colours_before: Sequence[Colour],
+        watchers: Sequence[Watcher],
+    ) -> Snapshot:
+        injected = [
+            fault.model_copy(update={"at_s": t_s})
+            for watcher in watchers
+            for fault in watcher.before_tick(t_s)
+        ]
+        crossings = self._stop_lines.crossings(cars) if colours_before else []
+        ran_red = [(vehicle, signal) for vehicle, signal in crossings if colours_before[signal] is Colour.RED]
+        colours = self._advance_signals(t_s, cars)
+        gaps = gaps_m(self._plan, cars)
+        answers = self._fleet.exchange(
+            TickInput(
+                t_s,
+                self._sensors.observe(t_s, cars, gaps, colours),
+                [SignalReading(t_s, signal.phases()) for signal in self._signals],
+                [*(Antenna(car.x_m, car.y_m, car.s_m) for car in cars), *self._plan.roadside_antennas],
+                injected,
+                any(watcher.wants_channel() for watcher in watchers),
+            )
+        )
+        controls = [
+            self._usable(vehicle, control, cars[vehicle]) for vehicle, control in enumerate(answers.controls)
+        ]
+        events = [
+            *self._fault_events(t_s, injected),
+            *answers.events,
+            *(
+                {**event, "vehicle": vehicle}
+                for vehicle, control in enumerate(controls)
+                for event in control.events
+            ),
+            *self._scorer.score(t_s, cars, gaps, controls, ran_red),
+        ]
+        return Snapshot(
+            t_s=t_s,
+            progress=self._scorer.progress,
+            cars=cars,
+            controls=controls,
+            gaps_m=gaps,
+            fuel_ml=self._scorer.fuel_ml,
+            colours=colours,
+            events=[{"t": t_s, "type": event["type"], **event} for event in events],
+            frames=answers.frames,
+            injected=injected,
+            channel=answers.channel,
+        )
+
+    def _advance_signals(self, t_s: float, cars: Sequence[CarState]) -> list[Colour]:
+        for index, signal in enumerate(self._signals):
+            on_detector = signal.detects and any(
+                next_signal == index and line_m - car.s_m <= signal.settings.detector_m
+                for car, (line_m, next_signal) in zip(cars, self._stop_lines.next, strict=True)
+            )
+            signal.advance(t_s, on_detector)
+        return [signal.colour for signal in self._signals]
+
+    def _fault_events(self, t_s: float, injected: Sequence[Fault]) -> list[Event]:
+        begun = []
+        while self._faults_to_come and self._faults_to_come[0].at_s <= t_s:
+            begun.append(self._faults_to_come.pop(0))
+        return [
+            {"type": "fault", "fault": fault.describe(), "for_s": fault.for_s}
+            for fault in (*begun, *injected)
+        ]
+
+    def _usable(self, vehicle: int, control: Control | None, car: CarState) -> Control:
+        if control is None:
+            return self._brake_in_lane(car)
+        if not math.isfinite(control.accel_mps2 + control.steer_rad):
+            raise RunError(
+                f"vehicle-{vehicle} commanded something that is not a number. Check its controller."
+            )
+        return control
+
+    def _brake_in_lane(self, car: CarState) -> Control:
+        """What a car does without its computer: pure pursuit of the lane, to a standstill."""
+        settings = self._plan.scenario.car
+        aim = self._plan.route.pose_at(car.s_m - settings.length_m / 2 + _LOST_CAR_AIM_M)
+        bearing_rad = wrap_angle(math.atan2(aim.y_m - car.y_m, aim.x_m - car.x_m) - car.heading_rad)
+        steer_rad = math.atan(2 * settings.wheelbase_m * math.sin(bearing_rad) / _LOST_CAR_AIM_M)
+        return Control(-LOST_CAR_BRAKE_MPS2, steer_rad, mode="lost")

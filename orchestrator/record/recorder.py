@@ -1,0 +1,87 @@
+"""Streams a run to its folder, tick by tick."""
+
+import io
+import json
+import math
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from v2x.pcap import PcapWriter
+
+from orchestrator.plan import RunPlan
+from orchestrator.record import folder as names
+from orchestrator.record.files import AppendOnlyFile, write_json
+from orchestrator.scenario.saving import save_scenario
+from orchestrator.watcher import Snapshot, Watcher
+from v2x.messages import Colour
+
+CHECKPOINT_INTERVAL_S = 2.0
+
+_TRAJECTORY_HEADER = b"t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel\n"
+
+
+class Recorder(Watcher):
+    def __init__(self, plan: RunPlan, folder: Path, summary_so_far: Callable[[], dict[str, Any]]) -> None:
+        self._scenario, self._folder, self._summary_so_far = plan.scenario, folder, summary_so_far
+        self._colours: Sequence[Colour | None] = [None] * len(plan.scenario.signals)
+        self._checkpoint()
+        save_scenario(plan.scenario, folder)
+        write_json(folder / names.LAYOUT, plan.layout())
+        self._files = {
+            name: AppendOnlyFile(folder / name)
+            for name in (names.TRAJECTORIES, names.SIGNALS, names.EVENTS, names.CAPTURE)
+        }
+        self._files[names.TRAJECTORIES].append(_TRAJECTORY_HEADER)
+        self._files[names.SIGNALS].append(b"t,signal,colour\n")
+        self._packets = io.BytesIO()
+        self._pcap = PcapWriter(self._packets, plan.scenario.reference)
+        self._flush_packets()
+
+    def after_tick(self, snapshot: Snapshot) -> None:
+        if snapshot.injected:
+            faults = (*self._scenario.faults, *snapshot.injected)
+            self._scenario = self._scenario.model_copy(update={"faults": faults})
+            save_scenario(self._scenario, self._folder)
+        self._files[names.TRAJECTORIES].append(_trajectory_rows(snapshot).encode())
+        for signal, (before, colour) in enumerate(zip(self._colours, snapshot.colours, strict=True)):
+            if colour is not before:
+                self._files[names.SIGNALS].append(f"{snapshot.t_s},{signal},{colour}\n".encode())
+        self._colours = snapshot.colours
+        for event in snapshot.events:
+            self._files[names.EVENTS].append(json.dumps(event).encode() + b"\n")
+        for sent_s, frame in snapshot.frames:
+            self._pcap.write(sent_s, frame)
+        self._flush_packets()
+        if time.monotonic() - self._checkpoint_at_s > CHECKPOINT_INTERVAL_S:
+            self._checkpoint()
+
+    def after_last_tick(self) -> None:
+        for file in self._files.values():
+            file.close()
+
+    def _flush_packets(self) -> None:
+        self._files[names.CAPTURE].append(self._packets.getvalue())
+        self._packets.seek(0)
+        self._packets.truncate()
+
+    def _checkpoint(self) -> None:
+        write_json(self._folder / names.CHECKPOINT, self._summary_so_far())
+        self._checkpoint_at_s = time.monotonic()
+
+
+def _trajectory_rows(snapshot: Snapshot) -> str:
+    rows = []
+    per_car = zip(snapshot.cars, snapshot.controls, snapshot.gaps_m, snapshot.fuel_ml, strict=True)
+    for vehicle, (car, control, gap_m, fuel_ml) in enumerate(per_car):
+        platoon = "" if control.platoon is None else control.platoon
+        gap = f"{gap_m:z.3f}" if math.isfinite(gap_m) else ""
+        advice = "" if control.advice_mps is None else f"{control.advice_mps:z.3f}"
+        mode = control.mode if control.mode.isidentifier() else ""
+        rows.append(
+            f"{snapshot.t_s},{vehicle},{car.s_m:z.3f},{car.x_m:z.3f},{car.y_m:z.3f},{car.speed_mps:z.4f},"
+            f"{car.accel_mps2:z.4f},{platoon},{car.heading_rad:z.4f},{car.offset_m:z.3f},{gap},"
+            f"{control.accel_mps2:z.3f},{advice},{mode},{fuel_ml:.3f}\n"
+        )
+    return "".join(rows)

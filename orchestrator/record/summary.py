@@ -1,0 +1,48 @@
+"""summary.json."""
+
+import functools
+import platform
+from importlib import metadata
+from typing import Any, Literal
+
+from orchestrator.fleet.interface import FleetReport
+from orchestrator.plan import RunPlan
+from orchestrator.record.folder import RUN_FORMAT
+from orchestrator.scoring.scorer import Scorer
+from v2x.version import VERSION
+
+Status = Literal["completed", "timeout", "interrupted", "failed"]
+
+
+def build_summary(
+    plan: RunPlan,
+    scorer: Scorer,
+    status: Status,
+    error: str | None,
+    report: FleetReport,
+    timing: dict[str, Any],
+) -> dict[str, Any]:
+    vehicles = scorer.vehicle_figures()
+    for figures, counters in zip(vehicles, report.counters, strict=False):
+        figures["counters"] = counters
+    return {
+        "format": RUN_FORMAT,
+        "status": status,
+        "error": error,
+        "name": plan.scenario.name,
+        "strategy": plan.scenario.strategy,
+        "seed": plan.scenario.seed,
+        "world": plan.scenario.world.kind,
+        "versions": _versions(),
+        "fleet": scorer.fleet_figures(),
+        "timing": {"sim_s": scorer.t_s, **timing},
+        "vehicles": vehicles,
+        "channel": report.channel,
+    }
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    """Of everything that a result's last digits depend on."""
+    libraries = {name: metadata.version(name) for name in ("numpy", "casadi", "asn1tools")}
+    return {"platoonlab": VERSION, "python": platform.python_version(), **libraries}

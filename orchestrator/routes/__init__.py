@@ -1,0 +1,1 @@
+"""Where a route's points come from."""

@@ -1,0 +1,46 @@
+"""The paper's ring: a rounded rectangle, driven anticlockwise from the middle of a long side."""
+
+import math
+from typing import NamedTuple
+
+from agents.route import Pose, RouteShape
+
+CORNER_RADIUS_M = 40.0
+_LONG_SIDES_SHARE = 0.62
+_MOST_CORNER_SHARE = 0.8
+
+
+class Stretch(NamedTuple):
+    length_m: float
+    curvature: float
+
+
+def ring_stretches(lap_m: float) -> list[Stretch]:
+    radius_m = min(CORNER_RADIUS_M, _MOST_CORNER_SHARE * lap_m / math.tau)
+    straight_m = (lap_m - math.tau * radius_m) / 2
+    half_long = Stretch(straight_m * _LONG_SIDES_SHARE / 2, 0.0)
+    short = Stretch(straight_m * (1 - _LONG_SIDES_SHARE), 0.0)
+    corner = Stretch(radius_m * math.pi / 2, 1 / radius_m)
+    return [half_long, corner, short, corner, half_long] * 2
+
+
+def ring_shape(lap_m: float) -> RouteShape:
+    stretches = ring_stretches(lap_m)
+    count = round(lap_m)
+    points = [_pose_along(stretches, lap_m * index / count)[:2] for index in range(count)]
+    # Chords are a few millimetres a lap shorter than arcs, and the lap must be as long as it was asked.
+    scale = lap_m / math.fsum(map(math.dist, points, [*points[1:], points[0]]))
+    return RouteShape([(x_m * scale, y_m * scale) for x_m, y_m in points], closed=True)
+
+
+def _pose_along(stretches: list[Stretch], s_m: float) -> Pose:
+    x_m = y_m = heading_rad = 0.0
+    for length_m, curvature in stretches:
+        driven_m = min(max(s_m, 0.0), length_m)
+        turn_rad = driven_m * curvature
+        chord_m = 2 * math.sin(turn_rad / 2) / curvature if curvature else driven_m
+        x_m += chord_m * math.cos(heading_rad + turn_rad / 2)
+        y_m += chord_m * math.sin(heading_rad + turn_rad / 2)
+        heading_rad += turn_rad
+        s_m -= length_m
+    return Pose(x_m, y_m, heading_rad)

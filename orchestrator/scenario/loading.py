@@ -1,0 +1,82 @@
+"""From a file or a ready name, plus overrides, to a validated scenario."""
+
+import difflib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from orchestrator.scenario import yaml_file
+from orchestrator.scenario.explain import validated
+from orchestrator.scenario.model import Scenario
+from orchestrator.scenario.overrides import overridden
+from v2x.errors import InputError
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+CONFIGS = _PACKAGE / "_configs" if (_PACKAGE / "_configs").is_dir() else _PACKAGE.parent / "configs"
+"""Inside the package when installed from a wheel; at the top of a checkout."""
+
+
+def find_config(name: str | Path, folder: Path, kind: str) -> Path:
+    """A user's own file wins over a ready one of the same name."""
+    ready = {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    try:
+        if Path(name).is_file() or Path(name).is_fifo():
+            return Path(name)
+        if path := ready.get(str(name).lower().removesuffix(".yaml")):
+            return path
+        if (saved := Path(name) / f"{kind}.yaml").is_file():
+            return saved
+    except OSError as error:
+        raise InputError(f"{name}: cannot be read ({error.strerror}). Check the path.") from None
+    nearest = difflib.get_close_matches(str(name), ready, n=1)
+    guess = f"Did you mean '{nearest[0]}'? " if nearest else ""
+    raise InputError(f"{name}: no such file or ready {kind}. {guess}The ready ones are: {', '.join(ready)}.")
+
+
+def load_scenario(name: str | Path = "ring", overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Files that it names are found from the scenario's folder; those in overrides from the current one."""
+    path = find_config(name, CONFIGS, "scenario")
+    data = yaml_file.read_mapping(path)
+    if not any(str(key).lower() == "name" for key in data):
+        data["name"] = path.stem
+    return _build(data, overrides or {}, str(name) if path.parent == CONFIGS else str(path), path.parent)
+
+
+def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    return _build(scenario.model_dump(mode="json"), overrides, scenario.name, Path.cwd())
+
+
+def named_files(value: Any, key: str = "") -> Iterator[tuple[str, Path]]:
+    """The dotted key and the path of every input file in a scenario."""
+    if isinstance(value, Path):
+        yield key, value
+    elif isinstance(value, BaseModel | tuple):
+        for part, item in value if isinstance(value, BaseModel) else enumerate(value):
+            yield from named_files(item, f"{key}.{part}" if key else str(part))
+
+
+def _build(data: dict[str, Any], overrides: Mapping[str, Any], source: str, folder: Path) -> Scenario:
+    def is_override(key: str) -> bool:
+        return any(
+            f"{key}.".startswith(f"{changed}.") or f"{changed}.".startswith(f"{key}.")
+            for changed in map(str.lower, overrides)
+        )
+
+    def source_of(key: str) -> str:
+        return f"{source} (as overridden)" if is_override(key) else source
+
+    scenario = validated(Scenario, overridden(data, overrides), source_of)
+    found = {
+        key: ((Path.cwd() if is_override(key) else folder) / path.expanduser()).absolute()
+        for key, path in named_files(scenario)
+    }
+    for key, path in found.items():
+        if not path.is_file():
+            raise InputError(f"{source_of(key)}: {key} names {path}, which is not a file. Correct the path.")
+    return (
+        validated(Scenario, overridden(scenario.model_dump(mode="json"), found), source_of)
+        if found
+        else scenario
+    )

@@ -1,0 +1,61 @@
+"""The scenario: each package's settings, composed."""
+
+from netem.faults import Fault
+from netem.settings import ChannelSettings
+from pydantic import Field, field_validator
+
+from agents.settings import DrivingSettings
+from orchestrator.fleet.settings import NodeSettings
+from orchestrator.routes.settings import RouteSettings
+from orchestrator.signals import SignalSettings
+from orchestrator.worlds.settings import WorldSettings
+
+SCENARIO_FORMAT = 1
+
+_PAPER_SIGNALS = (
+    SignalSettings(at_m=220, green_s=10, amber_s=3, red_s=17, first_green_s=20),
+    SignalSettings(at_m=420, green_s=10, amber_s=3, red_s=7, first_green_s=0),
+    SignalSettings(at_m=580, green_s=12, amber_s=3, red_s=17, first_green_s=20),
+)
+
+
+class Scenario(DrivingSettings):
+    format: int = Field(SCENARIO_FORMAT, description="Version of the scenario format.")
+    name: str = Field("scenario", max_length=200, description="Shown in reports; by default the file's name.")
+    description: str = Field("", max_length=2000, description="Shown in reports.")
+    world: WorldSettings = WorldSettings()
+    route: RouteSettings = RouteSettings()
+    laps: int | None = Field(
+        None, ge=1, le=1000, description="Laps that each car drives: 2 of a closed route, 1 of an open one."
+    )
+    max_time_s: float = Field(600.0, gt=0, le=86_400, description="The run ends as `timeout` at this time.")
+    signals: tuple[SignalSettings, ...] = Field(
+        _PAPER_SIGNALS,
+        max_length=500,
+        description="Signals, each with a roadside unit; by default the paper's.",
+    )
+    spat_horizon_s: float = Field(
+        90.0,
+        ge=0,
+        le=1800,
+        description="How far ahead SPaT lists phases, 16 at most; 0 gives the present one.",
+    )
+    channel: ChannelSettings = ChannelSettings()
+    faults: tuple[Fault, ...] = Field(
+        (), max_length=5000, description="Changes to the channel during the run."
+    )
+    nodes: NodeSettings = NodeSettings()
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, number: int) -> int:
+        if number != SCENARIO_FORMAT:
+            raise ValueError(
+                f"this platoonlab reads format {SCENARIO_FORMAT}; upgrade it to read a later one"
+            )
+        return number
+
+    @field_validator("name", "description", mode="before")
+    @classmethod
+    def _number_as_text(cls, value: object) -> object:
+        return str(value) if isinstance(value, int | float) else value

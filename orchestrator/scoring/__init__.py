@@ -1,0 +1,1 @@
+"""Figures of merit, taken from the world's true state."""

@@ -1,0 +1,118 @@
+"""The fleet's score, kept up tick by tick in constant memory."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from agents.node import Control, Event
+from orchestrator.plan import RunPlan
+from orchestrator.scoring.safety import Safety, safety_figures
+from orchestrator.scoring.trip import Trip, rms_jerk_mps3
+from orchestrator.worlds.interface import CarState
+
+
+class Scorer:
+    def __init__(self, plan: RunPlan) -> None:
+        self._plan = plan
+        vehicles = range(plan.scenario.fleet.size)
+        self._trips = [Trip(plan) for _ in vehicles]
+        self._safety = [Safety() for _ in vehicles]
+        self._speeds_before_mps = [0.0 for _ in vehicles]
+        self._manoeuvres: Counter[object] = Counter()
+        self._disagreement_s = 0.0
+        self._at_leader_finish: dict[str, float] | None = None
+        self.t_s = 0.0
+
+    @property
+    def all_finished(self) -> bool:
+        return all(trip.finished for trip in self._trips)
+
+    @property
+    def progress(self) -> float:
+        return min(trip.distance_m for trip in self._trips) / self._plan.trip_m
+
+    @property
+    def fuel_ml(self) -> list[float]:
+        return [trip.fuel_ml for trip in self._trips]
+
+    def score(
+        self,
+        t_s: float,
+        cars: Sequence[CarState],
+        gaps_m: Sequence[float],
+        controls: Sequence[Control],
+        ran_red: Sequence[tuple[int, int]],
+    ) -> list[Event]:
+        """Returns the collisions and violations of this tick."""
+        events: list[Event] = []
+        for vehicle, (car, control) in enumerate(zip(cars, controls, strict=True)):
+            ahead_mps = cars[vehicle - 1].speed_mps
+            self._trips[vehicle].add(car, control.mode == "fallback")
+            if self._safety[vehicle].add(gaps_m[vehicle], car.speed_mps - ahead_mps, car.offset_m):
+                impact_mps = round(max(0.0, self._speeds_before_mps[vehicle] - ahead_mps), 2)
+                other = (vehicle - 1) % len(cars)
+                events.append(
+                    {"type": "collision", "vehicle": vehicle, "other": other, "impact_mps": impact_mps}
+                )
+            self._speeds_before_mps[vehicle] = car.speed_mps
+            for event in control.events:
+                self._manoeuvres[event["type"]] += 1
+        for vehicle, signal in ran_red:
+            self._safety[vehicle].red_violations += 1
+            events.append({"type": "red_violation", "vehicle": vehicle, "signal": signal})
+        if members_disagree(controls):
+            self._disagreement_s += t_s - self.t_s
+        if self._at_leader_finish is None and self._trips[0].finished:
+            self._at_leader_finish = {
+                "t_s": self._trips[0].driving_s,
+                "leader_fuel_ml": self._trips[0].fuel_ml,
+                "fuel_ml": sum(self.fuel_ml),
+                "distance_m": sum(trip.distance_m for trip in self._trips),
+            }
+        self.t_s = t_s
+        return events
+
+    def fleet_figures(self) -> dict[str, Any]:
+        trips = self._trips
+        figures = {
+            "fuel_ml": sum(self.fuel_ml),
+            "mean_trip_s": sum(trip.driving_s for trip in trips) / len(trips) if self.all_finished else None,
+            "finished": sum(trip.finished for trip in trips),
+            "distance_m": sum(trip.distance_m for trip in trips),
+            "stops": sum(trip.stops for trip in trips),
+            **safety_figures(self._safety),
+            "splits": self._manoeuvres["split"],
+            "merges": self._manoeuvres["merge"],
+            "rms_jerk_mps3": rms_jerk_mps3(trips),
+            "coasting_s": sum(trip.coasting_s for trip in trips),
+            "fallback_s": sum(trip.fallback_s for trip in trips),
+            "disagreement_s": self._disagreement_s,
+            "at_leader_finish": self._at_leader_finish and _for_json(self._at_leader_finish),
+        }
+        return _for_json(figures)
+
+    def vehicle_figures(self) -> list[dict[str, Any]]:
+        is_human = self._plan.scenario.is_human
+        return [
+            _for_json(
+                {"vehicle": vehicle, "human": is_human(vehicle), **trip.figures(), **safety_figures([safety])}
+            )
+            for vehicle, (trip, safety) in enumerate(zip(self._trips, self._safety, strict=True))
+        ]
+
+
+def members_disagree(controls: Sequence[Control]) -> bool:
+    """Whether some car counts as a member one that believes in another list."""
+    return any(
+        not 0 <= member < len(controls) or controls[member].members != members
+        for members in {control.members for control in controls}
+        for member in members
+    )
+
+
+def _for_json(figures: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: (round(value, 4) if math.isfinite(value) else None) if isinstance(value, float) else value
+        for key, value in figures.items()
+    }

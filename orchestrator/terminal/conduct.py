@@ -1,0 +1,36 @@
+"""A run as the command line does it: a progress bar, an orderly Ctrl-C, a table, an exit code."""
+
+from collections.abc import Sequence
+
+import typer
+
+from orchestrator.interrupts import orderly_interrupts
+from orchestrator.plan import RunPlan
+from orchestrator.runner import Destination, MakeFleet, Outcome, execute
+from orchestrator.terminal.progress import progress_bar
+from orchestrator.terminal.table import print_table
+from orchestrator.watcher import Watcher
+from v2x.errors import RunError
+
+EXIT_INTERRUPTED = 130
+
+
+def conduct(
+    plan: RunPlan, destination: Destination, make_fleet: MakeFleet, watchers: Sequence[Watcher] = ()
+) -> Outcome:
+    with orderly_interrupts() as interrupts, progress_bar(plan) as bar:
+        return execute(plan, destination, make_fleet, [interrupts, *watchers, bar])
+
+
+def conclude(outcome: Outcome) -> None:
+    """Print the table, draw the report, and leave with the run's exit code."""
+    print_table([outcome.summary])
+    typer.echo(f"Run folder: {outcome.folder}")
+    exit_unless_scored(outcome)
+
+
+def exit_unless_scored(outcome: Outcome) -> None:
+    if outcome.summary["status"] == "failed":
+        raise RunError(outcome.summary["error"])
+    if outcome.summary["status"] == "interrupted":
+        raise typer.Exit(EXIT_INTERRUPTED)

@@ -1,0 +1,29 @@
+"""The short table after a run or a comparison."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from orchestrator.scoring.headlines import headline_rows
+
+
+def print_table(summaries: Sequence[Mapping[str, Any]]) -> None:
+    table = Table(box=box.SIMPLE_HEAD)
+    table.add_column(Text(f"{summaries[0]['name']}, seed {summaries[0]['seed']}"))
+    for summary in summaries:
+        table.add_column(summary["strategy"], justify="right")
+    for row in headline_rows(summaries):
+        table.add_row(*row)
+    console = Console()
+    console.print(table)
+    for summary in summaries:
+        if summary["status"] == "timeout":
+            console.print(
+                f"{summary['strategy']}: {summary['fleet']['finished']} of {len(summary['vehicles'])} cars finished "
+                "within max_time_s, so its fuel covers less than the whole distance.",
+                highlight=False,
+            )

@@ -1,0 +1,1 @@
+"""The worlds that cars drive in."""

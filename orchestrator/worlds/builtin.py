@@ -1,0 +1,88 @@
+"""The built-in 2-D world: kinematic bicycles with lagging, limited actuators, in a single lane."""
+
+import math
+from collections.abc import Sequence
+
+from agents.node import Control
+from agents.route import Pose, wrap_angle
+from orchestrator.plan import RunPlan
+from orchestrator.worlds.interface import CarState, gaps_m, on_route, start_pose
+from v2x.messages import Colour
+
+_OVERLAP_TOLERANCE_M = 1e-9
+
+
+class BuiltinWorld:
+    def __init__(self, plan: RunPlan) -> None:
+        self._plan = plan
+        self._car = plan.scenario.car
+        self._step_s = plan.scenario.step_s
+        # The lag, solved exactly: the share of an error left at the end of a step, and on average over it.
+        self._left_at_end = math.exp(-self._step_s / self._car.lag_s) if self._car.lag_s else 0.0
+        self._left_on_average = (1 - self._left_at_end) * self._car.lag_s / self._step_s
+        self._actuators_mps2 = [0.0] * plan.scenario.fleet.size
+        self._cars: list[CarState] = []
+
+    def start(self) -> list[CarState]:
+        fleet = self._plan.scenario.fleet
+        self._cars = [
+            CarState(
+                *start_pose(self._plan, vehicle),
+                fleet.start_speed_kmh / 3.6,
+                0.0,
+                fleet.start_m(vehicle),
+                0.0,
+            )
+            for vehicle in range(fleet.size)
+        ]
+        return self._cars
+
+    def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> list[CarState]:
+        moved = [self._move(vehicle, control) for vehicle, control in enumerate(controls)]
+        while (least_m := min(gaps := gaps_m(self._plan, moved))) < -_OVERLAP_TOLERANCE_M:
+            vehicle = gaps.index(least_m)
+            moved[vehicle] = self._hold_behind(
+                moved[vehicle], moved[vehicle - 1], -least_m, self._cars[vehicle]
+            )
+        self._cars = moved
+        return moved
+
+    def close(self) -> None:
+        self._cars = []
+
+    def _move(self, vehicle: int, control: Control) -> CarState:
+        car, before, step_s = self._car, self._cars[vehicle], self._step_s
+        command_mps2 = min(max(control.accel_mps2, -car.max_brake_mps2), car.max_accel_mps2)
+        error_mps2 = self._actuators_mps2[vehicle] - command_mps2
+        self._actuators_mps2[vehicle] = command_mps2 + error_mps2 * self._left_at_end
+        push_mps2 = command_mps2 + error_mps2 * self._left_on_average
+        speed_mps = before.speed_mps + push_mps2 * step_s
+        if speed_mps >= 0:
+            driven_m = (before.speed_mps + speed_mps) / 2 * step_s
+        else:
+            speed_mps, driven_m = 0.0, before.speed_mps**2 / (-2 * push_mps2)
+
+        steer_limit_rad = math.radians(car.max_steer_deg)
+        slip_rad = math.atan(math.tan(min(max(control.steer_rad, -steer_limit_rad), steer_limit_rad)) / 2)
+        turn_rad = driven_m * math.sin(slip_rad) / (car.wheelbase_m / 2)
+        course_rad = before.heading_rad + slip_rad + turn_rad / 2
+        pose = Pose(
+            before.x_m + driven_m * math.cos(course_rad),
+            before.y_m + driven_m * math.sin(course_rad),
+            wrap_angle(before.heading_rad + turn_rad),
+        )
+        accel_mps2 = (speed_mps - before.speed_mps) / step_s
+        if driven_m == 0:
+            return before._replace(speed_mps=speed_mps, accel_mps2=accel_mps2)
+        return on_route(self._plan, pose, speed_mps, accel_mps2, before.s_m + driven_m)
+
+    def _hold_behind(self, car: CarState, ahead: CarState, overlap_m: float, before: CarState) -> CarState:
+        """The car that runs into another stays at its bumper and at its speed. The one hit is not pushed."""
+        speed_mps = min(car.speed_mps, ahead.speed_mps)
+        return car._replace(
+            x_m=car.x_m - overlap_m * math.cos(car.heading_rad),
+            y_m=car.y_m - overlap_m * math.sin(car.heading_rad),
+            s_m=car.s_m - overlap_m,
+            speed_mps=speed_mps,
+            accel_mps2=(speed_mps - before.speed_mps) / self._step_s,
+        )

@@ -1,0 +1,43 @@
+"""Ways for tests to run the product."""
+
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+from orchestrator.plan import plan_run
+from orchestrator.runner import Destination, choose_fleet, execute
+from orchestrator.scenario.loading import load_scenario
+
+COMMAND = str(Path(sys.executable).with_name("platoonlab"))
+
+
+def run_scenario(name, overrides=None, out=None, watchers=()):
+    """In-process, returning the summary. With `out` it also writes a run folder, without the report."""
+    plan = plan_run(load_scenario(name, overrides))
+    return execute(
+        plan, Destination(Path(out)) if out else None, choose_fleet(in_process=True), watchers
+    ).summary
+
+
+def run_ring(overrides=None, out=None, watchers=()):
+    return run_scenario("ring", overrides, out, watchers)
+
+
+def platoonlab(*words, **options):
+    """The installed command, run to its end."""
+    return subprocess.run([COMMAND, *map(str, words)], capture_output=True, text=True, timeout=500, **options)
+
+
+def read_rows(folder, name="trajectories.csv"):
+    with (Path(folder) / name).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def read_events(folder):
+    return [json.loads(line) for line in (Path(folder) / "events.jsonl").read_text().splitlines()]
+
+
+def read_summary(folder):
+    return json.loads((Path(folder) / "summary.json").read_text())
