@@ -1,6 +1,6 @@
 """What a strategy is given at each tick, and what it answers."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from agents.node import Event, RadarEcho, SignalSight
 from v2x.messages import Pam
@@ -45,3 +45,10 @@ class Driver(Protocol):
     """A strategy. It is built from `(setup, route, receiver)` and asks the receiver what was heard."""
 
     def drive(self, ego: Ego) -> Decision: ...
+
+
+@runtime_checkable
+class Counting(Protocol):
+    """A part of a vehicle, a strategy for one, whose counts go into summary.json."""
+
+    def counters(self) -> dict[str, int]: ...

@@ -84,6 +84,11 @@ class Route:
             return 0.0
         return (self._heading_rad[index + 1] - self._heading_rad[index]) / self._spacing_m
 
+    def mean_curvature(self, s_m: float, span_m: float) -> float:
+        """Over a stretch centred on s, which evens out the corners between waypoints."""
+        turn_rad = self.pose_at(s_m + span_m / 2).heading_rad - self.pose_at(s_m - span_m / 2).heading_rad
+        return wrap_angle(turn_rad) / span_m
+
     def project(self, x_m: float, y_m: float, near_m: float | None = None) -> Projection:
         """The foot of a point on the line. Given `near_m`, it is the foot near there, and s is not wrapped."""
         s_m = self._nearest_sample_m(x_m, y_m) if near_m is None else near_m

@@ -5,9 +5,14 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from agents.car import CarSettings
+from agents.control.idm import Idm
+from agents.following.settings import FollowerSettings
 from agents.fuel import FuelModel
+from agents.mpc.settings import MpcSettings
+from agents.paper.settings import AdviceSettings, CaccSettings
 from agents.robust.settings import RobustSettings
 from agents.route import RouteShape
+from agents.script import Script
 from v2x.inputs.settings import AnyCase, Settings
 from v2x.messages import FIRST_RSU_STATION
 from v2x.reference import Reference
@@ -58,6 +63,12 @@ class DrivingSettings(Settings):
     sensors: SensorSettings = SensorSettings()
     fuel: FuelModel = FuelModel()
     reference: Reference = Reference()
+    driver: Idm = Idm()
+    mpc: MpcSettings = MpcSettings()
+    cacc: CaccSettings = CaccSettings()
+    advice: AdviceSettings = AdviceSettings()
+    follower: FollowerSettings = FollowerSettings()
+    script: Script = Field((), description="Steps that take vehicle 0's pedals from its strategy.")
     robust: RobustSettings = RobustSettings()
 
     @property

@@ -1,0 +1,48 @@
+"""The follower law that a scenario selects."""
+
+from agents.following.custom import CustomLaw
+from agents.following.standard import Acc, PathCacc, Ploeg
+from agents.following.view import FollowerLaw, FollowView
+from agents.settings import DrivingSettings
+from v2x.errors import InputError, RunError
+
+
+def make_law(settings: DrivingSettings) -> FollowerLaw | None:
+    """A new instance for one car, or None where the strategy's own law applies."""
+    follower = settings.follower
+    match follower.law:
+        case "default":
+            return None
+        case "acc":
+            return Acc(follower.acc)
+        case "path":
+            return PathCacc(follower.path)
+        case "ploeg":
+            return Ploeg(follower.ploeg)
+        case "custom":
+            return CustomLaw(follower.custom)
+
+
+def check_law(settings: DrivingSettings) -> None:
+    """Raise InputError unless the law can be built and answers for a car in steady following."""
+    if (law := make_law(settings)) is None:
+        return
+    speed_mps = settings.speed_limit_mps
+    steady = FollowView(
+        t_s=0.0,
+        step_s=settings.step_s,
+        speed_mps=speed_mps,
+        accel_mps2=0.0,
+        gap_m=2.0 + speed_mps,
+        front_speed_mps=speed_mps,
+        front_accel_mps2=0.0,
+        front_intended_mps2=0.0,
+        leader_speed_mps=speed_mps,
+        leader_intended_mps2=0.0,
+        age_s=0.1,
+        speed_limit_mps=speed_mps,
+    )
+    try:
+        law.accel_mps2(steady)
+    except RunError as error:
+        raise InputError(f"follower.custom, in a trial call before the run: {error}") from None

@@ -1,0 +1,1 @@
+"""The leader's nonlinear model predictive controller."""

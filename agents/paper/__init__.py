@@ -1,0 +1,1 @@
+"""The `paper` strategy: the method of Yazgan, Tatar and Zöllner."""

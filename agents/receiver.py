@@ -1,0 +1,146 @@
+"""What a vehicle has heard. Frames are filed by their header and decoded only when asked for."""
+
+from bisect import insort
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, cast
+
+from agents.route import Route
+from agents.stop_lines import StopLine, find_stop_lines
+from v2x.codec import Codec, FrameError
+from v2x.messages import IntersectionMap, Message, MessageType, Pam, Pcm, Spat
+
+_STAMP_SLACK_S = 0.002
+"""Stamps are whole milliseconds."""
+_UNREAD_DEPTH = 4
+"""Unread frames kept from each sender, to fall back on if the newest cannot be decoded."""
+_BODY_OFFSET = 58
+
+
+class SignalAhead(NamedTuple):
+    intersection_id: int
+    signal_group: int
+    distance_m: float
+    spat: Spat | None
+    """The last one heard, however old."""
+
+
+class _Slot:
+    """One kind of message from one station."""
+
+    __slots__ = ("body", "message", "message_s", "unread")
+
+    def __init__(self) -> None:
+        self.message: Message | None = None
+        self.message_s = float("-inf")
+        self.body = b""
+        self.unread: list[tuple[float, bytes]] = []
+        """Oldest first, and all newer than `message`."""
+
+    @property
+    def newest_s(self) -> float:
+        return self.unread[-1][0] if self.unread else self.message_s
+
+
+class Receiver:
+    def __init__(self, codec: Codec, route: Route) -> None:
+        self._codec = codec
+        self._route = route
+        self._slots: dict[MessageType, dict[int, _Slot]] = {kind: {} for kind in MessageType}
+        self._stop_lines: dict[int, tuple[StopLine, ...]] = {}
+        self._maps_unread: set[int] = set()
+        self._counts = dict.fromkeys(
+            ("frames_heard", "frames_decoded", "frames_stale", "frames_undecodable"), 0
+        )
+
+    def take(self, inbox: Sequence[bytes], now_s: float) -> None:
+        counts = self._counts
+        counts["frames_heard"] += len(inbox)
+        for frame in inbox:
+            header = self._codec.peek(frame)
+            if header is None or header.generated_s > now_s + _STAMP_SLACK_S:
+                counts["frames_undecodable"] += 1
+                continue
+            kind, station_id, generated_s = header
+            if (slot := self._slots[kind].get(station_id)) is None:
+                slot = self._slots[kind][station_id] = _Slot()
+            if generated_s <= slot.newest_s:
+                counts["frames_stale"] += 1
+                if generated_s <= slot.message_s or (generated_s, frame) in slot.unread:
+                    continue
+            insort(slot.unread, (generated_s, frame))
+            del slot.unread[:-_UNREAD_DEPTH]
+            if kind is MessageType.MAP:
+                self._maps_unread.add(station_id)
+
+    def pcm(self, station_id: int) -> Pcm | None:
+        return cast(Pcm | None, self._newest(MessageType.PCM, station_id))
+
+    def pam(self, leader_id: int) -> Pam | None:
+        return cast(Pam | None, self._newest(MessageType.PAM, leader_id))
+
+    def heard_s(self, kind: MessageType, station_id: int) -> float | None:
+        """When the newest frame not known to be broken was generated. Decodes nothing."""
+        slot = self._slots[kind].get(station_id)
+        return None if slot is None else slot.newest_s
+
+    def stations(self, kind: MessageType) -> Iterable[int]:
+        """All that were ever heard, by rising id."""
+        return sorted(self._slots[kind])
+
+    def signals_ahead(self, s_m: float, count: int | None = None) -> list[SignalAhead]:
+        """The known stop lines within a lap, nearest first. `count` saves decoding the others' SPaT."""
+        self._read_maps()
+        lines = sorted(
+            (distance_m, station_id, line)
+            for station_id, known in self._stop_lines.items()
+            for line in known
+            if (distance_m := self._route.ahead_m(s_m, line.at_m)) >= 0
+        )
+        return [
+            SignalAhead(line.intersection_id, line.signal_group, distance_m, self._spat(station_id, line))
+            for distance_m, station_id, line in lines[:count]
+        ]
+
+    def counters(self) -> dict[str, int]:
+        return dict(self._counts)
+
+    def _spat(self, station_id: int, line: StopLine) -> Spat | None:
+        spat = cast(Spat | None, self._newest(MessageType.SPAT, station_id))
+        return spat if spat is not None and spat.intersection_id == line.intersection_id else None
+
+    def _read_maps(self) -> None:
+        for station_id in sorted(self._maps_unread):
+            known = self._slots[MessageType.MAP][station_id].message
+            newest = cast(IntersectionMap | None, self._newest(MessageType.MAP, station_id))
+            if newest is not None and newest is not known:
+                self._stop_lines[station_id] = find_stop_lines(newest, self._route)
+        self._maps_unread.clear()
+
+    def _newest(self, kind: MessageType, station_id: int) -> Message | None:
+        if (slot := self._slots[kind].get(station_id)) is None:
+            return None
+        while slot.unread:
+            generated_s, frame = slot.unread.pop()
+            body = frame[_BODY_OFFSET:]
+            if kind is not MessageType.MAP or body != slot.body or slot.message is None:
+                if (message := self._decode(frame, station_id, generated_s)) is None:
+                    continue
+                slot.message, slot.body = message, body
+            slot.message_s = generated_s
+            slot.unread.clear()
+        if slot.message is None:
+            del self._slots[kind][station_id]
+        return slot.message
+
+    def _decode(self, frame: bytes, station_id: int, generated_s: float) -> Message | None:
+        """None also where body and header disagree, since one of them is then damaged."""
+        try:
+            message = self._codec.decode(frame)
+        except FrameError:
+            pass
+        else:
+            if message.station_id == station_id and abs(message.generated_s - generated_s) <= _STAMP_SLACK_S:
+                self._counts["frames_decoded"] += 1
+                return message
+        self._counts["frames_undecodable"] += 1
+        return None

@@ -1,0 +1,18 @@
+"""Doing something at a fixed rate, whatever the length of a tick."""
+
+import math
+
+_TIME_SLACK_S = 1e-6
+
+
+class Periodic:
+    """Due at the first tick of each period. Periods count from time zero, so the rate never drifts."""
+
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
+        self._last_period = -1
+
+    def due(self, t_s: float) -> bool:
+        period = math.floor((t_s + _TIME_SLACK_S) / self._period_s)
+        is_new, self._last_period = period != self._last_period, period
+        return is_new

@@ -1,0 +1,93 @@
+"""A vehicle: the shell that joins sensors, radio, a strategy and the steering."""
+
+import math
+from collections.abc import Sequence
+
+from agents.control.lane_keeper import LaneKeeper
+from agents.driver import Counting, Driver, Ego
+from agents.human import HumanDriver
+from agents.node import Control, Observation
+from agents.receiver import Receiver
+from agents.route import Route, wrap_angle
+from agents.script import scripted_accel_mps2
+from agents.settings import VehicleSetup
+from agents.transmitter import Transmitter
+from v2x.codec import Codec
+
+
+class Vehicle:
+    def __init__(self, setup: VehicleSetup) -> None:
+        settings = setup.settings
+        self._car = settings.car
+        self._route = Route(setup.route)
+        self._centre_m = settings.fleet.start_m(setup.vehicle) - self._car.length_m / 2
+        self._script = settings.script if setup.vehicle == 0 else ()
+        self._lane_keeper = LaneKeeper(self._car, self._route, settings.step_s)
+        self._radio: tuple[Receiver, Transmitter] | None = None
+        if settings.is_human(setup.vehicle):
+            self._driver: Driver = HumanDriver(settings)
+        else:
+            codec = Codec(settings.reference)
+            receiver = Receiver(codec, self._route)
+            self._radio = receiver, Transmitter(setup, self._route, codec)
+            self._driver = _equipped_driver(setup, self._route, receiver)
+
+    def step(self, observation: Observation, inbox: Sequence[bytes]) -> tuple[Control, list[bytes]]:
+        ego = self._place(observation)
+        if self._radio is not None:
+            self._radio[0].take(inbox, ego.t_s)
+        decision = self._driver.drive(ego)
+        accel_mps2, mode = decision.accel_mps2, decision.mode
+        if (
+            scripted := scripted_accel_mps2(self._script, ego.t_s, ego.speed_mps, self._car.lag_s)
+        ) is not None:
+            accel_mps2, mode = scripted, "script"
+        steer_rad = self._lane_keeper.steer_rad(ego) if decision.steer_rad is None else decision.steer_rad
+        max_steer_rad = math.radians(self._car.max_steer_deg)
+        members = () if decision.membership is None else decision.membership.members
+        control = Control(
+            accel_mps2=min(max(accel_mps2, -self._car.max_brake_mps2), self._car.max_accel_mps2),
+            steer_rad=min(max(steer_rad, -max_steer_rad), max_steer_rad),
+            mode=mode,
+            platoon=members[0] if members else None,
+            members=members,
+            advice_mps=decision.advice_mps,
+            events=decision.events,
+        )
+        if self._radio is None:
+            return control, []
+        return control, self._radio[1].frames(observation, ego, decision, control.accel_mps2)
+
+    def counters(self) -> dict[str, int]:
+        parts = (*(self._radio or ()), self._driver)
+        return {
+            name: count
+            for part in parts
+            if isinstance(part, Counting)
+            for name, count in part.counters().items()
+        }
+
+    def _place(self, observation: Observation) -> Ego:
+        foot = self._route.project(observation.x_m, observation.y_m, near_m=self._centre_m)
+        self._centre_m = foot.s_m
+        return Ego(
+            t_s=observation.t_s,
+            s_m=foot.s_m + self._car.length_m / 2,
+            offset_m=foot.offset_m,
+            heading_error_rad=wrap_angle(observation.heading_rad - foot.heading_rad),
+            speed_mps=observation.speed_mps,
+            accel_mps2=observation.accel_mps2,
+            radar=observation.radar,
+            signal=observation.signal,
+        )
+
+
+def _equipped_driver(setup: VehicleSetup, route: Route, receiver: Receiver) -> Driver:
+    # Imported here, so that a vehicle's process loads only the strategy that it drives.
+    if setup.settings.strategy == "paper":
+        from agents.paper.driver import PaperDriver
+
+        return PaperDriver(setup, route, receiver)
+    from agents.robust.driver import RobustDriver
+
+    return RobustDriver(setup, route, receiver)
