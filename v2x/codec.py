@@ -29,7 +29,7 @@ __all__ = [
     "preload",
 ]
 
-# What the fields in asn1/ can carry. Speeds and lengths start at zero; the rest reach as far below zero as above.
+# What the fields in asn1/ can carry. Speeds and lengths start at zero; the rest reach as far below it.
 MAX_SPEED_MPS = 163.82
 MAX_VEHICLE_LENGTH_M = 100.0
 MAX_PLATOON_LENGTH_M = 10_000.0
@@ -96,7 +96,7 @@ class Codec:
 
 @lru_cache(maxsize=8)
 def _clock_and_plane(reference: Reference) -> tuple[Clock, Plane]:
-    """The same two objects for equal references, so that the codecs of one process share what they remember."""
+    """The same two objects for equal references, so that a process's codecs share what they remember."""
     return Clock(reference.start_time), Plane(reference.latitude_deg, reference.longitude_deg)
 
 

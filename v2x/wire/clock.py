@@ -24,15 +24,21 @@ def unix_ms(time: datetime) -> int:
     return (time - _UNIX_EPOCH) // _MILLISECOND
 
 
+def utc_of_its_ms(its_ms: int) -> datetime:
+    time = _ITS_EPOCH + its_ms * _MILLISECOND
+    return time - _leap_seconds(time - _leap_seconds(time))
+
+
+def _leap_seconds(time: datetime) -> timedelta:
+    return timedelta(seconds=sum(month <= (time.year, time.month) for month in _MONTHS_AFTER_A_LEAP_SECOND))
+
+
 class Clock:
     """Time zero of a run. No leap second falls within a run."""
 
     def __init__(self, start_time: datetime) -> None:
-        leap_seconds = sum(
-            month <= (start_time.year, start_time.month) for month in _MONTHS_AFTER_A_LEAP_SECOND
-        )
         self.start_unix_ms = unix_ms(start_time)
-        self.start_its_ms = (start_time - _ITS_EPOCH) // _MILLISECOND + 1000 * leap_seconds
+        self.start_its_ms = (start_time - _ITS_EPOCH + _leap_seconds(start_time)) // _MILLISECOND
 
     def run_ms(self, wrapped_its_ms: int) -> int:
         """From a 32-bit time stamp, which wraps every 49.7 days, to the instant nearest the start."""

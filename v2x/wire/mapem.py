@@ -1,4 +1,4 @@
-"""IntersectionMap to and from a MAPEM. A map never changes within a run, so both directions remember their work."""
+"""IntersectionMap to and from a MAPEM. A run's maps never change, so both directions remember their work."""
 
 from functools import lru_cache
 from typing import Any
@@ -37,8 +37,8 @@ def decode(pdu: bytes, generated_ms: int, plane: Plane) -> IntersectionMap:
     return _decode_timeless(pdu, plane)._replace(generated_s=generated_ms / 1000)
 
 
-def lane_nodes_m(lane: Value, origin_m: Point, plane: Plane) -> tuple[Point, ...] | None:
-    """The centre line of anyone's lane; None if it is computed from another lane or given in a regional form."""
+def _lane_nodes_m(lane: Value, origin_m: Point, plane: Plane) -> tuple[Point, ...] | None:
+    """The centre line; None if it is computed from another lane or given in a regional form."""
     form, nodes = lane["nodeList"]
     if form != "nodes" or any(node["delta"][0] == "regional" for node in nodes):
         return None
@@ -111,7 +111,7 @@ def _decode_timeless(pdu: bytes, plane: Plane) -> IntersectionMap:
     lanes = tuple(
         Lane(lane["laneID"], group, nodes_m)
         for lane in intersection["laneSet"]
-        if (nodes_m := lane_nodes_m(lane, origin_m, plane))
+        if (nodes_m := _lane_nodes_m(lane, origin_m, plane))
         for group in signal_groups(lane)
     )
     return IntersectionMap(value["header"]["stationID"], 0.0, intersection["id"]["id"], *origin_m, lanes)

@@ -31,19 +31,17 @@ _UNKNOWN_MINUTE = 527_040
 _LAST_MS_OF_A_LEAP_MINUTE = 60_999
 
 
-def minute_and_ms(spat: Value, intersection: Value) -> tuple[int | None, int | None]:
-    """The minute of the year and the millisecond within it, as far as the message gives them."""
-    minutes = (intersection.get("moy", _UNKNOWN_MINUTE), spat.get("timeStamp", _UNKNOWN_MINUTE))
-    ms = intersection.get("timeStamp")
-    return (
-        next((minute for minute in minutes if minute != _UNKNOWN_MINUTE), None),
-        ms if ms is not None and ms <= _LAST_MS_OF_A_LEAP_MINUTE else None,
-    )
-
-
 def ms_of_the_year(spat: Value, intersection: Value) -> int | None:
-    minute, ms = minute_and_ms(spat, intersection)
-    return None if minute is None or ms is None else minute * MINUTE_MS + ms
+    """The message's own time, unless it lacks the minute or the second, or gives two minutes that disagree."""
+    given = (intersection.get("moy"), spat.get("timeStamp"))
+    minutes: list[int] = [minute for minute in given if minute not in (None, _UNKNOWN_MINUTE)]
+    ms: int | None = intersection.get("timeStamp")
+    if not minutes or ms is None or ms > _LAST_MS_OF_A_LEAP_MINUTE:
+        return None
+    # The two may be stamped on either side of a full minute, or in different time zones.
+    if (minutes[0] - minutes[-1]) % 60 not in (59, 0, 1):
+        return None
+    return minutes[0] * MINUTE_MS + ms
 
 
 def off_plan_reason(intersection: Value) -> str | None:
@@ -55,13 +53,23 @@ def read_phases(movement: Value, now_ms: int, zero_ms: int) -> tuple[Phase, ...]
     """One signal group's events, with their ends in seconds after `zero_ms`."""
     phases = []
     for event in movement["state-time-speed"]:
-        ends_ms = (resolve_mark(mark, now_ms) for mark in _end_marks(event.get("timing", {})))
-        min_s, max_s, likely_s = (None if end is None else (end - zero_ms) / 1000 for end in ends_ms)
-        phases.append(Phase(COLOURS[event["eventState"]], min_s, max_s, likely_s))
+        ends_s = [_seconds(mark, now_ms, zero_ms) for mark in _end_marks(event.get("timing", {}))]
+        phases.append(Phase(COLOURS[event["eventState"]], *ends_s))
     return tuple(phases)
+
+
+def read_starts_s(movement: Value, now_ms: int) -> list[float | None]:
+    """The announced start of each event, in seconds after `now_ms`. A 0 is taken for a filler."""
+    marks = (event.get("timing", {}).get("startTime") or None for event in movement["state-time-speed"])
+    return [_seconds(mark, now_ms, now_ms) for mark in marks]
+
+
+def _seconds(mark: int | None, now_ms: int, zero_ms: int) -> float | None:
+    instant_ms = resolve_mark(mark, now_ms)
+    return None if instant_ms is None else (instant_ms - zero_ms) / 1000
 
 
 def _end_marks(timing: Value) -> list[int | None]:
     marks = [timing.get("minEndTime"), timing.get("maxEndTime"), timing.get("likelyTime")]
-    # Some encoders write 0 for whatever they do not know. No phase both starts and ends at the top of the hour.
+    # Some encoders write 0 for whatever they do not know. No phase starts and ends at the top of the hour.
     return [mark or None for mark in marks] if timing.get("startTime") == 0 else marks

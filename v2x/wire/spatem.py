@@ -27,8 +27,8 @@ _STATES = {
 _UNKNOWN_MARK = 36_001
 _FIXED_TIME, _TRAFFIC_DEPENDENT = b"\x04\x00", b"\x02\x00"
 
-# The first bits of the SPAT say which optional fields follow. Ours has one intersection with no name and no region,
-# with its minute and its millisecond, and that puts the millisecond at bits 124 to 139 of the message.
+# The first bits of the SPAT say which optional fields follow. Ours has one intersection, with no name and no
+# region but with its minute and its millisecond, and that puts the millisecond at bits 124 to 139.
 _LAYOUT_BYTES, _OUR_LAYOUT = slice(6, 8), b"\x00\x18"
 _REGION_BYTE, _REGION_FLAG = 8, 0x80
 _STAMP_BYTES = slice(15, 18)

@@ -33,6 +33,14 @@ def encode(type_name: str, value: Value) -> bytes:
 
 def decode(type_name: str, data: bytes) -> Value:
     """The value in `data`, which nothing but zeros may follow."""
+    value, rest = decode_start(type_name, data)
+    if any(rest):
+        raise FrameError(f"not a valid {type_name}: {len(rest)} of its {len(data)} bytes are left over")
+    return value
+
+
+def decode_start(type_name: str, data: bytes) -> tuple[Value, bytes]:
+    """The value at the start of `data`, and the whole bytes after it."""
     from asn1tools import Error
     from asn1tools.codecs import OutOfDataError
     from asn1tools.codecs.uper import Decoder
@@ -47,7 +55,4 @@ def decode(type_name: str, data: bytes) -> Value:
         raise FrameError(f"the {type_name} is cut short: it needs more than its {len(data)} bytes") from None
     except (Error, NotImplementedError, ValueError) as error:
         raise FrameError(f"not a valid {type_name}: {error}") from None
-    spare_bytes = bits.number_of_bits // 8
-    if spare_bytes and any(data[-spare_bytes:]):
-        raise FrameError(f"not a valid {type_name}: {spare_bytes} of its {len(data)} bytes are left over")
-    return value
+    return value, data[len(data) - bits.number_of_bits // 8 :]

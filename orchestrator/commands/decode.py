@@ -1,0 +1,71 @@
+"""`platoonlab decode`."""
+
+import json
+import os
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from v2x.errors import InputError
+
+_STANDARD_INPUT = "-"
+_SHORTEST_HEX_ARGUMENT = 8
+
+
+def decode(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE",
+            help="A pcap, a pcapng or a file of hex; one message in hex; or - for standard input.",
+        ),
+    ],
+    as_json: Annotated[
+        bool, typer.Option("--json", help="One JSON line a message, with every field.")
+    ] = False,
+) -> None:
+    """Decode SPaT, MAP, PAM and PCM messages from hex or a capture."""
+    from v2x.recordings import table
+
+    counts: Counter[str] = Counter()
+    for record in _records(source):
+        if as_json:
+            print(json.dumps(record))
+        else:
+            if not counts:
+                print(table.HEADING)
+            print(*table.rows(record), sep="\n")
+        counts[record.get("type", "not decoded")] += 1
+    sys.stdout.flush()
+    if counts.keys() <= {"not decoded"}:
+        name = source if len(source) < 200 else f"{source[:20]}..."
+        raise InputError(
+            f"{name}: no SPaT, MAP, PAM or PCM found. Give hex (a message a line), pcap or pcapng."
+        )
+    if not as_json:
+        print("\n" + ", ".join(f"{count} {kind}" for kind, count in counts.items()))
+
+
+def _records(source: str) -> Iterator[dict[str, Any]]:
+    from v2x.recordings import hex_lines, reading
+
+    # Unlike Path.exists, this answers for a name of any length.
+    is_file = os.path.exists(source)  # noqa: PTH110
+    try:
+        if source == _STANDARD_INPUT:
+            yield from reading.read_file(sys.stdin.buffer, "standard input")
+        elif not is_file and len(source) >= _SHORTEST_HEX_ARGUMENT and hex_lines.is_hex(source):
+            yield from reading.read_hex(source)
+        elif not is_file:
+            raise InputError(f"{source[:200]}: no such file, and not a message in hex. Check the path.")
+        else:
+            with Path(source).open("rb") as file:
+                yield from reading.read_file(file, source)
+    except IsADirectoryError:
+        raise InputError(f"{source}: a folder. Name a file in it, such as a run's capture.pcap.") from None
+    except OSError as error:
+        raise InputError(f"{source}: cannot be read ({error.strerror}). Name a readable file.") from None

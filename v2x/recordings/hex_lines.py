@@ -1,0 +1,72 @@
+"""Finds the messages in hex as people paste and log it."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from v2x.recordings.layers import looks_like_a_start
+from v2x.wire.faults import FrameError
+
+_COMMENT = re.compile(r"(?:^|\s)(?:#|//).*")
+_SHORT_BYTE = re.compile(r"\b0x([0-9a-f])\b")
+_PUNCTUATION = re.compile(r"""\b0x|\\x|[\s:;,.|_"'\[\]{}<>()\u200b\ufeff-]""")
+_NOT_HEX = re.compile(r"[^0-9a-f]")
+_LONG_WORD = re.compile(r"\b(?:0x)?((?:[0-9a-f]{2}){12,})\b")
+
+
+class Line(NamedTuple):
+    number: int
+    content: bytes | FrameError
+
+
+def is_hex(text: str) -> bool:
+    return all(isinstance(content, bytes) for content in _contents(text))
+
+
+def passages(text: str) -> Iterator[list[Line]]:
+    """Every line's bytes. Lines come together where they may be one message, wrapped at a fixed width."""
+    passage: list[Line] = []
+    for number, written in enumerate(text.split("\n"), start=1):
+        for content in _contents(written):
+            line = Line(number, content)
+            if passage and not _continues(passage, line):
+                yield passage
+                passage = []
+            passage.append(line)
+    if passage:
+        yield passage
+
+
+def _continues(passage: list[Line], line: Line) -> bool:
+    first, last, new = passage[0].content, passage[-1].content, line.content
+    return (
+        isinstance(first, bytes)
+        and isinstance(last, bytes)
+        and isinstance(new, bytes)
+        and line.number == passage[-1].number + 1
+        and len(new) <= len(last) == len(first)
+        # One stray byte after a message that lacks its last one proves no wrapping.
+        and (len(new) > 1 or len(passage) > 1)
+        and looks_like_a_start(first)
+        and not looks_like_a_start(new)
+    )
+
+
+def _contents(written: str) -> list[bytes | FrameError]:
+    text = _COMMENT.sub("", written).lower()
+    digits = _PUNCTUATION.sub("", _SHORT_BYTE.sub(r"0x0\1", text))
+    if not digits:
+        return []
+    whole = _as_bytes(digits)
+    # A log, a CSV or JSON has the message as one long word among others.
+    words = [word for word in map(bytes.fromhex, _LONG_WORD.findall(text)) if looks_like_a_start(word)]
+    is_one_message = isinstance(whole, bytes) and looks_like_a_start(whole) and len(words) < 2
+    return [whole] if is_one_message or not words else [*words]
+
+
+def _as_bytes(digits: str) -> bytes | FrameError:
+    if stray := _NOT_HEX.search(digits):
+        return FrameError(f"not hex: {stray.group()!a} is no hex digit")
+    if len(digits) % 2:
+        return FrameError(f"an odd number of hex digits ({len(digits)}): one is missing or spare")
+    return bytes.fromhex(digits)

@@ -1,0 +1,80 @@
+"""Decodes a bare message, ETSI's or J2735's, as what its first bytes say it is."""
+
+from typing import Any, NamedTuple
+
+from v2x.frame import MESSAGE_ID, PROTOCOL_VERSION
+from v2x.messages import MessageType
+from v2x.wire import uper
+from v2x.wire.faults import FrameError
+from v2x.wire.uper import Value
+
+_ETSI_KINDS = {message_id: kind for kind, message_id in MESSAGE_ID.items()}
+_ETSI_TYPE_AND_BODY = {
+    MessageType.SPAT: ("SPATEM", "spat"),
+    MessageType.MAP: ("MAPEM", "map"),
+    MessageType.PAM: ("PAM", "pam"),
+    MessageType.PCM: ("PCM", "pcm"),
+}
+_OTHER_ETSI = {1: "DENM", 2: "CAM", 6: "IVIM", 9: "SREM", 10: "SSEM", 13: "RTCMEM", 14: "CPM", 16: "VAM"}
+
+_J2735_KIND_AND_TYPE = {18: (MessageType.MAP, "MapData"), 19: (MessageType.SPAT, "SPAT")}
+_OTHER_J2735 = {20: "BSM", 28: "RTCM", 29: "SRM", 30: "SSM", 31: "TIM", 32: "PSM", 41: "SDSM"}
+
+_LARGEST_MESSAGE_BYTES = 2**18
+
+
+class Pdu(NamedTuple):
+    kind: MessageType
+    header: Value | None
+    """None in J2735."""
+    body: Value
+    ignored_bytes: int = 0
+    """After a MessageFrame, which gives its own length. Logs often leave a signature there."""
+
+
+def decode(data: bytes) -> Pdu:
+    if len(data) < 3:
+        raise FrameError("too short for a message")
+    if len(data) > _LARGEST_MESSAGE_BYTES:
+        raise FrameError(f"longer than the limit of {_LARGEST_MESSAGE_BYTES // 1024} KiB for a message")
+    if data[0] == 0:
+        return _j2735(data)
+    if data[0] <= PROTOCOL_VERSION:
+        return _etsi(data)
+    raise FrameError(f"{data[:2].hex()} starts neither an ETSI message nor a J2735 MessageFrame")
+
+
+def _etsi(data: bytes) -> Pdu:
+    if data[1] not in _ETSI_KINDS:
+        raise _unsupported("ETSI", data[1], _OTHER_ETSI)
+    kind = _ETSI_KINDS[data[1]]
+    type_name, body_name = _ETSI_TYPE_AND_BODY[kind]
+    value = uper.decode(type_name, data)
+    return Pdu(kind, value["header"], value[body_name])
+
+
+def _j2735(data: bytes) -> Pdu:
+    if data[1] not in _J2735_KIND_AND_TYPE:
+        raise _unsupported("J2735", data[1], _OTHER_J2735)
+    kind, type_name = _J2735_KIND_AND_TYPE[data[1]]
+    envelope, rest = uper.decode_start("MessageFrame", data)
+    body = uper.decode(type_name, envelope["value"])
+    if kind is MessageType.MAP:
+        _raise_longitudes(body)
+    return Pdu(kind, None, body, len(rest) if any(rest) else 0)
+
+
+def _raise_longitudes(value: Any) -> None:
+    """J2735's lower bound for a longitude lies one unit above ETSI's, with which we decoded."""
+    if isinstance(value, dict):
+        for name in value.keys() & {"long", "lon"}:
+            value[name] += 1
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        for part in value:
+            _raise_longitudes(part)
+
+
+def _unsupported(standard: str, message_id: int, names: dict[int, str]) -> FrameError:
+    name = f" ({names[message_id]})" if message_id in names else ""
+    return FrameError(f"{standard} message id {message_id}{name} is not supported")

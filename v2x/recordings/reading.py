@@ -1,0 +1,81 @@
+"""A record for every message in a recording, whatever its form. A bad frame gets a record with its error."""
+
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
+from typing import BinaryIO
+
+from v2x.errors import InputError
+from v2x.inputs.text import decode_text
+from v2x.recordings import capture, hex_lines, layers, pdu
+from v2x.recordings.summary import Record, iso_time, summarise
+from v2x.wire.faults import FrameError
+
+_LARGEST_TEXT_BYTES = 2**28
+_COMPRESSED = (b"\x1f\x8b", b"PK\x03\x04", b"\x28\xb5\x2f\xfd", b"\xfd7zX", b"BZh")
+
+
+def read_file(file: BinaryIO, name: str) -> Iterator[Record]:
+    magic = file.read(capture.MAGIC_BYTES)
+    if capture.is_capture(magic):
+        return _read_capture(magic, file)
+    if magic.startswith(_COMPRESSED):
+        raise InputError(f"{name}: the file is compressed. Unpack it first.")
+    data = magic + file.read(_LARGEST_TEXT_BYTES)
+    if len(data) > _LARGEST_TEXT_BYTES:
+        raise InputError(
+            f"{name}: over the limit of {_LARGEST_TEXT_BYTES // 2**20} MiB for hex. Split the file."
+        )
+    if "type" in (raw_message := _read_anything(data)):
+        return iter([{"frame": 1} | raw_message])
+    try:
+        return read_hex(decode_text(data, name))
+    except InputError:
+        if b"\0" in data[:1024]:
+            raise InputError(f"{name}: neither hex nor a capture. Give hex text, pcap or pcapng.") from None
+        # Hex digits are the same in every code page, so only remarks and damaged lines can come out wrong.
+        return read_hex(decode_text(data.decode("latin-1").encode(), name))
+
+
+def read_hex(text: str) -> Iterator[Record]:
+    for passage in hex_lines.passages(text):
+        first = _read_line(passage[0])
+        if "error" in first and len(passage) > 1:
+            joined = b"".join(line.content for line in passage if isinstance(line.content, bytes))
+            unwrapped = _read_line(hex_lines.Line(passage[0].number, joined))
+            if "type" in unwrapped:
+                yield unwrapped
+                continue
+        yield first
+        yield from map(_read_line, passage[1:])
+
+
+def _read_line(line: hex_lines.Line) -> Record:
+    record = _read_anything(line.content) if isinstance(line.content, bytes) else {"error": str(line.content)}
+    return {"frame": line.number} | record
+
+
+def _read_capture(magic: bytes, file: BinaryIO) -> Iterator[Record]:
+    for number, frame in enumerate(capture.frames(magic, file), start=1):
+        if isinstance(frame, FrameError):
+            yield {"frame": number, "error": str(frame)}
+        else:
+            captured = None if frame.time is None else iso_time(frame.time, "microseconds")
+            record = _read(partial(layers.in_frame, frame.link_type), frame.data)
+            yield {"frame": number, "captured": captured} | record
+
+
+def _read_anything(data: bytes) -> Record:
+    return _read(layers.in_anything, data)
+
+
+def _read(unwrap: Callable[[bytes], bytes], data: bytes) -> Record:
+    try:
+        return _read_message(unwrap(data))
+    except FrameError as error:
+        return {"error": str(error)}
+
+
+# A real MAP is slow to decode and comes again every second.
+@lru_cache(maxsize=256)
+def _read_message(message: bytes) -> Record:
+    return summarise(pdu.decode(message))
