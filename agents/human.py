@@ -9,7 +9,7 @@ class HumanDriver:
     def __init__(self, settings: DrivingSettings) -> None:
         self._idm = settings.driver
         self._limit_mps = settings.speed_limit_mps
-        self._signals = SignalWatch(settings.car, settings.step_s, self._idm.brake_mps2)
+        self._signals = SignalWatch(settings.car, self._idm.brake_mps2)
 
     def drive(self, ego: Ego) -> Decision:
         idm, speed_mps = self._idm, ego.speed_mps

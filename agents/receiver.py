@@ -7,13 +7,13 @@ from typing import NamedTuple, cast
 from agents.route import Route
 from agents.stop_lines import StopLine, find_stop_lines
 from v2x.codec import Codec, FrameError
+from v2x.frame import HEADER_BYTES
 from v2x.messages import IntersectionMap, Message, MessageType, Pam, Pcm, Spat
 
 _STAMP_SLACK_S = 0.002
 """Stamps are whole milliseconds."""
 _UNREAD_DEPTH = 4
 """Unread frames kept from each sender, to fall back on if the newest cannot be decoded."""
-_BODY_OFFSET = 58
 
 
 class SignalAhead(NamedTuple):
@@ -121,9 +121,9 @@ class Receiver:
             return None
         while slot.unread:
             generated_s, frame = slot.unread.pop()
-            body = frame[_BODY_OFFSET:]
+            body = frame[HEADER_BYTES:]
             if kind is not MessageType.MAP or body != slot.body or slot.message is None:
-                if (message := self._decode(frame, station_id, generated_s)) is None:
+                if (message := self._decode(frame)) is None:
                     continue
                 slot.message, slot.body = message, body
             slot.message_s = generated_s
@@ -132,15 +132,11 @@ class Receiver:
             del self._slots[kind][station_id]
         return slot.message
 
-    def _decode(self, frame: bytes, station_id: int, generated_s: float) -> Message | None:
-        """None also where body and header disagree, since one of them is then damaged."""
+    def _decode(self, frame: bytes) -> Message | None:
         try:
             message = self._codec.decode(frame)
         except FrameError:
-            pass
-        else:
-            if message.station_id == station_id and abs(message.generated_s - generated_s) <= _STAMP_SLACK_S:
-                self._counts["frames_decoded"] += 1
-                return message
-        self._counts["frames_undecodable"] += 1
-        return None
+            self._counts["frames_undecodable"] += 1
+            return None
+        self._counts["frames_decoded"] += 1
+        return message

@@ -90,7 +90,7 @@ class Route:
         return wrap_angle(turn_rad) / span_m
 
     def project(self, x_m: float, y_m: float, near_m: float | None = None) -> Projection:
-        """The foot of a point on the line. Given `near_m`, it is the foot near there, and s is not wrapped."""
+        """The foot of a point on the line. Given `near_m`, the foot near there, with s not wrapped."""
         s_m = self._nearest_sample_m(x_m, y_m) if near_m is None else near_m
         for _ in range(_PROJECTION_ROUNDS):
             foot_x_m, foot_y_m, heading_rad = self.pose_at(s_m)

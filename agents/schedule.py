@@ -2,7 +2,8 @@
 
 import math
 
-_TIME_SLACK_S = 1e-6
+TIME_SLACK_S = 1e-6
+"""Tick times are floats, and may fall just short of the instant they stand for."""
 
 
 class Periodic:
@@ -13,6 +14,6 @@ class Periodic:
         self._last_period = -1
 
     def due(self, t_s: float) -> bool:
-        period = math.floor((t_s + _TIME_SLACK_S) / self._period_s)
+        period = math.floor((t_s + TIME_SLACK_S) / self._period_s)
         is_new, self._last_period = period != self._last_period, period
         return is_new

@@ -7,12 +7,12 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from agents.schedule import TIME_SLACK_S
 from v2x.inputs.settings import Settings
 
 MAX_STEPS = 1000
 
 _SPEED_GAIN_HZ = 1.0
-_TIME_SLACK_S = 1e-6
 
 
 class ScriptStep(Settings):
@@ -47,8 +47,8 @@ def scripted_accel_mps2(
     script: Sequence[ScriptStep], t_s: float, speed_mps: float, lag_s: float
 ) -> float | None:
     """None while no step applies."""
-    step = next((step for step in reversed(script) if step.at_s <= t_s + _TIME_SLACK_S), None)
-    if step is None or t_s + _TIME_SLACK_S >= step.at_s + (step.for_s or math.inf):
+    step = next((step for step in reversed(script) if step.at_s <= t_s + TIME_SLACK_S), None)
+    if step is None or t_s + TIME_SLACK_S >= step.at_s + (step.for_s or math.inf):
         return None
     if step.brake_mps2 is not None:
         return -step.brake_mps2

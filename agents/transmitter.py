@@ -5,17 +5,13 @@ from agents.node import Observation
 from agents.route import Route
 from agents.schedule import Periodic
 from agents.settings import VehicleSetup
-from v2x.codec import Codec
+from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M, MAX_PLATOON_LENGTH_M, MAX_SPEED_MPS, Codec
 from v2x.messages import SEND_INTERVAL_S, Message, MessageType, Pcm, Sender
-
-# The fields' ranges on the wire. A crash can exceed them, and must not also silence the car.
-_MAX_SPEED_MPS = 163.82
-_MAX_ACCEL_MPS2 = 16.0
-_MAX_GAP_M = 2000.0
-_MAX_PLATOON_LENGTH_M = 10000.0
 
 
 class Transmitter:
+    """Values are clamped to their fields: a crash can exceed them, and must not also silence the car."""
+
     def __init__(self, setup: VehicleSetup, route: Route, codec: Codec) -> None:
         self._vehicle = setup.vehicle
         self._length_m = setup.settings.car.length_m
@@ -29,7 +25,7 @@ class Transmitter:
         if decision.membership is not None and self._pcm_timer.due(ego.t_s):
             messages.append(self._pcm(ego, decision.membership, decision.gap_m, commanded_mps2))
         if (pam := decision.pam) is not None:
-            length_m = min(max(pam.length_m, 0.0), _MAX_PLATOON_LENGTH_M)
+            length_m = min(max(pam.length_m, 0.0), MAX_PLATOON_LENGTH_M)
             messages.append(pam._replace(length_m=length_m, speed_mps=_wire_speed(pam.speed_mps)))
         self._frames_sent += len(messages)
         sender = Sender(seen.x_m, seen.y_m, _wire_speed(ego.speed_mps), seen.heading_rad)
@@ -50,14 +46,14 @@ class Transmitter:
             route_offset_m=self._route.wrap(ego.s_m),
             length_m=self._length_m,
             speed_mps=_wire_speed(ego.speed_mps),
-            accel_mps2=_within(ego.accel_mps2, _MAX_ACCEL_MPS2),
-            intended_accel_mps2=_within(intended_mps2, _MAX_ACCEL_MPS2),
-            gap_m=None if gap_m is None else _within(gap_m, _MAX_GAP_M),
+            accel_mps2=_within(ego.accel_mps2, MAX_ACCEL_MPS2),
+            intended_accel_mps2=_within(intended_mps2, MAX_ACCEL_MPS2),
+            gap_m=None if gap_m is None else _within(gap_m, MAX_GAP_M),
         )
 
 
 def _wire_speed(speed_mps: float) -> float:
-    return min(max(speed_mps, 0.0), _MAX_SPEED_MPS)
+    return min(max(speed_mps, 0.0), MAX_SPEED_MPS)
 
 
 def _within(value: float, limit: float) -> float:

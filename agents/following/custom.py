@@ -43,7 +43,7 @@ class CustomLaw:
             raise RunError(
                 f"The controller {self._name} failed at {view.t_s:g} s: {_describe(error, self._file)}."
             ) from error
-        if isinstance(answer, bool) or not isinstance(answer, Real) or not abs(answer) < math.inf:
+        if isinstance(answer, bool) or not isinstance(answer, Real) or not math.isfinite(answer):
             raise RunError(
                 f"The controller {self._name} returned {answer!r:.60} at {view.t_s:g} s. "
                 "accel_mps2 must return a finite number."

@@ -16,9 +16,7 @@ class AccSettings(Settings):
 
 class PathSettings(Settings):
     gap_m: float = Field(5.0, ge=0.5, le=100, description="The gap, at any speed.")
-    leader_share: float = Field(
-        0.5, ge=0, le=1, description="Weight of the leader against the front car, C1."
-    )
+    leader_share: float = Field(0.5, ge=0, le=1, description="Weight of the leader's data, C1.")
     damping: float = Field(1.0, ge=1, le=10, description="Damping ratio, ξ.")
     bandwidth_radps: float = Field(0.2, gt=0, le=10, description="Bandwidth, ωn.")
 

@@ -37,6 +37,7 @@ class AdviceSettings(Settings):
     saturation_kmh: float = Field(
         30.0, ge=5, le=200, description="Least speed at which a platoon takes a green."
     )
+    speed_change_mps2: float = Field(2.0, ge=0.1, le=12, description="The rate that arrival times assume.")
     split_hold_s: float = Field(0.2, ge=0, le=10, description="A split must be called for this long.")
     end_margin_s: float = Field(
         0.5, ge=0, le=10, description="The last car is to cross this long before amber."

@@ -1,0 +1,118 @@
+"""Algorithm 1 of the paper, for one green window. Times count from now, and nothing is remembered."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from agents.control.braking import braking_of
+from agents.control.signal_watch import STOP_SHORT_M
+from agents.paper.ramp import Ramp
+from agents.settings import DrivingSettings
+
+_BISECTIONS = 14
+
+
+class Approach(NamedTuple):
+    distance_m: float
+    speed_mps: float
+    green_start_s: float
+    """Zero if it is green now."""
+    green_end_s: float
+
+
+class Coordination(NamedTuple):
+    speed_mps: float
+    front_size: int
+    """How many cars pass in this green. The others are the rear platoon."""
+    arrival_s: float
+
+
+class Algorithm:
+    def __init__(self, settings: DrivingSettings) -> None:
+        advice = settings.advice
+        self._limit_mps = settings.speed_limit_mps
+        self._lowest_mps = min(advice.min_speed_mps, self._limit_mps)
+        self.saturation_mps = min(max(advice.saturation_kmh / 3.6, self._lowest_mps), self._limit_mps)
+        self._change_mps2 = min(advice.speed_change_mps2, settings.car.max_accel_mps2)
+        self._braking = braking_of(settings.car, advice.stop_brake_mps2)
+
+    def coordinate(
+        self, approach: Approach, behind_m: Sequence[float], kept_mps: float | None = None
+    ) -> Coordination | None:
+        """None if not even the leader can make this green.
+
+        `behind_m` is each car's distance behind the leader. The candidate speed is the fastest feasible
+        one; or, given `kept_mps`, the one nearest to that which lets the front platoon pass.
+        """
+        if (feasible := self.feasible_speeds(approach)) is None:
+            return None
+        _, max_mps = feasible
+        front_size = len(behind_m)
+        if not (
+            self.clears_at_saturation(approach, behind_m[-1], max_mps)
+            and self._passes(approach, max_mps, behind_m[-1])
+        ):
+            front_size = self.front_size(approach, max_mps, behind_m)
+        speed_mps = max_mps
+        if kept_mps is not None:
+            speed_mps = min(
+                max(kept_mps, self._slowest_mps(approach, behind_m[front_size - 1], max_mps)), max_mps
+            )
+        return Coordination(speed_mps, front_size, self.arrival_s(approach, speed_mps, 0.0))
+
+    def feasible_speeds(self, approach: Approach) -> tuple[float, float] | None:
+        """The slowest that beats the end of green, and the fastest that need not brake for the red."""
+
+        def waits_for_green(speed_mps: float) -> bool:
+            driven_m = self._ramp(approach.speed_mps, speed_mps).distance_m(approach.green_start_s)
+            return driven_m + self._braking.onset_m(speed_mps) + STOP_SHORT_M <= approach.distance_m
+
+        max_mps = self._limit_mps
+        if approach.green_start_s > 0:
+            max_mps = _last_true(waits_for_green, self._lowest_mps, self._limit_mps)
+        if not self._passes(approach, max_mps, 0.0):
+            return None
+        return self._slowest_mps(approach, 0.0, max_mps), max_mps
+
+    def clears_at_saturation(self, approach: Approach, length_m: float, max_mps: float) -> bool:
+        """Whether a platoon of this length fits through the green at all."""
+        green_s = approach.green_end_s - approach.green_start_s
+        return length_m <= green_s * max(max_mps, self.saturation_mps)
+
+    def arrival_s(self, approach: Approach, speed_mps: float, behind_m: float) -> float:
+        """When a car that far behind the leader crosses the line."""
+        ramp = self._ramp(approach.speed_mps, speed_mps)
+        if approach.green_start_s <= 0:
+            return ramp.time_s(approach.distance_m + behind_m)
+        left_m = approach.distance_m - ramp.distance_m(approach.green_start_s)
+        then_mps = ramp.speed_mps(approach.green_start_s)
+        if left_m < STOP_SHORT_M:
+            left_m, then_mps = STOP_SHORT_M, 0.0
+        departure = self._ramp(then_mps, max(speed_mps, self.saturation_mps))
+        return approach.green_start_s + departure.time_s(left_m + behind_m)
+
+    def front_size(self, approach: Approach, speed_mps: float, behind_m: Sequence[float]) -> int:
+        size = 1
+        while size < len(behind_m) and self._passes(approach, speed_mps, behind_m[size]):
+            size += 1
+        return size
+
+    def _passes(self, approach: Approach, speed_mps: float, behind_m: float) -> bool:
+        return self.arrival_s(approach, speed_mps, behind_m) <= approach.green_end_s
+
+    def _slowest_mps(self, approach: Approach, behind_m: float, max_mps: float) -> float:
+        return _last_true(
+            lambda speed_mps: self._passes(approach, speed_mps, behind_m), max_mps, self._lowest_mps
+        )
+
+    def _ramp(self, from_mps: float, to_mps: float) -> Ramp:
+        return Ramp(from_mps, to_mps, self._change_mps2)
+
+
+def _last_true(holds: Callable[[float], bool], start: float, end: float) -> float:
+    """Going from `start` to `end`, the last value for which it holds; `start` if there is none."""
+    if holds(end):
+        return end
+    for _ in range(_BISECTIONS):
+        middle = (start + end) / 2
+        start, end = (middle, end) if holds(middle) else (start, middle)
+    return start

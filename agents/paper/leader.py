@@ -1,0 +1,75 @@
+"""A platoon's first car: Algorithm 1 gives it a speed, and the MPC drives at it."""
+
+import math
+
+from agents.control.braking import braking_of
+from agents.driver import Decision, Ego
+from agents.mpc.controller import Mpc
+from agents.paper.advisor import Advisor
+from agents.paper.cacc import desired_spacing_m
+from agents.paper.front import Front
+from agents.paper.platoon import Platoon
+from agents.receiver import Receiver, SignalAhead
+from agents.route import Route
+from agents.settings import DrivingSettings
+
+# How a leader keeps behind the platoon ahead, of which the paper says nothing.
+_REST_GAP_M = 4.0
+_LEAST_GAP_M = 2.0
+_HEADWAY_S = 1.0
+_GAP_GAIN_HZ = 0.3
+
+
+class Leader:
+    def __init__(self, settings: DrivingSettings, route: Route, receiver: Receiver, platoon: Platoon) -> None:
+        self._settings = settings
+        self._receiver = receiver
+        self._platoon = platoon
+        self._advisor = Advisor(settings)
+        self._braking = braking_of(settings.car, settings.advice.stop_brake_mps2)
+        self.mpc = Mpc(settings, route)
+        self._advised_mps = 0.0
+
+    def drive(self, ego: Ego, front: Front | None, last_accel_mps2: float) -> Decision:
+        behind_m = self._platoon.survey(ego)
+        signal = next(iter(self._receiver.signals_ahead(ego.s_m, count=1)), None)
+        expected_m = self._at_advised_speed(behind_m, ego.speed_mps)
+        advice = self._advisor.advise(ego, signal, expected_m, self._road_clear_s(signal, front))
+        self._advised_mps = advice.speed_mps
+        events = () if advice.split_at is None else (self._platoon.split(advice.split_at, ego.t_s),)
+
+        wanted_mps, cap_mps2 = advice.speed_mps, math.inf
+        if front is not None:
+            excess_m = front.gap_m - _REST_GAP_M - _HEADWAY_S * ego.speed_mps
+            wanted_mps = min(wanted_mps, max(0.0, front.speed_mps + _GAP_GAIN_HZ * excess_m))
+            room_m = front.gap_m - _LEAST_GAP_M
+            cap_mps2 = self._braking.cap_mps2(ego.speed_mps, room_m, front.speed_mps, front.accel_mps2)
+        command = self.mpc.command(ego, wanted_mps, last_accel_mps2)
+        last_m = behind_m[len(self._platoon.membership.members) - 1]
+        return Decision(
+            accel_mps2=min(command.accel_mps2, cap_mps2),
+            mode="leader",
+            steer_rad=command.steer_rad,
+            pam=self._platoon.announce(ego, last_m, advice.arrival),
+            advice_mps=advice.speed_mps if advice.is_given else None,
+            events=events,
+        )
+
+    def _at_advised_speed(self, behind_m: list[float], speed_mps: float) -> list[float]:
+        """The platoon will stretch or shrink on the way, since its spacing depends on its speed."""
+        cacc = self._settings.cacc
+        stretch_m = desired_spacing_m(cacc, self._advised_mps) - desired_spacing_m(cacc, speed_mps)
+        return [distance_m + place * stretch_m for place, distance_m in enumerate(behind_m)]
+
+    def _road_clear_s(self, signal: SignalAhead | None, front: Front | None) -> float:
+        if signal is None or front is None or front.leader_id is None:
+            return -math.inf
+        pam = self._receiver.pam(front.leader_id)
+        if (
+            pam is None
+            or pam.arrival_s is None
+            or pam.arrival_intersection_id != signal.intersection_id
+            or front.gap_m + pam.length_m > signal.distance_m + _REST_GAP_M
+        ):
+            return -math.inf
+        return pam.arrival_s + pam.length_m / max(pam.speed_mps, self._settings.advice.saturation_kmh / 3.6)
