@@ -6,7 +6,7 @@ from struct import error as packing_error
 from v2x import frame as framing
 from v2x.messages import Header, IntersectionMap, Message, MessageType, Pam, Pcm, Sender, Spat
 from v2x.reference import Reference
-from v2x.wire import mapem, platooning, spatem, uper
+from v2x.wire import mapem, modules, platooning, spatem, uper
 from v2x.wire.clock import Clock
 from v2x.wire.faults import FrameError, RangeError
 from v2x.wire.plane import Plane
@@ -48,7 +48,7 @@ _REMEMBERED_FRAMES = 512
 
 def preload() -> None:
     """Compile the ASN.1 modules now, so that processes forked later share the work."""
-    uper.compiled_types()
+    modules.compiled_types()
 
 
 class Codec:

@@ -32,7 +32,7 @@ _LAST_MS_OF_A_LEAP_MINUTE = 60_999
 
 
 def ms_of_the_year(spat: Value, intersection: Value) -> int | None:
-    """The message's own time, unless it lacks the minute or the second, or gives two minutes that disagree."""
+    """The message's own time, unless it lacks the minute or the second, or its two minutes disagree."""
     given = (intersection.get("moy"), spat.get("timeStamp"))
     minutes: list[int] = [minute for minute in given if minute not in (None, _UNKNOWN_MINUTE)]
     ms: int | None = intersection.get("timeStamp")

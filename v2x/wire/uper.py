@@ -1,34 +1,24 @@
 """UPER through asn1tools, with constraints checked in both directions."""
 
+from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
+import asn1tools
+from asn1tools.codecs import OutOfDataError, constraints_checker
+from asn1tools.codecs.uper import Decoder
+
 from v2x.wire.faults import FrameError, RangeError
+from v2x.wire.modules import compiled_types
 
 Value = dict[str, Any]
 """An ASN.1 SEQUENCE as asn1tools holds it."""
 
 
-@cache
-def compiled_types() -> dict[str, Any]:
-    # Imported here, because the channel emulator reads headers only and should not pay for the library.
-    import asn1tools
-
-    package = Path(__file__).resolve().parent.parent
-    folder = package / "_asn1" if (package / "_asn1").is_dir() else package.parent / "asn1"
-    return dict(asn1tools.compile_files(sorted(map(str, folder.glob("*.asn"))), "uper").types)
-
-
 def encode(type_name: str, value: Value) -> bytes:
-    import asn1tools
-
-    compiled = compiled_types()[type_name]
-    try:
-        compiled.check_constraints(value)
-    except asn1tools.ConstraintsError as error:
-        raise RangeError(str(error)) from None
-    return bytes(compiled.encode(value))
+    if fault := _constraint_fault(type_name, value):
+        raise RangeError(fault)
+    return bytes(compiled_types()[type_name].encode(value))
 
 
 def decode(type_name: str, data: bytes) -> Value:
@@ -41,18 +31,61 @@ def decode(type_name: str, data: bytes) -> Value:
 
 def decode_start(type_name: str, data: bytes) -> tuple[Value, bytes]:
     """The value at the start of `data`, and the whole bytes after it."""
-    from asn1tools import Error
-    from asn1tools.codecs import OutOfDataError
-    from asn1tools.codecs.uper import Decoder
-
-    compiled = compiled_types()[type_name]
-    # Our own decoder object, because the library's decode() does not say how many bits it left unread.
-    bits = Decoder(data)
+    bits = _Bits(data)
     try:
-        value: Value = compiled.type.decode(bits)
-        compiled.check_constraints(value)
+        value: Value = compiled_types()[type_name].type.decode(bits)
     except OutOfDataError:
         raise FrameError(f"the {type_name} is cut short: it needs more than its {len(data)} bytes") from None
-    except (Error, NotImplementedError, ValueError) as error:
+    except (asn1tools.Error, NotImplementedError, ValueError) as error:
         raise FrameError(f"not a valid {type_name}: {error}") from None
+    if fault := _constraint_fault(type_name, value):
+        raise FrameError(f"not a valid {type_name}: {fault}")
     return value, data[len(data) - bits.number_of_bits // 8 :]
+
+
+class _Bits(Decoder):  # type: ignore[misc]
+    """The library's bit reader with a shorter path for numbers. It also shows us what is left unread."""
+
+    number_of_bits: int
+
+    def read_non_negative_binary_integer(self, width: int) -> int:
+        start = self.total_number_of_bits - self.number_of_bits
+        if width > self.number_of_bits:
+            raise OutOfDataError(start)
+        self.number_of_bits -= width
+        return int(self.value[start : start + width] or "0", 2)
+
+
+def _constraint_fault(type_name: str, value: Value) -> str | None:
+    if _quick_check_of(type_name)(value):
+        return None
+    try:
+        compiled_types()[type_name].check_constraints(value)
+    except asn1tools.ConstraintsError as error:
+        return str(error)
+    return None
+
+
+@cache
+def _quick_check_of(type_name: str) -> Callable[[Any], bool]:
+    return _quick_check(compiled_types()[type_name].constraints_checker.type)
+
+
+def _quick_check(checker: Any) -> Callable[[Any], bool]:
+    """Passes nested integers in range, as in a PCM, far faster than the library, which judges all else."""
+    if not isinstance(checker, constraints_checker.Dict):
+        return lambda _: False
+    numbers = [m for m in checker.members if isinstance(m, constraints_checker.Integer) and m.is_bound()]
+    ranges = [(member.name, member.minimum, member.maximum) for member in numbers]
+    others = [(member.name, _quick_check(member)) for member in checker.members if member not in numbers]
+
+    def passes(value: Value) -> bool:
+        for name, lowest, highest in ranges:
+            if not lowest <= value.get(name, lowest) <= highest:
+                return False
+        for name, check in others:  # noqa: SIM110
+            if name in value and not check(value[name]):
+                return False
+        return True
+
+    return passes
