@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from agents.control.bends import BendLimit
 from agents.control.lane_keeper import LaneKeeper
-from agents.driver import Counting, Driver, Ego
+from agents.driver import Counting, Decision, Driver, Ego
 from agents.human import HumanDriver
 from agents.node import Control, Observation
 from agents.receiver import Receiver
@@ -23,6 +24,8 @@ class Vehicle:
         self._centre_m = settings.fleet.start_m(setup.vehicle) - self._car.length_m / 2
         self._script = settings.script if setup.vehicle == 0 else ()
         self._lane_keeper = LaneKeeper(self._car, self._route, settings.step_s)
+        lateral_mps2 = self._car.max_lateral_mps2
+        self._bends = None if lateral_mps2 is None else BendLimit(self._route, lateral_mps2, self._car.lag_s)
         self._radio: tuple[Receiver, Transmitter] | None = None
         if settings.is_human(setup.vehicle):
             self._driver: Driver = HumanDriver(settings)
@@ -37,11 +40,7 @@ class Vehicle:
         if self._radio is not None:
             self._radio[0].take(inbox, ego.t_s)
         decision = self._driver.drive(ego)
-        accel_mps2, mode = decision.accel_mps2, decision.mode
-        if (
-            scripted := scripted_accel_mps2(self._script, ego.t_s, ego.speed_mps, self._car.lag_s)
-        ) is not None:
-            accel_mps2, mode = scripted, "script"
+        accel_mps2, mode = self._pedals(ego, decision)
         steer_rad = self._lane_keeper.steer_rad(ego) if decision.steer_rad is None else decision.steer_rad
         max_steer_rad = math.radians(self._car.max_steer_deg)
         members = () if decision.membership is None else decision.membership.members
@@ -66,6 +65,14 @@ class Vehicle:
             if isinstance(part, Counting)
             for name, count in part.counters().items()
         }
+
+    def _pedals(self, ego: Ego, decision: Decision) -> tuple[float, str]:
+        scripted_mps2 = scripted_accel_mps2(self._script, ego.t_s, ego.speed_mps, self._car.lag_s)
+        if scripted_mps2 is not None:
+            return scripted_mps2, "script"
+        if self._bends is not None:
+            return min(decision.accel_mps2, self._bends.cap_mps2(ego)), decision.mode
+        return decision.accel_mps2, decision.mode
 
     def _place(self, observation: Observation) -> Ego:
         foot = self._route.project(observation.x_m, observation.y_m, near_m=self._centre_m)

@@ -5,9 +5,9 @@ import importlib
 import math
 import sys
 import traceback
-from numbers import Real
 from pathlib import Path
 from types import ModuleType
+from typing import SupportsFloat
 
 from agents.following.settings import CustomSettings
 from agents.following.view import FollowerLaw, FollowView
@@ -38,17 +38,19 @@ class CustomLaw:
 
     def accel_mps2(self, view: FollowView) -> float:
         try:
-            answer: object = self._law.accel_mps2(view)
+            answer = self._law.accel_mps2(view)
+            is_number = isinstance(answer, SupportsFloat) and not isinstance(answer, bool)
+            accel_mps2 = float(answer) if is_number else math.nan
         except _USER_FAULTS as error:
             raise RunError(
                 f"The controller {self._name} failed at {view.t_s:g} s: {_describe(error, self._file)}."
             ) from error
-        if isinstance(answer, bool) or not isinstance(answer, Real) or not math.isfinite(answer):
+        if not math.isfinite(accel_mps2):
             raise RunError(
                 f"The controller {self._name} returned {answer!r:.60} at {view.t_s:g} s. "
                 "accel_mps2 must return a finite number."
             )
-        return float(answer)
+        return accel_mps2
 
 
 def _load(settings: CustomSettings) -> ModuleType:

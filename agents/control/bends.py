@@ -1,0 +1,36 @@
+"""Slowing for bends, where the tyres' grip is limited."""
+
+import math
+from functools import lru_cache
+
+from agents.driver import Ego
+from agents.route import Route
+
+_BRAKE_MPS2 = 2.0
+_SPEED_GAIN_HZ = 1.5
+_SAMPLE_M = 2.0
+_SPAN_M = 6.0
+_REMEMBERED_SAMPLES = 1024
+
+
+class BendLimit:
+    def __init__(self, route: Route, max_lateral_mps2: float, lag_s: float) -> None:
+        self._lead_s = lag_s + 1 / _SPEED_GAIN_HZ
+
+        @lru_cache(maxsize=_REMEMBERED_SAMPLES)
+        def squared_speed(sample: int) -> float:
+            curvature = abs(route.mean_curvature(sample * _SAMPLE_M, _SPAN_M))
+            return max_lateral_mps2 / curvature if curvature else math.inf
+
+        self._squared_speed = squared_speed
+
+    def cap_mps2(self, ego: Ego) -> float:
+        """The greatest acceleration from which gentle braking still meets every bend ahead."""
+        braking_from_m = ego.s_m + ego.speed_mps * self._lead_s
+        last_m = braking_from_m + ego.speed_mps**2 / (2 * _BRAKE_MPS2)
+        samples = range(math.floor((ego.s_m - _SPAN_M) / _SAMPLE_M), math.ceil(last_m / _SAMPLE_M) + 1)
+        allowed = min(
+            self._squared_speed(sample) + 2 * _BRAKE_MPS2 * max(0.0, sample * _SAMPLE_M - braking_from_m)
+            for sample in samples
+        )
+        return _SPEED_GAIN_HZ * (math.sqrt(allowed) - ego.speed_mps)

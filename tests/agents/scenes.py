@@ -1,0 +1,56 @@
+"""Small made-up situations for the agents' tests."""
+
+from agents.driver import Ego
+from agents.following.view import FollowView
+from agents.node import Observation
+from agents.route import Route, RouteShape
+from agents.settings import DrivingSettings, VehicleSetup
+from v2x.codec import Codec
+from v2x.messages import Colour, IntersectionMap, Lane, Pam, Pcm, Phase, Sender, Spat
+from v2x.reference import Reference
+
+CODEC = Codec(Reference())
+STRAIGHT = Route(RouteShape([(0.0, 0.0), (2000.0, 0.0)], closed=False))
+SQUARE = Route(RouteShape([(0.0, 0.0), (200.0, 0.0), (200.0, 200.0), (0.0, 200.0)], closed=True))
+
+
+def frame(message):
+    return CODEC.encode(message, Sender(0.0, 0.0))
+
+
+def setup(vehicle, route=STRAIGHT, **settings):
+    return VehicleSetup(vehicle=vehicle, route=route.shape, settings=DrivingSettings(**settings))
+
+
+def ego(t_s=10.0, s_m=0.0, speed_mps=10.0, **fields):
+    return Ego(t_s, s_m, 0.0, 0.0, speed_mps, 0.0, None, None)._replace(**fields)
+
+
+def on_straight(t_s, s_m, speed_mps, **fields):
+    return Observation(t_s, s_m - 2.25, 0.0, 0.0, speed_mps, 0.0, None, None)._replace(**fields)
+
+
+def pcm(station_id, t_s, s_m=0.0, speed_mps=10.0, **fields):
+    return Pcm(station_id, t_s, 0, 0, station_id, s_m, 4.5, speed_mps, 0.0, 0.0, None)._replace(**fields)
+
+
+def pam(members, t_s, **fields):
+    return Pam(members[0], t_s, members[0], 0, tuple(members), 50.0, 10.0)._replace(**fields)
+
+
+def spat(t_s, *greens_s, signal=0):
+    """A fixed plan with these greens, given as (start, end), and red between them."""
+    ends = [
+        (colour, end_s) for green in greens_s for colour, end_s in zip(("red", "green"), green, strict=True)
+    ]
+    phases = tuple(Phase(Colour(colour), end_s, end_s) for colour, end_s in ends if end_s > t_s)
+    return Spat(1000 + signal, t_s, signal + 1, {1: phases})
+
+
+def intersection(t_s, *nodes_m, signal=0):
+    return IntersectionMap(1000 + signal, t_s, signal + 1, *nodes_m[0], (Lane(1, 1, nodes_m),))
+
+
+def view(**fields):
+    steady = FollowView(0.0, 0.1, 10.0, 0.0, 20.0, 10.0, 0.0, 0.0, 10.0, 0.0, 0.1, 30.0)
+    return steady._replace(**fields)

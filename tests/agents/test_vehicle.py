@@ -1,0 +1,74 @@
+import subprocess
+import sys
+
+import pytest
+
+from agents.node import RadarEcho
+from agents.vehicle import Vehicle
+from tests.agents.scenes import CODEC, frame, on_straight, pcm, setup
+from tests.conftest import CHECKOUT
+from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M
+from v2x.messages import Pcm
+
+
+def pcms(frames):
+    return [message for message in map(CODEC.decode, frames) if isinstance(message, Pcm)]
+
+
+@pytest.mark.parametrize(
+    "settings", [{"strategy": "baseline"}, {"strategy": "paper", "fleet": {"humans": [1]}}]
+)
+def test_a_human_driver_has_no_radio(settings):
+    vehicle = Vehicle(setup(1, **settings))
+    control, outbox = vehicle.step(on_straight(0.1, -11.3, 0.0), [frame(pcm(0, 0.0))])
+    assert (control.mode, control.platoon, outbox, vehicle.counters()) == ("human", None, [], {})
+
+
+@pytest.mark.parametrize("step_s", [0.1, 0.04, 0.01])
+def test_pcms_go_out_ten_times_a_second_whatever_the_tick(step_s):
+    vehicle = Vehicle(setup(3, strategy="paper", step_s=step_s))
+    sent = [vehicle.step(on_straight(tick * step_s, -33.9, 0.0), [])[1] for tick in range(round(2 / step_s))]
+    assert sum(len(pcms(frames)) for frames in sent) == 20
+
+
+def test_the_pcm_tells_the_front_bumper_the_place_and_the_gap():
+    vehicle = Vehicle(setup(3, strategy="paper"))
+    control, outbox = vehicle.step(on_straight(0.1, -33.9, 10.0), [frame(pcm(2, 0.0, -20.0))])
+    (sent,) = pcms(outbox)
+    assert (sent.station_id, sent.leader_id, sent.place) == (3, 0, 3)
+    assert (sent.route_offset_m, sent.gap_m) == pytest.approx((-33.9, 9.4))
+    assert sent.intended_accel_mps2 == pytest.approx(control.accel_mps2, abs=0.001)
+
+
+@pytest.mark.parametrize(("speed_mps", "announced_mps2"), [(10.0, -8.0), (0.0, 0.0)])
+def test_scripted_braking_is_announced_until_the_car_is_at_rest(speed_mps, announced_mps2):
+    vehicle = Vehicle(setup(0, strategy="paper", script=[{"brake_mps2": 8}]))
+    control, outbox = vehicle.step(on_straight(0.0, 0.0, speed_mps), [])
+    assert (control.mode, control.accel_mps2) == ("script", -8.0)
+    assert pcms(outbox)[0].intended_accel_mps2 == announced_mps2
+
+
+def test_only_the_first_car_obeys_the_script():
+    vehicle = Vehicle(setup(1, strategy="baseline", script=[{"brake_mps2": 8}]))
+    assert vehicle.step(on_straight(0.0, -11.3, 5.0), [])[0].accel_mps2 > 0
+
+
+def test_values_beyond_the_wire_are_clamped():
+    vehicle = Vehicle(setup(1, strategy="paper", follower={"law": "acc"}))
+    crash = on_straight(0.0, -11.3, -0.01, accel_mps2=-140.0, radar=RadarEcho(5000.0, 0.0))
+    (sent,) = pcms(vehicle.step(crash, [])[1])
+    assert (sent.speed_mps, sent.accel_mps2, sent.gap_m) == (0, -MAX_ACCEL_MPS2, MAX_GAP_M)
+
+
+def test_casadi_is_loaded_only_by_a_car_that_leads_and_prints_nothing():
+    program = """
+import sys
+from agents.vehicle import Vehicle
+from tests.agents.scenes import on_straight, setup
+for vehicle in (1, 0):
+    Vehicle(setup(vehicle, strategy="paper")).step(on_straight(6.0, -11.3 * vehicle, 0.0), [])
+    print("casadi" in sys.modules)
+"""
+
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, cwd=CHECKOUT)
+    assert (done.stdout, done.stderr) == ("False\nTrue\n", "")
