@@ -63,6 +63,7 @@ def execute(
         run_folder.check_free(destination.folder, destination.overwrite)
     with contextlib.closing(make_world(plan)) as world:
         cars = world.start()
+        plan = world.plan
         folder = _claim(plan, destination) if destination else None
         summary = _Run(plan, folder, make_fleet(plan, folder)).drive(world, cars, watchers)
         if folder:

@@ -14,7 +14,7 @@ _OVERLAP_TOLERANCE_M = 1e-9
 
 class BuiltinWorld:
     def __init__(self, plan: RunPlan) -> None:
-        self._plan = plan
+        self.plan = plan
         self._car = plan.scenario.car
         self._step_s = plan.scenario.step_s
         # The lag, solved exactly: the share of an error left at the end of a step, and on average over it.
@@ -24,10 +24,10 @@ class BuiltinWorld:
         self._cars: list[CarState] = []
 
     def start(self) -> list[CarState]:
-        fleet = self._plan.scenario.fleet
+        fleet = self.plan.scenario.fleet
         self._cars = [
             CarState(
-                *start_pose(self._plan, vehicle),
+                *start_pose(self.plan, vehicle),
                 fleet.start_speed_kmh / 3.6,
                 0.0,
                 fleet.start_m(vehicle),
@@ -39,7 +39,7 @@ class BuiltinWorld:
 
     def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> list[CarState]:
         moved = [self._move(vehicle, control) for vehicle, control in enumerate(controls)]
-        while (least_m := min(gaps := gaps_m(self._plan, moved))) < -_OVERLAP_TOLERANCE_M:
+        while (least_m := min(gaps := gaps_m(self.plan, moved))) < -_OVERLAP_TOLERANCE_M:
             vehicle = gaps.index(least_m)
             moved[vehicle] = self._hold_behind(
                 moved[vehicle], moved[vehicle - 1], -least_m, self._cars[vehicle]
@@ -74,7 +74,7 @@ class BuiltinWorld:
         accel_mps2 = (speed_mps - before.speed_mps) / step_s
         if driven_m == 0:
             return before._replace(speed_mps=speed_mps, accel_mps2=accel_mps2)
-        return on_route(self._plan, pose, speed_mps, accel_mps2, before.s_m + driven_m)
+        return on_route(self.plan, pose, speed_mps, accel_mps2, before.s_m + driven_m)
 
     def _hold_behind(self, car: CarState, ahead: CarState, overlap_m: float, before: CarState) -> CarState:
         """The car that runs into another stays at its bumper and at its speed. The one hit is not pushed."""

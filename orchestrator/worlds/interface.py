@@ -25,6 +25,9 @@ class CarState(NamedTuple):
 
 
 class World(Protocol):
+    plan: RunPlan
+    """After `start`, the plan as this world can honour it: its cars may be of another length."""
+
     def start(self) -> list[CarState]:
         """Line the cars up and return their states at time zero."""
 

@@ -1,0 +1,93 @@
+"""Following that knows the age of its data: a time gap that widens as the radio fails, and closes again."""
+
+import math
+
+from agents.driver import Ego
+from agents.node import Event
+from agents.robust.front import Front
+from agents.robust.motion import Motion
+from agents.settings import DrivingSettings
+
+_GAP_GAIN_HZ2 = 0.2
+_RATE_GAIN_HZ = 0.7
+_FEED_FORWARD_REACH_M = 30.0
+"""The car ahead's command counts for less the further it is beyond the wanted gap."""
+
+_FOLLOWING_REACH_M = 60.0
+_RECOVERY_S = 3.0
+"""The radio must be good for this long to end a fallback, so that the mode does not flap."""
+_WIDEN_PER_S = 0.04
+_NARROW_PER_S = 0.02
+_SILENCE_MEMORY_S = 60.0
+_MOST_SILENCE_ALLOWED_S = 4.0
+_COAST_BAND_MPS2 = 0.06
+_RESTING_MPS = 0.3
+_REST_SLACK_M = 2.5
+_HOLD_MPS2 = -0.3
+
+
+class Following:
+    def __init__(self, settings: DrivingSettings, motion: Motion, hears_front: bool) -> None:
+        self._robust, self._motion, self._step_s = settings.robust, motion, settings.step_s
+        self._has_radar = settings.fleet.radar
+        self._hears_front = hears_front
+        self._bad_radio_s = 0.0
+        self.silence_allowed_s = 0.0
+        self.in_fallback = False
+        self.headway_s = motion.headway_s if hears_front else self._fallback_headway_s
+
+    @property
+    def _fallback_headway_s(self) -> float:
+        return max(self._robust.fallback_headway_s, self._motion.headway_s)
+
+    def watch_radio(self, ego: Ego, front: Front | None) -> list[Event]:
+        """Adapt the time gap to the age of the car ahead's data. Returns any change of mode."""
+        if not self._hears_front:
+            return []
+        # A car that is far off is not being followed, so its silence is no fault of the radio.
+        is_near = front is not None and front.gap_m < _FOLLOWING_REACH_M + self.headway_s * ego.speed_mps
+        t_s, age_s = ego.t_s, min(front.age_s, ego.t_s) if front is not None and is_near else 0.0
+        was_in_fallback = self.in_fallback
+        if age_s > self._robust.fallback_after_s / 2:
+            self._bad_radio_s = t_s
+        if age_s > self._robust.fallback_after_s:
+            self.in_fallback = True
+        elif t_s - self._bad_radio_s > _RECOVERY_S:
+            self.in_fallback = False
+
+        if self._has_radar:
+            wanted_s = self._fallback_headway_s if self.in_fallback else self._motion.headway_s
+            change_s = min(
+                max(wanted_s - self.headway_s, -_NARROW_PER_S * self._step_s), _WIDEN_PER_S * self._step_s
+            )
+        else:
+            # Every silence is room for the car ahead to have braked in, so leave room for the recent longest.
+            faded_s = self.silence_allowed_s * (1 - self._step_s / _SILENCE_MEMORY_S)
+            self.silence_allowed_s = min(max(faded_s, age_s), _MOST_SILENCE_ALLOWED_S)
+            wanted_s = self._motion.headway_s + 1.5 * self.silence_allowed_s
+            change_s = (wanted_s - self.headway_s) * self._step_s
+        self.headway_s += change_s
+        if self.in_fallback == was_in_fallback:
+            return []
+        return [{"type": "fallback" if self.in_fallback else "recovery"}]
+
+    def accel_mps2(self, ego: Ego, front: Front, command_mps2: float) -> float:
+        """Ploeg's law near the wanted gap, and a steady approach from far off."""
+        motion, headway_s = self._motion, self.headway_s
+        excess_m = front.gap_m - motion.gap_m(ego.speed_mps, headway_s)
+        if max(ego.speed_mps, front.speed_mps) < _RESTING_MPS and excess_m < _REST_SLACK_M:
+            if front.intended_mps2 < 2 * _RESTING_MPS:
+                return _HOLD_MPS2
+        closing_mps = ego.speed_mps - front.speed_mps
+        goal_mps2 = (
+            _GAP_GAIN_HZ2 * excess_m
+            - _RATE_GAIN_HZ * (closing_mps + headway_s * ego.accel_mps2)
+            + front.intended_mps2 * min(1.0, max(0.0, 1 - excess_m / _FEED_FORWARD_REACH_M))
+        )
+        if excess_m > _REST_SLACK_M:
+            room_m = front.gap_m - motion.gap_m(front.speed_mps, headway_s)
+            goal_mps2 = min(goal_mps2, motion.approach_mps2(closing_mps, room_m))
+        coast_mps2 = motion.coast_mps2(ego.speed_mps)
+        if coast_mps2 < goal_mps2 < coast_mps2 + _COAST_BAND_MPS2:
+            goal_mps2 = coast_mps2  # the gap can take up the difference
+        return command_mps2 + (goal_mps2 - command_mps2) * -math.expm1(-self._step_s / headway_s)

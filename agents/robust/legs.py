@@ -1,0 +1,69 @@
+"""One leg of a plan, in closed form and for many choices at once: change speed, hold it, coast to the line."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.robust.motion import COAST_MARGIN_MPS2, Motion
+from agents.settings import DrivingSettings
+
+Array = NDArray[np.float64]
+
+_RAMP_COST_ML = 0.25
+"""What a change of speed must gain to be worth feeling."""
+_NO_RAMP_MPS = 0.03
+
+
+class Legs(NamedTuple):
+    duration_s: Array
+    end_mps: Array
+    cost_ml: Array
+    """Infinite where the car would roll out before the line."""
+    coast_m: Array
+
+
+class LegModel:
+    def __init__(self, settings: DrivingSettings, motion: Motion) -> None:
+        self._robust, self._fuel = settings.robust, settings.fuel
+        self._accel_mps2 = motion.accel_mps2
+        self._rolling_mps2 = settings.car.resistance_mps2(0.0) + COAST_MARGIN_MPS2
+        self._drag_per_m = settings.car.resistance_mps2(1.0) - settings.car.resistance_mps2(0.0)
+
+    def drive(self, start_mps: Array, target_mps: Array, coast_share: Array, distance_m: Array) -> Legs:
+        """`coast_share` is of the distance left once the speed is reached. The arguments broadcast."""
+        fuel, jerk_mps3 = self._fuel, self._robust.jerk_mps3
+        change_mps = target_mps - start_mps
+        size_mps = np.abs(change_mps)
+        rate_mps2 = np.minimum(
+            np.where(change_mps > 0, self._accel_mps2, self._robust.brake_mps2), np.sqrt(size_mps * jerk_mps3)
+        ).clip(1e-6)
+        whole_ramp_m = (size_mps / rate_mps2 + rate_mps2 / jerk_mps3) * (start_mps + target_mps) / 2
+        # A line that comes first cuts the ramp short.
+        ramp_m = np.minimum(whole_ramp_m, distance_m)
+        start_squared = start_mps * start_mps
+        held_squared = start_squared + (target_mps * target_mps - start_squared) * ramp_m / whole_ramp_m.clip(
+            1e-9
+        )
+        held_mps = np.sqrt(held_squared).clip(1e-3)
+        ramp_s = 2 * ramp_m / (start_mps + held_mps)
+        ramp_ml = np.where(
+            change_mps > 0,
+            fuel.launch_ml(held_mps)
+            - fuel.launch_ml(start_mps)
+            + fuel.cruise_mlps((start_mps + held_mps) / 2) * ramp_s,
+            fuel.idle_mlps * ramp_s,
+        )
+
+        coast_m = (distance_m - ramp_m) * coast_share
+        hold_s = (distance_m - ramp_m - coast_m) / held_mps
+        # Drag takes the square of the speed down exponentially; this is the trapezoidal rule for that.
+        drag = self._drag_per_m * coast_m
+        end_squared = (held_squared * (1 - drag) - 2 * self._rolling_mps2 * coast_m) / (1 + drag)
+        end_mps = np.sqrt(end_squared.clip(1e-6))
+        coast_s = 2 * coast_m / (held_mps + end_mps)
+
+        cost_ml = ramp_ml + fuel.cruise_mlps(held_mps) * hold_s + fuel.idle_mlps * coast_s
+        cost_ml += _RAMP_COST_ML * (size_mps > _NO_RAMP_MPS)
+        rolls_out = (coast_m > 0) & (end_mps < self._robust.least_speed_mps)
+        return Legs(ramp_s + hold_s + coast_s, end_mps, np.where(rolls_out, np.inf, cost_ml), coast_m)

@@ -1,0 +1,81 @@
+"""When to split, leave and merge. The protocol sees to it that everybody learns of it."""
+
+from agents.driver import Ego
+from agents.robust.following import Following
+from agents.robust.front import Front
+from agents.robust.motion import Motion
+from agents.robust.pilot import Pilot, Traffic
+from agents.robust.protocol import Platoon, Rules
+from v2x.messages import Colour, Pam
+
+_SETTLE_S = 5.0
+"""A platoon that has just changed does not ask to merge."""
+_SPLIT_HOLD_S = 0.2
+_MERGE_WITHIN_M = 15.0
+_LEAVE_BEYOND_M = 45.0
+_MERGE_CLOSING_MPS = 2.0
+_MERGE_SLACK_S = 1.0
+
+
+class Manoeuvres:
+    def __init__(
+        self, platoon: Platoon, pilot: Pilot, following: Following, motion: Motion, rules: Rules
+    ) -> None:
+        self._platoon, self._pilot, self._following, self._motion = platoon, pilot, following, motion
+        self._rules = rules
+        self._all_passed_s = 0.0
+
+    def as_leader(self, ego: Ego, traffic: Traffic) -> None:
+        plan, platoon = self._pilot.plan, self._platoon
+        if plan is not None and plan.cars_passing < min(len(platoon.members), plan.cars):
+            if ego.t_s - self._all_passed_s >= _SPLIT_HOLD_S:
+                platoon.split(plan.cars_passing)
+            return
+        self._all_passed_s = ego.t_s
+        front, pam = traffic
+        if (
+            front is not None
+            and pam is not None
+            and self._has_met(ego, front)
+            and self._can_share_green(ego, pam)
+        ):
+            platoon.ask_to_merge(pam.station_id)
+
+    def as_follower(self, ego: Ego, front: Front | None, line_is_closed: bool) -> None:
+        """A follower that has lost touch, or will miss the green that the car ahead makes, fends for itself."""
+        self._all_passed_s = ego.t_s
+        if front is None or self._excess_m(ego, front) > _LEAVE_BEYOND_M:
+            self._platoon.leave()
+        elif ego.signal is not None and front.gap_m > ego.signal.distance_m and line_is_closed:
+            self._platoon.leave()
+
+    def _excess_m(self, ego: Ego, front: Front) -> float:
+        return front.gap_m - self._motion.gap_m(ego.speed_mps, self._following.headway_s)
+
+    def _has_met(self, ego: Ego, front: Front) -> bool:
+        return (
+            not self._following.in_fallback
+            and ego.t_s - self._platoon.changed_s > _SETTLE_S
+            and self._excess_m(ego, front) < _MERGE_WITHIN_M
+            and abs(ego.speed_mps - front.speed_mps) < _MERGE_CLOSING_MPS
+            and not (
+                ego.signal and ego.signal.colour is not Colour.GREEN and front.gap_m > ego.signal.distance_m
+            )
+        )
+
+    def _can_share_green(self, ego: Ego, ahead: Pam) -> bool:
+        """Merging is pointless where the next signal would part them again."""
+        together = ahead.members + self._platoon.members
+        if not self._rules.is_line(together):
+            return False
+        plan = self._pilot.plan
+        if plan is None or ahead.arrival_s is None:
+            return plan is None and ahead.arrival_s is None
+        last_s = ahead.arrival_s + self._pilot.crossing_s(
+            len(together) - 1, ahead.speed_mps, self._following.headway_s
+        )
+        return (
+            ahead.arrival_intersection_id == plan.gate.intersection_id
+            and plan.window.start_s <= ahead.arrival_s
+            and last_s + _MERGE_SLACK_S <= plan.window.held_s
+        )

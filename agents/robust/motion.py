@@ -1,0 +1,49 @@
+"""Smooth changes of speed, and the gaps that cars keep."""
+
+import math
+
+from agents.driver import Ego
+from agents.robust.safety import RELIED_BRAKE_SHARE
+from agents.settings import DrivingSettings
+
+COAST_MARGIN_MPS2 = 0.02
+"""Coasting asks for this much more slowing than drag and rolling give, so that the drive is surely off."""
+
+_SPEED_GAIN_HZ = 1.5
+_TUNED_LAG_S = 0.3
+_APPROACH_STIFFNESS = 3.0
+_LEAST_ROOM_M = 0.1
+
+
+class Motion:
+    def __init__(self, settings: DrivingSettings) -> None:
+        self._car, self._robust = settings.car, settings.robust
+        self.accel_mps2 = min(settings.robust.accel_mps2, settings.car.max_accel_mps2)
+        self.headway_s = settings.robust.headway_s + max(0.0, settings.car.lag_s - _TUNED_LAG_S)
+        self.rest_spacing_m = settings.car.length_m + settings.robust.standstill_m
+
+    def settling_mps(self, ego: Ego) -> float:
+        """The speed that the car would settle at if it commanded nothing more."""
+        return max(0.0, ego.speed_mps + self._car.lag_s * ego.accel_mps2)
+
+    def coast_mps2(self, speed_mps: float) -> float:
+        return -self._car.resistance_mps2(speed_mps) - COAST_MARGIN_MPS2
+
+    def towards_mps2(self, ego: Ego, target_mps: float, vigour: float = 1.0) -> float:
+        """No more than the planned jerk can take back by the time the speed is reached."""
+        error_mps = target_mps - self.settling_mps(ego)
+        limit_mps2 = vigour * self.accel_mps2 if error_mps > 0 else self._robust.brake_mps2
+        undoable_mps2 = math.sqrt(1.6 * self._robust.jerk_mps3 * abs(error_mps))
+        return math.copysign(min(limit_mps2, undoable_mps2, _SPEED_GAIN_HZ * abs(error_mps)), error_mps)
+
+    def approach_mps2(self, closing_mps: float, room_m: float) -> float:
+        """The most acceleration that still sheds the closing speed within the room, at the planned braking."""
+        if closing_mps <= 0:
+            return math.inf
+        needed_mps2 = closing_mps**2 / (2 * max(room_m - closing_mps * self._car.lag_s, _LEAST_ROOM_M))
+        return -needed_mps2 + _APPROACH_STIFFNESS * max(0.0, self._robust.brake_mps2 - needed_mps2)
+
+    def gap_m(self, speed_mps: float, headway_s: float) -> float:
+        """The wanted gap. Its last term keeps it clear of the safety layer at any speed."""
+        weaker_brake_m = speed_mps**2 / (2 * self._car.max_brake_mps2) * (1 / RELIED_BRAKE_SHARE - 1)
+        return self._robust.standstill_m + headway_s * speed_mps + weaker_brake_m / 2

@@ -1,0 +1,199 @@
+"""The cheapest way through the coming signals: a beam search over legs, costed in fuel and time."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.robust.legs import Array, LegModel, Legs
+from agents.robust.motion import Motion
+from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
+from agents.robust.windows import Window
+from agents.settings import DrivingSettings
+
+_FIRST_LEG_SPEEDS = 120
+_LATER_LEG_SPEEDS = 36
+_BEAM_WIDTH = 48
+_CELL_S, _CELL_MPS = 1.5, 2.0
+"""Of the ways that reach a line within one cell of time and speed, only the best goes on."""
+
+_START_SLACK_S = 0.3
+_MARGIN_COST_MLPS = 10.0
+_CHANGE_OF_MIND_ML = 0.5
+_SPLIT_COST_ML = 0.5
+_WAITING_FUEL_MLPS = 0.2
+_UNKNOWN_WAIT_S = 30.0
+DISCHARGE_MPS = 7.0
+"""A leader that crosses slower than this speeds up to it where its last car would otherwise miss the green."""
+
+
+class Gate(NamedTuple):
+    """A stop line, as one leader meets it."""
+
+    intersection_id: int
+    line_m: float
+    windows: tuple[Window, ...]
+    not_before_s: float = -math.inf
+    """Until the traffic ahead has crossed."""
+    queue_s: float = 0.0
+    """From the start of a green until the cars that wait for it have crossed."""
+
+
+class Start(NamedTuple):
+    t_s: float
+    s_m: float
+    speed_mps: float
+    accel_mps2: float
+    cars: int
+    headway_s: float
+
+
+class Plan(NamedTuple):
+    """The first leg of the best way found."""
+
+    target_mps: float
+    coast_from_m: float
+    gate: Gate
+    window: Window
+    arrival_s: float
+    cars: int
+    cars_passing: int
+
+
+class _Beam(NamedTuple):
+    t_s: Array
+    speed_mps: Array
+    cost_ml: Array
+    cars: Array
+    first_leg: NDArray[np.intp]
+
+
+class Planner:
+    def __init__(
+        self, settings: DrivingSettings, motion: Motion, safety: SafetyLayer, top_mps: float
+    ) -> None:
+        self._robust, self._fuel, self._motion, self._safety = settings.robust, settings.fuel, motion, safety
+        self._legs = LegModel(settings, motion)
+        self._top_mps = top_mps
+        least_mps = min(settings.robust.least_speed_mps, top_mps / 2)
+        self._shares = np.array([0.0, 0.5, 1.0] if settings.robust.coast else [0.0])
+        self._first_speeds_mps = np.linspace(least_mps, top_mps, _FIRST_LEG_SPEEDS)
+        self._later_speeds_mps = np.linspace(least_mps, top_mps, _LATER_LEG_SPEEDS)
+
+    def plan(self, start: Start, gates: Sequence[Gate], before: Plan | None) -> Plan | None:
+        """None where no green of the first gate can be met without stopping."""
+        targets_mps, first = self._first_legs(start, gates[0], before)
+        count = len(targets_mps)
+        arrivals = _Beam(
+            start.t_s + first.duration_s,
+            first.end_mps,
+            first.cost_ml,
+            np.full(count, float(start.cars)),
+            np.arange(count),
+        )
+        beam = at_first_gate = self._through(gates[0], arrivals, start)
+        if not len(beam.t_s):
+            return None
+        for behind, gate in zip(gates, gates[1:], strict=False):
+            further = self._through(gate, self._extend(self._prune(beam), gate.line_m - behind.line_m), start)
+            if not len(further.t_s):
+                break
+            beam = further
+        best = int(beam.first_leg[np.argmin(self._value_ml(beam))])
+        arrival_s = float(arrivals.t_s[best])
+        return Plan(
+            target_mps=float(targets_mps[best]),
+            coast_from_m=gates[0].line_m - float(first.coast_m[best]) if first.coast_m[best] else math.inf,
+            gate=gates[0],
+            window=next(window for window in gates[0].windows if arrival_s <= window.end_s),
+            arrival_s=arrival_s,
+            cars=start.cars,
+            cars_passing=int(at_first_gate.cars[at_first_gate.first_leg == best][0]),
+        )
+
+    def _first_legs(self, start: Start, gate: Gate, before: Plan | None) -> tuple[Array, Legs]:
+        jerk_mps3, accel_mps2 = self._robust.jerk_mps3, start.accel_mps2
+        unwinding_s = abs(accel_mps2) / jerk_mps3
+        steady_mps = min(max(0.0, start.speed_mps + accel_mps2 * unwinding_s / 2), self._top_mps)
+        speeds_mps = np.append(self._first_speeds_mps, max(steady_mps, self._first_speeds_mps[0]))
+        targets_mps, shares = np.repeat(speeds_mps, len(self._shares)), np.tile(self._shares, len(speeds_mps))
+        if before is not None and before.gate.intersection_id != gate.intersection_id:
+            before = None
+        if before is not None:
+            is_coasting = before.coast_from_m <= start.s_m
+            targets_mps = np.append(targets_mps, steady_mps if is_coasting else before.target_mps)
+            shares = np.append(shares, 1.0)
+
+        # A ramp under way began `unwinding_s` ago; one the other way must first unwind for as long.
+        shift_s = np.where((targets_mps - steady_mps) * accel_mps2 > 0, -unwinding_s, unwinding_s)
+        from_mps = (start.speed_mps + accel_mps2 * shift_s / 2).clip(0.0)
+        distance_m = (gate.line_m - start.s_m - shift_s * (start.speed_mps + 2 * from_mps) / 3).clip(0.1)
+        if before is not None:
+            whole_m = self._legs.drive(from_mps[-1:], targets_mps[-1:], shares[-1:], distance_m[-1:]).coast_m[
+                0
+            ]
+            shares[-1] = min(1.0, max(0.0, gate.line_m - before.coast_from_m) / max(whole_m, 1e-9))
+        legs = self._legs.drive(from_mps, targets_mps, shares, distance_m)
+        if before is not None:
+            legs.cost_ml[:-1] += _CHANGE_OF_MIND_ML
+        return targets_mps, legs._replace(duration_s=legs.duration_s + shift_s)
+
+    def _extend(self, beam: _Beam, distance_m: float) -> _Beam:
+        from_mps = beam.speed_mps[:, None, None]
+        grid_mps = np.broadcast_to(self._later_speeds_mps, (len(from_mps), _LATER_LEG_SPEEDS))
+        targets_mps = np.concatenate([grid_mps[:, :, None], from_mps], axis=1)
+        legs = self._legs.drive(from_mps, targets_mps, self._shares, np.array(distance_m))
+        choices = legs.cost_ml[0].size
+        return _Beam(
+            np.repeat(beam.t_s, choices) + legs.duration_s.ravel(),
+            legs.end_mps.ravel(),
+            np.repeat(beam.cost_ml, choices) + legs.cost_ml.ravel(),
+            np.repeat(beam.cars, choices),
+            np.repeat(beam.first_leg, choices),
+        )
+
+    def _through(self, gate: Gate, arrivals: _Beam, start: Start) -> _Beam:
+        """The arrivals that meet a green, charged for thin margins and for the cars that they leave behind."""
+        starts_s, ends_s, held_s = np.array([window[:3] for window in gate.windows]).T
+        index = np.searchsorted(ends_s, arrivals.t_s)
+        meets = (arrivals.t_s >= starts_s[index]) & np.isfinite(arrivals.cost_ml)
+        t_s, speed_mps, cost_ml, cars, first_leg = (column[meets] for column in arrivals)
+        index = index[meets]
+
+        # Until it sees the green, the car must be able to stop.
+        safety = self._safety
+        stoppable_s = safety.reaction_s + speed_mps / (2 * safety.brake_mps2) + LINE_MARGIN_M / speed_mps
+        earliest_s = np.maximum(
+            starts_s[index] + gate.queue_s + stoppable_s + _START_SLACK_S, gate.not_before_s
+        )
+        margin_s = self._robust.green_margin_s
+        too_thin_s = (earliest_s - t_s).clip(0.0) + (t_s - ends_s[index] + margin_s).clip(0.0)
+
+        between_cars_s = start.headway_s + self._motion.rest_spacing_m / speed_mps.clip(
+            min(DISCHARGE_MPS, self._top_mps)
+        )
+        passing = np.minimum(cars, np.floor(1 + (held_s[index] - margin_s - t_s).clip(0.0) / between_cars_s))
+        waits_s = np.append(starts_s[1:] - ends_s[:-1], 0.0).clip(0.0, _UNKNOWN_WAIT_S)[index]
+        left_ml = (
+            (cars - passing) / start.cars * waits_s * (self._robust.time_value_mlps + _WAITING_FUEL_MLPS)
+        )
+        cost_ml = cost_ml + _MARGIN_COST_MLPS * too_thin_s + left_ml + _SPLIT_COST_ML * (passing < cars)
+        return _Beam(t_s, speed_mps, cost_ml, passing, first_leg)
+
+    def _prune(self, beam: _Beam) -> _Beam:
+        order = np.argsort(self._value_ml(beam), kind="stable")
+        cells = (beam.t_s // _CELL_S * 64 + beam.speed_mps // _CELL_MPS)[order]
+        best_of_cells = np.sort(np.unique(cells, return_index=True)[1])
+        kept = order[best_of_cells[:_BEAM_WIDTH]]
+        return _Beam(
+            beam.t_s[kept], beam.speed_mps[kept], beam.cost_ml[kept], beam.cars[kept], beam.first_leg[kept]
+        )
+
+    def _value_ml(self, beam: _Beam) -> Array:
+        """The cost so far, and that of getting back to full speed, so that speed in hand counts."""
+        short_mps = self._top_mps - beam.speed_mps
+        lost_s = short_mps * short_mps / (2 * self._motion.accel_mps2 * self._top_mps)
+        time_ml = self._robust.time_value_mlps * (beam.t_s + lost_s) + _WAITING_FUEL_MLPS * lost_s
+        return beam.cost_ml + time_ml - self._fuel.launch_ml(beam.speed_mps)

@@ -1,0 +1,56 @@
+"""The stop lines ahead and their timing, kept from the last SPaT through any outage."""
+
+from collections.abc import Mapping
+
+from agents.driver import Ego
+from agents.receiver import Receiver, SignalAhead
+from agents.robust.planner import Gate
+from agents.robust.windows import Window, red_from_s, windows_of
+from agents.schedule import Periodic
+from v2x.messages import Phase
+
+_REFRESH_S = 0.5
+_MOST_SIGNALS = 4
+_SAME_LINE_M = 3.0
+
+
+class SignalTiming:
+    def __init__(self, receiver: Receiver) -> None:
+        self._receiver = receiver
+        self._refresh = Periodic(_REFRESH_S)
+        self._known: dict[int, tuple[Mapping[int, tuple[Phase, ...]], tuple[Window, ...]]] = {}
+        self._signals: dict[int, SignalAhead] = {}
+        self.gates: list[Gate] = []
+        """Nearest first. One whose timing was never heard has no windows."""
+
+    def update(self, ego: Ego, leads: bool) -> None:
+        """A follower decodes only the next signal's SPaT."""
+        if self._refresh.due(ego.t_s) or (self.gates and self.gates[0].line_m < ego.s_m):
+            signals = self._receiver.signals_ahead(ego.s_m, _MOST_SIGNALS if leads else 1)
+            self._signals = {signal.intersection_id: signal for signal in signals}
+            self.gates = [
+                Gate(signal.intersection_id, ego.s_m + signal.distance_m, self._windows(signal))
+                for signal in signals
+            ]
+
+    def in_sight(self, ego: Ego) -> Gate | None:
+        """The gate of the signal that the camera sees, if its MAP was heard."""
+        if ego.signal is None or not self.gates:
+            return None
+        is_same = abs(self.gates[0].line_m - ego.s_m - ego.signal.distance_m) < _SAME_LINE_M
+        return self.gates[0] if is_same else None
+
+    def red_from_s(self, gate: Gate, t_s: float) -> float | None:
+        signal = self._signals[gate.intersection_id]
+        return None if signal.spat is None else red_from_s(signal.spat, signal.signal_group, t_s)
+
+    def _windows(self, signal: SignalAhead) -> tuple[Window, ...]:
+        if signal.spat is None:
+            return ()
+        known = self._known.get(signal.intersection_id)
+        if known is None or known[0] is not signal.spat.groups:
+            known = self._known[signal.intersection_id] = (
+                signal.spat.groups,
+                windows_of(signal.spat, signal.signal_group),
+            )
+        return known[1]
