@@ -1,10 +1,9 @@
 """The same nodes and the same bytes as a fleet of processes, without sockets."""
 
-from netem.channel import Channel
-
 from agents.roadside import RoadsideUnit
 from agents.settings import RoadsideSetup, VehicleSetup
 from agents.vehicle import Vehicle
+from netem.channel import Channel
 from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
 from orchestrator.plan import RunPlan
 

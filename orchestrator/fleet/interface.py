@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
-from netem.faults import Fault
-
 from agents.node import Control, Event, Observation, SignalReading
+from netem.faults import Fault
 from netem.interface import Antenna, SentFrame
 
 

@@ -1,0 +1,31 @@
+"""What the orchestrator and netem's process tell each other."""
+
+from typing import Any, NamedTuple
+
+from netem.interface import Antenna, SentFrame
+
+
+class NetemWelcome(NamedTuple):
+    setup_json: str
+    tickets: list[bytes]
+    """One for each station."""
+    orchestrator_listens_on: str
+
+
+class ChannelTick(NamedTuple):
+    t_s: float
+    antennas: list[Antenna]
+    faults_json: list[str]
+    wants_live: bool
+    lost: list[int]
+    """The places of the stations that the run goes on without."""
+
+
+class Transmitted(NamedTuple):
+    frames: list[SentFrame]
+    """A copy for the capture."""
+    live: dict[str, Any] | None
+
+
+class ChannelReport(NamedTuple):
+    summary: dict[str, Any]

@@ -1,0 +1,17 @@
+"""What the orchestrator sends its launcher: an order, then names of nodes to kill, then DONE.
+
+The launcher answers with the name of the first node that exits.
+"""
+
+from typing import NamedTuple
+
+DONE = "done"
+
+
+class LaunchOrder(NamedTuple):
+    port: int
+    names: list[str]
+    rehearsal_json: str
+    """A vehicle's setup, by which the launcher loads what the vehicles will need."""
+    controllers: list[str]
+    folder: str | None

@@ -1,0 +1,137 @@
+"""The nodes that have joined: waiting for their answers, and naming the one that fails to give one."""
+
+import time
+from collections.abc import Callable, Mapping
+
+from agents.node import Control
+from orchestrator.fleet.names import NETEM, listed
+from orchestrator.fleet.reception import CHECK_INTERVAL_S, Reception
+from v2x.errors import RunError
+from v2x.link.messages import Dismissal, Failure, Probe, Waiting
+from v2x.link.uplink import SILENCE_LIMIT_S
+from v2x.link.wire import Message
+
+OnLoss = Callable[[str, str], None]
+"""Takes a node's name and what became of it. Raises RunError if the run cannot do without."""
+
+_BLAME_THE_LINK_AFTER_S = 1.0
+"""Beyond the deadline, so that a hung node is found before those that wait for it are suspected."""
+
+
+class Members:
+    def __init__(self, reception: Reception, names: list[str]) -> None:
+        self._reception, self._hub, self._names = reception, reception.hub, names
+        self._peers = {name: reception.joined[name] for name in names}
+        self._name_of = {peer: name for name, peer in self._peers.items()}
+        self._looked_for_drops_s = time.monotonic()
+        self.lost_places: list[int] = []
+        self.is_ending = False
+        """Answers to a tick that was cut short may still come in."""
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._peers
+
+    def send(self, name: str, message: Message) -> None:
+        """A node that is gone is noticed by `gather`."""
+        if peer := self._peers.get(name):
+            self._hub.send(peer, message)
+
+    def gather(self, kinds: Mapping[str, type], deadline_s: float, on_loss: OnLoss) -> dict[str, Message]:
+        """One message of the given kind from each node named, but for those that are lost."""
+        answers: dict[str, Message] = {}
+        due = self._peers.keys() & kinds.keys()
+        wait = _Wait()
+        while due:
+            if received := self._hub.receive():
+                peer, message = received
+                if (name := self._name_of.get(peer)) is None:
+                    self._reception.answer(peer, message)
+                elif name in due and type(message) is kinds[name] and _is_sound(message):
+                    answers[name] = message
+                    due.remove(name)
+                    wait.hear(name)
+                elif name in self._peers:
+                    self._take_aside(name, message, wait, on_loss)
+                    due &= self._peers.keys()
+            if due and wait.is_check_due():
+                for name, fate in self._culprits(due, wait, deadline_s).items():
+                    self._lose(name, fate, wait, on_loss)
+                due &= self._peers.keys()
+        if time.monotonic() - self._looked_for_drops_s > CHECK_INTERVAL_S:
+            self._looked_for_drops_s = time.monotonic()
+            self._hub.log_dropped_connections()
+        return answers
+
+    def _take_aside(self, name: str, message: Message, wait: "_Wait", on_loss: OnLoss) -> None:
+        if isinstance(message, Waiting):
+            wait.hear(name)
+            if name == NETEM:
+                wait.netem_misses = [
+                    self._names[place] for place in message.stations if self._is_place(place)
+                ]
+        elif isinstance(message, Failure) and message.is_crash:
+            self._lose(name, f"crashed ({message.text})", wait, on_loss)
+        elif isinstance(message, Failure):
+            del self._peers[name]
+            raise RunError(message.text)
+        elif not self.is_ending:
+            self._hub.log_refusal(f"a message that is malformed or out of turn from {name}")
+
+    def _culprits(self, due: set[str], wait: "_Wait", deadline_s: float) -> dict[str, str]:
+        """Whoever merely waits for another node answers a probe, so the silent one is at fault."""
+        probe = Probe(self.lost_places)
+        suspects = [name for name in self._peers if name in due or name in wait.netem_misses]
+        if gone := [name for name, peer in self._peers.items() if not self._hub.send(peer, probe)]:
+            if len(gone) == len(self._peers) > 1:
+                self._peers.clear()
+                raise RunError(
+                    f"Every node has left ({listed(gone)}), as they do when the network is down or "
+                    f"the orchestrator is frozen for {SILENCE_LIMIT_S} s."
+                )
+            return dict.fromkeys(gone, "died")
+        if silent := [name for name in self._peers if wait.silence_s(name) >= deadline_s]:
+            return dict.fromkeys(silent, f"hangs (no answer within {deadline_s:g} s, nodes.deadline_s)")
+        if wait.stuck_s < deadline_s + _BLAME_THE_LINK_AFTER_S:
+            return {}
+        if cut_off := [name for name in suspects if name in wait.netem_misses]:
+            return dict.fromkeys(cut_off, "cannot reach netem")
+        return dict.fromkeys(suspects, f"gave no valid answer within {deadline_s:g} s")
+
+    def _lose(self, name: str, fate: str, wait: "_Wait", on_loss: OnLoss) -> None:
+        self.send(name, Dismissal(f"The run has given up {name}: it {fate}.", is_error=True))
+        del self._peers[name]
+        self.lost_places.append(self._names.index(name))
+        wait.stuck_s = 0.0
+        on_loss(name, fate)
+
+    def _is_place(self, place: int) -> bool:
+        return 0 <= place < len(self._names)
+
+
+class _Wait:
+    """Counts only the time in which the orchestrator was listening, so its own stall blames nobody."""
+
+    def __init__(self) -> None:
+        self.netem_misses: list[str] = []
+        self.stuck_s = self._listened_s = 0.0
+        self._checked_s = time.monotonic()
+        self._heard_s: dict[str, float] = {}
+
+    def hear(self, name: str) -> None:
+        self._heard_s[name] = self._listened_s
+
+    def silence_s(self, name: str) -> float:
+        return self._listened_s - self._heard_s.get(name, 0.0)
+
+    def is_check_due(self) -> bool:
+        passed_s = time.monotonic() - self._checked_s
+        if passed_s < CHECK_INTERVAL_S:
+            return False
+        self._checked_s += passed_s
+        self._listened_s += min(passed_s, 2 * CHECK_INTERVAL_S)
+        self.stuck_s += min(passed_s, 2 * CHECK_INTERVAL_S)
+        return True
+
+
+def _is_sound(message: Message) -> bool:
+    return not isinstance(message, Control) or all("type" in event for event in message.events)

@@ -1,0 +1,24 @@
+"""How nodes are named: `netem`, `vehicle-3`, `rsu-0`."""
+
+NETEM, VEHICLE, RSU = "netem", "vehicle", "rsu"
+DEFAULT_PORT = 5800
+
+
+def node_names(vehicles: int, roadside_units: int) -> list[str]:
+    """Stations in their usual order, then netem."""
+    return [
+        *(f"{VEHICLE}-{number}" for number in range(vehicles)),
+        *(f"{RSU}-{number}" for number in range(roadside_units)),
+        NETEM,
+    ]
+
+
+def split_name(name: str) -> tuple[str, int | None]:
+    """The role, and the number if there is one."""
+    role, _, number = name.rpartition("-")
+    return (role, int(number)) if number.isdecimal() and len(number) < 10 else (name, None)
+
+
+def listed(names: list[str]) -> str:
+    shown = 6
+    return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if len(names) > shown else "")

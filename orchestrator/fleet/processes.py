@@ -1,0 +1,108 @@
+"""A fleet of processes on this machine, started and reaped through a launcher."""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+from multiprocessing.connection import Pipe
+from pathlib import Path
+
+from agents.permission import named_controller
+from orchestrator.fleet.interface import FleetReport
+from orchestrator.fleet.launch_order import DONE, LaunchOrder
+from orchestrator.fleet.linked import START_DEADLINE_S, LinkedFleet
+from orchestrator.fleet.reception import Reception
+from orchestrator.plan import RunPlan
+from v2x.errors import RunError
+from v2x.link.address import LOOPBACK, Address
+
+_REAP_S = 5.0
+
+
+class ProcessFleet(LinkedFleet):
+    def __init__(self, plan: RunPlan, folder: Path | None) -> None:
+        wait_s = max(START_DEADLINE_S, plan.scenario.nodes.deadline_s)
+        super().__init__(plan, Reception(Address(LOOPBACK, 0)), wait_s)
+        self._folder = folder
+        self._launcher: subprocess.Popen[bytes] | None = None
+        self._pipe, self._launchers_end = Pipe()
+
+    def start(self) -> None:
+        controller = named_controller(self._plan.scenario)
+        order = LaunchOrder(
+            port=self._reception.hub.address.port,
+            names=self.names,
+            rehearsal_json=self._plan.setups[0].model_dump_json(),
+            controllers=[] if controller is None else [str(controller)],
+            folder=str(self._folder.absolute()) if self._folder else None,
+        )
+        descriptor = self._launchers_end.fileno()
+        try:
+            self._launcher = subprocess.Popen(
+                # -P keeps a stranger's `agents` or `orchestrator` in the current folder off the path.
+                [sys.executable, "-P", "-m", "orchestrator.fleet.launcher", str(descriptor)],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[descriptor],
+                env=_launcher_environment(),
+                # A group of their own: Ctrl-C reaches the orchestrator alone, and it ends them in order.
+                process_group=0,
+            )
+        except OSError as error:
+            raise RunError(f"The nodes cannot be started ({error.strerror}). Try --in-process.") from None
+        self._launchers_end.close()
+        self._tell_launcher(json.dumps(order))
+        super().start()
+
+    def finish(self) -> FleetReport:
+        try:
+            return super().finish()
+        finally:
+            self._reception.close()
+            self._reap()
+            self._pipe.close()
+            self._launchers_end.close()
+
+    def _check_on_absentees(self) -> None:
+        if self._pipe.poll():
+            try:
+                name = self._pipe.recv_bytes().decode()
+            except (EOFError, OSError):
+                name = "The launcher of the nodes"
+            raise RunError(f"{name} died before the first tick.")
+
+    def _give_up(self, name: str, fate: str) -> None:
+        self._tell_launcher(name)
+
+    def _tell_launcher(self, text: str) -> None:
+        with contextlib.suppress(OSError):
+            self._pipe.send_bytes(text.encode())
+
+    def _reap(self) -> None:
+        if not (launcher := self._launcher):
+            return
+        if self._members:
+            self._tell_launcher(DONE)
+        else:
+            launcher.terminate()
+        try:
+            has_reaped_all = launcher.wait(_REAP_S) == 0
+        except subprocess.TimeoutExpired:
+            has_reaped_all = False
+        if not has_reaped_all:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(launcher.pid, signal.SIGKILL)
+        launcher.wait()
+
+
+def _launcher_environment() -> dict[str, str]:
+    return {
+        "OPENBLAS_NUM_THREADS": "1",
+        "OMP_NUM_THREADS": "1",
+        **os.environ,
+        # The nodes import what the orchestrator would: this platoonlab, and the user's modules.
+        "PYTHONPATH": os.pathsep.join(sys.path),
+        # Or setproctitle would write over what /proc shows of the environment.
+        "SPT_NOENV": "1",
+    }

@@ -1,0 +1,1 @@
+"""ZeroMQ plumbing: addresses, keys, messages, and the two ends of a connection."""

@@ -1,0 +1,46 @@
+"""Where a socket listens or connects."""
+
+import ipaddress
+import re
+import socket
+from typing import NamedTuple
+
+from v2x.errors import InputError
+
+LOOPBACK = "127.0.0.1"
+EVERY_INTERFACE = "0.0.0.0"
+
+_FORM = re.compile(r"(?:tcp://)?(?P<host>[a-z0-9_][a-z0-9_.-]*|\*)?(?::(?P<port>[0-9]{1,5}))?", re.IGNORECASE)
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+    """For listening, 0 takes a free one."""
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+    @property
+    def endpoint(self) -> str:
+        return f"tcp://{self}"
+
+
+def parse_address(text: str, option: str, default_port: int) -> Address:
+    parts = _FORM.fullmatch(text.strip())
+    if not parts or int(parts["port"] or 0) > 65535 or not (parts["host"] or parts["port"]):
+        raise InputError(f"{option} {text}: write HOST or HOST:PORT, with a name or an IPv4 address.")
+    host = EVERY_INTERFACE if parts["host"] == "*" else parts["host"] or LOOPBACK
+    return Address(host, int(parts["port"] or default_port))
+
+
+def is_loopback(ip: str) -> bool:
+    return ipaddress.ip_address(ip).is_loopback
+
+
+def own_ip_towards(address: Address) -> str:
+    """The address of the interface that leads there. Connecting a UDP socket sends nothing."""
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.connect(address)
+        ip: str = probe.getsockname()[0]
+    return ip

@@ -1,0 +1,75 @@
+"""The messages that every kind of node knows. Those of a tick belong to the package that answers them."""
+
+from typing import NamedTuple
+
+# Joining, in the order of their use.
+
+
+class Hello(NamedTuple):
+    protocol: int
+    version: str
+    role: str
+    number: int | None
+    """None takes the lowest that is free."""
+
+
+class Dismissal(NamedTuple):
+    """Instead of a welcome: the node has no place in the run."""
+
+    reason: str
+    is_error: bool
+
+
+class RadioAccess(NamedTuple):
+    """How a station reaches netem."""
+
+    host: str | None
+    """None for the orchestrator's host, by whatever address the station knows it."""
+    port: int
+    public_key: bytes | None
+    ticket: bytes = b""
+    """A secret by which netem tells this station from all others."""
+
+
+class TuneIn(NamedTuple):
+    ticket: bytes
+
+
+class Ready(NamedTuple):
+    pass
+
+
+# The radio plane.
+
+
+class Frames(NamedTuple):
+    """A station's inbox or outbox for one tick."""
+
+    frames: list[bytes]
+
+
+# At any time.
+
+
+class Probe(NamedTuple):
+    """Sent while a tick is late, to tell the node that holds it up from those that wait for it."""
+
+    lost: list[int]
+    """The places of the stations that the run goes on without."""
+
+
+class Waiting(NamedTuple):
+    """The answer to a probe."""
+
+    stations: list[int]
+    """From netem: the places of those it has yet to hear from."""
+
+
+class Failure(NamedTuple):
+    text: str
+    is_crash: bool
+    """False for an error whose text was written for the user."""
+
+
+class Finish(NamedTuple):
+    """The run is over: report, then leave when the orchestrator hangs up."""

@@ -1,0 +1,173 @@
+"""A node's connection to its orchestrator, and the watchdog that ends the node when that is gone."""
+
+import contextlib
+import logging
+import os
+import sys
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from typing import NoReturn
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from v2x.errors import InputError, RunError
+from v2x.link.address import Address
+from v2x.link.hub import HANDSHAKE_FAILURES
+from v2x.link.keys import Keys
+from v2x.link.messages import Dismissal, Failure, Finish, Hello, Probe, Waiting
+from v2x.link.wire import PROTOCOL, M, MalformedError, Message, Reader, pack
+from v2x.version import VERSION
+
+SILENCE_LIMIT_S = 10
+"""ZeroMQ's own thread answers heartbeats, so a paused or busy orchestrator is not silent. A frozen one is."""
+EXIT_ABANDONED = 3
+GLANCE_S = 0.1
+"""How often a node that waits on the radio looks whether its orchestrator wants something."""
+
+_HEARTBEAT_MS = 1000
+_REFUSED_FOR_S = 5.0
+_LAST_WORDS_S = 0.5
+_ANY_TIME = Reader[Probe | Finish | Dismissal](Probe, Finish, Dismissal)
+
+_log = logging.getLogger(__name__)
+
+
+class FinishedError(Exception):
+    """The orchestrator has ended the run."""
+
+
+class DismissedError(Exception):
+    """The run has no need of this node, and nothing is wrong."""
+
+
+class Uplink:
+    def __init__(self, address: Address, keys: Keys | None, wait_s: float) -> None:
+        """Keeps trying for `wait_s`, so that the orchestrator may start later."""
+        self.address, self.keys = address, keys
+        self._context = zmq.Context()
+        self._socket = self._dealer(keys)
+        self._socket.heartbeat_ivl, self._socket.heartbeat_timeout = _HEARTBEAT_MS, SILENCE_LIMIT_S * 1000
+        self._reported = threading.Event()
+        self._hung_up = threading.Event()
+        self._monitor = self._socket.get_monitor_socket(
+            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | HANDSHAKE_FAILURES
+        )
+        self._socket.connect(address.endpoint)
+        self._await_handshake(wait_s)
+        threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
+
+    def greet(self, role: str, number: int | None) -> None:
+        self.send(Hello(PROTOCOL, VERSION, role, number))
+
+    def send(self, message: Message) -> None:
+        self._socket.send(pack(message))
+
+    def receive(self, reader: Reader[M]) -> M:
+        """Waits as long as it takes. Raises FinishedError when the run is over."""
+        while True:
+            data = self._socket.recv()
+            try:
+                return reader.read(data)
+            except MalformedError:
+                self._obey(data, ())
+
+    def glance(self, waiting_for: Sequence[int] = ()) -> Probe | None:
+        """For a node that is waiting on another socket. Raises FinishedError when the run is over."""
+        probe = None
+        while self._socket.poll(0):
+            probe = self._obey(self._socket.recv(), waiting_for)
+        return probe
+
+    def connect_beside(self, address: Address, server_key: bytes | None) -> "zmq.Socket[bytes]":
+        """A second connection, as well protected as this one."""
+        dealer = self._dealer(self.keys._replace(trusted=server_key or b"") if self.keys else None)
+        dealer.rcvtimeo = round(GLANCE_S * 1000)
+        dealer.connect(address.endpoint)
+        return dealer
+
+    def report(self, message: Message) -> None:
+        """A node's last message. It stays until the hang-up, so that no exit is taken for a death."""
+        self._reported.set()
+        self.send(message)
+        self._hung_up.wait()
+
+    @contextlib.contextmanager
+    def forwarding_errors(self) -> Iterator[None]:
+        """What goes wrong inside is raised here, and told to the user at the orchestrator too."""
+        try:
+            yield
+        except FinishedError:
+            return
+        except DismissedError:
+            raise
+        except (InputError, RunError) as error:
+            self._send_last(Failure(str(error), is_crash=False))
+            raise
+        except Exception as error:
+            self._send_last(Failure(f"{type(error).__name__}: {error}", is_crash=True))
+            raise
+
+    def _send_last(self, failure: Failure) -> None:
+        self._reported.set()
+        self.send(failure._replace(text=failure.text.encode(errors="replace").decode()))
+        self._hung_up.wait(_LAST_WORDS_S)
+
+    def _obey(self, data: bytes, waiting_for: Sequence[int]) -> Probe:
+        try:
+            order = _ANY_TIME.read(data)
+        except MalformedError as error:
+            raise RunError(f"The orchestrator at {self.address} sent {error}.") from None
+        if isinstance(order, Finish):
+            raise FinishedError
+        if isinstance(order, Dismissal):
+            self._reported.set()
+            raise InputError(order.reason) if order.is_error else DismissedError(order.reason)
+        self.send(Waiting(list(waiting_for)))
+        return order
+
+    def _dealer(self, keys: Keys | None) -> "zmq.Socket[bytes]":
+        dealer = self._context.socket(zmq.DEALER)
+        dealer.linger = 0
+        if keys:
+            dealer.curve_publickey, dealer.curve_secretkey, dealer.curve_serverkey = keys
+        return dealer
+
+    def _await_handshake(self, wait_s: float) -> None:
+        give_up_s, refused = time.monotonic() + wait_s, False
+        while (left_s := give_up_s - time.monotonic()) > 0:
+            if not self._monitor.poll(round(left_s * 1000)):
+                break
+            event = recv_monitor_message(self._monitor)["event"]
+            if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
+                return
+            if event & HANDSHAKE_FAILURES and not refused:
+                give_up_s, refused = min(give_up_s, time.monotonic() + _REFUSED_FOR_S), True
+        if refused:
+            raise InputError(
+                f"{self.address} refuses this node's key, or is no `platoonlab node orchestrator`. "
+                "Check --connect, and copy node.key from the orchestrator's host."
+            )
+        raise RunError(
+            f"No orchestrator answered at {self.address} within {wait_s:g} s. "
+            "Start one, or check --connect and the orchestrator's --listen."
+        )
+
+    def _watch(self) -> None:
+        """In a thread, so that it also ends a node whose controller is stuck in a loop."""
+        while recv_monitor_message(self._monitor)["event"] != zmq.EVENT_DISCONNECTED:
+            pass
+        self._hung_up.set()
+        # The last message may still wait to be read.
+        if not self._reported.wait(_LAST_WORDS_S):
+            _log.error("Error: the orchestrator at %s is gone.", self.address)
+            leave(EXIT_ABANDONED)
+
+
+def leave(exit_code: int) -> NoReturn:
+    """End this process from any thread, whatever the others are doing."""
+    with contextlib.suppress(OSError, ValueError, RuntimeError):
+        sys.stdout.flush()
+        sys.stderr.flush()
+    os._exit(exit_code)
