@@ -1,0 +1,61 @@
+"""`platoonlab compare`."""
+
+from typing import Annotated, get_args
+
+import typer
+
+from orchestrator.commands import options
+
+
+def compare(
+    scenario: options.ScenarioName = "ring",
+    strategies: Annotated[
+        list[str] | None,
+        typer.Option("--strategy", metavar="S", help="Only this strategy and the baseline. May be repeated."),
+    ] = None,
+    loss: options.Loss = None,
+    seed: options.Seed = None,
+    assignments: options.Assignments = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    in_process: options.InProcess = False,
+) -> None:
+    """Drive one scenario with every strategy: a run folder each, one table and one report."""
+    from agents.settings import Strategy
+    from orchestrator.plan import plan_run
+    from orchestrator.record.folder import CHECKPOINT, SUMMARY, check_free, new_folder
+    from orchestrator.report.comparison_page import compared_folders, write_comparison_report
+    from orchestrator.report.run_page import write_run_report
+    from orchestrator.runner import Destination, choose_fleet
+    from orchestrator.scenario.loading import with_overrides
+    from orchestrator.terminal.conduct import conduct, exit_unless_scored
+    from orchestrator.terminal.table import print_table
+    from v2x.errors import InputError
+
+    # Loaded once, since the file may be a pipe.
+    chosen = options.chosen_scenario(scenario, None, loss, seed, assignments)
+    scenarios = [
+        with_overrides(chosen, {"strategy": name})
+        for name in ("baseline", *(strategies or get_args(Strategy)))
+    ]
+    plans = {each.strategy: plan_run(each) for each in scenarios}
+    if out:
+        check_free(out, force)
+        if (out / SUMMARY).exists() or (out / CHECKPOINT).exists():
+            raise InputError(f"{out}: holds a single run, whose report would be lost. Choose another --out.")
+        if stale := [run.name for run in compared_folders(out) if run.name not in plans]:
+            raise InputError(
+                f"{out}: holds an earlier run of {stale[0]}. Remove it, or choose another --out."
+            )
+    folder = out or new_folder(f"{chosen.name}-compare")
+    outcomes = []
+    for strategy, plan in plans.items():
+        outcomes.append(conduct(plan, Destination(folder / strategy, force), choose_fleet(in_process)))
+        write_run_report(folder / strategy)
+        if outcomes[-1].summary["status"] == "interrupted":
+            break
+    print_table([outcome.summary for outcome in outcomes])
+    report = write_comparison_report(folder, [folder / outcome.summary["strategy"] for outcome in outcomes])
+    typer.echo(f"Report: {report}")
+    for outcome in reversed(outcomes):
+        exit_unless_scored(outcome)

@@ -1,0 +1,126 @@
+"""Reading a run folder back, however the run ended."""
+
+import csv
+import itertools
+import json
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from orchestrator.record import folder as names
+from orchestrator.scenario import yaml_file
+from v2x.errors import InputError
+from v2x.inputs.text import read_text
+
+MAX_JSON_BYTES = 2**28
+
+_NEAR_S = 3.0
+_TEXT_COLUMNS = ("mode",)
+
+
+class SignalPhase(NamedTuple):
+    signal: int
+    colour: str
+    from_s: float
+    until_s: float
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    t_s: NDArray[np.float64]
+    columns: dict[str, NDArray[Any]]
+    """Those of trajectories.csv, each with a row a tick and a column a vehicle. An empty cell is NaN."""
+    thinned: bool
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        return self.columns[column]
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    folder: Path
+    summary: dict[str, Any]
+
+    def settings(self) -> dict[str, Any]:
+        """Unvalidated, so that a run can be read where its controller or its world is not installed."""
+        path = self.folder / names.SCENARIO
+        return yaml_file.read_mapping(path) if path.exists() else {}
+
+    def layout(self) -> dict[str, Any]:
+        layout: dict[str, Any] = json.loads((self.folder / names.LAYOUT).read_bytes())
+        return layout
+
+    def events(self) -> list[dict[str, Any]]:
+        return [json.loads(line) for line in self._whole_lines(names.EVENTS)]
+
+    def signal_phases(self, until_s: float) -> list[SignalPhase]:
+        phases = []
+        next_change_s: dict[str, float] = {}
+        for change in reversed(list(csv.DictReader(self._whole_lines(names.SIGNALS)))):
+            signal, from_s = change["signal"], float(change["t"])
+            ends_s = next_change_s.get(signal, until_s)
+            phases.append(SignalPhase(int(signal), change["colour"], from_s, ends_s))
+            next_change_s[signal] = from_s
+        return phases[::-1]
+
+    def trajectories(self, most_rows: int | None = None, detail_at_s: Sequence[float] = ()) -> Trajectories:
+        """Thinned evenly to about `most_rows`, but for the last tick and those near `detail_at_s`."""
+        vehicles = len(self.summary["vehicles"])
+        ticks = max(0, sum(1 for _ in self._whole_lines(names.TRAJECTORIES)) - 1) // vehicles
+        stride = max(1, math.ceil(ticks * vehicles / most_rows)) if most_rows else 1
+        lines = self._whole_lines(names.TRAJECTORIES)
+        header = next(lines, "t").rstrip().split(",")
+        rows: list[list[str]] = []
+        for tick in range(ticks):
+            block = list(itertools.islice(lines, vehicles))
+            t_s = float(block[0].partition(",")[0])
+            if (
+                tick % stride == 0
+                or tick == ticks - 1
+                or any(abs(t_s - at_s) <= _NEAR_S for at_s in detail_at_s)
+            ):
+                rows += (line.rstrip().split(",") for line in block)
+        cells = zip(*rows, strict=True) if rows else [() for _ in header]
+        columns = {
+            name: _column(name, texts).reshape(-1, vehicles)
+            for name, texts in zip(header, cells, strict=True)
+        }
+        return Trajectories(columns["t"][:, 0], columns, stride > 1)
+
+    def _whole_lines(self, name: str) -> Iterator[str]:
+        """A power cut can leave half a line, and a run that broke early no file at all."""
+        if (self.folder / name).exists():
+            with (self.folder / name).open(encoding="utf-8-sig") as file:
+                yield from (line for line in file if line.endswith("\n") and line.strip())
+
+
+def read_run(folder: Path) -> RunRecord:
+    for name in (names.SUMMARY, names.CHECKPOINT):
+        if (folder / name).is_file():
+            return RunRecord(folder, read_versioned_json(folder / name, names.RUN_FORMAT))
+    raise InputError(f"{folder}: holds no {names.SUMMARY}. Name the folder of a run.")
+
+
+def read_versioned_json(path: Path, known_format: int) -> dict[str, Any]:
+    try:
+        data: dict[str, Any] = json.loads(read_text(path, MAX_JSON_BYTES))
+        is_later = data["format"] > known_format
+    except (json.JSONDecodeError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{path}: is damaged, or not platoonlab's. Restore it, or run again.") from None
+    if is_later:
+        raise InputError(
+            f"{path}: has format {data['format']}, and this platoonlab reads format {known_format}. "
+            "Upgrade platoonlab to read it."
+        )
+    return data
+
+
+def _column(name: str, texts: Sequence[str]) -> NDArray[Any]:
+    if name in _TEXT_COLUMNS:
+        return np.array(texts, dtype=str)
+    return np.array([float(text) if text else math.nan for text in texts])

@@ -1,0 +1,1 @@
+"""Self-contained HTML reports of a run, a comparison and a study."""

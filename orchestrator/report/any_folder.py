@@ -1,0 +1,40 @@
+"""The report of whatever a folder holds."""
+
+from pathlib import Path
+
+from orchestrator.record.folder import CHECKPOINT, SUMMARY, promote_checkpoint
+from orchestrator.report.comparison_page import compared_folders, write_comparison_report
+from orchestrator.report.run_page import write_run_report
+from orchestrator.report.study_page import write_study_report
+from orchestrator.study.folder import DESIGN
+from v2x.errors import InputError
+
+
+def write_report(folder: Path) -> Path:
+    try:
+        if (folder / DESIGN).exists():
+            return write_study_report(folder)
+        if (folder / SUMMARY).exists() or (folder / CHECKPOINT).exists():
+            return _redraw_run(folder)
+        if runs := compared_folders(folder):
+            for run in runs:
+                _redraw_run(run)
+            return write_comparison_report(folder, runs)
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder}: cannot be read ({error.strerror}). Restore it."
+        ) from None
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{folder}: its files are not as platoonlab wrote them ({type(error).__name__}: {error}). "
+            "Restore them, or run again."
+        ) from None
+    problem = "holds no run, comparison or study" if folder.is_dir() else "is not a folder"
+    raise InputError(f"{folder}: {problem}. Name a folder that `run`, `compare` or `study` wrote.")
+
+
+def _redraw_run(folder: Path) -> Path:
+    promote_checkpoint(folder)
+    return write_run_report(folder)

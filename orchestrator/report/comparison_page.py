@@ -1,0 +1,97 @@
+"""report.html of several strategies on one scenario."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.settings import Strategy
+from orchestrator.record.folder import CHECKPOINT, REPORT, SUMMARY
+from orchestrator.record.reading import RunRecord, Trajectories, read_run
+from orchestrator.report import score_tables
+from orchestrator.report.drawing import STRATEGY_COLOURS, Chart, chart, house_style
+from orchestrator.report.motion_charts import KMH_PER_MPS
+from orchestrator.report.page import Table, write_page
+from orchestrator.report.time_axes import legend_above, line_key, time_figure
+from orchestrator.report.time_space import time_space_figure
+from orchestrator.scoring.headlines import headline_rows
+from v2x.errors import InputError
+
+_MOST_ROWS = 30_000
+
+
+def compared_folders(folder: Path) -> list[Path]:
+    """A comparison is a folder with a run folder for each strategy."""
+    runs = [folder / strategy for strategy in get_args(Strategy)]
+    return [run for run in runs if (run / SUMMARY).exists() or (run / CHECKPOINT).exists()]
+
+
+def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
+    records = {run.name: read_run(run) for run in runs}
+    _check_same_scenario(folder, records)
+    summaries = [record.summary for record in records.values()]
+    driven = {name: record.trajectories(_MOST_ROWS) for name, record in records.items()}
+    driven = {name: cars for name, cars in driven.items() if len(cars.t_s) > 1}
+    with house_style():
+        charts = _charts(records, driven) if driven else []
+    return write_page(
+        folder,
+        "comparison.html",
+        summary=summaries[0],
+        description=next(iter(records.values())).settings().get("description"),
+        caveats={
+            name: text for name, record in records.items() if (text := score_tables.caveat(record.summary))
+        },
+        table=Table(["", *records], headline_rows(summaries) + score_tables.further_rows(summaries)),
+        links={name: f"{name}/{REPORT}" for name in records},
+        charts=charts,
+    )
+
+
+def _check_same_scenario(folder: Path, records: Mapping[str, RunRecord]) -> None:
+    first, *others = [settings for record in records.values() if (settings := record.settings())] or [{}]
+    for other in others:
+        if differing := [key for key in first if key != "strategy" and first[key] != other.get(key)]:
+            raise InputError(
+                f"{folder}: its runs differ in '{differing[0]}', so they cannot be compared. "
+                "Name one run's folder, or run `platoonlab compare`."
+            )
+
+
+def _charts(records: Mapping[str, RunRecord], driven: Mapping[str, Trajectories]) -> list[Chart]:
+    until_s = max(cars.t_s[-1] for cars in driven.values())
+
+    def side_by_side(
+        title: str, caption: str, label: str, series: Callable[[Trajectories], NDArray[np.float64]]
+    ) -> Chart:
+        figure, axes = time_figure(label, until_s)
+        for name, cars in driven.items():
+            axes.plot(cars.t_s, series(cars), color=STRATEGY_COLOURS[name], linewidth=1.6)
+        axes.set_ylim(bottom=0)
+        legend_above(axes, [line_key(name, STRATEGY_COLOURS[name]) for name in driven])
+        return chart(title, caption, figure)
+
+    charts = [
+        side_by_side(
+            "Cumulative fuel",
+            "The whole fleet's, each car counted over its own trip.",
+            "Fuel (mL)",
+            lambda cars: cars["fuel"].sum(axis=1),
+        ),
+        side_by_side(
+            "Speed", "Of the first car.", "Speed (km/h)", lambda cars: cars["speed"][:, 0] * KMH_PER_MPS
+        ),
+        side_by_side(
+            "Least gap",
+            "Between any two cars, bumper to bumper.",
+            "Gap (m)",
+            lambda cars: np.fmin.reduce(cars["gap"], axis=1),
+        ),
+    ]
+    for name, cars in driven.items():
+        figure = time_space_figure(records[name], cars, height_in=4.0)
+        figure.axes[0].set_xlim(0, until_s)
+        charts.append(chart(f"Time and space: {name}", "", figure))
+    return charts

@@ -1,0 +1,50 @@
+"""Events, as a reader is told them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+HARMS = ("collision", "red_violation")
+MOST_LISTED = 300
+
+
+class Moment(NamedTuple):
+    t_s: float
+    kind: str
+    vehicle: int | None
+    text: str
+    harmful: bool
+
+
+def moments(events: Sequence[Mapping[str, Any]]) -> list[Moment]:
+    """In order of time. Of too many, collisions and violations are kept first, then faults."""
+    kept = sorted(events, key=lambda event: (event["type"] not in HARMS, event["type"] != "fault"))
+    return [
+        Moment(event["t"], event["type"], event.get("vehicle"), _tell(event), event["type"] in HARMS)
+        for event in sorted(kept[:MOST_LISTED], key=lambda event: event["t"])
+    ]
+
+
+def _tell(event: Mapping[str, Any]) -> str:
+    match event:
+        case {"type": "collision", "vehicle": vehicle, "other": other, "impact_mps": impact_mps}:
+            return f"Car {vehicle} hits car {other} at {impact_mps:.1f} m/s"
+        case {"type": "red_violation", "vehicle": vehicle, "signal": signal}:
+            return f"Car {vehicle} crosses signal {signal} on red"
+        case {"type": "split", "front": front, "rear": rear}:
+            return f"Split into {_cars(front)} and {_cars(rear)}"
+        case {"type": "fault", "fault": fault}:
+            return f"Fault: {fault}"
+    what = event["type"].replace("_", " ")
+    details = ", ".join(
+        f"{key.replace('_', ' ')} {_cars(value) if isinstance(value, list) else value}"
+        for key, value in event.items()
+        if key not in ("t", "type", "vehicle") and value is not None
+    )
+    subject = f"Car {event['vehicle']}: {what}" if "vehicle" in event else what.capitalize()
+    return f"{subject} ({details})" if details else subject
+
+
+def _cars(numbers: Sequence[int]) -> str:
+    if len(numbers) > 2 and list(numbers) == list(range(numbers[0], numbers[-1] + 1)):
+        return f"{numbers[0]}–{numbers[-1]}"
+    return ", ".join(map(str, numbers))

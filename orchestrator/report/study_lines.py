@@ -1,0 +1,152 @@
+"""Every measure against one varied key. Other keys split the lines or the figures, and are never pooled."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from orchestrator.report.drawing import MUTED, PALETTE, STRATEGY_COLOURS
+from orchestrator.report.study_tables import settings_text
+from orchestrator.study.design import Axis, Cell, cell_text
+from orchestrator.study.estimates import MEASURES, SAVING, Measure, Point
+
+_STYLES = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"))
+_MOST_TICKS = 7
+_LONGEST_TICK = 24
+
+
+class Split(NamedTuple):
+    """What tells the other keys' values apart."""
+
+    by_colour: Axis
+    by_style: list[Axis]
+    by_figure: list[Axis]
+
+
+class _Line(NamedTuple):
+    label: str
+    look: dict[str, Any]
+    points: list[Point]
+
+
+def split_others(along: Axis, axes: Sequence[Axis]) -> Split:
+    """Colour tells the strategy, unless another key has too many values for line styles."""
+    strategy, *others = [axes[0], *(axis for axis in axes[1:] if axis is not along and len(axis.values) > 1)]
+    by_colour = strategy
+    if others and (len(strategy.values) == 1 or _count(others) > len(_STYLES)):
+        fitting = [axis for axis in others if len(axis.values) <= len(PALETTE)]
+        by_colour = max(fitting, key=lambda axis: len(axis.values), default=strategy)
+    split = Split(by_colour, [], [])
+    for axis in (strategy, *others):
+        if axis is not by_colour:
+            fits = _count([*split.by_style, axis]) <= len(_STYLES)
+            (split.by_style if fits else split.by_figure).append(axis)
+    return split
+
+
+def each_setting(axes: Sequence[Axis]) -> Iterator[dict[str, Cell]]:
+    for values in itertools.product(*(axis.values for axis in axes)):
+        yield {axis.key: value for axis, value in zip(axes, values, strict=True)}
+
+
+def having(points: Sequence[Point], setting: Mapping[str, Cell]) -> list[Point]:
+    return [point for point in points if setting.items() <= point.values.items()]
+
+
+def tick_text(value: Cell) -> str:
+    text = "".join(filter(str.isprintable, cell_text(value)))
+    return text if len(text) <= _LONGEST_TICK else f"{text[:8]}…{text[9 - _LONGEST_TICK :]}"
+
+
+def line_figure(along: Axis, split: Split, points: Sequence[Point]) -> Figure:
+    lines = list(_lines(split, points))
+    figure = Figure(figsize=(10.5, 5.2 + 0.2 * (len(lines) // 4)), layout="constrained")
+    for axes, measure in zip(figure.subplots(2, len(MEASURES) // 2).flat, MEASURES, strict=True):
+        for index, line in enumerate(lines):
+            _draw(axes, along, measure, line, (index - (len(lines) - 1) / 2) / max(4, len(lines)))
+        _label(axes, along, measure)
+    keys = [Line2D([], [], label=line.label, **line.look) for line in lines]
+    if any(0 < point.finished < len(point.scored) for point in points):
+        hollow: dict[str, Any] = {"marker": "o", "linestyle": "", "color": MUTED, "markerfacecolor": "white"}
+        keys.append(Line2D([], [], label="some runs did not finish", markersize=4, **hollow))
+    longest = max(len(str(key.get_label())) for key in keys)
+    figure.legend(
+        handles=keys, loc="outside upper center", ncols=max(1, 135 // (longest + 8)), handlelength=2.8
+    )
+    return figure
+
+
+def _count(axes: Sequence[Axis]) -> int:
+    return math.prod(len(axis.values) for axis in axes)
+
+
+def _colours(axis: Axis) -> Sequence[str]:
+    if axis.key == "strategy":
+        return [STRATEGY_COLOURS[str(value)] for value in axis.values]
+    if axis.is_numeric and len(axis.values) > 2:
+        ranks = np.argsort(np.argsort(axis.values))
+        return [to_hex(colormaps["viridis"](0.85 * rank / ranks.max())) for rank in ranks]
+    return PALETTE
+
+
+def _lines(split: Split, points: Sequence[Point]) -> Iterator[_Line]:
+    for value, colour in zip(split.by_colour.values, _colours(split.by_colour), strict=False):
+        for styled, (dashes, marker) in zip(each_setting(split.by_style), _STYLES, strict=False):
+            setting = {split.by_colour.key: value, **styled}
+            shown = {
+                key: tick_text(setting[key]) for key in sorted(setting, key=lambda key: key != "strategy")
+            }
+            look = {"color": colour, "linestyle": dashes, "marker": marker, "markersize": 4}
+            yield _Line(settings_text(shown), look, having(points, setting))
+
+
+def _places(along: Axis) -> dict[Cell, float]:
+    return {value: float(value) if along.is_numeric else index for index, value in enumerate(along.values)}
+
+
+def _draw(axes: Axes, along: Axis, measure: Measure, line: _Line, dodge: float) -> None:
+    """Lines are moved a little apart, so that equal values do not hide each other."""
+    places = _places(along)
+    shift = dodge * (0.05 * float(np.ptp(list(places.values()))) if along.is_numeric else 0.6)
+    points = sorted(line.points, key=lambda point: places[point.values[along.key]])
+    x = np.array([places[point.values[along.key]] + shift for point in points])
+    estimates = [point.estimates[measure.key] or (None, None, None) for point in points]
+    mean, low, high = np.array([estimate[:3] for estimate in estimates], dtype=float).T
+    axes.vlines(x, low, high, color=line.look["color"], linewidth=1, alpha=0.45)
+    axes.plot(x, mean, **line.look | ({} if along.is_numeric else {"linestyle": ""}))
+    if measure.finished_only:
+        partial = np.array([point.finished < len(point.scored) for point in points])
+        axes.plot(x[partial], mean[partial], **line.look | {"linestyle": "", "markerfacecolor": "white"})
+
+
+def _label(axes: Axes, along: Axis, measure: Measure) -> None:
+    axes.set(title=measure.label, xlabel=along.key if along.key != "strategy" else "")
+    axes.tick_params(labelsize=8)
+    places = _places(along)
+    first, last = min(places.values()), max(places.values())
+    if along.is_numeric and last > first:
+        axes.set_xlim(first - 0.06 * (last - first), last + 0.06 * (last - first))
+        axes.locator_params(
+            axis="x", nbins=_MOST_TICKS - 1, integer=all(type(value) is int for value in places)
+        )
+    else:
+        texts = list(map(tick_text, places))
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, texts)) > 24 else {}
+        axes.set_xticks(list(places.values()), texts, **slant)
+        axes.set_xlim(first - 0.5, last + 0.5)
+        axes.grid(axis="x", visible=False)
+    low, high = axes.get_ylim()
+    if measure.is_rate:
+        axes.set_ylim(-4, 104)
+    elif measure is SAVING:
+        axes.axhline(0, color=MUTED, linewidth=0.8)
+        axes.set_ylim(min(low, -1), max(high, 1))
+    elif measure.key != "mean_trip_s":
+        axes.set_ylim(-0.04 * max(high, 1), 1.04 * max(high, 1))

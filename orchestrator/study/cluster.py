@@ -1,0 +1,86 @@
+"""Runs on Dask. Each carries its files with it, and a lost worker's runs are given to another."""
+
+import queue
+import time
+from collections.abc import Generator, Mapping, Sequence
+from typing import Any
+
+from orchestrator.study import software
+from orchestrator.study.design import RunId
+from orchestrator.study.local import Workers
+from orchestrator.study.scores import Score
+from v2x.errors import InputError, RunError
+
+CONNECT_DEADLINE_S = 10
+WORKER_DEADLINE_S = 60
+
+_WORKERS = Workers()
+"""On a Dask worker: the processes behind its threads."""
+
+
+def connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask. Install it: pip install 'platoonlab[cluster]'.") from None
+    try:
+        return Client(address, timeout=CONNECT_DEADLINE_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: no Dask scheduler answers there ({error}). "
+            "Start one with `dask scheduler`, and give its address as tcp://HOST:8786."
+        ) from None
+
+
+def run_on_cluster(
+    client: Any, runs: Sequence[RunId], files: Mapping[str, Mapping[str, bytes]], sockets: bool
+) -> Generator[tuple[RunId, Score]]:
+    """Yields each run as it ends."""
+    # As tasks, files are sent once and, unlike scattered data, outlive the worker that holds them.
+    sent = {name: client.submit(dict, files[name], pure=False) for name in {run.scenario_id for run in runs}}
+    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    waiting = {}
+    for place, run in enumerate(runs):
+        job = (sent[run.scenario_id], run.seed, sockets, software.software())
+        future = client.submit(_perform, *job, pure=False, priority=-place)
+        future.add_done_callback(ended.put)
+        waiting[future] = run
+    try:
+        while waiting:
+            future = _next_ended(client, ended)
+            yield waiting.pop(future), future.result()
+        client.run(_end_idle, on_error="ignore")
+    except RunError:
+        raise
+    except Exception as error:  # Dask passes on whatever a worker or a connection raised
+        raise RunError(
+            f"The cluster failed ({type(error).__name__}: {error}). Check that its scheduler and workers "
+            "are up and have platoonlab installed, then resume the study."
+        ) from None
+
+
+def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]") -> Any:
+    staffed_s = time.monotonic()
+    while time.monotonic() - staffed_s < WORKER_DEADLINE_S:
+        try:
+            return ended.get(timeout=2)
+        except queue.Empty:
+            if client.nthreads():
+                staffed_s = time.monotonic()
+    raise RunError(
+        f"The Dask scheduler has had no worker for {WORKER_DEADLINE_S} s. "
+        "Start some with `dask worker ADDRESS`, then resume the study."
+    )
+
+
+def _perform(files: Mapping[str, bytes], seed: int, sockets: bool, expected: dict[str, str]) -> Score:
+    if difference := software.difference(expected):
+        raise RunError(
+            f"A Dask worker would give other results: its {difference}. "
+            "Install the same on every machine and restart the workers, then resume the study."
+        )
+    return _WORKERS.perform(files, seed, sockets)
+
+
+def _end_idle() -> None:
+    _WORKERS.end_idle()

@@ -1,0 +1,158 @@
+"""From a study file to its design, with every combination checked before any run starts."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from orchestrator.plan import plan_run
+from orchestrator.scenario.explain import validated
+from orchestrator.scenario.loading import CONFIGS, find_config, load_scenario, named_files, with_overrides
+from orchestrator.scenario.model import Scenario
+from orchestrator.scenario.overrides import overridden
+from orchestrator.scenario.saving import scenario_files
+from orchestrator.study.baseline import baseline_of
+from orchestrator.study.definition import LoadedStudy, Study
+from orchestrator.study.design import Axis, Cell, Combination, Design, cell_text
+from orchestrator.study.levels import Level, read_levels, run_arguments, value_at, yaml_text
+from orchestrator.study.software import software
+from v2x.errors import InputError
+
+MAX_RUNS = 10_000
+
+Files = dict[str, bytes]
+
+
+class StudyPlan(NamedTuple):
+    design: Design
+    files: dict[str, Files]
+    """For each scenario id: scenario.yaml and the files that it names."""
+    needs_server: bool
+    """A simulator's server takes one run at a time."""
+
+
+def plan_study(
+    loaded: LoadedStudy,
+    seeds: int | Sequence[int] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    max_runs: int | None = None,
+) -> StudyPlan:
+    """`seeds` and `overrides` win over the file's. Files in `overrides` are found from here."""
+    study, source = loaded.study, loaded.source
+    asked = validated(Study, {"set": dict(overrides or {}), "seeds": seeds}, lambda _: source)
+    fixed = study.set | asked.set
+    if both := [key for key in fixed if key in study.vary]:
+        raise InputError(f"{source}: {both[0]} is both set and varied. Keep one of the two.")
+    levels = {key: read_levels(key, listed, source) for key, listed in study.vary.items() if key != "seed"}
+    expansion = _Expansion(loaded, fixed, list(asked.set))
+    chosen_seeds = asked.seeds or _own_seeds(study, source)
+    count = chosen_seeds if isinstance(chosen_seeds, int) else len(chosen_seeds)
+    _check_size(source, math.prod(map(len, levels.values())), count, max_runs or MAX_RUNS)
+    combinations = [
+        expansion.combination(dict(zip(levels, chosen, strict=True)))
+        for chosen in itertools.product(*levels.values())
+    ]
+    if isinstance(chosen_seeds, int):
+        chosen_seeds = tuple(range(expansion.first_seed, expansion.first_seed + chosen_seeds))
+    design = Design(
+        name=study.name,
+        description=study.description,
+        scenario=expansion.base.name,
+        fixed={key: yaml_text(value) for key, value in fixed.items()},
+        axes=[
+            expansion.axis(key, len(levels.get(key, [None])), combinations) for key in combinations[0].values
+        ],
+        seeds=list(chosen_seeds),
+        software=software(),
+        combinations=combinations,
+    )
+    return StudyPlan(design, expansion.files, expansion.needs_server)
+
+
+def _own_seeds(study: Study, source: str) -> int | tuple[int, ...]:
+    if "seed" not in study.vary:
+        return study.seeds or 1
+    if study.seeds is not None or not isinstance(study.vary["seed"], list):
+        raise InputError(f"{source}: list the seeds under `seeds`, and drop vary.seed.")
+    return validated(Study, {"seeds": study.vary["seed"]}, lambda _: source).seeds or 1
+
+
+def _check_size(source: str, combinations: int, seeds: int, max_runs: int) -> None:
+    if combinations * seeds > max_runs:
+        raise InputError(
+            f"{source}: {combinations:,} combinations with {seeds:,} seeds make "
+            f"{combinations * seeds:,} runs, more than the limit of {max_runs:,}. "
+            "Vary less or use fewer seeds; if you mean it, raise --max-runs."
+        )
+
+
+class _Expansion:
+    def __init__(self, loaded: LoadedStudy, fixed: Mapping[str, Any], keys_from_here: Sequence[str]) -> None:
+        self._loaded, self._fixed, self._keys_from_here = loaded, fixed, keys_from_here
+        beside = loaded.folder / Path(loaded.study.scenario).expanduser()
+        is_beside = beside.is_file() or (beside / "scenario.yaml").is_file()
+        try:
+            path = find_config(beside if is_beside else loaded.study.scenario, CONFIGS, "scenario")
+            self._reference = path.stem if path.parent == CONFIGS else str(path.absolute())
+            self.base = load_scenario(path)
+        except InputError as error:
+            raise InputError(f"{loaded.source}: scenario: {error}") from None
+        self._base_data = self.base.model_dump(mode="json")
+        self.files: dict[str, Files] = {}
+        self.first_seed = self.base.seed
+        self.needs_server = False
+
+    def combination(self, chosen: Mapping[str, Level]) -> Combination:
+        changes = {**self._fixed, **{key: level.value for key, level in chosen.items()}}
+        # A whole section goes in before a key inside it, which it would otherwise undo.
+        changes = dict(sorted(changes.items(), key=lambda change: change[0].count(".")))
+        try:
+            scenario, paths = self._scenario(changes)
+        except InputError as error:
+            where = ", ".join(
+                f"{key} = {level.label or yaml_text(level.value)[:60]}" for key, level in chosen.items()
+            )
+            problem = str(error).removeprefix(f"{self.base.name}: ")
+            raise InputError(f"{self._loaded.source}{f' (at {where})' if where else ''}: {problem}") from None
+        self.first_seed = scenario.seed
+        self.needs_server |= scenario.world.kind != "builtin"
+        resolved = scenario.model_dump(mode="json")
+        values: dict[str, Cell] = {key: level.cell(value_at(resolved, key)) for key, level in chosen.items()}
+        settings = {key: value for key, value in (changes | paths).items() if key not in ("seed", "strategy")}
+        words = itertools.starmap(run_arguments, {"strategy": scenario.strategy, **settings}.items())
+        return Combination(
+            values={"strategy": scenario.strategy, **values},
+            scenario_name=scenario.name,
+            scenario_id=self._keep(scenario),
+            baseline_id=self._keep(baseline_of(scenario)),
+            arguments=[self._reference, *itertools.chain(*words)],
+        )
+
+    def axis(self, key: str, listed: int, combinations: Sequence[Combination]) -> Axis:
+        values = list({cell_text(each.values[key]): each.values[key] for each in combinations}.values())
+        if len(values) < listed:
+            raise InputError(f"{self._loaded.source}: vary.{key} lists a value or a label twice. Keep one.")
+        usual = value_at(self._base_data, key)
+        return Axis(key=key, values=values, usual=usual if type(usual) in (int, float) else None)
+
+    def _scenario(self, changes: Mapping[str, Any]) -> tuple[Scenario, dict[str, str]]:
+        """Also returns the full paths of the files that the changes name."""
+        draft = validated(Scenario, overridden(self._base_data, changes), lambda _: self.base.name)
+        paths = {
+            key: str(self._folder_of(key) / path.expanduser())
+            for key, path in named_files(draft)
+            if not path.is_absolute()
+        }
+        return plan_run(with_overrides(draft, paths)).scenario, paths
+
+    def _folder_of(self, key: str) -> Path:
+        return Path.cwd() if key in self._keys_from_here else self._loaded.folder
+
+    def _keep(self, scenario: Scenario) -> str:
+        files = scenario_files(scenario)
+        digests = b"".join(hashlib.sha256(content).digest() for content in files.values())
+        scenario_id = f"{scenario.strategy}-{hashlib.sha256(digests).hexdigest()[:12]}"
+        self.files[scenario_id] = files
+        return scenario_id

@@ -1,0 +1,70 @@
+"""results.csv: a row a run, beside the baseline's run with the same seed."""
+
+import csv
+import io
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from orchestrator.record.files import write_whole
+from orchestrator.record.folder import SCENARIO
+from orchestrator.scoring.headlines import fuel_saving
+from orchestrator.study.design import Combination, Design, RunId
+from orchestrator.study.folder import RESULTS, SCENARIOS
+from orchestrator.study.scores import FIGURES, Score
+
+Row = dict[str, Any]
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def result_rows(design: Design, scores: Mapping[RunId, Score]) -> list[Row]:
+    """Of the runs done so far, in the study's order, whatever order they ended in."""
+    return [
+        _row(combination, seed, scores[combination.run(seed)], scores.get(combination.baseline(seed)))
+        for combination in design.combinations
+        for seed in design.seeds
+        if combination.run(seed) in scores
+    ]
+
+
+def write_results(folder: Path, rows: Sequence[Row]) -> None:
+    if rows:
+        write_csv(folder / RESULTS, rows)
+
+
+def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(rows[0])
+    writer.writerows(map(_inert, row.values()) for row in rows)
+    write_whole(path, text.getvalue().encode(errors="replace"))
+
+
+def _inert(value: Any) -> Any:
+    """Text on one line, with an apostrophe before any that a spreadsheet would take for a formula."""
+    if not isinstance(value, str):
+        return value
+    text = " ".join(value.splitlines())
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def _row(combination: Combination, seed: int, score: Score, baseline: Score | None) -> Row:
+    saving = baseline and fuel_saving(_as_summary(score), _as_summary(baseline))
+    return {
+        "scenario": combination.scenario_name,
+        **combination.values,
+        "seed": seed,
+        "status": score["status"],
+        "fuel_saving": None if saving is None else round(saving, 6),
+        "baseline_fuel_ml": baseline["fuel_ml"] if baseline and baseline["status"] == "completed" else None,
+        **{key: score.get(key) for key in FIGURES},
+        "error": score["error"],
+        "command": shlex.join(["platoonlab", "run", *combination.arguments, "--seed", str(seed)]),
+        "scenario_file": f"{SCENARIOS}/{combination.scenario_id}/{SCENARIO}",
+    }
+
+
+def _as_summary(score: Score) -> dict[str, Any]:
+    return {"status": score["status"], "fleet": score}

@@ -1,0 +1,78 @@
+"""A study from its plan to its results, resuming whatever its folder already holds."""
+
+import contextlib
+import time
+from collections.abc import Callable, Generator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from orchestrator.record.folder import new_folder
+from orchestrator.study import cluster
+from orchestrator.study.design import RunId
+from orchestrator.study.folder import DEFAULT_PARENT, Journal, claim
+from orchestrator.study.local import run_locally, usable_cores
+from orchestrator.study.planning import StudyPlan
+from orchestrator.study.progress import study_progress
+from orchestrator.study.results import result_rows, write_results
+from orchestrator.study.scores import Score
+from v2x.errors import InputError
+
+_MOST_TIME_ON_CSV = 0.02
+
+
+class Execution(NamedTuple):
+    """How a study is run. None of this changes a result."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    sockets: bool = False
+    overwrite: bool = False
+    retry_failed: bool = False
+    quiet: bool = False
+
+
+def execute_study(plan: StudyPlan, out: Path | None, how: Execution) -> Path:
+    """Returns the folder. However it ends, results.csv holds every run that was done."""
+    if plan.needs_server and (how.scheduler or (how.jobs or 1) > 1):
+        raise InputError("A CARLA server takes one run at a time. Drop --scheduler and --jobs.")
+    with contextlib.ExitStack() as stack:
+        client = stack.enter_context(cluster.connect(how.scheduler)) if how.scheduler else None
+        folder = out or new_folder(plan.design.name, DEFAULT_PARENT)
+        journal = stack.enter_context(claim(folder, plan, how.overwrite))
+        runs = plan.design.runs()
+        to_do = _unfinished(runs, journal, how.retry_failed)
+        if client:
+            ended = cluster.run_on_cluster(client, to_do, plan.files, how.sockets)
+        else:
+            jobs = 1 if plan.needs_server else how.jobs or usable_cores()
+            ended = run_locally(to_do, plan.files, how.sockets, jobs)
+        with contextlib.closing(ended), study_progress(folder, len(runs), len(to_do), how.quiet) as advance:
+            _collect(ended, plan, folder, journal, advance)
+    return folder
+
+
+def _unfinished(runs: Sequence[RunId], journal: Journal, retry_failed: bool) -> list[RunId]:
+    scores = journal.scores
+    return [run for run in runs if run not in scores or (retry_failed and scores[run]["status"] == "failed")]
+
+
+def _collect(
+    ended: Generator[tuple[RunId, Score]],
+    plan: StudyPlan,
+    folder: Path,
+    journal: Journal,
+    advance: Callable[[Score], None],
+) -> None:
+    def publish() -> None:
+        write_results(folder, result_rows(plan.design, journal.scores))
+
+    due_s = 0.0
+    try:
+        for run, score in ended:
+            journal.add(run, score)
+            advance(score)
+            if (began_s := time.monotonic()) >= due_s:
+                publish()
+                due_s = began_s + (time.monotonic() - began_s) / _MOST_TIME_ON_CSV
+    finally:
+        publish()

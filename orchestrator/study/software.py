@@ -1,0 +1,32 @@
+"""What results depend on besides their settings."""
+
+import functools
+import hashlib
+from importlib import metadata
+from pathlib import Path
+
+from v2x.version import VERSION
+
+_ROOT = Path(__file__).resolve().parents[2]
+_PACKAGES = ("agents", "netem", "orchestrator", "v2x")
+_CHANGES_NO_RESULT = ("commands", "compose", "decode", "live", "report", "study", "terminal")
+
+
+@functools.cache
+def software() -> dict[str, str]:
+    """The code is digested too, since researchers edit a checkout without raising its version."""
+    code = hashlib.sha256()
+    for package in _PACKAGES:
+        for path in sorted((_ROOT / package).rglob("*.py")):
+            if path.relative_to(_ROOT / package).parts[0] not in _CHANGES_NO_RESULT:
+                code.update(path.read_bytes())
+    libraries = {name: metadata.version(name) for name in ("numpy", "casadi")}
+    return {"platoonlab": VERSION, "code": code.hexdigest()[:12], **libraries}
+
+
+def difference(expected: dict[str, str]) -> str | None:
+    """How this installation differs, in words."""
+    for name, found in software().items():
+        if expected.get(name) != found:
+            return f"{name} is {found}, not {expected.get(name)}"
+    return None

@@ -1,0 +1,80 @@
+"""Single runs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from orchestrator.plan import plan_run
+from orchestrator.record.folder import REPORT
+from orchestrator.record.reading import RunRecord, read_run
+from orchestrator.report.run_page import write_run_report
+from orchestrator.runner import Destination, choose_fleet, execute
+from orchestrator.scenario import loading
+from orchestrator.scenario.model import Scenario as Scenario
+from orchestrator.study.definition import plain_data
+from v2x.errors import InputError, RunError
+
+
+@dataclass(frozen=True)
+class Run:
+    summary: dict[str, Any] = field(repr=False)
+    """As in summary.json."""
+    folder: Path | None
+
+    @property
+    def report(self) -> Path:
+        return self._record().folder / REPORT
+
+    def trajectories(self) -> dict[str, NDArray[Any]]:
+        """The columns of trajectories.csv, ready for `pandas.DataFrame`."""
+        columns = {name: values.ravel() for name, values in self._record().trajectories().columns.items()}
+        return columns | {"vehicle": columns["vehicle"].astype(int)}
+
+    def events(self) -> list[dict[str, Any]]:
+        return self._record().events()
+
+    def _record(self) -> RunRecord:
+        if self.folder is None:
+            raise InputError("This run was scored and not recorded. Give run() a folder as `out`.")
+        return RunRecord(self.folder, self.summary)
+
+
+def load_scenario(
+    scenario: str | Path | Scenario = "ring", overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """A file, a run folder, a ready name or a loaded scenario, with any dotted keys changed."""
+    changes = plain_data(dict(overrides or {}))
+    if isinstance(scenario, Scenario):
+        return loading.with_overrides(scenario, changes)
+    return loading.load_scenario(scenario, changes)
+
+
+def run(
+    scenario: str | Path | Scenario = "ring",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    force: bool = False,
+    in_process: bool = True,
+) -> Run:
+    """Drive and score a scenario. With `out` it also writes a run folder and its report.
+
+    A collision or a timeout is a result. A run that breaks raises RunError, once its folder is written.
+    """
+    plan = plan_run(load_scenario(scenario, overrides))
+    destination = None if out is None else Destination(Path(out), force)
+    summary, folder = execute(plan, destination, choose_fleet(in_process))
+    if folder:
+        write_run_report(folder)
+    if summary["status"] == "interrupted":
+        raise KeyboardInterrupt
+    if summary["status"] == "failed":
+        raise RunError(summary["error"])
+    return Run(summary, folder)
+
+
+def load_run(folder: str | Path) -> Run:
+    return Run(read_run(Path(folder)).summary, Path(folder))

@@ -1,0 +1,59 @@
+"""Studies."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from orchestrator.record.folder import REPORT
+from orchestrator.report.study_page import write_study_report
+from orchestrator.study.definition import load_study, plain_data
+from orchestrator.study.estimates import estimate_points, estimate_rows
+from orchestrator.study.folder import read_design, read_scores
+from orchestrator.study.planning import plan_study
+from orchestrator.study.results import result_rows
+from orchestrator.study.running import Execution, execute_study
+
+
+@dataclass(frozen=True)
+class StudyResults:
+    """Both lists are ready for `pandas.DataFrame`."""
+
+    folder: Path
+    rows: list[dict[str, Any]] = field(repr=False)
+    """As in results.csv."""
+    estimates: list[dict[str, Any]] = field(repr=False)
+    """As in estimates.csv."""
+
+    @property
+    def report(self) -> Path:
+        return self.folder / REPORT
+
+
+def run_study(
+    study: str | Path | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    seeds: int | Sequence[int] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    in_process: bool = True,
+    force: bool = False,
+    retry_failed: bool = False,
+    max_runs: int | None = None,
+    quiet: bool = False,
+) -> StudyResults:
+    """Run or resume a study, given as a file, a ready name, or a dictionary with a study file's keys."""
+    plan = plan_study(load_study(study), plain_data(seeds), plain_data(dict(overrides or {})), max_runs)
+    how = Execution(jobs, scheduler, not in_process, force, retry_failed, quiet)
+    folder = execute_study(plan, None if out is None else Path(out), how)
+    write_study_report(folder)
+    return load_results(folder)
+
+
+def load_results(folder: str | Path) -> StudyResults:
+    """Also of a study that is still running, or was cut short."""
+    design = read_design(Path(folder))
+    rows = result_rows(design, read_scores(Path(folder)))
+    return StudyResults(Path(folder), rows, estimate_rows(estimate_points(design, rows)))
