@@ -1,0 +1,79 @@
+"""The dashboard's server, in a thread beside the run."""
+
+import contextlib
+import errno
+import socket
+import threading
+from collections.abc import Iterator
+
+import typer
+import uvicorn
+
+from orchestrator.live import discovery
+from orchestrator.live.guard import Guard
+from orchestrator.live.live_run import LiveRun
+from orchestrator.live.pacing import Pace
+from orchestrator.live.routes import dashboard_app
+from orchestrator.plan import RunPlan
+from orchestrator.scenario.explain import validated
+from v2x.errors import InputError
+
+_FAREWELL_S = 1
+"""How long browsers get to take the last frame once the run is over."""
+_MOST_CONNECTIONS = 200
+_LOOPBACK_OF_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+@contextlib.contextmanager
+def serve_live(
+    plan: RunPlan, *, host: str = "127.0.0.1", port: int | None = None, speed: float | None = 1.0
+) -> Iterator[LiveRun]:
+    """Prints the dashboard's address, and yields the watcher that paces the run and injects its faults.
+
+    With no `port` it takes 8050, or a free one if that is taken. With no `speed` the run is not paced.
+    """
+    pace = validated(Pace, {"speed": speed}, lambda _: "the dashboard")
+    with _listen(host, port) as listener:
+        shown_host = _LOOPBACK_OF_WILDCARD.get(host, host)
+        shown_host = f"[{shown_host}]" if ":" in shown_host else shown_host
+        run = LiveRun(plan, pace, f"http://{shown_host}:{listener.getsockname()[1]}")
+        server = uvicorn.Server(
+            uvicorn.Config(
+                Guard(dashboard_app(run), host),
+                lifespan="off",
+                ws="none",
+                log_config=None,
+                access_log=False,
+                proxy_headers=False,
+                server_header=False,
+                limit_concurrency=_MOST_CONNECTIONS,
+            )
+        )
+        thread = threading.Thread(target=server.run, args=([listener],), name="dashboard", daemon=True)
+        thread.start()
+        try:
+            with discovery.announced(run.url):
+                typer.echo(f"Dashboard: {run.url}")
+                yield run
+        finally:
+            run.after_last_tick()
+            server.should_exit = True
+            thread.join(_FAREWELL_S)
+            # Only a browser that has stopped reading is still connected.
+            server.force_exit = True
+            thread.join(_FAREWELL_S)
+
+
+def _listen(host: str, port: int | None) -> socket.socket:
+    wanted = discovery.DEFAULT_PORT if port is None else port
+    try:
+        return socket.create_server((host, wanted), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        if error.errno != errno.EADDRINUSE:
+            raise InputError(
+                f"The dashboard cannot listen on {host}, port {wanted}: {error.strerror}. "
+                "Give an address of this machine, and a port above 1023."
+            ) from None
+        if port is None:
+            return _listen(host, 0)
+        raise InputError(f"Port {port} is taken. Give the dashboard another, or 0 for a free one.") from None

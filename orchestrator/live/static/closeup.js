@@ -1,0 +1,102 @@
+// The road round the followed car, straightened out: gaps, modes and who hears whom.
+
+import { INK, linkStyle } from "./colours.js";
+import { Surface } from "./surface.js";
+import { drawCar, drawDeadRadio, drawSignal } from "./symbols.js";
+
+const SPAN_M = { least: 130, most: 300 };
+const CARS_IN_VIEW = 10;
+const EASING_MS = 400;
+const POST_EVERY_M = 20;
+const ALARMING_MODES = { lost: INK.red, fallback: INK.amber };
+
+export class CloseUp {
+  #view = null;
+
+  constructor(canvas, run, onPick) {
+    this.run = run;
+    this.surface = new Surface(canvas, () => this.draw());
+    canvas.addEventListener("click", ({ offsetX }) => {
+      const distances = (this.carsX ?? []).map((x) => Math.abs(x - offsetX));
+      if (distances.length) onPick(distances.indexOf(Math.min(...distances)));
+    });
+  }
+
+  /** Frames the followed car's neighbours, easing so that the picture does not jump when they change. */
+  #frame(cars) {
+    const { followed } = this.run;
+    const near = this.run
+      .nearFollowed(CARS_IN_VIEW)
+      .map((vehicle) => cars[vehicle].s_m - cars[followed].s_m)
+      .filter((aheadM) => Math.abs(aheadM) < SPAN_M.most * 0.8);
+    const [rear, front] = [Math.min(...near) - 15, Math.max(...near) + 25];
+    const spanM = Math.max(SPAN_M.least, Math.min(SPAN_M.most, front - rear));
+    const middleM = Math.max(-spanM * 0.45, Math.min(spanM * 0.45, (rear + front) / 2));
+    const now = performance.now();
+    const keep = this.run.gliding && this.#view?.followed === followed ? Math.exp((this.#view.now - now) / EASING_MS) : 0;
+    const eased = (wanted, key) => (keep ? wanted + (this.#view[key] - wanted) * keep : wanted);
+    this.#view = { followed, now, spanM: eased(spanM, "spanM"), middleM: eased(middleM, "middleM") };
+    return { spanM: this.#view.spanM, middleM: cars[followed].s_m + this.#view.middleM };
+  }
+
+  draw() {
+    const { surface, run } = this;
+    if (!surface.clear() || !run.tick) return;
+    const { rem, width, height } = surface;
+    const { layout, car_length_m } = run.setup;
+    const cars = run.cars();
+    const { spanM, middleM } = this.#frame(cars);
+    const scale = width / spanM;
+    const lapsAway = (sM) => (layout.closed ? Math.round((sM - middleM) / layout.length_m) : 0);
+    const x = (sM) => width / 2 + (sM - lapsAway(sM) * layout.length_m - middleM) * scale;
+    const roadY = height - rem * 3.6;
+    const halfRoad = rem * 1.15;
+    const length = car_length_m * scale;
+
+    surface.shape({ fill: INK.road, stroke: INK.kerb }, (pen) => pen.rect(-2, roadY - halfRoad, width + 4, 2 * halfRoad));
+    for (let sM = Math.ceil((middleM - spanM / 2) / POST_EVERY_M) * POST_EVERY_M; sM < middleM + spanM / 2; sM += POST_EVERY_M) {
+      surface.line({ stroke: INK.kerb, width: 2 }, [[x(sM), roadY + halfRoad], [x(sM), roadY + halfRoad - rem * 0.35]]);
+    }
+    this.carsX = cars.map((car) => x(car.s_m - car_length_m / 2));
+    const signalsX = layout.signals.map((signal) => x(signal.at_m));
+    this.#drawLinks(roadY - halfRoad * 0.7);
+    signalsX.forEach((lineX, index) => {
+      const lit = run.tick.colours[index];
+      surface.line({ stroke: INK.kerb, width: 2 }, [[lineX, rem * 2], [lineX, roadY]]);
+      surface.line({ stroke: INK[lit], width: rem * 0.25 }, [[lineX, roadY - halfRoad], [lineX, roadY + halfRoad]]);
+      drawSignal(surface, lineX, rem * 1.8, lit, rem * 0.3);
+      if (run.isDead(cars.length + index)) drawDeadRadio(surface, lineX + rem, rem);
+    });
+    cars.forEach((car, vehicle) => {
+      const carX = this.carsX[vehicle];
+      if (!surface.shows(carX, roadY, rem * 20)) return;
+      drawCar(surface, { x: carX, y: roadY, angle: 0, length }, run.look(vehicle));
+      this.#label(car, vehicle, { x: carX, y: roadY, length, gap: (car.gap_m ?? Infinity) * scale, halfRoad });
+    });
+  }
+
+  /** Arcs over the road, from each car's leader and from the car ahead. */
+  #drawLinks(footY) {
+    const { surface } = this;
+    for (const [sender, receiver, share] of this.run.tick.links) {
+      const [from, to] = [this.carsX[sender], this.carsX[receiver]];
+      if (from === undefined || !(surface.shows(from, footY, 0) || surface.shows(to, footY, 0))) continue;
+      const rise = (footY - surface.rem * 0.4) * Math.tanh((Math.abs(to - from) / surface.width) * 2.6);
+      surface.shape({ ...linkStyle(share, surface.rem), alpha: 0.85 }, (pen) =>
+        pen.ellipse((from + to) / 2, footY, Math.abs(to - from) / 2, rise, 0, Math.PI, 0),
+      );
+    }
+  }
+
+  #label(car, vehicle, { x, y, length, gap, halfRoad }) {
+    const { surface } = this;
+    const { rem } = surface;
+    const below = y + halfRoad + rem * 0.75;
+    surface.text(vehicle, x, below, { colour: INK.text, size: 0.9, weight: 700 });
+    const alarm = ALARMING_MODES[car.mode];
+    if (length + gap > rem * 3.3 || alarm) surface.text(car.mode, x, below + rem, { colour: alarm ?? INK.dim, size: 0.75 });
+    if (gap > rem * 2.4 && gap < surface.width / 2) {
+      surface.text(`${car.gap_m.toFixed(car.gap_m < 10 ? 1 : 0)} m`, x + (length + gap) / 2, y, { size: 0.75 });
+    }
+  }
+}

@@ -1,0 +1,90 @@
+// The plots, the figures above them, the platoons and the events.
+
+import { INK, deliveryColour } from "./colours.js";
+import { byId, counted, element, setChildren, setText } from "./page.js";
+import { Plot } from "./plot.js";
+
+const KMH = 3.6;
+const MOST_LINES = 24;
+const MOST_EVENTS = 200;
+/** Beyond this a car is not following anyone, and its gap would flatten all the others. */
+const LONGEST_GAP_M = 60;
+
+export class Figures {
+  #plotted = null;
+
+  constructor(run, onFollow) {
+    Object.assign(this, { run, onFollow });
+    const perCar = (read) => () =>
+      run.nearFollowed(MOST_LINES).map((vehicle) => ({
+        value: (sample) => read(sample, vehicle),
+        colour: (sample) => run.colours.of(sample.platoon[vehicle]),
+        bold: vehicle === run.followed,
+      }));
+    const delivery = {
+      value: ({ delivery_ratio }) => delivery_ratio && delivery_ratio * 100,
+      colour: ({ delivery_ratio }) => deliveryColour(Math.round(delivery_ratio * 20) / 20),
+      bold: true,
+    };
+    const gap = ({ gap_m }, vehicle) => (gap_m[vehicle] > LONGEST_GAP_M ? null : gap_m[vehicle]);
+    this.plots = [
+      new Plot(byId("delivery-plot"), run, 100, () => [delivery]),
+      new Plot(byId("speed-plot"), run, 30, perCar(({ speed_mps }, vehicle) => speed_mps[vehicle] * KMH)),
+      new Plot(byId("gap-plot"), run, 10, perCar(gap)),
+      new Plot(byId("fuel-plot"), run, 10, perCar(({ fuel_ml }, vehicle) => fuel_ml[vehicle])),
+    ];
+  }
+
+  begin() {
+    byId("events").replaceChildren();
+  }
+
+  log(events) {
+    const list = byId("events");
+    for (const { t_s, kind, text, harmful } of events) {
+      const parts = [element("time", {}, `${t_s.toFixed(1)} s`), element("span", {}, text)];
+      const row = element("li", { className: harmful ? "harm" : "" }, ...parts);
+      row.dataset.kind = kind;
+      list.prepend(row);
+    }
+    while (list.children.length > MOST_EVENTS) list.lastChild.remove();
+  }
+
+  show() {
+    const { tick, samples, followed } = this.run;
+    if (this.#plotted?.sample !== samples.at(-1) || this.#plotted?.followed !== followed) {
+      this.#plotted = { sample: samples.at(-1), followed };
+      for (const plot of this.plots) plot.draw();
+    }
+    if (!tick) return;
+    const { cars, channel, event_counts } = tick;
+    const total = (key) => cars.reduce((sum, car) => sum + car[key], 0);
+    const share = channel.delivery_ratio ?? null;
+    const leastGapM = Math.min(...cars.map((car) => car.gap_m ?? Infinity));
+    setText(byId("delivery"), share === null ? "–" : `${(share * 100).toFixed(0)}%`);
+    byId("delivery").style.color = share === null ? INK.dim : deliveryColour(share);
+    setText(byId("speed"), ((total("speed_mps") / cars.length) * KMH).toFixed(0));
+    setText(byId("gap"), leastGapM < Infinity ? leastGapM.toFixed(1) : "–");
+    setText(byId("fuel"), total("fuel_ml").toFixed(0));
+    const harms = [[event_counts.collision ?? 0, "collision"], [event_counts.red_violation ?? 0, "red-light violation"]];
+    setChildren(byId("tally"), harms, ([count, noun]) => element("span", { className: count ? "harm" : "" }, counted(count, noun)));
+    setText(byId("followed"), `following car ${followed}; click another`);
+    this.#showPlatoons(cars);
+  }
+
+  #showPlatoons(cars) {
+    const platoons = new Map();
+    cars.forEach(({ platoon }, vehicle) => {
+      if (platoon !== null) platoons.set(platoon, [...(platoons.get(platoon) ?? []), vehicle]);
+    });
+    const chips = [...platoons].map(([leader, members]) => [members, this.run.colours.of(leader)]);
+    setChildren(byId("platoons"), chips, ([members, colour]) => {
+      const [first, last] = [members[0], members.at(-1)];
+      const unbroken = last - first === members.length - 1;
+      const names = first === last ? `car ${first}` : `cars ${unbroken ? `${first}–${last}` : members.join(", ")}`;
+      const chip = element("button", { title: "Follow this platoon", onclick: () => this.onFollow(first) }, `■ ${names}`);
+      chip.style.color = colour;
+      return chip;
+    });
+  }
+}

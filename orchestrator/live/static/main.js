@@ -1,0 +1,60 @@
+// Joins the run's stream to the page. Updates only change the state; drawing waits for the screen.
+
+import { CloseUp } from "./closeup.js";
+import { FaultControls } from "./faults.js";
+import { Figures } from "./figures.js";
+import { Header } from "./header.js";
+import { RouteMap } from "./map.js";
+import { byId } from "./page.js";
+import { Run } from "./run.js";
+
+const run = new Run();
+const header = new Header(run);
+const controls = new FaultControls(run, refresh);
+const figures = new Figures(run, follow);
+const closeUp = new CloseUp(byId("closeup"), run, follow);
+const map = new RouteMap(byId("map"), run, (place, vehicle) => {
+  if (controls.aiming) controls.jam(place);
+  else if (vehicle !== null) follow(vehicle);
+});
+
+let stale = false;
+let scheduled = false;
+
+function follow(vehicle) {
+  run.followed = vehicle;
+  refresh();
+}
+
+function refresh() {
+  stale = true;
+  if (!scheduled) requestAnimationFrame(draw);
+  scheduled = true;
+}
+
+function draw() {
+  scheduled = run.gliding;
+  if (scheduled) requestAnimationFrame(draw);
+  if (stale) for (const part of [header, controls, figures]) part.show();
+  stale = false;
+  map.draw();
+  closeUp.draw();
+}
+
+const stream = new EventSource("api/stream");
+stream.addEventListener("setup", ({ data }) => {
+  run.begin(JSON.parse(data));
+  for (const part of [header, controls, figures]) part.begin();
+  map.fit();
+});
+stream.addEventListener("update", ({ data }) => {
+  const update = JSON.parse(data);
+  run.update(update);
+  figures.log(update.events);
+  if (!run.open) stream.close();
+  refresh();
+});
+stream.addEventListener("error", () => {
+  run.status = "disconnected";
+  refresh();
+});

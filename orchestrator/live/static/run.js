@@ -1,0 +1,76 @@
+// What the page knows of the run, as the server's stream tells it.
+
+import { PlatoonColours } from "./colours.js";
+
+const LONGEST_GLIDE_MS = 500;
+const calm = matchMedia("(prefers-reduced-motion: reduce)");
+
+export class Run {
+  setup = null;
+  tick = null;
+  status = "disconnected";
+  pace = {};
+  samples = [];
+  #before = null;
+  #arrivedMs = 0;
+  #glideMs = 0;
+
+  /** Every stream begins with the setup and repeats the history, so a reconnection starts afresh. */
+  begin(setup) {
+    Object.assign(this, { setup, tick: null, samples: [], faults: [], followed: 0 });
+    this.colours = new PlatoonColours();
+  }
+
+  update({ status, pace, faults, tick, samples }) {
+    for (const sample of samples) this.colours.meet(sample.platoon);
+    this.samples.push(...samples);
+    while (this.samples.length && this.samples[0].t_s < this.samples.at(-1).t_s - this.setup.history_s) {
+      this.samples.shift();
+    }
+    Object.assign(this, { status, pace, faults });
+    if (!tick || tick.t_s === this.tick?.t_s) return;
+    const now = performance.now();
+    this.#before = this.tick && !calm.matches ? this.cars() : null;
+    // A little longer than the usual wait for a tick, so that cars do not halt before a late one.
+    this.#glideMs = 0.7 * this.#glideMs + 0.3 * Math.min(LONGEST_GLIDE_MS, (now - this.#arrivedMs) * 1.4);
+    this.#arrivedMs = now;
+    this.tick = tick;
+    this.colours.meet(tick.cars.map((car) => car.platoon));
+  }
+
+  /** Whether the run still takes commands. */
+  get open() {
+    return ["waiting", "running", "paused"].includes(this.status);
+  }
+
+  /** Whether the radio of the station at this place in the setup is dead. */
+  isDead(station) {
+    return this.faults.some(({ fault, begun }) => begun && fault.dead?.includes(this.setup.stations[station].name));
+  }
+
+  get gliding() {
+    return Boolean(this.tick && this.#before) && performance.now() - this.#arrivedMs < this.#glideMs;
+  }
+
+  /** The cars on their way from where they were drawn to where they are, so that ten ticks a second look smooth. */
+  cars() {
+    if (!this.gliding) return this.tick?.cars ?? [];
+    const left = 1 - (performance.now() - this.#arrivedMs) / this.#glideMs;
+    return this.tick.cars.map((car, vehicle) => {
+      const back = (key) => car[key] + (this.#before[vehicle][key] - car[key]) * left;
+      return { ...car, x_m: back("x_m"), y_m: back("y_m"), s_m: back("s_m") };
+    });
+  }
+
+  look(vehicle) {
+    const { platoon, mode } = this.tick.cars[vehicle];
+    return { colour: this.colours.of(platoon), mode, followed: vehicle === this.followed, dead: this.isDead(vehicle) };
+  }
+
+  /** At most `count` cars' numbers, round the followed one. */
+  nearFollowed(count) {
+    const size = this.setup.fleet_size;
+    const first = Math.max(0, Math.min(size - count, this.followed - Math.floor(count / 2)));
+    return Array.from({ length: Math.min(count, size) }, (_, index) => first + index);
+  }
+}
