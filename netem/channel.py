@@ -1,0 +1,114 @@
+"""The channel that every frame passes through. It does no I/O and keeps no clock."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from netem import fates
+from netem.arrays import Ints, microseconds
+from netem.caveats import caveats
+from netem.draws import Draws
+from netem.faults import Fault
+from netem.figures.accounts import Accounts
+from netem.geometry import Places, Ruler
+from netem.impairments import Impairments
+from netem.in_flight import Arrivals, InFlight
+from netem.interface import Antenna, SentFrame
+from netem.loss import Loss
+from netem.models.choice import radio_model
+from netem.schedule import Conditions, Schedule
+from netem.setup import ChannelSetup, check_fault
+from netem.traffic import Frames, Links, Senders, Traffic, sent_frames
+
+
+class Channel:
+    """At every tick: `add_fault` if there is one, then `deliver`, then `transmit`.
+
+    What `deliver` returns depends only on earlier calls of `transmit`, so it may be called early.
+    """
+
+    def __init__(self, setup: ChannelSetup) -> None:
+        settings, stations, draws = setup.settings, setup.stations, Draws(setup.seed)
+        self._setup = setup
+        self._ruler = Ruler(settings.measure == "route", setup.lap_m)
+        self._listeners = np.flatnonzero([station.listens for station in stations])
+        self._receiver_keys = draws.keys("receiver", (station.station_id for station in stations))
+        self._senders = Senders(setup, draws)
+        self._schedule = Schedule(setup, self._ruler)
+        self._model = radio_model(setup, self._ruler, draws)
+        self._loss = Loss(len(stations), draws)
+        self._impairments = Impairments(settings.reorder_ms, draws)
+        self._in_flight = InFlight(len(stations), microseconds(setup.step_s))
+        self._accounts = Accounts(setup)
+
+    def add_fault(self, fault: Fault) -> None:
+        check_fault(fault, self._setup.stations)
+        self._schedule.add(fault)
+
+    def deliver(self, t_s: float) -> list[list[bytes]]:
+        """An inbox for each station, ordered by arrival time, sender and the order of sending."""
+        tick = self._tick(t_s)
+        arrivals = self._in_flight.take(tick)
+        if self._schedule.active:
+            unheard = self._schedule.dead[arrivals.receiver]
+            self._accounts.counts.count_unheard(arrivals.kind[unheard])
+            arrivals = Arrivals._make(column[~unheard] for column in arrivals) if unheard.any() else arrivals
+        self._accounts.add_arrivals(tick, arrivals)
+        return arrivals.inboxes(len(self._setup.stations))
+
+    def transmit(
+        self, t_s: float, antennas: Sequence[Antenna], outboxes: Sequence[Sequence[bytes]]
+    ) -> list[SentFrame]:
+        """Send each station's frames. Returns those that left a working radio, in time order."""
+        tick, schedule = self._tick(t_s), self._schedule
+        if schedule.advance(microseconds(t_s)):
+            self._loss.keep_chains(schedule.values("loss"), schedule.values("burst"))
+        places = Places(*np.fromiter(chain.from_iterable(antennas), float).reshape(-1, 3).T)
+        frames = self._senders.collect(tick, outboxes)
+        links, conditions = self._links_in_range(places, frames)
+        traffic = Traffic(tick, places, frames, ~schedule.dead[frames.sender], links)
+
+        reception = self._model.receive(traffic)
+        fate = self._apply_faults(traffic, reception.fate, conditions)
+        copies = self._impairments.apply(traffic, fate == fates.PASSED, conditions, reception.air_us)
+        streams = self._accounts.add_sent(traffic, fate, copies, reception.busy_ratio)
+        self._in_flight.add(traffic, streams, copies)
+        return sent_frames(t_s, traffic)
+
+    def summary(self) -> dict[str, Any]:
+        settings = self._setup.settings
+        notes = caveats(settings, self._model, self._loss.lengthened, self._impairments.floored)
+        figures = self._accounts.summary(self._in_flight.count_by_kind())
+        return {"model": settings.model, "notes": list(notes), **figures}
+
+    def live(self) -> dict[str, Any]:
+        """The counts so far, delivery over the last second, and the faults in force."""
+        faults = [fault.describe() for fault in self._schedule.active]
+        return {**self._accounts.live(), "faults": faults}
+
+    def _tick(self, t_s: float) -> int:
+        return round(t_s / self._setup.step_s)
+
+    def _links_in_range(self, places: Places, frames: Frames) -> tuple[Links, Conditions]:
+        ranges_m = self._schedule.values("range_m")
+        frame, receiver, distance_m = self._ruler.within(
+            places, frames.sender, self._listeners, max(ranges_m)
+        )
+        keys = frames.key[frame] + self._receiver_keys[receiver]
+        links = Links(frame, frames.sender[frame], receiver, frames.kind[frame], distance_m, keys)
+        if len(ranges_m) > 1:
+            links = links.only(distance_m <= self._schedule.conditions(links)["range_m"])
+        return links, self._schedule.conditions(links)
+
+    def _apply_faults(self, traffic: Traffic, fate: Ints, conditions: Conditions) -> Ints:
+        links, schedule = traffic.links, self._schedule
+        if schedule.active:
+            fate[schedule.jammed(links, traffic.places)] = fates.JAMMED
+            fate[schedule.dead[links.sender] | schedule.dead[links.receiver]] = fates.DEAD_RADIO
+        loss = conditions["loss"]
+        if isinstance(loss, np.ndarray) or loss > 0:
+            lost = self._loss.lost(traffic, fate == fates.PASSED, loss, conditions["burst"])
+            fates.drop(fate, lost, fates.LOSS)
+        return fate

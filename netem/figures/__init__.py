@@ -1,0 +1,1 @@
+"""The count of every frame by its fate, and the radio figures of a run."""

@@ -1,0 +1,1 @@
+"""Radio models: each decides which of the frames in range are heard."""

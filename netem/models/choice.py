@@ -1,0 +1,23 @@
+"""The model that a scenario asks for."""
+
+from netem.draws import Draws
+from netem.geometry import Ruler
+from netem.models.buildings import Buildings
+from netem.models.curve import Disc, Table
+from netem.models.interface import RadioModel
+from netem.models.path_loss import Fading, Shadowing
+from netem.setup import ChannelSetup
+
+
+def radio_model(setup: ChannelSetup, ruler: Ruler, draws: Draws) -> RadioModel:
+    settings = setup.settings
+    buildings = Buildings(settings.buildings)
+    match settings.model:
+        case "disc":
+            return Disc(buildings)
+        case "table":
+            return Table(setup.delivery_table, buildings, draws)
+        case "shadowing" | "80211p":
+            return Shadowing(settings.radio, buildings, draws)
+        case "fading":
+            return Fading(settings.radio, buildings, draws)

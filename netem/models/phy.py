@@ -1,0 +1,45 @@
+"""The 802.11p physical layer on a 10 MHz channel at 5.89 GHz."""
+
+import math
+
+import numpy as np
+
+from netem.arrays import Floats, Ints
+
+_LOG_GHZ = math.log10(5.89)
+_BANDWIDTH_MHZ = 10
+_NEAREST_M = 3.0
+"""WINNER+ B1 does not hold closer than this."""
+_MAC_OVERHEAD_BYTES = 38
+"""QoS data header, LLC/SNAP and checksum."""
+_EB_N0_DB, _FRAME_ERROR = (5, 10, 15, 20), (1, 0.4, 0.015, 0.004)
+
+
+def airtime_us(payload_bytes: Ints, rate_mbps: float) -> Ints:
+    """Preamble and signal field, then 8 µs symbols that carry the frame and 22 service and tail bits."""
+    bits = 22 + 8 * (payload_bytes + _MAC_OVERHEAD_BYTES)
+    return 40 + 8 * np.ceil(bits / (8 * rate_mbps)).astype(np.int64)
+
+
+def path_loss_db(distance_m: Floats) -> Floats:
+    """WINNER+ B1 in line of sight, never less than in free space."""
+    log_m = np.log10(np.maximum(distance_m, _NEAREST_M))
+    near_db = 22.7 * log_m + (27 + 20 * _LOG_GHZ)
+    far_db = 40 * log_m + (7.56 + 2.7 * _LOG_GHZ)
+    free_space_db = 20 * log_m + (32.45 + 20 * _LOG_GHZ)
+    # The two slopes meet at the breakpoint of 78.5 m, so the larger is the one that applies.
+    return np.maximum(np.maximum(near_db, far_db), free_space_db)
+
+
+def frame_error(signal_to_noise_db: Floats, rate_mbps: float) -> Floats:
+    eb_n0_db = signal_to_noise_db + 10 * math.log10(_BANDWIDTH_MHZ / rate_mbps)
+    return np.interp(eb_n0_db, _EB_N0_DB, _FRAME_ERROR)
+
+
+def busy_ratio(load: Floats) -> Floats:
+    """From the airtime sent in range for each unit of time: frames overlap, so the ratio is lower.
+
+    The fit is that of Sepulcre et al., IEEE TVT 2021. It peaks at a load of 1.84.
+    """
+    load = np.minimum(load, 1.84)
+    return np.minimum(load, (0.913 - 0.2481 * load) * load + 0.003844)

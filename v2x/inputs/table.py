@@ -1,0 +1,191 @@
+"""The one reader of users' numeric CSV files, as people and spreadsheets really save them."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from v2x.errors import InputError
+from v2x.inputs.text import read_text
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_HEADER_WITHIN_ROWS = 50
+_SEPARATOR_LINE = re.compile(r'\A"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
+_UNITS = {
+    **dict.fromkeys(("", "-", "m", "metre", "metres", "meter", "meters"), "1"),
+    **dict.fromkeys(("%", "pct", "percent"), "0.01"),
+    **{"km": "1000", "cm": "0.01", "mm": "0.001", "ft": "0.3048"},
+}
+_BRACKETED_UNIT = re.compile(r"(.*?)[(\[]([^(\[]*)[)\]]")
+_TRAILING_UNIT = re.compile(r"(.*?)(?:[ _/]in)?(?:[ _/]([a-z]+)|(%))")
+_NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
+_GROUPED_NUMBER = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_LONGEST_CELL = 100
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+class _Column(NamedTuple):
+    position: int
+    unit: str = ""
+
+
+def read_columns(
+    path: Path, names: Mapping[str, Sequence[str]], *, limit_bytes: int
+) -> dict[str, list[float]]:
+    """The wanted columns, each found under its own name or one of its other spellings.
+
+    Lengths come back in metres and percentages as shares. A file with no header must hold just the
+    wanted columns, in the order of `names`.
+    """
+    text = read_text(path, limit_bytes)
+    delimiters: Sequence[str] = _DELIMITERS
+    if declared := _SEPARATOR_LINE.match(text):
+        delimiters, text = [declared[1]], text[declared.end() :]
+    try:
+        columns, rows = _find_table(text, delimiters, names)
+        mark = _decimal_mark(rows, columns)
+        return {
+            name: [_read_cell(row, name, column, mark) for row in rows] for name, column in columns.items()
+        }
+    except (InputError, csv.Error) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _rows(text: str, delimiter: str) -> Iterator[_Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    for raw in reader:
+        cells = [cell.strip().strip("'\"\u200b\ufeff").strip() for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            yield _Row(reader.line_num, cells)
+
+
+def _data(rows: Iterator[_Row]) -> list[_Row]:
+    return [row for row in rows if not row.cells[0].startswith("#")]
+
+
+def _find_table(
+    text: str, delimiters: Sequence[str], names: Mapping[str, Sequence[str]]
+) -> tuple[dict[str, _Column], list[_Row]]:
+    for delimiter in delimiters:
+        rows = _rows(text, delimiter)
+        for header in islice(rows, _HEADER_WITHIN_ROWS):
+            if columns := _match_header(header, names):
+                return columns, _rows_under(header, _data(rows))
+    for delimiter in delimiters:
+        body = _data(_rows(text, delimiter))
+        if body and len(body[0].cells) == len(names) and all(map(_is_number, body[0].cells)):
+            columns = {name: _Column(position) for position, name in enumerate(names)}
+            return columns, _rows_under(body[0], body)
+    raise InputError(
+        f"no header names the columns {' and '.join(names)}, so which is which is ambiguous. "
+        f"Put a row such as `{','.join(names)}` above the numbers, with a name for every column."
+    )
+
+
+def _rows_under(header: _Row, rows: list[_Row]) -> list[_Row]:
+    # Files that were joined end to end repeat their header.
+    if not all(map(_is_number, header.cells)):
+        rows = [row for row in rows if row.cells != header.cells]
+    if not rows:
+        raise InputError(f"line {header.line}: no numbers follow the header. Add the rows.")
+    for row in rows:
+        if len(row.cells) > len(header.cells):
+            raise InputError(
+                f"line {row.line}: {len(row.cells)} cells where line {header.line} has {len(header.cells)}, "
+                "which is ambiguous. Name every column, and with decimal commas separate them by semicolons."
+            )
+    return rows
+
+
+def _match_header(header: _Row, names: Mapping[str, Sequence[str]]) -> dict[str, _Column] | None:
+    titles = [_split_unit(cell[:_LONGEST_CELL]) for cell in header.cells]
+    found = {}
+    for name, spellings in names.items():
+        accepted = {_split_unit(spelling)[0] for spelling in (name, *spellings)}
+        found[name] = [_Column(at, unit) for at, (title, unit) in enumerate(titles) if title in accepted]
+    if not all(found.values()):
+        return None
+    for name, (column, *others) in found.items():
+        if others:
+            raise InputError(
+                f"line {header.line}: columns {column.position + 1} and {others[0].position + 1} could both "
+                f"be {name}, which is ambiguous. Remove or rename one."
+            )
+        if column.unit not in _UNITS:
+            raise InputError(
+                f"line {header.line}: the unit {column.unit!r} of {name} is unknown. Use m, km, cm, mm, ft or %."
+            )
+    return {name: columns[0] for name, columns in found.items()}
+
+
+def _split_unit(title: str) -> tuple[str, str]:
+    """`Distance (km)` and `distance_km` both give ("distance", "km")."""
+    title, unit = title.lower(), ""
+    if match := _BRACKETED_UNIT.fullmatch(title):
+        title, unit = match[1], match[2].strip()
+    elif (match := _TRAILING_UNIT.fullmatch(title)) and (match[2] or match[3]) in _UNITS:
+        title, unit = match[1], match[2] or match[3]
+    return re.sub(r"[\s_.#\-\u200b]", "", title), unit
+
+
+def _digits(cell: str) -> str:
+    return re.sub(r"\s", " ", cell.removesuffix("%").strip()).replace("−", "-")
+
+
+def _is_number(cell: str) -> bool:
+    digits = _digits(cell)
+    return len(cell) <= _LONGEST_CELL and bool(_NUMBER.fullmatch(digits) or _GROUPED_NUMBER.fullmatch(digits))
+
+
+def _decimal_mark(rows: list[_Row], columns: Mapping[str, _Column]) -> str:
+    """The file's one decimal mark. `1,234` alone does not tell: its comma may group thousands."""
+    undecided = None
+    for row in rows:
+        for column in columns.values():
+            cell = row.cells[column.position] if column.position < len(row.cells) else ""
+            marks = re.findall(r"[.,]", cell)
+            if not marks or not _is_number(cell):
+                continue
+            grouped = _GROUPED_NUMBER.fullmatch(_digits(cell))
+            if not grouped or grouped[1] != marks[-1]:
+                return str(marks[-1])
+            if marks == [","]:
+                undecided = undecided or (row.line, cell)
+    if undecided:
+        raise InputError(
+            f"line {undecided[0]}: {undecided[1]!r} is ambiguous, as its comma may mark decimals or "
+            "thousands. Save the file with decimal points and no thousands separator."
+        )
+    return "."
+
+
+def _read_cell(row: _Row, name: str, column: _Column, mark: str) -> float:
+    cell = row.cells[column.position] if column.position < len(row.cells) else ""
+    if not _is_number(cell):
+        shown = f"is {cell[:40]!r}, not a number" if cell else "is empty"
+        raise InputError(f"line {row.line}: {name} {shown}. Correct the cell or remove the row.")
+    digits = _digits(cell)
+    if (grouped := _GROUPED_NUMBER.fullmatch(digits)) and grouped[1] != mark:
+        digits = digits.replace(grouped[1], "")
+    if digits.count(mark) > 1 or ("," if mark == "." else ".") in digits:
+        raise InputError(
+            f"line {row.line}: {cell!r} is ambiguous in a file whose decimal mark is {mark!r}. "
+            "Use one decimal mark throughout."
+        )
+    # Scaling in decimal keeps 7% and 0.07 the very same float.
+    scale = _UNITS["%" if cell.endswith("%") else column.unit]
+    value = float(Decimal(digits.replace(",", ".")) * Decimal(scale))
+    if not math.isfinite(value):
+        raise InputError(f"line {row.line}: {name} is {cell!r}, which is too large. Correct the cell.")
+    return value
