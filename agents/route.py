@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 _SAMPLE_SPACING_M = 1.0
 _PROJECTION_ROUNDS = 8
@@ -84,6 +86,15 @@ class Route:
             return 0.0
         return (self._heading_rad[index + 1] - self._heading_rad[index]) / self._spacing_m
 
+    def line_at(self, s_m: NDArray[np.float64]) -> NDArray[np.float64]:
+        """`pose_at` and `curvature_at` for many places at once: a row of x, y, heading and curvature each."""
+        along_m = s_m + self.shape.origin_m
+        position = (along_m % self.length_m if self.closed else along_m) / self._spacing_m
+        starts, slopes = self._rows
+        index = np.minimum(np.maximum(position + 1, 0), self._segments + 1).astype(int)
+        rows: NDArray[np.float64] = starts[index] + (position + 1 - index)[:, None] * slopes[index]
+        return rows
+
     def mean_curvature(self, s_m: float, span_m: float) -> float:
         """Over a stretch centred on s, which evens out the corners between waypoints."""
         turn_rad = self.pose_at(s_m + span_m / 2).heading_rad - self.pose_at(s_m - span_m / 2).heading_rad
@@ -100,6 +111,16 @@ class Route:
             if abs(along_m) < 0.02:
                 break
         return Projection(s_m, (y_m - foot_y_m) * cos - (x_m - foot_x_m) * sin, heading_rad)
+
+    @cached_property
+    def _rows(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Each segment's first row and its change along the segment, with a straight one beyond each end."""
+        poses = np.column_stack([self._x_m, self._y_m, self._heading_rad])
+        steps = np.diff(poses, axis=0)
+        before, after = steps[0] * (1, 1, 0), steps[-1] * (1, 1, 0)
+        steps = np.vstack([before, steps, after])
+        starts = np.column_stack([np.vstack([poses[0] - before, poses]), steps[:, 2] / self._spacing_m])
+        return starts, np.column_stack([steps, np.zeros(len(steps))])
 
     def _locate(self, s_m: float) -> tuple[int, float]:
         position = self.wrap(s_m + self.shape.origin_m) / self._spacing_m

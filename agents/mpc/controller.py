@@ -1,11 +1,10 @@
 """The MPC as a car uses it: from its sensors and a reference speed to pedals and steering."""
 
 import math
-from itertools import accumulate
 from typing import NamedTuple
 
 from agents.driver import Ego
-from agents.mpc.problem import SPEED
+from agents.mpc.problem import CURVATURE, SPEED
 from agents.mpc.solver import Outcome, Solver
 from agents.route import Route
 from agents.schedule import Periodic
@@ -61,18 +60,18 @@ class Mpc:
         axle_m = centre_m - car.wheelbase_m / 2
         last_steer_rad = self._command.steer_rad
 
-        speeds_mps = [speed_mps] * self._settings.steps
-        if last_steer_rad is not None:
-            planned_mps = solver.states[1:, SPEED].tolist()
-            speeds_mps = [speed_mps + each - planned_mps[0] for each in (*planned_mps, planned_mps[-1])]
-        places_m = [axle_m + each * self._settings.step_s for each in accumulate(speeds_mps)]
-        goals = [(*route.pose_at(s_m), route.curvature_at(s_m), wanted_mps) for s_m in places_m]
-        solver.goals[:] = goals
         if last_steer_rad is None:
-            solver.controls[:] = [(math.atan(car.wheelbase_m * goal[3]), resistance_mps2) for goal in goals]
-            last_steer_rad = solver.controls[0, 0]
+            solver.states[:, SPEED] = speed_mps
         else:
-            solver.controls[:-1] = solver.controls[1:]
+            solver.shift()
+        planned_mps = solver.states[:, SPEED]
+        driven_m = (planned_mps + (speed_mps - planned_mps[0])).cumsum() * self._settings.step_s
+        solver.goals[:, :-1] = route.line_at(axle_m + driven_m)
+        solver.goals[:, -1] = wanted_mps
+        if last_steer_rad is None:
+            last_steer_rad = math.atan(car.wheelbase_m * route.curvature_at(axle_m))
+            solver.controls[:, 0] = car.wheelbase_m * solver.goals[:, CURVATURE]
+            solver.controls[:, 1] = resistance_mps2
 
         line = route.pose_at(centre_m)
         heading_rad = line.heading_rad + ego.heading_error_rad

@@ -46,8 +46,8 @@ def backward_pass(problem: Problem) -> casadi.Function:
     residual_slope = casadi.jacobian(residuals, both)
     dynamics = casadi.jacobian(next_state, both)
 
-    # The cost to go from the next state. It is flat in the two errors, on which no later state depends.
-    live = sorted(set(dynamics[:, :STATES].sparsity().get_col()))
+    # The cost to go from the next state. It is flat in the two errors, on which nothing later depends.
+    live = sorted(set(casadi.vertcat(dynamics, residual_slope)[:, :STATES].sparsity().get_col()))
     slope = SX.sym("slope", len(live))
     half_bend = SX.sym("bend", casadi.Sparsity.upper(len(live)))
     carried = dynamics[live, :]

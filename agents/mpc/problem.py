@@ -17,7 +17,9 @@ from agents.mpc.settings import MpcSettings
 
 STATES, CONTROLS, GOALS = 8, 2, 5
 SPEED = 3
-"""The speed's place in a state."""
+"""Its place in a state."""
+CURVATURE = 3
+"""Its place in a goal."""
 
 _SPEED_BOUND_WEIGHT = 1e5
 """Speed is bounded by a stiff penalty, so that a car that is already too fast still gets an answer."""

@@ -14,8 +14,8 @@ from agents.mpc.problem import CONTROLS, GOALS, STATES, state_problem
 from agents.mpc.settings import MpcSettings
 
 _TOLERANCE = 1e-4
-"""Solved when a further iteration promises less than this share of the cost."""
-_STEP_SHARES = (1.0, 0.5, 0.25, 0.1, 0.03, 0.01)
+"""Solved when the cost is within this share of the least that its quadratic model promised."""
+_SHORTER_STEPS = (0.5, 0.25, 0.1, 0.03, 0.01)
 
 
 class Outcome(Enum):
@@ -47,6 +47,10 @@ class Solver:
         )
         self._backward = _BoundFunction(backward, path, [self._gains, self._promised])
 
+    def shift(self) -> None:
+        """Make the last answer, one step on, the next guess."""
+        self.states[:-1], self.controls[:-1] = self.states[1:], self.controls[1:]
+
     def solve(self) -> Outcome:
         self._gains.fill(0.0)
         self.states.fill(0.0)
@@ -55,12 +59,12 @@ class Solver:
             return Outcome.FAILED
         for _ in range(self._max_iterations):
             self._backward.run()
-            if not math.isfinite(self._promised[0]):
+            if not math.isfinite(promised_cost := self.cost - float(self._promised[0])):
                 return Outcome.FAILED
-            if self._promised[0] <= _TOLERANCE * (1 + self.cost):
-                self._improve(1.0)
+            improved = self._improve(1.0)
+            if abs(self.cost - promised_cost) <= _TOLERANCE * (1 + self.cost):
                 return Outcome.SOLVED
-            if not any(self._improve(share) for share in _STEP_SHARES):
+            if not improved and not any(self._improve(share) for share in _SHORTER_STEPS):
                 break
         return Outcome.STOPPED_EARLY
 

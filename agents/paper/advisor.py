@@ -9,10 +9,12 @@ from agents.control.braking import braking_of
 from agents.control.signal_watch import SAME_LINE_M
 from agents.driver import Ego
 from agents.paper.algorithm import Algorithm, Approach, Coordination
+from agents.paper.cacc import desired_spacing_m
 from agents.receiver import SignalAhead
 from agents.schedule import TIME_SLACK_S
 from agents.settings import DrivingSettings
 from v2x.green_windows import GreenWindow, green_windows
+from v2x.messages import SEND_INTERVAL_S, MessageType
 
 _IN_RANGE_AGE_S = 1.0
 """A signal is in range once a SPaT this fresh was heard on the way to it."""
@@ -44,6 +46,7 @@ class _Target:
 class Advisor:
     def __init__(self, settings: DrivingSettings) -> None:
         self._settings = settings.advice
+        self._cacc = settings.cacc
         self._limit_mps = settings.speed_limit_mps
         self._algorithm = Algorithm(settings)
         self._braking = braking_of(settings.car, settings.advice.stop_brake_mps2)
@@ -90,6 +93,7 @@ class Advisor:
         target.in_range |= ego.t_s - signal.spat.generated_s <= _IN_RANGE_AGE_S
         if not target.in_range:
             return None
+        behind_m = self._at_the_line(behind_m, signal.distance_m)
         for window in green_windows(signal.spat, signal.signal_group):
             start_s = max(window.start_s, road_clear_s, ego.t_s) - ego.t_s
             approach = Approach(signal.distance_m, ego.speed_mps, start_s, window.end_s - ego.t_s)
@@ -101,6 +105,17 @@ class Advisor:
                 # Too near to stop: slowing for a later green would only mean crossing later in this amber.
                 return None
         return None
+
+    def _at_the_line(self, behind_m: Sequence[float], distance_m: float) -> list[float]:
+        """On the way there the followers settle to the spacing of the advised speed, at the rate K1."""
+        speed_mps = max(self._held_mps, self._algorithm.saturation_mps)
+        # They keep it from where the car ahead was at its last PCM.
+        spacing_m = desired_spacing_m(self._cacc, speed_mps) + speed_mps * SEND_INTERVAL_S[MessageType.PCM]
+        unsettled = math.exp(-self._cacc.min_gap_gain_hz * distance_m / speed_mps)
+        return [
+            place * spacing_m + unsettled * (now_m - place * spacing_m)
+            for place, now_m in enumerate(behind_m)
+        ]
 
     def _plan_window(
         self, approach: Approach, window: GreenWindow, behind_m: Sequence[float]

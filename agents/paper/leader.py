@@ -6,7 +6,6 @@ from agents.control.braking import braking_of
 from agents.driver import Decision, Ego
 from agents.mpc.controller import Mpc
 from agents.paper.advisor import Advisor
-from agents.paper.cacc import desired_spacing_m
 from agents.paper.front import Front
 from agents.paper.platoon import Platoon
 from agents.receiver import Receiver, SignalAhead
@@ -28,14 +27,11 @@ class Leader:
         self._advisor = Advisor(settings)
         self._braking = braking_of(settings.car, settings.advice.stop_brake_mps2)
         self.mpc = Mpc(settings, route)
-        self._advised_mps = 0.0
 
     def drive(self, ego: Ego, front: Front | None, last_accel_mps2: float) -> Decision:
         behind_m = self._platoon.survey(ego)
         signal = next(iter(self._receiver.signals_ahead(ego.s_m, count=1)), None)
-        expected_m = self._at_advised_speed(behind_m, ego.speed_mps)
-        advice = self._advisor.advise(ego, signal, expected_m, self._road_clear_s(signal, front))
-        self._advised_mps = advice.speed_mps
+        advice = self._advisor.advise(ego, signal, behind_m, self._road_clear_s(signal, front))
         events = () if advice.split_at is None else (self._platoon.split(advice.split_at, ego.t_s),)
 
         wanted_mps, cap_mps2 = advice.speed_mps, math.inf
@@ -54,12 +50,6 @@ class Leader:
             advice_mps=advice.speed_mps if advice.is_given else None,
             events=events,
         )
-
-    def _at_advised_speed(self, behind_m: list[float], speed_mps: float) -> list[float]:
-        """The platoon will stretch or shrink on the way, since its spacing depends on its speed."""
-        cacc = self._settings.cacc
-        stretch_m = desired_spacing_m(cacc, self._advised_mps) - desired_spacing_m(cacc, speed_mps)
-        return [distance_m + place * stretch_m for place, distance_m in enumerate(behind_m)]
 
     def _road_clear_s(self, signal: SignalAhead | None, front: Front | None) -> float:
         if signal is None or front is None or front.leader_id is None:

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 
 from agents.route import Route, RouteShape
@@ -23,6 +24,14 @@ def test_a_circle_has_the_poses_and_the_curvature_of_a_circle_on_every_lap(s_m):
     assert (CIRCLE.curvature_at(s_m), CIRCLE.mean_curvature(s_m, 8.0)) == pytest.approx(
         (0.02, 0.02), rel=0.01
     )
+
+
+@pytest.mark.parametrize("closed", [True, False])
+def test_many_places_at_once_give_what_each_gives_alone(closed):
+    route = Route(RouteShape(CIRCLE.shape.points_m[:1500], closed, origin_m=20.0))
+    places_m = np.linspace(-400.3, 700.1, 997)
+    singly = [(*route.pose_at(s_m), route.curvature_at(s_m)) for s_m in places_m]
+    assert route.line_at(places_m) == pytest.approx(np.array(singly), abs=1e-9)
 
 
 def test_a_point_projects_onto_the_lap_that_it_is_near():

@@ -30,11 +30,11 @@ def test_the_solver_finds_what_ipopt_finds_on_launch_bend_braking_and_standstill
         if tick in (0, 30, 100, 130, 300, 325, 390, 800):
             solver = mpc.solver
             reference = solve_with_ipopt(problem, solver.start, solver.goals, np.zeros_like(solver.controls))
-            assert solver.cost == pytest.approx(reference.cost, rel=1e-3, abs=1e-3)
-            assert solver.controls[0] == pytest.approx(reference.controls[0], abs=0.01)
+            assert solver.cost == pytest.approx(reference.cost, rel=1e-4, abs=1e-3)
+            assert solver.controls[0] == pytest.approx(reference.controls[0], abs=0.001)
             judged += 1
-    assert (judged, mpc.counters()["mpc_failed"]) == (8, 0)
-    assert mpc.counters()["mpc_stopped_early"] <= 10
+    assert judged == 8
+    assert mpc.counters() == {"mpc_solves": 1000, "mpc_stopped_early": 0, "mpc_failed": 0}
 
 
 def test_the_plan_keeps_to_the_bounds_on_drive_steering_and_speed():
