@@ -12,6 +12,7 @@ _SHORT_BYTE = re.compile(r"\b0x([0-9a-f])\b")
 _PUNCTUATION = re.compile(r"""\b0x|\\x|[\s:;,.|_"'\[\]{}<>()\u200b\ufeff-]""")
 _NOT_HEX = re.compile(r"[^0-9a-f]")
 _LONG_WORD = re.compile(r"\b(?:0x)?((?:[0-9a-f]{2}){12,})\b")
+_USUAL_WIDTHS_BYTES = (16, 30, 32, 40, 64)
 
 
 class Line(NamedTuple):
@@ -45,8 +46,8 @@ def _continues(passage: list[Line], line: Line) -> bool:
         and isinstance(new, bytes)
         and line.number == passage[-1].number + 1
         and len(new) <= len(last) == len(first)
-        # One stray byte after a message that lacks its last one proves no wrapping.
-        and (len(new) > 1 or len(passage) > 1)
+        # A line that was cut short and a stray one after it should not pass for a message.
+        and (len(new) == len(first) or len(passage) > 1 or len(first) in _USUAL_WIDTHS_BYTES)
         and looks_like_a_start(first)
         and not looks_like_a_start(new)
     )

@@ -42,7 +42,7 @@ def read_hex(text: str) -> Iterator[Record]:
         if "error" in first and len(passage) > 1:
             joined = b"".join(line.content for line in passage if isinstance(line.content, bytes))
             unwrapped = _read_line(hex_lines.Line(passage[0].number, joined))
-            if "type" in unwrapped:
+            if "type" in unwrapped and "warning" not in unwrapped:
                 yield unwrapped
                 continue
         yield first
