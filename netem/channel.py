@@ -12,6 +12,7 @@ from netem.caveats import caveats
 from netem.draws import Draws
 from netem.faults import Fault
 from netem.figures.accounts import Accounts
+from netem.figures.backlog import SentTick
 from netem.geometry import Places, Ruler
 from netem.impairments import Impairments
 from netem.in_flight import Arrivals, InFlight
@@ -73,8 +74,8 @@ class Channel:
         reception = self._model.receive(traffic)
         fate = self._apply_faults(traffic, reception.fate, conditions)
         copies = self._impairments.apply(traffic, fate == fates.PASSED, conditions, reception.air_us)
-        streams = self._accounts.add_sent(traffic, fate, copies, reception.busy_ratio)
-        self._in_flight.add(traffic, streams, copies)
+        self._in_flight.add(traffic, copies)
+        self._accounts.add_sent(SentTick(traffic, fate, copies, reception.busy_us))
         return sent_frames(t_s, traffic)
 
     def summary(self) -> dict[str, Any]:

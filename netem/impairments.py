@@ -19,8 +19,8 @@ class Copies(NamedTuple):
     delay_us: Ints
     intact: Mask
     data: NDArray[np.object_]
-    duplicated: Ints
-    """The links with two copies."""
+    duplicated_kind: Ints
+    """The kind of each extra copy."""
     held_back: int
 
 
@@ -59,7 +59,7 @@ class Impairments:
             intact[damaged] = False
             for copy, share in zip(damaged, self._draws.uniform(keys[damaged], "bit").tolist(), strict=True):
                 data[copy] = _flip_bit(data[copy], share)
-        return Copies(link, delay_us, intact, data, duplicated, len(held_back))
+        return Copies(link, delay_us, intact, data, traffic.links.kind[duplicated], len(held_back))
 
     def _chosen(self, keys: Keys, link: Ints, conditions: Conditions, key: str) -> Ints:
         share = conditions[key]

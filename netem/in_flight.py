@@ -17,7 +17,7 @@ class Arrivals(NamedTuple):
 
     receiver: Ints
     kind: Ints
-    stream: Ints
+    sender: Ints
     sent_tick: Ints
     delay_us: Ints
     intact: Ints
@@ -41,16 +41,16 @@ class InFlight:
         self._step_us = step_us
         self._batches: defaultdict[int, list[_Batch]] = defaultdict(list)
 
-    def add(self, traffic: Traffic, streams: Ints, copies: Copies) -> None:
+    def add(self, traffic: Traffic, copies: Copies) -> None:
         links, link = traffic.links, copies.link
         arrival_us = traffic.frames.offset_us[links.frame[link]] + copies.delay_us
         ticks = np.maximum((arrival_us + (self._step_us - 1)) // self._step_us, 1)
         within_tick_us = arrival_us - (ticks - 1) * self._step_us
-        receiver = links.receiver[link]
-        order = (receiver * (self._step_us + 1) + within_tick_us) * self._station_count + links.sender[link]
+        receiver, sender = links.receiver[link], links.sender[link]
+        order = (receiver * (self._step_us + 1) + within_tick_us) * self._station_count + sender
         sent_tick = np.full(len(link), traffic.tick)
         numbers = np.array(
-            [order, receiver, links.kind[link], streams[link], sent_tick, copies.delay_us, copies.intact]
+            [order, receiver, links.kind[link], sender, sent_tick, copies.delay_us, copies.intact]
         )
         for wait in np.bincount(ticks).nonzero()[0].tolist():
             rows = (ticks == wait).nonzero()[0]

@@ -29,6 +29,8 @@ class RadioSettings(Settings):
     sensitivity_dbm: float = Field(-85.0, ge=-110, le=-40, description="Weakest frame that a radio detects.")
     noise_dbm: float = Field(-95.0, ge=-110, le=-40, description="Noise over the 10 MHz channel.")
     rate_mbps: float = Field(6.0, ge=3, le=27, description="Data rate; it sets airtime in every model.")
+    aifs_us: int = Field(58, ge=32, le=1000, description="Idle time before sending; 110 for best effort.")
+    contention_window: int = Field(15, ge=0, le=1023, description="Most slots of 13 µs in a backoff.")
     shadowing_db: float = Field(3.0, ge=0, le=15, description="Standard deviation of the shadowing.")
     nakagami_near: float = Field(1.5, ge=0.5, le=50, description="Nakagami m below 80 m; 1 is Rayleigh.")
     nakagami_far: float = Field(0.75, ge=0.5, le=50, description="Nakagami m from 80 m on.")
@@ -41,7 +43,7 @@ class BackgroundSettings(Settings):
 
     vehicles_per_km: float = Field(0.0, ge=0, le=500, description="Density of other senders on the route.")
     rate_hz: float = Field(10.0, gt=0, le=50, description="Frames that each of them sends in a second.")
-    size_bytes: int = Field(190, ge=1, le=2304, description="Payload of each of those frames.")
+    size_bytes: int = Field(190, ge=1, le=2304, description="MAC payload of each of those frames.")
 
 
 class Building(Settings):

@@ -17,7 +17,8 @@ from v2x.messages import MessageType
 KINDS = (*MessageType, None)
 """A frame's kind is its type's index here; None stands for bytes of no known type."""
 _KIND_OF = {message: kind for kind, message in enumerate(KINDS)}
-_ETHERNET_HEADER_BYTES = 14
+ETHERNET_EXTRA_BYTES = 14 - 8
+"""On the air, LLC/SNAP takes the place of a frame's Ethernet header."""
 
 
 class Frames(NamedTuple):
@@ -73,7 +74,7 @@ class Senders:
                 # Counting by type keeps the draws for a PCM the same whether or not a PAM goes with it.
                 keys.append(frame_key(sender_key, (earlier[kind] << 40) + tick * len(KINDS) + kind))
                 earlier[kind] += 1
-                rows.append((sender, kind, turn, max(len(frame) - _ETHERNET_HEADER_BYTES, 0)))
+                rows.append((sender, kind, turn, max(len(frame) - ETHERNET_EXTRA_BYTES, 0)))
                 data.append(frame)
         senders, kinds, turns, sizes = np.array(rows, np.int64).reshape(-1, 4).T
         offset_us = self._offset_us[senders]

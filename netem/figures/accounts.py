@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 
 from netem import fates
-from netem.arrays import Floats, Ints
+from netem.arrays import Ints
+from netem.figures.backlog import SentTick, join_received, join_sent
 from netem.figures.busy import BusyRatio
 from netem.figures.counts import Counts
 from netem.figures.delivery import ByDistance, LastSecond, OverTime
 from netem.figures.latency import Latency
 from netem.figures.streams import Streams, type_name
-from netem.impairments import Copies
 from netem.in_flight import Arrivals
 from netem.setup import ChannelSetup
-from netem.traffic import Traffic
 
 _MOST_LINK_ROWS = 300
+_MOST_BACKLOG_ROWS = 10_000
+_MOST_BACKLOG_TICKS = 100
 _ALL_KINDS = slice(None)
 
 
@@ -30,25 +31,26 @@ class Accounts:
         self._last_second = LastSecond([station.station_id for station in setup.stations], setup.step_s)
         self._latency = Latency()
         self._busy = BusyRatio(listens, setup.step_s, setup.settings.radio.rate_mbps)
+        self._sent: list[SentTick] = []
+        self._received: list[tuple[int, Arrivals]] = []
+        self._backlog_rows = 0
 
-    def add_sent(self, traffic: Traffic, fate: Ints, copies: Copies, busy_ratio: Floats | None) -> Ints:
-        """Returns the stream of each link, which its arrival must carry."""
-        passed = fate == fates.PASSED
-        self._over_time.add(traffic.tick, self.counts.count_sent(traffic, fate, copies))
-        self._by_distance.add(traffic.links, passed)
-        self._last_second.add(traffic.links, passed)
-        self._busy.add(traffic, busy_ratio)
-        return self._streams.add_sent(traffic.tick, traffic.links, passed)
+    def add_sent(self, sent: SentTick) -> None:
+        self._sent.append(sent)
+        self._last_second.add(sent.traffic.links, sent.fate)
+        self._backlog_rows += len(sent.fate)
+        if self._backlog_rows >= _MOST_BACKLOG_ROWS or len(self._sent) >= _MOST_BACKLOG_TICKS:
+            self._count_backlog()
 
     def add_arrivals(self, tick: int, arrivals: Arrivals) -> None:
-        self.counts.count_delivered(arrivals.kind)
-        self._latency.add(arrivals.kind, arrivals.delay_us)
-        self._streams.add_arrivals(tick, arrivals)
+        self._received.append((tick, arrivals))
 
     def live(self) -> dict[str, Any]:
+        self._count_backlog()
         return self.counts.totals(_ALL_KINDS) | self._last_second.figures()
 
     def summary(self, in_flight: Ints) -> dict[str, Any]:
+        self._count_backlog()
         links, left_out = self._streams.worst(_MOST_LINK_ROWS)
         kinds = (self.counts.sent + self.counts.offered).nonzero()[0].tolist()
         return {
@@ -59,6 +61,22 @@ class Accounts:
             "by_link": links,
             "links_left_out": left_out,
         }
+
+    def _count_backlog(self) -> None:
+        sent = join_sent(self._sent) if self._sent else None
+        received = join_received(self._received) if self._received else None
+        self._sent, self._received, self._backlog_rows = [], [], 0
+        if sent:
+            passed = sent.fate == fates.PASSED
+            self.counts.count_sent(sent)
+            self._over_time.add(sent, passed)
+            self._by_distance.add(sent.links, passed)
+            self._busy.add(sent)
+        if received:
+            self.counts.count_delivered(received.arrivals.kind)
+            self._latency.add(received.arrivals.kind, received.arrivals.delay_us)
+        if sent or received:
+            self._streams.add(sent, received)
 
     def _figures(self, kinds: slice, in_flight: Ints) -> dict[str, Any]:
         return {

@@ -6,8 +6,8 @@ import numpy as np
 
 from netem import fates
 from netem.arrays import Ints, Mask
-from netem.impairments import Copies
-from netem.traffic import KINDS, Traffic
+from netem.figures.backlog import Sent
+from netem.traffic import KINDS
 
 
 class Counts:
@@ -21,20 +21,16 @@ class Counts:
         self._fates = np.zeros((len(KINDS), fates.FATE_COUNT), np.int64)
         self.impaired = {"duplicated": 0, "reordered": 0, "corrupted": 0}
 
-    def count_sent(self, traffic: Traffic, fate: Ints, copies: Copies) -> Ints:
-        """Returns this tick's links in range, by kind and fate."""
-        frames, links = traffic.frames, traffic.links
-        self.sent += _by_kind(frames.kind[traffic.on_air])
+    def count_sent(self, sent: Sent) -> None:
+        frames, links = sent.frames, sent.links
+        self.sent += _by_kind(frames.kind[sent.on_air])
         offered = np.bincount(frames.kind, self._audience[frames.sender], len(KINDS)).astype(np.int64)
-        in_range = np.bincount(links.kind * fates.FATE_COUNT + fate, minlength=self._fates.size)
-        in_range = in_range.reshape(self._fates.shape)
-        self._fates += in_range
+        np.add.at(self._fates.reshape(-1), links.kind * fates.FATE_COUNT + sent.fate, 1)
         self._fates[:, fates.RANGE] += offered - _by_kind(links.kind)
-        self.offered += offered + _by_kind(links.kind[copies.duplicated])
-        self.impaired["duplicated"] += len(copies.duplicated)
-        self.impaired["reordered"] += copies.held_back
-        self.impaired["corrupted"] += len(copies.intact) - int(np.count_nonzero(copies.intact))
-        return in_range
+        self.offered += offered + _by_kind(sent.duplicated_kind)
+        self.impaired["duplicated"] += len(sent.duplicated_kind)
+        self.impaired["reordered"] += sent.reordered
+        self.impaired["corrupted"] += sent.corrupted
 
     def count_delivered(self, kind: Ints) -> None:
         self.delivered += _by_kind(kind)

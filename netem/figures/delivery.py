@@ -8,6 +8,7 @@ import numpy as np
 
 from netem import fates
 from netem.arrays import Floats, Ints, Mask
+from netem.figures.backlog import Sent
 from netem.traffic import KINDS, Links
 
 _DISTANCE_BIN_M = 25
@@ -52,39 +53,40 @@ class OverTime:
         self._step_s = step_s
         self._bin_ticks = max(round(1 / step_s), 1)
         self._last_tick = -1
-        self._counts = np.zeros((_TIME_BINS, len(KINDS), fates.FATE_COUNT), np.int64)
+        self._counts = np.zeros((_TIME_BINS, len(KINDS), 2), np.int64)
 
-    def add(self, tick: int, by_kind_and_fate: Ints) -> None:
-        while tick >= _TIME_BINS * self._bin_ticks:
+    def add(self, sent: Sent, passed: Mask) -> None:
+        self._last_tick = int(sent.ticks[-1])
+        while self._last_tick >= _TIME_BINS * self._bin_ticks:
             merged = self._counts[0::2] + self._counts[1::2]
             self._counts = np.concatenate([merged, np.zeros_like(merged)])
             self._bin_ticks *= 2
-        self._counts[tick // self._bin_ticks] += by_kind_and_fate
-        self._last_tick = tick
+        bins = sent.link_tick // self._bin_ticks
+        np.add.at(self._counts.reshape(-1), (bins * len(KINDS) + sent.links.kind) * 2 + passed, 1)
 
     def delivery_ratio(self, kinds: slice) -> float | None:
-        return ratio(self._counts[:, kinds, fates.PASSED].sum(), self._counts[:, kinds].sum())
+        return ratio(self._counts[:, kinds, 1].sum(), self._counts[:, kinds].sum())
 
     def curve(self, kinds: slice) -> dict[str, list[Any]]:
         counts = self._counts[: self._last_tick // self._bin_ticks + 1, kinds].sum(axis=1)
-        passed = counts[:, fates.PASSED]
-        starts_s = np.arange(len(counts), dtype=np.float64) * self._bin_ticks * self._step_s
-        return _curve("t_s", starts_s, np.column_stack([counts.sum(axis=1) - passed, passed]))
+        return _curve(
+            "t_s", np.arange(len(counts), dtype=np.float64) * self._bin_ticks * self._step_s, counts
+        )
 
 
 class LastSecond:
     def __init__(self, station_ids: Sequence[int], step_s: float) -> None:
         self._ids = station_ids
-        self._ticks: deque[tuple[Ints, Ints, Mask]] = deque(maxlen=max(round(1 / step_s), 1))
+        self._ticks: deque[tuple[Ints, Ints, Ints]] = deque(maxlen=max(round(1 / step_s), 1))
 
-    def add(self, links: Links, passed: Mask) -> None:
-        self._ticks.append((links.sender, links.receiver, passed))
+    def add(self, links: Links, fate: Ints) -> None:
+        self._ticks.append((links.sender, links.receiver, fate))
 
     def figures(self) -> dict[str, Any]:
         if not self._ticks:
             return {"delivery_ratio": None, "links": []}
-        sender, receiver, passed = map(np.concatenate, zip(*self._ticks, strict=True))
-        link = sender * len(self._ids) + receiver
+        sender, receiver, fate = map(np.concatenate, zip(*self._ticks, strict=True))
+        link, passed = sender * len(self._ids) + receiver, fate == fates.PASSED
         in_range = np.bincount(link)
         used = in_range.nonzero()[0]
         ratios = (np.bincount(link, passed)[used] / in_range[used]).round(3).tolist()

@@ -6,6 +6,7 @@ from netem.models.buildings import Buildings
 from netem.models.curve import Disc, Table
 from netem.models.interface import RadioModel
 from netem.models.path_loss import Fading, Shadowing
+from netem.models.shared_medium import SharedMedium
 from netem.setup import ChannelSetup
 
 
@@ -17,7 +18,9 @@ def radio_model(setup: ChannelSetup, ruler: Ruler, draws: Draws) -> RadioModel:
             return Disc(buildings)
         case "table":
             return Table(setup.delivery_table, buildings, draws)
-        case "shadowing" | "80211p":
+        case "80211p":
+            return SharedMedium(setup, ruler, buildings, draws)
+        case "shadowing":
             return Shadowing(settings.radio, buildings, draws)
         case "fading":
             return Fading(settings.radio, buildings, draws)

@@ -11,8 +11,8 @@ class Reception(NamedTuple):
     """By link: PASSED, or the cause of the drop."""
     air_us: Ints | None = None
     """By frame: time spent waiting for the medium and on the air, if the model knows of any."""
-    busy_ratio: Floats | None = None
-    """By station, if the model measures it."""
+    busy_us: Floats | None = None
+    """By station: how long it found the medium in use, if the model measures it."""
 
 
 class RadioModel(Protocol):

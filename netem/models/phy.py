@@ -10,8 +10,8 @@ _LOG_GHZ = math.log10(5.89)
 _BANDWIDTH_MHZ = 10
 _NEAREST_M = 3.0
 """WINNER+ B1 does not hold closer than this."""
-_MAC_OVERHEAD_BYTES = 38
-"""QoS data header, LLC/SNAP and checksum."""
+_MAC_OVERHEAD_BYTES = 30
+"""The QoS data header and the checksum."""
 _EB_N0_DB, _FRAME_ERROR = (5, 10, 15, 20), (1, 0.4, 0.015, 0.004)
 
 
@@ -29,6 +29,12 @@ def path_loss_db(distance_m: Floats) -> Floats:
     free_space_db = 20 * log_m + (32.45 + 20 * _LOG_GHZ)
     # The two slopes meet at the breakpoint of 78.5 m, so the larger is the one that applies.
     return np.maximum(np.maximum(near_db, far_db), free_space_db)
+
+
+def reach_m(budget_db: float) -> float:
+    """The distance at which the path loss uses up a link budget."""
+    distance_m = np.geomspace(_NEAREST_M, 1e6, 1000)
+    return float(np.interp(budget_db, path_loss_db(distance_m), distance_m))
 
 
 def frame_error(signal_to_noise_db: Floats, rate_mbps: float) -> Floats:

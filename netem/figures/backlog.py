@@ -1,0 +1,82 @@
+"""Ticks that await counting.
+
+In a small fleet an array operation costs more than the numbers in it, so many ticks are counted at once.
+Every tally is an integer, so no figure depends on when that happens.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from netem.arrays import Floats, Ints, Mask
+from netem.impairments import Copies
+from netem.in_flight import Arrivals
+from netem.traffic import Frames, Links, Traffic
+
+_Table = TypeVar("_Table", Frames, Links, Arrivals)
+
+
+class SentTick(NamedTuple):
+    traffic: Traffic
+    fate: Ints
+    copies: Copies
+    busy_us: Floats | None
+
+
+class Sent(NamedTuple):
+    """Several ticks end to end."""
+
+    ticks: Ints
+    frames: Frames
+    frame_row: Ints
+    """By frame: the place of its tick in `ticks`."""
+    on_air: Mask
+    links: Links
+    link_tick: Ints
+    fate: Ints
+    duplicated_kind: Ints
+    reordered: int
+    corrupted: int
+    busy_us: Floats | None
+    """By tick and station."""
+
+
+class Received(NamedTuple):
+    ticks: Ints
+    arrivals: Arrivals
+    arrival_tick: Ints
+
+
+def join_sent(sent: Sequence[SentTick]) -> Sent:
+    traffic, fate, copies, busy_us = zip(*sent, strict=True)
+    tick, _, frames, on_air, links = zip(*traffic, strict=True)
+    ticks, frame_counts = np.array(tick), np.array([len(each) for each in on_air])
+    link_counts = [len(each) for each in fate]
+    joined = _join(links)
+    joined = joined._replace(frame=joined.frame + (frame_counts.cumsum() - frame_counts).repeat(link_counts))
+    intact = np.concatenate([each.intact for each in copies])
+    return Sent(
+        ticks=ticks,
+        frames=_join(frames),
+        frame_row=np.arange(len(ticks)).repeat(frame_counts),
+        on_air=np.concatenate(on_air),
+        links=joined,
+        link_tick=ticks.repeat(link_counts),
+        fate=np.concatenate(fate),
+        duplicated_kind=np.concatenate([each.duplicated_kind for each in copies]),
+        reordered=sum(each.held_back for each in copies),
+        corrupted=len(intact) - int(intact.sum()),
+        busy_us=None if busy_us[0] is None else np.array(busy_us),
+    )
+
+
+def join_received(received: Sequence[tuple[int, Arrivals]]) -> Received:
+    tick, arrivals = zip(*received, strict=True)
+    ticks = np.array(tick)
+    return Received(ticks, _join(arrivals), ticks.repeat([len(each.data) for each in arrivals]))
+
+
+def _join(tables: Sequence[_Table]) -> _Table:
+    columns: list[Any] = [np.concatenate(column) for column in zip(*tables, strict=True)]
+    return tables[0]._make(columns)

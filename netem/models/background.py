@@ -1,0 +1,63 @@
+"""Senders that are not part of the fleet and only load the channel."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from netem.arrays import Floats, Ints, Keys, microseconds
+from netem.draws import Draws
+from netem.setup import ChannelSetup
+
+_ROAD_BEYOND_FLEET_M = 1500.0
+_SPREAD = np.uint64(0xD1B54A32D192ED03)
+
+
+class Crowd(NamedTuple):
+    """One tick of background traffic: the first three by station, the rest by frame."""
+
+    number: Ints
+    s_m: Floats
+    receiver_key: Keys
+    sender: Ints
+    ready_us: Ints
+    frame_key: Keys
+
+
+class Background:
+    """They stand evenly along the route, and send at moments drawn anew for each tick."""
+
+    def __init__(self, setup: ChannelSetup, draws: Draws) -> None:
+        self._settings = setup.settings.background
+        self._lap_m = setup.lap_m
+        self._step_s = setup.step_s
+        self._draws = draws
+        self._sender_key, self._receiver_key = draws.keys("background", range(2))
+
+    def around(self, tick: int, fleet_s_m: Floats) -> Crowd:
+        number, s_m = self._stations_near(fleet_s_m)
+        keys = number.view(np.uint64) * _SPREAD
+        frames_a_tick = self._settings.rate_hz * self._step_s
+        phase = self._draws.uniform(keys, "background phase")
+        first, end = (np.floor(each * frames_a_tick + phase).astype(np.int64) for each in (tick, tick + 1))
+        counts = end - first
+        sender = np.arange(len(number)).repeat(counts)
+        sequence = np.arange(len(sender)) + (end - counts.cumsum()).repeat(counts)
+        frame_key = keys[sender] + (sequence.view(np.uint64) << np.uint64(32)) * _SPREAD + self._sender_key
+        ready_us = self._draws.uniform(frame_key, "offset") * microseconds(self._step_s)
+        return Crowd(
+            number, s_m, ~keys * _SPREAD + self._receiver_key, sender, ready_us.astype(np.int64), frame_key
+        )
+
+    def _stations_near(self, fleet_s_m: Floats) -> tuple[Ints, Floats]:
+        per_m = self._settings.vehicles_per_km / 1000
+        on_lap = round(self._lap_m * per_m) if self._lap_m else None
+        if not per_m or on_lap == 0:
+            return np.empty(0, np.int64), np.empty(0)
+        spacing_m = self._lap_m / on_lap if self._lap_m and on_lap else 1 / per_m
+        side = math.ceil(_ROAD_BEYOND_FLEET_M / spacing_m)
+        number = np.add.outer(
+            np.unique((fleet_s_m // spacing_m).astype(np.int64)), np.arange(-side, side + 1)
+        )
+        number = np.unique(number % on_lap if on_lap else number)
+        return number, (number + 0.5) * spacing_m
