@@ -15,7 +15,7 @@ def caveats(
     floored: bool,
 ) -> Iterator[str]:
     for (loss, burst), used in sorted(lengthened.items()):
-        yield f"A loss of {loss:g} cannot come in bursts as short as {burst:g}; they were lengthened to {used:.4g}."
+        yield f"A loss of {loss:g} cannot come in bursts of {burst:g}; they were lengthened to {used:.4g}."
     if floored:
         yield "Jitter was larger than latency. Delays stop at zero, so their mean is above latency_ms."
     if settings.model != "disc" and (cut := model.delivery_at(settings.range_m + 0.01)) >= _NOTABLE_DELIVERY:

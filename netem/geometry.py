@@ -33,7 +33,7 @@ class Ruler(NamedTuple):
     def within(
         self, places: Places, sources: Ints, targets: Ints, reach_m: float
     ) -> tuple[Ints, Ints, Floats]:
-        """Each pair of different stations in reach: its row in `sources` (rising), its target, its distance."""
+        """Each pair of two stations in reach: its row in `sources` (rising), its target, its distance."""
         row, column = self._candidates(places, sources, targets, reach_m + _SLACK_M)
         source, target = sources[row], targets[column]
         x_m, y_m, s_m = places

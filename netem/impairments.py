@@ -10,6 +10,8 @@ from netem.draws import Draws
 from netem.schedule import Conditions
 from netem.traffic import Traffic
 
+_NONE = np.empty(0, np.int64)
+
 
 class Copies(NamedTuple):
     """What will arrive: one copy for each link that passed, two where it is duplicated."""
@@ -35,19 +37,20 @@ class Impairments:
         link = passed.nonzero()[0]
         keys = traffic.links.key[link]
         twice = self._chosen(keys, link, conditions, "duplicate")
-        duplicated = link[twice]
+        duplicated_kind = _NONE
         if len(twice):
-            link, keys = np.concatenate([link, duplicated]), np.concatenate([keys, ~keys[twice]])
+            duplicated_kind = traffic.links.kind[link[twice]]
+            link, keys = np.concatenate([link, link[twice]]), np.concatenate([keys, ~keys[twice]])
             in_order = link.argsort(kind="stable")
             link, keys = link[in_order], keys[in_order]
 
-        spread = 2 * self._draws.uniform(keys, "jitter") - 1
-        jitter_ms = _on(link, conditions["jitter_ms"]) * spread
-        delay_ms = _on(link, conditions["latency_ms"]) + jitter_ms
-        if len(link) and delay_ms.min() < 0:
+        latency_ms, jitter_ms = _on(link, conditions["latency_ms"]), _on(link, conditions["jitter_ms"])
+        delay_ms = self._draws.uniform(keys, "jitter") * (2 * jitter_ms) + (latency_ms - jitter_ms)
+        if np.count_nonzero(delay_ms < 0):
             delay_ms, self.floored = np.maximum(delay_ms, 0), True
         held_back = self._chosen(keys, link, conditions, "reorder")
-        delay_ms[held_back] += self._reorder_ms
+        if len(held_back):
+            delay_ms[held_back] += self._reorder_ms
         delay_us = np.rint(delay_ms * 1000).astype(np.int64)
         frame = traffic.links.frame[link]
         if air_us is not None:
@@ -59,12 +62,12 @@ class Impairments:
             intact[damaged] = False
             for copy, share in zip(damaged, self._draws.uniform(keys[damaged], "bit").tolist(), strict=True):
                 data[copy] = _flip_bit(data[copy], share)
-        return Copies(link, delay_us, intact, data, traffic.links.kind[duplicated], len(held_back))
+        return Copies(link, delay_us, intact, data, duplicated_kind, len(held_back))
 
     def _chosen(self, keys: Keys, link: Ints, conditions: Conditions, key: str) -> Ints:
         share = conditions[key]
         if not isinstance(share, np.ndarray) and share == 0:
-            return link[:0]
+            return _NONE
         return (self._draws.uniform(keys, key) < _on(link, share)).nonzero()[0]
 
 

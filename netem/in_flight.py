@@ -44,24 +44,31 @@ class InFlight:
     def add(self, traffic: Traffic, copies: Copies) -> None:
         links, link = traffic.links, copies.link
         arrival_us = traffic.frames.offset_us[links.frame[link]] + copies.delay_us
-        ticks = np.maximum((arrival_us + (self._step_us - 1)) // self._step_us, 1)
-        within_tick_us = arrival_us - (ticks - 1) * self._step_us
+        # Counted from the next tick. An arrival exactly at a tick is readable at that tick.
+        wait, within_tick_us = np.divmod(np.maximum(arrival_us - 1, 0), self._step_us)
+        within_tick_us += arrival_us > 0
         receiver, sender = links.receiver[link], links.sender[link]
         order = (receiver * (self._step_us + 1) + within_tick_us) * self._station_count + sender
-        sent_tick = np.full(len(link), traffic.tick)
-        numbers = np.array(
-            [order, receiver, links.kind[link], sender, sent_tick, copies.delay_us, copies.intact]
-        )
-        for wait in np.bincount(ticks).nonzero()[0].tolist():
-            rows = (ticks == wait).nonzero()[0]
-            self._batches[traffic.tick + wait].append((numbers.take(rows, axis=1), copies.data[rows]))
+        numbers = np.empty((len(Arrivals._fields), len(link)), np.int64)
+        for row, values in enumerate(
+            (order, receiver, links.kind[link], sender, traffic.tick, copies.delay_us, copies.intact)
+        ):
+            numbers[row] = values
+        waits = np.bincount(wait).nonzero()[0].tolist()
+        if len(waits) == 1:
+            self._batches[traffic.tick + 1 + waits[0]].append((numbers, copies.data))
+            return
+        for ticks in waits:
+            rows = (wait == ticks).nonzero()[0]
+            self._batches[traffic.tick + 1 + ticks].append((numbers.take(rows, axis=1), copies.data[rows]))
 
     def take(self, tick: int) -> Arrivals:
-        batches = self._batches.pop(tick, [_NOTHING])
-        numbers = np.concatenate([numbers for numbers, _ in batches], axis=1)
-        # A stable sort leaves ties in the order in which they were sent.
-        order = numbers[0].argsort(kind="stable")
-        data = np.concatenate([data for _, data in batches])
+        (numbers, data), *later = self._batches.pop(tick, [_NOTHING])
+        if later:
+            numbers = np.concatenate([numbers, *(batch[0] for batch in later)], axis=1)
+            data = np.concatenate([data, *(batch[1] for batch in later)])
+        # Ties stay in the order of sending. Unique keys sort several times faster than a stable sort.
+        order = (numbers[0] * len(data) + np.arange(len(data))).argsort()
         return Arrivals._make((*numbers[1:].take(order, axis=1), data[order]))
 
     def count_by_kind(self) -> Ints:

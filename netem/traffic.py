@@ -1,13 +1,15 @@
 """One tick's frames, and the links on which they are in range."""
 
 from collections.abc import Sequence
+from itertools import chain, compress
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from netem.arrays import Floats, Ints, Keys, Mask, microseconds
-from netem.draws import Draws, frame_key
+from netem.draws import Draws, nth_key
 from netem.geometry import Places
 from netem.interface import SentFrame
 from netem.setup import ChannelSetup
@@ -61,31 +63,28 @@ class Senders:
     """Gives each frame its moment within the tick and its key for random draws."""
 
     def __init__(self, setup: ChannelSetup, draws: Draws) -> None:
-        keys = draws.keys("sender", (station.station_id for station in setup.stations))
-        self._keys: list[int] = keys.tolist()
-        self._offset_us = (draws.uniform(keys, "offset") * microseconds(setup.step_s)).astype(np.int64)
+        self._keys = draws.keys("sender", (station.station_id for station in setup.stations))
+        offset_us = draws.uniform(self._keys, "offset") * microseconds(setup.step_s)
+        self._offset_us: list[int] = offset_us.astype(np.int64).tolist()
 
     def collect(self, tick: int, outboxes: Sequence[Sequence[bytes]]) -> Frames:
-        rows, keys, data = [], [], []
-        for sender, (sender_key, outbox) in enumerate(zip(self._keys, outboxes, strict=True)):
+        numbers: list[int] = []
+        for (sender, offset_us), outbox in zip(enumerate(self._offset_us), outboxes, strict=True):
             earlier = [0] * len(KINDS)
             for turn, frame in enumerate(outbox):
                 kind = _KIND_OF[message_type(frame)]
                 # Counting by type keeps the draws for a PCM the same whether or not a PAM goes with it.
-                keys.append(frame_key(sender_key, (earlier[kind] << 40) + tick * len(KINDS) + kind))
+                counter = (earlier[kind] << 40) + tick * len(KINDS) + kind
                 earlier[kind] += 1
-                rows.append((sender, kind, turn, max(len(frame) - ETHERNET_EXTRA_BYTES, 0)))
-                data.append(frame)
-        senders, kinds, turns, sizes = np.array(rows, np.int64).reshape(-1, 4).T
-        offset_us = self._offset_us[senders]
-        return Frames(
-            senders, kinds, turns, offset_us, sizes, np.array(keys, np.uint64), np.array(data, object)
-        )
+                numbers += sender, kind, turn, offset_us, len(frame) - ETHERNET_EXTRA_BYTES, counter
+        senders, kinds, turns, offsets_us, sizes, counters = np.array(numbers, np.int64).reshape(-1, 6).T
+        data = np.fromiter(chain.from_iterable(outboxes), object, len(senders))
+        return Frames(senders, kinds, turns, offsets_us, sizes, nth_key(self._keys[senders], counters), data)
 
 
 def sent_frames(t_s: float, traffic: Traffic) -> list[SentFrame]:
-    frames = traffic.frames
-    order = frames.offset_us.argsort(kind="stable")
-    order = order[traffic.on_air[order]]
-    sent_s = (microseconds(t_s) + frames.offset_us[order]) / 1e6
-    return list(map(SentFrame, sent_s.tolist(), frames.data[order].tolist()))
+    frames, now_us = traffic.frames, microseconds(t_s)
+    rows = compress(zip(frames.offset_us.tolist(), frames.data, strict=True), traffic.on_air.tolist())
+    return [
+        SentFrame((now_us + offset_us) / 1e6, data) for offset_us, data in sorted(rows, key=itemgetter(0))
+    ]

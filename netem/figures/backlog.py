@@ -5,7 +5,7 @@ Every tally is an integer, so no figure depends on when that happens.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,6 @@ from netem.arrays import Floats, Ints, Mask
 from netem.impairments import Copies
 from netem.in_flight import Arrivals
 from netem.traffic import Frames, Links, Traffic
-
-_Table = TypeVar("_Table", Frames, Links, Arrivals)
 
 
 class SentTick(NamedTuple):
@@ -53,12 +51,12 @@ def join_sent(sent: Sequence[SentTick]) -> Sent:
     tick, _, frames, on_air, links = zip(*traffic, strict=True)
     ticks, frame_counts = np.array(tick), np.array([len(each) for each in on_air])
     link_counts = [len(each) for each in fate]
-    joined = _join(links)
+    joined = Links(*_columns(links))
     joined = joined._replace(frame=joined.frame + (frame_counts.cumsum() - frame_counts).repeat(link_counts))
     intact = np.concatenate([each.intact for each in copies])
     return Sent(
         ticks=ticks,
-        frames=_join(frames),
+        frames=Frames(*_columns(frames)),
         frame_row=np.arange(len(ticks)).repeat(frame_counts),
         on_air=np.concatenate(on_air),
         links=joined,
@@ -74,9 +72,8 @@ def join_sent(sent: Sequence[SentTick]) -> Sent:
 def join_received(received: Sequence[tuple[int, Arrivals]]) -> Received:
     tick, arrivals = zip(*received, strict=True)
     ticks = np.array(tick)
-    return Received(ticks, _join(arrivals), ticks.repeat([len(each.data) for each in arrivals]))
+    return Received(ticks, Arrivals(*_columns(arrivals)), ticks.repeat([len(each.data) for each in arrivals]))
 
 
-def _join(tables: Sequence[_Table]) -> _Table:
-    columns: list[Any] = [np.concatenate(column) for column in zip(*tables, strict=True)]
-    return tables[0]._make(columns)
+def _columns(tables: Sequence[tuple[Any, ...]]) -> list[Any]:
+    return [np.concatenate(column) for column in zip(*tables, strict=True)]

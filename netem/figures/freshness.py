@@ -5,6 +5,7 @@ then, so they tell of the channel and not of cars that drove apart. Times are in
 """
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -79,5 +80,5 @@ class Freshness:
 
 def _carry_forward(table: Ints) -> None:
     # Row by row, which for wide tables is several times quicker than `accumulate`.
-    for before, after in zip(table, table[1:], strict=False):
+    for before, after in pairwise(table):
         np.maximum(before, after, out=after)

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from netem.arrays import Floats, Ints, Keys, microseconds
-from netem.draws import Draws
+from netem.draws import Draws, nth_key
 from netem.setup import ChannelSetup
 
 _ROAD_BEYOND_FLEET_M = 1500.0
-_SPREAD = np.uint64(0xD1B54A32D192ED03)
+_RECEIVER_STRIDE = 0x2545F4914F6CDD1D
+"""Keeps the keys of different pairs of background stations apart."""
 
 
 class Crowd(NamedTuple):
@@ -32,21 +33,26 @@ class Background:
         self._lap_m = setup.lap_m
         self._step_s = setup.step_s
         self._draws = draws
-        self._sender_key, self._receiver_key = draws.keys("background", range(2))
+        self._sender_key, self._receiver_key = draws.keys("background", range(2)).reshape(2, 1)
 
     def around(self, tick: int, fleet_s_m: Floats) -> Crowd:
         number, s_m = self._stations_near(fleet_s_m)
-        keys = number.view(np.uint64) * _SPREAD
+        keys = nth_key(self._sender_key, number << 32)
         frames_a_tick = self._settings.rate_hz * self._step_s
         phase = self._draws.uniform(keys, "background phase")
         first, end = (np.floor(each * frames_a_tick + phase).astype(np.int64) for each in (tick, tick + 1))
         counts = end - first
         sender = np.arange(len(number)).repeat(counts)
         sequence = np.arange(len(sender)) + (end - counts.cumsum()).repeat(counts)
-        frame_key = keys[sender] + (sequence.view(np.uint64) << np.uint64(32)) * _SPREAD + self._sender_key
+        frame_key = nth_key(keys[sender], sequence)
         ready_us = self._draws.uniform(frame_key, "offset") * microseconds(self._step_s)
         return Crowd(
-            number, s_m, ~keys * _SPREAD + self._receiver_key, sender, ready_us.astype(np.int64), frame_key
+            number,
+            s_m,
+            nth_key(self._receiver_key, number * _RECEIVER_STRIDE),
+            sender,
+            ready_us.astype(np.int64),
+            frame_key,
         )
 
     def _stations_near(self, fleet_s_m: Floats) -> tuple[Ints, Floats]:

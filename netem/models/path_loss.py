@@ -45,7 +45,7 @@ class Shadowing:
         return walls * self._radio.wall_loss_db + indoors_m * self._radio.indoor_loss_db_per_m
 
     def decodes(self, power_dbm: Floats, keys: Keys, interference_mw: Floats | float = 0.0) -> Mask:
-        """The draw depends on the keys alone, so asking again with less in the way finds the cause of a drop."""
+        """The draw depends on the keys alone, so asking with less in the way finds a drop's cause."""
         radio = self._radio
         noise_dbm = 10 * np.log10(10 ** (radio.noise_dbm / 10) + interference_mw)
         error = phy.frame_error(power_dbm - noise_dbm, radio.rate_mbps)

@@ -28,7 +28,8 @@ def path_loss_db(distance_m: Floats) -> Floats:
     far_db = 40 * log_m + (7.56 + 2.7 * _LOG_GHZ)
     free_space_db = 20 * log_m + (32.45 + 20 * _LOG_GHZ)
     # The two slopes meet at the breakpoint of 78.5 m, so the larger is the one that applies.
-    return np.maximum(np.maximum(near_db, far_db), free_space_db)
+    loss_db: Floats = np.maximum(np.maximum(near_db, far_db), free_space_db)
+    return loss_db
 
 
 def reach_m(budget_db: float) -> float:

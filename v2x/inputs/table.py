@@ -24,7 +24,9 @@ _UNITS = {
 _BRACKETED_UNIT = re.compile(r"(.*?)[(\[]([^(\[]*)[)\]]")
 _TRAILING_UNIT = re.compile(r"(.*?)(?:[ _/]in)?(?:[ _/]([a-z]+)|(%))")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
-_GROUPED_NUMBER = re.compile(r"[+-]?[1-9][0-9]{0,2}([., '’])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?")
+_GROUPED_NUMBER = re.compile(
+    r"[+-]?[1-9][0-9]{0,2}([., '\u2019])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?"
+)
 _LONGEST_CELL = 100
 
 
@@ -51,8 +53,8 @@ def read_columns(
     if declared := _SEPARATOR_LINE.match(text):
         delimiters, text = [declared[1]], text[declared.end() :]
     try:
-        columns, rows = _find_table(text, delimiters, names)
-        mark = _decimal_mark(rows, columns)
+        delimiter, columns, rows = _find_table(text, delimiters, names)
+        mark = _decimal_mark(rows, columns, delimiter)
         return {
             name: [_read_cell(row, name, column, mark) for row in rows] for name, column in columns.items()
         }
@@ -76,31 +78,34 @@ def _data(rows: Iterator[_Row]) -> list[_Row]:
 
 def _find_table(
     text: str, delimiters: Sequence[str], names: Mapping[str, Sequence[str]]
-) -> tuple[dict[str, _Column], list[_Row]]:
+) -> tuple[str, dict[str, _Column], list[_Row]]:
     for delimiter in delimiters:
         rows = _rows(text, delimiter)
         for header in islice(rows, _HEADER_WITHIN_ROWS):
+            if delimiter == " " and header.cells[0] == "#":
+                del header.cells[0]
             if columns := _match_header(header, names):
-                return columns, _rows_under(header, _data(rows))
+                return delimiter, columns, _rows_under(header, _data(rows), delimiter)
     for delimiter in delimiters:
         body = _data(_rows(text, delimiter))
         if body and len(body[0].cells) == len(names) and all(map(_is_number, body[0].cells)):
             columns = {name: _Column(position) for position, name in enumerate(names)}
-            return columns, _rows_under(body[0], body)
+            return delimiter, columns, _rows_under(body[0], body, delimiter)
     raise InputError(
         f"no header names the columns {' and '.join(names)}, so which is which is ambiguous. "
         f"Put a row such as `{','.join(names)}` above the numbers, with a name for every column."
     )
 
 
-def _rows_under(header: _Row, rows: list[_Row]) -> list[_Row]:
+def _rows_under(header: _Row, rows: list[_Row], delimiter: str) -> list[_Row]:
     # Files that were joined end to end repeat their header.
     if not all(map(_is_number, header.cells)):
         rows = [row for row in rows if row.cells != header.cells]
     if not rows:
         raise InputError(f"line {header.line}: no numbers follow the header. Add the rows.")
     for row in rows:
-        if len(row.cells) > len(header.cells):
+        # Between spaces an empty cell leaves no trace, so a short row could have shifted.
+        if len(row.cells) > len(header.cells) or (delimiter == " " and len(row.cells) < len(header.cells)):
             raise InputError(
                 f"line {row.line}: {len(row.cells)} cells where line {header.line} has {len(header.cells)}, "
                 "which is ambiguous. Name every column, and with decimal commas separate them by semicolons."
@@ -124,7 +129,7 @@ def _match_header(header: _Row, names: Mapping[str, Sequence[str]]) -> dict[str,
             )
         if column.unit not in _UNITS:
             raise InputError(
-                f"line {header.line}: the unit {column.unit!r} of {name} is unknown. Use m, km, cm, mm, ft or %."
+                f"line {header.line}: {name} has the unknown unit {column.unit!r}. Use m, km, ft or %."
             )
     return {name: columns[0] for name, columns in found.items()}
 
@@ -148,7 +153,7 @@ def _is_number(cell: str) -> bool:
     return len(cell) <= _LONGEST_CELL and bool(_NUMBER.fullmatch(digits) or _GROUPED_NUMBER.fullmatch(digits))
 
 
-def _decimal_mark(rows: list[_Row], columns: Mapping[str, _Column]) -> str:
+def _decimal_mark(rows: list[_Row], columns: Mapping[str, _Column], delimiter: str) -> str:
     """The file's one decimal mark. `1,234` alone does not tell: its comma may group thousands."""
     undecided = None
     for row in rows:
@@ -160,12 +165,15 @@ def _decimal_mark(rows: list[_Row], columns: Mapping[str, _Column]) -> str:
             grouped = _GROUPED_NUMBER.fullmatch(_digits(cell))
             if not grouped or grouped[1] != marks[-1]:
                 return str(marks[-1])
-            if marks == [","]:
+            # Semicolons come from locales in which a point groups thousands.
+            if len(marks) > 1:
+                return "," if marks[0] == "." else "."
+            if marks == [","] or (marks == ["."] and delimiter == ";"):
                 undecided = undecided or (row.line, cell)
     if undecided:
         raise InputError(
-            f"line {undecided[0]}: {undecided[1]!r} is ambiguous, as its comma may mark decimals or "
-            "thousands. Save the file with decimal points and no thousands separator."
+            f"line {undecided[0]}: {undecided[1]!r} is ambiguous, as its mark may set off decimals or "
+            "thousands. Save the file with commas between the cells and points before the decimals."
         )
     return "."
 
