@@ -1,10 +1,35 @@
 """A node's whole life: connect, say who it is, and serve until the run ends."""
 
+import logging
+import os
+import time
 from collections.abc import Sequence
+from pathlib import Path
 
 from orchestrator.fleet.names import NETEM, VEHICLE
+from v2x.errors import InputError
 from v2x.link.address import Address
+from v2x.link.keys import NODE_FILE, Keys, node_keys
 from v2x.link.uplink import Uplink
+
+_LOOK_FOR_KEY_S = 0.2
+_MENTION_KEY_AFTER_S = 5.0
+
+_log = logging.getLogger(__name__)
+
+
+def join(
+    orchestrator: Address,
+    key_folder: Path,
+    wait_s: float,
+    role: str,
+    number: int | None,
+    controllers: Sequence[str],
+    listen: Address | None,
+) -> None:
+    """A node that was started by hand or in a container, perhaps before its orchestrator."""
+    uplink = Uplink(orchestrator, _await_keys(key_folder, wait_s), wait_s)
+    take_part(uplink, role, number, controllers, listen)
 
 
 def take_part(
@@ -15,16 +40,31 @@ def take_part(
     listen: Address | None = None,
 ) -> None:
     """Each role imports only its own shell: netem needs no codec and no controller."""
-    with uplink.forwarding_errors():
-        uplink.greet(role, number)
-        if role == NETEM:
-            from netem.shell import serve_netem
+    if role == NETEM:
+        from netem.shell import serve_netem
 
-            serve_netem(uplink, listen)
-            return
-        from agents.shell import serve_roadside_unit, serve_vehicle
+        uplink.serve(role, number, lambda: serve_netem(uplink, listen))
+    elif role == VEHICLE:
+        from agents.shell import serve_vehicle
 
-        if role == VEHICLE:
-            serve_vehicle(uplink, controllers)
-        else:
-            serve_roadside_unit(uplink)
+        uplink.serve(role, number, lambda: serve_vehicle(uplink, controllers))
+    else:
+        from agents.shell import serve_roadside_unit
+
+        uplink.serve(role, number, lambda: serve_roadside_unit(uplink))
+
+
+def _await_keys(folder: Path, wait_s: float) -> Keys:
+    """On a shared disk the orchestrator writes the file as it starts."""
+    file = folder if folder.name == NODE_FILE else folder / NODE_FILE
+    cure = "Copy it from the orchestrator's host, or name its folder with --keys."
+    began_s, has_said = time.monotonic(), False
+    while not os.access(file, os.R_OK):
+        waited_s = time.monotonic() - began_s
+        if waited_s >= wait_s:
+            raise InputError(f"{file}: no such readable file. {cure}")
+        if waited_s >= _MENTION_KEY_AFTER_S and not has_said:
+            has_said = True
+            _log.warning("Waiting for %s. %s", file, cure)
+        time.sleep(_LOOK_FOR_KEY_S)
+    return node_keys(file)

@@ -104,6 +104,7 @@ class LinkedFleet:
         while (reception.missing() or reception.unanswered) and time.monotonic() < give_up_s:
             reception.attend()
             self._check_on_absentees()
+        reception.unanswered.clear()
         if missing := reception.missing():
             raise RunError(f"{listed(missing)} did not join within {self._wait_s:g} s.")
 

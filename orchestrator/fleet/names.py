@@ -1,6 +1,6 @@
 """How nodes are named: `netem`, `vehicle-3`, `rsu-0`."""
 
-NETEM, VEHICLE, RSU = "netem", "vehicle", "rsu"
+ORCHESTRATOR, NETEM, VEHICLE, RSU = "orchestrator", "netem", "vehicle", "rsu"
 DEFAULT_PORT = 5800
 
 

@@ -27,7 +27,8 @@ class Address(NamedTuple):
 
 
 def parse_address(text: str, option: str, default_port: int) -> Address:
-    parts = _FORM.fullmatch(text.strip())
+    bare = text.strip()
+    parts = _FORM.fullmatch(f":{bare}" if bare.isdecimal() else bare)
     if not parts or int(parts["port"] or 0) > 65535 or not (parts["host"] or parts["port"]):
         raise InputError(f"{option} {text}: write HOST or HOST:PORT, with a name or an IPv4 address.")
     host = EVERY_INTERFACE if parts["host"] == "*" else parts["host"] or LOOPBACK

@@ -3,7 +3,7 @@
 import logging
 import socket
 import time
-from typing import Generic, cast
+from typing import Generic
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
@@ -83,7 +83,7 @@ class Hub(Generic[M]):
         part = self._socket.recv(copy=False)
         is_stranger = peer not in self._members
         if is_stranger:
-            self._heard_fds.add(cast(int, part.get(zmq.SRCFD)))
+            self._heard_fds.add(part.get(zmq.SRCFD))
         try:
             if part.more:
                 self._socket.recv_multipart(copy=False)

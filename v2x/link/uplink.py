@@ -6,7 +6,8 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+import traceback
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 import zmq
@@ -28,7 +29,7 @@ GLANCE_S = 0.1
 
 _HEARTBEAT_MS = 1000
 _REFUSED_FOR_S = 5.0
-_LAST_WORDS_S = 0.5
+_LAST_WORDS_S = 2.0
 _ANY_TIME = Reader[Probe | Finish | Dismissal](Probe, Finish, Dismissal)
 
 _log = logging.getLogger(__name__)
@@ -38,8 +39,8 @@ class FinishedError(Exception):
     """The orchestrator has ended the run."""
 
 
-class DismissedError(Exception):
-    """The run has no need of this node, and nothing is wrong."""
+class _DismissedError(Exception):
+    """Has the reason as its argument, unless the run merely has no need of this node."""
 
 
 class Uplink:
@@ -58,8 +59,24 @@ class Uplink:
         self._await_handshake(wait_s)
         threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
 
-    def greet(self, role: str, number: int | None) -> None:
+    def serve(self, role: str, number: int | None, shell: Callable[[], None]) -> None:
+        """Say hello and run the `shell`. What goes wrong is raised here, and told at the orchestrator too."""
         self.send(Hello(PROTOCOL, VERSION, role, number))
+        try:
+            shell()
+        except FinishedError:
+            return
+        except _DismissedError as dismissal:
+            self._reported.set()
+            if dismissal.args:
+                raise InputError(*dismissal.args) from None
+        except (InputError, RunError) as error:
+            self._send_last(Failure(str(error), is_crash=False))
+            raise
+        except Exception as error:
+            traceback.print_exc()
+            self._send_last(Failure(f"{type(error).__name__}: {error}", is_crash=True))
+            raise RunError("This node crashed.") from error
 
     def send(self, message: Message) -> None:
         self._socket.send(pack(message))
@@ -93,22 +110,6 @@ class Uplink:
         self.send(message)
         self._hung_up.wait()
 
-    @contextlib.contextmanager
-    def forwarding_errors(self) -> Iterator[None]:
-        """What goes wrong inside is raised here, and told to the user at the orchestrator too."""
-        try:
-            yield
-        except FinishedError:
-            return
-        except DismissedError:
-            raise
-        except (InputError, RunError) as error:
-            self._send_last(Failure(str(error), is_crash=False))
-            raise
-        except Exception as error:
-            self._send_last(Failure(f"{type(error).__name__}: {error}", is_crash=True))
-            raise
-
     def _send_last(self, failure: Failure) -> None:
         self._reported.set()
         self.send(failure._replace(text=failure.text.encode(errors="replace").decode()))
@@ -122,8 +123,7 @@ class Uplink:
         if isinstance(order, Finish):
             raise FinishedError
         if isinstance(order, Dismissal):
-            self._reported.set()
-            raise InputError(order.reason) if order.is_error else DismissedError(order.reason)
+            raise _DismissedError(order.reason) if order.is_error else _DismissedError
         self.send(Waiting(list(waiting_for)))
         return order
 

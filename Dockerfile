@@ -1,0 +1,26 @@
+# Any image will do that has Python 3.11 or newer as `python3`, with its venv module.
+ARG BASE_IMAGE=python:3.11-slim-bookworm
+FROM ${BASE_IMAGE}
+
+# `carla` adds the CARLA client, which exists for x86-64 only.
+ARG WORLD=builtin
+ENV PATH=/opt/platoonlab/bin:$PATH HOME=/tmp PYTHONUNBUFFERED=1
+ENTRYPOINT ["platoonlab"]
+
+# The libraries get a layer of their own, so that a change to our code does not fetch them again.
+COPY pyproject.toml constraints.txt /src/
+RUN python3 -m venv /opt/platoonlab \
+    && python -c 'import sys, tomllib; \
+project = tomllib.load(open("/src/pyproject.toml", "rb"))["project"]; \
+print(*project["dependencies"], *project["optional-dependencies"].get(sys.argv[1], ()), sep="\n")' \
+        "$WORLD" > /src/requirements.txt \
+    && pip install --quiet --no-cache-dir --no-compile -c /src/constraints.txt -r /src/requirements.txt
+
+COPY . /src
+# A short run proves the image, and compiles just those parts of the libraries that a fleet loads.
+RUN pip install --quiet --no-cache-dir --no-deps /src \
+    && python -c 'import orchestrator.live.serving, zmq.auth.thread' \
+    && HOME=/tmp/trial platoonlab run --strategy paper --set max_time_s=1 --out /tmp/trial/run > /dev/null \
+    && rm -r /tmp/trial
+
+USER 10001:10001

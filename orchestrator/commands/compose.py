@@ -1,0 +1,49 @@
+"""`platoonlab compose`."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from orchestrator.commands import options
+from v2x.errors import InputError
+
+
+def compose(
+    scenario: options.ScenarioName = "ring",
+    strategy: options.Strategy = None,
+    loss: options.Loss = None,
+    seed: options.Seed = None,
+    assignments: options.Assignments = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="DIR|FILE.yml", help="Where to write; by default it prints."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite what is at --out.")] = False,
+) -> None:
+    """Write a compose file with a container for each node of a scenario."""
+    from orchestrator.containers import writing
+    from orchestrator.plan import plan_run
+    from orchestrator.scenario.loading import CONFIGS, find_config
+
+    chosen = options.chosen_scenario(scenario, strategy, loss, seed, assignments)
+    plan_run(chosen, scenario)
+    source = find_config(scenario, CONFIGS, "scenario")
+    is_changed = bool(assignments) or (strategy, loss, seed) != (None, None, None)
+    ready_name = source.stem if source.parent == CONFIGS and not is_changed else None
+    try:
+        if out:
+            file = writing.save(chosen, ready_name, out, force)
+            typer.echo(f"Start the fleet with: docker-compose -f {shlex.quote(str(file))} up")
+        else:
+            text, bundle = writing.printable(chosen, ready_name)
+            typer.echo(text, nl=False)
+            if bundle:
+                typer.echo(f"The containers read the scenario from {bundle}: keep that folder.", err=True)
+    except OSError as error:
+        raise InputError(
+            f"{error.filename}: cannot be written ({error.strerror}). Choose another --out."
+        ) from None
+    if writing.checkout() is None:
+        typer.echo("First build the image, with `docker-compose build` in a clone of platoonlab.", err=True)
