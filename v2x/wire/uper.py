@@ -44,9 +44,15 @@ def decode_start(type_name: str, data: bytes) -> tuple[Value, bytes]:
 
 
 class _Bits(Decoder):  # type: ignore[misc]
-    """The library's bit reader with a shorter path for numbers. It also shows us what is left unread."""
+    """The library's bit reader with shorter paths for its hottest calls. It shows what is left unread."""
 
     number_of_bits: int
+
+    def read_bit(self) -> int:
+        if not self.number_of_bits:
+            raise OutOfDataError(self.total_number_of_bits)
+        self.number_of_bits -= 1
+        return 1 if self.value[~self.number_of_bits] == "1" else 0
 
     def read_non_negative_binary_integer(self, width: int) -> int:
         start = self.total_number_of_bits - self.number_of_bits
