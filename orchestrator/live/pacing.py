@@ -1,8 +1,8 @@
 """Holding ticks to the wall clock."""
 
+import math
 import threading
 import time
-from collections.abc import Callable
 
 from pydantic import Field
 
@@ -10,6 +10,8 @@ from v2x.inputs.settings import Settings
 
 _MOST_LAG_S = 0.25
 """A run that falls further behind than this carries on from there, and does not sprint to catch up."""
+_LONGEST_WAIT_S = 0.2
+"""Python sees a Ctrl-C that reached the server's thread only when the run's thread wakes."""
 
 
 class Pace(Settings):
@@ -22,11 +24,11 @@ class Pace(Settings):
 class Pacer:
     """`wait_for_tick` belongs to the run's thread; `change` may be called from any."""
 
-    def __init__(self, pace: Pace, step_s: float, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, pace: Pace, step_s: float) -> None:
         self.pace = pace
-        self._step_s, self._clock = step_s, clock
+        self._step_s = step_s
         self._changed = threading.Condition()
-        self._last_due_s = -float("inf")
+        self._last_due_s = -math.inf
 
     def change(self, wanted: Pace) -> Pace:
         """Takes only the keys that `wanted` names."""
@@ -37,9 +39,10 @@ class Pacer:
 
     def wait_for_tick(self) -> None:
         with self._changed:
-            while self.pace.paused or self._due_s() > self._clock():
-                self._changed.wait(None if self.pace.paused else self._due_s() - self._clock())
-            now_s = self._clock()
+            while self.pace.paused or self._due_s() > time.monotonic():
+                left_s = math.inf if self.pace.paused else self._due_s() - time.monotonic()
+                self._changed.wait(min(left_s, _LONGEST_WAIT_S))
+            now_s = time.monotonic()
             # Counting from when the tick was due, not from when it began, keeps the run from drifting.
             self._last_due_s = self._due_s() if now_s - self._due_s() < _MOST_LAG_S else now_s
 

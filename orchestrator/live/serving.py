@@ -1,5 +1,6 @@
 """The dashboard's server, in a thread beside the run."""
 
+import asyncio
 import contextlib
 import errno
 import socket
@@ -37,7 +38,7 @@ def serve_live(
         shown_host = _LOOPBACK_OF_WILDCARD.get(host, host)
         shown_host = f"[{shown_host}]" if ":" in shown_host else shown_host
         run = LiveRun(plan, pace, f"http://{shown_host}:{listener.getsockname()[1]}")
-        server = uvicorn.Server(
+        server = _Server(
             uvicorn.Config(
                 Guard(dashboard_app(run), host),
                 lifespan="off",
@@ -58,10 +59,18 @@ def serve_live(
         finally:
             run.after_last_tick()
             server.should_exit = True
-            thread.join(_FAREWELL_S)
-            # Only a browser that has stopped reading is still connected.
-            server.force_exit = True
-            thread.join(_FAREWELL_S)
+            thread.join(5 * _FAREWELL_S)
+
+
+class _Server(uvicorn.Server):
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        asyncio.get_running_loop().call_later(_FAREWELL_S, self._hang_up)
+        await super().shutdown(sockets)
+
+    def _hang_up(self) -> None:
+        """On browsers that have stopped reading, for which uvicorn would wait for ever."""
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
 
 
 def _listen(host: str, port: int | None) -> socket.socket:

@@ -70,7 +70,7 @@ export class CloseUp {
     cars.forEach((car, vehicle) => {
       const carX = this.carsX[vehicle];
       if (!surface.shows(carX, roadY, rem * 20)) return;
-      drawCar(surface, { x: carX, y: roadY, angle: 0, length }, run.look(vehicle));
+      drawCar(surface, { x: carX, y: roadY, angle: 0, length, scale }, run.look(vehicle));
       this.#label(car, vehicle, { x: carX, y: roadY, length, gap: (car.gap_m ?? Infinity) * scale, halfRoad });
     });
   }
@@ -96,7 +96,7 @@ export class CloseUp {
     const alarm = ALARMING_MODES[car.mode];
     if (length + gap > rem * 3.3 || alarm) surface.text(car.mode, x, below + rem, { colour: alarm ?? INK.dim, size: 0.75 });
     if (gap > rem * 2.4 && gap < surface.width / 2) {
-      surface.text(`${car.gap_m.toFixed(car.gap_m < 10 ? 1 : 0)} m`, x + (length + gap) / 2, y, { size: 0.75 });
+      surface.text(`${car.gap_m.toFixed(gap > rem * 3.2 ? 1 : 0)} m`, x + (length + gap) / 2, y, { size: 0.75 });
     }
   }
 }

@@ -5,7 +5,7 @@ const named = (names) => Object.fromEntries(names.map((name) => [name, page.getP
 
 export const INK = named(["text", "dim", "ground", "rule", "road", "kerb", "green", "amber", "red"]);
 
-const PLATOONS = ["#4cb8ff", "#ff7ac6", "#b69cff", "#7ff0ec", "#ffc9a3", "#6c86ff", "#e26bff"];
+const PLATOONS = ["#4cb8ff", "#ff7ac6", "#b69cff", "#ffc9a3", "#8ff7f2", "#e26bff", "#6c86ff"];
 const NO_PLATOON = "#aab4c4";
 
 export class PlatoonColours {

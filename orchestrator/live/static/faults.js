@@ -25,7 +25,7 @@ export class FaultControls {
         hold();
         this.#label(key, slider.valueAsNumber);
       });
-      slider.addEventListener("pointerup", letGo);
+      for (const release of ["pointerup", "pointercancel"]) slider.addEventListener(release, letGo);
       slider.addEventListener("change", () => {
         hold();
         this.#inject({ [key]: slider.valueAsNumber / scale, ...this.#scope() }).then(letGo);
@@ -84,8 +84,10 @@ export class FaultControls {
 
   #label(key, shown) {
     const { scale, unit } = SLIDERS[key];
-    setText(byId(key).nextElementSibling, `${+shown.toFixed(1)}${unit}`);
-    byId(key).classList.toggle("changed", Math.abs(shown - this.run.setup.channel[key] * scale) > 1e-6);
+    const slider = byId(key);
+    setText(slider.nextElementSibling, `${+shown.toFixed(1)}${unit}`);
+    slider.style.setProperty("--filled", `${((slider.value - slider.min) / (slider.max - slider.min)) * 100}%`);
+    slider.classList.toggle("changed", Math.abs(shown - this.run.setup.channel[key] * scale) > 1e-6);
   }
 
   #scope() {

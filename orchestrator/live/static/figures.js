@@ -15,6 +15,7 @@ export class Figures {
 
   constructor(run, onFollow) {
     Object.assign(this, { run, onFollow });
+    byId("followed").addEventListener("change", ({ target }) => onFollow(target.selectedIndex));
     const perCar = (read) => () =>
       run.nearFollowed(MOST_LINES).map((vehicle) => ({
         value: (sample) => read(sample, vehicle),
@@ -28,15 +29,19 @@ export class Figures {
     };
     const gap = ({ gap_m }, vehicle) => (gap_m[vehicle] > LONGEST_GAP_M ? null : gap_m[vehicle]);
     this.plots = [
-      new Plot(byId("delivery-plot"), run, 100, () => [delivery]),
+      new Plot(byId("delivery-plot"), run, 100, () => [delivery], "No radio in range"),
       new Plot(byId("speed-plot"), run, 30, perCar(({ speed_mps }, vehicle) => speed_mps[vehicle] * KMH)),
-      new Plot(byId("gap-plot"), run, 10, perCar(gap)),
+      new Plot(byId("gap-plot"), run, 10, perCar(gap), `No car within ${LONGEST_GAP_M} m`),
       new Plot(byId("fuel-plot"), run, 10, perCar(({ fuel_ml }, vehicle) => fuel_ml[vehicle])),
     ];
   }
 
   begin() {
+    const { stations, fleet_size } = this.run.setup;
+    byId("followed").replaceChildren(...stations.slice(0, fleet_size).map((_, vehicle) => new Option(`car ${vehicle}`)));
     byId("events").replaceChildren();
+    for (const id of ["delivery", "speed", "gap", "fuel"]) setText(byId(id), "–");
+    for (const id of ["tally", "platoons"]) setChildren(byId(id), []);
   }
 
   log(events) {
@@ -51,10 +56,11 @@ export class Figures {
   }
 
   show() {
-    const { tick, samples, followed } = this.run;
+    const { setup, tick, samples, followed } = this.run;
+    if (!setup) return;
     if (this.#plotted?.sample !== samples.at(-1) || this.#plotted?.followed !== followed) {
       this.#plotted = { sample: samples.at(-1), followed };
-      for (const plot of this.plots) plot.draw();
+      this.#showPlots();
     }
     if (!tick) return;
     const { cars, channel, event_counts } = tick;
@@ -68,14 +74,23 @@ export class Figures {
     setText(byId("fuel"), total("fuel_ml").toFixed(0));
     const harms = [[event_counts.collision ?? 0, "collision"], [event_counts.red_violation ?? 0, "red-light violation"]];
     setChildren(byId("tally"), harms, ([count, noun]) => element("span", { className: count ? "harm" : "" }, counted(count, noun)));
-    setText(byId("followed"), `following car ${followed}; click another`);
     this.#showPlatoons(cars);
+  }
+
+  #showPlots() {
+    const { run } = this;
+    const plotted = run.nearFollowed(MOST_LINES);
+    const which = plotted.length < run.setup.fleet_size ? `, cars ${plotted[0]}–${plotted.at(-1)}` : "";
+    for (const caption of document.querySelectorAll(".plotted")) setText(caption, which);
+    if (byId("followed").selectedIndex !== run.followed) byId("followed").selectedIndex = run.followed;
+    for (const plot of this.plots) plot.draw();
   }
 
   #showPlatoons(cars) {
     const platoons = new Map();
+    const near = new Set(this.run.nearFollowed(MOST_LINES).map((vehicle) => cars[vehicle].platoon));
     cars.forEach(({ platoon }, vehicle) => {
-      if (platoon !== null) platoons.set(platoon, [...(platoons.get(platoon) ?? []), vehicle]);
+      if (platoon !== null && near.has(platoon)) platoons.set(platoon, [...(platoons.get(platoon) ?? []), vehicle]);
     });
     const chips = [...platoons].map(([leader, members]) => [members, this.run.colours.of(leader)]);
     setChildren(byId("platoons"), chips, ([members, colour]) => {

@@ -44,8 +44,7 @@ function draw() {
 const stream = new EventSource("api/stream");
 stream.addEventListener("setup", ({ data }) => {
   run.begin(JSON.parse(data));
-  for (const part of [header, controls, figures]) part.begin();
-  map.fit();
+  for (const part of [header, controls, figures, map]) part.begin();
 });
 stream.addEventListener("update", ({ data }) => {
   const update = JSON.parse(data);

@@ -15,7 +15,7 @@ export function setText(node, text) {
 
 export function setChildren(node, items, build) {
   const shown = JSON.stringify(items);
-  if (node.shown !== shown) node.replaceChildren(...items.map(build));
+  if (node.shown !== shown) node.replaceChildren(...items.map((item) => build(item)));
   node.shown = shown;
 }
 

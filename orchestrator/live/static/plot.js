@@ -7,8 +7,8 @@ const LEAST_SPAN_S = 30;
 
 export class Plot {
   /** The axis reaches at least to `leastTop`. `lines()` gives [{value(sample), colour(sample), bold}]. */
-  constructor(canvas, run, leastTop, lines) {
-    Object.assign(this, { run, leastTop, lines });
+  constructor(canvas, run, leastTop, lines, whenEmpty = "") {
+    Object.assign(this, { run, leastTop, lines, whenEmpty });
     this.surface = new Surface(canvas, () => this.draw());
   }
 
@@ -47,6 +47,9 @@ export class Plot {
     });
     for (const line of lines) this.#drawLine(line, x, y);
     pen.restore();
+    if (run.tick && !lines.some((line) => run.samples.some((sample) => line.value(sample) !== null))) {
+      surface.text(this.whenEmpty, (box.left + box.right) / 2, (box.top + box.bottom) / 2, { size: 0.9 });
+    }
   }
 
   #highest(lines) {
@@ -63,7 +66,7 @@ export class Plot {
     let points = [];
     let stroke;
     for (const sample of this.run.samples) {
-      const value = line.value(sample) ?? null;
+      const value = line.value(sample);
       if (value !== null) points.push([x(sample.t_s), y(value)]);
       if (value === null || line.colour(sample) !== stroke) {
         if (points.length > 1) this.surface.line({ ...style, stroke }, points);

@@ -2,13 +2,14 @@
 
 import { INK } from "./colours.js";
 
-const LEAST_DETAILED_REM = 1.6;
+const LEAST_DETAILED_REM = 1.2;
+const CAR_WIDTH_M = 1.9;
 
-/** `car` is {x, y, angle, length} in pixels. */
+/** `car` is {x, y, angle, length} in pixels, and the `scale` in pixels a metre. */
 export function drawCar(surface, car, { colour, mode, followed, dead }) {
   const { pen, rem } = surface;
   const { length } = car;
-  const width = length * (length < rem * LEAST_DETAILED_REM ? 0.62 : 0.44);
+  const width = Math.max(CAR_WIDTH_M * car.scale, Math.min(length * 0.62, rem * 0.55));
   const body = (grow) => () =>
     pen.roundRect(-length / 2 - grow, -width / 2 - grow, length + 2 * grow, width + 2 * grow, width * 0.3 + grow);
   pen.save();
