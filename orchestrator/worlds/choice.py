@@ -2,8 +2,14 @@
 
 from orchestrator.plan import RunPlan
 from orchestrator.worlds.builtin import BuiltinWorld
+from orchestrator.worlds.carla.extra import require_carla
 from orchestrator.worlds.interface import World
 
 
 def make_world(plan: RunPlan) -> World:
-    return BuiltinWorld(plan)
+    if plan.scenario.world.kind == "builtin":
+        return BuiltinWorld(plan)
+    require_carla("world.kind carla")
+    from orchestrator.worlds.carla.world import CarlaWorld
+
+    return CarlaWorld(plan)

@@ -1,0 +1,158 @@
+"""A program that follows one lane through an OpenDRIVE map. The request and the answer are JSON."""
+
+import json
+import math
+import sys
+from typing import Any
+
+import carla
+
+from agents.route import Pose, wrap_angle
+from orchestrator.worlds.carla.frames import from_carla, to_carla
+from v2x.errors import InputError
+
+_STEP_M = 1.0
+_BRANCH_STEPS = 60
+_STRAIGHTNESS_STEPS = 25
+
+Lane = tuple[int, int, int]
+
+
+def _lane_of(waypoint: Any) -> Lane:
+    return waypoint.road_id, waypoint.section_id, waypoint.lane_id
+
+
+def _pose_of(waypoint: Any) -> Pose:
+    return from_carla(waypoint.transform)
+
+
+class _Walk:
+    def __init__(self, road_map: Any, longest_m: float) -> None:
+        self._map, self._most_steps = road_map, int(longest_m / _STEP_M) + 10
+
+    def entry(self, road: int | None, lane: int | None, then_road: int | None) -> Any:
+        """Where a lane begins on its road. Of the two directions, the one that leads to `then_road`."""
+        lanes = self._map.generate_waypoints(5 * _STEP_M)
+        if not lanes:
+            raise InputError("it has no driving lane. Name an OpenDRIVE file with roads in it.")
+        if road is None:
+            road = min((waypoint.is_junction, waypoint.road_id) for waypoint in lanes)[1]
+        if not (lanes := [waypoint for waypoint in lanes if waypoint.road_id == road]):
+            raise InputError(f"route.roads names road {road}, which is missing or has no driving lane.")
+        ids = sorted({waypoint.lane_id for waypoint in lanes}, key=lambda id_: (id_ > 0, abs(id_)))
+        if lane is not None and lane not in ids:
+            raise InputError(f"route.lane is {lane}. The driving lanes of road {road} are {sorted(ids)}.")
+        entries = []
+        for lane_id in ids if lane is None else [lane]:
+            waypoint = next(waypoint for waypoint in lanes if waypoint.lane_id == lane_id)
+            entries.append(self._to_end_of_road(waypoint, backwards=True))
+        leading_on = (entry for entry in entries if self._leads_to(self._to_end_of_road(entry), then_road))
+        return next(leading_on, entries[0])
+
+    def straight_on(self, start: Any, backwards: bool = False) -> tuple[list[Any], int | None]:
+        """The waypoints up to a dead end or a lane driven before, and in that case where the loop begins."""
+        path, entered_at = [start], {_lane_of(start): 0}
+        while len(path) < self._most_steps and (options := self._beside(path[-1], backwards)):
+            waypoint = min(options, key=lambda option: self._turn_rad(path[-1], option, backwards))
+            if _lane_of(waypoint) != _lane_of(path[-1]):
+                if _lane_of(waypoint) in entered_at:
+                    return path, entered_at[_lane_of(waypoint)]
+                entered_at[_lane_of(waypoint)] = len(path)
+            path.append(waypoint)
+        return path, None
+
+    def along(self, start: Any, roads: list[int]) -> tuple[list[Any], bool]:
+        """Through the roads in turn, and back to the start if that is next."""
+        path = [start]
+        for index, road in enumerate(roads):
+            path += self._rest_of_road(path[-1])
+            is_last = index + 1 == len(roads)
+            link = self._leads_to(path[-1], roads[0] if is_last else roads[index + 1])
+            if is_last:
+                closes = bool(link) and _lane_of(link[-1]) == _lane_of(start)
+                return (path + link[:-1], True) if closes else (path, False)
+            if not link:
+                raise InputError(
+                    f"route.roads: lane {path[-1].lane_id} of road {road} does not lead to road "
+                    f"{roads[index + 1]}. Correct the list, or choose another route.lane."
+                )
+            path += link
+        return path, False
+
+    def _beside(self, waypoint: Any, backwards: bool = False) -> list[Any]:
+        options = waypoint.previous(_STEP_M) if backwards else waypoint.next(_STEP_M)
+        driving = [option for option in options if option.lane_type == carla.LaneType.Driving]
+        return sorted(driving, key=_lane_of) or self._across_missing_link(waypoint, backwards)
+
+    def _across_missing_link(self, waypoint: Any, backwards: bool) -> list[Any]:
+        """The library drops the links of a ring of two roads, so look for a lane that begins just ahead."""
+        x_m, y_m, heading_rad = _pose_of(waypoint)
+        reach_m = -1.5 * _STEP_M if backwards else 1.5 * _STEP_M
+        probe = Pose(
+            x_m + reach_m * math.cos(heading_rad), y_m + reach_m * math.sin(heading_rad), heading_rad
+        )
+        found = self._map.get_waypoint(to_carla(probe, waypoint.transform.location.z).location)
+        if found is None or found.road_id == waypoint.road_id:
+            return []
+        there = _pose_of(found)
+        fits = (
+            math.dist(there[:2], probe[:2]) < 0.5 and abs(wrap_angle(there.heading_rad - heading_rad)) < 0.5
+        )
+        return [found] if fits else []
+
+    def _turn_rad(self, before: Any, option: Any, backwards: bool) -> float:
+        if _lane_of(option) == _lane_of(before):
+            return 0.0
+        for _ in range(_STRAIGHTNESS_STEPS):
+            option = next(iter(self._beside(option, backwards)), option)
+        return abs(wrap_angle(_pose_of(option).heading_rad - _pose_of(before).heading_rad))
+
+    def _rest_of_road(self, waypoint: Any, backwards: bool = False) -> list[Any]:
+        rest = [waypoint]
+        while len(rest) < self._most_steps and (options := self._beside(rest[-1], backwards)):
+            if options[0].road_id != waypoint.road_id or abs(options[0].s - rest[-1].s) > 2 * _STEP_M:
+                break
+            rest.append(options[0])
+        return rest[1:]
+
+    def _to_end_of_road(self, waypoint: Any, backwards: bool = False) -> Any:
+        return [waypoint, *self._rest_of_road(waypoint, backwards)][-1]
+
+    def _leads_to(self, end: Any, road: int | None) -> list[Any]:
+        """The shortest way from the end of a road onto another, through junctions only."""
+        ways = [[option] for option in self._beside(end)]
+        for _ in range(_BRANCH_STEPS):
+            if arrived := [way for way in ways if way[-1].road_id == road]:
+                return arrived[0]
+            ways = [[*way, option] for way in ways if way[-1].is_junction for option in self._beside(way[-1])]
+        return []
+
+
+def _answer(text: str, roads: list[int], lane: int | None, longest_m: float) -> dict[str, Any]:
+    walk = _Walk(carla.Map("route", text), longest_m)
+    start = walk.entry(roads[0] if roads else None, lane, roads[1] if len(roads) > 1 else None)
+    if roads:
+        path, closed = walk.along(start, roads)
+    else:
+        path, loop_at = walk.straight_on(start)
+        closed = loop_at is not None
+        if not closed:
+            before, joins_loop = walk.straight_on(start, backwards=True)
+            path = path if joins_loop is not None else before[:0:-1] + path
+        path = path[loop_at:]
+    points_m = [_pose_of(waypoint)[:2] for waypoint in path]
+    for before_m, point_m in zip(points_m, points_m[1:], strict=False):
+        if not math.dist(before_m, point_m) < 5 * _STEP_M:
+            raise InputError(
+                f"the lane is broken near x = {before_m[0]:.0f}, y = {before_m[1]:.0f}: linked roads do not "
+                "meet. Mend the file, or choose other route.roads."
+            )
+    return {"points_m": points_m, "closed": closed}
+
+
+if __name__ == "__main__":
+    try:
+        answer = _answer(**json.load(sys.stdin))
+    except InputError as problem:
+        answer = {"problem": str(problem)}
+    print(f"\n{json.dumps(answer)}")

@@ -1,0 +1,76 @@
+"""Points from a user's file, checked and made into a route."""
+
+import logging
+import math
+from pathlib import Path
+
+import numpy as np
+
+from agents.car import CarSettings
+from agents.route import RouteShape
+from orchestrator.routes.laps import first_lap, nearly_closes, without_repeats
+from orchestrator.routes.polyline import Floats, along_m, norms
+from orchestrator.routes.settings import LONGEST_ROUTE_M
+from orchestrator.routes.smoothing import drivable_line, tightest_bend
+from v2x.errors import InputError
+
+_SHORTEST_ROUTE_M = 20.0
+_LONGEST_TRACK_M = 10 * LONGEST_ROUTE_M
+_STEERING_RESERVE = 1.25
+_WORTH_SAYING_M = 0.25
+_MOST_POINTS_COMPARED = 500
+
+_log = logging.getLogger(__name__)
+
+
+def shape_of_track(points_m: Floats, closed: bool | None, car: CarSettings, source: Path) -> RouteShape:
+    """With `closed` None, the points say whether they form a lap."""
+    points_m = without_repeats(points_m)
+    _check_length(points_m, _LONGEST_TRACK_M, source)
+    if closed is not False and (lap := first_lap(points_m)) is not None:
+        points_m, closed = lap, True
+    elif closed is None:
+        closed = nearly_closes(points_m)
+    _check_length(points_m, LONGEST_ROUTE_M, source)
+
+    least_radius_m = _STEERING_RESERVE * _turning_radius_m(car)
+    line_m = drivable_line(points_m, closed, least_radius_m)
+    if (bend := tightest_bend(line_m, closed)).radius_m < least_radius_m:
+        raise InputError(
+            f"{source}: the bend near x = {bend.x_m:.0f}, y = {bend.y_m:.0f} is too tight: the car needs a radius "
+            f"of {least_radius_m:.1f} m. Widen it, and check that the points are in driving order."
+        )
+    if (moved_m := _furthest_m(points_m, line_m)) > _WORTH_SAYING_M:
+        _log.warning("%s: smoothed into a drivable line, up to %.1f m from its points.", source, moved_m)
+    return RouteShape([(x_m, y_m) for x_m, y_m in line_m.tolist()], closed)
+
+
+def _check_length(points_m: Floats, longest_m: float, source: Path) -> None:
+    with np.errstate(over="ignore"):
+        length_m = along_m(points_m, closed=False)[-1]
+    if length_m < _SHORTEST_ROUTE_M:
+        raise InputError(
+            f"{source}: the route is shorter than {_SHORTEST_ROUTE_M:g} m. Give x and y in metres, not degrees, "
+            "for two points or more."
+        )
+    if length_m > longest_m:
+        raise InputError(
+            f"{source}: the route is longer than the limit of {LONGEST_ROUTE_M // 1000} km. Give x and y in "
+            "metres, and look for a stray point."
+        )
+
+
+def _turning_radius_m(car: CarSettings) -> float:
+    return math.hypot(car.wheelbase_m / math.tan(math.radians(car.max_steer_deg)), car.wheelbase_m / 2)
+
+
+def _furthest_m(points_m: Floats, line_m: Floats) -> float:
+    """How far from the line the points lie, at most. Of many points, only some are looked at."""
+    furthest_m = 0.0
+    for point_m in points_m[:: len(points_m) // _MOST_POINTS_COMPARED + 1]:
+        nearest = min(max(int(np.argmin(norms(line_m - point_m))), 1), len(line_m) - 2)
+        ahead_m, off_m = line_m[nearest + 1] - line_m[nearest - 1], point_m - line_m[nearest]
+        furthest_m = max(
+            furthest_m, abs(ahead_m[0] * off_m[1] - ahead_m[1] * off_m[0]) / math.hypot(*ahead_m)
+        )
+    return furthest_m

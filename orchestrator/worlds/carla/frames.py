@@ -1,0 +1,35 @@
+"""The one place where CARLA's left-handed frame and degrees meet our right-handed one and radians."""
+
+import math
+from typing import Any
+
+import carla
+
+from agents.route import Pose, wrap_angle
+
+
+def from_carla(transform: Any) -> Pose:
+    location = transform.location
+    return Pose(location.x, -location.y, wrap_angle(-math.radians(transform.rotation.yaw)))
+
+
+def to_carla(pose: Pose, z_m: float, pitch_rad: float = 0.0) -> Any:
+    return carla.Transform(
+        carla.Location(pose.x_m, -pose.y_m, z_m),
+        carla.Rotation(pitch=math.degrees(pitch_rad), yaw=-math.degrees(wrap_angle(pose.heading_rad))),
+    )
+
+
+def speed_from_carla(velocity: Any, heading_rad: float) -> float:
+    """Over the ground, negative when rolling back."""
+    forward_mps = velocity.x * math.cos(heading_rad) - velocity.y * math.sin(heading_rad)
+    return math.copysign(math.hypot(velocity.x, velocity.y), forward_mps)
+
+
+def velocity_to_carla(speed_mps: float, heading_rad: float) -> Any:
+    return carla.Vector3D(speed_mps * math.cos(heading_rad), -speed_mps * math.sin(heading_rad), 0.0)
+
+
+def control_to_carla(pedal: float, left: float) -> Any:
+    """Both from -1 to 1: a positive pedal is throttle and a negative one brake."""
+    return carla.VehicleControl(throttle=max(pedal, 0.0), brake=max(-pedal, 0.0), steer=-left)

@@ -1,0 +1,131 @@
+"""What a run changes on a server, noted before each change so that all of it can be undone."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+import carla
+
+from orchestrator.worlds.carla.server import address, new_client
+from orchestrator.worlds.settings import WorldSettings
+
+ROLE_NAME = "platoonlab"
+
+_GENERATED_MAP = "OpenDriveMap"
+_SUBSTEP_S = 0.01
+_SUBSTEPS = 16  # CARLA's greatest. With 0.01 s each they cover the longest `step_s`.
+_HASTY_TIMEOUT_S = 1.5
+_PLACED_BY_CLIENTS = ("vehicle.", "walker.", "sensor.", "static.prop.")
+
+_log = logging.getLogger(__name__)
+
+
+class Loan:
+    """A server in our hands, in synchronous mode, until `give_back`."""
+
+    def __init__(self, client: Any, settings: WorldSettings) -> None:
+        self.client, self._settings = client, settings
+        self.world = client.get_world()
+        self._found_settings = self.world.get_settings()
+        self._found_town: str | None = None
+        self._spawn_answers: list[list[Any]] = []
+        self._lights_frozen = False
+        self.last_commands: list[Any] = []
+        """Sent when the server is given back."""
+
+    def take_over(self, step_s: float) -> None:
+        ours = self.world.get_settings()
+        ours.synchronous_mode, ours.fixed_delta_seconds = True, step_s
+        ours.substepping, ours.max_substep_delta_time, ours.max_substeps = True, _SUBSTEP_S, _SUBSTEPS
+        self.world.apply_settings(ours, self._settings.timeout_s)
+        self.world.tick()  # in a world left synchronous, a new client sees no actor before
+        if left_over := [actor.id for actor in self.world.get_actors() if _is_ours(actor)]:
+            # Our cars are proof that this mode is not the user's, but that of a run that was killed.
+            self._found_settings.synchronous_mode, self._found_settings.fixed_delta_seconds = False, None
+            self.client.apply_batch_sync([carla.command.DestroyActor(id_) for id_ in left_over], True)
+            _log.warning("Removed %d cars that an earlier run left on the CARLA server.", len(left_over))
+
+    def replace_map(self, town: str | None, opendrive: str | None) -> None:
+        found = self._loaded_map() if self._settings.restore_map else None
+        if others := self._others():
+            _log.warning(
+                "Loading a map removes %d actors of other clients. `world.town: current` keeps them.", others
+            )
+        self.client.set_timeout(self._settings.load_timeout_s)
+        try:
+            if opendrive:
+                mesh = carla.OpendriveGenerationParameters(
+                    vertex_distance=1.0, wall_height=0.0, enable_pedestrian_navigation=False
+                )
+                self.world = self.client.generate_opendrive_world(opendrive, mesh, False)
+            else:
+                self.world = self.client.load_world(town, False)
+        finally:
+            self.client.set_timeout(self._settings.timeout_s)
+        if found not in (_GENERATED_MAP, _short(town or "")):
+            self._found_town = found
+
+    def spawn(self, commands: Sequence[Any]) -> list[Any]:
+        # Called and noted without a Python instruction between, where Ctrl-C could lose the ids.
+        self._spawn_answers.extend(map(self.client.apply_batch_sync, [commands]))
+        return self._spawn_answers[-1]
+
+    def freeze_lights(self) -> None:
+        self._lights_frozen = True
+        self.world.freeze_all_traffic_lights(True)
+
+    def give_back(self, server_hung: bool) -> None:
+        """Never raises for the server's sake, and may be called again if it was interrupted."""
+        try:
+            client, world = self.client, self.world
+            if server_hung:
+                # A connection's calls are served in order, so this one may be stuck behind a tick.
+                client = new_client(self._settings, _HASTY_TIMEOUT_S)
+                world = client.get_world()
+            ours = [
+                answer.actor_id for answers in self._spawn_answers for answer in answers if not answer.error
+            ]
+            if self._lights_frozen:
+                world.freeze_all_traffic_lights(False)
+            client.apply_batch_sync([*map(carla.command.DestroyActor, ours), *self.last_commands])
+            world.apply_settings(
+                self._found_settings, _HASTY_TIMEOUT_S if server_hung else self._settings.timeout_s
+            )
+        except RuntimeError:
+            _log.warning(
+                "The CARLA server at %s could not be tidied. Restart it, or let the next run tidy it.",
+                address(self._settings),
+            )
+        else:
+            if self._found_town and not server_hung:
+                self._restore_town(ours)
+
+    def _restore_town(self, ours: list[int]) -> None:
+        try:
+            if self._others(ours):
+                _log.warning(
+                    "%s is not loaded again: other clients have actors on this map.", self._found_town
+                )
+            else:
+                self.client.set_timeout(self._settings.load_timeout_s)
+                self.client.load_world(self._found_town, False)
+        except RuntimeError as error:
+            _log.warning("The CARLA server did not load %s again: %s", self._found_town, error)
+
+    def _loaded_map(self) -> str | None:
+        try:
+            return _short(self.world.get_map().name)
+        except RuntimeError:  # a level without OpenDRIVE
+            return None
+
+    def _others(self, ours: Sequence[int] = ()) -> int:
+        actors = self.world.get_actors()
+        return sum(actor.type_id.startswith(_PLACED_BY_CLIENTS) and actor.id not in ours for actor in actors)
+
+
+def _is_ours(actor: Any) -> bool:
+    return bool(actor.attributes.get("role_name") == ROLE_NAME)
+
+
+def _short(map_name: str) -> str:
+    return map_name.rpartition("/")[2]

@@ -1,0 +1,87 @@
+"""From commanded accelerations to pedals, so that CARLA's cars answer much as `car.lag_s` promises.
+
+The learnt pedal curve is inverted, a lead shortens the cars' own lag, and whatever the model fails to
+predict is fed back. The prediction includes the delay, so the loop is not upset by it and cannot wind up.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from agents.car import CarSettings
+from orchestrator.routes.polyline import Floats
+from orchestrator.worlds.carla.pedal_model import KNOTS, PedalModel
+
+_HOLDING_PEDAL = -0.3
+_ROLLING_MPS = 0.05
+_STUCK_MPS2_PER_S = 0.6
+_MOST_STUCK_MPS2 = 3.0
+_FEEDBACK_S = 0.8
+_MOST_LEAD = 2.0
+_LEAST_LAG_S = 0.15
+_BRAKING_MPS2 = -1.0
+
+
+class Pedals:
+    def __init__(self, car: CarSettings, step_s: float, speeds_mps: Sequence[float]) -> None:
+        self._car, self._step_s = car, step_s
+        self._speeds_mps = np.array(speeds_mps)
+        self._model = PedalModel(len(speeds_mps), step_s)
+        self._stuck_mps2 = np.zeros(len(speeds_mps))
+        # Both sides of the model's error are averaged, so the error stays true when the model changes.
+        self._recent_acting = np.zeros_like(self._model.acting)
+        self._recent_mps2 = np.zeros(len(speeds_mps))
+        self._recent_speeds_mps = np.array(speeds_mps)
+        self._recent_share = np.zeros(len(speeds_mps))
+
+    def press(self, commands_mps2: Sequence[float]) -> list[float]:
+        """Each car's pedal, from -1 (full brake) to 1 (full throttle)."""
+        car, model = self._car, self._model
+        wanted_mps2 = np.clip(commands_mps2, -car.max_brake_mps2, car.max_accel_mps2)
+        standing = self._speeds_mps < _ROLLING_MPS
+        held = standing & (wanted_mps2 <= 0)
+        stuck_mps2 = self._stuck_mps2 + np.where(standing, _STUCK_MPS2_PER_S * self._step_s, 0.0)
+        self._stuck_mps2 = np.where(held | ~standing, 0.0, np.minimum(stuck_mps2, _MOST_STUCK_MPS2))
+
+        now_mps2, curves_mps2 = model.outlook_mps2(self._speeds_mps)
+        goals_mps2 = wanted_mps2 - self._error_mps2() + self._stuck_mps2
+        aims_mps2 = now_mps2 + self._share_a_step(wanted_mps2) * (goals_mps2 - now_mps2)
+        pedals = np.array(
+            [np.interp(aim, curve, KNOTS) for aim, curve in zip(aims_mps2, curves_mps2, strict=True)]
+        )
+        pedals = np.where(wanted_mps2 <= -car.max_brake_mps2, -1.0, pedals)
+        # The model is not told of the holding brake, or it would stamp on the throttle to cancel it.
+        model.press(np.where(held, 0.0, pedals))
+        pressed: list[float] = np.where(held, _HOLDING_PEDAL, pedals).tolist()
+        return pressed
+
+    def observe(self, speeds_mps: Sequence[float]) -> None:
+        """The speeds after the step that was last pressed for."""
+        before_mps, self._speeds_mps = self._speeds_mps, np.array(speeds_mps)
+        accels_mps2 = (self._speeds_mps - before_mps) / self._step_s
+        mean_mps = (before_mps + self._speeds_mps) / 2
+        # A standing car says nothing about its pedals: any brake holds it.
+        rolling = (np.minimum(before_mps, self._speeds_mps) >= _ROLLING_MPS).astype(float)
+        self._model.learn(mean_mps, accels_mps2, rolling)
+
+        kept = math.exp(-self._step_s / _FEEDBACK_S)
+        self._recent_share = kept * self._recent_share + (1 - kept) * rolling
+        new = (1 - kept) * rolling / np.maximum(self._recent_share, 1e-9)
+        self._recent_acting += new[:, None] * (self._model.acting - self._recent_acting)
+        self._recent_mps2 += new * (accels_mps2 - self._recent_mps2)
+        self._recent_speeds_mps += new * (mean_mps - self._recent_speeds_mps)
+
+    def _error_mps2(self) -> Floats:
+        predicted_mps2 = self._model.accel_mps2(
+            self._recent_acting[self._model.best], self._recent_speeds_mps
+        )
+        return self._recent_share * (self._recent_mps2 - predicted_mps2)
+
+    def _share_a_step(self, wanted_mps2: Floats) -> Floats:
+        """How much of the way to its command a car is to go in one step. The delay has used some of the lag."""
+        delay_s, drive_lag_s, brake_lag_s = self._model.timing
+        own_lags_s = np.where(wanted_mps2 < _BRAKING_MPS2, brake_lag_s, drive_lag_s)
+        lags_s = np.maximum(own_lags_s / _MOST_LEAD, max(self._car.lag_s - delay_s, _LEAST_LAG_S))
+        shares: Floats = 1 - np.exp(-self._step_s / lags_s)
+        return shares

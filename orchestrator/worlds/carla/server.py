@@ -1,0 +1,64 @@
+"""The connection to a CARLA server, and its failures in our words."""
+
+import time
+from typing import Any
+
+import carla
+
+from orchestrator.worlds.carla.extra import CARLA_VERSION, INSTALL_HINT
+from orchestrator.worlds.settings import WorldSettings
+from v2x.errors import InputError
+
+_ATTEMPT_S = 2.0
+_RETRY_AFTER_S = 0.2
+_WORKER_THREADS = 2
+
+
+def address(settings: WorldSettings) -> str:
+    return f"{settings.host}:{settings.port}"
+
+
+def new_client(settings: WorldSettings, timeout_s: float) -> Any:
+    client = carla.Client(settings.host, settings.port, _WORKER_THREADS)
+    client.set_timeout(timeout_s)
+    return client
+
+
+def connect(settings: WorldSettings) -> Any:
+    """A client of a server of the right version. Nothing else has been asked of it."""
+    deadline_s = time.monotonic() + settings.connect_timeout_s
+    while True:
+        try:
+            # A client that was refused once never tries again.
+            client = new_client(settings, min(_ATTEMPT_S, settings.connect_timeout_s))
+            if not _is_supported(found := client.get_client_version()):
+                raise InputError(
+                    f"{carla.__file__} is CARLA's client {found}, and platoonlab needs {CARLA_VERSION}. "
+                    f"Take it off PYTHONPATH or remove it. {INSTALL_HINT}"
+                )
+            version = client.get_server_version()
+            break
+        except RuntimeError:
+            if time.monotonic() + _RETRY_AFTER_S >= deadline_s:
+                raise InputError(
+                    f"No CARLA server answers at {address(settings)}. Start CARLA {CARLA_VERSION}, or correct "
+                    "world.host and world.port. If it is still starting, raise world.connect_timeout_s."
+                ) from None
+            time.sleep(_RETRY_AFTER_S)
+    if not _is_supported(version):
+        raise InputError(
+            f"The CARLA server at {address(settings)} is version {version}, and platoonlab needs "
+            f"{CARLA_VERSION}. Start a server of that version."
+        )
+    client.set_timeout(settings.timeout_s)
+    return client
+
+
+def is_timeout(error: BaseException) -> bool:
+    """The client raises a plain RuntimeError for timeouts and refusals alike."""
+    return "time-out" in str(error) or "failed to connect to newly created map" in str(error)
+
+
+def _is_supported(version: str) -> bool:
+    """A build from source adds its commit after a dash."""
+    return version.split("-")[0] == CARLA_VERSION

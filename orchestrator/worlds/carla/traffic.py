@@ -1,0 +1,100 @@
+"""The fleet on the server, tick by tick: one batch of controls out, one snapshot in."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import carla
+
+from agents.node import Control
+from orchestrator.plan import RunPlan
+from orchestrator.worlds.carla.frames import control_to_carla, from_carla, speed_from_carla
+from orchestrator.worlds.carla.loan import Loan
+from orchestrator.worlds.carla.pedals import Pedals
+from orchestrator.worlds.carla.spectator import borrow_spectator, follow
+from orchestrator.worlds.carla.steering import Steering
+from orchestrator.worlds.interface import CarState, on_route
+from v2x.errors import RunError
+
+_FALLING_MPS = 10.0
+_AT_REST_MPS = 0.01  # suspension never quite stops
+
+
+class Traffic:
+    def __init__(self, loan: Loan, plan: RunPlan, ids: Sequence[int]) -> None:
+        self._loan, self._plan, self._ids = loan, plan, ids
+        scenario = plan.scenario
+        self._spectator_id = borrow_spectator(loan) if scenario.world.spectator else None
+        self._snapshot = loan.world.get_snapshot()
+        self._on_server = list(range(len(ids)))
+        self.cars = [
+            self._read(vehicle, scenario.fleet.start_m(vehicle), None) for vehicle in self._on_server
+        ]
+        self._pedals = Pedals(scenario.car, scenario.step_s, [car.speed_mps for car in self.cars])
+        self._steering = Steering(scenario.car, scenario.step_s, len(ids))
+
+    def step(self, controls: Sequence[Control]) -> None:
+        commands = self._commands(controls)
+        self._loan.client.apply_batch_sync(commands)
+        frame_before, frame = self._snapshot.frame, self._loan.world.tick()
+        self._snapshot = self._loan.world.get_snapshot()
+        if not frame == self._snapshot.frame == frame_before + 1:
+            raise RunError(
+                f"CARLA went from frame {frame_before} to {self._snapshot.frame} in one tick: another client "
+                "ticks it or has changed its settings. Stop that client."
+            )
+        before, step_s = self.cars, self._plan.scenario.step_s
+        self.cars = [
+            self._read(vehicle, car.s_m + car.speed_mps * step_s, car.speed_mps)
+            if vehicle in self._on_server
+            else self._past_the_end(car, controls[vehicle])
+            for vehicle, car in enumerate(before)
+        ]
+        # To the pedals and the steering, a car that has left the server is one that stands.
+        seen = [
+            car if vehicle in self._on_server else car._replace(speed_mps=0.0)
+            for vehicle, car in enumerate(self.cars)
+        ]
+        self._pedals.observe([car.speed_mps for car in seen])
+        self._steering.observe(before, seen)
+
+    def _commands(self, controls: Sequence[Control]) -> list[Any]:
+        pedals = self._pedals.press([control.accel_mps2 for control in controls])
+        lefts = self._steering.turn([control.steer_rad for control in controls])
+        route, commands = self._plan.route, []
+        for vehicle in list(self._on_server):
+            if route.closed or self.cars[vehicle].s_m < route.length_m:
+                control = control_to_carla(pedals[vehicle], lefts[vehicle])
+                commands.append(carla.command.ApplyVehicleControl(self._ids[vehicle], control))
+            else:
+                commands.append(carla.command.DestroyActor(self._ids[vehicle]))
+                self._on_server.remove(vehicle)
+        if self._spectator_id is not None and self._on_server:
+            transform = self._snapshot.find(self._ids[self._on_server[0]]).get_transform()
+            commands.append(follow(self._spectator_id, from_carla(transform), transform.location.z))
+        return commands
+
+    def _read(self, vehicle: int, near_m: float, speed_before_mps: float | None) -> CarState:
+        if (actor := self._snapshot.find(self._ids[vehicle])) is None:
+            raise RunError(
+                f"vehicle-{vehicle} has gone from the CARLA server. Check whether another client removed it "
+                "or loaded a map."
+            )
+        pose, velocity = from_carla(actor.get_transform()), actor.get_velocity()
+        if velocity.z < -_FALLING_MPS:
+            raise RunError(
+                f"vehicle-{vehicle} fell off CARLA's road near s = {near_m:.0f} m. Check that the map has road "
+                "there, and that speed_limit_kmh suits its bends."
+            )
+        speed_mps = speed_from_carla(velocity, pose.heading_rad)
+        speed_mps = speed_mps if speed_mps > _AT_REST_MPS else 0.0
+        gained_mps = 0.0 if speed_before_mps is None else speed_mps - speed_before_mps
+        return on_route(self._plan, pose, speed_mps, gained_mps / self._plan.scenario.step_s, near_m)
+
+    def _past_the_end(self, car: CarState, control: Control) -> CarState:
+        """An open route's road may end with it. A car that has finished goes on straight, as a point mass."""
+        settings, step_s = self._plan.scenario.car, self._plan.scenario.step_s
+        accel_mps2 = min(max(control.accel_mps2, -settings.max_brake_mps2), settings.max_accel_mps2)
+        speed_mps = max(0.0, car.speed_mps + accel_mps2 * step_s)
+        s_m = car.s_m + (car.speed_mps + speed_mps) / 2 * step_s
+        pose = self._plan.route.pose_at(s_m - settings.length_m / 2)
+        return CarState(*pose, speed_mps, (speed_mps - car.speed_mps) / step_s, s_m, 0.0)

@@ -1,0 +1,58 @@
+"""Starting a stand-in server for a test, and looking into it."""
+
+import contextlib
+import json
+import socket
+import subprocess
+import sys
+import time
+
+import msgpack
+
+from tests.conftest import CHECKOUT
+from tests.orchestrator.routes.maps import stadium
+
+DEFAULTS = {
+    "version": "0.9.16",
+    "build": "saloon",
+    "build_changes": {},
+    "port": 0,
+    "settings": None,
+    "towns": {"Stadium": stadium()},  # the first is loaded at the start
+    "bare": False,  # no spectator, and one blueprint without attributes
+    "obstacle_xy": None,  # where every map that is loaded has somebody's car
+    "mishap": None,  # ("hang" or "die", the tick at which)
+}
+
+
+class StandIn:
+    def __init__(self, port):
+        self.port = port
+        self.overrides = {"world.kind": "carla", "world.host": "127.0.0.1", "world.port": port}
+
+    def inspect(self, with_history=False):
+        with socket.create_connection(("127.0.0.1", self.port), timeout=60) as connection:
+            connection.sendall(msgpack.packb([0, 1, "inspect", [[False], with_history]]))
+            return next(msgpack.Unpacker(connection.makefile("rb", buffering=0)))[3]
+
+    def belongings(self):
+        """All that a run must leave as it found it."""
+        state = self.inspect()
+        cars = sorted(actor["id"] for actor in state["actors"] if actor["type"].startswith("vehicle."))
+        return {"cars": cars, **{key: state[key] for key in ("settings", "map", "lights_frozen")}}
+
+    def wait_for_ticks(self, count):
+        deadline_s = time.monotonic() + 120
+        while self.inspect()["ticks"] < count:
+            assert time.monotonic() < deadline_s, f"the server was not ticked {count} times"
+            time.sleep(0.02)
+
+
+@contextlib.contextmanager
+def stand_in(**options):
+    command = [sys.executable, "-m", "tests.carla_world.stand_in.server"]
+    with subprocess.Popen(
+        command, cwd=CHECKOUT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as server:
+        print(json.dumps(DEFAULTS | options), file=server.stdin, flush=True)
+        yield StandIn(int(server.stdout.readline()))

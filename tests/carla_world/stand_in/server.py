@@ -1,0 +1,111 @@
+"""A program that CARLA's client takes for a server. Its options are JSON on stdin; it prints its port.
+
+It is a process of its own because the client holds the GIL while it waits. It ends when stdin closes.
+"""
+
+import asyncio
+import contextlib
+import json
+import os
+import sys
+
+import msgpack
+
+from tests.carla_world.stand_in import wire
+from tests.carla_world.stand_in.calls import Calls
+from tests.carla_world.stand_in.physics import BUILDS
+from tests.carla_world.stand_in.simulation import Simulation
+
+_FREE_RUNNING_S = 0.02
+
+
+class Server:
+    def __init__(self, options):
+        self._options = options
+        self._simulation = Simulation(BUILDS[options["build"]]._replace(**options["build_changes"]))
+        self._simulation.load(*next(iter(options["towns"].items())))
+        self._subscribers = set()
+        self._calls = None
+        self._log = []
+        self._frames = []
+
+    async def serve(self):
+        stream = await asyncio.start_server(self._subscribe, "127.0.0.1", 0)
+        self._calls = Calls(
+            self._simulation, self._options, stream.sockets[0].getsockname()[1], self._publish
+        )
+        rpc = await asyncio.start_server(self._answer, "127.0.0.1", self._options["port"])
+        print(rpc.sockets[0].getsockname()[1], flush=True)
+        asyncio.get_running_loop().add_reader(sys.stdin, os._exit, 0)
+        while True:
+            await asyncio.sleep(_FREE_RUNNING_S)
+            if not self._calls.get_episode_settings()[0]:
+                self._calls.tick_cue()
+
+    async def _subscribe(self, reader, writer):
+        with contextlib.suppress(OSError, asyncio.IncompleteReadError):
+            await reader.readexactly(4)
+            self._subscribers.add(writer)
+            await reader.read()
+        self._subscribers.discard(writer)
+
+    def _publish(self, delta_s):
+        world = self._simulation
+        message = wire.frame_message(world.frame, world.elapsed_s, world.episode, delta_s, world.states())
+        for writer in self._subscribers:
+            writer.write(message)
+
+    async def _answer(self, reader, writer):
+        requests = msgpack.Unpacker()
+        with contextlib.suppress(OSError):
+            while data := await reader.read(2**16):
+                requests.feed(data)
+                for _, number, name, (_, *arguments) in requests:
+                    if name == "tick_cue":
+                        await self._before_tick()
+                    writer.write(msgpack.packb([1, number, *self._call(name, arguments)]))
+
+    async def _before_tick(self):
+        """Notes the world as it stands, and brings on the mishap that the options ask for."""
+        self._frames.append(self._actors())
+        mishap, from_tick = self._options["mishap"] or (None, 0)
+        if mishap and len(self._frames) >= from_tick:
+            if mishap == "die":
+                os._exit(0)
+            await asyncio.Future()  # hang
+
+    def _call(self, name, arguments):
+        """An error and a result."""
+        if name == "inspect":
+            return None, self._inspect(*arguments)
+        self._log.append(name)
+        try:
+            value = getattr(self._calls, name)(*arguments) if hasattr(self._calls, name) else NotImplemented
+        except wire.RefusalError as error:
+            return None, wire.refusal(str(error), is_void=name == "load_new_episode")
+        if value is NotImplemented:
+            return f"unknown function {name}", None
+        return None, value if name == "apply_batch" else wire.result(value)
+
+    def _actors(self):
+        return [
+            {"id": actor.id, "type": actor.type_id, "transform": actor.transform, "light": actor.light_state,
+             "opendrive_id": actor.opendrive_id}
+            for actor in self._simulation.actors.values()
+        ]  # fmt: skip
+
+    def _inspect(self, with_history):
+        """Not CARLA's: how tests see the server's side."""
+        return {
+            "settings": self._calls.get_episode_settings(),
+            "map": self._simulation.map_name,
+            "lights_frozen": self._simulation.lights_frozen,
+            "actors": self._actors(),
+            "ticks": len(self._frames),
+            "calls": self._log if with_history else [],
+            "frames": self._frames if with_history else [],
+        }
+
+
+if __name__ == "__main__":
+    asyncio.run(Server(json.loads(sys.stdin.readline())).serve())

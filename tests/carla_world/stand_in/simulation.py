@@ -1,0 +1,103 @@
+"""What the stand-in simulates: a map, its lights, a spectator and cars."""
+
+import math
+import random
+from dataclasses import dataclass
+
+import carla
+
+from tests.carla_world.stand_in import wire
+from tests.carla_world.stand_in.physics import Car
+
+_ROAD_HALF_WIDTH_M = 4.0
+_RED = 0
+
+
+@dataclass
+class Actor:
+    id: int
+    description: list
+    transform: list
+    car: Car | None = None
+    opendrive_id: str | None = None
+    light_state: int = _RED
+
+    @property
+    def type_id(self):
+        return self.description[1]
+
+
+class Simulation:
+    def __init__(self, build):
+        self.build = build
+        self.frame, self.elapsed_s, self.episode = 4711, 0.0, 0
+        self.actors = {}
+        self.lights_frozen = False
+        self.map_name = self.opendrive = self._map = None
+        self._random = random.Random(16)
+        self._free_ids = self._random.sample(range(1, 5000), 2000)
+
+    def load(self, name, opendrive):
+        self.map_name, self.opendrive, self._map = name, opendrive, carla.Map(name, opendrive)
+        self.episode, self.actors, self.lights_frozen = self.episode + 1, {}, False
+        self._add("spectator", [[1.0, 2.0, 30.0], [0.0, 0.0, 0.0]])
+        for signal in self._map.get_all_landmarks_of_type("1000001"):
+            place = signal.transform.location
+            light = self._add("traffic.traffic_light", [[place.x, place.y, place.z], [0.0, 0.0, 0.0]])
+            light.opendrive_id = signal.id
+
+    def spawn(self, description, transform):
+        (x, y, z), (_, yaw, _) = transform
+        others = [actor.car for actor in self.actors.values() if actor.car]
+        if z <= self._ground_z(x, y) or any(
+            math.hypot(car.x - x, car.y - y) < self.build.length_m for car in others
+        ):
+            raise wire.RefusalError("Spawn failed because of collision at spawn position")
+        actor = self._add(description[1], transform)
+        actor.description, actor.car = description, Car(self.build, x, y, z, yaw)
+        return actor
+
+    def find(self, id_):
+        if id_ not in self.actors:
+            raise wire.RefusalError(f"unable to find actor {id_}")
+        return self.actors[id_]
+
+    def move(self, id_, transform):
+        actor = self.find(id_)
+        actor.transform = transform
+        if car := actor.car:
+            (car.x, car.y, car.z), car.yaw = transform[0], math.radians(transform[1][1])
+
+    def advance(self, span_s):
+        self.frame, self.elapsed_s = self.frame + 1, self.elapsed_s + span_s
+        for actor in self.actors.values():
+            if car := actor.car:
+                car.advance(span_s, self._ground_z(car.x, car.y))
+                actor.transform = [[car.x, car.y, car.z], [0.0, math.degrees(car.yaw), 0.0]]
+            elif actor.opendrive_id and not self.lights_frozen:
+                actor.light_state = int(self.elapsed_s / 5) % 3
+
+    def states(self):
+        actors = list(self.actors.values())
+        self._random.shuffle(actors)
+        return [
+            wire.actor_state(
+                actor.id,
+                actor.transform,
+                actor.car.velocity if actor.car else (0, 0, 0),
+                wire.light_details(actor.opendrive_id, self.lights_frozen, actor.light_state)
+                if actor.opendrive_id
+                else b"",
+            )
+            for actor in actors
+        ]
+
+    def _add(self, type_id, transform):
+        actor = Actor(self._free_ids.pop(), [0, type_id, []], transform)
+        self.actors[actor.id] = actor
+        return actor
+
+    def _ground_z(self, x, y):
+        """Beside the road there is nothing to stand on."""
+        lane = self._map.get_waypoint(carla.Location(x, y, 0)).transform.location
+        return lane.z if math.hypot(lane.x - x, lane.y - y) < _ROAD_HALF_WIDTH_M else -math.inf
