@@ -27,6 +27,9 @@ _NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,
 _GROUPED_NUMBER = re.compile(
     r"[+-]?[1-9][0-9]{0,2}([., '\u2019])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?"
 )
+_CELL_UNIT = re.compile(r"(.*?)\s*(%|[kcm]?m|ft|)", re.DOTALL)
+# A spreadsheet's errors, such as #N/A and #DIV/0!, begin like a comment but stand for a missing number.
+_REMARK = re.compile(r"```|#(?!N/?[AVBD]$|[^\sa-z]+[!?]$|#+$)")
 _LONGEST_CELL = 100
 
 
@@ -54,6 +57,7 @@ def read_columns(
         delimiters, text = [declared[1]], text[declared.end() :]
     try:
         delimiter, columns, rows = _find_table(text, delimiters, names)
+        columns, rows = _take_units_row(columns, rows)
         mark = _decimal_mark(rows, columns, delimiter)
         return {
             name: [_read_cell(row, name, column, mark) for row in rows] for name, column in columns.items()
@@ -73,7 +77,7 @@ def _rows(text: str, delimiter: str) -> Iterator[_Row]:
 
 
 def _data(rows: Iterator[_Row]) -> list[_Row]:
-    return [row for row in rows if not row.cells[0].startswith("#")]
+    return [row for row in rows if not _REMARK.match(row.cells[0])]
 
 
 def _find_table(
@@ -134,6 +138,15 @@ def _match_header(header: _Row, names: Mapping[str, Sequence[str]]) -> dict[str,
     return {name: columns[0] for name, columns in found.items()}
 
 
+def _take_units_row(columns: dict[str, _Column], rows: list[_Row]) -> tuple[dict[str, _Column], list[_Row]]:
+    units = {name: _cell(rows[0], column).strip("()[]").lower() for name, column in columns.items()}
+    if len(rows) == 1 or not all(unit in _UNITS for unit in units.values()) or not any(units.values()):
+        return columns, rows
+    return {name: column._replace(unit=column.unit or units[name]) for name, column in columns.items()}, rows[
+        1:
+    ]
+
+
 def _split_unit(title: str) -> tuple[str, str]:
     """`Distance (km)` and `distance_km` both give ("distance", "km")."""
     title, unit = title.lower(), ""
@@ -144,12 +157,18 @@ def _split_unit(title: str) -> tuple[str, str]:
     return re.sub(r"[\s_.#\-\u200b]", "", title), unit
 
 
-def _digits(cell: str) -> str:
-    return re.sub(r"\s", " ", cell.removesuffix("%").strip()).replace("−", "-")
+def _cell(row: _Row, column: _Column) -> str:
+    return row.cells[column.position] if column.position < len(row.cells) else ""
+
+
+def _digits_and_unit(cell: str) -> tuple[str, str]:
+    match = _CELL_UNIT.fullmatch(cell[:_LONGEST_CELL])
+    assert match
+    return re.sub(r"\s", " ", match[1]).replace("−", "-"), match[2]
 
 
 def _is_number(cell: str) -> bool:
-    digits = _digits(cell)
+    digits, _ = _digits_and_unit(cell)
     return len(cell) <= _LONGEST_CELL and bool(_NUMBER.fullmatch(digits) or _GROUPED_NUMBER.fullmatch(digits))
 
 
@@ -158,11 +177,11 @@ def _decimal_mark(rows: list[_Row], columns: Mapping[str, _Column], delimiter: s
     undecided = None
     for row in rows:
         for column in columns.values():
-            cell = row.cells[column.position] if column.position < len(row.cells) else ""
+            cell = _cell(row, column)
             marks = re.findall(r"[.,]", cell)
             if not marks or not _is_number(cell):
                 continue
-            grouped = _GROUPED_NUMBER.fullmatch(_digits(cell))
+            grouped = _GROUPED_NUMBER.fullmatch(_digits_and_unit(cell)[0])
             if not grouped or grouped[1] != marks[-1]:
                 return str(marks[-1])
             # Semicolons come from locales in which a point groups thousands.
@@ -179,11 +198,11 @@ def _decimal_mark(rows: list[_Row], columns: Mapping[str, _Column], delimiter: s
 
 
 def _read_cell(row: _Row, name: str, column: _Column, mark: str) -> float:
-    cell = row.cells[column.position] if column.position < len(row.cells) else ""
+    cell = _cell(row, column)
     if not _is_number(cell):
         shown = f"is {cell[:40]!r}, not a number" if cell else "is empty"
         raise InputError(f"line {row.line}: {name} {shown}. Correct the cell or remove the row.")
-    digits = _digits(cell)
+    digits, unit = _digits_and_unit(cell)
     if (grouped := _GROUPED_NUMBER.fullmatch(digits)) and grouped[1] != mark:
         digits = digits.replace(grouped[1], "")
     if digits.count(mark) > 1 or ("," if mark == "." else ".") in digits:
@@ -192,7 +211,7 @@ def _read_cell(row: _Row, name: str, column: _Column, mark: str) -> float:
             "Use one decimal mark throughout."
         )
     # Scaling in decimal keeps 7% and 0.07 the very same float.
-    scale = _UNITS["%" if cell.endswith("%") else column.unit]
+    scale = _UNITS[unit or column.unit]
     value = float(Decimal(digits.replace(",", ".")) * Decimal(scale))
     if not math.isfinite(value):
         raise InputError(f"line {row.line}: {name} is {cell!r}, which is too large. Correct the cell.")
