@@ -1,0 +1,56 @@
+"""Both steering controllers, on tight and fast routes, in a car that answers late and weakly."""
+
+import pytest
+
+from agents.node import Observation
+from agents.vehicle import Vehicle
+from orchestrator.plan import plan_run
+from orchestrator.scenario.loading import load_scenario
+from orchestrator.worlds.builtin import BuiltinWorld
+
+
+def drive(strategy, overrides, distance_m, lag_s=0.0, share=1.0):
+    """The lone car's states, when its wheels take only a share of each command, after a lag."""
+    alone = {"strategy": strategy, "fleet.size": 1, "signals": [], "advice.delay_s": 0}
+    plan = plan_run(load_scenario("ring", alone | overrides))
+    world, vehicle = BuiltinWorld(plan), Vehicle(plan.setups[0])
+    states, wheels_rad = world.start(), 0.0
+    while (car := states[-1]).s_m < distance_m:
+        control, _ = vehicle.step(Observation(0.1 * len(states), *car[:5], None, None), [])
+        wheels_rad += (share * control.steer_rad - wheels_rad) * 0.1 / (0.1 + lag_s)
+        states = states + world.step([control._replace(steer_rad=wheels_rad)], [])
+    return states
+
+
+def worst_offset_m(states):
+    return max(abs(car.offset_m) for car in states)
+
+
+@pytest.mark.parametrize("strategy", ["baseline", "paper"])
+@pytest.mark.parametrize(
+    ("overrides", "distance_m", "lag_s", "share"),
+    [
+        pytest.param({}, 220, 0.2, 0.85, id="late and weak"),
+        pytest.param({}, 220, 0.2, 1.15, id="late and strong"),
+        pytest.param({"route.ring_m": 100}, 100, 0, 1, id="13 m bends"),
+        pytest.param({"speed_limit_kmh": 100, "fleet.start_speed_kmh": 100}, 400, 0, 1, id="100 km/h"),
+    ],
+)
+def test_the_car_keeps_within_half_a_metre_of_the_line(strategy, overrides, distance_m, lag_s, share):
+    assert worst_offset_m(drive(strategy, overrides, distance_m, lag_s, share)) < 0.5
+
+
+@pytest.mark.parametrize("strategy", ["baseline", "paper"])
+def test_the_car_keeps_to_the_route_that_the_paper_s_authors_drove(strategy, shared_data):
+    route = {"route.waypoints": str(shared_data / "ecolead-route.csv")}
+    assert worst_offset_m(drive(strategy, route, 783, lag_s=0.1, share=0.85)) < 0.5
+
+
+@pytest.mark.parametrize("strategy", ["baseline", "paper"])
+def test_with_a_limit_on_grip_the_car_slows_for_the_bend_and_only_for_it(strategy):
+    states = drive(strategy, {"car.max_lateral_mps2": 2, "fleet.start_speed_kmh": 50}, 230)
+    # The first bend, of radius 40 m, runs from 85 to 148 m.
+    in_bend_mps = [car.speed_mps for car in states if 90 < car.s_m < 148]
+    assert (min(in_bend_mps), max(in_bend_mps)) == pytest.approx((80**0.5, 80**0.5), abs=0.3)
+    assert min(car.speed_mps for car in states if car.s_m < 30) > 13.5
+    assert max(car.speed_mps for car in states if car.s_m > 150) > 10
