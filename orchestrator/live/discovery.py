@@ -31,7 +31,10 @@ def find_dashboard() -> str:
     urls = live_runs()
     if len(urls) > 1:
         raise InputError(f"{len(urls)} runs are live: {', '.join(urls)}. Choose one with --url.")
-    return urls[0] if urls else f"http://127.0.0.1:{DEFAULT_PORT}"
+    compose_port = os.environ.get("PLATOONLAB_PORT", "")
+    return (
+        urls[0] if urls else f"http://127.0.0.1:{compose_port if compose_port.isdecimal() else DEFAULT_PORT}"
+    )
 
 
 def live_runs() -> list[str]:

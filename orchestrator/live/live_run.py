@@ -21,7 +21,7 @@ from orchestrator.plan import RunPlan
 from orchestrator.report.events import Moment, moments
 from orchestrator.watcher import Snapshot, Watcher
 
-HISTORY_S = 180
+HISTORY_S = 240
 _SAMPLE_INTERVAL_S = 0.5
 _MOST_EVENTS = 200
 

@@ -6,6 +6,8 @@ import { drawCar, drawDeadRadio, drawSignal } from "./symbols.js";
 
 const SPAN_M = { least: 130, most: 300 };
 const CARS_IN_VIEW = 10;
+/** A car this far from the rest is left out of the picture, which would otherwise shrink for its sake. */
+const STRAGGLER_M = 70;
 const EASING_MS = 400;
 const POST_EVERY_M = 20;
 const ALARMING_MODES = { lost: INK.red, fallback: INK.amber };
@@ -25,15 +27,18 @@ export class CloseUp {
   /** Frames the followed car's neighbours, easing so that the picture does not jump when they change. */
   #frame(cars) {
     const { followed } = this.run;
-    const near = this.run
-      .nearFollowed(CARS_IN_VIEW)
-      .map((vehicle) => cars[vehicle].s_m - cars[followed].s_m)
-      .filter((aheadM) => Math.abs(aheadM) < SPAN_M.most * 0.8);
-    const [rear, front] = [Math.min(...near) - 15, Math.max(...near) + 25];
+    const aheadM = this.run.nearFollowed(CARS_IN_VIEW).map((vehicle) => cars[vehicle].s_m - cars[followed].s_m);
+    const reachM = (side) =>
+      aheadM
+        .map((metres) => metres * side)
+        .sort((a, b) => a - b)
+        .reduce((reach, metres) => (metres > reach && metres < reach + STRAGGLER_M ? metres : reach), 0);
+    const [rear, front] = [-reachM(-1) - 15, reachM(1) + 25];
     const spanM = Math.max(SPAN_M.least, Math.min(SPAN_M.most, front - rear));
     const middleM = Math.max(-spanM * 0.45, Math.min(spanM * 0.45, (rear + front) / 2));
     const now = performance.now();
-    const keep = this.run.gliding && this.#view?.followed === followed ? Math.exp((this.#view.now - now) / EASING_MS) : 0;
+    const eases = this.run.gliding && this.#view?.followed === followed;
+    const keep = eases ? Math.exp((this.#view.now - now) / EASING_MS) : 0;
     const eased = (wanted, key) => (keep ? wanted + (this.#view[key] - wanted) * keep : wanted);
     this.#view = { followed, now, spanM: eased(spanM, "spanM"), middleM: eased(middleM, "middleM") };
     return { spanM: this.#view.spanM, middleM: cars[followed].s_m + this.#view.middleM };
@@ -51,11 +56,13 @@ export class CloseUp {
     const x = (sM) => width / 2 + (sM - lapsAway(sM) * layout.length_m - middleM) * scale;
     const roadY = height - rem * 3.6;
     const halfRoad = rem * 1.15;
+    const kerbY = roadY + halfRoad;
     const length = car_length_m * scale;
 
-    surface.shape({ fill: INK.road, stroke: INK.kerb }, (pen) => pen.rect(-2, roadY - halfRoad, width + 4, 2 * halfRoad));
-    for (let sM = Math.ceil((middleM - spanM / 2) / POST_EVERY_M) * POST_EVERY_M; sM < middleM + spanM / 2; sM += POST_EVERY_M) {
-      surface.line({ stroke: INK.kerb, width: 2 }, [[x(sM), roadY + halfRoad], [x(sM), roadY + halfRoad - rem * 0.35]]);
+    surface.shape({ fill: INK.road, stroke: INK.kerb }, (pen) => pen.rect(-2, kerbY, width + 4, -2 * halfRoad));
+    const firstPostM = Math.ceil((middleM - spanM / 2) / POST_EVERY_M) * POST_EVERY_M;
+    for (let sM = firstPostM; sM < middleM + spanM / 2; sM += POST_EVERY_M) {
+      surface.line({ stroke: INK.kerb, width: 2 }, [[x(sM), kerbY], [x(sM), kerbY - rem * 0.35]]);
     }
     this.carsX = cars.map((car) => x(car.s_m - car_length_m / 2));
     const signalsX = layout.signals.map((signal) => x(signal.at_m));
@@ -63,7 +70,7 @@ export class CloseUp {
     signalsX.forEach((lineX, index) => {
       const lit = run.tick.colours[index];
       surface.line({ stroke: INK.kerb, width: 2 }, [[lineX, rem * 2], [lineX, roadY]]);
-      surface.line({ stroke: INK[lit], width: rem * 0.25 }, [[lineX, roadY - halfRoad], [lineX, roadY + halfRoad]]);
+      surface.line({ stroke: INK[lit], width: rem * 0.25 }, [[lineX, roadY - halfRoad], [lineX, kerbY]]);
       drawSignal(surface, lineX, rem * 1.8, lit, rem * 0.3);
       if (run.isDead(cars.length + index)) drawDeadRadio(surface, lineX + rem, rem);
     });
@@ -94,7 +101,9 @@ export class CloseUp {
     const below = y + halfRoad + rem * 0.75;
     surface.text(vehicle, x, below, { colour: INK.text, size: 0.9, weight: 700 });
     const alarm = ALARMING_MODES[car.mode];
-    if (length + gap > rem * 3.3 || alarm) surface.text(car.mode, x, below + rem, { colour: alarm ?? INK.dim, size: 0.75 });
+    if (length + gap > rem * 3.3 || alarm) {
+      surface.text(car.mode, x, below + rem, { colour: alarm ?? INK.dim, size: 0.75 });
+    }
     if (gap > rem * 2.4 && gap < surface.width / 2) {
       surface.text(`${car.gap_m.toFixed(gap > rem * 3.2 ? 1 : 0)} m`, x + (length + gap) / 2, y, { size: 0.75 });
     }

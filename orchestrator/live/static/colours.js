@@ -11,19 +11,17 @@ const NO_PLATOON = "#aab4c4";
 export class PlatoonColours {
   #byLeader = new Map();
 
-  /** A new platoon takes the colour that the others on the road wear least, and keeps it. */
-  meet(leaders) {
-    const present = [...new Set(leaders)].filter((leader) => leader !== null);
-    const wearers = (colour) => present.filter((leader) => this.#byLeader.get(leader) === colour).length;
-    for (const leader of present) {
-      if (this.#byLeader.has(leader)) continue;
+  /** Each car's colour, by its leader. A platoon keeps its colour unless it shares it while another is free. */
+  paint(leaders) {
+    const present = new Set(leaders.filter((leader) => leader !== null));
+    const worn = new Map([...this.#byLeader].filter(([leader]) => present.has(leader)));
+    const wearers = (colour) => [...worn.values()].filter((other) => other === colour).length;
+    for (const leader of [...worn.keys()].reverse().concat([...present])) {
       const rarest = PLATOONS.reduce((best, colour) => (wearers(colour) < wearers(best) ? colour : best));
-      this.#byLeader.set(leader, rarest);
+      if (!worn.has(leader) || (wearers(worn.get(leader)) > 1 && !wearers(rarest))) worn.set(leader, rarest);
     }
-  }
-
-  of(leader) {
-    return this.#byLeader.get(leader) ?? NO_PLATOON;
+    this.#byLeader = worn;
+    return leaders.map((leader) => worn.get(leader) ?? NO_PLATOON);
   }
 }
 

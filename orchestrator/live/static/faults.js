@@ -79,7 +79,8 @@ export class FaultControls {
     }
     const left = ({ at_s, for_s }) => (for_s ? `${Math.ceil(at_s + for_s - tick.t_s - 1e-6)} s left` : "");
     const rows = faults.map(({ fault, description, begun }) => [description, begun ? left(fault) : "queued"]);
-    setChildren(byId("in-force"), rows.reverse(), (row) => element("li", {}, ...row.map((text) => element("span", {}, text))));
+    const cell = (text) => element("span", {}, text);
+    setChildren(byId("in-force"), rows.reverse(), (row) => element("li", {}, ...row.map(cell)));
   }
 
   #label(key, shown) {
@@ -92,7 +93,8 @@ export class FaultControls {
 
   #scope() {
     const [sender, receiver, message] = ["sender", "receiver", "messages"].map((id) => byId(id).value || undefined);
-    const stations = sender && receiver && byId("both-ways").checked ? { link: [sender, receiver] } : { sender, receiver };
+    const bothWays = sender && receiver && byId("both-ways").checked;
+    const stations = bothWays ? { link: [sender, receiver] } : { sender, receiver };
     return { ...stations, messages: message && [message] };
   }
 

@@ -7,6 +7,7 @@ import { Plot } from "./plot.js";
 const KMH = 3.6;
 const MOST_LINES = 24;
 const MOST_EVENTS = 200;
+const HARMS = { collision: "collision", red_violation: "red-light violation" };
 /** Beyond this a car is not following anyone, and its gap would flatten all the others. */
 const LONGEST_GAP_M = 60;
 
@@ -19,7 +20,7 @@ export class Figures {
     const perCar = (read) => () =>
       run.nearFollowed(MOST_LINES).map((vehicle) => ({
         value: (sample) => read(sample, vehicle),
-        colour: (sample) => run.colours.of(sample.platoon[vehicle]),
+        colour: (sample) => sample.colours[vehicle],
         bold: vehicle === run.followed,
       }));
     const delivery = {
@@ -37,8 +38,8 @@ export class Figures {
   }
 
   begin() {
-    const { stations, fleet_size } = this.run.setup;
-    byId("followed").replaceChildren(...stations.slice(0, fleet_size).map((_, vehicle) => new Option(`car ${vehicle}`)));
+    const cars = Array.from({ length: this.run.setup.fleet_size }, (_, vehicle) => new Option(`car ${vehicle}`));
+    byId("followed").replaceChildren(...cars);
     byId("events").replaceChildren();
     for (const id of ["delivery", "speed", "gap", "fuel"]) setText(byId(id), "–");
     for (const id of ["tally", "platoons"]) setChildren(byId(id), []);
@@ -72,8 +73,10 @@ export class Figures {
     setText(byId("speed"), ((total("speed_mps") / cars.length) * KMH).toFixed(0));
     setText(byId("gap"), leastGapM < Infinity ? leastGapM.toFixed(1) : "–");
     setText(byId("fuel"), total("fuel_ml").toFixed(0));
-    const harms = [[event_counts.collision ?? 0, "collision"], [event_counts.red_violation ?? 0, "red-light violation"]];
-    setChildren(byId("tally"), harms, ([count, noun]) => element("span", { className: count ? "harm" : "" }, counted(count, noun)));
+    const harms = Object.entries(HARMS).map(([kind, noun]) => [event_counts[kind] ?? 0, noun]);
+    setChildren(byId("tally"), harms, ([count, noun]) =>
+      element("span", { className: count ? "harm" : "" }, counted(count, noun)),
+    );
     this.#showPlatoons(cars);
   }
 
@@ -92,12 +95,13 @@ export class Figures {
     cars.forEach(({ platoon }, vehicle) => {
       if (platoon !== null && near.has(platoon)) platoons.set(platoon, [...(platoons.get(platoon) ?? []), vehicle]);
     });
-    const chips = [...platoons].map(([leader, members]) => [members, this.run.colours.of(leader)]);
+    const chips = [...platoons.values()].map((members) => [members, this.run.carColours[members[0]]]);
     setChildren(byId("platoons"), chips, ([members, colour]) => {
       const [first, last] = [members[0], members.at(-1)];
       const unbroken = last - first === members.length - 1;
       const names = first === last ? `car ${first}` : `cars ${unbroken ? `${first}–${last}` : members.join(", ")}`;
-      const chip = element("button", { title: "Follow this platoon", onclick: () => this.onFollow(first) }, `■ ${names}`);
+      const chip = element("button", { title: "Follow this platoon" }, `■ ${names}`);
+      chip.addEventListener("click", () => this.onFollow(first));
       chip.style.color = colour;
       return chip;
     });

@@ -15,9 +15,9 @@ export class Plot {
   draw() {
     const { surface, run } = this;
     if (!surface.clear() || !run.setup) return;
-    const { rem, pen } = surface;
+    const { rem, pen, width, height } = surface;
     const lines = this.lines();
-    const box = { left: rem * 2.7, right: surface.width - rem * 1.2, top: rem * 0.6, bottom: surface.height - rem * 1.7 };
+    const box = { left: rem * 2.7, right: width - rem * 1.2, top: rem * 0.6, bottom: height - rem * 1.7 };
     if (box.bottom <= box.top || box.right <= box.left) return;
     const startS = run.samples[0]?.t_s ?? 0;
     const endS = Math.max(startS + LEAST_SPAN_S, run.samples.at(-1)?.t_s ?? 0);
@@ -31,7 +31,7 @@ export class Plot {
       surface.line({ stroke: INK.rule }, [[box.left, y(value)], [box.right, y(value)]]);
       surface.text(+value.toFixed(2), box.left - rem * 0.45, y(value), { align: "right" });
     }
-    const stepS = roundStep(((endS - startS) * rem * 3.6) / (box.right - box.left));
+    const stepS = roundStep(((endS - startS) * rem * 3) / (box.right - box.left));
     for (let tS = Math.ceil(startS / stepS) * stepS; tS <= endS; tS += stepS) {
       surface.text(`${tS} s`, x(tS), box.bottom + rem * 0.9);
     }

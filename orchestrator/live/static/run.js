@@ -11,6 +11,7 @@ export class Run {
   status = "disconnected";
   pace = {};
   samples = [];
+  #palette = null;
   #before = null;
   #arrivedMs = 0;
   #glideMs = 0;
@@ -18,11 +19,11 @@ export class Run {
   /** Every stream begins with the setup and repeats the history, so a reconnection starts afresh. */
   begin(setup) {
     Object.assign(this, { setup, tick: null, samples: [], faults: [], followed: 0 });
-    this.colours = new PlatoonColours();
+    this.#palette = new PlatoonColours();
   }
 
   update({ status, pace, faults, tick, samples }) {
-    for (const sample of samples) this.colours.meet(sample.platoon);
+    for (const sample of samples) sample.colours = this.#palette.paint(sample.platoon);
     this.samples.push(...samples);
     while (this.samples.length && this.samples[0].t_s < this.samples.at(-1).t_s - this.setup.history_s) {
       this.samples.shift();
@@ -35,7 +36,7 @@ export class Run {
     this.#glideMs = 0.7 * this.#glideMs + 0.3 * Math.min(LONGEST_GLIDE_MS, (now - this.#arrivedMs) * 1.4);
     this.#arrivedMs = now;
     this.tick = tick;
-    this.colours.meet(tick.cars.map((car) => car.platoon));
+    this.carColours = this.#palette.paint(tick.cars.map((car) => car.platoon));
   }
 
   /** Whether the run still takes commands. */
@@ -63,8 +64,8 @@ export class Run {
   }
 
   look(vehicle) {
-    const { platoon, mode } = this.tick.cars[vehicle];
-    return { colour: this.colours.of(platoon), mode, followed: vehicle === this.followed, dead: this.isDead(vehicle) };
+    const { mode } = this.tick.cars[vehicle];
+    return { colour: this.carColours[vehicle], mode, followed: vehicle === this.followed, dead: this.isDead(vehicle) };
   }
 
   /** At most `count` cars' numbers, round the followed one. */

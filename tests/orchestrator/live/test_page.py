@@ -142,6 +142,18 @@ def test_an_open_route_with_a_human_a_lost_car_and_html_for_a_name_is_shown_to_i
         assert errors == []
 
 
+def test_platoons_that_shared_a_colour_in_a_crowd_part_with_it_afterwards(browser):
+    paint = """async (moments) => {
+        const colours = new (await import("./colours.js")).PlatoonColours();
+        return moments.map((leaders) => colours.paint(leaders));
+    }"""
+    with served() as run, dashboard(browser, run) as (page, _):
+        crowd, after = page.evaluate(paint, [list(range(8)), [0, 0, 0, 3, 3, None, None, 7]])
+    assert crowd[0] == crowd[7]
+    assert (after[0], after[3]) == (crowd[0], crowd[3])
+    assert len(set(after)) == 4
+
+
 def test_another_web_page_cannot_drive_the_run(browser):
     class OtherSite(http.server.BaseHTTPRequestHandler):
         def do_GET(self):

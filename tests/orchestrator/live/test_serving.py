@@ -46,6 +46,11 @@ def test_the_one_live_run_is_found_and_two_are_both_named():
     assert discovery.find_dashboard() == "http://127.0.0.1:8050"
 
 
+def test_with_no_live_run_the_port_given_to_compose_is_taken(monkeypatch):
+    monkeypatch.setenv("PLATOONLAB_PORT", "8051")
+    assert discovery.find_dashboard() == "http://127.0.0.1:8051"
+
+
 def test_a_killed_run_is_not_found_and_its_entry_is_removed(runtime_folder):
     with discovery.announced("http://127.0.0.1:1"):
         [entry] = runtime_folder.rglob("*.url")
