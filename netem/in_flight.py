@@ -49,11 +49,10 @@ class InFlight:
         within_tick_us += arrival_us > 0
         receiver, sender = links.receiver[link], links.sender[link]
         order = (receiver * (self._step_us + 1) + within_tick_us) * self._station_count + sender
-        numbers = np.empty((len(Arrivals._fields), len(link)), np.int64)
-        for row, values in enumerate(
-            (order, receiver, links.kind[link], sender, traffic.tick, copies.delay_us, copies.intact)
-        ):
-            numbers[row] = values
+        sent_tick = np.full(len(link), traffic.tick)
+        numbers = np.array(
+            [order, receiver, links.kind[link], sender, sent_tick, copies.delay_us, copies.intact]
+        )
         waits = np.bincount(wait).nonzero()[0].tolist()
         if len(waits) == 1:
             self._batches[traffic.tick + 1 + waits[0]].append((numbers, copies.data))

@@ -26,6 +26,7 @@ class Schedule:
         self._added = 0
         self._next_end_us = math.inf
         self.active: list[Fault] = []
+        self._changes: list[tuple[Fault, dict[str, float]]] = []
         self.dead = np.zeros(len(setup.stations), bool)
         for fault in setup.faults:
             self.add(fault)
@@ -44,21 +45,21 @@ class Schedule:
         if changed:
             self.active = [fault for fault in self.active if now_us < _end_us(fault)]
             self._next_end_us = min(map(_end_us, self.active), default=math.inf)
+            self._changes = [(fault, fault.changes) for fault in self.active if fault.changes]
             self.dead[:] = False
             self.dead[[self._index[name] for fault in self.active for name in fault.dead or ()]] = True
         return changed
 
     def values(self, key: str) -> set[float]:
         """Every value that a channel key may have on some link now."""
-        return {self._base[key], *(fault.changes.get(key, self._base[key]) for fault in self.active)}
+        return {self._base[key], *(changes[key] for _, changes in self._changes if key in changes)}
 
     def conditions(self, links: Links) -> Conditions:
         conditions: Conditions = dict(self._base)
-        for fault in self.active:
-            if changes := fault.changes:
-                covered = self._covered(fault, links)
-                for key, value in changes.items():
-                    conditions[key] = value if covered is None else np.where(covered, value, conditions[key])
+        for fault, changes in self._changes:
+            covered = self._covered(fault, links)
+            for key, value in changes.items():
+                conditions[key] = value if covered is None else np.where(covered, value, conditions[key])
         return conditions
 
     def jammed(self, links: Links, places: Places) -> Mask:
@@ -74,7 +75,8 @@ class Schedule:
     def _inside(self, zone: JammedZone, places: Places) -> Mask:
         if zone.at_m is not None:
             return self._ruler.route_distance_m(places.s_m - zone.at_m) <= zone.radius_m
-        assert zone.x_m is not None and zone.y_m is not None  # noqa: PT018
+        assert zone.x_m is not None
+        assert zone.y_m is not None
         return np.hypot(places.x_m - zone.x_m, places.y_m - zone.y_m) <= zone.radius_m
 
     def _covered(self, fault: Fault, links: Links) -> Mask | None:
