@@ -26,7 +26,7 @@ class Members:
         self._looked_for_drops_s = time.monotonic()
         self.lost_places: list[int] = []
         self.is_ending = False
-        """Answers to a tick that was cut short may still come in."""
+        """From then on nothing raises, and answers to a tick that was cut short are let pass."""
 
     def __contains__(self, name: str) -> bool:
         return name in self._peers
@@ -69,7 +69,7 @@ class Members:
                 wait.netem_misses = [
                     self._names[place] for place in message.stations if self._is_place(place)
                 ]
-        elif isinstance(message, Failure) and message.is_crash:
+        elif isinstance(message, Failure) and (message.is_crash or self.is_ending):
             self._lose(name, f"crashed ({message.text})", wait, on_loss)
         elif isinstance(message, Failure):
             del self._peers[name]
@@ -82,7 +82,7 @@ class Members:
         probe = Probe(self.lost_places)
         suspects = [name for name in self._peers if name in due or name in wait.netem_misses]
         if gone := [name for name, peer in self._peers.items() if not self._hub.send(peer, probe)]:
-            if len(gone) == len(self._peers) > 1:
+            if len(gone) == len(self._peers) > 1 and not self.is_ending:
                 self._peers.clear()
                 raise RunError(
                     f"Every node has left ({listed(gone)}), as they do when the network is down or "

@@ -105,4 +105,6 @@ def _launcher_environment() -> dict[str, str]:
         "PYTHONPATH": os.pathsep.join(sys.path),
         # Or setproctitle would write over what /proc shows of the environment.
         "SPT_NOENV": "1",
+        # Looking for them reads the metadata of every installed package.
+        "PYDANTIC_DISABLE_PLUGINS": "1",
     }

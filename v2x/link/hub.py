@@ -1,16 +1,17 @@
 """The listening end, at the orchestrator and at netem. Whatever a stranger sends costs a line in the log."""
 
 import logging
+import resource
 import socket
 import time
 from typing import Generic
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from v2x.errors import InputError
 from v2x.link.address import Address
 from v2x.link.keys import Keys
+from v2x.link.monitor import HANDSHAKE_FAILURES, next_event
 from v2x.link.wire import M, MalformedError, Message, Reader, pack
 
 Peer = bytes
@@ -20,6 +21,7 @@ MAX_GREETING_BYTES = 1024
 """The most that is read from a peer that has not joined."""
 
 _QUEUED_A_PEER = 64
+_OPEN_FILES = 4096
 _FAREWELL_MS = 200
 _REPEAT_REFUSAL_AFTER_S = 10.0
 _MOST_REFUSALS_LOGGED = 50
@@ -41,6 +43,7 @@ class Hub(Generic[M]):
         self._handshake_failed = False
         self._refusals: set[str] = set()
         self._refusals_since_s = time.monotonic()
+        _allow_many_connections()
         self._context = zmq.Context()
         self._gate = _Gate(self._context, keys.trusted) if keys else None
         self._socket = router = self._context.socket(zmq.ROUTER)
@@ -77,10 +80,12 @@ class Hub(Generic[M]):
     def receive(self) -> tuple[Peer, M] | None:
         """None if nothing came in time, or nothing readable."""
         try:
-            peer = self._socket.recv()
+            envelope = self._socket.recv(copy=False)
         except zmq.Again:
             return None
-        part = self._socket.recv(copy=False)
+        if not envelope.more:  # the rest of a message whose reading Ctrl-C cut short
+            return None
+        peer, part = envelope.bytes, self._socket.recv(copy=False)
         is_stranger = peer not in self._members
         if is_stranger:
             self._heard_fds.add(part.get(zmq.SRCFD))
@@ -98,11 +103,11 @@ class Hub(Generic[M]):
     def log_dropped_connections(self) -> None:
         """ZeroMQ drops these by itself, and tells only its monitor."""
         while self._monitor.poll(0):
-            notice = recv_monitor_message(self._monitor)
-            if notice["event"] != zmq.EVENT_DISCONNECTED:
+            event, fd = next_event(self._monitor)
+            if event != zmq.EVENT_DISCONNECTED:
                 self._handshake_failed = True
-            elif notice["value"] in self._heard_fds:
-                self._heard_fds.remove(notice["value"])
+            elif fd in self._heard_fds:
+                self._heard_fds.remove(fd)
             elif self._handshake_failed:
                 self._handshake_failed = False
                 self.log_refusal("a connection with a wrong key, no key or another protocol")
@@ -129,13 +134,6 @@ class Hub(Generic[M]):
         self._context.term()
 
 
-HANDSHAKE_FAILURES = (
-    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-    | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
-    | zmq.EVENT_HANDSHAKE_FAILED_AUTH
-)
-
-
 class _Gate:
     """Lets one public key in. A CURVE server without it takes any client that knows the server's key."""
 
@@ -150,6 +148,15 @@ class _Gate:
 
     def callback(self, domain: str, key: bytes) -> bool:
         return key == self._trusted
+
+
+def _allow_many_connections() -> None:
+    """The usual soft limit on open files is lower than the largest fleet."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < _OPEN_FILES:
+        resource.setrlimit(
+            resource.RLIMIT_NOFILE, (_OPEN_FILES if hard < 0 else min(hard, _OPEN_FILES), hard)
+        )
 
 
 def _origin(part: zmq.Frame) -> str:

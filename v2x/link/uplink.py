@@ -11,13 +11,12 @@ from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 import zmq
-from zmq.utils.monitor import recv_monitor_message
 
 from v2x.errors import InputError, RunError
 from v2x.link.address import Address
-from v2x.link.hub import HANDSHAKE_FAILURES
 from v2x.link.keys import Keys
 from v2x.link.messages import Dismissal, Failure, Finish, Hello, Probe, Waiting
+from v2x.link.monitor import HANDSHAKE_FAILURES, next_event
 from v2x.link.wire import PROTOCOL, M, MalformedError, Message, Reader, pack
 from v2x.version import VERSION
 
@@ -139,7 +138,7 @@ class Uplink:
         while (left_s := give_up_s - time.monotonic()) > 0:
             if not self._monitor.poll(round(left_s * 1000)):
                 break
-            event = recv_monitor_message(self._monitor)["event"]
+            event = next_event(self._monitor)[0]
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 return
             if event & HANDSHAKE_FAILURES and not refused:
@@ -156,7 +155,7 @@ class Uplink:
 
     def _watch(self) -> None:
         """In a thread, so that it also ends a node whose controller is stuck in a loop."""
-        while recv_monitor_message(self._monitor)["event"] != zmq.EVENT_DISCONNECTED:
+        while next_event(self._monitor)[0] != zmq.EVENT_DISCONNECTED:
             pass
         self._hung_up.set()
         # The last message may still wait to be read.

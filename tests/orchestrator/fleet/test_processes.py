@@ -84,8 +84,8 @@ def test_by_a_setting_the_run_goes_on_with_lost_cars_braking_and_silent(tmp_path
     )
 
 
-def test_an_error_in_a_plug_in_reads_as_it_does_in_process(tmp_path):
-    overrides = with_law(tmp_path, "1 / 0")
+def test_an_error_in_every_plug_in_at_once_reads_as_it_does_in_process(tmp_path):
+    overrides = with_law(tmp_path, "1 / 0") | {"fleet.size": 4}
     error = run_processes(overrides, tmp_path / "run")["error"]
     assert "ZeroDivisionError" in error
     assert error == run_ring(overrides)["error"]

@@ -1,0 +1,81 @@
+"""Who is blamed for a late tick, with nodes whose every word is scripted."""
+
+import contextlib
+import threading
+
+import msgpack
+import pytest
+import zmq
+
+from agents.node import Control
+from netem.shell_messages import Transmitted
+from orchestrator.fleet.members import Members
+from orchestrator.fleet.names import node_names, split_name
+from orchestrator.fleet.reception import Reception
+from v2x.errors import RunError
+from v2x.link.address import LOOPBACK, Address
+from v2x.link.messages import Hello, Waiting
+from v2x.link.wire import PROTOCOL, pack
+from v2x.version import VERSION
+
+NAMES = node_names(vehicles=2, roadside_units=0)
+KINDS = {"vehicle-0": Control, "vehicle-1": Control, "netem": Transmitted}
+DRIVE, SENT = pack(Control(0.0, 0.0)), pack(Transmitted([], None))
+
+
+def blame(answers, netem_misses=()):
+    """Each node sends its answer, if it has one, and then replies to every probe."""
+    over = threading.Event()
+    with contextlib.closing(Reception(Address(LOOPBACK, 0))) as reception, zmq.Context() as context:
+        dealers = {name: context.socket(zmq.DEALER) for name in NAMES}
+        reception.want(NAMES)
+        for name, dealer in dealers.items():
+            dealer.connect(reception.hub.address.endpoint)
+            dealer.send(pack(Hello(PROTOCOL, VERSION, *split_name(name))))
+        while reception.missing():
+            reception.attend()
+
+        def play():
+            for name, answer in answers.items():
+                dealers[name].send(answer)
+            while not over.is_set():
+                for dealer in zmq.select(list(dealers.values()), [], [], 0.05)[0]:
+                    dealer.recv()
+                    dealer.send(pack(Waiting(list(netem_misses))))
+            for dealer in dealers.values():
+                dealer.close(0)
+
+        def end_the_run(name, fate):
+            raise RunError(f"{name} {fate}")
+
+        (player := threading.Thread(target=play)).start()
+        try:
+            with pytest.raises(RunError) as failure:
+                Members(reception, NAMES).gather(KINDS, 3, end_the_run)
+        finally:
+            over.set()
+            player.join()
+    return str(failure.value)
+
+
+def test_a_station_that_answers_but_is_cut_off_from_netem_is_blamed_and_not_netem():
+    assert (
+        blame({"vehicle-0": DRIVE, "vehicle-1": DRIVE}, netem_misses=[1, 99])
+        == "vehicle-1 cannot reach netem"
+    )
+
+
+@pytest.mark.parametrize(
+    "nonsense",
+    [
+        msgpack.packb(["Control", ["full throttle", 0]]),
+        pack(Control(0.0, 0.0, events=({"no": "type"},))),
+        SENT,
+    ],
+    ids=["wrong type", "nameless event", "posing as netem"],
+)
+def test_nonsense_from_a_member_is_logged_and_is_no_answer(caplog, nonsense):
+    assert blame({"vehicle-0": DRIVE, "vehicle-1": nonsense, "netem": SENT}).startswith(
+        "vehicle-1 gave no valid"
+    )
+    assert "malformed" in caplog.text
