@@ -6,7 +6,8 @@ is ready for more, so none can hold the run up or make a queue grow.
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 from netem.arrays import microseconds
 from netem.faults import Fault
@@ -26,13 +27,43 @@ _SAMPLE_INTERVAL_S = 0.5
 _MOST_EVENTS = 200
 
 
-class _Latest(NamedTuple):
+@dataclass(frozen=True)
+class _Radio:
+    """The channel's figures at one tick. Views are made once, and only if a browser asks."""
+
+    plan: RunPlan
+    snapshot: Snapshot
+
+    @cached_property
+    def totals(self) -> Json:
+        figures = self.snapshot.channel or {}
+        return {key: value for key, value in figures.items() if key not in ("links", "faults")}
+
+    @cached_property
+    def links(self) -> list[list[float]]:
+        return views.links_view(self.plan, self.snapshot)
+
+
+@dataclass(frozen=True)
+class _Latest:
     """Replaced as a whole, so that another thread reads one tick and not parts of two."""
 
     snapshot: Snapshot
-    channel: Json
+    radio: _Radio
     faults: Sequence[Fault]
     event_counts: Counter[str]
+
+    @cached_property
+    def view(self) -> Json:
+        return {
+            "t_s": self.snapshot.t_s,
+            "progress": round(self.snapshot.progress, 4),
+            "cars": views.cars_view(self.snapshot),
+            "colours": self.snapshot.colours,
+            "links": self.radio.links,
+            "channel": self.radio.totals,
+            "event_counts": self.event_counts,
+        }
 
 
 class LiveRun(Watcher):
@@ -64,16 +95,18 @@ class LiveRun(Watcher):
         self._schedule.advance(microseconds(snapshot.t_s))
         faults = tuple(self._schedule.active)
         self._faulty_since_sample |= bool(faults)
-        channel = snapshot.channel or (self._latest.channel if self._latest else {})
+        radio = self._latest.radio if self._latest and not snapshot.channel else _Radio(self.plan, snapshot)
         if self.wants_channel():
-            sample = views.sample_view(snapshot, channel.get("delivery_ratio"), self._faulty_since_sample)
+            sample = views.sample_view(
+                snapshot, radio.totals.get("delivery_ratio"), self._faulty_since_sample
+            )
             self.samples.extend([sample])
             self._faulty_since_sample = False
         counts = self._latest.event_counts if self._latest else Counter()
         if snapshot.events:
             self.events.extend(moments(snapshot.events))
             counts = counts + Counter(str(event["type"]) for event in snapshot.events)
-        self._latest = _Latest(snapshot, channel, faults, counts)
+        self._latest = _Latest(snapshot, radio, faults, counts)
         self.injections.confirm()
         self.ticks += 1
 
@@ -98,17 +131,5 @@ class LiveRun(Watcher):
             "faults": views.faults_view(
                 self.plan, latest.faults if latest else (), self.injections.waiting()
             ),
-            "tick": latest and self._tick_view(latest),
-        }
-
-    def _tick_view(self, latest: _Latest) -> Json:
-        snapshot, channel = latest.snapshot, latest.channel
-        return {
-            "t_s": snapshot.t_s,
-            "progress": round(snapshot.progress, 4),
-            "cars": views.cars_view(snapshot),
-            "colours": snapshot.colours,
-            "links": views.links_view(self.plan, snapshot, channel.get("links", ())),
-            "channel": {key: value for key, value in channel.items() if key not in ("links", "faults")},
-            "event_counts": latest.event_counts,
+            "tick": latest.view if latest else None,
         }

@@ -60,7 +60,7 @@ def sample_view(snapshot: Snapshot, delivery_ratio: float | None, faulty: bool) 
     }
 
 
-def links_view(plan: RunPlan, snapshot: Snapshot, links: Sequence[Sequence[Any]]) -> list[list[Any]]:
+def links_view(plan: RunPlan, snapshot: Snapshot) -> list[list[float]]:
     """Of the links in range, those a car drives by: from the car ahead, its leader and its next signal.
 
     Each is [sender, receiver, delivery], with stations by their place in the plan.
@@ -72,7 +72,7 @@ def links_view(plan: RunPlan, snapshot: Snapshot, links: Sequence[Sequence[Any]]
     ]
     return [
         [place[sender], place[receiver], share]
-        for sender, receiver, share in links
+        for sender, receiver, share in (snapshot.channel or {}).get("links", ())
         if place[sender] in heeded[place[receiver]]
     ]
 

@@ -4,7 +4,7 @@ import { byId } from "./page.js";
 
 const MARGIN_REM = { across: 3.4, down: 2.6 };
 const DRAG_PX = 4;
-const FOLLOWING_SPAN_M = 350;
+const FOLLOWING_SPAN_M = 250;
 /** On a larger route the cars would be specks, so the map begins by following one. */
 const LARGEST_WHOLE_M = 900;
 
