@@ -31,8 +31,10 @@ def first_lap(points_m: Floats) -> Floats | None:
     """The points up to a return to the start after which the track only repeats itself."""
     steps_m = chords(points_m, closed=False)
     lengths_m, distances_m = norms(steps_m), along_m(points_m, closed=False)
-    shares = np.clip(((points_m[0] - points_m[:-1]) * steps_m).sum(axis=1) / lengths_m**2, 0.0, 1.0)
+    feet = ((points_m[0] - points_m[:-1]) * steps_m).sum(axis=1) / lengths_m**2
+    shares = np.clip(feet, 0.0, 1.0)
     misses_m = norms(points_m[:-1] + shares[:, None] * steps_m - points_m[0])
+    shares[-1] = max(feet[-1], 0.0)  # a track may end just short of its start
     places_m = distances_m[:-1] + shares * lengths_m
     returns = np.flatnonzero((misses_m < _SAME_LANE_M) & (places_m > _LEAST_LAP_M))
     for passing in np.split(returns, np.flatnonzero(np.diff(places_m[returns]) > _LEAST_LAP_M) + 1):

@@ -34,5 +34,5 @@ class WorldSettings(Settings):
     )
     timeout_s: float = Field(6.0, ge=0.1, le=3600, description="CARLA: how long a tick or a call may take.")
     load_timeout_s: float = Field(
-        120.0, ge=0.1, le=3600, description="CARLA: how long loading a map may take."
+        120.0, ge=0.1, le=3600, description="CARLA: how long loading a map or the cars may take."
     )

@@ -1,7 +1,8 @@
 """What a run changes on a server, noted before each change so that all of it can be undone."""
 
+import contextlib
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import carla
@@ -13,9 +14,9 @@ ROLE_NAME = "platoonlab"
 
 _GENERATED_MAP = "OpenDriveMap"
 _SUBSTEP_S = 0.01
-_SUBSTEPS = 16  # CARLA's greatest. With 0.01 s each they cover the longest `step_s`.
+_SUBSTEPS = 10  # CARLA's defaults, which cover the longest `step_s`
 _HASTY_TIMEOUT_S = 1.5
-_PLACED_BY_CLIENTS = ("vehicle.", "walker.", "sensor.", "static.prop.")
+_PART_OF_THE_MAP = ("traffic.", "spectator", "static.prop.mesh")
 
 _log = logging.getLogger(__name__)
 
@@ -25,7 +26,9 @@ class Loan:
 
     def __init__(self, client: Any, settings: WorldSettings) -> None:
         self.client, self._settings = client, settings
-        self.world = client.get_world()
+        # A server that is starting tells its version long before it has a world.
+        with self._patient(max(settings.connect_timeout_s, settings.timeout_s)):
+            self.world = client.get_world()
         self._found_settings = self.world.get_settings()
         self._found_town: str | None = None
         self._spawn_answers: list[list[Any]] = []
@@ -51,8 +54,7 @@ class Loan:
             _log.warning(
                 "Loading a map removes %d actors of other clients. `world.town: current` keeps them.", others
             )
-        self.client.set_timeout(self._settings.load_timeout_s)
-        try:
+        with self._patient(self._settings.load_timeout_s):
             if opendrive:
                 mesh = carla.OpendriveGenerationParameters(
                     vertex_distance=1.0, wall_height=0.0, enable_pedestrian_navigation=False
@@ -60,14 +62,13 @@ class Loan:
                 self.world = self.client.generate_opendrive_world(opendrive, mesh, False)
             else:
                 self.world = self.client.load_world(town, False)
-        finally:
-            self.client.set_timeout(self._settings.timeout_s)
         if found not in (_GENERATED_MAP, _short(town or "")):
             self._found_town = found
 
     def spawn(self, commands: Sequence[Any]) -> list[Any]:
-        # Called and noted without a Python instruction between, where Ctrl-C could lose the ids.
-        self._spawn_answers.extend(map(self.client.apply_batch_sync, [commands]))
+        with self._patient(self._settings.load_timeout_s):  # a blueprint's first use loads it from disk
+            # Called and noted without a Python instruction between, where Ctrl-C could lose the ids.
+            self._spawn_answers.extend(map(self.client.apply_batch_sync, [commands]))
         return self._spawn_answers[-1]
 
     def freeze_lights(self) -> None:
@@ -107,10 +108,18 @@ class Loan:
                     "%s is not loaded again: other clients have actors on this map.", self._found_town
                 )
             else:
-                self.client.set_timeout(self._settings.load_timeout_s)
-                self.client.load_world(self._found_town, False)
+                with self._patient(self._settings.load_timeout_s):
+                    self.client.load_world(self._found_town, False)
         except RuntimeError as error:
             _log.warning("The CARLA server did not load %s again: %s", self._found_town, error)
+
+    @contextlib.contextmanager
+    def _patient(self, timeout_s: float) -> Iterator[None]:
+        self.client.set_timeout(timeout_s)
+        try:
+            yield
+        finally:
+            self.client.set_timeout(self._settings.timeout_s)
 
     def _loaded_map(self) -> str | None:
         try:
@@ -120,7 +129,9 @@ class Loan:
 
     def _others(self, ours: Sequence[int] = ()) -> int:
         actors = self.world.get_actors()
-        return sum(actor.type_id.startswith(_PLACED_BY_CLIENTS) and actor.id not in ours for actor in actors)
+        return sum(
+            not actor.type_id.startswith(_PART_OF_THE_MAP) and actor.id not in ours for actor in actors
+        )
 
 
 def _is_ours(actor: Any) -> bool:

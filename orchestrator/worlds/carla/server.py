@@ -50,7 +50,6 @@ def connect(settings: WorldSettings) -> Any:
             f"The CARLA server at {address(settings)} is version {version}, and platoonlab needs "
             f"{CARLA_VERSION}. Start a server of that version."
         )
-    client.set_timeout(settings.timeout_s)
     return client
 
 

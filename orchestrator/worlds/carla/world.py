@@ -30,13 +30,13 @@ class CarlaWorld:
     def start(self) -> list[CarState]:
         site = choose_site(self.plan)
         client = connect(self._settings)
-        with self._explained("it was made synchronous and ticked"):
+        with self._explained("ticking for the first time"):
             loan = self._loan = Loan(client, self._settings)
             loan.take_over(self.plan.scenario.step_s)
         if (site.town or "").lower() != CURRENT_TOWN:
             with self._explained("loading the map", "load_timeout_s"):
                 self._load(loan, site)
-        with self._explained("the cars were spawned and ticked"):
+        with self._explained("ticking to line the cars up"):
             road_map = None if site.is_generated else loan.world.get_map()
             if road_map:
                 check_on_road(self.plan, road_map)

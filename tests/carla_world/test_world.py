@@ -1,0 +1,120 @@
+"""What the server sees of a run."""
+
+import math
+
+import pytest
+
+from orchestrator.scenario.loading import load_scenario
+from tests.carla_world.client import carla  # noqa: F401
+from tests.carla_world.stand_in.launch import stand_in
+from tests.orchestrator.routes import maps
+from tests.runs import read_rows, run_ring
+from v2x.errors import InputError
+
+PAIR = {"strategy": "baseline", "fleet.size": 2, "world.timeout_s": 60, "world.connect_timeout_s": 60}
+GREEN = 2
+
+
+def of_type(actors, prefix):
+    return [actor for actor in actors if actor["type"].startswith(prefix)]
+
+
+@pytest.fixture(scope="module")
+def into_the_first_bend(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("carla") / "run"
+    with stand_in() as server:
+        run_ring(PAIR | server.overrides | {"max_time_s": 14, "world.restore_map": False}, folder)
+        return folder, server.inspect(with_history=True)
+
+
+@pytest.fixture
+def stadium_file(tmp_path):
+    path = tmp_path / "stadium.xodr"
+    path.write_text(maps.stadium(z_m=12))
+    return str(path)
+
+
+def test_the_version_is_asked_first_and_each_tick_has_one_batch(into_the_first_bend):
+    calls = into_the_first_bend[1]["calls"]
+    assert calls[0] == "version"
+    driving = [call for call in calls if call in ("apply_batch", "tick_cue")][:-1]
+    assert driving[-280:] == ["apply_batch", "tick_cue"] * 140
+
+
+def test_our_left_bend_is_at_carlas_negative_y(into_the_first_bend):
+    folder, seen = into_the_first_bend
+    ours = read_rows(folder)[-4]  # the leader, before the last tick
+    (x, y, _), (_, yaw, _) = max(car["transform"] for car in of_type(seen["frames"][-1], "vehicle."))
+    assert float(ours["y"]) > 5
+    assert (x, y, yaw) == pytest.approx(
+        (float(ours["x"]), -float(ours["y"]), -math.degrees(float(ours["heading"]))), abs=0.1
+    )
+
+
+def test_the_spectator_follows_the_leader_and_is_put_back(into_the_first_bend):
+    seen = into_the_first_bend[1]
+    leader = max(car["transform"][0] for car in of_type(seen["frames"][-1], "vehicle."))
+    assert math.dist(of_type(seen["frames"][-1], "spectator")[0]["transform"][0], leader) < 20
+    assert of_type(seen["actors"], "spectator")[0]["transform"][0] == [1, 2, 30]
+
+
+def test_the_run_is_driven_scored_and_saved_with_the_blueprints_length(into_the_first_bend):
+    folder, _ = into_the_first_bend
+    assert load_scenario(folder).car.length_m == 4.9  # the box, and a margin
+    assert float(read_rows(folder)[1]["gap"]) == pytest.approx(11.3 - 4.9, abs=0.01)
+
+
+def test_a_server_with_no_spectator_and_one_long_unknown_blueprint_will_do(tmp_path):
+    with stand_in(bare=True, build_changes={"length_m": 7.0}) as server:
+        summary = run_ring(PAIR | server.overrides | {"max_time_s": 3}, tmp_path / "run")
+    rows = read_rows(tmp_path / "run")
+    assert summary["status"] == "timeout"
+    assert [float(row["s"]) for row in rows[:2]] == pytest.approx([0, -11.3], abs=0.01)
+    assert float(rows[-1]["speed"]) > 1
+
+
+def test_a_flying_start_has_its_speed_at_time_zero(tmp_path):
+    with stand_in() as server:
+        run_ring(PAIR | server.overrides | {"max_time_s": 0.2, "fleet.start_speed_kmh": 36}, tmp_path / "run")
+    leader = read_rows(tmp_path / "run")[0]
+    assert (float(leader["speed"]), float(leader["s"])) == pytest.approx((10, 0), abs=0.25)
+
+
+def test_an_open_route_has_road_behind_its_start_and_cars_finish_past_its_end(tmp_path):
+    (tmp_path / "road.csv").write_text("x,y\n0,0\n60,60\n")
+    route = {"route.waypoints": str(tmp_path / "road.csv"), "signals": [], "fleet.spacing_m": 50}
+    with stand_in() as server:
+        before = server.belongings()
+        summary = run_ring(PAIR | server.overrides | route | {"script": [{"at_s": 0, "speed_kmh": 70}]})
+        assert server.belongings() == before
+    assert summary["status"] == "completed"
+
+
+@pytest.mark.parametrize("town", ["Hilltop", None])
+def test_a_town_or_the_routes_own_map_is_driven_at_its_height_with_the_light_of_our_lane(stadium_file, town):
+    scenario = {"route.opendrive": stadium_file, "signals": [{"at_m": 80, "green_s": 60}], "max_time_s": 3}
+    with stand_in(towns={"Stadium": maps.stadium(), "Hilltop": maps.stadium(z_m=12)}) as server:
+        run_ring(PAIR | server.overrides | scenario | {"world.town": town, "world.settle_s": 10})
+        seen = server.inspect(with_history=True)
+    last = [frame for frame in seen["frames"] if of_type(frame, "vehicle.")][-1]
+    assert [car["transform"][0][2] for car in of_type(last, "vehicle.")] == [12, 12]
+    driven = [frame for frame in seen["frames"] if of_type(frame, "vehicle.")][-30:]
+    assert {light["light"] for frame in driven for light in frame if light["opendrive_id"] == "ours"} == {
+        GREEN
+    }
+    assert seen["map"] == "Stadium"
+
+
+def test_a_town_wrongly_named_or_without_the_routes_road_is_bad_input(tmp_path, stadium_file):
+    (tmp_path / "field.csv").write_text("x,y\n40,2\n700,2\n")
+    with stand_in() as server:
+        before = server.belongings()
+        for overrides, words in (
+            ({"world.town": "Stadium"}, "a ring is not one"),
+            ({"world.town": "Atlantis", "route.opendrive": stadium_file}, "cannot load Atlantis"),
+            ({"world.town": "current", "route.waypoints": str(tmp_path / "field.csv")}, "off the roads"),
+            ({"world.blueprint": "vehicle.stand_in.salon"}, "nearest: vehicle.stand_in.saloon"),
+        ):
+            with pytest.raises(InputError, match=words):
+                run_ring(PAIR | server.overrides | {"signals": []} | overrides)
+            assert server.belongings() == before
