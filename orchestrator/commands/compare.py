@@ -38,7 +38,7 @@ def compare(
         with_overrides(chosen, {"strategy": name})
         for name in ("baseline", *(strategies or get_args(Strategy)))
     ]
-    plans = {each.strategy: plan_run(each) for each in scenarios}
+    plans = {each.strategy: plan_run(each, scenario) for each in scenarios}
     if out:
         check_free(out, force)
         if (out / SUMMARY).exists() or (out / CHECKPOINT).exists():

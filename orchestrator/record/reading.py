@@ -1,6 +1,7 @@
 """Reading a run folder back, however the run ended."""
 
 import csv
+import functools
 import itertools
 import json
 import math
@@ -46,6 +47,7 @@ class RunRecord:
     folder: Path
     summary: dict[str, Any]
 
+    @functools.cached_property
     def settings(self) -> dict[str, Any]:
         """Unvalidated, so that a run can be read where its controller or its world is not installed."""
         path = self.folder / names.SCENARIO

@@ -17,9 +17,10 @@ def write_report(folder: Path) -> Path:
         if (folder / SUMMARY).exists() or (folder / CHECKPOINT).exists():
             return _redraw_run(folder)
         if runs := compared_folders(folder):
+            report = write_comparison_report(folder, runs)
             for run in runs:
                 _redraw_run(run)
-            return write_comparison_report(folder, runs)
+            return report
     except InputError:
         raise
     except OSError as error:

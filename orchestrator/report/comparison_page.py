@@ -40,7 +40,7 @@ def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
         folder,
         "comparison.html",
         summary=summaries[0],
-        description=next(iter(records.values())).settings().get("description"),
+        description=next(iter(records.values())).settings.get("description"),
         caveats={
             name: text for name, record in records.items() if (text := score_tables.caveat(record.summary))
         },
@@ -51,7 +51,7 @@ def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
 
 
 def _check_same_scenario(folder: Path, records: Mapping[str, RunRecord]) -> None:
-    first, *others = [settings for record in records.values() if (settings := record.settings())] or [{}]
+    first, *others = [settings for record in records.values() if (settings := record.settings)] or [{}]
     for other in others:
         if differing := [key for key in first if key != "strategy" and first[key] != other.get(key)]:
             raise InputError(

@@ -32,6 +32,8 @@ def _tell(event: Mapping[str, Any]) -> str:
             return f"Car {vehicle} crosses signal {signal} on red"
         case {"type": "split", "front": front, "rear": rear}:
             return f"Split into {_cars(front)} and {_cars(rear)}"
+        case {"type": "merge", "front": front, "rear": rear}:
+            return f"Merge of {_cars(front)} and {_cars(rear)}"
         case {"type": "fault", "fault": fault}:
             return f"Fault: {fault}"
     what = event["type"].replace("_", " ")
@@ -45,6 +47,6 @@ def _tell(event: Mapping[str, Any]) -> str:
 
 
 def _cars(numbers: Sequence[int]) -> str:
-    if len(numbers) > 2 and list(numbers) == list(range(numbers[0], numbers[-1] + 1)):
+    if len(numbers) > 1 and list(numbers) == list(range(numbers[0], numbers[-1] + 1)):
         return f"{numbers[0]}–{numbers[-1]}"
     return ", ".join(map(str, numbers))

@@ -62,7 +62,7 @@ def _draw_links(figure: Figure, links: Sequence[Mapping[str, Any]]) -> None:
     for cell, count in offered.items():
         percent[cell] = 100 * passed[cell] / count
     axes = figure.add_axes((0.62, 0.14, 0.29, 0.77), xlabel="To vehicle", ylabel="From")
-    shades = colormaps["viridis"].with_extremes(bad="#eceff3")
+    shades = colormaps["OrRd_r"].with_extremes(bad="#eceff3")
     image = axes.imshow(percent, cmap=shades, vmin=0, vmax=100, aspect="auto", interpolation="none")
     for axis, names in (
         (axes.xaxis, [name.removeprefix("vehicle-") for name in receivers]),
@@ -73,7 +73,7 @@ def _draw_links(figure: Figure, links: Sequence[Mapping[str, Any]]) -> None:
     axes.grid(visible=False)
     if max(percent.shape) <= _MOST_TICKS:
         for row, column in offered:
-            colour = "white" if percent[row, column] < 60 else INK
+            colour = "white" if percent[row, column] < 35 else INK
             axes.text(
                 column, row, f"{percent[row, column]:.0f}", ha="center", va="center", size=7, color=colour
             )

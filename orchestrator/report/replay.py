@@ -25,7 +25,7 @@ def replay_data(record: RunRecord, cars: Trajectories) -> dict[str, Any]:
         "tracks": {**tracks, "mode": _packed(mode_numbers.reshape(cars["mode"].shape), 1)},
         "modes": modes.tolist(),
         "layout": record.layout(),
-        "carLength": record.settings()["car"]["length_m"],
+        "carLength": record.settings["car"]["length_m"],
         "phases": [
             (phase.signal, phase.colour, phase.from_s) for phase in record.signal_phases(cars.t_s[-1])
         ],

@@ -18,7 +18,7 @@ _MOST_DETAILED_HARMS = 5
 
 def write_run_report(folder: Path) -> Path:
     record = read_run(folder)
-    summary, settings, events = record.summary, record.settings(), record.events()
+    summary, settings, events = record.summary, record.settings, record.events()
     listed = moments(events)
     harms_s = [moment.t_s for moment in listed if moment.harmful]
     cars = record.trajectories(_MOST_ROWS, harms_s[:_MOST_DETAILED_HARMS])

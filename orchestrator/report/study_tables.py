@@ -77,7 +77,8 @@ def _saving_text(walk: Walk) -> str:
     ]
     if point:
         return f"at {walk.place(point)}: from {first:.1f}% to {savings[0]:z.1f}%"
-    return f"nowhere: from {first:.1f}%, at least {min(savings):.1f}%"
+    unfinished = sum(len(each.scored) - each.finished for each in walk.points)
+    return f"nowhere: at least {min(savings):.1f}%" + f" ({unfinished} unfinished)" * bool(unfinished)
 
 
 def _estimate_text(point: Point, measure: Measure) -> str:

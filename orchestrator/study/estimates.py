@@ -55,7 +55,9 @@ MEASURES = (
     FINISHED,
     LEAST_GAP,
     COLLIDED,
-    Measure("red_violation_pct", "Ran a red (% of runs)", 0, lambda row: row["red_violations"], is_rate=True),
+    Measure(
+        "red_violation_pct", "Red violations (% of runs)", 0, lambda row: row["red_violations"], is_rate=True
+    ),
     Measure(
         "disagreement_pct",
         "Disagreement (% of time)",

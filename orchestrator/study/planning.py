@@ -100,6 +100,7 @@ class _Expansion:
         except InputError as error:
             raise InputError(f"{loaded.source}: scenario: {error}") from None
         self._base_data = self.base.model_dump(mode="json")
+        self._baseline_ids: dict[str, str] = {}
         self.files: dict[str, Files] = {}
         self.first_seed = self.base.seed
         self.needs_server = False
@@ -126,7 +127,7 @@ class _Expansion:
             values={"strategy": scenario.strategy, **values},
             scenario_name=scenario.name,
             scenario_id=self._keep(scenario),
-            baseline_id=self._keep(baseline_of(scenario)),
+            baseline_id=self._keep_baseline(baseline_of(scenario)),
             arguments=[self._reference, *itertools.chain(*words)],
         )
 
@@ -149,6 +150,12 @@ class _Expansion:
 
     def _folder_of(self, key: str) -> Path:
         return Path.cwd() if key in self._keys_from_here else self._loaded.folder
+
+    def _keep_baseline(self, baseline: Scenario) -> str:
+        """Writing YAML is most of planning, and most baselines are the same."""
+        if (settings := baseline.model_dump_json()) not in self._baseline_ids:
+            self._baseline_ids[settings] = self._keep(baseline)
+        return self._baseline_ids[settings]
 
     def _keep(self, scenario: Scenario) -> str:
         files = scenario_files(scenario)

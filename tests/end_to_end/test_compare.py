@@ -1,0 +1,60 @@
+import shutil
+
+import pytest
+
+from orchestrator.commands.compare import compare
+from orchestrator.report.any_folder import write_report
+from tests.runs import platoonlab, read_summary
+from v2x.errors import InputError
+
+STRATEGIES = ("baseline", "paper", "robust")
+
+
+@pytest.fixture(scope="module")
+def compared(tmp_path_factory):
+    here = tmp_path_factory.mktemp("compare")
+    (here / "s.yaml").write_text("{name: <i>x, route: {ring_m: 100}, laps: 1, signals: [], fleet: {size: 2}}")
+    done = platoonlab("compare", "s.yaml", "--in-process", "--loss", "20%", "--seed", "4", cwd=here)
+    assert done.returncode == 0, done.stderr
+    [folder] = (here / "runs").iterdir()
+    return folder, done.stdout
+
+
+def test_each_strategy_gets_a_run_folder_and_a_column_in_one_table_and_one_report(compared):
+    folder, output = compared
+    page = (folder / "report.html").read_text()
+    summaries = {strategy: read_summary(folder / strategy) for strategy in STRATEGIES}
+    for strategy, summary in summaries.items():
+        assert (summary["strategy"], summary["seed"], summary["status"]) == (strategy, 4, "completed")
+        assert "loss: 0.2" in (folder / strategy / "scenario.yaml").read_text()
+        assert (folder / strategy / "report.html").is_file()
+        saving = 1 - summary["fleet"]["fuel_ml"] / summaries["baseline"]["fleet"]["fuel_ml"]
+        for figure in (f"{summary['fleet']['fuel_ml']:.1f}", f"{saving:.1%}"):
+            assert figure in output
+            assert f"<td>{figure}</td>" in page
+    assert "<i>x" not in page
+    assert f"{folder.name}/report.html" in output
+
+
+def test_an_earlier_comparison_is_neither_overwritten_unasked_nor_mixed_in(compared):
+    folder, _ = compared
+    with pytest.raises(InputError, match="already holds files"):
+        compare(out=folder)
+    with pytest.raises(InputError, match="holds an earlier run of paper"):
+        compare(strategies=["robust"], out=folder, force=True)
+    with pytest.raises(InputError, match="holds a single run"):
+        compare(out=folder / "paper", force=True)
+
+
+def test_a_bad_strategy_is_refused_before_any_is_run(tmp_path):
+    with pytest.raises(InputError, match="strategy"):
+        compare(strategies=["paper", "fast"], out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_runs_of_different_scenarios_are_not_drawn_as_a_comparison(compared, tmp_path):
+    folder = shutil.copytree(compared[0], tmp_path / "mixed")
+    settings = folder / "paper" / "scenario.yaml"
+    settings.write_text(settings.read_text().replace("seed: 4", "seed: 5"))
+    with pytest.raises(InputError, match="differ in 'seed'"):
+        write_report(folder)

@@ -1,0 +1,42 @@
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.conftest import CHECKOUT
+from tests.runs import COMMAND, read_rows, read_summary
+
+TUTORIAL = (CHECKOUT / "docs" / "tutorial.md").read_text()
+
+
+@pytest.fixture(scope="module")
+def followed(tmp_path_factory):
+    """The folder and the output of every command after the installation, which made the venv we are in."""
+    folder = tmp_path_factory.mktemp("tutorial")
+    script = "".join(re.findall(r"^```sh\n(.*?)^```", TUTORIAL, re.MULTILINE | re.DOTALL))
+    activated = os.environ | {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}
+    done = subprocess.run(["bash", "-ec", script], cwd=folder, env=activated, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return folder, done.stdout
+
+
+def test_the_tutorial_leads_to_the_reports_that_it_names(followed):
+    folder, _ = followed
+    reports = re.findall(r"`(\S+/report\.html)`", TUTORIAL)
+    assert len(reports) == 2
+    assert all((folder / report).is_file() for report in reports)
+    assert read_summary(folder / "runs" / "mine")["status"] == "completed"
+    assert (folder / "studies" / "mine" / "figures" / "heat-channel-loss-follower.pdf").is_file()
+
+
+def test_the_tutorial_compares_two_laws_that_drive_differently(followed):
+    folder, output = followed
+    rows = read_rows(folder / "studies" / "mine", "results.csv")
+    assert [row["status"] for row in rows] == ["completed"] * 12
+    fuel_ml = {
+        law: {row["fuel_ml"] for row in rows if row["follower"] == law} for law in ("built-in", "mine")
+    }
+    assert fuel_ml["mine"].isdisjoint(fuel_ml["built-in"])
+    assert re.search(r"mine at loss 0.8: least gap \d+\.\d\d m", output)

@@ -1,0 +1,93 @@
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from orchestrator.study import cluster, software
+from tests.orchestrator.study.small import acting_study, begun, perform, plan, short_study, wait_until
+from v2x.errors import InputError, RunError
+
+pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def dask(tmp_path_factory):
+    """A scheduler's address and its two worker processes."""
+    folder = tmp_path_factory.mktemp("dask")
+    contact = folder / "scheduler.json"
+
+    def start(role, *words):
+        common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        command = [sys.executable, "-m", "dask", role, *common, "--scheduler-file", contact, *words]
+        return subprocess.Popen(command, cwd=folder, env=os.environ | {"TMPDIR": str(folder)})
+
+    processes = [
+        start("scheduler", "--port", "0"),
+        *(start("worker", "--no-nanny", "--nthreads", "1") for _ in "ab"),
+    ]
+    try:
+        wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        with cluster.connect(address) as client:
+            client.wait_for_workers(2, timeout=240)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_worker_with_other_software_is_refused(dask, tmp_path, monkeypatch):
+    older = software.software() | {"numpy": "0.1"}
+    monkeypatch.setattr(software, "software", lambda: older)
+    with pytest.raises(RunError, match=r"would give other results: its numpy is .*, not 0.1"):
+        perform(plan(short_study({})), tmp_path / "out", scheduler=dask[0])
+
+
+def test_dask_gives_the_local_rows_without_the_files_on_disk_and_with_a_worker_killed_midway(dask, tmp_path):
+    address, workers = dask
+    study_plan = plan(acting_study(tmp_path, ["drive", "wait"], seeds=3))
+    perform(study_plan, tmp_path / "local")
+    (tmp_path / "law.py").unlink()
+    (tmp_path / "begun").unlink()
+    (tmp_path / "hold").touch()
+
+    def holding():
+        return {parent for act, _, parent in begun(tmp_path) if act == "wait"}
+
+    with ThreadPoolExecutor(1) as thread:
+        study = thread.submit(perform, study_plan, tmp_path / "dask", scheduler=address)
+        try:
+            wait_until(lambda: study.done() or holding() == {worker.pid for worker in workers})
+            workers[0].send_signal(signal.SIGKILL)
+            workers[0].wait()
+        finally:
+            (tmp_path / "hold").unlink()
+        assert {row["status"] for row in study.result()} == {"completed"}
+    assert len(begun(tmp_path)) > 6
+    assert (tmp_path / "dask" / "results.csv").read_bytes() == (
+        tmp_path / "local" / "results.csv"
+    ).read_bytes()
+
+
+def test_a_scheduler_without_workers_ends_the_study_with_a_message(dask, tmp_path, monkeypatch):
+    for worker in dask[1]:
+        worker.kill()
+    monkeypatch.setattr(cluster, "WORKER_DEADLINE_S", 1)
+    with pytest.raises(RunError, match="has had no worker"):
+        perform(plan(short_study({})), tmp_path / "out", scheduler=dask[0])
+
+
+def test_an_address_with_no_scheduler_is_refused_before_a_folder_is_made(tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_DEADLINE_S", 0.5)
+    with socket.socket() as unanswered:
+        unanswered.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
+        with pytest.raises(InputError, match="no Dask scheduler answers"):
+            perform(plan(short_study({})), tmp_path / "out", scheduler=address)
+    assert not (tmp_path / "out").exists()
