@@ -46,7 +46,7 @@ class Receiver:
         self._codec = codec
         self._route = route
         self._slots: dict[MessageType, dict[int, _Slot]] = {kind: {} for kind in MessageType}
-        self._stop_lines: dict[int, tuple[StopLine, ...]] = {}
+        self._maps: dict[int, tuple[IntersectionMap, tuple[StopLine, ...]]] = {}
         self._maps_unread: set[int] = set()
         self._counts = dict.fromkeys(
             ("frames_heard", "frames_decoded", "frames_stale", "frames_undecodable"), 0
@@ -92,7 +92,7 @@ class Receiver:
         self._read_maps()
         lines = sorted(
             (distance_m, station_id, line)
-            for station_id, known in self._stop_lines.items()
+            for station_id, (_, known) in self._maps.items()
             for line in known
             if (distance_m := self._route.ahead_m(s_m, line.at_m)) >= 0
         )
@@ -110,10 +110,16 @@ class Receiver:
 
     def _read_maps(self) -> None:
         for station_id in sorted(self._maps_unread):
-            known = self._slots[MessageType.MAP][station_id].message
             newest = cast(IntersectionMap | None, self._newest(MessageType.MAP, station_id))
-            if newest is not None and newest is not known:
-                self._stop_lines[station_id] = find_stop_lines(newest, self._route)
+            if newest is None or (station_id in self._maps and self._maps[station_id][0] is newest):
+                continue
+            # An intersection has one sender, so a MAP with a damaged station id lasts only until the next.
+            self._maps = {
+                station: known
+                for station, known in self._maps.items()
+                if known[0].intersection_id != newest.intersection_id
+            }
+            self._maps[station_id] = newest, find_stop_lines(newest, self._route)
         self._maps_unread.clear()
 
     def _newest(self, kind: MessageType, station_id: int) -> Message | None:

@@ -73,10 +73,11 @@ class Route:
     def pose_at(self, s_m: float) -> Pose:
         index, share = self._locate(s_m)
         x_m, y_m, heading_rad = self._x_m, self._y_m, self._heading_rad
+        turned = share if 0.0 <= share <= 1.0 else float(share > 1.0)
         return Pose(
             x_m[index] + share * (x_m[index + 1] - x_m[index]),
             y_m[index] + share * (y_m[index + 1] - y_m[index]),
-            heading_rad[index] + min(max(share, 0.0), 1.0) * (heading_rad[index + 1] - heading_rad[index]),
+            heading_rad[index] + turned * (heading_rad[index + 1] - heading_rad[index]),
         )
 
     def curvature_at(self, s_m: float) -> float:
@@ -124,7 +125,9 @@ class Route:
 
     def _locate(self, s_m: float) -> tuple[int, float]:
         position = self.wrap(s_m + self.shape.origin_m) / self._spacing_m
-        index = min(max(int(position), 0), self._segments - 1)
+        index = int(position)
+        if not 0 <= index < self._segments:
+            index = 0 if index < 0 else self._segments - 1
         return index, position - index
 
     def _nearest_sample_m(self, x_m: float, y_m: float) -> float:

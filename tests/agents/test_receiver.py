@@ -83,6 +83,15 @@ def test_an_unchanged_map_is_not_decoded_again_and_a_changed_one_is():
     assert receiver.counters()["frames_decoded"] == 2
 
 
+@pytest.mark.parametrize("damage", [{"station_id": 992}, {"intersection_id": 65}])
+def test_a_map_with_a_damaged_id_leaves_no_phantom_signal_behind(damage):
+    receiver = hearing(spat(1.0, (5.0, 15.0)))
+    for t_s, fields in [(1.0, {}), (2.0, damage), (3.0, {})]:
+        receiver.take([frame(intersection(t_s, (220.0, 0.0), (200.0, 0.0))._replace(**fields))], t_s)
+        signals = receiver.signals_ahead(0.0)
+    assert [(signal.intersection_id, signal.spat.generated_s) for signal in signals] == [(1, 1.0)]
+
+
 def test_stop_lines_come_nearest_first_on_every_lap_with_their_own_spat():
     receiver = hearing(
         intersection(1.0, (100.0, 0.0), (80.0, 0.0)),

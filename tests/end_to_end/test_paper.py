@@ -70,6 +70,14 @@ def test_it_survives_hard_braking_only_while_the_radio_works(faults, crashes):
     assert (run_scenario("emergency-brake", PAPER | braking)["fleet"]["collisions"] > 0) is crashes
 
 
+def test_damaged_late_and_repeated_frames_do_not_break_the_run():
+    channel = {"corrupt": 0.5, "reorder": 0.3, "duplicate": 0.3, "latency_ms": 150}
+    summary = run_ring(PAPER | {"fleet.size": 4, "channel": channel, "max_time_s": 15})
+    assert (summary["status"], summary["error"]) == ("timeout", None)
+    for car in summary["vehicles"]:
+        assert min(car["counters"]["frames_undecodable"], car["counters"]["frames_stale"]) > 0
+
+
 def test_the_example_controller_follows_safely_through_a_blackout():
     own = {"follower.law": "custom", "follower.custom.file": str(CHECKOUT / "examples" / "my_controller.py")}
     summary = run_ring(PAPER | own | {"fleet.size": 3, "faults": [{"at_s": 20, "loss": 1}], "max_time_s": 35})

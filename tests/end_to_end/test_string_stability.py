@@ -42,9 +42,11 @@ def swings_kmh(overrides, hz, cars=2):
     ("overrides", "hz", "gain"),
     [
         pytest.param(acc(1.2), 0.2, 0.697, id="ACC 1.2 s"),
+        pytest.param(acc(1.2), 0.05, 1.0, id="ACC 1.2 s, slow"),
         pytest.param(acc(0.3), 0.2, 1.184, id="ACC 0.3 s"),
         pytest.param(acc(0.3), 0.35, 1.460, id="ACC 0.3 s, peak"),
         pytest.param({}, 0.2, 0.847, id="Ploeg"),
+        pytest.param({}, 0.05, 1.0, id="Ploeg, slow"),
         pytest.param({"channel.latency_ms": 200}, 0.2, 0.983, id="Ploeg 200 ms"),
         pytest.param({"channel.latency_ms": 200}, 0.116, 1.088, id="Ploeg 200 ms, peak"),
         pytest.param({"channel.loss": 1}, 0.2, 0.552, id="Ploeg without radio"),
