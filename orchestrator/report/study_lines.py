@@ -120,10 +120,11 @@ def _draw(axes: Axes, along: Axis, measure: Measure, line: _Line, dodge: float) 
     estimates = [point.estimates[measure.key] or (None, None, None) for point in points]
     mean, low, high = np.array([estimate[:3] for estimate in estimates], dtype=float).T
     axes.vlines(x, low, high, color=line.look["color"], linewidth=1, alpha=0.45)
-    axes.plot(x, mean, **line.look | ({} if along.is_numeric else {"linestyle": ""}))
+    unjoined: dict[str, Any] = line.look | {"linestyle": ""}
+    axes.plot(x, mean, **(line.look if along.is_numeric else unjoined))
     if measure.finished_only:
         partial = np.array([point.finished < len(point.scored) for point in points])
-        axes.plot(x[partial], mean[partial], **line.look | {"linestyle": "", "markerfacecolor": "white"})
+        axes.plot(x[partial], mean[partial], markerfacecolor="white", **unjoined)
 
 
 def _label(axes: Axes, along: Axis, measure: Measure) -> None:

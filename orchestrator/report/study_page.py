@@ -50,6 +50,7 @@ def write_study_report(folder: Path) -> Path:
         design=design,
         planned=len(design.combinations) * len(design.seeds),
         statuses=[row["status"] for row in rows],
+        unpaired=sum(row["status"] == "completed" and row["baseline_fuel_ml"] is None for row in rows),
         unsafe=sum(map(is_unsafe, rows)),
         breaking=study_tables.breaking_tables(design, points),
         charts=charts,

@@ -68,7 +68,8 @@ def _unsafe_text(walk: Walk) -> str:
 
 def _saving_text(walk: Walk) -> str:
     if (first := walk.first_saving()) is None:
-        return f"no saving at {walk.place(walk.points[0])}"
+        measured = walk.points[0].estimates[SAVING.key] and not mostly_unfinished(walk.points[0])
+        return f"{'no saving' if measured else 'too few runs finish'} at {walk.place(walk.points[0])}"
     point = walk.half_saving_lost()
     if point and mostly_unfinished(point):
         return f"at {walk.place(point)}: {point.finished} of {len(point.scored)} runs finish"

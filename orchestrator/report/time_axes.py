@@ -1,6 +1,7 @@
 """Figures against time. All have the same margins, so that they line up under the replay's cursor."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ def time_figure(label: str, until_s: float, height_in: float = 2.7) -> tuple[Fig
     return figure, axes
 
 
-def line_key(label: str, colour: str, style: str = "-") -> Line2D:
+def line_key(label: str, colour: str, style: Literal["-", "--"] = "-") -> Line2D:
     return Line2D([], [], color=colour, linestyle=style, linewidth=1.8, label=label)
 
 

@@ -1,5 +1,6 @@
 """From a study file to its design, with every combination checked before any run starts."""
 
+import contextlib
 import hashlib
 import itertools
 import math
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from orchestrator.plan import plan_run
+from orchestrator.record.folder import SCENARIO
 from orchestrator.scenario.explain import validated
 from orchestrator.scenario.loading import CONFIGS, find_config, load_scenario, named_files, with_overrides
 from orchestrator.scenario.model import Scenario
@@ -88,13 +90,20 @@ def _check_size(source: str, combinations: int, seeds: int, max_runs: int) -> No
         )
 
 
+def _scenario_name(loaded: LoadedStudy) -> str | Path:
+    """A file beside the study wins. What is wrong with any other name, find_config tells."""
+    with contextlib.suppress(OSError, RuntimeError):
+        beside = loaded.folder / Path(loaded.study.scenario).expanduser()
+        if beside.is_file() or (beside / SCENARIO).is_file():
+            return beside
+    return loaded.study.scenario
+
+
 class _Expansion:
     def __init__(self, loaded: LoadedStudy, fixed: Mapping[str, Any], keys_from_here: Sequence[str]) -> None:
         self._loaded, self._fixed, self._keys_from_here = loaded, fixed, keys_from_here
-        beside = loaded.folder / Path(loaded.study.scenario).expanduser()
-        is_beside = beside.is_file() or (beside / "scenario.yaml").is_file()
         try:
-            path = find_config(beside if is_beside else loaded.study.scenario, CONFIGS, "scenario")
+            path = find_config(_scenario_name(loaded), CONFIGS, "scenario")
             self._reference = path.stem if path.parent == CONFIGS else str(path.absolute())
             self.base = load_scenario(path)
         except InputError as error:

@@ -51,7 +51,7 @@ def _inert(value: Any) -> Any:
 
 
 def _row(combination: Combination, seed: int, score: Score, baseline: Score | None) -> Row:
-    saving = baseline and fuel_saving(_as_summary(score), _as_summary(baseline))
+    saving = fuel_saving(_as_summary(score), _as_summary(baseline)) if baseline else None
     return {
         "scenario": combination.scenario_name,
         **combination.values,

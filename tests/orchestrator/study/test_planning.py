@@ -26,6 +26,8 @@ def settings_of(study_plan, index=0):
         ("format: 2", "reads format 1; upgrade"),
         ("vray: {laps: [1]}", "Did you mean 'vary'"),
         ("scenario: rign", "scenario: rign: no such file or ready scenario. Did you mean 'ring'"),
+        ("scenario: ~nobody-at-all/x", "no such file"),
+        ("scenario: " + "x" * 300, "cannot be read"),
         ("vary: {channel.los: [0]}", "Did you mean 'channel.loss'"),
         (
             "vary: {channel.loss: [0, 1.5]}",
