@@ -9,7 +9,7 @@ from agents.receiver import Receiver
 from agents.robust.following import Following
 from agents.robust.front import Front, FrontTracker
 from agents.robust.manoeuvres import Manoeuvres
-from agents.robust.motion import Motion
+from agents.robust.motion import BRISKNESS, Motion
 from agents.robust.pilot import Pilot, Traffic
 from agents.robust.protocol import Platoon, Rules
 from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
@@ -22,10 +22,9 @@ from v2x.messages import Colour, Pam
 _FRESH_PAM_S = 2.0
 _LAW_REACH_S, _LAW_REACH_M = 3.0, 30.0
 """A selected follower law drives a leader too, while it is this near the car ahead."""
-_BRAKE_BUILD_UP_S = 0.3
+_BRAKE_BUILD_UP_S = 0.2
 _GREEN_OVERDUE_S = 0.15
-_CATCH_UP = 1.3
-"""A follower may accelerate this much harder than a plan does."""
+_LATE_S = 0.15
 _REST_COMMAND_MPS2 = -0.3
 
 
@@ -101,12 +100,14 @@ class RobustDriver:
         leads, before_mps2 = self._platoon.leads, self._command_mps2
         jerk_step_mps2 = self._settings.robust.jerk_mps3 * self._settings.step_s
         if leads:
-            release_mps2 = jerk_step_mps2 * max(1.0, -2 * before_mps2)  # hard braking is let go faster
+            release_mps2 = jerk_step_mps2 * max(
+                1.0 if self._pilot.plan else BRISKNESS, -2 * before_mps2
+            )  # hard braking is let go faster
             accel_mps2 = min(
                 max(self._pilot.accel_mps2(ego), before_mps2 - jerk_step_mps2), before_mps2 + release_mps2
             )
         elif self._law is None or front is None:
-            accel_mps2 = self._motion.towards_mps2(ego, self._top_mps, _CATCH_UP)
+            accel_mps2 = self._motion.towards_mps2(ego, self._top_mps, brisk=True)
         else:
             accel_mps2 = math.inf
         if front is not None:
@@ -157,18 +158,20 @@ class RobustDriver:
             plan is None
             or abs(plan.gate.line_m - ego.s_m - ego.signal.distance_m) > self._settings.car.length_m
         ):
-            return self._guard.stop_mps2(ego, coasts=self._settings.robust.coast)
+            return self._guard.stop_mps2(ego, coasts=True)
         is_timed = plan.window.certain and plan.window.start_s + _GREEN_OVERDUE_S > ego.t_s
         is_timed = is_timed and not self._guard.is_waiting(ego)
         return math.inf if is_timed else self._guard.stop_mps2(ego, coasts=False)
 
     def _blind_mps2(self, ego: Ego, front: Front | None) -> float:
         """Without radar, a long silence is met by a gentle stop where there is room for one."""
-        if front is None or self._settings.fleet.radar or front.age_s < self._following.silence_allowed_s:
+        if (
+            front is None
+            or self._settings.fleet.radar
+            or front.age_s < self._following.silence_allowed_s + _LATE_S
+        ):
             return math.inf
-        return self._motion.approach_mps2(
-            ego.speed_mps, front.room_m - self._settings.robust.standstill_m / 2
-        )
+        return self._motion.approach_mps2(ego, 0.0, front.room_m - self._settings.robust.standstill_m / 2)
 
     def _safest_mps2(self, ego: Ego, front: Front | None) -> float:
         room_m = math.inf if front is None else front.room_m

@@ -18,6 +18,8 @@ _RECOVERY_S = 3.0
 """The radio must be good for this long to end a fallback, so that the mode does not flap."""
 _WIDEN_PER_S = 0.04
 _NARROW_PER_S = 0.02
+_USUAL_AGE_S = 0.1
+_SILENCE_FACTOR = 1.3
 _SILENCE_MEMORY_S = 60.0
 _MOST_SILENCE_ALLOWED_S = 4.0
 _COAST_BAND_MPS2 = 0.06
@@ -64,7 +66,9 @@ class Following:
             # Every silence is room for the car ahead to have braked in, so leave room for the recent longest.
             faded_s = self.silence_allowed_s * (1 - self._step_s / _SILENCE_MEMORY_S)
             self.silence_allowed_s = min(max(faded_s, age_s), _MOST_SILENCE_ALLOWED_S)
-            wanted_s = self._motion.headway_s + 1.5 * self.silence_allowed_s
+            wanted_s = self._motion.headway_s + _SILENCE_FACTOR * max(
+                0.0, self.silence_allowed_s - _USUAL_AGE_S
+            )
             change_s = (wanted_s - self.headway_s) * self._step_s
         self.headway_s += change_s
         if self.in_fallback == was_in_fallback:
@@ -86,7 +90,7 @@ class Following:
         )
         if excess_m > _REST_SLACK_M:
             room_m = front.gap_m - motion.gap_m(front.speed_mps, headway_s)
-            goal_mps2 = min(goal_mps2, motion.approach_mps2(closing_mps, room_m))
+            goal_mps2 = min(goal_mps2, motion.approach_mps2(ego, front.speed_mps, room_m))
         coast_mps2 = motion.coast_mps2(ego.speed_mps)
         if coast_mps2 < goal_mps2 < coast_mps2 + _COAST_BAND_MPS2:
             goal_mps2 = coast_mps2  # the gap can take up the difference

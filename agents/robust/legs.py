@@ -52,7 +52,7 @@ class LegModel:
             fuel.launch_ml(held_mps)
             - fuel.launch_ml(start_mps)
             + fuel.cruise_mlps((start_mps + held_mps) / 2) * ramp_s,
-            fuel.idle_mlps * ramp_s,
+            self._rolling_mlps((start_mps + held_mps) / 2) * ramp_s,
         )
 
         coast_m = (distance_m - ramp_m) * coast_share
@@ -63,7 +63,26 @@ class LegModel:
         end_mps = np.sqrt(end_squared.clip(1e-6))
         coast_s = 2 * coast_m / (held_mps + end_mps)
 
-        cost_ml = ramp_ml + fuel.cruise_mlps(held_mps) * hold_s + fuel.idle_mlps * coast_s
+        cost_ml = (
+            ramp_ml
+            + fuel.cruise_mlps(held_mps) * hold_s
+            + self._rolling_mlps((held_mps + end_mps) / 2) * coast_s
+        )
         cost_ml += _RAMP_COST_ML * (size_mps > _NO_RAMP_MPS)
         rolls_out = (coast_m > 0) & (end_mps < self._robust.least_speed_mps)
         return Legs(ramp_s + hold_s + coast_s, end_mps, np.where(rolls_out, np.inf, cost_ml), coast_m)
+
+    def _rolling_mlps(self, speed_mps: Array) -> Array | float:
+        """What a plan is charged with the drive off.
+
+        The fuel model jumps down to idle at u = 0, which would pay for speeding up only to coast. Charging
+        the rate just above the jump leaves coasting better than braking, and no better than cruising.
+        """
+        if self._robust.pulse_and_glide:
+            return self._fuel.idle_mlps
+        c0, c1, c2 = self._fuel.accel
+        slowing_mps2 = self._rolling_mps2 + self._drag_per_m * speed_mps * speed_mps
+        rate_mlps = self._fuel.cruise_mlps(speed_mps) - slowing_mps2 * (
+            c0 + speed_mps * (c1 + speed_mps * c2)
+        )
+        return np.maximum(rate_mlps, self._fuel.idle_mlps)

@@ -27,11 +27,12 @@ class Manoeuvres:
 
     def as_leader(self, ego: Ego, traffic: Traffic) -> None:
         plan, platoon = self._pilot.plan, self._platoon
-        if plan is not None and plan.cars_passing < min(len(platoon.members), plan.cars):
+        if plan is not None and plan.capacity < min(len(platoon.members), plan.cars):
             if ego.t_s - self._all_passed_s >= _SPLIT_HOLD_S:
-                platoon.split(plan.cars_passing)
+                platoon.split(plan.capacity)
             return
         self._all_passed_s = ego.t_s
+        platoon.admit(self._rules.platoon_size if plan is None else plan.capacity)
         front, pam = traffic
         if (
             front is not None
@@ -72,10 +73,10 @@ class Manoeuvres:
         if plan is None or ahead.arrival_s is None:
             return plan is None and ahead.arrival_s is None
         last_s = ahead.arrival_s + self._pilot.crossing_s(
-            len(together) - 1, ahead.speed_mps, self._following.headway_s
+            len(together) - 1, min(ahead.speed_mps, plan.crossing_mps), self._following.headway_s
         )
         return (
             ahead.arrival_intersection_id == plan.gate.intersection_id
-            and plan.window.start_s <= ahead.arrival_s
+            and max(plan.window.start_s, ego.t_s + _SETTLE_S) <= ahead.arrival_s
             and last_s + _MERGE_SLACK_S <= plan.window.held_s
         )

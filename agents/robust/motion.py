@@ -9,6 +9,9 @@ from agents.settings import DrivingSettings
 COAST_MARGIN_MPS2 = 0.02
 """Coasting asks for this much more slowing than drag and rolling give, so that the drive is surely off."""
 
+BRISKNESS = 1.4
+"""Keeping up with a car, or leaving a queue, takes this much more acceleration and jerk than a plan."""
+
 _SPEED_GAIN_HZ = 1.5
 _TUNED_LAG_S = 0.3
 _APPROACH_STIFFNESS = 3.0
@@ -29,19 +32,21 @@ class Motion:
     def coast_mps2(self, speed_mps: float) -> float:
         return -self._car.resistance_mps2(speed_mps) - COAST_MARGIN_MPS2
 
-    def towards_mps2(self, ego: Ego, target_mps: float, vigour: float = 1.0) -> float:
+    def towards_mps2(self, ego: Ego, target_mps: float, brisk: bool = False) -> float:
         """No more than the planned jerk can take back by the time the speed is reached."""
         error_mps = target_mps - self.settling_mps(ego)
-        limit_mps2 = vigour * self.accel_mps2 if error_mps > 0 else self._robust.brake_mps2
+        drive_mps2 = self.accel_mps2 * (BRISKNESS if brisk else 1.0)
+        limit_mps2 = drive_mps2 if error_mps > 0 else self._robust.brake_mps2
         undoable_mps2 = math.sqrt(1.6 * self._robust.jerk_mps3 * abs(error_mps))
         return math.copysign(min(limit_mps2, undoable_mps2, _SPEED_GAIN_HZ * abs(error_mps)), error_mps)
 
-    def approach_mps2(self, closing_mps: float, room_m: float) -> float:
-        """The most acceleration that still sheds the closing speed within the room, at the planned braking."""
-        if closing_mps <= 0:
-            return math.inf
-        needed_mps2 = closing_mps**2 / (2 * max(room_m - closing_mps * self._car.lag_s, _LEAST_ROOM_M))
-        return -needed_mps2 + _APPROACH_STIFFNESS * max(0.0, self._robust.brake_mps2 - needed_mps2)
+    def approach_mps2(self, ego: Ego, ahead_mps: float, room_m: float) -> float:
+        """The most acceleration that still slows to `ahead_mps` within the room, at the planned braking."""
+        closing_mps = max(0.0, self.settling_mps(ego) - ahead_mps)
+        room_m -= (ego.speed_mps - ahead_mps) * self._car.lag_s
+        needed_mps2 = closing_mps**2 / (2 * max(room_m, _LEAST_ROOM_M))
+        spare_mps2 = _APPROACH_STIFFNESS * max(0.0, self._robust.brake_mps2 - needed_mps2)
+        return -needed_mps2 + min(spare_mps2, room_m)
 
     def gap_m(self, speed_mps: float, headway_s: float) -> float:
         """The wanted gap. Its last term keeps it clear of the safety layer at any speed."""

@@ -12,7 +12,7 @@ from agents.robust.safety import SafetyLayer
 from agents.settings import DrivingSettings
 from v2x.messages import Colour, Pam
 
-_REPLAN_NEAR_S, _REPLAN_FAR_S = 1.0, 3.0
+_REPLAN_NEAR_S, _REPLAN_FAR_S = 1.5, 4.0
 _FAR_S = 12.0
 _SOONEST_REPLAN_S = 0.5
 _PLANNING_REACH_M = 1200.0
@@ -47,6 +47,7 @@ class Pilot:
         self._planned_s = -math.inf
         self._planned_for: object = None
         self._clearance: _Clearance | None = None
+        self._cruise_mps = top_mps
         self.plan: Plan | None = None
 
     def forget(self) -> None:
@@ -61,11 +62,16 @@ class Pilot:
         cars: int,
         headway_s: float,
     ) -> None:
+        if gates and gates[0].windows:
+            self._cruise_mps = self._top_mps
+        elif ego.signal is not None:
+            # Signals will come as surprises, and the slower a car is, the less it loses at each.
+            self._cruise_mps = self._top_mps * self._settings.robust.untimed_speed_share
         gates = self._open_questions(ego, gates)
         if self.plan is not None and (
             not gates or gates[0].intersection_id != self.plan.gate.intersection_id
         ):
-            self._clearance = self._clearance_of(self.plan, min(cars, self.plan.cars_passing), headway_s)
+            self._clearance = self._clearance_of(self.plan, min(cars, self.plan.capacity), headway_s)
             self.plan, self._planned_s = None, -math.inf
         question = (cars, [(gate.intersection_id, gate.windows[-1].start_s) for gate in gates])
         is_far = self.plan is not None and self.plan.arrival_s - ego.t_s > _FAR_S
@@ -95,7 +101,7 @@ class Pilot:
     def advice_mps(self, ego: Ego) -> float:
         plan = self.plan
         if plan is None:
-            return self._top_mps
+            return self._cruise_mps
         return ego.speed_mps if ego.s_m >= plan.coast_from_m else plan.target_mps
 
     def accel_mps2(self, ego: Ego) -> float:
@@ -107,7 +113,7 @@ class Pilot:
         ):
             accel_mps2 = motion.coast_mps2(ego.speed_mps)
         else:
-            accel_mps2 = motion.towards_mps2(ego, self.advice_mps(ego))
+            accel_mps2 = motion.towards_mps2(ego, self.advice_mps(ego), brisk=plan is None)
         if (clearance := self._clearance) is not None and clearance.s_m > ego.s_m and clearance.t_s > ego.t_s:
             needed_mps = (clearance.s_m - ego.s_m) / (clearance.t_s - ego.t_s)
             accel_mps2 = max(accel_mps2, motion.towards_mps2(ego, min(needed_mps, self._top_mps)))

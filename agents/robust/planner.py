@@ -12,20 +12,24 @@ from agents.robust.motion import Motion
 from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
 from agents.robust.windows import Window
 from agents.settings import DrivingSettings
+from v2x.messages import MAX_PLATOON_SIZE
 
 _FIRST_LEG_SPEEDS = 120
-_LATER_LEG_SPEEDS = 36
-_BEAM_WIDTH = 48
+_LATER_LEG_SPEEDS = 30
+_BEAM_WIDTH = 32
 _CELL_S, _CELL_MPS = 1.5, 2.0
 """Of the ways that reach a line within one cell of time and speed, only the best goes on."""
 
+_COAST_AT_ONCE_S = 0.6
 _START_SLACK_S = 0.3
 _MARGIN_COST_MLPS = 10.0
 _CHANGE_OF_MIND_ML = 0.5
-_SPLIT_COST_ML = 0.5
+_SPLIT_COST_ML = 1.5
+_DOUBT_PER_S, _MOST_DOUBT_S = 0.04, 0.6
+"""A crossing far ahead gets more margin, which is spent as it nears: so a platoon is not split twice."""
 _WAITING_FUEL_MLPS = 0.2
 _UNKNOWN_WAIT_S = 30.0
-DISCHARGE_MPS = 7.0
+DISCHARGE_MPS = 8.0
 """A leader that crosses slower than this speeds up to it where its last car would otherwise miss the green."""
 
 
@@ -58,8 +62,10 @@ class Plan(NamedTuple):
     gate: Gate
     window: Window
     arrival_s: float
+    crossing_mps: float
     cars: int
-    cars_passing: int
+    capacity: int
+    """How many cars could cross in that green."""
 
 
 class _Beam(NamedTuple):
@@ -78,7 +84,7 @@ class Planner:
         self._legs = LegModel(settings, motion)
         self._top_mps = top_mps
         least_mps = min(settings.robust.least_speed_mps, top_mps / 2)
-        self._shares = np.array([0.0, 0.5, 1.0] if settings.robust.coast else [0.0])
+        self._shares = np.array([0.0, 0.5, 1.0])
         self._first_speeds_mps = np.linspace(least_mps, top_mps, _FIRST_LEG_SPEEDS)
         self._later_speeds_mps = np.linspace(least_mps, top_mps, _LATER_LEG_SPEEDS)
 
@@ -93,7 +99,7 @@ class Planner:
             np.full(count, float(start.cars)),
             np.arange(count),
         )
-        beam = at_first_gate = self._through(gates[0], arrivals, start)
+        beam = self._through(gates[0], arrivals, start)
         if not len(beam.t_s):
             return None
         for behind, gate in zip(gates, gates[1:], strict=False):
@@ -102,15 +108,25 @@ class Planner:
                 break
             beam = further
         best = int(beam.first_leg[np.argmin(self._value_ml(beam))])
-        arrival_s = float(arrivals.t_s[best])
+        arrival_s, coast_m = float(arrivals.t_s[best]), float(first.coast_m[best])
+        coast_from_m = gates[0].line_m - coast_m if coast_m else math.inf
+        if (
+            coast_from_m - start.s_m < _COAST_AT_ONCE_S * start.speed_mps
+            and targets_mps[best] <= start.speed_mps
+        ):
+            coast_from_m = -math.inf
+        window = next(window for window in gates[0].windows if arrival_s <= window.end_s)
         return Plan(
             target_mps=float(targets_mps[best]),
-            coast_from_m=gates[0].line_m - float(first.coast_m[best]) if first.coast_m[best] else math.inf,
+            coast_from_m=coast_from_m,
             gate=gates[0],
-            window=next(window for window in gates[0].windows if arrival_s <= window.end_s),
+            window=window,
             arrival_s=arrival_s,
+            crossing_mps=float(first.end_mps[best]),
             cars=start.cars,
-            cars_passing=int(at_first_gate.cars[at_first_gate.first_leg == best][0]),
+            capacity=int(
+                min(self._capacity(window.held_s, first.end_mps[best], arrival_s, start), MAX_PLATOON_SIZE)
+            ),
         )
 
     def _first_legs(self, start: Start, gate: Gate, before: Plan | None) -> tuple[Array, Legs]:
@@ -168,19 +184,26 @@ class Planner:
         earliest_s = np.maximum(
             starts_s[index] + gate.queue_s + stoppable_s + _START_SLACK_S, gate.not_before_s
         )
-        margin_s = self._robust.green_margin_s
+        margin_s = self._margin_s(t_s, start)
         too_thin_s = (earliest_s - t_s).clip(0.0) + (t_s - ends_s[index] + margin_s).clip(0.0)
 
-        between_cars_s = start.headway_s + self._motion.rest_spacing_m / speed_mps.clip(
-            min(DISCHARGE_MPS, self._top_mps)
-        )
-        passing = np.minimum(cars, np.floor(1 + (held_s[index] - margin_s - t_s).clip(0.0) / between_cars_s))
+        passing = np.minimum(cars, self._capacity(held_s[index], speed_mps, t_s, start))
         waits_s = np.append(starts_s[1:] - ends_s[:-1], 0.0).clip(0.0, _UNKNOWN_WAIT_S)[index]
         left_ml = (
             (cars - passing) / start.cars * waits_s * (self._robust.time_value_mlps + _WAITING_FUEL_MLPS)
         )
         cost_ml = cost_ml + _MARGIN_COST_MLPS * too_thin_s + left_ml + _SPLIT_COST_ML * (passing < cars)
         return _Beam(t_s, speed_mps, cost_ml, passing, first_leg)
+
+    def _margin_s(self, t_s: Array | float, start: Start) -> Array:
+        return np.asarray(
+            self._robust.green_margin_s + np.minimum(_DOUBT_PER_S * (t_s - start.t_s), _MOST_DOUBT_S)
+        )
+
+    def _capacity(self, end_s: Array | float, speed_mps: Array, t_s: Array | float, start: Start) -> Array:
+        crossing_mps = np.maximum(speed_mps, min(DISCHARGE_MPS, self._top_mps))
+        between_cars_s = start.headway_s + self._motion.rest_spacing_m / crossing_mps
+        return np.floor(1 + (end_s - self._margin_s(t_s, start) - t_s).clip(0.0) / between_cars_s)
 
     def _prune(self, beam: _Beam) -> _Beam:
         order = np.argsort(self._value_ml(beam), kind="stable")

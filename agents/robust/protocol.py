@@ -96,12 +96,10 @@ class Platoon:
             self._call_roll()
         if self.state is not State.LEADER and (self._is_answered() or t_s >= self._deadline_s):
             self._enter(State.LEADER)
-        if self.state is State.LEADER:
-            self._admit()
 
     def split(self, front_size: int) -> None:
         """As leader, let all but the first cars go."""
-        if self.state is State.LEADER and 0 < front_size < len(self.members):
+        if self.leads and self.state is not State.LEADER_SPLITTING and 0 < front_size < len(self.members):
             rear = self._cut(front_size)
             self._enter(State.LEADER_SPLITTING)
             self._split = Split(self._revision, rear)
@@ -122,6 +120,27 @@ class Platoon:
         if self.state is State.LEADER and leader not in self.members:
             self._enter(State.LEADER_MERGING)
             self._merge_into, self._asked_s = leader, self._t_s
+
+    def admit(self, most_cars: int) -> None:
+        """As leader, take in the platoon behind if it asks and the whole is no larger than this."""
+        behind = self._rules.behind(self.members[-1])
+        pam = (
+            None
+            if behind is None or self.state is not State.LEADER
+            else self._valid_pam(behind, self.changed_s)
+        )
+        if (
+            pam is None
+            or pam.merge_into != self._vehicle
+            or not self._rules.is_line(self.members + pam.members)
+        ):
+            return
+        if len(self.members + pam.members) > most_cars:
+            return
+        self._events.append({"type": "merge", "front": list(self.members), "rear": list(pam.members)})
+        self._revise(self.members + pam.members)
+        self._admitted_s |= dict.fromkeys(pam.members, self._t_s)
+        self._enter(State.LEADER_ADMITTING)
 
     def announcement(self) -> Pam | None:
         """The PAM due at this tick, with the motion left for the caller to fill in."""
@@ -228,20 +247,6 @@ class Platoon:
         return self.state is State.LEADER_ADMITTING and all(
             car in self._confirmed_s for car in self.members[1:]
         )
-
-    def _admit(self) -> None:
-        behind = self._rules.behind(self.members[-1])
-        pam = None if behind is None else self._valid_pam(behind, self.changed_s)
-        if (
-            pam is None
-            or pam.merge_into != self._vehicle
-            or not self._rules.is_line(self.members + pam.members)
-        ):
-            return
-        self._events.append({"type": "merge", "front": list(self.members), "rear": list(pam.members)})
-        self._revise(self.members + pam.members)
-        self._admitted_s |= dict.fromkeys(pam.members, self._t_s)
-        self._enter(State.LEADER_ADMITTING)
 
     def _cut(self, front_size: int) -> tuple[int, ...]:
         rear = self.members[front_size:]

@@ -10,8 +10,8 @@ from v2x.messages import Colour
 
 _SURE_AMBER_S = 2.0
 """An amber of unknown length is taken to last this long."""
-_CLEAR_BEFORE_RED_S = 0.4
-_WILLING_BRAKE_MPS2 = 2.5
+_CLEAR_BEFORE_RED_S = 0.15
+_WILLING_BRAKE_MPS2 = 2.0
 _COAST_FROM_MPS = 6.0
 _WAIT_WITHIN_M = 8.0
 _ROLLING_MPS = 0.3
@@ -56,7 +56,7 @@ class StopLineGuard:
         room_m = self._distance_m - STOP_SHORT_M
         if self.is_waiting(ego):
             return -_LAST_BRAKE_MPS2
-        accel_mps2 = self._motion.approach_mps2(ego.speed_mps, room_m)
+        accel_mps2 = self._motion.approach_mps2(ego, 0.0, room_m)
         if coasts and ego.speed_mps > _COAST_FROM_MPS:
             return min(accel_mps2, self._motion.coast_mps2(ego.speed_mps))
         if coasts:

@@ -54,6 +54,7 @@ class Road:
             for car, platoon in enumerate(self.cars):
                 platoon.listen(t_s)
                 act(car, platoon)
+                platoon.admit(self.rules.platoon_size)
                 members, revision = platoon.membership
                 pcm = Pcm(car, t_s, members[0], revision, members.index(car), 0, 4.5, 0, 0, 0, None)
                 for message in filter(None, (pcm, platoon.announcement())):

@@ -1,0 +1,86 @@
+import math
+
+import numpy as np
+import pytest
+
+from agents.robust.legs import LegModel
+from agents.robust.motion import Motion
+from agents.robust.planner import Gate, Planner, Start
+from agents.robust.safety import SafetyLayer
+from agents.robust.windows import Window, red_from_s, windows_of
+from agents.settings import DrivingSettings
+from v2x.messages import Colour, Phase, Spat
+
+SETTINGS = DrivingSettings()
+LIMIT_MPS = SETTINGS.speed_limit_mps
+GREEN, AMBER, RED = Colour.GREEN, Colour.AMBER, Colour.RED
+
+
+def gate(line_m, *greens, **traffic):
+    windows = [Window(start_s, end_s, end_s) for start_s, end_s in greens]
+    return Gate(round(line_m), line_m, (*windows, Window(1e4, math.inf, math.inf, certain=False)), **traffic)
+
+
+def plan(gates, speed_mps=LIMIT_MPS, cars=1):
+    planner = Planner(SETTINGS, Motion(SETTINGS), SafetyLayer(SETTINGS.car, 0.1), LIMIT_MPS)
+    return planner.plan(Start(0.0, 0.0, speed_mps, 0.0, cars, 0.6), gates, None)
+
+
+def test_a_coasting_leg_matches_a_step_by_step_roll():
+    speed_mps, driven_m, steps = 12.0, 0.0, 0
+    while driven_m < 200:
+        speed_mps += Motion(SETTINGS).coast_mps2(speed_mps) * 0.001
+        driven_m, steps = driven_m + speed_mps * 0.001, steps + 1
+    leg = LegModel(SETTINGS, Motion(SETTINGS)).drive(*np.array([[12.0], [12.0], [1.0], [200.0]]))
+    assert (leg.duration_s[0], leg.end_mps[0]) == pytest.approx((steps / 1000, speed_mps), abs=0.05)
+
+
+def test_on_a_green_road_it_holds_the_limit_and_does_not_pulse_and_glide():
+    advice = plan([gate(250, (-math.inf, 100))])
+    assert (advice.target_mps, advice.coast_from_m) == (pytest.approx(LIMIT_MPS), math.inf)
+
+
+def test_it_coasts_to_a_green_that_is_a_little_late_and_could_still_stop_when_it_comes():
+    advice = plan([gate(250, (18, 40))])
+    assert advice.coast_from_m < 250
+    assert advice.target_mps > LIMIT_MPS - 0.5
+    assert (advice.arrival_s - 18) * advice.crossing_mps > advice.crossing_mps**2 / (2 * 8)
+
+
+def test_it_gives_up_a_green_that_only_an_instant_change_of_speed_would_meet():
+    assert plan([gate(130, (-math.inf, 11), (30, 40))], speed_mps=0.0).window.start_s == 30
+    assert plan([gate(130, (-math.inf, 11), (30, 40))]).window.end_s == 11
+
+
+def test_a_later_red_slows_it_before_the_first_signal_already():
+    first = gate(250, (-math.inf, 100))
+    assert plan([first, gate(330, (45, 60))]).arrival_s > plan([first]).arrival_s + 5
+
+
+def test_it_arrives_after_the_queue_and_the_platoon_ahead():
+    assert plan([gate(200, (20, 50), queue_s=8)]).arrival_s > 28
+    assert plan([gate(200, (20, 50), not_before_s=35)]).arrival_s > 34.9
+
+
+def test_only_the_cars_that_fit_into_the_green_are_counted():
+    # At the limit cars cross 0.6 s + 7 m / 13.9 m/s = 1.1 s apart, and the first of them at 7.2 s.
+    assert plan([gate(100, (-math.inf, 11.6), (100, 130))], cars=8).capacity == 4
+
+
+def test_there_is_no_plan_where_only_stopping_will_do():
+    assert plan([gate(30, (60, 70))], speed_mps=5.0) is None
+
+
+def test_an_actuated_signal_gives_what_is_certain_and_then_a_guess():
+    spat = Spat(
+        1000,
+        0.0,
+        1,
+        {1: (Phase(GREEN, 4, 12), Phase(AMBER, 7, 15), Phase(RED, 17, 35), Phase(GREEN, 25, 53))},
+    )
+    assert windows_of(spat, 1) == (Window(-math.inf, 4, 12), Window(26, math.inf, math.inf, certain=False))
+    assert red_from_s(spat, 1, 2.0) == 7
+
+
+def test_a_spat_that_ends_with_the_green_says_nothing_of_the_red():
+    assert red_from_s(Spat(1000, 0.0, 1, {1: (Phase(GREEN, 4, 4),)}), 1, 2.0) is None
