@@ -1,16 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PACKAGES := agents netem orchestrator platoonlab v2x
+STUDIES := packet-loss burst-loss latency range spat-vs-v2v
 
-.PHONY: run install dev test lint constraints
+.PHONY: run install dev test lint test-carla bench sweeps studies docs constraints
 
-run: install ## Drive the paper's two laps as a fleet of processes; more flags go in ARGS
+# Drive the paper's two laps as a fleet of processes. Flags go in ARGS.
+run: install
 	$(BIN)/platoonlab run $(ARGS)
 
-install: .venv/.installed ## Make .venv/bin/platoonlab
+install: .venv/.installed
 
 dev: .venv/.installed-dev
 
-test: lint ## Linters, types and every test
+test: lint
 	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
 
 lint: dev
@@ -19,9 +22,37 @@ lint: dev
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
+test-carla: dev
+	PLATOONLAB_TEST_CARLA=$(or $(CARLA),$(error name your server: make test-carla CARLA=host:port)) \
+		$(BIN)/pytest tests/carla_world/test_any_server.py
+
+# The figures of docs/performance.md.
+bench: dev
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+# The figures of docs/results.md: these two targets take about half an hour each on two cores.
+sweeps: dev
+	$(BIN)/python -m benchmarks.sumo_fuel
+	$(BIN)/python -m benchmarks.random_plans
+	$(BIN)/python -m benchmarks.safety_sweep
+
+studies: install
+	for name in $(STUDIES); do $(BIN)/platoonlab study $$name --out studies/$$name || exit; done
+
+# Write the reference of scenario keys from the settings models.
+docs: install
+	$(BIN)/python -m orchestrator.scenario.reference > docs/scenario-keys.md
+
+# Pin what is installed now.
+constraints: dev
+	(head -n 1 constraints.txt && $(BIN)/pip freeze --exclude-editable) > .venv/constraints.txt
+	mv .venv/constraints.txt constraints.txt
+
+# Compiled now, so that no run pays for it where Python is told not to write bytecode.
 .venv/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	touch $@
 
 .venv/.installed-dev: .venv/.installed

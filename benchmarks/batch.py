@@ -1,0 +1,29 @@
+"""Many in-process runs, on every core."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any, NamedTuple
+
+from orchestrator.plan import plan_run
+from orchestrator.runner import choose_fleet, execute
+from orchestrator.scenario.loading import load_scenario
+
+
+class Case(NamedTuple):
+    scenario: str
+    overrides: dict[str, Any]
+
+
+def run_case(case: Case) -> dict[str, Any]:
+    """The run's fleet figures, with its status."""
+    summary = execute(plan_run(load_scenario(*case)), None, choose_fleet(in_process=True)).summary
+    return {"status": summary["status"], **summary["fleet"]}
+
+
+def run_cases(cases: Sequence[Case]) -> Iterator[dict[str, Any]]:
+    with ProcessPoolExecutor() as pool:
+        yield from pool.map(run_case, cases)
+
+
+def is_safe(figures: dict[str, Any]) -> bool:
+    return bool(figures["status"] != "failed" and not figures["collisions"] and not figures["red_violations"])

@@ -1,0 +1,46 @@
+"""The wheel, installed in a new environment and used far from the checkout."""
+
+import os
+import subprocess
+import sys
+import sysconfig
+import zipfile
+
+import pytest
+
+from tests.conftest import CHECKOUT
+from tests.runs import read_summary
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    words = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, CHECKOUT]
+    subprocess.run(words, check=True)
+    return next(folder.glob("platoonlab-*.whl"))
+
+
+def test_data_folders_are_no_import_names(wheel):
+    tops = {name.partition("/")[0] for name in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in name}
+    assert tops == {"agents", "netem", "orchestrator", "platoonlab", "v2x"}
+
+
+def test_an_installed_wheel_runs_a_fleet_and_a_study(wheel, tmp_path):
+    venv = tmp_path / "venv"
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
+    pip = [sys.executable, "-m", "pip", "--python", venv / "bin" / "python", "install", "--quiet"]
+    subprocess.run([*pip, "--no-compile", "--constraint", CHECKOUT / "constraints.txt", wheel], check=True)
+    assert (
+        venv / "lib" / f"python{sysconfig.get_python_version()}" / "site-packages" / "v2x" / "_asn1"
+    ).is_dir()
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+
+    def platoonlab(*words):
+        subprocess.run([venv / "bin" / "platoonlab", *words], cwd=tmp_path, env=clean, check=True)
+
+    platoonlab("run", "--set", "max_time_s=5", "--out", "run")
+    assert read_summary(tmp_path / "run")["channel"]["delivered"] > 0
+    assert (tmp_path / "run" / "report.html").is_file()
+    platoonlab("study", "quick", "--seeds", "1", "--set", "max_time_s=2", "--out", "study")
+    assert "failed" not in (tmp_path / "study" / "results.csv").read_text()
+    assert (tmp_path / "study" / "report.html").is_file()
