@@ -1,12 +1,19 @@
 """The `platoonlab` command."""
 
-import importlib.util
 import os
 import sys
 from typing import Annotated
 
 import typer
 
+from orchestrator.commands.compare import compare
+from orchestrator.commands.compose import compose
+from orchestrator.commands.decode import decode
+from orchestrator.commands.inject import inject
+from orchestrator.commands.node import node
+from orchestrator.commands.report import report
+from orchestrator.commands.run import run
+from orchestrator.commands.study import study
 from v2x.errors import InputError, RunError
 from v2x.version import VERSION
 
@@ -16,9 +23,8 @@ EXIT_BAD_INPUT = 2
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for _name in ("run", "compare", "study", "inject", "decode", "report", "compose", "node"):
-    if importlib.util.find_spec(f"orchestrator.commands.{_name}"):
-        app.command(_name)(getattr(importlib.import_module(f"orchestrator.commands.{_name}"), _name))
+for _command in (run, compare, study, inject, decode, report, compose, node):
+    app.command()(_command)
 
 
 def _print_version(asked: bool) -> None:

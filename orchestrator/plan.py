@@ -49,13 +49,13 @@ class RunPlan:
         }
 
 
-def plan_run(scenario: Scenario) -> RunPlan:
-    """Raises InputError for whatever would make the run meaningless."""
+def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
+    """Raises InputError for whatever would make the run meaningless, naming `source` or else the scenario."""
     route = build_route(scenario)
     laps = scenario.laps or (2 if route.closed else 1)
     scenario = scenario.model_copy(update={"laps": laps})
     if problem := _fleet_problem(scenario, route) or _route_problem(scenario, route):
-        raise InputError(f"{scenario.name}: {problem}")
+        raise InputError(f"{source or scenario.name}: {problem}")
     check_law(scenario)
     vehicles, signals = range(scenario.fleet.size), range(len(scenario.signals))
     stations = (

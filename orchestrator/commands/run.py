@@ -29,7 +29,7 @@ def run(
     from orchestrator.runner import Destination, choose_fleet
     from orchestrator.terminal.conduct import conclude, conduct
 
-    plan = plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments))
+    plan = plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario)
     with contextlib.ExitStack() as stack:
         watchers = []
         if live:

@@ -25,7 +25,14 @@ def conduct(
 def conclude(outcome: Outcome) -> None:
     """Print the table, draw the report, and leave with the run's exit code."""
     print_table([outcome.summary])
-    typer.echo(f"Run folder: {outcome.folder}")
+    if outcome.folder is not None:
+        from orchestrator.report.run_page import write_run_report
+
+        try:
+            typer.echo(f"Report: {write_run_report(outcome.folder)}")
+        except RunError:
+            exit_unless_scored(outcome)  # what broke the run says more than what then broke its report
+            raise
     exit_unless_scored(outcome)
 
 

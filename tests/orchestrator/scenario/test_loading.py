@@ -1,0 +1,118 @@
+import pytest
+
+from orchestrator.plan import plan_run
+from orchestrator.scenario.loading import CONFIGS, load_scenario, with_overrides
+from orchestrator.scenario.model import Scenario
+from orchestrator.scenario.overrides import parse_assignments
+from orchestrator.scenario.saving import save_scenario
+from v2x.errors import InputError
+
+PLAIN = "seed: 7\nstrategy: paper\n\nchannel:\n  loss: 0.07\nfleet: {size: 3}\n"
+ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 40))
+
+
+def load_text(tmp_path, content, overrides=None):
+    path = tmp_path / "mine.yaml"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return load_scenario(path, overrides)
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in CONFIGS.glob("*.yaml")))
+def test_every_ready_scenario_is_valid_and_survives_saving(name, tmp_path):
+    scenario = plan_run(load_scenario(name)).scenario
+    save_scenario(scenario, tmp_path)
+    assert load_scenario(tmp_path) == scenario
+
+
+def test_the_defaults_are_the_ring(tmp_path):
+    empty, ring = plan_run(load_text(tmp_path, "")), plan_run(load_scenario("ring"))
+    assert (empty.setups, empty.channel, empty.trip_m) == (ring.setups, ring.channel, 1600)
+    assert empty.scenario.signals == ring.scenario.signals
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN.encode("utf-8-sig"),
+        PLAIN.encode("utf-16"),
+        PLAIN.encode("utf-16-be"),
+        PLAIN.replace("\n", "\r\n"),
+        PLAIN.upper(),
+        PLAIN.replace("0.07", "7%"),
+        PLAIN.replace("0.07", "7e-2"),
+        PLAIN.replace("seed: 7", "seed: 007"),
+        PLAIN + "faults:\ncar:\n  # lag_s: 1\n",
+    ],
+)
+def test_a_file_reads_the_same_however_it_was_saved(content, tmp_path):
+    assert load_text(tmp_path, content) == load_text(tmp_path, PLAIN)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("chanel: {loss: 0.1}", "unknown key 'chanel'. Did you mean 'channel'?"),
+        ("channel: {latency: 5}", "Did you mean 'channel.latency_ms'?"),
+        ("signals: [{at: 5}]", "Did you mean 'signals.0.at_m'?"),
+        ("loss: 0.3", "'channel.loss'"),
+        ("channel: {loss: 1.5}", "channel.loss is 1.5: must lie between 0 and 1"),
+        ("channel: {loss: yes}", "not an on/off switch"),
+        ("max_time_s: 1:30", "max_time_s is '1:30'"),
+        ("max_time_s: .nan", "max_time_s"),
+        ("strategy: best", "'baseline', 'paper' or 'robust'"),
+        ("format: 2", "upgrade"),
+        ("seed: 1\nSeed: 2", "line 2: the key 'Seed' is given twice"),
+        ("fleet:\n\tsize: 3", "spaces, not tabs"),
+        ("- 1", "key: value"),
+        ("seed: !!python/object/apply:os.getpid []", "line 1"),
+        ("name: caf\xe9".encode("cp1252"), "Save it as UTF-8"),
+        ("seed: " + "[" * 5000, "deeper than the limit"),
+        ("seed: &loop [*loop]", "more than the limit"),
+        (ALIAS_BOMB, "more than the limit"),
+        ("#" * 2**21, "larger than the limit"),
+        ("signals: [{at_m: 900}]", "signals.0.at_m is 900, beyond the route's 800 m"),
+        ("signals: [{at_m: 90, max_green_s: 2}]", "max_green_s is below green_s"),
+        ("fleet: {size: 80}", "80 cars need 904 m of a 800 m lap"),
+        ("fleet: {spacing_m: 4}", "Raise it to 5"),
+        ("fleet: {humans: [8]}", "from 0 to 7"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_bad_input_gets_one_line_that_names_the_file_and_the_fault(content, expected, tmp_path):
+    with pytest.raises(InputError) as refusal:
+        plan_run(load_text(tmp_path, content), "mine.yaml")
+    assert expected in str(refusal.value)
+    assert "mine.yaml" in str(refusal.value)
+    assert "\n" not in str(refusal.value)
+
+
+def test_a_misspelt_scenario_name_gets_a_suggestion():
+    with pytest.raises(InputError, match="Did you mean 'actuated'"):
+        load_scenario("actuted")
+
+
+def test_overrides_reach_into_lists_sections_and_defaults(tmp_path):
+    words = ["signals.1.green_s=12", "Channel.Loss=30%", "faults.0={at_s: 4, loss: 1}", "name=a: b"]
+    scenario = load_text(tmp_path, PLAIN.upper(), parse_assignments(words))
+    assert [signal.green_s for signal in scenario.signals] == [10, 12, 12]
+    assert (scenario.channel.loss, scenario.faults[0].at_s, scenario.name) == (0.3, 4, "a: b")
+
+
+@pytest.mark.parametrize("word", ["seed", "=1", "signals.7.at_m=1", "seed.x=1", "fleet={", "signals.x=1"])
+def test_a_bad_override_is_refused(word):
+    with pytest.raises(InputError):
+        load_scenario("ring", parse_assignments([word]))
+
+
+@pytest.mark.parametrize("name", ["1e3", "007", "yes", "=SUM(A1)", "<b>é</b>", "2025-01-01", "null"])
+def test_a_name_is_saved_as_the_text_it_is(name, tmp_path):
+    save_scenario(with_overrides(Scenario(), {"name": name}), tmp_path)
+    assert load_scenario(tmp_path).name == name
+
+
+def test_files_that_a_scenario_names_are_saved_with_it(tmp_path):
+    (tmp_path / "law.py").write_text("# mine\n")
+    scenario = load_text(tmp_path, "follower: {custom: {file: law.py}}")
+    save_scenario(scenario, tmp_path / "saved")
+    (tmp_path / "law.py").unlink()
+    assert load_scenario(tmp_path / "saved").follower.custom.file.read_text() == "# mine\n"

@@ -1,0 +1,99 @@
+import pytest
+
+from agents.node import Control
+from orchestrator.plan import plan_run
+from orchestrator.scenario.loading import load_scenario
+from orchestrator.scoring.scorer import Scorer, members_disagree
+from orchestrator.worlds.interface import CarState, gaps_m
+from tests.runs import read_events, read_rows, run_ring
+
+CRUISE_AT_10_MLPS = 0.1569 + 0.245 - 0.07415 + 0.05975
+
+
+def score(motions, seconds):
+    """Each motion gives a car's position, speed and acceleration at a time."""
+    plan = plan_run(load_scenario("ring", {"fleet.size": len(motions), "laps": 1}))
+    scorer, events = Scorer(plan), []
+    for tick in range(seconds * 10 + 1):
+        states = [motion(tick / 10) for motion in motions]
+        cars = [CarState(0, 0, 0, speed_mps, accel_mps2, s_m, 0) for s_m, speed_mps, accel_mps2 in states]
+        events += scorer.score(tick / 10, cars, gaps_m(plan, cars), [Control(0, 0)] * len(cars), [])
+    return scorer, events
+
+
+def test_each_car_is_scored_over_its_own_distance_and_the_paper_s_count_stops_with_the_leader():
+    scorer, _ = score([lambda t: (10 * t, 10, 0), lambda t: (-20 + 7 * t, 7, 0)], 120)
+    leader, laggard = scorer.vehicle_figures()
+    assert (leader["trip_s"], laggard["trip_s"]) == pytest.approx((80, 800 / 7), abs=1e-3)
+    assert leader["fuel_ml"] == pytest.approx(80 * CRUISE_AT_10_MLPS)
+    early = scorer.fleet_figures()["at_leader_finish"]
+    assert early["fuel_ml"] == pytest.approx(leader["fuel_ml"] + laggard["fuel_ml"] * 0.7, abs=0.04)
+
+
+def test_an_unfinished_fleet_has_no_mean_trip():
+    fleet = score([lambda t: (t, 1, 0)], 10)[0].fleet_figures()
+    assert (fleet["mean_trip_s"], fleet["finished"], fleet["distance_m"]) == (None, 0, 10)
+
+
+def test_starting_from_rest_is_no_stop_but_falling_below_the_threshold_is():
+    speeds = {0: 0, 1: 2, 2: 0.31, 3: 2, 4: 0.29, 5: 0, 6: 2}
+    assert score([lambda t: (t, speeds[int(t)], 0)], 6)[0].fleet_figures()["stops"] == 1
+
+
+def test_a_steady_jerk_is_its_own_rms():
+    fleet = score([lambda t: (t**3 / 20, 3 * t**2 / 20, 0.3 * t)], 5)[0].fleet_figures()
+    assert fleet["rms_jerk_mps3"] == pytest.approx(0.3)
+
+
+def test_time_to_collision_is_gap_over_closing_speed():
+    fleet = score([lambda t: (5 * t, 5, 0), lambda t: (-24.5 + 7 * t, 7, 0)], 4)[0].fleet_figures()
+    assert (fleet["min_gap_m"], fleet["min_ttc_s"]) == pytest.approx((12, 6))
+
+
+def test_a_collision_counts_once_for_each_contact():
+    gaps = {0: 3, 1: 0, 2: 0.1, 3: 0, 4: 2, 5: 0}
+    scorer, events = score([lambda t: (0, 0, 0), lambda t: (-4.5 - gaps[int(t)], 0, 0)], 5)
+    assert scorer.fleet_figures()["collisions"] == 2
+    assert [(event["vehicle"], event["other"]) for event in events] == [(1, 0), (1, 0)]
+
+
+@pytest.mark.parametrize(
+    ("beliefs", "disagree"),
+    [
+        ([(0, 1), (0, 1), (2,)], False),
+        ([(), (1,), ()], False),
+        ([(0,), (0, 1), (2,)], True),
+        ([(0, 9)], True),
+    ],
+)
+def test_members_disagree_when_their_lists_differ(beliefs, disagree):
+    assert members_disagree([Control(0, 0, members=members) for members in beliefs]) is disagree
+
+
+@pytest.mark.parametrize(("first_green_s", "violations"), [(0, 0), (-2, 0), (-5, 1), (50, 1)])
+def test_only_crossing_on_red_is_a_violation(first_green_s, violations, tmp_path):
+    overrides = {
+        "strategy": "baseline",
+        "fleet": {"size": 1, "start_speed_kmh": 36},
+        "script": [{"speed_kmh": 36}],
+        "signals": [{"at_m": 90.5, "first_green_s": first_green_s}],
+        "max_time_s": 12,
+    }
+    assert run_ring(overrides, tmp_path)["fleet"]["red_violations"] == violations
+    assert [event["t"] for event in read_events(tmp_path)] == [9.1] * violations
+
+
+def test_the_fleet_s_fuel_can_be_worked_out_again_from_the_trajectories(tmp_path):
+    summary = run_ring({"strategy": "baseline"}, tmp_path)
+    fuel_ml = 0.0
+    for row in read_rows(tmp_path):
+        v, a, driven_m = (
+            float(row["speed"]),
+            float(row["accel"]),
+            float(row["s"]) + 11.3 * int(row["vehicle"]),
+        )
+        if row["t"] != "0.0" and driven_m <= 1600:
+            pulls = v >= 0.01 and a + 0.5 * 0.3 * 1.225 * 2.2 * v * v / 1500 + 0.0981 >= 0
+            cruise = 0.1569 + 2.450e-2 * v - 7.415e-4 * v**2 + 5.975e-5 * v**3
+            fuel_ml += 0.1 * (cruise + a * (7.224e-2 + 9.681e-2 * v + 1.075e-3 * v**2) if pulls else 0.1)
+    assert summary["fleet"]["fuel_ml"] == pytest.approx(fuel_ml, rel=1e-3)
