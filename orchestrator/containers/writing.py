@@ -75,5 +75,5 @@ def _carry(scenario: Scenario, bundle: Path, as_mounted: str, build_context: str
         (bundle / name).chmod(0o644)
         for folder in Path(name).parents:
             (bundle / folder).chmod(0o755)
-    carried = controller and f"{layout.BUNDLE}/{INPUTS}/follower.custom.file/{controller.name}"
+    carried = f"{layout.BUNDLE}/{INPUTS}/follower.custom.file/{controller.name}" if controller else None
     return Sources(f"{layout.BUNDLE}/{SCENARIO}", build_context, as_mounted, carried)

@@ -1,6 +1,7 @@
 """A run whose nodes somebody else starts: on other hosts, or in containers."""
 
 import contextlib
+import signal
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -46,6 +47,8 @@ def host_run(
         raise InputError(f"--started: give two numbers from 0 to {_MOST_STARTED}.")
     reception = Reception(listen, orchestrator_keys(key_folder), node_names(*started) if started else ())
     with contextlib.closing(reception), contextlib.ExitStack() as stack:
+        # The nodes leave first, and `docker-compose up --exit-code-from` then stops whatever still runs.
+        stack.callback(signal.signal, signal.SIGTERM, signal.SIG_IGN)
         stack.callback(reception.send_everyone_home, min(wait_s, _SEND_HOME_S))
         plan = make_plan()
         if started:

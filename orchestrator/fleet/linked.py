@@ -111,11 +111,11 @@ class LinkedFleet:
     def _on_loss(self, name: str, fate: str) -> None:
         self._give_up(name, fate)
         news = f"{name} {fate} at {self._t_s:g} s of the run."
-        if name == NETEM:
-            raise RunError(news)
-        if self._settings.on_failure == "fail":
-            raise RunError(f"{news} To go on without a lost node, set nodes.on_failure to continue.")
-        _log.warning("%s The run goes on without it.", news)
+        goes_on = name != NETEM and self._settings.on_failure == "continue"
+        _log.warning("%s %s", news, "The run goes on without it." if goes_on else "Closing the run.")
+        if not goes_on:
+            cure = "" if name == NETEM else " To go on without a lost node, set nodes.on_failure to continue."
+            raise RunError(news + cure)
         vehicle = {"vehicle": self._vehicles.index(name)} if name in self._vehicles else {}
         self._losses.append({"type": "node_lost", "node": name, "cause": fate, **vehicle})
 

@@ -80,5 +80,6 @@ def _read(file: Path, *names: str) -> list[bytes]:
             return keys
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, zmq.ZMQError):
         pass
-    cure = "Copy it again from the orchestrator's host" if file.name == NODE_FILE else "Remove the folder"
+    is_nodes = "orchestrator" not in names
+    cure = "Copy it again from the orchestrator's host" if is_nodes else "Remove its folder to get new keys"
     raise InputError(f"{file}: is not a key file of this platoonlab. {cure}.")
