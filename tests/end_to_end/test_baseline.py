@@ -32,10 +32,16 @@ def test_each_car_drives_as_it_does_in_sumo(baseline, tmp_path):
 
 @pytest.mark.parametrize("limit_kmh", [30, 80])
 def test_drivers_stop_for_signals_at_other_speeds_too(limit_kmh):
-    signals = [
-        {"at_m": at_m, "green_s": 7, "red_s": 5, "first_green_s": at_m % 7} for at_m in (200, 450, 700)
-    ]
-    summary = run_ring({"strategy": "baseline", "speed_limit_kmh": limit_kmh, "laps": 1, "signals": signals})
+    signals = [{"at_m": at_m, "green_s": 7, "red_s": 5, "first_green_s": at_m % 7} for at_m in (150, 330)]
+    summary = run_ring(
+        {
+            "strategy": "baseline",
+            "speed_limit_kmh": limit_kmh,
+            "route.ring_m": 400,
+            "laps": 1,
+            "signals": signals,
+        }
+    )
     fleet = summary["fleet"]
     assert (summary["status"], fleet["collisions"], fleet["red_violations"]) == ("completed", 0, 0)
     assert fleet["stops"] > 0
