@@ -14,7 +14,8 @@ def build_route(scenario: Scenario) -> Route:
     route, start_m = Route(_shape(scenario)), scenario.route.start_m
     if start_m >= route.length_m:
         raise InputError(
-            f"{scenario.name}: route.start_m is {start_m:g}, beyond the route's {route.length_m:.0f} m. Lower it."
+            f"{scenario.name}: route.start_m is {start_m:g}, beyond the route's {route.length_m:.0f} m. "
+            "Lower it."
         )
     return Route(route.shape._replace(origin_m=start_m)) if start_m else route
 

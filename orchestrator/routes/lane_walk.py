@@ -1,5 +1,6 @@
 """A program that follows one lane through an OpenDRIVE map. The request and the answer are JSON."""
 
+import itertools
 import json
 import math
 import sys
@@ -141,7 +142,7 @@ def _answer(text: str, roads: list[int], lane: int | None, longest_m: float) -> 
             path = path if joins_loop is not None else before[:0:-1] + path
         path = path[loop_at:]
     points_m = [_pose_of(waypoint)[:2] for waypoint in path]
-    for before_m, point_m in zip(points_m, points_m[1:], strict=False):
+    for before_m, point_m in itertools.pairwise(points_m):
         if not math.dist(before_m, point_m) < 5 * _STEP_M:
             raise InputError(
                 f"the lane is broken near x = {before_m[0]:.0f}, y = {before_m[1]:.0f}: linked roads do not "

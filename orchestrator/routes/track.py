@@ -37,8 +37,8 @@ def shape_of_track(points_m: Floats, closed: bool | None, car: CarSettings, sour
     line_m = drivable_line(points_m, closed, least_radius_m)
     if (bend := tightest_bend(line_m, closed)).radius_m < least_radius_m:
         raise InputError(
-            f"{source}: the bend near x = {bend.x_m:.0f}, y = {bend.y_m:.0f} is too tight: the car needs a radius "
-            f"of {least_radius_m:.1f} m. Widen it, and check that the points are in driving order."
+            f"{source}: the bend near x = {bend.x_m:.0f}, y = {bend.y_m:.0f} is too tight: the car "
+            f"needs a radius of {least_radius_m:.1f} m. Widen it, and check the order of the points."
         )
     if (moved_m := _furthest_m(points_m, line_m)) > _WORTH_SAYING_M:
         _log.warning("%s: smoothed into a drivable line, up to %.1f m from its points.", source, moved_m)
@@ -50,8 +50,8 @@ def _check_length(points_m: Floats, longest_m: float, source: Path) -> None:
         length_m = along_m(points_m, closed=False)[-1]
     if length_m < _SHORTEST_ROUTE_M:
         raise InputError(
-            f"{source}: the route is shorter than {_SHORTEST_ROUTE_M:g} m. Give x and y in metres, not degrees, "
-            "for two points or more."
+            f"{source}: the route is shorter than {_SHORTEST_ROUTE_M:g} m. Give x and y in metres, "
+            "not degrees, for two points or more."
         )
     if length_m > longest_m:
         raise InputError(

@@ -68,7 +68,7 @@ def ring(server, tmp_path_factory):
         belongings(server),
         LightWitness(server),
     )
-    world = {"kind": "carla", "host": server[0], "port": server[1], "timeout_s": 60}
+    world = {"kind": "carla", "host": server[0], "port": server[1], "timeout_s": 60, "connect_timeout_s": 60}
     summary = run_ring({"world": world}, folder, [witness])
     return {
         "summary": summary,

@@ -12,12 +12,12 @@ import pytest
 from orchestrator.watcher import Watcher
 from tests.carla_world.client import carla
 from tests.carla_world.stand_in.calls import STARTING_SETTINGS
-from tests.carla_world.stand_in.launch import stand_in
+from tests.carla_world.stand_in.launch import PAIR, stand_in
+from tests.end_to_end.fleets import wait_until
 from tests.orchestrator.routes import maps
 from tests.runs import COMMAND, platoonlab, read_rows, read_summary, run_ring
 from v2x.errors import InputError, RunError
 
-PAIR = {"strategy": "baseline", "fleet.size": 2, "world.timeout_s": 60, "world.connect_timeout_s": 60}
 LEFT_SYNCHRONOUS = [True, False, [True, 0.05], *STARTING_SETTINGS[3:]]
 WELL_UNDER_WAY = 60
 """Ticks, of which about 40 come before time zero."""
@@ -36,7 +36,7 @@ def assert_one_message(result, code, text):
 def under_way(server, out, *flags):
     with subprocess.Popen([COMMAND, *words(PAIR | server.overrides | {"laps": 50}, out), *flags]) as run:
         try:
-            server.wait_for_ticks(WELL_UNDER_WAY)
+            wait_until(lambda: server.inspect()["ticks"] >= WELL_UNDER_WAY)
             yield run
         finally:
             run.kill()
@@ -147,8 +147,16 @@ def test_a_server_that_dies_fails_the_run_readably(tmp_path):
             *words(PAIR | server.overrides | {"world.timeout_s": 4}, tmp_path), "--in-process"
         )
     assert_one_message(result, 1, "The CARLA server at")
-    assert "could not be tidied" in result.stderr
+    assert "did not confirm" in result.stderr
     assert read_summary(tmp_path)["status"] == "failed"
+
+
+def test_a_server_that_freezes_altogether_is_tidied_when_it_comes_round(tmp_path):
+    with stand_in() as server:
+        tidy = server.belongings() | {"map": "OpenDriveMap"}
+        with under_way(server, tmp_path, "--in-process", "--set=world.timeout_s=4") as run, server.frozen():
+            assert run.wait(120) == 1
+        wait_until(lambda: server.belongings() == tidy)
 
 
 @pytest.mark.parametrize(("number", "flags"), [(signal.SIGINT, []), (signal.SIGTERM, ["--in-process"])])

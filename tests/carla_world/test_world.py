@@ -6,12 +6,11 @@ import pytest
 
 from orchestrator.scenario.loading import load_scenario
 from tests.carla_world.client import carla  # noqa: F401
-from tests.carla_world.stand_in.launch import stand_in
+from tests.carla_world.stand_in.launch import PAIR, stand_in
 from tests.orchestrator.routes import maps
 from tests.runs import read_rows, run_ring
 from v2x.errors import InputError
 
-PAIR = {"strategy": "baseline", "fleet.size": 2, "world.timeout_s": 60, "world.connect_timeout_s": 60}
 GREEN = 2
 
 
@@ -71,6 +70,20 @@ def test_a_server_with_no_spectator_and_one_long_unknown_blueprint_will_do(tmp_p
     assert summary["status"] == "timeout"
     assert [float(row["s"]) for row in rows[:2]] == pytest.approx([0, -11.3], abs=0.01)
     assert float(rows[-1]["speed"]) > 1
+
+
+@pytest.mark.parametrize(("build", "is_told"), [("sharp", False), ("sluggish", True)])
+def test_the_user_is_told_when_the_cars_answer_later_than_agents_expect(caplog, build, is_told):
+    script = [{"at_s": 0, "speed_kmh": 40}, {"at_s": 8, "brake_mps2": 3}]
+    with stand_in(build=build) as server:
+        run_ring(PAIR | server.overrides | {"max_time_s": 12, "script": script})
+    assert ("count on car.lag_s" in caplog.text) is is_told
+
+
+def test_the_papers_leader_does_not_weave_when_the_steering_answers_late():
+    alone = {"strategy": "paper", "fleet.size": 1, "signals": [], "max_time_s": 30}
+    with stand_in(build_changes={"steer_delay_s": 0.2, "steer_lag_s": 0.02}) as server:
+        assert run_ring(PAIR | server.overrides | alone)["fleet"]["max_offset_m"] < 0.5
 
 
 def test_a_flying_start_has_its_speed_at_time_zero(tmp_path):

@@ -53,7 +53,7 @@ class Lights:
 
 
 def _light_at(lights: Sequence[Any], plan: RunPlan, line_m: float) -> Any:
-    """By the lanes that a light governs, since its pole may stand across the junction. Failing that, by pole."""
+    """By the lanes that a light governs, if the map says: its pole may stand across the junction."""
     line = plan.route.pose_at(line_m)
     candidates = []
     for light in lights:

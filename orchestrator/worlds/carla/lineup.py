@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 def line_up(loan: Loan, plan: RunPlan, road_map: Any) -> tuple[list[int], RunPlan]:
-    """The cars' actor ids, and the plan for cars as long as they really are. Without a map the road is flat."""
+    """The actor ids, and the plan for cars of their real length. Without a map the road is flat."""
     blueprint = _blueprint(loan.world.get_blueprint_library(), plan.scenario.world.blueprint)
     answers = loan.spawn([carla.command.SpawnActor(blueprint, place) for place in _places(plan, road_map)])
     for vehicle, answer in enumerate(answers):

@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import carla
@@ -16,6 +16,7 @@ _GENERATED_MAP = "OpenDriveMap"
 _SUBSTEP_S = 0.01
 _SUBSTEPS = 10  # CARLA's defaults, which cover the longest `step_s`
 _HASTY_TIMEOUT_S = 1.5
+_SENDING_S = 0.3
 _PART_OF_THE_MAP = ("traffic.", "spectator", "static.prop.mesh")
 
 _log = logging.getLogger(__name__)
@@ -78,32 +79,36 @@ class Loan:
     def give_back(self, server_hung: bool) -> None:
         """Never raises for the server's sake, and may be called again if it was interrupted."""
         try:
-            client, world = self.client, self.world
             if server_hung:
                 # A connection's calls are served in order, so this one may be stuck behind a tick.
                 client = new_client(self._settings, _HASTY_TIMEOUT_S)
-                world = client.get_world()
-            ours = [
-                answer.actor_id for answers in self._spawn_answers for answer in answers if not answer.error
-            ]
-            if self._lights_frozen:
-                world.freeze_all_traffic_lights(False)
-            client.apply_batch_sync([*map(carla.command.DestroyActor, ours), *self.last_commands])
-            world.apply_settings(
-                self._found_settings, _HASTY_TIMEOUT_S if server_hung else self._settings.timeout_s
-            )
+                self._undo(client.get_world(), client.apply_batch_sync, _HASTY_TIMEOUT_S)
+            else:
+                self._undo(self.world, self.client.apply_batch_sync, self._settings.timeout_s)
         except RuntimeError:
+            # Sent without waiting, for a server that is only slow to find when it comes round.
+            with contextlib.suppress(RuntimeError), self._patient(_SENDING_S):
+                self._undo(self.world, self.client.apply_batch, _SENDING_S)
             _log.warning(
-                "The CARLA server at %s could not be tidied. Restart it, or let the next run tidy it.",
+                "The CARLA server at %s did not confirm that it was tidied. If need be, the next run does it.",
                 address(self._settings),
             )
         else:
             if self._found_town and not server_hung:
-                self._restore_town(ours)
+                self._restore_town()
 
-    def _restore_town(self, ours: list[int]) -> None:
+    def _ours(self) -> list[int]:
+        return [answer.actor_id for answers in self._spawn_answers for answer in answers if not answer.error]
+
+    def _undo(self, world: Any, send_batch: Callable[[list[Any]], Any], timeout_s: float) -> None:
+        if self._lights_frozen:
+            world.freeze_all_traffic_lights(False)
+        send_batch([*map(carla.command.DestroyActor, self._ours()), *self.last_commands])
+        world.apply_settings(self._found_settings, timeout_s)
+
+    def _restore_town(self) -> None:
         try:
-            if self._others(ours):
+            if self._others():
                 _log.warning(
                     "%s is not loaded again: other clients have actors on this map.", self._found_town
                 )
@@ -127,8 +132,8 @@ class Loan:
         except RuntimeError:  # a level without OpenDRIVE
             return None
 
-    def _others(self, ours: Sequence[int] = ()) -> int:
-        actors = self.world.get_actors()
+    def _others(self) -> int:
+        actors, ours = self.world.get_actors(), self._ours()
         return sum(
             not actor.type_id.startswith(_PART_OF_THE_MAP) and actor.id not in ours for actor in actors
         )

@@ -2,7 +2,7 @@
 
 A pedal runs from -1 (full brake) to 1 (full throttle). The acceleration it causes is taken to be piecewise
 linear in the pedal, to vary smoothly with speed, and to come after a delay and a first-order lag. For each
-of a grid of delays and lags that is a linear regression; the one that explains the driving so far best is used.
+of a grid of delays and lags that is a linear regression; the one that fits best so far is used.
 """
 
 from collections import deque

@@ -35,6 +35,11 @@ class Pedals:
         self._recent_speeds_mps = np.array(speeds_mps)
         self._recent_share = np.zeros(len(speeds_mps))
 
+    @property
+    def answer_s(self) -> float:
+        """How late the cars have been found to answer their brakes: the delay and the lag."""
+        return self._model.timing.delay_s + self._model.timing.brake_lag_s
+
     def press(self, commands_mps2: Sequence[float]) -> list[float]:
         """Each car's pedal, from -1 (full brake) to 1 (full throttle)."""
         car, model = self._car, self._model
@@ -79,7 +84,7 @@ class Pedals:
         return self._recent_share * (self._recent_mps2 - predicted_mps2)
 
     def _share_a_step(self, wanted_mps2: Floats) -> Floats:
-        """How much of the way to its command a car is to go in one step. The delay has used some of the lag."""
+        """How far towards its command a car is to go in one step. The delay has used some of the lag."""
         delay_s, drive_lag_s, brake_lag_s = self._model.timing
         own_lags_s = np.where(wanted_mps2 < _BRAKING_MPS2, brake_lag_s, drive_lag_s)
         lags_s = np.maximum(own_lags_s / _MOST_LEAD, max(self._car.lag_s - delay_s, _LEAST_LAG_S))

@@ -41,8 +41,8 @@ def connect(settings: WorldSettings) -> Any:
         except RuntimeError:
             if time.monotonic() + _RETRY_AFTER_S >= deadline_s:
                 raise InputError(
-                    f"No CARLA server answers at {address(settings)}. Start CARLA {CARLA_VERSION}, or correct "
-                    "world.host and world.port. If it is still starting, raise world.connect_timeout_s."
+                    f"No CARLA server answers at {address(settings)}. Start CARLA {CARLA_VERSION}, or "
+                    "correct world.host and world.port. If it is starting, raise world.connect_timeout_s."
                 ) from None
             time.sleep(_RETRY_AFTER_S)
     if not _is_supported(version):

@@ -46,7 +46,8 @@ def check_on_road(plan: RunPlan, road_map: Any) -> None:
             if s_m < 0 and not plan.route.closed:
                 cure += f" The fleet lines up behind s = 0: route.start_m {-_rear_m(plan):.0f} makes room."
             raise InputError(
-                f"{plan.scenario.name}: the route is off the roads of {road_map.name} at s = {s_m:.0f} m. {cure}"
+                f"{plan.scenario.name}: the route is off the roads of {road_map.name} at s = {s_m:.0f} m. "
+                f"{cure}"
             )
         s_m, z_m = s_m + _CHECK_EVERY_M, lane.transform.location.z
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from agents.car import CarSettings
 from agents.route import wrap_angle
+from orchestrator.routes.polyline import Floats
 from orchestrator.worlds.interface import CarState
 
 _USUAL_LOCK_RAD = math.radians(55)  # most of CARLA's cars have 70°, and less at speed
@@ -17,6 +18,9 @@ _SMOOTHING_S = 0.5
 _ROLLING_MPS = 1.0
 _BEND_RAD = 0.01
 _MEMORY_M = 200.0
+_LEAD_SHARE = 0.5
+_PENDING_PER_S = 2.0
+_STEADY_S = 1.0
 
 
 class Steering:
@@ -27,7 +31,9 @@ class Steering:
 
     def __init__(self, car: CarSettings, step_s: float, cars: int) -> None:
         self._car, self._step_s = car, step_s
-        self.lock_rad = _USUAL_LOCK_RAD
+        self._lock_rad = _USUAL_LOCK_RAD
+        self._delay_steps = 0
+        self._wheels_before_rad, self._steady_rad = np.zeros(cars), np.zeros(cars)
         delays = round(_LONGEST_DELAY_S / step_s) + 1
         self._inputs = np.zeros((delays, cars))
         self._smooth_inputs = np.zeros((delays, cars))
@@ -38,8 +44,9 @@ class Steering:
     def turn(self, wheels_rad: Sequence[float]) -> list[float]:
         """Each car's input, from -1 to 1, positive to the left."""
         limit_rad = math.radians(self._car.max_steer_deg)
+        asked_rad = self._allowing_for_delay(np.clip(wheels_rad, -limit_rad, limit_rad))
         self._inputs = np.roll(self._inputs, 1, axis=0)
-        self._inputs[0] = np.clip(np.clip(wheels_rad, -limit_rad, limit_rad) / self.lock_rad, -1.0, 1.0)
+        self._inputs[0] = np.clip(asked_rad / self._lock_rad, -1.0, 1.0)
         inputs: list[float] = self._inputs[0].tolist()
         return inputs
 
@@ -62,4 +69,17 @@ class Steering:
         )
         squares = self._input_squares + _TRUST_IN_USUAL_M
         locks_rad = (self._input_times_rad + _TRUST_IN_USUAL_M * _USUAL_LOCK_RAD) / squares
-        self.lock_rad = float(np.clip(locks_rad[np.argmax(locks_rad**2 * squares)], *_LOCK_LIMITS_RAD))
+        self._delay_steps = int(np.argmax(locks_rad**2 * squares))
+        self._lock_rad = float(np.clip(locks_rad[self._delay_steps], *_LOCK_LIMITS_RAD))
+
+    def _allowing_for_delay(self, wheels_rad: Floats) -> Floats:
+        """Agents expect the wheels to turn at once, and weave when they do not.
+
+        So their command is led a little, and a correction that is still on its way is not made again.
+        """
+        lead_rad = _LEAD_SHARE * self._delay_steps * (wheels_rad - self._wheels_before_rad)
+        pending_rad = (self._inputs[: self._delay_steps] * self._lock_rad - self._steady_rad).sum(axis=0)
+        asked_rad: Floats = wheels_rad + lead_rad - _PENDING_PER_S * self._step_s * pending_rad
+        self._steady_rad += (asked_rad - self._steady_rad) * self._step_s / _STEADY_S
+        self._wheels_before_rad = wheels_rad
+        return asked_rad

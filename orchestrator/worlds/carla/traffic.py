@@ -1,5 +1,6 @@
 """The fleet on the server, tick by tick: one batch of controls out, one snapshot in."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +18,9 @@ from v2x.errors import RunError
 
 _FALLING_MPS = 10.0
 _AT_REST_MPS = 0.01  # suspension never quite stops
+_LAG_TOLERANCE_S = 0.15
+
+_log = logging.getLogger(__name__)
 
 
 class Traffic:
@@ -57,6 +61,14 @@ class Traffic:
         self._pedals.observe([car.speed_mps for car in seen])
         self._steering.observe(before, seen)
 
+    def warn_if_slower_than_promised(self) -> None:
+        if (answer_s := self._pedals.answer_s) > self._plan.scenario.car.lag_s + _LAG_TOLERANCE_S:
+            _log.warning(
+                "CARLA's cars took about %.1f s to answer their pedals, and agents count on car.lag_s. "
+                "Raise it to that, or gaps are too short for a hard stop.",
+                answer_s,
+            )
+
     def _commands(self, controls: Sequence[Control]) -> list[Any]:
         pedals = self._pedals.press([control.accel_mps2 for control in controls])
         lefts = self._steering.turn([control.steer_rad for control in controls])
@@ -82,8 +94,8 @@ class Traffic:
         pose, velocity = from_carla(actor.get_transform()), actor.get_velocity()
         if velocity.z < -_FALLING_MPS:
             raise RunError(
-                f"vehicle-{vehicle} fell off CARLA's road near s = {near_m:.0f} m. Check that the map has road "
-                "there, and that speed_limit_kmh suits its bends."
+                f"vehicle-{vehicle} fell off CARLA's road near s = {near_m:.0f} m. Check that the map has "
+                "road there, and that speed_limit_kmh suits its bends."
             )
         speed_mps = speed_from_carla(velocity, pose.heading_rad)
         speed_mps = speed_mps if speed_mps > _AT_REST_MPS else 0.0

@@ -18,13 +18,11 @@ from v2x.messages import Colour
 
 
 class CarlaWorld:
-    _traffic: Traffic
-    _lights: Lights
-
     def __init__(self, plan: RunPlan) -> None:
         self.plan = plan
         self._settings = plan.scenario.world
         self._loan: Loan | None = None
+        self._traffic: Traffic | None = None
         self._server_hung = False
 
     def start(self) -> list[CarState]:
@@ -48,12 +46,15 @@ class CarlaWorld:
         return self._traffic.cars
 
     def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> list[CarState]:
+        assert self._traffic, "the world has not been started"
         with self._explained("running a tick"):
             self._lights.show(colours)
             self._traffic.step(controls)
         return self._traffic.cars
 
     def close(self) -> None:
+        if self._traffic:
+            self._traffic.warn_if_slower_than_promised()
         if self._loan:
             try:
                 self._loan.give_back(self._server_hung)

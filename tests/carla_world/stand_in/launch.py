@@ -2,15 +2,18 @@
 
 import contextlib
 import json
+import signal
 import socket
 import subprocess
 import sys
-import time
 
 import msgpack
 
 from tests.conftest import CHECKOUT
 from tests.orchestrator.routes.maps import stadium
+
+PAIR = {"strategy": "baseline", "fleet.size": 2, "world.timeout_s": 60, "world.connect_timeout_s": 60}
+"""Overrides for a cheap run that is patient with a loaded machine."""
 
 DEFAULTS = {
     "version": "0.9.16",
@@ -26,8 +29,8 @@ DEFAULTS = {
 
 
 class StandIn:
-    def __init__(self, port):
-        self.port = port
+    def __init__(self, process, port):
+        self._process, self.port = process, port
         self.overrides = {"world.kind": "carla", "world.host": "127.0.0.1", "world.port": port}
 
     def inspect(self, with_history=False):
@@ -41,11 +44,13 @@ class StandIn:
         cars = sorted(actor["id"] for actor in state["actors"] if actor["type"].startswith("vehicle."))
         return {"cars": cars, **{key: state[key] for key in ("settings", "map", "lights_frozen")}}
 
-    def wait_for_ticks(self, count):
-        deadline_s = time.monotonic() + 120
-        while self.inspect()["ticks"] < count:
-            assert time.monotonic() < deadline_s, f"the server was not ticked {count} times"
-            time.sleep(0.02)
+    @contextlib.contextmanager
+    def frozen(self):
+        self._process.send_signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._process.send_signal(signal.SIGCONT)
 
 
 @contextlib.contextmanager
@@ -55,4 +60,4 @@ def stand_in(**options):
         command, cwd=CHECKOUT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as server:
         print(json.dumps(DEFAULTS | options), file=server.stdin, flush=True)
-        yield StandIn(int(server.stdout.readline()))
+        yield StandIn(server, int(server.stdout.readline()))

@@ -1,4 +1,4 @@
-"""The stand-in's cars, in CARLA's left-handed frame. They share no code and no figure with the built-in ones."""
+"""The stand-in's cars, in CARLA's left-handed frame. They share no code with the built-in ones."""
 
 import math
 from collections import deque
@@ -25,6 +25,7 @@ class Build(NamedTuple):
     delay_s: float = 0.2
     drive_lag_s: float = 0.3
     brake_lag_s: float = 0.12
+    steer_delay_s: float = 0.0
     steer_lag_s: float = 0.08
     gears: tuple[tuple[float, float], ...] = ((0.0, 1.0), (6.0, 0.8), (12.0, 0.65))
     """From each speed on, this share of the drive."""
@@ -33,18 +34,47 @@ class Build(NamedTuple):
 BUILDS = {
     "saloon": Build(),
     "sharp": Build(
-        lock_deg=70, drive_mps2=11, throttle_dead=0, throttle_power=1, brake_mps2=14, brake_dead=0, brake_power=1,
-        engine_brake_mps2=2.5, delay_s=0, drive_lag_s=0.03, brake_lag_s=0.02, gears=((0, 1),),
+        lock_deg=70,
+        drive_mps2=11,
+        throttle_dead=0,
+        throttle_power=1,
+        brake_mps2=14,
+        brake_dead=0,
+        brake_power=1,
+        engine_brake_mps2=2.5,
+        delay_s=0,
+        drive_lag_s=0.03,
+        brake_lag_s=0.02,
+        gears=((0, 1),),
     ),
     "sluggish": Build(
-        lock_deg=30, drive_mps2=3.2, throttle_dead=0.25, throttle_power=2, brake_mps2=7, brake_dead=0.15,
-        brake_power=1.5, engine_brake_mps2=0.1, drag_per_m=0.0012, delay_s=0.3, drive_lag_s=0.5, brake_lag_s=0.3,
+        lock_deg=30,
+        drive_mps2=3.2,
+        throttle_dead=0.25,
+        throttle_power=2,
+        brake_mps2=7,
+        brake_dead=0.15,
+        brake_power=1.5,
+        engine_brake_mps2=0.1,
+        drag_per_m=0.0012,
+        delay_s=0.3,
+        drive_lag_s=0.5,
+        brake_lag_s=0.3,
     ),
     "eager": Build(
-        lock_deg=40, drive_mps2=7, throttle_dead=0.04, throttle_power=0.6, brake_power=0.6, engine_brake_mps2=0,
-        rolling_mps2=0.05, drag_per_m=0.0002, delay_s=0.1, drive_lag_s=0.6, brake_lag_s=0.2,
+        lock_deg=40,
+        drive_mps2=7,
+        throttle_dead=0.04,
+        throttle_power=0.6,
+        brake_power=0.6,
+        engine_brake_mps2=0,
+        rolling_mps2=0.05,
+        drag_per_m=0.0002,
+        delay_s=0.1,
+        drive_lag_s=0.6,
+        brake_lag_s=0.2,
     ),
-}  # fmt: skip
+}
 
 
 def _beyond(pedal, dead, power):
@@ -59,6 +89,7 @@ class Car:
         self.control = (0.0, 0.0, 0.0)
         """Throttle, steer, brake."""
         self._on_the_way = deque([(0.0, 0.0)] * round(build.delay_s / SUBSTEP_S))
+        self._steer_on_the_way = deque([0.0] * round(build.steer_delay_s / SUBSTEP_S))
         self._drive = self._brake = self._wheels = 0.0
 
     @property
@@ -75,6 +106,8 @@ class Car:
         build = self.build
         self._on_the_way.append((self.control[0], self.control[2]))
         throttle, brake = self._on_the_way.popleft()
+        self._steer_on_the_way.append(self.control[1])
+        steer = self._steer_on_the_way.popleft()
         if self.z > ground_z:
             self.falling += 9.81 * dt
             self.z = max(ground_z, self.z - self.falling * dt)
@@ -87,7 +120,7 @@ class Car:
         lock = math.radians(build.lock_deg) * (1 - min(0.25, self.speed / 60))
         self._drive += (drive - self._drive) * (1 - math.exp(-dt / build.drive_lag_s))
         self._brake += (braking - self._brake) * (1 - math.exp(-dt / build.brake_lag_s))
-        self._wheels += (self.control[1] * lock - self._wheels) * (1 - math.exp(-dt / build.steer_lag_s))
+        self._wheels += (steer * lock - self._wheels) * (1 - math.exp(-dt / build.steer_lag_s))
 
         resistance = self._brake + build.rolling_mps2 + build.drag_per_m * self.speed**2
         self.speed = max(0.0, self.speed + (self._drive - resistance) * dt)

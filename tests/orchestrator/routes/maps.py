@@ -28,7 +28,8 @@ def road(id_, start, length_m, curvature=0.0, before=None, after=None, junction=
     )
     shape = f'<arc curvature="{curvature}"/>' if curvature else "<line/>"
     return f"""<road id="{id_}" length="{length_m}" junction="{junction}"><link>{links}</link>
-<planView><geometry s="0" x="{start[0]}" y="{start[1]}" hdg="{start[2]}" length="{length_m}">{shape}</geometry></planView>
+<planView><geometry s="0" x="{start[0]}" y="{start[1]}" hdg="{start[2]}" length="{length_m}">
+{shape}</geometry></planView>
 <elevationProfile><elevation s="0" a="{z_m}" b="0" c="0" d="0"/></elevationProfile>
 <lanes><laneSection s="0"><left>{left}</left><center><lane id="0" type="none"/></center><right>{right}</right>
 </laneSection></lanes><signals>{signals}</signals></road>
@@ -71,7 +72,7 @@ def circle(roads):
 
 
 def fork():
-    """Road 5 meets a junction at (100, 0): straight on to road 2, which ends at x = 220, or left to road 3."""
+    """Road 5 meets a junction at (100, 0): straight on to road 2, or left to road 3."""
     connections = "".join(
         f'<connection id="{id_}" incomingRoad="{incoming}" connectingRoad="{way}" contactPoint="{contact}">'
         f'<laneLink from="{lane}" to="{lane}"/></connection>'
