@@ -71,9 +71,12 @@ def worst_runs(rows: Sequence[Row], most: int) -> list[Row]:
 
 
 def _outward(axis: Axis) -> list[list[Cell]]:
-    """Numbers go away from the scenario's own value: loss upward, range downward. Others as listed."""
+    """Numbers go away from the scenario's own value: loss upward, range downward.
+
+    Other values have no order, so each is set against the first.
+    """
     if not axis.is_numeric:
-        return [axis.values] if len(axis.values) > 1 else []
+        return [[axis.values[0], value] for value in axis.values[1:]]
     ordered = sorted(axis.values, key=float)
     usual = float(axis.values[0]) if axis.usual is None else axis.usual
     start = ordered.index(min(ordered, key=lambda value: abs(float(value) - usual)))

@@ -38,7 +38,7 @@ class Study(Settings):
     @field_validator("name", "description", "scenario", mode="before")
     @classmethod
     def _number_as_text(cls, value: object) -> object:
-        return str(value) if isinstance(value, int | float) else value
+        return "" if value is None else str(value) if isinstance(value, int | float) else value
 
     @field_validator("set", "vary", mode="before")
     @classmethod
@@ -53,6 +53,8 @@ class Study(Settings):
     @field_validator("seeds", mode="before")
     @classmethod
     def _count_or_list(cls, seeds: object) -> object:
+        if isinstance(seeds, str) and seeds.strip().isdecimal():
+            seeds = int(seeds)
         if isinstance(seeds, list):
             if not seeds or not all(type(seed) is int and 0 <= seed < 2**63 for seed in seeds):
                 raise ValueError("list whole numbers from 0 up, such as [1, 2, 3]")

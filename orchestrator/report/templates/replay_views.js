@@ -3,7 +3,7 @@
 const run = JSON.parse(document.getElementById("replay-data").textContent);
 const endTime = run.times.at(-1);
 const INK = "#1c2430", MUTED = "#667085", ROAD = "#d5dae2", DANGER = "#c62828", FALLBACK = "#f2b01e";
-const CLOSE_UP_M = 150, TOUCHING_M = 0.05;
+const CLOSE_UP_M = 150, TOUCHING_M = 0.05, LABEL_PX = 48;
 
 const tracks = Object.fromEntries(
   Object.entries(run.tracks).map(([name, { stepsPerUnit, changes }]) => [
@@ -122,6 +122,14 @@ function drawCloseUp(cars, signalColours, followed) {
     disc(pen, x + 1.5, 12, 8, colour, "white");
     label(pen, number, x + 1.5, 12.5, "white");
   });
+  const labelled = [];
+  for (const car of [followed, ...cars]) {
+    const middle = place(car.s) - length / 2;
+    if (labelled.some((other) => Math.abs(other - middle) < LABEL_PX)) continue;
+    labelled.push(middle);
+    label(pen, `${Math.round(car.speed * 3.6)} km/h`, middle, 89, INK);
+    label(pen, car.mode, middle, 104, MUTED);
+  }
   for (const car of cars) {
     const front = place(car.s), middle = front - length / 2;
     if (car.gap < TOUCHING_M) disc(pen, front, 58, 17, "#c6282840", DANGER);
@@ -133,8 +141,6 @@ function drawCloseUp(cars, signalColours, followed) {
     pen.fillStyle = DANGER;
     if (car.accel < -0.5) pen.fillRect(front - length - 3, 51, 3, 14);
     label(pen, car.number, middle, 58.5, "white");
-    label(pen, `${Math.round(car.speed * 3.6)} km/h`, middle, 89, INK);
-    label(pen, car.mode, middle, 104, MUTED);
     if (car.gap < 40) label(pen, `${Math.max(0, car.gap).toFixed(1)} m`, front + (car.gap * scale) / 2, 33, MUTED);
   }
 }

@@ -75,6 +75,17 @@ def test_range_is_walked_away_from_the_scenarios_own_in_both_directions():
     ]
 
 
+def test_values_without_an_order_are_each_set_against_the_first():
+    rows = findings(
+        {"follower.law": ["default", "path", "acc"]},
+        lambda values, seed: score(collisions=int(values["follower.law"] == "path")),
+    )
+    assert [row[1:3] for row in rows] == [
+        ["default → path", "at path: 4 of 4 runs"],
+        ["default → acc", "in none of 8 runs"],
+    ]
+
+
 def test_safe_timeouts_lose_the_saving_and_are_not_unsafe():
     [row] = findings(
         {"channel.loss": [0, 1]},

@@ -67,7 +67,7 @@ def test_a_large_study_runs_when_it_is_meant():
 @pytest.mark.parametrize(
     ("study", "seeds"),
     [
-        ({"seeds": 3}, [1, 2, 3]),
+        ({"seeds": "3", "description": None}, [1, 2, 3]),
         ({"seeds": 2, "set": {"seed": 7}}, [7, 8]),
         ({"vary": {"seed": [9, 4]}}, [9, 4]),
     ],
