@@ -14,6 +14,7 @@ _FULL_TRUST_S = 0.7
 """A command is fed forward in full up to this age, and fades out over as long again."""
 _PREDICTION_S = 1.0
 _DEAD_RECKONING_S = 4.0
+_BORNE_OUT_MPS2 = 0.2
 _NOISE_SIGMAS = 3.0
 # Time constants of the radar filter.
 _GAP_FILTER_S = 0.4
@@ -125,11 +126,20 @@ class FrontTracker:
             echo.gap_m - _NOISE_SIGMAS * sensors.radar_gap_noise_m,
             seen_mps - _NOISE_SIGMAS * sensors.radar_speed_noise_mps,
         )
+        intended_mps2 = heard.intended_mps2 + (1 - _trust(heard.age_s)) * accel_mps2
+        # A command that the radar still bears out is steadier than the radar's own estimate.
+        pcm = self.pcm
+        if (
+            pcm
+            and heard.age_s < _DEAD_RECKONING_S
+            and abs(accel_mps2 - pcm.intended_accel_mps2) < _BORNE_OUT_MPS2
+        ):
+            intended_mps2 = pcm.intended_accel_mps2
         return Front(
             gap_m=rear_m - ego.s_m,
             speed_mps=max(0.0, speed_mps),
             accel_mps2=accel_mps2,
-            intended_mps2=heard.intended_mps2 + (1 - _trust(heard.age_s)) * accel_mps2,
+            intended_mps2=intended_mps2,
             age_s=heard.age_s,
             room_m=room_m,
         )

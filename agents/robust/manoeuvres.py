@@ -67,7 +67,7 @@ class Manoeuvres:
     def _can_share_green(self, ego: Ego, ahead: Pam) -> bool:
         """Merging is pointless where the next signal would part them again."""
         together = ahead.members + self._platoon.members
-        if not self._rules.is_line(together):
+        if ahead.merge_into is not None or not self._rules.is_line(together):
             return False
         plan = self._pilot.plan
         if plan is None or ahead.arrival_s is None:

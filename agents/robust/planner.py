@@ -23,6 +23,7 @@ _CELL_S, _CELL_MPS = 1.5, 2.0
 _COAST_AT_ONCE_S = 0.6
 _START_SLACK_S = 0.3
 _MARGIN_COST_MLPS = 10.0
+_HARD_BRAKE_COST_MLPS = 200.0
 _CHANGE_OF_MIND_ML = 0.5
 _SPLIT_COST_ML = 1.5
 _DOUBT_PER_S, _MOST_DOUBT_S = 0.04, 0.6
@@ -181,9 +182,8 @@ class Planner:
         # Until it sees the green, the car must be able to stop.
         safety = self._safety
         stoppable_s = safety.reaction_s + speed_mps / (2 * safety.brake_mps2) + LINE_MARGIN_M / speed_mps
-        earliest_s = np.maximum(
-            starts_s[index] + gate.queue_s + stoppable_s + _START_SLACK_S, gate.not_before_s
-        )
+        safe_s = starts_s[index] + stoppable_s
+        earliest_s = np.maximum(safe_s + gate.queue_s + _START_SLACK_S, gate.not_before_s)
         margin_s = self._margin_s(t_s, start)
         too_thin_s = (earliest_s - t_s).clip(0.0) + (t_s - ends_s[index] + margin_s).clip(0.0)
 
@@ -192,7 +192,12 @@ class Planner:
         left_ml = (
             (cars - passing) / start.cars * waits_s * (self._robust.time_value_mlps + _WAITING_FUEL_MLPS)
         )
-        cost_ml = cost_ml + _MARGIN_COST_MLPS * too_thin_s + left_ml + _SPLIT_COST_ML * (passing < cars)
+        cost_ml = (
+            cost_ml
+            + _MARGIN_COST_MLPS * too_thin_s
+            + _HARD_BRAKE_COST_MLPS * (safe_s + _START_SLACK_S / 2 - t_s).clip(0.0)
+        )
+        cost_ml += left_ml + _SPLIT_COST_ML * (passing < cars)
         return _Beam(t_s, speed_mps, cost_ml, passing, first_leg)
 
     def _margin_s(self, t_s: Array | float, start: Start) -> Array:

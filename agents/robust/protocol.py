@@ -73,9 +73,11 @@ class Platoon:
         self._split: Split | None = None
         self._merge_into: int | None = None
         self._asked_s = 0.0
+        self._refused_s = -math.inf
         self._events: list[Event] = []
         self._routine, self._urgent = Periodic(SEND_INTERVAL_S[MessageType.PAM]), Periodic(_URGENT_INTERVAL_S)
         self._is_routine_tick = False
+        self._is_acknowledged = True
 
     @property
     def leads(self) -> bool:
@@ -94,6 +96,8 @@ class Platoon:
             return
         if self._is_routine_tick or self.state is not State.LEADER:
             self._call_roll()
+        if self.state is State.LEADER_MERGING and t_s >= self._deadline_s:
+            self._refused_s = t_s
         if self.state is not State.LEADER and (self._is_answered() or t_s >= self._deadline_s):
             self._enter(State.LEADER)
 
@@ -117,7 +121,12 @@ class Platoon:
             )
 
     def ask_to_merge(self, leader: int) -> None:
-        if self.state is State.LEADER and leader not in self.members:
+        """After a refusal it pauses, in which time it can itself be asked."""
+        may_ask = (
+            self.state in (State.LEADER, State.LEADER_MERGING)
+            and self._t_s > self._refused_s + self._rules.silence_s
+        )
+        if may_ask and leader != self._merge_into and leader not in self.members:
             self._enter(State.LEADER_MERGING)
             self._merge_into, self._asked_s = leader, self._t_s
 
@@ -127,7 +136,7 @@ class Platoon:
         pam = (
             None
             if behind is None or self.state is not State.LEADER
-            else self._valid_pam(behind, self.changed_s)
+            else self._valid_pam(behind, max(self.changed_s, self._refused_s))
         )
         if (
             pam is None
@@ -144,9 +153,8 @@ class Platoon:
 
     def announcement(self) -> Pam | None:
         """The PAM due at this tick, with the motion left for the caller to fill in."""
-        is_urgent = self._urgent.due(self._t_s) and (
-            self.state is not State.LEADER or self.changed_s == self._t_s
-        )
+        is_settled = self.state is State.LEADER and self._is_acknowledged and self.changed_s < self._t_s
+        is_urgent = self._urgent.due(self._t_s) and not is_settled
         if not self.leads or not (is_urgent or self._is_routine_tick):
             return None
         return Pam(
@@ -226,11 +234,13 @@ class Platoon:
 
     def _call_roll(self) -> None:
         """A member that has left or fallen silent takes all behind it along."""
+        self._is_acknowledged = True
         for place, member in enumerate(self.members[1:], start=1):
             pcm, has_left = self._heard.pcm(member), False
             if pcm is not None and pcm.generated_s >= self._admitted_s[member]:
                 if pcm.leader_id == self._vehicle:
                     self._confirmed_s[member] = pcm.generated_s
+                    self._is_acknowledged &= pcm.revision == self._revision
                 else:
                     has_left = member in self._confirmed_s
             if has_left:

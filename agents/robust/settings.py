@@ -10,7 +10,7 @@ class RobustSettings(Settings):
     standstill_m: float = Field(2.5, ge=1.5, le=20, description="Gap between bumpers at rest.")
     headway_s: float = Field(0.6, ge=0.3, le=5, description="Time gap while the car ahead is heard.")
     fallback_headway_s: float = Field(1.0, ge=0.3, le=5, description="Time gap on radar alone.")
-    fallback_after_s: float = Field(2.0, ge=0.2, le=60, description="Age of data at which it is given up.")
+    fallback_after_s: float = Field(2.5, ge=0.2, le=60, description="Age of data at which it is given up.")
     silence_s: float = Field(
         4.0, ge=1, le=60, description="Deadline of the platoon protocol: for an answer, or a sign of life."
     )

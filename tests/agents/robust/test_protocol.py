@@ -147,8 +147,7 @@ def test_a_blackout_parts_every_car_and_they_find_each_other_again():
     road = Road(5, closed=False)
     road.run(SILENCE_S + 1, lambda message, receiver: [])
     assert road.agreed_platoons() == [(0,), (1,), (2,), (3,), (4,)]
-    road.run(HEALS_WITHIN_S, act=lambda car, platoon: car and road.merge_with_car_ahead(car, platoon))
-    road.run(1)
+    road.run(3, act=lambda car, platoon: car and road.merge_with_car_ahead(car, platoon))
     assert road.agreed_platoons() == [(0, 1, 2, 3, 4)]
 
 
