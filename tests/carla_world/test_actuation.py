@@ -64,7 +64,7 @@ def test_a_car_is_held_at_rest_and_the_gentlest_command_moves_it_off(rig):
 def test_the_wheel_angle_asked_for_is_reached_and_a_late_answer_is_not_overdriven(lock_deg, late_steps):
     steering, state = Steering(CarSettings(), STEP_S, 1), CarState(0, 0, 0, 10, 0, 0, 0)
     wheels_rad = [0.0] * late_steps
-    for _ in range(30):
+    for _ in range(60):
         wheels_rad.append(steering.turn([0.07])[0] * math.radians(lock_deg))
         turn_rad = state.speed_mps * STEP_S * math.tan(wheels_rad[-1 - late_steps]) / 2.8
         before, state = state, state._replace(heading_rad=state.heading_rad + turn_rad)

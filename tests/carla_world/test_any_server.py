@@ -8,6 +8,7 @@ import pytest
 from orchestrator.watcher import Watcher
 from tests.carla_world.client import carla
 from tests.carla_world.stand_in.launch import stand_in
+from tests.end_to_end.fleets import wait_until
 from tests.runs import read_rows, run_ring
 from v2x.messages import Colour
 
@@ -42,23 +43,25 @@ def belongings(server):
 
 
 class LightWitness(Watcher):
-    """A second client, which notes what the lights show beside what the scenario's signals showed."""
+    """A second client, which looks at the lights one tick after each change in the scenario's plan."""
 
     def __init__(self, server):
-        self._server, self._world, self._colours = server, None, None
+        self._server, self._world, self._plans = server, None, []
         self.pairs = []
 
     def after_tick(self, snapshot):
         self._world = self._world or look_at(self._server)
-        lights = sorted(
-            self._world.get_actors().filter("traffic.traffic_light"),
-            key=lambda light: light.get_opendrive_id(),
-        )
-        # Its frames may come a moment after ours, so it looks only where nothing has changed for a while.
-        planned = [STATE_NAMES[colour] for colour in snapshot.colours]
-        self._colours = [*(self._colours or [])[-9:], planned]
-        if self._colours == [planned] * 10:
-            self.pairs.append(([str(light.get_state()) for light in lights], planned))
+        if len(self._plans) > 1 and self._plans[-1] != self._plans[-2]:
+            with contextlib.suppress(AssertionError):  # its frame may come a moment after ours
+                wait_until(lambda: self._shown() == self._plans[-1], within_s=10)
+            self.pairs.append((self._shown(), self._plans[-1]))
+        self._plans.append([STATE_NAMES[colour] for colour in snapshot.colours])
+
+    def _shown(self):
+        lights = self._world.get_actors().filter("traffic.traffic_light")
+        return [
+            str(light.get_state()) for light in sorted(lights, key=lambda light: light.get_opendrive_id())
+        ]
 
 
 @pytest.fixture(scope="module")

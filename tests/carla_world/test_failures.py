@@ -61,7 +61,9 @@ def spawn_bystander(client):
 
 @pytest.fixture
 def closed_port():
+    """Nobody else is given this port, but a stand-in may listen on it."""
     with socket.socket() as reserved:
+        reserved.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         reserved.bind(("127.0.0.1", 0))
         yield reserved
 
@@ -80,12 +82,10 @@ def test_no_server_or_a_mute_one_is_bad_input(tmp_path, closed_port, listens):
 
 def test_a_server_that_comes_up_late_is_waited_for(closed_port):
     port, summaries = closed_port.getsockname()[1], []
-    closed_port.listen()
     scenario = PAIR | {"world.kind": "carla", "world.port": port, "max_time_s": 0.2}
     run = threading.Thread(target=lambda: summaries.append(run_ring(scenario)))
     run.start()
-    closed_port.accept()[0].close()  # the first attempt
-    closed_port.close()
+    run.join(3)  # longer than one attempt
     with stand_in(port=port):
         run.join()
     assert summaries[0]["status"] == "timeout"
@@ -123,12 +123,10 @@ def test_a_blocked_spawn_point_leaves_none_of_our_cars_and_the_obstacle_alone(tm
 def test_a_tick_that_never_returns_fails_the_run_and_the_server_is_tidied(tmp_path):
     with stand_in(mishap=("hang", WELL_UNDER_WAY)) as server:
         before = server.belongings()
-        result = platoonlab(
-            *words(PAIR | server.overrides | {"world.timeout_s": 6}, tmp_path), "--in-process"
-        )
+        summary = run_ring(PAIR | server.overrides | {"world.timeout_s": 6}, tmp_path)
         assert server.belongings() == before | {"map": "OpenDriveMap"}
-    assert_one_message(result, 1, "did not answer within 6 s while running a tick")
-    assert read_summary(tmp_path)["status"] == "failed"
+    assert summary["status"] == "failed"
+    assert "did not answer within 6 s while running a tick" in summary["error"]
     assert read_rows(tmp_path)
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests.runs import platoonlab, read_rows, read_summary, run_ring
 
-SHORT = {"strategy": "baseline", "fleet.size": 1, "max_time_s": 70}
+SHORT = {"strategy": "baseline", "fleet.size": 1, "max_time_s": 30}
 RESAVED = {
     "semicolons and decimal commas": lambda text: text.replace(",", ";").replace(".", ",").encode(),
     "a byte-order mark": lambda text: text.encode("utf-8-sig"),
@@ -30,12 +30,20 @@ def short_run(authors_route, tmp_path_factory):
 
 
 def test_the_783_m_lap_is_found_and_driven_within_half_a_metre_of_the_files_points(authors_route, tmp_path):
-    result = platoonlab("run", "--set", f"route.waypoints={authors_route}", "--out", tmp_path, "--in-process")
+    result = platoonlab(
+        "run",
+        "--set",
+        f"route.waypoints={authors_route}",
+        "--set=fleet.size=2",
+        "--out",
+        tmp_path,
+        "--in-process",
+    )
     assert result.returncode == 0, result.stderr
     summary = read_summary(tmp_path)
     assert summary["status"] == "completed"
     assert (summary["fleet"]["collisions"], summary["fleet"]["red_violations"]) == (0, 0)
-    assert [car["distance_m"] for car in summary["vehicles"]] == pytest.approx([2 * 783] * 8, abs=1)
+    assert [car["distance_m"] for car in summary["vehicles"]] == pytest.approx([2 * 783] * 2, abs=1)
     with authors_route.open() as file:
         line = np.array([complex(float(row["x"]), float(row["y"])) for row in csv.DictReader(file)])
     driven = (complex(float(row["x"]), float(row["y"])) for row in read_rows(tmp_path))

@@ -90,7 +90,7 @@ class Loan:
             with contextlib.suppress(RuntimeError), self._patient(_SENDING_S):
                 self._undo(self.world, self.client.apply_batch, _SENDING_S)
             _log.warning(
-                "The CARLA server at %s did not confirm that it was tidied. If need be, the next run does it.",
+                "The CARLA server at %s did not confirm that it was tidied. The next run will see to it.",
                 address(self._settings),
             )
         else:
