@@ -1,7 +1,7 @@
 """What a vehicle has heard. Frames are filed by their header and decoded only when asked for."""
 
 from bisect import insort
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 from agents.route import Route
@@ -14,6 +14,8 @@ _STAMP_SLACK_S = 0.002
 """Stamps are whole milliseconds."""
 _UNREAD_DEPTH = 4
 """Unread frames kept from each sender, to fall back on if the newest cannot be decoded."""
+_PCM, _PAM, _MAP = MessageType.PCM, MessageType.PAM, MessageType.MAP
+"""Looked up once: an enum's attributes are slow, and these are needed for every frame."""
 
 
 class SignalAhead(NamedTuple):
@@ -36,10 +38,6 @@ class _Slot:
         self.unread: list[tuple[float, bytes]] = []
         """Oldest first, and all newer than `message`."""
 
-    @property
-    def newest_s(self) -> float:
-        return self.unread[-1][0] if self.unread else self.message_s
-
 
 class Receiver:
     def __init__(self, codec: Codec, route: Route) -> None:
@@ -55,37 +53,33 @@ class Receiver:
     def take(self, inbox: Sequence[bytes], now_s: float) -> None:
         counts = self._counts
         counts["frames_heard"] += len(inbox)
+        peek, slots, latest_s = self._codec.peek, self._slots, now_s + _STAMP_SLACK_S
         for frame in inbox:
-            header = self._codec.peek(frame)
-            if header is None or header.generated_s > now_s + _STAMP_SLACK_S:
+            header = peek(frame)
+            if header is None or header.generated_s > latest_s:
                 counts["frames_undecodable"] += 1
                 continue
             kind, station_id, generated_s = header
-            if (slot := self._slots[kind].get(station_id)) is None:
-                slot = self._slots[kind][station_id] = _Slot()
-            if generated_s <= slot.newest_s:
+            if (slot := slots[kind].get(station_id)) is None:
+                slot = slots[kind][station_id] = _Slot()
+            unread = slot.unread
+            if generated_s > (unread[-1][0] if unread else slot.message_s):
+                unread.append((generated_s, frame))
+            else:
                 counts["frames_stale"] += 1
-                if generated_s <= slot.message_s or (generated_s, frame) in slot.unread:
+                if generated_s <= slot.message_s or (generated_s, frame) in unread:
                     continue
-            insort(slot.unread, (generated_s, frame))
-            del slot.unread[:-_UNREAD_DEPTH]
-            if kind is MessageType.MAP:
+                insort(unread, (generated_s, frame))
+            if len(unread) > _UNREAD_DEPTH:
+                del unread[0]
+            if kind is _MAP:
                 self._maps_unread.add(station_id)
 
     def pcm(self, station_id: int) -> Pcm | None:
-        return cast(Pcm | None, self._newest(MessageType.PCM, station_id))
+        return cast("Pcm | None", self._newest(_PCM, station_id))
 
     def pam(self, leader_id: int) -> Pam | None:
-        return cast(Pam | None, self._newest(MessageType.PAM, leader_id))
-
-    def heard_s(self, kind: MessageType, station_id: int) -> float | None:
-        """When the newest frame not known to be broken was generated. Decodes nothing."""
-        slot = self._slots[kind].get(station_id)
-        return None if slot is None else slot.newest_s
-
-    def stations(self, kind: MessageType) -> Iterable[int]:
-        """All that were ever heard, by rising id."""
-        return sorted(self._slots[kind])
+        return cast("Pam | None", self._newest(_PAM, leader_id))
 
     def signals_ahead(self, s_m: float, count: int | None = None) -> list[SignalAhead]:
         """The known stop lines within a lap, nearest first. `count` saves decoding the others' SPaT."""

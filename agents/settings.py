@@ -35,6 +35,10 @@ class FleetSettings(Settings):
         """Where a car's front bumper is lined up."""
         return 0.0 - vehicle * self.spacing_m - vehicle // self.platoon_size * self.platoon_gap_m
 
+    def car_ahead(self, vehicle: int, closed_route: bool) -> int | None:
+        """Nobody overtakes, and on a ring the last car is ahead of the first."""
+        return (vehicle - 1) % self.size if vehicle > 0 or (closed_route and self.size > 1) else None
+
     def first_platoon(self, vehicle: int) -> tuple[int, ...]:
         """The equipped cars lined up with this one, unbroken by a human driver."""
         block_start = vehicle - vehicle % self.platoon_size

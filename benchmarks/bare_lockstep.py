@@ -30,13 +30,13 @@ def bare_tick_ms(nodes: int, ticks: int) -> float:
 
 
 def _bind(pipe: Connection) -> "zmq.Socket[bytes]":
-    router = zmq.Context.instance().socket(zmq.ROUTER)
+    router: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
     pipe.send(router.bind_to_random_port("tcp://127.0.0.1"))
     return router
 
 
 def _connect(port: int) -> "zmq.Socket[bytes]":
-    dealer = zmq.Context.instance().socket(zmq.DEALER)
+    dealer: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
     dealer.connect(f"tcp://127.0.0.1:{port}")
     dealer.send(b"")
     return dealer

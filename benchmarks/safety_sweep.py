@@ -7,6 +7,7 @@ from benchmarks.batch import Case, is_safe, run_cases
 from v2x.seeds import stream
 
 SCENARIOS = ("ring", "emergency-brake", "actuated")
+MAX_TIME_S = 300
 
 
 def hostile_case(number: int) -> Case:
@@ -14,6 +15,7 @@ def hostile_case(number: int) -> Case:
     draw = stream(number, "safety sweep")
     overrides = {
         "seed": number,
+        "max_time_s": MAX_TIME_S,
         "fleet.radar": number // len(SCENARIOS) % 2 == 0,
         "channel.loss": round(min(1.0, max(0.0, draw.uniform(-0.125, 1.125))), 2),
         "channel.burst": draw.randint(1, 10),
@@ -34,7 +36,8 @@ def main(runs: int) -> int:
     for (scenario, radar), group in sorted(groups.items()):
         unfinished = [run["channel.loss"] for run in group if run["status"] != "completed"]
         print(
-            f"| `{scenario}` | {'on' if radar else 'off'} | {len(group)} | {sum(not is_safe(run) for run in group)} "
+            f"| `{scenario}` | {'on' if radar else 'off'} | {len(group)} "
+            f"| {sum(not is_safe(run) for run in group)} "
             f"| {min(run['min_gap_m'] for run in group):.2f} | {len(group) - len(unfinished)} "
             f"| {min(unfinished, default='–')} |"
         )

@@ -44,9 +44,7 @@ def ring() -> None:
     for strategy in ("robust", "paper"):
         _report_ticks(f"ring, {strategy}, processes", measure("ring", {"strategy": strategy}))
         alone = measure("ring", {"strategy": strategy}, in_process=True)
-        print(
-            f"ring, {strategy}, in-process: {alone.tick_ms:.1f} ms a tick, {alone.times_real_time:.1f}x real time"
-        )
+        print(f"  in-process: {alone.tick_ms:.1f} ms a tick, {alone.times_real_time:.1f}x real time")
 
 
 def city() -> None:

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from types import FrameType
 
 from netem.faults import Fault
-
 from orchestrator.watcher import Watcher
 
 _GRACE_S = 1.0

@@ -4,10 +4,9 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from netem.faults import Fault
-
 from agents.node import Control, Event, SignalReading
 from agents.route import wrap_angle
+from netem.faults import Fault
 from netem.interface import Antenna
 from orchestrator.fleet.interface import Fleet, TickInput
 from orchestrator.plan import RunPlan

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from netem.setup import ChannelSetup, channel_setup
-
 from agents.following.laws import check_law
 from agents.route import Route
 from agents.settings import DrivingSettings, RoadsideSetup, VehicleSetup
 from netem.interface import Antenna, Station
+from netem.setup import ChannelSetup, channel_setup
 from orchestrator.routes.build import build_route
 from orchestrator.scenario.model import Scenario
 from v2x.errors import InputError
@@ -104,8 +103,8 @@ def _fleet_problem(scenario: Scenario, route: Route) -> str | None:
     needed_m = fleet.spacing_m - fleet.start_m(fleet.size - 1)
     if route.closed and needed_m > route.length_m:
         return (
-            f"the fleet does not fit: {fleet.size} cars need {needed_m:.0f} m of a {route.length_m:.0f} m lap. "
-            "Lower fleet.size or fleet.spacing_m, or lengthen the route."
+            f"the fleet does not fit: {fleet.size} cars need {needed_m:.0f} m of a "
+            f"{route.length_m:.0f} m lap. Lower fleet.size or fleet.spacing_m, or lengthen the route."
         )
     if strangers := [human for human in fleet.humans if not 0 <= human < fleet.size]:
         return f"fleet.humans names car {strangers[0]}. Use numbers from 0 to {fleet.size - 1}."

@@ -84,7 +84,7 @@ class SignalController:
         """The present phase and the coming ones. When an actuated phase will really end is not given away."""
         if not self._announced:
             colour, min_end_s, max_end_s = self._colour, self._min_end_s, self._max_end_s
-            phases = []
+            phases: list[Phase] = []
             while len(phases) < _MOST_PHASES and max_end_s - self._t_s < _FURTHEST_END_S:
                 phases.append(Phase(colour, round(min_end_s, 6), round(max_end_s, 6)))
                 if min_end_s - self._min_end_s >= self._horizon_s:

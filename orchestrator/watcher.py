@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from netem.faults import Fault
-
 from agents.node import Control, Event
+from netem.faults import Fault
 from netem.interface import SentFrame
 from orchestrator.worlds.interface import CarState
 from v2x.messages import Colour

@@ -8,6 +8,8 @@ FIRST_RSU_STATION = 1000
 """Vehicle n is station n, and the roadside unit of signal n is station 1000 + n."""
 
 MAX_PLATOON_SIZE = 64
+REVISIONS = 2**16
+"""A platoon's revision wraps here."""
 
 
 class MessageType(StrEnum):

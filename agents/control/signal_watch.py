@@ -11,7 +11,7 @@ STOP_SHORT_M = 1.0
 SAME_LINE_M = 2.0
 """Two sightings this close together are of one stop line."""
 
-_SURE_AMBER_S = 2.0
+SURE_AMBER_S = 2.0
 """Nobody knows how long an amber will last, but it is taken to last this long."""
 
 
@@ -37,5 +37,5 @@ class SignalWatch:
 
     def stops_on_amber(self, distance_m: float, speed_mps: float) -> bool:
         """Yes if it is comfortable; or if it is possible, and driving on might meet the red."""
-        clears = distance_m < speed_mps * _SURE_AMBER_S
+        clears = distance_m < speed_mps * SURE_AMBER_S
         return (self._willing if clears else self._hardest).distance_m(speed_mps) <= distance_m

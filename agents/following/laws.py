@@ -1,10 +1,12 @@
 """The follower law that a scenario selects."""
 
+from agents.driver import Ego
 from agents.following.custom import CustomLaw
 from agents.following.standard import Acc, PathCacc, Ploeg
-from agents.following.view import FollowerLaw, FollowView
+from agents.following.view import CarAhead, FollowerLaw, FollowView
 from agents.settings import DrivingSettings
 from v2x.errors import InputError, RunError
+from v2x.messages import Pcm
 
 
 def make_law(settings: DrivingSettings) -> FollowerLaw | None:
@@ -21,6 +23,23 @@ def make_law(settings: DrivingSettings) -> FollowerLaw | None:
             return Ploeg(follower.ploeg)
         case "custom":
             return CustomLaw(follower.custom)
+
+
+def follow_view(settings: DrivingSettings, ego: Ego, front: CarAhead, leader: Pcm | None) -> FollowView:
+    return FollowView(
+        t_s=ego.t_s,
+        step_s=settings.step_s,
+        speed_mps=ego.speed_mps,
+        accel_mps2=ego.accel_mps2,
+        gap_m=front.gap_m,
+        front_speed_mps=front.speed_mps,
+        front_accel_mps2=front.accel_mps2,
+        front_intended_mps2=front.intended_mps2,
+        leader_speed_mps=front.speed_mps if leader is None else leader.speed_mps,
+        leader_intended_mps2=0.0 if leader is None else leader.intended_accel_mps2,
+        age_s=front.age_s,
+        speed_limit_mps=settings.speed_limit_mps,
+    )
 
 
 def check_law(settings: DrivingSettings) -> None:

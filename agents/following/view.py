@@ -27,6 +27,25 @@ class FollowView(NamedTuple):
     speed_limit_mps: float
 
 
+class CarAhead(Protocol):
+    """A strategy's picture of the car ahead, from which a view is made."""
+
+    @property
+    def gap_m(self) -> float: ...
+
+    @property
+    def speed_mps(self) -> float: ...
+
+    @property
+    def accel_mps2(self) -> float: ...
+
+    @property
+    def intended_mps2(self) -> float: ...
+
+    @property
+    def age_s(self) -> float: ...
+
+
 class FollowerLaw(Protocol):
     """Each car has its own instance, which may keep state. It is asked at the ticks when the car follows."""
 

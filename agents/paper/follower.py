@@ -1,8 +1,7 @@
 """A platoon member behind the leader: the paper's CACC, or the law that the scenario selects."""
 
 from agents.driver import Ego
-from agents.following.laws import make_law
-from agents.following.view import FollowView
+from agents.following.laws import follow_view, make_law
 from agents.paper.cacc import Cacc
 from agents.paper.front import Front, with_radar
 from agents.settings import DrivingSettings
@@ -15,7 +14,7 @@ _CATCH_UP_SHARE = 0.1
 
 class Follower:
     def __init__(self, settings: DrivingSettings) -> None:
-        self._step_s = settings.step_s
+        self._settings = settings
         self._limit_mps = settings.speed_limit_mps
         selected = make_law(settings)
         self._is_selected = selected is not None
@@ -28,21 +27,7 @@ class Follower:
     def accel_mps2(self, ego: Ego, front: Front | None, leader: Pcm | None) -> float:
         if front is None:
             return 0.0
-        view = FollowView(
-            t_s=ego.t_s,
-            step_s=self._step_s,
-            speed_mps=ego.speed_mps,
-            accel_mps2=ego.accel_mps2,
-            gap_m=front.gap_m,
-            front_speed_mps=front.speed_mps,
-            front_accel_mps2=front.accel_mps2,
-            front_intended_mps2=front.intended_mps2,
-            leader_speed_mps=front.speed_mps if leader is None else leader.speed_mps,
-            leader_intended_mps2=0.0 if leader is None else leader.intended_accel_mps2,
-            age_s=front.age_s,
-            speed_limit_mps=self._limit_mps,
-        )
-        accel_mps2 = self._law.accel_mps2(view)
+        accel_mps2 = self._law.accel_mps2(follow_view(self._settings, ego, front, leader))
         if not self._is_selected:
             return accel_mps2
         ceiling_mps = max(self._limit_mps, front.speed_mps) + _CATCH_UP_SHARE * self._limit_mps

@@ -30,10 +30,7 @@ class FrontTracker:
     def __init__(self, setup: VehicleSetup, route: Route, receiver: Receiver) -> None:
         self._route = route
         self._receiver = receiver
-        # Nobody overtakes, and on a ring the last car is ahead of the first.
-        size = setup.settings.fleet.size
-        has_front = setup.vehicle > 0 or (route.closed and size > 1)
-        self._front_id = (setup.vehicle - 1) % size if has_front else None
+        self._front_id = setup.settings.fleet.car_ahead(setup.vehicle, route.closed)
         self.is_unequipped = self._front_id is not None and setup.settings.is_human(self._front_id)
         self._placed_s = -math.inf
         self._rear_m = 0.0

@@ -6,9 +6,8 @@ from agents.receiver import Receiver
 from agents.route import Route
 from agents.schedule import Periodic
 from agents.settings import VehicleSetup
-from v2x.messages import SEND_INTERVAL_S, MessageType, Pam, Split
+from v2x.messages import REVISIONS, SEND_INTERVAL_S, MessageType, Pam, Split
 
-_REVISIONS = 2**16
 _REPEAT_SPLIT_S = 3.0
 """How long a split is sent at the PCM's rate while the first rear car has not taken over."""
 
@@ -46,12 +45,12 @@ class Platoon:
         """Lead the cars behind, since those ahead cross a stop line that this one must stop at."""
         members, revision = self.membership
         place = members.index(self._vehicle)
-        self.membership = Membership(members[place:], (revision + 1) % _REVISIONS)
+        self.membership = Membership(members[place:], (revision + 1) % REVISIONS)
         return _split_event(members, place, "signal")
 
     def split(self, front_size: int, t_s: float) -> Event:
         members, revision = self.membership
-        revision = (revision + 1) % _REVISIONS
+        revision = (revision + 1) % REVISIONS
         self.membership = Membership(members[:front_size], revision)
         self._split = Split(revision, members[front_size:])
         self._repeat_until_s = t_s + _REPEAT_SPLIT_S

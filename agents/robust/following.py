@@ -24,6 +24,7 @@ _SILENCE_MEMORY_S = 60.0
 _MOST_SILENCE_ALLOWED_S = 4.0
 _COAST_BAND_MPS2 = 0.09
 _RESTING_MPS = 0.3
+_SETTING_OFF_MPS2 = 0.6
 _REST_SLACK_M = 2.5
 _HOLD_MPS2 = -0.3
 
@@ -79,9 +80,11 @@ class Following:
         """Ploeg's law near the wanted gap, and a steady approach from far off."""
         motion, headway_s = self._motion, self.headway_s
         excess_m = front.gap_m - motion.gap_m(ego.speed_mps, headway_s)
-        if max(ego.speed_mps, front.speed_mps) < _RESTING_MPS and excess_m < _REST_SLACK_M:
-            if front.intended_mps2 < 2 * _RESTING_MPS:
-                return _HOLD_MPS2
+        both_rest = (
+            max(ego.speed_mps, front.speed_mps) < _RESTING_MPS and front.intended_mps2 < _SETTING_OFF_MPS2
+        )
+        if both_rest and excess_m < _REST_SLACK_M:
+            return _HOLD_MPS2
         closing_mps = ego.speed_mps - front.speed_mps
         goal_mps2 = (
             _GAP_GAIN_HZ2 * excess_m

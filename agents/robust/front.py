@@ -35,13 +35,10 @@ class Front(NamedTuple):
 
 
 class FrontTracker:
-    """Nobody overtakes in a single lane, so the car ahead is always the same one."""
-
     def __init__(self, setup: VehicleSetup, route: Route, safety: SafetyLayer) -> None:
         settings, fleet = setup.settings, setup.settings.fleet
         self._settings, self._route, self._safety = settings, route, safety
-        has_front = setup.vehicle > 0 or (route.closed and fleet.size > 1)
-        self.vehicle = (setup.vehicle - 1) % fleet.size if has_front else None
+        self.vehicle = fleet.car_ahead(setup.vehicle, route.closed)
         self.pcm: Pcm | None = None
         self._doubted: Pcm | None = None
         # Until it is heard, all that is known is that it cannot be behind its place in the line-up.

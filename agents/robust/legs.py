@@ -1,4 +1,4 @@
-"""One leg of a plan, in closed form and for many choices at once: change speed, hold it, coast to the line."""
+"""One leg of a plan, in closed form and for many choices at once: change speed, hold it, then coast."""
 
 from typing import NamedTuple
 

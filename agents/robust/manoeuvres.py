@@ -1,5 +1,7 @@
 """When to split, leave and merge. The protocol sees to it that everybody learns of it."""
 
+import math
+
 from agents.driver import Ego
 from agents.robust.following import Following
 from agents.robust.front import Front
@@ -43,11 +45,10 @@ class Manoeuvres:
             platoon.ask_to_merge(pam.station_id)
 
     def as_follower(self, ego: Ego, front: Front | None, line_is_closed: bool) -> None:
-        """A follower that has lost touch, or will miss the green that the car ahead makes, fends for itself."""
+        """A follower that has lost touch, or must stop at a line that the car ahead has crossed, leaves."""
         self._all_passed_s = ego.t_s
-        if front is None or self._excess_m(ego, front) > _LEAVE_BEYOND_M:
-            self._platoon.leave()
-        elif ego.signal is not None and front.gap_m > ego.signal.distance_m and line_is_closed:
+        stop_m = ego.signal.distance_m if ego.signal is not None and line_is_closed else math.inf
+        if front is None or front.gap_m > stop_m or self._excess_m(ego, front) > _LEAVE_BEYOND_M:
             self._platoon.leave()
 
     def _excess_m(self, ego: Ego, front: Front) -> float:

@@ -3,7 +3,7 @@
 import math
 
 from agents.driver import Ego
-from agents.robust.safety import RELIED_BRAKE_SHARE
+from agents.robust.safety import RELIED_BRAKE_SHARE, SafetyLayer
 from agents.settings import DrivingSettings
 
 COAST_MARGIN_MPS2 = 0.02
@@ -23,6 +23,10 @@ class Motion:
         self._car, self._robust = settings.car, settings.robust
         self.accel_mps2 = min(settings.robust.accel_mps2, settings.car.max_accel_mps2)
         self.headway_s = settings.robust.headway_s + max(0.0, settings.car.lag_s - _TUNED_LAG_S)
+        sensors = settings.sensors
+        sight_m = min(sensors.camera_range_m, sensors.radar_range_m if settings.fleet.radar else math.inf)
+        sight_mps = SafetyLayer(settings.car, settings.step_s).sight_speed_mps(sight_m)
+        self.top_mps = min(settings.speed_limit_mps, sight_mps)
         self.rest_spacing_m = settings.car.length_m + settings.robust.standstill_m
 
     def settling_mps(self, ego: Ego) -> float:

@@ -39,15 +39,13 @@ class _Clearance(NamedTuple):
 
 
 class Pilot:
-    def __init__(
-        self, settings: DrivingSettings, motion: Motion, safety: SafetyLayer, top_mps: float
-    ) -> None:
-        self._settings, self._motion, self._top_mps = settings, motion, top_mps
-        self._planner = Planner(settings, motion, safety, top_mps)
+    def __init__(self, settings: DrivingSettings, motion: Motion, safety: SafetyLayer) -> None:
+        self._settings, self._motion, self._top_mps = settings, motion, motion.top_mps
+        self._planner = Planner(settings, motion, safety)
         self._planned_s = -math.inf
         self._planned_for: object = None
         self._clearance: _Clearance | None = None
-        self._cruise_mps = top_mps
+        self._cruise_mps = motion.top_mps
         self.plan: Plan | None = None
 
     def forget(self) -> None:
@@ -126,9 +124,9 @@ class Pilot:
     def _open_questions(self, ego: Ego, gates: Sequence[Gate]) -> list[Gate]:
         """The gates to plan for: up to the first whose timing is unknown."""
         sight = ego.signal
-        if gates and sight is not None and sight.colour is not Colour.RED:
-            if gates[0].line_m - ego.s_m < max(_COMMITTED_M, _COMMITTED_S * ego.speed_mps):
-                gates = gates[1:]
+        is_open = sight is not None and sight.colour is not Colour.RED
+        if is_open and gates and gates[0].line_m - ego.s_m < max(_COMMITTED_M, _COMMITTED_S * ego.speed_mps):
+            gates = gates[1:]
         known: list[Gate] = []
         for gate in gates:
             if not gate.windows or (known and gate.line_m - ego.s_m > _PLANNING_REACH_M):

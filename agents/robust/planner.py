@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +32,7 @@ _DOUBT_PER_S, _MOST_DOUBT_S = 0.04, 0.6
 _WAITING_FUEL_MLPS = 0.2
 _UNKNOWN_WAIT_S = 30.0
 DISCHARGE_MPS = 8.0
-"""A leader that crosses slower than this speeds up to it where its last car would otherwise miss the green."""
+"""A leader that crosses slower than this speeds up to it, if its last car would else miss the green."""
 
 
 class Gate(NamedTuple):
@@ -78,12 +79,10 @@ class _Beam(NamedTuple):
 
 
 class Planner:
-    def __init__(
-        self, settings: DrivingSettings, motion: Motion, safety: SafetyLayer, top_mps: float
-    ) -> None:
+    def __init__(self, settings: DrivingSettings, motion: Motion, safety: SafetyLayer) -> None:
         self._robust, self._fuel, self._motion, self._safety = settings.robust, settings.fuel, motion, safety
         self._legs = LegModel(settings, motion)
-        self._top_mps = top_mps
+        self._top_mps = top_mps = motion.top_mps
         least_mps = min(settings.robust.least_speed_mps, top_mps / 2)
         self._shares = np.array([0.0, 0.5, 1.0])
         self._first_speeds_mps = np.linspace(least_mps, top_mps, _FIRST_LEG_SPEEDS)
@@ -103,7 +102,7 @@ class Planner:
         beam = self._through(gates[0], arrivals, start)
         if not len(beam.t_s):
             return None
-        for behind, gate in zip(gates, gates[1:], strict=False):
+        for behind, gate in pairwise(gates):
             further = self._through(gate, self._extend(self._prune(beam), gate.line_m - behind.line_m), start)
             if not len(further.t_s):
                 break
@@ -125,9 +124,7 @@ class Planner:
             arrival_s=arrival_s,
             crossing_mps=float(first.end_mps[best]),
             cars=start.cars,
-            capacity=int(
-                min(self._capacity(window.held_s, first.end_mps[best], arrival_s, start), MAX_PLATOON_SIZE)
-            ),
+            capacity=int(self._capacity(window.held_s, first.end_mps[best], arrival_s, start)),
         )
 
     def _first_legs(self, start: Start, gate: Gate, before: Plan | None) -> tuple[Array, Legs]:
@@ -172,7 +169,7 @@ class Planner:
         )
 
     def _through(self, gate: Gate, arrivals: _Beam, start: Start) -> _Beam:
-        """The arrivals that meet a green, charged for thin margins and for the cars that they leave behind."""
+        """The arrivals that meet a green, charged for thin margins and for the cars left behind."""
         starts_s, ends_s, held_s = np.array([window[:3] for window in gate.windows]).T
         index = np.searchsorted(ends_s, arrivals.t_s)
         meets = (arrivals.t_s >= starts_s[index]) & np.isfinite(arrivals.cost_ml)
@@ -208,7 +205,8 @@ class Planner:
     def _capacity(self, end_s: Array | float, speed_mps: Array, t_s: Array | float, start: Start) -> Array:
         crossing_mps = np.maximum(speed_mps, min(DISCHARGE_MPS, self._top_mps))
         between_cars_s = start.headway_s + self._motion.rest_spacing_m / crossing_mps
-        return np.floor(1 + (end_s - self._margin_s(t_s, start) - t_s).clip(0.0) / between_cars_s)
+        followers: Array = (end_s - self._margin_s(t_s, start) - t_s) / between_cars_s
+        return np.floor(followers.clip(0.0, MAX_PLATOON_SIZE)) + 1
 
     def _prune(self, beam: _Beam) -> _Beam:
         order = np.argsort(self._value_ml(beam), kind="stable")

@@ -7,15 +7,14 @@ went wrong, the cars agree again soon after the channel heals.
 
 import math
 from enum import StrEnum
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import NamedTuple, Protocol
 
 from agents.driver import Membership
 from agents.node import Event
 from agents.schedule import Periodic
-from v2x.messages import SEND_INTERVAL_S, MessageType, Pam, Pcm, Split
+from v2x.messages import REVISIONS, SEND_INTERVAL_S, MessageType, Pam, Pcm, Split
 
-_REVISIONS = 2**16
 _URGENT_INTERVAL_S = SEND_INTERVAL_S[MessageType.PCM]
 
 
@@ -53,7 +52,7 @@ class Rules(NamedTuple):
         return (
             0 < len(cars) <= min(self.platoon_size, self.fleet_size)
             and 0 <= cars[0] < self.fleet_size
-            and all(self.behind(car) == after for car, after in zip(cars, cars[1:], strict=False))
+            and all(self.behind(car) == after for car, after in pairwise(cars))
         )
 
 
@@ -230,7 +229,7 @@ class Platoon:
 
     def _lead_rest(self) -> None:
         rest = self.members[self.members.index(self._vehicle) :]
-        self._regroup(rest, (self._revision + 1) % _REVISIONS, self._t_s)
+        self._regroup(rest, (self._revision + 1) % REVISIONS, self._t_s)
 
     def _call_roll(self) -> None:
         """A member that has left or fallen silent takes all behind it along."""
@@ -267,7 +266,7 @@ class Platoon:
 
     def _revise(self, members: tuple[int, ...]) -> None:
         self._set_members(members)
-        self._revision = (self._revision + 1) % _REVISIONS
+        self._revision = (self._revision + 1) % REVISIONS
 
     def _set_members(self, members: tuple[int, ...]) -> None:
         if members != self.members:

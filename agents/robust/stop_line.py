@@ -1,15 +1,13 @@
-"""Whether the car may cross the next stop line. The camera decides; SPaT can only tell how long amber lasts."""
+"""Whether the car may cross the next stop line. The camera decides; SPaT only tells when red comes."""
 
 import math
 
-from agents.control.signal_watch import STOP_SHORT_M
+from agents.control.signal_watch import STOP_SHORT_M, SURE_AMBER_S
 from agents.driver import Ego
 from agents.robust.motion import Motion
 from agents.robust.safety import SafetyLayer
 from v2x.messages import Colour
 
-_SURE_AMBER_S = 2.0
-"""An amber of unknown length is taken to last this long."""
 _CLEAR_BEFORE_RED_S = 0.15
 _WILLING_BRAKE_MPS2 = 2.0
 _COAST_FROM_MPS = 6.0
@@ -42,7 +40,7 @@ class StopLineGuard:
         elif sight.colour is not Colour.AMBER:
             self.is_closed = True
         elif not self.is_closed:
-            red_s = self._green_seen_s + _SURE_AMBER_S if red_from_s is None else red_from_s
+            red_s = self._green_seen_s + SURE_AMBER_S if red_from_s is None else red_from_s
             is_easy = self._safety.stopping_m(ego, _WILLING_BRAKE_MPS2) < sight.distance_m - STOP_SHORT_M
             is_late = not self._clears(ego, sight.distance_m, red_s)
             self.is_closed = is_easy or (is_late and self._can_stop(ego, sight.distance_m))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from agents.control.signal_watch import SAME_LINE_M
 from agents.driver import Ego
 from agents.receiver import Receiver, SignalAhead
 from agents.robust.planner import Gate
@@ -11,7 +12,6 @@ from v2x.messages import Phase
 
 _REFRESH_S = 0.5
 _MOST_SIGNALS = 4
-_SAME_LINE_M = 3.0
 
 
 class SignalTiming:
@@ -37,7 +37,7 @@ class SignalTiming:
         """The gate of the signal that the camera sees, if its MAP was heard."""
         if ego.signal is None or not self.gates:
             return None
-        is_same = abs(self.gates[0].line_m - ego.s_m - ego.signal.distance_m) < _SAME_LINE_M
+        is_same = abs(self.gates[0].line_m - ego.s_m - ego.signal.distance_m) < SAME_LINE_M
         return self.gates[0] if is_same else None
 
     def red_from_s(self, gate: Gate, t_s: float) -> float | None:

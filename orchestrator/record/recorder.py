@@ -8,14 +8,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from v2x.pcap import PcapWriter
-
 from orchestrator.plan import RunPlan
 from orchestrator.record import folder as names
 from orchestrator.record.files import AppendOnlyFile, write_json
 from orchestrator.scenario.saving import save_scenario
 from orchestrator.watcher import Snapshot, Watcher
 from v2x.messages import Colour
+from v2x.pcap import PcapWriter
 
 CHECKPOINT_INTERVAL_S = 2.0
 

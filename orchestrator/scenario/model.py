@@ -1,10 +1,10 @@
 """The scenario: each package's settings, composed."""
 
-from netem.faults import Fault
-from netem.settings import ChannelSettings
 from pydantic import Field, field_validator
 
 from agents.settings import DrivingSettings
+from netem.faults import Fault
+from netem.settings import ChannelSettings
 from orchestrator.fleet.settings import NodeSettings
 from orchestrator.routes.settings import RouteSettings
 from orchestrator.signals import SignalSettings

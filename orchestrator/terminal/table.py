@@ -23,7 +23,7 @@ def print_table(summaries: Sequence[Mapping[str, Any]]) -> None:
     for summary in summaries:
         if summary["status"] == "timeout":
             console.print(
-                f"{summary['strategy']}: {summary['fleet']['finished']} of {len(summary['vehicles'])} cars finished "
-                "within max_time_s, so its fuel covers less than the whole distance.",
+                f"{summary['strategy']}: {summary['fleet']['finished']} of {len(summary['vehicles'])} cars "
+                "finished within max_time_s, so its fuel covers less than the whole distance.",
                 highlight=False,
             )

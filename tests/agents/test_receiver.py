@@ -5,7 +5,6 @@ import pytest
 from agents.receiver import Receiver
 from agents.route import Route, RouteShape
 from tests.agents.scenes import CODEC, SQUARE, STRAIGHT, frame, intersection, pam, pcm, spat
-from v2x.messages import MessageType
 
 
 def hearing(*messages, route=STRAIGHT, now_s=100.0):
@@ -20,7 +19,7 @@ def cut_short(message):
 
 def test_nothing_is_known_before_anything_is_heard():
     receiver = hearing()
-    assert (receiver.pcm(0), receiver.pam(0), receiver.heard_s(MessageType.PCM, 0)) == (None, None, None)
+    assert (receiver.pcm(0), receiver.pam(0)) == (None, None)
     assert receiver.signals_ahead(0.0) == []
 
 
@@ -32,7 +31,6 @@ def test_an_older_message_never_replaces_a_newer_one(seed):
         times_s = [chance.randrange(1, 900) / 10 for _ in range(chance.randrange(1, 8))]
         receiver.take([frame(pcm(3, t_s)) for t_s in times_s], 100.0)
         newest_s = max(newest_s, *times_s)
-        assert receiver.heard_s(MessageType.PCM, 3) == newest_s
         if chance.random() < 0.5:
             assert receiver.pcm(3).generated_s == newest_s
 
@@ -44,7 +42,6 @@ def test_late_and_repeated_frames_are_counted_as_stale():
 
 def test_only_what_is_asked_for_is_decoded_and_only_once():
     receiver = hearing(*(pcm(car, t_s) for car in range(60) for t_s in (1.0, 1.1)))
-    assert list(receiver.stations(MessageType.PCM)) == list(range(60))
     assert receiver.pcm(7) is receiver.pcm(7)
     assert receiver.counters()["frames_decoded"] == 1
 
@@ -56,7 +53,7 @@ def test_a_broken_or_future_frame_is_counted_and_displaces_nothing(bad, read_bet
     if read_between:
         receiver.pcm(1)
     receiver.take([bad], 100.0)
-    assert receiver.pcm(1).generated_s == receiver.heard_s(MessageType.PCM, 1) == 1.0
+    assert receiver.pcm(1).generated_s == 1.0
     assert receiver.counters()["frames_undecodable"] == 1
     receiver.take([frame(pcm(1, 1.5))], 100.0)
     assert receiver.pcm(1).generated_s == 1.5
@@ -68,11 +65,10 @@ def test_a_sound_copy_counts_although_a_broken_one_came_first():
     assert receiver.pcm(1).generated_s == 2.0
 
 
-def test_a_station_heard_only_in_broken_frames_is_forgotten():
+def test_a_station_heard_only_in_broken_frames_stays_unknown():
     receiver = hearing()
     receiver.take([cut_short(pcm(9, 2.0))], 100.0)
     assert receiver.pcm(9) is None
-    assert list(receiver.stations(MessageType.PCM)) == []
 
 
 def test_an_unchanged_map_is_not_decoded_again_and_a_changed_one_is():

@@ -22,7 +22,7 @@ def gate(line_m, *greens, **traffic):
 
 
 def plan(gates, speed_mps=LIMIT_MPS, cars=1):
-    planner = Planner(SETTINGS, Motion(SETTINGS), SafetyLayer(SETTINGS.car, 0.1), LIMIT_MPS)
+    planner = Planner(SETTINGS, Motion(SETTINGS), SafetyLayer(SETTINGS.car, 0.1))
     return planner.plan(Start(0.0, 0.0, speed_mps, 0.0, cars, 0.6), gates, None)
 
 

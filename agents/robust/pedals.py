@@ -1,0 +1,121 @@
+"""The acceleration that a car commands: the least that road, signal and traffic allow, made safe."""
+
+import math
+from typing import NamedTuple
+
+from agents.control.signal_watch import SAME_LINE_M
+from agents.driver import Ego
+from agents.following.laws import follow_view, make_law
+from agents.robust.following import Following
+from agents.robust.front import Front
+from agents.robust.motion import BRISKNESS, Motion
+from agents.robust.pilot import Pilot
+from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
+from agents.robust.stop_line import StopLineGuard
+from agents.settings import DrivingSettings
+from v2x.messages import Colour, Pcm
+
+_LAW_REACH_S, _LAW_REACH_M = 3.0, 30.0
+"""A selected follower law drives a leader too, while it is this near the car ahead."""
+_BRAKE_BUILD_UP_S = 0.2
+_GREEN_OVERDUE_S = 0.15
+_UNUSUAL_SILENCE_S = 0.15
+_REST_COMMAND_MPS2 = -0.3
+
+
+class Situation(NamedTuple):
+    ego: Ego
+    leads: bool
+    front: Front | None
+    front_pcm: Pcm | None
+    leader_pcm: Pcm | None
+    """For a selected law. A leader takes the car ahead as its own."""
+    unseen_line_m: float
+    """To the stop line after the one in sight, which may be red; infinite if none is known."""
+
+
+class Pedals:
+    def __init__(
+        self,
+        settings: DrivingSettings,
+        motion: Motion,
+        pilot: Pilot,
+        following: Following,
+        guard: StopLineGuard,
+    ) -> None:
+        self._settings, self._motion = settings, motion
+        self._pilot, self._following, self._guard = pilot, following, guard
+        self._safety = SafetyLayer(settings.car, settings.step_s)
+        self._jerk_step_mps2 = settings.robust.jerk_mps3 * settings.step_s
+        self.law = make_law(settings)
+        self.command_mps2 = 0.0
+        """The last one, from which the next is eased."""
+        self.safety_ticks = 0
+
+    def accel_mps2(self, now: Situation) -> float:
+        accel_mps2 = min(self._road_mps2(now), self._behind_mps2(now))
+        if (stop_mps2 := min(self._line_mps2(now), self._blind_mps2(now))) < accel_mps2:
+            build_up_mps2 = (self.command_mps2 - stop_mps2) * self._settings.step_s / _BRAKE_BUILD_UP_S
+            eased_mps2 = self.command_mps2 - max(self._jerk_step_mps2, build_up_mps2)
+            accel_mps2 = min(accel_mps2, max(stop_mps2, eased_mps2))
+        is_moving = now.ego.speed_mps > 0
+        if self._settings.robust.safety_layer and (most_mps2 := self._safest_mps2(now)) < accel_mps2:
+            accel_mps2 = max(most_mps2, -self._settings.car.max_brake_mps2)
+            self.safety_ticks += is_moving
+        self.command_mps2 = accel_mps2 if is_moving else max(accel_mps2, _REST_COMMAND_MPS2)
+        return accel_mps2
+
+    def _road_mps2(self, now: Situation) -> float:
+        if now.leads:
+            # Hard braking is let go of faster than the planned jerk would.
+            haste = max(1.0 if self._pilot.plan else BRISKNESS, -2 * self.command_mps2)
+            wanted_mps2 = max(self._pilot.accel_mps2(now.ego), self.command_mps2 - self._jerk_step_mps2)
+            return min(wanted_mps2, self.command_mps2 + self._jerk_step_mps2 * haste)
+        if self.law is None or now.front is None:
+            return self._motion.towards_mps2(now.ego, self._motion.top_mps, brisk=True)
+        return math.inf
+
+    def _behind_mps2(self, now: Situation) -> float:
+        ego, front, pcm = now.ego, now.front, now.front_pcm
+        if front is None:
+            return math.inf
+        if self.law is None or (now.leads and front.gap_m > _LAW_REACH_M + _LAW_REACH_S * ego.speed_mps):
+            return self._following.accel_mps2(ego, front, self.command_mps2)
+        # A law gets the raw data, so that what is studied is the law and not our filter.
+        front = front._replace(
+            accel_mps2=0.0 if pcm is None else pcm.accel_mps2,
+            intended_mps2=0.0 if pcm is None else pcm.intended_accel_mps2,
+        )
+        if ego.radar is not None:
+            front = front._replace(gap_m=ego.radar.gap_m, speed_mps=ego.speed_mps - ego.radar.closing_mps)
+        return self.law.accel_mps2(follow_view(self._settings, ego, front, now.leader_pcm))
+
+    def _line_mps2(self, now: Situation) -> float:
+        """A gentle stop for a closed line, unless a plan or the car ahead is timing the approach."""
+        ego, sight, plan = now.ego, now.ego.signal, self._pilot.plan
+        if sight is None or not self._guard.is_closed:
+            return math.inf
+        if not now.leads:
+            is_led = now.front is not None and now.front.gap_m < sight.distance_m
+            is_timed = is_led and sight.colour is not Colour.AMBER
+        elif plan is None or abs(plan.gate.line_m - ego.s_m - sight.distance_m) > SAME_LINE_M:
+            return self._guard.stop_mps2(ego, coasts=True)
+        else:
+            green_is_coming = plan.window.certain and ego.t_s < plan.window.start_s + _GREEN_OVERDUE_S
+            is_timed = green_is_coming and not self._guard.is_waiting(ego)
+        return math.inf if is_timed else self._guard.stop_mps2(ego, coasts=False)
+
+    def _blind_mps2(self, now: Situation) -> float:
+        """Without radar, a long silence is met by a gentle stop where there is room for one."""
+        usual_s = self._following.silence_allowed_s + _UNUSUAL_SILENCE_S
+        if now.front is None or self._settings.fleet.radar or now.front.age_s < usual_s:
+            return math.inf
+        return self._motion.approach_mps2(
+            now.ego, 0.0, now.front.room_m - self._settings.robust.standstill_m / 2
+        )
+
+    def _safest_mps2(self, now: Situation) -> float:
+        sight = now.ego.signal
+        line_m = sight.distance_m if sight is not None and self._guard.is_closed else now.unseen_line_m
+        room_m = min(line_m - LINE_MARGIN_M, math.inf if now.front is None else now.front.room_m)
+        return self._safety.most_mps2(now.ego, room_m)
