@@ -11,7 +11,7 @@ import zmq
 from v2x.errors import InputError
 from v2x.link.address import Address
 from v2x.link.keys import Keys
-from v2x.link.monitor import HANDSHAKE_FAILURES, next_event
+from v2x.link.monitor import HANDSHAKE_FAILURES, next_event, watch
 from v2x.link.wire import M, MalformedError, Message, Reader, pack
 
 Peer = bytes
@@ -52,7 +52,7 @@ class Hub(Generic[M]):
         router.rcvtimeo = round(wait_s * 1000)
         if keys:
             router.curve_server, router.curve_secretkey = True, keys.secret
-        self._monitor = router.get_monitor_socket(zmq.EVENT_DISCONNECTED | HANDSHAKE_FAILURES)
+        self._monitor = watch(router, zmq.EVENT_ACCEPTED | zmq.EVENT_DISCONNECTED | HANDSHAKE_FAILURES)
         try:
             host = socket.gethostbyname(address.host)
             router.bind(Address(host, address.port).endpoint)
@@ -88,6 +88,8 @@ class Hub(Generic[M]):
         peer, part = envelope.bytes, self._socket.recv(copy=False)
         is_stranger = peer not in self._members
         if is_stranger:
+            # First, since an earlier connection may have had the same descriptor.
+            self.log_dropped_connections()
             self._heard_fds.add(part.get(zmq.SRCFD))
         try:
             if part.more:
@@ -104,7 +106,9 @@ class Hub(Generic[M]):
         """ZeroMQ drops these by itself, and tells only its monitor."""
         while self._monitor.poll(0):
             event, fd = next_event(self._monitor)
-            if event != zmq.EVENT_DISCONNECTED:
+            if event == zmq.EVENT_ACCEPTED:
+                self._heard_fds.discard(fd)
+            elif event != zmq.EVENT_DISCONNECTED:
                 self._handshake_failed = True
             elif fd in self._heard_fds:
                 self._heard_fds.remove(fd)

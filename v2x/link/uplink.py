@@ -16,7 +16,7 @@ from v2x.errors import InputError, RunError
 from v2x.link.address import Address
 from v2x.link.keys import Keys
 from v2x.link.messages import Dismissal, Failure, Finish, Hello, Probe, Waiting
-from v2x.link.monitor import HANDSHAKE_FAILURES, next_event
+from v2x.link.monitor import HANDSHAKE_FAILURES, next_event, watch
 from v2x.link.wire import PROTOCOL, M, MalformedError, Message, Reader, pack
 from v2x.version import VERSION
 
@@ -51,8 +51,8 @@ class Uplink:
         self._socket.heartbeat_ivl, self._socket.heartbeat_timeout = _HEARTBEAT_MS, SILENCE_LIMIT_S * 1000
         self._reported = threading.Event()
         self._hung_up = threading.Event()
-        self._monitor = self._socket.get_monitor_socket(
-            zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | HANDSHAKE_FAILURES
+        self._monitor = watch(
+            self._socket, zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | HANDSHAKE_FAILURES
         )
         self._socket.connect(address.endpoint)
         self._await_handshake(wait_s)

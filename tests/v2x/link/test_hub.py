@@ -69,6 +69,19 @@ def test_a_client_with_no_key_or_one_of_its_own_is_refused_and_logged(
         wait_until(is_refused)
 
 
+def test_an_oversized_message_is_logged_though_the_next_peer_gets_its_descriptor(caplog):
+    with open_hub(None) as hub, zmq.Context() as context, context.socket(zmq.DEALER) as dealer:
+        with dealer.get_monitor_socket(zmq.EVENT_DISCONNECTED) as monitor:
+            dealer.connect(hub.address.endpoint)
+            dealer.send(bytes(2**20 + 1))
+            assert monitor.poll(60_000)
+            dealer.disable_monitor()
+        wait_until(lambda: dealer.send(pack(SECRET)) or hub.receive())
+        dealer.linger = 0
+        hub.log_dropped_connections()
+    assert "oversized" in caplog.text
+
+
 def test_a_flood_of_refusals_does_not_flood_the_log(caplog):
     with open_hub(None) as hub:
         for number in range(1000):
@@ -79,3 +92,10 @@ def test_a_flood_of_refusals_does_not_flood_the_log(caplog):
 def test_a_taken_port_is_bad_input():
     with open_hub(None) as hub, pytest.raises(InputError, match=r"cannot listen.*in use"):
         open_hub(None, hub.address.port)
+
+
+def test_a_port_scan_during_a_pause_does_not_stall_the_connections():
+    with open_hub(None) as hub:
+        for _ in range(1500):
+            with socket.create_connection(hub.address, timeout=30) as knock:
+                assert knock.recv(1) == b"\xff"  # how ZeroMQ's greeting begins

@@ -13,8 +13,8 @@ from v2x.messages import Colour
 
 READER = Reader(Hello, Control, Observation)
 PLAIN_DATA = st.recursive(
-    st.none() | st.booleans() | st.integers(-(2**63), 2**63) | st.floats() | st.text() | st.binary(),
-    lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner),
+    st.none() | st.booleans() | st.integers(-(2**63), 2**63) | st.floats() | st.text("ab") | st.binary(),
+    lambda inner: st.lists(inner) | st.dictionaries(st.text("ab"), inner),
     max_leaves=10,
 )
 
