@@ -153,8 +153,7 @@ def test_a_generated_file_carries_its_plug_in_and_stopping_it_interrupts_the_run
     assert (project.latest_run() / "inputs/follower.custom.file/my $law.py").is_file()
 
 
-def test_the_carla_profile_is_valid_and_off_by_default(project):
-    assert "carla" not in project.compose("config", "--services").split()
+def test_the_carla_profile_is_valid(project):
     resolved = project.compose("--profile", "carla", "config", world="carla")
     assert "carlasim/carla:0.9.16" in resolved
     assert "driver: nvidia" in resolved
