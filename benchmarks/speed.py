@@ -1,7 +1,6 @@
 """Every speed and memory figure in docs/performance.md, each beside its baseline. Use an idle machine."""
 
 import cProfile
-import os
 import pstats
 import statistics
 import subprocess
@@ -11,9 +10,6 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
-
-# As the command does, and before NumPy loads.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.bare_lockstep import bare_tick_ms
 from benchmarks.batch import Case, run_case

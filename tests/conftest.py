@@ -1,6 +1,10 @@
+import os
 from pathlib import Path
 
 import pytest
+
+# As the command does. Idle BLAS threads spin, and would take the cores from other tests.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 CHECKOUT = Path(__file__).resolve().parent.parent
 

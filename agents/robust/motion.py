@@ -6,7 +6,7 @@ from agents.driver import Ego
 from agents.robust.safety import RELIED_BRAKE_SHARE, SafetyLayer
 from agents.settings import DrivingSettings
 
-COAST_MARGIN_MPS2 = 0.02
+COAST_MARGIN_MPS2 = 0.04
 """Coasting asks for this much more slowing than drag and rolling give, so that the drive is surely off."""
 
 BRISKNESS = 1.4
