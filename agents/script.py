@@ -47,6 +47,8 @@ def scripted_accel_mps2(
     script: Sequence[ScriptStep], t_s: float, speed_mps: float, lag_s: float
 ) -> float | None:
     """None while no step applies."""
+    if not script:
+        return None
     step = next((step for step in reversed(script) if step.at_s <= t_s + TIME_SLACK_S), None)
     if step is None or t_s + TIME_SLACK_S >= step.at_s + (step.for_s or math.inf):
         return None

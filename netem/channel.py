@@ -1,6 +1,6 @@
 """The channel that every frame passes through. It does no I/O and keeps no clock."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -60,23 +60,34 @@ class Channel:
         return arrivals.inboxes(len(self._setup.stations))
 
     def transmit(
-        self, t_s: float, antennas: Sequence[Antenna], outboxes: Sequence[Sequence[bytes]]
+        self,
+        t_s: float,
+        antennas: Sequence[Antenna],
+        outboxes: Sequence[Sequence[bytes]],
+        tell_early: Callable[[list[SentFrame]], None] | None = None,
     ) -> list[SentFrame]:
-        """Send each station's frames. Returns those that left a working radio, in time order."""
+        """Send each station's frames. Returns those that left a working radio, in time order.
+
+        `tell_early` gets them before their fates are worked out, so that its listener need not wait for that.
+        """
         tick, schedule = self._tick(t_s), self._schedule
         if schedule.advance(microseconds(t_s)):
             self._loss.keep_chains(schedule.values("loss"), schedule.values("burst"))
         places = Places(*np.fromiter(chain.from_iterable(antennas), float).reshape(-1, 3).T)
         frames = self._senders.collect(tick, outboxes)
+        on_air = ~schedule.dead[frames.sender]
+        sent = sent_frames(t_s, frames, on_air)
+        if tell_early:
+            tell_early(sent)
         links, conditions = self._links_in_range(places, frames)
-        traffic = Traffic(tick, places, frames, ~schedule.dead[frames.sender], links)
+        traffic = Traffic(tick, places, frames, on_air, links)
 
         reception = self._model.receive(traffic)
         fate = self._apply_faults(traffic, reception.fate, conditions)
         copies = self._impairments.apply(traffic, fate == fates.PASSED, conditions, reception.air_us)
         self._in_flight.add(traffic, copies)
         self._accounts.add_sent(SentTick(traffic, fate, copies, reception.busy_us))
-        return sent_frames(t_s, traffic)
+        return sent
 
     def summary(self) -> dict[str, Any]:
         settings = self._setup.settings

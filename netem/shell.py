@@ -41,8 +41,12 @@ def serve_netem(uplink: Uplink, listen: Address | None) -> None:
             inboxes = channel.deliver(tick.t_s)
             for place in listeners:
                 stations.hand_over(place, inboxes[place])
-            frames = channel.transmit(tick.t_s, tick.antennas, stations.outboxes(tick.lost))
-            uplink.send(Transmitted(list(frames), channel.live() if tick.wants_live else None))
+            sending = (tick.t_s, tick.antennas, stations.outboxes(tick.lost))
+            if tick.wants_live:
+                uplink.send(Transmitted(channel.transmit(*sending), channel.live()))
+            else:
+                # The orchestrator scores and steps the world while the frames' fates are worked out.
+                channel.transmit(*sending, lambda frames: uplink.send(Transmitted(frames, None)))
     uplink.report(ChannelReport(channel.summary()))
 
 

@@ -82,9 +82,9 @@ class Senders:
         return Frames(senders, kinds, turns, offsets_us, sizes, nth_key(self._keys[senders], counters), data)
 
 
-def sent_frames(t_s: float, traffic: Traffic) -> list[SentFrame]:
-    frames, now_us = traffic.frames, microseconds(t_s)
-    rows = compress(zip(frames.offset_us.tolist(), frames.data, strict=True), traffic.on_air.tolist())
+def sent_frames(t_s: float, frames: Frames, on_air: Mask) -> list[SentFrame]:
+    now_us = microseconds(t_s)
+    rows = compress(zip(frames.offset_us.tolist(), frames.data, strict=True), on_air.tolist())
     return [
         SentFrame((now_us + offset_us) / 1e6, data) for offset_us, data in sorted(rows, key=itemgetter(0))
     ]

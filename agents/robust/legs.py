@@ -35,9 +35,8 @@ class LegModel:
         fuel, jerk_mps3 = self._fuel, self._robust.jerk_mps3
         change_mps = target_mps - start_mps
         size_mps = np.abs(change_mps)
-        rate_mps2 = np.minimum(
-            np.where(change_mps > 0, self._accel_mps2, self._robust.brake_mps2), np.sqrt(size_mps * jerk_mps3)
-        ).clip(1e-6)
+        most_mps2 = np.where(change_mps > 0, self._accel_mps2, self._robust.brake_mps2)
+        rate_mps2 = np.minimum(most_mps2, np.sqrt(size_mps * jerk_mps3) + 1e-6)
         whole_ramp_m = (size_mps / rate_mps2 + rate_mps2 / jerk_mps3) * (start_mps + target_mps) / 2
         # A line that comes first cuts the ramp short.
         ramp_m = np.minimum(whole_ramp_m, distance_m)
@@ -45,7 +44,7 @@ class LegModel:
         held_squared = start_squared + (target_mps * target_mps - start_squared) * ramp_m / whole_ramp_m.clip(
             1e-9
         )
-        held_mps = np.sqrt(held_squared).clip(1e-3)
+        held_mps = np.sqrt(np.maximum(held_squared, 1e-6))
         ramp_s = 2 * ramp_m / (start_mps + held_mps)
         ramp_ml = np.where(
             change_mps > 0,
@@ -60,7 +59,7 @@ class LegModel:
         # Drag takes the square of the speed down exponentially; this is the trapezoidal rule for that.
         drag = self._drag_per_m * coast_m
         end_squared = (held_squared * (1 - drag) - 2 * self._rolling_mps2 * coast_m) / (1 + drag)
-        end_mps = np.sqrt(end_squared.clip(1e-6))
+        end_mps = np.sqrt(np.maximum(end_squared, 1e-6))
         coast_s = 2 * coast_m / (held_mps + end_mps)
 
         cost_ml = (

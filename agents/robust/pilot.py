@@ -71,7 +71,7 @@ class Pilot:
         ):
             self._clearance = self._clearance_of(self.plan, min(cars, self.plan.capacity), headway_s)
             self.plan, self._planned_s = None, -math.inf
-        question = (cars, [(gate.intersection_id, gate.windows[-1].start_s) for gate in gates])
+        question = (cars, len(gates), gates and gates[0].windows[0].held_s)
         is_far = self.plan is not None and self.plan.arrival_s - ego.t_s > _FAR_S
         wait_s = (
             _SOONEST_REPLAN_S

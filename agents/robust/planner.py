@@ -16,8 +16,8 @@ from agents.settings import DrivingSettings
 from v2x.messages import MAX_PLATOON_SIZE
 
 _FIRST_LEG_SPEEDS = 120
-_LATER_LEG_SPEEDS = 30
-_BEAM_WIDTH = 32
+_LATER_LEG_SPEEDS = 26
+_BEAM_WIDTH = 24
 _CELL_S, _CELL_MPS = 1.5, 2.0
 """Of the ways that reach a line within one cell of time and speed, only the best goes on."""
 
@@ -182,7 +182,7 @@ class Planner:
         safe_s = starts_s[index] + stoppable_s
         earliest_s = np.maximum(safe_s + gate.queue_s + _START_SLACK_S, gate.not_before_s)
         margin_s = self._margin_s(t_s, start)
-        too_thin_s = (earliest_s - t_s).clip(0.0) + (t_s - ends_s[index] + margin_s).clip(0.0)
+        too_thin_s = np.maximum(np.maximum(earliest_s - t_s, t_s - ends_s[index] + margin_s), 0.0)
 
         passing = np.minimum(cars, self._capacity(held_s[index], speed_mps, t_s, start))
         waits_s = np.append(starts_s[1:] - ends_s[:-1], 0.0).clip(0.0, _UNKNOWN_WAIT_S)[index]
@@ -192,7 +192,7 @@ class Planner:
         cost_ml = (
             cost_ml
             + _MARGIN_COST_MLPS * too_thin_s
-            + _HARD_BRAKE_COST_MLPS * (safe_s + _START_SLACK_S / 2 - t_s).clip(0.0)
+            + _HARD_BRAKE_COST_MLPS * np.maximum(safe_s + _START_SLACK_S / 2 - t_s, 0.0)
         )
         cost_ml += left_ml + _SPLIT_COST_ML * (passing < cars)
         return _Beam(t_s, speed_mps, cost_ml, passing, first_leg)

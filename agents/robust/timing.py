@@ -11,7 +11,7 @@ from agents.schedule import Periodic
 from v2x.messages import Phase
 
 _REFRESH_S = 0.5
-_MOST_SIGNALS = 4
+_MOST_SIGNALS = 3
 
 
 class SignalTiming:
