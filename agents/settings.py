@@ -22,13 +22,13 @@ Strategy = Literal["baseline", "paper", "robust"]
 
 class FleetSettings(Settings):
     size: int = Field(8, ge=1, le=FIRST_RSU_STATION, description="Number of cars.")
-    spacing_m: float = Field(11.3, gt=0, description="Front bumper to front bumper, at the start.")
+    spacing_m: float = Field(11.3, gt=0, le=1000, description="Front bumper to front bumper, at the start.")
     radar: bool = Field(True, description="Whether equipped cars have radar.")
     start_speed_kmh: float = Field(0.0, ge=0, le=200, description="Every car's speed at time zero.")
     humans: tuple[int, ...] = Field((), description="Numbers of the cars with a human driver and no radio.")
     platoon_size: int = Field(16, ge=1, le=64, description="Most cars in one platoon.")
     platoon_gap_m: float = Field(
-        0.0, ge=0, description="More room after every `platoon_size` cars at the start."
+        0.0, ge=0, le=900, description="More room after every `platoon_size` cars at the start."
     )
 
     def start_m(self, vehicle: int) -> float:

@@ -1,4 +1,4 @@
-"""Every strategy on random signal plans and fleets: python -m benchmarks.random_plans [PLANS]."""
+"""`paper` and `robust` on random signal plans and fleets: python -m benchmarks.random_plans [PLANS]."""
 
 import sys
 from statistics import fmean
@@ -6,7 +6,7 @@ from statistics import fmean
 from benchmarks.batch import Case, is_safe, run_cases
 from v2x.seeds import stream
 
-STRATEGIES = ("baseline", "paper", "robust")
+STRATEGIES = ("paper", "robust")
 
 
 def random_plan(number: int, strategy: str) -> Case:
@@ -38,7 +38,7 @@ def main(plans: int) -> int:
         for number in range(plans)
         if all(own[number]["status"] == "completed" for own in by_strategy.values())
     ]
-    print(f"Means are over the {len(finished)} of {plans} plans that every strategy finished.")
+    print(f"Means are over the {len(finished)} of {plans} plans that both finished.")
     print("| Strategy | Unsafe runs | Fuel a car (mL) | Trip (s) | Stops a run | RMS jerk (m/s³) |")
     print("|---|---|---|---|---|---|")
     for strategy, own in by_strategy.items():

@@ -6,8 +6,9 @@ from collections import defaultdict
 from benchmarks.batch import Case, is_safe, run_cases
 from v2x.seeds import stream
 
-SCENARIOS = ("ring", "emergency-brake", "actuated")
-MAX_TIME_S = 300
+SCENARIOS = ("ring", "emergency-brake", "actuated", "emergency-brake")
+"""The one most likely to end in a collision gets half of the runs."""
+MAX_TIME_S = 270
 
 
 def hostile_case(number: int) -> Case:

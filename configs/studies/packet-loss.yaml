@@ -1,9 +1,9 @@
 format: 1
 description: How much independent packet loss can the platoon take?
 scenario: ring
-set: {max_time_s: 400}
+set: {max_time_s: 300}
 vary:
   strategy: [paper, robust]
   channel.loss: [0, 0.3, 0.6, 0.8, 0.95, 1]
   fleet.radar: [true, false]
-seeds: 5
+seeds: 3

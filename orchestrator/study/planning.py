@@ -15,10 +15,10 @@ from orchestrator.scenario.loading import CONFIGS, find_config, load_scenario, n
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import overridden
 from orchestrator.scenario.saving import scenario_files
-from orchestrator.study.baseline import baseline_of
 from orchestrator.study.definition import LoadedStudy, Study
 from orchestrator.study.design import Axis, Cell, Combination, Design, cell_text
 from orchestrator.study.levels import Level, read_levels, run_arguments, value_at, yaml_text
+from orchestrator.study.shared_runs import as_driven, baseline_of
 from orchestrator.study.software import software
 from v2x.errors import InputError
 
@@ -135,7 +135,7 @@ class _Expansion:
         return Combination(
             values={"strategy": scenario.strategy, **values},
             scenario_name=scenario.name,
-            scenario_id=self._keep(scenario),
+            scenario_id=self._keep(as_driven(scenario)),
             baseline_id=self._keep_baseline(baseline_of(scenario)),
             arguments=[self._reference, *itertools.chain(*words)],
         )

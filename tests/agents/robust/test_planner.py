@@ -32,7 +32,7 @@ def test_a_coasting_leg_matches_a_step_by_step_roll():
         speed_mps += Motion(SETTINGS).coast_mps2(speed_mps) * 0.001
         driven_m, steps = driven_m + speed_mps * 0.001, steps + 1
     leg = LegModel(SETTINGS, Motion(SETTINGS)).drive(*np.array([[12.0], [12.0], [1.0], [200.0]]))
-    assert (leg.duration_s[0], leg.end_mps[0]) == pytest.approx((steps / 1000, speed_mps), abs=0.05)
+    assert (leg.duration_s[0], leg.end_mps[0]) == pytest.approx((steps / 1000, speed_mps), rel=0.005)
 
 
 def test_on_a_green_road_it_holds_the_limit_and_does_not_pulse_and_glide():
