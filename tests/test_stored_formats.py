@@ -1,0 +1,52 @@
+"""What a release stored opens in every later one. Add a folder for a new format; never rewrite an old one."""
+
+import csv
+import shutil
+
+import pytest
+import yaml
+
+import platoonlab
+from orchestrator.plan import plan_run
+from orchestrator.study.definition import load_study
+from orchestrator.study.planning import plan_study
+from tests.conftest import CHECKOUT
+from tests.runs import platoonlab as command
+from tests.runs import read_rows
+
+
+@pytest.fixture(params=sorted((CHECKOUT / "tests" / "stored").iterdir()), ids=lambda folder: folder.name)
+def stored(request, tmp_path):
+    return shutil.copytree(request.param, tmp_path / "stored")
+
+
+def assert_keeps(stored, loaded):
+    if isinstance(stored, dict):
+        for key, value in stored.items():
+            assert_keeps(value, loaded[key])
+    elif isinstance(stored, list):
+        for value, kept in zip(stored, loaded, strict=True):
+            assert_keeps(value, kept)
+    else:
+        assert stored == loaded
+
+
+def test_a_stored_scenario_keeps_every_setting(stored):
+    scenario = plan_run(platoonlab.load_scenario(stored / "run")).scenario
+    assert_keeps(yaml.safe_load((stored / "run" / "scenario.yaml").read_text()), scenario.model_dump(mode="json"))
+
+
+def test_a_stored_run_is_read_and_drawn(stored):
+    run = platoonlab.load_run(stored / "run")
+    assert run.trajectories()["speed"].tolist() == [float(row["speed"]) for row in read_rows(stored / "run")]
+    assert "fault" in [event["type"] for event in run.events()]
+    assert command("report", stored / "run").returncode == 0
+    assert run.report.is_file()
+
+
+def test_a_stored_study_is_planned_read_and_drawn(stored):
+    assert len(plan_study(load_study(stored / "study.yaml")).design.combinations) == 2
+    with (stored / "study" / "results.csv").open() as file:
+        fuels_ml = [float(row["fuel_ml"]) for row in csv.DictReader(file)]
+    assert command("report", stored / "study").returncode == 0
+    assert [row["fuel_ml"] for row in platoonlab.load_results(stored / "study").rows] == fuels_ml
