@@ -10,7 +10,7 @@ STRATEGIES = ("paper", "robust")
 
 
 def random_plan(number: int, strategy: str) -> Case:
-    """Two to four signals on the ring, at least 60 m apart, and 2 to 12 cars."""
+    """One lap of the ring, with two to four signals at least 60 m apart, and 2 to 12 cars."""
     draw = stream(number, "random plan")
     signals = [
         {
@@ -22,7 +22,14 @@ def random_plan(number: int, strategy: str) -> Case:
         for slot in sorted(draw.sample(range(1, 8), draw.randint(2, 4)))
     ]
     return Case(
-        "ring", {"seed": number, "strategy": strategy, "fleet.size": draw.randint(2, 12), "signals": signals}
+        "ring",
+        {
+            "seed": number,
+            "laps": 1,
+            "strategy": strategy,
+            "fleet.size": draw.randint(2, 12),
+            "signals": signals,
+        },
     )
 
 

@@ -18,7 +18,7 @@ from benchmarks.probe import Measured, measure
 from orchestrator.scenario.loading import load_scenario
 
 _COMMAND = str(Path(sys.executable).with_name("platoonlab"))
-_CITY_SPAN_S = 40
+_CITY_SPAN_S = 30
 _STAGES = {
     "receive (file frames by header)": ("agents/receiver.py", "take"),
     "decode": ("v2x/codec.py", "decode"),
@@ -46,7 +46,7 @@ def ring() -> None:
 def city() -> None:
     """Its first part, cut to fewer cars, keeps its density."""
     whole = load_scenario("city")
-    for cars in (10, 20, 50, 100):
+    for cars in (10, 30, 100):
         lap_m = (whole.route.ring_m or 0) * cars / whole.fleet.size
         signals = [signal.model_dump() for signal in whole.signals if signal.at_m < lap_m]
         overrides: dict[str, Any] = {
@@ -61,8 +61,8 @@ def city() -> None:
 
 
 def memory() -> None:
-    early, late = measure("ring", {"laps": 100, "max_time_s": 1000}).memory_mb
-    print("ring, PSS in MB after 100 s and after 1000 s:")
+    early, late = measure("ring", {"laps": 100, "max_time_s": 400}).memory_mb
+    print("ring, PSS in MB after 40 s and after 400 s:")
     print("  " + ", ".join(f"{role} {early[role]:.1f} -> {late[role]:.1f}" for role in early))
 
 
@@ -76,7 +76,7 @@ def mpc() -> None:
 
 def profile() -> None:
     with cProfile.Profile() as profiler:
-        run_case(Case("ring", {}))
+        run_case(Case("ring", {"laps": 1}))
     entries = pstats.Stats(profiler).stats  # type: ignore[attr-defined]
 
     def spent_s(file: str, function: str) -> float:

@@ -33,7 +33,9 @@ def assert_keeps(stored, loaded):
 
 def test_a_stored_scenario_keeps_every_setting(stored):
     scenario = plan_run(platoonlab.load_scenario(stored / "run")).scenario
-    assert_keeps(yaml.safe_load((stored / "run" / "scenario.yaml").read_text()), scenario.model_dump(mode="json"))
+    assert_keeps(
+        yaml.safe_load((stored / "run" / "scenario.yaml").read_text()), scenario.model_dump(mode="json")
+    )
 
 
 def test_a_stored_run_is_read_and_drawn(stored):

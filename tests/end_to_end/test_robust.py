@@ -122,7 +122,6 @@ def test_a_sample_of_hostile_channels_is_safe(number):
 
 
 def test_on_a_random_plan_it_is_safe_and_thriftier_than_the_paper():
-    cases = (random_plan(3, strategy) for strategy in ("paper", "robust"))
-    paper, robust = (run_case(case._replace(overrides=case.overrides | {"laps": 1})) for case in cases)
+    paper, robust = (run_case(random_plan(3, strategy)) for strategy in ("paper", "robust"))
     assert is_safe(robust)
     assert robust["fuel_ml"] < paper["fuel_ml"]
