@@ -7,7 +7,8 @@ from benchmarks.batch import Case, is_safe, run_cases
 from v2x.seeds import stream
 
 SCENARIOS = ("ring", "emergency-brake", "actuated", "emergency-brake")
-"""The one most likely to end in a collision gets half of the runs."""
+RUNS, MIXED_RUNS = 300, 160
+"""The rest are all `emergency-brake`: it comes nearest to a collision, and is the quickest to run."""
 MAX_TIME_S = 270
 
 
@@ -22,7 +23,9 @@ def hostile_case(number: int) -> Case:
         "channel.burst": draw.randint(1, 10),
         "channel.latency_ms": draw.choice((5, 500, draw.randint(5, 500), draw.randint(5, 500))),
     }
-    return Case(SCENARIOS[number % len(SCENARIOS)], overrides)
+    return Case(
+        SCENARIOS[number % len(SCENARIOS)] if number % RUNS < MIXED_RUNS else "emergency-brake", overrides
+    )
 
 
 def main(runs: int) -> int:
@@ -46,4 +49,4 @@ def main(runs: int) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 300))
+    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else RUNS))
