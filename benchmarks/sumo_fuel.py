@@ -11,6 +11,7 @@ import sumo
 from orchestrator.plan import plan_run
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
+from orchestrator.scoring.headlines import HEADLINES
 
 EMISSION_CLASSES = ("HBEFA4/PC_petrol_Euro-4", "HBEFA3/PC_G_EU4", "PHEMlight/PC_G_EU4")
 """The first is SUMO's default."""
@@ -23,6 +24,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
 }
 
 _FUEL_COLUMN = 9
+_DRIVING = [line for line in HEADLINES if line.key in ("rms_jerk_mps3", "mean_trip_s", "stops")]
 
 
 def sumo_fuel_g(folder: Path, summary: dict[str, Any], emission_class: str, step_s: float = 0.1) -> float:
@@ -44,8 +46,14 @@ def sumo_fuel_g(folder: Path, summary: dict[str, Any], emission_class: str, step
 
 
 def main() -> None:
-    print("| Strategy | Our model (mL) |", " | ".join(f"{name} (g)" for name in EMISSION_CLASSES), "|")
-    print("|---" * (2 + len(EMISSION_CLASSES)) + "|")
+    heads = [
+        "Strategy",
+        "Our model (mL)",
+        *(f"{name} (g)" for name in EMISSION_CLASSES),
+        *(line.label for line in _DRIVING),
+    ]
+    print("|", " | ".join(heads), "|")
+    print("|---" * len(heads) + "|")
     baseline: list[float] = []
     for label, overrides in VARIANTS.items():
         with tempfile.TemporaryDirectory() as folder:
@@ -57,7 +65,8 @@ def main() -> None:
             ]
         baseline = baseline or scores
         cells = (f"{own:.0f} ({own / base - 1:+.0%})" for own, base in zip(scores, baseline, strict=True))
-        print(f"| {label} |", " | ".join(cells), "|")
+        driving = (headline.text(summary["fleet"]) for headline in _DRIVING)
+        print(f"| {label} |", " | ".join([*cells, *driving]), "|")
 
 
 if __name__ == "__main__":

@@ -206,7 +206,8 @@ class Planner:
         crossing_mps = np.maximum(speed_mps, min(DISCHARGE_MPS, self._top_mps))
         between_cars_s = start.headway_s + self._motion.rest_spacing_m / crossing_mps
         followers: Array = (end_s - self._margin_s(t_s, start) - t_s) / between_cars_s
-        return np.floor(followers.clip(0.0, MAX_PLATOON_SIZE)) + 1
+        cars: Array = np.floor(followers.clip(0.0, MAX_PLATOON_SIZE)) + 1
+        return cars
 
     def _prune(self, beam: _Beam) -> _Beam:
         order = np.argsort(self._value_ml(beam), kind="stable")

@@ -10,8 +10,8 @@ from typing import Any
 
 from orchestrator.plan import RunPlan
 from orchestrator.record import folder as names
-from orchestrator.record.files import AppendOnlyFile, write_json
-from orchestrator.scenario.saving import save_scenario
+from orchestrator.record.files import AppendOnlyFile, write_json, write_whole
+from orchestrator.scenario.saving import save_scenario, scenario_text
 from orchestrator.watcher import Snapshot, Watcher
 from v2x.messages import Colour
 from v2x.pcap import PcapWriter
@@ -42,7 +42,7 @@ class Recorder(Watcher):
         if snapshot.injected:
             faults = (*self._scenario.faults, *snapshot.injected)
             self._scenario = self._scenario.model_copy(update={"faults": faults})
-            save_scenario(self._scenario, self._folder)
+            write_whole(self._folder / names.SCENARIO, scenario_text(self._scenario))
         self._files[names.TRAJECTORIES].append(_trajectory_rows(snapshot).encode())
         for signal, (before, colour) in enumerate(zip(self._colours, snapshot.colours, strict=True)):
             if colour is not before:

@@ -1,5 +1,6 @@
 """From a file or a ready name, plus overrides, to a validated scenario."""
 
+import contextlib
 import difflib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -68,15 +69,19 @@ def _build(data: dict[str, Any], overrides: Mapping[str, Any], source: str, fold
         return f"{source} (as overridden)" if is_override(key) else source
 
     scenario = validated(Scenario, overridden(data, overrides), source_of)
-    found = {
-        key: ((Path.cwd() if is_override(key) else folder) / path.expanduser()).absolute()
-        for key, path in named_files(scenario)
-    }
-    for key, path in found.items():
-        if not path.is_file():
-            raise InputError(f"{source_of(key)}: {key} names {path}, which is not a file. Correct the path.")
-    return (
-        validated(Scenario, overridden(scenario.model_dump(mode="json"), found), source_of)
-        if found
-        else scenario
-    )
+    found = {}
+    for key, path in named_files(scenario):
+        found[key] = _existing_file(
+            Path.cwd() if is_override(key) else folder, path, f"{source_of(key)}: {key}"
+        )
+    if not found:
+        return scenario
+    return validated(Scenario, overridden(scenario.model_dump(mode="json"), found), source_of)
+
+
+def _existing_file(folder: Path, path: Path, named_by: str) -> Path:
+    with contextlib.suppress(OSError, RuntimeError):  # a name too long, or the home of no user
+        path = (folder / path.expanduser()).absolute()
+        if path.is_file():
+            return path
+    raise InputError(f"{named_by} names {path}, which is not a file. Correct the path.")

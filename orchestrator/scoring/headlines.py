@@ -53,7 +53,5 @@ def headline_rows(summaries: Sequence[Mapping[str, Any]]) -> list[list[str]]:
 
 
 def _delivery(channel: Mapping[str, Any] | None) -> str:
-    if channel is None:
-        return "–"
-    in_range = channel["offered"] - channel["in_flight"] - channel["dropped"]["range"]
-    return f"{channel['delivered'] / in_range:.1%}" if in_range else "–"
+    ratio = channel and channel["delivery_ratio"]
+    return "–" if ratio is None else f"{ratio:.1%}"

@@ -1,10 +1,13 @@
 import pytest
 
+from netem.faults import Fault
 from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import CONFIGS, load_scenario, with_overrides
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import parse_assignments
 from orchestrator.scenario.saving import save_scenario
+from orchestrator.watcher import Watcher
+from tests.runs import run_ring
 from v2x.errors import InputError
 
 PLAIN = "seed: 7\nstrategy: paper\n\nchannel:\n  loss: 0.07\nfleet: {size: 3}\n"
@@ -72,6 +75,8 @@ def test_a_file_reads_the_same_however_it_was_saved(content, tmp_path):
         ("#" * 2**21, "larger than the limit"),
         ("signals: [{at_m: 900}]", "signals.0.at_m is 900, beyond the route's 800 m"),
         ("signals: [{at_m: 90, max_green_s: 2}]", "max_green_s is below green_s"),
+        ("route: {waypoints: ~nobody-here/route.csv}", "route.waypoints names"),
+        ("route: {waypoints: " + "x" * 300 + "}", "which is not a file"),
         ("fleet: {size: 80}", "80 cars need 904 m of a 800 m lap"),
         ("fleet: {spacing_m: 4}", "Raise it to 5"),
         ("fleet: {humans: [8]}", "from 0 to 7"),
@@ -116,3 +121,16 @@ def test_files_that_a_scenario_names_are_saved_with_it(tmp_path):
     save_scenario(scenario, tmp_path / "saved")
     (tmp_path / "law.py").unlink()
     assert load_scenario(tmp_path / "saved").follower.custom.file.read_text() == "# mine\n"
+
+
+def test_a_live_fault_keeps_the_inputs_that_the_run_began_with(tmp_path):
+    class EditAndInject(Watcher):
+        def before_tick(self, t_s):
+            (tmp_path / "law.py").write_text("# edited\n")
+            return [Fault(loss=1)] if t_s == 0.2 else []
+
+    (tmp_path / "law.py").write_text("# mine\n")
+    overrides = {"strategy": "baseline", "max_time_s": 0.5, "follower.custom.file": tmp_path / "law.py"}
+    run_ring(overrides, tmp_path / "run", [EditAndInject()])
+    saved = load_scenario(tmp_path / "run")
+    assert (saved.faults[0].at_s, saved.follower.custom.file.read_text()) == (0.2, "# mine\n")
