@@ -14,7 +14,7 @@ install: .venv/.installed
 dev: .venv/.installed-dev
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: dev
 	$(BIN)/ruff check .
@@ -30,7 +30,7 @@ test-carla: dev
 bench: dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
-# The figures of docs/results.md: these two targets take about half an hour each on two cores.
+# The figures of docs/results.md. On two cores each of these two targets takes half an hour or so.
 sweeps: dev
 	$(BIN)/python -m benchmarks.sumo_fuel
 	$(BIN)/python -m benchmarks.random_plans
