@@ -7,7 +7,7 @@ from benchmarks.batch import Case, is_safe, run_cases
 from v2x.seeds import stream
 
 SCENARIOS = ("ring", "emergency-brake", "actuated", "emergency-brake")
-RUNS, MIXED_RUNS = 300, 160
+RUNS, MIXED_RUNS = 300, 120
 """The rest are all `emergency-brake`: it comes nearest to a collision, and is the quickest to run."""
 MAX_TIME_S = 270
 

@@ -75,7 +75,8 @@ class Codec:
         if header is None:
             return None
         kind, station_id, its_ms = header
-        return Header(kind, station_id, self._clock.run_ms(its_ms) / 1000)
+        # Called for every frame heard, and this is twice as quick as Header(...).
+        return tuple.__new__(Header, (kind, station_id, self._clock.run_ms(its_ms) / 1000))
 
     def decode(self, frame: bytes) -> Message:
         """Raises FrameError, and nothing else, whatever the bytes."""

@@ -11,13 +11,16 @@ PROTOCOL = 1
 Message = tuple[Any, ...]
 M = TypeVar("M", bound=Message, covariant=True)
 
+_PACKER = msgpack.Packer()
+"""Kept, because each new one allocates a large buffer."""
+
 
 class MalformedError(ValueError):
     """The bytes are not a message that is expected here."""
 
 
 def pack(message: Message) -> bytes:
-    data: bytes = msgpack.packb((type(message).__name__, message))
+    data: bytes = _PACKER.pack((type(message).__name__, message))
     return data
 
 
