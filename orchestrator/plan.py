@@ -8,6 +8,7 @@ from agents.route import Route
 from agents.settings import DrivingSettings, RoadsideSetup, VehicleSetup
 from netem.interface import Antenna, Station
 from netem.setup import ChannelSetup, channel_setup
+from orchestrator.cautions import cautions
 from orchestrator.routes.build import build_route
 from orchestrator.scenario.model import Scenario
 from v2x.errors import InputError
@@ -29,6 +30,8 @@ class RunPlan:
     setups: tuple[VehicleSetup | RoadsideSetup, ...]
     channel: ChannelSetup
     roadside_antennas: tuple[Antenna, ...]
+    warnings: tuple[str, ...] = ()
+    """Printed before the run, and kept in its summary and its report."""
 
     def layout(self) -> dict[str, Any]:
         """What a map of the run shows, ready for JSON."""
@@ -83,6 +86,7 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
         roadside_antennas=tuple(
             Antenna(*route.pose_at(signal.at_m)[:2], signal.at_m) for signal in scenario.signals
         ),
+        warnings=cautions(scenario, route),
     )
 
 

@@ -29,6 +29,7 @@ def build_summary(
         "format": RUN_FORMAT,
         "status": status,
         "error": error,
+        "warnings": list(plan.warnings),
         "name": plan.scenario.name,
         "strategy": plan.scenario.strategy,
         "seed": plan.scenario.seed,
