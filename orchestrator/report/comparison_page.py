@@ -30,7 +30,7 @@ def compared_folders(folder: Path) -> list[Path]:
 
 def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
     records = {run.name: read_run(run) for run in runs}
-    _check_same_scenario(folder, records)
+    check_same_scenario(folder, records)
     summaries = [record.summary for record in records.values()]
     driven = {name: record.trajectories(_MOST_ROWS) for name, record in records.items()}
     driven = {name: cars for name, cars in driven.items() if len(cars.t_s) > 1}
@@ -50,7 +50,7 @@ def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
     )
 
 
-def _check_same_scenario(folder: Path, records: Mapping[str, RunRecord]) -> None:
+def check_same_scenario(folder: Path, records: Mapping[str, RunRecord]) -> None:
     first, *others = [settings for record in records.values() if (settings := record.settings)] or [{}]
     for other in others:
         if differing := [key for key in first if key != "strategy" and first[key] != other.get(key)]:
