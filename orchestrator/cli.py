@@ -9,6 +9,7 @@ import typer
 from orchestrator.commands.compare import compare
 from orchestrator.commands.compose import compose
 from orchestrator.commands.decode import decode
+from orchestrator.commands.energy import energy
 from orchestrator.commands.inject import inject
 from orchestrator.commands.node import node
 from orchestrator.commands.report import report
@@ -23,7 +24,7 @@ EXIT_BAD_INPUT = 2
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for _command in (run, compare, study, inject, decode, report, compose, node):
+for _command in (run, compare, study, inject, decode, report, energy, compose, node):
     app.command()(_command)
 
 

@@ -7,6 +7,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from orchestrator.energy.fleet import FleetEnergy as FleetEnergy
+from orchestrator.energy.folders import score_record
 from orchestrator.plan import plan_run
 from orchestrator.record.folder import REPORT
 from orchestrator.record.reading import RunRecord, read_run
@@ -78,3 +80,8 @@ def run(
 
 def load_run(folder: str | Path) -> Run:
     return Run(read_run(Path(folder)).summary, Path(folder))
+
+
+def energy(run: Run | str | Path) -> FleetEnergy:
+    """A recorded run, or its folder, scored by FASTSim's cars. Needs the `energy` extra."""
+    return score_record((run if isinstance(run, Run) else load_run(run))._record())

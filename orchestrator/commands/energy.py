@@ -1,0 +1,75 @@
+"""`platoonlab energy`."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from orchestrator.energy.fleet import FleetEnergy
+
+
+def energy(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a comparison.")],
+    as_json: Annotated[bool, typer.Option("--json", help="One JSON object, with each car's share.")] = False,
+) -> None:
+    """Megajoules of the fleet as FASTSim's petrol, hybrid and electric cars."""
+    from orchestrator.energy.extra import require_fastsim
+    from orchestrator.energy.folders import score_comparison, score_record
+    from orchestrator.record.reading import read_run
+
+    require_fastsim("`platoonlab energy`")
+    if compared := score_comparison(folder):
+        baseline = compared.get("baseline")
+        runs = {
+            strategy: _figures(run, None if run is baseline else baseline)
+            for strategy, run in compared.items()
+        }
+        result: dict[str, Any] = {"runs": runs}
+    else:
+        result = _figures(score_record(read_run(folder)))
+        runs = {"fleet": result}
+    if as_json:
+        typer.echo(json.dumps(result))
+    else:
+        _print_table(runs)
+    for name, run in runs.items():
+        for warning in run["warnings"]:
+            typer.echo(f"Warning: {f'{name}: ' if compared else ''}{warning}", err=True)
+
+
+def _figures(run: "FleetEnergy", baseline: "FleetEnergy | None" = None) -> dict[str, Any]:
+    return {
+        **run.megajoules,
+        **({"savings": run.savings(baseline)} if baseline else {}),
+        "complete": run.complete,
+        "warnings": run.warnings,
+        "fastsim": run.fastsim,
+        "vehicles": run.vehicles,
+    }
+
+
+def _print_table(runs: Mapping[str, Mapping[str, Any]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    from orchestrator.energy.powertrains import POWERTRAINS
+
+    heads = [name if run["complete"] else f"{name}\n(incomplete)" for name, run in runs.items()]
+    table = Table("Energy (MJ)", *(Column(head, justify="right") for head in heads), box=box.SIMPLE_HEAD)
+    for name, powertrain in POWERTRAINS.items():
+        cells = ("none" if run[name] is None else f"{run[name]:.2f}" for run in runs.values())
+        table.add_row(f"{name}: {powertrain.car}, {powertrain.measure}", *cells)
+        if any("savings" in run for run in runs.values()):
+            table.add_row("  saved against baseline", *(_saving(run, name) for run in runs.values()))
+    Console().print(table)
+
+
+def _saving(run: Mapping[str, Any], powertrain: str) -> str:
+    if "savings" not in run:
+        return ""
+    saving = run["savings"][powertrain]
+    return "not measured" if saving is None else f"{saving:z.1%}"

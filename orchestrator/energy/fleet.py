@@ -1,0 +1,102 @@
+"""The energy of a whole fleet, with what a reader of it must be told."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from orchestrator.energy.extra import require_fastsim
+from orchestrator.energy.powertrains import POWERTRAINS, Drive, UndrivableError
+from orchestrator.energy.traces import Trace
+
+_WORTH_SAYING_MPS = 0.5
+_DECIMALS = 6
+
+ByPowertrain = dict[str, float | None]
+
+
+@dataclass(frozen=True)
+class FleetEnergy:
+    megajoules: ByPowertrain
+    """As `petrol`, `hybrid` and `electric` cars. None where FASTSim gave up on some car's trace."""
+    vehicles: list[ByPowertrain]
+    """The same for each car."""
+    complete: bool
+    """Whether every car drove its whole trip."""
+    warnings: list[str]
+    fastsim: str
+    """Its version."""
+
+    def savings(self, baseline: "FleetEnergy") -> ByPowertrain:
+        """Shares of the baseline's energy. None unless both fleets drove the whole distance."""
+        comparable = self.complete and baseline.complete
+        return {
+            name: round(1 - own / base, _DECIMALS)
+            if comparable and own is not None and (base := baseline.megajoules[name] or 0) > 0
+            else None
+            for name, own in self.megajoules.items()
+        }
+
+
+def score_traces(traces: Sequence[Trace], summary: Mapping[str, Any] | None = None) -> FleetEnergy:
+    """The run's summary adds to the warnings, and changes no figure."""
+    version = require_fastsim("Scoring energy")
+    drives = {name: [_drive(name, trace) for trace in traces] for name in POWERTRAINS}
+    warnings = _run_warnings(traces, summary) if summary else []
+    for name, cars in drives.items():
+        warnings += _powertrain_warnings(name, cars)
+    return FleetEnergy(
+        megajoules={name: _megajoules(cars) for name, cars in drives.items()},
+        vehicles=[{name: _megajoules([drives[name][car]]) for name in drives} for car in range(len(traces))],
+        complete=all(trace.finished for trace in traces),
+        warnings=warnings,
+        fastsim=version,
+    )
+
+
+def _drive(powertrain: str, trace: Trace) -> Drive | None:
+    if len(trace.t_s) < 2:
+        return Drive(0.0, 0.0)
+    try:
+        return POWERTRAINS[powertrain].drive(trace)
+    except UndrivableError:
+        return None
+
+
+def _megajoules(drives: Sequence[Drive | None]) -> float | None:
+    if None in drives:
+        return None
+    return round(sum(drive.energy_j for drive in drives if drive) / 1e6, _DECIMALS)
+
+
+def _run_warnings(traces: Sequence[Trace], summary: Mapping[str, Any]) -> list[str]:
+    warnings = []
+    if (finished := sum(trace.finished for trace in traces)) < len(traces):
+        cause = "its trajectories are cut short" if summary["status"] == "completed" else summary["status"]
+        warnings.append(
+            f"The run is incomplete ({cause}): {finished} of {len(traces)} cars reach their finish. "
+            "The figures cover less than the whole distance, so do not compare them with another run's."
+        )
+    if collisions := summary["fleet"]["collisions"]:
+        warnings.append(f"The run has {collisions} collision(s). An impact is scored as if it were braking.")
+    return warnings
+
+
+def _powertrain_warnings(name: str, drives: Sequence[Drive | None]) -> list[str]:
+    warnings = []
+    if None in drives:
+        warnings.append(
+            f"FASTSim's {name} car cannot drive the trace of vehicle {drives.index(None)} at all, "
+            f"so there is no {name} figure."
+        )
+    driven = [drive for drive in drives if drive]
+    if missed_mps := [drive.shortfall_mps for drive in driven if drive.shortfall_mps > _WORTH_SAYING_MPS]:
+        warnings.append(
+            f"FASTSim's {name} car cannot follow {len(missed_mps)} of {len(drives)} traces: it is up to "
+            f"{max(missed_mps):.1f} m/s too slow. Its figure is for the slower drive."
+        )
+    if unbalanced := sum(not drive.balanced for drive in driven):
+        warnings.append(
+            f"FASTSim cannot balance the {name} car's battery on {unbalanced} of {len(drives)} traces. "
+            "There the change of charge is counted as fuel, at the engine's best efficiency."
+        )
+    return warnings

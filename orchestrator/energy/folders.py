@@ -1,0 +1,40 @@
+"""The energy of the runs that a folder holds."""
+
+from pathlib import Path
+
+import numpy as np
+
+from orchestrator.energy.fleet import FleetEnergy, score_traces
+from orchestrator.energy.traces import trip_traces
+from orchestrator.record.folder import TRAJECTORIES
+from orchestrator.record.reading import RunRecord, read_run
+from orchestrator.report.comparison_page import check_same_scenario, compared_folders
+from v2x.errors import InputError
+
+
+def score_record(record: RunRecord) -> FleetEnergy:
+    path = record.folder / TRAJECTORIES
+    try:
+        driven = record.trajectories()
+        if not len(driven.t_s):
+            raise InputError(f"{path}: is missing, or holds no tick. Restore it, or run again.")
+        in_order = (driven["vehicle"] == np.arange(driven["vehicle"].shape[1])).all()
+        if not (in_order and (np.diff(driven.t_s) > 0).all() and np.isfinite(driven["speed"]).all()):
+            raise ValueError("rows or speeds are missing, or out of order")
+        traces = trip_traces(record.summary, driven.t_s, driven["speed"])
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Restore it.") from None
+    except (ValueError, LookupError, TypeError, ZeroDivisionError):
+        raise InputError(
+            f"{path}: it or the summary beside it is not as platoonlab wrote it. Restore them, or run again."
+        ) from None
+    return score_traces(traces, record.summary)
+
+
+def score_comparison(folder: Path) -> dict[str, FleetEnergy]:
+    """By strategy. Empty if the folder holds no comparison."""
+    records = {run.name: read_run(run) for run in compared_folders(folder)}
+    check_same_scenario(folder, records)
+    return {strategy: score_record(record) for strategy, record in records.items()}

@@ -1,0 +1,96 @@
+import json
+import shutil
+from importlib import metadata
+
+import pytest
+from typer.testing import CliRunner
+
+import platoonlab
+from orchestrator.cli import app
+from orchestrator.energy.watcher import EnergyWatcher
+from tests.conftest import CHECKOUT
+from tests.runs import run_ring
+from v2x.errors import InputError
+
+pytest.importorskip("fastsim", reason="the `energy` extra is not installed")
+
+SHORT = {"route.ring_m": 100, "laps": 1, "signals": [], "fleet.size": 2}
+CARS = ("petrol", "hybrid", "electric")
+
+
+def energy(folder, *flags):
+    return CliRunner().invoke(app, ["energy", str(folder), *flags], catch_exceptions=False)
+
+
+@pytest.fixture(scope="module")
+def recorded(tmp_path_factory):
+    """A comparison's folder, and what a watcher made of each run."""
+    folder, watched = tmp_path_factory.mktemp("comparison"), {}
+    for strategy in ("baseline", "robust"):
+        watcher = EnergyWatcher()
+        summary = run_ring(SHORT | {"strategy": strategy}, folder / strategy, [watcher])
+        watched[strategy] = watcher.score(summary)
+    return folder, watched
+
+
+@pytest.fixture
+def comparison(recorded, tmp_path):
+    return shutil.copytree(recorded[0], tmp_path / "comparison")
+
+
+def test_the_command_the_api_and_a_watcher_give_the_same_figures(recorded):
+    folder, watched = recorded
+    printed = json.loads(energy(folder / "robust", "--json").stdout)
+    assert platoonlab.energy(folder / "robust") == watched["robust"]
+    assert {car: printed[car] for car in CARS} == watched["robust"].megajoules
+    assert printed["complete"]
+    assert printed["petrol"] > printed["electric"] > 0
+    assert printed["petrol"] == pytest.approx(sum(car["petrol"] for car in printed["vehicles"]), abs=1e-5)
+
+
+def test_a_comparison_has_savings_against_its_baseline(comparison):
+    runs = json.loads(energy(comparison, "--json").stdout)["runs"]
+    expected = {car: 1 - runs["robust"][car] / runs["baseline"][car] for car in CARS}
+    assert runs["robust"]["savings"] == pytest.approx(expected, abs=1e-6)
+    assert f"{expected['petrol']:.1%}" in energy(comparison).stdout
+
+
+def test_no_saving_is_claimed_against_a_baseline_that_was_cut_short(comparison):
+    path = comparison / "baseline" / "trajectories.csv"
+    path.write_bytes(path.read_bytes()[:5000])
+    result = energy(comparison)
+    assert result.stdout.count("not measured") == 3
+    assert "baseline: The run is incomplete (its trajectories are cut short): 0 of 2" in result.stderr
+
+
+def test_a_stored_run_that_timed_out_is_scored_and_called_incomplete():
+    result = energy(CHECKOUT / "tests/stored/format-1/run", "--json")
+    printed = json.loads(result.stdout)
+    assert all(printed[car] > 0 for car in CARS)
+    assert not printed["complete"]
+    assert "incomplete (timeout)" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "words"),
+    [
+        ("trajectories.csv", lambda text: "", "holds no tick"),
+        ("trajectories.csv", lambda text: text.replace(",", ";"), "not as platoonlab wrote"),
+        ("trajectories.csv", lambda text: text.replace("\n0.2,", "\n0.0,"), "not as platoonlab wrote"),
+        ("scenario.yaml", lambda text: text.replace("seed: 1", "seed: 2"), "differ in 'seed'"),
+    ],
+)
+def test_damaged_or_unlike_runs_are_refused(comparison, name, damage, words):
+    path = comparison / "robust" / name
+    path.write_text(damage(path.read_text()))
+    with pytest.raises(InputError, match=words):
+        energy(comparison)
+
+
+def test_without_the_extra_the_message_says_how_to_install_it(recorded, monkeypatch):
+    def absent(name):
+        raise metadata.PackageNotFoundError(name)
+
+    monkeypatch.setattr(metadata, "version", absent)
+    with pytest.raises(InputError, match=r"not installed.*platoonlab\[energy\]"):
+        energy(recorded[0])
