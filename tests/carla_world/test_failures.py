@@ -189,6 +189,16 @@ def test_the_run_after_a_killed_one_works_and_tidies_up_for_both(tmp_path):
         assert server.belongings() == before | {"map": "OpenDriveMap"}
 
 
+def test_the_first_tick_of_a_client_that_has_just_joined_may_go_unheard():
+    """The stand-in always loses it, so every run here has to get over that."""
+    with stand_in(settings=LEFT_SYNCHRONOUS) as server:
+        client = carla.Client("127.0.0.1", server.port)
+        client.set_timeout(60)
+        with pytest.raises(RuntimeError, match="time-out"):
+            client.get_world().tick(0.2)
+        assert server.inspect()["ticks"] == 1
+
+
 def test_a_server_that_somebody_else_left_synchronous_stays_so():
     with stand_in(settings=LEFT_SYNCHRONOUS) as server:
         before = server.belongings()
@@ -224,7 +234,7 @@ def test_the_current_town_keeps_its_cars_and_gets_its_lights_back(tmp_path):
 def test_a_client_that_ticks_or_removes_our_car_fails_the_run(deed):
     def meddle(client):
         if deed == "ticks":
-            client.get_world().tick()
+            server.call("tick_cue")
         else:
             client.apply_batch_sync([carla.command.DestroyActor(server.belongings()["cars"][0])])
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import carla
 
-from orchestrator.worlds.carla.server import address, new_client
+from orchestrator.worlds.carla.server import address, new_client, tick_until_heard
 from orchestrator.worlds.settings import WorldSettings
 
 ROLE_NAME = "platoonlab"
@@ -38,11 +38,12 @@ class Loan:
         """Sent when the server is given back."""
 
     def take_over(self, step_s: float) -> None:
+        if self._found_settings.synchronous_mode:
+            tick_until_heard(self.world, self._settings.timeout_s)
         ours = self.world.get_settings()
         ours.synchronous_mode, ours.fixed_delta_seconds = True, step_s
         ours.substepping, ours.max_substep_delta_time, ours.max_substeps = True, _SUBSTEP_S, _SUBSTEPS
         self.world.apply_settings(ours, self._settings.timeout_s)
-        self.world.tick()  # in a world left synchronous, a new client sees no actor before
         if left_over := [actor.id for actor in self.world.get_actors() if _is_ours(actor)]:
             # Our cars are proof that this mode is not the user's, but that of a run that was killed.
             self._found_settings.synchronous_mode, self._found_settings.fixed_delta_seconds = False, None
@@ -63,8 +64,9 @@ class Loan:
                 self.world = self.client.generate_opendrive_world(opendrive, mesh, False)
             else:
                 self.world = self.client.load_world(town, False)
-        if found not in (_GENERATED_MAP, _short(town or "")):
-            self._found_town = found
+            if found not in (_GENERATED_MAP, _short(town or "")):
+                self._found_town = found
+            tick_until_heard(self.world, self._settings.load_timeout_s)
 
     def spawn(self, commands: Sequence[Any]) -> list[Any]:
         with self._patient(self._settings.load_timeout_s):  # a blueprint's first use loads it from disk

@@ -11,6 +11,7 @@ from v2x.errors import InputError
 
 _ATTEMPT_S = 2.0
 _RETRY_AFTER_S = 0.2
+_FIRST_FRAME_S = 0.05
 _WORKER_THREADS = 2
 
 
@@ -51,6 +52,23 @@ def connect(settings: WorldSettings) -> Any:
             f"{CARLA_VERSION}. Start a server of that version."
         )
     return client
+
+
+def tick_until_heard(world: Any, within_s: float) -> None:
+    """For a synchronous world that was just joined or loaded.
+
+    The client opens its stream of frames in the background, and nothing tells when it is open. A frame
+    published before that is lost, and its tick would wait in vain.
+    """
+    deadline_s, wait_s = time.monotonic() + within_s, _FIRST_FRAME_S
+    while True:
+        try:
+            world.tick(wait_s)
+            return
+        except RuntimeError as error:
+            wait_s = min(2 * wait_s, deadline_s - time.monotonic())
+            if not is_timeout(error) or wait_s < _FIRST_FRAME_S:
+                raise
 
 
 def is_timeout(error: BaseException) -> bool:

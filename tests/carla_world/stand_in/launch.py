@@ -33,10 +33,14 @@ class StandIn:
         self._process, self.port = process, port
         self.overrides = {"world.kind": "carla", "world.host": "127.0.0.1", "world.port": port}
 
-    def inspect(self, with_history=False):
+    def call(self, name, *arguments):
+        """As a client that needs no stream of frames."""
         with socket.create_connection(("127.0.0.1", self.port), timeout=60) as connection:
-            connection.sendall(msgpack.packb([0, 1, "inspect", [[False], with_history]]))
+            connection.sendall(msgpack.packb([0, 1, name, [[False], *arguments]]))
             return next(msgpack.Unpacker(connection.makefile("rb", buffering=0)))[3]
+
+    def inspect(self, with_history=False):
+        return self.call("inspect", with_history)
 
     def belongings(self):
         """All that a run must leave as it found it."""

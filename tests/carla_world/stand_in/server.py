@@ -17,6 +17,8 @@ from tests.carla_world.stand_in.physics import BUILDS
 from tests.carla_world.stand_in.simulation import Simulation
 
 _FREE_RUNNING_S = 0.02
+_FRAMES_MISSED = 2
+"""Nothing tells a client when its stream is open, so its first frames may pass it by. Here they always do."""
 
 
 class Server:
@@ -24,7 +26,7 @@ class Server:
         self._options = options
         self._simulation = Simulation(BUILDS[options["build"]]._replace(**options["build_changes"]))
         self._simulation.load(*next(iter(options["towns"].items())))
-        self._subscribers = set()
+        self._frames_by_subscriber = {}
         self._calls = None
         self._log = []
         self._frames = []
@@ -45,15 +47,17 @@ class Server:
     async def _subscribe(self, reader, writer):
         with contextlib.suppress(OSError, asyncio.IncompleteReadError):
             await reader.readexactly(4)
-            self._subscribers.add(writer)
+            self._frames_by_subscriber[writer] = 0
             await reader.read()
-        self._subscribers.discard(writer)
+        self._frames_by_subscriber.pop(writer, None)
 
     def _publish(self, delta_s):
         world = self._simulation
         message = wire.frame_message(world.frame, world.elapsed_s, world.episode, delta_s, world.states())
-        for writer in self._subscribers:
-            writer.write(message)
+        for writer in self._frames_by_subscriber:
+            self._frames_by_subscriber[writer] += 1
+            if self._frames_by_subscriber[writer] > _FRAMES_MISSED:
+                writer.write(message)
 
     async def _answer(self, reader, writer):
         requests = msgpack.Unpacker()
