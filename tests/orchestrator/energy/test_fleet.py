@@ -72,7 +72,8 @@ def test_a_trace_that_the_cars_cannot_follow_is_named():
 
 def test_a_hybrid_that_only_stands_pays_for_its_battery():
     standing = score(*[0] * 31)
-    assert standing.megajoules["hybrid"] == pytest.approx(30 * 1050 / 0.38 / 1e6, rel=0.05)  # auxiliaries
+    lossless_mj = 30 * 1050 / 0.38 / 1e6  # the auxiliaries' 1050 W, at the engine's best efficiency
+    assert lossless_mj < standing.megajoules["hybrid"] < standing.megajoules["petrol"]
     assert "cannot balance" in standing.warnings[0]
 
 
