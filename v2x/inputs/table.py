@@ -11,26 +11,51 @@ from pathlib import Path
 from typing import NamedTuple
 
 from v2x.errors import InputError
-from v2x.inputs.text import read_text
+from v2x.inputs.text import decode_text, read_bytes
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN_ROWS = 50
 _SEPARATOR_LINE = re.compile(r'\A"?sep=(.)"?[,;\t]*(?=\n)', re.IGNORECASE)
-_UNITS = {
-    **dict.fromkeys(("", "-", "m", "metre", "metres", "meter", "meters"), "1"),
-    **dict.fromkeys(("%", "pct", "percent"), "0.01"),
-    **{"km": "1000", "cm": "0.01", "mm": "0.001", "ft": "0.3048"},
-}
 _BRACKETED_UNIT = re.compile(r"(.*?)[(\[]([^(\[]*)[)\]]")
 _TRAILING_UNIT = re.compile(r"(.*?)(?:[ _/]in)?(?:[ _/]([a-z]+)|(%))")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
 _GROUPED_NUMBER = re.compile(
     r"[+-]?[1-9][0-9]{0,2}([., '\u2019])[0-9]{3}(?:\1[0-9]{3})*(?:(?!\1)[.,][0-9]+)?"
 )
-_CELL_UNIT = re.compile(r"(.*?)\s*(%|[kcm]?m|ft|)", re.DOTALL)
+_CELL_UNIT = re.compile(r"(.*?)\s*(%|[kcm]?m|ft|[°º]? ?[NSEW]|[°º]|)", re.DOTALL)
 # A spreadsheet's errors, such as #N/A and #DIV/0!, begin like a comment but stand for a missing number.
 _REMARK = re.compile(r"```|#(?!N/?[AVBD]$|[^\sa-z]+[!?]$|#+$)")
 _LONGEST_CELL = 100
+_GAPS = ("", "-", "nan", "na", "n/a", "#n/a", "null", "none")
+
+
+class Units(NamedTuple):
+    scales: Mapping[str, str]
+    """What each unit is multiplied by, as a decimal."""
+    usual: str
+
+
+METRES_AND_SHARES = Units(
+    {
+        **dict.fromkeys(("", "-", "m", "metre", "metres", "meter", "meters"), "1"),
+        **dict.fromkeys(("%", "pct", "percent"), "0.01"),
+        **{"km": "1000", "cm": "0.01", "mm": "0.001", "ft": "0.3048"},
+    },
+    "m, km, ft or %",
+)
+DEGREES = Units(
+    {
+        # The last three are the degree sign of the DOS and Mac code pages, and an unknown one.
+        **dict.fromkeys(("", "deg", "degree", "degrees", "dd", "wgs84", "°", "º", "ø", "¡", "\ufffd"), "1"),
+        **{f"{sign}{side}": "1" if side in "ne" else "-1" for sign in ("", "°", "º") for side in "nesw"},
+        **{"rad": repr(math.degrees(1)), "semicircles": repr(180 / 2**31)},
+    },
+    "decimal degrees",
+)
+
+
+class MissingColumnsError(InputError):
+    """No header names the wanted columns."""
 
 
 class _Row(NamedTuple):
@@ -44,24 +69,37 @@ class _Column(NamedTuple):
 
 
 def read_columns(
-    path: Path, names: Mapping[str, Sequence[str]], *, limit_bytes: int
+    path: Path,
+    names: Mapping[str, Sequence[str]],
+    *,
+    limit_bytes: int,
+    units: Units = METRES_AND_SHARES,
+    needs_header: bool = False,
+    skip_gaps: bool = False,
 ) -> dict[str, list[float]]:
     """The wanted columns, each found under its own name or one of its other spellings.
 
-    Lengths come back in metres and percentages as shares. A file with no header must hold just the
-    wanted columns, in the order of `names`.
+    Values come back scaled by their `units`. A file with no header must hold just the wanted columns,
+    in the order of `names`. `skip_gaps` leaves out the rows that have a value in none of them.
     """
-    text = read_text(path, limit_bytes)
+    text = decode_text(read_bytes(path, limit_bytes), str(path))
     delimiters: Sequence[str] = _DELIMITERS
     if declared := _SEPARATOR_LINE.match(text):
         delimiters, text = [declared[1]], text[declared.end() :]
     try:
-        delimiter, columns, rows = _find_table(text, delimiters, names)
-        columns, rows = _take_units_row(columns, rows)
+        delimiter, columns, rows = _find_table(text, delimiters, names, units, needs_header)
+        columns, rows = _take_units_row(columns, rows, units)
+        if skip_gaps:
+            rows = [
+                row for row in rows if any(_cell(row, at).lower() not in _GAPS for at in columns.values())
+            ]
         mark = _decimal_mark(rows, columns, delimiter)
         return {
-            name: [_read_cell(row, name, column, mark) for row in rows] for name, column in columns.items()
+            name: [_read_cell(row, name, column, mark, units) for row in rows]
+            for name, column in columns.items()
         }
+    except MissingColumnsError as error:
+        raise MissingColumnsError(f"{path}: {error}") from None
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -81,21 +119,21 @@ def _data(rows: Iterator[_Row]) -> list[_Row]:
 
 
 def _find_table(
-    text: str, delimiters: Sequence[str], names: Mapping[str, Sequence[str]]
+    text: str, delimiters: Sequence[str], names: Mapping[str, Sequence[str]], units: Units, needs_header: bool
 ) -> tuple[str, dict[str, _Column], list[_Row]]:
     for delimiter in delimiters:
         rows = _rows(text, delimiter)
         for header in islice(rows, _HEADER_WITHIN_ROWS):
             if delimiter == " " and header.cells[0] == "#":
                 del header.cells[0]
-            if columns := _match_header(header, names):
+            if columns := _match_header(header, names, units):
                 return delimiter, columns, _rows_under(header, _data(rows), delimiter)
-    for delimiter in delimiters:
+    for delimiter in () if needs_header else delimiters:
         body = _data(_rows(text, delimiter))
         if body and len(body[0].cells) == len(names) and all(map(_is_number, body[0].cells)):
             columns = {name: _Column(position) for position, name in enumerate(names)}
             return delimiter, columns, _rows_under(body[0], body, delimiter)
-    raise InputError(
+    raise MissingColumnsError(
         f"no header names the columns {' and '.join(names)}, so which is which is ambiguous. "
         f"Put a row such as `{','.join(names)}` above the numbers, with a name for every column."
     )
@@ -117,11 +155,13 @@ def _rows_under(header: _Row, rows: list[_Row], delimiter: str) -> list[_Row]:
     return rows
 
 
-def _match_header(header: _Row, names: Mapping[str, Sequence[str]]) -> dict[str, _Column] | None:
-    titles = [_split_unit(cell[:_LONGEST_CELL]) for cell in header.cells]
+def _match_header(
+    header: _Row, names: Mapping[str, Sequence[str]], units: Units
+) -> dict[str, _Column] | None:
+    titles = [_split_unit(cell[:_LONGEST_CELL], units) for cell in header.cells]
     found = {}
     for name, spellings in names.items():
-        accepted = {_split_unit(spelling)[0] for spelling in (name, *spellings)}
+        accepted = {_split_unit(spelling, units)[0] for spelling in (name, *spellings)}
         found[name] = [_Column(at, unit) for at, (title, unit) in enumerate(titles) if title in accepted]
     if not all(found.values()):
         return None
@@ -131,28 +171,31 @@ def _match_header(header: _Row, names: Mapping[str, Sequence[str]]) -> dict[str,
                 f"line {header.line}: columns {column.position + 1} and {others[0].position + 1} could both "
                 f"be {name}, which is ambiguous. Remove or rename one."
             )
-        if column.unit not in _UNITS:
+        if column.unit not in units.scales:
             raise InputError(
-                f"line {header.line}: {name} has the unknown unit {column.unit!r}. Use m, km, ft or %."
+                f"line {header.line}: {name} has the unknown unit {column.unit!r}. Use {units.usual}."
             )
     return {name: columns[0] for name, columns in found.items()}
 
 
-def _take_units_row(columns: dict[str, _Column], rows: list[_Row]) -> tuple[dict[str, _Column], list[_Row]]:
-    units = {name: _cell(rows[0], column).strip("()[]").lower() for name, column in columns.items()}
-    if len(rows) == 1 or not all(unit in _UNITS for unit in units.values()) or not any(units.values()):
+def _take_units_row(
+    columns: dict[str, _Column], rows: list[_Row], units: Units
+) -> tuple[dict[str, _Column], list[_Row]]:
+    first, *others = rows
+    given = {name: _cell(first, column).strip("()[]").lower() for name, column in columns.items()}
+    if not others or not all(unit in units.scales for unit in given.values()) or not any(given.values()):
         return columns, rows
-    return {name: column._replace(unit=column.unit or units[name]) for name, column in columns.items()}, rows[
-        1:
-    ]
+    return {
+        name: column._replace(unit=column.unit or given[name]) for name, column in columns.items()
+    }, others
 
 
-def _split_unit(title: str) -> tuple[str, str]:
+def _split_unit(title: str, units: Units) -> tuple[str, str]:
     """`Distance (km)` and `distance_km` both give ("distance", "km")."""
     title, unit = title.lower(), ""
     if match := _BRACKETED_UNIT.fullmatch(title):
         title, unit = match[1], match[2].strip()
-    elif (match := _TRAILING_UNIT.fullmatch(title)) and (match[2] or match[3]) in _UNITS:
+    elif (match := _TRAILING_UNIT.fullmatch(title)) and (match[2] or match[3]) in units.scales:
         title, unit = match[1], match[2] or match[3]
     return re.sub(r"[\s_.#\-\u200b]", "", title), unit
 
@@ -164,7 +207,7 @@ def _cell(row: _Row, column: _Column) -> str:
 def _digits_and_unit(cell: str) -> tuple[str, str]:
     match = _CELL_UNIT.fullmatch(cell[:_LONGEST_CELL])
     assert match
-    return re.sub(r"\s", " ", match[1]).replace("−", "-"), match[2]
+    return re.sub(r"\s", " ", match[1]).replace("−", "-"), match[2].replace(" ", "").lower()
 
 
 def _is_number(cell: str) -> bool:
@@ -197,12 +240,12 @@ def _decimal_mark(rows: list[_Row], columns: Mapping[str, _Column], delimiter: s
     return "."
 
 
-def _read_cell(row: _Row, name: str, column: _Column, mark: str) -> float:
+def _read_cell(row: _Row, name: str, column: _Column, mark: str, units: Units) -> float:
     cell = _cell(row, column)
-    if not _is_number(cell):
+    digits, unit = _digits_and_unit(cell)
+    if not _is_number(cell) or unit not in units.scales:
         shown = f"is {cell[:40]!r}, not a number" if cell else "is empty"
         raise InputError(f"line {row.line}: {name} {shown}. Correct the cell or remove the row.")
-    digits, unit = _digits_and_unit(cell)
     if (grouped := _GROUPED_NUMBER.fullmatch(digits)) and grouped[1] != mark:
         digits = digits.replace(grouped[1], "")
     if digits.count(mark) > 1 or ("," if mark == "." else ".") in digits:
@@ -211,7 +254,7 @@ def _read_cell(row: _Row, name: str, column: _Column, mark: str) -> float:
             "Use one decimal mark throughout."
         )
     # Scaling in decimal keeps 7% and 0.07 the very same float.
-    scale = _UNITS[unit or column.unit]
+    scale = units.scales[unit or column.unit]
     value = float(Decimal(digits.replace(",", ".")) * Decimal(scale))
     if not math.isfinite(value):
         raise InputError(f"line {row.line}: {name} is {cell!r}, which is too large. Correct the cell.")

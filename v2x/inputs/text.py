@@ -1,6 +1,10 @@
 """The one place that turns a user's file into text."""
 
 import codecs
+import contextlib
+import functools
+import logging
+import re
 from pathlib import Path
 
 from v2x.errors import InputError
@@ -14,6 +18,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
+_HEAD_BYTES = 1024
+_DECLARATION = re.compile(rb"""\s*(?:<\?xml[^>]*?|(?:#.*\n)?#.*?)coding\s*[:=]\s*["']?([-\w]+)""")
+# From the escapes of the bytes that are not UTF-8, so that a file joined from both kinds reads whole.
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+
+_log = logging.getLogger(__name__)
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
@@ -30,21 +40,47 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
-    return decode_text(read_bytes(path, limit_bytes), str(path))
+    """For files whose letters matter: where their code page is a guess, the user is told."""
+    text, is_guess = _decoded(read_bytes(path, limit_bytes), str(path))
+    if is_guess:
+        _warn_of_guess(path)
+    return text
 
 
 def decode_text(data: bytes, source: str) -> str:
-    """Text with `\\n` line ends, from UTF-8, UTF-16 or UTF-32."""
-    encoding = _encoding_of(data)
+    """For files of numbers, which read the same in every code page."""
+    return _decoded(data, source)[0]
+
+
+def _decoded(data: bytes, source: str) -> tuple[str, bool]:
+    """Text with `\\n` line ends, and whether its code page was guessed."""
+    encoding, is_guess = _encoding_of(data), False
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{source}, line {line}: not {encoding.upper()} text, and its code page is ambiguous. "
-            "Save it as UTF-8."
-        ) from None
-    return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
+    except UnicodeDecodeError:
+        if not encoding.startswith("utf-8") or b"\0" in data[:_HEAD_BYTES]:
+            raise InputError(f"{source}: not a text file, or a damaged one. Save it as UTF-8 text.") from None
+        declared = _as_declared(data)
+        text = declared or data.decode(encoding, "surrogateescape").translate(_WINDOWS_1252)
+        is_guess = not declared
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n"), is_guess
+
+
+def _as_declared(data: bytes) -> str | None:
+    """By an XML declaration or a `coding:` remark. Editors leave stale ones, so valid UTF-8 comes first."""
+    if declaration := _DECLARATION.match(data[:_HEAD_BYTES]):
+        with contextlib.suppress(LookupError, ValueError):
+            if declaration[0].decode(name := declaration[1].decode()) == declaration[0].decode("ascii"):
+                return data.decode(name)
+    return None
+
+
+@functools.cache
+def _warn_of_guess(path: Path) -> None:
+    _log.warning(
+        "%s: not UTF-8, so read as Windows-1252. If its letters come out wrong, save it as UTF-8.", path
+    )
 
 
 def _encoding_of(data: bytes) -> str:

@@ -30,10 +30,7 @@ def read_file(file: BinaryIO, name: str) -> Iterator[Record]:
     try:
         return read_hex(decode_text(data, name))
     except InputError:
-        if b"\0" in data[:1024]:
-            raise InputError(f"{name}: neither hex nor a capture. Give hex text, pcap or pcapng.") from None
-        # Hex digits are the same in every code page, so only remarks and damaged lines can come out wrong.
-        return read_hex(decode_text(data.decode("latin-1").encode(), name))
+        raise InputError(f"{name}: neither hex nor a capture. Give hex text, pcap or pcapng.") from None
 
 
 def read_hex(text: str) -> Iterator[Record]:

@@ -68,7 +68,7 @@ def test_a_file_reads_the_same_however_it_was_saved(content, tmp_path):
         ("fleet:\n\tsize: 3", "spaces, not tabs"),
         ("- 1", "key: value"),
         ("seed: !!python/object/apply:os.getpid []", "line 1"),
-        ("name: caf\xe9".encode("cp1252"), "Save it as UTF-8"),
+        (b"PK\x03\x04\x00\x00\xe9\xff", "Save it as UTF-8"),
         ("seed: " + "[" * 5000, "deeper than the limit"),
         ("seed: &loop [*loop]", "more than the limit"),
         (ALIAS_BOMB, "more than the limit"),

@@ -83,3 +83,17 @@ def test_what_cannot_be_read_for_sure_is_refused_by_file_and_line(read, text, wo
 def test_a_real_carla_route_is_read(shared_data):
     columns = read_columns(shared_data / "ecolead-route.csv", NAMES, limit_bytes=2**20)
     assert len(columns["x"]) == len(columns["y"]) > 5000
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("x;y;yaw (°)\n1,5;0,07;0\n-1\u00a0200,25;3;90\n", "cp1252"),
+        ("Straße,x,y\nä,1.5,0.07\nü,-1200.25,3\n", "cp850"),
+        ("шлюз;x;y\nж;1,5;0,07\nю;-1200,25;3\n", "cp1251"),
+        ("x,y,地点\n1.5,0.07,東京\n-1200.25,3,表\n", "shift_jis"),
+    ],
+)
+def test_a_legacy_code_page_changes_no_number(read, text, encoding, caplog):
+    assert read(text, encoding) == CLEAN
+    assert not caplog.text
