@@ -4,7 +4,6 @@ seed: 1
 strategy: robust
 world: {kind: builtin}
 route: {ring_m: 800}
-max_time_s: 600
 speed_limit_kmh: 50
 fleet: {size: 8, spacing_m: 11.3, radar: true}
 signals:

@@ -11,6 +11,7 @@ from netem.setup import ChannelSetup, channel_setup
 from orchestrator.cautions import cautions
 from orchestrator.routes.build import build_route
 from orchestrator.scenario.model import Scenario
+from orchestrator.time_limit import time_limit_s
 from v2x.errors import InputError
 from v2x.messages import FIRST_RSU_STATION
 
@@ -21,7 +22,7 @@ _APPROACH_NODES_M = (0, 5, 15, 30, 50)
 @dataclass(frozen=True)
 class RunPlan:
     scenario: Scenario
-    """With `laps` resolved."""
+    """With `laps`, `max_time_s` and `reference` resolved."""
     route: Route
     trip_m: float
     """The distance over which each car is scored."""
@@ -53,9 +54,10 @@ class RunPlan:
 
 def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
     """Raises InputError for whatever would make the run meaningless, naming `source` or else the scenario."""
-    route = build_route(scenario)
+    route, reference, route_notes = build_route(scenario)
     laps = scenario.laps or (2 if route.closed else 1)
-    scenario = scenario.model_copy(update={"laps": laps})
+    resolved = {"laps": laps, "max_time_s": time_limit_s(scenario, route, laps), "reference": reference}
+    scenario = scenario.model_copy(update=resolved)
     if problem := _fleet_problem(scenario, route) or _route_problem(scenario, route):
         raise InputError(f"{source or scenario.name}: {problem}")
     check_law(scenario)
@@ -86,7 +88,7 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
         roadside_antennas=tuple(
             Antenna(*route.pose_at(signal.at_m)[:2], signal.at_m) for signal in scenario.signals
         ),
-        warnings=cautions(scenario, route),
+        warnings=(*route_notes, *cautions(scenario, route)),
     )
 
 

@@ -1,30 +1,51 @@
 """The route that a scenario asks for."""
 
+from pathlib import Path
+from typing import NamedTuple
+
 from agents.route import Route, RouteShape
 from orchestrator.routes.opendrive import read_lane
 from orchestrator.routes.ring import ring_shape
 from orchestrator.routes.settings import DEFAULT_RING_M
-from orchestrator.routes.track import shape_of_track
+from orchestrator.routes.track import shape_of_recording, shape_of_track
 from orchestrator.routes.waypoints import read_waypoints
 from orchestrator.scenario.model import Scenario
 from v2x.errors import InputError
+from v2x.reference import Reference
 
 
-def build_route(scenario: Scenario) -> Route:
-    route, start_m = Route(_shape(scenario)), scenario.route.start_m
-    if start_m >= route.length_m:
+class BuiltRoute(NamedTuple):
+    route: Route
+    reference: Reference
+    """The scenario's, or the one that the route's file gives."""
+    notes: tuple[str, ...]
+    """Where the route is not simply what its file says."""
+
+
+def build_route(scenario: Scenario) -> BuiltRoute:
+    settings, reference = scenario.route, scenario.reference
+    notes: list[str] = []
+    if path := settings.waypoints or settings.opendrive:
+        shape, reference = _from_file(scenario, path, notes)
+        notes = [f"{path.name}: {note}" for note in notes]
+    else:
+        shape = ring_shape(settings.ring_m or DEFAULT_RING_M)
+    route = Route(shape)
+    if settings.start_m >= route.length_m:
         raise InputError(
-            f"{scenario.name}: route.start_m is {start_m:g}, beyond the route's {route.length_m:.0f} m. "
-            "Lower it."
+            f"{scenario.name}: route.start_m is {settings.start_m:g}, beyond the route's "
+            f"{route.length_m:.0f} m. Lower it."
         )
-    return Route(route.shape._replace(origin_m=start_m)) if start_m else route
+    if settings.start_m:
+        route = Route(shape._replace(origin_m=settings.start_m))
+    return BuiltRoute(route, reference.placed(reference.latitude_deg, reference.longitude_deg), tuple(notes))
 
 
-def _shape(scenario: Scenario) -> RouteShape:
+def _from_file(scenario: Scenario, path: Path, notes: list[str]) -> tuple[RouteShape, Reference]:
     settings = scenario.route
-    if path := settings.waypoints:
-        handedness = settings.handedness or ("left" if scenario.world.town else "right")
-        return shape_of_track(read_waypoints(path, handedness == "left"), settings.closed, scenario.car, path)
-    if path := settings.opendrive:
-        return shape_of_track(*read_lane(path, settings), scenario.car, path)
-    return ring_shape(settings.ring_m or DEFAULT_RING_M)
+    if settings.opendrive:
+        points_m, closed, reference = read_lane(path, settings, scenario.reference, notes)
+        return shape_of_track(points_m, closed, scenario.car, path, notes), reference
+    handedness = settings.handedness or ("left" if scenario.world.town else "right")
+    points_m, reference = read_waypoints(path, handedness == "left", scenario.reference, notes)
+    return shape_of_recording(points_m, settings.closed, scenario.car, path, notes), reference

@@ -15,6 +15,7 @@ from v2x.errors import InputError
 _STEP_M = 1.0
 _BRANCH_STEPS = 60
 _STRAIGHTNESS_STEPS = 25
+_NARROWEST_LANE_M = 0.1
 
 Lane = tuple[int, int, int]
 
@@ -86,19 +87,24 @@ class _Walk:
         return sorted(driving, key=_lane_of) or self._across_missing_link(waypoint, backwards)
 
     def _across_missing_link(self, waypoint: Any, backwards: bool) -> list[Any]:
-        """The library drops the links of a ring of two roads, so look for a lane that begins just ahead."""
+        """Files leave links out, and the library drops those of a ring of two roads: so look just ahead."""
         x_m, y_m, heading_rad = _pose_of(waypoint)
         reach_m = -1.5 * _STEP_M if backwards else 1.5 * _STEP_M
         probe = Pose(
             x_m + reach_m * math.cos(heading_rad), y_m + reach_m * math.sin(heading_rad), heading_rad
         )
         found = self._map.get_waypoint(to_carla(probe, waypoint.transform.location.z).location)
-        if found is None or found.road_id == waypoint.road_id:
+        if found is None or _lane_of(found)[:2] == _lane_of(waypoint)[:2]:
             return []
         there = _pose_of(found)
         fits = (
             math.dist(there[:2], probe[:2]) < 0.5 and abs(wrap_angle(there.heading_rad - heading_rad)) < 0.5
         )
+        if fits and found.road_id == waypoint.road_id and abs(found.s - waypoint.s) < 2 * _STEP_M:
+            # In the next section, a whole step on, as a link would have led.
+            s_m = waypoint.s + math.copysign(_STEP_M, found.s - waypoint.s)
+            stepped = self._map.get_waypoint_xodr(found.road_id, found.lane_id, s_m)
+            found = stepped if stepped and _lane_of(stepped) == _lane_of(found) else found
         return [found] if fits else []
 
     def _turn_rad(self, before: Any, option: Any, backwards: bool) -> float:
@@ -148,7 +154,12 @@ def _answer(text: str, roads: list[int], lane: int | None, longest_m: float) -> 
                 f"the lane is broken near x = {before_m[0]:.0f}, y = {before_m[1]:.0f}: linked roads do not "
                 "meet. Mend the file, or choose other route.roads."
             )
-    return {"points_m": points_m, "closed": closed}
+    if all(waypoint.lane_width < _NARROWEST_LANE_M for waypoint in path):
+        raise InputError(
+            f"lane {start.lane_id} of road {start.road_id} has no width. Give it a width or a border."
+        )
+    ends = {} if closed else {"begins": (path[0].road_id, path[0].s), "ends": (path[-1].road_id, path[-1].s)}
+    return {"points_m": points_m, "closed": closed, "ends": ends}
 
 
 if __name__ == "__main__":

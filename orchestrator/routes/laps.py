@@ -15,16 +15,21 @@ _CHECK_EVERY_M = 5.0
 _MORE_TURN_RAD = math.radians(20)
 
 
+def spaced_indices(points_m: Floats, least_step_m: float) -> list[int]:
+    """The first point, and each that lies at least a step from the one before it."""
+    points, kept = points_m.tolist(), [0]
+    for index, point in enumerate(points):
+        if math.dist(point, points[kept[-1]]) >= least_step_m:
+            kept.append(index)
+    return kept
+
+
 def without_repeats(points_m: Floats) -> Floats:
     """Drops the points of a car that stood still or crept. Both ends stay."""
-    first, *others = points_m.tolist()
-    kept = [first]
-    for point in others:
-        if math.dist(point, kept[-1]) >= _LEAST_STEP_M:
-            kept.append(point)
+    kept = spaced_indices(points_m, _LEAST_STEP_M)
     if len(kept) > 1:
-        kept[-1] = others[-1]
-    return np.array(kept)
+        kept[-1] = len(points_m) - 1
+    return points_m[kept]
 
 
 def first_lap(points_m: Floats) -> Floats | None:
@@ -46,12 +51,12 @@ def first_lap(points_m: Floats) -> Floats | None:
     return None
 
 
-def nearly_closes(points_m: Floats) -> bool:
-    """Whether going on from the last point to the first is a step like the others."""
+def nearly_closes(points_m: Floats, dropped_m: float = 0.0) -> bool:
+    """Whether from the last point to the first is a step like the others, but for what was dropped."""
     if len(points_m) < 4:
         return False
     *steps_m, gap_m = norms(chords(points_m, closed=True))
-    if sum(steps_m) < _LEAST_LAP_M or gap_m > max(_NEAR_ENOUGH_TO_CLOSE_M, 1.2 * max(steps_m)):
+    if sum(steps_m) < _LEAST_LAP_M or gap_m - dropped_m > max(_NEAR_ENOUGH_TO_CLOSE_M, 1.2 * max(steps_m)):
         return False
     turns = np.abs(turns_rad(points_m, closed=True))
     return bool(max(turns[0], turns[-1]) <= turns[1:-1].max() + _MORE_TURN_RAD)

@@ -11,6 +11,7 @@ ROUTE_SOURCES = ("ring_m", "waypoints", "opendrive")
 """A route has one source. Overriding one of these keys clears the others."""
 
 DEFAULT_RING_M = 800.0
+SHORTEST_ROUTE_M = 20.0
 LONGEST_ROUTE_M = 100_000
 
 _ONLY_WITH = {"handedness": "waypoints", "closed": "waypoints", "roads": "opendrive", "lane": "opendrive"}
@@ -20,11 +21,13 @@ class RouteSettings(Settings):
     ring_m: float | None = Field(
         None, ge=100, le=LONGEST_ROUTE_M, description="Length of a ring; 800 by default."
     )
-    waypoints: Path | None = Field(None, description="A CSV file with columns x and y, in metres.")
+    waypoints: Path | None = Field(
+        None, description="A CSV file of x and y in metres or of lat and lon, or a GPX file."
+    )
     opendrive: Path | None = Field(None, description="An OpenDRIVE file. Needs the `carla` extra.")
     handedness: Annotated[Literal["right", "left"] | None, AnyCase] = Field(
         None,
-        description="Of the waypoints. By default `left`, as CARLA's, with a `world.town`, else `right`.",
+        description="Of x and y. By default `left`, as CARLA's, with a `world.town`, else `right`.",
     )
     closed: bool | None = Field(
         None, description="Whether the waypoints form a lap; by default found from them."

@@ -9,8 +9,10 @@ from orchestrator.fleet.settings import NodeSettings
 from orchestrator.routes.settings import RouteSettings
 from orchestrator.signals import SignalSettings
 from orchestrator.worlds.settings import WorldSettings
+from v2x.inputs.derived import PartlyDerived
 
 SCENARIO_FORMAT = 1
+LONGEST_RUN_S = 86_400
 
 _PAPER_SIGNALS = (
     SignalSettings(at_m=220, green_s=10, amber_s=3, red_s=17, first_green_s=20),
@@ -19,7 +21,9 @@ _PAPER_SIGNALS = (
 )
 
 
-class Scenario(DrivingSettings):
+class Scenario(DrivingSettings, PartlyDerived):
+    derived_keys = ("max_time_s",)
+
     format: int = Field(SCENARIO_FORMAT, description="Version of the scenario format.")
     name: str = Field("scenario", max_length=200, description="Shown in reports; by default the file's name.")
     description: str = Field("", max_length=2000, description="Shown in reports.")
@@ -28,7 +32,12 @@ class Scenario(DrivingSettings):
     laps: int | None = Field(
         None, ge=1, le=1000, description="Laps that each car drives: 2 of a closed route, 1 of an open one."
     )
-    max_time_s: float = Field(600.0, gt=0, le=86_400, description="The run ends as `timeout` at this time.")
+    max_time_s: float = Field(
+        600.0,
+        gt=0,
+        le=LONGEST_RUN_S,
+        description="The run ends as `timeout` at this time. If not given, it is raised to suit a long trip.",
+    )
     signals: tuple[SignalSettings, ...] = Field(
         _PAPER_SIGNALS,
         max_length=500,

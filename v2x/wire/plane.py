@@ -26,15 +26,15 @@ class Plane:
     def latitude_longitude(self, x_m: float, y_m: float) -> tuple[int, int]:
         return (
             self._latitude + round(y_m / self._north_unit_m),
-            _wrapped(self._longitude + round(x_m / self._east_unit_m)),
+            wrapped_longitude(self._longitude + round(x_m / self._east_unit_m)),
         )
 
     def metres(self, latitude: int, longitude: int) -> tuple[float, float]:
         return (
-            _wrapped(longitude - self._longitude) * self._east_unit_m,
+            wrapped_longitude(longitude - self._longitude) * self._east_unit_m,
             (latitude - self._latitude) * self._north_unit_m,
         )
 
 
-def _wrapped(longitude: int) -> int:
+def wrapped_longitude(longitude: int) -> int:
     return (longitude + _HALF_TURN) % (2 * _HALF_TURN) - _HALF_TURN

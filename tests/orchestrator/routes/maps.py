@@ -89,3 +89,24 @@ def fork():
         road(3, (120, 20, math.pi / 2), 100, before=junction),
         f'<junction id="100">{connections}</junction>',
     )
+
+
+def straight(sections, header="", x_m=0, y_m=0):
+    """One road of 200 m, eastwards, without any link."""
+    geometry = f'<geometry s="0" x="{x_m}" y="{y_m}" hdg="0" length="200"><line/></geometry>'
+    return (
+        f'<OpenDRIVE><header revMajor="1" revMinor="6">{header}</header>'
+        f'<road id="1" length="200" junction="-1"><planView>{geometry}</planView>'
+        f"<lanes>{sections}</lanes></road></OpenDRIVE>"
+    )
+
+
+def section(s_m, *widths):
+    """Driving lanes on the right, from the inside."""
+    lanes = "".join(f'<lane id="{-n}" type="driving">{text}</lane>' for n, text in enumerate(widths, 1))
+    centre = '<center><lane id="0" type="none"/></center>'
+    return f'<laneSection s="{s_m}">{centre}<right>{lanes}</right></laneSection>'
+
+
+def width(width_m, slope=0, from_m=0, tag="width"):
+    return f'<{tag} sOffset="{from_m}" a="{width_m}" b="{slope}" c="0" d="0"/>'

@@ -5,6 +5,7 @@ import pytest
 
 from orchestrator.routes.build import build_route
 from orchestrator.scenario.loading import load_scenario
+from tests.orchestrator.routes import drives
 from v2x.errors import InputError
 
 RADIUS_M = 60.0
@@ -19,8 +20,8 @@ def circle(step_m, laps=1.0, noise_m=0.0):
 
 
 @pytest.fixture
-def route_of(tmp_path):
-    def route(points, **overrides):
+def build(tmp_path):
+    def build(points, **overrides):
         path = tmp_path / "route.csv"
         path.write_text(
             points if isinstance(points, str) else "x,y\n" + "".join(f"{x},{y}\n" for x, y in points)
@@ -28,7 +29,12 @@ def route_of(tmp_path):
         keys = {key.replace("__", "."): value for key, value in overrides.items()}
         return build_route(load_scenario("ring", {"route.waypoints": str(path), **keys}))
 
-    return route
+    return build
+
+
+@pytest.fixture
+def route_of(build):
+    return lambda points, **overrides: build(points, **overrides).route
 
 
 def metres(route):
@@ -64,12 +70,12 @@ def test_noisy_laps_give_a_calm_line_nearer_the_truth_than_the_points(route_of, 
     assert max(abs(route.curvature_at(s_m) - 1 / RADIUS_M) for s_m in metres(route)) < 0.01
 
 
-def test_four_corners_become_straights_and_arcs_and_the_user_is_told(route_of, caplog):
-    route = route_of(RECTANGLE)
+def test_four_corners_become_straights_and_arcs_and_the_user_is_told(build):
+    route, _, (note,) = build(RECTANGLE)
     assert route.closed
     assert route.length_m == pytest.approx(800 - 8 * 15 + math.tau * 15, abs=0.2)
     assert route.project(150, 0).offset_m == pytest.approx(0, abs=0.001)
-    assert "up to 6.2 m" in caplog.text  # 15 m × (√2 − 1)
+    assert "up to 6.2 m" in note  # 15 m × (√2 − 1)
 
 
 def test_a_right_angle_in_dense_points_is_rounded_until_the_car_can_take_it(route_of):
@@ -125,9 +131,32 @@ def test_start_m_moves_the_start_and_shortens_only_an_open_route(route_of):
     assert (lap.length_m, lap.pose_at(0).x_m) == pytest.approx((LAP_M, -RADIUS_M), abs=0.1)
 
 
-def test_map_grid_coordinates_are_counted_from_a_near_origin(route_of, caplog):
-    assert route_of([(456_100, 5_429_200), (456_700, 5_429_200)]).pose_at(0)[:2] == pytest.approx((100, 200))
-    assert "456000, 5429000" in caplog.text
+def test_map_grid_coordinates_are_counted_from_a_near_origin(build):
+    route, _, (note,) = build([(456_100, 5_429_200), (456_700, 5_429_200)])
+    assert route.pose_at(0)[:2] == pytest.approx((100, 200))
+    assert "456000, 5429000" in note
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_logged_drive_gives_its_road_without_the_parking_and_the_waiting(build, seed):
+    route, _, notes = build(drives.logged_drive(seed))
+    assert not route.closed
+    assert route.length_m == pytest.approx(drives.ROAD_M, abs=25)
+    assert max(abs(route.project(*drives.on_road(s_m)).offset_m) for s_m in range(50, 850, 25)) < 10
+    assert any("dropped" in note for note in notes)
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_shunt_at_either_end_is_dropped_and_the_user_is_told(build, way):
+    route, _, (note,) = build([(5, 4), (-9, 0), (0, 0), *((x, 0) for x in range(20, 301, 20))][::way])
+    assert route.length_m == pytest.approx(300)
+    assert ("start by 6 m and its end by 0 m" if way == 1 else "start by 0 m and its end by 6 m") in note
+
+
+def test_a_lap_that_begins_with_a_shunt_is_still_a_lap(route_of):
+    route = route_of([(RADIUS_M + 2, 6), (RADIUS_M, -1), *circle(5)[1:]])
+    assert route.closed
+    assert route.length_m == pytest.approx(LAP_M, rel=0.003)
 
 
 @pytest.mark.parametrize(

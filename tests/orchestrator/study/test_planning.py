@@ -1,5 +1,6 @@
 import pytest
 
+from orchestrator.plan import plan_run
 from orchestrator.scenario import yaml_file
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.overrides import parse_assignments
@@ -128,7 +129,7 @@ def test_the_arguments_of_a_combination_load_its_very_scenario():
     [combination] = study_plan.design.combinations
     scenario, _, strategy, *words = combination.arguments
     loaded = load_scenario(scenario, parse_assignments(words[1::2]) | {"strategy": strategy})
-    assert scenario_files(loaded) == study_plan.files[combination.scenario_id]
+    assert scenario_files(plan_run(loaded).scenario) == study_plan.files[combination.scenario_id]
 
 
 @pytest.mark.parametrize("name", ["quick", "packet-loss", "burst-loss", "latency", "range", "spat-vs-v2v"])
