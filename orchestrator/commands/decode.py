@@ -14,6 +14,7 @@ from v2x.errors import InputError
 
 _STANDARD_INPUT = "-"
 _SHORTEST_HEX_ARGUMENT = 8
+_NOT_DECODED = "not decoded"
 
 
 def decode(
@@ -30,8 +31,10 @@ def decode(
 ) -> None:
     """Decode SPaT, MAP, PAM and PCM messages from hex or a capture."""
     from v2x.recordings import table
+    from v2x.recordings.summary import message_type
 
     counts: Counter[str] = Counter()
+    any_decoded = False
     for record in _records(source):
         if as_json:
             print(json.dumps(record))
@@ -39,15 +42,19 @@ def decode(
             if not counts:
                 print(table.HEADING)
             print(*table.rows(record), sep="\n")
-        counts[record.get("type", "not decoded")] += 1
+        counts[message_type(record) or _NOT_DECODED] += 1
+        any_decoded |= "type" in record
+    tally = ", ".join(f"{count} {kind}" for kind, count in counts.items())
+    if counts and not as_json:
+        print(f"\n{tally}")
     sys.stdout.flush()
-    if counts.keys() <= {"not decoded"}:
+    if not any_decoded:
         name = source if len(source) < 200 else f"{source[:20]}..."
-        raise InputError(
-            f"{name}: no SPaT, MAP, PAM or PCM found. Give hex (a message a line), pcap or pcapng."
-        )
-    if not as_json:
-        print("\n" + ", ".join(f"{count} {kind}" for kind, count in counts.items()))
+        if counts.keys() - {_NOT_DECODED}:
+            detail = f"It holds {tally}; Wireshark decodes other types."
+        else:
+            detail = "Give a recording of them, as hex (a message a line), pcap or pcapng."
+        raise InputError(f"{name}: no SPaT, MAP, PAM or PCM found. {detail}")
 
 
 def _records(source: str) -> Iterator[dict[str, Any]]:

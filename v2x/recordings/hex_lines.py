@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from v2x.recordings.layers import looks_like_a_start
+from v2x.recordings import forwarded
+from v2x.recordings.layers import looks_like_a_start, may_hold_a_message
 from v2x.wire.faults import FrameError
 
 _COMMENT = re.compile(r"(?:^|\s)(?:#|//).*")
@@ -54,13 +55,16 @@ def _continues(passage: list[Line], line: Line) -> bool:
 
 
 def _contents(written: str) -> list[bytes | FrameError]:
-    text = _COMMENT.sub("", written).lower()
+    text = forwarded.PAYLOAD_KEY.sub("", _COMMENT.sub("", written).lower())
     digits = _PUNCTUATION.sub("", _SHORT_BYTE.sub(r"0x0\1", text))
     if not digits:
         return []
     whole = _as_bytes(digits)
     # A log, a CSV or JSON has the message as one long word among others.
-    words = [word for word in map(bytes.fromhex, _LONG_WORD.findall(text)) if looks_like_a_start(word)]
+    long_words = list(map(bytes.fromhex, _LONG_WORD.findall(text)))
+    words = list(filter(looks_like_a_start, long_words)) or list(filter(may_hold_a_message, long_words))
+    if not words and forwarded.OTHER_KEY.fullmatch(text):
+        return []
     is_one_message = isinstance(whole, bytes) and looks_like_a_start(whole) and len(words) < 2
     return [whole] if is_one_message or not words else [*words]
 

@@ -4,11 +4,12 @@ import re
 from collections.abc import Callable
 
 from v2x.frame import GEONETWORKING_ETHERTYPE
-from v2x.recordings import geonetworking, links, security, wsmp
+from v2x.recordings import forwarded, geonetworking, links, other_types, security, wsmp
 from v2x.recordings.cursor import Cursor
 from v2x.wire.faults import FrameError
 
 _UDP = 17
+_BTP_HEADER_BYTES = 4
 _FRAGMENT_BITS = 0x3FFF
 
 
@@ -18,7 +19,9 @@ def in_frame(link_type: int, frame: bytes) -> bytes:
         return _in_packet(ethertype, packet)
     # Roadside units forward what they send and hear by UDP, each make from a layer of its own choice.
     datagram = _udp_payload(ethertype, packet)
-    if not looks_like_a_start(datagram):
+    if not may_hold_a_message(datagram):
+        datagram = forwarded.payload(datagram) or b""
+    if not may_hold_a_message(datagram):
         raise FrameError("this UDP datagram holds no SPaT, MAP, PAM or PCM")
     return in_anything(datagram)
 
@@ -30,6 +33,11 @@ def in_anything(data: bytes) -> bytes:
 
 def looks_like_a_start(data: bytes) -> bool:
     return any(start.match(data) for start, _ in _STARTS)
+
+
+def may_hold_a_message(data: bytes) -> bool:
+    """Of any type. Too many bytes pass this to tell where a wrapped line begins."""
+    return looks_like_a_start(data) or other_types.type_of(data) is not None
 
 
 def _in_packet(ethertype: int, packet: bytes) -> bytes:
@@ -63,6 +71,8 @@ _UNWRAPPERS: dict[bytes, Callable[[bytes], bytes]] = {
     rb"[\x08\x88]\x00..\xff{6}": lambda frame: _in_packet(*links.wlan(frame)),
     rb"\x00\x00[\x08-\xff]\x00": lambda frame: _in_packet(*links.radiotap(frame)),
     rb"[\x11\x12]\x00": geonetworking.payload,
+    # A bare BTP header with one of ETSI's ports, from 2001 on, or one of ours.
+    rb"(\x07[\xd1-\xe6]|\x0b[\xbd\xbe])..[\x00-\x02]": lambda packet: packet[_BTP_HEADER_BYTES:],
     rb"\x03[\x80-\x82]": security.opened,
     rb"\x03[\x00-\x03]|\x0b[\x01-\x04]": wsmp.payload,
 }

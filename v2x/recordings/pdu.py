@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from v2x.frame import MESSAGE_ID, PROTOCOL_VERSION
 from v2x.messages import MessageType
+from v2x.recordings import other_types
 from v2x.wire import uper
 from v2x.wire.faults import FrameError
 from v2x.wire.uper import Value
@@ -15,10 +16,8 @@ _ETSI_TYPE_AND_BODY = {
     MessageType.PAM: ("PAM", "pam"),
     MessageType.PCM: ("PCM", "pcm"),
 }
-_OTHER_ETSI = {1: "DENM", 2: "CAM", 6: "IVIM", 9: "SREM", 10: "SSEM", 13: "RTCMEM", 14: "CPM", 16: "VAM"}
 
 _J2735_KIND_AND_TYPE = {18: (MessageType.MAP, "MapData"), 19: (MessageType.SPAT, "SPAT")}
-_OTHER_J2735 = {20: "BSM", 28: "RTCM", 29: "SRM", 30: "SSM", 31: "TIM", 32: "PSM", 41: "SDSM"}
 
 _LARGEST_MESSAGE_BYTES = 2**18
 
@@ -46,7 +45,7 @@ def decode(data: bytes) -> Pdu:
 
 def _etsi(data: bytes) -> Pdu:
     if data[1] not in _ETSI_KINDS:
-        raise _unsupported("ETSI", data[1], _OTHER_ETSI)
+        raise other_types.refusal(data)
     kind = _ETSI_KINDS[data[1]]
     type_name, body_name = _ETSI_TYPE_AND_BODY[kind]
     value = uper.decode(type_name, data)
@@ -55,7 +54,7 @@ def _etsi(data: bytes) -> Pdu:
 
 def _j2735(data: bytes) -> Pdu:
     if data[1] not in _J2735_KIND_AND_TYPE:
-        raise _unsupported("J2735", data[1], _OTHER_J2735)
+        raise other_types.refusal(data)
     kind, type_name = _J2735_KIND_AND_TYPE[data[1]]
     envelope, rest = uper.decode_start("MessageFrame", data)
     body = uper.decode(type_name, envelope["value"])
@@ -73,8 +72,3 @@ def _raise_longitudes(value: Any) -> None:
     if isinstance(value, list | tuple):
         for part in value:
             _raise_longitudes(part)
-
-
-def _unsupported(standard: str, message_id: int, names: dict[int, str]) -> FrameError:
-    name = f" ({names[message_id]})" if message_id in names else ""
-    return FrameError(f"{standard} message id {message_id}{name} is not supported")

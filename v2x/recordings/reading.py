@@ -7,7 +7,8 @@ from typing import BinaryIO
 from v2x.errors import InputError
 from v2x.inputs.text import decode_text
 from v2x.recordings import capture, hex_lines, layers, pdu
-from v2x.recordings.summary import Record, iso_time, summarise
+from v2x.recordings.other_types import OtherTypeError
+from v2x.recordings.summary import Record, iso_time, message_type, summarise
 from v2x.wire.faults import FrameError
 
 _LARGEST_TEXT_BYTES = 2**28
@@ -25,7 +26,7 @@ def read_file(file: BinaryIO, name: str) -> Iterator[Record]:
         raise InputError(
             f"{name}: over the limit of {_LARGEST_TEXT_BYTES // 2**20} MiB for hex. Split the file."
         )
-    if "type" in (raw_message := _read_anything(data)):
+    if message_type(raw_message := _read_anything(data)):
         return iter([{"frame": 1} | raw_message])
     try:
         return read_hex(decode_text(data, name))
@@ -36,10 +37,10 @@ def read_file(file: BinaryIO, name: str) -> Iterator[Record]:
 def read_hex(text: str) -> Iterator[Record]:
     for passage in hex_lines.passages(text):
         first = _read_line(passage[0])
-        if "error" in first and len(passage) > 1:
+        if not message_type(first) and len(passage) > 1:
             joined = b"".join(line.content for line in passage if isinstance(line.content, bytes))
             unwrapped = _read_line(hex_lines.Line(passage[0].number, joined))
-            if "type" in unwrapped and "warning" not in unwrapped:
+            if message_type(unwrapped) and "warning" not in unwrapped:
                 yield unwrapped
                 continue
         yield first
@@ -68,6 +69,8 @@ def _read_anything(data: bytes) -> Record:
 def _read(unwrap: Callable[[bytes], bytes], data: bytes) -> Record:
     try:
         return _read_message(unwrap(data))
+    except OtherTypeError as error:
+        return {"error": str(error), "other_type": error.other_type}
     except FrameError as error:
         return {"error": str(error)}
 

@@ -28,6 +28,11 @@ def summarise(pdu: Pdu) -> Record:
     return record | _SUMMARIES[pdu.kind](pdu) | {"message": _plain(pdu.body)}
 
 
+def message_type(record: Record) -> str | None:
+    """Also of a sound message that is not decoded. None for a damaged frame, or one that is not V2X."""
+    return record.get("type") or record.get("other_type")
+
+
 def iso_time(time: datetime, precision: str) -> str:
     return time.isoformat(timespec=precision).replace("+00:00", "Z")
 

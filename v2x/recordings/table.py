@@ -2,19 +2,19 @@
 
 from collections.abc import Iterator
 
-from v2x.recordings.summary import Record
+from v2x.recordings.summary import Record, message_type
 from v2x.wire.clock import MARKS_AN_HOUR
 from v2x.wire.plane import UNITS_A_DEGREE
 
-_ROW = "{:>6}  {:<12}  {:<5}  {:>10}  {}"
+_ROW = "{:>6}  {:<12}  {:<6}  {:>10}  {}"
 _TIME_OF_DAY = slice(11, 23)
 
 HEADING = _ROW.format("frame", "captured UTC", "type", "station", "content")
 
 
 def rows(record: Record) -> Iterator[str]:
-    kind = record.get("type", "error")
-    first, *others = _CONTENTS[kind](record)
+    kind = message_type(record) or "error"
+    first, *others = _CONTENTS.get(kind, _other_type)(record)
     captured = (record.get("captured") or "")[_TIME_OF_DAY]
     yield _ROW.format(record["frame"], captured, kind, record.get("header", {}).get("stationID", ""), first)
     if "warning" in record:
@@ -27,6 +27,10 @@ def _error(record: Record) -> Iterator[str]:
     yield record["error"]
 
 
+def _other_type(record: Record) -> Iterator[str]:
+    yield "skipped"
+
+
 def _spat(record: Record) -> Iterator[str]:
     for intersection in record["intersections"]:
         time_s = intersection["time_of_year_s"]
@@ -34,7 +38,8 @@ def _spat(record: Record) -> Iterator[str]:
         yield f"intersection {intersection['id']}, {when}"
         for state in intersection["states"]:
             now = state["events"][0]
-            yield f"  group {state['signalGroup']:<3} {now['colour']:<7} {_ending(now):<26} {_greens(state)}"
+            ending = _ending(now) + _likely_ending(now)
+            yield f"  group {state['signalGroup']:<3} {now['colour']:<7} {ending:<26} {_greens(state)}"
 
 
 def _time_of_day(time_s: float) -> str:
@@ -47,10 +52,22 @@ def _ending(event: Record) -> str:
     if earliest_s is None:
         if mark is None or mark >= MARKS_AN_HOUR:
             return "end unknown"
-        return f"until {mark // 600:02}:{mark % 600 / 10:04.1f} at least"
+        return f"until {_within_hour(mark)} at least"
     if latest_s is None:
         return f"ends in {earliest_s:z.1f} s or more"
     return f"ends in {earliest_s:z.1f}{'' if latest_s == earliest_s else f' to {latest_s:z.1f}'} s"
+
+
+def _likely_ending(event: Record) -> str:
+    if event["likely_end_s"] is not None:
+        return f", likely in {event['likely_end_s']:z.1f} s"
+    mark = event["likelyTime"]
+    is_filler = mark == event["startTime"] == 0
+    return "" if mark is None or mark >= MARKS_AN_HOUR or is_filler else f", likely at {_within_hour(mark)}"
+
+
+def _within_hour(mark: int) -> str:
+    return f"{mark // 600:02}:{mark % 600 / 10:04.1f}"
 
 
 def _greens(state: Record) -> str:

@@ -66,6 +66,11 @@ def radiotap(frame, flags=0x10):
     return struct.pack("<BxHIQB", 0, 17, 0b11, 0, flags) + frame + CHECKSUM
 
 
+def forwarded(message):
+    settings = "Version=0.7 Type=SPAT PSID=0x8002 Priority=7 TxChannel=172 DeliveryStart= Signature=False"
+    return "".join(f"{line}\n" for line in (*settings.split(), f"Payload={message.hex()}"))
+
+
 def udp(data):
     return struct.pack(">HHHH", 1516, 1516, 8 + len(data), 0) + data
 

@@ -32,6 +32,19 @@ def test_the_table_shows_every_message_and_counts_them(tmp_path):
         assert words in table
 
 
+def test_the_table_gives_the_likely_end():
+    green = SPAT._replace(groups={1: SPAT.groups[1][1:]})
+    assert "ends in 17.6 to 22.1 s, likely in 18.6 s" in invoke(pdu_of(green).hex())
+
+
+def test_other_types_are_counted_apart_from_damaged_messages():
+    cam, denm = "0202" + "00" * 39, "0201" + "00" * 50
+    others = "\n".join([cam, denm, cam, cam[:20], ""])
+    assert "2 CAM, 1 DENM, 1 not decoded, 1 SPaT" in invoke("-", input=others + pdu_of(SPAT).hex())
+    with pytest.raises(InputError, match="It holds 2 CAM, 1 DENM, 1 not decoded; Wireshark"):
+        invoke("-", input=others)
+
+
 def test_a_platoon_message_is_given_in_si_units_with_its_date():
     record = json.loads(invoke(pdu_of(PAM).hex(), "--json"))
     expected = {"generated": "2025-06-02T12:00:12.500Z", "members": [1, 2, 3], "size": 3, "arrival_s": 18.75}

@@ -8,11 +8,16 @@ from tests.v2x.tshark import needs_tshark, tshark_fields
 
 ETSI, J2735 = pdu_of(SPAT), message_frame(SPAT)
 GN, WSM = f.geonetworking(ETSI), f.wsmp(f.unsecured(J2735))
+CAM, BSM = b"\x02\x02" + bytes(39), b"\x00\x14\x25" + bytes(37)
 ETHERNET, RAW_IP, WLAN, COOKED, RADIOTAP, COOKED_2 = 1, 101, 105, 113, 127, 276
 
 
 def over_gn(**options):
     return ETHERNET, f.ethernet(f.GEONETWORKING, f.geonetworking(ETSI, **options))
+
+
+def over_udp(datagram):
+    return RAW_IP, f.ipv4(f.udp(datagram))
 
 
 def over_wsmp(packet):
@@ -52,12 +57,21 @@ READABLE = KNOWN_TO_TSHARK | {
     "UDP": (ETHERNET, f.ethernet(f.IPV4, f.ipv4(f.udp(J2735)))),
     "GeoNetworking in UDP over IPv6": (RAW_IP, f.ipv6(f.udp(GN))),
     "UDP on loopback": (0, struct.pack("<I", 2) + f.ipv4(f.udp(WSM))),
+    "BTP-B in UDP": over_udp(struct.pack(">HH", 2004, 0) + ETSI),
+    "BTP-A in UDP": over_udp(struct.pack(">HH", 2004, 4711) + ETSI),
+    "forwarded text": over_udp(f.forwarded(J2735).encode()),
+    "forwarded from Windows": over_udp(f.forwarded(J2735).upper().replace("\n", "\r\n").encode() + b"\0"),
+    "forwarded in an envelope": over_udp(f.forwarded(f.signed(J2735)).encode()),
+    "hex in UDP": over_udp(J2735.hex().encode() + b"\n"),
 }
 UNREADABLE = {
     "link type 147 is not supported": (147, GN),
     "ethertype 0x0806": (ETHERNET, f.ethernet(b"\x08\x06", bytes(28))),
     "IP protocol 6": (ETHERNET, f.ethernet(f.IPV4, f.ipv4(bytes(20), protocol=6))),
     "UDP datagram holds no": (ETHERNET, f.ethernet(f.IPV6, f.ipv6(f.udp(b"hello")))),
+    "not whole bytes in hex": over_udp(f.forwarded(J2735).encode()[:-2]),
+    "(CAM) is cut short": over_udp(b"\x02\x02" + bytes(12)),
+    "(BSM) is cut short": over_udp(BSM[:-1]),
     "beacon": over_gn(header_type=0x10, extended_bytes=24),
     "transport 3 is not BTP": over_gn(btp=3),
     "encrypted": over_gn(secure=lambda packet: b"\x03\x82" + packet),
@@ -85,11 +99,32 @@ def test_a_frame_that_cannot_be_read_says_why(words):
     (record,) = f.records(f.pcap([frame], link_type))
     assert words in record["error"]
     assert "type" not in record
+    assert ("other_type" in record) == words.endswith(("(CAM)", "(BSM)"))
+
+
+@pytest.mark.parametrize(("message", "name"), [(CAM, "CAM"), (BSM, "BSM")])
+def test_a_message_of_another_type_is_named_under_any_layer(message, name):
+    datagrams = [message, b"\x07\xd1\0\0" + message, f.forwarded(message).encode(), f.geonetworking(message)]
+    records = f.records(f.pcap([over_udp(datagram)[1] for datagram in datagrams], RAW_IP))
+    records += f.records(f"12:00:01 heard {message.hex()}\n".encode())
+    assert [record.get("other_type") for record in records] == [name] * 5
+
+
+def test_a_file_of_forwarded_texts_gives_their_messages_and_nothing_else():
+    records = f.records((2 * f.forwarded(J2735)).encode())
+    assert [record.get("type") for record in records] == ["SPaT", "SPaT"]
 
 
 @pytest.mark.parametrize(
     "data",
-    [J2735, GN, WSM, f.signed(J2735), *(READABLE[name][1] for name in ("single hop", "802.11", "radiotap"))],
+    [
+        J2735,
+        GN,
+        WSM,
+        b"\x07\xd4\0\0" + ETSI,
+        f.signed(J2735),
+        *(READABLE[name][1] for name in ("single hop", "802.11", "radiotap")),
+    ],
 )
 def test_hex_may_begin_at_any_layer(data):
     assert f.only_record(data)["message"] == f.only_record(ETSI)["message"]
