@@ -1,14 +1,24 @@
-"""The strategies on `ring`, scored again by SUMO's emission models: python -m benchmarks.sumo_fuel."""
+"""The savings on `ring` by every energy model: python -m benchmarks.sumo_fuel [--seeds N]."""
 
+import argparse
 import csv
+import itertools
+import statistics
 import subprocess
+import sys
 import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import sumo
 
+from orchestrator.energy.extra import require_fastsim
+from orchestrator.energy.folders import score_record
+from orchestrator.energy.powertrains import POWERTRAINS
 from orchestrator.plan import plan_run
+from orchestrator.record.reading import RunRecord
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scoring.headlines import HEADLINES
@@ -16,15 +26,32 @@ from orchestrator.scoring.headlines import HEADLINES
 EMISSION_CLASSES = ("HBEFA4/PC_petrol_Euro-4", "HBEFA3/PC_G_EU4", "PHEMlight/PC_G_EU4")
 """The first is SUMO's default."""
 
+BASELINE = "`baseline`"
 VARIANTS: dict[str, dict[str, Any]] = {
-    "`baseline`": {"strategy": "baseline"},
+    BASELINE: {"strategy": "baseline"},
     "`paper`": {"strategy": "paper"},
+    "`paper` without radar": {"strategy": "paper", "fleet.radar": False},
     "`robust`": {},
+    "`robust` with `spat_horizon_s: 0`": {"spat_horizon_s": 0},
     "`robust` with `robust.pulse_and_glide`": {"robust.pulse_and_glide": True},
 }
 
+_OWN_MEASURES = {"fuel_ml": "mL", "corrected_fuel_ml": "mL", "wheel_energy_kj": "kJ"}
 _FUEL_COLUMN = 9
-_DRIVING = [line for line in HEADLINES if line.key in ("rms_jerk_mps3", "mean_trip_s", "stops")]
+_DRIVING_KEYS = ("rms_jerk_mps3", "mean_trip_s", "stops", "collisions", "red_violations")
+_DRIVING = [line for line in HEADLINES if line.key in _DRIVING_KEYS]
+
+
+class Judge(NamedTuple):
+    name: str
+    unit: str
+
+
+class Scores(NamedTuple):
+    energies: dict[Judge, float | None]
+    """None where the run did not finish, or the judge gave up."""
+    fleet: dict[str, Any]
+    warnings: list[str]
 
 
 def sumo_fuel_g(folder: Path, summary: dict[str, Any], emission_class: str, step_s: float = 0.1) -> float:
@@ -45,28 +72,75 @@ def sumo_fuel_g(folder: Path, summary: dict[str, Any], emission_class: str, step
     return sum(rates_mgps) * step_s / 1000
 
 
+def score_run(label: str, seed: int) -> Scores:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, plan = Path(scratch), plan_run(load_scenario("ring", VARIANTS[label] | {"seed": seed}))
+        summary = execute(plan, Destination(folder), choose_fleet(in_process=True)).summary
+        fastsim = score_record(RunRecord(folder, summary))
+        energies = {Judge(f"`{key}`", unit): summary["fleet"][key] for key, unit in _OWN_MEASURES.items()}
+        for name in EMISSION_CLASSES:
+            energies[Judge(f"SUMO {name}", "g")] = fastsim.complete and sumo_fuel_g(folder, summary, name)
+        energies |= {Judge(f"FASTSim {name}", "MJ"): fastsim.megajoules[name] for name in POWERTRAINS}
+    return Scores(
+        energies if fastsim.complete else dict.fromkeys(energies), summary["fleet"], fastsim.warnings
+    )
+
+
+def spread(values: Sequence[float | None], digits: int, unit: str = "") -> str:
+    """The mean, and the range where it shows. A mean of only the runs that finished would flatter."""
+    known = [value for value in values if value is not None]
+    if len(known) < len(values):
+        return f"not measured in {len(values) - len(known)} of {len(values)}"
+    mean, least, most = (f"{pick(known):z.{digits}f}" for pick in (statistics.fmean, min, max))
+    return f"{mean}{unit}" + ("" if least == most else f" ({least} to {most})")
+
+
+def energy_cell(judge: Judge, runs: Sequence[Scores], baselines: Sequence[Scores]) -> str:
+    """The baseline's own figure, and for the others the saving over the baseline of the same seed."""
+    own, bases = ([run.energies[judge] for run in side] for side in (runs, baselines))
+    if runs is baselines:
+        return spread(own, 1 if judge.unit == "MJ" else 0, f" {judge.unit}")
+    pairs = zip(own, bases, strict=True)
+    return spread(
+        [None if mine is None or not base else 100 * (1 - mine / base) for mine, base in pairs], 0, "%"
+    )
+
+
+def print_table(heads: Sequence[str], rows: dict[str, list[str]]) -> None:
+    print("| Strategy |", " | ".join(heads), "|")
+    print("|---" * (len(heads) + 1) + "|")
+    for label, cells in rows.items():
+        print(f"| {label} |", " | ".join(cells), "|")
+    print()
+
+
 def main() -> None:
-    heads = [
-        "Strategy",
-        "Our model (mL)",
-        *(f"{name} (g)" for name in EMISSION_CLASSES),
-        *(line.label for line in _DRIVING),
-    ]
-    print("|", " | ".join(heads), "|")
-    print("|---" * len(heads) + "|")
-    baseline: list[float] = []
-    for label, overrides in VARIANTS.items():
-        with tempfile.TemporaryDirectory() as folder:
-            plan = plan_run(load_scenario("ring", overrides))
-            summary = execute(plan, Destination(Path(folder)), choose_fleet(in_process=True)).summary
-            scores = [
-                summary["fleet"]["fuel_ml"],
-                *(sumo_fuel_g(Path(folder), summary, name) for name in EMISSION_CLASSES),
-            ]
-        baseline = baseline or scores
-        cells = (f"{own:.0f} ({own / base - 1:+.0%})" for own, base in zip(scores, baseline, strict=True))
-        driving = (headline.text(summary["fleet"]) for headline in _DRIVING)
-        print(f"| {label} |", " | ".join([*cells, *driving]), "|")
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=10)
+    if (seeds := parser.parse_args().seeds) < 1:
+        parser.error("--seeds must be 1 or more")
+    require_fastsim("This benchmark")
+    runs: dict[str, list[Scores]] = {label: [] for label in VARIANTS}
+    cases = list(itertools.product(VARIANTS, range(1, seeds + 1)))
+    with ProcessPoolExecutor() as pool:
+        for (label, seed), scores in zip(cases, pool.map(score_run, *zip(*cases, strict=True)), strict=True):
+            runs[label].append(scores)
+            for warning in scores.warnings:
+                print(f"{label}, seed {seed}: {warning}", file=sys.stderr)
+
+    judges = list(runs[BASELINE][0].energies)
+    print(f"Savings over the baseline: mean (least to most) of {seeds} seed(s).\n")
+    print_table(
+        [judge.name for judge in judges],
+        {label: [energy_cell(judge, own, runs[BASELINE]) for judge in judges] for label, own in runs.items()},
+    )
+    print_table(
+        [line.label for line in _DRIVING],
+        {
+            label: [spread([run.fleet[line.key] for run in own], max(1, line.digits)) for line in _DRIVING]
+            for label, own in runs.items()
+        },
+    )
 
 
 if __name__ == "__main__":
