@@ -3,7 +3,7 @@ BIN := .venv/bin
 PACKAGES := agents netem orchestrator platoonlab v2x
 STUDIES := packet-loss burst-loss latency range spat-vs-v2v
 
-.PHONY: run install dev test lint test-carla bench sweeps studies docs constraints
+.PHONY: run install dev test lint test-carla bench bench-carla sweeps studies docs constraints
 
 # Drive the paper's two laps as a fleet of processes. Flags go in ARGS.
 run: install
@@ -22,6 +22,7 @@ lint: dev
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
+# The whole ring under paper and robust, and an emergency stop, on your own server.
 test-carla: dev
 	PLATOONLAB_TEST_CARLA=$(or $(CARLA),$(error name your server: make test-carla CARLA=host:port)) \
 		$(BIN)/pytest tests/carla_world/test_any_server.py
@@ -29,6 +30,10 @@ test-carla: dev
 # The figures of docs/performance.md.
 bench: dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+# The figures of docs/carla.md, on the tests' stand-in server.
+bench-carla: dev
+	$(BIN)/python -m benchmarks.carla_ring $(ARGS)
 
 # The figures of docs/results.md. On two cores each of these two targets takes half an hour or so.
 sweeps: dev

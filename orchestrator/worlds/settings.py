@@ -25,7 +25,7 @@ class WorldSettings(Settings):
         None, max_length=200, description="CARLA: the cars' blueprint; by default a mid-size car."
     )
     settle_s: float = Field(
-        3.0, ge=0.5, le=60, description="CARLA: simulated time for the cars to settle before time zero."
+        3.0, ge=0.5, le=60, description="CARLA: simulated time for the cars to settle onto the road."
     )
     spectator: bool = Field(True, description="CARLA: whether the spectator follows vehicle 0.")
     restore_map: bool = Field(True, description="CARLA: whether the town found loaded is loaded again after.")
@@ -34,5 +34,8 @@ class WorldSettings(Settings):
     )
     timeout_s: float = Field(6.0, ge=0.1, le=3600, description="CARLA: how long a tick or a call may take.")
     load_timeout_s: float = Field(
-        120.0, ge=0.1, le=3600, description="CARLA: how long loading a map or the cars may take."
+        120.0,
+        ge=0.1,
+        le=3600,
+        description="CARLA: how long a first tick, or loading a map, its road or the cars may take.",
     )

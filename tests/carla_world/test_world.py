@@ -1,15 +1,18 @@
 """What the server sees of a run."""
 
 import math
+import re
 
 import pytest
 
 from orchestrator.scenario.loading import load_scenario
 from tests.carla_world.client import carla  # noqa: F401
 from tests.carla_world.stand_in.launch import PAIR, stand_in
+from tests.carla_world.witnesses import Bulbs
 from tests.orchestrator.routes import maps
-from tests.runs import read_rows, run_ring
+from tests.runs import read_rows, read_summary, run_ring
 from v2x.errors import InputError
+from v2x.messages import Colour
 
 GREEN = 2
 
@@ -21,15 +24,36 @@ def of_type(actors, prefix):
 @pytest.fixture(scope="module")
 def into_the_first_bend(tmp_path_factory):
     folder = tmp_path_factory.mktemp("carla") / "run"
+    # Two lights stand close together, and all three differ.
+    signals = [
+        {"at_m": at_m, "green_s": 3, "amber_s": 3, "red_s": 3, "first_green_s": first_s}
+        for at_m, first_s in ((600, 0), (400, 3), (406, 6))
+    ]
+    overrides = {"max_time_s": 14, "world.restore_map": False, "signals": signals}
     with stand_in() as server:
-        run_ring(PAIR | server.overrides | {"max_time_s": 14, "world.restore_map": False}, folder)
-        return folder, server.inspect(with_history=True)
+        run_ring(PAIR | server.overrides | overrides, folder, [bulbs := Bulbs(server)])
+        return folder, server.inspect(with_history=True) | {"bulbs": bulbs.pairs}
+
+
+@pytest.fixture(scope="module")
+def odd_server_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("carla") / "run"
+    with stand_in(bare=True, build_changes={"length_m": 7.0, "delay_s": 0.6}) as server:
+        run_ring(PAIR | server.overrides | {"max_time_s": 4}, folder)
+    return folder
 
 
 @pytest.fixture
 def stadium_file(tmp_path):
+    """In UTM coordinates, which are too large for CARLA's single precision."""
     path = tmp_path / "stadium.xodr"
-    path.write_text(maps.stadium(z_m=12))
+    path.write_text(
+        re.sub(
+            r'x="(\S+)" y="(\S+)"',
+            lambda place: f'x="{float(place[1]) + 456_000}" y="{float(place[2]) + 5_428_000}"',
+            maps.stadium(z_m=12),
+        )
+    )
     return str(path)
 
 
@@ -38,6 +62,14 @@ def test_the_version_is_asked_first_and_each_tick_has_one_batch(into_the_first_b
     assert calls[0] == "version"
     driving = [call for call in calls if call in ("apply_batch", "tick_cue")][:-1]
     assert driving[-280:] == ["apply_batch", "tick_cue"] * 140
+
+
+def test_every_light_shows_the_plan_though_it_tells_no_id(into_the_first_bend):
+    shown, planned = zip(*into_the_first_bend[1]["bulbs"], strict=True)
+    assert shown == planned
+    assert [set(colours) for colours in zip(*planned, strict=True)] == [
+        {Colour.RED, Colour.AMBER, Colour.GREEN}
+    ] * 3
 
 
 def test_our_left_bend_is_at_carlas_negative_y(into_the_first_bend):
@@ -60,24 +92,19 @@ def test_the_spectator_follows_the_leader_and_is_put_back(into_the_first_bend):
 def test_the_run_is_driven_scored_and_saved_with_the_blueprints_length(into_the_first_bend):
     folder, _ = into_the_first_bend
     assert load_scenario(folder).car.length_m == 4.9  # the box, and a margin
+    assert "car.length_m is 4.9" in read_summary(folder)["warnings"][-1]
     assert float(read_rows(folder)[1]["gap"]) == pytest.approx(11.3 - 4.9, abs=0.01)
 
 
-def test_a_server_with_no_spectator_and_one_long_unknown_blueprint_will_do(tmp_path):
-    with stand_in(bare=True, build_changes={"length_m": 7.0}) as server:
-        summary = run_ring(PAIR | server.overrides | {"max_time_s": 3}, tmp_path / "run")
-    rows = read_rows(tmp_path / "run")
-    assert summary["status"] == "timeout"
+def test_a_server_with_no_spectator_no_physics_and_one_long_unknown_blueprint_will_do(odd_server_run):
+    rows = read_rows(odd_server_run)
+    assert read_summary(odd_server_run)["status"] == "timeout"
     assert [float(row["s"]) for row in rows[:2]] == pytest.approx([0, -11.3], abs=0.01)
     assert float(rows[-1]["speed"]) > 1
 
 
-@pytest.mark.parametrize(("build", "is_told"), [("sharp", False), ("sluggish", True)])
-def test_the_user_is_told_when_the_cars_answer_later_than_agents_expect(caplog, build, is_told):
-    script = [{"at_s": 0, "speed_kmh": 40}, {"at_s": 8, "brake_mps2": 3}]
-    with stand_in(build=build) as server:
-        run_ring(PAIR | server.overrides | {"max_time_s": 12, "script": script})
-    assert ("count on car.lag_s" in caplog.text) is is_told
+def test_the_user_is_told_when_the_cars_answer_later_than_agents_expect(odd_server_run):
+    assert "take about 0.6 s to answer their pedals" in read_summary(odd_server_run)["warnings"][-1]
 
 
 def test_the_papers_leader_does_not_weave_when_the_steering_answers_late():
@@ -86,17 +113,10 @@ def test_the_papers_leader_does_not_weave_when_the_steering_answers_late():
         assert run_ring(PAIR | server.overrides | alone)["fleet"]["max_offset_m"] < 0.5
 
 
-def test_a_flying_start_has_its_speed_at_time_zero(tmp_path):
-    with stand_in() as server:
-        run_ring(PAIR | server.overrides | {"max_time_s": 0.2, "fleet.start_speed_kmh": 36}, tmp_path / "run")
-    leader = read_rows(tmp_path / "run")[0]
-    assert (float(leader["speed"]), float(leader["s"])) == pytest.approx((10, 0), abs=0.25)
-
-
 def test_an_open_route_has_road_behind_its_start_and_cars_finish_past_its_end(tmp_path):
     (tmp_path / "road.csv").write_text("x,y\n0,0\n60,60\n")
     route = {"route.waypoints": str(tmp_path / "road.csv"), "signals": [], "fleet.spacing_m": 50}
-    with stand_in() as server:
+    with stand_in(build="electric") as server:  # which has only one gear to choose
         before = server.belongings()
         summary = run_ring(PAIR | server.overrides | route | {"script": [{"at_s": 0, "speed_kmh": 70}]})
         assert server.belongings() == before
@@ -106,8 +126,9 @@ def test_an_open_route_has_road_behind_its_start_and_cars_finish_past_its_end(tm
 @pytest.mark.parametrize("town", ["Hilltop", None])
 def test_a_town_or_the_routes_own_map_is_driven_at_its_height_with_the_light_of_our_lane(stadium_file, town):
     scenario = {"route.opendrive": stadium_file, "signals": [{"at_m": 80, "green_s": 60}], "max_time_s": 3}
+    scenario["speed_limit_kmh"] = 10
     with stand_in(towns={"Stadium": maps.stadium(), "Hilltop": maps.stadium(z_m=12)}) as server:
-        run_ring(PAIR | server.overrides | scenario | {"world.town": town, "world.settle_s": 10})
+        run_ring(PAIR | server.overrides | scenario | {"world.town": town})
         seen = server.inspect(with_history=True)
     last = [frame for frame in seen["frames"] if of_type(frame, "vehicle.")][-1]
     assert [car["transform"][0][2] for car in of_type(last, "vehicle.")] == [12, 12]

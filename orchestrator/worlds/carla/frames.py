@@ -6,6 +6,9 @@ from typing import Any
 import carla
 
 from agents.route import Pose, wrap_angle
+from orchestrator.worlds.carla.brakes import Push
+
+_AT_REST_MPS = 0.01  # suspension never quite stops
 
 
 def from_carla(transform: Any) -> Pose:
@@ -21,15 +24,17 @@ def to_carla(pose: Pose, z_m: float, pitch_rad: float = 0.0) -> Any:
 
 
 def speed_from_carla(velocity: Any, heading_rad: float) -> float:
-    """Over the ground, negative when rolling back."""
+    """Over the ground. A car that rolls back counts as standing."""
     forward_mps = velocity.x * math.cos(heading_rad) - velocity.y * math.sin(heading_rad)
-    return math.copysign(math.hypot(velocity.x, velocity.y), forward_mps)
+    return math.hypot(velocity.x, velocity.y) if forward_mps > _AT_REST_MPS else 0.0
 
 
 def velocity_to_carla(speed_mps: float, heading_rad: float) -> Any:
     return carla.Vector3D(speed_mps * math.cos(heading_rad), -speed_mps * math.sin(heading_rad), 0.0)
 
 
-def control_to_carla(pedal: float, left: float) -> Any:
-    """Both from -1 to 1: a positive pedal is throttle and a negative one brake."""
-    return carla.VehicleControl(throttle=max(pedal, 0.0), brake=max(-pedal, 0.0), steer=-left)
+def control_to_carla(push: Push, left: float, gear: int) -> Any:
+    """`left` runs from -1 to 1. Any control without the gear would hand the car back to its automatic box."""
+    return carla.VehicleControl(
+        throttle=push.throttle, brake=push.brake, steer=-left, manual_gear_shift=True, gear=gear
+    )

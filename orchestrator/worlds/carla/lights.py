@@ -1,45 +1,50 @@
 """CARLA's traffic lights, showing the scenario's signals. Agents and scoring never read them."""
 
-import logging
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import carla
 
-from agents.route import wrap_angle
+from agents.route import Pose, wrap_angle
 from orchestrator.plan import RunPlan
 from orchestrator.worlds.carla.frames import from_carla
-from orchestrator.worlds.carla.road import signal_id
+from orchestrator.worlds.carla.road import TRAFFIC_LIGHT
 from v2x.messages import Colour
 
 _REACH_M = 20.0
 _SAME_LANE_M = 2.5
+_SAME_POLE_M = 3.0
 _STATES = {
     Colour.GREEN: carla.TrafficLightState.Green,
     Colour.AMBER: carla.TrafficLightState.Yellow,
     Colour.RED: carla.TrafficLightState.Red,
 }
 
-_log = logging.getLogger(__name__)
+
+class _Pole(NamedTuple):
+    light: Any
+    lanes: list[Pose]
+    """Where it stops each lane that it governs, if the map says."""
 
 
 class Lights:
-    def __init__(self, world: Any, plan: RunPlan, by_id: bool) -> None:
-        found = list(world.get_actors().filter("traffic.traffic_light"))
+    def __init__(self, world: Any, plan: RunPlan, road_map: Any) -> None:
+        landmarks = road_map.get_all_landmarks_of_type(str(TRAFFIC_LIGHT))
+        poles = [
+            _Pole(light, _governed(light, landmarks, road_map))
+            for light in world.get_actors().filter("traffic.traffic_light")
+        ]
         self._lights = {}
+        self.warnings: list[str] = []
         for signal, settings in enumerate(plan.scenario.signals):
-            if by_id:
-                light = next(
-                    (light for light in found if light.get_opendrive_id() == signal_id(signal)), None
+            if pole := _pole_at(poles, plan, settings.at_m):
+                self._lights[signal] = pole.light
+                poles.remove(pole)
+            else:
+                self.warnings.append(
+                    f"CARLA has no light for signals.{signal}. Cars obey it, but it is not shown."
                 )
-            else:
-                light = _light_at(found, plan, settings.at_m)
-            if light is None:
-                _log.warning("CARLA has no light for signals.%d. Cars obey it, but it is not shown.", signal)
-            else:
-                self._lights[signal] = light
-                found.remove(light)
         self._shown: dict[int, Colour] = {}
 
     def __bool__(self) -> bool:
@@ -52,19 +57,35 @@ class Lights:
                 light.set_state(_STATES[colours[signal]])
 
 
-def _light_at(lights: Sequence[Any], plan: RunPlan, line_m: float) -> Any:
+def _governed(light: Any, landmarks: Sequence[Any], road_map: Any) -> list[Pose]:
+    """A light outside a junction tells no id. It is then the map's signal that stands where it does."""
+    if not (id_ := light.get_opendrive_id()):
+        place = from_carla(light.get_transform())[:2]
+        nearby = [(math.dist(from_carla(each.transform)[:2], place), each.id) for each in landmarks]
+        _, id_ = min([*nearby, (_SAME_POLE_M, "")])
+    lanes = [
+        road_map.get_waypoint_xodr(landmark.road_id, lane, landmark.s)
+        for landmark in landmarks
+        if landmark.id == id_
+        for ends in landmark.get_lane_validities()
+        for lane in range(min(ends), max(ends) + 1)
+        if lane
+    ]
+    return [from_carla(lane.transform) for lane in lanes if lane]
+
+
+def _pole_at(poles: Sequence[_Pole], plan: RunPlan, line_m: float) -> _Pole | None:
     """By the lanes that a light governs, if the map says: its pole may stand across the junction."""
     line = plan.route.pose_at(line_m)
     candidates = []
-    for light in lights:
-        governed = [from_carla(lane.transform) for lane in light.get_affected_lane_waypoints() if lane]
+    for pole in poles:
         places = [
             pose
-            for pose in governed
+            for pose in pole.lanes
             if abs(plan.route.project(*pose[:2], line_m).offset_m) < _SAME_LANE_M
             and abs(wrap_angle(pose.heading_rad - line.heading_rad)) < math.pi / 4
         ]
-        for pose in places if governed else [from_carla(light.get_transform())]:
+        for pose in places if pole.lanes else [from_carla(pole.light.get_transform())]:
             if (distance_m := math.dist(pose[:2], line[:2])) <= _REACH_M:
-                candidates.append((distance_m, light))
+                candidates.append((distance_m, pole))
     return min(candidates, key=lambda candidate: candidate[0])[1] if candidates else None

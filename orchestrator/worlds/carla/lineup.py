@@ -1,7 +1,9 @@
 """Spawning the fleet, all or nothing, and letting it settle."""
 
+import dataclasses
 import difflib
-import logging
+import itertools
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +11,8 @@ import carla
 
 from agents.route import Pose
 from orchestrator.plan import RunPlan, plan_run
-from orchestrator.worlds.carla.frames import control_to_carla, to_carla, velocity_to_carla
+from orchestrator.worlds.carla.brakes import Push
+from orchestrator.worlds.carla.frames import control_to_carla, to_carla
 from orchestrator.worlds.carla.loan import ROLE_NAME, Loan
 from orchestrator.worlds.carla.site import height_m
 from v2x.errors import InputError, RunError
@@ -22,13 +25,12 @@ _MID_SIZE_CARS = (
 )
 _DROP_M = 0.4
 _CONTACT_MARGIN_M = 0.1  # in a bend, corners touch before the bumpers' middles do
-_MISPLACED_M = 0.3
-
-_log = logging.getLogger(__name__)
+_SUNK_M = 2.0
+_FALLING_MPS = 1.0
 
 
 def line_up(loan: Loan, plan: RunPlan, road_map: Any) -> tuple[list[int], RunPlan]:
-    """The actor ids, and the plan for cars of their real length. Without a map the road is flat."""
+    """The actor ids, and the plan for cars of their real length."""
     blueprint = _blueprint(loan.world.get_blueprint_library(), plan.scenario.world.blueprint)
     answers = loan.spawn([carla.command.SpawnActor(blueprint, place) for place in _places(plan, road_map)])
     for vehicle, answer in enumerate(answers):
@@ -38,20 +40,35 @@ def line_up(loan: Loan, plan: RunPlan, road_map: Any) -> tuple[list[int], RunPla
                 f"{answer.error}. Clear the blocked spawn point, or change route.start_m or fleet.spacing_m."
             )
     ids = [answer.actor_id for answer in answers]
-    # Reported to spare a new car the two seconds in which it ignores its throttle.
-    in_gear = carla.VehicleControl(brake=1.0, manual_gear_shift=True, gear=1)
-    _tick_with(loan, [carla.command.ApplyVehicleControl(id_, in_gear) for id_ in ids])
+    parked = control_to_carla(Push(brake=1.0), 0.0, gear=1)
+    loan.tick_with([carla.command.ApplyVehicleControl(id_, parked) for id_ in ids])
+    plan = _fitted(plan, loan.world.get_actor(ids[0]))
 
-    fitted = _fitted(plan, loan.world.get_actor(ids[0]))
-    commands = [carla.command.ApplyVehicleControl(id_, control_to_carla(-1.0, 0.0)) for id_ in ids]
-    if abs(fitted.scenario.car.length_m - plan.scenario.car.length_m) / 2 > _MISPLACED_M:
-        commands += map(carla.command.ApplyTransform, ids, _places(fitted, road_map))
-    _tick_with(loan, commands)
-    for _ in range(round(plan.scenario.world.settle_s / plan.scenario.step_s)):
+    # A generated road is made solid in the background. Until then cars fall through it.
+    places, deadline_s = _places(plan, road_map), time.monotonic() + plan.scenario.world.load_timeout_s
+    while (sunk := _set_down(loan, plan, ids, places)) is not None:
+        if time.monotonic() > deadline_s:
+            raise RunError(
+                f"vehicle-{sunk} keeps falling through CARLA's road at its start. Check that the map has "
+                "road there. If the server is still building it, raise world.load_timeout_s."
+            )
+    return ids, plan
+
+
+def _set_down(loan: Loan, plan: RunPlan, ids: Sequence[int], places: Sequence[Any]) -> int | None:
+    """Drops the cars onto their places and lets them settle. Returns a car that found no road there."""
+    at_rest = [carla.command.ApplyTargetVelocity(id_, carla.Vector3D()) for id_ in ids]
+    loan.tick_with([*map(carla.command.ApplyTransform, ids, places), *at_rest])
+    for step in itertools.count(1):
+        cars = loan.cars(ids)
+        for vehicle, (car, place) in enumerate(zip(cars, places, strict=True)):
+            if car.get_transform().location.z < place.location.z - _SUNK_M:
+                return vehicle
+        is_falling = any(car.get_velocity().z < -_FALLING_MPS for car in cars)
+        if step * plan.scenario.step_s >= plan.scenario.world.settle_s and not is_falling:
+            break
         loan.world.tick()
-    if plan.scenario.fleet.start_speed_kmh:
-        _launch(loan, fitted, ids)
-    return ids, fitted
+    return None
 
 
 def _blueprint(library: Any, wanted: str | None) -> Any:
@@ -76,7 +93,7 @@ def _blueprint(library: Any, wanted: str | None) -> Any:
 
 
 def _poses(plan: RunPlan) -> list[Pose]:
-    """A flying start takes one step, so it begins that much further back."""
+    """A flying start's last step leads up to time zero, so it begins that much further back."""
     scenario = plan.scenario
     back_m = scenario.car.length_m / 2 + scenario.fleet.start_speed_kmh / 3.6 * scenario.step_s
     return [
@@ -85,9 +102,7 @@ def _poses(plan: RunPlan) -> list[Pose]:
 
 
 def _places(plan: RunPlan, road_map: Any) -> list[Any]:
-    return [
-        to_carla(pose, _DROP_M + (height_m(road_map, pose) if road_map else 0.0)) for pose in _poses(plan)
-    ]
+    return [to_carla(pose, _DROP_M + height_m(road_map, pose)) for pose in _poses(plan)]
 
 
 def _fitted(plan: RunPlan, actor: Any) -> RunPlan:
@@ -96,22 +111,8 @@ def _fitted(plan: RunPlan, actor: Any) -> RunPlan:
     length_m = round(2 * (box.extent.x + abs(box.location.x)) + _CONTACT_MARGIN_M, 2)
     if not 1 <= length_m <= 25 or length_m == scenario.car.length_m:
         return plan
-    _log.warning("car.length_m is %g in this run, to fit CARLA's %s.", length_m, actor.type_id)
-    return plan_run(
+    fitted = plan_run(
         scenario.model_copy(update={"car": scenario.car.model_copy(update={"length_m": length_m})})
     )
-
-
-def _launch(loan: Loan, plan: RunPlan, ids: Sequence[int]) -> None:
-    released = control_to_carla(0.0, 0.0)
-    _tick_with(loan, [carla.command.ApplyVehicleControl(id_, released) for id_ in ids])
-    for _ in range(round(1 / plan.scenario.step_s)):  # for the brakes to let go
-        loan.world.tick()
-    speed_mps = plan.scenario.fleet.start_speed_kmh / 3.6
-    velocities = [velocity_to_carla(speed_mps, pose.heading_rad) for pose in _poses(plan)]
-    _tick_with(loan, list(map(carla.command.ApplyTargetVelocity, ids, velocities)))
-
-
-def _tick_with(loan: Loan, commands: Sequence[Any]) -> None:
-    loan.client.apply_batch_sync(commands)
-    loan.world.tick()
+    told = f"car.length_m is {length_m:g} in this run, to fit CARLA's {actor.type_id}."
+    return dataclasses.replace(fitted, warnings=(*dict.fromkeys((*plan.warnings, *fitted.warnings)), told))

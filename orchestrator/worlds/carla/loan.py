@@ -9,10 +9,11 @@ import carla
 
 from orchestrator.worlds.carla.server import address, new_client, tick_until_heard
 from orchestrator.worlds.settings import WorldSettings
+from v2x.errors import RunError
 
 ROLE_NAME = "platoonlab"
+GENERATED_MAP = "OpenDriveMap"
 
-_GENERATED_MAP = "OpenDriveMap"
 _SUBSTEP_S = 0.01
 _SUBSTEPS = 10  # CARLA's defaults, which cover the longest `step_s`
 _HASTY_TIMEOUT_S = 1.5
@@ -28,7 +29,7 @@ class Loan:
     def __init__(self, client: Any, settings: WorldSettings) -> None:
         self.client, self._settings = client, settings
         # A server that is starting tells its version long before it has a world.
-        with self._patient(max(settings.connect_timeout_s, settings.timeout_s)):
+        with self.patient(max(settings.connect_timeout_s, settings.load_timeout_s)):
             self.world = client.get_world()
         self._found_settings = self.world.get_settings()
         self._found_town: str | None = None
@@ -39,11 +40,11 @@ class Loan:
 
     def take_over(self, step_s: float) -> None:
         if self._found_settings.synchronous_mode:
-            tick_until_heard(self.world, self._settings.timeout_s)
+            tick_until_heard(self.world, self._settings.load_timeout_s)
         ours = self.world.get_settings()
         ours.synchronous_mode, ours.fixed_delta_seconds = True, step_s
         ours.substepping, ours.max_substep_delta_time, ours.max_substeps = True, _SUBSTEP_S, _SUBSTEPS
-        self.world.apply_settings(ours, self._settings.timeout_s)
+        self.world.apply_settings(ours, self._settings.load_timeout_s)
         if left_over := [actor.id for actor in self.world.get_actors() if _is_ours(actor)]:
             # Our cars are proof that this mode is not the user's, but that of a run that was killed.
             self._found_settings.synchronous_mode, self._found_settings.fixed_delta_seconds = False, None
@@ -56,23 +57,30 @@ class Loan:
             _log.warning(
                 "Loading a map removes %d actors of other clients. `world.town: current` keeps them.", others
             )
-        with self._patient(self._settings.load_timeout_s):
-            if opendrive:
-                mesh = carla.OpendriveGenerationParameters(
-                    vertex_distance=1.0, wall_height=0.0, enable_pedestrian_navigation=False
-                )
-                self.world = self.client.generate_opendrive_world(opendrive, mesh, False)
-            else:
-                self.world = self.client.load_world(town, False)
-            if found not in (_GENERATED_MAP, _short(town or "")):
-                self._found_town = found
-            tick_until_heard(self.world, self._settings.load_timeout_s)
+        if opendrive:
+            mesh = carla.OpendriveGenerationParameters(
+                vertex_distance=1.0, wall_height=0.0, enable_pedestrian_navigation=False
+            )
+            self.world = self.client.generate_opendrive_world(opendrive, mesh, False)
+        else:
+            self.world = self.client.load_world(town, False)
+        if found not in (GENERATED_MAP, _short(town or "")):
+            self._found_town = found
+        tick_until_heard(self.world, self._settings.load_timeout_s)
 
     def spawn(self, commands: Sequence[Any]) -> list[Any]:
-        with self._patient(self._settings.load_timeout_s):  # a blueprint's first use loads it from disk
-            # Called and noted without a Python instruction between, where Ctrl-C could lose the ids.
-            self._spawn_answers.extend(map(self.client.apply_batch_sync, [commands]))
+        # Called and noted without a Python instruction between, where Ctrl-C could lose the ids.
+        self._spawn_answers.extend(map(self.client.apply_batch_sync, [commands]))
         return self._spawn_answers[-1]
+
+    def tick_with(self, commands: Sequence[Any]) -> None:
+        self.client.apply_batch_sync(commands)
+        self.world.tick()
+
+    def cars(self, ids: Sequence[int]) -> list[Any]:
+        """As of the last tick."""
+        snapshot = self.world.get_snapshot()
+        return [find_car(snapshot, vehicle, id_) for vehicle, id_ in enumerate(ids)]
 
     def freeze_lights(self) -> None:
         self._lights_frozen = True
@@ -89,7 +97,7 @@ class Loan:
                 self._undo(self.world, self.client.apply_batch_sync, self._settings.timeout_s)
         except RuntimeError:
             # Sent without waiting, for a server that is only slow to find when it comes round.
-            with contextlib.suppress(RuntimeError), self._patient(_SENDING_S):
+            with contextlib.suppress(RuntimeError), self.patient(_SENDING_S):
                 self._undo(self.world, self.client.apply_batch, _SENDING_S)
             _log.warning(
                 "The CARLA server at %s did not confirm that it was tidied. The next run will see to it.",
@@ -115,13 +123,13 @@ class Loan:
                     "%s is not loaded again: other clients have actors on this map.", self._found_town
                 )
             else:
-                with self._patient(self._settings.load_timeout_s):
+                with self.patient(self._settings.load_timeout_s):
                     self.client.load_world(self._found_town, False)
         except RuntimeError as error:
             _log.warning("The CARLA server did not load %s again: %s", self._found_town, error)
 
     @contextlib.contextmanager
-    def _patient(self, timeout_s: float) -> Iterator[None]:
+    def patient(self, timeout_s: float) -> Iterator[None]:
         self.client.set_timeout(timeout_s)
         try:
             yield
@@ -139,6 +147,15 @@ class Loan:
         return sum(
             not actor.type_id.startswith(_PART_OF_THE_MAP) and actor.id not in ours for actor in actors
         )
+
+
+def find_car(snapshot: Any, vehicle: int, id_: int) -> Any:
+    if (car := snapshot.find(id_)) is None:
+        raise RunError(
+            f"vehicle-{vehicle} has gone from the CARLA server. Check whether another client removed it "
+            "or loaded a map."
+        )
+    return car
 
 
 def _is_ours(actor: Any) -> bool:

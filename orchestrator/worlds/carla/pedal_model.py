@@ -19,9 +19,11 @@ _RELEASED = len(_BRAKE_KNOTS)
 _WIDTHS = np.diff(KNOTS)
 _BRAKING = KNOTS[:-1] < 0
 _SPEEDS_MPS = np.array([0.0, 6.0, 14.0, 40.0])
-_DELAYS_S = (0.0, 0.1, 0.2, 0.3, 0.4, 0.6)
+LONGEST_DELAY_S = 0.6
+_DELAYS_S = (0.0, 0.1, 0.2, 0.3, 0.4, LONGEST_DELAY_S)
 _LAGS_S = (
     (0.0, 0.0),
+    (0.08, 0.0),
     (0.15, 0.0),
     (0.15, 0.15),
     (0.3, 0.1),
@@ -34,8 +36,9 @@ _LAGS_S = (
 
 # What is assumed before the first metre, each with its standard deviation.
 _THROTTLE_MPS2 = (5.0, 2.5)
-_BRAKE_MPS2 = (7.0, 2.5)
 _COASTING_MPS2 = (-0.2, 0.5)
+_BRAKE_SPREAD_MPS2 = 2.5
+_ENGINE_BRAKE_HZ = 0.3
 _LOCAL_SLOPE_MPS2 = 3.0
 _JUMP_AT_RELEASE_MPS2 = 0.2
 _NOISE_MPS2 = 0.15
@@ -54,7 +57,7 @@ class Timing(NamedTuple):
 
 
 class PedalModel:
-    def __init__(self, cars: int, step_s: float) -> None:
+    def __init__(self, cars: int, step_s: float, full_brake_mps2: float) -> None:
         self._step_s = step_s
         self._timings = [Timing(delay_s, *lags_s) for delay_s in _DELAYS_S for lags_s in _LAGS_S]
         self._delay_steps = [round(delay_s / step_s) for delay_s in _DELAYS_S]
@@ -66,7 +69,7 @@ class PedalModel:
         self.acting = np.zeros((len(self._timings), cars, len(_WIDTHS)))
         """For each timing and car: how much of each pedal segment acted during the last step."""
 
-        self._prior_mean, covariance = _prior()
+        self._prior_mean, covariance = _prior(full_brake_mps2)
         self._information = np.tile(np.linalg.inv(covariance), (len(self._timings), 1, 1))
         self._evidence = np.zeros((len(self._timings), len(covariance)))
         self._misfit = np.abs(np.array(self._timings) - _LIKELY_TIMING_S).sum(axis=1)
@@ -90,12 +93,14 @@ class PedalModel:
         """Once the delay has passed: each car's acceleration, and that a step later for each of `KNOTS`."""
         lags = self.best % len(_LAGS_S)
         lagged, left = self._lagged[lags], self._left_at_end[lags]
-        rises_mps2, _ = self._rises(speeds_mps)
+        # The engine's drag follows the speed closely, so both are taken at the speed of their own time.
+        then_mps = speeds_mps + self.accel_mps2(self.acting[self.best], speeds_mps) * self.timing.delay_s
+        then_mps2 = self.accel_mps2(lagged, then_mps)
+        later_mps = then_mps + then_mps2 * self._step_s
+        rises_mps2, _ = self._rises(later_mps)
         totals_mps2 = np.cumsum(np.insert(rises_mps2 * (1 - left), 0, 0.0, axis=1), axis=1)
-        released_mps2 = self.accel_mps2(lagged * left, speeds_mps)
-        return self.accel_mps2(lagged, speeds_mps), totals_mps2 + (released_mps2 - totals_mps2[:, _RELEASED])[
-            :, None
-        ]
+        released_mps2 = self.accel_mps2(lagged * left, later_mps)
+        return then_mps2, totals_mps2 + (released_mps2 - totals_mps2[:, _RELEASED])[:, None]
 
     def learn(self, speeds_mps: Floats, accels_mps2: Floats, weights: Floats) -> None:
         """What the cars did in the last step."""
@@ -142,10 +147,10 @@ def _speed_shares(speeds_mps: Floats) -> Floats:
     return shares
 
 
-def _prior() -> tuple[Floats, Floats]:
+def _prior(full_brake_mps2: float) -> tuple[Floats, Floats]:
     """Of the rise over each pedal segment and of coasting, at each speed. Neighbours are alike."""
     middles = KNOTS[:-1] + _WIDTHS / 2
-    slopes, spreads = np.where(_BRAKING[:, None], _BRAKE_MPS2, _THROTTLE_MPS2).T
+    slopes, spreads = np.where(_BRAKING[:, None], (full_brake_mps2, _BRAKE_SPREAD_MPS2), _THROTTLE_MPS2).T
     nearness = np.exp(-np.abs(np.subtract.outer(*[np.sqrt(np.abs(middles))] * 2)) / 0.2)
     slope_covariance = np.equal.outer(_BRAKING, _BRAKING) * (
         np.outer(spreads, spreads) + _LOCAL_SLOPE_MPS2**2 * nearness
@@ -156,4 +161,8 @@ def _prior() -> tuple[Floats, Floats]:
     by_pedal[-1, -1] = _COASTING_MPS2[1] ** 2
     by_speed = np.exp(-np.abs(np.subtract.outer(_SPEEDS_MPS, _SPEEDS_MPS)) / 60)
     mean = np.repeat([*(slopes * _WIDTHS), _COASTING_MPS2[0]], len(_SPEEDS_MPS))
-    return mean, np.kron(by_pedal, by_speed).astype(np.float64)
+    # In a held gear the engine brakes in proportion to the speed, and the throttle takes that away.
+    throttle, coasting = np.append(_WIDTHS * ~_BRAKING, 0.0), np.eye(len(by_pedal))[-1]
+    by_engine = (np.outer(throttle, throttle) + np.outer(coasting, coasting)) * _ENGINE_BRAKE_HZ**2
+    covariance = np.kron(by_pedal, by_speed) + np.kron(by_engine, np.outer(_SPEEDS_MPS, _SPEEDS_MPS))
+    return mean, covariance.astype(np.float64)

@@ -5,15 +5,19 @@ predict is fed back. The prediction includes the delay, so the loop is not upset
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.car import CarSettings
 from orchestrator.routes.polyline import Floats
-from orchestrator.worlds.carla.pedal_model import KNOTS, PedalModel
+from orchestrator.worlds.carla.brakes import Brakes, Push
+from orchestrator.worlds.carla.pedal_model import KNOTS, LONGEST_DELAY_S, PedalModel
 
-_HOLDING_PEDAL = -0.3
+_HOLDING_PEDAL = 0.3
+_BRAKE_RESERVE = 1.5
 _ROLLING_MPS = 0.05
 _STUCK_MPS2_PER_S = 0.6
 _MOST_STUCK_MPS2 = 3.0
@@ -24,25 +28,28 @@ _BRAKING_MPS2 = -1.0
 
 
 class Pedals:
-    def __init__(self, car: CarSettings, step_s: float, speeds_mps: Sequence[float]) -> None:
-        self._car, self._step_s = car, step_s
-        self._speeds_mps = np.array(speeds_mps)
-        self._model = PedalModel(len(speeds_mps), step_s)
-        self._stuck_mps2 = np.zeros(len(speeds_mps))
+    def __init__(self, car: CarSettings, step_s: float, cars: int, brakes: Brakes) -> None:
+        self._car, self._step_s, self._brakes = car, step_s, brakes
+        self._speeds_mps = np.zeros(cars)
+        # The model sees an even brake, of which `brakes` makes the real one.
+        self._full_brake_mps2 = _BRAKE_RESERVE * car.max_brake_mps2
+        self._model = PedalModel(cars, step_s, self._full_brake_mps2)
+        self._assists_mps2: deque[Floats] = deque(maxlen=round(LONGEST_DELAY_S / step_s) + 1)
+        self._stuck_mps2 = np.zeros(cars)
         # Both sides of the model's error are averaged, so the error stays true when the model changes.
         self._recent_acting = np.zeros_like(self._model.acting)
-        self._recent_mps2 = np.zeros(len(speeds_mps))
-        self._recent_speeds_mps = np.array(speeds_mps)
-        self._recent_share = np.zeros(len(speeds_mps))
+        self._recent_mps2 = np.zeros(cars)
+        self._recent_speeds_mps = np.zeros(cars)
+        self._recent_share = np.zeros(cars)
 
     @property
     def answer_s(self) -> float:
         """How late the cars have been found to answer their brakes: the delay and the lag."""
         return self._model.timing.delay_s + self._model.timing.brake_lag_s
 
-    def press(self, commands_mps2: Sequence[float]) -> list[float]:
-        """Each car's pedal, from -1 (full brake) to 1 (full throttle)."""
+    def press(self, commands_mps2: Sequence[float], speeds_mps: Sequence[float]) -> list[Push]:
         car, model = self._car, self._model
+        self._speeds_mps = np.array(speeds_mps)
         wanted_mps2 = np.clip(commands_mps2, -car.max_brake_mps2, car.max_accel_mps2)
         standing = self._speeds_mps < _ROLLING_MPS
         held = standing & (wanted_mps2 <= 0)
@@ -55,11 +62,9 @@ class Pedals:
         pedals = np.array(
             [np.interp(aim, curve, KNOTS) for aim, curve in zip(aims_mps2, curves_mps2, strict=True)]
         )
-        pedals = np.where(wanted_mps2 <= -car.max_brake_mps2, -1.0, pedals)
         # The model is not told of the holding brake, or it would stamp on the throttle to cancel it.
         model.press(np.where(held, 0.0, pedals))
-        pressed: list[float] = np.where(held, _HOLDING_PEDAL, pedals).tolist()
-        return pressed
+        return self._pushes(pedals, np.maximum(-aims_mps2, 0.0), held)
 
     def observe(self, speeds_mps: Sequence[float]) -> None:
         """The speeds after the step that was last pressed for."""
@@ -76,6 +81,24 @@ class Pedals:
         self._recent_acting += new[:, None] * (self._model.acting - self._recent_acting)
         self._recent_mps2 += new * (accels_mps2 - self._recent_mps2)
         self._recent_speeds_mps += new * (mean_mps - self._recent_speeds_mps)
+
+    def _pushes(self, pedals: Floats, slowing_mps2: Floats, held: NDArray[np.bool_]) -> list[Push]:
+        delay_s, step_s = self._model.timing.delay_s, self._step_s
+        brakes, assists_mps2 = self._brakes.split(
+            np.maximum(-pedals, 0.0) * self._full_brake_mps2,
+            self._speeds_mps - slowing_mps2 * (delay_s + step_s / 2),
+            self._speeds_mps - slowing_mps2 * (self.answer_s + step_s),
+        )
+        # The assist acts at once, so it waits for the pedals.
+        self._assists_mps2.appendleft(assists_mps2)
+        assists_mps = self._assists_mps2[min(round(delay_s / step_s), len(self._assists_mps2) - 1)] * step_s
+        # An engine that is still turning would nudge a car on that has just been stopped.
+        held = held | ((assists_mps > 0) & (assists_mps >= self._speeds_mps) & (slowing_mps2 > 0))
+        throttles, brakes = (
+            np.where(held, 0.0, np.maximum(pedals, 0.0)),
+            np.where(held, _HOLDING_PEDAL, brakes),
+        )
+        return [Push(*push) for push in np.column_stack([throttles, brakes, assists_mps]).tolist()]
 
     def _error_mps2(self) -> Floats:
         predicted_mps2 = self._model.accel_mps2(

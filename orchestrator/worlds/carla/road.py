@@ -7,6 +7,9 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from agents.route import Route, wrap_angle
 
+TRAFFIC_LIGHT = 1000001
+"""OpenDRIVE's type of signal."""
+
 _LANE_WIDTH_M = 3.5
 _SHOULDER_WIDTH_M = 2.0
 _POLE_OFFSET_M = -(_LANE_WIDTH_M / 2 + _SHOULDER_WIDTH_M + 0.5)
@@ -14,12 +17,7 @@ _ARC_M = 3.0
 _ROAD_M = 200.0
 _LEAST_ROADS = 4  # CARLA loses the links of a ring of fewer than three
 _RUN_OUT_M = 20.0
-_TRAFFIC_LIGHT = 1000001
 _FIRST_SIGNAL_ID = 1000
-
-
-def signal_id(signal: int) -> str:
-    return str(_FIRST_SIGNAL_ID + signal)
 
 
 def generate_opendrive(route: Route, stop_lines_m: Sequence[float], rear_m: float) -> str:
@@ -101,11 +99,11 @@ def _add_lanes(road: Element, links: Sequence[str]) -> None:
 
 
 def _add_signal(signals: Element, signal: int, s_m: float) -> None:
-    """With no controller and outside any junction, CARLA gives a light a group of its own."""
+    """Outside a junction a light gets no group, so clients read neither its id nor its state."""
     element = _add(
         signals,
         "signal",
-        id=signal_id(signal),
+        id=_FIRST_SIGNAL_ID + signal,
         name=f"Signal {signal}",
         s=s_m,
         t=_POLE_OFFSET_M,
@@ -113,7 +111,7 @@ def _add_signal(signals: Element, signal: int, s_m: float) -> None:
         dynamic="yes",
         orientation="+",
         country="OpenDRIVE",
-        type=_TRAFFIC_LIGHT,
+        type=TRAFFIC_LIGHT,
         subtype=-1,
         value=-1,
     )

@@ -1,5 +1,7 @@
 """The connection to a CARLA server, and its failures in our words."""
 
+import logging
+import re
 import time
 from typing import Any
 
@@ -9,10 +11,14 @@ from orchestrator.worlds.carla.extra import CARLA_VERSION, INSTALL_HINT
 from orchestrator.worlds.settings import WorldSettings
 from v2x.errors import InputError
 
+_RELEASE_COMMIT = "294096e"
+_COMMIT = re.compile(r"[0-9a-f]{7,40}(-dirty)?")
 _ATTEMPT_S = 2.0
 _RETRY_AFTER_S = 0.2
 _FIRST_FRAME_S = 0.05
 _WORKER_THREADS = 2
+
+_log = logging.getLogger(__name__)
 
 
 def address(settings: WorldSettings) -> str:
@@ -51,6 +57,8 @@ def connect(settings: WorldSettings) -> Any:
             f"The CARLA server at {address(settings)} is version {version}, and platoonlab needs "
             f"{CARLA_VERSION}. Start a server of that version."
         )
+    _warn_of_unknown_build("CARLA's client", found)
+    _warn_of_unknown_build(f"The CARLA server at {address(settings)}", version)
     return client
 
 
@@ -77,5 +85,14 @@ def is_timeout(error: BaseException) -> bool:
 
 
 def _is_supported(version: str) -> bool:
-    """A build from source adds its commit after a dash."""
-    return version.split("-")[0] == CARLA_VERSION
+    """A build from source tells only its commit, which may be of any version."""
+    return version.split("-")[0] == CARLA_VERSION or bool(_COMMIT.fullmatch(version))
+
+
+def _warn_of_unknown_build(what: str, version: str) -> None:
+    """At once, since the client aborts on frames of another version."""
+    if _COMMIT.fullmatch(version) and not version.startswith(_RELEASE_COMMIT):
+        _log.warning(
+            "%s was built from commit %s. It is taken for %s; if it is not, the run may crash.",
+            *(what, version, CARLA_VERSION),
+        )

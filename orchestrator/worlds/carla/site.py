@@ -18,7 +18,7 @@ class Site(NamedTuple):
     town: str | None = None
     opendrive: str | None = None
     is_generated: bool = False
-    """Made from the route: flat, and with a light of known id for every signal."""
+    """Made from the route, which therefore lies on it."""
 
 
 def choose_site(plan: RunPlan) -> Site:

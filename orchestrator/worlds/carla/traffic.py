@@ -1,6 +1,5 @@
 """The fleet on the server, tick by tick: one batch of controls out, one snapshot in."""
 
-import logging
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,8 +7,9 @@ import carla
 
 from agents.node import Control
 from orchestrator.plan import RunPlan
+from orchestrator.worlds.carla.brakes import Push
 from orchestrator.worlds.carla.frames import control_to_carla, from_carla, speed_from_carla
-from orchestrator.worlds.carla.loan import Loan
+from orchestrator.worlds.carla.loan import Loan, find_car
 from orchestrator.worlds.carla.pedals import Pedals
 from orchestrator.worlds.carla.spectator import borrow_spectator, follow
 from orchestrator.worlds.carla.steering import Steering
@@ -17,15 +17,11 @@ from orchestrator.worlds.interface import CarState, on_route
 from v2x.errors import RunError
 
 _FALLING_MPS = 10.0
-_AT_REST_MPS = 0.01  # suspension never quite stops
-_LAG_TOLERANCE_S = 0.15
-
-_log = logging.getLogger(__name__)
 
 
 class Traffic:
-    def __init__(self, loan: Loan, plan: RunPlan, ids: Sequence[int]) -> None:
-        self._loan, self._plan, self._ids = loan, plan, ids
+    def __init__(self, loan: Loan, plan: RunPlan, ids: Sequence[int], gear: int, pedals: Pedals) -> None:
+        self._loan, self._plan, self._ids, self._gear, self._pedals = loan, plan, ids, gear, pedals
         scenario = plan.scenario
         self._spectator_id = borrow_spectator(loan) if scenario.world.spectator else None
         self._snapshot = loan.world.get_snapshot()
@@ -33,7 +29,6 @@ class Traffic:
         self.cars = [
             self._read(vehicle, scenario.fleet.start_m(vehicle), None) for vehicle in self._on_server
         ]
-        self._pedals = Pedals(scenario.car, scenario.step_s, [car.speed_mps for car in self.cars])
         self._steering = Steering(scenario.car, scenario.step_s, len(ids))
 
     def step(self, controls: Sequence[Control]) -> None:
@@ -53,30 +48,26 @@ class Traffic:
             else self._past_the_end(car, controls[vehicle])
             for vehicle, car in enumerate(before)
         ]
-        # To the pedals and the steering, a car that has left the server is one that stands.
-        seen = [
-            car if vehicle in self._on_server else car._replace(speed_mps=0.0)
-            for vehicle, car in enumerate(self.cars)
-        ]
+        seen = self._seen()
         self._pedals.observe([car.speed_mps for car in seen])
         self._steering.observe(before, seen)
 
-    def warn_if_slower_than_promised(self) -> None:
-        if (answer_s := self._pedals.answer_s) > self._plan.scenario.car.lag_s + _LAG_TOLERANCE_S:
-            _log.warning(
-                "CARLA's cars took about %.1f s to answer their pedals, and agents count on car.lag_s. "
-                "Raise it to that, or gaps are too short for a hard stop.",
-                answer_s,
-            )
+    def _seen(self) -> list[CarState]:
+        """To the pedals and the steering, a car that has left the server is one that stands."""
+        return [
+            car if vehicle in self._on_server else car._replace(speed_mps=0.0)
+            for vehicle, car in enumerate(self.cars)
+        ]
 
     def _commands(self, controls: Sequence[Control]) -> list[Any]:
-        pedals = self._pedals.press([control.accel_mps2 for control in controls])
+        pushes = self._pedals.press(
+            [control.accel_mps2 for control in controls], [car.speed_mps for car in self._seen()]
+        )
         lefts = self._steering.turn([control.steer_rad for control in controls])
         route, commands = self._plan.route, []
         for vehicle in list(self._on_server):
             if route.closed or self.cars[vehicle].s_m < route.length_m:
-                control = control_to_carla(pedals[vehicle], lefts[vehicle])
-                commands.append(carla.command.ApplyVehicleControl(self._ids[vehicle], control))
+                commands += self._drive(vehicle, pushes[vehicle], lefts[vehicle])
             else:
                 commands.append(carla.command.DestroyActor(self._ids[vehicle]))
                 self._on_server.remove(vehicle)
@@ -85,12 +76,16 @@ class Traffic:
             commands.append(follow(self._spectator_id, from_carla(transform), transform.location.z))
         return commands
 
+    def _drive(self, vehicle: int, push: Push, left: float) -> list[Any]:
+        id_, speed_mps = self._ids[vehicle], self.cars[vehicle].speed_mps
+        commands = [carla.command.ApplyVehicleControl(id_, control_to_carla(push, left, self._gear))]
+        if push.assist_mps and speed_mps:
+            velocity = self._snapshot.find(id_).get_velocity() * max(0.0, 1 - push.assist_mps / speed_mps)
+            commands.append(carla.command.ApplyTargetVelocity(id_, velocity))
+        return commands
+
     def _read(self, vehicle: int, near_m: float, speed_before_mps: float | None) -> CarState:
-        if (actor := self._snapshot.find(self._ids[vehicle])) is None:
-            raise RunError(
-                f"vehicle-{vehicle} has gone from the CARLA server. Check whether another client removed it "
-                "or loaded a map."
-            )
+        actor = find_car(self._snapshot, vehicle, self._ids[vehicle])
         pose, velocity = from_carla(actor.get_transform()), actor.get_velocity()
         if velocity.z < -_FALLING_MPS:
             raise RunError(
@@ -98,7 +93,6 @@ class Traffic:
                 "road there, and that speed_limit_kmh suits its bends."
             )
         speed_mps = speed_from_carla(velocity, pose.heading_rad)
-        speed_mps = speed_mps if speed_mps > _AT_REST_MPS else 0.0
         gained_mps = 0.0 if speed_before_mps is None else speed_mps - speed_before_mps
         return on_route(self._plan, pose, speed_mps, gained_mps / self._plan.scenario.step_s, near_m)
 

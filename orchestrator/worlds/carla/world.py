@@ -1,13 +1,20 @@
 """A CARLA server as the world."""
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import Any
+
+import carla
 
 from agents.node import Control
 from orchestrator.plan import RunPlan
+from orchestrator.worlds.carla.gear import choose_gear
 from orchestrator.worlds.carla.lights import Lights
 from orchestrator.worlds.carla.lineup import line_up
-from orchestrator.worlds.carla.loan import Loan
+from orchestrator.worlds.carla.loan import GENERATED_MAP, Loan
+from orchestrator.worlds.carla.rehearsal import bring_to, rehearse
+from orchestrator.worlds.carla.rolling_road import RollingRoad
 from orchestrator.worlds.carla.server import address, connect, is_timeout
 from orchestrator.worlds.carla.site import Site, check_on_road, choose_site
 from orchestrator.worlds.carla.traffic import Traffic
@@ -15,6 +22,9 @@ from orchestrator.worlds.interface import CarState
 from orchestrator.worlds.settings import CURRENT_TOWN
 from v2x.errors import InputError, RunError
 from v2x.messages import Colour
+
+_OVERSHOOT = 1.1
+_LAG_TOLERANCE_S = 0.15
 
 
 class CarlaWorld:
@@ -28,21 +38,26 @@ class CarlaWorld:
     def start(self) -> list[CarState]:
         site = choose_site(self.plan)
         client = connect(self._settings)
-        with self._explained("ticking for the first time"):
+        # A cold server takes its time over whatever it does first.
+        with self._explained("ticking for the first time", "load_timeout_s"):
             loan = self._loan = Loan(client, self._settings)
-            loan.take_over(self.plan.scenario.step_s)
-        if (site.town or "").lower() != CURRENT_TOWN:
-            with self._explained("loading the map", "load_timeout_s"):
-                self._load(loan, site)
-        with self._explained("ticking to line the cars up"):
-            road_map = None if site.is_generated else loan.world.get_map()
-            if road_map:
-                check_on_road(self.plan, road_map)
+            with loan.patient(self._settings.load_timeout_s):
+                loan.take_over(self.plan.scenario.step_s)
+        with (
+            self._explained("loading the map", "load_timeout_s"),
+            loan.patient(self._settings.load_timeout_s),
+        ):
+            road_map = self._load(loan, site)
+        if not site.is_generated:
+            check_on_road(self.plan, road_map)
+        with self._explained("lining up", "load_timeout_s"), loan.patient(self._settings.load_timeout_s):
             ids, self.plan = line_up(loan, self.plan, road_map)
-            self._lights = Lights(loan.world, self.plan, by_id=site.is_generated)
+            self._lights = Lights(loan.world, self.plan, road_map)
+        self._warn(*self._lights.warnings)
+        with self._explained("running a tick"):
             if self._lights:
                 loan.freeze_lights()
-            self._traffic = Traffic(loan, self.plan, ids)
+            self._traffic = self._get_going(loan, ids)
         return self._traffic.cars
 
     def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> list[CarState]:
@@ -53,8 +68,6 @@ class CarlaWorld:
         return self._traffic.cars
 
     def close(self) -> None:
-        if self._traffic:
-            self._traffic.warn_if_slower_than_promised()
         if self._loan:
             try:
                 self._loan.give_back(self._server_hung)
@@ -62,9 +75,11 @@ class CarlaWorld:
                 self._loan.give_back(self._server_hung)
                 raise
 
-    def _load(self, loan: Loan, site: Site) -> None:
+    def _load(self, loan: Loan, site: Site) -> Any:
+        """Returns the map."""
         try:
-            loan.replace_map(site.town, site.opendrive)
+            if (site.town or "").lower() != CURRENT_TOWN:
+                loan.replace_map(site.town, site.opendrive)
         except RuntimeError as error:
             if is_timeout(error) or not site.town:
                 raise
@@ -72,6 +87,26 @@ class CarlaWorld:
                 f"world.town: the CARLA server cannot load {site.town} ({error}). Name one of its maps, "
                 "such as Town10HD_Opt."
             ) from None
+        return carla.Map(GENERATED_MAP, site.opendrive) if site.opendrive else loan.world.get_map()
+
+    def _get_going(self, loan: Loan, ids: Sequence[int]) -> Traffic:
+        scenario = self.plan.scenario
+        start_kmh = scenario.fleet.start_speed_kmh
+        scripted_kmh = ((step.speed_kmh or 0.0) + step.sine_kmh for step in scenario.script)
+        top_mps = _OVERSHOOT * max(scenario.speed_limit_kmh, start_kmh, *scripted_kmh) / 3.6
+        gear = choose_gear(_physics(loan.world.get_actor(ids[0])), top_mps, scenario.car.max_accel_mps2)
+        rig = RollingRoad(loan, ids, gear)
+        pedals = rehearse(rig, scenario.car, scenario.step_s, top_mps)
+        bring_to(rig, pedals, scenario.step_s, start_kmh / 3.6)
+        if pedals.answer_s > scenario.car.lag_s + _LAG_TOLERANCE_S:
+            self._warn(
+                f"CARLA's cars take about {pedals.answer_s:.1f} s to answer their pedals, and agents count "
+                "on car.lag_s. Raise it to that, or gaps are too short for a hard stop."
+            )
+        return Traffic(loan, self.plan, ids, gear, pedals)
+
+    def _warn(self, *warnings: str) -> None:
+        self.plan = dataclasses.replace(self.plan, warnings=(*self.plan.warnings, *warnings))
 
     @contextlib.contextmanager
     def _explained(self, doing: str, timeout_key: str = "timeout_s") -> Iterator[None]:
@@ -88,3 +123,12 @@ class CarlaWorld:
                 f"{server} did not answer within {getattr(self._settings, timeout_key):g} s while {doing}. "
                 f"Restart it if it hangs; if it is only slow, raise world.{timeout_key}."
             ) from None
+
+
+def _physics(car: Any) -> Any:
+    try:
+        return car.get_physics_control()
+    except RuntimeError as error:
+        if is_timeout(error):
+            raise
+        return None

@@ -1,5 +1,7 @@
 """The RPC functions of a CARLA server that the stand-in has. Each method is one, under its own name."""
 
+import math
+
 from tests.carla_world.stand_in import wire
 from tests.carla_world.stand_in.wire import VOID, RefusalError
 
@@ -94,6 +96,11 @@ class Calls:
     def get_actor_bounding_box(self, id_):
         return [[0.0, 0.0, 0.7], [self._simulation.build.length_m / 2, 0.95, 0.7], [0.0, 0.0, 0.0], id_]
 
+    def get_physics_control(self, id_):
+        if self._options["bare"]:
+            return NotImplemented
+        return wire.physics_control(self._simulation.find(id_).car.build)
+
     def destroy_actor(self, id_):
         del self._simulation.actors[self._simulation.find(id_).id]
         return True
@@ -122,11 +129,12 @@ class Calls:
         if kind == _DESTROY:
             self.destroy_actor(actor.id)
         elif kind == _CONTROL:
-            actor.car.control = tuple(fields[1][:3])
+            *pedals, _, _, is_manual, gear = fields[1]
+            actor.car.control, actor.car.manual_gear = tuple(pedals), gear if is_manual else None
         elif kind == _TRANSFORM:
             self._simulation.move(*fields)
         elif kind == _VELOCITY:
-            actor.car.speed = sum(part**2 for part in fields[1]) ** 0.5
+            actor.car.speed, actor.car.falling = math.hypot(*fields[1][:2]), -fields[1][2]
         else:
             raise RefusalError(f"the stand-in has no command {kind}")
         return actor.id

@@ -16,15 +16,17 @@ PAIR = {"strategy": "baseline", "fleet.size": 2, "world.timeout_s": 60, "world.c
 """Overrides for a cheap run that is patient with a loaded machine."""
 
 DEFAULTS = {
-    "version": "0.9.16",
+    "version": "294096eb1-dirty",  # what 0.9.16 calls itself when built from source
     "build": "saloon",
     "build_changes": {},
     "port": 0,
     "settings": None,
     "towns": {"Stadium": stadium()},  # the first is loaded at the start
-    "bare": False,  # no spectator, and one blueprint without attributes
+    "mesh_late_s": 2.0,  # how long a generated road lets cars fall through
+    "cold_s": 0.0,  # how long each first tick and each first reading of a map take
+    "bare": False,  # no spectator, no word on a car's physics, and one blueprint without attributes
     "obstacle_xy": None,  # where every map that is loaded has somebody's car
-    "mishap": None,  # ("hang" or "die", the tick at which)
+    "mishap": None,  # ("hang" or "die", once a car has driven so many metres)
 }
 
 

@@ -12,8 +12,8 @@ import sys
 import msgpack
 
 from tests.carla_world.stand_in import wire
+from tests.carla_world.stand_in.builds import BUILDS
 from tests.carla_world.stand_in.calls import Calls
-from tests.carla_world.stand_in.physics import BUILDS
 from tests.carla_world.stand_in.simulation import Simulation
 
 _FREE_RUNNING_S = 0.02
@@ -24,12 +24,14 @@ _FRAMES_MISSED = 2
 class Server:
     def __init__(self, options):
         self._options = options
-        self._simulation = Simulation(BUILDS[options["build"]]._replace(**options["build_changes"]))
+        build = BUILDS[options["build"]]._replace(**options["build_changes"])
+        self._simulation = Simulation(build, options["mesh_late_s"])
         self._simulation.load(*next(iter(options["towns"].items())))
         self._frames_by_subscriber = {}
         self._calls = None
         self._log = []
         self._frames = []
+        self._warmed = set()
 
     async def serve(self):
         stream = await asyncio.start_server(self._subscribe, "127.0.0.1", 0)
@@ -65,15 +67,23 @@ class Server:
             while data := await reader.read(2**16):
                 requests.feed(data)
                 for _, number, name, (_, *arguments) in requests:
+                    await self._warm_up(name)
                     if name == "tick_cue":
                         await self._before_tick()
                     writer.write(msgpack.packb([1, number, *self._call(name, arguments)]))
 
+    async def _warm_up(self, name):
+        """A cold server is slow over the first use of each map, and over the first frame with cars in it."""
+        use = name, self._simulation.episode, name == "tick_cue" and self._simulation.has_cars()
+        if name in ("tick_cue", "get_map_data") and use not in self._warmed:
+            self._warmed.add(use)
+            await asyncio.sleep(self._options["cold_s"])
+
     async def _before_tick(self):
         """Notes the world as it stands, and brings on the mishap that the options ask for."""
         self._frames.append(self._actors())
-        mishap, from_tick = self._options["mishap"] or (None, 0)
-        if mishap and len(self._frames) >= from_tick:
+        mishap, from_m = self._options["mishap"] or (None, 0)
+        if mishap and self._simulation.driven_m() >= from_m:
             if mishap == "die":
                 os._exit(0)
             await asyncio.Future()  # hang
@@ -106,6 +116,7 @@ class Server:
             "lights_frozen": self._simulation.lights_frozen,
             "actors": self._actors(),
             "ticks": len(self._frames),
+            "driven_m": self._simulation.driven_m(),
             "calls": self._log if with_history else [],
             "frames": self._frames if with_history else [],
         }

@@ -11,6 +11,7 @@ from tests.carla_world.stand_in.physics import Car
 
 _ROAD_HALF_WIDTH_M = 4.0
 _RED = 0
+_GENERATED = "OpenDriveMap"
 
 
 @dataclass
@@ -21,6 +22,9 @@ class Actor:
     car: Car | None = None
     opendrive_id: str | None = None
     light_state: int = _RED
+    """What its bulbs show."""
+    has_group: bool = False
+    spawned_at: tuple[float, float] | None = None
 
     @property
     def type_id(self):
@@ -28,8 +32,8 @@ class Actor:
 
 
 class Simulation:
-    def __init__(self, build):
-        self.build = build
+    def __init__(self, build, mesh_late_s):
+        self.build, self._mesh_late_s, self._solid_from_s = build, mesh_late_s, 0.0
         self.frame, self.elapsed_s, self.episode = 4711, 0.0, 0
         self.actors = {}
         self.lights_frozen = False
@@ -40,11 +44,14 @@ class Simulation:
     def load(self, name, opendrive):
         self.map_name, self.opendrive, self._map = name, opendrive, carla.Map(name, opendrive)
         self.episode, self.actors, self.lights_frozen = self.episode + 1, {}, False
+        self._solid_from_s = self.elapsed_s + (self._mesh_late_s if name == _GENERATED else 0.0)
         self._add("spectator", [[1.0, 2.0, 30.0], [0.0, 0.0, 0.0]])
         for signal in self._map.get_all_landmarks_of_type("1000001"):
             place = signal.transform.location
             light = self._add("traffic.traffic_light", [[place.x, place.y, place.z], [0.0, 0.0, 0.0]])
             light.opendrive_id = signal.id
+            # A town's lights stand at junctions. No map that a test sends has a junction with lights.
+            light.has_group = name != _GENERATED
 
     def spawn(self, description, transform):
         (x, y, z), (_, yaw, _) = transform
@@ -55,6 +62,7 @@ class Simulation:
             raise wire.RefusalError("Spawn failed because of collision at spawn position")
         actor = self._add(description[1], transform)
         actor.description, actor.car = description, Car(self.build, x, y, z, yaw)
+        actor.spawned_at = x, y
         return actor
 
     def find(self, id_):
@@ -74,10 +82,19 @@ class Simulation:
             if car := actor.car:
                 car.advance(span_s, self._ground_z(car.x, car.y))
                 actor.transform = [[car.x, car.y, car.z], [0.0, math.degrees(car.yaw), 0.0]]
-            elif actor.opendrive_id and not self.lights_frozen:
+            elif actor.has_group and not self.lights_frozen:
                 actor.light_state = int(self.elapsed_s / 5) % 3
 
+    def has_cars(self):
+        return any(actor.car for actor in self.actors.values())
+
+    def driven_m(self):
+        """How far the car that is farthest from its spawn point has got."""
+        cars = [actor for actor in self.actors.values() if actor.car]
+        return max((math.dist(actor.spawned_at, actor.transform[0][:2]) for actor in cars), default=0.0)
+
     def states(self):
+        """A light without a group has no id here, and is red whatever its bulbs show."""
         actors = list(self.actors.values())
         self._random.shuffle(actors)
         return [
@@ -86,7 +103,7 @@ class Simulation:
                 actor.transform,
                 actor.car.velocity if actor.car else (0, 0, 0),
                 wire.light_details(actor.opendrive_id, self.lights_frozen, actor.light_state)
-                if actor.opendrive_id
+                if actor.has_group
                 else b"",
             )
             for actor in actors
@@ -98,6 +115,8 @@ class Simulation:
         return actor
 
     def _ground_z(self, x, y):
-        """Beside the road there is nothing to stand on."""
+        """Beside the road there is nothing to stand on, nor on a generated one until its mesh is built."""
+        if self.elapsed_s < self._solid_from_s:
+            return -math.inf
         lane = self._map.get_waypoint(carla.Location(x, y, 0)).transform.location
         return lane.z if math.hypot(lane.x - x, lane.y - y) < _ROAD_HALF_WIDTH_M else -math.inf
