@@ -25,6 +25,9 @@ _GROUPED_NUMBER = re.compile(
 _CELL_UNIT = re.compile(r"(.*?)\s*(%|[kcm]?m|ft|[°º]? ?[NSEW]|[°º]|)", re.DOTALL)
 # A spreadsheet's errors, such as #N/A and #DIV/0!, begin like a comment but stand for a missing number.
 _REMARK = re.compile(r"```|#(?!N/?[AVBD]$|[^\sa-z]+[!?]$|#+$)")
+# A spreadsheet's last rows may sum up the others.
+_TOTAL = re.compile(r"(?:grand |sub)?(?:totals?|sum|summe|gesamt|average|mean):?", re.IGNORECASE)
+_FULL_WIDTH = str.maketrans({code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)})
 _LONGEST_CELL = 100
 _GAPS = ("", "-", "nan", "na", "n/a", "#n/a", "null", "none")
 
@@ -107,7 +110,7 @@ def read_columns(
 def _rows(text: str, delimiter: str) -> Iterator[_Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for raw in reader:
-        cells = [cell.strip().strip("'\"\u200b\ufeff").strip() for cell in raw]
+        cells = [cell.translate(_FULL_WIDTH).strip().strip("'\"\u200b\ufeff").strip() for cell in raw]
         while cells and not cells[-1]:
             cells.pop()
         if cells:
@@ -115,7 +118,10 @@ def _rows(text: str, delimiter: str) -> Iterator[_Row]:
 
 
 def _data(rows: Iterator[_Row]) -> list[_Row]:
-    return [row for row in rows if not _REMARK.match(row.cells[0])]
+    data = [row for row in rows if not _REMARK.match(row.cells[0])]
+    while data and _TOTAL.fullmatch(next(filter(None, data[-1].cells))):
+        data.pop()
+    return data
 
 
 def _find_table(
