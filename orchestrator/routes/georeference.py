@@ -11,6 +11,7 @@ from orchestrator.routes.placing import is_on_globe
 _GRID_FILES = re.compile(r"\+(?:geoidgrids|nadgrids|vunits)=\S*")
 # Maps of no real place say that they lie at 0°, 0°.
 _NOWHERE_DEG = 1.0
+_LEAST_UTM_EASTING_M = 100_000.0
 
 
 class GeoReferenceError(Exception):
@@ -55,6 +56,8 @@ def _unprojected(projection: str, east_m: float, north_m: float) -> tuple[float,
         unproject = pyproj.Proj(projection, preserve_units=False)
         if not unproject.crs.is_projected:
             raise GeoReferenceError("is no map projection")
+        if unproject.crs.utm_zone and east_m < _LEAST_UTM_EASTING_M:
+            raise GeoReferenceError("is UTM, but its coordinates are local ones without an offset")
         longitude_deg, latitude_deg = unproject(east_m, north_m, inverse=True)
     except pyproj.exceptions.ProjError:
         raise GeoReferenceError("is not a projection that PROJ knows") from None

@@ -79,7 +79,9 @@ def shape_of_track(
 
     least_radius_m = _STEERING_RESERVE * _turning_radius_m(car)
     line_m = drivable_line(points_m, closed, least_radius_m)
-    if (bend := tightest_bend(line_m, closed)).radius_m < least_radius_m:
+    # A line that only doubles back can be smoothed to a point, which has no bend.
+    has_collapsed = along_m(line_m, closed)[-1] < SHORTEST_ROUTE_M / 2
+    if (bend := tightest_bend(line_m, closed)).radius_m < least_radius_m or has_collapsed:
         raise _TightBendError(
             f"{source}: the bend near x = {bend.x_m:z.0f}, y = {bend.y_m:z.0f} is too tight: the car "
             f"needs a radius of {least_radius_m:.1f} m. Widen it, and check the order of the points.",

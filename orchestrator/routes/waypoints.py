@@ -33,6 +33,8 @@ def read_waypoints(
 ) -> tuple[Floats, Reference]:
     """Degrees place the reference. They have no handedness."""
     text = decode_text(read_bytes(path, _LIMIT_BYTES), str(path))
+    if not text.strip():
+        raise InputError(f"{path}: is empty. Save the points again.")
     if text.lstrip().startswith(("<?", "<!", "<gpx", "<kml", "<OpenDRIVE")):
         return _from_degrees(read_gpx(text, path, notes), reference, path, notes)
     points_m = _metre_columns(path)

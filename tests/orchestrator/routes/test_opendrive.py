@@ -138,10 +138,13 @@ def test_a_given_reference_wins_over_the_maps(build):
     assert build(text, reference={"latitude_deg": 49}).reference.latitude_deg == 49
 
 
-def test_a_georeference_that_means_nothing_is_named_and_not_used(build):
-    _, reference, (note,) = build(maps.straight(PLAIN, header="<geoReference>+proj=flat</geoReference>"))
+@pytest.mark.parametrize(
+    ("projection", "words"), [("+proj=flat", "not a projection"), (UTM_32, "local ones")]
+)
+def test_a_georeference_that_does_not_fit_is_named_and_not_used(build, projection, words):
+    _, reference, (note,) = build(maps.straight(PLAIN, header=f"<geoReference>{projection}</geoReference>"))
     assert reference.latitude_deg == 49
-    assert "geoReference is not a projection" in note
+    assert words in note
 
 
 @pytest.mark.parametrize("sign", [1, -1])

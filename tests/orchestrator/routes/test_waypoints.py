@@ -96,6 +96,11 @@ def test_most_of_a_circle_is_open_unless_the_scenario_closes_it(route_of):
     assert route_of(circle(2, 0.9), route__closed=True).closed
 
 
+def test_a_lap_with_no_room_inside_it_is_refused(route_of):
+    with pytest.raises(InputError, match="too tight"):
+        route_of([(0, 0), (20, 0)], route__closed=True)
+
+
 def test_laps_declared_open_are_driven_to_their_end(route_of):
     assert route_of(circle(1, 2), route__closed=False).length_m == pytest.approx(2 * LAP_M - 1, abs=0.5)
 
