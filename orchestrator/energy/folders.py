@@ -21,7 +21,7 @@ def score_record(record: RunRecord) -> FleetEnergy:
         in_order = (driven["vehicle"] == np.arange(driven["vehicle"].shape[1])).all()
         if not (in_order and (np.diff(driven.t_s) > 0).all() and np.isfinite(driven["speed"]).all()):
             raise ValueError("rows or speeds are missing, or out of order")
-        traces = trip_traces(record.summary, driven.t_s, driven["speed"])
+        return score_traces(trip_traces(record.summary, driven.t_s, driven["speed"]), record.summary)
     except InputError:
         raise
     except OSError as error:
@@ -30,7 +30,6 @@ def score_record(record: RunRecord) -> FleetEnergy:
         raise InputError(
             f"{path}: it or the summary beside it is not as platoonlab wrote it. Restore them, or run again."
         ) from None
-    return score_traces(traces, record.summary)
 
 
 def score_comparison(folder: Path) -> dict[str, FleetEnergy]:
