@@ -19,6 +19,12 @@ class Ego(NamedTuple):
     accel_mps2: float
     radar: RadarEcho | None
     signal: SignalSight | None
+    further_signals: tuple[SignalSight, ...] = ()
+
+    @property
+    def signals(self) -> tuple[SignalSight, ...]:
+        """All that the camera sees, nearest first."""
+        return () if self.signal is None else (self.signal, *self.further_signals)
 
 
 class Membership(NamedTuple):
@@ -39,6 +45,9 @@ class Decision(NamedTuple):
     gap_m: float | None = None
     advice_mps: float | None = None
     events: tuple[Event, ...] = ()
+    in_fallback: bool = False
+    must_clear: bool = False
+    """The car is too near a stop line to stop, and has no time to slow for a bend."""
 
 
 class Driver(Protocol):

@@ -11,6 +11,9 @@ from v2x.messages import Colour, Phase
 Event = Mapping[str, str | int | float | bool | list[int] | None]
 """A line for events.jsonl. It has a `type`; the orchestrator adds `t` and `vehicle`."""
 
+SAFETY_MODE = "safety"
+"""The mode of a car whose safety layer has overruled its controller."""
+
 
 class RadarEcho(NamedTuple):
     gap_m: float
@@ -19,7 +22,7 @@ class RadarEcho(NamedTuple):
 
 
 class SignalSight(NamedTuple):
-    """The next signal, once it is in camera range."""
+    """A signal in camera range."""
 
     distance_m: float
     """From the front bumper to the stop line."""
@@ -38,6 +41,9 @@ class Observation(NamedTuple):
     radar: RadarEcho | None
     """For a human driver, what the eyes see, whether or not the fleet has radar."""
     signal: SignalSight | None
+    """The next one."""
+    further_signals: tuple[SignalSight, ...] = ()
+    """Those in range beyond it, nearest first."""
 
 
 class SignalReading(NamedTuple):
@@ -55,10 +61,12 @@ class Control(NamedTuple):
     steer_rad: float
     """Of the front wheels, positive to the left."""
     mode: str = ""
-    """What set the acceleration, in a word: `leader`, `follower`, `fallback`, `human`, `script`, ..."""
+    """What set the acceleration, in a word: `leader`, `follower`, `fallback`, `safety`, `human`, ..."""
     platoon: int | None = None
     """Its leader's id; None for a car in no platoon."""
     members: tuple[int, ...] = ()
     """Its platoon's cars, front to back."""
     advice_mps: float | None = None
     events: tuple[Event, ...] = ()
+    in_fallback: bool = False
+    """Whether it has given up on the car ahead's messages, whatever set the acceleration."""

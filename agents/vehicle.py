@@ -52,6 +52,7 @@ class Vehicle:
             members=members,
             advice_mps=decision.advice_mps,
             events=decision.events,
+            in_fallback=decision.in_fallback,
         )
         if self._radio is None:
             return control, []
@@ -70,7 +71,7 @@ class Vehicle:
         scripted_mps2 = scripted_accel_mps2(self._script, ego.t_s, ego.speed_mps, self._car.lag_s)
         if scripted_mps2 is not None:
             return scripted_mps2, "script"
-        if self._bends is not None:
+        if self._bends is not None and not decision.must_clear:
             return min(decision.accel_mps2, self._bends.cap_mps2(ego)), decision.mode
         return decision.accel_mps2, decision.mode
 
@@ -86,6 +87,7 @@ class Vehicle:
             accel_mps2=observation.accel_mps2,
             radar=observation.radar,
             signal=observation.signal,
+            further_signals=observation.further_signals,
         )
 
 

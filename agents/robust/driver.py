@@ -68,6 +68,7 @@ class RobustDriver:
             gap_m=None if front is None else front.gap_m,
             advice_mps=self._pilot.advice_mps(ego) if leads else None,
             events=(*events, *platoon.take_events()),
+            in_fallback=following.in_fallback,
         )
 
     def counters(self) -> dict[str, int]:

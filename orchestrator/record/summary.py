@@ -8,6 +8,7 @@ from typing import Any, Literal
 from orchestrator.fleet.interface import FleetReport
 from orchestrator.plan import RunPlan
 from orchestrator.record.folder import RUN_FORMAT
+from orchestrator.scoring.headlines import safety_layer_warnings
 from orchestrator.scoring.scorer import Scorer
 from v2x.version import VERSION
 
@@ -22,20 +23,20 @@ def build_summary(
     report: FleetReport,
     timing: dict[str, Any],
 ) -> dict[str, Any]:
-    vehicles = scorer.vehicle_figures()
+    fleet, vehicles = scorer.fleet_figures(), scorer.vehicle_figures()
     for figures, counters in zip(vehicles, report.counters, strict=False):
         figures["counters"] = counters
     return {
         "format": RUN_FORMAT,
         "status": status,
         "error": error,
-        "warnings": list(plan.warnings),
+        "warnings": [*plan.warnings, *safety_layer_warnings(fleet, vehicles)],
         "name": plan.scenario.name,
         "strategy": plan.scenario.strategy,
         "seed": plan.scenario.seed,
         "world": plan.scenario.world.kind,
         "versions": _versions(),
-        "fleet": scorer.fleet_figures(),
+        "fleet": fleet,
         "timing": {"sim_s": scorer.t_s, **timing},
         "vehicles": vehicles,
         "channel": report.channel,

@@ -3,55 +3,76 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+HIGH_SAFETY_LAYER_SHARE = 0.05
+"""Above this, a result says more about the safety layer than about the controller under it."""
+
 
 class Headline(NamedTuple):
     key: str
     """In the summary's `fleet`."""
     label: str
     digits: int
+    scale: float = 1.0
 
     def text(self, fleet: Mapping[str, Any]) -> str:
-        return "–" if fleet[self.key] is None else f"{fleet[self.key]:.{self.digits}f}"
+        """A run stored before this figure existed has none."""
+        value = fleet.get(self.key)
+        return "–" if value is None else f"{value * self.scale:.{self.digits}f}"
 
 
-HEADLINES = (
+_ENERGIES = (
     Headline("fuel_ml", "Fleet fuel (mL)", 1),
+    Headline("corrected_fuel_ml", "Fuel corrected for finishing speed (mL)", 1),
+    Headline("wheel_energy_kj", "Wheel energy (kJ)", 0),
+)
+HEADLINES = (
+    *_ENERGIES,
     Headline("rms_jerk_mps3", "RMS jerk (m/s³)", 2),
     Headline("mean_trip_s", "Mean trip (s)", 1),
     Headline("stops", "Stops", 0),
     Headline("collisions", "Collisions", 0),
     Headline("red_violations", "Red-light violations", 0),
     Headline("min_gap_m", "Least gap (m)", 2),
+    Headline("safety_layer_share", "Driven by the safety layer (%)", 1, scale=100),
     Headline("splits", "Splits", 0),
+    Headline("breakups", "Splits by lost messages", 0),
     Headline("merges", "Merges", 0),
 )
 
 
-def fuel_saving(summary: Mapping[str, Any], baseline: Mapping[str, Any]) -> float | None:
-    """A share of the baseline's fuel. None unless both fleets drove the whole distance."""
-    if (
-        summary["status"] != "completed"
-        or baseline["status"] != "completed"
-        or not baseline["fleet"]["fuel_ml"]
-    ):
+def fuel_saving(summary: Mapping[str, Any], baseline: Mapping[str, Any], key: str = "fuel_ml") -> float | None:
+    """A share of the baseline's fuel, or of another figure. None unless both fleets drove all the way."""
+    own, base = summary["fleet"].get(key), baseline["fleet"].get(key)
+    if summary["status"] != "completed" or baseline["status"] != "completed" or own is None or not base:
         return None
-    return float(1 - summary["fleet"]["fuel_ml"] / baseline["fleet"]["fuel_ml"])
+    return float(1 - own / base)
 
 
 def headline_rows(summaries: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     """A row for each figure: its label, then its value in each run."""
     rows = [["Status", *(summary["status"] for summary in summaries)]]
-    rows += [[line.label, *(line.text(summary["fleet"]) for summary in summaries)] for line in HEADLINES]
     baseline = next((summary for summary in summaries if summary["strategy"] == "baseline"), None)
-    if baseline and len(summaries) > 1:
-        savings = [fuel_saving(summary, baseline) for summary in summaries]
-        rows.insert(
-            2, ["Saving over baseline", *("–" if share is None else f"{share:.1%}" for share in savings)]
-        )
-    rows.append(["Delivered within range", *(_delivery(summary["channel"]) for summary in summaries)])
+    for line in HEADLINES:
+        rows.append([line.label, *(line.text(summary["fleet"]) for summary in summaries)])
+        if line in _ENERGIES and baseline and len(summaries) > 1:
+            savings = [fuel_saving(summary, baseline, line.key) for summary in summaries]
+            rows.append(["Saving over baseline", *map(_percent, savings)])
+    deliveries = [summary["channel"] and summary["channel"]["delivery_ratio"] for summary in summaries]
+    rows.append(["Delivered within range", *map(_percent, deliveries)])
     return rows
 
 
-def _delivery(channel: Mapping[str, Any] | None) -> str:
-    ratio = channel and channel["delivery_ratio"]
-    return "–" if ratio is None else f"{ratio:.1%}"
+def safety_layer_warnings(fleet: Mapping[str, Any], vehicles: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Judged car by car, since in a large fleet one car's share would vanish."""
+    worst = max(vehicles, key=lambda car: car["safety_layer_share"])
+    if worst["safety_layer_share"] <= HIGH_SAFETY_LAYER_SHARE:
+        return []
+    return [
+        f"The safety layer drove {fleet['safety_layer_share']:.0%} of the fleet's time, and "
+        f"{worst['safety_layer_share']:.0%} of car {worst['vehicle']}'s, so these figures are partly its own. "
+        "Set robust.safety_layer=false to see what the controller does alone."
+    ]
+
+
+def _percent(share: float | None) -> str:
+    return "–" if share is None else f"{share:.1%}"

@@ -11,6 +11,7 @@ PARTED_GAP_M = 0.25
 class Safety:
     def __init__(self) -> None:
         self._in_contact = False
+        self.is_touching = False
         self.collisions = 0
         self.red_violations = 0
         self.min_gap_m = math.inf
@@ -23,6 +24,7 @@ class Safety:
         self.max_offset_m = max(self.max_offset_m, abs(offset_m))
         if closing_mps > 0:
             self.min_ttc_s = min(self.min_ttc_s, gap_m / closing_mps)
+        self.is_touching = gap_m < CONTACT_GAP_M
         was_in_contact = self._in_contact
         self._in_contact = gap_m < (PARTED_GAP_M if was_in_contact else CONTACT_GAP_M)
         if not self._in_contact:

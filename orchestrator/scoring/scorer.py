@@ -1,14 +1,14 @@
 """The fleet's score, kept up tick by tick in constant memory."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 from agents.node import Control, Event
 from orchestrator.plan import RunPlan
+from orchestrator.scoring.partings import Partings
 from orchestrator.scoring.safety import Safety, safety_figures
-from orchestrator.scoring.trip import Trip, rms_jerk_mps3
+from orchestrator.scoring.trip import Trip, rms_jerk_mps3, safety_layer_share
 from orchestrator.worlds.interface import CarState
 
 
@@ -19,7 +19,7 @@ class Scorer:
         self._trips = [Trip(plan) for _ in vehicles]
         self._safety = [Safety() for _ in vehicles]
         self._speeds_before_mps = [0.0 for _ in vehicles]
-        self._manoeuvres: Counter[object] = Counter()
+        self._partings = Partings(plan.scenario.fleet)
         self._disagreement_s = 0.0
         self._at_leader_finish: dict[str, float] | None = None
         self.t_s = 0.0
@@ -44,20 +44,20 @@ class Scorer:
         controls: Sequence[Control],
         ran_red: Sequence[tuple[int, int]],
     ) -> list[Event]:
-        """Returns the collisions and violations of this tick."""
-        events: list[Event] = []
-        for vehicle, (car, control) in enumerate(zip(cars, controls, strict=True)):
+        """Returns the break-ups, collisions and violations of this tick."""
+        events, struck = self._partings.add(controls), set()
+        for vehicle, car in enumerate(cars):
             ahead_mps = cars[vehicle - 1].speed_mps
-            self._trips[vehicle].add(car, control.mode == "fallback")
             if self._safety[vehicle].add(gaps_m[vehicle], car.speed_mps - ahead_mps, car.offset_m):
                 impact_mps = round(max(0.0, self._speeds_before_mps[vehicle] - ahead_mps), 2)
                 other = (vehicle - 1) % len(cars)
+                struck.add(other)
                 events.append(
                     {"type": "collision", "vehicle": vehicle, "other": other, "impact_mps": impact_mps}
                 )
             self._speeds_before_mps[vehicle] = car.speed_mps
-            for event in control.events:
-                self._manoeuvres[event["type"]] += 1
+        for vehicle, (car, control) in enumerate(zip(cars, controls, strict=True)):
+            self._trips[vehicle].add(car, control, self._safety[vehicle].is_touching or vehicle in struck)
         for vehicle, signal in ran_red:
             self._safety[vehicle].red_violations += 1
             events.append({"type": "red_violation", "vehicle": vehicle, "signal": signal})
@@ -74,19 +74,25 @@ class Scorer:
         return events
 
     def fleet_figures(self) -> dict[str, Any]:
-        trips = self._trips
+        trips, is_human = self._trips, self._plan.scenario.is_human
         figures = {
             "fuel_ml": sum(self.fuel_ml),
+            "corrected_fuel_ml": sum(trip.corrected_fuel_ml for trip in trips),
+            "wheel_energy_kj": sum(trip.wheel_energy_kj for trip in trips),
             "mean_trip_s": sum(trip.driving_s for trip in trips) / len(trips) if self.all_finished else None,
             "finished": sum(trip.finished for trip in trips),
             "distance_m": sum(trip.distance_m for trip in trips),
             "stops": sum(trip.stops for trip in trips),
             **safety_figures(self._safety),
-            "splits": self._manoeuvres["split"],
-            "merges": self._manoeuvres["merge"],
+            "splits": self._partings.splits,
+            "breakups": self._partings.breakups,
+            "merges": self._partings.merges,
             "rms_jerk_mps3": rms_jerk_mps3(trips),
             "coasting_s": sum(trip.coasting_s for trip in trips),
             "fallback_s": sum(trip.fallback_s for trip in trips),
+            "safety_layer_share": safety_layer_share(
+                [trip for vehicle, trip in enumerate(trips) if not is_human(vehicle)]
+            ),
             "disagreement_s": self._disagreement_s,
             "at_leader_finish": self._at_leader_finish and _for_json(self._at_leader_finish),
         }

@@ -8,7 +8,7 @@ from orchestrator.interrupts import orderly_interrupts
 from orchestrator.plan import RunPlan
 from orchestrator.runner import Destination, MakeFleet, Outcome, execute
 from orchestrator.terminal.progress import progress_bar
-from orchestrator.terminal.table import print_table
+from orchestrator.terminal.table import print_table, print_warnings
 from orchestrator.watcher import Watcher
 from v2x.errors import RunError
 
@@ -18,8 +18,12 @@ EXIT_INTERRUPTED = 130
 def conduct(
     plan: RunPlan, destination: Destination, make_fleet: MakeFleet, watchers: Sequence[Watcher] = ()
 ) -> Outcome:
+    print_warnings(plan.scenario.strategy, plan.warnings)
     with orderly_interrupts() as interrupts, progress_bar(plan) as bar:
-        return execute(plan, destination, make_fleet, [interrupts, *watchers, bar])
+        outcome = execute(plan, destination, make_fleet, [interrupts, *watchers, bar])
+    found = [warning for warning in outcome.summary["warnings"] if warning not in plan.warnings]
+    print_warnings(plan.scenario.strategy, found)
+    return outcome
 
 
 def conclude(outcome: Outcome) -> None:

@@ -1,4 +1,4 @@
-"""The short table after a run or a comparison."""
+"""The short table after a run or a comparison, and the warnings that go with it."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,6 +9,12 @@ from rich.table import Table
 from rich.text import Text
 
 from orchestrator.scoring.headlines import headline_rows
+
+
+def print_warnings(strategy: str, warnings: Sequence[str]) -> None:
+    console = Console(stderr=True, soft_wrap=True)
+    for warning in warnings:
+        console.print(Text.assemble((f"Warning ({strategy}): ", "yellow"), warning))
 
 
 def print_table(summaries: Sequence[Mapping[str, Any]]) -> None:

@@ -1,0 +1,34 @@
+"""How often platoons part and merge. A parting counts once, however many cars report it."""
+
+from collections.abc import Sequence
+
+from agents.node import Control, Event
+from agents.settings import FleetSettings
+
+
+class Partings:
+    def __init__(self, fleet: FleetSettings) -> None:
+        self._leaders = {car for car in range(fleet.size) if fleet.first_platoon(car)[:1] == (car,)}
+        self._let_go: set[int] = set()
+        """Cars that a split has made leaders, and that have yet to hear of it."""
+        self.splits = 0
+        self.breakups = 0
+        """The splits that nobody decided: a car took the lead because messages were lost."""
+        self.merges = 0
+
+    def add(self, controls: Sequence[Control]) -> list[Event]:
+        """Returns the break-ups of this tick."""
+        for control in controls:
+            for event in control.events:
+                self.merges += event["type"] == "merge"
+                rear = event.get("rear")
+                if event["type"] == "split" and isinstance(rear, list) and rear[0] not in self._leaders:
+                    self.splits += rear[0] not in self._let_go
+                    self._let_go.add(rear[0])
+        leaders = {car for car, control in enumerate(controls) if control.platoon == car}
+        stranded = sorted(leaders - self._leaders - self._let_go)
+        self._leaders = leaders
+        self._let_go -= leaders
+        self.splits += len(stranded)
+        self.breakups += len(stranded)
+        return [{"type": "breakup", "vehicle": car} for car in stranded]
