@@ -24,8 +24,10 @@ class Sensors:
     ) -> list[Observation]:
         observations = []
         for vehicle, car in enumerate(cars):
-            line_m, signal = self._stop_lines.next[vehicle]
-            in_sight = line_m - car.s_m <= self._settings.camera_range_m
+            sights = [
+                SignalSight(line_m - car.s_m, colours[signal])
+                for line_m, signal in self._stop_lines.ahead(vehicle, car.s_m + self._settings.camera_range_m)
+            ]
             observations.append(
                 Observation(
                     t_s,
@@ -35,7 +37,8 @@ class Sensors:
                     car.speed_mps,
                     car.accel_mps2,
                     self._echo(vehicle, gaps_m[vehicle], car.speed_mps - cars[vehicle - 1].speed_mps),
-                    SignalSight(line_m - car.s_m, colours[signal]) if in_sight else None,
+                    sights[0] if sights else None,
+                    tuple(sights[1:]),
                 )
             )
         return observations

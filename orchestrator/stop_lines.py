@@ -1,4 +1,4 @@
-"""Which stop line each car meets next, lap after lap."""
+"""Which stop lines each car has before it, lap after lap."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,12 +8,14 @@ from orchestrator.worlds.interface import CarState
 
 
 class StopLines:
+    """Lines are numbered in the order in which they are met, from a lap before the start."""
+
     def __init__(self, plan: RunPlan) -> None:
         self._lap_m = plan.route.length_m if plan.route.closed else None
         self._lines = sorted((signal.at_m, index) for index, signal in enumerate(plan.scenario.signals))
         fleet = plan.scenario.fleet
-        self._coming = [self._lines_from(fleet.start_m(vehicle)) for vehicle in range(fleet.size)]
-        self.next = [next(lines) for lines in self._coming]
+        self._numbers = [self._first_from(fleet.start_m(vehicle)) for vehicle in range(fleet.size)]
+        self.next = [self._line(number) for number in self._numbers]
         """For each car, the line's unwrapped s and its signal. Infinity where none is left."""
 
     def crossings(self, cars: Sequence[CarState]) -> list[tuple[int, int]]:
@@ -22,16 +24,27 @@ class StopLines:
         for vehicle, car in enumerate(cars):
             while car.s_m > self.next[vehicle][0]:
                 crossed.append((vehicle, self.next[vehicle][1]))
-                self.next[vehicle] = next(self._coming[vehicle])
+                self._numbers[vehicle] += 1
+                self.next[vehicle] = self._line(self._numbers[vehicle])
         return crossed
 
-    def _lines_from(self, start_m: float) -> Iterator[tuple[float, int]]:
-        lap_start_m = -self._lap_m if self._lap_m else 0.0
-        while self._lines:
-            for at_m, signal in self._lines:
-                if lap_start_m + at_m >= start_m:
-                    yield lap_start_m + at_m, signal
-            if self._lap_m is None:
-                break
-            lap_start_m += self._lap_m
-        yield math.inf, -1
+    def ahead(self, vehicle: int, up_to_m: float) -> Iterator[tuple[float, int]]:
+        """The lines that the car has yet to cross up to that place, nearest first."""
+        number, line = self._numbers[vehicle], self.next[vehicle]
+        while line[0] <= up_to_m:
+            yield line
+            number += 1
+            line = self._line(number)
+
+    def _first_from(self, start_m: float) -> int:
+        number = 0
+        while self._line(number)[0] < start_m:
+            number += 1
+        return number
+
+    def _line(self, number: int) -> tuple[float, int]:
+        if not self._lines or (self._lap_m is None and number >= len(self._lines)):
+            return math.inf, -1
+        lap, place = divmod(number, len(self._lines))
+        at_m, signal = self._lines[place]
+        return at_m + (lap - 1) * (self._lap_m or 0.0), signal

@@ -3,6 +3,7 @@
 from agents.car import CarSettings
 from agents.control.braking import braking_of
 from agents.driver import Ego
+from agents.node import SignalSight
 from v2x.messages import Colour
 
 STOP_SHORT_M = 1.0
@@ -19,23 +20,23 @@ class SignalWatch:
     def __init__(self, car: CarSettings, willing_brake_mps2: float) -> None:
         self._willing = braking_of(car, willing_brake_mps2)
         self._hardest = braking_of(car, car.max_brake_mps2)
-        self._stopping_for_m: float | None = None
+        self._stopping_for_m: list[float] = []
 
     def stop_within_m(self, ego: Ego) -> float | None:
-        """The distance to a stop line that must not be crossed. A decision to stop holds until green."""
-        if ego.signal is None or ego.signal.colour is Colour.GREEN:
-            self._stopping_for_m = None
-            return None
-        distance_m = ego.signal.distance_m
-        line_m = ego.s_m + distance_m
-        decided = self._stopping_for_m is not None and abs(self._stopping_for_m - line_m) < SAME_LINE_M
-        speed_mps = ego.speed_mps + max(ego.accel_mps2, 0.0) * self._willing.reaction_s
-        if decided or ego.signal.colour is Colour.RED or self.stops_on_amber(distance_m, speed_mps):
-            self._stopping_for_m = line_m
-            return distance_m
-        return None
+        """How far off the nearest line is that must not be crossed. A decision to stop holds until green."""
+        closed_m = [sight.distance_m for sight in ego.signals if self._must_stop(ego, sight)]
+        self._stopping_for_m = [ego.s_m + distance_m for distance_m in closed_m]
+        return closed_m[0] if closed_m else None
 
     def stops_on_amber(self, distance_m: float, speed_mps: float) -> bool:
         """Yes if it is comfortable; or if it is possible, and driving on might meet the red."""
         clears = distance_m < speed_mps * SURE_AMBER_S
         return (self._willing if clears else self._hardest).distance_m(speed_mps) <= distance_m
+
+    def _must_stop(self, ego: Ego, sight: SignalSight) -> bool:
+        if sight.colour is Colour.GREEN:
+            return False
+        line_m = ego.s_m + sight.distance_m
+        decided = any(abs(known_m - line_m) < SAME_LINE_M for known_m in self._stopping_for_m)
+        speed_mps = ego.speed_mps + max(ego.accel_mps2, 0.0) * self._willing.reaction_s
+        return decided or sight.colour is Colour.RED or self.stops_on_amber(sight.distance_m, speed_mps)
