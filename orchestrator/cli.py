@@ -16,6 +16,7 @@ from orchestrator.commands.report import report
 from orchestrator.commands.run import run
 from orchestrator.commands.study import study
 from v2x.errors import InputError, RunError
+from v2x.inputs.printable import printable
 from v2x.version import VERSION
 
 EXIT_BROKEN = 1
@@ -51,5 +52,5 @@ def main() -> None:
     try:
         app(prog_name="platoonlab")
     except (InputError, RunError) as error:
-        typer.echo(f"Error: {error}", err=True)
+        typer.echo(printable(f"Error: {error}"), err=True)
         sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_BROKEN)

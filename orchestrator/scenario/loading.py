@@ -10,13 +10,17 @@ from pydantic import BaseModel
 
 from orchestrator.scenario import yaml_file
 from orchestrator.scenario.explain import validated
+from orchestrator.scenario.keys import is_within, tidy_key
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.overrides import overridden
+from orchestrator.scenario.overrides import overridden, undotted
 from v2x.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 CONFIGS = _PACKAGE / "_configs" if (_PACKAGE / "_configs").is_dir() else _PACKAGE.parent / "configs"
 """Inside the package when installed from a wheel; at the top of a checkout."""
+
+IMPORTS_KEY = "follower.custom.imports"
+"""The one key that names a folder."""
 
 
 def find_config(name: str | Path, folder: Path, kind: str) -> Path:
@@ -39,10 +43,19 @@ def find_config(name: str | Path, folder: Path, kind: str) -> Path:
 def load_scenario(name: str | Path = "ring", overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Files that it names are found from the scenario's folder; those in overrides from the current one."""
     path = find_config(name, CONFIGS, "scenario")
+    data, source = read_named(path), str(name) if path.parent == CONFIGS else str(path)
+    try:
+        undotted(data)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return _build(data, overrides or {}, source, path.parent)
+
+
+def read_named(path: Path) -> dict[str, Any]:
+    """A file that gives no name has its own."""
     data = yaml_file.read_mapping(path)
-    if not any(str(key).lower() == "name" for key in data):
-        data["name"] = path.stem
-    return _build(data, overrides or {}, str(name) if path.parent == CONFIGS else str(path), path.parent)
+    key = next((key for key in data if tidy_key(key) == "name"), "name")
+    return data if data.get(key) is not None else data | {key: path.stem}
 
 
 def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
@@ -60,10 +73,7 @@ def named_files(value: Any, key: str = "") -> Iterator[tuple[str, Path]]:
 
 def _build(data: dict[str, Any], overrides: Mapping[str, Any], source: str, folder: Path) -> Scenario:
     def is_override(key: str) -> bool:
-        return any(
-            f"{key}.".startswith(f"{changed}.") or f"{changed}.".startswith(f"{key}.")
-            for changed in map(str.lower, overrides)
-        )
+        return any(is_within(key, changed) or is_within(changed, key) for changed in map(tidy_key, overrides))
 
     def source_of(key: str) -> str:
         return f"{source} (as overridden)" if is_override(key) else source
@@ -71,17 +81,16 @@ def _build(data: dict[str, Any], overrides: Mapping[str, Any], source: str, fold
     scenario = validated(Scenario, overridden(data, overrides), source_of)
     found = {}
     for key, path in named_files(scenario):
-        found[key] = _existing_file(
-            Path.cwd() if is_override(key) else folder, path, f"{source_of(key)}: {key}"
-        )
+        found[key] = _existing(Path.cwd() if is_override(key) else folder, path, key, source_of(key))
     if not found:
         return scenario
     return validated(Scenario, overridden(scenario.model_dump(mode="json"), found), source_of)
 
 
-def _existing_file(folder: Path, path: Path, named_by: str) -> Path:
+def _existing(folder: Path, path: Path, key: str, source: str) -> Path:
+    kind, exists = ("folder", Path.is_dir) if key == IMPORTS_KEY else ("file", Path.is_file)
     with contextlib.suppress(OSError, RuntimeError):  # a name too long, or the home of no user
         path = (folder / path.expanduser()).absolute()
-        if path.is_file():
+        if exists(path):
             return path
-    raise InputError(f"{named_by} names {path}, which is not a file. Correct the path.")
+    raise InputError(f"{source}: {key} names {path}, which is not a {kind}. Correct the path.")

@@ -1,12 +1,12 @@
 """YAML as scenarios and studies use it: plain data of bounded size, with numbers read as people mean them."""
 
 import re
-from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from orchestrator.scenario.keys import holds_own_names, key_parts, missing_space
 from v2x.errors import InputError
 from v2x.inputs.text import read_text
 
@@ -15,21 +15,14 @@ MAX_DEPTH = 20
 MAX_VALUES = 100_000
 
 _INT, _FLOAT = "tag:yaml.org,2002:int", "tag:yaml.org,2002:float"
+_TEXT, _SWITCH = "tag:yaml.org,2002:str", "tag:yaml.org,2002:bool"
 _READ_AS_TEXT = (_INT, _FLOAT, "tag:yaml.org,2002:timestamp", "tag:yaml.org,2002:value")
 _WHOLE_NUMBER = re.compile(r"[-+]?[0-9][0-9_]{0,40}$")
 _DECIMAL_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$")
 
 
 class _Loader(yaml.SafeLoader):
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Hashable, Any]:
-        seen = set()
-        for key, _ in node.value:
-            name = str(key.value).lower()
-            if name in seen:
-                problem = f"the key '{key.value}' is given twice; keep one"
-                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-            seen.add(name)
-        return super().construct_mapping(node, deep)
+    pass
 
 
 class _Dumper(yaml.SafeDumper):
@@ -53,14 +46,20 @@ def read_mapping(path: Path) -> dict[str, Any]:
     if data is None:
         return {}
     if not isinstance(data, dict):
-        raise InputError(f"{path}: expected lines of `key: value`, such as `seed: 1`.")
+        cure = missing_space(data) or "Write lines of `key: value`, such as `seed: 1`"
+        raise InputError(f"{path}: holds no keys. {cure}.")
     return data
 
 
-def parse(text: str, source: str) -> Any:
+def parse(text: str, source: str, key: str = "") -> Any:
+    """`key` is that of which the text is the value."""
     try:
         _check_size(text, source)
-        return yaml.load(text, _Loader)
+        loader = _Loader(text)
+        if (root := loader.get_single_node()) is None:
+            return None
+        _check_keys(root, holds_own_names(key_parts(key)))
+        return loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         place = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         cure = "Indent with spaces, not tabs." if "\\t" in str(error.problem) else "Correct the YAML there."
@@ -77,20 +76,45 @@ def dump(data: Any) -> str:
     )
 
 
+def _check_keys(node: yaml.Node, are_own_names: bool) -> None:
+    seen = set()
+    for item in node.value if isinstance(node, yaml.SequenceNode) else ():
+        _check_keys(item, are_own_names)
+    for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+        parts = [str(key.value)] if are_own_names else key_parts(key.value)
+        if tuple(parts) in seen:
+            problem = f"the key '{key.value!s:.60}' is given twice; keep one"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+        seen.add(tuple(parts))
+        if key.tag == _SWITCH:  # a parameter may be called `on`
+            key.tag = _TEXT
+        _check_keys(value, are_own_names or holds_own_names(parts))
+
+
 def _check_size(text: str, source: str) -> None:
-    """Count values with aliases expanded, before any is built."""
-    values = 0
-    open_collections: list[tuple[str | None, int]] = []
-    anchored_values: dict[str | None, int] = {}
+    """Count values and characters with aliases expanded, before any is built."""
+    values = characters = 0
+    open_collections: list[tuple[str | None, int, int]] = []
+    anchored: dict[str | None, tuple[int, int]] = {}
     for event in yaml.parse(text, _Loader):
+        size = 1, 0
         if isinstance(event, yaml.CollectionStartEvent):
-            open_collections.append((event.anchor, values))
-            anchored_values[event.anchor] = MAX_VALUES  # an alias inside its own anchor never ends
+            open_collections.append((event.anchor, values, characters))
+            anchored[event.anchor] = MAX_VALUES, 0  # an alias inside its own anchor never ends
         elif isinstance(event, yaml.CollectionEndEvent):
-            anchor, values_before = open_collections.pop()
-            anchored_values[anchor] = values - values_before
-        values += anchored_values.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+            anchor, values_before, characters_before = open_collections.pop()
+            anchored[anchor] = values - values_before, characters - characters_before
+        elif isinstance(event, yaml.ScalarEvent):
+            size = anchored[event.anchor] = 1, len(event.value)
+        elif isinstance(event, yaml.AliasEvent):
+            size = anchored.get(event.anchor, size)
+        values, characters = values + size[0], characters + size[1]
         if len(open_collections) > MAX_DEPTH:
             raise InputError(f"{source}: nested deeper than the limit of {MAX_DEPTH} levels. Flatten it.")
         if values > MAX_VALUES:
             raise InputError(f"{source}: holds more than the limit of {MAX_VALUES} values. Shorten it.")
+        if characters > MAX_BYTES:
+            raise InputError(
+                f"{source}: with its aliases expanded, it holds more than the limit of "
+                f"{MAX_BYTES // 2**20} MiB of text. Shorten it."
+            )

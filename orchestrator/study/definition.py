@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic import Field, JsonValue, field_validator
+from pydantic import Field, JsonValue, ValidationInfo, field_validator
 from pydantic_core import to_jsonable_python
 
-from orchestrator.scenario import yaml_file
 from orchestrator.scenario.explain import validated
-from orchestrator.scenario.loading import CONFIGS, find_config
+from orchestrator.scenario.keys import key_parts, tidy_key
+from orchestrator.scenario.loading import CONFIGS, find_config, read_named
 from v2x.errors import InputError
 from v2x.inputs.settings import Settings
 
@@ -27,6 +27,7 @@ class Study(Settings):
     seeds: int | tuple[int, ...] | None = Field(
         None, description="How many seeds, counted up from the scenario's, or a list of them; 1 by default."
     )
+    energy: bool = Field(False, description="Whether FASTSim's cars score each run too.")
 
     @field_validator("format")
     @classmethod
@@ -38,14 +39,14 @@ class Study(Settings):
     @field_validator("name", "description", "scenario", mode="before")
     @classmethod
     def _number_as_text(cls, value: object) -> object:
-        return "" if value is None else str(value) if isinstance(value, int | float) else value
+        return str(value) if isinstance(value, int | float) else value
 
     @field_validator("set", "vary", mode="before")
     @classmethod
-    def _dotted(cls, keys: object) -> object:
+    def _dotted(cls, keys: object, info: ValidationInfo) -> object:
         if not isinstance(keys, dict):
-            return {} if keys is None else keys
-        pairs = list(_leaves(keys))
+            return keys
+        pairs = list(_leaves(keys, is_varied=info.field_name == "vary"))
         if len(flat := dict(pairs)) < len(pairs):
             raise ValueError("a key is given twice; keep one")
         return flat
@@ -78,12 +79,10 @@ def load_study(study: str | Path | Mapping[str, Any]) -> LoadedStudy:
         data, source, folder = plain_data(dict(study)), "study", Path.cwd()
     else:
         path = find_config(study, READY_STUDIES, "study")
-        data, folder = yaml_file.read_mapping(path), path.parent.absolute()
+        data, folder = read_named(path), path.parent.absolute()
         source = str(study) if path.parent == READY_STUDIES else str(path)
-        if not data:
+        if data == {"name": path.stem}:
             raise InputError(f"{source}: is empty. Give it `scenario`, `vary` and `seeds`.")
-        if not any(str(key).lower() == "name" for key in data):
-            data["name"] = path.stem
     return LoadedStudy(validated(Study, data, lambda _: source), source, folder)
 
 
@@ -94,16 +93,11 @@ def plain_data(value: Any) -> Any:
     )
 
 
-def tidy_key(key: object) -> str:
-    return str(key).strip().lower().replace("[", ".").replace("]", "")
-
-
-def _leaves(keys: Mapping[Any, Any], section: str = "") -> Iterator[tuple[str, Any]]:
-    """`channel: {loss: ...}` means `channel.loss: ...`."""
-    for key, value in keys.items():
-        # The names of a controller's parameters are the user's own, in their letter case.
-        if isinstance(value, dict) and value and not tidy_key(key).endswith("parameters"):
-            yield from _leaves(value, f"{section}{tidy_key(key)}.")
+def _leaves(keys: Mapping[Any, Any], is_varied: bool, section: str = "") -> Iterator[tuple[str, Any]]:
+    """`channel: {loss: ...}` means `channel.loss: ...`. Parameters that are set replace the scenario's."""
+    for name, value in keys.items():
+        key = tidy_key(f"{section}{name}")
+        if isinstance(value, dict) and value and (is_varied or key_parts(key)[-1] != "parameters"):
+            yield from _leaves(value, is_varied, f"{key}.")
         else:
-            head, marker, own_name = str(key).partition("parameters.")
-            yield f"{section}{tidy_key(head)}{marker}{own_name}", value
+            yield key, value

@@ -4,7 +4,7 @@ Give each field a `description`: the reference of scenario keys is generated fro
 type `Path` is an input file: it is resolved against the scenario and travels with runs and studies.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import (
     AfterValidator,
@@ -16,6 +16,8 @@ from pydantic import (
     model_validator,
 )
 
+from v2x.inputs.printable import printable
+
 
 class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
@@ -23,15 +25,19 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _accept_keys_as_typed(cls, data: Any) -> Any:
-        """Keys come in any letter case, and a section whose lines are all commented out is empty."""
+        """Keys come in any letter case. An empty list has no items, and any other empty key its default."""
         if not isinstance(data, dict):
             return data
         tidy = {}
         for typed_key, value in data.items():
             key = str(typed_key).strip().lower()
-            default = cls.model_fields[key].default if key in cls.model_fields else None
-            if value is None and isinstance(default, Settings | tuple):
-                value = {} if isinstance(default, Settings) else ()
+            field = cls.model_fields.get(key)
+            if field and value is None and isinstance(field.default, Settings | tuple):
+                value = {} if isinstance(field.default, Settings) else ()
+            elif field and value is None and type(None) not in get_args(field.annotation):
+                continue
+            elif field and isinstance(value, str) and field.annotation in (str, str | None):
+                value = printable(value)
             tidy[key] = value
         return tidy
 

@@ -1,7 +1,10 @@
+import re
+
 import pytest
 
 from netem.faults import Fault
 from orchestrator.plan import plan_run
+from orchestrator.scenario.explain import dotted_keys, validated
 from orchestrator.scenario.loading import CONFIGS, load_scenario, with_overrides
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import parse_assignments
@@ -45,6 +48,11 @@ def test_the_defaults_are_the_ring(tmp_path):
         PLAIN.replace("0.07", "7e-2"),
         PLAIN.replace("seed: 7", "seed: 007"),
         PLAIN + "faults:\ncar:\n  # lag_s: 1\n",
+        PLAIN + "name:\ndescription:\nspeed_limit_kmh:\nfollower: {law: , custom: {parameters: }}\n",
+        PLAIN.replace("channel:\n  loss", "Channel.Loss"),
+        PLAIN.replace("{size: 3}", "{radar: true}\nfleet.size: 3"),
+        PLAIN + "signals.1.green_s: 10\nfollower: {acc.headway_s: 1.2}\nchannel.burst:\n",
+        PLAIN.replace("  loss: 0.07", "  burst: 1\nchannel.loss: 0.07"),
     ],
 )
 def test_a_file_reads_the_same_however_it_was_saved(content, tmp_path):
@@ -64,6 +72,19 @@ def test_a_file_reads_the_same_however_it_was_saved(content, tmp_path):
         ("max_time_s: .nan", "max_time_s"),
         ("strategy: best", "'baseline', 'paper' or 'robust'"),
         ("format: 2", "upgrade"),
+        ("channel: {loss: 0}\nchannel.loss: 1", "'channel.loss' is given twice"),
+        ("channel.los: 1", "Did you mean 'channel.loss'?"),
+        ("channel: {loss:0.3}", "a space after the key: `loss: 0.3`"),
+        ("channel:\n  loss:0.3", "a space after the key: `loss: 0.3`"),
+        ("seed=3", "a space after the key: `seed: 3`"),
+        ("channel: {loss: 0,3}", "with a decimal point"),
+        ("signals: [{at_m: }]", "'signals.0.at_m' is missing"),
+        (
+            f"script: {[{'at_s': n, 'speed_kmh': 9} for n in range(1001)]}",
+            "script has more than the limit of 1,000",
+        ),
+        (f"name: &a {'x' * 200_000}\ndescription: [{'*a,' * 2000}]", "limit of 1 MiB of text"),
+        (f"a: &a [{'x' * 200_000}]\nb: [{'*a,' * 2000}]", "limit of 1 MiB of text"),
         ("seed: 1\nSeed: 2", "line 2: the key 'Seed' is given twice"),
         ("fleet:\n\tsize: 3", "spaces, not tabs"),
         ("- 1", "key: value"),
@@ -91,6 +112,36 @@ def test_bad_input_gets_one_line_that_names_the_file_and_the_fault(content, expe
     assert "\n" not in str(refusal.value)
 
 
+@pytest.mark.parametrize(
+    "value", ["x" * 3000, -1e30, 1e30, 0.5, True, [[1]], {"a": 1}], ids=lambda v: str(v)[:9]
+)
+def test_no_key_is_refused_in_the_words_of_the_validating_library(value):
+    refusals = []
+    for key in dotted_keys(Scenario):
+        *sections, name = key.split(".")
+        data = {name: value}
+        for section in reversed(sections):
+            data = {section: [data] if section in ("signals", "faults", "script") else data}
+        try:
+            validated(Scenario, data, lambda _: "mine.yaml")
+        except InputError as refusal:
+            refusals.append(str(refusal))
+    assert len(refusals) > 50
+    assert not list(
+        filter(re.compile(r"should|[Vv]alid|Tuple|Value error|function-|no such value").search, refusals)
+    )
+
+
+def test_a_controllers_parameters_keep_their_case_and_their_dots(tmp_path):
+    text = "follower.custom: {parameters: {K: 1, k: 2, on: 3, a.b: 4}}"
+    scenario = load_text(tmp_path, text, parse_assignments(["Follower.custom.parameters.Kp=5"]))
+    assert scenario.follower.custom.parameters == {"K": 1, "k": 2, "on": 3, "a.b": 4, "Kp": 5}
+
+
+def test_escape_codes_are_taken_out_of_a_name(tmp_path):
+    assert load_text(tmp_path, r'name: "a\e[2J\x9b\rb"').name == "a\ufffd[2J\ufffd\ufffdb"
+
+
 def test_a_misspelt_scenario_name_gets_a_suggestion():
     with pytest.raises(InputError, match="Did you mean 'actuated'"):
         load_scenario("actuted")
@@ -103,7 +154,9 @@ def test_overrides_reach_into_lists_sections_and_defaults(tmp_path):
     assert (scenario.channel.loss, scenario.faults[0].at_s, scenario.name) == (0.3, 4, "a: b")
 
 
-@pytest.mark.parametrize("word", ["seed", "=1", "signals.7.at_m=1", "seed.x=1", "fleet={", "signals.x=1"])
+@pytest.mark.parametrize(
+    "word", ["seed", "seed=", "=1", "signals.7.at_m=1", "seed.x=1", "fleet={", "signals.x=1"]
+)
 def test_a_bad_override_is_refused(word):
     with pytest.raises(InputError):
         load_scenario("ring", parse_assignments([word]))
