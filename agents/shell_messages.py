@@ -11,7 +11,7 @@ class StationWelcome(NamedTuple):
     listens: bool
     """If not, netem sends no inbox."""
     controller_sha256: str | None
-    """Of the plug-in controller's file. The code itself is never sent."""
+    """Of the plug-in controller's files. The code itself is never sent."""
 
 
 class Broadcast(NamedTuple):

@@ -8,7 +8,7 @@ from agents.node import Control, Event, SignalReading
 from agents.route import wrap_angle
 from netem.faults import Fault
 from netem.interface import Antenna
-from orchestrator.fleet.interface import Fleet, TickInput
+from orchestrator.fleet.interface import Fleet, TickInput, TickOutput
 from orchestrator.plan import RunPlan
 from orchestrator.scoring.scorer import Scorer
 from orchestrator.sensors import Sensors
@@ -35,16 +35,22 @@ class Lockstep:
             for index, signal in enumerate(scenario.signals)
         ]
         self._faults_to_come = sorted(scenario.faults, key=lambda fault: fault.at_s)
+        self._controls: Sequence[Control] = ()
+        self._failure: RunError | None = None
 
     def run(self, cars: Sequence[CarState], watchers: Sequence[Watcher]) -> None:
         """From the cars as the world lined them up, until all have finished or the time is up."""
         scenario = self._plan.scenario
         colours: Sequence[Colour] = ()
         for tick in itertools.count():
+            broke_before = self._failure is not None
             snapshot = self._tick(round(tick * scenario.step_s, 6), cars, colours, watchers)
             for watcher in watchers:
                 watcher.after_tick(snapshot)
-            if self._scorer.all_finished or snapshot.t_s >= scenario.max_time_s:
+            is_over = self._scorer.all_finished or snapshot.t_s >= scenario.max_time_s
+            if self._failure and (broke_before or is_over or not _touch_within(snapshot, scenario.step_s)):
+                raise self._failure
+            if is_over:
                 return
             colours = snapshot.colours
             cars = self._world.step(snapshot.controls, colours)
@@ -65,19 +71,15 @@ class Lockstep:
         ran_red = [(vehicle, signal) for vehicle, signal in crossings if colours_before[signal] is Colour.RED]
         colours = self._advance_signals(t_s, cars)
         gaps = gaps_m(self._plan, cars)
-        answers = self._fleet.exchange(
-            TickInput(
-                t_s,
-                self._sensors.observe(t_s, cars, gaps, colours),
-                [SignalReading(t_s, signal.phases()) for signal in self._signals],
-                [*(Antenna(car.x_m, car.y_m, car.s_m) for car in cars), *self._plan.roadside_antennas],
-                injected,
-                any(watcher.wants_channel() for watcher in watchers),
-            )
+        tick = TickInput(
+            t_s,
+            self._sensors.observe(t_s, cars, gaps, colours),
+            [SignalReading(t_s, signal.phases()) for signal in self._signals],
+            [*(Antenna(car.x_m, car.y_m, car.s_m) for car in cars), *self._plan.roadside_antennas],
+            injected,
+            any(watcher.wants_channel() for watcher in watchers),
         )
-        controls = [
-            self._usable(vehicle, control, cars[vehicle]) for vehicle, control in enumerate(answers.controls)
-        ]
+        answers, controls = self._ask_fleet(tick, cars)
         events = [
             *self._fault_events(t_s, injected),
             *answers.events,
@@ -101,6 +103,25 @@ class Lockstep:
             injected=injected,
             channel=answers.channel,
         )
+
+    def _ask_fleet(self, tick: TickInput, cars: Sequence[CarState]) -> tuple[TickOutput, Sequence[Control]]:
+        """A tick that breaks is still scored, with the controls held, since a crash may be what broke it.
+
+        So is the next, if cars are about to touch: a noisy radar shows the crash a moment early.
+        """
+        if self._failure is None:
+            try:
+                answers = self._fleet.exchange(tick)
+                answered = enumerate(answers.controls)
+                self._controls = [
+                    self._usable(vehicle, control, cars[vehicle]) for vehicle, control in answered
+                ]
+                return answers, self._controls
+            except RunError as failure:
+                if not self._controls:
+                    raise
+                self._failure = failure
+        return TickOutput((), ()), [control._replace(events=()) for control in self._controls]
 
     def _advance_signals(self, t_s: float, cars: Sequence[CarState]) -> list[Colour]:
         for index, signal in enumerate(self._signals):
@@ -136,3 +157,11 @@ class Lockstep:
         bearing_rad = wrap_angle(math.atan2(aim.y_m - car.y_m, aim.x_m - car.x_m) - car.heading_rad)
         steer_rad = math.atan(2 * settings.wheelbase_m * math.sin(bearing_rad) / _LOST_CAR_AIM_M)
         return Control(-LOST_CAR_BRAKE_MPS2, steer_rad, mode="lost")
+
+
+def _touch_within(snapshot: Snapshot, span_s: float) -> bool:
+    cars = snapshot.cars
+    return any(
+        0 < gap_m <= (cars[vehicle].speed_mps - cars[vehicle - 1].speed_mps) * span_s
+        for vehicle, gap_m in enumerate(snapshot.gaps_m)
+    )

@@ -60,7 +60,7 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
     scenario = scenario.model_copy(update=resolved)
     if problem := _fleet_problem(scenario, route) or _route_problem(scenario, route):
         raise InputError(f"{source or scenario.name}: {problem}")
-    check_law(scenario)
+    check_law(scenario, scenario.nodes.deadline_s)
     vehicles, signals = range(scenario.fleet.size), range(len(scenario.signals))
     stations = (
         *(Station(vehicle, f"vehicle-{vehicle}", not scenario.is_human(vehicle)) for vehicle in vehicles),

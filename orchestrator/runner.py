@@ -10,7 +10,8 @@ from orchestrator.fleet.interface import Fleet, FleetReport
 from orchestrator.lockstep import Lockstep
 from orchestrator.plan import RunPlan
 from orchestrator.record import folder as run_folder
-from orchestrator.record.files import write_json
+from orchestrator.record.claiming import check_claimable, claim
+from orchestrator.record.files import rewrite_json, write_json
 from orchestrator.record.recorder import Recorder
 from orchestrator.record.summary import Status, build_summary
 from orchestrator.scoring.scorer import Scorer
@@ -60,7 +61,7 @@ def execute(
     A run that breaks or is interrupted once its world has started is an outcome with that status.
     """
     if destination and destination.folder:
-        run_folder.check_free(destination.folder, destination.overwrite)
+        check_claimable(destination.folder, plan.scenario, destination.overwrite)
     with contextlib.closing(make_world(plan)) as world:
         cars = world.start()
         plan = world.plan
@@ -112,15 +113,19 @@ class _Run:
 def _claim(plan: RunPlan, destination: Destination) -> Path:
     label = f"{plan.scenario.name}-{plan.scenario.strategy}"
     folder = destination.folder or run_folder.new_folder(label, destination.parent)
-    run_folder.claim(folder, destination.overwrite)
+    claim(folder, plan.scenario, destination.overwrite)
     return folder
 
 
 def _store(summary: dict[str, Any], folder: Path) -> None:
     try:
         write_json(folder / run_folder.SUMMARY, summary)
-    except RunError:
-        # Renaming needs no free space.
+    except RunError as failure:
+        # Neither writing over the checkpoint nor renaming it needs free space.
+        failed = summary | {"status": "failed", "error": summary["error"] or str(failure)}
+        if not rewrite_json(folder / run_folder.CHECKPOINT, failed):
+            vehicles = [car | {"counters": {}} for car in summary["vehicles"]]
+            rewrite_json(folder / run_folder.CHECKPOINT, failed | {"vehicles": vehicles, "channel": None})
         run_folder.promote_checkpoint(folder)
         raise
     (folder / run_folder.CHECKPOINT).unlink(missing_ok=True)

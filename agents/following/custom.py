@@ -5,16 +5,18 @@ import importlib
 import math
 import sys
 import traceback
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import SupportsFloat
 
+from agents.following.deadline import IN_FORCE, Answer, HangError
+from agents.following.own_modules import OwnModules, run_source
 from agents.following.settings import CustomSettings
+from agents.following.sources import imported_sources, source_text
 from agents.following.view import FollowerLaw, FollowView
 from v2x.errors import InputError, RunError
-from v2x.inputs.text import read_text
-
-MAX_SOURCE_BYTES = 2**20
+from v2x.inputs.printable import printable
 
 _KEY = "follower.custom"
 # A stray sys.exit() in the user's code must not end a run as if all were well.
@@ -23,20 +25,42 @@ _USER_FAULTS = (Exception, SystemExit)
 
 class CustomLaw:
     def __init__(self, settings: CustomSettings) -> None:
-        module = _load(settings)
-        self._file = getattr(module, "__file__", None)
-        source = str(settings.file or settings.module)
-        law_class = _find_class(module, settings.class_name, source)
-        self._name = f"{law_class.__name__} in {source}"
+        self._deadline = IN_FORCE.get()
+        self._modules = OwnModules(imported_sources(settings))
+        self._name = source = str(settings.file or settings.module)
+        stage = "while it is imported"
         try:
-            self._law: FollowerLaw = law_class(**copy.deepcopy(settings.parameters))
+            module = self._call(lambda: _load(settings), is_start=True)
+            self._file = getattr(module, "__file__", None)
+            law_class = _find_class(module, settings.class_name, source)
+            self._name, stage = f"{law_class.__name__} in {source}", "in its __init__"
+            self._law = self._call(lambda: self._build(law_class, settings), is_start=True)
+        except HangError as error:
+            raise InputError(f"{_KEY}: {self._name} hangs {stage} ({error}). Mend it.") from None
+
+    def accel_mps2(self, view: FollowView) -> float:
+        try:
+            return self._call(lambda: self._ask(view))
+        except HangError as error:
+            raise HangError(f"The controller {self._name} hangs at {view.t_s:g} s ({error}).") from None
+
+    def _call(self, errand: Callable[[], Answer], is_start: bool = False) -> Answer:
+        with self._modules.importable():
+            if (deadline := self._deadline) is None:
+                return errand()
+            return deadline.call(errand, deadline.start_s if is_start else deadline.answer_s)
+
+    def _build(self, law_class: type, settings: CustomSettings) -> FollowerLaw:
+        try:
+            law: FollowerLaw = law_class(**copy.deepcopy(settings.parameters))
         except _USER_FAULTS as error:
             raise InputError(
                 f"{_KEY}.parameters: {self._name} cannot be built: {_describe(error, self._file)}. "
                 "Give the parameters that its __init__ takes."
             ) from None
+        return law
 
-    def accel_mps2(self, view: FollowView) -> float:
+    def _ask(self, view: FollowView) -> float:
         try:
             answer = self._law.accel_mps2(view)
             is_number = isinstance(answer, SupportsFloat) and not isinstance(answer, bool)
@@ -69,13 +93,13 @@ def _load(settings: CustomSettings) -> ModuleType:
 
 def _run_file(file: Path) -> ModuleType:
     """A fresh module for each car, so that its globals are no more shared in one process than in many."""
-    source = read_text(file, MAX_SOURCE_BYTES)
+    source_text(file)  # a file that cannot be read is told of as such
     module = ModuleType("platoonlab_custom_law")
     module.__file__ = str(file)
     # dataclasses and typing look a class's module up by its name.
     sys.modules[module.__name__] = module
     try:
-        exec(compile(source, module.__file__, "exec"), vars(module))
+        run_source(file, module)
     except _USER_FAULTS as error:
         raise InputError(
             f"{_KEY}.file: {file} cannot be loaded: {_describe(error, module.__file__)}. Mend the file."
@@ -102,4 +126,4 @@ def _find_class(module: ModuleType, name: str | None, source: str) -> type:
 
 def _describe(error: BaseException, file: str | None) -> str:
     lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-    return f"{type(error).__name__}: {error}" + (f" (line {lines[-1]})" if lines else "")
+    return printable(f"{type(error).__name__}: {error}") + (f" (line {lines[-1]})" if lines else "")

@@ -1,7 +1,10 @@
 """The follower law that a scenario selects."""
 
+import contextlib
+
 from agents.driver import Ego
 from agents.following.custom import CustomLaw
+from agents.following.deadline import START_DEADLINE_S, Deadline
 from agents.following.standard import Acc, PathCacc, Ploeg
 from agents.following.view import CarAhead, FollowerLaw, FollowView
 from agents.settings import DrivingSettings
@@ -42,8 +45,13 @@ def follow_view(settings: DrivingSettings, ego: Ego, front: CarAhead, leader: Pc
     )
 
 
-def check_law(settings: DrivingSettings) -> None:
-    """Raise InputError unless the law can be built and answers for a car in steady following."""
+def check_law(settings: DrivingSettings, deadline_s: float = START_DEADLINE_S) -> None:
+    """Raise InputError unless the law can be built and answers in time for a car in steady following."""
+    with contextlib.closing(Deadline(deadline_s)) as deadline, deadline.for_new_laws():
+        _try_law(settings)
+
+
+def _try_law(settings: DrivingSettings) -> None:
     if (law := make_law(settings)) is None:
         return
     speed_mps = settings.speed_limit_mps

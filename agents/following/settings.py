@@ -31,6 +31,9 @@ class PloegSettings(Settings):
 class CustomSettings(Settings):
     file: Path | None = Field(None, description="A Python file with your law. Running the scenario runs it.")
     module: str | None = Field(None, description="In place of `file`: the name of an importable module.")
+    imports: Path | None = Field(
+        None, description="A folder that is searched first for `module` and for what the law imports."
+    )
     class_name: str | None = Field(
         None, description="The law's class; needed only if several have an `accel_mps2` method."
     )

@@ -23,7 +23,9 @@ def compare(
     """Drive one scenario with every strategy: a run folder each, one table and one report."""
     from agents.settings import Strategy
     from orchestrator.plan import plan_run
-    from orchestrator.record.folder import CHECKPOINT, SUMMARY, check_free, new_folder
+    from orchestrator.record.claiming import check_claimable
+    from orchestrator.record.folder import CHECKPOINT, REPORT, SUMMARY, check_free, new_folder
+    from orchestrator.record.ownership import own_report, refuse_foreign
     from orchestrator.report.comparison_page import compared_folders, write_comparison_report
     from orchestrator.report.run_page import write_run_report
     from orchestrator.runner import Destination, choose_fleet
@@ -47,6 +49,9 @@ def compare(
             raise InputError(
                 f"{out}: holds an earlier run of {stale[0]}. Remove it, or choose another --out."
             )
+        refuse_foreign(out, [REPORT], own_report(out))
+        for strategy, plan in plans.items():
+            check_claimable(out / strategy, plan.scenario, force)
     folder = out or new_folder(f"{chosen.name}-compare")
     outcomes = []
     for strategy, plan in plans.items():

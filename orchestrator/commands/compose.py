@@ -20,7 +20,7 @@ def compose(
         Path | None,
         typer.Option("--out", metavar="DIR|FILE.yml", help="Where to write; by default it prints."),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite what is at --out.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite an earlier one at --out.")] = False,
 ) -> None:
     """Write a compose file with a container for each node of a scenario."""
     from orchestrator.containers import writing

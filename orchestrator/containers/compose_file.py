@@ -1,6 +1,7 @@
 """The text of a compose file, for docker-compose 1.29 and Compose v2 alike."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,8 +25,8 @@ class Sources(NamedTuple):
     """None where there is no checkout to build from."""
     bundle: str | None = None
     """The host's folder with the scenario and its inputs."""
-    controller: str | None = None
-    """The plug-in's path in the container."""
+    controller: Sequence[str] = ()
+    """The plug-in and the folder of its imports, as the container names them."""
 
 
 def compose_text(scenario: Scenario, sources: Sources) -> str:

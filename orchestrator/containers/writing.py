@@ -8,12 +8,14 @@ from orchestrator.containers import layout
 from orchestrator.containers.compose_file import Sources, compose_text
 from orchestrator.record.files import write_whole
 from orchestrator.record.folder import INPUTS, SCENARIO
+from orchestrator.record.ownership import head_of, refuse_foreign, remove
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.saving import scenario_files
+from orchestrator.scenario.saving import IMPORTS, saved_files, scenario_files, write_files
 from v2x.errors import InputError
 
 COMPOSE_FILE = "docker-compose.yml"
 
+_MARK = b"# Written by `platoonlab compose`"
 _INSTALL_ROOT = Path(__file__).resolve().parents[2]
 
 
@@ -41,6 +43,7 @@ def save(scenario: Scenario, ready_name: str | None, out: Path, overwrite: bool)
     for path in filter(None, (file, bundle)):
         if path.exists() and not overwrite:
             raise InputError(f"{path}: exists already. Choose another --out, or add --force to overwrite.")
+    refuse_foreign(file.parent, [file.name], [file.name] if head_of(file).startswith(_MARK) else [])
     context = _build_context(file.parent)
     if bundle:
         sources = _carry(scenario, bundle, f"./{bundle.name}", context)
@@ -63,17 +66,21 @@ def _build_context(home: Path | None) -> str | None:
 
 def _carry(scenario: Scenario, bundle: Path, as_mounted: str, build_context: str | None) -> Sources:
     controller = named_controller(scenario)
-    if isinstance(controller, str):
+    files, earlier = scenario_files(scenario), saved_files(bundle)
+    has_imports = any(name.startswith(f"{IMPORTS}/") for name in files)
+    if isinstance(controller, str) and not has_imports:
         raise InputError(
             f"follower.custom.module: the image has no {controller}. Name its file in follower.custom.file."
         )
-    files = scenario_files(scenario)
-    for name, content in files.items():
-        (bundle / name).parent.mkdir(parents=True, exist_ok=True)
-        write_whole(bundle / name, content)
+    refuse_foreign(bundle, files, earlier)
+    remove(bundle, earlier - files.keys())
+    write_files(files, bundle)
+    for name in files:
         # The vehicles run as the image's user, whatever the umask here.
         (bundle / name).chmod(0o644)
         for folder in Path(name).parents:
             (bundle / folder).chmod(0o755)
-    carried = f"{layout.BUNDLE}/{INPUTS}/follower.custom.file/{controller.name}" if controller else None
-    return Sources(f"{layout.BUNDLE}/{SCENARIO}", build_context, as_mounted, carried)
+    if isinstance(controller, Path):
+        controller = f"{layout.BUNDLE}/{INPUTS}/follower.custom.file/{controller.name}"
+    permitted = [controller, *[f"{layout.BUNDLE}/{IMPORTS}"] * has_imports] if controller else []
+    return Sources(f"{layout.BUNDLE}/{SCENARIO}", build_context, as_mounted, permitted)

@@ -1,11 +1,17 @@
 """The same nodes and the same bytes as a fleet of processes, without sockets."""
 
+from collections.abc import Sequence
+
+from agents.following.deadline import Deadline, HangError
+from agents.node import Control, Event, Observation
 from agents.roadside import RoadsideUnit
 from agents.settings import RoadsideSetup, VehicleSetup
 from agents.vehicle import Vehicle
 from netem.channel import Channel
+from netem.faults import Fault
 from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
 from orchestrator.plan import RunPlan
+from v2x.errors import InputError, RunError
 
 
 class InProcessFleet:
@@ -14,28 +20,55 @@ class InProcessFleet:
         self._channel = Channel(plan.channel)
         self._vehicles: list[Vehicle] = []
         self._roadside: list[RoadsideUnit] = []
+        self._deadline = Deadline(plan.scenario.nodes.deadline_s)
+        self._lost: set[int] = set()
+        self._losses: list[Event] = []
 
     def start(self) -> None:
-        self._vehicles = [Vehicle(setup) for setup in self._plan.setups if isinstance(setup, VehicleSetup)]
+        setups = [setup for setup in self._plan.setups if isinstance(setup, VehicleSetup)]
+        try:
+            with self._deadline.for_new_laws():
+                self._vehicles = [Vehicle(setup) for setup in setups]
+        except InputError as error:  # a law that passed its trial, so the run has begun
+            raise RunError(str(error)) from None
         self._roadside = [
             RoadsideUnit(setup) for setup in self._plan.setups if isinstance(setup, RoadsideSetup)
         ]
 
     def exchange(self, tick: TickInput) -> TickOutput:
         channel = self._channel
-        for fault in tick.faults:
+        deaf = [Fault(at_s=tick.t_s, dead=(str(event["node"]),)) for event in self._losses]
+        self._losses = []
+        for fault in (*tick.faults, *deaf):
             channel.add_fault(fault)
         inboxes = iter(channel.deliver(tick.t_s))
         controls, outboxes = [], []
-        for vehicle, observation in zip(self._vehicles, tick.observations, strict=True):
-            control, outbox = vehicle.step(observation, next(inboxes))
+        for vehicle, observation in enumerate(tick.observations):
+            control, outbox = self._step(vehicle, observation, next(inboxes))
             controls.append(control)
             outboxes.append(outbox)
         for unit, reading in zip(self._roadside, tick.readings, strict=True):
             outboxes.append(unit.step(reading, next(inboxes))[1])
         frames = channel.transmit(tick.t_s, tick.antennas, outboxes)
-        return TickOutput(controls, frames, channel.live() if tick.wants_channel else None)
+        return TickOutput(controls, frames, channel.live() if tick.wants_channel else None, self._losses)
 
     def finish(self) -> FleetReport:
+        self._deadline.close()
         nodes: list[Vehicle | RoadsideUnit] = [*self._vehicles, *self._roadside]
-        return FleetReport(self._channel.summary(), [node.counters() for node in nodes])
+        counters = [{} if place in self._lost else node.counters() for place, node in enumerate(nodes)]
+        return FleetReport(self._channel.summary(), counters)
+
+    def _step(
+        self, vehicle: int, observation: Observation, inbox: Sequence[bytes]
+    ) -> tuple[Control | None, list[bytes]]:
+        if vehicle in self._lost:
+            return None, []
+        try:
+            return self._vehicles[vehicle].step(observation, inbox)
+        except HangError as error:
+            name = self._plan.stations[vehicle].name
+            if self._plan.scenario.nodes.on_failure != "continue":
+                raise RunError(f"{name}: {error}") from None
+            self._lost.add(vehicle)
+            self._losses.append({"type": "node_lost", "node": name, "cause": str(error), "vehicle": vehicle})
+            return None, []

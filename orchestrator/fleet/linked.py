@@ -3,11 +3,11 @@
 import logging
 import secrets
 import time
-from pathlib import Path
 from typing import Any, cast
 
+from agents.following.deadline import START_DEADLINE_S
 from agents.node import Control, Event
-from agents.permission import named_controller, source_sha256
+from agents.permission import controller_sha256, named_controller
 from agents.shell_messages import Broadcast, Counters, StationWelcome
 from netem.faults import Fault
 from netem.shell_messages import ChannelReport, ChannelTick, NetemWelcome, Transmitted
@@ -18,9 +18,6 @@ from orchestrator.fleet.reception import Reception
 from orchestrator.plan import RunPlan
 from v2x.errors import RunError
 from v2x.link.messages import Finish, RadioAccess, Ready
-
-START_DEADLINE_S = 30.0
-"""For a node to build its controller, unless `nodes.deadline_s` is longer."""
 
 _SALVAGE_S = 3.0
 """For the figures of a run that was cut short."""
@@ -50,8 +47,8 @@ class LinkedFleet:
         own_host = self._reception.hub.address.host
         members.send(NETEM, NetemWelcome(self._plan.channel.model_dump_json(), tickets, own_host))
         radio = cast(RadioAccess, members.gather({NETEM: RadioAccess}, deadline_s, _fail_to_start)[NETEM])
-        controller = named_controller(self._plan.scenario)
-        sha256 = source_sha256(controller) if isinstance(controller, Path) else None
+        scenario = self._plan.scenario
+        sha256 = controller_sha256(scenario.follower.custom) if named_controller(scenario) else None
         for station, setup, ticket in zip(self._plan.stations, self._plan.setups, tickets, strict=True):
             access = radio._replace(ticket=ticket)
             members.send(

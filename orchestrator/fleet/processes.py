@@ -9,10 +9,11 @@ import sys
 from multiprocessing.connection import Pipe
 from pathlib import Path
 
-from agents.permission import named_controller
+from agents.following.deadline import START_DEADLINE_S
+from agents.permission import needed_permissions
 from orchestrator.fleet.interface import FleetReport
 from orchestrator.fleet.launch_order import DONE, LaunchOrder
-from orchestrator.fleet.linked import START_DEADLINE_S, LinkedFleet
+from orchestrator.fleet.linked import LinkedFleet
 from orchestrator.fleet.reception import Reception
 from orchestrator.plan import RunPlan
 from v2x.errors import RunError
@@ -30,12 +31,11 @@ class ProcessFleet(LinkedFleet):
         self._pipe, self._launchers_end = Pipe()
 
     def start(self) -> None:
-        controller = named_controller(self._plan.scenario)
         order = LaunchOrder(
             port=self._reception.hub.address.port,
             names=self.names,
             rehearsal_json=self._plan.setups[0].model_dump_json(),
-            controllers=[] if controller is None else [str(controller)],
+            controllers=needed_permissions(self._plan.scenario),
             folder=str(self._folder.absolute()) if self._folder else None,
         )
         descriptor = self._launchers_end.fileno()

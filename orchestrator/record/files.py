@@ -15,10 +15,12 @@ def write_failure(path: Path, error: OSError) -> RunError:
     return RunError(f"{path}: cannot be written ({error.strerror}). Choose another folder with --out.")
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_whole(path: Path, content: bytes, with_parents: bool = False) -> None:
     """Readers find the old content or the new, never a part."""
     partial = path.with_name(f".{path.name}.partial")
     try:
+        if with_parents:
+            path.parent.mkdir(parents=True, exist_ok=True)
         partial.write_bytes(content)
         partial.replace(path)
     except OSError as error:
@@ -27,8 +29,19 @@ def write_whole(path: Path, content: bytes) -> None:
         raise write_failure(path, error) from None
 
 
-def write_json(path: Path, data: Any) -> None:
-    write_whole(path, json.dumps(data, indent=1, allow_nan=False).encode() + b"\n")
+def write_json(path: Path, data: Any, spare_bytes: int = 0) -> None:
+    """`spare_bytes` of blanks keep room for `rewrite_json`."""
+    write_whole(path, json.dumps(data, indent=1, allow_nan=False).encode() + b" " * spare_bytes + b"\n")
+
+
+def rewrite_json(path: Path, data: Any) -> bool:
+    """Within the room that the file has, so also on a full disk. Returns whether that was done."""
+    content = json.dumps(data, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+    with contextlib.suppress(OSError), path.open("r+b", buffering=0) as file:
+        if len(content) <= path.stat().st_size and file.write(content) == len(content):
+            file.truncate()
+            return True
+    return False
 
 
 class AppendOnlyFile:

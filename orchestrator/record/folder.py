@@ -1,4 +1,4 @@
-"""The names in a run folder, and claiming one without losing anybody's results."""
+"""The names in a run folder, and finding a free one."""
 
 import itertools
 import re
@@ -24,32 +24,15 @@ REPORT = "report.html"
 
 DEFAULT_PARENT = Path("runs")
 
-_RESULTS = (LAYOUT, TRAJECTORIES, SIGNALS, EVENTS, CAPTURE, SUMMARY, CHECKPOINT, REPORT)
-
 
 def check_free(folder: Path, overwrite: bool) -> None:
     try:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder}: is a file. Give --out a folder.")
         if not overwrite and folder.is_dir() and any(folder.iterdir()):
-            raise _taken(folder)
+            raise taken(folder)
     except OSError as error:
-        raise _unusable(folder, error) from None
-
-
-def claim(folder: Path, overwrite: bool) -> None:
-    """Of two runs that want the same folder, one gets it. Overwriting removes a run's files and no others."""
-    check_free(folder, overwrite)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if overwrite:
-            for name in _RESULTS:
-                (folder / name).unlink(missing_ok=True)
-        (folder / TRAJECTORIES).touch(exist_ok=False)
-    except FileExistsError:
-        raise _taken(folder) from None
-    except OSError as error:
-        raise _unusable(folder, error) from None
+        raise unusable(folder, error) from None
 
 
 def new_folder(label: str, parent: Path = DEFAULT_PARENT) -> Path:
@@ -64,7 +47,7 @@ def new_folder(label: str, parent: Path = DEFAULT_PARENT) -> Path:
                 break
         except OSError as error:
             if not folder.is_dir():
-                raise _unusable(folder, error) from None
+                raise unusable(folder, error) from None
     return folder
 
 
@@ -74,9 +57,9 @@ def promote_checkpoint(folder: Path) -> None:
         shutil.move(folder / CHECKPOINT, folder / SUMMARY)
 
 
-def _taken(folder: Path) -> InputError:
+def taken(folder: Path) -> InputError:
     return InputError(f"{folder}: already holds files. Choose another --out, or add --force to overwrite.")
 
 
-def _unusable(folder: Path, error: OSError) -> InputError:
+def unusable(folder: Path, error: OSError) -> InputError:
     return InputError(f"{folder}: cannot be used ({error.strerror}). Choose another folder with --out.")

@@ -17,6 +17,8 @@ from v2x.messages import Colour
 from v2x.pcap import PcapWriter
 
 CHECKPOINT_INTERVAL_S = 2.0
+_SPARE_BYTES = 8192
+"""In the checkpoint, so that a run which fills the disk can still say so."""
 
 _TRAJECTORY_HEADER = b"t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel\n"
 
@@ -26,7 +28,7 @@ class Recorder(Watcher):
         self._scenario, self._folder, self._summary_so_far = plan.scenario, folder, summary_so_far
         self._colours: Sequence[Colour | None] = [None] * len(plan.scenario.signals)
         self._checkpoint()
-        save_scenario(plan.scenario, folder)
+        self._inputs = save_scenario(plan.scenario, folder)
         write_json(folder / names.LAYOUT, plan.layout())
         self._files = {
             name: AppendOnlyFile(folder / name)
@@ -42,7 +44,7 @@ class Recorder(Watcher):
         if snapshot.injected:
             faults = (*self._scenario.faults, *snapshot.injected)
             self._scenario = self._scenario.model_copy(update={"faults": faults})
-            write_whole(self._folder / names.SCENARIO, scenario_text(self._scenario))
+            write_whole(self._folder / names.SCENARIO, scenario_text(self._scenario, self._inputs))
         self._files[names.TRAJECTORIES].append(_trajectory_rows(snapshot).encode())
         for signal, (before, colour) in enumerate(zip(self._colours, snapshot.colours, strict=True)):
             if colour is not before:
@@ -66,7 +68,7 @@ class Recorder(Watcher):
         self._packets.truncate()
 
     def _checkpoint(self) -> None:
-        write_json(self._folder / names.CHECKPOINT, self._summary_so_far())
+        write_json(self._folder / names.CHECKPOINT, self._summary_so_far(), _SPARE_BYTES)
         self._checkpoint_at_s = time.monotonic()
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from orchestrator.record.claiming import holds_run
 from orchestrator.record.folder import CHECKPOINT, SUMMARY, promote_checkpoint
 from orchestrator.report.comparison_page import compared_folders, write_comparison_report
 from orchestrator.report.run_page import write_run_report
@@ -37,5 +38,6 @@ def write_report(folder: Path) -> Path:
 
 
 def _redraw_run(folder: Path) -> Path:
-    promote_checkpoint(folder)
+    if holds_run(folder):
+        promote_checkpoint(folder)
     return write_run_report(folder)

@@ -2,6 +2,7 @@ import pytest
 import yaml
 from typer.testing import CliRunner
 
+from agents.permission import controller_sha256, with_permitted_controller
 from orchestrator.cli import app
 from orchestrator.containers import layout
 from orchestrator.containers.entry import words_from
@@ -47,12 +48,39 @@ def test_printing_a_changed_scenario_keeps_it_in_a_new_folder(tmp_path, monkeypa
 
 
 def test_nothing_is_overwritten_unasked(tmp_path):
-    (tmp_path / "docker-compose.yml").write_text("mine")
+    compose("--set", "fleet.size=2", "--out", tmp_path)
     with pytest.raises(InputError, match="--force"):
         compose("--out", tmp_path)
-    assert (tmp_path / "docker-compose.yml").read_text() == "mine"
-    compose("--out", tmp_path, "--force")
+    assert "vehicle-7" not in (tmp_path / "docker-compose.yml").read_text()
+    compose("--seed", "2", "--out", tmp_path, "--force")
     assert "vehicle-7" in (tmp_path / "docker-compose.yml").read_text()
+
+
+@pytest.mark.parametrize("name", ["docker-compose.yml", "docker-compose.scenario/scenario.yaml"])
+def test_force_does_not_overwrite_a_file_of_the_users(tmp_path, name):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("seed: 5")
+    with pytest.raises(InputError, match="would be overwritten"):
+        compose("--seed", "2", "--out", tmp_path, "--force")
+    assert [path.read_text() for path in tmp_path.rglob("*.y*ml")] == ["seed: 5"]
+
+
+def test_vehicles_are_permitted_the_files_that_their_controller_imports(tmp_path):
+    (tmp_path / "law.py").write_text("from spring import Law")
+    (tmp_path / "spring.py").write_text("class Law:\n    def accel_mps2(self, view):\n        return 0")
+    law = ("--set", "follower.law=custom", "--set", f"follower.custom.file={tmp_path / 'law.py'}")
+    compose(*law, "--out", tmp_path / "out")
+    command = yaml.safe_load((tmp_path / "out/docker-compose.yml").read_text())["services"]["vehicle-1"][
+        "command"
+    ]
+    bundle = tmp_path / "out/docker-compose.scenario"
+    permitted = [word.replace(str(layout.BUNDLE), str(bundle), 1) for word in command[2::2]]
+    scenario = load_scenario(bundle)
+    assert len(permitted) == 2
+    assert (
+        with_permitted_controller(scenario, controller_sha256(scenario.follower.custom), permitted)
+        == scenario
+    )
 
 
 @pytest.mark.parametrize(

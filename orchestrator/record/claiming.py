@@ -1,0 +1,56 @@
+"""Claiming a run's folder without losing anybody's files."""
+
+from pathlib import Path
+
+from orchestrator.record import folder as names
+from orchestrator.record.ownership import head_of, own_report, refuse_foreign, remove
+from orchestrator.scenario.model import Scenario
+from orchestrator.scenario.saving import input_files, saved_files
+
+_RECORDS = (names.LAYOUT, names.TRAJECTORIES, names.SIGNALS, names.EVENTS, names.CAPTURE)
+_RESULTS = (*_RECORDS, names.REPORT, names.SUMMARY, names.CHECKPOINT)
+_TRAJECTORIES_MARK = b"t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel"
+
+
+def holds_run(folder: Path) -> bool:
+    return bool(_own_summaries(folder)) or head_of(folder / names.TRAJECTORIES).startswith(_TRAJECTORIES_MARK)
+
+
+def check_claimable(folder: Path, scenario: Scenario, overwrite: bool) -> None:
+    names.check_free(folder, overwrite)
+    try:
+        refuse_foreign(folder, [names.SCENARIO, *_RESULTS, *input_files(scenario)], _own_files(folder))
+    except OSError as error:
+        raise names.unusable(folder, error) from None
+
+
+def claim(folder: Path, scenario: Scenario, overwrite: bool) -> None:
+    """Of two runs that want the same folder, one gets it."""
+    check_claimable(folder, scenario, overwrite)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if overwrite:
+            # A run may be repeated in its own folder, from the inputs there.
+            in_use = {path.resolve() for path in input_files(scenario).values()}
+            inputs = (name for name in _own_files(folder) if name.startswith(f"{names.INPUTS}/"))
+            remove(folder, [*(name for name in inputs if (folder / name).resolve() not in in_use), *_RESULTS])
+        (folder / names.TRAJECTORIES).touch(exist_ok=False)
+    except FileExistsError:
+        raise names.taken(folder) from None
+    except OSError as error:
+        raise names.unusable(folder, error) from None
+
+
+def _own_files(folder: Path) -> set[str]:
+    of_run = (
+        {*_RECORDS, names.SUMMARY, *_own_summaries(folder), *saved_files(folder)}
+        if holds_run(folder)
+        else set()
+    )
+    return of_run | own_report(folder)
+
+
+def _own_summaries(folder: Path) -> list[str]:
+    heads = {name: head_of(folder / name) for name in (names.SUMMARY, names.CHECKPOINT)}
+    marks = b'"format"', b'"status"', b'"versions"', b'"platoonlab"'
+    return [name for name, head in heads.items() if all(mark in head for mark in marks)]
