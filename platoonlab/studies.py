@@ -7,6 +7,7 @@ from typing import Any
 
 from orchestrator.record.folder import REPORT
 from orchestrator.report.study_page import write_study_report
+from orchestrator.study.cautions import study_warnings
 from orchestrator.study.definition import load_study, plain_data
 from orchestrator.study.estimates import estimate_points, estimate_rows
 from orchestrator.study.folder import read_design, read_scores
@@ -24,6 +25,8 @@ class StudyResults:
     """As in results.csv."""
     estimates: list[dict[str, Any]] = field(repr=False)
     """As in estimates.csv."""
+    warnings: list[str] = field(default_factory=list)
+    """As in the report."""
 
     @property
     def report(self) -> Path:
@@ -43,9 +46,11 @@ def run_study(
     retry_failed: bool = False,
     max_runs: int | None = None,
     quiet: bool = False,
+    energy: bool = False,
 ) -> StudyResults:
     """Run or resume a study, given as a file, a ready name, or a dictionary with a study file's keys."""
-    plan = plan_study(load_study(study), plain_data(seeds), plain_data(dict(overrides or {})), max_runs)
+    changes = plain_data(dict(overrides or {}))
+    plan = plan_study(load_study(study), plain_data(seeds), changes, max_runs, energy)
     how = Execution(jobs, scheduler, not in_process, force, retry_failed, quiet)
     folder = execute_study(plan, None if out is None else Path(out), how)
     write_study_report(folder)
@@ -54,6 +59,7 @@ def run_study(
 
 def load_results(folder: str | Path) -> StudyResults:
     """Also of a study that is still running, or was cut short."""
-    design = read_design(Path(folder))
-    rows = result_rows(design, read_scores(Path(folder)))
-    return StudyResults(Path(folder), rows, estimate_rows(estimate_points(design, rows)))
+    design, scores = read_design(Path(folder)), read_scores(Path(folder))
+    rows = result_rows(design, scores)
+    points = estimate_points(design, rows)
+    return StudyResults(Path(folder), rows, estimate_rows(points), study_warnings(design, scores, points))

@@ -36,6 +36,9 @@ def study(
     max_runs: Annotated[
         int | None, Option("--max-runs", metavar="N", min=1, help="Allow a study of up to this many runs.")
     ] = None,
+    energy: Annotated[
+        bool, Option("--energy", help="Also score each run with FASTSim's petrol, hybrid and electric cars.")
+    ] = False,
     force: Annotated[bool, Option("--force", help="Discard the results in --out and start again.")] = False,
 ) -> None:
     """Vary scenario keys over many seeds, and write results.csv and a report with intervals."""
@@ -49,7 +52,7 @@ def study(
     from orchestrator.terminal.conduct import EXIT_INTERRUPTED
     from v2x.errors import RunError
 
-    plan = plan_study(load_study(name), seeds, parse_assignments(assignments or ()), max_runs)
+    plan = plan_study(load_study(name), seeds, parse_assignments(assignments or ()), max_runs, energy)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         folder = execute_study(plan, out, Execution(jobs, scheduler, sockets, force, retry_failed))

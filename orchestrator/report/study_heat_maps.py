@@ -12,11 +12,8 @@ from numpy.typing import NDArray
 from orchestrator.report.drawing import INK, MUTED
 from orchestrator.report.page import number
 from orchestrator.report.study_lines import having, tick_text
-from orchestrator.report.study_tables import settings_text
-from orchestrator.study.design import Axis, Cell
+from orchestrator.study.design import Axis, Cell, settings_text
 from orchestrator.study.estimates import COLLIDED, FINISHED, LEAST_GAP, SAVING, Measure, Point
-
-MOST_ROWS = 4
 
 _SHADES = {SAVING: "RdBu", FINISHED: "Oranges_r", LEAST_GAP: "Blues", COLLIDED: "Reds"}
 _MOST_WRITTEN_COLUMNS = 8

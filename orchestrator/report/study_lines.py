@@ -1,6 +1,5 @@
 """Every measure against one varied key. Other keys split the lines or the figures, and are never pooled."""
 
-import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,47 +12,21 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from orchestrator.report.drawing import MUTED, PALETTE, STRATEGY_COLOURS
-from orchestrator.report.study_tables import settings_text
-from orchestrator.study.design import Axis, Cell, cell_text
-from orchestrator.study.estimates import MEASURES, SAVING, Measure, Point
+from orchestrator.scoring.headlines import HIGH_SAFETY_LAYER_SHARE
+from orchestrator.study.design import Axis, Cell, cell_text, settings_text
+from orchestrator.study.estimates import FASTSIM_SAVINGS, MEASURES, SAFETY_LAYER, Measure, Point
+from orchestrator.study.figures import Split, each_setting
 
 _STYLES = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"))
+_COLUMNS = 4
 _MOST_TICKS = 7
 _LONGEST_TICK = 24
-
-
-class Split(NamedTuple):
-    """What tells the other keys' values apart."""
-
-    by_colour: Axis
-    by_style: list[Axis]
-    by_figure: list[Axis]
 
 
 class _Line(NamedTuple):
     label: str
     look: dict[str, Any]
     points: list[Point]
-
-
-def split_others(along: Axis, axes: Sequence[Axis]) -> Split:
-    """Colour tells the strategy, unless another key has too many values for line styles."""
-    strategy, *others = [axes[0], *(axis for axis in axes[1:] if axis is not along and len(axis.values) > 1)]
-    by_colour = strategy
-    if others and (len(strategy.values) == 1 or _count(others) > len(_STYLES)):
-        fitting = [axis for axis in others if len(axis.values) <= len(PALETTE)]
-        by_colour = max(fitting, key=lambda axis: len(axis.values), default=strategy)
-    split = Split(by_colour, [], [])
-    for axis in (strategy, *others):
-        if axis is not by_colour:
-            fits = _count([*split.by_style, axis]) <= len(_STYLES)
-            (split.by_style if fits else split.by_figure).append(axis)
-    return split
-
-
-def each_setting(axes: Sequence[Axis]) -> Iterator[dict[str, Cell]]:
-    for values in itertools.product(*(axis.values for axis in axes)):
-        yield {axis.key: value for axis, value in zip(axes, values, strict=True)}
 
 
 def having(points: Sequence[Point], setting: Mapping[str, Cell]) -> list[Point]:
@@ -67,13 +40,16 @@ def tick_text(value: Cell) -> str:
 
 def line_figure(along: Axis, split: Split, points: Sequence[Point]) -> Figure:
     lines = list(_lines(split, points))
-    figure = Figure(figsize=(10.5, 5.2 + 0.2 * (len(lines) // 4)), layout="constrained")
-    for axes, measure in zip(figure.subplots(2, len(MEASURES) // 2).flat, MEASURES, strict=True):
+    measures = [each for each in (*MEASURES, *FASTSIM_SAVINGS) if each.key in points[0].estimates]
+    rows = math.ceil(len(measures) / _COLUMNS)
+    figure = Figure(figsize=(10.5, 0.4 + 2.4 * rows + 0.2 * (len(lines) // 4)), layout="constrained")
+    for place, measure in enumerate(measures, start=1):
+        axes = figure.add_subplot(rows, _COLUMNS, place)
         for index, line in enumerate(lines):
             _draw(axes, along, measure, line, (index - (len(lines) - 1) / 2) / max(4, len(lines)))
         _label(axes, along, measure)
     keys = [Line2D([], [], label=line.label, **line.look) for line in lines]
-    if any(0 < point.finished < len(point.scored) for point in points):
+    if any(0 < point.finished < len(point.runs) for point in points):
         hollow: dict[str, Any] = {"marker": "o", "linestyle": "", "color": MUTED, "markerfacecolor": "white"}
         keys.append(Line2D([], [], label="some runs did not finish", markersize=4, **hollow))
     longest = max(len(str(key.get_label())) for key in keys)
@@ -81,10 +57,6 @@ def line_figure(along: Axis, split: Split, points: Sequence[Point]) -> Figure:
         handles=keys, loc="outside upper center", ncols=max(1, 135 // (longest + 8)), handlelength=2.8
     )
     return figure
-
-
-def _count(axes: Sequence[Axis]) -> int:
-    return math.prod(len(axis.values) for axis in axes)
 
 
 def _colours(axis: Axis) -> Sequence[str]:
@@ -123,7 +95,7 @@ def _draw(axes: Axes, along: Axis, measure: Measure, line: _Line, dodge: float) 
     unjoined: dict[str, Any] = line.look | {"linestyle": ""}
     axes.plot(x, mean, **(line.look if along.is_numeric else unjoined))
     if measure.finished_only:
-        partial = np.array([point.finished < len(point.scored) for point in points])
+        partial = np.array([point.finished < len(point.runs) for point in points])
         axes.plot(x[partial], mean[partial], markerfacecolor="white", **unjoined)
 
 
@@ -146,7 +118,11 @@ def _label(axes: Axes, along: Axis, measure: Measure) -> None:
     low, high = axes.get_ylim()
     if measure.is_rate:
         axes.set_ylim(-4, 104)
-    elif measure is SAVING:
+    elif measure is SAFETY_LAYER:
+        axes.axhline(100 * HIGH_SAFETY_LAYER_SHARE, color=MUTED, linewidth=0.8, linestyle=":")
+        top = max(high, 200 * HIGH_SAFETY_LAYER_SHARE)
+        axes.set_ylim(-0.04 * top, 1.04 * top)
+    elif measure.least < 0:
         axes.axhline(0, color=MUTED, linewidth=0.8)
         axes.set_ylim(min(low, -1), max(high, 1))
     elif measure.key != "mean_trip_s":

@@ -1,13 +1,22 @@
 """A study's findings as tables, for the report and the terminal."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from orchestrator.report.page import Table, number
 from orchestrator.study.breaking_points import Walk, mostly_unfinished, walks, worst_runs
-from orchestrator.study.design import Cell, Design, cell_text
-from orchestrator.study.estimates import MEASURES, SAVING, Measure, Point, is_unsafe
+from orchestrator.study.design import Design, cell_text, settings_text
+from orchestrator.study.estimates import (
+    FASTSIM_SAVINGS,
+    MEASURES,
+    SAFETY_LAYER,
+    SAVING,
+    SAVINGS,
+    Measure,
+    Point,
+    is_unsafe,
+)
 from orchestrator.study.results import Row
 
 _MOST_WORST_RUNS = 10
@@ -20,23 +29,47 @@ class BadRun(NamedTuple):
     command: str
 
 
-def settings_text(values: Mapping[str, Cell]) -> str:
-    return ", ".join(
-        cell_text(value) if key == "strategy" else f"{key} = {cell_text(value)}"
-        for key, value in values.items()
-    )
-
-
 def breaking_tables(design: Design, points: Sequence[Point]) -> dict[str, Table]:
     """One for each varied key."""
     rows = defaultdict(list)
     for walk in walks(design, points):
         way = f"{walk.place(walk.points[0])} → {walk.place(walk.points[-1])}"
-        rows[walk.key].append([settings_text(walk.held), way, _unsafe_text(walk), _saving_text(walk)])
+        saving = _saving_text(walk) + _safety_layer_text(walk)
+        rows[walk.key].append([settings_text(walk.held), way, _unsafe_text(walk), saving])
     return {
         key: Table(["With", key, "First unsafe", "Half the saving lost"], lines, text_columns=4)
         for key, lines in rows.items()
     }
+
+
+def brief_table(points: Sequence[Point]) -> Table:
+    """Means alone, to fit a terminal. A share that is high is marked."""
+    rows = [
+        [
+            _brief_text(point),
+            f"{point.finished}/{len(point.runs)}",
+            str(point.unsafe),
+            *(_percent_text(point, measure) for measure in SAVINGS),
+            "high " * bool(point.high_safety_layer_shares()) + _percent_text(point, SAFETY_LAYER),
+        ]
+        for point in points
+    ]
+    return Table(["With", "Done", "Unsafe", "Fuel saved", "Corr. saved", "Wheel saved", "Safety layer"], rows)
+
+
+def fastsim_table(points: Sequence[Point]) -> Table:
+    rows = [
+        [_brief_text(point), *(_percent_text(point, measure) for measure in FASTSIM_SAVINGS)]
+        for point in points
+    ]
+    return Table(["With", "Petrol saved", "Hybrid saved", "Electric saved"], rows)
+
+
+def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
+    """The savings, beside whose they are; then the rest."""
+    savings = [*SAVINGS, *(FASTSIM_SAVINGS if design.energy else ()), SAFETY_LAYER]
+    others = [measure for measure in MEASURES if measure not in savings]
+    return [estimate_table(design, points, measures) for measures in (savings, others)]
 
 
 def estimate_table(design: Design, points: Sequence[Point], measures: Sequence[Measure] = MEASURES) -> Table:
@@ -44,7 +77,7 @@ def estimate_table(design: Design, points: Sequence[Point], measures: Sequence[M
     rows = [
         [
             *(cell_text(point.values[key]) for key in keys),
-            f"{len(point.scored)}{f' + {point.failed} failed' if point.failed else ''}",
+            str(len(point.runs)) + f" ({point.failed} failed)" * bool(point.failed),
             *(_estimate_text(point, measure) for measure in measures),
         ]
         for point in points
@@ -61,25 +94,66 @@ def bad_runs(design: Design, rows: Sequence[Row]) -> list[BadRun]:
 
 
 def _unsafe_text(walk: Walk) -> str:
-    if (point := walk.first_unsafe()) is None:
-        return f"in none of {sum(len(point.scored) for point in walk.points)} runs"
-    return f"at {walk.place(point)}: {point.unsafe} of {len(point.scored)} runs"
+    point = walk.first_unsafe()
+    if point:
+        text = f"at {walk.place(point)}: {point.unsafe} of {len(point.runs)} runs"
+    else:
+        text = f"in none of {sum(len(each.runs) for each in walk.points)} runs"
+    failed = [f"{each.failed} failed at {walk.place(each)}" for each in _up_to(walk, point) if each.failed]
+    return text + f" ({', '.join(failed)})" * bool(failed)
 
 
 def _saving_text(walk: Walk) -> str:
+    start = walk.points[0]
+    if mostly_unfinished(start):
+        return f"too few runs finish at {walk.place(start)}"
     if (first := walk.first_saving()) is None:
-        measured = walk.points[0].estimates[SAVING.key] and not mostly_unfinished(walk.points[0])
-        return f"{'no saving' if measured else 'too few runs finish'} at {walk.place(walk.points[0])}"
+        return (
+            f"no saving at {walk.place(start)}" if start.estimates[SAVING.key] else _unmeasured(walk, [start])
+        )
     point = walk.half_saving_lost()
+    passed = _up_to(walk, point)
+    savings = [saving.mean for each in passed if (saving := each.estimates[SAVING.key])]
+    gaps = [each for each in passed if each is not point and not each.estimates[SAVING.key]]
     if point and mostly_unfinished(point):
-        return f"at {walk.place(point)}: {point.finished} of {len(point.scored)} runs finish"
-    savings = [
-        saving.mean for each in ([point] if point else walk.points) if (saving := each.estimates[SAVING.key])
+        text = f"at {walk.place(point)}: {point.finished} of {len(point.runs)} runs finish"
+    elif point:
+        text = f"at {walk.place(point)}: from {first:.1f}% to {savings[-1]:z.1f}%"
+    else:
+        unfinished = sum(len(each.runs) - each.finished for each in passed)
+        measured = ", ".join(walk.place(each) for each in passed if each not in gaps)
+        text = f"{f'not at {measured}' if gaps else 'nowhere'}: at least {min(savings):.1f}%"
+        text += f" ({unfinished} unfinished)" * bool(unfinished)
+    return f"{text}; {_unmeasured(walk, gaps)}" if gaps else text
+
+
+def _unmeasured(walk: Walk, points: Sequence[Point]) -> str:
+    return f"none measured at {', '.join(map(walk.place, points))}, where the baseline did not finish"
+
+
+def _safety_layer_text(walk: Walk) -> str:
+    high = [
+        f"{shares[0]:.0%} at {walk.place(point)}"
+        for point in walk.points
+        if (shares := point.high_safety_layer_shares())
     ]
-    if point:
-        return f"at {walk.place(point)}: from {first:.1f}% to {savings[0]:z.1f}%"
-    unfinished = sum(len(each.scored) - each.finished for each in walk.points)
-    return f"nowhere: at least {min(savings):.1f}%" + f" ({unfinished} unfinished)" * bool(unfinished)
+    return f"; but the safety layer drove {', '.join(high)}" if high else ""
+
+
+def _up_to(walk: Walk, last: Point | None) -> Sequence[Point]:
+    return walk.points if last is None else walk.points[: walk.points.index(last) + 1]
+
+
+def _brief_text(point: Point) -> str:
+    """With the last part of each key, where that tells them apart."""
+    brief = {
+        key if key[-1].isdigit() else key.rpartition(".")[2]: value for key, value in point.values.items()
+    }
+    return settings_text(brief if len(brief) == len(point.values) else point.values)
+
+
+def _percent_text(point: Point, measure: Measure) -> str:
+    return f"{estimate.mean:z.1f}%" if (estimate := point.estimates[measure.key]) else "–"
 
 
 def _estimate_text(point: Point, measure: Measure) -> str:
@@ -90,10 +164,13 @@ def _estimate_text(point: Point, measure: Measure) -> str:
 
 
 def _outcome(row: Row) -> str:
-    if row["status"] == "failed":
-        return f"Failed: {row['error']}"
     counts = {"collisions": row["collisions"], "red-light violations": row["red_violations"]}
     parts = [f"{name}: {count}" for name, count in counts.items() if count]
-    if row["status"] == "timeout":
-        parts.append(f"timed out with {row['finished']} cars finished")
-    return ", ".join([*parts, f"least gap {number(row['min_gap_m'], '.2f')} m"]).capitalize()
+    if row["status"] == "failed":
+        parts.append(f"failed: {row['error']}")
+    else:
+        if row["status"] == "timeout":
+            parts.append(f"timed out with {row['finished']} cars finished")
+        parts.append(f"least gap {number(row['min_gap_m'], '.2f')} m")
+    text = ", ".join(parts)
+    return text[0].upper() + text[1:]

@@ -39,14 +39,14 @@ class Walk(NamedTuple):
 
 
 def mostly_unfinished(point: Point) -> bool:
-    return 2 * point.finished < len(point.scored)
+    return 2 * point.finished < len(point.runs)
 
 
 def walks(design: Design, points: Sequence[Point]) -> Iterator[Walk]:
     for axis in design.axes[1:]:
         lines: dict[tuple[tuple[str, Cell], ...], dict[Cell, Point]] = defaultdict(dict)
         for point in points:
-            if point.scored:
+            if point.runs:
                 held = tuple((key, value) for key, value in point.values.items() if key != axis.key)
                 lines[held][point.values[axis.key]] = point
         for held, line in lines.items():
@@ -56,7 +56,10 @@ def walks(design: Design, points: Sequence[Point]) -> Iterator[Walk]:
 
 
 def worst_runs(rows: Sequence[Row], most: int) -> list[Row]:
-    """Unsafe, failed, unfinished, then the closest calls. Each combination's worst comes first."""
+    """Unsafe, failed, unfinished, then the closest calls; within each, the most harm first.
+
+    Where there are too many of a kind, each combination's worst is chosen before any one's second.
+    """
 
     def badness(row: Row) -> tuple[float, ...]:
         kind = 3 if is_unsafe(row) else {"failed": 2, "timeout": 1}.get(row["status"], 0)
@@ -67,7 +70,8 @@ def worst_runs(rows: Sequence[Row], most: int) -> list[Row]:
     for row in sorted(rows, key=badness, reverse=True):
         ranked.append((-badness(row)[0], row["scenario_file"] in seen, row))
         seen.add(row["scenario_file"])
-    return [row for *_, row in sorted(ranked, key=lambda entry: entry[:2])[:most]]
+    chosen = [row for *_, row in sorted(ranked, key=lambda entry: entry[:2])[:most]]
+    return sorted(chosen, key=badness, reverse=True)
 
 
 def _outward(axis: Axis) -> list[list[Cell]]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from orchestrator.study import software
 from orchestrator.study.design import RunId
-from orchestrator.study.local import Workers
+from orchestrator.study.local import Job, Workers
 from orchestrator.study.scores import Score
 from v2x.errors import InputError, RunError
 
@@ -33,7 +33,7 @@ def connect(address: str) -> Any:
 
 
 def run_on_cluster(
-    client: Any, runs: Sequence[RunId], files: Mapping[str, Mapping[str, bytes]], sockets: bool
+    client: Any, runs: Sequence[RunId], files: Mapping[str, Mapping[str, bytes]], sockets: bool, energy: bool
 ) -> Generator[tuple[RunId, Score]]:
     """Yields each run as it ends."""
     # As tasks, files are sent once and, unlike scattered data, outlive the worker that holds them.
@@ -41,7 +41,7 @@ def run_on_cluster(
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     waiting = {}
     for place, run in enumerate(runs):
-        job = (sent[run.scenario_id], run.seed, sockets, software.software())
+        job = (sent[run.scenario_id], run.seed, sockets, energy, software.software(energy))
         future = client.submit(_perform, *job, pure=False, priority=-place)
         future.add_done_callback(ended.put)
         waiting[future] = run
@@ -73,13 +73,19 @@ def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]") -> Any:
     )
 
 
-def _perform(files: Mapping[str, bytes], seed: int, sockets: bool, expected: dict[str, str]) -> Score:
-    if difference := software.difference(expected):
+def _perform(
+    files: Mapping[str, bytes], seed: int, sockets: bool, energy: bool, expected: dict[str, str]
+) -> Score:
+    try:
+        difference = software.difference(expected, energy)
+    except InputError as error:
+        raise RunError(f"On a Dask worker: {error} Then resume the study.") from None
+    if difference:
         raise RunError(
             f"A Dask worker would give other results: its {difference}. "
             "Install the same on every machine and restart the workers, then resume the study."
         )
-    return _WORKERS.perform(files, seed, sockets)
+    return _WORKERS.perform(files, Job(seed, sockets, energy))
 
 
 def _end_idle() -> None:

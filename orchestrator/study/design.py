@@ -1,6 +1,6 @@
 """A study worked out in full. This is what study.json holds, and all that results and reports need."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from pydantic import BaseModel
@@ -55,6 +55,8 @@ class Design(BaseModel):
     seeds: list[int]
     software: dict[str, str]
     combinations: list[Combination]
+    energy: bool = False
+    """Whether FASTSim scores the runs."""
 
     def runs(self) -> list[RunId]:
         """Each once, and seed by seed, so that a study cut short has covered every combination evenly."""
@@ -65,6 +67,13 @@ class Design(BaseModel):
             for combination in self.combinations:
                 yield combination.baseline(seed)
                 yield combination.run(seed)
+
+
+def settings_text(values: Mapping[str, Cell]) -> str:
+    return ", ".join(
+        cell_text(value) if key == "strategy" else f"{key} = {cell_text(value)}"
+        for key, value in values.items()
+    )
 
 
 def cell_text(value: Cell) -> str:

@@ -1,12 +1,16 @@
 """What the seeds of each combination say together. Runs of different combinations are never pooled."""
 
+import math
+import statistics
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from orchestrator.scoring.headlines import HIGH_SAFETY_LAYER_SHARE
 from orchestrator.study.design import Cell, Design
 from orchestrator.study.intervals import Estimate, mean_interval, rate_interval
 from orchestrator.study.results import Row
+from orchestrator.study.scores import BY_FASTSIM, CORRECTED, FUEL, Consumption
 
 
 class Measure(NamedTuple):
@@ -34,12 +38,25 @@ class Measure(NamedTuple):
         return Estimate(scale * found.mean, low, high, found.runs)
 
 
-def _saving_percent(row: Row) -> float | None:
-    return None if row["fuel_saving"] is None else float(100 * row["fuel_saving"])
+def _percent_of(key: str) -> Callable[[Row], float | None]:
+    return lambda row: None if row[key] is None else float(100 * row[key])
 
 
-SAVING = Measure(
-    "fuel_saving_pct", "Fuel saving (%)", 1, _saving_percent, finished_only=True, least=-float("inf")
+def _saving(of: Consumption) -> Measure:
+    """Nothing saves more than all, but there is no limit to what can be wasted."""
+    key, label = f"{of.saving_key}_pct", f"{of.label} saving (%)"
+    return Measure(key, label, 1, _percent_of(of.saving_key), finished_only=True, least=-math.inf, most=100)
+
+
+def _amount(key: str, label: str, digits: int) -> Measure:
+    return Measure(key, label, digits, lambda row: row[key], finished_only=True)
+
+
+SAVING = _saving(FUEL)
+SAVINGS = (SAVING, *map(_saving, CORRECTED))
+FASTSIM_SAVINGS = tuple(map(_saving, BY_FASTSIM))
+SAFETY_LAYER = Measure(
+    "safety_layer_pct", "Safety layer (% of time)", 1, _percent_of("safety_layer_share"), most=100
 )
 FINISHED = Measure(
     "finished_pct", "Runs finished (%)", 0, lambda row: row["status"] == "completed", is_rate=True
@@ -49,9 +66,11 @@ COLLIDED = Measure(
     "collision_pct", "Collision rate (% of runs)", 0, lambda row: row["collisions"], is_rate=True
 )
 MEASURES = (
-    SAVING,
-    Measure("mean_trip_s", "Mean trip (s)", 1, lambda row: row["mean_trip_s"], finished_only=True),
-    Measure("stops", "Stops", 1, lambda row: row["stops"], finished_only=True),
+    *SAVINGS,
+    SAFETY_LAYER,
+    _amount("mean_trip_s", "Mean trip (s)", 1),
+    _amount("stops", "Stops", 1),
+    Measure("breakups", "Splits by lost messages", 1, lambda row: row["breakups"]),
     FINISHED,
     LEAST_GAP,
     COLLIDED,
@@ -62,26 +81,57 @@ MEASURES = (
         "disagreement_pct",
         "Disagreement (% of time)",
         1,
-        lambda row: 100 * row["disagreement_s"] / row["sim_s"],
+        lambda row: 100 * row["disagreement_s"] / row["sim_s"] if row["sim_s"] else None,
         most=100,
     ),
 )
+"""Those that every study draws."""
+
+_AMOUNTS = (
+    _amount("fuel_ml", "Fuel (mL)", 1),
+    _amount("corrected_fuel_ml", "Corrected fuel (mL)", 1),
+    _amount("wheel_energy_kj", "Wheel energy (kJ)", 0),
+)
+_FASTSIM_AMOUNTS = tuple(_amount(each.key, f"{each.label} energy (MJ)", 2) for each in BY_FASTSIM)
+
+
+def measures_of(design: Design) -> tuple[Measure, ...]:
+    return (*MEASURES, *_AMOUNTS, *((*FASTSIM_SAVINGS, *_FASTSIM_AMOUNTS) if design.energy else ()))
 
 
 class Point(NamedTuple):
     values: Mapping[str, Cell]
-    scored: Sequence[Row]
-    failed: int
-    """Runs that broke. They count in no measure."""
+    runs: Sequence[Row]
+    """Those that failed too: they did not finish, and what harm they did counts."""
     estimates: Mapping[str, Estimate | None]
 
     @property
     def unsafe(self) -> int:
-        return sum(map(is_unsafe, self.scored))
+        return sum(map(is_unsafe, self.runs))
 
     @property
     def finished(self) -> int:
-        return sum(row["status"] == "completed" for row in self.scored)
+        return sum(row["status"] == "completed" for row in self.runs)
+
+    @property
+    def failed(self) -> int:
+        return sum(row["status"] == "failed" for row in self.runs)
+
+    @property
+    def unpaired(self) -> int:
+        """Runs that finished, with a baseline that has not."""
+        return sum(row["status"] == "completed" and row["baseline_fuel_ml"] is None for row in self.runs)
+
+    def high_safety_layer_shares(self) -> tuple[float, float] | None:
+        """The means of the fleet's share and of the worst car's, if that is high.
+
+        As for a single run, a car's share decides, since it would vanish in a large fleet's.
+        """
+        fleet = self.estimates[SAFETY_LAYER.key]
+        worst = [share for row in self.runs if (share := row["worst_car_safety_layer_share"]) is not None]
+        if fleet and worst and statistics.fmean(worst) > HIGH_SAFETY_LAYER_SHARE:
+            return fleet.mean / 100, statistics.fmean(worst)
+        return None
 
 
 def is_unsafe(row: Row) -> bool:
@@ -97,9 +147,8 @@ def estimate_points(design: Design, rows: Sequence[Row]) -> list[Point]:
     points = []
     for combination in design.combinations:
         own = by_values[tuple(combination.values[axis.key] for axis in design.axes)]
-        scored = [row for row in own if row["status"] != "failed"]
-        estimates = {measure.key: measure.estimate(scored) for measure in MEASURES}
-        points.append(Point(combination.values, scored, len(own) - len(scored), estimates))
+        estimates = {measure.key: measure.estimate(own) for measure in measures_of(design)}
+        points.append(Point(combination.values, own, estimates))
     return points
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from orchestrator.scenario import yaml_file
 from orchestrator.study.design import Cell
 from v2x.errors import InputError
+from v2x.inputs.printable import printable
 
 MAX_LABEL_LENGTH = 100
 
@@ -20,8 +21,9 @@ class Level(NamedTuple):
             return self.label
         if isinstance(self.value, Cell):
             is_path = isinstance(resolved, str) and resolved != str(self.value).strip().lower()
-            return resolved if isinstance(resolved, Cell) and not is_path else self.value
-        return json.dumps(self.value, ensure_ascii=False)
+            cell = resolved if isinstance(resolved, Cell) and not is_path else self.value
+            return printable(cell) if isinstance(cell, str) else cell
+        return _json_text(self.value)
 
 
 def read_levels(key: str, listed: Any, source: str) -> list[Level]:
@@ -36,13 +38,22 @@ def run_arguments(key: str, value: Any) -> list[str]:
     """The words with which `platoonlab run` sets a key."""
     if key == "strategy":
         return ["--strategy", value]
-    return ["--set", f"{key}={value if key in ('name', 'description') else yaml_text(value)}"]
+    is_prose = key in ("name", "description")
+    return [
+        "--set",
+        f"{key}={printable('' if value is None else str(value)) if is_prose else yaml_text(value)}",
+    ]
 
 
 def yaml_text(value: Any) -> str:
     """On one line."""
     is_word = isinstance(value, str) and value.isidentifier() and yaml_file.parse(value, value) == value
-    return str(value) if is_word else json.dumps(value, ensure_ascii=False)
+    return str(value) if is_word else _json_text(value)
+
+
+def _json_text(value: Any) -> str:
+    text = json.dumps(value, ensure_ascii=False)
+    return text if text.isprintable() else json.dumps(value)
 
 
 def value_at(data: Any, key: str) -> Any:

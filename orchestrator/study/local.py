@@ -8,16 +8,26 @@ import base64
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import NamedTuple
 
 from orchestrator.study.design import RunId
 from orchestrator.study.scores import Score, failure
 
 _ATTEMPTS = 2
+
+
+class Job(NamedTuple):
+    """What a worker is told, besides a run's files."""
+
+    seed: int
+    sockets: bool
+    energy: bool
 
 
 class Workers:
@@ -29,23 +39,30 @@ class Workers:
         self._busy: list[subprocess.Popen[bytes]] = []
         self._closed = False
 
-    def perform(self, files: Mapping[str, bytes], seed: int, sockets: bool) -> Score:
+    def perform(self, files: Mapping[str, bytes], job: Job) -> Score:
         """Tries again if the process dies, since that may be no fault of the run."""
         encoded = {name: base64.b64encode(content).decode() for name, content in files.items()}
-        job = json.dumps({"files": encoded, "seed": seed, "sockets": sockets}).encode() + b"\n"
+        request = json.dumps({"files": encoded, **job._asdict()}).encode() + b"\n"
         for _ in range(_ATTEMPTS):
             with self._lock:
                 if self._closed:
                     raise InterruptedError
                 process = self._idle.pop() if self._idle else _start()
                 self._busy.append(process)
-            score = _ask(process, job)
+            score = _ask(process, request)
             with self._lock:
                 self._busy.remove(process)
-                if score is not None:
+                # A failed run may have left a thread of its controller behind.
+                if score is not None and score["status"] != "failed":
                     self._idle.append(process)
                     return score
             _end(process)
+            if score is not None:
+                return score
+            if process.returncode == -signal.SIGVTALRM:
+                return failure(
+                    "The controller hangs in a call that cannot be interrupted (nodes.deadline_s)."
+                )
         return failure(f"The run's process died twice, with exit code {process.returncode}.")
 
     def end_idle(self) -> None:
@@ -62,13 +79,14 @@ class Workers:
 
 
 def run_locally(
-    runs: Sequence[RunId], files: Mapping[str, Mapping[str, bytes]], sockets: bool, jobs: int
+    runs: Sequence[RunId], files: Mapping[str, Mapping[str, bytes]], sockets: bool, energy: bool, jobs: int
 ) -> Generator[tuple[RunId, Score]]:
     """Yields each run as it ends."""
     workers, threads = Workers(), ThreadPoolExecutor(jobs)
     try:
         futures = {
-            threads.submit(workers.perform, files[run.scenario_id], run.seed, sockets): run for run in runs
+            threads.submit(workers.perform, files[run.scenario_id], Job(run.seed, sockets, energy)): run
+            for run in runs
         }
         for future in as_completed(futures):
             yield futures[future], future.result()
@@ -94,11 +112,11 @@ def _start() -> subprocess.Popen[bytes]:
     )
 
 
-def _ask(process: subprocess.Popen[bytes], job: bytes) -> Score | None:
+def _ask(process: subprocess.Popen[bytes], request: bytes) -> Score | None:
     assert process.stdin
     assert process.stdout
     try:
-        process.stdin.write(job)
+        process.stdin.write(request)
         process.stdin.flush()
         score: Score = json.loads(process.stdout.readline())
     except (OSError, ValueError):

@@ -14,11 +14,12 @@ from orchestrator.scenario.explain import validated
 from orchestrator.scenario.loading import CONFIGS, find_config, load_scenario, named_files, with_overrides
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import overridden
-from orchestrator.scenario.saving import scenario_files
+from orchestrator.scenario.saving import input_files, scenario_files
 from orchestrator.study.definition import LoadedStudy, Study
 from orchestrator.study.design import Axis, Cell, Combination, Design, cell_text
 from orchestrator.study.levels import Level, read_levels, run_arguments, value_at, yaml_text
-from orchestrator.study.shared_runs import as_driven, baseline_of
+from orchestrator.study.overlaps import check_apart, check_kept
+from orchestrator.study.shared_runs import baseline_of
 from orchestrator.study.software import software
 from v2x.errors import InputError
 
@@ -33,6 +34,8 @@ class StudyPlan(NamedTuple):
     """For each scenario id: scenario.yaml and the files that it names."""
     needs_server: bool
     """A simulator's server takes one run at a time."""
+    sources: set[Path]
+    """The files that all this was read from, which --force must spare."""
 
 
 def plan_study(
@@ -40,14 +43,18 @@ def plan_study(
     seeds: int | Sequence[int] | None = None,
     overrides: Mapping[str, Any] | None = None,
     max_runs: int | None = None,
+    energy: bool = False,
 ) -> StudyPlan:
     """`seeds` and `overrides` win over the file's. Files in `overrides` are found from here."""
     study, source = loaded.study, loaded.source
     asked = validated(Study, {"set": dict(overrides or {}), "seeds": seeds}, lambda _: source)
     fixed = study.set | asked.set
-    if both := [key for key in fixed if key in study.vary]:
-        raise InputError(f"{source}: {both[0]} is both set and varied. Keep one of the two.")
+    energy = energy or study.energy
+    needed_software = software(energy)
     levels = {key: read_levels(key, listed, source) for key, listed in study.vary.items() if key != "seed"}
+    if "seed" in fixed and "seed" in study.vary:
+        raise InputError(f"{source}: seed is both set and varied. Keep one of the two.")
+    check_apart(fixed, levels, source)
     expansion = _Expansion(loaded, fixed, list(asked.set))
     chosen_seeds = asked.seeds or _own_seeds(study, source)
     count = chosen_seeds if isinstance(chosen_seeds, int) else len(chosen_seeds)
@@ -67,10 +74,11 @@ def plan_study(
             expansion.axis(key, len(levels.get(key, [None])), combinations) for key in combinations[0].values
         ],
         seeds=list(chosen_seeds),
-        software=software(),
+        software=needed_software,
         combinations=combinations,
+        energy=energy,
     )
-    return StudyPlan(design, expansion.files, expansion.needs_server)
+    return StudyPlan(design, expansion.files, expansion.needs_server, expansion.sources)
 
 
 def _own_seeds(study: Study, source: str) -> int | tuple[int, ...]:
@@ -113,13 +121,14 @@ class _Expansion:
         self.files: dict[str, Files] = {}
         self.first_seed = self.base.seed
         self.needs_server = False
+        self.sources = {path.resolve()}
 
     def combination(self, chosen: Mapping[str, Level]) -> Combination:
         changes = {**self._fixed, **{key: level.value for key, level in chosen.items()}}
         # A whole section goes in before a key inside it, which it would otherwise undo.
         changes = dict(sorted(changes.items(), key=lambda change: change[0].count(".")))
         try:
-            scenario, paths = self._scenario(changes)
+            scenario, paths = self._scenario(changes, chosen)
         except InputError as error:
             where = ", ".join(
                 f"{key} = {level.label or yaml_text(level.value)[:60]}" for key, level in chosen.items()
@@ -127,6 +136,7 @@ class _Expansion:
             problem = str(error).removeprefix(f"{self.base.name}: ")
             raise InputError(f"{self._loaded.source}{f' (at {where})' if where else ''}: {problem}") from None
         self.first_seed = scenario.seed
+        self.sources |= {path.resolve() for path in input_files(scenario).values()}
         self.needs_server |= scenario.world.kind != "builtin"
         resolved = scenario.model_dump(mode="json")
         values: dict[str, Cell] = {key: level.cell(value_at(resolved, key)) for key, level in chosen.items()}
@@ -135,7 +145,7 @@ class _Expansion:
         return Combination(
             values={"strategy": scenario.strategy, **values},
             scenario_name=scenario.name,
-            scenario_id=self._keep(as_driven(scenario)),
+            scenario_id=self._keep(scenario),
             baseline_id=self._keep_baseline(baseline_of(scenario)),
             arguments=[self._reference, *itertools.chain(*words)],
         )
@@ -147,9 +157,13 @@ class _Expansion:
         usual = value_at(self._base_data, key)
         return Axis(key=key, values=values, usual=usual if type(usual) in (int, float) else None)
 
-    def _scenario(self, changes: Mapping[str, Any]) -> tuple[Scenario, dict[str, str]]:
+    def _scenario(
+        self, changes: Mapping[str, Any], chosen: Mapping[str, Level]
+    ) -> tuple[Scenario, dict[str, str]]:
         """Also returns the full paths of the files that the changes name."""
-        draft = validated(Scenario, overridden(self._base_data, changes), lambda _: self.base.name)
+        data = overridden(self._base_data, changes)
+        check_kept(chosen, data)
+        draft = validated(Scenario, data, lambda _: self.base.name)
         paths = {
             key: str(self._folder_of(key) / path.expanduser())
             for key, path in named_files(draft)

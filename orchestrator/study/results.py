@@ -12,7 +12,8 @@ from orchestrator.record.folder import SCENARIO
 from orchestrator.scoring.headlines import fuel_saving
 from orchestrator.study.design import Combination, Design, RunId
 from orchestrator.study.folder import RESULTS, SCENARIOS
-from orchestrator.study.scores import FIGURES, Score
+from orchestrator.study.scores import BY_FASTSIM, CORRECTED, FIGURES, FUEL, Consumption, Score
+from v2x.inputs.printable import printable
 
 Row = dict[str, Any]
 
@@ -22,7 +23,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 def result_rows(design: Design, scores: Mapping[RunId, Score]) -> list[Row]:
     """Of the runs done so far, in the study's order, whatever order they ended in."""
     return [
-        _row(combination, seed, scores[combination.run(seed)], scores.get(combination.baseline(seed)))
+        _row(design, combination, seed, scores)
         for combination in design.combinations
         for seed in design.seeds
         if combination.run(seed) in scores
@@ -37,7 +38,7 @@ def write_results(folder: Path, rows: Sequence[Row]) -> None:
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(rows[0])
+    writer.writerow(map(_inert, rows[0]))
     writer.writerows(map(_inert, row.values()) for row in rows)
     write_whole(path, text.getvalue().encode(errors="replace"))
 
@@ -46,24 +47,31 @@ def _inert(value: Any) -> Any:
     """Text on one line, with an apostrophe before any that a spreadsheet would take for a formula."""
     if not isinstance(value, str):
         return value
-    text = " ".join(value.splitlines())
+    text = printable(" ".join(value.splitlines()))
     return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
 
 
-def _row(combination: Combination, seed: int, score: Score, baseline: Score | None) -> Row:
-    saving = fuel_saving(_as_summary(score), _as_summary(baseline)) if baseline else None
+def _row(design: Design, combination: Combination, seed: int, scores: Mapping[RunId, Score]) -> Row:
+    score, baseline = scores[combination.run(seed)], scores.get(combination.baseline(seed))
+    by_fastsim = BY_FASTSIM if design.energy else ()
     return {
         "scenario": combination.scenario_name,
         **combination.values,
         "seed": seed,
         "status": score["status"],
-        "fuel_saving": None if saving is None else round(saving, 6),
+        **{each.saving_key: _saving(each, score, baseline) for each in (FUEL, *CORRECTED, *by_fastsim)},
         "baseline_fuel_ml": baseline["fuel_ml"] if baseline and baseline["status"] == "completed" else None,
         **{key: score.get(key) for key in FIGURES},
+        **{each.key: score.get(each.key) for each in by_fastsim},
         "error": score["error"],
         "command": shlex.join(["platoonlab", "run", *combination.arguments, "--seed", str(seed)]),
         "scenario_file": f"{SCENARIOS}/{combination.scenario_id}/{SCENARIO}",
     }
+
+
+def _saving(consumption: Consumption, score: Score, baseline: Score | None) -> float | None:
+    saving = fuel_saving(_as_summary(score), _as_summary(baseline), consumption.key) if baseline else None
+    return None if saving is None else round(saving, 6)
 
 
 def _as_summary(score: Score) -> dict[str, Any]:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 from orchestrator.record.folder import new_folder
 from orchestrator.study import cluster
+from orchestrator.study.claiming import claim
 from orchestrator.study.design import RunId
-from orchestrator.study.folder import DEFAULT_PARENT, Journal, claim
+from orchestrator.study.folder import DEFAULT_PARENT, Journal
 from orchestrator.study.local import run_locally, usable_cores
 from orchestrator.study.planning import StudyPlan
 from orchestrator.study.progress import study_progress
@@ -42,10 +43,10 @@ def execute_study(plan: StudyPlan, out: Path | None, how: Execution) -> Path:
         runs = plan.design.runs()
         to_do = _unfinished(runs, journal, how.retry_failed)
         if client:
-            ended = cluster.run_on_cluster(client, to_do, plan.files, how.sockets)
+            ended = cluster.run_on_cluster(client, to_do, plan.files, how.sockets, plan.design.energy)
         else:
             jobs = 1 if plan.needs_server else how.jobs or usable_cores()
-            ended = run_locally(to_do, plan.files, how.sockets, jobs)
+            ended = run_locally(to_do, plan.files, how.sockets, plan.design.energy, jobs)
         with contextlib.closing(ended), study_progress(folder, len(runs), len(to_do), how.quiet) as advance:
             _collect(ended, plan, folder, journal, advance)
     return folder

@@ -11,10 +11,3 @@ def baseline_of(scenario: Scenario) -> Scenario:
     defaults = {key: Scenario.model_fields[key].default for key in UNREAD_BY_BASELINE}
     fleet = scenario.fleet.model_copy(update={"radar": True})
     return scenario.model_copy(update={**defaults, "fleet": fleet, "strategy": "baseline"})
-
-
-def as_driven(scenario: Scenario) -> Scenario:
-    """`paper` reads its radar only for a selected law, or behind a human driver."""
-    if scenario.strategy != "paper" or scenario.follower.law != "default" or scenario.fleet.humans:
-        return scenario
-    return scenario.model_copy(update={"fleet": scenario.fleet.model_copy(update={"radar": True})})

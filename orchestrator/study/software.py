@@ -5,6 +5,7 @@ import hashlib
 from importlib import metadata
 from pathlib import Path
 
+from orchestrator.energy.extra import require_fastsim
 from v2x.version import VERSION
 
 _ROOT = Path(__file__).resolve().parents[2]
@@ -13,7 +14,7 @@ _CHANGES_NO_RESULT = ("commands", "compose", "decode", "live", "report", "study"
 
 
 @functools.cache
-def software() -> dict[str, str]:
+def software(energy: bool = False) -> dict[str, str]:
     """The code is digested too, since researchers edit a checkout without raising its version."""
     code = hashlib.sha256()
     for package in _PACKAGES:
@@ -21,12 +22,14 @@ def software() -> dict[str, str]:
             if path.relative_to(_ROOT / package).parts[0] not in _CHANGES_NO_RESULT:
                 code.update(path.read_bytes())
     libraries = {name: metadata.version(name) for name in ("numpy", "casadi")}
+    if energy:
+        libraries["fastsim"] = require_fastsim("A study's `energy`")
     return {"platoonlab": VERSION, "code": code.hexdigest()[:12], **libraries}
 
 
-def difference(expected: dict[str, str]) -> str | None:
+def difference(expected: dict[str, str], energy: bool) -> str | None:
     """How this installation differs, in words."""
-    for name, found in software().items():
+    for name, found in software(energy).items():
         if expected.get(name) != found:
             return f"{name} is {found}, not {expected.get(name)}"
     return None

@@ -2,10 +2,11 @@ import pytest
 
 from orchestrator.report.any_folder import write_report
 from orchestrator.report.drawing import house_style
-from orchestrator.report.study_lines import each_setting, line_figure, split_others
+from orchestrator.report.study_lines import line_figure
+from orchestrator.study.claiming import claim
 from orchestrator.study.design import Axis
 from orchestrator.study.estimates import estimate_points
-from orchestrator.study.folder import claim
+from orchestrator.study.figures import each_setting, split_others
 from orchestrator.study.scores import failure
 from tests.orchestrator.report.conftest import HOSTILE
 from tests.orchestrator.study.made_up import rows_for, score, scores_for
@@ -33,7 +34,10 @@ def test_the_report_tells_what_breaks_first_and_keeps_the_users_text_as_text(tmp
     )
     with opened(report_of(tmp_path, study, score_of)) as page:
         assert page.inner_text("h1") == HOSTILE
-        assert "at =1+1: 1 of 3 runs\tat =1+1: from 20.0% to 5.0%" in page.inner_text("details")
+        assert (
+            f"at =1+1: 1 of 3 runs (1 failed at {HOSTILE})\tat =1+1: from 20.0% to 5.0%"
+            in page.inner_text("details")
+        )
         assert page.inner_text(".runs code").startswith("platoonlab run ring --strategy paper")
         assert page.inner_text(".runs code").endswith("--seed 2")
         links = page.eval_on_selector_all("a[href^=figures]", "all => all.map(a => a.getAttribute('href'))")

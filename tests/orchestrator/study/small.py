@@ -10,7 +10,8 @@ from tests.runs import read_rows
 SHORT = {"route.ring_m": 100, "laps": 1, "signals": [], "fleet.size": 2, "max_time_s": 30}
 
 CONTROLLER = """
-import os, pathlib, time
+import itertools, os, pathlib, time
+from gains import GAP_GAIN
 
 class Law:
     def __init__(self, folder, act):
@@ -28,7 +29,13 @@ class Law:
                 raise ValueError("=1+1 <b>")
             if self.act == "crash":
                 os._exit(9)
-        return 0.3 * (view.gap_m - 3 - view.speed_mps) + view.front_speed_mps - view.speed_mps
+            while self.act == "loop":
+                pass
+            if self.act == "stick":
+                sum(itertools.repeat(0))
+        if self.act == "floor":
+            return 99
+        return GAP_GAIN * (view.gap_m - 3 - view.speed_mps) + view.front_speed_mps - view.speed_mps
 """
 
 
@@ -38,6 +45,7 @@ def short_study(vary, fixed=None, **keys):
 
 def acting_study(folder, acts, **keys):
     (folder / "law.py").write_text(CONTROLLER)
+    (folder / "gains.py").write_text("GAP_GAIN = 0.3")
     law = {
         "follower.law": "custom",
         "follower.custom.file": str(folder / "law.py"),

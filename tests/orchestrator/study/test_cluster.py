@@ -44,7 +44,7 @@ def dask(tmp_path_factory):
 
 def test_a_worker_with_other_software_is_refused(dask, tmp_path, monkeypatch):
     older = software.software() | {"numpy": "0.1"}
-    monkeypatch.setattr(software, "software", lambda: older)
+    monkeypatch.setattr(software, "software", lambda energy: older)
     with pytest.raises(RunError, match=r"would give other results: its numpy is .*, not 0.1"):
         perform(plan(short_study({})), tmp_path / "out", scheduler=dask[0])
 
@@ -54,6 +54,7 @@ def test_dask_gives_the_local_rows_without_the_files_on_disk_and_with_a_worker_k
     study_plan = plan(acting_study(tmp_path, ["drive", "wait"], seeds=3))
     perform(study_plan, tmp_path / "local")
     (tmp_path / "law.py").unlink()
+    (tmp_path / "gains.py").unlink()
     (tmp_path / "begun").unlink()
     (tmp_path / "hold").touch()
 

@@ -1,7 +1,8 @@
 import pytest
 
-from orchestrator.report.study_tables import breaking_tables
+from orchestrator.report.study_tables import breaking_tables, brief_table
 from orchestrator.study.breaking_points import worst_runs
+from orchestrator.study.cautions import study_warnings
 from orchestrator.study.estimates import estimate_points
 from orchestrator.study.results import result_rows
 from orchestrator.study.scores import failure
@@ -34,21 +35,22 @@ def test_there_is_no_saving_over_a_baseline_that_did_not_finish():
     assert (row["fuel_saving"], row["baseline_fuel_ml"]) == (None, None)
 
 
-def test_unfinished_runs_count_for_safety_only_and_failed_runs_for_nothing():
-    design = design_of({})
+def test_unfinished_and_failed_runs_count_for_safety_only():
+    design = design_of({}, seeds=5)
     runs = {
         1: score(fuel_ml=80, stops=2),
         2: score(fuel_ml=70, stops=4),
         3: score("timeout", fuel_ml=5, stops=90, collisions=3),
         4: failure("broke"),
+        5: score("failed", collisions=1),
     }
     [point] = estimate_points(design, rows_for(design, lambda values, seed: runs[seed]))
     estimates = point.estimates
     assert estimates["fuel_saving_pct"] == pytest.approx((25, 25 - 12.706 * 5, 25 + 12.706 * 5, 2), abs=0.01)
     assert estimates["stops"][:2] == (3, 0)
-    assert estimates["finished_pct"].mean == pytest.approx(200 / 3)
-    assert estimates["collision_pct"].mean == pytest.approx(100 / 3)
-    assert point.failed == 1
+    assert estimates["finished_pct"].mean == pytest.approx(100 * 2 / 5)
+    assert estimates["collision_pct"].mean == pytest.approx(100 * 2 / 4)
+    assert point.failed == 2
 
 
 def test_a_difference_between_radar_on_and_off_is_not_averaged_away():
@@ -110,3 +112,60 @@ def test_the_worst_runs_are_the_unsafe_the_failed_the_unfinished_and_then_the_cl
     ]
     rows = rows_for(design_of({}, seeds=6), lambda values, seed: runs[seed - 1])
     assert [row["seed"] for row in worst_runs(rows, 5)] == [6, 5, 4, 2, 3]
+
+
+def test_the_worst_runs_cover_each_combination_and_are_listed_by_harm():
+    design = design_of({"channel.loss": [0, 1]}, seeds=3)
+    rows = rows_for(design, lambda values, seed: score(collisions=seed + 10 * int(values["channel.loss"])))
+    assert [row["collisions"] for row in worst_runs(rows, 3)] == [13, 12, 3]
+
+
+def test_no_interval_of_a_saving_passes_everything():
+    design = design_of({}, seeds=2)
+    [point] = estimate_points(design, rows_for(design, lambda values, seed: score(fuel_ml=30 * seed)))
+    assert point.estimates["fuel_saving_pct"] == pytest.approx((55, 55 - 12.706 * 15, 100, 2), abs=0.01)
+
+
+def test_a_value_whose_runs_all_fail_stays_in_the_verdict():
+    [row] = findings(
+        {"channel.loss": [0, 1]}, lambda values, seed: failure("x") if values["channel.loss"] else score()
+    )
+    assert row[1:] == ["0 → 1", "in none of 8 runs (4 failed at 1)", "at 1: 0 of 4 runs finish"]
+
+
+@pytest.mark.parametrize(
+    ("late", "verdict"),
+    [
+        (0, "none measured at 2, where the baseline did not finish"),
+        (1, "not at 2: at least 20.0%; none measured at 1, where the baseline did not finish"),
+    ],
+)
+def test_no_saving_is_claimed_where_the_baseline_did_not_finish(late, verdict):
+    design = design_of({"driver.accel_mps2": [2, 1]}, seeds=1)
+    scores = scores_for(design, lambda values, seed: score())
+    scores[design.combinations[late].baseline(1)] = score("timeout")
+    points = estimate_points(design, result_rows(design, scores))
+    assert breaking_tables(design, points)["driver.accel_mps2"].rows[0][3] == verdict
+    [warning] = study_warnings(design, scores, points)
+    assert warning.startswith(f"With robust, driver.accel_mps2 = {2 - late}: no saving was measured")
+
+
+def test_each_saving_is_against_the_baselines_figure_of_the_same_kind():
+    design = design_of({}, seeds=1)
+    scores = scores_for(design, lambda values, seed: score(corrected_fuel_ml=45, wheel_energy_kj=300))
+    scores[design.combinations[0].baseline(1)] |= {"corrected_fuel_ml": 50, "wheel_energy_kj": 200}
+    [row] = brief_table(estimate_points(design, result_rows(design, scores))).rows
+    assert row == ["robust", "1/1", "0", "20.0%", "10.0%", "-50.0%", "0.0%"]
+
+
+def test_the_warnings_of_runs_are_passed_on_once_each_with_where_they_arose():
+    design = design_of({"channel.loss": [0, 1]})
+    scores = scores_for(
+        design, lambda values, seed: score(warnings=["All.", *["One."] * int(values["channel.loss"])])
+    )
+    scores[design.combinations[0].baseline(1)]["warnings"] = ["All.", "Human."]
+    assert study_warnings(design, scores, estimate_points(design, result_rows(design, scores))) == [
+        "With every combination: All.",
+        "With robust, channel.loss = 1: One.",
+        "With the baseline: Human.",
+    ]

@@ -6,6 +6,7 @@ from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.overrides import parse_assignments
 from orchestrator.scenario.saving import scenario_files
 from orchestrator.study.definition import READY_STUDIES
+from orchestrator.study.software import software
 from tests.orchestrator.study.small import plan, short_study
 from v2x.errors import InputError
 
@@ -43,6 +44,19 @@ def settings_of(study_plan, index=0):
         ("vary: {channel.loss: [0.3, 30%]}", "lists a value or a label twice"),
         ("vary: {channel.loss: [0], channel: {loss: [1]}}", "given twice"),
         ("vary: {laps: [1]}\nset: {laps: 2}", "laps is both set and varied"),
+        (
+            "vary: {channel: [{}, {Loss: 1}]}\nset: {channel: {loss: 0}}",
+            "channel.loss is both set and varied",
+        ),
+        ("vary: {faults: [[{loss: 1}]]}\nset: {faults.0.loss: 0}", "faults.0.loss is both set and varied"),
+        ("vary: {faults.0.loss: [1]}\nset: {faults: [{loss: 0}]}", "faults.0.loss is both set and varied"),
+        ("vary: {channel: [{loss: 1}], channel.loss: [0]}", "channel.loss is varied twice"),
+        ("vary: {faults: [[]]}\nset: {faults.0.loss: 1}", "faults is varied, but another key"),
+        (
+            "vary: {route: [{ring_m: 900}]}\nset: {route.waypoints: a.csv}",
+            "ring_m is varied, but another key",
+        ),
+        ("set: {channel.loss:0.3}", "a space after the key: `channel.loss: 0.3`"),
         ("vary: {faults: [{label: a}]}", "label that cannot be used"),
         ("vary: {strategy: [{label: a, value: paper}]}", "takes no labels"),
         ("vary: {channel.table: [gone.csv]}", "gone.csv, which is not a file"),
@@ -123,6 +137,9 @@ def test_the_arguments_of_a_combination_load_its_very_scenario():
         "description": "no",
         "channel.jitter_ms": 1e-7,
         "channel.measure": "straight",
+        "Follower.Custom.Parameters.Kp": 2,
+        "follower.custom.parameters.kp": 3,
+        "follower.custom.parameters.Table": {"K": 1, "k": 2},
     }
     faults = [[{"loss": "50%", "messages": ["SPaT"]}]]
     study_plan = plan(short_study({"faults": faults, "strategy": ["paper"]}, fixed))
@@ -130,6 +147,28 @@ def test_the_arguments_of_a_combination_load_its_very_scenario():
     scenario, _, strategy, *words = combination.arguments
     loaded = load_scenario(scenario, parse_assignments(words[1::2]) | {"strategy": strategy})
     assert scenario_files(plan_run(loaded).scenario) == study_plan.files[combination.scenario_id]
+    assert loaded.follower.custom.parameters == {"Kp": 2, "kp": 3, "Table": {"K": 1, "k": 2}}
+
+
+def test_paper_is_run_with_and_without_radar():
+    design = plan(short_study({"fleet.radar": [True, False]}, {"strategy": "paper"})).design
+    assert len({each.scenario_id for each in design.combinations}) == 2
+
+
+def test_escape_codes_in_names_and_values_reach_no_result():
+    code = "a\x1b[2J\x9b"
+    design = plan(
+        short_study({"description": [code, "b"]}, {"name": code}, name=code, description=code)
+    ).design
+    assert "u001b" not in design.model_dump_json(exclude={"fixed"})
+    assert design.model_dump_json().isprintable()
+
+
+def test_energy_without_its_extra_is_refused_before_any_run(monkeypatch):
+    monkeypatch.setattr("orchestrator.energy.extra.FASTSIM_SERIES", "0.0")
+    software.cache_clear()
+    with pytest.raises(InputError, match=r"needs FASTSim .* platoonlab\[energy\]"):
+        plan(short_study({}, energy=True))
 
 
 @pytest.mark.parametrize("name", ["quick", "packet-loss", "burst-loss", "latency", "range", "spat-vs-v2v"])

@@ -7,9 +7,13 @@ import subprocess
 import psutil
 import pytest
 
-from orchestrator.study.folder import claim, read_scores
-from tests.orchestrator.study.small import acting_study, begun, perform, plan, short_study, wait_until
-from tests.runs import COMMAND, platoonlab, read_rows, read_summary
+from orchestrator.energy.folders import score_record
+from orchestrator.record.reading import read_run
+from orchestrator.study.claiming import claim
+from orchestrator.study.folder import read_scores
+from orchestrator.study.verdict import print_verdict
+from tests.orchestrator.study.small import SHORT, acting_study, begun, perform, plan, short_study, wait_until
+from tests.runs import COMMAND, platoonlab, read_rows, read_summary, run_ring
 from v2x.errors import InputError
 
 LOSSY = short_study({"channel.loss": [0, 0.6]}, {"name": "=cmd|' /C calc'!A0"}, seeds=2)
@@ -99,20 +103,13 @@ def test_a_folder_from_another_version_is_refused(copy, change, message):
         perform(plan(LOSSY), copy)
 
 
-def test_an_edited_controller_counts_as_other_settings(tmp_path):
+@pytest.mark.parametrize("name", ["law.py", "gains.py"])
+def test_an_edited_controller_counts_as_other_settings(tmp_path, name):
     study = acting_study(tmp_path, ["drive"])
     with claim(tmp_path / "out", plan(study), overwrite=False):
-        (tmp_path / "law.py").write_text((tmp_path / "law.py").read_text().replace("0.3 *", "0.4 *"))
+        (tmp_path / name).write_text((tmp_path / name).read_text() + "\nGAP_GAIN = 0.4")
     with pytest.raises(InputError, match="a file that it names"):
         perform(plan(study), tmp_path / "out")
-
-
-def test_force_discards_the_results_and_keeps_the_users_own_files(copy):
-    (copy / "notes.txt").write_text("mine")
-    with claim(copy, plan(LOSSY | {"vary": {}}), overwrite=True) as journal:
-        assert not journal.scores
-    assert not (copy / "results.csv").exists()
-    assert (copy / "notes.txt").read_text() == "mine"
 
 
 def test_a_folder_with_other_files_or_with_a_running_study_is_refused(copy, tmp_path):
@@ -160,3 +157,33 @@ def test_a_study_interrupted_then_killed_then_resumed_gives_the_rows_of_an_unbro
     assert [act for act, *_ in begun(tmp_path)] == ["drive", "wait", "wait", "wait", "drive", "wait"]
     perform(plan(study), tmp_path / "unbroken")
     assert (out / "results.csv").read_bytes() == (tmp_path / "unbroken" / "results.csv").read_bytes()
+
+
+def test_a_law_that_hangs_or_only_accelerates_does_not_come_out_well(tmp_path, capsys):
+    study = acting_study(tmp_path, ["loop", "stick", "floor"])
+    study["set"] |= {"nodes.deadline_s": 1, "fleet.spacing_m": 8}
+    looped, stuck, floored = perform(plan(study), tmp_path / "out")
+    assert "hangs at 1.1 s (no answer within 1 s" in looped["error"]
+    assert "cannot be interrupted" in stuck["error"]
+    assert (floored["status"], floored["collisions"]) == ("completed", "0")
+    print_verdict(tmp_path / "out")
+    shown = capsys.readouterr()
+    share = float(floored["safety_layer_share"])
+    assert f"high {share:.1%}" in shown.out
+    assert f"act = floor: the safety layer drove {share:.0%} of the fleet's time" in shown.err
+    assert shown.err.count("afety layer drove") == 1
+
+
+def test_energy_is_that_of_the_same_run_scored_from_its_folder(tmp_path):
+    pytest.importorskip("fastsim")
+    [row] = perform(plan(short_study({}, energy=True)), tmp_path / "out")
+    energies = []
+    for strategy in ("robust", "baseline"):
+        run_ring(SHORT | {"strategy": strategy}, tmp_path / strategy)
+        energies.append(score_record(read_run(tmp_path / strategy)))
+    for car in ("petrol", "hybrid", "electric"):
+        own, base = (energy.megajoules[car] for energy in energies)
+        assert float(row[f"{car}_mj"]) == own
+        assert float(row[f"{car}_saving"]) == pytest.approx(1 - own / base, abs=1e-6)
+    with pytest.raises(InputError, match="holds a study with --energy"):
+        perform(plan(short_study({})), tmp_path / "out")

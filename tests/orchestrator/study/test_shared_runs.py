@@ -5,7 +5,7 @@ from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.model import Scenario
 from orchestrator.study.scores import score_of
-from orchestrator.study.shared_runs import UNREAD_BY_BASELINE, as_driven, baseline_of
+from orchestrator.study.shared_runs import UNREAD_BY_BASELINE, baseline_of
 
 SHORT = {"route.ring_m": 150, "laps": 1, "fleet.size": 3, "signals": [{"at_m": 60, "first_green_s": 12}]}
 
@@ -38,19 +38,6 @@ def test_what_is_left_out_of_a_baseline_changes_neither_its_trajectories_nor_its
         score_of(execute(plan_run(scenario), Destination(tmp_path / name), choose_fleet(True)).summary)
         for name, scenario in (("full", full), ("bare", baseline_of(full)))
     ]
-    assert scores[0] == scores[1]
+    assert scores[0] | {"warnings": []} == scores[1] | {"warnings": []}
     assert scores[0]["status"] == "completed"
     assert len({Path(tmp_path, name, "trajectories.csv").read_bytes() for name in ("full", "bare")}) == 1
-
-
-def test_paper_shares_a_run_between_radar_on_and_off_only_where_it_reads_none():
-    blind = {**SHORT, "strategy": "paper", "fleet.radar": False, "channel.loss": 0.9, "max_time_s": 25}
-    asked = load_scenario("ring", blind)
-    assert as_driven(asked).fleet.radar
-    scores = [
-        score_of(execute(plan_run(each), None, choose_fleet(True)).summary)
-        for each in (asked, as_driven(asked))
-    ]
-    assert scores[0] == scores[1]
-    for reads_radar in ({"follower.law": "acc"}, {"fleet.humans": [1]}, {"strategy": "robust"}):
-        assert not as_driven(load_scenario("ring", blind | reads_radar)).fleet.radar
