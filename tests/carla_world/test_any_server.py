@@ -15,7 +15,7 @@ from tests.carla_world.witnesses import HardStop
 from tests.runs import read_rows, run_ring, run_scenario
 
 USERS_SERVER = os.environ.get("PLATOONLAB_TEST_CARLA")
-SHORT_FORM = {} if USERS_SERVER else {"fleet.size": 4, "max_time_s": 35}
+SHORT_FORM = {} if USERS_SERVER else {"fleet.size": 3, "max_time_s": 30}
 
 if USERS_SERVER:
     pytestmark = pytest.mark.timeout(3600)

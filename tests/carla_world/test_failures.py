@@ -127,12 +127,12 @@ def test_a_build_from_source_is_taken_and_an_unknown_commit_is_warned_of(caplog,
     assert (f"built from commit {version}" in caplog.text) is not is_known
 
 
-def test_a_cold_server_is_given_time_for_what_it_does_first(tmp_path):
-    (tmp_path / "map.xodr").write_text(maps.stadium())
-    town = {"world.town": "current", "route.opendrive": str(tmp_path / "map.xodr"), "signals": []}
-    with stand_in(cold_s=2.2) as server:
-        summary = run_ring(CRAWL | server.overrides | town | {"max_time_s": 0.1, "world.timeout_s": 2})
-    assert summary["status"] == "timeout"
+def test_a_cold_server_is_given_time_for_what_it_does_first_and_for_no_more():
+    with (
+        stand_in(cold_s=0.3, mishap=("hang", 1)) as server,
+        pytest.raises(RunError, match=r"within 0\.1 s while running a tick"),
+    ):
+        run_ring(PAIR | server.overrides | {"world.timeout_s": 0.1})
 
 
 def test_a_road_that_never_gets_solid_fails_the_run_and_the_server_is_tidied():

@@ -108,7 +108,8 @@ def test_the_user_is_told_when_the_cars_answer_later_than_agents_expect(odd_serv
 
 
 def test_the_papers_leader_does_not_weave_when_the_steering_answers_late():
-    alone = {"strategy": "paper", "fleet.size": 1, "signals": [], "max_time_s": 30}
+    alone = {"strategy": "paper", "fleet.size": 1, "signals": [], "max_time_s": 14}
+    alone["fleet.start_speed_kmh"] = 50
     with stand_in(build_changes={"steer_delay_s": 0.2, "steer_lag_s": 0.02}) as server:
         assert run_ring(PAIR | server.overrides | alone)["fleet"]["max_offset_m"] < 0.5
 

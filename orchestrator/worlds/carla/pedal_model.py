@@ -114,7 +114,7 @@ class PedalModel:
         self._unfitted.append((features.reshape(*features.shape[:2], -1), accels_mps2 * roots))
         self._rolled_s += self._step_s
         if self._rolled_s >= self._next_choice_s:
-            self._next_choice_s = self._rolled_s + min(_CHOOSE_EVERY_S, self._rolled_s / 5)
+            self._next_choice_s = self._rolled_s + min(_CHOOSE_EVERY_S, self._rolled_s / 2)
             self._refit(slice(None))
         elif surprise_mps2.max() > _REFIT_SURPRISE_MPS2:
             self._refit(slice(self.best, self.best + 1))

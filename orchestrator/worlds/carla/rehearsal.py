@@ -1,6 +1,5 @@
 """Getting to know the cars before time zero, so that a run's first hard stop is as true as its last."""
 
-import itertools
 import statistics
 from collections.abc import Sequence
 from typing import Protocol
@@ -9,15 +8,14 @@ import numpy as np
 
 from agents.car import CarSettings
 from orchestrator.routes.polyline import Floats
-from orchestrator.worlds.carla.brakes import Brakes, Push
+from orchestrator.worlds.carla.brakes import LIGHT_PEDAL, Brakes, Push
 from orchestrator.worlds.carla.pedals import Pedals
 
-_TRIAL_PEDAL = 0.3
-_LOCKED_MPS2 = 9.0  # at the trial pedal: a full one would give more than any tyre
-_LEAST_FULL_PEDAL_MPS2 = 0.5
+_LOCKED_MPS2 = 9.0  # from a light pedal: a full one would give more than any tyre
 _SLOWEST_TRIAL_MPS = 0.5
+_UNLOCKING_S = 0.3  # a locked wheel turns again only once the brake is off
 _LEAD_IN_S = 0.8
-_SWEEP_S = 3.0
+_SWEEP_S = 2.0
 
 _SPELL_S = 0.7
 _LONGEST_LEG_S = 15.0
@@ -25,7 +23,7 @@ _SPEEDING_UP_MPS2 = (1.0, 3.0, 0.0, 2.0, 4.0, -1.0)
 _SLOWING_DOWN_MPS2 = (-0.5, 0.5, -6.0, -1.0, -2.5, 0.0, -4.0)
 
 _SPIN_UP_S = 1.0
-_STEADYING_S = 3.0
+_STEADYING_S = 2.0
 
 
 class Rig(Protocol):
@@ -74,24 +72,30 @@ def _spin_up(rig: Rig, pedals: Pedals, step_s: float, speed_mps: float) -> None:
 
 
 def _try_brakes(rig: Rig, step_s: float, top_mps: float) -> Brakes:
-    """Two sweeps down through the speeds, coasting and braking. What differs is the brake's doing."""
+    """Sweeps down through the speeds, coasting and braking. What differs is the brake's doing."""
     from_mps = np.linspace(top_mps**0.5, _SLOWEST_TRIAL_MPS**0.5, round(_SWEEP_S / step_s)) ** 2
-    coasted_mps, braked_mps = (_sweep(rig, step_s, from_mps, brake) for brake in (0.0, _TRIAL_PEDAL))
-    gained_mps2 = (coasted_mps - braked_mps) / step_s
-    locked = (gained_mps2 > _LOCKED_MPS2) | (braked_mps <= 0)
-    rolling = max(1, int(np.argmax([*locked, True])))
+    coasted_mps, light_mps, full_mps = (_sweep(rig, step_s, from_mps, pedal) for pedal in (0, LIGHT_PEDAL, 1))
+    light_mps2, full_mps2 = (coasted_mps - light_mps) / step_s, (coasted_mps - full_mps) / step_s
+    locked = (light_mps2 > _LOCKED_MPS2) | (light_mps <= 0)
+    last_rolling = max(0, int(np.argmax([*locked, True])) - 1)
+    rising = slice(last_rolling, None, -1)
+    speeds_mps = (from_mps + light_mps)[rising] / 2
     return Brakes(
-        speeds_mps=((from_mps + braked_mps) / 2)[:rolling][::-1],
-        full_pedal_mps2=np.maximum(gained_mps2 / _TRIAL_PEDAL, _LEAST_FULL_PEDAL_MPS2)[:rolling][::-1],
-        locks_below_mps=np.inf if locked[0] else float(from_mps[rolling - 1]),
+        speeds_mps,
+        light_mps2[rising],
+        np.interp(speeds_mps, (from_mps + full_mps)[rising] / 2, full_mps2[rising]),
+        locks_below_mps=np.inf if locked[0] else float(from_mps[last_rolling]),
     )
 
 
 def _sweep(rig: Rig, step_s: float, from_mps: Floats, brake: float) -> Floats:
     """The speed after a step from each."""
-    lead_in = round(_LEAD_IN_S / step_s)
+    cars = len(rig.speeds_mps)
+    for pedal, span_s in ((0.0, _UNLOCKING_S), (brake, _LEAD_IN_S)):
+        for _ in range(round(span_s / step_s)):
+            rig.step([Push(brake=pedal)] * cars, float(from_mps[0]))
     after_mps = []
-    for speed_mps in itertools.chain([from_mps[0]] * lead_in, from_mps):
-        rig.step([Push(brake=brake)] * len(rig.speeds_mps), float(speed_mps))
+    for speed_mps in from_mps.tolist():
+        rig.step([Push(brake=brake)] * cars, speed_mps)
         after_mps.append(statistics.median(rig.speeds_mps))
-    return np.array(after_mps[lead_in:])
+    return np.array(after_mps)

@@ -39,6 +39,7 @@ class Drivetrain:
         self._build = build
         self.gear = self._next_gear = NEUTRAL
         self._engine_radps = self._throttle = self._brake = self._since_shift_s = 0.0
+        self._is_locked = False
         self._on_the_way = deque([(0.0, 0.0)] * round(build.delay_s / SUBSTEP_S))
 
     def accel_mps2(self, speed_mps, throttle, brake, manual_gear, dt):
@@ -53,9 +54,11 @@ class Drivetrain:
         push_n = self._drive_n(speed_mps, dt)
         push_n -= _DRAG_KGPM * speed_mps**2 + _WHEEL_DAMPING_NMS * speed_mps / radius_m**2
         free_mps2 = push_n / (build.mass_kg + _WHEELS_KGM2 / radius_m**2)
+        # A locked wheel stays so until the brake is let go altogether.
+        self._is_locked = self._brake > 0 and (self._is_locked or speed_mps < build.locks_below_mps)
         if not self._brake:
             return free_mps2
-        if speed_mps < build.locks_below_mps:
+        if self._is_locked:
             return -_LOCKED_MPS2
         strength = build.brake_nm / build.mass_kg / radius_m / _SALOON_BRAKE_NM_PER_KGM
         full_mps2 = min(_LOCKED_MPS2, strength * _between(_FULL_BRAKE_MPS2, speed_mps * 3.6))

@@ -83,7 +83,7 @@ class Server:
         """Notes the world as it stands, and brings on the mishap that the options ask for."""
         self._frames.append(self._actors())
         mishap, from_m = self._options["mishap"] or (None, 0)
-        if mishap and self._simulation.driven_m() >= from_m:
+        if mishap and self._simulation.driven_m >= from_m:
             if mishap == "die":
                 os._exit(0)
             await asyncio.Future()  # hang
@@ -116,7 +116,7 @@ class Server:
             "lights_frozen": self._simulation.lights_frozen,
             "actors": self._actors(),
             "ticks": len(self._frames),
-            "driven_m": self._simulation.driven_m(),
+            "driven_m": self._simulation.driven_m,
             "calls": self._log if with_history else [],
             "frames": self._frames if with_history else [],
         }

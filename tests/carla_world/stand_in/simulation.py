@@ -37,6 +37,8 @@ class Simulation:
         self.frame, self.elapsed_s, self.episode = 4711, 0.0, 0
         self.actors = {}
         self.lights_frozen = False
+        self.driven_m = 0.0
+        """The farthest from its spawn point that a car has been."""
         self.map_name = self.opendrive = self._map = None
         self._random = random.Random(16)
         self._free_ids = self._random.sample(range(1, 5000), 2000)
@@ -82,16 +84,12 @@ class Simulation:
             if car := actor.car:
                 car.advance(span_s, self._ground_z(car.x, car.y))
                 actor.transform = [[car.x, car.y, car.z], [0.0, math.degrees(car.yaw), 0.0]]
+                self.driven_m = max(self.driven_m, math.dist(actor.spawned_at, (car.x, car.y)))
             elif actor.has_group and not self.lights_frozen:
                 actor.light_state = int(self.elapsed_s / 5) % 3
 
     def has_cars(self):
         return any(actor.car for actor in self.actors.values())
-
-    def driven_m(self):
-        """How far the car that is farthest from its spawn point has got."""
-        cars = [actor for actor in self.actors.values() if actor.car]
-        return max((math.dist(actor.spawned_at, actor.transform[0][:2]) for actor in cars), default=0.0)
 
     def states(self):
         """A light without a group has no id here, and is red whatever its bulbs show."""
