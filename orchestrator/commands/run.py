@@ -23,6 +23,9 @@ def run(
     port: Annotated[
         int | None, Option("--port", min=0, max=65535, help="The dashboard's port; 0 takes a free one.")
     ] = None,
+    waits_for_browser: Annotated[
+        bool, Option("--wait-for-browser", help="As --live, and start when the dashboard is opened.")
+    ] = False,
 ) -> None:
     """Drive a scenario, score it, and write a run folder with a report."""
     from orchestrator.plan import plan_run
@@ -31,10 +34,13 @@ def run(
 
     plan = plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario)
     with contextlib.ExitStack() as stack:
-        watchers = []
-        if live:
+        dashboard = None
+        if live or waits_for_browser:
             from orchestrator.live.serving import serve_live
 
-            watchers.append(stack.enter_context(serve_live(plan, port=port)))
+            dashboard = stack.enter_context(serve_live(plan, port=port, waits_for_browser=waits_for_browser))
+        watchers = [dashboard] if dashboard else []
         outcome = conduct(plan, Destination(out, force), choose_fleet(in_process), watchers)
-    conclude(outcome)
+        if dashboard:
+            dashboard.folder = outcome.folder
+        conclude(outcome)

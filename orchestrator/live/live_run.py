@@ -5,15 +5,17 @@ is ready for more, so none can hold the run up or make a queue grow.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from netem.arrays import microseconds
 from netem.faults import Fault
 from netem.geometry import Ruler
 from netem.schedule import Schedule
 from orchestrator.live import views
+from orchestrator.live.ending import Ending
 from orchestrator.live.history import History
 from orchestrator.live.injections import Injections
 from orchestrator.live.pacing import Pace, Pacer
@@ -52,6 +54,8 @@ class _Latest:
     radio: _Radio
     faults: Sequence[Fault]
     event_counts: Counter[str]
+    lost: dict[str, str]
+    """The cause, by the name of each node that the run goes on without."""
 
     @cached_property
     def view(self) -> Json:
@@ -63,6 +67,7 @@ class _Latest:
             "links": self.radio.links,
             "channel": self.radio.totals,
             "event_counts": self.event_counts,
+            "lost": self.lost,
         }
 
 
@@ -77,10 +82,26 @@ class LiveRun(Watcher):
         self.events = History[Moment](_MOST_EVENTS)
         self.ticks = 0
         self.over = False
+        self.missing_nodes: Callable[[], Sequence[str]] = tuple
+        self.folder: Path | None = None
+        """Where the results are, once the run is over."""
+        self.ending: Ending | None = None
+        self.browsers = 0
+        """How many read the stream."""
+        self._awaits_browser = False
         self._latest: _Latest | None = None
         # netem may be on another host, so its own rule for what is in force is applied here too.
         self._schedule = Schedule(plan.channel, Ruler(True, plan.channel.lap_m))
         self._faulty_since_sample = False
+
+    def hold_for_browser(self) -> None:
+        self._awaits_browser = True
+        self.pacer.change(Pace(paused=True))
+
+    def greet_browser(self) -> None:
+        if self._awaits_browser:
+            self._awaits_browser = False
+            self.pacer.change(Pace(paused=False))
 
     def before_tick(self, t_s: float) -> Sequence[Fault]:
         self.pacer.wait_for_tick()
@@ -103,10 +124,12 @@ class LiveRun(Watcher):
             self.samples.extend([sample])
             self._faulty_since_sample = False
         counts = self._latest.event_counts if self._latest else Counter()
+        lost = self._latest.lost if self._latest else {}
         if snapshot.events:
+            lost = views.lost_view(lost, snapshot.events)
             self.events.extend(moments(snapshot.events))
             counts = counts + Counter(str(event["type"]) for event in snapshot.events)
-        self._latest = _Latest(snapshot, radio, faults, counts)
+        self._latest = _Latest(snapshot, radio, faults, counts, lost)
         self.injections.confirm()
         self.ticks += 1
 
@@ -132,4 +155,6 @@ class LiveRun(Watcher):
                 self.plan, latest.faults if latest else (), self.injections.waiting()
             ),
             "tick": latest.view if latest else None,
+            "missing": [] if latest or self.over else list(self.missing_nodes()),
+            "ending": self.ending.view() if self.ending else None,
         }

@@ -10,10 +10,11 @@ from typing import Any
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import JSONResponse, Response, StreamingResponse
+from starlette.responses import HTMLResponse, JSONResponse, Response, StreamingResponse
 from starlette.routing import Route
 
 from orchestrator.live import views
+from orchestrator.live.ending import REPORT_POLICY
 from orchestrator.live.injections import RUN_IS_OVER
 from orchestrator.live.live_run import HISTORY_S, LiveRun
 from orchestrator.live.pacing import Pace
@@ -36,7 +37,14 @@ def dashboard_app(run: LiveRun) -> Starlette:
         return JSONResponse(run.state())
 
     async def get_stream(_: Request) -> Response:
+        run.greet_browser()
         return StreamingResponse(_stream(run, setup), media_type="text/event-stream")
+
+    async def get_report(_: Request) -> Response:
+        if not (run.ending and run.ending.report):
+            raise HTTPException(404, "There is no report before the run has ended.")
+        run.ending.note_fetched()
+        return HTMLResponse(run.ending.report, headers={"Content-Security-Policy": REPORT_POLICY})
 
     async def post_pace(request: Request) -> Response:
         wanted = validated(Pace, await _json_body(request), lambda _: "the pace")
@@ -58,6 +66,7 @@ def dashboard_app(run: LiveRun) -> Starlette:
             Route("/api/stream", get_stream),
             Route("/api/pace", post_pace, methods=["POST"]),
             Route("/api/faults", post_fault, methods=["POST"]),
+            Route("/report.html", get_report),
             *_page_routes(),
         ],
         exception_handlers=dict.fromkeys((InputError, RunError, HTTPException, ClientDisconnect), _refuse),
@@ -78,21 +87,31 @@ def _page_routes() -> list[Route]:
 
 
 async def _stream(run: LiveRun, setup: views.Json) -> AsyncIterator[str]:
-    yield _server_sent("setup", setup)
+    run.browsers += 1
+    try:
+        yield _server_sent("setup", setup)
+        async for update in _updates(run):
+            yield _server_sent("update", update)
+    finally:
+        run.browsers -= 1
+
+
+async def _updates(run: LiveRun) -> AsyncIterator[views.Json]:
     samples_seen = events_seen = 0
     sent = None
     while True:
-        over = run.over
+        ending = run.ending
         # An update at least every second also shows when a browser has gone.
-        news = (run.ticks, over, run.pacer.pace, len(run.injections.waiting()), int(time.monotonic()))
+        queued = len(run.injections.waiting())
+        news = (run.ticks, run.over, ending, run.pacer.pace, queued, int(time.monotonic()))
         if news != sent:
             sent = news
             state = run.state()
             samples, samples_seen = run.samples.since(samples_seen)
             events, events_seen = run.events.since(events_seen)
             told = [event._asdict() for event in events]
-            yield _server_sent("update", {**state, "samples": samples, "events": told})
-        if over:
+            yield {**state, "samples": samples, "events": told}
+        if ending:
             return
         await asyncio.sleep(_UPDATE_INTERVAL_S)
 

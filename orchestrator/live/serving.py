@@ -11,13 +11,14 @@ import typer
 import uvicorn
 
 from orchestrator.live import discovery
+from orchestrator.live.ending import Ending
 from orchestrator.live.guard import Guard
 from orchestrator.live.live_run import LiveRun
 from orchestrator.live.pacing import Pace
 from orchestrator.live.routes import dashboard_app
 from orchestrator.plan import RunPlan
 from orchestrator.scenario.explain import validated
-from v2x.errors import InputError
+from v2x.errors import InputError, RunError
 
 _FAREWELL_S = 1
 """How long browsers get to take the last frame once the run is over."""
@@ -27,11 +28,18 @@ _LOOPBACK_OF_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 @contextlib.contextmanager
 def serve_live(
-    plan: RunPlan, *, host: str = "127.0.0.1", port: int | None = None, speed: float | None = 1.0
+    plan: RunPlan,
+    *,
+    host: str = "127.0.0.1",
+    port: int | None = None,
+    speed: float | None = 1.0,
+    published_port: int | None = None,
+    waits_for_browser: bool = False,
 ) -> Iterator[LiveRun]:
     """Prints the dashboard's address, and yields the watcher that paces the run and injects its faults.
 
     With no `port` it takes 8050, or a free one if that is taken. With no `speed` the run is not paced.
+    The page is told of the run's end on leaving, so set the watcher's `folder` and write the report first.
     """
     pace = validated(Pace, {"speed": speed}, lambda _: "the dashboard")
     with _listen(host, port) as listener:
@@ -51,15 +59,33 @@ def serve_live(
             )
         )
         thread = threading.Thread(target=server.run, args=([listener],), name="dashboard", daemon=True)
+        if waits_for_browser:
+            run.hold_for_browser()
         thread.start()
+        error = None
         try:
             with discovery.announced(run.url):
-                typer.echo(f"Dashboard: {run.url}")
+                typer.echo(f"Dashboard: {_as_published(run.url, published_port)}")
+                if waits_for_browser:
+                    typer.echo("The run starts when a browser opens it.")
                 yield run
+        except (InputError, RunError) as failure:
+            error = str(failure)
+            raise
         finally:
             run.after_last_tick()
+            browsers = run.browsers
+            run.ending = Ending(run.folder, error)
+            with contextlib.suppress(KeyboardInterrupt):
+                run.ending.await_fetches(browsers)
             server.should_exit = True
             thread.join(5 * _FAREWELL_S)
+
+
+def _as_published(url: str, published_port: int | None) -> str:
+    if published_port == 0:
+        return "at a free port, which `docker-compose ps` shows"
+    return url if published_port is None else f"http://127.0.0.1:{published_port}"
 
 
 class _Server(uvicorn.Server):

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from agents.node import Event
 from netem.faults import LINK_KEYS, Fault, JammedZone
 from orchestrator.plan import RunPlan
 from orchestrator.watcher import Snapshot
@@ -26,6 +27,7 @@ def setup_view(plan: RunPlan) -> Json:
         "stations": [{"name": station.name, "listens": station.listens} for station in plan.stations],
         "channel": {key: getattr(scenario.channel, key) for key in LINK_KEYS},
         "layout": plan.layout(),
+        "warnings": plan.warnings,
     }
 
 
@@ -45,6 +47,16 @@ def cars_view(snapshot: Snapshot) -> list[Json]:
         }
         for car, control, gap_m, fuel_ml in per_car
     ]
+
+
+def lost_view(before: dict[str, str], events: Sequence[Event]) -> dict[str, str]:
+    lost = dict(before)
+    for event in events:
+        if event["type"] == "node_lost":
+            lost[str(event.get("node"))] = str(event.get("cause"))
+        elif event["type"] == "node_returned":
+            lost.pop(str(event.get("node")), None)
+    return lost
 
 
 def sample_view(snapshot: Snapshot, delivery_ratio: float | None, faulty: bool) -> Json:

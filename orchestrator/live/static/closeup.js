@@ -10,7 +10,7 @@ const CARS_IN_VIEW = 10;
 const STRAGGLER_M = 70;
 const EASING_MS = 400;
 const POST_EVERY_M = 20;
-const ALARMING_MODES = { lost: INK.red, fallback: INK.amber };
+const ALARMING_MODES = { lost: INK.red, emergency: INK.red, safety: INK.amber, fallback: INK.amber };
 
 export class CloseUp {
   #view = null;

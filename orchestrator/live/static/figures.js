@@ -41,6 +41,7 @@ export class Figures {
     const cars = Array.from({ length: this.run.setup.fleet_size }, (_, vehicle) => new Option(`car ${vehicle}`));
     byId("followed").replaceChildren(...cars);
     byId("events").replaceChildren();
+    this.log(this.run.setup.warnings.map((text) => ({ t_s: 0, kind: "warning", text: `Warning: ${text}` })));
     for (const id of ["delivery", "speed", "gap", "fuel"]) setText(byId(id), "–");
     for (const id of ["tally", "platoons"]) setChildren(byId(id), []);
   }

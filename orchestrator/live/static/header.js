@@ -3,13 +3,13 @@
 import { byId, counted, post, setText } from "./page.js";
 
 const STATUS = {
-  waiting: ["Waiting", "Waiting for the nodes to join."],
-  running: ["Live"],
-  paused: ["Paused"],
-  completed: ["Completed", "Every car has finished. The results are in the run folder."],
-  timeout: ["Timed out", "The time ran out. The results are in the run folder."],
-  stopped: ["Stopped", "The run was interrupted or failed. Its terminal says why."],
-  disconnected: ["Disconnected", "The run does not answer. Trying again."],
+  waiting: "Waiting",
+  running: "Live",
+  paused: "Paused",
+  completed: "Completed",
+  timeout: "Timed out",
+  stopped: "Stopped",
+  disconnected: "Disconnected",
 };
 const MEASURE_MS = 3000;
 const KEEPING_UP = 0.85;
@@ -42,13 +42,10 @@ export class Header {
 
   show() {
     const { status, pace, tick, open } = this.run;
-    const [word, notice] = STATUS[status];
+    const word = STATUS[status];
     const speed = this.#unexpectedSpeed();
-    const prompt = open && byId("jam").ariaPressed === "true" ? "Click where the jammer stands." : notice;
     document.body.dataset.status = status;
     setText(byId("status"), speed === null ? word : `${word} at ${speed.toFixed(1)}×`);
-    byId("notice").hidden = !prompt;
-    setText(byId("notice"), prompt ?? "");
     setText(byId("clock"), `${(tick?.t_s ?? 0).toFixed(1)} s`);
     byId("progress").value = tick?.progress ?? 0;
     byId("pace").disabled = !open;

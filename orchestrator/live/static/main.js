@@ -5,11 +5,13 @@ import { FaultControls } from "./faults.js";
 import { Figures } from "./figures.js";
 import { Header } from "./header.js";
 import { RouteMap } from "./map.js";
+import { Notice } from "./notice.js";
 import { byId } from "./page.js";
 import { Run } from "./run.js";
 
 const run = new Run();
 const header = new Header(run);
+const notice = new Notice(run);
 const controls = new FaultControls(run, refresh);
 const figures = new Figures(run, follow);
 const closeUp = new CloseUp(byId("closeup"), run, follow);
@@ -35,7 +37,7 @@ function refresh() {
 function draw() {
   scheduled = run.gliding;
   if (scheduled) requestAnimationFrame(draw);
-  if (stale) for (const part of [header, controls, figures]) part.show();
+  if (stale) for (const part of [header, notice, controls, figures]) part.show();
   stale = false;
   map.draw();
   closeUp.draw();
@@ -50,7 +52,10 @@ stream.addEventListener("update", ({ data }) => {
   const update = JSON.parse(data);
   run.update(update);
   figures.log(update.events);
-  if (!run.open) stream.close();
+  if (run.ending) {
+    stream.close();
+    notice.fetchReport();
+  }
   refresh();
 });
 stream.addEventListener("error", () => {

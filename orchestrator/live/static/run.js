@@ -11,6 +11,8 @@ export class Run {
   status = "disconnected";
   pace = {};
   samples = [];
+  missing = [];
+  ending = null;
   #palette = null;
   #before = null;
   #arrivedMs = 0;
@@ -22,13 +24,13 @@ export class Run {
     this.#palette = new PlatoonColours();
   }
 
-  update({ status, pace, faults, tick, samples }) {
+  update({ status, pace, faults, tick, samples, missing, ending }) {
     for (const sample of samples) sample.colours = this.#palette.paint(sample.platoon);
     this.samples.push(...samples);
     while (this.samples.length && this.samples[0].t_s < this.samples.at(-1).t_s - this.setup.history_s) {
       this.samples.shift();
     }
-    Object.assign(this, { status, pace, faults });
+    Object.assign(this, { status, pace, faults, missing, ending });
     if (!tick || tick.t_s === this.tick?.t_s) return;
     const now = performance.now();
     this.#before = this.tick && !calm.matches ? this.cars() : null;
@@ -46,7 +48,8 @@ export class Run {
 
   /** Whether the radio of the station at this place in the setup is dead. */
   isDead(station) {
-    return this.faults.some(({ fault, begun }) => begun && fault.dead?.includes(this.setup.stations[station].name));
+    const { name } = this.setup.stations[station];
+    return Boolean(this.tick?.lost[name]) || this.faults.some(({ fault, begun }) => begun && fault.dead?.includes(name));
   }
 
   get gliding() {

@@ -1,15 +1,20 @@
 """The dashboard in Chromium."""
 
+import contextlib
 import http.server
 import io
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from PIL import Image
 
 from orchestrator.fleet.in_process import InProcessFleet
+from orchestrator.live.serving import serve_live
+from orchestrator.report.run_page import write_run_report
 from tests.browser import chromium, open_page
-from tests.orchestrator.live.served import served, state, wait_for
+from tests.orchestrator.live.served import ring_plan, served, state, wait_for
+from v2x.errors import RunError
 
 SKY_BLUE, RED = (0x4C, 0xB8, 0xFF), (0xFF, 0x5D, 0x5D)
 
@@ -140,6 +145,56 @@ def test_an_open_route_with_a_human_a_lost_car_and_html_for_a_name_is_shown_to_i
         assert page.inner_text("#clock") == "1.5 s"
         assert page.is_disabled("#loss")
         assert errors == []
+
+
+def test_a_lost_node_is_named_until_it_returns_and_the_report_outlives_the_server(browser, tmp_path):
+    news = {
+        0.5: {"type": "node_lost", "node": "rsu-1", "cause": "crashed (<b>oops</b>)"},
+        1.0: {"type": "node_returned", "node": "rsu-1"},
+        1.1: {"type": "breakup", "vehicle": 2},
+    }
+
+    class Eventful(InProcessFleet):
+        def exchange(self, tick):
+            return super().exchange(tick)._replace(events=[news[tick.t_s]] if tick.t_s in news else [])
+
+    with contextlib.ExitStack() as tab, contextlib.ExitStack() as server, ThreadPoolExecutor(1) as thread:
+        folder = tmp_path / "<i>run"
+        run = server.enter_context(served({"max_time_s": 1.5}, folder, None, lambda plan, _: Eventful(plan)))
+        page, errors = tab.enter_context(dashboard(browser, run))
+        run.advance_to(0.5)
+        wait_for_text(page, "#notice", "rsu-1 is lost: crashed (<b>oops</b>).")
+        run.advance_to(1.1)
+        wait_for_text(page, "#events", "Car 2 takes the lead, because messages were lost")
+        assert "Node rsu-1 is back in the run" in page.inner_text("#events")
+        page.wait_for_selector("#notice", state="hidden")
+
+        run.live.folder = run.finish().folder
+        write_run_report(folder)
+        closed = thread.submit(server.close)
+        page.wait_for_selector("#report")
+        closed.result()
+        page.click("#close-report")
+        assert (
+            page.inner_text("#notice").split()
+            == f"The time ran out. Results: {folder} Open the report".split()
+        )
+        page.click("#open-report")
+        report = page.frame_locator("iframe")
+        assert "ring" in report.locator("h1").inner_text()
+        assert len(colours_in(report, "canvas >> nth=0")) > 10
+        assert errors == []
+
+
+def test_the_page_names_the_nodes_that_it_waits_for_and_then_what_ended_the_run(browser):
+    with contextlib.ExitStack() as tab:
+        with contextlib.suppress(RunError), serve_live(ring_plan(), port=0) as live:
+            live.missing_nodes = lambda: ["vehicle-2", "netem"]
+            page, errors = tab.enter_context(dashboard(browser, live))
+            wait_for_text(page, "#notice", "Waiting for vehicle-2, netem to join.")
+            raise RunError("netem did not join within 1 s.")
+        wait_for_text(page, "#notice", "netem did not join within 1 s.")
+        assert (page.inner_text("#status"), page.is_visible("#open-report"), errors) == ("Stopped", False, [])
 
 
 def test_platoons_that_shared_a_colour_in_a_crowd_part_with_it_afterwards(browser):

@@ -38,6 +38,7 @@ def test_a_bad_request_is_refused_with_its_reason_and_changes_nothing():
         ("/api/pace", {"paused": True}, {"Host": "rebound.example"}, 403, "this name"),
         ("/api/pace", {"speed": 0}, {}, 400, "speed"),
         ("/api/faults", None, {}, 405, "Not Allowed"),
+        ("/report.html", None, {}, 404, "before the run has ended"),
         ("/../routes.py", None, {}, 404, "Not Found"),
     ]
     with serve_live(ring_plan(), port=0) as live:
@@ -46,7 +47,8 @@ def test_a_bad_request_is_refused_with_its_reason_and_changes_nothing():
             response = ask(live.url, path, body, headers)
             assert (response.status, reason in response.content["error"]) == (status, True), response.content
         assert state(live.url) == before
-    assert before == {"status": "waiting", "pace": {"paused": False, "speed": 1}, "faults": [], "tick": None}
+    assert (before["status"], before["pace"]) == ("waiting", {"paused": False, "speed": 1})
+    assert (before["faults"], before["tick"], before["ending"]) == ([], None, None)
 
 
 def test_a_fault_for_a_running_fleet_is_recorded_by_the_time_it_is_confirmed(tmp_path, monkeypatch):
@@ -92,6 +94,24 @@ def test_the_faults_shown_are_those_that_still_decide_something():
         assert shown() == []
 
 
+def test_a_fault_with_no_duration_shades_the_plots_until_it_is_cleared():
+    with served({"faults": [{"at_s": 0.8, "loss": 0.5}, {"at_s": 2.9, "clear": True}]}) as run:
+        run.advance_to(4)
+        samples = run.live.samples.since(0)[0]
+    # A sample shades the half second before it.
+    assert [sample["t_s"] for sample in samples if sample["faulty"]] == [1, 1.5, 2, 2.5, 3]
+
+
+def test_a_run_that_waits_for_a_browser_starts_with_the_first_and_only_the_first():
+    with serve_live(ring_plan(), port=0, waits_for_browser=True) as live:
+        for is_paused_after in (False, True):
+            assert state(live.url)["pace"]["paused"]
+            with stream(live.url) as messages:
+                next(messages)
+                assert next(messages)["pace"]["paused"] == is_paused_after
+            ask(live.url, "/api/pace", {"paused": True})
+
+
 def test_links_are_those_a_car_drives_by_each_with_its_own_delivery():
     faults = [{"loss": 1, "sender": 1, "receiver": 2}]
     with served({"fleet.size": 4, "fleet.humans": [3], "strategy": "robust", "faults": faults}) as run:
@@ -103,12 +123,13 @@ def test_links_are_those_a_car_drives_by_each_with_its_own_delivery():
 
 def test_a_late_browser_gets_the_recent_past_and_then_each_sample_once(monkeypatch):
     monkeypatch.setattr(live_run, "HISTORY_S", 2)
-    with served({"max_time_s": 5, "faults": [{"at_s": 0.1, "loss": 1}]}) as run:
-        run.advance_to(3)
-        with stream(run.url) as messages:
+    with contextlib.ExitStack() as browser:
+        with served({"max_time_s": 5, "faults": [{"at_s": 0.1, "loss": 1}]}) as run:
+            run.advance_to(3)
+            messages = browser.enter_context(stream(run.url))
             setup, first = next(messages), next(messages)
             run.finish()
-            updates = [first, *messages]
+        updates = [first, *messages]
     assert setup["fleet_size"] == 3
     assert [sample["t_s"] for sample in first["samples"]] == [1, 1.5, 2, 2.5, 3]
     assert [sample["t_s"] for update in updates[1:] for sample in update["samples"]] == [3.5, 4, 4.5, 5]

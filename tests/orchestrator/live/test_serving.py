@@ -22,6 +22,11 @@ def test_a_run_whose_default_port_is_taken_prints_another(taken_port, monkeypatc
         assert b"<title>platoonlab</title>" in ask(live.url, "/").content
 
 
+def test_the_address_printed_is_the_published_one(capsys):
+    with serve_live(ring_plan(), port=0, published_port=9123):
+        assert capsys.readouterr().out == "Dashboard: http://127.0.0.1:9123\n"
+
+
 def test_a_chosen_port_that_is_taken_is_bad_input(taken_port):
     with (
         pytest.raises(InputError, match=f"Port {taken_port} is taken"),
