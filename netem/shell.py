@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from netem.channel import Channel
 from netem.faults import Fault
@@ -39,9 +39,8 @@ def serve_netem(uplink: Uplink, listen: Address | None) -> None:
             for fault_json in tick.faults_json:
                 channel.add_fault(Fault.model_validate_json(fault_json))
             inboxes = channel.deliver(tick.t_s)
-            for place in listeners:
-                stations.hand_over(place, inboxes[place])
-            sending = (tick.t_s, tick.antennas, stations.outboxes(tick.lost))
+            outboxes = stations.exchange({place: inboxes[place] for place in listeners}, tick.lost)
+            sending = (tick.t_s, tick.antennas, outboxes)
             if tick.wants_live:
                 uplink.send(Transmitted(channel.transmit(*sending), channel.live()))
             else:
@@ -70,31 +69,39 @@ class _Stations:
         missing = set(range(len(self._tickets)))
         for peer, message in self._messages(missing):
             if isinstance(message, TuneIn) and message.ticket in self._tickets:
-                place = self._tickets.index(message.ticket)
-                self._peers[place], self._places[peer] = peer, place
-                self._hub.admit(peer)
-                missing.discard(place)
+                missing.discard(self._tune_in(peer, message.ticket))
             else:
                 self._refuse(peer)
 
-    def hand_over(self, place: int, inbox: Sequence[bytes]) -> None:
-        self._hub.send(self._peers[place], Frames(list(inbox)))
-
-    def outboxes(self, lost: Sequence[int]) -> list[list[bytes]]:
+    def exchange(self, inboxes: Mapping[int, list[bytes]], lost: Sequence[int]) -> list[list[bytes]]:
         """The barrier: returns once every station has sent its frames, be they none."""
         outboxes: list[list[bytes]] = [[] for _ in self._tickets]
         missing = self._peers.keys() - lost
+        for place, inbox in inboxes.items():
+            if place in missing:
+                self._hub.send(self._peers[place], Frames(inbox))
         for peer, message in self._messages(missing):
             place = self._places.get(peer, -1)
             if place in missing and isinstance(message, Frames):
                 outboxes[place] = message.frames
                 missing.remove(place)
+            elif isinstance(message, TuneIn) and place < 0 and message.ticket in self._tickets:
+                # A station that was started again. If this is its first tick, its inbox went astray.
+                if (place := self._tune_in(peer, message.ticket)) in missing and place in inboxes:
+                    self._hub.send(peer, Frames(inboxes[place]))
             else:
                 self._refuse(peer)
         return outboxes
 
     def close(self) -> None:
         self._hub.close()
+
+    def _tune_in(self, peer: Peer, ticket: bytes) -> int:
+        place = self._tickets.index(ticket)
+        self._places.pop(self._peers.get(place, b""), None)
+        self._peers[place], self._places[peer] = peer, place
+        self._hub.admit(peer)
+        return place
 
     def _messages(self, missing: set[int]) -> Iterator[tuple[Peer, TuneIn | Frames]]:
         """Until nobody is `missing`. Those whom the orchestrator gives up meanwhile are taken out."""

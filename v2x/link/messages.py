@@ -20,6 +20,12 @@ class Dismissal(NamedTuple):
     is_error: bool
 
 
+class Assignment(NamedTuple):
+    """To the spare: the nodes that nobody else has started."""
+
+    names: list[str]
+
+
 class RadioAccess(NamedTuple):
     """How a station reaches netem."""
 
@@ -69,6 +75,12 @@ class Failure(NamedTuple):
     text: str
     is_crash: bool
     """False for an error whose text was written for the user."""
+
+
+class Leaving(NamedTuple):
+    """A node's last words when it is told to stop."""
+
+    signal_name: str
 
 
 class Finish(NamedTuple):

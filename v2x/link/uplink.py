@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import os
+import signal
 import sys
 import threading
 import time
@@ -15,7 +16,7 @@ import zmq
 from v2x.errors import InputError, RunError
 from v2x.link.address import Address
 from v2x.link.keys import Keys
-from v2x.link.messages import Dismissal, Failure, Finish, Hello, Probe, Waiting
+from v2x.link.messages import Dismissal, Failure, Finish, Hello, Leaving, Probe, Waiting
 from v2x.link.monitor import HANDSHAKE_FAILURES, next_event, watch
 from v2x.link.wire import PROTOCOL, M, MalformedError, Message, Reader, pack
 from v2x.version import VERSION
@@ -29,6 +30,7 @@ GLANCE_S = 0.1
 _HEARTBEAT_MS = 1000
 _REFUSED_FOR_S = 5.0
 _LAST_WORDS_S = 2.0
+_GOODBYE_MS = 500
 _ANY_TIME = Reader[Probe | Finish | Dismissal](Probe, Finish, Dismissal)
 
 _log = logging.getLogger(__name__)
@@ -77,6 +79,18 @@ class Uplink:
             self._send_last(Failure(f"{type(error).__name__}: {error}", is_crash=True))
             raise RunError("This node crashed.") from error
 
+    def leave_on_signal(self, number: int, _: object = None) -> NoReturn:
+        """A handler. It raises nothing, since a solver or a plug-in might swallow that."""
+        if self._reported.is_set():
+            leave(0)
+        self.send(Leaving(signal.Signals(number).name))
+        # Time for the message to get out. The orchestrator dismisses the node at once, unless it is paused.
+        while self._socket.poll(_GOODBYE_MS):
+            with contextlib.suppress(MalformedError):
+                if isinstance(_ANY_TIME.read(self._socket.recv()), Dismissal):
+                    break
+        leave(128 + number)
+
     def send(self, message: Message) -> None:
         self._socket.send(pack(message))
 
@@ -107,6 +121,10 @@ class Uplink:
         """A node's last message. It stays until the hang-up, so that no exit is taken for a death."""
         self._reported.set()
         self.send(message)
+        self.await_hang_up()
+
+    def await_hang_up(self) -> None:
+        self._reported.set()
         self._hung_up.wait()
 
     def _send_last(self, failure: Failure) -> None:
