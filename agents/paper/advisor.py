@@ -14,7 +14,6 @@ from agents.receiver import SignalAhead
 from agents.schedule import TIME_SLACK_S
 from agents.settings import DrivingSettings
 from v2x.green_windows import GreenWindow, green_windows
-from v2x.messages import SEND_INTERVAL_S, MessageType
 
 _IN_RANGE_AGE_S = 1.0
 """A signal is in range once a SPaT this fresh was heard on the way to it."""
@@ -109,8 +108,7 @@ class Advisor:
     def _at_the_line(self, behind_m: Sequence[float], distance_m: float) -> list[float]:
         """On the way there the followers settle to the spacing of the advised speed, at the rate K1."""
         speed_mps = max(self._held_mps, self._algorithm.saturation_mps)
-        # They keep it from where the car ahead was at its last PCM.
-        spacing_m = desired_spacing_m(self._cacc, speed_mps) + speed_mps * SEND_INTERVAL_S[MessageType.PCM]
+        spacing_m = desired_spacing_m(self._cacc, speed_mps)
         unsettled = math.exp(-self._cacc.min_gap_gain_hz * distance_m / speed_mps)
         return [
             place * spacing_m + unsettled * (now_m - place * spacing_m)

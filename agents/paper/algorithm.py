@@ -1,6 +1,7 @@
 """Algorithm 1 of the paper, for one green window. Times count from now, and nothing is remembered."""
 
 from collections.abc import Callable, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from agents.control.braking import braking_of
@@ -41,22 +42,17 @@ class Algorithm:
         """None if not even the leader can make this green.
 
         `behind_m` is each car's distance behind the leader. The candidate speed is the fastest feasible
-        one; or, given `kept_mps`, the one nearest to that which lets the front platoon pass.
+        one, or `kept_mps` if that is given.
         """
         if (feasible := self.feasible_speeds(approach)) is None:
             return None
         _, max_mps = feasible
+        speed_mps = max_mps if kept_mps is None else min(kept_mps, max_mps)
         front_size = len(behind_m)
-        if not (
-            self.clears_at_saturation(approach, behind_m[-1], max_mps)
-            and self._passes(approach, max_mps, behind_m[-1])
-        ):
-            front_size = self.front_size(approach, max_mps, behind_m)
-        speed_mps = max_mps
-        if kept_mps is not None:
-            speed_mps = min(
-                max(kept_mps, self._slowest_mps(approach, behind_m[front_size - 1], max_mps)), max_mps
-            )
+        is_saturated = not self.clears_at_saturation(approach, behind_m[-1], max_mps)
+        if is_saturated or not self._passes(approach, speed_mps, behind_m[-1]):
+            front_size = self.split_platoon(approach, max_mps, behind_m)
+            speed_mps = self.adjust_for_split(approach, speed_mps, max_mps, behind_m[front_size - 1])
         return Coordination(speed_mps, front_size, self.arrival_s(approach, speed_mps, 0.0))
 
     def feasible_speeds(self, approach: Approach) -> tuple[float, float] | None:
@@ -78,8 +74,10 @@ class Algorithm:
         green_s = approach.green_end_s - approach.green_start_s
         return length_m <= green_s * max(max_mps, self.saturation_mps)
 
-    def arrival_s(self, approach: Approach, speed_mps: float, behind_m: float) -> float:
-        """When a car that far behind the leader crosses the line."""
+    def arrival_s(
+        self, approach: Approach, speed_mps: float, behind_m: float, leaving_mps: float = 0.0
+    ) -> float:
+        """When a car that far behind the leader crosses. From the green's start it may go `leaving_mps`."""
         ramp = self._ramp(approach.speed_mps, speed_mps)
         if approach.green_start_s <= 0:
             return ramp.time_s(approach.distance_m + behind_m)
@@ -87,14 +85,25 @@ class Algorithm:
         then_mps = ramp.speed_mps(approach.green_start_s)
         if left_m < STOP_SHORT_M:
             left_m, then_mps = STOP_SHORT_M, 0.0
-        departure = self._ramp(then_mps, max(speed_mps, self.saturation_mps))
+        departure = self._ramp(then_mps, max(speed_mps, leaving_mps, self.saturation_mps))
         return approach.green_start_s + departure.time_s(left_m + behind_m)
 
-    def front_size(self, approach: Approach, speed_mps: float, behind_m: Sequence[float]) -> int:
-        size = 1
-        while size < len(behind_m) and self._passes(approach, speed_mps, behind_m[size]):
-            size += 1
-        return size
+    def split_platoon(self, approach: Approach, max_mps: float, behind_m: Sequence[float]) -> int:
+        """How many cars the saturation flow admits, and the adjusted speed can bring across in time."""
+
+        def is_feasible(length_m: float) -> bool:
+            fastest_s = self.arrival_s(approach, max_mps, length_m, leaving_mps=self._limit_mps)
+            return (
+                self.clears_at_saturation(approach, length_m, max_mps) and fastest_s <= approach.green_end_s
+            )
+
+        return 1 + sum(1 for _ in takewhile(is_feasible, behind_m[1:]))
+
+    def adjust_for_split(
+        self, approach: Approach, speed_mps: float, max_mps: float, length_m: float
+    ) -> float:
+        """Raised as far as the front platoon's last car needs. Before the green there is no room for that."""
+        return max(speed_mps, self._slowest_mps(approach, length_m, max_mps))
 
     def _passes(self, approach: Approach, speed_mps: float, behind_m: float) -> bool:
         return self.arrival_s(approach, speed_mps, behind_m) <= approach.green_end_s

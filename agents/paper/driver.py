@@ -9,15 +9,13 @@ from agents.node import Event
 from agents.paper.follower import Follower
 from agents.paper.front import Front, FrontTracker, with_radar
 from agents.paper.platoon import Platoon
+from agents.paper.reckoning import FORGET_AFTER_S
 from agents.receiver import Receiver
 from agents.route import Route
 from agents.settings import VehicleSetup
 
 if TYPE_CHECKING:
     from agents.paper.leader import Leader
-
-_FORGET_PLATOON_S = 5.0
-"""A platoon ahead that has been silent this long is taken to have driven out of range."""
 
 
 class PaperDriver:
@@ -34,15 +32,15 @@ class PaperDriver:
         self._last_accel_mps2 = 0.0
 
     def drive(self, ego: Ego) -> Decision:
-        front = self._front.heard(ego)
+        front = with_radar(self._front.heard(ego, self._follower.reckoning_s), ego)
         line_m = self._signals.stop_within_m(ego)
         events: tuple[Event, ...] = ()
         if not self._platoon.leads:
             self._platoon.obey_pams(None if front is None else front.leader_id)
-        if not self._platoon.leads and self._is_cut_off(self._follower.perceive(front, ego), line_m):
+        if not self._platoon.leads and self._is_cut_off(front, line_m):
             events = (self._platoon.leave(),)
 
-        decision = self._lead(ego, front) if self._platoon.leads else self._follow(ego, front)
+        decision = self._lead(ego) if self._platoon.leads else self._follow(ego, front)
         if line_m is not None:
             cap_mps2 = self._braking.cap_mps2(ego.speed_mps, line_m - STOP_SHORT_M)
             if cap_mps2 < decision.accel_mps2:
@@ -59,20 +57,17 @@ class PaperDriver:
         front_to_line_m = line_m - front.gap_m - self._settings.car.length_m
         return not self._signals.stops_on_amber(front_to_line_m, front.speed_mps)
 
-    def _follow(self, ego: Ego, heard: Front | None) -> Decision:
-        front = self._follower.perceive(heard, ego)
-        accel_mps2 = self._follower.accel_mps2(ego, front, self._receiver.pcm(self._platoon.leader_id))
-        return Decision(accel_mps2, "follower", gap_m=None if front is None else front.gap_m)
+    def _follow(self, ego: Ego, front: Front | None) -> Decision:
+        decision = self._follower.drive(ego, front, self._receiver.pcm(self._platoon.leader_id))
+        return decision._replace(gap_m=None if front is None else front.gap_m)
 
-    def _lead(self, ego: Ego, front: Front | None) -> Decision:
+    def _lead(self, ego: Ego) -> Decision:
         if self._leader is None:
             # Imported here, so that a car that never leads never loads CasADi.
             from agents.paper.leader import Leader
 
             self._leader = Leader(self._settings, self._route, self._receiver, self._platoon)
-        if self._front.is_unequipped:
-            front = with_radar(None, ego)
-        elif front is not None and front.age_s > _FORGET_PLATOON_S:
-            front = None
+        heard = self._front.heard(ego, self._settings.cacc.dead_reckoning_s)
+        front = with_radar(None if heard is None or heard.age_s > FORGET_AFTER_S else heard, ego)
         decision = self._leader.drive(ego, front, self._last_accel_mps2)
         return decision._replace(gap_m=None if front is None else front.gap_m)

@@ -1,9 +1,10 @@
 """A platoon member behind the leader: the paper's CACC, or the law that the scenario selects."""
 
-from agents.driver import Ego
+from agents.driver import Decision, Ego
 from agents.following.laws import follow_view, make_law
 from agents.paper.cacc import Cacc
-from agents.paper.front import Front, with_radar
+from agents.paper.front import Front
+from agents.paper.reckoning import FORGET_AFTER_S, reckon
 from agents.settings import DrivingSettings
 from v2x.messages import Pcm
 
@@ -13,22 +14,34 @@ _CATCH_UP_SHARE = 0.1
 
 
 class Follower:
+    """A selected law drives bare, on messages as they came and with no emergency brake."""
+
     def __init__(self, settings: DrivingSettings) -> None:
         self._settings = settings
-        self._limit_mps = settings.speed_limit_mps
-        selected = make_law(settings)
-        self._is_selected = selected is not None
-        self._law = Cacc(settings.cacc, settings.car) if selected is None else selected
+        self._selected = make_law(settings)
+        self._cacc = Cacc(settings.cacc, settings.car)
+        self.reckoning_s = settings.cacc.dead_reckoning_s if self._selected is None else 0.0
 
-    def perceive(self, heard: Front | None, ego: Ego) -> Front | None:
-        """The paper's law goes by the radio alone; the others are defined with a radar."""
-        return with_radar(heard, ego) if self._is_selected else heard
-
-    def accel_mps2(self, ego: Ego, front: Front | None, leader: Pcm | None) -> float:
+    def drive(self, ego: Ego, front: Front | None, leader: Pcm | None) -> Decision:
+        settings = self._settings
         if front is None:
-            return 0.0
-        accel_mps2 = self._law.accel_mps2(follow_view(self._settings, ego, front, leader))
-        if not self._is_selected:
-            return accel_mps2
-        ceiling_mps = max(self._limit_mps, front.speed_mps) + _CATCH_UP_SHARE * self._limit_mps
-        return min(accel_mps2, _CRUISE_GAIN_HZ * (ceiling_mps - ego.speed_mps))
+            return Decision(0.0, "follower")
+        if self._selected is not None:
+            limit_mps = settings.speed_limit_mps
+            ceiling_mps = max(limit_mps, front.speed_mps) + _CATCH_UP_SHARE * limit_mps
+            accel_mps2 = self._selected.accel_mps2(follow_view(settings, ego, front, leader))
+            return Decision(min(accel_mps2, _CRUISE_GAIN_HZ * (ceiling_mps - ego.speed_mps)), "follower")
+        accel_mps2 = self._cacc.accel_mps2(follow_view(settings, ego, front, self._now(leader, ego.t_s)))
+        echo = ego.radar
+        if (
+            echo is not None
+            and echo.gap_m < settings.cacc.emergency_gap_m
+            and ego.speed_mps > front.speed_mps
+        ):
+            return Decision(-settings.car.max_brake_mps2, "emergency")
+        return Decision(accel_mps2, "follower")
+
+    def _now(self, leader: Pcm | None, t_s: float) -> Pcm | None:
+        if leader is None or t_s - leader.generated_s > FORGET_AFTER_S:
+            return None
+        return leader._replace(speed_mps=reckon(leader, t_s, self.reckoning_s).speed_mps)

@@ -1,9 +1,10 @@
-"""The car directly ahead, as its last PCM has it. The message is held: the car is where it then was."""
+"""The car directly ahead: as the radar sees it, or as its last PCM has it."""
 
 import math
 from typing import NamedTuple
 
 from agents.driver import Ego
+from agents.paper.reckoning import reckon
 from agents.receiver import Receiver
 from agents.route import Route
 from agents.settings import VehicleSetup
@@ -31,11 +32,11 @@ class FrontTracker:
         self._route = route
         self._receiver = receiver
         self._front_id = setup.settings.fleet.car_ahead(setup.vehicle, route.closed)
-        self.is_unequipped = self._front_id is not None and setup.settings.is_human(self._front_id)
         self._placed_s = -math.inf
         self._rear_m = 0.0
 
-    def heard(self, ego: Ego) -> Front | None:
+    def heard(self, ego: Ego, reckoning_s: float) -> Front | None:
+        """By radio alone, with the last PCM carried forward for at most that long."""
         pcm = None if self._front_id is None else self._receiver.pcm(self._front_id)
         if pcm is None:
             return None
@@ -45,5 +46,6 @@ class FrontTracker:
             then_m = ego.s_m - ego.speed_mps * age_s
             self._rear_m = then_m + self._route.ahead_m(then_m, pcm.route_offset_m) - pcm.length_m
             self._placed_s = pcm.generated_s
-        gap_m = self._rear_m - ego.s_m
-        return Front(gap_m, pcm.speed_mps, pcm.accel_mps2, pcm.intended_accel_mps2, age_s, pcm.leader_id)
+        driven_m, speed_mps = reckon(pcm, ego.t_s, reckoning_s)
+        gap_m = self._rear_m + driven_m - ego.s_m
+        return Front(gap_m, speed_mps, pcm.accel_mps2, pcm.intended_accel_mps2, age_s, pcm.leader_id)

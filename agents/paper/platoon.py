@@ -2,6 +2,7 @@
 
 from agents.driver import Ego, Membership
 from agents.node import Event
+from agents.paper.reckoning import reckon
 from agents.receiver import Receiver
 from agents.route import Route
 from agents.schedule import Periodic
@@ -19,6 +20,7 @@ class Platoon:
         self._receiver = receiver
         self._lined_up_m = setup.settings.fleet.spacing_m
         self._car_length_m = setup.settings.car.length_m
+        self._reckoning_s = setup.settings.cacc.dead_reckoning_s
         self.membership = Membership(setup.settings.fleet.first_platoon(setup.vehicle), revision=0)
         self._split: Split | None = None
         self._repeat_until_s = 0.0
@@ -64,7 +66,10 @@ class Platoon:
             if pcm is None:
                 behind_m.append(behind_m[-1] + self._lined_up_m)
             elif pcm.leader_id not in self.membership.members[1:]:
-                behind_m.append(max(behind_m[-1], self._route.ahead_m(pcm.route_offset_m, ego.s_m)))
+                driven_m = reckon(pcm, ego.t_s, self._reckoning_s).driven_m
+                behind_m.append(
+                    max(behind_m[-1], self._route.ahead_m(pcm.route_offset_m, ego.s_m) - driven_m)
+                )
             else:
                 self.split(place, ego.t_s)
                 break

@@ -20,6 +20,12 @@ class CaccSettings(Settings):
     fast_speed_gain_hz: float = Field(2.0, gt=0, le=10, description="Its P gain at the speed limit.")
     speed_integral_gain_hz2: float = Field(0.3, ge=0, le=10, description="Its I gain, in 1/s².")
     speed_derivative_gain: float = Field(0.4, ge=0, le=2, description="Its D gain.")
+    dead_reckoning_s: float = Field(
+        2.0, ge=0, le=60, description="A silent car is carried forward this long; 0 freezes its last message."
+    )
+    emergency_gap_m: float = Field(
+        4.0, ge=0, le=50, description="With radar, a follower that closes in nearer than this brakes fully."
+    )
 
     @model_validator(mode="after")
     def _ranges_run_upwards(self) -> Self:

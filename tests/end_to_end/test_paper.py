@@ -65,9 +65,17 @@ def test_on_a_short_ring_cars_cut_off_by_a_signal_are_caught_up_with_safely():
 
 
 @pytest.mark.parametrize(("faults", "crashes"), [([], False), ([{"at_s": 15, "loss": 1}], True)])
-def test_it_survives_hard_braking_only_while_the_radio_works(faults, crashes):
-    braking = {"script": [{"at_s": 15, "brake_mps2": 8}], "faults": faults, "max_time_s": 20, "fleet.size": 3}
-    assert (run_scenario("emergency-brake", PAPER | braking)["fleet"]["collisions"] > 0) is crashes
+def test_without_radar_it_survives_hard_braking_only_while_the_radio_works(faults, crashes):
+    braking = {"script": [{"at_s": 15, "brake_mps2": 8}], "faults": faults, "max_time_s": 20}
+    summary = run_scenario("emergency-brake", PAPER | braking | {"fleet": {"size": 3, "radar": False}})
+    assert (summary["fleet"]["collisions"] > 0) is crashes
+
+
+def test_under_heavy_loss_it_is_the_frozen_message_that_wastes_fuel():
+    lossy = PAPER | {"fleet": {"size": 4, "radar": False}, "channel.loss": 0.8, "max_time_s": 35}
+    reckoned, frozen = (run_ring(lossy | {"cacc.dead_reckoning_s": span_s}) for span_s in (2, 0))
+    assert is_safe(reckoned)
+    assert reckoned["fleet"]["fuel_ml"] < 0.9 * frozen["fleet"]["fuel_ml"]
 
 
 def test_damaged_late_and_repeated_frames_do_not_break_the_run():

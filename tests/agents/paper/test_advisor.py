@@ -51,7 +51,7 @@ def test_out_of_range_the_leader_holds_its_speed(advisor, timing):
 def test_a_split_is_made_once_it_has_been_called_for_0_2_s(advisor):
     advise(advisor, 9.9, spat(9.9, (30, 36.5)))
     calls = [advise(advisor, t_s, spat(t_s, (30, 36.5)), behind_m=EIGHT_CARS_M) for t_s in (10, 10.1, 10.2)]
-    assert [call.split_at for call in calls] == [None, None, 4]
+    assert [call.split_at for call in calls] == [None, None, 6]
 
 
 def test_a_split_that_does_not_hold_is_not_made(advisor):

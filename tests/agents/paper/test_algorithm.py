@@ -54,8 +54,9 @@ def test_the_saturation_check_is_length_over_green_against_the_fastest_speed(gre
     ("green_end_s", "front_size"),
     [
         pytest.param(30.5, 8, id="all pass"),
-        pytest.param(30.4, 7, id="the last arrives late"),
-        pytest.param(26.0, 4, id="too long for the green"),
+        # From the green's start it may speed up to 15 m/s: 6 s then carry it 83.75 m, 20.83 of them to the line.
+        pytest.param(30.4, 8, id="the last passes at a raised speed"),
+        pytest.param(25.7, 5, id="the sixth arrives late even so"),
         pytest.param(22.5, 1, id="the leader alone"),
     ],
 )
@@ -64,9 +65,17 @@ def test_the_platoon_splits_after_the_last_car_that_makes_the_green(green_end_s,
     assert plan == pytest.approx((10, front_size, 22.083), abs=0.005)
 
 
-def test_a_platoon_that_must_wait_creeps_up_and_then_leaves_at_the_saturation_speed():
-    # From rest 1 m short, 8 m/s is reached after 4 s and 16 m; 12 s carry 80 m, so 7 cars.
-    assert ALGORITHM.coordinate(Approach(20, 1, 60, 72), EIGHT_CARS_M) == pytest.approx((1, 7, 61))
+@pytest.mark.parametrize(("saturation_kmh", "front_size"), [(18, 5), (28.8, 7), (36, 8)])
+def test_the_saturation_check_splits_a_platoon_that_a_sprint_would_bring_across(saturation_kmh, front_size):
+    # From rest 1 m short, a green of 10 s carries the leader 93.75 m: enough for all eight.
+    algorithm = Algorithm(DrivingSettings(speed_limit_kmh=54, advice={"saturation_kmh": saturation_kmh}))
+    assert algorithm.coordinate(Approach(20, 1, 60, 70), EIGHT_CARS_M) == pytest.approx((1, front_size, 61))
+
+
+def test_after_a_split_the_speed_is_adjusted_so_that_the_front_platoon_just_passes():
+    # The fifth car has 48 + 16 m to go in 5 s: (v − 10)² / 4 = 5 v − 64 gives 13.367 m/s.
+    plan = ALGORITHM.coordinate(Approach(16, 10, 0, 5), EIGHT_CARS_M, kept_mps=10)
+    assert plan[:2] == pytest.approx((13.367, 5), abs=0.002)
 
 
 @pytest.mark.parametrize(("kept_mps", "speed_mps"), [(12, 12), (8, 10)])

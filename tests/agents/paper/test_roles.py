@@ -3,6 +3,7 @@
 import pytest
 
 from agents.node import RadarEcho, SignalSight
+from agents.paper.reckoning import reckon
 from agents.vehicle import Vehicle
 from tests.agents.scenes import CODEC, SQUARE, frame, intersection, on_straight, pam, pcm, setup, spat
 from v2x.messages import Colour, Pam, Split
@@ -32,13 +33,13 @@ def test_a_split_is_announced_by_pam_at_every_tick_until_the_first_rear_car_lead
         t_s = 10 + tick / 10
         heard = followers_pcms(t_s, tick)
         if tick >= 6:
-            heard[3] = heard[3]._replace(leader_id=4, place=0)
+            heard[5] = heard[5]._replace(leader_id=6, place=0)
         control, sent[tick] = step(leader, t_s, tick, line, spat(t_s, (30, 36.5)), *heard)
         events += control.events
-    assert events == [{"type": "split", "front": [0, 1, 2, 3], "rear": [4, 5, 6, 7], "cause": "advice"}]
+    assert events == [{"type": "split", "front": [0, 1, 2, 3, 4, 5], "rear": [6, 7], "cause": "advice"}]
     announced = [tick for tick, message in sent.items() if message and message.split]
     assert announced == list(range(announced[0], 6))
-    assert (sent[5].members, sent[5].split, sent[5].length_m) == ((0, 1, 2, 3), Split(1, (4, 5, 6, 7)), 37.5)
+    assert (sent[5].members, sent[5].split, sent[5].length_m) == (tuple(range(6)), Split(1, (6, 7)), 59.5)
 
 
 @pytest.mark.parametrize(
@@ -64,10 +65,49 @@ def test_a_follower_cut_off_by_a_signal_leads_the_rest_and_both_sides_learn_it()
     assert step(car(0), 10.1, 0.0, takeover)[0].members == (0, 1, 2)
 
 
-def test_a_follower_ignores_its_radar_and_holds_the_last_message():
-    heard, wall = pcm(0, 10.0, 0.0), RadarEcho(1.0, 10.0)
-    assert step(car(1), 10.0, -11.0, heard, radar=wall)[0].accel_mps2 == pytest.approx(0, abs=1e-6)
-    assert step(car(1), 12.0, 9.0, heard._replace(generated_s=10.0))[0].accel_mps2 < -4
+@pytest.mark.parametrize(
+    ("silence_s", "settings", "brakes"),
+    [
+        pytest.param(1.9, {}, False, id="carried forward"),
+        pytest.param(2.6, {}, True, id="frozen after two seconds"),
+        pytest.param(0.6, {"cacc": {"dead_reckoning_s": 0}}, True, id="frozen at once"),
+    ],
+)
+def test_without_radar_a_silent_car_is_carried_forward(silence_s, settings, brakes):
+    follower = car(1, fleet={"radar": False}, **settings)
+    control, _ = step(follower, 10.0 + silence_s, -11.0 + 10 * silence_s, pcm(0, 10.0, 0.0))
+    assert control.accel_mps2 < -4 if brakes else control.accel_mps2 == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("accel_mps2", "driven_m", "speed_mps"),
+    [(0, 20, 10), (-2, 16, 6), (-8, 6.25, 0), (2, 21.75, 11)],
+)
+def test_reckoning_matches_worked_values(accel_mps2, driven_m, speed_mps):
+    assert reckon(pcm(0, 10.0, accel_mps2=accel_mps2), 15.0, 2.0) == pytest.approx((driven_m, speed_mps))
+
+
+def test_with_radar_the_gap_is_the_echo_s_and_the_leader_s_speed_the_radio_s():
+    steady, misplaced = RadarEcho(6.5, 0.0), pcm(1, 10.0, 30.0, 3.0)
+    same, faster = (
+        step(car(2), 10.0, -22.0, misplaced, pcm(0, 10.0, 0.0, leader_mps), radar=steady)[0].accel_mps2
+        for leader_mps in (10.0, 11.0)
+    )
+    assert same == pytest.approx(0, abs=1e-6)
+    assert faster > 0.5
+
+
+def test_with_radar_a_follower_brakes_fully_when_very_close():
+    control, _ = step(car(1), 10.0, -11.0, radar=RadarEcho(2.5, 0.1))
+    assert (control.mode, control.accel_mps2) == ("emergency", -8)
+
+
+def test_a_selected_law_drives_bare():
+    acc = {"follower": {"law": "acc"}}
+    close, _ = step(car(1, **acc), 10.0, -11.0, radar=RadarEcho(2.5, 0.1))
+    assert close.accel_mps2 == pytest.approx((-0.1 + 0.1 * (2.5 - 2 - 12)) / 1.2)
+    silent, _ = step(car(1, fleet={"radar": False}, **acc), 11.0, -8.5, pcm(0, 10.0, 0.0))
+    assert silent.accel_mps2 == pytest.approx(0.1 * (4 - 2 - 12) / 1.2)
 
 
 def test_behind_a_human_driver_a_leader_uses_its_radar():
