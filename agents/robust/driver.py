@@ -1,8 +1,7 @@
 """The `robust` strategy: its parts, and the order in which they act at each tick."""
 
-import math
-
 from agents.driver import Decision, Ego
+from agents.node import SAFETY_MODE
 from agents.receiver import Receiver
 from agents.robust.following import Following
 from agents.robust.front import FrontTracker
@@ -30,7 +29,7 @@ class RobustDriver:
         self._tracker = FrontTracker(setup, route, safety)
         self._following = Following(settings, motion, self._tracker.vehicle not in (None, *fleet.humans))
         self._timing = SignalTiming(receiver)
-        self._guard = StopLineGuard(motion, safety)
+        self._guard = StopLineGuard(settings, motion, safety)
         self._pilot = Pilot(settings, motion, safety)
         self._platoon = Platoon(setup.vehicle, fleet.first_platoon(setup.vehicle), rules, receiver)
         self._manoeuvres = Manoeuvres(self._platoon, self._pilot, self._following, motion, rules)
@@ -42,8 +41,7 @@ class RobustDriver:
         events = following.watch_radio(ego, front)
         platoon.listen(ego.t_s)
         timing.update(ego, platoon.leads)
-        gate = timing.in_sight(ego)
-        self._guard.update(ego, None if gate is None else timing.red_from_s(gate, ego.t_s))
+        self._guard.update(ego, timing, tracker.free_m if front is None else front.room_m)
 
         if platoon.leads:
             traffic, command_mps2 = Traffic(front, self._platoon_ahead(ego)), self._pedals.command_mps2
@@ -53,22 +51,24 @@ class RobustDriver:
             self._manoeuvres.as_leader(ego, traffic)
         else:
             self._pilot.forget()
-            self._manoeuvres.as_follower(ego, front, self._guard.is_closed)
+            self._manoeuvres.as_follower(ego, front, self._guard.closed)
 
         leads = platoon.leads
         leader_pcm = (
             tracker.pcm if leads or self._pedals.law is None else self._receiver.pcm(platoon.members[0])
         )
-        unseen_line_m = timing.gates[1].line_m - ego.s_m if gate and len(timing.gates) > 1 else math.inf
+        accel_mps2, is_overruled = self._pedals.command(Situation(ego, leads, front, tracker.pcm, leader_pcm))
+        mode = "fallback" if following.in_fallback else "leader" if leads else "follower"
         return Decision(
-            self._pedals.accel_mps2(Situation(ego, leads, front, tracker.pcm, leader_pcm, unseen_line_m)),
-            "fallback" if following.in_fallback else "leader" if leads else "follower",
+            accel_mps2,
+            SAFETY_MODE if is_overruled else mode,
             membership=platoon.membership,
             pam=self._announcement(ego),
             gap_m=None if front is None else front.gap_m,
             advice_mps=self._pilot.advice_mps(ego) if leads else None,
             events=(*events, *platoon.take_events()),
             in_fallback=following.in_fallback,
+            must_clear=self._guard.must_clear,
         )
 
     def counters(self) -> dict[str, int]:

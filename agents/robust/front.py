@@ -39,6 +39,10 @@ class FrontTracker:
         settings, fleet = setup.settings, setup.settings.fleet
         self._settings, self._route, self._safety = settings, route, safety
         self.vehicle = fleet.car_ahead(setup.vehicle, route.closed)
+        self.free_m = (
+            math.inf if self.vehicle is None else safety.room_behind_m(settings.sensors.radar_range_m, 0.0)
+        )
+        """The room on a road that seems free."""
         self.pcm: Pcm | None = None
         self._doubted: Pcm | None = None
         # Until it is heard, all that is known is that it cannot be behind its place in the line-up.

@@ -8,6 +8,7 @@ from agents.robust.front import Front
 from agents.robust.motion import Motion
 from agents.robust.pilot import Pilot, Traffic
 from agents.robust.protocol import Platoon, Rules
+from agents.robust.stop_line import Line
 from v2x.messages import Colour, Pam
 
 _SETTLE_S = 5.0
@@ -44,10 +45,10 @@ class Manoeuvres:
         ):
             platoon.ask_to_merge(pam.station_id)
 
-    def as_follower(self, ego: Ego, front: Front | None, line_is_closed: bool) -> None:
+    def as_follower(self, ego: Ego, front: Front | None, closed: Line | None) -> None:
         """A follower that has lost touch, or must stop at a line that the car ahead has crossed, leaves."""
         self._all_passed_s = ego.t_s
-        stop_m = ego.signal.distance_m if ego.signal is not None and line_is_closed else math.inf
+        stop_m = math.inf if closed is None else closed.sight.distance_m
         if front is None or front.gap_m > stop_m or self._excess_m(ego, front) > _LEAVE_BEYOND_M:
             self._platoon.leave()
 

@@ -52,6 +52,15 @@ class Motion:
         spare_mps2 = _APPROACH_STIFFNESS * max(0.0, self._robust.brake_mps2 - needed_mps2)
         return -needed_mps2 + min(spare_mps2, room_m)
 
+    def slowing_mps2(self, ego: Ego, passing_mps: float, room_m: float) -> float:
+        """The most acceleration that still passes a place that far off at no more than `passing_mps`."""
+        excess_m2ps2 = max(0.0, self.settling_mps(ego) ** 2 - passing_mps**2)
+        room_m = max(room_m - ego.speed_mps * self._car.lag_s, 0.0)
+        if room_m < passing_mps / _SPEED_GAIN_HZ:
+            return _SPEED_GAIN_HZ * (passing_mps - self.settling_mps(ego))
+        needed_mps2 = excess_m2ps2 / (2 * room_m)
+        return -needed_mps2 + _APPROACH_STIFFNESS * max(0.0, self._robust.brake_mps2 - needed_mps2)
+
     def gap_m(self, speed_mps: float, headway_s: float) -> float:
         """The wanted gap. Its last term keeps it clear of the safety layer at any speed."""
         weaker_brake_m = speed_mps**2 / (2 * self._car.max_brake_mps2) * (1 / RELIED_BRAKE_SHARE - 1)

@@ -10,7 +10,7 @@ from agents.robust.following import Following
 from agents.robust.front import Front
 from agents.robust.motion import BRISKNESS, Motion
 from agents.robust.pilot import Pilot
-from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
+from agents.robust.safety import SafetyLayer
 from agents.robust.stop_line import StopLineGuard
 from agents.settings import DrivingSettings
 from v2x.messages import Colour, Pcm
@@ -30,8 +30,6 @@ class Situation(NamedTuple):
     front_pcm: Pcm | None
     leader_pcm: Pcm | None
     """For a selected law. A leader takes the car ahead as its own."""
-    unseen_line_m: float
-    """To the stop line after the one in sight, which may be red; infinite if none is known."""
 
 
 class Pedals:
@@ -52,18 +50,23 @@ class Pedals:
         """The last one, from which the next is eased."""
         self.safety_ticks = 0
 
-    def accel_mps2(self, now: Situation) -> float:
+    def command(self, now: Situation) -> tuple[float, bool]:
+        """The acceleration, and whether the safety layer set it."""
         accel_mps2 = min(self._road_mps2(now), self._behind_mps2(now))
-        if (stop_mps2 := min(self._line_mps2(now), self._blind_mps2(now))) < accel_mps2:
+        if (
+            stop_mps2 := min(self._line_mps2(now), self._guard.pace_mps2, self._blind_mps2(now))
+        ) < accel_mps2:
             build_up_mps2 = (self.command_mps2 - stop_mps2) * self._settings.step_s / _BRAKE_BUILD_UP_S
             eased_mps2 = self.command_mps2 - max(self._jerk_step_mps2, build_up_mps2)
             accel_mps2 = min(accel_mps2, max(stop_mps2, eased_mps2))
         is_moving = now.ego.speed_mps > 0
-        if self._settings.robust.safety_layer and (most_mps2 := self._safest_mps2(now)) < accel_mps2:
-            accel_mps2 = max(most_mps2, -self._settings.car.max_brake_mps2)
-            self.safety_ticks += is_moving
-        self.command_mps2 = accel_mps2 if is_moving else max(accel_mps2, _REST_COMMAND_MPS2)
-        return accel_mps2
+        safe_mps2 = (
+            self._made_safe_mps2(now, accel_mps2) if self._settings.robust.safety_layer else accel_mps2
+        )
+        is_overruled = safe_mps2 != accel_mps2
+        self.safety_ticks += is_overruled and is_moving
+        self.command_mps2 = safe_mps2 if is_moving else max(safe_mps2, _REST_COMMAND_MPS2)
+        return safe_mps2, is_overruled
 
     def _road_mps2(self, now: Situation) -> float:
         if now.leads:
@@ -92,18 +95,20 @@ class Pedals:
 
     def _line_mps2(self, now: Situation) -> float:
         """A gentle stop for a closed line, unless a plan or the car ahead is timing the approach."""
-        ego, sight, plan = now.ego, now.ego.signal, self._pilot.plan
-        if sight is None or not self._guard.is_closed:
+        ego, line, plan = now.ego, self._guard.closed, self._pilot.plan
+        if line is None:
             return math.inf
         if not now.leads:
-            is_led = now.front is not None and now.front.gap_m < sight.distance_m
-            is_timed = is_led and sight.colour is not Colour.AMBER
-        elif plan is None or abs(plan.gate.line_m - ego.s_m - sight.distance_m) > SAME_LINE_M:
-            return self._guard.stop_mps2(ego, coasts=True)
+            is_led = now.front is not None and now.front.gap_m < line.sight.distance_m
+            is_timed = is_led and line.sight.colour is not Colour.AMBER
+        elif plan is None or plan.gate.line_m > line.at_m + SAME_LINE_M / 2:
+            return self._guard.stop_mps2(ego, line, coasts=True)
+        elif plan.gate.line_m < line.at_m - SAME_LINE_M / 2:
+            is_timed = line.is_timed
         else:
             green_is_coming = plan.window.certain and ego.t_s < plan.window.start_s + _GREEN_OVERDUE_S
-            is_timed = green_is_coming and not self._guard.is_waiting(ego)
-        return math.inf if is_timed else self._guard.stop_mps2(ego, coasts=False)
+            is_timed = green_is_coming and not self._guard.is_waiting(ego, line)
+        return math.inf if is_timed else self._guard.stop_mps2(ego, line, coasts=False)
 
     def _blind_mps2(self, now: Situation) -> float:
         """Without radar, a long silence is met by a gentle stop where there is room for one."""
@@ -114,8 +119,10 @@ class Pedals:
             now.ego, 0.0, now.front.room_m - self._settings.robust.standstill_m / 2
         )
 
-    def _safest_mps2(self, now: Situation) -> float:
-        sight = now.ego.signal
-        line_m = sight.distance_m if sight is not None and self._guard.is_closed else now.unseen_line_m
-        room_m = min(line_m - LINE_MARGIN_M, math.inf if now.front is None else now.front.room_m)
-        return self._safety.most_mps2(now.ego, room_m)
+    def _made_safe_mps2(self, now: Situation, wanted_mps2: float) -> float:
+        if self._guard.must_clear:
+            wanted_mps2 = max(wanted_mps2, 0.0)
+        room_m = min(self._guard.room_m, math.inf if now.front is None else now.front.room_m)
+        return min(
+            wanted_mps2, max(self._safety.most_mps2(now.ego, room_m), -self._settings.car.max_brake_mps2)
+        )

@@ -7,6 +7,9 @@ from v2x.inputs.settings import Settings
 
 class RobustSettings(Settings):
     safety_layer: bool = Field(True, description="Keep the car able to stop, whatever its controller asks.")
+    least_amber_s: float = Field(
+        2.0, ge=0, le=30, description="An amber is taken to last this long, unless SPaT tells when red comes."
+    )
     standstill_m: float = Field(2.5, ge=1.5, le=20, description="Gap between bumpers at rest.")
     headway_s: float = Field(0.6, ge=0.3, le=5, description="Time gap while the car ahead is heard.")
     fallback_headway_s: float = Field(1.0, ge=0.3, le=5, description="Time gap on radar alone.")

@@ -1,60 +1,73 @@
-"""Whether the car may cross the next stop line. The camera decides; SPaT only tells when red comes."""
+"""Which of the stop lines in sight the car may cross. The camera decides; SPaT only tells when red comes."""
 
 import math
+from dataclasses import dataclass
 
-from agents.control.signal_watch import STOP_SHORT_M, SURE_AMBER_S
+from agents.control.signal_watch import SAME_LINE_M, STOP_SHORT_M
 from agents.driver import Ego
+from agents.node import SignalSight
+from agents.robust.dilemma import CLEAR_BEFORE_RED_S, Dilemma, assumed_amber_s
 from agents.robust.motion import Motion
-from agents.robust.safety import SafetyLayer
+from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
+from agents.robust.timing import SignalTiming
+from agents.settings import DrivingSettings
 from v2x.messages import Colour
 
-_CLEAR_BEFORE_RED_S = 0.15
 _WILLING_BRAKE_MPS2 = 2.0
 _COAST_FROM_MPS = 6.0
 _WAIT_WITHIN_M = 8.0
 _ROLLING_MPS = 0.3
 _LAST_BRAKE_MPS2 = 0.3
+_LEAST_SPARE_S = 0.15
+"""With less time than this in hand, a car that cannot stop must not slow down."""
+_PACING_SPARE_S = 0.2
+_LEAST_PASSING_MPS = 1.5
+
+
+@dataclass
+class Line:
+    at_m: float
+    sight: SignalSight
+    green_seen_s: float = -math.inf
+    is_closed: bool = False
+    is_timed: bool = False
+    """Whether its SPaT was heard."""
 
 
 class StopLineGuard:
-    def __init__(self, motion: Motion, safety: SafetyLayer) -> None:
-        self._motion, self._safety = motion, safety
-        self._green_seen_s = -math.inf
-        self._distance_m = math.inf
-        self.is_closed = False
+    """A car gives up being able to stop before a line only if it is then sure to cross before the red."""
 
-    def update(self, ego: Ego, red_from_s: float | None) -> None:
-        sight = ego.signal
-        if sight is None or sight.distance_m > self._distance_m + STOP_SHORT_M:
-            self.is_closed, self._green_seen_s = False, -math.inf
-        self._distance_m = math.inf if sight is None else sight.distance_m
-        if sight is None:
-            return
-        if sight.colour is Colour.GREEN:
-            self._green_seen_s = ego.t_s
-            # Only an amber too short to decide in makes a green worth stopping for.
-            is_late = red_from_s is not None and not self._clears(ego, sight.distance_m, red_from_s)
-            self.is_closed = (
-                is_late and ego.speed_mps > _COAST_FROM_MPS / 2 and self._can_stop(ego, sight.distance_m)
-            )
-        elif sight.colour is not Colour.AMBER:
-            self.is_closed = True
-        elif not self.is_closed:
-            red_s = self._green_seen_s + SURE_AMBER_S if red_from_s is None else red_from_s
-            is_easy = self._safety.stopping_m(ego, _WILLING_BRAKE_MPS2) < sight.distance_m - STOP_SHORT_M
-            is_late = not self._clears(ego, sight.distance_m, red_s)
-            self.is_closed = is_easy or (is_late and self._can_stop(ego, sight.distance_m))
+    def __init__(self, settings: DrivingSettings, motion: Motion, safety: SafetyLayer) -> None:
+        self._motion, self._safety, self._dilemma = motion, safety, Dilemma(settings, safety)
+        self._amber_s, self._camera_m = assumed_amber_s(settings), settings.sensors.camera_range_m
+        self._lines: list[Line] = []
+        self.closed: Line | None = None
+        """The nearest line at which the car means to stop."""
+        self.room_m = math.inf
+        """For the safety layer: up to the nearest line that the car may not yet commit itself to."""
+        self.must_clear = False
+        self.pace_mps2 = math.inf
+        """The most acceleration that meets no dilemma zone at a green whose end is unknown."""
 
-    def is_waiting(self, ego: Ego) -> bool:
+    def update(self, ego: Ego, timing: SignalTiming, behind_car_m: float) -> None:
+        """`behind_car_m` is the room that the car ahead leaves."""
+        self._lines = [self._recognise(ego, sight) for sight in ego.signals]
+        self.closed, self.must_clear, self.pace_mps2 = None, False, math.inf
+        self.room_m = next_m = self._camera_m - LINE_MARGIN_M
+        # From far to near, since a line may close and so take away the room beyond the one before it.
+        for line in reversed(self._lines):
+            self._judge(ego, line, timing, next_m, behind_car_m)
+            next_m = line.sight.distance_m - LINE_MARGIN_M
+
+    def is_waiting(self, ego: Ego, line: Line) -> bool:
         """A car at rest near the line does not creep up to it."""
-        return ego.speed_mps < _ROLLING_MPS and self._distance_m < _WAIT_WITHIN_M
+        return ego.speed_mps < _ROLLING_MPS and line.sight.distance_m < _WAIT_WITHIN_M
 
-    def stop_mps2(self, ego: Ego, coasts: bool) -> float:
+    def stop_mps2(self, ego: Ego, line: Line, coasts: bool) -> float:
         """The most acceleration with which the car comes gently to rest at a closed line."""
-        room_m = self._distance_m - STOP_SHORT_M
-        if self.is_waiting(ego):
+        if self.is_waiting(ego, line):
             return -_LAST_BRAKE_MPS2
-        accel_mps2 = self._motion.approach_mps2(ego, 0.0, room_m)
+        accel_mps2 = self._motion.approach_mps2(ego, 0.0, line.sight.distance_m - STOP_SHORT_M)
         if coasts and ego.speed_mps > _COAST_FROM_MPS:
             return min(accel_mps2, self._motion.coast_mps2(ego.speed_mps))
         if coasts:
@@ -62,8 +75,52 @@ class StopLineGuard:
         # Easing off at the very end spares the jolt of stopping.
         return max(accel_mps2, -max(_LAST_BRAKE_MPS2, 1.5 * self._motion.settling_mps(ego)))
 
-    def _clears(self, ego: Ego, distance_m: float, red_s: float) -> bool:
-        return distance_m < self._motion.settling_mps(ego) * (red_s - _CLEAR_BEFORE_RED_S - ego.t_s)
+    def _recognise(self, ego: Ego, sight: SignalSight) -> Line:
+        at_m = ego.s_m + sight.distance_m
+        for known in self._lines:
+            if abs(known.at_m - at_m) < SAME_LINE_M / 2:
+                return Line(at_m, sight, known.green_seen_s, known.is_closed)
+        return Line(at_m, sight)
 
-    def _can_stop(self, ego: Ego, distance_m: float) -> bool:
-        return self._safety.stopping_m(ego, self._safety.brake_mps2) <= distance_m
+    def _judge(self, ego: Ego, line: Line, timing: SignalTiming, next_m: float, behind_car_m: float) -> None:
+        distance_m, colour = line.sight
+        if colour is Colour.GREEN:
+            line.green_seen_s = ego.t_s
+        gate = timing.gate_at(line.at_m)
+        line.is_timed = gate is not None and bool(gate.windows)
+        told_red_s = None if gate is None else timing.red_from_s(gate, ego.t_s)
+        red_s = line.green_seen_s + self._amber_s if told_red_s is None else told_red_s
+        left_s = red_s - CLEAR_BEFORE_RED_S - ego.t_s
+        settling_mps = self._motion.settling_mps(ego)
+        can_stop = self._safety.stopping_m(ego, self._safety.brake_mps2) <= distance_m
+        is_late = can_stop and distance_m >= settling_mps * left_s
+
+        if colour is Colour.GREEN:
+            # Only an amber too short to decide in makes a green worth stopping for.
+            line.is_closed = is_late and told_red_s is not None and ego.speed_mps > _COAST_FROM_MPS / 2
+        elif colour is not Colour.AMBER:
+            line.is_closed = True
+        elif not line.is_closed:
+            is_easy = self._safety.stopping_m(ego, _WILLING_BRAKE_MPS2) < distance_m - STOP_SHORT_M
+            line.is_closed = is_easy or is_late
+        if line.is_closed:
+            self.closed, self.room_m = line, distance_m - LINE_MARGIN_M
+            return
+
+        room_m = min(next_m, behind_car_m)
+        spare_s = left_s - self._dilemma.settled_s(ego.speed_mps, settling_mps, distance_m, room_m)
+        if not can_stop:
+            self.must_clear |= spare_s < _LEAST_SPARE_S
+        elif spare_s < 0:
+            self.room_m = distance_m - LINE_MARGIN_M
+        if can_stop and spare_s < _PACING_SPARE_S and colour is Colour.GREEN and told_red_s is None:
+            self.pace_mps2 = min(self.pace_mps2, self._passing_mps2(ego, distance_m, next_m, left_s))
+
+    def _passing_mps2(self, ego: Ego, distance_m: float, next_m: float, left_s: float) -> float:
+        top_mps = self._motion.top_mps
+        beyond_m = next_m - distance_m if next_m < self._camera_m - LINE_MARGIN_M else math.inf
+        passing_mps = self._dilemma.passing_mps(left_s - _PACING_SPARE_S, beyond_m, top_mps)
+        if passing_mps >= top_mps:
+            return math.inf
+        passing_mps = max(passing_mps, _LEAST_PASSING_MPS)
+        return self._motion.slowing_mps2(ego, passing_mps, distance_m - self._dilemma.deciding_m(passing_mps))

@@ -24,21 +24,19 @@ class SignalTiming:
         """Nearest first. One whose timing was never heard has no windows."""
 
     def update(self, ego: Ego, leads: bool) -> None:
-        """A follower decodes only the next signal's SPaT."""
+        """A follower decodes only the SPaT of the next signal, and of any other in sight."""
         if self._refresh.due(ego.t_s) or (self.gates and self.gates[0].line_m < ego.s_m):
-            signals = self._receiver.signals_ahead(ego.s_m, _MOST_SIGNALS if leads else 1)
+            count = max(_MOST_SIGNALS if leads else 1, len(ego.signals))
+            signals = self._receiver.signals_ahead(ego.s_m, count)
             self._signals = {signal.intersection_id: signal for signal in signals}
             self.gates = [
                 Gate(signal.intersection_id, ego.s_m + signal.distance_m, self._windows(signal))
                 for signal in signals
             ]
 
-    def in_sight(self, ego: Ego) -> Gate | None:
-        """The gate of the signal that the camera sees, if its MAP was heard."""
-        if ego.signal is None or not self.gates:
-            return None
-        is_same = abs(self.gates[0].line_m - ego.s_m - ego.signal.distance_m) < SAME_LINE_M
-        return self.gates[0] if is_same else None
+    def gate_at(self, line_m: float) -> Gate | None:
+        """The gate of a line that the camera sees, if its MAP was heard."""
+        return next((gate for gate in self.gates if abs(gate.line_m - line_m) < SAME_LINE_M / 2), None)
 
     def red_from_s(self, gate: Gate, t_s: float) -> float | None:
         signal = self._signals[gate.intersection_id]

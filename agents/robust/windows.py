@@ -1,6 +1,7 @@
 """From a SPaT, however old, to the spans that a plan may aim at."""
 
 import math
+from itertools import zip_longest
 from typing import NamedTuple
 
 from v2x.green_windows import green_windows
@@ -35,19 +36,14 @@ def windows_of(spat: Spat, signal_group: int) -> tuple[Window, ...]:
 def red_from_s(spat: Spat, signal_group: int, t_s: float) -> float | None:
     """The earliest that the green or amber showing at `t_s` can turn red. None if the SPaT does not say."""
     phases = spat.groups.get(signal_group, ())
-    last_end_s = None
-    for phase in phases:
+    for phase, after in zip_longest(phases, phases[1:]):
         if phase.min_end_s is None or phase.colour is Colour.UNKNOWN:
             return None
-        if phase.colour is not Colour.RED:
-            last_end_s = phase.min_end_s
-        elif last_end_s is not None and last_end_s > t_s:
-            return last_end_s
-    return (
-        last_end_s
-        if last_end_s is not None and last_end_s > t_s and phases[-1].colour is Colour.AMBER
-        else None
-    )
+        turns_red = phase.colour is Colour.AMBER if after is None else after.colour is Colour.RED
+        # A phase that may have been extended until now is still the one showing, for all that is known.
+        if turns_red and (phase.max_end_s is None or max(phase.min_end_s, phase.max_end_s) > t_s):
+            return phase.min_end_s if phase.min_end_s > t_s else None
+    return None
 
 
 def _is_fixed(phases: tuple[Phase, ...]) -> bool:

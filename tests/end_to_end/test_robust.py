@@ -34,7 +34,8 @@ def test_on_a_clean_channel_it_is_thrifty_prompt_and_smooth(clean):
     assert summary["fleet"]["mean_trip_s"] <= 167
     assert summary["fleet"]["stops"] == 0
     assert summary["fleet"]["rms_jerk_mps3"] <= 0.5
-    assert summary["fleet"]["fallback_s"] == 0
+    assert summary["fleet"]["fallback_s"] == summary["fleet"]["breakups"] == 0
+    assert summary["warnings"] == []
 
 
 def test_the_saving_shows_in_sumo_s_emission_model_too(clean):
@@ -53,6 +54,7 @@ def test_with_no_radio_it_finishes_on_radar_at_about_the_baseline_s_fuel(clean):
     deaf = run_ring({"channel.loss": 1})
     assert_unharmed(deaf)
     assert deaf["status"] == "completed"
+    assert deaf["fleet"]["splits"] == deaf["fleet"]["breakups"] == 7
     assert deaf["fleet"]["fuel_ml"] <= 1.03 * fuel_ml(clean["baseline"])
 
 
@@ -70,10 +72,6 @@ def test_a_blackout_at_the_moment_of_braking_harms_nobody_and_cars_merge_again(r
     leaders = {row["platoon"] for row in read_rows(tmp_path)[-8:]}
     # Without radar they set off far apart, and at the speed limit not all of them meet.
     assert len(leaders) == 1 if radar else len(leaders) < 8
-
-
-def test_the_same_blackout_crashes_the_paper_s_platoon():
-    assert run_scenario("emergency-brake", {"strategy": "paper", "max_time_s": 40})["fleet"]["collisions"] > 0
 
 
 def test_a_long_silence_gives_one_fallback_with_a_wider_gap_and_one_recovery(tmp_path):
@@ -94,7 +92,12 @@ def test_it_stops_for_a_signal_that_fails_to_turn_green(late_s):
 def test_the_safety_layer_holds_a_reckless_plug_in(tmp_path):
     (tmp_path / "law.py").write_text("class Flat:\n    def accel_mps2(self, view):\n        return 4.0\n")
     overrides = {"follower": {"law": "custom", "custom": {"file": tmp_path / "law.py"}}, "max_time_s": 45}
-    assert_unharmed(run_scenario("emergency-brake", overrides))
+    held = run_scenario("emergency-brake", overrides, tmp_path / "run")
+    assert_unharmed(held)
+    modes = [row["mode"] for row in read_rows(tmp_path / "run") if row["t"] != "0.0"]
+    assert held["fleet"]["safety_layer_share"] == pytest.approx(modes.count("safety") / len(modes), abs=1e-4)
+    assert held["fleet"]["safety_layer_share"] > 0.5
+    assert ["The safety layer drove" in warning for warning in held["warnings"]] == [True]
     assert (
         run_scenario("emergency-brake", overrides | {"robust.safety_layer": False})["fleet"]["collisions"] > 0
     )

@@ -32,3 +32,8 @@ def test_a_decision_to_stop_holds_for_that_line_only():
     assert watch.stop_within_m(seeing("amber", 28, 14)) == 28
     assert watch.stop_within_m(seeing("amber", 24, 14)) == 24
     assert watch.stop_within_m(seeing("amber", 24, 14, line_m=400)) is None
+
+
+def test_a_red_beyond_a_green_is_stopped_for():
+    behind_green = seeing("green", 10, 14)._replace(further_signals=(SignalSight(35, Colour.RED),))
+    assert SignalWatch(CarSettings(), willing_brake_mps2=4.5).stop_within_m(behind_green) == 35

@@ -84,3 +84,16 @@ def test_an_actuated_signal_gives_what_is_certain_and_then_a_guess():
 
 def test_a_spat_that_ends_with_the_green_says_nothing_of_the_red():
     assert red_from_s(Spat(1000, 0.0, 1, {1: (Phase(GREEN, 4, 4),)}), 1, 2.0) is None
+
+
+def test_an_old_spat_does_not_promise_the_next_green_while_this_one_may_have_been_extended():
+    ends_s = [
+        (GREEN, 10, 30),
+        (AMBER, 13, 33),
+        (RED, 23, 43),
+        (GREEN, 33, 73),
+        (AMBER, 36, 76),
+        (RED, 46, 86),
+    ]
+    spat = Spat(1000, 0.0, 1, {1: tuple(Phase(*phase) for phase in ends_s)})
+    assert [red_from_s(spat, 1, t_s) for t_s in (12.0, 25.0, 34.0)] == [13, None, 36]
