@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netem import fates
-from netem.arrays import Ints, microseconds
+from netem.arrays import Ints, Mask, microseconds
 from netem.caveats import caveats
 from netem.draws import Draws
 from netem.faults import Fault
@@ -73,6 +73,8 @@ class Channel:
         tick, schedule = self._tick(t_s), self._schedule
         if schedule.advance(microseconds(t_s)):
             self._loss.keep_chains(schedule.values("loss"), schedule.values("burst"))
+            if tick > 0:
+                self._accounts.note_timed_fault()
         places = Places(*np.fromiter(chain.from_iterable(antennas), float).reshape(-1, 3).T)
         frames = self._senders.collect(tick, outboxes)
         on_air = ~schedule.dead[frames.sender]
@@ -86,7 +88,8 @@ class Channel:
         fate = self._apply_faults(traffic, reception.fate, conditions)
         copies = self._impairments.apply(traffic, fate == fates.PASSED, conditions, reception.air_us)
         self._in_flight.add(traffic, copies)
-        self._accounts.add_sent(SentTick(traffic, fate, copies, reception.busy_us))
+        faulted = self._faulted(fate, conditions)
+        self._accounts.add_sent(SentTick(traffic, fate, faulted, copies, reception.busy_us))
         return sent
 
     def summary(self) -> dict[str, Any]:
@@ -113,6 +116,14 @@ class Channel:
         if len(ranges_m) > 1:
             links = links.only(distance_m <= self._schedule.conditions(links)["range_m"])
         return links, self._schedule.conditions(links)
+
+    def _faulted(self, fate: Ints, conditions: Conditions) -> Mask:
+        """The links on which a fault, and not the channel as it was set up, decided."""
+        if not self._schedule.active:
+            return np.zeros(len(fate), bool)
+        is_cut = (fate == fates.JAMMED) | (fate == fates.DEAD_RADIO)
+        faulted: Mask = is_cut | (conditions["loss"] != self._setup.settings.loss)
+        return faulted
 
     def _apply_faults(self, traffic: Traffic, fate: Ints, conditions: Conditions) -> Ints:
         links, schedule = traffic.links, self._schedule

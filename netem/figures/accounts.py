@@ -45,6 +45,9 @@ class Accounts:
     def add_arrivals(self, tick: int, arrivals: Arrivals) -> None:
         self._received.append((tick, arrivals))
 
+    def note_timed_fault(self) -> None:
+        self._by_distance.shows_faulted = False
+
     def live(self) -> dict[str, Any]:
         self._count_backlog()
         return self.counts.totals(_ALL_KINDS) | self._last_second.figures()
@@ -70,7 +73,7 @@ class Accounts:
             passed = sent.fate == fates.PASSED
             self.counts.count_sent(sent)
             self._over_time.add(sent, passed)
-            self._by_distance.add(sent.links, passed)
+            self._by_distance.add(sent.links, passed, sent.faulted)
             self._busy.add(sent)
         if received:
             self.counts.count_delivered(received.arrivals.kind)

@@ -18,6 +18,7 @@ from netem.traffic import Frames, Links, Traffic
 class SentTick(NamedTuple):
     traffic: Traffic
     fate: Ints
+    faulted: Mask
     copies: Copies
     busy_us: Floats | None
 
@@ -33,6 +34,7 @@ class Sent(NamedTuple):
     links: Links
     link_tick: Ints
     fate: Ints
+    faulted: Mask
     duplicated_kind: Ints
     reordered: int
     corrupted: int
@@ -47,7 +49,7 @@ class Received(NamedTuple):
 
 
 def join_sent(sent: Sequence[SentTick]) -> Sent:
-    traffic, fate, copies, busy_us = zip(*sent, strict=True)
+    traffic, fate, faulted, copies, busy_us = zip(*sent, strict=True)
     tick, _, frames, on_air, links = zip(*traffic, strict=True)
     ticks, frame_counts = np.array(tick), np.array([len(each) for each in on_air])
     link_counts = [len(each) for each in fate]
@@ -62,6 +64,7 @@ def join_sent(sent: Sequence[SentTick]) -> Sent:
         links=joined,
         link_tick=ticks.repeat(link_counts),
         fate=np.concatenate(fate),
+        faulted=np.concatenate(faulted),
         duplicated_kind=np.concatenate([each.duplicated_kind for each in copies]),
         reordered=sum(each.held_back for each in copies),
         corrupted=len(intact) - int(intact.sum()),

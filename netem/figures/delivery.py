@@ -34,14 +34,17 @@ class ByDistance:
     """Bins are centred on multiples of 25 m. The last, at 5 km, takes all that is farther too."""
 
     def __init__(self) -> None:
-        self._counts = np.zeros((len(KINDS), _DISTANCE_BINS, 2), np.int64)
+        self._counts = np.zeros((2, len(KINDS), _DISTANCE_BINS, 2), np.int64)
+        self.shows_faulted = True
+        """Until faults come or go: a blackout would show at whatever distances the cars then had."""
 
-    def add(self, links: Links, passed: Mask) -> None:
+    def add(self, links: Links, passed: Mask, faulted: Mask) -> None:
         bins = np.minimum((links.distance_m / _DISTANCE_BIN_M + 0.5).astype(np.int64), _DISTANCE_BINS - 1)
-        np.add.at(self._counts.reshape(-1), (links.kind * _DISTANCE_BINS + bins) * 2 + passed, 1)
+        kinds = faulted * len(KINDS) + links.kind
+        np.add.at(self._counts.reshape(-1), (kinds * _DISTANCE_BINS + bins) * 2 + passed, 1)
 
     def curve(self, kinds: slice) -> dict[str, list[Any]]:
-        counts = self._counts[kinds].sum(axis=0)
+        counts = self._counts[: 1 + self.shows_faulted, kinds].sum(axis=(0, 1))
         used = counts.any(axis=1).nonzero()[0]
         return _curve("distance_m", used * float(_DISTANCE_BIN_M), counts[used])
 

@@ -61,6 +61,23 @@ def test_a_corrupted_frame_brings_no_news():
     assert roadside_rig(corrupt=1).run(21).summary()["longest_silence_s"] == 2
 
 
+@pytest.mark.parametrize(
+    "faults",
+    [
+        [{"at_s": 1, "for_s": 1, "loss": 1}],
+        [{"at_s": 1, "loss": 0.5}, {"at_s": 2, "clear": True}],
+        [{"at_s": 1, "for_s": 1, "dead": [1]}],
+        [{"at_s": 1, "for_s": 1, "jam": {"at_m": 0, "radius_m": 10}}],
+    ],
+)
+def test_a_timed_fault_is_no_effect_of_distance(faults):
+    rig = Rig([0, 50], faults=faults).run(10)
+    rig.antennas[1] = rig.antennas[1]._replace(x_m=100, s_m=100)
+    summary = rig.run(15).summary()
+    assert summary["delivery_ratio"] < 1
+    assert summary["by_distance"] == {"distance_m": [50, 100], "in_range": [20, 10], "delivery_ratio": [1, 1]}
+
+
 def test_delivery_is_told_by_distance_and_by_link():
     summary = (
         Rig([0, 60, 500], [-140], faults=[{"loss": 1, "sender": 1}], jitter_ms=0).run(10).drain().summary()
