@@ -14,7 +14,7 @@ from orchestrator.report import score_tables
 from orchestrator.report.drawing import STRATEGY_COLOURS, Chart, chart, house_style
 from orchestrator.report.motion_charts import KMH_PER_MPS
 from orchestrator.report.page import Table, write_page
-from orchestrator.report.time_axes import legend_above, line_key, time_figure
+from orchestrator.report.time_axes import legend_above, line_key, time_figure, timeline_of
 from orchestrator.report.time_space import time_space_figure
 from orchestrator.scoring.headlines import headline_rows
 from v2x.errors import InputError
@@ -34,6 +34,10 @@ def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
     summaries = [record.summary for record in records.values()]
     driven = {name: record.trajectories(_MOST_ROWS) for name, record in records.items()}
     driven = {name: cars for name, cars in driven.items() if len(cars.t_s) > 1}
+    notices: dict[str, list[str]] = {}
+    for name, record in records.items():
+        for notice in score_tables.notices(record.summary):
+            notices.setdefault(notice, []).append(name)
     with house_style():
         charts = _charts(records, driven) if driven else []
     return write_page(
@@ -41,9 +45,7 @@ def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
         "comparison.html",
         summary=summaries[0],
         description=next(iter(records.values())).settings.get("description"),
-        caveats={
-            name: text for name, record in records.items() if (text := score_tables.caveat(record.summary))
-        },
+        notices=notices,
         table=Table(["", *records], headline_rows(summaries) + score_tables.further_rows(summaries)),
         links={name: f"{name}/{REPORT}" for name in records},
         charts=charts,
@@ -61,12 +63,12 @@ def check_same_scenario(folder: Path, records: Mapping[str, RunRecord]) -> None:
 
 
 def _charts(records: Mapping[str, RunRecord], driven: Mapping[str, Trajectories]) -> list[Chart]:
-    until_s = max(cars.t_s[-1] for cars in driven.values())
+    timeline = timeline_of(next(iter(records.values())), max(cars.t_s[-1] for cars in driven.values()))
 
     def side_by_side(
         title: str, caption: str, label: str, series: Callable[[Trajectories], NDArray[np.float64]]
     ) -> Chart:
-        figure, axes = time_figure(label, until_s)
+        figure, axes = time_figure(label, timeline)
         for name, cars in driven.items():
             axes.plot(cars.t_s, series(cars), color=STRATEGY_COLOURS[name], linewidth=1.6)
         axes.set_ylim(bottom=0)
@@ -91,7 +93,6 @@ def _charts(records: Mapping[str, RunRecord], driven: Mapping[str, Trajectories]
         ),
     ]
     for name, cars in driven.items():
-        figure = time_space_figure(records[name], cars, height_in=4.0)
-        figure.axes[0].set_xlim(0, until_s)
+        figure = time_space_figure(records[name], cars, timeline, height_in=4.0)
         charts.append(chart(f"Time and space: {name}", "", figure))
     return charts

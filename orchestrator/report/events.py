@@ -32,10 +32,18 @@ def _tell(event: Mapping[str, Any]) -> str:
             return f"Car {vehicle} crosses signal {signal} on red"
         case {"type": "split", "front": front, "rear": rear}:
             return f"Split into {_cars(front)} and {_cars(rear)}"
+        case {"type": "breakup", "vehicle": vehicle}:
+            return f"Car {vehicle} takes the lead, because messages were lost"
         case {"type": "merge", "front": front, "rear": rear}:
             return f"Merge of {_cars(front)} and {_cars(rear)}"
         case {"type": "fault", "fault": fault}:
             return f"Fault: {fault}"
+        case {"type": "breakup", "vehicle": vehicle}:
+            return f"Car {vehicle} takes the lead, because messages were lost"
+        case {"type": "node_lost", "node": node, "cause": cause}:
+            return f"Node {node} is lost: {cause}"
+        case {"type": "node_returned", "node": node}:
+            return f"Node {node} is back in the run"
     what = event["type"].replace("_", " ")
     details = ", ".join(
         f"{key.replace('_', ' ')} {_cars(value) if isinstance(value, list) else value}"

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from orchestrator.record.reading import RunRecord, Trajectories
 from orchestrator.report.drawing import INK, PALETTE, Chart, chart
-from orchestrator.report.time_axes import legend_above, line_key, time_figure
+from orchestrator.report.time_axes import Timeline, legend_above, line_key, time_figure
 from orchestrator.report.time_space import time_space_figure
 
 KMH_PER_MPS = 3.6
@@ -20,45 +20,47 @@ _MOST_CARS_NAMED = 8
 _WIDEST_GAP_M = 60.0
 
 
-def motion_charts(record: RunRecord, cars: Trajectories) -> list[Chart]:
+def motion_charts(record: RunRecord, cars: Trajectories, timeline: Timeline) -> list[Chart]:
     charts = [
         chart(
             "Time and space",
             "Each line is a car's front bumper, coloured by the platoon that it believes it is in. "
             "The bars are the signals, once for each lap.",
-            time_space_figure(record, cars, height_in=5.2),
+            time_space_figure(record, cars, timeline, height_in=5.2),
         ),
-        chart("Speed against advice", "Dashes are the speed advised to each leader.", _speeds(cars)),
+        chart(
+            "Speed against advice", "Dashes are the speed advised to each leader.", _speeds(cars, timeline)
+        ),
     ]
     if np.isfinite(cars["gap"]).any():
-        charts.append(chart("Gaps", "Bumper to bumper, to the car ahead.", _gaps(cars)))
+        charts.append(chart("Gaps", "Bumper to bumper, to the car ahead.", _gaps(cars, timeline)))
     return [
         *charts,
         chart(
             "Acceleration",
             "What the cars did, not what they commanded.",
-            _per_car(cars, "accel", "Acceleration (m/s²)")[0],
+            _per_car(cars, timeline, "accel", "Acceleration (m/s²)")[0],
         ),
         chart(
             "Cumulative fuel",
             "Each car is counted over its own trip, so its line turns flat when it has finished.",
-            _per_car(cars, "fuel", "Fuel (mL)")[0],
+            _per_car(cars, timeline, "fuel", "Fuel (mL)")[0],
         ),
     ]
 
 
-def _speeds(cars: Trajectories) -> Figure:
+def _speeds(cars: Trajectories, timeline: Timeline) -> Figure:
     advice_kmh = cars["advice"][:, np.isfinite(cars["advice"]).any(axis=0)] * KMH_PER_MPS
     keys = [line_key("Advice", PALETTE[1], "--")] if advice_kmh.size else []
-    figure, axes = _per_car(cars, "speed", "Speed (km/h)", KMH_PER_MPS, keys)
+    figure, axes = _per_car(cars, timeline, "speed", "Speed (km/h)", KMH_PER_MPS, keys)
     if advice_kmh.size:
         axes.plot(cars.t_s, advice_kmh, "--", color=PALETTE[1], linewidth=1.1, zorder=3)
     axes.set_ylim(bottom=0)
     return figure
 
 
-def _gaps(cars: Trajectories) -> Figure:
-    figure, axes = _per_car(cars, "gap", "Gap (m)")
+def _gaps(cars: Trajectories, timeline: Timeline) -> Figure:
+    figure, axes = _per_car(cars, timeline, "gap", "Gap (m)")
     gaps_m = cars["gap"][np.isfinite(cars["gap"])]
     # The gap from one platoon to the next would squash those within them.
     top_m = max(_WIDEST_GAP_M, 2 * float(np.median(gaps_m)))
@@ -68,9 +70,14 @@ def _gaps(cars: Trajectories) -> Figure:
 
 
 def _per_car(
-    cars: Trajectories, column: str, label: str, scale: float = 1.0, more_keys: Sequence[Artist] = ()
+    cars: Trajectories,
+    timeline: Timeline,
+    column: str,
+    label: str,
+    scale: float = 1.0,
+    more_keys: Sequence[Artist] = (),
 ) -> tuple[Figure, Axes]:
-    figure, axes = time_figure(label, cars.t_s[-1])
+    figure, axes = time_figure(label, timeline)
     count = cars[column].shape[1]
     colours = [INK, *(to_hex(colormaps["viridis"](share)) for share in np.linspace(0.2, 0.88, count - 1))]
     for vehicle in reversed(range(count)):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from orchestrator.report.drawing import Chart
 from orchestrator.report.page import Table, number
 from orchestrator.report.radio_charts import radio_charts
+from orchestrator.report.time_axes import Timeline
 
 _FRESHNESS = ("Mean age of information (ms)", "Most age (ms)", "Longest silence (s)")
 
@@ -18,7 +19,7 @@ class RadioSection(NamedTuple):
     links_title: str = ""
 
 
-def radio_section(channel: Mapping[str, Any] | None, until_s: float) -> RadioSection:
+def radio_section(channel: Mapping[str, Any] | None, timeline: Timeline) -> RadioSection:
     if channel is None:
         return RadioSection(["The channel's figures were lost with its process."])
     if not channel["offered"]:
@@ -33,7 +34,7 @@ def radio_section(channel: Mapping[str, Any] | None, until_s: float) -> RadioSec
     return RadioSection(
         [overview, *channel["notes"]],
         [_quality_table(kinds), _fate_table(kinds)],
-        radio_charts(channel, until_s),
+        radio_charts(channel, timeline),
         _link_table(links) if links else None,
         f"The {len(links)} worst of {len(links) + left_out} links" if left_out else "Every link",
     )

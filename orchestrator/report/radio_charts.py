@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from orchestrator.report.drawing import INK, PALETTE, Chart, chart
-from orchestrator.report.time_axes import LEFT, legend_above, line_key, time_figure
+from orchestrator.report.time_axes import LEFT, Timeline, legend_above, line_key, time_figure
 
 # The frequent messages are drawn last and boldest: the rare ones scatter.
 _LOOKS = {
@@ -20,12 +20,13 @@ _LOOKS = {
     "PCM": (PALETTE[0], 1.5),
 }
 _MOST_TICKS = 12
+_UNFAULTED = "If faults came or went, the curve leaves out the frames whose fate they decided."
 
 
-def radio_charts(channel: Mapping[str, Any], until_s: float) -> list[Chart]:
-    if not channel["by_link"] or not until_s:
+def radio_charts(channel: Mapping[str, Any], timeline: Timeline) -> list[Chart]:
+    if not channel["by_link"] or not timeline.until_s:
         return []
-    over_time, axes = time_figure("Delivery (%)", until_s)
+    over_time, axes = time_figure("Delivery (%)", timeline)
     _draw_curves(axes, channel["by_type"], "over_time", "t_s", {"drawstyle": "steps-post"})
     in_space = Figure(figsize=(11, 3.7))
     axes = in_space.add_axes((LEFT, 0.14, 0.45, 0.77), xlabel="Distance (m)", ylabel="Delivery (%)")
@@ -34,7 +35,7 @@ def radio_charts(channel: Mapping[str, Any], until_s: float) -> list[Chart]:
     which = "Only the worst links are shown." if channel["links_left_out"] else "Grey: never in range."
     return [
         chart("Delivery over time", "Of the frames sent to a receiver in range.", over_time),
-        chart("Delivery against distance, and by link", which, in_space),
+        chart("Delivery against distance, and by link", f"{_UNFAULTED} {which}", in_space),
     ]
 
 

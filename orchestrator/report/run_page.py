@@ -10,6 +10,7 @@ from orchestrator.report.motion_charts import motion_charts
 from orchestrator.report.page import Table, write_page
 from orchestrator.report.radio import radio_section
 from orchestrator.report.replay import replay_data
+from orchestrator.report.time_axes import timeline_of
 from orchestrator.scenario import yaml_file
 
 _MOST_ROWS = 60_000
@@ -23,15 +24,16 @@ def write_run_report(folder: Path) -> Path:
     harms_s = [moment.t_s for moment in listed if moment.harmful]
     cars = record.trajectories(_MOST_ROWS, harms_s[:_MOST_DETAILED_HARMS])
     has_moved = len(cars.t_s) > 1
+    timeline = timeline_of(record, cars.t_s[-1] if has_moved else summary["timing"]["sim_s"])
     with house_style():
-        charts = motion_charts(record, cars) if has_moved else []
-        radio = radio_section(summary["channel"], summary["timing"]["sim_s"])
+        charts = motion_charts(record, cars, timeline) if has_moved else []
+        radio = radio_section(summary["channel"], timeline)
     return write_page(
         folder,
         "run.html",
         summary=summary,
         description=settings.get("description"),
-        caveat=score_tables.caveat(summary),
+        notices=score_tables.notices(summary),
         tiles=score_tables.tiles(summary["fleet"]),
         further=Table(["Fleet", ""], score_tables.further_rows([summary])),
         vehicles=score_tables.vehicle_table(summary),

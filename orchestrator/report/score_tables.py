@@ -19,12 +19,14 @@ _PAPER_COUNT = (
 )
 _PER_CAR = (
     Headline("fuel_ml", "Fuel (mL)", 1),
+    Headline("wheel_energy_kj", "Wheel energy (kJ)", 0),
     Headline("trip_s", "Trip (s)", 1),
     Headline("stops", "Stops", 0),
     Headline("rms_jerk_mps3", "RMS jerk (m/s³)", 2),
     Headline("min_gap_m", "Least gap (m)", 2),
     Headline("min_ttc_s", "Least time to collision (s)", 2),
     Headline("fallback_s", "In fallback (s)", 1),
+    Headline("safety_layer_share", "Safety layer (%)", 1, scale=100),
     Headline("collisions", "Collisions", 0),
     Headline("red_violations", "Red-light violations", 0),
 )
@@ -55,10 +57,13 @@ def vehicle_table(summary: Mapping[str, Any]) -> Table:
     return Table(["Car", *(line.label for line in _PER_CAR)], rows)
 
 
-def caveat(summary: Mapping[str, Any]) -> str | None:
-    """Why a run's figures cannot be set beside those of a completed one."""
-    if summary["status"] == "completed":
-        return None
+def notices(summary: Mapping[str, Any]) -> list[str]:
+    """What must be read before the figures."""
+    unfinished = [] if summary["status"] == "completed" else [_cut_short(summary)]
+    return [*unfinished, *summary.get("warnings", ())]
+
+
+def _cut_short(summary: Mapping[str, Any]) -> str:
     ending = {"timeout": "reached max_time_s", "interrupted": "was interrupted"}.get(
         summary["status"], "failed"
     )

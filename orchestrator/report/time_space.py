@@ -9,19 +9,18 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from orchestrator.record.reading import RunRecord, Trajectories
 from orchestrator.report.drawing import DANGER, INK, PALETTE, SIGNAL_COLOURS, STRATEGY_COLOURS
-from orchestrator.report.time_axes import legend_above, line_key, time_figure
+from orchestrator.report.time_axes import Timeline, legend_above, line_key, time_figure
 
 NO_PLATOON_COLOUR = STRATEGY_COLOURS["baseline"]
 
-_FAULT_COLOUR = "#f4e8fb"
 _MOST_SIGNAL_BARS = 20_000
 _MARKS = {
     "split": ("Split", "v", INK),
+    "breakup": ("Split by lost messages", "v", PALETTE[1]),
     "merge": ("Merge", "^", INK),
     "red_violation": ("Red-light violation", "P", DANGER),
     "collision": ("Collision", "X", DANGER),
@@ -34,11 +33,10 @@ def platoon_colours(cars: Trajectories) -> dict[int, str]:
     return dict(zip(map(int, leaders), itertools.cycle(PALETTE)))
 
 
-def time_space_figure(record: RunRecord, cars: Trajectories, height_in: float) -> Figure:
-    figure, axes = time_figure("Distance along the route (m)", cars.t_s[-1], height_in)
-    events = record.events()
+def time_space_figure(record: RunRecord, cars: Trajectories, timeline: Timeline, height_in: float) -> Figure:
+    figure, axes = time_figure("Distance along the route (m)", timeline, height_in)
     _draw_signals(axes, record, cars)
-    keys = [*_draw_cars(axes, cars), *_mark_events(axes, events, cars), *_shade_faults(axes, events)]
+    keys = [*_draw_cars(axes, cars), *_mark_events(axes, record.events(), cars)]
     legend_above(axes, keys)
     return figure
 
@@ -90,13 +88,3 @@ def _mark_events(axes: Axes, events: list[dict[str, Any]], cars: Trajectories) -
 def _way_of(event: dict[str, Any], cars: Trajectories) -> NDArray[np.float64]:
     """A split is marked at the car behind it, and not at the leader who decided it."""
     return cars["s"][:, (event.get("rear") or [event["vehicle"]])[0]]
-
-
-def _shade_faults(axes: Axes, events: list[dict[str, Any]]) -> list[Artist]:
-    faults = [event for event in events if event["type"] == "fault"]
-    for fault in faults:
-        if fault["for_s"] is None:
-            axes.axvline(fault["t"], color=_FAULT_COLOUR, linewidth=4, zorder=0)
-        else:
-            axes.axvspan(fault["t"], fault["t"] + fault["for_s"], color=_FAULT_COLOUR, zorder=0)
-    return [Patch(color=_FAULT_COLOUR, label="Fault")] if faults else []

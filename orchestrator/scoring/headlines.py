@@ -40,7 +40,9 @@ HEADLINES = (
 )
 
 
-def fuel_saving(summary: Mapping[str, Any], baseline: Mapping[str, Any], key: str = "fuel_ml") -> float | None:
+def fuel_saving(
+    summary: Mapping[str, Any], baseline: Mapping[str, Any], key: str = "fuel_ml"
+) -> float | None:
     """A share of the baseline's fuel, or of another figure. None unless both fleets drove all the way."""
     own, base = summary["fleet"].get(key), baseline["fleet"].get(key)
     if summary["status"] != "completed" or baseline["status"] != "completed" or own is None or not base:
@@ -69,8 +71,8 @@ def safety_layer_warnings(fleet: Mapping[str, Any], vehicles: Sequence[Mapping[s
         return []
     return [
         f"The safety layer drove {fleet['safety_layer_share']:.0%} of the fleet's time, and "
-        f"{worst['safety_layer_share']:.0%} of car {worst['vehicle']}'s, so these figures are partly its own. "
-        "Set robust.safety_layer=false to see what the controller does alone."
+        f"{worst['safety_layer_share']:.0%} of car {worst['vehicle']}'s, so these figures are partly its "
+        "own. Set robust.safety_layer=false to see what the controller does alone."
     ]
 
 

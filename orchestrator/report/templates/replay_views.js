@@ -2,7 +2,8 @@
 
 const run = JSON.parse(document.getElementById("replay-data").textContent);
 const endTime = run.times.at(-1);
-const INK = "#1c2430", MUTED = "#667085", ROAD = "#d5dae2", DANGER = "#c62828", FALLBACK = "#f2b01e";
+const INK = "#1c2430", MUTED = "#667085", ROAD = "#d5dae2", DANGER = "#c62828";
+const ALARMING_MODES = { fallback: "#f2b01e", safety: DANGER, emergency: DANGER };
 const CLOSE_UP_M = 150, TOUCHING_M = 0.05, LABEL_PX = 48;
 
 const tracks = Object.fromEntries(
@@ -98,7 +99,7 @@ function drawMap(cars, signalColours, followed) {
   for (const car of cars) {
     const at = place(car.x, car.y);
     if (car.gap < TOUCHING_M) disc(pen, ...at, 13, "#c6282840", DANGER);
-    disc(pen, ...at, cars.length > 30 ? 3.5 : 5, car.colour, car.mode === "fallback" ? FALLBACK : "white");
+    disc(pen, ...at, cars.length > 30 ? 3.5 : 5, car.colour, ALARMING_MODES[car.mode] ?? "white");
   }
   disc(pen, ...place(followed.x, followed.y), 8.5, "transparent", INK);
 }
@@ -135,9 +136,9 @@ function drawCloseUp(cars, signalColours, followed) {
     if (car.gap < TOUCHING_M) disc(pen, front, 58, 17, "#c6282840", DANGER);
     pen.beginPath();
     pen.roundRect(front - length, 50, length, 16, [3, 7, 7, 3]);
-    Object.assign(pen, { fillStyle: car.colour, strokeStyle: car.mode === "fallback" ? FALLBACK : INK, lineWidth: 2 });
+    Object.assign(pen, { fillStyle: car.colour, strokeStyle: ALARMING_MODES[car.mode] ?? INK, lineWidth: 2 });
     pen.fill();
-    if (car === followed || car.mode === "fallback") pen.stroke();
+    if (car === followed || car.mode in ALARMING_MODES) pen.stroke();
     pen.fillStyle = DANGER;
     if (car.accel < -0.5) pen.fillRect(front - length - 3, 51, 3, 14);
     label(pen, car.number, middle, 58.5, "white");

@@ -10,9 +10,12 @@ from tests.runs import read_events, read_rows, run_ring
 CRUISE_AT_10_MLPS = 0.1569 + 0.245 - 0.07415 + 0.05975
 
 
-def score(motions, seconds):
+DRAG_KGPM, ROLLING = 0.5 * 1.225 * 0.3 * 2.2, 0.01 * 9.81
+
+
+def score(motions, seconds, **settings):
     """Each motion gives a car's position, speed and acceleration at a time."""
-    plan = plan_run(load_scenario("ring", {"fleet.size": len(motions), "laps": 1}))
+    plan = plan_run(load_scenario("ring", {"fleet.size": len(motions), "laps": 1, **settings}))
     scorer, events = Scorer(plan), []
     for tick in range(seconds * 10 + 1):
         states = [motion(tick / 10) for motion in motions]
@@ -28,6 +31,50 @@ def test_each_car_is_scored_over_its_own_distance_and_the_paper_s_count_stops_wi
     assert leader["fuel_ml"] == pytest.approx(80 * CRUISE_AT_10_MLPS)
     early = scorer.fleet_figures()["at_leader_finish"]
     assert early["fuel_ml"] == pytest.approx(leader["fuel_ml"] + laggard["fuel_ml"] * 0.7, abs=0.04)
+
+
+@pytest.mark.parametrize(("mass_kg", "drag_share"), [(1500, 1), (40_000, 2)])
+def test_the_wheel_energy_of_a_steady_cruise_is_force_times_distance(mass_kg, drag_share):
+    car = {"mass_kg": mass_kg, "drag_coefficient": 0.3 * drag_share}
+    fleet = score([lambda t: (13 * t, 13, 0)], 70, car=car)[0].fleet_figures()
+    force_n = drag_share * DRAG_KGPM * 13**2 + mass_kg * ROLLING
+    assert fleet["wheel_energy_kj"] == pytest.approx(force_n * 800 / 1000, rel=1e-6)
+
+
+def test_the_wheel_energy_of_a_launch_is_its_closed_form_and_braking_gives_none_back():
+    def launch_and_stop(t):
+        return (t * t, 2 * t, 2) if t <= 7 else (49 + 14 * (t - 7) - (t - 7) ** 2, 14 - 2 * (t - 7), -2)
+
+    kinetic_j, rolling_j, drag_j = 1500 * 14**2 / 2, 1500 * ROLLING * 49, DRAG_KGPM * 2**3 * 7**4 / 4
+    fleet = score([launch_and_stop], 14)[0].fleet_figures()
+    assert fleet["wheel_energy_kj"] == pytest.approx((kinetic_j + rolling_j + drag_j) / 1000, rel=1e-5)
+
+
+@pytest.mark.parametrize(("speed_mps", "regain_ml"), [(15, 0), (10, 0.3612 + 6.05063 + 0.85104)])
+def test_corrected_fuel_adds_the_acceleration_term_from_the_finishing_speed_to_the_limit(
+    speed_mps, regain_ml
+):
+    fleet = score([lambda t: (speed_mps * t, speed_mps, 0)], 90, speed_limit_kmh=54)[0].fleet_figures()
+    assert fleet["corrected_fuel_ml"] - fleet["fuel_ml"] == pytest.approx(regain_ml, abs=1e-3)
+
+
+def test_an_impact_is_no_jerk_for_either_car():
+    def striking(t):
+        return (-14.5 + 10 * t, 10, 0) if t < 1 else (-4.5, 0, -100 * (t == 1))
+
+    fleet = score([lambda t: (0, 0, 50 * (t == 1)), striking], 3)[0].fleet_figures()
+    assert (fleet["collisions"], fleet["rms_jerk_mps3"]) == (1, 0)
+
+
+def test_the_safety_layer_s_share_is_of_the_equipped_cars_time():
+    plan = plan_run(load_scenario("ring", {"fleet": {"size": 3, "humans": [2]}}))
+    scorer = Scorer(plan)
+    for tick in range(11):
+        cars = [CarState(0, 0, 0, 10, 0, tick - 20 * place, 0) for place in range(3)]
+        overruled = Control(0, 0, "safety" if tick > 5 else "fallback", in_fallback=True)
+        scorer.score(tick / 10, cars, gaps_m(plan, cars), [Control(0, 0), overruled, Control(0, 0)], [])
+    assert [car["safety_layer_share"] for car in scorer.vehicle_figures()] == [0, 0.5, 0]
+    assert (scorer.fleet_figures()["safety_layer_share"], scorer.fleet_figures()["fallback_s"]) == (0.25, 1)
 
 
 def test_an_unfinished_fleet_has_no_mean_trip():

@@ -1,0 +1,30 @@
+import pytest
+
+from agents.node import Control
+from agents.settings import FleetSettings
+from orchestrator.scoring.partings import Partings
+
+SPLIT = {"type": "split", "front": [0], "rear": [1, 2]}
+TOGETHER, APART = (0, 0, 0), (0, 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("ticks", "splits", "breakups"),
+    [
+        pytest.param([(TOGETHER, [SPLIT]), (TOGETHER, []), (APART, [])], 1, 0, id="decided, heard later"),
+        pytest.param([(TOGETHER, [SPLIT]), (APART, [SPLIT])], 1, 0, id="decided by both sides"),
+        pytest.param([(APART, []), (APART, [SPLIT])], 1, 1, id="fallen apart, then decided"),
+        pytest.param([((0, 1, 2), []), (TOGETHER, []), (APART, [])], 3, 3, id="twice, with a merge between"),
+    ],
+)
+def test_each_parting_counts_once(ticks, splits, breakups):
+    partings, told = Partings(FleetSettings(size=3)), []
+    for leaders, events in ticks:
+        controls = [Control(0, 0, platoon=leader) for leader in leaders]
+        told += partings.add([controls[0]._replace(events=tuple(events)), *controls[1:]])
+    assert (partings.splits, partings.breakups, len(told)) == (splits, breakups, breakups)
+
+
+def test_cars_that_lead_from_the_start_have_not_broken_away():
+    partings = Partings(FleetSettings(size=5, platoon_size=3, humans=(1,)))
+    assert partings.add([Control(0, 0, platoon=leader) for leader in (0, None, 2, 3, 3)]) == []

@@ -1,0 +1,65 @@
+import pytest
+
+from orchestrator.plan import plan_run
+from orchestrator.scenario.loading import load_scenario
+from tests.conftest import CHECKOUT
+from tests.runs import platoonlab, read_summary
+
+FLYING = {"fleet": {"size": 3, "start_speed_kmh": 60, "spacing_m": 30}}
+LAW_FILE = {"follower.custom.file": str(CHECKOUT / "examples" / "my_controller.py")}
+
+
+def warnings_of(overrides, name="ring"):
+    return plan_run(load_scenario(name, overrides)).warnings
+
+
+@pytest.mark.parametrize(
+    ("overrides", "words"),
+    [
+        (FLYING | {"signals": [{"at_m": 15, "first_green_s": 9}]}, "Car 0 starts 15 m from the red"),
+        (FLYING | {"signals": [{"at_m": 780, "first_green_s": 9}]}, "Car 1 starts 10 m from the red"),
+        (FLYING | {"signals": [{"at_m": 15, "first_green_s": -12.5}]}, "Car 0 starts 15 m from the red"),
+        ({"fleet": {"humans": [3], "radar": False}}, "Car 4 has no radar"),
+        ({"strategy": "paper", "fleet": {"humans": [7], "radar": False}}, "Car 0 has no radar"),
+        ({"signals": [{"at_m": 200, "amber_s": 1}]}, "signals.0.amber_s is 1"),
+        ({"car.lag_s": 1.5}, "counts on 3.6 s"),
+        ({"signals": [{"at_m": 200}, {"at_m": 201}]}, "too close"),
+        ({"car.mass_kg": 40_000}, "does not follow car.mass_kg"),
+        ({"strategy": "baseline", "car.frontal_area_m2": 9}, "Go by wheel_energy_kj"),
+        (LAW_FILE, "follower.custom.file has no effect without follower.law=custom"),
+        ({"follower": {"law": "acc", "ploeg": {"headway_s": 1}}}, "without follower.law=ploeg"),
+        ({"follower.law": "acc", "fleet.size": 1}, "without a second car"),
+        ({"mpc.steps": 20}, "mpc.steps has no effect without strategy=paper"),
+        ({"strategy": "paper", "robust.safety_layer": False}, "without strategy=robust"),
+    ],
+)
+def test_a_run_that_would_mislead_is_warned_of(overrides, words):
+    (warning,) = warnings_of(overrides)
+    assert words in warning
+
+
+@pytest.mark.parametrize(
+    "overrides",
+    [
+        FLYING | {"signals": [{"at_m": 25, "first_green_s": 9}]},
+        FLYING | {"signals": [{"at_m": 15, "first_green_s": -10}]},
+        {"strategy": "baseline", "fleet": {"humans": [3], "radar": False}},
+        {"signals": [{"at_m": 200, "amber_s": 1.5}], "robust.least_amber_s": 1.5},
+        {"car.mass_kg": 40_000, "fuel.idle_mlps": 0.6},
+        LAW_FILE | {"follower.law": "custom"},
+    ],
+)
+def test_a_sound_run_is_not(overrides):
+    assert warnings_of(overrides) == ()
+
+
+@pytest.mark.parametrize("path", sorted((CHECKOUT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
+def test_no_ready_scenario_is(path):
+    assert warnings_of({}, path) == ()
+
+
+def test_a_warning_reaches_the_terminal_the_summary_and_the_report(tmp_path):
+    keys = ["max_time_s=0.5", "fleet.size=1", "signals=[]", "follower.acc.headway_s=2"]
+    done = platoonlab("run", "--in-process", "--out", tmp_path, *(f"--set={key}" for key in keys))
+    (warning,) = read_summary(tmp_path)["warnings"]
+    assert done.stderr.count(warning) == (tmp_path / "report.html").read_text().count(warning) == 1
