@@ -6,4 +6,4 @@ vary:
   strategy: [paper, robust]
   channel.burst: [1, 10, 50]
   fleet.radar: [true, false]
-seeds: 3
+seeds: 10

@@ -6,4 +6,4 @@ vary:
   strategy: [paper, robust]
   channel.latency_ms: [5, 250, 1000]
   fleet.radar: [true, false]
-seeds: 3
+seeds: 10

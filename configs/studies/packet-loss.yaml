@@ -6,4 +6,4 @@ vary:
   strategy: [paper, robust]
   channel.loss: [0, 0.3, 0.6, 0.8, 0.95, 1]
   fleet.radar: [true, false]
-seeds: 3
+seeds: 10

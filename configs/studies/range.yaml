@@ -6,4 +6,4 @@ vary:
   strategy: [paper, robust]
   channel.range_m: [300, 100, 30]
   fleet.radar: [true, false]
-seeds: 3
+seeds: 10

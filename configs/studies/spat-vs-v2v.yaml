@@ -9,4 +9,4 @@ vary:
     - {label: no SPaT, value: [{loss: 1, messages: [SPaT]}]}
     - {label: no V2V, value: [{loss: 1, messages: [PCM, PAM]}]}
   fleet.radar: [true, false]
-seeds: 3
+seeds: 10
