@@ -37,10 +37,11 @@ def gear_for(build, top_mps):
 
 
 class Rig:
-    def __init__(self, build, top_mps, step_s):
+    def __init__(self, build, top_mps, step_s, lag_s=LAG_S):
+        self._settings = CarSettings(lag_s=lag_s)
         self.car, self.speeds_mps, self.pushes, self._step_s = Car(build, 0, 0, 0, 0), [0.0], [], step_s
         self.car.manual_gear = gear_for(build, top_mps)
-        self._pedals = rehearse(self, CarSettings(), step_s, top_mps)
+        self._pedals = rehearse(self, self._settings, step_s, top_mps)
 
     def step(self, pushes, from_mps=None):
         (push,), car = pushes, self.car
@@ -51,7 +52,7 @@ class Rig:
         self.pushes.append(push)
 
     def start_at(self, speed_mps):
-        bring_to(self, self._pedals, self._step_s, speed_mps)
+        bring_to(self, self._pedals, self._settings, self._step_s, speed_mps)
         self.car.x, self.pushes = 0.0, []
 
     def hold(self, command_mps2, span_s):
@@ -99,6 +100,12 @@ def test_so_is_a_hard_stop_on_a_motorway_or_with_a_short_step(speed_mps, step_s)
     accels_mps2 = rig.hold(-8, 6)
     assert rig.car.speed == 0
     assert accels_mps2 == pytest.approx(lagging(-8, len(accels_mps2), step_s), abs=1.2)
+
+
+def test_a_flying_start_is_steady_though_the_lag_asked_for_is_long():
+    rig = Rig(BUILDS["saloon"], 15, STEP_S, lag_s=1.5)
+    rig.start_at(14)
+    assert rig.hold(0, 2) == pytest.approx([0] * 20, abs=0.1)
 
 
 @pytest.mark.parametrize("brake_mps2", [5, 8])

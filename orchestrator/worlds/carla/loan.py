@@ -31,7 +31,7 @@ class Loan:
         # A server that is starting tells its version long before it has a world.
         with self.patient(max(settings.connect_timeout_s, settings.load_timeout_s)):
             self.world = client.get_world()
-        self._found_settings = self.world.get_settings()
+            self._found_settings = self.world.get_settings()
         self._found_town: str | None = None
         self._spawn_answers: list[list[Any]] = []
         self._lights_frozen = False

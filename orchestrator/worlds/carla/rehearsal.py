@@ -24,6 +24,7 @@ _SLOWING_DOWN_MPS2 = (-0.5, 0.5, -6.0, -1.0, -2.5, 0.0, -4.0)
 
 _SPIN_UP_S = 1.0
 _STEADYING_S = 2.0
+_STEADYING_LAGS = 6
 
 
 class Rig(Protocol):
@@ -55,11 +56,12 @@ def rehearse(rig: Rig, car: CarSettings, step_s: float, top_mps: float) -> Pedal
     return pedals
 
 
-def bring_to(rig: Rig, pedals: Pedals, step_s: float, speed_mps: float) -> None:
+def bring_to(rig: Rig, pedals: Pedals, car: CarSettings, step_s: float, speed_mps: float) -> None:
     """Leaves the cars at this speed with engine and pedals to match. Setting it alone stalls them."""
     cars = len(rig.speeds_mps)
     _spin_up(rig, pedals, step_s, speed_mps)
-    for _ in range(round(_STEADYING_S / step_s) if speed_mps else 0):
+    steadying_s = max(_STEADYING_S, _STEADYING_LAGS * car.lag_s) if speed_mps else 0.0
+    for _ in range(round(steadying_s / step_s)):
         rig.step(pedals.press([0.0] * cars, [speed_mps] * cars), speed_mps)
         pedals.observe(rig.speeds_mps)
 
