@@ -13,9 +13,15 @@ from orchestrator.report.drawing import INK, MUTED
 from orchestrator.report.page import number
 from orchestrator.report.study_lines import having, tick_text
 from orchestrator.study.design import Axis, Cell, settings_text
-from orchestrator.study.estimates import COLLIDED, FINISHED, LEAST_GAP, SAVING, Measure, Point
+from orchestrator.study.estimates import COLLIDED, FINISHED, LEAST_GAP, SAFETY_LAYER, SAVING, Measure, Point
 
-_SHADES = {SAVING: "RdBu", FINISHED: "Oranges_r", LEAST_GAP: "Blues", COLLIDED: "Reds"}
+_SHADES = {
+    SAVING: "RdBu",
+    SAFETY_LAYER: "Purples",
+    FINISHED: "Oranges_r",
+    LEAST_GAP: "Blues",
+    COLLIDED: "Reds",
+}
 _MOST_WRITTEN_COLUMNS = 8
 
 
@@ -24,7 +30,7 @@ def heat_figure(
 ) -> Figure:
     """A row of maps for each of the `held` settings. A column shares one scale."""
     row_in = 0.95 + 0.26 * min(len(up.values), 12)
-    figure = Figure(figsize=(10.5, 0.2 + row_in * len(held)), layout="constrained")
+    figure = Figure(figsize=(12, 0.2 + row_in * len(held)), layout="constrained")
     grid = figure.subplots(len(held), len(_SHADES), squeeze=False, sharey=True)
     for column, measure in enumerate(_SHADES):
         means = np.array([_means(across, up, having(points, setting), measure) for setting in held])
@@ -62,7 +68,11 @@ def _means(across: Axis, up: Axis, points: Sequence[Point], measure: Measure) ->
 
 
 def _scale(measure: Measure, means: NDArray[np.float64]) -> Normalize:
-    largest = 100.0 if measure.is_rate else float(np.abs(np.nan_to_num(means)).max()) or 1.0
+    largest = (
+        100.0
+        if measure.is_rate or measure is SAFETY_LAYER
+        else float(np.abs(np.nan_to_num(means)).max()) or 1.0
+    )
     return Normalize(-largest if measure is SAVING else 0, largest)
 
 

@@ -19,6 +19,8 @@ _TEXT, _SWITCH = "tag:yaml.org,2002:str", "tag:yaml.org,2002:bool"
 _READ_AS_TEXT = (_INT, _FLOAT, "tag:yaml.org,2002:timestamp", "tag:yaml.org,2002:value")
 _WHOLE_NUMBER = re.compile(r"[-+]?[0-9][0-9_]{0,40}$")
 _DECIMAL_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?$")
+_FENCE = re.compile(r"\A\s*```\w*[ \t]*$|^```\s*\Z", re.MULTILINE)
+_UP_TO_THE_VALUE = re.compile(r"^[ \xa0-]*([\w.]+:[ \xa0]+)?", re.MULTILINE)
 
 
 class _Loader(yaml.SafeLoader):
@@ -42,7 +44,7 @@ _Loader.add_constructor(_INT, lambda _, node: int(node.value.replace("_", "")))
 
 
 def read_mapping(path: Path) -> dict[str, Any]:
-    data = parse(read_text(path, MAX_BYTES), str(path))
+    data = parse(_as_if_typed(read_text(path, MAX_BYTES)), str(path))
     if data is None:
         return {}
     if not isinstance(data, dict):
@@ -74,6 +76,12 @@ def dump(data: Any) -> str:
     return yaml.dump(
         data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
     )
+
+
+def _as_if_typed(text: str) -> str:
+    """Text copied from a web page brings its code fence, and no-break spaces where YAML needs plain ones."""
+    text = _FENCE.sub(lambda fence: "\n" * fence[0].count("\n"), text)
+    return _UP_TO_THE_VALUE.sub(lambda start: start[0].replace("\xa0", " "), text)
 
 
 def _check_keys(node: yaml.Node, are_own_names: bool) -> None:

@@ -44,6 +44,8 @@ def test_the_defaults_are_the_ring(tmp_path):
         PLAIN.encode("utf-16-be"),
         PLAIN.replace("\n", "\r\n"),
         PLAIN.upper(),
+        f"```yaml\n{PLAIN}```\n",
+        PLAIN.replace("  loss: ", "\xa0\xa0loss:\xa0"),
         PLAIN.replace("0.07", "7%"),
         PLAIN.replace("0.07", "7e-2"),
         PLAIN.replace("seed: 7", "seed: 007"),
