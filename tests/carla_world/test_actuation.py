@@ -38,10 +38,9 @@ def gear_for(build, top_mps):
 
 class Rig:
     def __init__(self, build, top_mps, step_s, lag_s=LAG_S):
-        self._settings = CarSettings(lag_s=lag_s)
         self.car, self.speeds_mps, self.pushes, self._step_s = Car(build, 0, 0, 0, 0), [0.0], [], step_s
         self.car.manual_gear = gear_for(build, top_mps)
-        self._pedals = rehearse(self, self._settings, step_s, top_mps)
+        self._pedals = rehearse(self, CarSettings(lag_s=lag_s), step_s, top_mps)
 
     def step(self, pushes, from_mps=None):
         (push,), car = pushes, self.car
@@ -52,7 +51,7 @@ class Rig:
         self.pushes.append(push)
 
     def start_at(self, speed_mps):
-        bring_to(self, self._pedals, self._settings, self._step_s, speed_mps)
+        bring_to(self, self._pedals, self._step_s, speed_mps)
         self.car.x, self.pushes = 0.0, []
 
     def hold(self, command_mps2, span_s):

@@ -47,7 +47,10 @@ class Pedals:
         """How late the cars have been found to answer their brakes: the delay and the lag."""
         return self._model.timing.delay_s + self._model.timing.brake_lag_s
 
-    def press(self, commands_mps2: Sequence[float], speeds_mps: Sequence[float]) -> list[Push]:
+    def press(
+        self, commands_mps2: Sequence[float], speeds_mps: Sequence[float], lag_s: float | None = None
+    ) -> list[Push]:
+        """`lag_s` takes the place of the car's."""
         car, model = self._car, self._model
         self._speeds_mps = np.array(speeds_mps)
         wanted_mps2 = np.clip(commands_mps2, -car.max_brake_mps2, car.max_accel_mps2)
@@ -58,7 +61,8 @@ class Pedals:
 
         now_mps2, curves_mps2 = model.outlook_mps2(self._speeds_mps)
         goals_mps2 = wanted_mps2 - self._error_mps2() + self._stuck_mps2
-        aims_mps2 = now_mps2 + self._share_a_step(wanted_mps2) * (goals_mps2 - now_mps2)
+        shares = self._share_a_step(wanted_mps2, car.lag_s if lag_s is None else lag_s)
+        aims_mps2 = now_mps2 + shares * (goals_mps2 - now_mps2)
         pedals = np.array(
             [np.interp(aim, curve, KNOTS) for aim, curve in zip(aims_mps2, curves_mps2, strict=True)]
         )
@@ -106,10 +110,10 @@ class Pedals:
         )
         return self._recent_share * (self._recent_mps2 - predicted_mps2)
 
-    def _share_a_step(self, wanted_mps2: Floats) -> Floats:
+    def _share_a_step(self, wanted_mps2: Floats, lag_s: float) -> Floats:
         """How far towards its command a car is to go in one step. The delay has used some of the lag."""
         delay_s, drive_lag_s, brake_lag_s = self._model.timing
         own_lags_s = np.where(wanted_mps2 < _BRAKING_MPS2, brake_lag_s, drive_lag_s)
-        lags_s = np.maximum(own_lags_s / _MOST_LEAD, max(self._car.lag_s - delay_s, _LEAST_LAG_S))
+        lags_s = np.maximum(own_lags_s / _MOST_LEAD, max(lag_s - delay_s, _LEAST_LAG_S))
         shares: Floats = 1 - np.exp(-self._step_s / lags_s)
         return shares

@@ -22,9 +22,8 @@ _LONGEST_LEG_S = 15.0
 _SPEEDING_UP_MPS2 = (1.0, 3.0, 0.0, 2.0, 4.0, -1.0)
 _SLOWING_DOWN_MPS2 = (-0.5, 0.5, -6.0, -1.0, -2.5, 0.0, -4.0)
 
-_SPIN_UP_S = 1.0
+_SPIN_UP_S = 0.8
 _STEADYING_S = 2.0
-_STEADYING_LAGS = 6
 
 
 class Rig(Protocol):
@@ -56,21 +55,23 @@ def rehearse(rig: Rig, car: CarSettings, step_s: float, top_mps: float) -> Pedal
     return pedals
 
 
-def bring_to(rig: Rig, pedals: Pedals, car: CarSettings, step_s: float, speed_mps: float) -> None:
+def bring_to(rig: Rig, pedals: Pedals, step_s: float, speed_mps: float) -> None:
     """Leaves the cars at this speed with engine and pedals to match. Setting it alone stalls them."""
     cars = len(rig.speeds_mps)
     _spin_up(rig, pedals, step_s, speed_mps)
-    steadying_s = max(_STEADYING_S, _STEADYING_LAGS * car.lag_s) if speed_mps else 0.0
-    for _ in range(round(steadying_s / step_s)):
-        rig.step(pedals.press([0.0] * cars, [speed_mps] * cars), speed_mps)
+    for _ in range(round(_STEADYING_S / step_s) if speed_mps else 0):
+        rig.step(pedals.press([0.0] * cars, [speed_mps] * cars, lag_s=0.0), speed_mps)
         pedals.observe(rig.speeds_mps)
 
 
 def _spin_up(rig: Rig, pedals: Pedals, step_s: float, speed_mps: float) -> None:
     """Nothing is learnt from this: the engine is being dragged along."""
     cars = len(rig.speeds_mps)
+    for _ in range(round(_UNLOCKING_S / step_s)):
+        pedals.press([0.0] * cars, [0.0] * cars)  # so that they forget the last stop
+        rig.step([Push()] * cars, 0.0)
     for _ in range(round(_SPIN_UP_S / step_s)):
-        rig.step(pedals.press([0.0] * cars, [speed_mps] * cars), speed_mps)
+        rig.step(pedals.press([0.0] * cars, [speed_mps] * cars, lag_s=0.0), speed_mps)
 
 
 def _try_brakes(rig: Rig, step_s: float, top_mps: float) -> Brakes:

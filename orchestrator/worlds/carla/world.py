@@ -97,7 +97,7 @@ class CarlaWorld:
         gear = choose_gear(_physics(loan.world.get_actor(ids[0])), top_mps, scenario.car.max_accel_mps2)
         rig = RollingRoad(loan, ids, gear)
         pedals = rehearse(rig, scenario.car, scenario.step_s, top_mps)
-        bring_to(rig, pedals, scenario.car, scenario.step_s, start_kmh / 3.6)
+        bring_to(rig, pedals, scenario.step_s, start_kmh / 3.6)
         if pedals.answer_s > scenario.car.lag_s + _LAG_TOLERANCE_S:
             self._warn(
                 f"CARLA's cars take about {pedals.answer_s:.1f} s to answer their pedals, and agents count "
