@@ -32,8 +32,6 @@ def _tell(event: Mapping[str, Any]) -> str:
             return f"Car {vehicle} crosses signal {signal} on red"
         case {"type": "split", "front": front, "rear": rear}:
             return f"Split into {_cars(front)} and {_cars(rear)}"
-        case {"type": "breakup", "vehicle": vehicle}:
-            return f"Car {vehicle} takes the lead, because messages were lost"
         case {"type": "merge", "front": front, "rear": rear}:
             return f"Merge of {_cars(front)} and {_cars(rear)}"
         case {"type": "fault", "fault": fault}:
