@@ -41,6 +41,10 @@ class Leader:
             room_m = front.gap_m - _LEAST_GAP_M
             cap_mps2 = self._braking.cap_mps2(ego.speed_mps, room_m, front.speed_mps, front.accel_mps2)
         command = self.mpc.command(ego, wanted_mps, last_accel_mps2)
+        if wanted_mps == advice.speed_mps:
+            # The advice was worked out for this rate, and harder braking would only endanger the followers.
+            gentle_mps2 = max(command.accel_mps2, -self._settings.advice.speed_change_mps2)
+            command = command._replace(accel_mps2=gentle_mps2)
         last_m = behind_m[len(self._platoon.membership.members) - 1]
         return Decision(
             accel_mps2=min(command.accel_mps2, cap_mps2),

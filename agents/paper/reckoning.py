@@ -17,9 +17,9 @@ class Reckoning(NamedTuple):
 
 
 def reckon(pcm: Pcm, t_s: float, most_s: float) -> Reckoning:
-    """After `most_s` the picture freezes."""
+    """By its command, which tells of braking soonest. After `most_s` the picture freezes."""
     span_s = min(max(t_s - pcm.generated_s, 0.0), most_s)
-    accel_mps2 = pcm.accel_mps2
+    accel_mps2 = pcm.intended_accel_mps2
     changing_s = min(span_s, pcm.speed_mps / -accel_mps2 if accel_mps2 < 0 else _DRIVE_LASTS_S)
     speed_mps = max(0.0, pcm.speed_mps + accel_mps2 * changing_s)
     return Reckoning(speed_mps * span_s - accel_mps2 * changing_s**2 / 2, speed_mps)

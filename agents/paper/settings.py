@@ -21,7 +21,7 @@ class CaccSettings(Settings):
     speed_integral_gain_hz2: float = Field(0.3, ge=0, le=10, description="Its I gain, in 1/s².")
     speed_derivative_gain: float = Field(0.4, ge=0, le=2, description="Its D gain.")
     dead_reckoning_s: float = Field(
-        2.0, ge=0, le=60, description="A silent car is carried forward this long; 0 freezes its last message."
+        5.0, ge=0, le=60, description="A silent car is carried forward this long; 0 freezes its last message."
     )
     emergency_gap_m: float = Field(
         4.0, ge=0, le=50, description="With radar, a follower that closes in nearer than this brakes fully."
@@ -43,7 +43,9 @@ class AdviceSettings(Settings):
     saturation_kmh: float = Field(
         30.0, ge=5, le=200, description="Least speed at which a platoon takes a green."
     )
-    speed_change_mps2: float = Field(2.0, ge=0.1, le=12, description="The rate that arrival times assume.")
+    speed_change_mps2: float = Field(
+        2.0, ge=0.1, le=12, description="Assumed for arrivals; a leader slows at it."
+    )
     split_hold_s: float = Field(0.2, ge=0, le=10, description="A split must be called for this long.")
     end_margin_s: float = Field(
         0.5, ge=0, le=10, description="The last car is to cross this long before amber."

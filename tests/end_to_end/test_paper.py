@@ -73,7 +73,7 @@ def test_without_radar_it_survives_hard_braking_only_while_the_radio_works(fault
 
 def test_under_heavy_loss_it_is_the_frozen_message_that_wastes_fuel():
     lossy = PAPER | {"fleet": {"size": 4, "radar": False}, "channel.loss": 0.8, "max_time_s": 35}
-    reckoned, frozen = (run_ring(lossy | {"cacc.dead_reckoning_s": span_s}) for span_s in (2, 0))
+    reckoned, frozen = (run_ring(lossy | {"cacc.dead_reckoning_s": span_s}) for span_s in (5, 0))
     assert is_safe(reckoned)
     assert reckoned["fleet"]["fuel_ml"] < 0.9 * frozen["fleet"]["fuel_ml"]
 

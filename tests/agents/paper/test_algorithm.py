@@ -54,7 +54,7 @@ def test_the_saturation_check_is_length_over_green_against_the_fastest_speed(gre
     ("green_end_s", "front_size"),
     [
         pytest.param(30.5, 8, id="all pass"),
-        # From the green's start it may speed up to 15 m/s: 6 s then carry it 83.75 m, 20.83 of them to the line.
+        # In the green it may speed up to 15 m/s: 5.7 s carry it 79.25 m, 20.83 of them to the line.
         pytest.param(30.4, 8, id="the last passes at a raised speed"),
         pytest.param(25.7, 5, id="the sixth arrives late even so"),
         pytest.param(22.5, 1, id="the leader alone"),

@@ -68,8 +68,8 @@ def test_a_follower_cut_off_by_a_signal_leads_the_rest_and_both_sides_learn_it()
 @pytest.mark.parametrize(
     ("silence_s", "settings", "brakes"),
     [
-        pytest.param(1.9, {}, False, id="carried forward"),
-        pytest.param(2.6, {}, True, id="frozen after two seconds"),
+        pytest.param(4.9, {}, False, id="carried forward"),
+        pytest.param(5.6, {}, True, id="frozen after five seconds"),
         pytest.param(0.6, {"cacc": {"dead_reckoning_s": 0}}, True, id="frozen at once"),
     ],
 )
@@ -84,7 +84,9 @@ def test_without_radar_a_silent_car_is_carried_forward(silence_s, settings, brak
     [(0, 20, 10), (-2, 16, 6), (-8, 6.25, 0), (2, 21.75, 11)],
 )
 def test_reckoning_matches_worked_values(accel_mps2, driven_m, speed_mps):
-    assert reckon(pcm(0, 10.0, accel_mps2=accel_mps2), 15.0, 2.0) == pytest.approx((driven_m, speed_mps))
+    assert reckon(pcm(0, 10.0, intended_accel_mps2=accel_mps2), 15.0, 2.0) == pytest.approx(
+        (driven_m, speed_mps)
+    )
 
 
 def test_with_radar_the_gap_is_the_echo_s_and_the_leader_s_speed_the_radio_s():
