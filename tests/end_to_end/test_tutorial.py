@@ -19,7 +19,7 @@ def followed(tmp_path_factory):
     activated = os.environ | {"PATH": f"{Path(COMMAND).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(["bash", "-ec", script], cwd=folder, env=activated, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    return folder, done.stdout
+    return folder, done.stdout + done.stderr
 
 
 def test_the_tutorial_leads_to_the_reports_that_it_names(followed):
@@ -32,11 +32,21 @@ def test_the_tutorial_leads_to_the_reports_that_it_names(followed):
 
 
 def test_the_tutorial_compares_two_laws_that_drive_differently(followed):
-    folder, output = followed
+    folder, _ = followed
     rows = read_rows(folder / "studies" / "mine", "results.csv")
-    assert [row["status"] for row in rows] == ["completed"] * 12
+    assert [row["status"] for row in rows] == ["completed"] * 18
     fuel_ml = {
         law: {row["fuel_ml"] for row in rows if row["follower"] == law} for law in ("built-in", "mine")
     }
     assert fuel_ml["mine"].isdisjoint(fuel_ml["built-in"])
-    assert re.search(r"mine at loss 0.8: least gap \d+\.\d\d m", output)
+
+
+def test_the_tutorial_tells_a_good_law_from_full_throttle(followed):
+    folder, output = followed
+    shares = dict(re.findall(r"(\S+) at loss 0.8: the safety layer drove (\d+)%", output))
+    assert int(shares["mine"]) < 5 < 50 < int(shares["reckless"])
+    warnings = [line for line in output.splitlines() if line.startswith("Warning")]
+    assert warnings
+    assert all("reckless" in warning for warning in warnings)
+    mine, reckless = (read_summary(folder / "runs" / f"bare-{law}")["fleet"] for law in ("mine", "reckless"))
+    assert mine["collisions"] == 0 < reckless["collisions"]
