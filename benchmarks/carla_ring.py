@@ -1,6 +1,6 @@
 """The CARLA world beside the built-in one, on the tests' stand-in: python -m benchmarks.carla_ring [SEEDS].
 
-Exits 1 if a run is unsafe or misses a bound.
+Exits 1 if a bound is missed, other than by the car with late pedals, which is there to show the limit.
 """
 
 import statistics
@@ -111,7 +111,9 @@ def main(seeds: int) -> int:
     print("|---|---|---|---|---|---|---|", *(row for row, _ in rings), sep="\n")
     print("\n| Car | Start off by (km/h) | Deceleration (m/s²) | Least gap (m) | Within bounds |")
     print("|---|---|---|---|---|", *(row for row, _ in stops), sep="\n")
-    return int(not all(is_met for _, is_met in (*rings, *stops)))
+    builds = [*(group[0].build for group in groups), *BUILDS]
+    missed = [build for build, (_, is_met) in zip(builds, (*rings, *stops), strict=True) if not is_met]
+    return int(any(not BUILDS[build].delay_s for build in missed))
 
 
 if __name__ == "__main__":
