@@ -15,12 +15,14 @@ from orchestrator.commands.node import node
 from orchestrator.commands.report import report
 from orchestrator.commands.run import run
 from orchestrator.commands.study import study
+from orchestrator.operating_system import require_posix
 from v2x.errors import InputError, RunError
 from v2x.inputs.printable import printable
 from v2x.version import VERSION
 
 EXIT_BROKEN = 1
 EXIT_BAD_INPUT = 2
+_NEED_POSIX = ("run", "compare", "study", "node")
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -37,12 +39,15 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _platoonlab(
+    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option("--version", help="Show the version and exit.", callback=_print_version, is_eager=True),
     ] = False,
 ) -> None:
     """A distributed V2X emulator for urban platooning."""
+    if context.invoked_subcommand in _NEED_POSIX:
+        require_posix(f"`platoonlab {context.invoked_subcommand}`")
 
 
 def main() -> None:

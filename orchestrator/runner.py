@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from orchestrator.fleet.interface import Fleet, FleetReport
 from orchestrator.lockstep import Lockstep
+from orchestrator.operating_system import require_posix
 from orchestrator.plan import RunPlan
 from orchestrator.record import folder as run_folder
 from orchestrator.record.claiming import check_claimable, claim
@@ -45,6 +46,7 @@ def choose_fleet(in_process: bool) -> MakeFleet:
         from orchestrator.fleet.in_process import InProcessFleet
 
         return lambda plan, _: InProcessFleet(plan)
+    require_posix("A fleet of processes")
     from orchestrator.fleet.processes import ProcessFleet
 
     return ProcessFleet

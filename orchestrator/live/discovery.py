@@ -1,8 +1,8 @@
 """How `platoonlab inject` finds this user's live runs: each holds a lock on a file with its address."""
 
 import contextlib
-import fcntl
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +15,8 @@ DEFAULT_PORT = 8050
 @contextlib.contextmanager
 def announced(url: str) -> Iterator[None]:
     """The lock goes with the process, so a run that was killed is not found."""
+    import fcntl  # not on Windows, where `inject` and `compose` still serve a fleet in Docker
+
     with contextlib.ExitStack() as stack:
         # With no folder to write to, as in a read-only container, `inject --url` still works.
         with contextlib.suppress(OSError):
@@ -38,6 +40,8 @@ def find_dashboard() -> str:
 
 
 def live_runs() -> list[str]:
+    if sys.platform == "win32":
+        return []
     try:
         entries = list(_folder().glob("*.url"))
     except OSError:
@@ -46,6 +50,8 @@ def live_runs() -> list[str]:
 
 
 def _url_if_alive(entry: Path) -> str | None:
+    import fcntl
+
     with contextlib.suppress(OSError), entry.open() as file:
         try:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)

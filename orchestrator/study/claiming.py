@@ -1,7 +1,6 @@
 """Claiming a study's folder without mixing results or losing anybody's files."""
 
 import contextlib
-import fcntl
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -35,6 +34,8 @@ _JOURNAL_MARK = b'{"scenario_id": '
 @contextlib.contextmanager
 def claim(folder: Path, plan: StudyPlan, overwrite: bool) -> Iterator[Journal]:
     """An empty folder, or one that holds this very study. The lock ends with the process, however it ends."""
+    import fcntl  # not on Windows, where the Python API still reads results
+
     with contextlib.ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
