@@ -16,8 +16,6 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NoReturn
 
-from setproctitle import setproctitle, setthreadtitle
-
 from orchestrator.fleet.joining import take_part
 from orchestrator.fleet.launch_order import DONE, LaunchOrder
 from orchestrator.fleet.names import NETEM, split_name
@@ -77,7 +75,7 @@ class _Brood:
 
 
 def main() -> None:
-    setproctitle("platoonlab launcher")
+    _name_process("platoonlab launcher")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))
     # Outside the terminal's foreground group, a print must not stop a node.
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)
@@ -122,6 +120,16 @@ def _follow_orders(brood: _Brood, pipe: Connection) -> bool:
     return False
 
 
+def _name_process(title: str, short: str | None = None) -> None:
+    """Not on macOS, where setproctitle calls CoreFoundation, and that crashes after a fork."""
+    if sys.platform != "darwin":
+        import setproctitle
+
+        setproctitle.setproctitle(title)
+        if short:
+            setproctitle.setthreadtitle(short)
+
+
 def _read(pipe: Connection) -> str:
     """Empty once the orchestrator is dead."""
     try:
@@ -137,8 +145,7 @@ def _be_node(name: str, order: LaunchOrder) -> NoReturn:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         gc.freeze()
         gc.enable()
-        setproctitle(f"platoonlab node {name}")
-        setthreadtitle(name)
+        _name_process(f"platoonlab node {name}", short=name)
         # A hundred nodes need not all say that the orchestrator is gone.
         logging.getLogger(uplink.__name__).disabled = name != NETEM
         link = uplink.Uplink(Address(LOOPBACK, order.port), None, uplink.SILENCE_LIMIT_S)
