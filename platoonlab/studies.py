@@ -47,11 +47,12 @@ def run_study(
     max_runs: int | None = None,
     quiet: bool = False,
     energy: bool = False,
+    wait_s: float | None = None,
 ) -> StudyResults:
     """Run or resume a study, given as a file, a ready name, or a dictionary with a study file's keys."""
     changes = plain_data(dict(overrides or {}))
     plan = plan_study(load_study(study), plain_data(seeds), changes, max_runs, energy)
-    how = Execution(jobs, scheduler, not in_process, force, retry_failed, quiet)
+    how = Execution(jobs, scheduler, not in_process, force, retry_failed, quiet, wait_s)
     folder = execute_study(plan, None if out is None else Path(out), how)
     write_study_report(folder)
     return load_results(folder)

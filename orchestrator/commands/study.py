@@ -27,6 +27,10 @@ def study(
     scheduler: Annotated[
         str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
+    wait_s: Annotated[
+        float | None,
+        Option("--wait", metavar="SECONDS", help="How long the scheduler may have no worker: 60, or inf."),
+    ] = None,
     sockets: Annotated[
         bool, Option("--sockets/--in-process", help="Run each fleet as processes; the same results, later.")
     ] = False,
@@ -54,8 +58,9 @@ def study(
 
     plan = plan_study(load_study(name), seeds, parse_assignments(assignments or ()), max_runs, energy)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    how = Execution(jobs, scheduler, sockets, force, retry_failed, wait_s=wait_s)
     try:
-        folder = execute_study(plan, out, Execution(jobs, scheduler, sockets, force, retry_failed))
+        folder = execute_study(plan, out, how)
         any_scored = print_verdict(folder)
         typer.echo(f"Results: {folder / RESULTS}")
         typer.echo(f"Report: {write_study_report(folder)}")

@@ -2,18 +2,19 @@
 
 import queue
 import time
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from typing import Any
 
 from orchestrator.study import software
 from orchestrator.study.design import RunId
 from orchestrator.study.local import Job, Workers
-from orchestrator.study.scores import Score
+from orchestrator.study.scores import Score, failure
 from v2x.errors import InputError, RunError
 
 CONNECT_DEADLINE_S = 10
 WORKER_DEADLINE_S = 60
 
+_KILLS_WORKERS = "Every Dask worker that took this run died, also when it ran alone. It may need more memory."
 _WORKERS = Workers()
 """On a Dask worker: the processes behind its threads."""
 
@@ -33,22 +34,46 @@ def connect(address: str) -> Any:
 
 
 def run_on_cluster(
-    client: Any, runs: Sequence[RunId], files: Mapping[str, Mapping[str, bytes]], sockets: bool, energy: bool
+    client: Any,
+    runs: Sequence[RunId],
+    files: Mapping[str, Mapping[str, bytes]],
+    sockets: bool,
+    energy: bool,
+    wait_s: float | None = None,
 ) -> Generator[tuple[RunId, Score]]:
-    """Yields each run as it ends."""
-    # As tasks, files are sent once and, unlike scattered data, outlive the worker that holds them.
-    sent = {name: client.submit(dict, files[name], pure=False) for name in {run.scenario_id for run in runs}}
-    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    waiting = {}
-    for place, run in enumerate(runs):
-        job = (sent[run.scenario_id], run.seed, sockets, energy, software.software(energy))
-        future = client.submit(_perform, *job, pure=False, priority=-place)
-        future.add_done_callback(ended.put)
-        waiting[future] = run
-    try:
+    """Yields each run as it ends. Gives up once the scheduler has had no worker for `wait_s`."""
+    from distributed import KilledWorker
+
+    def attempt(batch: Sequence[RunId]) -> Iterator[tuple[RunId, Score | None]]:
+        """No score for a run that Dask gave up because its workers kept dying."""
+        # As tasks, files are sent once and, unlike scattered data, outlive the worker that holds them.
+        names = {run.scenario_id for run in batch}
+        sent = {name: client.submit(dict, files[name], pure=False) for name in names}
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        waiting = {}
+        for place, run in enumerate(batch):
+            job = (sent[run.scenario_id], run.seed, sockets, energy, software.software(energy))
+            future = client.submit(_perform, *job, pure=False, priority=-place)
+            future.add_done_callback(ended.put)
+            waiting[future] = run
         while waiting:
-            future = _next_ended(client, ended)
-            yield waiting.pop(future), future.result()
+            future = _next_ended(client, ended, WORKER_DEADLINE_S if wait_s is None else wait_s)
+            yield (
+                waiting.pop(future),
+                None if isinstance(future.exception(), KilledWorker) else future.result(),
+            )
+
+    try:
+        suspects = []
+        for run, score in attempt(runs):
+            if score is None:
+                suspects.append(run)
+            else:
+                yield run, score
+        # Dask blames every run that a dying worker held or had queued, so each is tried again on its own.
+        for suspect in suspects:
+            for run, score in attempt([suspect]):
+                yield run, score or failure(_KILLS_WORKERS)
         client.run(_end_idle, on_error="ignore")
     except RunError:
         raise
@@ -59,17 +84,17 @@ def run_on_cluster(
         ) from None
 
 
-def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]") -> Any:
+def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]", wait_s: float) -> Any:
     staffed_s = time.monotonic()
-    while time.monotonic() - staffed_s < WORKER_DEADLINE_S:
+    while time.monotonic() - staffed_s < wait_s:
         try:
-            return ended.get(timeout=2)
+            return ended.get(timeout=min(2, wait_s))
         except queue.Empty:
             if client.nthreads():
                 staffed_s = time.monotonic()
     raise RunError(
-        f"The Dask scheduler has had no worker for {WORKER_DEADLINE_S} s. "
-        "Start some with `dask worker ADDRESS`, then resume the study."
+        f"The Dask scheduler has had no worker for {wait_s:g} s. Start some with `dask worker ADDRESS`, "
+        "or give a batch queue more time with --wait, and resume the study."
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from orchestrator.operating_system import require_posix
 from orchestrator.record.folder import new_folder
 from orchestrator.study import cluster
 from orchestrator.study.claiming import claim
@@ -30,10 +31,17 @@ class Execution(NamedTuple):
     overwrite: bool = False
     retry_failed: bool = False
     quiet: bool = False
+    wait_s: float | None = None
+    """For a Dask worker."""
 
 
 def execute_study(plan: StudyPlan, out: Path | None, how: Execution) -> Path:
     """Returns the folder. However it ends, results.csv holds every run that was done."""
+    require_posix("A study")
+    if how.wait_s is not None and not how.scheduler:
+        raise InputError("--wait is for Dask's workers. Add --scheduler, or drop it.")
+    if how.wait_s is not None and not how.wait_s >= 1:
+        raise InputError(f"--wait is {how.wait_s:g}. Give 1 second or more, or inf for no limit.")
     if plan.needs_server and (how.scheduler or (how.jobs or 1) > 1):
         raise InputError("A CARLA server takes one run at a time. Drop --scheduler and --jobs.")
     with contextlib.ExitStack() as stack:
@@ -43,7 +51,9 @@ def execute_study(plan: StudyPlan, out: Path | None, how: Execution) -> Path:
         runs = plan.design.runs()
         to_do = _unfinished(runs, journal, how.retry_failed)
         if client:
-            ended = cluster.run_on_cluster(client, to_do, plan.files, how.sockets, plan.design.energy)
+            ended = cluster.run_on_cluster(
+                client, to_do, plan.files, how.sockets, plan.design.energy, how.wait_s
+            )
         else:
             jobs = 1 if plan.needs_server else how.jobs or usable_cores()
             ended = run_locally(to_do, plan.files, how.sockets, plan.design.energy, jobs)

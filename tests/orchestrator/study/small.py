@@ -27,6 +27,9 @@ class Law:
                 time.sleep(0.05)
             if self.act == "raise" and not (self.folder / "mended").exists():
                 raise ValueError("=1+1 <b>")
+            if self.act == "kill":
+                os.kill(os.getppid(), 9)
+                os._exit(9)
             if self.act == "crash":
                 os._exit(9)
             while self.act == "loop":

@@ -17,27 +17,30 @@ pytest.importorskip("distributed")
 
 @pytest.fixture(scope="module")
 def dask(tmp_path_factory):
-    """A scheduler's address and its two worker processes."""
+    """The address of a scheduler that forgives no death, its workers, and how to start another."""
     folder = tmp_path_factory.mktemp("dask")
     contact = folder / "scheduler.json"
 
     def start(role, *words):
         common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         command = [sys.executable, "-m", "dask", role, *common, "--scheduler-file", contact, *words]
-        return subprocess.Popen(command, cwd=folder, env=os.environ | {"TMPDIR": str(folder)})
+        settings = {"TMPDIR": str(folder), "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
+        return subprocess.Popen(command, cwd=folder, env=os.environ | settings)
 
-    processes = [
-        start("scheduler", "--port", "0"),
-        *(start("worker", "--no-nanny", "--nthreads", "1") for _ in "ab"),
-    ]
+    def add_worker():
+        workers.append(start("worker", "--no-nanny", "--nthreads", "1"))
+
+    scheduler, workers = start("scheduler", "--port", "0"), []
+    add_worker()
+    add_worker()
     try:
         wait_until(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
         address = json.loads(contact.read_text())["address"]
         with cluster.connect(address) as client:
             client.wait_for_workers(2, timeout=240)
-        yield address, processes[1:]
+        yield address, workers, add_worker
     finally:
-        for process in processes:
+        for process in (scheduler, *workers):
             process.kill()
             process.wait()
 
@@ -50,7 +53,7 @@ def test_a_worker_with_other_software_is_refused(dask, tmp_path, monkeypatch):
 
 
 def test_dask_gives_the_local_rows_without_the_files_on_disk_and_with_a_worker_killed_midway(dask, tmp_path):
-    address, workers = dask
+    address, workers, _ = dask
     study_plan = plan(acting_study(tmp_path, ["drive", "wait"], seeds=3))
     perform(study_plan, tmp_path / "local")
     (tmp_path / "law.py").unlink()
@@ -76,12 +79,31 @@ def test_dask_gives_the_local_rows_without_the_files_on_disk_and_with_a_worker_k
     ).read_bytes()
 
 
-def test_a_scheduler_without_workers_ends_the_study_with_a_message(dask, tmp_path, monkeypatch):
+def test_a_run_that_kills_its_workers_is_a_failed_row_and_those_queued_behind_it_are_not(dask, tmp_path):
+    address, workers, add_worker = dask
+    study_plan = plan(acting_study(tmp_path, ["kill", "drive"], seeds=1))
+    with ThreadPoolExecutor(1) as thread:
+        study = thread.submit(perform, study_plan, tmp_path / "out", scheduler=address, wait_s=240)
+        while wait_until(lambda: study.done() or None not in [each.poll() for each in workers]):
+            if study.done():
+                break
+            add_worker()
+        killer, other = study.result()
+    assert (killer["status"], other["status"]) == ("failed", "completed")
+    assert "Dask worker that took this run died" in killer["error"]
+
+
+def test_a_scheduler_without_workers_ends_the_study_with_a_message(dask, tmp_path):
     for worker in dask[1]:
         worker.kill()
-    monkeypatch.setattr(cluster, "WORKER_DEADLINE_S", 1)
-    with pytest.raises(RunError, match="has had no worker"):
-        perform(plan(short_study({})), tmp_path / "out", scheduler=dask[0])
+    with pytest.raises(RunError, match=r"has had no worker for 1 s.*--wait"):
+        perform(plan(short_study({})), tmp_path / "out", scheduler=dask[0], wait_s=1)
+
+
+@pytest.mark.parametrize("how", [{"wait_s": 5}, {"wait_s": float("nan"), "scheduler": "127.0.0.1:1"}])
+def test_a_wait_that_means_nothing_is_refused(tmp_path, how):
+    with pytest.raises(InputError, match="--wait is"):
+        perform(plan(short_study({})), tmp_path / "out", **how)
 
 
 def test_an_address_with_no_scheduler_is_refused_before_a_folder_is_made(tmp_path, monkeypatch):
