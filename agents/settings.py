@@ -89,6 +89,8 @@ class VehicleSetup(Settings):
     vehicle: int
     route: RouteShape
     settings: DrivingSettings
+    restart_m: float | None = None
+    """The car's own odometer, if its process is started in the middle of a run. The car is then at rest."""
 
 
 class RoadsideSetup(Settings):

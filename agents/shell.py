@@ -1,7 +1,7 @@
 """The sockets around a vehicle or a roadside unit."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Protocol, TypeVar
 
 import zmq
@@ -31,10 +31,12 @@ class _Logic(Protocol[Sensed]):
     def counters(self) -> dict[str, int]: ...
 
 
-def serve_vehicle(uplink: Uplink, permitted_controllers: Sequence[str]) -> None:
+def serve_vehicle(uplink: Uplink, permitted_controllers: Iterable[str]) -> None:
+    """The controllers are read after the welcome, by when an orchestrator that shares its own has done so."""
     welcome = uplink.receive(_WELCOME)
     setup = VehicleSetup.model_validate_json(welcome.setup_json)
-    settings = with_permitted_controller(setup.settings, welcome.controller_sha256, permitted_controllers)
+    permitted = list(permitted_controllers)
+    settings = with_permitted_controller(setup.settings, welcome.controller_sha256, permitted)
     _serve(uplink, welcome, Vehicle(setup.model_copy(update={"settings": settings})), _OBSERVATION)
 
 

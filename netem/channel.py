@@ -48,6 +48,10 @@ class Channel:
         check_fault(fault, self._setup.stations)
         self._schedule.add(fault)
 
+    def set_absent(self, places: Sequence[int]) -> None:
+        """A station whose node is lost hears nothing, and the figures should say so."""
+        self._schedule.set_absent([self._setup.stations[place].name for place in places])
+
     def deliver(self, t_s: float) -> list[list[bytes]]:
         """An inbox for each station, ordered by arrival time, sender and the order of sending."""
         tick = self._tick(t_s)

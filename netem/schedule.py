@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Schedule:
         self._added = 0
         self._next_end_us = math.inf
         self.active: list[Fault] = []
+        self._absence: list[Fault] = []
         self._changes: list[tuple[Fault, dict[str, float]]] = []
         self.dead = np.zeros(len(setup.stations), bool)
         for fault in setup.faults:
@@ -35,12 +37,20 @@ class Schedule:
         heapq.heappush(self._waiting, (microseconds(fault.at_s), self._added, fault))
         self._added += 1
 
+    def set_absent(self, names: Sequence[str]) -> None:
+        """The stations whose node is lost. Their radios are dead until it returns, whatever is cleared."""
+        absence = [Fault(dead=tuple(names))] if names else []
+        if absence != self._absence:
+            others = [fault for fault in self.active if not any(fault is old for old in self._absence)]
+            self.active, self._absence = [*others, *absence], absence
+            self._next_end_us = -math.inf
+
     def advance(self, now_us: int) -> bool:
         """Begin and end what is due, and tell whether anything was."""
         changed = now_us >= self._next_end_us
         while self._waiting and self._waiting[0][0] <= now_us:
             fault = heapq.heappop(self._waiting)[2]
-            self.active = [] if fault.clear else [*self.active, fault]
+            self.active = [*self._absence] if fault.clear else [*self.active, fault]
             changed = True
         if changed:
             self.active = [fault for fault in self.active if now_us < _end_us(fault)]

@@ -38,6 +38,7 @@ def serve_netem(uplink: Uplink, listen: Address | None) -> None:
             tick = uplink.receive(_TICK)
             for fault_json in tick.faults_json:
                 channel.add_fault(Fault.model_validate_json(fault_json))
+            channel.set_absent(tick.lost)
             inboxes = channel.deliver(tick.t_s)
             outboxes = stations.exchange({place: inboxes[place] for place in listeners}, tick.lost)
             sending = (tick.t_s, tick.antennas, outboxes)

@@ -31,19 +31,16 @@ def compose(
     plan_run(chosen, scenario)
     source = find_config(scenario, CONFIGS, "scenario")
     is_changed = bool(assignments) or (strategy, loss, seed) != (None, None, None)
-    ready_name = source.stem if source.parent == CONFIGS and not is_changed else None
     try:
         if out:
-            file = writing.save(chosen, ready_name, out, force)
+            file = writing.save(chosen, source, is_changed, out, force)
             typer.echo(f"Start the fleet with: docker-compose -f {shlex.quote(str(file))} up")
         else:
-            text, bundle = writing.printable(chosen, ready_name)
+            text, folders = writing.printable(chosen, source, is_changed)
             typer.echo(text, nl=False)
-            if bundle:
-                typer.echo(f"The containers read the scenario from {bundle}: keep that folder.", err=True)
+            for folder in folders:
+                typer.echo(f"The file needs {folder}: keep that folder.", err=True)
     except OSError as error:
         raise InputError(
             f"{error.filename}: cannot be written ({error.strerror}). Choose another --out."
         ) from None
-    if writing.checkout() is None:
-        typer.echo("First build the image, with `docker-compose build` in a clone of platoonlab.", err=True)

@@ -1,5 +1,6 @@
 """`platoonlab node`."""
 
+import itertools
 import signal
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,18 +8,20 @@ from typing import Annotated, Any
 from typer import Argument, Context, Option
 
 from orchestrator.commands import options
-from orchestrator.fleet.names import DEFAULT_PORT, NETEM, ORCHESTRATOR, RSU, VEHICLE, split_name
+from orchestrator.fleet.names import DEFAULT_PORT, NETEM, ORCHESTRATOR, RSU, SPARE, VEHICLE, split_name
 from v2x.errors import InputError
 
 _FOR_ALL = {"role", "keys", "wait_s"}
+_FOR_DASHBOARD = ("speed", "dashboard_host", "port", "published_port", "waits_for_browser")
 _OPTIONS_OF = {
-    VEHICLE: {"connect", "number", "controllers"},
+    VEHICLE: {"connect", "number", "controllers", "shared"},
     RSU: {"connect", "number"},
     NETEM: {"connect", "listen"},
     ORCHESTRATOR: {
         *("scenario", "strategy", "loss", "seed", "assignments", "out", "force"),
-        *("listen", "started", "live", "dashboard_host", "port", "speed"),
+        *("listen", "started", "has_spare", "shared", "live", *_FOR_DASHBOARD),
     },
+    SPARE: {"connect", "controllers", "shared"},
 }
 
 
@@ -28,7 +31,9 @@ def _address(option: str, what: str) -> Any:
 
 def node(
     context: Context,
-    role: Annotated[str, Argument(metavar="ROLE", help="orchestrator, netem, vehicle or rsu; or vehicle-3.")],
+    role: Annotated[
+        str, Argument(metavar="ROLE", help="orchestrator, netem, vehicle, rsu or spare; or vehicle-3.")
+    ],
     scenario: options.ScenarioName = "ring",
     number: Annotated[
         int | None, Option("--id", min=0, max=10**6, help="Which vehicle or rsu; by default the first free.")
@@ -50,6 +55,12 @@ def node(
         list[str] | None,
         Option("--controller", metavar="FILE|MODULE", help="A plug-in that this vehicle may run."),
     ] = None,
+    shared: Annotated[
+        Path | None,
+        Option(
+            "--shared", metavar="DIR", help="Where the orchestrator puts its plug-in, for vehicles to run."
+        ),
+    ] = None,
     strategy: options.Strategy = None,
     loss: options.Loss = None,
     seed: options.Seed = None,
@@ -60,10 +71,20 @@ def node(
         tuple[int, int] | None,
         Option("--started", metavar="VEHICLES RSUS", help="How many nodes were started, as by compose."),
     ] = None,
+    has_spare: Annotated[
+        bool, Option("--spare", help="A `node spare` runs the stations beyond --started.")
+    ] = False,
     live: Annotated[bool, Option("--live", help="Pace the run and serve the dashboard.")] = False,
     speed: Annotated[str, Option("--speed", metavar="X", help="With --live: times real time, or max.")] = "1",
     dashboard_host: Annotated[str, Option("--host", metavar="HOST", help="The dashboard's.")] = "127.0.0.1",
     port: Annotated[int | None, Option("--port", min=0, max=65535, help="The dashboard's.")] = None,
+    published_port: Annotated[
+        int | None,
+        Option("--published-port", min=0, max=65535, help="The port to print, if it is forwarded."),
+    ] = None,
+    waits_for_browser: Annotated[
+        bool, Option("--wait-for-browser", help="With --live: start when the dashboard is opened.")
+    ] = False,
 ) -> None:
     """Be one node of a run that is spread over hosts or containers. Start them in any order."""
     # The first process of a container ignores the signals that it has no handler for.
@@ -75,26 +96,35 @@ def node(
 
     keys = keys or default_folder()
     if role != ORCHESTRATOR:
-        from orchestrator.fleet.joining import join
+        from orchestrator.fleet.joining import reach, take_part
+        from orchestrator.fleet.shared_controller import shared_permissions
+        from orchestrator.fleet.spare import serve_spare
 
         own_address = parse_address(listen, "--listen", 0) if listen else None
         number = number_in_name if number is None else number
         orchestrator = parse_address(connect, "--connect", DEFAULT_PORT)
-        join(orchestrator, keys, wait_s, role, number, controllers or (), own_address)
+        uplink = reach(orchestrator, keys, wait_s)
+        if role == SPARE:
+            for_vehicles = [f"--controller={name}" for name in controllers or ()]
+            for_vehicles += [f"--shared={shared}"] if shared else []
+            serve_spare(
+                uplink, [f"--connect={orchestrator}", f"--keys={keys}", f"--wait={wait_s}"], for_vehicles
+            )
+        else:
+            permitted = itertools.chain(controllers or (), shared_permissions(shared) if shared else ())
+            take_part(uplink, role, number, permitted, own_address)
         return
 
-    from orchestrator.fleet.hosting import Dashboard, host_run
+    from orchestrator.fleet.hosting import Dashboard, Nodes, host_run
     from orchestrator.plan import plan_run
     from orchestrator.runner import Destination
 
+    address = parse_address(listen or f":{DEFAULT_PORT}", "--listen", DEFAULT_PORT)
     host_run(
         lambda: plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario),
         Destination(out, force),
-        parse_address(listen or f":{DEFAULT_PORT}", "--listen", DEFAULT_PORT),
-        keys,
-        wait_s,
-        started,
-        Dashboard(dashboard_host, port, speed) if live else None,
+        Nodes(address, keys, wait_s, started, has_spare, shared),
+        Dashboard(dashboard_host, port, speed, published_port, waits_for_browser) if live else None,
     )
 
 
@@ -114,8 +144,10 @@ def _check_options(context: Context, role: str, number_in_name: int | None) -> N
         if name not in _FOR_ALL | _OPTIONS_OF[role]:
             takers = " or ".join(taker for taker, names in _OPTIONS_OF.items() if name in names)
             hint = (
-                f" A number goes in --id, or as in {role}-0." if name == "scenario" and role != NETEM else ""
+                f" A number goes in --id, or as in {role}-0."
+                if name == "scenario" and role in (VEHICLE, RSU)
+                else ""
             )
             raise InputError(f"{shown} is not for the role {role}. Give it to the {takers}.{hint}")
-        if name in ("speed", "dashboard_host", "port") and not context.params["live"]:
+        if name in _FOR_DASHBOARD and not context.params["live"]:
             raise InputError(f"{shown} is the dashboard's, so add --live. Nodes join at --listen.")

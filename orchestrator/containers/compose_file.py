@@ -1,7 +1,6 @@
 """The text of a compose file, for docker-compose 1.29 and Compose v2 alike."""
 
 import json
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,12 +20,10 @@ class Sources(NamedTuple):
 
     scenario: str
     """A ready one's name, or a path in the container."""
-    build_context: str | None
-    """None where there is no checkout to build from."""
+    build_context: str
+    image: str
     bundle: str | None = None
     """The host's folder with the scenario and its inputs."""
-    controller: Sequence[str] = ()
-    """The plug-in and the folder of its imports, as the container names them."""
 
 
 def compose_text(scenario: Scenario, sources: Sources) -> str:

@@ -6,30 +6,10 @@ as root.
 
 import os
 import sys
-from collections.abc import Mapping
 
-from orchestrator.containers.layout import IMAGE_UID, KEYS, PROJECT, RUNS
+from orchestrator.containers.layout import IMAGE_UID, KEYS, PROJECT, RUNS, SHARED
+from orchestrator.containers.variables import words_from
 from v2x.link.keys import NODE_FILE, ORCHESTRATOR_FILE, orchestrator_keys
-
-_CARLA_BOOT_S = 180
-_KEY_OF_VARIABLE = {"STRATEGY": "strategy", "LOSS": "channel.loss", "SEED": "seed"}
-
-
-def words_from(environment: Mapping[str, str]) -> list[str]:
-    """The part of the orchestrator's command line that the user's variables make. An empty one is unset."""
-    given = {
-        name.removeprefix("PLATOONLAB_"): value.strip()
-        for name, value in environment.items()
-        if name.startswith("PLATOONLAB_") and value.strip()
-    }
-    keys = {key: given[name] for name, key in _KEY_OF_VARIABLE.items() if name in given}
-    if given.get("WORLD") == "carla":
-        keys["world.host"] = given.get("CARLA_HOST", "carla")
-        keys["world.connect_timeout_s"] = str(_CARLA_BOOT_S)
-    if "WORLD" in given:
-        keys["world.kind"] = given["WORLD"]
-    settings = [f"--set={key}={value}" for key, value in keys.items()]
-    return [*settings, f"--speed={given.get('SPEED', '1')}", "--", given.get("SCENARIO", "ring")]
 
 
 def _become_owner() -> None:
@@ -41,6 +21,9 @@ def _become_owner() -> None:
     orchestrator_keys(KEYS)
     os.chown(KEYS / ORCHESTRATOR_FILE, owner.st_uid, owner.st_gid)
     os.chown(KEYS / NODE_FILE, IMAGE_UID, IMAGE_UID)
+    if SHARED.is_dir():
+        for path in (SHARED, *SHARED.rglob("*")):
+            os.lchown(path, owner.st_uid, owner.st_gid)
     os.setgroups([])
     os.setgid(owner.st_gid)
     os.setuid(owner.st_uid)
@@ -51,7 +34,10 @@ def main() -> None:
         _become_owner()
     except OSError as error:
         sys.exit(f"Error: {error}. Make a folder `runs` of your own beside the compose file.")
-    os.execvp("platoonlab", ["platoonlab", *sys.argv[1:], *words_from(os.environ)])
+    # `docker-compose run orchestrator COMMAND` is any other command, with nothing installed.
+    words = sys.argv[1:]
+    is_the_run = words[:2] == ["node", "orchestrator"]
+    os.execvp("platoonlab", ["platoonlab", *words, *(words_from(os.environ) if is_the_run else ())])
 
 
 if __name__ == "__main__":

@@ -9,3 +9,6 @@ KEYS = Path("/keys")
 PROJECT = Path("/project")
 RUNS = PROJECT / "runs"
 BUNDLE = Path("/scenario")
+SHARED = Path("/controller")
+SOURCE = Path("/source")
+"""What the image would be built from today."""

@@ -1,26 +1,46 @@
 """A run whose nodes somebody else starts: on other hosts, or in containers."""
 
 import contextlib
+import dataclasses
+import os
 import signal
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import typer
 
+from orchestrator.containers.stale import stale_code_warnings
+from orchestrator.containers.variables import how_to_go_on
 from orchestrator.fleet.linked import LinkedFleet
-from orchestrator.fleet.names import node_names
+from orchestrator.fleet.names import NETEM, SPARE, listed, node_names
 from orchestrator.fleet.reception import Reception
+from orchestrator.fleet.shared_controller import share_controller
 from orchestrator.plan import RunPlan
 from orchestrator.runner import Destination
 from orchestrator.terminal.conduct import conclude, conduct
-from orchestrator.watcher import Watcher
 from v2x.errors import InputError
 from v2x.link.address import Address
 from v2x.link.keys import NODE_FILE, orchestrator_keys
 
+if TYPE_CHECKING:
+    from orchestrator.live.live_run import LiveRun
+
 _SEND_HOME_S = 30.0
 _MOST_STARTED = 10_000
+_WAIT_S_A_SPARE_NODE = 5
+
+
+class Nodes(NamedTuple):
+    """How the nodes come to the run."""
+
+    listen: Address
+    key_folder: Path
+    wait_s: float
+    started: tuple[int, int] | None = None
+    """The vehicles and roadside units that are on their way, if that is known."""
+    has_spare: bool = False
+    shared_folder: Path | None = None
 
 
 class Dashboard(NamedTuple):
@@ -28,53 +48,84 @@ class Dashboard(NamedTuple):
     port: int | None
     speed: str
     """As the user typed it."""
+    published_port: int | None = None
+    waits_for_browser: bool = False
 
 
 def host_run(
-    make_plan: Callable[[], RunPlan],
-    destination: Destination,
-    listen: Address,
-    key_folder: Path,
-    wait_s: float,
-    started: tuple[int, int] | None,
-    dashboard: Dashboard | None,
+    make_plan: Callable[[], RunPlan], destination: Destination, nodes: Nodes, dashboard: Dashboard | None
 ) -> None:
-    """`started` counts the vehicles and roadside units that are on their way, if that is known.
-
-    The port opens before the plan is made, so that even a bad scenario leaves none of them waiting.
-    """
-    if started and not all(0 <= count <= _MOST_STARTED for count in started):
-        raise InputError(f"--started: give two numbers from 0 to {_MOST_STARTED}.")
-    reception = Reception(listen, orchestrator_keys(key_folder), node_names(*started) if started else ())
+    """The port opens before the plan is made, so that even a bad scenario leaves no node waiting."""
+    started = _started_names(nodes)
+    reception = Reception(nodes.listen, orchestrator_keys(nodes.key_folder), started)
     with contextlib.closing(reception), contextlib.ExitStack() as stack:
         # The nodes leave first, and `docker-compose up --exit-code-from` then stops whatever still runs.
         stack.callback(signal.signal, signal.SIGTERM, signal.SIG_IGN)
-        stack.callback(reception.send_everyone_home, min(wait_s, _SEND_HOME_S))
+        stack.callback(reception.send_everyone_home, min(nodes.wait_s, _SEND_HOME_S))
         plan = make_plan()
+        unstarted = [station.name for station in plan.stations if started and station.name not in started]
+        if unstarted and not nodes.has_spare:
+            raise _too_few(plan, *nodes.started or (0, 0))
         if started:
-            _check_enough(plan, *started)
-        watchers = [stack.enter_context(_serve(plan, dashboard))] if dashboard else []
-        typer.echo(f"Waiting for {len(plan.stations) + 1} nodes at {reception.hub.address}")
-        if not started:
-            typer.echo(f"A node on another host needs a copy of {key_folder / NODE_FILE}")
-        conclude(conduct(plan, destination, lambda plan, _: LinkedFleet(plan, reception, wait_s), watchers))
-
-
-def _check_enough(plan: RunPlan, vehicles: int, roadside_units: int) -> None:
-    scenario = plan.scenario
-    if scenario.fleet.size > vehicles or len(scenario.signals) > roadside_units:
-        raise InputError(
-            f"{scenario.name} needs {scenario.fleet.size} vehicles and {len(scenario.signals)} roadside "
-            f"units, but only {vehicles} and {roadside_units} were started. "
-            "Write a compose file for it with `platoonlab compose SCENARIO --out DIR`."
+            plan = dataclasses.replace(plan, warnings=(*plan.warnings, *stale_code_warnings(plan.scenario)))
+        if nodes.shared_folder:
+            share_controller(plan.scenario, nodes.shared_folder)
+        live = stack.enter_context(_serve(plan, dashboard)) if dashboard else None
+        if live:
+            live.missing_nodes = reception.missing
+        _announce(plan, nodes, reception.hub.address, unstarted)
+        wait_s = nodes.wait_s + _WAIT_S_A_SPARE_NODE * len(unstarted)
+        outcome = conduct(
+            plan,
+            destination,
+            lambda plan, _: LinkedFleet(plan, reception, wait_s, how_to_go_on(os.environ)),
+            [live] if live else [],
         )
+        if live:
+            live.folder = outcome.folder
+        conclude(outcome)
 
 
-def _serve(plan: RunPlan, dashboard: Dashboard) -> contextlib.AbstractContextManager[Watcher]:
+def _started_names(nodes: Nodes) -> list[str]:
+    if not nodes.started:
+        return [NETEM, SPARE] if nodes.has_spare else []
+    if not all(0 <= count <= _MOST_STARTED for count in nodes.started):
+        raise InputError(f"--started: give two numbers from 0 to {_MOST_STARTED}.")
+    return node_names(*nodes.started) + [SPARE] * nodes.has_spare
+
+
+def _too_few(plan: RunPlan, vehicles: int, roadside_units: int) -> InputError:
+    scenario = plan.scenario
+    return InputError(
+        f"{scenario.name} needs {scenario.fleet.size} vehicles and {len(scenario.signals)} roadside "
+        f"units, but only {vehicles} and {roadside_units} were started. "
+        "Write a compose file for it with `platoonlab compose SCENARIO --out DIR`."
+    )
+
+
+def _announce(plan: RunPlan, nodes: Nodes, address: Address, unstarted: list[str]) -> None:
+    waiting = f"Waiting for {len(plan.stations) + 1} nodes"
+    if not nodes.started:
+        typer.echo(f"{waiting} at {address}")
+        typer.echo(f"A node on another host needs a copy of {nodes.key_folder / NODE_FILE}")
+    else:
+        typer.echo(f"{waiting}. `{SPARE}` runs {listed(unstarted)}." if unstarted else waiting)
+
+
+def _serve(plan: RunPlan, dashboard: Dashboard) -> contextlib.AbstractContextManager["LiveRun"]:
     from orchestrator.live.serving import serve_live
 
     try:
         speed = None if dashboard.speed.strip().lower() == "max" else float(dashboard.speed)
     except ValueError:
-        raise InputError(f"--speed {dashboard.speed}: write a number such as 2, or max.") from None
-    return serve_live(plan, host=dashboard.host, port=dashboard.port, speed=speed)
+        raise InputError(
+            f"--speed (PLATOONLAB_SPEED) is {dashboard.speed}: write a number such as 2, or max."
+        ) from None
+    return serve_live(
+        plan,
+        host=dashboard.host,
+        port=dashboard.port,
+        speed=speed,
+        published_port=dashboard.published_port,
+        waits_for_browser=dashboard.waits_for_browser,
+    )

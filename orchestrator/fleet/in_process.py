@@ -8,7 +8,6 @@ from agents.roadside import RoadsideUnit
 from agents.settings import RoadsideSetup, VehicleSetup
 from agents.vehicle import Vehicle
 from netem.channel import Channel
-from netem.faults import Fault
 from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
 from orchestrator.plan import RunPlan
 from v2x.errors import InputError, RunError
@@ -37,10 +36,10 @@ class InProcessFleet:
 
     def exchange(self, tick: TickInput) -> TickOutput:
         channel = self._channel
-        deaf = [Fault(at_s=tick.t_s, dead=(str(event["node"]),)) for event in self._losses]
         self._losses = []
-        for fault in (*tick.faults, *deaf):
+        for fault in tick.faults:
             channel.add_fault(fault)
+        channel.set_absent(sorted(self._lost))
         inboxes = iter(channel.deliver(tick.t_s))
         controls, outboxes = [], []
         for vehicle, observation in enumerate(tick.observations):
@@ -56,7 +55,8 @@ class InProcessFleet:
         self._deadline.close()
         nodes: list[Vehicle | RoadsideUnit] = [*self._vehicles, *self._roadside]
         counters = [{} if place in self._lost else node.counters() for place, node in enumerate(nodes)]
-        return FleetReport(self._channel.summary(), counters)
+        lost = [self._plan.stations[place].name for place in sorted(self._lost)]
+        return FleetReport(self._channel.summary(), counters, lost)
 
     def _step(
         self, vehicle: int, observation: Observation, inbox: Sequence[bytes]

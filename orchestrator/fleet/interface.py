@@ -35,6 +35,8 @@ class FleetReport(NamedTuple):
     """The channel's summary; None where netem is gone."""
     counters: Sequence[dict[str, int]]
     """One for each station; empty for a lost node."""
+    lost: Sequence[str] = ()
+    """The nodes that the run went on without, for a while or to its end."""
 
 
 class Fleet(Protocol):

@@ -2,10 +2,12 @@
 
 import logging
 import os
+import signal
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
+from orchestrator.containers import layout
 from orchestrator.fleet.names import NETEM, VEHICLE
 from v2x.errors import InputError
 from v2x.link.address import Address
@@ -18,25 +20,20 @@ _MENTION_KEY_AFTER_S = 5.0
 _log = logging.getLogger(__name__)
 
 
-def join(
-    orchestrator: Address,
-    key_folder: Path,
-    wait_s: float,
-    role: str,
-    number: int | None,
-    controllers: Sequence[str],
-    listen: Address | None,
-) -> None:
-    """A node that was started by hand or in a container, perhaps before its orchestrator."""
+def reach(orchestrator: Address, key_folder: Path, wait_s: float) -> Uplink:
+    """For a node that was started by hand or in a container, perhaps before its orchestrator."""
     uplink = Uplink(orchestrator, _await_keys(key_folder, wait_s), wait_s)
-    take_part(uplink, role, number, controllers, listen)
+    signal.signal(signal.SIGTERM, uplink.leave_on_signal)
+    if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
+        signal.signal(signal.SIGINT, uplink.leave_on_signal)
+    return uplink
 
 
 def take_part(
     uplink: Uplink,
     role: str,
     number: int | None,
-    controllers: Sequence[str] = (),
+    controllers: Iterable[str] = (),
     listen: Address | None = None,
 ) -> None:
     """Each role imports only its own shell: netem needs no codec and no controller."""
@@ -58,7 +55,10 @@ def _await_keys(folder: Path, wait_s: float) -> Keys:
     """On a shared disk the orchestrator writes the file as it starts."""
     file = folder if folder.name == NODE_FILE else folder / NODE_FILE
     cure = "Copy it from the orchestrator's host, or name its folder with --keys."
-    began_s, has_said = time.monotonic(), False
+    # Compose starts the orchestrator last, so there the wait is no news.
+    if is_composed := folder == layout.KEYS:
+        cure = "The orchestrator's container makes it: see why that has not started."
+    began_s, has_said = time.monotonic(), is_composed
     while not os.access(file, os.R_OK):
         waited_s = time.monotonic() - began_s
         if waited_s >= wait_s:

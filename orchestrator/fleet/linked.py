@@ -9,7 +9,6 @@ from agents.following.deadline import START_DEADLINE_S
 from agents.node import Control, Event
 from agents.permission import controller_sha256, named_controller
 from agents.shell_messages import Broadcast, Counters, StationWelcome
-from netem.faults import Fault
 from netem.shell_messages import ChannelReport, ChannelTick, NetemWelcome, Transmitted
 from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
 from orchestrator.fleet.members import Members
@@ -17,18 +16,24 @@ from orchestrator.fleet.names import NETEM, listed
 from orchestrator.fleet.reception import Reception
 from orchestrator.plan import RunPlan
 from v2x.errors import RunError
-from v2x.link.messages import Finish, RadioAccess, Ready
+from v2x.link.messages import Dismissal, Finish, RadioAccess, Ready
 
 _SALVAGE_S = 3.0
 """For the figures of a run that was cut short."""
+
+_AT_REST_MPS = 0.1
+_HOW_TO_GO_ON = "set nodes.on_failure to continue"
 
 _log = logging.getLogger(__name__)
 
 
 class LinkedFleet:
-    def __init__(self, plan: RunPlan, reception: Reception, wait_s: float) -> None:
+    def __init__(
+        self, plan: RunPlan, reception: Reception, wait_s: float, how_to_go_on: str | None = None
+    ) -> None:
         """The nodes have `wait_s` to join. They leave when the caller closes the `reception`."""
         self._plan, self._reception, self._wait_s = plan, reception, wait_s
+        self._how_to_go_on = how_to_go_on or _HOW_TO_GO_ON
         self._settings = plan.scenario.nodes
         self._stations = [station.name for station in plan.stations]
         self._vehicles = self._stations[: plan.scenario.fleet.size]
@@ -37,7 +42,9 @@ class LinkedFleet:
         self._members: Members | None = None
         self._between_ticks = False
         self._t_s = 0.0
-        self._losses: list[Event] = []
+        self._welcomes: list[StationWelcome] = []
+        self._events: list[Event] = []
+        self._ever_lost: set[str] = set()
 
     def start(self) -> None:
         self._await_everyone()
@@ -51,19 +58,17 @@ class LinkedFleet:
         sha256 = controller_sha256(scenario.follower.custom) if named_controller(scenario) else None
         for station, setup, ticket in zip(self._plan.stations, self._plan.setups, tickets, strict=True):
             access = radio._replace(ticket=ticket)
-            members.send(
-                station.name, StationWelcome(setup.model_dump_json(), access, station.listens, sha256)
-            )
+            self._welcomes.append(StationWelcome(setup.model_dump_json(), access, station.listens, sha256))
+            members.send(station.name, self._welcomes[-1])
         members.gather(self._kinds(Ready, Ready), deadline_s, _fail_to_start)
         self._between_ticks = True
 
     def exchange(self, tick: TickInput) -> TickOutput:
         members = self._members
         assert members is not None
-        # A lost node hears nothing, and the channel's figures should say so.
-        deaf = [Fault(at_s=tick.t_s, dead=(str(event["node"]),)) for event in self._losses]
-        faults = [fault.model_dump_json(exclude_none=True) for fault in (*tick.faults, *deaf)]
-        self._between_ticks, self._t_s, self._losses = False, tick.t_s, []
+        faults = [fault.model_dump_json(exclude_none=True) for fault in tick.faults]
+        self._between_ticks, self._t_s, self._events = False, tick.t_s, []
+        self._take_back(members, tick)
         # netem comes first: the inboxes are then on their way before a vehicle asks for its own.
         members.send(
             NETEM, ChannelTick(tick.t_s, list(tick.antennas), faults, tick.wants_channel, members.lost_places)
@@ -73,7 +78,7 @@ class LinkedFleet:
         answers: dict[str, Any] = members.gather(self._answer_kinds, self._settings.deadline_s, self._on_loss)
         self._between_ticks = True
         controls = [answers.get(name) if name in members else None for name in self._vehicles]
-        return TickOutput(controls, answers[NETEM].frames, answers[NETEM].live, self._losses)
+        return TickOutput(controls, answers[NETEM].frames, answers[NETEM].live, self._events)
 
     def finish(self) -> FleetReport:
         reports: dict[str, Any] = {}
@@ -81,11 +86,13 @@ class LinkedFleet:
             self._members.is_ending = True
             for name in self.names:
                 self._members.send(name, Finish())
+                self._members.send_to_returning(name, Dismissal("The run is over.", is_error=False))
             deadline_s = self._settings.deadline_s if self._between_ticks else _SALVAGE_S
             reports = self._members.gather(self._kinds(Counters, ChannelReport), deadline_s, self._give_up)
         return FleetReport(
             reports[NETEM].summary if NETEM in reports else None,
             [reports[name].counts if name in reports else {} for name in self._stations],
+            [name for name in self._stations if name in self._ever_lost],
         )
 
     def _check_on_absentees(self) -> None:
@@ -105,16 +112,37 @@ class LinkedFleet:
         if missing := reception.missing():
             raise RunError(f"{listed(missing)} did not join within {self._wait_s:g} s.")
 
+    def _take_back(self, members: Members, tick: TickInput) -> None:
+        """The run does not wait for a node that returns. A car is handed over at rest, with its odometer."""
+        for name in members.readmit():
+            _log.warning("%s is back at %g s of the run.", name, tick.t_s)
+            self._tell("node_returned", name)
+        for name in list(members.newcomers):
+            place = self._stations.index(name)
+            setup = self._plan.setups[place]
+            if name in self._vehicles:
+                if tick.observations[place].speed_mps > _AT_REST_MPS:
+                    continue
+                setup = setup.model_copy(update={"restart_m": tick.antennas[place].s_m})
+            members.newcomers.remove(name)
+            members.send_to_returning(
+                name, self._welcomes[place]._replace(setup_json=setup.model_dump_json())
+            )
+
+    def _tell(self, kind: str, name: str, **details: str) -> None:
+        vehicle = {"vehicle": self._vehicles.index(name)} if name in self._vehicles else {}
+        self._events.append({"type": kind, "node": name, **details, **vehicle})
+
     def _on_loss(self, name: str, fate: str) -> None:
         self._give_up(name, fate)
         news = f"{name} {fate} at {self._t_s:g} s of the run."
         goes_on = name != NETEM and self._settings.on_failure == "continue"
         _log.warning("%s %s", news, "The run goes on without it." if goes_on else "Closing the run.")
         if not goes_on:
-            cure = "" if name == NETEM else " To go on without a lost node, set nodes.on_failure to continue."
+            cure = "" if name == NETEM else f" To go on without a lost node, {self._how_to_go_on}."
             raise RunError(news + cure)
-        vehicle = {"vehicle": self._vehicles.index(name)} if name in self._vehicles else {}
-        self._losses.append({"type": "node_lost", "node": name, "cause": fate, **vehicle})
+        self._ever_lost.add(name)
+        self._tell("node_lost", name, cause=fate)
 
     def _kinds(self, from_stations: type, from_netem: type) -> dict[str, type]:
         return dict.fromkeys(self._stations, from_stations) | {NETEM: from_netem}

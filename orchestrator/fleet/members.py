@@ -1,5 +1,6 @@
 """The nodes that have joined: waiting for their answers, and naming the one that fails to give one."""
 
+import logging
 import time
 from collections.abc import Callable, Mapping
 
@@ -7,7 +8,8 @@ from agents.node import Control
 from orchestrator.fleet.names import NETEM, listed
 from orchestrator.fleet.reception import CHECK_INTERVAL_S, Reception
 from v2x.errors import RunError
-from v2x.link.messages import Dismissal, Failure, Probe, Waiting
+from v2x.link.hub import Peer
+from v2x.link.messages import Dismissal, Failure, Leaving, Probe, Ready, Waiting
 from v2x.link.uplink import SILENCE_LIMIT_S
 from v2x.link.wire import Message
 
@@ -17,14 +19,20 @@ OnLoss = Callable[[str, str], None]
 _BLAME_THE_LINK_AFTER_S = 1.0
 """Beyond the deadline, so that a hung node is found before those that wait for it are suspected."""
 
+_log = logging.getLogger(__name__)
+
 
 class Members:
     def __init__(self, reception: Reception, names: list[str]) -> None:
         self._reception, self._hub, self._names = reception, reception.hub, names
         self._peers = {name: reception.joined[name] for name in names}
         self._name_of = {peer: name for name, peer in self._peers.items()}
+        self._given_up: set[Peer] = set()
         self._looked_for_drops_s = time.monotonic()
         self.lost_places: list[int] = []
+        self.newcomers: list[str] = []
+        """Lost nodes that have joined again, and wait for their welcome."""
+        self._ready: list[str] = []
         self.is_ending = False
         """From then on nothing raises, and answers to a tick that was cut short are let pass."""
 
@@ -36,6 +44,18 @@ class Members:
         if peer := self._peers.get(name):
             self._hub.send(peer, message)
 
+    def send_to_returning(self, name: str, message: Message) -> None:
+        if name not in self._peers and (peer := self._reception.joined.get(name)):
+            self._hub.send(peer, message)
+
+    def readmit(self) -> list[str]:
+        """Between two ticks: those that have answered their welcome are members again."""
+        names, self._ready = self._ready, []
+        for name in names:
+            self._peers[name] = self._reception.joined[name]
+            self.lost_places.remove(self._names.index(name))
+        return names
+
     def gather(self, kinds: Mapping[str, type], deadline_s: float, on_loss: OnLoss) -> dict[str, Message]:
         """One message of the given kind from each node named, but for those that are lost."""
         answers: dict[str, Message] = {}
@@ -44,8 +64,11 @@ class Members:
         while due:
             if received := self._hub.receive():
                 peer, message = received
-                if (name := self._name_of.get(peer)) is None:
-                    self._reception.answer(peer, message)
+                if peer in self._given_up:
+                    pass
+                elif (name := self._name_of.get(peer)) is None:
+                    self._meet(peer, message, wait, on_loss)
+                    due &= self._peers.keys()
                 elif name in due and type(message) is kinds[name] and _is_sound(message):
                     answers[name] = message
                     due.remove(name)
@@ -53,6 +76,8 @@ class Members:
                 elif name in self._peers:
                     self._take_aside(name, message, wait, on_loss)
                     due &= self._peers.keys()
+                else:
+                    self._hear_returning(name, message)
             if due and wait.is_check_due():
                 for name, fate in self._culprits(due, wait, deadline_s).items():
                     self._lose(name, fate, wait, on_loss)
@@ -62,6 +87,31 @@ class Members:
             self._hub.log_dropped_connections()
         return answers
 
+    def _meet(self, peer: Peer, message: Message, wait: "_Wait", on_loss: OnLoss) -> None:
+        if (name := self._reception.answer(peer, message)) is None:
+            return
+        if name in self._peers:
+            self._lose(name, "died", wait, on_loss)
+        self._forget(name)
+        self._reception.joined[name], self._name_of[peer] = peer, name
+        self.newcomers.append(name)
+
+    def _hear_returning(self, name: str, message: Message) -> None:
+        """One that fails on its way back costs the run nothing, and may try again."""
+        if isinstance(message, Ready) and name not in (*self._ready, *self.newcomers):
+            self._ready.append(name)
+        elif isinstance(message, Failure | Leaving):
+            if isinstance(message, Failure):
+                _log.warning("%s cannot return: %s", name, message.text)
+            self._forget(name)
+
+    def _forget(self, name: str) -> None:
+        """Frees the name. Whatever its last bearer still sends is let pass."""
+        self._given_up.update(peer for peer, bearer in self._name_of.items() if bearer == name)
+        self._reception.joined.pop(name, None)
+        self.newcomers = [other for other in self.newcomers if other != name]
+        self._ready = [other for other in self._ready if other != name]
+
     def _take_aside(self, name: str, message: Message, wait: "_Wait", on_loss: OnLoss) -> None:
         if isinstance(message, Waiting):
             wait.hear(name)
@@ -69,6 +119,8 @@ class Members:
                 wait.netem_misses = [
                     self._names[place] for place in message.stations if self._is_place(place)
                 ]
+        elif isinstance(message, Leaving):
+            self._lose(name, f"was stopped ({message.signal_name[:10]})", wait, on_loss)
         elif isinstance(message, Failure) and (message.is_crash or self.is_ending):
             self._lose(name, f"crashed ({message.text})", wait, on_loss)
         elif isinstance(message, Failure):
@@ -100,6 +152,7 @@ class Members:
     def _lose(self, name: str, fate: str, wait: "_Wait", on_loss: OnLoss) -> None:
         self.send(name, Dismissal(f"The run has given up {name}: it {fate}.", is_error=True))
         del self._peers[name]
+        self._forget(name)
         self.lost_places.append(self._names.index(name))
         wait.stuck_s = 0.0
         on_loss(name, fate)

@@ -1,6 +1,8 @@
 """How nodes are named: `netem`, `vehicle-3`, `rsu-0`."""
 
 ORCHESTRATOR, NETEM, VEHICLE, RSU = "orchestrator", "netem", "vehicle", "rsu"
+SPARE = "spare"
+"""No node itself: it starts those that the scenario needs and nobody else has started."""
 DEFAULT_PORT = 5800
 
 

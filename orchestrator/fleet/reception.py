@@ -7,11 +7,21 @@ from collections.abc import Collection
 from agents.node import Control
 from agents.shell_messages import Broadcast, Counters
 from netem.shell_messages import ChannelReport, Transmitted
-from orchestrator.fleet.names import NETEM, RSU, VEHICLE, split_name
+from orchestrator.fleet.names import NETEM, RSU, SPARE, VEHICLE, split_name
 from v2x.link.address import Address
 from v2x.link.hub import Hub, Peer
 from v2x.link.keys import Keys
-from v2x.link.messages import Dismissal, Failure, Hello, RadioAccess, Ready, Waiting
+from v2x.link.messages import (
+    Assignment,
+    Dismissal,
+    Failure,
+    Hello,
+    Leaving,
+    Probe,
+    RadioAccess,
+    Ready,
+    Waiting,
+)
 from v2x.link.wire import PROTOCOL, Message, Reader
 from v2x.version import VERSION
 
@@ -19,7 +29,8 @@ MAX_MESSAGE_BYTES = 64 * 2**20
 CHECK_INTERVAL_S = 0.25
 
 _FROM_NODES = Reader[Message](
-    Hello, RadioAccess, Ready, Control, Broadcast, Transmitted, Waiting, Failure, Counters, ChannelReport
+    *(Hello, RadioAccess, Ready, Control, Broadcast, Transmitted),
+    *(Waiting, Failure, Leaving, Counters, ChannelReport),
 )
 
 
@@ -28,6 +39,7 @@ class Reception:
         """`started` names nodes known to be on their way. Each gets an answer, whether needed or not."""
         self.hub = Hub("The orchestrator", address, keys, _FROM_NODES, MAX_MESSAGE_BYTES, CHECK_INTERVAL_S)
         self.joined: dict[str, Peer] = {}
+        self._started = frozenset(started)
         self.unanswered = set(started)
         self._wanted: list[str] = []
 
@@ -37,27 +49,37 @@ class Reception:
     def missing(self) -> list[str]:
         return [name for name in self._wanted if name not in self.joined]
 
-    def answer(self, peer: Peer, message: Message) -> None:
-        """For whatever comes from a peer that has not joined."""
+    def answer(self, peer: Peer, message: Message) -> str | None:
+        """For whatever comes from a peer that has not joined. Returns the name under which it joins."""
         if not isinstance(message, Hello):
             self.hub.log_refusal("a message from a node that has not joined")
-            return
+            return None
         name = self._name_asked_for(message)
-        was_announced = name in self.unanswered
         self.unanswered.discard(name)
-        if was_announced and name not in self._wanted:
+        # A node that is started again may be back before its death has been noticed.
+        if name in self.joined and not self.hub.send(self.joined[name], Probe([])):
+            del self.joined[name]
+        if name in self._started and name not in (*self._wanted, SPARE):
             self.hub.send(peer, Dismissal(f"{name} is not needed.", is_error=False))
         elif objection := self._objection(message, name):
             self.hub.log_refusal(f"{name}: {objection}")
             self.hub.send(peer, Dismissal(f"The orchestrator refused {name}: {objection}.", is_error=True))
+        elif name == SPARE:
+            self.hub.send(peer, Assignment([name for name in self._wanted if name not in self._started]))
         else:
             self.joined[name] = peer
             self.hub.admit(peer)
+            return name
+        return None
 
     def attend(self) -> None:
         """Before the run: deal with the next message, waiting a moment for it."""
-        if (received := self.hub.receive()) and received[0] not in self.joined.values():
-            self.answer(*received)
+        if received := self.hub.receive():
+            peer, message = received
+            if isinstance(message, Leaving):
+                self.joined = {name: other for name, other in self.joined.items() if other != peer}
+            elif peer not in self.joined.values():
+                self.answer(peer, message)
         self.hub.log_dropped_connections()
 
     def send_everyone_home(self, wait_s: float) -> None:
@@ -73,7 +95,7 @@ class Reception:
 
     def _name_asked_for(self, hello: Hello) -> str:
         if hello.role not in (VEHICLE, RSU):
-            return NETEM if hello.role == NETEM else "a node of an unknown role"
+            return hello.role if hello.role in (NETEM, SPARE) else "a node of an unknown role"
         if hello.number is not None:
             return f"{hello.role}-{hello.number}"
         free = (name for name in self.missing() if split_name(name)[0] == hello.role)
@@ -85,6 +107,8 @@ class Reception:
                 f"it is version {hello.version[:20]!r} (protocol {hello.protocol}), and the run is "
                 f"{VERSION!r} (protocol {PROTOCOL}). Install the same version on every host"
             )
+        if name == SPARE:
+            return None if SPARE in self._started else "the orchestrator was not started with --spare"
         if name in self.joined:
             return "a node with that id has already joined. Give each node an id of its own"
         if name not in self._wanted:

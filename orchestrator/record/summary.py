@@ -6,6 +6,7 @@ from importlib import metadata
 from typing import Any, Literal
 
 from orchestrator.fleet.interface import FleetReport
+from orchestrator.fleet.names import listed
 from orchestrator.plan import RunPlan
 from orchestrator.record.folder import RUN_FORMAT
 from orchestrator.scoring.headlines import safety_layer_warnings
@@ -30,7 +31,7 @@ def build_summary(
         "format": RUN_FORMAT,
         "status": status,
         "error": error,
-        "warnings": [*plan.warnings, *safety_layer_warnings(fleet, vehicles)],
+        "warnings": [*plan.warnings, *safety_layer_warnings(fleet, vehicles), *_loss_warnings(report)],
         "name": plan.scenario.name,
         "strategy": plan.scenario.strategy,
         "seed": plan.scenario.seed,
@@ -41,6 +42,14 @@ def build_summary(
         "vehicles": vehicles,
         "channel": report.channel,
     }
+
+
+def _loss_warnings(report: FleetReport) -> list[str]:
+    warning = (
+        f"The run went on without {listed(list(report.lost))} for some time. The figures include that, "
+        "and scenario.yaml does not repeat it."
+    )
+    return [warning] if report.lost else []
 
 
 @functools.cache

@@ -28,6 +28,8 @@ def conduct(
 
 def conclude(outcome: Outcome) -> None:
     """Print the table, draw the report, and leave with the run's exit code."""
+    if outcome.summary["timing"]["sim_s"] == 0:
+        exit_unless_scored(outcome)  # a run that never began has only zeros to show
     print_table([outcome.summary])
     if outcome.folder is not None:
         from orchestrator.report.run_page import write_run_report

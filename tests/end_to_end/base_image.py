@@ -29,6 +29,11 @@ def succeeds(*words):
     return bool(shutil.which(words[0])) and subprocess.run(words, capture_output=True).returncode == 0
 
 
+def build_wheel(checkout, folder):
+    run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", folder, checkout)
+    return next(folder.glob("platoonlab-*.whl"))
+
+
 def base_image():
     """Built once and kept. Where images can be pulled, PLATOONLAB_BASE_IMAGE saves the trouble."""
     if chosen := os.environ.get("PLATOONLAB_BASE_IMAGE"):

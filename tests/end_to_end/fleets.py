@@ -39,6 +39,10 @@ def live_state(url):
         return {}
 
 
+def await_tick(url, condition):
+    return wait_until(lambda: (tick := live_state(url).get("tick")) and condition(tick) and tick)
+
+
 def post(url, route, **body):
     request = urllib.request.Request(
         f"{url}/api/{route}", json.dumps(body).encode(), {"Content-Type": "application/json"}

@@ -1,36 +1,53 @@
-"""Real containers on the Docker engine, from a copy of the checkout that belongs to somebody else."""
+"""Real containers on the Docker engine, in folders that belong to somebody else.
+
+Containers are dear, so one image serves three starts: from a wheel, from a clone, and of the first release.
+"""
 
 import json
 import os
+import re
 import secrets
 import shutil
+import sys
+from types import SimpleNamespace
 
 import pytest
 
 from tests.conftest import CHECKOUT
-from tests.end_to_end.base_image import base_image, run, succeeds
-from tests.end_to_end.fleets import assert_same_run, free_port, live_state, post, wait_until
-from tests.runs import platoonlab, read_events, read_summary
+from tests.end_to_end.base_image import base_image, build_wheel, run, succeeds
+from tests.end_to_end.fleets import assert_same_run, await_tick, free_port, live_state, post, wait_until
+from tests.orchestrator.live.served import ask, connect
+from tests.runs import platoonlab, read_events, read_rows, read_summary, run_scenario
 
 OWNER = 1234 if os.geteuid() == 0 else os.geteuid()
-SHORT_RING = "seed: 5\nmax_time_s: 40\n"
+LAW = """from gains import GAP_GAIN
+class Law:
+    def accel_mps2(self, view):
+        return GAP_GAIN * (view.gap_m - 3 - view.speed_mps) + view.front_speed_mps - view.speed_mps
+"""
+OWN = """max_time_s: 8
+fleet: {size: 2}
+signals: [{at_m: 100}]
+follower: {law: custom, custom: {file: my $law.py}}
+"""
 
 pytestmark = pytest.mark.timeout(1200)
 
 
 class Project:
-    def __init__(self, folder, tool, base):
+    def __init__(self, folder, tool, variables):
         self.folder, self.port = folder, free_port()
         self.name = f"platoonlab-test-{secrets.token_hex(4)}"
         self.url = f"http://127.0.0.1:{self.port}"
         self._tool = [*tool, "--project-name", self.name]
         self._environment = {
             **{name: value for name, value in os.environ.items() if not name.startswith("PLATOONLAB_")},
-            "PLATOONLAB_BASE_IMAGE": base,
-            "PLATOONLAB_IMAGE": self.name,
+            **variables,
             "PLATOONLAB_PORT": str(self.port),
             "COMPOSE_HTTP_TIMEOUT": "300",
         }
+        for path in (folder, *folder.rglob("*")):
+            os.chown(path, OWNER, -1)
 
     def compose(self, *words, **variables):
         chosen = {f"PLATOONLAB_{name.upper()}": value for name, value in variables.items()}
@@ -47,114 +64,191 @@ class Project:
         )
         return {name: each["State"]["ExitCode"] for name, each in self.containers().items()}
 
-    def await_time(self, t_s):
-        return wait_until(lambda: (tick := live_state(self.url).get("tick")) and tick["t_s"] >= t_s and tick)
+    def only_run(self):
+        (folder,) = (self.folder / "runs").iterdir()
+        return folder
 
-    def latest_run(self):
-        return max((self.folder / "runs").iterdir(), key=lambda folder: folder.stat().st_mtime)
+
+def write_law(folder):
+    (folder / "my $law.py").write_text(LAW)
+    (folder / "gains.py").write_text("GAP_GAIN = 0.3\n")
 
 
 @pytest.fixture(scope="module")
-def project(tmp_path_factory):
+def project_in():
     if not succeeds("docker", "info"):
         pytest.skip("there is no Docker engine")
     tools = (tool for tool in (["docker", "compose"], ["docker-compose"]) if succeeds(*tool, "version"))
     if not (tool := next(tools, None)):
         pytest.skip("neither docker-compose nor `docker compose` is installed")
-    folder = tmp_path_factory.mktemp("compose") / "clone"
-    shutil.copytree(CHECKOUT, folder, ignore=shutil.ignore_patterns(".[gmprhv]*", "__pycache__", "runs"))
-    (folder / "short.yaml").write_text(SHORT_RING)
-    os.chown(folder, OWNER, -1)
-    project = Project(folder, tool, base_image())
-    yield project
-    project.compose("down", "--volumes", "--remove-orphans", "--timeout", "1")
-    succeeds("docker", "rmi", f"{project.name}:builtin")
+    image, projects = f"platoonlab-test-{secrets.token_hex(4)}", []
+    variables = {"PLATOONLAB_BASE_IMAGE": base_image(), "PLATOONLAB_IMAGE": image}
+
+    def project_in(folder):
+        projects.append(Project(folder, tool, variables))
+        return projects[-1]
+
+    yield project_in
+    for project in projects:
+        project.compose("down", "--volumes", "--remove-orphans", "--timeout", "1")
+    succeeds("docker", "rmi", f"{image}:builtin")
 
 
 @pytest.fixture(scope="module")
-def first_up(project):
-    """From no image to a finished run, with loss injected from the host and from inside."""
-    project.compose("up", "--detach", scenario="short.yaml")
-    before = project.await_time(1)
-    post(project.url, "pace", speed=0.5)
+def clone(project_in, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("compose") / "clone"
+    shutil.copytree(CHECKOUT, folder, ignore=shutil.ignore_patterns(".[gmprhv]*", "__pycache__", "runs"))
+    write_law(folder)
+    return project_in(folder)
+
+
+@pytest.fixture(scope="module")
+def from_wheel(project_in, clone, tmp_path_factory):
+    """From `pip install` and no image to a finished run, with one car more than the file has."""
+    home, folder = tmp_path_factory.mktemp("home"), tmp_path_factory.mktemp("fleet")
+    wheel = build_wheel(clone.folder, home)
+    run(sys.executable, "-m", "pip", "install", "--no-deps", "--no-compile", "--target", home / "site", wheel)
+    write_law(home)
+    (home / "own.yaml").write_text(OWN)
+    installed = {"cwd": home, "env": os.environ | {"PYTHONPATH": str(home / "site")}}
+    run(sys.executable, "-m", "orchestrator", "compose", "own.yaml", "--out", folder, **installed)
+    shutil.rmtree(home)
+    project = project_in(folder)
+
+    project.compose("up", "--detach", cars="3", speed="max", wait_for_browser="yes")
+    wait_until(lambda: live_state(project.url).get("missing") == [])
+    injected = platoonlab("inject", "--url", project.url, "--loss", "60%", "--for", "5s")
+    assert injected.returncode == 0, injected.stderr
+    project.compose("exec", "-T", "orchestrator", "platoonlab", "inject", "--latency", "50ms", "--for", "5s")
     running = project.containers()
     uids = {
         name: {line.split()[1] for line in run("docker", "top", each["Id"], "-o", "pid,uid").splitlines()[1:]}
         for name, each in running.items()
     }
-    injected = platoonlab("inject", "--url", project.url, "--loss", "60%", "--for", "10s")
-    assert injected.returncode == 0, injected.stderr
-    project.compose("exec", "-T", "orchestrator", "platoonlab", "inject", "--latency", "50ms", "--for", "5s")
-    after = project.await_time(live_state(project.url)["tick"]["t_s"] + 0.5)
-    post(project.url, "pace", speed=None)
-    codes = project.exit_codes()
-    drops = [tick["channel"]["dropped"]["loss"] for tick in (before, after)]
-    return {"running": running, "uids": uids, "drops": drops, "codes": codes, "run": project.latest_run()}
+    tick_before_browser = live_state(project.url)["tick"]
+    with connect(project.url) as browser:
+        browser.request("GET", "/api/stream")
+        *_, last = (json.loads(line[5:]) for line in browser.getresponse() if line.startswith(b"data:"))
+    return SimpleNamespace(
+        project=project,
+        running=running,
+        uids=uids,
+        tick_before_browser=tick_before_browser,
+        ending=last["ending"],
+        report=ask(project.url, "/report.html").content,
+        codes=project.exit_codes(),
+        log=project.compose("logs", "--no-color"),
+        run=project.only_run(),
+    )
 
 
-def test_every_node_has_a_container_and_all_exit_when_the_run_ends(first_up):
-    names = [*(f"vehicle-{n}" for n in range(8)), "rsu-0", "rsu-1", "rsu-2", "netem", "orchestrator"]
-    assert first_up["codes"] == dict.fromkeys(names, 0)
+def test_every_container_exits_when_the_run_ends(from_wheel):
+    names = ["vehicle-0", "vehicle-1", "spare", "rsu-0", "netem", "orchestrator"]
+    assert from_wheel.codes == dict.fromkeys(names, 0)
 
 
-def test_one_image_serves_all_and_no_process_is_root(first_up):
-    assert len({each["Image"] for each in first_up["running"].values()}) == 1
-    uids = dict(first_up["uids"])
+def test_one_image_serves_all_and_no_process_is_root(from_wheel):
+    assert len({each["Image"] for each in from_wheel.running.values()}) == 1
+    uids = dict(from_wheel.uids)
     assert uids.pop("orchestrator") == {str(OWNER)}
     assert set().union(*uids.values()) == {"10001"}
 
 
-def test_only_the_dashboard_is_published_and_only_on_loopback(project, first_up):
+def test_only_the_dashboard_is_published_only_on_loopback_and_its_address_is_printed(from_wheel):
     published = [
         (binding["HostIp"], int(binding["HostPort"]))
-        for each in first_up["running"].values()
+        for each in from_wheel.running.values()
         for bindings in each["NetworkSettings"]["Ports"].values()
         for binding in bindings or ()
     ]
-    assert published == [("127.0.0.1", project.port)]
+    assert published == [("127.0.0.1", from_wheel.project.port)]
+    assert f"Dashboard: {from_wheel.project.url}\n" in from_wheel.log
 
 
-def test_the_results_belong_to_the_owner_of_the_checkout(project, first_up):
-    assert (first_up["run"] / "report.html").is_file()
-    assert {path.stat().st_uid for path in (project.folder / "runs", *first_up["run"].iterdir())} == {OWNER}
+def test_a_healthy_first_start_gives_no_advice_but_which_controller_runs(from_wheel):
+    assert [word for word in ("node.key", "Error", "refused", "--build") if word in from_wheel.log] == []
+    assert "The controller that runs is the copy in docker-compose.scenario/" in from_wheel.log
 
 
-def test_injected_loss_raises_the_drops_and_the_saved_scenario_repeats_the_run(first_up, tmp_path):
-    before, after = first_up["drops"]
-    assert before == 0 < after
-    assert [event["type"] for event in read_events(first_up["run"])].count("fault") == 2
-    assert platoonlab("run", first_up["run"] / "scenario.yaml", "--out", tmp_path).returncode == 0
-    assert_same_run(first_up["run"], tmp_path)
+def test_the_run_waits_for_a_browser_and_hands_it_the_folder_and_the_report(from_wheel):
+    assert from_wheel.tick_before_browser is None
+    assert from_wheel.project.folder / from_wheel.ending["folder"] == from_wheel.run
+    assert from_wheel.report == (from_wheel.run / "report.html").read_bytes()
 
 
-def test_a_second_up_with_fewer_cars_equals_local_processes(project, first_up, tmp_path):
-    small = project.folder / "small.yaml"
-    small.write_text("max_time_s: 20\nfleet: {size: 3}\nsignals: [{at_m: 100}]\n")
-    log = project.compose("up", scenario=small.name, strategy="paper", loss="30%", seed="7", speed="max")
+def test_the_results_belong_to_the_owner_of_the_folder(from_wheel):
+    assert {path.stat().st_uid for path in (from_wheel.run.parent, *from_wheel.run.iterdir())} == {OWNER}
+
+
+def test_the_saved_scenario_repeats_the_plug_in_and_the_injections_in_process(from_wheel, tmp_path):
+    summary = read_summary(from_wheel.run)
+    assert (len(summary["vehicles"]), summary["channel"]["dropped"]["loss"] > 0) == (3, True)
+    assert [event["type"] for event in read_events(from_wheel.run)].count("fault") == 2
+    assert (from_wheel.run / "inputs/follower.custom.file/my $law.py").read_text() == LAW
+    run_scenario(from_wheel.run, out=tmp_path)
+    assert_same_run(from_wheel.run, tmp_path)
+
+
+@pytest.fixture(scope="module")
+def stopped_and_started(clone, from_wheel):
+    """The checked-in file, with nothing but variables: 12 cars and a plug-in. Ended as by Ctrl-C."""
+    clone.compose("build")  # the same files as the wheel's, so Docker has every layer
+    with (clone.folder / "agents/robust/pilot.py").open("a") as code:
+        code.write("# An edit after the build.\n")
+    keys = "signals=[{at_m: 700}] laps=99 fleet.start_speed_kmh=20"
+    clone.compose("up", "--detach", cars="12", controller="my $law.py", set=keys, on_failure="continue")
+    await_tick(clone.url, lambda tick: tick["t_s"] > 0)
+    car = clone.containers()["vehicle-3"]["Id"]
+    run("docker", "stop", car)
+    lost = await_tick(clone.url, lambda tick: tick["lost"])["lost"]
+    run("docker", "start", car)
+    await_tick(clone.url, lambda tick: not tick["lost"])
+    post(clone.url, "pace", speed=None)
+    await_tick(clone.url, lambda tick: min(car["speed_mps"] for car in tick["cars"][3:]) > 2)
+    clone.compose("stop")
+    return SimpleNamespace(lost=lost, codes=clone.exit_codes(), run=clone.only_run())
+
+
+def test_a_stopped_vehicle_is_named_and_drives_on_once_it_is_started(stopped_and_started):
+    assert stopped_and_started.lost == {"vehicle-3": "was stopped (SIGTERM)"}
+    events = {event["type"]: event["t"] for event in read_events(stopped_and_started.run) if "node" in event}
+    rows = [row for row in read_rows(stopped_and_started.run) if row["vehicle"] == "3"]
+    for row in rows:
+        assert (row["mode"] == "lost") == (events["node_lost"] <= float(row["t"]) < events["node_returned"])
+    assert float(rows[-1]["s"]) > max(float(row["s"]) for row in rows if row["mode"] == "lost") + 5
+    assert read_summary(stopped_and_started.run)["fleet"]["collisions"] == 0
+
+
+def test_variables_give_twelve_cars_a_plug_in_and_any_key(stopped_and_started):
+    vehicles = read_summary(stopped_and_started.run)["vehicles"]
+    assert [car["counters"]["frames_sent"] > 0 for car in vehicles] == [True] * 12
+    assert (stopped_and_started.run / "inputs/follower.custom.file/my $law.py").is_file()
+    assert "laps: 99" in (stopped_and_started.run / "scenario.yaml").read_text()
+
+
+def test_the_run_says_that_its_image_lacks_an_edit(stopped_and_started):
+    warnings = read_summary(stopped_and_started.run)["warnings"]
+    assert any("built before agents/robust/pilot.py changed" in warning for warning in warnings)
+
+
+def test_stopping_the_fleet_interrupts_the_run(stopped_and_started):
+    codes = dict(stopped_and_started.codes)
+    assert (codes.pop("orchestrator"), len(codes), set(codes.values())) == (130, 13, {0})
+    assert read_summary(stopped_and_started.run)["status"] == "interrupted"
+
+
+def test_a_folder_that_the_first_release_wrote_equals_local_processes(project_in, from_wheel, tmp_path):
+    project = project_in(shutil.copytree(CHECKOUT / "tests/stored/compose-1", tmp_path / "fleet"))
+    log = project.compose("up", strategy="paper", loss="30%", seed="7", speed="max")
     assert set(project.exit_codes().values()) == {0}
-    assert "Error" not in log
-    assert "refused" not in log
-    flags = ("--strategy", "paper", "--loss", "0.3", "--seed", "7")
-    assert platoonlab("run", small, *flags, "--out", tmp_path).returncode == 0
-    assert_same_run(project.latest_run(), tmp_path)
+    assert [word for word in ("node.key", "Error", "refused") if word in log] == []
+    flags = ("--strategy", "paper", "--loss", "0.3", "--seed", "7", "--out", tmp_path / "local")
+    assert platoonlab("run", project.folder / "docker-compose.scenario", *flags).returncode == 0
+    assert_same_run(project.only_run(), tmp_path / "local")
 
 
-def test_a_generated_file_carries_its_plug_in_and_stopping_it_interrupts_the_run(project, first_up, tmp_path):
-    (tmp_path / "my $law.py").write_text("class Law:\n    def accel_mps2(self, view):\n        return 0.25\n")
-    own = tmp_path / "own.yaml"
-    own.write_text("fleet: {size: 2}\nsignals: []\nfollower: {law: custom, custom: {file: my $law.py}}\n")
-    assert platoonlab("compose", own, "--out", project.folder / "own.yml", umask=0o077).returncode == 0
-    shutil.rmtree(tmp_path)
-    project.compose("--file", "own.yml", "up", "--detach", "--remove-orphans")
-    project.await_time(1)
-    project.compose("--file", "own.yml", "stop")
-    assert project.exit_codes() == {"orchestrator": 130, "netem": 0, "vehicle-0": 0, "vehicle-1": 0}
-    assert read_summary(project.latest_run())["status"] == "interrupted"
-    assert (project.latest_run() / "inputs/follower.custom.file/my $law.py").is_file()
-
-
-def test_the_carla_profile_is_valid(project):
-    resolved = project.compose("--profile", "carla", "config", world="carla")
+def test_the_carla_profile_is_valid(clone):
+    resolved = clone.compose("--profile", "carla", "config", world="carla")
     assert "carlasim/carla:0.9.16" in resolved
     assert "driver: nvidia" in resolved
-    assert f"image: {project.name}:carla" in resolved
+    assert re.search(r"image: platoonlab-test-\w+:carla", resolved)

@@ -2,10 +2,19 @@
 
 import signal
 
+import psutil
 import pytest
 
-from tests.end_to_end.fleets import assert_readable, assert_same_run, await_ticks, free_port, post, wait_until
-from tests.runs import platoonlab, run_scenario
+from tests.end_to_end.fleets import (
+    assert_readable,
+    assert_same_run,
+    await_tick,
+    await_ticks,
+    free_port,
+    post,
+    wait_until,
+)
+from tests.runs import platoonlab, read_events, read_summary, run_scenario
 from v2x.link.keys import orchestrator_keys
 
 LAW = "class Law:\n    def accel_mps2(self, view):\n        return 0.1 * (view.gap_m - 10)\n"
@@ -63,6 +72,37 @@ def test_a_node_runs_no_controller_that_its_operator_has_not_named(hosts):
     assert (orchestrator.exit_code(), vehicle.exit_code(), netem.exit_code()) == (1, 2, 0)
     assert "--controller FILE" in orchestrator.output
     assert "--controller FILE" in vehicle.output
+    assert "Fuel" not in orchestrator.output
+
+
+def test_lost_nodes_return_also_after_a_failed_try_and_before_their_death_was_noticed(hosts, tmp_path):
+    port = free_port()
+    url, shared = f"http://127.0.0.1:{port}", ("--shared", tmp_path / "shared")
+    text = "fleet: {size: 1}\nsignals: [{at_m: 700}]\nlaps: 99\nnodes: {on_failure: continue}\n" + PLUG_IN
+    orchestrator = hosts.orchestrator(text, "--live", "--port", port, "--speed", 10, *shared)
+    _, unit, car = hosts.node("netem"), hosts.node("rsu"), hosts.node("vehicle", *shared)
+    await_tick(url, lambda tick: tick["cars"][0]["speed_mps"] > 5)
+    (tmp_path / "law.py").write_text("raise SystemExit('an edit while the run is going')")
+
+    car.process.terminate()
+    assert await_tick(url, lambda tick: tick["lost"])["lost"] == {"vehicle-0": "was stopped (SIGTERM)"}
+    assert (car.exit_code(), hosts.node("vehicle").exit_code()) == (143, 2)
+    post(url, "pace", paused=True)
+    unit.end()
+    unit, car = hosts.node("rsu-0"), hosts.node("vehicle", *shared)
+    wait_until(lambda: psutil.Process(unit.process.pid).num_threads() > 3)  # its watchdog: it has connected
+    post(url, "pace", paused=False)
+    await_tick(url, lambda tick: tick["event_counts"].get("node_returned") == 2)
+    await_tick(url, lambda tick: tick["cars"][0]["speed_mps"] > 5 and [1, 0, 1] in tick["links"])
+
+    orchestrator.process.terminate()
+    assert [node.exit_code() for node in (orchestrator, unit, car)] == [130, 0, 0]
+    assert "vehicle-0 cannot return" in orchestrator.output
+    lost = [
+        (event["node"], event["cause"]) for event in read_events(hosts.run) if event["type"] == "node_lost"
+    ]
+    assert lost == [("vehicle-0", "was stopped (SIGTERM)"), ("rsu-0", "died")]
+    assert "went on without vehicle-0, rsu-0" in read_summary(hosts.run)["warnings"][-1]
 
 
 def test_nodes_leave_a_paused_orchestrator_once_it_is_killed(hosts):

@@ -9,15 +9,13 @@ import zipfile
 import pytest
 
 from tests.conftest import CHECKOUT
+from tests.end_to_end.base_image import build_wheel
 from tests.runs import read_summary
 
 
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dist")
-    words = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", folder, CHECKOUT]
-    subprocess.run(words, check=True)
-    return next(folder.glob("platoonlab-*.whl"))
+    return build_wheel(CHECKOUT, tmp_path_factory.mktemp("dist"))
 
 
 def test_data_folders_are_no_import_names(wheel):

@@ -119,12 +119,15 @@ class Uplink:
 
     def report(self, message: Message) -> None:
         """A node's last message. It stays until the hang-up, so that no exit is taken for a death."""
-        self._reported.set()
+        self.expect_hang_up()
         self.send(message)
         self.await_hang_up()
 
-    def await_hang_up(self) -> None:
+    def expect_hang_up(self) -> None:
+        """From now on the orchestrator's going does not end this process."""
         self._reported.set()
+
+    def await_hang_up(self) -> None:
         self._hung_up.wait()
 
     def _send_last(self, failure: Failure) -> None:

@@ -5,8 +5,11 @@ from typer.testing import CliRunner
 from agents.permission import controller_sha256, with_permitted_controller
 from orchestrator.cli import app
 from orchestrator.containers import layout
-from orchestrator.containers.entry import words_from
+from orchestrator.containers.stale import stale_code_warnings
+from orchestrator.containers.variables import words_from
+from orchestrator.fleet.shared_controller import share_controller, shared_permissions
 from orchestrator.scenario.loading import load_scenario
+from orchestrator.scenario.overrides import parse_assignments
 from tests.conftest import CHECKOUT
 from v2x.errors import InputError
 
@@ -33,7 +36,14 @@ def test_a_changed_scenario_gets_its_containers_and_travels_with_its_inputs(tmp_
     (tmp_path / "table.csv").unlink()
 
     services = yaml.safe_load((tmp_path / "out" / "docker-compose.yml").read_text())["services"]
-    assert set(services) == {"orchestrator", "netem", "carla", "rsu-0", *(f"vehicle-{n}" for n in range(12))}
+    assert set(services) == {
+        "orchestrator",
+        "netem",
+        "spare",
+        "carla",
+        "rsu-0",
+        *(f"vehicle-{n}" for n in range(12)),
+    }
     assert [name for name, service in services.items() if "build" in service] == ["netem"]
     assert services["netem"]["build"]["context"] == str(CHECKOUT)
     carried = load_scenario(tmp_path / "out" / services["orchestrator"]["volumes"][-1]["source"])
@@ -70,17 +80,48 @@ def test_vehicles_are_permitted_the_files_that_their_controller_imports(tmp_path
     (tmp_path / "spring.py").write_text("class Law:\n    def accel_mps2(self, view):\n        return 0")
     law = ("--set", "follower.law=custom", "--set", f"follower.custom.file={tmp_path / 'law.py'}")
     compose(*law, "--out", tmp_path / "out")
-    command = yaml.safe_load((tmp_path / "out/docker-compose.yml").read_text())["services"]["vehicle-1"][
-        "command"
-    ]
-    bundle = tmp_path / "out/docker-compose.scenario"
-    permitted = [word.replace(str(layout.BUNDLE), str(bundle), 1) for word in command[2::2]]
-    scenario = load_scenario(bundle)
-    assert len(permitted) == 2
-    assert (
-        with_permitted_controller(scenario, controller_sha256(scenario.follower.custom), permitted)
-        == scenario
-    )
+    scenario = load_scenario(tmp_path / "out/docker-compose.scenario")
+    share_controller(scenario, tmp_path / "shared")
+    permitted = list(shared_permissions(tmp_path / "shared"))
+    law = with_permitted_controller(scenario, controller_sha256(scenario.follower.custom), permitted)
+    assert law.follower.custom.file.is_relative_to(tmp_path / "shared")
+    assert (law.follower.custom.imports / "spring.py").is_file()
+
+    share_controller(load_scenario("ring"), tmp_path / "shared")
+    assert not list((tmp_path / "shared").rglob("*.py"))
+
+
+@pytest.mark.parametrize(
+    ("out", "edited", "told"),
+    [
+        (".", None, None),
+        (".", "law.py", "law.py has been edited, but this run uses its copy docker-compose.scenario/inputs/"),
+        (".", "own.yaml", "own.yaml has been edited"),
+        (".", "docker-compose.scenario/inputs/follower.custom.file/law.py", None),
+        ("elsewhere", None, "An edit of the original is not in this run"),
+    ],
+)
+def test_a_run_says_when_it_may_not_have_an_edit(tmp_path, monkeypatch, out, edited, told):
+    (tmp_path / "law.py").write_text("class Law:\n    def accel_mps2(self, view):\n        return 0\n")
+    (tmp_path / "own.yaml").write_text("follower: {law: custom, custom: {file: law.py}}\n")
+    compose(tmp_path / "own.yaml", "--out", tmp_path / out)
+    if edited:
+        (tmp_path / edited).write_text((tmp_path / edited).read_text() + "# edited\n")
+    monkeypatch.setattr(layout, "PROJECT", tmp_path / out)
+    monkeypatch.setattr(layout, "BUNDLE", tmp_path / out / "docker-compose.scenario")
+    monkeypatch.setenv("PLATOONLAB_SCENARIO", f"{layout.BUNDLE}/scenario.yaml")
+    warnings = stale_code_warnings(load_scenario(layout.BUNDLE))
+    assert [told in warning for warning in warnings] == ([True] if told else [])
+
+
+def test_only_the_orchestrator_has_bind_mounts_and_selinux_lets_it_use_them(tmp_path):
+    compose("--seed", "2", "--out", tmp_path)
+    file = yaml.safe_load((tmp_path / "docker-compose.yml").read_text())
+    for name, service in file["services"].items():
+        binds = [
+            each for each in service.get("volumes", ()) if str(each).split(":")[0] not in file["volumes"]
+        ]
+        assert bool(binds) == ("label=disable" in service.get("security_opt", ())) == (name == "orchestrator")
 
 
 @pytest.mark.parametrize(
@@ -100,3 +141,13 @@ def test_empty_variables_change_nothing_and_others_stay_single_words():
     )
     assert words[-2:] == ["--", "--my file"]
     assert {"--set=channel.loss=30 %", "--set=world.kind=carla", "--set=world.host=carla"} < set(words)
+
+
+@pytest.mark.parametrize("between", [" ", "; ", ",", "\n", " --set "])
+def test_one_variable_sets_any_keys_and_yields_to_the_others(between):
+    keys = ["laps=3", "signals=[{at_m: 50}, {at_m: 90}]", "name=my first run", "fleet.size=2"]
+    words = words_from({"PLATOONLAB_SET": between.join(keys), "PLATOONLAB_CARS": "12"})
+    assignments = [word.removeprefix("--set=") for word in words if word.startswith("--set=")]
+    scenario = load_scenario("ring", parse_assignments(assignments))
+    assert (scenario.laps, len(scenario.signals), scenario.name) == (3, 2, "my first run")
+    assert scenario.fleet.size == 12

@@ -75,3 +75,10 @@ def test_the_collision_that_breaks_a_law_is_scored(law, breaks_at):
     into_a_standing_car = {"script": [{"speed_kmh": 0}], "max_time_s": 9, "sensors.radar_gap_noise_m": 0}
     score = score_of(run_ring(law(in_call=f"assert view.gap_m > {breaks_at}") | into_a_standing_car))
     assert (score["status"], score["collisions"], score["fuel_ml"]) == ("failed", 1, None)
+
+
+def test_clearing_the_faults_does_not_revive_a_lost_cars_radio(law):
+    overrides = law(in_call="view.t_s >= 0.2 and hang()") | {"nodes.on_failure": "continue"}
+    channel = run_ring(overrides | {"faults": [{"at_s": 0.5, "clear": True}]})["channel"]
+    # Each car is heard at the first two ticks. The leader's later frames reach a dead radio.
+    assert channel["dropped"]["dead_radio"] >= 8 > channel["delivered"]

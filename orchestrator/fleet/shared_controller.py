@@ -1,0 +1,59 @@
+"""A folder in which the orchestrator leaves its plug-in controller, for vehicles told to trust it."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from v2x.errors import InputError
+
+if TYPE_CHECKING:
+    from orchestrator.scenario.model import Scenario
+
+_CONTENTS = "controller.json"
+
+
+def share_controller(scenario: "Scenario", folder: Path) -> None:
+    """A copy, so that a vehicle that is started again runs the same code, whatever has been edited since."""
+    from agents.permission import named_controller
+    from orchestrator.record.folder import INPUTS
+    from orchestrator.record.ownership import refuse_foreign, remove
+    from orchestrator.scenario.saving import IMPORTS, input_files, write_files
+
+    controller = named_controller(scenario)
+    inputs = input_files(scenario).items() if controller else ()
+    try:
+        files = {name: path.read_bytes() for name, path in inputs if name.startswith(f"{INPUTS}/follower.")}
+        contents = {
+            "files": list(files),
+            "paths": [name for name in files if not name.startswith(f"{IMPORTS}/")] + [IMPORTS],
+            "modules": [controller] if isinstance(controller, str) else [],
+        }
+        files[_CONTENTS] = json.dumps(contents).encode()
+        earlier = {_CONTENTS, *_listed(folder, "files")}
+        refuse_foreign(folder, files, earlier)
+        remove(folder, earlier)
+        write_files(files, folder)
+        for name in files:
+            # The vehicles may run as another user.
+            (folder / name).chmod(0o644)
+            for parent in Path(name).parents[:-1]:
+                (folder / parent).chmod(0o755)
+    except OSError as error:
+        raise InputError(
+            f"--shared {folder}: {error.strerror}. Name a folder that you may write to."
+        ) from None
+
+
+def shared_permissions(folder: Path) -> Iterator[str]:
+    """As for --controller. The folder is read when the first is asked for."""
+    yield from (str(folder / name) for name in _listed(folder, "paths"))
+    yield from _listed(folder, "modules")
+
+
+def _listed(folder: Path, key: str) -> list[str]:
+    try:
+        names = [Path(name) for name in json.loads((folder / _CONTENTS).read_bytes())[key]]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
+    return [str(name) for name in names if not name.is_absolute() and ".." not in name.parts]
