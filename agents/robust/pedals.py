@@ -52,21 +52,25 @@ class Pedals:
 
     def command(self, now: Situation) -> tuple[float, bool]:
         """The acceleration, and whether the safety layer set it."""
-        accel_mps2 = min(self._road_mps2(now), self._behind_mps2(now))
-        if (
-            stop_mps2 := min(self._line_mps2(now), self._guard.pace_mps2, self._blind_mps2(now))
-        ) < accel_mps2:
-            build_up_mps2 = (self.command_mps2 - stop_mps2) * self._settings.step_s / _BRAKE_BUILD_UP_S
-            eased_mps2 = self.command_mps2 - max(self._jerk_step_mps2, build_up_mps2)
-            accel_mps2 = min(accel_mps2, max(stop_mps2, eased_mps2))
-        is_moving = now.ego.speed_mps > 0
-        safe_mps2 = (
-            self._made_safe_mps2(now, accel_mps2) if self._settings.robust.safety_layer else accel_mps2
-        )
-        is_overruled = safe_mps2 != accel_mps2
+        wanted_mps2 = min(self._road_mps2(now), self._behind_mps2(now))
+        wanted_mps2 = self._eased_mps2(wanted_mps2, min(self._line_mps2(now), self._guard.pace_mps2))
+        safe_mps2 = self._eased_mps2(wanted_mps2, self._blind_mps2(now))
+        if self.law is None:
+            # Stopping for a silence is part of our own law. Under any other, it is the layer's doing.
+            wanted_mps2 = safe_mps2
+        has_layer = self._settings.robust.safety_layer
+        safe_mps2 = self._made_safe_mps2(now, safe_mps2) if has_layer else wanted_mps2
+        is_overruled, is_moving = safe_mps2 != wanted_mps2, now.ego.speed_mps > 0
         self.safety_ticks += is_overruled and is_moving
         self.command_mps2 = safe_mps2 if is_moving else max(safe_mps2, _REST_COMMAND_MPS2)
         return safe_mps2, is_overruled
+
+    def _eased_mps2(self, accel_mps2: float, stop_mps2: float) -> float:
+        """No more than a stop allows, with the braking built up smoothly."""
+        if stop_mps2 >= accel_mps2:
+            return accel_mps2
+        build_up_mps2 = (self.command_mps2 - stop_mps2) * self._settings.step_s / _BRAKE_BUILD_UP_S
+        return min(accel_mps2, max(stop_mps2, self.command_mps2 - max(self._jerk_step_mps2, build_up_mps2)))
 
     def _road_mps2(self, now: Situation) -> float:
         if now.leads:

@@ -103,6 +103,15 @@ def test_the_safety_layer_holds_a_reckless_plug_in(tmp_path):
     )
 
 
+def test_stopping_a_selected_law_for_a_silence_counts_as_the_safety_layer_s_doing():
+    blind = {"fleet": {"size": 2, "radar": False}, "follower.law": "acc", "signals": [], "max_time_s": 20}
+    blind["faults"] = [{"at_s": 10, "loss": 1}]
+    held, bare = (run_ring(blind | {"robust.safety_layer": is_on})["vehicles"][1] for is_on in (True, False))
+    assert held["safety_layer_share"] > 0.05
+    assert bare["safety_layer_share"] == 0
+    assert bare["distance_m"] > held["distance_m"] + 10
+
+
 def test_flipped_bits_do_not_lead_a_car_without_radar_astray():
     assert_unharmed(run_ring({**ONE_LAP, "fleet.radar": False, "channel.corrupt": 0.3, "max_time_s": 60}))
 
