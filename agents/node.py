@@ -13,6 +13,8 @@ Event = Mapping[str, str | int | float | bool | list[int] | None]
 
 SAFETY_MODE = "safety"
 """The mode of a car whose safety layer has overruled its controller."""
+LOST_MODE = "lost"
+"""The mode of a car whose node the run goes on without."""
 
 
 class RadarEcho(NamedTuple):

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from agents.node import Control, Event, SignalReading
+from agents.node import LOST_MODE, Control, Event, SignalReading
 from agents.route import wrap_angle
 from netem.faults import Fault
 from netem.interface import Antenna
@@ -156,7 +156,7 @@ class Lockstep:
         aim = self._plan.route.pose_at(car.s_m - settings.length_m / 2 + _LOST_CAR_AIM_M)
         bearing_rad = wrap_angle(math.atan2(aim.y_m - car.y_m, aim.x_m - car.x_m) - car.heading_rad)
         steer_rad = math.atan(2 * settings.wheelbase_m * math.sin(bearing_rad) / _LOST_CAR_AIM_M)
-        return Control(-LOST_CAR_BRAKE_MPS2, steer_rad, mode="lost")
+        return Control(-LOST_CAR_BRAKE_MPS2, steer_rad, mode=LOST_MODE)
 
 
 def _touch_within(snapshot: Snapshot, span_s: float) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from agents.node import Control, Event
+from agents.node import LOST_MODE, Control, Event
 from agents.settings import FleetSettings
 
 
@@ -27,7 +27,8 @@ class Partings:
                     self._let_go.add(rear[0])
         leaders = {car for car, control in enumerate(controls) if control.platoon == car}
         stranded = sorted(leaders - self._leaders - self._let_go)
-        self._leaders = leaders
+        # A lost car that returns leads for that reason, and not for want of messages.
+        self._leaders = leaders | {car for car, control in enumerate(controls) if control.mode == LOST_MODE}
         self._let_go -= leaders
         self.splits += len(stranded)
         self.breakups += len(stranded)

@@ -25,6 +25,12 @@ def test_each_parting_counts_once(ticks, splits, breakups):
     assert (partings.splits, partings.breakups, len(told)) == (splits, breakups, breakups)
 
 
+def test_a_lost_car_that_returns_has_not_broken_away():
+    partings = Partings(FleetSettings(size=2))
+    partings.add([Control(0, 0, platoon=0), Control(0, 0, mode="lost")])
+    assert partings.add([Control(0, 0, platoon=0), Control(0, 0, platoon=1)]) == []
+
+
 def test_cars_that_lead_from_the_start_have_not_broken_away():
     partings = Partings(FleetSettings(size=5, platoon_size=3, humans=(1,)))
     assert partings.add([Control(0, 0, platoon=leader) for leader in (0, None, 2, 3, 3)]) == []
