@@ -1,8 +1,13 @@
 """What the PLATOONLAB_ variables of a compose file mean. An empty one is unset."""
 
 import json
+import os
 import re
 from collections.abc import Mapping
+from pathlib import Path
+
+from orchestrator.containers.layout import BUNDLE, PROJECT
+from v2x.errors import InputError
 
 _CARLA_BOOT_S = 180
 _KEY_OF_VARIABLE = {
@@ -44,6 +49,18 @@ def words_from(environment: Mapping[str, str]) -> list[str]:
         "--",
         given.get("SCENARIO", "ring"),
     ]
+
+
+def refuse_unseen_files(environment: Mapping[str, str]) -> None:
+    """Or the user would be told that a file is missing which is there, on the host."""
+    for name in ("PLATOONLAB_SCENARIO", "PLATOONLAB_CONTROLLER"):
+        given = environment.get(name, "").strip()
+        path = Path(os.path.normpath(PROJECT / given))
+        if not (path.is_relative_to(PROJECT) or path.is_relative_to(BUNDLE) or os.path.lexists(path)):
+            raise InputError(
+                f"{name} is {given}, but the containers see only the compose file's folder. "
+                "Put the file in or below that folder, and give its path from there."
+            )
 
 
 def how_to_go_on(environment: Mapping[str, str]) -> str | None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import typer
 
 from orchestrator.containers.stale import stale_code_warnings
-from orchestrator.containers.variables import how_to_go_on
+from orchestrator.containers.variables import how_to_go_on, refuse_unseen_files
 from orchestrator.fleet.linked import LinkedFleet
 from orchestrator.fleet.names import NETEM, SPARE, listed, node_names
 from orchestrator.fleet.reception import Reception
@@ -62,6 +62,8 @@ def host_run(
         # The nodes leave first, and `docker-compose up --exit-code-from` then stops whatever still runs.
         stack.callback(signal.signal, signal.SIGTERM, signal.SIG_IGN)
         stack.callback(reception.send_everyone_home, min(nodes.wait_s, _SEND_HOME_S))
+        if started:
+            refuse_unseen_files(os.environ)
         plan = make_plan()
         unstarted = [station.name for station in plan.stations if started and station.name not in started]
         if unstarted and not nodes.has_spare:

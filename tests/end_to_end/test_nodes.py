@@ -105,6 +105,20 @@ def test_lost_nodes_return_also_after_a_failed_try_and_before_their_death_was_no
     assert "went on without vehicle-0, rsu-0" in read_summary(hosts.run)["warnings"][-1]
 
 
+def test_a_spare_that_is_stopped_takes_its_nodes_along_and_brings_them_back(hosts):
+    port = free_port()
+    url, text = f"http://127.0.0.1:{port}", "strategy: baseline\nfleet: {size: 1}\nsignals: []\n"
+    flags = ("--started", 0, 0, "--spare", "--set", "nodes.on_failure=continue", "--live", "--port", port)
+    orchestrator, _, spare = hosts.orchestrator(text, *flags), hosts.node("netem"), hosts.node("spare")
+    await_tick(url, lambda tick: True)
+    spare.process.terminate()
+    assert (spare.exit_code(), spare.family()) == (143, {})
+    spare = hosts.node("spare")
+    await_tick(url, lambda tick: tick["event_counts"].get("node_returned"))
+    orchestrator.process.terminate()
+    assert (spare.exit_code(), spare.output) == (0, "")
+
+
 def test_nodes_leave_a_paused_orchestrator_once_it_is_killed(hosts):
     port = free_port()
     orchestrator = hosts.orchestrator("fleet: {size: 1}\nsignals: []\n", "--live", "--port", port)

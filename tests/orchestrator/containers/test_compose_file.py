@@ -6,7 +6,7 @@ from agents.permission import controller_sha256, with_permitted_controller
 from orchestrator.cli import app
 from orchestrator.containers import layout
 from orchestrator.containers.stale import stale_code_warnings
-from orchestrator.containers.variables import words_from
+from orchestrator.containers.variables import refuse_unseen_files, words_from
 from orchestrator.fleet.shared_controller import share_controller, shared_permissions
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.overrides import parse_assignments
@@ -132,6 +132,15 @@ def test_a_carla_scenario_builds_the_client_and_finds_its_server(tmp_path, host,
     services = yaml.safe_load((tmp_path / "docker-compose.yml").read_text())["services"]
     assert services["netem"]["build"]["args"]["WORLD"] == "${PLATOONLAB_WORLD:-carla}"
     assert services["orchestrator"]["environment"]["PLATOONLAB_CARLA_HOST"].endswith(f":-{reached}}}")
+
+
+@pytest.mark.parametrize("path", ["/home/somebody/law.py", "../law.py"])
+def test_a_file_outside_the_compose_files_folder_is_refused_as_such(path):
+    refuse_unseen_files(
+        {"PLATOONLAB_SCENARIO": "/scenario/scenario.yaml", "PLATOONLAB_CONTROLLER": "a/law.py"}
+    )
+    with pytest.raises(InputError, match=f"PLATOONLAB_CONTROLLER is {path}, but the containers see only"):
+        refuse_unseen_files({"PLATOONLAB_CONTROLLER": path})
 
 
 def test_empty_variables_change_nothing_and_others_stay_single_words():
