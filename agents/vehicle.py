@@ -21,7 +21,8 @@ class Vehicle:
         settings = setup.settings
         self._car = settings.car
         self._route = Route(setup.route)
-        self._centre_m = settings.fleet.start_m(setup.vehicle) - self._car.length_m / 2
+        start_m = settings.fleet.start_m(setup.vehicle) if setup.restart_m is None else setup.restart_m
+        self._centre_m = start_m - self._car.length_m / 2
         self._script = settings.script if setup.vehicle == 0 else ()
         self._lane_keeper = LaneKeeper(self._car, self._route, settings.step_s)
         lateral_mps2 = self._car.max_lateral_mps2

@@ -21,7 +21,10 @@ class Platoon:
         self._lined_up_m = setup.settings.fleet.spacing_m
         self._car_length_m = setup.settings.car.length_m
         self._reckoning_s = setup.settings.cacc.dead_reckoning_s
-        self.membership = Membership(setup.settings.fleet.first_platoon(setup.vehicle), revision=0)
+        members = setup.settings.fleet.first_platoon(setup.vehicle)
+        if setup.restart_m is not None:  # those ahead have driven on
+            members = members[members.index(setup.vehicle) :]
+        self.membership = Membership(members, revision=0)
         self._split: Split | None = None
         self._repeat_until_s = 0.0
         self._pam_timer = Periodic(SEND_INTERVAL_S[MessageType.PAM])

@@ -31,7 +31,8 @@ class RobustDriver:
         self._timing = SignalTiming(receiver)
         self._guard = StopLineGuard(settings, motion, safety)
         self._pilot = Pilot(settings, motion, safety)
-        self._platoon = Platoon(setup.vehicle, fleet.first_platoon(setup.vehicle), rules, receiver)
+        members = fleet.first_platoon(setup.vehicle) if setup.restart_m is None else (setup.vehicle,)
+        self._platoon = Platoon(setup.vehicle, members, rules, receiver)
         self._manoeuvres = Manoeuvres(self._platoon, self._pilot, self._following, motion, rules)
         self._pedals = Pedals(settings, motion, self._pilot, self._following, self._guard)
 
