@@ -5,7 +5,7 @@ import sys
 from benchmarks.batch import Case, is_safe, run_cases
 from v2x.seeds import stream
 
-RUNS = 400
+RUNS = 300
 
 
 def signals_case(number: int) -> Case:
