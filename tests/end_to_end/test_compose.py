@@ -202,9 +202,9 @@ def stopped_and_started(clone, from_wheel):
     run("docker", "stop", car)
     lost = await_tick(clone.url, lambda tick: tick["lost"])["lost"]
     run("docker", "start", car)
-    await_tick(clone.url, lambda tick: not tick["lost"])
+    back_at_m = await_tick(clone.url, lambda tick: not tick["lost"])["cars"][3]["s_m"]
     post(clone.url, "pace", speed=None)
-    await_tick(clone.url, lambda tick: min(car["speed_mps"] for car in tick["cars"][3:]) > 2)
+    await_tick(clone.url, lambda tick: tick["cars"][4]["s_m"] > back_at_m)
     clone.compose("stop")
     return SimpleNamespace(lost=lost, codes=clone.exit_codes(), run=clone.only_run())
 
