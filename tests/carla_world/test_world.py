@@ -114,6 +114,15 @@ def test_the_papers_leader_does_not_weave_when_the_steering_answers_late():
         assert run_ring(PAIR | server.overrides | alone)["fleet"]["max_offset_m"] < 0.5
 
 
+def test_the_papers_followers_do_not_oscillate_when_the_pedals_act_late(tmp_path):
+    platoon = {"strategy": "paper", "fleet.size": 5, "max_time_s": 22}
+    with stand_in(build="late") as server:
+        late = run_ring(platoon | server.overrides, tmp_path)
+    assert late["fleet"]["rms_jerk_mps3"] < run_ring(platoon)["fleet"]["rms_jerk_mps3"] + 0.3
+    assert load_scenario(tmp_path).cacc.fast_speed_gain_hz < 2
+    assert any("pedals act 0.2 s late" in warning for warning in late["warnings"])
+
+
 def test_an_open_route_has_road_behind_its_start_and_cars_finish_past_its_end(tmp_path):
     (tmp_path / "road.csv").write_text("x,y\n0,0\n60,60\n")
     route = {"route.waypoints": str(tmp_path / "road.csv"), "signals": [], "fleet.spacing_m": 50}

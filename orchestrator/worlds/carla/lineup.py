@@ -1,6 +1,5 @@
 """Spawning the fleet, all or nothing, and letting it settle."""
 
-import dataclasses
 import difflib
 import itertools
 import time
@@ -10,8 +9,9 @@ from typing import Any
 import carla
 
 from agents.route import Pose
-from orchestrator.plan import RunPlan, plan_run
+from orchestrator.plan import RunPlan
 from orchestrator.worlds.carla.brakes import Push
+from orchestrator.worlds.carla.fitting import with_sections
 from orchestrator.worlds.carla.frames import control_to_carla, to_carla
 from orchestrator.worlds.carla.loan import ROLE_NAME, Loan
 from orchestrator.worlds.carla.site import height_m
@@ -111,8 +111,5 @@ def _fitted(plan: RunPlan, actor: Any) -> RunPlan:
     length_m = round(2 * (box.extent.x + abs(box.location.x)) + _CONTACT_MARGIN_M, 2)
     if not 1 <= length_m <= 25 or length_m == scenario.car.length_m:
         return plan
-    fitted = plan_run(
-        scenario.model_copy(update={"car": scenario.car.model_copy(update={"length_m": length_m})})
-    )
     told = f"car.length_m is {length_m:g} in this run, to fit CARLA's {actor.type_id}."
-    return dataclasses.replace(fitted, warnings=(*dict.fromkeys((*plan.warnings, *fitted.warnings)), told))
+    return with_sections(plan, told, car=scenario.car.model_copy(update={"length_m": length_m}))

@@ -43,6 +43,10 @@ class Pedals:
         self._recent_share = np.zeros(cars)
 
     @property
+    def delay_s(self) -> float:
+        return self._model.timing.delay_s
+
+    @property
     def answer_s(self) -> float:
         """How late the cars have been found to answer their brakes: the delay and the lag."""
         return self._model.timing.delay_s + self._model.timing.brake_lag_s

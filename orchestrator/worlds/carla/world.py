@@ -9,6 +9,7 @@ import carla
 
 from agents.node import Control
 from orchestrator.plan import RunPlan
+from orchestrator.worlds.carla.fitting import fit_to_delay
 from orchestrator.worlds.carla.gear import choose_gear
 from orchestrator.worlds.carla.lights import Lights
 from orchestrator.worlds.carla.lineup import line_up
@@ -98,6 +99,7 @@ class CarlaWorld:
         rig = RollingRoad(loan, ids, gear)
         pedals = rehearse(rig, scenario.car, scenario.step_s, top_mps)
         bring_to(rig, pedals, scenario.step_s, start_kmh / 3.6)
+        self.plan = fit_to_delay(self.plan, pedals.delay_s)
         if pedals.answer_s > scenario.car.lag_s + _LAG_TOLERANCE_S:
             self._warn(
                 f"CARLA's cars take about {pedals.answer_s:.1f} s to answer their pedals, and agents count "
