@@ -1,15 +1,14 @@
 """Algorithm 1 of the paper, for one green window. Times count from now, and nothing is remembered."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
+from agents.control.bisection import last_true
 from agents.control.braking import braking_of
 from agents.control.signal_watch import STOP_SHORT_M
 from agents.paper.ramp import Ramp
 from agents.settings import DrivingSettings
-
-_BISECTIONS = 14
 
 
 class Approach(NamedTuple):
@@ -64,7 +63,7 @@ class Algorithm:
 
         max_mps = self._limit_mps
         if approach.green_start_s > 0:
-            max_mps = _last_true(waits_for_green, self._lowest_mps, self._limit_mps)
+            max_mps = last_true(waits_for_green, self._lowest_mps, self._limit_mps)
         if not self._passes(approach, max_mps, 0.0):
             return None
         return self._slowest_mps(approach, 0.0, max_mps), max_mps
@@ -109,19 +108,9 @@ class Algorithm:
         return self.arrival_s(approach, speed_mps, behind_m) <= approach.green_end_s
 
     def _slowest_mps(self, approach: Approach, behind_m: float, max_mps: float) -> float:
-        return _last_true(
+        return last_true(
             lambda speed_mps: self._passes(approach, speed_mps, behind_m), max_mps, self._lowest_mps
         )
 
     def _ramp(self, from_mps: float, to_mps: float) -> Ramp:
         return Ramp(from_mps, to_mps, self._change_mps2)
-
-
-def _last_true(holds: Callable[[float], bool], start: float, end: float) -> float:
-    """Going from `start` to `end`, the last value for which it holds; `start` if there is none."""
-    if holds(end):
-        return end
-    for _ in range(_BISECTIONS):
-        middle = (start + end) / 2
-        start, end = (middle, end) if holds(middle) else (start, middle)
-    return start

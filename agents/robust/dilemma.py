@@ -6,13 +6,14 @@ at the end of the room that it has now.
 
 import math
 
+from agents.control.bisection import last_true
 from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
 from agents.settings import DrivingSettings
 
 CLEAR_BEFORE_RED_S = 0.15
 _CRAWLING_S = 0.45
 """What an amber needs beyond the lag, for a car at a crawl to be let across."""
-_BISECTIONS = 8
+_HALVINGS = 8
 
 
 def assumed_amber_s(settings: DrivingSettings) -> float:
@@ -54,10 +55,4 @@ class Dilemma:
             line_m = self.deciding_m(speed_mps)
             return self.settled_s(speed_mps, speed_mps, line_m, line_m + beyond_m) <= within_s
 
-        slow_mps, fast_mps = top_mps / (1 << _BISECTIONS), top_mps
-        if is_in_time(fast_mps):
-            return fast_mps
-        for _ in range(_BISECTIONS):
-            middle_mps = (slow_mps + fast_mps) / 2
-            slow_mps, fast_mps = (middle_mps, fast_mps) if is_in_time(middle_mps) else (slow_mps, middle_mps)
-        return slow_mps
+        return last_true(is_in_time, top_mps / (1 << _HALVINGS), top_mps, _HALVINGS)
