@@ -15,7 +15,9 @@ from tests.runs import platoonlab as command
 from tests.runs import read_rows
 
 
-@pytest.fixture(params=sorted((CHECKOUT / "tests" / "stored").iterdir()), ids=lambda folder: folder.name)
+@pytest.fixture(
+    params=sorted((CHECKOUT / "tests" / "stored").glob("format-*")), ids=lambda folder: folder.name
+)
 def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
 
