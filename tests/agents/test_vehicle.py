@@ -36,7 +36,7 @@ def test_the_pcm_tells_the_front_bumper_the_place_and_the_gap():
     control, outbox = vehicle.step(on_straight(0.1, -33.9, 10.0), [frame(pcm(2, 0.0, -20.0))])
     (sent,) = pcms(outbox)
     assert (sent.station_id, sent.leader_id, sent.place) == (3, 0, 3)
-    assert (sent.route_offset_m, sent.gap_m) == pytest.approx((-33.9, 9.4))
+    assert (sent.route_offset_m, sent.gap_m) == pytest.approx((-33.9, 9.4 + 0.1 * 10))  # carried forward
     assert sent.intended_accel_mps2 == pytest.approx(control.accel_mps2, abs=0.001)
 
 
