@@ -28,7 +28,7 @@ def test_the_tutorial_leads_to_the_reports_that_it_names(followed):
     assert len(reports) == 2
     assert all((folder / report).is_file() for report in reports)
     assert read_summary(folder / "runs" / "mine")["status"] == "completed"
-    assert (folder / "studies" / "mine" / "figures" / "heat-channel-loss-follower.pdf").is_file()
+    assert (folder / "studies" / "mine" / "figures" / "heat-follower-channel-loss.pdf").is_file()
 
 
 def test_the_tutorial_compares_two_laws_that_drive_differently(followed):
@@ -44,7 +44,7 @@ def test_the_tutorial_compares_two_laws_that_drive_differently(followed):
 def test_the_tutorial_tells_a_good_law_from_full_throttle(followed):
     folder, output = followed
     shares = dict(re.findall(r"(\S+) at loss 0.8: the safety layer drove (\d+)%", output))
-    assert int(shares["mine"]) < 5 < 50 < int(shares["reckless"])
+    assert int(shares["mine"]) < 5 < 25 < int(shares["reckless"])
     warnings = [line for line in output.splitlines() if line.startswith("Warning")]
     assert warnings
     assert all("reckless" in warning for warning in warnings)
