@@ -39,7 +39,7 @@ bench-carla: dev
 sweeps: dev
 	$(BIN)/python -m benchmarks.sumo_fuel
 	$(BIN)/python -m benchmarks.random_plans
-	$(BIN)/python -m benchmarks.safety_sweep
+	$(BIN)/python -m benchmarks.safety_sweep 80
 	$(BIN)/python -m benchmarks.stop_lines
 
 studies: install
