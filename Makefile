@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := agents netem orchestrator platoonlab v2x
+PACKAGES := agents netem orchestrator platoonbase platoonlab v2x
 STUDIES := packet-loss burst-loss latency range spat-vs-v2v
 
 .PHONY: run install dev test lint test-carla bench bench-carla sweeps studies docs constraints
@@ -47,7 +47,7 @@ studies: install
 
 # Write the reference of scenario keys from the settings models.
 docs: install
-	$(BIN)/python -m orchestrator.scenario.reference > docs/scenario-keys.md
+	$(BIN)/python -m orchestrator.scenario.key_table > docs/scenario-keys.md
 
 # Pin what is installed now.
 constraints: dev

@@ -37,7 +37,7 @@ services:
     cap_add: [CHOWN, DAC_OVERRIDE, SETGID, SETUID]
     # Lets it use the bind mounts under SELinux. `:z` would relabel this whole folder, which may be your home.
     security_opt: ["no-new-privileges:true", "label=disable"]
-    entrypoint: [python, -P, -m, orchestrator.containers.entry]
+    entrypoint: [python, -P, -m, platoonlab.containers.entry]
     command: >-
       node orchestrator --listen=0.0.0.0:5800 --keys=/keys --wait=120 --started 8 3 --spare
       --shared=/controller --live --host=0.0.0.0 --port=8050 --published-port=${PLATOONLAB_PORT:-8050}

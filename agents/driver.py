@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from agents.node import Event, RadarEcho, SignalSight
+from agents.interface import Event, RadarEcho, SignalSight
 from v2x.messages import Pam
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.driver import Ego
+from agents.interface import Control
 from agents.mpc.controller import Mpc
 from agents.mpc.problem import CONTROLS, STATES, Problem, state_problem
-from agents.node import Control
-from agents.route import wrap_angle
-from orchestrator.plan import RunPlan, plan_run
+from agents.physics.route import wrap_angle
+from orchestrator.planning.plan import RunPlan, plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.worlds.builtin import BuiltinWorld
 

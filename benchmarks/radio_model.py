@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 from netem.channel import Channel
 from netem.interface import Antenna, Station
-from netem.settings import ChannelSettings, RadioSettings
-from netem.setup import channel_setup
-from netem.traffic import ETHERNET_EXTRA_BYTES
-from v2x.seeds import stream
+from netem.settings.channel import ChannelSettings, RadioSettings
+from netem.settings.setup import channel_setup
+from netem.traffic.frames import ETHERNET_EXTRA_BYTES
+from platoonbase.seeds import stream
 
 _ROAD_M = 2000.0
 """A closed road, so that no car is at an edge. It is over twice as long as interference reaches."""

@@ -4,7 +4,7 @@ import sys
 from statistics import fmean
 
 from benchmarks.batch import Case, is_safe, run_cases
-from v2x.seeds import stream
+from platoonbase.seeds import stream
 
 STRATEGIES = ("paper", "robust")
 

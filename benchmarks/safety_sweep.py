@@ -4,7 +4,7 @@ import sys
 from collections import defaultdict
 
 from benchmarks.batch import Case, is_safe, run_cases
-from v2x.seeds import stream
+from platoonbase.seeds import stream
 
 SCENARIOS = ("ring", "emergency-brake", "actuated", "emergency-brake")
 RUNS, MIXED_RUNS = 300, 120

@@ -20,7 +20,7 @@ from orchestrator.scenario.loading import load_scenario
 _COMMAND = str(Path(sys.executable).with_name("platoonlab"))
 _CITY_SPAN_S = 30
 _STAGES = {
-    "receive (file frames by header)": ("agents/receiver.py", "take"),
+    "receive (file frames by header)": ("agents/radio/receiver.py", "take"),
     "decode": ("v2x/codec.py", "decode"),
     "plan": ("agents/robust/planner.py", "plan"),
     "drive (decode and plan included)": ("agents/robust/driver.py", "drive"),

@@ -3,7 +3,7 @@
 import sys
 
 from benchmarks.batch import Case, is_safe, run_cases
-from v2x.seeds import stream
+from platoonbase.seeds import stream
 
 RUNS = 300
 

@@ -17,7 +17,7 @@ import sumo
 from orchestrator.energy.extra import require_fastsim
 from orchestrator.energy.folders import score_record
 from orchestrator.energy.powertrains import POWERTRAINS
-from orchestrator.plan import plan_run
+from orchestrator.planning.plan import plan_run
 from orchestrator.record.reading import RunRecord
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario

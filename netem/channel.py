@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from netem import fates
-from netem.arrays import Ints, Mask, microseconds
-from netem.caveats import caveats
-from netem.draws import Draws
-from netem.faults import Fault
+from netem.delivery.fault_schedule import Conditions, Schedule
+from netem.delivery.impairments import Impairments
+from netem.delivery.in_flight import Arrivals, InFlight
+from netem.delivery.loss import Loss
 from netem.figures.accounts import Accounts
 from netem.figures.backlog import SentTick
-from netem.geometry import Places, Ruler
-from netem.impairments import Impairments
-from netem.in_flight import Arrivals, InFlight
+from netem.figures.caveats import caveats
 from netem.interface import Antenna, SentFrame
-from netem.loss import Loss
 from netem.models.choice import radio_model
-from netem.schedule import Conditions, Schedule
-from netem.setup import ChannelSetup, check_fault
-from netem.traffic import Frames, Links, Senders, Traffic, sent_frames
+from netem.settings.faults import Fault
+from netem.settings.setup import ChannelSetup, check_fault
+from netem.traffic import fates
+from netem.traffic.arrays import Ints, Mask, microseconds
+from netem.traffic.draws import Draws
+from netem.traffic.frames import Frames, Links, Senders, Traffic, sent_frames
+from netem.traffic.geometry import Places, Ruler
 
 
 class Channel:

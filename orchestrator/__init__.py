@@ -1,4 +1,4 @@
-"""Scenarios, the lockstep, worlds, recording, scoring, reports, studies and the command line."""
+"""One run: scenario, routes, plan, worlds, sensors, scoring, recording, fleets and the lockstep."""
 
 from orchestrator.own_agents import claim_agents_package
 

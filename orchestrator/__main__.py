@@ -1,4 +1,4 @@
-"""`python -m orchestrator` is the `platoonlab` command."""
+"""`python -m orchestrator` is the first release's `python -m platoonlab`."""
 
 from orchestrator.cli import main
 

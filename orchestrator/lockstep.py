@@ -4,21 +4,21 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from agents.node import LOST_MODE, Control, Event, SignalReading
-from agents.route import wrap_angle
-from netem.faults import Fault
+from agents.interface import LOST_MODE, Control, Event, SignalReading
+from agents.physics.route import wrap_angle
 from netem.interface import Antenna
+from netem.settings.faults import Fault
 from orchestrator.fleet.interface import Fleet, TickInput, TickOutput
-from orchestrator.plan import RunPlan
+from orchestrator.planning.plan import RunPlan
 from orchestrator.scoring.scorer import Scorer
-from orchestrator.sensors import Sensors
+from orchestrator.sensing.sensors import Sensors
+from orchestrator.sensing.stop_lines import StopLines
 from orchestrator.signals import SignalController
-from orchestrator.stop_lines import StopLines
 from orchestrator.watcher import Snapshot, Watcher
 from orchestrator.worlds.interface import CarState, World, gaps_m
-from v2x.errors import RunError
+from platoonbase.errors import RunError
+from platoonbase.seeds import stream
 from v2x.messages import Colour
-from v2x.seeds import stream
 
 LOST_CAR_BRAKE_MPS2 = 3.0
 _LOST_CAR_AIM_M = 6.0

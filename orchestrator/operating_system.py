@@ -3,7 +3,7 @@
 import signal
 import sys
 
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 
 
 def require_posix(what: str) -> None:

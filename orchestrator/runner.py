@@ -6,20 +6,21 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from orchestrator.fleet.interface import Fleet, FleetReport
+from orchestrator.fleet.interface import Fleet
 from orchestrator.lockstep import Lockstep
 from orchestrator.operating_system import require_posix
-from orchestrator.plan import RunPlan
+from orchestrator.planning.plan import RunPlan
 from orchestrator.record import folder as run_folder
 from orchestrator.record.claiming import check_claimable, claim
 from orchestrator.record.files import rewrite_json, write_json
+from orchestrator.record.fleet_report import FleetReport
 from orchestrator.record.recorder import Recorder
 from orchestrator.record.summary import Status, build_summary
 from orchestrator.scoring.scorer import Scorer
 from orchestrator.watcher import Watcher
 from orchestrator.worlds.choice import make_world
 from orchestrator.worlds.interface import CarState, World
-from v2x.errors import RunError
+from platoonbase.errors import RunError
 
 MakeFleet = Callable[[RunPlan, Path | None], Fleet]
 """Builds the fleet for a plan and its run folder."""

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from agents.node import Control, Event
-from netem.faults import Fault
+from agents.interface import Control, Event
 from netem.interface import SentFrame
+from netem.settings.faults import Fault
 from orchestrator.worlds.interface import CarState
 from v2x.messages import Colour
 

@@ -1,9 +1,23 @@
-"""platoonlab for notebooks and scripts. docs/python.md describes it."""
+"""platoonlab for notebooks, scripts and plug-ins. docs/python.md and docs/plug-ins.md describe it.
 
-from platoonlab.runs import FleetEnergy, Run, Scenario, energy, load_run, load_scenario, run
-from platoonlab.studies import StudyResults, load_results, run_study
-from v2x.errors import InputError, RunError
-from v2x.version import VERSION as __version__  # noqa: N811
+A name is loaded when it is first used, so a vehicle that imports a type from here loads none of the lab.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import orchestrator as _orchestrator  # noqa: F401  (it makes `agents` mean ours)
+from platoonbase.errors import InputError, RunError
+from platoonbase.version import VERSION as __version__  # noqa: N811
+
+if TYPE_CHECKING:
+    from platoonlab.runs import FleetEnergy, Run, Scenario, energy, load_run, load_scenario, run
+    from platoonlab.studies import StudyResults, load_results, run_study
+
+_NAMES_IN = {
+    "platoonlab.runs": ("FleetEnergy", "Run", "Scenario", "energy", "load_run", "load_scenario", "run"),
+    "platoonlab.studies": ("StudyResults", "load_results", "run_study"),
+}
 
 __all__ = [
     "FleetEnergy",
@@ -20,3 +34,14 @@ __all__ = [
     "run",
     "run_study",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _NAMES_IN.items():
+        if name in names:
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module 'platoonlab' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -9,15 +9,15 @@ from numpy.typing import NDArray
 
 from orchestrator.energy.fleet import FleetEnergy as FleetEnergy
 from orchestrator.energy.folders import score_record
-from orchestrator.plan import plan_run
+from orchestrator.planning.plan import plan_run
 from orchestrator.record.folder import REPORT
 from orchestrator.record.reading import RunRecord, read_run
-from orchestrator.report.run_page import write_run_report
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario import loading
 from orchestrator.scenario.model import Scenario as Scenario
-from orchestrator.study.definition import plain_data
-from v2x.errors import InputError, RunError
+from platoonbase.errors import InputError, RunError
+from platoonlab.report.run_page import write_run_report
+from platoonlab.study.definition import plain_data
 
 
 @dataclass(frozen=True)

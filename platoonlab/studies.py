@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.record.folder import REPORT
-from orchestrator.report.study_page import write_study_report
-from orchestrator.study.cautions import study_warnings
-from orchestrator.study.definition import load_study, plain_data
-from orchestrator.study.estimates import estimate_points, estimate_rows
-from orchestrator.study.folder import read_design, read_scores
-from orchestrator.study.planning import plan_study
-from orchestrator.study.results import result_rows
-from orchestrator.study.running import Execution, execute_study
+from platoonlab.report.study_page import write_study_report
+from platoonlab.study.cautions import study_warnings
+from platoonlab.study.definition import load_study, plain_data
+from platoonlab.study.estimates import estimate_points, estimate_rows
+from platoonlab.study.folder import read_design, read_scores
+from platoonlab.study.planning import plan_study
+from platoonlab.study.results import result_rows
+from platoonlab.study.running import Execution, execute_study
 
 
 @dataclass(frozen=True)

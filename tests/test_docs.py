@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from orchestrator.scenario.reference import key_reference
+from orchestrator.scenario.key_table import key_reference
 from tests.conftest import CHECKOUT
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").glob("*.md"))]

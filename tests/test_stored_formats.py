@@ -7,9 +7,9 @@ import pytest
 import yaml
 
 import platoonlab
-from orchestrator.plan import plan_run
-from orchestrator.study.definition import load_study
-from orchestrator.study.planning import plan_study
+from orchestrator.planning.plan import plan_run
+from platoonlab.study.definition import load_study
+from platoonlab.study.planning import plan_study
 from tests.conftest import CHECKOUT
 from tests.runs import platoonlab as command
 from tests.runs import read_rows

@@ -1,1 +1,1 @@
-"""What goes over the air, and the few things every other package stands on."""
+"""What goes over the air and the links."""

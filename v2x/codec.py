@@ -3,12 +3,12 @@
 from functools import lru_cache
 from struct import error as packing_error
 
-from v2x import frame as framing
 from v2x.messages import Header, IntersectionMap, Message, MessageType, Pam, Pcm, Sender, Spat
 from v2x.reference import Reference
+from v2x.wire import frame as framing
 from v2x.wire import mapem, modules, platooning, spatem, uper
 from v2x.wire.clock import Clock
-from v2x.wire.faults import FrameError, RangeError
+from v2x.wire.errors import FrameError, RangeError
 from v2x.wire.plane import Plane
 from v2x.wire.spatem import MAX_PHASE_AHEAD_S
 

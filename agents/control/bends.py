@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 
 from agents.driver import Ego
-from agents.route import Route
+from agents.physics.route import Route
 
 _BRAKE_MPS2 = 2.0
 _SPEED_GAIN_HZ = 1.5

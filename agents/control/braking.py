@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from agents.car import CarSettings
+from agents.physics.car import CarSettings
 
 _REACTION_S = 0.1
 _APPROACH_HZ = 3.0

@@ -2,9 +2,9 @@
 
 import math
 
-from agents.car import CarSettings
 from agents.driver import Ego
-from agents.route import Route
+from agents.physics.car import CarSettings
+from agents.physics.route import Route
 
 # The gains act per metre driven and scale with a reach that grows with speed, so the loop
 # is equally quick and equally damped at any speed, and does not wind up at rest.

@@ -1,9 +1,9 @@
 """Whether to stop for the colour that the camera or the driver sees."""
 
-from agents.car import CarSettings
 from agents.control.braking import braking_of
 from agents.driver import Ego
-from agents.node import SignalSight
+from agents.interface import SignalSight
+from agents.physics.car import CarSettings
 from v2x.messages import Colour
 
 STOP_SHORT_M = 1.0

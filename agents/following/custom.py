@@ -12,11 +12,11 @@ from typing import SupportsFloat
 
 from agents.following.deadline import IN_FORCE, Answer, HangError
 from agents.following.own_modules import OwnModules, run_source
-from agents.following.settings import CustomSettings
 from agents.following.sources import imported_sources, source_text
 from agents.following.view import FollowerLaw, FollowView
-from v2x.errors import InputError, RunError
-from v2x.inputs.printable import printable
+from agents.settings.follower import CustomSettings
+from platoonbase.errors import InputError, RunError
+from platoonbase.inputs.printable import printable
 
 _KEY = "follower.custom"
 # A stray sys.exit() in the user's code must not end a run as if all were well.

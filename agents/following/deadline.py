@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, ClassVar, TypeVar
 
-from v2x.errors import RunError
+from platoonbase.errors import RunError
 
 START_DEADLINE_S = 30.0
 """To load and build a controller, unless `nodes.deadline_s` is longer."""

@@ -7,8 +7,8 @@ from agents.following.custom import CustomLaw
 from agents.following.deadline import START_DEADLINE_S, Deadline
 from agents.following.standard import Acc, PathCacc, Ploeg
 from agents.following.view import CarAhead, FollowerLaw, FollowView
-from agents.settings import DrivingSettings
-from v2x.errors import InputError, RunError
+from agents.settings.driving import DrivingSettings
+from platoonbase.errors import InputError, RunError
 from v2x.messages import Pcm
 
 

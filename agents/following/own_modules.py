@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 
 from agents.following.sources import Source, on_import_path, source_text
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 
 _ONE_AT_A_TIME = threading.RLock()
 

@@ -11,9 +11,9 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import NamedTuple
 
-from agents.following.settings import CustomSettings
-from v2x.errors import InputError
-from v2x.inputs.text import read_text
+from agents.settings.follower import CustomSettings
+from platoonbase.errors import InputError
+from platoonbase.inputs.text import read_text
 
 MAX_SOURCE_BYTES = 2**20
 MAX_MODULES = 1000
@@ -24,6 +24,7 @@ _NOT_THE_USERS = {
     "agents",
     "netem",
     "orchestrator",
+    "platoonbase",
     "platoonlab",
     "v2x",
 }

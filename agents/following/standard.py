@@ -2,8 +2,8 @@
 
 import math
 
-from agents.following.settings import AccSettings, PathSettings, PloegSettings
 from agents.following.view import FollowView
+from agents.settings.follower import AccSettings, PathSettings, PloegSettings
 
 
 class Acc:

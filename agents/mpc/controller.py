@@ -6,9 +6,9 @@ from typing import NamedTuple
 from agents.driver import Ego
 from agents.mpc.problem import CURVATURE, SPEED
 from agents.mpc.solver import Outcome, Solver
-from agents.route import Route
-from agents.schedule import Periodic
-from agents.settings import DrivingSettings
+from agents.physics.route import Route
+from agents.settings.driving import DrivingSettings
+from agents.timers import Periodic
 
 _FALLBACK_GAIN_HZ = 1.0
 _FALLBACK_ACCEL_MPS2 = 1.0

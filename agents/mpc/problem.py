@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import casadi
 
-from agents.car import CarSettings
-from agents.mpc.settings import MpcSettings
+from agents.physics.car import CarSettings
+from agents.settings.mpc import MpcSettings
 
 STATES, CONTROLS, GOALS = 8, 2, 5
 SPEED = 3

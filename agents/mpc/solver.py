@@ -8,10 +8,10 @@ import casadi
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.car import CarSettings
 from agents.mpc.passes import GAINS, backward_pass, forward_pass
 from agents.mpc.problem import CONTROLS, GOALS, STATES, state_problem
-from agents.mpc.settings import MpcSettings
+from agents.physics.car import CarSettings
+from agents.settings.mpc import MpcSettings
 
 _TOLERANCE = 1e-4
 """Solved when the cost is within this share of the least that its quadratic model promised."""

@@ -10,9 +10,9 @@ from agents.control.signal_watch import SAME_LINE_M
 from agents.driver import Ego
 from agents.paper.algorithm import Algorithm, Approach, Coordination
 from agents.paper.cacc import desired_spacing_m
-from agents.receiver import SignalAhead
-from agents.schedule import TIME_SLACK_S
-from agents.settings import DrivingSettings
+from agents.radio.receiver import SignalAhead
+from agents.settings.driving import DrivingSettings
+from agents.timers import TIME_SLACK_S
 from v2x.green_windows import GreenWindow, green_windows
 
 _IN_RANGE_AGE_S = 1.0

@@ -8,7 +8,7 @@ from agents.control.bisection import last_true
 from agents.control.braking import braking_of
 from agents.control.signal_watch import STOP_SHORT_M
 from agents.paper.ramp import Ramp
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 
 
 class Approach(NamedTuple):

@@ -2,9 +2,9 @@
 
 import math
 
-from agents.car import CarSettings
 from agents.following.view import FollowView
-from agents.paper.settings import CaccSettings
+from agents.physics.car import CarSettings
+from agents.settings.paper import CaccSettings
 
 _CATCH_UP_BRAKE_MPS2 = 3.0
 _LEAST_GAP_M = 2.0

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 from agents.control.braking import braking_of
 from agents.control.signal_watch import STOP_SHORT_M, SignalWatch
 from agents.driver import Decision, Ego
-from agents.node import Event
+from agents.interface import Event
 from agents.paper.follower import Follower
 from agents.paper.front import Front, FrontTracker, with_radar
 from agents.paper.platoon import Platoon
 from agents.paper.reckoning import FORGET_AFTER_S
-from agents.receiver import Receiver
-from agents.route import Route
-from agents.settings import VehicleSetup
+from agents.physics.route import Route
+from agents.radio.receiver import Receiver
+from agents.settings.driving import VehicleSetup
 
 if TYPE_CHECKING:
     from agents.paper.leader import Leader

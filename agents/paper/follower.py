@@ -5,7 +5,7 @@ from agents.following.laws import follow_view, make_law
 from agents.paper.cacc import Cacc
 from agents.paper.front import Front
 from agents.paper.reckoning import FORGET_AFTER_S, reckon
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 from v2x.messages import Pcm
 
 _CRUISE_GAIN_HZ = 1.0

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from agents.driver import Ego
 from agents.paper.reckoning import reckon
-from agents.receiver import Receiver
-from agents.route import Route
-from agents.settings import VehicleSetup
+from agents.physics.route import Route
+from agents.radio.receiver import Receiver
+from agents.settings.driving import VehicleSetup
 
 
 class Front(NamedTuple):

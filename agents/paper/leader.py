@@ -8,9 +8,9 @@ from agents.mpc.controller import Mpc
 from agents.paper.advisor import Advisor
 from agents.paper.front import Front
 from agents.paper.platoon import Platoon
-from agents.receiver import Receiver, SignalAhead
-from agents.route import Route
-from agents.settings import DrivingSettings
+from agents.physics.route import Route
+from agents.radio.receiver import Receiver, SignalAhead
+from agents.settings.driving import DrivingSettings
 
 # How a leader keeps behind the platoon ahead, of which the paper says nothing.
 _REST_GAP_M = 4.0

@@ -1,12 +1,12 @@
 """Who is in the car's platoon. A platoon only ever splits, and its leader's PAM says how."""
 
 from agents.driver import Ego, Membership
-from agents.node import Event
+from agents.interface import Event
 from agents.paper.reckoning import reckon
-from agents.receiver import Receiver
-from agents.route import Route
-from agents.schedule import Periodic
-from agents.settings import VehicleSetup
+from agents.physics.route import Route
+from agents.radio.receiver import Receiver
+from agents.settings.driving import VehicleSetup
+from agents.timers import Periodic
 from v2x.messages import REVISIONS, SEND_INTERVAL_S, MessageType, Pam, Split
 
 _REPEAT_SPLIT_S = 3.0

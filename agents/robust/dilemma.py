@@ -8,7 +8,7 @@ import math
 
 from agents.control.bisection import last_true
 from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 
 CLEAR_BEFORE_RED_S = 0.15
 _CRAWLING_S = 0.45

@@ -1,8 +1,9 @@
 """The `robust` strategy: its parts, and the order in which they act at each tick."""
 
 from agents.driver import Decision, Ego
-from agents.node import SAFETY_MODE
-from agents.receiver import Receiver
+from agents.interface import SAFETY_MODE
+from agents.physics.route import Route
+from agents.radio.receiver import Receiver
 from agents.robust.following import Following
 from agents.robust.front import FrontTracker
 from agents.robust.manoeuvres import Manoeuvres
@@ -13,8 +14,7 @@ from agents.robust.protocol import Platoon, Rules
 from agents.robust.safety import SafetyLayer
 from agents.robust.stop_line import StopLineGuard
 from agents.robust.timing import SignalTiming
-from agents.route import Route
-from agents.settings import VehicleSetup
+from agents.settings.driving import VehicleSetup
 from v2x.messages import Pam
 
 _FRESH_PAM_S = 2.0

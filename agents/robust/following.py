@@ -3,10 +3,10 @@
 import math
 
 from agents.driver import Ego
-from agents.node import Event
+from agents.interface import Event
 from agents.robust.front import Front
 from agents.robust.motion import Motion
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 
 _GAP_GAIN_HZ2 = 0.2
 _RATE_GAIN_HZ = 0.7

@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from agents.driver import Ego
-from agents.node import RadarEcho
+from agents.interface import RadarEcho
+from agents.physics.route import Route
 from agents.robust.safety import SafetyLayer
-from agents.route import Route
-from agents.settings import VehicleSetup
+from agents.settings.driving import VehicleSetup
 from v2x.messages import Pcm
 
 _FULL_TRUST_S = 0.7

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.robust.motion import COAST_MARGIN_MPS2, Motion
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 
 Array = NDArray[np.float64]
 

@@ -4,7 +4,7 @@ import math
 
 from agents.driver import Ego
 from agents.robust.safety import RELIED_BRAKE_SHARE, SafetyLayer
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 
 COAST_MARGIN_MPS2 = 0.04
 """Coasting asks for this much more slowing than drag and rolling give, so that the drive is surely off."""

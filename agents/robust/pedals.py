@@ -12,7 +12,7 @@ from agents.robust.motion import BRISKNESS, Motion
 from agents.robust.pilot import Pilot
 from agents.robust.safety import SafetyLayer
 from agents.robust.stop_line import StopLineGuard
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 from v2x.messages import Colour, Pcm
 
 _LAW_REACH_S, _LAW_REACH_M = 3.0, 30.0

@@ -9,7 +9,7 @@ from agents.robust.front import Front
 from agents.robust.motion import Motion
 from agents.robust.planner import DISCHARGE_MPS, Gate, Plan, Planner, Start
 from agents.robust.safety import SafetyLayer
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 from v2x.messages import Colour, Pam
 
 _REPLAN_NEAR_S, _REPLAN_FAR_S = 1.5, 4.0

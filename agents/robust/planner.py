@@ -12,7 +12,7 @@ from agents.robust.legs import Array, LegModel, Legs
 from agents.robust.motion import Motion
 from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
 from agents.robust.windows import Window
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 from v2x.messages import MAX_PLATOON_SIZE
 
 _FIRST_LEG_SPEEDS = 120

@@ -11,8 +11,8 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple, Protocol
 
 from agents.driver import Membership
-from agents.node import Event
-from agents.schedule import Periodic
+from agents.interface import Event
+from agents.timers import Periodic
 from v2x.messages import REVISIONS, SEND_INTERVAL_S, MessageType, Pam, Pcm, Split
 
 _URGENT_INTERVAL_S = SEND_INTERVAL_S[MessageType.PCM]

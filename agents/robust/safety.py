@@ -7,8 +7,8 @@ true one tick later keeps it true for ever, as long as the place does not come n
 
 import math
 
-from agents.car import CarSettings
 from agents.driver import Ego
+from agents.physics.car import CarSettings
 
 RELIED_BRAKE_SHARE = 0.9
 """A car counts on this much of its own brake, and on the car ahead having all of its own."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from agents.control.signal_watch import SAME_LINE_M, STOP_SHORT_M
 from agents.driver import Ego
-from agents.node import SignalSight
+from agents.interface import SignalSight
 from agents.robust.dilemma import CLEAR_BEFORE_RED_S, Dilemma, assumed_amber_s
 from agents.robust.motion import Motion
 from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
 from agents.robust.timing import SignalTiming
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 from v2x.messages import Colour
 
 _WILLING_BRAKE_MPS2 = 2.0

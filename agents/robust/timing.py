@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from agents.control.signal_watch import SAME_LINE_M
 from agents.driver import Ego
-from agents.receiver import Receiver, SignalAhead
+from agents.radio.receiver import Receiver, SignalAhead
 from agents.robust.planner import Gate
 from agents.robust.windows import Window, red_from_s, windows_of
-from agents.schedule import Periodic
+from agents.timers import Periodic
 from v2x.messages import Phase
 
 _REFRESH_S = 0.5

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from netem import fates
-from netem.arrays import Ints
+from netem.delivery.in_flight import Arrivals
 from netem.figures.backlog import SentTick, join_received, join_sent
 from netem.figures.busy import BusyRatio
 from netem.figures.counts import Counts
 from netem.figures.delivery import ByDistance, LastSecond, OverTime
 from netem.figures.latency import Latency
 from netem.figures.streams import Streams, type_name
-from netem.in_flight import Arrivals
-from netem.setup import ChannelSetup
+from netem.settings.setup import ChannelSetup
+from netem.traffic import fates
+from netem.traffic.arrays import Ints
 
 _MOST_LINK_ROWS = 300
 _MOST_BACKLOG_ROWS = 10_000

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netem.arrays import Floats, Ints, Mask
-from netem.impairments import Copies
-from netem.in_flight import Arrivals
-from netem.traffic import Frames, Links, Traffic
+from netem.delivery.impairments import Copies
+from netem.delivery.in_flight import Arrivals
+from netem.traffic.arrays import Floats, Ints, Mask
+from netem.traffic.frames import Frames, Links, Traffic
 
 
 class SentTick(NamedTuple):

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from netem.arrays import Floats, Mask, microseconds
 from netem.figures.backlog import Sent
 from netem.models import phy
+from netem.traffic.arrays import Floats, Mask, microseconds
 
 _WINDOW_S = 0.1
 """The span over which ETSI's congestion control measures it."""

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from netem import fates
-from netem.arrays import Ints, Mask
 from netem.figures.backlog import Sent
-from netem.traffic import KINDS
+from netem.traffic import fates
+from netem.traffic.arrays import Ints, Mask
+from netem.traffic.frames import KINDS
 
 
 class Counts:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from netem import fates
-from netem.arrays import Floats, Ints, Mask
 from netem.figures.backlog import Sent
-from netem.traffic import KINDS, Links
+from netem.traffic import fates
+from netem.traffic.arrays import Floats, Ints, Mask
+from netem.traffic.frames import KINDS, Links
 
 _DISTANCE_BIN_M = 25
 _DISTANCE_BINS = 201

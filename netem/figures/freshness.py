@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from netem.arrays import Ints
 from netem.figures.backlog import Received, Sent
-from netem.traffic import KINDS
+from netem.traffic.arrays import Ints
+from netem.traffic.frames import KINDS
 from v2x.messages import SEND_INTERVAL_S
 
 _UNKNOWN_INTERVAL_S = 1.0

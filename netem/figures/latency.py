@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from netem.arrays import Ints
-from netem.traffic import KINDS
+from netem.traffic.arrays import Ints
+from netem.traffic.frames import KINDS
 
 _BINS_PER_E_FOLD = 200
 """Percentiles are good to half a percent."""

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from netem import fates
-from netem.arrays import Ints
+from netem.delivery.in_flight import Arrivals
 from netem.figures.backlog import Received, Sent
 from netem.figures.delivery import ratio
 from netem.figures.freshness import Freshness
-from netem.in_flight import Arrivals
-from netem.traffic import KINDS, Links
+from netem.traffic import fates
+from netem.traffic.arrays import Ints
+from netem.traffic.frames import KINDS, Links
 
 _ADDRESS, _IN_RANGE, _PASSED, _DISTANCE_MM, _DELIVERED, _LATENCY_US = range(6)
 

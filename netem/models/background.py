@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netem.arrays import Floats, Ints, Keys, microseconds
-from netem.draws import Draws, nth_key
-from netem.setup import ChannelSetup
+from netem.settings.setup import ChannelSetup
+from netem.traffic.arrays import Floats, Ints, Keys, microseconds
+from netem.traffic.draws import Draws, nth_key
 
 _ROAD_BEYOND_FLEET_M = 1500.0
 _RECEIVER_STRIDE = 0x2545F4914F6CDD1D

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netem.arrays import Floats, Ints
-from netem.geometry import Places
-from netem.settings import Building
+from netem.settings.channel import Building
+from netem.traffic.arrays import Floats, Ints
+from netem.traffic.geometry import Places
 
 _GRAZING_M = 1e-6
 

@@ -1,13 +1,13 @@
 """The model that a scenario asks for."""
 
-from netem.draws import Draws
-from netem.geometry import Ruler
 from netem.models.buildings import Buildings
 from netem.models.curve import Disc, Table
 from netem.models.interface import RadioModel
 from netem.models.path_loss import Fading, Shadowing
 from netem.models.shared_medium import SharedMedium
-from netem.setup import ChannelSetup
+from netem.settings.setup import ChannelSetup
+from netem.traffic.draws import Draws
+from netem.traffic.geometry import Ruler
 
 
 def radio_model(setup: ChannelSetup, ruler: Ruler, draws: Draws) -> RadioModel:

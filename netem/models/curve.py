@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from netem import fates
-from netem.draws import Draws
 from netem.models.buildings import Buildings
 from netem.models.interface import Reception
-from netem.traffic import Traffic
+from netem.traffic import fates
+from netem.traffic.draws import Draws
+from netem.traffic.frames import Traffic
 
 
 class Disc:

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
-from netem.arrays import Floats, Ints
-from netem.traffic import Traffic
+from netem.traffic.arrays import Floats, Ints
+from netem.traffic.frames import Traffic
 
 
 class Reception(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netem.arrays import Floats, Ints, Mask
+from netem.traffic.arrays import Floats, Ints, Mask
 
 
 class Overlaps(NamedTuple):

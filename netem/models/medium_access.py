@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netem.arrays import Ints
+from netem.traffic.arrays import Ints
 
 SLOT_US = 13
 LIFETIME_US = 100_000

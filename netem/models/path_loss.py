@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from netem import fates
-from netem.arrays import Floats, Ints, Keys, Mask
-from netem.draws import Draws
-from netem.geometry import Places
 from netem.models import phy
 from netem.models.buildings import Buildings
 from netem.models.interface import Reception
-from netem.settings import RadioSettings
-from netem.traffic import Traffic
+from netem.settings.channel import RadioSettings
+from netem.traffic import fates
+from netem.traffic.arrays import Floats, Ints, Keys, Mask
+from netem.traffic.draws import Draws
+from netem.traffic.frames import Traffic
+from netem.traffic.geometry import Places
 
 _NAKAGAMI_NEAR_M = 80.0
 _TRIAL_FRAMES = 2000

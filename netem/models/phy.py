@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from netem.arrays import Floats, Ints
+from netem.traffic.arrays import Floats, Ints
 
 _LOG_GHZ = math.log10(5.89)
 _BANDWIDTH_MHZ = 10

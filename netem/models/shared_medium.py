@@ -4,10 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netem import fates
-from netem.arrays import Floats, Ints, Keys, microseconds
-from netem.draws import Draws
-from netem.geometry import Places, Ruler
 from netem.models import phy
 from netem.models.background import Background, Crowd
 from netem.models.buildings import Buildings
@@ -15,8 +11,12 @@ from netem.models.interface import Reception
 from netem.models.interference import overlaps
 from netem.models.medium_access import GAVE_UP, Contenders, MediumAccess
 from netem.models.path_loss import Shadowing
-from netem.setup import ChannelSetup
-from netem.traffic import Traffic
+from netem.settings.setup import ChannelSetup
+from netem.traffic import fates
+from netem.traffic.arrays import Floats, Ints, Keys, microseconds
+from netem.traffic.draws import Draws
+from netem.traffic.frames import Traffic
+from netem.traffic.geometry import Places, Ruler
 
 _NEGLIGIBLE_BELOW_NOISE_DB = 6.0
 

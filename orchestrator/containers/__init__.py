@@ -1,1 +1,1 @@
-"""A fleet as containers: the compose file, and what its orchestrator does first."""
+"""Kept for the first release's compose files. The code is in platoonlab/containers."""

@@ -2,7 +2,7 @@
 
 from importlib import metadata
 
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 
 FASTSIM_SERIES = "3.1"
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from orchestrator.energy.fleet import FleetEnergy, score_traces
 from orchestrator.energy.traces import trip_traces
+from orchestrator.record.comparison import check_same_scenario, compared_folders
 from orchestrator.record.folder import TRAJECTORIES
 from orchestrator.record.reading import RunRecord, read_run
-from orchestrator.report.comparison_page import check_same_scenario, compared_folders
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 
 
 def score_record(record: RunRecord) -> FleetEnergy:

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 
 from agents.following.deadline import Deadline, HangError
-from agents.node import Control, Event, Observation
-from agents.roadside import RoadsideUnit
-from agents.settings import RoadsideSetup, VehicleSetup
-from agents.vehicle import Vehicle
+from agents.interface import Control, Event, Observation
+from agents.settings.driving import RoadsideSetup, VehicleSetup
+from agents.stations.roadside import RoadsideUnit
+from agents.stations.vehicle import Vehicle
 from netem.channel import Channel
-from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
-from orchestrator.plan import RunPlan
-from v2x.errors import InputError, RunError
+from orchestrator.fleet.interface import TickInput, TickOutput
+from orchestrator.planning.plan import RunPlan
+from orchestrator.record.fleet_report import FleetReport
+from platoonbase.errors import InputError, RunError
 
 
 class InProcessFleet:

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
-from agents.node import Control, Event, Observation, SignalReading
-from netem.faults import Fault
+from agents.interface import Control, Event, Observation, SignalReading
 from netem.interface import Antenna, SentFrame
+from netem.settings.faults import Fault
+from orchestrator.record.fleet_report import FleetReport
 
 
 class TickInput(NamedTuple):
@@ -28,15 +29,6 @@ class TickOutput(NamedTuple):
     channel: dict[str, Any] | None = None
     """The channel's live figures, if they were wanted."""
     events: Sequence[Event] = ()
-
-
-class FleetReport(NamedTuple):
-    channel: dict[str, Any] | None
-    """The channel's summary; None where netem is gone."""
-    counters: Sequence[dict[str, int]]
-    """One for each station; empty for a lost node."""
-    lost: Sequence[str] = ()
-    """The nodes that the run went on without, for a while or to its end."""
 
 
 class Fleet(Protocol):

@@ -7,9 +7,8 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 
-from orchestrator.containers import layout
-from orchestrator.fleet.names import NETEM, VEHICLE
-from v2x.errors import InputError
+from orchestrator.node_names import NETEM, VEHICLE
+from platoonbase.errors import InputError
 from v2x.link.address import Address
 from v2x.link.keys import NODE_FILE, Keys, node_keys
 from v2x.link.uplink import Uplink
@@ -20,9 +19,9 @@ _MENTION_KEY_AFTER_S = 5.0
 _log = logging.getLogger(__name__)
 
 
-def reach(orchestrator: Address, key_folder: Path, wait_s: float) -> Uplink:
+def reach(orchestrator: Address, key_folder: Path, wait_s: float, is_composed: bool) -> Uplink:
     """For a node that was started by hand or in a container, perhaps before its orchestrator."""
-    uplink = Uplink(orchestrator, _await_keys(key_folder, wait_s), wait_s)
+    uplink = Uplink(orchestrator, _await_keys(key_folder, wait_s, is_composed), wait_s)
     signal.signal(signal.SIGTERM, uplink.leave_on_signal)
     if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
         signal.signal(signal.SIGINT, uplink.leave_on_signal)
@@ -38,25 +37,25 @@ def take_part(
 ) -> None:
     """Each role imports only its own shell: netem needs no codec and no controller."""
     if role == NETEM:
-        from netem.shell import serve_netem
+        from netem.process.shell import serve_netem
 
         uplink.serve(role, number, lambda: serve_netem(uplink, listen))
     elif role == VEHICLE:
-        from agents.shell import serve_vehicle
+        from agents.process.shell import serve_vehicle
 
         uplink.serve(role, number, lambda: serve_vehicle(uplink, controllers))
     else:
-        from agents.shell import serve_roadside_unit
+        from agents.process.shell import serve_roadside_unit
 
         uplink.serve(role, number, lambda: serve_roadside_unit(uplink))
 
 
-def _await_keys(folder: Path, wait_s: float) -> Keys:
+def _await_keys(folder: Path, wait_s: float, is_composed: bool) -> Keys:
     """On a shared disk the orchestrator writes the file as it starts."""
     file = folder if folder.name == NODE_FILE else folder / NODE_FILE
     cure = "Copy it from the orchestrator's host, or name its folder with --keys."
     # Compose starts the orchestrator last, so there the wait is no news.
-    if is_composed := folder == layout.KEYS:
+    if is_composed:
         cure = "The orchestrator's container makes it: see why that has not started."
     began_s, has_said = time.monotonic(), is_composed
     while not os.access(file, os.R_OK):

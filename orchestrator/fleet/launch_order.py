@@ -11,7 +11,7 @@ DONE = "done"
 class LaunchOrder(NamedTuple):
     port: int
     names: list[str]
-    rehearsal_json: str
+    sample_setup_json: str
     """A vehicle's setup, by which the launcher loads what the vehicles will need."""
     controllers: list[str]
     folder: str | None

@@ -18,9 +18,9 @@ from typing import NoReturn
 
 from orchestrator.fleet.joining import take_part
 from orchestrator.fleet.launch_order import DONE, LaunchOrder
-from orchestrator.fleet.names import NETEM, split_name
+from orchestrator.node_names import NETEM, split_name
 from orchestrator.record.folder import promote_checkpoint
-from v2x.errors import InputError, RunError
+from platoonbase.errors import InputError, RunError
 from v2x.link import uplink
 from v2x.link.address import LOOPBACK, Address
 
@@ -100,9 +100,9 @@ def _launch(brood: _Brood, order: LaunchOrder) -> None:
     # A collection writes to every object, and so would give each node its own copy of them all.
     gc.disable()
     brood.fork(NETEM)
-    from agents.rehearsal import rehearse
+    from agents.process.preload import preload_stations
 
-    rehearse(order.rehearsal_json)
+    preload_stations(order.sample_setup_json)
     for name in order.names:
         if name != NETEM:
             brood.fork(name)

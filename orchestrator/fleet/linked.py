@@ -6,16 +6,17 @@ import time
 from typing import Any, cast
 
 from agents.following.deadline import START_DEADLINE_S
-from agents.node import Control, Event
-from agents.permission import controller_sha256, named_controller
-from agents.shell_messages import Broadcast, Counters, StationWelcome
-from netem.shell_messages import ChannelReport, ChannelTick, NetemWelcome, Transmitted
-from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
+from agents.interface import Control, Event
+from agents.process.messages import Broadcast, Counters, StationWelcome
+from agents.process.permission import controller_sha256, named_controller
+from netem.process.messages import ChannelReport, ChannelTick, NetemWelcome, Transmitted
+from orchestrator.fleet.admission import Admission
+from orchestrator.fleet.interface import TickInput, TickOutput
 from orchestrator.fleet.members import Members
-from orchestrator.fleet.names import NETEM, listed
-from orchestrator.fleet.reception import Reception
-from orchestrator.plan import RunPlan
-from v2x.errors import RunError
+from orchestrator.node_names import NETEM, listed
+from orchestrator.planning.plan import RunPlan
+from orchestrator.record.fleet_report import FleetReport
+from platoonbase.errors import RunError
 from v2x.link.messages import Dismissal, Finish, RadioAccess, Ready
 
 _SALVAGE_S = 3.0
@@ -29,10 +30,10 @@ _log = logging.getLogger(__name__)
 
 class LinkedFleet:
     def __init__(
-        self, plan: RunPlan, reception: Reception, wait_s: float, how_to_go_on: str | None = None
+        self, plan: RunPlan, admission: Admission, wait_s: float, how_to_go_on: str | None = None
     ) -> None:
-        """The nodes have `wait_s` to join. They leave when the caller closes the `reception`."""
-        self._plan, self._reception, self._wait_s = plan, reception, wait_s
+        """The nodes have `wait_s` to join. They leave when the caller closes the `admission`."""
+        self._plan, self._admission, self._wait_s = plan, admission, wait_s
         self._how_to_go_on = how_to_go_on or _HOW_TO_GO_ON
         self._settings = plan.scenario.nodes
         self._stations = [station.name for station in plan.stations]
@@ -48,10 +49,10 @@ class LinkedFleet:
 
     def start(self) -> None:
         self._await_everyone()
-        self._members = members = Members(self._reception, self.names)
+        self._members = members = Members(self._admission, self.names)
         deadline_s = max(START_DEADLINE_S, self._settings.deadline_s)
         tickets = [secrets.token_bytes(16) for _ in self._stations]
-        own_host = self._reception.hub.address.host
+        own_host = self._admission.hub.address.host
         members.send(NETEM, NetemWelcome(self._plan.channel.model_dump_json(), tickets, own_host))
         radio = cast(RadioAccess, members.gather({NETEM: RadioAccess}, deadline_s, _fail_to_start)[NETEM])
         scenario = self._plan.scenario
@@ -102,14 +103,14 @@ class LinkedFleet:
         """Do what can be done to end a node that is lost."""
 
     def _await_everyone(self) -> None:
-        reception = self._reception
-        reception.want(self.names)
+        admission = self._admission
+        admission.want(self.names)
         give_up_s = time.monotonic() + self._wait_s
-        while (reception.missing() or reception.unanswered) and time.monotonic() < give_up_s:
-            reception.attend()
+        while (admission.missing() or admission.unanswered) and time.monotonic() < give_up_s:
+            admission.attend()
             self._check_on_absentees()
-        reception.unanswered.clear()
-        if missing := reception.missing():
+        admission.unanswered.clear()
+        if missing := admission.missing():
             raise RunError(f"{listed(missing)} did not join within {self._wait_s:g} s.")
 
     def _take_back(self, members: Members, tick: TickInput) -> None:

@@ -4,14 +4,14 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 
-from agents.node import Control
-from orchestrator.fleet.names import NETEM, listed
-from orchestrator.fleet.reception import CHECK_INTERVAL_S, Reception
-from v2x.errors import RunError
+from agents.interface import Control
+from orchestrator.fleet.admission import CHECK_INTERVAL_S, Admission
+from orchestrator.node_names import NETEM, listed
+from platoonbase.errors import RunError
 from v2x.link.hub import Peer
 from v2x.link.messages import Dismissal, Failure, Leaving, Probe, Ready, Waiting
+from v2x.link.packing import Message
 from v2x.link.uplink import SILENCE_LIMIT_S
-from v2x.link.wire import Message
 
 OnLoss = Callable[[str, str], None]
 """Takes a node's name and what became of it. Raises RunError if the run cannot do without."""
@@ -23,9 +23,9 @@ _log = logging.getLogger(__name__)
 
 
 class Members:
-    def __init__(self, reception: Reception, names: list[str]) -> None:
-        self._reception, self._hub, self._names = reception, reception.hub, names
-        self._peers = {name: reception.joined[name] for name in names}
+    def __init__(self, admission: Admission, names: list[str]) -> None:
+        self._admission, self._hub, self._names = admission, admission.hub, names
+        self._peers = {name: admission.joined[name] for name in names}
         self._name_of = {peer: name for name, peer in self._peers.items()}
         self._given_up: set[Peer] = set()
         self._looked_for_drops_s = time.monotonic()
@@ -45,14 +45,14 @@ class Members:
             self._hub.send(peer, message)
 
     def send_to_returning(self, name: str, message: Message) -> None:
-        if name not in self._peers and (peer := self._reception.joined.get(name)):
+        if name not in self._peers and (peer := self._admission.joined.get(name)):
             self._hub.send(peer, message)
 
     def readmit(self) -> list[str]:
         """Between two ticks: those that have answered their welcome are members again."""
         names, self._ready = self._ready, []
         for name in names:
-            self._peers[name] = self._reception.joined[name]
+            self._peers[name] = self._admission.joined[name]
             self.lost_places.remove(self._names.index(name))
         return names
 
@@ -88,12 +88,12 @@ class Members:
         return answers
 
     def _meet(self, peer: Peer, message: Message, wait: "_Wait", on_loss: OnLoss) -> None:
-        if (name := self._reception.answer(peer, message)) is None:
+        if (name := self._admission.answer(peer, message)) is None:
             return
         if name in self._peers:
             self._lose(name, "died", wait, on_loss)
         self._forget(name)
-        self._reception.joined[name], self._name_of[peer] = peer, name
+        self._admission.joined[name], self._name_of[peer] = peer, name
         self.newcomers.append(name)
 
     def _hear_returning(self, name: str, message: Message) -> None:
@@ -108,7 +108,7 @@ class Members:
     def _forget(self, name: str) -> None:
         """Frees the name. Whatever its last bearer still sends is let pass."""
         self._given_up.update(peer for peer, bearer in self._name_of.items() if bearer == name)
-        self._reception.joined.pop(name, None)
+        self._admission.joined.pop(name, None)
         self.newcomers = [other for other in self.newcomers if other != name]
         self._ready = [other for other in self._ready if other != name]
 

@@ -10,13 +10,13 @@ from multiprocessing.connection import Pipe
 from pathlib import Path
 
 from agents.following.deadline import START_DEADLINE_S
-from agents.permission import needed_permissions
-from orchestrator.fleet.interface import FleetReport
+from agents.process.permission import needed_permissions
+from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.launch_order import DONE, LaunchOrder
 from orchestrator.fleet.linked import LinkedFleet
-from orchestrator.fleet.reception import Reception
-from orchestrator.plan import RunPlan
-from v2x.errors import RunError
+from orchestrator.planning.plan import RunPlan
+from orchestrator.record.fleet_report import FleetReport
+from platoonbase.errors import RunError
 from v2x.link.address import LOOPBACK, Address
 
 _REAP_S = 5.0
@@ -25,16 +25,16 @@ _REAP_S = 5.0
 class ProcessFleet(LinkedFleet):
     def __init__(self, plan: RunPlan, folder: Path | None) -> None:
         wait_s = max(START_DEADLINE_S, plan.scenario.nodes.deadline_s)
-        super().__init__(plan, Reception(Address(LOOPBACK, 0)), wait_s)
+        super().__init__(plan, Admission(Address(LOOPBACK, 0)), wait_s)
         self._folder = folder
         self._launcher: subprocess.Popen[bytes] | None = None
         self._pipe, self._launchers_end = Pipe()
 
     def start(self) -> None:
         order = LaunchOrder(
-            port=self._reception.hub.address.port,
+            port=self._admission.hub.address.port,
             names=self.names,
-            rehearsal_json=self._plan.setups[0].model_dump_json(),
+            sample_setup_json=self._plan.setups[0].model_dump_json(),
             controllers=needed_permissions(self._plan.scenario),
             folder=str(self._folder.absolute()) if self._folder else None,
         )
@@ -59,7 +59,7 @@ class ProcessFleet(LinkedFleet):
         try:
             return super().finish()
         finally:
-            self._reception.close()
+            self._admission.close()
             self._reap()
             self._pipe.close()
             self._launchers_end.close()

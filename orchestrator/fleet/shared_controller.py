@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 
 if TYPE_CHECKING:
     from orchestrator.scenario.model import Scenario
@@ -15,10 +15,10 @@ _CONTENTS = "controller.json"
 
 def share_controller(scenario: "Scenario", folder: Path) -> None:
     """A copy, so that a vehicle that is started again runs the same code, whatever has been edited since."""
-    from agents.permission import named_controller
+    from agents.process.permission import named_controller
     from orchestrator.record.folder import INPUTS
     from orchestrator.record.ownership import refuse_foreign, remove
-    from orchestrator.scenario.saving import IMPORTS, input_files, write_files
+    from orchestrator.record.scenario_copy import IMPORTS, input_files, write_files
 
     controller = named_controller(scenario)
     inputs = input_files(scenario).items() if controller else ()

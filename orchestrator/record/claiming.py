@@ -4,8 +4,8 @@ from pathlib import Path
 
 from orchestrator.record import folder as names
 from orchestrator.record.ownership import head_of, own_report, refuse_foreign, remove
+from orchestrator.record.scenario_copy import input_files, saved_files
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.saving import input_files, saved_files
 
 _RECORDS = (names.LAYOUT, names.TRAJECTORIES, names.SIGNALS, names.EVENTS, names.CAPTURE)
 _RESULTS = (*_RECORDS, names.REPORT, names.SUMMARY, names.CHECKPOINT)

@@ -6,7 +6,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from v2x.errors import RunError
+from platoonbase.errors import RunError
 
 
 def write_failure(path: Path, error: OSError) -> RunError:

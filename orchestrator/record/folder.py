@@ -6,7 +6,7 @@ import shutil
 from datetime import datetime
 from pathlib import Path
 
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 
 RUN_FORMAT = 1
 

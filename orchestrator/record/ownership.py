@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from orchestrator.record.folder import REPORT
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 
 _HEAD_BYTES = 2**16
 _REPORT_MARK = " · platoonlab</title>".encode()

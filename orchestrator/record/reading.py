@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from orchestrator.record import folder as names
 from orchestrator.scenario import yaml_file
-from v2x.errors import InputError
-from v2x.inputs.text import read_text
+from platoonbase.errors import InputError
+from platoonbase.inputs.text import read_text
 
 MAX_JSON_BYTES = 2**28
 

@@ -8,10 +8,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from orchestrator.plan import RunPlan
+from orchestrator.planning.plan import RunPlan
 from orchestrator.record import folder as names
 from orchestrator.record.files import AppendOnlyFile, write_json, write_whole
-from orchestrator.scenario.saving import save_scenario, scenario_text
+from orchestrator.record.scenario_copy import save_scenario, scenario_text
 from orchestrator.watcher import Snapshot, Watcher
 from v2x.messages import Colour
 from v2x.pcap import PcapWriter

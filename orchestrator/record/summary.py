@@ -5,13 +5,13 @@ import platform
 from importlib import metadata
 from typing import Any, Literal
 
-from orchestrator.fleet.interface import FleetReport
-from orchestrator.fleet.names import listed
-from orchestrator.plan import RunPlan
+from orchestrator.node_names import listed
+from orchestrator.planning.plan import RunPlan
+from orchestrator.record.fleet_report import FleetReport
 from orchestrator.record.folder import RUN_FORMAT
 from orchestrator.scoring.headlines import safety_layer_warnings
 from orchestrator.scoring.scorer import Scorer
-from v2x.version import VERSION
+from platoonbase.version import VERSION
 
 Status = Literal["completed", "timeout", "interrupted", "failed"]
 

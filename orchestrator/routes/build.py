@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from agents.route import Route, RouteShape
+from agents.physics.route import Route, RouteShape
 from orchestrator.routes.opendrive import read_lane
 from orchestrator.routes.ring import ring_shape
-from orchestrator.routes.settings import DEFAULT_RING_M
 from orchestrator.routes.track import shape_of_recording, shape_of_track
 from orchestrator.routes.waypoints import read_waypoints
 from orchestrator.scenario.model import Scenario
-from v2x.errors import InputError
+from orchestrator.scenario.route import DEFAULT_RING_M
+from platoonbase.errors import InputError
 from v2x.reference import Reference
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from orchestrator.routes.xml_file import parse_xml
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 
 # A logger starts a new track whenever it is switched on. This is about 200 m.
 _SAME_DRIVE_DEG = 0.002

@@ -8,9 +8,9 @@ from typing import Any
 
 import carla
 
-from agents.route import Pose, wrap_angle
-from orchestrator.worlds.carla.frames import from_carla, to_carla
-from v2x.errors import InputError
+from agents.physics.route import Pose, wrap_angle
+from orchestrator.carla_client.frames import from_carla, to_carla
+from platoonbase.errors import InputError
 
 _STEP_M = 1.0
 _BRANCH_STEPS = 60

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from agents.route import Route, RouteShape
+from agents.physics.route import Route, RouteShape
 from orchestrator.routes.polyline import Floats, along_m, chords, norms, points_at, turns_rad
 
 _LEAST_STEP_M = 0.9

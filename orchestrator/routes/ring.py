@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from agents.route import Pose, RouteShape
+from agents.physics.route import Pose, RouteShape
 
 CORNER_RADIUS_M = 40.0
 _LONG_SIDES_SHARE = 0.62

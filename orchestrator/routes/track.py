@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.car import CarSettings
-from agents.route import RouteShape
+from agents.physics.car import CarSettings
+from agents.physics.route import RouteShape
 from orchestrator.routes.laps import first_lap, nearly_closes, without_repeats
 from orchestrator.routes.polyline import Floats, along_m, norms
-from orchestrator.routes.settings import LONGEST_ROUTE_M, SHORTEST_ROUTE_M
 from orchestrator.routes.smoothing import drivable_line, tightest_bend
 from orchestrator.routes.wander import Ends, without_drift
-from v2x.errors import InputError
+from orchestrator.scenario.route import LONGEST_ROUTE_M, SHORTEST_ROUTE_M
+from platoonbase.errors import InputError
 
 _LONGEST_TRACK_M = 10 * LONGEST_ROUTE_M
 _STEERING_RESERVE = 1.25

@@ -7,10 +7,10 @@ import numpy as np
 from orchestrator.routes.gpx import Fix, read_gpx
 from orchestrator.routes.placing import in_metres, near_origin_m
 from orchestrator.routes.polyline import Floats
-from orchestrator.routes.settings import SHORTEST_ROUTE_M
-from v2x.errors import InputError
-from v2x.inputs.table import DEGREES, MissingColumnsError, read_columns
-from v2x.inputs.text import decode_text, read_bytes
+from orchestrator.scenario.route import SHORTEST_ROUTE_M
+from platoonbase.errors import InputError
+from platoonbase.inputs.table import DEGREES, MissingColumnsError, read_columns
+from platoonbase.inputs.text import decode_text, read_bytes
 from v2x.reference import Reference
 
 _LIMIT_BYTES = 16 * 2**20

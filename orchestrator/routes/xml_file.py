@@ -4,7 +4,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.parsers import expat
 
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 
 
 def parse_xml(text: str, source: Path) -> ElementTree.Element:

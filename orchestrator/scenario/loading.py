@@ -9,11 +9,11 @@ from typing import Any
 from pydantic import BaseModel
 
 from orchestrator.scenario import yaml_file
-from orchestrator.scenario.explain import validated
 from orchestrator.scenario.keys import is_within, tidy_key
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import overridden, undotted
-from v2x.errors import InputError
+from orchestrator.scenario.validation import validated
+from platoonbase.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 CONFIGS = _PACKAGE / "_configs" if (_PACKAGE / "_configs").is_dir() else _PACKAGE.parent / "configs"

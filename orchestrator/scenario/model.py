@@ -2,14 +2,14 @@
 
 from pydantic import Field, field_validator
 
-from agents.settings import DrivingSettings
-from netem.faults import Fault
-from netem.settings import ChannelSettings
-from orchestrator.fleet.settings import NodeSettings
-from orchestrator.routes.settings import RouteSettings
-from orchestrator.signals import SignalSettings
-from orchestrator.worlds.settings import WorldSettings
-from v2x.inputs.derived import PartlyDerived
+from agents.settings.driving import DrivingSettings
+from netem.settings.channel import ChannelSettings
+from netem.settings.faults import Fault
+from orchestrator.scenario.nodes import NodeSettings
+from orchestrator.scenario.route import RouteSettings
+from orchestrator.scenario.signals import SignalSettings
+from orchestrator.scenario.world import WorldSettings
+from platoonbase.inputs.derived import PartlyDerived
 
 SCENARIO_FORMAT = 1
 LONGEST_RUN_S = 86_400

@@ -4,12 +4,12 @@ import copy
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from orchestrator.routes.settings import ROUTE_SOURCES
 from orchestrator.scenario import yaml_file
-from orchestrator.scenario.explain import needs_value
 from orchestrator.scenario.keys import holds_own_names, is_within, key_parts, leaves, missing_space, tidy_key
 from orchestrator.scenario.model import Scenario
-from v2x.errors import InputError
+from orchestrator.scenario.route import ROUTE_SOURCES
+from orchestrator.scenario.validation import needs_value
+from platoonbase.errors import InputError
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from typing import Any
 import yaml
 
 from orchestrator.scenario.keys import holds_own_names, key_parts, missing_space
-from v2x.errors import InputError
-from v2x.inputs.text import read_text
+from platoonbase.errors import InputError
+from platoonbase.inputs.text import read_text
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 20

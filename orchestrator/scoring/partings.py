@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from agents.node import LOST_MODE, Control, Event
-from agents.settings import FleetSettings
+from agents.interface import LOST_MODE, Control, Event
+from agents.settings.driving import FleetSettings
 
 
 class Partings:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from agents.node import Control, Event
-from orchestrator.plan import RunPlan
+from agents.interface import Control, Event
+from orchestrator.planning.plan import RunPlan
 from orchestrator.scoring.partings import Partings
 from orchestrator.scoring.safety import Safety, safety_figures
 from orchestrator.scoring.trip import Trip, rms_jerk_mps3, safety_layer_share

@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from agents.node import SAFETY_MODE, Control
-from orchestrator.plan import RunPlan
+from agents.interface import SAFETY_MODE, Control
+from orchestrator.planning.plan import RunPlan
 from orchestrator.worlds.interface import CarState
 
 STOP_SPEED_MPS = 0.3

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from agents.node import Control
-from agents.route import Pose, wrap_angle
-from orchestrator.plan import RunPlan
+from agents.interface import Control
+from agents.physics.route import Pose, wrap_angle
+from orchestrator.planning.plan import RunPlan
 from orchestrator.worlds.interface import CarState, gaps_m, on_route, start_pose
 from v2x.messages import Colour
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
-from agents.node import Control
-from agents.route import Pose
-from orchestrator.plan import RunPlan
+from agents.interface import Control
+from agents.physics.route import Pose
+from orchestrator.planning.plan import RunPlan
 from v2x.messages import Colour
 
 

@@ -2,9 +2,9 @@
 
 from agents.driver import Ego
 from agents.following.view import FollowView
-from agents.node import Observation
-from agents.route import Route, RouteShape
-from agents.settings import DrivingSettings, VehicleSetup
+from agents.interface import Observation
+from agents.physics.route import Route, RouteShape
+from agents.settings.driving import DrivingSettings, VehicleSetup
 from v2x.codec import Codec
 from v2x.messages import Colour, IntersectionMap, Lane, Pam, Pcm, Phase, Sender, Spat
 from v2x.reference import Reference

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from agents.car import CarSettings
-from agents.fuel import FuelModel
+from agents.physics.car import CarSettings
+from agents.physics.fuel import FuelModel
 
 CAR, FUEL = CarSettings(), FuelModel()
 

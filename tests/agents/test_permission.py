@@ -1,8 +1,8 @@
 import pytest
 
-from agents.permission import source_sha256, with_permitted_controller
-from agents.settings import DrivingSettings
-from v2x.errors import InputError
+from agents.process.permission import source_sha256, with_permitted_controller
+from agents.settings.driving import DrivingSettings
+from platoonbase.errors import InputError
 
 
 def naming(**custom):

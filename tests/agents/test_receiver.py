@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from agents.receiver import Receiver
-from agents.route import Route, RouteShape
+from agents.physics.route import Route, RouteShape
+from agents.radio.receiver import Receiver
 from tests.agents.scenes import CODEC, SQUARE, STRAIGHT, frame, intersection, pam, pcm, spat
 
 

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from agents.route import Route, RouteShape
+from agents.physics.route import Route, RouteShape
 from tests.agents.scenes import STRAIGHT
 
 RADIUS_M = 50.0

@@ -1,8 +1,8 @@
 import pytest
 from pydantic import ValidationError
 
-from agents.script import scripted_accel_mps2
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
+from agents.settings.script import scripted_accel_mps2
 
 
 def test_a_step_lasts_until_the_next_or_until_it_hands_back():

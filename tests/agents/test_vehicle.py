@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from agents.node import RadarEcho
-from agents.vehicle import Vehicle
+from agents.interface import RadarEcho
+from agents.stations.vehicle import Vehicle
 from tests.agents.scenes import CODEC, frame, on_straight, pcm, setup
 from tests.conftest import CHECKOUT
 from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M
@@ -63,7 +63,7 @@ def test_values_beyond_the_wire_are_clamped():
 def test_casadi_is_loaded_only_by_a_car_that_leads_and_prints_nothing():
     program = """
 import sys
-from agents.vehicle import Vehicle
+from agents.stations.vehicle import Vehicle
 from tests.agents.scenes import on_straight, setup
 for vehicle in (1, 0):
     Vehicle(setup(vehicle, strategy="paper")).step(on_straight(6.0, -11.3 * vehicle, 0.0), [])

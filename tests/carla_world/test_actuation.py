@@ -8,9 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from agents.car import CarSettings
+from agents.physics.car import CarSettings
+from orchestrator.worlds.carla.calibration import bring_to, calibrate
 from orchestrator.worlds.carla.gear import choose_gear
-from orchestrator.worlds.carla.rehearsal import bring_to, rehearse
 from orchestrator.worlds.carla.steering import Steering
 from orchestrator.worlds.interface import CarState
 from tests.carla_world.stand_in.builds import BUILDS
@@ -40,7 +40,7 @@ class Rig:
     def __init__(self, build, top_mps, step_s, lag_s=LAG_S):
         self.car, self.speeds_mps, self.pushes, self._step_s = Car(build, 0, 0, 0, 0), [0.0], [], step_s
         self.car.manual_gear = gear_for(build, top_mps)
-        self._pedals = rehearse(self, CarSettings(lag_s=lag_s), step_s, top_mps)
+        self._pedals = calibrate(self, CarSettings(lag_s=lag_s), step_s, top_mps)
 
     def step(self, pushes, from_mps=None):
         (push,), car = pushes, self.car
@@ -66,11 +66,11 @@ class Rig:
         return accels_mps2
 
 
-rehearsed = functools.cache(Rig)
+calibrated = functools.cache(Rig)
 
 
 def rig_at(speed_mps, build, top_mps=15.0, step_s=STEP_S):
-    rig = copy.deepcopy(rehearsed(BUILDS[build], top_mps, step_s))
+    rig = copy.deepcopy(calibrated(BUILDS[build], top_mps, step_s))
     rig.start_at(speed_mps)
     return rig
 

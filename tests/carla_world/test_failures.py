@@ -9,18 +9,18 @@ import threading
 
 import pytest
 
+from orchestrator.scenario.world import WorldSettings
 from orchestrator.watcher import Watcher
-from orchestrator.worlds.settings import WorldSettings
+from platoonbase.errors import InputError, RunError
 from tests.carla_world.client import carla
 from tests.carla_world.stand_in.calls import STARTING_SETTINGS
 from tests.carla_world.stand_in.launch import PAIR, stand_in
 from tests.end_to_end.fleets import wait_until
 from tests.orchestrator.routes import maps
 from tests.runs import COMMAND, platoonlab, read_rows, read_summary, run_ring
-from v2x.errors import InputError, RunError
 
 CRAWL = PAIR | {"speed_limit_kmh": 10}
-"""The slower the cars, the shorter their rehearsal."""
+"""The slower the cars, the shorter their calibration."""
 LEFT_SYNCHRONOUS = [True, False, [True, 0.05], *STARTING_SETTINGS[3:]]
 UNDER_WAY_M = 5
 """No car gets so far from its place before time zero."""

@@ -2,10 +2,10 @@ import shutil
 
 import pytest
 
-from orchestrator.commands.compare import compare
-from orchestrator.report.any_folder import write_report
+from platoonbase.errors import InputError
+from platoonlab.commands.compare import compare
+from platoonlab.report.any_folder import write_report
 from tests.runs import platoonlab, read_summary
-from v2x.errors import InputError
 
 STRATEGIES = ("baseline", "paper", "robust")
 

@@ -16,7 +16,7 @@ import pytest
 from tests.conftest import CHECKOUT
 from tests.end_to_end.base_image import base_image, build_wheel, run, succeeds
 from tests.end_to_end.fleets import assert_same_run, await_tick, free_port, live_state, post, wait_until
-from tests.orchestrator.live.served import ask, connect
+from tests.platoonlab.dashboard.served import ask, connect
 from tests.runs import platoonlab, read_events, read_rows, read_summary, run_scenario
 
 OWNER = 1234 if os.geteuid() == 0 else os.geteuid()

@@ -6,7 +6,7 @@ import re
 import signal
 import subprocess
 
-from tests.orchestrator.live.served import DEADLINE_S, ask, state, wait_for
+from tests.platoonlab.dashboard.served import DEADLINE_S, ask, state, wait_for
 from tests.runs import COMMAND, platoonlab, read_rows, read_summary, run_scenario
 
 

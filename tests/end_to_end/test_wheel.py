@@ -20,7 +20,7 @@ def wheel(tmp_path_factory):
 
 def test_data_folders_are_no_import_names(wheel):
     tops = {name.partition("/")[0] for name in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in name}
-    assert tops == {"agents", "netem", "orchestrator", "platoonlab", "v2x"}
+    assert tops == {"agents", "netem", "orchestrator", "platoonbase", "platoonlab", "v2x"}
 
 
 def test_an_installed_wheel_runs_a_fleet_and_a_study(wheel, tmp_path):

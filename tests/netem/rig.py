@@ -4,12 +4,12 @@ import struct
 from typing import NamedTuple
 
 from netem.channel import Channel
-from netem.faults import Fault
 from netem.interface import Antenna, Station
-from netem.settings import ChannelSettings
-from netem.setup import channel_setup
-from v2x.frame import MESSAGE_ID, PROTOCOL_VERSION, wrap
+from netem.settings.channel import ChannelSettings
+from netem.settings.faults import Fault
+from netem.settings.setup import channel_setup
 from v2x.messages import FIRST_RSU_STATION, MessageType, Sender
+from v2x.wire.frame import MESSAGE_ID, PROTOCOL_VERSION, wrap
 from v2x.wire.plane import Plane
 
 PCM, PAM, SPAT, MAP = MessageType.PCM, MessageType.PAM, MessageType.SPAT, MessageType.MAP

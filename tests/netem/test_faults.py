@@ -1,10 +1,10 @@
 import pytest
 from pydantic import ValidationError
 
-from netem.faults import Fault
-from netem.setup import check_fault
+from netem.settings.faults import Fault
+from netem.settings.setup import check_fault
+from platoonbase.errors import InputError
 from tests.netem.rig import MAP, SPAT, Rig, label, stations
-from v2x.errors import InputError
 
 ALL_LINKS = {(sender, receiver) for sender in range(4) for receiver in range(3) if sender != receiver}
 

@@ -9,9 +9,9 @@ from benchmarks.radio_model import LOADS, largest_gap, read_reference, simulate
 from netem.models import phy
 from netem.models.interference import overlaps
 from netem.models.medium_access import GAVE_UP, Contenders, MediumAccess
-from netem.settings import ChannelSettings
+from netem.settings.channel import ChannelSettings
+from platoonbase.errors import InputError
 from tests.netem.rig import PCM, Rig
-from v2x.errors import InputError
 
 NO_NOISE = {"noise_dbm": -110}
 ERROR_FLOOR = 0.004

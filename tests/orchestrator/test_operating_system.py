@@ -13,7 +13,7 @@ import asyncio, matplotlib.figure, typer, zmq  # they would look for the rest of
 sys.modules.update(fcntl=None, resource=None)
 del signal.SIGHUP, signal.SIGALRM, signal.setitimer
 import platoonlab
-from orchestrator.cli import main
+from platoonlab.cli import main
 sys.platform = "win32"
 for words in ("run", "run --in-process", "compare", "study quick", "node netem", "compose --out fleet"):
     sys.argv[1:] = words.split()

@@ -2,7 +2,8 @@ import random
 
 import pytest
 
-from orchestrator.signals import SignalController, SignalSettings
+from orchestrator.scenario.signals import SignalSettings
+from orchestrator.signals import SignalController
 from v2x.messages import Colour, Phase
 
 GREEN, AMBER, RED = Colour.GREEN, Colour.AMBER, Colour.RED

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import platoonlab
-from tests.orchestrator.study.small import SHORT, acting_study, short_study
+from tests.platoonlab.study.small import SHORT, acting_study, short_study
 from tests.runs import read_rows
 
 

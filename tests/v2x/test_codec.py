@@ -8,10 +8,10 @@ from pydantic import ValidationError
 
 from tests.v2x.samples import CODEC, MAP, MESSAGES, PAM, PCM, SENDER, SPAT, frame_of, received
 from v2x.codec import Codec, FrameError
-from v2x.frame import message_type
 from v2x.messages import Colour, Header, Lane, MessageType, Pam, Phase, Sender, Spat
 from v2x.reference import Reference
 from v2x.wire import modules
+from v2x.wire.frame import message_type
 
 KINDS = (MessageType.PCM, MessageType.PAM, MessageType.SPAT, MessageType.MAP)
 BARE = (PCM._replace(gap_m=None), Pam(0, 0.0, 0, 0, (0,), 4.5, 0.0))

@@ -5,15 +5,15 @@ import random
 from collections import Counter
 from contextlib import suppress
 
+from platoonbase.errors import InputError
 from tests.v2x.recordings import framings
 from tests.v2x.recordings.test_layers import READABLE
 from tests.v2x.samples import CODEC, MAP, MESSAGES, SPAT, frame_of, message_frame, pdu_of
 from v2x.codec import FrameError
-from v2x.errors import InputError
-from v2x.frame import HEADER_BYTES
 from v2x.green_windows import green_windows
 from v2x.messages import Spat
 from v2x.recordings import table
+from v2x.wire.frame import HEADER_BYTES
 
 FRAMES = [frame_of(message) for message in MESSAGES]
 

@@ -5,7 +5,7 @@ import re
 import socket
 from typing import NamedTuple
 
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 EVERY_INTERFACE = "0.0.0.0"

@@ -8,11 +8,11 @@ from typing import Generic
 
 import zmq
 
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 from v2x.link.address import Address
 from v2x.link.keys import Keys
 from v2x.link.monitor import HANDSHAKE_FAILURES, next_event, watch
-from v2x.link.wire import M, MalformedError, Message, Reader, pack
+from v2x.link.packing import M, MalformedError, Message, Reader, pack
 
 Peer = bytes
 """Names one connection. A node that connects again is another peer."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import zmq
 
-from v2x.errors import InputError
-from v2x.inputs.text import read_text
+from platoonbase.errors import InputError
+from platoonbase.inputs.text import read_text
 
 KEY_FORMAT = 1
 ORCHESTRATOR_FILE = "orchestrator.key"

@@ -13,13 +13,13 @@ from typing import NoReturn
 
 import zmq
 
-from v2x.errors import InputError, RunError
+from platoonbase.errors import InputError, RunError
+from platoonbase.version import VERSION
 from v2x.link.address import Address
 from v2x.link.keys import Keys
 from v2x.link.messages import Dismissal, Failure, Finish, Hello, Leaving, Probe, Waiting
 from v2x.link.monitor import HANDSHAKE_FAILURES, next_event, watch
-from v2x.link.wire import PROTOCOL, M, MalformedError, Message, Reader, pack
-from v2x.version import VERSION
+from v2x.link.packing import PROTOCOL, M, MalformedError, Message, Reader, pack
 
 SILENCE_LIMIT_S = 10
 """ZeroMQ's own thread answers heartbeats, so a paused or busy orchestrator is not silent. A frozen one is."""

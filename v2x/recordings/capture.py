@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import BinaryIO, NamedTuple
 
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
 
 MAGIC_BYTES = 4
 _LARGEST_RECORD_BYTES = 2**24

@@ -1,6 +1,6 @@
 """Reads one layer's header from the front of some bytes."""
 
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
 
 
 class Cursor:

@@ -2,7 +2,7 @@
 
 import re
 
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
 
 PAYLOAD_KEY = re.compile(r"^[ \t]*payload\d*[ \t]*=", re.IGNORECASE | re.MULTILINE)
 OTHER_KEY = re.compile(

@@ -2,7 +2,7 @@
 
 from v2x.recordings import security
 from v2x.recordings.cursor import Cursor
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
 
 _LAYER = "GeoNetworking packet"
 _NEWEST_VERSION = 1

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from v2x.recordings import forwarded
 from v2x.recordings.layers import looks_like_a_start, may_hold_a_message
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
 
 _COMMENT = re.compile(r"(?:^|\s)(?:#|//).*")
 _SHORT_BYTE = re.compile(r"\b0x([0-9a-f])\b")

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Callable
 
-from v2x.frame import GEONETWORKING_ETHERTYPE
 from v2x.recordings import forwarded, geonetworking, links, other_types, security, wsmp
 from v2x.recordings.cursor import Cursor
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
+from v2x.wire.frame import GEONETWORKING_ETHERTYPE
 
 _UDP = 17
 _BTP_HEADER_BYTES = 4

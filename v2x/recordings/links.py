@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from v2x.recordings.cursor import Cursor
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
 
 IPV4, IPV6 = 0x0800, 0x86DD
 _VLAN_TAGS = (0x8100, 0x88A8, 0x9100)

@@ -1,8 +1,8 @@
 """The standards' other messages, such as CAM and BSM: told from damaged bytes, and not decoded."""
 
-from v2x.frame import PROTOCOL_VERSION
 from v2x.wire import uper
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
+from v2x.wire.frame import PROTOCOL_VERSION
 
 _ETSI = {
     **{1: "DENM", 2: "CAM", 3: "POI", 6: "IVIM", 7: "EV-RSR", 9: "SREM", 10: "SSEM", 11: "EVCSN"},

@@ -2,11 +2,11 @@
 
 from typing import Any, NamedTuple
 
-from v2x.frame import MESSAGE_ID, PROTOCOL_VERSION
 from v2x.messages import MessageType
 from v2x.recordings import other_types
 from v2x.wire import uper
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
+from v2x.wire.frame import MESSAGE_ID, PROTOCOL_VERSION
 from v2x.wire.uper import Value
 
 _ETSI_KINDS = {message_id: kind for kind, message_id in MESSAGE_ID.items()}

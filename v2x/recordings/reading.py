@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import BinaryIO
 
-from v2x.errors import InputError
-from v2x.inputs.text import decode_text
+from platoonbase.errors import InputError
+from platoonbase.inputs.text import decode_text
 from v2x.recordings import capture, hex_lines, layers, pdu
 from v2x.recordings.other_types import OtherTypeError
 from v2x.recordings.summary import Record, iso_time, message_type, summarise
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
 
 _LARGEST_TEXT_BYTES = 2**28
 _COMPRESSED = (b"\x1f\x8b", b"PK\x03\x04", b"\x28\xb5\x2f\xfd", b"\xfd7zX", b"BZh")

@@ -1,7 +1,7 @@
 """Opens the security envelopes of IEEE 1609.2 and ETSI TS 103 097. Signatures are not checked."""
 
 from v2x.recordings.cursor import Cursor
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
 
 _IEEE_VERSION = 3
 _UNSECURED, _SIGNED, _ENCRYPTED = 0x80, 0x81, 0x82

@@ -3,10 +3,10 @@
 from functools import lru_cache
 from typing import Any
 
-from v2x.frame import pdu_header
 from v2x.messages import IntersectionMap, Lane, MessageType
 from v2x.wire import uper
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
+from v2x.wire.frame import pdu_header
 from v2x.wire.plane import Plane
 from v2x.wire.uper import Value
 

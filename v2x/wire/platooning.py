@@ -1,7 +1,7 @@
 """PAM and PCM to and from their ASN.1 values."""
 
-from v2x.frame import pdu_header
 from v2x.messages import MessageType, Pam, Pcm, Split
+from v2x.wire.frame import pdu_header
 from v2x.wire.uper import Value
 
 

@@ -8,11 +8,11 @@ from collections.abc import Mapping
 from functools import lru_cache
 from types import MappingProxyType
 
-from v2x.frame import pdu_header
 from v2x.messages import Colour, MessageType, Phase, Spat
 from v2x.wire import signal_timing, uper
 from v2x.wire.clock import HORIZON_MS, MARK_MS, MARKS_AN_HOUR, MINUTE_MS, Clock, minute_of_the_year
-from v2x.wire.faults import FrameError
+from v2x.wire.errors import FrameError
+from v2x.wire.frame import pdu_header
 from v2x.wire.uper import Value
 
 MAX_PHASE_AHEAD_S = (HORIZON_MS - MINUTE_MS - MARK_MS) / 1000

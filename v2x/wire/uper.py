@@ -8,7 +8,7 @@ import asn1tools
 from asn1tools.codecs import OutOfDataError, constraints_checker
 from asn1tools.codecs.uper import Decoder
 
-from v2x.wire.faults import FrameError, RangeError
+from v2x.wire.errors import FrameError, RangeError
 from v2x.wire.modules import compiled_types
 
 Value = dict[str, Any]

@@ -2,8 +2,8 @@
 
 import dataclasses
 
-from agents.paper.settings import CaccSettings
-from orchestrator.plan import RunPlan, plan_run
+from agents.settings.paper import CaccSettings
+from orchestrator.planning.plan import RunPlan, plan_run
 
 _PID_GAINS = ("slow_speed_gain_hz", "fast_speed_gain_hz", "speed_derivative_gain")
 _SOFTENING_HZ = 3.0

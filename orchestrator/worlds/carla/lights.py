@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import carla
 
-from agents.route import Pose, wrap_angle
-from orchestrator.plan import RunPlan
-from orchestrator.worlds.carla.frames import from_carla
+from agents.physics.route import Pose, wrap_angle
+from orchestrator.carla_client.frames import from_carla
+from orchestrator.planning.plan import RunPlan
 from orchestrator.worlds.carla.road import TRAFFIC_LIGHT
 from v2x.messages import Colour
 

@@ -8,14 +8,13 @@ from typing import Any
 
 import carla
 
-from agents.route import Pose
-from orchestrator.plan import RunPlan
-from orchestrator.worlds.carla.brakes import Push
+from agents.physics.route import Pose
+from orchestrator.carla_client.frames import control_to_carla, to_carla
+from orchestrator.planning.plan import RunPlan
 from orchestrator.worlds.carla.fitting import with_sections
-from orchestrator.worlds.carla.frames import control_to_carla, to_carla
-from orchestrator.worlds.carla.loan import ROLE_NAME, Loan
 from orchestrator.worlds.carla.site import height_m
-from v2x.errors import InputError, RunError
+from orchestrator.worlds.carla.takeover import ROLE_NAME, Takeover
+from platoonbase.errors import InputError, RunError
 
 _MID_SIZE_CARS = (
     "vehicle.toyota.prius",
@@ -29,10 +28,12 @@ _SUNK_M = 2.0
 _FALLING_MPS = 1.0
 
 
-def line_up(loan: Loan, plan: RunPlan, road_map: Any) -> tuple[list[int], RunPlan]:
+def line_up(takeover: Takeover, plan: RunPlan, road_map: Any) -> tuple[list[int], RunPlan]:
     """The actor ids, and the plan for cars of their real length."""
-    blueprint = _blueprint(loan.world.get_blueprint_library(), plan.scenario.world.blueprint)
-    answers = loan.spawn([carla.command.SpawnActor(blueprint, place) for place in _places(plan, road_map)])
+    blueprint = _blueprint(takeover.world.get_blueprint_library(), plan.scenario.world.blueprint)
+    answers = takeover.spawn(
+        [carla.command.SpawnActor(blueprint, place) for place in _places(plan, road_map)]
+    )
     for vehicle, answer in enumerate(answers):
         if answer.error:
             raise InputError(
@@ -40,13 +41,13 @@ def line_up(loan: Loan, plan: RunPlan, road_map: Any) -> tuple[list[int], RunPla
                 f"{answer.error}. Clear the blocked spawn point, or change route.start_m or fleet.spacing_m."
             )
     ids = [answer.actor_id for answer in answers]
-    parked = control_to_carla(Push(brake=1.0), 0.0, gear=1)
-    loan.tick_with([carla.command.ApplyVehicleControl(id_, parked) for id_ in ids])
-    plan = _fitted(plan, loan.world.get_actor(ids[0]))
+    parked = control_to_carla(throttle=0.0, brake=1.0, left=0.0, gear=1)
+    takeover.tick_with([carla.command.ApplyVehicleControl(id_, parked) for id_ in ids])
+    plan = _fitted(plan, takeover.world.get_actor(ids[0]))
 
     # A generated road is made solid in the background. Until then cars fall through it.
     places, deadline_s = _places(plan, road_map), time.monotonic() + plan.scenario.world.load_timeout_s
-    while (sunk := _set_down(loan, plan, ids, places)) is not None:
+    while (sunk := _set_down(takeover, plan, ids, places)) is not None:
         if time.monotonic() > deadline_s:
             raise RunError(
                 f"vehicle-{sunk} keeps falling through CARLA's road at its start. Check that the map has "
@@ -55,19 +56,19 @@ def line_up(loan: Loan, plan: RunPlan, road_map: Any) -> tuple[list[int], RunPla
     return ids, plan
 
 
-def _set_down(loan: Loan, plan: RunPlan, ids: Sequence[int], places: Sequence[Any]) -> int | None:
+def _set_down(takeover: Takeover, plan: RunPlan, ids: Sequence[int], places: Sequence[Any]) -> int | None:
     """Drops the cars onto their places and lets them settle. Returns a car that found no road there."""
     at_rest = [carla.command.ApplyTargetVelocity(id_, carla.Vector3D()) for id_ in ids]
-    loan.tick_with([*map(carla.command.ApplyTransform, ids, places), *at_rest])
+    takeover.tick_with([*map(carla.command.ApplyTransform, ids, places), *at_rest])
     for step in itertools.count(1):
-        cars = loan.cars(ids)
+        cars = takeover.cars(ids)
         for vehicle, (car, place) in enumerate(zip(cars, places, strict=True)):
             if car.get_transform().location.z < place.location.z - _SUNK_M:
                 return vehicle
         is_falling = any(car.get_velocity().z < -_FALLING_MPS for car in cars)
         if step * plan.scenario.step_s >= plan.scenario.world.settle_s and not is_falling:
             break
-        loan.world.tick()
+        takeover.world.tick()
     return None
 
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.car import CarSettings
+from agents.physics.car import CarSettings
 from orchestrator.routes.polyline import Floats
 from orchestrator.worlds.carla.brakes import Brakes, Push
 from orchestrator.worlds.carla.pedal_model import KNOTS, LONGEST_DELAY_S, PedalModel

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from agents.route import Route, wrap_angle
+from agents.physics.route import Route, wrap_angle
 
 TRAFFIC_LIGHT = 1000001
 """OpenDRIVE's type of signal."""

@@ -5,15 +5,15 @@ from typing import Any
 
 import carla
 
+from orchestrator.carla_client.frames import control_to_carla, from_carla, speed_from_carla, velocity_to_carla
 from orchestrator.worlds.carla.brakes import Push
-from orchestrator.worlds.carla.frames import control_to_carla, from_carla, speed_from_carla, velocity_to_carla
-from orchestrator.worlds.carla.loan import Loan
+from orchestrator.worlds.carla.takeover import Takeover
 
 
 class RollingRoad:
-    def __init__(self, loan: Loan, ids: Sequence[int], gear: int) -> None:
-        self._loan, self._ids, self._gear = loan, ids, gear
-        self._places: list[Any] = [car.get_transform() for car in loan.cars(ids)]
+    def __init__(self, takeover: Takeover, ids: Sequence[int], gear: int) -> None:
+        self._takeover, self._ids, self._gear = takeover, ids, gear
+        self._places: list[Any] = [car.get_transform() for car in takeover.cars(ids)]
         self._headings_rad = [from_carla(place).heading_rad for place in self._places]
         self.speeds_mps = [0.0] * len(ids)
 
@@ -25,10 +25,12 @@ class RollingRoad:
             commands += [
                 carla.command.ApplyTransform(id_, self._places[vehicle]),
                 carla.command.ApplyTargetVelocity(id_, velocity),
-                carla.command.ApplyVehicleControl(id_, control_to_carla(push, 0.0, self._gear)),
+                carla.command.ApplyVehicleControl(
+                    id_, control_to_carla(push.throttle, push.brake, 0.0, self._gear)
+                ),
             ]
-        self._loan.tick_with(commands)
+        self._takeover.tick_with(commands)
         self.speeds_mps = [
             speed_from_carla(car.get_velocity(), heading_rad)
-            for car, heading_rad in zip(self._loan.cars(self._ids), self._headings_rad, strict=True)
+            for car, heading_rad in zip(self._takeover.cars(self._ids), self._headings_rad, strict=True)
         ]

@@ -7,9 +7,9 @@ from typing import Any
 
 import carla
 
-from orchestrator.worlds.carla.extra import CARLA_VERSION, INSTALL_HINT
-from orchestrator.worlds.settings import WorldSettings
-from v2x.errors import InputError
+from orchestrator.carla_client.extra import CARLA_VERSION, INSTALL_HINT
+from orchestrator.scenario.world import WorldSettings
+from platoonbase.errors import InputError
 
 _RELEASE_COMMIT = "294096e"
 _COMMIT = re.compile(r"[0-9a-f]{7,40}(-dirty)?")

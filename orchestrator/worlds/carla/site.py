@@ -3,12 +3,12 @@
 import math
 from typing import Any, NamedTuple
 
-from agents.route import Pose
-from orchestrator.plan import RunPlan
+from agents.physics.route import Pose
+from orchestrator.carla_client.frames import from_carla, to_carla
+from orchestrator.planning.plan import RunPlan
 from orchestrator.routes.opendrive import opendrive_text
-from orchestrator.worlds.carla.frames import from_carla, to_carla
 from orchestrator.worlds.carla.road import generate_opendrive
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 
 _CHECK_EVERY_M = 5.0
 _OFF_ROAD_M = 3.0

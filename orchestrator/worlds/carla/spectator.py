@@ -5,22 +5,22 @@ from typing import Any
 
 import carla
 
-from agents.route import Pose
-from orchestrator.worlds.carla.frames import to_carla
-from orchestrator.worlds.carla.loan import Loan
+from agents.physics.route import Pose
+from orchestrator.carla_client.frames import to_carla
+from orchestrator.worlds.carla.takeover import Takeover
 
 _AHEAD_M = 14.0
 _ABOVE_M = 8.0
 _PITCH_RAD = math.radians(-18)
 
 
-def borrow_spectator(loan: Loan) -> int | None:
+def borrow_spectator(takeover: Takeover) -> int | None:
     """Its actor id, if the server has one."""
     try:
-        spectator = loan.world.get_spectator()
+        spectator = takeover.world.get_spectator()
     except RuntimeError:
         return None
-    loan.last_commands.append(carla.command.ApplyTransform(spectator.id, spectator.get_transform()))
+    takeover.last_commands.append(carla.command.ApplyTransform(spectator.id, spectator.get_transform()))
     id_: int = spectator.id
     return id_
 

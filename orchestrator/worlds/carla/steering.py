@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.car import CarSettings
-from agents.route import wrap_angle
+from agents.physics.car import CarSettings
+from agents.physics.route import wrap_angle
 from orchestrator.routes.polyline import Floats
 from orchestrator.worlds.interface import CarState
 

@@ -5,26 +5,28 @@ from typing import Any
 
 import carla
 
-from agents.node import Control
-from orchestrator.plan import RunPlan
+from agents.interface import Control
+from orchestrator.carla_client.frames import control_to_carla, from_carla, speed_from_carla
+from orchestrator.planning.plan import RunPlan
 from orchestrator.worlds.carla.brakes import Push
-from orchestrator.worlds.carla.frames import control_to_carla, from_carla, speed_from_carla
-from orchestrator.worlds.carla.loan import Loan, find_car
 from orchestrator.worlds.carla.pedals import Pedals
 from orchestrator.worlds.carla.spectator import borrow_spectator, follow
 from orchestrator.worlds.carla.steering import Steering
+from orchestrator.worlds.carla.takeover import Takeover, find_car
 from orchestrator.worlds.interface import CarState, on_route
-from v2x.errors import RunError
+from platoonbase.errors import RunError
 
 _FALLING_MPS = 10.0
 
 
 class Traffic:
-    def __init__(self, loan: Loan, plan: RunPlan, ids: Sequence[int], gear: int, pedals: Pedals) -> None:
-        self._loan, self._plan, self._ids, self._gear, self._pedals = loan, plan, ids, gear, pedals
+    def __init__(
+        self, takeover: Takeover, plan: RunPlan, ids: Sequence[int], gear: int, pedals: Pedals
+    ) -> None:
+        self._takeover, self._plan, self._ids, self._gear, self._pedals = takeover, plan, ids, gear, pedals
         scenario = plan.scenario
-        self._spectator_id = borrow_spectator(loan) if scenario.world.spectator else None
-        self._snapshot = loan.world.get_snapshot()
+        self._spectator_id = borrow_spectator(takeover) if scenario.world.spectator else None
+        self._snapshot = takeover.world.get_snapshot()
         self._on_server = list(range(len(ids)))
         self.cars = [
             self._read(vehicle, scenario.fleet.start_m(vehicle), None) for vehicle in self._on_server
@@ -33,9 +35,9 @@ class Traffic:
 
     def step(self, controls: Sequence[Control]) -> None:
         commands = self._commands(controls)
-        self._loan.client.apply_batch_sync(commands)
-        frame_before, frame = self._snapshot.frame, self._loan.world.tick()
-        self._snapshot = self._loan.world.get_snapshot()
+        self._takeover.client.apply_batch_sync(commands)
+        frame_before, frame = self._snapshot.frame, self._takeover.world.tick()
+        self._snapshot = self._takeover.world.get_snapshot()
         if not frame == self._snapshot.frame == frame_before + 1:
             raise RunError(
                 f"CARLA went from frame {frame_before} to {self._snapshot.frame} in one tick: another client "
@@ -78,7 +80,11 @@ class Traffic:
 
     def _drive(self, vehicle: int, push: Push, left: float) -> list[Any]:
         id_, speed_mps = self._ids[vehicle], self.cars[vehicle].speed_mps
-        commands = [carla.command.ApplyVehicleControl(id_, control_to_carla(push, left, self._gear))]
+        commands = [
+            carla.command.ApplyVehicleControl(
+                id_, control_to_carla(push.throttle, push.brake, left, self._gear)
+            )
+        ]
         if push.assist_mps and speed_mps:
             velocity = self._snapshot.find(id_).get_velocity() * max(0.0, 1 - push.assist_mps / speed_mps)
             commands.append(carla.command.ApplyTargetVelocity(id_, velocity))

@@ -7,21 +7,21 @@ from typing import Any
 
 import carla
 
-from agents.node import Control
-from orchestrator.plan import RunPlan
+from agents.interface import Control
+from orchestrator.planning.plan import RunPlan
+from orchestrator.scenario.world import CURRENT_TOWN
+from orchestrator.worlds.carla.calibration import bring_to, calibrate
 from orchestrator.worlds.carla.fitting import fit_to_delay
 from orchestrator.worlds.carla.gear import choose_gear
 from orchestrator.worlds.carla.lights import Lights
 from orchestrator.worlds.carla.lineup import line_up
-from orchestrator.worlds.carla.loan import GENERATED_MAP, Loan
-from orchestrator.worlds.carla.rehearsal import bring_to, rehearse
 from orchestrator.worlds.carla.rolling_road import RollingRoad
 from orchestrator.worlds.carla.server import address, connect, is_timeout
 from orchestrator.worlds.carla.site import Site, check_on_road, choose_site
+from orchestrator.worlds.carla.takeover import GENERATED_MAP, Takeover
 from orchestrator.worlds.carla.traffic import Traffic
 from orchestrator.worlds.interface import CarState
-from orchestrator.worlds.settings import CURRENT_TOWN
-from v2x.errors import InputError, RunError
+from platoonbase.errors import InputError, RunError
 from v2x.messages import Colour
 
 _OVERSHOOT = 1.1
@@ -32,7 +32,7 @@ class CarlaWorld:
     def __init__(self, plan: RunPlan) -> None:
         self.plan = plan
         self._settings = plan.scenario.world
-        self._loan: Loan | None = None
+        self._takeover: Takeover | None = None
         self._traffic: Traffic | None = None
         self._server_hung = False
 
@@ -41,24 +41,24 @@ class CarlaWorld:
         client = connect(self._settings)
         # A cold server takes its time over whatever it does first.
         with self._explained("ticking for the first time", "load_timeout_s"):
-            loan = self._loan = Loan(client, self._settings)
-            with loan.patient(self._settings.load_timeout_s):
-                loan.take_over(self.plan.scenario.step_s)
+            takeover = self._takeover = Takeover(client, self._settings)
+            with takeover.patient(self._settings.load_timeout_s):
+                takeover.take_over(self.plan.scenario.step_s)
         with (
             self._explained("loading the map", "load_timeout_s"),
-            loan.patient(self._settings.load_timeout_s),
+            takeover.patient(self._settings.load_timeout_s),
         ):
-            road_map = self._load(loan, site)
+            road_map = self._load(takeover, site)
         if not site.is_generated:
             check_on_road(self.plan, road_map)
-        with self._explained("lining up", "load_timeout_s"), loan.patient(self._settings.load_timeout_s):
-            ids, self.plan = line_up(loan, self.plan, road_map)
-            self._lights = Lights(loan.world, self.plan, road_map)
+        with self._explained("lining up", "load_timeout_s"), takeover.patient(self._settings.load_timeout_s):
+            ids, self.plan = line_up(takeover, self.plan, road_map)
+            self._lights = Lights(takeover.world, self.plan, road_map)
         self._warn(*self._lights.warnings)
         with self._explained("running a tick"):
             if self._lights:
-                loan.freeze_lights()
-            self._traffic = self._get_going(loan, ids)
+                takeover.freeze_lights()
+            self._traffic = self._get_going(takeover, ids)
         return self._traffic.cars
 
     def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> list[CarState]:
@@ -69,18 +69,18 @@ class CarlaWorld:
         return self._traffic.cars
 
     def close(self) -> None:
-        if self._loan:
+        if self._takeover:
             try:
-                self._loan.give_back(self._server_hung)
+                self._takeover.give_back(self._server_hung)
             except KeyboardInterrupt:  # possible after a start that failed
-                self._loan.give_back(self._server_hung)
+                self._takeover.give_back(self._server_hung)
                 raise
 
-    def _load(self, loan: Loan, site: Site) -> Any:
+    def _load(self, takeover: Takeover, site: Site) -> Any:
         """Returns the map."""
         try:
             if (site.town or "").lower() != CURRENT_TOWN:
-                loan.replace_map(site.town, site.opendrive)
+                takeover.replace_map(site.town, site.opendrive)
         except RuntimeError as error:
             if is_timeout(error) or not site.town:
                 raise
@@ -88,16 +88,16 @@ class CarlaWorld:
                 f"world.town: the CARLA server cannot load {site.town} ({error}). Name one of its maps, "
                 "such as Town10HD_Opt."
             ) from None
-        return carla.Map(GENERATED_MAP, site.opendrive) if site.opendrive else loan.world.get_map()
+        return carla.Map(GENERATED_MAP, site.opendrive) if site.opendrive else takeover.world.get_map()
 
-    def _get_going(self, loan: Loan, ids: Sequence[int]) -> Traffic:
+    def _get_going(self, takeover: Takeover, ids: Sequence[int]) -> Traffic:
         scenario = self.plan.scenario
         start_kmh = scenario.fleet.start_speed_kmh
         scripted_kmh = ((step.speed_kmh or 0.0) + step.sine_kmh for step in scenario.script)
         top_mps = _OVERSHOOT * max(scenario.speed_limit_kmh, start_kmh, *scripted_kmh) / 3.6
-        gear = choose_gear(_physics(loan.world.get_actor(ids[0])), top_mps, scenario.car.max_accel_mps2)
-        rig = RollingRoad(loan, ids, gear)
-        pedals = rehearse(rig, scenario.car, scenario.step_s, top_mps)
+        gear = choose_gear(_physics(takeover.world.get_actor(ids[0])), top_mps, scenario.car.max_accel_mps2)
+        rig = RollingRoad(takeover, ids, gear)
+        pedals = calibrate(rig, scenario.car, scenario.step_s, top_mps)
         bring_to(rig, pedals, scenario.step_s, start_kmh / 3.6)
         self.plan = fit_to_delay(self.plan, pedals.delay_s)
         if pedals.answer_s > scenario.car.lag_s + _LAG_TOLERANCE_S:
@@ -105,7 +105,7 @@ class CarlaWorld:
                 f"CARLA's cars take about {pedals.answer_s:.1f} s to answer their pedals, and agents count "
                 "on car.lag_s. Raise it to that, or gaps are too short for a hard stop."
             )
-        return Traffic(loan, self.plan, ids, gear, pedals)
+        return Traffic(takeover, self.plan, ids, gear, pedals)
 
     def _warn(self, *warnings: str) -> None:
         self.plan = dataclasses.replace(self.plan, warnings=(*self.plan.warnings, *warnings))

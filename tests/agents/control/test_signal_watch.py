@@ -1,8 +1,8 @@
 import pytest
 
-from agents.car import CarSettings
 from agents.control.signal_watch import SignalWatch
-from agents.node import SignalSight
+from agents.interface import SignalSight
+from agents.physics.car import CarSettings
 from tests.agents.scenes import ego
 from v2x.messages import Colour
 

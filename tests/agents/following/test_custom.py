@@ -1,9 +1,9 @@
 import pytest
 
 from agents.following.laws import check_law, make_law
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
+from platoonbase.errors import InputError, RunError
 from tests.agents.scenes import view
-from v2x.errors import InputError, RunError
 
 SPRING = """\
 from __future__ import annotations

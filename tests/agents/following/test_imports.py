@@ -7,11 +7,11 @@ import sys
 import pytest
 
 from agents.following.laws import make_law
-from agents.permission import controller_sha256, with_permitted_controller
+from agents.process.permission import controller_sha256, with_permitted_controller
+from orchestrator.record.scenario_copy import save_scenario, scenario_files
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.scenario.saving import save_scenario, scenario_files
+from platoonbase.errors import InputError
 from tests.agents.scenes import view
-from v2x.errors import InputError
 
 FILES = {
     "my_law.py": """

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from agents.following.laws import make_law
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 from tests.agents.scenes import view
 
 UNSTEADY = view(

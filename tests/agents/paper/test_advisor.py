@@ -3,8 +3,8 @@ import math
 import pytest
 
 from agents.paper.advisor import Advisor
-from agents.receiver import SignalAhead
-from agents.settings import DrivingSettings
+from agents.radio.receiver import SignalAhead
+from agents.settings.driving import DrivingSettings
 from tests.agents.scenes import ego, spat
 
 LINE_M = 220.8333

@@ -5,7 +5,7 @@ import pytest
 
 from agents.paper.algorithm import Algorithm, Approach
 from agents.paper.ramp import Ramp
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 
 LIMIT_MPS = 15.0
 ALGORITHM = Algorithm(DrivingSettings(speed_limit_kmh=54, advice={"saturation_kmh": 28.8}))

@@ -1,8 +1,8 @@
 import pytest
 
-from agents.car import CarSettings
 from agents.paper.cacc import Cacc, SpeedPid, desired_spacing_m, scheduled_gains, target_speed_mps
-from agents.paper.settings import CaccSettings
+from agents.physics.car import CarSettings
+from agents.settings.paper import CaccSettings
 from tests.agents.scenes import view
 
 CACC = CaccSettings()

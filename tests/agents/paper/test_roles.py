@@ -2,9 +2,9 @@
 
 import pytest
 
-from agents.node import RadarEcho, SignalSight
+from agents.interface import RadarEcho, SignalSight
 from agents.paper.reckoning import reckon
-from agents.vehicle import Vehicle
+from agents.stations.vehicle import Vehicle
 from tests.agents.scenes import CODEC, SQUARE, frame, intersection, on_straight, pam, pcm, setup, spat
 from v2x.messages import Colour, Pam, Split
 

@@ -8,7 +8,7 @@ from agents.robust.motion import Motion
 from agents.robust.planner import Gate, Planner, Start
 from agents.robust.safety import SafetyLayer
 from agents.robust.windows import Window, red_from_s, windows_of
-from agents.settings import DrivingSettings
+from agents.settings.driving import DrivingSettings
 from v2x.messages import Colour, Phase, Spat
 
 SETTINGS = DrivingSettings()

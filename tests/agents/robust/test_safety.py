@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from agents.driver import Ego
-from agents.node import Control
+from agents.interface import Control
 from agents.robust.safety import SafetyLayer
-from orchestrator.plan import plan_run
+from orchestrator.planning.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.worlds.builtin import BuiltinWorld
 

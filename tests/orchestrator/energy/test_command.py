@@ -6,11 +6,11 @@ import pytest
 from typer.testing import CliRunner
 
 import platoonlab
-from orchestrator.cli import app
 from orchestrator.energy.watcher import EnergyWatcher
+from platoonbase.errors import InputError
+from platoonlab.cli import app
 from tests.conftest import CHECKOUT
 from tests.runs import run_ring
-from v2x.errors import InputError
 
 pytest.importorskip("fastsim", reason="the `energy` extra is not installed")
 

@@ -5,9 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from agents.following import deadline
-from orchestrator.study.scores import score_of
+from platoonbase.errors import InputError
+from platoonlab.study.scores import score_of
 from tests.runs import read_events, run_ring
-from v2x.errors import InputError
 
 LAW = """
 import pathlib, time

@@ -7,16 +7,16 @@ import msgpack
 import pytest
 import zmq
 
-from agents.node import Control
-from netem.shell_messages import Transmitted
+from agents.interface import Control
+from netem.process.messages import Transmitted
+from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.members import Members
-from orchestrator.fleet.names import node_names, split_name
-from orchestrator.fleet.reception import Reception
-from v2x.errors import RunError
+from orchestrator.node_names import node_names, split_name
+from platoonbase.errors import RunError
+from platoonbase.version import VERSION
 from v2x.link.address import LOOPBACK, Address
 from v2x.link.messages import Hello, Waiting
-from v2x.link.wire import PROTOCOL, pack
-from v2x.version import VERSION
+from v2x.link.packing import PROTOCOL, pack
 
 NAMES = node_names(vehicles=2, roadside_units=0)
 KINDS = {"vehicle-0": Control, "vehicle-1": Control, "netem": Transmitted}
@@ -26,14 +26,14 @@ DRIVE, SENT = pack(Control(0.0, 0.0)), pack(Transmitted([], None))
 def blame(answers, netem_misses=()):
     """Each node sends its answer, if it has one, and then replies to every probe."""
     over = threading.Event()
-    with contextlib.closing(Reception(Address(LOOPBACK, 0))) as reception, zmq.Context() as context:
+    with contextlib.closing(Admission(Address(LOOPBACK, 0))) as admission, zmq.Context() as context:
         dealers = {name: context.socket(zmq.DEALER) for name in NAMES}
-        reception.want(NAMES)
+        admission.want(NAMES)
         for name, dealer in dealers.items():
-            dealer.connect(reception.hub.address.endpoint)
+            dealer.connect(admission.hub.address.endpoint)
             dealer.send(pack(Hello(PROTOCOL, VERSION, *split_name(name))))
-        while reception.missing():
-            reception.attend()
+        while admission.missing():
+            admission.attend()
 
         def play():
             for name, answer in answers.items():
@@ -51,7 +51,7 @@ def blame(answers, netem_misses=()):
         (player := threading.Thread(target=play)).start()
         try:
             with pytest.raises(RunError) as failure:
-                Members(reception, NAMES).gather(KINDS, 3, end_the_run)
+                Members(admission, NAMES).gather(KINDS, 3, end_the_run)
         finally:
             over.set()
             player.join()

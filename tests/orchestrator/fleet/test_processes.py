@@ -9,16 +9,16 @@ import pytest
 import zmq
 
 from orchestrator.fleet.processes import ProcessFleet
-from orchestrator.plan import plan_run
+from orchestrator.planning.plan import plan_run
 from orchestrator.runner import Destination, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Watcher
+from platoonbase.version import VERSION
 from tests.end_to_end.fleets import assert_same_run, listening_port
 from tests.runs import read_events, read_rows, run_ring
 from v2x.link.messages import Frames, Hello, TuneIn
+from v2x.link.packing import PROTOCOL, pack
 from v2x.link.uplink import SILENCE_LIMIT_S
-from v2x.link.wire import PROTOCOL, pack
-from v2x.version import VERSION
 
 SMALL = {"fleet.size": 3, "signals": [{"at_m": 400}], "max_time_s": 20}
 FAULTY_LAW = """

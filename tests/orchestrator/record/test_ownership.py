@@ -4,15 +4,15 @@ from pathlib import Path
 
 import pytest
 
-from orchestrator.commands.compare import compare
-from orchestrator.plan import plan_run
-from orchestrator.report.any_folder import write_report
+from orchestrator.planning.plan import plan_run
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Watcher
+from platoonbase.errors import InputError, RunError
+from platoonlab.commands.compare import compare
+from platoonlab.report.any_folder import write_report
 from tests.conftest import CHECKOUT
 from tests.runs import read_summary, run_ring
-from v2x.errors import InputError, RunError
 
 BRIEF = {"strategy": "baseline", "max_time_s": 1, "fleet.size": 2}
 

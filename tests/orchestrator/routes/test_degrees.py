@@ -1,10 +1,10 @@
 import pyproj
 import pytest
 
-from orchestrator.plan import plan_run
+from orchestrator.planning.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
+from platoonbase.errors import InputError
 from tests.runs import run_ring, run_scenario
-from v2x.errors import InputError
 
 FIXES = [(round(-33.45 + step * 1e-4, 6), round(-70.66 - step * 2e-4, 6)) for step in range(15)]
 LENGTH_M = pyproj.Geod(ellps="WGS84").inv(*FIXES[0][::-1], *FIXES[-1][::-1])[2]

@@ -5,8 +5,8 @@ import pytest
 
 from orchestrator.routes.build import build_route
 from orchestrator.scenario.loading import load_scenario
+from platoonbase.errors import InputError
 from tests.orchestrator.routes import drives
-from v2x.errors import InputError
 
 RADIUS_M = 60.0
 LAP_M = math.tau * RADIUS_M

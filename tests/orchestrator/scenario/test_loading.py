@@ -2,16 +2,16 @@ import re
 
 import pytest
 
-from netem.faults import Fault
-from orchestrator.plan import plan_run
-from orchestrator.scenario.explain import dotted_keys, validated
+from netem.settings.faults import Fault
+from orchestrator.planning.plan import plan_run
+from orchestrator.record.scenario_copy import save_scenario
 from orchestrator.scenario.loading import CONFIGS, load_scenario, with_overrides
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import parse_assignments
-from orchestrator.scenario.saving import save_scenario
+from orchestrator.scenario.validation import dotted_keys, validated
 from orchestrator.watcher import Watcher
+from platoonbase.errors import InputError
 from tests.runs import run_ring
-from v2x.errors import InputError
 
 PLAIN = "seed: 7\nstrategy: paper\n\nchannel:\n  loss: 0.07\nfleet: {size: 3}\n"
 ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 40))

@@ -1,7 +1,7 @@
 import pytest
 
-from agents.node import Control
-from agents.settings import FleetSettings
+from agents.interface import Control
+from agents.settings.driving import FleetSettings
 from orchestrator.scoring.partings import Partings
 
 SPLIT = {"type": "split", "front": [0], "rear": [1, 2]}

@@ -1,7 +1,7 @@
 import pytest
 
-from agents.node import Control
-from orchestrator.plan import plan_run
+from agents.interface import Control
+from orchestrator.planning.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scoring.scorer import Scorer, members_disagree
 from orchestrator.worlds.interface import CarState, gaps_m

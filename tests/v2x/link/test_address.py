@@ -1,6 +1,6 @@
 import pytest
 
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 from v2x.link.address import parse_address
 
 

@@ -2,7 +2,7 @@ import stat
 
 import pytest
 
-from v2x.errors import InputError
+from platoonbase.errors import InputError
 from v2x.link.keys import NODE_FILE, ORCHESTRATOR_FILE, node_keys, orchestrator_keys
 
 

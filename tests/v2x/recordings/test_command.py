@@ -4,11 +4,11 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from orchestrator.commands.decode import decode
+from platoonbase.errors import InputError
+from platoonlab.commands.decode import decode
 from tests.runs import platoonlab
 from tests.v2x.recordings.framings import pcap
 from tests.v2x.samples import MAP, MESSAGES, PAM, SPAT, frame_of, pdu_of
-from v2x.errors import InputError
 
 
 def invoke(*words, **options):

@@ -1,0 +1,1 @@
+"""Models of the car, its fuel, a human driver and the road."""

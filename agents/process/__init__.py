@@ -1,0 +1,1 @@
+"""A station as a process of its own."""

@@ -1,0 +1,75 @@
+"""The sockets around a vehicle or a roadside unit."""
+
+import contextlib
+from collections.abc import Iterable, Sequence
+from typing import Protocol, TypeVar
+
+import zmq
+
+from agents.interface import Control, Observation, SignalReading
+from agents.process.messages import Broadcast, Counters, StationWelcome
+from agents.process.permission import with_permitted_controller
+from agents.settings.driving import RoadsideSetup, VehicleSetup
+from agents.stations.roadside import RoadsideUnit
+from agents.stations.vehicle import Vehicle
+from v2x.link.address import Address
+from v2x.link.messages import Frames, RadioAccess, Ready, TuneIn
+from v2x.link.packing import Reader, pack
+from v2x.link.uplink import FinishedError, Uplink
+
+Sensed = TypeVar("Sensed", Observation, SignalReading, contravariant=True)
+
+_WELCOME = Reader(StationWelcome)
+_OBSERVATION = Reader(Observation)
+_READING = Reader(SignalReading)
+_INBOX = Reader(Frames)
+
+
+class _Logic(Protocol[Sensed]):
+    def step(self, sensed: Sensed, inbox: Sequence[bytes], /) -> tuple[Control | None, list[bytes]]: ...
+
+    def counters(self) -> dict[str, int]: ...
+
+
+def serve_vehicle(uplink: Uplink, permitted_controllers: Iterable[str]) -> None:
+    """The controllers are read after the welcome, by when an orchestrator that shares its own has done so."""
+    welcome = uplink.receive(_WELCOME)
+    setup = VehicleSetup.model_validate_json(welcome.setup_json)
+    permitted = list(permitted_controllers)
+    settings = with_permitted_controller(setup.settings, welcome.controller_sha256, permitted)
+    _serve(uplink, welcome, Vehicle(setup.model_copy(update={"settings": settings})), _OBSERVATION)
+
+
+def serve_roadside_unit(uplink: Uplink) -> None:
+    welcome = uplink.receive(_WELCOME)
+    _serve(uplink, welcome, RoadsideUnit(RoadsideSetup.model_validate_json(welcome.setup_json)), _READING)
+
+
+def _serve(uplink: Uplink, welcome: StationWelcome, logic: _Logic[Sensed], sensors: Reader[Sensed]) -> None:
+    radio = _Radio(uplink, welcome.radio)
+    uplink.send(Ready())
+    with contextlib.suppress(FinishedError):
+        while True:
+            sensed = uplink.receive(sensors)
+            control, outbox = logic.step(sensed, radio.receive() if welcome.listens else ())
+            radio.send(outbox)
+            uplink.send(Broadcast() if control is None else control)
+    uplink.report(Counters(logic.counters()))
+
+
+class _Radio:
+    def __init__(self, uplink: Uplink, access: RadioAccess) -> None:
+        self._uplink = uplink
+        netem = Address(access.host or uplink.address.host, access.port)
+        self._socket = uplink.connect_beside(netem, access.public_key)
+        self._socket.send(pack(TuneIn(access.ticket)))
+
+    def receive(self) -> list[bytes]:
+        while True:
+            try:
+                return _INBOX.read(self._socket.recv()).frames
+            except zmq.Again:
+                self._uplink.glance()
+
+    def send(self, outbox: list[bytes]) -> None:
+        self._socket.send(pack(Frames(outbox)))

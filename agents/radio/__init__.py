@@ -1,0 +1,1 @@
+"""A vehicle's radio: what it has heard, and what it sends."""

@@ -1,0 +1,44 @@
+"""Where the stop lines of a MAP lie on the car's own route."""
+
+import math
+from itertools import pairwise
+from typing import NamedTuple
+
+from agents.physics.route import Route, wrap_angle
+from v2x.messages import IntersectionMap, Lane
+
+_MAX_OFFSET_M = 1.75
+"""Half a lane: any further, and it is the neighbouring one."""
+_MAX_TURN_RAD = math.radians(60)
+
+
+class StopLine(NamedTuple):
+    intersection_id: int
+    signal_group: int
+    at_m: float
+
+
+def find_stop_lines(intersection: IntersectionMap, route: Route) -> tuple[StopLine, ...]:
+    """Those of the lanes that the route drives, in their direction."""
+    places = ((lane, _place_on_route(lane, route)) for lane in intersection.lanes)
+    return tuple(
+        StopLine(intersection.intersection_id, lane.signal_group, at_m)
+        for lane, at_m in places
+        if at_m is not None
+    )
+
+
+def _place_on_route(lane: Lane, route: Route) -> float | None:
+    if len(lane.nodes_m) < 2:
+        return None
+    (line_x_m, line_y_m), (before_x_m, before_y_m) = lane.nodes_m[:2]
+    heading_rad = math.atan2(line_y_m - before_y_m, line_x_m - before_x_m)
+    upstream_m = 0.0
+    # Where the route crosses itself, the stop line may be nearest to the wrong branch; the approach is not.
+    for previous, node in pairwise((lane.nodes_m[0], *lane.nodes_m)):
+        upstream_m += math.dist(previous, node)
+        foot = route.project(line_x_m, line_y_m, near_m=route.project(*node).s_m + upstream_m)
+        on_line = math.dist(route.pose_at(foot.s_m)[:2], lane.nodes_m[0]) <= _MAX_OFFSET_M
+        if on_line and abs(wrap_angle(foot.heading_rad - heading_rad)) <= _MAX_TURN_RAD:
+            return route.wrap(foot.s_m)
+    return None

@@ -1,0 +1,60 @@
+"""What an equipped vehicle sends: its PCM at a fixed rate, and any PAM that its strategy hands over."""
+
+from agents.driver import Decision, Ego, Membership
+from agents.interface import Observation
+from agents.physics.route import Route
+from agents.settings.driving import VehicleSetup
+from agents.timers import Periodic
+from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M, MAX_PLATOON_LENGTH_M, MAX_SPEED_MPS, Codec
+from v2x.messages import SEND_INTERVAL_S, Message, MessageType, Pcm, Sender
+
+
+class Transmitter:
+    """Values are clamped to their fields: a crash can exceed them, and must not also silence the car."""
+
+    def __init__(self, setup: VehicleSetup, route: Route, codec: Codec) -> None:
+        self._vehicle = setup.vehicle
+        self._length_m = setup.settings.car.length_m
+        self._route = route
+        self._codec = codec
+        self._pcm_timer = Periodic(SEND_INTERVAL_S[MessageType.PCM])
+        self._frames_sent = 0
+
+    def frames(self, seen: Observation, ego: Ego, decision: Decision, commanded_mps2: float) -> list[bytes]:
+        messages: list[Message] = []
+        if decision.membership is not None and self._pcm_timer.due(ego.t_s):
+            messages.append(self._pcm(ego, decision.membership, decision.gap_m, commanded_mps2))
+        if (pam := decision.pam) is not None:
+            length_m = min(max(pam.length_m, 0.0), MAX_PLATOON_LENGTH_M)
+            messages.append(pam._replace(length_m=length_m, speed_mps=_wire_speed(pam.speed_mps)))
+        self._frames_sent += len(messages)
+        sender = Sender(seen.x_m, seen.y_m, _wire_speed(ego.speed_mps), seen.heading_rad)
+        return [self._codec.encode(message, sender) for message in messages]
+
+    def counters(self) -> dict[str, int]:
+        return {"frames_sent": self._frames_sent}
+
+    def _pcm(self, ego: Ego, membership: Membership, gap_m: float | None, commanded_mps2: float) -> Pcm:
+        # A car held at rest will not slow down, and those who feed its command forward must not either.
+        intended_mps2 = commanded_mps2 if ego.speed_mps > 0 else max(commanded_mps2, 0.0)
+        return Pcm(
+            station_id=self._vehicle,
+            generated_s=ego.t_s,
+            leader_id=membership.members[0],
+            revision=membership.revision,
+            place=membership.members.index(self._vehicle),
+            route_offset_m=self._route.wrap(ego.s_m),
+            length_m=self._length_m,
+            speed_mps=_wire_speed(ego.speed_mps),
+            accel_mps2=_within(ego.accel_mps2, MAX_ACCEL_MPS2),
+            intended_accel_mps2=_within(intended_mps2, MAX_ACCEL_MPS2),
+            gap_m=None if gap_m is None else _within(gap_m, MAX_GAP_M),
+        )
+
+
+def _wire_speed(speed_mps: float) -> float:
+    return min(max(speed_mps, 0.0), MAX_SPEED_MPS)
+
+
+def _within(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)

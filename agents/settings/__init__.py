@@ -1,0 +1,1 @@
+"""The scenario keys that a station may know, section by section."""

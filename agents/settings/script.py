@@ -1,0 +1,63 @@
+"""A scripted first car, for braking and string-stability experiments."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from agents.timers import TIME_SLACK_S
+from platoonbase.inputs.settings import Settings
+
+MAX_STEPS = 1000
+
+_SPEED_GAIN_HZ = 1.0
+
+
+class ScriptStep(Settings):
+    at_s: float = Field(0.0, ge=0, description="When the step begins. It lasts until the next one.")
+    for_s: float | None = Field(None, gt=0, description="Hand the car back to its strategy after this long.")
+    speed_kmh: float | None = Field(None, ge=0, le=200, description="Drive at this speed.")
+    sine_kmh: float = Field(0.0, ge=0, le=100, description="Amplitude of a sine added to that speed.")
+    sine_hz: float = Field(0.2, gt=0, le=5, description="Frequency of the sine.")
+    brake_mps2: float | None = Field(
+        None, gt=0, le=12, description="In place of a speed: brake this hard, and stay at rest."
+    )
+
+    @model_validator(mode="after")
+    def _one_action(self) -> Self:
+        if (self.speed_kmh is None) == (self.brake_mps2 is None):
+            raise ValueError("give a step either `speed_kmh` or `brake_mps2`")
+        if self.sine_kmh > (self.speed_kmh or 0.0):
+            raise ValueError("a car cannot reverse: give a `speed_kmh` of at least `sine_kmh`")
+        return self
+
+
+def _check_order(steps: tuple[ScriptStep, ...]) -> tuple[ScriptStep, ...]:
+    if any(first.at_s >= second.at_s for first, second in pairwise(steps)):
+        raise ValueError("list the steps in order of time, each with a later `at_s` than the one before")
+    return steps
+
+
+Script = Annotated[tuple[ScriptStep, ...], Field(max_length=MAX_STEPS), AfterValidator(_check_order)]
+
+
+def scripted_accel_mps2(
+    script: Sequence[ScriptStep], t_s: float, speed_mps: float, lag_s: float
+) -> float | None:
+    """None while no step applies."""
+    if not script:
+        return None
+    step = next((step for step in reversed(script) if step.at_s <= t_s + TIME_SLACK_S), None)
+    if step is None or t_s + TIME_SLACK_S >= step.at_s + (step.for_s or math.inf):
+        return None
+    if step.brake_mps2 is not None:
+        return -step.brake_mps2
+    rate_radps = math.tau * step.sine_hz
+    phase_rad = rate_radps * (t_s - step.at_s)
+    swing_mps = step.sine_kmh / 3.6
+    goal_mps = (step.speed_kmh or 0.0) / 3.6 + swing_mps * math.sin(phase_rad)
+    # Led by the actuator's lag, so that the speed itself has the amplitude asked for.
+    ahead_mps2 = swing_mps * rate_radps * (math.cos(phase_rad) - lag_s * rate_radps * math.sin(phase_rad))
+    return ahead_mps2 + _SPEED_GAIN_HZ / max(1.0, 2 * lag_s) * (goal_mps - speed_mps)

@@ -1,0 +1,1 @@
+"""The two kinds of station, as objects that do no I/O."""

@@ -1,0 +1,103 @@
+"""A vehicle: the shell that joins sensors, radio, a strategy and the steering."""
+
+import math
+from collections.abc import Sequence
+
+from agents.baseline.driver import HumanDriver
+from agents.control.bends import BendLimit
+from agents.control.lane_keeper import LaneKeeper
+from agents.driver import Counting, Decision, Driver, Ego
+from agents.interface import Control, Observation
+from agents.physics.route import Route, wrap_angle
+from agents.radio.receiver import Receiver
+from agents.radio.transmitter import Transmitter
+from agents.settings.driving import VehicleSetup
+from agents.settings.script import scripted_accel_mps2
+from v2x.codec import Codec
+
+
+class Vehicle:
+    def __init__(self, setup: VehicleSetup) -> None:
+        settings = setup.settings
+        self._car = settings.car
+        self._route = Route(setup.route)
+        start_m = settings.fleet.start_m(setup.vehicle) if setup.restart_m is None else setup.restart_m
+        self._centre_m = start_m - self._car.length_m / 2
+        self._script = settings.script if setup.vehicle == 0 else ()
+        self._lane_keeper = LaneKeeper(self._car, self._route, settings.step_s)
+        lateral_mps2 = self._car.max_lateral_mps2
+        self._bends = None if lateral_mps2 is None else BendLimit(self._route, lateral_mps2, self._car.lag_s)
+        self._radio: tuple[Receiver, Transmitter] | None = None
+        if settings.is_human(setup.vehicle):
+            self._driver: Driver = HumanDriver(settings)
+        else:
+            codec = Codec(settings.reference)
+            receiver = Receiver(codec, self._route)
+            self._radio = receiver, Transmitter(setup, self._route, codec)
+            self._driver = _equipped_driver(setup, self._route, receiver)
+
+    def step(self, observation: Observation, inbox: Sequence[bytes]) -> tuple[Control, list[bytes]]:
+        ego = self._place(observation)
+        if self._radio is not None:
+            self._radio[0].take(inbox, ego.t_s)
+        decision = self._driver.drive(ego)
+        accel_mps2, mode = self._pedals(ego, decision)
+        steer_rad = self._lane_keeper.steer_rad(ego) if decision.steer_rad is None else decision.steer_rad
+        max_steer_rad = math.radians(self._car.max_steer_deg)
+        members = () if decision.membership is None else decision.membership.members
+        control = Control(
+            accel_mps2=min(max(accel_mps2, -self._car.max_brake_mps2), self._car.max_accel_mps2),
+            steer_rad=min(max(steer_rad, -max_steer_rad), max_steer_rad),
+            mode=mode,
+            platoon=members[0] if members else None,
+            members=members,
+            advice_mps=decision.advice_mps,
+            events=decision.events,
+            in_fallback=decision.in_fallback,
+        )
+        if self._radio is None:
+            return control, []
+        return control, self._radio[1].frames(observation, ego, decision, control.accel_mps2)
+
+    def counters(self) -> dict[str, int]:
+        parts = (*(self._radio or ()), self._driver)
+        return {
+            name: count
+            for part in parts
+            if isinstance(part, Counting)
+            for name, count in part.counters().items()
+        }
+
+    def _pedals(self, ego: Ego, decision: Decision) -> tuple[float, str]:
+        scripted_mps2 = scripted_accel_mps2(self._script, ego.t_s, ego.speed_mps, self._car.lag_s)
+        if scripted_mps2 is not None:
+            return scripted_mps2, "script"
+        if self._bends is not None and not decision.must_clear:
+            return min(decision.accel_mps2, self._bends.cap_mps2(ego)), decision.mode
+        return decision.accel_mps2, decision.mode
+
+    def _place(self, observation: Observation) -> Ego:
+        foot = self._route.project(observation.x_m, observation.y_m, near_m=self._centre_m)
+        self._centre_m = foot.s_m
+        return Ego(
+            t_s=observation.t_s,
+            s_m=foot.s_m + self._car.length_m / 2,
+            offset_m=foot.offset_m,
+            heading_error_rad=wrap_angle(observation.heading_rad - foot.heading_rad),
+            speed_mps=observation.speed_mps,
+            accel_mps2=observation.accel_mps2,
+            radar=observation.radar,
+            signal=observation.signal,
+            further_signals=observation.further_signals,
+        )
+
+
+def _equipped_driver(setup: VehicleSetup, route: Route, receiver: Receiver) -> Driver:
+    # Imported here, so that a vehicle's process loads only the strategy that it drives.
+    if setup.settings.strategy == "paper":
+        from agents.paper.driver import PaperDriver
+
+        return PaperDriver(setup, route, receiver)
+    from agents.robust.driver import RobustDriver
+
+    return RobustDriver(setup, route, receiver)

@@ -1,0 +1,1 @@
+"""After the radio model: faults, loss, delay and the queue."""

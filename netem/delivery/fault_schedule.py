@@ -1,0 +1,109 @@
+"""Which faults are in force, and what they make of each link."""
+
+import heapq
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from netem.settings.faults import LINK_KEYS, Fault, JammedZone
+from netem.settings.setup import ChannelSetup
+from netem.traffic.arrays import Floats, Mask, microseconds
+from netem.traffic.frames import KINDS, Links
+from netem.traffic.geometry import Places, Ruler
+
+Conditions = dict[str, float | Floats]
+"""By channel key: one value for all links, or a value for each."""
+
+
+class Schedule:
+    """Of overlapping faults, the one that began last decides each key it sets, on the frames it covers."""
+
+    def __init__(self, setup: ChannelSetup, ruler: Ruler) -> None:
+        self._ruler = ruler
+        self._base: dict[str, float] = {key: getattr(setup.settings, key) for key in LINK_KEYS}
+        self._index = {station.name: index for index, station in enumerate(setup.stations)}
+        self._waiting: list[tuple[int, int, Fault]] = []
+        self._added = 0
+        self._next_end_us = math.inf
+        self.active: list[Fault] = []
+        self._absence: list[Fault] = []
+        self._changes: list[tuple[Fault, dict[str, float]]] = []
+        self.dead = np.zeros(len(setup.stations), bool)
+        for fault in setup.faults:
+            self.add(fault)
+
+    def add(self, fault: Fault) -> None:
+        heapq.heappush(self._waiting, (microseconds(fault.at_s), self._added, fault))
+        self._added += 1
+
+    def set_absent(self, names: Sequence[str]) -> None:
+        """The stations whose node is lost. Their radios are dead until it returns, whatever is cleared."""
+        absence = [Fault(dead=tuple(names))] if names else []
+        if absence != self._absence:
+            others = [fault for fault in self.active if not any(fault is old for old in self._absence)]
+            self.active, self._absence = [*others, *absence], absence
+            self._next_end_us = -math.inf
+
+    def advance(self, now_us: int) -> bool:
+        """Begin and end what is due, and tell whether anything was."""
+        changed = now_us >= self._next_end_us
+        while self._waiting and self._waiting[0][0] <= now_us:
+            fault = heapq.heappop(self._waiting)[2]
+            self.active = [*self._absence] if fault.clear else [*self.active, fault]
+            changed = True
+        if changed:
+            self.active = [fault for fault in self.active if now_us < _end_us(fault)]
+            self._next_end_us = min(map(_end_us, self.active), default=math.inf)
+            self._changes = [(fault, fault.changes) for fault in self.active if fault.changes]
+            self.dead[:] = False
+            self.dead[[self._index[name] for fault in self.active for name in fault.dead or ()]] = True
+        return changed
+
+    def values(self, key: str) -> set[float]:
+        """Every value that a channel key may have on some link now."""
+        return {self._base[key], *(changes[key] for _, changes in self._changes if key in changes)}
+
+    def conditions(self, links: Links) -> Conditions:
+        conditions: Conditions = dict(self._base)
+        for fault, changes in self._changes:
+            covered = self._covered(fault, links)
+            for key, value in changes.items():
+                conditions[key] = value if covered is None else np.where(covered, value, conditions[key])
+        return conditions
+
+    def jammed(self, links: Links, places: Places) -> Mask:
+        jammed = np.zeros(len(links.frame), bool)
+        for fault in self.active:
+            if fault.jam:
+                inside = self._inside(fault.jam, places)
+                hit = inside[links.sender] | inside[links.receiver]
+                covered = self._covered(fault, links)
+                jammed |= hit if covered is None else hit & covered
+        return jammed
+
+    def _inside(self, zone: JammedZone, places: Places) -> Mask:
+        if zone.at_m is not None:
+            return self._ruler.route_distance_m(places.s_m - zone.at_m) <= zone.radius_m
+        assert zone.x_m is not None
+        assert zone.y_m is not None
+        return np.hypot(places.x_m - zone.x_m, places.y_m - zone.y_m) <= zone.radius_m
+
+    def _covered(self, fault: Fault, links: Links) -> Mask | None:
+        """None where the fault covers every link."""
+        tests = []
+        if fault.sender:
+            tests.append(links.sender == self._index[fault.sender])
+        if fault.receiver:
+            tests.append(links.receiver == self._index[fault.receiver])
+        if fault.link:
+            one, other = (self._index[name] for name in fault.link)
+            tests.append((links.sender == one) | (links.sender == other))
+            tests.append((links.receiver == one) | (links.receiver == other))
+        if fault.messages:
+            tests.append(np.array([message in fault.messages for message in KINDS])[links.kind])
+        return np.logical_and.reduce(tests) if tests else None
+
+
+def _end_us(fault: Fault) -> float:
+    return math.inf if fault.for_s is None else microseconds(fault.at_s) + microseconds(fault.for_s)

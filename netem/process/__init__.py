@@ -1,0 +1,1 @@
+"""The channel as a process of its own."""

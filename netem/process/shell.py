@@ -1,0 +1,124 @@
+"""The sockets around the channel: every frame comes in here, and goes out from here."""
+
+import contextlib
+import time
+from collections.abc import Iterator, Mapping, Sequence
+
+from netem.channel import Channel
+from netem.process.messages import ChannelReport, ChannelTick, NetemWelcome, Transmitted
+from netem.settings.faults import Fault
+from netem.settings.setup import ChannelSetup
+from v2x.link.address import EVERY_INTERFACE, Address, is_loopback, own_ip_towards
+from v2x.link.hub import Hub, Peer
+from v2x.link.keys import fresh_keys
+from v2x.link.messages import Frames, RadioAccess, Ready, TuneIn
+from v2x.link.packing import Reader
+from v2x.link.uplink import GLANCE_S, FinishedError, Uplink
+
+MAX_OUTBOX_BYTES = 2**20
+
+_WELCOME = Reader(NetemWelcome)
+_TICK = Reader(ChannelTick)
+_FROM_STATIONS = Reader[TuneIn | Frames](TuneIn, Frames)
+
+
+def serve_netem(uplink: Uplink, listen: Address | None) -> None:
+    """With no `listen` it takes a free port, on an address that is no more open than the orchestrator's."""
+    welcome = uplink.receive(_WELCOME)
+    setup = ChannelSetup.model_validate_json(welcome.setup_json)
+    channel = Channel(setup)
+    listeners = [place for place, station in enumerate(setup.stations) if station.listens]
+    with (
+        contextlib.closing(_Stations(uplink, welcome, listen)) as stations,
+        contextlib.suppress(FinishedError),
+    ):
+        stations.let_all_tune_in()
+        uplink.send(Ready())
+        while True:
+            tick = uplink.receive(_TICK)
+            for fault_json in tick.faults_json:
+                channel.add_fault(Fault.model_validate_json(fault_json))
+            channel.set_absent(tick.lost)
+            inboxes = channel.deliver(tick.t_s)
+            outboxes = stations.exchange({place: inboxes[place] for place in listeners}, tick.lost)
+            sending = (tick.t_s, tick.antennas, outboxes)
+            if tick.wants_live:
+                uplink.send(Transmitted(channel.transmit(*sending), channel.live()))
+            else:
+                # The orchestrator scores and steps the world while the frames' fates are worked out.
+                channel.transmit(*sending, lambda frames: uplink.send(Transmitted(frames, None)))
+    uplink.report(ChannelReport(channel.summary()))
+
+
+class _Stations:
+    def __init__(self, uplink: Uplink, welcome: NetemWelcome, listen: Address | None) -> None:
+        self._uplink, self._tickets = uplink, welcome.tickets
+        self._peers: dict[int, Peer] = {}
+        self._places: dict[Peer, int] = {}
+        self._looked_for_drops_s = time.monotonic()
+        own_ip = own_ip_towards(uplink.address)
+        beside_orchestrator = is_loopback(own_ip)
+        listen = listen or Address(welcome.orchestrator_listens_on if beside_orchestrator else own_ip, 0)
+        keys = fresh_keys(trusted=uplink.keys.public) if uplink.keys else None
+        self._hub = Hub("netem", listen, keys, _FROM_STATIONS, MAX_OUTBOX_BYTES, GLANCE_S)
+        host: str | None = self._hub.address.host
+        if host == EVERY_INTERFACE:
+            host = None if beside_orchestrator else own_ip
+        uplink.send(RadioAccess(host, self._hub.address.port, keys.public if keys else None))
+
+    def let_all_tune_in(self) -> None:
+        missing = set(range(len(self._tickets)))
+        for peer, message in self._messages(missing):
+            if isinstance(message, TuneIn) and message.ticket in self._tickets:
+                missing.discard(self._tune_in(peer, message.ticket))
+            else:
+                self._refuse(peer)
+
+    def exchange(self, inboxes: Mapping[int, list[bytes]], lost: Sequence[int]) -> list[list[bytes]]:
+        """The barrier: returns once every station has sent its frames, be they none."""
+        outboxes: list[list[bytes]] = [[] for _ in self._tickets]
+        missing = self._peers.keys() - lost
+        for place, inbox in inboxes.items():
+            if place in missing:
+                self._hub.send(self._peers[place], Frames(inbox))
+        for peer, message in self._messages(missing):
+            place = self._places.get(peer, -1)
+            if place in missing and isinstance(message, Frames):
+                outboxes[place] = message.frames
+                missing.remove(place)
+            elif isinstance(message, TuneIn) and place < 0 and message.ticket in self._tickets:
+                # A station that was started again. If this is its first tick, its inbox went astray.
+                if (place := self._tune_in(peer, message.ticket)) in missing and place in inboxes:
+                    self._hub.send(peer, Frames(inboxes[place]))
+            else:
+                self._refuse(peer)
+        return outboxes
+
+    def close(self) -> None:
+        self._hub.close()
+
+    def _tune_in(self, peer: Peer, ticket: bytes) -> int:
+        place = self._tickets.index(ticket)
+        self._places.pop(self._peers.get(place, b""), None)
+        self._peers[place], self._places[peer] = peer, place
+        self._hub.admit(peer)
+        return place
+
+    def _messages(self, missing: set[int]) -> Iterator[tuple[Peer, TuneIn | Frames]]:
+        """Until nobody is `missing`. Those whom the orchestrator gives up meanwhile are taken out."""
+        waiting_since_s = time.monotonic()
+        while missing:
+            if received := self._hub.receive():
+                yield received
+            now_s = time.monotonic()
+            if now_s - self._looked_for_drops_s >= GLANCE_S:
+                self._looked_for_drops_s = now_s
+                self._hub.log_dropped_connections()
+            if missing and now_s - waiting_since_s >= GLANCE_S:
+                waiting_since_s = now_s
+                if probe := self._uplink.glance(sorted(missing)):
+                    missing.difference_update(probe.lost)
+
+    def _refuse(self, peer: Peer) -> None:
+        known = peer in self._places
+        self._hub.log_refusal("a message out of turn" if known else "a station that is not of this run")

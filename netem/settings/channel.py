@@ -1,0 +1,100 @@
+"""The scenario's `channel:` keys."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from platoonbase.inputs.settings import AnyCase, Probability, Settings
+
+RangeM = Annotated[float, Field(ge=0, le=1_000_000)]
+DelayMs = Annotated[float, Field(ge=0, le=60_000)]
+Burst = Annotated[float, Field(ge=1, le=1_000_000)]
+CoordinateM = Annotated[float, Field(ge=-1e8, le=1e8)]
+
+
+def _read_model_name(value: Any) -> Any:
+    return value.strip().lower().replace("802.11p", "80211p") if isinstance(value, str) else value
+
+
+ModelName = Annotated[
+    Literal["disc", "shadowing", "fading", "table", "80211p"], BeforeValidator(_read_model_name)
+]
+
+
+class RadioSettings(Settings):
+    """The physics behind the `shadowing`, `fading` and `80211p` models."""
+
+    power_dbm: float = Field(23.0, ge=-30, le=44, description="Power sent.")
+    sensitivity_dbm: float = Field(-85.0, ge=-110, le=-40, description="Weakest frame that a radio detects.")
+    noise_dbm: float = Field(-95.0, ge=-110, le=-40, description="Noise over the 10 MHz channel.")
+    rate_mbps: float = Field(6.0, ge=3, le=27, description="Data rate; it sets airtime in every model.")
+    aifs_us: int = Field(58, ge=32, le=1000, description="Idle time before sending; 110 for best effort.")
+    contention_window: int = Field(15, ge=0, le=1023, description="Most slots of 13 µs in a backoff.")
+    shadowing_db: float = Field(3.0, ge=0, le=15, description="Standard deviation of the shadowing.")
+    nakagami_near: float = Field(1.5, ge=0.5, le=50, description="Nakagami m below 80 m; 1 is Rayleigh.")
+    nakagami_far: float = Field(0.75, ge=0.5, le=50, description="Nakagami m from 80 m on.")
+    wall_loss_db: float = Field(9.0, ge=0, le=200, description="Loss at each wall of a building.")
+    indoor_loss_db_per_m: float = Field(0.4, ge=0, le=20, description="Loss for each metre within one.")
+
+
+class BackgroundSettings(Settings):
+    """Other traffic along the route that shares the channel in the `80211p` model."""
+
+    vehicles_per_km: float = Field(0.0, ge=0, le=500, description="Density of other senders on the route.")
+    rate_hz: float = Field(10.0, gt=0, le=50, description="Frames that each of them sends in a second.")
+    size_bytes: int = Field(190, ge=1, le=2304, description="MAC payload of each of those frames.")
+
+
+class Building(Settings):
+    corners_m: tuple[tuple[CoordinateM, CoordinateM], ...] = Field(
+        min_length=2, max_length=200, description="[x, y] around the outline; two make a rectangle."
+    )
+
+    @property
+    def outline_m(self) -> tuple[tuple[float, float], ...]:
+        if len(self.corners_m) > 2:
+            return self.corners_m
+        (x0, y0), (x1, y1) = self.corners_m
+        return (x0, y0), (x1, y0), (x1, y1), (x0, y1)
+
+    @property
+    def signed_area_m2(self) -> float:
+        """Positive where the outline runs anticlockwise."""
+        outline = self.outline_m
+        walls = zip(outline, (*outline[1:], outline[0]), strict=True)
+        return sum(x0 * y1 - x1 * y0 for (x0, y0), (x1, y1) in walls) / 2
+
+    @model_validator(mode="after")
+    def _check_area(self) -> Self:
+        if self.signed_area_m2 == 0:
+            raise ValueError("these corners enclose no area; list them in order around the building")
+        return self
+
+
+class ChannelSettings(Settings):
+    model: ModelName = Field("disc", description="What decides whether a frame in range is heard.")
+    range_m: RangeM = Field(300.0, description="No frame goes farther than this, in any model.")
+    measure: Annotated[Literal["route", "straight"], AnyCase] = Field(
+        "route", description="Distance along the route (the shorter way round) or in a straight line."
+    )
+    latency_ms: DelayMs = Field(5.0, description="Mean time from sending to arrival.")
+    jitter_ms: DelayMs = Field(2.0, description="Latency varies evenly by this much either way.")
+    loss: Probability = Field(0.0, description="Share of frames lost on each link, on top of the model.")
+    burst: Burst = Field(1.0, description="Mean frames lost in a row; 1 means independent losses.")
+    duplicate: Probability = Field(0.0, description="Share of frames that arrive twice.")
+    reorder: Probability = Field(0.0, description="Share of frames held back, so that later ones overtake.")
+    reorder_ms: DelayMs = Field(250.0, description="How long such a frame is held back.")
+    corrupt: Probability = Field(0.0, description="Share of frames that arrive with one bit flipped.")
+    table: Path | None = Field(None, description="For the `table` model: a CSV of distance and delivery.")
+    buildings: tuple[Building, ...] = Field(
+        (), max_length=2000, description="Outlines that block the line of sight."
+    )
+    radio: RadioSettings = RadioSettings()
+    background: BackgroundSettings = BackgroundSettings()
+
+    @model_validator(mode="after")
+    def _check_model_inputs(self) -> Self:
+        if self.model == "table" and self.table is None:
+            raise ValueError("the `table` model needs channel.table, a CSV of distance_m and delivery")
+        return self

@@ -1,0 +1,142 @@
+"""A change to the channel for a while: an item of the scenario's `faults:`, or a live injection."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from netem.settings.channel import Burst, CoordinateM, DelayMs, RangeM
+from platoonbase.inputs.settings import Probability, Settings
+from v2x.messages import MessageType
+
+LINK_KEYS = {
+    "loss": "loss {:.4g}%",
+    "burst": "bursts of {:g}",
+    "latency_ms": "latency {:g} ms",
+    "jitter_ms": "jitter {:g} ms",
+    "range_m": "range {:g} m",
+    "duplicate": "duplication {:.4g}%",
+    "reorder": "reordering {:.4g}%",
+    "corrupt": "corruption {:.4g}%",
+}
+"""The channel keys that a fault can replace, each with its wording."""
+
+_LONGEST_S = 1e9
+_STATION = re.compile(r"(vehicle|rsu)?(?(1)[-_ ]?)([0-9]{1,9})")
+_MESSAGE_NAMES = {kind.lower(): kind for kind in MessageType} | {
+    "spatem": MessageType.SPAT,
+    "mapem": MessageType.MAP,
+}
+
+
+def _read_station(value: Any) -> str:
+    match = _STATION.fullmatch(str(value).strip().lower()) if isinstance(value, str | int) else None
+    if match is None:
+        raise ValueError("name a station like vehicle-3 or rsu-0, or give a vehicle's number")
+    return f"{match[1] or 'vehicle'}-{int(match[2])}"
+
+
+def _read_message(value: Any) -> MessageType:
+    kind = _MESSAGE_NAMES.get(value.strip().lower()) if isinstance(value, str) else None
+    if kind is None:
+        raise ValueError(f"the message types are {', '.join(MessageType)}")
+    return kind
+
+
+def _read_list(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.split(",")
+    return [value] if isinstance(value, int) else value
+
+
+StationName = Annotated[str, BeforeValidator(_read_station)]
+_Stations = Annotated[tuple[StationName, ...], Field(min_length=1), BeforeValidator(_read_list)]
+_Link = Annotated[tuple[StationName, StationName], BeforeValidator(_read_list)]
+_Messages = Annotated[
+    tuple[Annotated[MessageType, BeforeValidator(_read_message)], ...],
+    Field(min_length=1),
+    BeforeValidator(_read_list),
+]
+
+
+class JammedZone(Settings):
+    radius_m: float = Field(gt=0, le=1_000_000, description="How far the jamming reaches from its centre.")
+    at_m: CoordinateM | None = Field(None, description="The centre along the route, or else:")
+    x_m: CoordinateM | None = Field(None, description="The centre on the map, east.")
+    y_m: CoordinateM | None = Field(None, description="The centre on the map, north.")
+
+    @model_validator(mode="after")
+    def _check_centre(self) -> Self:
+        given = (self.at_m is not None, self.x_m is not None, self.y_m is not None)
+        if given not in ((True, False, False), (False, True, True)):
+            raise ValueError("give the zone's centre either as at_m or as both x_m and y_m")
+        return self
+
+    def describe(self) -> str:
+        centre = f"({self.x_m:g}, {self.y_m:g})" if self.at_m is None else f"route position {self.at_m:g} m"
+        return f"jamming within {self.radius_m:g} m of {centre}"
+
+
+class Fault(Settings):
+    at_s: float = Field(0.0, ge=0, le=_LONGEST_S, description="When the fault begins.")
+    for_s: float | None = Field(None, gt=0, le=_LONGEST_S, description="How long it lasts; else to the end.")
+
+    loss: Probability | None = Field(None, description="Replaces the channel's loss.")
+    burst: Burst | None = Field(None, description="Replaces the channel's burst length.")
+    latency_ms: DelayMs | None = Field(None, description="Replaces the channel's latency.")
+    jitter_ms: DelayMs | None = Field(None, description="Replaces the channel's jitter.")
+    range_m: RangeM | None = Field(None, description="Replaces the channel's range.")
+    duplicate: Probability | None = Field(None, description="Replaces the channel's duplication.")
+    reorder: Probability | None = Field(None, description="Replaces the channel's reordering.")
+    corrupt: Probability | None = Field(None, description="Replaces the channel's corruption.")
+    jam: JammedZone | None = Field(None, description="A zone in which no station is heard or hears.")
+    dead: _Stations | None = Field(None, description="Vehicles or roadside units whose radio is dead.")
+    clear: bool | None = Field(None, description="Ends every fault that has begun.")
+
+    sender: StationName | None = Field(None, description="Only frames from this station.")
+    receiver: StationName | None = Field(None, description="Only frames to this vehicle.")
+    link: _Link | None = Field(None, description="Only frames between these two stations, either way.")
+    messages: _Messages | None = Field(None, description="Only these message types.")
+
+    @property
+    def changes(self) -> dict[str, float]:
+        """The channel keys that this fault replaces."""
+        return {key: value for key in LINK_KEYS if (value := getattr(self, key)) is not None}
+
+    @model_validator(mode="after")
+    def _check_meaning(self) -> Self:
+        acts_on_links = bool(self.changes or self.jam)
+        scoped = any((self.sender, self.receiver, self.link, self.messages))
+        if self.clear and (acts_on_links or scoped or self.dead or self.for_s):
+            raise ValueError("clear ends all faults and takes only at_s; put the rest in a fault of its own")
+        if not (acts_on_links or self.dead or self.clear):
+            raise ValueError(f"this fault changes nothing; give {', '.join(LINK_KEYS)}, jam, dead or clear")
+        if self.dead and scoped:
+            raise ValueError("a dead radio is dead on every link; to cut only some, use loss: 1 instead")
+        if self.link and (self.sender or self.receiver):
+            raise ValueError("give either link (both ways) or sender and receiver (one way)")
+        if (self.link and self.link[0] == self.link[1]) or (self.sender and self.sender == self.receiver):
+            raise ValueError("a station does not hear itself; name two different stations")
+        return self
+
+    def describe(self) -> str:
+        """Such as `loss 100% on SPaT from rsu-0 for 10 s`."""
+        if self.clear:
+            return "all faults cleared"
+        effects = [
+            LINK_KEYS[key].format(value * 100 if "%" in LINK_KEYS[key] else value)
+            for key, value in self.changes.items()
+        ]
+        if self.jam:
+            effects.append(self.jam.describe())
+        if self.dead:
+            effects.append(f"dead radio at {' and '.join(self.dead)}")
+        parts = (
+            ", ".join(effects),
+            self.messages and f"on {' and '.join(self.messages)}",
+            self.sender and f"from {self.sender}",
+            self.receiver and f"to {self.receiver}",
+            self.link and f"between {' and '.join(self.link)}",
+            self.for_s and f"for {self.for_s:g} s",
+        )
+        return " ".join(str(part) for part in parts if part)

@@ -1,0 +1,22 @@
+"""What can become of a frame on its way to one receiver."""
+
+from netem.traffic.arrays import Ints, Mask
+
+PASSED, RANGE, DEAD_RADIO, JAMMED, BUILDING, WEAK_SIGNAL, CONGESTION, COLLISION, LOSS = range(9)
+
+CAUSES = {
+    "range": RANGE,
+    "loss": LOSS,
+    "dead_radio": DEAD_RADIO,
+    "jammed": JAMMED,
+    "building": BUILDING,
+    "weak_signal": WEAK_SIGNAL,
+    "congestion": CONGESTION,
+    "collision": COLLISION,
+}
+FATE_COUNT = len(CAUSES) + 1
+
+
+def drop(fate: Ints, where: Mask, cause: int) -> None:
+    """A frame is counted under the first cause that stops it."""
+    fate[where & (fate == PASSED)] = cause

@@ -1,0 +1,90 @@
+"""One tick's frames, and the links on which they are in range."""
+
+from collections.abc import Sequence
+from itertools import chain, compress
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netem.interface import SentFrame
+from netem.settings.setup import ChannelSetup
+from netem.traffic.arrays import Floats, Ints, Keys, Mask, microseconds
+from netem.traffic.draws import Draws, nth_key
+from netem.traffic.geometry import Places
+from v2x.messages import MessageType
+from v2x.wire.frame import message_type
+
+KINDS = (*MessageType, None)
+"""A frame's kind is its type's index here; None stands for bytes of no known type."""
+_KIND_OF = {message: kind for kind, message in enumerate(KINDS)}
+ETHERNET_EXTRA_BYTES = 14 - 8
+"""On the air, LLC/SNAP takes the place of a frame's Ethernet header."""
+
+
+class Frames(NamedTuple):
+    """By sender, then in the order sent. Stations are numbered by their place in the setup."""
+
+    sender: Ints
+    kind: Ints
+    turn: Ints
+    """0 for a sender's first frame of this tick, 1 for its second."""
+    offset_us: Ints
+    payload_bytes: Ints
+    key: Keys
+    data: NDArray[np.object_]
+
+
+class Links(NamedTuple):
+    """A row for each frame and each receiver that it could reach."""
+
+    frame: Ints
+    sender: Ints
+    receiver: Ints
+    kind: Ints
+    distance_m: Floats
+    key: Keys
+
+    def only(self, rows: Mask | Ints) -> "Links":
+        return Links._make(column[rows] for column in self)
+
+
+class Traffic(NamedTuple):
+    tick: int
+    places: Places
+    frames: Frames
+    on_air: Mask
+    """By frame: False where the sender's radio is dead."""
+    links: Links
+
+
+class Senders:
+    """Gives each frame its moment within the tick and its key for random draws."""
+
+    def __init__(self, setup: ChannelSetup, draws: Draws) -> None:
+        self._keys = draws.keys("sender", (station.station_id for station in setup.stations))
+        offset_us = draws.uniform(self._keys, "offset") * microseconds(setup.step_s)
+        self._offset_us: list[int] = offset_us.astype(np.int64).tolist()
+
+    def collect(self, tick: int, outboxes: Sequence[Sequence[bytes]]) -> Frames:
+        numbers: list[int] = []
+        for (sender, offset_us), outbox in zip(enumerate(self._offset_us), outboxes, strict=True):
+            earlier = [0] * len(KINDS)
+            for turn, frame in enumerate(outbox):
+                kind = _KIND_OF[message_type(frame)]
+                # Counting by type keeps the draws for a PCM the same whether or not a PAM goes with it.
+                counter = (earlier[kind] << 40) + tick * len(KINDS) + kind
+                earlier[kind] += 1
+                numbers += sender, kind, turn, offset_us, len(frame) - ETHERNET_EXTRA_BYTES, counter
+        senders, kinds, turns, offsets_us, sizes, counters = np.array(numbers, np.int64).reshape(-1, 6).T
+        data = np.fromiter(chain.from_iterable(outboxes), object, len(senders))
+        return Frames(senders, kinds, turns, offsets_us, sizes, nth_key(self._keys[senders], counters), data)
+
+
+def sent_frames(t_s: float, frames: Frames, on_air: Mask) -> list[SentFrame]:
+    now_us = microseconds(t_s)
+    rows = compress(zip(frames.offset_us.tolist(), frames.data, strict=True), on_air.tolist())
+    return [
+        SentFrame((now_us + offset_us) / 1e6, data) for offset_us, data in sorted(rows, key=itemgetter(0))
+    ]

@@ -1,0 +1,39 @@
+"""The one place where CARLA's left-handed frame and degrees meet our right-handed one and radians."""
+
+import math
+from typing import Any
+
+import carla
+
+from agents.physics.route import Pose, wrap_angle
+
+_AT_REST_MPS = 0.01  # suspension never quite stops
+
+
+def from_carla(transform: Any) -> Pose:
+    location = transform.location
+    return Pose(location.x, -location.y, wrap_angle(-math.radians(transform.rotation.yaw)))
+
+
+def to_carla(pose: Pose, z_m: float, pitch_rad: float = 0.0) -> Any:
+    return carla.Transform(
+        carla.Location(pose.x_m, -pose.y_m, z_m),
+        carla.Rotation(pitch=math.degrees(pitch_rad), yaw=-math.degrees(wrap_angle(pose.heading_rad))),
+    )
+
+
+def speed_from_carla(velocity: Any, heading_rad: float) -> float:
+    """Over the ground. A car that rolls back counts as standing."""
+    forward_mps = velocity.x * math.cos(heading_rad) - velocity.y * math.sin(heading_rad)
+    return math.hypot(velocity.x, velocity.y) if forward_mps > _AT_REST_MPS else 0.0
+
+
+def velocity_to_carla(speed_mps: float, heading_rad: float) -> Any:
+    return carla.Vector3D(speed_mps * math.cos(heading_rad), -speed_mps * math.sin(heading_rad), 0.0)
+
+
+def control_to_carla(throttle: float, brake: float, left: float, gear: int) -> Any:
+    """`left` runs from -1 to 1. Any control without the gear would hand the car back to its automatic box."""
+    return carla.VehicleControl(
+        throttle=throttle, brake=brake, steer=-left, manual_gear_shift=True, gear=gear
+    )

@@ -1,0 +1,69 @@
+"""Writes docs/scenario-keys.md from the settings models, so that it cannot go stale."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+from pydantic_core import to_jsonable_python
+
+from orchestrator.scenario.model import Scenario
+from orchestrator.scenario.validation import section_of
+
+_HEAD = """# Scenario keys
+
+Every key, with its default and its limits. [Scenarios](scenarios.md) explains the files and `--set`.
+`N` stands for an item's number in a list. `make docs` writes this page from the code.
+"""
+_BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
+
+
+def key_reference() -> str:
+    lines = [_HEAD, *_table("Top level", _rows(Scenario, "", nested=False))]
+    for name, field in Scenario.model_fields.items():
+        if section_of(field.annotation):
+            lines += _table(f"`{name}`", _rows_of(name, field, nested=True))
+    return "\n".join(lines)
+
+
+def _table(title: str, rows: Iterator[str]) -> list[str]:
+    return [f"## {title}", "", "| Key | Default | Allowed | Meaning |", "|---|---|---|---|", *rows, ""]
+
+
+def _rows(model: type[BaseModel], prefix: str, nested: bool) -> Iterator[str]:
+    for name, field in model.model_fields.items():
+        yield from _rows_of(prefix + name, field, nested)
+
+
+def _rows_of(key: str, field: FieldInfo, nested: bool) -> Iterator[str]:
+    section = section_of(field.annotation)
+    if section is None:
+        default = "required" if field.is_required() else _value(field.get_default(call_default_factory=True))
+        yield f"| `{key}` | {default} | {_allowed(field)} | {field.description} |"
+    elif nested:
+        if field.description:
+            yield f"| `{key}` | | | {field.description} |"
+        yield from _rows(section, f"{key}.N." if get_origin(field.annotation) is tuple else f"{key}.", nested)
+
+
+def _value(value: Any) -> str:
+    if value is None:
+        return "–"
+    plain = int(value) if isinstance(value, float) and value.is_integer() else to_jsonable_python(value)
+    return f"`{plain if isinstance(plain, str) and plain else json.dumps(plain)}`"
+
+
+def _allowed(field: FieldInfo) -> str:
+    if get_origin(field.annotation) is Literal:
+        return ", ".join(map(_value, get_args(field.annotation)))
+    return ", ".join(
+        f"{sign} {getattr(rule, name):g}"
+        for name, sign in _BOUNDS.items()
+        for rule in field.metadata
+        if hasattr(rule, name)
+    )
+
+
+if __name__ == "__main__":
+    print(key_reference(), end="")

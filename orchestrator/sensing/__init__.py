@@ -1,0 +1,1 @@
+"""What each car can sense of the true state."""

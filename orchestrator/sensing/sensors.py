@@ -1,0 +1,57 @@
+"""The part of the true state that each car can sense."""
+
+from collections.abc import Sequence
+
+from agents.interface import Observation, RadarEcho, SignalSight
+from orchestrator.scenario.model import Scenario
+from orchestrator.sensing.stop_lines import StopLines
+from orchestrator.worlds.interface import CarState
+from platoonbase.seeds import stream
+from v2x.messages import Colour
+
+
+class Sensors:
+    def __init__(self, scenario: Scenario, stop_lines: StopLines) -> None:
+        self._settings = scenario.sensors
+        self._has_radar = scenario.fleet.radar
+        self._stop_lines = stop_lines
+        vehicles = range(scenario.fleet.size)
+        self._is_human = [scenario.is_human(vehicle) for vehicle in vehicles]
+        self._noise = [stream(scenario.seed, "radar", vehicle) for vehicle in vehicles]
+
+    def observe(
+        self, t_s: float, cars: Sequence[CarState], gaps_m: Sequence[float], colours: Sequence[Colour]
+    ) -> list[Observation]:
+        observations = []
+        for vehicle, car in enumerate(cars):
+            sights = [
+                SignalSight(line_m - car.s_m, colours[signal])
+                for line_m, signal in self._stop_lines.ahead(vehicle, car.s_m + self._settings.camera_range_m)
+            ]
+            observations.append(
+                Observation(
+                    t_s,
+                    car.x_m,
+                    car.y_m,
+                    car.heading_rad,
+                    car.speed_mps,
+                    car.accel_mps2,
+                    self._echo(vehicle, gaps_m[vehicle], car.speed_mps - cars[vehicle - 1].speed_mps),
+                    sights[0] if sights else None,
+                    tuple(sights[1:]),
+                )
+            )
+        return observations
+
+    def _echo(self, vehicle: int, gap_m: float, closing_mps: float) -> RadarEcho | None:
+        settings = self._settings
+        if gap_m > settings.radar_range_m:
+            return None
+        if self._is_human[vehicle]:
+            return RadarEcho(gap_m, closing_mps)
+        if not self._has_radar:
+            return None
+        gauss = self._noise[vehicle].gauss
+        return RadarEcho(
+            gauss(gap_m, settings.radar_gap_noise_m), gauss(closing_mps, settings.radar_speed_noise_mps)
+        )

@@ -1,0 +1,61 @@
+"""The `platoonlab` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from orchestrator.operating_system import require_posix
+from platoonbase.errors import InputError, RunError
+from platoonbase.inputs.printable import printable
+from platoonbase.version import VERSION
+from platoonlab.commands.compare import compare
+from platoonlab.commands.compose import compose
+from platoonlab.commands.decode import decode
+from platoonlab.commands.energy import energy
+from platoonlab.commands.inject import inject
+from platoonlab.commands.node import node
+from platoonlab.commands.report import report
+from platoonlab.commands.run import run
+from platoonlab.commands.study import study
+
+EXIT_BROKEN = 1
+EXIT_BAD_INPUT = 2
+_NEED_POSIX = ("run", "compare", "study", "node")
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for _command in (run, compare, study, inject, decode, report, energy, compose, node):
+    app.command()(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"platoonlab {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _platoonlab(
+    context: typer.Context,
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version and exit.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    """A distributed V2X emulator for urban platooning."""
+    if context.invoked_subcommand in _NEED_POSIX:
+        require_posix(f"`platoonlab {context.invoked_subcommand}`")
+
+
+def main() -> None:
+    # Our matrices are tiny and our processes many: idle BLAS threads only cost memory and time.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        app(prog_name="platoonlab")
+    except (InputError, RunError) as error:
+        typer.echo(printable(f"Error: {error}"), err=True)
+        sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_BROKEN)

@@ -1,0 +1,69 @@
+"""`platoonlab compare`."""
+
+from typing import Annotated, get_args
+
+import typer
+
+from platoonlab.commands import options
+
+
+def compare(
+    scenario: options.ScenarioName = "ring",
+    strategies: Annotated[
+        list[str] | None,
+        typer.Option("--strategy", metavar="S", help="Only this strategy and the baseline. May be repeated."),
+    ] = None,
+    loss: options.Loss = None,
+    seed: options.Seed = None,
+    assignments: options.Assignments = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    in_process: options.InProcess = False,
+) -> None:
+    """Drive one scenario with every strategy: a run folder each, one table and one report."""
+    from agents.settings.driving import Strategy
+    from orchestrator.planning.plan import plan_run
+    from orchestrator.record.claiming import check_claimable
+    from orchestrator.record.comparison import compared_folders
+    from orchestrator.record.folder import CHECKPOINT, REPORT, SUMMARY, check_free, new_folder
+    from orchestrator.record.ownership import own_report, refuse_foreign
+    from orchestrator.runner import Destination, choose_fleet
+    from orchestrator.scenario.loading import with_overrides
+    from platoonbase.errors import InputError
+    from platoonlab.report.comparison_page import write_comparison_report
+    from platoonlab.report.run_page import write_run_report
+    from platoonlab.terminal.running import exit_unless_scored, run_in_terminal
+    from platoonlab.terminal.table import print_table
+
+    # Loaded once, since the file may be a pipe.
+    chosen = options.chosen_scenario(scenario, None, loss, seed, assignments)
+    scenarios = [
+        with_overrides(chosen, {"strategy": name})
+        for name in ("baseline", *(strategies or get_args(Strategy)))
+    ]
+    plans = {each.strategy: plan_run(each, scenario) for each in scenarios}
+    if out:
+        check_free(out, force)
+        if (out / SUMMARY).exists() or (out / CHECKPOINT).exists():
+            raise InputError(f"{out}: holds a single run, whose report would be lost. Choose another --out.")
+        if stale := [run.name for run in compared_folders(out) if run.name not in plans]:
+            raise InputError(
+                f"{out}: holds an earlier run of {stale[0]}. Remove it, or choose another --out."
+            )
+        refuse_foreign(out, [REPORT], own_report(out))
+        for strategy, plan in plans.items():
+            check_claimable(out / strategy, plan.scenario, force)
+    folder = out or new_folder(f"{chosen.name}-compare")
+    outcomes = []
+    for strategy, plan in plans.items():
+        outcomes.append(
+            run_in_terminal(plan, Destination(folder / strategy, force), choose_fleet(in_process))
+        )
+        write_run_report(folder / strategy)
+        if outcomes[-1].summary["status"] == "interrupted":
+            break
+    print_table([outcome.summary for outcome in outcomes])
+    report = write_comparison_report(folder, [folder / outcome.summary["strategy"] for outcome in outcomes])
+    typer.echo(f"Report: {report}")
+    for outcome in reversed(outcomes):
+        exit_unless_scored(outcome)

@@ -1,0 +1,1 @@
+"""A fleet as containers: the compose file, and what its orchestrator does first."""

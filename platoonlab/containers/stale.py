@@ -1,0 +1,85 @@
+"""Containers run copies: of our code in the image, and of a scenario's files. An edit may not reach them."""
+
+import contextlib
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from orchestrator.node_names import listed
+from orchestrator.record.folder import SCENARIO
+from orchestrator.record.scenario_copy import input_files
+from orchestrator.scenario.model import Scenario
+from platoonlab.containers import image_source, layout
+
+ORIGINS = "origins.json"
+"""Beside a carried scenario: where each copy came from."""
+
+_WRITE_AGAIN = "run `platoonlab compose` again with --force"
+
+
+def origins_text(originals: Mapping[str, Path], bundle: Path, project: Path | None) -> bytes:
+    """`project` is the compose file's folder, if that is known. The orchestrator sees only what is in it."""
+    origins = {
+        name: {
+            "original": os.path.relpath(path.resolve(), project.resolve()) if project else str(path),
+            "sha256": _sha256(path),
+            "copy": f"{bundle.name}/{name}",
+        }
+        for name, path in originals.items()
+    }
+    return json.dumps(origins, indent=1).encode() + b"\n"
+
+
+def stale_code_warnings(scenario: Scenario) -> list[str]:
+    """Outside our containers there are none."""
+    return [*_stale_image(), *_stale_copies(scenario)]
+
+
+def _stale_image() -> Iterator[str]:
+    # A file of the first release mounts no source, but the checkout's own has it as the project.
+    source = layout.SOURCE if layout.SOURCE.is_dir() else layout.PROJECT
+    if not (source / "platoonlab" / "containers" / "entry.py").is_file():
+        return
+    built = image_source.installed_files()
+    code = {name: path for name, path in built.items() if "/" in name}
+    if edited := [name for name, path in code.items() if _sha256(source / name) not in (None, _sha256(path))]:
+        yield (
+            f"The image was built before {listed(edited)} changed, so this run does not have the change. "
+            "Start with `up --build`."
+        )
+
+
+def _stale_copies(scenario: Scenario) -> Iterator[str]:
+    inputs = input_files(scenario).values()
+    used = {str(path.relative_to(layout.BUNDLE)) for path in inputs if path.is_relative_to(layout.BUNDLE)}
+    if os.environ.get("PLATOONLAB_SCENARIO", "").startswith(f"{layout.BUNDLE}/"):
+        used.add(SCENARIO)
+    origins = {}
+    with contextlib.suppress(OSError, ValueError):
+        origins = json.loads((layout.BUNDLE / ORIGINS).read_bytes())
+    unseen = []
+    for name in sorted(used):
+        match origins.get(name) if isinstance(origins, dict) else None:
+            case {"original": str(original), "sha256": str(sha256), "copy": str(copy)}:
+                path = Path(os.path.normpath(layout.PROJECT / original))
+                now = _sha256(path) if path.is_relative_to(layout.PROJECT) else None
+                if now not in (None, sha256, _sha256(layout.BUNDLE / name)):
+                    yield f"{original} has been edited, but this run uses its copy {copy}: {_WRITE_AGAIN}."
+            case _:
+                now, copy = None, name
+        if now is None and name.endswith(".py"):
+            unseen.append(copy)
+    if unseen:
+        yield (
+            f"The controller that runs is the copy in {listed(unseen)}. An edit of the original is not in "
+            f"this run: edit the copy, or {_WRITE_AGAIN}."
+        )
+
+
+def _sha256(path: Path) -> str | None:
+    try:
+        return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
+    except OSError:
+        return None

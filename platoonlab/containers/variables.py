@@ -1,0 +1,68 @@
+"""What the PLATOONLAB_ variables of a compose file mean. An empty one is unset."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from platoonbase.errors import InputError
+from platoonlab.containers.layout import BUNDLE, PROJECT
+
+_CARLA_BOOT_S = 180
+_KEY_OF_VARIABLE = {
+    "STRATEGY": "strategy",
+    "LOSS": "channel.loss",
+    "SEED": "seed",
+    "CARS": "fleet.size",
+    "ON_FAILURE": "nodes.on_failure",
+}
+_NO = ("0", "no", "false", "off")
+_BEFORE_A_KEY = re.compile(r"(?:^|[\s;,]+)(?:--set[\s=]+)?(?=[A-Za-z_][\w.-]*=)")
+"""A value may hold spaces and commas, as `signals=[{at_m: 50}, {at_m: 90}]` does."""
+
+
+def words_from(environment: Mapping[str, str]) -> list[str]:
+    """The part of the orchestrator's command line that the variables make."""
+    given = {
+        name.removeprefix("PLATOONLAB_"): value.strip()
+        for name, value in environment.items()
+        if name.startswith("PLATOONLAB_") and value.strip()
+    }
+    keys = {key: given[name] for name, key in _KEY_OF_VARIABLE.items() if name in given}
+    if "CONTROLLER" in given:
+        keys["follower.law"] = "custom"
+        keys["follower.custom.file"] = json.dumps(given["CONTROLLER"], ensure_ascii=False)
+        keys |= dict.fromkeys(("follower.custom.module", "follower.custom.imports"), "null")
+    if "WORLD" in given:
+        keys["world.kind"] = given["WORLD"]
+    carla = {"world.host": given.get("CARLA_HOST", "carla"), "world.connect_timeout_s": _CARLA_BOOT_S}
+    assignments = [
+        *(f"{key}={value}" for key, value in carla.items() if given.get("WORLD") == "carla"),
+        *filter(None, _BEFORE_A_KEY.split(given.get("SET", "").rstrip(";"))),
+        *(f"{key}={value}" for key, value in keys.items()),
+    ]
+    return [
+        *(f"--set={assignment}" for assignment in assignments),
+        *(["--wait-for-browser"] if given.get("WAIT_FOR_BROWSER", "no").lower() not in _NO else []),
+        f"--speed={given.get('SPEED', '1')}",
+        "--",
+        given.get("SCENARIO", "ring"),
+    ]
+
+
+def refuse_unseen_files(environment: Mapping[str, str]) -> None:
+    """Or the user would be told that a file is missing which is there, on the host."""
+    for name in ("PLATOONLAB_SCENARIO", "PLATOONLAB_CONTROLLER"):
+        given = environment.get(name, "").strip()
+        path = Path(os.path.normpath(PROJECT / given))
+        if not (path.is_relative_to(PROJECT) or path.is_relative_to(BUNDLE) or os.path.lexists(path)):
+            raise InputError(
+                f"{name} is {given}, but the containers see only the compose file's folder. "
+                "Put the file in or below that folder, and give its path from there."
+            )
+
+
+def how_to_go_on(environment: Mapping[str, str]) -> str | None:
+    """The advice for a lost node, if the compose file hands that variable on."""
+    return "start with PLATOONLAB_ON_FAILURE=continue" if "PLATOONLAB_ON_FAILURE" in environment else None

@@ -1,0 +1,44 @@
+"""The report of whatever a folder holds."""
+
+from pathlib import Path
+
+from orchestrator.record.claiming import holds_run
+from orchestrator.record.comparison import compared_folders
+from orchestrator.record.folder import CHECKPOINT, SUMMARY, promote_checkpoint
+from platoonbase.errors import InputError
+from platoonlab.report.comparison_page import write_comparison_report
+from platoonlab.report.run_page import write_run_report
+from platoonlab.report.study_page import write_study_report
+from platoonlab.study.folder import DESIGN
+
+
+def write_report(folder: Path) -> Path:
+    try:
+        if (folder / DESIGN).exists():
+            return write_study_report(folder)
+        if (folder / SUMMARY).exists() or (folder / CHECKPOINT).exists():
+            return _redraw_run(folder)
+        if runs := compared_folders(folder):
+            report = write_comparison_report(folder, runs)
+            for run in runs:
+                _redraw_run(run)
+            return report
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder}: cannot be read ({error.strerror}). Restore it."
+        ) from None
+    except (ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{folder}: its files are not as platoonlab wrote them ({type(error).__name__}: {error}). "
+            "Restore them, or run again."
+        ) from None
+    problem = "holds no run, comparison or study" if folder.is_dir() else "is not a folder"
+    raise InputError(f"{folder}: {problem}. Name a folder that `run`, `compare` or `study` wrote.")
+
+
+def _redraw_run(folder: Path) -> Path:
+    if holds_run(folder):
+        promote_checkpoint(folder)
+    return write_run_report(folder)

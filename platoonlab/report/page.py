@@ -1,0 +1,39 @@
+"""From a template to one file that needs no network."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+
+from orchestrator.record.files import write_whole
+from orchestrator.record.folder import REPORT
+from orchestrator.record.ownership import own_report, refuse_foreign
+from platoonbase.version import VERSION
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+
+
+class Table(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+    """How many columns, from the left, hold words and not numbers."""
+
+
+def number(value: float | None, spec: str) -> str:
+    return "–" if value is None else format(value, f"z{spec}")
+
+
+def write_page(folder: Path, template: str, **content: Any) -> Path:
+    refuse_foreign(folder, [REPORT], own_report(folder))
+    html = _TEMPLATES.get_template(template).render(version=VERSION, **content)
+    write_whole(folder / REPORT, html.encode(errors="replace"))
+    return folder / REPORT

@@ -1,0 +1,81 @@
+"""Delivery over time, against distance and link by link."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from platoonlab.report.drawing import INK, PALETTE, Chart, chart
+from platoonlab.report.time_axes import LEFT, Timeline, legend_above, line_key, time_figure
+
+# The frequent messages are drawn last and boldest: the rare ones scatter.
+_LOOKS = {
+    "MAP": (PALETTE[3], 0.7),
+    "PAM": (PALETTE[4], 0.7),
+    "SPaT": (PALETTE[2], 1.5),
+    "PCM": (PALETTE[0], 1.5),
+}
+_MOST_TICKS = 12
+_UNFAULTED = "If faults came or went, the curve leaves out the frames whose fate they decided."
+
+
+def radio_charts(channel: Mapping[str, Any], timeline: Timeline) -> list[Chart]:
+    if not channel["by_link"] or not timeline.until_s:
+        return []
+    over_time, axes = time_figure("Delivery (%)", timeline)
+    _draw_curves(axes, channel["by_type"], "over_time", "t_s", {"drawstyle": "steps-post"})
+    in_space = Figure(figsize=(11, 3.7))
+    axes = in_space.add_axes((LEFT, 0.14, 0.45, 0.77), xlabel="Distance (m)", ylabel="Delivery (%)")
+    _draw_curves(axes, channel["by_type"], "by_distance", "distance_m", {"marker": "o", "markersize": 3})
+    _draw_links(in_space, channel["by_link"])
+    which = "Only the worst links are shown." if channel["links_left_out"] else "Grey: never in range."
+    return [
+        chart("Delivery over time", "Of the frames sent to a receiver in range.", over_time),
+        chart("Delivery against distance, and by link", f"{_UNFAULTED} {which}", in_space),
+    ]
+
+
+def _draw_curves(axes: Axes, kinds: Mapping[str, Any], curve: str, along: str, style: dict[str, Any]) -> None:
+    looks = {name: look for name, look in _LOOKS.items() if name in kinds}
+    for name, (colour, width) in looks.items():
+        shares = np.array(kinds[name][curve]["delivery_ratio"], dtype=float)
+        axes.plot(kinds[name][curve][along], 100 * shares, color=colour, linewidth=width, **style)
+    axes.set_ylim(-4, 104)
+    legend_above(axes, [line_key(name, looks[name][0]) for name in reversed(looks)])
+
+
+def _draw_links(figure: Figure, links: Sequence[Mapping[str, Any]]) -> None:
+    senders, receivers = (
+        sorted({link[end] for link in links}, key=lambda name: (name.startswith("rsu"), len(name), name))
+        for end in ("sender", "receiver")
+    )
+    offered: Counter[tuple[int, int]] = Counter()
+    passed = np.zeros((len(senders), len(receivers)))
+    for link in links:
+        cell = senders.index(link["sender"]), receivers.index(link["receiver"])
+        offered[cell] += link["in_range"]
+        passed[cell] += link["in_range"] * link["delivery_ratio"]
+    percent = np.full(passed.shape, np.nan)
+    for cell, count in offered.items():
+        percent[cell] = 100 * passed[cell] / count
+    axes = figure.add_axes((0.62, 0.14, 0.29, 0.77), xlabel="To vehicle", ylabel="From")
+    shades = colormaps["OrRd_r"].with_extremes(bad="#eceff3")
+    image = axes.imshow(percent, cmap=shades, vmin=0, vmax=100, aspect="auto", interpolation="none")
+    for axis, names in (
+        (axes.xaxis, [name.removeprefix("vehicle-") for name in receivers]),
+        (axes.yaxis, senders),
+    ):
+        places = range(0, len(names), -(-len(names) // _MOST_TICKS))
+        axis.set_ticks(places, [names[place] for place in places])
+    axes.grid(visible=False)
+    if max(percent.shape) <= _MOST_TICKS:
+        for row, column in offered:
+            colour = "white" if percent[row, column] < 35 else INK
+            axes.text(
+                column, row, f"{percent[row, column]:.0f}", ha="center", va="center", size=7, color=colour
+            )
+    figure.colorbar(image, figure.add_axes((0.92, 0.14, 0.012, 0.77)), label="Delivery (%)")

@@ -1,0 +1,57 @@
+"""Figures against time. All have the same margins, so that they line up under the replay's cursor."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from orchestrator.record.reading import RunRecord
+from platoonlab.report.fault_spans import Span, fault_spans
+
+LEFT, RIGHT = 0.065, 0.985
+"""Where time begins and ends, as shares of a figure's width."""
+
+_WIDTH_IN, _BELOW_IN, _ABOVE_IN = 11.0, 0.45, 0.32
+_FAULT_COLOUR = "#f4e8fb"
+_FAULT_LABEL = "Fault"
+
+
+class Timeline(NamedTuple):
+    until_s: float
+    faults: Sequence[Span]
+
+
+def timeline_of(record: RunRecord, until_s: float) -> Timeline:
+    return Timeline(until_s, fault_spans(record.settings, until_s))
+
+
+def time_figure(label: str, timeline: Timeline, height_in: float = 2.7) -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(_WIDTH_IN, height_in))
+    plot_in = height_in - _BELOW_IN - _ABOVE_IN
+    axes = figure.add_axes((LEFT, _BELOW_IN / height_in, RIGHT - LEFT, plot_in / height_in))
+    axes.set(xlabel="Time (s)", ylabel=label, xlim=(0, timeline.until_s))
+    for from_s, end_s in timeline.faults:
+        axes.axvspan(from_s, end_s, color=_FAULT_COLOUR, linewidth=0, zorder=0, label=_FAULT_LABEL)
+    return figure, axes
+
+
+def line_key(label: str, colour: str, style: Literal["-", "--"] = "-") -> Line2D:
+    return Line2D([], [], color=colour, linestyle=style, linewidth=1.8, label=label)
+
+
+def legend_above(axes: Axes, handles: Sequence[Artist]) -> None:
+    if any(patch.get_label() == _FAULT_LABEL for patch in axes.patches):
+        handles = [*handles, Patch(color=_FAULT_COLOUR, label=_FAULT_LABEL)]
+    axes.legend(
+        handles=handles,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=max(1, len(handles)),
+        borderaxespad=0.1,
+        columnspacing=1.4,
+        handlelength=1.6,
+    )

@@ -1,0 +1,90 @@
+"""The time-space diagram: every car's way through the signals, coloured by platoon."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from orchestrator.record.reading import RunRecord, Trajectories
+from platoonlab.report.drawing import DANGER, INK, PALETTE, SIGNAL_COLOURS, STRATEGY_COLOURS
+from platoonlab.report.time_axes import Timeline, legend_above, line_key, time_figure
+
+NO_PLATOON_COLOUR = STRATEGY_COLOURS["baseline"]
+
+_MOST_SIGNAL_BARS = 20_000
+_MARKS = {
+    "split": ("Split", "v", INK),
+    "breakup": ("Split by lost messages", "v", PALETTE[1]),
+    "merge": ("Merge", "^", INK),
+    "red_violation": ("Red-light violation", "P", DANGER),
+    "collision": ("Collision", "X", DANGER),
+}
+
+
+def platoon_colours(cars: Trajectories) -> dict[int, str]:
+    """By leader, from front to back, so that neighbouring platoons differ."""
+    leaders = np.unique(cars["platoon"][np.isfinite(cars["platoon"])])
+    return dict(zip(map(int, leaders), itertools.cycle(PALETTE)))
+
+
+def time_space_figure(record: RunRecord, cars: Trajectories, timeline: Timeline, height_in: float) -> Figure:
+    figure, axes = time_figure("Distance along the route (m)", timeline, height_in)
+    _draw_signals(axes, record, cars)
+    keys = [*_draw_cars(axes, cars), *_mark_events(axes, record.events(), cars)]
+    legend_above(axes, keys)
+    return figure
+
+
+def _draw_signals(axes: Axes, record: RunRecord, cars: Trajectories) -> None:
+    layout, furthest_m = record.layout(), cars["s"].max()
+    laps = range(math.floor(max(0, furthest_m) / layout["length_m"]) + 1 if layout["closed"] else 1)
+    phases = record.signal_phases(cars.t_s[-1])
+    if len(laps) * len(phases) > _MOST_SIGNAL_BARS:
+        return
+    for name, colour in SIGNAL_COLOURS.items():
+        t_s, s_m = [], []
+        for phase, lap in itertools.product(phases, laps):
+            line_m = lap * layout["length_m"] + layout["signals"][phase.signal]["at_m"]
+            if phase.colour == name and line_m <= furthest_m + 100:
+                t_s += [phase.from_s, phase.until_s, math.nan]
+                s_m += [line_m, line_m, math.nan]
+        width = 3 if len(laps) * len(layout["signals"]) <= 20 else 1.5
+        axes.plot(t_s, s_m, color=colour, linewidth=width, solid_capstyle="butt", alpha=0.85)
+
+
+def _draw_cars(axes: Axes, cars: Trajectories) -> list[Artist]:
+    platoons = np.nan_to_num(cars["platoon"], nan=-1)
+    colours = platoon_colours(cars) | ({-1: NO_PLATOON_COLOUR} if (platoons < 0).any() else {})
+    width = 0.9 if platoons.shape[1] <= 20 else 0.4
+    for leader, colour in colours.items():
+        inside = platoons == leader
+        inside[1:] |= inside[:-1].copy()  # so that the line has no hole where its colour changes
+        members = inside.any(axis=0)
+        axes.plot(cars.t_s, np.where(inside, cars["s"], np.nan)[:, members], color=colour, linewidth=width)
+    if len(colours) > 5:
+        return []
+    return [
+        line_key(f"Led by car {leader}" if leader >= 0 else "No platoon", colour)
+        for leader, colour in colours.items()
+    ]
+
+
+def _mark_events(axes: Axes, events: list[dict[str, Any]], cars: Trajectories) -> Iterator[Artist]:
+    for kind, (label, marker, colour) in _MARKS.items():
+        if chosen := [event for event in events if event["type"] == kind]:
+            t_s = [event["t"] for event in chosen]
+            s_m = [np.interp(event["t"], cars.t_s, _way_of(event, cars)) for event in chosen]
+            yield from axes.plot(
+                t_s, s_m, marker, color=colour, markeredgecolor="white", markersize=8, label=label
+            )
+
+
+def _way_of(event: dict[str, Any], cars: Trajectories) -> NDArray[np.float64]:
+    """A split is marked at the car behind it, and not at the leader who decided it."""
+    return cars["s"][:, (event.get("rear") or [event["vehicle"]])[0]]

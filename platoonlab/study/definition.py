@@ -1,0 +1,103 @@
+"""A study file: a scenario, the keys to fix and to vary, and the seeds."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import Field, JsonValue, ValidationInfo, field_validator
+from pydantic_core import to_jsonable_python
+
+from orchestrator.scenario.keys import key_parts, tidy_key
+from orchestrator.scenario.loading import CONFIGS, find_config, read_named
+from orchestrator.scenario.validation import validated
+from platoonbase.errors import InputError
+from platoonbase.inputs.settings import Settings
+
+STUDY_FORMAT = 1
+READY_STUDIES = CONFIGS / "studies"
+
+
+class Study(Settings):
+    format: int = Field(STUDY_FORMAT, description="Version of the study format.")
+    name: str = Field("study", max_length=200, description="Shown in the report; by default the file's name.")
+    description: str = Field("", max_length=2000, description="Shown in the report.")
+    scenario: str = Field("ring", description="A scenario file, or the name of a ready scenario.")
+    set: dict[str, JsonValue] = Field({}, description="Dotted scenario keys that are fixed for every run.")
+    vary: dict[str, JsonValue] = Field({}, description="Dotted scenario keys, each with a list of values.")
+    seeds: int | tuple[int, ...] | None = Field(
+        None, description="How many seeds, counted up from the scenario's, or a list of them; 1 by default."
+    )
+    energy: bool = Field(False, description="Whether FASTSim's cars score each run too.")
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, number: int) -> int:
+        if number != STUDY_FORMAT:
+            raise ValueError(f"this platoonlab reads format {STUDY_FORMAT}; upgrade it to read a later one")
+        return number
+
+    @field_validator("name", "description", "scenario", mode="before")
+    @classmethod
+    def _number_as_text(cls, value: object) -> object:
+        return str(value) if isinstance(value, int | float) else value
+
+    @field_validator("set", "vary", mode="before")
+    @classmethod
+    def _dotted(cls, keys: object, info: ValidationInfo) -> object:
+        if not isinstance(keys, dict):
+            return keys
+        pairs = list(_leaves(keys, is_varied=info.field_name == "vary"))
+        if len(flat := dict(pairs)) < len(pairs):
+            raise ValueError("a key is given twice; keep one")
+        return flat
+
+    @field_validator("seeds", mode="before")
+    @classmethod
+    def _count_or_list(cls, seeds: object) -> object:
+        if isinstance(seeds, str) and seeds.strip().isdecimal():
+            seeds = int(seeds)
+        if isinstance(seeds, list):
+            if not seeds or not all(type(seed) is int and 0 <= seed < 2**63 for seed in seeds):
+                raise ValueError("list whole numbers from 0 up, such as [1, 2, 3]")
+            if len(frozenset(seeds)) < len(seeds):
+                raise ValueError("a seed is listed twice; keep one")
+        elif seeds is not None and not (type(seeds) is int and seeds >= 1):
+            raise ValueError("give a count of 1 or more, such as 10, or a list, such as [1, 2, 3]")
+        return seeds
+
+
+class LoadedStudy(NamedTuple):
+    study: Study
+    source: str
+    """How messages name it."""
+    folder: Path
+    """Where the files that it names are found from."""
+
+
+def load_study(study: str | Path | Mapping[str, Any]) -> LoadedStudy:
+    if isinstance(study, Mapping):
+        data, source, folder = plain_data(dict(study)), "study", Path.cwd()
+    else:
+        path = find_config(study, READY_STUDIES, "study")
+        data, folder = read_named(path), path.parent.absolute()
+        source = str(study) if path.parent == READY_STUDIES else str(path)
+        if data == {"name": path.stem}:
+            raise InputError(f"{source}: is empty. Give it `scenario`, `vary` and `seeds`.")
+    return LoadedStudy(validated(Study, data, lambda _: source), source, folder)
+
+
+def plain_data(value: Any) -> Any:
+    """Notebooks give paths, ranges and numpy's numbers."""
+    return to_jsonable_python(
+        value, fallback=lambda item: item.tolist() if hasattr(item, "tolist") else list(item)
+    )
+
+
+def _leaves(keys: Mapping[Any, Any], is_varied: bool, section: str = "") -> Iterator[tuple[str, Any]]:
+    """`channel: {loss: ...}` means `channel.loss: ...`. Parameters that are set replace the scenario's."""
+    for name, value in keys.items():
+        key = tidy_key(f"{section}{name}")
+        if isinstance(value, dict) and value and (is_varied or key_parts(key)[-1] != "parameters"):
+            yield from _leaves(value, is_varied, f"{key}.")
+        else:
+            yield key, value

@@ -1,0 +1,83 @@
+"""A study worked out in full. This is what study.json holds, and all that results and reports need."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from platoonlab.study.definition import STUDY_FORMAT
+
+Cell = bool | int | float | str
+"""A varied key's value as results.csv has it: a label stands for a list or a section."""
+
+
+class RunId(NamedTuple):
+    scenario_id: str
+    seed: int
+
+
+class Axis(BaseModel):
+    key: str
+    values: list[Cell]
+    usual: float | None = None
+    """The scenario's own value, where that is a number."""
+
+    @property
+    def is_numeric(self) -> bool:
+        return not any(isinstance(value, bool | str) for value in self.values)
+
+
+class Combination(BaseModel):
+    values: dict[str, Cell]
+    """For each axis."""
+    scenario_name: str
+    scenario_id: str
+    baseline_id: str
+    arguments: list[str]
+    """What `platoonlab run` needs, but for the seed."""
+
+    def run(self, seed: int) -> RunId:
+        is_baseline = self.values["strategy"] == "baseline"
+        return self.baseline(seed) if is_baseline else RunId(self.scenario_id, seed)
+
+    def baseline(self, seed: int) -> RunId:
+        return RunId(self.baseline_id, seed)
+
+
+class Design(BaseModel):
+    format: int = STUDY_FORMAT
+    name: str
+    description: str
+    scenario: str
+    fixed: dict[str, str]
+    axes: list[Axis]
+    """The first is `strategy`, with a single value if the study does not vary it."""
+    seeds: list[int]
+    software: dict[str, str]
+    combinations: list[Combination]
+    energy: bool = False
+    """Whether FASTSim scores the runs."""
+
+    def runs(self) -> list[RunId]:
+        """Each once, and seed by seed, so that a study cut short has covered every combination evenly."""
+        return list(dict.fromkeys(self._runs()))
+
+    def _runs(self) -> Iterator[RunId]:
+        for seed in self.seeds:
+            for combination in self.combinations:
+                yield combination.baseline(seed)
+                yield combination.run(seed)
+
+
+def settings_text(values: Mapping[str, Cell]) -> str:
+    return ", ".join(
+        cell_text(value) if key == "strategy" else f"{key} = {cell_text(value)}"
+        for key, value in values.items()
+    )
+
+
+def cell_text(value: Cell) -> str:
+    """As a scenario file would have it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,188 @@
+"""From a study file to its design, with every combination checked before any run starts."""
+
+import contextlib
+import hashlib
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from orchestrator.planning.plan import plan_run
+from orchestrator.record.folder import SCENARIO
+from orchestrator.record.scenario_copy import input_files, scenario_files
+from orchestrator.scenario.loading import CONFIGS, find_config, load_scenario, named_files, with_overrides
+from orchestrator.scenario.model import Scenario
+from orchestrator.scenario.overrides import overridden
+from orchestrator.scenario.validation import validated
+from platoonbase.errors import InputError
+from platoonlab.study.definition import LoadedStudy, Study
+from platoonlab.study.design import Axis, Cell, Combination, Design, cell_text
+from platoonlab.study.levels import Level, read_levels, run_arguments, value_at, yaml_text
+from platoonlab.study.overlaps import check_apart, check_kept
+from platoonlab.study.shared_runs import baseline_of
+from platoonlab.study.software import software
+
+MAX_RUNS = 10_000
+
+Files = dict[str, bytes]
+
+
+class StudyPlan(NamedTuple):
+    design: Design
+    files: dict[str, Files]
+    """For each scenario id: scenario.yaml and the files that it names."""
+    needs_server: bool
+    """A simulator's server takes one run at a time."""
+    sources: set[Path]
+    """The files that all this was read from, which --force must spare."""
+
+
+def plan_study(
+    loaded: LoadedStudy,
+    seeds: int | Sequence[int] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    max_runs: int | None = None,
+    energy: bool = False,
+) -> StudyPlan:
+    """`seeds` and `overrides` win over the file's. Files in `overrides` are found from here."""
+    study, source = loaded.study, loaded.source
+    asked = validated(Study, {"set": dict(overrides or {}), "seeds": seeds}, lambda _: source)
+    fixed = study.set | asked.set
+    energy = energy or study.energy
+    needed_software = software(energy)
+    levels = {key: read_levels(key, listed, source) for key, listed in study.vary.items() if key != "seed"}
+    if "seed" in fixed and "seed" in study.vary:
+        raise InputError(f"{source}: seed is both set and varied. Keep one of the two.")
+    check_apart(fixed, levels, source)
+    expansion = _Expansion(loaded, fixed, list(asked.set))
+    chosen_seeds = asked.seeds or _own_seeds(study, source)
+    count = chosen_seeds if isinstance(chosen_seeds, int) else len(chosen_seeds)
+    _check_size(source, math.prod(map(len, levels.values())), count, max_runs or MAX_RUNS)
+    combinations = [
+        expansion.combination(dict(zip(levels, chosen, strict=True)))
+        for chosen in itertools.product(*levels.values())
+    ]
+    if isinstance(chosen_seeds, int):
+        chosen_seeds = tuple(range(expansion.first_seed, expansion.first_seed + chosen_seeds))
+    design = Design(
+        name=study.name,
+        description=study.description,
+        scenario=expansion.base.name,
+        fixed={key: yaml_text(value) for key, value in fixed.items()},
+        axes=[
+            expansion.axis(key, len(levels.get(key, [None])), combinations) for key in combinations[0].values
+        ],
+        seeds=list(chosen_seeds),
+        software=needed_software,
+        combinations=combinations,
+        energy=energy,
+    )
+    return StudyPlan(design, expansion.files, expansion.needs_server, expansion.sources)
+
+
+def _own_seeds(study: Study, source: str) -> int | tuple[int, ...]:
+    if "seed" not in study.vary:
+        return study.seeds or 1
+    if study.seeds is not None or not isinstance(study.vary["seed"], list):
+        raise InputError(f"{source}: list the seeds under `seeds`, and drop vary.seed.")
+    return validated(Study, {"seeds": study.vary["seed"]}, lambda _: source).seeds or 1
+
+
+def _check_size(source: str, combinations: int, seeds: int, max_runs: int) -> None:
+    if combinations * seeds > max_runs:
+        raise InputError(
+            f"{source}: {combinations:,} combinations with {seeds:,} seeds make "
+            f"{combinations * seeds:,} runs, more than the limit of {max_runs:,}. "
+            "Vary less or use fewer seeds; if you mean it, raise --max-runs."
+        )
+
+
+def _scenario_name(loaded: LoadedStudy) -> str | Path:
+    """A file beside the study wins. What is wrong with any other name, find_config tells."""
+    with contextlib.suppress(OSError, RuntimeError):
+        beside = loaded.folder / Path(loaded.study.scenario).expanduser()
+        if beside.is_file() or (beside / SCENARIO).is_file():
+            return beside
+    return loaded.study.scenario
+
+
+class _Expansion:
+    def __init__(self, loaded: LoadedStudy, fixed: Mapping[str, Any], keys_from_here: Sequence[str]) -> None:
+        self._loaded, self._fixed, self._keys_from_here = loaded, fixed, keys_from_here
+        try:
+            path = find_config(_scenario_name(loaded), CONFIGS, "scenario")
+            self._reference = path.stem if path.parent == CONFIGS else str(path.absolute())
+            self.base = load_scenario(path)
+        except InputError as error:
+            raise InputError(f"{loaded.source}: scenario: {error}") from None
+        self._base_data = self.base.model_dump(mode="json")
+        self._baseline_ids: dict[str, str] = {}
+        self.files: dict[str, Files] = {}
+        self.first_seed = self.base.seed
+        self.needs_server = False
+        self.sources = {path.resolve()}
+
+    def combination(self, chosen: Mapping[str, Level]) -> Combination:
+        changes = {**self._fixed, **{key: level.value for key, level in chosen.items()}}
+        # A whole section goes in before a key inside it, which it would otherwise undo.
+        changes = dict(sorted(changes.items(), key=lambda change: change[0].count(".")))
+        try:
+            scenario, paths = self._scenario(changes, chosen)
+        except InputError as error:
+            where = ", ".join(
+                f"{key} = {level.label or yaml_text(level.value)[:60]}" for key, level in chosen.items()
+            )
+            problem = str(error).removeprefix(f"{self.base.name}: ")
+            raise InputError(f"{self._loaded.source}{f' (at {where})' if where else ''}: {problem}") from None
+        self.first_seed = scenario.seed
+        self.sources |= {path.resolve() for path in input_files(scenario).values()}
+        self.needs_server |= scenario.world.kind != "builtin"
+        resolved = scenario.model_dump(mode="json")
+        values: dict[str, Cell] = {key: level.cell(value_at(resolved, key)) for key, level in chosen.items()}
+        settings = {key: value for key, value in (changes | paths).items() if key not in ("seed", "strategy")}
+        words = itertools.starmap(run_arguments, {"strategy": scenario.strategy, **settings}.items())
+        return Combination(
+            values={"strategy": scenario.strategy, **values},
+            scenario_name=scenario.name,
+            scenario_id=self._keep(scenario),
+            baseline_id=self._keep_baseline(baseline_of(scenario)),
+            arguments=[self._reference, *itertools.chain(*words)],
+        )
+
+    def axis(self, key: str, listed: int, combinations: Sequence[Combination]) -> Axis:
+        values = list({cell_text(each.values[key]): each.values[key] for each in combinations}.values())
+        if len(values) < listed:
+            raise InputError(f"{self._loaded.source}: vary.{key} lists a value or a label twice. Keep one.")
+        usual = value_at(self._base_data, key)
+        return Axis(key=key, values=values, usual=usual if type(usual) in (int, float) else None)
+
+    def _scenario(
+        self, changes: Mapping[str, Any], chosen: Mapping[str, Level]
+    ) -> tuple[Scenario, dict[str, str]]:
+        """Also returns the full paths of the files that the changes name."""
+        data = overridden(self._base_data, changes)
+        check_kept(chosen, data)
+        draft = validated(Scenario, data, lambda _: self.base.name)
+        paths = {
+            key: str(self._folder_of(key) / path.expanduser())
+            for key, path in named_files(draft)
+            if not path.is_absolute()
+        }
+        return plan_run(with_overrides(draft, paths)).scenario, paths
+
+    def _folder_of(self, key: str) -> Path:
+        return Path.cwd() if key in self._keys_from_here else self._loaded.folder
+
+    def _keep_baseline(self, baseline: Scenario) -> str:
+        """Writing YAML is most of planning, and most baselines are the same."""
+        if (settings := baseline.model_dump_json()) not in self._baseline_ids:
+            self._baseline_ids[settings] = self._keep(baseline)
+        return self._baseline_ids[settings]
+
+    def _keep(self, scenario: Scenario) -> str:
+        files = scenario_files(scenario)
+        digests = b"".join(hashlib.sha256(content).digest() for content in files.values())
+        scenario_id = f"{scenario.strategy}-{hashlib.sha256(digests).hexdigest()[:12]}"
+        self.files[scenario_id] = files
+        return scenario_id

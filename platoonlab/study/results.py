@@ -1,0 +1,78 @@
+"""results.csv: a row a run, beside the baseline's run with the same seed."""
+
+import csv
+import io
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from orchestrator.record.files import write_whole
+from orchestrator.record.folder import SCENARIO
+from orchestrator.scoring.headlines import fuel_saving
+from platoonbase.inputs.printable import printable
+from platoonlab.study.design import Combination, Design, RunId
+from platoonlab.study.folder import RESULTS, SCENARIOS
+from platoonlab.study.scores import BY_FASTSIM, CORRECTED, FIGURES, FUEL, Consumption, Score
+
+Row = dict[str, Any]
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def result_rows(design: Design, scores: Mapping[RunId, Score]) -> list[Row]:
+    """Of the runs done so far, in the study's order, whatever order they ended in."""
+    return [
+        _row(design, combination, seed, scores)
+        for combination in design.combinations
+        for seed in design.seeds
+        if combination.run(seed) in scores
+    ]
+
+
+def write_results(folder: Path, rows: Sequence[Row]) -> None:
+    if rows:
+        write_csv(folder / RESULTS, rows)
+
+
+def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, rows[0]))
+    writer.writerows(map(_inert, row.values()) for row in rows)
+    write_whole(path, text.getvalue().encode(errors="replace"))
+
+
+def _inert(value: Any) -> Any:
+    """Text on one line, with an apostrophe before any that a spreadsheet would take for a formula."""
+    if not isinstance(value, str):
+        return value
+    text = printable(" ".join(value.splitlines()))
+    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+
+
+def _row(design: Design, combination: Combination, seed: int, scores: Mapping[RunId, Score]) -> Row:
+    score, baseline = scores[combination.run(seed)], scores.get(combination.baseline(seed))
+    by_fastsim = BY_FASTSIM if design.energy else ()
+    return {
+        "scenario": combination.scenario_name,
+        **combination.values,
+        "seed": seed,
+        "status": score["status"],
+        **{each.saving_key: _saving(each, score, baseline) for each in (FUEL, *CORRECTED, *by_fastsim)},
+        "baseline_fuel_ml": baseline["fuel_ml"] if baseline and baseline["status"] == "completed" else None,
+        **{key: score.get(key) for key in FIGURES},
+        **{each.key: score.get(each.key) for each in by_fastsim},
+        "error": score["error"],
+        "command": shlex.join(["platoonlab", "run", *combination.arguments, "--seed", str(seed)]),
+        "scenario_file": f"{SCENARIOS}/{combination.scenario_id}/{SCENARIO}",
+    }
+
+
+def _saving(consumption: Consumption, score: Score, baseline: Score | None) -> float | None:
+    saving = fuel_saving(_as_summary(score), _as_summary(baseline), consumption.key) if baseline else None
+    return None if saving is None else round(saving, 6)
+
+
+def _as_summary(score: Score) -> dict[str, Any]:
+    return {"status": score["status"], "fleet": score}

@@ -1,0 +1,86 @@
+"""A process that performs runs one after another: a JSON line in, a JSON line out."""
+
+import base64
+import contextlib
+import json
+import os
+import queue
+import signal
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from agents.following.deadline import Deadline
+from orchestrator.planning.plan import plan_run
+from orchestrator.record.folder import SCENARIO
+from orchestrator.runner import choose_fleet, execute
+from orchestrator.scenario.loading import load_scenario
+from platoonbase.errors import InputError, RunError
+from platoonlab.study.scores import POWERTRAINS, Score, failure, score_of
+
+_GRACE_S = 5.0
+
+
+def _perform(job: dict[str, Any]) -> Score:
+    with tempfile.TemporaryDirectory(prefix="platoonlab-") as folder:
+        try:
+            for name, content in job["files"].items():
+                (Path(folder) / name).parent.mkdir(parents=True, exist_ok=True)
+                (Path(folder) / name).write_bytes(base64.b64decode(content))
+            score = _score(Path(folder) / SCENARIO, job)
+        except (InputError, RunError) as error:
+            score = failure(str(error))
+        except Exception as error:  # one run's fault must not end the others
+            score = failure(f"{type(error).__name__}: {error}")
+    if score["status"] == "interrupted":
+        raise KeyboardInterrupt
+    # Our folder's name differs from run to run, and means nothing to the user.
+    portable: Score = json.loads(json.dumps(score).replace(json.dumps(f"{folder}{os.sep}")[1:-1], ""))
+    return portable
+
+
+def _score(scenario: Path, job: dict[str, Any]) -> Score:
+    plan = plan_run(load_scenario(scenario, {"seed": job["seed"]}))
+    make_fleet = choose_fleet(in_process=not job["sockets"])
+    if not job["energy"]:
+        return score_of(execute(plan, None, make_fleet).summary)
+    from orchestrator.energy.watcher import EnergyWatcher
+
+    watcher = EnergyWatcher()
+    summary = execute(plan, None, make_fleet, [watcher]).summary
+    if summary["status"] != "completed":
+        return score_of(summary)
+    energy = watcher.score(summary)
+    megajoules = {f"{name}_mj": energy.megajoules[name] for name in POWERTRAINS}
+    return score_of(summary) | megajoules | {"energy_warnings": energy.warnings}
+
+
+def _listen(jobs: "queue.SimpleQueue[bytes]", requests: int) -> None:
+    """The pipe closes when the study ends, also when it is killed. The run in hand then cleans up."""
+    with os.fdopen(requests, "rb") as lines:
+        for line in lines:
+            jobs.put(line)
+    signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+    time.sleep(_GRACE_S)
+    os._exit(1)
+
+
+def _serve() -> None:
+    # A user's controller may print, and must not write into our answers.
+    requests, answers = os.dup(sys.stdin.fileno()), os.dup(sys.stdout.fileno())
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    Deadline.ends_stuck_process = True
+    jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    with contextlib.suppress(KeyboardInterrupt, BrokenPipeError), os.fdopen(answers, "w") as replies:
+        threading.Thread(target=_listen, args=(jobs, requests), daemon=True).start()
+        while True:
+            print(json.dumps(_perform(json.loads(jobs.get()))), file=replies, flush=True)
+
+
+if __name__ == "__main__":
+    _serve()

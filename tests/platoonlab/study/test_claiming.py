@@ -1,0 +1,54 @@
+import shutil
+
+import pytest
+
+from platoonbase.errors import InputError
+from platoonlab.study.claiming import claim
+from tests.conftest import CHECKOUT
+from tests.platoonlab.study.small import plan, short_study
+
+STORED = CHECKOUT / "tests" / "stored" / "format-1"
+
+
+def files_in(folder):
+    return {str(path.relative_to(folder)) for path in folder.rglob("*") if path.is_file()}
+
+
+def put(folder, names):
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text("mine")
+
+
+def test_force_removes_all_of_an_earlier_releases_study_and_nothing_else(tmp_path):
+    out = shutil.copytree(STORED / "study", tmp_path / "out")
+    inner = next((out / "scenarios").iterdir()).name
+    mine = {"notes.txt", "scenarios/a.yaml", f"scenarios/{inner}/b.txt", "figures/channel-loss-2.png"}
+    put(out, [*mine, "figures/channel-loss.png"])
+    with claim(out, plan(short_study({})), overwrite=True) as journal:
+        assert not journal.scores
+    with claim(tmp_path / "fresh", plan(short_study({})), overwrite=False):
+        assert files_in(out) == mine | files_in(tmp_path / "fresh")
+
+
+def test_an_earlier_releases_study_is_not_resumed(tmp_path):
+    out = shutil.copytree(STORED / "study", tmp_path / "out")
+    with (
+        pytest.raises(InputError, match="from other software"),
+        claim(out, plan(STORED / "study.yaml"), False),
+    ):
+        pass
+
+
+@pytest.mark.parametrize(
+    "name", ["study.json", "runs.jsonl", "results.csv", "report.html", "figures/strategy.pdf", "scenarios"]
+)
+def test_force_does_not_overwrite_a_file_of_the_users_that_has_one_of_our_names(tmp_path, name):
+    put(tmp_path, [name])
+    with (
+        pytest.raises(InputError, match="would be overwritten"),
+        claim(tmp_path, plan(short_study({})), True),
+    ):
+        pass
+    assert files_in(tmp_path) == {name}
+    assert (tmp_path / name).read_text() == "mine"

@@ -1,0 +1,60 @@
+import contextlib
+import pickle
+
+import msgpack
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from agents.interface import Control, Observation, RadarEcho, SignalSight
+from v2x.link.messages import Dismissal, Hello
+from v2x.link.packing import MalformedError, Reader, pack
+from v2x.messages import Colour
+
+READER = Reader(Hello, Control, Observation)
+PLAIN_DATA = st.recursive(
+    st.none() | st.booleans() | st.integers(-(2**63), 2**63) | st.floats() | st.text("ab") | st.binary(),
+    lambda inner: st.lists(inner) | st.dictionaries(st.text("ab"), inner),
+    max_leaves=10,
+)
+
+
+def test_a_message_arrives_with_every_bit_and_every_type():
+    sent = Observation(
+        0.1 + 0.2, -0.0, 1e-320, 3.0, 4.0, 5.0, RadarEcho(1 / 3, 2.0), SignalSight(9.0, Colour.RED)
+    )
+    assert repr(READER.read(pack(sent))) == repr(sent)
+    event = {"type": "split", "front": [0, 1], "number": 1, "share": 1.0, "sure": True}
+    control = Control(1.0, 0.0, "leader", 0, (0, 1), None, (event,))
+    assert repr(READER.read(pack(control))) == repr(control)
+
+
+def test_the_greeting_and_its_refusal_keep_the_form_that_every_version_reads():
+    assert pack(Hello(1, "0.1", "rsu", None)) == b"\x92\xa5Hello\x94\x01\xa30.1\xa3rsu\xc0"
+    assert pack(Dismissal("no", True)) == b"\x92\xa9Dismissal\x92\xa2no\xc3"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        b"",
+        pack(Dismissal("not expected here", True)),
+        pack(Hello(1, "0.1", "rsu", None)) + b"\x00",
+        msgpack.packb(["Control", ["fast", 0.0]]),
+        msgpack.packb([["Hello"], []]),
+        pickle.dumps(Hello(1, "0.1", "rsu", None)),
+        b"\x91" * 100_000,
+        b"\xdd\xff\xff\xff\xff",
+    ],
+    ids=["empty", "other kind", "trailing", "wrong type", "no name", "pickle", "deep", "huge array"],
+)
+def test_anything_else_is_malformed(data):
+    with pytest.raises(MalformedError):
+        READER.read(data)
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(st.binary() | st.tuples(st.sampled_from(["Hello", "Control"]), PLAIN_DATA).map(msgpack.packb))
+def test_any_bytes_give_a_known_message_or_a_refusal(data):
+    with contextlib.suppress(MalformedError):
+        assert isinstance(READER.read(data), Hello | Control | Observation)
