@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 FIRST_RSU_STATION = 1000
 """Vehicle n is station n, and the roadside unit of signal n is station 1000 + n."""
+
+USUAL_BRAKE_MPS2 = 8.0
+"""What a PCM that names no brake stands for."""
 
 MAX_PLATOON_SIZE = 64
 REVISIONS = 2**16
@@ -70,6 +73,8 @@ class Pcm(NamedTuple):
     intended_accel_mps2: float
     gap_m: float | None
     """Bumper to bumper, as the sender believes it; None where it knows of no car ahead."""
+    max_brake_mps2: float = USUAL_BRAKE_MPS2
+    """The hardest that the sender can brake."""
 
 
 class Split(NamedTuple):
@@ -130,6 +135,16 @@ class IntersectionMap(NamedTuple):
     x_m: float
     y_m: float
     lanes: tuple[Lane, ...]
+
+
+class CustomMessage(NamedTuple):
+    """One of the scenario's `messages.custom`."""
+
+    station_id: int
+    generated_s: float
+    type: str
+    value: Any
+    """As asn1tools holds it: a dict for a SEQUENCE, a list for a SEQUENCE OF, a name for an ENUMERATED."""
 
 
 Message = Pam | Pcm | Spat | IntersectionMap

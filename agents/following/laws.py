@@ -4,11 +4,11 @@ import contextlib
 
 from agents.driver import Ego
 from agents.following.custom import CustomLaw
-from agents.following.deadline import START_DEADLINE_S, Deadline
 from agents.following.standard import Acc, PathCacc, Ploeg
 from agents.following.view import CarAhead, FollowerLaw, FollowView
 from agents.settings.driving import DrivingSettings
 from platoonbase.errors import InputError, RunError
+from platoonbase.plugins.deadline import START_DEADLINE_S, Deadline
 from v2x.messages import Pcm
 
 
@@ -47,7 +47,7 @@ def follow_view(settings: DrivingSettings, ego: Ego, front: CarAhead, leader: Pc
 
 def check_law(settings: DrivingSettings, deadline_s: float = START_DEADLINE_S) -> None:
     """Raise InputError unless the law can be built and answers in time for a car in steady following."""
-    with contextlib.closing(Deadline(deadline_s)) as deadline, deadline.for_new_laws():
+    with contextlib.closing(Deadline(deadline_s)) as deadline, deadline.for_new_plugins():
         _try_law(settings)
 
 

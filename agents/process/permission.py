@@ -5,10 +5,10 @@ import itertools
 from collections.abc import Sequence
 from pathlib import Path
 
-from agents.following.sources import imported_sources, source_text
 from agents.settings.driving import DrivingSettings
-from agents.settings.follower import CustomSettings
 from platoonbase.errors import InputError
+from platoonbase.plugins.settings import PluginSettings
+from platoonbase.plugins.sources import imported_sources, source_text
 
 
 def named_controller(settings: DrivingSettings) -> Path | str | None:
@@ -28,7 +28,7 @@ def source_sha256(file: Path) -> str:
     return hashlib.sha256(source_text(file).encode()).hexdigest()
 
 
-def controller_sha256(law: CustomSettings) -> str | None:
+def controller_sha256(law: PluginSettings) -> str | None:
     """Of the law's file and all that it imports of the user's own. None where there is no such file."""
     imported = imported_sources(law).items()
     digests = [source_sha256(law.file)] if law.file else []

@@ -14,10 +14,13 @@ from agents.settings.paper import AdviceSettings, CaccSettings
 from agents.settings.robust import RobustSettings
 from agents.settings.script import Script
 from platoonbase.inputs.settings import AnyCase, Settings
+from platoonbase.plugins.settings import PluginSettings
 from v2x.messages import FIRST_RSU_STATION
 from v2x.reference import Reference
+from v2x.settings import MessageSettings
 
-Strategy = Literal["baseline", "paper", "robust"]
+Strategy = Literal["baseline", "paper", "robust", "custom"]
+OUR_STRATEGIES = ("baseline", "paper", "robust")
 
 
 class FleetSettings(Settings):
@@ -60,6 +63,7 @@ class DrivingSettings(Settings):
 
     seed: int = Field(1, ge=0, lt=2**63, description="Every random stream derives from it.")
     strategy: Annotated[Strategy, AnyCase] = Field("robust", description="How equipped cars drive.")
+    custom: PluginSettings = PluginSettings()
     step_s: float = Field(0.1, ge=0.01, le=0.1, description="Length of a tick.")
     speed_limit_kmh: float = Field(50.0, ge=10, le=200, description="Speed limit.")
     fleet: FleetSettings = FleetSettings()
@@ -67,6 +71,7 @@ class DrivingSettings(Settings):
     sensors: SensorSettings = SensorSettings()
     fuel: FuelModel = FuelModel()
     reference: Reference = Reference()
+    messages: MessageSettings = MessageSettings()
     driver: Idm = Idm()
     mpc: MpcSettings = MpcSettings()
     cacc: CaccSettings = CaccSettings()
@@ -98,3 +103,4 @@ class RoadsideSetup(Settings):
     approach_m: tuple[tuple[float, float], ...]
     """The lane's centre line, from the stop line upstream."""
     reference: Reference
+    messages: MessageSettings = MessageSettings()

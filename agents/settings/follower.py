@@ -1,11 +1,11 @@
 """The `follower` key. The standard laws' defaults are those of Plexe."""
 
-from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import Field, JsonValue, model_validator
+from pydantic import Field
 
 from platoonbase.inputs.settings import AnyCase, Settings
+from platoonbase.plugins.settings import PluginSettings
 
 
 class AccSettings(Settings):
@@ -28,24 +28,6 @@ class PloegSettings(Settings):
     rate_gain_hz: float = Field(0.7, ge=0, le=10, description="Gain on that error's rate, kd.")
 
 
-class CustomSettings(Settings):
-    file: Path | None = Field(None, description="A Python file with your law. Running the scenario runs it.")
-    module: str | None = Field(None, description="In place of `file`: the name of an importable module.")
-    imports: Path | None = Field(
-        None, description="A folder that is searched first for `module` and for what the law imports."
-    )
-    class_name: str | None = Field(
-        None, description="The law's class; needed only if several have an `accel_mps2` method."
-    )
-    parameters: dict[str, JsonValue] = Field({}, description="Keyword arguments for that class.")
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if self.file is not None and self.module is not None:
-            raise ValueError("give either `file` or `module`, not both")
-        return self
-
-
 class FollowerSettings(Settings):
     law: Annotated[Literal["default", "acc", "path", "ploeg", "custom"], AnyCase] = Field(
         "default", description="How followers keep their gap; `default` is the strategy's own law."
@@ -53,4 +35,4 @@ class FollowerSettings(Settings):
     acc: AccSettings = AccSettings()
     path: PathSettings = PathSettings()
     ploeg: PloegSettings = PloegSettings()
-    custom: CustomSettings = CustomSettings()
+    custom: PluginSettings = PluginSettings()

@@ -8,6 +8,7 @@ from netem.settings.delivery_table import read_delivery_table
 from netem.settings.faults import Fault
 from platoonbase.errors import InputError
 from platoonbase.inputs.settings import Settings
+from v2x.settings import MessageSettings
 
 
 class ChannelSetup(Settings):
@@ -30,6 +31,7 @@ def channel_setup(
     step_s: float,
     stations: Sequence[Station],
     lap_m: float | None,
+    messages: MessageSettings | None = None,
 ) -> ChannelSetup:
     for number, fault in enumerate(faults):
         check_fault(fault, stations, f"faults.{number}.")

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from agents.following.deadline import Deadline, HangError
 from agents.interface import Control, Event, Observation
 from agents.settings.driving import RoadsideSetup, VehicleSetup
 from agents.stations.roadside import RoadsideUnit
@@ -12,6 +11,7 @@ from orchestrator.fleet.interface import TickInput, TickOutput
 from orchestrator.planning.plan import RunPlan
 from orchestrator.record.fleet_report import FleetReport
 from platoonbase.errors import InputError, RunError
+from platoonbase.plugins.deadline import Deadline, HangError
 
 
 class InProcessFleet:
@@ -27,7 +27,7 @@ class InProcessFleet:
     def start(self) -> None:
         setups = [setup for setup in self._plan.setups if isinstance(setup, VehicleSetup)]
         try:
-            with self._deadline.for_new_laws():
+            with self._deadline.for_new_plugins():
                 self._vehicles = [Vehicle(setup) for setup in setups]
         except InputError as error:  # a law that passed its trial, so the run has begun
             raise RunError(str(error)) from None

@@ -5,7 +5,6 @@ import secrets
 import time
 from typing import Any, cast
 
-from agents.following.deadline import START_DEADLINE_S
 from agents.interface import Control, Event
 from agents.process.messages import Broadcast, Counters, StationWelcome
 from agents.process.permission import controller_sha256, named_controller
@@ -17,6 +16,7 @@ from orchestrator.node_names import NETEM, listed
 from orchestrator.planning.plan import RunPlan
 from orchestrator.record.fleet_report import FleetReport
 from platoonbase.errors import RunError
+from platoonbase.plugins.deadline import START_DEADLINE_S
 from v2x.link.messages import Dismissal, Finish, RadioAccess, Ready
 
 _SALVAGE_S = 3.0

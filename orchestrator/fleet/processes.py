@@ -9,7 +9,6 @@ import sys
 from multiprocessing.connection import Pipe
 from pathlib import Path
 
-from agents.following.deadline import START_DEADLINE_S
 from agents.process.permission import needed_permissions
 from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.launch_order import DONE, LaunchOrder
@@ -17,6 +16,7 @@ from orchestrator.fleet.linked import LinkedFleet
 from orchestrator.planning.plan import RunPlan
 from orchestrator.record.fleet_report import FleetReport
 from platoonbase.errors import RunError
+from platoonbase.plugins.deadline import START_DEADLINE_S
 from v2x.link.address import LOOPBACK, Address
 
 _REAP_S = 5.0

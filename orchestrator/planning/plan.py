@@ -5,18 +5,17 @@ from typing import Any
 
 from agents.following.laws import check_law
 from agents.physics.route import Route
-from agents.settings.driving import DrivingSettings, RoadsideSetup, VehicleSetup
+from agents.settings.driving import RoadsideSetup, VehicleSetup
 from netem.interface import Antenna, Station
 from netem.settings.setup import ChannelSetup, channel_setup
 from orchestrator.planning.cautions import cautions
+from orchestrator.planning.line_up import fleet_problem
+from orchestrator.planning.setups import roadside_setup, vehicle_setup
 from orchestrator.planning.time_limit import time_limit_s
 from orchestrator.routes.build import build_route
 from orchestrator.scenario.model import Scenario
 from platoonbase.errors import InputError
 from v2x.messages import FIRST_RSU_STATION
-
-_LEAST_START_GAP_M = 0.5
-_APPROACH_NODES_M = (0, 5, 15, 30, 50)
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
     laps = scenario.laps or (2 if route.closed else 1)
     resolved = {"laps": laps, "max_time_s": time_limit_s(scenario, route, laps), "reference": reference}
     scenario = scenario.model_copy(update=resolved)
-    if problem := _fleet_problem(scenario, route) or _route_problem(scenario, route):
+    if problem := fleet_problem(scenario, route) or _route_problem(scenario, route):
         raise InputError(f"{source or scenario.name}: {problem}")
     check_law(scenario, scenario.nodes.deadline_s)
     vehicles, signals = range(scenario.fleet.size), range(len(scenario.signals))
@@ -66,16 +65,14 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
         *(Station(vehicle, f"vehicle-{vehicle}", not scenario.is_human(vehicle)) for vehicle in vehicles),
         *(Station(FIRST_RSU_STATION + signal, f"rsu-{signal}", listens=False) for signal in signals),
     )
-    driving = DrivingSettings(**{key: getattr(scenario, key) for key in DrivingSettings.model_fields})
-    first_vehicle = VehicleSetup(vehicle=0, route=route.shape, settings=driving)
     return RunPlan(
         scenario=scenario,
         route=route,
         trip_m=laps * route.length_m,
         stations=stations,
         setups=(
-            *(first_vehicle.model_copy(update={"vehicle": vehicle}) for vehicle in vehicles),
-            *(_roadside_setup(scenario, route, signal) for signal in signals),
+            *(vehicle_setup(scenario, route, vehicle) for vehicle in vehicles),
+            *(roadside_setup(scenario, route, signal) for signal in signals),
         ),
         channel=channel_setup(
             scenario.channel,
@@ -83,6 +80,7 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
             seed=scenario.seed,
             step_s=scenario.step_s,
             stations=stations,
+            messages=scenario.messages,
             lap_m=route.length_m if route.closed else None,
         ),
         roadside_antennas=tuple(
@@ -90,31 +88,6 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
         ),
         warnings=(*route_notes, *cautions(scenario, route)),
     )
-
-
-def _roadside_setup(scenario: Scenario, route: Route, signal: int) -> RoadsideSetup:
-    line_m = scenario.signals[signal].at_m
-    approach_m = tuple(route.pose_at(line_m - back_m)[:2] for back_m in _APPROACH_NODES_M)
-    return RoadsideSetup(signal=signal, approach_m=approach_m, reference=scenario.reference)
-
-
-def _fleet_problem(scenario: Scenario, route: Route) -> str | None:
-    fleet = scenario.fleet
-    least_spacing_m = scenario.car.length_m + _LEAST_START_GAP_M
-    if fleet.size > 1 and fleet.spacing_m < least_spacing_m:
-        return (
-            f"fleet.spacing_m is {fleet.spacing_m:g}, so cars of {scenario.car.length_m:g} m do not fit. "
-            f"Raise it to {least_spacing_m:g} or more."
-        )
-    needed_m = fleet.spacing_m - fleet.start_m(fleet.size - 1)
-    if route.closed and needed_m > route.length_m:
-        return (
-            f"the fleet does not fit: {fleet.size} cars need {needed_m:.0f} m of a "
-            f"{route.length_m:.0f} m lap. Lower fleet.size or fleet.spacing_m, or lengthen the route."
-        )
-    if strangers := [human for human in fleet.humans if not 0 <= human < fleet.size]:
-        return f"fleet.humans names car {strangers[0]}. Use numbers from 0 to {fleet.size - 1}."
-    return None
 
 
 def _route_problem(scenario: Scenario, route: Route) -> str | None:

@@ -5,8 +5,6 @@ import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from agents.following.sources import imported_sources
-from agents.settings.follower import CustomSettings
 from orchestrator.record.files import write_whole
 from orchestrator.record.folder import INPUTS, SCENARIO
 from orchestrator.scenario import yaml_file
@@ -15,6 +13,8 @@ from orchestrator.scenario.loading import IMPORTS_KEY, named_files
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import overridden
 from platoonbase.errors import InputError
+from platoonbase.plugins.settings import PluginSettings
+from platoonbase.plugins.sources import imported_sources
 
 IMPORTS = f"{INPUTS}/{IMPORTS_KEY}"
 _IMPORTS_LIST = f"{IMPORTS}/files.json"
@@ -73,7 +73,7 @@ def saved_files(folder: Path) -> set[str]:
     return {name for name in names if ".." not in Path(name).parts}
 
 
-def _imported_files(law: CustomSettings) -> dict[str, Path]:
+def _imported_files(law: PluginSettings) -> dict[str, Path]:
     sources = imported_sources(law).items()
     return {f"{IMPORTS}/{source.path_for(name)}": source.file for name, source in sources if source.file}
 

@@ -5,6 +5,8 @@ from pydantic import Field, field_validator
 from agents.settings.driving import DrivingSettings
 from netem.settings.channel import ChannelSettings
 from netem.settings.faults import Fault
+from orchestrator.scenario.cars import changed
+from orchestrator.scenario.fleet import FleetSettings
 from orchestrator.scenario.nodes import NodeSettings
 from orchestrator.scenario.route import RouteSettings
 from orchestrator.scenario.signals import SignalSettings
@@ -27,6 +29,7 @@ class Scenario(DrivingSettings, PartlyDerived):
     format: int = Field(SCENARIO_FORMAT, description="Version of the scenario format.")
     name: str = Field("scenario", max_length=200, description="Shown in reports; by default the file's name.")
     description: str = Field("", max_length=2000, description="Shown in reports.")
+    fleet: FleetSettings = FleetSettings()
     world: WorldSettings = WorldSettings()
     route: RouteSettings = RouteSettings()
     laps: int | None = Field(
@@ -54,6 +57,16 @@ class Scenario(DrivingSettings, PartlyDerived):
         (), max_length=5000, description="Changes to the channel during the run."
     )
     nodes: NodeSettings = NodeSettings()
+
+    def of_car(self, vehicle: int) -> DrivingSettings:
+        """The settings by which one car is built and driven."""
+        shared = DrivingSettings(**{key: getattr(self, key) for key in DrivingSettings.model_fields})
+        own = changed(shared, self.fleet.cars[vehicle]) if vehicle in self.fleet.cars else shared
+        is_human = self.strategy == "baseline" or vehicle in self.fleet.humans
+        return own.model_copy(update={"strategy": "baseline"}) if is_human else own
+
+    def is_human(self, vehicle: int) -> bool:
+        return self.of_car(vehicle).strategy == "baseline"
 
     @field_validator("format")
     @classmethod

@@ -1,6 +1,6 @@
 """`platoonlab compare`."""
 
-from typing import Annotated, get_args
+from typing import Annotated
 
 import typer
 
@@ -21,7 +21,7 @@ def compare(
     in_process: options.InProcess = False,
 ) -> None:
     """Drive one scenario with every strategy: a run folder each, one table and one report."""
-    from agents.settings.driving import Strategy
+    from agents.settings.driving import OUR_STRATEGIES
     from orchestrator.planning.plan import plan_run
     from orchestrator.record.claiming import check_claimable
     from orchestrator.record.comparison import compared_folders
@@ -38,8 +38,7 @@ def compare(
     # Loaded once, since the file may be a pipe.
     chosen = options.chosen_scenario(scenario, None, loss, seed, assignments)
     scenarios = [
-        with_overrides(chosen, {"strategy": name})
-        for name in ("baseline", *(strategies or get_args(Strategy)))
+        with_overrides(chosen, {"strategy": name}) for name in ("baseline", *(strategies or OUR_STRATEGIES))
     ]
     plans = {each.strategy: plan_run(each, scenario) for each in scenarios}
     if out:

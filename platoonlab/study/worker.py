@@ -13,12 +13,12 @@ import time
 from pathlib import Path
 from typing import Any
 
-from agents.following.deadline import Deadline
 from orchestrator.planning.plan import plan_run
 from orchestrator.record.folder import SCENARIO
 from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
+from platoonbase.plugins.deadline import Deadline
 from platoonlab.study.scores import POWERTRAINS, Score, failure, score_of
 
 _GRACE_S = 5.0

@@ -4,8 +4,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from agents.following import deadline
 from platoonbase.errors import InputError
+from platoonbase.plugins import deadline
 from platoonlab.study.scores import score_of
 from tests.runs import read_events, run_ring
 

@@ -56,7 +56,7 @@ class Deadline:
         return answer
 
     @contextlib.contextmanager
-    def for_new_laws(self) -> Iterator[None]:
+    def for_new_plugins(self) -> Iterator[None]:
         """A law built in this block keeps the deadline for all its calls."""
         token = IN_FORCE.set(self)
         try:

@@ -11,9 +11,9 @@ from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import NamedTuple
 
-from agents.settings.follower import CustomSettings
 from platoonbase.errors import InputError
 from platoonbase.inputs.text import read_text
+from platoonbase.plugins.settings import PluginSettings
 
 MAX_SOURCE_BYTES = 2**20
 MAX_MODULES = 1000
@@ -47,7 +47,7 @@ def source_text(file: Path) -> str:
     return read_text(file, MAX_SOURCE_BYTES)
 
 
-def imported_sources(settings: CustomSettings) -> dict[str, Source]:
+def imported_sources(settings: PluginSettings) -> dict[str, Source]:
     """By module name: the `module` itself, and all that the law imports but for installed libraries."""
     texts = [value for value in settings.parameters.values() if isinstance(value, str)]
     wanted = list(_names_in(settings.file, "", texts) if settings.file else filter(None, [settings.module]))
@@ -76,7 +76,7 @@ def on_import_path(top_name: str) -> Source | None:
     return None
 
 
-def _find(name: str, found: Mapping[str, Source], settings: CustomSettings) -> Source | None:
+def _find(name: str, found: Mapping[str, Source], settings: PluginSettings) -> Source | None:
     parent, _, last = name.rpartition(".")
     if parent:
         return _in_folders(last, found[parent].folders or ()) if parent in found else None

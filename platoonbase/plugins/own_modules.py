@@ -10,8 +10,8 @@ from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 
-from agents.following.sources import Source, on_import_path, source_text
 from platoonbase.errors import InputError
+from platoonbase.plugins.sources import Source, on_import_path, source_text
 
 _ONE_AT_A_TIME = threading.RLock()
 

@@ -1,0 +1,29 @@
+"""The keys that name a plug-in. They are the same for a law, a strategy and a channel model."""
+
+from pathlib import Path
+from typing import Self
+
+from pydantic import Field, JsonValue, model_validator
+
+from platoonbase.inputs.settings import Settings
+
+
+class PluginSettings(Settings):
+    file: Path | None = Field(
+        None, description="A Python file with your class. Running the scenario runs it."
+    )
+    module: str | None = Field(None, description="In place of `file`: the name of an importable module.")
+    imports: Path | None = Field(
+        None, description="A folder that is searched first for `module` and for what the code imports."
+    )
+    class_name: str | None = Field(None, description="Your class; needed only if several would fit.")
+    parameters: dict[str, JsonValue] = Field({}, description="Keyword arguments for that class.")
+    files: dict[str, Path] = Field(
+        {}, description="Further keyword arguments that are data files. They travel with runs and studies."
+    )
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.file is not None and self.module is not None:
+            raise ValueError("give either `file` or `module`, not both")
+        return self
