@@ -38,7 +38,8 @@ def _rows(model: type[BaseModel], prefix: str, nested: bool) -> Iterator[str]:
 
 def _rows_of(key: str, field: FieldInfo, nested: bool) -> Iterator[str]:
     section = section_of(field.annotation)
-    if section is None:
+    # A mapping's items repeat sections that have tables of their own.
+    if section is None or get_origin(field.annotation) is dict:
         default = "required" if field.is_required() else _value(field.get_default(call_default_factory=True))
         yield f"| `{key}` | {default} | {_allowed(field)} | {field.description} |"
     elif nested:

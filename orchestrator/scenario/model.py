@@ -1,6 +1,8 @@
 """The scenario: each package's settings, composed."""
 
-from pydantic import Field, field_validator
+from typing import Self
+
+from pydantic import Field, field_validator, model_validator
 
 from agents.settings.driving import DrivingSettings
 from netem.settings.channel import ChannelSettings
@@ -60,13 +62,34 @@ class Scenario(DrivingSettings, PartlyDerived):
 
     def of_car(self, vehicle: int) -> DrivingSettings:
         """The settings by which one car is built and driven."""
-        shared = DrivingSettings(**{key: getattr(self, key) for key in DrivingSettings.model_fields})
-        own = changed(shared, self.fleet.cars[vehicle]) if vehicle in self.fleet.cars else shared
-        is_human = self.strategy == "baseline" or vehicle in self.fleet.humans
-        return own.model_copy(update={"strategy": "baseline"}) if is_human else own
+        values = {key: getattr(self, key) for key in DrivingSettings.model_fields}
+        own = DrivingSettings.model_construct(**values | {"fleet": self.fleet.known_to_cars()})
+        if vehicle in self.fleet.cars:
+            own = changed(own, self.fleet.cars[vehicle], f"fleet.cars.{vehicle}")
+        return own.model_copy(update={"strategy": "baseline"}) if self.is_human(vehicle) else own
 
     def is_human(self, vehicle: int) -> bool:
-        return self.of_car(vehicle).strategy == "baseline"
+        own = self.fleet.cars.get(vehicle)
+        is_own_choice = own is not None and own.strategy == "baseline"
+        return is_own_choice or self.strategy == "baseline" or vehicle in self.fleet.humans
+
+    def start_m(self, vehicle: int) -> float:
+        """Where a car's front bumper is lined up. A longer car moves all behind it back, to keep the gaps."""
+        fleet = self.fleet
+        longer_m = sum(
+            own.car.length_m - self.car.length_m
+            for ahead, own in fleet.cars.items()
+            if ahead < vehicle and "length_m" in own.car.model_fields_set
+        )
+        return (
+            0.0 - vehicle * fleet.spacing_m - vehicle // fleet.platoon_size * fleet.platoon_gap_m - longer_m
+        )
+
+    @model_validator(mode="after")
+    def _each_car_holds_together(self) -> Self:
+        for vehicle in self.fleet.cars:
+            self.of_car(vehicle)
+        return self
 
     @field_validator("format")
     @classmethod

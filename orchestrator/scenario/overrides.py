@@ -8,7 +8,7 @@ from orchestrator.scenario import yaml_file
 from orchestrator.scenario.keys import holds_own_names, is_within, key_parts, leaves, missing_space, tidy_key
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.route import ROUTE_SOURCES
-from orchestrator.scenario.validation import needs_value
+from orchestrator.scenario.validation import is_mapping, needs_value
 from platoonbase.errors import InputError
 
 
@@ -65,7 +65,7 @@ def _take_dotted(section: Any, prefix: str) -> list[tuple[str, Any]]:
     found = []
     names: list[Any] = list(section if isinstance(section, dict) else range(len(section)))
     for name in names:
-        if len(parts := key_parts(name)) > 1 and parts[0].isidentifier():
+        if len(parts := key_parts(name)) > 1 and any(part.isidentifier() for part in parts):
             found.append((tidy_key(f"{prefix}{name}"), section.pop(name)))
         else:
             found += _take_dotted(section[name], f"{prefix}{name}.")
@@ -88,7 +88,8 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
         if depth == len(parts):
             container[slot] = value
         elif (container[slot] if isinstance(container, list) else container.get(slot)) is None:
-            container[slot] = [] if parts[depth].isdecimal() else {}
+            is_list = parts[depth].isdecimal() and not is_mapping(Scenario, parts[:depth])
+            container[slot] = [] if is_list else {}
         container = container[slot]
 
 

@@ -2,13 +2,13 @@
 
 import difflib
 import reprlib
-from collections.abc import Callable, Iterator
-from typing import Any, TypeVar, get_args
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from orchestrator.scenario.keys import missing_space
+from orchestrator.scenario.keys import is_within, missing_space
 from platoonbase.errors import InputError
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -80,6 +80,17 @@ def needs_value(model: type[BaseModel], key: str) -> bool:
     return not rest and not get_args(field.annotation).count(type(None)) and field.default != ()
 
 
+def is_mapping(model: type[BaseModel], parts: Sequence[str]) -> bool:
+    """Whether the user names the items under a key, so that a number there is not a place in a list."""
+    name, *rest = [part for part in parts if not part.isdecimal()] or [""]
+    if (field := model.model_fields.get(name)) is None:
+        return False
+    if not rest:
+        return get_origin(field.annotation) is dict and not parts[-1].isdecimal()
+    section = section_of(field.annotation)
+    return section is not None and is_mapping(section, parts[parts.index(name) + 1 :])
+
+
 def _key_in(data: Any, error: ErrorDetails) -> list[str]:
     """Without the names that pydantic gives the alternatives of a type."""
     parts = []
@@ -125,6 +136,20 @@ def _suggest(model: type[BaseModel], parts: list[str]) -> str:
     if nearest := nearest or difflib.get_close_matches(typed, siblings, n=1):
         return f"Did you mean '{'.'.join([*parents, nearest[0]])}'?"
     if elsewhere := difflib.get_close_matches(typed, [name for *_, name in known], n=1, cutoff=0.75):
-        homes = [f"'{known_key}'" for known_key, _, name in known if name == elsewhere[0]]
-        return f"Did you mean {' or '.join(homes[:3])}?"
+        homes = _homes(model, parents, [known_key for known_key, _, name in known if name == elsewhere[0]])
+        return f"Did you mean {' or '.join(map(repr, homes[:3]))}?"
     return f"The keys here are: {', '.join(siblings)}."
+
+
+def _homes(model: type[BaseModel], parents: list[str], keys: list[str]) -> list[str]:
+    """Keys in the mapping's item where the user is, such as one car's; failing that, those in no mapping."""
+    for depth in range(1, len(parents)):
+        if is_mapping(model, parents[:depth]):
+            mapping = ".".join(parents[:depth])
+            inside = [key.removeprefix(mapping) for key in keys if is_within(key, mapping)]
+            if inside:
+                return [f"{mapping}.{parents[depth]}{rest}" for rest in inside]
+    paths = [key.split(".") for key in keys]
+    return [
+        ".".join(path) for path in paths if not any(is_mapping(model, path[:n]) for n in range(len(path)))
+    ]

@@ -1,0 +1,106 @@
+import pytest
+
+from orchestrator.planning.plan import plan_run
+from orchestrator.record.scenario_copy import save_scenario
+from orchestrator.scenario.loading import load_scenario, with_overrides
+from orchestrator.scenario.overrides import parse_assignments
+from platoonbase.errors import InputError
+from platoonlab.study.definition import load_study
+from platoonlab.study.planning import plan_study
+
+TRUCK = "fleet: {cars: {2: {car: {mass_kg: 18000, max_brake_mps2: 5}, follower: {law: ploeg}}}}"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, *assignments):
+        (tmp_path / "mine.yaml").write_text(text)
+        return load_scenario(tmp_path / "mine.yaml", parse_assignments(assignments))
+
+    return load
+
+
+def test_a_saved_car_keeps_its_own_keys_and_follows_the_fleet_in_the_rest(load, tmp_path):
+    save_scenario(load(TRUCK), tmp_path / "saved")
+    again = load_scenario(tmp_path / "saved", {"car.lag_s": 0.5, "car.mass_kg": 1200})
+    truck, other = again.of_car(2), again.of_car(3)
+    assert (truck.car.mass_kg, truck.car.lag_s, truck.follower.law) == (18000, 0.5, "ploeg")
+    assert (other.car.mass_kg, other.car.lag_s, other.follower.law) == (1200, 0.5, "default")
+    assert again.model_dump(mode="json")["fleet"]["cars"] == {
+        "2": {"car": {"mass_kg": 18000, "max_brake_mps2": 5}, "follower": {"law": "ploeg"}}
+    }
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["", TRUCK, "fleet: {cars: {'2': {CAR: {lag_s: 1}}}}", "fleet.cars: {2.car.lag_s: 1}", "fleet.cars.0:"],
+)
+def test_a_cars_number_is_a_name_and_not_a_place_in_a_list(load, text):
+    scenario = load(text, "fleet.cars.2.car.mass_kg=9000", "fleet.cars.2.fuel.accel=[1, 2, 3]")
+    scenario = with_overrides(scenario, {"fleet.cars.2.fuel.accel.1": 7})
+    assert list(scenario.fleet.cars) == [2]
+    assert (scenario.of_car(2).car.mass_kg, scenario.of_car(2).fuel.accel) == (9000, (1, 7, 3))
+
+
+@pytest.mark.parametrize(
+    "vary",
+    [{"fleet.cars.2.car.mass_kg": [9000, 18000]}, {"fleet": {"cars": {2: {"car.mass_kg": [9000, 18000]}}}}],
+)
+def test_a_study_varies_one_cars_key(vary):
+    combinations = plan_study(load_study({"scenario": "ring", "vary": vary})).design.combinations
+    assert [each.values["fleet.cars.2.car.mass_kg"] for each in combinations] == [9000, 18000]
+    assert len({each.scenario_id for each in combinations}) == 2
+
+
+def test_rules_between_keys_are_judged_beside_the_fleets_values(load):
+    own = "fleet.cars.1.cacc.min_spacing_m=20"
+    assert load("cacc: {max_spacing_m: 30}", own).of_car(1).cacc.min_spacing_m == 20
+    with pytest.raises(InputError, match=r"mine.yaml.*fleet.cars.1.cacc.*`min_spacing_m` must not exceed"):
+        load("", own)
+
+
+@pytest.mark.parametrize(
+    ("own", "expected"),
+    [
+        ("{parameters: {b: 3}}", (None, "shared", "Law", {"a": 1, "b": 3})),
+        ("{class_name: Other}", (None, "shared", "Other", {})),
+        ("{file: own.py}", ("own.py", None, None, {})),
+        ("{module: own, parameters: {c: 4}}", (None, "own", None, {"c": 4})),
+    ],
+)
+def test_a_plug_ins_arguments_go_with_its_class(load, tmp_path, own, expected):
+    (tmp_path / "own.py").touch()
+    shared = "custom: {module: shared, class_name: Law, parameters: {a: 1, b: 2}}"
+    custom = load(f"{shared}\nfleet.cars.1.custom: {own}").of_car(1).custom
+    assert (custom.file and custom.file.name, custom.module, custom.class_name, custom.parameters) == expected
+
+
+def test_the_baseline_as_a_cars_strategy_is_a_human_driver(load):
+    own, listed = load("fleet.cars.3.strategy: Baseline"), load("fleet.humans: [3]")
+    assert plan_run(own).setups == plan_run(listed).setups
+    assert [own.is_human(vehicle) for vehicle in (2, 3)] == [False, True]
+    everyone = load("fleet.cars.3.strategy: paper", "strategy=baseline")
+    assert everyone.is_human(3)
+    assert everyone.of_car(3).strategy == "baseline"
+
+
+@pytest.mark.parametrize(
+    ("text", "told"),
+    [
+        ("fleet.cars.2.car.mas_kg: 1", "Did you mean 'fleet.cars.2.car.mass_kg'?"),
+        ("fleet.cars.2.mass_kg: 1", "Did you mean 'fleet.cars.2.car.mass_kg'?"),
+        ("fleet.cars.2.speed_limit_kmh: 30", "Did you mean 'speed_limit_kmh'?"),
+        ("mass_kg: 1", "Did you mean 'car.mass_kg'?"),
+        ("fleet.cars.2.car.mass_kg: 1", "fleet.cars.2.car.mass_kg is 1: must be 100 or more"),
+        ("fleet.cars.2.cacc.headway_s: x", "fleet.cars.2.cacc.headway_s is 'x'"),
+        ("fleet.cars.car.mass_kg: 9000", "fleet.cars: 'car' is not a car's number"),
+        ("fleet.cars: {-1: {}}", "'-1' is not a car's number"),
+        ("fleet.cars: {2: {}, '02': {}}", "car 2 is given twice"),
+        ("fleet.cars: [{strategy: paper}]", "list the cars by their numbers"),
+        ("fleet.cars.8.strategy: paper", "fleet.cars names car 8. Use numbers from 0 to 7"),
+    ],
+)
+def test_mistakes_are_told_by_the_full_key(load, text, told):
+    with pytest.raises(InputError) as error:
+        plan_run(load(text))
+    assert told in str(error.value)
