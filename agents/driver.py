@@ -1,6 +1,8 @@
 """What a strategy is given at each tick, and what it answers."""
 
-from typing import NamedTuple, Protocol, runtime_checkable
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from agents.interface import Event, RadarEcho, SignalSight
 from v2x.messages import Pam
@@ -35,11 +37,12 @@ class Membership(NamedTuple):
 
 class Decision(NamedTuple):
     accel_mps2: float
-    mode: str
+    mode: str = "custom"
+    """A word for trajectories.csv."""
     steer_rad: float | None = None
     """None leaves steering to the lane keeper."""
     membership: Membership | None = None
-    """None for a car that sends no PCM."""
+    """None for a car in no platoon. Its PCM then names it as its own leader."""
     pam: Pam | None = None
     """To be sent at this tick."""
     gap_m: float | None = None
@@ -48,10 +51,16 @@ class Decision(NamedTuple):
     in_fallback: bool = False
     must_clear: bool = False
     """The car is too near a stop line to stop, and has no time to slow for a bend."""
+    send_pcm: bool | None = None
+    """Whether a PCM goes out at this tick. None keeps to `messages.pcm_hz`."""
+    messages: Mapping[str, Any] = MappingProxyType({})
+    """Values to send at this tick, by the names of the types in `messages.custom`."""
+    is_lining_up: bool = False
+    """Its first platoon is still being found, so a change of leader is no split."""
 
 
-class Driver(Protocol):
-    """A strategy. It is built from `(setup, route, receiver)` and asks the receiver what was heard."""
+class Strategy(Protocol):
+    """A strategy. It is built from a `Car`, and asked at every tick."""
 
     def drive(self, ego: Ego) -> Decision: ...
 

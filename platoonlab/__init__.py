@@ -11,20 +11,55 @@ from platoonbase.errors import InputError, RunError
 from platoonbase.version import VERSION as __version__  # noqa: N811
 
 if TYPE_CHECKING:
+    from agents.baseline.driver import Human
+    from agents.driver import Decision, Ego, Membership, Strategy
+    from agents.following.view import FollowerLaw, FollowView
+    from agents.interface import RadarEcho, SignalSight
+    from agents.onboard import Car
+    from agents.paper.driver import Paper
+    from agents.robust.driver import Robust
     from platoonlab.runs import FleetEnergy, Run, Scenario, energy, load_run, load_scenario, run
     from platoonlab.studies import StudyResults, load_results, run_study
+    from v2x.messages import Colour, CustomMessage, Pam, Pcm, Phase, Spat, Split
 
 _NAMES_IN = {
+    "agents.baseline.driver": ("Human",),
+    "agents.paper.driver": ("Paper",),
+    "agents.robust.driver": ("Robust",),
+    "agents.driver": ("Decision", "Strategy", "Ego", "Membership"),
+    "agents.onboard": ("Car",),
+    "agents.interface": ("RadarEcho", "SignalSight"),
+    "agents.following.view": ("FollowerLaw", "FollowView"),
+    "v2x.messages": ("Colour", "CustomMessage", "Pam", "Pcm", "Phase", "Spat", "Split"),
     "platoonlab.runs": ("FleetEnergy", "Run", "Scenario", "energy", "load_run", "load_scenario", "run"),
     "platoonlab.studies": ("StudyResults", "load_results", "run_study"),
 }
 
 __all__ = [
+    "Car",
+    "Colour",
+    "CustomMessage",
+    "Decision",
+    "Ego",
     "FleetEnergy",
+    "FollowView",
+    "FollowerLaw",
+    "Human",
     "InputError",
+    "Membership",
+    "Pam",
+    "Paper",
+    "Pcm",
+    "Phase",
+    "RadarEcho",
+    "Robust",
     "Run",
     "RunError",
     "Scenario",
+    "SignalSight",
+    "Spat",
+    "Split",
+    "Strategy",
     "StudyResults",
     "__version__",
     "energy",

@@ -2,11 +2,12 @@
 
 from agents.control.signal_watch import STOP_SHORT_M, SignalWatch
 from agents.driver import Decision, Ego
-from agents.settings.driving import DrivingSettings
+from agents.onboard import Car
 
 
-class HumanDriver:
-    def __init__(self, settings: DrivingSettings) -> None:
+class Human:
+    def __init__(self, car: Car) -> None:
+        settings = car.settings
         self._idm = settings.driver
         self._limit_mps = settings.speed_limit_mps
         self._signals = SignalWatch(settings.car, self._idm.brake_mps2)

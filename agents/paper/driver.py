@@ -6,20 +6,25 @@ from agents.control.braking import braking_of
 from agents.control.signal_watch import STOP_SHORT_M, SignalWatch
 from agents.driver import Decision, Ego
 from agents.interface import Event
+from agents.onboard import Car
 from agents.paper.follower import Follower
 from agents.paper.front import Front, FrontTracker, with_radar
 from agents.paper.platoon import Platoon
 from agents.paper.reckoning import FORGET_AFTER_S
-from agents.physics.route import Route
-from agents.radio.receiver import Receiver
 from agents.settings.driving import VehicleSetup
 
 if TYPE_CHECKING:
     from agents.paper.leader import Leader
 
 
-class PaperDriver:
-    def __init__(self, setup: VehicleSetup, route: Route, receiver: Receiver) -> None:
+class Paper:
+    def __init__(self, car: Car) -> None:
+        route, receiver = car.route, car.radio
+        start_m = car.settings.fleet.start_m(car.number)
+        restart_m = start_m if car.heads_line and start_m < 0 else None
+        setup = VehicleSetup(
+            vehicle=car.number, route=route.shape, settings=car.settings, restart_m=restart_m
+        )
         self._settings = settings = setup.settings
         self._route = route
         self._receiver = receiver

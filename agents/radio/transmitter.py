@@ -22,8 +22,10 @@ class Transmitter:
 
     def frames(self, seen: Observation, ego: Ego, decision: Decision, commanded_mps2: float) -> list[bytes]:
         messages: list[Message] = []
-        if decision.membership is not None and self._pcm_timer.due(ego.t_s):
-            messages.append(self._pcm(ego, decision.membership, decision.gap_m, commanded_mps2))
+        is_due = self._pcm_timer.due(ego.t_s)
+        if is_due if decision.send_pcm is None else decision.send_pcm:
+            membership = decision.membership or Membership((self._vehicle,), revision=0)
+            messages.append(self._pcm(ego, membership, decision.gap_m, commanded_mps2))
         if (pam := decision.pam) is not None:
             length_m = min(max(pam.length_m, 0.0), MAX_PLATOON_LENGTH_M)
             messages.append(pam._replace(length_m=length_m, speed_mps=_wire_speed(pam.speed_mps)))

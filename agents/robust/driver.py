@@ -2,8 +2,7 @@
 
 from agents.driver import Decision, Ego
 from agents.interface import SAFETY_MODE
-from agents.physics.route import Route
-from agents.radio.receiver import Receiver
+from agents.onboard import Car
 from agents.robust.following import Following
 from agents.robust.front import FrontTracker
 from agents.robust.manoeuvres import Manoeuvres
@@ -20,8 +19,14 @@ from v2x.messages import Pam
 _FRESH_PAM_S = 2.0
 
 
-class RobustDriver:
-    def __init__(self, setup: VehicleSetup, route: Route, receiver: Receiver) -> None:
+class Robust:
+    def __init__(self, car: Car) -> None:
+        route, receiver = car.route, car.radio
+        start_m = car.settings.fleet.start_m(car.number)
+        restart_m = start_m if car.heads_line and start_m < 0 else None
+        setup = VehicleSetup(
+            vehicle=car.number, route=route.shape, settings=car.settings, restart_m=restart_m
+        )
         settings, fleet = setup.settings, setup.settings.fleet
         self._settings, self._route, self._receiver = settings, route, receiver
         motion, safety = Motion(settings), SafetyLayer(settings.car, settings.step_s)

@@ -94,6 +94,8 @@ class VehicleSetup(Settings):
     vehicle: int
     route: RouteShape
     settings: DrivingSettings
+    start_m: float = 0.0
+    """The car's own odometer at time zero."""
     restart_m: float | None = None
     """The car's own odometer, if its process is started in the middle of a run. The car is then at rest."""
 

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Sequence
 
-from agents.baseline.driver import HumanDriver
 from agents.control.bends import BendLimit
 from agents.control.lane_keeper import LaneKeeper
-from agents.driver import Counting, Decision, Driver, Ego
+from agents.driver import Counting, Decision, Ego
 from agents.interface import Control, Observation
+from agents.onboard import Car
 from agents.physics.route import Route, wrap_angle
 from agents.radio.receiver import Receiver
 from agents.radio.transmitter import Transmitter
 from agents.settings.driving import VehicleSetup
 from agents.settings.script import scripted_accel_mps2
+from agents.stations.strategies import make_strategy
 from v2x.codec import Codec
 
 
@@ -21,20 +22,19 @@ class Vehicle:
         settings = setup.settings
         self._car = settings.car
         self._route = Route(setup.route)
-        start_m = settings.fleet.start_m(setup.vehicle) if setup.restart_m is None else setup.restart_m
+        start_m = setup.start_m if setup.restart_m is None else setup.restart_m
         self._centre_m = start_m - self._car.length_m / 2
         self._script = settings.script if setup.vehicle == 0 else ()
         self._lane_keeper = LaneKeeper(self._car, self._route, settings.step_s)
         lateral_mps2 = self._car.max_lateral_mps2
         self._bends = None if lateral_mps2 is None else BendLimit(self._route, lateral_mps2, self._car.lag_s)
-        self._radio: tuple[Receiver, Transmitter] | None = None
-        if settings.is_human(setup.vehicle):
-            self._driver: Driver = HumanDriver(settings)
-        else:
-            codec = Codec(settings.reference)
-            receiver = Receiver(codec, self._route)
-            self._radio = receiver, Transmitter(setup, self._route, codec)
-            self._driver = _equipped_driver(setup, self._route, receiver)
+        codec = Codec(settings.reference)
+        receiver = Receiver(codec, self._route)
+        self._radio = (
+            None if settings.strategy == "baseline" else (receiver, Transmitter(setup, self._route, codec))
+        )
+        heads_line = setup.start_m >= 0 or setup.restart_m is not None
+        self._driver = make_strategy(Car(setup.vehicle, settings, self._route, receiver, heads_line))
 
     def step(self, observation: Observation, inbox: Sequence[bytes]) -> tuple[Control, list[bytes]]:
         ego = self._place(observation)
@@ -90,14 +90,3 @@ class Vehicle:
             signal=observation.signal,
             further_signals=observation.further_signals,
         )
-
-
-def _equipped_driver(setup: VehicleSetup, route: Route, receiver: Receiver) -> Driver:
-    # Imported here, so that a vehicle's process loads only the strategy that it drives.
-    if setup.settings.strategy == "paper":
-        from agents.paper.driver import PaperDriver
-
-        return PaperDriver(setup, route, receiver)
-    from agents.robust.driver import RobustDriver
-
-    return RobustDriver(setup, route, receiver)

@@ -8,7 +8,12 @@ _APPROACH_NODES_M = (0, 5, 15, 30, 50)
 
 
 def vehicle_setup(scenario: Scenario, route: Route, vehicle: int) -> VehicleSetup:
-    return VehicleSetup(vehicle=vehicle, route=route.shape, settings=scenario.of_car(vehicle))
+    return VehicleSetup(
+        vehicle=vehicle,
+        route=route.shape,
+        settings=scenario.of_car(vehicle),
+        start_m=scenario.fleet.start_m(vehicle),
+    )
 
 
 def roadside_setup(scenario: Scenario, route: Route, signal: int) -> RoadsideSetup:

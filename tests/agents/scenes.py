@@ -19,7 +19,9 @@ def frame(message):
 
 
 def setup(vehicle, route=STRAIGHT, **settings):
-    return VehicleSetup(vehicle=vehicle, route=route.shape, settings=DrivingSettings(**settings))
+    return VehicleSetup(
+        vehicle=vehicle, route=route.shape, settings=DrivingSettings(**settings), start_m=-11.3 * vehicle
+    )
 
 
 def ego(t_s=10.0, s_m=0.0, speed_mps=10.0, **fields):

@@ -1,0 +1,1 @@
+"""A strategy of the user's own."""
