@@ -14,14 +14,15 @@ from netem.figures.accounts import Accounts
 from netem.figures.backlog import SentTick
 from netem.figures.caveats import caveats
 from netem.interface import Antenna, SentFrame
-from netem.models.choice import radio_model
+from netem.models.choice import choose_model
 from netem.settings.faults import Fault
-from netem.settings.setup import ChannelSetup, check_fault
+from netem.settings.setup import ChannelSetup, checked_fault
 from netem.traffic import fates
 from netem.traffic.arrays import Ints, Mask, microseconds
 from netem.traffic.draws import Draws
 from netem.traffic.frames import Frames, Links, Senders, Traffic, sent_frames
 from netem.traffic.geometry import Places, Ruler
+from netem.traffic.tick_links import TickLinks
 
 
 class Channel:
@@ -38,15 +39,14 @@ class Channel:
         self._receiver_keys = draws.keys("receiver", (station.station_id for station in stations))
         self._senders = Senders(setup, draws)
         self._schedule = Schedule(setup, self._ruler)
-        self._model = radio_model(setup, self._ruler, draws)
+        self._model, self._our_models, causes = choose_model(setup, self._ruler, draws)
         self._loss = Loss(len(stations), draws)
         self._impairments = Impairments(settings.reorder_ms, draws)
         self._in_flight = InFlight(len(stations), microseconds(setup.step_s))
-        self._accounts = Accounts(setup)
+        self._accounts = Accounts(setup, causes)
 
     def add_fault(self, fault: Fault) -> None:
-        check_fault(fault, self._setup.stations)
-        self._schedule.add(fault)
+        self._schedule.add(checked_fault(fault, self._setup))
 
     def set_absent(self, places: Sequence[int]) -> None:
         """A station whose node is lost hears nothing, and the figures should say so."""
@@ -88,19 +88,19 @@ class Channel:
         links, conditions = self._links_in_range(places, frames)
         traffic = Traffic(tick, places, frames, on_air, links)
 
-        reception = self._model.receive(traffic)
-        fate = self._apply_faults(traffic, reception.fate, conditions)
-        copies = self._impairments.apply(traffic, fate == fates.PASSED, conditions, reception.air_us)
+        by_model = self._model.fates(TickLinks(self._setup, traffic))
+        fate = self._apply_faults(traffic, by_model.code, conditions)
+        copies = self._impairments.apply(traffic, fate == fates.PASSED, conditions, by_model.delay_us)
         self._in_flight.add(traffic, copies)
         faulted = self._faulted(fate, conditions)
-        self._accounts.add_sent(SentTick(traffic, fate, faulted, copies, reception.busy_us))
+        self._accounts.add_sent(SentTick(traffic, fate, faulted, copies, by_model.busy_us))
         return sent
 
     def summary(self) -> dict[str, Any]:
-        settings = self._setup.settings
-        notes = caveats(settings, self._model, self._loss.lengthened, self._impairments.floored)
-        figures = self._accounts.summary(self._in_flight.count_by_kind())
-        return {"model": settings.model, "notes": list(notes), **figures}
+        figures = self._accounts.summary(self._in_flight.count_by_kind(len(self._accounts.kinds)))
+        lengthened, floored = self._loss.lengthened, self._impairments.floored
+        notes = caveats(self._setup, self._our_models, lengthened, floored, figures["by_type"])
+        return {"model": self._setup.settings.model, "notes": list(notes), **figures}
 
     def live(self) -> dict[str, Any]:
         """The counts so far, delivery over the last second, and the faults in force."""

@@ -18,11 +18,17 @@ if TYPE_CHECKING:
     from agents.onboard import Car
     from agents.paper.driver import Paper
     from agents.robust.driver import Robust
+    from netem.models.interface import ChannelContext, ChannelModel, Fate
+    from netem.traffic.tick_links import Link, TickLinks
+    from platoonbase.inputs.table import read_columns
     from platoonlab.runs import FleetEnergy, Run, Scenario, energy, load_run, load_scenario, run
     from platoonlab.studies import StudyResults, load_results, run_study
     from v2x.messages import Colour, CustomMessage, Pam, Pcm, Phase, Spat, Split
 
 _NAMES_IN = {
+    "netem.models.interface": ("ChannelContext", "ChannelModel", "Fate"),
+    "netem.traffic.tick_links": ("Link", "TickLinks"),
+    "platoonbase.inputs.table": ("read_columns",),
     "agents.baseline.driver": ("Human",),
     "agents.paper.driver": ("Paper",),
     "agents.robust.driver": ("Robust",),
@@ -37,15 +43,19 @@ _NAMES_IN = {
 
 __all__ = [
     "Car",
+    "ChannelContext",
+    "ChannelModel",
     "Colour",
     "CustomMessage",
     "Decision",
     "Ego",
+    "Fate",
     "FleetEnergy",
     "FollowView",
     "FollowerLaw",
     "Human",
     "InputError",
+    "Link",
     "Membership",
     "Pam",
     "Paper",
@@ -61,11 +71,13 @@ __all__ = [
     "Split",
     "Strategy",
     "StudyResults",
+    "TickLinks",
     "__version__",
     "energy",
     "load_results",
     "load_run",
     "load_scenario",
+    "read_columns",
     "run",
     "run_study",
 ]

@@ -1,12 +1,14 @@
 """Messages to whole frames and back."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from struct import error as packing_error
 
-from v2x.messages import Header, IntersectionMap, Message, MessageType, Pam, Pcm, Sender, Spat
+from v2x.custom_types import CustomType
+from v2x.messages import CustomMessage, Header, IntersectionMap, Message, MessageType, Pam, Pcm, Sender, Spat
 from v2x.reference import Reference
+from v2x.wire import custom_value, mapem, modules, platooning, spatem, uper
 from v2x.wire import frame as framing
-from v2x.wire import mapem, modules, platooning, spatem, uper
 from v2x.wire.clock import Clock
 from v2x.wire.errors import FrameError, RangeError
 from v2x.wire.plane import Plane
@@ -15,6 +17,7 @@ from v2x.wire.spatem import MAX_PHASE_AHEAD_S
 __all__ = [
     "MAX_ACCEL_MPS2",
     "MAX_ARRIVAL_AHEAD_S",
+    "MAX_BRAKE_MPS2",
     "MAX_GAP_M",
     "MAX_LANE_NODES",
     "MAX_PHASES",
@@ -29,11 +32,12 @@ __all__ = [
     "preload",
 ]
 
-# What the fields in asn1/ can carry. Speeds and lengths start at zero; the rest reach as far below it.
+# What the fields in asn1/ can carry. Speeds, lengths and brakes start at zero; the rest reach as far below.
 MAX_SPEED_MPS = 163.82
 MAX_VEHICLE_LENGTH_M = 100.0
 MAX_PLATOON_LENGTH_M = 10_000.0
 MAX_ACCEL_MPS2 = 16.0
+MAX_BRAKE_MPS2 = 25.5
 MAX_GAP_M = 2_000.0
 MAX_ROUTE_OFFSET_M = 2_000_000.0
 MAX_ARRIVAL_AHEAD_S = 86_400.0
@@ -52,8 +56,11 @@ def preload() -> None:
 
 
 class Codec:
-    def __init__(self, reference: Reference) -> None:
+    def __init__(self, reference: Reference, custom_types: Sequence[CustomType] = ()) -> None:
         self._clock, self._plane = _clock_and_plane(reference)
+        self._custom = {own.name: (place, own.compiled()) for place, own in enumerate(custom_types)}
+        self._names: dict[framing.Kind, str] = {kind: kind for kind in MessageType}
+        self._names.update(enumerate(self._custom))
 
     def encode(self, message: Message, sender: Sender) -> bytes:
         """The whole frame. Raises RangeError for a value that its field cannot carry."""
@@ -66,23 +73,39 @@ class Codec:
             return framing.wrap(pdu, kind, message.station_id, its_ms, sender, self._plane)
         # Rounding refuses NaN with a ValueError and infinity with an OverflowError.
         except (ValueError, OverflowError, packing_error) as error:
-            name = type(message).__name__
+            name = message.type if isinstance(message, CustomMessage) else type(message).__name__
             raise RangeError(f"station {message.station_id} cannot send this {name}: {error}") from None
 
     def peek(self, frame: bytes) -> Header | None:
-        """What the headers say, or None if this is no frame of our four messages."""
+        """What the headers say, or None if this is no frame of a known type."""
         header = framing.read_header(frame)
-        if header is None:
+        if header is None or (name := self._names.get(header[0])) is None:
             return None
-        kind, station_id, its_ms = header
+        _, station_id, its_ms = header
         # Called for every frame heard, and this is twice as quick as Header(...).
-        return tuple.__new__(Header, (kind, station_id, self._clock.run_ms(its_ms) / 1000))
+        return tuple.__new__(Header, (name, station_id, self._clock.run_ms(its_ms) / 1000))
 
     def decode(self, frame: bytes) -> Message:
         """Raises FrameError, and nothing else, whatever the bytes."""
-        return _decode(bytes(frame), self._clock, self._plane)
+        frame = bytes(frame)
+        if self._custom and (header := self.peek(frame)) and header.type in self._custom:
+            return self._decode_custom(header, framing.unwrap(frame))
+        return _decode(frame, self._clock, self._plane)
 
-    def _encode_pdu(self, message: Message) -> tuple[MessageType, bytes]:
+    def _decode_custom(self, header: Header, pdu: bytes) -> CustomMessage:
+        """Never remembered: the value is the receiver's to change."""
+        name, station_id, generated_s = header
+        value = custom_value.decode(name, self._custom[name][1], pdu[framing.PDU_HEADER_BYTES :])
+        return CustomMessage(station_id, generated_s, name, value)
+
+    def _encode_custom(self, message: CustomMessage) -> tuple[int, bytes]:
+        if not isinstance(message.type, str) or message.type not in self._custom:
+            raise RangeError(f"messages.custom lists {', '.join(self._custom) or 'no type'}; add it there")
+        place, compiled = self._custom[message.type]
+        header = uper.encode("ItsPduHeader", framing.pdu_header(place, message.station_id))
+        return place, header + custom_value.encode(message.type, compiled, message.value)
+
+    def _encode_pdu(self, message: Message) -> tuple[framing.Kind, bytes]:
         zero_its_ms = self._clock.start_its_ms
         match message:
             case Pcm():
@@ -93,6 +116,8 @@ class Codec:
                 return MessageType.PAM, uper.encode("PAM", platooning.pam_value(message, zero_its_ms))
             case IntersectionMap():
                 return MessageType.MAP, mapem.encode(message, self._plane)
+            case CustomMessage():
+                return self._encode_custom(message)
 
 
 @lru_cache(maxsize=8)
@@ -107,6 +132,8 @@ def _decode(frame: bytes, clock: Clock, plane: Plane) -> Message:
     if header is None:
         raise FrameError("not a GeoNetworking frame with a PAM, PCM, SPaT or MAP")
     kind, _, its_ms = header
+    if not isinstance(kind, MessageType):
+        raise FrameError(f"a frame of messages.custom.{kind}, which this scenario does not have")
     pdu = framing.unwrap(frame)
     generated_ms = clock.run_ms(its_ms)
     if kind is MessageType.SPAT:

@@ -1,4 +1,4 @@
-"""The four messages as programs see them: SI units, seconds since the run began, metres east and north."""
+"""The messages as programs see them: SI units, seconds since the run began, metres east and north."""
 
 from collections.abc import Mapping
 from enum import StrEnum
@@ -21,6 +21,14 @@ class MessageType(StrEnum):
     SPAT = "SPaT"
     MAP = "MAP"
 
+
+MESSAGE_SPELLINGS = {kind.lower(): kind for kind in MessageType} | {
+    "spatem": MessageType.SPAT,
+    "mapem": MessageType.MAP,
+}
+"""What users may call our messages, in lower case."""
+
+MAX_CUSTOM_TYPES = 8
 
 SEND_INTERVAL_S = {
     MessageType.PAM: 0.5,
@@ -50,7 +58,8 @@ class Sender(NamedTuple):
 class Header(NamedTuple):
     """What a receiver can tell about a frame without decoding its body."""
 
-    type: MessageType
+    type: str
+    """A MessageType, or the name of one of the scenario's own."""
     station_id: int
     generated_s: float
 
@@ -147,4 +156,4 @@ class CustomMessage(NamedTuple):
     """As asn1tools holds it: a dict for a SEQUENCE, a list for a SEQUENCE OF, a name for an ENUMERATED."""
 
 
-Message = Pam | Pcm | Spat | IntersectionMap
+Message = Pam | Pcm | Spat | IntersectionMap | CustomMessage

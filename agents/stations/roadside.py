@@ -8,7 +8,6 @@ from agents.timers import Periodic
 from v2x.codec import Codec
 from v2x.messages import (
     FIRST_RSU_STATION,
-    SEND_INTERVAL_S,
     IntersectionMap,
     Lane,
     Message,
@@ -28,8 +27,8 @@ class RoadsideUnit:
         self._intersection_id = setup.signal + 1
         self._sender = Sender(*setup.approach_m[0])
         self._lanes = (Lane(_LANE_ID, SIGNAL_GROUP, setup.approach_m),)
-        self._map_timer = Periodic(SEND_INTERVAL_S[MessageType.MAP])
-        self._spat_timer = Periodic(SEND_INTERVAL_S[MessageType.SPAT])
+        self._map_timer = Periodic(setup.messages.interval_s(MessageType.MAP))
+        self._spat_timer = Periodic(setup.messages.interval_s(MessageType.SPAT))
         self._frames_sent = 0
 
     def step(self, reading: SignalReading, inbox: Sequence[bytes]) -> tuple[None, list[bytes]]:

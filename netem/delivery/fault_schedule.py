@@ -9,7 +9,7 @@ import numpy as np
 from netem.settings.faults import LINK_KEYS, Fault, JammedZone
 from netem.settings.setup import ChannelSetup
 from netem.traffic.arrays import Floats, Mask, microseconds
-from netem.traffic.frames import KINDS, Links
+from netem.traffic.frames import Links, kind_names
 from netem.traffic.geometry import Places, Ruler
 
 Conditions = dict[str, float | Floats]
@@ -20,7 +20,7 @@ class Schedule:
     """Of overlapping faults, the one that began last decides each key it sets, on the frames it covers."""
 
     def __init__(self, setup: ChannelSetup, ruler: Ruler) -> None:
-        self._ruler = ruler
+        self._ruler, self._kinds = ruler, kind_names(setup)
         self._base: dict[str, float] = {key: getattr(setup.settings, key) for key in LINK_KEYS}
         self._index = {station.name: index for index, station in enumerate(setup.stations)}
         self._waiting: list[tuple[int, int, Fault]] = []
@@ -101,7 +101,7 @@ class Schedule:
             tests.append((links.sender == one) | (links.sender == other))
             tests.append((links.receiver == one) | (links.receiver == other))
         if fault.messages:
-            tests.append(np.array([message in fault.messages for message in KINDS])[links.kind])
+            tests.append(np.array([message in fault.messages for message in self._kinds])[links.kind])
         return np.logical_and.reduce(tests) if tests else None
 
 

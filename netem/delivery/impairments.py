@@ -33,7 +33,7 @@ class Impairments:
         self.floored = False
         """Whether jitter has ever asked for a negative delay."""
 
-    def apply(self, traffic: Traffic, passed: Mask, conditions: Conditions, air_us: Ints | None) -> Copies:
+    def apply(self, traffic: Traffic, passed: Mask, conditions: Conditions, model_us: Ints | None) -> Copies:
         link = passed.nonzero()[0]
         keys = traffic.links.key[link]
         twice = self._chosen(keys, link, conditions, "duplicate")
@@ -52,11 +52,10 @@ class Impairments:
         if len(held_back):
             delay_ms[held_back] += self._reorder_ms
         delay_us = np.rint(delay_ms * 1000).astype(np.int64)
-        frame = traffic.links.frame[link]
-        if air_us is not None:
-            delay_us += air_us[frame]
+        if model_us is not None:
+            delay_us += model_us[link]
 
-        data, intact = traffic.frames.data[frame], np.ones(len(link), bool)
+        data, intact = traffic.frames.data[traffic.links.frame[link]], np.ones(len(link), bool)
         damaged = self._chosen(keys, link, conditions, "corrupt")
         if len(damaged):
             intact[damaged] = False

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from netem.delivery.impairments import Copies
 from netem.traffic.arrays import Ints
-from netem.traffic.frames import KINDS, Traffic
+from netem.traffic.frames import Traffic
 
 
 class Arrivals(NamedTuple):
@@ -70,9 +70,9 @@ class InFlight:
         order = (numbers[0] * len(data) + np.arange(len(data))).argsort()
         return Arrivals._make((*numbers[1:].take(order, axis=1), data[order]))
 
-    def count_by_kind(self) -> Ints:
-        counts = np.zeros(len(KINDS), np.int64)
+    def count_by_kind(self, kind_count: int) -> Ints:
+        counts = np.zeros(kind_count, np.int64)
         for batches in self._batches.values():
             for numbers, _ in batches:
-                counts += np.bincount(numbers[_KIND_ROW], minlength=len(KINDS))
+                counts += np.bincount(numbers[_KIND_ROW], minlength=kind_count)
         return counts

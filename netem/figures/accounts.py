@@ -1,5 +1,6 @@
 """All of the channel's figures, and the shape in which they are published."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from netem.figures.busy import BusyRatio
 from netem.figures.counts import Counts
 from netem.figures.delivery import ByDistance, LastSecond, OverTime
 from netem.figures.latency import Latency
-from netem.figures.streams import Streams, type_name
+from netem.figures.streams import Streams
 from netem.settings.setup import ChannelSetup
 from netem.traffic import fates
 from netem.traffic.arrays import Ints
+from netem.traffic.frames import kind_names
 
 _MOST_LINK_ROWS = 300
 _MOST_BACKLOG_ROWS = 10_000
@@ -22,14 +24,15 @@ _ALL_KINDS = slice(None)
 
 
 class Accounts:
-    def __init__(self, setup: ChannelSetup) -> None:
+    def __init__(self, setup: ChannelSetup, causes: Mapping[str, int]) -> None:
         listens = np.array([station.listens for station in setup.stations], bool)
-        self.counts = Counts(listens)
-        self._streams = Streams([station.name for station in setup.stations], setup.step_s)
-        self._by_distance = ByDistance()
-        self._over_time = OverTime(setup.step_s)
+        self.kinds = kind_names(setup)
+        self.counts = Counts(listens, len(self.kinds), causes)
+        self._streams = Streams(setup)
+        self._by_distance = ByDistance(len(self.kinds))
+        self._over_time = OverTime(setup.step_s, len(self.kinds))
         self._last_second = LastSecond([station.station_id for station in setup.stations], setup.step_s)
-        self._latency = Latency()
+        self._latency = Latency(len(self.kinds))
         self._busy = BusyRatio(listens, setup.step_s, setup.settings.radio.rate_mbps)
         self._sent: list[SentTick] = []
         self._received: list[tuple[int, Arrivals]] = []
@@ -60,7 +63,7 @@ class Accounts:
             **self._figures(_ALL_KINDS, in_flight),
             **self.counts.impaired,
             "busy_ratio": self._busy.figures(),
-            "by_type": {type_name(kind): self._figures(slice(kind, kind + 1), in_flight) for kind in kinds},
+            "by_type": {self.kinds[kind]: self._figures(slice(kind, kind + 1), in_flight) for kind in kinds},
             "by_link": links,
             "links_left_out": left_out,
         }

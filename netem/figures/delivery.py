@@ -9,7 +9,7 @@ import numpy as np
 from netem.figures.backlog import Sent
 from netem.traffic import fates
 from netem.traffic.arrays import Floats, Ints, Mask
-from netem.traffic.frames import KINDS, Links
+from netem.traffic.frames import Links
 
 _DISTANCE_BIN_M = 25
 _DISTANCE_BINS = 201
@@ -33,14 +33,15 @@ def _curve(axis: str, positions: Floats, counts: Ints) -> dict[str, list[Any]]:
 class ByDistance:
     """Bins are centred on multiples of 25 m. The last, at 5 km, takes all that is farther too."""
 
-    def __init__(self) -> None:
-        self._counts = np.zeros((2, len(KINDS), _DISTANCE_BINS, 2), np.int64)
+    def __init__(self, kind_count: int) -> None:
+        self._kind_count = kind_count
+        self._counts = np.zeros((2, kind_count, _DISTANCE_BINS, 2), np.int64)
         self.shows_faulted = True
         """Until faults come or go: a blackout would show at whatever distances the cars then had."""
 
     def add(self, links: Links, passed: Mask, faulted: Mask) -> None:
         bins = np.minimum((links.distance_m / _DISTANCE_BIN_M + 0.5).astype(np.int64), _DISTANCE_BINS - 1)
-        kinds = faulted * len(KINDS) + links.kind
+        kinds = faulted * self._kind_count + links.kind
         np.add.at(self._counts.reshape(-1), (kinds * _DISTANCE_BINS + bins) * 2 + passed, 1)
 
     def curve(self, kinds: slice) -> dict[str, list[Any]]:
@@ -52,11 +53,11 @@ class ByDistance:
 class OverTime:
     """Bins begin about a second wide, and double in width whenever they run out."""
 
-    def __init__(self, step_s: float) -> None:
-        self._step_s = step_s
+    def __init__(self, step_s: float, kind_count: int) -> None:
+        self._step_s, self._kind_count = step_s, kind_count
         self._bin_ticks = max(round(1 / step_s), 1)
         self._last_tick = -1
-        self._counts = np.zeros((_TIME_BINS, len(KINDS), 2), np.int64)
+        self._counts = np.zeros((_TIME_BINS, kind_count, 2), np.int64)
 
     def add(self, sent: Sent, passed: Mask) -> None:
         self._last_tick = int(sent.ticks[-1])
@@ -65,7 +66,7 @@ class OverTime:
             self._counts = np.concatenate([merged, np.zeros_like(merged)])
             self._bin_ticks *= 2
         bins = sent.link_tick // self._bin_ticks
-        np.add.at(self._counts.reshape(-1), (bins * len(KINDS) + sent.links.kind) * 2 + passed, 1)
+        np.add.at(self._counts.reshape(-1), (bins * self._kind_count + sent.links.kind) * 2 + passed, 1)
 
     def delivery_ratio(self, kinds: slice) -> float | None:
         return ratio(self._counts[:, kinds, 1].sum(), self._counts[:, kinds].sum())

@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 
 from netem.figures.backlog import Received, Sent
+from netem.settings.setup import ChannelSetup
 from netem.traffic.arrays import Ints
-from netem.traffic.frames import KINDS
-from v2x.messages import SEND_INTERVAL_S
+from netem.traffic.frames import kind_names
 
 _UNKNOWN_INTERVAL_S = 1.0
+"""For a user's own message, which goes whenever a strategy likes."""
 
 
 class Freshness:
-    def __init__(self, step_s: float) -> None:
-        self._step_s = step_s
-        intervals_s = [SEND_INTERVAL_S[message] if message else _UNKNOWN_INTERVAL_S for message in KINDS]
+    def __init__(self, setup: ChannelSetup) -> None:
+        self._step_s = step_s = setup.step_s
+        intervals_s = [setup.intervals_s.get(name, _UNKNOWN_INTERVAL_S) for name in kind_names(setup)]
         self._interval = np.array([math.ceil(interval_s / step_s - 1e-6) for interval_s in intervals_s])
         self._state = np.zeros((3, 0), np.int64)
         """The end of the watch, the tick of the last frame heard, and the tick of the newest news."""

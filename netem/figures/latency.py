@@ -3,7 +3,6 @@
 import numpy as np
 
 from netem.traffic.arrays import Ints
-from netem.traffic.frames import KINDS
 
 _BINS_PER_E_FOLD = 200
 """Percentiles are good to half a percent."""
@@ -12,10 +11,10 @@ _BINS = 20 * _BINS_PER_E_FOLD
 
 
 class Latency:
-    def __init__(self) -> None:
-        self._histogram = np.zeros((len(KINDS), _BINS), np.int64)
-        self._sum_us = np.zeros((len(KINDS), _BINS), np.int64)
-        self._max_us = np.zeros(len(KINDS), np.int64)
+    def __init__(self, kind_count: int) -> None:
+        self._histogram = np.zeros((kind_count, _BINS), np.int64)
+        self._sum_us = np.zeros((kind_count, _BINS), np.int64)
+        self._max_us = np.zeros(kind_count, np.int64)
 
     def add(self, kind: Ints, delay_us: Ints) -> None:
         bins = kind * _BINS + (np.log1p(delay_us) * _BINS_PER_E_FOLD).astype(np.int64)

@@ -1,7 +1,6 @@
 """Figures for each stream: the frames of one type from one sender to one receiver."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,21 +9,23 @@ from netem.delivery.in_flight import Arrivals
 from netem.figures.backlog import Received, Sent
 from netem.figures.delivery import ratio
 from netem.figures.freshness import Freshness
+from netem.settings.setup import ChannelSetup
 from netem.traffic import fates
 from netem.traffic.arrays import Ints
-from netem.traffic.frames import KINDS, Links
+from netem.traffic.frames import Links, kind_names
 
 _ADDRESS, _IN_RANGE, _PASSED, _DISTANCE_MM, _DELIVERED, _LATENCY_US = range(6)
 
 
 class Streams:
-    def __init__(self, names: Sequence[str], step_s: float) -> None:
-        self._names = names
-        self._shape = (len(names), len(names), len(KINDS))
+    def __init__(self, setup: ChannelSetup) -> None:
+        self._names = names = [station.name for station in setup.stations]
+        self._kinds = kind_names(setup)
+        self._shape = (len(names), len(names), len(self._kinds))
         # Streams are numbered as they first appear, so that the work follows the links in use.
         self._number_plus_one = np.zeros(math.prod(self._shape), np.int64)
         self._tallies = np.zeros((6, 0), np.int64)
-        self._freshness = Freshness(step_s)
+        self._freshness = Freshness(setup)
 
     def add(self, sent: Sent | None, received: Received | None) -> None:
         sent_streams = received_streams = None
@@ -42,8 +43,8 @@ class Streams:
         self._freshness.add(self._tallies.shape[1], sent_streams, received_streams)
 
     def freshness(self, kinds: slice) -> dict[str, Any]:
-        kind = self._tallies[_ADDRESS] % len(KINDS)
-        return self._freshness.figures(np.isin(kind, range(len(KINDS))[kinds]).nonzero()[0])
+        kind = self._tallies[_ADDRESS] % len(self._kinds)
+        return self._freshness.figures(np.isin(kind, range(len(self._kinds))[kinds]).nonzero()[0])
 
     def worst(self, limit: int) -> tuple[list[dict[str, Any]], int]:
         """A row for each of the streams that delivered least, and the number left out."""
@@ -52,7 +53,7 @@ class Streams:
         return [self._row(stream) for stream in kept[address[kept].argsort()]], len(address) - len(kept)
 
     def _streams_of(self, rows: Links | Arrivals) -> Ints:
-        address = (rows.sender * len(self._names) + rows.receiver) * len(KINDS) + rows.kind
+        address = (rows.sender * len(self._names) + rows.receiver) * len(self._kinds) + rows.kind
         unknown = np.unique(address[self._number_plus_one[address] == 0])
         if len(unknown):
             known = self._tallies.shape[1]
@@ -67,7 +68,7 @@ class Streams:
         return {
             "sender": self._names[sender],
             "receiver": self._names[receiver],
-            "type": type_name(int(kind)),
+            "type": self._kinds[kind],
             "in_range": in_range,
             "delivered": delivered,
             "delivery_ratio": ratio(passed, in_range),
@@ -75,7 +76,3 @@ class Streams:
             "mean_latency_ms": round(latency_us / delivered / 1000, 3) if delivered else None,
             **self._freshness.figures(np.array([stream])),
         }
-
-
-def type_name(kind: int) -> str:
-    return str(KINDS[kind] or "other")

@@ -1,26 +1,29 @@
 """The model that a scenario asks for."""
 
-from netem.models.buildings import Buildings
-from netem.models.curve import Disc, Table
-from netem.models.interface import RadioModel
-from netem.models.path_loss import Fading, Shadowing
-from netem.models.shared_medium import SharedMedium
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from netem.models.builtin import builtin_model
+from netem.models.custom import CustomModel
+from netem.models.interface import BuiltinModel, TableModel
 from netem.settings.setup import ChannelSetup
 from netem.traffic.draws import Draws
+from netem.traffic.fates import CAUSES
 from netem.traffic.geometry import Ruler
 
 
-def radio_model(setup: ChannelSetup, ruler: Ruler, draws: Draws) -> RadioModel:
-    settings = setup.settings
-    buildings = Buildings(settings.buildings)
-    match settings.model:
-        case "disc":
-            return Disc(buildings)
-        case "table":
-            return Table(setup.delivery_table, buildings, draws)
-        case "80211p":
-            return SharedMedium(setup, ruler, buildings, draws)
-        case "shadowing":
-            return Shadowing(settings.radio, buildings, draws)
-        case "fading":
-            return Fading(settings.radio, buildings, draws)
+class ChosenModel(NamedTuple):
+    model: TableModel
+    ours: Mapping[str, BuiltinModel]
+    """The models of ours that are at work: the chosen one, or those that the user's wraps."""
+    causes: Mapping[str, int]
+    """The code of each cause of a drop. A user's model adds its own as the run goes."""
+
+
+def choose_model(setup: ChannelSetup, ruler: Ruler, draws: Draws) -> ChosenModel:
+    name = setup.settings.model
+    if name == "custom":
+        custom = CustomModel(setup, lambda name: builtin_model(name, setup, ruler, draws))
+        return ChosenModel(custom, custom.wrapped, custom.causes)
+    model = builtin_model(name, setup, ruler, draws)
+    return ChosenModel(model, {name: model}, CAUSES)

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from netem.models.buildings import Buildings
-from netem.models.interface import Reception
+from netem.models.interface import FateTable
 from netem.traffic import fates
 from netem.traffic.draws import Draws
-from netem.traffic.frames import Traffic
+from netem.traffic.tick_links import TickLinks
 
 
 class Disc:
@@ -17,13 +17,13 @@ class Disc:
     def __init__(self, buildings: Buildings) -> None:
         self._buildings = buildings
 
-    def receive(self, traffic: Traffic) -> Reception:
-        links = traffic.links
-        fate = np.zeros(len(links.frame), np.int64)
+    def fates(self, links: TickLinks) -> FateTable:
+        places, rows = links.traffic.places, links.traffic.links
+        fate = np.zeros(len(rows.frame), np.int64)
         if self._buildings:
-            _, indoors_m = self._buildings.crossings(traffic.places, links.sender, links.receiver)
+            _, indoors_m = self._buildings.crossings(places, rows.sender, rows.receiver)
             fate[indoors_m > 0] = fates.BUILDING
-        return Reception(fate)
+        return FateTable(fate)
 
     def delivery_at(self, distance_m: float) -> float:
         return 1.0
@@ -37,12 +37,12 @@ class Table(Disc):
         self._distance_m, self._delivery = np.array(rows).T.copy()
         self._draws = draws
 
-    def receive(self, traffic: Traffic) -> Reception:
-        reception = super().receive(traffic)
-        delivery = np.interp(traffic.links.distance_m, self._distance_m, self._delivery, right=0)
-        missed = self._draws.uniform(traffic.links.key, "table") >= delivery
-        fates.drop(reception.fate, missed, fates.WEAK_SIGNAL)
-        return reception
+    def fates(self, links: TickLinks) -> FateTable:
+        table, rows = super().fates(links), links.traffic.links
+        delivery = np.interp(rows.distance_m, self._distance_m, self._delivery, right=0)
+        missed = self._draws.uniform(rows.key, "table") >= delivery
+        fates.drop(table.code, missed, fates.WEAK_SIGNAL)
+        return table
 
     def delivery_at(self, distance_m: float) -> float:
         return float(np.interp(distance_m, self._distance_m, self._delivery, right=0))

@@ -1,22 +1,92 @@
-"""The one interface behind which every radio model sits."""
+"""The one interface behind which every channel model sits, ours and the user's."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from random import Random
+from typing import NamedTuple, Protocol, overload
+
+import numpy as np
 
 from netem.traffic.arrays import Floats, Ints
-from netem.traffic.frames import Traffic
+from netem.traffic.fates import CAUSES, PASSED
+from netem.traffic.tick_links import TickLinks
+
+_CAUSE_NAMES = {code: name for name, code in CAUSES.items()}
 
 
-class Reception(NamedTuple):
-    fate: Ints
-    """By link: PASSED, or the cause of the drop."""
-    air_us: Ints | None = None
-    """By frame: time spent waiting for the medium and on the air, if the model knows of any."""
+class Fate(NamedTuple):
+    """What becomes of a link: `Fate(True)`, `Fate(True, delay_ms=20)` or `Fate(False, "tunnel")`."""
+
+    heard: bool
+    cause: str = "model"
+    """Why it was not heard: the key under which `dropped` counts it."""
+    delay_ms: float = 0.0
+    """Added to the channel's latency."""
+
+
+@dataclass
+class FateTable(Sequence[Fate]):
+    """A tick's fates as arrays by link, which is how our models answer."""
+
+    code: Ints
+    """PASSED, or the cause of the drop."""
+    delay_us: Ints | None = None
     busy_us: Floats | None = None
     """By station: how long it found the medium in use, if the model measures it."""
 
+    def __len__(self) -> int:
+        return len(self.code)
 
-class RadioModel(Protocol):
-    def receive(self, traffic: Traffic) -> Reception: ...
+    @overload
+    def __getitem__(self, index: int) -> Fate: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Fate]: ...
+    def __getitem__(self, index: int | slice) -> Fate | list[Fate]:
+        return self._fates[index]
 
+    def __iter__(self) -> Iterator[Fate]:
+        return iter(self._fates)
+
+    @cached_property
+    def _fates(self) -> list[Fate]:
+        delay_us = np.zeros_like(self.code) if self.delay_us is None else self.delay_us
+        return [
+            Fate(True, delay_ms=us / 1000) if code == PASSED else Fate(False, _CAUSE_NAMES[code])
+            for code, us in zip(self.code.tolist(), delay_us.tolist(), strict=True)
+        ]
+
+
+class TableModel(Protocol):
+    def fates(self, links: TickLinks) -> FateTable: ...
+
+
+class BuiltinModel(TableModel, Protocol):
     def delivery_at(self, distance_m: float) -> float:
         """The share of frames heard at this distance on a quiet channel with a clear line of sight."""
+
+
+class ChannelContext(Protocol):
+    """What a user's model is built with."""
+
+    step_s: float
+    stations: dict[str, int]
+    """The station id of each name."""
+    message_types: tuple[str, ...]
+
+    def random(self, *name: str | int) -> Random:
+        """A stream from the run's seed and this name, for state that outlives a frame."""
+
+    def model(self, name: str) -> TableModel:
+        """One of ours, with the scenario's `radio`, `buildings`, `table` and `background`."""
+
+
+class ChannelModel:
+    """A base for a user's model. By itself it hears every frame in range."""
+
+    def __init__(self, channel: ChannelContext) -> None:
+        self.channel = channel
+
+    def fates(self, links: TickLinks) -> Iterable[Fate | bool]:
+        """Called at every tick. One answer for each link, in their order."""
+        return [True] * len(links)

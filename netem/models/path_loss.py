@@ -1,4 +1,4 @@
-"""Reception by power: path loss, then log-normal shadowing or Nakagami fading drawn for each frame."""
+"""Hearing by power: path loss, then log-normal shadowing or Nakagami fading drawn for each frame."""
 
 import math
 
@@ -6,13 +6,13 @@ import numpy as np
 
 from netem.models import phy
 from netem.models.buildings import Buildings
-from netem.models.interface import Reception
+from netem.models.interface import FateTable
 from netem.settings.channel import RadioSettings
 from netem.traffic import fates
 from netem.traffic.arrays import Floats, Ints, Keys, Mask
 from netem.traffic.draws import Draws
-from netem.traffic.frames import Traffic
 from netem.traffic.geometry import Places
+from netem.traffic.tick_links import TickLinks
 
 _NAKAGAMI_NEAR_M = 80.0
 _TRIAL_FRAMES = 2000
@@ -24,14 +24,14 @@ class Shadowing:
         self._buildings = buildings
         self._draws = draws
 
-    def receive(self, traffic: Traffic) -> Reception:
-        links = traffic.links
-        in_sight_dbm = self.power_dbm(links.distance_m, links.key)
-        fate = np.where(self.decodes(in_sight_dbm, links.key), fates.PASSED, fates.WEAK_SIGNAL)
+    def fates(self, links: TickLinks) -> FateTable:
+        places, rows = links.traffic.places, links.traffic.links
+        in_sight_dbm = self.power_dbm(rows.distance_m, rows.key)
+        fate = np.where(self.decodes(in_sight_dbm, rows.key), fates.PASSED, fates.WEAK_SIGNAL)
         if self._buildings:
-            power_dbm = in_sight_dbm - self.building_loss_db(traffic.places, links.sender, links.receiver)
-            fates.drop(fate, ~self.decodes(power_dbm, links.key), fates.BUILDING)
-        return Reception(fate)
+            power_dbm = in_sight_dbm - self.building_loss_db(places, rows.sender, rows.receiver)
+            fates.drop(fate, ~self.decodes(power_dbm, rows.key), fates.BUILDING)
+        return FateTable(fate)
 
     def delivery_at(self, distance_m: float) -> float:
         keys = self._draws.keys("trial", range(_TRIAL_FRAMES))

@@ -7,7 +7,7 @@ import numpy as np
 from netem.models import phy
 from netem.models.background import Background, Crowd
 from netem.models.buildings import Buildings
-from netem.models.interface import Reception
+from netem.models.interface import FateTable
 from netem.models.interference import overlaps
 from netem.models.medium_access import GAVE_UP, Contenders, MediumAccess
 from netem.models.path_loss import Shadowing
@@ -15,8 +15,8 @@ from netem.settings.setup import ChannelSetup
 from netem.traffic import fates
 from netem.traffic.arrays import Floats, Ints, Keys, microseconds
 from netem.traffic.draws import Draws
-from netem.traffic.frames import Traffic
 from netem.traffic.geometry import Places, Ruler
+from netem.traffic.tick_links import TickLinks
 
 _NEGLIGIBLE_BELOW_NOISE_DB = 6.0
 
@@ -47,8 +47,9 @@ class SharedMedium(Shadowing):
         )
         self._reach_m = phy.reach_m(radio.power_dbm - weakest_dbm)
 
-    def receive(self, traffic: Traffic) -> Reception:
-        frames, links, fleet = traffic.frames, traffic.links, len(self._receiver_keys)
+    def fates(self, links: TickLinks) -> FateTable:
+        traffic = links.traffic
+        frames, rows, fleet = traffic.frames, traffic.links, len(self._receiver_keys)
         crowd = self._background.around(traffic.tick, traffic.places.s_m)
         live = traffic.on_air.nonzero()[0]
         sender = np.concatenate([frames.sender[live], crowd.sender + fleet])
@@ -70,18 +71,18 @@ class SharedMedium(Shadowing):
         )
 
         ours = (frame < len(live)).nonzero()[0]
-        row, signal = _match(links.frame * fleet + links.receiver, live[frame[ours]] * fleet + station[ours])
+        row, signal = _match(rows.frame * fleet + rows.receiver, live[frame[ours]] * fleet + station[ours])
         signal = ours[signal]
-        collided = np.zeros(len(links.frame), bool)
-        decoded = self.decodes(power_dbm[signal], links.key[row], heard.interference_mw[signal])
+        collided = np.zeros(len(rows.frame), bool)
+        decoded = self.decodes(power_dbm[signal], rows.key[row], heard.interference_mw[signal])
         collided[row] = heard.occupied[signal] | ~decoded
         gave_up, air_us = np.zeros(len(frames.sender), bool), np.zeros(len(frames.sender), np.int64)
         gave_up[live], air_us[live] = (start_us == GAVE_UP)[: len(live)], (end_us - ready_us)[: len(live)]
 
-        fate = super().receive(traffic).fate
-        fates.drop(fate, gave_up[links.frame], fates.CONGESTION)
+        fate = super().fates(links).code
+        fates.drop(fate, gave_up[rows.frame], fates.CONGESTION)
         fates.drop(fate, collided, fates.COLLISION)
-        return Reception(fate, air_us, heard.busy_us)
+        return FateTable(fate, air_us[rows.frame], heard.busy_us)
 
     def _signals(self, places: Places, crowd: Crowd, sender: Ints, keys: Keys) -> _Signals:
         fleet = len(places.s_m)

@@ -1,25 +1,28 @@
 """The scenario's `channel:` keys."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from platoonbase.inputs.settings import AnyCase, Probability, Settings
+from platoonbase.plugins.settings import PluginSettings
+
+MAX_DELAY_MS = 60_000
 
 RangeM = Annotated[float, Field(ge=0, le=1_000_000)]
-DelayMs = Annotated[float, Field(ge=0, le=60_000)]
+DelayMs = Annotated[float, Field(ge=0, le=MAX_DELAY_MS)]
 Burst = Annotated[float, Field(ge=1, le=1_000_000)]
 CoordinateM = Annotated[float, Field(ge=-1e8, le=1e8)]
 
 
-def _read_model_name(value: Any) -> Any:
+def read_model_name(value: Any) -> Any:
     return value.strip().lower().replace("802.11p", "80211p") if isinstance(value, str) else value
 
 
-ModelName = Annotated[
-    Literal["disc", "shadowing", "fading", "table", "80211p"], BeforeValidator(_read_model_name)
-]
+_ModelName = Literal["disc", "shadowing", "fading", "table", "80211p", "custom"]
+ModelName = Annotated[_ModelName, BeforeValidator(read_model_name)]
+BUILTIN_MODELS = tuple(name for name in get_args(_ModelName) if name != "custom")
 
 
 class RadioSettings(Settings):
@@ -92,6 +95,7 @@ class ChannelSettings(Settings):
     )
     radio: RadioSettings = RadioSettings()
     background: BackgroundSettings = BackgroundSettings()
+    custom: PluginSettings = Field(PluginSettings(), description="For the `custom` model: your own class.")
 
     @model_validator(mode="after")
     def _check_model_inputs(self) -> Self:

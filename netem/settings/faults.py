@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from netem.settings.channel import Burst, CoordinateM, DelayMs, RangeM
 from platoonbase.inputs.settings import Probability, Settings
-from v2x.messages import MessageType
+from v2x.messages import MESSAGE_SPELLINGS, MessageType
 
 LINK_KEYS = {
     "loss": "loss {:.4g}%",
@@ -23,10 +23,7 @@ LINK_KEYS = {
 
 _LONGEST_S = 1e9
 _STATION = re.compile(r"(vehicle|rsu)?(?(1)[-_ ]?)([0-9]{1,9})")
-_MESSAGE_NAMES = {kind.lower(): kind for kind in MessageType} | {
-    "spatem": MessageType.SPAT,
-    "mapem": MessageType.MAP,
-}
+_MESSAGE = re.compile(r"[A-Za-z][-A-Za-z0-9]{0,199}")
 
 
 def _read_station(value: Any) -> str:
@@ -36,11 +33,11 @@ def _read_station(value: Any) -> str:
     return f"{match[1] or 'vehicle'}-{int(match[2])}"
 
 
-def _read_message(value: Any) -> MessageType:
-    kind = _MESSAGE_NAMES.get(value.strip().lower()) if isinstance(value, str) else None
-    if kind is None:
-        raise ValueError(f"the message types are {', '.join(MessageType)}")
-    return kind
+def _read_message(value: Any) -> str:
+    """Whether a name that is none of ours is one of `messages.custom` is seen when the run is planned."""
+    if not isinstance(value, str) or not _MESSAGE.fullmatch(name := value.strip()):
+        raise ValueError(f"the message types are {', '.join(MessageType)} and those of messages.custom")
+    return str(MESSAGE_SPELLINGS.get(name.lower(), name))
 
 
 def _read_list(value: Any) -> Any:
@@ -53,7 +50,7 @@ StationName = Annotated[str, BeforeValidator(_read_station)]
 _Stations = Annotated[tuple[StationName, ...], Field(min_length=1), BeforeValidator(_read_list)]
 _Link = Annotated[tuple[StationName, StationName], BeforeValidator(_read_list)]
 _Messages = Annotated[
-    tuple[Annotated[MessageType, BeforeValidator(_read_message)], ...],
+    tuple[Annotated[str, BeforeValidator(_read_message)], ...],
     Field(min_length=1),
     BeforeValidator(_read_list),
 ]
@@ -96,7 +93,7 @@ class Fault(Settings):
     sender: StationName | None = Field(None, description="Only frames from this station.")
     receiver: StationName | None = Field(None, description="Only frames to this vehicle.")
     link: _Link | None = Field(None, description="Only frames between these two stations, either way.")
-    messages: _Messages | None = Field(None, description="Only these message types.")
+    messages: _Messages | None = Field(None, description="Only these message types, ours or your own.")
 
     @property
     def changes(self) -> dict[str, float]:

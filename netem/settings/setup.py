@@ -8,6 +8,8 @@ from netem.settings.delivery_table import read_delivery_table
 from netem.settings.faults import Fault
 from platoonbase.errors import InputError
 from platoonbase.inputs.settings import Settings
+from v2x.custom_types import read_custom_types
+from v2x.messages import MessageType
 from v2x.settings import MessageSettings
 
 
@@ -21,6 +23,13 @@ class ChannelSetup(Settings):
     """None on an open route."""
     delivery_table: tuple[tuple[float, float], ...]
     """The user's (distance, delivery) by rising distance. The file itself is not read again."""
+    intervals_s: dict[str, float]
+    custom_types: tuple[str, ...]
+    """The names of `messages.custom`. The channel has no need to decode them."""
+
+    @property
+    def message_types(self) -> tuple[str, ...]:
+        return (*map(str, MessageType), *self.custom_types)
 
 
 def channel_setup(
@@ -33,21 +42,38 @@ def channel_setup(
     lap_m: float | None,
     messages: MessageSettings | None = None,
 ) -> ChannelSetup:
-    for number, fault in enumerate(faults):
-        check_fault(fault, stations, f"faults.{number}.")
-    return ChannelSetup(
+    messages = messages or MessageSettings()
+    setup = ChannelSetup(
         settings=settings,
-        faults=tuple(faults),
+        faults=(),
         seed=seed,
         step_s=step_s,
         stations=tuple(stations),
         lap_m=lap_m,
         delivery_table=read_delivery_table(settings.table) if settings.table else (),
+        intervals_s={str(kind): messages.interval_s(kind) for kind in MessageType},
+        custom_types=tuple(own.name for own in read_custom_types(messages)),
     )
+    checked = tuple(checked_fault(fault, setup, f"faults.{number}.") for number, fault in enumerate(faults))
+    return setup.model_copy(update={"faults": checked})
 
 
-def check_fault(fault: Fault, stations: Sequence[Station], key_prefix: str = "") -> None:
-    """Refuse a fault that names a station which this run does not have."""
+def checked_fault(fault: Fault, setup: ChannelSetup, key_prefix: str = "") -> Fault:
+    """With its messages in their own spelling. Refuses a station or a message that this run does not have."""
+    _check_stations(fault, setup.stations, key_prefix)
+    if not fault.messages:
+        return fault
+    known = {name.lower(): name for name in setup.message_types}
+    for name in fault.messages:
+        if name.lower() not in known:
+            raise InputError(
+                f"{key_prefix}messages: there is no {name}; the message types are "
+                f"{', '.join(known.values())}. Name one of them, or add yours to messages.custom."
+            )
+    return fault.model_copy(update={"messages": tuple(known[name.lower()] for name in fault.messages)})
+
+
+def _check_stations(fault: Fault, stations: Sequence[Station], key_prefix: str) -> None:
     names = [station.name for station in stations]
     named = {
         "sender": (fault.sender,),

@@ -14,7 +14,9 @@ CAUSES = {
     "congestion": CONGESTION,
     "collision": COLLISION,
 }
-FATE_COUNT = len(CAUSES) + 1
+MAX_OWN_CAUSES = 16
+"""That a user's model may add."""
+FATE_COUNT = 1 + len(CAUSES) + MAX_OWN_CAUSES
 
 
 def drop(fate: Ints, where: Mask, cause: int) -> None:

@@ -14,13 +14,18 @@ from netem.traffic.arrays import Floats, Ints, Keys, Mask, microseconds
 from netem.traffic.draws import Draws, nth_key
 from netem.traffic.geometry import Places
 from v2x.messages import MessageType
-from v2x.wire.frame import message_type
+from v2x.wire.frame import Kind, message_type
 
-KINDS = (*MessageType, None)
-"""A frame's kind is its type's index here; None stands for bytes of no known type."""
-_KIND_OF = {message: kind for kind, message in enumerate(KINDS)}
+_FIXED_KINDS = (*MessageType, None)
+"""None stands for bytes of no known type."""
+_OTHER = _FIXED_KINDS.index(None)
 ETHERNET_EXTRA_BYTES = 14 - 8
 """On the air, LLC/SNAP takes the place of a frame's Ethernet header."""
+
+
+def kind_names(setup: ChannelSetup) -> tuple[str, ...]:
+    """A frame's kind is its type's index here."""
+    return (*(str(kind or "other") for kind in _FIXED_KINDS), *setup.custom_types)
 
 
 class Frames(NamedTuple):
@@ -30,6 +35,8 @@ class Frames(NamedTuple):
     kind: Ints
     turn: Ints
     """0 for a sender's first frame of this tick, 1 for its second."""
+    number: Ints
+    """How many frames of this kind its sender has sent before."""
     offset_us: Ints
     payload_bytes: Ints
     key: Keys
@@ -66,20 +73,30 @@ class Senders:
         self._keys = draws.keys("sender", (station.station_id for station in setup.stations))
         offset_us = draws.uniform(self._keys, "offset") * microseconds(setup.step_s)
         self._offset_us: list[int] = offset_us.astype(np.int64).tolist()
+        on_wire: list[Kind | None] = [*_FIXED_KINDS, *range(len(setup.custom_types))]
+        self._kind_of = {each: kind for kind, each in enumerate(on_wire)}
+        # A user's types count far from the fixed ones, so that adding one changes no other frame's draws.
+        self._first_counter = [kind if kind <= _OTHER else kind << 58 for kind in range(len(on_wire))]
+        self._sent = [[0] * len(on_wire) for _ in setup.stations]
 
     def collect(self, tick: int, outboxes: Sequence[Sequence[bytes]]) -> Frames:
-        numbers: list[int] = []
+        rows: list[int] = []
         for (sender, offset_us), outbox in zip(enumerate(self._offset_us), outboxes, strict=True):
-            earlier = [0] * len(KINDS)
+            sent = self._sent[sender]
+            before = sent.copy()
             for turn, frame in enumerate(outbox):
-                kind = _KIND_OF[message_type(frame)]
+                kind = self._kind_of.get(message_type(frame), _OTHER)
                 # Counting by type keeps the draws for a PCM the same whether or not a PAM goes with it.
-                counter = (earlier[kind] << 40) + tick * len(KINDS) + kind
-                earlier[kind] += 1
-                numbers += sender, kind, turn, offset_us, len(frame) - ETHERNET_EXTRA_BYTES, counter
-        senders, kinds, turns, offsets_us, sizes, counters = np.array(numbers, np.int64).reshape(-1, 6).T
+                earlier = sent[kind] - before[kind]
+                counter = (earlier << 40) + tick * len(_FIXED_KINDS) + self._first_counter[kind]
+                rows += sender, kind, turn, sent[kind], offset_us, len(frame) - ETHERNET_EXTRA_BYTES, counter
+                sent[kind] += 1
+        senders, kinds, turns, numbers, offsets_us, sizes, counters = (
+            np.array(rows, np.int64).reshape(-1, 7).T
+        )
         data = np.fromiter(chain.from_iterable(outboxes), object, len(senders))
-        return Frames(senders, kinds, turns, offsets_us, sizes, nth_key(self._keys[senders], counters), data)
+        keys = nth_key(self._keys[senders], counters)
+        return Frames(senders, kinds, turns, numbers, offsets_us, sizes, keys, data)
 
 
 def sent_frames(t_s: float, frames: Frames, on_air: Mask) -> list[SentFrame]:

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from netem.settings.faults import Fault
-from netem.settings.setup import check_fault
+from netem.settings.setup import checked_fault
 from orchestrator.planning.plan import RunPlan
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.validation import validated
@@ -33,7 +33,7 @@ class Injections:
         fault = validated(Fault, keys, lambda _: "the fault")
         if "at_s" in fault.model_fields_set:
             raise InputError("at_s: a live fault begins at the next tick. Leave at_s out.")
-        check_fault(fault, self._plan.stations)
+        fault = checked_fault(fault, self._plan.channel)
         recorded: Future[bool] = Future()
         recorded.set_running_or_notify_cancel()  # a client that gives up does not take its fault back
         with self._lock:

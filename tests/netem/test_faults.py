@@ -2,9 +2,9 @@ import pytest
 from pydantic import ValidationError
 
 from netem.settings.faults import Fault
-from netem.settings.setup import check_fault
+from netem.settings.setup import checked_fault
 from platoonbase.errors import InputError
-from tests.netem.rig import MAP, SPAT, Rig, label, stations
+from tests.netem.rig import MAP, SPAT, Rig, label
 
 ALL_LINKS = {(sender, receiver) for sender in range(4) for receiver in range(3) if sender != receiver}
 
@@ -128,7 +128,7 @@ def test_a_fault_describes_itself_and_survives_saving(keys, words):
         ({"clear": False}, "changes nothing"),
         ({"clear": True, "loss": 0}, "takes only at_s"),
         ({"loss": 1.5}, "between 0 and 1"),
-        ({"loss": 1, "messages": ["CAM"]}, "PAM, PCM, SPaT, MAP"),
+        ({"loss": 1, "messages": [5]}, "PAM, PCM, SPaT, MAP"),
         ({"loss": 1, "messages": []}, "at least 1"),
         ({"loss": 1, "sender": "car"}, "vehicle-3 or rsu-0"),
         ({"loss": 1, "sender": -1}, "vehicle-3 or rsu-0"),
@@ -150,4 +150,4 @@ def test_a_fault_must_name_stations_of_this_run():
     ):
         rig_with({"loss": 1}, {"loss": 1, "link": [0, "rsu-1"]})
     with pytest.raises(InputError, match="roadside units only send"):
-        check_fault(Fault(loss=1, receiver="rsu-0"), stations(2, 1))
+        checked_fault(Fault(loss=1, receiver="rsu-0"), rig_with().setup)

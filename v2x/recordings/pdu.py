@@ -9,7 +9,7 @@ from v2x.wire.errors import FrameError
 from v2x.wire.frame import MESSAGE_ID, PROTOCOL_VERSION
 from v2x.wire.uper import Value
 
-_ETSI_KINDS = {message_id: kind for kind, message_id in MESSAGE_ID.items()}
+_ETSI_KINDS = {message_id: kind for kind, message_id in MESSAGE_ID.items() if isinstance(kind, MessageType)}
 _ETSI_TYPE_AND_BODY = {
     MessageType.SPAT: ("SPATEM", "spat"),
     MessageType.MAP: ("MAPEM", "map"),

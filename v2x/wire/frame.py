@@ -3,16 +3,27 @@
 import math
 import struct
 
-from v2x.messages import MessageType, Sender
+from v2x.messages import MAX_CUSTOM_TYPES, MessageType, Sender
 from v2x.wire.errors import FrameError, RangeError
 from v2x.wire.plane import POLE, Plane
 
 GEONETWORKING_ETHERTYPE = 0x8947
 PROTOCOL_VERSION = 2
 
-# SPaT and MAP are ETSI's. PAM and PCM are our own, so their message ids lie far from any that ETSI assigns.
-PORT = {MessageType.SPAT: 2004, MessageType.MAP: 2003, MessageType.PAM: 3005, MessageType.PCM: 3006}
-MESSAGE_ID = {MessageType.SPAT: 4, MessageType.MAP: 5, MessageType.PAM: 240, MessageType.PCM: 241}
+Kind = MessageType | int
+"""One of our messages, or the place of a user's own in `messages.custom`."""
+
+# SPaT and MAP are ETSI's. The rest are our own, so their message ids lie far from any that ETSI assigns.
+_PORT_AND_ID: dict[Kind, tuple[int, int]] = {
+    MessageType.SPAT: (2004, 4),
+    MessageType.MAP: (2003, 5),
+    MessageType.PAM: (3005, 240),
+    MessageType.PCM: (3006, 241),
+    **{place: (3007 + place, 242 + place) for place in range(MAX_CUSTOM_TYPES)},
+}
+PORT = {kind: port for kind, (port, _) in _PORT_AND_ID.items()}
+MESSAGE_ID = {kind: message_id for kind, (_, message_id) in _PORT_AND_ID.items()}
+PDU_HEADER_BYTES = 6
 
 _ROADSIDE_TYPES = (MessageType.SPAT, MessageType.MAP)
 _ROADSIDE_UNIT, _PASSENGER_CAR = 15, 5
@@ -26,19 +37,19 @@ _MAX_SPEED_CMPS = 2**14 - 1
 _SIGNATURE = GEONETWORKING_ETHERTYPE.to_bytes(2) + bytes.fromhex("11000501 205002")
 _HEADERS = struct.Struct(">6s6s9sBHBx H6sIiiHH4x H2x")
 _SIGNATURE_TIME_PORT_ID_STATION = struct.Struct(">12x9s13xI16xH3xBI")
-_TYPES = {(_SIGNATURE, PORT[kind], MESSAGE_ID[kind]): kind for kind in MessageType}
+_TYPES = {(_SIGNATURE, PORT[kind], MESSAGE_ID[kind]): kind for kind in PORT}
 _LENGTH_FIELD = slice(22, 24)
 
 HEADER_BYTES = _HEADERS.size
 """What comes before the UPER bytes."""
 
 
-def message_type(frame: bytes) -> MessageType | None:
+def message_type(frame: bytes) -> Kind | None:
     header = read_header(frame)
     return None if header is None else header[0]
 
 
-def read_header(frame: bytes) -> tuple[MessageType, int, int] | None:
+def read_header(frame: bytes) -> tuple[Kind, int, int] | None:
     """The type, the station and the 32-bit ITS time of one of our frames."""
     try:
         signature, its_ms, port, message_id, station_id = _SIGNATURE_TIME_PORT_ID_STATION.unpack_from(frame)
@@ -48,11 +59,11 @@ def read_header(frame: bytes) -> tuple[MessageType, int, int] | None:
     return None if kind is None else (kind, station_id, its_ms)
 
 
-def pdu_header(kind: MessageType, station_id: int) -> dict[str, int]:
+def pdu_header(kind: Kind, station_id: int) -> dict[str, int]:
     return {"protocolVersion": PROTOCOL_VERSION, "messageID": MESSAGE_ID[kind], "stationID": station_id}
 
 
-def wrap(pdu: bytes, kind: MessageType, station_id: int, its_ms: int, sender: Sender, plane: Plane) -> bytes:
+def wrap(pdu: bytes, kind: Kind, station_id: int, its_ms: int, sender: Sender, plane: Plane) -> bytes:
     latitude, longitude = plane.latitude_longitude(sender.x_m, sender.y_m)
     speed_cmps = round(sender.speed_mps * 100)
     if abs(latitude) > POLE:

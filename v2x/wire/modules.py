@@ -20,8 +20,11 @@ _KEPT_PARSE = "parsed.txt"
 
 @cache
 def compiled_types() -> dict[str, Any]:
-    parse = kept_parse(FOLDER) or asn1tools.parse_string(source(FOLDER))
-    return dict(asn1tools.compile_dict(parse, "uper").types)
+    return dict(asn1tools.compile_dict(parse(), "uper").types)
+
+
+def parse() -> dict[str, Any]:
+    return kept_parse(FOLDER) or dict(asn1tools.parse_string(source(FOLDER)))
 
 
 def source(folder: Path) -> str:
@@ -34,8 +37,8 @@ def kept_parse(folder: Path) -> dict[str, Any] | None:
 
 
 def keep_parse(folder: Path) -> None:
-    parse = asn1tools.parse_string(source(folder))
-    (folder / _KEPT_PARSE).write_text(f"{_heading(folder)}\n{parse!r}\n", encoding="utf-8")
+    fresh = asn1tools.parse_string(source(folder))
+    (folder / _KEPT_PARSE).write_text(f"{_heading(folder)}\n{fresh!r}\n", encoding="utf-8")
 
 
 def _heading(folder: Path) -> str:

@@ -31,7 +31,7 @@ def decode(type_name: str, data: bytes) -> Value:
 
 def decode_start(type_name: str, data: bytes) -> tuple[Value, bytes]:
     """The value at the start of `data`, and the whole bytes after it."""
-    bits = _Bits(data)
+    bits = Bits(data)
     try:
         value: Value = compiled_types()[type_name].type.decode(bits)
     except OutOfDataError:
@@ -43,7 +43,7 @@ def decode_start(type_name: str, data: bytes) -> tuple[Value, bytes]:
     return value, data[len(data) - bits.number_of_bits // 8 :]
 
 
-class _Bits(Decoder):  # type: ignore[misc]
+class Bits(Decoder):  # type: ignore[misc]
     """The library's bit reader with shorter paths for its hottest calls. It shows what is left unread."""
 
     number_of_bits: int

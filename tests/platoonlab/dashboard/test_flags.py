@@ -41,7 +41,7 @@ def test_flags_are_read_as_people_type_them(typed, keys):
         ({"jam": "220"}, "220:50"),
         ({"jam": "1,2,3:4"}, "220:50"),
         ({"loss": "1", "link": "3"}, "two stations"),
-        ({"loss": "1", "messages": ["CAM"]}, "--messages.*PAM, PCM"),
+        ({"loss": "1", "messages": ["PCM?"]}, "--messages.*PAM, PCM"),
         ({"dead": ["bus"]}, "--dead.*vehicle-3"),
         ({"clear": True, "loss": "1"}, "clear ends all faults"),
     ],
