@@ -28,6 +28,7 @@ class Lockstep:
     def __init__(self, plan: RunPlan, world: World, fleet: Fleet, scorer: Scorer) -> None:
         self._plan, self._world, self._fleet, self._scorer = plan, world, fleet, scorer
         scenario = plan.scenario
+        self._builds = [scenario.of_car(vehicle).car for vehicle in range(scenario.fleet.size)]
         self._stop_lines = StopLines(plan)
         self._sensors = Sensors(scenario, self._stop_lines)
         self._signals = [
@@ -143,16 +144,16 @@ class Lockstep:
 
     def _usable(self, vehicle: int, control: Control | None, car: CarState) -> Control:
         if control is None:
-            return self._brake_in_lane(car)
+            return self._brake_in_lane(vehicle, car)
         if not math.isfinite(control.accel_mps2 + control.steer_rad):
             raise RunError(
                 f"vehicle-{vehicle} commanded something that is not a number. Check its controller."
             )
         return control
 
-    def _brake_in_lane(self, car: CarState) -> Control:
+    def _brake_in_lane(self, vehicle: int, car: CarState) -> Control:
         """What a car does without its computer: pure pursuit of the lane, to a standstill."""
-        settings = self._plan.scenario.car
+        settings = self._builds[vehicle]
         aim = self._plan.route.pose_at(car.s_m - settings.length_m / 2 + _LOST_CAR_AIM_M)
         bearing_rad = wrap_angle(math.atan2(aim.y_m - car.y_m, aim.x_m - car.x_m) - car.heading_rad)
         steer_rad = math.atan(2 * settings.wheelbase_m * math.sin(bearing_rad) / _LOST_CAR_AIM_M)

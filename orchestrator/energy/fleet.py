@@ -7,6 +7,7 @@ from typing import Any
 from orchestrator.energy.extra import require_fastsim
 from orchestrator.energy.powertrains import POWERTRAINS, Drive, UndrivableError
 from orchestrator.energy.traces import Trace
+from orchestrator.scenario.cars import LOAD_KEYS
 
 _WORTH_SAYING_MPS = 0.5
 _DECIMALS = 6
@@ -78,6 +79,11 @@ def _run_warnings(traces: Sequence[Trace], summary: Mapping[str, Any]) -> list[s
         )
     if collisions := summary["fleet"]["collisions"]:
         warnings.append(f"The run has {collisions} collision(s). An impact is scored as if it were braking.")
+    if unlike := [car["vehicle"] for car in summary["vehicles"] if car.get("differs", {}).keys() & LOAD_KEYS]:
+        warnings.append(
+            f"FASTSim drives every trace with its own passenger cars, whatever mass or drag fleet.cars gives "
+            f"vehicle(s) {', '.join(map(str, unlike))}. Go by wheel_energy_kj for those."
+        )
     return warnings
 
 

@@ -3,25 +3,19 @@
 import math
 from collections.abc import Iterator
 from itertools import pairwise
+from operator import attrgetter
 
 from agents.control.signal_watch import SAME_LINE_M
-from agents.physics.car import CarSettings
 from agents.physics.fuel import FuelModel
 from agents.physics.route import Route
 from agents.robust.dilemma import assumed_amber_s
+from agents.settings.driving import DrivingSettings
 from orchestrator.planning.unused_settings import unused_settings
+from orchestrator.scenario.cars import LOAD_KEYS, CarChanges
 from orchestrator.scenario.model import Scenario
 from orchestrator.signals import SignalController
 from platoonbase.seeds import stream
 from v2x.messages import Colour
-
-_READ_BY_NO_POLYNOMIAL = (
-    "mass_kg",
-    "drag_coefficient",
-    "frontal_area_m2",
-    "rolling_coefficient",
-    "air_density_kgpm3",
-)
 
 
 def cautions(scenario: Scenario, route: Route) -> tuple[str, ...]:
@@ -30,16 +24,19 @@ def cautions(scenario: Scenario, route: Route) -> tuple[str, ...]:
         *_unseen_humans(scenario, route),
         *_beyond_robust(scenario),
         *_foreign_car(scenario),
-        *unused_settings(scenario),
+        *_borrowed_fuel_model(scenario),
+        *_unread_by_any_car(scenario),
     )
 
 
 def _unavoidable_red(scenario: Scenario, route: Route) -> Iterator[str]:
-    speed_mps, car = scenario.fleet.start_speed_kmh / 3.6, scenario.car
-    stopping_m = speed_mps * (car.lag_s + speed_mps / (2 * car.max_brake_mps2))
+    speed_mps, vehicles = scenario.fleet.start_speed_kmh / 3.6, range(scenario.fleet.size)
+    builds = (scenario.of_car(vehicle).car for vehicle in vehicles)
+    stops_m = [speed_mps * (car.lag_s + speed_mps / (2 * car.max_brake_mps2)) for car in builds]
+    starts_m = [scenario.start_m(vehicle) for vehicle in vehicles]
     for index, signal in enumerate(scenario.signals):
-        for vehicle in range(scenario.fleet.size):
-            distance_m = route.ahead_m(scenario.fleet.start_m(vehicle), signal.at_m)
+        for vehicle, stopping_m in enumerate(stops_m):
+            distance_m = route.ahead_m(starts_m[vehicle], signal.at_m)
             if 0 <= distance_m < stopping_m and _is_red(scenario, index, distance_m / speed_mps):
                 yield (
                     f"Car {vehicle} starts {distance_m:.0f} m from the red of signals.{index} and needs "
@@ -61,25 +58,34 @@ def _unseen_humans(scenario: Scenario, route: Route) -> Iterator[str]:
     for vehicle in range(0 if fleet.radar else fleet.size):
         ahead = fleet.car_ahead(vehicle, route.closed)
         if ahead is not None and scenario.is_human(ahead) and not scenario.is_human(vehicle):
-            fate = "may drive into it" if scenario.strategy == "paper" else "will not pass where it started"
+            is_careful = scenario.of_car(vehicle).strategy == "robust"
+            fate = "will not pass where it started" if is_careful else "may drive into it"
+            key = "fleet.humans" if ahead in fleet.humans else fleet.key_for(ahead, "strategy")
             yield (
                 f"Car {vehicle} has no radar, and car {ahead} ahead of it has a human driver and no radio. "
-                f"It cannot tell where that car is, and {fate}. Set fleet.radar=true, or change fleet.humans."
+                f"It cannot tell where that car is, and {fate}. Set fleet.radar=true, or change {key}."
             )
             return
 
 
 def _beyond_robust(scenario: Scenario) -> Iterator[str]:
     """Where the assumptions of docs/robust.md do not hold."""
-    if scenario.strategy != "robust":
+    kinds = scenario.kinds_of_car()
+    ambers_s = {
+        vehicle: assumed_amber_s(kind) for vehicle, kind in kinds.items() if kind.strategy == "robust"
+    }
+    if not ambers_s:
         return
-    amber_s = assumed_amber_s(scenario)
+    vehicle, amber_s = max(ambers_s.items(), key=lambda item: item[1])
+    amber_key, lag_key = (
+        scenario.fleet.key_for(vehicle, key) for key in ("robust.least_amber_s", "car.lag_s")
+    )
     for index, signal in enumerate(scenario.signals):
         if signal.red_s > 0 and signal.amber_s < amber_s:
             yield (
                 f"signals.{index}.amber_s is {signal.amber_s:g}, and `robust` counts on {amber_s:g} s "
                 "wherever SPaT has not told when red comes. It may then run that red. "
-                "Lengthen the amber, or lower robust.least_amber_s (and car.lag_s, if that is long)."
+                f"Lengthen the amber, or lower {amber_key} (and {lag_key}, if that is long)."
             )
             break
     for near_m, far_m in pairwise(sorted(signal.at_m for signal in scenario.signals)):
@@ -92,11 +98,47 @@ def _beyond_robust(scenario: Scenario) -> Iterator[str]:
 
 
 def _foreign_car(scenario: Scenario) -> Iterator[str]:
-    usual = CarSettings()
-    changed = [key for key in _READ_BY_NO_POLYNOMIAL if getattr(scenario.car, key) != getattr(usual, key)]
-    if changed and scenario.fuel == FuelModel():
+    usual = DrivingSettings()
+    changed = [key for key in LOAD_KEYS if attrgetter(key)(scenario) != attrgetter(key)(usual)]
+    if changed and any(kind.fuel == FuelModel() for kind in scenario.kinds_of_car().values()):
         yield (
             f"fuel_ml is that of the fuel model's own passenger car, and does not follow "
-            f"{' or '.join(f'car.{key}' for key in changed)}. Go by wheel_energy_kj, which does, "
+            f"{' or '.join(changed)}. Go by wheel_energy_kj, which does, "
             "or give this car's coefficients under `fuel`."
         )
+
+
+def _borrowed_fuel_model(scenario: Scenario) -> Iterator[str]:
+    loads = {
+        vehicle: [f"fleet.cars.{vehicle}.{key}" for key in scenario.differences(vehicle) if key in LOAD_KEYS]
+        for vehicle, own in scenario.fleet.cars.items()
+        if not own.fuel.model_fields_set
+    }
+    if unlike := [vehicle for vehicle, keys in loads.items() if keys]:
+        first, *others = unlike
+        yield (
+            f"fuel_ml of car {first} comes from the fleet's fuel model, and does not follow "
+            f"{' or '.join(loads[first])}. Go by wheel_energy_kj, which does, "
+            f"or give its coefficients under `fleet.cars.{first}.fuel`."
+            + (f" The same holds for car(s) {', '.join(map(str, others))}." if others else "")
+        )
+
+
+def _unread_by_any_car(scenario: Scenario) -> Iterator[str]:
+    """A fleet's key is in vain only if no equipped car reads it, and a car's own key if that car does not."""
+    unread = {}
+    for vehicle, kind in scenario.kinds_of_car().items():
+        if kind.strategy != "baseline":
+            sections = {key: getattr(kind, key) for key in CarChanges.model_fields}
+            unread[vehicle] = list(unused_settings(scenario.model_copy(update=sections)))
+    for_all = [told for told in unused_settings(scenario) if all(told in each for each in unread.values())]
+    yield from for_all
+    for vehicle in scenario.fleet.cars:
+        own_keys = scenario.differences(vehicle)
+        for told in unread.get(vehicle, ()):
+            if told not in for_all and any(key in told.replace(",", " ").split() for key in own_keys):
+                yield f"In fleet.cars.{vehicle}, {told}"
+    for vehicle in scenario.fleet.humans:
+        own = scenario.fleet.cars.get(vehicle)
+        if own and "strategy" in own.model_fields_set and own.strategy != "baseline":
+            yield f"fleet.cars.{vehicle}.strategy has no effect while fleet.humans lists that car."

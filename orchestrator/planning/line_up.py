@@ -4,6 +4,8 @@ from agents.physics.route import Route
 from orchestrator.scenario.model import Scenario
 
 _LEAST_START_GAP_M = 0.5
+_ALIKE_IN_CARLA = ("length_m", "wheelbase_m", "lag_s")
+_LIMITS = ("max_accel_mps2", "max_brake_mps2", "max_steer_deg")
 
 
 def fleet_problem(scenario: Scenario, route: Route) -> str | None:
@@ -18,11 +20,26 @@ def fleet_problem(scenario: Scenario, route: Route) -> str | None:
             f"Raise it to {least_spacing_m:g} or more."
         )
     last = fleet.size - 1
-    longer_m = scenario.of_car(last).car.length_m - scenario.car.length_m
+    longer_m = scenario.car_length_m(last) - scenario.car.length_m
     needed_m = fleet.spacing_m + longer_m - scenario.start_m(last)
     if route.closed and needed_m > route.length_m:
         return (
             f"the fleet does not fit: {fleet.size} cars need {needed_m:.0f} m of a "
             f"{route.length_m:.0f} m lap. Lower fleet.size or fleet.spacing_m, or lengthen the route."
         )
+    return _beyond_carla(scenario) if scenario.world.kind == "carla" else None
+
+
+def _beyond_carla(scenario: Scenario) -> str | None:
+    """There all cars are of one blueprint, with pedals calibrated for `car`. One can only be held back."""
+    for vehicle, own in scenario.fleet.cars.items():
+        for name in sorted(own.car.model_fields_set):
+            key, usual = f"fleet.cars.{vehicle}.car.{name}", getattr(scenario.car, name)
+            if name in _ALIKE_IN_CARLA:
+                return f"{key}: in CARLA all cars are of one blueprint. Remove it, or use world.kind builtin."
+            if name in _LIMITS and getattr(own.car, name) > usual:
+                return (
+                    f"{key}: in CARLA no car can exceed car.{name}, which is {usual:g}. "
+                    "Raise that, and give the other cars the lower limit."
+                )
     return None

@@ -27,6 +27,9 @@ def build_summary(
     fleet, vehicles = scorer.fleet_figures(), scorer.vehicle_figures()
     for figures, counters in zip(vehicles, report.counters, strict=False):
         figures["counters"] = counters
+    for vehicle in plan.scenario.fleet.cars:
+        if differences := plan.scenario.differences(vehicle):
+            vehicles[vehicle]["differs"] = differences
     return {
         "format": RUN_FORMAT,
         "status": status,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from agents.physics.route import Route, RouteShape
 from orchestrator.routes.opendrive import read_lane
 from orchestrator.routes.ring import ring_shape
-from orchestrator.routes.track import shape_of_recording, shape_of_track
+from orchestrator.routes.track import Turning, shape_of_recording, shape_of_track, turning_radius_m
 from orchestrator.routes.waypoints import read_waypoints
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.route import DEFAULT_RING_M
@@ -42,10 +42,18 @@ def build_route(scenario: Scenario) -> BuiltRoute:
 
 
 def _from_file(scenario: Scenario, path: Path, notes: list[str]) -> tuple[RouteShape, Reference]:
-    settings = scenario.route
+    settings, turning = scenario.route, _widest_turning(scenario)
     if settings.opendrive:
         points_m, closed, reference = read_lane(path, settings, scenario.reference, notes)
-        return shape_of_track(points_m, closed, scenario.car, path, notes), reference
+        return shape_of_track(points_m, closed, turning, path, notes), reference
     handedness = settings.handedness or ("left" if scenario.world.town else "right")
     points_m, reference = read_waypoints(path, handedness == "left", scenario.reference, notes)
-    return shape_of_recording(points_m, settings.closed, scenario.car, path, notes), reference
+    return shape_of_recording(points_m, settings.closed, turning, path, notes), reference
+
+
+def _widest_turning(scenario: Scenario) -> Turning:
+    turnings = (
+        Turning(turning_radius_m(kind.car), "the car" if vehicle is None else f"car {vehicle}")
+        for vehicle, kind in scenario.kinds_of_car().items()
+    )
+    return max(turnings, key=lambda turning: turning.radius_m)

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,14 @@ _MOST_CUTS = 12
 _BAY_M = 15.0
 
 
+class Turning(NamedTuple):
+    """The tightest circle that the whole fleet can drive."""
+
+    radius_m: float
+    car: str
+    """How a message names the car that can do no tighter."""
+
+
 class _TightBendError(InputError):
     def __init__(self, message: str, place_m: tuple[float, float]) -> None:
         super().__init__(message)
@@ -30,7 +39,7 @@ class _TightBendError(InputError):
 
 
 def shape_of_recording(
-    points_m: Floats, closed: bool | None, car: CarSettings, source: Path, notes: list[str]
+    points_m: Floats, closed: bool | None, turning: Turning, source: Path, notes: list[str]
 ) -> RouteShape:
     """As `shape_of_track`, for points that may begin and end in a car park, and stand on the way."""
     whole_m = without_repeats(points_m)
@@ -41,7 +50,7 @@ def shape_of_recording(
         start_m, end_m = norms(points_m[[0, -1]] - whole_m[[0, -1]]).tolist()
         dropped_m = start_m + end_m + _BAY_M if start_m or end_m else 0.0
         try:
-            shape = shape_of_track(points_m, closed, car, source, notes, dropped_m)
+            shape = shape_of_track(points_m, closed, turning, source, notes, dropped_m)
             break
         except _TightBendError as error:
             fewer_m = ends.without_bend(points_m, error.place_m)
@@ -63,7 +72,7 @@ def shape_of_recording(
 def shape_of_track(
     points_m: Floats,
     closed: bool | None,
-    car: CarSettings,
+    turning: Turning,
     source: Path,
     notes: list[str],
     dropped_m: float = 0.0,
@@ -77,13 +86,13 @@ def shape_of_track(
         closed = nearly_closes(points_m, dropped_m)
     _check_length(points_m, LONGEST_ROUTE_M, source)
 
-    least_radius_m = _STEERING_RESERVE * _turning_radius_m(car)
+    least_radius_m = _STEERING_RESERVE * turning.radius_m
     line_m = drivable_line(points_m, closed, least_radius_m)
     # A line that only doubles back can be smoothed to a point, which has no bend.
     has_collapsed = along_m(line_m, closed)[-1] < SHORTEST_ROUTE_M / 2
     if (bend := tightest_bend(line_m, closed)).radius_m < least_radius_m or has_collapsed:
         raise _TightBendError(
-            f"{source}: the bend near x = {bend.x_m:z.0f}, y = {bend.y_m:z.0f} is too tight: the car "
+            f"{source}: the bend near x = {bend.x_m:z.0f}, y = {bend.y_m:z.0f} is too tight: {turning.car} "
             f"needs a radius of {least_radius_m:.1f} m. Widen it, and check the order of the points.",
             (bend.x_m, bend.y_m),
         )
@@ -107,7 +116,7 @@ def _check_length(points_m: Floats, longest_m: float, source: Path) -> None:
         )
 
 
-def _turning_radius_m(car: CarSettings) -> float:
+def turning_radius_m(car: CarSettings) -> float:
     return math.hypot(car.wheelbase_m / math.tan(math.radians(car.max_steer_deg)), car.wheelbase_m / 2)
 
 

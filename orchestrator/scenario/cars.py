@@ -1,5 +1,7 @@
 """How one car differs from the rest of its fleet."""
 
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, GetPydanticSchema, ValidationError, create_model, model_validator
@@ -16,6 +18,12 @@ from platoonbase.inputs.settings import AnyCase, Settings
 from platoonbase.plugins.settings import PluginSettings
 
 Model = TypeVar("Model", bound=BaseModel)
+
+LOAD_KEYS = tuple(
+    f"car.{name}"
+    for name in ("mass_kg", "drag_coefficient", "frontal_area_m2", "rolling_coefficient", "air_density_kgpm3")
+)
+"""What the work at the wheels depends on. A model that was fitted to one car reads none of them."""
 
 
 def _without_rules_between_keys(section: type[BaseModel]) -> type[BaseModel]:
@@ -65,6 +73,27 @@ def changed(settings: Model, changes: BaseModel, key: str) -> Model:
     except ValidationError as failure:
         problem = failure.errors()[0]["msg"].removeprefix("Value error, ")
         raise ValueError(f"{key}, with the fleet's values for its other keys: {problem}") from None
+
+
+def differences(own: BaseModel, shared: BaseModel) -> dict[str, Any]:
+    """Of the keys that a car may have for itself. Ready for JSON, and the same from a run's saved copy."""
+    mine, usual = (
+        dict(leaf for key in CarChanges.model_fields for leaf in _leaves(key, getattr(settings, key)))
+        for settings in (own, shared)
+    )
+    return {key: value for key, value in mine.items() if value != usual.get(key)}
+
+
+def _leaves(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, PluginSettings):
+        value = {name: item for name, item in value if name != "imports"}  # saving moves and renames it
+    if isinstance(value, BaseModel | dict):
+        for name, item in dict(value).items():
+            yield from _leaves(f"{key}.{name}", item)
+    elif isinstance(value, Path):
+        yield key, value.name
+    else:
+        yield key, list(value) if isinstance(value, tuple) else value
 
 
 def _still_fitting(shared: PluginSettings, own: PluginSettings) -> dict[str, Any]:

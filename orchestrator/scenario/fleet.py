@@ -22,6 +22,24 @@ class FleetSettings(driving.FleetSettings):
         """Those in `humans`, and those whose own strategy is the baseline."""
         return (*self.humans, *(number for number, own in self.cars.items() if own.strategy == "baseline"))
 
+    def first_platoon(self, vehicle: int) -> tuple[int, ...]:
+        """The equipped cars lined up with this one, unbroken by a human driver."""
+        block_start = vehicle - vehicle % self.platoon_size
+        block_end = min(block_start + self.platoon_size, self.size)
+        humans = self.all_humans
+        first = max([block_start, *(human + 1 for human in humans if human < vehicle)])
+        end = min([block_end, *(human for human in humans if human > vehicle)])
+        return tuple(range(first, end))
+
+    def key_for(self, vehicle: int | None, key: str) -> str:
+        """The key that a message must name: the car's own if it has one, and else the fleet's."""
+        section: Any = None if vehicle is None else self.cars.get(vehicle)
+        for name in key.split("."):
+            if section is None or name not in section.model_fields_set:
+                return key
+            section = getattr(section, name)
+        return f"fleet.cars.{vehicle}.{key}"
+
     def known_to_cars(self) -> driving.FleetSettings:
         values = dict(self) | {"humans": self.all_humans}
         told = {key: values[key] for key in driving.FleetSettings.model_fields}

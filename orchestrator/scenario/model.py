@@ -1,13 +1,13 @@
 """The scenario: each package's settings, composed."""
 
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from agents.settings.driving import DrivingSettings
 from netem.settings.channel import ChannelSettings
 from netem.settings.faults import Fault
-from orchestrator.scenario.cars import changed
+from orchestrator.scenario.cars import changed, differences
 from orchestrator.scenario.fleet import FleetSettings
 from orchestrator.scenario.nodes import NodeSettings
 from orchestrator.scenario.route import RouteSettings
@@ -63,7 +63,8 @@ class Scenario(DrivingSettings, PartlyDerived):
     def of_car(self, vehicle: int) -> DrivingSettings:
         """The settings by which one car is built and driven."""
         values = {key: getattr(self, key) for key in DrivingSettings.model_fields}
-        own = DrivingSettings.model_construct(**values | {"fleet": self.fleet.known_to_cars()})
+        values["fleet"] = self.fleet.known_to_cars()
+        own = DrivingSettings.model_construct(**values)
         if vehicle in self.fleet.cars:
             own = changed(own, self.fleet.cars[vehicle], f"fleet.cars.{vehicle}")
         return own.model_copy(update={"strategy": "baseline"}) if self.is_human(vehicle) else own
@@ -73,17 +74,31 @@ class Scenario(DrivingSettings, PartlyDerived):
         is_own_choice = own is not None and own.strategy == "baseline"
         return is_own_choice or self.strategy == "baseline" or vehicle in self.fleet.humans
 
+    def kinds_of_car(self) -> dict[int | None, DrivingSettings]:
+        """Each car that has keys of its own, by its number; and under None the rest, if any are left."""
+        numbers = [vehicle for vehicle in self.fleet.cars if vehicle < self.fleet.size]
+        kinds: dict[int | None, DrivingSettings] = {None: self} if len(numbers) < self.fleet.size else {}
+        return kinds | {vehicle: self.of_car(vehicle) for vehicle in numbers}
+
+    def differences(self, vehicle: int) -> dict[str, Any]:
+        """By dotted key, where a car is unlike the fleet. That it has a human driver does not count."""
+        found = differences(self.of_car(vehicle), self) if vehicle in self.fleet.cars else {}
+        return {key: value for key, value in found.items() if (key, value) != ("strategy", "baseline")}
+
+    def car_length_m(self, vehicle: int) -> float:
+        """As `of_car` has it, but quick enough for every tick."""
+        own = self.fleet.cars.get(vehicle)
+        return own.car.length_m if own and "length_m" in own.car.model_fields_set else self.car.length_m
+
     def start_m(self, vehicle: int) -> float:
         """Where a car's front bumper is lined up. A longer car moves all behind it back, to keep the gaps."""
         fleet = self.fleet
+        usual_m = vehicle * fleet.spacing_m
+        between_platoons_m = vehicle // fleet.platoon_size * fleet.platoon_gap_m
         longer_m = sum(
-            own.car.length_m - self.car.length_m
-            for ahead, own in fleet.cars.items()
-            if ahead < vehicle and "length_m" in own.car.model_fields_set
+            self.car_length_m(ahead) - self.car.length_m for ahead in fleet.cars if ahead < vehicle
         )
-        return (
-            0.0 - vehicle * fleet.spacing_m - vehicle // fleet.platoon_size * fleet.platoon_gap_m - longer_m
-        )
+        return 0.0 - usual_m - between_platoons_m - longer_m
 
     @model_validator(mode="after")
     def _each_car_holds_together(self) -> Self:

@@ -16,7 +16,7 @@ class Scorer:
     def __init__(self, plan: RunPlan) -> None:
         self._plan = plan
         vehicles = range(plan.scenario.fleet.size)
-        self._trips = [Trip(plan) for _ in vehicles]
+        self._trips = [Trip(plan.scenario.of_car(vehicle), plan.trip_m) for vehicle in vehicles]
         self._safety = [Safety() for _ in vehicles]
         self._speeds_before_mps = [0.0 for _ in vehicles]
         self._partings = Partings(plan.scenario.fleet)

@@ -4,17 +4,16 @@ import math
 from typing import Any
 
 from agents.interface import SAFETY_MODE, Control
-from orchestrator.planning.plan import RunPlan
+from agents.settings.driving import DrivingSettings
 from orchestrator.worlds.interface import CarState
 
 STOP_SPEED_MPS = 0.3
 
 
 class Trip:
-    def __init__(self, plan: RunPlan) -> None:
-        scenario = plan.scenario
-        self._step_s, self._fuel, self._car = scenario.step_s, scenario.fuel, scenario.car
-        self._trip_m, self._limit_mps = plan.trip_m, scenario.speed_limit_mps
+    def __init__(self, settings: DrivingSettings, trip_m: float) -> None:
+        self._step_s, self._fuel, self._car = settings.step_s, settings.fuel, settings.car
+        self._trip_m, self._limit_mps = trip_m, settings.speed_limit_mps
         self._before: CarState | None = None
         self._was_jolted = False
         self._end_mps = 0.0

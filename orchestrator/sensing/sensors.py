@@ -12,10 +12,10 @@ from v2x.messages import Colour
 
 class Sensors:
     def __init__(self, scenario: Scenario, stop_lines: StopLines) -> None:
-        self._settings = scenario.sensors
         self._has_radar = scenario.fleet.radar
         self._stop_lines = stop_lines
         vehicles = range(scenario.fleet.size)
+        self._settings = [scenario.of_car(vehicle).sensors for vehicle in vehicles]
         self._is_human = [scenario.is_human(vehicle) for vehicle in vehicles]
         self._noise = [stream(scenario.seed, "radar", vehicle) for vehicle in vehicles]
 
@@ -24,9 +24,10 @@ class Sensors:
     ) -> list[Observation]:
         observations = []
         for vehicle, car in enumerate(cars):
+            seen_to_m = car.s_m + self._settings[vehicle].camera_range_m
             sights = [
                 SignalSight(line_m - car.s_m, colours[signal])
-                for line_m, signal in self._stop_lines.ahead(vehicle, car.s_m + self._settings.camera_range_m)
+                for line_m, signal in self._stop_lines.ahead(vehicle, seen_to_m)
             ]
             observations.append(
                 Observation(
@@ -44,7 +45,7 @@ class Sensors:
         return observations
 
     def _echo(self, vehicle: int, gap_m: float, closing_mps: float) -> RadarEcho | None:
-        settings = self._settings
+        settings = self._settings[vehicle]
         if gap_m > settings.radar_range_m:
             return None
         if self._is_human[vehicle]:

@@ -13,8 +13,8 @@ class StopLines:
     def __init__(self, plan: RunPlan) -> None:
         self._lap_m = plan.route.length_m if plan.route.closed else None
         self._lines = sorted((signal.at_m, index) for index, signal in enumerate(plan.scenario.signals))
-        fleet = plan.scenario.fleet
-        self._numbers = [self._first_from(fleet.start_m(vehicle)) for vehicle in range(fleet.size)]
+        starts_m = map(plan.scenario.start_m, range(plan.scenario.fleet.size))
+        self._numbers = [self._first_from(start_m) for start_m in starts_m]
         self.next = [self._line(number) for number in self._numbers]
         """For each car, the line's unwrapped s and its signal. Infinity where none is left."""
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from agents.interface import Control
+from agents.physics.car import CarSettings
 from agents.physics.route import Pose, wrap_angle
 from orchestrator.planning.plan import RunPlan
 from orchestrator.worlds.interface import CarState, gaps_m, on_route, start_pose
@@ -12,15 +13,30 @@ from v2x.messages import Colour
 _OVERLAP_TOLERANCE_M = 1e-9
 
 
+class _Actuator:
+    """Drive and brake: limited, and lagging."""
+
+    def __init__(self, car: CarSettings, step_s: float) -> None:
+        self._car = car
+        # The lag, solved exactly: the share of an error left at the end of a step, and on average over it.
+        self._left_at_end = math.exp(-step_s / car.lag_s) if car.lag_s else 0.0
+        self._left_on_average = (1 - self._left_at_end) * car.lag_s / step_s
+        self._now_mps2 = 0.0
+
+    def step(self, command_mps2: float) -> float:
+        """Returns the mean acceleration over the step."""
+        command_mps2 = min(max(command_mps2, -self._car.max_brake_mps2), self._car.max_accel_mps2)
+        error_mps2 = self._now_mps2 - command_mps2
+        self._now_mps2 = command_mps2 + error_mps2 * self._left_at_end
+        return command_mps2 + error_mps2 * self._left_on_average
+
+
 class BuiltinWorld:
     def __init__(self, plan: RunPlan) -> None:
         self.plan = plan
-        self._car = plan.scenario.car
         self._step_s = plan.scenario.step_s
-        # The lag, solved exactly: the share of an error left at the end of a step, and on average over it.
-        self._left_at_end = math.exp(-self._step_s / self._car.lag_s) if self._car.lag_s else 0.0
-        self._left_on_average = (1 - self._left_at_end) * self._car.lag_s / self._step_s
-        self._actuators_mps2 = [0.0] * plan.scenario.fleet.size
+        self._builds = [plan.scenario.of_car(vehicle).car for vehicle in range(plan.scenario.fleet.size)]
+        self._actuators = [_Actuator(build, self._step_s) for build in self._builds]
         self._cars: list[CarState] = []
 
     def start(self) -> list[CarState]:
@@ -30,7 +46,7 @@ class BuiltinWorld:
                 *start_pose(self.plan, vehicle),
                 fleet.start_speed_kmh / 3.6,
                 0.0,
-                fleet.start_m(vehicle),
+                self.plan.scenario.start_m(vehicle),
                 0.0,
             )
             for vehicle in range(fleet.size)
@@ -51,11 +67,8 @@ class BuiltinWorld:
         self._cars = []
 
     def _move(self, vehicle: int, control: Control) -> CarState:
-        car, before, step_s = self._car, self._cars[vehicle], self._step_s
-        command_mps2 = min(max(control.accel_mps2, -car.max_brake_mps2), car.max_accel_mps2)
-        error_mps2 = self._actuators_mps2[vehicle] - command_mps2
-        self._actuators_mps2[vehicle] = command_mps2 + error_mps2 * self._left_at_end
-        push_mps2 = command_mps2 + error_mps2 * self._left_on_average
+        car, before, step_s = self._builds[vehicle], self._cars[vehicle], self._step_s
+        push_mps2 = self._actuators[vehicle].step(control.accel_mps2)
         speed_mps = before.speed_mps + push_mps2 * step_s
         if speed_mps >= 0:
             driven_m = (before.speed_mps + speed_mps) / 2 * step_s
@@ -74,7 +87,7 @@ class BuiltinWorld:
         accel_mps2 = (speed_mps - before.speed_mps) / step_s
         if driven_m == 0:
             return before._replace(speed_mps=speed_mps, accel_mps2=accel_mps2)
-        return on_route(self.plan, pose, speed_mps, accel_mps2, before.s_m + driven_m)
+        return on_route(self.plan, vehicle, pose, speed_mps, accel_mps2, before.s_m + driven_m)
 
     def _hold_behind(self, car: CarState, ahead: CarState, overlap_m: float, before: CarState) -> CarState:
         """The car that runs into another stays at its bumper and at its speed. The one hit is not pushed."""

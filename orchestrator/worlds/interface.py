@@ -39,19 +39,21 @@ class World(Protocol):
 
 def start_pose(plan: RunPlan, vehicle: int) -> Pose:
     """Where a car's centre is lined up."""
-    return plan.route.pose_at(plan.scenario.fleet.start_m(vehicle) - plan.scenario.car.length_m / 2)
+    return plan.route.pose_at(plan.scenario.start_m(vehicle) - plan.scenario.car_length_m(vehicle) / 2)
 
 
-def on_route(plan: RunPlan, pose: Pose, speed_mps: float, accel_mps2: float, near_m: float) -> CarState:
+def on_route(
+    plan: RunPlan, vehicle: int, pose: Pose, speed_mps: float, accel_mps2: float, near_m: float
+) -> CarState:
     """The state of a car whose front bumper is somewhere near `near_m`."""
-    half_length_m = plan.scenario.car.length_m / 2
+    half_length_m = plan.scenario.car_length_m(vehicle) / 2
     foot = plan.route.project(pose.x_m, pose.y_m, near_m - half_length_m)
     return CarState(*pose, speed_mps, accel_mps2, foot.s_m + half_length_m, foot.offset_m)
 
 
 def gaps_m(plan: RunPlan, cars: Sequence[CarState]) -> list[float]:
     """Each car's distance to the rear bumper ahead. On a ring the first car follows the last."""
-    length_m = plan.scenario.car.length_m
-    laps_the_last = plan.route.closed and len(cars) > 1
-    ahead_m = [cars[-1].s_m + plan.route.length_m if laps_the_last else math.inf, *(car.s_m for car in cars)]
-    return [front_m - length_m - car.s_m for front_m, car in zip(ahead_m, cars, strict=False)]
+    length_m, last = plan.scenario.car_length_m, len(cars) - 1
+    lapped_m = cars[last].s_m + plan.route.length_m if plan.route.closed and last else math.inf
+    rears_m = [lapped_m - length_m(last), *(cars[ahead].s_m - length_m(ahead) for ahead in range(last))]
+    return [rear_m - car.s_m for rear_m, car in zip(rears_m, cars, strict=True)]

@@ -6,6 +6,7 @@ from tests.conftest import CHECKOUT
 from tests.runs import platoonlab, read_summary
 
 FLYING = {"fleet": {"size": 3, "start_speed_kmh": 60, "spacing_m": 30}}
+HEAVY = {"car": {"mass_kg": 18_000}}
 LAW_FILE = {"follower.custom.file": str(CHECKOUT / "examples" / "my_controller.py")}
 
 
@@ -31,6 +32,20 @@ def warnings_of(overrides, name="ring"):
         ({"follower.law": "acc", "fleet.size": 1}, "without a second car"),
         ({"mpc.steps": 20}, "mpc.steps has no effect without strategy=paper"),
         ({"strategy": "paper", "robust.safety_layer": False}, "without strategy=robust"),
+        (
+            FLYING | {"signals": [{"at_m": 25, "first_green_s": 9}], "fleet.cars.0.car.max_brake_mps2": 5},
+            "Car 0 starts 25 m from the red of signals.0 and needs 33 m",
+        ),
+        ({"fleet": {"cars": {3: {"strategy": "baseline"}}, "radar": False}}, "change fleet.cars.3.strategy"),
+        (
+            {"strategy": "paper", "fleet.cars.2": {"strategy": "robust", "car.lag_s": 1.5}},
+            "fleet.cars.2.car.lag_s",
+        ),
+        ({"fleet.cars": {2: HEAVY, 5: HEAVY}}, "follow fleet.cars.2.car.mass_kg"),
+        ({"fleet.cars": {2: HEAVY, 5: HEAVY}, "fuel.idle_mlps": 0.2}, "The same holds for car(s) 5"),
+        ({"fleet.cars.2.mpc.steps": 20}, "In fleet.cars.2, mpc.steps has no effect without strategy=paper"),
+        ({"fleet.cars.2.follower.law": "acc", "mpc.steps": 20}, "mpc.steps has no effect"),
+        ({"fleet.cars.2.strategy": "paper", "fleet.humans": [2]}, "while fleet.humans lists that car"),
     ],
 )
 def test_a_run_that_would_mislead_is_warned_of(overrides, words):
@@ -47,6 +62,9 @@ def test_a_run_that_would_mislead_is_warned_of(overrides, words):
         {"signals": [{"at_m": 200, "amber_s": 1.5}], "robust.least_amber_s": 1.5},
         {"car.mass_kg": 40_000, "fuel.idle_mlps": 0.6},
         LAW_FILE | {"follower.law": "custom"},
+        {"fleet.cars.2": HEAVY | {"fuel": {"idle_mlps": 0.6}}},
+        {"fleet.cars.2.strategy": "paper", "mpc.steps": 20, "robust.headway_s": 1},
+        {"fleet.cars.2.follower.law": "ploeg", "follower.ploeg.headway_s": 1},
     ],
 )
 def test_a_sound_run_is_not(overrides):

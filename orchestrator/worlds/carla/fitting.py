@@ -19,7 +19,8 @@ def fit_to_delay(plan: RunPlan, delay_s: float) -> RunPlan:
     """The default gains of `paper`'s PID ring when pedals act late. A user's own are kept."""
     scenario, usual = plan.scenario, CaccSettings()
     has_usual_pid = all(getattr(scenario.cacc, key) == getattr(usual, key) for key in _PID_GAINS)
-    if not (delay_s and has_usual_pid and (scenario.strategy, scenario.follower.law) == ("paper", "default")):
+    drives = {(kind.strategy, kind.follower.law) for kind in scenario.kinds_of_car().values()}
+    if not (delay_s and has_usual_pid and ("paper", "default") in drives):
         return plan
     gains = {key: round(getattr(usual, key) / (1 + _SOFTENING_HZ * delay_s), 2) for key in _PID_GAINS}
     told = (

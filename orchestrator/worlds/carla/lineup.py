@@ -37,7 +37,7 @@ def line_up(takeover: Takeover, plan: RunPlan, road_map: Any) -> tuple[list[int]
     for vehicle, answer in enumerate(answers):
         if answer.error:
             raise InputError(
-                f"CARLA cannot spawn vehicle-{vehicle} at s = {plan.scenario.fleet.start_m(vehicle):g} m: "
+                f"CARLA cannot spawn vehicle-{vehicle} at s = {plan.scenario.start_m(vehicle):g} m: "
                 f"{answer.error}. Clear the blocked spawn point, or change route.start_m or fleet.spacing_m."
             )
     ids = [answer.actor_id for answer in answers]
@@ -97,9 +97,7 @@ def _poses(plan: RunPlan) -> list[Pose]:
     """A flying start's last step leads up to time zero, so it begins that much further back."""
     scenario = plan.scenario
     back_m = scenario.car.length_m / 2 + scenario.fleet.start_speed_kmh / 3.6 * scenario.step_s
-    return [
-        plan.route.pose_at(scenario.fleet.start_m(vehicle) - back_m) for vehicle in range(scenario.fleet.size)
-    ]
+    return [plan.route.pose_at(scenario.start_m(vehicle) - back_m) for vehicle in range(scenario.fleet.size)]
 
 
 def _places(plan: RunPlan, road_map: Any) -> list[Any]:

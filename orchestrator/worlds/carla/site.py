@@ -58,5 +58,5 @@ def height_m(road_map: Any, pose: Pose) -> float:
 
 
 def _rear_m(plan: RunPlan) -> float:
-    fleet = plan.scenario.fleet
-    return math.floor(fleet.start_m(fleet.size - 1) - plan.scenario.car.length_m)
+    scenario = plan.scenario
+    return math.floor(scenario.start_m(scenario.fleet.size - 1) - scenario.car.length_m)

@@ -1,11 +1,13 @@
 """The fleet on the server, tick by tick: one batch of controls out, one snapshot in."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import carla
 
 from agents.interface import Control
+from agents.physics.car import CarSettings
 from orchestrator.carla_client.frames import control_to_carla, from_carla, speed_from_carla
 from orchestrator.planning.plan import RunPlan
 from orchestrator.worlds.carla.brakes import Push
@@ -27,13 +29,13 @@ class Traffic:
         scenario = plan.scenario
         self._spectator_id = borrow_spectator(takeover) if scenario.world.spectator else None
         self._snapshot = takeover.world.get_snapshot()
+        self._builds = [scenario.of_car(vehicle).car for vehicle in range(len(ids))]
         self._on_server = list(range(len(ids)))
-        self.cars = [
-            self._read(vehicle, scenario.fleet.start_m(vehicle), None) for vehicle in self._on_server
-        ]
+        self.cars = [self._read(vehicle, scenario.start_m(vehicle), None) for vehicle in self._on_server]
         self._steering = Steering(scenario.car, scenario.step_s, len(ids))
 
     def step(self, controls: Sequence[Control]) -> None:
+        controls = list(map(_within_limits, controls, self._builds))
         commands = self._commands(controls)
         self._takeover.client.apply_batch_sync(commands)
         frame_before, frame = self._snapshot.frame, self._takeover.world.tick()
@@ -100,13 +102,20 @@ class Traffic:
             )
         speed_mps = speed_from_carla(velocity, pose.heading_rad)
         gained_mps = 0.0 if speed_before_mps is None else speed_mps - speed_before_mps
-        return on_route(self._plan, pose, speed_mps, gained_mps / self._plan.scenario.step_s, near_m)
+        return on_route(self._plan, vehicle, pose, speed_mps, gained_mps / self._plan.scenario.step_s, near_m)
 
     def _past_the_end(self, car: CarState, control: Control) -> CarState:
         """An open route's road may end with it. A car that has finished goes on straight, as a point mass."""
         settings, step_s = self._plan.scenario.car, self._plan.scenario.step_s
-        accel_mps2 = min(max(control.accel_mps2, -settings.max_brake_mps2), settings.max_accel_mps2)
-        speed_mps = max(0.0, car.speed_mps + accel_mps2 * step_s)
+        speed_mps = max(0.0, car.speed_mps + control.accel_mps2 * step_s)
         s_m = car.s_m + (car.speed_mps + speed_mps) / 2 * step_s
         pose = self._plan.route.pose_at(s_m - settings.length_m / 2)
         return CarState(*pose, speed_mps, (speed_mps - car.speed_mps) / step_s, s_m, 0.0)
+
+
+def _within_limits(control: Control, car: CarSettings) -> Control:
+    steer_limit_rad = math.radians(car.max_steer_deg)
+    return control._replace(
+        accel_mps2=min(max(control.accel_mps2, -car.max_brake_mps2), car.max_accel_mps2),
+        steer_rad=min(max(control.steer_rad, -steer_limit_rad), steer_limit_rad),
+    )

@@ -44,6 +44,14 @@ def test_each_trace_ends_at_its_own_cars_finish():
     assert (early.finished, unfinished.finished, unfinished.t_s[-1]) == (True, False, 10)
 
 
+def test_a_truck_is_said_to_be_scored_as_a_passenger_car():
+    differs = [{}, {"follower.law": "acc"}, {"car.mass_kg": 18_000}]
+    vehicles = [{"vehicle": number, "differs": keys} for number, keys in enumerate(differs)]
+    standing = [Trace(np.zeros(1), np.zeros(1))] * 3
+    (warning,) = score_traces(standing, {"fleet": {"collisions": 0}, "vehicles": vehicles}).warnings
+    assert "passenger cars, whatever mass or drag fleet.cars gives vehicle(s) 2." in warning
+
+
 def test_a_flying_start_is_charged_no_launch():
     short, long = score(*[14] * 51), score(*[14] * 101)
     assert long.warnings == []

@@ -7,6 +7,7 @@ from orchestrator.scenario.overrides import parse_assignments
 from platoonbase.errors import InputError
 from platoonlab.study.definition import load_study
 from platoonlab.study.planning import plan_study
+from tests.runs import read_rows, run_scenario
 
 TRUCK = "fleet: {cars: {2: {car: {mass_kg: 18000, max_brake_mps2: 5}, follower: {law: ploeg}}}}"
 
@@ -98,9 +99,36 @@ def test_the_baseline_as_a_cars_strategy_is_a_human_driver(load):
         ("fleet.cars: {2: {}, '02': {}}", "car 2 is given twice"),
         ("fleet.cars: [{strategy: paper}]", "list the cars by their numbers"),
         ("fleet.cars.8.strategy: paper", "fleet.cars names car 8. Use numbers from 0 to 7"),
+        ("fleet: {size: 70, cars: {69: {car: {length_m: 25}}}}", "70 cars need 812 m of a 800 m lap"),
+        ("{world.kind: carla, fleet.cars.2.car.length_m: 12}", "fleet.cars.2.car.length_m: in CARLA all"),
+        ("{world.kind: carla, fleet.cars.2.car.max_brake_mps2: 9}", "exceed car.max_brake_mps2, which is 8"),
     ],
 )
 def test_mistakes_are_told_by_the_full_key(load, text, told):
     with pytest.raises(InputError) as error:
         plan_run(load(text))
     assert told in str(error.value)
+
+
+def test_a_mixed_fleet_runs_says_which_cars_differ_and_repeats_from_its_folder(tmp_path):
+    (tmp_path / "mine.yaml").write_text(TRUCK)
+    keys = {"fleet.size": 4, "max_time_s": 4, "fleet.cars.2.car.length_m": 12, "fleet.cars.1.car.lag_s": 0.3}
+    summary = run_scenario(tmp_path / "mine.yaml", keys, tmp_path / "first")
+    truck = {"car.length_m": 12, "car.mass_kg": 18000, "car.max_brake_mps2": 5, "follower.law": "ploeg"}
+    assert [car.get("differs") for car in summary["vehicles"]] == [None, None, truck, None]
+    assert run_scenario(tmp_path / "first", out=tmp_path / "again")["vehicles"] == summary["vehicles"]
+    assert read_rows(tmp_path / "again") == read_rows(tmp_path / "first")
+
+
+def test_a_bend_must_suit_the_car_that_turns_widest(load, tmp_path):
+    corners = [(0, 0), (200, 0), (200, 16), (0, 16)]
+    sides = zip(corners, [*corners[1:], corners[0]], strict=True)
+    points = [
+        (x + (u - x) * step / 8, y + (v - y) * step / 8) for (x, y), (u, v) in sides for step in range(8)
+    ]
+    (tmp_path / "lap.csv").write_text("x,y\n" + "".join(f"{x},{y}\n" for x, y in points))
+    lap = "{route: {waypoints: lap.csv, closed: true}, signals: []}"
+    assert plan_run(load(lap)).route.closed
+    # 1.25 * hypot(12 / tan 20°, 6)
+    with pytest.raises(InputError, match=r"car 3 needs a radius of 41\.9 m"):
+        plan_run(load(lap, "fleet.cars.3.car={wheelbase_m: 12, max_steer_deg: 20}"))

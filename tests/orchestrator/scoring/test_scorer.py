@@ -58,6 +58,17 @@ def test_corrected_fuel_adds_the_acceleration_term_from_the_finishing_speed_to_t
     assert fleet["corrected_fuel_ml"] - fleet["fuel_ml"] == pytest.approx(regain_ml, abs=1e-3)
 
 
+def test_each_car_is_scored_by_its_own_mass_and_fuel_model():
+    truck = {"car": {"mass_kg": 18_000}, "fuel": {"cruise": [3, 0, 0, 0]}}
+    scorer, _ = score(
+        [lambda t: (10 * t, 10, 0), lambda t: (10 * t - 30, 10, 0)], 81, **{"fleet.cars.1": truck}
+    )
+    cars = scorer.vehicle_figures()
+    assert [car["fuel_ml"] for car in cars] == pytest.approx([80 * CRUISE_AT_10_MLPS, 80 * 3])
+    works_kj = [(DRAG_KGPM * 10**2 + mass_kg * ROLLING) * 0.8 for mass_kg in (1500, 18_000)]
+    assert [car["wheel_energy_kj"] for car in cars] == pytest.approx(works_kj)
+
+
 def test_an_impact_is_no_jerk_for_either_car():
     def striking(t):
         return (-14.5 + 10 * t, 10, 0) if t < 1 else (-4.5, 0, -100 * (t == 1))

@@ -49,3 +49,29 @@ def test_a_ring_is_as_long_as_asked_and_closes(lap_m):
     assert math.dist(plan.route.pose_at(lap_m - 0.5)[:2], plan.route.pose_at(0.5)[:2]) == pytest.approx(
         1, abs=0.01
     )
+
+
+TRUCK = {"length_m": 12, "lag_s": 0, "max_brake_mps2": 5, "max_accel_mps2": 1}
+
+
+def test_each_car_answers_with_its_own_lag_and_limits():
+    keys = {"car.lag_s": 0.5, "fleet.spacing_m": 100, "fleet.cars.1.car": TRUCK}
+    car, truck = drive([Control(2.0, 0.0)] * 2, 3, keys)[1][-1]
+    assert (car.speed_mps, truck.speed_mps) == pytest.approx((2 * (3 - 0.5 * (1 - math.exp(-6))), 3))
+    keys = {"car.lag_s": 0, "fleet.start_speed_kmh": 54, "fleet.spacing_m": 30, "fleet.cars.0.car": TRUCK}
+    start, *_, end = drive([Control(-50.0, 0.0)] * 2, 5, keys)[1]
+    assert end[0].s_m - start[0].s_m == pytest.approx(15**2 / (2 * 5))
+    assert math.dist(end[1][:2], start[1][:2]) == pytest.approx(15**2 / (2 * 8))
+
+
+def test_cars_of_any_length_line_up_with_equal_gaps():
+    lengths_m = [4.5, 12, 3, 18]
+    cars = {number: {"car": {"length_m": length_m}} for number, length_m in enumerate(lengths_m)}
+    plan, (start,) = drive([Control(0.0, 0.0)] * 4, 0, {"fleet.cars": cars})
+    assert gaps_m(plan, start) == pytest.approx([800 - sum(lengths_m) - 3 * 6.8, 6.8, 6.8, 6.8])
+    assert math.dist(start[0][:2], start[1][:2]) == pytest.approx(4.5 / 2 + 6.8 + 12 / 2, abs=0.05)
+
+
+def test_a_car_that_hits_a_truck_stays_at_its_tail():
+    _, states = drive([Control(0.0, 0.0), Control(4.0, 0.0)], 4, {"fleet.cars.0.car": TRUCK})
+    assert [car.s_m for car in states[-1]] == pytest.approx([0, -12])
