@@ -5,6 +5,7 @@
 #   PLATOONLAB_STRATEGY=paper PLATOONLAB_LOSS=30% docker-compose up
 #   PLATOONLAB_CARS=12 PLATOONLAB_SET="laps=1 channel.latency_ms=80" docker-compose up
 #   PLATOONLAB_CONTROLLER=my_law.py docker-compose up
+#   PLATOONLAB_STRATEGY_FILE=my_strategy.py PLATOONLAB_CHANNEL_FILE=my_model.py docker-compose up
 #   PLATOONLAB_WAIT_FOR_BROWSER=yes docker-compose up
 #   PLATOONLAB_ON_FAILURE=continue docker-compose up    then: docker-compose stop vehicle-0, and start it again
 #   PLATOONLAB_WORLD=carla docker-compose --profile carla up
@@ -48,6 +49,8 @@ services:
       PLATOONLAB_SEED: ${PLATOONLAB_SEED:-}
       PLATOONLAB_CARS: ${PLATOONLAB_CARS:-}
       PLATOONLAB_CONTROLLER: ${PLATOONLAB_CONTROLLER:-}
+      PLATOONLAB_STRATEGY_FILE: ${PLATOONLAB_STRATEGY_FILE:-}
+      PLATOONLAB_CHANNEL_FILE: ${PLATOONLAB_CHANNEL_FILE:-}
       PLATOONLAB_ON_FAILURE: ${PLATOONLAB_ON_FAILURE:-}
       PLATOONLAB_SET: ${PLATOONLAB_SET:-}
       PLATOONLAB_WAIT_FOR_BROWSER: ${PLATOONLAB_WAIT_FOR_BROWSER:-}
@@ -81,7 +84,7 @@ services:
 
   netem:
     <<: *node
-    command: [netem]
+    command: [netem, --shared=/controller]
     # The one image that all share is built here.
     build:
       context: "."

@@ -10,6 +10,7 @@ from orchestrator.operating_system import require_posix
 from platoonbase.errors import InputError, RunError
 from platoonbase.inputs.printable import printable
 from platoonbase.version import VERSION
+from platoonlab.commands.check import check
 from platoonlab.commands.compare import compare
 from platoonlab.commands.compose import compose
 from platoonlab.commands.decode import decode
@@ -27,7 +28,7 @@ _NEED_POSIX = ("run", "compare", "study", "node")
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for _command in (run, compare, study, inject, decode, report, energy, compose, node):
+for _command in (run, check, compare, study, inject, decode, report, energy, compose, node):
     app.command()(_command)
 
 

@@ -1,14 +1,10 @@
 """The follower law that a scenario selects."""
 
-import contextlib
-
 from agents.driver import Ego
 from agents.following.custom import CustomLaw
 from agents.following.standard import Acc, PathCacc, Ploeg
 from agents.following.view import CarAhead, FollowerLaw, FollowView
 from agents.settings.driving import DrivingSettings
-from platoonbase.errors import InputError, RunError
-from platoonbase.plugins.deadline import START_DEADLINE_S, Deadline
 from v2x.messages import Pcm
 
 
@@ -45,13 +41,8 @@ def follow_view(settings: DrivingSettings, ego: Ego, front: CarAhead, leader: Pc
     )
 
 
-def check_law(settings: DrivingSettings, deadline_s: float = START_DEADLINE_S) -> None:
-    """Raise InputError unless the law can be built and answers in time for a car in steady following."""
-    with contextlib.closing(Deadline(deadline_s)) as deadline, deadline.for_new_plugins():
-        _try_law(settings)
-
-
-def _try_law(settings: DrivingSettings) -> None:
+def try_law(settings: DrivingSettings) -> None:
+    """One call, for a car in steady following. Raises InputError or RunError."""
     if (law := make_law(settings)) is None:
         return
     speed_mps = settings.speed_limit_mps
@@ -69,7 +60,4 @@ def _try_law(settings: DrivingSettings) -> None:
         age_s=0.1,
         speed_limit_mps=speed_mps,
     )
-    try:
-        law.accel_mps2(steady)
-    except RunError as error:
-        raise InputError(f"follower.custom, in a trial call before the run: {error}") from None
+    law.accel_mps2(steady)

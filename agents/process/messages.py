@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from platoonbase.plugins.permission import Digests
 from v2x.link.messages import RadioAccess
 
 
@@ -10,8 +11,8 @@ class StationWelcome(NamedTuple):
     radio: RadioAccess
     listens: bool
     """If not, netem sends no inbox."""
-    controller_sha256: str | None
-    """Of the plug-in controller's files. The code itself is never sent."""
+    plugins: dict[str, Digests]
+    """Of those that this station runs, by dotted key."""
 
 
 class Broadcast(NamedTuple):

@@ -8,10 +8,11 @@ import zmq
 
 from agents.interface import Control, Observation, SignalReading
 from agents.process.messages import Broadcast, Counters, StationWelcome
-from agents.process.permission import with_permitted_controller
+from agents.process.permission import vehicle_plugins
 from agents.settings.driving import RoadsideSetup, VehicleSetup
 from agents.stations.roadside import RoadsideUnit
 from agents.stations.vehicle import Vehicle
+from platoonbase.plugins.permission import with_permitted
 from v2x.link.address import Address
 from v2x.link.messages import Frames, RadioAccess, Ready, TuneIn
 from v2x.link.packing import Reader, pack
@@ -31,12 +32,12 @@ class _Logic(Protocol[Sensed]):
     def counters(self) -> dict[str, int]: ...
 
 
-def serve_vehicle(uplink: Uplink, permitted_controllers: Iterable[str]) -> None:
-    """The controllers are read after the welcome, by when an orchestrator that shares its own has done so."""
+def serve_vehicle(uplink: Uplink, permissions: Iterable[str]) -> None:
+    """The permissions are read after the welcome, by when an orchestrator that shares its own has done so."""
     welcome = uplink.receive(_WELCOME)
     setup = VehicleSetup.model_validate_json(welcome.setup_json)
-    permitted = list(permitted_controllers)
-    settings = with_permitted_controller(setup.settings, welcome.controller_sha256, permitted)
+    plugins = vehicle_plugins(setup.settings)
+    settings = with_permitted(setup.settings, plugins, welcome.plugins, permissions, "vehicle")
     _serve(uplink, welcome, Vehicle(setup.model_copy(update={"settings": settings})), _OBSERVATION)
 
 

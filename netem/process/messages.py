@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from netem.interface import Antenna, SentFrame
+from platoonbase.plugins.permission import Digests
 
 
 class NetemWelcome(NamedTuple):
@@ -10,6 +11,8 @@ class NetemWelcome(NamedTuple):
     tickets: list[bytes]
     """One for each station."""
     orchestrator_listens_on: str
+    plugins: dict[str, Digests]
+    """By dotted key."""
 
 
 class ChannelTick(NamedTuple):

@@ -2,12 +2,14 @@
 
 import contextlib
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from netem.channel import Channel
 from netem.process.messages import ChannelReport, ChannelTick, NetemWelcome, Transmitted
+from netem.process.permission import channel_plugins
 from netem.settings.faults import Fault
 from netem.settings.setup import ChannelSetup
+from platoonbase.plugins.permission import with_permitted
 from v2x.link.address import EVERY_INTERFACE, Address, is_loopback, own_ip_towards
 from v2x.link.hub import Hub, Peer
 from v2x.link.keys import fresh_keys
@@ -22,11 +24,13 @@ _TICK = Reader(ChannelTick)
 _FROM_STATIONS = Reader[TuneIn | Frames](TuneIn, Frames)
 
 
-def serve_netem(uplink: Uplink, listen: Address | None) -> None:
+def serve_netem(uplink: Uplink, listen: Address | None, permissions: Iterable[str]) -> None:
     """With no `listen` it takes a free port, on an address that is no more open than the orchestrator's."""
     welcome = uplink.receive(_WELCOME)
     setup = ChannelSetup.model_validate_json(welcome.setup_json)
-    channel = Channel(setup)
+    plugins = channel_plugins(setup.settings)
+    settings = with_permitted(setup.settings, plugins, welcome.plugins, permissions, "netem", "channel.")
+    channel = Channel(setup.model_copy(update={"settings": settings}))
     listeners = [place for place, station in enumerate(setup.stations) if station.listens]
     with (
         contextlib.closing(_Stations(uplink, welcome, listen)) as stations,

@@ -1,5 +1,6 @@
 """The same nodes and the same bytes as a fleet of processes, without sockets."""
 
+import contextlib
 from collections.abc import Sequence
 
 from agents.interface import Control, Event, Observation
@@ -17,7 +18,7 @@ from platoonbase.plugins.deadline import Deadline, HangError
 class InProcessFleet:
     def __init__(self, plan: RunPlan) -> None:
         self._plan = plan
-        self._channel = Channel(plan.channel)
+        self._channel: Channel | None = None
         self._vehicles: list[Vehicle] = []
         self._roadside: list[RoadsideUnit] = []
         self._deadline = Deadline(plan.scenario.nodes.deadline_s)
@@ -28,8 +29,9 @@ class InProcessFleet:
         setups = [setup for setup in self._plan.setups if isinstance(setup, VehicleSetup)]
         try:
             with self._deadline.for_new_plugins():
+                self._channel = Channel(self._plan.channel)
                 self._vehicles = [Vehicle(setup) for setup in setups]
-        except InputError as error:  # a law that passed its trial, so the run has begun
+        except InputError as error:  # a plug-in that passed its trial, so the run has begun
             raise RunError(str(error)) from None
         self._roadside = [
             RoadsideUnit(setup) for setup in self._plan.setups if isinstance(setup, RoadsideSetup)
@@ -37,6 +39,7 @@ class InProcessFleet:
 
     def exchange(self, tick: TickInput) -> TickOutput:
         channel = self._channel
+        assert channel is not None
         self._losses = []
         for fault in tick.faults:
             channel.add_fault(fault)
@@ -53,11 +56,12 @@ class InProcessFleet:
         return TickOutput(controls, frames, channel.live() if tick.wants_channel else None, self._losses)
 
     def finish(self) -> FleetReport:
-        self._deadline.close()
         nodes: list[Vehicle | RoadsideUnit] = [*self._vehicles, *self._roadside]
-        counters = [{} if place in self._lost else node.counters() for place, node in enumerate(nodes)]
+        with contextlib.closing(self._deadline):
+            counters = [{} if place in self._lost else _counters(node) for place, node in enumerate(nodes)]
+            channel = self._channel.summary() if self._channel else None
         lost = [self._plan.stations[place].name for place in sorted(self._lost)]
-        return FleetReport(self._channel.summary(), counters, lost)
+        return FleetReport(channel, counters, lost)
 
     def _step(
         self, vehicle: int, observation: Observation, inbox: Sequence[bytes]
@@ -73,3 +77,11 @@ class InProcessFleet:
             self._lost.add(vehicle)
             self._losses.append({"type": "node_lost", "node": name, "cause": str(error), "vehicle": vehicle})
             return None, []
+
+
+def _counters(node: Vehicle | RoadsideUnit) -> dict[str, int]:
+    """As with processes, a plug-in that fails once the run is over costs only its own counts."""
+    try:
+        return node.counters()
+    except RunError:
+        return {}

@@ -32,18 +32,18 @@ def take_part(
     uplink: Uplink,
     role: str,
     number: int | None,
-    controllers: Iterable[str] = (),
+    permissions: Iterable[str] = (),
     listen: Address | None = None,
 ) -> None:
     """Each role imports only its own shell: netem needs no codec and no controller."""
     if role == NETEM:
         from netem.process.shell import serve_netem
 
-        uplink.serve(role, number, lambda: serve_netem(uplink, listen))
+        uplink.serve(role, number, lambda: serve_netem(uplink, listen, permissions))
     elif role == VEHICLE:
         from agents.process.shell import serve_vehicle
 
-        uplink.serve(role, number, lambda: serve_vehicle(uplink, controllers))
+        uplink.serve(role, number, lambda: serve_vehicle(uplink, permissions))
     else:
         from agents.process.shell import serve_roadside_unit
 

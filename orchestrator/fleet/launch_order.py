@@ -13,5 +13,6 @@ class LaunchOrder(NamedTuple):
     names: list[str]
     sample_setup_json: str
     """A vehicle's setup, by which the launcher loads what the vehicles will need."""
-    controllers: list[str]
+    permissions: dict[str, list[str]]
+    """For a node, by its name: what it would be given as --controller."""
     folder: str | None

@@ -149,7 +149,7 @@ def _be_node(name: str, order: LaunchOrder) -> NoReturn:
         # A hundred nodes need not all say that the orchestrator is gone.
         logging.getLogger(uplink.__name__).disabled = name != NETEM
         link = uplink.Uplink(Address(LOOPBACK, order.port), None, uplink.SILENCE_LIMIT_S)
-        take_part(link, *split_name(name), order.controllers)
+        take_part(link, *split_name(name), order.permissions.get(name, ()))
         exit_code = 0
     except (InputError, RunError):
         pass  # The orchestrator tells the user.

@@ -7,7 +7,6 @@ from typing import Any, cast
 
 from agents.interface import Control, Event
 from agents.process.messages import Broadcast, Counters, StationWelcome
-from agents.process.permission import controller_sha256, named_controller
 from netem.process.messages import ChannelReport, ChannelTick, NetemWelcome, Transmitted
 from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.interface import TickInput, TickOutput
@@ -15,8 +14,10 @@ from orchestrator.fleet.members import Members
 from orchestrator.node_names import NETEM, listed
 from orchestrator.planning.plan import RunPlan
 from orchestrator.record.fleet_report import FleetReport
+from orchestrator.scenario.plugins import plugins_by_node
 from platoonbase.errors import RunError
 from platoonbase.plugins.deadline import START_DEADLINE_S
+from platoonbase.plugins.permission import Digests, digests_of
 from v2x.link.messages import Dismissal, Finish, RadioAccess, Ready
 
 _SALVAGE_S = 3.0
@@ -40,6 +41,7 @@ class LinkedFleet:
         self._vehicles = self._stations[: plan.scenario.fleet.size]
         self.names = [*self._stations, NETEM]
         self._answer_kinds = self._kinds(Broadcast, Transmitted) | dict.fromkeys(self._vehicles, Control)
+        self._plugins = plugins_by_node(plan.scenario)
         self._members: Members | None = None
         self._between_ticks = False
         self._t_s = 0.0
@@ -53,13 +55,14 @@ class LinkedFleet:
         deadline_s = max(START_DEADLINE_S, self._settings.deadline_s)
         tickets = [secrets.token_bytes(16) for _ in self._stations]
         own_host = self._admission.hub.address.host
-        members.send(NETEM, NetemWelcome(self._plan.channel.model_dump_json(), tickets, own_host))
+        digests = self._digests()
+        members.send(
+            NETEM, NetemWelcome(self._plan.channel.model_dump_json(), tickets, own_host, digests[NETEM])
+        )
         radio = cast(RadioAccess, members.gather({NETEM: RadioAccess}, deadline_s, _fail_to_start)[NETEM])
-        scenario = self._plan.scenario
-        sha256 = controller_sha256(scenario.follower.custom) if named_controller(scenario) else None
         for station, setup, ticket in zip(self._plan.stations, self._plan.setups, tickets, strict=True):
-            access = radio._replace(ticket=ticket)
-            self._welcomes.append(StationWelcome(setup.model_dump_json(), access, station.listens, sha256))
+            access, plugins = radio._replace(ticket=ticket), digests.get(station.name, {})
+            self._welcomes.append(StationWelcome(setup.model_dump_json(), access, station.listens, plugins))
             members.send(station.name, self._welcomes[-1])
         members.gather(self._kinds(Ready, Ready), deadline_s, _fail_to_start)
         self._between_ticks = True
@@ -101,6 +104,15 @@ class LinkedFleet:
 
     def _give_up(self, name: str, fate: str) -> None:
         """Do what can be done to end a node that is lost."""
+
+    def _digests(self) -> dict[str, dict[str, Digests]]:
+        """By node and door. Files that many cars share are read once."""
+        distinct = {repr(plugin): plugin for each in self._plugins.values() for plugin in each.values()}
+        known = {text: digests_of(plugin) for text, plugin in distinct.items()}
+        return {
+            name: {door: known[repr(plugin)] for door, plugin in each.items()}
+            for name, each in self._plugins.items()
+        }
 
     def _await_everyone(self) -> None:
         admission = self._admission

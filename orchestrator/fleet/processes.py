@@ -9,7 +9,6 @@ import sys
 from multiprocessing.connection import Pipe
 from pathlib import Path
 
-from agents.process.permission import needed_permissions
 from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.launch_order import DONE, LaunchOrder
 from orchestrator.fleet.linked import LinkedFleet
@@ -17,6 +16,7 @@ from orchestrator.planning.plan import RunPlan
 from orchestrator.record.fleet_report import FleetReport
 from platoonbase.errors import RunError
 from platoonbase.plugins.deadline import START_DEADLINE_S
+from platoonbase.plugins.permission import needed_permissions
 from v2x.link.address import LOOPBACK, Address
 
 _REAP_S = 5.0
@@ -35,7 +35,7 @@ class ProcessFleet(LinkedFleet):
             port=self._admission.hub.address.port,
             names=self.names,
             sample_setup_json=self._plan.setups[0].model_dump_json(),
-            controllers=needed_permissions(self._plan.scenario),
+            permissions={name: needed_permissions(each.values()) for name, each in self._plugins.items()},
             folder=str(self._folder.absolute()) if self._folder else None,
         )
         descriptor = self._launchers_end.fileno()

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from agents.following.laws import check_law
 from agents.physics.route import Route
 from agents.settings.driving import RoadsideSetup, VehicleSetup
 from netem.interface import Antenna, Station
 from netem.settings.setup import ChannelSetup, channel_setup
 from orchestrator.planning.cautions import cautions
+from orchestrator.planning.checker import check_plugins
 from orchestrator.planning.line_up import fleet_problem
 from orchestrator.planning.setups import roadside_setup, vehicle_setup
 from orchestrator.planning.time_limit import time_limit_s
@@ -59,13 +59,12 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
     scenario = scenario.model_copy(update=resolved)
     if problem := fleet_problem(scenario, route) or _route_problem(scenario, route):
         raise InputError(f"{source or scenario.name}: {problem}")
-    check_law(scenario, scenario.nodes.deadline_s)
     vehicles, signals = range(scenario.fleet.size), range(len(scenario.signals))
     stations = (
         *(Station(vehicle, f"vehicle-{vehicle}", not scenario.is_human(vehicle)) for vehicle in vehicles),
         *(Station(FIRST_RSU_STATION + signal, f"rsu-{signal}", listens=False) for signal in signals),
     )
-    return RunPlan(
+    plan = RunPlan(
         scenario=scenario,
         route=route,
         trip_m=laps * route.length_m,
@@ -88,6 +87,13 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
         ),
         warnings=(*route_notes, *cautions(scenario, route)),
     )
+    try:
+        check_plugins(
+            scenario, [each for each in plan.setups if isinstance(each, VehicleSetup)], plan.channel
+        )
+    except InputError as error:
+        raise InputError(f"{source or scenario.name}: {error}") from None
+    return plan
 
 
 def _route_problem(scenario: Scenario, route: Route) -> str | None:

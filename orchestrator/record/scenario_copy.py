@@ -2,37 +2,54 @@
 
 import contextlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 
 from orchestrator.record.files import write_whole
 from orchestrator.record.folder import INPUTS, SCENARIO
 from orchestrator.scenario import yaml_file
 from orchestrator.scenario.keys import leaves
-from orchestrator.scenario.loading import IMPORTS_KEY, named_files
+from orchestrator.scenario.loading import named_files, names_folder
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import overridden
+from orchestrator.scenario.plugins import named_plugins
 from platoonbase.errors import InputError
 from platoonbase.plugins.settings import PluginSettings
 from platoonbase.plugins.sources import imported_sources
 
-IMPORTS = f"{INPUTS}/{IMPORTS_KEY}"
-_IMPORTS_LIST = f"{IMPORTS}/files.json"
-"""By which our copies are told from whatever is put beside them later."""
+_IMPORTS_LIST = "files.json"
+"""In each folder of imports, to tell our copies from whatever is put beside them later."""
 
 _FIRST_KEYS = ("format", "name", "description", "seed", "strategy", "world", "route", "laps", "max_time_s")
 
 
 def input_files(scenario: Scenario) -> dict[str, Path]:
     """The files that travel with a scenario, by the names of their copies."""
-    named = {_copy_name(key, path): path for key, path in named_files(scenario) if key != IMPORTS_KEY}
-    return named | _imported_files(scenario.follower.custom)
+    files = {copy_name(key, path): path for key, path in named_files(scenario) if not names_folder(key)}
+    for key, plugin in _with_own_imports(scenario).items():
+        files |= imported_files(key, plugin)
+    return files
 
 
-def scenario_text(scenario: Scenario, inputs: Iterable[str]) -> bytes:
+def imported_files(key: str, plugin: PluginSettings) -> dict[str, Path]:
+    """What the plug-in at a key imports of the user's own, by the names of the copies."""
+    folder, sources = imports_folder(key), imported_sources(plugin).items()
+    return {f"{folder}/{source.path_for(name)}": source.file for name, source in sources if source.file}
+
+
+def imports_folder(key: str) -> str:
+    return f"{INPUTS}/{key}.imports"
+
+
+def copy_name(key: str, path: Path) -> str:
+    return f"{INPUTS}/{key}/{path.name}"
+
+
+def scenario_text(scenario: Scenario, inputs: Collection[str]) -> bytes:
     """scenario.yaml, naming the copies of its `inputs`."""
-    copies: dict[str, str | None] = {key: _copy_name(key, path) for key, path in named_files(scenario)}
-    copies[IMPORTS_KEY] = IMPORTS if _among_imports(inputs) else None
+    copies = {key: None if names_folder(key) else copy_name(key, path) for key, path in named_files(scenario)}
+    folders = {key: imports_folder(key) for key, *_ in named_plugins(scenario)}
+    copies |= {f"{key}.imports": folder for key, folder in folders.items() if _inside(folder, inputs)}
     data = overridden(scenario.model_dump(mode="json"), copies)
     data["faults"] = [fault.model_dump(mode="json", exclude_none=True) for fault in scenario.faults]
     return yaml_file.dump({key: data[key] for key in _FIRST_KEYS} | data).encode()
@@ -41,8 +58,9 @@ def scenario_text(scenario: Scenario, inputs: Iterable[str]) -> bytes:
 def scenario_files(scenario: Scenario) -> dict[str, bytes]:
     """scenario.yaml and its inputs, by their paths relative to the folder that will hold them."""
     inputs = {name: path.read_bytes() for name, path in input_files(scenario).items()}
-    if imported := _among_imports(inputs):
-        inputs[_IMPORTS_LIST] = json.dumps(imported, indent=1).encode() + b"\n"
+    for key, *_ in named_plugins(scenario):
+        if imported := _inside(folder := imports_folder(key), inputs):
+            inputs[f"{folder}/{_IMPORTS_LIST}"] = json.dumps(imported, indent=1).encode() + b"\n"
     return {SCENARIO: scenario_text(scenario, inputs), **inputs}
 
 
@@ -66,21 +84,25 @@ def saved_files(folder: Path) -> set[str]:
         return set()
     if tuple(data)[: len(_FIRST_KEYS)] != _FIRST_KEYS or "nodes" not in data:
         return set()
-    values = (leaf for name, section in data.items() for leaf in leaves(section, name))
-    names = {SCENARIO, *(value for key, value in values if value == _copy_name(key, Path(str(value))))}
-    with contextlib.suppress(OSError, ValueError, TypeError):
-        names |= {_IMPORTS_LIST, *_among_imports(map(str, json.loads((folder / _IMPORTS_LIST).read_bytes())))}
+    values = [leaf for name, section in data.items() for leaf in leaves(section, name)]
+    names = {SCENARIO, *(value for key, value in values if value == copy_name(key, Path(str(value))))}
+    for imports in (f"{INPUTS}/{key}" for key, _ in values if names_folder(key)):
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            listed = json.loads((folder / imports / _IMPORTS_LIST).read_bytes())
+            names |= {f"{imports}/{_IMPORTS_LIST}", *_inside(imports, map(str, listed))}
     return {name for name in names if ".." not in Path(name).parts}
 
 
-def _imported_files(law: PluginSettings) -> dict[str, Path]:
-    sources = imported_sources(law).items()
-    return {f"{IMPORTS}/{source.path_for(name)}": source.file for name, source in sources if source.file}
+def _with_own_imports(scenario: Scenario) -> dict[str, PluginSettings]:
+    """A car that only tunes the fleet's plug-in shares the fleet's copies."""
+    return {
+        key: plugin
+        for key, plugin, shared in named_plugins(scenario)
+        if shared is None
+        or plugin.imports != shared.imports
+        or imported_sources(plugin) != imported_sources(shared)
+    }
 
 
-def _among_imports(names: Iterable[str]) -> list[str]:
-    return [name for name in names if name.startswith(f"{IMPORTS}/")]
-
-
-def _copy_name(key: str, path: Path) -> str:
-    return f"{INPUTS}/{key}/{path.name}"
+def _inside(folder: str, names: Iterable[str]) -> list[str]:
+    return [name for name in names if name.startswith(f"{folder}/")]

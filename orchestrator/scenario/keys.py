@@ -1,9 +1,13 @@
-"""Dotted keys. Ours are read in any letter case, and a controller's parameters in the user's own."""
+"""Dotted keys. Ours are read in any letter case, and a plug-in's parameters and files in the user's own."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
-_OWN_NAMES = "parameters"
+from pydantic import BaseModel
+
+Kind = TypeVar("Kind")
+
+_OWN_NAMES = ("parameters", "files")
 
 
 def key_parts(key: object) -> list[str]:
@@ -19,7 +23,7 @@ def tidy_key(key: object) -> str:
 
 def holds_own_names(parts: Sequence[str]) -> bool:
     """Whether the keys below this one are the user's."""
-    return _OWN_NAMES in parts
+    return any(name in parts for name in _OWN_NAMES)
 
 
 def is_within(key: str, section: str) -> bool:
@@ -33,6 +37,15 @@ def leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
             yield from leaves(item, f"{key}.{part}")
     else:
         yield tidy_key(key), value
+
+
+def settings_in(value: Any, kind: type[Kind], key: str = "") -> Iterator[tuple[str, Kind]]:
+    """Every value of a kind inside validated settings, by its dotted key."""
+    if isinstance(value, kind):
+        yield key, value
+    elif isinstance(value, BaseModel | dict | tuple):
+        for part, item in enumerate(value) if isinstance(value, tuple) else dict(value).items():
+            yield from settings_in(item, kind, f"{key}.{part}" if key else str(part))
 
 
 def missing_space(text: object) -> str | None:

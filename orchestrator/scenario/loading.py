@@ -6,10 +6,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel
-
 from orchestrator.scenario import yaml_file
-from orchestrator.scenario.keys import is_within, tidy_key
+from orchestrator.scenario.keys import is_within, settings_in, tidy_key
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import overridden, undotted
 from orchestrator.scenario.validation import validated
@@ -18,9 +16,6 @@ from platoonbase.errors import InputError
 _PACKAGE = Path(__file__).resolve().parent.parent
 CONFIGS = _PACKAGE / "_configs" if (_PACKAGE / "_configs").is_dir() else _PACKAGE.parent / "configs"
 """Inside the package when installed from a wheel; at the top of a checkout."""
-
-IMPORTS_KEY = "follower.custom.imports"
-"""The one key that names a folder."""
 
 
 def find_config(name: str | Path, folder: Path, kind: str) -> Path:
@@ -62,13 +57,14 @@ def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario
     return _build(scenario.model_dump(mode="json"), overrides, scenario.name, Path.cwd())
 
 
-def named_files(value: Any, key: str = "") -> Iterator[tuple[str, Path]]:
+def named_files(scenario: Scenario) -> Iterator[tuple[str, Path]]:
     """The dotted key and the path of every input file in a scenario."""
-    if isinstance(value, Path):
-        yield key, value
-    elif isinstance(value, BaseModel | tuple):
-        for part, item in value if isinstance(value, BaseModel) else enumerate(value):
-            yield from named_files(item, f"{key}.{part}" if key else str(part))
+    return settings_in(scenario, Path)
+
+
+def names_folder(key: str) -> bool:
+    """Only a plug-in's `imports` does."""
+    return key.endswith("custom.imports")
 
 
 def _build(data: dict[str, Any], overrides: Mapping[str, Any], source: str, folder: Path) -> Scenario:
@@ -88,7 +84,7 @@ def _build(data: dict[str, Any], overrides: Mapping[str, Any], source: str, fold
 
 
 def _existing(folder: Path, path: Path, key: str, source: str) -> Path:
-    kind, exists = ("folder", Path.is_dir) if key == IMPORTS_KEY else ("file", Path.is_file)
+    kind, exists = ("folder", Path.is_dir) if names_folder(key) else ("file", Path.is_file)
     with contextlib.suppress(OSError, RuntimeError):  # a name too long, or the home of no user
         path = (folder / path.expanduser()).absolute()
         if exists(path):

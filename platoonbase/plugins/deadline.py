@@ -16,7 +16,7 @@ from typing import Any, ClassVar, TypeVar
 from platoonbase.errors import RunError
 
 START_DEADLINE_S = 30.0
-"""To load and build a controller, unless `nodes.deadline_s` is longer."""
+"""To load and build a plug-in, unless `nodes.deadline_s` is longer."""
 
 _SLICE_S = 0.1
 _STUCK_AFTER_DEADLINES = 3
@@ -57,7 +57,7 @@ class Deadline:
 
     @contextlib.contextmanager
     def for_new_plugins(self) -> Iterator[None]:
-        """A law built in this block keeps the deadline for all its calls."""
+        """A plug-in built in this block keeps the deadline for all its calls."""
         token = IN_FORCE.set(self)
         try:
             yield
@@ -76,7 +76,7 @@ IN_FORCE: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
 
 class _Errands(threading.Thread):
     def __init__(self) -> None:
-        super().__init__(name="controller", daemon=True)
+        super().__init__(name="plug-in", daemon=True)
         self._errands: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
         self._outcomes: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
         self.start()

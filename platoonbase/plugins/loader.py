@@ -37,8 +37,9 @@ class Plugin:
     def __init__(self, door: Door, settings: PluginSettings, *context: object) -> None:
         """The class is called with `context`, and then the user's parameters and files as keywords."""
         self._door, self._deadline = door, IN_FORCE.get()
-        self._modules = OwnModules(imported_sources(settings))
-        self.name = source = str(settings.file or settings.module)
+        with OwnModules({}).importable():  # so that no module of a plug-in that builds this one is found
+            self._modules = OwnModules(imported_sources(settings))
+        self.name = source = str(settings.source)
         stage = "while it is imported"
         try:
             module = self._call(lambda: _load(door, settings), is_start=True)
@@ -69,8 +70,9 @@ class Plugin:
     def _call(self, errand: Callable[[], Answer], is_start: bool = False) -> Answer:
         with self._modules.importable():
             if (deadline := self._deadline) is None:
-                return errand()
-            return deadline.call(errand, deadline.start_s if is_start else deadline.answer_s)
+                return self._modules.lent_to(errand)
+            limit_s = deadline.start_s if is_start else deadline.answer_s
+            return deadline.call(lambda: self._modules.lent_to(errand), limit_s)
 
     def _build(self, own_class: type, settings: PluginSettings, context: tuple[object, ...]) -> Any:
         try:
@@ -78,7 +80,7 @@ class Plugin:
         except _USER_FAULTS as error:
             raise InputError(
                 f"{self._door.key}.parameters: {self.name} cannot be built: {_describe(error, self._file)}. "
-                "Give the parameters that its __init__ takes."
+                "Give the parameters and files that its __init__ takes, or mend it."
             ) from None
 
 

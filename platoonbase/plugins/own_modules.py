@@ -1,19 +1,22 @@
-"""The user's modules as one car's law sees them: fresh from their files, and shared with no other car."""
+"""The user's modules as one plug-in sees them: fresh from their files, and shared with no other."""
 
 import contextlib
 import sys
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from importlib.util import spec_from_file_location
 from pathlib import Path
 from types import ModuleType
+from typing import ClassVar
 
 from platoonbase.errors import InputError
+from platoonbase.plugins.deadline import Answer
 from platoonbase.plugins.sources import Source, on_import_path, source_text
 
 _ONE_AT_A_TIME = threading.RLock()
+_THIS_THREAD = threading.local()
 
 
 def run_source(file: Path, module: ModuleType) -> None:
@@ -22,6 +25,8 @@ def run_source(file: Path, module: ModuleType) -> None:
 
 
 class OwnModules(MetaPathFinder, Loader):
+    _installed: ClassVar["OwnModules | None"] = None
+
     def __init__(self, sources: Mapping[str, Source]) -> None:
         self._sources: dict[str, Source] = {}
         for top in (name for name in sources if "." not in name):
@@ -32,22 +37,33 @@ class OwnModules(MetaPathFinder, Loader):
                 self._sources |= _originals(family, usual) or family
         self._names = set(self._sources)
         self._modules: dict[str, ModuleType] = {}
+        self._hidden: dict[str, ModuleType] = {}
 
     @contextlib.contextmanager
     def importable(self) -> Iterator[None]:
-        if not self._sources:
+        """A plug-in may call another, as a strategy calls a law. The outer one's modules then step aside."""
+        is_inner = getattr(_THIS_THREAD, "is_lent_modules", False)
+        if not self._sources and not is_inner:
             yield
             return
-        with _ONE_AT_A_TIME:
-            others = self._take_out()
-            sys.modules.update(self._modules)
-            sys.meta_path.insert(0, self)
+        # The outer one holds the lock, perhaps in the thread that waits for this one.
+        with contextlib.nullcontext() if is_inner else _ONE_AT_A_TIME:
+            outer = OwnModules._install(self)
             try:
                 yield
             finally:
-                sys.meta_path.remove(self)
-                self._modules = self._take_out()
-                sys.modules.update(others)
+                # An inner one that was given up as hung has been cleared away already.
+                if not is_inner or OwnModules._installed is self:
+                    OwnModules._install(outer)
+
+    def lent_to(self, errand: Callable[[], Answer]) -> Answer:
+        """Inside `importable`, in whichever thread runs the user's code."""
+        before = getattr(_THIS_THREAD, "is_lent_modules", False)
+        _THIS_THREAD.is_lent_modules = before or bool(self._sources)
+        try:
+            return errand()
+        finally:
+            _THIS_THREAD.is_lent_modules = before
 
     def find_spec(
         self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -63,6 +79,20 @@ class OwnModules(MetaPathFinder, Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         run_source(Path(str(module.__file__)), module)
+
+    @staticmethod
+    def _install(new: "OwnModules | None") -> "OwnModules | None":
+        """Returns the one that it replaces."""
+        if old := OwnModules._installed:
+            sys.meta_path.remove(old)
+            old._modules = old._take_out()
+            sys.modules.update(old._hidden)
+        if new:
+            new._hidden = new._take_out()
+            sys.modules.update(new._modules)
+            sys.meta_path.insert(0, new)
+        OwnModules._installed = new
+        return old
 
     def _take_out(self) -> dict[str, ModuleType]:
         return {name: sys.modules.pop(name) for name in list(self._names) if name in sys.modules}

@@ -22,6 +22,19 @@ class PluginSettings(Settings):
         {}, description="Further keyword arguments that are data files. They travel with runs and studies."
     )
 
+    @property
+    def source(self) -> Path | str | None:
+        return self.file or self.module
+
+    @model_validator(mode="after")
+    def _files_are_keywords(self) -> Self:
+        for name in self.files:
+            if not name.isidentifier():
+                raise ValueError(f"files has the name {name[:60]!r}; use that of an argument of __init__")
+            if name in self.parameters:
+                raise ValueError(f"{name} is in both `parameters` and `files`; keep one")
+        return self
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if self.file is not None and self.module is not None:

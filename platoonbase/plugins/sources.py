@@ -1,4 +1,4 @@
-"""Which files of the user's own a law imports. They are found by reading it, so no code runs."""
+"""Which files of the user's own a plug-in imports. They are found by reading it, so no code runs."""
 
 import ast
 import contextlib
@@ -48,7 +48,7 @@ def source_text(file: Path) -> str:
 
 
 def imported_sources(settings: PluginSettings) -> dict[str, Source]:
-    """By module name: the `module` itself, and all that the law imports but for installed libraries."""
+    """By module name: the `module` itself, and all that the plug-in imports but for installed libraries."""
     texts = [value for value in settings.parameters.values() if isinstance(value, str)]
     wanted = list(_names_in(settings.file, "", texts) if settings.file else filter(None, [settings.module]))
     found: dict[str, Source] = {}
@@ -63,7 +63,7 @@ def imported_sources(settings: PluginSettings) -> dict[str, Source]:
             tried.add(name)
         if len(found) > MAX_MODULES:
             raise InputError(
-                f"follower.custom: the law imports more than the limit of {MAX_MODULES} files of your own. "
+                f"{settings.source}: imports more than the limit of {MAX_MODULES} files of your own. "
                 "Install its libraries with pip."
             )
     return dict(sorted(found.items()))

@@ -12,7 +12,7 @@ import typer
 
 from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.linked import LinkedFleet
-from orchestrator.fleet.shared_controller import share_controller
+from orchestrator.fleet.shared_plugins import share_plugins
 from orchestrator.node_names import NETEM, SPARE, listed, node_names
 from orchestrator.planning.plan import RunPlan
 from orchestrator.runner import Destination
@@ -71,7 +71,7 @@ def host_run(
         if started:
             plan = dataclasses.replace(plan, warnings=(*plan.warnings, *stale_code_warnings(plan.scenario)))
         if nodes.shared_folder:
-            share_controller(plan.scenario, nodes.shared_folder)
+            share_plugins(plan.scenario, nodes.shared_folder)
         live = stack.enter_context(_serve(plan, dashboard)) if dashboard else None
         if live:
             live.missing_nodes = admission.missing

@@ -16,7 +16,7 @@ _FOR_DASHBOARD = ("speed", "dashboard_host", "port", "published_port", "waits_fo
 _OPTIONS_OF = {
     VEHICLE: {"connect", "number", "controllers", "shared"},
     RSU: {"connect", "number"},
-    NETEM: {"connect", "listen"},
+    NETEM: {"connect", "listen", "controllers", "shared"},
     ORCHESTRATOR: {
         *("scenario", "strategy", "loss", "seed", "assignments", "out", "force"),
         *("listen", "started", "has_spare", "shared", "live", *_FOR_DASHBOARD),
@@ -53,12 +53,16 @@ def node(
     ] = 120,
     controllers: Annotated[
         list[str] | None,
-        Option("--controller", metavar="FILE|MODULE", help="A plug-in that this vehicle may run."),
+        Option(
+            "--controller",
+            metavar="FILE|MODULE",
+            help="A plug-in that this node may run, or its data file or folder. May be repeated.",
+        ),
     ] = None,
     shared: Annotated[
         Path | None,
         Option(
-            "--shared", metavar="DIR", help="Where the orchestrator puts its plug-in, for vehicles to run."
+            "--shared", metavar="DIR", help="Where the orchestrator puts its plug-ins, for the nodes to run."
         ),
     ] = None,
     strategy: options.Strategy = None,
@@ -97,7 +101,7 @@ def node(
     keys = keys or default_folder()
     if role != ORCHESTRATOR:
         from orchestrator.fleet.joining import reach, take_part
-        from orchestrator.fleet.shared_controller import shared_permissions
+        from orchestrator.fleet.shared_plugins import shared_permissions
         from platoonlab.containers.layout import KEYS
         from platoonlab.containers.spare import serve_spare
 

@@ -11,7 +11,9 @@ if TYPE_CHECKING:
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, a run folder, or the name of a ready scenario.")
 ]
-Strategy = Annotated[str | None, Option("--strategy", metavar="S", help="baseline, paper or robust.")]
+Strategy = Annotated[
+    str | None, Option("--strategy", metavar="S", help="baseline, paper, robust, or custom for your own.")
+]
 Loss = Annotated[str | None, Option("--loss", metavar="P", help="Share of frames lost, as 0.3 or 30%.")]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seed of every random stream.")]
 Assignments = Annotated[

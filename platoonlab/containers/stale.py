@@ -73,7 +73,7 @@ def _stale_copies(scenario: Scenario) -> Iterator[str]:
             unseen.append(copy)
     if unseen:
         yield (
-            f"The controller that runs is the copy in {listed(unseen)}. An edit of the original is not in "
+            f"The code that runs is the copy in {listed(unseen)}. An edit of the original is not in "
             f"this run: edit the copy, or {_WRITE_AGAIN}."
         )
 

@@ -17,6 +17,11 @@ _KEY_OF_VARIABLE = {
     "CARS": "fleet.size",
     "ON_FAILURE": "nodes.on_failure",
 }
+_DOOR_OF_VARIABLE = {
+    "CONTROLLER": ("follower.law", "follower.custom"),
+    "STRATEGY_FILE": ("strategy", "custom"),
+    "CHANNEL_FILE": ("channel.model", "channel.custom"),
+}
 _NO = ("0", "no", "false", "off")
 _BEFORE_A_KEY = re.compile(r"(?:^|[\s;,]+)(?:--set[\s=]+)?(?=[A-Za-z_][\w.-]*=)")
 """A value may hold spaces and commas, as `signals=[{at_m: 50}, {at_m: 90}]` does."""
@@ -30,10 +35,11 @@ def words_from(environment: Mapping[str, str]) -> list[str]:
         if name.startswith("PLATOONLAB_") and value.strip()
     }
     keys = {key: given[name] for name, key in _KEY_OF_VARIABLE.items() if name in given}
-    if "CONTROLLER" in given:
-        keys["follower.law"] = "custom"
-        keys["follower.custom.file"] = json.dumps(given["CONTROLLER"], ensure_ascii=False)
-        keys |= dict.fromkeys(("follower.custom.module", "follower.custom.imports"), "null")
+    for name, (switch, section) in _DOOR_OF_VARIABLE.items():
+        if name in given:
+            keys.setdefault(switch, "custom")
+            keys[f"{section}.file"] = json.dumps(given[name], ensure_ascii=False)
+            keys |= dict.fromkeys((f"{section}.module", f"{section}.imports"), "null")
     if "WORLD" in given:
         keys["world.kind"] = given["WORLD"]
     carla = {"world.host": given.get("CARLA_HOST", "carla"), "world.connect_timeout_s": _CARLA_BOOT_S}
@@ -53,7 +59,7 @@ def words_from(environment: Mapping[str, str]) -> list[str]:
 
 def refuse_unseen_files(environment: Mapping[str, str]) -> None:
     """Or the user would be told that a file is missing which is there, on the host."""
-    for name in ("PLATOONLAB_SCENARIO", "PLATOONLAB_CONTROLLER"):
+    for name in (f"PLATOONLAB_{name}" for name in ("SCENARIO", *_DOOR_OF_VARIABLE)):
         given = environment.get(name, "").strip()
         path = Path(os.path.normpath(PROJECT / given))
         if not (path.is_relative_to(PROJECT) or path.is_relative_to(BUNDLE) or os.path.lexists(path)):

@@ -3,13 +3,19 @@
 import itertools
 from pathlib import Path
 
-from agents.process.permission import named_controller
 from orchestrator.record.files import write_whole
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.ownership import head_of, refuse_foreign, remove
-from orchestrator.record.scenario_copy import IMPORTS, input_files, saved_files, scenario_files, write_files
+from orchestrator.record.scenario_copy import (
+    imported_files,
+    input_files,
+    saved_files,
+    scenario_files,
+    write_files,
+)
 from orchestrator.scenario.loading import CONFIGS
 from orchestrator.scenario.model import Scenario
+from orchestrator.scenario.plugins import used_plugins
 from platoonbase.errors import InputError
 from platoonlab.containers import image_source, layout
 from platoonlab.containers.compose_file import Sources, compose_text
@@ -59,7 +65,7 @@ def save(scenario: Scenario, source: Path, is_changed: bool, out: Path, overwrit
 
 
 def _needs_bundle(scenario: Scenario, source: Path, is_changed: bool) -> bool:
-    return is_changed or source.parent != CONFIGS or named_controller(scenario) is not None
+    return is_changed or source.parent != CONFIGS or bool(used_plugins(scenario))
 
 
 def _unused(stem: str) -> Path:
@@ -81,12 +87,10 @@ def _copy_image_source(folder: Path) -> str:
 
 
 def _carry(scenario: Scenario, source: Path, bundle: Path, project: Path | None) -> None:
-    controller = named_controller(scenario)
     files, earlier = scenario_files(scenario), saved_files(bundle)
-    if isinstance(controller, str) and not any(name.startswith(f"{IMPORTS}/") for name in files):
-        raise InputError(
-            f"follower.custom.module: the image has no {controller}. Name its file in follower.custom.file."
-        )
+    for key, _, plugin, _ in used_plugins(scenario):
+        if plugin.module and not imported_files(key, plugin):
+            raise InputError(f"{key}.module: the image has no {plugin.module}. Name its file in {key}.file.")
     own_source = {SCENARIO: source} if source.is_file() and source.parent != CONFIGS else {}
     files[ORIGINS] = origins_text(input_files(scenario) | own_source, bundle, project)
     refuse_foreign(bundle, files, earlier and earlier | {ORIGINS})

@@ -88,7 +88,7 @@ def _check_same(folder: Path, before: Design, now: Design) -> None:
     elif settings(before) != settings(now):
         old, new = values(before), values(now)
         changed = next((key for key in old | new if old.get(key) != new.get(key)), None)
-        unseen = "the scenario, a file that it names, or one that its controller imports,"
+        unseen = "the scenario, a file that it names, or one that a plug-in imports,"
         problem = f"with other settings ({changed or unseen} differs)"
     elif dropped := sorted(set(before.seeds) - set(now.seeds)):
         problem = f"with other seeds (a study may gain seeds, but this would lose seed {dropped[0]})"

@@ -52,7 +52,7 @@ class Workers:
             score = _ask(process, request)
             with self._lock:
                 self._busy.remove(process)
-                # A failed run may have left a thread of its controller behind.
+                # A failed run may have left a thread of a plug-in behind.
                 if score is not None and score["status"] != "failed":
                     self._idle.append(process)
                     return score
@@ -101,7 +101,7 @@ def usable_cores() -> int:
 
 
 def _start() -> subprocess.Popen[bytes]:
-    """With our import path, for a controller named by its module, and out of reach of Ctrl-C."""
+    """With our import path, for a plug-in named by its module, and out of reach of Ctrl-C."""
     settings = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     return subprocess.Popen(
         [sys.executable, "-P", "-m", "platoonlab.study.worker"],

@@ -167,7 +167,7 @@ def test_only_the_dashboard_is_published_only_on_loopback_and_its_address_is_pri
 
 def test_a_healthy_first_start_gives_no_advice_but_which_controller_runs(from_wheel):
     assert [word for word in ("node.key", "Error", "refused", "--build") if word in from_wheel.log] == []
-    assert "The controller that runs is the copy in docker-compose.scenario/" in from_wheel.log
+    assert "The code that runs is the copy in docker-compose.scenario/" in from_wheel.log
 
 
 def test_the_run_waits_for_a_browser_and_hands_it_the_folder_and_the_report(from_wheel):

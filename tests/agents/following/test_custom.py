@@ -1,7 +1,9 @@
 import pytest
 
-from agents.following.laws import check_law, make_law
+from agents.following.laws import make_law
 from agents.settings.driving import DrivingSettings
+from orchestrator.planning.plan import plan_run
+from orchestrator.scenario.model import Scenario
 from platoonbase.errors import InputError, RunError
 from tests.agents.scenes import view
 
@@ -16,6 +18,10 @@ class Spring:
     def accel_mps2(self, view):
         return self.gain * (view.gap_m - 18)  # größer heißt weiter
 """
+
+
+def check_law(settings):
+    plan_run(Scenario(follower=settings.follower))
 
 
 def answering(expression):

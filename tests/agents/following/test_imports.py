@@ -7,11 +7,12 @@ import sys
 import pytest
 
 from agents.following.laws import make_law
-from agents.process.permission import controller_sha256, with_permitted_controller
 from orchestrator.record.scenario_copy import save_scenario, scenario_files
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
+from platoonbase.plugins.permission import digests_of
 from tests.agents.scenes import view
+from tests.agents.test_permission import permitted_law
 
 FILES = {
     "my_law.py": """
@@ -76,22 +77,22 @@ def test_a_saved_scenario_runs_its_copies_whatever_became_of_the_originals(scena
 
 def test_a_node_runs_a_law_only_with_exact_copies_of_its_imports(scenario, home, tmp_path):
     law, copy = scenario.follower.custom, shutil.copytree(home, tmp_path / "copy")
-    sha256, permitted = controller_sha256(law), [law.module or str(copy / "my_law.py")]
+    sha256, permitted = digests_of(law), [law.module or str(copy / "my_law.py")]
     (home / "my_named.py").write_text("K = 0")
     sent = load_scenario(
         "ring", {"follower": scenario.follower.model_dump(), "follower.custom.imports": copy}
     )
-    assert answer(with_permitted_controller(sent, sha256, [*permitted, str(copy)])) == 3211
+    assert answer(permitted_law(sent, sha256, [*permitted, str(copy)])) == 3211
     (copy / "my_kit/base.py").write_text("K = 20")
     with pytest.raises(InputError, match="no exact copy"):
-        with_permitted_controller(sent, sha256, [*permitted, str(copy)])
+        permitted_law(sent, sha256, [*permitted, str(copy)])
 
 
 def test_a_node_does_not_open_the_folder_that_the_socket_names(home, tmp_path):
     file = shutil.copy(home / "my_law.py", tmp_path)
     sent = load_scenario("ring", {"follower": {"law": "custom", "custom": {"file": file, "imports": home}}})
     with pytest.raises(InputError, match="no exact copy"):
-        with_permitted_controller(sent, controller_sha256(sent.follower.custom), [file])
+        permitted_law(sent, digests_of(sent.follower.custom), [file])
 
 
 def test_a_saved_law_still_finds_the_data_beside_an_unchanged_module(home, tmp_path, monkeypatch):

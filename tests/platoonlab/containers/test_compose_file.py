@@ -2,15 +2,16 @@ import pytest
 import yaml
 from typer.testing import CliRunner
 
-from agents.process.permission import controller_sha256, with_permitted_controller
-from orchestrator.fleet.shared_controller import share_controller, shared_permissions
+from orchestrator.fleet.shared_plugins import share_plugins, shared_permissions
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.overrides import parse_assignments
 from platoonbase.errors import InputError
+from platoonbase.plugins.permission import digests_of
 from platoonlab.cli import app
 from platoonlab.containers import layout
 from platoonlab.containers.stale import stale_code_warnings
 from platoonlab.containers.variables import refuse_unseen_files, words_from
+from tests.agents.test_permission import permitted_law
 from tests.conftest import CHECKOUT
 
 
@@ -81,13 +82,13 @@ def test_vehicles_are_permitted_the_files_that_their_controller_imports(tmp_path
     law = ("--set", "follower.law=custom", "--set", f"follower.custom.file={tmp_path / 'law.py'}")
     compose(*law, "--out", tmp_path / "out")
     scenario = load_scenario(tmp_path / "out/docker-compose.scenario")
-    share_controller(scenario, tmp_path / "shared")
+    share_plugins(scenario, tmp_path / "shared")
     permitted = list(shared_permissions(tmp_path / "shared"))
-    law = with_permitted_controller(scenario, controller_sha256(scenario.follower.custom), permitted)
+    law = permitted_law(scenario, digests_of(scenario.follower.custom), permitted)
     assert law.follower.custom.file.is_relative_to(tmp_path / "shared")
     assert (law.follower.custom.imports / "spring.py").is_file()
 
-    share_controller(load_scenario("ring"), tmp_path / "shared")
+    share_plugins(load_scenario("ring"), tmp_path / "shared")
     assert not list((tmp_path / "shared").rglob("*.py"))
 
 

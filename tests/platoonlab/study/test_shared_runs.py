@@ -8,6 +8,7 @@ from platoonlab.study.scores import score_of
 from platoonlab.study.shared_runs import UNREAD_BY_BASELINE, baseline_of
 
 SHORT = {"route.ring_m": 150, "laps": 1, "fleet.size": 3, "signals": [{"at_m": 60, "first_green_s": 12}]}
+TRUCK = {"car": {"length_m": 9, "max_accel_mps2": 1}}
 
 
 def unusual(key):
@@ -29,11 +30,19 @@ def test_what_is_left_out_of_a_baseline_changes_neither_its_trajectories_nor_its
         "faults": [{"at_s": 1, "dead": ["vehicle-1", "rsu-0"]}],
         "follower.law": "path",
         "spat_horizon_s": 0,
+        "custom": {"module": "mine"},
+        "messages": {"pcm_hz": 2, "spat_hz": 1},
+        "fleet.cars": {
+            1: {"strategy": "custom", "follower": {"law": "acc"}},
+            2: {"strategy": "paper", **TRUCK},
+        },
         "fleet.radar": False,
     }
     assert {key.partition(".")[0] for key in changes} == {*UNREAD_BY_BASELINE, "fleet"}
     full = load_scenario("ring", {**SHORT, **changes, "strategy": "baseline"})
-    assert baseline_of(full) == load_scenario("ring", {**SHORT, "strategy": "baseline"})
+    assert baseline_of(full) == load_scenario(
+        "ring", {**SHORT, "strategy": "baseline", "fleet.cars": {2: TRUCK}}
+    )
     scores = [
         score_of(execute(plan_run(scenario), Destination(tmp_path / name), choose_fleet(True)).summary)
         for name, scenario in (("full", full), ("bare", baseline_of(full)))

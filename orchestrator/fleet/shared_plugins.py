@@ -1,4 +1,4 @@
-"""A folder in which the orchestrator leaves its plug-in controller, for vehicles told to trust it."""
+"""A folder in which the orchestrator leaves its plug-ins, for nodes told to trust it."""
 
 import json
 from collections.abc import Iterator
@@ -13,21 +13,23 @@ if TYPE_CHECKING:
 _CONTENTS = "controller.json"
 
 
-def share_controller(scenario: "Scenario", folder: Path) -> None:
-    """A copy, so that a vehicle that is started again runs the same code, whatever has been edited since."""
-    from agents.process.permission import named_controller
-    from orchestrator.record.folder import INPUTS
+def share_plugins(scenario: "Scenario", folder: Path) -> None:
+    """A copy, so that a node that is started again runs the same code, whatever has been edited since."""
     from orchestrator.record.ownership import refuse_foreign, remove
-    from orchestrator.record.scenario_copy import IMPORTS, input_files, write_files
+    from orchestrator.record.scenario_copy import copy_name, imported_files, imports_folder, write_files
+    from orchestrator.scenario.keys import settings_in
+    from orchestrator.scenario.loading import names_folder
+    from orchestrator.scenario.plugins import used_plugins
 
-    controller = named_controller(scenario)
-    inputs = input_files(scenario).items() if controller else ()
+    plugins = {plugin.key: plugin.settings for plugin in used_plugins(scenario)}
+    named = {copy_name(key, path): path for key, path in settings_in(plugins, Path) if not names_folder(key)}
+    imported = {name: path for each in plugins.items() for name, path in imported_files(*each).items()}
     try:
-        files = {name: path.read_bytes() for name, path in inputs if name.startswith(f"{INPUTS}/follower.")}
+        files = {name: path.read_bytes() for name, path in (named | imported).items()}
         contents = {
             "files": list(files),
-            "paths": [name for name in files if not name.startswith(f"{IMPORTS}/")] + [IMPORTS],
-            "modules": [controller] if isinstance(controller, str) else [],
+            "paths": [*named, *map(imports_folder, plugins)],
+            "modules": [plugin.module for plugin in plugins.values() if plugin.module],
         }
         files[_CONTENTS] = json.dumps(contents).encode()
         earlier = {_CONTENTS, *_listed(folder, "files")}
@@ -35,7 +37,7 @@ def share_controller(scenario: "Scenario", folder: Path) -> None:
         remove(folder, earlier)
         write_files(files, folder)
         for name in files:
-            # The vehicles may run as another user.
+            # The nodes may run as another user.
             (folder / name).chmod(0o644)
             for parent in Path(name).parents[:-1]:
                 (folder / parent).chmod(0o755)
