@@ -57,11 +57,13 @@ def read_custom_type(entry: CustomMessageSettings, file_key: str, type_key: str)
 
 
 def _name_among(wanted: str, present: list[str]) -> str:
+    if not wanted and len(present) == 1:
+        wanted = present[0]
     if wanted.lower() in _TAKEN:
         raise ModuleError(f"the name {wanted} is taken by platoonlab itself. Rename your type.")
     alike = [wanted] if wanted in present else [name for name in present if name.lower() == wanted.lower()]
     if len(alike) != 1:
         listed = ", ".join(present[:_MOST_LISTED]) + (", ..." if len(present) > _MOST_LISTED else "")
         cure = f"Name one of: {listed}." if present else "It defines none; add one."
-        raise ModuleError(f"there is no type {wanted:.60}. {cure}")
+        raise ModuleError(f"there is no type {wanted:.60}. {cure}" if wanted else f"no type is named. {cure}")
     return alike[0]

@@ -48,7 +48,8 @@ def inject(
         str | None, _flag("--link", metavar="A,B", says="Only frames between two stations, either way.")
     ] = None,
     messages: Annotated[
-        list[str] | None, _flag("--messages", metavar="TYPES", says="Only these, of PAM,PCM,SPaT,MAP.")
+        list[str] | None,
+        _flag("--messages", metavar="TYPES", says="Only these, of PAM,PCM,SPaT,MAP and your own."),
     ] = None,
     url: Annotated[
         str | None, _flag("--url", metavar="URL", says="The run's dashboard; by default it is looked for.")

@@ -28,7 +28,11 @@ _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascrip
 
 
 def dashboard_app(run: LiveRun) -> Starlette:
-    setup = {**views.setup_view(run.plan), "history_s": HISTORY_S}
+    setup = {
+        **views.setup_view(run.plan),
+        "history_s": HISTORY_S,
+        "custom_types": run.plan.channel.custom_types,
+    }
 
     async def get_setup(_: Request) -> Response:
         return JSONResponse(setup)

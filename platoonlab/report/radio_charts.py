@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ _LOOKS = {
     "SPaT": (PALETTE[2], 1.5),
     "PCM": (PALETTE[0], 1.5),
 }
+_OWN_COLOURS = (PALETTE[1], PALETTE[6], PALETTE[5], PALETTE[7], INK, "#9a9a00", "#00a0a0", "#8a8a8a")
 _MOST_TICKS = 12
 _UNFAULTED = "If faults came or went, the curve leaves out the frames whose fate they decided."
 
@@ -41,9 +43,13 @@ def radio_charts(channel: Mapping[str, Any], timeline: Timeline) -> list[Chart]:
 
 def _draw_curves(axes: Axes, kinds: Mapping[str, Any], curve: str, along: str, style: dict[str, Any]) -> None:
     looks = {name: look for name, look in _LOOKS.items() if name in kinds}
+    own = [name for name in kinds if name not in _LOOKS]
+    looks |= {name: (colour, 0.7) for name, colour in zip(own, cycle(_OWN_COLOURS))}
     for name, (colour, width) in looks.items():
         shares = np.array(kinds[name][curve]["delivery_ratio"], dtype=float)
-        axes.plot(kinds[name][curve][along], 100 * shares, color=colour, linewidth=width, **style)
+        # A message that is sent once in a while leaves single points, which a line would not show.
+        dots: dict[str, Any] = {"marker": "o", "markersize": 3} if name in own else {}
+        axes.plot(kinds[name][curve][along], 100 * shares, color=colour, linewidth=width, **(style | dots))
     axes.set_ylim(-4, 104)
     legend_above(axes, [line_key(name, looks[name][0]) for name in reversed(looks)])
 

@@ -9,12 +9,15 @@ from netem.settings.channel import ChannelSettings
 from netem.settings.faults import Fault
 from netem.settings.setup import channel_setup
 from v2x.messages import FIRST_RSU_STATION, MessageType, Sender
+from v2x.settings import MessageSettings
 from v2x.wire.frame import MESSAGE_ID, PROTOCOL_VERSION, wrap
 from v2x.wire.plane import Plane
 
 PCM, PAM, SPAT, MAP = MessageType.PCM, MessageType.PAM, MessageType.SPAT, MessageType.MAP
 _LABEL = struct.Struct(">HIH")
-_KINDS = list(MessageType)
+OWN = 0
+"""The first of `messages.custom`."""
+_KINDS = [*MessageType, OWN]
 _HEADS = [
     wrap(bytes([PROTOCOL_VERSION, MESSAGE_ID[kind], 0, 0, 0, 0]), kind, 0, 0, Sender(0, 0), Plane(49, 8))
     for kind in _KINDS
@@ -43,7 +46,9 @@ def stations(cars, roadside=0):
 class Rig:
     """Cars, then roadside units, along the x axis. Each car sends a PCM a tick, each unit a SPaT."""
 
-    def __init__(self, cars_m, roadside_m=(), *, faults=(), seed=1, step_s=0.1, lap_m=None, **settings):
+    def __init__(
+        self, cars_m, roadside_m=(), *, faults=(), seed=1, step_s=0.1, lap_m=None, messages=None, **settings
+    ):
         self.setup = channel_setup(
             ChannelSettings(**settings),
             [Fault(**fault) for fault in faults],
@@ -51,6 +56,7 @@ class Rig:
             step_s=step_s,
             stations=stations(len(cars_m), len(roadside_m)),
             lap_m=lap_m,
+            messages=MessageSettings(**messages or {}),
         )
         self.channel = Channel(self.setup)
         self.antennas = [Antenna(at_m, 0, at_m) for at_m in (*cars_m, *roadside_m)]

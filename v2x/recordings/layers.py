@@ -72,7 +72,7 @@ _UNWRAPPERS: dict[bytes, Callable[[bytes], bytes]] = {
     rb"\x00\x00[\x08-\xff]\x00": lambda frame: _in_packet(*links.radiotap(frame)),
     rb"[\x11\x12]\x00": geonetworking.payload,
     # A bare BTP header with one of ETSI's ports, from 2001 on, or one of ours.
-    rb"(\x07[\xd1-\xe6]|\x0b[\xbd\xbe])..[\x00-\x02]": lambda packet: packet[_BTP_HEADER_BYTES:],
+    rb"(\x07[\xd1-\xe6]|\x0b[\xbd-\xc6])..[\x00-\x02]": lambda packet: packet[_BTP_HEADER_BYTES:],
     rb"\x03[\x80-\x82]": security.opened,
     rb"\x03[\x00-\x03]|\x0b[\x01-\x04]": wsmp.payload,
 }

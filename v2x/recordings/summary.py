@@ -3,7 +3,9 @@
 Keys in the standard's spelling hold the standard's raw values. Keys that end in a unit are worked out.
 """
 
-from datetime import datetime
+import math
+from collections.abc import Callable
+from datetime import date, datetime, time
 from typing import Any
 
 from v2x.green_windows import Outlook, outlook_of_phases
@@ -20,12 +22,13 @@ _ENDS = ("min_end_s", "max_end_s", "likely_end_s")
 
 
 def summarise(pdu: Pdu) -> Record:
-    record: Record = {"type": pdu.kind.value, "framing": "j2735" if pdu.header is None else "etsi"}
+    record: Record = {"type": str(pdu.kind), "framing": "j2735" if pdu.header is None else "etsi"}
     if pdu.header is not None:
         record["header"] = pdu.header
     if pdu.ignored_bytes:
         record["warning"] = f"{pdu.ignored_bytes} bytes after the MessageFrame were ignored"
-    return record | _SUMMARIES[pdu.kind](pdu) | {"message": _plain(pdu.body)}
+    summary = _SUMMARIES[pdu.kind](pdu) if pdu.kind in _SUMMARIES else {}
+    return record | summary | {"message": _plain(pdu.body)}
 
 
 def message_type(record: Record) -> str | None:
@@ -33,8 +36,8 @@ def message_type(record: Record) -> str | None:
     return record.get("type") or record.get("other_type")
 
 
-def iso_time(time: datetime, precision: str) -> str:
-    return time.isoformat(timespec=precision).replace("+00:00", "Z")
+def iso_time(moment: datetime, precision: str) -> str:
+    return moment.isoformat(timespec=precision).replace("+00:00", "Z")
 
 
 def _spat(pdu: Pdu) -> Record:
@@ -131,9 +134,13 @@ def _plain(value: Any) -> Any:
             return [_plain(element) for element in value]
         case bytes() | bytearray():
             return value.hex()
-        case (bytes() as bits, int()):
+        case float() if not math.isfinite(value):
+            return str(value)
+        case date() | time():
+            return value.isoformat()
+        case (bytes() | bytearray() as bits, int()):
             return bits.hex()
-        case ("root" | "extended", bits):  # the stand-in for an extensible BIT STRING in asn1/mapem.asn
+        case ("root" | "extended", (bytes(), int()) as bits):  # asn1/mapem.asn's extensible BIT STRING
             return _plain(bits)
         case (str() as alternative, chosen):
             return {alternative: _plain(chosen)}
@@ -142,4 +149,9 @@ def _plain(value: Any) -> Any:
     return value
 
 
-_SUMMARIES = {MessageType.SPAT: _spat, MessageType.MAP: _map, MessageType.PAM: _pam, MessageType.PCM: _pcm}
+_SUMMARIES: dict[str, Callable[[Pdu], Record]] = {
+    MessageType.SPAT: _spat,
+    MessageType.MAP: _map,
+    MessageType.PAM: _pam,
+    MessageType.PCM: _pcm,
+}

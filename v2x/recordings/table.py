@@ -1,7 +1,9 @@
 """Records as the rows of a table, one at a time, so that a long capture streams."""
 
+import json
 from collections.abc import Iterator
 
+from v2x.recordings.other_types import CUSTOM
 from v2x.recordings.summary import Record, message_type
 from v2x.wire.clock import MARKS_AN_HOUR
 from v2x.wire.plane import UNITS_A_DEGREE
@@ -14,7 +16,7 @@ HEADING = _ROW.format("frame", "captured UTC", "type", "station", "content")
 
 def rows(record: Record) -> Iterator[str]:
     kind = message_type(record) or "error"
-    first, *others = _CONTENTS.get(kind, _other_type)(record)
+    first, *others = _CONTENTS.get(kind, _own_type if "type" in record else _other_type)(record)
     captured = (record.get("captured") or "")[_TIME_OF_DAY]
     yield _ROW.format(record["frame"], captured, kind, record.get("header", {}).get("stationID", ""), first)
     if "warning" in record:
@@ -29,6 +31,10 @@ def _error(record: Record) -> Iterator[str]:
 
 def _other_type(record: Record) -> Iterator[str]:
     yield "skipped"
+
+
+def _own_type(record: Record) -> Iterator[str]:
+    yield json.dumps(record["message"])
 
 
 def _spat(record: Record) -> Iterator[str]:
@@ -117,4 +123,4 @@ def _listed(numbers: list[int]) -> str:
     return " ".join(map(str, numbers))
 
 
-_CONTENTS = {"error": _error, "SPaT": _spat, "MAP": _map, "PAM": _pam, "PCM": _pcm}
+_CONTENTS = {"error": _error, CUSTOM: _error, "SPaT": _spat, "MAP": _map, "PAM": _pam, "PCM": _pcm}

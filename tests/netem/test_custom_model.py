@@ -1,0 +1,160 @@
+import csv
+import math
+from pathlib import Path
+
+import pytest
+
+from netem.trial import try_model
+from orchestrator.planning.plan import plan_run
+from orchestrator.scenario.loading import load_scenario
+from platoonbase.errors import InputError, RunError
+from tests.netem.rig import PAM, PCM, Rig
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+CARS_M = [0, 20, 40, 60]
+
+
+@pytest.fixture
+def own(tmp_path):
+    """The channel keys for a model whose `fates` returns an expression."""
+
+    def keys(answer, init="pass"):
+        file = tmp_path / "mine.py"
+        file.write_text(
+            "import itertools, numpy\n"
+            "from platoonlab import ChannelModel, Fate\n"
+            "class Mine(ChannelModel):\n"
+            "    def __init__(self, channel):\n"
+            "        super().__init__(channel)\n"
+            f"        {init}\n"
+            "    def fates(self, links):\n"
+            f"        return {answer}\n"
+        )
+        return {"model": "custom", "custom": {"file": file}}
+
+    return keys
+
+
+def trace_rig(trace):
+    custom = {"file": EXAMPLES / "trace_channel.py", "files": {"trace": trace}}
+    return Rig(CARS_M, model="custom", custom=custom)
+
+
+def test_the_trace_example_drops_exactly_the_listed_frames():
+    with (EXAMPLES / "trace_channel.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["lost"] == "1"]
+    listed = {(int(row["sender"]), int(row["receiver"]), int(row["number"]), PCM) for row in rows}
+    rigs = Rig(CARS_M), trace_rig(EXAMPLES / "trace_channel.csv")
+    for rig in rigs:
+        rig.sends = [[PAM, PCM]] * len(CARS_M)
+    everything, heard = (
+        {(each.sender, each.receiver, each.sent_tick, each.kind) for each in rig.run(130).drain().heard()}
+        for rig in rigs
+    )
+    assert listed
+    assert everything - heard == listed
+    assert rigs[1].drops() == {"trace": len(listed)}
+
+
+def test_the_trace_examples_scenario_passes_its_trial():
+    try_model(plan_run(load_scenario(EXAMPLES / "trace_channel.yaml")).channel)
+
+
+def test_a_trace_may_come_from_a_spreadsheet(tmp_path):
+    (trace := tmp_path / "trace.csv").write_text("Run 4\r\nSeq;RX;TX;Lost\r\n2;1;0;1\r\n;;;\r\n", "utf-16")
+    heard = trace_rig(trace).run(4).drain().heard()
+    assert [each.sent_tick for each in heard if (each.sender, each.receiver) == (0, 1)] == [0, 1, 3]
+
+
+@pytest.mark.parametrize(
+    ("row", "words"), [("0,9,1,1", "stations of this run"), ("0,1,1.5,1", "whole"), ("0,1,x,1", "line 2")]
+)
+def test_a_senseless_trace_is_refused(tmp_path, row, words):
+    (trace := tmp_path / "trace.csv").write_text(f"sender,receiver,number,lost\n{row}\n")
+    with pytest.raises(InputError, match=f"trace.csv.*{words}"):
+        trace_rig(trace)
+
+
+def test_a_link_tells_what_a_model_needs(own):
+    rig = Rig([0], [30], **own("[self.seen.append(link) or True for link in links]", "self.seen = []"))
+    rig.run(2).drain(3)
+    rig.sends = [[], [PAM, PCM, PCM]]
+    rig.run(1)
+    seen = rig.channel._model._plugin.instance.seen
+    counted = [(link.t_s, link.type, link.number) for link in seen]
+    assert counted == [(0, "SPaT", 0), (0.1, "SPaT", 1), (0.5, "PAM", 0), (0.5, "PCM", 0), (0.5, "PCM", 1)]
+    link = seen[-1]
+    assert (link.sender, link.sender_id, link.receiver, link.receiver_id) == ("rsu-0", 1000, "vehicle-0", 0)
+    assert (link.distance_m, link.sender_at.x_m, link.receiver_at.s_m) == (30, 30, 0)
+    assert (link.sent_s, link.size_bytes) == (rig.sent[-1].sent_s, len(rig.sent[-1].data) - 6)
+
+
+@pytest.mark.parametrize("name", ["disc", "shadowing", "fading", "80211p"])
+def test_wrapping_one_of_ours_and_changing_nothing_changes_nothing(own, name):
+    common = {"range_m": 400, "loss": 0.1, "background": {"vehicles_per_km": 30}, "lap_m": 2000}
+    keys = own("list(self.ours.fates(links))", f"self.ours = channel.model('{name}')")
+    ours, wrapped = (Rig([0, 150, 390], **common, **each).run(15) for each in ({"model": name}, keys))
+    assert wrapped.inboxes == ours.inboxes
+    assert wrapped.summary() == ours.summary() | {"model": "custom"}
+
+
+def test_range_faults_and_latency_work_on_top(own):
+    keys = own("(Fate(link.sender_id != 1, 'tunnel', delay_ms=30) for link in links)")
+    faults = [{"loss": 1, "sender": 2}]
+    rig = Rig([0, 20, 40, 1000], faults=faults, latency_ms=5, jitter_ms=0, **keys).run(10).drain()
+    assert rig.links() == {(0, 1), (0, 2)}
+    assert rig.drops() == {"range": 60, "loss": 20, "tunnel": 20}
+    assert rig.summary()["latency_ms"]["max"] == 35
+
+
+def test_a_links_draws_follow_the_seed_and_no_other_car(own):
+    keys = own("numpy.array([link.random.random() for link in links]) < 0.7")
+
+    def heard(cars_m, seed):
+        rig = Rig(cars_m, seed=seed, **keys).run(200).drain()
+        return [each.sent_tick for each in rig.heard() if (each.sender, each.receiver) == (0, 1)]
+
+    alone = heard([0, 20], 1)
+    assert alone == heard([0, 20, 40], 1) != heard([0, 20], 2)
+    assert abs(len(alone) - 140) < 4 * math.sqrt(200 * 0.7 * 0.3)
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        ("None", "returned None at 0 s. fates must return a list"),
+        ("Fate(True)", "must return a list"),
+        ("[True]", "gave 1 answers for 3 links"),
+        ("itertools.repeat(True)", "more than 3 answers"),
+        ("[True, 0.5, True]", "gave 0.5 for a PCM from vehicle-0 to vehicle-2"),
+        ("[Fate('no')] * 3", "`heard` is one of them"),
+        ("[Fate(True, 20)] * 3", "delay by name"),
+        ("[Fate(True, delay_ms=-1)] * 3", "from 0 to 60000"),
+        ("[Fate(True, delay_ms=float('nan'))] * 3", "from 0 to 60000"),
+        ("[Fate(False, '<b>')] * 3", "A cause is a word"),
+        ("[Fate(False, 'range')] * 3", "kept for the channel"),
+        ("(1 / 0 for link in links)", r"Mine in .*mine.py failed.*ZeroDivisionError.*line 8"),
+        ("self.channel.model('disc').fates(links)", "in __init__"),
+    ],
+)
+def test_a_wrong_answer_is_told_in_the_trial(own, answer, words):
+    with pytest.raises(RunError, match=words):
+        try_model(Rig(CARS_M, **own(answer)).setup)
+
+
+def test_causes_are_limited(own):
+    with pytest.raises(RunError, match="16 causes of its own at most"):
+        Rig([0, 20], **own("[Fate(False, f'c{link.number}') for link in links]")).run(17)
+
+
+def test_an_unknown_model_to_wrap_is_refused_with_the_list(own):
+    with pytest.raises(InputError, match="ours are disc, shadowing, fading, table, 80211p"):
+        Rig(CARS_M, **own("[]", "channel.model('rayleigh')"))
+
+
+def test_settings_without_effect_are_noted(own):
+    keys = own("super().fates(links)")
+    (note,) = Rig(CARS_M, custom=keys["custom"]).run(1).summary()["notes"]
+    assert "channel.custom was not used" in note
+    (note,) = Rig(CARS_M, radio={"power_dbm": 10}, **keys).run(1).summary()["notes"]
+    assert "channel.radio was not used" in note

@@ -1,0 +1,55 @@
+"""A user's own messages, and the rates of ours."""
+
+from pathlib import Path
+
+import pytest
+
+from netem.settings.faults import Fault
+from platoonbase.errors import InputError
+from tests.netem.rig import OWN, PCM, Rig
+
+CUSTOM = {"custom": [{"file": Path(__file__).parents[1] / "v2x" / "warning.asn", "type": "BrakeWarning"}]}
+
+
+def rig_with_warnings(**keys):
+    rig = Rig([0, 20], messages=CUSTOM, **keys)
+    rig.sends = [[OWN, PCM], [PCM]]
+    return rig
+
+
+def test_it_is_counted_and_faulted_under_its_own_name_in_any_case():
+    rig = rig_with_warnings(faults=[{"loss": 1, "for_s": 1, "messages": ["BRAKEWARNING"]}]).run(15)
+    rig.channel.add_fault(Fault(loss=1, messages="brakewarning"))
+    summary = rig.run(5).summary()
+    own, pcm = summary["by_type"]["BrakeWarning"], summary["by_type"]["PCM"]
+    assert (own["sent"], own["dropped"]["loss"], pcm["dropped"]["loss"]) == (20, 15, 0)
+    assert "BrakeWarning" in {link["type"] for link in summary["by_link"]}
+    assert rig.channel.live()["faults"] == ["loss 100% on BrakeWarning"]
+
+
+def test_an_unknown_name_is_refused_with_the_list():
+    with pytest.raises(
+        InputError, match=r"faults.0.messages: there is no CAM.*PAM, PCM, SPaT, MAP, BrakeWarning"
+    ):
+        rig_with_warnings(faults=[{"loss": 1, "messages": ["CAM"]}])
+
+
+def test_it_has_draws_of_its_own_and_changes_no_others():
+    def heard(rig, kind):
+        return [(each.tick, each.sent_tick) for each in rig.heard() if (each.kind, each.sender) == (kind, 0)]
+
+    with_it, without = rig_with_warnings(loss=0.5).run(60), Rig([0, 20], loss=0.5).run(60)
+    assert heard(without, PCM) == heard(with_it, PCM) != heard(with_it, OWN)
+
+
+def test_one_that_nobody_sent_is_noted():
+    (note,) = Rig([0, 20], messages=CUSTOM).run(2).summary()["notes"]
+    assert "No BrakeWarning" in note
+
+
+def test_age_is_watched_for_the_whole_of_a_set_interval():
+    rig = Rig([0, 20], messages={"pcm_hz": 2}, latency_ms=0, jitter_ms=0)
+    for _ in range(4):
+        rig.sends = [[PCM], [PCM]]
+        rig.run(1).drain(4)
+    assert rig.summary()["age_ms"]["max"] == 500
