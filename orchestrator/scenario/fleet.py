@@ -41,7 +41,7 @@ class FleetSettings(driving.FleetSettings):
         return f"fleet.cars.{vehicle}.{key}"
 
     def known_to_cars(self) -> driving.FleetSettings:
-        values = dict(self) | {"humans": self.all_humans}
+        values: dict[str, Any] = dict(self) | {"humans": self.all_humans}
         told = {key: values[key] for key in driving.FleetSettings.model_fields}
         return driving.FleetSettings.model_construct(**told)
 

@@ -9,6 +9,9 @@ from collections.abc import Iterator
 
 import typer
 import uvicorn
+from starlette.applications import Starlette
+from starlette.responses import Response
+from starlette.routing import Route
 
 from orchestrator.planning.plan import RunPlan
 from orchestrator.scenario.validation import validated
@@ -19,6 +22,7 @@ from platoonlab.dashboard.endpoints import dashboard_app
 from platoonlab.dashboard.guard import Guard
 from platoonlab.dashboard.live_run import LiveRun
 from platoonlab.dashboard.pacing import Pace
+from platoonlab.road_view.script import road_view_script
 
 _FAREWELL_S = 1
 """How long browsers get to take the last frame once the run is over."""
@@ -48,7 +52,7 @@ def serve_live(
         run = LiveRun(plan, pace, f"http://{shown_host}:{listener.getsockname()[1]}")
         server = _Server(
             uvicorn.Config(
-                Guard(dashboard_app(run), host),
+                Guard(_with_road_view(dashboard_app(run)), host),
                 lifespan="off",
                 ws="none",
                 log_config=None,
@@ -80,6 +84,12 @@ def serve_live(
                 run.ending.await_fetches(browsers)
             server.should_exit = True
             thread.join(5 * _FAREWELL_S)
+
+
+def _with_road_view(app: Starlette) -> Starlette:
+    script = Response(road_view_script(), media_type="text/javascript")
+    app.routes.append(Route("/road_view.js", script, methods=["GET"]))
+    return app
 
 
 def _as_published(url: str, published_port: int | None) -> str:

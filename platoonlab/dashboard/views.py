@@ -23,6 +23,7 @@ def setup_view(plan: RunPlan) -> Json:
         "strategy": scenario.strategy,
         "seed": str(scenario.seed),  # beyond 2**53 a JavaScript number would round it
         "car_length_m": scenario.car.length_m,
+        "car_lengths_m": [scenario.car_length_m(vehicle) for vehicle in range(scenario.fleet.size)],
         "fleet_size": scenario.fleet.size,
         "stations": [{"name": station.name, "listens": station.listens} for station in plan.stations],
         "channel": {key: getattr(scenario.channel, key) for key in LINK_KEYS},
@@ -40,6 +41,7 @@ def cars_view(snapshot: Snapshot) -> list[Json]:
             "heading_rad": round(car.heading_rad, 3),
             "s_m": round(car.s_m, 2),
             "speed_mps": round(car.speed_mps, 2),
+            "accel_mps2": round(car.accel_mps2, 2),
             "gap_m": _rounded_gap(gap_m),
             "fuel_ml": round(fuel_ml, 2),
             "platoon": control.platoon,

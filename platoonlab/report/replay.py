@@ -7,15 +7,24 @@ from numpy.typing import NDArray
 
 from orchestrator.record.reading import RunRecord, Trajectories
 from platoonlab.report import time_axes
-from platoonlab.report.drawing import SIGNAL_COLOURS
 from platoonlab.report.time_space import NO_PLATOON_COLOUR, platoon_colours
 
-_STEPS_PER_UNIT = {"s": 100, "x": 10, "y": 10, "speed": 100, "accel": 10, "gap": 100, "platoon": 1}
+_STEPS_PER_UNIT = {
+    "s": 100,
+    "x": 10,
+    "y": 10,
+    "heading": 50,
+    "speed": 100,
+    "accel": 10,
+    "gap": 100,
+    "platoon": 1,
+}
 _EMPTY = -1
 
 
 def replay_data(record: RunRecord, cars: Trajectories) -> dict[str, Any]:
     modes, mode_numbers = np.unique(cars["mode"], return_inverse=True)
+    usual_m = record.settings["car"]["length_m"]
     tracks = {
         column: _packed(np.nan_to_num(cars[column], nan=_EMPTY), steps)
         for column, steps in _STEPS_PER_UNIT.items()
@@ -25,11 +34,12 @@ def replay_data(record: RunRecord, cars: Trajectories) -> dict[str, Any]:
         "tracks": {**tracks, "mode": _packed(mode_numbers.reshape(cars["mode"].shape), 1)},
         "modes": modes.tolist(),
         "layout": record.layout(),
-        "carLength": record.settings["car"]["length_m"],
+        "carLengths": [
+            car.get("differs", {}).get("car.length_m", usual_m) for car in record.summary["vehicles"]
+        ],
         "phases": [
             (phase.signal, phase.colour, phase.from_s) for phase in record.signal_phases(cars.t_s[-1])
         ],
-        "signalColours": SIGNAL_COLOURS,
         "platoonColours": {**platoon_colours(cars), _EMPTY: NO_PLATOON_COLOUR},
         "chartSpan": [time_axes.LEFT, time_axes.RIGHT],
     }

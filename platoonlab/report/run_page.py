@@ -5,13 +5,14 @@ from pathlib import Path
 from orchestrator.record.reading import read_run
 from orchestrator.scenario import yaml_file
 from platoonlab.report import score_tables
-from platoonlab.report.drawing import house_style
+from platoonlab.report.drawing import SIGNAL_COLOURS, house_style
 from platoonlab.report.events import moments
 from platoonlab.report.motion_charts import motion_charts
 from platoonlab.report.page import Table, write_page
 from platoonlab.report.radio import radio_section
 from platoonlab.report.replay import replay_data
 from platoonlab.report.time_axes import timeline_of
+from platoonlab.road_view.script import road_view_script
 
 _MOST_ROWS = 60_000
 _MOST_DETAILED_HARMS = 5
@@ -37,7 +38,10 @@ def write_run_report(folder: Path) -> Path:
         tiles=score_tables.tiles(summary["fleet"]),
         further=Table(["Fleet", ""], score_tables.further_rows([summary])),
         vehicles=score_tables.vehicle_table(summary),
+        differences=score_tables.differences_table(summary),
         replay=replay_data(record, cars) if has_moved else None,
+        road_view=road_view_script(),
+        signal_colours=SIGNAL_COLOURS,
         thinned=cars.thinned,
         moments=listed,
         unlisted=len(events) - len(listed),

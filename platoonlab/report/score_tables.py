@@ -1,5 +1,6 @@
 """The summary's figures, laid out for a page."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -55,6 +56,19 @@ def vehicle_table(summary: Mapping[str, Any]) -> Table:
         for car in summary["vehicles"]
     ]
     return Table(["Car", *(line.label for line in _PER_CAR)], rows)
+
+
+def differences_table(summary: Mapping[str, Any]) -> Table:
+    rows = [
+        [str(car["vehicle"]), ", ".join(f"{key}: {_plain(value)}" for key, value in car["differs"].items())]
+        for car in summary["vehicles"]
+        if "differs" in car
+    ]
+    return Table(["Car", "Differs from the fleet in"], rows, text_columns=2)
+
+
+def _plain(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False).removesuffix(".0")
 
 
 def notices(summary: Mapping[str, Any]) -> list[str]:

@@ -1,6 +1,6 @@
 // The plots, the figures above them, the platoons and the events.
 
-import { INK, deliveryColour } from "./colours.js";
+import { INK, deliveryColour } from "./road_view.js";
 import { byId, counted, element, setChildren, setText } from "./page.js";
 import { Plot } from "./plot.js";
 

@@ -1,12 +1,11 @@
 // Joins the run's stream to the page. Updates only change the state; drawing waits for the screen.
 
-import { CloseUp } from "./closeup.js";
 import { FaultControls } from "./faults.js";
 import { Figures } from "./figures.js";
 import { Header } from "./header.js";
-import { RouteMap } from "./map.js";
 import { Notice } from "./notice.js";
 import { byId } from "./page.js";
+import { CloseUp, RouteMap } from "./road_view.js";
 import { Run } from "./run.js";
 
 const run = new Run();
@@ -15,7 +14,7 @@ const notice = new Notice(run);
 const controls = new FaultControls(run, refresh);
 const figures = new Figures(run, follow);
 const closeUp = new CloseUp(byId("closeup"), run, follow);
-const map = new RouteMap(byId("map"), run, (place, vehicle) => {
+const map = new RouteMap(byId("map"), run, { buttons: byId("views").children }, (place, vehicle) => {
   if (controls.aiming) controls.jam(place);
   else if (vehicle !== null) follow(vehicle);
 });

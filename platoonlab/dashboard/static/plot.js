@@ -1,7 +1,6 @@
 // A value against simulated time, with the spells of faults shaded.
 
-import { INK } from "./colours.js";
-import { Surface, roundStep } from "./surface.js";
+import { INK, Surface, roundStep } from "./road_view.js";
 
 const LEAST_SPAN_S = 30;
 

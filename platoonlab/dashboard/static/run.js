@@ -1,11 +1,12 @@
 // What the page knows of the run, as the server's stream tells it.
 
 import { PlatoonColours } from "./colours.js";
+import { Scene } from "./road_view.js";
 
 const LONGEST_GLIDE_MS = 500;
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
-export class Run {
+export class Run extends Scene {
   setup = null;
   tick = null;
   status = "disconnected";
@@ -21,6 +22,8 @@ export class Run {
   /** Every stream begins with the setup and repeats the history, so a reconnection starts afresh. */
   begin(setup) {
     Object.assign(this, { setup, tick: null, samples: [], faults: [], followed: 0 });
+    Object.assign(this, { layout: setup.layout, lengthsM: setup.car_lengths_m, signalColours: [], links: [], jams: [] });
+    this.signalNames = setup.stations.slice(setup.fleet_size).map(({ name }) => name);
     this.#palette = new PlatoonColours();
   }
 
@@ -31,14 +34,16 @@ export class Run {
       this.samples.shift();
     }
     Object.assign(this, { status, pace, faults, missing, ending });
+    this.jams = faults.filter(({ fault }) => fault.jam).map(({ fault, stretch_m }) => ({ ...fault.jam, stretch_m }));
     if (!tick || tick.t_s === this.tick?.t_s) return;
     const now = performance.now();
     this.#before = this.tick && !calm.matches ? this.cars() : null;
     // A little longer than the usual wait for a tick, so that cars do not halt before a late one.
     this.#glideMs = 0.7 * this.#glideMs + 0.3 * Math.min(LONGEST_GLIDE_MS, (now - this.#arrivedMs) * 1.4);
     this.#arrivedMs = now;
-    this.tick = tick;
+    Object.assign(this, { tick, signalColours: tick.colours, links: tick.links });
     this.carColours = this.#palette.paint(tick.cars.map((car) => car.platoon));
+    tick.cars.forEach((car, vehicle) => (car.colour = this.carColours[vehicle]));
   }
 
   /** Whether the run still takes commands. */
@@ -64,17 +69,5 @@ export class Run {
       const back = (key) => car[key] + (this.#before[vehicle][key] - car[key]) * left;
       return { ...car, x_m: back("x_m"), y_m: back("y_m"), s_m: back("s_m") };
     });
-  }
-
-  look(vehicle) {
-    const { mode } = this.tick.cars[vehicle];
-    return { colour: this.carColours[vehicle], mode, followed: vehicle === this.followed, dead: this.isDead(vehicle) };
-  }
-
-  /** At most `count` cars' numbers, round the followed one. */
-  nearFollowed(count) {
-    const size = this.setup.fleet_size;
-    const first = Math.max(0, Math.min(size - count, this.followed - Math.floor(count / 2)));
-    return Array.from({ length: Math.min(count, size) }, (_, index) => first + index);
   }
 }

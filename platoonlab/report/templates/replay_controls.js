@@ -1,26 +1,38 @@
 // The slider, the buttons and the clicks that move the replay.
 
-const [slider, playButton, clock, rate, follow, readout, marks, map] = [
-  "time", "play", "clock", "rate", "follow", "readout", "marks", "map",
+const [slider, playButton, clock, rate, follow, readout, marks, views] = [
+  "time", "play", "clock", "rate", "follow", "readout", "marks", "views",
 ].map((id) => document.getElementById(id));
 const eventButtons = [...document.querySelectorAll(".events button")];
 const charts = [...document.querySelectorAll(".timed")];
 const [chartLeft, chartRight] = run.chartSpan;
 let now = 0, frameRequest = null;
 
+const replay = new Replay();
+const closeUp = new CloseUp(document.getElementById("close-up"), replay, pick);
+const mapControls = { buttons: views.children, pageScrolls: true };
+const map = new RouteMap(document.getElementById("map"), replay, mapControls, (_, vehicle) => pick(vehicle));
+
+function pick(vehicle) {
+  follow.value = vehicle ?? follow.value;
+  show(now);
+}
+
 function show(time) {
   now = Math.min(Math.max(time, 0), endTime);
-  const cars = carsAt(now), signalColours = signalColoursAt(now), car = cars[follow.value];
-  drawMap(cars, signalColours, car);
-  drawCloseUp(cars, signalColours, car);
+  replay.followed = Number(follow.value);
+  replay.moveTo(now);
+  map.draw();
+  closeUp.draw();
+  const car = replay.cars()[replay.followed];
   slider.value = now;
   clock.value = `${now.toFixed(1)} s`;
   readout.textContent = [
-    `Car ${car.number}: ${car.mode}`,
-    `at ${car.s.toFixed(1)} m`,
-    `${(car.speed * 3.6).toFixed(1)} km/h`,
-    `${car.accel.toFixed(1)} m/s²`,
-    Number.isFinite(car.gap) ? `gap ${car.gap.toFixed(1)} m` : "no car ahead",
+    `Car ${replay.followed}: ${car.mode}`,
+    `at ${car.s_m.toFixed(1)} m`,
+    `${(car.speed_mps * 3.6).toFixed(1)} km/h`,
+    `${car.accel_mps2.toFixed(1)} m/s²`,
+    car.gap_m === null ? "no car ahead" : `gap ${car.gap_m.toFixed(1)} m`,
     car.platoon < 0 ? "in no platoon" : `platoon led by car ${car.platoon}`,
   ].join(" · ");
   const cursor = `${100 * (chartLeft + ((chartRight - chartLeft) * now) / endTime)}%`;
@@ -34,11 +46,13 @@ function show(time) {
 function pause() {
   cancelAnimationFrame(frameRequest);
   frameRequest = null;
+  replay.playing = false;
   playButton.textContent = "Play";
 }
 
 function play() {
   if (now >= endTime) now = 0;
+  replay.playing = true;
   playButton.textContent = "Pause";
   let before = null;
   const advance = (milliseconds) => {
@@ -58,13 +72,7 @@ function jumpTo({ t, vehicle }) {
 
 playButton.onclick = () => (frameRequest === null ? play() : pause());
 slider.oninput = () => show(slider.valueAsNumber);
-follow.onchange = window.onresize = () => show(now);
-map.onclick = ({ offsetX, offsetY }) => {
-  const place = mapProjection(map.clientWidth, map.clientHeight);
-  const distances = carsAt(now).map((car) => place(car.x, car.y)).map(([x, y]) => Math.hypot(x - offsetX, y - offsetY));
-  follow.value = distances.indexOf(Math.min(...distances));
-  show(now);
-};
+follow.onchange = () => show(now);
 for (const chart of charts) {
   chart.onclick = ({ offsetX }) => {
     jumpTo({ t: (endTime * (offsetX / chart.clientWidth - chartLeft)) / (chartRight - chartLeft) });
@@ -78,5 +86,6 @@ for (const button of eventButtons) {
   mark.style.left = `${(100 * button.dataset.t) / endTime}%`;
 }
 
+map.begin();
 // The report opens where it first went wrong.
 jumpTo(document.querySelector(".events .bad")?.dataset ?? { t: 0 });

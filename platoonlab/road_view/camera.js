@@ -1,8 +1,6 @@
 // Which part of the world the map shows: the whole route, the followed car, or wherever the user dragged it.
 
-import { byId } from "./page.js";
-
-const MARGIN_REM = { across: 3.4, down: 2.6 };
+const MARGIN_REM = { across: 3.4, down: 3.1 };
 const DRAG_PX = 4;
 const FOLLOWING_SPAN_M = 250;
 /** On a larger route the cars would be specks, so the map begins by following one. */
@@ -11,16 +9,16 @@ const LARGEST_WHOLE_M = 900;
 export class Camera {
   #following = false;
 
-  constructor(surface, run, { onMove, onClick }) {
-    Object.assign(this, { surface, run, onMove });
-    byId("whole-route").addEventListener("click", () => run.setup && this.#look("whole-route"));
-    byId("follow-car").addEventListener("click", () => run.setup && this.#look("follow-car"));
-    this.#listen(onClick);
+  /** `buttons` have the ids of the views. On a page that scrolls, the wheel zooms only with Ctrl. */
+  constructor(surface, scene, { buttons, pageScrolls, onMove, onClick }) {
+    Object.assign(this, { surface, scene, buttons, onMove });
+    for (const button of buttons) button.addEventListener("click", () => scene.layout && this.#look(button.id));
+    this.#listen(onClick, pageScrolls);
   }
 
   begin() {
     const bounds = [0, 1].map((axis) => {
-      const values = this.run.setup.layout.line_m.map((point) => point[axis]);
+      const values = this.scene.layout.line_m.map((point) => point[axis]);
       return [Math.min(...values), Math.max(...values)];
     });
     this.routeSize = bounds.map(([least, most]) => Math.max(20, most - least));
@@ -61,7 +59,7 @@ export class Camera {
 
   #moved(view) {
     this.#following = view === "follow-car";
-    for (const button of byId("views").children) button.ariaPressed = String(button.id === view);
+    for (const button of this.buttons) button.ariaPressed = String(button.id === view);
     this.onMove();
   }
 
@@ -71,10 +69,10 @@ export class Camera {
     this.#moved(null);
   }
 
-  #listen(onClick) {
+  #listen(onClick, pageScrolls) {
     const { canvas } = this.surface;
     const on = (type, handle) =>
-      canvas.addEventListener(type, (event) => this.run.setup && handle(event), { passive: false });
+      canvas.addEventListener(type, (event) => this.scene.layout && handle(event), { passive: false });
     let grip = null;
     on("pointerdown", (event) => {
       grip = { place: this.#toPlace(event), x: event.offsetX, y: event.offsetY, dragged: false };
@@ -88,6 +86,7 @@ export class Camera {
     on("pointerup", () => grip && !grip.dragged && onClick(grip.place));
     on("lostpointercapture", () => (grip = null));
     on("wheel", (event) => {
+      if (pageScrolls && !event.ctrlKey) return;
       event.preventDefault();
       const place = this.#toPlace(event);
       const longestM = Math.max(...this.size);

@@ -1,6 +1,6 @@
-// The road round the followed car, straightened out: gaps, modes and who hears whom.
+// The road round the followed car, straightened out: gaps, speeds, modes and who hears whom.
 
-import { INK, linkStyle } from "./colours.js";
+import { ALARMS, INK, linkStyle } from "./ink.js";
 import { Surface } from "./surface.js";
 import { drawCar, drawDeadRadio, drawSignal } from "./symbols.js";
 
@@ -10,13 +10,14 @@ const CARS_IN_VIEW = 10;
 const STRAGGLER_M = 70;
 const EASING_MS = 400;
 const POST_EVERY_M = 20;
-const ALARMING_MODES = { lost: INK.red, emergency: INK.red, safety: INK.amber, fallback: INK.amber };
+/** A narrow screen shows less road, and not smaller cars. */
+const LEAST_REM_PER_M = 0.25;
 
 export class CloseUp {
   #view = null;
 
-  constructor(canvas, run, onPick) {
-    this.run = run;
+  constructor(canvas, scene, onPick) {
+    this.scene = scene;
     this.surface = new Surface(canvas, () => this.draw());
     canvas.addEventListener("click", ({ offsetX }) => {
       const distances = (this.carsX ?? []).map((x) => Math.abs(x - offsetX));
@@ -26,18 +27,21 @@ export class CloseUp {
 
   /** Frames the followed car's neighbours, easing so that the picture does not jump when they change. */
   #frame(cars) {
-    const { followed } = this.run;
-    const aheadM = this.run.nearFollowed(CARS_IN_VIEW).map((vehicle) => cars[vehicle].s_m - cars[followed].s_m);
+    const { followed, lengthsM } = this.scene;
+    const aheadM = this.scene
+      .nearFollowed(CARS_IN_VIEW)
+      .flatMap((vehicle) => [0, lengthsM[vehicle]].map((backM) => cars[vehicle].s_m - backM - cars[followed].s_m));
     const reachM = (side) =>
       aheadM
         .map((metres) => metres * side)
         .sort((a, b) => a - b)
         .reduce((reach, metres) => (metres > reach && metres < reach + STRAGGLER_M ? metres : reach), 0);
-    const [rear, front] = [-reachM(-1) - 15, reachM(1) + 25];
-    const spanM = Math.max(SPAN_M.least, Math.min(SPAN_M.most, front - rear));
+    const [rear, front] = [-reachM(-1) - 10, reachM(1) + 25];
+    const roomM = this.surface.width / (this.surface.rem * LEAST_REM_PER_M);
+    const spanM = Math.min(roomM, Math.max(SPAN_M.least, Math.min(SPAN_M.most, front - rear)));
     const middleM = Math.max(-spanM * 0.45, Math.min(spanM * 0.45, (rear + front) / 2));
     const now = performance.now();
-    const eases = this.run.gliding && this.#view?.followed === followed;
+    const eases = this.scene.gliding && this.#view?.followed === followed;
     const keep = eases ? Math.exp((this.#view.now - now) / EASING_MS) : 0;
     const eased = (wanted, key) => (keep ? wanted + (this.#view[key] - wanted) * keep : wanted);
     this.#view = { followed, now, spanM: eased(spanM, "spanM"), middleM: eased(middleM, "middleM") };
@@ -45,47 +49,48 @@ export class CloseUp {
   }
 
   draw() {
-    const { surface, run } = this;
-    if (!surface.clear() || !run.tick) return;
+    const { surface, scene } = this;
+    const cars = scene.cars();
+    if (!surface.clear() || !cars.length) return;
     const { rem, width, height } = surface;
-    const { layout, car_length_m } = run.setup;
-    const cars = run.cars();
+    const { layout, lengthsM } = scene;
     const { spanM, middleM } = this.#frame(cars);
     const scale = width / spanM;
     const lapsAway = (sM) => (layout.closed ? Math.round((sM - middleM) / layout.length_m) : 0);
     const x = (sM) => width / 2 + (sM - lapsAway(sM) * layout.length_m - middleM) * scale;
-    const roadY = height - rem * 3.6;
+    const roadY = height - rem * 4.3;
     const halfRoad = rem * 1.15;
     const kerbY = roadY + halfRoad;
-    const length = car_length_m * scale;
 
     surface.shape({ fill: INK.road, stroke: INK.kerb }, (pen) => pen.rect(-2, kerbY, width + 4, -2 * halfRoad));
     const firstPostM = Math.ceil((middleM - spanM / 2) / POST_EVERY_M) * POST_EVERY_M;
     for (let sM = firstPostM; sM < middleM + spanM / 2; sM += POST_EVERY_M) {
       surface.line({ stroke: INK.kerb, width: 2 }, [[x(sM), kerbY], [x(sM), kerbY - rem * 0.35]]);
     }
-    this.carsX = cars.map((car) => x(car.s_m - car_length_m / 2));
+    this.carsX = cars.map((car, vehicle) => x(car.s_m - lengthsM[vehicle] / 2));
     const signalsX = layout.signals.map((signal) => x(signal.at_m));
     this.#drawLinks(roadY - halfRoad * 0.7);
     signalsX.forEach((lineX, index) => {
-      const lit = run.tick.colours[index];
+      const lit = scene.signalColours[index];
       surface.line({ stroke: INK.kerb, width: 2 }, [[lineX, rem * 2], [lineX, roadY]]);
-      surface.line({ stroke: INK[lit], width: rem * 0.25 }, [[lineX, roadY - halfRoad], [lineX, kerbY]]);
+      surface.line({ stroke: INK[lit] ?? INK.dim, width: rem * 0.25 }, [[lineX, roadY - halfRoad], [lineX, kerbY]]);
       drawSignal(surface, lineX, rem * 1.8, lit, rem * 0.3);
-      if (run.isDead(cars.length + index)) drawDeadRadio(surface, lineX + rem, rem);
+      surface.text(scene.signalNames[index], lineX + rem * 0.9, rem * 2.2, { size: 0.7, align: "left" });
+      if (scene.isDead(cars.length + index)) drawDeadRadio(surface, lineX + rem, rem);
     });
     cars.forEach((car, vehicle) => {
-      const carX = this.carsX[vehicle];
+      const [carX, length] = [this.carsX[vehicle], lengthsM[vehicle] * scale];
       if (!surface.shows(carX, roadY, rem * 20)) return;
-      drawCar(surface, { x: carX, y: roadY, angle: 0, length, scale }, run.look(vehicle));
-      this.#label(car, vehicle, { x: carX, y: roadY, length, gap: (car.gap_m ?? Infinity) * scale, halfRoad });
+      drawCar(surface, scene, vehicle, car, { x: carX, y: roadY, angle: 0, length, scale });
+      const [gap, gapBehind] = [car, cars[vehicle + 1]].map((each) => (each?.gap_m ?? Infinity) * scale);
+      this.#label(car, vehicle, { x: carX, y: roadY, length, gap, gapBehind, halfRoad });
     });
   }
 
   /** Arcs over the road, from each car's leader and from the car ahead. */
   #drawLinks(footY) {
     const { surface } = this;
-    for (const [sender, receiver, share] of this.run.tick.links) {
+    for (const [sender, receiver, share] of this.scene.links) {
       const [from, to] = [this.carsX[sender], this.carsX[receiver]];
       if (from === undefined || !(surface.shows(from, footY, 0) || surface.shows(to, footY, 0))) continue;
       const rise = (footY - surface.rem * 0.4) * Math.tanh((Math.abs(to - from) / surface.width) * 2.6);
@@ -95,17 +100,22 @@ export class CloseUp {
     }
   }
 
-  #label(car, vehicle, { x, y, length, gap, halfRoad }) {
+  #label(car, vehicle, { x, y, length, gap, gapBehind, halfRoad }) {
     const { surface } = this;
     const { rem } = surface;
     const below = y + halfRoad + rem * 0.75;
+    const room = length + Math.min(gap, gapBehind);
     surface.text(vehicle, x, below, { colour: INK.text, size: 0.9, weight: 700 });
-    const alarm = ALARMING_MODES[car.mode];
-    if (length + gap > rem * 3.3 || alarm) {
-      surface.text(car.mode, x, below + rem, { colour: alarm ?? INK.dim, size: 0.75 });
+    const alarm = ALARMS.get(car.mode);
+    if (room > rem * 3.3 || alarm) surface.text(car.mode, x, below + rem * 1.8, { colour: alarm ?? INK.dim, size: 0.75 });
+    if (room > rem * 3.3 || vehicle === this.scene.followed) {
+      surface.text(`${Math.round(car.speed_mps * 3.6)} km/h`, x, below + rem * 0.95, { size: 0.75 });
     }
-    if (gap > rem * 2.4 && gap < surface.width / 2) {
-      surface.text(`${car.gap_m.toFixed(gap > rem * 3.2 ? 1 : 0)} m`, x + (length + gap) / 2, y, { size: 0.75 });
+    if (gap < surface.width / 2 && length + gap > rem * 2.4) {
+      // A gap that is too short to hold its figure is the one that matters most.
+      const figureY = gap > rem * 3.2 ? y : y - halfRoad - rem * 0.5;
+      const decimals = length + gap > rem * 3.2 ? 1 : 0;
+      surface.text(`${Math.max(0, car.gap_m).toFixed(decimals)} m`, x + (length + gap) / 2, figureY, { size: 0.75 });
     }
   }
 }

@@ -1,6 +1,6 @@
-// A canvas that fills its box, sharp on any screen. `rem` lets drawings scale with the page's text.
+// A canvas that fills its box, sharp on any screen. `rem` lets drawings scale with the text around them.
 
-import { INK } from "./colours.js";
+import { INK } from "./ink.js";
 
 export class Surface {
   constructor(canvas, redraw) {
@@ -8,9 +8,9 @@ export class Surface {
     this.pen = canvas.getContext("2d");
     this.width = this.height = 0;
     new ResizeObserver(() => {
-      const root = getComputedStyle(document.documentElement);
-      this.rem = parseFloat(root.fontSize);
-      this.family = root.fontFamily;
+      const style = getComputedStyle(canvas);
+      this.rem = parseFloat(style.fontSize);
+      this.family = style.fontFamily;
       this.width = canvas.clientWidth;
       this.height = canvas.clientHeight;
       canvas.width = Math.round(this.width * devicePixelRatio);

@@ -1,17 +1,19 @@
 // The route from above. A click goes to `onPick`, with the place and the car there.
 
 import { Camera } from "./camera.js";
-import { INK, linkStyle } from "./colours.js";
+import { INK, linkStyle } from "./ink.js";
 import { Surface, roundStep } from "./surface.js";
 import { drawCar, drawDeadRadio, drawSignal } from "./symbols.js";
 
 const LANE_M = 3.5;
 
 export class RouteMap {
-  constructor(canvas, run, onPick) {
-    this.run = run;
+  /** `controls` are the camera's `buttons` and `pageScrolls`. */
+  constructor(canvas, scene, controls, onPick) {
+    this.scene = scene;
     this.surface = new Surface(canvas, () => this.draw());
-    this.camera = new Camera(this.surface, run, {
+    this.camera = new Camera(this.surface, scene, {
+      ...controls,
       onMove: () => this.draw(),
       onClick: (place) => onPick(place, this.#carAt(place)),
     });
@@ -22,20 +24,20 @@ export class RouteMap {
   }
 
   draw() {
-    const { surface, run, camera } = this;
-    if (!surface.clear() || !run.setup) return;
+    const { surface, scene, camera } = this;
+    const { layout, lengthsM } = scene;
+    if (!surface.clear() || !layout) return;
     const { rem } = surface;
-    const { layout, car_length_m } = run.setup;
-    const cars = run.cars();
-    camera.track(cars[run.followed]);
+    const cars = scene.cars();
+    camera.track(cars[scene.followed]);
     const { scale } = camera;
     // Cars are drawn larger than life where they would be too small to see.
-    const length = Math.max(car_length_m * scale, Math.min(rem * 0.9, 8 * scale), rem * 0.45);
+    const leastLength = Math.max(Math.min(rem * 0.9, 8 * scale), rem * 0.45);
     const roadWidth = Math.max(LANE_M * scale, rem * 0.85);
     const road = layout.line_m.map(([x_m, y_m]) => camera.toScreen({ x_m, y_m }));
     surface.line({ stroke: INK.kerb, width: roadWidth + 2 }, road);
     surface.line({ stroke: INK.road, width: roadWidth }, road);
-    for (const { fault, stretch_m } of run.faults) if (fault.jam) this.#drawJam(fault.jam, stretch_m, roadWidth);
+    for (const jam of scene.jams) this.#drawJam(jam, roadWidth);
 
     const roomy = (layout.length_m / layout.signals.length) * scale > rem * 4;
     const masts = layout.signals.map((signal) => this.#beside(signal, roomy ? roadWidth / 2 + rem * 1.4 : 0));
@@ -44,25 +46,26 @@ export class RouteMap {
     layout.signals.forEach((signal, index) => {
       const [x, y] = masts[index];
       const stopLine = [-0.7, 0.7].map((side) => this.#beside(signal, roadWidth * side));
-      surface.line({ stroke: INK[run.tick?.colours[index]] ?? INK.dim, width: rem * 0.25 }, stopLine);
+      surface.line({ stroke: INK[scene.signalColours[index]] ?? INK.dim, width: rem * 0.25 }, stopLine);
       if (roomy) this.#drawMast(signal, index, x, y);
-      if (run.isDead(run.setup.fleet_size + index)) drawDeadRadio(surface, x + rem * 0.6, y - rem * 0.7);
+      if (scene.isDead(lengthsM.length + index)) drawDeadRadio(surface, x + rem * 0.6, y - rem * 0.7);
     });
     cars.forEach((car, vehicle) => {
       const [x, y] = points[vehicle];
+      const length = Math.max(lengthsM[vehicle] * scale, leastLength);
       if (!surface.shows(x, y, length)) return;
-      drawCar(surface, { x, y, angle: -car.heading_rad, length, scale }, run.look(vehicle));
+      drawCar(surface, scene, vehicle, car, { x, y, angle: -car.heading_rad, length, scale });
     });
     this.#drawScaleBar();
   }
 
   #drawMast(signal, index, x, y) {
-    const { surface, run } = this;
+    const { surface, scene } = this;
     const { rem } = surface;
-    drawSignal(surface, x, y, run.tick?.colours[index], rem * 0.24);
+    drawSignal(surface, x, y, scene.signalColours[index], rem * 0.24);
     const roadIsUpright = Math.abs(Math.sin(signal.heading_rad)) > 0.7;
-    const [labelX, labelY] = roadIsUpright ? [x, y + rem * 1.6] : [x + rem * 1.9, y];
-    surface.text(run.setup.stations[run.setup.fleet_size + index].name, labelX, labelY, { size: 0.7 });
+    const [labelX, labelY, align] = roadIsUpright ? [x, y + rem * 1.6, "center"] : [x + rem * 0.8, y, "left"];
+    surface.text(scene.signalNames[index], labelX, labelY, { size: 0.7, align });
   }
 
   /** The point so many pixels to the right of a pose. */
@@ -73,7 +76,7 @@ export class RouteMap {
 
   /** Links between cars bow out to the side, or the cars would hide them. */
   #drawLinks(antennas, fleetSize) {
-    for (const [sender, receiver, share] of this.run.tick?.links ?? []) {
+    for (const [sender, receiver, share] of this.scene.links) {
       const [[x0, y0], [x1, y1]] = [antennas[sender], antennas[receiver]];
       const between = sender < fleetSize;
       const bow = between ? Math.min(0.7, (this.surface.rem * 3) / Math.hypot(x1 - x0, y1 - y0)) : 0;
@@ -86,10 +89,10 @@ export class RouteMap {
   }
 
   /** A zone is a disc on the map, or a stretch of the route. */
-  #drawJam(jam, stretch, roadWidth) {
+  #drawJam(jam, roadWidth) {
     const { surface } = this;
-    if (stretch) {
-      const points = stretch.map(([x_m, y_m]) => this.camera.toScreen({ x_m, y_m }));
+    if (jam.stretch_m) {
+      const points = jam.stretch_m.map(([x_m, y_m]) => this.camera.toScreen({ x_m, y_m }));
       surface.line({ stroke: INK.red, alpha: 0.25, width: roadWidth + surface.rem * 1.5 }, points);
       return;
     }
@@ -110,7 +113,10 @@ export class RouteMap {
   }
 
   #carAt({ x_m, y_m }) {
-    const distancesM = this.run.cars().map((car) => Math.hypot(car.x_m - x_m, car.y_m - y_m));
+    const { lengthsM } = this.scene;
+    const distancesM = this.scene
+      .cars()
+      .map((car, vehicle) => Math.hypot(car.x_m - x_m, car.y_m - y_m) - lengthsM[vehicle] / 2);
     const nearestM = Math.min(...distancesM);
     return nearestM * this.camera.scale < this.surface.rem * 2 ? distancesM.indexOf(nearestM) : null;
   }

@@ -1,0 +1,60 @@
+// The recorded run at any time, as a scene for the map and the close-up.
+
+const run = JSON.parse(document.getElementById("replay-data").textContent);
+const endTime = run.times.at(-1);
+
+const tracks = Object.fromEntries(
+  Object.entries(run.tracks).map(([name, { stepsPerUnit, changes }]) => [
+    name,
+    changes.map((car) => {
+      let steps = 0;
+      return car.map((change) => (steps += change) / stepsPerUnit);
+    }),
+  ]),
+);
+
+class Replay extends Scene {
+  layout = run.layout;
+  lengthsM = run.carLengths;
+  signalNames = run.layout.signals.map((_, number) => `signal ${number}`);
+  playing = false;
+  #cars = [];
+
+  cars() {
+    return this.#cars;
+  }
+
+  get gliding() {
+    return this.playing;
+  }
+
+  moveTo(time) {
+    this.#cars = carsAt(time);
+    this.signalColours = [];
+    for (const [signal, colour, from] of run.phases) if (from <= time + 1e-6) this.signalColours[signal] = colour;
+  }
+}
+
+function carsAt(time) {
+  const tick = Math.max(0, run.times.findLastIndex((recorded) => recorded <= time + 1e-6));
+  const next = Math.min(tick + 1, run.times.length - 1);
+  const share = next > tick ? (time - run.times[tick]) / (run.times[next] - run.times[tick]) : 0;
+  return tracks.s.map((_, number) => {
+    const held = (name) => tracks[name][number][tick];
+    const change = (name) => tracks[name][number][next] - held(name);
+    const smooth = (name) => held(name) + share * change(name);
+    const turnRad = Math.atan2(Math.sin(change("heading")), Math.cos(change("heading")));
+    return {
+      s_m: smooth("s"),
+      x_m: smooth("x"),
+      y_m: smooth("y"),
+      heading_rad: held("heading") + share * turnRad,
+      speed_mps: smooth("speed"),
+      accel_mps2: smooth("accel"),
+      gap_m: held("gap") > -1 ? smooth("gap") : null,
+      platoon: held("platoon"),
+      mode: run.modes[held("mode")],
+      colour: run.platoonColours[held("platoon")],
+    };
+  });
+}
