@@ -11,7 +11,7 @@ from agents.physics.route import Route
 from agents.robust.dilemma import assumed_amber_s
 from agents.settings.driving import DrivingSettings
 from orchestrator.planning.unused_settings import unused_settings
-from orchestrator.scenario.cars import LOAD_KEYS, CarChanges
+from orchestrator.scenario.cars import LOAD_KEYS
 from orchestrator.scenario.model import Scenario
 from orchestrator.signals import SignalController
 from platoonbase.seeds import stream
@@ -25,7 +25,8 @@ def cautions(scenario: Scenario, route: Route) -> tuple[str, ...]:
         *_beyond_robust(scenario),
         *_foreign_car(scenario),
         *_borrowed_fuel_model(scenario),
-        *_unread_by_any_car(scenario),
+        *_overruled_strategy(scenario),
+        *unused_settings(scenario),
     )
 
 
@@ -124,20 +125,7 @@ def _borrowed_fuel_model(scenario: Scenario) -> Iterator[str]:
         )
 
 
-def _unread_by_any_car(scenario: Scenario) -> Iterator[str]:
-    """A fleet's key is in vain only if no equipped car reads it, and a car's own key if that car does not."""
-    unread = {}
-    for vehicle, kind in scenario.kinds_of_car().items():
-        if kind.strategy != "baseline":
-            sections = {key: getattr(kind, key) for key in CarChanges.model_fields}
-            unread[vehicle] = list(unused_settings(scenario.model_copy(update=sections)))
-    for_all = [told for told in unused_settings(scenario) if all(told in each for each in unread.values())]
-    yield from for_all
-    for vehicle in scenario.fleet.cars:
-        own_keys = scenario.differences(vehicle)
-        for told in unread.get(vehicle, ()):
-            if told not in for_all and any(key in told.replace(",", " ").split() for key in own_keys):
-                yield f"In fleet.cars.{vehicle}, {told}"
+def _overruled_strategy(scenario: Scenario) -> Iterator[str]:
     for vehicle in scenario.fleet.humans:
         own = scenario.fleet.cars.get(vehicle)
         if own and "strategy" in own.model_fields_set and own.strategy != "baseline":

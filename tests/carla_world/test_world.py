@@ -162,3 +162,13 @@ def test_a_town_wrongly_named_or_without_the_routes_road_is_bad_input(tmp_path, 
             with pytest.raises(InputError, match=words):
                 run_ring(PAIR | server.overrides | {"signals": []} | overrides)
             assert server.belongings() == before
+
+
+def test_a_car_with_a_weaker_drive_is_held_to_it(tmp_path):
+    with stand_in() as server:
+        run_ring(
+            PAIR | server.overrides | {"max_time_s": 3, "fleet.cars.1.car.max_accel_mps2": 0.8}, tmp_path
+        )
+    usual, weak = (float(row["speed"]) for row in read_rows(tmp_path)[-2:])
+    assert weak == pytest.approx(0.8 * (3 - 0.3), rel=0.15)
+    assert usual > 2 * weak

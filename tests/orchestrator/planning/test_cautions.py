@@ -43,7 +43,7 @@ def warnings_of(overrides, name="ring"):
         ),
         ({"fleet.cars": {2: HEAVY, 5: HEAVY}}, "follow fleet.cars.2.car.mass_kg"),
         ({"fleet.cars": {2: HEAVY, 5: HEAVY}, "fuel.idle_mlps": 0.2}, "The same holds for car(s) 5"),
-        ({"fleet.cars.2.mpc.steps": 20}, "In fleet.cars.2, mpc.steps has no effect without strategy=paper"),
+        ({"fleet.cars.2.mpc.steps": 20}, "fleet.cars.2.mpc.steps has no effect without strategy=paper"),
         ({"fleet.cars.2.follower.law": "acc", "mpc.steps": 20}, "mpc.steps has no effect"),
         ({"fleet.cars.2.strategy": "paper", "fleet.humans": [2]}, "while fleet.humans lists that car"),
     ],
