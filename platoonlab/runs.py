@@ -1,7 +1,8 @@
 """Single runs."""
 
+import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,27 @@ from numpy.typing import NDArray
 
 from orchestrator.energy.fleet import FleetEnergy as FleetEnergy
 from orchestrator.energy.folders import score_record
-from orchestrator.planning.plan import plan_run
+from orchestrator.planning.plan import RunPlan, plan_run
 from orchestrator.record.folder import REPORT
 from orchestrator.record.reading import RunRecord, read_run
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario import loading
+from orchestrator.scenario.classes import missing_sources, require_sources
 from orchestrator.scenario.model import Scenario as Scenario
+from orchestrator.scenario.plugins import used_plugins
 from platoonbase.errors import InputError, RunError
 from platoonlab.report.run_page import write_run_report
-from platoonlab.study.definition import plain_data
+from platoonlab.study.definition import plain_overrides
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Checked:
+    plugins: dict[str, str]
+    """The file or module of each that was tried, by its key."""
+    warnings: list[str]
+    """Those that a run would begin with."""
 
 
 @dataclass(frozen=True)
@@ -48,10 +61,17 @@ def load_scenario(
     scenario: str | Path | Scenario = "ring", overrides: Mapping[str, Any] | None = None
 ) -> Scenario:
     """A file, a run folder, a ready name or a loaded scenario, with any dotted keys changed."""
-    changes = plain_data(dict(overrides or {}))
+    changes = plain_overrides(overrides)
     if isinstance(scenario, Scenario):
         return loading.with_overrides(scenario, changes)
     return loading.load_scenario(scenario, changes)
+
+
+def check(scenario: str | Path | Scenario = "ring", overrides: Mapping[str, Any] | None = None) -> Checked:
+    """Check a scenario, and load and try each of its plug-ins, as a run does first. Raises InputError."""
+    plan = _plan(load_scenario(scenario, overrides))
+    plugins = {plugin.key: str(plugin.settings.source) for plugin in used_plugins(plan.scenario)}
+    return Checked(plugins, list(plan.warnings))
 
 
 def run(
@@ -66,7 +86,10 @@ def run(
 
     A collision or a timeout is a result. A run that breaks raises RunError, once its folder is written.
     """
-    plan = plan_run(load_scenario(scenario, overrides))
+    chosen = load_scenario(scenario, overrides)
+    if not in_process:
+        require_sources(chosen, "A fleet of processes")
+    plan = _plan(chosen)
     destination = None if out is None else Destination(Path(out), force)
     summary, folder = execute(plan, destination, choose_fleet(in_process))
     if folder:
@@ -85,3 +108,13 @@ def load_run(folder: str | Path) -> Run:
 def energy(run: Run | str | Path) -> FleetEnergy:
     """A recorded run, or its folder, scored by FASTSim's cars. Needs the `energy` extra."""
     return score_record((run if isinstance(run, Run) else load_run(run))._record())
+
+
+def _plan(scenario: Scenario) -> RunPlan:
+    plan = plan_run(scenario)
+    warnings = [
+        f"{problem} Until then a run's folder cannot repeat it." for problem in missing_sources(scenario)
+    ]
+    for warning in warnings:
+        _log.warning("%s", warning)
+    return replace(plan, warnings=(*plan.warnings, *warnings))

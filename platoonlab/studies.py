@@ -8,7 +8,7 @@ from typing import Any
 from orchestrator.record.folder import REPORT
 from platoonlab.report.study_page import write_study_report
 from platoonlab.study.cautions import study_warnings
-from platoonlab.study.definition import load_study, plain_data
+from platoonlab.study.definition import load_study, plain_data, plain_overrides
 from platoonlab.study.estimates import estimate_points, estimate_rows
 from platoonlab.study.folder import read_design, read_scores
 from platoonlab.study.planning import plan_study
@@ -50,7 +50,7 @@ def run_study(
     wait_s: float | None = None,
 ) -> StudyResults:
     """Run or resume a study, given as a file, a ready name, or a dictionary with a study file's keys."""
-    changes = plain_data(dict(overrides or {}))
+    changes = plain_overrides(overrides)
     plan = plan_study(load_study(study), plain_data(seeds), changes, max_runs, energy)
     how = Execution(jobs, scheduler, not in_process, force, retry_failed, quiet, wait_s)
     folder = execute_study(plan, None if out is None else Path(out), how)

@@ -1,44 +1,92 @@
 """Settings that were changed from their defaults, and that nothing in the run reads."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import reduce
 
 from pydantic import BaseModel
 
+from agents.settings.driving import DrivingSettings
+from orchestrator.scenario.keys import is_within
 from orchestrator.scenario.model import Scenario
 
 _LAWS = ("acc", "path", "ploeg", "custom")
+_OF_STRATEGIES = ("custom", "follower", "robust", "mpc", "cacc", "advice")
 
 
 def unused_settings(scenario: Scenario) -> Iterator[str]:
     """A baseline is silent here: it is run on other strategies' scenarios, to be set beside them."""
     if scenario.strategy == "baseline":
         return
-    defaults, reported = Scenario(), set()
-    for section, need in _unread(scenario):
-        path = section.split(".")
-        changed = _changed_keys(section, reduce(getattr, path, scenario), reduce(getattr, path, defaults))
-        if keys := [key for key in changed if key not in reported]:
-            reported.update(keys)
-            verb = "has" if len(keys) == 1 else "have"
-            yield f"{', '.join(keys)} {verb} no effect without {need}."
+    cars = {number: scenario.of_car(number) for number in range(scenario.fleet.size)}
+    equipped = [car for car in cars.values() if car.strategy != "baseline"] or [scenario]
+    for section in (*_OF_STRATEGIES, "messages.custom"):
+        changed = _changed_keys(section, _at(scenario, section), _at(DrivingSettings(), section))
+        yield from _told({key: _need_in_fleet(key, scenario, equipped) for key in changed})
+    for number in sorted(scenario.fleet.cars.keys() & cars.keys()):
+        given = _given_keys(scenario.fleet.cars[number], "")
+        yield from _told({f"fleet.cars.{number}.{key}": _need(key, cars[number]) for key in given})
+    if scenario.channel.model != "custom":
+        changed = _changed_keys("channel.custom", scenario.channel.custom, DrivingSettings().custom)
+        yield from _told(dict.fromkeys(changed, "channel.model=custom"))
 
 
-def _unread(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    """Each section or key that this run does not read, and what it would take."""
-    law, fleet = scenario.follower.law, scenario.fleet
-    for other in _LAWS:
-        if other != law:
-            yield f"follower.{other}", f"follower.law={other}"
-    if fleet.size == 1:
+def is_for_one_of(warning: str, strategies: Collection[object]) -> bool:
+    """Whether it only tells of settings for a strategy that is run beside this one."""
+    return warning.endswith(tuple(f" no effect without strategy={name}." for name in strategies))
+
+
+def _told(needs: Mapping[str, str | None]) -> Iterator[str]:
+    for need in dict.fromkeys(filter(None, needs.values())):
+        keys = [key for key in needs if needs[key] == need]
+        yield f"{', '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect without {need}."
+
+
+def _need_in_fleet(key: str, scenario: Scenario, cars: Sequence[DrivingSettings]) -> str | None:
+    readers = [car for car in cars if _need(key, car) is None]
+    if not readers:
+        return _need(key, cars[0])
+    value = _at(scenario, key)
+    if any(_at(car, key) == value or _extends(_at(car, key), value) for car in readers):
+        return None
+    return "a car that reads it and has no value of its own in fleet.cars"
+
+
+def _extends(own: object, shared: object) -> bool:
+    return (
+        isinstance(own, dict)
+        and isinstance(shared, dict)
+        and any(own.get(name) == shared[name] for name in shared)
+    )
+
+
+def _need(key: str, car: DrivingSettings) -> str | None:
+    """What it would take for this car to read a key. None if it does."""
+    return next((need for section, need in _unread(car) if is_within(key, section)), None)
+
+
+def _unread(car: DrivingSettings) -> Iterator[tuple[str, str]]:
+    if car.strategy == "baseline":
+        yield from ((section, "a strategy other than a human driver") for section in _OF_STRATEGIES)
+        return
+    law = car.follower.law
+    if car.strategy == "custom":  # it may wrap ours, and read any section
+        if law != "custom":
+            yield "follower.custom", "follower.law=custom"
+        return
+    yield from ((section, "strategy=custom") for section in ("custom", "messages.custom"))
+    yield from ((f"follower.{other}", f"follower.law={other}") for other in _LAWS if other != law)
+    if car.fleet.size == 1:
         yield "follower.law", "a second car"
-    if scenario.strategy == "paper":
+    if car.strategy == "paper":
         yield "robust", "strategy=robust"
-        if law != "default" or not fleet.radar:
+        if law != "default" or not car.fleet.radar:
             yield "cacc.emergency_gap_m", "fleet.radar=true and follower.law=default"
     else:
-        for section in ("mpc", "cacc", "advice"):
-            yield section, "strategy=paper"
+        yield from ((section, "strategy=paper") for section in ("mpc", "cacc", "advice"))
+
+
+def _at(settings: BaseModel, key: str) -> object:
+    return reduce(getattr, key.split("."), settings)
 
 
 def _changed_keys(key: str, value: object, default: object) -> Iterator[str]:
@@ -47,3 +95,11 @@ def _changed_keys(key: str, value: object, default: object) -> Iterator[str]:
             yield from _changed_keys(f"{key}.{name}", getattr(value, name), getattr(default, name))
     elif value != default:
         yield key
+
+
+def _given_keys(changes: BaseModel, prefix: str) -> Iterator[str]:
+    for name, value in changes:
+        if isinstance(value, BaseModel):
+            yield from _given_keys(value, f"{prefix}{name}.")
+        elif name in changes.model_fields_set and value not in (None, {}):
+            yield f"{prefix}{name}"

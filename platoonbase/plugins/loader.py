@@ -123,8 +123,10 @@ def _find_class(door: Door, module: ModuleType, name: str | None, source: str) -
         for key, value in vars(module).items()
         if isinstance(value, type) and callable(getattr(value, door.method, None))
     }
-    if name in fitting:
-        return fitting[name]
+    # Asked for by name, since `platoonlab` loads a class only then.
+    named = getattr(module, name, None) if name else None
+    if isinstance(named, type) and callable(getattr(named, door.method, None)):
+        return named
     own = [key for key, value in fitting.items() if value.__module__ == module.__name__] or list(fitting)
     if name is None and len(own) == 1:
         return fitting[own[0]]

@@ -69,6 +69,11 @@ def imported_sources(settings: PluginSettings) -> dict[str, Source]:
     return dict(sorted(found.items()))
 
 
+def is_always_installed(module: str) -> bool:
+    """Ours, or Python's own."""
+    return module.partition(".")[0] in _NOT_THE_USERS
+
+
 def on_import_path(top_name: str) -> Source | None:
     """What a plain `import` would find."""
     with contextlib.suppress(ImportError, ValueError):
@@ -80,7 +85,7 @@ def _find(name: str, found: Mapping[str, Source], settings: PluginSettings) -> S
     parent, _, last = name.rpartition(".")
     if parent:
         return _in_folders(last, found[parent].folders or ()) if parent in found else None
-    if name in _NOT_THE_USERS or not name.isidentifier():
+    if is_always_installed(name) or not name.isidentifier():
         return None
     if settings.imports and (carried := _in_folders(name, [str(settings.imports)])):
         return carried

@@ -1,5 +1,6 @@
 """`platoonlab compare`."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import typer
@@ -20,9 +21,10 @@ def compare(
     force: options.Force = False,
     in_process: options.InProcess = False,
 ) -> None:
-    """Drive one scenario with every strategy: a run folder each, one table and one report."""
+    """Drive one scenario with every strategy, yours too: a run folder each, one table and one report."""
     from agents.settings.driving import OUR_STRATEGIES
     from orchestrator.planning.plan import plan_run
+    from orchestrator.planning.unused_settings import is_for_one_of
     from orchestrator.record.claiming import check_claimable
     from orchestrator.record.comparison import compared_folders
     from orchestrator.record.folder import CHECKPOINT, REPORT, SUMMARY, check_free, new_folder
@@ -37,10 +39,14 @@ def compare(
 
     # Loaded once, since the file may be a pipe.
     chosen = options.chosen_scenario(scenario, None, loss, seed, assignments)
-    scenarios = [
-        with_overrides(chosen, {"strategy": name}) for name in ("baseline", *(strategies or OUR_STRATEGIES))
-    ]
+    has_own = chosen.strategy == "custom" or chosen.custom.source is not None
+    names = ("baseline", *(strategies or (*OUR_STRATEGIES, *["custom"] * has_own)))
+    scenarios = [with_overrides(chosen, {"strategy": name}) for name in names]
     plans = {each.strategy: plan_run(each, scenario) for each in scenarios}
+    for name, plan in plans.items():
+        plans[name] = replace(
+            plan, warnings=tuple(text for text in plan.warnings if not is_for_one_of(text, plans))
+        )
     if out:
         check_free(out, force)
         if (out / SUMMARY).exists() or (out / CHECKPOINT).exists():

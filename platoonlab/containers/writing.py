@@ -17,6 +17,7 @@ from orchestrator.scenario.loading import CONFIGS
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.plugins import used_plugins
 from platoonbase.errors import InputError
+from platoonbase.plugins.sources import is_always_installed
 from platoonlab.containers import image_source, layout
 from platoonlab.containers.compose_file import Sources, compose_text
 from platoonlab.containers.stale import ORIGINS, origins_text
@@ -89,7 +90,7 @@ def _copy_image_source(folder: Path) -> str:
 def _carry(scenario: Scenario, source: Path, bundle: Path, project: Path | None) -> None:
     files, earlier = scenario_files(scenario), saved_files(bundle)
     for key, _, plugin, _ in used_plugins(scenario):
-        if plugin.module and not imported_files(key, plugin):
+        if plugin.module and not (is_always_installed(plugin.module) or imported_files(key, plugin)):
             raise InputError(f"{key}.module: the image has no {plugin.module}. Name its file in {key}.file.")
     own_source = {SCENARIO: source} if source.is_file() and source.parent != CONFIGS else {}
     files[ORIGINS] = origins_text(input_files(scenario) | own_source, bundle, project)

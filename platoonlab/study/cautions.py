@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
+from orchestrator.planning.unused_settings import is_for_one_of
 from platoonlab.study.design import Design, RunId, settings_text
 from platoonlab.study.estimates import Point
 from platoonlab.study.scores import Score
@@ -42,7 +43,8 @@ def _of_runs(design: Design, scores: Mapping[RunId, Score]) -> Iterator[str]:
     first_alike: dict[str, str] = {}
 
     def warnings(run: RunId) -> Iterator[str]:
-        yield from scores.get(run, {}).get("warnings", ())
+        told = scores.get(run, {}).get("warnings", ())
+        yield from (text for text in told if not is_for_one_of(text, design.axes[0].values))
         # FASTSim's differ from run to run in their numbers.
         for text in scores.get(run, {}).get("energy_warnings", ()):
             yield first_alike.setdefault(

@@ -1,12 +1,13 @@
 """A study file: a scenario, the keys to fix and to vary, and the seeds."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import Field, JsonValue, ValidationInfo, field_validator
 from pydantic_core import to_jsonable_python
 
+from orchestrator.scenario.classes import is_class, label_of, nested_classes_named, with_classes_named
 from orchestrator.scenario.keys import key_parts, tidy_key
 from orchestrator.scenario.loading import CONFIGS, find_config, read_named
 from orchestrator.scenario.validation import validated
@@ -14,6 +15,7 @@ from platoonbase.errors import InputError
 from platoonbase.inputs.settings import Settings
 
 STUDY_FORMAT = 1
+MAX_LABEL_LENGTH = 100
 READY_STUDIES = CONFIGS / "studies"
 
 
@@ -76,7 +78,7 @@ class LoadedStudy(NamedTuple):
 
 def load_study(study: str | Path | Mapping[str, Any]) -> LoadedStudy:
     if isinstance(study, Mapping):
-        data, source, folder = plain_data(dict(study)), "study", Path.cwd()
+        data, source, folder = plain_data(_classes_named(study)), "study", Path.cwd()
     else:
         path = find_config(study, READY_STUDIES, "study")
         data, folder = read_named(path), path.parent.absolute()
@@ -88,9 +90,49 @@ def load_study(study: str | Path | Mapping[str, Any]) -> LoadedStudy:
 
 def plain_data(value: Any) -> Any:
     """Notebooks give paths, ranges and numpy's numbers."""
-    return to_jsonable_python(
-        value, fallback=lambda item: item.tolist() if hasattr(item, "tolist") else list(item)
+    return to_jsonable_python(value, fallback=_as_list)
+
+
+def plain_overrides(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Also classes, as plug-ins."""
+    changes: dict[str, Any] = plain_data(with_classes_named(overrides or {}))
+    return changes
+
+
+def _as_list(item: Any) -> Any:
+    if hasattr(item, "tolist") and not isinstance(item, type):
+        return item.tolist()
+    if isinstance(item, Iterable):
+        return list(item)
+    raise InputError(
+        f"{item!r:.80} cannot be a setting. Give numbers, text, paths, lists or dictionaries. "
+        "For a plug-in give the class itself, or functools.partial(TheClass, name=value)."
     )
+
+
+def _classes_named(study: Mapping[str, Any]) -> dict[str, Any]:
+    data = dict(study)
+    for part, keys in study.items():
+        if isinstance(keys, Mapping) and tidy_key(part) == "set":
+            data[part] = with_classes_named(keys)
+        elif isinstance(keys, Mapping) and tidy_key(part) == "vary":
+            data[part] = {key: _levels_named(listed, key) for key, listed in keys.items()}
+    return data
+
+
+def _levels_named(listed: Any, key: str) -> Any:
+    if isinstance(listed, Mapping):
+        return {name: _levels_named(inner, f"{key}.{name}") for name, inner in listed.items()}
+    return [_level_named(item, key) for item in listed] if isinstance(listed, list | tuple) else listed
+
+
+def _level_named(item: Any, key: str) -> Any:
+    """A class is labelled by its name, since its file's differs from one process to the next."""
+    if is_class(item):
+        item = {"label": label_of(item)[:MAX_LABEL_LENGTH], "value": item}
+    if isinstance(item, Mapping) and item.keys() == {"label", "value"}:
+        return {**item, "value": nested_classes_named(item["value"], key)}
+    return nested_classes_named(item, key)
 
 
 def _leaves(keys: Mapping[Any, Any], is_varied: bool, section: str = "") -> Iterator[tuple[str, Any]]:

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 from orchestrator.scenario import yaml_file
 from platoonbase.errors import InputError
 from platoonbase.inputs.printable import printable
+from platoonlab.study.definition import MAX_LABEL_LENGTH
 from platoonlab.study.design import Cell
-
-MAX_LABEL_LENGTH = 100
 
 
 class Level(NamedTuple):

@@ -11,13 +11,16 @@ from typing import Any, NamedTuple
 from orchestrator.planning.plan import plan_run
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.scenario_copy import input_files, scenario_files
+from orchestrator.scenario.classes import require_sources
 from orchestrator.scenario.loading import CONFIGS, find_config, load_scenario, named_files, with_overrides
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import overridden
 from orchestrator.scenario.validation import validated
 from platoonbase.errors import InputError
+from platoonbase.plugins.classes.naming import is_transient
 from platoonlab.study.definition import LoadedStudy, Study
 from platoonlab.study.design import Axis, Cell, Combination, Design, cell_text
+from platoonlab.study.folder import SCENARIOS
 from platoonlab.study.levels import Level, read_levels, run_arguments, value_at, yaml_text
 from platoonlab.study.overlaps import check_apart, check_kept
 from platoonlab.study.shared_runs import baseline_of
@@ -48,7 +51,10 @@ def plan_study(
     """`seeds` and `overrides` win over the file's. Files in `overrides` are found from here."""
     study, source = loaded.study, loaded.source
     asked = validated(Study, {"set": dict(overrides or {}), "seeds": seeds}, lambda _: source)
-    fixed = study.set | asked.set
+    # An empty section, such as the parameters of a class that was given none, leaves nothing to clash with.
+    fixed = {
+        key: value for key, value in (study.set | asked.set).items() if value != {} or key not in study.vary
+    }
     energy = energy or study.energy
     needed_software = software(energy)
     levels = {key: read_levels(key, listed, source) for key, listed in study.vary.items() if key != "seed"}
@@ -69,7 +75,7 @@ def plan_study(
         name=study.name,
         description=study.description,
         scenario=expansion.base.name,
-        fixed={key: yaml_text(value) for key, value in fixed.items()},
+        fixed={key: yaml_text(_lasting(value)) for key, value in fixed.items()},
         axes=[
             expansion.axis(key, len(levels.get(key, [None])), combinations) for key in combinations[0].values
         ],
@@ -79,6 +85,11 @@ def plan_study(
         energy=energy,
     )
     return StudyPlan(design, expansion.files, expansion.needs_server, expansion.sources)
+
+
+def _lasting(value: Any) -> Any:
+    """Of the file that was written for a class, only the name means anything later."""
+    return Path(value).name if isinstance(value, str) and is_transient(Path(value)) else value
 
 
 def _own_seeds(study: Study, source: str) -> int | tuple[int, ...]:
@@ -142,12 +153,15 @@ class _Expansion:
         values: dict[str, Cell] = {key: level.cell(value_at(resolved, key)) for key, level in chosen.items()}
         settings = {key: value for key, value in (changes | paths).items() if key not in ("seed", "strategy")}
         words = itertools.starmap(run_arguments, {"strategy": scenario.strategy, **settings}.items())
+        scenario_id, arguments = self._keep(scenario), [self._reference, *itertools.chain(*words)]
+        if any(is_transient(path) for _, path in named_files(scenario)):
+            arguments = [f"{SCENARIOS}/{scenario_id}"]
         return Combination(
             values={"strategy": scenario.strategy, **values},
             scenario_name=scenario.name,
-            scenario_id=self._keep(scenario),
+            scenario_id=scenario_id,
             baseline_id=self._keep_baseline(baseline_of(scenario)),
-            arguments=[self._reference, *itertools.chain(*words)],
+            arguments=arguments,
         )
 
     def axis(self, key: str, listed: int, combinations: Sequence[Combination]) -> Axis:
@@ -169,7 +183,9 @@ class _Expansion:
             for key, path in named_files(draft)
             if not path.is_absolute()
         }
-        return plan_run(with_overrides(draft, paths)).scenario, paths
+        scenario = with_overrides(draft, paths)
+        require_sources(scenario, "A study")
+        return plan_run(scenario).scenario, paths
 
     def _folder_of(self, key: str) -> Path:
         return Path.cwd() if key in self._keys_from_here else self._loaded.folder

@@ -25,10 +25,27 @@ class Law:
     def accel_mps2(self, view):
         return GAP_GAIN * (view.gap_m - 3 - view.speed_mps) + view.front_speed_mps - view.speed_mps
 """
+STRATEGY = """import platoonlab
+class Mine:
+    def __init__(self, car):
+        self.ours = platoonlab.Robust(car)
+    def drive(self, ego):
+        return self.ours.drive(ego)
+    def counters(self):
+        return {"mine": 1}
+"""
+MODEL = """import platoonlab
+class Near(platoonlab.ChannelModel):
+    def __init__(self, channel, delay=None):
+        self.fate = platoonlab.Fate(True, delay_ms=float(delay.read_text()) if delay else 0)
+    def fates(self, links):
+        return [self.fate] * len(links)
+"""
 OWN = """max_time_s: 8
 fleet: {size: 2}
 signals: [{at_m: 100}]
 follower: {law: custom, custom: {file: my $law.py}}
+channel: {model: custom, custom: {file: model.py, files: {delay: delay.txt}}}
 """
 
 pytestmark = pytest.mark.timeout(1200)
@@ -71,6 +88,9 @@ class Project:
 
 def write_law(folder):
     (folder / "my $law.py").write_text(LAW)
+    (folder / "strategy.py").write_text(STRATEGY)
+    (folder / "model.py").write_text(MODEL)
+    (folder / "delay.txt").write_text("120")
     (folder / "gains.py").write_text("GAP_GAIN = 0.3\n")
 
 
@@ -196,7 +216,8 @@ def stopped_and_started(clone, from_wheel):
     with (clone.folder / "agents/robust/pilot.py").open("a") as code:
         code.write("# An edit after the build.\n")
     keys = "signals=[{at_m: 700}] laps=99 fleet.start_speed_kmh=20"
-    clone.compose("up", "--detach", cars="12", controller="my $law.py", set=keys, on_failure="continue")
+    plugins = {"controller": "my $law.py", "strategy_file": "strategy.py", "channel_file": "model.py"}
+    clone.compose("up", "--detach", cars="12", **plugins, set=keys, on_failure="continue")
     await_tick(clone.url, lambda tick: tick["t_s"] > 0)
     car = clone.containers()["vehicle-3"]["Id"]
     run("docker", "stop", car)
@@ -223,6 +244,8 @@ def test_variables_give_twelve_cars_a_plug_in_and_any_key(stopped_and_started):
     vehicles = read_summary(stopped_and_started.run)["vehicles"]
     assert [car["counters"]["frames_sent"] > 0 for car in vehicles] == [True] * 12
     assert (stopped_and_started.run / "inputs/follower.custom.file/my $law.py").is_file()
+    assert (stopped_and_started.run / "inputs/channel.custom.file/model.py").is_file()
+    assert [car["counters"]["mine"] for car in vehicles] == [1] * 12
     assert "laps: 99" in (stopped_and_started.run / "scenario.yaml").read_text()
 
 
