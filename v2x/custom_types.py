@@ -10,7 +10,7 @@ from v2x.messages import MESSAGE_SPELLINGS
 from v2x.settings import CustomMessageSettings, MessageSettings
 from v2x.wire.custom_module import ModuleError, check_sendable, compiled_types
 
-_LIMIT_BYTES = 2**17
+_LIMIT_BYTES = 2**16
 _TAKEN = {*MESSAGE_SPELLINGS, "other", "all", "error"}
 """The last three head rows of the radio figures and of `decode`."""
 _MOST_LISTED = 30

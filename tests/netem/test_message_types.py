@@ -1,14 +1,16 @@
 """A user's own messages, and the rates of ours."""
 
-from pathlib import Path
-
 import pytest
 
 from netem.settings.faults import Fault
 from platoonbase.errors import InputError
+from platoonlab.report import radio_charts
+from platoonlab.report.radio import radio_section
+from platoonlab.report.time_axes import Timeline
 from tests.netem.rig import OWN, PCM, Rig
+from tests.v2x.samples import WARNING_ASN
 
-CUSTOM = {"custom": [{"file": Path(__file__).parents[1] / "v2x" / "warning.asn", "type": "BrakeWarning"}]}
+CUSTOM = {"custom": [{"file": WARNING_ASN, "type": "BrakeWarning"}]}
 
 
 def rig_with_warnings(**keys):
@@ -53,3 +55,12 @@ def test_age_is_watched_for_the_whole_of_a_set_interval():
         rig.sends = [[PCM], [PCM]]
         rig.run(1).drain(4)
     assert rig.summary()["age_ms"]["max"] == 500
+
+
+def test_the_report_gives_it_a_row_and_a_curve(monkeypatch):
+    monkeypatch.setattr(radio_charts, "chart", lambda _title, _caption, figure: figure)
+    section = radio_section(rig_with_warnings().run(20).summary(), Timeline(2, []))
+    for table in section.tables:
+        assert [row[0] for row in table.rows] == ["PCM", "BrakeWarning", "All"]
+    for figure in section.charts:
+        assert "BrakeWarning" in [text.get_text() for text in figure.axes[0].get_legend().get_texts()]

@@ -1,5 +1,7 @@
 """One of each message, and the codec for them."""
 
+from pathlib import Path
+
 from v2x.codec import Codec
 from v2x.messages import Colour, IntersectionMap, Lane, Pam, Pcm, Phase, Sender, Spat, Split
 from v2x.reference import Reference
@@ -37,3 +39,6 @@ def message_frame(message):
     body = pdu_of(message)[6:]
     length = bytes([len(body)]) if len(body) < 128 else (0x8000 | len(body)).to_bytes(2)
     return bytes([0, 19 if isinstance(message, Spat) else 18]) + length + body
+
+
+WARNING_ASN = Path(__file__).with_name("warning.asn")

@@ -1,7 +1,6 @@
 import json
 import random
 import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ from typer.testing import CliRunner
 
 from platoonbase.errors import InputError
 from platoonlab.commands.decode import decode
-from tests.v2x.samples import SENDER
+from tests.v2x.samples import SENDER, WARNING_ASN
 from v2x.codec import Codec, FrameError, RangeError
 from v2x.custom_types import CustomType, read_custom_types
 from v2x.messages import CustomMessage
@@ -20,7 +19,6 @@ from v2x.settings import MessageSettings
 from v2x.wire import modules
 from v2x.wire.frame import HEADER_BYTES, PDU_HEADER_BYTES
 
-WARNING_ASN = Path(__file__).with_name("warning.asn")
 LEAST = {"decel": 80, "cause": "obstacle", "urgent": False}
 FULL = {
     **{"decel": 160, "cause": "signal", "behind": [3, 2**32 - 1], "place": ("offset", -7), "note": "ice"},
@@ -127,6 +125,9 @@ def test_damaged_bytes_give_a_frame_error_or_a_sound_value(codec):
         ("A ::= SEQUENCE { next A OPTIONAL }", "A", "within itself"),
         ("A ::= SEQUENCE { a ANY }", "A", "A.a is of an open type"),
         ("A ::= INTEGER (0..MAX)", "A", "both bounds"),
+        ("A ::= SEQUENCE { a NULL, a BOOLEAN }", "A", "two fields of one name"),
+        ("A ::= NULL /* open", "A", "line 2.*Close the comment"),
+        ("A ::= SEQUENCE { " + "COMPONENTS OF A, " * 21 + "a NULL }", "A", "over 20 times"),
         ("A ::= SEQUENCE OF NULL", "A", "hold nothing"),
         ("A ::= OCTET STRING (SIZE (3000))", "A", "limit of 2200 bytes"),
         ("A ::= " + "SEQUENCE { a " * 500 + "NULL" + "}" * 500, "A", "12 levels"),

@@ -41,6 +41,7 @@ LIMITS = {
     "pcm accel": (field(PCM, "accel_mps2"), *ACCEL),
     "pcm intended accel": (field(PCM, "intended_accel_mps2"), *ACCEL),
     "pcm gap": (field(PCM, "gap_m"), -codec.MAX_GAP_M, codec.MAX_GAP_M, 0.01),
+    "pcm brake": (field(PCM, "max_brake_mps2"), 0.1, codec.MAX_BRAKE_MPS2, 0.1),
     "pam station": (field(PAM, "station_id"), *STATION),
     "pam time": (field(PAM._replace(arrival_s=None), "generated_s"), *TIME),
     "pam platoon": (field(PAM, "platoon_id"), *STATION),
@@ -154,3 +155,9 @@ def test_the_senders_speed_fills_its_15_bits_and_no_more(sign, bits):
 )
 def test_the_senders_heading_wraps_at_north(from_east_deg, tenths):
     assert int.from_bytes(CODEC.encode(PCM, Sender(0, 0, 0, math.radians(from_east_deg)))[48:50]) == tenths
+
+
+def test_a_brake_is_rounded_up_and_the_usual_one_takes_no_room():
+    truck = PCM._replace(max_brake_mps2=5.01)
+    assert received(truck).max_brake_mps2 == 5.1
+    assert len(frame_of(PCM._replace(max_brake_mps2=8.0))) < len(frame_of(truck))

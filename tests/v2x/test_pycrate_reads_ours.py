@@ -142,7 +142,10 @@ PCM_VALUES = st.fixed_dictionaries(
         "acceleration": ACCELS,
         "intendedAcceleration": ACCELS,
     },
-    optional={"gap": st.integers(-200_000, 200_000)},
+    optional={
+        "gap": st.integers(-200_000, 200_000),
+        "maxBrake": st.integers(1, 255).filter(lambda n: n != 80),
+    },
 )
 PAM_VALUES = st.fixed_dictionaries(
     {
@@ -177,6 +180,7 @@ def test_pycrate_reads_our_pcm(platooning, station_id, raw):
         accel_mps2=raw["acceleration"] / 1000,
         intended_accel_mps2=raw["intendedAcceleration"] / 1000,
         gap_m=raw["gap"] / 100 if "gap" in raw else None,
+        max_brake_mps2=raw.get("maxBrake", 80) / 10,
     )
     header = {"protocolVersion": 2, "messageID": 241, "stationID": station_id}
     assert read(platooning.PCM, pdu_of(pcm)) == {"header": header, "pcm": raw}

@@ -1,13 +1,14 @@
 """A user's ASN.1 module: compiled, and refused where we could not send it by the standard's rules."""
 
 import re
+from collections.abc import Iterator
 from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
 import asn1tools
 from asn1tools.codecs import per, uper
-from asn1tools.parser import ignore_comments
+from asn1tools.parser import ParseSyntaxException, ignore_comments
 
 from v2x.wire import modules
 
@@ -15,10 +16,12 @@ MAX_VALUE_BYTES = 2200
 """With its headers, a frame then fits the 2,304 bytes of 802.11."""
 MAX_NESTING = 12
 MAX_FIELDS = 2000
+MAX_EXPANSIONS = 20
+"""The library copies a type at each of these, so a chain of them grows exponentially."""
 
 _NESTING = {"{": 1, "(": 1, "}": -1, ")": -1}
 _TOO_DEEP = f"nested more than {MAX_NESTING} levels deep. Flatten it."
-_FORM = "A module has the form `Name DEFINITIONS AUTOMATIC TAGS ::= BEGIN ... END`."
+_FORM = "A module reads `Name DEFINITIONS AUTOMATIC TAGS ::= BEGIN ... END`, and its names have no `_`."
 
 
 class ModuleError(ValueError):
@@ -56,37 +59,56 @@ def check_sendable(name: str, compiled: Any) -> None:
 
 def fields_of(kind: Any) -> dict[str, Any]:
     """The members of a compiled SEQUENCE or SET, or the alternatives of a CHOICE."""
+    return {member.name: member for member in _members(kind)}
+
+
+def _members(kind: Any) -> list[Any]:
     if isinstance(kind, per.Choice):
         members = [*kind.root_index_to_member.values(), *(kind.additions_index_to_member or {}).values()]
     else:
         members = list(kind.root_members)
         for addition in kind.additions or ():
             members += addition.root_members if isinstance(addition, per.AdditionGroup) else [addition]
-    return {member.name: member for member in members}
+    return members
 
 
 def _parse(text: str) -> dict[str, Any]:
     # Word processors and web pages leave these, and the standard counts them as a space and a hyphen.
     text = text.translate({0xA0: " ", 0x2011: "-", 0x200B: None, 0xFEFF: None}) + "\n"
-    brackets = re.findall(r"[{}()]", ignore_comments(text))
+    try:
+        brackets = re.findall(r"[{}()]", ignore_comments(text))
+    except ParseSyntaxException as error:
+        raise ModuleError(f"line {error.lineno}: {error.msg}. Close the comment.") from None
     if max(accumulate(_NESTING[each] for each in brackets), default=0) > MAX_NESTING:
         raise ModuleError(f"its brackets are {_TOO_DEEP}")
-    return dict(asn1tools.parse_string(text))
+    parse = dict(asn1tools.parse_string(text))
+    if (
+        sum(len(part.keys() & {"components-of", "actual-parameters"}) for part in _parts(parse))
+        > MAX_EXPANSIONS
+    ):
+        raise ModuleError(
+            f"it uses COMPONENTS OF and parameterised types over {MAX_EXPANSIONS} times. Write some out."
+        )
+    return parse
 
 
-def _join_ranges(part: Any) -> None:
-    """UPER codes `(1..3 | 7)` as `(1..7)`, where the library would keep only the first range."""
+def _parts(part: Any) -> Iterator[dict[str, Any]]:
     if isinstance(part, dict):
-        for key in part.keys() & {"restricted-to", "size"}:
-            ranges = part[key] or []
-            root = ranges[: ranges.index(None)] if None in ranges else ranges
-            ends = [end for each in root for end in (each if isinstance(each, tuple) else [each])]
-            if len(root) > 1 and all(isinstance(end, int) for end in ends):
-                ranges[: len(root)] = [(min(ends), max(ends))]
+        yield part
         part = list(part.values())
     if isinstance(part, list):
         for each in part:
-            _join_ranges(each)
+            yield from _parts(each)
+
+
+def _join_ranges(parse: dict[str, Any]) -> None:
+    """UPER codes `(1..3 | 7)` as `(1..7)`, where the library would keep only the first range."""
+    constraints = [part.get(key) for part in _parts(parse) for key in ("restricted-to", "size")]
+    for ranges in (each for each in constraints if isinstance(each, list)):
+        root = ranges[: ranges.index(None)] if None in ranges else ranges
+        ends = [end for each in root for end in (each if isinstance(each, tuple) else [each])]
+        if len(root) > 1 and all(isinstance(end, int) for end in ends):
+            ranges[: len(root)] = [(min(ends), max(ends))]
 
 
 def _shortened(text: str) -> str:
@@ -135,6 +157,8 @@ def _least_size(kind: Any, item_bits: int) -> int:
 def _problem(kind: Any) -> str | None:
     if isinstance(kind, per.Recursive):
         return f"a {kind.type_name} within itself, so it could nest without end. Use a SEQUENCE OF."
+    if isinstance(kind, per.MembersType | per.Choice) and len(fields_of(kind)) < len(_members(kind)):
+        return "a type with two fields of one name. Rename one."
     if isinstance(kind, per.Any | uper.OpenType):
         return "of an open type (ANY), which has no UPER coding here. Use an OCTET STRING or a CHOICE."
     if isinstance(kind, uper.Integer) and kind.minimum is None and kind.has_extension_marker is not None:

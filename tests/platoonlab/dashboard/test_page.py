@@ -10,11 +10,13 @@ import pytest
 from PIL import Image
 
 from orchestrator.fleet.in_process import InProcessFleet
-from platoonbase.errors import RunError
+from platoonbase.errors import InputError, RunError
+from platoonlab.dashboard.client import send_fault
 from platoonlab.dashboard.serving import serve_live
 from platoonlab.report.run_page import write_run_report
 from tests.browser import chromium, open_page
 from tests.platoonlab.dashboard.served import ring_plan, served, state, wait_for
+from tests.v2x.samples import WARNING_ASN
 
 SKY_BLUE, RED = (0x4C, 0xB8, 0xFF), (0xFF, 0x5D, 0x5D)
 
@@ -229,3 +231,16 @@ def test_another_web_page_cannot_drive_the_run(browser):
             page.evaluate(send, f"{run.url}/api/faults")
             assert state(run.url)["faults"]
         site.shutdown()
+
+
+def test_a_message_of_ones_own_can_be_faulted_from_the_form_and_by_inject(browser):
+    own = [{"file": str(WARNING_ASN), "type": "BrakeWarning"}]
+    with served({"messages.custom": own}) as run, dashboard(browser, run) as (page, errors):
+        page.select_option("#messages", "BrakeWarning")
+        drag_slider(page, "#loss", 0.6)
+        faults(run, 1)
+        send_fault(run.url, {"corrupt": 1, "messages": ["brakewarning"]})
+        assert [fault["messages"] for fault in faults(run, 2)] == [["BrakeWarning"]] * 2
+        with pytest.raises(InputError, match="PAM, PCM, SPaT, MAP, BrakeWarning"):
+            send_fault(run.url, {"loss": 1, "messages": ["CAM"]})
+        assert errors == []
