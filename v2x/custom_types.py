@@ -1,4 +1,7 @@
-"""The scenario's own message types: read once from their files, then plain data for every node."""
+"""The scenario's own message types: read once from their files, then plain data for every node.
+
+asn1tools is slow to import, so it is loaded only where a scenario has such a type.
+"""
 
 from typing import Any
 
@@ -8,7 +11,7 @@ from platoonbase.inputs.settings import Settings
 from platoonbase.inputs.text import decode_text, read_bytes
 from v2x.messages import MESSAGE_SPELLINGS
 from v2x.settings import CustomMessageSettings, MessageSettings
-from v2x.wire.custom_module import ModuleError, check_sendable, compiled_types
+from v2x.wire.errors import ModuleError
 
 _LIMIT_BYTES = 2**16
 _TAKEN = {*MESSAGE_SPELLINGS, "other", "all", "error"}
@@ -22,6 +25,8 @@ class CustomType(Settings):
     """The ASN.1 text."""
 
     def compiled(self) -> Any:
+        from v2x.wire.custom_module import compiled_types
+
         return compiled_types(self.source)[self.name]
 
 
@@ -40,6 +45,8 @@ def read_custom_types(messages: MessageSettings) -> tuple[CustomType, ...]:
 
 
 def read_custom_type(entry: CustomMessageSettings, file_key: str, type_key: str) -> CustomType:
+    from v2x.wire.custom_module import check_sendable, compiled_types
+
     try:
         text = decode_text(read_bytes(entry.file, _LIMIT_BYTES), str(entry.file))
         text = printable(text.replace("\f", " ").replace("\v", " "))

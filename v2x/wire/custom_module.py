@@ -11,6 +11,7 @@ from asn1tools.codecs import per, uper
 from asn1tools.parser import ParseSyntaxException, ignore_comments
 
 from v2x.wire import modules
+from v2x.wire.errors import ModuleError
 
 MAX_VALUE_BYTES = 2200
 """With its headers, a frame then fits the 2,304 bytes of 802.11."""
@@ -22,10 +23,6 @@ MAX_EXPANSIONS = 20
 _NESTING = {"{": 1, "(": 1, "}": -1, ")": -1}
 _TOO_DEEP = f"nested more than {MAX_NESTING} levels deep. Flatten it."
 _FORM = "A module reads `Name DEFINITIONS AUTOMATIC TAGS ::= BEGIN ... END`, and its names have no `_`."
-
-
-class ModuleError(ValueError):
-    """The text says what is wrong with the module, and the cure."""
 
 
 @lru_cache(maxsize=16)

@@ -1,4 +1,4 @@
-"""The two ways coding fails."""
+"""The ways coding fails."""
 
 
 class FrameError(ValueError):
@@ -7,3 +7,7 @@ class FrameError(ValueError):
 
 class RangeError(ValueError):
     """A message with a value that its field cannot carry."""
+
+
+class ModuleError(ValueError):
+    """A user's ASN.1 that we cannot use. The text says what is wrong with it, and the cure."""
