@@ -72,3 +72,5 @@ class Control(NamedTuple):
     events: tuple[Event, ...] = ()
     in_fallback: bool = False
     """Whether it has given up on the car ahead's messages, whatever set the acceleration."""
+    is_lining_up: bool = False
+    """Its first platoon is still being found, so a change of leader is no split."""

@@ -15,4 +15,4 @@ class Car:
     route: Route
     radio: Receiver
     heads_line: bool
-    """It starts at the start line, or is started again in mid-run: it joins no platoon ahead at once."""
+    """It lines up behind nobody: so does every `platoon_size`th number, and a car that is started again."""

@@ -3,7 +3,7 @@
 platoonlab run --set follower.law=custom --set follower.custom.file=examples/my_controller.py
 """
 
-from agents.following.view import FollowView
+from platoonlab import FollowView
 
 
 class FadingCacc:

@@ -61,6 +61,7 @@ class Codec:
         self._custom = {own.name: (place, own.compiled()) for place, own in enumerate(custom_types)}
         self._names: dict[framing.Kind, str] = {kind: kind for kind in MessageType}
         self._names.update(enumerate(self._custom))
+        self.custom_names = tuple(self._custom)
 
     def encode(self, message: Message, sender: Sender) -> bytes:
         """The whole frame. Raises RangeError for a value that its field cannot carry."""
@@ -72,7 +73,8 @@ class Codec:
             its_ms = self._clock.start_its_ms + generated_ms
             return framing.wrap(pdu, kind, message.station_id, its_ms, sender, self._plane)
         # Rounding refuses NaN with a ValueError and infinity with an OverflowError.
-        except (ValueError, OverflowError, packing_error) as error:
+        # A PAM of the user's own making may hold anything.
+        except (ValueError, OverflowError, TypeError, AttributeError, packing_error) as error:
             name = message.type if isinstance(message, CustomMessage) else type(message).__name__
             raise RangeError(f"station {message.station_id} cannot send this {name}: {error}") from None
 

@@ -30,14 +30,6 @@ MESSAGE_SPELLINGS = {kind.lower(): kind for kind in MessageType} | {
 
 MAX_CUSTOM_TYPES = 8
 
-SEND_INTERVAL_S = {
-    MessageType.PAM: 0.5,
-    MessageType.PCM: 0.1,
-    MessageType.SPAT: 0.1,
-    MessageType.MAP: 1.0,
-}
-"""A leader also sends its PAM at every tick while a split or a merge awaits its answer."""
-
 
 class Colour(StrEnum):
     GREEN = "green"

@@ -61,6 +61,8 @@ class MessageSettings(Settings):
 
     def timeout_s(self, usual_s: float, *kinds: MessageType) -> float:
         """A timeout that suits the default rates, lengthened so that slower messages do not run it out."""
-        usual = MessageSettings()
-        slower_s = max(0.0, *(self.interval_s(kind) - usual.interval_s(kind) for kind in kinds))
-        return usual_s + _MISSED_IN_A_ROW * slower_s
+        return usual_s + _MISSED_IN_A_ROW * max(map(self.slower_s, kinds))
+
+    def slower_s(self, kind: MessageType) -> float:
+        """How much longer than by default one waits for the next."""
+        return max(0.0, self.interval_s(kind) - MessageSettings().interval_s(kind))

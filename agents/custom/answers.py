@@ -32,21 +32,19 @@ def plain_decision(answer: object, car: Car) -> Decision:
         _refuse("the result of drive", answer, "a platoonlab.Decision")
     if answer.mode == LOST_MODE:
         _refuse("mode", answer.mode, "another word: this one marks a lost node")
-    if answer.pam is not None and not (isinstance(answer.pam, Pam) and answer.pam.station_id == car.number):
-        _refuse("pam", answer.pam, f"a platoonlab.Pam from station {car.number}")
     return Decision(
         accel_mps2=_number("accel_mps2", answer.accel_mps2),
         mode=_word("mode", answer.mode),
         steer_rad=_number_or_none("steer_rad", answer.steer_rad),
         membership=None if answer.membership is None else _membership(answer.membership, car),
-        pam=answer.pam,
+        pam=None if answer.pam is None else _pam(answer.pam, car),
         gap_m=_number_or_none("gap_m", answer.gap_m),
         advice_mps=_number_or_none("advice_mps", answer.advice_mps),
         events=_events(answer.events),
         in_fallback=_switch("in_fallback", answer.in_fallback),
         must_clear=_switch("must_clear", answer.must_clear),
         send_pcm=None if answer.send_pcm is None else _switch("send_pcm", answer.send_pcm),
-        messages=_messages(answer.messages, car),
+        messages=_messages(answer.messages),
         is_lining_up=_switch("is_lining_up", answer.is_lining_up),
     )
 
@@ -151,12 +149,16 @@ def _event_field(key: str, value: object) -> str | int | float | bool | list[int
     return _whole(field, value) if isinstance(value, Integral) else _number(field, value)
 
 
-def _messages(value: object, car: Car) -> dict[str, Any]:
-    names = [message.type for message in car.settings.messages.custom]
-    if not isinstance(value, Mapping) or not all(name in names for name in value):
-        _refuse(
-            "messages",
-            value,
-            f"a dict whose keys are types in messages.custom ({', '.join(names) or 'none is given'})",
-        )
+def _messages(value: object) -> dict[str, Any]:
+    """The codec judges the values."""
+    if not isinstance(value, Mapping):
+        _refuse("messages", value, "a dict of values, by the names of types in messages.custom")
     return dict(value)
+
+
+def _pam(value: object, car: Car) -> Pam:
+    if not isinstance(value, Pam) or value.station_id != car.number:
+        _refuse("pam", value, f"a platoonlab.Pam from station {car.number}")
+    _number("pam.length_m", value.length_m)
+    _number("pam.speed_mps", value.speed_mps)
+    return value

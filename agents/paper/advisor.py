@@ -14,6 +14,7 @@ from agents.radio.receiver import SignalAhead
 from agents.settings.driving import DrivingSettings
 from agents.timers import TIME_SLACK_S
 from v2x.green_windows import GreenWindow, green_windows
+from v2x.messages import MessageType
 
 _IN_RANGE_AGE_S = 1.0
 """A signal is in range once a SPaT this fresh was heard on the way to it."""
@@ -46,6 +47,7 @@ class Advisor:
     def __init__(self, settings: DrivingSettings) -> None:
         self._settings = settings.advice
         self._cacc = settings.cacc
+        self._in_range_age_s = settings.messages.timeout_s(_IN_RANGE_AGE_S, MessageType.SPAT)
         self._limit_mps = settings.speed_limit_mps
         self._algorithm = Algorithm(settings)
         self._braking = braking_of(settings.car, settings.advice.stop_brake_mps2)
@@ -89,7 +91,7 @@ class Advisor:
         target = self._target
         if signal.spat is None:
             return None
-        target.in_range |= ego.t_s - signal.spat.generated_s <= _IN_RANGE_AGE_S
+        target.in_range |= ego.t_s - signal.spat.generated_s <= self._in_range_age_s
         if not target.in_range:
             return None
         behind_m = self._at_the_line(behind_m, signal.distance_m)

@@ -6,12 +6,13 @@ from agents.control.braking import braking_of
 from agents.control.signal_watch import STOP_SHORT_M, SignalWatch
 from agents.driver import Decision, Ego
 from agents.interface import Event
+from agents.neighbours.front_finder import FrontFinder
 from agents.onboard import Car
 from agents.paper.follower import Follower
-from agents.paper.front import Front, FrontTracker, with_radar
+from agents.paper.front import Front, by_radio, with_radar
 from agents.paper.platoon import Platoon
 from agents.paper.reckoning import FORGET_AFTER_S
-from agents.settings.driving import VehicleSetup
+from v2x.messages import MessageType
 
 if TYPE_CHECKING:
     from agents.paper.leader import Leader
@@ -19,17 +20,11 @@ if TYPE_CHECKING:
 
 class Paper:
     def __init__(self, car: Car) -> None:
-        route, receiver = car.route, car.radio
-        start_m = car.settings.fleet.start_m(car.number)
-        restart_m = start_m if car.heads_line and start_m < 0 else None
-        setup = VehicleSetup(
-            vehicle=car.number, route=route.shape, settings=car.settings, restart_m=restart_m
-        )
-        self._settings = settings = setup.settings
-        self._route = route
-        self._receiver = receiver
-        self._front = FrontTracker(setup, route, receiver)
-        self._platoon = Platoon(setup, route, receiver)
+        self._settings = settings = car.settings
+        self._route, self._receiver = car.route, car.radio
+        self._finder = FrontFinder(car)
+        self._platoon = Platoon(car)
+        self._forget_after_s = settings.messages.timeout_s(FORGET_AFTER_S, MessageType.PCM)
         self._follower = Follower(settings)
         self._leader: Leader | None = None
         self._signals = SignalWatch(settings.car, settings.advice.stop_brake_mps2)
@@ -37,21 +32,29 @@ class Paper:
         self._last_accel_mps2 = 0.0
 
     def drive(self, ego: Ego) -> Decision:
-        front = with_radar(self._front.heard(ego, self._follower.reckoning_s), ego)
+        platoon, front_pcm = self._platoon, self._finder.update(ego)
+        front = with_radar(by_radio(self._finder, ego, self._follower.reckoning_s), ego)
+        if was_lining_up := platoon.is_lining_up:
+            platoon.line_up(ego, self._finder.sure_pcm)
         line_m = self._signals.stop_within_m(ego)
         events: tuple[Event, ...] = ()
-        if not self._platoon.leads:
-            self._platoon.obey_pams(None if front is None else front.leader_id)
-        if not self._platoon.leads and self._is_cut_off(front, line_m):
-            events = (self._platoon.leave(),)
+        if not platoon.leads and not platoon.is_lining_up:
+            platoon.obey_pams(None if front is None else front.leader_id)
+        if not platoon.leads and self._is_cut_off(front, line_m):
+            events = platoon.leave("signal")
+        if not platoon.leads and not platoon.is_lining_up and not platoon.follows(front_pcm):
+            events = platoon.leave("stranger")
 
-        decision = self._lead(ego) if self._platoon.leads else self._follow(ego, front)
+        decision = self._lead(ego) if platoon.leads else self._follow(ego, front)
+        decision = decision._replace(accel_mps2=min(decision.accel_mps2, self._finder.most_mps2(ego)))
         if line_m is not None:
             cap_mps2 = self._braking.cap_mps2(ego.speed_mps, line_m - STOP_SHORT_M)
             if cap_mps2 < decision.accel_mps2:
                 decision = decision._replace(accel_mps2=cap_mps2, mode="signal")
         self._last_accel_mps2 = max(decision.accel_mps2, -self._settings.car.max_brake_mps2)
-        return decision._replace(membership=self._platoon.membership, events=events + decision.events)
+        return decision._replace(
+            membership=platoon.membership, events=events + decision.events, is_lining_up=was_lining_up
+        )
 
     def counters(self) -> dict[str, int]:
         return {} if self._leader is None else self._leader.mpc.counters()
@@ -59,7 +62,7 @@ class Paper:
     def _is_cut_off(self, front: Front | None, line_m: float | None) -> bool:
         if front is None or line_m is None:
             return False
-        front_to_line_m = line_m - front.gap_m - self._settings.car.length_m
+        front_to_line_m = line_m - front.gap_m - (front.length_m or self._settings.car.length_m)
         return not self._signals.stops_on_amber(front_to_line_m, front.speed_mps)
 
     def _follow(self, ego: Ego, front: Front | None) -> Decision:
@@ -72,7 +75,7 @@ class Paper:
             from agents.paper.leader import Leader
 
             self._leader = Leader(self._settings, self._route, self._receiver, self._platoon)
-        heard = self._front.heard(ego, self._settings.cacc.dead_reckoning_s)
-        front = with_radar(None if heard is None or heard.age_s > FORGET_AFTER_S else heard, ego)
+        heard = by_radio(self._finder, ego, self._settings.cacc.dead_reckoning_s)
+        front = with_radar(None if heard is None or heard.age_s > self._forget_after_s else heard, ego)
         decision = self._leader.drive(ego, front, self._last_accel_mps2)
         return decision._replace(gap_m=None if front is None else front.gap_m)

@@ -6,7 +6,7 @@ from agents.paper.cacc import Cacc
 from agents.paper.front import Front
 from agents.paper.reckoning import FORGET_AFTER_S, reckon
 from agents.settings.driving import DrivingSettings
-from v2x.messages import Pcm
+from v2x.messages import MessageType, Pcm
 
 _CRUISE_GAIN_HZ = 1.0
 _CATCH_UP_SHARE = 0.1
@@ -19,6 +19,7 @@ class Follower:
     def __init__(self, settings: DrivingSettings) -> None:
         self._settings = settings
         self._selected = make_law(settings)
+        self._forget_after_s = settings.messages.timeout_s(FORGET_AFTER_S, MessageType.PCM)
         self._cacc = Cacc(settings.cacc, settings.car)
         self.reckoning_s = settings.cacc.dead_reckoning_s if self._selected is None else 0.0
 
@@ -42,6 +43,6 @@ class Follower:
         return Decision(accel_mps2, "follower")
 
     def _now(self, leader: Pcm | None, t_s: float) -> Pcm | None:
-        if leader is None or t_s - leader.generated_s > FORGET_AFTER_S:
+        if leader is None or t_s - leader.generated_s > self._forget_after_s:
             return None
         return leader._replace(speed_mps=reckon(leader, t_s, self.reckoning_s).speed_mps)

@@ -16,7 +16,8 @@ def preload_stations(setup_json: str) -> None:
     preload()
     RoadsideSetup.model_rebuild()
     setup = VehicleSetup.model_validate_json(setup_json)
-    settings = setup.settings.model_copy(update={"follower": FollowerSettings()})
+    strategy = "robust" if setup.settings.strategy == "custom" else setup.settings.strategy
+    settings = setup.settings.model_copy(update={"strategy": strategy, "follower": FollowerSettings()})
     centre = Route(setup.route).pose_at(-settings.car.length_m / 2)
     # What fails here fails again in the real vehicle, where it is reported under that one's name.
     with contextlib.suppress(Exception):

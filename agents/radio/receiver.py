@@ -1,13 +1,13 @@
 """What a vehicle has heard. Frames are filed by their header and decoded only when asked for."""
 
 from bisect import insort
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
 from agents.physics.route import Route
 from agents.radio.stop_lines import StopLine, find_stop_lines
 from v2x.codec import Codec, FrameError
-from v2x.messages import IntersectionMap, Message, MessageType, Pam, Pcm, Spat
+from v2x.messages import CustomMessage, IntersectionMap, Message, MessageType, Pam, Pcm, Spat
 from v2x.wire.frame import HEADER_BYTES
 
 _STAMP_SLACK_S = 0.002
@@ -29,22 +29,28 @@ class SignalAhead(NamedTuple):
 class _Slot:
     """One kind of message from one station."""
 
-    __slots__ = ("body", "message", "message_s", "unread")
+    __slots__ = ("body", "heard", "message", "message_s", "unread")
 
     def __init__(self) -> None:
         self.message: Message | None = None
         self.message_s = float("-inf")
         self.body = b""
+        self.heard = 0
         self.unread: list[tuple[float, bytes]] = []
         """Oldest first, and all newer than `message`."""
 
 
 class Receiver:
-    def __init__(self, codec: Codec, route: Route) -> None:
+    def __init__(
+        self, codec: Codec, route: Route, is_other_car: Callable[[int], bool] = lambda _: True
+    ) -> None:
+        """`is_other_car` keeps out the stations that a flipped bit makes up."""
+        self._is_other_car = is_other_car
         self._codec = codec
         self._route = route
-        self._slots: dict[MessageType, dict[int, _Slot]] = {kind: {} for kind in MessageType}
+        self._slots: dict[str, dict[int, _Slot]] = {kind: {} for kind in MessageType}
         self._maps: dict[int, tuple[IntersectionMap, tuple[StopLine, ...]]] = {}
+        self._custom: list[tuple[str, bytes]] = []
         self._maps_unread: set[int] = set()
         self._counts = dict.fromkeys(
             ("frames_heard", "frames_decoded", "frames_stale", "frames_undecodable"), 0
@@ -53,6 +59,7 @@ class Receiver:
     def take(self, inbox: Sequence[bytes], now_s: float) -> None:
         counts = self._counts
         counts["frames_heard"] += len(inbox)
+        self._custom.clear()
         peek, slots, latest_s = self._codec.peek, self._slots, now_s + _STAMP_SLACK_S
         for frame in inbox:
             header = peek(frame)
@@ -60,11 +67,15 @@ class Receiver:
                 counts["frames_undecodable"] += 1
                 continue
             kind, station_id, generated_s = header
-            if (slot := slots[kind].get(station_id)) is None:
-                slot = slots[kind][station_id] = _Slot()
+            if (of_kind := slots.get(kind)) is None:
+                self._custom.append((kind, frame))
+                continue
+            if (slot := of_kind.get(station_id)) is None:
+                slot = of_kind[station_id] = _Slot()
             unread = slot.unread
             if generated_s > (unread[-1][0] if unread else slot.message_s):
                 unread.append((generated_s, frame))
+                slot.heard += 1
             else:
                 counts["frames_stale"] += 1
                 if generated_s <= slot.message_s or (generated_s, frame) in unread:
@@ -77,6 +88,25 @@ class Receiver:
 
     def pcm(self, station_id: int) -> Pcm | None:
         return cast("Pcm | None", self._newest(_PCM, station_id))
+
+    def pcms(self) -> list[Pcm]:
+        """The newest from each car of the fleet that was ever heard, however old."""
+        return cast("list[Pcm]", self._from_each(_PCM))
+
+    def pams(self) -> list[Pam]:
+        return cast("list[Pam]", self._from_each(_PAM))
+
+    def arrived(self, type_name: str) -> list[CustomMessage]:
+        """Those of a type in `messages.custom` that have arrived since the last tick, in that order."""
+        if type_name not in self._codec.custom_names:
+            known = ", ".join(self._codec.custom_names) or "no type"
+            raise LookupError(f"messages.custom lists {known}, and not {type_name}")
+        messages = (self._decode(frame) for name, frame in self._custom if name == type_name)
+        return [message for message in messages if isinstance(message, CustomMessage)]
+
+    def most_pcms_heard(self) -> int:
+        """From any one car."""
+        return max((slot.heard for slot in self._slots[_PCM].values()), default=0)
 
     def pam(self, leader_id: int) -> Pam | None:
         return cast("Pam | None", self._newest(_PAM, leader_id))
@@ -97,6 +127,10 @@ class Receiver:
 
     def counters(self) -> dict[str, int]:
         return dict(self._counts)
+
+    def _from_each(self, kind: MessageType) -> list[Message]:
+        stations = sorted(station for station in self._slots[kind] if self._is_other_car(station))
+        return [message for station in stations if (message := self._newest(kind, station)) is not None]
 
     def _spat(self, station_id: int, line: StopLine) -> Spat | None:
         spat = cast(Spat | None, self._newest(MessageType.SPAT, station_id))

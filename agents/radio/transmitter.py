@@ -1,12 +1,13 @@
-"""What an equipped vehicle sends: its PCM at a fixed rate, and any PAM that its strategy hands over."""
+"""What an equipped vehicle sends: its PCM, and whatever else its strategy hands over."""
 
 from agents.driver import Decision, Ego, Membership
 from agents.interface import Observation
 from agents.physics.route import Route
 from agents.settings.driving import VehicleSetup
 from agents.timers import Periodic
-from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M, MAX_PLATOON_LENGTH_M, MAX_SPEED_MPS, Codec
-from v2x.messages import SEND_INTERVAL_S, Message, MessageType, Pcm, Sender
+from platoonbase.errors import RunError
+from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M, MAX_PLATOON_LENGTH_M, MAX_SPEED_MPS, Codec, RangeError
+from v2x.messages import CustomMessage, Message, MessageType, Pcm, Sender
 
 
 class Transmitter:
@@ -14,10 +15,10 @@ class Transmitter:
 
     def __init__(self, setup: VehicleSetup, route: Route, codec: Codec) -> None:
         self._vehicle = setup.vehicle
-        self._length_m = setup.settings.car.length_m
+        self._car = setup.settings.car
         self._route = route
         self._codec = codec
-        self._pcm_timer = Periodic(SEND_INTERVAL_S[MessageType.PCM])
+        self._pcm_timer = Periodic(setup.settings.messages.interval_s(MessageType.PCM))
         self._frames_sent = 0
 
     def frames(self, seen: Observation, ego: Ego, decision: Decision, commanded_mps2: float) -> list[bytes]:
@@ -29,9 +30,13 @@ class Transmitter:
         if (pam := decision.pam) is not None:
             length_m = min(max(pam.length_m, 0.0), MAX_PLATOON_LENGTH_M)
             messages.append(pam._replace(length_m=length_m, speed_mps=_wire_speed(pam.speed_mps)))
+        messages += (CustomMessage(self._vehicle, ego.t_s, *named) for named in decision.messages.items())
         self._frames_sent += len(messages)
         sender = Sender(seen.x_m, seen.y_m, _wire_speed(ego.speed_mps), seen.heading_rad)
-        return [self._codec.encode(message, sender) for message in messages]
+        try:
+            return [self._codec.encode(message, sender) for message in messages]
+        except RangeError as error:
+            raise RunError(f"At {ego.t_s:g} s, {error}") from None
 
     def counters(self) -> dict[str, int]:
         return {"frames_sent": self._frames_sent}
@@ -46,11 +51,12 @@ class Transmitter:
             revision=membership.revision,
             place=membership.members.index(self._vehicle),
             route_offset_m=self._route.wrap(ego.s_m),
-            length_m=self._length_m,
+            length_m=self._car.length_m,
             speed_mps=_wire_speed(ego.speed_mps),
             accel_mps2=_within(ego.accel_mps2, MAX_ACCEL_MPS2),
             intended_accel_mps2=_within(intended_mps2, MAX_ACCEL_MPS2),
             gap_m=None if gap_m is None else _within(gap_m, MAX_GAP_M),
+            max_brake_mps2=self._car.max_brake_mps2,
         )
 
 

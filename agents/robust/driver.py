@@ -2,62 +2,60 @@
 
 from agents.driver import Decision, Ego
 from agents.interface import SAFETY_MODE
+from agents.neighbours.line_up import LineUp
 from agents.onboard import Car
 from agents.robust.following import Following
-from agents.robust.front import FrontTracker
+from agents.robust.lookout import Lookout
 from agents.robust.manoeuvres import Manoeuvres
 from agents.robust.motion import Motion
 from agents.robust.pedals import Pedals, Situation
 from agents.robust.pilot import Pilot, Traffic
 from agents.robust.protocol import Platoon, Rules
-from agents.robust.safety import SafetyLayer
-from agents.robust.stop_line import StopLineGuard
-from agents.robust.timing import SignalTiming
-from agents.settings.driving import VehicleSetup
-from v2x.messages import Pam
+from v2x.messages import MessageType, Pam
 
 _FRESH_PAM_S = 2.0
 
 
 class Robust:
     def __init__(self, car: Car) -> None:
-        route, receiver = car.route, car.radio
-        start_m = car.settings.fleet.start_m(car.number)
-        restart_m = start_m if car.heads_line and start_m < 0 else None
-        setup = VehicleSetup(
-            vehicle=car.number, route=route.shape, settings=car.settings, restart_m=restart_m
-        )
-        settings, fleet = setup.settings, setup.settings.fleet
-        self._settings, self._route, self._receiver = settings, route, receiver
-        motion, safety = Motion(settings), SafetyLayer(settings.car, settings.step_s)
-        rules = Rules(fleet.size, route.closed, fleet.platoon_size, settings.robust.silence_s)
-        self._tracker = FrontTracker(setup, route, safety)
-        self._following = Following(settings, motion, self._tracker.vehicle not in (None, *fleet.humans))
-        self._timing = SignalTiming(receiver)
-        self._guard = StopLineGuard(settings, motion, safety)
-        self._pilot = Pilot(settings, motion, safety)
-        members = fleet.first_platoon(setup.vehicle) if setup.restart_m is None else (setup.vehicle,)
-        self._platoon = Platoon(setup.vehicle, members, rules, receiver)
-        self._manoeuvres = Manoeuvres(self._platoon, self._pilot, self._following, motion, rules)
-        self._pedals = Pedals(settings, motion, self._pilot, self._following, self._guard)
+        settings, messages = car.settings, car.settings.messages
+        self._settings, self._route, self._receiver = settings, car.route, car.radio
+        motion = Motion(settings)
+        silence_s = messages.timeout_s(settings.robust.silence_s, MessageType.PCM, MessageType.PAM)
+        rules = Rules(settings.fleet.size, settings.fleet.platoon_size, silence_s, messages)
+        self._fresh_pam_s = messages.timeout_s(_FRESH_PAM_S, MessageType.PAM)
+        self._lookout = lookout = Lookout(car, motion)
+        self._tracker, self._guard = lookout.tracker, lookout.guard
+        self._following = Following(settings, motion)
+        self._pilot = Pilot(settings, motion, lookout.safety)
+        self._line_up = LineUp(car)
+        self._platoon = Platoon(car.number, rules, car.radio)
+        self._manoeuvres = Manoeuvres(car, self._platoon, self._pilot, self._following, motion, rules)
+        self._pedals = Pedals(settings, motion, self._pilot, self._following, lookout)
 
     def drive(self, ego: Ego) -> Decision:
-        platoon, following, tracker, timing = self._platoon, self._following, self._tracker, self._timing
-        front = tracker.update(ego, None if tracker.vehicle is None else self._receiver.pcm(tracker.vehicle))
-        events = following.watch_radio(ego, front)
+        platoon, following, tracker = self._platoon, self._following, self._tracker
+        front = self._lookout.see_front(ego)
+        events = following.watch_radio(ego, front, tracker.finder.has_listened)
+        if was_lining_up := platoon.is_lining_up:
+            platoon.line_up(ego.t_s, self._line_up.members(tracker.finder.sure_pcm), self._line_up.is_settled)
         platoon.listen(ego.t_s)
-        timing.update(ego, platoon.leads)
-        self._guard.update(ego, timing, tracker.free_m if front is None else front.room_m)
+        self._lookout.see_signals(ego, platoon.leads)
 
         if platoon.leads:
             traffic, command_mps2 = Traffic(front, self._platoon_ahead(ego)), self._pedals.command_mps2
             self._pilot.update(
-                ego, command_mps2, timing.gates, traffic, len(platoon.members), following.headway_s
+                ego,
+                command_mps2,
+                self._lookout.timing.gates,
+                traffic,
+                len(platoon.members),
+                following.headway_s,
             )
             self._manoeuvres.as_leader(ego, traffic)
         else:
             self._pilot.forget()
-            self._manoeuvres.as_follower(ego, front, self._guard.closed)
+            self._manoeuvres.as_follower(ego, front, tracker.pcm, self._guard.closed)
 
         leads = platoon.leads
         leader_pcm = (
@@ -75,6 +73,7 @@ class Robust:
             events=(*events, *platoon.take_events()),
             in_fallback=following.in_fallback,
             must_clear=self._guard.must_clear,
+            is_lining_up=was_lining_up,
         )
 
     def counters(self) -> dict[str, int]:
@@ -85,19 +84,19 @@ class Robust:
         if heard is None or heard.leader_id in self._platoon.members:
             return None
         pam = self._receiver.pam(heard.leader_id)
-        if pam is None or ego.t_s - pam.generated_s > _FRESH_PAM_S:
+        if pam is None or ego.t_s - pam.generated_s > self._fresh_pam_s:
             return None
-        return pam if pam.members[-1:] == (self._tracker.vehicle,) else None
+        return pam if pam.members[-1:] == (heard.station_id,) else None
 
     def _announcement(self, ego: Ego) -> Pam | None:
         if (pam := self._platoon.announcement()) is None:
             return None
         last = self._receiver.pcm(pam.members[-1])
-        behind_m = 0.0
+        length_m = self._settings.car.length_m
         if last is not None:
             last_m = last.route_offset_m + last.speed_mps * (ego.t_s - last.generated_s)
-            behind_m = self._route.ahead_m(last_m, ego.s_m)
-        pam = pam._replace(length_m=behind_m + self._settings.car.length_m, speed_mps=ego.speed_mps)
+            length_m = self._route.ahead_m(last_m, ego.s_m) + last.length_m
+        pam = pam._replace(length_m=length_m, speed_mps=ego.speed_mps)
         if (plan := self._pilot.plan) is None:
             return pam
         return pam._replace(

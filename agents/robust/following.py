@@ -7,6 +7,7 @@ from agents.interface import Event
 from agents.robust.front import Front
 from agents.robust.motion import Motion
 from agents.settings.driving import DrivingSettings
+from v2x.messages import MessageType
 
 _GAP_GAIN_HZ2 = 0.2
 _RATE_GAIN_HZ = 0.7
@@ -30,43 +31,52 @@ _HOLD_MPS2 = -0.3
 
 
 class Following:
-    def __init__(self, settings: DrivingSettings, motion: Motion, hears_front: bool) -> None:
+    def __init__(self, settings: DrivingSettings, motion: Motion) -> None:
         self._robust, self._motion, self._step_s = settings.robust, motion, settings.step_s
-        self._has_radar = settings.fleet.radar
-        self._hears_front = hears_front
+        self._has_radar, self._brake_mps2 = settings.fleet.radar, settings.car.max_brake_mps2
+        self._fallback_after_s = settings.messages.timeout_s(
+            settings.robust.fallback_after_s, MessageType.PCM
+        )
+        self._most_silence_s = settings.messages.timeout_s(_MOST_SILENCE_ALLOWED_S, MessageType.PCM)
         self._bad_radio_s = 0.0
+        self._unheard_since_s = math.inf
         self.silence_allowed_s = 0.0
         self.in_fallback = False
-        self.headway_s = motion.headway_s if hears_front else self._fallback_headway_s
+        self.headway_s = motion.headway_s
 
     @property
     def _fallback_headway_s(self) -> float:
         return max(self._robust.fallback_headway_s, self._motion.headway_s)
 
-    def watch_radio(self, ego: Ego, front: Front | None) -> list[Event]:
+    def watch_radio(self, ego: Ego, front: Front | None, has_listened: bool) -> list[Event]:
         """Adapt the time gap to the age of the car ahead's data. Returns any change of mode."""
-        if not self._hears_front:
-            return []
         # A car that is far off is not being followed, so its silence is no fault of the radio.
         is_near = front is not None and front.gap_m < _FOLLOWING_REACH_M + self.headway_s * ego.speed_mps
-        t_s, age_s = ego.t_s, min(front.age_s, ego.t_s) if front is not None and is_near else 0.0
+        t_s, age_s = ego.t_s, front.age_s if front is not None and is_near else 0.0
+        # Nor is that of a car that has never spoken, where others have.
+        is_unequipped = age_s == math.inf and has_listened
+        self._unheard_since_s = min(self._unheard_since_s, t_s) if age_s == math.inf else math.inf
+        if age_s == math.inf:
+            age_s = 0.0 if is_unequipped else t_s - self._unheard_since_s
         was_in_fallback = self.in_fallback
-        if age_s > self._robust.fallback_after_s / 2:
+        if age_s > self._fallback_after_s / 2:
             self._bad_radio_s = t_s
-        if age_s > self._robust.fallback_after_s:
+        if age_s > self._fallback_after_s:
             self.in_fallback = True
         elif t_s - self._bad_radio_s > _RECOVERY_S:
             self.in_fallback = False
 
         if self._has_radar:
-            wanted_s = self._fallback_headway_s if self.in_fallback else self._motion.headway_s
+            wanted_s = (
+                self._fallback_headway_s if self.in_fallback or is_unequipped else self._motion.headway_s
+            )
             change_s = min(
                 max(wanted_s - self.headway_s, -_NARROW_PER_S * self._step_s), _WIDEN_PER_S * self._step_s
             )
         else:
             # Every silence is room for the car ahead to have braked in, so leave room for the recent longest.
             faded_s = self.silence_allowed_s * (1 - self._step_s / _SILENCE_MEMORY_S)
-            self.silence_allowed_s = min(max(faded_s, age_s), _MOST_SILENCE_ALLOWED_S)
+            self.silence_allowed_s = min(max(faded_s, age_s), self._most_silence_s)
             wanted_s = self._motion.headway_s + _SILENCE_FACTOR * max(
                 0.0, self.silence_allowed_s - _USUAL_AGE_S
             )
@@ -76,9 +86,16 @@ class Following:
             return []
         return [{"type": "fallback" if self.in_fallback else "recovery"}]
 
+    def time_gap_s(self, ego: Ego, front: Front) -> float:
+        """Wider behind a car with a stronger brake, by the distance that it stops sooner."""
+        sooner_s = ego.speed_mps / 2 * max(0.0, 1 / self._brake_mps2 - 1 / front.brake_mps2)
+        if self._has_radar:
+            return max(self.headway_s, self._motion.headway_s + sooner_s)
+        return self.headway_s + sooner_s
+
     def accel_mps2(self, ego: Ego, front: Front, command_mps2: float) -> float:
         """Ploeg's law near the wanted gap, and a steady approach from far off."""
-        motion, headway_s = self._motion, self.headway_s
+        motion, headway_s = self._motion, self.time_gap_s(ego, front)
         excess_m = front.gap_m - motion.gap_m(ego.speed_mps, headway_s)
         both_rest = (
             max(ego.speed_mps, front.speed_mps) < _RESTING_MPS and front.intended_mps2 < _SETTING_OFF_MPS2

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from agents.driver import Ego
 from agents.interface import RadarEcho
-from agents.physics.route import Route
+from agents.neighbours.front_finder import FrontFinder
+from agents.onboard import Car
 from agents.robust.safety import SafetyLayer
-from agents.settings.driving import VehicleSetup
-from v2x.messages import Pcm
+from v2x.messages import MessageType, Pcm
 
 _FULL_TRUST_S = 0.7
 """A command is fed forward in full up to this age, and fades out over as long again."""
@@ -32,78 +32,49 @@ class Front(NamedTuple):
     """Of its newest PCM; infinite if there never was one."""
     room_m: float
     """How far this car may drive even if the car ahead has braked fully since it was last sensed."""
+    brake_mps2: float
+    """The hardest that it can brake."""
 
 
 class FrontTracker:
-    def __init__(self, setup: VehicleSetup, route: Route, safety: SafetyLayer) -> None:
-        settings, fleet = setup.settings, setup.settings.fleet
-        self._settings, self._route, self._safety = settings, route, safety
-        self.vehicle = fleet.car_ahead(setup.vehicle, route.closed)
-        self.free_m = (
-            math.inf if self.vehicle is None else safety.room_behind_m(settings.sensors.radar_range_m, 0.0)
-        )
+    def __init__(self, car: Car, safety: SafetyLayer) -> None:
+        self._settings, self._safety = car.settings, safety
+        self.finder = FrontFinder(car)
+        sight_m = car.settings.sensors.radar_range_m if car.settings.fleet.radar else math.inf
+        self.free_m = safety.room_behind_m(sight_m, 0.0)
         """The room on a road that seems free."""
-        self.pcm: Pcm | None = None
-        self._doubted: Pcm | None = None
-        # Until it is heard, all that is known is that it cannot be behind its place in the line-up.
-        lined_up_m = fleet.start_m(self.vehicle or 0) + (route.length_m if setup.vehicle == 0 else 0.0)
-        self._heard_rear_m = lined_up_m - settings.car.length_m
+        slower_s = car.settings.messages.slower_s(MessageType.PCM)
+        self._trust_s, self._reckoning_s = _FULL_TRUST_S + slower_s, _DEAD_RECKONING_S + slower_s
         self._track: tuple[float, float, float] | None = None
 
-    def update(self, ego: Ego, pcm: Pcm | None) -> Front | None:
+    @property
+    def pcm(self) -> Pcm | None:
+        return self.finder.pcm
+
+    def update(self, ego: Ego) -> Front | None:
         """None for a free road."""
-        if self.vehicle is None:
-            return None
-        is_news = (
-            pcm is not None and pcm is not self.pcm and pcm is not self._doubted and self._take(ego, pcm)
-        )
-        heard = self._by_radio(ego)
+        last = self.pcm
+        is_news = self.finder.update(ego) is not last
         if not self._settings.fleet.radar:
-            return heard
-        if ego.radar is None:
+            return None if self.pcm is None else self._by_radio(ego)
+        if self.finder.is_new_echo:
             self._track = None
-            return None
-        return self._by_radar(ego, ego.radar, heard, is_news)
-
-    def _take(self, ego: Ego, pcm: Pcm) -> bool:
-        """A PCM that the laws of motion rule out is damaged, unless the next one bears it out."""
-        earlier = [known for known in (self.pcm, self._doubted) if known is not None]
-        if earlier and not any(self._can_follow(known, pcm) for known in earlier):
-            self._doubted = pcm
-            return False
-        self.pcm, self._doubted = pcm, None
-        rear_m = pcm.route_offset_m - self._settings.car.length_m
-        if self._route.closed:
-            # In the lap that puts it ahead of where this car was when it spoke.
-            then_m = ego.s_m - self._settings.speed_limit_mps * (ego.t_s - pcm.generated_s)
-            least_m = max(then_m, min(self._heard_rear_m, ego.s_m)) - self._settings.car.length_m / 2
-            rear_m = least_m + self._route.ahead_m(least_m, rear_m)
-        self._heard_rear_m = rear_m
-        return True
-
-    def _can_follow(self, before: Pcm, after: Pcm) -> bool:
-        span_s = after.generated_s - before.generated_s
-        change_mps = self._settings.car.max_brake_mps2 * span_s + 0.1
-        expected_m = before.route_offset_m + (before.speed_mps + after.speed_mps) / 2 * span_s
-        return (
-            abs(after.speed_mps - before.speed_mps) <= change_mps
-            and abs(self._route.separation_m(expected_m, after.route_offset_m)) <= change_mps * span_s + 0.3
-        )
+        return None if ego.radar is None else self._by_radar(ego, ego.radar, self._by_radio(ego), is_news)
 
     def _by_radio(self, ego: Ego) -> Front:
-        gap_m, pcm = self._heard_rear_m - ego.s_m, self.pcm
+        gap_m, pcm = self.finder.rear_m - ego.s_m, self.pcm
         if pcm is None:
-            speed_mps = self._settings.fleet.start_speed_kmh / 3.6
-            return Front(gap_m, 0.0, 0.0, 0.0, math.inf, self._safety.room_behind_m(gap_m, speed_mps))
+            return Front(gap_m, 0.0, 0.0, 0.0, math.inf, gap_m, self._settings.robust.unheard_brake_mps2)
         age_s = max(0.0, ego.t_s - pcm.generated_s)
         speed_mps = max(0.0, pcm.speed_mps + pcm.accel_mps2 * min(age_s, _PREDICTION_S))
         return Front(
-            gap_m=gap_m + (pcm.speed_mps + speed_mps) / 2 * min(age_s, _DEAD_RECKONING_S),
+            gap_m=gap_m + (pcm.speed_mps + speed_mps) / 2 * min(age_s, self._reckoning_s),
             speed_mps=speed_mps,
             accel_mps2=pcm.accel_mps2,
-            intended_mps2=pcm.intended_accel_mps2 * _trust(age_s),
+            intended_mps2=pcm.intended_accel_mps2 * self._trust(age_s),
             age_s=age_s,
-            room_m=self._safety.room_behind_m(gap_m, pcm.speed_mps),
+            room_m=self._safety.room_behind_m(gap_m, pcm.speed_mps, pcm.max_brake_mps2),
+            brake_mps2=pcm.max_brake_mps2,
         )
 
     def _by_radar(self, ego: Ego, echo: RadarEcho, heard: Front, is_news: bool) -> Front:
@@ -113,7 +84,7 @@ class FrontTracker:
             rear_m, speed_mps, accel_mps2 = seen_rear_m, seen_mps, 0.0
         else:
             rear_m, speed_mps, accel_mps2 = self._track
-            if is_news and heard.age_s <= _FULL_TRUST_S:
+            if is_news and heard.age_s <= self._trust_s:
                 accel_mps2 = heard.accel_mps2
             rear_m += (speed_mps + accel_mps2 * step_s / 2) * step_s
             speed_mps += accel_mps2 * step_s
@@ -126,13 +97,14 @@ class FrontTracker:
         room_m = self._safety.room_behind_m(
             echo.gap_m - _NOISE_SIGMAS * sensors.radar_gap_noise_m,
             seen_mps - _NOISE_SIGMAS * sensors.radar_speed_noise_mps,
+            heard.brake_mps2,
         )
-        intended_mps2 = heard.intended_mps2 + (1 - _trust(heard.age_s)) * accel_mps2
+        intended_mps2 = heard.intended_mps2 + (1 - self._trust(heard.age_s)) * accel_mps2
         # A command that the radar still bears out is steadier than the radar's own estimate.
         pcm = self.pcm
         if (
             pcm
-            and heard.age_s < _DEAD_RECKONING_S
+            and heard.age_s < self._reckoning_s
             and abs(accel_mps2 - pcm.intended_accel_mps2) < _BORNE_OUT_MPS2
         ):
             intended_mps2 = pcm.intended_accel_mps2
@@ -143,8 +115,8 @@ class FrontTracker:
             intended_mps2=intended_mps2,
             age_s=heard.age_s,
             room_m=room_m,
+            brake_mps2=heard.brake_mps2,
         )
 
-
-def _trust(age_s: float) -> float:
-    return min(1.0, max(0.0, 2 - age_s / _FULL_TRUST_S))
+    def _trust(self, age_s: float) -> float:
+        return min(1.0, max(0.0, 1 - (age_s - self._trust_s) / _FULL_TRUST_S))

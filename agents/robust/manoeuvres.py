@@ -1,15 +1,18 @@
 """When to split, leave and merge. The protocol sees to it that everybody learns of it."""
 
 import math
+from functools import partial
 
 from agents.driver import Ego
+from agents.neighbours.adjacency import are_adjacent
+from agents.onboard import Car
 from agents.robust.following import Following
 from agents.robust.front import Front
 from agents.robust.motion import Motion
 from agents.robust.pilot import Pilot, Traffic
 from agents.robust.protocol import Platoon, Rules
 from agents.robust.stop_line import Line
-from v2x.messages import Colour, Pam
+from v2x.messages import Colour, Pam, Pcm
 
 _SETTLE_S = 5.0
 """A platoon that has just changed does not ask to merge."""
@@ -22,10 +25,10 @@ _MERGE_SLACK_S = 1.0
 
 class Manoeuvres:
     def __init__(
-        self, platoon: Platoon, pilot: Pilot, following: Following, motion: Motion, rules: Rules
+        self, car: Car, platoon: Platoon, pilot: Pilot, following: Following, motion: Motion, rules: Rules
     ) -> None:
         self._platoon, self._pilot, self._following, self._motion = platoon, pilot, following, motion
-        self._rules = rules
+        self._car, self._rules = car, rules
         self._all_passed_s = 0.0
 
     def as_leader(self, ego: Ego, traffic: Traffic) -> None:
@@ -35,7 +38,9 @@ class Manoeuvres:
                 platoon.split(plan.capacity)
             return
         self._all_passed_s = ego.t_s
-        platoon.admit(self._rules.platoon_size if plan is None else plan.capacity)
+        platoon.admit(
+            self._rules.platoon_size if plan is None else plan.capacity, partial(are_adjacent, self._car, ego)
+        )
         front, pam = traffic
         if (
             front is not None
@@ -45,15 +50,16 @@ class Manoeuvres:
         ):
             platoon.ask_to_merge(pam.station_id)
 
-    def as_follower(self, ego: Ego, front: Front | None, closed: Line | None) -> None:
-        """A follower that has lost touch, or must stop at a line that the car ahead has crossed, leaves."""
+    def as_follower(self, ego: Ego, front: Front | None, pcm: Pcm | None, closed: Line | None) -> None:
+        """It leaves if it loses touch, finds a stranger ahead, or must stop where the car ahead went on."""
         self._all_passed_s = ego.t_s
         stop_m = math.inf if closed is None else closed.sight.distance_m
-        if front is None or front.gap_m > stop_m or self._excess_m(ego, front) > _LEAVE_BEYOND_M:
+        is_parted = pcm is None or pcm.station_id != self._platoon.member_ahead
+        if front is None or is_parted or front.gap_m > stop_m or self._excess_m(ego, front) > _LEAVE_BEYOND_M:
             self._platoon.leave()
 
     def _excess_m(self, ego: Ego, front: Front) -> float:
-        return front.gap_m - self._motion.gap_m(ego.speed_mps, self._following.headway_s)
+        return front.gap_m - self._motion.gap_m(ego.speed_mps, self._following.time_gap_s(ego, front))
 
     def _has_met(self, ego: Ego, front: Front) -> bool:
         return (

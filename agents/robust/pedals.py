@@ -8,10 +8,9 @@ from agents.driver import Ego
 from agents.following.laws import follow_view, make_law
 from agents.robust.following import Following
 from agents.robust.front import Front
+from agents.robust.lookout import Lookout
 from agents.robust.motion import BRISKNESS, Motion
 from agents.robust.pilot import Pilot
-from agents.robust.safety import SafetyLayer
-from agents.robust.stop_line import StopLineGuard
 from agents.settings.driving import DrivingSettings
 from v2x.messages import Colour, Pcm
 
@@ -39,11 +38,11 @@ class Pedals:
         motion: Motion,
         pilot: Pilot,
         following: Following,
-        guard: StopLineGuard,
+        lookout: Lookout,
     ) -> None:
         self._settings, self._motion = settings, motion
-        self._pilot, self._following, self._guard = pilot, following, guard
-        self._safety = SafetyLayer(settings.car, settings.step_s)
+        self._pilot, self._following = pilot, following
+        self._lookout, self._guard = lookout, lookout.guard
         self._jerk_step_mps2 = settings.robust.jerk_mps3 * settings.step_s
         self.law = make_law(settings)
         self.command_mps2 = 0.0
@@ -52,14 +51,15 @@ class Pedals:
 
     def command(self, now: Situation) -> tuple[float, bool]:
         """The acceleration, and whether the safety layer set it."""
-        wanted_mps2 = min(self._road_mps2(now), self._behind_mps2(now))
+        waiting_mps2 = self._lookout.tracker.finder.most_mps2(now.ego)
+        wanted_mps2 = min(self._road_mps2(now), self._behind_mps2(now), waiting_mps2)
         wanted_mps2 = self._eased_mps2(wanted_mps2, min(self._line_mps2(now), self._guard.pace_mps2))
         safe_mps2 = self._eased_mps2(wanted_mps2, self._blind_mps2(now))
         if self.law is None:
             # Stopping for a silence is part of our own law. Under any other, it is the layer's doing.
             wanted_mps2 = safe_mps2
         has_layer = self._settings.robust.safety_layer
-        safe_mps2 = self._made_safe_mps2(now, safe_mps2) if has_layer else wanted_mps2
+        safe_mps2 = self._lookout.made_safe_mps2(now.ego, safe_mps2) if has_layer else wanted_mps2
         is_overruled, is_moving = safe_mps2 != wanted_mps2, now.ego.speed_mps > 0
         self.safety_ticks += is_overruled and is_moving
         self.command_mps2 = safe_mps2 if is_moving else max(safe_mps2, _REST_COMMAND_MPS2)
@@ -121,12 +121,4 @@ class Pedals:
             return math.inf
         return self._motion.approach_mps2(
             now.ego, 0.0, now.front.room_m - self._settings.robust.standstill_m / 2
-        )
-
-    def _made_safe_mps2(self, now: Situation, wanted_mps2: float) -> float:
-        if self._guard.must_clear:
-            wanted_mps2 = max(wanted_mps2, 0.0)
-        room_m = min(self._guard.room_m, math.inf if now.front is None else now.front.room_m)
-        return min(
-            wanted_mps2, max(self._safety.most_mps2(now.ego, room_m), -self._settings.car.max_brake_mps2)
         )

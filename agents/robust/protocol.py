@@ -6,16 +6,16 @@ went wrong, the cars agree again soon after the channel heals.
 """
 
 import math
+from collections.abc import Callable
 from enum import StrEnum
-from itertools import pairwise, takewhile
+from itertools import takewhile
 from typing import NamedTuple, Protocol
 
 from agents.driver import Membership
 from agents.interface import Event
 from agents.timers import Periodic
-from v2x.messages import REVISIONS, SEND_INTERVAL_S, MessageType, Pam, Pcm, Split
-
-_URGENT_INTERVAL_S = SEND_INTERVAL_S[MessageType.PCM]
+from v2x.messages import REVISIONS, MessageType, Pam, Pcm, Split
+from v2x.settings import MessageSettings
 
 
 class Heard(Protocol):
@@ -24,6 +24,8 @@ class Heard(Protocol):
     def pcm(self, station_id: int) -> Pcm | None: ...
 
     def pam(self, leader_id: int) -> Pam | None: ...
+
+    def pams(self) -> list[Pam]: ...
 
 
 class State(StrEnum):
@@ -36,45 +38,37 @@ class State(StrEnum):
 
 class Rules(NamedTuple):
     fleet_size: int
-    closed_route: bool
     platoon_size: int
     silence_s: float
-
-    def behind(self, vehicle: int) -> int | None:
-        return (
-            None
-            if vehicle + 1 == self.fleet_size and not self.closed_route
-            else (vehicle + 1) % self.fleet_size
-        )
+    messages: MessageSettings
 
     def is_line(self, cars: tuple[int, ...]) -> bool:
         """Whether these can be a platoon. A damaged frame may say anything."""
-        return (
-            0 < len(cars) <= min(self.platoon_size, self.fleet_size)
-            and 0 <= cars[0] < self.fleet_size
-            and all(self.behind(car) == after for car, after in pairwise(cars))
-        )
+        return 0 < len(cars) == len(set(cars)) <= self.platoon_size and max(cars) < self.fleet_size
 
 
 class Platoon:
-    def __init__(self, vehicle: int, members: tuple[int, ...], rules: Rules, heard: Heard) -> None:
+    def __init__(self, vehicle: int, rules: Rules, heard: Heard) -> None:
         self._vehicle, self._rules, self._heard = vehicle, rules, heard
-        self.members = members
-        self.state = State.LEADER if members[0] == vehicle else State.FOLLOWER
+        self.members: tuple[int, ...] = (vehicle,)
+        self.state = State.LEADER
+        self.is_lining_up = True
+        """Until the line-up has settled, or somebody has decided something."""
         self.changed_s = 0.0
         """When the members last changed."""
         self._revision = 0
         self._t_s = 0.0
         self._deadline_s = math.inf
         self._leader_heard_s = 0.0
-        self._admitted_s = dict.fromkeys(members[1:], 0.0)
+        self._admitted_s: dict[int, float] = {}
         self._confirmed_s: dict[int, float] = {}
         self._split: Split | None = None
         self._merge_into: int | None = None
         self._asked_s = 0.0
         self._refused_s = -math.inf
         self._events: list[Event] = []
-        self._routine, self._urgent = Periodic(SEND_INTERVAL_S[MessageType.PAM]), Periodic(_URGENT_INTERVAL_S)
+        self._routine = Periodic(rules.messages.interval_s(MessageType.PAM))
+        self._urgent = Periodic(rules.messages.interval_s(MessageType.PCM))
         self._is_routine_tick = False
         self._is_acknowledged = True
 
@@ -86,8 +80,24 @@ class Platoon:
     def membership(self) -> Membership:
         return Membership(self.members, self._revision)
 
+    @property
+    def member_ahead(self) -> int:
+        """Of a follower."""
+        return self.members[self.members.index(self._vehicle) - 1]
+
+    def line_up(self, t_s: float, members: tuple[int, ...], is_settled: bool) -> None:
+        """Before `listen`, for as long as the car is lining up."""
+        self._t_s, pam = t_s, None if self.leads else self._valid_pam(self.members[0], 0.0)
+        if pam is not None and pam.revision != 0:
+            self.is_lining_up = False
+            return
+        self._regroup(members, 0, t_s if is_settled else 0.0)
+        self.is_lining_up = not is_settled
+
     def listen(self, t_s: float) -> None:
         self._t_s, self._is_routine_tick = t_s, self._routine.due(t_s)
+        if self.is_lining_up:
+            return
         if self.state is State.FOLLOWER:
             self._follow()
             return
@@ -127,21 +137,17 @@ class Platoon:
         )
         if may_ask and leader != self._merge_into and leader not in self.members:
             self._enter(State.LEADER_MERGING)
+            self.is_lining_up = False
             self._merge_into, self._asked_s = leader, self._t_s
 
-    def admit(self, most_cars: int) -> None:
+    def admit(self, most_cars: int, are_adjacent: Callable[[int, int], bool]) -> None:
         """As leader, take in the platoon behind if it asks and the whole is no larger than this."""
-        behind = self._rules.behind(self.members[-1])
-        pam = (
-            None
-            if behind is None or self.state is not State.LEADER
-            else self._valid_pam(behind, max(self.changed_s, self._refused_s))
-        )
-        if (
-            pam is None
-            or pam.merge_into != self._vehicle
-            or not self._rules.is_line(self.members + pam.members)
-        ):
+        pams = self._heard.pams() if self.state is State.LEADER else ()
+        since_s = max(self.changed_s, self._refused_s)
+        asking = (self._valid_pam(pam.station_id, since_s) for pam in pams if pam.merge_into == self._vehicle)
+        # It has asked behind the last car of a PAM, which may have been out of date.
+        pam = next((pam for pam in asking if pam and are_adjacent(self.members[-1], pam.station_id)), None)
+        if pam is None or not self._rules.is_line(self.members + pam.members):
             return
         if len(self.members + pam.members) > most_cars:
             return
@@ -154,6 +160,8 @@ class Platoon:
         """The PAM due at this tick, with the motion left for the caller to fill in."""
         is_settled = self.state is State.LEADER and self._is_acknowledged and self.changed_s < self._t_s
         is_urgent = self._urgent.due(self._t_s) and not is_settled
+        if self.is_lining_up and len(self.members) == 1:
+            return None
         if not self.leads or not (is_urgent or self._is_routine_tick):
             return None
         return Pam(
@@ -228,6 +236,7 @@ class Platoon:
             self._admitted_s, self._confirmed_s = dict.fromkeys(members[1:], self._t_s), {}
 
     def _lead_rest(self) -> None:
+        self.is_lining_up = False
         rest = self.members[self.members.index(self._vehicle) :]
         self._regroup(rest, (self._revision + 1) % REVISIONS, self._t_s)
 
@@ -265,6 +274,7 @@ class Platoon:
         return rear
 
     def _revise(self, members: tuple[int, ...]) -> None:
+        self.is_lining_up = False
         self._set_members(members)
         self._revision = (self._revision + 1) % REVISIONS
 

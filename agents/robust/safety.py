@@ -24,9 +24,13 @@ class SafetyLayer:
         self.brake_mps2 = RELIED_BRAKE_SHARE * car.max_brake_mps2
         self.reaction_s = car.lag_s + step_s
 
-    def room_behind_m(self, gap_m: float, speed_mps: float) -> float:
-        """Up to where a car that had this gap and speed would stop, had it braked fully at once."""
-        return gap_m + max(speed_mps, 0.0) ** 2 / (2 * self._max_brake_mps2) - CAR_MARGIN_M
+    def room_behind_m(self, gap_m: float, speed_mps: float, its_brake_mps2: float = 0.0) -> float:
+        """Up to where a car that had this gap and speed would stop, had it braked fully at once.
+
+        Its brake counts as no weaker than this car's: else the two could meet on the way, and yet rest apart.
+        """
+        brake_mps2 = max(its_brake_mps2, self._max_brake_mps2)
+        return gap_m + max(speed_mps, 0.0) ** 2 / (2 * brake_mps2) - CAR_MARGIN_M
 
     def stopping_m(self, ego: Ego, brake_mps2: float) -> float:
         return self._lag_s * ego.speed_mps + self._settling_mps(ego) ** 2 / (2 * brake_mps2)

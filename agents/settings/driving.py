@@ -15,40 +15,21 @@ from agents.settings.robust import RobustSettings
 from agents.settings.script import Script
 from platoonbase.inputs.settings import AnyCase, Settings
 from platoonbase.plugins.settings import PluginSettings
+from v2x.custom_types import CustomType
 from v2x.messages import FIRST_RSU_STATION
 from v2x.reference import Reference
 from v2x.settings import MessageSettings
 
-Strategy = Literal["baseline", "paper", "robust", "custom"]
+StrategyName = Literal["baseline", "paper", "robust", "custom"]
 OUR_STRATEGIES = ("baseline", "paper", "robust")
 
 
-class FleetSettings(Settings):
+class KnownFleet(Settings):
+    """The `fleet:` keys that a car is told. They say nothing of who drives where."""
+
     size: int = Field(8, ge=1, le=FIRST_RSU_STATION, description="Number of cars.")
-    spacing_m: float = Field(11.3, gt=0, le=1000, description="Front bumper to front bumper, at the start.")
     radar: bool = Field(True, description="Whether equipped cars have radar.")
-    start_speed_kmh: float = Field(0.0, ge=0, le=200, description="Every car's speed at time zero.")
-    humans: tuple[int, ...] = Field((), description="Numbers of the cars with a human driver and no radio.")
     platoon_size: int = Field(16, ge=1, le=64, description="Most cars in one platoon.")
-    platoon_gap_m: float = Field(
-        0.0, ge=0, le=900, description="More room after every `platoon_size` cars at the start."
-    )
-
-    def start_m(self, vehicle: int) -> float:
-        """Where a car's front bumper is lined up."""
-        return 0.0 - vehicle * self.spacing_m - vehicle // self.platoon_size * self.platoon_gap_m
-
-    def car_ahead(self, vehicle: int, closed_route: bool) -> int | None:
-        """Nobody overtakes, and on a ring the last car is ahead of the first."""
-        return (vehicle - 1) % self.size if vehicle > 0 or (closed_route and self.size > 1) else None
-
-    def first_platoon(self, vehicle: int) -> tuple[int, ...]:
-        """The equipped cars lined up with this one, unbroken by a human driver."""
-        block_start = vehicle - vehicle % self.platoon_size
-        block_end = min(block_start + self.platoon_size, self.size)
-        first = max([block_start, *(human + 1 for human in self.humans if human < vehicle)])
-        end = min([block_end, *(human for human in self.humans if human > vehicle)])
-        return tuple(range(first, end))
 
 
 class SensorSettings(Settings):
@@ -62,11 +43,11 @@ class DrivingSettings(Settings):
     """The top-level scenario keys that a vehicle may know. The scenario extends this model."""
 
     seed: int = Field(1, ge=0, lt=2**63, description="Every random stream derives from it.")
-    strategy: Annotated[Strategy, AnyCase] = Field("robust", description="How equipped cars drive.")
+    strategy: Annotated[StrategyName, AnyCase] = Field("robust", description="How equipped cars drive.")
     custom: PluginSettings = PluginSettings()
     step_s: float = Field(0.1, ge=0.01, le=0.1, description="Length of a tick.")
     speed_limit_kmh: float = Field(50.0, ge=10, le=200, description="Speed limit.")
-    fleet: FleetSettings = FleetSettings()
+    fleet: KnownFleet = KnownFleet()
     car: CarSettings = CarSettings()
     sensors: SensorSettings = SensorSettings()
     fuel: FuelModel = FuelModel()
@@ -84,16 +65,14 @@ class DrivingSettings(Settings):
     def speed_limit_mps(self) -> float:
         return self.speed_limit_kmh / 3.6
 
-    def is_human(self, vehicle: int) -> bool:
-        return self.strategy == "baseline" or vehicle in self.fleet.humans
-
 
 class VehicleSetup(Settings):
-    """No other car's state and no signal plan: those come over the radio or not at all."""
+    """Nothing of any other car, and no signal plan: those come over the radio or not at all."""
 
     vehicle: int
     route: RouteShape
     settings: DrivingSettings
+    custom_types: tuple[CustomType, ...] = ()
     start_m: float = 0.0
     """The car's own odometer at time zero."""
     restart_m: float | None = None

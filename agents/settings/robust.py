@@ -7,6 +7,9 @@ from platoonbase.inputs.settings import Settings
 
 class RobustSettings(Settings):
     safety_layer: bool = Field(True, description="Keep the car able to stop, whatever its controller asks.")
+    unheard_brake_mps2: float = Field(
+        12.0, ge=2, le=12, description="The brake that is counted on in a car ahead whose PCM is not heard."
+    )
     least_amber_s: float = Field(
         2.0, ge=0, le=30, description="An amber is taken to last this long, unless SPaT tells when red comes."
     )

@@ -24,16 +24,18 @@ class Vehicle:
         self._route = Route(setup.route)
         start_m = setup.start_m if setup.restart_m is None else setup.restart_m
         self._centre_m = start_m - self._car.length_m / 2
-        self._script = settings.script if setup.vehicle == 0 else ()
+        self._script = settings.script
         self._lane_keeper = LaneKeeper(self._car, self._route, settings.step_s)
         lateral_mps2 = self._car.max_lateral_mps2
         self._bends = None if lateral_mps2 is None else BendLimit(self._route, lateral_mps2, self._car.lag_s)
-        codec = Codec(settings.reference)
-        receiver = Receiver(codec, self._route)
+        codec = Codec(settings.reference, setup.custom_types)
+        receiver = Receiver(
+            codec, self._route, lambda station: station < settings.fleet.size and station != setup.vehicle
+        )
         self._radio = (
             None if settings.strategy == "baseline" else (receiver, Transmitter(setup, self._route, codec))
         )
-        heads_line = setup.start_m >= 0 or setup.restart_m is not None
+        heads_line = setup.vehicle % settings.fleet.platoon_size == 0 or setup.restart_m is not None
         self._driver = make_strategy(Car(setup.vehicle, settings, self._route, receiver, heads_line))
 
     def step(self, observation: Observation, inbox: Sequence[bytes]) -> tuple[Control, list[bytes]]:
@@ -54,6 +56,7 @@ class Vehicle:
             advice_mps=decision.advice_mps,
             events=decision.events,
             in_fallback=decision.in_fallback,
+            is_lining_up=decision.is_lining_up,
         )
         if self._radio is None:
             return control, []

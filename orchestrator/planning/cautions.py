@@ -27,6 +27,7 @@ def cautions(scenario: Scenario, route: Route) -> tuple[str, ...]:
         *_borrowed_fuel_model(scenario),
         *_overruled_strategy(scenario),
         *unused_settings(scenario),
+        *scenario.messages.rate_cautions(scenario.step_s),
     )
 
 
@@ -59,12 +60,11 @@ def _unseen_humans(scenario: Scenario, route: Route) -> Iterator[str]:
     for vehicle in range(0 if fleet.radar else fleet.size):
         ahead = fleet.car_ahead(vehicle, route.closed)
         if ahead is not None and scenario.is_human(ahead) and not scenario.is_human(vehicle):
-            is_careful = scenario.of_car(vehicle).strategy == "robust"
-            fate = "will not pass where it started" if is_careful else "may drive into it"
             key = "fleet.humans" if ahead in fleet.humans else fleet.key_for(ahead, "strategy")
             yield (
                 f"Car {vehicle} has no radar, and car {ahead} ahead of it has a human driver and no radio. "
-                f"It cannot tell where that car is, and {fate}. Set fleet.radar=true, or change {key}."
+                f"It cannot tell where that car is, and may wait for ever or drive into it. "
+                f"Set fleet.radar=true, or change {key}."
             )
             return
 

@@ -10,7 +10,7 @@ from netem.settings.setup import ChannelSetup, channel_setup
 from orchestrator.planning.cautions import cautions
 from orchestrator.planning.checker import check_plugins
 from orchestrator.planning.line_up import fleet_problem
-from orchestrator.planning.setups import roadside_setup, vehicle_setup
+from orchestrator.planning.setups import roadside_setup, vehicle_setups
 from orchestrator.planning.time_limit import time_limit_s
 from orchestrator.routes.build import build_route
 from orchestrator.scenario.model import Scenario
@@ -35,7 +35,7 @@ class RunPlan:
 
     def layout(self) -> dict[str, Any]:
         """What a map of the run shows, ready for JSON."""
-        route, behind_m = self.route, self.scenario.fleet.start_m(self.scenario.fleet.size)
+        route, behind_m = self.route, self.scenario.start_m(self.scenario.fleet.size)
         first_m = 0.0 if route.closed else behind_m
         steps = min(2000, max(2, round((route.length_m - first_m) / 2)))
         along_m = (first_m + (route.length_m - first_m) * step / steps for step in range(steps + 1))
@@ -57,7 +57,8 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
     laps = scenario.laps or (2 if route.closed else 1)
     resolved = {"laps": laps, "max_time_s": time_limit_s(scenario, route, laps), "reference": reference}
     scenario = scenario.model_copy(update=resolved)
-    if problem := fleet_problem(scenario, route) or _route_problem(scenario, route):
+    problem = fleet_problem(scenario, route) or _route_problem(scenario, route)
+    if problem := problem or scenario.messages.rate_problem(scenario.step_s):
         raise InputError(f"{source or scenario.name}: {problem}")
     vehicles, signals = range(scenario.fleet.size), range(len(scenario.signals))
     stations = (
@@ -70,7 +71,7 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
         trip_m=laps * route.length_m,
         stations=stations,
         setups=(
-            *(vehicle_setup(scenario, route, vehicle) for vehicle in vehicles),
+            *vehicle_setups(scenario, route),
             *(roadside_setup(scenario, route, signal) for signal in signals),
         ),
         channel=channel_setup(

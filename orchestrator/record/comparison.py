@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import get_args
 
-from agents.settings.driving import Strategy
+from agents.settings.driving import StrategyName
 from orchestrator.record.folder import CHECKPOINT, SUMMARY
 from orchestrator.record.reading import RunRecord
 from platoonbase.errors import InputError
@@ -12,7 +12,7 @@ from platoonbase.errors import InputError
 
 def compared_folders(folder: Path) -> list[Path]:
     """A comparison is a folder with a run folder for each strategy."""
-    runs = [folder / strategy for strategy in get_args(Strategy)]
+    runs = [folder / strategy for strategy in get_args(StrategyName)]
     return [run for run in runs if (run / SUMMARY).exists() or (run / CHECKPOINT).exists()]
 
 

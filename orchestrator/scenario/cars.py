@@ -9,7 +9,7 @@ from pydantic import BaseModel, GetPydanticSchema, ValidationError, create_model
 from agents.physics.car import CarSettings
 from agents.physics.fuel import FuelModel
 from agents.physics.idm import Idm
-from agents.settings.driving import SensorSettings, Strategy
+from agents.settings.driving import SensorSettings, StrategyName
 from agents.settings.follower import FollowerSettings
 from agents.settings.mpc import MpcSettings
 from agents.settings.paper import AdviceSettings, CaccSettings
@@ -42,7 +42,7 @@ _PART = GetPydanticSchema(lambda section, build: build.generate_schema(_without_
 class CarChanges(Settings):
     """Only the keys that were given mean anything. `Scenario.of_car` has a car's settings in full."""
 
-    strategy: Annotated[Strategy, AnyCase] = "robust"
+    strategy: Annotated[StrategyName, AnyCase] = "robust"
     custom: PluginSettings = PluginSettings()
     car: Annotated[CarSettings, _PART] = CarSettings()
     sensors: Annotated[SensorSettings, _PART] = SensorSettings()

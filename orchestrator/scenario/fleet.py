@@ -4,32 +4,28 @@ from typing import Any
 
 from pydantic import Field, SerializationInfo, field_serializer, field_validator
 
-from agents.settings import driving
+from agents.settings.driving import KnownFleet
 from orchestrator.scenario.cars import CarChanges
 
 _EXAMPLE = "{2: {car: {mass_kg: 9000}}}"
 
 
-class FleetSettings(driving.FleetSettings):
+class FleetSettings(KnownFleet):
+    spacing_m: float = Field(11.3, gt=0, le=1000, description="Front bumper to front bumper, at the start.")
+    start_speed_kmh: float = Field(0.0, ge=0, le=200, description="Every car's speed at time zero.")
+    humans: tuple[int, ...] = Field((), description="Numbers of the cars with a human driver and no radio.")
+    platoon_gap_m: float = Field(
+        0.0, ge=0, le=900, description="More room after every `platoon_size` cars at the start."
+    )
     cars: dict[int, CarChanges] = Field(
         {},
         description=f"By a car's number, the keys in which it differs, such as `{_EXAMPLE}`. "
         f"It may have its own {', '.join(f'`{key}`' for key in CarChanges.model_fields)}.",
     )
 
-    @property
-    def all_humans(self) -> tuple[int, ...]:
-        """Those in `humans`, and those whose own strategy is the baseline."""
-        return (*self.humans, *(number for number, own in self.cars.items() if own.strategy == "baseline"))
-
-    def first_platoon(self, vehicle: int) -> tuple[int, ...]:
-        """The equipped cars lined up with this one, unbroken by a human driver."""
-        block_start = vehicle - vehicle % self.platoon_size
-        block_end = min(block_start + self.platoon_size, self.size)
-        humans = self.all_humans
-        first = max([block_start, *(human + 1 for human in humans if human < vehicle)])
-        end = min([block_end, *(human for human in humans if human > vehicle)])
-        return tuple(range(first, end))
+    def car_ahead(self, vehicle: int, closed_route: bool) -> int | None:
+        """Nobody overtakes, and on a ring the last car is ahead of the first."""
+        return (vehicle - 1) % self.size if vehicle > 0 or (closed_route and self.size > 1) else None
 
     def key_for(self, vehicle: int | None, key: str) -> str:
         """The key that a message must name: the car's own if it has one, and else the fleet's."""
@@ -40,10 +36,8 @@ class FleetSettings(driving.FleetSettings):
             section = getattr(section, name)
         return f"fleet.cars.{vehicle}.{key}"
 
-    def known_to_cars(self) -> driving.FleetSettings:
-        values: dict[str, Any] = dict(self) | {"humans": self.all_humans}
-        told = {key: values[key] for key in driving.FleetSettings.model_fields}
-        return driving.FleetSettings.model_construct(**told)
+    def known_to_cars(self) -> KnownFleet:
+        return KnownFleet.model_construct(**{key: getattr(self, key) for key in KnownFleet.model_fields})
 
     @field_validator("cars", mode="before")
     @classmethod

@@ -19,7 +19,7 @@ class Scorer:
         self._trips = [Trip(plan.scenario.of_car(vehicle), plan.trip_m) for vehicle in vehicles]
         self._safety = [Safety() for _ in vehicles]
         self._speeds_before_mps = [0.0 for _ in vehicles]
-        self._partings = Partings(plan.scenario.fleet)
+        self._partings = Partings()
         self._disagreement_s = 0.0
         self._at_leader_finish: dict[str, float] | None = None
         self.t_s = 0.0

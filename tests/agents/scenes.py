@@ -2,9 +2,10 @@
 
 from agents.driver import Ego
 from agents.following.view import FollowView
-from agents.interface import Observation
+from agents.interface import Observation, RadarEcho
 from agents.physics.route import Route, RouteShape
 from agents.settings.driving import DrivingSettings, VehicleSetup
+from agents.stations.vehicle import Vehicle
 from v2x.codec import Codec
 from v2x.messages import Colour, IntersectionMap, Lane, Pam, Pcm, Phase, Sender, Spat
 from v2x.reference import Reference
@@ -22,6 +23,18 @@ def setup(vehicle, route=STRAIGHT, **settings):
     return VehicleSetup(
         vehicle=vehicle, route=route.shape, settings=DrivingSettings(**settings), start_m=-11.3 * vehicle
     )
+
+
+def lined_up(vehicle, t_s=0.0, size=8, spacing_m=11.3, **settings):
+    """A vehicle that has heard its platoon drive up at 10 m/s, so that car 0 is at 0 m at `t_s`."""
+    fleet = {"size": size} | settings.pop("fleet", {})
+    car, echo = Vehicle(setup(vehicle, fleet=fleet, **settings)), RadarEcho(spacing_m - 4.5, 0.0)
+    for tick in range(-30, 0):
+        now_s, places_m = t_s + tick / 10, [tick - spacing_m * place for place in range(size)]
+        heard = [frame(pcm(other, now_s, places_m[other])) for other in range(size) if other != vehicle]
+        radar = echo if vehicle and fleet.get("radar", True) else None
+        car.step(on_straight(now_s, places_m[vehicle], 10.0, radar=radar), heard)
+    return car
 
 
 def ego(t_s=10.0, s_m=0.0, speed_mps=10.0, **fields):

@@ -5,7 +5,9 @@ import pytest
 
 from agents.interface import RadarEcho
 from agents.stations.vehicle import Vehicle
-from tests.agents.scenes import CODEC, frame, on_straight, pcm, setup
+from orchestrator.planning.plan import plan_run
+from orchestrator.scenario.loading import load_scenario
+from tests.agents.scenes import CODEC, frame, lined_up, on_straight, pcm, setup
 from tests.conftest import CHECKOUT
 from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M
 from v2x.messages import Pcm
@@ -15,28 +17,25 @@ def pcms(frames):
     return [message for message in map(CODEC.decode, frames) if isinstance(message, Pcm)]
 
 
-@pytest.mark.parametrize(
-    "settings", [{"strategy": "baseline"}, {"strategy": "paper", "fleet": {"humans": [1]}}]
-)
-def test_a_human_driver_has_no_radio(settings):
-    vehicle = Vehicle(setup(1, **settings))
+def test_a_human_driver_has_no_radio():
+    vehicle = Vehicle(setup(1, strategy="baseline"))
     control, outbox = vehicle.step(on_straight(0.1, -11.3, 0.0), [frame(pcm(0, 0.0))])
     assert (control.mode, control.platoon, outbox, vehicle.counters()) == ("human", None, [], {})
 
 
-@pytest.mark.parametrize("step_s", [0.1, 0.04, 0.01])
-def test_pcms_go_out_ten_times_a_second_whatever_the_tick(step_s):
-    vehicle = Vehicle(setup(3, strategy="paper", step_s=step_s))
+@pytest.mark.parametrize(("step_s", "hz"), [(0.1, 10), (0.04, 10), (0.01, 10), (0.1, 2), (0.01, 50)])
+def test_pcms_go_out_at_their_rate_whatever_the_tick(step_s, hz):
+    vehicle = Vehicle(setup(3, step_s=step_s, messages={"pcm_hz": hz}))
     sent = [vehicle.step(on_straight(tick * step_s, -33.9, 0.0), [])[1] for tick in range(round(2 / step_s))]
-    assert sum(len(pcms(frames)) for frames in sent) == 20
+    assert sum(len(pcms(frames)) for frames in sent) == 2 * hz
 
 
 def test_the_pcm_tells_the_front_bumper_the_place_and_the_gap():
-    vehicle = Vehicle(setup(3, strategy="paper"))
-    control, outbox = vehicle.step(on_straight(0.1, -33.9, 10.0), [frame(pcm(2, 0.0, -20.0))])
+    vehicle = lined_up(3, 10.0, strategy="paper", fleet={"radar": False}, car={"max_brake_mps2": 5})
+    control, outbox = vehicle.step(on_straight(10.0, -33.9, 10.0), [])
     (sent,) = pcms(outbox)
-    assert (sent.station_id, sent.leader_id, sent.place) == (3, 0, 3)
-    assert (sent.route_offset_m, sent.gap_m) == pytest.approx((-33.9, 9.4 + 0.1 * 10))  # carried forward
+    assert (sent.station_id, sent.leader_id, sent.place, sent.max_brake_mps2) == (3, 0, 3, 5)
+    assert (sent.route_offset_m, sent.gap_m) == pytest.approx((-33.9, 6.8))
     assert sent.intended_accel_mps2 == pytest.approx(control.accel_mps2, abs=0.001)
 
 
@@ -48,9 +47,9 @@ def test_scripted_braking_is_announced_until_the_car_is_at_rest(speed_mps, annou
     assert pcms(outbox)[0].intended_accel_mps2 == announced_mps2
 
 
-def test_only_the_first_car_obeys_the_script():
-    vehicle = Vehicle(setup(1, strategy="baseline", script=[{"brake_mps2": 8}]))
-    assert vehicle.step(on_straight(0.0, -11.3, 5.0), [])[0].accel_mps2 > 0
+def test_only_the_first_car_is_told_the_script():
+    first, second = plan_run(load_scenario("emergency-brake")).setups[:2]
+    assert (len(first.settings.script), len(second.settings.script)) == (1, 0)
 
 
 def test_values_beyond_the_wire_are_clamped():
@@ -63,10 +62,9 @@ def test_values_beyond_the_wire_are_clamped():
 def test_casadi_is_loaded_only_by_a_car_that_leads_and_prints_nothing():
     program = """
 import sys
-from agents.stations.vehicle import Vehicle
-from tests.agents.scenes import on_straight, setup
+from tests.agents.scenes import lined_up
 for vehicle in (1, 0):
-    Vehicle(setup(vehicle, strategy="paper")).step(on_straight(6.0, -11.3 * vehicle, 0.0), [])
+    lined_up(vehicle, 6.0, strategy="paper")
     print("casadi" in sys.modules)
 """
 

@@ -24,7 +24,7 @@ def drive_in_sumo(scenario, folder, lap_m):
     for step in ElementTree.parse(folder / "fcd.xml").getroot():
         for car in step:
             number = int(car.get("id"))
-            driven_m = float(car.get("x")) - _START_M - scenario.fleet.start_m(number)
+            driven_m = float(car.get("x")) - _START_M - scenario.start_m(number)
             rows[number].append(
                 (
                     float(step.get("time")),
@@ -56,7 +56,7 @@ def _write_network(folder, lines, limit_mps):
 def _write_cars(folder, scenario, edges):
     cars = "".join(
         f'<vehicle id="{car}" type="idm" route="r" depart="0" departSpeed="0" '
-        f'departPos="{_START_M + scenario.fleet.start_m(car)}"/>'
+        f'departPos="{_START_M + scenario.start_m(car)}"/>'
         for car in range(scenario.fleet.size)
     )
     (folder / "cars.xml").write_text(

@@ -54,14 +54,14 @@ def test_with_no_radio_it_finishes_on_radar_at_about_the_baseline_s_fuel(clean):
     deaf = run_ring({"channel.loss": 1})
     assert_unharmed(deaf)
     assert deaf["status"] == "completed"
-    assert deaf["fleet"]["splits"] == deaf["fleet"]["breakups"] == 7
+    assert deaf["fleet"]["splits"] == 0, "no platoon ever forms"
     assert deaf["fleet"]["fuel_ml"] <= 1.03 * fuel_ml(clean["baseline"])
 
 
-def test_with_neither_radio_nor_radar_followers_stay_behind_the_line_up():
+def test_with_neither_radio_nor_radar_no_car_sets_off():
     summary = run_ring({"channel.loss": 1, "fleet.radar": False, "max_time_s": 40})
     assert_unharmed(summary)
-    assert max(vehicle["distance_m"] for vehicle in summary["vehicles"][1:]) < 11.3 - 4.5
+    assert max(vehicle["distance_m"] for vehicle in summary["vehicles"]) == 0
 
 
 @pytest.mark.parametrize("radar", [True, False])

@@ -18,7 +18,10 @@ Value = dict[str, Any]
 def encode(type_name: str, value: Value) -> bytes:
     if fault := _constraint_fault(type_name, value):
         raise RangeError(fault)
-    return bytes(compiled_types()[type_name].encode(value))
+    try:
+        return bytes(compiled_types()[type_name].encode(value))
+    except asn1tools.EncodeError as error:
+        raise RangeError(str(error)) from None
 
 
 def decode(type_name: str, data: bytes) -> Value:

@@ -5,12 +5,25 @@ import pytest
 from agents.interface import RadarEcho, SignalSight
 from agents.paper.reckoning import reckon
 from agents.stations.vehicle import Vehicle
-from tests.agents.scenes import CODEC, SQUARE, frame, intersection, on_straight, pam, pcm, setup, spat
+from tests.agents.scenes import (
+    CODEC,
+    SQUARE,
+    frame,
+    intersection,
+    lined_up,
+    on_straight,
+    pam,
+    pcm,
+    setup,
+    spat,
+)
 from v2x.messages import Colour, Pam, Split
+
+STEADY = RadarEcho(6.5, 0.0)
 
 
 def car(vehicle, **settings):
-    return Vehicle(setup(vehicle, strategy="paper", **settings))
+    return lined_up(vehicle, 10.0, spacing_m=11.0, strategy="paper", **settings)
 
 
 def step(vehicle, t_s, s_m, *heard, **sensors):
@@ -52,16 +65,17 @@ def test_a_split_is_announced_by_pam_at_every_tick_until_the_first_rear_car_lead
     ],
 )
 def test_members_take_their_roles_from_the_pam(vehicle, mode, members):
-    control, _ = step(car(vehicle), 10.0, -11.3 * vehicle, pam([0, 1], 9.9, split=Split(2, (2, 3, 4))))
+    split = pam([0, 1], 9.9, revision=2, split=Split(2, (2, 3, 4)))
+    control, _ = step(car(vehicle), 10.0, -11.0 * vehicle, split, radar=STEADY)
     assert (control.mode, control.members) == (mode, members)
 
 
 def test_a_follower_cut_off_by_a_signal_leads_the_rest_and_both_sides_learn_it():
     amber = SignalSight(20.0, Colour.AMBER)
-    control, _ = step(car(3), 10.0, -33.9, pcm(2, 10.0, -22.9), signal=amber)
+    control, _ = step(car(3), 10.0, -33.0, pcm(2, 10.0, -22.0), signal=amber, radar=STEADY)
     assert (control.members, control.events[0]["cause"]) == ((3, 4, 5, 6, 7), "signal")
-    takeover = pcm(3, 10.0, -33.9, leader_id=3, place=0)
-    assert step(car(4), 10.1, -45.0, takeover)[0].members == (3, 4, 5, 6, 7)
+    takeover = pcm(3, 10.0, -33.0, leader_id=3, place=0)
+    assert step(car(4), 10.1, -43.0, takeover, radar=STEADY)[0].members == (3, 4, 5, 6, 7)
     assert step(car(0), 10.1, 0.0, takeover)[0].members == (0, 1, 2)
 
 
@@ -90,9 +104,9 @@ def test_reckoning_matches_worked_values(accel_mps2, driven_m, speed_mps):
 
 
 def test_with_radar_the_gap_is_the_echo_s_and_the_leader_s_speed_the_radio_s():
-    steady, misplaced = RadarEcho(6.5, 0.0), pcm(1, 10.0, 30.0, 3.0)
+    misplaced = pcm(1, 10.0, 30.0, 3.0)
     same, faster = (
-        step(car(2), 10.0, -22.0, misplaced, pcm(0, 10.0, 0.0, leader_mps), radar=steady)[0].accel_mps2
+        step(car(2), 10.0, -22.0, misplaced, pcm(0, 10.0, 0.0, leader_mps), radar=STEADY)[0].accel_mps2
         for leader_mps in (10.0, 11.0)
     )
     assert same == pytest.approx(0, abs=1e-6)
@@ -100,25 +114,26 @@ def test_with_radar_the_gap_is_the_echo_s_and_the_leader_s_speed_the_radio_s():
 
 
 def test_with_radar_a_follower_brakes_fully_when_very_close():
-    control, _ = step(car(1), 10.0, -11.0, radar=RadarEcho(2.5, 0.1))
+    control, _ = step(car(1), 10.0, -7.0, radar=RadarEcho(2.5, 0.1))
     assert (control.mode, control.accel_mps2) == ("emergency", -8)
 
 
 def test_a_selected_law_drives_bare():
     acc = {"follower": {"law": "acc"}}
-    close, _ = step(car(1, **acc), 10.0, -11.0, radar=RadarEcho(2.5, 0.1))
+    close, _ = step(car(1, **acc), 10.0, -7.0, radar=RadarEcho(2.5, 0.1))
     assert close.accel_mps2 == pytest.approx((-0.1 + 0.1 * (2.5 - 2 - 12)) / 1.2)
     silent, _ = step(car(1, fleet={"radar": False}, **acc), 11.0, -8.5, pcm(0, 10.0, 0.0))
     assert silent.accel_mps2 == pytest.approx(0.1 * (4 - 2 - 12) / 1.2)
 
 
-def test_behind_a_human_driver_a_leader_uses_its_radar():
-    control, _ = step(car(3, fleet={"humans": [2]}), 10.0, -33.9, radar=RadarEcho(15.0, 10.0))
+def test_a_follower_that_finds_a_stranger_ahead_leads_the_rest_by_its_radar():
+    control, _ = step(car(3), 10.0, -33.9, radar=RadarEcho(15.0, 10.0))
     assert (control.members, control.accel_mps2 < -4) == ((3, 4, 5, 6, 7), True)
+    assert control.events[0]["cause"] == "stranger"
 
 
 @pytest.mark.parametrize(("last_car_m", "brakes"), [(120.0, True), (92.0, False)], ids=["ahead", "behind"])
 def test_on_a_ring_the_first_car_respects_the_last(last_car_m, brakes):
-    leader = Vehicle(setup(0, SQUARE, strategy="paper", fleet={"size": 2, "platoon_size": 1}))
-    control, _ = step(leader, 10.0, 100.0, pcm(1, 9.9, last_car_m, 0.0, leader_id=1, place=0))
+    leader = Vehicle(setup(0, SQUARE, strategy="paper", fleet={"size": 2, "platoon_size": 1, "radar": False}))
+    control, _ = step(leader, 10.0, 100.0, pcm(1, 10.0, last_car_m, 0.0, leader_id=1, place=0))
     assert (control.accel_mps2 < -4) is brakes

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from agents.robust.protocol import Platoon, Rules, State
 from v2x.messages import Pam, Pcm
+from v2x.settings import MessageSettings
 
 SILENCE_S = 4.0
 HEALS_WITHIN_S = 4 * SILENCE_S
@@ -28,6 +29,9 @@ class Ears:
     def pam(self, leader_id):
         return self.newest.get((Pam, leader_id))
 
+    def pams(self):
+        return [message for message in self.newest.values() if isinstance(message, Pam)]
+
 
 def clean(message, receiver):
     return [1]
@@ -37,10 +41,13 @@ class Road:
     """`channel(message, receiver)` gives the delay, in ticks, of each copy that arrives."""
 
     def __init__(self, size, closed=True, platoon_size=16):
-        self.rules = Rules(size, closed, platoon_size, SILENCE_S)
+        self.rules = Rules(size, platoon_size, SILENCE_S, MessageSettings())
+        self.closed = closed
         self.ears = [Ears() for _ in range(size)]
         line_ups = [tuple(range(size))[car - car % platoon_size :][:platoon_size] for car in range(size)]
-        self.cars = [Platoon(car, line_ups[car], self.rules, self.ears[car]) for car in range(size)]
+        self.cars = [Platoon(car, self.rules, self.ears[car]) for car in range(size)]
+        for platoon, members in zip(self.cars, line_ups, strict=True):
+            platoon.line_up(0.0, members, is_settled=True)
         self.tick = 0
         self.in_flight = defaultdict(list)
         self.sent = []
@@ -54,7 +61,7 @@ class Road:
             for car, platoon in enumerate(self.cars):
                 platoon.listen(t_s)
                 act(car, platoon)
-                platoon.admit(self.rules.platoon_size)
+                platoon.admit(self.rules.platoon_size, self.are_adjacent)
                 members, revision = platoon.membership
                 pcm = Pcm(car, t_s, members[0], revision, members.index(car), 0, 4.5, 0, 0, 0, None)
                 for message in filter(None, (pcm, platoon.announcement())):
@@ -62,6 +69,9 @@ class Road:
                     for receiver in set(range(len(self.cars))) - {car}:
                         for delay in channel(message, receiver):
                             self.in_flight[self.tick + delay].append((receiver, message))
+
+    def are_adjacent(self, front, rear):
+        return rear == ((front + 1) % len(self.cars) if self.closed else front + 1)
 
     def merge_with_car_ahead(self, car, platoon):
         if (ahead := self.ears[car].pcm((car - 1) % len(self.cars))) is not None:

@@ -73,7 +73,8 @@ def test_a_sound_run_is_not(overrides):
 
 @pytest.mark.parametrize("path", sorted((CHECKOUT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
 def test_no_ready_scenario_is(path):
-    assert warnings_of({}, path) == ()
+    # No fuel polynomial of a truck is to be had, and the scenario says so.
+    assert [told[:16] for told in warnings_of({}, path)] == ["fuel_ml of car 2"] * (path.stem == "truck")
 
 
 def test_a_warning_reaches_the_terminal_the_summary_and_the_report(tmp_path):

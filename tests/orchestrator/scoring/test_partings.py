@@ -1,7 +1,6 @@
 import pytest
 
 from agents.interface import Control
-from agents.settings.driving import FleetSettings
 from orchestrator.scoring.partings import Partings
 
 SPLIT = {"type": "split", "front": [0], "rear": [1, 2]}
@@ -18,19 +17,20 @@ TOGETHER, APART = (0, 0, 0), (0, 1, 1)
     ],
 )
 def test_each_parting_counts_once(ticks, splits, breakups):
-    partings, told = Partings(FleetSettings(size=3)), []
-    for leaders, events in ticks:
+    partings, told = Partings(), []
+    for leaders, events in [(TOGETHER, []), *ticks]:
         controls = [Control(0, 0, platoon=leader) for leader in leaders]
         told += partings.add([controls[0]._replace(events=tuple(events)), *controls[1:]])
     assert (partings.splits, partings.breakups, len(told)) == (splits, breakups, breakups)
 
 
 def test_a_lost_car_that_returns_has_not_broken_away():
-    partings = Partings(FleetSettings(size=2))
+    partings = Partings()
     partings.add([Control(0, 0, platoon=0), Control(0, 0, mode="lost")])
     assert partings.add([Control(0, 0, platoon=0), Control(0, 0, platoon=1)]) == []
 
 
 def test_cars_that_lead_from_the_start_have_not_broken_away():
-    partings = Partings(FleetSettings(size=5, platoon_size=3, humans=(1,)))
-    assert partings.add([Control(0, 0, platoon=leader) for leader in (0, None, 2, 3, 3)]) == []
+    partings = Partings()
+    for leaders in ((0, None, 2, 3), (0, None, 2, 2), (0, None, 2, 3)):
+        assert partings.add([Control(0, 0, platoon=leader, is_lining_up=True) for leader in leaders]) == []

@@ -1,0 +1,166 @@
+"""Which of the cars that are heard is the one directly ahead."""
+
+import math
+from bisect import bisect_left
+from collections import deque
+from typing import NamedTuple
+
+from agents.driver import Ego
+from agents.neighbours.roll_call import RollCall
+from agents.neighbours.vetting import Vetting
+from agents.onboard import Car
+from agents.timers import Periodic
+from v2x.messages import MessageType, Pcm
+
+_MEMORY_S = 10.0
+"""A PCM that is older cannot be set against what the car sensed at its time."""
+_MATCH_M = 2.0
+"""Less than any car's length and gap, so an echo cannot match the car after next."""
+_NOISE_SIGMAS = 4.0
+_MISSES = 3
+_SEARCH_EVERY_S = 0.5
+_STAMP_SLACK_S = 0.001
+_GRACE_S = 0.5
+_WAITING_BRAKE_MPS2 = 2.0
+
+
+class _Moment(NamedTuple):
+    t_s: float
+    s_m: float
+    rear_m: float
+    """Of the car ahead: by the echo, or without radar as last heard. Infinite on a free road."""
+
+
+class FrontFinder:
+    """With radar, it is the nearest car whose PCM puts it where the echo was. Without, the nearest heard.
+
+    Call `update` at every tick.
+    """
+
+    def __init__(self, car: Car) -> None:
+        settings = car.settings
+        self._car, self._route, self._has_radar = car, car.route, settings.fleet.radar
+        self._match_m = _MATCH_M + _NOISE_SIGMAS * settings.sensors.radar_gap_noise_m
+        self._vetting = Vetting(car.route, max(settings.car.max_brake_mps2, settings.car.max_accel_mps2))
+        self._roll_call = RollCall(car)
+        self._moments: deque[_Moment] = deque(maxlen=round(_MEMORY_S / settings.step_s))
+        self._search = Periodic(_SEARCH_EVERY_S)
+        self._checked: Pcm | None = None
+        self._misses = 0
+        self._began_s = math.inf
+        self.pcm: Pcm | None = None
+        """The newest from the car ahead. None if there is no such car, or if it has not been heard."""
+        self.rear_m = math.inf
+        """Where that PCM puts its rear bumper, on this car's odometer."""
+        self.is_new_echo = False
+        """At this tick the radar sees another car than at the last."""
+
+    @property
+    def has_listened(self) -> bool:
+        """From now on, a car ahead that was never heard is taken to have no radio."""
+        return self._roll_call.is_done
+
+    @property
+    def sure_pcm(self) -> Pcm | None:
+        """As `pcm`, but None while a nearer car may yet be heard."""
+        return self.pcm if self._has_radar or self.has_listened else None
+
+    def update(self, ego: Ego) -> Pcm | None:
+        self._began_s = min(self._began_s, ego.t_s)
+        self._remember(ego)
+        has_jumped = self._follow()
+        is_in_doubt = not self._has_radar or (ego.radar is not None and self.pcm is None)
+        is_time = self._search.due(ego.t_s) or self.is_new_echo or ego.t_s < self._began_s + _GRACE_S
+        if has_jumped or not self.has_listened or (is_in_doubt and is_time):
+            self._look_around(ego, has_jumped)
+        return self.pcm
+
+    def most_mps2(self, ego: Ego) -> float:
+        """Without radar, a car that has yet to hear who is around it holds its speed briefly, and stops."""
+        if self._has_radar or self.has_listened:
+            return math.inf
+        is_early = ego.t_s < self._began_s + self._car.settings.messages.timeout_s(_GRACE_S, MessageType.PCM)
+        return 0.0 if is_early else -_WAITING_BRAKE_MPS2
+
+    def _remember(self, ego: Ego) -> None:
+        rear_m = self.rear_m
+        if self._has_radar:
+            rear_m = math.inf if ego.radar is None else ego.s_m + ego.radar.gap_m
+            self.is_new_echo = not self._is_same_echo(ego, rear_m)
+            if self.is_new_echo:
+                self._moments.clear()
+                self._take(None)
+        self._moments.append(_Moment(ego.t_s, ego.s_m, rear_m))
+
+    def _is_same_echo(self, ego: Ego, rear_m: float) -> bool:
+        if not self._moments or ego.radar is None:
+            return rear_m == math.inf and self.pcm is None
+        last = self._moments[-1]
+        expected_m = last.rear_m + (ego.speed_mps - ego.radar.closing_mps) * (ego.t_s - last.t_s)
+        return abs(rear_m - expected_m) <= math.sqrt(2) * self._match_m
+
+    def _follow(self) -> bool:
+        """Take the next PCM of the car ahead. Returns whether that car is no longer where it should be."""
+        if (last := self.pcm) is None or (heard := self._car.radio.pcm(last.station_id)) is None:
+            return False
+        if (pcm := self._vetting.believed(heard)) is last or pcm is self._checked:
+            return False
+        self._checked = pcm
+        if not self._has_radar:
+            self._take(pcm)
+            return not self._vetting.can_follow(last, pcm)
+        if self._matches_echo(pcm):
+            self._take(pcm)
+            return False
+        self._misses += 1
+        if self._misses >= _MISSES:
+            self._take(None)
+        return self.pcm is None
+
+    def _look_around(self, ego: Ego, has_jumped: bool) -> None:
+        pcms = [self._vetting.believed(pcm) for pcm in self._car.radio.pcms()]
+        self._roll_call.update(ego.s_m, pcms)
+        fitting = [pcm for pcm in pcms if self._fits(pcm, has_jumped)]
+        nearest = min([*filter(None, [self.pcm]), *fitting], key=self._ahead_m, default=None)
+        if nearest is not None and (self.pcm is None or nearest.station_id != self.pcm.station_id):
+            self._take(None)
+            self._take(nearest)
+
+    def _fits(self, pcm: Pcm, has_jumped: bool) -> bool:
+        then = self._moment(pcm)
+        if then is None or (ahead_m := self._ahead_m(pcm)) <= 0:
+            return False
+        if self._has_radar:
+            return self._matches_echo(pcm)
+        return has_jumped or then.s_m + ahead_m - pcm.length_m < then.rear_m
+
+    def _matches_echo(self, pcm: Pcm) -> bool:
+        then = self._moment(pcm)
+        if then is None or then.rear_m == math.inf:
+            return False
+        return abs(self._route.separation_m(then.rear_m, pcm.route_offset_m - pcm.length_m)) <= self._match_m
+
+    def _moment(self, pcm: Pcm) -> _Moment | None:
+        moments = self._moments
+        if pcm.generated_s + _STAMP_SLACK_S < moments[0].t_s:
+            return None
+        place = bisect_left(moments, (pcm.generated_s - _STAMP_SLACK_S,))
+        return moments[min(place, len(moments) - 1)]
+
+    def _ahead_m(self, pcm: Pcm) -> float:
+        """Front bumper to front bumper, when it spoke."""
+        then = self._moment(pcm) or self._moments[0]
+        if pcm is self.pcm:
+            return self.rear_m + pcm.length_m - then.s_m
+        return self._route.ahead_m(then.s_m, pcm.route_offset_m)
+
+    def _take(self, pcm: Pcm | None) -> None:
+        self.pcm, self._misses = None, 0
+        if pcm is None:
+            self.rear_m = math.inf
+            return
+        then = self._moment(pcm) or self._moments[0]
+        # An offset is within the lap. Its own lap is that which puts it ahead of where this car then was.
+        least_m = min(then.s_m, self.rear_m) - pcm.length_m / 2
+        self.rear_m = least_m + self._route.ahead_m(least_m, pcm.route_offset_m) - pcm.length_m
+        self.pcm = pcm

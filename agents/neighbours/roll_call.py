@@ -1,0 +1,39 @@
+"""Whether a car has listened for long enough to know who is around it."""
+
+import math
+from itertools import pairwise
+
+from agents.onboard import Car
+from v2x.messages import Pcm
+
+ENOUGH_PCMS = 20
+"""While this many arrive from one car, another on the same channel is all but sure to be heard once."""
+_SHORTEST_CAR_M = 1.0
+
+
+class RollCall:
+    """It counts frames and not seconds, so it lasts longer on a worse channel and at a lower rate."""
+
+    def __init__(self, car: Car) -> None:
+        self._car = car
+        self._first_places: dict[int, tuple[float, float]] = {}
+        """How far ahead each car's front bumper was when it was first heard, and its length."""
+        self.is_done = car.settings.fleet.size == 1
+
+    def update(self, s_m: float, pcms: list[Pcm]) -> None:
+        car = self._car
+        for pcm in pcms:
+            ahead_m = car.route.separation_m(s_m, pcm.route_offset_m)
+            self._first_places.setdefault(pcm.station_id, (ahead_m, pcm.length_m))
+        has_all = len(self._first_places) >= car.settings.fleet.size - 1
+        self.is_done |= has_all or (car.radio.most_pcms_heard() >= ENOUGH_PCMS and not self._has_hole())
+
+    def _has_hole(self) -> bool:
+        """Whether, for want of radar, a silent car may stand in the room ahead. Cars start evenly apart."""
+        if self._car.settings.fleet.radar or self._car.heads_line:
+            return False
+        places = sorted([(0.0, self._car.settings.car.length_m), *self._first_places.values()])
+        gaps_m = {
+            behind_m: ahead_m - length_m - behind_m for (behind_m, _), (ahead_m, length_m) in pairwise(places)
+        }
+        return gaps_m.get(0.0, math.inf) >= 2 * min(gaps_m.values(), default=0.0) + _SHORTEST_CAR_M

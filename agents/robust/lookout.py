@@ -1,0 +1,40 @@
+"""All that a car must be able to stop for, and the safety layer's last word on a command."""
+
+import math
+
+from agents.driver import Ego
+from agents.onboard import Car
+from agents.robust.front import Front, FrontTracker
+from agents.robust.motion import Motion
+from agents.robust.safety import SafetyLayer
+from agents.robust.stop_line import StopLineGuard
+from agents.robust.timing import SignalTiming
+
+
+class Lookout:
+    """At every tick: `see_front`, `see_signals`, and then `made_safe_mps2`."""
+
+    def __init__(self, car: Car, motion: Motion) -> None:
+        self._max_brake_mps2 = car.settings.car.max_brake_mps2
+        self.safety = SafetyLayer(car.settings.car, car.settings.step_s)
+        self.tracker = FrontTracker(car, self.safety)
+        self.timing = SignalTiming(car.radio)
+        self.guard = StopLineGuard(car.settings, motion, self.safety)
+        self._front: Front | None = None
+
+    def see_front(self, ego: Ego) -> Front | None:
+        self._front = self.tracker.update(ego)
+        return self._front
+
+    def see_signals(self, ego: Ego, leads: bool) -> None:
+        self.timing.update(ego, leads)
+        self.guard.update(
+            ego, self.timing, self.tracker.free_m if self._front is None else self._front.room_m
+        )
+
+    def made_safe_mps2(self, ego: Ego, wanted_mps2: float) -> float:
+        if self.guard.must_clear:
+            wanted_mps2 = max(wanted_mps2, 0.0)
+        room_m = min(self.guard.room_m, math.inf if self._front is None else self._front.room_m)
+        most_mps2 = min(self.safety.most_mps2(ego, room_m), self.tracker.finder.most_mps2(ego))
+        return min(wanted_mps2, max(most_mps2, -self._max_brake_mps2))

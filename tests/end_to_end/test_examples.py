@@ -1,0 +1,65 @@
+"""The plug-ins in examples/, and the ready scenario of unlike cars."""
+
+import ast
+import sys
+
+import pytest
+
+from benchmarks.batch import is_safe
+from tests.conftest import CHECKOUT
+from tests.runs import run_ring, run_scenario
+
+EXAMPLES = CHECKOUT / "examples"
+
+
+@pytest.mark.parametrize("file", sorted(EXAMPLES.glob("*.py")), ids=lambda file: file.name)
+def test_each_is_short_and_imports_only_platoonlab(file):
+    nodes = list(ast.walk(ast.parse(file.read_text())))
+    names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
+    names |= {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    assert names - sys.stdlib_module_names == {"platoonlab"}
+    assert len(file.read_text().splitlines()) < 80
+
+
+def test_the_event_triggered_sender_needs_under_half_the_frames():
+    lap, mine = (
+        {"laps": 1, "fleet.size": 4},
+        {"strategy": "custom", "custom.file": EXAMPLES / "event_triggered.py"},
+    )
+    periodic, triggered = run_ring(lap), run_ring(lap | mine)
+    sent = [sum(car["counters"]["frames_sent"] for car in run["vehicles"]) for run in (periodic, triggered)]
+    assert sent[1] < sent[0] / 2
+    assert is_safe({"status": triggered["status"], **triggered["fleet"]})
+    assert triggered["fleet"]["fuel_ml"] < 1.05 * periodic["fleet"]["fuel_ml"]
+
+
+def test_the_brake_warning_widens_the_least_gap_unless_its_message_is_lost():
+    short = {"fleet.size": 4, "max_time_s": 38}
+    warned, unheard, without = (
+        run_scenario(EXAMPLES / "brake_warning.yaml", short | keys)["fleet"]["min_gap_m"]
+        for keys in ({}, {"faults": [{"loss": 1, "messages": ["brakewarning"]}]}, {"strategy": "robust"})
+    )
+    assert warned > without + 2
+    assert unheard == pytest.approx(without, abs=0.3)
+
+
+def test_the_truck_stops_in_time_and_owes_that_to_the_safety_layer():
+    held, bare = (
+        run_scenario("truck", {"robust.safety_layer": is_on, "max_time_s": 50}) for is_on in (True, False)
+    )
+    assert held["fleet"]["min_gap_m"] > 1
+    assert bare["fleet"]["collisions"] > 0
+
+
+@pytest.mark.parametrize(("radar", "is_heard"), [(True, True), (True, False), (False, True)])
+def test_the_safety_layer_holds_a_weak_brake_behind_a_strong_one(radar, is_heard, tmp_path):
+    (tmp_path / "law.py").write_text("class Flat:\n    def accel_mps2(self, view):\n        return 4.0\n")
+    weak = {
+        "car": {"max_brake_mps2": 3},
+        "follower": {"law": "custom", "custom": {"file": tmp_path / "law.py"}},
+    }
+    keys = {"fleet": {"size": 2, "radar": radar, "cars": {0: {"car": {"max_brake_mps2": 12}}, 1: weak}}}
+    keys |= {"script": [{"at_s": 20, "brake_mps2": 12}], "faults": [{"at_s": 20 * is_heard, "loss": 1}]}
+    summary = run_scenario("emergency-brake", keys | {"max_time_s": 30})
+    assert 0.9 < summary["fleet"]["min_gap_m"] < 6.8
+    assert summary["vehicles"][1]["distance_m"] > 200
