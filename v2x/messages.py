@@ -10,6 +10,8 @@ FIRST_RSU_STATION = 1000
 USUAL_BRAKE_MPS2 = 8.0
 """What a PCM that names no brake stands for."""
 
+MAX_KNOWN_SIGNALS = 8
+"""In one PAM."""
 MAX_PLATOON_SIZE = 64
 REVISIONS = 2**16
 """A platoon's revision wraps here."""
@@ -85,6 +87,37 @@ class Split(NamedTuple):
     """The cars that leave, front to back. The first of them leads."""
 
 
+class Phase(NamedTuple):
+    """One event of a signal group. An end is None where it is unknown."""
+
+    colour: Colour
+    min_end_s: float | None
+    max_end_s: float | None
+    likely_end_s: float | None = None
+
+
+class Lengths(NamedTuple):
+    """Of the last few phases of one kind."""
+
+    least_s: float
+    most_s: float
+    seen: int
+
+
+class KnownSignal(NamedTuple):
+    """What a car has learnt of a signal whose SPaT gives only the present phase."""
+
+    intersection_id: int
+    signal_group: int
+    route_offset_m: float
+    heard_s: float
+    phase: Phase
+    """As it was at `heard_s`."""
+    green: Lengths | None = None
+    wait: Lengths | None = None
+    """From the end of a green to the start of the next."""
+
+
 class Pam(NamedTuple):
     """Platoon awareness message, sent by a leader: `station_id` is the leader's id."""
 
@@ -103,15 +136,7 @@ class Pam(NamedTuple):
     split: Split | None = None
     merge_into: int | None = None
     """The leader ahead, whom this platoon asks to take it in."""
-
-
-class Phase(NamedTuple):
-    """One event of a signal group. An end is None where it is unknown."""
-
-    colour: Colour
-    min_end_s: float | None
-    max_end_s: float | None
-    likely_end_s: float | None = None
+    signals: tuple[KnownSignal, ...] = ()
 
 
 class Spat(NamedTuple):

@@ -111,7 +111,16 @@ def _identity(intersection: Value) -> Record:
 def _pam(pdu: Pdu) -> Record:
     pam = platooning.read_pam({"header": pdu.header, "pam": pdu.body}, pdu.body["generationTime"])
     split = None if pam.split is None else pam.split._asdict()
-    return _dated(pdu, pam._asdict() | {"size": len(pam.members), "split": split})
+    signals = [_as_record(signal) for signal in pam.signals]
+    return _dated(pdu, pam._asdict() | {"size": len(pam.members), "split": split, "signals": signals})
+
+
+def _as_record(value: Any) -> Any:
+    return (
+        {key: _as_record(item) for key, item in value._asdict().items()}
+        if isinstance(value, tuple) and hasattr(value, "_asdict")
+        else value
+    )
 
 
 def _pcm(pdu: Pdu) -> Record:

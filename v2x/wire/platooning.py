@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from v2x.messages import USUAL_BRAKE_MPS2, MessageType, Pam, Pcm, Split
 from v2x.wire.frame import pdu_header
+from v2x.wire.known_signals import read_signal, signal_value
 from v2x.wire.uper import Value
 
 
@@ -70,6 +71,7 @@ def pam_value(pam: Pam, zero_its_ms: int) -> Value:
         "arrivalIntersectionID": pam.arrival_intersection_id,
         "split": None if pam.split is None else {"number": pam.split.number, "rear": pam.split.rear},
         "mergeInto": pam.merge_into,
+        "signals": [signal_value(signal, generated_ms / 1000) for signal in pam.signals] or None,
     }
     present = {name: field for name, field in value.items() if field is not None}
     return {"header": pdu_header(MessageType.PAM, pam.station_id), "pam": present}
@@ -90,4 +92,5 @@ def read_pam(pdu: Value, zero_its_ms: int) -> Pam:
         value.get("arrivalIntersectionID"),
         Split(value["split"]["number"], tuple(value["split"]["rear"])) if "split" in value else None,
         value.get("mergeInto"),
+        tuple(read_signal(signal, generated_ms) for signal in value.get("signals", ())),
     )

@@ -60,6 +60,7 @@ export class FaultControls {
     byId("receiver").replaceChildren(new Option("any", ""), ...options(radios.filter(({ listens }) => listens)));
     byId("dead").replaceChildren(...options(radios));
     byId("messages").replaceChildren(...this.#ourTypes, ...custom_types.map((name) => new Option(name)));
+    byId("messages").value = "";
     byId("kill").disabled = !radios.length;
     for (const [key, { scale }] of Object.entries(SLIDERS)) {
       byId(key).max = Math.max(byId(key).max, channel[key] * scale);
