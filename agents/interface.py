@@ -53,6 +53,8 @@ class SignalReading(NamedTuple):
 
     t_s: float
     phases: tuple[Phase, ...]
+    neighbours: tuple[tuple[Phase, ...], ...] = ()
+    """The phases of the signals in `RoadsideSetup.neighbours`, in that order."""
 
 
 class Control(NamedTuple):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from agents.interface import LOST_MODE, Control, Event, SignalReading
 from agents.physics.route import wrap_angle
+from agents.settings.driving import RoadsideSetup
 from netem.interface import Antenna
 from netem.settings.faults import Fault
 from orchestrator.fleet.interface import Fleet, TickInput, TickOutput
@@ -35,6 +36,7 @@ class Lockstep:
             SignalController(signal, scenario.spat_horizon_s, stream(scenario.seed, "cross traffic", index))
             for index, signal in enumerate(scenario.signals)
         ]
+        self._roadside_units = [setup for setup in plan.setups if isinstance(setup, RoadsideSetup)]
         self._faults_to_come = sorted(scenario.faults, key=lambda fault: fault.at_s)
         self._controls: Sequence[Control] = ()
         self._failure: RunError | None = None
@@ -75,7 +77,7 @@ class Lockstep:
         tick = TickInput(
             t_s,
             self._sensors.observe(t_s, cars, gaps, colours),
-            [SignalReading(t_s, signal.phases()) for signal in self._signals],
+            self._signal_readings(t_s),
             [*(Antenna(car.x_m, car.y_m, car.s_m) for car in cars), *self._plan.roadside_antennas],
             injected,
             any(watcher.wants_channel() for watcher in watchers),
@@ -132,6 +134,13 @@ class Lockstep:
             )
             signal.advance(t_s, on_detector)
         return [signal.colour for signal in self._signals]
+
+    def _signal_readings(self, t_s: float) -> list[SignalReading]:
+        phases = [signal.phases() for signal in self._signals]
+        return [
+            SignalReading(t_s, phases[unit.signal], tuple(phases[other] for other in unit.neighbours))
+            for unit in self._roadside_units
+        ]
 
     def _fault_events(self, t_s: float, injected: Sequence[Fault]) -> list[Event]:
         begun = []

@@ -12,7 +12,7 @@ from agents.settings.follower import FollowerSettings
 from agents.settings.mpc import MpcSettings
 from agents.settings.paper import AdviceSettings, CaccSettings
 from agents.settings.robust import RobustSettings
-from agents.settings.script import Script
+from agents.settings.script import Script, SpeedTrace
 from platoonbase.inputs.settings import AnyCase, Settings
 from platoonbase.plugins.settings import PluginSettings
 from v2x.custom_types import CustomType
@@ -77,6 +77,8 @@ class VehicleSetup(Settings):
     """The car's own odometer at time zero."""
     restart_m: float | None = None
     """The car's own odometer, if its process is started in the middle of a run. The car is then at rest."""
+    traces: dict[int, SpeedTrace] = Field(default_factory=dict)
+    """By the number of the script's step that drives each."""
 
 
 class RoadsideSetup(Settings):
@@ -85,3 +87,5 @@ class RoadsideSetup(Settings):
     """The lane's centre line, from the stop line upstream."""
     reference: Reference
     messages: MessageSettings = MessageSettings()
+    neighbours: tuple[int, ...] = ()
+    """The other signals whose controllers it is wired to."""

@@ -1,18 +1,13 @@
 """A scripted first car, for braking and string-stability experiments."""
 
-import math
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from agents.timers import TIME_SLACK_S
 from platoonbase.inputs.settings import Settings
 
 MAX_STEPS = 1000
-
-_SPEED_GAIN_HZ = 1.0
 
 
 class ScriptStep(Settings):
@@ -43,21 +38,9 @@ def _check_order(steps: tuple[ScriptStep, ...]) -> tuple[ScriptStep, ...]:
 Script = Annotated[tuple[ScriptStep, ...], Field(max_length=MAX_STEPS), AfterValidator(_check_order)]
 
 
-def scripted_accel_mps2(
-    script: Sequence[ScriptStep], t_s: float, speed_mps: float, lag_s: float
-) -> float | None:
-    """None while no step applies."""
-    if not script:
-        return None
-    step = next((step for step in reversed(script) if step.at_s <= t_s + TIME_SLACK_S), None)
-    if step is None or t_s + TIME_SLACK_S >= step.at_s + (step.for_s or math.inf):
-        return None
-    if step.brake_mps2 is not None:
-        return -step.brake_mps2
-    rate_radps = math.tau * step.sine_hz
-    phase_rad = rate_radps * (t_s - step.at_s)
-    swing_mps = step.sine_kmh / 3.6
-    goal_mps = (step.speed_kmh or 0.0) / 3.6 + swing_mps * math.sin(phase_rad)
-    # Led by the actuator's lag, so that the speed itself has the amplitude asked for.
-    ahead_mps2 = swing_mps * rate_radps * (math.cos(phase_rad) - lag_s * rate_radps * math.sin(phase_rad))
-    return ahead_mps2 + _SPEED_GAIN_HZ / max(1.0, 2 * lag_s) * (goal_mps - speed_mps)
+class SpeedTrace(Settings):
+    """A step's samples, as its car is told them."""
+
+    times_s: tuple[float, ...]
+    """Rising, from 0 at the start of the step."""
+    speeds_mps: tuple[float, ...]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from agents.control.bends import BendLimit
 from agents.control.lane_keeper import LaneKeeper
+from agents.control.script import ScriptedPedals
 from agents.driver import Counting, Decision, Ego
 from agents.interface import Control, Observation
 from agents.onboard import Car
@@ -12,7 +13,6 @@ from agents.physics.route import Route, wrap_angle
 from agents.radio.receiver import Receiver
 from agents.radio.transmitter import Transmitter
 from agents.settings.driving import VehicleSetup
-from agents.settings.script import scripted_accel_mps2
 from agents.stations.strategies import make_strategy
 from v2x.codec import Codec
 
@@ -24,7 +24,7 @@ class Vehicle:
         self._route = Route(setup.route)
         start_m = setup.start_m if setup.restart_m is None else setup.restart_m
         self._centre_m = start_m - self._car.length_m / 2
-        self._script = settings.script
+        self._script = ScriptedPedals(settings, setup.traces)
         self._lane_keeper = LaneKeeper(self._car, self._route, settings.step_s)
         lateral_mps2 = self._car.max_lateral_mps2
         self._bends = None if lateral_mps2 is None else BendLimit(self._route, lateral_mps2, self._car.lag_s)
@@ -72,7 +72,7 @@ class Vehicle:
         }
 
     def _pedals(self, ego: Ego, decision: Decision) -> tuple[float, str]:
-        scripted_mps2 = scripted_accel_mps2(self._script, ego.t_s, ego.speed_mps, self._car.lag_s)
+        scripted_mps2 = self._script.accel_mps2(ego.t_s, ego.speed_mps, ego.accel_mps2)
         if scripted_mps2 is not None:
             return scripted_mps2, "script"
         if self._bends is not None and not decision.must_clear:

@@ -1,14 +1,14 @@
 import pytest
 from pydantic import ValidationError
 
+from agents.control.script import ScriptedPedals
 from agents.settings.driving import DrivingSettings
-from agents.settings.script import scripted_accel_mps2
 
 
 def test_a_step_lasts_until_the_next_or_until_it_hands_back():
     steps = [{"at_s": 2, "speed_kmh": 36}, {"at_s": 10, "brake_mps2": 8, "for_s": 5}]
-    script = DrivingSettings(script=steps).script
-    asked = [scripted_accel_mps2(script, t_s, 9.0, 0.3) for t_s in (1.9, 2.0, 9.9, 10.0, 14.9, 15.0)]
+    pedals = ScriptedPedals(DrivingSettings(script=steps), {})
+    asked = [pedals.accel_mps2(t_s, 9.0, 0.0) for t_s in (1.9, 2.0, 9.9, 10.0, 14.9, 15.0)]
     assert asked == [None, 1.0, 1.0, -8.0, -8.0, None]
 
 
