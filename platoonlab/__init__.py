@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from agents.driver import Decision, Ego, Membership, Strategy
     from agents.following.view import FollowerLaw, FollowView
     from agents.interface import RadarEcho, SignalSight
+    from agents.neighbours.front_finder import FrontFinder
     from agents.onboard import Car
     from agents.paper.driver import Paper
     from agents.robust.driver import Robust
@@ -33,6 +34,7 @@ _NAMES_IN = {
     "agents.paper.driver": ("Paper",),
     "agents.robust.driver": ("Robust",),
     "agents.driver": ("Decision", "Strategy", "Ego", "Membership"),
+    "agents.neighbours.front_finder": ("FrontFinder",),
     "agents.onboard": ("Car",),
     "agents.interface": ("RadarEcho", "SignalSight"),
     "agents.following.view": ("FollowerLaw", "FollowView"),
@@ -53,6 +55,7 @@ __all__ = [
     "FleetEnergy",
     "FollowView",
     "FollowerLaw",
+    "FrontFinder",
     "Human",
     "InputError",
     "Link",
