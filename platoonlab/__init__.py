@@ -22,7 +22,17 @@ if TYPE_CHECKING:
     from netem.models.interface import ChannelContext, ChannelModel, Fate
     from netem.traffic.tick_links import Link, TickLinks
     from platoonbase.inputs.table import read_columns
-    from platoonlab.runs import FleetEnergy, Run, Scenario, energy, load_run, load_scenario, run
+    from platoonlab.runs import (
+        Checked,
+        FleetEnergy,
+        Run,
+        Scenario,
+        check,
+        energy,
+        load_run,
+        load_scenario,
+        run,
+    )
     from platoonlab.studies import StudyResults, load_results, run_study
     from v2x.messages import Colour, CustomMessage, Pam, Pcm, Phase, Spat, Split
 
@@ -39,7 +49,17 @@ _NAMES_IN = {
     "agents.interface": ("RadarEcho", "SignalSight"),
     "agents.following.view": ("FollowerLaw", "FollowView"),
     "v2x.messages": ("Colour", "CustomMessage", "Pam", "Pcm", "Phase", "Spat", "Split"),
-    "platoonlab.runs": ("FleetEnergy", "Run", "Scenario", "energy", "load_run", "load_scenario", "run"),
+    "platoonlab.runs": (
+        "Checked",
+        "check",
+        "FleetEnergy",
+        "Run",
+        "Scenario",
+        "energy",
+        "load_run",
+        "load_scenario",
+        "run",
+    ),
     "platoonlab.studies": ("StudyResults", "load_results", "run_study"),
 }
 
@@ -47,6 +67,7 @@ __all__ = [
     "Car",
     "ChannelContext",
     "ChannelModel",
+    "Checked",
     "Colour",
     "CustomMessage",
     "Decision",
@@ -76,6 +97,7 @@ __all__ = [
     "StudyResults",
     "TickLinks",
     "__version__",
+    "check",
     "energy",
     "load_results",
     "load_run",
