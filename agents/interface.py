@@ -32,7 +32,7 @@ class SignalSight(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """A vehicle's own sensors. The pose is that of the car's centre."""
+    """A vehicle's own sensors. The pose is that of the car's centre, by odometer and lane camera."""
 
     t_s: float
     x_m: float
@@ -46,6 +46,8 @@ class Observation(NamedTuple):
     """The next one."""
     further_signals: tuple[SignalSight, ...] = ()
     """Those in range beyond it, nearest first."""
+    gnss_m: tuple[float, float] | None = None
+    """Where GNSS puts the centre, east and north. None if it agrees with the pose."""
 
 
 class SignalReading(NamedTuple):

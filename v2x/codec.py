@@ -1,6 +1,7 @@
 """Messages to whole frames and back."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import lru_cache
 from struct import error as packing_error
 
@@ -56,8 +57,15 @@ def preload() -> None:
 
 
 class Codec:
-    def __init__(self, reference: Reference, custom_types: Sequence[CustomType] = ()) -> None:
+    def __init__(
+        self, reference: Reference, custom_types: Sequence[CustomType] = (), clock_offset_ms: int = 0
+    ) -> None:
+        """A station whose clock is ahead sends all its times later, and reads all others as earlier."""
         self._clock, self._plane = _clock_and_plane(reference)
+        if clock_offset_ms:
+            self._clock = copy(self._clock)
+            self._clock.start_unix_ms += clock_offset_ms
+            self._clock.start_its_ms += clock_offset_ms
         self._custom = {own.name: (place, own.compiled()) for place, own in enumerate(custom_types)}
         self._names: dict[framing.Kind, str] = {kind: kind for kind in MessageType}
         self._names.update(enumerate(self._custom))

@@ -6,12 +6,14 @@ from typing import NamedTuple, cast
 
 from agents.physics.route import Route
 from agents.radio.stop_lines import StopLine, find_stop_lines
+from agents.settings.sensors import Tolerances
 from v2x.codec import Codec, FrameError
 from v2x.messages import CustomMessage, IntersectionMap, Message, MessageType, Pam, Pcm, Spat
 from v2x.wire.frame import HEADER_BYTES
 
 _STAMP_SLACK_S = 0.002
 """Stamps are whole milliseconds."""
+_EXACT = Tolerances()
 _UNREAD_DEPTH = 4
 """Unread frames kept from each sender, to fall back on if the newest cannot be decoded."""
 _PCM, _PAM, _MAP = MessageType.PCM, MessageType.PAM, MessageType.MAP
@@ -42,12 +44,18 @@ class _Slot:
 
 class Receiver:
     def __init__(
-        self, codec: Codec, route: Route, is_other_car: Callable[[int], bool] = lambda _: True
+        self,
+        codec: Codec,
+        route: Route,
+        is_other_car: Callable[[int], bool] = lambda _: True,
+        tolerances: Tolerances = _EXACT,
     ) -> None:
         """`is_other_car` keeps out the stations that a flipped bit makes up."""
         self._is_other_car = is_other_car
         self._codec = codec
         self._route = route
+        self._slack_s = _STAMP_SLACK_S + tolerances.time_s
+        self._gnss_ahead_m = 0.0
         self._slots: dict[str, dict[int, _Slot]] = {kind: {} for kind in MessageType}
         self._maps: dict[int, tuple[IntersectionMap, tuple[StopLine, ...]]] = {}
         self._custom: list[tuple[str, bytes]] = []
@@ -56,11 +64,12 @@ class Receiver:
             ("frames_heard", "frames_decoded", "frames_stale", "frames_undecodable"), 0
         )
 
-    def take(self, inbox: Sequence[bytes], now_s: float) -> None:
-        counts = self._counts
+    def take(self, inbox: Sequence[bytes], now_s: float, gnss_ahead_m: float = 0.0) -> None:
+        """Other cars' places are put on this car's odometer, of which its GNSS is `gnss_ahead_m` ahead."""
+        counts, self._gnss_ahead_m = self._counts, gnss_ahead_m
         counts["frames_heard"] += len(inbox)
         self._custom.clear()
-        peek, slots, latest_s = self._codec.peek, self._slots, now_s + _STAMP_SLACK_S
+        peek, slots, latest_s = self._codec.peek, self._slots, now_s + self._slack_s
         for frame in inbox:
             header = peek(frame)
             if header is None or header.generated_s > latest_s:
@@ -173,4 +182,8 @@ class Receiver:
             self._counts["frames_undecodable"] += 1
             return None
         self._counts["frames_decoded"] += 1
+        if self._gnss_ahead_m and isinstance(message, Pcm):
+            return message._replace(
+                route_offset_m=self._route.wrap(message.route_offset_m - self._gnss_ahead_m)
+            )
         return message

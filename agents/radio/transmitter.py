@@ -32,7 +32,8 @@ class Transmitter:
             messages.append(pam._replace(length_m=length_m, speed_mps=_wire_speed(pam.speed_mps)))
         messages += (CustomMessage(self._vehicle, ego.t_s, *named) for named in decision.messages.items())
         self._frames_sent += len(messages)
-        sender = Sender(seen.x_m, seen.y_m, _wire_speed(ego.speed_mps), seen.heading_rad)
+        x_m, y_m = seen.gnss_m or (seen.x_m, seen.y_m)
+        sender = Sender(x_m, y_m, _wire_speed(ego.speed_mps), seen.heading_rad)
         try:
             return [self._codec.encode(message, sender) for message in messages]
         except RangeError as error:

@@ -13,6 +13,7 @@ from agents.settings.mpc import MpcSettings
 from agents.settings.paper import AdviceSettings, CaccSettings
 from agents.settings.robust import RobustSettings
 from agents.settings.script import Script, SpeedTrace
+from agents.settings.sensors import SensorSettings, Tolerances
 from platoonbase.inputs.settings import AnyCase, Settings
 from platoonbase.plugins.settings import PluginSettings
 from v2x.custom_types import CustomType
@@ -30,13 +31,6 @@ class KnownFleet(Settings):
     size: int = Field(8, ge=1, le=FIRST_RSU_STATION, description="Number of cars.")
     radar: bool = Field(True, description="Whether equipped cars have radar.")
     platoon_size: int = Field(16, ge=1, le=64, description="Most cars in one platoon.")
-
-
-class SensorSettings(Settings):
-    radar_range_m: float = Field(150.0, ge=10, le=1000, description="How far the radar sees along the lane.")
-    radar_gap_noise_m: float = Field(0.1, ge=0, le=5, description="Standard deviation of the measured gap.")
-    radar_speed_noise_mps: float = Field(0.05, ge=0, le=5, description="Likewise, of the closing speed.")
-    camera_range_m: float = Field(100.0, ge=10, le=1000, description="From where a signal's colour is seen.")
 
 
 class DrivingSettings(Settings):
@@ -79,6 +73,9 @@ class VehicleSetup(Settings):
     """The car's own odometer, if its process is started in the middle of a run. The car is then at rest."""
     traces: dict[int, SpeedTrace] = Field(default_factory=dict)
     """By the number of the script's step that drives each."""
+    clock_offset_ms: int = 0
+    """How far ahead the clock runs by which its radio stamps and reads frames. No strategy is told."""
+    tolerances: Tolerances = Tolerances()
 
 
 class RoadsideSetup(Settings):

@@ -28,20 +28,25 @@ class Vehicle:
         self._lane_keeper = LaneKeeper(self._car, self._route, settings.step_s)
         lateral_mps2 = self._car.max_lateral_mps2
         self._bends = None if lateral_mps2 is None else BendLimit(self._route, lateral_mps2, self._car.lag_s)
-        codec = Codec(settings.reference, setup.custom_types)
+        codec = Codec(settings.reference, setup.custom_types, setup.clock_offset_ms)
         receiver = Receiver(
-            codec, self._route, lambda station: station < settings.fleet.size and station != setup.vehicle
+            codec,
+            self._route,
+            lambda station: station < settings.fleet.size and station != setup.vehicle,
+            setup.tolerances,
         )
         self._radio = (
             None if settings.strategy == "baseline" else (receiver, Transmitter(setup, self._route, codec))
         )
         heads_line = setup.vehicle % settings.fleet.platoon_size == 0 or setup.restart_m is not None
-        self._driver = make_strategy(Car(setup.vehicle, settings, self._route, receiver, heads_line))
+        car = Car(setup.vehicle, settings, self._route, receiver, heads_line, setup.tolerances)
+        self._driver = make_strategy(car)
 
     def step(self, observation: Observation, inbox: Sequence[bytes]) -> tuple[Control, list[bytes]]:
         ego = self._place(observation)
+        gnss_ahead_m = _gnss_ahead_m(observation, ego)
         if self._radio is not None:
-            self._radio[0].take(inbox, ego.t_s)
+            self._radio[0].take(inbox, ego.t_s, gnss_ahead_m)
         decision = self._driver.drive(ego)
         accel_mps2, mode = self._pedals(ego, decision)
         steer_rad = self._lane_keeper.steer_rad(ego) if decision.steer_rad is None else decision.steer_rad
@@ -60,7 +65,8 @@ class Vehicle:
         )
         if self._radio is None:
             return control, []
-        return control, self._radio[1].frames(observation, ego, decision, control.accel_mps2)
+        by_gnss = ego._replace(s_m=ego.s_m + gnss_ahead_m) if gnss_ahead_m else ego
+        return control, self._radio[1].frames(observation, by_gnss, decision, control.accel_mps2)
 
     def counters(self) -> dict[str, int]:
         parts = (*(self._radio or ()), self._driver)
@@ -93,3 +99,11 @@ class Vehicle:
             signal=observation.signal,
             further_signals=observation.further_signals,
         )
+
+
+def _gnss_ahead_m(seen: Observation, ego: Ego) -> float:
+    """How much further along the lane GNSS puts the car than its odometer does."""
+    if seen.gnss_m is None:
+        return 0.0
+    lane_rad = seen.heading_rad - ego.heading_error_rad
+    return (seen.gnss_m[0] - seen.x_m) * math.cos(lane_rad) + (seen.gnss_m[1] - seen.y_m) * math.sin(lane_rad)

@@ -1,29 +1,52 @@
 """What each station is told at start-up."""
 
+from collections.abc import Iterable
+
 from agents.physics.route import Route
-from agents.settings.driving import RoadsideSetup, VehicleSetup
+from agents.settings.driving import DrivingSettings, RoadsideSetup, VehicleSetup
+from agents.settings.sensors import tolerances
 from orchestrator.scenario.model import Scenario
+from platoonbase.seeds import stream
 from v2x.custom_types import read_custom_types
 
 _APPROACH_NODES_M = (0, 5, 15, 30, 50)
 
 
 def vehicle_setups(scenario: Scenario, route: Route) -> tuple[VehicleSetup, ...]:
+    cars = [scenario.of_car(vehicle) for vehicle in range(scenario.fleet.size)]
+    worst = _worst_errors(cars)
     first = VehicleSetup(
         vehicle=0,
         route=route.shape,
-        settings=scenario.of_car(0),
+        settings=cars[0],
+        clock_offset_ms=_clock_offset_ms(cars[0], 0),
+        tolerances=tolerances(cars[0].sensors, *worst),
         custom_types=read_custom_types(scenario.messages),
     )
     others = (
         {
             "vehicle": vehicle,
             "start_m": scenario.start_m(vehicle),
-            "settings": scenario.of_car(vehicle).model_copy(update={"script": ()}),
+            "settings": cars[vehicle].model_copy(update={"script": ()}),
+            "clock_offset_ms": _clock_offset_ms(cars[vehicle], vehicle),
+            "tolerances": tolerances(cars[vehicle].sensors, *worst),
         }
         for vehicle in range(1, scenario.fleet.size)
     )
     return first, *(first.model_copy(update=own) for own in others)
+
+
+def _clock_offset_ms(car: DrivingSettings, vehicle: int) -> int:
+    return round(stream(car.seed, "clock", vehicle).gauss(0, car.sensors.clock_error_ms))
+
+
+def _worst_errors(cars: Iterable[DrivingSettings]) -> tuple[float, float]:
+    """Of GNSS and clock, among the cars that send. It stands for the standard that their equipment meets."""
+    sensors = [car.sensors for car in cars if car.strategy != "baseline"]
+    return (
+        max((each.gnss_error_m for each in sensors), default=0.0),
+        max((each.clock_error_ms for each in sensors), default=0.0),
+    )
 
 
 def roadside_setup(scenario: Scenario, route: Route, signal: int) -> RoadsideSetup:

@@ -9,11 +9,12 @@ from pydantic import BaseModel, GetPydanticSchema, ValidationError, create_model
 from agents.physics.car import CarSettings
 from agents.physics.fuel import FuelModel
 from agents.physics.idm import Idm
-from agents.settings.driving import SensorSettings, StrategyName
+from agents.settings.driving import StrategyName
 from agents.settings.follower import FollowerSettings
 from agents.settings.mpc import MpcSettings
 from agents.settings.paper import AdviceSettings, CaccSettings
 from agents.settings.robust import RobustSettings
+from agents.settings.sensors import SensorSettings
 from platoonbase.inputs.settings import AnyCase, Settings
 from platoonbase.plugins.settings import PluginSettings
 

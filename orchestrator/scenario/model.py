@@ -5,6 +5,7 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from agents.settings.driving import DrivingSettings
+from agents.settings.roadside import RoadsideSettings
 from netem.settings.channel import ChannelSettings
 from netem.settings.faults import Fault
 from orchestrator.scenario.cars import changed, differences
@@ -54,6 +55,7 @@ class Scenario(DrivingSettings, PartlyDerived):
         le=1800,
         description="How far ahead SPaT lists phases, 16 at most; 0 gives the present one.",
     )
+    roadside: RoadsideSettings = RoadsideSettings()
     channel: ChannelSettings = ChannelSettings()
     faults: tuple[Fault, ...] = Field(
         (), max_length=5000, description="Changes to the channel during the run."

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from agents.interface import Observation, RadarEcho, SignalSight
 from orchestrator.scenario.model import Scenario
+from orchestrator.sensing.dropouts import Dropouts
+from orchestrator.sensing.gnss import GnssErrors
 from orchestrator.sensing.stop_lines import StopLines
 from orchestrator.worlds.interface import CarState
 from platoonbase.seeds import stream
@@ -18,12 +20,20 @@ class Sensors:
         self._settings = [scenario.of_car(vehicle).sensors for vehicle in vehicles]
         self._is_human = [scenario.is_human(vehicle) for vehicle in vehicles]
         self._noise = [stream(scenario.seed, "radar", vehicle) for vehicle in vehicles]
+        self._dropouts = [
+            Dropouts(settings, scenario.step_s, stream(scenario.seed, "radar dropout", vehicle))
+            for vehicle, settings in enumerate(self._settings)
+        ]
+        sigmas_m = [settings.gnss_error_m for settings in self._settings]
+        self._gnss = GnssErrors(scenario.seed, sigmas_m, scenario.step_s)
 
     def observe(
         self, t_s: float, cars: Sequence[CarState], gaps_m: Sequence[float], colours: Sequence[Colour]
     ) -> list[Observation]:
-        observations = []
+        """Once for each tick."""
+        observations, errors_m = [], self._gnss.next_m()
         for vehicle, car in enumerate(cars):
+            error_m = errors_m.get(vehicle)
             seen_to_m = car.s_m + self._settings[vehicle].camera_range_m
             sights = [
                 SignalSight(line_m - car.s_m, colours[signal])
@@ -40,17 +50,18 @@ class Sensors:
                     self._echo(vehicle, gaps_m[vehicle], car.speed_mps - cars[vehicle - 1].speed_mps),
                     sights[0] if sights else None,
                     tuple(sights[1:]),
+                    None if error_m is None else (car.x_m + error_m[0], car.y_m + error_m[1]),
                 )
             )
         return observations
 
     def _echo(self, vehicle: int, gap_m: float, closing_mps: float) -> RadarEcho | None:
-        settings = self._settings[vehicle]
+        settings, is_missed = self._settings[vehicle], self._dropouts[vehicle].next_is_missed()
         if gap_m > settings.radar_range_m:
             return None
         if self._is_human[vehicle]:
             return RadarEcho(gap_m, closing_mps)
-        if not self._has_radar:
+        if is_missed or not self._has_radar:
             return None
         gauss = self._noise[vehicle].gauss
         return RadarEcho(
