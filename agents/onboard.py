@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from agents.physics.route import Route
 from agents.radio.receiver import Receiver
 from agents.settings.driving import DrivingSettings
-from agents.settings.sensors import Tolerances
+from agents.settings.sensors import EXACT, Tolerances
 
 
 @dataclass(frozen=True)
@@ -17,4 +17,4 @@ class Car:
     radio: Receiver
     heads_line: bool
     """It lines up behind nobody: so does every `platoon_size`th number, and a car that is started again."""
-    tolerances: Tolerances = Tolerances()
+    tolerances: Tolerances = EXACT

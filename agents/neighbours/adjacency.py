@@ -23,4 +23,7 @@ def are_adjacent(car: Car, ego: Ego, front: int, rear: int) -> bool:
     apart_s = behind.generated_s - t_s
     astray_m = car.route.separation_m(behind.route_offset_m + behind.gap_m, rear_m + speed_mps * apart_s)
     is_timely = abs(apart_s) <= _MOST_APART_S + car.settings.messages.slower_s(MessageType.PCM)
-    return is_timely and abs(astray_m) <= _MATCH_M + _UNKNOWN_ACCEL_MPS2 * apart_s**2 / 2
+    errors_m = car.tolerances.place_m + speed_mps * car.tolerances.time_s
+    if not car.settings.fleet.radar:
+        errors_m += car.tolerances.place_m  # the rear car has taken its own tolerance off its gap
+    return is_timely and abs(astray_m) <= _MATCH_M + _UNKNOWN_ACCEL_MPS2 * apart_s**2 / 2 + errors_m

@@ -3,10 +3,11 @@
 import math
 from bisect import bisect_left
 from collections import deque
-from typing import NamedTuple
 
 from agents.driver import Ego
-from agents.neighbours.roll_call import RollCall
+from agents.neighbours.echo_match import MISSES, EchoMatch, Moment
+from agents.neighbours.held_echo import HeldEcho
+from agents.neighbours.roll_call import ENOUGH_PCMS, RollCall
 from agents.neighbours.vetting import Vetting
 from agents.onboard import Car
 from agents.timers import Periodic
@@ -14,21 +15,10 @@ from v2x.messages import MessageType, Pcm
 
 _MEMORY_S = 10.0
 """A PCM that is older cannot be set against what the car sensed at its time."""
-_MATCH_M = 2.0
-"""Less than any car's length and gap, so an echo cannot match the car after next."""
-_NOISE_SIGMAS = 4.0
-_MISSES = 3
 _SEARCH_EVERY_S = 0.5
 _STAMP_SLACK_S = 0.001
 _GRACE_S = 0.5
 _WAITING_BRAKE_MPS2 = 2.0
-
-
-class _Moment(NamedTuple):
-    t_s: float
-    s_m: float
-    rear_m: float
-    """Of the car ahead: by the echo, or without radar as last heard. Infinite on a free road."""
 
 
 class FrontFinder:
@@ -40,14 +30,18 @@ class FrontFinder:
     def __init__(self, car: Car) -> None:
         settings = car.settings
         self._car, self._route, self._has_radar = car, car.route, settings.fleet.radar
-        self._match_m = _MATCH_M + _NOISE_SIGMAS * settings.sensors.radar_gap_noise_m
-        self._vetting = Vetting(car.route, max(settings.car.max_brake_mps2, settings.car.max_accel_mps2))
+        self._match, self._tolerance_m = EchoMatch(car), car.tolerances.place_m
+        most_mps2 = max(settings.car.max_brake_mps2, settings.car.max_accel_mps2)
+        self._vetting = Vetting(car.route, most_mps2, self._tolerance_m)
         self._roll_call = RollCall(car)
-        self._moments: deque[_Moment] = deque(maxlen=round(_MEMORY_S / settings.step_s))
+        self._moments: deque[Moment] = deque(maxlen=round(_MEMORY_S / settings.step_s))
         self._search = Periodic(_SEARCH_EVERY_S)
         self._checked: Pcm | None = None
         self._misses = 0
         self._began_s = math.inf
+        self._kept_pcms = 0
+        self._others_brake_mps2 = 0.0
+        self.radar = HeldEcho(settings)
         self.pcm: Pcm | None = None
         """The newest from the car ahead. None if there is no such car, or if it has not been heard."""
         self.rear_m = math.inf
@@ -65,39 +59,46 @@ class FrontFinder:
         """As `pcm`, but None while a nearer car may yet be heard."""
         return self.pcm if self._has_radar or self.has_listened else None
 
+    def brake_mps2(self, pcm: Pcm) -> float:
+        """The hardest that the car ahead can brake, though errors may have mistaken it for its neighbour."""
+        return max(pcm.max_brake_mps2, self._others_brake_mps2)
+
     def update(self, ego: Ego) -> Pcm | None:
         self._began_s = min(self._began_s, ego.t_s)
         self._remember(ego)
         has_jumped = self._follow()
-        is_in_doubt = not self._has_radar or (ego.radar is not None and self.pcm is None)
+        # With errors the car after next may fit too, so the search goes on until all have been heard.
+        is_unsure = self.pcm is None or (not self._match.is_exact and self._kept_pcms < ENOUGH_PCMS)
+        is_in_doubt = not self._has_radar or (self.radar.echo is not None and is_unsure)
         is_time = self._search.due(ego.t_s) or self.is_new_echo or ego.t_s < self._began_s + _GRACE_S
         if has_jumped or not self.has_listened or (is_in_doubt and is_time):
             self._look_around(ego, has_jumped)
         return self.pcm
 
     def most_mps2(self, ego: Ego) -> float:
-        """Without radar, a car that has yet to hear who is around it holds its speed briefly, and stops."""
-        if self._has_radar or self.has_listened:
+        """A car that has yet to see or hear who is around it holds its speed briefly, and stops."""
+        if self.radar.has_looked if self._has_radar else self.has_listened:
             return math.inf
-        is_early = ego.t_s < self._began_s + self._car.settings.messages.timeout_s(_GRACE_S, MessageType.PCM)
+        grace_s = self._car.settings.messages.timeout_s(_GRACE_S, MessageType.PCM)
+        is_early = not self.radar.is_blind if self._has_radar else ego.t_s < self._began_s + grace_s
         return 0.0 if is_early else -_WAITING_BRAKE_MPS2
 
     def _remember(self, ego: Ego) -> None:
-        rear_m = self.rear_m
-        if self._has_radar:
-            rear_m = math.inf if ego.radar is None else ego.s_m + ego.radar.gap_m
-            self.is_new_echo = not self._is_same_echo(ego, rear_m)
-            if self.is_new_echo:
-                self._moments.clear()
-                self._take(None)
-        self._moments.append(_Moment(ego.t_s, ego.s_m, rear_m))
-
-    def _is_same_echo(self, ego: Ego, rear_m: float) -> bool:
-        if not self._moments or ego.radar is None:
-            return rear_m == math.inf and self.pcm is None
-        last = self._moments[-1]
-        expected_m = last.rear_m + (ego.speed_mps - ego.radar.closing_mps) * (ego.t_s - last.t_s)
-        return abs(rear_m - expected_m) <= math.sqrt(2) * self._match_m
+        if not self._has_radar:
+            self._moments.append(Moment(ego.t_s, ego.s_m, self.rear_m))
+            return
+        self.radar.update(ego)
+        if (echo := self.radar.echo) is None:
+            now, self.is_new_echo = Moment(ego.t_s, ego.s_m, math.inf), self.pcm is not None
+        else:
+            speed_mps = ego.speed_mps - echo.closing_mps
+            now = Moment(ego.t_s, ego.s_m, ego.s_m + echo.gap_m, speed_mps, self.radar.age_s)
+            self.is_new_echo = not (self._moments and self._match.is_same_echo(self._moments[-1], now))
+        if self.is_new_echo:
+            self._moments.clear()
+            self._match.forget()
+            self._take(None)
+        self._moments.append(now)
 
     def _follow(self) -> bool:
         """Take the next PCM of the car ahead. Returns whether that car is no longer where it should be."""
@@ -109,11 +110,12 @@ class FrontFinder:
         if not self._has_radar:
             self._take(pcm)
             return not self._vetting.can_follow(last, pcm)
-        if self._matches_echo(pcm):
+        if (then := self._moment(pcm)) and self._match.may_keep(then, pcm):
+            self._kept_pcms += 1
             self._take(pcm)
             return False
         self._misses += 1
-        if self._misses >= _MISSES:
+        if self._misses >= MISSES:
             self._take(None)
         return self.pcm is None
 
@@ -121,6 +123,9 @@ class FrontFinder:
         pcms = [self._vetting.believed(pcm) for pcm in self._car.radio.pcms()]
         self._roll_call.update(ego.s_m, pcms)
         fitting = [pcm for pcm in pcms if self._fits(pcm, has_jumped)]
+        if self._has_radar and not self._match.is_exact:
+            near = (pcm for pcm in pcms if (then := self._moment(pcm)) and self._match.may_keep(then, pcm))
+            self._others_brake_mps2 = max((pcm.max_brake_mps2 for pcm in near), default=0.0)
         nearest = min([*filter(None, [self.pcm]), *fitting], key=self._ahead_m, default=None)
         if nearest is not None and (self.pcm is None or nearest.station_id != self.pcm.station_id):
             self._take(None)
@@ -131,16 +136,10 @@ class FrontFinder:
         if then is None or (ahead_m := self._ahead_m(pcm)) <= 0:
             return False
         if self._has_radar:
-            return self._matches_echo(pcm)
+            return self._match.may_take(then, pcm)
         return has_jumped or then.s_m + ahead_m - pcm.length_m < then.rear_m
 
-    def _matches_echo(self, pcm: Pcm) -> bool:
-        then = self._moment(pcm)
-        if then is None or then.rear_m == math.inf:
-            return False
-        return abs(self._route.separation_m(then.rear_m, pcm.route_offset_m - pcm.length_m)) <= self._match_m
-
-    def _moment(self, pcm: Pcm) -> _Moment | None:
+    def _moment(self, pcm: Pcm) -> Moment | None:
         moments = self._moments
         if pcm.generated_s + _STAMP_SLACK_S < moments[0].t_s:
             return None
@@ -157,10 +156,10 @@ class FrontFinder:
     def _take(self, pcm: Pcm | None) -> None:
         self.pcm, self._misses = None, 0
         if pcm is None:
-            self.rear_m = math.inf
+            self.rear_m, self._kept_pcms = math.inf, 0
             return
         then = self._moment(pcm) or self._moments[0]
         # An offset is within the lap. Its own lap is that which puts it ahead of where this car then was.
-        least_m = min(then.s_m, self.rear_m) - pcm.length_m / 2
+        least_m = min(then.s_m, self.rear_m - 2 * self._tolerance_m) - pcm.length_m / 2
         self.rear_m = least_m + self._route.ahead_m(least_m, pcm.route_offset_m) - pcm.length_m
         self.pcm = pcm

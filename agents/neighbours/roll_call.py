@@ -2,6 +2,7 @@
 
 import math
 from itertools import pairwise
+from statistics import median
 
 from agents.onboard import Car
 from v2x.messages import Pcm
@@ -36,4 +37,7 @@ class RollCall:
         gaps_m = {
             behind_m: ahead_m - length_m - behind_m for (behind_m, _), (ahead_m, length_m) in pairwise(places)
         }
-        return gaps_m.get(0.0, math.inf) >= 2 * min(gaps_m.values(), default=0.0) + _SHORTEST_CAR_M
+        # GNSS errors scatter the gaps, and the least of them would make any other look like a hole.
+        most_m = min(gaps_m.values(), default=0.0) + self._car.tolerances.place_m
+        usual_m = median([gap_m for gap_m in gaps_m.values() if gap_m <= most_m] or [0.0])
+        return gaps_m.get(0.0, math.inf) >= 2 * usual_m + _SHORTEST_CAR_M

@@ -5,13 +5,15 @@ from v2x.messages import Pcm
 
 _SPEED_SLACK_MPS = 0.1
 _PLACE_SLACK_M = 0.3
+_TURNING_HZ = 1.0
+"""A GNSS error drifts slowly, but its share along the lane changes as fast as a car turns."""
 
 
 class Vetting:
     """One that its sender's last rules out is damaged, unless the next one bears it out."""
 
-    def __init__(self, route: Route, most_accel_mps2: float) -> None:
-        self._route, self._most_accel_mps2 = route, most_accel_mps2
+    def __init__(self, route: Route, most_accel_mps2: float, tolerance_m: float = 0.0) -> None:
+        self._route, self._most_accel_mps2, self._tolerance_m = route, most_accel_mps2, tolerance_m
         self._believed: dict[int, Pcm] = {}
         self._doubted: dict[int, Pcm] = {}
 
@@ -32,7 +34,8 @@ class Vetting:
         change_mps = max(self._most_accel_mps2, before.max_brake_mps2) * span_s + _SPEED_SLACK_MPS
         expected_m = before.route_offset_m + (before.speed_mps + after.speed_mps) / 2 * span_s
         astray_m = abs(self._route.separation_m(expected_m, after.route_offset_m))
+        drift_m = self._tolerance_m * min(2.0, _TURNING_HZ * span_s)
         return (
             abs(after.speed_mps - before.speed_mps) <= change_mps
-            and astray_m <= change_mps * span_s + _PLACE_SLACK_M
+            and astray_m <= change_mps * span_s + _PLACE_SLACK_M + drift_m
         )

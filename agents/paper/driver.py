@@ -33,6 +33,7 @@ class Paper:
 
     def drive(self, ego: Ego) -> Decision:
         platoon, front_pcm = self._platoon, self._finder.update(ego)
+        ego = ego._replace(radar=self._finder.radar.echo)
         front = with_radar(by_radio(self._finder, ego, self._follower.reckoning_s), ego)
         if was_lining_up := platoon.is_lining_up:
             platoon.line_up(ego, self._finder.sure_pcm)

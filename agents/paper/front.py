@@ -31,7 +31,7 @@ def by_radio(finder: FrontFinder, ego: Ego, reckoning_s: float) -> Front | None:
     if (pcm := finder.pcm) is None:
         return None
     driven_m, speed_mps = reckon(pcm, ego.t_s, reckoning_s)
-    gap_m, age_s = finder.rear_m + driven_m - ego.s_m, ego.t_s - pcm.generated_s
+    gap_m, age_s = finder.rear_m + driven_m - ego.s_m, max(0.0, ego.t_s - pcm.generated_s)
     return Front(
         gap_m, speed_mps, pcm.accel_mps2, pcm.intended_accel_mps2, age_s, pcm.leader_id, pcm.length_m
     )

@@ -4,16 +4,17 @@ from bisect import insort
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
+from agents.interface import SignalSight
 from agents.physics.route import Route
+from agents.radio.line_fix import LineFix
 from agents.radio.stop_lines import StopLine, find_stop_lines
-from agents.settings.sensors import Tolerances
+from agents.settings.sensors import EXACT, Tolerances
 from v2x.codec import Codec, FrameError
 from v2x.messages import CustomMessage, IntersectionMap, Message, MessageType, Pam, Pcm, Spat
 from v2x.wire.frame import HEADER_BYTES
 
 _STAMP_SLACK_S = 0.002
 """Stamps are whole milliseconds."""
-_EXACT = Tolerances()
 _UNREAD_DEPTH = 4
 """Unread frames kept from each sender, to fall back on if the newest cannot be decoded."""
 _PCM, _PAM, _MAP = MessageType.PCM, MessageType.PAM, MessageType.MAP
@@ -48,7 +49,8 @@ class Receiver:
         codec: Codec,
         route: Route,
         is_other_car: Callable[[int], bool] = lambda _: True,
-        tolerances: Tolerances = _EXACT,
+        tolerances: Tolerances = EXACT,
+        camera_m: float = 0.0,
     ) -> None:
         """`is_other_car` keeps out the stations that a flipped bit makes up."""
         self._is_other_car = is_other_car
@@ -56,6 +58,7 @@ class Receiver:
         self._route = route
         self._slack_s = _STAMP_SLACK_S + tolerances.time_s
         self._gnss_ahead_m = 0.0
+        self._fix = LineFix(route, tolerances.own_place_m, camera_m)
         self._slots: dict[str, dict[int, _Slot]] = {kind: {} for kind in MessageType}
         self._maps: dict[int, tuple[IntersectionMap, tuple[StopLine, ...]]] = {}
         self._custom: list[tuple[str, bytes]] = []
@@ -95,6 +98,13 @@ class Receiver:
             if kind is _MAP:
                 self._maps_unread.add(station_id)
 
+    def see(self, s_m: float, sights: Sequence[SignalSight]) -> None:
+        """After `take`: the stop lines in sight, by which those of the MAPs are placed."""
+        if not self._fix.is_fixed:
+            self._read_maps()
+            lines_m = [line.at_m for _, lines in self._maps.values() for line in lines]
+            self._fix.update(s_m, self._gnss_ahead_m, [sight.distance_m for sight in sights], lines_m)
+
     def pcm(self, station_id: int) -> Pcm | None:
         return cast("Pcm | None", self._newest(_PCM, station_id))
 
@@ -127,10 +137,15 @@ class Receiver:
             (distance_m, station_id, line)
             for station_id, (_, known) in self._maps.items()
             for line in known
-            if (distance_m := self._route.ahead_m(s_m, line.at_m)) >= 0
+            if (distance_m := self._route.ahead_m(s_m + self._fix.ahead_m, line.at_m)) >= 0
         )
         return [
-            SignalAhead(line.intersection_id, line.signal_group, distance_m, self._spat(station_id, line))
+            SignalAhead(
+                line.intersection_id,
+                line.signal_group,
+                distance_m,
+                None if self._fix.is_in_doubt(s_m, line.at_m) else self._spat(station_id, line),
+            )
             for distance_m, station_id, line in lines[:count]
         ]
 

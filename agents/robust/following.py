@@ -20,6 +20,8 @@ _RECOVERY_S = 3.0
 _WIDEN_PER_S = 0.04
 _NARROW_PER_S = 0.02
 _USUAL_AGE_S = 0.1
+_SPARE_HEADWAY_S = 0.2
+"""What the usual time gap leaves beyond the needs of the safety layer."""
 _SILENCE_FACTOR = 1.3
 _SILENCE_MEMORY_S = 60.0
 _MOST_SILENCE_ALLOWED_S = 4.0
@@ -42,11 +44,11 @@ class Following:
         self._unheard_since_s = math.inf
         self.silence_allowed_s = 0.0
         self.in_fallback = False
-        self.headway_s = motion.headway_s
-
-    @property
-    def _fallback_headway_s(self) -> float:
-        return max(self._robust.fallback_headway_s, self._motion.headway_s)
+        # The car ahead may have braked since the last echo, so leave room for the longest dropout.
+        dropout_s = settings.sensors.longest_dropout_ticks(settings.step_s) * settings.step_s
+        blind_s = max(0.0, dropout_s - _SPARE_HEADWAY_S) if self._has_radar and dropout_s < math.inf else 0.0
+        self.headway_s = self._usual_headway_s = motion.headway_s + blind_s
+        self._fallback_headway_s = max(settings.robust.fallback_headway_s, motion.headway_s) + blind_s
 
     def watch_radio(self, ego: Ego, front: Front | None, has_listened: bool) -> list[Event]:
         """Adapt the time gap to the age of the car ahead's data. Returns any change of mode."""
@@ -68,7 +70,7 @@ class Following:
 
         if self._has_radar:
             wanted_s = (
-                self._fallback_headway_s if self.in_fallback or is_unequipped else self._motion.headway_s
+                self._fallback_headway_s if self.in_fallback or is_unequipped else self._usual_headway_s
             )
             change_s = min(
                 max(wanted_s - self.headway_s, -_NARROW_PER_S * self._step_s), _WIDEN_PER_S * self._step_s
@@ -90,7 +92,7 @@ class Following:
         """Wider behind a car with a stronger brake, by the distance that it stops sooner."""
         sooner_s = ego.speed_mps / 2 * max(0.0, 1 / self._brake_mps2 - 1 / front.brake_mps2)
         if self._has_radar:
-            return max(self.headway_s, self._motion.headway_s + sooner_s)
+            return max(self.headway_s, self._usual_headway_s + sooner_s)
         return self.headway_s + sooner_s
 
     def accel_mps2(self, ego: Ego, front: Front, command_mps2: float) -> float:

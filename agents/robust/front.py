@@ -41,8 +41,11 @@ class FrontTracker:
         self._settings, self._safety = car.settings, safety
         self.finder = FrontFinder(car)
         sight_m = car.settings.sensors.radar_range_m if car.settings.fleet.radar else math.inf
+        self._sight_m = sight_m
         self.free_m = safety.room_behind_m(sight_m, 0.0)
         """The room on a road that seems free."""
+        self._tolerance_m = car.tolerances.place_m
+        self._stop_by_m = 0.0
         slower_s = car.settings.messages.slower_s(MessageType.PCM)
         self._trust_s, self._reckoning_s = _FULL_TRUST_S + slower_s, _DEAD_RECKONING_S + slower_s
         self._track: tuple[float, float, float] | None = None
@@ -59,10 +62,15 @@ class FrontTracker:
             return None if self.pcm is None else self._by_radio(ego)
         if self.finder.is_new_echo:
             self._track = None
-        return None if ego.radar is None else self._by_radar(ego, ego.radar, self._by_radio(ego), is_news)
+        radar = self.finder.radar
+        if radar.longest_s and not radar.is_blind:
+            # The last look that the radar really took may be as old as its longest dropout.
+            self.free_m = self._safety.room_behind_m(self._sight_m - ego.speed_mps * radar.longest_s, 0.0)
+        return None if radar.echo is None else self._by_radar(ego, radar.echo, self._by_radio(ego), is_news)
 
     def _by_radio(self, ego: Ego) -> Front:
-        gap_m, pcm = self.finder.rear_m - ego.s_m, self.pcm
+        """The car ahead is taken to be as near as the errors of GNSS allow."""
+        gap_m, pcm = self.finder.rear_m - ego.s_m - self._tolerance_m, self.pcm
         if pcm is None:
             return Front(gap_m, 0.0, 0.0, 0.0, math.inf, gap_m, self._settings.robust.unheard_brake_mps2)
         age_s = max(0.0, ego.t_s - pcm.generated_s)
@@ -74,11 +82,11 @@ class FrontTracker:
             intended_mps2=pcm.intended_accel_mps2 * self._trust(age_s),
             age_s=age_s,
             room_m=self._safety.room_behind_m(gap_m, pcm.speed_mps, pcm.max_brake_mps2),
-            brake_mps2=pcm.max_brake_mps2,
+            brake_mps2=self.finder.brake_mps2(pcm),
         )
 
     def _by_radar(self, ego: Ego, echo: RadarEcho, heard: Front, is_news: bool) -> Front:
-        step_s, sensors = self._settings.step_s, self._settings.sensors
+        step_s = self._settings.step_s
         seen_rear_m, seen_mps = ego.s_m + echo.gap_m, ego.speed_mps - echo.closing_mps
         if self._track is None:
             rear_m, speed_mps, accel_mps2 = seen_rear_m, seen_mps, 0.0
@@ -88,17 +96,12 @@ class FrontTracker:
                 accel_mps2 = heard.accel_mps2
             rear_m += (speed_mps + accel_mps2 * step_s / 2) * step_s
             speed_mps += accel_mps2 * step_s
-            rear_m += (seen_rear_m - rear_m) * step_s / _GAP_FILTER_S
-            correction_mps = (seen_mps - speed_mps) * step_s / _SPEED_FILTER_S
-            speed_mps += correction_mps
-            accel_mps2 += correction_mps / _ACCEL_FILTER_S
+            if ego.radar is not None:
+                rear_m += (seen_rear_m - rear_m) * step_s / _GAP_FILTER_S
+                correction_mps = (seen_mps - speed_mps) * step_s / _SPEED_FILTER_S
+                speed_mps += correction_mps
+                accel_mps2 += correction_mps / _ACCEL_FILTER_S
         self._track = rear_m, speed_mps, accel_mps2
-        # The filter lags, so safety goes by the raw echo, less what its noise might have added.
-        room_m = self._safety.room_behind_m(
-            echo.gap_m - _NOISE_SIGMAS * sensors.radar_gap_noise_m,
-            seen_mps - _NOISE_SIGMAS * sensors.radar_speed_noise_mps,
-            heard.brake_mps2,
-        )
         intended_mps2 = heard.intended_mps2 + (1 - self._trust(heard.age_s)) * accel_mps2
         # A command that the radar still bears out is steadier than the radar's own estimate.
         pcm = self.pcm
@@ -114,9 +117,22 @@ class FrontTracker:
             accel_mps2=accel_mps2,
             intended_mps2=intended_mps2,
             age_s=heard.age_s,
-            room_m=room_m,
+            room_m=self._seen_room_m(ego, heard.brake_mps2),
             brake_mps2=heard.brake_mps2,
         )
+
+    def _seen_room_m(self, ego: Ego, brake_mps2: float) -> float:
+        """The filter lags, so safety goes by the last raw echo, less what its noise might have added."""
+        if ego.radar is None:
+            return self._stop_by_m - ego.s_m
+        sensors = self._settings.sensors
+        room_m = self._safety.room_behind_m(
+            ego.radar.gap_m - _NOISE_SIGMAS * sensors.radar_gap_noise_m,
+            ego.speed_mps - ego.radar.closing_mps - _NOISE_SIGMAS * sensors.radar_speed_noise_mps,
+            brake_mps2,
+        )
+        self._stop_by_m = ego.s_m + room_m
+        return room_m
 
     def _trust(self, age_s: float) -> float:
         return min(1.0, max(0.0, 1 - (age_s - self._trust_s) / _FULL_TRUST_S))

@@ -16,6 +16,7 @@ class Lookout:
 
     def __init__(self, car: Car, motion: Motion) -> None:
         self._max_brake_mps2 = car.settings.car.max_brake_mps2
+        self._clock_s = car.tolerances.own_time_s
         self.safety = SafetyLayer(car.settings.car, car.settings.step_s)
         self.tracker = FrontTracker(car, self.safety)
         self.timing = SignalTiming(car.radio)
@@ -28,13 +29,17 @@ class Lookout:
 
     def see_signals(self, ego: Ego, leads: bool) -> None:
         self.timing.update(ego, leads)
+        # The signal's clock may be ahead of this car's, so a red that it announces may come that much sooner.
+        latest = ego._replace(t_s=ego.t_s + self._clock_s) if self._clock_s else ego
         self.guard.update(
-            ego, self.timing, self.tracker.free_m if self._front is None else self._front.room_m
+            latest, self.timing, self.tracker.free_m if self._front is None else self._front.room_m
         )
 
     def made_safe_mps2(self, ego: Ego, wanted_mps2: float) -> float:
         if self.guard.must_clear:
             wanted_mps2 = max(wanted_mps2, 0.0)
-        room_m = min(self.guard.room_m, math.inf if self._front is None else self._front.room_m)
+        # The top speed allows for the radar's range, but not for its dropouts.
+        free_m = self.tracker.free_m if self.tracker.finder.radar.longest_s else math.inf
+        room_m = min(self.guard.room_m, free_m if self._front is None else self._front.room_m)
         most_mps2 = min(self.safety.most_mps2(ego, room_m), self.tracker.finder.most_mps2(ego))
         return min(wanted_mps2, max(most_mps2, -self._max_brake_mps2))

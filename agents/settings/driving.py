@@ -13,7 +13,7 @@ from agents.settings.mpc import MpcSettings
 from agents.settings.paper import AdviceSettings, CaccSettings
 from agents.settings.robust import RobustSettings
 from agents.settings.script import Script, SpeedTrace
-from agents.settings.sensors import SensorSettings, Tolerances
+from agents.settings.sensors import EXACT, SensorSettings, Tolerances
 from platoonbase.inputs.settings import AnyCase, Settings
 from platoonbase.plugins.settings import PluginSettings
 from v2x.custom_types import CustomType
@@ -75,7 +75,7 @@ class VehicleSetup(Settings):
     """By the number of the script's step that drives each."""
     clock_offset_ms: int = 0
     """How far ahead the clock runs by which its radio stamps and reads frames. No strategy is told."""
-    tolerances: Tolerances = Tolerances()
+    tolerances: Tolerances = EXACT
 
 
 class RoadsideSetup(Settings):

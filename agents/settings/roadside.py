@@ -17,5 +17,5 @@ class RoadsideSettings(Settings):
         None,
         ge=0,
         le=60_000,
-        description="What one unit hears reaches all others by wire after this long. By default there is no wire.",
+        description="If given, what one unit hears reaches all others by wire after this long.",
     )

@@ -44,6 +44,9 @@ class Tolerances(NamedTuple):
     time_s: float = 0.0
 
 
+EXACT = Tolerances()
+
+
 def tolerances(own: SensorSettings, worst_gnss_m: float, worst_clock_ms: float) -> Tolerances:
     gnss_m, clock_ms = own.gnss_error_m, own.clock_error_ms
     return Tolerances(

@@ -34,6 +34,7 @@ class Vehicle:
             self._route,
             lambda station: station < settings.fleet.size and station != setup.vehicle,
             setup.tolerances,
+            settings.sensors.camera_range_m,
         )
         self._radio = (
             None if settings.strategy == "baseline" else (receiver, Transmitter(setup, self._route, codec))
@@ -47,6 +48,7 @@ class Vehicle:
         gnss_ahead_m = _gnss_ahead_m(observation, ego)
         if self._radio is not None:
             self._radio[0].take(inbox, ego.t_s, gnss_ahead_m)
+            self._radio[0].see(ego.s_m, ego.signals)
         decision = self._driver.drive(ego)
         accel_mps2, mode = self._pedals(ego, decision)
         steer_rad = self._lane_keeper.steer_rad(ego) if decision.steer_rad is None else decision.steer_rad
