@@ -14,11 +14,9 @@ from orchestrator.planning.plan import RunPlan
 from orchestrator.scoring.scorer import Scorer
 from orchestrator.sensing.sensors import Sensors
 from orchestrator.sensing.stop_lines import StopLines
-from orchestrator.signals import SignalController
 from orchestrator.watcher import Snapshot, Watcher
 from orchestrator.worlds.interface import CarState, World, gaps_m
 from platoonbase.errors import RunError
-from platoonbase.seeds import stream
 from v2x.messages import Colour
 
 LOST_CAR_BRAKE_MPS2 = 3.0
@@ -32,10 +30,7 @@ class Lockstep:
         self._builds = [scenario.of_car(vehicle).car for vehicle in range(scenario.fleet.size)]
         self._stop_lines = StopLines(plan)
         self._sensors = Sensors(scenario, self._stop_lines)
-        self._signals = [
-            SignalController(signal, scenario.spat_horizon_s, stream(scenario.seed, "cross traffic", index))
-            for index, signal in enumerate(scenario.signals)
-        ]
+        self._signals = [program.start() for program in plan.signals]
         self._roadside_units = [setup for setup in plan.setups if isinstance(setup, RoadsideSetup)]
         self._faults_to_come = sorted(scenario.faults, key=lambda fault: fault.at_s)
         self._controls: Sequence[Control] = ()
@@ -43,14 +38,14 @@ class Lockstep:
 
     def run(self, cars: Sequence[CarState], watchers: Sequence[Watcher]) -> None:
         """From the cars as the world lined them up, until all have finished or the time is up."""
-        scenario = self._plan.scenario
+        scenario, limit_s = self._plan.scenario, self._plan.limit_s
         colours: Sequence[Colour] = ()
         for tick in itertools.count():
             broke_before = self._failure is not None
             snapshot = self._tick(round(tick * scenario.step_s, 6), cars, colours, watchers)
             for watcher in watchers:
                 watcher.after_tick(snapshot)
-            is_over = self._scorer.all_finished or snapshot.t_s >= scenario.max_time_s
+            is_over = self._scorer.all_finished or snapshot.t_s >= limit_s
             if self._failure and (broke_before or is_over or not _touch_within(snapshot, scenario.step_s)):
                 raise self._failure
             if is_over:
@@ -128,8 +123,8 @@ class Lockstep:
 
     def _advance_signals(self, t_s: float, cars: Sequence[CarState]) -> list[Colour]:
         for index, signal in enumerate(self._signals):
-            on_detector = signal.detects and any(
-                next_signal == index and line_m - car.s_m <= signal.settings.detector_m
+            on_detector = signal.detector_m is not None and any(
+                next_signal == index and line_m - car.s_m <= signal.detector_m
                 for car, (line_m, next_signal) in zip(cars, self._stop_lines.next, strict=True)
             )
             signal.advance(t_s, on_detector)

@@ -1,7 +1,7 @@
 """What a reader of a run's figures must be told, as far as it is known before the run."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from operator import attrgetter
 
@@ -10,28 +10,28 @@ from agents.physics.fuel import FuelModel
 from agents.physics.route import Route
 from agents.robust.dilemma import assumed_amber_s
 from agents.settings.driving import DrivingSettings
-from orchestrator.planning.unused_settings import unused_settings
+from orchestrator.planning.unused_settings import overruled_settings, unused_settings
 from orchestrator.scenario.cars import LOAD_KEYS
 from orchestrator.scenario.model import Scenario
-from orchestrator.signals import SignalController
-from platoonbase.seeds import stream
+from orchestrator.signals.interface import SignalProgram
 from v2x.messages import Colour
 
 
-def cautions(scenario: Scenario, route: Route) -> tuple[str, ...]:
+def cautions(scenario: Scenario, route: Route, signals: Sequence[SignalProgram]) -> tuple[str, ...]:
     return (
-        *_unavoidable_red(scenario, route),
+        *_unavoidable_red(scenario, route, signals),
         *_unseen_humans(scenario, route),
-        *_beyond_robust(scenario),
+        *_beyond_robust(scenario, signals),
         *_foreign_car(scenario),
         *_borrowed_fuel_model(scenario),
         *_overruled_strategy(scenario),
         *unused_settings(scenario),
+        *overruled_settings(scenario, route.closed),
         *scenario.messages.rate_cautions(scenario.step_s),
     )
 
 
-def _unavoidable_red(scenario: Scenario, route: Route) -> Iterator[str]:
+def _unavoidable_red(scenario: Scenario, route: Route, signals: Sequence[SignalProgram]) -> Iterator[str]:
     speed_mps, vehicles = scenario.fleet.start_speed_kmh / 3.6, range(scenario.fleet.size)
     builds = (scenario.of_car(vehicle).car for vehicle in vehicles)
     stops_m = [speed_mps * (car.lag_s + speed_mps / (2 * car.max_brake_mps2)) for car in builds]
@@ -39,19 +39,22 @@ def _unavoidable_red(scenario: Scenario, route: Route) -> Iterator[str]:
     for index, signal in enumerate(scenario.signals):
         for vehicle, stopping_m in enumerate(stops_m):
             distance_m = route.ahead_m(starts_m[vehicle], signal.at_m)
-            if 0 <= distance_m < stopping_m and _is_red(scenario, index, distance_m / speed_mps):
+            if 0 <= distance_m < stopping_m and _is_red(
+                signals[index], distance_m / speed_mps, scenario.step_s
+            ):
+                start_key = "recording.from_s" if signal.recording else "first_green_s"
                 yield (
                     f"Car {vehicle} starts {distance_m:.0f} m from the red of signals.{index} and needs "
                     f"{stopping_m:.0f} m to stop, so a violation there is no fault of its driver. "
-                    f"Lower fleet.start_speed_kmh, or change signals.{index}.at_m or first_green_s."
+                    f"Lower fleet.start_speed_kmh, or change signals.{index}.at_m or {start_key}."
                 )
                 break
 
 
-def _is_red(scenario: Scenario, index: int, t_s: float) -> bool:
-    signal = SignalController(scenario.signals[index], 0.0, stream(scenario.seed, "cross traffic", index))
-    for tick in range(math.floor(t_s / scenario.step_s) + 1):
-        signal.advance(round(tick * scenario.step_s, 6), car_on_detector=True)
+def _is_red(program: SignalProgram, t_s: float, step_s: float) -> bool:
+    signal = program.start()
+    for tick in range(math.floor(t_s / step_s) + 1):
+        signal.advance(round(tick * step_s, 6), car_on_detector=True)
     return signal.colour is Colour.RED
 
 
@@ -69,7 +72,7 @@ def _unseen_humans(scenario: Scenario, route: Route) -> Iterator[str]:
             return
 
 
-def _beyond_robust(scenario: Scenario) -> Iterator[str]:
+def _beyond_robust(scenario: Scenario, signals: Sequence[SignalProgram]) -> Iterator[str]:
     """Where the assumptions of docs/robust.md do not hold."""
     kinds = scenario.kinds_of_car()
     ambers_s = {
@@ -82,11 +85,16 @@ def _beyond_robust(scenario: Scenario) -> Iterator[str]:
         scenario.fleet.key_for(vehicle, key) for key in ("robust.least_amber_s", "car.lag_s")
     )
     for index, signal in enumerate(scenario.signals):
-        if signal.red_s > 0 and signal.amber_s < amber_s:
+        if (least_s := signals[index].outline.least_amber_s) < amber_s:
+            key, cure = (
+                ("recording's shortest amber", "Lower")
+                if signal.recording
+                else ("amber_s", "Lengthen the amber, or lower")
+            )
             yield (
-                f"signals.{index}.amber_s is {signal.amber_s:g}, and `robust` counts on {amber_s:g} s "
+                f"signals.{index}.{key} is {least_s:g}, and `robust` counts on {amber_s:g} s "
                 "wherever SPaT has not told when red comes. It may then run that red. "
-                f"Lengthen the amber, or lower {amber_key} (and {lag_key}, if that is long)."
+                f"{cure} {amber_key} (and {lag_key}, if that is long)."
             )
             break
     for near_m, far_m in pairwise(sorted(signal.at_m for signal in scenario.signals)):

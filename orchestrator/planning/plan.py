@@ -1,5 +1,6 @@
 """A scenario worked out in full and checked, before any process starts."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +11,15 @@ from netem.settings.setup import ChannelSetup, channel_setup
 from orchestrator.planning.cautions import cautions
 from orchestrator.planning.checker import check_plugins
 from orchestrator.planning.line_up import fleet_problem
-from orchestrator.planning.setups import roadside_setup, vehicle_setups
+from orchestrator.planning.setups import roadside_setup, roadside_station, vehicle_setups
 from orchestrator.planning.time_limit import time_limit_s
+from orchestrator.planning.trace_cautions import trace_cautions
+from orchestrator.planning.traces import trace_steps, with_traces
 from orchestrator.routes.build import build_route
 from orchestrator.scenario.model import Scenario
+from orchestrator.signals.choice import signal_programs
+from orchestrator.signals.interface import SignalProgram
 from platoonbase.errors import InputError
-from v2x.messages import FIRST_RSU_STATION
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,10 @@ class RunPlan:
     """With `laps`, `max_time_s` and `reference` resolved."""
     route: Route
     trip_m: float
-    """The distance over which each car is scored."""
+    """The distance over which each car is scored. Infinite on a closed route if `trip_s` ends the trip."""
+    trip_s: float
+    """When every trip ends, however far the car has come. Infinite unless a trace ends the run."""
+    signals: tuple[SignalProgram, ...]
     stations: tuple[Station, ...]
     """Vehicles, then roadside units. Every list with an item for each node has this order."""
     setups: tuple[VehicleSetup | RoadsideSetup, ...]
@@ -32,6 +39,11 @@ class RunPlan:
     roadside_antennas: tuple[Antenna, ...]
     warnings: tuple[str, ...] = ()
     """Printed before the run, and kept in its summary and its report."""
+
+    @property
+    def limit_s(self) -> float:
+        """The run ends as `timeout` at the time limit, or where a recording runs out."""
+        return min([self.scenario.max_time_s, *(signal.outline.end_s for signal in self.signals)])
 
     def layout(self) -> dict[str, Any]:
         """What a map of the run shows, ready for JSON."""
@@ -42,7 +54,7 @@ class RunPlan:
         return {
             "closed": route.closed,
             "length_m": route.length_m,
-            "trip_m": self.trip_m,
+            "trip_m": self.trip_m if math.isfinite(self.trip_m) else None,
             "line_m": [[round(value, 2) for value in route.pose_at(s_m)[:2]] for s_m in along_m],
             "signals": [
                 {"at_m": signal.at_m, **route.pose_at(signal.at_m)._asdict()}
@@ -54,8 +66,20 @@ class RunPlan:
 def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
     """Raises InputError for whatever would make the run meaningless, naming `source` or else the scenario."""
     route, reference, route_notes = build_route(scenario)
+    try:
+        programs, traces = signal_programs(scenario), trace_steps(scenario)
+    except InputError as error:
+        raise InputError(f"{source or scenario.name}: {error}") from None
+    trip_s = next((each.end_s for each in traces if each.step.ends_run), math.inf)
+    counts_laps = math.isinf(trip_s) or not route.closed
     laps = scenario.laps or (2 if route.closed else 1)
-    resolved = {"laps": laps, "max_time_s": time_limit_s(scenario, route, laps), "reference": reference}
+    trip_m = laps * route.length_m if counts_laps else math.inf
+    outlines, traces_end_s = [program.outline for program in programs], traces[-1].end_s if traces else 0.0
+    resolved = {
+        "laps": laps if counts_laps else scenario.laps,
+        "max_time_s": time_limit_s(scenario, trip_m, laps, outlines, traces_end_s),
+        "reference": reference,
+    }
     scenario = scenario.model_copy(update=resolved)
     problem = fleet_problem(scenario, route) or _route_problem(scenario, route)
     if problem := problem or scenario.messages.rate_problem(scenario.step_s):
@@ -63,15 +87,19 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
     vehicles, signals = range(scenario.fleet.size), range(len(scenario.signals))
     stations = (
         *(Station(vehicle, f"vehicle-{vehicle}", not scenario.is_human(vehicle)) for vehicle in vehicles),
-        *(Station(FIRST_RSU_STATION + signal, f"rsu-{signal}", listens=False) for signal in signals),
+        *(roadside_station(scenario, signal) for signal in signals),
     )
+    leader, *followers = vehicle_setups(scenario, route)
     plan = RunPlan(
         scenario=scenario,
         route=route,
-        trip_m=laps * route.length_m,
+        trip_m=trip_m,
+        trip_s=trip_s,
+        signals=programs,
         stations=stations,
         setups=(
-            *vehicle_setups(scenario, route),
+            with_traces(leader, traces),
+            *followers,
             *(roadside_setup(scenario, route, signal) for signal in signals),
         ),
         channel=channel_setup(
@@ -86,7 +114,12 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
         roadside_antennas=tuple(
             Antenna(*route.pose_at(signal.at_m)[:2], signal.at_m) for signal in scenario.signals
         ),
-        warnings=(*route_notes, *cautions(scenario, route)),
+        warnings=(
+            *route_notes,
+            *(note for program in programs for note in program.notes),
+            *(note for each in traces for note in trace_cautions(scenario, route, trip_m, each)),
+            *cautions(scenario, route, programs),
+        ),
     )
     try:
         check_plugins(

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from agents.settings.driving import DrivingSettings
 from orchestrator.scenario.keys import is_within
 from orchestrator.scenario.model import Scenario
+from orchestrator.scenario.signals import SignalSettings
 
 _LAWS = ("acc", "path", "ploeg", "custom")
 _OF_STRATEGIES = ("custom", "follower", "robust", "mpc", "cacc", "advice")
@@ -28,6 +29,18 @@ def unused_settings(scenario: Scenario) -> Iterator[str]:
     if scenario.channel.model != "custom":
         changed = _changed_keys("channel.custom", scenario.channel.custom, DrivingSettings().custom)
         yield from _told(dict.fromkeys(changed, "channel.model=custom"))
+
+
+def overruled_settings(scenario: Scenario, closed_route: bool) -> Iterator[str]:
+    """Keys whose place a recording takes, under any strategy."""
+    for index, signal in enumerate(scenario.signals):
+        if signal.recording:
+            bare = SignalSettings(at_m=signal.at_m, recording=signal.recording)
+            if keys := list(_changed_keys(f"signals.{index}", signal, bare)):
+                verb = "has" if len(keys) == 1 else "have"
+                yield f"{', '.join(keys)} {verb} no effect beside signals.{index}.recording."
+    if closed_route and scenario.laps and any(step.ends_run for step in scenario.script):
+        yield f"laps has no effect beside script.{len(scenario.script) - 1}.ends_run."
 
 
 def is_for_one_of(warning: str, strategies: Collection[object]) -> bool:

@@ -30,11 +30,18 @@ def build_summary(
     for vehicle in plan.scenario.fleet.cars:
         if differences := plan.scenario.differences(vehicle):
             vehicles[vehicle]["differs"] = differences
+    ran_out = _recording_that_ran_out(plan) if status == "timeout" else None
     return {
         "format": RUN_FORMAT,
         "status": status,
         "error": error,
-        "warnings": [*plan.warnings, *safety_layer_warnings(fleet, vehicles), *_loss_warnings(report)],
+        **({"ended_by": ran_out} if ran_out else {}),
+        "warnings": [
+            *plan.warnings,
+            *_ending_warnings(ran_out, plan.limit_s),
+            *safety_layer_warnings(fleet, vehicles),
+            *_loss_warnings(report),
+        ],
         "name": plan.scenario.name,
         "strategy": plan.scenario.strategy,
         "seed": plan.scenario.seed,
@@ -45,6 +52,19 @@ def build_summary(
         "vehicles": vehicles,
         "channel": report.channel,
     }
+
+
+def _recording_that_ran_out(plan: RunPlan) -> str | None:
+    ends_s = [signal.outline.end_s for signal in plan.signals]
+    return f"signals.{ends_s.index(plan.limit_s)}.recording" if plan.limit_s in ends_s else None
+
+
+def _ending_warnings(ran_out: str | None, end_s: float) -> list[str]:
+    warning = (
+        f"{ran_out} ran out at {end_s:g} s, and the run ended there. "
+        "Give a longer recording, an earlier from_s or a shorter trip."
+    )
+    return [warning] if ran_out else []
 
 
 def _loss_warnings(report: FleetReport) -> list[str]:

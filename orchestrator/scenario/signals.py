@@ -1,11 +1,26 @@
 """The scenario's `signals`."""
 
+from pathlib import Path
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from platoonbase.inputs.settings import Settings
 from v2x.messages import Colour
+
+
+class RecordingSettings(Settings):
+    file: Path = Field(description="A capture or a file of hex, as `platoonlab decode` reads them.")
+    intersection: int | None = Field(
+        None, ge=0, le=65_535, description="The intersection's id; needed if the file has several."
+    )
+    region: int | None = Field(None, ge=0, le=65_535, description="Needed if several regions use that id.")
+    signal_group: int | None = Field(
+        None, ge=0, le=255, description="The signal group; needed if the intersection has several."
+    )
+    from_s: float = Field(
+        0.0, ge=0, le=1e7, description="The run starts this long after that group's first message."
+    )
 
 
 class SignalSettings(Settings):
@@ -25,6 +40,9 @@ class SignalSettings(Settings):
     detector_m: float = Field(30.0, gt=0, le=500, description="Reach of the detector before the stop line.")
     late_green_s: float = Field(
         0.0, ge=0, le=900, description="A malfunction: each green shows this much later than SPaT says."
+    )
+    recording: RecordingSettings | None = Field(
+        None, description="Replay recorded colours and SPaT, in place of every key above but `at_m`."
     )
 
     @model_validator(mode="after")

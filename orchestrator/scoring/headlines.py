@@ -64,6 +64,11 @@ def headline_rows(summaries: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     return rows
 
 
+def time_limit_name(summary: Mapping[str, Any]) -> str:
+    """What a run that timed out came up against."""
+    return f"the length of {summary['ended_by']}" if "ended_by" in summary else "max_time_s"
+
+
 def safety_layer_warnings(fleet: Mapping[str, Any], vehicles: Sequence[Mapping[str, Any]]) -> list[str]:
     """Judged car by car, since in a large fleet one car's share would vanish."""
     worst = max(vehicles, key=lambda car: car["safety_layer_share"])

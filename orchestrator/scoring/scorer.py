@@ -16,7 +16,7 @@ class Scorer:
     def __init__(self, plan: RunPlan) -> None:
         self._plan = plan
         vehicles = range(plan.scenario.fleet.size)
-        self._trips = [Trip(plan.scenario.of_car(vehicle), plan.trip_m) for vehicle in vehicles]
+        self._trips = [Trip(plan.scenario.of_car(vehicle), plan.trip_m, plan.trip_s) for vehicle in vehicles]
         self._safety = [Safety() for _ in vehicles]
         self._speeds_before_mps = [0.0 for _ in vehicles]
         self._partings = Partings()
@@ -30,7 +30,7 @@ class Scorer:
 
     @property
     def progress(self) -> float:
-        return min(trip.distance_m for trip in self._trips) / self._plan.trip_m
+        return min(trip.progress for trip in self._trips)
 
     @property
     def fuel_ml(self) -> list[float]:

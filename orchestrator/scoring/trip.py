@@ -5,15 +5,17 @@ from typing import Any
 
 from agents.interface import SAFETY_MODE, Control
 from agents.settings.driving import DrivingSettings
+from agents.timers import TIME_SLACK_S
 from orchestrator.worlds.interface import CarState
 
 STOP_SPEED_MPS = 0.3
 
 
 class Trip:
-    def __init__(self, settings: DrivingSettings, trip_m: float) -> None:
+    def __init__(self, settings: DrivingSettings, trip_m: float, trip_s: float) -> None:
+        """It ends after that distance or at that time, whichever comes first."""
         self._step_s, self._fuel, self._car = settings.step_s, settings.fuel, settings.car
-        self._trip_m, self._limit_mps = trip_m, settings.speed_limit_mps
+        self._trip_m, self._trip_s, self._limit_mps = trip_m, trip_s, settings.speed_limit_mps
         self._before: CarState | None = None
         self._was_jolted = False
         self._end_mps = 0.0
@@ -27,6 +29,10 @@ class Trip:
         self.coasting_s = 0.0
         self.fallback_s = 0.0
         self.safety_layer_s = 0.0
+
+    @property
+    def progress(self) -> float:
+        return 1.0 if self.finished else max(self.distance_m / self._trip_m, self.driving_s / self._trip_s)
 
     @property
     def corrected_fuel_ml(self) -> float:
@@ -43,6 +49,10 @@ class Trip:
         if before is None or self.finished:
             return
         driven_m, span_s = car.s_m - before.s_m, self._step_s
+        if self.driving_s + span_s >= self._trip_s - TIME_SLACK_S:
+            span_s = min(span_s, self._trip_s - self.driving_s)
+            driven_m *= span_s / self._step_s
+            self.finished = True
         if self.distance_m + driven_m >= self._trip_m:
             span_s *= (self._trip_m - self.distance_m) / driven_m
             self.finished = True

@@ -143,7 +143,7 @@ class LiveRun(Watcher):
             return "paused" if self.pacer.pace.paused else "running" if self._latest else "waiting"
         if self._latest and self._latest.snapshot.progress >= 1:
             return "completed"
-        timed_out = self._latest and self._latest.snapshot.t_s >= self.plan.scenario.max_time_s
+        timed_out = self._latest and self._latest.snapshot.t_s >= self.plan.limit_s
         return "timeout" if timed_out else "stopped"
 
     def state(self) -> Json:

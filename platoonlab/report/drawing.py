@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 INK, MUTED, GRID = "#1c2430", "#667085", "#e6e9ee"
 DANGER = "#c62828"
-SIGNAL_COLOURS = {"green": "#2e9e5b", "amber": "#f2b01e", "red": "#e0453a"}
+SIGNAL_COLOURS = {"green": "#2e9e5b", "amber": "#f2b01e", "red": "#e0453a", "unknown": "#8a8f98"}
 # Okabe and Ito's colours, which stay apart for readers with colour blindness.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a4c93", "#7a5c3e")
 STRATEGY_COLOURS = {"baseline": "#7b8494", "paper": PALETTE[1], "robust": PALETTE[0], "custom": PALETTE[2]}

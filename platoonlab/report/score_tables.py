@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from orchestrator.scoring.headlines import HEADLINES, Headline
+from orchestrator.scoring.headlines import HEADLINES, Headline, time_limit_name
 from platoonlab.report.page import Table
 
 SAFETY_AND_COMFORT = (
@@ -78,7 +78,7 @@ def notices(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _cut_short(summary: Mapping[str, Any]) -> str:
-    ending = {"timeout": "reached max_time_s", "interrupted": "was interrupted"}.get(
+    ending = {"timeout": f"reached {time_limit_name(summary)}", "interrupted": "was interrupted"}.get(
         summary["status"], "failed"
     )
     return (

@@ -17,7 +17,7 @@ class _Bar(Watcher):
     def __init__(self, progress: Progress, plan: RunPlan) -> None:
         self._progress = progress
         self._label = f"{plan.scenario.name}, {plan.scenario.strategy}"
-        self._max_time_s = plan.scenario.max_time_s
+        self._max_time_s = plan.limit_s
         self._task = progress.add_task(self._label, total=1.0, t_s=0.0)
         self._drawn_at_s = 0.0
         self._tenths_logged = -1

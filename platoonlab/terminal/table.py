@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from orchestrator.scoring.headlines import headline_rows
+from orchestrator.scoring.headlines import headline_rows, time_limit_name
 
 
 def print_warnings(strategy: str, warnings: Sequence[str]) -> None:
@@ -30,6 +30,7 @@ def print_table(summaries: Sequence[Mapping[str, Any]]) -> None:
         if summary["status"] == "timeout":
             console.print(
                 f"{summary['strategy']}: {summary['fleet']['finished']} of {len(summary['vehicles'])} cars "
-                "finished within max_time_s, so its fuel covers less than the whole distance.",
+                f"finished within {time_limit_name(summary)}, "
+                "so its fuel covers less than the whole distance.",
                 highlight=False,
             )

@@ -17,6 +17,7 @@ _ETSI_TYPE_AND_BODY = {
     MessageType.MAP: ("MAPEM", "map"),
     MessageType.PAM: ("PAM", "pam"),
     MessageType.PCM: ("PCM", "pcm"),
+    MessageType.LHM: ("LHM", "lhm"),
 }
 
 _J2735_KIND_AND_TYPE = {18: (MessageType.MAP, "MapData"), 19: (MessageType.SPAT, "SPAT")}
@@ -34,39 +35,52 @@ class Pdu(NamedTuple):
     """After a MessageFrame, which gives its own length. Logs often leave a signature there."""
 
 
+class Identified(NamedTuple):
+    """One of the standard messages or of ours, not yet decoded."""
+
+    kind: MessageType
+    type_name: str
+    data: bytes
+    ignored_bytes: int = 0
+
+
 def decode(data: bytes, custom_types: Sequence[CustomType] = ()) -> Pdu:
+    _check_length(data)
+    place = other_types.CUSTOM_PLACES.get(data[1]) if 0 < data[0] <= PROTOCOL_VERSION else None
+    if place is not None and place < len(custom_types):
+        own, header = custom_types[place], uper.decode("ItsPduHeader", data[:PDU_HEADER_BYTES])
+        return Pdu(own.name, header, custom_value.decode(own.name, own.compiled(), data[PDU_HEADER_BYTES:]))
+    found = identify(data)
+    value = uper.decode(found.type_name, found.data)
+    if "header" in value:
+        return Pdu(found.kind, value["header"], value[_ETSI_TYPE_AND_BODY[found.kind][1]])
+    if found.kind is MessageType.MAP:
+        _raise_longitudes(value)
+    return Pdu(found.kind, None, value, found.ignored_bytes)
+
+
+def identify(data: bytes) -> Identified:
+    _check_length(data)
+    if data[0] > PROTOCOL_VERSION:
+        raise FrameError(f"{data[:2].hex()} starts neither an ETSI message nor a J2735 MessageFrame")
+    if data[1] not in (_ETSI_KINDS if data[0] else _J2735_KIND_AND_TYPE):
+        raise other_types.refusal(data)
+    if data[0]:
+        kind = _ETSI_KINDS[data[1]]
+        return Identified(kind, _ETSI_TYPE_AND_BODY[kind][0], data)
+    envelope, rest = uper.decode_start("MessageFrame", data)
+    return Identified(*_J2735_KIND_AND_TYPE[data[1]], envelope["value"], len(rest) if any(rest) else 0)
+
+
+def warning_of(ignored_bytes: int) -> dict[str, str]:
+    return {"warning": f"{ignored_bytes} bytes after the MessageFrame were ignored"} if ignored_bytes else {}
+
+
+def _check_length(data: bytes) -> None:
     if len(data) < 3:
         raise FrameError("too short for a message")
     if len(data) > _LARGEST_MESSAGE_BYTES:
         raise FrameError(f"longer than the limit of {_LARGEST_MESSAGE_BYTES // 1024} KiB for a message")
-    if data[0] == 0:
-        return _j2735(data)
-    if data[0] <= PROTOCOL_VERSION:
-        return _etsi(data, custom_types)
-    raise FrameError(f"{data[:2].hex()} starts neither an ETSI message nor a J2735 MessageFrame")
-
-
-def _etsi(data: bytes, custom_types: Sequence[CustomType]) -> Pdu:
-    if (place := other_types.CUSTOM_PLACES.get(data[1])) is not None and place < len(custom_types):
-        own, header = custom_types[place], uper.decode("ItsPduHeader", data[:PDU_HEADER_BYTES])
-        return Pdu(own.name, header, custom_value.decode(own.name, own.compiled(), data[PDU_HEADER_BYTES:]))
-    if data[1] not in _ETSI_KINDS:
-        raise other_types.refusal(data)
-    kind = _ETSI_KINDS[data[1]]
-    type_name, body_name = _ETSI_TYPE_AND_BODY[kind]
-    value = uper.decode(type_name, data)
-    return Pdu(kind, value["header"], value[body_name])
-
-
-def _j2735(data: bytes) -> Pdu:
-    if data[1] not in _J2735_KIND_AND_TYPE:
-        raise other_types.refusal(data)
-    kind, type_name = _J2735_KIND_AND_TYPE[data[1]]
-    envelope, rest = uper.decode_start("MessageFrame", data)
-    body = uper.decode(type_name, envelope["value"])
-    if kind is MessageType.MAP:
-        _raise_longitudes(body)
-    return Pdu(kind, None, body, len(rest) if any(rest) else 0)
 
 
 def _raise_longitudes(value: Any) -> None:

@@ -19,65 +19,73 @@ CustomTypes = tuple[CustomType, ...]
 
 
 def read_file(file: BinaryIO, name: str, own: CustomTypes = ()) -> Iterator[Record]:
-    magic = file.read(capture.MAGIC_BYTES)
-    if capture.is_capture(magic):
-        return _read_capture(magic, file, own)
-    if magic.startswith(_COMPRESSED):
-        raise InputError(f"{name}: the file is compressed. Unpack it first.")
-    data = magic + file.read(_LARGEST_TEXT_BYTES)
-    if len(data) > _LARGEST_TEXT_BYTES:
-        raise InputError(
-            f"{name}: over the limit of {_LARGEST_TEXT_BYTES // 2**20} MiB for hex. Split the file."
-        )
-    if message_type(raw_message := _read_anything(data, own)):
-        return iter([{"frame": 1} | raw_message])
-    try:
-        return read_hex(decode_text(data, name), own)
-    except InputError:
-        raise InputError(f"{name}: neither hex nor a capture. Give hex text, pcap or pcapng.") from None
+    return map(_for_json, Reader(partial(_read_message, own=own)).read_file(file, name))
 
 
 def read_hex(text: str, own: CustomTypes = ()) -> Iterator[Record]:
-    for passage in hex_lines.passages(text):
-        first = _read_line(passage[0], own)
-        if not message_type(first) and len(passage) > 1:
-            joined = b"".join(line.content for line in passage if isinstance(line.content, bytes))
-            unwrapped = _read_line(hex_lines.Line(passage[0].number, joined), own)
-            if message_type(unwrapped) and "warning" not in unwrapped:
-                yield unwrapped
-                continue
-        yield first
-        yield from (_read_line(line, own) for line in passage[1:])
+    return Reader(partial(_read_message, own=own)).read_hex(text)
 
 
-def _read_line(line: hex_lines.Line, own: CustomTypes) -> Record:
-    record = (
-        _read_anything(line.content, own) if isinstance(line.content, bytes) else {"error": str(line.content)}
-    )
-    return {"frame": line.number} | record
+class Reader:
+    def __init__(self, read_message: Callable[[bytes], Record]) -> None:
+        """`read_message` gives a bare message's record, with its `type`, or raises FrameError."""
+        self._read_message = read_message
+
+    def read_file(self, file: BinaryIO, name: str) -> Iterator[Record]:
+        magic = file.read(capture.MAGIC_BYTES)
+        if capture.is_capture(magic):
+            return self._read_capture(magic, file)
+        if magic.startswith(_COMPRESSED):
+            raise InputError(f"{name}: the file is compressed. Unpack it first.")
+        data = magic + file.read(_LARGEST_TEXT_BYTES)
+        if len(data) > _LARGEST_TEXT_BYTES:
+            raise InputError(
+                f"{name}: over the limit of {_LARGEST_TEXT_BYTES // 2**20} MiB for hex. Split the file."
+            )
+        if message_type(raw_message := self._read(layers.in_anything, data)):
+            return iter([{"frame": 1} | raw_message])
+        try:
+            return self.read_hex(decode_text(data, name))
+        except InputError:
+            raise InputError(f"{name}: neither hex nor a capture. Give hex text, pcap or pcapng.") from None
+
+    def read_hex(self, text: str) -> Iterator[Record]:
+        for passage in hex_lines.passages(text):
+            first = self._read_line(passage[0])
+            if not message_type(first) and len(passage) > 1:
+                joined = b"".join(line.content for line in passage if isinstance(line.content, bytes))
+                unwrapped = self._read_line(hex_lines.Line(passage[0].number, joined))
+                if message_type(unwrapped) and "warning" not in unwrapped:
+                    yield unwrapped
+                    continue
+            yield first
+            yield from map(self._read_line, passage[1:])
+
+    def _read_line(self, line: hex_lines.Line) -> Record:
+        if isinstance(line.content, bytes):
+            return {"frame": line.number} | self._read(layers.in_anything, line.content)
+        return {"frame": line.number, "error": str(line.content)}
+
+    def _read_capture(self, magic: bytes, file: BinaryIO) -> Iterator[Record]:
+        for number, frame in enumerate(capture.frames(magic, file), start=1):
+            if isinstance(frame, FrameError):
+                yield {"frame": number, "error": str(frame)}
+            else:
+                record = self._read(partial(layers.in_frame, frame.link_type), frame.data)
+                yield {"frame": number, "captured": frame.time} | record
+
+    def _read(self, unwrap: Callable[[bytes], bytes], data: bytes) -> Record:
+        try:
+            return self._read_message(unwrap(data))
+        except OtherTypeError as error:
+            return {"error": str(error), "other_type": error.other_type}
+        except FrameError as error:
+            return {"error": str(error)}
 
 
-def _read_capture(magic: bytes, file: BinaryIO, own: CustomTypes) -> Iterator[Record]:
-    for number, frame in enumerate(capture.frames(magic, file), start=1):
-        if isinstance(frame, FrameError):
-            yield {"frame": number, "error": str(frame)}
-        else:
-            captured = None if frame.time is None else iso_time(frame.time, "microseconds")
-            record = _read(partial(layers.in_frame, frame.link_type), frame.data, own)
-            yield {"frame": number, "captured": captured} | record
-
-
-def _read_anything(data: bytes, own: CustomTypes) -> Record:
-    return _read(layers.in_anything, data, own)
-
-
-def _read(unwrap: Callable[[bytes], bytes], data: bytes, own: CustomTypes) -> Record:
-    try:
-        return _read_message(unwrap(data), own)
-    except OtherTypeError as error:
-        return {"error": str(error), "other_type": error.other_type}
-    except FrameError as error:
-        return {"error": str(error)}
+def _for_json(record: Record) -> Record:
+    captured = record.get("captured")
+    return record | {"captured": iso_time(captured, "microseconds")} if captured else record
 
 
 # A real MAP is slow to decode and comes again every second.

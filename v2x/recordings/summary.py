@@ -10,8 +10,8 @@ from typing import Any
 
 from v2x.green_windows import Outlook, outlook_of_phases
 from v2x.messages import MessageType
-from v2x.recordings.pdu import Pdu
-from v2x.wire import mapem, platooning, signal_timing
+from v2x.recordings.pdu import Pdu, warning_of
+from v2x.wire import mapem, platooning, relay, signal_timing
 from v2x.wire.clock import utc_of_its_ms
 from v2x.wire.uper import Value
 
@@ -25,8 +25,7 @@ def summarise(pdu: Pdu) -> Record:
     record: Record = {"type": str(pdu.kind), "framing": "j2735" if pdu.header is None else "etsi"}
     if pdu.header is not None:
         record["header"] = pdu.header
-    if pdu.ignored_bytes:
-        record["warning"] = f"{pdu.ignored_bytes} bytes after the MessageFrame were ignored"
+    record |= warning_of(pdu.ignored_bytes)
     summary = _SUMMARIES[pdu.kind](pdu) if pdu.kind in _SUMMARIES else {}
     return record | summary | {"message": _plain(pdu.body)}
 
@@ -128,6 +127,11 @@ def _pcm(pdu: Pdu) -> Record:
     return _dated(pdu, pcm._asdict())
 
 
+def _lhm(pdu: Pdu) -> Record:
+    lhm = relay.read_lhm({"header": pdu.header, "lhm": pdu.body}, pdu.body["generationTime"])
+    return _dated(pdu, lhm._asdict() | {"cars": [car._asdict() for car in lhm.cars]})
+
+
 def _dated(pdu: Pdu, fields: Record) -> Record:
     # A recording does not say when its run began, so seconds since then give way to a date.
     del fields["generated_s"]
@@ -163,4 +167,5 @@ _SUMMARIES: dict[str, Callable[[Pdu], Record]] = {
     MessageType.MAP: _map,
     MessageType.PAM: _pam,
     MessageType.PCM: _pcm,
+    MessageType.LHM: _lhm,
 }

@@ -35,13 +35,18 @@ def ms_of_the_year(spat: Value, intersection: Value) -> int | None:
     """The message's own time, unless it lacks the minute or the second, or its two minutes disagree."""
     given = (intersection.get("moy"), spat.get("timeStamp"))
     minutes: list[int] = [minute for minute in given if minute not in (None, _UNKNOWN_MINUTE)]
-    ms: int | None = intersection.get("timeStamp")
-    if not minutes or ms is None or ms > _LAST_MS_OF_A_LEAP_MINUTE:
+    ms = ms_of_the_minute(intersection)
+    if not minutes or ms is None:
         return None
     # The two may be stamped on either side of a full minute, or in different time zones.
     if (minutes[0] - minutes[-1]) % 60 not in (59, 0, 1):
         return None
     return minutes[0] * MINUTE_MS + ms
+
+
+def ms_of_the_minute(intersection: Value) -> int | None:
+    ms: int | None = intersection.get("timeStamp")
+    return None if ms is None or ms > _LAST_MS_OF_A_LEAP_MINUTE else ms
 
 
 def off_plan_reason(intersection: Value) -> str | None:

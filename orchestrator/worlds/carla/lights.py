@@ -19,6 +19,7 @@ _STATES = {
     Colour.GREEN: carla.TrafficLightState.Green,
     Colour.AMBER: carla.TrafficLightState.Yellow,
     Colour.RED: carla.TrafficLightState.Red,
+    Colour.UNKNOWN: carla.TrafficLightState.Off,
 }
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import carla
 
 from agents.interface import Control
+from agents.settings.driving import VehicleSetup
 from orchestrator.planning.plan import RunPlan
 from orchestrator.scenario.world import CURRENT_TOWN
 from orchestrator.worlds.carla.calibration import bring_to, calibrate
@@ -94,7 +95,14 @@ class CarlaWorld:
         scenario = self.plan.scenario
         start_kmh = scenario.fleet.start_speed_kmh
         scripted_kmh = ((step.speed_kmh or 0.0) + step.sine_kmh for step in scenario.script)
-        top_mps = _OVERSHOOT * max(scenario.speed_limit_kmh, start_kmh, *scripted_kmh) / 3.6
+        traces = (
+            each
+            for setup in self.plan.setups
+            if isinstance(setup, VehicleSetup)
+            for each in setup.traces.values()
+        )
+        traced_kmh = (3.6 * max(trace.speeds_mps) for trace in traces)
+        top_mps = _OVERSHOOT * max(scenario.speed_limit_kmh, start_kmh, *scripted_kmh, *traced_kmh) / 3.6
         gear = choose_gear(_physics(takeover.world.get_actor(ids[0])), top_mps, scenario.car.max_accel_mps2)
         rig = RollingRoad(takeover, ids, gear)
         pedals = calibrate(rig, scenario.car, scenario.step_s, top_mps)

@@ -1,8 +1,11 @@
 """Signal controllers, fixed-time and actuated: the true colour, and what they tell their roadside unit."""
 
+import math
 import random
 
 from orchestrator.scenario.signals import SignalSettings
+from orchestrator.signals.interface import Outline
+from platoonbase.seeds import stream
 from v2x.messages import Colour, Phase
 
 _MOST_PHASES = 16  # the length of a MovementEventList
@@ -22,8 +25,8 @@ class SignalController:
         self._announced: tuple[Phase, ...] = ()
 
     @property
-    def detects(self) -> bool:
-        return self.settings.max_green_s is not None
+    def detector_m(self) -> float | None:
+        return None if self.settings.max_green_s is None else self.settings.detector_m
 
     @property
     def colour(self) -> Colour:
@@ -67,3 +70,20 @@ class SignalController:
         if self._colour is Colour.RED and most_s > least_s:
             held_s = round(self._cross_traffic.uniform(0, most_s - least_s), 1)
             self._end_s = min(self._max_end_s, round(self._min_end_s + held_s, 6))
+
+
+class PlannedProgram:
+    notes = ()
+
+    def __init__(self, settings: SignalSettings, horizon_s: float, seed: int, index: int) -> None:
+        self._settings, self._horizon_s, self._seed, self._index = settings, horizon_s, seed, index
+        self.outline = Outline(
+            first_green_s=settings.first_green_s,
+            least_green_s=settings.green_s,
+            longest_wait_s=settings.span_s(Colour.RED)[1] + settings.amber_s,
+            least_amber_s=settings.amber_s if settings.red_s > 0 else math.inf,
+        )
+
+    def start(self) -> SignalController:
+        cross_traffic = stream(self._seed, "cross traffic", self._index)
+        return SignalController(self._settings, self._horizon_s, cross_traffic)

@@ -3,7 +3,7 @@ import random
 import pytest
 
 from orchestrator.scenario.signals import SignalSettings
-from orchestrator.signals import SignalController
+from orchestrator.signals.controller import SignalController
 from v2x.messages import Colour, Phase
 
 GREEN, AMBER, RED = Colour.GREEN, Colour.AMBER, Colour.RED
