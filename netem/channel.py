@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from netem.delivery.backhaul import Backhaul
 from netem.delivery.fault_schedule import Conditions, Schedule
 from netem.delivery.impairments import Impairments
 from netem.delivery.in_flight import Arrivals, InFlight
@@ -43,6 +44,7 @@ class Channel:
         self._loss = Loss(len(stations), draws)
         self._impairments = Impairments(settings.reorder_ms, draws)
         self._in_flight = InFlight(len(stations), microseconds(setup.step_s))
+        self._backhaul = Backhaul(stations, setup.step_s)
         self._accounts = Accounts(setup, causes)
 
     def add_fault(self, fault: Fault) -> None:
@@ -61,7 +63,7 @@ class Channel:
             self._accounts.counts.count_unheard(arrivals.kind[unheard])
             arrivals = Arrivals._make(column[~unheard] for column in arrivals) if unheard.any() else arrivals
         self._accounts.add_arrivals(tick, arrivals)
-        return arrivals.inboxes(len(self._setup.stations))
+        return self._backhaul.share(arrivals.inboxes(len(self._setup.stations)))
 
     def transmit(
         self,

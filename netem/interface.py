@@ -8,7 +8,9 @@ class Station(NamedTuple):
     name: str
     """`vehicle-3` or `rsu-0`: how faults, figures and messages name it."""
     listens: bool
-    """False for roadside units and unequipped cars: no frame is offered to them."""
+    """False for unequipped cars, and roadside units that do not relay: no frame is offered to them."""
+    backhaul_ms: float | None = None
+    """After how long it gets by wire what the other stations with a backhaul have heard."""
 
 
 class Antenna(NamedTuple):

@@ -1,14 +1,25 @@
 """Messages to whole frames and back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from functools import lru_cache
 from struct import error as packing_error
 
 from v2x.custom_types import CustomType
-from v2x.messages import CustomMessage, Header, IntersectionMap, Message, MessageType, Pam, Pcm, Sender, Spat
+from v2x.messages import (
+    CustomMessage,
+    Header,
+    IntersectionMap,
+    Lhm,
+    Message,
+    MessageType,
+    Pam,
+    Pcm,
+    Sender,
+    Spat,
+)
 from v2x.reference import Reference
-from v2x.wire import custom_value, mapem, modules, platooning, spatem, uper
+from v2x.wire import custom_value, mapem, modules, platooning, relay, spatem, uper
 from v2x.wire import frame as framing
 from v2x.wire.clock import Clock
 from v2x.wire.errors import FrameError, RangeError
@@ -49,6 +60,11 @@ MAX_LANE_NODES = 63
 
 _MAX_RUN_MS = 2**31
 _REMEMBERED_FRAMES = 512
+_READERS: dict[MessageType, Callable[[uper.Value, int], Message]] = {
+    MessageType.PCM: platooning.read_pcm,
+    MessageType.PAM: platooning.read_pam,
+    MessageType.LHM: relay.read_lhm,
+}
 
 
 def preload() -> None:
@@ -126,6 +142,8 @@ class Codec:
                 return MessageType.PAM, uper.encode("PAM", platooning.pam_value(message, zero_its_ms))
             case IntersectionMap():
                 return MessageType.MAP, mapem.encode(message, self._plane)
+            case Lhm():
+                return MessageType.LHM, uper.encode("LHM", relay.lhm_value(message, zero_its_ms))
             case CustomMessage():
                 return self._encode_custom(message)
 
@@ -140,7 +158,7 @@ def _clock_and_plane(reference: Reference) -> tuple[Clock, Plane]:
 def _decode(frame: bytes, clock: Clock, plane: Plane) -> Message:
     header = framing.read_header(frame)
     if header is None:
-        raise FrameError("not a GeoNetworking frame with a PAM, PCM, SPaT or MAP")
+        raise FrameError("not a GeoNetworking frame with a PAM, PCM, LHM, SPaT or MAP")
     kind, _, its_ms = header
     if not isinstance(kind, MessageType):
         raise FrameError(f"a frame of messages.custom.{kind}, which this scenario does not have")
@@ -150,8 +168,7 @@ def _decode(frame: bytes, clock: Clock, plane: Plane) -> Message:
         return spatem.decode(pdu, generated_ms, clock)
     if kind is MessageType.MAP:
         return mapem.decode(pdu, generated_ms, plane)
-    read = platooning.read_pcm if kind is MessageType.PCM else platooning.read_pam
-    message = read(uper.decode(kind.value, pdu), clock.start_its_ms)
+    message = _READERS[kind](uper.decode(kind.value, pdu), clock.start_its_ms)
     # A damaged time far in the future would otherwise outrank every later message.
     if message.generated_s != generated_ms / 1000:
         raise FrameError(f"the {kind} and its frame disagree about the time")

@@ -12,6 +12,8 @@ USUAL_BRAKE_MPS2 = 8.0
 
 MAX_KNOWN_SIGNALS = 8
 """In one PAM."""
+MAX_RELAYED_CARS = 64
+"""In one LHM."""
 MAX_PLATOON_SIZE = 64
 REVISIONS = 2**16
 """A platoon's revision wraps here."""
@@ -22,6 +24,7 @@ class MessageType(StrEnum):
     PCM = "PCM"
     SPAT = "SPaT"
     MAP = "MAP"
+    LHM = "LHM"
 
 
 MESSAGE_SPELLINGS = {kind.lower(): kind for kind in MessageType} | {
@@ -163,6 +166,22 @@ class IntersectionMap(NamedTuple):
     lanes: tuple[Lane, ...]
 
 
+class LastHeard(NamedTuple):
+    station_id: int
+    heard_s: float
+    """The time in that car's PCM."""
+    rear_offset_m: float
+    """Its rear bumper along the shared route."""
+
+
+class Lhm(NamedTuple):
+    """Last-heard message: a roadside unit passes on where cars were."""
+
+    station_id: int
+    generated_s: float
+    cars: tuple[LastHeard, ...]
+
+
 class CustomMessage(NamedTuple):
     """One of the scenario's `messages.custom`."""
 
@@ -173,4 +192,4 @@ class CustomMessage(NamedTuple):
     """As asn1tools holds it: a dict for a SEQUENCE, a list for a SEQUENCE OF, a name for an ENUMERATED."""
 
 
-Message = Pam | Pcm | Spat | IntersectionMap | CustomMessage
+Message = Pam | Pcm | Spat | IntersectionMap | Lhm | CustomMessage

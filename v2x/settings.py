@@ -25,6 +25,9 @@ class MessageSettings(Settings):
         2.0, ge=0.1, le=100, description="PAMs of each leader. One that awaits an answer sends at `pcm_hz`."
     )
     map_hz: float = Field(1.0, ge=0.1, le=100, description="MAPs of each roadside unit.")
+    lhm_hz: float = Field(
+        2.0, ge=0.1, le=100, description="LHMs of each roadside unit, with `roadside.relay`."
+    )
     custom: tuple[CustomMessageSettings, ...] = Field(
         (),
         max_length=MAX_CUSTOM_TYPES,
@@ -50,7 +53,8 @@ class MessageSettings(Settings):
         cautions = []
         for kind in MessageType:
             ticks = self.interval_s(kind) / step_s
-            if ticks > 1 and abs(ticks - round(ticks)) > _SLACK_TICKS:
+            # An LHM is a bound, and nothing depends on its coming evenly.
+            if kind is not MessageType.LHM and ticks > 1 and abs(ticks - round(ticks)) > _SLACK_TICKS:
                 short_s, long_s = math.floor(ticks) * step_s, math.ceil(ticks) * step_s
                 cautions.append(
                     f"messages.{kind.lower()}_hz is {1 / self.interval_s(kind):g}, whose period is no whole "

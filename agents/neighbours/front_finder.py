@@ -7,6 +7,7 @@ from collections import deque
 from agents.driver import Ego
 from agents.neighbours.echo_match import MISSES, EchoMatch, Moment
 from agents.neighbours.held_echo import HeldEcho
+from agents.neighbours.relayed import RelayedPlace
 from agents.neighbours.roll_call import ENOUGH_PCMS, RollCall
 from agents.neighbours.vetting import Vetting
 from agents.onboard import Car
@@ -42,6 +43,7 @@ class FrontFinder:
         self._kept_pcms = 0
         self._others_brake_mps2 = 0.0
         self.radar = HeldEcho(settings)
+        self.relayed = RelayedPlace(car)
         self.pcm: Pcm | None = None
         """The newest from the car ahead. None if there is no such car, or if it has not been heard."""
         self.rear_m = math.inf
@@ -73,6 +75,8 @@ class FrontFinder:
         is_time = self._search.due(ego.t_s) or self.is_new_echo or ego.t_s < self._began_s + _GRACE_S
         if has_jumped or not self.has_listened or (is_in_doubt and is_time):
             self._look_around(ego, has_jumped)
+        if not self._has_radar:
+            self.relayed.update(ego.t_s, self.pcm, self.rear_m)
         return self.pcm
 
     def most_mps2(self, ego: Ego) -> float:
@@ -160,6 +164,8 @@ class FrontFinder:
             return
         then = self._moment(pcm) or self._moments[0]
         # An offset is within the lap. Its own lap is that which puts it ahead of where this car then was.
-        least_m = min(then.s_m, self.rear_m - 2 * self._tolerance_m) - pcm.length_m / 2
+        least_m = (
+            min(then.s_m, max(self.rear_m, self.relayed.rear_m) - 2 * self._tolerance_m) - pcm.length_m / 2
+        )
         self.rear_m = least_m + self._route.ahead_m(least_m, pcm.route_offset_m) - pcm.length_m
         self.pcm = pcm

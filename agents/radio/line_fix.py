@@ -1,4 +1,4 @@
-"""Tying surveyed stop lines to the car's odometer: by GNSS at first, and for good once the camera sees one."""
+"""Tying the MAPs' stop lines to the odometer: by GNSS at first, and for good once the camera sees one."""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ class LineFix:
     def update(
         self, s_m: float, gnss_ahead_m: float, sights_m: Sequence[float], lines_m: Sequence[float]
     ) -> None:
-        """Until it is fixed. `sights_m` are the camera's distances, and `lines_m` the places that MAPs give."""
+        """Until it is fixed. `sights_m` are the camera's distances, and `lines_m` the MAPs' places."""
         self.ahead_m, self._first_m = gnss_ahead_m, min(self._first_m, s_m)
         for distance_m in sights_m:
             if not self._seen_m or s_m + distance_m > self._seen_m[-1] + _SAME_SIGHT_M:

@@ -7,17 +7,18 @@ from typing import NamedTuple, cast
 from agents.interface import SignalSight
 from agents.physics.route import Route
 from agents.radio.line_fix import LineFix
-from agents.radio.stop_lines import StopLine, find_stop_lines
+from agents.radio.stop_lines import KnownMaps, StopLine
 from agents.settings.sensors import EXACT, Tolerances
 from v2x.codec import Codec, FrameError
-from v2x.messages import CustomMessage, IntersectionMap, Message, MessageType, Pam, Pcm, Spat
-from v2x.wire.frame import HEADER_BYTES
+from v2x.messages import CustomMessage, IntersectionMap, LastHeard, Lhm, Message, MessageType, Pam, Pcm, Spat
+from v2x.wire.frame import HEADER_BYTES, read_intersection
 
 _STAMP_SLACK_S = 0.002
 """Stamps are whole milliseconds."""
 _UNREAD_DEPTH = 4
 """Unread frames kept from each sender, to fall back on if the newest cannot be decoded."""
-_PCM, _PAM, _MAP = MessageType.PCM, MessageType.PAM, MessageType.MAP
+_PCM, _PAM, _LHM = MessageType.PCM, MessageType.PAM, MessageType.LHM
+_SPAT, _MAP = MessageType.SPAT, MessageType.MAP
 """Looked up once: an enum's attributes are slow, and these are needed for every frame."""
 
 
@@ -30,7 +31,7 @@ class SignalAhead(NamedTuple):
 
 
 class _Slot:
-    """One kind of message from one station."""
+    """One kind of message from one station, and of one intersection."""
 
     __slots__ = ("body", "heard", "message", "message_s", "unread")
 
@@ -41,6 +42,10 @@ class _Slot:
         self.heard = 0
         self.unread: list[tuple[float, bytes]] = []
         """Oldest first, and all newer than `message`."""
+
+    @property
+    def newest_s(self) -> float:
+        return self.unread[-1][0] if self.unread else self.message_s
 
 
 class Receiver:
@@ -60,7 +65,7 @@ class Receiver:
         self._gnss_ahead_m = 0.0
         self._fix = LineFix(route, tolerances.own_place_m, camera_m)
         self._slots: dict[str, dict[int, _Slot]] = {kind: {} for kind in MessageType}
-        self._maps: dict[int, tuple[IntersectionMap, tuple[StopLine, ...]]] = {}
+        self._maps = KnownMaps(route)
         self._custom: list[tuple[str, bytes]] = []
         self._maps_unread: set[int] = set()
         self._counts = dict.fromkeys(
@@ -78,12 +83,14 @@ class Receiver:
             if header is None or header.generated_s > latest_s:
                 counts["frames_undecodable"] += 1
                 continue
-            kind, station_id, generated_s = header
+            kind, key, generated_s = header
             if (of_kind := slots.get(kind)) is None:
                 self._custom.append((kind, frame))
                 continue
-            if (slot := of_kind.get(station_id)) is None:
-                slot = of_kind[station_id] = _Slot()
+            if kind is _SPAT or kind is _MAP:
+                key = _key(key, read_intersection(frame, kind))
+            if (slot := of_kind.get(key)) is None:
+                slot = of_kind[key] = _Slot()
             unread = slot.unread
             if generated_s > (unread[-1][0] if unread else slot.message_s):
                 unread.append((generated_s, frame))
@@ -96,13 +103,13 @@ class Receiver:
             if len(unread) > _UNREAD_DEPTH:
                 del unread[0]
             if kind is _MAP:
-                self._maps_unread.add(station_id)
+                self._maps_unread.add(key)
 
     def see(self, s_m: float, sights: Sequence[SignalSight]) -> None:
         """After `take`: the stop lines in sight, by which those of the MAPs are placed."""
         if not self._fix.is_fixed:
             self._read_maps()
-            lines_m = [line.at_m for _, lines in self._maps.values() for line in lines]
+            lines_m = [line.at_m for line in self._maps.lines]
             self._fix.update(s_m, self._gnss_ahead_m, [sight.distance_m for sight in sights], lines_m)
 
     def pcm(self, station_id: int) -> Pcm | None:
@@ -130,23 +137,24 @@ class Receiver:
     def pam(self, leader_id: int) -> Pam | None:
         return cast("Pam | None", self._newest(_PAM, leader_id))
 
+    def last_heard(self, station_id: int) -> LastHeard | None:
+        """The newest place of a car in each roadside unit's last LHM. The car has not gone back since."""
+        lhms = (cast("Lhm | None", self._newest(_LHM, unit)) for unit in sorted(self._slots[_LHM]))
+        places = (car for lhm in lhms if lhm for car in lhm.cars if car.station_id == station_id)
+        newest = max(places, key=lambda car: car.heard_s, default=None)
+        return newest and newest._replace(rear_offset_m=newest.rear_offset_m - self._gnss_ahead_m)
+
     def signals_ahead(self, s_m: float, count: int | None = None) -> list[SignalAhead]:
         """The known stop lines within a lap, nearest first. `count` saves decoding the others' SPaT."""
         self._read_maps()
         lines = sorted(
-            (distance_m, station_id, line)
-            for station_id, (_, known) in self._maps.items()
-            for line in known
+            (distance_m, line)
+            for line in self._maps.lines
             if (distance_m := self._route.ahead_m(s_m + self._fix.ahead_m, line.at_m)) >= 0
         )
         return [
-            SignalAhead(
-                line.intersection_id,
-                line.signal_group,
-                distance_m,
-                None if self._fix.is_in_doubt(s_m, line.at_m) else self._spat(station_id, line),
-            )
-            for distance_m, station_id, line in lines[:count]
+            SignalAhead(line.intersection_id, line.signal_group, distance_m, self._spat(s_m, line))
+            for distance_m, line in lines[:count]
         ]
 
     def counters(self) -> dict[str, int]:
@@ -156,26 +164,29 @@ class Receiver:
         stations = sorted(station for station in self._slots[kind] if self._is_other_car(station))
         return [message for station in stations if (message := self._newest(kind, station)) is not None]
 
-    def _spat(self, station_id: int, line: StopLine) -> Spat | None:
-        spat = cast(Spat | None, self._newest(MessageType.SPAT, station_id))
-        return spat if spat is not None and spat.intersection_id == line.intersection_id else None
+    def _spat(self, s_m: float, line: StopLine) -> Spat | None:
+        """The newest from any station whose MAP has that intersection."""
+        if self._fix.is_in_doubt(s_m, line.at_m):
+            return None
+        slots = self._slots[_SPAT]
+        keys = (_key(station, line.intersection_id) for station in self._maps.senders(line.intersection_id))
+        newest: Spat | None = None
+        for key in sorted(filter(slots.__contains__, keys), key=lambda key: -slots[key].newest_s):
+            if newest is not None and newest.generated_s >= slots[key].newest_s:
+                break
+            spat = cast("Spat | None", self._newest(_SPAT, key))
+            if spat is not None and (newest is None or spat.generated_s > newest.generated_s):
+                newest = spat
+        return newest
 
     def _read_maps(self) -> None:
-        for station_id in sorted(self._maps_unread):
-            newest = cast(IntersectionMap | None, self._newest(MessageType.MAP, station_id))
-            if newest is None or (station_id in self._maps and self._maps[station_id][0] is newest):
-                continue
-            # An intersection has one sender, so a MAP with a damaged station id lasts only until the next.
-            self._maps = {
-                station: known
-                for station, known in self._maps.items()
-                if known[0].intersection_id != newest.intersection_id
-            }
-            self._maps[station_id] = newest, find_stop_lines(newest, self._route)
+        for key in sorted(self._maps_unread):
+            if (newest := self._newest(_MAP, key)) is not None:
+                self._maps.add(cast(IntersectionMap, newest))
         self._maps_unread.clear()
 
-    def _newest(self, kind: MessageType, station_id: int) -> Message | None:
-        if (slot := self._slots[kind].get(station_id)) is None:
+    def _newest(self, kind: MessageType, key: int) -> Message | None:
+        if (slot := self._slots[kind].get(key)) is None:
             return None
         while slot.unread:
             generated_s, frame = slot.unread.pop()
@@ -187,7 +198,7 @@ class Receiver:
             slot.message_s = generated_s
             slot.unread.clear()
         if slot.message is None:
-            del self._slots[kind][station_id]
+            del self._slots[kind][key]
         return slot.message
 
     def _decode(self, frame: bytes) -> Message | None:
@@ -202,3 +213,8 @@ class Receiver:
                 route_offset_m=self._route.wrap(message.route_offset_m - self._gnss_ahead_m)
             )
         return message
+
+
+def _key(station_id: int, intersection_id: int) -> int:
+    """A roadside unit may speak for several intersections."""
+    return station_id << 16 | intersection_id

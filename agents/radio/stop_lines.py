@@ -1,6 +1,7 @@
 """Where the stop lines of a MAP lie on the car's own route."""
 
 import math
+from collections import defaultdict
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,6 +17,29 @@ class StopLine(NamedTuple):
     intersection_id: int
     signal_group: int
     at_m: float
+
+
+class KnownMaps:
+    """The last MAP of each intersection, whoever sent it."""
+
+    def __init__(self, route: Route) -> None:
+        self._route = route
+        self._maps: dict[int, tuple[IntersectionMap, tuple[StopLine, ...]]] = {}
+        self._senders: defaultdict[int, set[int]] = defaultdict(set)
+        self.lines: list[StopLine] = []
+
+    def senders(self, intersection_id: int) -> list[int]:
+        return sorted(self._senders[intersection_id])
+
+    def add(self, new: IntersectionMap) -> None:
+        self._senders[new.intersection_id].add(new.station_id)
+        known = self._maps.get(new.intersection_id)
+        if known is not None and known[0].lanes == new.lanes:
+            return
+        # One place has one intersection, so a MAP with a damaged id lasts only until the next.
+        self._maps = {number: other for number, other in self._maps.items() if other[0].lanes != new.lanes}
+        self._maps[new.intersection_id] = new, find_stop_lines(new, self._route)
+        self.lines = [line for _, lines in self._maps.values() for line in lines]
 
 
 def find_stop_lines(intersection: IntersectionMap, route: Route) -> tuple[StopLine, ...]:

@@ -16,6 +16,8 @@ _PREDICTION_S = 1.0
 _DEAD_RECKONING_S = 4.0
 _BORNE_OUT_MPS2 = 0.2
 _NOISE_SIGMAS = 3.0
+_NEAR_M = 60.0
+"""Beyond the distance of a planned stop."""
 # Time constants of the radar filter.
 _GAP_FILTER_S = 0.4
 _SPEED_FILTER_S = 0.25
@@ -41,9 +43,9 @@ class FrontTracker:
         self._settings, self._safety = car.settings, safety
         self.finder = FrontFinder(car)
         sight_m = car.settings.sensors.radar_range_m if car.settings.fleet.radar else math.inf
-        self._sight_m = sight_m
-        self.free_m = safety.room_behind_m(sight_m, 0.0)
-        """The room on a road that seems free."""
+        self._in_sight_m = safety.room_behind_m(sight_m, 0.0)
+        self.hidden_m = math.inf
+        """The room on a road that seems free, where it is less than the top speed allows for."""
         self._tolerance_m = car.tolerances.place_m
         self._stop_by_m = 0.0
         slower_s = car.settings.messages.slower_s(MessageType.PCM)
@@ -54,18 +56,24 @@ class FrontTracker:
     def pcm(self) -> Pcm | None:
         return self.finder.pcm
 
+    @property
+    def free_m(self) -> float:
+        """The room on a road that seems free."""
+        return min(self._in_sight_m, self.hidden_m)
+
     def update(self, ego: Ego) -> Front | None:
         """None for a free road."""
         last = self.pcm
         is_news = self.finder.update(ego) is not last
         if not self._settings.fleet.radar:
-            return None if self.pcm is None else self._by_radio(ego)
+            self.hidden_m = math.inf
+            return None if self.pcm is None else self._with_relayed(ego, self._by_radio(ego))
         if self.finder.is_new_echo:
             self._track = None
         radar = self.finder.radar
         if radar.longest_s and not radar.is_blind:
             # The last look that the radar really took may be as old as its longest dropout.
-            self.free_m = self._safety.room_behind_m(self._sight_m - ego.speed_mps * radar.longest_s, 0.0)
+            self.hidden_m = self._in_sight_m - ego.speed_mps * radar.longest_s
         return None if radar.echo is None else self._by_radar(ego, radar.echo, self._by_radio(ego), is_news)
 
     def _by_radio(self, ego: Ego) -> Front:
@@ -84,6 +92,20 @@ class FrontTracker:
             room_m=self._safety.room_behind_m(gap_m, pcm.speed_mps, pcm.max_brake_mps2),
             brake_mps2=self.finder.brake_mps2(pcm),
         )
+
+    def _with_relayed(self, ego: Ego, heard: Front) -> Front | None:
+        """A place that a roadside unit has passed on counts as an obstacle at rest, once it is near.
+
+        From further off it only ends the free road, since a plan would take it for a queue.
+        """
+        gap_m = self.finder.relayed.rear_m - ego.s_m - self._tolerance_m
+        if gap_m > _NEAR_M + ego.speed_mps**2 / (2 * self._settings.robust.brake_mps2):
+            self.hidden_m = self._safety.room_behind_m(gap_m, 0.0)
+            return None
+        heard = heard._replace(room_m=max(heard.room_m, self._safety.room_behind_m(gap_m, 0.0)))
+        if gap_m <= heard.gap_m:
+            return heard
+        return heard._replace(gap_m=gap_m, speed_mps=0.0, accel_mps2=0.0, intended_mps2=0.0)
 
     def _by_radar(self, ego: Ego, echo: RadarEcho, heard: Front, is_news: bool) -> Front:
         step_s = self._settings.step_s

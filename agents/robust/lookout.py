@@ -1,7 +1,5 @@
 """All that a car must be able to stop for, and the safety layer's last word on a command."""
 
-import math
-
 from agents.driver import Ego
 from agents.onboard import Car
 from agents.robust.front import Front, FrontTracker
@@ -38,8 +36,6 @@ class Lookout:
     def made_safe_mps2(self, ego: Ego, wanted_mps2: float) -> float:
         if self.guard.must_clear:
             wanted_mps2 = max(wanted_mps2, 0.0)
-        # The top speed allows for the radar's range, but not for its dropouts.
-        free_m = self.tracker.free_m if self.tracker.finder.radar.longest_s else math.inf
-        room_m = min(self.guard.room_m, free_m if self._front is None else self._front.room_m)
+        room_m = min(self.guard.room_m, self.tracker.hidden_m if self._front is None else self._front.room_m)
         most_mps2 = min(self.safety.most_mps2(ego, room_m), self.tracker.finder.most_mps2(ego))
         return min(wanted_mps2, max(most_mps2, -self._max_brake_mps2))

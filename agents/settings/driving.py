@@ -78,6 +78,14 @@ class VehicleSetup(Settings):
     tolerances: Tolerances = EXACT
 
 
+class RelaySetup(Settings):
+    """What a roadside unit needs to tell a true PCM from a damaged one."""
+
+    route: RouteShape
+    fleet_size: int
+    tolerances: Tolerances = EXACT
+
+
 class RoadsideSetup(Settings):
     signal: int
     approach_m: tuple[tuple[float, float], ...]
@@ -86,3 +94,5 @@ class RoadsideSetup(Settings):
     messages: MessageSettings = MessageSettings()
     neighbours: tuple[int, ...] = ()
     """The other signals whose controllers it is wired to."""
+    neighbour_approaches_m: tuple[tuple[tuple[float, float], ...], ...] = ()
+    relay: RelaySetup | None = None

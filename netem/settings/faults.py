@@ -91,7 +91,7 @@ class Fault(Settings):
     clear: bool | None = Field(None, description="Ends every fault that has begun.")
 
     sender: StationName | None = Field(None, description="Only frames from this station.")
-    receiver: StationName | None = Field(None, description="Only frames to this vehicle.")
+    receiver: StationName | None = Field(None, description="Only frames to this station.")
     link: _Link | None = Field(None, description="Only frames between these two stations, either way.")
     messages: _Messages | None = Field(None, description="Only these message types, ours or your own.")
 

@@ -85,9 +85,11 @@ def _check_stations(fault: Fault, stations: Sequence[Station], key_prefix: str) 
         for name in wanted:
             if name is not None and name not in names:
                 raise InputError(f"{key_prefix}{key}: there is no {name}. This run has {_list_names(names)}.")
-    if fault.receiver and fault.receiver.startswith("rsu"):
+    is_deaf = any(station.name == fault.receiver and not station.listens for station in stations)
+    if fault.receiver and fault.receiver.startswith("rsu") and is_deaf:
         raise InputError(
-            f"{key_prefix}receiver: roadside units only send. Name {fault.receiver} as the sender instead."
+            f"{key_prefix}receiver: roadside units only send. Name {fault.receiver} as the sender instead, "
+            "or set roadside.relay=true."
         )
 
 

@@ -13,11 +13,13 @@ from netem.settings.setup import ChannelSetup
 from netem.traffic.arrays import Floats, Ints, Keys, Mask, microseconds
 from netem.traffic.draws import Draws, nth_key
 from netem.traffic.geometry import Places
-from v2x.messages import MessageType
+from v2x.messages import MAX_CUSTOM_TYPES, MessageType
 from v2x.wire.frame import Kind, message_type
 
-_FIXED_KINDS = (*MessageType, None)
+_FIXED_KINDS = (MessageType.PAM, MessageType.PCM, MessageType.SPAT, MessageType.MAP, None)
 """None stands for bytes of no known type."""
+_LATER_KINDS = tuple(kind for kind in MessageType if kind not in _FIXED_KINDS)
+"""They come after a user's own, since a frame's draws depend on the place of its kind."""
 _OTHER = _FIXED_KINDS.index(None)
 ETHERNET_EXTRA_BYTES = 14 - 8
 """On the air, LLC/SNAP takes the place of a frame's Ethernet header."""
@@ -25,7 +27,7 @@ ETHERNET_EXTRA_BYTES = 14 - 8
 
 def kind_names(setup: ChannelSetup) -> tuple[str, ...]:
     """A frame's kind is its type's index here."""
-    return (*(str(kind or "other") for kind in _FIXED_KINDS), *setup.custom_types)
+    return (*(str(kind or "other") for kind in _FIXED_KINDS), *setup.custom_types, *map(str, _LATER_KINDS))
 
 
 class Frames(NamedTuple):
@@ -73,10 +75,12 @@ class Senders:
         self._keys = draws.keys("sender", (station.station_id for station in setup.stations))
         offset_us = draws.uniform(self._keys, "offset") * microseconds(setup.step_s)
         self._offset_us: list[int] = offset_us.astype(np.int64).tolist()
-        on_wire: list[Kind | None] = [*_FIXED_KINDS, *range(len(setup.custom_types))]
+        on_wire: list[Kind | None] = [*_FIXED_KINDS, *range(len(setup.custom_types)), *_LATER_KINDS]
         self._kind_of = {each: kind for kind, each in enumerate(on_wire)}
         # A user's types count far from the fixed ones, so that adding one changes no other frame's draws.
-        self._first_counter = [kind if kind <= _OTHER else kind << 58 for kind in range(len(on_wire))]
+        own = range(len(_FIXED_KINDS), len(_FIXED_KINDS) + MAX_CUSTOM_TYPES)
+        far = (*own[: len(setup.custom_types)], *range(own.stop, own.stop + len(_LATER_KINDS)))
+        self._first_counter = [*range(len(_FIXED_KINDS)), *(place << 58 for place in far)]
         self._sent = [[0] * len(on_wire) for _ in setup.stations]
 
     def collect(self, tick: int, outboxes: Sequence[Sequence[bytes]]) -> Frames:

@@ -27,7 +27,7 @@ class Link:
     """The station id: n for vehicle n, and 1000 + n for roadside unit n."""
     receiver_id: int
     type: str
-    """`PCM`, `PAM`, `SPaT`, `MAP` or the name of a message of your own."""
+    """`PCM`, `PAM`, `SPaT`, `MAP`, `LHM` or the name of a message of your own."""
     number: int
     """How many frames of this type the sender has sent before."""
     size_bytes: int

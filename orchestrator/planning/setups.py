@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 
 from agents.physics.route import Route
-from agents.settings.driving import DrivingSettings, RoadsideSetup, VehicleSetup
-from agents.settings.sensors import tolerances
+from agents.settings.driving import DrivingSettings, RelaySetup, RoadsideSetup, VehicleSetup
+from agents.settings.sensors import SensorSettings, tolerances
+from netem.interface import Station
 from orchestrator.scenario.model import Scenario
 from platoonbase.seeds import stream
 from v2x.custom_types import read_custom_types
+from v2x.messages import FIRST_RSU_STATION
 
 _APPROACH_NODES_M = (0, 5, 15, 30, 50)
 
@@ -49,9 +51,41 @@ def _worst_errors(cars: Iterable[DrivingSettings]) -> tuple[float, float]:
     )
 
 
+def roadside_station(scenario: Scenario, signal: int) -> Station:
+    roadside = scenario.roadside
+    return Station(FIRST_RSU_STATION + signal, f"rsu-{signal}", roadside.relay, roadside.backhaul_ms)
+
+
 def roadside_setup(scenario: Scenario, route: Route, signal: int) -> RoadsideSetup:
-    line_m = scenario.signals[signal].at_m
-    approach_m = tuple(route.pose_at(line_m - back_m)[:2] for back_m in _APPROACH_NODES_M)
+    def approach_m(signal: int) -> tuple[tuple[float, float], ...]:
+        return tuple(
+            route.pose_at(scenario.signals[signal].at_m - back_m)[:2] for back_m in _APPROACH_NODES_M
+        )
+
+    neighbours = _neighbours(scenario, route, signal)
     return RoadsideSetup(
-        signal=signal, approach_m=approach_m, reference=scenario.reference, messages=scenario.messages
+        signal=signal,
+        approach_m=approach_m(signal),
+        reference=scenario.reference,
+        messages=scenario.messages,
+        neighbours=neighbours,
+        neighbour_approaches_m=tuple(map(approach_m, neighbours)),
+        relay=_relay_setup(scenario, route) if scenario.roadside.relay else None,
+    )
+
+
+def _neighbours(scenario: Scenario, route: Route, signal: int) -> tuple[int, ...]:
+    """The nearest before and after it along the route, which need not be the order in which they are listed."""
+    if not (reach := scenario.roadside.neighbours):
+        return ()
+    order = sorted(range(len(scenario.signals)), key=lambda number: scenario.signals[number].at_m)
+    places = range(order.index(signal) - reach, order.index(signal) + reach + 1)
+    near = {order[place % len(order)] for place in places if route.closed or 0 <= place < len(order)}
+    return tuple(sorted(near - {signal}))
+
+
+def _relay_setup(scenario: Scenario, route: Route) -> RelaySetup:
+    worst = _worst_errors(scenario.kinds_of_car().values())
+    return RelaySetup(
+        route=route.shape, fleet_size=scenario.fleet.size, tolerances=tolerances(SensorSettings(), *worst)
     )

@@ -19,13 +19,14 @@ _PORT_AND_ID: dict[Kind, tuple[int, int]] = {
     MessageType.MAP: (2003, 5),
     MessageType.PAM: (3005, 240),
     MessageType.PCM: (3006, 241),
+    MessageType.LHM: (3004, 239),
     **{place: (3007 + place, 242 + place) for place in range(MAX_CUSTOM_TYPES)},
 }
 PORT = {kind: port for kind, (port, _) in _PORT_AND_ID.items()}
 MESSAGE_ID = {kind: message_id for kind, (_, message_id) in _PORT_AND_ID.items()}
 PDU_HEADER_BYTES = 6
 
-_ROADSIDE_TYPES = (MessageType.SPAT, MessageType.MAP)
+_ROADSIDE_TYPES = (MessageType.SPAT, MessageType.MAP, MessageType.LHM)
 _ROADSIDE_UNIT, _PASSENGER_CAR = 15, 5
 _MOBILE = 0x80
 _BROADCAST = b"\xff" * 6
@@ -42,6 +43,8 @@ _LENGTH_FIELD = slice(22, 24)
 
 HEADER_BYTES = _HEADERS.size
 """What comes before the UPER bytes."""
+_BODY_START = slice(HEADER_BYTES + PDU_HEADER_BYTES, HEADER_BYTES + PDU_HEADER_BYTES + 6)
+_BITS_AFTER_INTERSECTION = {MessageType.SPAT: 15, MessageType.MAP: 4}
 
 
 def message_type(frame: bytes) -> Kind | None:
@@ -57,6 +60,11 @@ def read_header(frame: bytes) -> tuple[Kind, int, int] | None:
         return None
     kind = _TYPES.get((signature, port, message_id))
     return None if kind is None else (kind, station_id, its_ms)
+
+
+def read_intersection(frame: bytes, kind: MessageType) -> int:
+    """The id in a SPaT or a MAP that is laid out as ours are, without decoding it."""
+    return int.from_bytes(frame[_BODY_START]) >> _BITS_AFTER_INTERSECTION[kind] & 0xFFFF
 
 
 def pdu_header(kind: Kind, station_id: int) -> dict[str, int]:
