@@ -1,8 +1,17 @@
-"""`robust` on ever worse channels: python -m benchmarks.safety_sweep [RUNS]. Exits 1 if any run is unsafe."""
+"""`robust` on ever worse channels. Exits 1 if any run is unsafe.
+
+    python -m benchmarks.safety_sweep [RUNS [ERRING_RUNS]]
+
+The second kind of run also draws sensor errors, unlike cars and what the roadside units send.
+"""
 
 import sys
 from collections import defaultdict
+from collections.abc import Sequence
+from random import Random
+from typing import Any
 
+from agents.settings.sensors import SensorSettings, tolerances
 from benchmarks.batch import Case, is_safe, run_cases
 from platoonbase.seeds import stream
 
@@ -10,6 +19,9 @@ SCENARIOS = ("ring", "emergency-brake", "actuated", "emergency-brake")
 RUNS, MIXED_RUNS = 300, 120
 """The rest are all `emergency-brake`: it comes nearest to a collision, and is the quickest to run."""
 MAX_TIME_S = 270
+_ERRING_TIME_S = {"ring": 120, "actuated": 120, "emergency-brake": 50}
+"""About a lap, or until the cars have set off again."""
+_FLEET = 8
 
 
 def hostile_case(number: int) -> Case:
@@ -28,8 +40,46 @@ def hostile_case(number: int) -> Case:
     )
 
 
-def main(runs: int) -> int:
-    cases = [hostile_case(number) for number in range(runs)]
+def erring_case(number: int) -> Case:
+    """Half of the channels are mild, since cars that hear nothing hardly move."""
+    draw = stream(number, "safety sweep", "errors")
+    scenario, overrides = SCENARIOS[number % len(SCENARIOS)], hostile_case(number).overrides
+    if draw.random() < 0.5:
+        overrides |= {"channel.loss": round(draw.uniform(0, 0.4), 2), "channel.latency_ms": 5}
+    sensors = _sensors(draw)
+    cars = {car: _unlike_car(draw) for car in draw.sample(range(_FLEET), draw.randint(0, 3))}
+    overrides |= {"laps": 1, "max_time_s": _ERRING_TIME_S[scenario], "sensors": sensors, "fleet.cars": cars}
+    overrides["roadside.neighbours"] = draw.randint(0, 1)
+    if not overrides["fleet.radar"]:
+        overrides["roadside.relay"] = draw.random() < 0.5
+        # Cars that start nearer than their errors cannot tell who is ahead of whom.
+        worst_m = max(each["gnss_error_m"] for each in (sensors, *(car["sensors"] for car in cars.values())))
+        least_m = tolerances(SensorSettings(gnss_error_m=worst_m), worst_m, 0).place_m
+        overrides["fleet.spacing_m"] = round(max(11.3, least_m), 1)
+    return Case(scenario, overrides)
+
+
+def _sensors(draw: Random) -> dict[str, Any]:
+    return {
+        "gnss_error_m": draw.choice((0, 2, round(draw.uniform(0, 5), 1))),
+        "clock_error_ms": draw.choice((0, 30, draw.randint(0, 200))),
+        "radar_dropout": draw.choice((0, 0.1, round(draw.uniform(0, 0.6), 2))),
+        "radar_dropout_s": draw.choice((0.5, 0.5, 2)),
+    }
+
+
+def _unlike_car(draw: Random) -> dict[str, Any]:
+    build = {
+        "length_m": draw.choice((3.5, 4.5, 12)),
+        "max_brake_mps2": draw.choice((4, 6, 8, 10)),
+        "max_accel_mps2": draw.choice((1.2, 4)),
+        "lag_s": draw.choice((0.15, 0.3, 0.6)),
+    }
+    return {"car": build, "sensors": _sensors(draw)}
+
+
+def sweep(cases: Sequence[Case]) -> bool:
+    """Prints a table, and returns whether every run was safe."""
     groups = defaultdict(list)
     for case, figures in zip(cases, run_cases(cases), strict=True):
         groups[case.scenario, case.overrides["fleet.radar"]].append(figures | case.overrides)
@@ -45,8 +95,18 @@ def main(runs: int) -> int:
             f"| {min(run['min_gap_m'] for run in group):.2f} | {len(group) - len(unfinished)} "
             f"| {min(unfinished, default='–')} |"
         )
-    return int(not all(is_safe(run) for group in groups.values() for run in group))
+    return all(is_safe(run) for group in groups.values() for run in group)
+
+
+def main(runs: int = RUNS, erring_runs: int | None = None) -> int:
+    counts = {hostile_case: runs, erring_case: runs // 2 if erring_runs is None else erring_runs}
+    verdicts = []
+    for make, count in counts.items():
+        if count:
+            print(f"\n{make.__name__}\n")
+            verdicts.append(sweep([make(number) for number in range(count)]))
+    return int(not all(verdicts))
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else RUNS))
+    sys.exit(main(*map(int, sys.argv[1:3])))

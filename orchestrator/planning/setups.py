@@ -75,7 +75,7 @@ def roadside_setup(scenario: Scenario, route: Route, signal: int) -> RoadsideSet
 
 
 def _neighbours(scenario: Scenario, route: Route, signal: int) -> tuple[int, ...]:
-    """The nearest before and after it along the route, which need not be the order in which they are listed."""
+    """The nearest before and after it along the route, in whatever order the signals are listed."""
     if not (reach := scenario.roadside.neighbours):
         return ()
     order = sorted(range(len(scenario.signals)), key=lambda number: scenario.signals[number].at_m)

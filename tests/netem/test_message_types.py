@@ -31,7 +31,7 @@ def test_it_is_counted_and_faulted_under_its_own_name_in_any_case():
 
 def test_an_unknown_name_is_refused_with_the_list():
     with pytest.raises(
-        InputError, match=r"faults.0.messages: there is no CAM.*PAM, PCM, SPaT, MAP, BrakeWarning"
+        InputError, match=r"faults.0.messages: there is no CAM.*PAM, PCM, SPaT, MAP, LHM, BrakeWarning"
     ):
         rig_with_warnings(faults=[{"loss": 1, "messages": ["CAM"]}])
 

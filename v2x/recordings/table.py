@@ -121,11 +121,19 @@ def _pcm(record: Record) -> Iterator[str]:
 
 def _lhm(record: Record) -> Iterator[str]:
     for car in record["cars"]:
-        yield f"car {car['station_id']} had its rear at {car['rear_offset_m']:.2f} m, {-car['heard_s']:z.1f} s ago"
+        yield f"car {car['station_id']}: rear at {car['rear_offset_m']:.2f} m, {-car['heard_s']:z.1f} s ago"
 
 
 def _listed(numbers: list[int]) -> str:
     return " ".join(map(str, numbers))
 
 
-_CONTENTS = {"error": _error, CUSTOM: _error, "SPaT": _spat, "MAP": _map, "PAM": _pam, "PCM": _pcm, "LHM": _lhm}
+_CONTENTS = {
+    "error": _error,
+    CUSTOM: _error,
+    "SPaT": _spat,
+    "MAP": _map,
+    "PAM": _pam,
+    "PCM": _pcm,
+    "LHM": _lhm,
+}
