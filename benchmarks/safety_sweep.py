@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from random import Random
 from typing import Any
 
-from agents.settings.sensors import SensorSettings, tolerances
 from benchmarks.batch import Case, is_safe, run_cases
 from platoonbase.seeds import stream
 
@@ -52,10 +51,8 @@ def erring_case(number: int) -> Case:
     overrides["roadside.neighbours"] = draw.randint(0, 1)
     if not overrides["fleet.radar"]:
         overrides["roadside.relay"] = draw.random() < 0.5
-        # Cars that start nearer than their errors cannot tell who is ahead of whom.
-        worst_m = max(each["gnss_error_m"] for each in (sensors, *(car["sensors"] for car in cars.values())))
-        least_m = tolerances(SensorSettings(gnss_error_m=worst_m), worst_m, 0).place_m
-        overrides["fleet.spacing_m"] = round(max(11.3, least_m), 1)
+        # Cars that start nearer than their errors wait until they can tell who is ahead of whom.
+        overrides["fleet.spacing_m"] = draw.choice((11.3, 25))
     return Case(scenario, overrides)
 
 

@@ -1,7 +1,7 @@
 """Whether a PCM comes from the car that the radar saw."""
 
 import math
-from collections import Counter
+from collections import defaultdict
 from typing import NamedTuple
 
 from agents.onboard import Car
@@ -37,7 +37,8 @@ class EchoMatch:
         self._route, self._tolerances, self._step_s = car.route, car.tolerances, car.settings.step_s
         self._match_m = _MATCH_M + _NOISE_SIGMAS * sensors.radar_gap_noise_m
         self._match_mps = _MATCH_MPS + _NOISE_SIGMAS * sensors.radar_speed_noise_mps
-        self._far_off: Counter[int] = Counter()
+        self._far_off: defaultdict[int, set[float]] = defaultdict(set)
+        """For each car, the times of its last PCMs in a row that no error explains."""
         self.is_exact = not (car.tolerances.place_m or car.tolerances.time_s)
 
     def is_same_echo(self, last: Moment, now: Moment) -> bool:
@@ -53,10 +54,13 @@ class EchoMatch:
         """A car that was once too far off for any error is not this echo's, however near it comes later."""
         if self.is_exact or then.rear_m == math.inf:
             return self.may_keep(then, pcm)
-        if self._far_off[pcm.station_id] >= MISSES:
+        far_off = self._far_off[pcm.station_id]
+        if len(far_off) >= MISSES:
             return False
-        is_far_off = not self._fits_place(then, pcm, 1.0)
-        self._far_off[pcm.station_id] = self._far_off[pcm.station_id] + 1 if is_far_off else 0
+        if self._fits_place(then, pcm, 1.0):
+            far_off.clear()
+        else:
+            far_off.add(pcm.generated_s)
         return self._fits_place(then, pcm, _FIRST_MATCH_SHARE) and self._fits_speed(then, pcm)
 
     def may_keep(self, then: Moment, pcm: Pcm) -> bool:

@@ -125,7 +125,7 @@ class FrontFinder:
 
     def _look_around(self, ego: Ego, has_jumped: bool) -> None:
         pcms = [self._vetting.believed(pcm) for pcm in self._car.radio.pcms()]
-        self._roll_call.update(ego.s_m, pcms)
+        self._roll_call.update(ego, pcms)
         fitting = [pcm for pcm in pcms if self._fits(pcm, has_jumped)]
         if self._has_radar and not self._match.is_exact:
             near = (pcm for pcm in pcms if (then := self._moment(pcm)) and self._match.may_keep(then, pcm))
@@ -164,8 +164,7 @@ class FrontFinder:
             return
         then = self._moment(pcm) or self._moments[0]
         # An offset is within the lap. Its own lap is that which puts it ahead of where this car then was.
-        least_m = (
-            min(then.s_m, max(self.rear_m, self.relayed.rear_m) - 2 * self._tolerance_m) - pcm.length_m / 2
-        )
+        known_m = max(self.rear_m, self.relayed.rear_m) - 2 * self._tolerance_m
+        least_m = min(then.s_m, known_m) - pcm.length_m / 2
         self.rear_m = least_m + self._route.ahead_m(least_m, pcm.route_offset_m) - pcm.length_m
         self.pcm = pcm

@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 from statistics import median
 
+from agents.driver import Ego
 from agents.onboard import Car
 from v2x.messages import Pcm
 
@@ -19,15 +20,30 @@ class RollCall:
         self._car = car
         self._first_places: dict[int, tuple[float, float]] = {}
         """How far ahead each car's front bumper was when it was first heard, and its length."""
+        self._surely_behind: set[int] = set()
         self.is_done = car.settings.fleet.size == 1
 
-    def update(self, s_m: float, pcms: list[Pcm]) -> None:
+    def update(self, ego: Ego, pcms: list[Pcm]) -> None:
         car = self._car
         for pcm in pcms:
-            ahead_m = car.route.separation_m(s_m, pcm.route_offset_m)
+            ahead_m = car.route.separation_m(ego.s_m, pcm.route_offset_m)
             self._first_places.setdefault(pcm.station_id, (ahead_m, pcm.length_m))
         has_all = len(self._first_places) >= car.settings.fleet.size - 1
-        self.is_done |= has_all or (car.radio.most_pcms_heard() >= ENOUGH_PCMS and not self._has_hole())
+        has_heard = has_all or (car.radio.most_pcms_heard() >= ENOUGH_PCMS and not self._has_hole())
+        self.is_done = self.is_done or (self._knows_order(ego, pcms) and has_heard)
+
+    def _knows_order(self, ego: Ego, pcms: list[Pcm]) -> bool:
+        """Without radar, GNSS errors can make the car ahead seem to be behind. They drift, so it waits."""
+        car, knows = self._car, True
+        if car.settings.fleet.radar or not car.tolerances.place_m:
+            return True
+        for pcm in pcms:
+            now_m = pcm.route_offset_m + pcm.speed_mps * (ego.t_s - pcm.generated_s)
+            ahead_m = car.route.separation_m(ego.s_m, now_m)
+            if ahead_m < min(0.0, pcm.length_m - car.tolerances.place_m):
+                self._surely_behind.add(pcm.station_id)
+            knows &= ahead_m > 0 or pcm.station_id in self._surely_behind
+        return knows
 
     def _has_hole(self) -> bool:
         """Whether, for want of radar, a silent car may stand in the room ahead. Cars start evenly apart."""
