@@ -35,12 +35,13 @@ bench: dev
 bench-carla: dev
 	$(BIN)/python -m benchmarks.carla_ring $(ARGS)
 
-# The figures of docs/results.md. On two cores each of these two targets takes up to an hour.
+# The figures of docs/results.md and controllers.md. On two cores each of these two targets takes up to an hour.
 sweeps: dev
 	$(BIN)/python -m benchmarks.sumo_fuel
 	$(BIN)/python -m benchmarks.random_plans
 	$(BIN)/python -m benchmarks.safety_sweep 80
 	$(BIN)/python -m benchmarks.stop_lines
+	$(BIN)/python -m benchmarks.openacc
 
 studies: install
 	for name in $(STUDIES); do $(BIN)/platoonlab study $$name --out studies/$$name || exit; done

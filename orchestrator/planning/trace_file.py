@@ -11,8 +11,10 @@ from typing import NamedTuple
 from agents.control.script import interpolated_mps
 from agents.settings.script import ScriptStep, SpeedTrace
 from platoonbase.errors import InputError
+from platoonbase.inputs.cells import Units
 from platoonbase.inputs.content import Content, content_of
-from platoonbase.inputs.table import MissingColumnsError, Table, Units, Wanted, read_table
+from platoonbase.inputs.header import Wanted
+from platoonbase.inputs.table import MissingColumnsError, Table, read_table
 
 MOST_SAMPLES = 1_000_000
 _LIMIT_BYTES = 2**26
