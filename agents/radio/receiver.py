@@ -62,7 +62,7 @@ class Receiver:
         self._codec = codec
         self._route = route
         self._slack_s = _STAMP_SLACK_S + tolerances.time_s
-        self._gnss_ahead_m = 0.0
+        self._has_gnss_error, self._gnss_ahead_m = tolerances.own_place_m > 0, 0.0
         self._fix = LineFix(route, tolerances.own_place_m, camera_m)
         self._slots: dict[str, dict[int, _Slot]] = {kind: {} for kind in MessageType}
         self._maps = KnownMaps(route)
@@ -107,9 +107,9 @@ class Receiver:
 
     def see(self, s_m: float, sights: Sequence[SignalSight]) -> None:
         """After `take`: the stop lines in sight, by which those of the MAPs are placed."""
-        if not self._fix.is_fixed:
+        if self._has_gnss_error:
             self._read_maps()
-            lines_m = [line.at_m for line in self._maps.lines]
+            lines_m = (line.at_m for line in self._maps.lines)
             self._fix.update(s_m, self._gnss_ahead_m, [sight.distance_m for sight in sights], lines_m)
 
     def pcm(self, station_id: int) -> Pcm | None:
