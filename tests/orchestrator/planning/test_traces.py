@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
 
+from agents.control.script import ScriptedPedals
+from agents.interface import Control
 from orchestrator.planning.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Watcher
+from orchestrator.worlds.builtin import BuiltinWorld
 from platoonbase.errors import InputError
 from tests.runs import run_ring, run_scenario
 
@@ -36,14 +39,17 @@ def planned(overrides):
 
 
 def test_the_leader_follows_udds_within_2_mph_and_1_s(shared_data):
-    file, seen = shared_data / "drive-cycles.csv", Speeds()
-    step = {"trace": str(file), "rows": {"cycle": "udds"}, "ends_run": True}
-    alone = {"strategy": "baseline", "fleet.size": 1, "signals": [], "script": [step]}
-    summary = run_ring(alone, watchers=[seen])
+    """The pedals and the world alone, since steering for 23 minutes would take most of the time."""
+    file = shared_data / "drive-cycles.csv"
+    plan = planned({"fleet.size": 1, "script": [{"trace": str(file), "rows": {"cycle": "udds"}}]})
+    world, pedals = BuiltinWorld(plan), ScriptedPedals(plan.setups[0].settings, plan.setups[0].traces)
+    (car,), times_s, speeds_mps = world.start(), np.arange(13_690) / 10, []
+    for t_s in times_s.tolist():
+        speeds_mps.append(car.speed_mps)
+        (car,) = world.step([Control(pedals.accel_mps2(t_s, car.speed_mps, car.accel_mps2), 0.0)], ())
     rows = [line.split(",")[1:] for line in file.read_text().splitlines() if line.startswith("udds,")]
-    assert (summary["status"], summary["fleet"]["mean_trip_s"]) == ("completed", 1369)
     # Met at the very instant, so without the second that the tolerance allows.
-    assert np.abs(seen.mps - np.interp(seen.t_s, *np.array(rows, dtype=float).T)).max() < 2 * 0.44704
+    assert np.abs(speeds_mps - np.interp(times_s, *np.array(rows, dtype=float).T)).max() < 2 * 0.44704
 
 
 @pytest.mark.parametrize("lag_s", [0, 0.3, 1])

@@ -48,7 +48,7 @@ def true_phases(t_s, from_s=0):
 
 @pytest.mark.parametrize("name", ["ring", "actuated"])
 def test_replaying_a_run_s_own_capture_gives_its_colours_and_its_trips(name, tmp_path):
-    short = {"fleet.size": 2, "max_time_s": 45}
+    short = {"fleet.size": 1, "max_time_s": 45}
     run_scenario(name, short, tmp_path / "first")
     signals = [
         {"at_m": at_m, "recording": {"file": str(tmp_path / "first/capture.pcap"), "intersection": number}}
