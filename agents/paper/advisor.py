@@ -14,7 +14,7 @@ from agents.radio.receiver import SignalAhead
 from agents.settings.driving import DrivingSettings
 from agents.timers import TIME_SLACK_S
 from v2x.green_windows import GreenWindow, green_windows
-from v2x.messages import MessageType
+from v2x.messages import Colour, MessageType, Spat
 
 _IN_RANGE_AGE_S = 1.0
 """A signal is in range once a SPaT this fresh was heard on the way to it."""
@@ -95,7 +95,7 @@ class Advisor:
         if not target.in_range:
             return None
         behind_m = self._at_the_line(behind_m, signal.distance_m)
-        for window in green_windows(signal.spat, signal.signal_group):
+        for window in _greens(signal.spat, signal.signal_group):
             start_s = max(window.start_s, road_clear_s, ego.t_s) - ego.t_s
             approach = Approach(signal.distance_m, ego.speed_mps, start_s, window.end_s - ego.t_s)
             if (plan := self._plan_window(approach, window, behind_m)) is not None:
@@ -148,3 +148,15 @@ class Advisor:
             return None
         self._wanted_split = None
         return front_size
+
+
+def _greens(spat: Spat, signal_group: int) -> tuple[GreenWindow, ...]:
+    """Algorithm 1 needs a green. Where only a red is announced, one is taken to follow it and to last."""
+    phases = spat.groups.get(signal_group, ())
+    if len(phases) != 1 or phases[0].colour is not Colour.RED:
+        return green_windows(spat, signal_group)
+    _, min_end_s, max_end_s, likely_end_s = phases[0]
+    for end_s in (likely_end_s, max_end_s, min_end_s):
+        if end_s is not None and end_s >= max(spat.generated_s, min_end_s or -math.inf):
+            return (GreenWindow(end_s, math.inf),)
+    return ()

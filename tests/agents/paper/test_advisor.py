@@ -6,6 +6,7 @@ from agents.paper.advisor import Advisor
 from agents.radio.receiver import SignalAhead
 from agents.settings.driving import DrivingSettings
 from tests.agents.scenes import ego, spat
+from v2x.messages import Colour, Phase, Spat
 
 LINE_M = 220.8333
 EIGHT_CARS_M = [12.0 * place for place in range(8)]
@@ -70,3 +71,15 @@ def test_past_the_line_the_leader_waits_for_its_tail_before_it_slows(advisor):
     ]
     assert speeds_mps[0] == pytest.approx((LINE_M + 84 - 230) / (41.5 - 33))
     assert speeds_mps[1] < 3
+
+
+@pytest.mark.parametrize("ends_s", [(30, 30), (20, 30), (20, 50, 30), (30, None), (30, 5)])
+def test_a_green_is_taken_to_follow_a_red_that_is_announced_alone(advisor, ends_s):
+    alone = Spat(1000, 10, 1, {1: (Phase(Colour.RED, *ends_s),)})
+    advice = advise(advisor, 10, alone, behind_m=EIGHT_CARS_M)
+    assert (advice.speed_mps, advice.is_given) == (pytest.approx(10, abs=0.01), True)
+
+
+@pytest.mark.parametrize("ends_s", [(None, None), (4, 6)])
+def test_a_red_with_no_end_to_come_gives_no_advice(advisor, ends_s):
+    assert not advise(advisor, 10, Spat(1000, 10, 1, {1: (Phase(Colour.RED, *ends_s),)})).is_given
