@@ -11,9 +11,11 @@ from agents.robust.motion import Motion
 from agents.robust.pedals import Pedals, Situation
 from agents.robust.pilot import Pilot, Traffic
 from agents.robust.protocol import Platoon, Rules
+from agents.timers import Periodic
 from v2x.messages import MessageType, Pam
 
 _FRESH_PAM_S = 2.0
+_TELL_SIGNALS_EVERY_S = 0.5
 
 
 class Robust:
@@ -28,6 +30,7 @@ class Robust:
         self._tracker, self._guard = lookout.tracker, lookout.guard
         self._following = Following(settings, motion)
         self._pilot = Pilot(settings, motion, lookout.safety)
+        self._telling = Periodic(_TELL_SIGNALS_EVERY_S)
         self._line_up = LineUp(car)
         self._platoon = Platoon(car.number, rules, car.radio)
         self._manoeuvres = Manoeuvres(car, self._platoon, self._pilot, self._following, motion, rules)
@@ -97,6 +100,8 @@ class Robust:
             last_m = last.route_offset_m + last.speed_mps * (ego.t_s - last.generated_s)
             length_m = self._route.ahead_m(last_m, ego.s_m) + last.length_m
         pam = pam._replace(length_m=length_m, speed_mps=ego.speed_mps)
+        if self._telling.due(ego.t_s):
+            pam = pam._replace(signals=self._lookout.timing.memory.worth_telling(ego))
         if (plan := self._pilot.plan) is None:
             return pam
         return pam._replace(

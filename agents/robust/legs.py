@@ -13,6 +13,9 @@ Array = NDArray[np.float64]
 _RAMP_COST_ML = 0.25
 """What a change of speed must gain to be worth feeling."""
 _NO_RAMP_MPS = 0.03
+_DECENT_SHARE, _DECENT_M, _MOST_DECENT_SHARE = 0.25, 1100.0, 0.8
+"""The least share of the limit to hold: this at a line, more by the distance to it, and at most this."""
+_CRAWL_COST_MLPM = 0.3
 
 
 class Legs(NamedTuple):
@@ -26,7 +29,7 @@ class Legs(NamedTuple):
 class LegModel:
     def __init__(self, settings: DrivingSettings, motion: Motion) -> None:
         self._robust, self._fuel = settings.robust, settings.fuel
-        self._accel_mps2 = motion.accel_mps2
+        self._accel_mps2, self._top_mps = motion.accel_mps2, motion.top_mps
         self._rolling_mps2 = settings.car.resistance_mps2(0.0) + COAST_MARGIN_MPS2
         self._drag_per_m = settings.car.resistance_mps2(1.0) - settings.car.resistance_mps2(0.0)
 
@@ -69,6 +72,9 @@ class LegModel:
         )
         cost_ml += _RAMP_COST_ML * (size_mps > _NO_RAMP_MPS)
         rolls_out = (coast_m > 0) & (end_mps < self._robust.least_speed_mps)
+        # Those behind would not thank a car that crawls with the line still far off.
+        decent_mps = self._top_mps * np.minimum(_DECENT_SHARE + distance_m / _DECENT_M, _MOST_DECENT_SHARE)
+        cost_ml += _CRAWL_COST_MLPM * np.maximum(decent_mps - held_mps, 0.0) * (hold_s + ramp_s + 1.0)
         return Legs(ramp_s + hold_s + coast_s, end_mps, np.where(rolls_out, np.inf, cost_ml), coast_m)
 
     def _rolling_mlps(self, speed_mps: Array) -> Array | float:

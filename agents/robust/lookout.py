@@ -17,7 +17,7 @@ class Lookout:
         self._clock_s = car.tolerances.own_time_s
         self.safety = SafetyLayer(car.settings.car, car.settings.step_s)
         self.tracker = FrontTracker(car, self.safety)
-        self.timing = SignalTiming(car.radio)
+        self.timing = SignalTiming(car)
         self.guard = StopLineGuard(car.settings, motion, self.safety)
         self._front: Front | None = None
 

@@ -14,8 +14,11 @@ from agents.robust.protocol import Platoon, Rules
 from agents.robust.stop_line import Line
 from v2x.messages import Colour, Pam, Pcm
 
-_SETTLE_S = 5.0
-"""A platoon that has just changed does not ask to merge."""
+_SETTLE_S = 8.0
+"""A platoon does not ask to merge so soon after a change, nor so near a line."""
+_KEEP_TOGETHER_S = 10.0
+"""After a merge. A car that must stop meanwhile does so all the same, as a follower."""
+_MOVING_MPS = 0.3
 _SPLIT_HOLD_S = 0.2
 _MERGE_WITHIN_M = 15.0
 _LEAVE_BEYOND_M = 45.0
@@ -33,13 +36,17 @@ class Manoeuvres:
 
     def as_leader(self, ego: Ego, traffic: Traffic) -> None:
         plan, platoon = self._pilot.plan, self._platoon
+        if ego.speed_mps < _MOVING_MPS:
+            self._all_passed_s = ego.t_s
+            return
         if plan is not None and plan.capacity < min(len(platoon.members), plan.cars):
-            if ego.t_s - self._all_passed_s >= _SPLIT_HOLD_S:
+            if ego.t_s - self._all_passed_s >= _SPLIT_HOLD_S and self._may_part(ego):
                 platoon.split(plan.capacity)
             return
         self._all_passed_s = ego.t_s
         platoon.admit(
-            self._rules.platoon_size if plan is None else plan.capacity, partial(are_adjacent, self._car, ego)
+            self._rules.platoon_size if plan is None else plan.lasting_capacity,
+            partial(are_adjacent, self._car, ego),
         )
         front, pam = traffic
         if (
@@ -55,8 +62,17 @@ class Manoeuvres:
         self._all_passed_s = ego.t_s
         stop_m = math.inf if closed is None else closed.sight.distance_m
         is_parted = pcm is None or pcm.station_id != self._platoon.member_ahead
-        if front is None or is_parted or front.gap_m > stop_m or self._excess_m(ego, front) > _LEAVE_BEYOND_M:
+        if (
+            front is None
+            or is_parted
+            or (
+                self._may_part(ego) and (front.gap_m > stop_m or self._excess_m(ego, front) > _LEAVE_BEYOND_M)
+            )
+        ):
             self._platoon.leave()
+
+    def _may_part(self, ego: Ego) -> bool:
+        return ego.t_s > self._platoon.grown_s + _KEEP_TOGETHER_S
 
     def _excess_m(self, ego: Ego, front: Front) -> float:
         return front.gap_m - self._motion.gap_m(ego.speed_mps, self._following.time_gap_s(ego, front))
@@ -85,6 +101,6 @@ class Manoeuvres:
         )
         return (
             ahead.arrival_intersection_id == plan.gate.intersection_id
-            and max(plan.window.start_s, ego.t_s + _SETTLE_S) <= ahead.arrival_s
+            and max(plan.window.start.earliest_s, ego.t_s + _SETTLE_S) <= ahead.arrival_s
             and last_s + _MERGE_SLACK_S <= plan.window.held_s
         )

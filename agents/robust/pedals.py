@@ -110,7 +110,10 @@ class Pedals:
         elif plan.gate.line_m < line.at_m - SAME_LINE_M / 2:
             is_timed = line.is_timed
         else:
-            green_is_coming = plan.window.certain and ego.t_s < plan.window.start_s + _GREEN_OVERDUE_S
+            start = plan.window.start
+            green_is_coming = (
+                start.is_sure and not plan.may_stop and ego.t_s < start.latest_s + _GREEN_OVERDUE_S
+            )
             is_timed = green_is_coming and not self._guard.is_waiting(ego, line)
         return math.inf if is_timed else self._guard.stop_mps2(ego, line, coasts=False)
 

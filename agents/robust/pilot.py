@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from agents.driver import Ego
 from agents.robust.front import Front
+from agents.robust.gates import Gate
 from agents.robust.motion import Motion
-from agents.robust.planner import DISCHARGE_MPS, Gate, Plan, Planner, Start
+from agents.robust.planner import DISCHARGE_MPS, Plan, Planner, Start
 from agents.robust.safety import SafetyLayer
 from agents.settings.driving import DrivingSettings
 from v2x.messages import Colour, Pam
@@ -69,9 +70,15 @@ class Pilot:
         if self.plan is not None and (
             not gates or gates[0].intersection_id != self.plan.gate.intersection_id
         ):
-            self._clearance = self._clearance_of(self.plan, min(cars, self.plan.capacity), headway_s)
+            # A plan also ends when a nearer signal is first heard of, and then no line is being cleared.
+            if _is_at(ego, self.plan.gate):
+                self._clearance = self._clearance_of(self.plan, min(cars, self.plan.capacity), headway_s)
             self.plan, self._planned_s = None, -math.inf
-        question = (cars, len(gates), gates and gates[0].windows[0].held_s)
+        question = (
+            cars,
+            len(gates),
+            gates and (gates[0].windows[0].held_s, gates[0].windows[0].start.is_sure),
+        )
         is_far = self.plan is not None and self.plan.arrival_s - ego.t_s > _FAR_S
         wait_s = (
             _SOONEST_REPLAN_S
@@ -124,20 +131,18 @@ class Pilot:
     def _open_questions(self, ego: Ego, gates: Sequence[Gate]) -> list[Gate]:
         """The gates to plan for: up to the first whose timing is unknown."""
         sight = ego.signal
-        is_open = sight is not None and sight.colour is not Colour.RED
-        if is_open and gates and gates[0].line_m - ego.s_m < max(_COMMITTED_M, _COMMITTED_S * ego.speed_mps):
+        is_open = sight is not None and sight.colour in (Colour.GREEN, Colour.AMBER)
+        if is_open and gates and _is_at(ego, gates[0]):
             gates = gates[1:]
         known: list[Gate] = []
         for gate in gates:
             if not gate.windows or (known and gate.line_m - ego.s_m > _PLANNING_REACH_M):
                 break
-            if len(gate.windows) == 1 and gate.windows[0].start_s < ego.t_s:
-                break
             known.append(gate)
         return known
 
     def _clearance_of(self, plan: Plan, cars: int, headway_s: float) -> _Clearance | None:
-        if not plan.window.certain or cars < 2:
+        if plan.window.held_s == math.inf or cars < 2:
             return None
         return _Clearance(
             plan.gate.line_m + (cars - 1) * self._motion.rest_spacing_m,
@@ -161,3 +166,7 @@ class Pilot:
             queue_s = to_go_m / _START_WAVE_MPS + math.sqrt(2 * to_go_m / self._motion.accel_mps2)
             return gate._replace(queue_s=queue_s)
         return gate._replace(not_before_s=ego.t_s + to_go_m / self._top_mps + headway_s)
+
+
+def _is_at(ego: Ego, gate: Gate) -> bool:
+    return gate.line_m - ego.s_m < max(_COMMITTED_M, _COMMITTED_S * ego.speed_mps)

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.robust.gates import Gate, Greens
 from agents.robust.legs import Array, LegModel, Legs
 from agents.robust.motion import Motion
 from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
-from agents.robust.windows import Window
 from agents.settings.driving import DrivingSettings
+from agents.signals.forecast import Window
 from v2x.messages import MAX_PLATOON_SIZE
 
 _FIRST_LEG_SPEEDS = 120
@@ -27,24 +28,16 @@ _MARGIN_COST_MLPS = 10.0
 _HARD_BRAKE_COST_MLPS = 200.0
 _CHANGE_OF_MIND_ML = 0.5
 _SPLIT_COST_ML = 1.5
+_STOP_COST_ML = 1.0
+"""Beyond the speed and the time that are lost."""
+_DECIDING_S, _DECIDING_MPS2 = 0.5, 5.0
 _DOUBT_PER_S, _MOST_DOUBT_S = 0.04, 0.6
 """A crossing far ahead gets more margin, which is spent as it nears: so a platoon is not split twice."""
 _WAITING_FUEL_MLPS = 0.2
+_ROLLING_SHARE = 0.7
 _UNKNOWN_WAIT_S = 30.0
 DISCHARGE_MPS = 8.0
 """A leader that crosses slower than this speeds up to it, if its last car would else miss the green."""
-
-
-class Gate(NamedTuple):
-    """A stop line, as one leader meets it."""
-
-    intersection_id: int
-    line_m: float
-    windows: tuple[Window, ...]
-    not_before_s: float = -math.inf
-    """Until the traffic ahead has crossed."""
-    queue_s: float = 0.0
-    """From the start of a green until the cars that wait for it have crossed."""
 
 
 class Start(NamedTuple):
@@ -65,9 +58,12 @@ class Plan(NamedTuple):
     window: Window
     arrival_s: float
     crossing_mps: float
+    may_stop: bool
     cars: int
     capacity: int
     """How many cars could cross in that green."""
+    lasting_capacity: int
+    """And how many in every green of the way."""
 
 
 class _Beam(NamedTuple):
@@ -75,6 +71,7 @@ class _Beam(NamedTuple):
     speed_mps: Array
     cost_ml: Array
     cars: Array
+    capacity: Array
     first_leg: NDArray[np.intp]
 
 
@@ -89,7 +86,7 @@ class Planner:
         self._later_speeds_mps = np.linspace(least_mps, top_mps, _LATER_LEG_SPEEDS)
 
     def plan(self, start: Start, gates: Sequence[Gate], before: Plan | None) -> Plan | None:
-        """None where no green of the first gate can be met without stopping."""
+        """None where the first gate cannot be reached."""
         targets_mps, first = self._first_legs(start, gates[0], before)
         count = len(targets_mps)
         arrivals = _Beam(
@@ -97,9 +94,10 @@ class Planner:
             first.end_mps,
             first.cost_ml,
             np.full(count, float(start.cars)),
+            np.full(count, math.inf),
             np.arange(count),
         )
-        beam = self._through(gates[0], arrivals, start)
+        beam = crossings = self._through(gates[0], arrivals, start)
         if not len(beam.t_s):
             return None
         for behind, gate in pairwise(gates):
@@ -107,24 +105,35 @@ class Planner:
             if not len(further.t_s):
                 break
             beam = further
-        best = int(beam.first_leg[np.argmin(self._value_ml(beam))])
-        arrival_s, coast_m = float(arrivals.t_s[best]), float(first.coast_m[best])
+        way = np.argmin(self._value_ml(beam))
+        best = int(beam.first_leg[way])
+        row = int(np.searchsorted(crossings.first_leg, best))
+        arrival_s, crossing_mps, coast_m = (
+            float(crossings.t_s[row]),
+            crossings.speed_mps[row],
+            float(first.coast_m[best]),
+        )
         coast_from_m = gates[0].line_m - coast_m if coast_m else math.inf
         if (
             coast_from_m - start.s_m < _COAST_AT_ONCE_S * start.speed_mps
             and targets_mps[best] <= start.speed_mps
         ):
             coast_from_m = -math.inf
-        window = next(window for window in gates[0].windows if arrival_s <= window.end_s)
+        windows = gates[0].windows
+        if (index := int(Greens.of(gates[0]).index_at(crossings.t_s)[row])) >= len(windows):
+            return None
+        window = windows[index]
         return Plan(
             target_mps=float(targets_mps[best]),
             coast_from_m=coast_from_m,
             gate=gates[0],
             window=window,
             arrival_s=arrival_s,
-            crossing_mps=float(first.end_mps[best]),
+            crossing_mps=float(crossing_mps),
+            may_stop=bool(crossing_mps < first.end_mps[best] * _ROLLING_SHARE),
             cars=start.cars,
-            capacity=int(self._capacity(window.held_s, first.end_mps[best], arrival_s, start)),
+            capacity=int(crossings.capacity[row]),
+            lasting_capacity=int(beam.capacity[way]),
         )
 
     def _first_legs(self, start: Start, gate: Gate, before: Plan | None) -> tuple[Array, Legs]:
@@ -165,37 +174,48 @@ class Planner:
             legs.end_mps.ravel(),
             np.repeat(beam.cost_ml, choices) + legs.cost_ml.ravel(),
             np.repeat(beam.cars, choices),
+            np.repeat(beam.capacity, choices),
             np.repeat(beam.first_leg, choices),
         )
 
     def _through(self, gate: Gate, arrivals: _Beam, start: Start) -> _Beam:
-        """The arrivals that meet a green, charged for thin margins and for the cars left behind."""
-        starts_s, ends_s, held_s = np.array([window[:3] for window in gate.windows]).T
-        index = np.searchsorted(ends_s, arrivals.t_s)
-        meets = (arrivals.t_s >= starts_s[index]) & np.isfinite(arrivals.cost_ml)
-        t_s, speed_mps, cost_ml, cars, first_leg = (column[meets] for column in arrivals)
-        index = index[meets]
+        """The arrivals as they leave the line, charged for stops, thin margins and the cars left behind.
+
+        Where a stop is in doubt, time and speed are their means.
+        """
+        is_possible = np.isfinite(arrivals.cost_ml)
+        arrival_s, arrival_mps, cost_ml, cars, capacity, first_leg = (
+            column[is_possible] for column in arrivals
+        )
+        greens = Greens.of(gate)
+        # No plan gets past the traffic ahead, however much the green before it would save.
+        cost_ml = cost_ml + _MARGIN_COST_MLPS * np.maximum(gate.not_before_s - arrival_s, 0.0)
+        arrival_s = np.maximum(arrival_s, gate.not_before_s)
+        stop, wait_s = greens.odds(arrival_s, _DECIDING_S + arrival_mps / _DECIDING_MPS2, gate.queue_s)
+        t_s, speed_mps = arrival_s + wait_s, arrival_mps * np.sqrt(1 - stop)
+        index = greens.index_at(t_s)
+        green = Greens(*(column[index] for column in greens))
+        cost_ml = cost_ml + _STOP_COST_ML * stop + self._fuel.idle_mlps * wait_s
 
         # Until it sees the green, the car must be able to stop.
-        safety = self._safety
-        stoppable_s = safety.reaction_s + speed_mps / (2 * safety.brake_mps2) + LINE_MARGIN_M / speed_mps
-        safe_s = starts_s[index] + stoppable_s
-        earliest_s = np.maximum(safe_s + gate.queue_s + _START_SLACK_S, gate.not_before_s)
-        margin_s = self._margin_s(t_s, start)
-        too_thin_s = np.maximum(np.maximum(earliest_s - t_s, t_s - ends_s[index] + margin_s), 0.0)
+        safety, rolls = self._safety, (stop < 1) * green.has_sure_start
+        stoppable_s = safety.reaction_s + arrival_mps / (2 * safety.brake_mps2) + LINE_MARGIN_M / arrival_mps
+        safe_s = green.start_by_s + stoppable_s
+        early_s = rolls * (safe_s + gate.queue_s + _START_SLACK_S - t_s)
+        late_s = green.has_sure_end * (t_s - green.end_from_s + self._margin_s(t_s, start))
+        cost_ml += _MARGIN_COST_MLPS * np.maximum(np.maximum(early_s, late_s), 0.0)
+        cost_ml += _HARD_BRAKE_COST_MLPS * rolls * np.maximum(safe_s + _START_SLACK_S / 2 - t_s, 0.0)
 
-        passing = np.minimum(cars, self._capacity(held_s[index], speed_mps, t_s, start))
-        waits_s = np.append(starts_s[1:] - ends_s[:-1], 0.0).clip(0.0, _UNKNOWN_WAIT_S)[index]
+        capacity = np.minimum(capacity, self._capacity(green.held_s, speed_mps, t_s, start))
+        passing = np.minimum(cars, capacity)
+        left_wait_s = np.append(greens.start_by_s[1:] - greens.end_from_s[:-1], 0.0).clip(
+            0.0, _UNKNOWN_WAIT_S
+        )[index]
         left_ml = (
-            (cars - passing) / start.cars * waits_s * (self._robust.time_value_mlps + _WAITING_FUEL_MLPS)
-        )
-        cost_ml = (
-            cost_ml
-            + _MARGIN_COST_MLPS * too_thin_s
-            + _HARD_BRAKE_COST_MLPS * np.maximum(safe_s + _START_SLACK_S / 2 - t_s, 0.0)
+            (cars - passing) / start.cars * left_wait_s * (self._robust.time_value_mlps + _WAITING_FUEL_MLPS)
         )
         cost_ml += left_ml + _SPLIT_COST_ML * (passing < cars)
-        return _Beam(t_s, speed_mps, cost_ml, passing, first_leg)
+        return _Beam(t_s, speed_mps, cost_ml, passing, capacity, first_leg)
 
     def _margin_s(self, t_s: Array | float, start: Start) -> Array:
         return np.asarray(
@@ -214,9 +234,7 @@ class Planner:
         cells = (beam.t_s // _CELL_S * 64 + beam.speed_mps // _CELL_MPS)[order]
         best_of_cells = np.sort(np.unique(cells, return_index=True)[1])
         kept = order[best_of_cells[:_BEAM_WIDTH]]
-        return _Beam(
-            beam.t_s[kept], beam.speed_mps[kept], beam.cost_ml[kept], beam.cars[kept], beam.first_leg[kept]
-        )
+        return _Beam(*(column[kept] for column in beam))
 
     def _value_ml(self, beam: _Beam) -> Array:
         """The cost so far, and that of getting back to full speed, so that speed in hand counts."""

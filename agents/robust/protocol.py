@@ -56,14 +56,17 @@ class Platoon:
         """Until the line-up has settled, or somebody has decided something."""
         self.changed_s = 0.0
         """When the members last changed."""
+        self.grown_s = -math.inf
+        """When this car last learnt of a merge of its platoon."""
         self._revision = 0
         self._t_s = 0.0
         self._deadline_s = math.inf
-        self._leader_heard_s = 0.0
+        self._leader_heard_s = self._leader_alive_s = 0.0
         self._admitted_s: dict[int, float] = {}
         self._confirmed_s: dict[int, float] = {}
         self._split: Split | None = None
         self._merge_into: int | None = None
+        self._asked: int | None = None
         self._asked_s = 0.0
         self._refused_s = -math.inf
         self._events: list[Event] = []
@@ -101,7 +104,9 @@ class Platoon:
         if self.state is State.FOLLOWER:
             self._follow()
             return
-        if self.state is State.LEADER_MERGING and self._join(self._merge_into, self._asked_s):
+        # The answer to its last PAM may come just after it has given up.
+        has_just_asked = t_s < self._refused_s + self._rules.silence_s and self.changed_s <= self._asked_s
+        if (self.state is State.LEADER_MERGING or has_just_asked) and self._join(self._asked, self._asked_s):
             return
         if self._is_routine_tick or self.state is not State.LEADER:
             self._call_roll()
@@ -138,7 +143,7 @@ class Platoon:
         if may_ask and leader != self._merge_into and leader not in self.members:
             self._enter(State.LEADER_MERGING)
             self.is_lining_up = False
-            self._merge_into, self._asked_s = leader, self._t_s
+            self._merge_into, self._asked, self._asked_s = leader, leader, self._t_s
 
     def admit(self, most_cars: int, are_adjacent: Callable[[int, int], bool]) -> None:
         """As leader, take in the platoon behind if it asks and the whole is no larger than this."""
@@ -195,13 +200,13 @@ class Platoon:
             and self._join(ahead.leader_id, self._leader_heard_s)
         ):
             return
-        if self._t_s - max(self._leader_heard_s, self.changed_s) <= self._rules.silence_s:
-            return
-        pcm = self._heard.pcm(leader)
+        # The leader's PCM says as much as a PAM, for as long as nothing has changed.
+        if (pcm := self._heard.pcm(leader)) is not None:
+            is_unchanged = (pcm.leader_id, pcm.revision) == (leader, self._revision)
+            self._leader_alive_s = pcm.generated_s if is_unchanged else self._leader_alive_s
         if (
-            self._is_recent(pcm)
-            and pcm is not None
-            and (pcm.leader_id, pcm.revision) == (leader, self._revision)
+            self._t_s - max(self._leader_heard_s, self._leader_alive_s, self.changed_s)
+            <= self._rules.silence_s
         ):
             return
         self._events.append({"type": "leader_lost", "leader": leader})
@@ -279,6 +284,8 @@ class Platoon:
         self._revision = (self._revision + 1) % REVISIONS
 
     def _set_members(self, members: tuple[int, ...]) -> None:
+        if len(members) > len(self.members) and not self.is_lining_up:
+            self.grown_s = self._t_s
         if members != self.members:
             self.members, self.changed_s = members, self._t_s
 

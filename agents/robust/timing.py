@@ -1,54 +1,59 @@
-"""The stop lines ahead and their timing, kept from the last SPaT through any outage."""
+"""The stop lines ahead and their timing, kept through any outage."""
 
-from collections.abc import Mapping
+from itertools import zip_longest
 
 from agents.control.signal_watch import SAME_LINE_M
 from agents.driver import Ego
-from agents.radio.receiver import Receiver, SignalAhead
-from agents.robust.planner import Gate
-from agents.robust.windows import Window, red_from_s, windows_of
+from agents.onboard import Car
+from agents.radio.receiver import SignalAhead
+from agents.robust.gates import Gate
+from agents.signals.memory import SignalMemory
 from agents.timers import Periodic
-from v2x.messages import Phase
+from v2x.messages import Colour, Spat
 
 _REFRESH_S = 0.5
 _MOST_SIGNALS = 3
 
 
 class SignalTiming:
-    def __init__(self, receiver: Receiver) -> None:
-        self._receiver = receiver
+    def __init__(self, car: Car) -> None:
+        self._receiver = car.radio
         self._refresh = Periodic(_REFRESH_S)
-        self._known: dict[int, tuple[Mapping[int, tuple[Phase, ...]], tuple[Window, ...]]] = {}
         self._signals: dict[int, SignalAhead] = {}
+        self.memory = SignalMemory(car)
         self.gates: list[Gate] = []
-        """Nearest first. One whose timing was never heard has no windows."""
+        """Nearest first. One whose timing is not known has no windows."""
 
     def update(self, ego: Ego, leads: bool) -> None:
-        """A follower decodes only the SPaT of the next signal, and of any other in sight."""
+        """A follower attends only to the next signal, to any other in sight, and to those it must learn."""
         if self._refresh.due(ego.t_s) or (self.gates and self.gates[0].line_m < ego.s_m):
             count = max(_MOST_SIGNALS if leads else 1, len(ego.signals))
-            signals = self._receiver.signals_ahead(ego.s_m, count)
-            self._signals = {signal.intersection_id: signal for signal in signals}
+            heard = self._receiver.signals_ahead(ego.s_m, None if self.memory.must_learn else count)
+            self._signals = {signal.intersection_id: signal for signal in heard}
+            self.memory.hear(ego, heard)
             self.gates = [
-                Gate(signal.intersection_id, ego.s_m + signal.distance_m, self._windows(signal))
-                for signal in signals
+                Gate(signal.intersection_id, ego.s_m + distance_m, signal.windows(ego.t_s))
+                for distance_m, signal in self.memory.ahead(ego.s_m)[:count]
             ]
 
     def gate_at(self, line_m: float) -> Gate | None:
-        """The gate of a line that the camera sees, if its MAP was heard."""
+        """The gate of a line that the camera sees, if its place was heard."""
         return next((gate for gate in self.gates if abs(gate.line_m - line_m) < SAME_LINE_M / 2), None)
 
     def red_from_s(self, gate: Gate, t_s: float) -> float | None:
-        signal = self._signals[gate.intersection_id]
-        return None if signal.spat is None else red_from_s(signal.spat, signal.signal_group, t_s)
+        """By the signal's own word alone: nothing that was learnt is relied on for safety."""
+        signal = self._signals.get(gate.intersection_id)
+        return red_from_s(signal.spat, signal.signal_group, t_s) if signal and signal.spat else None
 
-    def _windows(self, signal: SignalAhead) -> tuple[Window, ...]:
-        if signal.spat is None:
-            return ()
-        known = self._known.get(signal.intersection_id)
-        if known is None or known[0] is not signal.spat.groups:
-            known = self._known[signal.intersection_id] = (
-                signal.spat.groups,
-                windows_of(signal.spat, signal.signal_group),
-            )
-        return known[1]
+
+def red_from_s(spat: Spat, signal_group: int, t_s: float) -> float | None:
+    """The earliest that the green or amber showing at `t_s` can turn red. None if the SPaT does not say."""
+    phases = spat.groups.get(signal_group, ())
+    for phase, after in zip_longest(phases, phases[1:]):
+        if phase.min_end_s is None or phase.colour is Colour.UNKNOWN:
+            return None
+        turns_red = phase.colour is Colour.AMBER if after is None else after.colour is Colour.RED
+        # A phase that may have been extended until now is still the one showing, for all that is known.
+        if turns_red and (phase.max_end_s is None or max(phase.min_end_s, phase.max_end_s) > t_s):
+            return phase.min_end_s if phase.min_end_s > t_s else None
+    return None

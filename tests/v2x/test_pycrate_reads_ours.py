@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from pycrate_asn1c import asnproc
 from pycrate_asn1dir import ITS_IS
 
-from tests.v2x.samples import SENDER, pdu_of
+from tests.v2x.samples import SENDER, pdu_of, received
 from v2x.codec import Codec
-from v2x.messages import Colour, IntersectionMap, Lane, Pam, Pcm, Phase, Spat, Split
+from v2x.messages import Colour, IntersectionMap, KnownSignal, Lane, Lengths, Pam, Pcm, Phase, Spat, Split
 from v2x.reference import Reference
 from v2x.wire import modules
 from v2x.wire.frame import HEADER_BYTES
@@ -147,6 +147,20 @@ PCM_VALUES = st.fixed_dictionaries(
         "maxBrake": st.integers(1, 255).filter(lambda n: n != 80),
     },
 )
+MOMENTS = st.integers(-32_768, 32_767)
+LENGTHS = st.fixed_dictionaries(
+    {"least": st.integers(0, 32_767), "most": st.integers(0, 32_767), "count": st.integers(1, 16)}
+)
+KNOWN_SIGNALS = st.fixed_dictionaries(
+    {
+        "intersectionID": SIXTEEN_BITS,
+        "signalGroup": st.integers(0, 255),
+        "routeOffset": st.integers(-20_000_000, 20_000_000),
+        "heard": MOMENTS,
+        "colour": st.sampled_from(["green", "amber", "red"]),
+    },
+    optional={"minEnd": MOMENTS, "maxEnd": MOMENTS, "green": LENGTHS, "wait": LENGTHS},
+)
 PAM_VALUES = st.fixed_dictionaries(
     {
         "generationTime": st.just(START_ITS_MS),
@@ -161,8 +175,19 @@ PAM_VALUES = st.fixed_dictionaries(
         "arrivalIntersectionID": SIXTEEN_BITS,
         "split": st.fixed_dictionaries({"number": SIXTEEN_BITS, "rear": VEHICLES}),
         "mergeInto": STATIONS,
+        "signals": st.lists(KNOWN_SIGNALS, min_size=1, max_size=3),
     },
 )
+
+
+def known_signal(raw):
+    ends_s = (raw[name] / 10 if name in raw else None for name in ("minEnd", "maxEnd"))
+    lengths = (
+        each and Lengths(each["least"] / 10, each["most"] / 10, each["count"])
+        for each in (raw.get("green"), raw.get("wait"))
+    )
+    place = raw["intersectionID"], raw["signalGroup"], raw["routeOffset"] / 10
+    return KnownSignal(*place, raw["heard"] / 10, Phase(Colour(raw["colour"]), *ends_s), *lengths)
 
 
 @seeded
@@ -201,6 +226,8 @@ def test_pycrate_reads_our_pam(platooning, station_id, raw):
         arrival_intersection_id=raw.get("arrivalIntersectionID"),
         split=Split(**raw["split"]) if "split" in raw else None,
         merge_into=raw.get("mergeInto"),
+        signals=tuple(map(known_signal, raw.get("signals", ()))),
     )
+    assert received(pam).signals == pam.signals
     header = {"protocolVersion": 2, "messageID": 240, "stationID": station_id}
     assert read(platooning.PAM, pdu_of(pam)) == {"header": header, "pam": raw}

@@ -3,12 +3,14 @@ import math
 import numpy as np
 import pytest
 
+from agents.robust.gates import Gate, Greens
 from agents.robust.legs import LegModel
 from agents.robust.motion import Motion
-from agents.robust.planner import Gate, Planner, Start
+from agents.robust.planner import Planner, Start
 from agents.robust.safety import SafetyLayer
-from agents.robust.windows import Window, red_from_s, windows_of
+from agents.robust.timing import red_from_s
 from agents.settings.driving import DrivingSettings
+from agents.signals.forecast import Span, Window
 from v2x.messages import Colour, Phase, Spat
 
 SETTINGS = DrivingSettings()
@@ -17,8 +19,12 @@ GREEN, AMBER, RED = Colour.GREEN, Colour.AMBER, Colour.RED
 
 
 def gate(line_m, *greens, **traffic):
-    windows = [Window(start_s, end_s, end_s) for start_s, end_s in greens]
-    return Gate(round(line_m), line_m, (*windows, Window(1e4, math.inf, math.inf, certain=False)), **traffic)
+    """A green's start may be a pair of bounds."""
+    starts = (Span(*np.broadcast_to(start_s, 2)) for start_s, _ in greens)
+    windows = (
+        Window(start, Span(end_s, end_s), end_s) for start, (_, end_s) in zip(starts, greens, strict=True)
+    )
+    return Gate(round(line_m), line_m, tuple(windows), **traffic)
 
 
 def plan(gates, speed_mps=LIMIT_MPS, cars=1):
@@ -48,8 +54,8 @@ def test_it_coasts_to_a_green_that_is_a_little_late_and_could_still_stop_when_it
 
 
 def test_it_gives_up_a_green_that_only_an_instant_change_of_speed_would_meet():
-    assert plan([gate(130, (-math.inf, 11), (30, 40))], speed_mps=0.0).window.start_s == 30
-    assert plan([gate(130, (-math.inf, 11), (30, 40))]).window.end_s == 11
+    assert plan([gate(130, (-math.inf, 11), (30, 40))], speed_mps=0.0).window.start == (30, 30)
+    assert plan([gate(130, (-math.inf, 11), (30, 40))]).window.end == (11, 11)
 
 
 def test_a_later_red_slows_it_before_the_first_signal_already():
@@ -67,18 +73,30 @@ def test_only_the_cars_that_fit_into_the_green_are_counted():
     assert plan([gate(100, (-math.inf, 11.6), (100, 130))], cars=8).capacity == 4
 
 
-def test_there_is_no_plan_where_only_stopping_will_do():
-    assert plan([gate(30, (60, 70))], speed_mps=5.0) is None
+def test_it_plans_a_stop_where_only_stopping_will_do():
+    advice = plan([gate(30, (60, 70))], speed_mps=5.0)
+    assert (advice.may_stop, advice.arrival_s) == (True, pytest.approx(60))
 
 
-def test_an_actuated_signal_gives_what_is_certain_and_then_a_guess():
+def test_it_does_not_crawl_toward_a_long_red():
+    assert plan([gate(300, (90, 120))]).target_mps > LIMIT_MPS / 2
+
+
+def test_the_odds_of_a_red_with_bounds_match_a_count_over_its_possible_ends():
+    arrivals_s, starts_s = np.array([5.0, 20.0, 30.0, 39.0, 45.0]), np.linspace(20, 40, 20_001)
+    stop, wait_s = Greens.of(gate(100, ((20, 40), 90))).odds(arrivals_s, np.zeros(5), queue_s=0.0)
+    waits_s = (starts_s - arrivals_s[:, None]).clip(0)
+    assert stop == pytest.approx((waits_s > 0).mean(axis=1), abs=1e-3)
+    assert wait_s == pytest.approx(waits_s.mean(axis=1), abs=1e-2)
+
+
+def test_the_red_of_an_actuated_signal_comes_no_sooner_than_its_amber_s_earliest_end():
     spat = Spat(
         1000,
         0.0,
         1,
         {1: (Phase(GREEN, 4, 12), Phase(AMBER, 7, 15), Phase(RED, 17, 35), Phase(GREEN, 25, 53))},
     )
-    assert windows_of(spat, 1) == (Window(-math.inf, 4, 12), Window(26, math.inf, math.inf, certain=False))
     assert red_from_s(spat, 1, 2.0) == 7
 
 

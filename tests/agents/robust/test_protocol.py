@@ -176,3 +176,13 @@ def test_a_damaged_member_list_is_ignored():
     road.ears[2].hear(Pam(0, 1.05, 0, 7, (0, 1, 2, 77), 40.0, 10.0))
     road.run(0.1)
     assert road.cars[2].members == (0, 1, 2, 3)
+
+
+def test_a_merge_that_is_granted_just_after_the_asker_gave_up_still_holds():
+    road = Road(2, closed=False)
+    road.cars[0].split(1)
+    road.run(1)
+    road.cars[1].ask_to_merge(0)
+    road.run(SILENCE_S - 0.2, lambda message, receiver: [1] if receiver == 1 else [])
+    road.run(1)
+    assert road.agreed_platoons() == [(0, 1)]

@@ -1,0 +1,67 @@
+"""A stop line as one leader meets it, and the odds of finding it closed."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.robust.legs import Array
+from agents.signals.forecast import Window
+
+_FAR_S = 1e9
+_UNKNOWN_WAIT_S = 30.0
+
+
+class Gate(NamedTuple):
+    intersection_id: int
+    line_m: float
+    windows: tuple[Window, ...]
+    not_before_s: float = -math.inf
+    """Until the traffic ahead has crossed."""
+    queue_s: float = 0.0
+    """From the start of a green until the cars that wait for it have crossed."""
+
+
+class Greens(NamedTuple):
+    """A gate's windows as columns, with one more that never ends, for whatever lies beyond them."""
+
+    start_from_s: Array
+    start_by_s: Array
+    end_from_s: Array
+    end_by_s: Array
+    held_s: Array
+    has_sure_start: Array
+    has_sure_end: Array
+
+    @classmethod
+    def of(cls, gate: Gate) -> "Greens":
+        rows = [(*start, *end, held_s, start.is_sure, end.is_sure) for start, end, held_s in gate.windows]
+        last_s = gate.windows[-1].end.latest_s
+        rows.append((last_s, last_s + 2 * _UNKNOWN_WAIT_S, _FAR_S, _FAR_S, _FAR_S, False, False))
+        return cls(*np.array(rows, float).clip(-_FAR_S, _FAR_S).T)
+
+    def index_at(self, t_s: Array) -> NDArray[np.intp]:
+        """Of the green that shows then, or else of the next."""
+        ends_s = np.where(self.has_sure_end, self.end_from_s, (self.end_from_s + self.end_by_s) / 2)
+        return np.searchsorted(np.maximum.accumulate(ends_s), t_s)
+
+    def odds(self, t_s: Array, deciding_s: Array, queue_s: float) -> tuple[Array, Array]:
+        """The chance of having to stop, and the mean wait, for each time of arrival.
+
+        A green whose start is in doubt must show `deciding_s` earlier, or the car has braked for the red.
+        """
+        at_s, is_sure = t_s[:, None], self.has_sure_start > 0
+        from_s = np.where(is_sure, self.start_by_s, self.start_from_s + queue_s)
+        by_s = np.where(is_sure, self.start_by_s, self.start_by_s + queue_s)
+        has_begun = _passed(at_s - deciding_s[:, None] * ~is_sure, from_s, by_s)
+        has_ended = _passed(
+            at_s, self.end_from_s, np.where(self.has_sure_end, self.end_from_s, self.end_by_s)
+        )
+        closed = (np.column_stack([np.ones(len(t_s)), has_ended[:, :-1]]) - has_begun).clip(0.0)
+        waits_s = ((np.maximum(at_s, from_s) + by_s) / 2 - at_s + queue_s * is_sure).clip(0.0)
+        return closed.sum(axis=1).clip(0.0, 1.0), (closed * waits_s).sum(axis=1)
+
+
+def _passed(t_s: Array, from_s: Array, by_s: Array) -> Array:
+    return ((t_s - from_s) / np.maximum(by_s - from_s, 1e-9)).clip(0.0, 1.0)
