@@ -6,12 +6,15 @@ from functools import reduce
 from pydantic import BaseModel
 
 from agents.settings.driving import DrivingSettings
+from agents.settings.sensors import SensorSettings
 from orchestrator.scenario.keys import is_within
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.signals import SignalSettings
 
 _LAWS = ("acc", "path", "ploeg", "custom")
 _OF_STRATEGIES = ("custom", "follower", "robust", "mpc", "cacc", "advice")
+_OF_RADIO = ("sensors.gnss_error_m", "sensors.clock_error_ms")
+_OF_RADAR = tuple(f"sensors.{name}" for name in SensorSettings.model_fields if name.startswith("radar_"))
 
 
 def unused_settings(scenario: Scenario) -> Iterator[str]:
@@ -20,7 +23,7 @@ def unused_settings(scenario: Scenario) -> Iterator[str]:
         return
     cars = {number: scenario.of_car(number) for number in range(scenario.fleet.size)}
     equipped = [car for car in cars.values() if car.strategy != "baseline"] or [scenario]
-    for section in (*_OF_STRATEGIES, "messages.custom"):
+    for section in (*_OF_STRATEGIES, "sensors", "messages.custom"):
         changed = _changed_keys(section, _at(scenario, section), _at(DrivingSettings(), section))
         yield from _told({key: _need_in_fleet(key, scenario, equipped) for key in changed})
     for number in sorted(scenario.fleet.cars.keys() & cars.keys()):
@@ -29,6 +32,11 @@ def unused_settings(scenario: Scenario) -> Iterator[str]:
     if scenario.channel.model != "custom":
         changed = _changed_keys("channel.custom", scenario.channel.custom, DrivingSettings().custom)
         yield from _told(dict.fromkeys(changed, "channel.model=custom"))
+    needs: dict[str, str] = {}
+    for section, need in _unused_roadside(scenario, equipped):
+        for key in _changed_keys(section, _at(scenario, section), _at(Scenario(), section)):
+            needs.setdefault(key, need)
+    yield from _told(needs)
 
 
 def overruled_settings(scenario: Scenario, closed_route: bool) -> Iterator[str]:
@@ -77,10 +85,25 @@ def _need(key: str, car: DrivingSettings) -> str | None:
     return next((need for section, need in _unread(car) if is_within(key, section)), None)
 
 
+def _unused_roadside(scenario: Scenario, cars: Sequence[DrivingSettings]) -> Iterator[tuple[str, str]]:
+    if not scenario.signals:
+        yield from ((section, "a signal") for section in ("roadside", "messages.lhm_hz", "spat_horizon_s"))
+    if len(scenario.signals) < 2:
+        yield from ((key, "a second signal") for key in ("roadside.neighbours", "roadside.backhaul_ms"))
+    if not scenario.roadside.relay:
+        yield from ((key, "roadside.relay=true") for key in ("roadside.backhaul_ms", "messages.lhm_hz"))
+    if scenario.fleet.radar and all(car.strategy != "custom" for car in cars):
+        yield "roadside.relay", "fleet.radar=false, except that it loads the channel"
+
+
 def _unread(car: DrivingSettings) -> Iterator[tuple[str, str]]:
     if car.strategy == "baseline":
-        yield from ((section, "a strategy other than a human driver") for section in _OF_STRATEGIES)
+        yield from ((key, "a strategy other than a human driver") for key in (*_OF_STRATEGIES, *_OF_RADIO))
         return
+    if not car.fleet.radar:
+        yield from ((key, "fleet.radar=true") for key in _OF_RADAR)
+    if not car.sensors.radar_dropout:
+        yield "sensors.radar_dropout_s", "sensors.radar_dropout"
     law = car.follower.law
     if car.strategy == "custom":  # it may wrap ours, and read any section
         if law != "custom":

@@ -32,7 +32,7 @@ def _of_baselines(points: Sequence[Point]) -> Iterator[str]:
         yield (
             f"With {_places([settings_text(point.values) for point in unpaired])}: no saving was measured "
             f"for {runs} finished run(s), because the baseline with the same seed has not finished. "
-            "If it timed out, raise max_time_s."
+            "If it timed out, raise max_time_s, or give a longer recording if one ran out."
         )
 
 

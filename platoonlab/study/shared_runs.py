@@ -14,6 +14,7 @@ UNREAD_BY_BASELINE = (
     "spat_horizon_s",
     "custom",
     "messages",
+    "roadside",
 )
 """Baseline cars have no radio and no controller, and see the car ahead with or without radar."""
 

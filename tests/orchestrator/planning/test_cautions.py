@@ -30,6 +30,12 @@ def warnings_of(overrides, name="ring"):
         (LAW_FILE, "follower.custom.file has no effect without follower.law=custom"),
         ({"follower": {"law": "acc", "ploeg": {"headway_s": 1}}}, "without follower.law=ploeg"),
         ({"follower.law": "acc", "fleet.size": 1}, "without a second car"),
+        ({"sensors.radar_dropout": 0.1, "fleet.radar": False}, "no effect without fleet.radar=true"),
+        ({"sensors.radar_dropout_s": 2}, "no effect without sensors.radar_dropout"),
+        ({"roadside.backhaul_ms": 50}, "no effect without roadside.relay=true"),
+        ({"roadside.relay": True}, "no effect without fleet.radar=false"),
+        ({"roadside.neighbours": 1, "signals": [{"at_m": 200}]}, "no effect without a second signal"),
+        ({"spat_horizon_s": 0, "signals": []}, "spat_horizon_s has no effect without a signal"),
         ({"mpc.steps": 20}, "mpc.steps has no effect without strategy=paper"),
         ({"strategy": "paper", "robust.safety_layer": False}, "without strategy=robust"),
         (
