@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := agents netem orchestrator platoonbase platoonlab v2x
-STUDIES := packet-loss burst-loss latency range spat-vs-v2v
+STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v
 
 .PHONY: run install dev test lint test-carla bench bench-carla sweeps studies docs constraints
 
@@ -38,6 +38,9 @@ bench-carla: dev
 # The figures of docs/results.md and controllers.md. On two cores each of these two targets takes up to an hour.
 sweeps: dev
 	$(BIN)/python -m benchmarks.sumo_fuel
+	$(BIN)/python -m benchmarks.conditions
+	$(BIN)/python -m benchmarks.present_phase
+	$(BIN)/python -m benchmarks.manners
 	$(BIN)/python -m benchmarks.random_plans
 	$(BIN)/python -m benchmarks.safety_sweep 80
 	$(BIN)/python -m benchmarks.stop_lines
