@@ -113,12 +113,17 @@ def test_a_run_that_waits_for_a_browser_starts_with_the_first_and_only_the_first
 
 
 def test_links_are_those_a_car_drives_by_each_with_its_own_delivery():
-    faults = [{"loss": 1, "sender": 1, "receiver": 2}]
+    faults = [{"loss": 1, "receiver": 2, "messages": ["SPaT", "MAP"]}]
     with served({"fleet.size": 4, "fleet.humans": [3], "strategy": "robust", "faults": faults}) as run:
         run.advance_to(0.5)
         links = state(run.url)["tick"]["links"]
     first_rsu = 4
-    assert sorted(links) == [[0, 1, 1], [0, 2, 1], [1, 2, 0], *([first_rsu, car, 1] for car in range(3))]
+    assert sorted(links) == [
+        [0, 1, 1],
+        [0, 2, 1],
+        [1, 2, 1],
+        *([first_rsu, car, car != 2] for car in range(3)),
+    ]
 
 
 def test_a_late_browser_gets_the_recent_past_and_then_each_sample_once(monkeypatch):

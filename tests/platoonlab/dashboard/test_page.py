@@ -241,6 +241,6 @@ def test_a_message_of_ones_own_can_be_faulted_from_the_form_and_by_inject(browse
         faults(run, 1)
         send_fault(run.url, {"corrupt": 1, "messages": ["brakewarning"]})
         assert [fault["messages"] for fault in faults(run, 2)] == [["BrakeWarning"]] * 2
-        with pytest.raises(InputError, match="PAM, PCM, SPaT, MAP, BrakeWarning"):
+        with pytest.raises(InputError, match="PAM, PCM, SPaT, MAP, LHM, BrakeWarning"):
             send_fault(run.url, {"loss": 1, "messages": ["CAM"]})
         assert errors == []
