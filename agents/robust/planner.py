@@ -74,6 +74,10 @@ class _Beam(NamedTuple):
     capacity: Array
     first_leg: NDArray[np.intp]
 
+    def rows(self, index: NDArray[np.intp]) -> "_Beam":
+        *measures, first_leg = self
+        return _Beam._make((*(column[index] for column in measures), first_leg[index]))
+
 
 class Planner:
     def __init__(self, settings: DrivingSettings, motion: Motion, safety: SafetyLayer) -> None:
@@ -183,10 +187,8 @@ class Planner:
 
         Where a stop is in doubt, time and speed are their means.
         """
-        is_possible = np.isfinite(arrivals.cost_ml)
-        arrival_s, arrival_mps, cost_ml, cars, capacity, first_leg = (
-            column[is_possible] for column in arrivals
-        )
+        possible = arrivals.rows(np.flatnonzero(np.isfinite(arrivals.cost_ml)))
+        arrival_s, arrival_mps, cost_ml, cars, capacity, first_leg = possible
         greens = Greens.of(gate)
         # No plan gets past the traffic ahead, however much the green before it would save.
         cost_ml = cost_ml + _MARGIN_COST_MLPS * np.maximum(gate.not_before_s - arrival_s, 0.0)
@@ -234,7 +236,7 @@ class Planner:
         cells = (beam.t_s // _CELL_S * 64 + beam.speed_mps // _CELL_MPS)[order]
         best_of_cells = np.sort(np.unique(cells, return_index=True)[1])
         kept = order[best_of_cells[:_BEAM_WIDTH]]
-        return _Beam(*(column[kept] for column in beam))
+        return beam.rows(kept)
 
     def _value_ml(self, beam: _Beam) -> Array:
         """The cost so far, and that of getting back to full speed, so that speed in hand counts."""
