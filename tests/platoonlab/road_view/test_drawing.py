@@ -35,6 +35,7 @@ def test_a_truck_three_cars_long_is_drawn_so_on_both_pages(tmp_path):
             page,
             errors,
         ):
+            page.fill("#time", "0.3")  # at first each car is alone, and has its own colour
             replayed = wait_for(lambda: drawn_lengths_px(page, "#close-up", PALETTE[0]))
             page.click("#follow-car")
             page.hover("#map")
