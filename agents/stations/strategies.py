@@ -22,7 +22,7 @@ def make_strategy(car: Car) -> Strategy:
             from agents.custom.driver import CustomStrategy
 
             custom = CustomStrategy(car)
-            if not custom.wants_safety_layer:
+            if not (custom.wants_safety_layer and car.settings.robust.safety_layer):
                 return custom
             from agents.robust.guarded import Guarded
 
