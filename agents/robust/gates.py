@@ -21,6 +21,8 @@ class Gate(NamedTuple):
     """Until the traffic ahead has crossed."""
     queue_s: float = 0.0
     """From the start of a green until the cars that wait for it have crossed."""
+    is_held_up: bool = False
+    """A slower car is on the way there."""
 
 
 class Greens(NamedTuple):
@@ -46,17 +48,20 @@ class Greens(NamedTuple):
         ends_s = np.where(self.has_sure_end, self.end_from_s, (self.end_from_s + self.end_by_s) / 2)
         return np.searchsorted(np.maximum.accumulate(ends_s), t_s)
 
-    def odds(self, t_s: Array, deciding_s: Array, queue_s: float) -> tuple[Array, Array]:
+    def odds(self, t_s: Array, deciding_s: Array, amber_s: Array, queue_s: float) -> tuple[Array, Array]:
         """The chance of having to stop, and the mean wait, for each time of arrival.
 
         A green whose start is in doubt must show `deciding_s` earlier, or the car has braked for the red.
+        One that ended less than `amber_s` ago is still made.
         """
         at_s, is_sure = t_s[:, None], self.has_sure_start > 0
         from_s = np.where(is_sure, self.start_by_s, self.start_from_s + queue_s)
         by_s = np.where(is_sure, self.start_by_s, self.start_by_s + queue_s)
         has_begun = _passed(at_s - deciding_s[:, None] * ~is_sure, from_s, by_s)
         has_ended = _passed(
-            at_s, self.end_from_s, np.where(self.has_sure_end, self.end_from_s, self.end_by_s)
+            at_s - amber_s[:, None],
+            self.end_from_s,
+            np.where(self.has_sure_end, self.end_from_s, self.end_by_s),
         )
         closed = (np.column_stack([np.ones(len(t_s)), has_ended[:, :-1]]) - has_begun).clip(0.0)
         waits_s = ((np.maximum(at_s, from_s) + by_s) / 2 - at_s + queue_s * is_sure).clip(0.0)

@@ -9,7 +9,7 @@ from agents.settings.driving import DrivingSettings
 COAST_MARGIN_MPS2 = 0.04
 """Coasting asks for this much more slowing than drag and rolling give, so that the drive is surely off."""
 
-BRISKNESS = 1.4
+BRISKNESS = 1.15
 """Keeping up with a car, or leaving a queue, takes this much more acceleration and jerk than a plan."""
 
 _SPEED_GAIN_HZ = 1.5

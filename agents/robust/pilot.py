@@ -16,10 +16,12 @@ from v2x.messages import Colour, Pam
 _REPLAN_NEAR_S, _REPLAN_FAR_S = 1.5, 4.0
 _FAR_S = 12.0
 _SOONEST_REPLAN_S = 0.5
-_PLANNING_REACH_M = 1200.0
+_LONGEST_LEG_M = 500.0
+"""A signal further than this beyond another is no reason to lose time there: the trip may end first."""
 _COMMITTED_S, _COMMITTED_M = 1.5, 6.0
 """This near a green, the line is as good as crossed, and the plan turns to the next."""
 _QUEUED_MPS = 2.0
+_FREE_FLOW_SHARE = 0.9
 _QUEUE_REACH_M = 120.0
 _START_WAVE_MPS = 6.0
 
@@ -136,7 +138,7 @@ class Pilot:
             gates = gates[1:]
         known: list[Gate] = []
         for gate in gates:
-            if not gate.windows or (known and gate.line_m - ego.s_m > _PLANNING_REACH_M):
+            if not gate.windows or (known and gate.line_m - known[-1].line_m > _LONGEST_LEG_M):
                 break
             known.append(gate)
         return known
@@ -153,6 +155,7 @@ class Pilot:
         front, pam = traffic
         if front is None or (to_go_m := gate.line_m - ego.s_m - front.gap_m) < 0:
             return gate
+        gate = gate._replace(is_held_up=front.speed_mps < _FREE_FLOW_SHARE * self._top_mps)
         if (
             pam is not None
             and pam.arrival_s is not None

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.robust.dilemma import assumed_amber_s
 from agents.robust.gates import Gate, Greens
 from agents.robust.legs import Array, LegModel, Legs
 from agents.robust.motion import Motion
 from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
+from agents.robust.stop_line import WILLING_BRAKE_MPS2
 from agents.settings.driving import DrivingSettings
 from agents.signals.forecast import Window
 from v2x.messages import MAX_PLATOON_SIZE
@@ -25,6 +27,8 @@ _CELL_S, _CELL_MPS = 1.5, 2.0
 _COAST_AT_ONCE_S = 0.6
 _START_SLACK_S = 0.3
 _MARGIN_COST_MLPS = 10.0
+_LATE_COST_MLPS = 1.5
+_MOST_AMBER_S, _SPARE_AMBER_S = 1.4, 0.6
 _HARD_BRAKE_COST_MLPS = 200.0
 _CHANGE_OF_MIND_ML = 0.5
 _SPLIT_COST_ML = 1.5
@@ -85,6 +89,7 @@ class Planner:
         self._legs = LegModel(settings, motion)
         self._top_mps = top_mps = motion.top_mps
         least_mps = min(settings.robust.least_speed_mps, top_mps / 2)
+        self._most_amber_s = min(max(assumed_amber_s(settings) - _SPARE_AMBER_S, 0.0), _MOST_AMBER_S)
         self._shares = np.array([0.0, 0.5, 1.0])
         self._first_speeds_mps = np.linspace(least_mps, top_mps, _FIRST_LEG_SPEEDS)
         self._later_speeds_mps = np.linspace(least_mps, top_mps, _LATER_LEG_SPEEDS)
@@ -124,7 +129,8 @@ class Planner:
         ):
             coast_from_m = -math.inf
         windows = gates[0].windows
-        if (index := int(Greens.of(gates[0]).index_at(crossings.t_s)[row])) >= len(windows):
+        in_green_s = crossings.t_s - self._usable_amber_s(gates[0], first.end_mps[crossings.first_leg])
+        if (index := int(Greens.of(gates[0]).index_at(in_green_s)[row])) >= len(windows):
             return None
         window = windows[index]
         return Plan(
@@ -193,9 +199,12 @@ class Planner:
         # No plan gets past the traffic ahead, however much the green before it would save.
         cost_ml = cost_ml + _MARGIN_COST_MLPS * np.maximum(gate.not_before_s - arrival_s, 0.0)
         arrival_s = np.maximum(arrival_s, gate.not_before_s)
-        stop, wait_s = greens.odds(arrival_s, _DECIDING_S + arrival_mps / _DECIDING_MPS2, gate.queue_s)
+        amber_s = self._usable_amber_s(gate, arrival_mps)
+        stop, wait_s = greens.odds(
+            arrival_s, _DECIDING_S + arrival_mps / _DECIDING_MPS2, amber_s, gate.queue_s
+        )
         t_s, speed_mps = arrival_s + wait_s, arrival_mps * np.sqrt(1 - stop)
-        index = greens.index_at(t_s)
+        index = greens.index_at(t_s - amber_s)
         green = Greens(*(column[index] for column in greens))
         cost_ml = cost_ml + _STOP_COST_ML * stop + self._fuel.idle_mlps * wait_s
 
@@ -205,7 +214,10 @@ class Planner:
         safe_s = green.start_by_s + stoppable_s
         early_s = rolls * (safe_s + gate.queue_s + _START_SLACK_S - t_s)
         late_s = green.has_sure_end * (t_s - green.end_from_s + self._margin_s(t_s, start))
-        cost_ml += _MARGIN_COST_MLPS * np.maximum(np.maximum(early_s, late_s), 0.0)
+        # The amber is only for a car that can come no sooner.
+        dawdled_s = np.minimum(late_s, t_s - t_s.min(initial=math.inf))
+        cost_ml += _MARGIN_COST_MLPS * np.maximum(np.maximum(early_s, dawdled_s), 0.0)
+        cost_ml += _LATE_COST_MLPS * np.maximum(late_s, 0.0)
         cost_ml += _HARD_BRAKE_COST_MLPS * rolls * np.maximum(safe_s + _START_SLACK_S / 2 - t_s, 0.0)
 
         capacity = np.minimum(capacity, self._capacity(green.held_s, speed_mps, t_s, start))
@@ -218,6 +230,12 @@ class Planner:
         )
         cost_ml += left_ml + _SPLIT_COST_ML * (passing < cars)
         return _Beam(t_s, speed_mps, cost_ml, passing, capacity, first_leg)
+
+    def _usable_amber_s(self, gate: Gate, speed_mps: Array) -> Array:
+        """A car this near when amber comes has no easy stop. Only on a free road is it sure to clear."""
+        return np.minimum(
+            speed_mps / (2 * WILLING_BRAKE_MPS2), 0.0 if gate.is_held_up else self._most_amber_s
+        )
 
     def _margin_s(self, t_s: Array | float, start: Start) -> Array:
         return np.asarray(

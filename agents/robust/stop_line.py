@@ -13,7 +13,7 @@ from agents.robust.timing import SignalTiming
 from agents.settings.driving import DrivingSettings
 from v2x.messages import Colour
 
-_WILLING_BRAKE_MPS2 = 2.0
+WILLING_BRAKE_MPS2 = 2.0
 _COAST_FROM_MPS = 6.0
 _WAIT_WITHIN_M = 8.0
 _ROLLING_MPS = 0.3
@@ -101,7 +101,7 @@ class StopLineGuard:
         elif colour is not Colour.AMBER:
             line.is_closed = True
         elif not line.is_closed:
-            is_easy = self._safety.stopping_m(ego, _WILLING_BRAKE_MPS2) < distance_m - STOP_SHORT_M
+            is_easy = self._safety.stopping_m(ego, WILLING_BRAKE_MPS2) < distance_m - STOP_SHORT_M
             line.is_closed = is_easy or is_late
         if line.is_closed:
             self.closed, self.room_m = line, distance_m - LINE_MARGIN_M

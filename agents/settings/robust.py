@@ -20,9 +20,9 @@ class RobustSettings(Settings):
     silence_s: float = Field(
         4.0, ge=1, le=60, description="Deadline of the platoon protocol: for an answer, or a sign of life."
     )
-    accel_mps2: float = Field(1.8, ge=0.3, le=4, description="Planned acceleration.")
+    accel_mps2: float = Field(2.5, ge=0.3, le=4, description="Planned acceleration.")
     brake_mps2: float = Field(1.0, ge=0.3, le=4, description="Planned braking.")
-    jerk_mps3: float = Field(1.3, ge=0.2, le=10, description="Planned jerk.")
+    jerk_mps3: float = Field(2.0, ge=0.2, le=10, description="Planned jerk.")
     least_speed_mps: float = Field(2.0, ge=0.5, le=10, description="Slowest speed that is advised.")
     green_margin_s: float = Field(
         0.3, ge=0, le=10, description="The last car crosses this long before amber."

@@ -84,7 +84,9 @@ def test_it_does_not_crawl_toward_a_long_red():
 
 def test_the_odds_of_a_red_with_bounds_match_a_count_over_its_possible_ends():
     arrivals_s, starts_s = np.array([5.0, 20.0, 30.0, 39.0, 45.0]), np.linspace(20, 40, 20_001)
-    stop, wait_s = Greens.of(gate(100, ((20, 40), 90))).odds(arrivals_s, np.zeros(5), queue_s=0.0)
+    stop, wait_s = Greens.of(gate(100, ((20, 40), 90))).odds(
+        arrivals_s, np.zeros(5), np.zeros(5), queue_s=0.0
+    )
     waits_s = (starts_s - arrivals_s[:, None]).clip(0)
     assert stop == pytest.approx((waits_s > 0).mean(axis=1), abs=1e-3)
     assert wait_s == pytest.approx(waits_s.mean(axis=1), abs=1e-2)
@@ -115,3 +117,14 @@ def test_an_old_spat_does_not_promise_the_next_green_while_this_one_may_have_bee
     ]
     spat = Spat(1000, 0.0, 1, {1: tuple(Phase(*phase) for phase in ends_s)})
     assert [red_from_s(spat, 1, t_s) for t_s in (12.0, 25.0, 34.0)] == [13, None, 36]
+
+
+def test_the_first_second_of_amber_is_used_only_flat_out_and_on_a_free_road():
+    def arrival_s(end_s, **traffic):
+        return plan([gate(200, (-math.inf, end_s), (60, 80), **traffic)]).arrival_s
+
+    soonest_s = 200 / LIMIT_MPS
+    assert arrival_s(soonest_s - 0.8) == pytest.approx(soonest_s, abs=0.05)
+    assert arrival_s(soonest_s - 0.8, is_held_up=True) >= 60
+    assert arrival_s(soonest_s - 2) >= 60
+    assert plan([gate(200, (-math.inf, 16), (60, 80)), gate(400, (70, 90))]).arrival_s < 16
