@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from netem.models.interface import ChannelContext, ChannelModel, Fate
     from netem.traffic.tick_links import Link, TickLinks
     from platoonbase.inputs.table import read_columns
+    from platoonlab.explanations import Account, explain
     from platoonlab.runs import (
         Checked,
         FleetEnergy,
@@ -33,7 +34,8 @@ if TYPE_CHECKING:
         load_scenario,
         run,
     )
-    from platoonlab.studies import StudyResults, load_results, run_study
+    from platoonlab.searches import Falsification, falsify
+    from platoonlab.studies import StudyResults, load_results, plot, run_study
     from v2x.messages import Colour, CustomMessage, Pam, Pcm, Phase, Spat, Split
 
 _NAMES_IN = {
@@ -60,10 +62,13 @@ _NAMES_IN = {
         "load_scenario",
         "run",
     ),
-    "platoonlab.studies": ("StudyResults", "load_results", "run_study"),
+    "platoonlab.studies": ("StudyResults", "load_results", "plot", "run_study"),
+    "platoonlab.explanations": ("Account", "explain"),
+    "platoonlab.searches": ("Falsification", "falsify"),
 }
 
 __all__ = [
+    "Account",
     "Car",
     "ChannelContext",
     "ChannelModel",
@@ -72,6 +77,7 @@ __all__ = [
     "CustomMessage",
     "Decision",
     "Ego",
+    "Falsification",
     "Fate",
     "FleetEnergy",
     "FollowView",
@@ -99,9 +105,12 @@ __all__ = [
     "__version__",
     "check",
     "energy",
+    "explain",
+    "falsify",
     "load_results",
     "load_run",
     "load_scenario",
+    "plot",
     "read_columns",
     "run",
     "run_study",

@@ -15,20 +15,37 @@ from platoonlab.commands.compare import compare
 from platoonlab.commands.compose import compose
 from platoonlab.commands.decode import decode
 from platoonlab.commands.energy import energy
+from platoonlab.commands.explain import explain
+from platoonlab.commands.falsify import falsify
 from platoonlab.commands.inject import inject
 from platoonlab.commands.node import node
+from platoonlab.commands.plot import plot
 from platoonlab.commands.report import report
 from platoonlab.commands.run import run
 from platoonlab.commands.study import study
 
 EXIT_BROKEN = 1
 EXIT_BAD_INPUT = 2
-_NEED_POSIX = ("run", "compare", "study", "node")
+_NEED_POSIX = ("run", "compare", "study", "falsify", "node")
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for _command in (run, check, compare, study, inject, decode, report, energy, compose, node):
+for _command in (
+    run,
+    check,
+    compare,
+    study,
+    falsify,
+    explain,
+    inject,
+    decode,
+    report,
+    plot,
+    energy,
+    compose,
+    node,
+):
     app.command()(_command)
 
 

@@ -1,0 +1,2 @@
+def falsify() -> None:
+    raise NotImplementedError

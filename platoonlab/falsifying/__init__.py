@@ -1,0 +1,1 @@
+"""The search for the mildest radio fault that breaks a scenario."""
