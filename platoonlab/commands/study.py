@@ -50,7 +50,7 @@ def study(
     from platoonbase.errors import RunError
     from platoonlab.report.study_page import write_study_report
     from platoonlab.study.definition import load_study
-    from platoonlab.study.folder import RESULTS
+    from platoonlab.study.folder import FIGURES, RESULTS
     from platoonlab.study.planning import plan_study
     from platoonlab.study.running import Execution, execute_study
     from platoonlab.terminal.running import EXIT_INTERRUPTED
@@ -63,7 +63,10 @@ def study(
         folder = execute_study(plan, out, how)
         any_scored = print_verdict(folder)
         typer.echo(f"Results: {folder / RESULTS}")
-        typer.echo(f"Report: {write_study_report(folder)}")
+        report = write_study_report(folder)
+        if (folder / FIGURES).is_dir():
+            typer.echo(f"Figures: {folder / FIGURES}")
+        typer.echo(f"Report: {report}")
     except KeyboardInterrupt:
         typer.echo("Interrupted. To resume, run it again with the study's folder as --out.", err=True)
         raise typer.Exit(EXIT_INTERRUPTED) from None

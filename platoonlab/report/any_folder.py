@@ -5,15 +5,16 @@ from pathlib import Path
 from orchestrator.record.claiming import holds_run
 from orchestrator.record.comparison import compared_folders
 from orchestrator.record.folder import CHECKPOINT, SUMMARY, promote_checkpoint
-from platoonbase.errors import InputError
 from platoonlab.report.comparison_page import write_comparison_report
+from platoonlab.report.damage import holds_nothing, telling_damage
+from platoonlab.report.figures.folders import renew_figures
 from platoonlab.report.run_page import write_run_report
 from platoonlab.report.study_page import write_study_report
 from platoonlab.study.folder import DESIGN
 
 
 def write_report(folder: Path) -> Path:
-    try:
+    with telling_damage(folder):
         if (folder / DESIGN).exists():
             return write_study_report(folder)
         if (folder / SUMMARY).exists() or (folder / CHECKPOINT).exists():
@@ -23,22 +24,11 @@ def write_report(folder: Path) -> Path:
             for run in runs:
                 _redraw_run(run)
             return report
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(
-            f"{error.filename or folder}: cannot be read ({error.strerror}). Restore it."
-        ) from None
-    except (ValueError, LookupError, TypeError) as error:
-        raise InputError(
-            f"{folder}: its files are not as platoonlab wrote them ({type(error).__name__}: {error}). "
-            "Restore them, or run again."
-        ) from None
-    problem = "holds no run, comparison or study" if folder.is_dir() else "is not a folder"
-    raise InputError(f"{folder}: {problem}. Name a folder that `run`, `compare` or `study` wrote.")
+    raise holds_nothing(folder)
 
 
 def _redraw_run(folder: Path) -> Path:
     if holds_run(folder):
         promote_checkpoint(folder)
+    renew_figures(folder)
     return write_run_report(folder)

@@ -10,9 +10,9 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from orchestrator.record.reading import RunRecord, Trajectories
-from platoonlab.report.drawing import INK, PALETTE, Chart, chart
-from platoonlab.report.time_axes import Timeline, legend_above, line_key, time_figure
-from platoonlab.report.time_space import time_space_figure
+from platoonlab.report.drawing import INK, PALETTE, Chart, Plot, chart, stroke
+from platoonlab.report.time_axes import Timeline, car_rows, legend_above, line_key, time_figure
+from platoonlab.report.time_space import time_space_plot
 
 KMH_PER_MPS = 3.6
 
@@ -21,30 +21,41 @@ _WIDEST_GAP_M = 60.0
 
 
 def motion_charts(record: RunRecord, cars: Trajectories, timeline: Timeline) -> list[Chart]:
-    charts = [
-        chart(
-            "Time and space",
-            "Each line is a car's front bumper, coloured by the platoon that it believes it is in. "
-            "The bars are the signals, once for each lap.",
-            time_space_figure(record, cars, timeline, height_in=5.2),
-        ),
-        chart(
-            "Speed against advice", "Dashes are the speed advised to each leader.", _speeds(cars, timeline)
-        ),
-    ]
-    if np.isfinite(cars["gap"]).any():
-        charts.append(chart("Gaps", "Bumper to bumper, to the car ahead.", _gaps(cars, timeline)))
+    return [chart(plot.title, plot.caption, plot.draw()) for plot in motion_plots(record, cars, timeline)]
+
+
+def motion_plots(record: RunRecord, cars: Trajectories, timeline: Timeline) -> list[Plot]:
+    speeds = {"speed_kmh": cars["speed"] * KMH_PER_MPS, "advice_kmh": cars["advice"] * KMH_PER_MPS}
+    gaps = Plot(
+        "gap",
+        "Gaps",
+        "Bumper to bumper, to the car ahead.",
+        lambda: _gaps(cars, timeline),
+        lambda: car_rows(cars.t_s, {"gap_m": cars["gap"]}),
+    )
     return [
-        *charts,
-        chart(
+        time_space_plot(record, cars, timeline, page_height_in=5.2),
+        Plot(
+            "speed",
+            "Speed against advice",
+            "Dashes are the speed advised to each leader.",
+            lambda: _speeds(cars, timeline),
+            lambda: car_rows(cars.t_s, speeds),
+        ),
+        *([gaps] if np.isfinite(cars["gap"]).any() else []),
+        Plot(
+            "acceleration",
             "Acceleration",
             "What the cars did, not what they commanded.",
-            _per_car(cars, timeline, "accel", "Acceleration (m/s²)")[0],
+            lambda: _per_car(cars, timeline, "accel", "Acceleration (m/s²)")[0],
+            lambda: car_rows(cars.t_s, {"accel_mps2": cars["accel"]}),
         ),
-        chart(
+        Plot(
+            "fuel",
             "Cumulative fuel",
             "Each car is counted over its own trip, so its line turns flat when it has finished.",
-            _per_car(cars, timeline, "fuel", "Fuel (mL)")[0],
+            lambda: _per_car(cars, timeline, "fuel", "Fuel (mL)")[0],
+            lambda: car_rows(cars.t_s, {"fuel_ml": cars["fuel"]}),
         ),
     ]
 
@@ -54,7 +65,7 @@ def _speeds(cars: Trajectories, timeline: Timeline) -> Figure:
     keys = [line_key("Advice", PALETTE[1], "--")] if advice_kmh.size else []
     figure, axes = _per_car(cars, timeline, "speed", "Speed (km/h)", KMH_PER_MPS, keys)
     if advice_kmh.size:
-        axes.plot(cars.t_s, advice_kmh, "--", color=PALETTE[1], linewidth=1.1, zorder=3)
+        axes.plot(cars.t_s, advice_kmh, "--", color=PALETTE[1], linewidth=stroke(1.1), zorder=3)
     axes.set_ylim(bottom=0)
     return figure
 
@@ -81,7 +92,7 @@ def _per_car(
     count = cars[column].shape[1]
     colours = [INK, *(to_hex(colormaps["viridis"](share)) for share in np.linspace(0.2, 0.88, count - 1))]
     for vehicle in reversed(range(count)):
-        width = 1.3 if vehicle == 0 else 0.9 if count <= 20 else 0.4
+        width = stroke(1.3 if vehicle == 0 else 0.9 if count <= 20 else 0.4)
         axes.plot(cars.t_s, cars[column][:, vehicle] * scale, color=colours[vehicle], linewidth=width)
     named = np.linspace(0, count - 1, min(count, _MOST_CARS_NAMED)).round().astype(int)
     keys = [line_key(f"Car {vehicle}", colours[vehicle]) for vehicle in named]

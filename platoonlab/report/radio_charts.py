@@ -10,15 +10,15 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from platoonlab.report.drawing import INK, PALETTE, Chart, chart
+from platoonlab.report.drawing import INK, PALETTE, Chart, Dashes, Plot, chart, stroke
 from platoonlab.report.time_axes import LEFT, Timeline, legend_above, line_key, time_figure
 
 # The frequent messages are drawn last and boldest: the rare ones scatter.
-_LOOKS = {
-    "MAP": (PALETTE[3], 0.7),
-    "PAM": (PALETTE[4], 0.7),
-    "SPaT": (PALETTE[2], 1.5),
-    "PCM": (PALETTE[0], 1.5),
+_LOOKS: dict[str, tuple[str, float, Dashes]] = {
+    "MAP": (PALETTE[3], 0.9, ":"),
+    "PAM": (PALETTE[4], 0.9, "-."),
+    "SPaT": (PALETTE[2], 1.5, "--"),
+    "PCM": (PALETTE[0], 1.5, "-"),
 }
 _OWN_COLOURS = (PALETTE[1], PALETTE[6], PALETTE[5], PALETTE[7], INK, "#9a9a00", "#00a0a0", "#8a8a8a")
 _MOST_TICKS = 12
@@ -28,30 +28,72 @@ _UNFAULTED = "If faults came or went, the curve leaves out the frames whose fate
 def radio_charts(channel: Mapping[str, Any], timeline: Timeline) -> list[Chart]:
     if not channel["by_link"] or not timeline.until_s:
         return []
-    over_time, axes = time_figure("Delivery (%)", timeline)
-    _draw_curves(axes, channel["by_type"], "over_time", "t_s", {"drawstyle": "steps-post"})
-    in_space = Figure(figsize=(11, 3.7))
-    axes = in_space.add_axes((LEFT, 0.14, 0.45, 0.77), xlabel="Distance (m)", ylabel="Delivery (%)")
-    _draw_curves(axes, channel["by_type"], "by_distance", "distance_m", {"marker": "o", "markersize": 3})
+    over_time = radio_plots(channel, timeline)[0]
+    in_space = _by_distance(channel)
     _draw_links(in_space, channel["by_link"])
     which = "Only the worst links are shown." if channel["links_left_out"] else "Grey: never in range."
     return [
-        chart("Delivery over time", "Of the frames sent to a receiver in range.", over_time),
+        chart(over_time.title, over_time.caption, over_time.draw()),
         chart("Delivery against distance, and by link", f"{_UNFAULTED} {which}", in_space),
+    ]
+
+
+def radio_plots(channel: Mapping[str, Any] | None, timeline: Timeline) -> list[Plot]:
+    if not channel or not channel["by_link"]:
+        return []
+    return [
+        Plot(
+            "delivery-over-time",
+            "Delivery over time",
+            "Of the frames sent to a receiver in range.",
+            lambda: _over_time(channel, timeline),
+            lambda: _rows(channel["by_type"], "over_time", "t_s"),
+        ),
+        Plot(
+            "delivery-by-distance",
+            "Delivery against distance",
+            _UNFAULTED,
+            lambda: _by_distance(channel),
+            lambda: _rows(channel["by_type"], "by_distance", "distance_m"),
+        ),
+    ]
+
+
+def _over_time(channel: Mapping[str, Any], timeline: Timeline) -> Figure:
+    figure, axes = time_figure("Delivery (%)", timeline)
+    _draw_curves(axes, channel["by_type"], "over_time", "t_s", {"drawstyle": "steps-post"})
+    return figure
+
+
+def _by_distance(channel: Mapping[str, Any]) -> Figure:
+    figure = Figure(figsize=(11, 3.7))
+    axes = figure.add_axes((LEFT, 0.14, 0.45, 0.77), xlabel="Distance (m)", ylabel="Delivery (%)")
+    _draw_curves(
+        axes, channel["by_type"], "by_distance", "distance_m", {"marker": "o", "markersize": stroke(3)}
+    )
+    return figure
+
+
+def _rows(kinds: Mapping[str, Any], curve: str, along: str) -> list[dict[str, Any]]:
+    return [
+        {"message": name, along: at, "in_range": count, "delivery_pct": share and round(100 * share, 4)}
+        for name, kind in kinds.items()
+        for at, count, share in zip(*map(kind[curve].get, (along, "in_range", "delivery_ratio")), strict=True)
     ]
 
 
 def _draw_curves(axes: Axes, kinds: Mapping[str, Any], curve: str, along: str, style: dict[str, Any]) -> None:
     looks = {name: look for name, look in _LOOKS.items() if name in kinds}
     own = [name for name in kinds if name not in _LOOKS]
-    looks |= {name: (colour, 0.7) for name, colour in zip(own, cycle(_OWN_COLOURS))}
-    for name, (colour, width) in looks.items():
+    looks |= {name: (colour, 0.7, "-") for name, colour in zip(own, cycle(_OWN_COLOURS))}
+    for name, (colour, width, dashes) in looks.items():
         shares = np.array(kinds[name][curve]["delivery_ratio"], dtype=float)
+        look: dict[str, Any] = {"color": colour, "linewidth": stroke(width), "linestyle": dashes, **style}
         # A message that is sent once in a while leaves single points, which a line would not show.
-        dots: dict[str, Any] = {"marker": "o", "markersize": 3} if name in own else {}
-        axes.plot(kinds[name][curve][along], 100 * shares, color=colour, linewidth=width, **(style | dots))
+        look |= {"marker": "o", "markersize": stroke(3)} if name in own else {}
+        axes.plot(kinds[name][curve][along], 100 * shares, **look)
     axes.set_ylim(-4, 104)
-    legend_above(axes, [line_key(name, looks[name][0]) for name in reversed(looks)])
+    legend_above(axes, [line_key(name, looks[name][0], looks[name][2]) for name in reversed(looks)])
 
 
 def _draw_links(figure: Figure, links: Sequence[Mapping[str, Any]]) -> None:

@@ -7,15 +7,20 @@ from typing import NamedTuple
 from platoonlab.report.page import Table, number
 from platoonlab.study.breaking_points import Walk, mostly_unfinished, walks, worst_runs
 from platoonlab.study.design import Design, cell_text, settings_text
-from platoonlab.study.estimates import (
+from platoonlab.study.differences import PairedPoint, paired_points, usual_contrasts
+from platoonlab.study.estimates import Point, is_unsafe
+from platoonlab.study.figures import varied
+from platoonlab.study.intervals import Estimate
+from platoonlab.study.key_words import axis_label, setting_words, value_texts
+from platoonlab.study.measures import (
+    DRIVING,
     FASTSIM_SAVINGS,
-    MEASURES,
+    RADIO,
     SAFETY_LAYER,
     SAVING,
     SAVINGS,
     Measure,
-    Point,
-    is_unsafe,
+    savings_of,
 )
 from platoonlab.study.results import Row
 
@@ -66,19 +71,41 @@ def fastsim_table(points: Sequence[Point]) -> Table:
 
 
 def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
-    """The savings, beside whose they are; then the rest."""
-    savings = [*SAVINGS, *(FASTSIM_SAVINGS if design.energy else ()), SAFETY_LAYER]
-    others = [measure for measure in MEASURES if measure not in savings]
-    return [estimate_table(design, points, measures) for measures in (savings, others)]
+    """The savings, beside whose they are; the driving; and what was measured of the radio."""
+    radio = [measure for measure in RADIO if any(point.estimates[measure.key] for point in points)]
+    groups = [*savings_of(design), SAFETY_LAYER], DRIVING, radio
+    return [estimate_table(design, points, measures) for measures in groups if measures]
 
 
-def estimate_table(design: Design, points: Sequence[Point], measures: Sequence[Measure] = MEASURES) -> Table:
+def difference_tables(
+    design: Design, points: Sequence[Point], measures: Sequence[Measure]
+) -> dict[str, Table]:
+    """By their titles, for each key whose values are names."""
+    labels = [each._replace(unit=each.difference_unit).label for each in measures]
+    tables = {}
+    for contrast in usual_contrasts(design):
+        paired = paired_points(contrast, points)
+        rows = [
+            [
+                setting_words(point.values, varied(design.axes)),
+                f"{len(point.pairs)}",
+                *(_difference_text(point, measure) for measure in measures),
+            ]
+            for point in paired
+        ]
+        if any(point.pairs for point in paired):
+            title = f"{axis_label(contrast.axis)}: minus {value_texts(contrast.axis)[contrast.reference]}"
+            tables[title] = Table(["With", "Pairs", *labels], rows)
+    return tables
+
+
+def estimate_table(design: Design, points: Sequence[Point], measures: Sequence[Measure]) -> Table:
     keys = [axis.key for axis in design.axes]
     rows = [
         [
             *(cell_text(point.values[key]) for key in keys),
             str(len(point.runs)) + f" ({point.failed} failed)" * bool(point.failed),
-            *(_estimate_text(point, measure) for measure in measures),
+            *(_estimate_text(point.estimates[measure.key], measure) for measure in measures),
         ]
         for point in points
     ]
@@ -156,8 +183,13 @@ def _percent_text(point: Point, measure: Measure) -> str:
     return f"{estimate.mean:z.1f}%" if (estimate := point.estimates[measure.key]) else "–"
 
 
-def _estimate_text(point: Point, measure: Measure) -> str:
-    if (estimate := point.estimates[measure.key]) is None:
+def _difference_text(point: PairedPoint, measure: Measure) -> str:
+    text = _estimate_text(estimate := measure.difference(point.pairs), measure)
+    return f"{text} ({estimate.runs} left)" if estimate and estimate.runs < len(point.pairs) else text
+
+
+def _estimate_text(estimate: Estimate | None, measure: Measure) -> str:
+    if estimate is None:
         return "–"
     mean, low, high = (number(value, f".{measure.digits}f") for value in estimate[:3])
     return mean if estimate.low is None else f"{mean} [{low}, {high}]"

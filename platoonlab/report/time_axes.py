@@ -1,15 +1,20 @@
 """Figures against time. All have the same margins, so that they line up under the replay's cursor."""
 
-from collections.abc import Sequence
-from typing import Literal, NamedTuple
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import NDArray
 
 from orchestrator.record.reading import RunRecord
+from platoonlab.report.drawing import Dashes, stroke
 from platoonlab.report.fault_spans import Span, fault_spans
 
 LEFT, RIGHT = 0.065, 0.985
@@ -39,8 +44,19 @@ def time_figure(label: str, timeline: Timeline, height_in: float = 2.7) -> tuple
     return figure, axes
 
 
-def line_key(label: str, colour: str, style: Literal["-", "--"] = "-") -> Line2D:
-    return Line2D([], [], color=colour, linestyle=style, linewidth=1.8, label=label)
+def car_rows(t_s: NDArray[np.float64], columns: Mapping[str, NDArray[np.float64]]) -> list[dict[str, Any]]:
+    """A row for each tick and car, from arrays with a row a tick and a column a car."""
+    cars = next(iter(columns.values())).shape[1]
+    cells = [np.round(values, 4).ravel().tolist() for values in columns.values()]
+    return [
+        {"t_s": t, "vehicle": car}
+        | {name: None if math.isnan(value) else value for name, value in zip(columns, row, strict=True)}
+        for (t, car), *row in zip(itertools.product(t_s.tolist(), range(cars)), *cells, strict=True)
+    ]
+
+
+def line_key(label: str, colour: str, style: Dashes = "-") -> Line2D:
+    return Line2D([], [], color=colour, linestyle=style, linewidth=stroke(1.8), label=label)
 
 
 def legend_above(axes: Axes, handles: Sequence[Artist]) -> None:

@@ -12,15 +12,17 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from orchestrator.record.reading import RunRecord, Trajectories
-from platoonlab.report.drawing import DANGER, INK, PALETTE, SIGNAL_COLOURS, STRATEGY_COLOURS
-from platoonlab.report.time_axes import Timeline, legend_above, line_key, time_figure
+from platoonlab.report.drawing import DANGER, INK, PALETTE, SIGNAL_COLOURS, STRATEGY_COLOURS, Plot, stroke
+from platoonlab.report.time_axes import Timeline, car_rows, legend_above, line_key, time_figure
 
 NO_PLATOON_COLOUR = STRATEGY_COLOURS["baseline"]
 
 _MOST_SIGNAL_BARS = 20_000
+# Width tells a signal's colour too, for a grey print and for the colour-blind.
+_SIGNAL_WIDTHS = {"green": 0.45, "amber": 0.8, "red": 1.2, "unknown": 0.2}
 _MARKS = {
     "split": ("Split", "v", INK),
-    "breakup": ("Split by lost messages", "v", PALETTE[1]),
+    "breakup": ("Split by lost messages", "d", PALETTE[1]),
     "merge": ("Merge", "^", INK),
     "red_violation": ("Red-light violation", "P", DANGER),
     "collision": ("Collision", "X", DANGER),
@@ -33,7 +35,19 @@ def platoon_colours(cars: Trajectories) -> dict[int, str]:
     return dict(zip(map(int, leaders), itertools.cycle(PALETTE)))
 
 
-def time_space_figure(record: RunRecord, cars: Trajectories, timeline: Timeline, height_in: float) -> Figure:
+def time_space_plot(record: RunRecord, cars: Trajectories, timeline: Timeline, page_height_in: float) -> Plot:
+    return Plot(
+        "time-space",
+        "Time and space",
+        "Each line is a car's front bumper, coloured by the platoon that it believes it is in. "
+        "The bars are the signals, once for each lap, and widest while red.",
+        lambda: _figure(record, cars, timeline, page_height_in),
+        lambda: car_rows(cars.t_s, {"s_m": cars["s"], "platoon": cars["platoon"]}),
+        height_in=2.4,
+    )
+
+
+def _figure(record: RunRecord, cars: Trajectories, timeline: Timeline, height_in: float) -> Figure:
     figure, axes = time_figure("Distance along the route (m)", timeline, height_in)
     _draw_signals(axes, record, cars)
     keys = [*_draw_cars(axes, cars), *_mark_events(axes, record.events(), cars)]
@@ -54,14 +68,14 @@ def _draw_signals(axes: Axes, record: RunRecord, cars: Trajectories) -> None:
             if phase.colour == name and line_m <= furthest_m + 100:
                 t_s += [phase.from_s, phase.until_s, math.nan]
                 s_m += [line_m, line_m, math.nan]
-        width = 3 if len(laps) * len(layout["signals"]) <= 20 else 1.5
+        width = stroke(3 if len(laps) * len(layout["signals"]) <= 20 else 1.5) * _SIGNAL_WIDTHS[name]
         axes.plot(t_s, s_m, color=colour, linewidth=width, solid_capstyle="butt", alpha=0.85)
 
 
 def _draw_cars(axes: Axes, cars: Trajectories) -> list[Artist]:
     platoons = np.nan_to_num(cars["platoon"], nan=-1)
     colours = platoon_colours(cars) | ({-1: NO_PLATOON_COLOUR} if (platoons < 0).any() else {})
-    width = 0.9 if platoons.shape[1] <= 20 else 0.4
+    width = stroke(0.9 if platoons.shape[1] <= 20 else 0.4)
     for leader, colour in colours.items():
         inside = platoons == leader
         inside[1:] |= inside[:-1].copy()  # so that the line has no hole where its colour changes
@@ -81,7 +95,7 @@ def _mark_events(axes: Axes, events: list[dict[str, Any]], cars: Trajectories) -
             t_s = [event["t"] for event in chosen]
             s_m = [np.interp(event["t"], cars.t_s, _way_of(event, cars)) for event in chosen]
             yield from axes.plot(
-                t_s, s_m, marker, color=colour, markeredgecolor="white", markersize=8, label=label
+                t_s, s_m, marker, color=colour, markeredgecolor="white", markersize=stroke(8), label=label
             )
 
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from platoonlab.study.design import Axis, Cell, Design, cell_text
-from platoonlab.study.estimates import SAVING, Point, is_unsafe
+from platoonlab.study.estimates import Point, is_unsafe
+from platoonlab.study.measures import SAVING
 from platoonlab.study.results import Row
 
 

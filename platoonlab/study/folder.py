@@ -21,6 +21,8 @@ SCENARIOS = "scenarios"
 RESULTS = "results.csv"
 ESTIMATES = "estimates.csv"
 FIGURES = "figures"
+DIFFERENCES = "differences.csv"
+"""Among the figures."""
 
 DEFAULT_PARENT = Path("studies")
 

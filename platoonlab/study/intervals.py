@@ -15,6 +15,19 @@ class Estimate(NamedTuple):
     high: float | None
     runs: int
 
+    def scaled(self, factor: float, least: float, most: float) -> "Estimate":
+        """And cut off where the figure cannot go."""
+        if self.low is None or self.high is None:
+            return self._replace(mean=factor * self.mean)
+        low, high = max(least, factor * self.low), min(most, factor * self.high)
+        return Estimate(factor * self.mean, low, high, self.runs)
+
+
+def estimate_cells(estimate: Estimate | None, count_name: str = "runs") -> dict[str, float | None]:
+    """For a row of a CSV."""
+    cells = zip(("mean", "low", "high", count_name), estimate or (None, None, None, 0), strict=True)
+    return {name: None if value is None else round(value, 4) + 0 for name, value in cells}
+
 
 def mean_interval(values: Sequence[float]) -> Estimate:
     """Student's t. A single value has no interval."""
@@ -33,6 +46,28 @@ def rate_interval(hits: int, count: int) -> Estimate:
     return Estimate(
         hits / count, centre - half if hits else 0.0, centre + half if hits < count else 1.0, count
     )
+
+
+def paired_rate_interval(only_first: int, only_second: int, pairs: int) -> Estimate:
+    """Of the first rate minus the second, by Tango's score interval. It has width even if no pair differs."""
+    z = statistics.NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+    lead = only_first - only_second
+
+    def is_plausible(difference: float) -> bool:
+        linear = difference * (2 * pairs - lead) - only_first - only_second
+        root = math.sqrt(max(0, linear**2 + 8 * pairs * only_second * difference * (1 - difference)))
+        likeliest_only_second = (root - linear) / (4 * pairs)
+        variance = pairs * (2 * likeliest_only_second + difference * (1 - difference))
+        return (lead - pairs * difference) ** 2 <= z**2 * variance
+
+    def edge(outside: float) -> float:
+        inside = lead / pairs
+        for _ in range(40):
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if is_plausible(middle) else (inside, middle)
+        return inside
+
+    return Estimate(lead / pairs, edge(-1), edge(1), pairs)
 
 
 @functools.cache

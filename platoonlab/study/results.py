@@ -13,7 +13,7 @@ from orchestrator.scoring.headlines import fuel_saving
 from platoonbase.inputs.printable import printable
 from platoonlab.study.design import Combination, Design, RunId
 from platoonlab.study.folder import RESULTS, SCENARIOS
-from platoonlab.study.scores import BY_FASTSIM, CORRECTED, FIGURES, FUEL, Consumption, Score
+from platoonlab.study.scores import BY_FASTSIM, CORRECTED, FIGURES, FUEL, LATER_FIGURES, Consumption, Score
 
 Row = dict[str, Any]
 
@@ -36,11 +36,15 @@ def write_results(folder: Path, rows: Sequence[Row]) -> None:
 
 
 def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    write_whole(path, csv_bytes(rows))
+
+
+def csv_bytes(rows: Sequence[Mapping[str, Any]]) -> bytes:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_inert, rows[0]))
     writer.writerows(map(_inert, row.values()) for row in rows)
-    write_whole(path, text.getvalue().encode(errors="replace"))
+    return text.getvalue().encode(errors="replace")
 
 
 def _inert(value: Any) -> Any:
@@ -66,6 +70,7 @@ def _row(design: Design, combination: Combination, seed: int, scores: Mapping[Ru
         "error": score["error"],
         "command": shlex.join(["platoonlab", "run", *combination.arguments, "--seed", str(seed)]),
         "scenario_file": f"{SCENARIOS}/{combination.scenario_id}/{SCENARIO}",
+        **{key: score.get(key) for key in LATER_FIGURES},
     }
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from orchestrator.scoring.headlines import safety_layer_warnings
+from platoonlab.study.levels import value_at
 
 Score = dict[str, Any]
 """`status`, `error`, `warnings` and the FIGURES. It holds nothing that depends on the machine or the clock.
@@ -42,6 +43,29 @@ _OF_CHANNEL = ("offered", "delivered", "delivery_ratio", "longest_silence_s")
 _MORE_OF_FLEET = ("corrected_fuel_ml", "wheel_energy_kj", "breakups", "safety_layer_share")
 FIGURES = (*_OF_FLEET, "sim_s", *_OF_CHANNEL, *_MORE_OF_FLEET, "worst_car_safety_layer_share")
 
+MESSAGE_TYPES = ("PCM", "PAM", "SPaT", "MAP")
+_OF_EACH_TYPE = {
+    "delivery_ratio": "delivery_ratio",
+    "age_ms": "age_ms.mean",
+    "latency_ms": "latency_ms.mean",
+    "longest_silence_s": "longest_silence_s",
+}
+LATER_FIGURES = {
+    "coasting_s": "fleet.coasting_s",
+    "age_ms": "channel.age_ms.mean",
+    "max_age_ms": "channel.age_ms.max",
+    "latency_ms": "channel.latency_ms.mean",
+    **{f"{part}_latency_ms": f"channel.latency_ms.{part}" for part in ("p50", "p95", "p99", "max")},
+    "busy_ratio": "channel.busy_ratio.mean",
+    "max_busy_ratio": "channel.busy_ratio.max",
+    **{
+        f"{kind.lower()}_{key}": f"channel.by_type.{kind}.{place}"
+        for kind in MESSAGE_TYPES
+        for key, place in _OF_EACH_TYPE.items()
+    },
+}
+"""With their places in a summary. They come last in results.csv, so that no older column moves."""
+
 
 def score_of(summary: Mapping[str, Any]) -> Score:
     """A failed run keeps what it scored, but for what it consumed: half a trip's would spoil any mean."""
@@ -61,6 +85,7 @@ def score_of(summary: Mapping[str, Any]) -> Score:
         "worst_car_safety_layer_share": max(shares, default=None),
         "sim_s": summary["timing"]["sim_s"],
         **{key: channel and channel[key] for key in _OF_CHANNEL},
+        **{key: value_at(summary, place) for key, place in LATER_FIGURES.items()},
     }
 
 

@@ -1,0 +1,1 @@
+"""Figures as files, at the width of a paper's column."""

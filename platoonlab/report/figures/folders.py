@@ -1,0 +1,67 @@
+"""The figures of whatever a folder holds."""
+
+import functools
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from orchestrator.record.comparison import compared_folders
+from orchestrator.record.folder import CHECKPOINT, SUMMARY
+from platoonbase.errors import InputError
+from platoonlab.report.damage import holds_nothing, telling_damage
+from platoonlab.report.drawing import Plot
+from platoonlab.report.figures.request import NARROWEST_IN, WIDEST_IN, Request
+from platoonlab.report.figures.run_plots import chosen_plots, compared_plots, run_plots
+from platoonlab.report.figures.saving import SavedFigure, renew_plots, save_plots
+from platoonlab.report.figures.study_choice import names_of, read_study, requested_plots
+from platoonlab.study.design import cell_text
+from platoonlab.study.figure_ledger import Ledger
+from platoonlab.study.figures import FILE_KINDS, planned_figures, varied
+from platoonlab.study.folder import DESIGN, FIGURES, read_design
+
+
+def write_figures(folder: Path, request: Request, out: Path | None = None) -> list[SavedFigure]:
+    if not NARROWEST_IN <= request.width_in <= WIDEST_IN:
+        raise InputError(
+            f"--width is {request.width_in:g}. Give inches, from {NARROWEST_IN} to {WIDEST_IN:g}."
+        )
+    with telling_damage(folder):
+        if not (plots := _plots_for(folder)(request)):
+            raise InputError(
+                f"{folder}: nothing in it changed or moved, so there is nothing to draw unasked. "
+                "--list shows what can be named."
+            )
+        is_home = out is None or out.resolve() == (folder / FIGURES).resolve()
+        return save_plots(plots, Ledger(out) if out and not is_home else ledger_of(folder), request, is_home)
+
+
+def renew_figures(folder: Path) -> None:
+    """Draws a run's or a comparison's saved figures again, from the results that are there now."""
+    if (ledger := ledger_of(folder)).requests():
+        renew_plots(ledger, [], _plots_for(folder))
+
+
+def ledger_of(folder: Path) -> Ledger:
+    sheets = planned_figures(read_design(folder))[0] if (folder / DESIGN).exists() else []
+    return Ledger(folder / FIGURES, [f"{stem}.{kind}" for stem in sheets for kind in FILE_KINDS])
+
+
+def choices(folder: Path) -> dict[str, dict[str, str]]:
+    """What can be named, with its meaning, under a heading for each kind."""
+    with telling_damage(folder):
+        if not (folder / DESIGN).exists():
+            return {"Figures": {plot.name: plot.title for plot in _plots_for(folder)(Request())}}
+        names = names_of(read_study(folder))
+        return {
+            "Measures": {measure.key: measure.label for measure in names.measures},
+            "Varied keys": {axis.key: ", ".join(map(cell_text, axis.values)) for axis in varied(names.axes)},
+        }
+
+
+def _plots_for(folder: Path) -> Callable[[Request], Sequence[Plot]]:
+    if (folder / DESIGN).exists():
+        return functools.partial(requested_plots, read_study(folder))
+    if (folder / SUMMARY).exists() or (folder / CHECKPOINT).exists():
+        return functools.partial(chosen_plots, folder, run_plots(folder))
+    if runs := compared_folders(folder):
+        return functools.partial(chosen_plots, folder, compared_plots(folder, runs))
+    raise holds_nothing(folder)

@@ -1,0 +1,214 @@
+"""One measure with its intervals, against a varied key or another measure."""
+
+import statistics
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
+
+from orchestrator.scoring.headlines import HIGH_SAFETY_LAYER_SHARE
+from platoonlab.report.drawing import DASHES, PALETTE, STRATEGY_COLOURS
+from platoonlab.study.design import Axis, Cell
+from platoonlab.study.figures import Split, each_setting
+from platoonlab.study.intervals import Estimate
+from platoonlab.study.key_words import axis_label, quantity, setting_words, tick_texts
+from platoonlab.study.measures import SAFETY_LAYER, Measure
+
+_MARKERS = "os^DvPX*<>"
+# Those of the strategies come last, so that in one paper a colour means one thing.
+_PLAIN_COLOURS = ("#000000", *(PALETTE[place] for place in (4, 5, 3, 2, 6, 0, 1)))
+_DODGE_PT, _WIDEST_DODGE_PT = 1.6, 8.0
+_LETTERS_ACROSS = 48
+_MOST_VALUE_TICKS = 7
+_GUIDE: dict[str, Any] = {"color": "#555555", "linewidth": 0.6, "zorder": 1.5}
+
+
+class Mark(NamedTuple):
+    """One point of a figure."""
+
+    values: Mapping[str, Cell]
+    x: Estimate | None
+    """Where a measure goes along the bottom."""
+    y: Estimate | None
+    left_out: int
+    """Runs or pairs that did not count."""
+
+
+class Frame(NamedTuple):
+    """What a figure's marks are drawn in."""
+
+    measure: Measure
+    along: Axis | None
+    """The key whose values a line joins. It goes along the bottom unless a measure does."""
+    against: Measure | None
+    split: Split
+    compared: str = ""
+    """For a difference: what is taken from what."""
+    subtracted: Mapping[str, str] = {}
+    """For a difference: the words for the reference, under its key."""
+
+    @property
+    def y_label(self) -> str:
+        if not self.subtracted:
+            return self.measure.label
+        unit = self.measure.difference_unit
+        return self.measure.words + f" ({unit})" * bool(unit) + f",\n{self.compared}"
+
+
+class _Line(NamedTuple):
+    label: str
+    look: dict[str, Any]
+    marks: list[Mark]
+
+
+def line_figure(frame: Frame, marks: Sequence[Mark]) -> Figure:
+    figure = Figure()
+    axes = figure.add_axes((0, 0, 1, 1), ylabel=frame.y_label)
+    drawn = [mark for mark in marks if mark.y and (mark.x or not frame.against)]
+    lines = [line for line in _lines(frame, drawn) if line.marks]
+    for index, line in enumerate(lines):
+        _draw(axes, frame, line, index - (len(lines) - 1) / 2, len(lines))
+    if frame.against:
+        axes.set_xlabel(frame.against.label)
+        axes.locator_params(axis="x", nbins=6)
+    elif frame.along:
+        _label_key(axes, frame.along)
+    _scale_measure(axes, frame)
+    keys = [Line2D([], [], label=line.label, **line.look) for line in lines if line.label]
+    if any(mark.left_out for mark in drawn):
+        hollow: dict[str, Any] = {
+            "marker": "o",
+            "linestyle": "",
+            "color": "black",
+            "markerfacecolor": "white",
+        }
+        keys.append(
+            Line2D([], [], label=f"some {'pairs' if frame.subtracted else 'runs'} left out", **hollow)
+        )
+    axes.legend(keys, [""] * len(keys))
+    # Set afterwards, since matplotlib would drop a user's label that begins with an underscore.
+    for text, key in zip(axes.get_legend().texts, keys, strict=True):  # type: ignore[union-attr]
+        text.set_text(key.get_label())
+    return figure
+
+
+def _colours(axes: Sequence[Axis]) -> Sequence[str]:
+    for axis in axes:
+        if axis.key == "strategy":
+            return [STRATEGY_COLOURS[str(value)] for value in axis.values]
+        if axis.is_numeric and len(axis.values) > 2:
+            ranks = np.argsort(np.argsort(axis.values))
+            return [to_hex(colormaps["viridis"](0.8 * rank / ranks.max())) for rank in ranks]
+    return _PLAIN_COLOURS
+
+
+def _lines(frame: Frame, marks: Sequence[Mark]) -> Iterator[_Line]:
+    """Each has a marker of its own, so that none depends on colour."""
+    split, markers = frame.split, iter(_MARKERS)
+    is_joined = frame.along is not None and frame.along.is_numeric
+    told_by = sorted([*split.by_colour, *split.by_style], key=lambda axis: axis.key != "strategy")
+    for hue, coloured in enumerate(each_setting(split.by_colour)):
+        for style, styled in enumerate(each_setting(split.by_style)):
+            setting = coloured | styled
+            look = {
+                "color": _colours(split.by_colour)[hue],
+                "linestyle": DASHES[(style if split.by_style else hue) % len(DASHES)] if is_joined else "",
+                "marker": next(markers),
+                "linewidth": 1,
+            }
+            own = [mark for mark in marks if setting.items() <= mark.values.items()]
+            yield _Line(setting_words(setting, told_by), look, own)
+
+
+def _places(along: Axis) -> dict[Cell, float]:
+    scale = quantity(along.key).scale
+    return {value: scale * float(value) if along.is_numeric else at for at, value in enumerate(along.values)}
+
+
+def _draw(axes: Axes, frame: Frame, line: _Line, dodge: float, lines: int) -> None:
+    key, places = (frame.along.key, _places(frame.along)) if frame.along else ("", {})
+    marks = sorted(line.marks, key=lambda mark: places[mark.values[key]] if places else 0)
+    y, low, high = np.array([mark.y[:3] for mark in marks if mark.y], dtype=float).T
+    bar: dict[str, Any] = {"color": line.look["color"], "linewidth": 0.6}
+    if frame.against:
+        x, left, right = np.array([mark.x[:3] for mark in marks if mark.x], dtype=float).T
+        axes.hlines(y, left, right, **bar)
+        shift_pt = 0.0
+    else:
+        x = np.array([places[mark.values[key]] for mark in marks])
+        # Lines are moved a little apart on the page, so that equal values do not hide each other.
+        is_joined = bool(line.look["linestyle"])
+        shift_pt = dodge * (
+            min(_DODGE_PT, _WIDEST_DODGE_PT / lines) if is_joined else min(9, 130 / len(places) / lines)
+        )
+    artists = [axes.vlines(x, low, high, **bar), *axes.plot(x, y, **line.look)]
+    if (partial := np.array([mark.left_out > 0 for mark in marks])).any():
+        hollow: dict[str, Any] = line.look | {"linestyle": "", "markerfacecolor": "white"}
+        artists += axes.plot(x[partial], y[partial], **hollow)
+    for artist in artists:
+        artist.set_transform(
+            axes.transData + ScaledTranslation(shift_pt / 72, 0, axes.figure.dpi_scale_trans)
+        )
+
+
+def _label_key(axes: Axes, along: Axis) -> None:
+    axes.set_xlabel(axis_label(along))
+    places, texts = _places(along), tick_texts(along)
+    spots = sorted(places.values())
+    if not along.is_numeric or len(spots) == 1:
+        label_categories(axes, list(places.values()), [texts[value] for value in places])
+        axes.set_xlim(spots[0] - 0.5, spots[-1] + 0.5)
+        axes.grid(axis="x", visible=False)
+        return
+    # Such as 1, 10, 100 and 1000, which would crowd at the left.
+    is_logarithmic = spots[0] > 0 and statistics.median(spots) < 0.1 * spots[-1]
+    spread = np.log(spots) if is_logarithmic else np.array(spots)
+    margin = 0.05 * np.ptp(spread)
+    ends = np.array([spread[0] - margin, spread[-1] + margin])
+    if is_logarithmic:
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    axes.set_xlim(*(np.exp(ends) if is_logarithmic else ends))
+    if is_logarithmic or (len(spots) <= _MOST_VALUE_TICKS and np.diff(spread).min() > 0.09 * np.ptp(spread)):
+        shown = sorted(places, key=float)[:: -(-len(spots) // _MOST_VALUE_TICKS)]
+        axes.set_xticks([places[value] for value in shown], [texts[value] for value in shown])
+    else:
+        axes.locator_params(
+            axis="x", nbins=6, steps=[1, 2, 5, 10], integer=all(spot % 1 == 0 for spot in spots)
+        )
+
+
+def label_categories(axes: Axes, places: Sequence[float], texts: Sequence[str]) -> None:
+    """Wrapped where their words have room, and else on end."""
+    letters = _LETTERS_ACROSS // len(texts)
+    if all(len(word) <= letters for text in texts for word in text.split()):
+        axes.set_xticks(places, [textwrap.fill(text, max(1, letters)) for text in texts])
+    else:
+        wrap = 20 if len(texts) <= 8 else 60
+        axes.set_xticks(places, [textwrap.fill(text, wrap) for text in texts], rotation=90)
+
+
+def _scale_measure(axes: Axes, frame: Frame) -> None:
+    measure, (low, high) = frame.measure, axes.get_ylim()
+    axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
+    if frame.subtracted or measure.least < 0:
+        axes.axhline(0, **_GUIDE)
+        least = max(0.04 * max(-low, high), 10**-measure.digits)
+        axes.set_ylim(min(low, -least), max(high, least))
+    elif measure.is_rate:
+        axes.set_ylim(-4, 104)
+    elif measure is SAFETY_LAYER:
+        axes.axhline(100 * HIGH_SAFETY_LAYER_SHARE, linestyle=":", **_GUIDE)
+        top = max(high, 120 * HIGH_SAFETY_LAYER_SHARE)
+        axes.set_ylim(-0.04 * top, top)
+    elif not measure.finished_only or low < 0.25 * high:
+        # A trip's time or fuel is never near zero, and would look flat on an axis from there.
+        top = max(1.02 * high, 10 ** (1 - measure.digits))
+        axes.set_ylim(-0.04 * top, top)

@@ -1,0 +1,146 @@
+"""What a user asks `plot` for, and finding what the names in it mean."""
+
+import contextlib
+import difflib
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from platoonbase.errors import InputError
+from platoonlab.report.figures.column import COLUMN_IN
+from platoonlab.study.design import Axis, Cell, cell_text
+from platoonlab.study.differences import Contrast
+from platoonlab.study.figures import varied
+from platoonlab.study.measures import Measure
+
+NARROWEST_IN, WIDEST_IN = 2.5, 12.0
+
+_UNIT_ENDINGS = ("pct", "ms", "s", "m", "ml", "kj", "mj", "mps3")
+
+
+class Request(BaseModel):
+    """With the options of `platoonlab plot`. The empty one stands for a folder's usual figures."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    names: tuple[str, ...] = ()
+    against: str | None = None
+    heat: str | None = None
+    difference: tuple[str, str] | None = None
+    of: str | None = None
+    only: dict[str, str] = {}
+    width_in: float = COLUMN_IN
+
+    def study_options(self) -> list[str]:
+        """Those given that only a study can answer."""
+        return [name for name in ("against", "heat", "difference", "of", "only") if getattr(self, name)]
+
+
+class Names(NamedTuple):
+    """Those that one study knows."""
+
+    source: str
+    axes: Sequence[Axis]
+    measures: Sequence[Measure]
+    """Those that some run of it has."""
+    lacking: Sequence[Measure]
+
+    def measure(self, name: str) -> Measure:
+        if measure := _measure_named(name, (*self.measures, *self.lacking)):
+            if measure in self.measures:
+                return measure
+            why = "none finished" if measure.finished_only else "none measured it"
+            raise InputError(
+                f"{self.source}: has no run that counts for '{name}': {why}, or the version that ran the "
+                f"study did not keep it. Run the study anew, or choose from: {_listed(self._measure_keys())}."
+            )
+        raise unknown(self.source, "measure", name, self._measure_keys())
+
+    def axis(self, name: str) -> Axis:
+        if axis := self._axis_named(name):
+            return axis
+        raise unknown(self.source, "varied key", name, self._axis_keys())
+
+    def axis_or_measure(self, name: str) -> Axis | Measure:
+        is_key = any(axis.key == name for axis in self.axes)
+        if not is_key and _measure_named(name, (*self.measures, *self.lacking)):
+            return self.measure(name)
+        if axis := self._axis_named(name):
+            return axis
+        raise unknown(self.source, "varied key or measure", name, self._axis_keys() + self._measure_keys())
+
+    def value(self, axis: Axis, text: str) -> Cell:
+        if (value := _value_named(axis, text)) is None:
+            raise unknown(self.source, f"value of {axis.key} called", text, map(cell_text, axis.values))
+        return value
+
+    def setting(self, typed: Mapping[str, str]) -> dict[str, Cell]:
+        return {self.axis(name).key: self.value(self.axis(name), text) for name, text in typed.items()}
+
+    def contrast(self, texts: tuple[str, str], key: str | None) -> Contrast:
+        having = [axis for axis in self.axes if all(_value_named(axis, text) is not None for text in texts)]
+        if not key and len(having) > 1:
+            keys = _listed(axis.key for axis in having)
+            raise InputError(
+                f"{self.source}: several keys have those two values. Name one with --of: {keys}."
+            )
+        if not key and not having:
+            choices = (f"{axis.key} ({_listed(map(cell_text, axis.values))})" for axis in varied(self.axes))
+            raise InputError(
+                f"{self.source}: no varied key has both '{texts[0]}' and '{texts[1]}'. "
+                f"Choose two values of one key: {'; '.join(choices) or 'this study varies none'}."
+            )
+        axis = self.axis(key) if key else having[0]
+        value, reference = (self.value(axis, text) for text in texts)
+        if value == reference:
+            raise InputError(f"{self.source}: --difference names '{texts[0]}' twice. Give two values.")
+        return Contrast(axis, [value], reference)
+
+    def _axis_named(self, name: str) -> Axis | None:
+        exact = [axis for axis in self.axes if axis.key == name]
+        ending = [axis for axis in self.axes if f".{plain(axis.key)}".endswith(f".{plain(name)}")]
+        return found[0] if len(found := exact or ending) == 1 else None
+
+    def _axis_keys(self) -> list[str]:
+        return [axis.key for axis in varied(self.axes) or self.axes]
+
+    def _measure_keys(self) -> list[str]:
+        return [measure.key for measure in self.measures]
+
+
+def unknown(source: str, kind: str, name: str, known: Iterable[str]) -> InputError:
+    names = list(known)
+    nearest = difflib.get_close_matches(plain(name), names, n=1)
+    guess = f"Did you mean '{nearest[0]}'? " if nearest else ""
+    return InputError(f"{source}: has no {kind} '{name}'. {guess}Choose from: {_listed(names)}.")
+
+
+def plain(name: str) -> str:
+    return "_".join(name.lower().replace("-", " ").split())
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(names)
+
+
+def _measure_named(name: str, measures: Sequence[Measure]) -> Measure | None:
+    """By its key, by its column of results.csv, or by its key without the unit."""
+    by_key = {measure.key: measure for measure in measures}
+    by_column = {measure.column: measure for measure in measures if measure.column}
+    keys = [plain(name), *(f"{plain(name)}_{unit}" for unit in _UNIT_ENDINGS)]
+    return by_column.get(keys[0]) or next((by_key[key] for key in keys if key in by_key), None)
+
+
+def _value_named(axis: Axis, text: str) -> Cell | None:
+    for spelled in (str, str.casefold):
+        for value in axis.values:
+            switch = ("on" if value else "off") if isinstance(value, bool) else cell_text(value)
+            if spelled(text) in (spelled(cell_text(value)), spelled(switch)):
+                return value
+    with contextlib.suppress(ValueError):
+        number = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+        numbers = (value for value in axis.values if not isinstance(value, bool | str))
+        return next((value for value in numbers if math.isclose(value, number)), None)
+    return None

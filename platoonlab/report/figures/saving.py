@@ -1,0 +1,112 @@
+"""Figures into files: a PDF, a PNG and the data of each, at the cost of no file of the user's."""
+
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+from pydantic import ValidationError
+
+from orchestrator.record.ownership import refuse_foreign, remove
+from platoonbase.errors import InputError
+from platoonlab.report.drawing import Plot, image_bytes
+from platoonlab.report.figures.column import COLUMN_IN, column_style, fit_column
+from platoonlab.report.figures.request import Request
+from platoonlab.study.figure_ledger import Ledger
+from platoonlab.study.results import csv_bytes
+
+_KINDS = ("pdf", "png", "csv")
+
+
+@dataclass(frozen=True)
+class SavedFigure:
+    pdf: Path
+    png: Path
+    csv: Path
+    rows: Sequence[Mapping[str, Any]] = field(repr=False)
+    """As in the CSV, ready for `pandas.DataFrame`."""
+    figure: Figure = field(repr=False)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return self.png.read_bytes(), {"width": round(150 * self.figure.get_figwidth())}
+
+
+def save_plots(
+    plots: Sequence[Plot], ledger: Ledger, request: Request, is_kept_up: bool
+) -> list[SavedFigure]:
+    """Writes none if a file of the user's is in the way of any."""
+    _refuse_foreign(ledger, [name for plot in plots for name in _file_names(plot)])
+    saved = []
+    for plot in plots:
+        figure, rows, files = _render(plot, request.width_in)
+        ledger.write(files, _recorded(request) if is_kept_up else None)
+        pdf, png, csv = (ledger.folder / name for name in files)
+        saved.append(SavedFigure(pdf, png, csv, rows, figure))
+    return saved
+
+
+def renew_plots(
+    ledger: Ledger,
+    usual: Sequence[Plot],
+    plots_for: Callable[[Request], Sequence[Plot]],
+    tables: Mapping[str, Sequence[Mapping[str, Any]]] = {},
+) -> tuple[dict[str, bytes], list[str]]:
+    """Saves the `usual` plots, and draws again what was asked for, so that no figure outlives its results.
+
+    Returns every file's content, and the names of those not saved because a file of the user's is there.
+    """
+    wanted = {plot.name: (plot, Request()) for plot in usual}
+    earlier = ledger.requested_files()
+    for recorded in {repr(each): each for each in ledger.requests()}.values():
+        # What was asked of other results may mean nothing for these.
+        with contextlib.suppress(InputError, ValidationError):
+            request = Request.model_validate(recorded)
+            plots = [plot for plot in plots_for(request) if earlier.intersection(_file_names(plot))]
+            wanted |= {
+                plot.name: (plot, request)
+                for plot in plots
+                if request != Request() or plot.name not in wanted
+            }
+    groups = [(_render(plot, request.width_in)[2], request) for plot, request in wanted.values()]
+    groups += [({name: csv_bytes(rows)}, Request()) for name, rows in tables.items() if rows]
+    contents, unsaved = {}, []
+    for files, request in groups:
+        contents |= files
+        free = {name: content for name, content in files.items() if _is_free(ledger, name)}
+        unsaved += [name for name in files if name not in free]
+        if free:
+            ledger.write(free, _recorded(request))
+    remove(ledger.folder, earlier - contents.keys())
+    ledger.tidy()
+    return contents, unsaved
+
+
+def _render(plot: Plot, width_in: float) -> tuple[Figure, Sequence[Mapping[str, Any]], dict[str, bytes]]:
+    with column_style():
+        figure = plot.draw()
+        fit_column(figure, width_in, plot.height_in * max(1, width_in / COLUMN_IN) ** 0.3)
+        images = [image_bytes(figure, kind) for kind in _KINDS[:2]]
+    rows = plot.rows()
+    return figure, rows, dict(zip(_file_names(plot), [*images, csv_bytes(rows)], strict=True))
+
+
+def _file_names(plot: Plot) -> list[str]:
+    return [f"{plot.name}.{kind}" for kind in _KINDS]
+
+
+def _recorded(request: Request) -> dict[str, Any]:
+    return request.model_dump(mode="json", exclude_defaults=True)
+
+
+def _refuse_foreign(ledger: Ledger, names: Sequence[str]) -> None:
+    refuse_foreign(ledger.folder, names, [name for name in names if ledger.may_replace(name)])
+
+
+def _is_free(ledger: Ledger, name: str) -> bool:
+    try:
+        _refuse_foreign(ledger, [name])
+    except InputError:
+        return False
+    return True

@@ -1,0 +1,73 @@
+"""Paired differences: two values of one varied key, run against run with the same seed."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from platoonlab.study.design import Axis, Cell, Design
+from platoonlab.study.estimates import Point
+from platoonlab.study.intervals import estimate_cells
+from platoonlab.study.key_words import names_controller
+from platoonlab.study.measures import Measure, Pair, estimated_measures
+
+
+class Contrast(NamedTuple):
+    """Each of the `values` of a key, minus the `reference`."""
+
+    axis: Axis
+    values: Sequence[Cell]
+    reference: Cell
+
+
+class PairedPoint(NamedTuple):
+    values: Mapping[str, Cell]
+    """The combination from which the reference is taken away."""
+    pairs: Sequence[Pair]
+    seeds: int
+    """Those that either side has run."""
+
+
+def usual_contrasts(design: Design) -> list[Contrast]:
+    """Of each key whose values are names, against the first listed. Strategies and laws come first."""
+    contrasts = []
+    for axis in sorted(design.axes, key=lambda axis: not names_controller(axis.key)):
+        values = axis.values
+        if axis.key == "strategy" and len(values) > 2:
+            values = [value for value in values if value != "baseline"]  # savings are against it already
+        if len(values) > 1 and all(isinstance(value, str) for value in values):
+            reference = "baseline" if axis.key == "strategy" and "baseline" in values else values[0]
+            contrasts.append(Contrast(axis, [value for value in values if value != reference], reference))
+    return contrasts
+
+
+def paired_points(contrast: Contrast, points: Sequence[Point]) -> list[PairedPoint]:
+    key = contrast.axis.key
+    runs = {frozenset(point.values.items()): {row["seed"]: row for row in point.runs} for point in points}
+    paired = []
+    for point in (point for point in points if point.values[key] in contrast.values):
+        own = runs[frozenset(point.values.items())]
+        other = runs[frozenset({**point.values, key: contrast.reference}.items())]
+        pairs = [(row, other[seed]) for seed, row in own.items() if seed in other]
+        paired.append(PairedPoint(point.values, pairs, len(own.keys() | other.keys())))
+    return paired
+
+
+def difference_row(contrast: Contrast, point: PairedPoint, measure: Measure) -> dict[str, Any]:
+    estimate = measure.difference(point.pairs)
+    return {
+        **point.values,
+        "key": contrast.axis.key,
+        "minus": contrast.reference,
+        "measure": measure.key,
+        **estimate_cells(estimate, "pairs"),
+        "left_out": point.seeds - (estimate.runs if estimate else 0),
+    }
+
+
+def difference_rows(design: Design, points: Sequence[Point]) -> list[dict[str, Any]]:
+    """For differences.csv."""
+    return [
+        difference_row(contrast, point, measure)
+        for contrast in usual_contrasts(design)
+        for point in paired_points(contrast, points)
+        for measure in estimated_measures(design)
+    ]
