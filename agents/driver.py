@@ -5,7 +5,7 @@ from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from agents.interface import Event, RadarEcho, SignalSight
-from v2x.messages import Pam
+from v2x.messages import Pam, Pcm
 
 
 class Ego(NamedTuple):
@@ -35,6 +35,15 @@ class Membership(NamedTuple):
     revision: int
 
 
+class Belief(NamedTuple):
+    """The car ahead as a strategy has it, for the record."""
+
+    gap_m: float | None = None
+    speed_mps: float | None = None
+    pcm: Pcm | None = None
+    """The one that it goes by."""
+
+
 class Decision(NamedTuple):
     accel_mps2: float
     mode: str = "custom"
@@ -57,6 +66,16 @@ class Decision(NamedTuple):
     """Values to send at this tick, by the names of the types in `messages.custom`."""
     is_lining_up: bool = False
     """Its first platoon is still being found, so a change of leader is no split."""
+    belief: Belief | None = None
+    asks_mps2: Mapping[str, float] = MappingProxyType({})
+    """For the record: what each layer asked for. The first that asked for `accel_mps2` has won."""
+
+    def all_asks_mps2(self) -> dict[str, float]:
+        """An acceleration that no layer asked for is the strategy's own."""
+        asks_mps2 = dict(self.asks_mps2)
+        return (
+            asks_mps2 if self.accel_mps2 in asks_mps2.values() else asks_mps2 | {"strategy": self.accel_mps2}
+        )
 
 
 class Strategy(Protocol):

@@ -4,6 +4,7 @@ A node does no I/O: `step(observation, inbox)` returns `(control, outbox)`, and 
 """
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from v2x.messages import Colour, Phase
@@ -59,6 +60,29 @@ class SignalReading(NamedTuple):
     """The phases of the signals in `RoadsideSetup.neighbours`, in that order."""
 
 
+class Rejection(NamedTuple):
+    """A frame that reached a car, and that it did not use."""
+
+    read_s: float
+    place: int
+    """In that tick's inbox."""
+    reason: str
+
+
+class Insight(NamedTuple):
+    """What a car knew and what its layers asked for, for the record. docs/explain.md has the meanings."""
+
+    gap_m: float | None = None
+    front_speed_mps: float | None = None
+    front: int | None = None
+    age_s: float | None = None
+    radar_gap_m: float | None = None
+    signal_m: float | None = None
+    winner: str = ""
+    asks_mps2: Mapping[str, float] = MappingProxyType({})
+    rejections: tuple[Rejection, ...] = ()
+
+
 class Control(NamedTuple):
     """A vehicle's command, and what it believes. Beliefs are recorded, and never move or score a car."""
 
@@ -78,3 +102,5 @@ class Control(NamedTuple):
     """Whether it has given up on the car ahead's messages, whatever set the acceleration."""
     is_lining_up: bool = False
     """Its first platoon is still being found, so a change of leader is no split."""
+    insight: Insight | None = None
+    """Only in a run that is recorded."""

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 
 from netem.delivery.backhaul import Backhaul
-from netem.delivery.fault_schedule import Conditions, Schedule
+from netem.delivery.fault_schedule import NO_FAULT, Conditions, Schedule
 from netem.delivery.impairments import Impairments
-from netem.delivery.in_flight import Arrivals, InFlight
+from netem.delivery.in_flight import InFlight
 from netem.delivery.loss import Loss
 from netem.figures.accounts import Accounts
 from netem.figures.backlog import SentTick
 from netem.figures.caveats import caveats
-from netem.interface import Antenna, SentFrame
+from netem.figures.journal import Journal
+from netem.interface import Antenna, JournalPage, SentFrame
 from netem.models.choice import choose_model
 from netem.settings.faults import Fault
 from netem.settings.setup import ChannelSetup, checked_fault
@@ -32,7 +33,7 @@ class Channel:
     What `deliver` returns depends only on earlier calls of `transmit`, so it may be called early.
     """
 
-    def __init__(self, setup: ChannelSetup) -> None:
+    def __init__(self, setup: ChannelSetup, is_recorded: bool = False) -> None:
         settings, stations, draws = setup.settings, setup.stations, Draws(setup.seed)
         self._setup = setup
         self._ruler = Ruler(settings.measure == "route", setup.lap_m)
@@ -46,6 +47,7 @@ class Channel:
         self._in_flight = InFlight(len(stations), microseconds(setup.step_s))
         self._backhaul = Backhaul(stations, setup.step_s)
         self._accounts = Accounts(setup, causes)
+        self._journal = Journal(setup, causes, self._schedule, self._in_flight) if is_recorded else None
 
     def add_fault(self, fault: Fault) -> None:
         self._schedule.add(checked_fault(fault, self._setup))
@@ -58,10 +60,12 @@ class Channel:
         """An inbox for each station, ordered by arrival time, sender and the order of sending."""
         tick = self._tick(t_s)
         arrivals = self._in_flight.take(tick)
-        if self._schedule.active:
-            unheard = self._schedule.dead[arrivals.receiver]
+        unheard = self._schedule.dead[arrivals.receiver] if self._schedule.active else None
+        if self._journal:
+            self._journal.add_arrivals(tick, arrivals, unheard)
+        if unheard is not None and unheard.any():
             self._accounts.counts.count_unheard(arrivals.kind[unheard])
-            arrivals = Arrivals._make(column[~unheard] for column in arrivals) if unheard.any() else arrivals
+            arrivals = arrivals.only(~unheard)
         self._accounts.add_arrivals(tick, arrivals)
         return self._backhaul.share(arrivals.inboxes(len(self._setup.stations)))
 
@@ -87,16 +91,26 @@ class Channel:
         sent = sent_frames(t_s, frames, on_air)
         if tell_early:
             tell_early(sent)
-        links, conditions = self._links_in_range(places, frames)
+        links, cut_off = self._links_in_range(places, frames)
+        conditions = schedule.conditions(links)
         traffic = Traffic(tick, places, frames, on_air, links)
 
         by_model = self._model.fates(TickLinks(self._setup, traffic))
         fate = self._apply_faults(traffic, by_model.code, conditions)
         copies = self._impairments.apply(traffic, fate == fates.PASSED, conditions, by_model.delay_us)
-        self._in_flight.add(traffic, copies)
+        self._in_flight.add(traffic, copies, self._journal.tags(traffic, copies) if self._journal else None)
+        if self._journal:
+            self._journal.add_sent(traffic, fate, cut_off)
+            self._journal.end_tick()
         faulted = self._faulted(fate, conditions)
         self._accounts.add_sent(SentTick(traffic, fate, faulted, copies, by_model.busy_us))
         return sent
+
+    def journal_pages(self, is_over: bool = False) -> list[JournalPage]:
+        """Those completed since the last call. None, unless the run is recorded."""
+        if self._journal and is_over:
+            self._journal.close_page()
+        return self._journal.take_pages() if self._journal else []
 
     def summary(self) -> dict[str, Any]:
         figures = self._accounts.summary(self._in_flight.count_by_kind(len(self._accounts.kinds)))
@@ -112,16 +126,19 @@ class Channel:
     def _tick(self, t_s: float) -> int:
         return round(t_s / self._setup.step_s)
 
-    def _links_in_range(self, places: Places, frames: Frames) -> tuple[Links, Conditions]:
+    def _links_in_range(self, places: Places, frames: Frames) -> tuple[Links, Links | None]:
+        """And, for the journal, those that would be but for a fault."""
         ranges_m = self._schedule.values("range_m")
         frame, receiver, distance_m = self._ruler.within(
             places, frames.sender, self._listeners, max(ranges_m)
         )
         keys = frames.key[frame] + self._receiver_keys[receiver]
         links = Links(frame, frames.sender[frame], receiver, frames.kind[frame], distance_m, keys)
-        if len(ranges_m) > 1:
-            links = links.only(distance_m <= self._schedule.conditions(links)["range_m"])
-        return links, self._schedule.conditions(links)
+        if len(ranges_m) == 1:
+            return links, None
+        near = distance_m <= self._schedule.conditions(links)["range_m"]
+        cut_off = links.only(~near & (distance_m <= self._setup.settings.range_m)) if self._journal else None
+        return links.only(near), cut_off
 
     def _faulted(self, fate: Ints, conditions: Conditions) -> Mask:
         """The links on which a fault, and not the channel as it was set up, decided."""
@@ -134,7 +151,7 @@ class Channel:
     def _apply_faults(self, traffic: Traffic, fate: Ints, conditions: Conditions) -> Ints:
         links, schedule = traffic.links, self._schedule
         if schedule.active:
-            fate[schedule.jammed(links, traffic.places)] = fates.JAMMED
+            fate[schedule.jammers(links, traffic.places) != NO_FAULT] = fates.JAMMED
             fate[schedule.dead[links.sender] | schedule.dead[links.receiver]] = fates.DEAD_RADIO
         loss = conditions["loss"]
         if isinstance(loss, np.ndarray) or loss > 0:

@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+DELIVERED, IN_FLIGHT = "delivered", "in_flight"
+"""The fates in the journal that are no cause of a drop."""
+
 
 class Station(NamedTuple):
     station_id: int
@@ -23,3 +26,10 @@ class Antenna(NamedTuple):
 class SentFrame(NamedTuple):
     sent_s: float
     data: bytes
+
+
+class JournalPage(NamedTuple):
+    """The fates of some ticks' frames."""
+
+    first_tick: int
+    block: bytes

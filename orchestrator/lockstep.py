@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from agents.interface import LOST_MODE, Control, Event, SignalReading
+from agents.interface import LOST_MODE, Control, Event, Insight, SignalReading
 from agents.physics.route import wrap_angle
 from agents.settings.driving import RoadsideSetup
 from netem.interface import Antenna
@@ -21,6 +21,7 @@ from v2x.messages import Colour
 
 LOST_CAR_BRAKE_MPS2 = 3.0
 _LOST_CAR_AIM_M = 6.0
+_HELD = "held"
 
 
 class Lockstep:
@@ -100,6 +101,7 @@ class Lockstep:
             frames=answers.frames,
             injected=injected,
             channel=answers.channel,
+            journal=answers.journal,
         )
 
     def _ask_fleet(self, tick: TickInput, cars: Sequence[CarState]) -> tuple[TickOutput, Sequence[Control]]:
@@ -119,7 +121,7 @@ class Lockstep:
                 if not self._controls:
                     raise
                 self._failure = failure
-        return TickOutput((), ()), [control._replace(events=()) for control in self._controls]
+        return TickOutput((), ()), [_held(control) for control in self._controls]
 
     def _advance_signals(self, t_s: float, cars: Sequence[CarState]) -> list[Colour]:
         for index, signal in enumerate(self._signals):
@@ -162,6 +164,11 @@ class Lockstep:
         bearing_rad = wrap_angle(math.atan2(aim.y_m - car.y_m, aim.x_m - car.x_m) - car.heading_rad)
         steer_rad = math.atan(2 * settings.wheelbase_m * math.sin(bearing_rad) / _LOST_CAR_AIM_M)
         return Control(-LOST_CAR_BRAKE_MPS2, steer_rad, mode=LOST_MODE)
+
+
+def _held(control: Control) -> Control:
+    """A command that stays in force, though the car was not asked."""
+    return control._replace(events=(), insight=Insight(winner=_HELD, asks_mps2={_HELD: control.accel_mps2}))
 
 
 def _touch_within(snapshot: Snapshot, span_s: float) -> bool:

@@ -14,6 +14,7 @@ from orchestrator.record import folder as run_folder
 from orchestrator.record.claiming import check_claimable, claim
 from orchestrator.record.files import rewrite_json, write_json
 from orchestrator.record.fleet_report import FleetReport
+from orchestrator.record.knowledge.recorder import KnowledgeRecorder
 from orchestrator.record.recorder import Recorder
 from orchestrator.record.summary import Status, build_summary
 from orchestrator.scoring.scorer import Scorer
@@ -83,11 +84,13 @@ class _Run:
 
     def drive(self, world: World, cars: Sequence[CarState], watchers: Sequence[Watcher]) -> dict[str, Any]:
         status: Status
-        error = None
+        error = knowledge = None
         try:
             if self._folder:
                 watchers = [Recorder(self._plan, self._folder, self._summary_if_killed), *watchers]
-            self._fleet.start()
+                knowledge = KnowledgeRecorder(self._folder, self._plan.scenario.step_s)
+                watchers.insert(1, knowledge)
+            self._fleet.start(is_recorded=knowledge is not None)
             self._first_tick_s = time.perf_counter()
             Lockstep(self._plan, world, self._fleet, self._scorer).run(cars, watchers)
             status = "completed" if self._scorer.all_finished else "timeout"
@@ -100,6 +103,11 @@ class _Run:
             for watcher in watchers:
                 watcher.after_last_tick()
             report = self._fleet.finish()
+        try:
+            if knowledge:
+                knowledge.close(report.journal)
+        except RunError as failure:
+            status, error = "failed", error or str(failure)
         return build_summary(self._plan, self._scorer, status, error, report, timing)
 
     def _summary_if_killed(self) -> dict[str, Any]:

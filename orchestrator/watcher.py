@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from agents.interface import Control, Event
-from netem.interface import SentFrame
+from netem.interface import JournalPage, SentFrame
 from netem.settings.faults import Fault
 from orchestrator.worlds.interface import CarState
 from v2x.messages import Colour
@@ -28,6 +28,8 @@ class Snapshot(NamedTuple):
     injected: Sequence[Fault]
     channel: dict[str, Any] | None
     """The channel's live figures, at ticks where some watcher wanted them."""
+    journal: Sequence[JournalPage] = ()
+    """In a recorded run: the pages that the channel has completed, of this tick or earlier ones."""
 
 
 class Watcher:

@@ -12,6 +12,8 @@ from orchestrator.energy.fleet import FleetEnergy as FleetEnergy
 from orchestrator.energy.folders import score_record
 from orchestrator.planning.plan import RunPlan, plan_run
 from orchestrator.record.folder import REPORT
+from orchestrator.record.knowledge.columns import belief_columns, frame_columns
+from orchestrator.record.knowledge.reading import Knowledge
 from orchestrator.record.reading import RunRecord, read_run
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario import loading
@@ -50,6 +52,14 @@ class Run:
 
     def events(self) -> list[dict[str, Any]]:
         return self._record().events()
+
+    def beliefs(self) -> dict[str, NDArray[Any]]:
+        """What each car believed and what its layers asked for, with the rows of `trajectories`."""
+        return belief_columns(Knowledge(self._record()))
+
+    def frames(self, receiver: int | str) -> dict[str, NDArray[Any]]:
+        """A row for each frame offered to a vehicle, or to a station such as `rsu-0`, with its fate."""
+        return frame_columns(Knowledge(self._record()), receiver)
 
     def _record(self) -> RunRecord:
         if self.folder is None:

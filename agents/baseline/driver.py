@@ -1,7 +1,7 @@
 """A sensible driver with no radio: every car of `baseline`, and the cars in `fleet.humans`."""
 
 from agents.control.signal_watch import STOP_SHORT_M, SignalWatch
-from agents.driver import Decision, Ego
+from agents.driver import Belief, Decision, Ego
 from agents.onboard import Car
 
 
@@ -14,11 +14,13 @@ class Human:
 
     def drive(self, ego: Ego) -> Decision:
         idm, speed_mps = self._idm, ego.speed_mps
-        caution_mps2 = 0.0
+        free_mps2 = idm.free_mps2(speed_mps, self._limit_mps)
+        asks_mps2, belief = {"cruise": free_mps2}, None
         if ego.radar is not None:
-            caution_mps2 = idm.caution_mps2(
+            belief = Belief(ego.radar.gap_m, speed_mps - ego.radar.closing_mps)
+            asks_mps2["following"] = free_mps2 - idm.caution_mps2(
                 speed_mps, ego.radar.gap_m, ego.radar.closing_mps, idm.standstill_m
             )
         if (line_m := self._signals.stop_within_m(ego)) is not None:
-            caution_mps2 = max(caution_mps2, idm.caution_mps2(speed_mps, line_m, speed_mps, STOP_SHORT_M))
-        return Decision(idm.free_mps2(speed_mps, self._limit_mps) - caution_mps2, "human")
+            asks_mps2["signal"] = free_mps2 - idm.caution_mps2(speed_mps, line_m, speed_mps, STOP_SHORT_M)
+        return Decision(min(asks_mps2.values()), "human", belief=belief, asks_mps2=asks_mps2)

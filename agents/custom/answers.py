@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any, NoReturn, SupportsFloat
 
-from agents.driver import Decision, Membership
+from agents.driver import Belief, Decision, Membership
 from agents.interface import LOST_MODE, Event
 from agents.onboard import Car
 from platoonbase.inputs.printable import printable
-from v2x.messages import MAX_PLATOON_SIZE, REVISIONS, Pam
+from v2x.messages import MAX_PLATOON_SIZE, REVISIONS, Pam, Pcm
 
 MAX_EVENTS = 16
-"""At one tick. Also the most fields in one, and the most counters."""
+"""At one tick. Also the most fields in one, and the most counters and layers."""
 _MAX_TEXT = 200
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,39}")
 _WORD_CURE = "a word of up to 40 letters, digits, - and _"
@@ -46,6 +46,8 @@ def plain_decision(answer: object, car: Car) -> Decision:
         send_pcm=None if answer.send_pcm is None else _switch("send_pcm", answer.send_pcm),
         messages=_messages(answer.messages),
         is_lining_up=_switch("is_lining_up", answer.is_lining_up),
+        belief=None if answer.belief is None else _belief(answer.belief),
+        asks_mps2=_asks(answer.asks_mps2),
     )
 
 
@@ -109,6 +111,32 @@ def _membership(value: object, car: Car) -> Membership:
     if car.number not in members or len(members) > MAX_PLATOON_SIZE:
         _refuse("membership", value, wanted)
     return Membership(members, _whole("membership.revision", value.revision, 0, REVISIONS - 1))
+
+
+def _belief(value: object) -> Belief:
+    if not isinstance(value, Belief) or not isinstance(value.pcm, Pcm | None):
+        _refuse("belief", value, "a platoonlab.Belief, whose pcm is a Pcm or None")
+    pcm = value.pcm and value.pcm._replace(
+        station_id=_whole("belief.pcm.station_id", value.pcm.station_id),
+        generated_s=_number("belief.pcm.generated_s", value.pcm.generated_s),
+    )
+    gap_m = None if _is_boundless(value.gap_m) else _number_or_none("belief.gap_m", value.gap_m)
+    return Belief(gap_m, _number_or_none("belief.speed_mps", value.speed_mps), pcm)
+
+
+def _asks(value: object) -> dict[str, float]:
+    if not isinstance(value, Mapping) or len(value) > MAX_EVENTS:
+        _refuse("asks_mps2", value, f"a dict of up to {MAX_EVENTS} accelerations, by the names of layers")
+    return {
+        _word("a layer's name", layer): _number(f"asks_mps2[{layer!r}]", asked_mps2)
+        for layer, asked_mps2 in value.items()
+        if not _is_boundless(asked_mps2)
+    }
+
+
+def _is_boundless(value: object) -> bool:
+    """Infinity is the usual way to say that nothing is ahead, or that a layer sets no limit."""
+    return isinstance(value, float) and math.isinf(value)
 
 
 def _events(value: object) -> tuple[Event, ...]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from agents.control.braking import braking_of
 from agents.control.signal_watch import STOP_SHORT_M, SignalWatch
-from agents.driver import Decision, Ego
+from agents.driver import Belief, Decision, Ego
 from agents.interface import Event
 from agents.neighbours.front_finder import FrontFinder
 from agents.onboard import Car
@@ -47,14 +47,18 @@ class Paper:
             events = platoon.leave("stranger")
 
         decision = self._lead(ego) if platoon.leads else self._follow(ego, front)
-        decision = decision._replace(accel_mps2=min(decision.accel_mps2, self._finder.most_mps2(ego)))
+        asks_mps2 = {**decision.asks_mps2, "listening": self._finder.most_mps2(ego)}
+        decision = decision._replace(accel_mps2=min(decision.accel_mps2, asks_mps2["listening"]))
         if line_m is not None:
-            cap_mps2 = self._braking.cap_mps2(ego.speed_mps, line_m - STOP_SHORT_M)
+            asks_mps2["signal"] = cap_mps2 = self._braking.cap_mps2(ego.speed_mps, line_m - STOP_SHORT_M)
             if cap_mps2 < decision.accel_mps2:
                 decision = decision._replace(accel_mps2=cap_mps2, mode="signal")
         self._last_accel_mps2 = max(decision.accel_mps2, -self._settings.car.max_brake_mps2)
         return decision._replace(
-            membership=platoon.membership, events=events + decision.events, is_lining_up=was_lining_up
+            membership=platoon.membership,
+            events=events + decision.events,
+            is_lining_up=was_lining_up,
+            asks_mps2=asks_mps2,
         )
 
     def counters(self) -> dict[str, int]:
@@ -68,7 +72,7 @@ class Paper:
 
     def _follow(self, ego: Ego, front: Front | None) -> Decision:
         decision = self._follower.drive(ego, front, self._receiver.pcm(self._platoon.leader_id))
-        return decision._replace(gap_m=None if front is None else front.gap_m)
+        return self._with_front(decision, front)
 
     def _lead(self, ego: Ego) -> Decision:
         if self._leader is None:
@@ -79,4 +83,11 @@ class Paper:
         heard = by_radio(self._finder, ego, self._settings.cacc.dead_reckoning_s)
         front = with_radar(None if heard is None or heard.age_s > self._forget_after_s else heard, ego)
         decision = self._leader.drive(ego, front, self._last_accel_mps2)
-        return decision._replace(gap_m=None if front is None else front.gap_m)
+        return self._with_front(decision, front)
+
+    def _with_front(self, decision: Decision, front: Front | None) -> Decision:
+        if front is None:
+            return decision
+        return decision._replace(
+            gap_m=front.gap_m, belief=Belief(front.gap_m, front.speed_mps, self._finder.pcm)
+        )

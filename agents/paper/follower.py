@@ -26,12 +26,13 @@ class Follower:
     def drive(self, ego: Ego, front: Front | None, leader: Pcm | None) -> Decision:
         settings = self._settings
         if front is None:
-            return Decision(0.0, "follower")
+            return Decision(0.0, "follower", asks_mps2={"cruise": 0.0})
         if self._selected is not None:
             limit_mps = settings.speed_limit_mps
             ceiling_mps = max(limit_mps, front.speed_mps) + _CATCH_UP_SHARE * limit_mps
             accel_mps2 = self._selected.accel_mps2(follow_view(settings, ego, front, leader))
-            return Decision(min(accel_mps2, _CRUISE_GAIN_HZ * (ceiling_mps - ego.speed_mps)), "follower")
+            asks_mps2 = {"following": accel_mps2, "cruise": _CRUISE_GAIN_HZ * (ceiling_mps - ego.speed_mps)}
+            return Decision(min(asks_mps2.values()), "follower", asks_mps2=asks_mps2)
         accel_mps2 = self._cacc.accel_mps2(follow_view(settings, ego, front, self._now(leader, ego.t_s)))
         echo = ego.radar
         if (
@@ -39,8 +40,9 @@ class Follower:
             and echo.gap_m < settings.cacc.emergency_gap_m
             and ego.speed_mps > front.speed_mps
         ):
-            return Decision(-settings.car.max_brake_mps2, "emergency")
-        return Decision(accel_mps2, "follower")
+            asks_mps2 = {"emergency": -settings.car.max_brake_mps2, "following": accel_mps2}
+            return Decision(asks_mps2["emergency"], "emergency", asks_mps2=asks_mps2)
+        return Decision(accel_mps2, "follower", asks_mps2={"following": accel_mps2})
 
     def _now(self, leader: Pcm | None, t_s: float) -> Pcm | None:
         if leader is None or t_s - leader.generated_s > self._forget_after_s:

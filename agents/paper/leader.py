@@ -45,6 +45,8 @@ class Leader:
             # The advice was worked out for this rate, and harder braking would only endanger the followers.
             gentle_mps2 = max(command.accel_mps2, -self._settings.advice.speed_change_mps2)
             command = command._replace(accel_mps2=gentle_mps2)
+        # The MPC drives at the advice, or at the lower speed that the car ahead leaves.
+        aim = "plan" if wanted_mps == advice.speed_mps else "following"
         last_m = behind_m[len(self._platoon.membership.members) - 1]
         return Decision(
             accel_mps2=min(command.accel_mps2, cap_mps2),
@@ -53,6 +55,7 @@ class Leader:
             pam=self._platoon.announce(ego, last_m, advice.arrival),
             advice_mps=advice.speed_mps if advice.is_given else None,
             events=events,
+            asks_mps2={aim: command.accel_mps2, "braking": cap_mps2},
         )
 
     def _road_clear_s(self, signal: SignalAhead | None, front: Front | None) -> float:

@@ -13,6 +13,7 @@ class StationWelcome(NamedTuple):
     """If not, netem sends no inbox."""
     plugins: dict[str, Digests]
     """Of those that this station runs, by dotted key."""
+    is_recorded: bool = False
 
 
 class Broadcast(NamedTuple):

@@ -38,7 +38,8 @@ def serve_vehicle(uplink: Uplink, permissions: Iterable[str]) -> None:
     setup = VehicleSetup.model_validate_json(welcome.setup_json)
     plugins = vehicle_plugins(setup.settings)
     settings = with_permitted(setup.settings, plugins, welcome.plugins, permissions, "vehicle")
-    _serve(uplink, welcome, Vehicle(setup.model_copy(update={"settings": settings})), _OBSERVATION)
+    vehicle = Vehicle(setup.model_copy(update={"settings": settings}), welcome.is_recorded)
+    _serve(uplink, welcome, vehicle, _OBSERVATION)
 
 
 def serve_roadside_unit(uplink: Uplink) -> None:

@@ -4,7 +4,7 @@ from bisect import insort
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
-from agents.interface import SignalSight
+from agents.interface import Rejection, SignalSight
 from agents.physics.route import Route
 from agents.radio.line_fix import LineFix
 from agents.radio.stop_lines import KnownMaps, StopLine
@@ -22,6 +22,10 @@ _SPAT, _MAP = MessageType.SPAT, MessageType.MAP
 """Looked up once: an enum's attributes are slow, and these are needed for every frame."""
 
 
+_Arrival = tuple[float, int]
+"""When a frame was taken in, and its place in that inbox."""
+
+
 class SignalAhead(NamedTuple):
     intersection_id: int
     signal_group: int
@@ -33,14 +37,16 @@ class SignalAhead(NamedTuple):
 class _Slot:
     """One kind of message from one station, and of one intersection."""
 
-    __slots__ = ("body", "heard", "message", "message_s", "unread")
+    __slots__ = ("arrival", "body", "heard", "message", "message_s", "unread")
 
     def __init__(self) -> None:
         self.message: Message | None = None
         self.message_s = float("-inf")
         self.body = b""
+        self.arrival: _Arrival | None = None
+        """That of `message`, until it is reported as rejected."""
         self.heard = 0
-        self.unread: list[tuple[float, bytes]] = []
+        self.unread: list[tuple[float, bytes, _Arrival]] = []
         """Oldest first, and all newer than `message`."""
 
     @property
@@ -56,6 +62,7 @@ class Receiver:
         is_other_car: Callable[[int], bool] = lambda _: True,
         tolerances: Tolerances = EXACT,
         camera_m: float = 0.0,
+        is_recorded: bool = False,
     ) -> None:
         """`is_other_car` keeps out the stations that a flipped bit makes up."""
         self._is_other_car = is_other_car
@@ -66,7 +73,9 @@ class Receiver:
         self._fix = LineFix(route, tolerances.own_place_m, camera_m)
         self._slots: dict[str, dict[int, _Slot]] = {kind: {} for kind in MessageType}
         self._maps = KnownMaps(route)
-        self._custom: list[tuple[str, bytes]] = []
+        self._custom: list[tuple[str, bytes, _Arrival]] = []
+        self._is_recorded = is_recorded
+        self._rejections: list[Rejection] = []
         self._maps_unread: set[int] = set()
         self._counts = dict.fromkeys(
             ("frames_heard", "frames_decoded", "frames_stale", "frames_undecodable"), 0
@@ -78,14 +87,15 @@ class Receiver:
         counts["frames_heard"] += len(inbox)
         self._custom.clear()
         peek, slots, latest_s = self._codec.peek, self._slots, now_s + self._slack_s
-        for frame in inbox:
-            header = peek(frame)
+        for place, frame in enumerate(inbox):
+            header, arrival = peek(frame), (now_s, place)
             if header is None or header.generated_s > latest_s:
                 counts["frames_undecodable"] += 1
+                self._reject(arrival, "undecodable" if header is None else "postdated")
                 continue
             kind, key, generated_s = header
             if (of_kind := slots.get(kind)) is None:
-                self._custom.append((kind, frame))
+                self._custom.append((kind, frame, arrival))
                 continue
             if kind is _SPAT or kind is _MAP:
                 key = _key(key, read_intersection(frame, kind))
@@ -93,13 +103,14 @@ class Receiver:
                 slot = of_kind[key] = _Slot()
             unread = slot.unread
             if generated_s > (unread[-1][0] if unread else slot.message_s):
-                unread.append((generated_s, frame))
+                unread.append((generated_s, frame, arrival))
                 slot.heard += 1
             else:
                 counts["frames_stale"] += 1
-                if generated_s <= slot.message_s or (generated_s, frame) in unread:
+                if generated_s <= slot.message_s or any(frame == kept for _, kept, _ in unread):
+                    self._reject(arrival, "stale")
                     continue
-                insort(unread, (generated_s, frame))
+                insort(unread, (generated_s, frame, arrival))
             if len(unread) > _UNREAD_DEPTH:
                 del unread[0]
             if kind is _MAP:
@@ -127,7 +138,9 @@ class Receiver:
         if type_name not in self._codec.custom_names:
             known = ", ".join(self._codec.custom_names) or "no type"
             raise LookupError(f"messages.custom lists {known}, and not {type_name}")
-        messages = (self._decode(frame) for name, frame in self._custom if name == type_name)
+        messages = (
+            self._decode(frame, arrival) for name, frame, arrival in self._custom if name == type_name
+        )
         return [message for message in messages if isinstance(message, CustomMessage)]
 
     def most_pcms_heard(self) -> int:
@@ -156,6 +169,18 @@ class Receiver:
             SignalAhead(line.intersection_id, line.signal_group, distance_m, self._spat(s_m, line))
             for distance_m, line in lines[:count]
         ]
+
+    def went_by(self, pcm: Pcm) -> None:
+        """A strategy that has read a newer PCM of that car, and still goes by this one, has rejected it."""
+        slot = self._slots[_PCM].get(pcm.station_id)
+        if slot and slot.arrival and slot.message_s > pcm.generated_s:
+            self._reject(slot.arrival, "distrusted")
+            slot.arrival = None
+
+    def take_rejections(self) -> tuple[Rejection, ...]:
+        """Since the last call. A frame is decoded only when asked for, so some came in earlier."""
+        rejections, self._rejections = self._rejections, []
+        return tuple(rejections)
 
     def counters(self) -> dict[str, int]:
         return dict(self._counts)
@@ -189,23 +214,28 @@ class Receiver:
         if (slot := self._slots[kind].get(key)) is None:
             return None
         while slot.unread:
-            generated_s, frame = slot.unread.pop()
+            generated_s, frame, arrival = slot.unread.pop()
             body = frame[HEADER_BYTES:]
             if kind is not MessageType.MAP or body != slot.body or slot.message is None:
-                if (message := self._decode(frame)) is None:
+                if (message := self._decode(frame, arrival)) is None:
                     continue
                 slot.message, slot.body = message, body
-            slot.message_s = generated_s
+            slot.message_s, slot.arrival = generated_s, arrival
             slot.unread.clear()
         if slot.message is None:
             del self._slots[kind][key]
         return slot.message
 
-    def _decode(self, frame: bytes) -> Message | None:
+    def _reject(self, arrival: _Arrival, reason: str) -> None:
+        if self._is_recorded:
+            self._rejections.append(Rejection(*arrival, reason))
+
+    def _decode(self, frame: bytes, arrival: _Arrival) -> Message | None:
         try:
             message = self._codec.decode(frame)
         except FrameError:
             self._counts["frames_undecodable"] += 1
+            self._reject(arrival, "undecodable")
             return None
         self._counts["frames_decoded"] += 1
         if self._gnss_ahead_m and isinstance(message, Pcm):

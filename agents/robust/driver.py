@@ -77,6 +77,8 @@ class Robust:
             in_fallback=following.in_fallback,
             must_clear=self._guard.must_clear,
             is_lining_up=was_lining_up,
+            belief=self._pedals.belief,
+            asks_mps2=self._pedals.asks_mps2,
         )
 
     def counters(self) -> dict[str, int]:

@@ -1,6 +1,6 @@
 """The safety layer of `robust`, around a strategy that asks for it."""
 
-from agents.driver import Counting, Decision, Ego, Strategy
+from agents.driver import Belief, Counting, Decision, Ego, Strategy
 from agents.interface import SAFETY_MODE
 from agents.onboard import Car
 from agents.robust.lookout import Lookout
@@ -15,15 +15,20 @@ class Guarded:
 
     def drive(self, ego: Ego) -> Decision:
         lookout = self._lookout
-        lookout.see_front(ego)
+        front = lookout.see_front(ego)
         lookout.see_signals(ego, leads=False)
         decision = self._strategy.drive(ego)
         wanted_mps2 = min(decision.accel_mps2, self._car.max_accel_mps2)
         safe_mps2 = lookout.made_safe_mps2(ego, wanted_mps2)
         decision = decision._replace(must_clear=decision.must_clear or lookout.guard.must_clear)
+        if front is not None and decision.belief is None and decision.gap_m is None:
+            decision = decision._replace(belief=Belief(front.gap_m, front.speed_mps, lookout.tracker.pcm))
         is_overruled = safe_mps2 != wanted_mps2
         self._safety_ticks += (is_overruled or decision.mode == SAFETY_MODE) and ego.speed_mps > 0
-        return decision._replace(accel_mps2=safe_mps2, mode=SAFETY_MODE) if is_overruled else decision
+        if not is_overruled:
+            return decision
+        asks_mps2 = {SAFETY_MODE: safe_mps2, **decision.all_asks_mps2()} | {SAFETY_MODE: safe_mps2}
+        return decision._replace(accel_mps2=safe_mps2, mode=SAFETY_MODE, asks_mps2=asks_mps2)
 
     def counters(self) -> dict[str, int]:
         own = self._strategy.counters() if isinstance(self._strategy, Counting) else {}

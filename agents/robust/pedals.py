@@ -4,8 +4,9 @@ import math
 from typing import NamedTuple
 
 from agents.control.signal_watch import SAME_LINE_M
-from agents.driver import Ego
+from agents.driver import Belief, Ego
 from agents.following.laws import follow_view, make_law
+from agents.interface import SAFETY_MODE
 from agents.robust.following import Following
 from agents.robust.front import Front
 from agents.robust.lookout import Lookout
@@ -48,29 +49,40 @@ class Pedals:
         self.command_mps2 = 0.0
         """The last one, from which the next is eased."""
         self.safety_ticks = 0
+        self.asks_mps2: dict[str, float] = {}
+        self.belief: Belief | None = None
+        """With `asks_mps2`, what the last command was made from."""
 
     def command(self, now: Situation) -> tuple[float, bool]:
         """The acceleration, and whether the safety layer set it."""
-        waiting_mps2 = self._lookout.tracker.finder.most_mps2(now.ego)
-        wanted_mps2 = min(self._road_mps2(now), self._behind_mps2(now), waiting_mps2)
-        wanted_mps2 = self._eased_mps2(wanted_mps2, min(self._line_mps2(now), self._guard.pace_mps2))
-        safe_mps2 = self._eased_mps2(wanted_mps2, self._blind_mps2(now))
+        self.asks_mps2 = {
+            "plan" if now.leads and self._pilot.plan else "cruise": self._road_mps2(now),
+            "following": self._behind_mps2(now),
+            "listening": self._lookout.tracker.finder.most_mps2(now.ego),
+        }
+        line_mps2 = min(self._line_mps2(now), self._guard.pace_mps2)
+        wanted_mps2 = self._eased_mps2(min(self.asks_mps2.values()), "signal", line_mps2)
+        has_layer = self._settings.robust.safety_layer
+        blind_mps2 = self._blind_mps2(now) if has_layer or self.law is None else math.inf
+        safe_mps2 = self._eased_mps2(wanted_mps2, "silence", blind_mps2)
         if self.law is None:
             # Stopping for a silence is part of our own law. Under any other, it is the layer's doing.
             wanted_mps2 = safe_mps2
-        has_layer = self._settings.robust.safety_layer
-        safe_mps2 = self._lookout.made_safe_mps2(now.ego, safe_mps2) if has_layer else wanted_mps2
+        if has_layer and (allowed_mps2 := self._lookout.made_safe_mps2(now.ego, safe_mps2)) != safe_mps2:
+            # First, so that it has won where another layer happens to ask for the same.
+            safe_mps2, self.asks_mps2 = allowed_mps2, {SAFETY_MODE: allowed_mps2, **self.asks_mps2}
         is_overruled, is_moving = safe_mps2 != wanted_mps2, now.ego.speed_mps > 0
         self.safety_ticks += is_overruled and is_moving
         self.command_mps2 = safe_mps2 if is_moving else max(safe_mps2, _REST_COMMAND_MPS2)
         return safe_mps2, is_overruled
 
-    def _eased_mps2(self, accel_mps2: float, stop_mps2: float) -> float:
+    def _eased_mps2(self, accel_mps2: float, layer: str, stop_mps2: float) -> float:
         """No more than a stop allows, with the braking built up smoothly."""
-        if stop_mps2 >= accel_mps2:
-            return accel_mps2
-        build_up_mps2 = (self.command_mps2 - stop_mps2) * self._settings.step_s / _BRAKE_BUILD_UP_S
-        return min(accel_mps2, max(stop_mps2, self.command_mps2 - max(self._jerk_step_mps2, build_up_mps2)))
+        if stop_mps2 < accel_mps2:
+            build_up_mps2 = (self.command_mps2 - stop_mps2) * self._settings.step_s / _BRAKE_BUILD_UP_S
+            stop_mps2 = max(stop_mps2, self.command_mps2 - max(self._jerk_step_mps2, build_up_mps2))
+        self.asks_mps2[layer] = stop_mps2
+        return min(accel_mps2, stop_mps2)
 
     def _road_mps2(self, now: Situation) -> float:
         if now.leads:
@@ -84,6 +96,7 @@ class Pedals:
 
     def _behind_mps2(self, now: Situation) -> float:
         ego, front, pcm = now.ego, now.front, now.front_pcm
+        self.belief = None if front is None else Belief(front.gap_m, front.speed_mps, pcm)
         if front is None:
             return math.inf
         if self.law is None or (now.leads and front.gap_m > _LAW_REACH_M + _LAW_REACH_S * ego.speed_mps):
@@ -95,6 +108,7 @@ class Pedals:
         )
         if ego.radar is not None:
             front = front._replace(gap_m=ego.radar.gap_m, speed_mps=ego.speed_mps - ego.radar.closing_mps)
+            self.belief = Belief(front.gap_m, front.speed_mps, pcm)
         return self.law.accel_mps2(follow_view(self._settings, ego, front, now.leader_pcm))
 
     def _line_mps2(self, now: Situation) -> float:

@@ -13,12 +13,15 @@ from agents.physics.route import Route, wrap_angle
 from agents.radio.receiver import Receiver
 from agents.radio.transmitter import Transmitter
 from agents.settings.driving import VehicleSetup
+from agents.stations.insight import insight
 from agents.stations.strategies import make_strategy
 from v2x.codec import Codec
 
+_SCRIPT, _BEND = "script", "bend"
+
 
 class Vehicle:
-    def __init__(self, setup: VehicleSetup) -> None:
+    def __init__(self, setup: VehicleSetup, is_recorded: bool = False) -> None:
         settings = setup.settings
         self._car = settings.car
         self._route = Route(setup.route)
@@ -35,7 +38,9 @@ class Vehicle:
             lambda station: station < settings.fleet.size and station != setup.vehicle,
             setup.tolerances,
             settings.sensors.camera_range_m,
+            is_recorded,
         )
+        self._recorded_receiver = receiver if is_recorded else None
         self._radio = (
             None if settings.strategy == "baseline" else (receiver, Transmitter(setup, self._route, codec))
         )
@@ -50,20 +55,23 @@ class Vehicle:
             self._radio[0].take(inbox, ego.t_s, gnss_ahead_m)
             self._radio[0].see(ego.s_m, ego.signals)
         decision = self._driver.drive(ego)
-        accel_mps2, mode = self._pedals(ego, decision)
+        asks_mps2, winner = self._own_asks_mps2(ego, decision)
+        accel_mps2 = asks_mps2[winner] if winner else decision.accel_mps2
+        receiver = self._recorded_receiver
         steer_rad = self._lane_keeper.steer_rad(ego) if decision.steer_rad is None else decision.steer_rad
         max_steer_rad = math.radians(self._car.max_steer_deg)
         members = () if decision.membership is None else decision.membership.members
         control = Control(
             accel_mps2=min(max(accel_mps2, -self._car.max_brake_mps2), self._car.max_accel_mps2),
             steer_rad=min(max(steer_rad, -max_steer_rad), max_steer_rad),
-            mode=mode,
+            mode=_SCRIPT if winner == _SCRIPT else decision.mode,
             platoon=members[0] if members else None,
             members=members,
             advice_mps=decision.advice_mps,
             events=decision.events,
             in_fallback=decision.in_fallback,
             is_lining_up=decision.is_lining_up,
+            insight=insight(ego, decision, asks_mps2, winner, receiver) if receiver else None,
         )
         if self._radio is None:
             return control, []
@@ -79,13 +87,15 @@ class Vehicle:
             for name, count in part.counters().items()
         }
 
-    def _pedals(self, ego: Ego, decision: Decision) -> tuple[float, str]:
+    def _own_asks_mps2(self, ego: Ego, decision: Decision) -> tuple[dict[str, float], str | None]:
+        """What the car itself asks for, and which of that overrules the strategy."""
         scripted_mps2 = self._script.accel_mps2(ego.t_s, ego.speed_mps, ego.accel_mps2)
         if scripted_mps2 is not None:
-            return scripted_mps2, "script"
+            return {_SCRIPT: scripted_mps2}, _SCRIPT
         if self._bends is not None and not decision.must_clear:
-            return min(decision.accel_mps2, self._bends.cap_mps2(ego)), decision.mode
-        return decision.accel_mps2, decision.mode
+            cap_mps2 = self._bends.cap_mps2(ego)
+            return {_BEND: cap_mps2}, _BEND if cap_mps2 < decision.accel_mps2 else None
+        return {}, None
 
     def _place(self, observation: Observation) -> Ego:
         foot = self._route.project(observation.x_m, observation.y_m, near_m=self._centre_m)

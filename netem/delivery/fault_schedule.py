@@ -8,12 +8,14 @@ import numpy as np
 
 from netem.settings.faults import LINK_KEYS, Fault, JammedZone
 from netem.settings.setup import ChannelSetup
-from netem.traffic.arrays import Floats, Mask, microseconds
+from netem.traffic.arrays import Floats, Ints, Mask, microseconds
 from netem.traffic.frames import Links, kind_names
 from netem.traffic.geometry import Places, Ruler
 
 Conditions = dict[str, float | Floats]
 """By channel key: one value for all links, or a value for each."""
+NO_FAULT = -1
+"""In place of a fault's number."""
 
 
 class Schedule:
@@ -24,18 +26,24 @@ class Schedule:
         self._base: dict[str, float] = {key: getattr(setup.settings, key) for key in LINK_KEYS}
         self._index = {station.name: index for index, station in enumerate(setup.stations)}
         self._waiting: list[tuple[int, int, Fault]] = []
-        self._added = 0
+        self.faults: list[Fault] = []
+        """All that were added. A fault's number is its place here, as in the run's scenario.yaml."""
+        self._numbers: dict[int, int] = {}
         self._next_end_us = math.inf
         self.active: list[Fault] = []
         self._absence: list[Fault] = []
         self._changes: list[tuple[Fault, dict[str, float]]] = []
         self.dead = np.zeros(len(setup.stations), bool)
+        self.killers = np.full(len(setup.stations), NO_FAULT)
+        """By station: the fault by which its radio is dead. That of a lost node is dead by none."""
         for fault in setup.faults:
             self.add(fault)
 
     def add(self, fault: Fault) -> None:
-        heapq.heappush(self._waiting, (microseconds(fault.at_s), self._added, fault))
-        self._added += 1
+        fault = fault.model_copy()  # two equal faults have two numbers
+        self._numbers[id(fault)] = len(self.faults)
+        heapq.heappush(self._waiting, (microseconds(fault.at_s), len(self.faults), fault))
+        self.faults.append(fault)
 
     def set_absent(self, names: Sequence[str]) -> None:
         """The stations whose node is lost. Their radios are dead until it returns, whatever is cleared."""
@@ -56,8 +64,10 @@ class Schedule:
             self.active = [fault for fault in self.active if now_us < _end_us(fault)]
             self._next_end_us = min(map(_end_us, self.active), default=math.inf)
             self._changes = [(fault, fault.changes) for fault in self.active if fault.changes]
-            self.dead[:] = False
-            self.dead[[self._index[name] for fault in self.active for name in fault.dead or ()]] = True
+            self.dead[:], self.killers[:] = False, NO_FAULT
+            for fault in self.active:
+                places = [self._index[name] for name in fault.dead or ()]
+                self.dead[places], self.killers[places] = True, self._numbers.get(id(fault), NO_FAULT)
         return changed
 
     def values(self, key: str) -> set[float]:
@@ -72,15 +82,25 @@ class Schedule:
                 conditions[key] = value if covered is None else np.where(covered, value, conditions[key])
         return conditions
 
-    def jammed(self, links: Links, places: Places) -> Mask:
-        jammed = np.zeros(len(links.frame), bool)
+    def setters(self, keys: Sequence[str], links: Links) -> Ints:
+        """By link: the last fault to have replaced one of these channel keys."""
+        setters = np.full(len(links.frame), NO_FAULT)
+        for fault, changes in self._changes:
+            if not changes.keys().isdisjoint(keys):
+                covered = self._covered(fault, links)
+                setters[slice(None) if covered is None else covered] = self._numbers[id(fault)]
+        return setters
+
+    def jammers(self, links: Links, places: Places) -> Ints:
+        """By link: the last fault that jams it."""
+        jammers = np.full(len(links.frame), NO_FAULT)
         for fault in self.active:
             if fault.jam:
                 inside = self._inside(fault.jam, places)
                 hit = inside[links.sender] | inside[links.receiver]
                 covered = self._covered(fault, links)
-                jammed |= hit if covered is None else hit & covered
-        return jammed
+                jammers[hit if covered is None else hit & covered] = self._numbers[id(fault)]
+        return jammers
 
     def _inside(self, zone: JammedZone, places: Places) -> Mask:
         if zone.at_m is not None:

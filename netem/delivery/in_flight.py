@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netem.delivery.impairments import Copies
-from netem.traffic.arrays import Ints
+from netem.traffic.arrays import Ints, Mask
 from netem.traffic.frames import Traffic
 
 
@@ -21,7 +21,12 @@ class Arrivals(NamedTuple):
     sent_tick: Ints
     delay_us: Ints
     intact: Ints
+    tag: Ints
+    """For the journal."""
     data: NDArray[np.object_]
+
+    def only(self, rows: Mask) -> "Arrivals":
+        return Arrivals._make(column[rows] for column in self)
 
     def inboxes(self, station_count: int) -> list[list[bytes]]:
         frames = self.data.tolist()
@@ -41,7 +46,7 @@ class InFlight:
         self._step_us = step_us
         self._batches: defaultdict[int, list[_Batch]] = defaultdict(list)
 
-    def add(self, traffic: Traffic, copies: Copies) -> None:
+    def add(self, traffic: Traffic, copies: Copies, tags: Ints | None = None) -> None:
         links, link = traffic.links, copies.link
         arrival_us = traffic.frames.offset_us[links.frame[link]] + copies.delay_us
         # Counted from the next tick. An arrival exactly at a tick is readable at that tick.
@@ -50,8 +55,9 @@ class InFlight:
         receiver, sender = links.receiver[link], links.sender[link]
         order = (receiver * (self._step_us + 1) + within_tick_us) * self._station_count + sender
         sent_tick = np.full(len(link), traffic.tick)
+        tag = np.zeros(len(link), np.int64) if tags is None else tags
         numbers = np.array(
-            [order, receiver, links.kind[link], sender, sent_tick, copies.delay_us, copies.intact]
+            [order, receiver, links.kind[link], sender, sent_tick, copies.delay_us, copies.intact, tag]
         )
         waits = np.bincount(wait).nonzero()[0].tolist()
         if len(waits) == 1:
@@ -69,6 +75,13 @@ class InFlight:
         # Ties stay in the order of sending. Unique keys sort several times faster than a stable sort.
         order = (numbers[0] * len(data) + np.arange(len(data))).argsort()
         return Arrivals._make((*numbers[1:].take(order, axis=1), data[order]))
+
+    def sent_since(self, tick: int) -> Arrivals:
+        """Those that are on their way, in no useful order."""
+        batches = [_NOTHING, *(batch for due in self._batches.values() for batch in due)]
+        numbers = np.concatenate([batch[0] for batch in batches], axis=1)
+        waiting = Arrivals._make((*numbers[1:], np.concatenate([batch[1] for batch in batches])))
+        return waiting.only(waiting.sent_tick >= tick)
 
     def count_by_kind(self, kind_count: int) -> Ints:
         counts = np.zeros(kind_count, np.int64)

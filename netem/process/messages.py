@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from netem.interface import Antenna, SentFrame
+from netem.interface import Antenna, JournalPage, SentFrame
 from platoonbase.plugins.permission import Digests
 
 
@@ -13,6 +13,7 @@ class NetemWelcome(NamedTuple):
     orchestrator_listens_on: str
     plugins: dict[str, Digests]
     """By dotted key."""
+    is_recorded: bool = False
 
 
 class ChannelTick(NamedTuple):
@@ -28,7 +29,10 @@ class Transmitted(NamedTuple):
     frames: list[SentFrame]
     """A copy for the capture."""
     live: dict[str, Any] | None
+    journal: tuple[JournalPage, ...] = ()
 
 
 class ChannelReport(NamedTuple):
     summary: dict[str, Any]
+    journal: tuple[JournalPage, ...] = ()
+    """Its last pages, of which the first may have been sent before."""

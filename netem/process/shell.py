@@ -3,8 +3,10 @@
 import contextlib
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 from netem.channel import Channel
+from netem.interface import JournalPage, SentFrame
 from netem.process.messages import ChannelReport, ChannelTick, NetemWelcome, Transmitted
 from netem.process.permission import channel_plugins
 from netem.settings.faults import Fault
@@ -30,7 +32,14 @@ def serve_netem(uplink: Uplink, listen: Address | None, permissions: Iterable[st
     setup = ChannelSetup.model_validate_json(welcome.setup_json)
     plugins = channel_plugins(setup.settings)
     settings = with_permitted(setup.settings, plugins, welcome.plugins, permissions, "netem", "channel.")
-    channel = Channel(setup.model_copy(update={"settings": settings}))
+    channel = Channel(setup.model_copy(update={"settings": settings}), welcome.is_recorded)
+    pages: tuple[JournalPage, ...] = ()
+
+    def tell(frames: list[SentFrame], live: dict[str, Any] | None = None) -> None:
+        nonlocal pages
+        pages = tuple(channel.journal_pages())
+        uplink.send(Transmitted(frames, live, pages))
+
     listeners = [place for place, station in enumerate(setup.stations) if station.listens]
     with (
         contextlib.closing(_Stations(uplink, welcome, listen)) as stations,
@@ -47,11 +56,12 @@ def serve_netem(uplink: Uplink, listen: Address | None, permissions: Iterable[st
             outboxes = stations.exchange({place: inboxes[place] for place in listeners}, tick.lost)
             sending = (tick.t_s, tick.antennas, outboxes)
             if tick.wants_live:
-                uplink.send(Transmitted(channel.transmit(*sending), channel.live()))
+                tell(channel.transmit(*sending), channel.live())
             else:
                 # The orchestrator scores and steps the world while the frames' fates are worked out.
-                channel.transmit(*sending, lambda frames: uplink.send(Transmitted(frames, None)))
-    uplink.report(ChannelReport(channel.summary()))
+                channel.transmit(*sending, tell)
+    # The answer to a tick that was cut short is never read, so its pages go again.
+    uplink.report(ChannelReport(channel.summary(), (*pages, *channel.journal_pages(is_over=True))))
 
 
 class _Stations:

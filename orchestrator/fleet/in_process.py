@@ -25,12 +25,12 @@ class InProcessFleet:
         self._lost: set[int] = set()
         self._losses: list[Event] = []
 
-    def start(self) -> None:
+    def start(self, is_recorded: bool = False) -> None:
         setups = [setup for setup in self._plan.setups if isinstance(setup, VehicleSetup)]
         try:
             with self._deadline.for_new_plugins():
-                self._channel = Channel(self._plan.channel)
-                self._vehicles = [Vehicle(setup) for setup in setups]
+                self._channel = Channel(self._plan.channel, is_recorded)
+                self._vehicles = [Vehicle(setup, is_recorded) for setup in setups]
         except InputError as error:  # a plug-in that passed its trial, so the run has begun
             raise RunError(str(error)) from None
         self._roadside = [
@@ -53,7 +53,8 @@ class InProcessFleet:
         for unit, reading in zip(self._roadside, tick.readings, strict=True):
             outboxes.append(unit.step(reading, next(inboxes))[1])
         frames = channel.transmit(tick.t_s, tick.antennas, outboxes)
-        return TickOutput(controls, frames, channel.live() if tick.wants_channel else None, self._losses)
+        live = channel.live() if tick.wants_channel else None
+        return TickOutput(controls, frames, live, self._losses, channel.journal_pages())
 
     def finish(self) -> FleetReport:
         nodes: list[Vehicle | RoadsideUnit] = [*self._vehicles, *self._roadside]
@@ -61,7 +62,8 @@ class InProcessFleet:
             counters = [{} if place in self._lost else _counters(node) for place, node in enumerate(nodes)]
             channel = self._channel.summary() if self._channel else None
         lost = [self._plan.stations[place].name for place in sorted(self._lost)]
-        return FleetReport(channel, counters, lost)
+        journal = self._channel.journal_pages(is_over=True) if self._channel else []
+        return FleetReport(channel, counters, lost, journal)
 
     def _step(
         self, vehicle: int, observation: Observation, inbox: Sequence[bytes]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 from agents.interface import Control, Event, Observation, SignalReading
-from netem.interface import Antenna, SentFrame
+from netem.interface import Antenna, JournalPage, SentFrame
 from netem.settings.faults import Fault
 from orchestrator.record.fleet_report import FleetReport
 
@@ -29,11 +29,12 @@ class TickOutput(NamedTuple):
     channel: dict[str, Any] | None = None
     """The channel's live figures, if they were wanted."""
     events: Sequence[Event] = ()
+    journal: Sequence[JournalPage] = ()
 
 
 class Fleet(Protocol):
-    def start(self) -> None:
-        """Return once every node is ready."""
+    def start(self, is_recorded: bool = False) -> None:
+        """Return once every node is ready. Only for a record do cars and channel tell what they knew."""
 
     def exchange(self, tick: TickInput) -> TickOutput:
         """Raises RunError, naming the node, if the run cannot go on."""

@@ -49,20 +49,21 @@ class LinkedFleet:
         self._events: list[Event] = []
         self._ever_lost: set[str] = set()
 
-    def start(self) -> None:
+    def start(self, is_recorded: bool = False) -> None:
         self._await_everyone()
         self._members = members = Members(self._admission, self.names)
         deadline_s = max(START_DEADLINE_S, self._settings.deadline_s)
         tickets = [secrets.token_bytes(16) for _ in self._stations]
         own_host = self._admission.hub.address.host
         digests = self._digests()
-        members.send(
-            NETEM, NetemWelcome(self._plan.channel.model_dump_json(), tickets, own_host, digests[NETEM])
-        )
+        channel_json = self._plan.channel.model_dump_json()
+        members.send(NETEM, NetemWelcome(channel_json, tickets, own_host, digests[NETEM], is_recorded))
         radio = cast(RadioAccess, members.gather({NETEM: RadioAccess}, deadline_s, _fail_to_start)[NETEM])
         for station, setup, ticket in zip(self._plan.stations, self._plan.setups, tickets, strict=True):
             access, plugins = radio._replace(ticket=ticket), digests.get(station.name, {})
-            self._welcomes.append(StationWelcome(setup.model_dump_json(), access, station.listens, plugins))
+            self._welcomes.append(
+                StationWelcome(setup.model_dump_json(), access, station.listens, plugins, is_recorded)
+            )
             members.send(station.name, self._welcomes[-1])
         members.gather(self._kinds(Ready, Ready), deadline_s, _fail_to_start)
         self._between_ticks = True
@@ -82,7 +83,8 @@ class LinkedFleet:
         answers: dict[str, Any] = members.gather(self._answer_kinds, self._settings.deadline_s, self._on_loss)
         self._between_ticks = True
         controls = [answers.get(name) if name in members else None for name in self._vehicles]
-        return TickOutput(controls, answers[NETEM].frames, answers[NETEM].live, self._events)
+        frames, live, journal = answers[NETEM]
+        return TickOutput(controls, frames, live, self._events, journal)
 
     def finish(self) -> FleetReport:
         reports: dict[str, Any] = {}
@@ -97,6 +99,7 @@ class LinkedFleet:
             reports[NETEM].summary if NETEM in reports else None,
             [reports[name].counts if name in reports else {} for name in self._stations],
             [name for name in self._stations if name in self._ever_lost],
+            reports[NETEM].journal if NETEM in reports else (),
         )
 
     def _check_on_absentees(self) -> None:

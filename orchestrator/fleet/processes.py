@@ -30,7 +30,7 @@ class ProcessFleet(LinkedFleet):
         self._launcher: subprocess.Popen[bytes] | None = None
         self._pipe, self._launchers_end = Pipe()
 
-    def start(self) -> None:
+    def start(self, is_recorded: bool = False) -> None:
         order = LaunchOrder(
             port=self._admission.hub.address.port,
             names=self.names,
@@ -53,7 +53,7 @@ class ProcessFleet(LinkedFleet):
             raise RunError(f"The nodes cannot be started ({error.strerror}). Try --in-process.") from None
         self._launchers_end.close()
         self._tell_launcher(json.dumps(order))
-        super().start()
+        super().start(is_recorded)
 
     def finish(self) -> FleetReport:
         try:

@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from orchestrator.record import folder as names
+from orchestrator.record.knowledge.block_file import MARK
 from orchestrator.record.ownership import head_of, own_report, refuse_foreign, remove
 from orchestrator.record.scenario_copy import input_files, saved_files
 from orchestrator.scenario.model import Scenario
 
 _RECORDS = (names.LAYOUT, names.TRAJECTORIES, names.SIGNALS, names.EVENTS, names.CAPTURE)
-_RESULTS = (*_RECORDS, names.REPORT, names.SUMMARY, names.CHECKPOINT)
+_RESULTS = (*_RECORDS, *names.KNOWLEDGE, names.REPORT, names.SUMMARY, names.CHECKPOINT)
 _TRAJECTORIES_MARK = b"t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel"
 
 
@@ -47,7 +48,9 @@ def _own_files(folder: Path) -> set[str]:
         if holds_run(folder)
         else set()
     )
-    return of_run | own_report(folder)
+    # An older run has none of these, so the name alone proves nothing.
+    knowledge = {name for name in names.KNOWLEDGE if head_of(folder / name).startswith(MARK)}
+    return of_run | knowledge | own_report(folder)
 
 
 def _own_summaries(folder: Path) -> list[str]:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from netem.interface import JournalPage
+
 
 class FleetReport(NamedTuple):
     channel: dict[str, Any] | None
@@ -11,3 +13,5 @@ class FleetReport(NamedTuple):
     """One for each station; empty for a lost node."""
     lost: Sequence[str] = ()
     """The nodes that the run went on without, for a while or to its end."""
+    journal: Sequence[JournalPage] = ()
+    """The channel's last pages."""

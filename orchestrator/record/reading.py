@@ -2,10 +2,9 @@
 
 import csv
 import functools
-import itertools
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -75,24 +74,30 @@ class RunRecord:
         vehicles = len(self.summary["vehicles"])
         ticks = max(0, sum(1 for _ in self._whole_lines(names.TRAJECTORIES)) - 1) // vehicles
         stride = max(1, math.ceil(ticks * vehicles / most_rows)) if most_rows else 1
+
+        def is_kept(tick: int, t_s: float) -> bool:
+            is_near = any(abs(t_s - at_s) <= _NEAR_S for at_s in detail_at_s)
+            return tick % stride == 0 or tick == ticks - 1 or is_near
+
+        return self._trajectories(is_kept, thinned=stride > 1)
+
+    def trajectories_at(self, ticks: Container[int]) -> Trajectories:
+        return self._trajectories(lambda tick, _: tick in ticks, thinned=True)
+
+    def _trajectories(self, is_kept: Callable[[int, float], bool], thinned: bool) -> Trajectories:
+        vehicles = len(self.summary["vehicles"])
         lines = self._whole_lines(names.TRAJECTORIES)
         header = next(lines, "t").rstrip().split(",")
         rows: list[list[str]] = []
-        for tick in range(ticks):
-            block = list(itertools.islice(lines, vehicles))
-            t_s = float(block[0].partition(",")[0])
-            if (
-                tick % stride == 0
-                or tick == ticks - 1
-                or any(abs(t_s - at_s) <= _NEAR_S for at_s in detail_at_s)
-            ):
+        for tick, block in enumerate(zip(*[lines] * vehicles, strict=False)):
+            if is_kept(tick, float(block[0].partition(",")[0])):
                 rows += (line.rstrip().split(",") for line in block)
         cells = zip(*rows, strict=True) if rows else [() for _ in header]
         columns = {
             name: _column(name, texts).reshape(-1, vehicles)
             for name, texts in zip(header, cells, strict=True)
         }
-        return Trajectories(columns["t"][:, 0], columns, stride > 1)
+        return Trajectories(columns["t"][:, 0], columns, thinned)
 
     def _whole_lines(self, name: str) -> Iterator[str]:
         """A power cut can leave half a line, and a run that broke early no file at all."""

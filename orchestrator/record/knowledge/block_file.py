@@ -1,0 +1,77 @@
+"""A file of blocks: a first line that names it, then each block after its length."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from orchestrator.record.files import AppendOnlyFile
+from platoonbase.errors import InputError
+from v2x.link.blocks import Block, unpack_block
+from v2x.link.packing import MalformedError
+
+MARK = b"platoonlab blocks "
+_FORMAT = 1
+_LENGTH_BYTES = 4
+
+
+class BlockFile:
+    def __init__(self, path: Path) -> None:
+        self._file = AppendOnlyFile(path)
+        self._file.append(MARK + b"%d\n" % _FORMAT)
+
+    def append(self, block: bytes) -> None:
+        self._file.append(len(block).to_bytes(_LENGTH_BYTES) + block)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def read_blocks(path: Path, with_tables: bool = True) -> Iterator[Block]:
+    """The whole ones: a power cut can leave half of the last."""
+    try:
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            _check_first_line(path, file.readline(len(MARK) + 8))
+            next_tick = 0
+            while (length := int.from_bytes(file.read(_LENGTH_BYTES))) and file.tell() + length <= size:
+                block = unpack_block(file.read(length), with_tables)
+                if not next_tick == block.first_tick <= block.last_tick:
+                    raise damaged(path)
+                next_tick = block.last_tick + 1
+                yield block
+    except MalformedError:
+        raise damaged(path) from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). {cure(path.parent)}") from None
+
+
+@contextlib.contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """For a reader of blocks that unpack, but may not hold the tables that they should."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (LookupError, ValueError):
+        raise damaged(path) from None
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path}: is damaged, or not platoonlab's. {cure(path.parent)}")
+
+
+def cure(folder: Path) -> str:
+    return f"Repeat the run with `platoonlab run {folder} --out NEW`, and use NEW."
+
+
+def _check_first_line(path: Path, line: bytes) -> None:
+    number = line.removeprefix(MARK).strip()
+    if MARK.startswith(line):
+        return
+    if not line.startswith(MARK) or not number.isdigit():
+        raise damaged(path)
+    if int(number) > _FORMAT:
+        raise InputError(
+            f"{path}: has format {int(number)}, and this platoonlab reads format {_FORMAT}. "
+            "Upgrade platoonlab to read it."
+        )

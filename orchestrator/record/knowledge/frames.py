@@ -1,0 +1,183 @@
+"""Reading frames.bin: a row for each frame and receiver, with its fate."""
+
+import itertools
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netem.interface import DELIVERED, IN_FLIGHT
+from v2x.link.blocks import Block, Table
+
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+RANGE = "range"
+NONE = -1
+"""In the columns `fault` and `rejected`."""
+
+_ROW = np.dtype(
+    [
+        ("sent_tick", "i4"),
+        ("sender", "i2"),
+        ("turn", "i2"),
+        ("receiver", "i2"),
+        ("duplicate", "?"),
+        ("type", "i1"),
+        ("tick", "i4"),
+        ("fate", "i1"),
+        ("fault", "i4"),
+        ("corrupted", "?"),
+        ("rejected", "i1"),
+    ]
+)
+"""`tick` is that at which the frame was read or dropped. The first five tell a copy from all others."""
+_IDENTITY = ("receiver", "sender", "sent_tick", "turn", "duplicate")
+
+
+class Stations(NamedTuple):
+    names: list[str]
+    listens: Mask
+
+
+class Rejections(NamedTuple):
+    keys: Ints
+    """Rising, as `inbox_keys` makes them."""
+    reason: Ints
+    reasons: list[str]
+
+
+@dataclass(frozen=True)
+class Frames:
+    rows: NDArray[np.void]
+    """By receiver, sender and time of sending. Words are numbers, which the lists below spell out."""
+    types: Sequence[str]
+    fates: Sequence[str]
+    faults: Sequence[str]
+    reasons: Sequence[str]
+
+    def between(self, sender: int, receiver: int, message_type: str | None = None) -> "Frames":
+        rows = self.rows
+        for column, station in (("receiver", receiver), ("sender", sender)):
+            first = bisect_left(rows[column], station)
+            rows = rows[first : bisect_left(rows[column], station + 1, first)]
+        if message_type is not None:
+            rows = rows[rows["type"] == self.types.index(message_type)]
+        return replace(self, rows=rows)
+
+    def have(self, fate: str) -> Mask:
+        having: Mask = self.rows["fate"] == self.fates.index(fate)
+        return having
+
+
+def inbox_keys(tick: Ints, receiver: Ints, place: Ints) -> Ints:
+    return tick << 32 | receiver << 20 | place
+
+
+def stations_of(first: Block) -> Stations:
+    return Stations(first.words["station"], first.tables["stations"]["listens"].astype(bool))
+
+
+def read_frames(blocks: Iterable[Block], links: Mask, rejections: Rejections, with_range: bool) -> Frames:
+    """Those on the `links`, a square by sender and receiver. Without `with_range`, only those in range."""
+    parts, kinds, faults = [], _Kinds(), []
+    first, blocks = _peek(blocks)
+    links = links & stations_of(first).listens & ~np.eye(len(links), dtype=bool)
+    words = first.words
+    for block in blocks:
+        words = block.words
+        faults += words["new_faults"]
+        parts.append(_sealed(block.tables["fates"], links, rejections))
+        kinds.add(block.tables["sent"])
+        if with_range:
+            parts.append(_out_of_range(block, links, parts[-1]))
+    rows = _last_of_each(np.concatenate(parts))
+    rows["type"] = kinds.of(rows)
+    frames = Frames(rows, words["type"], words["fate"], faults, rejections.reasons)
+    _check_numbers(frames)
+    return frames
+
+
+class _Kinds:
+    """The type of each frame, which is stored once and not for each receiver."""
+
+    def __init__(self) -> None:
+        self._keys: list[Ints] = []
+        self._kinds: list[Ints] = []
+
+    def add(self, sent: Table) -> None:
+        self._keys.append(_frame_keys(sent["tick"], sent["sender"], sent["turn"]))
+        self._kinds.append(sent["type"])
+
+    def of(self, rows: NDArray[np.void]) -> Ints:
+        keys = _frame_keys(rows["sent_tick"], rows["sender"], rows["turn"])
+        kinds: Ints = np.concatenate(self._kinds)[np.concatenate(self._keys).searchsorted(keys)]
+        return kinds
+
+
+def _peek(blocks: Iterable[Block]) -> tuple[Block, Iterator[Block]]:
+    rest = iter(blocks)
+    (first,) = itertools.islice(rest, 1)
+    return first, itertools.chain([first], rest)
+
+
+def _frame_keys(tick: Ints, sender: Ints, turn: Ints) -> Ints:
+    return tick.astype(np.int64) << 28 | sender.astype(np.int64) << 16 | turn
+
+
+def _sealed(fates: Table, links: Mask, rejections: Rejections) -> NDArray[np.void]:
+    wanted = links[fates["sender"], fates["receiver"]]
+    rows = np.zeros(np.count_nonzero(wanted), _ROW)
+    for name in ("sender", "turn", "receiver", "duplicate", "tick", "fate", "fault", "corrupted"):
+        rows[name] = fates[name][wanted]
+    rows["sent_tick"] = rows["tick"] - fates["wait"][wanted]
+    rows["rejected"] = _rejected(fates, rejections)[wanted] if len(rejections.keys) else NONE
+    return rows
+
+
+def _rejected(fates: Table, rejections: Rejections) -> Ints:
+    """A car names a frame by its place in an inbox, and the deliveries stand in that order."""
+    delivered = (fates["fate"] == 0).nonzero()[0]
+    inbox = inbox_keys(fates["tick"][delivered], fates["receiver"][delivered], np.zeros_like(delivered))
+    keys = inbox + np.arange(len(inbox)) - inbox.searchsorted(inbox)
+    found = rejections.keys.searchsorted(keys).clip(max=len(rejections.keys) - 1)
+    reason = np.full(len(fates["fate"]), NONE)
+    reason[delivered] = np.where(rejections.keys[found] == keys, rejections.reason[found], NONE)
+    return reason
+
+
+def _out_of_range(block: Block, links: Mask, sealed: NDArray[np.void]) -> NDArray[np.void]:
+    """A link that has no row in its frame's block."""
+    sent, own = block.tables["sent"], sealed[sealed["sent_tick"] >= block.first_tick]
+    keys = _frame_keys(sent["tick"], sent["sender"], sent["turn"])
+    unlisted = links[sent["sender"]]
+    unlisted[
+        keys.searchsorted(_frame_keys(own["sent_tick"], own["sender"], own["turn"])), own["receiver"]
+    ] = False
+    frame, receiver = unlisted.nonzero()
+    rows = np.zeros(len(frame), _ROW)
+    rows["sent_tick"] = rows["tick"] = sent["tick"][frame]
+    rows["sender"], rows["turn"], rows["receiver"] = sent["sender"][frame], sent["turn"][frame], receiver
+    rows["fate"], rows["fault"], rows["rejected"] = block.words["fate"].index(RANGE), NONE, NONE
+    return rows
+
+
+def _last_of_each(rows: NDArray[np.void]) -> NDArray[np.void]:
+    """A copy that was in flight at the end of its block has a second row, in a later one."""
+    rows = rows[np.lexsort([rows[name] for name in reversed(_IDENTITY)])]
+    is_last = np.ones(len(rows), bool)
+    is_last[:-1] = np.logical_or.reduce([rows[name][1:] != rows[name][:-1] for name in _IDENTITY])
+    return rows[is_last]
+
+
+def _check_numbers(frames: Frames) -> None:
+    """Raises ValueError, so that no user of the rows meets a number without its word."""
+    spelt = {"type": frames.types, "fate": frames.fates, "fault": frames.faults, "rejected": frames.reasons}
+    for column, words in spelt.items():
+        if ((frames.rows[column] < NONE) | (frames.rows[column] >= len(words))).any():
+            raise ValueError(column)
+    if not {DELIVERED, IN_FLIGHT, RANGE} <= set(frames.fates):
+        raise ValueError("fate")

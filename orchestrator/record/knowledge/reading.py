@@ -1,0 +1,101 @@
+"""The record of a run's knowledge, opened for reading."""
+
+from collections.abc import Iterable
+from numbers import Integral
+
+import numpy as np
+
+from orchestrator.record import folder as names
+from orchestrator.record.knowledge.beliefs import Beliefs, read_beliefs
+from orchestrator.record.knowledge.block_file import blaming, cure, read_blocks
+from orchestrator.record.knowledge.frames import Frames, Rejections, inbox_keys, read_frames, stations_of
+from orchestrator.record.reading import RunRecord
+from platoonbase.errors import InputError
+
+_ENDED_IN_ORDER = ("completed", "timeout")
+
+
+class Knowledge:
+    """Raises InputError where the record is missing, damaged or cut off. A killed run's merely ends early."""
+
+    def __init__(self, run: RunRecord) -> None:
+        self.run = run
+        self.vehicles = len(run.summary["vehicles"])
+        self._frames_path, self._beliefs_path = (run.folder / name for name in names.KNOWLEDGE)
+        if missing := [name for name in names.KNOWLEDGE if not (run.folder / name).exists()]:
+            raise InputError(
+                f"{run.folder}: has no {' and no '.join(missing)}, so what its cars heard and believed "
+                f"is not known. Earlier versions did not record that. {cure(run.folder)}"
+            )
+        self.step_s = self._step_s()
+        with blaming(self._beliefs_path):
+            self._rejections, believed_until = self._read_rejections()
+        self._check_length(names.BELIEFS, believed_until)
+        with blaming(self._frames_path):
+            blocks = read_blocks(self._frames_path, with_tables=False)
+            heard_until = max((block.last_tick for block in blocks), default=-1)
+            self._check_length(names.FRAMES, heard_until)
+            self.stations = stations_of(next(read_blocks(self._frames_path)))
+        self.last_tick = min(believed_until, heard_until)
+        """That both files have."""
+
+    def tick(self, t_s: float) -> int:
+        return round(t_s / self.step_s)
+
+    def seconds(self, tick: int) -> float:
+        return round(int(tick) * self.step_s, 6)
+
+    def checked_vehicle(self, vehicle: object, key: str = "vehicle") -> int:
+        if (
+            isinstance(vehicle, bool)
+            or not isinstance(vehicle, Integral)
+            or not 0 <= int(vehicle) < self.vehicles
+        ):
+            raise InputError(
+                f"{self.run.folder}: {key} is {vehicle!r:.40}, and this run has the vehicles 0 to "
+                f"{self.vehicles - 1}. Give one of those numbers."
+            )
+        return int(vehicle)
+
+    def beliefs(self, ticks: Iterable[int]) -> Beliefs:
+        with blaming(self._beliefs_path):
+            rising = np.array(sorted(set(ticks)), np.int64)
+            return read_beliefs(read_blocks(self._beliefs_path), self.vehicles, rising)
+
+    def frames(self, links: Iterable[tuple[int, int]], with_range: bool = True) -> Frames:
+        """On these links, each a sender and a receiver by their places among the stations."""
+        wanted = np.zeros((len(self.stations.names),) * 2, bool)
+        with blaming(self._frames_path):
+            for link in links:
+                wanted[link] = True
+            return read_frames(read_blocks(self._frames_path), wanted, self._rejections, with_range)
+
+    def _step_s(self) -> float:
+        step_s = self.run.settings.get("step_s")
+        if not isinstance(step_s, int | float) or not 0 < step_s < np.inf:
+            raise InputError(f"{self.run.folder / names.SCENARIO}: is missing, or has no step_s. Restore it.")
+        return step_s
+
+    def _read_rejections(self) -> tuple[Rejections, int]:
+        """And the last tick."""
+        keys, reason, last_tick = [np.empty(0, np.int64)], [], -1
+        numbers: dict[str, int] = {}
+        for block in read_blocks(self._beliefs_path):
+            table, last_tick = block.tables["rejections"], block.last_tick
+            keys.append(inbox_keys(table["tick"], table["vehicle"], table["place"]))
+            own = [numbers.setdefault(word, len(numbers)) for word in block.words["reason"]]
+            reason += [own[number] for number in table["reason"].tolist()]
+        rising, first = np.unique(np.concatenate(keys), return_index=True)
+        return Rejections(rising, np.array(reason, np.int64)[first], list(numbers)), last_tick
+
+    def _check_length(self, name: str, last_tick: int) -> None:
+        summary, path = self.run.summary, self.run.folder / name
+        if last_tick < 0:
+            raise InputError(
+                f"{path}: holds no tick: it is cut off, or the run broke at once. {cure(path.parent)}"
+            )
+        if summary["status"] in _ENDED_IN_ORDER and last_tick < self.tick(summary["timing"]["sim_s"]):
+            raise InputError(
+                f"{path}: is cut off after {self.seconds(last_tick):g} s of the run's "
+                f"{summary['timing']['sim_s']:g} s. {cure(path.parent)}"
+            )
