@@ -1,14 +1,14 @@
 """Runs on Dask. Each carries its files with it, and a lost worker's runs are given to another."""
 
+import contextlib
 import queue
 import time
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping
 from typing import Any
 
 from platoonbase.errors import InputError, RunError
 from platoonlab.study import software
-from platoonlab.study.design import RunId
-from platoonlab.study.local import Job, Workers
+from platoonlab.study.local import Job, Key, Workers
 from platoonlab.study.scores import Score, failure
 
 CONNECT_DEADLINE_S = 10
@@ -33,55 +33,63 @@ def connect(address: str) -> Any:
         ) from None
 
 
-def run_on_cluster(
-    client: Any,
-    runs: Sequence[RunId],
-    files: Mapping[str, Mapping[str, bytes]],
-    sockets: bool,
-    energy: bool,
-    wait_s: float | None = None,
-) -> Generator[tuple[RunId, Score]]:
-    """Yields each run as it ends. Gives up once the scheduler has had no worker for `wait_s`."""
-    from distributed import KilledWorker
+class ClusterPool:
+    """Gives up once the scheduler has had no worker for `wait_s`."""
 
-    def attempt(batch: Sequence[RunId]) -> Iterator[tuple[RunId, Score | None]]:
+    def __init__(self, client: Any, energy: bool, wait_s: float | None) -> None:
+        self._client, self._energy = client, energy
+        self._wait_s = WORKER_DEADLINE_S if wait_s is None else wait_s
+        self._is_idle = False
+
+    def perform(self, jobs: Mapping[Key, Job]) -> Generator[tuple[Key, Score]]:
+        """Yields each as it ends."""
+        self._is_idle = False
+        try:
+            suspects = []
+            for key, score in self._attempt(jobs):
+                if score is None:
+                    suspects.append(key)
+                else:
+                    yield key, score
+            # Dask blames every run that a dying worker held or had queued, so each is tried again on its own.
+            for suspect in suspects:
+                for key, score in self._attempt({suspect: jobs[suspect]}):
+                    yield key, score or failure(_KILLS_WORKERS)
+        except RunError:
+            raise
+        except Exception as error:  # Dask passes on whatever a worker or a connection raised
+            raise RunError(
+                f"The cluster failed ({type(error).__name__}: {error}). Check that its scheduler and workers "
+                "are up and have platoonlab installed, then resume."
+            ) from None
+        self._is_idle = True
+
+    def close(self) -> None:
+        if self._is_idle:
+            with contextlib.suppress(OSError):  # every result is in, so a scheduler lost now costs nothing
+                self._client.run(_end_idle, on_error="ignore")
+
+    def _attempt(self, jobs: Mapping[Key, Job]) -> Iterator[tuple[Key, Score | None]]:
         """No score for a run that Dask gave up because its workers kept dying."""
+        from distributed import KilledWorker
+
+        client, expected = self._client, software.software(self._energy)
         # As tasks, files are sent once and, unlike scattered data, outlive the worker that holds them.
-        names = {run.scenario_id for run in batch}
-        sent = {name: client.submit(dict, files[name], pure=False) for name in names}
+        distinct = {id(job.files): job.files for job in jobs.values()}
+        sent = {name: client.submit(dict, files, pure=False) for name, files in distinct.items()}
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         waiting = {}
-        for place, run in enumerate(batch):
-            job = (sent[run.scenario_id], run.seed, sockets, energy, software.software(energy))
-            future = client.submit(_perform, *job, pure=False, priority=-place)
+        for place, (key, job) in enumerate(jobs.items()):
+            task = (job.program, sent[id(job.files)], job.arguments, self._energy, expected)
+            future = client.submit(_perform, *task, pure=False, priority=-place)
             future.add_done_callback(ended.put)
-            waiting[future] = run
+            waiting[future] = key
         while waiting:
-            future = _next_ended(client, ended, WORKER_DEADLINE_S if wait_s is None else wait_s)
+            future = _next_ended(client, ended, self._wait_s)
             yield (
                 waiting.pop(future),
                 None if isinstance(future.exception(), KilledWorker) else future.result(),
             )
-
-    try:
-        suspects = []
-        for run, score in attempt(runs):
-            if score is None:
-                suspects.append(run)
-            else:
-                yield run, score
-        # Dask blames every run that a dying worker held or had queued, so each is tried again on its own.
-        for suspect in suspects:
-            for run, score in attempt([suspect]):
-                yield run, score or failure(_KILLS_WORKERS)
-        client.run(_end_idle, on_error="ignore")
-    except RunError:
-        raise
-    except Exception as error:  # Dask passes on whatever a worker or a connection raised
-        raise RunError(
-            f"The cluster failed ({type(error).__name__}: {error}). Check that its scheduler and workers "
-            "are up and have platoonlab installed, then resume the study."
-        ) from None
 
 
 def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]", wait_s: float) -> Any:
@@ -94,23 +102,27 @@ def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]", wait_s: float) -> 
                 staffed_s = time.monotonic()
     raise RunError(
         f"The Dask scheduler has had no worker for {wait_s:g} s. Start some with `dask worker ADDRESS`, "
-        "or give a batch queue more time with --wait, and resume the study."
+        "or give a batch queue more time with --wait, and resume."
     )
 
 
 def _perform(
-    files: Mapping[str, bytes], seed: int, sockets: bool, energy: bool, expected: dict[str, str]
+    program: str,
+    files: Mapping[str, bytes],
+    arguments: Mapping[str, Any],
+    energy: bool,
+    expected: dict[str, str],
 ) -> Score:
     try:
         difference = software.difference(expected, energy)
     except InputError as error:
-        raise RunError(f"On a Dask worker: {error} Then resume the study.") from None
+        raise RunError(f"On a Dask worker: {error} Then resume.") from None
     if difference:
         raise RunError(
             f"A Dask worker would give other results: its {difference}. "
-            "Install the same on every machine and restart the workers, then resume the study."
+            "Install the same on every machine and restart the workers, then resume."
         )
-    return _WORKERS.perform(files, Job(seed, sockets, energy))
+    return _WORKERS.perform(Job(program, files, arguments))
 
 
 def _end_idle() -> None:

@@ -12,22 +12,25 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Generator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
-from platoonlab.study.design import RunId
 from platoonlab.study.scores import Score, failure
 
 _ATTEMPTS = 2
 
+Key = TypeVar("Key")
+
 
 class Job(NamedTuple):
-    """What a worker is told, besides a run's files."""
-
-    seed: int
-    sockets: bool
-    energy: bool
+    program: str
+    """The module of ours that performs it, through `worker.serve`."""
+    files: Mapping[str, bytes]
+    """scenario.yaml and the files that it names."""
+    arguments: Mapping[str, Any]
+    """Ready for JSON."""
 
 
 class Workers:
@@ -35,26 +38,27 @@ class Workers:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._idle: list[subprocess.Popen[bytes]] = []
+        self._idle: defaultdict[str, list[subprocess.Popen[bytes]]] = defaultdict(list)
         self._busy: list[subprocess.Popen[bytes]] = []
         self._closed = False
 
-    def perform(self, files: Mapping[str, bytes], job: Job) -> Score:
+    def perform(self, job: Job) -> Score:
         """Tries again if the process dies, since that may be no fault of the run."""
-        encoded = {name: base64.b64encode(content).decode() for name, content in files.items()}
-        request = json.dumps({"files": encoded, **job._asdict()}).encode() + b"\n"
+        encoded = {name: base64.b64encode(content).decode() for name, content in job.files.items()}
+        request = json.dumps({"files": encoded, **job.arguments}).encode() + b"\n"
         for _ in range(_ATTEMPTS):
             with self._lock:
                 if self._closed:
                     raise InterruptedError
-                process = self._idle.pop() if self._idle else _start()
+                idle = self._idle[job.program]
+                process = idle.pop() if idle else _start(job.program)
                 self._busy.append(process)
             score = _ask(process, request)
             with self._lock:
                 self._busy.remove(process)
                 # A failed run may have left a thread of a plug-in behind.
                 if score is not None and score["status"] != "failed":
-                    self._idle.append(process)
+                    self._idle[job.program].append(process)
                     return score
             _end(process)
             if score is not None:
@@ -67,7 +71,8 @@ class Workers:
 
     def end_idle(self) -> None:
         with self._lock:
-            idle, self._idle = self._idle, []
+            idle = [process for processes in self._idle.values() for process in processes]
+            self._idle.clear()
         for process in idle:
             _end(process)
 
@@ -78,33 +83,33 @@ class Workers:
                 _hang_up(process)
 
 
-def run_locally(
-    runs: Sequence[RunId], files: Mapping[str, Mapping[str, bytes]], sockets: bool, energy: bool, jobs: int
-) -> Generator[tuple[RunId, Score]]:
-    """Yields each run as it ends."""
-    workers, threads = Workers(), ThreadPoolExecutor(jobs)
-    try:
-        futures = {
-            threads.submit(workers.perform, files[run.scenario_id], Job(run.seed, sockets, energy)): run
-            for run in runs
-        }
+class LocalPool:
+    """Its processes last from one batch to the next, until it is closed."""
+
+    def __init__(self, size: int) -> None:
+        self._workers, self._threads = Workers(), ThreadPoolExecutor(size)
+
+    def perform(self, jobs: Mapping[Key, Job]) -> Generator[tuple[Key, Score]]:
+        """Yields each as it ends."""
+        futures = {self._threads.submit(self._workers.perform, job): key for key, job in jobs.items()}
         for future in as_completed(futures):
             yield futures[future], future.result()
-    finally:
-        workers.interrupt()
-        threads.shutdown(cancel_futures=True)
-        workers.end_idle()
+
+    def close(self) -> None:
+        self._workers.interrupt()
+        self._threads.shutdown(cancel_futures=True)
+        self._workers.end_idle()
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _start() -> subprocess.Popen[bytes]:
+def _start(program: str) -> subprocess.Popen[bytes]:
     """With our import path, for a plug-in named by its module, and out of reach of Ctrl-C."""
     settings = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "platoonlab.study.worker"],
+        [sys.executable, "-P", "-m", program],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         env=os.environ | settings,

@@ -10,6 +10,7 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +24,17 @@ from platoonlab.study.scores import POWERTRAINS, Score, failure, score_of
 
 _GRACE_S = 5.0
 
+Scoring = Callable[[Path, dict[str, Any]], Score]
+"""Performs one run, given its scenario.yaml and its job's arguments."""
 
-def _perform(job: dict[str, Any]) -> Score:
+
+def _perform(job: dict[str, Any], scoring: Scoring) -> Score:
     with tempfile.TemporaryDirectory(prefix="platoonlab-") as folder:
         try:
             for name, content in job["files"].items():
                 (Path(folder) / name).parent.mkdir(parents=True, exist_ok=True)
                 (Path(folder) / name).write_bytes(base64.b64decode(content))
-            score = _score(Path(folder) / SCENARIO, job)
+            score = scoring(Path(folder) / SCENARIO, job)
         except (InputError, RunError) as error:
             score = failure(str(error))
         except Exception as error:  # one run's fault must not end the others
@@ -68,7 +72,7 @@ def _listen(jobs: "queue.SimpleQueue[bytes]", requests: int) -> None:
     os._exit(1)
 
 
-def _serve() -> None:
+def serve(scoring: Scoring) -> None:
     # A user's controller may print, and must not write into our answers.
     requests, answers = os.dup(sys.stdin.fileno()), os.dup(sys.stdout.fileno())
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
@@ -79,8 +83,8 @@ def _serve() -> None:
     with contextlib.suppress(KeyboardInterrupt, BrokenPipeError), os.fdopen(answers, "w") as replies:
         threading.Thread(target=_listen, args=(jobs, requests), daemon=True).start()
         while True:
-            print(json.dumps(_perform(json.loads(jobs.get()))), file=replies, flush=True)
+            print(json.dumps(_perform(json.loads(jobs.get()), scoring)), file=replies, flush=True)
 
 
 if __name__ == "__main__":
-    _serve()
+    serve(_score)
