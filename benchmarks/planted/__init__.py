@@ -1,0 +1,1 @@
+"""Controllers with one planted weak point each, for `benchmarks.falsify_planted` to find."""

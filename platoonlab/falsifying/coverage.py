@@ -1,0 +1,184 @@
+"""Faults that cover the space evenly, whatever the runs so far have shown.
+
+Most weak points give no sign until they are hit. So each family below walks its own choices without
+repeating itself, by golden-ratio steps where they are numbers, and the families take turns.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from random import Random
+
+from platoonlab.falsifying.moments import BRAKING, Moment
+from platoonlab.falsifying.space import Space
+from platoonlab.falsifying.trials import Effect, Faults, Scope, TickFault
+
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_SILVER = math.sqrt(2) - 1
+_LINED_UP_S = 0.5
+"""A fault from the very start keeps the platoon from forming, and so hides what it would do to one."""
+_STALE_S = 1.5
+_THROUGH_S = 6.0
+"""Long enough to outlast an emergency stop."""
+_SHORTEST_S, _LONGEST_S = 0.2, 12.0
+_LATENCY_RUNGS = (6, 3, 9, 2, 4, 8, 5, 7, 1, 10, 20, 14, 12, 17)
+"""Twentieths of the most: with the defaults every tick up to a second, and then coarser."""
+
+
+class Coverage:
+    def __init__(self, space: Space, draw: Random, hints: Faults = ()) -> None:
+        """`hints` are tried first."""
+        self._space, self._draw, self._groups = space, draw, space.scopes()
+        throughout, at_moments, silences = self._cuts_throughout(), self._cuts_at_moments(), self._silences()
+        delays, brief, lossy, pairs = self._delays(), self._brief(), self._lossy(), self._pairs()
+        turns = [at_moments, throughout, delays, silences, brief, at_moments, throughout, delays, silences]
+        turns += [at_moments, throughout, delays, lossy, brief, at_moments, pairs, silences]
+        skipped = [
+            family for family, kind in ((delays, "latency"), (lossy, "loss")) if kind not in space.kinds
+        ]
+        families = itertools.cycle([family for family in turns if family not in skipped])
+        self._all = itertools.chain([hints], map(next, families))
+
+    def next(self) -> Faults:
+        return self._space.confined(next(self._all))
+
+    def _cuts_throughout(self) -> Iterator[Sequence[TickFault]]:
+        """Each scope silent for the rest of the run: from the line-up, from the start, then from any time."""
+        space, scopes = self._space, _in_turn(self._groups)
+        # A group of single links is first cut whole, which tries each of its cars in one run.
+        whole = [group for group in self._groups[1:] if group[0].sender and group[0].receiver]
+        broad = len(self._groups[0])
+        bundles = [*([scope] for scope in scopes[:broad]), *whole, *([scope] for scope in scopes[broad:])]
+        lined_up = [[self._throughout(space.harshest, scope) for scope in bundle] for bundle in bundles]
+        from_start = [[fault._replace(start=space.first) for fault in faults] for faults in lined_up]
+        yield from lined_up[:broad]
+        for pair in itertools.zip_longest(from_start, lined_up[broad:]):
+            yield from filter(None, pair)
+        for scope, share in zip(itertools.cycle(scopes), self._evenly(_GOLDEN)):
+            start = space.first + int(share**2 * (space.last - space.first))
+            yield [TickFault(start, space.last, space.harshest, scope)]
+
+    def _cuts_at_moments(self) -> Iterator[Sequence[TickFault]]:
+        """Each scope silent through the most telling moments; later through any, and from earlier."""
+        space, through = self._space, self._space.ticks(_THROUGH_S)
+        scopes = _in_turn(self._groups)
+        starts = _apart([self._first_start(moment) for moment in space.moments], 2 * through)
+        for scope in scopes:
+            yield [TickFault(start, start + through, space.harshest, scope) for start in starts]
+        for scope in itertools.cycle(scopes):
+            lead = self._length(self._draw.random())
+            ticks = _apart([self._any_moment() for _ in range(3)], 2 * (lead + through))
+            yield [TickFault(tick - lead, tick + through, space.harshest, scope) for tick in ticks]
+
+    def _delays(self) -> Iterator[Sequence[TickFault]]:
+        """Each latency on every link, and then on fewer, for a while, or with jitter."""
+        space, draw = self._space, self._draw
+        for rung in _LATENCY_RUNGS:
+            yield [self._throughout(space.effect("latency", rung / 20), link) for link in space.links]
+        for share in self._evenly(_GOLDEN):
+            effect, scope = space.effect("latency", share**2), self._any_scope()
+            if draw.random() < 0.25:
+                latency_ms = effect.latency_ms or 0.0
+                effect = effect._replace(jitter_ms=min(latency_ms, space.bounds.max_latency_ms - latency_ms))
+            yield [self._throughout(effect, scope) if draw.random() < 0.5 else self._around(effect, scope)]
+
+    def _silences(self) -> Iterator[Sequence[TickFault]]:
+        """Silences of many lengths in one run, of which one ends at a telling moment."""
+        space, draw, shares = self._space, self._draw, self._evenly(_GOLDEN)
+        while True:
+            scope = self._any_scope(widest_share=0.7)
+            end = self._any_moment() + space.ticks(draw.uniform(-0.3, 1.0))
+            faults = [TickFault(end - self._length(next(shares)), end, space.harshest, scope)]
+            earliest, latest = faults[0].start, end
+            for _ in range(space.bounds.max_faults - 1):
+                length, rest = self._length(next(shares)), space.ticks(draw.uniform(0.5, 4.0))
+                if earliest - rest - length >= space.first + space.ticks(_LINED_UP_S):
+                    faults.append(faults[0]._replace(start=earliest - rest - length, end=earliest - rest))
+                    earliest = faults[-1].start
+                elif latest + rest + length < space.last:
+                    faults.append(faults[0]._replace(start=latest + rest, end=latest + rest + length))
+                    latest = faults[-1].end
+            yield faults
+
+    def _brief(self) -> Iterator[Sequence[TickFault]]:
+        """One silence that begins at a moment, shortly before it or shortly after."""
+        space = self._space
+        for length, offset in zip(self._evenly(_GOLDEN), self._evenly(_SILVER), strict=False):
+            start = self._any_moment() + space.ticks(3 * (2 * offset - 1) ** 3)
+            yield [TickFault(start, start + self._length(length), space.harshest, self._any_scope(0.6))]
+
+    def _lossy(self) -> Iterator[Sequence[TickFault]]:
+        space, draw = self._space, self._draw
+        for share in self._evenly(_GOLDEN):
+            effect = space.effect("loss", math.sqrt(share))._replace(burst=draw.choice((None, 5.0, 20.0)))
+            scope = self._any_scope()
+            yield [self._throughout(effect, scope) if draw.random() < 0.7 else self._around(effect, scope)]
+
+    def _pairs(self) -> Iterator[Sequence[TickFault]]:
+        """Two unlike faults at once."""
+        space, draw = self._space, self._draw
+        while True:
+            lasting = self._throughout(
+                space.effect(draw.choice(space.kinds), draw.random()), self._any_scope(0.3)
+            )
+            yield [lasting, self._around(space.harshest, self._any_scope(0.3))]
+
+    def _throughout(self, effect: Effect, scope: Scope) -> TickFault:
+        space = self._space
+        start = max(space.first, min(space.ticks(_LINED_UP_S), space.last - 1))
+        if space.longest < space.last - start:
+            start = self._any_moment() - int(self._draw.random() ** 2 * space.longest)
+        return TickFault(start, space.last, effect, scope)
+
+    def _around(self, effect: Effect, scope: Scope) -> TickFault:
+        tick, draw = self._any_moment(), self._draw
+        return TickFault(
+            tick - self._length(draw.random()) + 1, tick + self._length(draw.random()), effect, scope
+        )
+
+    def _first_start(self, moment: Moment) -> int:
+        """News of braking is lost from its first tick. Any other moment is met with data already old."""
+        lead_s = 0.0 if moment.kind == BRAKING else _STALE_S
+        return self._space.ticks(max(moment.t_s - lead_s, _LINED_UP_S))
+
+    def _any_moment(self) -> int:
+        """Mostly a telling one, but the run without faults cannot show them all."""
+        space, draw = self._space, self._draw
+        if draw.random() < 0.15:
+            return draw.randrange(space.first, space.last)
+        (moment,) = draw.choices(space.moments, [moment.weight for moment in space.moments])
+        return space.ticks(moment.t_s)
+
+    def _any_scope(self, widest_share: float = 0.5) -> Scope:
+        draw = self._draw
+        return draw.choice(
+            self._space.links
+            if draw.random() < widest_share
+            else draw.choice([self._groups[0], *self._groups])
+        )
+
+    def _length(self, share: float) -> int:
+        """Short ones are denser, between an even spread and a geometric one."""
+        space = self._space
+        most_s = min(_LONGEST_S, space.longest * space.step_s, (space.last - space.first) * space.step_s / 2)
+        least_s = min(_SHORTEST_S, most_s)
+        return max(1, space.ticks(least_s + (most_s - least_s) * share**2))
+
+    def _evenly(self, step: float) -> Iterator[float]:
+        start = self._draw.random()
+        return ((start + count * step) % 1 for count in itertools.count())
+
+
+def _apart(ticks: Sequence[int], least: int) -> list[int]:
+    """Those that leave the fleet time to recover from one to the next. Earlier ones in the list win."""
+    chosen: list[int] = []
+    for tick in ticks:
+        if all(abs(tick - other) >= least for other in chosen):
+            chosen.append(tick)
+    return chosen
+
+
+def _in_turn(groups: Sequence[Sequence[Scope]]) -> list[Scope]:
+    """The broad ones, then the first of each other group, the second of each, and so on."""
+    rounds = (groups[0], *itertools.zip_longest(*groups[1:]))
+    return list(dict.fromkeys(scope for scopes in rounds for scope in scopes if scope is not None))

@@ -1,0 +1,143 @@
+"""The faults that the bounds allow in one scenario."""
+
+import math
+from collections.abc import Iterable, Mapping
+from itertools import pairwise, starmap
+from typing import Any
+
+from orchestrator.planning.plan import RunPlan
+from platoonbase.errors import InputError
+from platoonlab.falsifying.bounds import KINDS, Bounds, Kind
+from platoonlab.falsifying.moments import Moment
+from platoonlab.falsifying.trials import Effect, Faults, Scope, TickFault
+
+_MOST_PARTIAL_LOSS = 0.95
+_SLACK = 1e-6
+
+
+def usable_kinds(bounds: Bounds, plan: RunPlan) -> list[Kind]:
+    """Those that are allowed, and could be worse than the scenario's own channel."""
+    channel = plan.scenario.channel
+    has_room = {
+        "blackout": bounds.max_loss == 1 > channel.loss,
+        "loss": min(bounds.max_loss, _MOST_PARTIAL_LOSS) > channel.loss,
+        "latency": bounds.max_latency_ms > channel.latency_ms,
+    }
+    return [kind for kind in KINDS if kind in (bounds.kinds or KINDS) and has_room[kind]]
+
+
+class Space:
+    """`survey` is the outcome of the run without faults."""
+
+    def __init__(self, bounds: Bounds, plan: RunPlan, survey: Mapping[str, Any]) -> None:
+        end_s, messages, moments = survey["end_s"], survey["messages"], starmap(Moment, survey["moments"])
+        self.bounds, self.channel, self.step_s = bounds, plan.scenario.channel, plan.scenario.step_s
+        self.kinds = usable_kinds(bounds, plan)
+        self.first = math.ceil(bounds.from_s / self.step_s - _SLACK)
+        self.last = self._whole_ticks(min(bounds.until_s or end_s, plan.limit_s))
+        self.longest = self._whole_ticks(bounds.longest_s) if bounds.longest_s else math.inf
+        if self.first >= self.last:
+            raise InputError(
+                f"--from {bounds.from_s:g} leaves no tick for a fault, since the search ends at "
+                f"{self.last * self.step_s:g} s. Give an earlier --from, or a later --until."
+            )
+        self.cars = [each.name for each in plan.stations[: plan.scenario.fleet.size] if each.listens]
+        self.roadside_units = [each.name for each in plan.stations[plan.scenario.fleet.size :]]
+        self.senders = list(bounds.senders or (*self.cars, *self.roadside_units))
+        self.receivers = list(bounds.receivers or (each.name for each in plan.stations if each.listens))
+        self.messages = [name for name in messages if name in (bounds.messages or messages)]
+        self.links = [
+            Scope(sender, receiver, bounds.messages)
+            for sender in bounds.senders or [None]
+            for receiver in bounds.receivers or [None]
+            if sender is None or sender != receiver
+        ]
+        """The widest scopes that are allowed."""
+        if not any(
+            self.may_carry(link._replace(messages=(name,))) for link in self.links for name in self.messages
+        ):
+            raise InputError(
+                "No frame within the bounds is sent to anybody in this scenario, so no fault could matter. "
+                f"It carries {', '.join(messages) or 'no message'}. Widen --message, --sender or --receiver, "
+                "or add cars."
+            )
+        inside = [moment for moment in moments if self.first <= self.ticks(moment.t_s) < self.last]
+        self.moments = inside or [Moment(self.first * self.step_s, "start", 0, 1.0)]
+
+    def ticks(self, time_s: float) -> int:
+        return round(time_s / self.step_s)
+
+    def effect(self, kind: Kind, share: float = 1.0) -> Effect:
+        """That share of the way from the channel's own value to the worst allowed."""
+        if kind == "latency":
+            least_ms, most_ms = self.channel.latency_ms, self.bounds.max_latency_ms
+            return Effect(latency_ms=min(most_ms, math.ceil(least_ms + share * (most_ms - least_ms))))
+        if kind == "loss":
+            least, most = self.channel.loss, min(self.bounds.max_loss, _MOST_PARTIAL_LOSS)
+            return Effect(loss=min(most, math.ceil(100 * (least + share * (most - least))) / 100))
+        return Effect(loss=1.0)
+
+    @property
+    def harshest(self) -> Effect:
+        return self.effect(self.kinds[0])
+
+    def scopes(self) -> list[list[Scope]]:
+        """In groups. The first has the broad ones, and the others those of single stations and links."""
+        cars, everything = self.cars, self.bounds.messages
+        # Losing the PCM is much like losing all, so it comes last.
+        messages = sorted(self.messages, key=lambda name: (name == "PCM", name == "MAP"))
+        by_message = [link._replace(messages=(name,)) for name in messages for link in self.links]
+        of_leader = [Scope(cars[0], None, (name,)) for name in messages if name == "PCM"]
+        groups = [
+            [*self.links, Scope(cars[0], None, everything), *by_message, *of_leader],
+            [Scope(cars[0], car, everything) for car in reversed(cars[2:])],
+            [Scope(ahead, car, everything) for ahead, car in pairwise(cars)],
+            [Scope(None, receiver, everything) for receiver in self.receivers],
+            [Scope(sender, None, everything) for sender in self.senders],
+        ]
+        allowed = [[scope for scope in group if self.allows(scope)] for group in groups]
+        return [group for group in allowed if group]
+
+    def allows(self, scope: Scope) -> bool:
+        bounds = self.bounds
+        return (
+            self.may_carry(scope)
+            and (scope.sender in self.senders if scope.sender else not bounds.senders)
+            and (scope.receiver in self.receivers if scope.receiver else not bounds.receivers)
+            and (
+                set(scope.messages) <= {*self.messages, *bounds.messages}
+                if scope.messages
+                else not bounds.messages
+            )
+        )
+
+    def may_carry(self, scope: Scope) -> bool:
+        """False where a run could only repeat the one without faults."""
+        if scope.sender is None:
+            return True
+        never_sent = {"SPaT", "MAP"} if scope.sender in self.cars else {"PCM", "PAM"}
+        return scope.sender != scope.receiver and not (scope.messages and set(scope.messages) <= never_sent)
+
+    def confined(self, faults: Iterable[TickFault]) -> Faults:
+        """What the bounds leave of these, in the order of time."""
+        kept: list[TickFault] = []
+        left = self.longest
+        for fault in faults:
+            start = max(fault.start, self.first)
+            end = int(min(fault.end, self.last, start + left))
+            is_allowed = self.allows(fault.scope) and self._allows_effect(fault.effect)
+            if start < end and is_allowed and len(kept) < self.bounds.max_faults:
+                kept.append(fault._replace(start=start, end=end))
+                left -= end - start
+        return tuple(sorted(dict.fromkeys(kept), key=lambda fault: fault.start))
+
+    def _allows_effect(self, effect: Effect) -> bool:
+        if effect.kind not in self.kinds or (effect.loss is None) == (effect.latency_ms is None):
+            return False
+        if effect.loss is not None:
+            return self.channel.loss < effect.loss <= self.bounds.max_loss
+        latency_ms = effect.latency_ms or 0.0
+        return self.channel.latency_ms < latency_ms <= self.bounds.max_latency_ms - (effect.jitter_ms or 0.0)
+
+    def _whole_ticks(self, time_s: float) -> int:
+        return math.floor(time_s / self.step_s + _SLACK)

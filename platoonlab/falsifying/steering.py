@@ -1,0 +1,106 @@
+"""Faults like those that came nearest to failing."""
+
+from collections.abc import Sequence
+from random import Random
+from typing import NamedTuple
+
+from platoonlab.falsifying.goals import COLLISION, RED_VIOLATION, Goals
+from platoonlab.falsifying.margins import GAP, TIME_TO_COLLISION, TIME_TO_RED
+from platoonlab.falsifying.space import Space
+from platoonlab.falsifying.trials import Faults, TickFault, Trial
+
+_MEASURES_OF = {COLLISION: (GAP, TIME_TO_COLLISION), RED_VIOLATION: (TIME_TO_RED,)}
+_NOTABLE_SHARE = 0.97
+"""Of a margin without faults. A run that keeps more of it shows no way on."""
+_GAIN = 0.9
+"""A run that leaves less than this of the least margin so far is progress."""
+_PATIENCE_RUNS = 24
+
+
+class _Lead(NamedTuple):
+    share: float
+    """Of the margin without faults."""
+    t_s: float
+    faults: Faults
+
+
+def measures_of(goals: Goals) -> list[str]:
+    return [
+        *(name for event in goals.events for name in _MEASURES_OF.get(event, ())),
+        *map(str, goals.thresholds),
+    ]
+
+
+class Steering:
+    """Keeps the nearest miss of each measure, car and kind of fault, so that no dead end takes all runs."""
+
+    def __init__(self, space: Space, goals: Goals, clean: Trial) -> None:
+        self._space, self._groups, self._usual = space, space.scopes(), clean.margins
+        self._leads: dict[str, dict[tuple[str, object], _Lead]] = {name: {} for name in measures_of(goals)}
+
+        self._runs_since_gain = _PATIENCE_RUNS
+
+    @property
+    def is_gaining(self) -> bool:
+        return self._runs_since_gain < _PATIENCE_RUNS
+
+    def learn(self, trials: Sequence[Trial]) -> None:
+        for trial in trials:
+            self._runs_since_gain += 1
+            longest = max(trial.faults, key=lambda fault: fault.ticks)
+            style = longest.effect.kind, longest.scope.messages, longest.scope.sender is None
+            for measure, leads in self._leads.items():
+                shares = [
+                    (value / usual, name, t_s)
+                    for name, (value, t_s) in trial.margins.items()
+                    if name.startswith(f"{measure}/") and (usual := self._usual.get(name, (value,))[0]) > 0
+                ]
+                share, name, t_s = min(shares, default=(1.0, "", 0.0))
+                if share < _GAIN * min((lead.share for lead in leads.values()), default=_GAIN):
+                    self._runs_since_gain = 0
+                best = leads.get((name, style))
+                if share < (best.share if best else _NOTABLE_SHARE):
+                    leads[name, style] = _Lead(share, t_s, trial.faults)
+
+    def next(self, draw: Random) -> Faults:
+        """Empty while no fault has brought a failure nearer."""
+        if not (measures := [leads for leads in self._leads.values() if leads]):
+            return ()
+        ranked = sorted(draw.choice(measures).values(), key=lambda lead: lead.share)
+        lead, other = draw.choices(ranked, [1 / rank**2 for rank in range(1, len(ranked) + 1)], k=2)
+        tick = self._space.ticks(lead.t_s)
+        # What began after the nearest approach had no part in it.
+        faults = [fault for fault in lead.faults if fault.start <= tick] or list(lead.faults)
+        choice = draw.random()
+        if len(faults) > 1 and draw.random() < 0.3:
+            faults = draw.sample(faults, draw.randrange(1, len(faults)))
+        elif choice < 0.05:
+            faults += other.faults
+        elif choice < 0.15:
+            start = tick - self._space.ticks(draw.uniform(0, 5))
+            effect = self._space.effect(draw.choice(self._space.kinds), draw.random())
+            faults.append(TickFault(start, tick + 1, effect, draw.choice(draw.choice(self._groups))))
+        else:
+            place = len(faults) - 1 if draw.random() < 0.6 else draw.randrange(len(faults))
+            for _ in range(draw.choice((1, 1, 2))):
+                faults[place] = self._varied(faults[place], tick, draw)
+        return self._space.confined(reversed(faults))
+
+    def _varied(self, fault: TickFault, nearest: int, draw: Random) -> TickFault:
+        space = self._space
+        fault = fault._replace(end=min(fault.end, max(fault.start, nearest) + space.ticks(2)))
+        step = draw.choice((-1, 1)) * max(1, round(max(3, fault.ticks / 2) ** draw.random()))
+        choice = draw.random()
+        if choice < 0.2:
+            return fault.moved(step)
+        if choice < 0.45:
+            return fault._replace(start=min(fault.start + step, fault.end - 1))
+        if choice < 0.7:
+            return fault._replace(end=max(fault.end + step, fault.start + 1))
+        if choice < 0.82:
+            return fault._replace(scope=draw.choice(draw.choice(self._groups)))
+        effect, factor = fault.effect, draw.lognormvariate(0.1, 0.3)
+        if effect.latency_ms and draw.random() < 0.8:
+            latency_ms = min(space.bounds.max_latency_ms, round(effect.latency_ms * factor))
+            return fault._replace(effect=effect._replace(latency_ms=latency_ms))
+        return fault._replace(effect=space.effect(draw.choice(space.kinds), draw.random() ** 0.5))

@@ -1,0 +1,82 @@
+"""The faults that a search tries, and how a run with them went."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from netem.settings.faults import Fault
+from platoonlab.falsifying.bounds import Kind
+
+
+class Effect(NamedTuple):
+    """A loss or a latency. None leaves the channel's value."""
+
+    loss: float | None = None
+    burst: float | None = None
+    latency_ms: float | None = None
+    jitter_ms: float | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return "latency" if self.loss is None else "blackout" if self.loss == 1 else "loss"
+
+
+class Scope(NamedTuple):
+    """The frames that a fault covers. None and an empty list cover all."""
+
+    sender: str | None = None
+    receiver: str | None = None
+    messages: tuple[str, ...] = ()
+
+
+class TickFault(NamedTuple):
+    """In whole ticks, since no finer time changes a run."""
+
+    start: int
+    end: int
+    effect: Effect
+    scope: Scope
+
+    @property
+    def ticks(self) -> int:
+        return self.end - self.start
+
+    def moved(self, ticks: int) -> "TickFault":
+        return self._replace(start=self.start + ticks, end=self.end + ticks)
+
+    def as_setting(self, step_s: float) -> dict[str, Any]:
+        """An item of a scenario's `faults`."""
+        times = {"at_s": round(self.start * step_s, 6), "for_s": round(self.ticks * step_s, 6)}
+        effect = {key: float(value) for key, value in self.effect._asdict().items() if value is not None}
+        scope = self.scope._asdict() | {"messages": list(self.scope.messages) or None}
+        return times | effect | {key: value for key, value in scope.items() if value is not None}
+
+
+Faults = tuple[TickFault, ...]
+
+
+class Trial(NamedTuple):
+    faults: Faults
+    outcome: Mapping[str, Any]
+    """What the worker answered: `status`, `error`, `failure` and, of a run that ended, `margins`."""
+
+    @property
+    def failure(self) -> dict[str, Any] | None:
+        return self.outcome.get("failure")
+
+    @property
+    def margins(self) -> Mapping[str, tuple[float, float]]:
+        margins: Mapping[str, tuple[float, float]] = self.outcome.get("margins", {})
+        return margins
+
+
+def in_ticks(setting: Mapping[str, Any], step_s: float) -> TickFault:
+    """The inverse of `as_setting`."""
+    fault = Fault.model_validate(setting)
+    start = round(fault.at_s / step_s)
+    effect = Effect(fault.loss, fault.burst, fault.latency_ms, fault.jitter_ms)
+    scope = Scope(fault.sender, fault.receiver, fault.messages or ())
+    return TickFault(start, start + round((fault.for_s or 0) / step_s), effect, scope)
+
+
+def total_ticks(faults: Iterable[TickFault]) -> int:
+    return sum(fault.ticks for fault in faults)
