@@ -49,13 +49,12 @@ def time_space_plot(record: RunRecord, cars: Trajectories, timeline: Timeline, p
 
 def _figure(record: RunRecord, cars: Trajectories, timeline: Timeline, height_in: float) -> Figure:
     figure, axes = time_figure("Distance along the route (m)", timeline, height_in)
-    _draw_signals(axes, record, cars)
-    keys = [*_draw_cars(axes, cars), *_mark_events(axes, record.events(), cars)]
-    legend_above(axes, keys)
+    signals = list(_draw_signals(axes, record, cars))
+    legend_above(axes, [*_draw_cars(axes, cars), *signals, *_mark_events(axes, record.events(), cars)])
     return figure
 
 
-def _draw_signals(axes: Axes, record: RunRecord, cars: Trajectories) -> None:
+def _draw_signals(axes: Axes, record: RunRecord, cars: Trajectories) -> Iterator[Artist]:
     layout, furthest_m = record.layout(), cars["s"].max()
     laps = range(math.floor(max(0, furthest_m) / layout["length_m"]) + 1 if layout["closed"] else 1)
     phases = record.signal_phases(cars.t_s[-1])
@@ -69,7 +68,10 @@ def _draw_signals(axes: Axes, record: RunRecord, cars: Trajectories) -> None:
                 t_s += [phase.from_s, phase.until_s, math.nan]
                 s_m += [line_m, line_m, math.nan]
         width = stroke(3 if len(laps) * len(layout["signals"]) <= 20 else 1.5) * _SIGNAL_WIDTHS[name]
-        axes.plot(t_s, s_m, color=colour, linewidth=width, solid_capstyle="butt", alpha=0.85)
+        [bars] = axes.plot(t_s, s_m, color=colour, linewidth=width, solid_capstyle="butt", alpha=0.85)
+        if name == "red" and t_s:
+            bars.set_label("Red signal")
+            yield bars
 
 
 def _draw_cars(axes: Axes, cars: Trajectories) -> list[Artist]:

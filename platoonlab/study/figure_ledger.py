@@ -26,21 +26,18 @@ class Ledger:
                     entry = json.loads(line)
                     self._entries.append((entry["request"], dict(entry["files"])))
 
-    def requests(self) -> list[dict[str, Any]]:
-        """Oldest first, but for those whose files have all gone."""
-        return [
-            request
-            for request, files in self._entries
-            if isinstance(request, dict) and any(map(self._is_unchanged, files))
-        ]
+    def requests(self) -> dict[str, Any]:
+        """What each file of ours was last drawn for, unless it is to stay as it is."""
+        newest = {name: request for request, files in self._entries for name in files}
+        return {
+            name: asked for name, asked in newest.items() if asked is not None and self._is_unchanged(name)
+        }
 
-    def requested_files(self) -> set[str]:
-        names = (name for request, files in self._entries if request is not None for name in files)
-        return set(filter(self._is_unchanged, names))
-
-    def may_replace(self, name: str) -> bool:
+    def may_write(self, name: str, content: bytes) -> bool:
+        """Over the file of that name, if there is one."""
         is_listed = any(name in files for _, files in self._entries)
-        return self._is_unchanged(name) if is_listed else name in self._unlisted
+        is_ours = self._is_unchanged(name) if is_listed else name in self._unlisted
+        return is_ours or self._digest_of(name) == _digest(content)
 
     def write(self, files: Mapping[str, bytes], request: Mapping[str, Any] | None) -> None:
         """The entry goes first, so that no crash leaves a file of ours unlisted."""
@@ -71,11 +68,13 @@ class Ledger:
         return Path(name).name == name and (self.folder / name).is_file()
 
     def _is_unchanged(self, name: str) -> bool:
+        digest = self._digest_of(name)
+        return digest is not None and any(files.get(name) == digest for _, files in self._entries)
+
+    def _digest_of(self, name: str) -> str | None:
         with contextlib.suppress(OSError):
-            if self._exists(name):
-                digest = _digest((self.folder / name).read_bytes())
-                return any(files.get(name) == digest for _, files in self._entries)
-        return False
+            return _digest((self.folder / name).read_bytes()) if self._exists(name) else None
+        return None
 
 
 def _line(request: Any, files: Mapping[str, str]) -> bytes:

@@ -45,7 +45,7 @@ def main_axis(axes: Sequence[Axis]) -> Axis:
 
 def split_others(along: Axis | None, axes: Sequence[Axis], most_lines: int = MOST_LINES) -> Split:
     """Colour tells the strategy, unless another key has too many values for line styles."""
-    others = [axis for axis in varied(axes) if axis is not along]
+    others = [axis for axis in varied(axes) if not along or axis.key != along.key]
     fitting = [axis for axis in others if len(axis.values) <= _MOST_COLOURS]
     rest = [axis for axis in others if axis.key != "strategy"]
     if len(rest) < len(others) and _count(rest) <= _MOST_STYLES:

@@ -1,6 +1,7 @@
 """A varied key and its values in words and units, for axes and legends."""
 
 import contextlib
+import functools
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -9,17 +10,18 @@ from typing import Any, NamedTuple
 from platoonlab.study.design import Axis, Cell, cell_text
 
 _UNITS = {
-    **{unit: unit for unit in ("m", "s", "ms", "kg")},
     **{"db_per_m": "dB/m", "per_km": "1/km", "kmh": "km/h", "mps": "m/s", "mps2": "m/s²", "mps3": "m/s³"},
     **{"hz": "Hz", "hz2": "1/s²", "radps": "rad/s", "deg": "°", "us": "µs", "m2": "m²", "kgpm3": "kg/m³"},
     **{"db": "dB", "dbm": "dBm", "mbps": "Mbit/s", "bytes": "bytes", "mlps": "mL/s", "share": "%"},
+    **{unit: unit for unit in ("m", "s", "ms", "kg")},  # last, since other units end in these
 }
 _SHARES = ("loss", "duplicate", "reorder", "corrupt", "radar_dropout")
 _UNNAMED_UNITS = {**dict.fromkeys(_SHARES, "%"), "burst": "frames", "size": "cars", "platoon_size": "cars"}
 _SILENT_SECTIONS = ("channel", "fleet", "sensors", "messages", "custom", "parameters", "files")
 _SPELLINGS = {
-    **{word.lower(): word for word in ("ACC", "AIFS", "CACC", "GNSS", "LHM", "MAP", "MPC", "PAM", "PCM")},
+    **{word.lower(): word for word in ("ACC", "AIFS", "CACC", "GNSS", "MPC", "PATH")},
     **{"spat": "SPaT", "ploeg": "Ploeg", "nakagami": "Nakagami", "accel": "acceleration"},
+    **{"standstill": "standstill gap", "brake": "braking", "steer": "steering"},
     **{"max": "maximum", "min": "minimum", "faults": "fault", "signals": "signal", "cars": "car"},
 }
 _LEAVES = {
@@ -29,11 +31,12 @@ _LEAVES = {
     **{"size": "fleet size", "ring_m": "ring length", "step_s": "time step", "rate_mbps": "data rate"},
     **{"model": "channel model", "measure": "distance measure", "vehicles_per_km": "traffic density"},
     **{"faults": "faults", "signals": "signals", "cars": "cars", "humans": "human drivers"},
-    **{f"{kind}_hz": f"{kind} rate" for kind in ("pcm", "pam", "spat", "map", "lhm")},
+    **{"radar_dropout_s": "longest radar dropout", "max_time_s": "time limit"},
+    **{f"{kind.lower()}_hz": f"{kind} rate" for kind in ("PCM", "PAM", "SPaT", "MAP", "LHM")},
 }
 """Where the last part of a key would not read as words."""
-_CONTROLLERS = ("strategy", "follower", "law")
-_LONGEST_VALUE = 40
+_CONTROLLERS = ("strategy", "follower", "law", "custom")
+_LONGEST_VALUE = 60
 
 
 class Quantity(NamedTuple):
@@ -45,24 +48,20 @@ class Quantity(NamedTuple):
         return 100 if self.unit == "%" else 1
 
 
+@functools.cache
 def quantity(key: str) -> Quantity:
-    *sections, leaf = key.lower().split(".")
-    is_ours = not {"parameters", "files"} & set(sections)
+    *sections, leaf = key.split(".")
     suffix = next((suffix for suffix in _UNITS if leaf.endswith(f"_{suffix}")), "")
-    name = leaf.removesuffix(f"_{suffix}") if suffix not in ("", "share") else leaf
-    if not is_ours:
-        # A user's own share need not be a fraction, and their words are theirs.
-        return Quantity(name.replace("_", " "), "" if suffix == "share" else _UNITS.get(suffix, ""))
-    words = [*(part for part in sections if part not in _SILENT_SECTIONS), *name.split("_")]
-    spelled = [_SPELLINGS.get(word, word) for word in words]
-    if leaf in _LEAVES:
-        spelled[-len(name.split("_")) :] = [
-            _SPELLINGS[word] if leaf.endswith("_hz") and word in _SPELLINGS else word
-            for word in _LEAVES[leaf].split()
-        ]
+    name = (leaf if suffix in ("", "share") else leaf.removesuffix(f"_{suffix}")).split("_")
+    if {"parameters", "files"} & set(sections):
+        # A user's words are left as they are, and their share need not be a fraction.
+        car = ["car", sections[2]] if sections[:2] == ["fleet", "cars"] else []
+        return Quantity(" ".join([*car, *name]), "" if suffix == "share" else _UNITS.get(suffix, ""))
     # fleet.cars.2.car.mass_kg names the car twice.
-    said = [word for place, word in enumerate(spelled) if word.isdigit() or word not in spelled[:place]]
-    return Quantity(" ".join(said).replace("_", " "), _UNITS.get(suffix) or _UNNAMED_UNITS.get(leaf, ""))
+    silent = (*_SILENT_SECTIONS, *["car"] * ("cars" in sections))
+    place = [_SPELLINGS.get(part, part) for part in sections if part not in silent]
+    own = [_LEAVES[leaf]] if leaf in _LEAVES else [_SPELLINGS.get(word, word) for word in name]
+    return Quantity(" ".join([*place, *own]), _UNITS.get(suffix) or _UNNAMED_UNITS.get(leaf, ""))
 
 
 def names_controller(key: str) -> bool:

@@ -5,7 +5,7 @@ import pytest
 from platoonbase.errors import InputError
 from platoonlab.commands.compare import compare
 from platoonlab.report.any_folder import write_report
-from tests.runs import platoonlab, read_summary
+from tests.runs import platoonlab, read_rows, read_summary
 
 STRATEGIES = ("baseline", "paper", "robust")
 
@@ -34,6 +34,16 @@ def test_each_strategy_gets_a_run_folder_and_a_column_in_one_table_and_one_repor
             assert f"<td>{figure}</td>" in page
     assert "<i>x" not in page
     assert f"{folder.name}/report.html" in output
+
+
+def test_its_figures_are_saved_with_their_data(compared):
+    folder, output = compared
+    assert f"{folder.name}/figures" in output
+    assert (folder / "figures" / "time-space-paper.pdf").read_bytes().startswith(b"%PDF")
+    last = {row["strategy"]: float(row["fuel_ml"]) for row in read_rows(folder / "figures", "fuel.csv")}
+    assert last == pytest.approx(
+        {name: read_summary(folder / name)["fleet"]["fuel_ml"] for name in STRATEGIES}, abs=0.01
+    )
 
 
 def test_an_earlier_comparison_is_neither_overwritten_unasked_nor_mixed_in(compared):

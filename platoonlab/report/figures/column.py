@@ -6,11 +6,13 @@ from collections.abc import Iterator
 from typing import cast
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from platoonlab.report.drawing import house_style
@@ -53,6 +55,7 @@ def fit_column(figure: Figure, width_in: float, plot_height_in: float) -> None:
     legend_in = _move_legend(axes, renderer, width_in)
     axes.set_ylabel(_wrapped(axes.get_ylabel(), renderer, plot_height_in + 0.2, _TEXT_PT))
     axes.set_xlabel(_wrapped(axes.get_xlabel(), renderer, 0.7 * width_in, _TEXT_PT))
+    _close_lines(figure)
     left_in, below_in, right_in, above_in = 0.45, 0.35, 0.05, 0.05
     # The ticks depend on the room, and the room on the ticks.
     for _ in range(3):
@@ -100,7 +103,15 @@ def _move_legend(axes: Axes, renderer: RendererBase, width_in: float) -> float:
         borderpad=0.2,
         borderaxespad=0.1,
     )
+    _close_lines(legend)
     return legend.get_window_extent(renderer).height / _DPI
+
+
+def _close_lines(artist: Artist) -> None:
+    """The font's own spacing leaves room for tall formulas."""
+    for text in artist.findobj(Text):
+        if "\n" in text.get_text():
+            text.set_linespacing(1.1)
 
 
 def _wrapped(text: str, renderer: RendererBase, room_in: float, size_pt: float) -> str:

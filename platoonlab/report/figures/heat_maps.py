@@ -81,7 +81,7 @@ def _row_text(setting: Mapping[str, Cell], upward: Sequence[Axis]) -> str:
 
 
 def _scale(frame: Frame, means: NDArray[np.float64]) -> Normalize:
-    if frame.measure.is_rate and not frame.subtracted:
+    if frame.measure.is_rate and not frame.compared:
         return Normalize(0, 100)
     low, high = float(np.nanmin(means)), float(np.nanmax(means))
     return Normalize(low, max(high, low + 10**-frame.measure.digits))

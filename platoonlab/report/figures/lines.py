@@ -51,12 +51,10 @@ class Frame(NamedTuple):
     split: Split
     compared: str = ""
     """For a difference: what is taken from what."""
-    subtracted: Mapping[str, str] = {}
-    """For a difference: the words for the reference, under its key."""
 
     @property
     def y_label(self) -> str:
-        if not self.subtracted:
+        if not self.compared:
             return self.measure.label
         unit = self.measure.difference_unit
         return self.measure.words + f" ({unit})" * bool(unit) + f",\n{self.compared}"
@@ -71,7 +69,7 @@ class _Line(NamedTuple):
 def line_figure(frame: Frame, marks: Sequence[Mark]) -> Figure:
     figure = Figure()
     axes = figure.add_axes((0, 0, 1, 1), ylabel=frame.y_label)
-    drawn = [mark for mark in marks if mark.y and (mark.x or not frame.against)]
+    drawn = [mark for mark in marks if mark.y]
     lines = [line for line in _lines(frame, drawn) if line.marks]
     for index, line in enumerate(lines):
         _draw(axes, frame, line, index - (len(lines) - 1) / 2, len(lines))
@@ -89,9 +87,7 @@ def line_figure(frame: Frame, marks: Sequence[Mark]) -> Figure:
             "color": "black",
             "markerfacecolor": "white",
         }
-        keys.append(
-            Line2D([], [], label=f"some {'pairs' if frame.subtracted else 'runs'} left out", **hollow)
-        )
+        keys.append(Line2D([], [], label=f"some {'pairs' if frame.compared else 'runs'} left out", **hollow))
     axes.legend(keys, [""] * len(keys))
     # Set afterwards, since matplotlib would drop a user's label that begins with an underscore.
     for text, key in zip(axes.get_legend().texts, keys, strict=True):  # type: ignore[union-attr]
@@ -198,7 +194,7 @@ def label_categories(axes: Axes, places: Sequence[float], texts: Sequence[str]) 
 def _scale_measure(axes: Axes, frame: Frame) -> None:
     measure, (low, high) = frame.measure, axes.get_ylim()
     axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
-    if frame.subtracted or measure.least < 0:
+    if frame.compared or measure.least < 0:
         axes.axhline(0, **_GUIDE)
         least = max(0.04 * max(-low, high), 10**-measure.digits)
         axes.set_ylim(min(low, -least), max(high, least))

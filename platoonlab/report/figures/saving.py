@@ -37,10 +37,11 @@ def save_plots(
     plots: Sequence[Plot], ledger: Ledger, request: Request, is_kept_up: bool
 ) -> list[SavedFigure]:
     """Writes none if a file of the user's is in the way of any."""
-    _refuse_foreign(ledger, [name for plot in plots for name in _file_names(plot)])
+    rendered = [_render(plot, request.width_in) for plot in plots]
+    for _, _, files in rendered:
+        _refuse_foreign(ledger, files)
     saved = []
-    for plot in plots:
-        figure, rows, files = _render(plot, request.width_in)
+    for figure, rows, files in rendered:
         ledger.write(files, _recorded(request) if is_kept_up else None)
         pdf, png, csv = (ledger.folder / name for name in files)
         saved.append(SavedFigure(pdf, png, csv, rows, figure))
@@ -58,27 +59,24 @@ def renew_plots(
     Returns every file's content, and the names of those not saved because a file of the user's is there.
     """
     wanted = {plot.name: (plot, Request()) for plot in usual}
-    earlier = ledger.requested_files()
-    for recorded in {repr(each): each for each in ledger.requests()}.values():
+    earlier = ledger.requests()
+    for recorded in {repr(each): each for each in earlier.values()}.values():
         # What was asked of other results may mean nothing for these.
         with contextlib.suppress(InputError, ValidationError):
             request = Request.model_validate(recorded)
-            plots = [plot for plot in plots_for(request) if earlier.intersection(_file_names(plot))]
-            wanted |= {
-                plot.name: (plot, request)
-                for plot in plots
-                if request != Request() or plot.name not in wanted
-            }
+            for plot in plots_for(request):
+                if recorded in map(earlier.get, _file_names(plot)):
+                    wanted[plot.name] = plot, request
     groups = [(_render(plot, request.width_in)[2], request) for plot, request in wanted.values()]
     groups += [({name: csv_bytes(rows)}, Request()) for name, rows in tables.items() if rows]
     contents, unsaved = {}, []
     for files, request in groups:
         contents |= files
-        free = {name: content for name, content in files.items() if _is_free(ledger, name)}
+        free = {name: content for name, content in files.items() if _is_free(ledger, name, content)}
         unsaved += [name for name in files if name not in free]
         if free:
             ledger.write(free, _recorded(request))
-    remove(ledger.folder, earlier - contents.keys())
+    remove(ledger.folder, earlier.keys() - contents.keys())
     ledger.tidy()
     return contents, unsaved
 
@@ -100,13 +98,13 @@ def _recorded(request: Request) -> dict[str, Any]:
     return request.model_dump(mode="json", exclude_defaults=True)
 
 
-def _refuse_foreign(ledger: Ledger, names: Sequence[str]) -> None:
-    refuse_foreign(ledger.folder, names, [name for name in names if ledger.may_replace(name)])
+def _refuse_foreign(ledger: Ledger, files: Mapping[str, bytes]) -> None:
+    refuse_foreign(ledger.folder, files, [name for name in files if ledger.may_write(name, files[name])])
 
 
-def _is_free(ledger: Ledger, name: str) -> bool:
+def _is_free(ledger: Ledger, name: str, content: bytes) -> bool:
     try:
-        _refuse_foreign(ledger, [name])
+        _refuse_foreign(ledger, {name: content})
     except InputError:
         return False
     return True

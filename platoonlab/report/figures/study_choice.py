@@ -57,9 +57,8 @@ def names_of(study: StudyData) -> Names:
 
 def flat_value(study: StudyData, measure: Measure) -> float | None:
     """If the means differ by less than their last digit. A single collision or stop is a change."""
-    values = [found for point in study.points if (found := measure.values(point.runs))]
-    means = [(100 if measure.is_rate else 1) * statistics.fmean(found) for found in values]
-    is_count = all(isinstance(value, int) for found in values for value in found)
+    means = [estimate.mean for point in study.points if (estimate := point.estimates[measure.key])]
+    is_count = all(isinstance(value, int) for point in study.points for value in measure.values(point.runs))
     is_flat = max(means) - min(means) < (1e-9 if is_count else 10**-measure.digits)
     return statistics.fmean(means) if is_flat else None
 
@@ -72,7 +71,7 @@ def changing_measures(study: StudyData) -> list[Measure]:
 def usual_plots(study: StudyData) -> UsualPlots:
     changing = changing_measures(study)
     flat = [
-        _flat_text(measure, flat_value(study, measure))
+        _flat_text(study, measure)
         for measure in reported_measures(study.design)
         if measure not in changing and study.has(measure)
     ]
@@ -147,6 +146,8 @@ def _first(groups: Iterable[Sequence[Plot]], most: int) -> list[Plot]:
     return [plot for row in itertools.zip_longest(*groups) for plot in row if plot][:most]
 
 
-def _flat_text(measure: Measure, value: float | None) -> str:
+def _flat_text(study: StudyData, measure: Measure) -> str:
+    value = number(flat_value(study, measure), f".{measure.digits}f")
     unit = measure.unit if measure.unit.startswith("%") else f" {measure.unit}".rstrip()
-    return f"{measure.words} ({number(value, f'.{measure.digits}f')}{unit})"
+    has_gaps = any(point.runs and not point.estimates[measure.key] for point in study.points)
+    return f"{measure.words} ({value}{unit}{', where measured' * has_gaps})"

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -54,14 +55,18 @@ def plots_of(study: StudyData, measure: Measure, view: View) -> list[Plot]:
         inside = list(_fitting(held, _MOST_HEAT_ROWS // len(up.values)))
         split = Split([], [*inside, up], [axis for axis in held if axis not in inside])
     else:
-        split = split_others(along, axes)
-    frame = Frame(measure, along, against, split, *_difference_words(view.contrast))
-    plots = []
-    for setting in each_setting(split.by_figure):
-        own = [mark for mark in marks if _has(mark, setting)]
-        if any(mark.y and (mark.x or not against) for mark in own):
-            plots.append(_plot(study.design, frame, view._replace(only={**view.only, **setting}), own))
-    return plots
+        # A law keeps the look that it has where its reference is drawn too.
+        whole = {axis.key: axis for axis in study.design.axes}
+        split = split_others(along, [whole[axis.key] for axis in varied(axes)])
+    frame = Frame(measure, along, against, split, _difference_words(view.contrast))
+    by_figure = defaultdict(list)
+    for mark in marks:
+        by_figure[tuple((axis.key, mark.values[axis.key]) for axis in split.by_figure)].append(mark)
+    return [
+        _plot(study.design, frame, view._replace(only={**view.only, **dict(held)}), own)
+        for held, own in by_figure.items()
+        if any(mark.y for mark in own)
+    ]
 
 
 def _open_axes(design: Design, view: View) -> list[Axis]:
@@ -130,14 +135,12 @@ def _reach(axis: Axis, marks: Sequence[Mark]) -> float:
     return math.fsum(max(line) - min(line) for line in lines.values()) / max(1, len(lines))
 
 
-def _difference_words(contrast: Contrast | None) -> tuple[str, dict[str, str]]:
+def _difference_words(contrast: Contrast | None) -> str:
     if not contrast:
-        return "", {}
-    key, axes = contrast.axis.key, [contrast.axis]
+        return ""
+    first = setting_words({contrast.axis.key: contrast.values[0]}, [contrast.axis])
     reference = value_texts(contrast.axis)[contrast.reference]
-    if len(contrast.values) > 1:
-        return f"each minus {reference}", {key: reference}
-    return f"{setting_words({key: contrast.values[0]}, axes)} minus {reference}", {key: reference}
+    return f"{first if len(contrast.values) == 1 else 'each'} minus {reference}"
 
 
 def _plot(design: Design, frame: Frame, view: View, marks: Sequence[Mark]) -> Plot:
@@ -187,7 +190,7 @@ def _stem(design: Design, frame: Frame, view: View) -> str:
         parts = [frame.measure.key, "vs", bottom]
     if contrast := view.contrast:
         own = _value_slug(contrast.axis, contrast.values[0]) if len(contrast.values) == 1 else "each"
-        named = [] if contrast.axis.key == "strategy" else [contrast.axis.key]
+        named = [] if contrast.axis.key in ("strategy", bottom) else [contrast.axis.key]
         parts += [*named, own, "minus", _value_slug(contrast.axis, contrast.reference)]
     for axis in (axis for axis in design.axes if axis.key in view.only):
         parts += [*[axis.key] * (axis.key != "strategy"), _value_slug(axis, view.only[axis.key])]

@@ -1,18 +1,13 @@
 from platoonlab.report.any_folder import write_report
-from platoonlab.study.claiming import claim
 from platoonlab.study.scores import failure
 from tests.platoonlab.report.conftest import HOSTILE
-from tests.platoonlab.study.made_up import rows_for, score, scores_for
-from tests.platoonlab.study.small import plan, short_study
+from tests.platoonlab.study.made_up import score, store
+from tests.platoonlab.study.small import short_study
 from tests.runs import read_rows
 
 
 def report_of(folder, study, score_of=None):
-    study_plan = plan(study)
-    with claim(folder, study_plan, overwrite=False) as journal:
-        for run, made_up in (scores_for(study_plan.design, score_of) if score_of else {}).items():
-            journal.add(run, made_up)
-    return write_report(folder)
+    return write_report(store(folder, study, score_of))
 
 
 def test_the_report_tells_what_breaks_first_and_keeps_the_users_text_as_text(tmp_path, opened):
@@ -33,15 +28,16 @@ def test_the_report_tells_what_breaks_first_and_keeps_the_users_text_as_text(tmp
         )
         assert page.inner_text(".runs code").startswith("platoonlab run ring --strategy paper")
         assert page.inner_text(".runs code").endswith("--seed 2")
+        assert "robust, faults: =1+1\t3\t0.0 [0.0, 0.0]\t0 [-56, 56]" in page.inner_text("#differences")
+        assert f"robust, faults: {HOSTILE}\t3\t0.0 [0.0, 0.0] (2 left)" in page.inner_text("#differences")
+        assert "Mean trip (20.0 s); Stops (0.0);" in page.inner_text("#flat")
         links = page.eval_on_selector_all("a[href^=figures]", "all => all.map(a => a.getAttribute('href'))")
-    assert links
-    for link in (link for link in links if not link.endswith("csv")):
-        assert (tmp_path / link).read_bytes()[:4] == (b"%PDF" if link.endswith("pdf") else b"\x89PNG")
+    assert {tmp_path / link for link in links} == set((tmp_path / "figures").glob("[!.]*"))
+    assert "figures/fuel_saving_pct-vs-faults.pdf" in links
+    assert not [link for link in links if "mean_trip" in link]
     assert {row["faults"] for row in read_rows(tmp_path, "estimates.csv")} == {HOSTILE, "'=1+1"}
 
 
 def test_a_study_with_no_run_yet_says_so(tmp_path, opened):
     with opened(report_of(tmp_path, short_study({"channel.loss": [0, 1]}, seeds=2))) as page:
         assert "Only 0 of 4 runs are done" in page.inner_text(".notice")
-
-

@@ -1,7 +1,9 @@
 """Scores with chosen figures, for testing what is concluded from them."""
 
+from platoonlab.study.claiming import claim
 from platoonlab.study.results import result_rows
 from platoonlab.study.scores import FIGURES
+from tests.platoonlab.study.small import plan
 
 BASELINE_ML = 100.0
 
@@ -23,3 +25,12 @@ def scores_for(design, score_of):
 
 def rows_for(design, score_of):
     return result_rows(design, scores_for(design, score_of))
+
+
+def store(folder, study, score_of=None):
+    """A study's folder with these scores and no report, in place of any that is there."""
+    study_plan = plan(study)
+    with claim(folder, study_plan, overwrite=True) as journal:
+        for run, made_up in (scores_for(study_plan.design, score_of) if score_of else {}).items():
+            journal.add(run, made_up)
+    return folder
