@@ -64,12 +64,27 @@ _ACTUATED = _fleet(3, 50, 15.5, 20) | {
         },
     ]
 }
+_PANIC = {
+    "file": str(Path(__file__).parent / "planted" / "laws.py"),
+    "class_name": "Panic",
+    "parameters": {"at_s": 13},
+}
+# From a queue, in which errors of GNSS are larger than the distance from one car to the next.
+_BETWEEN_TRUCKS = _fleet(3, 50, 7.5, 18) | {
+    "fleet.start_speed_kmh": 0,
+    "fleet.cars": {
+        0: {"car": _TRUCK},
+        1: {"follower": {"law": "custom", "custom": _PANIC}},
+        2: {"car": _TRUCK},
+    },
+    "sensors.gnss_error_m": 2,
+}
 SCENARIOS: dict[str, dict[str, Any]] = {
     "stop": _STOP,
     "stop-100": _fleet(3, 100, 24, 15) | _stop(100, 6) | {"route.ring_m": 3000},
     "truck": _fleet(3, 50, 24, 16) | _stop(50, 6) | _WITH_TRUCK,
+    "between-trucks": _BETWEEN_TRUCKS,
     "stop-errors": _STOP | _ERRORS,
-    "truck-errors": _fleet(3, 50, 24, 16) | _stop(50, 6) | _WITH_TRUCK | _ERRORS,
     "fixed": _FIXED,
     "fixed-truck": _FIXED | _WITH_TRUCK,
     "actuated": _ACTUATED,

@@ -19,7 +19,6 @@ LENGTHS_S = [tick / 10 for tick in range(1, 21)]
 _TOLERANCE_S = 0.2
 LAWS: dict[str, dict[str, Any]] = {
     "ploeg": {"follower.law": "ploeg", "fleet.spacing_m": 13.5},
-    "path": {"follower.law": "path", "fleet.spacing_m": 9.5},
     "ploeg-1s": {"follower.law": "ploeg", "follower.ploeg.headway_s": 1.0, "fleet.spacing_m": 20.4},
 }
 

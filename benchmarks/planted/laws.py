@@ -66,3 +66,15 @@ class Creeping(Sound):
     def accel_mps2(self, view: FollowView) -> float:
         self._late_s += view.step_s * view.age_s if 1.0 < view.age_s < 1.3 else 0.0
         return super().accel_mps2(view._replace(gap_m=view.gap_m + self._late_s))
+
+
+class Panic:
+    """No weak point of the radio's: it follows closely, and at a set time brakes as hard as its car can."""
+
+    def __init__(self, at_s: float) -> None:
+        self._at_s = at_s
+
+    def accel_mps2(self, view: FollowView) -> float:
+        excess_m = view.gap_m - 2.5 - 0.6 * view.speed_mps
+        following_mps2 = 0.4 * excess_m + view.front_speed_mps - view.speed_mps + view.front_intended_mps2
+        return following_mps2 if view.t_s < self._at_s else -20.0

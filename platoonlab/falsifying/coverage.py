@@ -29,6 +29,8 @@ class Coverage:
     def __init__(self, space: Space, draw: Random, hints: Faults = ()) -> None:
         """`hints` are tried first."""
         self._space, self._draw, self._groups = space, draw, space.scopes()
+        self._whole = [group for group in self._groups[1:] if group[0].sender and group[0].receiver]
+        """The groups of single links. Cutting one whole tries each of its cars in one run."""
         throughout, at_moments, silences = self._cuts_throughout(), self._cuts_at_moments(), self._silences()
         delays, brief, lossy, pairs = self._delays(), self._brief(), self._lossy(), self._pairs()
         turns = [at_moments, throughout, delays, silences, brief, at_moments, throughout, delays, silences]
@@ -45,10 +47,12 @@ class Coverage:
     def _cuts_throughout(self) -> Iterator[Sequence[TickFault]]:
         """Each scope silent for the rest of the run: from the line-up, from the start, then from any time."""
         space, scopes = self._space, _in_turn(self._groups)
-        # A group of single links is first cut whole, which tries each of its cars in one run.
-        whole = [group for group in self._groups[1:] if group[0].sender and group[0].receiver]
         broad = len(self._groups[0])
-        bundles = [*([scope] for scope in scopes[:broad]), *whole, *([scope] for scope in scopes[broad:])]
+        bundles = [
+            *([scope] for scope in scopes[:broad]),
+            *self._whole,
+            *([scope] for scope in scopes[broad:]),
+        ]
         lined_up = [[self._throughout(space.harshest, scope) for scope in bundle] for bundle in bundles]
         from_start = [[fault._replace(start=space.first) for fault in faults] for faults in lined_up]
         yield from lined_up[:broad]
@@ -115,13 +119,20 @@ class Coverage:
             yield [self._throughout(effect, scope) if draw.random() < 0.7 else self._around(effect, scope)]
 
     def _pairs(self) -> Iterator[Sequence[TickFault]]:
-        """Two unlike faults at once."""
+        """Two unlike faults at once. Every other time some links never work, and later the rest fail too."""
         space, draw = self._space, self._draw
-        while True:
-            lasting = self._throughout(
-                space.effect(draw.choice(space.kinds), draw.random()), self._any_scope(0.3)
-            )
-            yield [lasting, self._around(space.harshest, self._any_scope(0.3))]
+        bundles = [*reversed(self._whole), *([scope] for scope in _in_turn(self._groups)[1:])] or [
+            space.links
+        ]
+        for bundle in itertools.cycle(bundles):
+            never = [TickFault(space.first, space.last, space.harshest, scope) for scope in bundle]
+            start = space.first + self._length(draw.random() ** 2)
+            yield [TickFault(start, space.last, space.harshest, draw.choice(space.links)), *never]
+            effect = space.effect(draw.choice(space.kinds), draw.random())
+            yield [
+                self._throughout(effect, self._any_scope(0.3)),
+                self._around(space.harshest, self._any_scope()),
+            ]
 
     def _throughout(self, effect: Effect, scope: Scope) -> TickFault:
         space = self._space
