@@ -42,6 +42,7 @@ class FrontFinder:
         self._began_s = math.inf
         self._kept_pcms = 0
         self._others_brake_mps2 = 0.0
+        self._has_heard_all = False
         self.radar = HeldEcho(settings)
         self.relayed = RelayedPlace(car)
         self.pcm: Pcm | None = None
@@ -70,7 +71,8 @@ class FrontFinder:
         self._remember(ego)
         has_jumped = self._follow()
         # With errors the car after next may fit too, so the search goes on until all have been heard.
-        is_unsure = self.pcm is None or (not self._match.is_exact and self._kept_pcms < ENOUGH_PCMS)
+        is_settled = self._match.is_exact or (self._has_heard_all and self._kept_pcms >= ENOUGH_PCMS)
+        is_unsure = self.pcm is None or not is_settled
         is_in_doubt = not self._has_radar or (self.radar.echo is not None and is_unsure)
         is_time = self._search.due(ego.t_s) or self.is_new_echo or ego.t_s < self._began_s + _GRACE_S
         if has_jumped or not self.has_listened or (is_in_doubt and is_time):
@@ -128,12 +130,21 @@ class FrontFinder:
         self._roll_call.update(ego, pcms)
         fitting = [pcm for pcm in pcms if self._fits(pcm, has_jumped)]
         if self._has_radar and not self._match.is_exact:
-            near = (pcm for pcm in pcms if (then := self._moment(pcm)) and self._match.may_keep(then, pcm))
-            self._others_brake_mps2 = max((pcm.max_brake_mps2 for pcm in near), default=0.0)
+            self._weigh_others(pcms)
         nearest = min([*filter(None, [self.pcm]), *fitting], key=self._ahead_m, default=None)
         if nearest is not None and (self.pcm is None or nearest.station_id != self.pcm.station_id):
             self._take(None)
             self._take(nearest)
+
+    def _weigh_others(self, pcms: list[Pcm]) -> None:
+        """The echo may be of any car that is not known to be elsewhere, also of one that was never heard."""
+        settings = self._car.settings
+        if not self._has_heard_all and len(pcms) >= settings.fleet.size - 1:
+            # The car that was heard last gets as long to prove itself the nearer as the others had.
+            self._has_heard_all, self._kept_pcms = True, 0
+        near = (pcm for pcm in pcms if (then := self._moment(pcm)) is None or self._match.may_keep(then, pcm))
+        unheard_mps2 = 0.0 if self._has_heard_all else settings.robust.unheard_brake_mps2
+        self._others_brake_mps2 = max([unheard_mps2, *(pcm.max_brake_mps2 for pcm in near)])
 
     def _fits(self, pcm: Pcm, has_jumped: bool) -> bool:
         then = self._moment(pcm)
