@@ -41,7 +41,7 @@ def radio_charts(channel: Mapping[str, Any], timeline: Timeline) -> list[Chart]:
 def radio_plots(channel: Mapping[str, Any] | None, timeline: Timeline) -> list[Plot]:
     if not channel or not channel["by_link"]:
         return []
-    return [
+    plots = [
         Plot(
             "delivery-over-time",
             "Delivery over time",
@@ -57,6 +57,8 @@ def radio_plots(channel: Mapping[str, Any] | None, timeline: Timeline) -> list[P
             lambda: _rows(channel["by_type"], "by_distance", "distance_m"),
         ),
     ]
+    # A fault may have decided the fate of every frame, which leaves none to count by distance.
+    return plots if channel["by_distance"]["distance_m"] else plots[:1]
 
 
 def _over_time(channel: Mapping[str, Any], timeline: Timeline) -> Figure:

@@ -105,7 +105,10 @@ def _text(key: str, value: Any, with_unit: bool) -> str:
         of = quantity(key)
         unit = of.unit.removesuffix("s") if value == 1 and of.unit in ("frames", "cars") else of.unit
         gap = "" if unit in ("", "%", "°") else " "
-        return cell_text(of.scale * value).replace("-", "−") + (gap + unit) * with_unit
+        exact = cell_text(of.scale * value)
+        # Such as a third, from numpy.linspace.
+        digits = f"{of.scale * value:.4g}" if len(exact.replace(".", "").strip("-0")) >= 9 else exact
+        return digits.replace("-", "−") + (gap + unit) * with_unit
     if value and isinstance(value, dict):
         return ", ".join(_part_text(name, part) for name, part in value.items())
     if value and isinstance(value, list):

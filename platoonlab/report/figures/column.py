@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import cast
 
 import matplotlib
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
@@ -64,8 +65,8 @@ def fit_column(figure: Figure, width_in: float, plot_height_in: float) -> None:
         plot_width_in = max(width_in - left_in - right_in, 0.25 * width_in)
         plot = Bbox.from_bounds(left_in, below_in, plot_width_in, plot_height_in)
         axes.set_position(plot.transformed(figure.dpi_scale_trans + figure.transFigure.inverted()))
-        inked = cast(Bbox, axes.get_tightbbox(renderer, bbox_extra_artists=axes.child_axes)).extents / _DPI
-        needed_in = (inked - plot.extents) * (-1, -1, 1, 1) + _EDGE_IN
+        inked = cast(Bbox, axes.get_tightbbox(renderer, bbox_extra_artists=axes.child_axes))
+        needed_in = (np.array(inked.extents) / _DPI - plot.extents) * (-1, -1, 1, 1) + _EDGE_IN
         spare_in = (left_in, below_in, right_in, above_in) - needed_in
         if spare_in.min() > -0.01 and spare_in.max() < 0.12:
             break

@@ -69,7 +69,8 @@ def renew_plots(
                     wanted[plot.name] = plot, request
     groups = [(_render(plot, request.width_in)[2], request) for plot, request in wanted.values()]
     groups += [({name: csv_bytes(rows)}, Request()) for name, rows in tables.items() if rows]
-    contents, unsaved = {}, []
+    contents: dict[str, bytes] = {}
+    unsaved = []
     for files, request in groups:
         contents |= files
         free = {name: content for name, content in files.items() if _is_free(ledger, name, content)}

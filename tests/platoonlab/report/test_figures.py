@@ -184,10 +184,11 @@ def test_a_stored_study_is_drawn_without_the_measures_that_it_lacks(tmp_path):
 
 def test_a_stored_run_has_its_figures_and_their_data(tmp_path):
     run = platoonlab.load_run(shutil.copytree(STORED / "run", tmp_path / "run"))
-    saved = {each.pdf.stem: each for each in platoonlab.plot(run)}
-    assert len(saved) == 7
+    saved = {each.pdf.stem: each for each in platoonlab.plot(run, ["speed", "delivery-by-distance"])}
     speeds_kmh = [row["speed_kmh"] for row in saved["speed"].rows]
     assert speeds_kmh == pytest.approx(3.6 * run.trajectories()["speed"], abs=1e-4)
+    counted = sum(row["in_range"] for row in saved["delivery-by-distance"].rows)
+    assert counted == sum(run.summary["channel"]["by_distance"]["in_range"])
     with pytest.raises(platoonlab.InputError, match="Choose from: time-space, speed"):
         platoonlab.plot(run, "sped")
     with pytest.raises(platoonlab.InputError, match="is not a study"):

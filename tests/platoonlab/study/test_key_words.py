@@ -11,6 +11,7 @@ from platoonlab.study.key_words import axis_label, quantity, setting_words, valu
     ("key", "value", "label", "legend"),
     [
         ("channel.loss", 0.07, "Packet loss (%)", "packet loss 7%"),
+        ("channel.loss", 1 / 3, "Packet loss (%)", "packet loss 33.33%"),
         ("channel.burst", 1.0, "Mean burst length (frames)", "mean burst length 1 frame"),
         ("fleet.radar", False, "Radar", "radar off"),
         ("messages.spat_hz", 2, "SPaT rate (Hz)", "SPaT rate 2 Hz"),
