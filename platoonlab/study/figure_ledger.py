@@ -35,9 +35,11 @@ class Ledger:
 
     def may_write(self, name: str, content: bytes) -> bool:
         """Over the file of that name, if there is one."""
-        is_listed = any(name in files for _, files in self._entries)
-        is_ours = self._is_unchanged(name) if is_listed else name in self._unlisted
+        is_ours = self._is_unchanged(name) if self._is_listed(name) else name in self._unlisted
         return is_ours or self._digest_of(name) == _digest(content)
+
+    def is_edited(self, name: str) -> bool:
+        return self._is_listed(name) and self._exists(name) and not self._is_unchanged(name)
 
     def write(self, files: Mapping[str, bytes], request: Mapping[str, Any] | None) -> None:
         """The entry goes first, so that no crash leaves a file of ours unlisted."""
@@ -63,6 +65,9 @@ class Ledger:
                     kept.append(_line(request, live))
                     seen.update(live)
             write_whole(self.folder / LEDGER, b"".join(reversed(kept)))
+
+    def _is_listed(self, name: str) -> bool:
+        return any(name in files for _, files in self._entries)
 
     def _exists(self, name: str) -> bool:
         return Path(name).name == name and (self.folder / name).is_file()
