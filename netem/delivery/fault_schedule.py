@@ -26,8 +26,8 @@ class Schedule:
         self._base: dict[str, float] = {key: getattr(setup.settings, key) for key in LINK_KEYS}
         self._index = {station.name: index for index, station in enumerate(setup.stations)}
         self._waiting: list[tuple[int, int, Fault]] = []
-        self.faults: list[Fault] = []
-        """All that were added. A fault's number is its place here, as in the run's scenario.yaml."""
+        self.begun: list[tuple[int, Fault]] = []
+        """Each with its number. Faults count in the order of adding, as in the run's scenario.yaml."""
         self._numbers: dict[int, int] = {}
         self._next_end_us = math.inf
         self.active: list[Fault] = []
@@ -41,9 +41,8 @@ class Schedule:
 
     def add(self, fault: Fault) -> None:
         fault = fault.model_copy()  # two equal faults have two numbers
-        self._numbers[id(fault)] = len(self.faults)
-        heapq.heappush(self._waiting, (microseconds(fault.at_s), len(self.faults), fault))
-        self.faults.append(fault)
+        number = self._numbers[id(fault)] = len(self._numbers)
+        heapq.heappush(self._waiting, (microseconds(fault.at_s), number, fault))
 
     def set_absent(self, names: Sequence[str]) -> None:
         """The stations whose node is lost. Their radios are dead until it returns, whatever is cleared."""
@@ -57,7 +56,8 @@ class Schedule:
         """Begin and end what is due, and tell whether anything was."""
         changed = now_us >= self._next_end_us
         while self._waiting and self._waiting[0][0] <= now_us:
-            fault = heapq.heappop(self._waiting)[2]
+            _, number, fault = heapq.heappop(self._waiting)
+            self.begun.append((number, fault))
             self.active = [*self._absence] if fault.clear else [*self.active, fault]
             changed = True
         if changed:

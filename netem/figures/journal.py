@@ -87,22 +87,22 @@ class Journal:
             code: f"model_{cause}" if cause in (DELIVERED, IN_FLIGHT) else cause
             for cause, code in self._causes.items()
         } | {fates.PASSED: DELIVERED}
-        stations, faults = self._setup.stations, self._schedule.faults
+        stations, begun = self._setup.stations, self._schedule.begun[self._faults_told :]
         words = {
             "type": list(kind_names(self._setup)),
             "fate": [*(names.get(code, "") for code in range(fates.FATE_COUNT)), IN_FLIGHT],
-            "new_faults": [
-                f"{fault.describe()}, from {fault.at_s:g} s" for fault in faults[self._faults_told :]
-            ],
+            "faults": [f"{fault.describe()}, from {fault.at_s:g} s" for _, fault in begun],
         }
         tables = {"sent": _table(_SENT, self._sent), "fates": _table(_FATES, self._fates)}
+        tables["faults"] = {"number": np.array([number for number, _ in begun], np.int64)}
         if self._first_tick == 0:
             words["station"] = [station.name for station in stations]
             tables["stations"] = {"listens": np.array([station.listens for station in stations], np.int64)}
         block = Block(self._first_tick, self._tick, words, tables)
         self._pages.append(JournalPage(self._first_tick, pack_block(block)))
         self._sent, self._fates = [], []
-        self._first_tick, self._rows, self._faults_told = self._tick + 1, 0, len(faults)
+        self._first_tick, self._rows = self._tick + 1, 0
+        self._faults_told += len(begun)
 
     def _add_copies(self, copies: Arrivals, fate: Ints | int, killers: Ints | None = None) -> None:
         fault = (copies.tag >> _FAULT_SHIFT) + NO_FAULT

@@ -20,6 +20,8 @@ from platoonbase.inputs.text import read_text
 MAX_JSON_BYTES = 2**28
 
 _NEAR_S = 3.0
+_ROWS_AT_ONCE = 10_000
+"""As text, a row takes ten times the memory."""
 _TEXT_COLUMNS = ("mode",)
 
 
@@ -88,14 +90,16 @@ class RunRecord:
         vehicles = len(self.summary["vehicles"])
         lines = self._whole_lines(names.TRAJECTORIES)
         header = next(lines, "t").rstrip().split(",")
-        rows: list[list[str]] = []
+        parts, rows = [], list[list[str]]()
         for tick, block in enumerate(zip(*[lines] * vehicles, strict=False)):
             if is_kept(tick, float(block[0].partition(",")[0])):
                 rows += (line.rstrip().split(",") for line in block)
-        cells = zip(*rows, strict=True) if rows else [() for _ in header]
+            if len(rows) >= _ROWS_AT_ONCE:
+                parts.append(_columns(header, rows))
+                rows = []
+        parts.append(_columns(header, rows))
         columns = {
-            name: _column(name, texts).reshape(-1, vehicles)
-            for name, texts in zip(header, cells, strict=True)
+            name: np.concatenate([part[name] for part in parts]).reshape(-1, vehicles) for name in header
         }
         return Trajectories(columns["t"][:, 0], columns, thinned)
 
@@ -125,6 +129,11 @@ def read_versioned_json(path: Path, known_format: int) -> dict[str, Any]:
             "Upgrade platoonlab to read it."
         )
     return data
+
+
+def _columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, NDArray[Any]]:
+    cells = zip(*rows, strict=True) if rows else [() for _ in header]
+    return {name: _column(name, texts) for name, texts in zip(header, cells, strict=True)}
 
 
 def _column(name: str, texts: Sequence[str]) -> NDArray[Any]:

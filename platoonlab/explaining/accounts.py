@@ -131,7 +131,7 @@ def _first_tick(knowledge: Knowledge, occasion: Occasion, heard: Sequence[Hearin
     if occasion.kind == "moment" or not heard or heard[0].last is None:
         return first_tick
     silence = heard[0].silence
-    return min(first_tick, knowledge.tick(silence.from_s if silence else heard[0].last.read_s))
+    return min(first_tick, knowledge.tick(silence.from_s if silence else heard[0].last.sent_s))
 
 
 def _spells(evidence: Evidence, vehicle: int, ticks: range) -> list[Spell]:

@@ -12,7 +12,7 @@ from orchestrator.record.knowledge.frames import Frames
 from orchestrator.record.knowledge.reading import Knowledge
 from platoonbase.errors import InputError
 from platoonlab.explaining.facts import Step
-from platoonlab.explaining.hearing import Source
+from platoonlab.explaining.hearing import Source, news_by
 from platoonlab.explaining.road import Road
 from v2x.messages import MessageType
 
@@ -87,15 +87,28 @@ class Evidence:
         winners, commands_mps2 = self._beliefs.winner[rows, vehicle], self._truth["command"][rows, vehicle]
         return zip(ticks, winners.tolist(), commands_mps2.tolist(), strict=True)
 
-    def steps(self, occasion: Occasion, ticks: Iterable[int]) -> list[Step]:
+    def steps(self, occasion: Occasion, ticks: Sequence[int]) -> list[Step]:
         signal, line_m = self.signal(occasion), math.nan
         if signal is not None:
             # The line of a violation lies just behind the car.
             tick = occasion.tick - (occasion.kind == "red_violation")
             line_m = self.road.line_m(signal, self._truth["s"][self._row[tick], occasion.vehicle] - 0.001)
-        return [self._step(occasion.vehicle, tick, signal, line_m) for tick in ticks]
+        ages_s = zip(ticks, self._heard_ages_s(occasion, ticks), strict=True)
+        return [self._step(occasion.vehicle, tick, signal, line_m, age_s) for tick, age_s in ages_s]
 
-    def _step(self, vehicle: int, tick: int, signal: int | None, line_m: float) -> Step:
+    def _heard_ages_s(self, occasion: Occasion, ticks: Sequence[int]) -> list[float | None]:
+        if not (sources := self.sources(occasion)):
+            return [None] * len(ticks)
+        news = news_by(self.link(sources[0], occasion.vehicle), occasion.tick)
+        counts = news["tick"].searchsorted(ticks, "right").tolist()
+        return [
+            self.knowledge.seconds(tick - news["sent_tick"][count - 1]) if count else None
+            for tick, count in zip(ticks, counts, strict=True)
+        ]
+
+    def _step(
+        self, vehicle: int, tick: int, signal: int | None, line_m: float, heard_age_s: float | None
+    ) -> Step:
         cell, truth, t_s = (self._row[tick], vehicle), self._truth, self.knowledge.seconds(tick)
         told = {name: _number(values[cell]) for name, values in self._beliefs.columns.items()}
         asks_mps2 = {layer: float(values[cell]) for layer, values in self._beliefs.asks_mps2.items()}
@@ -112,6 +125,7 @@ class Evidence:
             believed_front_speed_mps=told["front_speed_mps"],
             believed_front=None if told["front"] is None else int(told["front"]),
             age_s=told["age_s"],
+            heard_age_s=heard_age_s,
             radar_gap_m=told["radar_gap_m"],
             to_line_m=to_line_m,
             colour=next((phase.colour for phase in phases), None),

@@ -44,7 +44,7 @@ class Hearing:
     missed: list[Cause]
     """Of those sent since the last one heard, the most frequent first."""
     silence: Silence | None
-    """The longest of the seconds before, if frames were lost in it and it outlasted the present one."""
+    """The longest of the seconds before, if it cost several frames and it outlasted the present one."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,8 @@ class Step:
     believed_front: int | None
     age_s: float | None
     """Of the PCM that it went by."""
+    heard_age_s: float | None
+    """Of the newest message that it had from the first sender in `hearing`."""
     radar_gap_m: float | None
     to_line_m: float | None
     colour: str | None

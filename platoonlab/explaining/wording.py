@@ -83,12 +83,14 @@ def statements(facts: Facts) -> Iterator[tuple[str, str]]:
 
 def step_table(facts: Facts) -> StepTable:
     """Without the columns that have nothing to show."""
+    tells_gap = any(step.believed_gap_m is not None for step in facts.steps)
+    kind = facts.hearing[0].type if facts.hearing else ""
     of_front: dict[str, Callable[[Step], str]] = {
-        "PCM\nage s": lambda step: _cell(step.age_s, ".2f"),
-        "gap m\nbelieved": lambda step: _cell(step.believed_gap_m, ".1f"),
-        "gap m\ntrue": lambda step: _cell(step.gap_m, ".1f"),
-        "ahead km/h\nbelieved": lambda step: _kmh(step.believed_front_speed_mps),
-        "ahead km/h\ntrue": lambda step: _kmh(step.front_speed_mps),
+        "believed\ngap m": lambda step: _cell(step.believed_gap_m, ".1f"),
+        "radar\ngap m": lambda step: _cell(None if tells_gap else step.radar_gap_m, ".1f"),
+        "true\ngap m": lambda step: _cell(step.gap_m, ".1f"),
+        "believed\nahead km/h": lambda step: _kmh(step.believed_front_speed_mps),
+        "true\nahead km/h": lambda step: _kmh(step.front_speed_mps),
     }
     of_signal: dict[str, Callable[[Step], str]] = {
         "to line\nm": lambda step: _cell(step.to_line_m, ".1f"),
@@ -97,6 +99,7 @@ def step_table(facts: Facts) -> StepTable:
     }
     columns: dict[str, Callable[[Step], str]] = {
         "time\ns": lambda step: seconds(step.t_s),
+        f"{kind} age\ns": lambda step: _cell(data_age_s(facts.kind, step), ".2f"),
         **(of_signal if facts.kind == "red_violation" else of_front),
         "own\nkm/h": lambda step: _kmh(step.speed_mps),
         "command\nm/s²": lambda step: f"{step.command_mps2:z.1f}",
@@ -107,8 +110,17 @@ def step_table(facts: Facts) -> StepTable:
     return StepTable(list(cells), [list(row) for row in zip(*cells.values(), strict=True)])
 
 
+def data_age_s(kind: str, step: Step) -> float | None:
+    """Of what the car went by, if it told; or else of the newest that it had."""
+    return step.heard_age_s if kind == "red_violation" or step.age_s is None else step.age_s
+
+
 def seconds(t_s: float) -> str:
     return str(round(t_s, 3))
+
+
+def station_words(name: str) -> str:
+    return name.replace("vehicle-", "car ")
 
 
 def cause_words(cause: str, fault: int | None = None) -> str:
@@ -143,7 +155,7 @@ def _heard(hearing: Hearing) -> Iterator[tuple[str, str]]:
 
 
 def _sender(hearing: Hearing) -> str:
-    return f"{hearing.sender.replace('vehicle-', 'car ')} ({_ROLES[hearing.role]})"
+    return f"{station_words(hearing.sender)} ({_ROLES[hearing.role]})"
 
 
 def _count(causes: Sequence[Cause]) -> int:
@@ -166,7 +178,7 @@ def _believed(facts: Facts) -> str:
         if step.believed_front_speed_mps is not None:
             told += f" to a car at {_kmh(step.believed_front_speed_mps)} km/h"
     else:
-        told = "it told of no car ahead"
+        told = "its strategy told of no gap"
     true = "there was none"
     if step.gap_m is not None:
         true = f"it was {step.gap_m:z.1f} m to car {facts.ahead} at {_kmh(step.front_speed_mps)} km/h"
@@ -175,6 +187,8 @@ def _believed(facts: Facts) -> str:
         parts.append("No radar echo." if step.radar_gap_m is None else f"Radar: {step.radar_gap_m:z.1f} m.")
     if step.believed_front not in (None, facts.ahead):
         parts.append(f"It took car {step.believed_front} for the car ahead.")
+    elif step.age_s is not None and seconds(step.age_s) != seconds(step.heard_age_s or 0.0):
+        parts.append(f"It went by a PCM that it took to be {seconds(step.age_s)} s old.")
     return " ".join(parts)
 
 

@@ -1,9 +1,13 @@
 """report.html of one run."""
 
 from pathlib import Path
+from typing import Any
 
-from orchestrator.record.reading import read_run
+from orchestrator.record.knowledge.block_file import cure
+from orchestrator.record.knowledge.reading import Knowledge
+from orchestrator.record.reading import RunRecord, Trajectories, read_run
 from orchestrator.scenario import yaml_file
+from platoonbase.errors import InputError
 from platoonlab.report import score_tables
 from platoonlab.report.drawing import SIGNAL_COLOURS, house_style
 from platoonlab.report.events import moments
@@ -11,7 +15,9 @@ from platoonlab.report.motion_charts import motion_charts
 from platoonlab.report.page import Table, write_page
 from platoonlab.report.radio import radio_section
 from platoonlab.report.replay import replay_data
+from platoonlab.report.replay_knowledge import knowledge_data
 from platoonlab.report.time_axes import timeline_of
+from platoonlab.report.why import why_section
 from platoonlab.road_view.script import road_view_script
 
 _MOST_ROWS = 60_000
@@ -29,6 +35,7 @@ def write_run_report(folder: Path) -> Path:
     with house_style():
         charts = motion_charts(record, cars, timeline) if has_moved else []
         radio = radio_section(summary["channel"], timeline)
+        known = _known(record, cars) if has_moved else {}
     return write_page(
         folder,
         "run.html",
@@ -48,4 +55,20 @@ def write_run_report(folder: Path) -> Path:
         charts=charts,
         radio=radio,
         settings=yaml_file.dump(settings),
+        **known,
     )
+
+
+def _known(record: RunRecord, cars: Trajectories) -> dict[str, Any]:
+    """The rest of the page is drawn whether or not the run has a record of what its cars knew."""
+    try:
+        knowledge = Knowledge(record)
+        return {"knowledge": knowledge_data(knowledge, cars), "why": why_section(knowledge), "why_not": None}
+    except InputError as error:
+        # The page may be passed on, so it does not say where the folder lay.
+        why_not = str(error).replace(f"{record.folder}/", "").replace(f"{record.folder}:", "The folder")
+        return {
+            "knowledge": None,
+            "why": None,
+            "why_not": why_not.replace(cure(record.folder), cure(Path("DIR"))),
+        }

@@ -103,7 +103,7 @@ def await_ticks(started, folder, lines=30):
 
 
 def assert_same_run(one, other):
-    for name in ("trajectories.csv", "capture.pcap", "events.jsonl"):
+    for name in ("trajectories.csv", "capture.pcap", "events.jsonl", "frames.bin", "beliefs.bin"):
         assert (one / name).read_bytes() == (other / name).read_bytes(), name
     summaries = [read_summary(folder) for folder in (one, other)]
     for key in ("status", "fleet", "vehicles", "channel"):

@@ -2,7 +2,7 @@
 
 import itertools
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -56,7 +56,7 @@ class Frames:
     """By receiver, sender and time of sending. Words are numbers, which the lists below spell out."""
     types: Sequence[str]
     fates: Sequence[str]
-    faults: Sequence[str]
+    faults: Mapping[int, str]
     reasons: Sequence[str]
 
     def between(self, sender: int, receiver: int, message_type: str | None = None) -> "Frames":
@@ -83,13 +83,14 @@ def stations_of(first: Block) -> Stations:
 
 def read_frames(blocks: Iterable[Block], links: Mask, rejections: Rejections, with_range: bool) -> Frames:
     """Those on the `links`, a square by sender and receiver. Without `with_range`, only those in range."""
-    parts, kinds, faults = [], _Kinds(), []
+    parts, kinds = [], _Kinds()
+    faults: dict[int, str] = {}
     first, blocks = _peek(blocks)
     links = links & stations_of(first).listens & ~np.eye(len(links), dtype=bool)
     words = first.words
     for block in blocks:
         words = block.words
-        faults += words["new_faults"]
+        faults.update(zip(block.tables["faults"]["number"].tolist(), words["faults"], strict=True))
         parts.append(_sealed(block.tables["fates"], links, rejections))
         kinds.add(block.tables["sent"])
         if with_range:
@@ -175,9 +176,11 @@ def _last_of_each(rows: NDArray[np.void]) -> NDArray[np.void]:
 
 def _check_numbers(frames: Frames) -> None:
     """Raises ValueError, so that no user of the rows meets a number without its word."""
-    spelt = {"type": frames.types, "fate": frames.fates, "fault": frames.faults, "rejected": frames.reasons}
+    spelt = {"type": frames.types, "fate": frames.fates, "rejected": frames.reasons}
     for column, words in spelt.items():
         if ((frames.rows[column] < NONE) | (frames.rows[column] >= len(words))).any():
             raise ValueError(column)
+    if not np.isin(frames.rows["fault"], [NONE, *frames.faults]).all():
+        raise ValueError("fault")
     if not {DELIVERED, IN_FLIGHT, RANGE} <= set(frames.fates):
         raise ValueError("fate")

@@ -36,8 +36,10 @@ class Knowledge:
             heard_until = max((block.last_tick for block in blocks), default=-1)
             self._check_length(names.FRAMES, heard_until)
             self.stations = stations_of(next(read_blocks(self._frames_path)))
-        self.last_tick = min(believed_until, heard_until)
-        """That both files have."""
+        # A run that breaks may be scored for one more tick, in which nothing is sent or read.
+        has_reported = run.summary.get("channel") is not None
+        self.last_tick = min(believed_until, heard_until + has_reported)
+        """Of which both files tell."""
 
     def tick(self, t_s: float) -> int:
         return round(t_s / self.step_s)

@@ -1,7 +1,7 @@
 // The slider, the buttons and the clicks that move the replay.
 
-const [slider, playButton, clock, rate, follow, readout, marks, views] = [
-  "time", "play", "clock", "rate", "follow", "readout", "marks", "views",
+const [slider, playButton, clock, rate, follow, readout, belief, marks, views] = [
+  "time", "play", "clock", "rate", "follow", "readout", "belief", "marks", "views",
 ].map((id) => document.getElementById(id));
 const eventButtons = [...document.querySelectorAll(".events button")];
 const charts = [...document.querySelectorAll(".timed")];
@@ -35,6 +35,7 @@ function show(time) {
     car.gap_m === null ? "no car ahead" : `gap ${car.gap_m.toFixed(1)} m`,
     car.platoon < 0 ? "in no platoon" : `platoon led by car ${car.platoon}`,
   ].join(" · ");
+  belief.textContent = replay.belief;
   const cursor = `${100 * (chartLeft + ((chartRight - chartLeft) * now) / endTime)}%`;
   for (const chart of charts) chart.style.setProperty("--cursor", cursor);
   for (const button of eventButtons) {
@@ -70,15 +71,19 @@ function jumpTo({ t, vehicle }) {
   show(Number(t));
 }
 
+/** From elsewhere on the page. */
+function goTo(moment) {
+  jumpTo(moment);
+  document.getElementById("replay").scrollIntoView({ behavior: "smooth" });
+}
+
 playButton.onclick = () => (frameRequest === null ? play() : pause());
 slider.oninput = () => show(slider.valueAsNumber);
 follow.onchange = () => show(now);
 for (const chart of charts) {
-  chart.onclick = ({ offsetX }) => {
-    jumpTo({ t: (endTime * (offsetX / chart.clientWidth - chartLeft)) / (chartRight - chartLeft) });
-    document.getElementById("replay").scrollIntoView({ behavior: "smooth" });
-  };
+  chart.onclick = ({ offsetX }) => goTo({ t: (endTime * (offsetX / chart.clientWidth - chartLeft)) / (chartRight - chartLeft) });
 }
+for (const button of document.querySelectorAll(".account button")) button.onclick = () => goTo(button.dataset);
 for (const button of eventButtons) {
   button.onclick = () => jumpTo(button.dataset);
   const mark = marks.appendChild(document.createElement("i"));

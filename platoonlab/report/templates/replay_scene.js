@@ -1,6 +1,7 @@
 // The recorded run at any time, as a scene for the map and the close-up.
 
 const run = JSON.parse(document.getElementById("replay-data").textContent);
+const knowledge = new Knowledge(JSON.parse(document.getElementById("knowledge-data").textContent));
 const endTime = run.times.at(-1);
 
 const tracks = Object.fromEntries(
@@ -19,6 +20,7 @@ class Replay extends Scene {
   signalNames = run.layout.signals.map((_, number) => `signal ${number}`);
   playing = false;
   #cars = [];
+  #tick = 0;
 
   cars() {
     return this.#cars;
@@ -28,15 +30,22 @@ class Replay extends Scene {
     return this.playing;
   }
 
+  /** Of the followed car, in words. */
+  get belief() {
+    const gapM = tracks.gap[this.followed][this.#tick];
+    return knowledge.beliefAt(this.#tick, this.followed, gapM > -1 ? gapM : null);
+  }
+
   moveTo(time) {
-    this.#cars = carsAt(time);
+    this.#tick = Math.max(0, run.times.findLastIndex((recorded) => recorded <= time + 1e-6));
+    this.#cars = carsAt(time, this.#tick);
+    this.links = knowledge.linksAt(this.#tick);
     this.signalColours = [];
     for (const [signal, colour, from] of run.phases) if (from <= time + 1e-6) this.signalColours[signal] = colour;
   }
 }
 
-function carsAt(time) {
-  const tick = Math.max(0, run.times.findLastIndex((recorded) => recorded <= time + 1e-6));
+function carsAt(time, tick) {
   const next = Math.min(tick + 1, run.times.length - 1);
   const share = next > tick ? (time - run.times[tick]) / (run.times[next] - run.times[tick]) : 0;
   return tracks.s.map((_, number) => {

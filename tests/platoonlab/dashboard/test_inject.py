@@ -51,7 +51,7 @@ def test_the_saved_scenario_repeats_a_run_with_every_kind_of_live_fault_byte_for
 
     assert [fault.at_s for fault in load_scenario(str(live)).faults[2:]] == promised_s
     run_scenario(str(live / "scenario.yaml"), out=again)
-    for name in ("trajectories.csv", "capture.pcap", "events.jsonl", "scenario.yaml"):
+    for name in ("trajectories.csv", "capture.pcap", "events.jsonl", "scenario.yaml", "frames.bin"):
         assert (again / name).read_bytes() == (live / name).read_bytes(), name
     channel = read_summary(live)["channel"]
     assert channel == read_summary(again)["channel"]

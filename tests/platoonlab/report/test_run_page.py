@@ -53,7 +53,7 @@ def test_the_page_shows_the_users_text_as_text_and_the_summarys_figures(crash, o
         pcm = summary["channel"]["by_type"]["PCM"]
         assert f"PCM\t{pcm['delivery_ratio']:.1%}" in page.inner_text("#radio")
         assert page.locator("#radio details tbody tr").count() == len(summary["channel"]["by_link"])
-        assert page.locator("img").count() == 7
+        assert page.locator("figure img").count() == 7
 
 
 def test_the_replay_opens_at_the_collision_and_shows_what_was_recorded_at_any_time(crash, opened):
@@ -80,6 +80,34 @@ def test_the_replay_jumps_to_an_event_and_to_a_click_on_a_figure_and_plays_to_th
         page.click("#play")
         page.wait_for_function("document.getElementById('clock').value === '12.0 s'")
         assert page.inner_text("#play") == "Play"
+
+
+def test_the_page_tells_why_and_its_replay_shows_the_links_and_the_beliefs(crash, opened):
+    collision = collision_in(crash)
+    count_red = """() => {
+        const { data } = document.getElementById('close-up').getContext('2d').getImageData(0, 0, 2000, 52);
+        return data.filter((red, at) => at % 4 == 0 && red > 200 && data[at + 1] < 120).length;
+    }"""
+    with opened(crash / "report.html") as page:
+        assert f"car {collision['vehicle']} hits car {collision['other']}" in page.inner_text("#why summary")
+        assert "sent at 4.4 s, read at 4.5 s" in page.inner_text("#why dl")
+        assert page.locator("#why img").first.is_visible()
+        page.fill("#time", "4")
+        assert page.evaluate(count_red) == 0
+        assert "a PCM 0.10 s old" in page.inner_text("#belief")
+        page.fill("#time", "6")
+        assert page.evaluate(count_red) > 0
+        assert re.match(r"Driven by following .* a PCM 1\.60 s old", page.inner_text("#belief"))
+        page.locator(".account button").first.click()
+        assert page.inner_text("#clock") == f"{collision['t']:.1f} s"
+
+
+def test_a_damaged_record_costs_the_page_only_its_links_and_accounts(copy):
+    (copy / "frames.bin").write_text("mine")
+    page = write_report(copy).read_text()
+    assert "frames.bin: is damaged" in page
+    assert 'id="replay"' in page
+    assert str(copy) not in page
 
 
 @pytest.mark.parametrize("kept_bytes", [0, 200, 3000])
