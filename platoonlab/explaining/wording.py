@@ -1,5 +1,6 @@
 """An account in words."""
 
+import re
 import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ from platoonlab.explaining.facts import Cause, Facts, Hearing, Spell, Step
 
 _WIDTH, _LABEL_WIDTH = 100, 13
 _MOST_SPELLS = 4
+_BEFORE_UNIT, _NO_BREAK = re.compile(r"(?<=[0-9]) (?=(s|m|km)\b)"), "\N{NO-BREAK SPACE}"
 _CAUSES = {
     "range": "out of range",
     "loss": "lost",
@@ -39,12 +41,17 @@ def text(facts: Facts) -> str:
     lines = [headline(facts)]
     for label, sentence in statements(facts):
         lead = f"  {label:<{_LABEL_WIDTH - 2}}"
-        lines += textwrap.wrap(sentence, _WIDTH, initial_indent=lead, subsequent_indent=" " * _LABEL_WIDTH)
+        lines += textwrap.wrap(
+            _BEFORE_UNIT.sub(_NO_BREAK, sentence),
+            _WIDTH,
+            initial_indent=lead,
+            subsequent_indent=" " * _LABEL_WIDTH,
+        )
     header, rows = step_table(facts)
     cells = [*zip(*(heading.split("\n") for heading in header), strict=True), *rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines += ["", *("  " + "  ".join(map(str.rjust, row, widths)) for row in cells)]
-    return printable("\n".join(line.rstrip() for line in lines))
+    return printable("\n".join(line.rstrip() for line in lines).replace(_NO_BREAK, " "))
 
 
 def headline(facts: Facts) -> str:

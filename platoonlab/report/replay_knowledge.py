@@ -1,14 +1,13 @@
 """What the replay shows of each car's knowledge: its links, and what it believed."""
 
 import itertools
+import math
 import string
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from netem.interface import DELIVERED, IN_FLIGHT
-from orchestrator.record.knowledge.frames import RANGE, Frames
 from orchestrator.record.knowledge.reading import Knowledge
 from orchestrator.record.reading import Trajectories
 from platoonlab.explaining.road import Road
@@ -45,7 +44,7 @@ def runs_text(values: NDArray[np.float64]) -> str:
 
     A count follows where one repeats.
     """
-    words = ("_" if value != value else _word(round(value)) for value in values.tolist())
+    words = ("_" if math.isnan(value) else _word(round(value)) for value in values.tolist())
     runs = ((word, len(list(run))) for word, run in itertools.groupby(words))
     return "".join(word if count == 1 else f"{word}{count}" for word, count in runs)
 
@@ -69,23 +68,7 @@ def _links(knowledge: Knowledge, cars: Trajectories, ticks: NDArray[np.int64]) -
         )
         for sender in set(senders.ravel().tolist()) - {_NO_LINK, vehicle}:
             heeded[sender, vehicle] = (senders == sender).any(axis=0)
-    frames, window = knowledge.frames(heeded, with_range=False), max(1, knowledge.tick(_WINDOW_S))
-    shares = {
-        link: np.where(when, _shares(frames.between(*link), ticks, window), np.nan)
-        for link, when in sorted(heeded.items())
-    }
-    return [
-        (*link, runs_text(share * _SHARE_STEPS)) for link, share in shares.items() if np.isfinite(share).any()
-    ]
-
-
-def _shares(link: Frames, ticks: NDArray[np.int64], window: int) -> NDArray[np.float64]:
-    """Of the frames sent in range within the `window` up to each tick, those that were not dropped."""
-    counts = ~link.rows["duplicate"] & ~link.have(RANGE)
-    passed = (link.have(DELIVERED) | link.have(IN_FLIGHT))[counts]
-    first, end = link.rows["sent_tick"][counts].searchsorted([ticks - window, ticks], "right")
-    passed_before = np.append(0, passed.cumsum())
-    shares: NDArray[np.float64] = (passed_before[end] - passed_before[first]) / np.where(
-        end > first, end - first, np.nan
-    )
-    return shares
+    links = sorted(heeded)
+    shares = knowledge.delivery(links, ticks, _WINDOW_S) * _SHARE_STEPS
+    shown = {link: np.where(heeded[link], share, np.nan) for link, share in zip(links, shares, strict=True)}
+    return [(*link, runs_text(steps)) for link, steps in shown.items() if np.isfinite(steps).any()]

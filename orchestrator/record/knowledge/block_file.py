@@ -1,6 +1,7 @@
 """A file of blocks: a first line that names it, then each block after its length."""
 
 import contextlib
+import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -61,7 +62,7 @@ def damaged(path: Path) -> InputError:
 
 
 def cure(folder: Path) -> str:
-    return f"Repeat the run with `platoonlab run {folder} --out NEW`, and use NEW."
+    return f"Repeat the run with `platoonlab run {shlex.quote(str(folder))} --out NEW`, and use NEW."
 
 
 def _check_first_line(path: Path, line: bytes) -> None:

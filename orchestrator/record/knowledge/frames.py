@@ -81,8 +81,8 @@ def stations_of(first: Block) -> Stations:
     return Stations(first.words["station"], first.tables["stations"]["listens"].astype(bool))
 
 
-def read_frames(blocks: Iterable[Block], links: Mask, rejections: Rejections, with_range: bool) -> Frames:
-    """Those on the `links`, a square by sender and receiver. Without `with_range`, only those in range."""
+def read_frames(blocks: Iterable[Block], links: Mask, rejections: Rejections) -> Frames:
+    """Those on the `links`, a square by sender and receiver."""
     parts, kinds = [], _Kinds()
     faults: dict[int, str] = {}
     first, blocks = _peek(blocks)
@@ -93,8 +93,7 @@ def read_frames(blocks: Iterable[Block], links: Mask, rejections: Rejections, wi
         faults.update(zip(block.tables["faults"]["number"].tolist(), words["faults"], strict=True))
         parts.append(_sealed(block.tables["fates"], links, rejections))
         kinds.add(block.tables["sent"])
-        if with_range:
-            parts.append(_out_of_range(block, links, parts[-1]))
+        parts.append(_out_of_range(block, links, parts[-1]))
     rows = _last_of_each(np.concatenate(parts))
     rows["type"] = kinds.of(rows)
     frames = Frames(rows, words["type"], words["fate"], faults, rejections.reasons)

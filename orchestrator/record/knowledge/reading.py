@@ -1,14 +1,22 @@
 """The record of a run's knowledge, opened for reading."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 
 import numpy as np
 
 from orchestrator.record import folder as names
-from orchestrator.record.knowledge.beliefs import Beliefs, read_beliefs
+from orchestrator.record.knowledge.beliefs import Beliefs, Floats, read_beliefs
 from orchestrator.record.knowledge.block_file import blaming, cure, read_blocks
-from orchestrator.record.knowledge.frames import Frames, Rejections, inbox_keys, read_frames, stations_of
+from orchestrator.record.knowledge.delivery import read_delivery
+from orchestrator.record.knowledge.frames import (
+    Frames,
+    Ints,
+    Rejections,
+    inbox_keys,
+    read_frames,
+    stations_of,
+)
 from orchestrator.record.reading import RunRecord
 from platoonbase.errors import InputError
 
@@ -64,13 +72,19 @@ class Knowledge:
             rising = np.array(sorted(set(ticks)), np.int64)
             return read_beliefs(read_blocks(self._beliefs_path), self.vehicles, rising)
 
-    def frames(self, links: Iterable[tuple[int, int]], with_range: bool = True) -> Frames:
+    def frames(self, links: Iterable[tuple[int, int]]) -> Frames:
         """On these links, each a sender and a receiver by their places among the stations."""
         wanted = np.zeros((len(self.stations.names),) * 2, bool)
         with blaming(self._frames_path):
             for link in links:
                 wanted[link] = True
-            return read_frames(read_blocks(self._frames_path), wanted, self._rejections, with_range)
+            return read_frames(read_blocks(self._frames_path), wanted, self._rejections)
+
+    def delivery(self, links: Sequence[tuple[int, int]], ticks: Ints, window_s: float) -> Floats:
+        """By link and tick, over the time up to it. NaN where no frame was sent in range."""
+        stations, window = len(self.stations.names), max(1, self.tick(window_s))
+        with blaming(self._frames_path):
+            return read_delivery(read_blocks(self._frames_path), stations, links, ticks, window)
 
     def _step_s(self) -> float:
         step_s = self.run.settings.get("step_s")

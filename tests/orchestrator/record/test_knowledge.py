@@ -184,6 +184,20 @@ def test_recording_changes_no_score_and_a_run_without_a_folder_gathers_nothing(f
         assert summary[key] == faulty.summary[key]
 
 
+def test_delivery_over_the_last_second_is_what_netem_tells_the_dashboard(tmp_path):
+    class Live(Watcher):
+        def wants_channel(self):
+            return True
+
+        def after_tick(self, snapshot):
+            shares.append(next(share for *link, share in snapshot.channel["links"] if link == [0, 1]))
+
+    shares = []
+    run_ring(SMALL | {"channel": ROUGH}, tmp_path, [Live()])
+    [read] = Knowledge(read_run(tmp_path)).delivery([(0, 1)], np.arange(0, 51, 3), 1.0)
+    assert read == pytest.approx(shares[::3], abs=0.001)
+
+
 def test_a_killed_run_keeps_its_whole_blocks(tmp_path, faulty):
     class Kill(Watcher):
         def after_tick(self, snapshot):

@@ -1,6 +1,7 @@
 """Accounts of runs whose facts follow from their scripts."""
 
 import json
+import shlex
 import shutil
 
 import pytest
@@ -106,6 +107,14 @@ def test_a_silence_that_ended_and_frames_that_are_late_are_told_by_a_strategy_th
     assert account.steps[-2].believed_gap_m is None
 
 
+def test_messages_that_arrive_and_are_not_believed_are_told_apart_from_lost_ones(tmp_path):
+    stubborn = TRUSTING.replace(
+        "        rear_m =", "        self.kept = pcm = pcm if ego.t_s < 2.05 else self.kept\n        rear_m ="
+    )
+    [account] = platoonlab.explain(drive(tmp_path, stubborn, {"faults": []}))
+    assert "Of 20 sent since: 20 read and not believed." in " ".join(str(account).split())
+
+
 def test_a_violation_is_told_with_the_signal_and_its_last_spat(tmp_path):
     overrides = {
         "fleet.size": 1,
@@ -205,4 +214,4 @@ def test_an_older_folder_is_told_how_to_get_a_record():
     done = command("explain", old)
     assert done.returncode == 2
     assert done.stderr.startswith(f"Error: {old}: has no frames.bin and no beliefs.bin")
-    assert f"platoonlab run {old} --out NEW" in done.stderr
+    assert f"platoonlab run {shlex.quote(str(old))} --out NEW" in done.stderr
