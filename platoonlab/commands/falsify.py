@@ -102,4 +102,5 @@ def _print_findings(folder: Path, findings: dict[str, Any]) -> None:
     run = folder / (FOUND_RUN if findings["found"] else NEAREST_MISS)
     if findings["found"] and (run / EXPLANATION).is_file():
         typer.echo(f"Explanation: {run / EXPLANATION}")
-    typer.echo(f"Report: {run / REPORT}")
+    if (run / REPORT).is_file():
+        typer.echo(f"Report: {run / REPORT}")

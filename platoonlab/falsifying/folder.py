@@ -49,7 +49,10 @@ class Journal:
             with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
                 outcome = json.loads(line)
                 number, faults = outcome.pop("run"), outcome.pop("faults")
-                self.trials[number] = Trial(tuple(in_ticks(each, self._step_s) for each in faults), outcome)
+                if outcome["status"]:
+                    self.trials[number] = Trial(
+                        tuple(in_ticks(each, self._step_s) for each in faults), outcome
+                    )
         if not path.stat().st_size:
             self._write({"falsify": SEARCH_FORMAT, **plan.identity()})
 

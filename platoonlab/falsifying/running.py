@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from orchestrator.operating_system import require_posix
 from orchestrator.record.files import write_json, write_whole
 from orchestrator.record.folder import SUMMARY, new_folder, promote_checkpoint
-from platoonbase.errors import RunError
+from platoonbase.errors import InputError, RunError
 from platoonlab.explaining.accounts import accounts_of
 from platoonlab.falsifying import folder as names
 from platoonlab.falsifying.findings import findings_of, nearest_misses
@@ -58,6 +58,7 @@ def execute_search(plan: SearchPlan, out: Path | None, how: Execution) -> tuple[
         here = stack.enter_context(contextlib.closing(LocalPool(1))) if how.scheduler else pool
         recorded = _record(plan, shown.faults, folder / name, here)
         findings = findings_of(plan, space, result, recorded)
+        findings["warnings"] += _describe(folder / name)
         write_json(folder / names.FINDINGS, findings)
     return folder, findings
 
@@ -121,7 +122,15 @@ def _record(plan: SearchPlan, faults: Faults, folder: Path, pool: Pool) -> Trial
     promote_checkpoint(folder)
     if not (folder / SUMMARY).is_file():
         raise RunError(f"{folder}: the result could not be recorded. {score['error']} Mend that, and resume.")
-    write_run_report(folder)
-    if accounts := accounts_of(folder):
-        write_whole(folder / names.EXPLANATION, "\n\n".join(map(str, accounts)).encode() + b"\n")
     return _judged(plan, faults, score)
+
+
+def _describe(folder: Path) -> list[str]:
+    """Writes a run's report and explanation. Returns a warning where its process died too soon for that."""
+    try:
+        write_run_report(folder)
+        if accounts := accounts_of(folder):
+            write_whole(folder / names.EXPLANATION, "\n\n".join(map(str, accounts)).encode() + b"\n")
+    except InputError:
+        return ["The recorded run broke off before it wrote enough to be explained."]
+    return []

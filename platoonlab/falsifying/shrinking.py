@@ -96,7 +96,7 @@ class Shrinker:
     def _try_blackout(self) -> None:
         """One that is shorter is milder, and easier to understand, than a long loss or latency."""
         faults, space = self.best.faults, self._space
-        if (len(faults) == 1 and faults[0].effect.kind != "blackout") or len(faults) > 1:
+        if len(faults) > 1 or faults[0].effect.kind != "blackout":
             length = total_ticks(faults) - 1
             for start in dict.fromkeys([faults[-1].start, faults[-1].end - length, *self._moment_ticks()]):
                 blackout = TickFault(start, min(start + length, space.last), Effect(loss=1.0), space.links[0])

@@ -57,10 +57,10 @@ def _no_find(findings: Mapping[str, Any]) -> Iterator[str]:
     goals = " or ".join(_GOALS.get(goal, goal) for goal in findings["goals"])
     yield f"Nothing found in {findings['runs']} runs. That is no proof: other faults or seeds may fail."
     yield f"Searched for: {goals}."
-    kinds = [f"{_KINDS[kind]} in {count} runs" for kind, count in searched["runs_with"].items()]
+    kinds = [f"{_KINDS[kind]} in {count}" for kind, count in searched["runs_with"].items()]
     limits = [f"{searched['longest_s']:g} s long"]
     limits += [f"{searched['most_latency_ms']:g} ms late"] if searched["most_latency_ms"] else []
-    yield f"Tried: {', '.join(kinds)}; up to {' and '.join(limits)}."
+    yield f"Tried: {', '.join(kinds)} of the runs; up to {' and '.join(limits)}."
     senders, receivers = (", ".join(bounds[key]) or "any station" for key in ("senders", "receivers"))
     yield (
         f"Within: {searched['from_s']:g} to {searched['until_s']:g} s; {', '.join(searched['messages'])} "

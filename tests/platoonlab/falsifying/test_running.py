@@ -4,19 +4,26 @@ import pytest
 
 import platoonlab
 from benchmarks import falsify_planted
+from orchestrator.record.scenario_copy import write_files
 from platoonbase.errors import InputError, RunError
 from platoonlab.falsifying import running
 from platoonlab.falsifying.folder import claim
+from platoonlab.falsifying.worker import try_faults
+from platoonlab.study.local import LocalPool
 from tests import runs
 from tests.platoonlab.falsifying.small import STOP, plan
 
 LAW = """
+import os
+
 class Law:
     def __init__(self, age_s):
         self.age_s = age_s
 
     def accel_mps2(self, view):
         if view.t_s > 0.5 and view.age_s > self.age_s:
+            if self.age_s:
+                os._exit(9)
             raise ValueError("stale")
         return -8.0
 """
@@ -36,6 +43,18 @@ def breaking(folder, age_s):
 def no_report(monkeypatch):
     """Drawing one takes longer than a search."""
     monkeypatch.setattr(running, "write_run_report", lambda folder: None)
+
+
+@pytest.fixture
+def no_workers(monkeypatch, no_report, tmp_path_factory):
+    """So does starting one. Runs are performed here, and end in the reverse of their order."""
+
+    def perform(_, jobs):
+        for key, job in reversed(jobs.items()):
+            write_files(job.files, folder := tmp_path_factory.mktemp("job"))
+            yield key, json.loads(json.dumps(try_faults(folder / "scenario.yaml", job.arguments)))
+
+    monkeypatch.setattr(LocalPool, "perform", perform)
 
 
 @pytest.fixture(scope="module")
@@ -74,15 +93,15 @@ def test_the_find_is_an_ordinary_run_that_repeats(found, tmp_path):
     assert "PCM" in (run / "explanation.txt").read_text()
 
 
-def test_a_search_that_was_killed_resumes_to_the_same_result_with_other_jobs(found, tmp_path, no_report):
+def test_a_search_that_was_killed_resumes_to_the_same_result_with_other_jobs(found, tmp_path, no_workers):
     lines = (found[0] / "trials.jsonl").read_bytes().splitlines(keepends=True)
-    (tmp_path / "trials.jsonl").write_bytes(b"".join(lines[:-3]) + lines[-3][:30])
+    (tmp_path / "trials.jsonl").write_bytes(b"".join(lines[:4]) + lines[4][:30])
     falsify(tmp_path, runs=40)
     assert (tmp_path / "falsify.json").read_bytes() == (found[0] / "falsify.json").read_bytes()
     assert sorted((tmp_path / "trials.jsonl").read_bytes().splitlines(keepends=True)) == sorted(lines)
 
 
-def test_a_search_that_finds_nothing_tells_its_nearest_miss_and_goes_on_with_more_runs(tmp_path, no_report):
+def test_a_search_that_finds_nothing_tells_its_nearest_miss_and_goes_on_with_more_runs(tmp_path, no_workers):
     options = {"goals": "min_gap_m < 1", "bounds": {"longest_s": 0.1}}
     result = falsify(tmp_path, runs=4, **options)
     assert (result.found, result.runs, result.run) == (False, 4, None)
@@ -98,20 +117,21 @@ def test_a_search_that_finds_nothing_tells_its_nearest_miss_and_goes_on_with_mor
     assert (tmp_path / "nearest-miss" / "notes.txt").read_text() == "mine"
 
 
-def test_a_scenario_that_fails_by_itself_is_found_without_a_fault(tmp_path, no_report):
+def test_a_scenario_that_fails_by_itself_is_found_without_a_fault(tmp_path, no_workers):
     result = falsify(tmp_path, goals="min_gap_m<5")
     assert (result.found, result.faults, result.runs) == (True, [], 2)
     assert "no fault added" in str(result)
 
 
-def test_a_law_that_raises_on_stale_data_is_a_find(tmp_path, no_report):
+def test_a_law_that_ends_its_process_on_stale_data_is_a_find(tmp_path, no_report):
     result = falsify(tmp_path / "out", breaking(tmp_path, 0.5), runs=3)
     assert result.failure["type"] == "error"
-    assert "stale" in result.run.summary["error"]
-    assert "Raise --runs" in result.warnings[-1]
+    assert "exit code 9" in result.failure["error"]
+    assert result.run.summary["status"] == "failed"
+    assert "Raise --runs" in result.warnings[0]
 
 
-def test_a_law_that_raises_without_any_fault_is_an_error_that_leaves_the_folder_free(tmp_path):
+def test_a_law_that_raises_without_any_fault_is_an_error_that_leaves_the_folder_free(tmp_path, no_workers):
     with pytest.raises(RunError, match=r"(?s)without faults broke.*stale"):
         falsify(tmp_path / "out", breaking(tmp_path, 0))
     with claim(tmp_path / "out", plan(STOP), overwrite=False) as journal:

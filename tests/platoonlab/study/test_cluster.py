@@ -8,8 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+import platoonlab
 from platoonbase.errors import InputError, RunError
+from platoonlab.falsifying import running
 from platoonlab.study import cluster, software
+from tests.platoonlab.falsifying.small import STOP
 from tests.platoonlab.study.small import acting_study, begun, perform, plan, short_study, wait_until
 
 pytest.importorskip("distributed")
@@ -50,6 +53,13 @@ def test_a_worker_with_other_software_is_refused(dask, tmp_path, monkeypatch):
     monkeypatch.setattr(software, "software", lambda energy: older)
     with pytest.raises(RunError, match=r"would give other results: its numpy is .*, not 0.1"):
         perform(plan(short_study({})), tmp_path / "out", scheduler=dask[0])
+
+
+def test_a_search_runs_its_batches_on_dask(dask, tmp_path, monkeypatch):
+    monkeypatch.setattr(running, "write_run_report", lambda folder: None)
+    result = platoonlab.falsify("ring", STOP, out=tmp_path, runs=7, scheduler=dask[0], quiet=True)
+    assert (result.runs, result.failure["type"]) == (7, "collision")
+    assert result.run.summary["fleet"]["collisions"] == 1
 
 
 def test_dask_gives_the_local_rows_without_the_files_on_disk_and_with_a_worker_killed_midway(dask, tmp_path):
