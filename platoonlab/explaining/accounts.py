@@ -14,10 +14,9 @@ from orchestrator.record.reading import read_run
 from platoonbase.errors import InputError
 from platoonlab.explaining.account import Account
 from platoonlab.explaining.evidence import Evidence, Occasion
-from platoonlab.explaining.facts import Hearing, Spell, Step
+from platoonlab.explaining.facts import HARMS, Hearing, Spell, Step
 from platoonlab.explaining.hearing import hearing
 
-HARMS = ("collision", "red_violation")
 _LEAD_UP_S = {"collision": 4.0, "red_violation": 5.0, "fallback": 1.0, "moment": 2.0}
 """The least that the steps cover. They go further back if a silence does."""
 _EVEN_STEPS = 5
@@ -79,9 +78,8 @@ def account_of(evidence: Evidence, occasion: Occasion) -> Account:
         hearing(knowledge, evidence.link(source, vehicle), source, before.start, occasion.tick)
         for source in evidence.sources(occasion)
     ]
-    ticks = range(max(before.start, _first_tick(knowledge, occasion, heard)), before.stop)
-    # What a car commands once it has hit another explains nothing.
-    leading_up = (ticks[:-1] or ticks) if occasion.kind == "collision" else ticks
+    ticks = range(max(before.start, _first_tick(evidence, occasion, heard)), before.stop)
+    leading_up = (ticks[:-1] or ticks) if occasion.kind in HARMS else ticks
     ahead, spells = evidence.road.ahead_of(vehicle), _spells(evidence, vehicle, leading_up)
     turns = [knowledge.tick(spell.from_s) for spell in spells[1:][-_MOST_TURNS:]]
     if occasion.kind == "collision" and ahead is not None:
@@ -126,8 +124,13 @@ def _checked_tick(knowledge: Knowledge, at_s: object) -> int:
     return min(knowledge.tick(t_s), knowledge.last_tick)
 
 
-def _first_tick(knowledge: Knowledge, occasion: Occasion, heard: Sequence[Hearing]) -> int:
+def _first_tick(evidence: Evidence, occasion: Occasion, heard: Sequence[Hearing]) -> int:
+    knowledge = evidence.knowledge
     first_tick = occasion.tick - knowledge.tick(_LEAD_UP_S[occasion.kind])
+    if occasion.kind == "red_violation":
+        # Back to the last green, where the look back reaches it.
+        amber_and_red = [tick - 1 for tick in evidence.colour_changes(occasion) if tick < occasion.tick][-2:]
+        first_tick = min([first_tick, *amber_and_red])
     if occasion.kind == "moment" or not heard or heard[0].last is None:
         return first_tick
     silence = heard[0].silence
@@ -147,8 +150,7 @@ def _telling_steps(evidence: Evidence, occasion: Occasion, ticks: range, turns: 
     """Some at even times, those at which another layer took over, and those at which the signal changed."""
     even = np.linspace(ticks[0], ticks[-1], _EVEN_STEPS).round().astype(int).tolist()
     changes = [tick for tick in evidence.colour_changes(occasion) if tick in ticks]
-    # At a contact the car has already lost its speed, so the tick before says more.
-    last_free = ticks[-2:-1] if occasion.kind == "collision" else ()
+    last_free = ticks[-2:-1] if occasion.kind in HARMS else ()
     return evidence.steps(occasion, sorted({*even, *turns, *changes, *last_free}))
 
 

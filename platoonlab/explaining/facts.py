@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+HARMS = ("collision", "red_violation")
+"""At their own tick the harm is done, so it is the tick before that tells why."""
+
 
 @dataclass(frozen=True)
 class Cause:

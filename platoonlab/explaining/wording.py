@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from netem.interface import IN_FLIGHT
 from platoonbase.inputs.printable import printable
-from platoonlab.explaining.facts import Cause, Facts, Hearing, Spell, Step
+from platoonlab.explaining.facts import HARMS, Cause, Facts, Hearing, Spell, Step
 
 _WIDTH, _LABEL_WIDTH = 100, 13
 _MOST_SPELLS = 4
@@ -174,8 +174,7 @@ def _causes(causes: Sequence[Cause]) -> str:
 
 
 def _decisive(facts: Facts) -> Step:
-    """For a collision, the tick before: at the contact the car has already lost its speed."""
-    return facts.steps[-2:][0] if facts.kind == "collision" else facts.steps[-1]
+    return facts.steps[-2:][0] if facts.kind in HARMS else facts.steps[-1]
 
 
 def _believed(facts: Facts) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from netem.interface import DELIVERED, IN_FLIGHT
 from platoonlab.explaining.evidence import Evidence, Occasion
-from platoonlab.explaining.facts import Step
+from platoonlab.explaining.facts import HARMS, Step
 from platoonlab.explaining.hearing import fate_by, fault_of
 from platoonlab.explaining.wording import cause_words, data_age_s, station_words
 from platoonlab.report.drawing import DANGER, INK, MUTED, PALETTE, SIGNAL_COLOURS
@@ -19,7 +19,7 @@ from platoonlab.report.drawing import DANGER, INK, MUTED, PALETTE, SIGNAL_COLOUR
 _WIDTH_IN, _LANE_IN, _LINK_IN, _BETWEEN_IN, _BELOW_IN = 11.0, 0.95, 0.2, 0.16, 0.45
 _LEFT, _RIGHT = 0.11, 0.79
 _LOSS_COLOURS = (DANGER, PALETTE[4], PALETTE[6], PALETTE[3], PALETTE[7])
-_ASK_MARGIN_MPS2 = 1.5
+_ASK_MARGIN_MPS2, _LEAST_ASK_MPS2 = 1.5, -10.0
 
 
 def account_figure(evidence: Evidence, occasion: Occasion, from_s: float) -> Figure:
@@ -37,8 +37,7 @@ def account_figure(evidence: Evidence, occasion: Occasion, from_s: float) -> Fig
         lanes[1].plot(t_s, ages_s, color=INK, label=f"of its last {sources[0].type}")
         lanes[1].set(ylabel="Age (s)", ylim=(0, None))
     (_approach if is_violation else _gaps)(lanes[-2], t_s, steps)
-    # What a car commands once it has hit another explains nothing.
-    driven = slice(max(1, len(steps) - (occasion.kind == "collision")))
+    driven = slice(max(1, len(steps) - (occasion.kind in HARMS)))
     _commands(lanes[-1], t_s[driven], steps[driven])
     for lane in lanes:
         lane.axvline(t_s[-1], color=MUTED, linestyle=":", linewidth=1)
@@ -125,7 +124,11 @@ def _commands(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
         won = [row for row, step in enumerate(steps) if step.winner == layer]
         axes.plot(np.array(t_s)[won], commands_mps2[won], "o", color=colour, markersize=3.5)
     axes.plot([], [], "o", color=MUTED, markersize=3.5, label="the one that won")
-    limits_mps2 = commands_mps2.min() - _ASK_MARGIN_MPS2, commands_mps2.max() + _ASK_MARGIN_MPS2
+    asked_mps2 = [max(asked, _LEAST_ASK_MPS2) for step in steps for asked in step.asks_mps2.values()]
+    limits_mps2 = (
+        min([commands_mps2.min(), *asked_mps2]) - _ASK_MARGIN_MPS2,
+        commands_mps2.max() + _ASK_MARGIN_MPS2,
+    )
     axes.set(ylabel="Accel. (m/s²)", ylim=limits_mps2)
 
 
