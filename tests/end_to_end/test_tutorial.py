@@ -22,31 +22,23 @@ def followed(tmp_path_factory):
     return folder, done.stdout + done.stderr
 
 
-def test_the_tutorial_leads_to_the_reports_that_it_names(followed):
+def test_the_tutorial_leads_to_the_files_that_it_names(followed):
     folder, _ = followed
-    reports = re.findall(r"`(\S+/report\.html)`", TUTORIAL)
-    assert len(reports) == 2
-    assert all((folder / report).is_file() for report in reports)
-    assert read_summary(folder / "runs" / "mine")["status"] == "completed"
-    assert (folder / "studies" / "mine" / "figures" / "heat-follower-channel-loss.pdf").is_file()
+    named = re.findall(r"`(\S+\.(?:html|pdf))`", TUTORIAL)
+    assert len(named) == 3
+    assert [name for name in named if not (folder / name).is_file()] == []
 
 
-def test_the_tutorial_compares_two_laws_that_drive_differently(followed):
-    folder, _ = followed
-    rows = read_rows(folder / "studies" / "mine", "results.csv")
-    assert [row["status"] for row in rows] == ["completed"] * 18
-    fuel_ml = {
-        law: {row["fuel_ml"] for row in rows if row["follower"] == law} for law in ("built-in", "mine")
-    }
-    assert fuel_ml["mine"].isdisjoint(fuel_ml["built-in"])
-
-
-def test_the_tutorial_tells_a_good_law_from_full_throttle(followed):
+def test_the_search_finds_the_fault_that_the_tutorial_shows(followed):
     folder, output = followed
-    shares = dict(re.findall(r"(\S+) at loss 0.8: the safety layer drove (\d+)%", output))
-    assert int(shares["mine"]) < 5 < 25 < int(shares["reckless"])
-    warnings = [line for line in output.splitlines() if line.startswith("Warning")]
-    assert warnings
-    assert all("reckless" in warning for warning in warnings)
-    mine, reckless = (read_summary(folder / "runs" / f"bare-{law}")["fleet"] for law in ("mine", "reckless"))
-    assert mine["collisions"] == 0 < reckless["collisions"]
+    assert read_summary(folder / "searches" / "mine" / "run")["fleet"]["collisions"] == 1
+    (shown,) = re.findall(r"^```text\n(.*?)^```", TUTORIAL, re.MULTILINE | re.DOTALL)
+    assert shown in output
+    assert "8 lost" in output
+    assert "Warning" not in output
+
+
+def test_the_mend_holds_where_the_law_crashed(followed):
+    rows = read_rows(followed[0] / "studies" / "mend", "results.csv")
+    crashed = {row["follower.custom.parameters.trust_s"] for row in rows if int(row["collisions"])}
+    assert [float(trust_s) for trust_s in crashed] == [10]
