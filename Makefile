@@ -3,7 +3,7 @@ BIN := .venv/bin
 PACKAGES := agents netem orchestrator platoonbase platoonlab v2x
 STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v
 
-.PHONY: run install dev test lint test-carla bench bench-carla sweeps studies docs constraints
+.PHONY: run install dev test lint test-carla bench bench-carla sweeps studies searches docs constraints
 
 # Drive the paper's two laps as a fleet of processes. Flags go in ARGS.
 run: install
@@ -38,6 +38,7 @@ bench-carla: dev
 # The figures of docs/results.md and controllers.md. On two cores each of these two targets takes up to an hour.
 sweeps: dev
 	$(BIN)/python -m benchmarks.sumo_fuel
+	$(BIN)/python -m benchmarks.sumo_fuel field
 	$(BIN)/python -m benchmarks.conditions
 	$(BIN)/python -m benchmarks.present_phase
 	$(BIN)/python -m benchmarks.manners
@@ -48,6 +49,13 @@ sweeps: dev
 
 studies: install
 	for name in $(STUDIES); do $(BIN)/platoonlab study $$name --out studies/$$name || exit; done
+
+# The figures of docs/falsify.md.
+searches: dev
+	$(BIN)/python -m benchmarks.falsify_shortest
+	$(BIN)/python -m benchmarks.falsify_planted
+	$(BIN)/python -m benchmarks.falsify_robust radar
+	$(BIN)/python -m benchmarks.falsify_robust others
 
 # Write the reference of scenario keys from the settings models.
 docs: install

@@ -1,4 +1,4 @@
-"""The savings on `ring` by every energy model: python -m benchmarks.sumo_fuel [--seeds N]."""
+"""The savings by every energy model: python -m benchmarks.sumo_fuel [SCENARIO] [--seeds N]."""
 
 import argparse
 import csv
@@ -27,14 +27,18 @@ EMISSION_CLASSES = ("HBEFA4/PC_petrol_Euro-4", "HBEFA3/PC_G_EU4", "PHEMlight/PC_
 """The first is SUMO's default."""
 
 BASELINE = "`baseline`"
-VARIANTS: dict[str, dict[str, Any]] = {
+STRATEGIES: dict[str, dict[str, Any]] = {
     BASELINE: {"strategy": "baseline"},
     "`paper`": {"strategy": "paper"},
+    "`robust`": {"strategy": "robust"},
+}
+VARIANTS: dict[str, dict[str, Any]] = STRATEGIES | {
     "`paper` without radar": {"strategy": "paper", "fleet.radar": False},
-    "`robust`": {},
+    "`paper` with `spat_horizon_s: 0`": {"strategy": "paper", "spat_horizon_s": 0},
     "`robust` with `spat_horizon_s: 0`": {"spat_horizon_s": 0},
     "`robust` with `robust.pulse_and_glide`": {"robust.pulse_and_glide": True},
 }
+"""All of these are driven on `ring`, and only the strategies elsewhere."""
 
 _OWN_MEASURES = {"fuel_ml": "mL", "corrected_fuel_ml": "mL", "wheel_energy_kj": "kJ"}
 _FUEL_COLUMN = 9
@@ -72,9 +76,9 @@ def sumo_fuel_g(folder: Path, summary: dict[str, Any], emission_class: str, step
     return sum(rates_mgps) * step_s / 1000
 
 
-def score_run(label: str, seed: int) -> Scores:
+def score_run(scenario: str, label: str, seed: int) -> Scores:
     with tempfile.TemporaryDirectory() as scratch:
-        folder, plan = Path(scratch), plan_run(load_scenario("ring", VARIANTS[label] | {"seed": seed}))
+        folder, plan = Path(scratch), plan_run(load_scenario(scenario, VARIANTS[label] | {"seed": seed}))
         summary = execute(plan, Destination(folder), choose_fleet(in_process=True)).summary
         fastsim = score_record(RunRecord(folder, summary))
         energies = {Judge(f"`{key}`", unit): summary["fleet"][key] for key, unit in _OWN_MEASURES.items()}
@@ -116,14 +120,19 @@ def print_table(heads: Sequence[str], rows: dict[str, list[str]]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenario", nargs="?", default="ring")
     parser.add_argument("--seeds", type=int, default=10)
-    if (seeds := parser.parse_args().seeds) < 1:
+    arguments = parser.parse_args()
+    if (seeds := arguments.seeds) < 1:
         parser.error("--seeds must be 1 or more")
     require_fastsim("This benchmark")
-    runs: dict[str, list[Scores]] = {label: [] for label in VARIANTS}
-    cases = list(itertools.product(VARIANTS, range(1, seeds + 1)))
+    labels = VARIANTS if arguments.scenario == "ring" else STRATEGIES
+    runs: dict[str, list[Scores]] = {label: [] for label in labels}
+    cases = list(itertools.product([arguments.scenario], labels, range(1, seeds + 1)))
     with ProcessPoolExecutor() as pool:
-        for (label, seed), scores in zip(cases, pool.map(score_run, *zip(*cases, strict=True)), strict=True):
+        for (_, label, seed), scores in zip(
+            cases, pool.map(score_run, *zip(*cases, strict=True)), strict=True
+        ):
             runs[label].append(scores)
             for warning in scores.warnings:
                 print(f"{label}, seed {seed}: {warning}", file=sys.stderr)

@@ -12,7 +12,7 @@ from platoonbase.version import VERSION as __version__  # noqa: N811
 
 if TYPE_CHECKING:
     from agents.baseline.driver import Human
-    from agents.driver import Decision, Ego, Membership, Strategy
+    from agents.driver import Belief, Decision, Ego, Membership, Strategy
     from agents.following.view import FollowerLaw, FollowView
     from agents.interface import RadarEcho, SignalSight
     from agents.neighbours.front_finder import FrontFinder
@@ -45,7 +45,7 @@ _NAMES_IN = {
     "agents.baseline.driver": ("Human",),
     "agents.paper.driver": ("Paper",),
     "agents.robust.driver": ("Robust",),
-    "agents.driver": ("Decision", "Strategy", "Ego", "Membership"),
+    "agents.driver": ("Belief", "Decision", "Strategy", "Ego", "Membership"),
     "agents.neighbours.front_finder": ("FrontFinder",),
     "agents.onboard": ("Car",),
     "agents.interface": ("RadarEcho", "SignalSight"),
@@ -69,6 +69,7 @@ _NAMES_IN = {
 
 __all__ = [
     "Account",
+    "Belief",
     "Car",
     "ChannelContext",
     "ChannelModel",

@@ -33,7 +33,6 @@ def compare(
     from orchestrator.scenario.loading import with_overrides
     from platoonbase.errors import InputError
     from platoonlab.report.comparison_page import write_comparison_report
-    from platoonlab.report.figures.folders import renew_figures
     from platoonlab.report.run_page import write_run_report
     from platoonlab.study.folder import FIGURES
     from platoonlab.terminal.running import exit_unless_scored, run_in_terminal
@@ -66,7 +65,6 @@ def compare(
         outcomes.append(
             run_in_terminal(plan, Destination(folder / strategy, force), choose_fleet(in_process))
         )
-        renew_figures(folder / strategy)
         write_run_report(folder / strategy)
         if outcomes[-1].summary["status"] == "interrupted":
             break

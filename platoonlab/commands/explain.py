@@ -24,11 +24,12 @@ def explain(
     as_json: Annotated[bool, Option("--json", help="Every account, as one JSON list.")] = False,
 ) -> None:
     """What a car knew and why it acted, at each collision, red-light violation and fallback."""
+    from orchestrator.record.damage import telling_damage
     from orchestrator.record.knowledge.reading import Knowledge
     from orchestrator.record.reading import read_run
-    from platoonlab.explaining.accounts import accounts_for, occasions_of, reading, unrecorded
+    from platoonlab.explaining.accounts import accounts_for, occasions_of, unrecorded
 
-    with reading(folder):
+    with telling_damage(folder):
         _refuse_folder_of_runs(folder)
         knowledge = Knowledge(read_run(folder))
         accounts = accounts_for(knowledge, occasions_of(knowledge, vehicle, at_s))

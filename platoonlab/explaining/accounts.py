@@ -1,14 +1,14 @@
 """The accounts of a run folder."""
 
-import contextlib
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from numbers import Real
 from pathlib import Path
 
 import numpy as np
 
+from orchestrator.record.damage import telling_damage
 from orchestrator.record.knowledge.reading import Knowledge
 from orchestrator.record.reading import read_run
 from platoonbase.errors import InputError
@@ -25,27 +25,9 @@ _MOST_TURNS = 3
 
 def accounts_of(folder: Path, vehicle: int | None = None, at_s: float | None = None) -> list[Account]:
     """Of each collision and violation and then of each fallback, or else of the time `at_s`."""
-    with reading(folder):
+    with telling_damage(folder):
         knowledge = Knowledge(read_run(folder))
         return accounts_for(knowledge, occasions_of(knowledge, vehicle, at_s))
-
-
-@contextlib.contextmanager
-def reading(folder: Path) -> Iterator[None]:
-    """Turns whatever a run's files do to their reader into one message."""
-    try:
-        yield
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(
-            f"{error.filename or folder}: cannot be read ({error.strerror}). Restore it."
-        ) from None
-    except (ValueError, LookupError, TypeError, ArithmeticError) as error:
-        raise InputError(
-            f"{folder}: its files are not as platoonlab wrote them ({type(error).__name__}: {error}). "
-            "Restore them, or run again."
-        ) from None
 
 
 def occasions_of(knowledge: Knowledge, vehicle: object = None, at_s: object = None) -> list[Occasion]:

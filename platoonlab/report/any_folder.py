@@ -4,10 +4,9 @@ from pathlib import Path
 
 from orchestrator.record.claiming import holds_run
 from orchestrator.record.comparison import compared_folders
+from orchestrator.record.damage import holds_nothing, telling_damage
 from orchestrator.record.folder import CHECKPOINT, SUMMARY, promote_checkpoint
 from platoonlab.report.comparison_page import write_comparison_report
-from platoonlab.report.damage import holds_nothing, telling_damage
-from platoonlab.report.figures.folders import renew_figures
 from platoonlab.report.run_page import write_run_report
 from platoonlab.report.study_page import write_study_report
 from platoonlab.study.folder import DESIGN
@@ -30,5 +29,4 @@ def write_report(folder: Path) -> Path:
 def _redraw_run(folder: Path) -> Path:
     if holds_run(folder):
         promote_checkpoint(folder)
-    renew_figures(folder)
     return write_run_report(folder)

@@ -11,6 +11,7 @@ from platoonbase.errors import InputError
 from platoonlab.report import score_tables
 from platoonlab.report.drawing import SIGNAL_COLOURS, house_style
 from platoonlab.report.events import moments
+from platoonlab.report.figures.folders import renew_figures
 from platoonlab.report.motion_charts import motion_charts
 from platoonlab.report.page import Table, write_page
 from platoonlab.report.radio import radio_section
@@ -25,6 +26,7 @@ _MOST_DETAILED_HARMS = 5
 
 
 def write_run_report(folder: Path) -> Path:
+    renew_figures(folder)
     record = read_run(folder)
     summary, settings, events = record.summary, record.settings, record.events()
     listed = moments(events)

@@ -12,6 +12,7 @@ from orchestrator.record.scenario_copy import saved_files, write_files
 from platoonbase.errors import InputError
 from platoonlab.study import software
 from platoonlab.study.design import Design
+from platoonlab.study.figure_ledger import Ledger
 from platoonlab.study.figures import FILE_KINDS, planned_figures
 from platoonlab.study.folder import (
     DESIGN,
@@ -102,7 +103,8 @@ def _own_files(folder: Path) -> set[str]:
     own = own_report(folder)
     try:
         design = read_design(folder)
-        own |= {*_TABLES, *_figure_files(design)}
+        is_edited = Ledger(folder / FIGURES).is_edited
+        own |= {*_TABLES, *(name for name in _figure_files(design) if not is_edited(Path(name).name))}
         ids = {name for each in design.combinations for name in (each.scenario_id, each.baseline_id)}
     except InputError:
         if not head_of(folder / JOURNAL).startswith(_JOURNAL_MARK):

@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from orchestrator.record.comparison import compared_folders
+from orchestrator.record.damage import holds_nothing, telling_damage
 from orchestrator.record.folder import CHECKPOINT, SUMMARY
 from platoonbase.errors import InputError
-from platoonlab.report.damage import holds_nothing, telling_damage
 from platoonlab.report.drawing import Plot
 from platoonlab.report.figures.request import NARROWEST_IN, WIDEST_IN, Request
 from platoonlab.report.figures.run_plots import chosen_plots, compared_plots, run_plots

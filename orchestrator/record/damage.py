@@ -1,4 +1,4 @@
-"""What is said of a folder that cannot be drawn."""
+"""What is said of a folder that cannot be read."""
 
 import contextlib
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ def telling_damage(folder: Path) -> Iterator[None]:
         raise InputError(
             f"{error.filename or folder}: cannot be read ({error.strerror}). Restore it."
         ) from None
-    except (ValueError, LookupError, TypeError) as error:
+    except (ValueError, LookupError, TypeError, ArithmeticError) as error:
         raise InputError(
             f"{folder}: its files are not as platoonlab wrote them ({type(error).__name__}: {error}). "
             "Restore them, or run again."
