@@ -168,7 +168,8 @@ class _Expansion:
         values = list({cell_text(each.values[key]): each.values[key] for each in combinations}.values())
         if len(values) < listed:
             raise InputError(f"{self._loaded.source}: vary.{key} lists a value or a label twice. Keep one.")
-        usual = value_at(self._base_data, key)
+        # A fault's own value is no mild one to start from: that of a search's find is already fatal.
+        usual = None if key.startswith("faults.") else value_at(self._base_data, key)
         return Axis(key=key, values=values, usual=usual if type(usual) in (int, float) else None)
 
     def _scenario(

@@ -66,6 +66,14 @@ def test_a_difference_between_radar_on_and_off_is_not_averaged_away():
     ]
 
 
+def test_a_fault_is_walked_from_the_first_value_listed_and_not_from_its_own(tmp_path):
+    (scenario := tmp_path / "found.yaml").write_text("faults: [{at_s: 1, for_s: 3, loss: 1}]")
+    design = plan({"scenario": str(scenario), "vary": {"faults.0.for_s": [1, 2, 3]}, "seeds": 1}).design
+    rows = rows_for(design, lambda values, seed: score(collisions=int(values["faults.0.for_s"] > 1)))
+    [row] = breaking_tables(design, estimate_points(design, rows))["faults.0.for_s"].rows
+    assert row[1:3] == ["1 → 3", "at 2: 1 of 1 runs"]
+
+
 def test_range_is_walked_away_from_the_scenarios_own_in_both_directions():
     rows = findings(
         {"channel.range_m": [20, 100, 300, 600]},
