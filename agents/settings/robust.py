@@ -25,7 +25,7 @@ class RobustSettings(Settings):
     jerk_mps3: float = Field(2.0, ge=0.2, le=10, description="Planned jerk.")
     least_speed_mps: float = Field(2.0, ge=0.5, le=10, description="Slowest speed that is advised.")
     green_margin_s: float = Field(
-        0.3, ge=0, le=10, description="The last car crosses this long before amber."
+        0.3, ge=0, le=10, description="The last car aims to cross this long before amber."
     )
     time_value_mlps: float = Field(
         0.5, ge=0, le=10, description="Fuel that a car would spend to arrive a second sooner."
