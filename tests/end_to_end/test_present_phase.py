@@ -4,14 +4,14 @@ import pytest
 
 from benchmarks.batch import Case, is_safe, run_case
 from benchmarks.manners import LONG_RED, WIDE_BOUNDS, merge_lives_s
-from tests.runs import read_events, run_ring
+from tests.runs import read_events, read_rows, run_ring
 from tests.v2x.recordings.field import RED, as_hex, cycle, mark, spat
 
 
-def beside_baseline(keys, scenario="ring", strategy="robust"):
+def beside_baseline(keys, scenario="ring", strategy="robust", fuel="fuel_ml"):
     baseline, own = (run_case(Case(scenario, keys | {"strategy": name})) for name in ("baseline", strategy))
     assert is_safe(own)
-    return own["fuel_ml"] / baseline["fuel_ml"], own["mean_trip_s"] / baseline["mean_trip_s"]
+    return own[fuel] / baseline[fuel], own["mean_trip_s"] / baseline["mean_trip_s"]
 
 
 @pytest.mark.parametrize(("strategy", "most_fuel"), [("robust", 600 / 819), ("paper", 0.95)])
@@ -29,7 +29,7 @@ def test_field_equipment_saves_fuel_too():
 
 @pytest.mark.parametrize(("keys", "most_time"), [(LONG_RED, 1.1), (WIDE_BOUNDS, 1.15)])
 def test_it_does_not_crawl_toward_a_long_or_doubtful_red(keys, most_time):
-    fuel, time = beside_baseline(keys)
+    fuel, time = beside_baseline(keys, fuel="corrected_fuel_ml")  # the baseline finishes below the limit
     assert fuel < 1
     assert time < most_time
 
@@ -65,6 +65,7 @@ def test_no_merge_of_twenty_cars_is_undone_within_ten_seconds(tmp_path):
     assert min(merge_lives_s(events), default=10) >= 10
 
 
-def test_a_signal_that_is_heard_late_does_not_rush_the_leader_into_its_red():
+def test_a_signal_that_is_heard_late_does_not_rush_the_leader_into_its_red(tmp_path):
     lossy = {"channel.loss": 0.5, "channel.burst": 5, "seed": 9041, "max_time_s": 45}
-    assert run_ring(lossy)["fleet"]["rms_jerk_mps3"] < 0.4
+    run_ring(lossy, tmp_path)
+    assert min(float(row["accel"]) for row in read_rows(tmp_path) if row["vehicle"] == "0") > -1

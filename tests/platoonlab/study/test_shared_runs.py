@@ -30,6 +30,7 @@ def test_what_is_left_out_of_a_baseline_changes_neither_its_trajectories_nor_its
         "faults": [{"at_s": 1, "dead": ["vehicle-1", "rsu-0"]}],
         "follower.law": "path",
         "spat_horizon_s": 0,
+        "roadside": {"neighbours": 1, "relay": True},
         "custom": {"module": "mine"},
         "messages": {"pcm_hz": 2, "spat_hz": 1},
         "fleet.cars": {
