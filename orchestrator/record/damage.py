@@ -3,7 +3,9 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NoReturn
 
+from orchestrator.record.claiming import holds_run
 from platoonbase.errors import InputError
 
 
@@ -24,6 +26,13 @@ def telling_damage(folder: Path) -> Iterator[None]:
         ) from None
 
 
-def holds_nothing(folder: Path) -> InputError:
+def refuse_folder_of_runs(folder: Path) -> None:
+    """A comparison and a search keep their runs one level down."""
+    if folder.is_dir() and not holds_run(folder) and (runs := sorted(filter(holds_run, folder.iterdir()))):
+        raise InputError(f"{folder}: is not one run's folder. Name one in it, such as {runs[-1]}.")
+
+
+def refuse_unknown_folder(folder: Path) -> NoReturn:
+    refuse_folder_of_runs(folder)
     problem = "holds no run, comparison or study" if folder.is_dir() else "is not a folder"
-    return InputError(f"{folder}: {problem}. Name a folder that `run`, `compare` or `study` wrote.")
+    raise InputError(f"{folder}: {problem}. Name a folder that `run`, `compare` or `study` wrote.")

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from platoonbase.errors import InputError
 from platoonbase.inputs.printable import printable
 
 if TYPE_CHECKING:
@@ -24,13 +23,13 @@ def explain(
     as_json: Annotated[bool, Option("--json", help="Every account, as one JSON list.")] = False,
 ) -> None:
     """What a car knew and why it acted, at each collision, red-light violation and fallback."""
-    from orchestrator.record.damage import telling_damage
+    from orchestrator.record.damage import refuse_folder_of_runs, telling_damage
     from orchestrator.record.knowledge.reading import Knowledge
     from orchestrator.record.reading import read_run
     from platoonlab.explaining.accounts import accounts_for, occasions_of, unrecorded
 
     with telling_damage(folder):
-        _refuse_folder_of_runs(folder)
+        refuse_folder_of_runs(folder)
         knowledge = Knowledge(read_run(folder))
         accounts = accounts_for(knowledge, occasions_of(knowledge, vehicle, at_s))
         left_out = unrecorded(knowledge) if at_s is None else 0
@@ -48,14 +47,6 @@ def explain(
             f"events.jsonl has {left_out} more to explain after that.",
             err=True,
         )
-
-
-def _refuse_folder_of_runs(folder: Path) -> None:
-    """A comparison and a search keep their runs one level down."""
-    from orchestrator.record.claiming import holds_run
-
-    if folder.is_dir() and not holds_run(folder) and (runs := sorted(filter(holds_run, folder.iterdir()))):
-        raise InputError(f"{folder}: is not one run's folder. Name one in it, such as {runs[-1]}.")
 
 
 def _told(accounts: Sequence["Account"]) -> str:

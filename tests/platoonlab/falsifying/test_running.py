@@ -160,3 +160,8 @@ def test_a_planted_weak_point_that_random_loss_misses_is_found():
     assert runs.run_ring(keys | {"channel.loss": 0.3})["fleet"]["collisions"] == 0
     (count,) = falsify_planted.runs_to_find(keys, [1])
     assert 1 < count <= 200
+
+
+@pytest.mark.parametrize("command", ["explain", "plot", "report"])
+def test_a_command_for_runs_points_from_a_search_to_its_run(found, command):
+    assert f"such as {found[0] / 'run'}." in runs.platoonlab(command, found[0]).stderr

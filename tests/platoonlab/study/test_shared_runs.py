@@ -48,6 +48,8 @@ def test_what_is_left_out_of_a_baseline_changes_neither_its_trajectories_nor_its
         score_of(execute(plan_run(scenario), Destination(tmp_path / name), choose_fleet(True)).summary)
         for name, scenario in (("full", full), ("bare", baseline_of(full)))
     ]
-    assert scores[0] | {"warnings": []} == scores[1] | {"warnings": []}
+    # A relay listens, and so measures a busy ratio that no car of the baseline hears.
+    aside = dict.fromkeys(("warnings", "busy_ratio", "max_busy_ratio"))
+    assert scores[0] | aside == scores[1] | aside
     assert scores[0]["status"] == "completed"
     assert len({Path(tmp_path, name, "trajectories.csv").read_bytes() for name in ("full", "bare")}) == 1
