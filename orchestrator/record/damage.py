@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NoReturn
 
 from orchestrator.record.claiming import holds_run
 from platoonbase.errors import InputError
@@ -26,13 +25,14 @@ def telling_damage(folder: Path) -> Iterator[None]:
         ) from None
 
 
-def refuse_folder_of_runs(folder: Path) -> None:
+def holds_runs_inside(folder: Path) -> InputError | None:
     """A comparison and a search keep their runs one level down."""
     if folder.is_dir() and not holds_run(folder) and (runs := sorted(filter(holds_run, folder.iterdir()))):
-        raise InputError(f"{folder}: is not one run's folder. Name one in it, such as {runs[-1]}.")
+        return InputError(f"{folder}: is not one run's folder. Name one in it, such as {runs[-1]}.")
+    return None
 
 
-def refuse_unknown_folder(folder: Path) -> NoReturn:
-    refuse_folder_of_runs(folder)
+def holds_nothing(folder: Path) -> InputError:
     problem = "holds no run, comparison or study" if folder.is_dir() else "is not a folder"
-    raise InputError(f"{folder}: {problem}. Name a folder that `run`, `compare` or `study` wrote.")
+    cure = "Name a folder that `run`, `compare` or `study` wrote."
+    return holds_runs_inside(folder) or InputError(f"{folder}: {problem}. {cure}")

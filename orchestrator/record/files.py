@@ -3,8 +3,9 @@
 import contextlib
 import errno
 import json
+import os
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from platoonbase.errors import RunError
 
@@ -42,6 +43,17 @@ def rewrite_json(path: Path, data: Any) -> bool:
             file.truncate()
             return True
     return False
+
+
+def append_durably(path: Path, file: BinaryIO, entry: Any) -> None:
+    """A line of JSON, which is on the disk when this returns."""
+    line = json.dumps(entry).encode() + b"\n"
+    try:
+        while line:
+            line = line[file.write(line) :]
+        os.fsync(file.fileno())
+    except OSError as error:
+        raise write_failure(path, error) from None
 
 
 class AppendOnlyFile:

@@ -23,13 +23,14 @@ def explain(
     as_json: Annotated[bool, Option("--json", help="Every account, as one JSON list.")] = False,
 ) -> None:
     """What a car knew and why it acted, at each collision, red-light violation and fallback."""
-    from orchestrator.record.damage import refuse_folder_of_runs, telling_damage
+    from orchestrator.record.damage import holds_runs_inside, telling_damage
     from orchestrator.record.knowledge.reading import Knowledge
     from orchestrator.record.reading import read_run
     from platoonlab.explaining.accounts import accounts_for, occasions_of, unrecorded
 
     with telling_damage(folder):
-        refuse_folder_of_runs(folder)
+        if error := holds_runs_inside(folder):
+            raise error
         knowledge = Knowledge(read_run(folder))
         accounts = accounts_for(knowledge, occasions_of(knowledge, vehicle, at_s))
         left_out = unrecorded(knowledge) if at_s is None else 0

@@ -2,13 +2,12 @@
 
 import contextlib
 import json
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from orchestrator.record import claiming as run_claiming
-from orchestrator.record.files import write_failure
+from orchestrator.record.files import append_durably
 from orchestrator.record.folder import TRAJECTORIES
 from orchestrator.record.ownership import head_of, refuse_foreign, remove
 from orchestrator.record.scenario_copy import saved_files, write_files
@@ -54,22 +53,13 @@ class Journal:
                         tuple(in_ticks(each, self._step_s) for each in faults), outcome
                     )
         if not path.stat().st_size:
-            self._write({"falsify": SEARCH_FORMAT, **plan.identity()})
+            append_durably(self._path, self._file, {"falsify": SEARCH_FORMAT, **plan.identity()})
 
     def add(self, number: int, trial: Trial) -> None:
         """On the disk before it counts as done."""
         faults = [fault.as_setting(self._step_s) for fault in trial.faults]
-        self._write({"run": number, "faults": faults, **trial.outcome})
+        append_durably(self._path, self._file, {"run": number, "faults": faults, **trial.outcome})
         self.trials[number] = trial
-
-    def _write(self, entry: dict[str, object]) -> None:
-        line = json.dumps(entry).encode() + b"\n"
-        try:
-            while line:
-                line = line[self._file.write(line) :]
-            os.fsync(self._file.fileno())
-        except OSError as error:
-            raise write_failure(self._path, error) from None
 
 
 @contextlib.contextmanager

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from orchestrator.record.claiming import holds_run
 from orchestrator.record.comparison import compared_folders
-from orchestrator.record.damage import refuse_unknown_folder, telling_damage
+from orchestrator.record.damage import holds_nothing, telling_damage
 from orchestrator.record.folder import CHECKPOINT, SUMMARY, promote_checkpoint
 from platoonlab.report.comparison_page import write_comparison_report
 from platoonlab.report.run_page import write_run_report
@@ -23,7 +23,7 @@ def write_report(folder: Path) -> Path:
             for run in runs:
                 _redraw_run(run)
             return report
-    refuse_unknown_folder(folder)
+    raise holds_nothing(folder)
 
 
 def _redraw_run(folder: Path) -> Path:

@@ -2,13 +2,12 @@
 
 import contextlib
 import json
-import os
 from pathlib import Path
 from typing import BinaryIO
 
 from pydantic import ValidationError
 
-from orchestrator.record.files import write_failure
+from orchestrator.record.files import append_durably
 from orchestrator.record.reading import read_versioned_json
 from platoonbase.errors import InputError
 from platoonlab.study.definition import STUDY_FORMAT
@@ -34,13 +33,7 @@ class Journal:
 
     def add(self, run: RunId, score: Score) -> None:
         """On the disk before it counts as done."""
-        line = json.dumps({**run._asdict(), **score}).encode() + b"\n"
-        try:
-            while line:
-                line = line[self._file.write(line) :]
-            os.fsync(self._file.fileno())
-        except OSError as error:
-            raise write_failure(self._path, error) from None
+        append_durably(self._path, self._file, {**run._asdict(), **score})
         self.scores[run] = score
 
 

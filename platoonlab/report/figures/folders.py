@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from orchestrator.record.comparison import compared_folders
-from orchestrator.record.damage import refuse_unknown_folder, telling_damage
+from orchestrator.record.damage import holds_nothing, telling_damage
 from orchestrator.record.folder import CHECKPOINT, SUMMARY
 from platoonbase.errors import InputError
 from platoonlab.report.drawing import Plot
@@ -64,4 +64,4 @@ def _plots_for(folder: Path) -> Callable[[Request], Sequence[Plot]]:
         return functools.partial(chosen_plots, folder, run_plots(folder))
     if runs := compared_folders(folder):
         return functools.partial(chosen_plots, folder, compared_plots(folder, runs))
-    refuse_unknown_folder(folder)
+    raise holds_nothing(folder)
