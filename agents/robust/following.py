@@ -25,7 +25,9 @@ _SPARE_HEADWAY_S = 0.2
 _SILENCE_FACTOR = 1.3
 _SILENCE_MEMORY_S = 60.0
 _MOST_SILENCE_ALLOWED_S = 4.0
-_COAST_BAND_MPS2 = 0.09
+_SPARED_DRIVE_MPS2, _SPARED_BRAKE_MPS2 = 0.09, 0.4
+_COAST_SLACK_M = 1.0
+"""Coasting takes the place of light braking until the gap is this much too short."""
 _RESTING_MPS = 0.3
 _SETTING_OFF_MPS2 = 0.6
 _REST_SLACK_M = 2.5
@@ -114,6 +116,7 @@ class Following:
             room_m = front.gap_m - motion.gap_m(front.speed_mps, headway_s)
             goal_mps2 = min(goal_mps2, motion.approach_mps2(ego, front.speed_mps, room_m))
         coast_mps2 = motion.coast_mps2(ego.speed_mps)
-        if coast_mps2 < goal_mps2 < coast_mps2 + _COAST_BAND_MPS2:
+        spared_brake_mps2 = _SPARED_BRAKE_MPS2 if excess_m > -_COAST_SLACK_M else 0.0
+        if coast_mps2 - spared_brake_mps2 < goal_mps2 < coast_mps2 + _SPARED_DRIVE_MPS2:
             goal_mps2 = coast_mps2  # the gap can take up the difference
         return command_mps2 + (goal_mps2 - command_mps2) * -math.expm1(-self._step_s / headway_s)

@@ -40,6 +40,8 @@ _DOUBT_PER_S, _MOST_DOUBT_S = 0.04, 0.6
 _WAITING_FUEL_MLPS = 0.2
 _ROLLING_SHARE = 0.7
 _UNKNOWN_WAIT_S = 30.0
+_TRIP_STRETCH_M = 400.0
+"""The trip may end before the next signal, so time lost until this one counts again for each such stretch."""
 DISCHARGE_MPS = 8.0
 """A leader that crosses slower than this speeds up to it, if its last car would else miss the green."""
 
@@ -110,7 +112,10 @@ class Planner:
         if not len(beam.t_s):
             return None
         for behind, gate in pairwise(gates):
-            further = self._through(gate, self._extend(self._prune(beam), gate.line_m - behind.line_m), start)
+            leg_m = gate.line_m - behind.line_m
+            haste_ml = leg_m / _TRIP_STRETCH_M * self._robust.time_value_mlps * beam.t_s
+            leaving = self._prune(beam._replace(cost_ml=beam.cost_ml + haste_ml))
+            further = self._through(gate, self._extend(leaving, leg_m), start)
             if not len(further.t_s):
                 break
             beam = further

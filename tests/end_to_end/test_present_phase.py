@@ -4,6 +4,7 @@ import pytest
 
 from benchmarks.batch import Case, is_safe, run_case
 from benchmarks.manners import LONG_RED, WIDE_BOUNDS, merge_lives_s
+from benchmarks.present_phase import present_phase_plan
 from tests.runs import read_events, read_rows, run_ring
 from tests.v2x.recordings.field import RED, as_hex, cycle, mark, spat
 
@@ -69,3 +70,8 @@ def test_a_signal_that_is_heard_late_does_not_rush_the_leader_into_its_red(tmp_p
     lossy = {"channel.loss": 0.5, "channel.burst": 5, "seed": 9041, "max_time_s": 45}
     run_ring(lossy, tmp_path)
     assert min(float(row["accel"]) for row in read_rows(tmp_path) if row["vehicle"] == "0") > -1
+
+
+def test_a_red_beyond_the_finish_does_not_slow_the_whole_trip():
+    baseline, own = (run_case(present_phase_plan(168, name)) for name in ("baseline", "robust"))
+    assert own["mean_trip_s"] < 1.15 * baseline["mean_trip_s"]

@@ -60,7 +60,9 @@ def test_it_gives_up_a_green_that_only_an_instant_change_of_speed_would_meet():
 
 def test_a_later_red_slows_it_before_the_first_signal_already():
     first = gate(250, (-math.inf, 100))
-    assert plan([first, gate(330, (45, 60))]).arrival_s > plan([first]).arrival_s + 5
+    before_red, alone = plan([first, gate(330, (45, 60))]), plan([first])
+    assert (before_red.coast_from_m, alone.coast_from_m) == (-math.inf, math.inf)
+    assert before_red.arrival_s > alone.arrival_s + 2
 
 
 def test_it_arrives_after_the_queue_and_the_platoon_ahead():
