@@ -98,6 +98,7 @@ OTHERS: dict[str, dict[str, Any]] = {
     "ploeg": _BARE | {"follower.law": "ploeg", "fleet.spacing_m": 13.5},
     "paper": _BARE | {"fleet.spacing_m": 13.5},
 }
+OTHERS |= {f"{law}-no-radar": OTHERS[law] | {"fleet.radar": False} for law in ("acc", "paper")}
 
 
 def main(part: str, runs: int, names: Sequence[str]) -> int:
