@@ -41,11 +41,13 @@ class StalePam(_Flawed):
 
 
 class DeafAtSplit(_Flawed):
-    """A car that takes the lead in a split just when the car ahead has fallen silent."""
+    """A follower that takes the lead just when the car ahead has fallen silent."""
 
-    _has_tripped = False
+    _has_tripped = _was_follower = False
 
     def _is_blind(self, ego: Ego, decision: Decision) -> bool:
-        if self._car.number and any(event["type"] == "split" for event in decision.events):
+        is_follower = decision.membership is not None and decision.membership.members[0] != self._car.number
+        if self._was_follower and not is_follower:
             self._has_tripped |= 0.8 < self._pcm_age_s(ego, self._car.number - 1) < 3
+        self._was_follower = is_follower
         return self._has_tripped
