@@ -1,4 +1,4 @@
-"""Savings where SPaT gives only the present phase: python -m benchmarks.present_phase [PLANS]."""
+"""Savings where SPaT gives only the present phase: python -m benchmarks.present_phase [PLANS [FIRST]]."""
 
 import sys
 from statistics import fmean
@@ -26,17 +26,16 @@ def present_phase_plan(number: int, strategy: str) -> Case:
     return case._replace(overrides=case.overrides | {"signals": signals, "spat_horizon_s": 0})
 
 
-def main(plans: int) -> int:
-    runs = list(
-        run_cases([present_phase_plan(number, name) for number in range(plans) for name in STRATEGIES])
-    )
+def main(plans: int = 50, first: int = 0) -> int:
+    numbers = range(first, first + plans)
+    runs = list(run_cases([present_phase_plan(number, name) for number in numbers for name in STRATEGIES]))
     baseline, *others = (runs[index :: len(STRATEGIES)] for index in range(len(STRATEGIES)))
     print("| Strategy | Plans | Unsafe | Unfinished | Corrected saving | Trip, mean | Trip, worst |")
     print("|---|---|---|---|---|---|---|")
     for strategy, own in zip(STRATEGIES[1:], others, strict=True):
         for kind, chosen in (
-            ("fixed", slice(0, None, 2)),
-            ("actuated", slice(1, None, 2)),
+            ("fixed", slice(first % 2, None, 2)),
+            ("actuated", slice(1 - first % 2, None, 2)),
             ("all", slice(None)),
         ):
             pairs = [
@@ -55,4 +54,4 @@ def main(plans: int) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if len(sys.argv) > 1 else 50))
+    sys.exit(main(*map(int, sys.argv[1:3])))
