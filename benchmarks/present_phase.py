@@ -10,6 +10,10 @@ from platoonbase.seeds import stream
 STRATEGIES = ("baseline", "paper", "robust")
 
 
+def _kind(number: int) -> str:
+    return "actuated" if number % 2 else "fixed"
+
+
 def present_phase_plan(number: int, strategy: str) -> Case:
     """A random plan. In every second one, greens and reds may each run up to 5 to 20 s longer."""
     case, draw = random_plan(number, strategy), stream(number, "actuation")
@@ -19,7 +23,7 @@ def present_phase_plan(number: int, strategy: str) -> Case:
             "max_green_s": signal["green_s"] + draw.randint(5, 20),
             "max_red_s": signal["red_s"] + draw.randint(5, 20),
         }
-        if number % 2
+        if _kind(number) == "actuated"
         else signal
         for signal in case.overrides["signals"]
     ]
@@ -33,19 +37,16 @@ def main(plans: int = 50, first: int = 0) -> int:
     print("| Strategy | Plans | Unsafe | Unfinished | Corrected saving | Trip, mean | Trip, worst |")
     print("|---|---|---|---|---|---|---|")
     for strategy, own in zip(STRATEGIES[1:], others, strict=True):
-        for kind, chosen in (
-            ("fixed", slice(first % 2, None, 2)),
-            ("actuated", slice(1 - first % 2, None, 2)),
-            ("all", slice(None)),
-        ):
-            pairs = [
-                pair
-                for pair in zip(own[chosen], baseline[chosen], strict=True)
-                if pair[0]["status"] == "completed"
+        for kind in ("fixed", "actuated", "all"):
+            chosen = [
+                (run, base)
+                for number, run, base in zip(numbers, own, baseline, strict=True)
+                if kind in (_kind(number), "all")
             ]
+            pairs = [(run, base) for run, base in chosen if run["status"] == "completed"]
             saving = fmean(1 - run["corrected_fuel_ml"] / base["corrected_fuel_ml"] for run, base in pairs)
             longer = [run["mean_trip_s"] / base["mean_trip_s"] - 1 for run, base in pairs]
-            unsafe, count = sum(not is_safe(run) for run in own[chosen]), len(own[chosen])
+            unsafe, count = sum(not is_safe(run) for run, _ in chosen), len(chosen)
             print(
                 f"| `{strategy}` | {count} {kind} | {unsafe} | {count - len(pairs)} | {saving:.1%} "
                 f"| {fmean(longer):+.1%} | {max(longer):+.1%} |"
