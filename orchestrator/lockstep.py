@@ -15,7 +15,7 @@ from orchestrator.scoring.scorer import Scorer
 from orchestrator.sensing.sensors import Sensors
 from orchestrator.sensing.stop_lines import StopLines
 from orchestrator.watcher import Snapshot, Watcher
-from orchestrator.worlds.interface import CarState, World, gaps_m
+from orchestrator.worlds.interface import CarState, World
 from platoonbase.errors import RunError
 from v2x.messages import Colour
 
@@ -31,7 +31,7 @@ class Lockstep:
         self._builds = [scenario.of_car(vehicle).car for vehicle in range(scenario.fleet.size)]
         self._stop_lines = StopLines(plan)
         self._sensors = Sensors(scenario, self._stop_lines)
-        self._signals = [program.start() for program in plan.signals]
+        self._signals = world.signals()
         self._roadside_units = [setup for setup in plan.setups if isinstance(setup, RoadsideSetup)]
         self._faults_to_come = sorted(scenario.faults, key=lambda fault: fault.at_s)
         self._controls: Sequence[Control] = ()
@@ -69,10 +69,10 @@ class Lockstep:
         crossings = self._stop_lines.crossings(cars) if colours_before else []
         ran_red = [(vehicle, signal) for vehicle, signal in crossings if colours_before[signal] is Colour.RED]
         colours = self._advance_signals(t_s, cars)
-        gaps = gaps_m(self._plan, cars)
+        around = self._world.surroundings(cars)
         tick = TickInput(
             t_s,
-            self._sensors.observe(t_s, cars, gaps, colours),
+            self._sensors.observe(t_s, cars, around, colours),
             self._signal_readings(t_s),
             [*(Antenna(car.x_m, car.y_m, car.s_m) for car in cars), *self._plan.roadside_antennas],
             injected,
@@ -81,20 +81,22 @@ class Lockstep:
         answers, controls = self._ask_fleet(tick, cars)
         events = [
             *self._fault_events(t_s, injected),
+            *around.events,
             *answers.events,
             *(
                 {**event, "vehicle": vehicle}
                 for vehicle, control in enumerate(controls)
                 for event in control.events
             ),
-            *self._scorer.score(t_s, cars, gaps, controls, ran_red),
+            *self._scorer.score(t_s, cars, around, controls, ran_red),
         ]
+        self._scorer.greens.add(t_s, colours, around.passed, [signal for _, signal in crossings])
         return Snapshot(
             t_s=t_s,
             progress=self._scorer.progress,
             cars=cars,
             controls=controls,
-            gaps_m=gaps,
+            gaps_m=around.gaps_m,
             fuel_ml=self._scorer.fuel_ml,
             colours=colours,
             events=[{"t": t_s, "type": event["type"], **event} for event in events],
@@ -102,6 +104,7 @@ class Lockstep:
             injected=injected,
             channel=answers.channel,
             journal=answers.journal,
+            around=around,
         )
 
     def _ask_fleet(self, tick: TickInput, cars: Sequence[CarState]) -> tuple[TickOutput, Sequence[Control]]:
@@ -172,8 +175,4 @@ def _held(control: Control) -> Control:
 
 
 def _touch_within(snapshot: Snapshot, span_s: float) -> bool:
-    cars = snapshot.cars
-    return any(
-        0 < gap_m <= (cars[vehicle].speed_mps - cars[vehicle - 1].speed_mps) * span_s
-        for vehicle, gap_m in enumerate(snapshot.gaps_m)
-    )
+    return any(0 < gap_m <= snapshot.closing_mps(car) * span_s for car, gap_m in enumerate(snapshot.gaps_m))

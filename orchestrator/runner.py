@@ -17,6 +17,7 @@ from orchestrator.record.fleet_report import FleetReport
 from orchestrator.record.knowledge.recorder import KnowledgeRecorder
 from orchestrator.record.recorder import Recorder
 from orchestrator.record.summary import Status, build_summary
+from orchestrator.record.sumo_outputs import keep_outputs
 from orchestrator.scoring.scorer import Scorer
 from orchestrator.watcher import Watcher
 from orchestrator.worlds.choice import make_world
@@ -106,9 +107,17 @@ class _Run:
         try:
             if knowledge:
                 knowledge.close(report.journal)
+            self._finish(world, is_whole=status in ("completed", "timeout"))
+        except KeyboardInterrupt:
+            status = "interrupted"
         except RunError as failure:
             status, error = "failed", error or str(failure)
         return build_summary(self._plan, self._scorer, status, error, report, timing)
+
+    def _finish(self, world: World, is_whole: bool) -> None:
+        aftermath = self._scorer.aftermath = world.finish(self._scorer.greens.add if is_whole else None)
+        if self._folder and (unkept := keep_outputs(aftermath.outputs, self._folder)):
+            self._scorer.aftermath = aftermath._replace(warnings=[*aftermath.warnings, *unkept])
 
     def _summary_if_killed(self) -> dict[str, Any]:
         error = "The orchestrator ended without closing the run."
@@ -136,7 +145,9 @@ def _store(summary: dict[str, Any], folder: Path) -> None:
         failed = summary | {"status": "failed", "error": summary["error"] or str(failure)}
         if not rewrite_json(folder / run_folder.CHECKPOINT, failed):
             vehicles = [car | {"counters": {}} for car in summary["vehicles"]]
-            rewrite_json(folder / run_folder.CHECKPOINT, failed | {"vehicles": vehicles, "channel": None})
+            rewrite_json(
+                folder / run_folder.CHECKPOINT, failed | {"vehicles": vehicles, "channel": None, "greens": []}
+            )
         run_folder.promote_checkpoint(folder)
         raise
     (folder / run_folder.CHECKPOINT).unlink(missing_ok=True)

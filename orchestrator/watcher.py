@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from agents.interface import Control, Event
 from netem.interface import JournalPage, SentFrame
 from netem.settings.faults import Fault
-from orchestrator.worlds.interface import CarState
+from orchestrator.worlds.interface import CarState, Surroundings
 from v2x.messages import Colour
 
 
@@ -30,6 +30,12 @@ class Snapshot(NamedTuple):
     """The channel's live figures, at ticks where some watcher wanted them."""
     journal: Sequence[JournalPage] = ()
     """In a recorded run: the pages that the channel has completed, of this tick or earlier ones."""
+    around: Surroundings = Surroundings([], [])
+
+    def closing_mps(self, vehicle: int) -> float:
+        """On the car ahead."""
+        ahead = self.around.strangers.get(vehicle) or self.cars[vehicle - 1]
+        return self.cars[vehicle].speed_mps - ahead.speed_mps
 
 
 class Watcher:

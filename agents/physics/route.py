@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 _SAMPLE_SPACING_M = 1.0
 _PROJECTION_ROUNDS = 8
+_LEAST_DRAWN_SHARE = 0.01
 
 
 class Pose(NamedTuple):
@@ -32,6 +33,10 @@ class RouteShape(NamedTuple):
     closed: bool
     origin_m: float = 0.0
     """How far along the points s = 0 lies."""
+    stated_m: float | None = None
+    """Its length, where a map states another than it draws. The points then divide that evenly."""
+    limits: Sequence[tuple[float, float]] = ()
+    """From each s on, a speed limit in m/s below the scenario's, or infinity."""
 
 
 def wrap_angle(angle_rad: float) -> float:
@@ -48,6 +53,8 @@ class Route:
         if shape.closed:
             points = np.vstack([points, points[0]])
         along_m = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(points, axis=0).T))])
+        if shape.stated_m is not None:
+            along_m = np.linspace(0.0, shape.stated_m, len(points))
         total_m = round(float(along_m[-1]), 6)
         self.length_m = total_m if shape.closed else total_m - shape.origin_m
         """One lap, or from s = 0 to the end."""
@@ -108,7 +115,7 @@ class Route:
             foot_x_m, foot_y_m, heading_rad = self.pose_at(s_m)
             cos, sin = math.cos(heading_rad), math.sin(heading_rad)
             along_m = (x_m - foot_x_m) * cos + (y_m - foot_y_m) * sin
-            s_m += along_m
+            s_m += along_m if self.shape.stated_m is None else along_m / self._drawn_share(s_m)
             if abs(along_m) < 0.02:
                 break
         return Projection(s_m, (y_m - foot_y_m) * cos - (x_m - foot_x_m) * sin, heading_rad)
@@ -122,6 +129,12 @@ class Route:
         steps = np.vstack([before, steps, after])
         starts = np.column_stack([np.vstack([poses[0] - before, poses]), steps[:, 2] / self._spacing_m])
         return starts, np.column_stack([steps, np.zeros(len(steps))])
+
+    def _drawn_share(self, s_m: float) -> float:
+        """How long a metre of the route is drawn."""
+        index, _ = self._locate(s_m)
+        drawn_m = math.hypot(self._x_m[index + 1] - self._x_m[index], self._y_m[index + 1] - self._y_m[index])
+        return max(drawn_m / self._spacing_m, _LEAST_DRAWN_SHARE)
 
     def _locate(self, s_m: float) -> tuple[int, float]:
         position = self.wrap(s_m + self.shape.origin_m) / self._spacing_m

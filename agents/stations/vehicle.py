@@ -3,8 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from agents.control.bends import BendLimit
 from agents.control.lane_keeper import LaneKeeper
+from agents.control.road_limit import RoadLimit
 from agents.control.script import ScriptedPedals
 from agents.driver import Counting, Decision, Ego
 from agents.interface import Control, Observation
@@ -30,7 +30,8 @@ class Vehicle:
         self._script = ScriptedPedals(settings, setup.traces)
         self._lane_keeper = LaneKeeper(self._car, self._route, settings.step_s)
         lateral_mps2 = self._car.max_lateral_mps2
-        self._bends = None if lateral_mps2 is None else BendLimit(self._route, lateral_mps2, self._car.lag_s)
+        is_limited = lateral_mps2 is not None or setup.route.limits
+        self._bends = RoadLimit(self._route, lateral_mps2, self._car.lag_s) if is_limited else None
         codec = Codec(settings.reference, setup.custom_types, setup.clock_offset_ms)
         receiver = Receiver(
             codec,

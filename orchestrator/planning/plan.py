@@ -12,13 +12,16 @@ from orchestrator.planning.cautions import cautions
 from orchestrator.planning.checker import check_plugins
 from orchestrator.planning.line_up import fleet_problem
 from orchestrator.planning.setups import roadside_setup, roadside_station, vehicle_setups
+from orchestrator.planning.sumo_site import sumo_site
 from orchestrator.planning.time_limit import time_limit_s
 from orchestrator.planning.trace_cautions import trace_cautions
 from orchestrator.planning.traces import trace_steps, with_traces
+from orchestrator.planning.world_keys import check_world, unused_world_keys
 from orchestrator.routes.build import build_route
 from orchestrator.scenario.model import Scenario
 from orchestrator.signals.choice import signal_programs
 from orchestrator.signals.interface import SignalProgram
+from orchestrator.sumo_client.records import Street
 from platoonbase.errors import InputError
 
 
@@ -39,6 +42,8 @@ class RunPlan:
     roadside_antennas: tuple[Antenna, ...]
     warnings: tuple[str, ...] = ()
     """Printed before the run, and kept in its summary and its report."""
+    streets: tuple[Street, ...] = ()
+    """The lanes near the route, in a world that has any, once it has started."""
 
     @property
     def limit_s(self) -> float:
@@ -51,6 +56,10 @@ class RunPlan:
         first_m = 0.0 if route.closed else behind_m
         steps = min(2000, max(2, round((route.length_m - first_m) / 2)))
         along_m = (first_m + (route.length_m - first_m) * step / steps for step in range(steps + 1))
+        streets = [
+            {"width_m": width_m, "line_m": [[round(value, 1) for value in point] for point in shape]}
+            for width_m, shape in self.streets
+        ]
         return {
             "closed": route.closed,
             "length_m": route.length_m,
@@ -60,14 +69,21 @@ class RunPlan:
                 {"at_m": signal.at_m, **route.pose_at(signal.at_m)._asdict()}
                 for signal in self.scenario.signals
             ],
+            **({"streets": streets} if streets else {}),
         }
 
 
 def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
     """Raises InputError for whatever would make the run meaningless, naming `source` or else the scenario."""
-    route, reference, route_notes = build_route(scenario)
+    built = None if scenario.route.edges else build_route(scenario)
+    programs: tuple[SignalProgram, ...]
     try:
-        programs, traces = signal_programs(scenario), trace_steps(scenario)
+        check_world(scenario)
+        if built is None:
+            scenario, built, programs = sumo_site(scenario)
+        else:
+            programs = signal_programs(scenario)
+        (route, reference, route_notes), traces = built, trace_steps(scenario)
     except InputError as error:
         raise InputError(f"{source or scenario.name}: {error}") from None
     trip_s = next((each.end_s for each in traces if each.step.ends_run), math.inf)
@@ -116,6 +132,7 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
         ),
         warnings=(
             *route_notes,
+            *unused_world_keys(scenario),
             *(note for program in programs for note in program.notes),
             *(note for each in traces for note in trace_cautions(scenario, route, trip_m, each)),
             *cautions(scenario, route, programs),

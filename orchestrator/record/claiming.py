@@ -5,7 +5,9 @@ from pathlib import Path
 from orchestrator.record import folder as names
 from orchestrator.record.knowledge.block_file import MARK
 from orchestrator.record.ownership import head_of, own_report, refuse_foreign, remove
+from orchestrator.record.recorder import TRAFFIC_HEADER
 from orchestrator.record.scenario_copy import input_files, saved_files
+from orchestrator.record.sumo_outputs import kept_outputs
 from orchestrator.scenario.model import Scenario
 
 _RECORDS = (names.LAYOUT, names.TRAJECTORIES, names.SIGNALS, names.EVENTS, names.CAPTURE)
@@ -20,7 +22,8 @@ def holds_run(folder: Path) -> bool:
 def check_claimable(folder: Path, scenario: Scenario, overwrite: bool) -> None:
     names.check_free(folder, overwrite)
     try:
-        refuse_foreign(folder, [names.SCENARIO, *_RESULTS, *input_files(scenario)], _own_files(folder))
+        wanted = [names.SCENARIO, *_RESULTS, *[names.TRAFFIC] * scenario.world.has_traffic]
+        refuse_foreign(folder, [*wanted, *input_files(scenario)], _own_files(folder))
     except OSError as error:
         raise names.unusable(folder, error) from None
 
@@ -35,6 +38,7 @@ def claim(folder: Path, scenario: Scenario, overwrite: bool) -> None:
             in_use = {path.resolve() for path in input_files(scenario).values()}
             inputs = (name for name in _own_files(folder) if name.startswith(f"{names.INPUTS}/"))
             remove(folder, [*(name for name in inputs if (folder / name).resolve() not in in_use), *_RESULTS])
+            remove(folder, _of_traffic(folder))
         (folder / names.TRAJECTORIES).touch(exist_ok=False)
     except FileExistsError:
         raise names.taken(folder) from None
@@ -50,7 +54,12 @@ def _own_files(folder: Path) -> set[str]:
     )
     # An older run has none of these, so the name alone proves nothing.
     knowledge = {name for name in names.KNOWLEDGE if head_of(folder / name).startswith(MARK)}
-    return of_run | knowledge | own_report(folder)
+    return of_run | knowledge | own_report(folder) | _of_traffic(folder)
+
+
+def _of_traffic(folder: Path) -> set[str]:
+    is_own = head_of(folder / names.TRAFFIC).startswith(TRAFFIC_HEADER)
+    return kept_outputs(folder) | ({names.TRAFFIC} if is_own else set())
 
 
 def _own_summaries(folder: Path) -> list[str]:

@@ -8,11 +8,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from agents.timers import Periodic
 from orchestrator.planning.plan import RunPlan
 from orchestrator.record import folder as names
 from orchestrator.record.files import AppendOnlyFile, write_json, write_whole
 from orchestrator.record.scenario_copy import save_scenario, scenario_text
 from orchestrator.watcher import Snapshot, Watcher
+from platoonbase.inputs.printable import inert
 from v2x.messages import Colour
 from v2x.pcap import PcapWriter
 
@@ -21,6 +23,8 @@ _SPARE_BYTES = 8192
 """In the checkpoint, so that a run which fills the disk can still say so."""
 
 _TRAJECTORY_HEADER = b"t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel\n"
+TRAFFIC_HEADER = b"t,car,x,y,heading,speed,length,width\n"
+_TRAFFIC_EVERY_S = 0.5
 
 
 class Recorder(Watcher):
@@ -30,12 +34,16 @@ class Recorder(Watcher):
         self._checkpoint()
         self._inputs = save_scenario(plan.scenario, folder)
         write_json(folder / names.LAYOUT, plan.layout())
+        of_traffic = (names.TRAFFIC,) if plan.scenario.world.has_traffic else ()
         self._files = {
             name: AppendOnlyFile(folder / name)
-            for name in (names.TRAJECTORIES, names.SIGNALS, names.EVENTS, names.CAPTURE)
+            for name in (names.TRAJECTORIES, names.SIGNALS, names.EVENTS, names.CAPTURE, *of_traffic)
         }
         self._files[names.TRAJECTORIES].append(_TRAJECTORY_HEADER)
         self._files[names.SIGNALS].append(b"t,signal,colour\n")
+        if of_traffic:
+            self._files[names.TRAFFIC].append(TRAFFIC_HEADER)
+        self._traffic_timer = Periodic(_TRAFFIC_EVERY_S)
         self._packets = io.BytesIO()
         self._pcap = PcapWriter(self._packets, plan.scenario.reference)
         self._flush_packets()
@@ -46,6 +54,8 @@ class Recorder(Watcher):
             self._scenario = self._scenario.model_copy(update={"faults": faults})
             write_whole(self._folder / names.SCENARIO, scenario_text(self._scenario, self._inputs))
         self._files[names.TRAJECTORIES].append(_trajectory_rows(snapshot).encode())
+        if names.TRAFFIC in self._files and self._traffic_timer.due(snapshot.t_s):
+            self._files[names.TRAFFIC].append(_traffic_rows(snapshot).encode())
         for signal, (before, colour) in enumerate(zip(self._colours, snapshot.colours, strict=True)):
             if colour is not before:
                 self._files[names.SIGNALS].append(f"{snapshot.t_s},{signal},{colour}\n".encode())
@@ -70,6 +80,15 @@ class Recorder(Watcher):
     def _checkpoint(self) -> None:
         write_json(self._folder / names.CHECKPOINT, self._summary_so_far(), _SPARE_BYTES)
         self._checkpoint_at_s = time.monotonic()
+
+
+def _traffic_rows(snapshot: Snapshot) -> str:
+    """SUMO allows no comma or quote in a name, but one may still read as a formula."""
+    return "".join(
+        f"{snapshot.t_s},{inert(car.name)},{car.x_m:z.2f},{car.y_m:z.2f},"
+        f"{car.heading_rad:z.3f},{car.speed_mps:z.2f},{car.length_m:g},{car.width_m:g}\n"
+        for car in snapshot.around.others
+    )
 
 
 def _trajectory_rows(snapshot: Snapshot) -> str:

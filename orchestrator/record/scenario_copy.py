@@ -13,12 +13,16 @@ from orchestrator.scenario.loading import named_files, names_folder
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import overridden
 from orchestrator.scenario.plugins import named_plugins
+from orchestrator.sumo_client.configuration import read_configuration
 from platoonbase.errors import InputError
 from platoonbase.plugins.settings import PluginSettings
 from platoonbase.plugins.sources import imported_sources
 
 _IMPORTS_LIST = "files.json"
-"""In each folder of imports, to tell our copies from whatever is put beside them later."""
+"""In each folder of imports or of SUMO's files, to tell our copies from whatever is put beside them later."""
+
+_CONFIG = "world.config"
+_CONFIG_FOLDER = f"{INPUTS}/{_CONFIG}"
 
 _FIRST_KEYS = ("format", "name", "description", "seed", "strategy", "world", "route", "laps", "max_time_s")
 
@@ -28,6 +32,8 @@ def input_files(scenario: Scenario) -> dict[str, Path]:
     files = {copy_name(key, path): path for key, path in named_files(scenario) if not names_folder(key)}
     for key, plugin in _with_own_imports(scenario).items():
         files |= imported_files(key, plugin)
+    if config := scenario.world.config:
+        files |= {f"{_CONFIG_FOLDER}/{name}": path for name, path in read_configuration(config).files.items()}
     return files
 
 
@@ -58,8 +64,10 @@ def scenario_text(scenario: Scenario, inputs: Collection[str]) -> bytes:
 def scenario_files(scenario: Scenario) -> dict[str, bytes]:
     """scenario.yaml and its inputs, by their paths relative to the folder that will hold them."""
     inputs = {name: path.read_bytes() for name, path in input_files(scenario).items()}
-    for key, *_ in named_plugins(scenario):
-        if imported := _inside(folder := imports_folder(key), inputs):
+    if config := scenario.world.config:
+        inputs[copy_name(_CONFIG, config)] = read_configuration(config).text()
+    for folder in (*(imports_folder(key) for key, *_ in named_plugins(scenario)), _CONFIG_FOLDER):
+        if imported := _inside(folder, inputs):
             inputs[f"{folder}/{_IMPORTS_LIST}"] = json.dumps(imported, indent=1).encode() + b"\n"
     return {SCENARIO: scenario_text(scenario, inputs), **inputs}
 
@@ -86,7 +94,7 @@ def saved_files(folder: Path) -> set[str]:
         return set()
     values = [leaf for name, section in data.items() for leaf in leaves(section, name)]
     names = {SCENARIO, *(value for key, value in values if value == copy_name(key, Path(str(value))))}
-    for imports in (f"{INPUTS}/{key}" for key, _ in values if names_folder(key)):
+    for imports in (f"{INPUTS}/{key}" for key, _ in values if names_folder(key) or key == _CONFIG):
         with contextlib.suppress(OSError, ValueError, TypeError):
             listed = json.loads((folder / imports / _IMPORTS_LIST).read_bytes())
             names |= {f"{imports}/{_IMPORTS_LIST}", *_inside(imports, map(str, listed))}

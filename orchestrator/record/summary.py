@@ -11,6 +11,8 @@ from orchestrator.record.fleet_report import FleetReport
 from orchestrator.record.folder import RUN_FORMAT
 from orchestrator.scoring.headlines import safety_layer_warnings
 from orchestrator.scoring.scorer import Scorer
+from orchestrator.sumo_client.extra import sumo_version
+from orchestrator.worlds.interface import Aftermath
 from platoonbase.version import VERSION
 
 Status = Literal["completed", "timeout", "interrupted", "failed"]
@@ -41,17 +43,29 @@ def build_summary(
             *_ending_warnings(ran_out, plan.limit_s),
             *safety_layer_warnings(fleet, vehicles),
             *_loss_warnings(report),
+            *scorer.aftermath.warnings,
         ],
         "name": plan.scenario.name,
         "strategy": plan.scenario.strategy,
         "seed": plan.scenario.seed,
         "world": plan.scenario.world.kind,
-        "versions": _versions(),
+        "versions": _versions() | ({"sumo": sumo_version()} if plan.scenario.world.kind == "sumo" else {}),
         "fleet": fleet,
         "timing": {"sim_s": scorer.t_s, **timing},
         "vehicles": vehicles,
         "channel": report.channel,
+        "greens": scorer.greens.rows(),
+        **_traffic(scorer.aftermath),
     }
+
+
+def _traffic(aftermath: Aftermath) -> dict[str, Any]:
+    if aftermath.start_s is None:
+        return {}
+    traffic = {"start_s": aftermath.start_s}
+    if tally := aftermath.others:
+        traffic |= {"scored_s": round(tally.scored_s, 6), "cars": tally.cars, "displaced": tally.displaced}
+    return {"traffic": traffic}
 
 
 def _recording_that_ran_out(plan: RunPlan) -> str | None:

@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from orchestrator.routes.xml_file import parse_xml
 from platoonbase.errors import InputError
+from platoonbase.inputs.xml_file import parse_xml
 
 # A logger starts a new track whenever it is switched on. This is about 200 m.
 _SAME_DRIVE_DEG = 0.002

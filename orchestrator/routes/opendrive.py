@@ -15,10 +15,10 @@ from orchestrator.routes.borders import borders_to_widths
 from orchestrator.routes.georeference import GeoReference, GeoReferenceError, read_georeference
 from orchestrator.routes.placing import FURTHEST_M, anchored, near_origin_m
 from orchestrator.routes.polyline import Floats
-from orchestrator.routes.xml_file import parse_xml
 from orchestrator.scenario.route import LONGEST_ROUTE_M, RouteSettings
 from platoonbase.errors import InputError
 from platoonbase.inputs.text import decode_text, read_bytes
+from platoonbase.inputs.xml_file import parse_xml
 from v2x.reference import Reference
 
 _LIMIT_BYTES = 64 * 2**20

@@ -18,6 +18,7 @@ from platoonbase.inputs.derived import PartlyDerived
 
 SCENARIO_FORMAT = 1
 LONGEST_RUN_S = 86_400
+MOST_SIGNALS = 500
 
 _PAPER_SIGNALS = (
     SignalSettings(at_m=220, green_s=10, amber_s=3, red_s=17, first_green_s=20),
@@ -46,7 +47,7 @@ class Scenario(DrivingSettings, PartlyDerived):
     )
     signals: tuple[SignalSettings, ...] = Field(
         _PAPER_SIGNALS,
-        max_length=500,
+        max_length=MOST_SIGNALS,
         description="Signals, each with a roadside unit; by default the paper's.",
     )
     spat_horizon_s: float = Field(
@@ -61,6 +62,11 @@ class Scenario(DrivingSettings, PartlyDerived):
         (), max_length=5000, description="Changes to the channel during the run."
     )
     nodes: NodeSettings = NodeSettings()
+
+    @property
+    def generated_lane(self) -> int:
+        """The fleet's lane on a road generated for SUMO. With OpenDRIVE, `route.lane` is the map's."""
+        return 0 if self.route.opendrive else self.route.lane or 0
 
     def of_car(self, vehicle: int) -> DrivingSettings:
         """The settings by which one car is built and driven."""

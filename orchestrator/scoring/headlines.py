@@ -37,7 +37,18 @@ HEADLINES = (
     Headline("splits", "Splits", 0),
     Headline("breakups", "Splits by lost messages", 0),
     Headline("merges", "Merges", 0),
+    Headline("cars_per_green", "Cars through each green", 1),
 )
+_COSTS_TO_OTHERS = (
+    Headline("others_delay_s", "Others' delay (s)", 0),
+    Headline("others_fuel_ml", "Others' fuel (mL)", 0),
+)
+IN_TRAFFIC = (
+    Headline("collisions_suffered", "Collisions suffered", 0),
+    Headline("cut_ins", "Cut-ins", 0),
+    *_COSTS_TO_OTHERS,
+)
+"""Shown only where there are other cars."""
 
 
 def fuel_saving(
@@ -54,11 +65,15 @@ def headline_rows(summaries: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     """A row for each figure: its label, then its value in each run."""
     rows = [["Status", *(summary["status"] for summary in summaries)]]
     baseline = next((summary for summary in summaries if summary["strategy"] == "baseline"), None)
-    for line in HEADLINES:
+    has_traffic = any(summary["fleet"].get("cut_ins") is not None for summary in summaries)
+    for line in (*HEADLINES, *(IN_TRAFFIC if has_traffic else ())):
         rows.append([line.label, *(line.text(summary["fleet"]) for summary in summaries)])
         if line in _ENERGIES and baseline and len(summaries) > 1:
             savings = [fuel_saving(summary, baseline, line.key) for summary in summaries]
             rows.append(["Saving over baseline", *map(_percent, savings)])
+        if line in _COSTS_TO_OTHERS and baseline and len(summaries) > 1:
+            savings = [fuel_saving(summary, baseline, line.key) for summary in summaries]
+            rows.append(["Change from baseline", *("–" if s is None else f"{-s:+z.1%}" for s in savings)])
     deliveries = [summary["channel"] and summary["channel"]["delivery_ratio"] for summary in summaries]
     rows.append(["Delivered within range", *map(_percent, deliveries)])
     return rows

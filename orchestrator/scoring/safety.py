@@ -13,6 +13,7 @@ class Safety:
         self._in_contact = False
         self.is_touching = False
         self.collisions = 0
+        self.collisions_suffered = 0
         self.red_violations = 0
         self.min_gap_m = math.inf
         self.min_ttc_s = math.inf
@@ -30,13 +31,13 @@ class Safety:
         if not self._in_contact:
             return False
         self.min_ttc_s = 0.0
-        self.collisions += not was_in_contact
         return not was_in_contact
 
 
 def safety_figures(cars: list[Safety]) -> dict[str, Any]:
     return {
         "collisions": sum(car.collisions for car in cars),
+        "collisions_suffered": sum(car.collisions_suffered for car in cars),
         "red_violations": sum(car.red_violations for car in cars),
         "min_gap_m": min(car.min_gap_m for car in cars),
         "min_ttc_s": min(car.min_ttc_s for car in cars),

@@ -6,10 +6,11 @@ from typing import Any
 
 from agents.interface import Control, Event
 from orchestrator.planning.plan import RunPlan
+from orchestrator.scoring.greens import Greens
 from orchestrator.scoring.partings import Partings
 from orchestrator.scoring.safety import Safety, safety_figures
 from orchestrator.scoring.trip import Trip, rms_jerk_mps3, safety_layer_share
-from orchestrator.worlds.interface import CarState
+from orchestrator.worlds.interface import Aftermath, CarState, Surroundings
 
 
 class Scorer:
@@ -22,6 +23,9 @@ class Scorer:
         self._partings = Partings()
         self._disagreement_s = 0.0
         self._at_leader_finish: dict[str, float] | None = None
+        self._cut_ins = 0
+        self.greens = Greens(plan.signals)
+        self.aftermath = Aftermath()
         self.t_s = 0.0
 
     @property
@@ -40,22 +44,26 @@ class Scorer:
         self,
         t_s: float,
         cars: Sequence[CarState],
-        gaps_m: Sequence[float],
+        around: Surroundings,
         controls: Sequence[Control],
         ran_red: Sequence[tuple[int, int]],
     ) -> list[Event]:
         """Returns the break-ups, collisions and violations of this tick."""
         events, struck = self._partings.add(controls), set()
         for vehicle, car in enumerate(cars):
-            ahead_mps = cars[vehicle - 1].speed_mps
-            if self._safety[vehicle].add(gaps_m[vehicle], car.speed_mps - ahead_mps, car.offset_m):
-                impact_mps = round(max(0.0, self._speeds_before_mps[vehicle] - ahead_mps), 2)
-                other = (vehicle - 1) % len(cars)
-                struck.add(other)
-                events.append(
-                    {"type": "collision", "vehicle": vehicle, "other": other, "impact_mps": impact_mps}
-                )
+            ahead_mps = around.ahead_mps[vehicle]
+            if self._safety[vehicle].add(around.gaps_m[vehicle], car.speed_mps - ahead_mps, car.offset_m):
+                impact_mps = max(0.0, self._speeds_before_mps[vehicle] - ahead_mps)
+                if stranger := around.strangers.get(vehicle):
+                    events.append(
+                        self._collision(vehicle, stranger.name, impact_mps, not stranger.left_no_room)
+                    )
+                else:
+                    struck.add(other := (vehicle - 1) % len(cars))
+                    events.append(self._collision(vehicle, other, impact_mps, is_caused=True))
             self._speeds_before_mps[vehicle] = car.speed_mps
+        events += (self._collision(*strike) for strike in around.strikes)
+        self._cut_ins += sum(event["type"] == "cut_in" for event in around.events)
         for vehicle, (car, control) in enumerate(zip(cars, controls, strict=True)):
             self._trips[vehicle].add(car, control, self._safety[vehicle].is_touching or vehicle in struck)
         for vehicle, signal in ran_red:
@@ -95,6 +103,8 @@ class Scorer:
             ),
             "disagreement_s": self._disagreement_s,
             "at_leader_finish": self._at_leader_finish and _for_json(self._at_leader_finish),
+            "cars_per_green": self.greens.cars_per_green,
+            **self._traffic_figures(),
         }
         return _for_json(figures)
 
@@ -106,6 +116,24 @@ class Scorer:
             )
             for vehicle, (trip, safety) in enumerate(zip(self._trips, self._safety, strict=True))
         ]
+
+    def _collision(self, vehicle: int, other: int | str, impact_mps: float, is_caused: bool) -> Event:
+        """`other` is the number of one of our cars, or the name of a stranger."""
+        self._safety[vehicle].collisions += is_caused
+        self._safety[vehicle].collisions_suffered += not is_caused
+        who = {"other": other} if isinstance(other, int) else {"other": None, "stranger": other}
+        kind = "collision" if is_caused else "collision_suffered"
+        return {"type": kind, "vehicle": vehicle, **who, "impact_mps": round(impact_mps, 2)}
+
+    def _traffic_figures(self) -> dict[str, Any]:
+        """None where there is no other traffic, or the run broke before it was scored."""
+        tally = self.aftermath.others
+        return {
+            "cut_ins": self._cut_ins if self._plan.scenario.world.has_traffic else None,
+            "others_delay_s": tally and tally.delay_s,
+            "others_fuel_ml": tally and tally.fuel_ml,
+            "others_distance_m": tally and tally.distance_m,
+        }
 
 
 def members_disagree(controls: Sequence[Control]) -> bool:

@@ -7,7 +7,7 @@ from orchestrator.scenario.model import Scenario
 from orchestrator.sensing.dropouts import Dropouts
 from orchestrator.sensing.gnss import GnssErrors
 from orchestrator.sensing.stop_lines import StopLines
-from orchestrator.worlds.interface import CarState
+from orchestrator.worlds.interface import CarState, Surroundings
 from platoonbase.seeds import stream
 from v2x.messages import Colour
 
@@ -28,12 +28,16 @@ class Sensors:
         self._gnss = GnssErrors(scenario.seed, sigmas_m, scenario.step_s)
 
     def observe(
-        self, t_s: float, cars: Sequence[CarState], gaps_m: Sequence[float], colours: Sequence[Colour]
+        self, t_s: float, cars: Sequence[CarState], around: Surroundings, colours: Sequence[Colour]
     ) -> list[Observation]:
         """Once for each tick."""
         observations, errors_m = [], self._gnss.next_m()
         for vehicle, car in enumerate(cars):
             error_m = errors_m.get(vehicle)
+            gap_m, ahead_mps = around.obstacles.get(vehicle) or (
+                around.gaps_m[vehicle],
+                around.ahead_mps[vehicle],
+            )
             seen_to_m = car.s_m + self._settings[vehicle].camera_range_m
             sights = [
                 SignalSight(line_m - car.s_m, colours[signal])
@@ -47,7 +51,7 @@ class Sensors:
                     car.heading_rad,
                     car.speed_mps,
                     car.accel_mps2,
-                    self._echo(vehicle, gaps_m[vehicle], car.speed_mps - cars[vehicle - 1].speed_mps),
+                    self._echo(vehicle, gap_m, car.speed_mps - ahead_mps),
                     sights[0] if sights else None,
                     tuple(sights[1:]),
                     None if error_m is None else (car.x_m + error_m[0], car.y_m + error_m[1]),

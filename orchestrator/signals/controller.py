@@ -2,14 +2,13 @@
 
 import math
 import random
+from collections.abc import Iterator
 
 from orchestrator.scenario.signals import SignalSettings
-from orchestrator.signals.interface import Outline
+from orchestrator.signals.interface import Outline, announced
 from platoonbase.seeds import stream
 from v2x.messages import Colour, Phase
 
-_MOST_PHASES = 16  # the length of a MovementEventList
-_FURTHEST_END_S = 1800.0  # a TimeMark counts within the hour, so a later one would read as past
 _NEXT = {Colour.GREEN: Colour.AMBER, Colour.AMBER: Colour.RED, Colour.RED: Colour.GREEN}
 
 
@@ -46,17 +45,16 @@ class SignalController:
     def phases(self) -> tuple[Phase, ...]:
         """The present phase and the coming ones. When an actuated phase will really end is not given away."""
         if not self._announced:
-            colour, min_end_s, max_end_s = self._colour, self._min_end_s, self._max_end_s
-            phases: list[Phase] = []
-            while len(phases) < _MOST_PHASES and max_end_s - self._t_s < _FURTHEST_END_S:
-                phases.append(Phase(colour, round(min_end_s, 6), round(max_end_s, 6)))
-                if min_end_s - self._min_end_s >= self._horizon_s:
-                    break
-                colour = self._after(colour)
-                least_s, most_s = self.settings.span_s(colour)
-                min_end_s, max_end_s = min_end_s + least_s, max_end_s + most_s
-            self._announced = tuple(phases)
+            self._announced = announced(self._coming(), self._t_s, self._horizon_s)
         return self._announced or (Phase(self._colour, None, None),)
+
+    def _coming(self) -> Iterator[Phase]:
+        colour, min_end_s, max_end_s = self._colour, self._min_end_s, self._max_end_s
+        while True:
+            yield Phase(colour, min_end_s, max_end_s)
+            colour = self._after(colour)
+            least_s, most_s = self.settings.span_s(colour)
+            min_end_s, max_end_s = min_end_s + least_s, max_end_s + most_s
 
     def _after(self, colour: Colour) -> Colour:
         colour = _NEXT[colour]

@@ -1,9 +1,13 @@
 """What a run needs of a signal, wherever its colours come from."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
 from v2x.messages import Colour, Phase
+
+_MOST_PHASES = 16  # the length of a MovementEventList
+_FURTHEST_END_S = 1800.0  # a TimeMark counts within the hour, so a later one would read as past
 
 
 class SignalSource(Protocol):
@@ -21,6 +25,21 @@ class SignalSource(Protocol):
 
     def phases(self) -> tuple[Phase, ...]:
         """What its roadside unit is told: the present phase, then the coming ones."""
+
+
+def announced(coming: Iterable[Phase], t_s: float, horizon_s: float) -> tuple[Phase, ...]:
+    """As many of the phases, from the present one on, as the horizon asks for and SPaT can carry."""
+    phases: list[Phase] = []
+    first_end_s = math.inf
+    for colour, min_end_s, max_end_s, _ in coming:
+        assert min_end_s is not None
+        if len(phases) == _MOST_PHASES or max(min_end_s, max_end_s or min_end_s) - t_s >= _FURTHEST_END_S:
+            break
+        first_end_s = min(first_end_s, min_end_s)
+        phases.append(Phase(colour, round(min_end_s, 6), max_end_s and round(max_end_s, 6)))
+        if min_end_s - first_end_s >= horizon_s:
+            break
+    return tuple(phases)
 
 
 class Outline(NamedTuple):

@@ -4,39 +4,21 @@ import math
 from collections.abc import Sequence
 
 from agents.interface import Control
-from agents.physics.car import CarSettings
 from agents.physics.route import Pose, wrap_angle
 from orchestrator.planning.plan import RunPlan
-from orchestrator.worlds.interface import CarState, gaps_m, on_route, start_pose
+from orchestrator.worlds.actuator import Actuator
+from orchestrator.worlds.interface import CarState, World, gaps_m, on_route, start_pose
 from v2x.messages import Colour
 
 _OVERLAP_TOLERANCE_M = 1e-9
 
 
-class _Actuator:
-    """Drive and brake: limited, and lagging."""
-
-    def __init__(self, car: CarSettings, step_s: float) -> None:
-        self._car = car
-        # The lag, solved exactly: the share of an error left at the end of a step, and on average over it.
-        self._left_at_end = math.exp(-step_s / car.lag_s) if car.lag_s else 0.0
-        self._left_on_average = (1 - self._left_at_end) * car.lag_s / step_s
-        self._now_mps2 = 0.0
-
-    def step(self, command_mps2: float) -> float:
-        """Returns the mean acceleration over the step."""
-        command_mps2 = min(max(command_mps2, -self._car.max_brake_mps2), self._car.max_accel_mps2)
-        error_mps2 = self._now_mps2 - command_mps2
-        self._now_mps2 = command_mps2 + error_mps2 * self._left_at_end
-        return command_mps2 + error_mps2 * self._left_on_average
-
-
-class BuiltinWorld:
+class BuiltinWorld(World):
     def __init__(self, plan: RunPlan) -> None:
         self.plan = plan
         self._step_s = plan.scenario.step_s
         self._builds = [plan.scenario.of_car(vehicle).car for vehicle in range(plan.scenario.fleet.size)]
-        self._actuators = [_Actuator(build, self._step_s) for build in self._builds]
+        self._actuators = [Actuator(build, self._step_s) for build in self._builds]
         self._cars: list[CarState] = []
 
     def start(self) -> list[CarState]:

@@ -9,6 +9,10 @@ from orchestrator.worlds.interface import World
 def make_world(plan: RunPlan) -> World:
     if plan.scenario.world.kind == "builtin":
         return BuiltinWorld(plan)
+    if plan.scenario.world.kind == "sumo":
+        from orchestrator.worlds.sumo.world import SumoWorld
+
+        return SumoWorld(plan)
     require_carla("world.kind carla")
     from orchestrator.worlds.carla.world import CarlaWorld
 

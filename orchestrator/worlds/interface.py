@@ -1,12 +1,15 @@
 """What the lockstep asks of a world. All of it is right-handed and in SI units."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from agents.interface import Control
+from agents.interface import Control, Event
 from agents.physics.route import Pose
 from orchestrator.planning.plan import RunPlan
+from orchestrator.signals.interface import SignalSource
+from orchestrator.sumo_client.records import Other, Stranger, Strike, Tally
 from v2x.messages import Colour
 
 
@@ -24,7 +27,41 @@ class CarState(NamedTuple):
     """Of the centre, positive left of the lane's centre."""
 
 
+class Surroundings(NamedTuple):
+    """What is around our cars at one tick. Lists and keys go by vehicle."""
+
+    gaps_m: list[float]
+    """To the car ahead in the lane, whoever drives it. Infinite if there is none."""
+    ahead_mps: list[float]
+    strangers: Mapping[int, Stranger] = {}
+    """Where the car ahead is not one of ours."""
+    obstacles: Mapping[int, tuple[float, float]] = {}
+    """The gap to and the speed of something nearer, which a car senses and must give way to."""
+    others: Sequence[Other] = ()
+    strikes: Sequence[Strike] = ()
+    passed: Sequence[int] = ()
+    """A signal's number for each stranger that has just crossed its line."""
+    events: Sequence[Event] = ()
+
+
+class Aftermath(NamedTuple):
+    """What a world can tell once the fleet has stopped."""
+
+    others: Tally | None = None
+    start_s: float | None = None
+    """The simulator's own time at our time zero."""
+    warnings: Sequence[str] = ()
+    outputs: Sequence[Path] = ()
+    """Files of the simulator's, which last until `close`."""
+
+
+CountPassing = Callable[[float, Sequence[Colour], Sequence[int]], None]
+"""Takes a time, the signals' colours, and `Surroundings.passed`."""
+
+
 class World(Protocol):
+    """Unless a world says otherwise, the fleet is alone in it and the signals are the scenario's."""
+
     plan: RunPlan
     """After `start`, the plan as this world can honour it: its cars may be of another length."""
 
@@ -32,6 +69,18 @@ class World(Protocol):
         """Line the cars up and return their states at time zero."""
 
     def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> list[CarState]: ...
+
+    def signals(self) -> Sequence[SignalSource]:
+        """Asked once, after `start`."""
+        return [program.start() for program in self.plan.signals]
+
+    def surroundings(self, cars: Sequence[CarState]) -> Surroundings:
+        """Asked once for each tick."""
+        return alone(self.plan, cars)
+
+    def finish(self, count: CountPassing | None) -> Aftermath:
+        """With `count` the run came to its end, and the world may go on for as long as others are scored."""
+        return Aftermath()
 
     def close(self) -> None:
         """Called once, however the run ended, also after a `start` that failed."""
@@ -49,6 +98,10 @@ def on_route(
     half_length_m = plan.scenario.car_length_m(vehicle) / 2
     foot = plan.route.project(pose.x_m, pose.y_m, near_m - half_length_m)
     return CarState(*pose, speed_mps, accel_mps2, foot.s_m + half_length_m, foot.offset_m)
+
+
+def alone(plan: RunPlan, cars: Sequence[CarState]) -> Surroundings:
+    return Surroundings(gaps_m(plan, cars), [car.speed_mps for car in (cars[-1], *cars[:-1])])
 
 
 def gaps_m(plan: RunPlan, cars: Sequence[CarState]) -> list[float]:

@@ -8,3 +8,9 @@ _CODES = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud80
 
 def printable(text: str) -> str:
     return _CODES.sub("\N{REPLACEMENT CHARACTER}", text.replace("\r\n", "\n"))
+
+
+def inert(text: str) -> str:
+    """For a CSV cell: on one line, with an apostrophe before what a spreadsheet would take for a formula."""
+    text = printable(" ".join(text.splitlines()))
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

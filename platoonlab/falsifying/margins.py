@@ -33,7 +33,7 @@ class Margins(Watcher):
                 del self._crossed_s[vehicle, signal]
         for vehicle, (car, gap_m) in enumerate(zip(cars, snapshot.gaps_m, strict=True)):
             if math.isfinite(gap_m):
-                closing_mps = car.speed_mps - cars[vehicle - 1].speed_mps
+                closing_mps = snapshot.closing_mps(vehicle)
                 self._note(GAP, vehicle, gap_m, t_s)
                 self._note(TIME_TO_COLLISION, vehicle, _time_s(gap_m, closing_mps), t_s)
             line_m, signal = self._lines.next[vehicle]

@@ -128,5 +128,5 @@ def _warnings(plan: RunPlan, bounds: Bounds, goals: Goals, aside: int, keeps_fau
             yield f"{FLAGS[key]} has no effect, since --kind leaves out what it bounds."
     if RED_VIOLATION in goals.events and not scenario.signals and not {COLLISION, ERROR} <= set(goals.events):
         yield f"--goal {RED_VIOLATION} has no effect, since the scenario has no signals."
-    if scenario.world.kind != "builtin":
+    if scenario.world.kind == "carla":
         yield f"Runs in {scenario.world.kind} may not repeat exactly, and then a find may not either."

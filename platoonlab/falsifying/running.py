@@ -42,7 +42,7 @@ def execute_search(plan: SearchPlan, out: Path | None, how: Execution) -> tuple[
     scenario = plan.run.scenario
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(
-            open_pool(how.jobs, how.scheduler, how.wait_s, scenario.world.kind != "builtin")
+            open_pool(how.jobs, how.scheduler, how.wait_s, scenario.world.kind == "carla")
         )
         folder = out or new_folder(f"{scenario.name}-{scenario.strategy}", names.DEFAULT_PARENT)
         journal = stack.enter_context(names.claim(folder, plan, how.overwrite))

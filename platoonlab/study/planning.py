@@ -148,7 +148,7 @@ class _Expansion:
             raise InputError(f"{self._loaded.source}{f' (at {where})' if where else ''}: {problem}") from None
         self.first_seed = scenario.seed
         self.sources |= {path.resolve() for path in input_files(scenario).values()}
-        self.needs_server |= scenario.world.kind != "builtin"
+        self.needs_server |= scenario.world.kind == "carla"
         resolved = scenario.model_dump(mode="json")
         values: dict[str, Cell] = {key: level.cell(value_at(resolved, key)) for key, level in chosen.items()}
         settings = {key: value for key, value in (changes | paths).items() if key not in ("seed", "strategy")}

@@ -10,14 +10,12 @@ from typing import Any
 from orchestrator.record.files import write_whole
 from orchestrator.record.folder import SCENARIO
 from orchestrator.scoring.headlines import fuel_saving
-from platoonbase.inputs.printable import printable
+from platoonbase.inputs.printable import inert
 from platoonlab.study.design import Combination, Design, RunId
 from platoonlab.study.folder import RESULTS, SCENARIOS
 from platoonlab.study.scores import BY_FASTSIM, CORRECTED, FIGURES, FUEL, LATER_FIGURES, Consumption, Score
 
 Row = dict[str, Any]
-
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def result_rows(design: Design, scores: Mapping[RunId, Score]) -> list[Row]:
@@ -48,11 +46,7 @@ def csv_bytes(rows: Sequence[Mapping[str, Any]]) -> bytes:
 
 
 def _inert(value: Any) -> Any:
-    """Text on one line, with an apostrophe before any that a spreadsheet would take for a formula."""
-    if not isinstance(value, str):
-        return value
-    text = printable(" ".join(value.splitlines()))
-    return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+    return inert(value) if isinstance(value, str) else value
 
 
 def _row(design: Design, combination: Combination, seed: int, scores: Mapping[RunId, Score]) -> Row:

@@ -21,7 +21,7 @@ from orchestrator.worlds.carla.server import address, connect, is_timeout
 from orchestrator.worlds.carla.site import Site, check_on_road, choose_site
 from orchestrator.worlds.carla.takeover import GENERATED_MAP, Takeover
 from orchestrator.worlds.carla.traffic import Traffic
-from orchestrator.worlds.interface import CarState
+from orchestrator.worlds.interface import CarState, World
 from platoonbase.errors import InputError, RunError
 from v2x.messages import Colour
 
@@ -29,7 +29,7 @@ _OVERSHOOT = 1.1
 _LAG_TOLERANCE_S = 0.15
 
 
-class CarlaWorld:
+class CarlaWorld(World):
     def __init__(self, plan: RunPlan) -> None:
         self.plan = plan
         self._settings = plan.scenario.world

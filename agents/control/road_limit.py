@@ -1,6 +1,7 @@
-"""Slowing for bends, where the tyres' grip is limited."""
+"""Slowing for bends, where the tyres' grip is limited, and for stretches with a lower speed limit."""
 
 import math
+from bisect import bisect_right
 from functools import lru_cache
 
 from agents.driver import Ego
@@ -13,19 +14,23 @@ _SPAN_M = 6.0
 _REMEMBERED_SAMPLES = 1024
 
 
-class BendLimit:
-    def __init__(self, route: Route, max_lateral_mps2: float, lag_s: float) -> None:
+class RoadLimit:
+    def __init__(self, route: Route, max_lateral_mps2: float | None, lag_s: float) -> None:
         self._lead_s = lag_s + 1 / _SPEED_GAIN_HZ
 
         @lru_cache(maxsize=_REMEMBERED_SAMPLES)
         def squared_speed(sample: int) -> float:
+            begun = bisect_right(route.shape.limits, (sample * _SAMPLE_M, math.inf))
+            limit_mps = route.shape.limits[begun - 1][1] if begun else math.inf
             curvature = abs(route.mean_curvature(sample * _SAMPLE_M, _SPAN_M))
-            return max_lateral_mps2 / curvature if curvature else math.inf
+            return min(
+                limit_mps**2, max_lateral_mps2 / curvature if max_lateral_mps2 and curvature else math.inf
+            )
 
         self._squared_speed = squared_speed
 
     def cap_mps2(self, ego: Ego) -> float:
-        """The greatest acceleration from which gentle braking still meets every bend ahead."""
+        """The greatest acceleration from which gentle braking still meets every bend and limit ahead."""
         braking_from_m = ego.s_m + ego.speed_mps * self._lead_s
         last_m = braking_from_m + ego.speed_mps**2 / (2 * _BRAKE_MPS2)
         samples = range(math.floor((ego.s_m - _SPAN_M) / _SAMPLE_M), math.ceil(last_m / _SAMPLE_M) + 1)

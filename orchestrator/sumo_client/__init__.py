@@ -1,0 +1,1 @@
+"""Reaching SUMO: a user's configuration, and the process in which libsumo runs."""

@@ -1,0 +1,1 @@
+"""What runs in SUMO's own process. Nothing else imports libsumo."""

@@ -1,0 +1,85 @@
+"""What a run needs to know of the network: the fleet's lane, its signals, and the streets around."""
+
+import libsumo
+
+from orchestrator.sumo_client.inside.chain import Chain
+from orchestrator.sumo_client.records import Point, Program, Stage, StopLine, Street, Survey
+
+_STATIC, _ACTUATED, _DELAY_BASED = 0, 3, 5
+_CELL_M = 150.0
+"""Streets are kept in the cells that the route touches, and in their neighbours."""
+_SAMPLE_M = 50.0
+
+
+def survey_of(chain: Chain) -> Survey:
+    notes = []
+    if any(not passage.link.via for passage in chain.passages):
+        notes.append(
+            "The network has no lanes inside its junctions, so the fleet cannot give way there. "
+            "Build it without --no-internal-links."
+        )
+    return Survey(chain.stretches, _stop_lines(chain), _streets(chain), _start_deg(chain), notes)
+
+
+def _stop_lines(chain: Chain) -> list[StopLine]:
+    lights = libsumo.trafficlight
+    controlled = {
+        (from_lane, to_lane): (signal, index)
+        for signal in lights.getIDList()
+        for index, links in enumerate(lights.getControlledLinks(signal))
+        for from_lane, to_lane, _ in links
+    }
+    return [
+        StopLine(passage.from_m, *found, _programs(*found))
+        for passage in chain.passages
+        if (found := controlled.get((passage.from_lane, passage.link.to_lane)))
+    ]
+
+
+def _programs(signal: str, link: int) -> list[Program]:
+    programs = []
+    for logic in libsumo.trafficlight.getAllProgramLogics(signal):
+        stages, phases = [], logic.phases
+        for number, phase in enumerate(phases):
+            # A fixed program ignores minDur and maxDur, though many state them.
+            least_s, most_s = (phase.duration,) * 2 if logic.type == _STATIC else (phase.minDur, phase.maxDur)
+            following = [target for target in phase.next if target >= 0] or [(number + 1) % len(phases)]
+            is_settled = len(following) == 1 or logic.type == _STATIC
+            stages.append(Stage(phase.state[link], least_s, most_s, following[0] if is_settled else None))
+        programs.append(Program(logic.programID, stages, logic.type in (_STATIC, _ACTUATED, _DELAY_BASED)))
+    in_force = libsumo.trafficlight.getProgram(signal)
+    return sorted(programs, key=lambda program: program.name != in_force)
+
+
+def _streets(chain: Chain) -> list[Street]:
+    near = {
+        (column + right, row + up)
+        for stretch in chain.stretches
+        for column, row in _cells(stretch.shape)
+        for right in (-1, 0, 1)
+        for up in (-1, 0, 1)
+    }
+    lanes = (lane for lane in libsumo.lane.getIDList() if libsumo.lane.getAllowed(lane) != ("pedestrian",))
+    shapes = {lane: list(libsumo.lane.getShape(lane)) for lane in lanes}
+    return [
+        Street(libsumo.lane.getWidth(lane), shape) for lane, shape in shapes.items() if near & _cells(shape)
+    ]
+
+
+def _cells(shape: list[Point]) -> set[tuple[float, float]]:
+    cells = set()
+    for (x_m, y_m), (next_x_m, next_y_m) in zip(shape, [*shape[1:], shape[-1]], strict=True):
+        steps = int((abs(next_x_m - x_m) + abs(next_y_m - y_m)) / _SAMPLE_M) + 1
+        for share in (step / steps for step in range(steps)):
+            cells.add(
+                ((x_m + share * (next_x_m - x_m)) // _CELL_M, (y_m + share * (next_y_m - y_m)) // _CELL_M)
+            )
+    return cells
+
+
+def _start_deg(chain: Chain) -> tuple[float, float] | None:
+    """Without a projection, SUMO answers in metres."""
+    x_m, y_m = chain.stretches[0].shape[0]
+    longitude_deg, latitude_deg = libsumo.simulation.convertGeo(x_m, y_m)
+    further_deg, _ = libsumo.simulation.convertGeo(x_m + 100, y_m)
+    return (latitude_deg, longitude_deg) if 0 < abs(further_deg - longitude_deg) < 1 else None

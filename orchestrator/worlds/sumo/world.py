@@ -1,0 +1,171 @@
+"""The SUMO world: our agents drive our cars along one lane, and SUMO drives everybody else."""
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+
+from agents.interface import Control
+from orchestrator.planning.plan import RunPlan
+from orchestrator.signals.interface import SignalSource
+from orchestrator.sumo_client.loading import blamed_on
+from orchestrator.sumo_client.process import SumoProcess
+from orchestrator.sumo_client.records import Berth, Close, LineUp, Occupied, Scene, Step, Street, Tally
+from orchestrator.worlds.actuator import Actuator
+from orchestrator.worlds.interface import Aftermath, CarState, CountPassing, Surroundings, World, alone
+from orchestrator.worlds.sumo.intruders import Intruders
+from orchestrator.worlds.sumo.site import MOST_WAIT_FOR_ROOM_S, Site, load_site
+from platoonbase.errors import InputError, RunError
+from v2x.messages import Colour
+
+_FASTEST_MPS = 70.0
+
+
+class SumoWorld(World):
+    _site: Site
+    _scene: Scene
+
+    def __init__(self, plan: RunPlan) -> None:
+        self.plan = plan
+        scenario = plan.scenario
+        self._step_s = scenario.step_s
+        self._builds = [scenario.of_car(vehicle).car for vehicle in range(scenario.fleet.size)]
+        self._actuators = [Actuator(build, self._step_s) for build in self._builds]
+        self._intruders = Intruders()
+        self._cars: list[CarState] = []
+        self._tick, self._start_s = 0, 0.0
+        self._sumo = SumoProcess(scenario.world.load_timeout_s)
+
+    def start(self) -> list[CarState]:
+        config = self.plan.scenario.world.config
+        try:
+            with blamed_on(config) if config else contextlib.nullcontext():
+                self._site = load_site(self.plan, self._sumo)
+                self._scene = self._line_up()
+        except InputError as error:
+            raise InputError(f"{self.plan.scenario.name}: {error}") from None
+        self._start_s = self._scene.t_s
+        self._site.lamps.hear(self._scene, 0.0, self._start_s)
+        x_m, y_m = self._site.corner_m
+        streets = [
+            Street(width_m, [(point[0] - x_m, point[1] - y_m) for point in shape])
+            for width_m, shape in self._site.survey.streets
+        ]
+        self.plan = dataclasses.replace(self.plan, streets=tuple(streets))
+        return self._states([speed_mps for _, speed_mps in self._scene.cars])
+
+    def signals(self) -> Sequence[SignalSource]:
+        return self._site.lamps.signals
+
+    def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> list[CarState]:
+        before_mps = [car.speed_mps for car in self._cars]
+        pushes = zip(before_mps, self._actuators, controls, strict=True)
+        self._advance(
+            [max(0.0, now + drive.step(asked.accel_mps2) * self._step_s) for now, drive, asked in pushes]
+        )
+        return self._states(before_mps)
+
+    def surroundings(self, cars: Sequence[CarState]) -> Surroundings:
+        scene, (gaps_m, ahead_mps, *_) = self._scene, alone(self.plan, cars)
+        strangers = {vehicle: stranger for vehicle, stranger in enumerate(scene.ahead) if stranger}
+        for vehicle, stranger in strangers.items():
+            gaps_m[vehicle], ahead_mps[vehicle] = stranger.gap_m, stranger.speed_mps
+        x_m, y_m = self._site.corner_m
+        return Surroundings(
+            gaps_m,
+            ahead_mps,
+            strangers,
+            {vehicle: (gap_m, mps) for vehicle, gap_m, mps in scene.obstacles if gap_m < gaps_m[vehicle]},
+            [
+                car._replace(x_m=car.x_m - x_m, y_m=car.y_m - y_m) if x_m or y_m else car
+                for car in scene.others
+            ],
+            scene.strikes,
+            self._passed(),
+            self._intruders.events(scene.ahead),
+        )
+
+    def finish(self, count: CountPassing | None) -> Aftermath:
+        scenario = self.plan.scenario
+        if not self._sumo.is_in_step:
+            return Aftermath()
+        is_scored = count is not None and scenario.world.has_traffic
+        driven_s = self._tick * self._step_s
+        while count and is_scored and self._tick < round(scenario.world.scored_s / self._step_s):
+            self._advance([])
+            t_s = round(self._tick * self._step_s, 6)
+            for signal in self.signals():
+                signal.advance(t_s, car_on_detector=False)
+            count(t_s, [signal.colour for signal in self.signals()], self._passed())
+        tally = self._sumo.ask(Close(), Tally)
+        warnings = [*self._site.lamps.warnings(), *(self._cautions(tally, driven_s) if is_scored else ())]
+        outputs = list(self._sumo.workshop.outputs())
+        return Aftermath(tally if is_scored else None, round(self._start_s, 6), warnings, outputs)
+
+    def close(self) -> None:
+        self._sumo.close()
+
+    def _line_up(self) -> Scene:
+        scenario, route = self.plan.scenario, self.plan.route
+        berths = [
+            Berth(
+                self._site.origin_m + scenario.start_m(vehicle),
+                car.length_m,
+                car.lag_s + self._step_s,
+                car.max_brake_mps2,
+            )
+            for vehicle, car in enumerate(self._builds)
+        ]
+        laps = 3 + math.ceil(scenario.max_time_s * _FASTEST_MPS / route.length_m) if route.closed else 1
+        line_up = LineUp(berths, scenario.fleet.start_speed_kmh / 3.6, laps, scenario.world.scored_s)
+        warm_up = round(scenario.world.warm_up_s / self._step_s) if scenario.world.has_traffic else 0
+        # SUMO stamps a step with the time at which it began, so one more is needed to be at that time.
+        for tick in range(-warm_up - 1, 0):
+            self._sumo.ask(Step([], self._site.lamps.states(tick * self._step_s)), Scene)
+        for tick in range(-round(MOST_WAIT_FOR_ROOM_S / self._step_s), 0):
+            answer = self._sumo.ask(line_up, Scene, Occupied)
+            if isinstance(answer, Scene):
+                return answer
+            assert isinstance(answer, Occupied)
+            standing = answer.name
+            self._sumo.ask(Step([], self._site.lamps.states(tick * self._step_s)), Scene)
+        raise InputError(
+            f"no room to line up: cars stood where the fleet would for {MOST_WAIT_FOR_ROOM_S:g} s after "
+            f"the warm-up, last '{standing}'. Lower world.demand_scale or world.warm_up_s, or move "
+            "route.start_m."
+        )
+
+    def _advance(self, speeds_mps: list[float]) -> None:
+        lamps = self._site.lamps
+        try:
+            self._scene = self._sumo.ask(Step(speeds_mps, lamps.states(self._tick * self._step_s)), Scene)
+        except RunError as error:
+            raise RunError(f"At {self._tick * self._step_s:.1f} s, {error}") from None
+        self._tick += 1
+        lamps.hear(self._scene, round(self._tick * self._step_s, 6), self._start_s)
+
+    def _states(self, before_mps: Sequence[float]) -> list[CarState]:
+        self._cars = []
+        for (at_m, speed_mps), build, was_mps in zip(self._scene.cars, self._builds, before_mps, strict=True):
+            s_m = round(at_m - self._site.origin_m, 9)
+            pose = self.plan.route.pose_at(s_m - build.length_m / 2)
+            self._cars.append(CarState(*pose, speed_mps, (speed_mps - was_mps) / self._step_s, s_m, 0.0))
+        return self._cars
+
+    def _passed(self) -> list[int]:
+        numbers = self._site.signal_of_line
+        return [numbers[line] for line in self._scene.passed if line in numbers]
+
+    def _cautions(self, tally: Tally, driven_s: float) -> Iterator[str]:
+        if driven_s > tally.scored_s + self._step_s:
+            yield (
+                f"The fleet drove for {driven_s:.0f} s, and the others were scored for only "
+                f"{tally.scored_s:g} s. Raise world.scored_s."
+            )
+        if not tally.cars:
+            yield (
+                "No other car came the fleet's way. Check world.warm_up_s and world.demand_scale against "
+                "the times of the demand."
+            )
+        if tally.pedestrians:
+            yield "The scenario has pedestrians, whom the fleet's cars do not see."
