@@ -2,8 +2,11 @@
 ARG BASE_IMAGE=python:3.11-slim-bookworm
 FROM ${BASE_IMAGE}
 
-# `carla` adds the CARLA client, which exists for x86-64 only.
+# `carla` adds the CARLA client, which exists for x86-64 only. `sumo` adds SUMO, and the libraries that it links.
 ARG WORLD=builtin
+RUN [ "$WORLD" != sumo ] || { apt-get update -qq \
+    && apt-get install -y -qq --no-install-recommends libgl1 libxrender1 libxext6 libatomic1 libexpat1 > /dev/null \
+    && rm -r /var/lib/apt/lists; }
 ENV PATH=/opt/platoonlab/bin:$PATH HOME=/tmp PYTHONUNBUFFERED=1
 ENTRYPOINT ["platoonlab"]
 

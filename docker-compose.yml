@@ -8,6 +8,7 @@
 #   PLATOONLAB_STRATEGY_FILE=my_strategy.py PLATOONLAB_CHANNEL_FILE=my_model.py docker-compose up
 #   PLATOONLAB_WAIT_FOR_BROWSER=yes docker-compose up
 #   PLATOONLAB_ON_FAILURE=continue docker-compose up    then: docker-compose stop vehicle-0, and start it again
+#   PLATOONLAB_WORLD=sumo PLATOONLAB_SCENARIO=corridor docker-compose up
 #   PLATOONLAB_WORLD=carla docker-compose --profile carla up
 #
 # After an update or any other change to platoonlab's own code, add --build.

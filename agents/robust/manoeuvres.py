@@ -8,6 +8,7 @@ from agents.neighbours.adjacency import are_adjacent
 from agents.onboard import Car
 from agents.robust.following import Following
 from agents.robust.front import Front
+from agents.robust.intrusions import Intrusions
 from agents.robust.motion import Motion
 from agents.robust.pilot import Pilot, Traffic
 from agents.robust.protocol import Platoon, Rules
@@ -32,10 +33,13 @@ class Manoeuvres:
     ) -> None:
         self._platoon, self._pilot, self._following, self._motion = platoon, pilot, following, motion
         self._car, self._rules = car, rules
+        self._intrusions = Intrusions(car)
         self._all_passed_s = 0.0
 
     def as_leader(self, ego: Ego, traffic: Traffic) -> None:
         plan, platoon = self._pilot.plan, self._platoon
+        wanted_m = self._motion.gap_m(ego.speed_mps, self._motion.headway_s)
+        self._pilot.eases_off = self._intrusions.must_wait(ego, platoon.members, wanted_m)
         if ego.speed_mps < _MOVING_MPS:
             self._all_passed_s = ego.t_s
             return
@@ -58,10 +62,16 @@ class Manoeuvres:
             platoon.ask_to_merge(pam.station_id)
 
     def as_follower(self, ego: Ego, front: Front | None, pcm: Pcm | None, closed: Line | None) -> None:
-        """It leaves if it loses touch, finds a stranger ahead, or must stop where the car ahead went on."""
+        """It leaves if it loses touch, has a stranger ahead, or must stop where the car ahead went on."""
         self._all_passed_s = ego.t_s
         stop_m = math.inf if closed is None else closed.sight.distance_m
         is_parted = pcm is None or pcm.station_id != self._platoon.member_ahead
+        if (
+            is_parted
+            and front is not None
+            and self._intrusions.bears_with(ego, front, self._platoon.member_ahead)
+        ):
+            is_parted = False
         if (
             front is None
             or is_parted
@@ -78,10 +88,11 @@ class Manoeuvres:
         return front.gap_m - self._motion.gap_m(ego.speed_mps, self._following.time_gap_s(ego, front))
 
     def _has_met(self, ego: Ego, front: Front) -> bool:
+        reach_m = _LEAVE_BEYOND_M if self._intrusions.was_cut_off(ego.t_s) else _MERGE_WITHIN_M
         return (
             not self._following.in_fallback
             and ego.t_s - self._platoon.changed_s > _SETTLE_S
-            and self._excess_m(ego, front) < _MERGE_WITHIN_M
+            and self._excess_m(ego, front) < reach_m
             and abs(ego.speed_mps - front.speed_mps) < _MERGE_CLOSING_MPS
             and not (
                 ego.signal and ego.signal.colour is not Colour.GREEN and front.gap_m > ego.signal.distance_m

@@ -22,6 +22,7 @@ _COMMITTED_S, _COMMITTED_M = 1.5, 6.0
 """This near a green, the line is as good as crossed, and the plan turns to the next."""
 _QUEUED_MPS = 2.0
 _FREE_FLOW_SHARE = 0.9
+_EASED_SHARE = 0.85
 _QUEUE_REACH_M = 120.0
 _START_WAVE_MPS = 6.0
 
@@ -50,6 +51,8 @@ class Pilot:
         self._clearance: _Clearance | None = None
         self._cruise_mps = motion.top_mps
         self.plan: Plan | None = None
+        self.eases_off = False
+        """For a member to close up. A plan comes first."""
 
     def forget(self) -> None:
         self.plan, self._planned_s, self._clearance = None, -math.inf, None
@@ -108,7 +111,7 @@ class Pilot:
     def advice_mps(self, ego: Ego) -> float:
         plan = self.plan
         if plan is None:
-            return self._cruise_mps
+            return min(self._cruise_mps, _EASED_SHARE * self._top_mps) if self.eases_off else self._cruise_mps
         return ego.speed_mps if ego.s_m >= plan.coast_from_m else plan.target_mps
 
     def accel_mps2(self, ego: Ego) -> float:

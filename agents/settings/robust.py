@@ -20,6 +20,9 @@ class RobustSettings(Settings):
     silence_s: float = Field(
         4.0, ge=1, le=60, description="Deadline of the platoon protocol: for an answer, or a sign of life."
     )
+    intruder_s: float = Field(
+        5.0, ge=0, le=600, description="A platoon splits when a stranger has been in its midst for this long."
+    )
     accel_mps2: float = Field(2.5, ge=0.3, le=4, description="Planned acceleration.")
     brake_mps2: float = Field(1.0, ge=0.3, le=4, description="Planned braking.")
     jerk_mps3: float = Field(2.0, ge=0.2, le=10, description="Planned jerk.")

@@ -61,6 +61,10 @@ class RunRecord:
     def events(self) -> list[dict[str, Any]]:
         return [json.loads(line) for line in self._whole_lines(names.EVENTS)]
 
+    def traffic(self) -> Iterator[dict[str, str]]:
+        """The rows of traffic.csv, of which a run without other cars has none."""
+        return csv.DictReader(self._whole_lines(names.TRAFFIC))
+
     def signal_phases(self, until_s: float) -> list[SignalPhase]:
         phases = []
         next_change_s: dict[str, float] = {}

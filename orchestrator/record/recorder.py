@@ -22,8 +22,8 @@ CHECKPOINT_INTERVAL_S = 2.0
 _SPARE_BYTES = 8192
 """In the checkpoint, so that a run which fills the disk can still say so."""
 
-_TRAJECTORY_HEADER = b"t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel\n"
-TRAFFIC_HEADER = b"t,car,x,y,heading,speed,length,width\n"
+_TRAJECTORY_HEADER = b"t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel"
+TRAFFIC_HEADER = b"t,car,x,y,heading,speed,length,width,s\n"
 _TRAFFIC_EVERY_S = 0.5
 
 
@@ -39,7 +39,9 @@ class Recorder(Watcher):
             name: AppendOnlyFile(folder / name)
             for name in (names.TRAJECTORIES, names.SIGNALS, names.EVENTS, names.CAPTURE, *of_traffic)
         }
-        self._files[names.TRAJECTORIES].append(_TRAJECTORY_HEADER)
+        self._files[names.TRAJECTORIES].append(
+            _TRAJECTORY_HEADER + b",stranger_speed" * len(of_traffic) + b"\n"
+        )
         self._files[names.SIGNALS].append(b"t,signal,colour\n")
         if of_traffic:
             self._files[names.TRAFFIC].append(TRAFFIC_HEADER)
@@ -53,7 +55,9 @@ class Recorder(Watcher):
             faults = (*self._scenario.faults, *snapshot.injected)
             self._scenario = self._scenario.model_copy(update={"faults": faults})
             write_whole(self._folder / names.SCENARIO, scenario_text(self._scenario, self._inputs))
-        self._files[names.TRAJECTORIES].append(_trajectory_rows(snapshot).encode())
+        self._files[names.TRAJECTORIES].append(
+            _trajectory_rows(snapshot, names.TRAFFIC in self._files).encode()
+        )
         if names.TRAFFIC in self._files and self._traffic_timer.due(snapshot.t_s):
             self._files[names.TRAFFIC].append(_traffic_rows(snapshot).encode())
         for signal, (before, colour) in enumerate(zip(self._colours, snapshot.colours, strict=True)):
@@ -83,15 +87,18 @@ class Recorder(Watcher):
 
 
 def _traffic_rows(snapshot: Snapshot) -> str:
-    """SUMO allows no comma or quote in a name, but one may still read as a formula."""
-    return "".join(
-        f"{snapshot.t_s},{inert(car.name)},{car.x_m:z.2f},{car.y_m:z.2f},"
-        f"{car.heading_rad:z.3f},{car.speed_mps:z.2f},{car.length_m:g},{car.width_m:g}\n"
-        for car in snapshot.around.others
-    )
+    """SUMO allows no comma or quote in a name."""
+    rows = []
+    for car in snapshot.around.others:
+        s = "" if car.front_m is None else f"{car.front_m:z.2f}"
+        rows.append(
+            f"{snapshot.t_s},{inert(car.name)},{car.x_m:z.2f},{car.y_m:z.2f},{car.heading_rad:z.3f},"
+            f"{car.speed_mps:z.2f},{car.length_m:g},{car.width_m:g},{s}\n"
+        )
+    return "".join(rows)
 
 
-def _trajectory_rows(snapshot: Snapshot) -> str:
+def _trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
     rows = []
     per_car = zip(snapshot.cars, snapshot.controls, snapshot.gaps_m, snapshot.fuel_ml, strict=True)
     for vehicle, (car, control, gap_m, fuel_ml) in enumerate(per_car):
@@ -99,9 +106,11 @@ def _trajectory_rows(snapshot: Snapshot) -> str:
         gap = f"{gap_m:z.3f}" if math.isfinite(gap_m) else ""
         advice = "" if control.advice_mps is None else f"{control.advice_mps:z.3f}"
         mode = control.mode if control.mode.isidentifier() else ""
+        stranger = snapshot.around.strangers.get(vehicle)
+        last = f",{stranger.speed_mps:z.4f}" if stranger else "," * has_traffic
         rows.append(
             f"{snapshot.t_s},{vehicle},{car.s_m:z.3f},{car.x_m:z.3f},{car.y_m:z.3f},{car.speed_mps:z.4f},"
             f"{car.accel_mps2:z.4f},{platoon},{car.heading_rad:z.4f},{car.offset_m:z.3f},{gap},"
-            f"{control.accel_mps2:z.3f},{advice},{mode},{fuel_ml:.3f}\n"
+            f"{control.accel_mps2:z.3f},{advice},{mode},{fuel_ml:.3f}{last}\n"
         )
     return "".join(rows)

@@ -43,12 +43,16 @@ _COSTS_TO_OTHERS = (
     Headline("others_delay_s", "Others' delay (s)", 0),
     Headline("others_fuel_ml", "Others' fuel (mL)", 0),
 )
-IN_TRAFFIC = (
+_IN_TRAFFIC = (
     Headline("collisions_suffered", "Collisions suffered", 0),
     Headline("cut_ins", "Cut-ins", 0),
     *_COSTS_TO_OTHERS,
 )
-"""Shown only where there are other cars."""
+
+
+def headlines_of(fleets: Sequence[Mapping[str, Any]]) -> tuple[Headline, ...]:
+    has_traffic = any(fleet.get("cut_ins") is not None for fleet in fleets)
+    return (*HEADLINES, *(_IN_TRAFFIC if has_traffic else ()))
 
 
 def fuel_saving(
@@ -65,8 +69,7 @@ def headline_rows(summaries: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     """A row for each figure: its label, then its value in each run."""
     rows = [["Status", *(summary["status"] for summary in summaries)]]
     baseline = next((summary for summary in summaries if summary["strategy"] == "baseline"), None)
-    has_traffic = any(summary["fleet"].get("cut_ins") is not None for summary in summaries)
-    for line in (*HEADLINES, *(IN_TRAFFIC if has_traffic else ())):
+    for line in headlines_of([summary["fleet"] for summary in summaries]):
         rows.append([line.label, *(line.text(summary["fleet"]) for summary in summaries)])
         if line in _ENERGIES and baseline and len(summaries) > 1:
             savings = [fuel_saving(summary, baseline, line.key) for summary in summaries]

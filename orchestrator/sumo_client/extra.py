@@ -10,6 +10,7 @@ INSTALL_HINT = (
     "Install it beside platoonlab with `pip install libsumo eclipse-sumo`, "
     "which is the extra platoonlab[sumo]."
 )
+LIBRARIES_HINT = "On Debian it needs `apt install libgl1 libxrender1 libxext6 libatomic1 libexpat1`."
 
 
 def require_sumo() -> None:

@@ -124,6 +124,8 @@ class Other(NamedTuple):
     speed_mps: float
     length_m: float
     width_m: float
+    front_m: float | None
+    """None unless it is in the fleet's lane."""
 
 
 class Strike(NamedTuple):

@@ -28,7 +28,9 @@ def compose(
     from platoonlab.containers import writing
 
     chosen = options.chosen_scenario(scenario, strategy, loss, seed, assignments)
-    plan_run(chosen, scenario)
+    planned = plan_run(chosen, scenario).scenario
+    if chosen.route.edges:  # each of the network's signals gets a container
+        chosen = chosen.model_copy(update={"signals": planned.signals})
     source = find_config(scenario, CONFIGS, "scenario")
     is_changed = bool(assignments) or (strategy, loss, seed) != (None, None, None)
     try:

@@ -44,7 +44,7 @@ def compose_text(scenario: Scenario, sources: Sources) -> str:
         wait_s=_LEAST_WAIT_S + _WAIT_S_A_NODE * len(names),
         control_port=DEFAULT_PORT,
         dashboard_port=DASHBOARD_PORT,
-        world="carla" if is_carla else "builtin",
+        world=scenario.world.kind,
         carla_host=scenario.world.host if is_own_server else "carla",
         carla_port=scenario.world.port,
     )

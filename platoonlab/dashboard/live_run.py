@@ -63,6 +63,7 @@ class _Latest:
             "t_s": self.snapshot.t_s,
             "progress": round(self.snapshot.progress, 4),
             "cars": views.cars_view(self.snapshot),
+            "others": views.others_view(self.snapshot),
             "colours": self.snapshot.colours,
             "links": self.radio.links,
             "channel": self.radio.totals,

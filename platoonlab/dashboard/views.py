@@ -51,6 +51,21 @@ def cars_view(snapshot: Snapshot) -> list[Json]:
     ]
 
 
+def others_view(snapshot: Snapshot) -> list[Json]:
+    return [
+        {
+            "name": car.name,
+            "x_m": round(car.x_m, 2),
+            "y_m": round(car.y_m, 2),
+            "heading_rad": round(car.heading_rad, 3),
+            "s_m": None if car.front_m is None else round(car.front_m, 2),
+            "length_m": car.length_m,
+            "width_m": car.width_m,
+        }
+        for car in snapshot.around.others
+    ]
+
+
 def lost_view(before: dict[str, str], events: Sequence[Event]) -> dict[str, str]:
     lost = dict(before)
     for event in events:

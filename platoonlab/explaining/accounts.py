@@ -62,7 +62,8 @@ def account_of(evidence: Evidence, occasion: Occasion) -> Account:
     ]
     ticks = range(max(before.start, _first_tick(evidence, occasion, heard)), before.stop)
     leading_up = (ticks[:-1] or ticks) if occasion.kind in HARMS else ticks
-    ahead, spells = evidence.road.ahead_of(vehicle), _spells(evidence, vehicle, leading_up)
+    ahead, spells = evidence.ahead_of(vehicle, occasion.tick), _spells(evidence, vehicle, leading_up)
+    ahead = None if occasion.stranger else ahead
     turns = [knowledge.tick(spell.from_s) for spell in spells[1:][-_MOST_TURNS:]]
     if occasion.kind == "collision" and ahead is not None:
         spells += _spells(evidence, ahead, leading_up)
@@ -89,6 +90,7 @@ def _events(knowledge: Knowledge) -> list[Occasion]:
             event["vehicle"],
             event["signal"] if event["type"] == "red_violation" else None,
             event["impact_mps"] if event["type"] == "collision" else None,
+            event.get("stranger"),
         )
         for event in knowledge.run.events()
         if event["type"] in (*HARMS, "fallback")

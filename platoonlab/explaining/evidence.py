@@ -28,6 +28,8 @@ class Occasion(NamedTuple):
     vehicle: int
     signal: int | None = None
     impact_mps: float | None = None
+    stranger: str | None = None
+    """The car that was hit, if it is none of ours."""
 
 
 class Evidence:
@@ -67,6 +69,10 @@ class Evidence:
         unit = Source("signal", self.road.unit_of(signal), MessageType.SPAT.value)
         return [unit] if occasion.kind == "red_violation" else [*sources, unit]
 
+    def ahead_of(self, vehicle: int, tick: int) -> int | None:
+        """None also where the car ahead is none of ours."""
+        return self.road.ahead_of(vehicle) if self._stranger_mps(vehicle, tick) is None else None
+
     def signal(self, occasion: Occasion) -> int | None:
         """That which was run, or the next at a time that was asked for."""
         if occasion.kind != "moment":
@@ -96,6 +102,10 @@ class Evidence:
         ages_s = zip(ticks, self._heard_ages_s(occasion, ticks), strict=True)
         return [self._step(occasion.vehicle, tick, signal, line_m, age_s) for tick, age_s in ages_s]
 
+    def _stranger_mps(self, vehicle: int, tick: int) -> float | None:
+        speeds_mps = self._truth.columns.get("stranger_speed")
+        return None if speeds_mps is None else _number(speeds_mps[self._row[tick], vehicle])
+
     def _heard_ages_s(self, occasion: Occasion, ticks: Sequence[int]) -> list[float | None]:
         if not (sources := self.sources(occasion)):
             return [None] * len(ticks)
@@ -112,7 +122,7 @@ class Evidence:
         cell, truth, t_s = (self._row[tick], vehicle), self._truth, self.knowledge.seconds(tick)
         told = {name: _number(values[cell]) for name, values in self._beliefs.columns.items()}
         asks_mps2 = {layer: float(values[cell]) for layer, values in self._beliefs.asks_mps2.items()}
-        ahead, to_line_m = self.road.ahead_of(vehicle), _number(round(line_m - truth["s"][cell], 3))
+        ahead, to_line_m = self.ahead_of(vehicle, tick), _number(round(line_m - truth["s"][cell], 3))
         phases = (
             each for each in self._phases if each.signal == signal and each.from_s <= t_s < each.until_s
         )
@@ -120,7 +130,9 @@ class Evidence:
             t_s=t_s,
             speed_mps=float(truth["speed"][cell]),
             gap_m=_number(truth["gap"][cell]),
-            front_speed_mps=None if ahead is None else float(truth["speed"][cell[0], ahead]),
+            front_speed_mps=self._stranger_mps(vehicle, tick)
+            if ahead is None
+            else float(truth["speed"][cell[0], ahead]),
             believed_gap_m=told["gap_m"],
             believed_front_speed_mps=told["front_speed_mps"],
             believed_front=None if told["front"] is None else int(told["front"]),

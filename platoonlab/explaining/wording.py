@@ -58,13 +58,17 @@ def headline(facts: Facts) -> str:
     when, car = f"at {seconds(facts.t_s)} s", f"car {facts.vehicle}"
     match facts.kind:
         case "collision":
-            return f"Collision {when}: {car} hits car {facts.ahead} at {facts.impact_mps:.1f} m/s"
+            return f"Collision {when}: {car} hits {_car_ahead(facts)} at {facts.impact_mps:.1f} m/s"
         case "red_violation":
             speed = _kmh(facts.steps[-1].speed_mps)
             return f"Red light {when}: {car} crosses signal {facts.signal} on red at {speed} km/h"
         case "fallback":
             return f"Fallback {when}: {car} gives up on the messages of the car ahead"
     return f"Car {facts.vehicle} {when}, at {_kmh(facts.steps[-1].speed_mps)} km/h"
+
+
+def _car_ahead(facts: Facts) -> str:
+    return "one of SUMO's cars" if facts.ahead is None else f"car {facts.ahead}"
 
 
 def statements(facts: Facts) -> Iterator[tuple[str, str]]:
@@ -187,7 +191,7 @@ def _believed(facts: Facts) -> str:
         told = "its strategy told of no gap"
     true = "there was none"
     if step.gap_m is not None:
-        true = f"it was {step.gap_m:z.1f} m to car {facts.ahead} at {_kmh(step.front_speed_mps)} km/h"
+        true = f"it was {step.gap_m:z.1f} m to {_car_ahead(facts)} at {_kmh(step.front_speed_mps)} km/h"
     parts = [f"At {seconds(step.t_s)} s, {told}; {true}."]
     if facts.has_radio:
         parts.append("No radar echo." if step.radar_gap_m is None else f"Radar: {step.radar_gap_m:z.1f} m.")

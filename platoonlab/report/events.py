@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-HARMS = ("collision", "red_violation")
+HARMS = ("collision", "collision_suffered", "red_violation")
 MOST_LISTED = 300
 
 
@@ -26,6 +26,14 @@ def moments(events: Sequence[Mapping[str, Any]]) -> list[Moment]:
 
 def _tell(event: Mapping[str, Any]) -> str:
     match event:
+        case {"type": "collision", "vehicle": vehicle, "stranger": name, "impact_mps": impact_mps}:
+            return f"Car {vehicle} hits SUMO's {name} at {impact_mps:.1f} m/s"
+        case {"type": "collision_suffered", "vehicle": vehicle, "stranger": name, "impact_mps": impact_mps}:
+            return f"SUMO's {name} causes a collision with car {vehicle} at {impact_mps:.1f} m/s"
+        case {"type": "cut_in", "vehicle": vehicle, "stranger": name, "gap_m": gap_m}:
+            return f"SUMO's {name} cuts in {gap_m:.1f} m ahead of car {vehicle}"
+        case {"type": "cut_out", "vehicle": vehicle, "stranger": name}:
+            return f"SUMO's {name} is no longer ahead of car {vehicle}"
         case {"type": "collision", "vehicle": vehicle, "other": other, "impact_mps": impact_mps}:
             return f"Car {vehicle} hits car {other} at {impact_mps:.1f} m/s"
         case {"type": "red_violation", "vehicle": vehicle, "signal": signal}:

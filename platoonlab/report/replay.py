@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from orchestrator.record.reading import RunRecord, Trajectories
 from platoonlab.report import time_axes
+from platoonlab.report.replay_traffic import traffic_data
 from platoonlab.report.time_space import NO_PLATOON_COLOUR, platoon_colours
 
 _STEPS_PER_UNIT = {
@@ -32,6 +33,7 @@ def replay_data(record: RunRecord, cars: Trajectories) -> dict[str, Any]:
     return {
         "times": cars.t_s.tolist(),
         "tracks": {**tracks, "mode": _packed(mode_numbers.reshape(cars["mode"].shape), 1)},
+        "traffic": traffic_data(record),
         "modes": modes.tolist(),
         "layout": record.layout(),
         "carLengths": [

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from orchestrator.scoring.headlines import HEADLINES, Headline, time_limit_name
+from orchestrator.scoring.headlines import Headline, headlines_of, time_limit_name
 from platoonlab.report.page import Table
 
 SAFETY_AND_COMFORT = (
@@ -37,7 +37,8 @@ _HARM_KEYS = ("collisions", "red_violations")
 def tiles(fleet: Mapping[str, Any]) -> list[tuple[str, str, bool]]:
     """Each headline's label and value, and whether it tells of harm."""
     return [
-        (line.label, line.text(fleet), line.key in _HARM_KEYS and fleet[line.key] > 0) for line in HEADLINES
+        (line.label, line.text(fleet), line.key in _HARM_KEYS and fleet[line.key] > 0)
+        for line in headlines_of([fleet])
     ]
 
 

@@ -21,6 +21,7 @@ from platoonlab.study.measures import (
     SAVINGS,
     Measure,
     savings_of,
+    traffic_measures,
 )
 from platoonlab.study.results import Row
 
@@ -73,7 +74,7 @@ def fastsim_table(points: Sequence[Point]) -> Table:
 def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
     """The savings, beside whose they are; the driving; and what was measured of the radio."""
     radio = [measure for measure in RADIO if any(point.estimates[measure.key] for point in points)]
-    groups = [*savings_of(design), SAFETY_LAYER], DRIVING, radio
+    groups = [*savings_of(design), SAFETY_LAYER], DRIVING, radio, traffic_measures(design)
     return [estimate_table(design, points, measures) for measures in groups if measures]
 
 

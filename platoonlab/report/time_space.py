@@ -26,6 +26,8 @@ _MARKS = {
     "merge": ("Merge", "^", INK),
     "red_violation": ("Red-light violation", "P", DANGER),
     "collision": ("Collision", "X", DANGER),
+    "collision_suffered": ("Collision suffered", "x", DANGER),
+    "cut_in": ("Cut-in", ">", PALETTE[1]),
 }
 
 

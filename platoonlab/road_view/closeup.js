@@ -2,7 +2,7 @@
 
 import { ALARMS, INK, linkStyle } from "./ink.js";
 import { Surface } from "./surface.js";
-import { drawCar, drawDeadRadio, drawSignal } from "./symbols.js";
+import { drawCar, drawDeadRadio, drawOther, drawSignal } from "./symbols.js";
 
 const SPAN_M = { least: 130, most: 300 };
 const CARS_IN_VIEW = 10;
@@ -78,6 +78,10 @@ export class CloseUp {
       surface.text(scene.signalNames[index], lineX + rem * 0.9, rem * 2.2, { size: 0.7, align: "left" });
       if (scene.isDead(cars.length + index)) drawDeadRadio(surface, lineX + rem, rem);
     });
+    for (const { s_m, length_m, width_m } of scene.others()) {
+      const size = { length: length_m * scale, width: width_m * scale };
+      if (s_m !== null) drawOther(surface, { x: x(s_m - length_m / 2), y: roadY, angle: 0, ...size });
+    }
     cars.forEach((car, vehicle) => {
       const [carX, length] = [this.carsX[vehicle], lengthsM[vehicle] * scale];
       if (!surface.shows(carX, roadY, rem * 20)) return;

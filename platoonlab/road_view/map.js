@@ -3,7 +3,7 @@
 import { Camera } from "./camera.js";
 import { INK, linkStyle } from "./ink.js";
 import { Surface, roundStep } from "./surface.js";
-import { drawCar, drawDeadRadio, drawSignal } from "./symbols.js";
+import { drawCar, drawDeadRadio, drawOther, drawSignal } from "./symbols.js";
 
 const LANE_M = 3.5;
 
@@ -33,7 +33,8 @@ export class RouteMap {
     const { scale } = camera;
     // Cars are drawn larger than life where they would be too small to see.
     const leastLength = Math.max(Math.min(rem * 0.9, 8 * scale), rem * 0.45);
-    const roadWidth = Math.max(LANE_M * scale, rem * 0.85);
+    const roadWidth = Math.max(LANE_M * scale, rem * (layout.streets ? 0.4 : 0.85));
+    this.#drawStreets();
     const road = layout.line_m.map(([x_m, y_m]) => camera.toScreen({ x_m, y_m }));
     surface.line({ stroke: INK.kerb, width: roadWidth + 2 }, road);
     surface.line({ stroke: INK.road, width: roadWidth }, road);
@@ -50,6 +51,11 @@ export class RouteMap {
       if (roomy) this.#drawMast(signal, index, x, y);
       if (scene.isDead(lengthsM.length + index)) drawDeadRadio(surface, x + rem * 0.6, y - rem * 0.7);
     });
+    for (const other of scene.others()) {
+      const [x, y] = camera.toScreen(other);
+      const [length, width] = [other.length_m, other.width_m].map((metres) => Math.max(metres * scale, rem * 0.2));
+      if (surface.shows(x, y, length)) drawOther(surface, { x, y, angle: -other.heading_rad, length, width });
+    }
     cars.forEach((car, vehicle) => {
       const [x, y] = points[vehicle];
       const length = Math.max(lengthsM[vehicle] * scale, leastLength);
@@ -57,6 +63,23 @@ export class RouteMap {
       drawCar(surface, scene, vehicle, car, { x, y, angle: -car.heading_rad, length, scale });
     });
     this.#drawScaleBar();
+  }
+
+  /** All kerbs go first, so that lanes join into streets. Lanes of one width are one path, for speed. */
+  #drawStreets() {
+    const { surface, camera } = this;
+    const byWidth = new Map();
+    for (const { width_m, line_m } of this.scene.layout.streets ?? []) {
+      if (!byWidth.has(width_m)) byWidth.set(width_m, []);
+      byWidth.get(width_m).push(line_m.map(([x_m, y_m]) => camera.toScreen({ x_m, y_m })));
+    }
+    for (const [stroke, wider] of [[INK.kerb, 1.5], [INK.road, 0.5]]) {
+      for (const [widthM, lanes] of byWidth) {
+        surface.shape({ stroke, width: widthM * camera.scale + wider }, (pen) =>
+          lanes.forEach((lane) => lane.forEach(([x, y], index) => (index ? pen.lineTo(x, y) : pen.moveTo(x, y)))),
+        );
+      }
+    }
   }
 
   #drawMast(signal, index, x, y) {

@@ -18,6 +18,11 @@ export class Scene {
     return [];
   }
 
+  /** The simulator's own cars. Each has x_m, y_m, heading_rad, length_m, width_m, and s_m if it is in our lane. */
+  others() {
+    return [];
+  }
+
   /** Whether this station's radio is dead. */
   isDead(station) {
     return false;

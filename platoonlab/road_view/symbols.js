@@ -43,6 +43,19 @@ export function drawCar(surface, scene, vehicle, car, place) {
   if (scene.isDead(vehicle)) drawDeadRadio(surface, place.x, place.y - width / 2 - rem * 0.5);
 }
 
+/** A car that is none of ours: plain, so that the fleet stands out. */
+export function drawOther(surface, { x, y, angle, length, width }) {
+  const { pen } = surface;
+  pen.save();
+  pen.translate(x, y);
+  pen.rotate(angle);
+  surface.shape({ fill: INK.dim, alpha: 0.7 }, () => pen.roundRect(-length / 2, -width / 2, length, width, width * 0.25));
+  if (length >= surface.rem * LEAST_DETAILED_REM) {
+    surface.shape({ fill: INK.ground, alpha: 0.6 }, () => traceWindows(pen, length, width));
+  }
+  pen.restore();
+}
+
 function traceWindows(pen, length, width) {
   pen.roundRect(length * 0.16, -width * 0.38, length * 0.13, width * 0.76, [1, width * 0.2, width * 0.2, 1]);
   pen.roundRect(-length * 0.4, -width * 0.34, length * 0.07, width * 0.68, width * 0.1);

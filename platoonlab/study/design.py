@@ -57,6 +57,8 @@ class Design(BaseModel):
     combinations: list[Combination]
     energy: bool = False
     """Whether FASTSim scores the runs."""
+    traffic: bool = False
+    """Whether some run has other cars."""
 
     def runs(self) -> list[RunId]:
         """Each once, and seed by seed, so that a study cut short has covered every combination evenly."""

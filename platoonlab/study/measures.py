@@ -7,7 +7,7 @@ from typing import NamedTuple
 from platoonlab.study.design import Design
 from platoonlab.study.intervals import Estimate, mean_interval, paired_rate_interval, rate_interval
 from platoonlab.study.results import Row
-from platoonlab.study.scores import BY_FASTSIM, CORRECTED, FUEL, MESSAGE_TYPES, Consumption
+from platoonlab.study.scores import BY_FASTSIM, CORRECTED, FUEL, MESSAGE_TYPES, OF_OTHERS, Consumption
 
 Pair = tuple[Row, Row]
 
@@ -124,6 +124,15 @@ DRIVING = (
     _rate("red_violation_pct", "Red violations", "% of runs", lambda row: row["red_violations"]),
     Measure("disagreement_pct", "Disagreement", "% of time", 1, _disagreement_pct, most=100),
 )
+_CARS_PER_GREEN = _amount("cars_per_green", "Cars through each green", "", 1)
+_IN_TRAFFIC = (
+    *map(_saving, OF_OTHERS),
+    _CARS_PER_GREEN,
+    _rate(
+        "collision_suffered_pct", "Collisions suffered", "% of runs", lambda row: row["collisions_suffered"]
+    ),
+    _plain("cut_ins", "Cut-ins", "", 1),
+)
 
 _DELIVERY, _AGE, _LATENCY, _SILENCE = _radio()
 _BY_TYPE = {measure.key: measure for kind in MESSAGE_TYPES for measure in _radio(kind)}
@@ -161,6 +170,9 @@ _ON_REQUEST = (
     _plain("offered", "Frames offered", "", 0),
     _plain("delivered", "Frames delivered", "", 0),
     *_BY_TYPE.values(),
+    _CARS_PER_GREEN,
+    _amount("others_delay_s", "Others' delay", "s", 0),
+    _amount("others_fuel_ml", "Others' fuel", "mL", 0),
 )
 
 
@@ -168,15 +180,19 @@ def savings_of(design: Design) -> tuple[Measure, ...]:
     return (*SAVINGS, *(FASTSIM_SAVINGS if design.energy else ()))
 
 
+def traffic_measures(design: Design) -> tuple[Measure, ...]:
+    return _IN_TRAFFIC if design.traffic else ()
+
+
 def reported_measures(design: Design) -> tuple[Measure, ...]:
     """Those that a study draws unasked."""
-    return (*savings_of(design), SAFETY_LAYER, *DRIVING, *RADIO)
+    return (*savings_of(design), SAFETY_LAYER, *DRIVING, *RADIO, *traffic_measures(design))
 
 
 def estimated_measures(design: Design) -> tuple[Measure, ...]:
     """Those of estimates.csv."""
     by_fastsim = (*FASTSIM_SAVINGS, *_FASTSIM_AMOUNTS) if design.energy else ()
-    return (*SAVINGS, SAFETY_LAYER, *DRIVING, *_AMOUNTS, *by_fastsim, *RADIO)
+    return (*SAVINGS, SAFETY_LAYER, *DRIVING, *_AMOUNTS, *by_fastsim, *RADIO, *traffic_measures(design))
 
 
 def all_measures(design: Design) -> tuple[Measure, ...]:

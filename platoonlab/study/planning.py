@@ -16,6 +16,7 @@ from orchestrator.scenario.loading import CONFIGS, find_config, load_scenario, n
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import overridden
 from orchestrator.scenario.validation import validated
+from orchestrator.sumo_client.extra import sumo_version
 from platoonbase.errors import InputError
 from platoonbase.plugins.classes.naming import is_transient
 from platoonlab.study.definition import LoadedStudy, Study
@@ -24,7 +25,7 @@ from platoonlab.study.folder import SCENARIOS
 from platoonlab.study.levels import Level, read_levels, run_arguments, value_at, yaml_text
 from platoonlab.study.overlaps import check_apart, check_kept
 from platoonlab.study.shared_runs import baseline_of
-from platoonlab.study.software import software
+from platoonlab.study.software import SUMO, software
 
 MAX_RUNS = 10_000
 
@@ -80,9 +81,10 @@ def plan_study(
             expansion.axis(key, len(levels.get(key, [None])), combinations) for key in combinations[0].values
         ],
         seeds=list(chosen_seeds),
-        software=needed_software,
+        software=needed_software | ({SUMO: sumo_version()} if expansion.has_sumo else {}),
         combinations=combinations,
         energy=energy,
+        traffic=expansion.has_traffic,
     )
     return StudyPlan(design, expansion.files, expansion.needs_server, expansion.sources)
 
@@ -131,7 +133,7 @@ class _Expansion:
         self._baseline_ids: dict[str, str] = {}
         self.files: dict[str, Files] = {}
         self.first_seed = self.base.seed
-        self.needs_server = False
+        self.needs_server = self.has_sumo = self.has_traffic = False
         self.sources = {path.resolve()}
 
     def combination(self, chosen: Mapping[str, Level]) -> Combination:
@@ -149,6 +151,8 @@ class _Expansion:
         self.first_seed = scenario.seed
         self.sources |= {path.resolve() for path in input_files(scenario).values()}
         self.needs_server |= scenario.world.kind == "carla"
+        self.has_sumo |= scenario.world.kind == "sumo"
+        self.has_traffic |= scenario.world.has_traffic
         resolved = scenario.model_dump(mode="json")
         values: dict[str, Cell] = {key: level.cell(value_at(resolved, key)) for key, level in chosen.items()}
         settings = {key: value for key, value in (changes | paths).items() if key not in ("seed", "strategy")}

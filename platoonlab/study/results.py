@@ -13,7 +13,16 @@ from orchestrator.scoring.headlines import fuel_saving
 from platoonbase.inputs.printable import inert
 from platoonlab.study.design import Combination, Design, RunId
 from platoonlab.study.folder import RESULTS, SCENARIOS
-from platoonlab.study.scores import BY_FASTSIM, CORRECTED, FIGURES, FUEL, LATER_FIGURES, Consumption, Score
+from platoonlab.study.scores import (
+    BY_FASTSIM,
+    CORRECTED,
+    FIGURES,
+    FUEL,
+    LATER_FIGURES,
+    OF_OTHERS,
+    Consumption,
+    Score,
+)
 
 Row = dict[str, Any]
 
@@ -65,6 +74,7 @@ def _row(design: Design, combination: Combination, seed: int, scores: Mapping[Ru
         "command": shlex.join(["platoonlab", "run", *combination.arguments, "--seed", str(seed)]),
         "scenario_file": f"{SCENARIOS}/{combination.scenario_id}/{SCENARIO}",
         **{key: score.get(key) for key in LATER_FIGURES},
+        **{each.saving_key: _saving(each, score, baseline) for each in OF_OTHERS},
     }
 
 

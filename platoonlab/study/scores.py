@@ -33,7 +33,12 @@ CORRECTED = (
     Consumption("wheel_energy_kj", "wheel_energy", "Wheel energy"),
 )
 BY_FASTSIM = tuple(Consumption(f"{name}_mj", name, f"{name.capitalize()} car's") for name in POWERTRAINS)
+OF_OTHERS = (
+    Consumption("others_delay_s", "others_delay", "Others' delay"),
+    Consumption("others_fuel_ml", "others_fuel", "Others' fuel"),
+)
 
+_OF_TRAFFIC = ("cars_per_green", "collisions_suffered", "cut_ins", *(each.key for each in OF_OTHERS))
 _OF_FLEET = (
     *("fuel_ml", "mean_trip_s", "finished", "distance_m", "stops", "collisions", "red_violations"),
     *("min_gap_m", "min_ttc_s", "max_offset_m", "rms_jerk_mps3", "splits", "merges"),
@@ -63,6 +68,7 @@ LATER_FIGURES = {
         for kind in MESSAGE_TYPES
         for key, place in _OF_EACH_TYPE.items()
     },
+    **{key: f"fleet.{key}" for key in _OF_TRAFFIC},
 }
 """With their places in a summary. They come last in results.csv, so that no older column moves."""
 

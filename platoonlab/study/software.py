@@ -6,7 +6,11 @@ from importlib import metadata
 from pathlib import Path
 
 from orchestrator.energy.extra import require_fastsim
+from orchestrator.sumo_client.extra import sumo_version
 from platoonbase.version import VERSION
+
+SUMO = "libsumo"
+"""Listed only by studies that use it."""
 
 _ROOT = Path(__file__).resolve().parents[2]
 _PACKAGES = ("agents", "netem", "orchestrator", "platoonbase", "v2x")
@@ -28,7 +32,7 @@ def software(energy: bool = False) -> dict[str, str]:
 
 def difference(expected: dict[str, str], energy: bool) -> str | None:
     """How this installation differs, in words."""
-    for name, found in software(energy).items():
+    for name, found in (software(energy) | ({SUMO: sumo_version()} if SUMO in expected else {})).items():
         if expected.get(name) != found:
             return f"{name} is {found}, not {expected.get(name)}"
     return None

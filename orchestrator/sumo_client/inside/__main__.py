@@ -5,7 +5,7 @@ import os
 import sys
 
 from orchestrator.sumo_client import pipe
-from orchestrator.sumo_client.extra import INSTALL_HINT
+from orchestrator.sumo_client.extra import INSTALL_HINT, LIBRARIES_HINT
 from orchestrator.sumo_client.records import Close, LineUp, Load, Refusal, Step
 from platoonbase.errors import InputError
 from v2x.link.packing import Message, Reader
@@ -18,7 +18,8 @@ def serve(questions: int, answers: int) -> None:
     try:
         import libsumo
     except ImportError as error:
-        reason = f"world.kind sumo needs libsumo, which does not load ({error}). {INSTALL_HINT}"
+        cure = INSTALL_HINT if isinstance(error, ModuleNotFoundError) else LIBRARIES_HINT
+        reason = f"world.kind sumo needs libsumo, which does not load ({error}). {cure}"
         return pipe.send(answers, Refusal(reason, is_sumos=False))
     from orchestrator.sumo_client.inside.simulation import Simulation
 

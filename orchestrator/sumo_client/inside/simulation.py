@@ -84,7 +84,16 @@ class Simulation:
         if (fleet := self._fleet) is None:
             return Scene(t_s, lamps, passed, [], [], [], [], [])
         obstacles, strikes = self._give_way.obstacles(fleet.cars), list(self._strikes(fleet, t_s))
-        return Scene(t_s, lamps, passed, fleet.cars, fleet.ahead, obstacles, list(_in_sight(fleet)), strikes)
+        return Scene(
+            t_s,
+            lamps,
+            passed,
+            fleet.cars,
+            fleet.ahead,
+            obstacles,
+            list(_in_sight(fleet, self._watch)),
+            strikes,
+        )
 
     def _lamp(self, line: StopLine, now_s: float) -> Lamp:
         lights, signal = libsumo.trafficlight, line.signal
@@ -126,7 +135,7 @@ class Simulation:
             yield Strike(vehicle, name, max(own_mps, its_mps), is_caused)
 
 
-def _in_sight(fleet: Fleet) -> Iterator[Other]:
+def _in_sight(fleet: Fleet, watch: LaneWatch) -> Iterator[Other]:
     vehicle = libsumo.vehicle
     if not (ours_m := [vehicle.getPosition(name) for name in fleet.on_road.values()]):
         return
@@ -138,4 +147,6 @@ def _in_sight(fleet: Fleet) -> Iterator[Other]:
         if west_m < x_m < east_m and south_m < y_m < north_m and not name.startswith(OURS):
             heading_rad, length_m = math.radians(90 - vehicle.getAngle(name)), vehicle.getLength(name)
             x_m, y_m = x_m - length_m / 2 * math.cos(heading_rad), y_m - length_m / 2 * math.sin(heading_rad)
-            yield Other(name, x_m, y_m, heading_rad, vehicle.getSpeed(name), length_m, vehicle.getWidth(name))
+            speed_mps, width_m, in_lane = vehicle.getSpeed(name), vehicle.getWidth(name), watch.cars.get(name)
+            front_m = in_lane.front_m if in_lane else None
+            yield Other(name, x_m, y_m, heading_rad, speed_mps, length_m, width_m, front_m)

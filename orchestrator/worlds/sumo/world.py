@@ -10,7 +10,7 @@ from orchestrator.planning.plan import RunPlan
 from orchestrator.signals.interface import SignalSource
 from orchestrator.sumo_client.loading import blamed_on
 from orchestrator.sumo_client.process import SumoProcess
-from orchestrator.sumo_client.records import Berth, Close, LineUp, Occupied, Scene, Step, Street, Tally
+from orchestrator.sumo_client.records import Berth, Close, LineUp, Occupied, Other, Scene, Step, Street, Tally
 from orchestrator.worlds.actuator import Actuator
 from orchestrator.worlds.interface import Aftermath, CarState, CountPassing, Surroundings, World, alone
 from orchestrator.worlds.sumo.intruders import Intruders
@@ -70,16 +70,12 @@ class SumoWorld(World):
         strangers = {vehicle: stranger for vehicle, stranger in enumerate(scene.ahead) if stranger}
         for vehicle, stranger in strangers.items():
             gaps_m[vehicle], ahead_mps[vehicle] = stranger.gap_m, stranger.speed_mps
-        x_m, y_m = self._site.corner_m
         return Surroundings(
             gaps_m,
             ahead_mps,
             strangers,
             {vehicle: (gap_m, mps) for vehicle, gap_m, mps in scene.obstacles if gap_m < gaps_m[vehicle]},
-            [
-                car._replace(x_m=car.x_m - x_m, y_m=car.y_m - y_m) if x_m or y_m else car
-                for car in scene.others
-            ],
+            [self._in_our_frame(car) for car in scene.others],
             scene.strikes,
             self._passed(),
             self._intruders.events(scene.ahead),
@@ -151,6 +147,11 @@ class SumoWorld(World):
             pose = self.plan.route.pose_at(s_m - build.length_m / 2)
             self._cars.append(CarState(*pose, speed_mps, (speed_mps - was_mps) / self._step_s, s_m, 0.0))
         return self._cars
+
+    def _in_our_frame(self, car: Other) -> Other:
+        x_m, y_m = self._site.corner_m
+        front_m = None if car.front_m is None else car.front_m - self._site.origin_m
+        return car._replace(x_m=car.x_m - x_m, y_m=car.y_m - y_m, front_m=front_m)
 
     def _passed(self) -> list[int]:
         numbers = self._site.signal_of_line

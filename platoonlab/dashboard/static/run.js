@@ -16,6 +16,7 @@ export class Run extends Scene {
   ending = null;
   #palette = null;
   #before = null;
+  #othersBefore = new Map();
   #arrivedMs = 0;
   #glideMs = 0;
 
@@ -37,6 +38,7 @@ export class Run extends Scene {
     this.jams = faults.filter(({ fault }) => fault.jam).map(({ fault, stretch_m }) => ({ ...fault.jam, stretch_m }));
     if (!tick || tick.t_s === this.tick?.t_s) return;
     const now = performance.now();
+    this.#othersBefore = new Map(this.others().map((other) => [other.name, other]));
     this.#before = this.tick && !calm.matches ? this.cars() : null;
     // A little longer than the usual wait for a tick, so that cars do not halt before a late one.
     this.#glideMs = 0.7 * this.#glideMs + 0.3 * Math.min(LONGEST_GLIDE_MS, (now - this.#arrivedMs) * 1.4);
@@ -63,11 +65,17 @@ export class Run extends Scene {
 
   /** The cars on their way from where they were drawn to where they are, so that ten ticks a second look smooth. */
   cars() {
-    if (!this.gliding) return this.tick?.cars ?? [];
+    return (this.tick?.cars ?? []).map((car, vehicle) => this.#glided(car, this.#before?.[vehicle]));
+  }
+
+  others() {
+    return (this.tick?.others ?? []).map((other) => this.#glided(other, this.#othersBefore.get(other.name)));
+  }
+
+  #glided(car, before) {
+    if (!this.gliding || !before) return car;
     const left = 1 - (performance.now() - this.#arrivedMs) / this.#glideMs;
-    return this.tick.cars.map((car, vehicle) => {
-      const back = (key) => car[key] + (this.#before[vehicle][key] - car[key]) * left;
-      return { ...car, x_m: back("x_m"), y_m: back("y_m"), s_m: back("s_m") };
-    });
+    const back = (key) => (car[key] === null ? null : car[key] + ((before[key] ?? car[key]) - car[key]) * left);
+    return { ...car, x_m: back("x_m"), y_m: back("y_m"), s_m: back("s_m") };
   }
 }
