@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from functools import lru_cache
+from operator import itemgetter
 
 from agents.driver import Ego
 from agents.physics.route import Route
@@ -17,15 +18,14 @@ _REMEMBERED_SAMPLES = 1024
 class RoadLimit:
     def __init__(self, route: Route, max_lateral_mps2: float | None, lag_s: float) -> None:
         self._lead_s = lag_s + 1 / _SPEED_GAIN_HZ
+        limits = route.shape.limits
 
         @lru_cache(maxsize=_REMEMBERED_SAMPLES)
         def squared_speed(sample: int) -> float:
-            begun = bisect_right(route.shape.limits, (sample * _SAMPLE_M, math.inf))
-            limit_mps = route.shape.limits[begun - 1][1] if begun else math.inf
-            curvature = abs(route.mean_curvature(sample * _SAMPLE_M, _SPAN_M))
-            return min(
-                limit_mps**2, max_lateral_mps2 / curvature if max_lateral_mps2 and curvature else math.inf
-            )
+            begun = bisect_right(limits, sample * _SAMPLE_M, key=itemgetter(0))
+            limit_mps = (limits[begun - 1][1] if begun else None) or math.inf
+            curvature = abs(route.mean_curvature(sample * _SAMPLE_M, _SPAN_M)) if max_lateral_mps2 else 0.0
+            return min(limit_mps**2, (max_lateral_mps2 or 0.0) / curvature if curvature else math.inf)
 
         self._squared_speed = squared_speed
 

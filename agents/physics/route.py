@@ -35,8 +35,8 @@ class RouteShape(NamedTuple):
     """How far along the points s = 0 lies."""
     stated_m: float | None = None
     """Its length, where a map states another than it draws. The points then divide that evenly."""
-    limits: Sequence[tuple[float, float]] = ()
-    """From each s on, a speed limit in m/s below the scenario's, or infinity."""
+    limits: Sequence[tuple[float, float | None]] = ()
+    """From each s on, a speed limit in m/s below the scenario's, or None."""
 
 
 def wrap_angle(angle_rad: float) -> float:

@@ -1,6 +1,5 @@
 """A lane of a SUMO network as a route, measured in SUMO's own metres."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,10 +35,11 @@ def lane_shape(stretches: Sequence[Stretch], origin_m: float, corner_m: Point) -
     return RouteShape(line_m, False, origin_m, length_m, _lower_limits(stretches, origin_m))
 
 
-def _lower_limits(stretches: Sequence[Stretch], origin_m: float) -> list[tuple[float, float]]:
-    top_mps, limits = top_speed_mps(stretches), [(-math.inf, math.inf)]
+def _lower_limits(stretches: Sequence[Stretch], origin_m: float) -> list[tuple[float, float | None]]:
+    top_mps = top_speed_mps(stretches)
+    limits: list[tuple[float, float | None]] = [(0.0, None)]
     for stretch in stretches:
-        limit_mps = stretch.limit_mps if stretch.limit_mps < top_mps - _SAME_LIMIT_MPS else math.inf
+        limit_mps = stretch.limit_mps if stretch.limit_mps < top_mps - _SAME_LIMIT_MPS else None
         if limit_mps != limits[-1][1]:
             limits.append((stretch.from_m - origin_m, limit_mps))
     return limits[1:]

@@ -36,7 +36,7 @@ class Surroundings(NamedTuple):
     strangers: Mapping[int, Stranger] = {}
     """Where the car ahead is not one of ours."""
     obstacles: Mapping[int, tuple[float, float]] = {}
-    """The gap to and the speed of something nearer, which a car senses and must give way to."""
+    """The gap to and the speed of what a car must give way to, and senses in place of the car ahead."""
     others: Sequence[Other] = ()
     strikes: Sequence[Strike] = ()
     passed: Sequence[int] = ()

@@ -10,12 +10,11 @@ from orchestrator.sumo_client.inside.chain import Chain, Passage
 from orchestrator.sumo_client.inside.conflicts import Conflict, conflicts_of
 from orchestrator.sumo_client.inside.lane_watch import others_on
 from orchestrator.sumo_client.inside.links import links_of
-from orchestrator.sumo_client.records import Berth
+from orchestrator.sumo_client.records import USUAL_BRAKE_MPS2, Berth, room_behind_m
 
 _LOOK_AHEAD_M, _LOOK_AHEAD_S = 25.0, 4.0
 _WILLING_BRAKE_MPS2 = 3.5
 """A car that would have to brake harder to give way drives on, as SUMO's do."""
-_FOE_BRAKE_MPS2 = 4.5
 _BRISK_MPS2, _SLOW_MPS2 = 2.5, 1.2
 _CLEAR_BEFORE_S, _CLEAR_AFTER_S = 2.0, 0.7
 _MOVING_MPS = 0.3
@@ -77,7 +76,7 @@ class GiveWay:
                 self._entered_on_red[key] = junction.is_red if at_m <= 0 else on_red.get(key, False)
                 near += self._in_the_way(vehicle, at_m, speed_mps, junction, key in waited)
             if near:
-                found.append((vehicle, *min(near)))
+                found.append((vehicle, *min(near, key=lambda obstacle: room_behind_m(*obstacle))))
         return found
 
     def is_to_blame(self, vehicle: int, name: str) -> bool:
@@ -106,7 +105,7 @@ class GiveWay:
                 self._owed[vehicle].add(foe.name)
             (from_m, to_m), (foe_from_m, foe_to_m) = conflict.zone_m, conflict.foe_zone_m
             to_zone_m = foe_from_m - foe.front_m
-            is_committed = to_zone_m < foe.speed_mps**2 / (2 * _FOE_BRAKE_MPS2)
+            is_committed = to_zone_m < foe.speed_mps**2 / (2 * USUAL_BRAKE_MPS2)
             if conflict.merges and is_committed and foe.front_m > 0:
                 # It is about to be the car ahead, so it is followed as one.
                 its_rear_m = (

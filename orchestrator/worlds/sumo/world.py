@@ -10,7 +10,18 @@ from orchestrator.planning.plan import RunPlan
 from orchestrator.signals.interface import SignalSource
 from orchestrator.sumo_client.loading import blamed_on
 from orchestrator.sumo_client.process import SumoProcess
-from orchestrator.sumo_client.records import Berth, Close, LineUp, Occupied, Other, Scene, Step, Street, Tally
+from orchestrator.sumo_client.records import (
+    Berth,
+    Close,
+    LineUp,
+    Occupied,
+    Other,
+    Scene,
+    Step,
+    Street,
+    Tally,
+    room_behind_m,
+)
 from orchestrator.worlds.actuator import Actuator
 from orchestrator.worlds.interface import Aftermath, CarState, CountPassing, Surroundings, World, alone
 from orchestrator.worlds.sumo.intruders import Intruders
@@ -70,11 +81,17 @@ class SumoWorld(World):
         strangers = {vehicle: stranger for vehicle, stranger in enumerate(scene.ahead) if stranger}
         for vehicle, stranger in strangers.items():
             gaps_m[vehicle], ahead_mps[vehicle] = stranger.gap_m, stranger.speed_mps
+        # A radar has one echo. A car ahead that drives on must not hide the place where this one has to stop.
+        obstacles = {
+            vehicle: (gap_m, speed_mps)
+            for vehicle, gap_m, speed_mps in scene.obstacles
+            if room_behind_m(gap_m, speed_mps) < room_behind_m(gaps_m[vehicle], ahead_mps[vehicle])
+        }
         return Surroundings(
             gaps_m,
             ahead_mps,
             strangers,
-            {vehicle: (gap_m, mps) for vehicle, gap_m, mps in scene.obstacles if gap_m < gaps_m[vehicle]},
+            obstacles,
             [self._in_our_frame(car) for car in scene.others],
             scene.strikes,
             self._passed(),
