@@ -11,14 +11,15 @@ from tests.sumo_world.town import build_town, flow
 PUSHY = """<vType id="pushy" length="4" minGap="0.5" tau="0.3" sigma="0" speedDev="0" lcAssertive="50"
     lcKeepRight="1000" lcSpeedGain="0"/>"""
 ON_C = {"route.edges": ["c"], "fleet.size": 4, "fleet.start_speed_kmh": 50, "fleet.spacing_m": 16}
+LOOP = '<instantInductionLoop id="line" lane=":A_1_0" pos="0.01" file="line.xml"/>'
 RECKLESS = """<vType id="reckless" sigma="0" speedDev="0" jmIgnoreFoeProb="1" jmIgnoreFoeSpeed="50"
     jmIgnoreJunctionFoeProb="1" jmDriveAfterRedTime="900"/>"""
 
 
 def cut_in(tmp_path, stays_m):
-    """At 10 s a car pulls in between cars 1 and 2, whose gap is then from 157 to 169 m along `c`."""
-    car = f"""<vehicle id="intruder" type="pushy" depart="10" departLane="1" departPos="165" departSpeed="13.89"
-        arrivalLane="0" arrivalPos="{165 + stays_m}"><route edges="c"/></vehicle>"""
+    """At 10 s a car pulls in between cars 1 and 2, whose gap is then from 154 to 165 m along `c`."""
+    car = f"""<vehicle id="intruder" type="pushy" depart="10" departLane="1" departPos="161" departSpeed="13.89"
+        arrivalLane="0" arrivalPos="{161 + stays_m}"><route edges="c"/></vehicle>"""
     summary = run_ring(build_town(tmp_path / "town", PUSHY + car) | ON_C, tmp_path / "run")
     assert (summary["status"], summary["fleet"]["collisions"], summary["fleet"]["cut_ins"]) == (
         "completed",
@@ -119,11 +120,11 @@ def test_each_stretch_has_its_own_limit_and_the_length_that_the_network_states(t
 
 def test_the_others_delay_and_fuel_are_those_of_sumos_own_trip_records(tmp_path):
     cars = '<vType id="DEFAULT_VEHTYPE"><param key="has.emissions.device" value="true"/></vType>'
-    cars += (flow("a b", 1500) + flow("south north", 500) + flow("slow", 500)).replace(
-        'end="900"', 'end="60"'
-    )
-    town = build_town(tmp_path / "town", cars.replace('begin="0"', 'begin="1"'))
-    summary = run_ring(town | {"world.scored_s": 220}, tmp_path / "run")
+    cars += (
+        flow("a b", 1500, 'departLane="0" departPos="400"') + flow("south north", 500) + flow("slow", 500)
+    ).replace('end="900"', 'end="60"')
+    town = build_town(tmp_path / "town", cars.replace('begin="0"', 'begin="1"'), LOOP)
+    summary = run_ring(town | {"world.scored_s": 220, "route.start_m": 340}, tmp_path / "run")
     trips = ElementTree.parse(tmp_path / "run" / "sumo" / "trips.xml").getroot()
     # `slow` meets none of the fleet's junctions.
     met = [trip for trip in trips if trip.get("id").startswith(("ab.", "southnorth."))]
@@ -132,8 +133,12 @@ def test_the_others_delay_and_fuel_are_those_of_sumos_own_trip_records(tmp_path)
     fuel_ml = sum(float(trip.find("emissions").get("fuel_abs")) for trip in met)
     assert summary["fleet"]["others_delay_s"] == pytest.approx(delay_s, rel=0.01)
     assert summary["fleet"]["others_fuel_ml"] == pytest.approx(fuel_ml, rel=0.01)
-    assert sum(green["fleet"] for green in summary["greens"]) == 3
-    assert sum(green["others"] for green in summary["greens"]) > 0
+
+    (green,) = summary["greens"]
+    loop = ElementTree.parse(tmp_path / "run" / "sumo" / "line.xml").getroot()
+    crossed_s = [float(each.get("time")) - green["from_s"] for each in loop if each.get("state") == "enter"]
+    assert (green["fleet"], green["others"]) == (3, sum(0 <= t_s <= 23 for t_s in crossed_s) - 3)
+    assert green["others"] > 1
 
 
 def test_robust_drives_bolognas_corridor_without_harm_and_for_less_fuel(shared_data):

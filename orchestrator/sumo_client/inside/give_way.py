@@ -1,5 +1,6 @@
 """Right of way, which no strategy knows: a car that must wait is shown an obstacle where it must."""
 
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import libsumo
 
 from orchestrator.sumo_client.inside.chain import Chain, Passage
 from orchestrator.sumo_client.inside.conflicts import Conflict, conflicts_of
-from orchestrator.sumo_client.inside.lane_watch import others_on
+from orchestrator.sumo_client.inside.lane_watch import OURS, others_on
 from orchestrator.sumo_client.inside.links import links_of
 from orchestrator.sumo_client.records import USUAL_BRAKE_MPS2, Berth, room_behind_m
 
@@ -57,12 +58,15 @@ class GiveWay:
         self._junctions: dict[Passage, _Junction] = {}
         self._waiting: set[tuple[int, Passage]] = set()
         self._owed: list[set[str]] = [set() for _ in berths]
+        self._waved_on: dict[str, list[str]] = {}
+        """By each foe, our cars that stand and wait for it."""
         self._entered_on_red: dict[tuple[int, Passage], bool] = {}
 
     def obstacles(self, cars: Sequence[tuple[float, float]]) -> list[tuple[int, float, float]]:
         """Once for each step."""
         waited, self._waiting, self._owed = self._waiting, set(), [set() for _ in cars]
         on_red, self._entered_on_red = self._entered_on_red, {}
+        waved_on, self._waved_on = self._waved_on, {}
         updated, found = set(), []
         for vehicle, (front_m, speed_mps) in enumerate(cars):
             near: list[Obstacle] = []
@@ -77,6 +81,11 @@ class GiveWay:
                 near += self._in_the_way(vehicle, at_m, speed_mps, junction, key in waited)
             if near:
                 found.append((vehicle, *min(near, key=lambda obstacle: room_behind_m(*obstacle))))
+        # SUMO's driver would else wait for our car as it waits for him, and both for ever.
+        for name in sorted(waved_on.keys() | self._waved_on.keys()):
+            if (ours := self._waved_on.get(name, [])) != waved_on.get(name, []):
+                with contextlib.suppress(libsumo.TraCIException):  # it has arrived
+                    libsumo.vehicle.setParameter(name, "junctionModel.ignoreIDs", " ".join(ours))
         return found
 
     def is_to_blame(self, vehicle: int, name: str) -> bool:
@@ -123,12 +132,17 @@ class GiveWay:
             foe_top_mps = libsumo.vehicle.getAllowedSpeed(foe.name)
             if _time_s(to_zone_m, foe.speed_mps, _BRISK_MPS2, foe_top_mps) > clear_s + _CLEAR_BEFORE_S:
                 continue
-            may_wait = is_waiting or at_m + stopping_m < conflict.wait_m
-            if goes_first and foe.speed_mps > _MOVING_MPS and may_wait:
+            may_wait = (
+                at_m + (0.0 if is_waiting else stopping_m)
+                < conflict.wait_m + _BEYOND_WAITING_PLACE_M * is_waiting
+            )
+            if may_wait and (is_committed or (goes_first and foe.speed_mps > _MOVING_MPS)):
                 self._waiting.add((vehicle, passage))
                 yield Obstacle(min(conflict.wait_m + _BEYOND_WAITING_PLACE_M, from_m) - at_m, 0.0)
             elif is_committed:
                 yield Obstacle(from_m - at_m, 0.0)
+            if is_committed and speed_mps < _MOVING_MPS:
+                self._waved_on.setdefault(foe.name, []).append(f"{OURS}{vehicle}")
 
 
 def _foes(conflict: Conflict) -> Iterator[Foe]:
