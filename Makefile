@@ -3,7 +3,7 @@ BIN := .venv/bin
 PACKAGES := agents netem orchestrator platoonbase platoonlab v2x
 STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v
 
-.PHONY: run install dev test lint test-carla bench bench-carla sweeps studies searches docs constraints
+.PHONY: run install dev test lint test-carla bench bench-carla bench-sumo sweeps studies searches docs constraints
 
 # Drive the paper's two laps as a fleet of processes. Flags go in ARGS.
 run: install
@@ -34,6 +34,14 @@ bench: dev
 # The figures of docs/carla.md, on the tests' stand-in server.
 bench-carla: dev
 	$(BIN)/python -m benchmarks.carla_ring $(ARGS)
+
+# The figures of docs/sumo.md.
+bench-sumo: BOLOGNA ?= $(error name the scenario: make bench-sumo BOLOGNA=path/to/run.sumocfg)
+bench-sumo: dev
+	$(BIN)/python -m benchmarks.sumo_traffic ring
+	$(BIN)/python -m benchmarks.sumo_traffic corridor
+	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --demand 0.3
+	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --scored-s 500
 
 # The figures of docs/results.md and controllers.md. On two cores each of these two targets takes up to an hour.
 sweeps: dev

@@ -110,7 +110,8 @@ def test_a_configuration_as_windows_saves_it_gives_the_same_run(town, tmp_path):
 
 
 def test_a_blocked_lane_leaves_no_room_and_no_folder(tmp_path):
-    parked = '<vehicle id="van" depart="0"><route edges="a"/><stop lane="a_0" endPos="20" duration="900"/></vehicle>'
+    parked = """<vehicle id="van" depart="0" departLane="0"><route edges="a"/>
+        <stop lane="a_0" endPos="20" duration="900"/></vehicle>"""
     keys = build_town(tmp_path / "town", parked) | {"world.warm_up_s": 20}
     words = [f"--set={key}={value}" for key, value in keys.items()]
     done = platoonlab("run", *words, "--out", tmp_path / "run")
@@ -152,7 +153,7 @@ def test_the_replay_draws_the_streets_and_the_other_cars(town, tmp_path):
     count_shapes = """() => {
         const pen = CanvasRenderingContext2D.prototype, { translate, moveTo } = pen;
         Object.assign(window, { bodies: 0, strokes: 0 });
-        pen.translate = function (...place) { bodies += this.canvas.id === "map"; translate.apply(this, place); };
+        pen.translate = function (...at) { bodies += this.canvas.id === "map"; translate.apply(this, at); };
         pen.moveTo = function (...place) { strokes += this.canvas.id === "map"; moveTo.apply(this, place); };
         document.getElementById("whole-route").click();
         return [bodies, strokes];

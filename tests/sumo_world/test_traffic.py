@@ -18,8 +18,8 @@ RECKLESS = """<vType id="reckless" sigma="0" speedDev="0" jmIgnoreFoeProb="1" jm
 
 def cut_in(tmp_path, stays_m):
     """At 10 s a car pulls in between cars 1 and 2, whose gap is then from 154 to 165 m along `c`."""
-    car = f"""<vehicle id="intruder" type="pushy" depart="10" departLane="1" departPos="161" departSpeed="13.89"
-        arrivalLane="0" arrivalPos="{161 + stays_m}"><route edges="c"/></vehicle>"""
+    car = f"""<vehicle id="intruder" type="pushy" depart="10" departLane="1" departPos="161"
+        departSpeed="13.89" arrivalLane="0" arrivalPos="{161 + stays_m}"><route edges="c"/></vehicle>"""
     summary = run_ring(build_town(tmp_path / "town", PUSHY + car) | ON_C, tmp_path / "run")
     assert (summary["status"], summary["fleet"]["collisions"], summary["fleet"]["cut_ins"]) == (
         "completed",
@@ -65,7 +65,8 @@ def harms(folder):
     ids=["blind to a car far ahead", "with no room to stop"],
 )
 def test_running_into_a_car_is_our_doing_if_it_could_have_been_avoided(at_m, keys, kind, tmp_path):
-    car = f"""<vehicle id="it" depart="10" departLane="0" departPos="{at_m + 5}" insertionChecks="none"><route edges="c"/>
+    car = f"""<vehicle id="it" depart="10" departLane="0" departPos="{at_m + 5}"
+        insertionChecks="none"><route edges="c"/>
         <stop lane="c_0" endPos="{at_m + 6}" duration="60"/></vehicle>"""
     town = build_town(tmp_path / "town", car) | ON_C | {"fleet.size": 1, "max_time_s": 25}
     fleet = run_ring(town | keys, tmp_path / "run")["fleet"]
@@ -77,8 +78,8 @@ def test_running_into_a_car_is_our_doing_if_it_could_have_been_avoided(at_m, key
 
 
 def test_being_hit_from_behind_is_suffered(tmp_path):
-    car = """<vType id="weak" decel="1" emergencyDecel="1"/><vehicle id="it" type="weak" depart="1" departLane="0"
-        departSpeed="13" insertionChecks="none"><route edges="c"/></vehicle>"""
+    car = """<vType id="weak" decel="1" emergencyDecel="1"/><vehicle id="it" type="weak" depart="1"
+        departLane="0" departSpeed="13" insertionChecks="none"><route edges="c"/></vehicle>"""
     keys = {"route.edges": ["c"], "route.start_m": 25, "fleet.size": 1, "max_time_s": 8}
     town = build_town(tmp_path / "town", car.replace("/>", ' lcSpeedGain="0" lcStrategic="-1"/>', 1))
     run_ring(town | keys | {"script": [{"at_s": 0, "speed_kmh": 0}]}, tmp_path / "run")

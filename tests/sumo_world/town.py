@@ -1,6 +1,6 @@
 """A user's SUMO scenario, built with SUMO's own tools.
 
-A two-lane road runs east: `a` to a signal at 500 m, `b` to a road at 900 m that has the right of way, and `c`.
+A two-lane road runs east: `a` to a signal at 500 m, `b` to a main road at 900 m, and then `c`.
 Only its left lane turns into `north`, and `slow` at its end has a limit of 30 km/h.
 """
 

@@ -1,5 +1,6 @@
 """Where the fleet's way across a junction meets another."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from orchestrator.sumo_client.inside.links import Link, edge_of, lanes_across, l
 
 _TOUCHING_M = 2.1
 """Cars whose centre lines come this near may touch."""
+_HALF_WIDTH_M = 0.95
 _SAMPLE_M = 0.25
 _UPSTREAM_M = 110.0
 
@@ -21,9 +23,10 @@ class Conflict(NamedTuple):
 
     wait_m: float
     """Where one of ours waits: at the junction's edge, or at SUMO's waiting place inside it."""
-    zone_m: tuple[float, float]
+    zone_m: NDArray[np.float64]
+    """The places at which it could touch a foe. `zone_points_m` has their x and y."""
     foe_zone_m: tuple[float, float]
-    foe_from: str
+    zone_points_m: NDArray[np.float64]
     foe_link: Link
     foe_lanes: dict[str, float]
     """The lanes on which a foe comes, crosses and leaves, each with its start."""
@@ -31,6 +34,18 @@ class Conflict(NamedTuple):
     merges: bool
     outranks: bool
     """The foe goes first, unless the fleet's link shows that it has priority."""
+
+    def blocked_at_m(self, name: str, from_m: float) -> float | None:
+        """The first place from there on at which that car's body, where it now is, leaves ours no room."""
+        vehicle = libsumo.vehicle
+        angle_rad, length_m = math.radians(vehicle.getAngle(name)), vehicle.getLength(name)
+        east, north = math.sin(angle_rad), math.cos(angle_rad)
+        x_m, y_m = (self.zone_points_m - vehicle.getPosition(name)).T
+        along_m = np.abs(x_m * east + y_m * north + length_m / 2) - length_m / 2
+        across_m = np.abs(x_m * north - y_m * east) - vehicle.getWidth(name) / 2
+        is_blocked = np.hypot(along_m.clip(0.0), across_m.clip(0.0)) < _HALF_WIDTH_M
+        places_m = self.zone_m[is_blocked & (self.zone_m >= from_m)]
+        return float(places_m[0]) if len(places_m) else None
 
 
 def conflicts_of(passage: Passage) -> list[Conflict]:
@@ -49,12 +64,15 @@ def conflicts_of(passage: Passage) -> list[Conflict]:
             if not touch.any():
                 continue
             zone_m, foe_zone_m = own_m[touch.any(axis=1)], foe_m[touch.any(axis=0)]
+            # A car at its waiting place inside the junction is out of the way, however near that is drawn.
+            foe_wait_m = sum(map(libsumo.lane.getLength, across[:-1]))
+            foe_from_m = max(foe_zone_m[0], foe_wait_m) if foe_zone_m[-1] > foe_wait_m else foe_zone_m[0]
             conflicts.append(
                 Conflict(
                     wait_m=last_wait_m if zone_m[0] >= last_wait_m - 1 else 0.0,
-                    zone_m=(float(zone_m[0]), float(zone_m[-1])),
-                    foe_zone_m=(float(foe_zone_m[0]), float(foe_zone_m[-1])),
-                    foe_from=lane,
+                    zone_m=zone_m,
+                    foe_zone_m=(float(foe_from_m), float(foe_zone_m[-1])),
+                    zone_points_m=own_points_m[touch.any(axis=1)],
                     foe_link=link,
                     foe_lanes=_upstream(lane) | dict(_laid_out([*across, link.to_lane])),
                     foe_length_m=float(foe_m[-1]),
