@@ -6,6 +6,7 @@ import signal
 
 import psutil
 import pytest
+import yaml
 
 from orchestrator.planning.plan import plan_run
 from orchestrator.record.reading import read_run
@@ -164,3 +165,14 @@ def test_the_replay_draws_the_streets_and_the_other_cars(town, tmp_path):
     assert errors == []
     assert bodies == 3 + len(first) > 3
     assert strokes >= 2 * len(read_run(tmp_path).layout()["streets"]) > 20
+
+
+def test_compose_carries_the_network_and_starts_a_unit_for_each_of_its_signals(town, tmp_path):
+    words = [f"--set={key}={value}" for key, value in town[1].items()]
+    assert platoonlab("compose", *words, "--out", tmp_path).returncode == 0
+    services = yaml.safe_load((tmp_path / "docker-compose.yml").read_text())["services"]
+    assert [name for name in services if name.startswith("rsu")] == ["rsu-0"]
+    assert services["netem"]["build"]["args"]["WORLD"] == "${PLATOONLAB_WORLD:-sumo}"
+    carried = plan_run(load_scenario(tmp_path / "docker-compose.scenario"))
+    assert carried.scenario.world.config.is_relative_to(tmp_path)
+    assert carried.warnings == ()
