@@ -4,9 +4,10 @@ FROM ${BASE_IMAGE}
 
 # `carla` adds the CARLA client, which exists for x86-64 only. `sumo` adds SUMO, and the libraries that it links.
 ARG WORLD=builtin
-RUN [ "$WORLD" != sumo ] || { apt-get update -qq \
-    && apt-get install -y -qq --no-install-recommends libgl1 libxrender1 libxext6 libatomic1 libexpat1 > /dev/null \
-    && rm -r /var/lib/apt/lists; }
+RUN libraries="libgl1 libxrender1 libxext6 libatomic1 libexpat1"; \
+    [ "$WORLD" != sumo ] || dpkg -s $libraries > /dev/null 2>&1 || { \
+        mkdir -p /var/cache/apt/archives/partial && apt-get update -qq \
+        && apt-get install -y -qq --no-install-recommends $libraries > /dev/null && rm -r /var/lib/apt/lists; }
 ENV PATH=/opt/platoonlab/bin:$PATH HOME=/tmp PYTHONUNBUFFERED=1
 ENTRYPOINT ["platoonlab"]
 

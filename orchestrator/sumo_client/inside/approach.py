@@ -10,7 +10,8 @@ from orchestrator.sumo_client.inside.junction import MOVING_MPS, Foe, Junction
 from orchestrator.sumo_client.records import USUAL_BRAKE_MPS2, Berth
 
 _WILLING_BRAKE_MPS2 = 3.5
-"""A car that would have to brake harder to give way drives on, as SUMO's do."""
+"""For a stop at the waiting place. Else a car stops short of the foe's path, or drives on if it cannot."""
+_HARD_SHARE = 0.8
 _BRISK_MPS2, _SLOW_MPS2 = 2.5, 1.2
 _CLEAR_BEFORE_S, _CLEAR_AFTER_S = 2.0, 0.7
 _HEAD_OF_QUEUE_M = 4.0
@@ -46,14 +47,17 @@ class Approach(NamedTuple):
         blocked_m = conflict.blocked_at_m(foe.name, at_m) if foe.front_m > 0 else None
         has_its_turn = goes_first and (is_moving or foe.front_m > -_HEAD_OF_QUEUE_M)
         must_stop = blocked_m is not None or (is_committed and is_moving)
-        if (has_its_turn or must_stop) and self._can_stop_by(conflict.wait_m):
+        if (has_its_turn or must_stop) and self._can_stop_by(conflict.wait_m, _WILLING_BRAKE_MPS2):
             return Obstacle(max(0.0, min(conflict.wait_m + _BEYOND_WAITING_PLACE_M, from_m) - at_m), 0.0)
-        if at_m < from_m and (must_stop or (has_its_turn and self._can_stop_by(from_m))):
+        if at_m < from_m and (
+            must_stop or (has_its_turn and self._can_stop_by(from_m, _HARD_SHARE * self.berth.max_brake_mps2))
+        ):
             return Obstacle(from_m - at_m, 0.0)
         return None if blocked_m is None else Obstacle(blocked_m - at_m, 0.0)
 
-    def _can_stop_by(self, place_m: float) -> bool:
-        brake_mps2 = USUAL_BRAKE_MPS2 if self.is_waiting else _WILLING_BRAKE_MPS2
+    def _can_stop_by(self, place_m: float, brake_mps2: float) -> bool:
+        """A car that is already stopping keeps to it."""
+        brake_mps2 = self.berth.max_brake_mps2 if self.is_waiting else brake_mps2
         reaction_s = 0.0 if self.is_waiting else self.berth.reaction_s
         return self.at_m + self.speed_mps * (reaction_s + self.speed_mps / (2 * brake_mps2)) < place_m
 

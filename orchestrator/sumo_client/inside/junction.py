@@ -1,5 +1,6 @@
 """One junction on the fleet's way: its rank there, and who else is coming."""
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,9 +9,10 @@ import libsumo
 from orchestrator.sumo_client.inside.chain import Passage
 from orchestrator.sumo_client.inside.conflicts import Conflict, conflicts_of
 from orchestrator.sumo_client.inside.lane_watch import others_on
-from orchestrator.sumo_client.inside.links import links_of
+from orchestrator.sumo_client.inside.links import Link, links_of
 
 MOVING_MPS = 0.3
+_SOON_S = 3.0
 _MAJOR, _RED, _AMBER = "GMO", "ru", "yY"
 
 
@@ -45,12 +47,29 @@ def _foes(conflict: Conflict) -> Iterator[Foe]:
             front_m, length_m = from_m + vehicle.getLanePosition(name), vehicle.getLength(name)
             if front_m - length_m > conflict.foe_zone_m[1] or (conflict.merges and lane == link.to_lane):
                 continue
-            if from_m < 0 and not any(
-                via == link.via and state not in _RED
-                for _, _, _, _, via, state, *_ in vehicle.getNextLinks(name)
-            ):
-                continue
-            yield Foe(name, front_m, length_m, vehicle.getSpeed(name))
+            if from_m >= 0 or _is_coming(name, link):
+                yield Foe(name, front_m, length_m, vehicle.getSpeed(name))
+
+
+def _is_coming(name: str, link: Link) -> bool:
+    """Whether it takes that way, and has no red there that will last."""
+    states = [
+        each.state for each in map(Link._make, libsumo.vehicle.getNextLinks(name)) if each.via == link.via
+    ]
+    if not states or states[0] != "r":
+        return bool(states)
+    lights = libsumo.trafficlight
+    for signal, index, *_ in libsumo.vehicle.getNextTLS(name)[:1]:
+        if lights.getNextSwitch(signal) < libsumo.simulation.getTime() + _SOON_S:
+            stages = _stages(signal, lights.getProgram(signal))
+            return bool(stages) and stages[(lights.getPhase(signal) + 1) % len(stages)][index] in "Ggu"
+    return False
+
+
+@functools.cache
+def _stages(signal: str, program: str) -> list[str]:
+    logics = libsumo.trafficlight.getAllProgramLogics(signal)
+    return next(([phase.state for phase in each.phases] for each in logics if each.programID == program), [])
 
 
 def _state(lane: str, to_lane: str) -> str:
