@@ -28,7 +28,7 @@ _INPUT = re.compile(r"net-file|(route|additional|weight)-files|load-state|astar\
 _OUTPUT = re.compile(r".*[-.](output|dump|file)|summary|save-state\.(prefix|files)")
 _NOT_FOR_US = re.compile(
     r"end|remote-port|num-clients|output-(prefix|suffix)|(message-|error-)?log|save-(configuration|template|schema)"
-    r"|gui-.*|edgedata-files|selection-file|alternative-net-file|configuration-file|help|version"
+    r"|gui-.*|osg-view|edgedata-files|selection-file|alternative-net-file|configuration-file|help|version"
 )
 _NESTED_INPUT = re.compile(
     rb"<(?:include|rerouter|calibrator|variableSpeedSign)\b[^>]*?\b(?:href|file)\s*=\s*[\"']([^\"']+)"
@@ -90,7 +90,10 @@ def _is_input(option: str) -> bool:
 
 
 def _options(path: Path) -> Iterator[tuple[str, str]]:
-    for element in parse_xml(read_text(path, _LIMIT_BYTES), path).iter():
+    root = parse_xml(read_text(path, _LIMIT_BYTES), path)
+    for section in root.findall("gui_only"):
+        root.remove(section)
+    for element in root.iter():
         given = {name.lower(): value for name, value in element.attrib.items()}
         value = given.get("value", given.get("v", "" if len(element) else element.text or "")).strip()
         option = _SYNONYMS.get(element.tag.lower(), element.tag.lower())
