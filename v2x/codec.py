@@ -60,10 +60,10 @@ MAX_LANE_NODES = 63
 
 _MAX_RUN_MS = 2**31
 _REMEMBERED_FRAMES = 512
-_READERS: dict[MessageType, Callable[[uper.Value, int], Message]] = {
-    MessageType.PCM: platooning.read_pcm,
-    MessageType.PAM: platooning.read_pam,
-    MessageType.LHM: relay.read_lhm,
+_DECODERS: dict[MessageType, Callable[[bytes, int], Message]] = {
+    MessageType.PCM: platooning.decode_pcm,
+    MessageType.PAM: lambda pdu, zero_its_ms: platooning.read_pam(uper.decode("PAM", pdu), zero_its_ms),
+    MessageType.LHM: lambda pdu, zero_its_ms: relay.read_lhm(uper.decode("LHM", pdu), zero_its_ms),
 }
 
 
@@ -135,7 +135,7 @@ class Codec:
         zero_its_ms = self._clock.start_its_ms
         match message:
             case Pcm():
-                return MessageType.PCM, uper.encode("PCM", platooning.pcm_value(message, zero_its_ms))
+                return MessageType.PCM, platooning.encode_pcm(message, zero_its_ms)
             case Spat():
                 return MessageType.SPAT, spatem.encode(message, self._clock)
             case Pam():
@@ -168,7 +168,7 @@ def _decode(frame: bytes, clock: Clock, plane: Plane) -> Message:
         return spatem.decode(pdu, generated_ms, clock)
     if kind is MessageType.MAP:
         return mapem.decode(pdu, generated_ms, plane)
-    message = _READERS[kind](uper.decode(kind.value, pdu), clock.start_its_ms)
+    message = _DECODERS[kind](pdu, clock.start_its_ms)
     # A damaged time far in the future would otherwise outrank every later message.
     if message.generated_s != generated_ms / 1000:
         raise FrameError(f"the {kind} and its frame disagree about the time")

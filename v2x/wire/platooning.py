@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from v2x.messages import USUAL_BRAKE_MPS2, MessageType, Pam, Pcm, Split
+from v2x.wire import uper
+from v2x.wire.fixed_layout import fixed_layout
 from v2x.wire.frame import pdu_header
 from v2x.wire.known_signals import read_signal, signal_value
 from v2x.wire.uper import Value
@@ -40,13 +42,20 @@ _PCM_FIELDS = {
 _PCM_BODY = [_PCM_FIELDS[name] for name in Pcm._fields[2:]]
 
 
-def pcm_value(pcm: Pcm, zero_its_ms: int) -> Value:
+def encode_pcm(pcm: Pcm, zero_its_ms: int) -> bytes:
+    header = pdu_header(MessageType.PCM, pcm.station_id)
     value: Value = {"generationTime": zero_its_ms + round(pcm.generated_s * 1000)}
     numbers: tuple[Any, ...] = pcm[2:]
     for (name, steps, absent, rounding), number in zip(_PCM_BODY, numbers, strict=True):
         if number != absent:
             value[name] = rounding(number * steps) if steps else number
-    return {"header": pdu_header(MessageType.PCM, pcm.station_id), "pcm": value}
+    return fixed_layout("PCM").encode(header | value) or uper.encode("PCM", {"header": header, "pcm": value})
+
+
+def decode_pcm(data: bytes, zero_its_ms: int) -> Pcm:
+    if fields := fixed_layout("PCM").decode(data):
+        return read_pcm({"header": fields, "pcm": fields}, zero_its_ms)
+    return read_pcm(uper.decode("PCM", data), zero_its_ms)
 
 
 def read_pcm(pdu: Value, zero_its_ms: int) -> Pcm:

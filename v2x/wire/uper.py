@@ -1,11 +1,9 @@
 """UPER through asn1tools, with constraints checked in both directions."""
 
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import asn1tools
-from asn1tools.codecs import OutOfDataError, constraints_checker
+from asn1tools.codecs import OutOfDataError
 from asn1tools.codecs.uper import Decoder
 
 from v2x.wire.errors import FrameError, RangeError
@@ -66,35 +64,8 @@ class Bits(Decoder):  # type: ignore[misc]
 
 
 def _constraint_fault(type_name: str, value: Value) -> str | None:
-    if _quick_check_of(type_name)(value):
-        return None
     try:
         compiled_types()[type_name].check_constraints(value)
     except asn1tools.ConstraintsError as error:
         return str(error)
     return None
-
-
-@cache
-def _quick_check_of(type_name: str) -> Callable[[Any], bool]:
-    return _quick_check(compiled_types()[type_name].constraints_checker.type)
-
-
-def _quick_check(checker: Any) -> Callable[[Any], bool]:
-    """Passes nested integers in range, as in a PCM, far faster than the library, which judges all else."""
-    if not isinstance(checker, constraints_checker.Dict):
-        return lambda _: False
-    numbers = [m for m in checker.members if isinstance(m, constraints_checker.Integer) and m.is_bound()]
-    ranges = [(member.name, member.minimum, member.maximum) for member in numbers]
-    others = [(member.name, _quick_check(member)) for member in checker.members if member not in numbers]
-
-    def passes(value: Value) -> bool:
-        for name, lowest, highest in ranges:
-            if not lowest <= value.get(name, lowest) <= highest:
-                return False
-        for name, check in others:  # noqa: SIM110
-            if name in value and not check(value[name]):
-                return False
-        return True
-
-    return passes
