@@ -39,8 +39,9 @@ def _find(findings: Mapping[str, Any]) -> Iterator[str]:
 
 def _failure(failure: Mapping[str, Any]) -> str:
     if failure["type"] == COLLISION:
+        other = f"SUMO's {failure['stranger']}" if "stranger" in failure else f"vehicle {failure['other']}"
         return (
-            f"vehicle {failure['vehicle']} hits vehicle {failure['other']} at {failure['t']:g} s, "
+            f"vehicle {failure['vehicle']} hits {other} at {failure['t']:g} s, "
             f"{failure['impact_mps']:g} m/s faster."
         )
     if failure["type"] == RED_VIOLATION:
