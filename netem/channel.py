@@ -11,6 +11,7 @@ from netem.delivery.fault_schedule import NO_FAULT, Conditions, Schedule
 from netem.delivery.impairments import Impairments
 from netem.delivery.in_flight import InFlight
 from netem.delivery.loss import Loss
+from netem.delivery.send_queues import SendQueues
 from netem.figures.accounts import Accounts
 from netem.figures.backlog import SentTick
 from netem.figures.caveats import caveats
@@ -41,13 +42,16 @@ class Channel:
         self._receiver_keys = draws.keys("receiver", (station.station_id for station in stations))
         self._senders = Senders(setup, draws)
         self._schedule = Schedule(setup, self._ruler)
-        self._model, self._our_models, causes = choose_model(setup, self._ruler, draws)
+        self._model, schedulers, self._our_models, causes = choose_model(setup, self._ruler, draws)
+        self._queues = SendQueues(setup, [scheduler.departures for scheduler in schedulers])
         self._loss = Loss(len(stations), draws)
         self._impairments = Impairments(settings.reorder_ms, draws)
         self._in_flight = InFlight(len(stations), microseconds(setup.step_s))
         self._backhaul = Backhaul(stations, setup.step_s)
         self._accounts = Accounts(setup, causes)
-        self._journal = Journal(setup, causes, self._schedule, self._in_flight) if is_recorded else None
+        self._journal = (
+            Journal(setup, causes, self._schedule, self._queues, self._in_flight) if is_recorded else None
+        )
 
     def add_fault(self, fault: Fault) -> None:
         self._schedule.add(checked_fault(fault, self._setup))
@@ -76,7 +80,7 @@ class Channel:
         outboxes: Sequence[Sequence[bytes]],
         tell_early: Callable[[list[SentFrame]], None] | None = None,
     ) -> list[SentFrame]:
-        """Send each station's frames. Returns those that left a working radio, in time order.
+        """Hand each station's frames to its radio. Returns those that left one in this tick, in time order.
 
         `tell_early` gets them before their fates are worked out, so that its listener need not wait for that.
         """
@@ -86,8 +90,9 @@ class Channel:
             if tick > 0:
                 self._accounts.note_timed_fault()
         places = Places(*np.fromiter(chain.from_iterable(antennas), float).reshape(-1, 3).T)
-        frames = self._senders.collect(tick, outboxes)
-        on_air = ~schedule.dead[frames.sender]
+        handed = self._senders.collect(tick, outboxes)
+        frames, held_back = self._queues.release(tick, places, handed, schedule.dead)
+        on_air = ~(schedule.dead[frames.sender] | held_back)
         sent = sent_frames(t_s, frames, on_air)
         if tell_early:
             tell_early(sent)
@@ -96,14 +101,18 @@ class Channel:
         traffic = Traffic(tick, places, frames, on_air, links)
 
         by_model = self._model.fates(TickLinks(self._setup, traffic))
+        by_model.code[held_back[links.frame]] = fates.HELD_BACK
         fate = self._apply_faults(traffic, by_model.code, conditions)
         copies = self._impairments.apply(traffic, fate == fates.PASSED, conditions, by_model.delay_us)
         self._in_flight.add(traffic, copies, self._journal.tags(traffic, copies) if self._journal else None)
         if self._journal:
-            self._journal.add_sent(traffic, fate, cut_off)
+            self._journal.add_sent(handed, traffic, fate, cut_off)
             self._journal.end_tick()
         faulted = self._faulted(fate, conditions)
-        self._accounts.add_sent(SentTick(traffic, fate, faulted, copies, by_model.busy_us))
+        due = links if frames is handed else self._links_in_range(places, handed)[0]
+        self._accounts.add_sent(
+            SentTick(traffic, fate, faulted, copies, by_model.busy_us, frames.kind[held_back], due)
+        )
         return sent
 
     def journal_pages(self, is_over: bool = False) -> list[JournalPage]:

@@ -8,6 +8,8 @@ from v2x.messages import Pcm, Sender
 from v2x.reference import Reference
 
 _SPACING_M = 10.0
+_LONGEST_WAIT_S = 0.2
+"""For a scheduler to let the frame go."""
 
 
 def try_model(setup: ChannelSetup) -> None:
@@ -21,4 +23,8 @@ def try_model(setup: ChannelSetup) -> None:
         station_id = setup.stations[first].station_id
         pcm = Pcm(station_id, 0.0, station_id, 0, 0, 0.0, 4.5, 0.0, 0.0, 0.0, None)
         outboxes[first].append(Codec(Reference()).encode(pcm, Sender(0.0, 0.0)))
-    Channel(setup).transmit(0.0, antennas, outboxes)
+    channel = Channel(setup)
+    for tick in range(round(_LONGEST_WAIT_S / setup.step_s) + 1):
+        if channel.transmit(tick * setup.step_s, antennas, outboxes) or first is None:
+            return
+        outboxes = [[] for _ in places]

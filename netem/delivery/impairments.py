@@ -23,7 +23,7 @@ class Copies(NamedTuple):
     data: NDArray[np.object_]
     duplicated_kind: Ints
     """The kind of each extra copy."""
-    held_back: int
+    reordered: int
 
 
 class Impairments:
@@ -48,9 +48,9 @@ class Impairments:
         delay_ms = self._draws.uniform(keys, "jitter") * (2 * jitter_ms) + (latency_ms - jitter_ms)
         if np.count_nonzero(delay_ms < 0):
             delay_ms, self.floored = np.maximum(delay_ms, 0), True
-        held_back = self._chosen(keys, link, conditions, "reorder")
-        if len(held_back):
-            delay_ms[held_back] += self._reorder_ms
+        reordered = self._chosen(keys, link, conditions, "reorder")
+        if len(reordered):
+            delay_ms[reordered] += self._reorder_ms
         delay_us = np.rint(delay_ms * 1000).astype(np.int64)
         if model_us is not None:
             delay_us += model_us[link]
@@ -61,7 +61,7 @@ class Impairments:
             intact[damaged] = False
             for copy, share in zip(damaged, self._draws.uniform(keys[damaged], "bit").tolist(), strict=True):
                 data[copy] = _flip_bit(data[copy], share)
-        return Copies(link, delay_us, intact, data, duplicated_kind, len(held_back))
+        return Copies(link, delay_us, intact, data, duplicated_kind, len(reordered))
 
     def _chosen(self, keys: Keys, link: Ints, conditions: Conditions, key: str) -> Ints:
         share = conditions[key]

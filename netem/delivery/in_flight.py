@@ -20,6 +20,7 @@ class Arrivals(NamedTuple):
     sender: Ints
     sent_tick: Ints
     delay_us: Ints
+    """Both count from when the sender handed the frame to its radio."""
     intact: Ints
     tag: Ints
     """For the journal."""
@@ -47,17 +48,18 @@ class InFlight:
         self._batches: defaultdict[int, list[_Batch]] = defaultdict(list)
 
     def add(self, traffic: Traffic, copies: Copies, tags: Ints | None = None) -> None:
-        links, link = traffic.links, copies.link
-        arrival_us = traffic.frames.offset_us[links.frame[link]] + copies.delay_us
+        frames, links, link = traffic.frames, traffic.links, copies.link
+        frame = links.frame[link]
+        arrival_us = frames.offset_us[frame] + copies.delay_us
         # Counted from the next tick. An arrival exactly at a tick is readable at that tick.
         wait, within_tick_us = np.divmod(np.maximum(arrival_us - 1, 0), self._step_us)
         within_tick_us += arrival_us > 0
         receiver, sender = links.receiver[link], links.sender[link]
         order = (receiver * (self._step_us + 1) + within_tick_us) * self._station_count + sender
-        sent_tick = np.full(len(link), traffic.tick)
+        sent_tick, delay_us = frames.tick[frame], frames.wait_us[frame] + copies.delay_us
         tag = np.zeros(len(link), np.int64) if tags is None else tags
         numbers = np.array(
-            [order, receiver, links.kind[link], sender, sent_tick, copies.delay_us, copies.intact, tag]
+            [order, receiver, links.kind[link], sender, sent_tick, delay_us, copies.intact, tag]
         )
         waits = np.bincount(wait).nonzero()[0].tolist()
         if len(waits) == 1:

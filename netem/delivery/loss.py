@@ -53,7 +53,8 @@ class Loss:
         chance_of_loss = np.array([loss, shortest / burst, 1 - 1 / burst])
         links = traffic.links
         link = links.sender[rows] * self._station_count + links.receiver[rows]
-        turns = traffic.frames.turn[links.frame[rows]]
+        # Not the frames' own turns: two that have waited may have had the same, in different ticks.
+        turns = links.frame[rows] - traffic.frames.sender.searchsorted(links.sender[rows])
         lost = np.empty(len(link), bool)
         for turn in range(turns.max() + 1):
             now = turns == turn

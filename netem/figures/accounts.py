@@ -58,7 +58,7 @@ class Accounts:
     def summary(self, in_flight: Ints) -> dict[str, Any]:
         self._count_backlog()
         links, left_out = self._streams.worst(_MOST_LINK_ROWS)
-        kinds = (self.counts.sent + self.counts.offered).nonzero()[0].tolist()
+        kinds = (self.counts.sent + self.counts.held_back + self.counts.offered).nonzero()[0].tolist()
         return {
             **self._figures(_ALL_KINDS, in_flight),
             **self.counts.impaired,

@@ -4,6 +4,7 @@ In a small fleet an array operation costs more than the numbers in it, so many t
 Every tally is an integer, so no figure depends on when that happens.
 """
 
+import operator
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -21,6 +22,9 @@ class SentTick(NamedTuple):
     faulted: Mask
     copies: Copies
     busy_us: Floats | None
+    held_back_kind: Ints
+    handed: Links
+    """Of the frames handed to the radios in this tick. With a scheduler, those are not the ones that left."""
 
 
 class Sent(NamedTuple):
@@ -40,6 +44,9 @@ class Sent(NamedTuple):
     corrupted: int
     busy_us: Floats | None
     """By tick and station."""
+    held_back_kind: Ints
+    handed: Links
+    handed_tick: Ints
 
 
 class Received(NamedTuple):
@@ -49,13 +56,14 @@ class Received(NamedTuple):
 
 
 def join_sent(sent: Sequence[SentTick]) -> Sent:
-    traffic, fate, faulted, copies, busy_us = zip(*sent, strict=True)
+    traffic, fate, faulted, copies, busy_us, held_back_kind, handed = zip(*sent, strict=True)
     tick, _, frames, on_air, links = zip(*traffic, strict=True)
     ticks, frame_counts = np.array(tick), np.array([len(each) for each in on_air])
     link_counts = [len(each) for each in fate]
     joined = Links(*_columns(links))
     joined = joined._replace(frame=joined.frame + (frame_counts.cumsum() - frame_counts).repeat(link_counts))
     intact = np.concatenate([each.intact for each in copies])
+    none_waited = all(map(operator.is_, handed, links))
     return Sent(
         ticks=ticks,
         frames=Frames(*_columns(frames)),
@@ -66,9 +74,12 @@ def join_sent(sent: Sequence[SentTick]) -> Sent:
         fate=np.concatenate(fate),
         faulted=np.concatenate(faulted),
         duplicated_kind=np.concatenate([each.duplicated_kind for each in copies]),
-        reordered=sum(each.held_back for each in copies),
+        reordered=sum(each.reordered for each in copies),
         corrupted=len(intact) - int(intact.sum()),
         busy_us=None if busy_us[0] is None else np.array(busy_us),
+        held_back_kind=np.concatenate(held_back_kind),
+        handed=joined if none_waited else Links(*_columns(handed)),
+        handed_tick=ticks.repeat([len(each.frame) for each in handed]),
     )
 
 

@@ -17,6 +17,7 @@ class Counts:
         self._causes = causes
         self._audience = listens.sum() - listens
         self.sent = np.zeros(kind_count, np.int64)
+        self.held_back = np.zeros(kind_count, np.int64)
         self.offered = np.zeros(kind_count, np.int64)
         self.delivered = np.zeros(kind_count, np.int64)
         self._fates = np.zeros((kind_count, fates.FATE_COUNT), np.int64)
@@ -25,6 +26,7 @@ class Counts:
     def count_sent(self, sent: Sent) -> None:
         frames, links = sent.frames, sent.links
         self.sent += self._by_kind(frames.kind[sent.on_air])
+        self.held_back += self._by_kind(sent.held_back_kind)
         offered = np.bincount(frames.kind, self._audience[frames.sender], len(self.sent)).astype(np.int64)
         np.add.at(self._fates.reshape(-1), links.kind * fates.FATE_COUNT + sent.fate, 1)
         self._fates[:, fates.RANGE] += offered - self._by_kind(links.kind)
@@ -44,6 +46,7 @@ class Counts:
         dropped = self._fates[kinds].sum(axis=0).tolist()
         return {
             "sent": int(self.sent[kinds].sum()),
+            "held_back": int(self.held_back[kinds].sum()),
             "offered": int(self.offered[kinds].sum()),
             "delivered": int(self.delivered[kinds].sum()),
             "dropped": {name: dropped[cause] for name, cause in self._causes.items()},

@@ -42,8 +42,8 @@ class Freshness:
         now, sampled = ticks[:, None], np.zeros((len(ticks), 1), bool)
 
         if sent:
-            tick, stream = sent[0].link_tick, sent[1]
-            watch_end[ticks.searchsorted(tick) + 1, stream] = tick + self._interval[sent[0].links.kind] + 1
+            tick, stream = sent[0].handed_tick, sent[1]
+            watch_end[ticks.searchsorted(tick) + 1, stream] = tick + self._interval[sent[0].handed.kind] + 1
         sending = watch_end[1:] > 0
         _carry_forward(watch_end)
         watched = watch_end[:-1] > now

@@ -7,11 +7,12 @@ import numpy as np
 from netem.delivery.fault_schedule import NO_FAULT, Schedule
 from netem.delivery.impairments import Copies
 from netem.delivery.in_flight import Arrivals, InFlight
+from netem.delivery.send_queues import SendQueues
 from netem.interface import DELIVERED, IN_FLIGHT, JournalPage
 from netem.settings.setup import ChannelSetup
 from netem.traffic import fates
 from netem.traffic.arrays import Ints, Mask
-from netem.traffic.frames import Links, Traffic, kind_names
+from netem.traffic.frames import Frames, Links, Traffic, kind_names
 from v2x.link.blocks import BLOCK_TICKS, Block, pack_block
 
 _SENT = ("tick", "sender", "turn", "type")
@@ -26,14 +27,21 @@ _TURN_SHIFT, _FAULT_SHIFT = 1, 32
 class Journal:
     """A row is written when a fate is sealed, so deliveries stand in the order of their inbox.
 
-    A page also lists those of its own frames that are still in flight. So a link that has no row on
-    its frame's page was out of range, however the run ends.
+    A page also lists those of its own frames that are still in flight, or wait at their sender. So a
+    link that has no row on its frame's page was out of range, however the run ends.
     """
 
     def __init__(
-        self, setup: ChannelSetup, causes: Mapping[str, int], schedule: Schedule, in_flight: InFlight
+        self,
+        setup: ChannelSetup,
+        causes: Mapping[str, int],
+        schedule: Schedule,
+        queues: SendQueues,
+        in_flight: InFlight,
     ) -> None:
         self._setup, self._causes, self._schedule, self._in_flight = setup, causes, schedule, in_flight
+        self._queues = queues
+        self._listens = np.array([station.listens for station in setup.stations], bool)
         self._sent: list[Ints] = []
         self._fates: list[Ints] = []
         self._first_tick, self._tick, self._rows, self._faults_told = 0, -1, 0, 0
@@ -47,10 +55,15 @@ class Journal:
             killers = self._schedule.killers[arrivals.receiver]
             self._add_copies(arrivals, np.where(unheard, fates.DEAD_RADIO, fates.PASSED), killers)
 
-    def add_sent(self, traffic: Traffic, fate: Ints, cut_off: Links | None) -> None:
+    def add_sent(self, handed: Frames, traffic: Traffic, fate: Ints, cut_off: Links | None) -> None:
         """`cut_off` are the links that a fault has put out of range."""
         frames, self._tick = traffic.frames, traffic.tick
-        self._sent.append(_rows(traffic.tick, frames.sender, frames.turn, frames.kind))
+        self._sent.append(_rows(traffic.tick, handed.sender, handed.turn, handed.kind))
+        if (of_earlier_page := frames.tick < self._first_tick).any():
+            unreached = self._audience(frames) & of_earlier_page[:, None]
+            for links in filter(None, (traffic.links, cut_off)):
+                unreached[links.frame, links.receiver] = False
+            self._add_frames(frames, unreached, fates.RANGE)
         if len(dropped := (fate != fates.PASSED).nonzero()[0]):
             self._add_drops(traffic, traffic.links.only(dropped), fate[dropped])
         if cut_off is not None:
@@ -82,6 +95,9 @@ class Journal:
         if self._tick < self._first_tick:
             return
         self._add_copies(self._in_flight.sent_since(self._first_tick), _IN_FLIGHT)
+        waiting = self._queues.waiting()
+        waiting = waiting.only(waiting.tick >= self._first_tick)
+        self._add_frames(waiting, self._audience(waiting), _IN_FLIGHT)
         # A user's model may have given a cause one of the journal's own names.
         names = {
             code: f"model_{cause}" if cause in (DELIVERED, IN_FLIGHT) else cause
@@ -97,7 +113,7 @@ class Journal:
         tables["faults"] = {"number": np.array([number for number, _ in begun], np.int64)}
         if self._first_tick == 0:
             words["station"] = [station.name for station in stations]
-            tables["stations"] = {"listens": np.array([station.listens for station in stations], np.int64)}
+            tables["stations"] = {"listens": self._listens.astype(np.int64)}
         block = Block(self._first_tick, self._tick, words, tables)
         self._pages.append(JournalPage(self._first_tick, pack_block(block)))
         self._sent, self._fates = [], []
@@ -114,7 +130,18 @@ class Journal:
 
     def _add_drops(self, traffic: Traffic, links: Links, fate: Ints) -> None:
         fault = self._to_blame(traffic, links, fate) if self._schedule.active else NO_FAULT
-        self._add(0, links.sender, traffic.frames.turn[links.frame], links.receiver, 0, 0, fate, fault)
+        wait, turn = self._tick - traffic.frames.tick[links.frame], traffic.frames.turn[links.frame]
+        self._add(wait, links.sender, turn, links.receiver, 0, 0, fate, fault)
+
+    def _audience(self, frames: Frames) -> Mask:
+        """By frame and station."""
+        audience: Mask = self._listens & (frames.sender[:, None] != np.arange(len(self._listens)))
+        return audience
+
+    def _add_frames(self, frames: Frames, receivers: Mask, fate: int) -> None:
+        frame, receiver = receivers.nonzero()
+        wait = self._tick - frames.tick[frame]
+        self._add(wait, frames.sender[frame], frames.turn[frame], receiver, 0, 0, fate, NO_FAULT)
 
     def _to_blame(self, traffic: Traffic, links: Links, fate: Ints) -> Ints:
         schedule = self._schedule

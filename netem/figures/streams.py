@@ -34,7 +34,7 @@ class Streams:
             np.add.at(self._tallies[_IN_RANGE], stream, 1)
             np.add.at(self._tallies[_PASSED], stream[sent.fate == fates.PASSED], 1)
             np.add.at(self._tallies[_DISTANCE_MM], stream, (sent.links.distance_m * 1000).astype(np.int64))
-            sent_streams = sent, stream
+            sent_streams = sent, stream if sent.handed is sent.links else self._streams_of(sent.handed)
         if received:
             stream = self._streams_of(received.arrivals)
             np.add.at(self._tallies[_DELIVERED], stream, 1)
@@ -48,9 +48,10 @@ class Streams:
 
     def worst(self, limit: int) -> tuple[list[dict[str, Any]], int]:
         """A row for each of the streams that delivered least, and the number left out."""
-        address = self._tallies[_ADDRESS]
-        kept = np.lexsort((address, self._tallies[_PASSED] / self._tallies[_IN_RANGE]))[:limit]
-        return [self._row(stream) for stream in kept[address[kept].argsort()]], len(address) - len(kept)
+        used = self._tallies[_IN_RANGE].nonzero()[0]  # a stream's only frame may still wait
+        address, in_range, passed = self._tallies[[_ADDRESS, _IN_RANGE, _PASSED]][:, used]
+        kept = np.lexsort((address, passed / in_range))[:limit]
+        return [self._row(stream) for stream in used[kept[address[kept].argsort()]]], len(used) - len(kept)
 
     def _streams_of(self, rows: Links | Arrivals) -> Ints:
         address = (rows.sender * len(self._names) + rows.receiver) * len(self._kinds) + rows.kind

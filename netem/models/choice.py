@@ -1,11 +1,11 @@
 """The model that a scenario asks for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from netem.models.builtin import builtin_model
 from netem.models.custom import CustomModel
-from netem.models.interface import BuiltinModel, TableModel
+from netem.models.interface import BuiltinModel, Scheduler, TableModel
 from netem.settings.setup import ChannelSetup
 from netem.traffic.draws import Draws
 from netem.traffic.fates import CAUSES
@@ -14,6 +14,8 @@ from netem.traffic.geometry import Ruler
 
 class ChosenModel(NamedTuple):
     model: TableModel
+    schedulers: Sequence[Scheduler]
+    """In the order in which a frame passes them."""
     ours: Mapping[str, BuiltinModel]
     """The models of ours that are at work: the chosen one, or those that the user's wraps."""
     causes: Mapping[str, int]
@@ -24,6 +26,6 @@ def choose_model(setup: ChannelSetup, ruler: Ruler, draws: Draws) -> ChosenModel
     name = setup.settings.model
     if name == "custom":
         custom = CustomModel(setup, lambda name: builtin_model(name, setup, ruler, draws))
-        return ChosenModel(custom, custom.wrapped, custom.causes)
+        return ChosenModel(custom, custom.schedulers, custom.wrapped, custom.causes)
     model = builtin_model(name, setup, ruler, draws)
-    return ChosenModel(model, {name: model}, CAUSES)
+    return ChosenModel(model, [model] if isinstance(model, Scheduler) else [], {name: model}, CAUSES)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from random import Random
 
-from netem.models.interface import BuiltinModel, FateTable, TableModel
+from netem.models.interface import BuiltinModel, FateTable, Scheduler, TableModel
 from netem.settings.channel import read_model_name
 from netem.settings.setup import ChannelSetup
 from netem.traffic.tick_links import TickLinks
@@ -18,6 +18,8 @@ class Context:
         self.stations = {station.name: station.station_id for station in setup.stations}
         self.message_types = tuple(setup.message_types)
         self.wrapped: dict[str, BuiltinModel] = {}
+        self.is_built = False
+        """Whether the user's __init__ is over."""
         self._seed, self._build = setup.seed, build
         self._streams: dict[tuple[str | int, ...], Random] = {}
         self._links: TickLinks | None = None
@@ -31,9 +33,13 @@ class Context:
     def model(self, name: str) -> TableModel:
         name = read_model_name(str(name))
         if name not in self.wrapped:
-            if self._links is not None:
+            if self.is_built:
                 raise ValueError(f"call channel.model({name!r}) in __init__, so that it sees every tick")
-            self.wrapped[name] = self._build(name)
+            model = self._build(name)
+            rivals = [other for other, built in self.wrapped.items() if isinstance(built, Scheduler)]
+            if rivals and isinstance(model, Scheduler):
+                raise ValueError(f"{rivals[0]} and {name} would both decide when frames leave; wrap only one")
+            self.wrapped[name] = model
         return _Wrapped(lambda links: self._table(name, links))
 
     def advance(self, links: TickLinks) -> list[FateTable]:

@@ -1,14 +1,15 @@
 """A user's own channel model, and the check of its answers."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Set
-from itertools import islice
+from collections.abc import Callable
 from numbers import Real
 
 import numpy as np
 
+from netem.models.answers import TRUTHS, one_for_each
 from netem.models.context import Context
-from netem.models.interface import BuiltinModel, ChannelContext, Fate, FateTable
+from netem.models.custom_scheduler import CustomScheduler
+from netem.models.interface import BuiltinModel, ChannelContext, Fate, FateTable, Scheduler
 from netem.settings.channel import MAX_DELAY_MS
 from netem.settings.setup import ChannelSetup
 from netem.traffic import fates
@@ -20,7 +21,6 @@ MODEL_DOOR = Door("channel.custom", "channel.model", "channel model", "fates", "
 _CAUSE = re.compile(r"[a-z][a-z0-9_]{0,31}")
 _NOT_A_MODELS = ("range", "dead_radio", "jammed")
 """The figures take these for the work of `range_m` and of faults."""
-_TRUTHS = (bool, np.bool_)
 _HEARD, _LOST = Fate(True), Fate(False)
 
 
@@ -33,19 +33,16 @@ class CustomModel:
         self._context = Context(setup, build)
         context: ChannelContext = self._context
         self._plugin = Plugin(MODEL_DOOR, setup.settings.custom, context)
+        self._context.is_built = True
         self.wrapped = self._context.wrapped
+        self.schedulers: list[Scheduler] = [m for m in self.wrapped.values() if isinstance(m, Scheduler)]
+        if callable(getattr(self._plugin.instance, "departures", None)):
+            self.schedulers.insert(0, CustomScheduler(self._plugin, setup.step_s))
         self.causes = dict(fates.CAUSES)
 
     def fates(self, links: TickLinks) -> FateTable:
         measured = [table.busy_us for table in self._context.advance(links) if table.busy_us is not None]
-        answers = self._plugin.ask(links.t_s, lambda: self._ask(links))
-        if not isinstance(answers, list):
-            cure = ". fates must return a list with a Fate, True or False for each link."
-            raise self._plugin.blame(links.t_s, f"returned {answers!r:.60}", cure)
-        if len(answers) != len(links):
-            count = len(answers) if len(answers) < len(links) else f"more than {len(links)}"
-            cure = ". fates must give one for each link, in their order."
-            raise self._plugin.blame(links.t_s, f"gave {count} answers for {len(links)} links", cure)
+        answers = one_for_each(self._plugin, "fates", links, "link", "a Fate")
         rows: list[tuple[int, int]] = []
         try:
             rows.extend(map(self._read, answers))
@@ -56,17 +53,10 @@ class CustomModel:
         code, delay_us = np.array(rows, np.int64).reshape(-1, 2).T.copy()
         return FateTable(code, delay_us, measured[0] if measured else None)
 
-    def _ask(self, links: TickLinks) -> object:
-        answer = self._plugin.instance.fates(links)
-        if not isinstance(answer, Iterable) or isinstance(answer, Fate | str | bytes | Mapping | Set):
-            return answer
-        # A generator is the user's code too, and may be endless.
-        return list(islice(answer, len(links) + 1))
-
     def _read(self, answer: object) -> tuple[int, int]:
-        if isinstance(answer, _TRUTHS):
+        if isinstance(answer, TRUTHS):
             answer = _HEARD if answer else _LOST
-        if not isinstance(answer, Fate) or not isinstance(answer.heard, _TRUTHS):
+        if not isinstance(answer, Fate) or not isinstance(answer.heard, TRUTHS):
             raise _WrongAnswerError("Give True, False, or a Fate whose `heard` is one of them.")
         if not answer.heard:
             return self._code(answer.cause), 0

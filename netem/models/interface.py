@@ -4,12 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from random import Random
-from typing import NamedTuple, Protocol, overload
+from typing import NamedTuple, Protocol, overload, runtime_checkable
 
 import numpy as np
 
 from netem.traffic.arrays import Floats, Ints
 from netem.traffic.fates import CAUSES, PASSED
+from netem.traffic.tick_frames import TickFrames
 from netem.traffic.tick_links import TickLinks
 
 _CAUSE_NAMES = {code: name for name, code in CAUSES.items()}
@@ -66,6 +67,14 @@ class BuiltinModel(TableModel, Protocol):
         """The share of frames heard at this distance on a quiet channel with a clear line of sight."""
 
 
+@runtime_checkable
+class Scheduler(Protocol):
+    """A model that also decides when frames leave. At every tick, `departures` comes before `fates`."""
+
+    def departures(self, frames: TickFrames) -> Ints:
+        """By frame: µs from the start of the tick, or NEVER. One that is not due in it is asked for again."""
+
+
 class ChannelContext(Protocol):
     """What a user's model is built with."""
 
@@ -78,7 +87,7 @@ class ChannelContext(Protocol):
         """A stream from the run's seed and this name, for state that outlives a frame."""
 
     def model(self, name: str) -> TableModel:
-        """One of ours, with the scenario's `radio`, `buildings`, `table` and `background`."""
+        """One of ours, with the scenario's other `channel` keys."""
 
 
 class ChannelModel:

@@ -86,8 +86,8 @@ class ChannelSettings(Settings):
     loss: Probability = Field(0.0, description="Share of frames lost on each link, on top of the model.")
     burst: Burst = Field(1.0, description="Mean frames lost in a row; 1 means independent losses.")
     duplicate: Probability = Field(0.0, description="Share of frames that arrive twice.")
-    reorder: Probability = Field(0.0, description="Share of frames held back, so that later ones overtake.")
-    reorder_ms: DelayMs = Field(250.0, description="How long such a frame is held back.")
+    reorder: Probability = Field(0.0, description="Share of frames delayed, so that later ones overtake.")
+    reorder_ms: DelayMs = Field(250.0, description="How long such a frame is delayed.")
     corrupt: Probability = Field(0.0, description="Share of frames that arrive with one bit flipped.")
     table: Path | None = Field(None, description="For the `table` model: a CSV of distance and delivery.")
     buildings: tuple[Building, ...] = Field(

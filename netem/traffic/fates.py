@@ -3,6 +3,7 @@
 from netem.traffic.arrays import Ints, Mask
 
 PASSED, RANGE, DEAD_RADIO, JAMMED, BUILDING, WEAK_SIGNAL, CONGESTION, COLLISION, LOSS = range(9)
+HALF_DUPLEX, HELD_BACK = range(9, 11)
 
 CAUSES = {
     "range": RANGE,
@@ -13,6 +14,8 @@ CAUSES = {
     "weak_signal": WEAK_SIGNAL,
     "congestion": CONGESTION,
     "collision": COLLISION,
+    "half_duplex": HALF_DUPLEX,
+    "held_back": HELD_BACK,
 }
 MAX_OWN_CAUSES = 16
 """That a user's model may add."""

@@ -35,14 +35,32 @@ class Frames(NamedTuple):
 
     sender: Ints
     kind: Ints
+    tick: Ints
+    """That in which its station handed it to the radio."""
     turn: Ints
-    """0 for a sender's first frame of this tick, 1 for its second."""
+    """0 for a sender's first frame of that tick, 1 for its second."""
     number: Ints
     """How many frames of this kind its sender has sent before."""
     offset_us: Ints
+    """From the start of the present tick to when it leaves. While it waits: to when it was ready."""
+    wait_us: Ints
+    """How long schedulers had kept it by then."""
     payload_bytes: Ints
     key: Keys
     data: NDArray[np.object_]
+
+    def only(self, rows: Mask | Ints) -> "Frames":
+        return Frames._make(column[rows] for column in self)
+
+    def order(self) -> Ints:
+        return np.lexsort((self.turn, self.tick, self.offset_us, self.sender))
+
+
+NO_FRAMES = Frames._make((*np.empty((8, 0), np.int64), np.empty(0, np.uint64), np.empty(0, object)))
+
+
+def joined(*parts: Frames) -> Frames:
+    return Frames._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Links(NamedTuple):
@@ -64,7 +82,7 @@ class Traffic(NamedTuple):
     places: Places
     frames: Frames
     on_air: Mask
-    """By frame: False where the sender's radio is dead."""
+    """By frame: False where it is held back, or the sender's radio is dead."""
     links: Links
 
 
@@ -100,7 +118,8 @@ class Senders:
         )
         data = np.fromiter(chain.from_iterable(outboxes), object, len(senders))
         keys = nth_key(self._keys[senders], counters)
-        return Frames(senders, kinds, turns, numbers, offsets_us, sizes, keys, data)
+        ticks, waits_us = np.full(len(senders), tick), np.zeros(len(senders), np.int64)
+        return Frames(senders, kinds, ticks, turns, numbers, offsets_us, waits_us, sizes, keys, data)
 
 
 def sent_frames(t_s: float, frames: Frames, on_air: Mask) -> list[SentFrame]:
