@@ -83,19 +83,20 @@ def largest_gap(ours: Curve, reference: Curve) -> float:
     return max(abs(ours[distance_m] - delivery) for distance_m, delivery in reference.items())
 
 
-def draw(curves: dict[Load, Curve], reference: dict[str, Curve], path: Path) -> None:
+def draw(curves: dict[str, tuple[Curve, Curve]], title: str, source: str, path: Path) -> None:
+    """By label: our curve and the published one."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
-    for (load, ours), colour in zip(curves.items(), ("#0072b2", "#009e73", "#d55e00"), strict=True):
-        theirs = reference[load.config]
-        label = f"{load.vehicles_per_km} vehicles/km at {load.rate_hz} Hz"
+    for (label, (ours, theirs)), colour in zip(
+        curves.items(), ("#0072b2", "#009e73", "#d55e00"), strict=True
+    ):
         axes.plot(list(ours), list(ours.values()), color=colour, label=label)
         axes.plot(list(theirs), list(theirs.values()), "o", color=colour, fillstyle="none")
     axes.set(xlabel="Distance (m)", ylabel="Delivery ratio", ylim=(-0.02, 1.02))
-    axes.set_title("802.11p at 6 Mbit/s, 23 dBm, 190 bytes")
-    axes.legend(title="Lines: platoonlab\nCircles: Sepulcre et al. 2021", frameon=False, alignment="left")
+    axes.set_title(title)
+    axes.legend(title=f"Lines: platoonlab\nCircles: {source}", frameon=False, alignment="left")
     axes.grid(alpha=0.3)
     figure.savefig(path, dpi=130)
 
@@ -113,7 +114,11 @@ def main() -> None:
         ours = curves.get(load) or simulate(load, _FRAMES // 5)
         print(f"{load.config}: largest gap {largest_gap(ours, reference[load.config]):.3f}")
     if arguments.plot:
-        draw(curves, reference, arguments.plot)
+        pairs = {
+            f"{load.vehicles_per_km} vehicles/km at {load.rate_hz} Hz": (ours, reference[load.config])
+            for load, ours in curves.items()
+        }
+        draw(pairs, "802.11p at 6 Mbit/s, 23 dBm, 190 bytes", "Sepulcre et al. 2021", arguments.plot)
 
 
 if __name__ == "__main__":

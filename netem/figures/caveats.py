@@ -3,8 +3,9 @@
 from collections.abc import Collection, Iterator, Mapping
 
 from netem.models.interface import BuiltinModel
-from netem.settings.channel import ChannelSettings
+from netem.settings.channel import ANTENNA_HEIGHT_M, CV2X_ANTENNA_HEIGHT_M, ChannelSettings
 from netem.settings.setup import ChannelSetup
+from netem.settings.unused import unused_keys
 from platoonbase.plugins.settings import PluginSettings
 
 _NOTABLE_DELIVERY = 0.05
@@ -28,6 +29,11 @@ def caveats(
                 f"range_m cuts the {name} model off at {settings.range_m:g} m, where it still delivers "
                 f"about {cut:.0%}. Raise channel.range_m to let the model decide."
             )
+    if "cv2x" in ours and settings.radio.antenna_height_m is None:
+        yield (
+            f"Antennas are {CV2X_ANTENNA_HEIGHT_M:g} m high in cv2x and {ANTENNA_HEIGHT_M:g} m in the other models, "
+            "which lose 6 dB more on a long link. To compare radios, set channel.radio.antenna_height_m."
+        )
     yield from _unused(settings, ours)
     for name in setup.custom_types:
         if name not in types_sent:
@@ -37,8 +43,9 @@ def caveats(
 def _unused(settings: ChannelSettings, ours: Collection[str]) -> Iterator[str]:
     if settings.table and "table" not in ours:
         yield "channel.table was not used: it needs channel.model=table."
-    if settings.background.vehicles_per_km and "80211p" not in ours:
-        yield "channel.background was not used: it needs channel.model=80211p."
+    for key, need in unused_keys(settings, ours or ["disc"]):
+        if ours or not key.startswith("channel.radio."):
+            yield f"{key} was not used: it needs {need}."
     if settings.custom != PluginSettings() and settings.model != "custom":
         yield "channel.custom was not used: it needs channel.model=custom."
     if not ours:

@@ -24,11 +24,16 @@ class Crowd(NamedTuple):
     ready_us: Ints
     frame_key: Keys
 
+    def names_with_fleet(self, fleet: int) -> Ints:
+        """Names that last from tick to tick: odd for the fleet's stations, and then even for these."""
+        return np.concatenate([2 * np.arange(fleet) + 1, 2 * self.number])
+
 
 class Background:
-    """They stand evenly along the route, and send at moments drawn anew for each tick."""
+    """They stand evenly along the route, and send periodically, or at moments drawn anew for each tick."""
 
-    def __init__(self, setup: ChannelSetup, draws: Draws) -> None:
+    def __init__(self, setup: ChannelSetup, draws: Draws, is_periodic: bool = False) -> None:
+        self._is_periodic = is_periodic
         self._settings = setup.settings.background
         self._lap_m = setup.lap_m
         self._step_s = setup.step_s
@@ -45,7 +50,13 @@ class Background:
         sender = np.arange(len(number)).repeat(counts)
         sequence = np.arange(len(sender)) + (end - counts.cumsum()).repeat(counts)
         frame_key = nth_key(keys[sender], sequence)
-        ready_us = self._draws.uniform(frame_key, "offset") * microseconds(self._step_s)
+        step_us = microseconds(self._step_s)
+        if self._is_periodic:
+            ready_us = np.clip(
+                ((sequence + 1 - phase[sender]) / frames_a_tick - tick) * step_us, 0, step_us - 1
+            )
+        else:
+            ready_us = self._draws.uniform(frame_key, "offset") * step_us
         return Crowd(
             number,
             s_m,

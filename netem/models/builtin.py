@@ -2,6 +2,8 @@
 
 from netem.models.buildings import Buildings
 from netem.models.curve import Disc, Table
+from netem.models.cv2x.sidelink import Sidelink
+from netem.models.dcc.controlled_medium import ControlledMedium
 from netem.models.interface import BuiltinModel
 from netem.models.path_loss import Fading, Shadowing
 from netem.models.shared_medium import SharedMedium
@@ -21,6 +23,10 @@ def builtin_model(name: str, setup: ChannelSetup, ruler: Ruler, draws: Draws) ->
             raise ValueError("the `table` model needs channel.table, a CSV of distance_m and delivery")
         case "table":
             return Table(setup.delivery_table, buildings, draws)
+        case "cv2x":
+            return Sidelink(setup, ruler, buildings, draws)
+        case "80211p" if settings.dcc != "none":
+            return ControlledMedium(setup, ruler, buildings, draws)
         case "80211p":
             return SharedMedium(setup, ruler, buildings, draws)
         case "shadowing":

@@ -35,6 +35,8 @@ class MediumAccess:
         self._free_us = free_us
         """By station: the end of the last frame that it sensed, plus the AIFS. It is updated in place."""
         self._aifs_us = aifs_us
+        self.busy_us = np.zeros(len(free_us), np.int64)
+        """By station: for how long it has sensed frames, its own too."""
         self._start_us = np.full(len(frames.sender), GAVE_UP)
         self._waiting: dict[int, tuple[int, int]] = {}
         """By station: when its backoff runs out, and from when it counts."""
@@ -81,7 +83,9 @@ class MediumAccess:
     def _occupy(self, frame: int, now_us: int) -> None:
         stations = self._frames.sensed_by[frame]
         free_us = now_us + self._frames.airtime_us[frame] + self._aifs_us
-        self._free_us[stations] = np.maximum(self._free_us[stations], free_us)
+        before_us = self._free_us[stations]
+        self._free_us[stations] = after_us = np.maximum(before_us, free_us)
+        self.busy_us[stations] += np.minimum(after_us - before_us, self._frames.airtime_us[frame])
         if not self._waiting:
             return
         for station in self._waiting.keys() & stations.tolist():

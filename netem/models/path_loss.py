@@ -7,7 +7,7 @@ import numpy as np
 from netem.models import phy
 from netem.models.buildings import Buildings
 from netem.models.interface import FateTable
-from netem.settings.channel import RadioSettings
+from netem.settings.channel import ANTENNA_HEIGHT_M, RadioSettings
 from netem.traffic import fates
 from netem.traffic.arrays import Floats, Ints, Keys, Mask
 from netem.traffic.draws import Draws
@@ -15,12 +15,19 @@ from netem.traffic.geometry import Places
 from netem.traffic.tick_links import TickLinks
 
 _NAKAGAMI_NEAR_M = 80.0
-_TRIAL_FRAMES = 2000
+TRIAL_FRAMES = 2000
 
 
 class Shadowing:
-    def __init__(self, radio: RadioSettings, buildings: Buildings, draws: Draws) -> None:
+    def __init__(
+        self,
+        radio: RadioSettings,
+        buildings: Buildings,
+        draws: Draws,
+        usual_height_m: float = ANTENNA_HEIGHT_M,
+    ) -> None:
         self._radio = radio
+        self._height_m = radio.antenna_height_m or usual_height_m
         self._buildings = buildings
         self._draws = draws
 
@@ -34,11 +41,17 @@ class Shadowing:
         return FateTable(fate)
 
     def delivery_at(self, distance_m: float) -> float:
-        keys = self._draws.keys("trial", range(_TRIAL_FRAMES))
+        keys = self._draws.keys("trial", range(TRIAL_FRAMES))
         return float(self.decodes(self.power_dbm(np.full(len(keys), distance_m), keys), keys).mean())
 
     def power_dbm(self, distance_m: Floats, keys: Keys) -> Floats:
-        return self._radio.power_dbm - phy.path_loss_db(distance_m) + self._gain_db(distance_m, keys)
+        return self.mean_dbm(distance_m) + self._gain_db(distance_m, keys)
+
+    def mean_dbm(self, distance_m: Floats) -> Floats:
+        return self._radio.power_dbm - phy.path_loss_db(distance_m, self._height_m)
+
+    def shadow_db(self, keys: Keys) -> Floats:
+        return self._radio.shadowing_db * self._draws.normal(keys, "shadowing")
 
     def building_loss_db(self, places: Places, senders: Ints, receivers: Ints) -> Floats:
         walls, indoors_m = self._buildings.crossings(places, senders, receivers)
@@ -52,7 +65,7 @@ class Shadowing:
         return (power_dbm >= radio.sensitivity_dbm) & (self._draws.uniform(keys, "frame error") >= error)
 
     def _gain_db(self, distance_m: Floats, keys: Keys) -> Floats:
-        return self._radio.shadowing_db * self._draws.normal(keys, "shadowing")
+        return self.shadow_db(keys)
 
 
 class Fading(Shadowing):

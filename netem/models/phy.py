@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from netem.settings.channel import ANTENNA_HEIGHT_M
 from netem.traffic.arrays import Floats, Ints
 
 _LOG_GHZ = math.log10(5.89)
@@ -21,21 +22,21 @@ def airtime_us(payload_bytes: Ints, rate_mbps: float) -> Ints:
     return 40 + 8 * np.ceil(bits / (8 * rate_mbps)).astype(np.int64)
 
 
-def path_loss_db(distance_m: Floats) -> Floats:
+def path_loss_db(distance_m: Floats, height_m: float = ANTENNA_HEIGHT_M) -> Floats:
     """WINNER+ B1 in line of sight, never less than in free space."""
     log_m = np.log10(np.maximum(distance_m, _NEAREST_M))
     near_db = 22.7 * log_m + (27 + 20 * _LOG_GHZ)
-    far_db = 40 * log_m + (7.56 + 2.7 * _LOG_GHZ)
+    far_db = 40 * log_m + (7.56 + 2.7 * _LOG_GHZ - 2 * 17.3 * math.log10(height_m))
     free_space_db = 20 * log_m + (32.45 + 20 * _LOG_GHZ)
-    # The two slopes meet at the breakpoint of 78.5 m, so the larger is the one that applies.
+    # The two slopes meet at the breakpoint, 78.5 m at a height of 1 m, so the larger is the one that applies.
     loss_db: Floats = np.maximum(np.maximum(near_db, far_db), free_space_db)
     return loss_db
 
 
-def reach_m(budget_db: float) -> float:
+def reach_m(budget_db: float, height_m: float) -> float:
     """The distance at which the path loss uses up a link budget."""
     distance_m = np.geomspace(_NEAREST_M, 1e6, 1000)
-    return float(np.interp(budget_db, path_loss_db(distance_m), distance_m))
+    return float(np.interp(budget_db, path_loss_db(distance_m, height_m), distance_m))
 
 
 def frame_error(signal_to_noise_db: Floats, rate_mbps: float) -> Floats:

@@ -15,6 +15,7 @@ from netem.settings.setup import ChannelSetup
 from netem.traffic import fates
 from netem.traffic.arrays import Floats, Ints, Keys, microseconds
 from netem.traffic.draws import Draws
+from netem.traffic.frames import Traffic
 from netem.traffic.geometry import Places, Ruler
 from netem.traffic.tick_links import TickLinks
 
@@ -41,16 +42,16 @@ class SharedMedium(Shadowing):
         self._background_bytes = setup.settings.background.size_bytes
         self._receiver_keys = draws.keys("receiver", (station.station_id for station in setup.stations))
         self._still_busy_us: dict[int, int] = {}
-        """What a tick leaves to the next, by station. Fleet stations are odd, background stations even."""
+        """What a tick leaves to the next, by the stations' lasting names."""
         weakest_dbm = min(
             radio.noise_dbm - _NEGLIGIBLE_BELOW_NOISE_DB, radio.sensitivity_dbm - 4 * radio.shadowing_db
         )
-        self._reach_m = phy.reach_m(radio.power_dbm - weakest_dbm)
+        self._reach_m = phy.reach_m(radio.power_dbm - weakest_dbm, self._height_m)
 
     def fates(self, links: TickLinks) -> FateTable:
         traffic = links.traffic
         frames, rows, fleet = traffic.frames, traffic.links, len(self._receiver_keys)
-        crowd = self._background.around(traffic.tick, traffic.places.s_m)
+        crowd = self._crowd(traffic)
         live = traffic.on_air.nonzero()[0]
         sender = np.concatenate([frames.sender[live], crowd.sender + fleet])
         keys = np.concatenate([frames.key[live], crowd.frame_key])
@@ -84,6 +85,12 @@ class SharedMedium(Shadowing):
         fates.drop(fate, collided, fates.COLLISION)
         return FateTable(fate, air_us[rows.frame], heard.busy_us)
 
+    def _crowd(self, traffic: Traffic) -> Crowd:
+        return self._background.around(traffic.tick, traffic.places.s_m)
+
+    def _note_busy(self, busy_us: Ints) -> None:
+        """Of every station in this tick, for congestion control."""
+
     def _signals(self, places: Places, crowd: Crowd, sender: Ints, keys: Keys) -> _Signals:
         fleet = len(places.s_m)
         ours = int((sender < fleet).sum())
@@ -110,7 +117,7 @@ class SharedMedium(Shadowing):
     def _contend(
         self, crowd: Crowd, signals: _Signals, sender: Ints, keys: Keys, ready_us: Ints, airtime_us: Ints
     ) -> Ints:
-        names = np.concatenate([2 * np.arange(len(self._receiver_keys)) + 1, 2 * crowd.number]).tolist()
+        names = crowd.names_with_fleet(len(self._receiver_keys)).tolist()
         free_us = np.array([self._still_busy_us.get(name, 0) for name in names], np.int64)
         detected = signals.power_dbm >= self._radio.sensitivity_dbm
         bounds = signals.frame[detected].searchsorted(np.arange(1, len(sender)))
@@ -122,7 +129,9 @@ class SharedMedium(Shadowing):
             slots.tolist(),
             np.split(signals.station[detected], bounds),
         )
-        start_us = MediumAccess(contenders, free_us, self._radio.aifs_us).start_times_us()
+        access = MediumAccess(contenders, free_us, self._radio.aifs_us)
+        start_us = access.start_times_us()
+        self._note_busy(access.busy_us)
         left_us = (free_us - self._step_us).tolist()
         self._still_busy_us = {name: us for name, us in zip(names, left_us, strict=True) if us > 0}
         return start_us

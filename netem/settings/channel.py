@@ -3,12 +3,14 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from platoonbase.inputs.settings import AnyCase, Probability, Settings
 from platoonbase.plugins.settings import PluginSettings
 
 MAX_DELAY_MS = 60_000
+ANTENNA_HEIGHT_M, CV2X_ANTENNA_HEIGHT_M = 1.0, 1.5
+"""Those of the published simulations that `80211p` and `cv2x` are checked against."""
 
 RangeM = Annotated[float, Field(ge=0, le=1_000_000)]
 DelayMs = Annotated[float, Field(ge=0, le=MAX_DELAY_MS)]
@@ -17,23 +19,30 @@ CoordinateM = Annotated[float, Field(ge=-1e8, le=1e8)]
 
 
 def read_model_name(value: Any) -> Any:
-    return value.strip().lower().replace("802.11p", "80211p") if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    return value.strip().lower().replace("802.11p", "80211p").replace("c-v2x", "cv2x")
 
 
-_ModelName = Literal["disc", "shadowing", "fading", "table", "80211p", "custom"]
+_ModelName = Literal["disc", "shadowing", "fading", "table", "80211p", "cv2x", "custom"]
 ModelName = Annotated[_ModelName, BeforeValidator(read_model_name)]
 BUILTIN_MODELS = tuple(name for name in get_args(_ModelName) if name != "custom")
 
 
 class RadioSettings(Settings):
-    """The physics behind the `shadowing`, `fading` and `80211p` models."""
+    """The physics behind the `shadowing`, `fading`, `80211p` and `cv2x` models."""
 
     power_dbm: float = Field(23.0, ge=-30, le=44, description="Power sent.")
     sensitivity_dbm: float = Field(-85.0, ge=-110, le=-40, description="Weakest frame that a radio detects.")
     noise_dbm: float = Field(-95.0, ge=-110, le=-40, description="Noise over the 10 MHz channel.")
-    rate_mbps: float = Field(6.0, ge=3, le=27, description="Data rate; it sets airtime in every model.")
+    rate_mbps: float = Field(
+        6.0, ge=3, le=27, description="Data rate; it sets airtime in every model but `cv2x`."
+    )
     aifs_us: int = Field(58, ge=32, le=1000, description="Idle time before sending; 110 for best effort.")
     contention_window: int = Field(15, ge=0, le=1023, description="Most slots of 13 µs in a backoff.")
+    antenna_height_m: float | None = Field(
+        None, ge=0.1, le=20, description="Effective height in the path loss. If empty 1, and in `cv2x` 1.5."
+    )
     shadowing_db: float = Field(3.0, ge=0, le=15, description="Standard deviation of the shadowing.")
     nakagami_near: float = Field(1.5, ge=0.5, le=50, description="Nakagami m below 80 m; 1 is Rayleigh.")
     nakagami_far: float = Field(0.75, ge=0.5, le=50, description="Nakagami m from 80 m on.")
@@ -41,8 +50,30 @@ class RadioSettings(Settings):
     indoor_loss_db_per_m: float = Field(0.4, ge=0, le=20, description="Loss for each metre within one.")
 
 
+class Cv2xSettings(Settings):
+    """LTE-V2X Mode 4."""
+
+    subchannels: int = Field(4, ge=1, le=10, description="Into how many the 10 MHz are divided.")
+    keep_probability: Probability = Field(
+        0.0, description="That a station keeps its resource when the reservation ends; at most 0.8."
+    )
+    sensitivity_dbm: float = Field(
+        -90.5,
+        ge=-130,
+        le=-40,
+        description="Weakest frame that a radio detects, and whose reservation it heeds.",
+    )
+
+    @field_validator("keep_probability")
+    @classmethod
+    def _check_keeping(cls, value: float) -> float:
+        if value > 0.8:
+            raise ValueError("the standard allows at most 0.8; lower it")
+        return value
+
+
 class BackgroundSettings(Settings):
-    """Other traffic along the route that shares the channel in the `80211p` model."""
+    """Other traffic along the route that shares the channel in the `80211p` and `cv2x` models."""
 
     vehicles_per_km: float = Field(0.0, ge=0, le=500, description="Density of other senders on the route.")
     rate_hz: float = Field(10.0, gt=0, le=50, description="Frames that each of them sends in a second.")
@@ -93,7 +124,11 @@ class ChannelSettings(Settings):
     buildings: tuple[Building, ...] = Field(
         (), max_length=2000, description="Outlines that block the line of sight."
     )
+    dcc: Annotated[Literal["none", "reactive", "adaptive"], AnyCase] = Field(
+        "none", description="For the `80211p` model: ETSI's congestion control, on every station."
+    )
     radio: RadioSettings = RadioSettings()
+    cv2x: Cv2xSettings = Cv2xSettings()
     background: BackgroundSettings = BackgroundSettings()
     custom: PluginSettings = Field(PluginSettings(), description="For the `custom` model: your own class.")
 

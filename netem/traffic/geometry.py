@@ -30,17 +30,19 @@ class Ruler(NamedTuple):
         ahead_m = np.abs(difference_m) % self.lap_m
         return np.minimum(ahead_m, self.lap_m - ahead_m)
 
+    def between(self, places: Places, source: Ints, target: Ints) -> Floats:
+        x_m, y_m, s_m = places
+        if self.along_route:
+            return self.route_distance_m(s_m[source] - s_m[target])
+        return np.sqrt((x_m[source] - x_m[target]) ** 2 + (y_m[source] - y_m[target]) ** 2)
+
     def within(
         self, places: Places, sources: Ints, targets: Ints, reach_m: float
     ) -> tuple[Ints, Ints, Floats]:
         """Each pair of two stations in reach: its row in `sources` (rising), its target, its distance."""
         row, column = self._candidates(places, sources, targets, reach_m + _SLACK_M)
         source, target = sources[row], targets[column]
-        x_m, y_m, s_m = places
-        if self.along_route:
-            distance_m = self.route_distance_m(s_m[source] - s_m[target])
-        else:
-            distance_m = np.sqrt((x_m[source] - x_m[target]) ** 2 + (y_m[source] - y_m[target]) ** 2)
+        distance_m = self.between(places, source, target)
         near = (distance_m <= reach_m) & (source != target)
         return row[near], target[near], distance_m[near]
 
