@@ -31,8 +31,9 @@ def caveats(
             )
     if "cv2x" in ours and settings.radio.antenna_height_m is None:
         yield (
-            f"Antennas are {CV2X_ANTENNA_HEIGHT_M:g} m high in cv2x and {ANTENNA_HEIGHT_M:g} m in the other models, "
-            "which lose 6 dB more on a long link. To compare radios, set channel.radio.antenna_height_m."
+            f"Antennas are {CV2X_ANTENNA_HEIGHT_M:g} m high in cv2x and {ANTENNA_HEIGHT_M:g} m in the other "
+            "models, which lose 6 dB more on a long link. To compare radios, set "
+            "channel.radio.antenna_height_m."
         )
     yield from _unused(settings, ours)
     for name in setup.custom_types:

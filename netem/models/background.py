@@ -30,17 +30,21 @@ class Crowd(NamedTuple):
 
 
 class Background:
-    """They stand evenly along the route, and send periodically, or at moments drawn anew for each tick."""
+    """They stand evenly along the route, each with its own phase."""
 
-    def __init__(self, setup: ChannelSetup, draws: Draws, is_periodic: bool = False) -> None:
-        self._is_periodic = is_periodic
+    def __init__(self, setup: ChannelSetup, draws: Draws) -> None:
         self._settings = setup.settings.background
         self._lap_m = setup.lap_m
         self._step_s = setup.step_s
         self._draws = draws
         self._sender_key, self._receiver_key = draws.keys("background", range(2)).reshape(2, 1)
 
-    def around(self, tick: int, fleet_s_m: Floats) -> Crowd:
+    def scattered(self, crowd: Crowd) -> Crowd:
+        """With each frame at a moment of its own, so that no hidden station hits the same car for ever."""
+        ready_us = self._draws.uniform(crowd.frame_key, "offset") * microseconds(self._step_s)
+        return crowd._replace(ready_us=ready_us.astype(np.int64))
+
+    def periodic(self, tick: int, fleet_s_m: Floats) -> Crowd:
         number, s_m = self._stations_near(fleet_s_m)
         keys = nth_key(self._sender_key, number << 32)
         frames_a_tick = self._settings.rate_hz * self._step_s
@@ -51,12 +55,7 @@ class Background:
         sequence = np.arange(len(sender)) + (end - counts.cumsum()).repeat(counts)
         frame_key = nth_key(keys[sender], sequence)
         step_us = microseconds(self._step_s)
-        if self._is_periodic:
-            ready_us = np.clip(
-                ((sequence + 1 - phase[sender]) / frames_a_tick - tick) * step_us, 0, step_us - 1
-            )
-        else:
-            ready_us = self._draws.uniform(frame_key, "offset") * step_us
+        ready_us = np.clip(((sequence + 1 - phase[sender]) / frames_a_tick - tick) * step_us, 0, step_us - 1)
         return Crowd(
             number,
             s_m,

@@ -51,7 +51,7 @@ class SharedMedium(Shadowing):
     def fates(self, links: TickLinks) -> FateTable:
         traffic = links.traffic
         frames, rows, fleet = traffic.frames, traffic.links, len(self._receiver_keys)
-        crowd = self._crowd(traffic)
+        crowd = self._background.scattered(self._crowd(traffic))
         live = traffic.on_air.nonzero()[0]
         sender = np.concatenate([frames.sender[live], crowd.sender + fleet])
         keys = np.concatenate([frames.key[live], crowd.frame_key])
@@ -86,7 +86,7 @@ class SharedMedium(Shadowing):
         return FateTable(fate, air_us[rows.frame], heard.busy_us)
 
     def _crowd(self, traffic: Traffic) -> Crowd:
-        return self._background.around(traffic.tick, traffic.places.s_m)
+        return self._background.periodic(traffic.tick, traffic.places.s_m)
 
     def _note_busy(self, busy_us: Ints) -> None:
         """Of every station in this tick, for congestion control."""

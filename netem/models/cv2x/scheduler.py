@@ -30,7 +30,7 @@ class SubframeScheduler:
         self._ruler, self._propagation, self._draws = ruler, propagation, draws
         self._step_us = microseconds(setup.step_s)
         self._fleet_keys = draws.keys("receiver", (station.station_id for station in setup.stations))
-        self._background = Background(setup, draws, is_periodic=True)
+        self._background = Background(setup, draws)
         self._background_bytes = background.size_bytes
         intervals_s = [setup.intervals_s.get(kind, setup.intervals_s["PCM"]) for kind in kind_names(setup)]
         self._periods_ms = [*map(period_ms, intervals_s), period_ms(1 / background.rate_hz)]
@@ -55,7 +55,7 @@ class SubframeScheduler:
         return np.array([NEVER if at is None else at * SUBFRAME_US - start_us for at in subframes], np.int64)
 
     def _book(self, tick: int, places: Places, frames: Frames) -> dict[int, int | None]:
-        crowd, start_us = self._background.around(tick, places.s_m), tick * self._step_us
+        crowd, start_us = self._background.periodic(tick, places.s_m), tick * self._step_us
         self.stations = stations = Stations(places, self._fleet_keys, crowd, self._ruler, self._propagation)
         if self._names is not None:
             self.air.move_on(start_us // SUBFRAME_US, stations.numbers_of(self._names))
@@ -88,4 +88,5 @@ class SubframeScheduler:
 
     def _select(self, need: Need, draws: tuple[float, float]) -> Resource | None:
         uses = self.air.uses
-        return select(need, uses, self.stations.power_mw(uses, need.station), self._settings, draws)
+        (power_mw,) = self.stations.powers_mw(uses, np.array([need.station]))
+        return select(need, uses, power_mw, self._settings, draws)

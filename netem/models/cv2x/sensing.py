@@ -51,7 +51,7 @@ def select(
     rank = np.maximum.reduce([rank[:, part] for part in parts]).ravel()
     sensed_mw = np.add.reduce([sensed_mw[:, part] for part in parts]).ravel()
 
-    wanted = min(math.ceil(_CANDIDATE_SHARE * len(rank)), np.count_nonzero(rank < _TAKEN))
+    wanted = min(math.ceil(_CANDIDATE_SHARE * len(rank)), int(np.count_nonzero(rank < _TAKEN)))
     if not wanted:
         return None
     left = (rank <= np.partition(rank, wanted - 1)[wanted - 1]).nonzero()[0]

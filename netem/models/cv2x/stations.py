@@ -28,12 +28,8 @@ class Stations:
         numbers[asked] = here
         return numbers
 
-    def power_mw(self, uses: Uses, receiver: int) -> Floats:
-        """Of each use's whole transmission."""
-        return self.powers_mw(uses, np.array([receiver]))[0]
-
     def powers_mw(self, uses: Uses, receivers: Ints) -> Floats:
-        """By receiver and use. The receivers are all of the fleet, or all of the background."""
+        """Of each use's whole transmission, by receiver and use. The receivers are all ours, or none is."""
         # Background stations have a place on the route and none on the map.
         distance_m = self._ruler.route_distance_m(self._s_m[receivers, None] - self._s_m)
         walls_db = np.zeros_like(distance_m)

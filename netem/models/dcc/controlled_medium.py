@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from netem.models import phy
-from netem.models.background import Background, Crowd
+from netem.models.background import Crowd
 from netem.models.buildings import Buildings
 from netem.models.dcc.controls import CONTROLS, MEASUREMENT_US
 from netem.models.dcc.gate import Gate, Offer
@@ -21,8 +21,6 @@ from netem.traffic.tick_frames import NEVER, TickFrames
 class ControlledMedium(SharedMedium):
     def __init__(self, setup: ChannelSetup, ruler: Ruler, buildings: Buildings, draws: Draws) -> None:
         super().__init__(setup, ruler, buildings, draws)
-        # Moments drawn anew would push every gate that is as slow as its frames to the end of the tick.
-        self._background = Background(setup, draws, is_periodic=True)
         self._fleet = len(setup.stations)
         self._control = CONTROLS[setup.settings.dcc]
         self._gates: dict[int, Gate] = {}
@@ -33,13 +31,15 @@ class ControlledMedium(SharedMedium):
     def departures(self, waiting: TickFrames) -> Ints:
         start_us = waiting.tick * self._step_us
         self._end_us = start_us + self._step_us
-        crowd = self._background.around(waiting.tick, waiting.places.s_m)
+        crowd = self._background.periodic(waiting.tick, waiting.places.s_m)
         names = crowd.names_with_fleet(self._fleet).tolist()
         self._gates = {name: self._gates.get(name) or Gate(self._control()) for name in names}
         gates, keys = list(self._gates.values()), waiting.frames.key.tolist()
+        # The medium scatters these within the tick, as it does without control.
         self._passing_crowd = self._pass_crowd(crowd, gates[self._fleet :], start_us)
 
-        at_us, offers, present = {}, self._new_offers(waiting.frames, start_us), set(keys)
+        at_us: dict[int, int] = {}
+        offers, present = self._new_offers(waiting.frames, start_us), set(keys)
         for station, gate in enumerate(gates[: self._fleet]):
             # A radio that died has lost its queue.
             gate.queue = {subject: offer for subject, offer in gate.queue.items() if offer.key in present}
