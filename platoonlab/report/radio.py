@@ -28,9 +28,11 @@ def radio_section(channel: Mapping[str, Any] | None, timeline: Timeline) -> Radi
     busy, links, left_out = channel["busy_ratio"], channel["by_link"], channel["links_left_out"]
     overview = (
         f"Channel model: {channel['model']}. Channel busy ratio: mean {number(busy['mean'], '.1%')}, "
-        f"peak {number(busy['max'], '.1%')}. Frames are counted once for each receiver. "
+        f"peak {number(busy['max'], '.1%')}. Offers and drops are counted once for each receiver. "
         "Delivery, age and silence count only while sender and receiver are in range."
     )
+    if channel.get("held_back"):
+        overview += " Held-back frames never left their sender, and count against delivery."
     return RadioSection(
         [overview, *channel["notes"]],
         [_quality_table(kinds), _fate_table(kinds)],
@@ -57,7 +59,7 @@ def _quality_table(kinds: Mapping[str, Mapping[str, Any]]) -> Table:
 def _fate_table(kinds: Mapping[str, Mapping[str, Any]]) -> Table:
     total = kinds["All"]
     causes = [cause for cause, count in total["dropped"].items() if count or cause in ("range", "loss")]
-    counts = ["sent", "offered", "delivered", "in_flight"]
+    counts = ["sent", *(["held_back"] if total.get("held_back") else []), "offered", "delivered", "in_flight"]
     impairments = [key for key in ("duplicated", "reordered", "corrupted") if total[key]]
     header = ["Message", *counts, *(f"dropped: {cause}" for cause in causes), *impairments]
     rows = [
