@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from agents.settings.driving import DrivingSettings
 from agents.settings.sensors import SensorSettings
+from netem.settings.unused import unused_keys
 from orchestrator.scenario.keys import is_within
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.signals import SignalSettings
@@ -32,6 +33,7 @@ def unused_settings(scenario: Scenario) -> Iterator[str]:
     if scenario.channel.model != "custom":
         changed = _changed_keys("channel.custom", scenario.channel.custom, DrivingSettings().custom)
         yield from _told(dict.fromkeys(changed, "channel.model=custom"))
+        yield from _told(dict(unused_keys(scenario.channel, [scenario.channel.model])))
     needs: dict[str, str] = {}
     for section, need in _unused_roadside(scenario, equipped):
         for key in _changed_keys(section, _at(scenario, section), _at(Scenario(), section)):
