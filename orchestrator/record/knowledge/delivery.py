@@ -21,12 +21,16 @@ def read_delivery(
     for block in blocks:
         fates, names = block.tables["fates"], np.array(block.words["fate"])
         row, sent_tick = row_of[fates["sender"], fates["receiver"]], fates["tick"] - fates["wait"]
-        # In its own block, a frame has one row for each receiver.
-        counts = (row != NONE) & (sent_tick >= block.first_tick) & (fates["duplicate"] == 0)
-        counts &= (names != RANGE)[fates["fate"]]
-        passed = np.isin(names, (DELIVERED, IN_FLIGHT))[fates["fate"][counts]].astype(np.int64)
-        for delay, change in ((0, 1), (window, -1)):
-            np.add.at(changes, (passed, row[counts], ticks.searchsorted(sent_tick[counts] + delay)), change)
+        listed = (row != NONE) & (fates["duplicate"] == 0)
+        passed = np.isin(names, (DELIVERED, IN_FLIGHT))[fates["fate"]].astype(np.int64)
+        # In its own block, a frame has one row for each receiver. A later row replaces one in flight.
+        for counts, outcome, sign in (
+            (listed & (names != RANGE)[fates["fate"]], passed, 1),
+            (listed & (sent_tick < block.first_tick), np.ones_like(passed), -1),
+        ):
+            for delay, change in ((0, sign), (window, -sign)):
+                at = ticks.searchsorted(sent_tick[counts] + delay)
+                np.add.at(changes, (outcome[counts], row[counts], at), change)
     dropped, passed = changes.cumsum(axis=2)[..., :-1]
     shares: NDArray[np.float64] = passed / np.where(dropped + passed, dropped + passed, np.nan)
     return shares
