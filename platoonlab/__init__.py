@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from agents.paper.driver import Paper
     from agents.robust.driver import Robust
     from netem.models.interface import ChannelContext, ChannelModel, Fate
+    from netem.traffic.tick_frames import TickFrames, WaitingFrame
     from netem.traffic.tick_links import Link, TickLinks
     from platoonbase.inputs.table import read_columns
     from platoonlab.explanations import Account, explain
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 
 _NAMES_IN = {
     "netem.models.interface": ("ChannelContext", "ChannelModel", "Fate"),
+    "netem.traffic.tick_frames": ("TickFrames", "WaitingFrame"),
     "netem.traffic.tick_links": ("Link", "TickLinks"),
     "platoonbase.inputs.table": ("read_columns",),
     "agents.baseline.driver": ("Human",),
@@ -102,7 +104,9 @@ __all__ = [
     "Split",
     "Strategy",
     "StudyResults",
+    "TickFrames",
     "TickLinks",
+    "WaitingFrame",
     "__version__",
     "check",
     "energy",
