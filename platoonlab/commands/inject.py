@@ -23,7 +23,7 @@ def inject(
     jitter: Annotated[str | None, _flag("--jitter", metavar="TIME", says="As 20ms.")] = None,
     reach: Annotated[str | None, _flag("--range", metavar="METRES", says="As 50m.")] = None,
     duplicate: Annotated[str | None, _flag("--duplicate", metavar="P", says="Share sent twice.")] = None,
-    reorder: Annotated[str | None, _flag("--reorder", metavar="P", says="Share held back.")] = None,
+    reorder: Annotated[str | None, _flag("--reorder", metavar="P", says="Share delayed.")] = None,
     corrupt: Annotated[str | None, _flag("--corrupt", metavar="P", says="Share with a bit flipped.")] = None,
     dead: Annotated[
         list[str] | None, _flag("--dead", metavar="STATION", says="Kill a radio, as vehicle-3 or rsu-0.")

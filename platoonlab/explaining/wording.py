@@ -23,6 +23,8 @@ _CAUSES = {
     "weak_signal": "too weak",
     "congestion": "dropped in congestion",
     "collision": "lost to another frame on the air",
+    "half_duplex": "missed while its own radio was sending",
+    "held_back": "held back by the sender's radio",
     IN_FLIGHT: "still in flight",
     "undecodable": "rejected as undecodable",
     "postdated": "rejected as stamped in the future",
