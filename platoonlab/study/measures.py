@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from netem.traffic.fates import CAUSES
 from platoonlab.study.design import Design
 from platoonlab.study.intervals import Estimate, mean_interval, paired_rate_interval, rate_interval
 from platoonlab.study.results import Row
@@ -160,6 +161,8 @@ _ON_REQUEST = (
     _share("max_busy_ratio", "Peak channel busy ratio"),
     _plain("offered", "Frames offered", "", 0),
     _plain("delivered", "Frames delivered", "", 0),
+    _plain("held_back", "Frames held back", "", 0),
+    *(_plain(f"dropped_{cause}", f"Frames dropped: {cause.replace('_', ' ')}", "", 0) for cause in CAUSES),
     *_BY_TYPE.values(),
 )
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from netem.traffic.fates import CAUSES
 from orchestrator.scoring.headlines import safety_layer_warnings
 from platoonlab.study.levels import value_at
 
@@ -63,6 +64,8 @@ LATER_FIGURES = {
         for kind in MESSAGE_TYPES
         for key, place in _OF_EACH_TYPE.items()
     },
+    "held_back": "channel.held_back",
+    **{f"dropped_{cause}": f"channel.dropped.{cause}" for cause in CAUSES},
 }
 """With their places in a summary. They come last in results.csv, so that no older column moves."""
 
