@@ -122,7 +122,8 @@ class Channel:
         return self._journal.take_pages() if self._journal else []
 
     def summary(self) -> dict[str, Any]:
-        figures = self._accounts.summary(self._in_flight.count_by_kind(len(self._accounts.kinds)))
+        in_flight = self._in_flight.count_by_kind(len(self._accounts.kinds))
+        figures = self._accounts.summary(in_flight, self._queues.waiting())
         lengthened, floored = self._loss.lengthened, self._impairments.floored
         notes = caveats(self._setup, self._our_models, lengthened, floored, figures["by_type"])
         return {"model": self._setup.settings.model, "notes": list(notes), **figures}

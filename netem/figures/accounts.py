@@ -15,7 +15,7 @@ from netem.figures.streams import Streams
 from netem.settings.setup import ChannelSetup
 from netem.traffic import fates
 from netem.traffic.arrays import Ints
-from netem.traffic.frames import kind_names
+from netem.traffic.frames import Frames, kind_names
 
 _MOST_LINK_ROWS = 300
 _MOST_BACKLOG_ROWS = 10_000
@@ -55,15 +55,21 @@ class Accounts:
         self._count_backlog()
         return self.counts.totals(_ALL_KINDS) | self._last_second.figures()
 
-    def summary(self, in_flight: Ints) -> dict[str, Any]:
+    def summary(self, in_flight: Ints, waiting: Frames) -> dict[str, Any]:
+        """Frames that still wait at their senders count as offered and in flight."""
         self._count_backlog()
+        unsent = self.counts.offers(waiting)
         links, left_out = self._streams.worst(_MOST_LINK_ROWS)
-        kinds = (self.counts.sent + self.counts.held_back + self.counts.offered).nonzero()[0].tolist()
+        kinds = (
+            (self.counts.sent + self.counts.held_back + self.counts.offered + unsent).nonzero()[0].tolist()
+        )
         return {
-            **self._figures(_ALL_KINDS, in_flight),
+            **self._figures(_ALL_KINDS, in_flight, unsent),
             **self.counts.impaired,
             "busy_ratio": self._busy.figures(),
-            "by_type": {self.kinds[kind]: self._figures(slice(kind, kind + 1), in_flight) for kind in kinds},
+            "by_type": {
+                self.kinds[kind]: self._figures(slice(kind, kind + 1), in_flight, unsent) for kind in kinds
+            },
             "by_link": links,
             "links_left_out": left_out,
         }
@@ -84,10 +90,11 @@ class Accounts:
         if sent or received:
             self._streams.add(sent, received)
 
-    def _figures(self, kinds: slice, in_flight: Ints) -> dict[str, Any]:
+    def _figures(self, kinds: slice, in_flight: Ints, unsent: Ints) -> dict[str, Any]:
         return {
             **self.counts.totals(kinds),
-            "in_flight": int(in_flight[kinds].sum()),
+            "offered": int((self.counts.offered + unsent)[kinds].sum()),
+            "in_flight": int((in_flight + unsent)[kinds].sum()),
             "delivery_ratio": self._over_time.delivery_ratio(kinds),
             "latency_ms": self._latency.figures_ms(kinds),
             **self._streams.freshness(kinds),

@@ -8,6 +8,7 @@ import numpy as np
 from netem.figures.backlog import Sent
 from netem.traffic import fates
 from netem.traffic.arrays import Ints, Mask
+from netem.traffic.frames import Frames
 
 
 class Counts:
@@ -23,11 +24,15 @@ class Counts:
         self._fates = np.zeros((kind_count, fates.FATE_COUNT), np.int64)
         self.impaired = {"duplicated": 0, "reordered": 0, "corrupted": 0}
 
+    def offers(self, frames: Frames) -> Ints:
+        """By kind: each frame once for every listener but its sender."""
+        return np.bincount(frames.kind, self._audience[frames.sender], len(self.sent)).astype(np.int64)
+
     def count_sent(self, sent: Sent) -> None:
         frames, links = sent.frames, sent.links
         self.sent += self._by_kind(frames.kind[sent.on_air])
         self.held_back += self._by_kind(sent.held_back_kind)
-        offered = np.bincount(frames.kind, self._audience[frames.sender], len(self.sent)).astype(np.int64)
+        offered = self.offers(frames)
         np.add.at(self._fates.reshape(-1), links.kind * fates.FATE_COUNT + sent.fate, 1)
         self._fates[:, fates.RANGE] += offered - self._by_kind(links.kind)
         self.offered += offered + self._by_kind(sent.duplicated_kind)
