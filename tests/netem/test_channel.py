@@ -12,6 +12,10 @@ from netem.settings.setup import ChannelSetup
 from tests.netem.rig import MAP, PAM, PCM, SPAT, Rig, label
 
 ROUGH = {"loss": 0.3, "burst": 3, "latency_ms": 150, "jitter_ms": 120, "duplicate": 0.1, "reorder": 0.1}
+SHARED_RADIOS = [
+    {"background": {"vehicles_per_km": 10}, **radio}
+    for radio in ({"model": "80211p"}, {"model": "80211p", "dcc": "adaptive"}, {"model": "cv2x"})
+]
 
 
 def test_frames_are_offered_to_every_other_listener_and_reach_those_in_range():
@@ -63,11 +67,11 @@ def test_an_inbox_is_ordered_by_arrival_and_then_as_sent():
     ]
 
 
-@pytest.mark.parametrize("model", ["disc", "fading", "80211p"])
-def test_the_same_seed_gives_the_same_run_also_from_a_setup_that_crossed_the_wire(model):
+@pytest.mark.parametrize("radio", [{"model": "disc"}, {"model": "fading"}, *SHARED_RADIOS], ids=str)
+def test_the_same_seed_gives_the_same_run_also_from_a_setup_that_crossed_the_wire(radio):
     def rig(seed):
         faults = [{"at_s": 1, "for_s": 1, "loss": 1, "messages": ["spat"]}]
-        return Rig([0, 100, 200], [50], model=model, seed=seed, faults=faults, corrupt=0.1, **ROUGH)
+        return Rig([0, 100, 200], [50], seed=seed, faults=faults, corrupt=0.1, **radio, **ROUGH)
 
     here, there = rig(1), rig(1)
     packed = msgpack.packb(here.setup.model_dump(mode="json"))
@@ -102,10 +106,14 @@ def test_looking_at_the_figures_changes_nothing(step_s):
     assert watched.summary() == left_alone.summary()
 
 
-@pytest.mark.parametrize("model", ["disc", "shadowing", "80211p"])
+@pytest.mark.parametrize(
+    "radio",
+    [{"model": "disc"}, {"model": "shadowing"}, {"model": "80211p"}, {"model": "cv2x"}, *SHARED_RADIOS],
+    ids=str,
+)
 @pytest.mark.parametrize(("cars_m", "roadside_m"), [([], []), ([], [0]), ([0], []), ([0, 5000], [])])
-def test_a_channel_with_nobody_to_hear_still_gives_plain_figures(cars_m, roadside_m, model):
-    rig = Rig(cars_m, roadside_m, model=model, loss=0.5, burst=2)
+def test_a_channel_with_nobody_to_hear_still_gives_plain_figures(cars_m, roadside_m, radio):
+    rig = Rig(cars_m, roadside_m, loss=0.5, burst=2, **radio)
     for figures in (rig.summary(), rig.channel.live(), rig.run(3).drain().summary(), rig.channel.live()):
         assert json.loads(json.dumps(figures, allow_nan=False)) == msgpack.unpackb(msgpack.packb(figures))
         assert figures["delivery_ratio"] is None

@@ -8,7 +8,7 @@ from netem.trial import try_model
 from orchestrator.planning.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
-from tests.netem.rig import PAM, PCM, Rig
+from tests.netem.rig import PAM, PCM, Rig, label
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CARS_M = [0, 20, 40, 60]
@@ -16,9 +16,9 @@ CARS_M = [0, 20, 40, 60]
 
 @pytest.fixture
 def own(tmp_path):
-    """The channel keys for a model whose `fates` returns an expression."""
+    """The channel keys for a model whose `fates`, and perhaps `departures`, returns an expression."""
 
-    def keys(answer, init="pass"):
+    def keys(answer, init="pass", departures=None):
         file = tmp_path / "mine.py"
         file.write_text(
             "import itertools, numpy\n"
@@ -29,6 +29,7 @@ def own(tmp_path):
             f"        {init}\n"
             "    def fates(self, links):\n"
             f"        return {answer}\n"
+            + (f"    def departures(self, frames):\n        return {departures}\n" if departures else "")
         )
         return {"model": "custom", "custom": {"file": file}}
 
@@ -89,9 +90,10 @@ def test_a_link_tells_what_a_model_needs(own):
     assert (link.sent_s, link.size_bytes) == (rig.sent[-1].sent_s, len(rig.sent[-1].data) - 6)
 
 
-@pytest.mark.parametrize("name", ["disc", "shadowing", "fading", "80211p"])
-def test_wrapping_one_of_ours_and_changing_nothing_changes_nothing(own, name):
-    common = {"range_m": 400, "loss": 0.1, "background": {"vehicles_per_km": 30}, "lap_m": 2000}
+@pytest.mark.parametrize("name", ["disc", "shadowing", "fading", "80211p", "cv2x"])
+@pytest.mark.parametrize("dcc", ["none", "reactive"])
+def test_wrapping_one_of_ours_and_changing_nothing_changes_nothing(own, name, dcc):
+    common = {"range_m": 400, "loss": 0.1, "background": {"vehicles_per_km": 30}, "lap_m": 2000, "dcc": dcc}
     keys = own("list(self.ours.fates(links))", f"self.ours = channel.model('{name}')")
     ours, wrapped = (Rig([0, 150, 390], **common, **each).run(15) for each in ({"model": name}, keys))
     assert wrapped.inboxes == ours.inboxes
@@ -158,3 +160,54 @@ def test_settings_without_effect_are_noted(own):
     assert "channel.custom was not used" in note
     (note,) = Rig(CARS_M, radio={"power_dbm": 10}, **keys).run(1).summary()["notes"]
     assert "channel.radio was not used" in note
+
+
+def test_a_scheduler_sends_frames_now_later_or_never(own):
+    answer = "[(True, frame.ready_s + 0.25, False)[frame.sender_id] for frame in frames]"
+    plain, rig = (
+        Rig([0, 20, 40], latency_ms=0, jitter_ms=0, **keys).run(10).drain(5)
+        for keys in ({}, own("super().fates(links)", departures=answer))
+    )
+    ready_s, sent_s = ({label(each.data): each.sent_s for each in run.sent} for run in (plain, rig))
+    assert sent_s == pytest.approx(
+        {frame: at_s + 0.25 * frame[0] for frame, at_s in ready_s.items() if frame[0] < 2}
+    )
+    summary = rig.summary()
+    assert (summary["held_back"], rig.drops()) == (10, {"held_back": 20})
+    assert {(row["sender"], row["mean_latency_ms"]) for row in summary["by_link"]} == {
+        ("vehicle-0", 0),
+        ("vehicle-1", 250),
+        ("vehicle-2", None),
+    }
+
+
+def test_a_users_scheduler_comes_before_ours(own):
+    keys = own(
+        "self.ours.fates(links)", "self.ours = channel.model('cv2x')", "[f.ready_s + 0.3 for f in frames]"
+    )
+    latency_ms = Rig(CARS_M, latency_ms=0, jitter_ms=0, **keys).run(30).summary()["latency_ms"]
+    assert 320 < latency_ms["mean"] < latency_ms["max"] <= 401
+
+
+def test_a_frame_that_is_put_off_for_ever_is_given_up_after_a_minute(own):
+    rig = Rig([0, 20], **own("[True] * len(links)", departures="[float('inf')] * len(frames)")).run(1)
+    assert [rig.drain(ticks).summary()["held_back"] for ticks in (595, 10)] == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("answer", "words"),
+    [
+        ("None", "departures must return a list with a time in seconds"),
+        ("[]", "gave 0 answers for 1 frames"),
+        ("['soon']", "gave 'soon' for a PCM that waits at vehicle-0"),
+        ("[float('nan')]", "or False to hold it back"),
+    ],
+)
+def test_a_schedulers_wrong_answer_is_told_in_the_trial(own, answer, words):
+    with pytest.raises(RunError, match=words):
+        try_model(Rig(CARS_M, **own("[True] * len(links)", departures=answer)).setup)
+
+
+def test_two_of_ours_that_both_schedule_cannot_be_wrapped_together(own):
+    with pytest.raises(InputError, match="cv2x and 80211p would both decide"):
+        Rig(CARS_M, dcc="adaptive", **own("[]", "channel.model('cv2x'), channel.model('80211p')"))
