@@ -171,7 +171,9 @@ def test_energy_without_its_extra_is_refused_before_any_run(monkeypatch):
         plan(short_study({}, energy=True))
 
 
-@pytest.mark.parametrize("name", ["quick", "packet-loss", "burst-loss", "latency", "range", "spat-vs-v2v"])
+@pytest.mark.parametrize(
+    "name", ["quick", "packet-loss", "burst-loss", "latency", "range", "spat-vs-v2v", "radios"]
+)
 def test_a_ready_study_is_valid_and_tries_radar_on_and_off(name):
     assert (READY_STUDIES / f"{name}.yaml").is_file()
     assert {axis.key: axis.values for axis in plan(name).design.axes}["fleet.radar"] == [True, False]
