@@ -1,4 +1,4 @@
-"""Where congestion control settles, against the closed form: `python -m benchmarks.dcc_loads [SEEDS]`."""
+"""Where adaptive control settles, against the closed form: `python -m benchmarks.dcc_loads [SEEDS]`."""
 
 import sys
 from statistics import fmean
@@ -20,10 +20,10 @@ def closed_form(stations: int) -> float:
     return stations * 0.0012 * 0.68 / (0.016 + stations * 0.0012)
 
 
-def settled_load(stations: int, seed: int, dcc: str = "adaptive") -> float:
+def settled_load(stations: int, seed: int) -> float:
     settings = {
         "model": "80211p",
-        "dcc": dcc,
+        "dcc": "adaptive",
         "radio": {"power_dbm": _POWER_DBM},
         "background": {"vehicles_per_km": 1000 * (stations - _FLEET) / _ROAD_M, "rate_hz": _OFFERED_HZ},
     }
@@ -35,15 +35,12 @@ def settled_load(stations: int, seed: int, dcc: str = "adaptive") -> float:
 
 
 def main(seeds: int) -> None:
-    print("| Stations | Closed form | `adaptive` | Least and most of the seeds | `reactive` |")
-    print("|---" * 5 + "|")
+    print("| Stations | Closed form | Measured | Least and most of the seeds |")
+    print("|---" * 4 + "|")
     for stations in STATIONS:
-        adaptive, reactive = (
-            [settled_load(stations, seed, dcc) for seed in range(1, seeds + 1)]
-            for dcc in ("adaptive", "reactive")
-        )
-        cells = f"{fmean(adaptive):.3f} | {min(adaptive):.3f} to {max(adaptive):.3f} | {fmean(reactive):.3f}"
-        print(f"| {stations} | {closed_form(stations):.3f} | {cells} |", flush=True)
+        loads = [settled_load(stations, seed) for seed in range(1, seeds + 1)]
+        cells = f"{closed_form(stations):.3f} | {fmean(loads):.3f} | {min(loads):.3f} to {max(loads):.3f}"
+        print(f"| {stations} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from benchmarks.standing_cars import StandingCars
 
 _PLACES_M = range(0, 120, 15)
 _ROAD_M, _RATE_HZ, _COUNTING_S = 800, 10, 30
-_DENSITIES = (0, 150, 300)
+_DENSITIES = (0, 150)
 RADIOS: dict[str, dict[str, Any]] = {
     "`80211p`": {"model": "80211p"},
     "`cv2x`": {"model": "cv2x"},
