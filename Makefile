@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := agents netem orchestrator platoonbase platoonlab v2x
-STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v
+STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v radios
 
-.PHONY: run install dev test lint test-carla bench bench-carla bench-sumo sweeps studies searches docs constraints
+.PHONY: run install dev test lint test-carla bench bench-carla bench-sumo bench-radios sweeps studies searches docs constraints
 
 # Drive the paper's two laps as a fleet of processes. Flags go in ARGS.
 run: install
@@ -42,6 +42,12 @@ bench-sumo: dev
 	$(BIN)/python -m benchmarks.sumo_traffic corridor
 	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --demand 0.3
 	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --scored-s 500
+
+# The figures of docs/radios.md.
+bench-radios: dev
+	$(BIN)/python -m benchmarks.cv2x_model ../shared/data/cv2x-delivery.csv docs/images/cv2x-model.png --others
+	$(BIN)/python -m benchmarks.loss_runs
+	$(BIN)/python -m benchmarks.dcc_loads
 
 # The figures of docs/results.md and controllers.md. On two cores each of these two targets takes up to an hour.
 sweeps: dev
