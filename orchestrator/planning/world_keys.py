@@ -17,8 +17,6 @@ def check_world(scenario: Scenario) -> None:
     if (route.edges or world.config) and world.kind != "sumo":
         key = "route.edges" if route.edges else "world.config"
         raise InputError(f"{key} is for SUMO, and world.kind is {world.kind}. Set world.kind to sumo.")
-    if route.lane is not None and not route.opendrive and world.kind != "sumo":
-        raise InputError("route.lane applies only to route.opendrive, or with world.kind sumo. Remove it.")
     if world.kind != "sumo":
         return
     require_sumo()

@@ -114,6 +114,13 @@ class Scenario(DrivingSettings, PartlyDerived):
             self.of_car(vehicle)
         return self
 
+    @model_validator(mode="after")
+    def _lane_has_a_road(self) -> Self:
+        route = self.route
+        if route.lane is not None and not (route.opendrive or route.edges or self.world.kind == "sumo"):
+            raise ValueError("route.lane applies only to route.opendrive, or in world.kind sumo; remove it")
+        return self
+
     @field_validator("format")
     @classmethod
     def _known_format(cls, number: int) -> int:

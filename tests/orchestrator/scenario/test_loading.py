@@ -5,7 +5,7 @@ import pytest
 from netem.settings.faults import Fault
 from orchestrator.planning.plan import plan_run
 from orchestrator.record.scenario_copy import save_scenario
-from orchestrator.scenario.loading import CONFIGS, load_scenario, with_overrides
+from orchestrator.scenario.loading import CONFIGS, load_scenario, named_files, with_overrides
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import parse_assignments
 from orchestrator.scenario.validation import dotted_keys, validated
@@ -27,7 +27,12 @@ def load_text(tmp_path, content, overrides=None):
 def test_every_ready_scenario_is_valid_and_survives_saving(name, tmp_path):
     scenario = plan_run(load_scenario(name)).scenario
     save_scenario(scenario, tmp_path)
-    assert load_scenario(tmp_path) == scenario
+    saved = load_scenario(tmp_path)
+    originals = {key: str(path) for key, path in named_files(scenario)}
+    assert [path.read_bytes() for _, path in named_files(saved)] == [
+        path.read_bytes() for _, path in named_files(scenario)
+    ]
+    assert (with_overrides(saved, originals) if originals else saved) == scenario
 
 
 def test_the_defaults_are_the_ring(tmp_path):
