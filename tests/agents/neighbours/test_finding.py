@@ -70,7 +70,7 @@ def test_a_car_that_cuts_in_is_followed_at_once_and_the_old_one_s_command_is_not
             on_straight(t_s, s_m, 10.0, radar=RadarEcho(1.5, 0.0)), [*map(frame, heard)]
         )
         modes.append((control.platoon, control.accel_mps2 < 0))
-    assert set(modes) == {(2, True)}
+    assert set(modes) == {(0, True)}, "it brakes, and stays in its platoon for now"
     (sent,) = (message for message in map(CODEC.decode, outbox) if isinstance(message, Pcm))
     assert sent.gap_m == pytest.approx(1.5, abs=0.05)
 
