@@ -111,6 +111,10 @@ class Codec:
         # Called for every frame heard, and this is twice as quick as Header(...).
         return tuple.__new__(Header, (name, station_id, self._clock.run_ms(its_ms) / 1000))
 
+    def sender(self, frame: bytes) -> Sender:
+        """Where the headers put the sender of a frame that `peek` knows."""
+        return framing.read_sender(frame, self._plane)
+
     def decode(self, frame: bytes) -> Message:
         """Raises FrameError, and nothing else, whatever the bytes."""
         frame = bytes(frame)

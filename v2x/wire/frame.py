@@ -39,6 +39,7 @@ _SIGNATURE = GEONETWORKING_ETHERTYPE.to_bytes(2) + bytes.fromhex("11000501 20500
 _HEADERS = struct.Struct(">6s6s9sBHBx H6sIiiHH4x H2x")
 _SIGNATURE_TIME_PORT_ID_STATION = struct.Struct(">12x9s13xI16xH3xBI")
 _TYPES = {(_SIGNATURE, PORT[kind], MESSAGE_ID[kind]): kind for kind in PORT}
+_SOURCE_ADDRESS = slice(6, 12)
 _LENGTH_FIELD = slice(22, 24)
 
 HEADER_BYTES = _HEADERS.size
@@ -60,6 +61,17 @@ def read_header(frame: bytes) -> tuple[Kind, int, int] | None:
         return None
     kind = _TYPES.get((signature, port, message_id))
     return None if kind is None else (kind, station_id, its_ms)
+
+
+def read_sender(frame: bytes, plane: Plane) -> Sender:
+    """The position vector of a frame that `read_header` knows."""
+    *_, latitude, longitude, speed_cmps, heading, _ = _HEADERS.unpack_from(frame)
+    return Sender(*plane.metres(latitude, longitude), speed_cmps / 100, math.radians(90 - heading / 10))
+
+
+def is_addressed_from(frame: bytes, station_id: int) -> bool:
+    """Whether the frame's source address is that station's. A flipped bit changes only one of the two."""
+    return frame[_SOURCE_ADDRESS] == _LOCAL_MAC_PREFIX + station_id.to_bytes(4)
 
 
 def read_intersection(frame: bytes, kind: MessageType) -> int:
