@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from netem.settings.faults import LINK_KEYS, Fault, JammedZone
+from netem.settings.lies import Lie
 from netem.settings.setup import ChannelSetup
 from netem.traffic.arrays import Floats, Ints, Mask, microseconds
 from netem.traffic.frames import Links, kind_names
@@ -33,6 +34,8 @@ class Schedule:
         self.active: list[Fault] = []
         self._absence: list[Fault] = []
         self._changes: list[tuple[Fault, dict[str, float]]] = []
+        self.lies: list[tuple[int, int, Lie]] = []
+        """Those in force, each with its fault's number and its sender's place."""
         self.dead = np.zeros(len(setup.stations), bool)
         self.killers = np.full(len(setup.stations), NO_FAULT)
         """By station: the fault by which its radio is dead. That of a lost node is dead by none."""
@@ -64,6 +67,11 @@ class Schedule:
             self.active = [fault for fault in self.active if now_us < _end_us(fault)]
             self._next_end_us = min(map(_end_us, self.active), default=math.inf)
             self._changes = [(fault, fault.changes) for fault in self.active if fault.changes]
+            self.lies = [
+                (self._numbers[id(fault)], self._index[fault.sender], fault.lie)
+                for fault in self.active
+                if fault.lie and fault.sender
+            ]
             self.dead[:], self.killers[:] = False, NO_FAULT
             for fault in self.active:
                 places = [self._index[name] for name in fault.dead or ()]

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from netem.settings.channel import Burst, CoordinateM, DelayMs, RangeM
+from netem.settings.lies import OF_CARS, OF_ROADSIDE, Lie
 from platoonbase.inputs.settings import Probability, Settings
 from v2x.messages import MESSAGE_SPELLINGS, MessageType
 
@@ -88,6 +89,7 @@ class Fault(Settings):
     corrupt: Probability | None = Field(None, description="Replaces the channel's corruption.")
     jam: JammedZone | None = Field(None, description="A zone in which no station is heard or hears.")
     dead: _Stations | None = Field(None, description="Vehicles or roadside units whose radio is dead.")
+    lie: Lie | None = Field(None, description="What the `sender` says in place of the truth.")
     clear: bool | None = Field(None, description="Ends every fault that has begun.")
 
     sender: StationName | None = Field(None, description="Only frames from this station.")
@@ -104,10 +106,14 @@ class Fault(Settings):
     def _check_meaning(self) -> Self:
         acts_on_links = bool(self.changes or self.jam)
         scoped = any((self.sender, self.receiver, self.link, self.messages))
-        if self.clear and (acts_on_links or scoped or self.dead or self.for_s):
+        if self.clear and (acts_on_links or scoped or self.dead or self.lie or self.for_s):
             raise ValueError("clear ends all faults and takes only at_s; put the rest in a fault of its own")
-        if not (acts_on_links or self.dead or self.clear):
-            raise ValueError(f"this fault changes nothing; give {', '.join(LINK_KEYS)}, jam, dead or clear")
+        if not (acts_on_links or self.dead or self.lie or self.clear):
+            raise ValueError(
+                f"this fault changes nothing; give {', '.join(LINK_KEYS)}, jam, dead, lie or clear"
+            )
+        if self.lie:
+            self._check_lie(self.lie)
         if self.dead and scoped:
             raise ValueError("a dead radio is dead on every link; to cut only some, use loss: 1 instead")
         if self.link and (self.sender or self.receiver):
@@ -115,6 +121,19 @@ class Fault(Settings):
         if (self.link and self.link[0] == self.link[1]) or (self.sender and self.sender == self.receiver):
             raise ValueError("a station does not hear itself; name two different stations")
         return self
+
+    def _check_lie(self, lie: Lie) -> None:
+        if self.sender is None:
+            raise ValueError("a lie needs a liar; give its sender, such as vehicle-3 or rsu-0")
+        if self.changes or self.jam or self.dead or self.receiver or self.link or self.messages:
+            raise ValueError(
+                "a lie is broadcast, and takes only sender, at_s and for_s; put the rest in a fault of its own"
+            )
+        own = OF_ROADSIDE if self.sender.startswith("rsu") else OF_CARS
+        if wrong := [key for key in (*lie.sizes, *["ghost"] * bool(lie.ghost)) if key not in own]:
+            raise ValueError(
+                f"{self.sender} cannot lie with {wrong[0]}; name another sender, or give {', '.join(own)}"
+            )
 
     def describe(self) -> str:
         """Such as `loss 100% on SPaT from rsu-0 for 10 s`."""
@@ -126,12 +145,14 @@ class Fault(Settings):
         ]
         if self.jam:
             effects.append(self.jam.describe())
+        if self.lie:
+            effects.append(self.lie.describe(str(self.sender)))
         if self.dead:
             effects.append(f"dead radio at {' and '.join(self.dead)}")
         parts = (
             ", ".join(effects),
             self.messages and f"on {' and '.join(self.messages)}",
-            self.sender and f"from {self.sender}",
+            self.sender and not self.lie and f"from {self.sender}",
             self.receiver and f"to {self.receiver}",
             self.link and f"between {' and '.join(self.link)}",
             self.for_s and f"for {self.for_s:g} s",

@@ -33,6 +33,7 @@ def frame_columns(knowledge: Knowledge, receiver: int | str) -> Columns:
         "duplicate": rows["duplicate"].copy(),
         "corrupted": rows["corrupted"].copy(),
         "rejected": _spelt([*frames.reasons, ""], rows["rejected"]),
+        "lie": np.where(rows["lie"] == NONE, math.nan, rows["lie"]),
     }
 
 

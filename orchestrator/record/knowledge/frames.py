@@ -17,7 +17,7 @@ Mask = NDArray[np.bool_]
 
 RANGE = "range"
 NONE = -1
-"""In the columns `fault` and `rejected`."""
+"""In the columns `fault`, `rejected` and `lie`."""
 
 _ROW = np.dtype(
     [
@@ -32,6 +32,7 @@ _ROW = np.dtype(
         ("fault", "i4"),
         ("corrupted", "?"),
         ("rejected", "i1"),
+        ("lie", "i4"),
     ]
 )
 """`tick` is that at which the frame was read or dropped. The first five tell a copy from all others."""
@@ -95,14 +96,14 @@ def read_frames(blocks: Iterable[Block], links: Mask, rejections: Rejections) ->
         kinds.add(block.tables["sent"])
         parts.append(_out_of_range(block, links, parts[-1]))
     rows = _last_of_each(np.concatenate(parts))
-    rows["type"] = kinds.of(rows)
+    rows["type"], rows["lie"] = kinds.of(rows)
     frames = Frames(rows, words["type"], words["fate"], faults, rejections.reasons)
     _check_numbers(frames)
     return frames
 
 
 class _Kinds:
-    """The type of each frame, which is stored once and not for each receiver."""
+    """The type of each frame and the fault that made it false, which are stored once and not for each receiver."""
 
     def __init__(self) -> None:
         self._keys: list[Ints] = []
@@ -110,11 +111,11 @@ class _Kinds:
 
     def add(self, sent: Table) -> None:
         self._keys.append(_frame_keys(sent["tick"], sent["sender"], sent["turn"]))
-        self._kinds.append(sent["type"])
+        self._kinds.append(np.array([sent["type"], sent.get("lie", np.full_like(sent["type"], NONE))]))
 
     def of(self, rows: NDArray[np.void]) -> Ints:
         keys = _frame_keys(rows["sent_tick"], rows["sender"], rows["turn"])
-        kinds: Ints = np.concatenate(self._kinds)[np.concatenate(self._keys).searchsorted(keys)]
+        kinds: Ints = np.concatenate(self._kinds, axis=1)[:, np.concatenate(self._keys).searchsorted(keys)]
         return kinds
 
 
@@ -179,7 +180,7 @@ def _check_numbers(frames: Frames) -> None:
     for column, words in spelt.items():
         if ((frames.rows[column] < NONE) | (frames.rows[column] >= len(words))).any():
             raise ValueError(column)
-    if not np.isin(frames.rows["fault"], [NONE, *frames.faults]).all():
+    if not np.isin([frames.rows["fault"], frames.rows["lie"]], [NONE, *frames.faults]).all():
         raise ValueError("fault")
     if not {DELIVERED, IN_FLIGHT, RANGE} <= set(frames.fates):
         raise ValueError("fate")
