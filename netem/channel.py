@@ -17,6 +17,7 @@ from netem.figures.backlog import SentTick
 from netem.figures.caveats import caveats
 from netem.figures.journal import Journal
 from netem.interface import Antenna, JournalPage, SentFrame
+from netem.lying.forger import Forger
 from netem.models.choice import choose_model
 from netem.settings.faults import Fault
 from netem.settings.setup import ChannelSetup, checked_fault
@@ -42,6 +43,7 @@ class Channel:
         self._receiver_keys = draws.keys("receiver", (station.station_id for station in stations))
         self._senders = Senders(setup, draws)
         self._schedule = Schedule(setup, self._ruler)
+        self._forger = Forger(setup, self._schedule)
         self._model, schedulers, self._our_models, causes = choose_model(setup, self._ruler, draws)
         self._queues = SendQueues(setup, [scheduler.departures for scheduler in schedulers])
         self._loss = Loss(len(stations), draws)
@@ -90,6 +92,7 @@ class Channel:
             if tick > 0:
                 self._accounts.note_timed_fault()
         places = Places(*np.fromiter(chain.from_iterable(antennas), float).reshape(-1, 3).T)
+        outboxes, lies = self._forger.forge(t_s, outboxes)
         handed = self._senders.collect(tick, outboxes)
         frames, held_back = self._queues.release(tick, places, handed, schedule.dead)
         on_air = ~(schedule.dead[frames.sender] | held_back)
@@ -106,7 +109,7 @@ class Channel:
         copies = self._impairments.apply(traffic, fate == fates.PASSED, conditions, by_model.delay_us)
         self._in_flight.add(traffic, copies, self._journal.tags(traffic, copies) if self._journal else None)
         if self._journal:
-            self._journal.add_sent(handed, traffic, fate, cut_off)
+            self._journal.add_sent(handed, traffic, fate, cut_off, lies)
             self._journal.end_tick()
         faulted = self._faulted(fate, conditions)
         due = links if frames is handed else self._links_in_range(places, handed)[0]
@@ -125,7 +128,8 @@ class Channel:
         figures = self._accounts.summary(self._in_flight.count_by_kind(len(self._accounts.kinds)))
         lengthened, floored = self._loss.lengthened, self._impairments.floored
         notes = caveats(self._setup, self._our_models, lengthened, floored, figures["by_type"])
-        return {"model": self._setup.settings.model, "notes": list(notes), **figures}
+        lies = {"lies": told} if (told := self._forger.ledger.summary()) else {}
+        return {"model": self._setup.settings.model, "notes": list(notes), **figures, **lies}
 
     def live(self) -> dict[str, Any]:
         """The counts so far, delivery over the last second, and the faults in force."""

@@ -15,7 +15,7 @@ from netem.traffic.arrays import Ints, Mask
 from netem.traffic.frames import Frames, Links, Traffic, kind_names
 from v2x.link.blocks import BLOCK_TICKS, Block, pack_block
 
-_SENT = ("tick", "sender", "turn", "type")
+_SENT = ("tick", "sender", "turn", "type", "lie")
 _FATES = ("tick", "wait", "sender", "turn", "receiver", "duplicate", "corrupted", "fate", "fault")
 _IN_FLIGHT = fates.FATE_COUNT
 _MOST_ROWS = 500_000
@@ -55,10 +55,13 @@ class Journal:
             killers = self._schedule.killers[arrivals.receiver]
             self._add_copies(arrivals, np.where(unheard, fates.DEAD_RADIO, fates.PASSED), killers)
 
-    def add_sent(self, handed: Frames, traffic: Traffic, fate: Ints, cut_off: Links | None) -> None:
-        """`cut_off` are the links that a fault has put out of range."""
+    def add_sent(
+        self, handed: Frames, traffic: Traffic, fate: Ints, cut_off: Links | None, lies: Sequence[int] | None
+    ) -> None:
+        """`cut_off` are the links that a fault has put out of range. `lies` has a fault for each frame."""
         frames, self._tick = traffic.frames, traffic.tick
-        self._sent.append(_rows(traffic.tick, handed.sender, handed.turn, handed.kind))
+        lie = NO_FAULT if lies is None else np.array(lies, np.int64)
+        self._sent.append(_rows(traffic.tick, handed.sender, handed.turn, handed.kind, lie))
         if (of_earlier_page := frames.tick < self._first_tick).any():
             unreached = self._audience(frames) & of_earlier_page[:, None]
             for links in filter(None, (traffic.links, cut_off)):

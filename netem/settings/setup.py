@@ -10,6 +10,7 @@ from platoonbase.errors import InputError
 from platoonbase.inputs.settings import Settings
 from v2x.custom_types import read_custom_types
 from v2x.messages import MessageType
+from v2x.reference import Reference
 from v2x.settings import MessageSettings
 
 
@@ -26,6 +27,8 @@ class ChannelSetup(Settings):
     intervals_s: dict[str, float]
     custom_types: tuple[str, ...]
     """The names of `messages.custom`. The channel has no need to decode them."""
+    reference: Reference = Reference()
+    """By which a liar's frames are read and written."""
 
     @property
     def message_types(self) -> tuple[str, ...]:
@@ -41,6 +44,7 @@ def channel_setup(
     stations: Sequence[Station],
     lap_m: float | None,
     messages: MessageSettings | None = None,
+    reference: Reference | None = None,
 ) -> ChannelSetup:
     messages = messages or MessageSettings()
     setup = ChannelSetup(
@@ -53,6 +57,7 @@ def channel_setup(
         delivery_table=read_delivery_table(settings.table) if settings.table else (),
         intervals_s={str(kind): messages.interval_s(kind) for kind in MessageType},
         custom_types=tuple(own.name for own in read_custom_types(messages)),
+        reference=reference or Reference(),
     )
     checked = tuple(checked_fault(fault, setup, f"faults.{number}.") for number, fault in enumerate(faults))
     return setup.model_copy(update={"faults": checked})

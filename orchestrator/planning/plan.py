@@ -109,6 +109,7 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
             step_s=scenario.step_s,
             stations=stations,
             messages=scenario.messages,
+            reference=scenario.reference,
             lap_m=route.length_m if route.closed else None,
         ),
         roadside_antennas=tuple(
