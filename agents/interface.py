@@ -16,6 +16,8 @@ SAFETY_MODE = "safety"
 """The mode of a car whose safety layer has overruled its controller."""
 LOST_MODE = "lost"
 """The mode of a car whose node the run goes on without."""
+DISTRUST, TRUST = "distrust", "trust"
+"""The types of the events in which a car stops believing a `station`, and believes it again."""
 
 
 class RadarEcho(NamedTuple):

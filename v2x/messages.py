@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 FIRST_RSU_STATION = 1000
 """Vehicle n is station n, and the roadside unit of signal n is station 1000 + n."""
+FIRST_GHOST_STATION = 10_000
+"""The car that fault n makes up is station 10,000 + n."""
 
 USUAL_BRAKE_MPS2 = 8.0
 """What a PCM that names no brake stands for."""

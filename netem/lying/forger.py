@@ -13,10 +13,7 @@ from netem.settings.lies import LONGEST_REPLAY_S, Lie
 from netem.settings.setup import ChannelSetup
 from platoonbase.seeds import stream
 from v2x.codec import Codec, FrameError, RangeError
-from v2x.messages import MessageType, Pcm, Spat
-
-FIRST_GHOST_STATION = 10_000
-"""The ghost of fault n is station 10,000 + n."""
+from v2x.messages import FIRST_GHOST_STATION, MessageType, Pcm, Spat
 
 Outboxes = Sequence[Sequence[bytes]]
 _Claim = TypeVar("_Claim", Pcm, Spat)
