@@ -11,7 +11,7 @@ from agents.radio.stop_lines import KnownMaps, StopLine
 from agents.settings.sensors import EXACT, Tolerances
 from v2x.codec import Codec, FrameError
 from v2x.messages import CustomMessage, IntersectionMap, LastHeard, Lhm, Message, MessageType, Pam, Pcm, Spat
-from v2x.wire.frame import HEADER_BYTES, read_intersection
+from v2x.wire.frame import HEADER_BYTES, is_addressed_from, read_intersection
 
 _STAMP_SLACK_S = 0.002
 """Stamps are whole milliseconds."""
@@ -20,6 +20,9 @@ _UNREAD_DEPTH = 4
 _PCM, _PAM, _LHM = MessageType.PCM, MessageType.PAM, MessageType.LHM
 _SPAT, _MAP = MessageType.SPAT, MessageType.MAP
 """Looked up once: an enum's attributes are slow, and these are needed for every frame."""
+_SCREENED = (Pcm, Spat)
+_NEVER_S = float("-inf")
+_INTERSECTION_BITS = 16
 
 
 _Arrival = tuple[float, int]
@@ -41,7 +44,7 @@ class _Slot:
 
     def __init__(self) -> None:
         self.message: Message | None = None
-        self.message_s = float("-inf")
+        self.message_s = _NEVER_S
         self.body = b""
         self.arrival: _Arrival | None = None
         """That of `message`, until it is reported as rejected."""
@@ -77,6 +80,13 @@ class Receiver:
         self._is_recorded = is_recorded
         self._rejections: list[Rejection] = []
         self._maps_unread: set[int] = set()
+        self.strangers: set[int] = set()
+        """Stations that send PCMs, and are not of the fleet."""
+        self.distrusted: set[int] = set()
+        self.wants_screen = False
+        """A strategy sets this while it is built, to have what it reads checked for lies."""
+        self.screen: Callable[[Pcm | Spat], bool] | None = None
+        """Whether a message is believed. In place of one that is not, the last that was is handed out."""
         self._counts = dict.fromkeys(
             ("frames_heard", "frames_decoded", "frames_stale", "frames_undecodable"), 0
         )
@@ -101,6 +111,8 @@ class Receiver:
                 key = _key(key, read_intersection(frame, kind))
             if (slot := of_kind.get(key)) is None:
                 slot = of_kind[key] = _Slot()
+                if kind is _PCM and not self._is_other_car(key) and is_addressed_from(frame, key):
+                    self.strangers.add(key)
             unread = slot.unread
             if generated_s > (unread[-1][0] if unread else slot.message_s):
                 unread.append((generated_s, frame, arrival))
@@ -127,8 +139,19 @@ class Receiver:
         return cast("Pcm | None", self._newest(_PCM, station_id))
 
     def pcms(self) -> list[Pcm]:
-        """The newest from each car of the fleet that was ever heard, however old."""
+        """The newest from each car that was ever heard, however old."""
         return cast("list[Pcm]", self._from_each(_PCM))
+
+    def trusted(self, pcm: Pcm | None) -> Pcm | None:
+        """None if its sender has since been distrusted."""
+        return None if pcm is None or pcm.station_id in self.distrusted else pcm
+
+    def distrust(self, station_id: int) -> None:
+        """A place ages, and so may stay. Timing would be carried forward, and goes."""
+        self.distrusted.add(station_id)
+        for key, slot in self._slots[_SPAT].items():
+            if key >> _INTERSECTION_BITS == station_id:
+                slot.message = None
 
     def pams(self) -> list[Pam]:
         return cast("list[Pam]", self._from_each(_PAM))
@@ -160,15 +183,18 @@ class Receiver:
     def signals_ahead(self, s_m: float, count: int | None = None) -> list[SignalAhead]:
         """The known stop lines within a lap, nearest first. `count` saves decoding the others' SPaT."""
         self._read_maps()
-        lines = sorted(
+        return [
+            SignalAhead(line.intersection_id, line.signal_group, distance_m, self._spat(s_m, line))
+            for distance_m, line in self.lines_ahead(s_m)[:count]
+        ]
+
+    def lines_ahead(self, s_m: float) -> list[tuple[float, StopLine]]:
+        """Those of the MAPs that have been read, with their distances, nearest first."""
+        return sorted(
             (distance_m, line)
             for line in self._maps.lines
             if (distance_m := self._route.ahead_m(s_m + self._fix.ahead_m, line.at_m)) >= 0
         )
-        return [
-            SignalAhead(line.intersection_id, line.signal_group, distance_m, self._spat(s_m, line))
-            for distance_m, line in lines[:count]
-        ]
 
     def went_by(self, pcm: Pcm) -> None:
         """A strategy that has read a newer PCM of that car, and still goes by this one, has rejected it."""
@@ -186,7 +212,9 @@ class Receiver:
         return dict(self._counts)
 
     def _from_each(self, kind: MessageType) -> list[Message]:
-        stations = sorted(station for station in self._slots[kind] if self._is_other_car(station))
+        stations = sorted(filter(self._is_other_car, self._slots[kind]))
+        if kind is _PCM:
+            stations += sorted(self.strangers)
         return [message for station in stations if (message := self._newest(kind, station)) is not None]
 
     def _spat(self, s_m: float, line: StopLine) -> Spat | None:
@@ -219,10 +247,15 @@ class Receiver:
             if kind is not MessageType.MAP or body != slot.body or slot.message is None:
                 if (message := self._decode(frame, arrival)) is None:
                     continue
+                if self.screen and isinstance(message, _SCREENED) and not self.screen(message):
+                    self._reject(arrival, "distrusted")
+                    slot.message_s, slot.arrival = generated_s, None
+                    slot.unread.clear()
+                    break
                 slot.message, slot.body = message, body
             slot.message_s, slot.arrival = generated_s, arrival
             slot.unread.clear()
-        if slot.message is None:
+        if slot.message_s == _NEVER_S:
             del self._slots[kind][key]
         return slot.message
 
@@ -247,4 +280,4 @@ class Receiver:
 
 def _key(station_id: int, intersection_id: int) -> int:
     """A roadside unit may speak for several intersections."""
-    return station_id << 16 | intersection_id
+    return station_id << _INTERSECTION_BITS | intersection_id

@@ -1,8 +1,21 @@
 """Settings of the `robust` strategy."""
 
+from typing import Annotated, Literal
+
 from pydantic import Field
 
-from platoonbase.inputs.settings import Settings
+from platoonbase.inputs.settings import AnyCase, Settings
+from platoonbase.plugins.settings import PluginSettings
+
+
+class TrustSettings(Settings):
+    detector: Annotated[Literal["default", "none", "custom"], AnyCase] = Field(
+        "default", description="What checks the messages for lies; with `none` all are believed."
+    )
+    again_after_s: float = Field(
+        5.0, ge=0.1, le=3600, description="A sender is trusted again this long after its last failed check."
+    )
+    custom: PluginSettings = PluginSettings()
 
 
 class RobustSettings(Settings):
@@ -37,3 +50,4 @@ class RobustSettings(Settings):
         False,
         description="Speed up in order to coast. The paper's fuel model rewards this, and SUMO's do not.",
     )
+    trust: TrustSettings = TrustSettings()

@@ -1,9 +1,15 @@
-"""A car's first ticks on a made-up road, which show whether its strategy can be built and answers."""
+"""A car's first ticks on a made-up road, which show whether its plug-ins can be built and answer."""
 
+from agents.driver import Ego
 from agents.interface import Observation, RadarEcho
+from agents.onboard import Car
 from agents.physics.route import Route
+from agents.radio.receiver import Receiver
 from agents.settings.driving import VehicleSetup
 from agents.stations.vehicle import Vehicle
+from agents.trust.custom import CustomDetector
+from v2x.codec import Codec
+from v2x.messages import FIRST_RSU_STATION, Colour, Pcm, Phase, Spat
 
 _GAP_M = 20.0
 
@@ -16,3 +22,16 @@ def try_strategy(setup: VehicleSetup) -> None:
         t_s = tick * settings.step_s
         vehicle.step(Observation(t_s, centre.x_m, centre.y_m, centre.heading_rad, 0.0, 0.0, echo, None), [])
     vehicle.counters()
+
+
+def try_detector(setup: VehicleSetup) -> None:
+    """A PCM of a car that stands ahead, and a SPaT. Raises InputError or RunError."""
+    settings, route, ahead = setup.settings, Route(setup.route), setup.vehicle + 1
+    radio = Receiver(Codec(settings.reference), route)
+    detector = CustomDetector(Car(setup.vehicle, settings, route, radio, False, setup.tolerances))
+    echo, length_m = RadarEcho(_GAP_M, 0.0) if settings.fleet.radar else None, settings.car.length_m
+    ego = Ego(0.0, setup.start_m, 0.0, 0.0, 0.0, 0.0, echo, None)
+    ahead_m = route.wrap(setup.start_m + _GAP_M + length_m)
+    detector.sense(ego)
+    detector.check(ego, Pcm(ahead, 0.0, ahead, 0, 0, ahead_m, length_m, 0.0, 0.0, 0.0, None))
+    detector.check(ego, Spat(FIRST_RSU_STATION, 0.0, 1, {1: (Phase(Colour.RED, 10.0, 10.0),)}))

@@ -15,6 +15,7 @@ from agents.radio.transmitter import Transmitter
 from agents.settings.driving import VehicleSetup
 from agents.stations.insight import insight
 from agents.stations.strategies import make_strategy
+from agents.trust.trust import trust_of
 from v2x.codec import Codec
 
 _SCRIPT, _BEND = "script", "bend"
@@ -47,6 +48,7 @@ class Vehicle:
         heads_line = setup.vehicle % settings.fleet.platoon_size == 0 or setup.restart_m is not None
         car = Car(setup.vehicle, settings, self._route, receiver, heads_line, setup.tolerances)
         self._driver = make_strategy(car)
+        self._trust = trust_of(car)
 
     def step(self, observation: Observation, inbox: Sequence[bytes]) -> tuple[Control, list[bytes]]:
         ego = self._place(observation)
@@ -54,6 +56,8 @@ class Vehicle:
         if self._radio is not None:
             self._radio[0].take(inbox, ego.t_s, gnss_ahead_m)
             self._radio[0].see(ego.s_m, ego.signals)
+        if self._trust:
+            self._trust.update(ego)
         decision = self._driver.drive(ego)
         asks_mps2, winner = self._own_asks_mps2(ego, decision)
         accel_mps2 = asks_mps2[winner] if winner else decision.accel_mps2
@@ -68,7 +72,7 @@ class Vehicle:
             platoon=members[0] if members else None,
             members=members,
             advice_mps=decision.advice_mps,
-            events=decision.events,
+            events=(*self._trust.take_events(), *decision.events) if self._trust else decision.events,
             in_fallback=decision.in_fallback,
             is_lining_up=decision.is_lining_up,
             insight=insight(ego, decision, asks_mps2, winner, receiver) if receiver else None,

@@ -1,0 +1,1 @@
+"""Whom a car believes: checks of what it hears, and what follows when a sender fails them."""
