@@ -64,7 +64,9 @@ class Robust:
         leader_pcm = (
             tracker.pcm if leads or self._pedals.law is None else self._receiver.pcm(platoon.members[0])
         )
-        accel_mps2, is_overruled = self._pedals.command(Situation(ego, leads, front, tracker.pcm, leader_pcm))
+        trusted = self._receiver.trusted
+        now = Situation(ego, leads, front, trusted(tracker.pcm), trusted(leader_pcm))
+        accel_mps2, is_overruled = self._pedals.command(now)
         mode = "fallback" if following.in_fallback else "leader" if leads else "follower"
         return Decision(
             accel_mps2,

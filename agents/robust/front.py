@@ -14,6 +14,7 @@ _FULL_TRUST_S = 0.7
 """A command is fed forward in full up to this age, and fades out over as long again."""
 _PREDICTION_S = 1.0
 _DEAD_RECKONING_S = 4.0
+_LONG_SILENT_S = 1000.0
 _BORNE_OUT_MPS2 = 0.2
 _NOISE_SIGMAS = 3.0
 _NEAR_M = 60.0
@@ -50,6 +51,7 @@ class FrontTracker:
         self._stop_by_m = 0.0
         slower_s = car.settings.messages.slower_s(MessageType.PCM)
         self._trust_s, self._reckoning_s = _FULL_TRUST_S + slower_s, _DEAD_RECKONING_S + slower_s
+        self._distrusted = car.radio.distrusted
         self._track: tuple[float, float, float] | None = None
 
     @property
@@ -74,7 +76,14 @@ class FrontTracker:
         if radar.longest_s and not radar.is_blind:
             # The last look that the radar really took may be as old as its longest dropout.
             self.hidden_m = self._in_sight_m - ego.speed_mps * radar.longest_s
-        return None if radar.echo is None else self._by_radar(ego, radar.echo, self._by_radio(ego), is_news)
+        return None if radar.echo is None else self._by_radar(ego, radar.echo, self._heard(ego), is_news)
+
+    def _heard(self, ego: Ego) -> Front:
+        """Beside the radar, a car that is distrusted counts as long silent. Only its brake is remembered."""
+        heard = self._by_radio(ego)
+        if self.pcm is None or self.pcm.station_id not in self._distrusted:
+            return heard
+        return heard._replace(intended_mps2=0.0, age_s=heard.age_s + _LONG_SILENT_S)
 
     def _by_radio(self, ego: Ego) -> Front:
         """The car ahead is taken to be as near as the errors of GNSS allow."""

@@ -13,6 +13,7 @@ class Lookout:
     """At every tick: `see_front`, `see_signals`, and then `made_safe_mps2`."""
 
     def __init__(self, car: Car, motion: Motion) -> None:
+        car.radio.wants_screen = True
         self._max_brake_mps2 = car.settings.car.max_brake_mps2
         self._clock_s = car.tolerances.own_time_s
         self.safety = SafetyLayer(car.settings.car, car.settings.step_s)

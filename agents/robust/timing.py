@@ -26,7 +26,8 @@ class SignalTiming:
 
     def update(self, ego: Ego, leads: bool) -> None:
         """A follower attends only to the next signal, to any other in sight, and to those it must learn."""
-        if self._refresh.due(ego.t_s) or (self.gates and self.gates[0].line_m < ego.s_m):
+        is_belied = self.memory.forget_told_by(self._receiver.distrusted)
+        if self._refresh.due(ego.t_s) or is_belied or (self.gates and self.gates[0].line_m < ego.s_m):
             count = max(_MOST_SIGNALS if leads else 1, len(ego.signals))
             heard = self._receiver.signals_ahead(ego.s_m, None if self.memory.must_learn else count)
             self._signals = {signal.intersection_id: signal for signal in heard}

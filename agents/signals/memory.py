@@ -1,6 +1,7 @@
 """All the signals that a car knows of: from their SPaT, from its camera, and from other cars' PAMs."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 from agents.control.signal_watch import SAME_LINE_M
@@ -28,6 +29,8 @@ class Signal:
     """The phases announced to follow the one last heard."""
     spat_s: float = -math.inf
     has_map: bool = False
+    sender: int | None = None
+    """Of its last SPaT."""
 
     def windows(self, now_s: float) -> tuple[Window, ...]:
         """Empty where nothing useful is known."""
@@ -52,7 +55,7 @@ class SignalMemory:
             signal.at_m, signal.has_map = self._car.route.wrap(ego.s_m + ahead.distance_m), True
             spat = ahead.spat
             if spat and spat.generated_s > signal.spat_s and (phases := spat.groups.get(ahead.signal_group)):
-                signal.spat_s = spat.generated_s
+                signal.spat_s, signal.sender = spat.generated_s, spat.station_id
                 self._observe(signal, spat.generated_s, phases[0], phases[1:])
                 self.must_learn |= len(phases) == 1
             sight = next(
@@ -66,6 +69,13 @@ class SignalMemory:
                 self._told_s[pam.station_id] = pam.generated_s
                 for known in pam.signals:
                     self._take(known, pam.generated_s)
+
+    def forget_told_by(self, senders: Container[int]) -> bool:
+        """All but the place of each signal whose timing came from them. Tells whether there was any."""
+        belied = [signal for signal in self._signals.values() if signal.sender in senders] if senders else []
+        for signal in belied:
+            signal.history, signal.listed, signal.spat_s, signal.sender = History(), (), -math.inf, None
+        return bool(belied)
 
     def ahead(self, s_m: float) -> list[tuple[float, Signal]]:
         """Within a lap, with their distances, nearest first."""
