@@ -127,10 +127,11 @@ class FrontFinder:
 
     def _look_around(self, ego: Ego, has_jumped: bool) -> None:
         pcms = [self._vetting.believed(pcm) for pcm in self._car.radio.pcms()]
-        self._roll_call.update(ego, pcms)
+        of_fleet = [pcm for pcm in pcms if pcm.station_id not in self._car.radio.strangers]
+        self._roll_call.update(ego, of_fleet)
         fitting = [pcm for pcm in pcms if self._fits(pcm, has_jumped)]
         if self._has_radar and not self._match.is_exact:
-            self._weigh_others(pcms)
+            self._weigh_others(of_fleet)
         nearest = min([*filter(None, [self.pcm]), *fitting], key=self._ahead_m, default=None)
         if nearest is not None and (self.pcm is None or nearest.station_id != self.pcm.station_id):
             self._take(None)

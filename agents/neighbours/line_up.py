@@ -32,7 +32,8 @@ class LineUp:
         claims = [(pcm.leader_id, pcm.station_id, pcm.place) for pcm in car.radio.pcms()]
         if front is not None and not car.heads_line:
             claims.insert(0, (front.station_id, car.number, 1))
-        line = _line_around(car.number, (claim for claim in claims if claim[0] < car.settings.fleet.size))
+        of_fleet = (claim for claim in claims if max(claim[:2]) < car.settings.fleet.size)
+        line = _line_around(car.number, of_fleet)
         size = car.settings.fleet.platoon_size
         most_ahead = 0 if car.heads_line or front is None else size - 1
         ahead = list(takewhile(line.__contains__, range(-1, -most_ahead - 1, -1)))
