@@ -1,10 +1,14 @@
 """Telling a damaged PCM from a true one, by the laws of motion."""
 
+from collections import Counter
+
 from agents.physics.route import Route
 from v2x.messages import Pcm
 
 _SPEED_SLACK_MPS = 0.1
 _PLACE_SLACK_M = 0.3
+_NO_ACCIDENT = 4
+"""This many in a row are not damaged: they are what the sender says, be it true or not."""
 _TURNING_HZ = 1.0
 """A GNSS error drifts slowly, but its share along the lane changes as fast as a car turns."""
 
@@ -16,6 +20,7 @@ class Vetting:
         self._route, self._most_accel_mps2, self._tolerance_m = route, most_accel_mps2, tolerance_m
         self._believed: dict[int, Pcm] = {}
         self._doubted: dict[int, Pcm] = {}
+        self._doubts: Counter[int] = Counter()
 
     def believed(self, pcm: Pcm) -> Pcm:
         """This one, or its sender's last that was believed."""
@@ -25,8 +30,12 @@ class Vetting:
         if known is None or self.can_follow(known, pcm) or (doubted and self.can_follow(doubted, pcm)):
             self._believed[pcm.station_id] = pcm
             self._doubted.pop(pcm.station_id, None)
+            self._doubts.pop(pcm.station_id, None)
             return pcm
         self._doubted[pcm.station_id] = pcm
+        self._doubts[pcm.station_id] += 1
+        if self._doubts[pcm.station_id] >= _NO_ACCIDENT:
+            known = self._believed[pcm.station_id] = pcm
         return known
 
     def can_follow(self, before: Pcm, after: Pcm) -> bool:
