@@ -24,7 +24,9 @@ def make_law(settings: DrivingSettings) -> FollowerLaw | None:
             return CustomLaw(follower.custom)
 
 
-def follow_view(settings: DrivingSettings, ego: Ego, front: CarAhead, leader: Pcm | None) -> FollowView:
+def follow_view(
+    settings: DrivingSettings, ego: Ego, front: CarAhead, leader: Pcm | None, told_mps: float | None = None
+) -> FollowView:
     return FollowView(
         t_s=ego.t_s,
         step_s=settings.step_s,
@@ -38,6 +40,7 @@ def follow_view(settings: DrivingSettings, ego: Ego, front: CarAhead, leader: Pc
         leader_intended_mps2=0.0 if leader is None else leader.intended_accel_mps2,
         age_s=front.age_s,
         speed_limit_mps=settings.speed_limit_mps,
+        front_told_mps=told_mps,
     )
 
 
@@ -59,5 +62,6 @@ def try_law(settings: DrivingSettings) -> None:
         leader_intended_mps2=0.0,
         age_s=0.1,
         speed_limit_mps=speed_mps,
+        front_told_mps=speed_mps,
     )
     law.accel_mps2(steady)

@@ -28,11 +28,12 @@ class PathCacc:
         self._front_gain_hz = 2 * settings.damping * settings.bandwidth_radps - self._leader_gain_hz
 
     def accel_mps2(self, view: FollowView) -> float:
-        law = self._settings
+        law, told_mps = self._settings, view.front_told_mps
+        front_mps = view.front_speed_mps if told_mps is None or law.front_speed == "radar" else told_mps
         return (
             (1 - law.leader_share) * view.front_intended_mps2
             + law.leader_share * view.leader_intended_mps2
-            + self._front_gain_hz * (view.front_speed_mps - view.speed_mps)
+            + self._front_gain_hz * (front_mps - view.speed_mps)
             + self._leader_gain_hz * (view.leader_speed_mps - view.speed_mps)
             + law.bandwidth_radps**2 * (view.gap_m - law.gap_m)
         )

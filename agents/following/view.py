@@ -25,6 +25,8 @@ class FollowView(NamedTuple):
     age_s: float
     """Of the newest message from the car ahead; infinite if there never was one."""
     speed_limit_mps: float
+    front_told_mps: float | None = None
+    """The speed in the car ahead's newest message, whatever the radar says. None if there is none."""
 
 
 class CarAhead(Protocol):

@@ -30,7 +30,7 @@ class Follower:
         if self._selected is not None:
             limit_mps = settings.speed_limit_mps
             ceiling_mps = max(limit_mps, front.speed_mps) + _CATCH_UP_SHARE * limit_mps
-            accel_mps2 = self._selected.accel_mps2(follow_view(settings, ego, front, leader))
+            accel_mps2 = self._selected.accel_mps2(follow_view(settings, ego, front, leader, front.told_mps))
             asks_mps2 = {"following": accel_mps2, "cruise": _CRUISE_GAIN_HZ * (ceiling_mps - ego.speed_mps)}
             return Decision(min(asks_mps2.values()), "follower", asks_mps2=asks_mps2)
         accel_mps2 = self._cacc.accel_mps2(follow_view(settings, ego, front, self._now(leader, ego.t_s)))

@@ -16,6 +16,7 @@ class Front(NamedTuple):
     age_s: float = math.inf
     leader_id: int | None = None
     length_m: float | None = None
+    told_mps: float | None = None
 
 
 def with_radar(front: Front | None, ego: Ego) -> Front | None:
@@ -33,5 +34,12 @@ def by_radio(finder: FrontFinder, ego: Ego, reckoning_s: float) -> Front | None:
     driven_m, speed_mps = reckon(pcm, ego.t_s, reckoning_s)
     gap_m, age_s = finder.rear_m + driven_m - ego.s_m, max(0.0, ego.t_s - pcm.generated_s)
     return Front(
-        gap_m, speed_mps, pcm.accel_mps2, pcm.intended_accel_mps2, age_s, pcm.leader_id, pcm.length_m
+        gap_m,
+        speed_mps,
+        pcm.accel_mps2,
+        pcm.intended_accel_mps2,
+        age_s,
+        pcm.leader_id,
+        pcm.length_m,
+        pcm.speed_mps,
     )

@@ -109,7 +109,8 @@ class Pedals:
         if ego.radar is not None:
             front = front._replace(gap_m=ego.radar.gap_m, speed_mps=ego.speed_mps - ego.radar.closing_mps)
             self.belief = Belief(front.gap_m, front.speed_mps, pcm)
-        return self.law.accel_mps2(follow_view(self._settings, ego, front, now.leader_pcm))
+        told_mps = None if pcm is None else pcm.speed_mps
+        return self.law.accel_mps2(follow_view(self._settings, ego, front, now.leader_pcm, told_mps))
 
     def _line_mps2(self, now: Situation) -> float:
         """A gentle stop for a closed line, unless a plan or the car ahead is timing the approach."""

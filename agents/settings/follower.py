@@ -19,6 +19,9 @@ class PathSettings(Settings):
     leader_share: float = Field(0.5, ge=0, le=1, description="Weight of the leader's data, C1.")
     damping: float = Field(1.0, ge=1, le=10, description="Damping ratio, ξ.")
     bandwidth_radps: float = Field(0.2, gt=0, le=10, description="Bandwidth, ωn.")
+    front_speed: Annotated[Literal["radar", "radio"], AnyCase] = Field(
+        "radar", description="Where the speed of the car ahead comes from. Plexe takes it from the radio."
+    )
 
 
 class PloegSettings(Settings):
