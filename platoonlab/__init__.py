@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from agents.onboard import Car
     from agents.paper.driver import Paper
     from agents.robust.driver import Robust
+    from agents.trust.detector import Detector
+    from agents.trust.plausibility import Plausibility
     from netem.models.interface import ChannelContext, ChannelModel, Fate
     from netem.traffic.tick_links import Link, TickLinks
     from platoonbase.inputs.table import read_columns
@@ -47,6 +49,8 @@ _NAMES_IN = {
     "agents.robust.driver": ("Robust",),
     "agents.driver": ("Belief", "Decision", "Strategy", "Ego", "Membership"),
     "agents.neighbours.front_finder": ("FrontFinder",),
+    "agents.trust.detector": ("Detector",),
+    "agents.trust.plausibility": ("Plausibility",),
     "agents.onboard": ("Car",),
     "agents.interface": ("RadarEcho", "SignalSight"),
     "agents.following.view": ("FollowerLaw", "FollowView"),
@@ -77,6 +81,7 @@ __all__ = [
     "Colour",
     "CustomMessage",
     "Decision",
+    "Detector",
     "Ego",
     "Falsification",
     "Fate",
@@ -92,6 +97,7 @@ __all__ = [
     "Paper",
     "Pcm",
     "Phase",
+    "Plausibility",
     "RadarEcho",
     "Robust",
     "Run",

@@ -9,6 +9,8 @@ def vehicle_plugins(car: DrivingSettings) -> dict[str, PluginSettings]:
     plugins = {}
     if car.follower.law == "custom" and car.strategy != "baseline":
         plugins["follower.custom"] = car.follower.custom
+    if car.robust.trust.detector == "custom" and car.strategy in ("robust", "custom"):
+        plugins["robust.trust.custom"] = car.robust.trust.custom
     if car.strategy == "custom":
         plugins["custom"] = car.custom
     return plugins

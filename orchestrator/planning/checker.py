@@ -37,6 +37,10 @@ def _try(plugin: UsedPlugin, vehicles: Sequence[VehicleSetup], channel: ChannelS
         from agents.stations.trial import try_strategy
 
         try_strategy(vehicles[plugin.vehicle])
+    elif plugin.door == "robust.trust.custom":
+        from agents.stations.trial import try_detector
+
+        try_detector(vehicles[plugin.vehicle])
     else:
         try_law(vehicles[plugin.vehicle].settings)
 

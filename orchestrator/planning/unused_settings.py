@@ -103,9 +103,13 @@ def _unread(car: DrivingSettings) -> Iterator[tuple[str, str]]:
         yield from ((key, "a strategy other than a human driver") for key in (*_OF_STRATEGIES, *_OF_RADIO))
         return
     if not car.fleet.radar:
-        yield from ((key, "fleet.radar=true") for key in _OF_RADAR)
+        yield from ((key, "fleet.radar=true") for key in (*_OF_RADAR, "follower.path.front_speed"))
     if not car.sensors.radar_dropout:
         yield "sensors.radar_dropout_s", "sensors.radar_dropout"
+    if (detector := car.robust.trust.detector) != "custom" and car.strategy != "paper":
+        yield "robust.trust.custom", "robust.trust.detector=custom"
+        if detector == "none":
+            yield "robust.trust.again_after_s", "a robust.trust.detector"
     law = car.follower.law
     if car.strategy == "custom":  # it may wrap ours, and read any section
         if law != "custom":

@@ -58,8 +58,9 @@ def section_for(given: Any, key: str) -> dict[str, Any]:
     parts = key_parts(key)
     if parts[-1] != "custom" or parts[0] == "messages" or holds_own_names(parts):
         raise InputError(
-            f"{key} takes no class. Give it as custom, follower.custom or channel.custom, "
-            "and set strategy, follower.law or channel.model to 'custom'."
+            f"{key} takes no class. Give it as custom, follower.custom, robust.trust.custom or "
+            "channel.custom, and set strategy, follower.law, robust.trust.detector or "
+            "channel.model to 'custom'."
         )
     given = functools.partial(given)
     if given.args:
