@@ -10,6 +10,7 @@ from agents.physics.fuel import FuelModel
 from agents.physics.route import Route
 from agents.robust.dilemma import assumed_amber_s
 from agents.settings.driving import DrivingSettings
+from orchestrator.planning.lie_cautions import lie_cautions
 from orchestrator.planning.unused_settings import overruled_settings, unused_settings
 from orchestrator.scenario.cars import LOAD_KEYS
 from orchestrator.scenario.model import Scenario
@@ -25,6 +26,7 @@ def cautions(scenario: Scenario, route: Route, signals: Sequence[SignalProgram])
         *_foreign_car(scenario),
         *_borrowed_fuel_model(scenario),
         *_overruled_strategy(scenario),
+        *lie_cautions(scenario),
         *unused_settings(scenario),
         *overruled_settings(scenario, route.closed),
         *scenario.messages.rate_cautions(scenario.step_s),
