@@ -38,7 +38,14 @@ def falsify(
     longest_s: Annotated[
         str | None, _flag("--longest", "SECONDS", "How long one run's faults may last, added up.")
     ] = None,
-    kinds: Annotated[list[str] | None, _flag("--kind", "KINDS", "Only blackout, loss or latency.")] = None,
+    kinds: Annotated[
+        list[str] | None,
+        _flag("--kind", "KINDS", "Of blackout, loss, latency and lie; by default all but lie."),
+    ] = None,
+    lies: Annotated[
+        list[str] | None,
+        _flag("--lie", "SUBJECTS", "Search these lies: accel, speed, position, replay, ghost, timing."),
+    ] = None,
     senders: Annotated[
         list[str] | None, _flag("--sender", "STATIONS", "Only frames from these, such as 0,rsu-1.")
     ] = None,
@@ -77,7 +84,7 @@ def falsify(
 
     given = {
         **{"from_s": from_s, "until_s": until_s, "longest_s": longest_s, "kinds": kinds},
-        **{"senders": senders, "receivers": receivers, "messages": messages},
+        **{"senders": senders, "receivers": receivers, "messages": messages, "lies": lies},
         **{"max_loss": max_loss, "max_latency_ms": max_latency_ms, "max_faults": max_faults},
     }
     chosen = options.chosen_scenario(scenario, strategy, None, seed, assignments)

@@ -140,5 +140,10 @@ def _faults_named(heard: Sequence[Hearing]) -> list[int]:
     missed = (
         cause for each in heard for cause in (*each.missed, *(each.silence.missed if each.silence else ()))
     )
-    numbers = {*(cause.fault for cause in missed), *(each.last.fault for each in heard if each.last)}
+    lasts = [each.last for each in heard if each.last]
+    numbers = {
+        *(cause.fault for cause in missed),
+        *(last.fault for last in lasts),
+        *(last.lie for last in lasts),
+    }
     return sorted(number for number in numbers if number is not None)

@@ -24,6 +24,8 @@ class Heard:
     corrupted: bool
     fault: int | None
     """That delayed or corrupted it."""
+    lie: int | None = None
+    """The fault that made it false."""
 
 
 @dataclass(frozen=True)

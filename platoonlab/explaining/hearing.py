@@ -29,7 +29,13 @@ def hearing(knowledge: Knowledge, link: Frames, source: Source, first_tick: int,
     if not len(news):
         return Hearing(source.type, name, source.role, None, None, _missed(link, -1, tick, tick), None)
     last = news[-1]
-    heard = Heard(seconds(last["sent_tick"]), seconds(last["tick"]), bool(last["corrupted"]), fault_of(last))
+    heard = Heard(
+        seconds(last["sent_tick"]),
+        seconds(last["tick"]),
+        bool(last["corrupted"]),
+        fault_of(last),
+        fault_of(last, "lie"),
+    )
     silence = None
     waits = np.diff(news["tick"]) * (news["tick"][1:] > first_tick)
     if len(waits) and waits.max() > tick - last["tick"]:
@@ -61,9 +67,13 @@ def _missed(link: Frames, after_tick: int, before_tick: int, by_tick: int) -> li
     """A frame that came twice counts once."""
     rows = link.rows
     rows = rows[(rows["sent_tick"] > after_tick) & (rows["sent_tick"] < before_tick) & ~rows["duplicate"]]
-    counts = Counter((fate_by(link, row, by_tick), fault_of(row)) for row in rows)
+    counts = Counter((fate_by(link, row, by_tick), _to_blame(row)) for row in rows)
     return [Cause(cause, frames, fault) for (cause, fault), frames in counts.most_common()]
 
 
-def fault_of(row: Any) -> int | None:
-    return None if row["fault"] == NONE else int(row["fault"])
+def _to_blame(row: Any) -> int | None:
+    return fault_of(row, "lie" if row["rejected"] != NONE and row["lie"] != NONE else "fault")
+
+
+def fault_of(row: Any, column: str = "fault") -> int | None:
+    return None if row[column] == NONE else int(row[column])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from netem.interface import IN_FLIGHT
 from platoonbase.inputs.printable import printable
 from platoonlab.explaining.facts import HARMS, Cause, Facts, Hearing, Spell, Step
+from v2x.messages import FIRST_GHOST_STATION, FIRST_RSU_STATION
 
 _WIDTH, _LABEL_WIDTH = 100, 13
 _MOST_SPELLS = 4
@@ -130,6 +131,12 @@ def station_words(name: str) -> str:
     return name.replace("vehicle-", "car ")
 
 
+def station_id_words(station_id: int) -> str:
+    if station_id >= FIRST_GHOST_STATION:
+        return f"ghost {station_id}"
+    return f"rsu-{station_id - FIRST_RSU_STATION}" if station_id >= FIRST_RSU_STATION else f"car {station_id}"
+
+
 def cause_words(cause: str, fault: int | None = None) -> str:
     words = _CAUSES.get(cause, f"dropped by the channel model ({cause})")
     if fault is not None:
@@ -150,6 +157,7 @@ def _heard(hearing: Hearing) -> Iterator[tuple[str, str]]:
         return
     marks = ["with a bit flipped"] * last.corrupted + [f"under fault {last.fault}"] * (last.fault is not None)
     read = " ".join([f"read at {seconds(last.read_s)} s", *marks])
+    read += "" if last.lie is None else f", and false by fault {last.lie}"
     since = f"Of {_count(hearing.missed)} sent since: {_causes(hearing.missed)}." if hearing.missed else ""
     age = f"{seconds(hearing.age_s)} s old"
     yield (
@@ -192,7 +200,7 @@ def _believed(facts: Facts) -> str:
     if facts.has_radio:
         parts.append("No radar echo." if step.radar_gap_m is None else f"Radar: {step.radar_gap_m:z.1f} m.")
     if step.believed_front not in (None, facts.ahead):
-        parts.append(f"It took car {step.believed_front} for the car ahead.")
+        parts.append(f"It took {station_id_words(step.believed_front or 0)} for the car ahead.")
     elif step.age_s is not None and seconds(step.age_s) != seconds(step.heard_age_s or 0.0):
         parts.append(f"It went by a PCM that it took to be {seconds(step.age_s)} s old.")
     return " ".join(parts)

@@ -9,15 +9,18 @@ from netem.settings.channel import DelayMs
 from netem.settings.faults import StationName
 from orchestrator.scenario.validation import validated
 from platoonbase.inputs.settings import AnyCase, Probability, Settings
+from platoonlab.falsifying.lies import Subject
 
-Kind = Literal["blackout", "loss", "latency"]
-KINDS: tuple[Kind, ...] = ("blackout", "loss", "latency")
+Kind = Literal["blackout", "loss", "latency", "lie"]
+LINK_KINDS: tuple[Kind, ...] = ("blackout", "loss", "latency")
+KINDS: tuple[Kind, ...] = (*LINK_KINDS, "lie")
 
 FLAGS = {
     "from_s": "--from",
     "until_s": "--until",
     "longest_s": "--longest",
     "kinds": "--kind",
+    "lies": "--lie",
     "senders": "--sender",
     "receivers": "--receiver",
     "messages": "--message",
@@ -39,7 +42,7 @@ _Listed = BeforeValidator(_read_list)
 
 
 class Bounds(Settings):
-    """An empty list allows all."""
+    """An empty list allows all, except that lies are searched only if `kinds` or `lies` asks for them."""
 
     from_s: float = Field(0.0, ge=0, le=_LONGEST_S)
     until_s: float | None = Field(None, gt=0, le=_LONGEST_S)
@@ -47,12 +50,17 @@ class Bounds(Settings):
     longest_s: float | None = Field(None, gt=0, le=_LONGEST_S)
     """Of one run's faults added up, so that several short ones do not make a long one."""
     kinds: Annotated[tuple[Annotated[Kind, AnyCase], ...], _Listed] = ()
+    lies: Annotated[tuple[Annotated[Subject, AnyCase], ...], _Listed] = ()
     senders: Annotated[tuple[StationName, ...], _Listed] = ()
     receivers: Annotated[tuple[StationName, ...], _Listed] = ()
     messages: Annotated[tuple[Annotated[str, Field(min_length=1, max_length=200)], ...], _Listed] = ()
     max_loss: Probability = 1.0
     max_latency_ms: DelayMs = 2000.0
     max_faults: int = Field(8, ge=1, le=100)
+
+    @property
+    def wanted_kinds(self) -> tuple[Kind, ...]:
+        return (*self.kinds, "lie") if self.lies else self.kinds or LINK_KINDS
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:

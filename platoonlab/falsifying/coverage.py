@@ -17,6 +17,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 _SILVER = math.sqrt(2) - 1
 _LINED_UP_S = 0.5
 """A fault from the very start keeps the platoon from forming, and so hides what it would do to one."""
+_FIRST_LIARS = 2
 _STALE_S = 1.5
 _THROUGH_S = 6.0
 """Long enough to outlast an emergency stop."""
@@ -38,7 +39,14 @@ class Coverage:
         skipped = [
             family for family, kind in ((delays, "latency"), (lossy, "loss")) if kind not in space.kinds
         ]
-        families = itertools.cycle([family for family in turns if family not in skipped])
+        families: Iterator[Iterator[Sequence[TickFault]]] = itertools.cycle(
+            [family for family in turns if family not in skipped]
+        )
+        if space.lies:
+            lies = itertools.repeat(self._lies())
+            families = (
+                itertools.chain.from_iterable(zip(lies, families, strict=False)) if space.link_kinds else lies
+            )
         self._all = itertools.chain([hints], map(next, families))
 
     def next(self) -> Faults:
@@ -128,11 +136,24 @@ class Coverage:
             never = [TickFault(space.first, space.last, space.harshest, scope) for scope in bundle]
             start = space.first + self._length(draw.random() ** 2)
             yield [TickFault(start, space.last, space.harshest, draw.choice(space.links)), *never]
-            effect = space.effect(draw.choice(space.kinds), draw.random())
+            effect = space.effect(draw.choice(space.link_kinds), draw.random())
             yield [
                 self._throughout(effect, self._any_scope(0.3)),
                 self._around(space.harshest, self._any_scope()),
             ]
+
+    def _lies(self) -> Iterator[Sequence[TickFault]]:
+        """Each at its greatest, by one liar after another; then any, since a small one may pass unnoticed."""
+        space, draw = self._space, self._draw
+        start = min(self._first_start(space.moments[0]), space.last - 1)
+        for turn in range(_FIRST_LIARS):
+            for family, liars in space.lies.items():
+                if turn < len(liars):
+                    yield [
+                        TickFault(start, space.last, Effect(lie=family.lie(family.steps)), Scope(liars[turn]))
+                    ]
+        while True:
+            yield [draw.choice((self._throughout, self._around))(*space.any_lie(draw))]
 
     def _throughout(self, effect: Effect, scope: Scope) -> TickFault:
         space = self._space

@@ -1,7 +1,7 @@
 """From the user's wishes to a search's plan, all checked before any run starts."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from orchestrator.scenario.model import Scenario
 from platoonbase.errors import InputError
 from platoonlab.falsifying.bounds import FLAGS, Bounds
 from platoonlab.falsifying.goals import COLLISION, ERROR, RED_VIOLATION, Goals
-from platoonlab.falsifying.space import usable_kinds
+from platoonlab.falsifying.space import usable_kinds, usable_lies
 from platoonlab.falsifying.trials import Effect, Faults, in_ticks
 from platoonlab.study.software import software
 
@@ -75,12 +75,12 @@ def plan_search(
             "the run. Choose another --strategy than baseline, or fewer fleet.humans."
         )
     bounds = _checked(bounds, plan)
-    warnings = (*plan.warnings, *_warnings(plan, bounds, goals, len(aside), keeps_faults))
+    warnings = (*plan.warnings, *_warnings(plan, bounds, goals, aside, keeps_faults))
     lasting = [fault.model_copy(update={"for_s": fault.for_s or plan.limit_s}) for fault in aside]
     hints = tuple(
         in_ticks(fault.model_dump(), scenario.step_s)
         for fault in lasting
-        if fault.changes
+        if (fault.changes or fault.lie)
         and set(fault.changes) <= set(Effect._fields)
         and not (fault.link or fault.jam or fault.dead)
     )
@@ -100,6 +100,13 @@ def _checked(bounds: Bounds, plan: RunPlan) -> Bounds:
     known = {name.lower(): name for name in plan.channel.message_types}
     if unknown := [name for name in bounds.messages if name.lower() not in known]:
         raise InputError(f"--message: there is no {unknown[0]!r}. The types are {', '.join(known.values())}.")
+    messages = tuple(dict.fromkeys(known[name.lower()] for name in bounds.messages))
+    bounds = bounds.model_copy(update={"messages": messages}) if messages else bounds
+    if set(bounds.wanted_kinds) == {"lie"} and not usable_kinds(bounds, plan):
+        raise InputError(
+            "No station within the bounds can tell such a lie. Cars lie in their PCM, and roadside units "
+            "about timing in their SPaT. Widen --lie, --sender or --message."
+        )
     if not usable_kinds(bounds, plan):
         raise InputError(
             f"The bounds allow no fault that is worse than the scenario's channel (loss {channel.loss:g}, "
@@ -107,25 +114,32 @@ def _checked(bounds: Bounds, plan: RunPlan) -> Bounds:
         )
     if bounds.longest_s is not None and bounds.longest_s < plan.scenario.step_s:
         raise InputError(f"--longest is less than a tick. Give {plan.scenario.step_s:g} s or more.")
-    messages = tuple(dict.fromkeys(known[name.lower()] for name in bounds.messages))
-    return bounds.model_copy(update={"messages": messages}) if messages else bounds
+    return bounds
 
 
-def _warnings(plan: RunPlan, bounds: Bounds, goals: Goals, aside: int, keeps_faults: bool) -> Iterator[str]:
+def _warnings(
+    plan: RunPlan, bounds: Bounds, goals: Goals, aside: Sequence[Fault], keeps_faults: bool
+) -> Iterator[str]:
     scenario, kinds = plan.scenario, usable_kinds(bounds, plan)
     if aside:
         yield (
-            f"The scenario's own {'fault is' if aside == 1 else 'faults are'} set aside, so that the search "
-            "starts from a run without any. Add --keep-faults to search on top of them."
+            f"The scenario's own {'fault is' if len(aside) == 1 else 'faults are'} set aside, so that the "
+            "search starts from a run without any. Add --keep-faults to search on top of them."
         )
+    if "lie" not in bounds.wanted_kinds and any(fault.lie for fault in aside):
+        yield "The scenario has a lie, and this search tries none. Add --kind lie to search for lies."
     if keeps_faults and not scenario.faults:
         yield "--keep-faults has no effect, since the scenario has no faults."
     for kind in sorted(set(bounds.kinds) - set(kinds)):
         yield f"--kind {kind} has no effect, since the other bounds or the channel leave no room for it."
     for key, users in (("max_loss", {"blackout", "loss"}), ("max_latency_ms", {"latency"})):
         is_given = getattr(bounds, key) != Bounds.model_fields[key].default
-        if is_given and bounds.kinds and users.isdisjoint(bounds.kinds):
+        if is_given and users.isdisjoint(bounds.wanted_kinds):
             yield f"{FLAGS[key]} has no effect, since --kind leaves out what it bounds."
+    for subject in sorted(set(bounds.lies) - {family.subject for family in usable_lies(bounds, plan)}):
+        yield f"--lie {subject} has no effect, since no station within the bounds can tell it."
+    if bounds.receivers and "lie" in kinds:
+        yield "--receiver has no effect on lies, which every station in range hears."
     if RED_VIOLATION in goals.events and not scenario.signals and not {COLLISION, ERROR} <= set(goals.events):
         yield f"--goal {RED_VIOLATION} has no effect, since the scenario has no signals."
     if scenario.world.kind != "builtin":

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 
+from platoonlab.falsifying.lies import family_of
 from platoonlab.falsifying.space import Space
 from platoonlab.falsifying.trials import Effect, Faults, Scope, TickFault, Trial, total_ticks
 
@@ -159,7 +160,10 @@ class Shrinker:
         def with_loss(steps: int) -> TickFault:
             return fault._replace(effect=effect._replace(loss=round(steps * _LOSS_STEP, 2)))
 
-        if effect.latency_ms:
+        if effect.lie and (family := family_of(effect.lie)):
+            steps = math.ceil(round(family.steps_of(effect.lie), 6))
+            self._least(place, steps, lambda less: fault._replace(effect=Effect(lie=family.lie(less))), False)
+        elif effect.latency_ms:
             self._least(place, math.ceil(effect.latency_ms / _LATENCY_STEP_MS), with_latency, thorough=False)
         elif effect.loss and effect.kind == "loss":
             self._least(place, math.ceil(round(effect.loss / _LOSS_STEP, 6)), with_loss, thorough=False)

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 from itertools import pairwise, starmap
+from random import Random
 from typing import Any
 
 from orchestrator.planning.plan import RunPlan
 from platoonbase.errors import InputError
 from platoonlab.falsifying.bounds import KINDS, Bounds, Kind
+from platoonlab.falsifying.lies import FAMILIES, LieFamily, subjects_of
 from platoonlab.falsifying.moments import Moment
 from platoonlab.falsifying.trials import Effect, Faults, Scope, TickFault
 
@@ -22,8 +24,26 @@ def usable_kinds(bounds: Bounds, plan: RunPlan) -> list[Kind]:
         "blackout": bounds.max_loss == 1 > channel.loss,
         "loss": min(bounds.max_loss, _MOST_PARTIAL_LOSS) > channel.loss,
         "latency": bounds.max_latency_ms > channel.latency_ms,
+        "lie": bool(usable_lies(bounds, plan)),
     }
-    return [kind for kind in KINDS if kind in (bounds.kinds or KINDS) and has_room[kind]]
+    return [kind for kind in KINDS if kind in bounds.wanted_kinds and has_room[kind]]
+
+
+def usable_lies(bounds: Bounds, plan: RunPlan) -> dict[LieFamily, list[str]]:
+    """Each with the stations that may tell it."""
+    cars = plan.scenario.fleet.size
+    speakers = {
+        "PCM": [each.name for each in plan.stations[:cars] if each.listens],
+        "SPaT": [each.name for each in plan.stations[cars:]],
+    }
+    liars = [
+        name
+        for message, names in speakers.items()
+        for name in names
+        if message in (bounds.messages or speakers) and name in (bounds.senders or names)
+    ]
+    families = (family for family in FAMILIES if not bounds.lies or family.subject in bounds.lies)
+    return {family: own for family in families if (own := list(filter(family.suits, liars)))}
 
 
 class Space:
@@ -33,6 +53,8 @@ class Space:
         end_s, messages, moments = survey["end_s"], survey["messages"], starmap(Moment, survey["moments"])
         self.bounds, self.channel, self.step_s = bounds, plan.scenario.channel, plan.scenario.step_s
         self.kinds = usable_kinds(bounds, plan)
+        self.link_kinds = [kind for kind in self.kinds if kind != "lie"]
+        self.lies = usable_lies(bounds, plan) if "lie" in self.kinds else {}
         self.first = math.ceil(bounds.from_s / self.step_s - _SLACK)
         self.last = self._whole_ticks(min(bounds.until_s or end_s, plan.limit_s))
         self.longest = self._whole_ticks(bounds.longest_s) if bounds.longest_s else math.inf
@@ -79,7 +101,7 @@ class Space:
 
     @property
     def harshest(self) -> Effect:
-        return self.effect(self.kinds[0])
+        return self.effect(self.link_kinds[0])
 
     def scopes(self) -> list[list[Scope]]:
         """In groups. The first has the broad ones, and the others those of single stations and links."""
@@ -125,11 +147,20 @@ class Space:
         for fault in faults:
             start = max(fault.start, self.first)
             end = int(min(fault.end, self.last, start + left))
-            is_allowed = self.allows(fault.scope) and self._allows_effect(fault.effect)
-            if start < end and is_allowed and len(kept) < self.bounds.max_faults:
+            if start < end and self._allows_fault(fault) and len(kept) < self.bounds.max_faults:
                 kept.append(fault._replace(start=start, end=end))
                 left -= end - start
         return tuple(sorted(dict.fromkeys(kept), key=lambda fault: fault.start))
+
+    def any_lie(self, draw: Random) -> tuple[Effect, Scope]:
+        family = draw.choice(list(self.lies))
+        return Effect(lie=family.lie(draw.random() * family.steps)), Scope(draw.choice(self.lies[family]))
+
+    def _allows_fault(self, fault: TickFault) -> bool:
+        if (lie := fault.effect.lie) is None:
+            return self.allows(fault.scope) and self._allows_effect(fault.effect)
+        own = {family.subject for family, liars in self.lies.items() if fault.scope in map(Scope, liars)}
+        return subjects_of(lie) <= own
 
     def _allows_effect(self, effect: Effect) -> bool:
         if effect.kind not in self.kinds or (effect.loss is None) == (effect.latency_ms is None):

@@ -5,9 +5,10 @@ from random import Random
 from typing import NamedTuple
 
 from platoonlab.falsifying.goals import COLLISION, RED_VIOLATION, Goals
+from platoonlab.falsifying.lies import family_of
 from platoonlab.falsifying.margins import GAP, TIME_TO_COLLISION, TIME_TO_RED
 from platoonlab.falsifying.space import Space
-from platoonlab.falsifying.trials import Faults, TickFault, Trial
+from platoonlab.falsifying.trials import Effect, Faults, Scope, TickFault, Trial
 
 _MEASURES_OF = {COLLISION: (GAP, TIME_TO_COLLISION), RED_VIOLATION: (TIME_TO_RED,)}
 _NOTABLE_SHARE = 0.97
@@ -78,13 +79,17 @@ class Steering:
             faults += other.faults
         elif choice < 0.15:
             start = tick - self._space.ticks(draw.uniform(0, 5))
-            effect = self._space.effect(draw.choice(self._space.kinds), draw.random())
-            faults.append(TickFault(start, tick + 1, effect, draw.choice(draw.choice(self._groups))))
+            faults.append(TickFault(start, tick + 1, *self._any(draw)))
         else:
             place = len(faults) - 1 if draw.random() < 0.6 else draw.randrange(len(faults))
             for _ in range(draw.choice((1, 1, 2))):
                 faults[place] = self._varied(faults[place], tick, draw)
         return self._space.confined(reversed(faults))
+
+    def _any(self, draw: Random) -> tuple[Effect, Scope]:
+        if (kind := draw.choice(self._space.kinds)) == "lie":
+            return self._space.any_lie(draw)
+        return self._space.effect(kind, draw.random()), draw.choice(draw.choice(self._groups))
 
     def _varied(self, fault: TickFault, nearest: int, draw: Random) -> TickFault:
         space = self._space
@@ -97,10 +102,16 @@ class Steering:
             return fault._replace(start=min(fault.start + step, fault.end - 1))
         if choice < 0.7:
             return fault._replace(end=max(fault.end + step, fault.start + 1))
+        if lie := fault.effect.lie:
+            if choice < 0.82 or (family := family_of(lie)) is None:
+                return fault._replace(scope=space.any_lie(draw)[1])
+            return fault._replace(
+                effect=Effect(lie=family.lie(family.steps_of(lie) * draw.lognormvariate(0.1, 0.5)))
+            )
         if choice < 0.82:
             return fault._replace(scope=draw.choice(draw.choice(self._groups)))
         effect, factor = fault.effect, draw.lognormvariate(0.1, 0.3)
         if effect.latency_ms and draw.random() < 0.8:
             latency_ms = min(space.bounds.max_latency_ms, round(effect.latency_ms * factor))
             return fault._replace(effect=effect._replace(latency_ms=latency_ms))
-        return fault._replace(effect=space.effect(draw.choice(space.kinds), draw.random() ** 0.5))
+        return fault._replace(effect=space.effect(draw.choice(space.link_kinds), draw.random() ** 0.5))

@@ -4,19 +4,23 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from netem.settings.faults import Fault
+from netem.settings.lies import Lie
 from platoonlab.falsifying.bounds import Kind
 
 
 class Effect(NamedTuple):
-    """A loss or a latency. None leaves the channel's value."""
+    """A loss, a latency or a lie. None leaves the channel's value."""
 
     loss: float | None = None
     burst: float | None = None
     latency_ms: float | None = None
     jitter_ms: float | None = None
+    lie: Lie | None = None
 
     @property
     def kind(self) -> Kind:
+        if self.lie:
+            return "lie"
         return "latency" if self.loss is None else "blackout" if self.loss == 1 else "loss"
 
 
@@ -46,7 +50,11 @@ class TickFault(NamedTuple):
     def as_setting(self, step_s: float) -> dict[str, Any]:
         """An item of a scenario's `faults`."""
         times = {"at_s": round(self.start * step_s, 6), "for_s": round(self.ticks * step_s, 6)}
-        effect = {key: float(value) for key, value in self.effect._asdict().items() if value is not None}
+        effect = {
+            key: value.model_dump(exclude_none=True) if isinstance(value, Lie) else float(value)
+            for key, value in self.effect._asdict().items()
+            if value is not None
+        }
         scope = self.scope._asdict() | {"messages": list(self.scope.messages) or None}
         return times | effect | {key: value for key, value in scope.items() if value is not None}
 
@@ -73,7 +81,7 @@ def in_ticks(setting: Mapping[str, Any], step_s: float) -> TickFault:
     """The inverse of `as_setting`."""
     fault = Fault.model_validate(setting)
     start = round(fault.at_s / step_s)
-    effect = Effect(fault.loss, fault.burst, fault.latency_ms, fault.jitter_ms)
+    effect = Effect(fault.loss, fault.burst, fault.latency_ms, fault.jitter_ms, fault.lie)
     scope = Scope(fault.sender, fault.receiver, fault.messages or ())
     return TickFault(start, start + round((fault.for_s or 0) / step_s), effect, scope)
 
