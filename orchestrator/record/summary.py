@@ -51,7 +51,16 @@ def build_summary(
         "timing": {"sim_s": scorer.t_s, **timing},
         "vehicles": vehicles,
         "channel": report.channel,
+        "detection": _detection(plan, scorer, report.channel),
     }
+
+
+def _detection(plan: RunPlan, scorer: Scorer, channel: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Only the channel knows who lied."""
+    if channel is None:
+        return None
+    listeners = sum(station.listens for station in plan.stations[: plan.scenario.fleet.size])
+    return scorer.detection.figures(channel.get("lies", ()), listeners, scorer.t_s, plan.scenario.step_s)
 
 
 def _recording_that_ran_out(plan: RunPlan) -> str | None:

@@ -38,6 +38,21 @@ HEADLINES = (
     Headline("breakups", "Splits by lost messages", 0),
     Headline("merges", "Merges", 0),
 )
+DETECTION = (
+    Headline("lies", "Lies told", 0),
+    Headline("detected", "Lies detected", 0),
+    Headline("detection_s", "Mean time to detect (s)", 1),
+    Headline("recall", "Recall (%)", 1, scale=100),
+    Headline("false_alarms", "False alarms", 0),
+    Headline("false_alarm_share", "Time with a false alarm (%)", 2, scale=100),
+)
+"""Of the summary's `detection`."""
+
+
+def has_suspicion(summary: Mapping[str, Any]) -> bool:
+    """Whether anybody lied, or was taken to."""
+    found = summary.get("detection")
+    return bool(found and (found["lies"] or found["false_alarms"]))
 
 
 def fuel_saving(
@@ -61,6 +76,8 @@ def headline_rows(summaries: Sequence[Mapping[str, Any]]) -> list[list[str]]:
             rows.append(["Saving over baseline", *map(_percent, savings)])
     deliveries = [summary["channel"] and summary["channel"]["delivery_ratio"] for summary in summaries]
     rows.append(["Delivered within range", *map(_percent, deliveries)])
+    for line in DETECTION if any(map(has_suspicion, summaries)) else ():
+        rows.append([line.label, *(line.text(summary.get("detection") or {}) for summary in summaries)])
     return rows
 
 

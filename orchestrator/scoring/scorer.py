@@ -6,6 +6,7 @@ from typing import Any
 
 from agents.interface import Control, Event
 from orchestrator.planning.plan import RunPlan
+from orchestrator.scoring.detection import Detection
 from orchestrator.scoring.partings import Partings
 from orchestrator.scoring.safety import Safety, safety_figures
 from orchestrator.scoring.trip import Trip, rms_jerk_mps3, safety_layer_share
@@ -20,6 +21,7 @@ class Scorer:
         self._safety = [Safety() for _ in vehicles]
         self._speeds_before_mps = [0.0 for _ in vehicles]
         self._partings = Partings()
+        self.detection = Detection()
         self._disagreement_s = 0.0
         self._at_leader_finish: dict[str, float] | None = None
         self.t_s = 0.0
@@ -58,6 +60,7 @@ class Scorer:
             self._speeds_before_mps[vehicle] = car.speed_mps
         for vehicle, (car, control) in enumerate(zip(cars, controls, strict=True)):
             self._trips[vehicle].add(car, control, self._safety[vehicle].is_touching or vehicle in struck)
+            self.detection.add(t_s, vehicle, control.events)
         for vehicle, signal in ran_red:
             self._safety[vehicle].red_violations += 1
             events.append({"type": "red_violation", "vehicle": vehicle, "signal": signal})

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from platoonlab.explaining.wording import station_id_words
+
 HARMS = ("collision", "red_violation")
 MOST_LISTED = 300
 
@@ -36,6 +38,10 @@ def _tell(event: Mapping[str, Any]) -> str:
             return f"Merge of {_cars(front)} and {_cars(rear)}"
         case {"type": "fault", "fault": fault}:
             return f"Fault: {fault}"
+        case {"type": "distrust", "vehicle": vehicle, "station": int(station), "reason": reason}:
+            return f"Car {vehicle} distrusts {station_id_words(station)}: {reason}"
+        case {"type": "trust", "vehicle": vehicle, "station": int(station)}:
+            return f"Car {vehicle} trusts {station_id_words(station)} again"
         case {"type": "breakup", "vehicle": vehicle}:
             return f"Car {vehicle} takes the lead, because messages were lost"
         case {"type": "node_lost", "node": node, "cause": cause}:

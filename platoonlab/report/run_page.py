@@ -12,6 +12,7 @@ from platoonlab.report import score_tables
 from platoonlab.report.drawing import SIGNAL_COLOURS, house_style
 from platoonlab.report.events import moments
 from platoonlab.report.figures.folders import renew_figures
+from platoonlab.report.lies import lie_tables
 from platoonlab.report.motion_charts import motion_charts
 from platoonlab.report.page import Table, write_page
 from platoonlab.report.radio import radio_section
@@ -55,6 +56,7 @@ def write_run_report(folder: Path) -> Path:
         moments=listed,
         unlisted=len(events) - len(listed),
         charts=charts,
+        lies=lie_tables(summary),
         radio=radio,
         settings=yaml_file.dump(settings),
         **known,

@@ -103,7 +103,7 @@ def read_frames(blocks: Iterable[Block], links: Mask, rejections: Rejections) ->
 
 
 class _Kinds:
-    """The type of each frame and the fault that made it false, which are stored once and not for each receiver."""
+    """Each frame's type and the fault that made it false, which are stored once and not for each receiver."""
 
     def __init__(self) -> None:
         self._keys: list[Ints] = []
