@@ -34,6 +34,14 @@ def inject(
             "--jam", metavar="CENTRE:RADIUS", says="Jam a zone: 220:50 along the route, or X,Y:50 on the map."
         ),
     ] = None,
+    lie: Annotated[
+        list[str] | None,
+        _flag(
+            "--lie",
+            metavar="KEY=VALUE",
+            says="Make --sender lie, as accel_mps2=10 or ghost,position_offset_m=-8.",
+        ),
+    ] = None,
     clear: Annotated[bool, typer.Option("--clear", help="End every fault that has begun.")] = False,
     duration: Annotated[
         str | None, _flag("--for", metavar="TIME", says="Simulated time, as 10s or 2min; else until cleared.")
@@ -72,6 +80,7 @@ def inject(
             "corrupt": corrupt,
             "dead": dead,
             "jam": jam,
+            "lie": lie,
             "clear": clear,
             "for_s": duration,
             "sender": sender,

@@ -42,6 +42,8 @@ def fault_keys(typed: Mapping[str, Any]) -> dict[str, Any]:
             )
     if "jam" in keys:
         keys["jam"] = _zone(keys["jam"])
+    if "lie" in keys:
+        keys["lie"] = _lie(",".join(keys["lie"]))
     return validated(Fault, keys, _flag_of).model_dump(mode="json", exclude_unset=True)
 
 
@@ -67,3 +69,10 @@ def _zone(text: str) -> dict[str, float]:
         raise InputError(f"--jam is {text!r}: {_JAM_FORM}.")
     amounts = (_amount("A part of --jam", part, _METRES) for part in (*centre.split(","), radius))
     return dict(zip((*names, "radius_m"), amounts, strict=True))
+
+
+def _lie(text: str) -> dict[str, str]:
+    parts = [part.partition("=") for part in text.split(",")]
+    if any(not equals and key.strip().lower() != "ghost" for key, equals, _ in parts):
+        raise InputError(f"--lie is {text!r}. Give KEY=VALUE, such as accel_mps2=10 or speed_kmh=0.")
+    return {key: value.strip() if equals else "true" for key, equals, value in parts}

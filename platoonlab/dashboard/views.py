@@ -97,7 +97,13 @@ def faults_view(plan: RunPlan, in_force: Sequence[Fault], waiting: Sequence[Faul
     latest_end_s: dict[tuple[Any, ...], float] = {}
     shown = []
     for index, fault in reversed(list(enumerate(faults))):
-        effect = (*fault.changes, fault.jam, fault.dead, *(getattr(fault, key) for key in _SCOPE_KEYS))
+        effect = (
+            *fault.changes,
+            fault.jam,
+            fault.dead,
+            fault.lie,
+            *(getattr(fault, key) for key in _SCOPE_KEYS),
+        )
         end_s = fault.at_s + (fault.for_s or math.inf)
         if end_s > latest_end_s.get(effect, -math.inf):
             latest_end_s[effect] = end_s

@@ -34,6 +34,9 @@ export class FaultControls {
     }
     byId("clear").addEventListener("click", () => post("api/faults", { clear: true }));
     byId("kill").addEventListener("click", () => this.#inject({ dead: [byId("dead").value] }));
+    byId("tell").addEventListener("click", () =>
+      this.#inject({ sender: byId("sender").value || undefined, lie: JSON.parse(byId("lie").value) }),
+    );
     byId("jam").addEventListener("click", () => {
       byId("jam").ariaPressed = String(!this.aiming);
       onChange();
@@ -72,6 +75,7 @@ export class FaultControls {
     byId("faults").disabled = !open;
     if (!setup) return;
     byId("both-ways").disabled = !(byId("sender").value && byId("receiver").value);
+    this.#offerLies();
     const scope = this.#scope();
     const applying = faults.map(({ fault }) => fault).filter((fault) => covers(fault, scope));
     for (const [key, { scale }] of Object.entries(SLIDERS)) {
@@ -84,6 +88,18 @@ export class FaultControls {
     const rows = faults.map(({ fault, description, begun }) => [description, begun ? left(fault) : "queued"]);
     const cell = (text) => element("span", {}, text);
     setChildren(byId("in-force"), rows.reverse(), (row) => element("li", {}, ...row.map(cell)));
+  }
+
+  /** Those that the station under From can tell. */
+  #offerLies() {
+    const [liar] = byId("sender").value.split("-");
+    const lies = byId("lie");
+    for (const option of lies.options) {
+      option.hidden = !["any", liar || "vehicle"].includes(option.dataset.of ?? "vehicle");
+    }
+    if (lies.selectedOptions[0].hidden) lies.value = [...lies.options].find(({ hidden }) => !hidden).value;
+    byId("tell").disabled = !liar;
+    setText(byId("tell"), liar ? `${byId("sender").value} lies` : "Lie: choose From");
   }
 
   #label(key, shown) {
