@@ -127,7 +127,7 @@ class Fault(Settings):
             raise ValueError("a lie needs a liar; give its sender, such as vehicle-3 or rsu-0")
         if self.changes or self.jam or self.dead or self.receiver or self.link or self.messages:
             raise ValueError(
-                "a lie is broadcast, and takes only sender, at_s and for_s; put the rest in a fault of its own"
+                "a lie is broadcast, and takes only sender, at_s and for_s; put the rest in another fault"
             )
         own = OF_ROADSIDE if self.sender.startswith("rsu") else OF_CARS
         if wrong := [key for key in (*lie.sizes, *["ghost"] * bool(lie.ghost)) if key not in own]:
