@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from agents.trust.detector import Detector
     from agents.trust.plausibility import Plausibility
     from netem.models.interface import ChannelContext, ChannelModel, Fate
+    from netem.traffic.tick_frames import TickFrames, WaitingFrame
     from netem.traffic.tick_links import Link, TickLinks
     from platoonbase.inputs.table import read_columns
     from platoonlab.explanations import Account, explain
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
 
 _NAMES_IN = {
     "netem.models.interface": ("ChannelContext", "ChannelModel", "Fate"),
+    "netem.traffic.tick_frames": ("TickFrames", "WaitingFrame"),
     "netem.traffic.tick_links": ("Link", "TickLinks"),
     "platoonbase.inputs.table": ("read_columns",),
     "agents.baseline.driver": ("Human",),
@@ -108,7 +110,9 @@ __all__ = [
     "Split",
     "Strategy",
     "StudyResults",
+    "TickFrames",
     "TickLinks",
+    "WaitingFrame",
     "__version__",
     "check",
     "energy",
