@@ -13,6 +13,7 @@ from platoonlab.study.figures import varied
 from platoonlab.study.intervals import Estimate
 from platoonlab.study.key_words import axis_label, setting_words, value_texts
 from platoonlab.study.measures import (
+    DETECTION,
     DRIVING,
     FASTSIM_SAVINGS,
     RADIO,
@@ -71,9 +72,12 @@ def fastsim_table(points: Sequence[Point]) -> Table:
 
 
 def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
-    """The savings, beside whose they are; the driving; and what was measured of the radio."""
+    """The savings, beside whose they are; the driving; what was measured of the radio; and of any lies."""
     radio = [measure for measure in RADIO if any(point.estimates[measure.key] for point in points)]
-    groups = [*savings_of(design), SAFETY_LAYER], DRIVING, radio
+    has_suspicion = any(
+        row["recall"] is not None or row["false_alarms"] for point in points for row in point.runs
+    )
+    groups = [*savings_of(design), SAFETY_LAYER], DRIVING, radio, DETECTION if has_suspicion else ()
     return [estimate_table(design, points, measures) for measures in groups if measures]
 
 

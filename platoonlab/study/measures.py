@@ -130,6 +130,11 @@ _DELIVERY, _AGE, _LATENCY, _SILENCE = _radio()
 _BY_TYPE = {measure.key: measure for kind in MESSAGE_TYPES for measure in _radio(kind)}
 # The age over all types is mostly that of the rare ones, so the PCM's is the one to show.
 RADIO = (_DELIVERY, _BY_TYPE["pcm_age_ms"], _LATENCY, _SILENCE, _share("busy_ratio", "Channel busy ratio"))
+DETECTION = (
+    _plain("detection_s", "Time to detect a lie", "s", 1),
+    _share("recall", "Recall of lies"),
+    _share("false_alarm_share", "False alarms", "% of time")._replace(digits=2),
+)
 
 _AMOUNTS = (
     _amount("fuel_ml", "Fuel", "mL", 1),
@@ -159,6 +164,7 @@ _ON_REQUEST = (
     _plain("p99_latency_ms", "Latency, 99th percentile", "ms", 1),
     _plain("max_latency_ms", "Greatest latency", "ms", 1),
     _share("max_busy_ratio", "Peak channel busy ratio"),
+    _plain("false_alarms", "Number of false alarms", "", 1),
     _plain("offered", "Frames offered", "", 0),
     _plain("delivered", "Frames delivered", "", 0),
     _plain("held_back", "Frames held back", "", 0),
@@ -179,7 +185,7 @@ def reported_measures(design: Design) -> tuple[Measure, ...]:
 def estimated_measures(design: Design) -> tuple[Measure, ...]:
     """Those of estimates.csv."""
     by_fastsim = (*FASTSIM_SAVINGS, *_FASTSIM_AMOUNTS) if design.energy else ()
-    return (*SAVINGS, SAFETY_LAYER, *DRIVING, *_AMOUNTS, *by_fastsim, *RADIO)
+    return (*SAVINGS, SAFETY_LAYER, *DRIVING, *_AMOUNTS, *by_fastsim, *RADIO, *DETECTION)
 
 
 def all_measures(design: Design) -> tuple[Measure, ...]:

@@ -66,6 +66,7 @@ LATER_FIGURES = {
     },
     "held_back": "channel.held_back",
     **{f"dropped_{cause}": f"channel.dropped.{cause}" for cause in CAUSES},
+    **{key: f"detection.{key}" for key in ("detection_s", "recall", "false_alarms", "false_alarm_share")},
 }
 """With their places in a summary. They come last in results.csv, so that no older column moves."""
 
