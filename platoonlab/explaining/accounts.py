@@ -138,12 +138,9 @@ def _telling_steps(evidence: Evidence, occasion: Occasion, ticks: range, turns: 
 
 def _faults_named(heard: Sequence[Hearing]) -> list[int]:
     missed = (
-        cause for each in heard for cause in (*each.missed, *(each.silence.missed if each.silence else ()))
+        cause
+        for each in heard
+        for cause in (*each.missed, *each.false, *(each.silence.missed if each.silence else ()))
     )
-    lasts = [each.last for each in heard if each.last]
-    numbers = {
-        *(cause.fault for cause in missed),
-        *(last.fault for last in lasts),
-        *(last.lie for last in lasts),
-    }
+    numbers = {*(cause.fault for cause in missed), *(each.last.fault for each in heard if each.last)}
     return sorted(number for number in numbers if number is not None)

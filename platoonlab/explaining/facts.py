@@ -1,6 +1,6 @@
 """What an account is made of. docs/explain.md gives each field."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 HARMS = ("collision", "red_violation")
 """At their own tick the harm is done, so it is the tick before that tells why."""
@@ -8,7 +8,7 @@ HARMS = ("collision", "red_violation")
 
 @dataclass(frozen=True)
 class Cause:
-    """Of some frames that a car did not get to use."""
+    """Of some frames that a car did not get to use, or that were false."""
 
     cause: str
     """A cause of a drop, `in_flight`, or the car's reason to reject them."""
@@ -24,8 +24,6 @@ class Heard:
     corrupted: bool
     fault: int | None
     """That delayed or corrupted it."""
-    lie: int | None = None
-    """The fault that made it false."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +48,8 @@ class Hearing:
     """Of those sent since the last one heard, the most frequent first."""
     silence: Silence | None
     """The longest of the seconds before, if it cost several frames and it outlasted the present one."""
+    false: list[Cause] = field(default_factory=list)
+    """The false ones that came in those seconds: `delivered`, or why the car rejected them."""
 
 
 @dataclass(frozen=True)

@@ -26,16 +26,11 @@ def hearing(knowledge: Knowledge, link: Frames, source: Source, first_tick: int,
     """From the frames of that `link`. A silence counts if it ended after `first_tick`."""
     news, seconds = news_by(link, tick), knowledge.seconds
     name = knowledge.stations.names[source.sender]
+    false = _false(link, first_tick, tick)
     if not len(news):
-        return Hearing(source.type, name, source.role, None, None, _missed(link, -1, tick, tick), None)
+        return Hearing(source.type, name, source.role, None, None, _missed(link, -1, tick, tick), None, false)
     last = news[-1]
-    heard = Heard(
-        seconds(last["sent_tick"]),
-        seconds(last["tick"]),
-        bool(last["corrupted"]),
-        fault_of(last),
-        fault_of(last, "lie"),
-    )
+    heard = Heard(seconds(last["sent_tick"]), seconds(last["tick"]), bool(last["corrupted"]), fault_of(last))
     silence = None
     waits = np.diff(news["tick"]) * (news["tick"][1:] > first_tick)
     if len(waits) and waits.max() > tick - last["tick"]:
@@ -44,7 +39,7 @@ def hearing(knowledge: Knowledge, link: Frames, source: Source, first_tick: int,
         if sum(cause.frames for cause in missed) >= _LEAST_SILENCE_FRAMES:
             silence = Silence(seconds(before["tick"]), seconds(after["tick"]), missed)
     age_s, since = seconds(tick - last["sent_tick"]), _missed(link, last["sent_tick"], tick, tick)
-    return Hearing(source.type, name, source.role, heard, age_s, since, silence)
+    return Hearing(source.type, name, source.role, heard, age_s, since, silence, false)
 
 
 def news_by(link: Frames, tick: int) -> NDArray[np.void]:
@@ -67,13 +62,18 @@ def _missed(link: Frames, after_tick: int, before_tick: int, by_tick: int) -> li
     """A frame that came twice counts once."""
     rows = link.rows
     rows = rows[(rows["sent_tick"] > after_tick) & (rows["sent_tick"] < before_tick) & ~rows["duplicate"]]
-    counts = Counter((fate_by(link, row, by_tick), _to_blame(row)) for row in rows)
+    counts = Counter((fate_by(link, row, by_tick), fault_of(row)) for row in rows)
     return [Cause(cause, frames, fault) for (cause, fault), frames in counts.most_common()]
 
 
-def _to_blame(row: Any) -> int | None:
-    return fault_of(row, "lie" if row["rejected"] != NONE and row["lie"] != NONE else "fault")
+def _false(link: Frames, first_tick: int, tick: int) -> list[Cause]:
+    rows = link.rows[link.have(DELIVERED)]
+    rows = rows[
+        (rows["lie"] != NONE) & (rows["tick"] >= first_tick) & (rows["tick"] <= tick) & ~rows["duplicate"]
+    ]
+    counts = Counter((fate_by(link, row, tick), int(row["lie"])) for row in rows)
+    return [Cause(cause, frames, fault) for (cause, fault), frames in counts.most_common()]
 
 
-def fault_of(row: Any, column: str = "fault") -> int | None:
-    return None if row[column] == NONE else int(row[column])
+def fault_of(row: Any) -> int | None:
+    return None if row["fault"] == NONE else int(row["fault"])

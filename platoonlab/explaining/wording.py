@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from netem.interface import IN_FLIGHT
+from netem.interface import DELIVERED, IN_FLIGHT
 from platoonbase.inputs.printable import printable
 from platoonlab.explaining.facts import HARMS, Cause, Facts, Hearing, Spell, Step
 from v2x.messages import FIRST_GHOST_STATION, FIRST_RSU_STATION
@@ -26,6 +26,7 @@ _CAUSES = {
     "collision": "lost to another frame on the air",
     "half_duplex": "missed while its own radio was sending",
     "held_back": "held back by the sender's radio",
+    DELIVERED: "not rejected",
     IN_FLIGHT: "still in flight",
     "undecodable": "rejected as undecodable",
     "postdated": "rejected as stamped in the future",
@@ -80,6 +81,9 @@ def statements(facts: Facts) -> Iterator[tuple[str, str]]:
             yield "", f"The same goes for {_sender(hearing)}."
         else:
             yield from _heard(hearing)
+            if hearing.false:
+                false = f"{_count(hearing.false)} were false: {_causes(hearing.false)}"
+                yield "Lied to", f"Of its {hearing.type}s in the seconds before, {false}."
     for number, fault in facts.faults.items():
         yield f"Fault {number}", f"{fault}."
     if facts.signal is not None:
@@ -159,7 +163,6 @@ def _heard(hearing: Hearing) -> Iterator[tuple[str, str]]:
         return
     marks = ["with a bit flipped"] * last.corrupted + [f"under fault {last.fault}"] * (last.fault is not None)
     read = " ".join([f"read at {seconds(last.read_s)} s", *marks])
-    read += "" if last.lie is None else f", and false by fault {last.lie}"
     since = f"Of {_count(hearing.missed)} sent since: {_causes(hearing.missed)}." if hearing.missed else ""
     age = f"{seconds(hearing.age_s)} s old"
     yield (

@@ -24,6 +24,8 @@ EVERY_KIND_AND_SCOPE = {
     "--dead rsu-0 --dead rsu-2 --for 1s": "dead radio at rsu-0 and rsu-2 for 1 s",
     "--jam 0:15 --for 1s": "jamming within 15 m of route position 0 m for 1 s",
     "--jam -1,0:500 --for 0.5s": "jamming within 500 m of (-1, 0) for 0.5 s",
+    "--from 2 --lie replay_s=2,speed_kmh=9": "vehicle-2 claims what it said 2 s before and a speed of 9 km/h",
+    "--from 1 --lie ghost --lie position_m=9": "vehicle-1 makes up a ghost with a position of 9 m",
     "--duplicate 20% --reorder 10% --corrupt 5%": "duplication 20%, reordering 10%, corruption 5%",
 }
 
@@ -36,7 +38,7 @@ def inject(flags):
 def test_the_saved_scenario_repeats_a_run_with_every_kind_of_live_fault_byte_for_byte(tmp_path, step_s):
     # One scripted fault begins at the very tick of a live one, and one after the live `--clear`.
     scripted = [{"at_s": round(0.6 + step_s, 6), "loss": 0.8}, {"at_s": 5, "for_s": 1, "latency_ms": 150}]
-    overrides = {"step_s": step_s, "max_time_s": 7, "faults": scripted}
+    overrides = {"step_s": step_s, "max_time_s": 8, "faults": scripted}
     live, again, untouched = (tmp_path / name for name in ("live", "again", "untouched"))
     promised_s = []
     with served(overrides, out=live) as run:

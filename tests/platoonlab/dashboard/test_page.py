@@ -53,6 +53,24 @@ def faults(run, count):
     return [shown["fault"] for shown in state(run.url)["faults"]]
 
 
+def test_a_station_is_offered_the_lies_that_it_can_tell_and_the_log_shows_who_caught_it(browser):
+    with served({"fleet.size": 3}) as run, dashboard(browser, run) as (page, errors):
+        run.advance_to(2)
+        wait_for_text(page, "#tell", "choose From")
+        page.select_option("#sender", "vehicle-1")
+        page.click("#tell")
+        page.select_option("#sender", "rsu-0")
+        wait_for_text(page, "#tell", "rsu-0 lies")
+        page.click("#tell")
+        assert [(fault["sender"], fault["lie"]) for fault in faults(run, 2)] == [
+            ("vehicle-1", {"accel_mps2": 10}),
+            ("rsu-0", {"replay_s": 3}),
+        ]
+        run.advance_to(3)
+        wait_for_text(page, "#events", "Car 2 distrusts car 1")
+        assert errors == []
+
+
 def test_moving_the_loss_control_makes_delivery_fall_and_clearing_restores_it(browser):
     with served({"fleet.size": 6}) as run, dashboard(browser, run) as (page, errors):
         run.advance_to(2)
