@@ -15,6 +15,9 @@ class TrustSettings(Settings):
     again_after_s: float = Field(
         5.0, ge=0.1, le=3600, description="A sender is trusted again this long after its last failed check."
     )
+    announced_red: bool = Field(
+        True, description="Count on SPaT's time of red. If not, a fast car slows before every green."
+    )
     custom: PluginSettings = PluginSettings()
 
 

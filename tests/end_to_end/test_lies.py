@@ -126,6 +126,20 @@ def test_a_roadside_unit_that_puts_off_its_red_fools_only_a_car_without_a_detect
     assert run_scenario("ring", changes)["fleet"]["red_violations"] == runs_red
 
 
+@pytest.mark.parametrize("counts_on_spat", [True, False])
+def test_false_timing_traps_a_fast_truck_in_the_dilemma_zone_only_if_it_counts_on_spat(counts_on_spat):
+    changes = {
+        "max_time_s": 12,
+        "speed_limit_kmh": 100,
+        "car": {"max_brake_mps2": 5, "lag_s": 0.5},
+        "fleet": {"size": 1, "start_speed_kmh": 100},
+        "signals": [{"at_m": 225, "green_s": 6, "amber_s": 2, "red_s": 20, "first_green_s": 0}],
+        "faults": [{"sender": "rsu-0", "lie": {"timing_offset_s": 8}}],
+        "robust.trust.announced_red": counts_on_spat,
+    }
+    assert run_scenario("ring", changes)["fleet"]["red_violations"] == counts_on_spat
+
+
 @pytest.mark.parametrize("strategy", ["paper", "robust"])
 def test_without_radar_a_ghost_that_stands_in_the_road_stops_the_platoon(strategy):
     ghost = {"sender": 1, "lie": {"ghost": True, "position_m": 150, "speed_kmh": 0, "accel_mps2": 0}}
