@@ -17,7 +17,7 @@ _MOST_SIGNALS = 3
 
 class SignalTiming:
     def __init__(self, car: Car) -> None:
-        self._receiver = car.radio
+        self._receiver, self._believes_red = car.radio, car.settings.robust.trust.announced_red
         self._refresh = Periodic(_REFRESH_S)
         self._signals: dict[int, SignalAhead] = {}
         self.memory = SignalMemory(car)
@@ -43,7 +43,7 @@ class SignalTiming:
 
     def red_from_s(self, gate: Gate, t_s: float) -> float | None:
         """By the signal's own word alone: nothing that was learnt is relied on for safety."""
-        signal = self._signals.get(gate.intersection_id)
+        signal = self._signals.get(gate.intersection_id) if self._believes_red else None
         return red_from_s(signal.spat, signal.signal_group, t_s) if signal and signal.spat else None
 
 
