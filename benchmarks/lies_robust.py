@@ -152,7 +152,7 @@ def _honest(count: int) -> None:
     )
 
 
-def main(lying: int = 200, acceleration: int = 200, honest: int = 100) -> int:
+def main(lying: int = 200, acceleration: int = 120, honest: int = 96) -> int:
     was_safe = not lying or _lying(lying)
     if acceleration:
         _acceleration(acceleration)
