@@ -38,6 +38,8 @@ class Deadline:
         self._thread: _Errands | None = None
 
     def call(self, errand: Callable[[], Answer], limit_s: float) -> Answer:
+        if threading.current_thread() is self._thread:
+            return errand()  # one plug-in has called on another, and its own limit covers both
         thread = self._thread = self._thread or _Errands()
         if self.ends_stuck_process:
             signal.setitimer(signal.ITIMER_VIRTUAL, _STUCK_AFTER_DEADLINES * limit_s)
