@@ -71,6 +71,23 @@ def test_lies_and_a_detector_of_ones_own_give_the_same_bytes_as_processes(tmp_pa
         assert (one.folder / name).read_bytes() == (many.folder / name).read_bytes()
 
 
+class ReadsAll:
+    def __init__(self, car):
+        self.radio, self.ours = car.radio, platoonlab.Plausibility(car)
+
+    def sense(self, ego):
+        self.radio.pcms()
+        return self.ours.sense(ego)
+
+    def check(self, ego, message):
+        return self.ours.check(ego, message)
+
+
+def test_a_detector_may_read_the_radio_and_build_on_ours():
+    run = platoonlab.run("liar", SHORT | {"robust.trust.detector": "custom", "robust.trust.custom": ReadsAll})
+    assert run.summary["detection"]["detected"] == 1
+
+
 @pytest.mark.parametrize(
     ("body", "complaint"),
     [
