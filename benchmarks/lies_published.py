@@ -1,4 +1,6 @@
-"""Bare PATH and Ploeg under lies, against published crashes: python -m benchmarks.lies_published [SEEDS].
+"""Bare PATH and Ploeg under lies, against published crashes.
+
+    python -m benchmarks.lies_published [SEEDS [STEP_S]]
 
 Van der Heijden, Lukaseder and Kargl, "Analyzing Attacks on Cooperative Adaptive Cruise Control",
 arXiv:1710.05789. Their ±30 m/s² and negative speed are left out, since a PCM cannot carry them.
@@ -6,6 +8,7 @@ arXiv:1710.05789. Their ±30 m/s² and negative speed are left out, since a PCM 
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from statistics import fmean
 from typing import Any
 
@@ -44,7 +47,7 @@ class _FirstCrash(Watcher):
                 raise _CrashError(event["impact_mps"])
 
 
-def impact_mps(law: str, lie: tuple[str, float], seed: int, step_s: float = 0.01) -> float | None:
+def impact_mps(law: str, lie: tuple[str, float], seed: int, step_s: float) -> float | None:
     follower, gap_m = LAWS[law]
     overrides = {
         "seed": seed,
@@ -65,7 +68,7 @@ def impact_mps(law: str, lie: tuple[str, float], seed: int, step_s: float = 0.01
     return None
 
 
-def main(seeds: int = 10) -> None:
+def main(seeds: int, step_s: float) -> None:
     """A cell agrees only if it does so with every seed."""
     print(f"| Claimed | {' | '.join(LAWS)} |\n{'|---' * (len(LAWS) + 1)}|")
     agreed = 0
@@ -73,7 +76,7 @@ def main(seeds: int = 10) -> None:
         for lie, row in PUBLISHED_MPS.items():
             cells = []
             for law, published in zip(LAWS, row, strict=True):
-                runs = pool.map(impact_mps, [law] * seeds, [lie] * seeds, range(1, seeds + 1))
+                runs = pool.map(partial(impact_mps, law, lie, step_s=step_s), range(1, seeds + 1))
                 crashes = [each for each in runs if each is not None]
                 agreed += len(crashes) == (0 if published is None else seeds)
                 ours = f"{fmean(crashes):.2f}" if crashes else "–"
@@ -84,4 +87,4 @@ def main(seeds: int = 10) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:2]))
+    main(int(sys.argv[1]) if sys.argv[1:] else 10, float(sys.argv[2]) if sys.argv[2:] else 0.01)
