@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from agents.onboard import Car
     from agents.paper.driver import Paper
     from agents.robust.driver import Robust
+    from agents.trust.detector import Detector
+    from agents.trust.plausibility import Plausibility
     from netem.models.interface import ChannelContext, ChannelModel, Fate
     from netem.traffic.tick_frames import TickFrames, WaitingFrame
     from netem.traffic.tick_links import Link, TickLinks
@@ -49,6 +51,8 @@ _NAMES_IN = {
     "agents.robust.driver": ("Robust",),
     "agents.driver": ("Belief", "Decision", "Strategy", "Ego", "Membership"),
     "agents.neighbours.front_finder": ("FrontFinder",),
+    "agents.trust.detector": ("Detector",),
+    "agents.trust.plausibility": ("Plausibility",),
     "agents.onboard": ("Car",),
     "agents.interface": ("RadarEcho", "SignalSight"),
     "agents.following.view": ("FollowerLaw", "FollowView"),
@@ -79,6 +83,7 @@ __all__ = [
     "Colour",
     "CustomMessage",
     "Decision",
+    "Detector",
     "Ego",
     "Falsification",
     "Fate",
@@ -94,6 +99,7 @@ __all__ = [
     "Paper",
     "Pcm",
     "Phase",
+    "Plausibility",
     "RadarEcho",
     "Robust",
     "Run",

@@ -17,7 +17,7 @@ _MOST_SIGNALS = 3
 
 class SignalTiming:
     def __init__(self, car: Car) -> None:
-        self._receiver = car.radio
+        self._receiver, self._believes_red = car.radio, car.settings.robust.trust.announced_red
         self._refresh = Periodic(_REFRESH_S)
         self._signals: dict[int, SignalAhead] = {}
         self.memory = SignalMemory(car)
@@ -26,7 +26,8 @@ class SignalTiming:
 
     def update(self, ego: Ego, leads: bool) -> None:
         """A follower attends only to the next signal, to any other in sight, and to those it must learn."""
-        if self._refresh.due(ego.t_s) or (self.gates and self.gates[0].line_m < ego.s_m):
+        is_belied = self.memory.forget_told_by(self._receiver.distrusted)
+        if self._refresh.due(ego.t_s) or is_belied or (self.gates and self.gates[0].line_m < ego.s_m):
             count = max(_MOST_SIGNALS if leads else 1, len(ego.signals))
             heard = self._receiver.signals_ahead(ego.s_m, None if self.memory.must_learn else count)
             self._signals = {signal.intersection_id: signal for signal in heard}
@@ -42,7 +43,7 @@ class SignalTiming:
 
     def red_from_s(self, gate: Gate, t_s: float) -> float | None:
         """By the signal's own word alone: nothing that was learnt is relied on for safety."""
-        signal = self._signals.get(gate.intersection_id)
+        signal = self._signals.get(gate.intersection_id) if self._believes_red else None
         return red_from_s(signal.spat, signal.signal_group, t_s) if signal and signal.spat else None
 
 

@@ -48,11 +48,26 @@ _IN_TRAFFIC = (
     Headline("cut_ins", "Cut-ins", 0),
     *_COSTS_TO_OTHERS,
 )
+DETECTION = (
+    Headline("lies", "Lies told", 0),
+    Headline("detected", "Lies detected", 0),
+    Headline("detection_s", "Mean time to detect (s)", 1),
+    Headline("recall", "Recall (%)", 1, scale=100),
+    Headline("false_alarms", "False alarms", 0),
+    Headline("false_alarm_share", "Time with a false alarm (%)", 2, scale=100),
+)
+"""Of the summary's `detection`."""
 
 
 def headlines_of(fleets: Sequence[Mapping[str, Any]]) -> tuple[Headline, ...]:
     has_traffic = any(fleet.get("cut_ins") is not None for fleet in fleets)
     return (*HEADLINES, *(_IN_TRAFFIC if has_traffic else ()))
+
+
+def has_suspicion(summary: Mapping[str, Any]) -> bool:
+    """Whether anybody lied, or was taken to."""
+    found = summary.get("detection")
+    return bool(found and (found["lies"] or found["false_alarms"]))
 
 
 def fuel_saving(
@@ -79,6 +94,8 @@ def headline_rows(summaries: Sequence[Mapping[str, Any]]) -> list[list[str]]:
             rows.append(["Change from baseline", *("–" if s is None else f"{-s:+z.1%}" for s in savings)])
     deliveries = [summary["channel"] and summary["channel"]["delivery_ratio"] for summary in summaries]
     rows.append(["Delivered within range", *map(_percent, deliveries)])
+    for line in DETECTION if any(map(has_suspicion, summaries)) else ():
+        rows.append([line.label, *(line.text(summary.get("detection") or {}) for summary in summaries)])
     return rows
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from agents.interface import Control, Event
 from orchestrator.planning.plan import RunPlan
+from orchestrator.scoring.detection import Detection
 from orchestrator.scoring.greens import Greens
 from orchestrator.scoring.partings import Partings
 from orchestrator.scoring.safety import Safety, safety_figures
@@ -21,6 +22,7 @@ class Scorer:
         self._safety = [Safety() for _ in vehicles]
         self._speeds_before_mps = [0.0 for _ in vehicles]
         self._partings = Partings()
+        self.detection = Detection()
         self._disagreement_s = 0.0
         self._at_leader_finish: dict[str, float] | None = None
         self._cut_ins = 0
@@ -66,6 +68,7 @@ class Scorer:
         self._cut_ins += sum(event["type"] == "cut_in" for event in around.events)
         for vehicle, (car, control) in enumerate(zip(cars, controls, strict=True)):
             self._trips[vehicle].add(car, control, self._safety[vehicle].is_touching or vehicle in struck)
+            self.detection.add(t_s, vehicle, control.events)
         for vehicle, signal in ran_red:
             self._safety[vehicle].red_violations += 1
             events.append({"type": "red_violation", "vehicle": vehicle, "signal": signal})

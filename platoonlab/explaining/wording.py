@@ -7,9 +7,10 @@ from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from netem.interface import IN_FLIGHT
+from netem.interface import DELIVERED, IN_FLIGHT
 from platoonbase.inputs.printable import printable
 from platoonlab.explaining.facts import HARMS, Cause, Facts, Hearing, Spell, Step
+from v2x.messages import FIRST_GHOST_STATION, FIRST_RSU_STATION
 
 _WIDTH, _LABEL_WIDTH = 100, 13
 _MOST_SPELLS = 4
@@ -25,6 +26,7 @@ _CAUSES = {
     "collision": "lost to another frame on the air",
     "half_duplex": "missed while its own radio was sending",
     "held_back": "held back by the sender's radio",
+    DELIVERED: "not rejected",
     IN_FLIGHT: "still in flight",
     "undecodable": "rejected as undecodable",
     "postdated": "rejected as stamped in the future",
@@ -83,6 +85,9 @@ def statements(facts: Facts) -> Iterator[tuple[str, str]]:
             yield "", f"The same goes for {_sender(hearing)}."
         else:
             yield from _heard(hearing)
+            if hearing.false:
+                false = f"{_count(hearing.false)} were false: {_causes(hearing.false)}"
+                yield "Lied to", f"Of its {hearing.type}s in the seconds before, {false}."
     for number, fault in facts.faults.items():
         yield f"Fault {number}", f"{fault}."
     if facts.signal is not None:
@@ -134,6 +139,12 @@ def seconds(t_s: float) -> str:
 
 def station_words(name: str) -> str:
     return name.replace("vehicle-", "car ")
+
+
+def station_id_words(station_id: int) -> str:
+    if station_id >= FIRST_GHOST_STATION:
+        return f"ghost {station_id}"
+    return f"rsu-{station_id - FIRST_RSU_STATION}" if station_id >= FIRST_RSU_STATION else f"car {station_id}"
 
 
 def cause_words(cause: str, fault: int | None = None) -> str:
@@ -198,7 +209,7 @@ def _believed(facts: Facts) -> str:
     if facts.has_radio:
         parts.append("No radar echo." if step.radar_gap_m is None else f"Radar: {step.radar_gap_m:z.1f} m.")
     if step.believed_front not in (None, facts.ahead):
-        parts.append(f"It took car {step.believed_front} for the car ahead.")
+        parts.append(f"It took {station_id_words(step.believed_front or 0)} for the car ahead.")
     elif step.age_s is not None and seconds(step.age_s) != seconds(step.heard_age_s or 0.0):
         parts.append(f"It went by a PCM that it took to be {seconds(step.age_s)} s old.")
     return " ".join(parts)
