@@ -51,6 +51,8 @@ class Observation(NamedTuple):
     """Those in range beyond it, nearest first."""
     gnss_m: tuple[float, float] | None = None
     """Where GNSS puts the centre, east and north. None if it agrees with the pose."""
+    give_way_m: float | None = None
+    """Within which it must stop, for a car that has the right of way or blocks a junction."""
 
 
 class SignalReading(NamedTuple):

@@ -42,11 +42,11 @@ def amount(key: str, runs: Sequence[Figures], _: Sequence[Figures]) -> str:
     return f"{statistics.fmean(values):,.0f} {key.rpartition('_')[2].replace('ml', 'mL').replace('kj', 'kJ')}"
 
 
-def table(scenario: str, keys: dict[str, Any], seeds: int) -> None:
+def table(scenario: str, keys: dict[str, Any], seeds: int, variants: dict[str, dict[str, Any]]) -> None:
     print("| Strategy | Finished |", " | ".join(_CHANGES), "| Cars a green | Caused, suffered, reds |")
     print("|---" * (len(_CHANGES) + 4) + "|")
     baselines: list[Figures] = []
-    for label, variant in {"`baseline`": _BASELINE, **_VARIANTS}.items():
+    for label, variant in {"`baseline`": _BASELINE, **variants}.items():
         cases = [Case(scenario, keys | variant | {"seed": seed}) for seed in range(1, seeds + 1)]
         runs = [run | {"finished_all": run["status"] == "completed"} for run in run_cases(cases)]
         cell: Callable[[str, Sequence[Figures], Sequence[Figures]], str] = change if baselines else amount
@@ -90,15 +90,17 @@ def main() -> None:
     parser.add_argument("--demand", type=float, default=1.0)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--scored-s", type=float, default=300.0)
+    parser.add_argument("--brief", action="store_true", help="only `robust` beside the baseline")
     arguments = parser.parse_args()
+    variants = {"`robust`": _VARIANTS["`robust`"]} if arguments.brief else _VARIANTS
     if arguments.site == "ring":
         return ring(arguments.seeds)
     keys = {"world.demand_scale": arguments.demand, "world.scored_s": arguments.scored_s}
     if arguments.site == "corridor":
-        return table("corridor", keys, arguments.seeds)
+        return table("corridor", keys, arguments.seeds, variants)
     world = {"kind": "sumo", "config": str(Path(arguments.site).absolute()), "warm_up_s": 300}
     bologna = {"world": world, "route": _BOLOGNA_ROUTE, "signals": []}
-    return table("ring", bologna | keys, arguments.seeds)
+    return table("ring", bologna | keys, arguments.seeds, variants)
 
 
 if __name__ == "__main__":

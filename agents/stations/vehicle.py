@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from agents.control.give_way import give_way_mps2
 from agents.control.lane_keeper import LaneKeeper
 from agents.control.road_limit import RoadLimit
 from agents.control.script import ScriptedPedals
@@ -18,7 +19,7 @@ from agents.stations.strategies import make_strategy
 from agents.trust.trust import trust_of
 from v2x.codec import Codec
 
-_SCRIPT, _BEND = "script", "bend"
+_SCRIPT, _BEND, _GIVE_WAY = "script", "bend", "give_way"
 
 
 class Vehicle:
@@ -60,7 +61,7 @@ class Vehicle:
         if self._trust:
             self._trust.update(ego)
         decision = self._driver.drive(ego)
-        asks_mps2, winner = self._own_asks_mps2(ego, decision)
+        asks_mps2, winner = self._own_asks_mps2(ego, decision, observation.give_way_m)
         accel_mps2 = asks_mps2[winner] if winner else decision.accel_mps2
         receiver = self._recorded_receiver
         steer_rad = self._lane_keeper.steer_rad(ego) if decision.steer_rad is None else decision.steer_rad
@@ -92,15 +93,22 @@ class Vehicle:
             for name, count in part.counters().items()
         }
 
-    def _own_asks_mps2(self, ego: Ego, decision: Decision) -> tuple[dict[str, float], str | None]:
+    def _own_asks_mps2(
+        self, ego: Ego, decision: Decision, give_way_m: float | None
+    ) -> tuple[dict[str, float], str | None]:
         """What the car itself asks for, and which of that overrules the strategy."""
         scripted_mps2 = self._script.accel_mps2(ego.t_s, ego.speed_mps, ego.accel_mps2)
         if scripted_mps2 is not None:
             return {_SCRIPT: scripted_mps2}, _SCRIPT
+        caps_mps2 = {}
         if self._bends is not None and not decision.must_clear:
-            cap_mps2 = self._bends.cap_mps2(ego)
-            return {_BEND: cap_mps2}, _BEND if cap_mps2 < decision.accel_mps2 else None
-        return {}, None
+            caps_mps2[_BEND] = self._bends.cap_mps2(ego)
+        if give_way_m is not None:
+            caps_mps2[_GIVE_WAY] = give_way_mps2(ego, give_way_m, self._car.lag_s)
+        if not caps_mps2:
+            return caps_mps2, None
+        lowest = min(caps_mps2, key=caps_mps2.__getitem__)
+        return caps_mps2, lowest if caps_mps2[lowest] < decision.accel_mps2 else None
 
     def _place(self, observation: Observation) -> Ego:
         foot = self._route.project(observation.x_m, observation.y_m, near_m=self._centre_m)

@@ -34,7 +34,7 @@ class Sensors:
         observations, errors_m = [], self._gnss.next_m()
         for vehicle, car in enumerate(cars):
             error_m = errors_m.get(vehicle)
-            gap_m, ahead_mps = around.obstacles.get(vehicle) or (
+            gap_m, ahead_mps = around.merging.get(vehicle) or (
                 around.gaps_m[vehicle],
                 around.ahead_mps[vehicle],
             )
@@ -55,6 +55,7 @@ class Sensors:
                     sights[0] if sights else None,
                     tuple(sights[1:]),
                     None if error_m is None else (car.x_m + error_m[0], car.y_m + error_m[1]),
+                    around.give_way_m.get(vehicle),
                 )
             )
         return observations

@@ -9,8 +9,6 @@ Point = tuple[float, float]
 
 FLEET_TYPE = "platoonlab"
 """The vehicle type of our cars, and the start of their names."""
-USUAL_BRAKE_MPS2 = 4.5
-"""Of SUMO's drivers."""
 
 
 class Load(NamedTuple):
@@ -149,14 +147,9 @@ class Scene(NamedTuple):
     """Each of ours: its front bumper, never wrapped, and its speed."""
     ahead: list[Stranger | None]
     obstacles: list[tuple[int, float, float]]
-    """One of our cars, and the gap to and speed of what it must give way to."""
+    """One of our cars, and the gap to and speed of what it gives way to: a place, or a merging car."""
     others: list[Other]
     strikes: list[Strike]
-
-
-def room_behind_m(gap_m: float, speed_mps: float) -> float:
-    """Up to where something would come to rest. Of several obstacles, that with the least is shown."""
-    return gap_m + speed_mps**2 / (2 * USUAL_BRAKE_MPS2)
 
 
 class Occupied(NamedTuple):

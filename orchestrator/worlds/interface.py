@@ -35,8 +35,9 @@ class Surroundings(NamedTuple):
     ahead_mps: list[float]
     strangers: Mapping[int, Stranger] = {}
     """Where the car ahead is not one of ours."""
-    obstacles: Mapping[int, tuple[float, float]] = {}
-    """The gap to and the speed of what a car must give way to, and senses in place of the car ahead."""
+    merging: Mapping[int, tuple[float, float]] = {}
+    """The gap to and the speed of a car that is about to be the one ahead, and is sensed as that."""
+    give_way_m: Mapping[int, float] = {}
     others: Sequence[Other] = ()
     strikes: Sequence[Strike] = ()
     passed: Sequence[int] = ()

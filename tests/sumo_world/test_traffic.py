@@ -26,6 +26,7 @@ def cut_in(tmp_path, stays_m):
         0,
         1,
     )
+    assert summary["detection"]["false_alarms"] == 0
     events = read_events(tmp_path / "run")
     assert (events[0]["vehicle"], events[0]["stranger"]) == (2, "intruder")
     rows = [row for row in read_rows(tmp_path / "run") if row["vehicle"] == "2"]
@@ -86,24 +87,26 @@ def test_being_hit_from_behind_is_suffered(tmp_path):
     assert harms(tmp_path / "run") == [("collision_suffered", "it")]
 
 
-@pytest.mark.parametrize("radar", [True, False])
-def test_the_fleet_gives_way_to_the_main_road_and_is_to_blame_if_it_cannot(radar, tmp_path):
-    # The main road's drivers count on their right of way, and do not brake.
-    town = build_town(tmp_path / "town", RECKLESS + flow("main1 main2", 900, 'type="reckless"'))
-    keys = {
-        "route.edges": "b c",
-        "fleet.size": 8,
-        "fleet.radar": radar,
-        "world.warm_up_s": 30,
-        "max_time_s": 130,
-    }
-    fleet = run_ring(town | keys, tmp_path / "run")["fleet"]
-    assert min(float(row["s"]) for row in read_rows(tmp_path / "run")[-8:]) > 350
-    assert (fleet["collisions"] > 0, fleet["stops"] > 0, fleet["collisions_suffered"]) == (
-        not radar,
-        radar,
-        0,
-    )
+def on_the_minor_road(tmp_path, per_hour):
+    """The main road's drivers count on their right of way, and do not brake."""
+    town = build_town(tmp_path / "town", RECKLESS + flow("main1 main2", per_hour, 'type="reckless"'))
+    return town | {"route.edges": "b c", "world.warm_up_s": 30}
+
+
+@pytest.mark.parametrize("strategy", ["robust", "baseline"])
+def test_the_fleet_gives_way_to_the_main_road(strategy, tmp_path):
+    keys = {"strategy": strategy, "fleet.size": 6, "max_time_s": 110}
+    summary = run_ring(on_the_minor_road(tmp_path, 700) | keys, tmp_path / "run")
+    assert min(float(row["s"]) for row in read_rows(tmp_path / "run")[-6:]) > 350
+    assert harms(tmp_path / "run") == []
+    assert summary["fleet"]["stops"] > 0
+    assert summary["detection"]["false_alarms"] == 0
+
+
+def test_a_car_that_does_not_give_way_is_to_blame(tmp_path):
+    keys = {"fleet.size": 1, "route.start_m": 385, "max_time_s": 20, "script": [{"at_s": 0, "speed_kmh": 4}]}
+    run_ring(on_the_minor_road(tmp_path, 1500) | keys, tmp_path / "run")
+    assert {kind for kind, _ in harms(tmp_path / "run")} == {"collision"}
 
 
 def test_each_stretch_has_its_own_limit_and_the_length_that_the_network_states(tmp_path):

@@ -7,7 +7,7 @@ import libsumo
 
 from orchestrator.sumo_client.inside.conflicts import Conflict
 from orchestrator.sumo_client.inside.junction import MOVING_MPS, Foe, Junction
-from orchestrator.sumo_client.records import USUAL_BRAKE_MPS2, Berth
+from orchestrator.sumo_client.records import Berth
 
 _WILLING_BRAKE_MPS2 = 3.5
 """For a stop at the waiting place. Else a car stops short of the foe's path, or drives on if it cannot."""
@@ -15,8 +15,7 @@ _HARD_SHARE = 0.8
 _BRISK_MPS2, _SLOW_MPS2 = 2.5, 1.2
 _CLEAR_BEFORE_S, _CLEAR_AFTER_S = 2.0, 0.7
 _HEAD_OF_QUEUE_M = 4.0
-_BEYOND_WAITING_PLACE_M = 2.0
-"""Cars rest about this far behind an obstacle."""
+_FOE_BRAKE_MPS2 = 4.5
 
 
 class Obstacle(NamedTuple):
@@ -36,7 +35,7 @@ class Approach(NamedTuple):
     def obstacle(self, conflict: Conflict, foe: Foe, goes_first: bool) -> Obstacle | None:
         at_m, from_m, passage = self.at_m, float(conflict.zone_m[0]), self.junction.passage
         is_moving = foe.speed_mps > MOVING_MPS
-        is_committed = conflict.foe_zone_m[0] - foe.front_m < foe.speed_mps**2 / (2 * USUAL_BRAKE_MPS2)
+        is_committed = conflict.foe_zone_m[0] - foe.front_m < foe.speed_mps**2 / (2 * _FOE_BRAKE_MPS2)
         if conflict.merges and is_committed and is_moving:
             # It is about to be the car ahead, so it is followed as one.
             rear_m = passage.to_m - passage.from_m - conflict.foe_length_m + foe.front_m - foe.length_m
@@ -48,7 +47,7 @@ class Approach(NamedTuple):
         has_its_turn = goes_first and (is_moving or foe.front_m > -_HEAD_OF_QUEUE_M)
         must_stop = blocked_m is not None or (is_committed and is_moving)
         if (has_its_turn or must_stop) and self._can_stop_by(conflict.wait_m, _WILLING_BRAKE_MPS2):
-            return Obstacle(max(0.0, min(conflict.wait_m + _BEYOND_WAITING_PLACE_M, from_m) - at_m), 0.0)
+            return Obstacle(min(conflict.wait_m, from_m) - at_m, 0.0)
         if at_m < from_m and (
             must_stop or (has_its_turn and self._can_stop_by(from_m, _HARD_SHARE * self.berth.max_brake_mps2))
         ):

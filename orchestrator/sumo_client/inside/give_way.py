@@ -1,4 +1,4 @@
-"""Right of way, which no strategy knows: a car that must wait is shown an obstacle where it must."""
+"""Right of way, which no strategy knows: a car that must wait is told where."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -9,7 +9,7 @@ from orchestrator.sumo_client.inside.approach import Approach, Obstacle
 from orchestrator.sumo_client.inside.chain import Chain, Passage
 from orchestrator.sumo_client.inside.junction import MOVING_MPS, Junction
 from orchestrator.sumo_client.inside.lane_watch import OURS
-from orchestrator.sumo_client.records import Berth, room_behind_m
+from orchestrator.sumo_client.records import Berth
 
 _LOOK_AHEAD_M, _LOOK_AHEAD_S = 25.0, 4.0
 _PATIENCE_S = 3.0
@@ -32,9 +32,9 @@ class GiveWay:
         waited, self._waiting, self._owed = self._waiting, set(), [set() for _ in cars]
         on_red, self._entered_on_red = self._entered_on_red, {}
         waved_on, self._waved_on = self._waved_on, {}
-        updated, found = set(), []
+        updated = set()
+        found: list[tuple[int, float, float]] = []
         for vehicle, (front_m, speed_mps) in enumerate(cars):
-            near: list[Obstacle] = []
             for passage, at_m in self._passages_near(vehicle, front_m, speed_mps):
                 if passage not in self._junctions:
                     self._junctions[passage] = Junction(passage)
@@ -43,9 +43,8 @@ class GiveWay:
                     junction.update()
                     updated.add(passage)
                 self._entered_on_red[key] = junction.is_red if at_m <= 0 else on_red.get(key, False)
-                near += self._in_the_way(vehicle, at_m, speed_mps, junction, key in waited)
-            if near:
-                found.append((vehicle, *min(near, key=lambda obstacle: room_behind_m(*obstacle))))
+                near = self._in_the_way(vehicle, at_m, speed_mps, junction, key in waited)
+                found += ((vehicle, *obstacle) for obstacle in near)
         foes = (foe for passage in updated for _, foe in self._junctions[passage].foes)
         self._wave_on(waved_on, {foe.name for foe in foes if foe.speed_mps < MOVING_MPS})
         return found

@@ -20,7 +20,6 @@ from orchestrator.sumo_client.records import (
     Step,
     Street,
     Tally,
-    room_behind_m,
 )
 from orchestrator.worlds.actuator import Actuator
 from orchestrator.worlds.interface import Aftermath, CarState, CountPassing, Surroundings, World, alone
@@ -81,17 +80,14 @@ class SumoWorld(World):
         strangers = {vehicle: stranger for vehicle, stranger in enumerate(scene.ahead) if stranger}
         for vehicle, stranger in strangers.items():
             gaps_m[vehicle], ahead_mps[vehicle] = stranger.gap_m, stranger.speed_mps
-        # A radar has one echo. A car ahead that drives on must not hide the place where this one has to stop.
-        obstacles = {
-            vehicle: (gap_m, speed_mps)
-            for vehicle, gap_m, speed_mps in scene.obstacles
-            if room_behind_m(gap_m, speed_mps) < room_behind_m(gaps_m[vehicle], ahead_mps[vehicle])
-        }
+        # The nearest comes last, and stays.
+        obstacles = sorted(scene.obstacles, reverse=True)
         return Surroundings(
             gaps_m,
             ahead_mps,
             strangers,
-            obstacles,
+            {vehicle: (gap_m, mps) for vehicle, gap_m, mps in obstacles if mps and gap_m < gaps_m[vehicle]},
+            {vehicle: gap_m for vehicle, gap_m, mps in obstacles if not mps},
             [self._in_our_frame(car) for car in scene.others],
             scene.strikes,
             self._passed(),

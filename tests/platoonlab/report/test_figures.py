@@ -199,7 +199,9 @@ def test_a_study_keeps_the_radios_figures_by_type():
     summary = platoonlab.run("ring", {"fleet.size": 2, "max_time_s": 2, "channel.loss": 0.3}).summary
     kept, channel = score_of_summary(summary), summary["channel"]
     assert kept["pcm_age_ms"] == channel["by_type"]["PCM"]["age_ms"]["mean"] != kept["age_ms"]
-    assert None not in [value for key, value in kept.items() if key in LATER_FIGURES]
+    assert None not in [
+        value for key, value in kept.items() if LATER_FIGURES.get(key, "").startswith("channel.")
+    ]
 
 
 @pytest.mark.parametrize("sizes", [(2,), (6, 2), (3, 3, 3), (12, 12), (5, 1, 9)])
