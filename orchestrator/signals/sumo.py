@@ -48,31 +48,32 @@ class SumoSignal:
 
     def hear(self, lamp: Lamp, t_s: float, start_s: float) -> None:
         """`start_s` is SUMO's time at the run's time zero."""
-        colour, self._t_s = colour_of(lamp.state), t_s
+        self._t_s = t_s
+        is_broken = self._breaks_bounds(colour_of(lamp.state))
+        self.broken_bounds += is_broken
+        heard = lamp.state, lamp.program, lamp.stage, lamp.next_switch_s, t_s // _RENEWED_S
+        if is_broken or heard != self._heard:
+            self._heard, self._phases = heard, self._announce(lamp, start_s)
+
+    def _breaks_bounds(self, colour: Colour) -> bool:
         told, min_end_s, max_end_s, _ = self._phases[0]
-        if colour is not told and min_end_s is not None and t_s < min_end_s - self._step_s - _SLACK_S:
-            self.broken_bounds += 1
-        if colour is told and max_end_s is not None and t_s > max_end_s + _SLACK_S:
-            self.broken_bounds += 1
-        elif self._heard == (
-            heard := (lamp.state, lamp.program, lamp.stage, lamp.next_switch_s, t_s // _RENEWED_S)
-        ):
-            return
-        else:
-            self._heard = heard
-        program = self._programs.get(lamp.program)
+        if colour is told:
+            return max_end_s is not None and self._t_s > max_end_s + _SLACK_S
+        return min_end_s is not None and self._t_s < min_end_s - self._step_s - _SLACK_S
+
+    def _announce(self, lamp: Lamp, start_s: float) -> tuple[Phase, ...]:
+        colour, program = colour_of(lamp.state), self._programs.get(lamp.program)
         if program is None or not program.keeps_to_stages or lamp.stage >= len(program.stages):
-            self._phases = (Phase(colour, None, None),)
-            return
-        stage = program.stages[lamp.stage]
+            return (Phase(colour, None, None),)
+        stage = program.stages[lamp.stage]._replace(state=lamp.state)
         # SUMO looks at an actuated stage again at its next switch, so it cannot end before.
-        min_end_s = lamp.next_switch_s - start_s
-        max_end_s = max(min_end_s, lamp.began_s - start_s + stage.most_s)
-        ends_s = min_end_s, min_end_s if stage.least_s == stage.most_s else max_end_s
-        coming = self._coming(program.stages, stage._replace(state=lamp.state), *ends_s)
-        self._phases = announced(coming, t_s, self._horizon_s) or (
-            Phase(colour, self._lasting_s(min_end_s), None),
+        min_end_s = max_end_s = lamp.next_switch_s - start_s
+        if stage.most_s > stage.least_s:
+            max_end_s = max(min_end_s, lamp.began_s - start_s + stage.most_s)
+        phases = announced(
+            self._coming(program.stages, stage, min_end_s, max_end_s), self._t_s, self._horizon_s
         )
+        return phases or (Phase(colour, self._lasting_s(min_end_s), None),)
 
     def _coming(
         self, stages: Sequence[Stage], stage: Stage, min_end_s: float, max_end_s: float
