@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := agents netem orchestrator platoonbase platoonlab v2x
-STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v radios
+STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v radios lies
 
-.PHONY: run install dev test lint test-carla bench bench-carla bench-sumo bench-radios sweeps studies searches docs constraints
+.PHONY: run install dev test lint test-carla bench bench-carla bench-sumo bench-radios bench-lies sweeps studies searches docs constraints
 
 # Drive the paper's two laps as a fleet of processes. Flags go in ARGS.
 run: install
@@ -48,6 +48,11 @@ bench-radios: dev
 	$(BIN)/python -m benchmarks.cv2x_model ../shared/data/cv2x-delivery.csv docs/images/cv2x-model.png --others
 	$(BIN)/python -m benchmarks.loss_runs
 	$(BIN)/python -m benchmarks.dcc_loads
+
+# The figures of docs/lies.md.
+bench-lies: dev
+	$(BIN)/python -m benchmarks.lies_published 10 0.05
+	$(BIN)/python -m benchmarks.lies_robust
 
 # The figures of docs/results.md and controllers.md. On two cores each of these two targets takes up to an hour.
 sweeps: dev
