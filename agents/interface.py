@@ -4,7 +4,6 @@ A node does no I/O: `step(observation, inbox)` returns `(control, outbox)`, and 
 """
 
 from collections.abc import Mapping
-from types import MappingProxyType
 from typing import NamedTuple
 
 from v2x.messages import Colour, Phase
@@ -83,7 +82,7 @@ class Insight(NamedTuple):
     radar_gap_m: float | None = None
     signal_m: float | None = None
     winner: str = ""
-    asks_mps2: Mapping[str, float] = MappingProxyType({})
+    asks_mps2: Mapping[str, float] = {}  # a reader copies a default, which a read-only view would not allow
     rejections: tuple[Rejection, ...] = ()
 
 

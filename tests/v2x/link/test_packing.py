@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agents.interface import Control, Observation, RadarEcho, SignalSight
+from agents.interface import Control, Insight, Observation, RadarEcho, SignalSight
 from v2x.link.messages import Dismissal, Hello
 from v2x.link.packing import MalformedError, Reader, pack
 from v2x.messages import Colour
@@ -27,6 +27,11 @@ def test_a_message_arrives_with_every_bit_and_every_type():
     event = {"type": "split", "front": [0, 1], "number": 1, "share": 1.0, "sure": True}
     control = Control(1.0, 0.0, "leader", 0, (0, 1), None, (event,))
     assert repr(READER.read(pack(control))) == repr(control)
+
+
+def test_fields_that_a_peer_leaves_out_take_their_defaults():
+    control = Control(1.0, 0.0)._replace(insight=[])
+    assert READER.read(pack(control)).insight == Insight()
 
 
 def test_the_greeting_and_its_refusal_keep_the_form_that_every_version_reads():
