@@ -42,17 +42,17 @@ def amount(key: str, runs: Sequence[Figures], _: Sequence[Figures]) -> str:
     return f"{statistics.fmean(values):,.0f} {key.rpartition('_')[2].replace('ml', 'mL').replace('kj', 'kJ')}"
 
 
-def table(scenario: str, keys: dict[str, Any], seeds: int, variants: dict[str, dict[str, Any]]) -> None:
+def table(scenario: str, by_seed: Sequence[dict[str, Any]], variants: dict[str, dict[str, Any]]) -> None:
     print("| Strategy | Finished |", " | ".join(_CHANGES), "| Cars a green | Caused, suffered, reds |")
     print("|---" * (len(_CHANGES) + 4) + "|")
     baselines: list[Figures] = []
     for label, variant in {"`baseline`": _BASELINE, **variants}.items():
-        cases = [Case(scenario, keys | variant | {"seed": seed}) for seed in range(1, seeds + 1)]
+        cases = [Case(scenario, keys | variant) for keys in by_seed]
         runs = [run | {"finished_all": run["status"] == "completed"} for run in run_cases(cases)]
         cell: Callable[[str, Sequence[Figures], Sequence[Figures]], str] = change if baselines else amount
         baselines = baselines or runs
         cells = [
-            f"{sum(run['finished_all'] for run in runs)}/{seeds}",
+            f"{sum(run['finished_all'] for run in runs)}/{len(runs)}",
             *(cell(key, runs, baselines) for key in _CHANGES.values()),
             f"{statistics.fmean(run['cars_per_green'] or 0 for run in runs):.1f}",
             ", ".join(str(sum(run[harm] for run in runs)) for harm in _HARMS),
@@ -91,16 +91,19 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--scored-s", type=float, default=300.0)
     parser.add_argument("--brief", action="store_true", help="only `robust` beside the baseline")
+    parser.add_argument("--stagger-s", type=float, default=0.0, help="Bologna: more warm-up for each seed")
     arguments = parser.parse_args()
     variants = {"`robust`": _VARIANTS["`robust`"]} if arguments.brief else _VARIANTS
     if arguments.site == "ring":
         return ring(arguments.seeds)
     keys = {"world.demand_scale": arguments.demand, "world.scored_s": arguments.scored_s}
+    seeds = range(1, arguments.seeds + 1)
     if arguments.site == "corridor":
-        return table("corridor", keys, arguments.seeds, variants)
-    world = {"kind": "sumo", "config": str(Path(arguments.site).absolute()), "warm_up_s": 300}
-    bologna = {"world": world, "route": _BOLOGNA_ROUTE, "signals": []}
-    return table("ring", bologna | keys, arguments.seeds, variants)
+        return table("corridor", [keys | {"seed": seed} for seed in seeds], variants)
+    world = {"kind": "sumo", "config": str(Path(arguments.site).absolute())}
+    keys = {"world": world, "route": _BOLOGNA_ROUTE, "signals": [], **keys}
+    starts = ({"seed": seed, "world.warm_up_s": 300 + (seed - 1) * arguments.stagger_s} for seed in seeds)
+    return table("ring", [keys | start for start in starts], variants)
 
 
 if __name__ == "__main__":
