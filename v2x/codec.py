@@ -19,7 +19,7 @@ from v2x.messages import (
     Spat,
 )
 from v2x.reference import Reference
-from v2x.wire import custom_value, mapem, modules, platooning, relay, spatem, uper
+from v2x.wire import custom_value, generated, mapem, platooning, relay, spatem, uper
 from v2x.wire import frame as framing
 from v2x.wire.clock import Clock
 from v2x.wire.errors import FrameError, RangeError
@@ -60,16 +60,20 @@ MAX_LANE_NODES = 63
 
 _MAX_RUN_MS = 2**31
 _REMEMBERED_FRAMES = 512
-_DECODERS: dict[MessageType, Callable[[bytes, int], Message]] = {
-    MessageType.PCM: platooning.decode_pcm,
-    MessageType.PAM: lambda pdu, zero_its_ms: platooning.read_pam(uper.decode("PAM", pdu), zero_its_ms),
-    MessageType.LHM: lambda pdu, zero_its_ms: relay.read_lhm(uper.decode("LHM", pdu), zero_its_ms),
+_READERS: dict[MessageType, Callable[[uper.Value, int], Message]] = {
+    MessageType.PCM: platooning.read_pcm,
+    MessageType.PAM: platooning.read_pam,
+    MessageType.LHM: relay.read_lhm,
 }
+_PCM, _SPAT, _MAP = MessageType.PCM, MessageType.SPAT, MessageType.MAP
+"""Looked up once: an enum's attributes are slow."""
 
 
 def preload() -> None:
     """Compile the ASN.1 modules now, so that processes forked later share the work."""
-    modules.compiled_types()
+    for type_name in (*_READERS, "SPATEM", "MAPEM"):
+        generated.encoder(type_name)
+        generated.decoder(type_name)
 
 
 class Codec:
@@ -139,13 +143,13 @@ class Codec:
         zero_its_ms = self._clock.start_its_ms
         match message:
             case Pcm():
-                return MessageType.PCM, platooning.encode_pcm(message, zero_its_ms)
+                return _PCM, uper.encode(_PCM, platooning.pcm_value(message, zero_its_ms))
             case Spat():
-                return MessageType.SPAT, spatem.encode(message, self._clock)
+                return _SPAT, spatem.encode(message, self._clock)
             case Pam():
                 return MessageType.PAM, uper.encode("PAM", platooning.pam_value(message, zero_its_ms))
             case IntersectionMap():
-                return MessageType.MAP, mapem.encode(message, self._plane)
+                return _MAP, mapem.encode(message, self._plane)
             case Lhm():
                 return MessageType.LHM, uper.encode("LHM", relay.lhm_value(message, zero_its_ms))
             case CustomMessage():
@@ -168,11 +172,11 @@ def _decode(frame: bytes, clock: Clock, plane: Plane) -> Message:
         raise FrameError(f"a frame of messages.custom.{kind}, which this scenario does not have")
     pdu = framing.unwrap(frame)
     generated_ms = clock.run_ms(its_ms)
-    if kind is MessageType.SPAT:
+    if kind is _SPAT:
         return spatem.decode(pdu, generated_ms, clock)
-    if kind is MessageType.MAP:
+    if kind is _MAP:
         return mapem.decode(pdu, generated_ms, plane)
-    message = _DECODERS[kind](pdu, clock.start_its_ms)
+    message = _READERS[kind](uper.decode(kind, pdu), clock.start_its_ms)
     # A damaged time far in the future would otherwise outrank every later message.
     if message.generated_s != generated_ms / 1000:
         raise FrameError(f"the {kind} and its frame disagree about the time")

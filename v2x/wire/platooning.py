@@ -1,70 +1,51 @@
 """PAM and PCM to and from their ASN.1 values."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 from v2x.messages import USUAL_BRAKE_MPS2, MessageType, Pam, Pcm, Split
-from v2x.wire import uper
-from v2x.wire.fixed_layout import fixed_layout
 from v2x.wire.frame import pdu_header
 from v2x.wire.known_signals import read_signal, signal_value
 from v2x.wire.uper import Value
 
-
-def _round_up(steps: float) -> int:
-    return math.ceil(round(steps, 6))
+_PCM = MessageType.PCM
 
 
-class _Field(NamedTuple):
-    asn1_name: str
-    steps_a_unit: int | None = None
-    """None for a count or an id, which goes as it is."""
-    absent: float | None = None
-    """What it means that an optional field is left out."""
-    rounding: Callable[[float], int] = round
-
-
-_PCM_FIELDS = {
-    "leader_id": _Field("leaderID"),
-    "revision": _Field("revision"),
-    "place": _Field("place"),
-    "route_offset_m": _Field("routeOffset", 100),
-    "length_m": _Field("length", 100),
-    "speed_mps": _Field("speed", 100),
-    "accel_mps2": _Field("acceleration", 1000),
-    "intended_accel_mps2": _Field("intendedAcceleration", 1000),
-    "gap_m": _Field("gap", 100),
-    # The car behind must never take this brake for weaker than it is.
-    "max_brake_mps2": _Field("maxBrake", 10, USUAL_BRAKE_MPS2, _round_up),
-}
-"""A new field needs a line here, in `Pcm` and in asn1/platooning.asn. The codec and `decode` follow."""
-_PCM_BODY = [_PCM_FIELDS[name] for name in Pcm._fields[2:]]
-
-
-def encode_pcm(pcm: Pcm, zero_its_ms: int) -> bytes:
-    header = pdu_header(MessageType.PCM, pcm.station_id)
-    value: Value = {"generationTime": zero_its_ms + round(pcm.generated_s * 1000)}
-    numbers: tuple[Any, ...] = pcm[2:]
-    for (name, steps, absent, rounding), number in zip(_PCM_BODY, numbers, strict=True):
-        if number != absent:
-            value[name] = rounding(number * steps) if steps else number
-    return fixed_layout("PCM").encode(header | value) or uper.encode("PCM", {"header": header, "pcm": value})
-
-
-def decode_pcm(data: bytes, zero_its_ms: int) -> Pcm:
-    if fields := fixed_layout("PCM").decode(data):
-        return read_pcm({"header": fields, "pcm": fields}, zero_its_ms)
-    return read_pcm(uper.decode("PCM", data), zero_its_ms)
+def pcm_value(pcm: Pcm, zero_its_ms: int) -> Value:
+    value = {
+        "generationTime": zero_its_ms + round(pcm.generated_s * 1000),
+        "leaderID": pcm.leader_id,
+        "revision": pcm.revision,
+        "place": pcm.place,
+        "routeOffset": round(pcm.route_offset_m * 100),
+        "length": round(pcm.length_m * 100),
+        "speed": round(pcm.speed_mps * 100),
+        "acceleration": round(pcm.accel_mps2 * 1000),
+        "intendedAcceleration": round(pcm.intended_accel_mps2 * 1000),
+    }
+    if pcm.gap_m is not None:
+        value["gap"] = round(pcm.gap_m * 100)
+    if pcm.max_brake_mps2 != USUAL_BRAKE_MPS2:
+        # The car behind must never take this brake for weaker than it is.
+        value["maxBrake"] = math.ceil(round(pcm.max_brake_mps2 * 10, 6))
+    return {"header": pdu_header(_PCM, pcm.station_id), "pcm": value}
 
 
 def read_pcm(pdu: Value, zero_its_ms: int) -> Pcm:
     value = pdu["pcm"]
-    numbers = [
-        absent if name not in value else value[name] / steps if steps else value[name]
-        for name, steps, absent, _ in _PCM_BODY
-    ]
-    return Pcm._make([pdu["header"]["stationID"], (value["generationTime"] - zero_its_ms) / 1000, *numbers])
+    return Pcm(
+        pdu["header"]["stationID"],
+        (value["generationTime"] - zero_its_ms) / 1000,
+        value["leaderID"],
+        value["revision"],
+        value["place"],
+        value["routeOffset"] / 100,
+        value["length"] / 100,
+        value["speed"] / 100,
+        value["acceleration"] / 1000,
+        value["intendedAcceleration"] / 1000,
+        value["gap"] / 100 if "gap" in value else None,
+        value["maxBrake"] / 10 if "maxBrake" in value else USUAL_BRAKE_MPS2,
+    )
 
 
 def pam_value(pam: Pam, zero_its_ms: int) -> Value:

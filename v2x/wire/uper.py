@@ -1,4 +1,4 @@
-"""UPER through asn1tools, with constraints checked in both directions."""
+"""UPER with constraints checked in both directions: by generated code where that can, else by asn1tools."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from asn1tools.codecs import OutOfDataError
 from asn1tools.codecs.uper import Decoder
 
 from v2x.wire.errors import FrameError, RangeError
+from v2x.wire.generated import decoder, encoder
 from v2x.wire.modules import compiled_types
 
 Value = dict[str, Any]
@@ -14,6 +15,8 @@ Value = dict[str, Any]
 
 
 def encode(type_name: str, value: Value) -> bytes:
+    if data := encoder(type_name)(value):
+        return data
     if fault := _constraint_fault(type_name, value):
         raise RangeError(fault)
     try:
@@ -24,6 +27,9 @@ def encode(type_name: str, value: Value) -> bytes:
 
 def decode(type_name: str, data: bytes) -> Value:
     """The value in `data`, which nothing but zeros may follow."""
+    value: Value
+    if value := decoder(type_name)(data):
+        return value
     value, rest = decode_start(type_name, data)
     if any(rest):
         raise FrameError(f"not a valid {type_name}: {len(rest)} of its {len(data)} bytes are left over")

@@ -1,0 +1,147 @@
+"""UPER as plain arithmetic: a function for each type and direction, written from our compiled ASN.1.
+
+They cover valid values of bounded integers, enumerations, bit strings of whole bytes, and sequences and lists
+of those, without extensions. For all else they answer None, and asn1tools has the say.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+from asn1tools.codecs import per, uper
+
+from v2x.wire.modules import compiled_types
+
+
+@cache
+def encoder(type_name: str) -> Callable[[Any], bytes | None]:
+    code = _Code("given")
+    code.add("word = 1")  # which keeps count of the leading zeros
+    _write(code, compiled_types()[type_name].type, "given")
+    code.add("bits = word.bit_length() - 1", "return (word << -bits % 8).to_bytes((bits + 7) // 8 + 1)[1:]")
+    return code.compiled(f"<encoder of {type_name}>")
+
+
+@cache
+def decoder(type_name: str) -> Callable[[bytes], Any]:
+    code = _Code("data")
+    code.add("word, left = int.from_bytes(data), 8 * len(data)")
+    _read(code, compiled_types()[type_name].type, "found")
+    code.add("return None if word & (1 << left) - 1 else found")
+    return code.compiled(f"<decoder of {type_name}>")
+
+
+class _Code:
+    def __init__(self, argument: str) -> None:
+        self._lines, self._depth, self._names = [f"def code({argument}):", " try:"], 2, 0
+
+    def name(self) -> str:
+        self._names += 1
+        return f"part{self._names}"
+
+    def add(self, *lines: str) -> None:
+        self._lines += (" " * self._depth + line for line in lines)
+
+    @contextlib.contextmanager
+    def under(self, heading: str) -> Iterator[None]:
+        self.add(heading)
+        self._depth += 1
+        yield
+        self._depth -= 1
+
+    def write(self, number: str, bits: int) -> None:
+        self.add(f"word = word << {bits} | {number}")
+
+    def read(self, bits: int) -> str:
+        """An expression, to be used at once. Past the end, the shift is negative and raises ValueError."""
+        self.add(f"left -= {bits}")
+        return f"(word >> left & {(1 << bits) - 1})"
+
+    def compiled(self, title: str) -> Callable[[Any], Any]:
+        source = "\n".join([*self._lines, " except (LookupError, TypeError, ValueError): return None"])
+        names: dict[str, Callable[[Any], Any]] = {}
+        exec(compile(source, title, "exec"), names)
+        return names["code"]
+
+
+def _write(code: _Code, member: Any, given: str) -> None:
+    code.add(f"{(value := code.name())} = {given}")
+    match member:
+        case uper.Integer() if _is_bounded(member):
+            code.add(f"if type({value}) is not int: return None")
+            _write_bounded(code, member, value)
+        case per.Enumerated(additions_index_to_data=None):
+            code.write(f"{member.root_data_to_index}[{value}]", member.root_number_of_bits)
+        case uper.BitString() if size := _whole_bytes(member):
+            code.add(f"if len({value}[0]) != {size} or {value}[1] != {8 * size}: return None")
+            code.write(f"int.from_bytes({value}[0])", 8 * size)
+        case uper.SequenceOf() if _is_bounded(member):
+            _write_bounded(code, member, f"len({value})")
+            with code.under(f"for {(item := code.name())} in {value}:"):
+                _write(code, member.element_type, item)
+        case per.Sequence() if _has_no_defaults(member):
+            code.add(*(f"if {each.name!r} in {value}: return None" for each in member.additions or ()))
+            if member.additions is not None:
+                code.write("0", 1)
+            for each in member.optionals:
+                code.write(f"({each.name!r} in {value})", 1)
+            for each in member.root_members:
+                with code.under(f"if {each.name!r} in {value}:" if each.optional else "if True:"):
+                    _write(code, each, f"{value}[{each.name!r}]")
+        case _:
+            code.add("return None")
+
+
+def _write_bounded(code: _Code, member: Any, number: str) -> None:
+    code.add(f"if not {member.minimum} <= {number} <= {member.maximum}: return None")
+    code.write(f"{number} - {member.minimum}" if member.minimum else number, member.number_of_bits)
+
+
+def _read(code: _Code, member: Any, target: str) -> None:
+    match member:
+        case uper.Integer() if _is_bounded(member):
+            code.add(f"{target} = {_read_bounded(code, member)}")
+        case per.Enumerated(additions_index_to_data=None):
+            names = tuple(member.root_index_to_data.values())
+            code.add(f"{target} = {names}[{code.read(member.root_number_of_bits)}]")
+        case uper.BitString() if size := _whole_bytes(member):
+            code.add(f"{target} = {code.read(8 * size)}.to_bytes({size}), {8 * size}")
+        case uper.SequenceOf() if _is_bounded(member):
+            code.add(f"{target} = {(items := code.name())} = [None] * {_read_bounded(code, member)}")
+            with code.under(f"for {(place := code.name())} in range(len({items})):"):
+                _read(code, member.element_type, f"{items}[{place}]")
+        case per.Sequence() if _has_no_defaults(member):
+            if member.additions is not None:
+                code.add(f"if {code.read(1)}: return None")
+            is_present = {each.name: code.name() for each in member.optionals}
+            for flag in is_present.values():
+                code.add(f"{flag} = {code.read(1)}")
+            code.add(f"{target} = {(value := code.name())} = {{}}")
+            for each in member.root_members:
+                with code.under(f"if {is_present.get(each.name, True)}:"):
+                    _read(code, each, f"{value}[{each.name!r}]")
+        case _:
+            code.add("return None")
+
+
+def _read_bounded(code: _Code, member: Any) -> str:
+    number, bits = code.name(), member.number_of_bits
+    code.add(f"{number} = {code.read(bits)}" + (f" + {member.minimum}" if member.minimum else ""))
+    if member.maximum - member.minimum < (1 << bits) - 1:
+        code.add(f"if {number} > {member.maximum}: return None")
+    return number
+
+
+def _is_bounded(member: Any) -> bool:
+    return member.number_of_bits is not None and not member.has_extension_marker
+
+
+def _whole_bytes(bits: Any) -> int:
+    is_plain = _is_bounded(bits) and bits.minimum == bits.maximum and not bits.has_named_bits
+    return int(bits.minimum // 8) if is_plain and bits.minimum % 8 == 0 else 0
+
+
+def _has_no_defaults(sequence: Any) -> bool:
+    has_groups = any(isinstance(each, per.AdditionGroup) for each in sequence.additions or ())
+    return not has_groups and all(each.optional for each in sequence.optionals)
