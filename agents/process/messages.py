@@ -9,15 +9,9 @@ from v2x.link.messages import RadioAccess
 class StationWelcome(NamedTuple):
     setup_json: str
     radio: RadioAccess
-    listens: bool
-    """If not, netem sends no inbox."""
     plugins: dict[str, Digests]
     """Of those that this station runs, by dotted key."""
     is_recorded: bool = False
-
-
-class Broadcast(NamedTuple):
-    """A roadside unit's answer to a tick: it commands nothing."""
 
 
 class Counters(NamedTuple):

@@ -7,14 +7,14 @@ from typing import Protocol, TypeVar
 import zmq
 
 from agents.interface import Control, Observation, SignalReading
-from agents.process.messages import Broadcast, Counters, StationWelcome
+from agents.process.messages import Counters, StationWelcome
 from agents.process.permission import vehicle_plugins
 from agents.settings.driving import RoadsideSetup, VehicleSetup
 from agents.stations.roadside import RoadsideUnit
 from agents.stations.vehicle import Vehicle
 from platoonbase.plugins.permission import with_permitted
 from v2x.link.address import Address
-from v2x.link.messages import Frames, RadioAccess, Ready, TuneIn
+from v2x.link.messages import Inbox, Outbox, RadioAccess, Ready, TuneIn
 from v2x.link.packing import Reader, pack
 from v2x.link.uplink import FinishedError, Uplink
 
@@ -23,7 +23,7 @@ Sensed = TypeVar("Sensed", Observation, SignalReading, contravariant=True)
 _WELCOME = Reader(StationWelcome)
 _OBSERVATION = Reader(Observation)
 _READING = Reader(SignalReading)
-_INBOX = Reader(Frames)
+_INBOX = Reader(Inbox)
 
 
 class _Logic(Protocol[Sensed]):
@@ -52,10 +52,9 @@ def _serve(uplink: Uplink, welcome: StationWelcome, logic: _Logic[Sensed], senso
     uplink.send(Ready())
     with contextlib.suppress(FinishedError):
         while True:
-            sensed = uplink.receive(sensors)
-            control, outbox = logic.step(sensed, radio.receive() if welcome.listens else ())
-            radio.send(outbox)
-            uplink.send(Broadcast() if control is None else control)
+            inbox = radio.receive()
+            control, frames = logic.step(sensors.read(inbox.sensed), inbox.frames)
+            radio.send(Outbox(frames) if control is None else Outbox(frames, pack(control)))
     uplink.report(Counters(logic.counters()))
 
 
@@ -66,12 +65,12 @@ class _Radio:
         self._socket = uplink.connect_beside(netem, access.public_key)
         self._socket.send(pack(TuneIn(access.ticket)))
 
-    def receive(self) -> list[bytes]:
+    def receive(self) -> Inbox:
         while True:
             try:
-                return _INBOX.read(self._socket.recv()).frames
+                return _INBOX.read(self._socket.recv())
             except zmq.Again:
                 self._uplink.glance()
 
-    def send(self, outbox: list[bytes]) -> None:
-        self._socket.send(pack(Frames(outbox)))
+    def send(self, outbox: Outbox) -> None:
+        self._socket.send(pack(outbox))

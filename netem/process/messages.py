@@ -18,6 +18,8 @@ class NetemWelcome(NamedTuple):
 
 class ChannelTick(NamedTuple):
     t_s: float
+    sensed: list[bytes]
+    """For each station, packed. netem passes it on unread."""
     antennas: list[Antenna]
     faults_json: list[str]
     wants_live: bool
@@ -26,6 +28,8 @@ class ChannelTick(NamedTuple):
 
 
 class Transmitted(NamedTuple):
+    controls: list[bytes]
+    """From each station, packed. Empty where it commands nothing, or is lost."""
     frames: list[SentFrame]
     """A copy for the capture."""
     live: dict[str, Any] | None

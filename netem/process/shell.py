@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from netem.channel import Channel
@@ -15,7 +15,7 @@ from platoonbase.plugins.permission import with_permitted
 from v2x.link.address import EVERY_INTERFACE, Address, is_loopback, own_ip_towards
 from v2x.link.hub import Hub, Peer
 from v2x.link.keys import fresh_keys
-from v2x.link.messages import Frames, RadioAccess, Ready, TuneIn
+from v2x.link.messages import Inbox, Outbox, RadioAccess, Ready, TuneIn
 from v2x.link.packing import Reader
 from v2x.link.uplink import GLANCE_S, FinishedError, Uplink
 
@@ -23,7 +23,7 @@ MAX_OUTBOX_BYTES = 2**20
 
 _WELCOME = Reader(NetemWelcome)
 _TICK = Reader(ChannelTick)
-_FROM_STATIONS = Reader[TuneIn | Frames](TuneIn, Frames)
+_FROM_STATIONS = Reader[TuneIn | Outbox](TuneIn, Outbox)
 
 
 def serve_netem(uplink: Uplink, listen: Address | None, permissions: Iterable[str]) -> None:
@@ -34,13 +34,13 @@ def serve_netem(uplink: Uplink, listen: Address | None, permissions: Iterable[st
     settings = with_permitted(setup.settings, plugins, welcome.plugins, permissions, "netem", "channel.")
     channel = Channel(setup.model_copy(update={"settings": settings}), welcome.is_recorded)
     pages: tuple[JournalPage, ...] = ()
+    outboxes: list[Outbox] = []
 
     def tell(frames: list[SentFrame], live: dict[str, Any] | None = None) -> None:
         nonlocal pages
         pages = tuple(channel.journal_pages())
-        uplink.send(Transmitted(frames, live, pages))
+        uplink.send(Transmitted([outbox.control for outbox in outboxes], frames, live, pages))
 
-    listeners = [place for place, station in enumerate(setup.stations) if station.listens]
     with (
         contextlib.closing(_Stations(uplink, welcome, listen)) as stations,
         contextlib.suppress(FinishedError),
@@ -52,9 +52,8 @@ def serve_netem(uplink: Uplink, listen: Address | None, permissions: Iterable[st
             for fault_json in tick.faults_json:
                 channel.add_fault(Fault.model_validate_json(fault_json))
             channel.set_absent(tick.lost)
-            inboxes = channel.deliver(tick.t_s)
-            outboxes = stations.exchange({place: inboxes[place] for place in listeners}, tick.lost)
-            sending = (tick.t_s, tick.antennas, outboxes)
+            outboxes = stations.exchange(list(map(Inbox, channel.deliver(tick.t_s), tick.sensed)), tick.lost)
+            sending = (tick.t_s, tick.antennas, [outbox.frames for outbox in outboxes])
             if tick.wants_live:
                 tell(channel.transmit(*sending), channel.live())
             else:
@@ -88,22 +87,21 @@ class _Stations:
             else:
                 self._refuse(peer)
 
-    def exchange(self, inboxes: Mapping[int, list[bytes]], lost: Sequence[int]) -> list[list[bytes]]:
+    def exchange(self, inboxes: Sequence[Inbox], lost: Sequence[int]) -> list[Outbox]:
         """The barrier: returns once every station has sent its frames, be they none."""
-        outboxes: list[list[bytes]] = [[] for _ in self._tickets]
+        outboxes = [Outbox([])] * len(inboxes)
         missing = self._peers.keys() - lost
-        for place, inbox in inboxes.items():
-            if place in missing:
-                self._hub.send(self._peers[place], Frames(inbox))
+        for place in sorted(missing):
+            self._hub.send(self._peers[place], inboxes[place])
         for peer, message in self._messages(missing):
             place = self._places.get(peer, -1)
-            if place in missing and isinstance(message, Frames):
-                outboxes[place] = message.frames
+            if place in missing and isinstance(message, Outbox):
+                outboxes[place] = message
                 missing.remove(place)
             elif isinstance(message, TuneIn) and place < 0 and message.ticket in self._tickets:
                 # A station that was started again. If this is its first tick, its inbox went astray.
-                if (place := self._tune_in(peer, message.ticket)) in missing and place in inboxes:
-                    self._hub.send(peer, Frames(inboxes[place]))
+                if (place := self._tune_in(peer, message.ticket)) in missing:
+                    self._hub.send(peer, inboxes[place])
             else:
                 self._refuse(peer)
         return outboxes
@@ -118,7 +116,7 @@ class _Stations:
         self._hub.admit(peer)
         return place
 
-    def _messages(self, missing: set[int]) -> Iterator[tuple[Peer, TuneIn | Frames]]:
+    def _messages(self, missing: set[int]) -> Iterator[tuple[Peer, TuneIn | Outbox]]:
         """Until nobody is `missing`. Those whom the orchestrator gives up meanwhile are taken out."""
         waiting_since_s = time.monotonic()
         while missing:

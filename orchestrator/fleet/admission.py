@@ -4,8 +4,7 @@ import contextlib
 import time
 from collections.abc import Collection
 
-from agents.interface import Control
-from agents.process.messages import Broadcast, Counters
+from agents.process.messages import Counters
 from netem.process.messages import ChannelReport, Transmitted
 from orchestrator.node_names import NETEM, RSU, SPARE, VEHICLE, split_name
 from platoonbase.version import VERSION
@@ -29,8 +28,7 @@ MAX_MESSAGE_BYTES = 64 * 2**20
 CHECK_INTERVAL_S = 0.25
 
 _FROM_NODES = Reader[Message](
-    *(Hello, RadioAccess, Ready, Control, Broadcast, Transmitted),
-    *(Waiting, Failure, Leaving, Counters, ChannelReport),
+    Hello, RadioAccess, Ready, Transmitted, Waiting, Failure, Leaving, Counters, ChannelReport
 )
 
 

@@ -1,12 +1,13 @@
 """A fleet whose nodes are at the other end of sockets, whoever started them."""
 
+import contextlib
 import logging
 import secrets
 import time
 from typing import Any, cast
 
 from agents.interface import Control, Event
-from agents.process.messages import Broadcast, Counters, StationWelcome
+from agents.process.messages import Counters, StationWelcome
 from netem.process.messages import ChannelReport, ChannelTick, NetemWelcome, Transmitted
 from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.interface import TickInput, TickOutput
@@ -19,10 +20,12 @@ from platoonbase.errors import RunError
 from platoonbase.plugins.deadline import START_DEADLINE_S
 from platoonbase.plugins.permission import Digests, digests_of
 from v2x.link.messages import Dismissal, Finish, RadioAccess, Ready
+from v2x.link.packing import MalformedError, Reader, pack
 
 _SALVAGE_S = 3.0
 """For the figures of a run that was cut short."""
 
+_CONTROL = Reader(Control)
 _AT_REST_MPS = 0.1
 _HOW_TO_GO_ON = "set nodes.on_failure to continue"
 
@@ -40,7 +43,6 @@ class LinkedFleet:
         self._stations = [station.name for station in plan.stations]
         self._vehicles = self._stations[: plan.scenario.fleet.size]
         self.names = [*self._stations, NETEM]
-        self._answer_kinds = self._kinds(Broadcast, Transmitted) | dict.fromkeys(self._vehicles, Control)
         self._plugins = plugins_by_node(plan.scenario)
         self._members: Members | None = None
         self._between_ticks = False
@@ -61,9 +63,7 @@ class LinkedFleet:
         radio = cast(RadioAccess, members.gather({NETEM: RadioAccess}, deadline_s, _fail_to_start)[NETEM])
         for station, setup, ticket in zip(self._plan.stations, self._plan.setups, tickets, strict=True):
             access, plugins = radio._replace(ticket=ticket), digests.get(station.name, {})
-            self._welcomes.append(
-                StationWelcome(setup.model_dump_json(), access, station.listens, plugins, is_recorded)
-            )
+            self._welcomes.append(StationWelcome(setup.model_dump_json(), access, plugins, is_recorded))
             members.send(station.name, self._welcomes[-1])
         members.gather(self._kinds(Ready, Ready), deadline_s, _fail_to_start)
         self._between_ticks = True
@@ -74,16 +74,18 @@ class LinkedFleet:
         faults = [fault.model_dump_json(exclude_none=True) for fault in tick.faults]
         self._between_ticks, self._t_s, self._events = False, tick.t_s, []
         self._take_back(members, tick)
-        # netem comes first: the inboxes are then on their way before a vehicle asks for its own.
+        sensed = [pack(each) for each in (*tick.observations, *tick.readings)]
         members.send(
-            NETEM, ChannelTick(tick.t_s, list(tick.antennas), faults, tick.wants_channel, members.lost_places)
+            NETEM,
+            ChannelTick(
+                tick.t_s, sensed, list(tick.antennas), faults, tick.wants_channel, members.lost_places
+            ),
         )
-        for name, sensed in zip(self._stations, (*tick.observations, *tick.readings), strict=True):
-            members.send(name, sensed)
-        answers: dict[str, Any] = members.gather(self._answer_kinds, self._settings.deadline_s, self._on_loss)
+        answers = members.gather({NETEM: Transmitted}, self._settings.deadline_s, self._on_loss)
         self._between_ticks = True
-        controls = [answers.get(name) if name in members else None for name in self._vehicles]
-        frames, live, journal = answers[NETEM]
+        packed, frames, live, journal = cast(Transmitted, answers[NETEM])
+        by_name = dict(zip(self._vehicles, packed, strict=False))
+        controls = [self._control(members, name, by_name.get(name, b"")) for name in self._vehicles]
         return TickOutput(controls, frames, live, self._events, journal)
 
     def finish(self) -> FleetReport:
@@ -107,6 +109,16 @@ class LinkedFleet:
 
     def _give_up(self, name: str, fate: str) -> None:
         """Do what can be done to end a node that is lost."""
+
+    def _control(self, members: Members, name: str, packed: bytes) -> Control | None:
+        if name not in members:
+            return None
+        with contextlib.suppress(MalformedError):
+            control = _CONTROL.read(packed)
+            if all("type" in event for event in control.events):
+                return control
+        members.give_up(name, "gave no valid answer", self._on_loss)
+        return None
 
     def _digests(self) -> dict[str, dict[str, Digests]]:
         """By node and door. Files that many cars share are read once."""

@@ -4,7 +4,6 @@ import logging
 import time
 from collections.abc import Callable, Mapping
 
-from agents.interface import Control
 from orchestrator.fleet.admission import CHECK_INTERVAL_S, Admission
 from orchestrator.node_names import NETEM, listed
 from platoonbase.errors import RunError
@@ -69,7 +68,7 @@ class Members:
                 elif (name := self._name_of.get(peer)) is None:
                     self._meet(peer, message, wait, on_loss)
                     due &= self._peers.keys()
-                elif name in due and type(message) is kinds[name] and _is_sound(message):
+                elif name in due and type(message) is kinds[name]:
                     answers[name] = message
                     due.remove(name)
                     wait.hear(name)
@@ -86,6 +85,13 @@ class Members:
             self._looked_for_drops_s = time.monotonic()
             self._hub.log_dropped_connections()
         return answers
+
+    def give_up(self, name: str, fate: str, on_loss: OnLoss) -> None:
+        self.send(name, Dismissal(f"The run has given up {name}: it {fate}.", is_error=True))
+        del self._peers[name]
+        self._forget(name)
+        self.lost_places.append(self._names.index(name))
+        on_loss(name, fate)
 
     def _meet(self, peer: Peer, message: Message, wait: "_Wait", on_loss: OnLoss) -> None:
         if (name := self._admission.answer(peer, message)) is None:
@@ -150,12 +156,8 @@ class Members:
         return dict.fromkeys(suspects, f"gave no valid answer within {deadline_s:g} s")
 
     def _lose(self, name: str, fate: str, wait: "_Wait", on_loss: OnLoss) -> None:
-        self.send(name, Dismissal(f"The run has given up {name}: it {fate}.", is_error=True))
-        del self._peers[name]
-        self._forget(name)
-        self.lost_places.append(self._names.index(name))
         wait.stuck_s = 0.0
-        on_loss(name, fate)
+        self.give_up(name, fate, on_loss)
 
     def _is_place(self, place: int) -> bool:
         return 0 <= place < len(self._names)
@@ -184,7 +186,3 @@ class _Wait:
         self._listened_s += min(passed_s, 2 * CHECK_INTERVAL_S)
         self.stuck_s += min(passed_s, 2 * CHECK_INTERVAL_S)
         return True
-
-
-def _is_sound(message: Message) -> bool:
-    return not isinstance(message, Control) or all("type" in event for event in message.events)

@@ -45,13 +45,19 @@ class Ready(NamedTuple):
     pass
 
 
-# The radio plane.
+# A tick, between netem and a station. What the station and the orchestrator tell each other rides along,
+# packed: a message costs more than its bytes do, and this halves their number.
 
 
-class Frames(NamedTuple):
-    """A station's inbox or outbox for one tick."""
-
+class Inbox(NamedTuple):
     frames: list[bytes]
+    sensed: bytes
+
+
+class Outbox(NamedTuple):
+    frames: list[bytes]
+    control: bytes = b""
+    """A roadside unit commands nothing."""
 
 
 # At any time.

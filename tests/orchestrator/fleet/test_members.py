@@ -7,7 +7,6 @@ import msgpack
 import pytest
 import zmq
 
-from agents.interface import Control
 from netem.process.messages import Transmitted
 from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.members import Members
@@ -15,12 +14,12 @@ from orchestrator.node_names import node_names, split_name
 from platoonbase.errors import RunError
 from platoonbase.version import VERSION
 from v2x.link.address import LOOPBACK, Address
-from v2x.link.messages import Hello, Waiting
+from v2x.link.messages import Hello, Ready, Waiting
 from v2x.link.packing import PROTOCOL, pack
 
 NAMES = node_names(vehicles=2, roadside_units=0)
-KINDS = {"vehicle-0": Control, "vehicle-1": Control, "netem": Transmitted}
-DRIVE, SENT = pack(Control(0.0, 0.0)), pack(Transmitted([], None))
+KINDS = {"netem": Transmitted}
+SENT = pack(Transmitted([], [], None))
 
 
 def blame(answers, netem_misses=()):
@@ -59,23 +58,14 @@ def blame(answers, netem_misses=()):
 
 
 def test_a_station_that_answers_but_is_cut_off_from_netem_is_blamed_and_not_netem():
-    assert (
-        blame({"vehicle-0": DRIVE, "vehicle-1": DRIVE}, netem_misses=[1, 99])
-        == "vehicle-1 cannot reach netem"
-    )
+    assert blame({}, netem_misses=[1, 99]) == "vehicle-1 cannot reach netem"
 
 
 @pytest.mark.parametrize(
     "nonsense",
-    [
-        msgpack.packb(["Control", ["full throttle", 0]]),
-        pack(Control(0.0, 0.0, events=({"no": "type"},))),
-        SENT,
-    ],
-    ids=["wrong type", "nameless event", "posing as netem"],
+    [{"netem": msgpack.packb(["Transmitted", ["all", 0]])}, {"netem": pack(Ready())}, {"vehicle-1": SENT}],
+    ids=["wrong type", "out of turn", "posing as netem"],
 )
 def test_nonsense_from_a_member_is_logged_and_is_no_answer(caplog, nonsense):
-    assert blame({"vehicle-0": DRIVE, "vehicle-1": nonsense, "netem": SENT}).startswith(
-        "vehicle-1 gave no valid"
-    )
+    assert blame(nonsense).startswith("netem gave no valid")
     assert "malformed" in caplog.text

@@ -16,7 +16,7 @@ from orchestrator.watcher import Watcher
 from platoonbase.version import VERSION
 from tests.end_to_end.fleets import assert_same_run, listening_port
 from tests.runs import read_events, read_rows, run_ring
-from v2x.link.messages import Frames, Hello, TuneIn
+from v2x.link.messages import Hello, Outbox, TuneIn
 from v2x.link.packing import PROTOCOL, pack
 from v2x.link.uplink import SILENCE_LIMIT_S
 
@@ -97,6 +97,18 @@ def test_a_plug_in_that_never_returns_is_named_and_ended(tmp_path, trouble, fate
     assert summary["error"].startswith(f"vehicle-1 {fate}")
 
 
+@pytest.mark.parametrize(
+    "nonsense",
+    ["accel_mps2='full throttle'", "events=({'no': 'type'},)"],
+    ids=["wrong type", "nameless event"],
+)
+def test_a_control_that_makes_no_sense_is_no_answer(tmp_path, nonsense):
+    spoilt = f"lambda said, pack=shell.pack: pack(said._replace({nonsense}) if said[2:] else said)"
+    trouble = f"import agents.process.shell as shell; shell.pack = {spoilt}"
+    summary = run_processes(with_law(tmp_path, trouble), tmp_path / "run")
+    assert summary["error"].startswith("vehicle-1 gave no valid answer at 2 s")
+
+
 def test_strangers_a_long_pause_and_a_dead_launcher_do_the_run_no_harm(tmp_path, caplog, capfd):
     context = zmq.Context()
     strangers = []
@@ -111,9 +123,9 @@ def test_strangers_a_long_pause_and_a_dead_launcher_do_the_run_no_harm(tmp_path,
         say(ours, pack(Hello(PROTOCOL, VERSION, "vehicle", 1)))
         say(ours, pack(Hello(PROTOCOL + 1, "0.0.0", "vehicle", 2)))
         say(ours, pack(Hello(PROTOCOL, VERSION, "vehicle", 3)))
-        say(ours, msgpack.packb(["Control", [9.0, 0.0]]))
+        say(ours, msgpack.packb(["Transmitted", [[], [], None]]))
         say(netems, pack(TuneIn(bytes(16))))
-        say(netems, pack(Frames([b"forged"])))
+        say(netems, pack(Outbox([b"forged"])))
         for port, limit_mib in ((ours, 64), (netems, 1)):
             say(port, b"\xc1")
             say(port, b"two", b"parts")
