@@ -1,6 +1,6 @@
 """Messages to whole frames and back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from functools import lru_cache
 from struct import error as packing_error
@@ -108,12 +108,22 @@ class Codec:
 
     def peek(self, frame: bytes) -> Header | None:
         """What the headers say, or None if this is no frame of a known type."""
-        header = framing.read_header(frame)
-        if header is None or (name := self._names.get(header[0])) is None:
-            return None
-        _, station_id, its_ms = header
-        # Called for every frame heard, and this is twice as quick as Header(...).
-        return tuple.__new__(Header, (name, station_id, self._clock.run_ms(its_ms) / 1000))
+        (header,) = self.peek_all([frame])
+        return header and Header(*header)
+
+    def peek_all(self, frames: Iterable[bytes]) -> list[tuple[str, int, float] | None]:
+        """As plain tuples, which are quicker to make. Most frames of an inbox have the same time."""
+        headers: list[tuple[str, int, float] | None] = []
+        last_its_ms, generated_s = -1, 0.0
+        for header in map(framing.read_header, frames):
+            if header is None or header[0] not in self._names:
+                headers.append(None)
+                continue
+            kind, station_id, its_ms = header
+            if its_ms != last_its_ms:
+                last_its_ms, generated_s = its_ms, self._clock.run_ms(its_ms) / 1000
+            headers.append((self._names[kind], station_id, generated_s))
+        return headers
 
     def sender(self, frame: bytes) -> Sender:
         """Where the headers put the sender of a frame that `peek` knows."""

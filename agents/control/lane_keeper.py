@@ -5,6 +5,7 @@ import math
 from agents.driver import Ego
 from agents.physics.car import CarSettings
 from agents.physics.route import Route
+from platoonbase.bounds import clamp
 
 # The gains act per metre driven and scale with a reach that grows with speed, so the loop
 # is equally quick and equally damped at any speed, and does not wind up at rest.
@@ -28,11 +29,11 @@ class LaneKeeper:
         centre_m = ego.s_m - self._car.length_m / 2
         bend_per_m = self._route.mean_curvature(centre_m + step_m / 2, reach_m)
         self._trim_per_m -= _INTEGRAL_SHARE * ego.offset_m * step_m / reach_m**3
-        self._trim_per_m = min(max(self._trim_per_m, -_MAX_TRIM_PER_M), _MAX_TRIM_PER_M)
+        self._trim_per_m = clamp(self._trim_per_m, -_MAX_TRIM_PER_M, _MAX_TRIM_PER_M)
         # In a bend the car's centre moves at the slip angle to its heading.
         course_error_rad = ego.heading_error_rad + self._slip_rad(bend_per_m)
         feedback_per_m = (ego.offset_m / reach_m + 2 * _DAMPING * math.sin(course_error_rad)) / reach_m
         return math.atan(2 * math.tan(self._slip_rad(bend_per_m + self._trim_per_m - feedback_per_m)))
 
     def _slip_rad(self, curvature_per_m: float) -> float:
-        return math.asin(min(max(curvature_per_m * self._car.wheelbase_m / 2, -1.0), 1.0))
+        return math.asin(clamp(curvature_per_m * self._car.wheelbase_m / 2, -1.0, 1.0))

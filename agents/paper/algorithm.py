@@ -9,6 +9,7 @@ from agents.control.braking import braking_of
 from agents.control.signal_watch import STOP_SHORT_M
 from agents.paper.ramp import Ramp
 from agents.settings.driving import DrivingSettings
+from platoonbase.bounds import clamp
 
 
 class Approach(NamedTuple):
@@ -31,7 +32,7 @@ class Algorithm:
         advice = settings.advice
         self._limit_mps = settings.speed_limit_mps
         self._lowest_mps = min(advice.min_speed_mps, self._limit_mps)
-        self.saturation_mps = min(max(advice.saturation_kmh / 3.6, self._lowest_mps), self._limit_mps)
+        self.saturation_mps = clamp(advice.saturation_kmh / 3.6, self._lowest_mps, self._limit_mps)
         self._change_mps2 = min(advice.speed_change_mps2, settings.car.max_accel_mps2)
         self._braking = braking_of(settings.car, advice.stop_brake_mps2)
 

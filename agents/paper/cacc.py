@@ -5,6 +5,7 @@ import math
 from agents.following.view import FollowView
 from agents.physics.car import CarSettings
 from agents.settings.paper import CaccSettings
+from platoonbase.bounds import clamp
 
 _CATCH_UP_BRAKE_MPS2 = 3.0
 _LEAST_GAP_M = 2.0
@@ -50,7 +51,7 @@ class SpeedPid:
         rate_mps2 = (error_mps - before_mps) / (_DERIVATIVE_FILTER_S + step_s)
         self._smoothed_mps = before_mps + rate_mps2 * step_s
         integral_mps2 = self._integral_mps2 + cacc.speed_integral_gain_hz2 * error_mps * step_s
-        self._integral_mps2 = min(max(integral_mps2, -_MAX_INTEGRAL_MPS2), _MAX_INTEGRAL_MPS2)
+        self._integral_mps2 = clamp(integral_mps2, -_MAX_INTEGRAL_MPS2, _MAX_INTEGRAL_MPS2)
         slide_hz = (cacc.fast_speed_gain_hz - cacc.slow_speed_gain_hz) * min(share_of_limit, 1.0)
         proportional_mps2 = (cacc.slow_speed_gain_hz + slide_hz) * error_mps
         return proportional_mps2 + self._integral_mps2 + cacc.speed_derivative_gain * rate_mps2

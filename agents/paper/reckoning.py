@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from platoonbase.bounds import clamp
 from v2x.messages import Pcm
 
 FORGET_AFTER_S = 5.0
@@ -18,7 +19,7 @@ class Reckoning(NamedTuple):
 
 def reckon(pcm: Pcm, t_s: float, most_s: float) -> Reckoning:
     """By its command, which tells of braking soonest. After `most_s` the picture freezes."""
-    span_s = min(max(t_s - pcm.generated_s, 0.0), most_s)
+    span_s = clamp(t_s - pcm.generated_s, 0.0, most_s)
     accel_mps2 = pcm.intended_accel_mps2
     changing_s = min(span_s, pcm.speed_mps / -accel_mps2 if accel_mps2 < 0 else _DRIVE_LASTS_S)
     speed_mps = max(0.0, pcm.speed_mps + accel_mps2 * changing_s)

@@ -70,22 +70,16 @@ class Route:
 
     def ahead_m(self, from_m: float, to_m: float) -> float:
         """How far one drives to get there. Negative only on an open route, for a place already passed."""
-        return self.wrap(to_m - from_m)
+        return (to_m - from_m) % self.length_m if self.closed else to_m - from_m
 
     def separation_m(self, from_m: float, to_m: float) -> float:
         """The shorter way there, negative if it lies behind."""
         half_m = self.length_m / 2
-        return self.wrap(to_m - from_m + half_m) - half_m
+        ahead_m = to_m - from_m + half_m
+        return (ahead_m % self.length_m if self.closed else ahead_m) - half_m
 
     def pose_at(self, s_m: float) -> Pose:
-        index, share = self._locate(s_m)
-        x_m, y_m, heading_rad = self._x_m, self._y_m, self._heading_rad
-        turned = share if 0.0 <= share <= 1.0 else float(share > 1.0)
-        return Pose(
-            x_m[index] + share * (x_m[index + 1] - x_m[index]),
-            y_m[index] + share * (y_m[index + 1] - y_m[index]),
-            heading_rad[index] + turned * (heading_rad[index + 1] - heading_rad[index]),
-        )
+        return Pose(*self._pose_at(s_m))
 
     def curvature_at(self, s_m: float) -> float:
         """In 1/m, positive in a left bend."""
@@ -105,14 +99,14 @@ class Route:
 
     def mean_curvature(self, s_m: float, span_m: float) -> float:
         """Over a stretch centred on s, which evens out the corners between waypoints."""
-        turn_rad = self.pose_at(s_m + span_m / 2).heading_rad - self.pose_at(s_m - span_m / 2).heading_rad
+        turn_rad = self._pose_at(s_m + span_m / 2)[2] - self._pose_at(s_m - span_m / 2)[2]
         return wrap_angle(turn_rad) / span_m
 
     def project(self, x_m: float, y_m: float, near_m: float | None = None) -> Projection:
         """The foot of a point on the line. Given `near_m`, the foot near there, with s not wrapped."""
         s_m = self._nearest_sample_m(x_m, y_m) if near_m is None else near_m
         for _ in range(_PROJECTION_ROUNDS):
-            foot_x_m, foot_y_m, heading_rad = self.pose_at(s_m)
+            foot_x_m, foot_y_m, heading_rad = self._pose_at(s_m)
             cos, sin = math.cos(heading_rad), math.sin(heading_rad)
             along_m = (x_m - foot_x_m) * cos + (y_m - foot_y_m) * sin
             s_m += along_m if self.shape.stated_m is None else along_m / self._drawn_share(s_m)
@@ -136,8 +130,19 @@ class Route:
         drawn_m = math.hypot(self._x_m[index + 1] - self._x_m[index], self._y_m[index + 1] - self._y_m[index])
         return max(drawn_m / self._spacing_m, _LEAST_DRAWN_SHARE)
 
+    def _pose_at(self, s_m: float) -> tuple[float, float, float]:
+        index, share = self._locate(s_m)
+        x_m, y_m, heading_rad = self._x_m[index], self._y_m[index], self._heading_rad[index]
+        turned = share if 0.0 <= share <= 1.0 else float(share > 1.0)
+        return (
+            x_m + share * (self._x_m[index + 1] - x_m),
+            y_m + share * (self._y_m[index + 1] - y_m),
+            heading_rad + turned * (self._heading_rad[index + 1] - heading_rad),
+        )
+
     def _locate(self, s_m: float) -> tuple[int, float]:
-        position = self.wrap(s_m + self.shape.origin_m) / self._spacing_m
+        along_m = s_m + self.shape.origin_m
+        position = (along_m % self.length_m if self.closed else along_m) / self._spacing_m
         index = int(position)
         if not 0 <= index < self._segments:
             index = 0 if index < 0 else self._segments - 1

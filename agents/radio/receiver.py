@@ -1,6 +1,6 @@
 """What a vehicle has heard. Frames are filed by their header and decoded only when asked for."""
 
-from bisect import insort
+from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, cast
 
@@ -40,21 +40,17 @@ class SignalAhead(NamedTuple):
 class _Slot:
     """One kind of message from one station, and of one intersection."""
 
-    __slots__ = ("arrival", "body", "heard", "message", "message_s", "unread")
+    __slots__ = ("arrival", "body", "heard", "message", "message_s", "newest_s", "unread")
 
     def __init__(self) -> None:
         self.message: Message | None = None
-        self.message_s = _NEVER_S
+        self.message_s = self.newest_s = _NEVER_S
         self.body = b""
         self.arrival: _Arrival | None = None
         """That of `message`, until it is reported as rejected."""
         self.heard = 0
-        self.unread: list[tuple[float, bytes, _Arrival]] = []
+        self.unread: deque[tuple[float, bytes, _Arrival]] = deque(maxlen=_UNREAD_DEPTH)
         """Oldest first, and all newer than `message`."""
-
-    @property
-    def newest_s(self) -> float:
-        return self.unread[-1][0] if self.unread else self.message_s
 
 
 class Receiver:
@@ -96,35 +92,29 @@ class Receiver:
         counts, self._gnss_ahead_m = self._counts, gnss_ahead_m
         counts["frames_heard"] += len(inbox)
         self._custom.clear()
-        peek, slots, latest_s = self._codec.peek, self._slots, now_s + self._slack_s
-        for place, frame in enumerate(inbox):
-            header, arrival = peek(frame), (now_s, place)
-            if header is None or header.generated_s > latest_s:
+        slots, latest_s = self._slots, now_s + self._slack_s
+        for place, header in enumerate(self._codec.peek_all(inbox)):
+            frame, arrival = inbox[place], (now_s, place)
+            if header is None or header[2] > latest_s:
                 counts["frames_undecodable"] += 1
                 self._reject(arrival, "undecodable" if header is None else "postdated")
                 continue
             kind, key, generated_s = header
-            if (of_kind := slots.get(kind)) is None:
+            if kind not in slots:
                 self._custom.append((kind, frame, arrival))
                 continue
             if kind is _SPAT or kind is _MAP:
                 key = _key(key, read_intersection(frame, kind))
-            if (slot := of_kind.get(key)) is None:
-                slot = of_kind[key] = _Slot()
-                if kind is _PCM and not self._is_other_car(key) and is_addressed_from(frame, key):
-                    self.strangers.add(key)
-            unread = slot.unread
-            if generated_s > (unread[-1][0] if unread else slot.message_s):
-                unread.append((generated_s, frame, arrival))
+            try:
+                slot = slots[kind][key]
+            except KeyError:
+                slot = self._new_slot(kind, key, frame)
+            if generated_s > slot.newest_s:
+                slot.unread.append((generated_s, frame, arrival))
+                slot.newest_s = generated_s
                 slot.heard += 1
-            else:
-                counts["frames_stale"] += 1
-                if generated_s <= slot.message_s or any(frame == kept for _, kept, _ in unread):
-                    self._reject(arrival, "stale")
-                    continue
-                insort(unread, (generated_s, frame, arrival))
-            if len(unread) > _UNREAD_DEPTH:
-                del unread[0]
+            elif not self._file_late(slot, generated_s, frame, arrival):
+                continue
             if kind is _MAP:
                 self._maps_unread.add(key)
 
@@ -190,10 +180,9 @@ class Receiver:
 
     def lines_ahead(self, s_m: float) -> list[tuple[float, StopLine]]:
         """Those of the MAPs that have been read, with their distances, nearest first."""
+        ahead_m, from_m = self._route.ahead_m, s_m + self._fix.ahead_m
         return sorted(
-            (distance_m, line)
-            for line in self._maps.lines
-            if (distance_m := self._route.ahead_m(s_m + self._fix.ahead_m, line.at_m)) >= 0
+            [(far_m, line) for line in self._maps.lines if (far_m := ahead_m(from_m, line.at_m)) >= 0]
         )
 
     def went_by(self, pcm: Pcm) -> None:
@@ -211,6 +200,21 @@ class Receiver:
     def counters(self) -> dict[str, int]:
         return dict(self._counts)
 
+    def _new_slot(self, kind: str, key: int, frame: bytes) -> _Slot:
+        slot = self._slots[kind][key] = _Slot()
+        if kind is _PCM and not self._is_other_car(key) and is_addressed_from(frame, key):
+            self.strangers.add(key)
+        return slot
+
+    def _file_late(self, slot: _Slot, generated_s: float, frame: bytes, arrival: _Arrival) -> bool:
+        """Whether a frame that another has overtaken is kept to fall back on."""
+        self._counts["frames_stale"] += 1
+        if generated_s <= slot.message_s or any(frame == kept for _, kept, _ in slot.unread):
+            self._reject(arrival, "stale")
+            return False
+        slot.unread = deque(sorted([*slot.unread, (generated_s, frame, arrival)]), _UNREAD_DEPTH)
+        return True
+
     def _from_each(self, kind: MessageType) -> list[Message]:
         stations = sorted(filter(self._is_other_car, self._slots[kind]))
         if kind is _PCM:
@@ -222,7 +226,9 @@ class Receiver:
         if self._fix.is_in_doubt(s_m, line.at_m):
             return None
         slots = self._slots[_SPAT]
-        keys = (_key(station, line.intersection_id) for station in self._maps.senders(line.intersection_id))
+        keys = [_key(station, line.intersection_id) for station in self._maps.senders(line.intersection_id)]
+        if len(keys) == 1:
+            return cast("Spat | None", self._newest(_SPAT, keys[0]))
         newest: Spat | None = None
         for key in sorted(filter(slots.__contains__, keys), key=lambda key: -slots[key].newest_s):
             if newest is not None and newest.generated_s >= slots[key].newest_s:
@@ -241,10 +247,12 @@ class Receiver:
     def _newest(self, kind: MessageType, key: int) -> Message | None:
         if (slot := self._slots[kind].get(key)) is None:
             return None
+        if not slot.unread:
+            return slot.message
         while slot.unread:
             generated_s, frame, arrival = slot.unread.pop()
             body = frame[HEADER_BYTES:]
-            if kind is not MessageType.MAP or body != slot.body or slot.message is None:
+            if kind is not _MAP or body != slot.body or slot.message is None:
                 if (message := self._decode(frame, arrival)) is None:
                     continue
                 if self.screen and isinstance(message, _SCREENED) and not self.screen(message):
@@ -255,6 +263,7 @@ class Receiver:
                 slot.message, slot.body = message, body
             slot.message_s, slot.arrival = generated_s, arrival
             slot.unread.clear()
+        slot.newest_s = slot.message_s
         if slot.message_s == _NEVER_S:
             del self._slots[kind][key]
         return slot.message

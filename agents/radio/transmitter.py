@@ -5,6 +5,7 @@ from agents.interface import Observation
 from agents.physics.route import Route
 from agents.settings.driving import VehicleSetup
 from agents.timers import Periodic
+from platoonbase.bounds import clamp
 from platoonbase.errors import RunError
 from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M, MAX_PLATOON_LENGTH_M, MAX_SPEED_MPS, Codec, RangeError
 from v2x.messages import CustomMessage, Message, MessageType, Pcm, Sender
@@ -28,12 +29,15 @@ class Transmitter:
             membership = decision.membership or Membership((self._vehicle,), revision=0)
             messages.append(self._pcm(ego, membership, decision.gap_m, commanded_mps2))
         if (pam := decision.pam) is not None:
-            length_m = min(max(pam.length_m, 0.0), MAX_PLATOON_LENGTH_M)
-            messages.append(pam._replace(length_m=length_m, speed_mps=_wire_speed(pam.speed_mps)))
-        messages += (CustomMessage(self._vehicle, ego.t_s, *named) for named in decision.messages.items())
+            length_m = clamp(pam.length_m, 0.0, MAX_PLATOON_LENGTH_M)
+            messages.append(
+                pam._replace(length_m=length_m, speed_mps=clamp(pam.speed_mps, 0.0, MAX_SPEED_MPS))
+            )
+        for name, value in decision.messages.items():
+            messages.append(CustomMessage(self._vehicle, ego.t_s, name, value))
         self._frames_sent += len(messages)
         x_m, y_m = seen.gnss_m or (seen.x_m, seen.y_m)
-        sender = Sender(x_m, y_m, _wire_speed(ego.speed_mps), seen.heading_rad)
+        sender = Sender(x_m, y_m, clamp(ego.speed_mps, 0.0, MAX_SPEED_MPS), seen.heading_rad)
         try:
             return [self._codec.encode(message, sender) for message in messages]
         except RangeError as error:
@@ -53,17 +57,9 @@ class Transmitter:
             place=membership.members.index(self._vehicle),
             route_offset_m=self._route.wrap(ego.s_m),
             length_m=self._car.length_m,
-            speed_mps=_wire_speed(ego.speed_mps),
-            accel_mps2=_within(ego.accel_mps2, MAX_ACCEL_MPS2),
-            intended_accel_mps2=_within(intended_mps2, MAX_ACCEL_MPS2),
-            gap_m=None if gap_m is None else _within(gap_m, MAX_GAP_M),
+            speed_mps=clamp(ego.speed_mps, 0.0, MAX_SPEED_MPS),
+            accel_mps2=clamp(ego.accel_mps2, -MAX_ACCEL_MPS2, MAX_ACCEL_MPS2),
+            intended_accel_mps2=clamp(intended_mps2, -MAX_ACCEL_MPS2, MAX_ACCEL_MPS2),
+            gap_m=None if gap_m is None else clamp(gap_m, -MAX_GAP_M, MAX_GAP_M),
             max_brake_mps2=self._car.max_brake_mps2,
         )
-
-
-def _wire_speed(speed_mps: float) -> float:
-    return min(max(speed_mps, 0.0), MAX_SPEED_MPS)
-
-
-def _within(value: float, limit: float) -> float:
-    return min(max(value, -limit), limit)

@@ -7,6 +7,7 @@ from agents.interface import Event
 from agents.robust.front import Front
 from agents.robust.motion import Motion
 from agents.settings.driving import DrivingSettings
+from platoonbase.bounds import clamp
 from v2x.messages import MessageType
 
 _GAP_GAIN_HZ2 = 0.2
@@ -74,8 +75,8 @@ class Following:
             wanted_s = (
                 self._fallback_headway_s if self.in_fallback or is_unequipped else self._usual_headway_s
             )
-            change_s = min(
-                max(wanted_s - self.headway_s, -_NARROW_PER_S * self._step_s), _WIDEN_PER_S * self._step_s
+            change_s = clamp(
+                wanted_s - self.headway_s, -_NARROW_PER_S * self._step_s, _WIDEN_PER_S * self._step_s
             )
         else:
             # Every silence is room for the car ahead to have braked in, so leave room for the recent longest.
@@ -110,7 +111,7 @@ class Following:
         goal_mps2 = (
             _GAP_GAIN_HZ2 * excess_m
             - _RATE_GAIN_HZ * (closing_mps + headway_s * ego.accel_mps2)
-            + front.intended_mps2 * min(1.0, max(0.0, 1 - excess_m / _FEED_FORWARD_REACH_M))
+            + front.intended_mps2 * clamp(1 - excess_m / _FEED_FORWARD_REACH_M, 0.0, 1.0)
         )
         if excess_m > _REST_SLACK_M:
             room_m = front.gap_m - motion.gap_m(front.speed_mps, headway_s)

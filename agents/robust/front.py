@@ -8,6 +8,7 @@ from agents.interface import RadarEcho
 from agents.neighbours.front_finder import FrontFinder
 from agents.onboard import Car
 from agents.robust.safety import SafetyLayer
+from platoonbase.bounds import clamp
 from v2x.messages import MessageType, Pcm
 
 _FULL_TRUST_S = 0.7
@@ -166,4 +167,4 @@ class FrontTracker:
         return room_m
 
     def _trust(self, age_s: float) -> float:
-        return min(1.0, max(0.0, 1 - (age_s - self._trust_s) / _FULL_TRUST_S))
+        return clamp(1 - (age_s - self._trust_s) / _FULL_TRUST_S, 0.0, 1.0)

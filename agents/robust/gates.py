@@ -54,18 +54,21 @@ class Greens(NamedTuple):
         A green whose start is in doubt must show `deciding_s` earlier, or the car has braked for the red.
         One that ended less than `amber_s` ago is still made.
         """
-        at_s, is_sure = t_s[:, None], self.has_sure_start > 0
-        from_s = np.where(is_sure, self.start_by_s, self.start_from_s + queue_s)
-        by_s = np.where(is_sure, self.start_by_s, self.start_by_s + queue_s)
-        has_begun = _passed(at_s - deciding_s[:, None] * ~is_sure, from_s, by_s)
-        has_ended = _passed(
-            at_s - amber_s[:, None],
-            self.end_from_s,
-            np.where(self.has_sure_end, self.end_from_s, self.end_by_s),
-        )
-        closed = (np.column_stack([np.ones(len(t_s)), has_ended[:, :-1]]) - has_begun).clip(0.0)
-        waits_s = ((np.maximum(at_s, from_s) + by_s) / 2 - at_s + queue_s * is_sure).clip(0.0)
-        return closed.sum(axis=1).clip(0.0, 1.0), (closed * waits_s).sum(axis=1)
+        # No arrival waits for a green beyond the first that outlasts them all.
+        count = 2 + int((self.end_from_s < t_s.max(initial=-math.inf)).nonzero()[0].max(initial=-1))
+        # A row for each green, since NumPy is quick along long rows.
+        start_from_s, start_by_s, end_from_s, end_by_s, _, is_sure, has_sure_end = np.array(self)[
+            :, :count, None
+        ]
+        from_s = np.where(is_sure, start_by_s, start_from_s + queue_s)
+        by_s = np.where(is_sure, start_by_s, start_by_s + queue_s)
+        end_by_s = np.where(has_sure_end, end_from_s, end_by_s)
+        closed = -_passed(t_s - deciding_s * (1 - is_sure), from_s, by_s)
+        closed[0] += 1
+        closed[1:] += _passed(t_s - amber_s, end_from_s[:-1], end_by_s[:-1])
+        closed = closed.clip(0.0, 1.0)
+        waits_s = ((np.maximum(t_s, from_s) + by_s) / 2 - t_s + queue_s * is_sure).clip(0.0, math.inf)
+        return closed.sum(axis=0).clip(0.0, 1.0), (closed * waits_s).sum(axis=0)
 
 
 def _passed(t_s: Array, from_s: Array, by_s: Array) -> Array:

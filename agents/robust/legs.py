@@ -35,26 +35,20 @@ class LegModel:
 
     def drive(self, start_mps: Array, target_mps: Array, coast_share: Array, distance_m: Array) -> Legs:
         """`coast_share` is of the distance left once the speed is reached. The arguments broadcast."""
-        fuel, jerk_mps3 = self._fuel, self._robust.jerk_mps3
-        change_mps = target_mps - start_mps
-        size_mps = np.abs(change_mps)
-        most_mps2 = np.where(change_mps > 0, self._accel_mps2, self._robust.brake_mps2)
-        rate_mps2 = np.minimum(most_mps2, np.sqrt(size_mps * jerk_mps3) + 1e-6)
-        whole_ramp_m = (size_mps / rate_mps2 + rate_mps2 / jerk_mps3) * (start_mps + target_mps) / 2
+        fuel, change_mps = self._fuel, target_mps - start_mps
+        whole_ramp_m = self.ramp_m(start_mps, target_mps)
         # A line that comes first cuts the ramp short.
         ramp_m = np.minimum(whole_ramp_m, distance_m)
         start_squared = start_mps * start_mps
-        held_squared = start_squared + (target_mps * target_mps - start_squared) * ramp_m / whole_ramp_m.clip(
-            1e-9
-        )
+        gain_squared = target_mps * target_mps - start_squared
+        held_squared = start_squared + gain_squared * ramp_m / np.maximum(whole_ramp_m, 1e-9)
         held_mps = np.sqrt(np.maximum(held_squared, 1e-6))
-        ramp_s = 2 * ramp_m / (start_mps + held_mps)
+        mean_mps = (start_mps + held_mps) / 2
+        ramp_s = ramp_m / mean_mps
         ramp_ml = np.where(
             change_mps > 0,
-            fuel.launch_ml(held_mps)
-            - fuel.launch_ml(start_mps)
-            + fuel.cruise_mlps((start_mps + held_mps) / 2) * ramp_s,
-            self._rolling_mlps((start_mps + held_mps) / 2) * ramp_s,
+            fuel.launch_ml(held_mps) - fuel.launch_ml(start_mps) + fuel.cruise_mlps(mean_mps) * ramp_s,
+            self._rolling_mlps(mean_mps) * ramp_s,
         )
 
         coast_m = (distance_m - ramp_m) * coast_share
@@ -70,12 +64,19 @@ class LegModel:
             + fuel.cruise_mlps(held_mps) * hold_s
             + self._rolling_mlps((held_mps + end_mps) / 2) * coast_s
         )
-        cost_ml += _RAMP_COST_ML * (size_mps > _NO_RAMP_MPS)
+        cost_ml += _RAMP_COST_ML * (np.abs(change_mps) > _NO_RAMP_MPS)
         rolls_out = (coast_m > 0) & (end_mps < self._robust.least_speed_mps)
         # Those behind would not thank a car that crawls with the line still far off.
         decent_mps = self._top_mps * np.minimum(_DECENT_SHARE + distance_m / _DECENT_M, _MOST_DECENT_SHARE)
         cost_ml += _CRAWL_COST_MLPM * np.maximum(decent_mps - held_mps, 0.0) * (hold_s + ramp_s + 1.0)
         return Legs(ramp_s + hold_s + coast_s, end_mps, np.where(rolls_out, np.inf, cost_ml), coast_m)
+
+    def ramp_m(self, start_mps: Array, target_mps: Array) -> Array:
+        """How far the change of speed takes."""
+        jerk_mps3, size_mps = self._robust.jerk_mps3, np.abs(target_mps - start_mps)
+        most_mps2 = np.where(target_mps > start_mps, self._accel_mps2, self._robust.brake_mps2)
+        rate_mps2: Array = np.minimum(most_mps2, np.sqrt(size_mps * jerk_mps3) + 1e-6)
+        return (size_mps / rate_mps2 + rate_mps2 / jerk_mps3) * (start_mps + target_mps) / 2
 
     def _rolling_mlps(self, speed_mps: Array) -> Array | float:
         """What a plan is charged with the drive off.

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
+
 from agents.driver import Ego
 from agents.robust.safety import RELIED_BRAKE_SHARE, SafetyLayer
 from agents.settings.driving import DrivingSettings
@@ -11,6 +14,9 @@ COAST_MARGIN_MPS2 = 0.04
 
 BRISKNESS = 1.15
 """Keeping up with a car, or leaving a queue, takes this much more acceleration and jerk than a plan."""
+
+_DISCHARGE_MPS = 8.0
+"""A leader that crosses slower than this speeds up to it, if its last car would else miss the green."""
 
 _SPEED_GAIN_HZ = 1.5
 _TUNED_LAG_S = 0.3
@@ -60,6 +66,11 @@ class Motion:
             return _SPEED_GAIN_HZ * (passing_mps - self.settling_mps(ego))
         needed_mps2 = excess_m2ps2 / (2 * room_m)
         return -needed_mps2 + _APPROACH_STIFFNESS * max(0.0, self._robust.brake_mps2 - needed_mps2)
+
+    def between_cars_s(self, speed_mps: NDArray[np.float64] | float, headway_s: float) -> NDArray[np.float64]:
+        """From one car's crossing of a line to the next one's."""
+        crossing_mps = np.maximum(speed_mps, min(_DISCHARGE_MPS, self.top_mps))
+        return np.asarray(headway_s + self.rest_spacing_m / crossing_mps)
 
     def gap_m(self, speed_mps: float, headway_s: float) -> float:
         """The wanted gap. Its last term keeps it clear of the safety layer at any speed."""

@@ -8,7 +8,7 @@ from agents.driver import Ego
 from agents.robust.front import Front
 from agents.robust.gates import Gate
 from agents.robust.motion import Motion
-from agents.robust.planner import DISCHARGE_MPS, Plan, Planner, Start
+from agents.robust.planner import Plan, Planner, Start
 from agents.robust.safety import SafetyLayer
 from agents.settings.driving import DrivingSettings
 from v2x.messages import Colour, Pam
@@ -131,7 +131,7 @@ class Pilot:
 
     def crossing_s(self, cars: int, speed_mps: float, headway_s: float) -> float:
         """How long this many cars take to pass a line."""
-        return cars * (headway_s + self._motion.rest_spacing_m / max(speed_mps, DISCHARGE_MPS))
+        return cars * float(self._motion.between_cars_s(speed_mps, headway_s))
 
     def _open_questions(self, ego: Ego, gates: Sequence[Gate]) -> list[Gate]:
         """The gates to plan for: up to the first whose timing is unknown."""

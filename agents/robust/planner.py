@@ -16,6 +16,7 @@ from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
 from agents.robust.stop_line import WILLING_BRAKE_MPS2
 from agents.settings.driving import DrivingSettings
 from agents.signals.forecast import Window
+from platoonbase.bounds import clamp
 from v2x.messages import MAX_PLATOON_SIZE
 
 _FIRST_LEG_SPEEDS = 120
@@ -42,8 +43,6 @@ _ROLLING_SHARE = 0.7
 _UNKNOWN_WAIT_S = 30.0
 _TRIP_STRETCH_M = 400.0
 """The trip may end before the next signal, so time lost until this one counts again for each such stretch."""
-DISCHARGE_MPS = 8.0
-"""A leader that crosses slower than this speeds up to it, if its last car would else miss the green."""
 
 
 class Start(NamedTuple):
@@ -91,7 +90,7 @@ class Planner:
         self._legs = LegModel(settings, motion)
         self._top_mps = top_mps = motion.top_mps
         least_mps = min(settings.robust.least_speed_mps, top_mps / 2)
-        self._most_amber_s = min(max(assumed_amber_s(settings) - _SPARE_AMBER_S, 0.0), _MOST_AMBER_S)
+        self._most_amber_s = clamp(assumed_amber_s(settings) - _SPARE_AMBER_S, 0.0, _MOST_AMBER_S)
         self._shares = np.array([0.0, 0.5, 1.0])
         self._first_speeds_mps = np.linspace(least_mps, top_mps, _FIRST_LEG_SPEEDS)
         self._later_speeds_mps = np.linspace(least_mps, top_mps, _LATER_LEG_SPEEDS)
@@ -99,23 +98,24 @@ class Planner:
     def plan(self, start: Start, gates: Sequence[Gate], before: Plan | None) -> Plan | None:
         """None where the first gate cannot be reached."""
         targets_mps, first = self._first_legs(start, gates[0], before)
-        count = len(targets_mps)
+        possible = np.isfinite(first.cost_ml).nonzero()[0]
         arrivals = _Beam(
-            start.t_s + first.duration_s,
-            first.end_mps,
-            first.cost_ml,
-            np.full(count, float(start.cars)),
-            np.full(count, math.inf),
-            np.arange(count),
+            start.t_s + first.duration_s[possible],
+            first.end_mps[possible],
+            first.cost_ml[possible],
+            np.full(len(possible), float(start.cars)),
+            np.full(len(possible), math.inf),
+            possible,
         )
-        beam = crossings = self._through(gates[0], arrivals, start)
+        greens = Greens.of(gates[0])
+        beam = crossings = self._through(gates[0], greens, arrivals, start)
         if not len(beam.t_s):
             return None
         for behind, gate in pairwise(gates):
             leg_m = gate.line_m - behind.line_m
             haste_ml = leg_m / _TRIP_STRETCH_M * self._robust.time_value_mlps * beam.t_s
             leaving = self._prune(beam._replace(cost_ml=beam.cost_ml + haste_ml))
-            further = self._through(gate, self._extend(leaving, leg_m), start)
+            further = self._through(gate, Greens.of(gate), self._extend(leaving, leg_m), start)
             if not len(further.t_s):
                 break
             beam = further
@@ -134,8 +134,8 @@ class Planner:
         ):
             coast_from_m = -math.inf
         windows = gates[0].windows
-        in_green_s = crossings.t_s - self._usable_amber_s(gates[0], first.end_mps[crossings.first_leg])
-        if (index := int(Greens.of(gates[0]).index_at(in_green_s)[row])) >= len(windows):
+        in_green_s = arrival_s - self._usable_amber_s(gates[0], first.end_mps[best])
+        if (index := int(greens.index_at(in_green_s))) >= len(windows):
             return None
         window = windows[index]
         return Plan(
@@ -154,7 +154,7 @@ class Planner:
     def _first_legs(self, start: Start, gate: Gate, before: Plan | None) -> tuple[Array, Legs]:
         jerk_mps3, accel_mps2 = self._robust.jerk_mps3, start.accel_mps2
         unwinding_s = abs(accel_mps2) / jerk_mps3
-        steady_mps = min(max(0.0, start.speed_mps + accel_mps2 * unwinding_s / 2), self._top_mps)
+        steady_mps = clamp(start.speed_mps + accel_mps2 * unwinding_s / 2, 0.0, self._top_mps)
         speeds_mps = np.append(self._first_speeds_mps, max(steady_mps, self._first_speeds_mps[0]))
         targets_mps, shares = np.repeat(speeds_mps, len(self._shares)), np.tile(self._shares, len(speeds_mps))
         if before is not None and before.gate.intersection_id != gate.intersection_id:
@@ -169,9 +169,7 @@ class Planner:
         from_mps = (start.speed_mps + accel_mps2 * shift_s / 2).clip(0.0)
         distance_m = (gate.line_m - start.s_m - shift_s * (start.speed_mps + 2 * from_mps) / 3).clip(0.1)
         if before is not None:
-            whole_m = self._legs.drive(from_mps[-1:], targets_mps[-1:], shares[-1:], distance_m[-1:]).coast_m[
-                0
-            ]
+            whole_m = distance_m[-1] - self._legs.ramp_m(from_mps[-1], targets_mps[-1])
             shares[-1] = min(1.0, max(0.0, gate.line_m - before.coast_from_m) / max(whole_m, 1e-9))
         legs = self._legs.drive(from_mps, targets_mps, shares, distance_m)
         if before is not None:
@@ -179,28 +177,25 @@ class Planner:
         return targets_mps, legs._replace(duration_s=legs.duration_s + shift_s)
 
     def _extend(self, beam: _Beam, distance_m: float) -> _Beam:
-        from_mps = beam.speed_mps[:, None, None]
-        grid_mps = np.broadcast_to(self._later_speeds_mps, (len(from_mps), _LATER_LEG_SPEEDS))
-        targets_mps = np.concatenate([grid_mps[:, :, None], from_mps], axis=1)
-        legs = self._legs.drive(from_mps, targets_mps, self._shares, np.array(distance_m))
-        choices = legs.cost_ml[0].size
-        return _Beam(
-            np.repeat(beam.t_s, choices) + legs.duration_s.ravel(),
-            legs.end_mps.ravel(),
-            np.repeat(beam.cost_ml, choices) + legs.cost_ml.ravel(),
-            np.repeat(beam.cars, choices),
-            np.repeat(beam.capacity, choices),
-            np.repeat(beam.first_leg, choices),
+        ways, shares = len(beam.t_s), len(self._shares)
+        targets_mps = np.empty((ways, _LATER_LEG_SPEEDS + 1))
+        targets_mps[:, :-1], targets_mps[:, -1] = self._later_speeds_mps, beam.speed_mps
+        from_mps = beam.speed_mps.repeat(_LATER_LEG_SPEEDS + 1)
+        # A row for each share, since NumPy is quick along long rows.
+        legs = self._legs.drive(from_mps, targets_mps.ravel(), self._shares[:, None], np.array(distance_m))
+        duration_s, end_mps, cost_ml = (column.T.ravel() for column in legs[:3])
+        leg = np.isfinite(cost_ml).nonzero()[0]
+        before = beam.rows(leg // (shares * (_LATER_LEG_SPEEDS + 1)))
+        return before._replace(
+            t_s=before.t_s + duration_s[leg], speed_mps=end_mps[leg], cost_ml=before.cost_ml + cost_ml[leg]
         )
 
-    def _through(self, gate: Gate, arrivals: _Beam, start: Start) -> _Beam:
+    def _through(self, gate: Gate, greens: Greens, arrivals: _Beam, start: Start) -> _Beam:
         """The arrivals as they leave the line, charged for stops, thin margins and the cars left behind.
 
         Where a stop is in doubt, time and speed are their means.
         """
-        possible = arrivals.rows(np.flatnonzero(np.isfinite(arrivals.cost_ml)))
-        arrival_s, arrival_mps, cost_ml, cars, capacity, first_leg = possible
-        greens = Greens.of(gate)
+        arrival_s, arrival_mps, cost_ml, cars, capacity, first_leg = arrivals
         # No plan gets past the traffic ahead, however much the green before it would save.
         cost_ml = cost_ml + _MARGIN_COST_MLPS * np.maximum(gate.not_before_s - arrival_s, 0.0)
         arrival_s = np.maximum(arrival_s, gate.not_before_s)
@@ -218,14 +213,15 @@ class Planner:
         stoppable_s = safety.reaction_s + arrival_mps / (2 * safety.brake_mps2) + LINE_MARGIN_M / arrival_mps
         safe_s = green.start_by_s + stoppable_s
         early_s = rolls * (safe_s + gate.queue_s + _START_SLACK_S - t_s)
-        late_s = green.has_sure_end * (t_s - green.end_from_s + self._margin_s(t_s, start))
+        margin_s = self._robust.green_margin_s + np.minimum(_DOUBT_PER_S * (t_s - start.t_s), _MOST_DOUBT_S)
+        late_s = green.has_sure_end * (t_s - green.end_from_s + margin_s)
         # The amber is only for a car that can come no sooner.
         dawdled_s = np.minimum(late_s, t_s - t_s.min(initial=math.inf))
         cost_ml += _MARGIN_COST_MLPS * np.maximum(np.maximum(early_s, dawdled_s), 0.0)
         cost_ml += _LATE_COST_MLPS * np.maximum(late_s, 0.0)
         cost_ml += _HARD_BRAKE_COST_MLPS * rolls * np.maximum(safe_s + _START_SLACK_S / 2 - t_s, 0.0)
 
-        capacity = np.minimum(capacity, self._capacity(green.held_s, speed_mps, t_s, start))
+        capacity = np.minimum(capacity, self._capacity(green.held_s - margin_s - t_s, speed_mps, start))
         passing = np.minimum(cars, capacity)
         left_wait_s = np.append(greens.start_by_s[1:] - greens.end_from_s[:-1], 0.0).clip(
             0.0, _UNKNOWN_WAIT_S
@@ -242,24 +238,16 @@ class Planner:
             speed_mps / (2 * WILLING_BRAKE_MPS2), 0.0 if gate.is_held_up else self._most_amber_s
         )
 
-    def _margin_s(self, t_s: Array | float, start: Start) -> Array:
-        return np.asarray(
-            self._robust.green_margin_s + np.minimum(_DOUBT_PER_S * (t_s - start.t_s), _MOST_DOUBT_S)
-        )
-
-    def _capacity(self, end_s: Array | float, speed_mps: Array, t_s: Array | float, start: Start) -> Array:
-        crossing_mps = np.maximum(speed_mps, min(DISCHARGE_MPS, self._top_mps))
-        between_cars_s = start.headway_s + self._motion.rest_spacing_m / crossing_mps
-        followers: Array = (end_s - self._margin_s(t_s, start) - t_s) / between_cars_s
+    def _capacity(self, left_s: Array, speed_mps: Array, start: Start) -> Array:
+        followers = left_s / self._motion.between_cars_s(speed_mps, start.headway_s)
         cars: Array = np.floor(followers.clip(0.0, MAX_PLATOON_SIZE)) + 1
         return cars
 
     def _prune(self, beam: _Beam) -> _Beam:
-        order = np.argsort(self._value_ml(beam), kind="stable")
-        cells = (beam.t_s // _CELL_S * 64 + beam.speed_mps // _CELL_MPS)[order]
-        best_of_cells = np.sort(np.unique(cells, return_index=True)[1])
-        kept = order[best_of_cells[:_BEAM_WIDTH]]
-        return beam.rows(kept)
+        order = self._value_ml(beam).argsort(kind="stable")
+        cells = np.floor(beam.t_s / _CELL_S) * 64 + np.floor(beam.speed_mps / _CELL_MPS)
+        best_of_cells = np.sort(np.unique(cells[order], return_index=True)[1])
+        return beam.rows(order[best_of_cells[:_BEAM_WIDTH]])
 
     def _value_ml(self, beam: _Beam) -> Array:
         """The cost so far, and that of getting back to full speed, so that speed in hand counts."""

@@ -26,7 +26,8 @@ class SignalTiming:
 
     def update(self, ego: Ego, leads: bool) -> None:
         """A follower attends only to the next signal, to any other in sight, and to those it must learn."""
-        is_belied = self.memory.forget_told_by(self._receiver.distrusted)
+        distrusted = self._receiver.distrusted
+        is_belied = distrusted and self.memory.forget_told_by(distrusted)
         if self._refresh.due(ego.t_s) or is_belied or (self.gates and self.gates[0].line_m < ego.s_m):
             count = max(_MOST_SIGNALS if leads else 1, len(ego.signals))
             heard = self._receiver.signals_ahead(ego.s_m, None if self.memory.must_learn else count)
@@ -39,7 +40,10 @@ class SignalTiming:
 
     def gate_at(self, line_m: float) -> Gate | None:
         """The gate of a line that the camera sees, if its place was heard."""
-        return next((gate for gate in self.gates if abs(gate.line_m - line_m) < SAME_LINE_M / 2), None)
+        for gate in self.gates:
+            if abs(gate.line_m - line_m) < SAME_LINE_M / 2:
+                return gate
+        return None
 
     def red_from_s(self, gate: Gate, t_s: float) -> float | None:
         """By the signal's own word alone: nothing that was learnt is relied on for safety."""

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import zip_longest
 from typing import NamedTuple
 
 from agents.signals.history import History
@@ -19,6 +21,7 @@ _GAP_OUT_S = 2.0
 _REACH_S = 240.0
 _MOST_WINDOWS = 10
 _USELESS_SPREAD_S = 90.0
+_KEPT_S = 20.0
 
 
 class Span(NamedTuple):
@@ -50,25 +53,48 @@ class Window(NamedTuple):
     """Its end if a platoon keeps the detector busy. Infinite while there is no telling."""
 
 
+class _Outlook(NamedTuple):
+    """All that a forecast rests on. It seldom changes from one SPaT to the next."""
+
+    phases: tuple[Phase, ...]
+    """The one last heard, and those announced to follow it."""
+    present_end: Span
+    green: Lengths
+    wait: Lengths
+    amber_s: float
+
+
 def forecast(history: History, listed: Sequence[Phase], now_s: float) -> tuple[Window, ...]:
     """`listed` are the phases that were announced to follow the one last heard."""
-    windows: list[Window] = []
-    for window in _greens(history, listed):
-        spread_s = window.end.latest_s - window.end.earliest_s
-        is_enough = len(windows) >= _MOST_WINDOWS or window.start.earliest_s > now_s + _REACH_S
-        if (windows and is_enough) or spread_s > _USELESS_SPREAD_S:
-            break
-        if window.end.latest_s > now_s:
-            windows.append(window)
+    green, wait = history.green or _UNKNOWN_GREEN, history.wait or _UNKNOWN_WAIT
+    end = _present_end(history, green, wait)
+    outlook = _Outlook((history.phase, *listed), end, green, wait, history.amber_s)
+    kept = _windows_by(outlook, math.ceil(now_s / _KEPT_S) * _KEPT_S)
+    windows = [window for window in kept if window.end.latest_s > now_s][:_MOST_WINDOWS]
+    while len(windows) > 1 and windows[-1].start.earliest_s > now_s + _REACH_S:
+        windows.pop()
     return tuple(windows)
 
 
-def _greens(history: History, listed: Sequence[Phase]) -> Iterator[Window]:
-    green, wait = history.green or _UNKNOWN_GREEN, history.wait or _UNKNOWN_WAIT
-    colour, end = history.phase.colour, _present_end(history, green, wait)
-    start, doubt_s = _ALREADY, 0.0
-    for phase, after in zip((history.phase, *listed), (*listed, None), strict=True):
-        if phase is not history.phase:
+@lru_cache(maxsize=256)
+def _windows_by(outlook: _Outlook, by_s: float) -> tuple[Window, ...]:
+    """Enough of them for any forecast up to that time."""
+    windows, coming = [], 0
+    for window in _greens(*outlook):
+        is_enough = coming >= _MOST_WINDOWS or window.start.earliest_s > by_s + _REACH_S
+        if (coming and is_enough) or window.end.latest_s - window.end.earliest_s > _USELESS_SPREAD_S:
+            break
+        windows.append(window)
+        coming += window.end.latest_s > by_s
+    return tuple(windows)
+
+
+def _greens(
+    phases: Sequence[Phase], end: Span, green: Lengths, wait: Lengths, amber_s: float
+) -> Iterator[Window]:
+    colour, start, doubt_s = phases[0].colour, _ALREADY, 0.0
+    for place, (phase, after) in enumerate(zip_longest(phases, phases[1:])):
+        if place:
             if (announced := _announced(phase)) is None or announced.earliest_s < end.earliest_s:
                 break
             start = start if colour is phase.colour else end
@@ -76,7 +102,7 @@ def _greens(history: History, listed: Sequence[Phase]) -> Iterator[Window]:
         if colour is Colour.GREEN and (after is None or after.colour is not Colour.GREEN):
             yield _window(start, end, phase, doubt_s)
     if colour is Colour.AMBER:
-        end = Span(end.earliest_s - history.amber_s, end.latest_s - history.amber_s)
+        end = Span(end.earliest_s - amber_s, end.latest_s - amber_s)
     start = end if colour is Colour.RED else end.after(wait)
     while True:
         end = start.after(green)

@@ -95,8 +95,8 @@ class History:
                 self._told[colour] = lengths
 
     def _lengths(self, colour: Colour) -> Lengths | None:
-        known = [lengths for lengths in (self._own.get(colour), self._told.get(colour)) if lengths]
-        return max(known, key=lambda lengths: lengths.seen, default=None)
+        own, told = self._own.get(colour), self._told.get(colour)
+        return told if told and (not own or told.seen > own.seen) else own
 
     def _close(self, seen: _Seen, t_s: float) -> None:
         """The phase was over at `t_s`."""

@@ -72,7 +72,7 @@ class SignalMemory:
 
     def forget_told_by(self, senders: Container[int]) -> bool:
         """All but the place of each signal whose timing came from them. Tells whether there was any."""
-        belied = [signal for signal in self._signals.values() if signal.sender in senders] if senders else []
+        belied = [signal for signal in self._signals.values() if signal.sender in senders]
         for signal in belied:
             signal.history, signal.listed, signal.spat_s, signal.sender = History(), (), -math.inf, None
         return bool(belied)

@@ -17,6 +17,7 @@ from agents.settings.driving import VehicleSetup
 from agents.stations.insight import insight
 from agents.stations.strategies import make_strategy
 from agents.trust.trust import trust_of
+from platoonbase.bounds import clamp
 from v2x.codec import Codec
 
 _SCRIPT, _BEND, _GIVE_WAY = "script", "bend", "give_way"
@@ -68,8 +69,8 @@ class Vehicle:
         max_steer_rad = math.radians(self._car.max_steer_deg)
         members = () if decision.membership is None else decision.membership.members
         control = Control(
-            accel_mps2=min(max(accel_mps2, -self._car.max_brake_mps2), self._car.max_accel_mps2),
-            steer_rad=min(max(steer_rad, -max_steer_rad), max_steer_rad),
+            accel_mps2=clamp(accel_mps2, -self._car.max_brake_mps2, self._car.max_accel_mps2),
+            steer_rad=clamp(steer_rad, -max_steer_rad, max_steer_rad),
             mode=_SCRIPT if winner == _SCRIPT else decision.mode,
             platoon=members[0] if members else None,
             members=members,

@@ -8,6 +8,7 @@ from agents.neighbours.vetting import Vetting
 from agents.onboard import Car
 from agents.physics.route import wrap_angle
 from agents.trust.detector import STRIKES
+from platoonbase.bounds import clamp
 from v2x.messages import Pcm
 
 JUMPED = "no car can move like that"
@@ -90,7 +91,7 @@ class MotionCheck:
         expected_m = anchor.route_offset_m + (anchor.speed_mps + pcm.speed_mps) / 2 * span_s
         step_m = self._route.separation_m(expected_m, pcm.route_offset_m)
         unheard_m = _MOST_ACCEL_MPS2 * span_s**2 / 4
-        step_m -= min(max(step_m, -unheard_m), unheard_m)
+        step_m -= clamp(step_m, -unheard_m, unheard_m)
         return track.astray_m * math.exp(-span_s / _MEMORY_S) + step_m
 
     def _by_turning_m(self, s_m: float, pcm: Pcm) -> float:

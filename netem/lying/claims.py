@@ -4,6 +4,7 @@ import math
 from random import Random
 
 from netem.settings.lies import Lie
+from platoonbase.bounds import clamp
 from v2x.codec import MAX_ACCEL_MPS2, MAX_PHASE_AHEAD_S, MAX_ROUTE_OFFSET_M, MAX_SPEED_MPS
 from v2x.messages import Pcm, Phase, Sender, Spat
 
@@ -20,7 +21,7 @@ def false_pcm(true: Pcm, earlier: Pcm, lie: Lie, draw: Random, lap_m: float | No
     def accel_mps2(true_mps2: float) -> float:
         claim_mps2 = true_mps2 if lie.accel_mps2 is None else lie.accel_mps2
         factor = 1.0 if lie.accel_factor is None else lie.accel_factor
-        return _within(claim_mps2 * factor + more_mps2, -MAX_ACCEL_MPS2, MAX_ACCEL_MPS2)
+        return clamp(claim_mps2 * factor + more_mps2, -MAX_ACCEL_MPS2, MAX_ACCEL_MPS2)
 
     more_mps2 = added(lie.accel_offset_mps2, lie.accel_random_mps2)
     speed_mps = earlier.speed_mps if lie.speed_kmh is None else lie.speed_kmh / 3.6
@@ -29,10 +30,8 @@ def false_pcm(true: Pcm, earlier: Pcm, lie: Lie, draw: Random, lap_m: float | No
     place_m += added(lie.position_offset_m, lie.position_random_m)
     return earlier._replace(
         generated_s=true.generated_s,
-        route_offset_m=place_m % lap_m
-        if lap_m
-        else _within(place_m, -MAX_ROUTE_OFFSET_M, MAX_ROUTE_OFFSET_M),
-        speed_mps=_within(speed_mps, 0.0, MAX_SPEED_MPS),
+        route_offset_m=place_m % lap_m if lap_m else clamp(place_m, -MAX_ROUTE_OFFSET_M, MAX_ROUTE_OFFSET_M),
+        speed_mps=clamp(speed_mps, 0.0, MAX_SPEED_MPS),
         accel_mps2=accel_mps2(earlier.accel_mps2),
         intended_accel_mps2=accel_mps2(earlier.intended_accel_mps2),
     )
@@ -80,7 +79,7 @@ def _put_off(phases: tuple[Phase, ...], later_s: float, now_s: float) -> tuple[P
     """Those that would be over by now are left out, but for the last."""
 
     def moved_s(end_s: float | None) -> float | None:
-        return None if end_s is None else _within(end_s + later_s, now_s, now_s + MAX_PHASE_AHEAD_S)
+        return None if end_s is None else clamp(end_s + later_s, now_s, now_s + MAX_PHASE_AHEAD_S)
 
     moved = [Phase(phase.colour, *map(moved_s, phase[1:])) for phase in phases]
     while len(moved) > 1 and moved[0].max_end_s == now_s and later_s < 0:
@@ -91,7 +90,3 @@ def _put_off(phases: tuple[Phase, ...], later_s: float, now_s: float) -> tuple[P
 def _ahead_m(true: Pcm, claim: Pcm, lap_m: float | None) -> float:
     ahead_m = claim.route_offset_m - true.route_offset_m
     return math.remainder(ahead_m, lap_m) if lap_m else ahead_m
-
-
-def _within(value: float, least: float, most: float) -> float:
-    return min(max(value, least), most)

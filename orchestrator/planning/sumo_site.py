@@ -14,6 +14,7 @@ from orchestrator.signals.interface import Outline
 from orchestrator.signals.sumo import SumoProgram
 from orchestrator.sumo_client.loading import surveyed
 from orchestrator.sumo_client.records import Survey
+from platoonbase.bounds import clamp
 from platoonbase.errors import InputError
 
 _CLEAR_M = 1.0
@@ -47,7 +48,7 @@ def sumo_site(scenario: Scenario) -> tuple[Scenario, BuiltRoute, tuple[SumoProgr
         reference = anchored(
             reference, (start_m[0] - corner_m[0], start_m[1] - corner_m[1]), survey.start_deg
         )
-    limit_kmh = min(max(round(top_speed_mps(survey.stretches) * 3.6, 1), _SLOWEST_KMH), _FASTEST_KMH)
+    limit_kmh = clamp(round(top_speed_mps(survey.stretches) * 3.6, 1), _SLOWEST_KMH, _FASTEST_KMH)
     signals = tuple(
         _described(line.at_m - origin_m, program.outline)
         for line, program in zip(lines, programs, strict=True)

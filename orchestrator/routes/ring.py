@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from agents.physics.route import Pose, RouteShape
+from platoonbase.bounds import clamp
 
 CORNER_RADIUS_M = 40.0
 _LONG_SIDES_SHARE = 0.62
@@ -36,7 +37,7 @@ def ring_shape(lap_m: float) -> RouteShape:
 def _pose_along(stretches: list[Stretch], s_m: float) -> Pose:
     x_m = y_m = heading_rad = 0.0
     for length_m, curvature in stretches:
-        driven_m = min(max(s_m, 0.0), length_m)
+        driven_m = clamp(s_m, 0.0, length_m)
         turn_rad = driven_m * curvature
         chord_m = 2 * math.sin(turn_rad / 2) / curvature if curvature else driven_m
         x_m += chord_m * math.cos(heading_rad + turn_rad / 2)

@@ -3,6 +3,7 @@
 import math
 
 from agents.physics.car import CarSettings
+from platoonbase.bounds import clamp
 
 
 class Actuator:
@@ -15,7 +16,7 @@ class Actuator:
 
     def step(self, command_mps2: float) -> float:
         """Returns the mean acceleration over the step."""
-        command_mps2 = min(max(command_mps2, -self._car.max_brake_mps2), self._car.max_accel_mps2)
+        command_mps2 = clamp(command_mps2, -self._car.max_brake_mps2, self._car.max_accel_mps2)
         error_mps2 = self._now_mps2 - command_mps2
         self._now_mps2 = command_mps2 + error_mps2 * self._left_at_end
         return command_mps2 + error_mps2 * self._left_on_average

@@ -8,6 +8,7 @@ from agents.physics.route import Pose, wrap_angle
 from orchestrator.planning.plan import RunPlan
 from orchestrator.worlds.actuator import Actuator
 from orchestrator.worlds.interface import CarState, World, gaps_m, on_route, start_pose
+from platoonbase.bounds import clamp
 from v2x.messages import Colour
 
 _OVERLAP_TOLERANCE_M = 1e-9
@@ -58,7 +59,7 @@ class BuiltinWorld(World):
             speed_mps, driven_m = 0.0, before.speed_mps**2 / (-2 * push_mps2)
 
         steer_limit_rad = math.radians(car.max_steer_deg)
-        slip_rad = math.atan(math.tan(min(max(control.steer_rad, -steer_limit_rad), steer_limit_rad)) / 2)
+        slip_rad = math.atan(math.tan(clamp(control.steer_rad, -steer_limit_rad, steer_limit_rad)) / 2)
         turn_rad = driven_m * math.sin(slip_rad) / (car.wheelbase_m / 2)
         course_rad = before.heading_rad + slip_rad + turn_rad / 2
         pose = Pose(

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+from platoonbase.bounds import clamp
+
 MEASUREMENT_US = 100_000
 
 _STATES_FROM_BUSY = (0.0, 0.3, 0.4, 0.5, 0.6)
@@ -45,8 +47,8 @@ class Adaptive:
             return
         mean, self.first_of_pair = (self.first_of_pair + busy_ratio) / 2, None
         self.load = mean if self.load is None else (self.load + mean) / 2
-        change = min(max(_BETA * (_TARGET_BUSY - self.load), -_MOST_FALL), _MOST_RISE)
-        self.duty = min(max((1 - _ALPHA) * self.duty + change, _LEAST_DUTY), _MOST_DUTY)
+        change = clamp(_BETA * (_TARGET_BUSY - self.load), -_MOST_FALL, _MOST_RISE)
+        self.duty = clamp((1 - _ALPHA) * self.duty + change, _LEAST_DUTY, _MOST_DUTY)
 
     def interval_us(self, airtime_us: int) -> int:
         return min(max(round(airtime_us / self.duty), _SHORTEST_US), _LONGEST_US)

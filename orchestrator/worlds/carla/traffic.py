@@ -16,6 +16,7 @@ from orchestrator.worlds.carla.spectator import borrow_spectator, follow
 from orchestrator.worlds.carla.steering import Steering
 from orchestrator.worlds.carla.takeover import Takeover, find_car
 from orchestrator.worlds.interface import CarState, on_route
+from platoonbase.bounds import clamp
 from platoonbase.errors import RunError
 
 _FALLING_MPS = 10.0
@@ -116,6 +117,6 @@ class Traffic:
 def _within_limits(control: Control, car: CarSettings) -> Control:
     steer_limit_rad = math.radians(car.max_steer_deg)
     return control._replace(
-        accel_mps2=min(max(control.accel_mps2, -car.max_brake_mps2), car.max_accel_mps2),
-        steer_rad=min(max(control.steer_rad, -steer_limit_rad), steer_limit_rad),
+        accel_mps2=clamp(control.accel_mps2, -car.max_brake_mps2, car.max_accel_mps2),
+        steer_rad=clamp(control.steer_rad, -steer_limit_rad, steer_limit_rad),
     )
