@@ -1,5 +1,6 @@
 """The `platoonlab` command."""
 
+import importlib.util
 import os
 import sys
 from typing import Annotated
@@ -51,7 +52,8 @@ for _command in (
 
 def _print_version(asked: bool) -> None:
     if asked:
-        typer.echo(f"platoonlab {VERSION}")
+        is_compiled = importlib.util.find_spec("platoonbase.tick__mypyc") is not None
+        typer.echo(f"platoonlab {VERSION}" + " (compiled)" * is_compiled)
         raise typer.Exit
 
 

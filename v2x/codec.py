@@ -1,7 +1,6 @@
 """Messages to whole frames and back."""
 
 from collections.abc import Callable, Iterable, Sequence
-from copy import copy
 from functools import lru_cache
 from struct import error as packing_error
 
@@ -83,9 +82,7 @@ class Codec:
         """A station whose clock is ahead sends all its times later, and reads all others as earlier."""
         self._clock, self._plane = _clock_and_plane(reference)
         if clock_offset_ms:
-            self._clock = copy(self._clock)
-            self._clock.start_unix_ms += clock_offset_ms
-            self._clock.start_its_ms += clock_offset_ms
+            self._clock = Clock(reference.start_time, clock_offset_ms)
         self._custom = {own.name: (place, own.compiled()) for place, own in enumerate(custom_types)}
         self._names: dict[framing.Kind, str] = {kind: kind for kind in MessageType}
         self._names.update(enumerate(self._custom))
@@ -129,7 +126,7 @@ class Codec:
         """Where the headers put the sender of a frame that `peek` knows."""
         return framing.read_sender(frame, self._plane)
 
-    def decode(self, frame: bytes) -> Message:
+    def decode(self, frame: bytes | bytearray) -> Message:
         """Raises FrameError, and nothing else, whatever the bytes."""
         frame = bytes(frame)
         if self._custom and (header := self.peek(frame)) and header.type in self._custom:

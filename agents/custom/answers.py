@@ -187,6 +187,6 @@ def _messages(value: object) -> dict[str, Any]:
 def _pam(value: object, car: Car) -> Pam:
     if not isinstance(value, Pam) or value.station_id != car.number:
         _refuse("pam", value, f"a platoonlab.Pam from station {car.number}")
-    _number("pam.length_m", value.length_m)
-    _number("pam.speed_mps", value.speed_mps)
-    return value
+    return value._replace(
+        length_m=_number("pam.length_m", value.length_m), speed_mps=_number("pam.speed_mps", value.speed_mps)
+    )

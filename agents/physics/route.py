@@ -1,12 +1,13 @@
 """The lane's centre line, by distance along it."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from agents.physics.route_shape import RouteShape
 
 _SAMPLE_SPACING_M = 1.0
 _PROJECTION_ROUNDS = 8
@@ -24,19 +25,6 @@ class Projection(NamedTuple):
     offset_m: float
     """Left of the centre line is positive."""
     heading_rad: float
-
-
-class RouteShape(NamedTuple):
-    """A route as plain data, right-handed. A closed one does not repeat its first point."""
-
-    points_m: Sequence[tuple[float, float]]
-    closed: bool
-    origin_m: float = 0.0
-    """How far along the points s = 0 lies."""
-    stated_m: float | None = None
-    """Its length, where a map states another than it draws. The points then divide that evenly."""
-    limits: Sequence[tuple[float, float | None]] = ()
-    """From each s on, a speed limit in m/s below the scenario's, or None."""
 
 
 def wrap_angle(angle_rad: float) -> float:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple, SupportsInt, cast
 
 from agents.interface import Rejection, SignalSight
 from agents.physics.route import Route
@@ -125,8 +125,8 @@ class Receiver:
             lines_m = (line.at_m for line in self._maps.lines)
             self._fix.update(s_m, self._gnss_ahead_m, [sight.distance_m for sight in sights], lines_m)
 
-    def pcm(self, station_id: int) -> Pcm | None:
-        return cast("Pcm | None", self._newest(_PCM, station_id))
+    def pcm(self, station_id: SupportsInt) -> Pcm | None:
+        return cast("Pcm | None", self._newest(_PCM, int(station_id)))
 
     def pcms(self) -> list[Pcm]:
         """The newest from each car that was ever heard, however old."""
@@ -160,13 +160,13 @@ class Receiver:
         """From any one car."""
         return max((slot.heard for slot in self._slots[_PCM].values()), default=0)
 
-    def pam(self, leader_id: int) -> Pam | None:
-        return cast("Pam | None", self._newest(_PAM, leader_id))
+    def pam(self, leader_id: SupportsInt) -> Pam | None:
+        return cast("Pam | None", self._newest(_PAM, int(leader_id)))
 
-    def last_heard(self, station_id: int) -> LastHeard | None:
+    def last_heard(self, station_id: SupportsInt) -> LastHeard | None:
         """The newest place of a car in each roadside unit's last LHM. The car has not gone back since."""
         lhms = (cast("Lhm | None", self._newest(_LHM, unit)) for unit in sorted(self._slots[_LHM]))
-        places = (car for lhm in lhms if lhm for car in lhm.cars if car.station_id == station_id)
+        places = (car for lhm in lhms if lhm for car in lhm.cars if car.station_id == int(station_id))
         newest = max(places, key=lambda car: car.heard_s, default=None)
         return newest and newest._replace(rear_offset_m=newest.rear_offset_m - self._gnss_ahead_m)
 

@@ -1,6 +1,6 @@
 """One leg of a plan, in closed form and for many choices at once: change speed, hold it, then coast."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from agents.robust.motion import COAST_MARGIN_MPS2, Motion
 from agents.settings.driving import DrivingSettings
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 
 _RAMP_COST_ML = 0.25
 """What a change of speed must gain to be worth feeling."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.robust.dilemma import assumed_amber_s
-from agents.robust.gates import Gate, Greens
+from agents.robust.gates import Gate, greens_of
 from agents.robust.legs import Array, LegModel, Legs
 from agents.robust.motion import Motion
 from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
@@ -40,7 +40,6 @@ _DOUBT_PER_S, _MOST_DOUBT_S = 0.04, 0.6
 """A crossing far ahead gets more margin, which is spent as it nears: so a platoon is not split twice."""
 _WAITING_FUEL_MLPS = 0.2
 _ROLLING_SHARE = 0.7
-_UNKNOWN_WAIT_S = 30.0
 _TRIP_STRETCH_M = 400.0
 """The trip may end before the next signal, so time lost until this one counts again for each such stretch."""
 
@@ -80,8 +79,7 @@ class _Beam(NamedTuple):
     first_leg: NDArray[np.intp]
 
     def rows(self, index: NDArray[np.intp]) -> "_Beam":
-        *measures, first_leg = self
-        return _Beam._make((*(column[index] for column in measures), first_leg[index]))
+        return _Beam._make([column[index] for column in self])
 
 
 class Planner:
@@ -89,10 +87,11 @@ class Planner:
         self._robust, self._fuel, self._motion, self._safety = settings.robust, settings.fuel, motion, safety
         self._legs = LegModel(settings, motion)
         self._top_mps = top_mps = motion.top_mps
-        least_mps = min(settings.robust.least_speed_mps, top_mps / 2)
+        self._least_mps = least_mps = min(settings.robust.least_speed_mps, top_mps / 2)
         self._most_amber_s = clamp(assumed_amber_s(settings) - _SPARE_AMBER_S, 0.0, _MOST_AMBER_S)
         self._shares = np.array([0.0, 0.5, 1.0])
-        self._first_speeds_mps = np.linspace(least_mps, top_mps, _FIRST_LEG_SPEEDS)
+        self._first_targets_mps = np.linspace(least_mps, top_mps, _FIRST_LEG_SPEEDS).repeat(len(self._shares))
+        self._first_shares = np.tile(self._shares, _FIRST_LEG_SPEEDS + 2)
         self._later_speeds_mps = np.linspace(least_mps, top_mps, _LATER_LEG_SPEEDS)
 
     def plan(self, start: Start, gates: Sequence[Gate], before: Plan | None) -> Plan | None:
@@ -107,15 +106,14 @@ class Planner:
             np.full(len(possible), math.inf),
             possible,
         )
-        greens = Greens.of(gates[0])
-        beam = crossings = self._through(gates[0], greens, arrivals, start)
+        beam = crossings = self._through(gates[0], arrivals, start)
         if not len(beam.t_s):
             return None
         for behind, gate in pairwise(gates):
             leg_m = gate.line_m - behind.line_m
             haste_ml = leg_m / _TRIP_STRETCH_M * self._robust.time_value_mlps * beam.t_s
             leaving = self._prune(beam._replace(cost_ml=beam.cost_ml + haste_ml))
-            further = self._through(gate, Greens.of(gate), self._extend(leaving, leg_m), start)
+            further = self._through(gate, self._extend(leaving, leg_m), start)
             if not len(further.t_s):
                 break
             beam = further
@@ -135,7 +133,7 @@ class Planner:
             coast_from_m = -math.inf
         windows = gates[0].windows
         in_green_s = arrival_s - self._usable_amber_s(gates[0], first.end_mps[best])
-        if (index := int(greens.index_at(in_green_s))) >= len(windows):
+        if (index := int(greens_of(windows, gates[0].queue_s).index_at(in_green_s))) >= len(windows):
             return None
         window = windows[index]
         return Plan(
@@ -155,19 +153,20 @@ class Planner:
         jerk_mps3, accel_mps2 = self._robust.jerk_mps3, start.accel_mps2
         unwinding_s = abs(accel_mps2) / jerk_mps3
         steady_mps = clamp(start.speed_mps + accel_mps2 * unwinding_s / 2, 0.0, self._top_mps)
-        speeds_mps = np.append(self._first_speeds_mps, max(steady_mps, self._first_speeds_mps[0]))
-        targets_mps, shares = np.repeat(speeds_mps, len(self._shares)), np.tile(self._shares, len(speeds_mps))
         if before is not None and before.gate.intersection_id != gate.intersection_id:
             before = None
+        more_mps = [max(steady_mps, self._least_mps)] * len(self._shares)
         if before is not None:
-            is_coasting = before.coast_from_m <= start.s_m
-            targets_mps = np.append(targets_mps, steady_mps if is_coasting else before.target_mps)
-            shares = np.append(shares, 1.0)
+            more_mps.append(steady_mps if before.coast_from_m <= start.s_m else before.target_mps)
+        targets_mps = np.concatenate([self._first_targets_mps, more_mps])
+        shares = self._first_shares[: len(targets_mps)].copy()
 
         # A ramp under way began `unwinding_s` ago; one the other way must first unwind for as long.
         shift_s = np.where((targets_mps - steady_mps) * accel_mps2 > 0, -unwinding_s, unwinding_s)
-        from_mps = (start.speed_mps + accel_mps2 * shift_s / 2).clip(0.0)
-        distance_m = (gate.line_m - start.s_m - shift_s * (start.speed_mps + 2 * from_mps) / 3).clip(0.1)
+        from_mps = (start.speed_mps + accel_mps2 * shift_s / 2).clip(0.0, math.inf)
+        distance_m = (gate.line_m - start.s_m - shift_s * (start.speed_mps + 2 * from_mps) / 3).clip(
+            0.1, math.inf
+        )
         if before is not None:
             whole_m = distance_m[-1] - self._legs.ramp_m(from_mps[-1], targets_mps[-1])
             shares[-1] = min(1.0, max(0.0, gate.line_m - before.coast_from_m) / max(whole_m, 1e-9))
@@ -190,22 +189,21 @@ class Planner:
             t_s=before.t_s + duration_s[leg], speed_mps=end_mps[leg], cost_ml=before.cost_ml + cost_ml[leg]
         )
 
-    def _through(self, gate: Gate, greens: Greens, arrivals: _Beam, start: Start) -> _Beam:
+    def _through(self, gate: Gate, arrivals: _Beam, start: Start) -> _Beam:
         """The arrivals as they leave the line, charged for stops, thin margins and the cars left behind.
 
         Where a stop is in doubt, time and speed are their means.
         """
         arrival_s, arrival_mps, cost_ml, cars, capacity, first_leg = arrivals
-        # No plan gets past the traffic ahead, however much the green before it would save.
-        cost_ml = cost_ml + _MARGIN_COST_MLPS * np.maximum(gate.not_before_s - arrival_s, 0.0)
-        arrival_s = np.maximum(arrival_s, gate.not_before_s)
+        greens = greens_of(gate.windows, gate.queue_s)
+        if gate.not_before_s > -math.inf:
+            # No plan gets past the traffic ahead, however much the green before it would save.
+            cost_ml = cost_ml + _MARGIN_COST_MLPS * np.maximum(gate.not_before_s - arrival_s, 0.0)
+            arrival_s = np.maximum(arrival_s, gate.not_before_s)
         amber_s = self._usable_amber_s(gate, arrival_mps)
-        stop, wait_s = greens.odds(
-            arrival_s, _DECIDING_S + arrival_mps / _DECIDING_MPS2, amber_s, gate.queue_s
-        )
-        t_s, speed_mps = arrival_s + wait_s, arrival_mps * np.sqrt(1 - stop)
-        index = greens.index_at(t_s - amber_s)
-        green = Greens(*(column[index] for column in greens))
+        stop, wait_s = greens.odds(arrival_s, _DECIDING_S + arrival_mps / _DECIDING_MPS2, amber_s)
+        t_s, speed_mps = arrival_s + wait_s, arrival_mps * np.sqrt(1.0 - stop)
+        green = greens.green_at(t_s - amber_s)
         cost_ml = cost_ml + _STOP_COST_ML * stop + self._fuel.idle_mlps * wait_s
 
         # Until it sees the green, the car must be able to stop.
@@ -223,12 +221,8 @@ class Planner:
 
         capacity = np.minimum(capacity, self._capacity(green.held_s - margin_s - t_s, speed_mps, start))
         passing = np.minimum(cars, capacity)
-        left_wait_s = np.append(greens.start_by_s[1:] - greens.end_from_s[:-1], 0.0).clip(
-            0.0, _UNKNOWN_WAIT_S
-        )[index]
-        left_ml = (
-            (cars - passing) / start.cars * left_wait_s * (self._robust.time_value_mlps + _WAITING_FUEL_MLPS)
-        )
+        left_s = (cars - passing) / start.cars * green.wait_after_s
+        left_ml = left_s * (self._robust.time_value_mlps + _WAITING_FUEL_MLPS)
         cost_ml += left_ml + _SPLIT_COST_ML * (passing < cars)
         return _Beam(t_s, speed_mps, cost_ml, passing, capacity, first_leg)
 

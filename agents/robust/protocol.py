@@ -51,7 +51,7 @@ class Platoon:
     def __init__(self, vehicle: int, rules: Rules, heard: Heard) -> None:
         self._vehicle, self._rules, self._heard = vehicle, rules, heard
         self.members: tuple[int, ...] = (vehicle,)
-        self.state = State.LEADER
+        self.state, self.leads = State.LEADER, True
         self.is_lining_up = True
         """Until the line-up has settled, or somebody has decided something."""
         self.changed_s = 0.0
@@ -76,10 +76,6 @@ class Platoon:
         self._is_acknowledged = True
 
     @property
-    def leads(self) -> bool:
-        return self.state is not State.FOLLOWER
-
-    @property
     def membership(self) -> Membership:
         return Membership(self.members, self._revision)
 
@@ -101,7 +97,7 @@ class Platoon:
         self._t_s, self._is_routine_tick = t_s, self._routine.due(t_s)
         if self.is_lining_up:
             return
-        if self.state is State.FOLLOWER:
+        if not self.leads:
             self._follow()
             return
         # The answer to its last PAM may come just after it has given up.
@@ -147,9 +143,11 @@ class Platoon:
 
     def admit(self, most_cars: int, are_adjacent: Callable[[int, int], bool]) -> None:
         """As leader, take in the platoon behind if it asks and the whole is no larger than this."""
-        pams = self._heard.pams() if self.state is State.LEADER else ()
-        since_s = max(self.changed_s, self._refused_s)
-        asking = (self._valid_pam(pam.station_id, since_s) for pam in pams if pam.merge_into == self._vehicle)
+        if self.state is not State.LEADER:
+            return
+        if not (askers := [pam.station_id for pam in self._heard.pams() if pam.merge_into == self._vehicle]):
+            return
+        asking = (self._valid_pam(asker, max(self.changed_s, self._refused_s)) for asker in askers)
         # It has asked behind the last car of a PAM, which may have been out of date.
         pam = next((pam for pam in asking if pam and are_adjacent(self.members[-1], pam.station_id)), None)
         if pam is None or not self._rules.is_line(self.members + pam.members):
@@ -291,6 +289,7 @@ class Platoon:
 
     def _enter(self, state: State) -> None:
         self.state, self._deadline_s = state, self._t_s + self._rules.silence_s
+        self.leads = state is not State.FOLLOWER
         self._split = self._merge_into = None
 
     def _valid_pam(self, leader: int, newer_than_s: float) -> Pam | None:

@@ -7,7 +7,7 @@ from pydantic import Field
 from agents.physics.car import CarSettings
 from agents.physics.fuel import FuelModel
 from agents.physics.idm import Idm
-from agents.physics.route import RouteShape
+from agents.physics.route_shape import RouteShape
 from agents.settings.follower import FollowerSettings
 from agents.settings.mpc import MpcSettings
 from agents.settings.paper import AdviceSettings, CaccSettings

@@ -15,7 +15,7 @@ def insight(
     if pcm is not None:
         radio.went_by(pcm)
     asks_mps2 = decision.all_asks_mps2()
-    winners = (layer for layer, asked in asks_mps2.items() if asked == decision.accel_mps2)
+    winners = [layer for layer, asked in asks_mps2.items() if asked == decision.accel_mps2]
     return Insight(
         gap_m=gap_m,
         front_speed_mps=speed_mps,
@@ -23,7 +23,7 @@ def insight(
         age_s=None if pcm is None else max(0.0, ego.t_s - pcm.generated_s),
         radar_gap_m=None if ego.radar is None else ego.radar.gap_m,
         signal_m=None if ego.signal is None else ego.signal.distance_m,
-        winner=winner or next(winners, ""),
+        winner=winner or (winners[0] if winners else ""),
         asks_mps2={layer: asked for layer, asked in (asks_mps2 | car_asks_mps2).items() if asked < math.inf},
         rejections=radio.take_rejections(),
     )

@@ -43,6 +43,8 @@ class Trust:
         self._ego, radio = ego, self._radio
         for station, reason in (self._detector.sense(ego) or {}).items():
             self._fail(ego, station, reason, STRIKES)
+        if not (self._last_car or self._suspects or radio.distrusted or radio.strangers):
+            return
         # A message is checked when it is read, and no strategy need read these.
         for station in sorted(self._last_car | self._suspects | radio.distrusted | radio.strangers):
             radio.pcm(station)

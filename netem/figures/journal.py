@@ -62,7 +62,7 @@ class Journal:
         frames, self._tick = traffic.frames, traffic.tick
         lie = NO_FAULT if lies is None else np.array(lies, np.int64)
         self._sent.append(_rows(traffic.tick, handed.sender, handed.turn, handed.kind, lie))
-        if (of_earlier_page := frames.tick < self._first_tick).any():
+        if frames is not handed and (of_earlier_page := frames.tick < self._first_tick).any():
             unreached = self._audience(frames) & of_earlier_page[:, None]
             for links in filter(None, (traffic.links, cut_off)):
                 unreached[links.frame, links.receiver] = False

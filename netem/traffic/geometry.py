@@ -1,5 +1,6 @@
 """Who is near whom, found without looking at every pair."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -43,19 +44,24 @@ class Ruler(NamedTuple):
         row, column = self._candidates(places, sources, targets, reach_m + _SLACK_M)
         source, target = sources[row], targets[column]
         distance_m = self.between(places, source, target)
-        near = (distance_m <= reach_m) & (source != target)
+        near = ((distance_m <= reach_m) & (source != target)).nonzero()[0]
         return row[near], target[near], distance_m[near]
 
     def _candidates(self, places: Places, sources: Ints, targets: Ints, reach_m: float) -> tuple[Ints, Ints]:
         pairs = len(sources) * len(targets)
         whole_lap = self.along_route and self.lap_m is not None and 2 * (reach_m + _SLACK_M) >= self.lap_m
         if pairs <= _FEW_PAIRS or whole_lap:
-            return np.divmod(np.arange(pairs), len(targets))
+            return _all_pairs(len(sources), len(targets))
         if not self.along_route:
             return _in_neighbouring_cells(places, sources, targets, reach_m)
         s_m = places.s_m if self.lap_m is None else places.s_m % self.lap_m
         laps_m = [0.0] if self.lap_m is None else [-self.lap_m, 0.0, self.lap_m]
         return _in_windows(s_m[targets], np.add.outer(s_m[sources], laps_m), reach_m)
+
+
+@lru_cache(maxsize=16)
+def _all_pairs(rows: int, columns: int) -> tuple[Ints, Ints]:
+    return np.divmod(np.arange(rows * columns), columns)
 
 
 def _in_neighbouring_cells(places: Places, sources: Ints, targets: Ints, cell_m: float) -> tuple[Ints, Ints]:

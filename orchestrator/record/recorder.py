@@ -23,6 +23,9 @@ _SPARE_BYTES = 8192
 """In the checkpoint, so that a run which fills the disk can still say so."""
 
 _TRAJECTORY_HEADER = b"t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel"
+_TRAJECTORY_ROW = (
+    "{},{},{:z.3f},{:z.3f},{:z.3f},{:z.4f},{:z.4f},{},{:z.4f},{:z.3f},{},{:z.3f},{},{},{:.3f}{}\n"
+)
 TRAFFIC_HEADER = b"t,car,x,y,heading,speed,length,width,s\n"
 _TRAFFIC_EVERY_S = 0.5
 
@@ -99,18 +102,27 @@ def _traffic_rows(snapshot: Snapshot) -> str:
 
 
 def _trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
-    rows = []
+    rows, t_s = [], str(snapshot.t_s)
     per_car = zip(snapshot.cars, snapshot.controls, snapshot.gaps_m, snapshot.fuel_ml, strict=True)
     for vehicle, (car, control, gap_m, fuel_ml) in enumerate(per_car):
-        platoon = "" if control.platoon is None else control.platoon
-        gap = f"{gap_m:z.3f}" if math.isfinite(gap_m) else ""
-        advice = "" if control.advice_mps is None else f"{control.advice_mps:z.3f}"
-        mode = control.mode if control.mode.isidentifier() else ""
         stranger = snapshot.around.strangers.get(vehicle)
-        last = f",{stranger.speed_mps:z.4f}" if stranger else "," * has_traffic
-        rows.append(
-            f"{snapshot.t_s},{vehicle},{car.s_m:z.3f},{car.x_m:z.3f},{car.y_m:z.3f},{car.speed_mps:z.4f},"
-            f"{car.accel_mps2:z.4f},{platoon},{car.heading_rad:z.4f},{car.offset_m:z.3f},{gap},"
-            f"{control.accel_mps2:z.3f},{advice},{mode},{fuel_ml:.3f}{last}\n"
+        row = _TRAJECTORY_ROW.format(
+            t_s,
+            vehicle,
+            car.s_m,
+            car.x_m,
+            car.y_m,
+            car.speed_mps,
+            car.accel_mps2,
+            "" if control.platoon is None else control.platoon,
+            car.heading_rad,
+            car.offset_m,
+            format(gap_m, "z.3f") if math.isfinite(gap_m) else "",
+            control.accel_mps2,
+            "" if control.advice_mps is None else format(control.advice_mps, "z.3f"),
+            control.mode if control.mode.isidentifier() else "",
+            fuel_ml,
+            f",{stranger.speed_mps:z.4f}" if stranger else "," * has_traffic,
         )
+        rows.append(row)
     return "".join(rows)

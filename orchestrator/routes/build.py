@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from agents.physics.route import Route, RouteShape
+from agents.physics.route import Route
+from agents.physics.route_shape import RouteShape
 from orchestrator.routes.opendrive import read_lane
 from orchestrator.routes.ring import ring_shape
 from orchestrator.routes.track import Turning, shape_of_recording, shape_of_track, turning_radius_m

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from agents.physics.route import Route, RouteShape
+from agents.physics.route import Route
+from agents.physics.route_shape import RouteShape
 from orchestrator.routes.polyline import Floats, along_m, chords, norms, points_at, turns_rad
 
 _LEAST_STEP_M = 0.9

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from agents.physics.route import Pose, RouteShape
+from agents.physics.route import Pose
+from agents.physics.route_shape import RouteShape
 from platoonbase.bounds import clamp
 
 CORNER_RADIUS_M = 40.0

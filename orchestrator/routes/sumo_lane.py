@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.physics.route import RouteShape
+from agents.physics.route_shape import RouteShape
 from orchestrator.routes.polyline import along_m
 from orchestrator.sumo_client.records import Point, Stretch
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.physics.car import CarSettings
-from agents.physics.route import RouteShape
+from agents.physics.route_shape import RouteShape
 from orchestrator.routes.laps import first_lap, nearly_closes, without_repeats
 from orchestrator.routes.polyline import Floats, along_m, norms
 from orchestrator.routes.smoothing import drivable_line, tightest_bend

@@ -68,7 +68,8 @@ class Scorer:
         self._cut_ins += sum(event["type"] == "cut_in" for event in around.events)
         for vehicle, (car, control) in enumerate(zip(cars, controls, strict=True)):
             self._trips[vehicle].add(car, control, self._safety[vehicle].is_touching or vehicle in struck)
-            self.detection.add(t_s, vehicle, control.events)
+            if control.events:
+                self.detection.add(t_s, vehicle, control.events)
         for vehicle, signal in ran_red:
             self._safety[vehicle].red_violations += 1
             events.append({"type": "red_violation", "vehicle": vehicle, "signal": signal})

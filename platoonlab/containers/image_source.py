@@ -28,7 +28,7 @@ def installed_files() -> dict[str, Path]:
     for record in INSTALL_ROOT.glob("platoonlab-*.dist-info/RECORD"):
         for line in record.read_text().splitlines():
             name = line.partition(",")[0]
-            if name.partition("/")[0] in _PACKAGES and "__pycache__" not in name:
+            if name.partition("/")[0] in _PACKAGES and not name.endswith((".pyc", ".so")):
                 found[_checkout_name(name)] = INSTALL_ROOT / name
     return dict(sorted(found.items()))
 

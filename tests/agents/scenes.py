@@ -3,7 +3,8 @@
 from agents.driver import Ego
 from agents.following.view import FollowView
 from agents.interface import Observation, RadarEcho
-from agents.physics.route import Route, RouteShape
+from agents.physics.route import Route
+from agents.physics.route_shape import RouteShape
 from agents.settings.driving import DrivingSettings, VehicleSetup
 from agents.stations.vehicle import Vehicle
 from v2x.codec import Codec

@@ -2,7 +2,8 @@ import random
 
 import pytest
 
-from agents.physics.route import Route, RouteShape
+from agents.physics.route import Route
+from agents.physics.route_shape import RouteShape
 from agents.radio.receiver import Receiver
 from tests.agents.scenes import CODEC, SQUARE, STRAIGHT, frame, intersection, pam, pcm, spat
 

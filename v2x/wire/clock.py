@@ -36,9 +36,9 @@ def _leap_seconds(time: datetime) -> timedelta:
 class Clock:
     """Time zero of a run. No leap second falls within a run."""
 
-    def __init__(self, start_time: datetime) -> None:
-        self.start_unix_ms = unix_ms(start_time)
-        self.start_its_ms = (start_time - _ITS_EPOCH + _leap_seconds(start_time)) // _MILLISECOND
+    def __init__(self, start_time: datetime, ahead_ms: int = 0) -> None:
+        self.start_unix_ms = unix_ms(start_time) + ahead_ms
+        self.start_its_ms = (start_time - _ITS_EPOCH + _leap_seconds(start_time)) // _MILLISECOND + ahead_ms
 
     def run_ms(self, wrapped_its_ms: int) -> int:
         """From a 32-bit time stamp, which wraps every 49.7 days, to the instant nearest the start."""

@@ -27,8 +27,8 @@ def encode(type_name: str, value: Value) -> bytes:
 
 def decode(type_name: str, data: bytes) -> Value:
     """The value in `data`, which nothing but zeros may follow."""
-    value: Value
-    if value := decoder(type_name)(data):
+    value: Value | None = decoder(type_name)(data)
+    if value:
         return value
     value, rest = decode_start(type_name, data)
     if any(rest):

@@ -20,7 +20,7 @@ GREEN, AMBER, RED = Colour.GREEN, Colour.AMBER, Colour.RED
 
 def gate(line_m, *greens, **traffic):
     """A green's start may be a pair of bounds."""
-    starts = (Span(*np.broadcast_to(start_s, 2)) for start_s, _ in greens)
+    starts = (Span(*np.broadcast_to(start_s, 2).tolist()) for start_s, _ in greens)
     windows = (
         Window(start, Span(end_s, end_s), end_s) for start, (_, end_s) in zip(starts, greens, strict=True)
     )
@@ -86,9 +86,8 @@ def test_it_does_not_crawl_toward_a_long_red():
 
 def test_the_odds_of_a_red_with_bounds_match_a_count_over_its_possible_ends():
     arrivals_s, starts_s = np.array([5.0, 20.0, 30.0, 39.0, 45.0]), np.linspace(20, 40, 20_001)
-    stop, wait_s = Greens.of(gate(100, ((20, 40), 90))).odds(
-        arrivals_s, np.zeros(5), np.zeros(5), queue_s=0.0
-    )
+    greens = Greens(gate(100, ((20, 40), 90)).windows, queue_s=0.0)
+    stop, wait_s = greens.odds(arrivals_s, np.zeros(5), np.zeros(5))
     waits_s = (starts_s - arrivals_s[:, None]).clip(0)
     assert stop == pytest.approx((waits_s > 0).mean(axis=1), abs=1e-3)
     assert wait_s == pytest.approx(waits_s.mean(axis=1), abs=1e-2)
