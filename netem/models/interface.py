@@ -1,15 +1,15 @@
 """The one interface behind which every channel model sits, ours and the user's."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 from random import Random
-from typing import NamedTuple, Protocol, overload, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from netem.traffic.arrays import Floats, Ints
 from netem.traffic.fates import CAUSES, PASSED
+from netem.traffic.lazy_list import LazyList
 from netem.traffic.tick_frames import TickFrames
 from netem.traffic.tick_links import TickLinks
 
@@ -27,7 +27,7 @@ class Fate(NamedTuple):
 
 
 @dataclass
-class FateTable(Sequence[Fate]):
+class FateTable(LazyList[Fate]):
     """A tick's fates as arrays by link, which is how our models answer."""
 
     code: Ints
@@ -39,18 +39,7 @@ class FateTable(Sequence[Fate]):
     def __len__(self) -> int:
         return len(self.code)
 
-    @overload
-    def __getitem__(self, index: int) -> Fate: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Fate]: ...
-    def __getitem__(self, index: int | slice) -> Fate | list[Fate]:
-        return self._fates[index]
-
-    def __iter__(self) -> Iterator[Fate]:
-        return iter(self._fates)
-
-    @cached_property
-    def _fates(self) -> list[Fate]:
+    def _make_items(self) -> list[Fate]:
         delay_us = np.zeros_like(self.code) if self.delay_us is None else self.delay_us
         return [
             Fate(True, delay_ms=us / 1000) if code == PASSED else Fate(False, _CAUSE_NAMES[code])

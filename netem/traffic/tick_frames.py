@@ -1,15 +1,13 @@
 """What a scheduler is asked: the frames that wait at their senders."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import overload
 
 from netem.interface import Antenna
 from netem.settings.setup import ChannelSetup
 from netem.traffic.arrays import microseconds
 from netem.traffic.frames import Frames, kind_names
 from netem.traffic.geometry import Places
+from netem.traffic.lazy_list import LazyList
 
 NEVER = -1
 """In place of a frame's moment of departure: it is held back for good."""
@@ -30,7 +28,7 @@ class WaitingFrame:
     sender_at: Antenna
 
 
-class TickFrames(Sequence[WaitingFrame]):
+class TickFrames(LazyList[WaitingFrame]):
     """By sender, then oldest first. Our own schedulers read the arrays."""
 
     def __init__(self, setup: ChannelSetup, tick: int, places: Places, frames: Frames) -> None:
@@ -44,18 +42,7 @@ class TickFrames(Sequence[WaitingFrame]):
     def __len__(self) -> int:
         return len(self.frames.sender)
 
-    @overload
-    def __getitem__(self, index: int) -> WaitingFrame: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[WaitingFrame]: ...
-    def __getitem__(self, index: int | slice) -> WaitingFrame | list[WaitingFrame]:
-        return self._waiting[index]
-
-    def __iter__(self) -> Iterator[WaitingFrame]:
-        return iter(self._waiting)
-
-    @cached_property
-    def _waiting(self) -> list[WaitingFrame]:
+    def _make_items(self) -> list[WaitingFrame]:
         frames, stations, types = self.frames, self._setup.stations, kind_names(self._setup)
         ready_s = (microseconds(self.t_s) + frames.offset_us) / 1e6
         columns = (ready_s, frames.sender, frames.kind, frames.number, frames.payload_bytes)

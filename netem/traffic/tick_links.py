@@ -1,15 +1,14 @@
 """What a channel model is asked: a tick's frames, once for each receiver in range."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from random import Random
-from typing import overload
 
 from netem.interface import Antenna
 from netem.settings.setup import ChannelSetup
 from netem.traffic.arrays import microseconds
 from netem.traffic.frames import Traffic, kind_names
+from netem.traffic.lazy_list import LazyList
 
 
 @dataclass
@@ -44,7 +43,7 @@ class Link:
         return Random(self._key)
 
 
-class TickLinks(Sequence[Link]):
+class TickLinks(LazyList[Link]):
     """By sender, then in the order sent. Our own models read the arrays, so no `Link` is made for them."""
 
     def __init__(self, setup: ChannelSetup, traffic: Traffic) -> None:
@@ -58,18 +57,7 @@ class TickLinks(Sequence[Link]):
     def __len__(self) -> int:
         return len(self.traffic.links.frame)
 
-    @overload
-    def __getitem__(self, index: int) -> Link: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Link]: ...
-    def __getitem__(self, index: int | slice) -> Link | list[Link]:
-        return self._links[index]
-
-    def __iter__(self) -> Iterator[Link]:
-        return iter(self._links)
-
-    @cached_property
-    def _links(self) -> list[Link]:
+    def _make_items(self) -> list[Link]:
         _, places, frames, _, links = self.traffic
         t_s, stations, types = self.t_s, self._setup.stations, kind_names(self._setup)
         antennas = list(map(Antenna, *(column.tolist() for column in places)))
