@@ -18,6 +18,7 @@ from platoonlab.report.time_axes import Timeline, car_rows, legend_above, line_k
 NO_PLATOON_COLOUR = STRATEGY_COLOURS["baseline"]
 
 _MOST_SIGNAL_BARS = 20_000
+_FLEETING_S = 1.0
 # Width tells a signal's colour too, for a grey print and for the colour-blind.
 _SIGNAL_WIDTHS = {"green": 0.45, "amber": 0.8, "red": 1.2, "unknown": 0.2}
 _MARKS = {
@@ -85,12 +86,19 @@ def _draw_cars(axes: Axes, cars: Trajectories) -> list[Artist]:
         inside[1:] |= inside[:-1].copy()  # so that the line has no hole where its colour changes
         members = inside.any(axis=0)
         axes.plot(cars.t_s, np.where(inside, cars["s"], np.nan)[:, members], color=colour, linewidth=width)
+    # While the fleet lines up, every car leads for a moment.
+    least_s = min(_FLEETING_S, cars.t_s[-1] / 2)
+    colours = {leader: colours[leader] for leader in colours if _held_s(cars, platoons == leader) > least_s}
     if len(colours) > 5:
         return []
     return [
         line_key(f"Led by car {leader}" if leader >= 0 else "No platoon", colour)
         for leader, colour in colours.items()
     ]
+
+
+def _held_s(cars: Trajectories, inside: NDArray[np.bool_]) -> float:
+    return float(np.diff(cars.t_s)[inside[:-1].any(axis=1)].sum())
 
 
 def _mark_events(axes: Axes, events: list[dict[str, Any]], cars: Trajectories) -> Iterator[Artist]:
