@@ -1,6 +1,7 @@
 """What a release stored opens in every later one. Add a folder for a new format; never rewrite an old one."""
 
 import csv
+import json
 import shutil
 
 import pytest
@@ -8,16 +9,18 @@ import yaml
 
 import platoonlab
 from orchestrator.planning.plan import plan_run
+from orchestrator.record.reading import read_run
+from platoonlab.report.replay_traffic import traffic_data
 from platoonlab.study.definition import load_study
 from platoonlab.study.planning import plan_study
 from tests.conftest import CHECKOUT
 from tests.runs import platoonlab as command
 from tests.runs import read_rows
 
+STORED = CHECKOUT / "tests" / "stored"
 
-@pytest.fixture(
-    params=sorted((CHECKOUT / "tests" / "stored").glob("format-*")), ids=lambda folder: folder.name
-)
+
+@pytest.fixture(params=sorted(STORED.glob("format-*")), ids=lambda folder: folder.name)
 def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
 
@@ -54,3 +57,23 @@ def test_a_stored_study_is_planned_read_and_drawn(stored):
         fuels_ml = [float(row["fuel_ml"]) for row in csv.DictReader(file)]
     assert command("report", stored / "study").returncode == 0
     assert [row["fuel_ml"] for row in platoonlab.load_results(stored / "study").rows] == fuels_ml
+
+
+def test_a_stored_search_is_explained_from_its_record(tmp_path):
+    search = shutil.copytree(STORED / "search-1", tmp_path / "search")
+    (fault,) = json.loads((search / "falsify.json").read_text())["faults"]
+    assert [each.for_s for each in platoonlab.load_scenario(search / "run").faults] == [fault["for_s"]]
+    run = platoonlab.load_run(search / "run")
+    assert run.frames(1)["fate"].tolist().count("loss") == run.summary["channel"]["dropped"]["loss"] == 3
+    assert len(run.beliefs()["gap_m"]) == len(read_rows(search / "run"))
+    assert "car 1 hits car 0" in command("explain", search / "run").stdout
+
+
+def test_a_stored_run_in_sumo_keeps_its_traffic_and_its_lie(tmp_path):
+    folder = shutil.copytree(STORED / "sumo-run-1", tmp_path / "run")
+    scenario = plan_run(platoonlab.load_scenario(folder)).scenario
+    assert_keeps(yaml.safe_load((folder / "scenario.yaml").read_text())["world"], scenario.world.model_dump())
+    assert command("report", folder).returncode == 0
+    assert "claims an acceleration of 10" in (folder / "report.html").read_text()
+    rows = csv.DictReader((folder / "traffic.csv").read_text().splitlines())
+    assert len(traffic_data(read_run(folder))["cars"]) == len({row["car"] for row in rows}) > 1

@@ -1,5 +1,6 @@
 """The wheel, installed in a new environment and used far from the checkout."""
 
+import json
 import os
 import subprocess
 import sys
@@ -23,7 +24,7 @@ def test_data_folders_are_no_import_names(wheel):
     assert tops == {"agents", "netem", "orchestrator", "platoonbase", "platoonlab", "v2x"}
 
 
-def test_an_installed_wheel_runs_a_fleet_and_a_study(wheel, tmp_path):
+def test_an_installed_wheel_runs_a_fleet_a_study_and_a_search(wheel, tmp_path):
     venv = tmp_path / "venv"
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
     pip = [sys.executable, "-m", "pip", "--python", venv / "bin" / "python", "install", "--quiet"]
@@ -42,3 +43,5 @@ def test_an_installed_wheel_runs_a_fleet_and_a_study(wheel, tmp_path):
     platoonlab("study", "quick", "--seeds", "1", "--set", "max_time_s=2", "--out", "study")
     assert "failed" not in (tmp_path / "study" / "results.csv").read_text()
     assert (tmp_path / "study" / "report.html").is_file()
+    platoonlab("falsify", "--set", "max_time_s=2", "--runs", "3", "--out", "search")
+    assert json.loads((tmp_path / "search" / "falsify.json").read_text())["runs"] == 3
