@@ -1,9 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := agents netem orchestrator platoonbase platoonlab v2x
+SOURCES := $(shell find $(PACKAGES) asn1 configs -type f -not -path '*/__pycache__/*')
+SLOW_TESTS := end_to_end carla_world sumo_world orchestrator/fleet platoonlab/dashboard platoonlab/report \
+	platoonlab/road_view platoonlab/study/test_cluster.py platoonlab/study/test_running.py
 STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v radios lies
 
-.PHONY: run install dev test lint test-carla bench bench-carla bench-sumo bench-radios bench-lies sweeps studies searches docs constraints
+.PHONY: run install compiled dev quick test lint test-carla bench bench-carla bench-sumo bench-radios bench-lies sweeps studies searches docs constraints
 
 # Drive the paper's two laps as a fleet of processes. Flags go in ARGS.
 run: install
@@ -11,10 +14,17 @@ run: install
 
 install: .venv/.installed
 
+# .venv/compiled/bin/platoonlab: the same results sooner. It takes a C compiler, and two minutes after each edit.
+compiled: .venv/compiled/.installed
+
 dev: .venv/.installed-dev
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
+
+# For everyday use: without whole drives, other simulators, browsers and fleets of processes.
+quick: lint
+	$(BIN)/pytest --numprocesses auto --dist loadfile $(addprefix --ignore=tests/,$(SLOW_TESTS)) $(ARGS)
 
 lint: dev
 	$(BIN)/ruff check .
@@ -28,7 +38,7 @@ test-carla: dev
 		$(BIN)/pytest tests/carla_world/test_any_server.py
 
 # The figures of docs/performance.md.
-bench: dev
+bench: dev $(if $(shell command -v cc),compiled)
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 # The figures of docs/carla.md, on the tests' stand-in server.
@@ -96,4 +106,9 @@ constraints: dev
 
 .venv/.installed-dev: .venv/.installed
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+.venv/compiled/.installed: pyproject.toml constraints.txt hatch_build.py $(SOURCES)
+	$(PYTHON) -m venv .venv/compiled
+	HATCH_BUILD_HOOK_ENABLE_CUSTOM=1 .venv/compiled/bin/pip install --quiet --constraint constraints.txt .
 	touch $@

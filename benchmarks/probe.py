@@ -15,45 +15,37 @@ from orchestrator.watcher import Snapshot, Watcher
 
 class Measured(NamedTuple):
     tick_ms: float
-    times_real_time: float
-    nodes: int
     cpu_ms: dict[str, float]
     """For one tick, by role."""
-    memory_mb: list[dict[str, float]]
-    """PSS by role, a tenth of the way through and at the end."""
+    memory_mb: dict[float, dict[str, float]]
+    """PSS by role, at each minute of the run."""
 
 
 class _Probe(Watcher):
-    def __init__(self, tenth_s: float) -> None:
-        self._tenth_s = tenth_s
+    def __init__(self) -> None:
         self._cpu_before_s: dict[str, float] = {}
         self.ticks = 0
         self.cpu_s: dict[str, float] = {}
-        self.memory_mb: list[dict[str, float]] = []
+        self.memory_mb: dict[float, dict[str, float]] = {}
 
     def after_tick(self, snapshot: Snapshot) -> None:
         self.ticks += 1
         self._cpu_before_s = self._cpu_before_s or _cpu_s()
-        if not self.memory_mb and snapshot.t_s >= self._tenth_s:
-            self.memory_mb.append(_memory_mb())
+        if snapshot.t_s and snapshot.t_s % 60 == 0:
+            self.memory_mb[snapshot.t_s] = _memory_mb()
 
     def after_last_tick(self) -> None:
         self.cpu_s = {role: spent_s - self._cpu_before_s[role] for role, spent_s in _cpu_s().items()}
-        self.memory_mb.append(_memory_mb())
 
 
-def measure(scenario: str, overrides: dict[str, Any], in_process: bool = False) -> Measured:
-    plan = plan_run(load_scenario(scenario, overrides))
-    probe = _Probe(plan.scenario.max_time_s / 10)
+def measure(scenario: str, overrides: dict[str, Any]) -> Measured:
+    plan, probe = plan_run(load_scenario(scenario, overrides)), _Probe()
     with tempfile.TemporaryDirectory() as folder:
-        summary = execute(plan, Destination(Path(folder)), choose_fleet(in_process), [probe]).summary
-    if summary["error"]:
-        raise SystemExit(summary["error"])
-    timing = summary["timing"]
+        summary = execute(plan, Destination(Path(folder)), choose_fleet(in_process=False), [probe]).summary
+    if summary["status"] != "completed":
+        raise SystemExit(summary["error"] or f"{scenario} ended as {summary['status']}")
     return Measured(
-        tick_ms=1000 * timing["wall_s"] / probe.ticks,
-        times_real_time=timing["sim_s"] / timing["wall_s"],
-        nodes=len(plan.stations),
+        tick_ms=1000 * summary["timing"]["wall_s"] / probe.ticks,
         cpu_ms={role: 1000 * spent_s / probe.ticks for role, spent_s in probe.cpu_s.items()},
         memory_mb=probe.memory_mb,
     )

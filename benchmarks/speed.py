@@ -1,69 +1,57 @@
 """Every speed and memory figure in docs/performance.md, each beside its baseline. Use an idle machine."""
 
-import cProfile
-import pstats
+import itertools
+import json
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
 
 from benchmarks.bare_lockstep import bare_tick_ms
-from benchmarks.batch import Case, run_case
+from benchmarks.contenders import Contender, Timing, first_release, ours
 from benchmarks.mpc import measure_mpc
 from benchmarks.probe import Measured, measure
 from orchestrator.scenario.loading import load_scenario
 
 _COMMAND = str(Path(sys.executable).with_name("platoonlab"))
-_CITY_SPAN_S = 30
-_STAGES = {
-    "receive (file frames by header)": ("agents/radio/receiver.py", "take"),
-    "decode": ("v2x/codec.py", "decode"),
-    "plan": ("agents/robust/planner.py", "plan"),
-    "drive (decode and plan included)": ("agents/robust/driver.py", "drive"),
-    "encode": ("v2x/codec.py", "encode"),
-    "channel": ("netem/channel.py", "transmit"),
-    "world": ("orchestrator/worlds/builtin.py", "step"),
-    "score": ("orchestrator/scoring/scorer.py", "score"),
-}
+_CITY_START = ("city", "--set", "max_time_s=30")
+_REAL_TIME_MS = 100
+_FLEET_STEP = 50
+
+
+def ring() -> None:
+    _side_by_side("ring, in-process", ("ring", "--in-process"), rounds=10)
+    _side_by_side("ring, as processes", ("ring",), rounds=10, nodes=11)
+    print(_cpu_line(measure("ring", {})))
+
+
+def city() -> None:
+    _side_by_side("city's first 30 s, as processes", _CITY_START, rounds=3, nodes=112)
+
+
+def largest() -> None:
+    """`city` grows at its density, in steps of 50 cars, until its first 30 s take longer than that."""
+    for contender in ours():
+        for cars in itertools.count(3 * _FLEET_STEP, _FLEET_STEP):
+            tick_ms = contender.time((*_CITY_START, *_city_of(cars))).tick_ms
+            print(f"{contender.name}, {cars} cars: {_REAL_TIME_MS / tick_ms:.2f} times real time", flush=True)
+            if tick_ms > _REAL_TIME_MS:
+                break
+
+
+def memory() -> None:
+    measured = measure("city", {})
+    print(f"city to its end: {measured.tick_ms:.1f} ms a tick. {_cpu_line(measured)}")
+    for t_s, by_role in measured.memory_mb.items():
+        print(f"  PSS in MB at {t_s:g} s: " + ", ".join(f"{role} {mb:.0f}" for role, mb in by_role.items()))
 
 
 def start_up() -> None:
     print(f"--help: {_median(_help_s):.2f} s")
     print(f"ring, from the command to its first tick: {_median(_first_tick_s):.2f} s")
-
-
-def ring() -> None:
-    for strategy in ("robust", "paper"):
-        _report_ticks(f"ring, {strategy}, processes", measure("ring", {"strategy": strategy}))
-        alone = measure("ring", {"strategy": strategy}, in_process=True)
-        print(f"  in-process: {alone.tick_ms:.1f} ms a tick, {alone.times_real_time:.1f}x real time")
-
-
-def city() -> None:
-    """Its first part, cut to fewer cars, keeps its density."""
-    whole = load_scenario("city")
-    for cars in (10, 30, 100):
-        lap_m = (whole.route.ring_m or 0) * cars / whole.fleet.size
-        signals = [signal.model_dump() for signal in whole.signals if signal.at_m < lap_m]
-        overrides: dict[str, Any] = {
-            "fleet.size": cars,
-            "route.ring_m": lap_m,
-            "signals": signals,
-            "laps": 100,
-        }
-        measured = measure("city", overrides | {"max_time_s": _CITY_SPAN_S})
-        _report_ticks(f"city, {cars} cars, first {_CITY_SPAN_S} s", measured)
-        print(f"  PSS: {measured.memory_mb[-1]['vehicle'] / cars:.1f} MB a vehicle")
-
-
-def memory() -> None:
-    early, late = measure("ring", {"laps": 100, "max_time_s": 400}).memory_mb
-    print("ring, PSS in MB after 40 s and after 400 s:")
-    print("  " + ", ".join(f"{role} {early[role]:.1f} -> {late[role]:.1f}" for role in early))
 
 
 def mpc() -> None:
@@ -74,28 +62,49 @@ def mpc() -> None:
     )
 
 
-def profile() -> None:
-    with cProfile.Profile() as profiler:
-        run_case(Case("ring", {"laps": 1}))
-    entries = pstats.Stats(profiler).stats  # type: ignore[attr-defined]
-
-    def spent_s(file: str, function: str) -> float:
-        return float(
-            sum(entry[3] for key, entry in entries.items() if key[0].endswith(file) and key[2] == function)
+def _side_by_side(title: str, words: Sequence[str], rounds: int, nodes: int = 0) -> None:
+    """They take turns, and a ratio is the median of the rounds' own: a shared host changes its speed."""
+    bare_ms = []
+    with tempfile.TemporaryDirectory() as folder:
+        timings: dict[Contender, list[Timing]] = {each: [] for each in (first_release(Path(folder)), *ours())}
+        for _ in range(rounds):
+            for contender, own in timings.items():
+                own.append(contender.time(words))
+            bare_ms += [bare_tick_ms(nodes, ticks=10_000 // nodes)] if nodes else []
+    bare = f"; bare lockstep {statistics.median(bare_ms):.2f} ms" if nodes else ""
+    print(f"\n{title}, {rounds} rounds{bare}")
+    print("| Code | ms a tick | Times as fast (least to most) | Over bare | Whole command, s |")
+    print("|---" * 5 + "|")
+    first_ms = [timing.tick_ms for timing in next(iter(timings.values()))]
+    for contender, own in timings.items():
+        ticks_ms, commands_s = zip(*own, strict=True)
+        gains = [first / ms for first, ms in zip(first_ms, ticks_ms, strict=True)]
+        over = [ms / floor_ms for ms, floor_ms in zip(ticks_ms, bare_ms, strict=False)]
+        cells = (
+            contender.name,
+            f"{statistics.median(ticks_ms):.2f}",
+            f"{statistics.median(gains):.2f} ({min(gains):.2f} to {max(gains):.2f})",
+            f"{statistics.median(over):.1f}" if over else "",
+            f"{statistics.median(commands_s):.1f}",
         )
-
-    whole_s = spent_s("orchestrator/lockstep.py", "run")
-    print("ring, robust, in-process under cProfile, share of a tick:")
-    print("  " + ", ".join(f"{stage} {spent_s(*place) / whole_s:.0%}" for stage, place in _STAGES.items()))
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def _report_ticks(label: str, measured: Measured) -> None:
-    bare_ms = bare_tick_ms(measured.nodes, ticks=10_000 // measured.nodes)
-    print(
-        f"{label}: {measured.tick_ms:.1f} ms a tick, {measured.times_real_time:.1f}x real time; "
-        f"bare lockstep of {measured.nodes} nodes {bare_ms:.1f} ms, ours is {measured.tick_ms / bare_ms:.1f}x"
-    )
-    print("  CPU ms a tick: " + ", ".join(f"{role} {ms:.1f}" for role, ms in measured.cpu_ms.items()))
+def _city_of(cars: int) -> list[str]:
+    whole = load_scenario("city")
+    lap_m, times = whole.route.ring_m or 0.0, cars / whole.fleet.size
+    signals = [
+        signal.model_dump(exclude_unset=True) | {"at_m": at_m}
+        for lap in range(int(times) + 1)
+        for signal in whole.signals
+        if (at_m := lap * lap_m + signal.at_m) < times * lap_m
+    ]
+    keys = {"fleet.size": cars, "route.ring_m": times * lap_m, "signals": signals}
+    return [f"--set={key}={json.dumps(value)}" for key, value in keys.items()]
+
+
+def _cpu_line(measured: Measured) -> str:
+    return "plain, CPU ms a tick: " + ", ".join(f"{role} {ms:.1f}" for role, ms in measured.cpu_ms.items())
 
 
 def _median(timed: Callable[[], float]) -> float:
@@ -119,6 +128,6 @@ def _first_tick_s() -> float:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (start_up, ring, city, memory, mpc, profile)}
+    parts = {part.__name__: part for part in (ring, city, largest, memory, start_up, mpc)}
     for name in sys.argv[1:] or parts:
         parts[name]()
