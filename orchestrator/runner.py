@@ -91,6 +91,8 @@ class _Run:
                 watchers = [Recorder(self._plan, self._folder, self._summary_if_killed), *watchers]
                 knowledge = KnowledgeRecorder(self._folder, self._plan.scenario.step_s)
                 watchers.insert(1, knowledge)
+            for watcher in watchers:
+                watcher.after_line_up(self._plan)
             self._fleet.start(is_recorded=knowledge is not None)
             self._first_tick_s = time.perf_counter()
             Lockstep(self._plan, world, self._fleet, self._scorer).run(cars, watchers)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from agents.interface import Control, Event
 from netem.interface import JournalPage, SentFrame
 from netem.settings.faults import Fault
+from orchestrator.planning.plan import RunPlan
 from orchestrator.worlds.interface import CarState, Surroundings
 from v2x.messages import Colour
 
@@ -40,6 +41,9 @@ class Snapshot(NamedTuple):
 
 class Watcher:
     """Override what you need. Watching changes no result, but for the faults that one injects."""
+
+    def after_line_up(self, plan: RunPlan) -> None:
+        """With the plan as the world has it: SUMO adds its streets, and CARLA its cars' lengths."""
 
     def before_tick(self, t_s: float) -> Sequence[Fault]:
         """May block, to pace or pause the run. Returns checked faults that begin at this tick."""

@@ -18,7 +18,7 @@ from platoonbase.errors import InputError, RunError
 from platoonlab.dashboard import views
 from platoonlab.dashboard.ending import REPORT_POLICY
 from platoonlab.dashboard.injections import RUN_IS_OVER
-from platoonlab.dashboard.live_run import HISTORY_S, LiveRun
+from platoonlab.dashboard.live_run import LiveRun
 from platoonlab.dashboard.pacing import Pace
 
 MOST_BODY_BYTES = 8192
@@ -28,21 +28,15 @@ _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascrip
 
 
 def dashboard_app(run: LiveRun) -> Starlette:
-    setup = {
-        **views.setup_view(run.plan),
-        "history_s": HISTORY_S,
-        "custom_types": run.plan.channel.custom_types,
-    }
-
     async def get_setup(_: Request) -> Response:
-        return JSONResponse(setup)
+        return JSONResponse(run.setup)
 
     async def get_state(_: Request) -> Response:
         return JSONResponse(run.state())
 
     async def get_stream(_: Request) -> Response:
         run.greet_browser()
-        return StreamingResponse(_stream(run, setup), media_type="text/event-stream")
+        return StreamingResponse(_stream(run), media_type="text/event-stream")
 
     async def get_report(_: Request) -> Response:
         if not (run.ending and run.ending.report):
@@ -90,17 +84,18 @@ def _page_routes() -> list[Route]:
     ]
 
 
-async def _stream(run: LiveRun, setup: views.Json) -> AsyncIterator[str]:
+async def _stream(run: LiveRun) -> AsyncIterator[str]:
     run.browsers += 1
     try:
+        setup = run.setup
         yield _server_sent("setup", setup)
-        async for update in _updates(run):
+        async for update in _updates(run, setup):
             yield _server_sent("update", update)
     finally:
         run.browsers -= 1
 
 
-async def _updates(run: LiveRun) -> AsyncIterator[views.Json]:
+async def _updates(run: LiveRun, setup: views.Json) -> AsyncIterator[views.Json]:
     samples_seen = events_seen = 0
     sent = None
     while True:
@@ -114,7 +109,14 @@ async def _updates(run: LiveRun) -> AsyncIterator[views.Json]:
             samples, samples_seen = run.samples.since(samples_seen)
             events, events_seen = run.events.since(events_seen)
             told = [event._asdict() for event in events]
-            yield {**state, "samples": samples, "events": told}
+            # Read last, so that no tick is sent ahead of its setup.
+            known, setup = setup, run.setup
+            yield {
+                **state,
+                "samples": samples,
+                "events": told,
+                **({} if setup is known else {"setup": setup}),
+            }
         if ending:
             return
         await asyncio.sleep(_UPDATE_INTERVAL_S)

@@ -76,6 +76,7 @@ class LiveRun(Watcher):
     def __init__(self, plan: RunPlan, pace: Pace, url: str) -> None:
         step_s = plan.scenario.step_s
         self.plan, self.url = plan, url
+        self.setup = views.setup_view(plan, HISTORY_S)
         self.pacer = Pacer(pace, step_s)
         self.injections = Injections(plan)
         self._ticks_a_sample = round(_SAMPLE_INTERVAL_S / step_s)
@@ -103,6 +104,10 @@ class LiveRun(Watcher):
         if self._awaits_browser:
             self._awaits_browser = False
             self.pacer.change(Pace(paused=False))
+
+    def after_line_up(self, plan: RunPlan) -> None:
+        if (setup := views.setup_view(plan, HISTORY_S)) != self.setup:
+            self.setup = setup
 
     def before_tick(self, t_s: float) -> Sequence[Fault]:
         self.pacer.wait_for_tick()

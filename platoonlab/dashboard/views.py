@@ -15,7 +15,7 @@ _STRETCH_POINTS = 60
 _SCOPE_KEYS = ("sender", "receiver", "link", "messages")
 
 
-def setup_view(plan: RunPlan) -> Json:
+def setup_view(plan: RunPlan, history_s: float) -> Json:
     scenario = plan.scenario
     return {
         "name": scenario.name,
@@ -29,6 +29,8 @@ def setup_view(plan: RunPlan) -> Json:
         "channel": {key: getattr(scenario.channel, key) for key in LINK_KEYS},
         "layout": plan.layout(),
         "warnings": plan.warnings,
+        "history_s": history_s,
+        "custom_types": plan.channel.custom_types,
     }
 
 

@@ -15,11 +15,21 @@ from orchestrator.scenario.loading import load_scenario
 from orchestrator.sumo_client import extra
 from orchestrator.watcher import Watcher
 from platoonbase.errors import InputError
+from platoonlab.dashboard.serving import serve_live
 from tests.browser import chromium, open_page
+from tests.platoonlab.dashboard.served import ask, wait_for
 from tests.runs import platoonlab, read_rows, read_summary, run_ring, run_scenario
 from tests.sumo_world.town import CONFIGURATION, build_town, flow
 
 SHORT = {"max_time_s": 6, "world.scored_s": 6, "world.warm_up_s": 30}
+COUNT_SHAPES = """() => {
+    const pen = CanvasRenderingContext2D.prototype, { translate, moveTo } = pen;
+    Object.assign(window, { bodies: 0, strokes: 0 });
+    pen.translate = function (...at) { bodies += this.canvas.id === "map"; translate.apply(this, at); };
+    pen.moveTo = function (...place) { strokes += this.canvas.id === "map"; moveTo.apply(this, place); };
+    document.getElementById("whole-route").click();
+    return [bodies, strokes];
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -151,20 +161,27 @@ def test_the_replay_draws_the_streets_and_the_other_cars(town, tmp_path):
     run_ring(town[1], tmp_path)
     assert platoonlab("report", tmp_path).returncode == 0
     first = [row for row in read_rows(tmp_path, "traffic.csv") if row["t"] == "0.0"]
-    count_shapes = """() => {
-        const pen = CanvasRenderingContext2D.prototype, { translate, moveTo } = pen;
-        Object.assign(window, { bodies: 0, strokes: 0 });
-        pen.translate = function (...at) { bodies += this.canvas.id === "map"; translate.apply(this, at); };
-        pen.moveTo = function (...place) { strokes += this.canvas.id === "map"; moveTo.apply(this, place); };
-        document.getElementById("whole-route").click();
-        return [bodies, strokes];
-    }"""
     with chromium() as browser, open_page(browser, (tmp_path / "report.html").as_uri()) as (page, errors):
         page.wait_for_function("document.getElementById('map').width > 300")
-        bodies, strokes = page.evaluate(count_shapes)
+        bodies, strokes = page.evaluate(COUNT_SHAPES)
     assert errors == []
     assert bodies == 3 + len(first) > 3
     assert strokes >= 2 * len(read_run(tmp_path).layout()["streets"]) > 20
+
+
+def test_a_dashboard_that_was_open_before_sumo_started_draws_the_streets_too(town, tmp_path):
+    plan = plan_run(load_scenario("ring", town[1]))
+    with (
+        serve_live(plan, port=0, speed=None) as live,
+        chromium() as browser,
+        open_page(browser, live.url) as (page, errors),
+    ):
+        wait_for(lambda: live.browsers)
+        execute(plan, Destination(tmp_path), choose_fleet(in_process=True), [live])
+        streets = read_run(tmp_path).layout()["streets"]
+        assert ask(live.url, "/api/setup").content["layout"]["streets"] == streets
+        wait_for(lambda: page.evaluate(COUNT_SHAPES)[1] >= 2 * len(streets))
+        assert errors == []
 
 
 def test_compose_carries_the_network_and_starts_a_unit_for_each_of_its_signals(town, tmp_path):

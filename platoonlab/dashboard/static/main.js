@@ -42,13 +42,16 @@ function draw() {
   closeUp.draw();
 }
 
-const stream = new EventSource("api/stream");
-stream.addEventListener("setup", ({ data }) => {
-  run.begin(JSON.parse(data));
+function begin(setup) {
+  run.begin(setup);
   for (const part of [header, controls, figures, map]) part.begin();
-});
+}
+
+const stream = new EventSource("api/stream");
+stream.addEventListener("setup", ({ data }) => begin(JSON.parse(data)));
 stream.addEventListener("update", ({ data }) => {
   const update = JSON.parse(data);
+  if (update.setup) begin(update.setup);
   run.update(update);
   figures.log(update.events);
   if (run.ending) {
