@@ -178,5 +178,5 @@ class FrontFinder:
         # An offset is within the lap. Its own lap is that which puts it ahead of where this car then was.
         known_m = max(self.rear_m, self.relayed.rear_m) - 2 * self._tolerance_m
         least_m = min(then.s_m, known_m) - pcm.length_m / 2
-        self.rear_m = least_m + self._route.ahead_m(least_m, pcm.route_offset_m) - pcm.length_m
+        self.rear_m = self._route.unwrapped_m(pcm.route_offset_m, least_m) - pcm.length_m
         self.pcm = pcm

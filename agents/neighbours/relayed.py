@@ -31,5 +31,5 @@ class RelayedPlace:
         heard = self._car.radio.last_heard(pcm.station_id)
         if heard is not None and heard.heard_s > max(self._heard_s, pcm.generated_s):
             least_m = max(self.rear_m, pcm_rear_m) - self._backwards_m
-            self.rear_m = least_m + self._car.route.ahead_m(least_m, heard.rear_offset_m)
+            self.rear_m = self._car.route.unwrapped_m(heard.rear_offset_m, least_m)
             self._heard_s = heard.heard_s

@@ -60,6 +60,10 @@ class Route:
         """How far one drives to get there. Negative only on an open route, for a place already passed."""
         return (to_m - from_m) % self.length_m if self.closed else to_m - from_m
 
+    def unwrapped_m(self, offset_m: float, least_m: float) -> float:
+        """A place within the lap, on an odometer by which it is known to lie beyond `least_m`."""
+        return least_m + self.ahead_m(least_m, offset_m)
+
     def separation_m(self, from_m: float, to_m: float) -> float:
         """The shorter way there, negative if it lies behind."""
         half_m = self.length_m / 2
