@@ -67,7 +67,7 @@ class Compiler(BuildHookInterface):  # type: ignore[misc]
 
 
 def _with_hints(source: str) -> str:
-    """Constants become Final, and public classes open to subclasses. Blank lines take the additions."""
+    """Constants become Final, and public classes open to subclasses."""
     lines, (docstring, *statements) = source.splitlines(), ast.parse(source).body
     for statement in statements:
         place = statement.lineno - 1
@@ -78,7 +78,14 @@ def _with_hints(source: str) -> str:
                 pairs = zip(map(ast.unparse, names), map(ast.unparse, values), strict=True)
                 lines[place] = "; ".join(f"{name}: Final = {value}" for name, value in pairs)
             case ast.ClassDef(name) if name in _PUBLIC_CLASSES:
-                lines[place - 2] = "if TYPE_CHECKING: from mypy_extensions import mypyc_attr"
-                lines[place - 1] = "@mypyc_attr(allow_interpreted_subclasses=True)"
-    lines[docstring.end_lineno or 1] = "from typing import TYPE_CHECKING, Final"
+                _fill(lines, place - 2, "if TYPE_CHECKING: from mypy_extensions import mypyc_attr")
+                _fill(lines, place - 1, "@mypyc_attr(allow_interpreted_subclasses=True)")
+    _fill(lines, docstring.end_lineno or 1, "from typing import TYPE_CHECKING, Final")
     return "\n".join(lines)
+
+
+def _fill(lines: list[str], place: int, text: str) -> None:
+    """In place of a blank line, so that tracebacks keep their line numbers."""
+    if lines[place]:
+        raise SystemExit(f"hatch_build.py needs a blank line where there is: {lines[place]}")
+    lines[place] = text

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, SupportsInt, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 from agents.interface import Rejection, SignalSight
 from agents.physics.route import Route
@@ -24,7 +24,8 @@ _SCREENED = (Pcm, Spat)
 _NEVER_S = float("-inf")
 _INTERSECTION_BITS = 16
 
-
+AskedId: TypeAlias = Any
+"""A plug-in may ask with one of NumPy's integers or with None, which compiled code refuses for an int."""
 _Arrival = tuple[float, int]
 """When a frame was taken in, and its place in that inbox."""
 
@@ -125,8 +126,8 @@ class Receiver:
             lines_m = (line.at_m for line in self._maps.lines)
             self._fix.update(s_m, self._gnss_ahead_m, [sight.distance_m for sight in sights], lines_m)
 
-    def pcm(self, station_id: SupportsInt) -> Pcm | None:
-        return cast("Pcm | None", self._newest(_PCM, int(station_id)))
+    def pcm(self, station_id: AskedId) -> Pcm | None:
+        return cast("Pcm | None", self._newest(_PCM, station_id))
 
     def pcms(self) -> list[Pcm]:
         """The newest from each car that was ever heard, however old."""
@@ -160,13 +161,13 @@ class Receiver:
         """From any one car."""
         return max((slot.heard for slot in self._slots[_PCM].values()), default=0)
 
-    def pam(self, leader_id: SupportsInt) -> Pam | None:
-        return cast("Pam | None", self._newest(_PAM, int(leader_id)))
+    def pam(self, leader_id: AskedId) -> Pam | None:
+        return cast("Pam | None", self._newest(_PAM, leader_id))
 
-    def last_heard(self, station_id: SupportsInt) -> LastHeard | None:
+    def last_heard(self, station_id: AskedId) -> LastHeard | None:
         """The newest place of a car in each roadside unit's last LHM. The car has not gone back since."""
         lhms = (cast("Lhm | None", self._newest(_LHM, unit)) for unit in sorted(self._slots[_LHM]))
-        places = (car for lhm in lhms if lhm for car in lhm.cars if car.station_id == int(station_id))
+        places = (car for lhm in lhms if lhm for car in lhm.cars if car.station_id == station_id)
         newest = max(places, key=lambda car: car.heard_s, default=None)
         return newest and newest._replace(rear_offset_m=newest.rear_offset_m - self._gnss_ahead_m)
 
@@ -244,7 +245,7 @@ class Receiver:
                 self._maps.add(cast(IntersectionMap, newest))
         self._maps_unread.clear()
 
-    def _newest(self, kind: MessageType, key: int) -> Message | None:
+    def _newest(self, kind: MessageType, key: AskedId) -> Message | None:
         if (slot := self._slots[kind].get(key)) is None:
             return None
         if not slot.unread:

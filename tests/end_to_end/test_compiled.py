@@ -24,7 +24,7 @@ class Timid(platoonlab.Robust):
 
     def drive(self, ego):
         self.finder.update(ego)
-        heard = self.radio.pcm(np.int64(0)), self.radio.pam(np.int64(0)), self.radio.last_heard(np.int64(0))
+        heard = self.radio.pcm(np.int64(0)), self.radio.pam(None), self.radio.last_heard(np.int64(0))
         decision = super().drive(ego)
         if pam := decision.pam:
             pam = pam._replace(members=list(pam.members), speed_mps=np.float32(3))
