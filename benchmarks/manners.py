@@ -13,13 +13,9 @@ import platoonlab
 
 _PARTINGS = ("split", "breakup", "members_lost")
 _WIDE = {"max_green_s": 40, "red_s": 10, "max_red_s": 60}
-LONG_RED = {
-    "laps": 1,
-    "fleet.size": 3,
-    "signals": [{"at_m": 300, "green_s": 30, "red_s": 90, "first_green_s": 90}],
-}
+LONG_RED = {"fleet.size": 3, "signals": [{"at_m": 300, "green_s": 30, "red_s": 90, "first_green_s": 90}]}
 WIDE_BOUNDS = LONG_RED | {"signals": [_WIDE | {"at_m": 300, "first_green_s": -12}, _WIDE | {"at_m": 600}]}
-CROWD = {"laps": 1, "fleet.size": 20}
+CROWD = {"fleet.size": 20}
 CASES: dict[str, dict[str, Any]] = {
     "Three cars, a red of 90 s": LONG_RED,
     "Three cars, reds of 10 to 60 s": WIDE_BOUNDS,

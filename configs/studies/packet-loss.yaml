@@ -1,7 +1,7 @@
 format: 1
 description: How much independent packet loss can the platoon take?
 scenario: ring
-set: {laps: 1, max_time_s: 160}
+set: {max_time_s: 320}
 vary:
   strategy: [paper, robust]
   channel.loss: [0, 0.3, 0.6, 0.8, 0.95, 1]

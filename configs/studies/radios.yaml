@@ -2,8 +2,7 @@ format: 1
 description: 802.11p against C-V2X as the road fills
 scenario: ring
 set:
-  laps: 1
-  max_time_s: 160
+  max_time_s: 320
   channel.range_m: 1000                # so that the radio decides how far a frame goes
   channel.radio.antenna_height_m: 1.5  # the same path loss for both
 vary:

@@ -30,7 +30,8 @@ def test_field_equipment_saves_fuel_too():
 
 @pytest.mark.parametrize(("keys", "most_time"), [(LONG_RED, 1.1), (WIDE_BOUNDS, 1.15)])
 def test_it_does_not_crawl_toward_a_long_or_doubtful_red(keys, most_time):
-    fuel, time = beside_baseline(keys, fuel="corrected_fuel_ml")  # the baseline finishes below the limit
+    # Corrected, since the baseline finishes below the limit.
+    fuel, time = beside_baseline(keys | {"laps": 1}, fuel="corrected_fuel_ml")
     assert fuel < 1
     assert time < most_time
 
