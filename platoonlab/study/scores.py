@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from netem.traffic.fates import CAUSES
+from orchestrator.energy.powertrains import POWERTRAINS
 from orchestrator.scoring.headlines import safety_layer_warnings
 from platoonlab.study.levels import value_at
 
@@ -12,8 +13,6 @@ Score = dict[str, Any]
 
 One that an earlier version stored may lack any but the first two.
 """
-
-POWERTRAINS = ("petrol", "hybrid", "electric")
 
 
 class Consumption(NamedTuple):

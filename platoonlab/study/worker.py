@@ -20,7 +20,7 @@ from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins.deadline import Deadline
-from platoonlab.study.scores import POWERTRAINS, Score, failure, score_of
+from platoonlab.study.scores import Score, failure, score_of
 
 _GRACE_S = 5.0
 
@@ -58,7 +58,7 @@ def _score(scenario: Path, job: dict[str, Any]) -> Score:
     if summary["status"] != "completed":
         return score_of(summary)
     energy = watcher.score(summary)
-    megajoules = {f"{name}_mj": energy.megajoules[name] for name in POWERTRAINS}
+    megajoules = {f"{name}_mj": used_mj for name, used_mj in energy.megajoules.items()}
     return score_of(summary) | megajoules | {"energy_warnings": energy.warnings}
 
 
