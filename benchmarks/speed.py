@@ -43,9 +43,14 @@ def largest() -> None:
 
 
 def memory() -> None:
-    measured = measure("city", {})
-    print(f"city to its end: {measured.tick_ms:.1f} ms a tick. {_cpu_line(measured)}")
-    for t_s, by_role in measured.memory_mb.items():
+    _memory_of("city", {}, every=1)
+    _memory_of("ring", {"laps": 26}, every=5)
+
+
+def _memory_of(scenario: str, overrides: dict[str, int], every: int) -> None:
+    measured = measure(scenario, overrides)
+    print(f"{scenario} to its end: {measured.tick_ms:.1f} ms a tick. {_cpu_line(measured)}")
+    for t_s, by_role in list(measured.memory_mb.items())[::every]:
         print(f"  PSS in MB at {t_s:g} s: " + ", ".join(f"{role} {mb:.0f}" for role, mb in by_role.items()))
 
 
