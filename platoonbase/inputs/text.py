@@ -1,27 +1,17 @@
-"""The one place that turns a user's file into text."""
+"""Reads a user's file up to a size limit, and turns its bytes into text."""
 
-import codecs
-import contextlib
 import functools
 import logging
-import re
+import math
 from pathlib import Path
+
+from charset_normalizer import CharsetMatch, from_bytes
 
 from platoonbase.errors import InputError
 
-# UTF-32 LE begins with the UTF-16 LE mark, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Among more code pages, a file of numbers with one degree sign is taken for Chinese or Arabic.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 _DOS_END_OF_FILE = "\x1a"
-_HEAD_BYTES = 1024
-_DECLARATION = re.compile(rb"""\s*(?:<\?xml[^>]*?|(?:#.*\n)?#.*?)coding\s*[:=]\s*["']?([-\w]+)""")
-# From the escapes of the bytes that are not UTF-8, so that a file joined from both kinds reads whole.
-_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 
 _log = logging.getLogger(__name__)
 
@@ -40,57 +30,33 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
 
 
 def read_text(path: Path, limit_bytes: int) -> str:
-    """For files whose letters matter: where their code page is a guess, the user is told."""
-    text, is_guess = _decoded(read_bytes(path, limit_bytes), str(path))
-    if is_guess:
-        _warn_of_guess(path)
+    """Read a file whose letters matter. The user is told if it is not Unicode."""
+    text, encoding = _decoded(read_bytes(path, limit_bytes), str(path))
+    if not encoding.startswith(("utf", "ascii")):
+        _warn_of_code_page(path)
     return text
 
 
 def decode_text(data: bytes, source: str) -> str:
-    """For files of numbers, which read the same in every code page."""
+    """Decode a file of numbers, which read the same in every code page."""
     return _decoded(data, source)[0]
 
 
-def _decoded(data: bytes, source: str) -> tuple[str, bool]:
-    """Text with `\\n` line ends, and whether its code page was guessed."""
-    encoding, is_guess = _encoding_of(data), False
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if not encoding.startswith("utf-8") or b"\0" in data[:_HEAD_BYTES]:
-            raise InputError(f"{source}: not a text file, or a damaged one. Save it as UTF-8 text.") from None
-        declared = _as_declared(data)
-        text = declared or data.decode(encoding, "surrogateescape").translate(_WINDOWS_1252)
-        is_guess = not declared
-    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
-    return text.replace("\r\n", "\n").replace("\r", "\n"), is_guess
+def _decoded(data: bytes, source: str) -> tuple[str, str]:
+    """Return the text, with `\\n` line ends, and its encoding."""
+    matches = from_bytes(data, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
+    best = max((match for match in matches if "\0" not in str(match)), key=_rank, default=None)
+    if best is None:
+        raise InputError(f"{source}: not a text file, or a damaged one. Save it as UTF-8 text.")
+    text = str(best).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n"), best.encoding
 
 
-def _as_declared(data: bytes) -> str | None:
-    """By an XML declaration or a `coding:` remark. Editors leave stale ones, so valid UTF-8 comes first."""
-    if declaration := _DECLARATION.match(data[:_HEAD_BYTES]):
-        with contextlib.suppress(LookupError, ValueError):
-            if declaration[0].decode(name := declaration[1].decode()) == declaration[0].decode("ascii"):
-                return data.decode(name)
-    return None
+def _rank(match: CharsetMatch) -> tuple[bool, bool]:
+    """Valid UTF-8 first, unmarked UTF-16 last. The library's order suits prose, and misreads short files."""
+    return "utf_8" in match.could_be_from_charset, not match.encoding.startswith("utf_16_")
 
 
 @functools.cache
-def _warn_of_guess(path: Path) -> None:
-    _log.warning(
-        "%s: not UTF-8, so read as Windows-1252. If its letters come out wrong, save it as UTF-8.", path
-    )
-
-
-def _encoding_of(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows as a zero beside every ASCII character.
-    head = data[:200]
-    if head[1::2].count(0) > len(head) // 4:
-        return "utf-16-le"
-    if head[0::2].count(0) > len(head) // 4:
-        return "utf-16-be"
-    return "utf-8"
+def _warn_of_code_page(path: Path) -> None:
+    _log.warning("%s: not UTF-8, so read as Western European. If letters are wrong, save it as UTF-8.", path)
