@@ -2,15 +2,15 @@
 
 from itertools import pairwise
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from platoonbase.inputs.settings import Settings
+from platoonbase.inputs.settings import AnyCase, Settings
 
 MAX_STEPS = 1000
 
-_OF_A_TRACE = ("column", "time_column", "rows", "from_s", "ends_run")
+_OF_A_TRACE = ("column", "time_column", "speed_unit", "time_unit", "rows", "from_s", "ends_run")
 
 
 class ScriptStep(Settings):
@@ -28,6 +28,12 @@ class ScriptStep(Settings):
     )
     column: str | None = Field(None, max_length=100, description="The title of the trace's speed column.")
     time_column: str | None = Field(None, max_length=100, description="The title of its time column.")
+    speed_unit: Annotated[Literal["m/s", "km/h", "mph", "ft/s"] | None, AnyCase] = Field(
+        None, description="The unit of its speeds, where the header does not tell."
+    )
+    time_unit: Annotated[Literal["s", "ms", "us", "ns", "min"] | None, AnyCase] = Field(
+        None, description="The unit of its times, where the header does not tell."
+    )
     rows: dict[str, str] = Field(
         default_factory=dict,
         max_length=10,

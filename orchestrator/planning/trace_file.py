@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from agents.control.script import interpolated_mps
 from agents.settings.script import ScriptStep, SpeedTrace
+from orchestrator.scenario.signals import LONGEST_RECORDING_DAYS
 from platoonbase.errors import InputError
 from platoonbase.inputs.cells import Units
 from platoonbase.inputs.content import Content, content_of
@@ -21,6 +22,9 @@ _LIMIT_BYTES = 2**26
 _FASTEST_MPS = 100.0
 _STANDING_NOISE_MPS = 0.5
 _LONGEST_UNNAMED_INTERVAL_S = 5.0
+_LATEST_UNNAMED_TIME_S = 1e11
+"""Unix time is far below this in seconds, and far above it in milliseconds."""
+_DAY_S = 86_400
 
 _TIME_UNITS = Units(
     {
@@ -30,18 +34,24 @@ _TIME_UNITS = Units(
     },
     "s or ms",
     name_columns=True,
+    takes_dates=True,
 )
 _SPEED_UNITS = Units(
     {
         **dict.fromkeys(("", "m/s", "mps", "m_s", "m_per_s", "m/sec", "meters_per_second"), "1"),
         **dict.fromkeys(("km/h", "kmh", "kph", "kmph", "km_h", "km_per_h", "km/hr"), repr(1 / 3.6)),
         **dict.fromkeys(("mph", "mi/h", "mi_h"), "0.44704"),
+        **dict.fromkeys(("ft/s", "fps", "ftps", "ft_s", "ft_per_s", "ft/sec", "feet_per_second"), "0.3048"),
     },
-    "m/s, km/h or mph",
+    "m/s, km/h, mph or ft/s",
     name_columns=True,
 )
 _TIMES = ("t", "timestamp", "elapsed", "elapsed time", "test time", "cycle time", "seconds", "secs", "sec")
-_SPEEDS = ("v", "velocity", "vel", "vehicle speed", "target speed", "gps speed", "mph", "kph", "kmh", "km/h")
+_UNITS_AS_TITLES = ("mps", "mph", "kph", "kmh", "km/h")
+_SPEEDS = ("v", "velocity", "vel", "vehicle speed", "target speed", "gps speed", *_UNITS_AS_TITLES)
+
+_Choice = tuple[str | None, str | None]
+"""The title and the unit that a step gives for a column."""
 
 
 class Samples(NamedTuple):
@@ -52,7 +62,8 @@ class Samples(NamedTuple):
 def read_trace(step: ScriptStep, path: Path, key: str) -> Samples:
     """The part of the file that the step drives. Raises InputError, naming the step's `key`."""
     try:
-        whole = _read(content_of(path), step.column, step.time_column, tuple(step.rows.items()))
+        columns = (step.time_column, step.time_unit), (step.column, step.speed_unit)
+        whole = _read(content_of(path), *columns, tuple(step.rows.items()))
     except InputError as error:
         raise InputError(f"{key}.trace: {error}") from None
     if step.from_s >= (length_s := whole.trace.times_s[-1]):
@@ -77,13 +88,11 @@ def part_of(trace: SpeedTrace, from_s: float, span_s: float) -> SpeedTrace:
 
 
 @lru_cache(maxsize=8)
-def _read(
-    content: Content, column: str | None, time_column: str | None, rows: tuple[tuple[str, str], ...]
-) -> Samples:
-    path = content.path
+def _read(content: Content, time: _Choice, speed: _Choice, rows: tuple[tuple[str, str], ...]) -> Samples:
+    path, time_column, column = content.path, time[0], speed[0]
     wanted = {
-        "time": Wanted(_TIMES, _TIME_UNITS, time_column),
-        "speed": Wanted(_SPEEDS, _SPEED_UNITS, column),
+        "time": Wanted(_TIMES, _TIME_UNITS, *time),
+        "speed": Wanted(_SPEEDS, _SPEED_UNITS, *speed),
     }
     try:
         table = read_table(
@@ -99,6 +108,7 @@ def _read(
             f"{path}: the columns {time_column or 'of time'} and {column or 'of speed'} are not both among "
             f"{', '.join(error.titles)}. Name the speed's with `column`, and the time's with `time_column`."
         ) from None
+    table = _in_order_of_time(table)
     if problem := _problem(table):
         raise InputError(f"{path}: {problem}")
     times_s, speeds_mps = table.values["time"], table.values["speed"]
@@ -109,23 +119,43 @@ def _read(
     return Samples(trace, table.skipped_rows)
 
 
+def _in_order_of_time(table: Table) -> Table:
+    """Sort a shuffled log, as a database exports one. Its even steps show that it is a single trace."""
+    times_s = table.values["time"]
+    order = sorted(range(len(times_s)), key=times_s.__getitem__)
+    steps_s = {round(times_s[after] - times_s[before], 4) for before, after in pairwise(order)}
+    samples = set(zip(times_s, table.values["speed"], strict=True))
+    if len(steps_s - {0}) > 1 or len(samples) > len(set(times_s)):
+        return table
+    values = {name: [column[index] for index in order] for name, column in table.values.items()}
+    return table._replace(values=values, lines=[table.lines[index] for index in order])
+
+
 def _problem(table: Table) -> str | None:
     times_s, speeds_mps = table.values["time"], table.values["speed"]
     if not table.units["speed"]:
-        return "the speed has no unit, which is ambiguous. Head it `speed_mps`, `speed_kmh` or `speed_mph`."
+        return "the speed has no unit, which is ambiguous. Set `speed_unit` to m/s, km/h, mph or ft/s."
     for index, (before_s, t_s) in enumerate(pairwise(times_s), start=1):
         if t_s < before_s or (t_s == before_s and speeds_mps[index] != speeds_mps[index - 1]):
             return (
                 f"line {table.lines[index]}: the time goes from {before_s:.12g} s to {t_s:.12g} s. "
                 f"{_cure_of_order(table.labels())}"
             )
-    if not table.units["time"] and _usual_interval_s(times_s) > _LONGEST_UNNAMED_INTERVAL_S:
-        return "the time has no unit, and its long steps make that ambiguous. Head it `time_s` or `time_ms`."
+    if not table.units["time"] and (
+        _usual_interval_s(times_s) > _LONGEST_UNNAMED_INTERVAL_S
+        or max(times_s, default=0) > _LATEST_UNNAMED_TIME_S
+    ):
+        return "the time has no unit, and its large numbers make that ambiguous. Set `time_unit` to s or ms."
+    if times_s and (length_s := times_s[-1] - times_s[0]) > LONGEST_RECORDING_DAYS * _DAY_S:
+        return (
+            f"lasts {length_s:g} s, longer than the limit of {LONGEST_RECORDING_DAYS} days. "
+            "Correct the times or their unit, or cut out the part that you need."
+        )
     for line, speed_mps in zip(table.lines, speeds_mps, strict=True):
         if not -_STANDING_NOISE_MPS <= speed_mps <= _FASTEST_MPS:
             return (
                 f"line {line}: the speed is {speed_mps:g} m/s, not between 0 and {_FASTEST_MPS:g}. "
-                "Correct the cell, or the unit in the header."
+                "Correct the cell, or the unit."
             )
     return None
 

@@ -8,6 +8,9 @@ from pydantic import Field, model_validator
 from platoonbase.inputs.settings import Settings
 from v2x.messages import Colour
 
+LONGEST_RECORDING_DAYS = 31
+"""Of signals or of speed. A longer one has a broken time stamp, or its times are in another unit."""
+
 
 class RecordingSettings(Settings):
     file: Path = Field(description="A capture or a file of hex, as `platoonlab decode` reads them.")

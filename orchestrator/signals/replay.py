@@ -7,14 +7,14 @@ from itertools import groupby, pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
-from orchestrator.scenario.signals import RecordingSettings
+from orchestrator.scenario.signals import LONGEST_RECORDING_DAYS, RecordingSettings
 from orchestrator.signals.interface import Outline
 from orchestrator.signals.loading import load_timeline
 from orchestrator.signals.replay_notes import replay_notes
 from platoonbase.errors import InputError
 from v2x.messages import Colour, Phase
 from v2x.recordings.timeline import Moment
-from v2x.wire.clock import MARK_MS
+from v2x.wire.clock import HOUR_MS, MARK_MS
 
 _AT_MS = attrgetter("at_ms")
 
@@ -57,6 +57,11 @@ class RecordedProgram:
             raise InputError(
                 f"{key}.file: {settings.file} shows that signal group at one instant only. "
                 "Give a recording that lasts as long as the run."
+            )
+        if last_ms - first_ms > LONGEST_RECORDING_DAYS * 24 * HOUR_MS:
+            raise InputError(
+                f"{key}.file: {settings.file} lasts longer than the limit of {LONGEST_RECORDING_DAYS} days. "
+                "Cut out the part that you need; `platoonlab decode` shows its times."
             )
         if self._zero_ms >= last_ms:
             raise InputError(

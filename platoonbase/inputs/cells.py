@@ -23,6 +23,8 @@ class Units(NamedTuple):
     usual: str
     name_columns: bool = False
     """Whether a title may be a unit alone, as `mph` is."""
+    takes_dates: bool = False
+    """Whether the cells may be dates with times, which are read as seconds from the first row."""
 
 
 class Row(NamedTuple):

@@ -21,7 +21,8 @@ from platoonbase.inputs.cells import (
     is_number,
     read_cell,
 )
-from platoonbase.inputs.header import Wanted, bare, match_header, take_units_row
+from platoonbase.inputs.dates import is_stamp, read_stamps
+from platoonbase.inputs.header import Wanted, bare, match_header, take_units_row, with_given_unit
 from platoonbase.inputs.printable import printable
 from platoonbase.inputs.text import decode_text, read_bytes
 
@@ -109,18 +110,20 @@ def read_table(
     try:
         delimiter, titles, columns, body = _find_table(text, delimiters, wanted, needs_header)
         columns, body = take_units_row(columns, body)
+        columns = {name: with_given_unit(each, name, wanted[name].unit) for name, each in columns.items()}
         for title, value in (rows or {}).items():
             body = _rows_with(body, titles, title, value)
         places = [column.position for column in columns.values()]
         kept = [row for row in body if not (gap and gap(cell_at(row, at).lower() in _GAPS for at in places))]
         mark = decimal_mark(kept, columns, delimiter)
-        return Table(
-            {name: [read_cell(row, name, column, mark) for row in kept] for name, column in columns.items()},
-            {name: column.unit for name, column in columns.items()},
-            [row.line for row in kept],
-            len(body) - len(kept),
-            lambda: _labels(kept, titles, places),
-        )
+        values, units = {}, {}
+        for name, column in columns.items():
+            if column.units.takes_dates and kept and is_stamp(cell_at(kept[0], column.position)):
+                values[name], units[name] = read_stamps(kept, column.position), "s"
+            else:
+                values[name], units[name] = [read_cell(row, name, column, mark) for row in kept], column.unit
+        lines = [row.line for row in kept]
+        return Table(values, units, lines, len(body) - len(kept), lambda: _labels(kept, titles, places))
     except MissingColumnsError as error:
         missing = MissingColumnsError(f"{path}: {error}")
         missing.titles = _likely_titles(text, delimiters)

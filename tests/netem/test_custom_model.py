@@ -36,8 +36,8 @@ def own(tmp_path):
     return keys
 
 
-def trace_rig(trace):
-    custom = {"file": EXAMPLES / "trace_channel.py", "files": {"trace": trace}}
+def trace_rig(trace, **parameters):
+    custom = {"file": EXAMPLES / "trace_channel.py", "files": {"trace": trace}, "parameters": parameters}
     return Rig(CARS_M, model="custom", custom=custom)
 
 
@@ -62,9 +62,29 @@ def test_the_trace_examples_scenario_passes_its_trial():
 
 
 def test_a_trace_may_come_from_a_spreadsheet(tmp_path):
-    (trace := tmp_path / "trace.csv").write_text("Run 4\r\nSeq;RX;TX;Lost\r\n2;1;0;1\r\n;;;\r\n", "utf-16")
+    (trace := tmp_path / "trace.csv").write_text(
+        "Run\r\nSeq;RX;TX;Lost\r\n0;1;0;0\r\n2;1;0;1\r\n;;;", "utf-16"
+    )
     heard = trace_rig(trace).run(4).drain().heard()
     assert [each.sent_tick for each in heard if (each.sender, each.receiver) == (0, 1)] == [0, 1, 3]
+
+
+@pytest.mark.parametrize("first", [0, 300, 52_000, 65_533])
+@pytest.mark.parametrize(("repeat", "lost"), [(False, [1, 3, 5]), (True, [1, 3, 5, 7, 9])])
+def test_a_units_log_counts_from_its_first_number(tmp_path, first, repeat, lost):
+    rows = "".join(f"0,1,{(first + number) % 2**16},{number % 2}\n" for number in range(6))
+    (trace := tmp_path / "trace.csv").write_text(f"tx,rx,seq,lost\n{rows}")
+    heard = trace_rig(trace, repeat=repeat).run(10).drain().heard()
+    ticks = {each.sent_tick for each in heard if (each.sender, each.receiver) == (0, 1)}
+    assert sorted(set(range(10)) - ticks) == lost
+
+
+def test_a_trace_that_matches_no_frame_is_refused(tmp_path):
+    (trace := tmp_path / "trace.csv").write_text("tx,rx,seq,lost\n0,1,7,1\n")
+    rig = trace_rig(trace)
+    rig.sends = [[PAM], *[[PCM]] * (len(CARS_M) - 1)]
+    with pytest.raises(RunError, match=r"trace\.csv matches no frame"):
+        rig.run(30)
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,25 @@ from tests.runs import run_ring, run_scenario
 RAMP = "time_s,speed_mps\n0,0\n5,10\n10,10\n15,0\n"
 TWO_CYCLES = "cycle,t_s,v_mps\nurban,0,0\nurban,1,1\n2,0,0\n2,1,2\n"
 TWO_CARS = "t_s,speed_0_mps,speed_1_mps\n0,0,0\n1,1,2\n"
+OPENACC = """Date,8,10,2019
+Vehicle_order,ONE,TWO,
+Number_of_vehicles,2
+ACC,1
+Distance_setting,S
+Time,Speed1,Lat1,Speed2,Lat2,IVS1,Driver2
+7.5,3,0.8,0,0.8,20,ACC
+8.5,3,0.8,2,0.8,22,ACC
+"""
+NGSIM = """Vehicle_ID,Global_Time,v_Vel,Location
+3,"1,118,846,980,700",6.56168,us-101
+4,"1,118,846,979,700",40.00,us-101
+3,"1,118,846,979,700",0.00,us-101
+"""
+NGSIM_KEYS = {"column": "v_Vel", "time_column": "Global_Time"}
+
+
+def dated(first, second):
+    return f"timestamp;speed_mps\n{first};0\n{second};2\n"
 
 
 class Speeds(Watcher):
@@ -94,6 +113,18 @@ def test_the_time_limit_suits_a_long_trace(keys, ends_run):
         ("clock_s,speed_mps,speed_km_h\n0,0,0\n1,1,7.2\n", {"column": "speed_km_h", "time_column": "clock"}),
         (TWO_CYCLES, {"rows": {"Cycle": 2}}),
         (TWO_CARS, {"column": "speed_1_mps"}),
+        ("cycSecs,cycMps,cycRoadType\n0,0,0\n1,2,0\n", {"column": "cycMps", "time_column": "cycSecs"}),
+        ("time_seconds,speed_meters_per_second,grade\n0,0,0\n1,2,0\n", {}),
+        (OPENACC, {"column": "Speed2", "speed_unit": "m/s"}),
+        (NGSIM, NGSIM_KEYS | {"rows": {"Vehicle_ID": 3}, "speed_unit": "ft/s", "time_unit": "ms"}),
+        ("time_s,speed (ft/s)\n0,0\n1,6.56168\n", {"speed_unit": "FT/S"}),
+        ("time_s,speed (GPS)\n0,0\n1,7.2\n", {"speed_unit": "km/h"}),
+        (dated("2021-12-31 23:59:59", "2022-01-01 00:00:00"), {}),
+        (dated("2021-03-28T01:59:59.5+01:00", "2021-03-28T03:00:00.5+02:00"), {}),
+        (dated("3/4/2021 12:59:59 PM", "3/4/2021 1:00:00 PM"), {}),
+        (dated("4/30/21 23:59:59", "5/1/21 0:00:00"), {}),
+        (dated("01.02.2021 23:59:59,25", "02.02.2021 00:00:00,25"), {}),
+        (dated("23:59:59", "00:00:00"), {}),
     ],
 )
 def test_units_columns_and_rows_are_read_as_written(keys, text, step):
@@ -106,6 +137,15 @@ def test_units_columns_and_rows_are_read_as_written(keys, text, step):
     [
         ("time_s,speed\n0,0\n1,2\n", {}, "speed has no unit"),
         ("time,speed_mps\n0,0\n100,2\n", {}, "time has no unit"),
+        ("time,speed_mps\n1600000000000,0\n1600000000002,2\n", {}, "Set `time_unit`"),
+        (OPENACC, {"column": "Speed2"}, "Set `speed_unit`"),
+        (RAMP, {"speed_unit": "mph"}, "gives the speed in mps, not in mph"),
+        ("time_s,speed_mps\n0,0\n1e15,2\n", {}, "longer than the limit of 31 days"),
+        ("time_s,speed_mps\n-1e308,0\n1e308,2\n", {}, "longer than the limit of 31 days"),
+        (dated("1970-01-01 00:00:00", "2021-01-01 00:00:00"), {}, "longer than the limit of 31 days"),
+        (dated("1/2/2021 23:59:59", "2/2/2021 00:00:00"), {}, "line 3: .* its day or its month"),
+        (dated("2021-01-01 10:00:00Z", "2021-01-01 10:00:01"), {}, "line 3: .* not a time like"),
+        ("time_s,speed_mps\n0,0\n1,1\n2,1\n0.3,5\n", {}, "line 5: the time goes from 2 s to 0.3 s"),
         ("time_s,speed (kn)\n0,0\n1,2\n", {}, "unknown unit 'kn'"),
         ("0,0\n1,2\n", {}, "no header says"),
         ("time_s,speed_mps\n0,0\n", {}, "has 1 sample"),

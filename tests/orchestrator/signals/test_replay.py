@@ -171,6 +171,11 @@ def test_a_wrong_choice_lists_what_is_there(keys, recording, told):
         planned(keys(as_hex(enumerate(messages)), **recording))
 
 
+def test_a_recording_that_lasts_for_months_is_refused(keys):
+    with pytest.raises(InputError, match="rsu lasts longer than the limit of 31 days"):
+        planned(keys(as_pcap([(t_s, spat(t_s)) for t_s in (0, 1, 90 * 86_400)])))
+
+
 @pytest.mark.parametrize(("content", "told"), [(b"", "holds no SPaT"), (b"\x1f\x8b\x08\x00", "compressed")])
 def test_a_file_without_spat_is_refused(keys, content, told):
     with pytest.raises(InputError, match=f"signals.0.recording.file: .*{told}"):
