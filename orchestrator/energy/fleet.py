@@ -8,6 +8,7 @@ from orchestrator.energy.extra import require_fastsim
 from orchestrator.energy.powertrains import POWERTRAINS, Drive, UndrivableError
 from orchestrator.energy.traces import Trace
 from orchestrator.scenario.cars import LOAD_KEYS
+from orchestrator.scoring.headlines import harm_text, is_unsafe
 
 _WORTH_SAYING_MPS = 0.5
 _DECIMALS = 6
@@ -26,10 +27,12 @@ class FleetEnergy:
     warnings: list[str]
     fastsim: str
     """Its version."""
+    unsafe: bool = False
+    """Whether the run had a collision or a red-light violation."""
 
     def savings(self, baseline: "FleetEnergy") -> ByPowertrain:
-        """Shares of the baseline's energy. None unless both fleets drove the whole distance."""
-        comparable = self.complete and baseline.complete
+        """Shares of the baseline's energy. None unless both fleets drove the whole distance safely."""
+        comparable = all(fleet.complete and not fleet.unsafe for fleet in (self, baseline))
         return {
             name: round(1 - own / base, _DECIMALS)
             if comparable and own is not None and (base := baseline.megajoules[name] or 0) > 0
@@ -39,7 +42,7 @@ class FleetEnergy:
 
 
 def score_traces(traces: Sequence[Trace], summary: Mapping[str, Any] | None = None) -> FleetEnergy:
-    """The run's summary adds to the warnings, and changes no figure."""
+    """The run's summary tells whether it was unsafe and adds to the warnings. It changes no figure."""
     version = require_fastsim("Scoring energy")
     drives = {name: [_drive(name, trace) for trace in traces] for name in POWERTRAINS}
     warnings = _run_warnings(traces, summary) if summary else []
@@ -51,6 +54,7 @@ def score_traces(traces: Sequence[Trace], summary: Mapping[str, Any] | None = No
         complete=all(trace.finished for trace in traces),
         warnings=warnings,
         fastsim=version,
+        unsafe=bool(summary and is_unsafe(summary["fleet"])),
     )
 
 
@@ -77,8 +81,11 @@ def _run_warnings(traces: Sequence[Trace], summary: Mapping[str, Any]) -> list[s
             f"The run is incomplete ({cause}): {finished} of {len(traces)} cars reach their finish. "
             "The figures cover less than the whole distance, so do not compare them with another run's."
         )
-    if collisions := summary["fleet"]["collisions"]:
-        warnings.append(f"The run has {collisions} collision(s). An impact is scored as if it were braking.")
+    if harm := harm_text(summary["fleet"]):
+        warnings.append(
+            f"The run is unsafe ({harm}), so it counts toward no saving. "
+            "Do not compare its figures with another run's."
+        )
     if unlike := [car["vehicle"] for car in summary["vehicles"] if car.get("differs", {}).keys() & LOAD_KEYS]:
         warnings.append(
             f"FASTSim drives every trace with its own passenger cars, whatever mass or drag fleet.cars gives "

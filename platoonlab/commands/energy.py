@@ -45,6 +45,7 @@ def _figures(run: "FleetEnergy", baseline: "FleetEnergy | None" = None) -> dict[
         **run.megajoules,
         **({"savings": run.savings(baseline)} if baseline else {}),
         "complete": run.complete,
+        "unsafe": run.unsafe,
         "warnings": run.warnings,
         "fastsim": run.fastsim,
         "vehicles": run.vehicles,
@@ -58,18 +59,25 @@ def _print_table(runs: Mapping[str, Mapping[str, Any]]) -> None:
 
     from orchestrator.energy.powertrains import POWERTRAINS
 
-    heads = [name if run["complete"] else f"{name}\n(incomplete)" for name, run in runs.items()]
+    heads = [
+        name + "\n(incomplete)" * (not run["complete"]) + "\n(unsafe)" * run["unsafe"]
+        for name, run in runs.items()
+    ]
     table = Table("Energy (MJ)", *(Column(head, justify="right") for head in heads), box=box.SIMPLE_HEAD)
     for name, powertrain in POWERTRAINS.items():
         cells = ("none" if run[name] is None else f"{run[name]:.2f}" for run in runs.values())
         table.add_row(f"{name}: {powertrain.car}, {powertrain.measure}", *cells)
         if any("savings" in run for run in runs.values()):
-            table.add_row("  saved against baseline", *(_saving(run, name) for run in runs.values()))
+            table.add_row(
+                "  saved against baseline", *(_saving(run, runs["baseline"], name) for run in runs.values())
+            )
     Console().print(table)
 
 
-def _saving(run: Mapping[str, Any], powertrain: str) -> str:
+def _saving(run: Mapping[str, Any], baseline: Mapping[str, Any], powertrain: str) -> str:
     if "savings" not in run:
         return ""
+    if run["unsafe"] or baseline["unsafe"]:
+        return "unsafe" if run["unsafe"] else "baseline unsafe"
     saving = run["savings"][powertrain]
     return "not measured" if saving is None else f"{saving:z.1%}"

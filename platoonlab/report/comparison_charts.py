@@ -1,25 +1,44 @@
 """Several strategies' runs of one scenario, in the same figures."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from orchestrator.record.reading import RunRecord, Trajectories
-from platoonlab.report.drawing import STRATEGY_COLOURS, STRATEGY_DASHES, Plot, stroke
+from orchestrator.scoring.headlines import UNSAFE, is_unsafe
+from platoonlab.report.drawing import DANGER, INK, STRATEGY_COLOURS, STRATEGY_DASHES, Plot, stroke
 from platoonlab.report.motion_charts import KMH_PER_MPS
-from platoonlab.report.time_axes import legend_above, line_key, time_figure, timeline_of
+from platoonlab.report.time_axes import (
+    Timeline,
+    legend_above,
+    line_key,
+    time_figure,
+    timeline_of,
+    with_unsafe_column,
+)
 from platoonlab.report.time_space import time_space_plot
 
 _MOST_ROWS = 30_000
+_CORRECTED = "corrected_fuel_ml"
 
 
 def comparison_plots(records: Mapping[str, RunRecord]) -> list[Plot]:
     driven = {name: record.trajectories(_MOST_ROWS) for name, record in records.items()}
     if not (driven := {name: cars for name, cars in driven.items() if len(cars.t_s) > 1}):
         return []
-    timeline = timeline_of(next(iter(records.values())), max(cars.t_s[-1] for cars in driven.values()))
+    until_s = max(cars.t_s[-1] for cars in driven.values())
+    timelines = {name: timeline_of(records[name], until_s) for name in driven}
+    fleets = {name: records[name].summary["fleet"] for name in driven}
+    totals_ml = {
+        name: fleet.get(_CORRECTED)
+        for name, fleet in fleets.items()
+        if records[name].summary["status"] == "completed" and not is_unsafe(fleet)
+    }
 
     def side_by_side(
         names: tuple[str, str, str],
@@ -27,20 +46,29 @@ def comparison_plots(records: Mapping[str, RunRecord]) -> list[Plot]:
         label: str,
         series: Callable[[Trajectories], NDArray[np.float64]],
     ) -> Plot:
+        is_fuel = column == "fuel_ml"
+
         def draw() -> Figure:
-            figure, axes = time_figure(label, timeline)
-            for name, cars in driven.items():
-                colour, dashes = STRATEGY_COLOURS[name], STRATEGY_DASHES[name]
-                axes.plot(cars.t_s, series(cars), color=colour, linestyle=dashes, linewidth=stroke(1.6))
+            figure, axes = time_figure(label, Timeline(until_s, next(iter(timelines.values())).faults))
+            keys = [
+                _draw_run(axes, name, cars.t_s, series(cars), timelines[name])
+                for name, cars in driven.items()
+            ]
+            if any(timeline.harm for timeline in timelines.values()):
+                keys.append(Line2D([], [], label="collision or red light", **_cross()))
+            if is_fuel and any(totals_ml.values()):
+                for name in filter(totals_ml.get, driven):
+                    _draw_total(axes, name, driven[name], totals_ml[name])
+                keys.append(Line2D([], [], label="corrected total", color=INK, marker="o", linestyle=""))
             axes.set_ylim(bottom=0)
-            legend_above(
-                axes, [line_key(name, STRATEGY_COLOURS[name], STRATEGY_DASHES[name]) for name in driven]
-            )
+            legend_above(axes, keys)
             return figure
 
         def rows() -> list[dict[str, object]]:
             return [
                 {"strategy": name, "t_s": t_s, column: None if np.isnan(value) else round(value, 4)}
+                | ({_CORRECTED: totals_ml.get(name)} if is_fuel else {})
+                | {"unsafe": int(is_unsafe(fleets[name]))}
                 for name, cars in driven.items()
                 for t_s, value in zip(cars.t_s.tolist(), series(cars).tolist(), strict=True)
             ]
@@ -49,7 +77,12 @@ def comparison_plots(records: Mapping[str, RunRecord]) -> list[Plot]:
 
     return [
         side_by_side(
-            ("fuel", "Cumulative fuel", "The whole fleet's, each car counted over its own trip."),
+            (
+                "fuel",
+                "Cumulative fuel",
+                "The whole fleet's, each car counted over its own trip. Compare the dots, which allow for "
+                "the speed at the finish. A run that was unsafe or did not finish has none.",
+            ),
             "fuel_ml",
             "Fleet's fuel (mL)",
             lambda cars: cars["fuel"].sum(axis=1),
@@ -67,9 +100,38 @@ def comparison_plots(records: Mapping[str, RunRecord]) -> list[Plot]:
             lambda cars: np.fmin.reduce(cars["gap"], axis=1),
         ),
         *(
-            time_space_plot(records[name], cars, timeline, page_height_in=4.0)._replace(
-                name=f"time-space-{name}", title=f"Time and space: {name}", caption=""
-            )
+            with_unsafe_column(
+                time_space_plot(records[name], cars, timelines[name], page_height_in=4.0), records[name]
+            )._replace(name=f"time-space-{name}", title=f"Time and space: {name}", caption="")
             for name, cars in driven.items()
         ),
     ]
+
+
+def _draw_run(
+    axes: Axes, name: str, t_s: NDArray[np.float64], values: NDArray[np.float64], timeline: Timeline
+) -> Line2D:
+    """Draw a run's line, faint from its first collision or violation on. Returns its key for the legend."""
+    colour, dashes = STRATEGY_COLOURS[name], STRATEGY_DASHES[name]
+    look: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": stroke(1.6)}
+    first = int(np.searchsorted(t_s, min(timeline.harms_s, default=np.inf)))
+    axes.plot(t_s[: first + 1], values[: first + 1], **look)
+    if timeline.harms_s:
+        axes.plot(t_s[first:], values[first:], alpha=0.35, **look)
+        axes.plot(timeline.harms_s, np.interp(timeline.harms_s, t_s, values), clip_on=False, **_cross())
+    return line_key(name + f" ({UNSAFE})" * bool(timeline.harm), colour, dashes)
+
+
+def _draw_total(axes: Axes, name: str, cars: Trajectories, corrected_ml: float) -> None:
+    look: dict[str, Any] = {"color": STRATEGY_COLOURS[name], "linewidth": stroke(0.8), "clip_on": False}
+    axes.plot([cars.t_s[-1]] * 2, [cars["fuel"][-1].sum(), corrected_ml], marker="o", markevery=[1], **look)
+
+
+def _cross() -> dict[str, Any]:
+    return {
+        "color": DANGER,
+        "marker": "X",
+        "markersize": stroke(8),
+        "markeredgecolor": "white",
+        "linestyle": "",
+    }

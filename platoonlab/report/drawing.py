@@ -11,7 +11,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 INK, MUTED, GRID = "#1c2430", "#667085", "#e6e9ee"
-DANGER = "#c62828"
+DANGER, DANGER_TINT = "#c62828", "#fdecea"
 SIGNAL_COLOURS = {"green": "#2e9e5b", "amber": "#f2b01e", "red": "#e0453a", "unknown": "#8a8f98"}
 # Okabe and Ito's colours, which stay apart for readers with colour blindness.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a4c93", "#7a5c3e")

@@ -54,7 +54,7 @@ def motion_plots(record: RunRecord, cars: Trajectories, timeline: Timeline) -> l
             "fuel",
             "Cumulative fuel",
             "Each car is counted over its own trip, so its line turns flat when it has finished.",
-            lambda: _per_car(cars, timeline, "fuel", "Fuel (mL)")[0],
+            lambda: _per_car(cars, timeline, "fuel", "Uncorrected fuel (mL)")[0],
             lambda: car_rows(cars.t_s, {"fuel_ml": cars["fuel"]}),
         ),
     ]

@@ -26,6 +26,8 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[str]]
     text_columns: int = 1
     """How many columns, from the left, hold words and not numbers."""
+    note: str = ""
+    """Shown below the table."""
 
 
 def number(value: float | None, spec: str) -> str:

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from platoonlab.report.drawing import INK, PALETTE, Chart, Dashes, Plot, chart, stroke
-from platoonlab.report.time_axes import LEFT, Timeline, legend_above, line_key, time_figure
+from platoonlab.report.time_axes import LEFT, Timeline, legend_above, line_key, mark_harm, time_figure
 
 # The frequent messages are drawn last and boldest: the rare ones scatter.
 _LOOKS: dict[str, tuple[str, float, Dashes]] = {
@@ -29,7 +29,7 @@ def radio_charts(channel: Mapping[str, Any], timeline: Timeline) -> list[Chart]:
     if not channel["by_link"] or not timeline.until_s:
         return []
     over_time = radio_plots(channel, timeline)[0]
-    in_space = _by_distance(channel)
+    in_space = _by_distance(channel, timeline.harm)
     _draw_links(in_space, channel["by_link"])
     which = "Only the worst links are shown." if channel["links_left_out"] else "Grey: never in range."
     return [
@@ -53,7 +53,7 @@ def radio_plots(channel: Mapping[str, Any] | None, timeline: Timeline) -> list[P
             "delivery-by-distance",
             "Delivery against distance",
             _UNFAULTED,
-            lambda: _by_distance(channel),
+            lambda: _by_distance(channel, timeline.harm),
             lambda: _rows(channel["by_type"], "by_distance", "distance_m"),
         ),
     ]
@@ -67,9 +67,10 @@ def _over_time(channel: Mapping[str, Any], timeline: Timeline) -> Figure:
     return figure
 
 
-def _by_distance(channel: Mapping[str, Any]) -> Figure:
+def _by_distance(channel: Mapping[str, Any], harm: str) -> Figure:
     figure = Figure(figsize=(11, 3.7))
     axes = figure.add_axes((LEFT, 0.14, 0.45, 0.77), xlabel="Distance (m)", ylabel="Delivery (%)")
+    mark_harm(axes, harm)
     _draw_curves(
         axes, channel["by_type"], "by_distance", "distance_m", {"marker": "o", "markersize": stroke(3)}
     )

@@ -7,6 +7,7 @@ from orchestrator.record.knowledge.block_file import cure
 from orchestrator.record.knowledge.reading import Knowledge
 from orchestrator.record.reading import RunRecord, Trajectories, read_run
 from orchestrator.scenario import yaml_file
+from orchestrator.scoring.headlines import is_unsafe
 from platoonbase.errors import InputError
 from platoonlab.report import score_tables
 from platoonlab.report.drawing import SIGNAL_COLOURS, house_style
@@ -44,6 +45,7 @@ def write_run_report(folder: Path) -> Path:
         "run.html",
         summary=summary,
         description=settings.get("description"),
+        unsafe=is_unsafe(summary["fleet"]),
         notices=score_tables.notices(summary),
         tiles=score_tables.tiles(summary["fleet"]),
         further=Table(["Fleet", ""], score_tables.further_rows([summary])),

@@ -4,7 +4,15 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from orchestrator.scoring.headlines import Headline, headlines_of, time_limit_name
+from orchestrator.scoring.headlines import (
+    Harm,
+    Headline,
+    amount_text,
+    headlines_of,
+    is_unsafe,
+    time_limit_name,
+    unsafe_notices,
+)
 from platoonlab.report.page import Table
 
 SAFETY_AND_COMFORT = (
@@ -19,7 +27,8 @@ _PAPER_COUNT = (
     Headline("distance_m", "Distance that the fleet had driven by then (m)", 0),
 )
 _PER_CAR = (
-    Headline("fuel_ml", "Fuel (mL)", 1),
+    Headline("corrected_fuel_ml", "Corrected fuel (mL)", 1),
+    Headline("fuel_ml", "Uncorrected fuel (mL)", 1),
     Headline("wheel_energy_kj", "Wheel energy (kJ)", 0),
     Headline("trip_s", "Trip (s)", 1),
     Headline("stops", "Stops", 0),
@@ -31,29 +40,27 @@ _PER_CAR = (
     Headline("collisions", "Collisions", 0),
     Headline("red_violations", "Red-light violations", 0),
 )
-_HARM_KEYS = ("collisions", "red_violations")
 
 
 def tiles(fleet: Mapping[str, Any]) -> list[tuple[str, str, bool]]:
     """Each headline's label and value, and whether it tells of harm."""
-    return [
-        (line.label, line.text(fleet), line.key in _HARM_KEYS and fleet[line.key] > 0)
-        for line in headlines_of([fleet])
-    ]
+    texts = {line.label: line.text(fleet, is_unsafe(fleet)) for line in headlines_of([fleet])}
+    return [(label, text, isinstance(text, Harm)) for label, text in texts.items()]
 
 
 def further_rows(summaries: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     fleets = [summary["fleet"] for summary in summaries]
-    early = [fleet["at_leader_finish"] for fleet in fleets]
+    early = [fleet["at_leader_finish"] or {} for fleet in fleets]
     return [
         *([line.label, *(line.text(fleet) for fleet in fleets)] for line in SAFETY_AND_COMFORT),
-        *([line.label, *(line.text(count) if count else "–" for count in early)] for line in _PAPER_COUNT),
+        *([line.label, *map(amount_text, map(line.text, early), fleets)] for line in _PAPER_COUNT),
     ]
 
 
 def vehicle_table(summary: Mapping[str, Any]) -> Table:
+    unsafe = is_unsafe(summary["fleet"])
     rows = [
-        [f"{car['vehicle']}{' (human)' * car['human']}", *(line.text(car) for line in _PER_CAR)]
+        [f"{car['vehicle']}{' (human)' * car['human']}", *(line.text(car, unsafe) for line in _PER_CAR)]
         for car in summary["vehicles"]
     ]
     return Table(["Car", *(line.label for line in _PER_CAR)], rows)
@@ -75,7 +82,7 @@ def _plain(value: Any) -> str:
 def notices(summary: Mapping[str, Any]) -> list[str]:
     """What must be read before the figures."""
     unfinished = [] if summary["status"] == "completed" else [_cut_short(summary)]
-    return [*unfinished, *summary.get("warnings", ())]
+    return [*map(Harm, unsafe_notices(summary)), *unfinished, *summary.get("warnings", ())]
 
 
 def _cut_short(summary: Mapping[str, Any]) -> str:

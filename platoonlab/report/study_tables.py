@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from orchestrator.scoring.headlines import UNSAFE, Harm
 from platoonlab.report.page import Table, number
-from platoonlab.study.breaking_points import Walk, mostly_unfinished, walks, worst_runs
+from platoonlab.study.breaking_points import Walk, mostly_lost, walks, worst_runs
 from platoonlab.study.design import Design, cell_text, settings_text
 from platoonlab.study.differences import PairedPoint, paired_points, usual_contrasts
-from platoonlab.study.estimates import Point, is_unsafe
+from platoonlab.study.estimates import Point, is_unsafe, saving_of
 from platoonlab.study.figures import varied
 from platoonlab.study.intervals import Estimate
 from platoonlab.study.key_words import axis_label, setting_words, value_texts
@@ -21,12 +22,14 @@ from platoonlab.study.measures import (
     SAVING,
     SAVINGS,
     Measure,
-    savings_of,
     traffic_measures,
 )
 from platoonlab.study.results import Row
 
 _MOST_WORST_RUNS = 10
+_PARTIAL_NOTE = (
+    "(N of M): the mean of only N runs. The others, or their baselines, were unsafe or unfinished."
+)
 
 
 class BadRun(NamedTuple):
@@ -37,39 +40,47 @@ class BadRun(NamedTuple):
 
 
 def breaking_tables(design: Design, points: Sequence[Point]) -> dict[str, Table]:
-    """One for each varied key."""
+    """One for each varied key, those that hold numbers first."""
     rows = defaultdict(list)
     for walk in walks(design, points):
         way = f"{walk.place(walk.points[0])} → {walk.place(walk.points[-1])}"
         saving = _saving_text(walk) + _safety_layer_text(walk)
         rows[walk.key].append([settings_text(walk.held), way, _unsafe_text(walk), saving])
+    lost = f"Half the {'corrected' if saving_of(points) is SAVING else 'uncorrected'} saving lost"
     return {
-        key: Table(["With", key, "First unsafe", "Half the saving lost"], lines, text_columns=4)
-        for key, lines in rows.items()
+        key: Table(["With", key, "First unsafe", lost], lines, text_columns=4) for key, lines in rows.items()
     }
 
 
 def brief_table(points: Sequence[Point]) -> Table:
     """Means alone, to fit a terminal. A share that is high is marked."""
+    saving = saving_of(points)
     rows = [
         [
             _brief_text(point),
             f"{point.finished}/{len(point.runs)}",
-            str(point.unsafe),
-            *(_percent_text(point, measure) for measure in SAVINGS),
+            _count_text(point.unsafe),
+            _percent_text(point, saving),
             "high " * bool(point.high_safety_layer_shares()) + _percent_text(point, SAFETY_LAYER),
         ]
         for point in points
     ]
-    return Table(["With", "Done", "Unsafe", "Fuel saved", "Corr. saved", "Wheel saved", "Safety layer"], rows)
+    fuel = f"{'Corrected' if saving is SAVING else 'Uncorrected'} fuel saved"
+    header = ["With", "Done", "Unsafe", fuel, "Safety layer"]
+    return Table(header, rows, note=_partial_note(points, [saving]))
 
 
 def fastsim_table(points: Sequence[Point]) -> Table:
     rows = [
-        [_brief_text(point), *(_percent_text(point, measure) for measure in FASTSIM_SAVINGS)]
+        [
+            _brief_text(point),
+            _count_text(point.unsafe),
+            *(_percent_text(point, measure) for measure in FASTSIM_SAVINGS),
+        ]
         for point in points
     ]
-    return Table(["With", "Petrol saved", "Hybrid saved", "Electric saved"], rows)
+    header = ["With", "Unsafe", "Petrol saved", "Hybrid saved", "Electric saved"]
+    return Table(header, rows, note=_partial_note(points, FASTSIM_SAVINGS))
 
 
 def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
@@ -79,7 +90,7 @@ def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
         row["recall"] is not None or row["false_alarms"] for point in points for row in point.runs
     )
     groups = (
-        [*savings_of(design), SAFETY_LAYER],
+        [*SAVINGS, *FASTSIM_SAVINGS * design.energy, SAFETY_LAYER],
         DRIVING,
         radio,
         DETECTION * has_suspicion,
@@ -92,6 +103,7 @@ def difference_tables(
     design: Design, points: Sequence[Point], measures: Sequence[Measure]
 ) -> dict[str, Table]:
     """By their titles, for each key whose values are names."""
+    measures = [saving_of(points) if each is SAVING else each for each in measures]
     labels = [each._replace(unit=each.difference_unit).label for each in measures]
     tables = {}
     for contrast in usual_contrasts(design):
@@ -100,13 +112,16 @@ def difference_tables(
             [
                 setting_words(point.values, varied(design.axes)),
                 f"{len(point.pairs)}",
+                _count_text(point.own.unsafe),
+                _count_text(point.reference.unsafe),
                 *(_difference_text(point, measure) for measure in measures),
             ]
             for point in paired
         ]
         if any(point.pairs for point in paired):
-            title = f"{axis_label(contrast.axis)}: minus {value_texts(contrast.axis)[contrast.reference]}"
-            tables[title] = Table(["With", "Pairs", *labels], rows)
+            reference = value_texts(contrast.axis)[contrast.reference]
+            header = ["With", "Pairs", "Unsafe", f"Unsafe: {reference}", *labels]
+            tables[f"{axis_label(contrast.axis)}: minus {reference}"] = Table(header, rows)
     return tables
 
 
@@ -116,11 +131,16 @@ def estimate_table(design: Design, points: Sequence[Point], measures: Sequence[M
         [
             *(cell_text(point.values[key]) for key in keys),
             str(len(point.runs)) + f" ({point.failed} failed)" * bool(point.failed),
-            *(_estimate_text(point.estimates[measure.key], measure) for measure in measures),
+            _count_text(point.unsafe),
+            *(
+                _mean_text(point, measure, _estimate_text(point.estimates[measure.key], measure))
+                for measure in measures
+            ),
         ]
         for point in points
     ]
-    return Table([*keys, "Runs", *(measure.label for measure in measures)], rows, len(keys))
+    header = [*keys, "Runs", "Unsafe", *(measure.label for measure in measures)]
+    return Table(header, rows, len(keys), _partial_note(points, measures))
 
 
 def bad_runs(design: Design, rows: Sequence[Row]) -> list[BadRun]:
@@ -138,35 +158,53 @@ def _unsafe_text(walk: Walk) -> str:
     else:
         text = f"in none of {sum(len(each.runs) for each in walk.points)} runs"
     failed = [f"{each.failed} failed at {walk.place(each)}" for each in _up_to(walk, point) if each.failed]
-    return text + f" ({', '.join(failed)})" * bool(failed)
+    text += f" ({', '.join(failed)})" * bool(failed)
+    return Harm(text) if point else text
 
 
 def _saving_text(walk: Walk) -> str:
     start = walk.points[0]
-    if mostly_unfinished(start):
-        return f"too few runs finish at {walk.place(start)}"
-    if (first := walk.first_saving()) is None:
-        return (
-            f"no saving at {walk.place(start)}" if start.estimates[SAVING.key] else _unmeasured(walk, [start])
-        )
+    if mostly_lost(start):
+        return f"already at {_lost_text(walk, start)}"
+    if walk.saving(start) is None:
+        return _unmeasured(walk, [start])
     point = walk.half_saving_lost()
     passed = _up_to(walk, point)
-    savings = [saving.mean for each in passed if (saving := each.estimates[SAVING.key])]
-    gaps = [each for each in passed if each is not point and not each.estimates[SAVING.key]]
-    if point and mostly_unfinished(point):
-        text = f"at {walk.place(point)}: {point.finished} of {len(point.runs)} runs finish"
+    gaps = [each for each in passed if walk.saving(each) is None and not mostly_lost(each)]
+    measured = [each for each in passed if walk.saving(each) is not None and not mostly_lost(each)]
+    least = min(measured, key=lambda each: walk.saving(each) or 0)
+    first, lowest = (_percent_text(each, walk.measure) for each in (start, least))
+    if walk.first_saving() is None:
+        # There is no half to lose, but what it wastes may still grow.
+        text = f"no saving at {walk.place(start)}: {first}"
+        text += f", and {lowest} at {walk.place(least)}" * (lowest != first)
+        text += "".join(f"; at {_lost_text(walk, each)}" for each in [*filter(mostly_lost, passed)][:1])
+    elif point and mostly_lost(point):
+        text = f"at {_lost_text(walk, point)}"
     elif point:
-        text = f"at {walk.place(point)}: from {first:.1f}% to {savings[-1]:z.1f}%"
+        text = f"at {walk.place(point)}: from {first} to {lowest}"
     else:
-        unfinished = sum(len(each.runs) - each.finished for each in passed)
-        measured = ", ".join(walk.place(each) for each in passed if each not in gaps)
-        text = f"{f'not at {measured}' if gaps else 'nowhere'}: at least {min(savings):.1f}%"
-        text += f" ({unfinished} unfinished)" * bool(unfinished)
+        text = f"not at {', '.join(map(walk.place, measured))}" if gaps else "nowhere"
+        text += f": at least {walk.saving(least):.1f}%"
+        counts = {
+            "unsafe": sum(each.unsafe for each in measured),
+            "unfinished": sum(len(each.runs) - each.finished for each in measured),
+            "with an unsafe baseline": sum(each.baseline_unsafe for each in measured),
+        }
+        if left_out := [f"{count} {why}" for why, count in counts.items() if count]:
+            text += f" (without {', '.join(left_out)})"
     return f"{text}; {_unmeasured(walk, gaps)}" if gaps else text
 
 
+def _lost_text(walk: Walk, point: Point) -> str:
+    safely = " safely" * bool(point.unsafe)
+    return f"{walk.place(point)}: {point.finished_safely} of {len(point.runs)} runs finish{safely}"
+
+
 def _unmeasured(walk: Walk, points: Sequence[Point]) -> str:
-    return f"none measured at {', '.join(map(walk.place, points))}, where the baseline did not finish"
+    whys = ["was unsafe"] * any(each.baseline_unsafe for each in points)
+    whys += ["did not finish"] * (not whys or any(each.unpaired for each in points))
+    return f"none measured at {', '.join(map(walk.place, points))}, where the baseline {' or '.join(whys)}"
 
 
 def _safety_layer_text(walk: Walk) -> str:
@@ -190,13 +228,44 @@ def _brief_text(point: Point) -> str:
     return settings_text(brief if len(brief) == len(point.values) else point.values)
 
 
+def _count_text(unsafe: int) -> str:
+    return Harm(unsafe) if unsafe else "0"
+
+
 def _percent_text(point: Point, measure: Measure) -> str:
-    return f"{estimate.mean:z.1f}%" if (estimate := point.estimates[measure.key]) else "–"
+    estimate = point.estimates[measure.key]
+    return _mean_text(point, measure, f"{estimate.mean:z.1f}%" if estimate else "–")
+
+
+def _mean_text(point: Point, measure: Measure, text: str) -> str:
+    estimate = point.estimates[measure.key]
+    return _qualified(text, estimate, len(point.runs), measure, point.runs) if measure.of_trip else text
 
 
 def _difference_text(point: PairedPoint, measure: Measure) -> str:
-    text = _estimate_text(estimate := measure.difference(point.pairs), measure)
-    return f"{text} ({estimate.runs} left)" if estimate and estimate.runs < len(point.pairs) else text
+    estimate, runs = measure.difference(point.pairs), [row for pair in point.pairs for row in pair]
+    return _qualified(_estimate_text(estimate, measure), estimate, len(point.pairs), measure, runs)
+
+
+def _qualified(
+    text: str, estimate: Estimate | None, count: int, measure: Measure, runs: Sequence[Row]
+) -> str:
+    """A mean's text, with how many of `count` it rests on if not all, or why there is none."""
+    withheld = list(filter(measure.is_withheld, runs))
+    if estimate and estimate.runs < count:
+        text += f" ({estimate.runs} of {count})"
+    elif withheld:
+        text = UNSAFE if any(map(is_unsafe, withheld)) else f"baseline {UNSAFE}"
+    return Harm(text) if withheld else text
+
+
+def _partial_note(points: Sequence[Point], measures: Sequence[Measure]) -> str:
+    is_needed = any(
+        measure.of_trip and (estimate := point.estimates[measure.key]) and estimate.runs < len(point.runs)
+        for point in points
+        for measure in measures
+    )
+    return _PARTIAL_NOTE * is_needed
 
 
 def _estimate_text(estimate: Estimate | None, measure: Measure) -> str:

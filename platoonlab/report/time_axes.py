@@ -14,7 +14,8 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from orchestrator.record.reading import RunRecord
-from platoonlab.report.drawing import Dashes, stroke
+from orchestrator.scoring.headlines import harm_text, is_unsafe
+from platoonlab.report.drawing import DANGER, Dashes, Plot, stroke
 from platoonlab.report.fault_spans import Span, fault_spans
 
 LEFT, RIGHT = 0.065, 0.985
@@ -23,15 +24,36 @@ LEFT, RIGHT = 0.065, 0.985
 _WIDTH_IN, _BELOW_IN, _ABOVE_IN = 11.0, 0.45, 0.32
 _FAULT_COLOUR = "#f4e8fb"
 _FAULT_LABEL = "Fault"
+_HARM_ID = "harm"
 
 
 class Timeline(NamedTuple):
     until_s: float
     faults: Sequence[Span]
+    harms_s: Sequence[float] = ()
+    """When the fleet collided or ran a red light."""
+    harm: str = ""
+    """The same in words. Empty for a safe run."""
 
 
 def timeline_of(record: RunRecord, until_s: float) -> Timeline:
-    return Timeline(until_s, fault_spans(record.settings, until_s))
+    harm = harm_text(record.summary["fleet"])
+    events = record.events() if harm else []
+    harms_s = [event["t"] for event in events if event["type"] in ("collision", "red_violation")]
+    return Timeline(until_s, fault_spans(record.settings, until_s), harms_s, harm)
+
+
+def with_unsafe_column(plot: Plot, record: RunRecord) -> Plot:
+    """So that a figure's CSV tells of an unsafe run as the figure does."""
+    cell = {"unsafe": int(is_unsafe(record.summary["fleet"]))}
+    return plot._replace(rows=lambda: [{**row, **cell} for row in plot.rows()])
+
+
+def mark_harm(axes: Axes, harm: str, times_s: Sequence[float] = ()) -> None:
+    """Draw a red line at each time. `legend_above` then says that the run was unsafe."""
+    if harm:
+        look: dict[str, Any] = {"color": DANGER, "linewidth": stroke(1), "gid": _HARM_ID}
+        axes.vlines(times_s, 0, 1, transform=axes.get_xaxis_transform(), label=f"Unsafe run: {harm}", **look)
 
 
 def time_figure(label: str, timeline: Timeline, height_in: float = 2.7) -> tuple[Figure, Axes]:
@@ -41,6 +63,7 @@ def time_figure(label: str, timeline: Timeline, height_in: float = 2.7) -> tuple
     axes.set(xlabel="Time (s)", ylabel=label, xlim=(0, timeline.until_s))
     for from_s, end_s in timeline.faults:
         axes.axvspan(from_s, end_s, color=_FAULT_COLOUR, linewidth=0, zorder=0, label=_FAULT_LABEL)
+    mark_harm(axes, timeline.harm, timeline.harms_s)
     return figure, axes
 
 
@@ -62,6 +85,9 @@ def line_key(label: str, colour: str, style: Dashes = "-") -> Line2D:
 def legend_above(axes: Axes, handles: Sequence[Artist]) -> None:
     if any(patch.get_label() == _FAULT_LABEL for patch in axes.patches):
         handles = [*handles, Patch(color=_FAULT_COLOUR, label=_FAULT_LABEL)]
+    harms = [str(lines.get_label()) for lines in axes.collections if lines.get_gid() == _HARM_ID]
+    look: dict[str, Any] = {"color": DANGER, "marker": "|", "markersize": stroke(10), "linestyle": ""}
+    handles = [*(Line2D([], [], label=label, **look) for label in harms), *handles]
     axes.legend(
         handles=handles,
         loc="lower left",

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from platoonlab.study.design import Axis, Cell, Design, cell_text
-from platoonlab.study.estimates import Point, is_unsafe
-from platoonlab.study.measures import SAVING
+from platoonlab.study.estimates import Point, is_unsafe, saving_of
+from platoonlab.study.figures import varied
+from platoonlab.study.key_words import names_controller
+from platoonlab.study.measures import Measure
 from platoonlab.study.results import Row
 
 
@@ -16,22 +18,28 @@ class Walk(NamedTuple):
     key: str
     held: Mapping[str, Cell]
     points: Sequence[Point]
+    measure: Measure
+    """The saving that it goes by."""
+
+    def saving(self, point: Point) -> float | None:
+        estimate = point.estimates[self.measure.key]
+        return estimate.mean if estimate else None
 
     def first_unsafe(self) -> Point | None:
         return next((point for point in self.points if point.unsafe), None)
 
     def first_saving(self) -> float | None:
         """None unless there is a saving to lose."""
-        saving = self.points[0].estimates[SAVING.key]
-        return saving.mean if saving and saving.mean > 0 and not mostly_unfinished(self.points[0]) else None
+        saving = self.saving(self.points[0])
+        return saving if saving and saving > 0 and not mostly_lost(self.points[0]) else None
 
     def half_saving_lost(self) -> Point | None:
-        """A fleet that mostly fails to arrive has lost its saving, whatever the rest of its runs used."""
+        """A fleet that mostly fails to arrive safely has lost its saving, whatever its other runs used."""
         if (first := self.first_saving()) is None:
             return None
         for point in self.points[1:]:
-            saving = point.estimates[SAVING.key]
-            if mostly_unfinished(point) or (saving and saving.mean <= first / 2):
+            saving = self.saving(point)
+            if mostly_lost(point) or (saving is not None and saving <= first / 2):
                 return point
         return None
 
@@ -39,12 +47,17 @@ class Walk(NamedTuple):
         return cell_text(point.values[self.key])
 
 
-def mostly_unfinished(point: Point) -> bool:
-    return 2 * point.finished < len(point.runs)
+def mostly_lost(point: Point) -> bool:
+    """Whether most runs were unsafe or did not finish."""
+    return 2 * point.finished_safely < len(point.runs)
 
 
 def walks(design: Design, points: Sequence[Point]) -> Iterator[Walk]:
-    for axis in design.axes[1:]:
+    """Along each key that holds numbers, and then along the others, with controllers last."""
+    saving = saving_of(points)
+    for axis in sorted(
+        varied(design.axes[1:]), key=lambda axis: (not axis.is_numeric, names_controller(axis.key))
+    ):
         lines: dict[tuple[tuple[str, Cell], ...], dict[Cell, Point]] = defaultdict(dict)
         for point in points:
             if point.runs:
@@ -53,7 +66,7 @@ def walks(design: Design, points: Sequence[Point]) -> Iterator[Walk]:
         for held, line in lines.items():
             for order in _outward(axis):
                 if on_the_way := [line[value] for value in order if value in line]:
-                    yield Walk(axis.key, dict(held), on_the_way)
+                    yield Walk(axis.key, dict(held), on_the_way, saving)
 
 
 def worst_runs(rows: Sequence[Row], most: int) -> list[Row]:

@@ -5,15 +5,46 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from orchestrator.planning.unused_settings import is_for_one_of
+from orchestrator.scoring.headlines import Harm
 from platoonlab.study.design import Design, RunId, settings_text
-from platoonlab.study.estimates import Point
+from platoonlab.study.estimates import Point, saving_of
+from platoonlab.study.measures import SAVING
 from platoonlab.study.scores import Score
 
 _MOST_PLACES = 3
 
 
 def study_warnings(design: Design, scores: Mapping[RunId, Score], points: Sequence[Point]) -> list[str]:
-    return [*_of_safety_layer(points), *_of_baselines(points), *_of_runs(design, scores)]
+    return [
+        *_of_unsafe_runs(points),
+        *_of_fuel(points),
+        *_of_safety_layer(points),
+        *_of_baselines(points),
+        *_of_runs(design, scores),
+    ]
+
+
+def _of_unsafe_runs(points: Sequence[Point]) -> Iterator[str]:
+    if unsafe := [point for point in points if point.unsafe]:
+        yield Harm(
+            f"With {_places([settings_text(point.values) for point in unsafe])}: "
+            f"{sum(point.unsafe for point in unsafe)} of {sum(len(point.runs) for point in unsafe)} runs "
+            "had a collision or a red-light violation. Unsafe runs count toward no saving and no trip time."
+        )
+    if spoiled := [point for point in points if point.baseline_unsafe]:
+        yield Harm(
+            f"With {_places([settings_text(point.values) for point in spoiled])}: no saving was measured for "
+            f"{sum(point.baseline_unsafe for point in spoiled)} run(s), because the baseline with the same "
+            "seed was unsafe."
+        )
+
+
+def _of_fuel(points: Sequence[Point]) -> Iterator[str]:
+    if saving_of(points) is not SAVING:
+        yield (
+            "This study was stored without corrected fuel, so its savings are uncorrected and flatter a "
+            "fleet that finishes slowly. Run it anew before you quote them."
+        )
 
 
 def _of_safety_layer(points: Sequence[Point]) -> Iterator[str]:

@@ -24,6 +24,17 @@ class PairedPoint(NamedTuple):
     pairs: Sequence[Pair]
     seeds: int
     """Those that either side has run."""
+    own: Point
+    reference: Point
+
+    def unsafe_cells(self) -> dict[str, int]:
+        """For a row of a CSV: the unsafe runs of each side, and the seeds with an unsafe baseline."""
+        seeds = {row["seed"] for row in (*self.own.runs, *self.reference.runs) if row["baseline_unsafe"]}
+        return {
+            "unsafe": self.own.unsafe,
+            "minus_unsafe": self.reference.unsafe,
+            "baseline_unsafe": len(seeds),
+        }
 
 
 def usual_contrasts(design: Design) -> list[Contrast]:
@@ -41,13 +52,13 @@ def usual_contrasts(design: Design) -> list[Contrast]:
 
 def paired_points(contrast: Contrast, points: Sequence[Point]) -> list[PairedPoint]:
     key = contrast.axis.key
-    runs = {frozenset(point.values.items()): {row["seed"]: row for row in point.runs} for point in points}
+    by_values = {frozenset(point.values.items()): point for point in points}
     paired = []
     for point in (point for point in points if point.values[key] in contrast.values):
-        own = runs[frozenset(point.values.items())]
-        other = runs[frozenset({**point.values, key: contrast.reference}.items())]
+        reference = by_values[frozenset({**point.values, key: contrast.reference}.items())]
+        own, other = ({row["seed"]: row for row in side.runs} for side in (point, reference))
         pairs = [(row, other[seed]) for seed, row in own.items() if seed in other]
-        paired.append(PairedPoint(point.values, pairs, len(own.keys() | other.keys())))
+        paired.append(PairedPoint(point.values, pairs, len(own.keys() | other.keys()), point, reference))
     return paired
 
 
@@ -60,6 +71,7 @@ def difference_row(contrast: Contrast, point: PairedPoint, measure: Measure) -> 
         "measure": measure.key,
         **estimate_cells(estimate, "pairs"),
         "left_out": point.seeds - (estimate.runs if estimate else 0),
+        **point.unsafe_cells(),
     }
 
 

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from orchestrator.scoring.headlines import HIGH_SAFETY_LAYER_SHARE
+from orchestrator.scoring.headlines import is_unsafe as is_unsafe
 from platoonlab.study.design import Cell, Design
 from platoonlab.study.intervals import Estimate, estimate_cells
-from platoonlab.study.measures import SAFETY_LAYER, estimated_measures
+from platoonlab.study.measures import SAFETY_LAYER, Measure, estimated_measures, main_saving
 from platoonlab.study.results import Row
 
 
@@ -23,6 +24,14 @@ class Point(NamedTuple):
         return sum(map(is_unsafe, self.runs))
 
     @property
+    def baseline_unsafe(self) -> int:
+        return sum(row["baseline_unsafe"] for row in self.runs)
+
+    @property
+    def finished_safely(self) -> int:
+        return sum(row["status"] == "completed" and not row["unsafe"] for row in self.runs)
+
+    @property
     def finished(self) -> int:
         return sum(row["status"] == "completed" for row in self.runs)
 
@@ -33,7 +42,14 @@ class Point(NamedTuple):
     @property
     def unpaired(self) -> int:
         """Runs that finished, with a baseline that has not."""
-        return sum(row["status"] == "completed" and row["baseline_fuel_ml"] is None for row in self.runs)
+        return sum(
+            row["status"] == "completed" and row["baseline_fuel_ml"] is None and not row["baseline_unsafe"]
+            for row in self.runs
+        )
+
+    def unsafe_cells(self) -> dict[str, int]:
+        """For a row of a CSV."""
+        return {"unsafe": self.unsafe, "baseline_unsafe": self.baseline_unsafe}
 
     def high_safety_layer_shares(self) -> tuple[float, float] | None:
         """The means of the fleet's share and of the worst car's, if that is high.
@@ -47,9 +63,8 @@ class Point(NamedTuple):
         return None
 
 
-def is_unsafe(row: Row) -> bool:
-    """A car that refuses to drive on times out, and harms nobody."""
-    return bool(row["collisions"] or row["red_violations"])
+def saving_of(points: Sequence[Point]) -> Measure:
+    return main_saving(row for point in points for row in point.runs)
 
 
 def estimate_points(design: Design, rows: Sequence[Row]) -> list[Point]:
@@ -68,7 +83,13 @@ def estimate_points(design: Design, rows: Sequence[Row]) -> list[Point]:
 def estimate_rows(points: Sequence[Point]) -> list[dict[str, Any]]:
     """For estimates.csv: a row for each combination and measure."""
     return [
-        {**point.values, "measure": key, **estimate_cells(estimate)}
+        {
+            **point.values,
+            "measure": key,
+            **estimate_cells(estimate),
+            "left_out": len(point.runs) - (estimate.runs if estimate else 0),
+            **point.unsafe_cells(),
+        }
         for point in points
         for key, estimate in point.estimates.items()
     ]

@@ -1,7 +1,7 @@
 """Everything that a study can estimate and plot, with its words and its unit."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from netem.traffic.fates import CAUSES
@@ -24,7 +24,10 @@ class Measure(NamedTuple):
     """Of results.csv, if that has the same figure under another name."""
     is_rate: bool = False
     """Then `of_run` is true or false, and the estimate is in per cent."""
-    finished_only: bool = False
+    of_trip: str = ""
+    """For a measure that only a whole, safe trip gives: the column that is filled if the run measured it."""
+    is_saving: bool = False
+    """Then the baseline's trip must be whole and safe too."""
     least: float = 0.0
     most: float = math.inf
 
@@ -37,7 +40,14 @@ class Measure(NamedTuple):
         return "% points" if self.unit.startswith("%") else self.unit
 
     def counts(self, row: Row) -> bool:
-        return (row["status"] == "completed" or not self.finished_only) and self.of_run(row) is not None
+        if self.of_trip and (row["status"] != "completed" or row["unsafe"]):
+            return False
+        return self.of_run(row) is not None
+
+    def is_withheld(self, row: Row) -> bool:
+        """Whether the run measured this, and it is left out because the run or its baseline was unsafe."""
+        is_spoiled = row["unsafe"] or (self.is_saving and row["baseline_unsafe"])
+        return bool(self.of_trip and is_spoiled and row[self.of_trip] is not None)
 
     def values(self, rows: Sequence[Row]) -> list[float]:
         """Of the runs that count."""
@@ -72,8 +82,8 @@ def _plain(key: str, words: str, unit: str, digits: int) -> Measure:
 
 
 def _amount(key: str, words: str, unit: str, digits: int) -> Measure:
-    """Half a trip's would spoil the mean."""
-    return _plain(key, words, unit, digits)._replace(finished_only=True)
+    """Half a trip would spoil the mean. So would an unsafe one, which skips braking or waiting."""
+    return _plain(key, words, unit, digits)._replace(of_trip=key)
 
 
 def _share(column: str, words: str, unit: str = "%") -> Measure:
@@ -86,7 +96,9 @@ def _share(column: str, words: str, unit: str = "%") -> Measure:
 
 def _saving(of: Consumption) -> Measure:
     """Nothing saves more than all, but there is no limit to what can be wasted."""
-    return _share(of.saving_key, f"{of.label} saving")._replace(finished_only=True, least=-math.inf)
+    return _share(of.saving_key, f"{of.label} saving")._replace(
+        of_trip=of.key, is_saving=True, least=-math.inf
+    )
 
 
 def _rate(key: str, words: str, unit: str, of_run: Callable[[Row], float | None]) -> Measure:
@@ -108,15 +120,17 @@ def _disagreement_pct(row: Row) -> float | None:
     return 100 * row["disagreement_s"] / row["sim_s"] if row["sim_s"] else None
 
 
-SAVING = _saving(FUEL)
-SAVINGS = (SAVING, *map(_saving, CORRECTED))
+SAVING, _WHEEL_SAVING = map(_saving, CORRECTED)
+UNCORRECTED_SAVING = _saving(FUEL)._replace(words="Uncorrected fuel saving")
+SAVINGS = (SAVING, UNCORRECTED_SAVING, _WHEEL_SAVING)
+"""Only the first allows for the speed at the finish. The others flatter a fleet that finishes slowly."""
 FASTSIM_SAVINGS = tuple(map(_saving, BY_FASTSIM))
 SAFETY_LAYER = _share("safety_layer_share", "Safety layer", "% of time")
 FINISHED = _rate("finished_pct", "Runs finished", "%", lambda row: row["status"] == "completed")
 LEAST_GAP = _plain("min_gap_m", "Least gap", "m", 2)
 COLLIDED = _rate("collision_pct", "Collision rate", "% of runs", lambda row: row["collisions"])
 DRIVING = (
-    _amount("mean_trip_s", "Mean trip", "s", 1),
+    _amount("mean_trip_s", "Mean trip", "s", 1)._replace(of_trip="sim_s"),
     _amount("stops", "Stops", "", 1),
     _plain("breakups", "Splits by lost messages", "", 1),
     FINISHED,
@@ -146,7 +160,7 @@ DETECTION = (
 )
 
 _AMOUNTS = (
-    _amount("fuel_ml", "Fuel", "mL", 1),
+    _amount("fuel_ml", "Uncorrected fuel", "mL", 1),
     _amount("corrected_fuel_ml", "Corrected fuel", "mL", 1),
     _amount("wheel_energy_kj", "Wheel energy", "kJ", 0),
 )
@@ -185,17 +199,20 @@ _ON_REQUEST = (
 )
 
 
-def savings_of(design: Design) -> tuple[Measure, ...]:
-    return (*SAVINGS, *(FASTSIM_SAVINGS if design.energy else ()))
+def main_saving(rows: Iterable[Row]) -> Measure:
+    """The saving that verdicts go by: in corrected fuel, unless the study was stored without that."""
+    is_lacking = any(row["fuel_ml"] is not None and row["corrected_fuel_ml"] is None for row in rows)
+    return UNCORRECTED_SAVING if is_lacking else SAVING
 
 
 def traffic_measures(design: Design) -> tuple[Measure, ...]:
     return _IN_TRAFFIC if design.traffic else ()
 
 
-def reported_measures(design: Design) -> tuple[Measure, ...]:
+def reported_measures(design: Design, saving: Measure) -> tuple[Measure, ...]:
     """Those that a study draws unasked."""
-    return (*savings_of(design), SAFETY_LAYER, *DRIVING, *RADIO, *traffic_measures(design))
+    by_fastsim = FASTSIM_SAVINGS if design.energy else ()
+    return (saving, *by_fastsim, SAFETY_LAYER, *DRIVING, *RADIO, *traffic_measures(design))
 
 
 def estimated_measures(design: Design) -> tuple[Measure, ...]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from orchestrator.record.files import write_whole
 from orchestrator.record.folder import SCENARIO
-from orchestrator.scoring.headlines import fuel_saving
+from orchestrator.scoring.headlines import fuel_saving, is_unsafe
 from platoonbase.inputs.printable import inert
 from platoonlab.study.design import Combination, Design, RunId
 from platoonlab.study.folder import RESULTS, SCENARIOS
@@ -60,15 +60,21 @@ def _inert(value: Any) -> Any:
 
 def _row(design: Design, combination: Combination, seed: int, scores: Mapping[RunId, Score]) -> Row:
     score, baseline = scores[combination.run(seed)], scores.get(combination.baseline(seed))
+    unsafe, baseline_unsafe = is_unsafe(score), bool(baseline and is_unsafe(baseline))
     by_fastsim = BY_FASTSIM if design.energy else ()
     return {
         "scenario": combination.scenario_name,
         **combination.values,
         "seed": seed,
         "status": score["status"],
+        "unsafe": int(unsafe),
+        "baseline_unsafe": int(baseline_unsafe),
         **{each.saving_key: _saving(each, score, baseline) for each in (FUEL, *CORRECTED, *by_fastsim)},
-        "baseline_fuel_ml": baseline["fuel_ml"] if baseline and baseline["status"] == "completed" else None,
+        "baseline_fuel_ml": baseline["fuel_ml"]
+        if baseline and baseline["status"] == "completed" and not baseline_unsafe
+        else None,
         **{key: score.get(key) for key in FIGURES},
+        **({"mean_trip_s": None} if unsafe else {}),
         **{each.key: score.get(each.key) for each in by_fastsim},
         "error": score["error"],
         "command": shlex.join(["platoonlab", "run", *combination.arguments, "--seed", str(seed)]),

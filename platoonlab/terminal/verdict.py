@@ -14,20 +14,29 @@ from platoonlab.study.cautions import study_warnings
 from platoonlab.study.estimates import estimate_points
 from platoonlab.study.folder import read_design, read_scores
 from platoonlab.study.results import result_rows
+from platoonlab.terminal.table import styled
 
 _MOST_ROWS = 24
 
 
 def print_verdict(folder: Path) -> bool:
-    """The means, what breaks first along the first varied key, and the warnings. False if all failed."""
+    """The means, what breaks first, and the warnings. False if all failed."""
     design, scores = read_design(folder), read_scores(folder)
     rows = result_rows(design, scores)
     points = estimate_points(design, rows)
     console, aside = Console(), Console(stderr=True, soft_wrap=True)
-    first_breaking = next(iter(breaking_tables(design, points).values()), None)
-    for table in (brief_table(points), fastsim_table(points) if design.energy else None, first_breaking):
-        if table and len(table.rows) <= _MOST_ROWS:
-            console.print(_drawn(table))
+    breaking = breaking_tables(design, points)
+    numeric = [breaking[axis.key] for axis in design.axes if axis.is_numeric and axis.key in breaking]
+    by_fastsim = [fastsim_table(points)] if design.energy else []
+    tables = [brief_table(points), *by_fastsim, *(numeric or breaking.values())]
+    for table in (table for table in tables if len(table.rows) <= _MOST_ROWS):
+        console.print(_drawn(table))
+        if table.note:
+            console.out(table.note, highlight=False)
+    if any(len(table.rows) > _MOST_ROWS for table in tables):
+        console.out(f"Tables of more than {_MOST_ROWS} rows are in the report.", highlight=False)
+    if unsafe := sum(point.unsafe for point in points):
+        console.out(f"{unsafe} of {len(rows)} runs were unsafe.", style="bold red", highlight=False)
     if errors := [score["error"] for score in scores.values() if score["status"] == "failed"]:
         line = f"{len(errors)} of {len(scores)} runs failed. The first: {errors[0]}"
         console.out(printable(line), highlight=False)
@@ -44,5 +53,5 @@ def _drawn(content: page.Table) -> Table:
         else:
             table.add_column(Text(heading.replace(" ", "\n")), justify="right", no_wrap=True)
     for row in content.rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+        table.add_row(*map(styled, row))
     return table

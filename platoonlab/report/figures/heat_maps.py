@@ -5,10 +5,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 
+from platoonlab.report.drawing import DANGER, DANGER_TINT
 from platoonlab.report.figures.lines import Frame, Mark, label_categories
 from platoonlab.report.page import number
 from platoonlab.study.design import Axis, Cell
@@ -17,10 +20,14 @@ from platoonlab.study.key_words import axis_label, setting_words, tick_texts
 
 _MOST_WRITTEN_COLUMNS = 7
 _MOST_TICKS = 16
+_MOST_WORDED_COLUMNS = 4
+_UNSAFE_SIGNS = {"unsafe": "", "minus_unsafe": "‡", "baseline_unsafe": "†"}
 
 
-def heat_height_in(rows: int) -> float:
-    return min(max(0.24 * rows, 1.2), 3.6)
+def heat_height_in(frame: Frame, upward: Sequence[Axis], marks: Sequence[Mark]) -> float:
+    """A cell has a line for its mean, and one for each count of unsafe runs."""
+    lines = 1 + max(len(frame.unsafe_counts(mark)) for mark in marks)
+    return min(max((0.12 + 0.12 * lines) * len(list(each_setting(upward))), 1.2), 2.4 + 1.2 * lines)
 
 
 def heat_figure(frame: Frame, across: Axis, upward: Sequence[Axis], marks: Sequence[Mark]) -> Figure:
@@ -28,12 +35,16 @@ def heat_figure(frame: Frame, across: Axis, upward: Sequence[Axis], marks: Seque
     columns = _ordered(across).values
     rows = list(each_setting([_ordered(axis) for axis in upward]))
     means, partial = np.full((len(rows), len(columns)), np.nan), set()
+    unsafe = {}
     for mark in marks:
         cell = (
             rows.index({axis.key: mark.values[axis.key] for axis in upward}),
             columns.index(mark.values[across.key]),
         )
-        if mark.y:
+        if frame.unsafe_counts(mark):
+            unsafe[cell] = mark
+        # A mean of the safe runs alone gets no shade, so that it cannot look like the best.
+        if mark.y and not (cell in unsafe and frame.measure.of_trip):
             means[cell] = mark.y.mean
             partial |= {cell} if mark.left_out else set()
     figure = Figure()
@@ -52,18 +63,51 @@ def heat_figure(frame: Frame, across: Axis, upward: Sequence[Axis], marks: Seque
     axes.set_ylabel(axis_label(upward[0]) if len(upward) == 1 else "")
     is_written = len(columns) <= _MOST_WRITTEN_COLUMNS and len(rows) <= _MOST_TICKS
     for (row, column), mean in np.ndenumerate(means):
-        digits = min(frame.measure.digits, 1)
-        text = number(None if np.isnan(mean) else float(mean), f".{digits}f").replace("-", "−")
-        text = (text if is_written or np.isnan(mean) else "") + "*" * ((row, column) in partial)
+        if (row, column) in unsafe:
+            mark = unsafe[row, column]
+            text = _unsafe_text(frame, mark, is_written, is_worded=len(columns) <= _MOST_WORDED_COLUMNS)
+            _draw_unsafe_cell(axes, (column, row), text, is_shaded=not np.isnan(mean))
+            continue
+        text = "–" if np.isnan(mean) else _mean_text(frame, float(mean)) * is_written
+        text += "*" * ((row, column) in partial)
         colour = "white" if scale(mean) < 0.5 else "black"
         axes.text(column, row, text, ha="center", va="center", color=colour, size=8)
-    label = frame.y_label.replace("\n", " ") + "\n* some left out" * bool(partial)
-    bar = axes.inset_axes((0, 1 + 0.06 / heat_height_in(len(rows)), 1, 0.07 / heat_height_in(len(rows))))
+    notes = ["* some left out"] * any(mark.y and mark.left_out for mark in marks)
+    for kind, title in frame.unsafe_titles.items():
+        if any(mark.unsafe[kind] for mark in marks):
+            notes.append(f"{_UNSAFE_SIGNS[kind] or 'Red:'} {title[0].lower()}{title[1:]}")
+    label = "\n".join([frame.y_label.replace("\n", " "), *notes])
+    height_in = heat_height_in(frame, upward, marks)
+    bar = axes.inset_axes((0, 1 + 0.06 / height_in, 1, 0.07 / height_in))
     figure.colorbar(mesh, bar, location="top").set_label(
         "\n".join(textwrap.fill(line, 36) for line in label.splitlines())
     )
     bar.locator_params(nbins=5)
+    if np.isnan(means).all():
+        bar.set_xticks([])
     return figure
+
+
+def _mean_text(frame: Frame, mean: float) -> str:
+    return number(mean, f".{min(frame.measure.digits, 1)}f").replace("-", "−")
+
+
+def _unsafe_text(frame: Frame, mark: Mark, is_written: bool, is_worded: bool) -> str:
+    counts = frame.unsafe_counts(mark)
+    if not is_written:
+        return "".join(_UNSAFE_SIGNS[kind] or "×" for kind in counts)
+    lines = [_mean_text(frame, mark.y.mean) + "*" * bool(mark.left_out)] if mark.y else []
+    lines += (
+        f"{count}/{mark.seeds}{' unsafe' * is_worded}{_UNSAFE_SIGNS[kind]}" for kind, count in counts.items()
+    )
+    return "\n".join(lines)
+
+
+def _draw_unsafe_cell(axes: Axes, place: tuple[int, int], text: str, is_shaded: bool) -> None:
+    corner = (place[0] - 0.47, place[1] - 0.47)
+    axes.add_patch(Rectangle(corner, 0.94, 0.94, fill=not is_shaded, facecolor=DANGER_TINT, edgecolor=DANGER))
+    backing = {"facecolor": DANGER_TINT, "linewidth": 0, "pad": 0.5} if is_shaded else None
+    axes.text(*place, text, ha="center", va="center", color=DANGER, size=8, bbox=backing)
 
 
 def _ordered(axis: Axis) -> Axis:
@@ -83,5 +127,7 @@ def _row_text(setting: Mapping[str, Cell], upward: Sequence[Axis]) -> str:
 def _scale(frame: Frame, means: NDArray[np.float64]) -> Normalize:
     if frame.measure.is_rate and not frame.compared:
         return Normalize(0, 100)
+    if np.isnan(means).all():
+        return Normalize(0, 1)
     low, high = float(np.nanmin(means)), float(np.nanmax(means))
     return Normalize(low, max(high, low + 10**-frame.measure.digits))

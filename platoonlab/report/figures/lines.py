@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
 from orchestrator.scoring.headlines import HIGH_SAFETY_LAYER_SHARE
-from platoonlab.report.drawing import DASHES, PALETTE, STRATEGY_COLOURS
+from platoonlab.report.drawing import DANGER, DANGER_TINT, DASHES, PALETTE, STRATEGY_COLOURS
 from platoonlab.study.design import Axis, Cell
 from platoonlab.study.figures import Split, each_setting
 from platoonlab.study.intervals import Estimate
@@ -28,6 +28,17 @@ _DODGE_PT, _WIDEST_DODGE_PT = 1.6, 8.0
 _LETTERS_ACROSS = 48
 _MOST_VALUE_TICKS = 7
 _GUIDE: dict[str, Any] = {"color": "#555555", "linewidth": 0.6, "zorder": 1.5}
+_CROSS: dict[str, Any] = {
+    "marker": "x",
+    "linestyle": "",
+    "color": DANGER,
+    "markersize": 8,
+    "markeredgewidth": 0.9,
+}
+_BAND_ROW = 0.078
+"""The height of a row of the band that counts unsafe runs, as a share of the plot's."""
+_COUNT_WIDTH = 0.095
+"""The share of the plot's width that `10/10` needs."""
 
 
 class Mark(NamedTuple):
@@ -39,6 +50,9 @@ class Mark(NamedTuple):
     y: Estimate | None
     left_out: int
     """Runs or pairs that did not count."""
+    seeds: int
+    unsafe: Mapping[str, int]
+    """How many runs were unsafe, by their column in the CSV: its own, the reference's, the baseline's."""
 
 
 class Frame(NamedTuple):
@@ -49,8 +63,33 @@ class Frame(NamedTuple):
     """The key whose values a line joins. It goes along the bottom unless a measure does."""
     against: Measure | None
     split: Split
-    compared: str = ""
-    """For a difference: what is taken from what."""
+    sides: tuple[str, str] | None = None
+    """For a difference, in words: what is taken from, and what is taken away."""
+
+    @property
+    def compared(self) -> str:
+        return " minus ".join(self.sides or ())
+
+    @property
+    def measures(self) -> list[Measure]:
+        return [self.measure, *filter(None, [self.against])]
+
+    @property
+    def unsafe_titles(self) -> dict[str, str]:
+        """The counts of `Mark.unsafe` that bear on this figure, each with its words."""
+        titles = {"unsafe": "Unsafe runs"}
+        if self.sides:
+            titles = {
+                "unsafe": f"Unsafe runs of {self.sides[0]}",
+                "minus_unsafe": f"Unsafe runs of {self.sides[1]}",
+            }
+        if any(measure.is_saving for measure in self.measures):
+            titles["baseline_unsafe"] = "Unsafe runs of the baseline"
+        return titles
+
+    def unsafe_counts(self, mark: Mark) -> dict[str, int]:
+        """Those of them that are not zero."""
+        return {kind: mark.unsafe[kind] for kind in self.unsafe_titles if mark.unsafe[kind]}
 
     @property
     def y_label(self) -> str:
@@ -70,7 +109,11 @@ def line_figure(frame: Frame, marks: Sequence[Mark]) -> Figure:
     figure = Figure()
     axes = figure.add_axes((0, 0, 1, 1), ylabel=frame.y_label)
     drawn = [mark for mark in marks if mark.y]
-    lines = [line for line in _lines(frame, drawn) if line.marks]
+    lines = [
+        line
+        for line in _lines(frame, marks)
+        if any(mark.y or frame.unsafe_counts(mark) for mark in line.marks)
+    ]
     for index, line in enumerate(lines):
         _draw(axes, frame, line, index - (len(lines) - 1) / 2, len(lines))
     if frame.against:
@@ -78,9 +121,22 @@ def line_figure(frame: Frame, marks: Sequence[Mark]) -> Figure:
         axes.locator_params(axis="x", nbins=6)
     elif frame.along:
         _label_key(axes, frame.along)
-    _scale_measure(axes, frame)
-    keys = [Line2D([], [], label=line.label, **line.look) for line in lines if line.label]
-    if any(mark.left_out for mark in drawn):
+    if drawn:
+        _scale_measure(axes, frame)
+    else:
+        axes.set_yticks([])
+        axes.grid(visible=False)
+        if frame.against:
+            axes.set_xticks([])
+        nothing = f"No safe {'pair' if frame.compared else 'run'} to count"
+        axes.text(0.5, 0.5, nothing, transform=axes.transAxes, ha="center", va="center", color=DANGER)
+    _draw_unsafe_band(axes, frame, lines)
+    keys = [Line2D([], [], label=_key_text(line), **line.look) for line in lines if line.label]
+    if any(map(frame.unsafe_counts, drawn)):
+        is_partial = any(measure.of_trip for measure in frame.measures)
+        label = "mean of the safe runs only" if is_partial else "includes unsafe runs"
+        keys.append(Line2D([], [], label=label, **_CROSS))
+    if any(mark.left_out and not frame.unsafe_counts(mark) for mark in drawn):
         hollow: dict[str, Any] = {
             "marker": "o",
             "linestyle": "",
@@ -93,6 +149,58 @@ def line_figure(frame: Frame, marks: Sequence[Mark]) -> Figure:
     for text, key in zip(axes.get_legend().texts, keys, strict=True):  # type: ignore[union-attr]
         text.set_text(key.get_label())
     return figure
+
+
+def _key_text(line: _Line) -> str:
+    unsafe, runs = sum(mark.unsafe["unsafe"] for mark in line.marks), sum(mark.seeds for mark in line.marks)
+    return line.label + f" ({unsafe}/{runs} unsafe)" * bool(unsafe)
+
+
+def _draw_unsafe_band(axes: Axes, frame: Frame, lines: Sequence[_Line]) -> None:
+    """Count the unsafe runs above the plot: a row for each line that has any, and a column for each value."""
+    rows: list[tuple[str, _Line | None]] = []
+    for kind in frame.unsafe_titles:
+        if having := [line for line in lines if any(mark.unsafe[kind] for mark in line.marks)]:
+            rows += [(kind, line) for line in (None, *having)]
+    if not rows:
+        return
+    band = axes.inset_axes((0, 1.03, 1, _BAND_ROW * len(rows)), facecolor=DANGER_TINT)
+    band.set(xticks=[], yticks=[], xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5))
+    band.spines[:].set_visible(False)
+    band.grid(visible=False)
+    columns = _band_columns(axes, band, frame)
+    is_roomy = np.diff(sorted(columns.values())).min(initial=1) >= _COUNT_WIDTH
+    look: dict[str, Any] = {"color": DANGER, "size": 8, "va": "center_baseline"}
+    for row, (kind, line) in enumerate(rows):
+        if line is None:
+            title = textwrap.shorten(frame.unsafe_titles[kind], _LETTERS_ACROSS, placeholder="…")
+            band.text(0.01, row, title, weight="bold", **look)
+            continue
+        if line.label:
+            band.plot(-0.04, row, clip_on=False, color=line.look["color"], marker=line.look["marker"])
+        for mark in (mark for mark in line.marks if mark.unsafe[kind]):
+            column = columns[mark.values[frame.along.key]] if frame.along else 0.5
+            band.text(
+                column, row, f"{mark.unsafe[kind]}" + f"/{mark.seeds}" * bool(is_roomy), ha="center", **look
+            )
+
+
+def _band_columns(axes: Axes, band: Axes, frame: Frame) -> dict[Cell, float]:
+    """Where each value of the key goes, as a share of the width."""
+    if not frame.along:
+        return {}
+    places = _places(frame.along)
+    if not frame.against:
+        to_share = axes.transData + axes.transAxes.inverted()
+        return {value: to_share.transform((place, 0))[0] for value, place in places.items()}
+    # A run that does not count has no place along a measure, so the band gets the key as an axis of its own.
+    columns = {value: (at + 0.5) / len(places) for at, value in enumerate(sorted(places, key=float))}
+    shown = list(columns)[:: -(-len(columns) // _MOST_VALUE_TICKS)]
+    band.set_xticks([columns[value] for value in shown], [tick_texts(frame.along)[value] for value in shown])
+    band.set_xlabel(axis_label(frame.along), size=8)
+    band.xaxis.tick_top()
+    band.xaxis.set_label_position("top")
+    return columns
 
 
 def _colours(axes: Sequence[Axis]) -> Sequence[str]:
@@ -131,10 +239,11 @@ def _places(along: Axis) -> dict[Cell, float]:
 def _draw(axes: Axes, frame: Frame, line: _Line, dodge: float, lines: int) -> None:
     key, places = (frame.along.key, _places(frame.along)) if frame.along else ("", {})
     marks = sorted(line.marks, key=lambda mark: places[mark.values[key]] if places else 0)
-    y, low, high = np.array([mark.y[:3] for mark in marks if mark.y], dtype=float).T
+    # A value without a mean breaks the line: joining its neighbours would claim one.
+    y, low, high = np.array([(mark.y or [None] * 3)[:3] for mark in marks], dtype=float).T
     bar: dict[str, Any] = {"color": line.look["color"], "linewidth": 0.6}
     if frame.against:
-        x, left, right = np.array([mark.x[:3] for mark in marks if mark.x], dtype=float).T
+        x, left, right = np.array([(mark.x or [None] * 3)[:3] for mark in marks], dtype=float).T
         axes.hlines(y, left, right, **bar)
         shift_pt = 0.0
     else:
@@ -148,6 +257,8 @@ def _draw(axes: Axes, frame: Frame, line: _Line, dodge: float, lines: int) -> No
     if (partial := np.array([mark.left_out > 0 for mark in marks])).any():
         hollow: dict[str, Any] = line.look | {"linestyle": "", "markerfacecolor": "white"}
         artists += axes.plot(x[partial], y[partial], **hollow)
+    if (unsafe := np.array([bool(frame.unsafe_counts(mark)) for mark in marks])).any():
+        artists += axes.plot(x[unsafe], y[unsafe], zorder=1.9, **_CROSS)
     for artist in artists:
         artist.set_transform(
             axes.transData + ScaledTranslation(shift_pt / 72, 0, axes.figure.dpi_scale_trans)
@@ -204,7 +315,7 @@ def _scale_measure(axes: Axes, frame: Frame) -> None:
         axes.axhline(100 * HIGH_SAFETY_LAYER_SHARE, linestyle=":", **_GUIDE)
         top = max(high, 120 * HIGH_SAFETY_LAYER_SHARE)
         axes.set_ylim(-0.04 * top, top)
-    elif not measure.finished_only or low < 0.25 * high:
+    elif not measure.of_trip or low < 0.25 * high:
         # A trip's time or fuel is never near zero, and would look flat on an axis from there.
         top = max(1.02 * high, 10 ** (1 - measure.digits))
         axes.set_ylim(-0.04 * top, top)

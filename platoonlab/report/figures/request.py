@@ -51,7 +51,7 @@ class Names(NamedTuple):
         if measure := _measure_named(name, (*self.measures, *self.lacking)):
             if measure in self.measures:
                 return measure
-            why = "none finished" if measure.finished_only else "none measured it"
+            why = "none finished safely" if measure.of_trip else "none measured it"
             raise InputError(
                 f"{self.source}: has no run that counts for '{name}': {why}, or the version that ran the "
                 f"study did not keep it. Run the study anew, or choose from: {_listed(self._measure_keys())}."

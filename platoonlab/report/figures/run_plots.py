@@ -11,7 +11,7 @@ from platoonlab.report.drawing import Plot
 from platoonlab.report.figures.request import Request, plain, unknown
 from platoonlab.report.motion_charts import motion_plots
 from platoonlab.report.radio_charts import radio_plots
-from platoonlab.report.time_axes import timeline_of
+from platoonlab.report.time_axes import timeline_of, with_unsafe_column
 
 _MOST_ROWS = 60_000
 
@@ -22,7 +22,8 @@ def run_plots(folder: Path) -> list[Plot]:
     if len(cars.t_s) < 2:
         return []
     timeline = timeline_of(record, cars.t_s[-1])
-    return [*motion_plots(record, cars, timeline), *radio_plots(record.summary["channel"], timeline)]
+    plots = [*motion_plots(record, cars, timeline), *radio_plots(record.summary["channel"], timeline)]
+    return [with_unsafe_column(plot, record) for plot in plots]
 
 
 def compared_plots(folder: Path, runs: Sequence[Path]) -> list[Plot]:

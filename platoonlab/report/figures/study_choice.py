@@ -13,14 +13,13 @@ from platoonlab.report.figures.study_plots import StudyData, View, plots_of
 from platoonlab.report.page import number
 from platoonlab.study.design import Axis
 from platoonlab.study.differences import usual_contrasts
-from platoonlab.study.estimates import estimate_points
+from platoonlab.study.estimates import estimate_points, saving_of
 from platoonlab.study.figures import heat_axes
 from platoonlab.study.folder import read_design, read_scores
 from platoonlab.study.measures import (
     COLLIDED,
     LEAST_GAP,
     RADIO,
-    SAVING,
     Measure,
     all_measures,
     reported_measures,
@@ -28,7 +27,6 @@ from platoonlab.study.measures import (
 from platoonlab.study.results import result_rows
 
 _MOST_LINE_FIGURES, _MOST_OF_OTHER_KINDS = 24, 4
-_HEADLINES = (SAVING, LEAST_GAP, COLLIDED)
 
 
 class UsualPlots(NamedTuple):
@@ -56,7 +54,12 @@ def names_of(study: StudyData) -> Names:
 
 
 def flat_value(study: StudyData, measure: Measure) -> float | None:
-    """If the means differ by less than their last digit. A single collision or stop is a change."""
+    """If the means differ by less than their last digit. A single collision or stop is a change.
+
+    So is a run left out as unsafe: one number for the others would hide it.
+    """
+    if any(measure.is_withheld(row) for point in study.points for row in point.runs):
+        return None
     means = [estimate.mean for point in study.points if (estimate := point.estimates[measure.key])]
     is_count = all(isinstance(value, int) for point in study.points for value in measure.values(point.runs))
     is_flat = max(means) - min(means) < (1e-9 if is_count else 10**-measure.digits)
@@ -64,22 +67,22 @@ def flat_value(study: StudyData, measure: Measure) -> float | None:
 
 
 def changing_measures(study: StudyData) -> list[Measure]:
-    measured = filter(study.has, reported_measures(study.design))
+    measured = filter(study.has, reported_measures(study.design, saving_of(study.points)))
     return [measure for measure in measured if flat_value(study, measure) is None]
 
 
 def usual_plots(study: StudyData) -> UsualPlots:
-    changing = changing_measures(study)
+    saving, changing = saving_of(study.points), changing_measures(study)
     flat = [
         _flat_text(study, measure)
-        for measure in reported_measures(study.design)
+        for measure in reported_measures(study.design, saving)
         if measure not in changing and study.has(measure)
     ]
-    headlines = [measure for measure in _HEADLINES if measure in changing]
+    headlines = [measure for measure in (saving, LEAST_GAP, COLLIDED) if measure in changing]
     lines = {measure: plots_of(study, measure, View()) for measure in changing}
     heat_maps = [
         plots_of(study, measure, View(across, up))
-        for measure in dict.fromkeys([SAVING, *headlines])
+        for measure in dict.fromkeys([saving, *headlines])
         for across, up in heat_axes(study.design.axes)
         if changing
     ]

@@ -15,7 +15,7 @@ from platoonlab.report.figures.lines import Frame, Mark, line_figure
 from platoonlab.study.design import Axis, Cell, Design, cell_text
 from platoonlab.study.differences import Contrast, paired_points
 from platoonlab.study.estimates import Point
-from platoonlab.study.figures import Split, each_setting, main_axis, slug, split_others, varied
+from platoonlab.study.figures import Split, main_axis, slug, split_others, varied
 from platoonlab.study.intervals import estimate_cells
 from platoonlab.study.key_words import quantity, setting_words, value_texts
 from platoonlab.study.measures import Measure
@@ -40,11 +40,14 @@ class StudyData(NamedTuple):
     points: Sequence[Point]
 
     def has(self, measure: Measure) -> bool:
-        return any(measure.counts(row) for point in self.points for row in point.runs)
+        """Also if only unsafe runs measured it, since its figure then shows where they are."""
+        return any(
+            measure.counts(row) or measure.is_withheld(row) for point in self.points for row in point.runs
+        )
 
 
 def plots_of(study: StudyData, measure: Measure, view: View) -> list[Plot]:
-    """One, or several where the other keys have too many values for one. None of them is empty."""
+    """One, or several where the other keys have too many values for one. Each has a mean or an unsafe run."""
     axes = _open_axes(study.design, view)
     against = view.against if isinstance(view.against, Measure) else None
     marks = [mark for mark in _marks(study, measure, against, view) if _has(mark, view.only)]
@@ -58,14 +61,14 @@ def plots_of(study: StudyData, measure: Measure, view: View) -> list[Plot]:
         # A law keeps the look that it has where its reference is drawn too.
         whole = {axis.key: axis for axis in study.design.axes}
         split = split_others(along, [whole[axis.key] for axis in varied(axes)])
-    frame = Frame(measure, along, against, split, _difference_words(view.contrast))
+    frame = Frame(measure, along, against, split, _sides(view.contrast) if view.contrast else None)
     by_figure = defaultdict(list)
     for mark in marks:
         by_figure[tuple((axis.key, mark.values[axis.key]) for axis in split.by_figure)].append(mark)
     return [
         _plot(study.design, frame, view._replace(only={**view.only, **dict(held)}), own)
         for held, own in by_figure.items()
-        if any(mark.y for mark in own)
+        if any(mark.y or frame.unsafe_counts(mark) for mark in own)
     ]
 
 
@@ -102,12 +105,26 @@ def _marks(study: StudyData, measure: Measure, against: Measure | None, view: Vi
         for paired in paired_points(view.contrast, study.points):
             pairs = [pair for pair in paired.pairs if all(map(counts, pair))]
             x = against.midpoint(pairs) if against else None
-            yield Mark(paired.values, x, measure.difference(pairs), paired.seeds - len(pairs))
+            yield Mark(
+                paired.values,
+                x,
+                measure.difference(pairs),
+                paired.seeds - len(pairs),
+                paired.seeds,
+                paired.unsafe_cells(),
+            )
     else:
         for point in study.points:
             runs = list(filter(counts, point.runs))
             x = against.estimate(runs) if against else None
-            yield Mark(point.values, x, measure.estimate(runs), len(point.runs) - len(runs))
+            yield Mark(
+                point.values,
+                x,
+                measure.estimate(runs),
+                len(point.runs) - len(runs),
+                len(point.runs),
+                point.unsafe_cells(),
+            )
 
 
 def _along(study: StudyData, axes: Sequence[Axis], view: View, marks: Sequence[Mark]) -> Axis | None:
@@ -135,12 +152,9 @@ def _reach(axis: Axis, marks: Sequence[Mark]) -> float:
     return math.fsum(max(line) - min(line) for line in lines.values()) / max(1, len(lines))
 
 
-def _difference_words(contrast: Contrast | None) -> str:
-    if not contrast:
-        return ""
+def _sides(contrast: Contrast) -> tuple[str, str]:
     first = setting_words({contrast.axis.key: contrast.values[0]}, [contrast.axis])
-    reference = value_texts(contrast.axis)[contrast.reference]
-    return f"{first if len(contrast.values) == 1 else 'each'} minus {reference}"
+    return first if len(contrast.values) == 1 else "each", value_texts(contrast.axis)[contrast.reference]
 
 
 def _plot(design: Design, frame: Frame, view: View, marks: Sequence[Mark]) -> Plot:
@@ -157,7 +171,7 @@ def _plot(design: Design, frame: Frame, view: View, marks: Sequence[Mark]) -> Pl
     if view.heat and frame.along:
         upward = frame.split.by_style
         draw = functools.partial(heat_figure, frame, frame.along, upward, marks)
-        return plot._replace(draw=draw, height_in=heat_height_in(len(list(each_setting(upward)))))
+        return plot._replace(draw=draw, height_in=heat_height_in(frame, upward, marks))
     return plot
 
 
@@ -173,7 +187,7 @@ def _row(frame: Frame, view: View, mark: Mark) -> dict[str, Any]:
             "against": frame.against.key,
             **{f"x_{name}": cells[name] for name in ("mean", "low", "high")},
         }
-    return row
+    return row | dict(mark.unsafe)
 
 
 def _stem(design: Design, frame: Frame, view: View) -> str:

@@ -55,6 +55,20 @@ def test_a_comparison_has_savings_against_its_baseline(comparison):
     assert f"{expected['petrol']:.1%}" in energy(comparison).stdout
 
 
+@pytest.mark.parametrize(("strategy", "harm"), [("robust", "collisions"), ("baseline", "red_violations")])
+def test_no_saving_is_claimed_for_an_unsafe_run_or_against_one(comparison, strategy, harm):
+    path = comparison / strategy / "summary.json"
+    summary = json.loads(path.read_text())
+    summary["fleet"][harm] = 1
+    path.write_text(json.dumps(summary))
+    runs = json.loads(energy(comparison, "--json").stdout)["runs"]
+    assert runs["robust"]["savings"] == dict.fromkeys(CARS)
+    assert [name for name, run in runs.items() if run["unsafe"]] == [strategy]
+    table = energy(comparison).stdout
+    assert "(unsafe)" in table
+    assert "%" not in table
+
+
 def test_no_saving_is_claimed_against_a_baseline_that_was_cut_short(comparison):
     path = comparison / "baseline" / "trajectories.csv"
     path.write_bytes(path.read_bytes()[:5000])

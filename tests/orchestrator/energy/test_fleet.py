@@ -48,7 +48,8 @@ def test_a_truck_is_said_to_be_scored_as_a_passenger_car():
     differs = [{}, {"follower.law": "acc"}, {"car.mass_kg": 18_000}]
     vehicles = [{"vehicle": number, "differs": keys} for number, keys in enumerate(differs)]
     standing = [Trace(np.zeros(1), np.zeros(1))] * 3
-    (warning,) = score_traces(standing, {"fleet": {"collisions": 0}, "vehicles": vehicles}).warnings
+    summary = {"fleet": {"collisions": 0, "red_violations": 0}, "vehicles": vehicles}
+    (warning,) = score_traces(standing, summary).warnings
     assert "passenger cars, whatever mass or drag fleet.cars gives vehicle(s) 2." in warning
 
 

@@ -48,7 +48,7 @@ def joined_lines(saved):
 def test_a_figure_has_each_settings_own_means_in_words_and_units(study):
     [saved] = platoonlab.plot(study, "fuel_saving")
     axes = saved.figure.axes[0]
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Packet loss (%)", "Fuel saving (%)")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Packet loss (%)", "Uncorrected fuel saving (%)")
     keys = [text.get_text() for text in saved.figure.legends[0].texts]
     assert keys == ["radar on", "radar off", "some runs left out"]
     on, off = joined_lines(saved)
@@ -127,7 +127,7 @@ def test_a_users_labels_stay_text_and_on_the_page(tmp_path):
     [
         ("min_gaps", "no measure 'min_gaps'. Did you mean 'min_gap_m'.*delivery_pct"),
         ("age", "no run that counts for 'age'"),
-        ("--against size", "Choose from: fleet.radar, channel.loss, fuel_saving_pct"),
+        ("--against size", "Choose from: fleet.radar, channel.loss, corrected_fuel_saving_pct"),
         ("--difference robust paper", r"fleet.radar \(true, false\); channel.loss \(1, 0\)"),
         ("--difference 1 100%", "twice"),
         ("--only loss=0.5", "Choose from: 1, 0"),
@@ -146,14 +146,16 @@ def test_a_wrong_request_says_what_would_be_right(study, tmp_path, words, told):
     assert not list(tmp_path.iterdir())
 
 
-def test_noise_below_the_last_digit_is_flat_and_one_collision_is_not(tmp_path):
+def test_noise_below_the_last_digit_is_flat_and_one_stop_is_not(tmp_path):
     def score_of(values, seed):
         loss = values["channel.loss"]
-        return score(min_gap_m=5 + 0.001 * loss, red_violations=3, collisions=int(loss and seed == 1))
+        return score(
+            min_gap_m=5 + 0.001 * loss, breakups=3, safety_layer_share=0.2, stops=int(loss and seed == 1)
+        )
 
     plots = usual_plots(read_study(store(tmp_path, LOSSES, score_of)))
-    assert [plot.name for plot in plots.all()] == ["collision_pct-vs-channel-loss"]
-    assert {"Least gap (5.00 m)", "Red violations (100% of runs)"} <= set(plots.flat)
+    assert [plot.name for plot in plots.all()] == ["stops-vs-channel-loss"]
+    assert {"Least gap (5.00 m)", "Splits by lost messages (3.0)"} <= set(plots.flat)
 
 
 def test_figures_follow_the_results_and_a_users_files_are_kept(tmp_path):

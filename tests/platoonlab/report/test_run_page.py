@@ -49,7 +49,8 @@ def test_the_page_shows_the_users_text_as_text_and_the_summarys_figures(crash, o
         assert page.inner_text("h1") == HOSTILE
         assert f"{summary['fleet']['fuel_ml']:.1f}\nFleet fuel" in page.inner_text(".tiles")
         assert "Collisions" in page.inner_text(".tiles .bad")
-        assert "0 of 3 cars had finished" in page.inner_text(".notice")
+        assert "0 of 3 cars had finished" in page.inner_text(".notice:not(.harm)")
+        assert page.inner_text(".notice.harm").startswith("Unsafe run: 2 collisions.")
         pcm = summary["channel"]["by_type"]["PCM"]
         assert f"PCM\t{pcm['delivery_ratio']:.1%}" in page.inner_text("#radio")
         assert page.locator("#radio details tbody tr").count() == len(summary["channel"]["by_link"])
@@ -118,7 +119,7 @@ def test_a_killed_run_draws_from_its_checkpoint_and_whatever_was_written(copy, o
     for name in ("trajectories.csv", "events.jsonl", "signals.csv"):
         (copy / name).write_bytes((copy / name).read_bytes()[:kept_bytes])
     with opened(write_report(copy)) as page:
-        assert HOSTILE in page.inner_text(".notice")
+        assert HOSTILE in page.inner_text(".notice:not(.harm)")
         assert page.locator("#replay").count() == (kept_bytes == 3000)
     assert read_summary(copy)["status"] == "failed"
 

@@ -23,18 +23,20 @@ def test_the_report_tells_what_breaks_first_and_keeps_the_users_text_as_text(tmp
     with opened(report_of(tmp_path, study, score_of)) as page:
         assert page.inner_text("h1") == HOSTILE
         assert (
-            f"at =1+1: 1 of 3 runs (1 failed at {HOSTILE})\tat =1+1: from 20.0% to 5.0%"
+            f"at =1+1: 1 of 3 runs (1 failed at {HOSTILE})\tat =1+1: from 20.0% (2 of 3) to 5.0% (2 of 3)"
             in page.inner_text("details")
         )
         assert page.inner_text(".runs code").startswith("platoonlab run ring --strategy paper")
         assert page.inner_text(".runs code").endswith("--seed 2")
-        assert "robust, faults: =1+1\t3\t0.0 [0.0, 0.0]\t0 [-56, 56]" in page.inner_text("#differences")
-        assert f"robust, faults: {HOSTILE}\t3\t0.0 [0.0, 0.0] (2 left)" in page.inner_text("#differences")
-        assert "Mean trip (20.0 s); Stops (0.0);" in page.inner_text("#flat")
+        assert "robust, faults: =1+1\t3\t0\t1\t0.0 [0.0, 0.0] (2 of 3)\t" in page.inner_text("#differences")
+        assert f"robust, faults: {HOSTILE}\t3\t0\t0\t0.0 [0.0, 0.0] (2 of 3)" in page.inner_text(
+            "#differences"
+        )
+        assert "Least gap (5.00 m);" in page.inner_text("#flat")
         links = page.eval_on_selector_all("a[href^=figures]", "all => all.map(a => a.getAttribute('href'))")
     assert {tmp_path / link for link in links} == set((tmp_path / "figures").glob("[!.]*"))
-    assert "figures/fuel_saving_pct-vs-faults.pdf" in links
-    assert not [link for link in links if "mean_trip" in link]
+    assert "figures/corrected_fuel_saving_pct-vs-faults.pdf" in links
+    assert not [link for link in links if "min_gap" in link]
     assert {row["faults"] for row in read_rows(tmp_path, "estimates.csv")} == {HOSTILE, "'=1+1"}
 
 

@@ -10,6 +10,7 @@ BASELINE_ML = 100.0
 
 def score(status="completed", **figures):
     usual = {"fuel_ml": 80.0, "mean_trip_s": 20.0, "min_gap_m": 5.0, "sim_s": 20.0}
+    usual["corrected_fuel_ml"] = figures.get("fuel_ml", usual["fuel_ml"])
     return {"status": status, "error": None, **dict.fromkeys(FIGURES, 0), **usual, **figures}
 
 

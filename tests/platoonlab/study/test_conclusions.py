@@ -106,7 +106,7 @@ def test_safe_timeouts_lose_the_saving_and_are_not_unsafe():
 
 def test_a_strategy_that_saves_nothing_has_no_half_to_lose():
     [row] = findings({"channel.loss": [0, 1]}, lambda values, seed: score(fuel_ml=120))
-    assert row[3] == "no saving at 0"
+    assert row[3] == "no saving at 0: -20.0%"
 
 
 def test_the_worst_runs_are_the_unsafe_the_failed_the_unfinished_and_then_the_closest():
@@ -162,8 +162,13 @@ def test_each_saving_is_against_the_baselines_figure_of_the_same_kind():
     design = design_of({}, seeds=1)
     scores = scores_for(design, lambda values, seed: score(corrected_fuel_ml=45, wheel_energy_kj=300))
     scores[design.combinations[0].baseline(1)] |= {"corrected_fuel_ml": 50, "wheel_energy_kj": 200}
-    [row] = brief_table(estimate_points(design, result_rows(design, scores))).rows
-    assert row == ["robust", "1/1", "0", "20.0%", "10.0%", "-50.0%", "0.0%"]
+    rows = result_rows(design, scores)
+    assert [rows[0][f"{name}_saving"] for name in ("fuel", "corrected_fuel", "wheel_energy")] == [
+        0.2,
+        0.1,
+        -0.5,
+    ]
+    assert brief_table(estimate_points(design, rows)).rows == [["robust", "1/1", "0", "10.0%", "0.0%"]]
 
 
 def test_the_warnings_of_runs_are_passed_on_once_each_with_where_they_arose():
