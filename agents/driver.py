@@ -59,7 +59,7 @@ class Decision(NamedTuple):
     events: tuple[Event, ...] = ()
     in_fallback: bool = False
     must_clear: bool = False
-    """The car is too near a stop line to stop, and has no time to slow for a bend."""
+    """The strategy forbids the car to slow for a bend, so as to clear a stop line. None of ours does."""
     send_pcm: bool | None = None
     """Whether a PCM goes out at this tick. None keeps to `messages.pcm_hz`."""
     messages: Mapping[str, Any] = MappingProxyType({})

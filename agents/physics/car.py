@@ -20,7 +20,10 @@ class CarSettings(Settings):
     max_brake_mps2: float = Field(8.0, ge=2, le=12, description="Limit of the brake.")
     max_steer_deg: float = Field(35.0, ge=5, le=70, description="Limit of the front wheels' angle.")
     max_lateral_mps2: float | None = Field(
-        None, ge=0.5, le=15, description="If set, cars slow for bends to keep within it. 3 suits a town."
+        5.5,
+        ge=0.5,
+        le=15,
+        description="Cars slow for bends to keep within it. 3 is comfortable; null is no limit.",
     )
 
     def resistance_mps2(self, speed_mps: float) -> float:

@@ -1,7 +1,7 @@
 """The dilemma zone: how long a car that can no longer stop may take to cross, whatever happens ahead.
 
-Such a car holds its speed for as long as the safety layer lets it. At worst the layer then brakes it to rest
-at the end of the room that it has now.
+Such a car holds its speed for as long as bends and the safety layer let it. At worst the layer then brakes it
+to rest at the end of the room that it has now.
 """
 
 import math
@@ -25,10 +25,16 @@ class Dilemma:
     def __init__(self, settings: DrivingSettings, safety: SafetyLayer) -> None:
         self._lag_s, self._step_s, self._brake_mps2 = settings.car.lag_s, settings.step_s, safety.brake_mps2
 
-    def settled_s(self, speed_mps: float, settling_mps: float, line_m: float, room_m: float) -> float:
-        """Within this time the car has crossed the line, or is able to stop before it."""
+    def settled_s(
+        self, speed_mps: float, settling_mps: float, line_m: float, room_m: float, bend_mps: float = math.inf
+    ) -> float:
+        """Within this time the car has crossed the line, or is able to stop before it.
+
+        `bend_mps` is the least to which bends and speed limits will slow it on the way.
+        """
         lag_s, brake_mps2 = self._lag_s, self._brake_mps2
         any_braking_s = 2 * lag_s + settling_mps / brake_mps2
+        speed_mps, settling_mps = min(speed_mps, bend_mps), min(settling_mps, bend_mps)
         if settling_mps <= 0:
             return any_braking_s
         lagging_m, braking_m = lag_s * speed_mps, settling_mps**2 / (2 * brake_mps2)

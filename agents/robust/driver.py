@@ -77,7 +77,6 @@ class Robust:
             advice_mps=self._pilot.advice_mps(ego) if leads else None,
             events=(*events, *platoon.take_events()),
             in_fallback=following.in_fallback,
-            must_clear=self._guard.must_clear,
             is_lining_up=was_lining_up,
             belief=self._pedals.belief,
             asks_mps2=self._pedals.asks_mps2,

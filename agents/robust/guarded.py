@@ -20,7 +20,6 @@ class Guarded:
         decision = self._strategy.drive(ego)
         wanted_mps2 = min(decision.accel_mps2, self._car.max_accel_mps2)
         safe_mps2 = lookout.made_safe_mps2(ego, wanted_mps2)
-        decision = decision._replace(must_clear=decision.must_clear or lookout.guard.must_clear)
         if front is not None and decision.belief is None and decision.gap_m is None:
             decision = decision._replace(belief=Belief(front.gap_m, front.speed_mps, lookout.tracker.pcm))
         is_overruled = safe_mps2 != wanted_mps2

@@ -19,7 +19,7 @@ class Lookout:
         self.safety = SafetyLayer(car.settings.car, car.settings.step_s)
         self.tracker = FrontTracker(car, self.safety)
         self.timing = SignalTiming(car)
-        self.guard = StopLineGuard(car.settings, motion, self.safety)
+        self.guard = StopLineGuard(car, motion, self.safety)
         self._front: Front | None = None
 
     def see_front(self, ego: Ego) -> Front | None:

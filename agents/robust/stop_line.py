@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass
 
+from agents.control.road_limit import RoadLimit
 from agents.control.signal_watch import SAME_LINE_M, STOP_SHORT_M
 from agents.driver import Ego
 from agents.interface import SignalSight
+from agents.onboard import Car
 from agents.robust.dilemma import CLEAR_BEFORE_RED_S, Dilemma, assumed_amber_s
 from agents.robust.motion import Motion
 from agents.robust.safety import LINE_MARGIN_M, SafetyLayer
 from agents.robust.timing import SignalTiming
-from agents.settings.driving import DrivingSettings
 from v2x.messages import Colour
 
 WILLING_BRAKE_MPS2 = 2.0
@@ -37,7 +38,9 @@ class Line:
 class StopLineGuard:
     """A car gives up being able to stop before a line only if it is then sure to cross before the red."""
 
-    def __init__(self, settings: DrivingSettings, motion: Motion, safety: SafetyLayer) -> None:
+    def __init__(self, car: Car, motion: Motion, safety: SafetyLayer) -> None:
+        settings = car.settings
+        self._road = RoadLimit(car.route, settings.car, car.route.shape.limits)
         self._motion, self._safety, self._dilemma = motion, safety, Dilemma(settings, safety)
         self._amber_s, self._camera_m = assumed_amber_s(settings), settings.sensors.camera_range_m
         self._lines: list[Line] = []
@@ -107,8 +110,8 @@ class StopLineGuard:
             self.closed, self.room_m = line, distance_m - LINE_MARGIN_M
             return
 
-        room_m = min(next_m, behind_car_m)
-        spare_s = left_s - self._dilemma.settled_s(ego.speed_mps, settling_mps, distance_m, room_m)
+        room_m, bend_mps = min(next_m, behind_car_m), self._road.least_mps(ego, distance_m)
+        spare_s = left_s - self._dilemma.settled_s(ego.speed_mps, settling_mps, distance_m, room_m, bend_mps)
         if not can_stop:
             self.must_clear |= spare_s < _LEAST_SPARE_S
         elif spare_s < 0:

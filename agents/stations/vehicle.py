@@ -32,9 +32,8 @@ class Vehicle:
         self._centre_m = start_m - self._car.length_m / 2
         self._script = ScriptedPedals(settings, setup.traces)
         self._lane_keeper = LaneKeeper(self._car, self._route, settings.step_s)
-        lateral_mps2 = self._car.max_lateral_mps2
-        is_limited = lateral_mps2 is not None or setup.route.limits
-        self._bends = RoadLimit(self._route, lateral_mps2, self._car.lag_s) if is_limited else None
+        self._road = RoadLimit(self._route, self._car, setup.route.limits)
+        self._bends = RoadLimit(self._route, self._car)
         codec = Codec(settings.reference, setup.custom_types, setup.clock_offset_ms)
         receiver = Receiver(
             codec,
@@ -71,7 +70,7 @@ class Vehicle:
         control = Control(
             accel_mps2=clamp(accel_mps2, -self._car.max_brake_mps2, self._car.max_accel_mps2),
             steer_rad=clamp(steer_rad, -max_steer_rad, max_steer_rad),
-            mode=_SCRIPT if winner == _SCRIPT else decision.mode,
+            mode=_SCRIPT if _SCRIPT in asks_mps2 else decision.mode,
             platoon=members[0] if members else None,
             members=members,
             advice_mps=decision.advice_mps,
@@ -100,10 +99,10 @@ class Vehicle:
         """What the car itself asks for, and which of that overrules the strategy."""
         scripted_mps2 = self._script.accel_mps2(ego.t_s, ego.speed_mps, ego.accel_mps2)
         if scripted_mps2 is not None:
-            return {_SCRIPT: scripted_mps2}, _SCRIPT
-        caps_mps2 = {}
-        if self._bends is not None and not decision.must_clear:
-            caps_mps2[_BEND] = self._bends.cap_mps2(ego)
+            # A script may break a speed limit, but has no more grip than the cars that follow it.
+            bend_mps2 = self._bends.cap_mps2(ego)
+            return {_SCRIPT: scripted_mps2, _BEND: bend_mps2}, _BEND if bend_mps2 < scripted_mps2 else _SCRIPT
+        caps_mps2 = {} if decision.must_clear else {_BEND: self._road.cap_mps2(ego)}
         if give_way_m is not None:
             caps_mps2[_GIVE_WAY] = give_way_mps2(ego, give_way_m, self._car.lag_s)
         if not caps_mps2:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from operator import attrgetter
 
+from agents.control.road_limit import tightest_bend_mps
 from agents.control.signal_watch import SAME_LINE_M
 from agents.physics.fuel import FuelModel
 from agents.physics.route import Route
@@ -21,6 +22,7 @@ from v2x.messages import Colour
 def cautions(scenario: Scenario, route: Route, signals: Sequence[SignalProgram]) -> tuple[str, ...]:
     return (
         *_unavoidable_red(scenario, route, signals),
+        *_too_fast_for_bends(scenario, route),
         *_unseen_humans(scenario, route),
         *_beyond_robust(scenario, signals),
         *_foreign_car(scenario),
@@ -58,6 +60,18 @@ def _is_red(program: SignalProgram, t_s: float, step_s: float) -> bool:
     for tick in range(math.floor(t_s / step_s) + 1):
         signal.advance(round(tick * step_s, 6), car_on_detector=True)
     return signal.colour is Colour.RED
+
+
+def _too_fast_for_bends(scenario: Scenario, route: Route) -> Iterator[str]:
+    if not (set_mps := {key: speed for key, speed in scenario.set_speeds_mps().items() if speed}):
+        return
+    bend_mps = tightest_bend_mps(route, scenario.of_car(0).car)
+    if too_fast := [key for key, speed_mps in set_mps.items() if speed_mps > bend_mps]:
+        yield (
+            f"{too_fast[0]} asks for {set_mps[too_fast[0]] * 3.6:.0f} km/h, and cars slow to "
+            f"{bend_mps * 3.6:.0f} km/h for the tightest bend. Choose a longer or straighter route, or set "
+            f"{scenario.fleet.key_for(0, 'car.max_lateral_mps2')} to null."
+        )
 
 
 def _unseen_humans(scenario: Scenario, route: Route) -> Iterator[str]:

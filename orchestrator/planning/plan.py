@@ -1,6 +1,8 @@
 """A scenario worked out in full and checked, before any process starts."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,17 +77,18 @@ class RunPlan:
 
 def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
     """Raises InputError for whatever would make the run meaningless, naming `source` or else the scenario."""
-    built = None if scenario.route.edges else build_route(scenario)
+    with _naming(source or scenario.name):
+        traces = trace_steps(scenario)
+    traced_mps = max((max(each.trace.speeds_mps) for each in traces), default=0.0)
+    built = None if scenario.route.edges else build_route(scenario, traced_mps)
     programs: tuple[SignalProgram, ...]
-    try:
+    with _naming(source or scenario.name):
         check_world(scenario)
         if built is None:
             scenario, built, programs = sumo_site(scenario)
         else:
             programs = signal_programs(scenario)
-        (route, reference, route_notes), traces = built, trace_steps(scenario)
-    except InputError as error:
-        raise InputError(f"{source or scenario.name}: {error}") from None
+    route, reference, route_notes = built
     trip_s = next((each.end_s for each in traces if each.step.ends_run), math.inf)
     counts_laps = math.isinf(trip_s) or not route.closed
     laps = scenario.laps or (2 if route.closed else 1)
@@ -139,13 +142,19 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
             *cautions(scenario, route, programs),
         ),
     )
-    try:
+    with _naming(source or scenario.name):
         check_plugins(
             scenario, [each for each in plan.setups if isinstance(each, VehicleSetup)], plan.channel
         )
-    except InputError as error:
-        raise InputError(f"{source or scenario.name}: {error}") from None
     return plan
+
+
+@contextmanager
+def _naming(source: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def _route_problem(scenario: Scenario, route: Route) -> str | None:

@@ -23,14 +23,17 @@ class BuiltRoute(NamedTuple):
     """Where the route is not simply what its file says."""
 
 
-def build_route(scenario: Scenario) -> BuiltRoute:
+def build_route(scenario: Scenario, traced_mps: float = 0.0) -> BuiltRoute:
+    """`traced_mps` is the top speed of the script's speed traces."""
     settings, reference = scenario.route, scenario.reference
     notes: list[str] = []
     if path := settings.waypoints or settings.opendrive:
         shape, reference = _from_file(scenario, path, notes)
         notes = [f"{path.name}: {note}" for note in notes]
     else:
-        shape = ring_shape(settings.ring_m or DEFAULT_RING_M)
+        top_mps = max(scenario.speed_limit_mps, traced_mps, *scenario.set_speeds_mps().values())
+        has_grip_limit = any(kind.car.max_lateral_mps2 for kind in scenario.kinds_of_car().values())
+        shape = ring_shape(settings.ring_m or DEFAULT_RING_M, top_mps if has_grip_limit else 0.0)
     route = Route(shape)
     if settings.start_m >= route.length_m:
         raise InputError(

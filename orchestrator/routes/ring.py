@@ -7,7 +7,7 @@ from agents.physics.route import Pose
 from agents.physics.route_shape import RouteShape
 from platoonbase.bounds import clamp
 
-CORNER_RADIUS_M = 40.0
+_PAPER_RADIUS_M, _PAPER_MPS = 40.0, 50 / 3.6
 _LONG_SIDES_SHARE = 0.62
 _MOST_CORNER_SHARE = 0.8
 
@@ -17,8 +17,14 @@ class Stretch(NamedTuple):
     curvature: float
 
 
-def ring_stretches(lap_m: float) -> list[Stretch]:
-    radius_m = min(CORNER_RADIUS_M, _MOST_CORNER_SHARE * lap_m / math.tau)
+def _corner_radius_m(lap_m: float, top_mps: float) -> float:
+    """The paper's, widened so that `top_mps` takes it as gently as 50 km/h does there, up to a circle."""
+    circle_m = lap_m / math.tau
+    least_m = min(_PAPER_RADIUS_M, _MOST_CORNER_SHARE * circle_m)
+    return clamp(_PAPER_RADIUS_M * (top_mps / _PAPER_MPS) ** 2, least_m, circle_m)
+
+
+def _stretches(lap_m: float, radius_m: float) -> list[Stretch]:
     straight_m = (lap_m - math.tau * radius_m) / 2
     half_long = Stretch(straight_m * _LONG_SIDES_SHARE / 2, 0.0)
     short = Stretch(straight_m * (1 - _LONG_SIDES_SHARE), 0.0)
@@ -26,8 +32,9 @@ def ring_stretches(lap_m: float) -> list[Stretch]:
     return [half_long, corner, short, corner, half_long] * 2
 
 
-def ring_shape(lap_m: float) -> RouteShape:
-    stretches = ring_stretches(lap_m)
+def ring_shape(lap_m: float, top_mps: float = 0.0) -> RouteShape:
+    """A ring whose corners suit `top_mps`, as far as the lap has room for them."""
+    stretches = _stretches(lap_m, _corner_radius_m(lap_m, top_mps))
     count = round(lap_m)
     points = [_pose_along(stretches, lap_m * index / count)[:2] for index in range(count)]
     # Chords are a few millimetres a lap shorter than arcs, and the lap must be as long as it was asked.

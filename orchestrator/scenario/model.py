@@ -98,6 +98,16 @@ class Scenario(DrivingSettings, PartlyDerived):
         own = self.fleet.cars.get(vehicle)
         return own.car.length_m if own and "length_m" in own.car.model_fields_set else self.car.length_m
 
+    def set_speeds_mps(self) -> dict[str, float]:
+        """The speeds that cars are given whatever the limit, by key: at the start, and by the script."""
+        scripted_kmh = {
+            f"script.{number}.speed_kmh": step.speed_kmh + step.sine_kmh
+            for number, step in enumerate(self.script)
+            if step.speed_kmh
+        }
+        speeds_kmh = {"fleet.start_speed_kmh": self.fleet.start_speed_kmh, **scripted_kmh}
+        return {key: speed_kmh / 3.6 for key, speed_kmh in speeds_kmh.items()}
+
     def start_m(self, vehicle: int) -> float:
         """Where a car's front bumper is lined up. A longer car moves all behind it back, to keep the gaps."""
         fleet = self.fleet

@@ -51,6 +51,6 @@ def test_with_a_limit_on_grip_the_car_slows_for_the_bend_and_only_for_it(strateg
     states = drive(strategy, {"car.max_lateral_mps2": 2, "fleet.start_speed_kmh": 50}, 230)
     # The first bend, of radius 40 m, runs from 85 to 148 m.
     in_bend_mps = [car.speed_mps for car in states if 90 < car.s_m < 148]
-    assert (min(in_bend_mps), max(in_bend_mps)) == pytest.approx((80**0.5, 80**0.5), abs=0.3)
+    assert (min(in_bend_mps), max(in_bend_mps)) == pytest.approx((80**0.5 - 0.2,) * 2, abs=0.2)
     assert min(car.speed_mps for car in states if car.s_m < 30) > 13.5
     assert max(car.speed_mps for car in states if car.s_m > 150) > 10

@@ -58,7 +58,7 @@ def test_the_safety_layer_holds_a_reckless_one_that_asks_for_it(radar, tmp_path)
 
 
 def test_the_scenario_can_take_away_the_layer_that_a_strategy_asks_for(tmp_path):
-    keys = {"fleet.size": 1, "max_time_s": 18, "robust.safety_layer": False}
+    keys = {"fleet.size": 1, "max_time_s": 18, "robust.safety_layer": False, "car.max_lateral_mps2": None}
     fleet = run_scenario("ring", keys | strategy(tmp_path, "Decision(2.0)", safety_layer=True))["fleet"]
     assert (fleet["red_violations"], fleet["safety_layer_share"]) == (1, 0)
 
