@@ -65,7 +65,7 @@ def inject(
 ) -> None:
     """Change the channel of a running fleet, from its next tick on."""
     from platoonlab.dashboard.client import send_fault
-    from platoonlab.dashboard.discovery import find_dashboard
+    from platoonlab.dashboard.discovery import as_published, find_dashboard
     from platoonlab.dashboard.flags import fault_keys
 
     fault = fault_keys(
@@ -90,10 +90,11 @@ def inject(
         }
     )
     url = find_dashboard() if url is None else url
+    shown = as_published(url)
     answer = send_fault(url, fault)
     at = f"t = {answer['fault']['at_s']} s"
     if answer["begun"]:
-        typer.echo(f"At {at} in {url}: {answer['description']}.")
+        typer.echo(f"At {at} in {shown}: {answer['description']}.")
     else:
         when = _WHEN.get(answer["status"], "with the run's next tick")
-        typer.echo(f"Queued for {at} in {url}, {when}: {answer['description']}.")
+        typer.echo(f"Queued for {at} in {shown}, {when}: {answer['description']}.")

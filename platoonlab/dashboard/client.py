@@ -21,7 +21,7 @@ def send_fault(url: str, fault: dict[str, Any]) -> dict[str, Any]:
         except OSError as error:
             raise RunError(
                 f"No live run answers at {url} ({error.strerror or error}). Start one with "
-                "`platoonlab run --live` or `docker-compose up`, or give its dashboard's address with --url."
+                "`platoonlab run --live` or `docker compose up`, or give its dashboard's address with --url."
             ) from None
         try:
             connection.request("POST", "/api/faults", json.dumps(fault), {"Content-Type": "application/json"})

@@ -13,8 +13,8 @@ DEFAULT_PORT = 8050
 
 
 @contextlib.contextmanager
-def announced(url: str) -> Iterator[None]:
-    """The lock goes with the process, so a run that was killed is not found."""
+def announced(url: str, published_port: int | None = None) -> Iterator[None]:
+    """Let `inject` find a run. The lock goes with the process, so a run that was killed is not found."""
     import fcntl  # not on Windows, where `inject` and `compose` still serve a fleet in Docker
 
     with contextlib.ExitStack() as stack:
@@ -22,7 +22,7 @@ def announced(url: str) -> Iterator[None]:
         with contextlib.suppress(OSError):
             draft = stack.enter_context(tempfile.NamedTemporaryFile("w", dir=_folder(), delete=False))
             fcntl.flock(draft, fcntl.LOCK_EX)
-            print(url, file=draft, flush=True)
+            print(url, *([] if published_port is None else [published_port]), file=draft, flush=True)
             entry = Path(draft.name).rename(f"{draft.name}.url")
             stack.callback(entry.unlink, missing_ok=True)
         yield
@@ -40,16 +40,31 @@ def find_dashboard() -> str:
 
 
 def live_runs() -> list[str]:
+    return sorted(entry[0] for entry in _entries())
+
+
+def as_published(url: str) -> str:
+    """A dashboard's address as the user knows it. That of a container is published at another port."""
+    match next((entry for entry in _entries() if entry[0] == url), None):
+        case [_, "0"]:
+            return "the run"
+        case [_, port]:
+            return f"http://127.0.0.1:{port}"
+    return url
+
+
+def _entries() -> list[list[str]]:
+    """For each live run: its address, and the port at which that is published, if it is."""
     if sys.platform == "win32":
         return []
     try:
-        entries = list(_folder().glob("*.url"))
+        files = list(_folder().glob("*.url"))
     except OSError:
         return []
-    return sorted(filter(None, map(_url_if_alive, entries)))
+    return [line.split() for line in map(_line_if_alive, files) if line]
 
 
-def _url_if_alive(entry: Path) -> str | None:
+def _line_if_alive(entry: Path) -> str | None:
     import fcntl
 
     with contextlib.suppress(OSError), entry.open() as file:

@@ -68,7 +68,7 @@ def serve_live(
         thread.start()
         error = None
         try:
-            with discovery.announced(run.url):
+            with discovery.announced(run.url, published_port):
                 typer.echo(f"Dashboard: {_as_published(run.url, published_port)}")
                 if waits_for_browser:
                     typer.echo("The run starts when a browser opens it.")
@@ -94,7 +94,7 @@ def _with_road_view(app: Starlette) -> Starlette:
 
 def _as_published(url: str, published_port: int | None) -> str:
     if published_port == 0:
-        return "at a free port, which `docker-compose ps` shows"
+        return "at a free port, which `docker compose ps` shows"
     return url if published_port is None else f"http://127.0.0.1:{published_port}"
 
 

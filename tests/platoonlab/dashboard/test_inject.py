@@ -87,7 +87,7 @@ def test_with_no_run_it_says_how_to_start_one(monkeypatch):
     with socket.socket() as not_listening:
         not_listening.bind(("127.0.0.1", 0))
         monkeypatch.setattr(discovery, "DEFAULT_PORT", not_listening.getsockname()[1])
-        with pytest.raises(RunError, match=r"No live run answers at .*run --live.*docker-compose up"):
+        with pytest.raises(RunError, match=r"No live run answers at .*run --live.*docker compose up"):
             inject("--loss 1")
 
 
