@@ -1,16 +1,17 @@
 # Written by `platoonlab compose`: 8 vehicles, 3 roadside units, netem and the orchestrator.
 #
-#   docker-compose up                      dashboard at http://127.0.0.1:8050, results in ./runs
-#   docker-compose exec orchestrator platoonlab inject --loss 30% --for 10s
-#   PLATOONLAB_STRATEGY=paper PLATOONLAB_LOSS=30% docker-compose up
-#   PLATOONLAB_CARS=12 PLATOONLAB_SET="laps=1 channel.latency_ms=80" docker-compose up
-#   PLATOONLAB_CONTROLLER=my_law.py docker-compose up
-#   PLATOONLAB_STRATEGY_FILE=my_strategy.py PLATOONLAB_CHANNEL_FILE=my_model.py docker-compose up
-#   PLATOONLAB_WAIT_FOR_BROWSER=yes docker-compose up
-#   PLATOONLAB_ON_FAILURE=continue docker-compose up    then: docker-compose stop vehicle-0, and start it again
-#   PLATOONLAB_WORLD=sumo PLATOONLAB_SCENARIO=corridor docker-compose up
-#   PLATOONLAB_WORLD=carla docker-compose --profile carla up
+#   docker compose up                      dashboard at http://127.0.0.1:8050, results in ./runs
+#   docker compose exec orchestrator platoonlab inject --loss 30% --for 10s
+#   PLATOONLAB_STRATEGY=paper PLATOONLAB_LOSS=30% docker compose up
+#   PLATOONLAB_CARS=12 PLATOONLAB_SET="laps=1 channel.latency_ms=80" docker compose up
+#   PLATOONLAB_CONTROLLER=my_law.py docker compose up
+#   PLATOONLAB_STRATEGY_FILE=my_strategy.py PLATOONLAB_CHANNEL_FILE=my_model.py docker compose up
+#   PLATOONLAB_WAIT_FOR_BROWSER=yes docker compose up
+#   PLATOONLAB_ON_FAILURE=continue docker compose up    then: docker compose stop vehicle-0, and start it again
+#   PLATOONLAB_WORLD=sumo PLATOONLAB_SCENARIO=corridor docker compose up
+#   PLATOONLAB_WORLD=carla docker compose --profile carla up
 #
+# With Compose 1, write `docker-compose` in place of `docker compose`, as in `docker-compose up`.
 # After an update or any other change to platoonlab's own code, add --build.
 
 x-image: &image
@@ -18,6 +19,12 @@ x-image: &image
   pull_policy: never
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
+
+x-build: &build
+  context: "."
+  args:
+    BASE_IMAGE: ${PLATOONLAB_BASE_IMAGE:-python:3.11-slim-bookworm}
+    WORLD: ${PLATOONLAB_WORLD:-builtin}
 
 x-node: &node
   <<: *image
@@ -34,6 +41,10 @@ x-station: &station
 services:
   orchestrator:
     <<: *image
+    # The nodes' image under a second name, so that `run --no-deps orchestrator` can build it.
+    # Two services that build the same name can clash.
+    image: ${PLATOONLAB_IMAGE:-platoonlab}:${PLATOONLAB_WORLD:-builtin}-orchestrator
+    build: *build
     # Root only until it has become the owner of this folder, so that the results are yours.
     user: root
     cap_add: [CHOWN, DAC_OVERRIDE, SETGID, SETUID]
@@ -86,12 +97,8 @@ services:
   netem:
     <<: *node
     command: [netem, --shared=/controller]
-    # The one image that all share is built here.
-    build:
-      context: "."
-      args:
-        BASE_IMAGE: ${PLATOONLAB_BASE_IMAGE:-python:3.11-slim-bookworm}
-        WORLD: ${PLATOONLAB_WORLD:-builtin}
+    # The image that all nodes share is built here.
+    build: *build
 
   vehicle-0: {<<: *station, command: [vehicle-0, --shared=/controller]}
   vehicle-1: {<<: *station, command: [vehicle-1, --shared=/controller]}

@@ -36,7 +36,10 @@ def compose(
     try:
         if out:
             file = writing.save(chosen, source, is_changed, out, force)
-            typer.echo(f"Start the fleet with: docker-compose -f {shlex.quote(str(file))} up")
+            words = f"-f {shlex.quote(str(file))} up"
+            typer.echo(
+                f"Start the fleet with: docker compose {words}\nor, with Compose 1: docker-compose {words}"
+            )
         else:
             text, folders = writing.printable(chosen, source, is_changed)
             typer.echo(text, nl=False)

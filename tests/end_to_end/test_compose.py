@@ -111,7 +111,7 @@ def project_in():
     yield project_in
     for project in projects:
         project.compose("down", "--volumes", "--remove-orphans", "--timeout", "1")
-    succeeds("docker", "rmi", f"{image}:builtin")
+    succeeds("docker", "rmi", f"{image}:builtin", f"{image}:builtin-orchestrator")
 
 
 @pytest.fixture(scope="module")

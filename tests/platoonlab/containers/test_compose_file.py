@@ -22,7 +22,7 @@ def compose(*words):
 def test_the_checked_in_file_is_what_the_command_writes(monkeypatch):
     monkeypatch.chdir(CHECKOUT)
     assert compose() == (CHECKOUT / "docker-compose.yml").read_text(), (
-        "run: platoonlab compose --out . --force"
+        "run: platoonlab compose > docker-compose.yml"
     )
 
 
@@ -45,7 +45,8 @@ def test_a_changed_scenario_gets_its_containers_and_travels_with_its_inputs(tmp_
         "rsu-0",
         *(f"vehicle-{n}" for n in range(12)),
     }
-    assert [name for name, service in services.items() if "build" in service] == ["netem"]
+    assert [name for name, service in services.items() if "build" in service] == ["orchestrator", "netem"]
+    assert services["orchestrator"]["image"] != services["netem"]["image"]
     assert services["netem"]["build"]["context"] == str(CHECKOUT)
     carried = load_scenario(tmp_path / "out" / services["orchestrator"]["volumes"][-1]["source"])
     assert (carried.fleet.size, carried.channel.table.read_text()[:10]) == (12, "distance_m")
