@@ -1,6 +1,7 @@
 """The `platoonlab` command."""
 
 import importlib.util
+import logging
 import os
 import sys
 from typing import Annotated
@@ -10,7 +11,7 @@ import typer
 from orchestrator.operating_system import require_posix
 from platoonbase.errors import InputError, RunError
 from platoonbase.inputs.printable import printable
-from platoonbase.version import VERSION
+from platoonbase.version import VERSION, code_digest
 from platoonlab.commands.check import check
 from platoonlab.commands.compare import compare
 from platoonlab.commands.compose import compose
@@ -53,7 +54,7 @@ for _command in (
 def _print_version(asked: bool) -> None:
     if asked:
         is_compiled = importlib.util.find_spec("platoonbase.tick__mypyc") is not None
-        typer.echo(f"platoonlab {VERSION}" + " (compiled)" * is_compiled)
+        typer.echo(f"platoonlab {VERSION}, code {code_digest()}" + " (compiled)" * is_compiled)
         raise typer.Exit
 
 
@@ -70,10 +71,17 @@ def _platoonlab(
         require_posix(f"`platoonlab {context.invoked_subcommand}`")
 
 
+def _name_plugins() -> None:
+    """Have the loader say which of the user's files it is about to run."""
+    logging.getLogger("platoonbase.plugins.loader").setLevel(logging.INFO)
+    logging.getLogger("platoonbase.plugins.loader").addHandler(logging.StreamHandler())
+
+
 def main() -> None:
     # Our matrices are tiny and our processes many: idle BLAS threads only cost memory and time.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    _name_plugins()
     try:
         app(prog_name="platoonlab")
     except (InputError, RunError) as error:

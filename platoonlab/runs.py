@@ -1,5 +1,6 @@
 """Single runs."""
 
+import contextlib
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -15,6 +16,7 @@ from orchestrator.record.folder import REPORT
 from orchestrator.record.knowledge.columns import belief_columns, frame_columns
 from orchestrator.record.knowledge.reading import Knowledge
 from orchestrator.record.reading import RunRecord, read_run
+from orchestrator.record.scenario_copy import name_outside_inputs
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario import loading
 from orchestrator.scenario.classes import missing_sources, require_sources
@@ -99,11 +101,14 @@ def run(
     chosen = load_scenario(scenario, overrides)
     if not in_process:
         require_sources(chosen, "A fleet of processes")
+    if out is not None:
+        name_outside_inputs([chosen], scenario)
     plan = _plan(chosen)
-    destination = None if out is None else Destination(Path(out), force)
-    summary, folder = execute(plan, destination, choose_fleet(in_process))
-    if folder:
-        write_run_report(folder)
+    with contextlib.ExitStack() as hold:
+        destination = None if out is None else Destination(Path(out), force, hold=hold)
+        summary, folder = execute(plan, destination, choose_fleet(in_process))
+        if folder:
+            write_run_report(folder)
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt
     if summary["status"] == "failed":

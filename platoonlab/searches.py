@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from orchestrator.record.scenario_copy import name_outside_inputs
 from platoonlab.falsifying.bounds import read_bounds
 from platoonlab.falsifying.folder import FOUND_RUN, NEAREST_MISS
 from platoonlab.falsifying.goals import read_goals
@@ -60,6 +61,7 @@ def falsify(
 ) -> Falsification:
     """Search radio faults within `bounds` for one that meets a goal, and shrink it. Resumes in `out`."""
     chosen, allowed = load_scenario(scenario, overrides), read_bounds(plain_data(bounds))
+    name_outside_inputs([chosen], scenario)
     plan = plan_search(
         chosen, allowed, read_goals(goals), plain_data(runs), plain_data(search_seed), keep_faults
     )

@@ -1,5 +1,6 @@
 """Studies, and figures for a paper."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,7 +23,7 @@ from platoonlab.study.estimates import estimate_points, estimate_rows
 from platoonlab.study.folder import read_design, read_scores
 from platoonlab.study.planning import plan_study
 from platoonlab.study.results import result_rows
-from platoonlab.study.running import Execution, execute_study
+from platoonlab.study.running import Execution, execute_study, name_outside_inputs
 
 
 class _HasFolder(Protocol):
@@ -67,11 +68,14 @@ def run_study(
 ) -> StudyResults:
     """Run or resume a study, given as a file, a ready name, or a dictionary with a study file's keys."""
     changes = plain_overrides(overrides)
-    plan = plan_study(load_study(study), plain_data(seeds), changes, max_runs, energy)
+    loaded = load_study(study)
+    plan = plan_study(loaded, plain_data(seeds), changes, max_runs, energy)
+    name_outside_inputs(loaded, plan)
     how = Execution(jobs, scheduler, not in_process, force, retry_failed, quiet, wait_s)
-    folder = execute_study(plan, None if out is None else Path(out), how)
-    write_study_report(folder)
-    return load_results(folder)
+    with contextlib.ExitStack() as hold:
+        folder = execute_study(plan, None if out is None else Path(out), how, hold)
+        write_study_report(folder)
+        return load_results(folder)
 
 
 def load_results(folder: str | Path) -> StudyResults:

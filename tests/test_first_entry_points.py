@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from platoonbase.version import VERSION
+from platoonbase.version import VERSION, code_digest
 from platoonlab.containers import entry
 
 
@@ -20,7 +20,7 @@ def test_python_m_orchestrator_is_the_command(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["orchestrator", "--version"])
     with pytest.raises(SystemExit, match="0"):
         runpy.run_module("orchestrator", run_name="__main__")
-    assert capsys.readouterr().out == f"platoonlab {VERSION}\n"
+    assert capsys.readouterr().out == f"platoonlab {VERSION}, code {code_digest()}\n"
 
 
 def test_the_containers_entry_starts_the_orchestrator(monkeypatch):

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from agents.process.messages import Counters
 from netem.process.messages import ChannelReport, Transmitted
 from orchestrator.node_names import NETEM, RSU, SPARE, VEHICLE, split_name
-from platoonbase.version import VERSION
+from platoonbase.version import exact_version
 from v2x.link.address import Address
 from v2x.link.hub import Hub, Peer
 from v2x.link.keys import Keys
@@ -20,6 +20,7 @@ from v2x.link.messages import (
     Probe,
     RadioAccess,
     Ready,
+    Used,
     Waiting,
 )
 from v2x.link.packing import PROTOCOL, Message, Reader
@@ -28,7 +29,7 @@ MAX_MESSAGE_BYTES = 64 * 2**20
 CHECK_INTERVAL_S = 0.25
 
 _FROM_NODES = Reader[Message](
-    Hello, RadioAccess, Ready, Transmitted, Waiting, Failure, Leaving, Counters, ChannelReport
+    Hello, RadioAccess, Ready, Transmitted, Waiting, Failure, Leaving, Used, Counters, ChannelReport
 )
 
 
@@ -100,10 +101,11 @@ class Admission:
         return next(free, f"one more {hello.role}")
 
     def _objection(self, hello: Hello, name: str) -> str | None:
-        if (hello.protocol, hello.version) != (PROTOCOL, VERSION):
+        if (hello.protocol, hello.version) != (PROTOCOL, exact_version()):
             return (
-                f"it is version {hello.version[:20]!r} (protocol {hello.protocol}), and the run is "
-                f"{VERSION!r} (protocol {PROTOCOL}). Install the same version on every host"
+                f"it is version {hello.version[:40]!r} (protocol {hello.protocol}), and the run is "
+                f"{exact_version()!r} (protocol {PROTOCOL}). Install the same version on every host, "
+                "or add --build to Compose's `up`"
             )
         if name == SPARE:
             return None if SPARE in self._started else "the orchestrator was not started with --spare"

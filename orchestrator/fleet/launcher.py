@@ -21,6 +21,7 @@ from orchestrator.fleet.launch_order import DONE, LaunchOrder
 from orchestrator.node_names import NETEM, split_name
 from orchestrator.record.folder import promote_checkpoint
 from platoonbase.errors import InputError, RunError
+from platoonbase.version import code_digest
 from v2x.link import uplink
 from v2x.link.address import LOOPBACK, Address
 
@@ -89,6 +90,7 @@ def main() -> None:
         if _follow_orders(brood, pipe):
             brood.end(_LEAVE_WITHIN_S)
         elif order.folder:
+            brood.end(0)
             promote_checkpoint(Path(order.folder))
     except OSError as error:
         sys.exit(f"Error: the launcher of the nodes failed: {error}")
@@ -99,6 +101,7 @@ def main() -> None:
 def _launch(brood: _Brood, order: LaunchOrder) -> None:
     # A collection writes to every object, and so would give each node its own copy of them all.
     gc.disable()
+    code_digest()
     brood.fork(NETEM)
     from agents.process.preload import preload_stations
 

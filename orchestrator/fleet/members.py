@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping
 from orchestrator.fleet.admission import CHECK_INTERVAL_S, Admission
 from orchestrator.node_names import NETEM, listed
 from platoonbase.errors import RunError
+from platoonbase.plugins import usage
 from v2x.link.hub import Peer
-from v2x.link.messages import Dismissal, Failure, Leaving, Probe, Ready, Waiting
+from v2x.link.messages import Dismissal, Failure, Leaving, Probe, Ready, Used, Waiting
 from v2x.link.packing import Message
 from v2x.link.uplink import SILENCE_LIMIT_S
 
@@ -125,6 +126,8 @@ class Members:
                 wait.netem_misses = [
                     self._names[place] for place in message.stations if self._is_place(place)
                 ]
+        elif isinstance(message, Used):
+            usage.current().merge(message.report)
         elif isinstance(message, Leaving):
             self._lose(name, f"was stopped ({message.signal_name[:10]})", wait, on_loss)
         elif isinstance(message, Failure) and (message.is_crash or self.is_ending):

@@ -5,18 +5,22 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from platoonbase.errors import InputError
-
 if TYPE_CHECKING:
     from orchestrator.scenario.model import Scenario
 
+_COPIES = "plug-ins"
+"""Our folder inside the shared one, which may hold other files."""
 _CONTENTS = "controller.json"
 
 
-def share_plugins(scenario: "Scenario", folder: Path) -> None:
-    """A copy, so that a node that is started again runs the same code, whatever has been edited since."""
-    from orchestrator.record.ownership import refuse_foreign, remove
-    from orchestrator.record.scenario_copy import copy_name, imported_files, imports_folder, write_files
+def share_plugins(scenario: "Scenario", folder: Path, for_any_user: bool = False) -> None:
+    """Copy the plug-ins, so that a node that is started again runs the same code, whatever has been edited.
+
+    The copies keep their modes, unless they are `for_any_user`, as in a volume that only the fleet sees.
+    """
+    from orchestrator.record.files import Copy, with_mode
+    from orchestrator.record.manifest import OutputFolder
+    from orchestrator.record.scenario_copy import copy_name, imported_files, imports_folder
     from orchestrator.scenario.keys import settings_in
     from orchestrator.scenario.loading import names_folder
     from orchestrator.scenario.plugins import used_plugins
@@ -24,38 +28,34 @@ def share_plugins(scenario: "Scenario", folder: Path) -> None:
     plugins = {plugin.key: plugin.settings for plugin in used_plugins(scenario)}
     named = {copy_name(key, path): path for key, path in settings_in(plugins, Path) if not names_folder(key)}
     imported = {name: path for each in plugins.items() for name, path in imported_files(*each).items()}
-    try:
-        files = {name: path.read_bytes() for name, path in (named | imported).items()}
-        contents = {
-            "files": list(files),
-            "paths": [*named, *map(imports_folder, plugins)],
-            "modules": [plugin.module for plugin in plugins.values() if plugin.module],
+    files = {name: Copy.of(path) for name, path in (named | imported).items()}
+    contents = {
+        "paths": [*named, *map(imports_folder, plugins)],
+        "modules": [plugin.module for plugin in plugins.values() if plugin.module],
+    }
+    files[_CONTENTS] = Copy(json.dumps(contents).encode())
+    shared = OutputFolder(folder / _COPIES, "shared", is_inner=True)
+    if for_any_user:
+        files = {
+            name: with_mode(each, 0o755 if (each.mode or 0) & 0o100 else 0o644)
+            for name, each in files.items()
         }
-        files[_CONTENTS] = json.dumps(contents).encode()
-        earlier = {_CONTENTS, *_listed(folder, "files")}
-        refuse_foreign(folder, files, earlier)
-        remove(folder, earlier)
-        write_files(files, folder)
-        for name in files:
-            # The nodes may run as another user.
-            (folder / name).chmod(0o644)
-            for parent in Path(name).parents[:-1]:
-                (folder / parent).chmod(0o755)
-    except OSError as error:
-        raise InputError(
-            f"--shared {folder}: {error.strerror}. Name a folder that you may write to."
-        ) from None
+    with shared.locked(lambda: shared.check_replaceable(files)):
+        shared.replace(files)
+        if for_any_user:
+            for parent in {parent for name in files for parent in Path(name).parents}:
+                (shared.path / parent).chmod(0o755)
 
 
 def shared_permissions(folder: Path) -> Iterator[str]:
     """As for --controller. The folder is read when the first is asked for."""
-    yield from (str(folder / name) for name in _listed(folder, "paths"))
+    yield from (str(folder / _COPIES / name) for name in _listed(folder, "paths"))
     yield from _listed(folder, "modules")
 
 
 def _listed(folder: Path, key: str) -> list[str]:
     try:
-        names = [Path(name) for name in json.loads((folder / _CONTENTS).read_bytes())[key]]
+        names = [Path(name) for name in json.loads((folder / _COPIES / _CONTENTS).read_bytes())[key]]
     except (OSError, ValueError, LookupError, TypeError):
         return []
     return [str(name) for name in names if not name.is_absolute() and ".." not in name.parts]

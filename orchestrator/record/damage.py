@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from orchestrator.record.claiming import holds_run
+from orchestrator.record.folder import holds_run
 from platoonbase.errors import InputError
 
 

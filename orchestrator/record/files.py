@@ -1,13 +1,50 @@
-"""Writing files so that a crash or a full disk leaves them readable."""
+"""Writing one file so that a crash or a full disk leaves it readable."""
 
 import contextlib
 import errno
 import json
 import os
+import threading
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, Self
 
-from platoonbase.errors import RunError
+from platoonbase.errors import InputError, RunError
+
+
+class Copy(bytes):
+    """A file's content, with the permissions that its copies get and the place that it was read from."""
+
+    mode: int | None = None
+    source: Path | None = None
+
+    @classmethod
+    def of(cls, source: Path) -> Self:
+        try:
+            copy = cls(source.read_bytes())
+            copy.mode, copy.source = source.stat().st_mode & 0o777, source
+        except OSError as error:
+            raise InputError(f"{source}: cannot be read ({error.strerror}). Name a readable file.") from None
+        return copy
+
+
+def with_mode(content: bytes, mode: int | None) -> Copy:
+    copy = Copy(content)
+    copy.mode = mode
+    return copy
+
+
+def mode_of(content: bytes) -> int | None:
+    """None leaves the permissions to the user's umask."""
+    return content.mode if isinstance(content, Copy) else None
+
+
+def sources_of(files: Mapping[str, bytes | None]) -> list[Path]:
+    return [content.source for content in files.values() if isinstance(content, Copy) and content.source]
+
+
+def json_bytes(data: Any) -> bytes:
+    return json.dumps(data, indent=1, allow_nan=False).encode() + b"\n"
 
 
 def write_failure(path: Path, error: OSError) -> RunError:
@@ -16,67 +53,21 @@ def write_failure(path: Path, error: OSError) -> RunError:
     return RunError(f"{path}: cannot be written ({error.strerror}). Choose another folder with --out.")
 
 
-def write_whole(path: Path, content: bytes, with_parents: bool = False) -> None:
-    """Readers find the old content or the new, never a part."""
-    partial = path.with_name(f".{path.name}.partial")
+def write_whole(path: Path, content: bytes) -> None:
+    """Replace a file in one step, so that readers find the old content or the new, and never a part."""
+    partial = path.with_name(f".platoonlab-{os.getpid()}-{threading.get_ident()}.partial")
+    mode = mode_of(content)
     try:
-        if with_parents:
-            path.parent.mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # A private file's copy is never readable to others, not even for a moment.
+        partial.touch(0o666 if mode is None else 0o600, exist_ok=False)
         partial.write_bytes(content)
+        if mode is not None:
+            with contextlib.suppress(PermissionError):  # FAT has no modes
+                partial.chmod(mode)
         partial.replace(path)
     except OSError as error:
+        raise write_failure(path, error) from None
+    finally:
         with contextlib.suppress(OSError):
             partial.unlink()
-        raise write_failure(path, error) from None
-
-
-def write_json(path: Path, data: Any, spare_bytes: int = 0) -> None:
-    """`spare_bytes` of blanks keep room for `rewrite_json`."""
-    write_whole(path, json.dumps(data, indent=1, allow_nan=False).encode() + b" " * spare_bytes + b"\n")
-
-
-def rewrite_json(path: Path, data: Any) -> bool:
-    """Within the room that the file has, so also on a full disk. Returns whether that was done."""
-    content = json.dumps(data, separators=(",", ":"), allow_nan=False).encode() + b"\n"
-    with contextlib.suppress(OSError), path.open("r+b", buffering=0) as file:
-        if len(content) <= path.stat().st_size and file.write(content) == len(content):
-            file.truncate()
-            return True
-    return False
-
-
-def append_durably(path: Path, file: BinaryIO, entry: Any) -> None:
-    """A line of JSON, which is on the disk when this returns."""
-    line = json.dumps(entry).encode() + b"\n"
-    try:
-        while line:
-            line = line[file.write(line) :]
-        os.fsync(file.fileno())
-    except OSError as error:
-        raise write_failure(path, error) from None
-
-
-class AppendOnlyFile:
-    """Unbuffered, and cut back if a write fails, so that it always ends with a whole record."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self._size = 0
-        try:
-            self._file = path.open("wb", buffering=0)
-        except OSError as error:
-            raise write_failure(path, error) from None
-
-    def append(self, records: bytes) -> None:
-        try:
-            written = 0
-            while written < len(records):
-                written += self._file.write(records[written:])
-        except OSError as error:
-            with contextlib.suppress(OSError):
-                self._file.truncate(self._size)
-            raise write_failure(self._path, error) from None
-        self._size += written
-
-    def close(self) -> None:
-        self._file.close()

@@ -1,11 +1,13 @@
-"""The names in a run folder, and finding a free one."""
+"""The names in a run folder, and when a run may be written to one."""
 
+import contextlib
 import itertools
 import re
-import shutil
+from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 
+from orchestrator.record.manifest import RUN, FolderInUseError, OutputFolder, Wanted, unusable
 from platoonbase.errors import InputError
 
 RUN_FORMAT = 1
@@ -30,14 +32,23 @@ REPORT = "report.html"
 DEFAULT_PARENT = Path("runs")
 
 
-def check_free(folder: Path, overwrite: bool) -> None:
-    try:
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"{folder}: is a file. Give --out a folder.")
-        if not overwrite and folder.is_dir() and any(folder.iterdir()):
-            raise taken(folder)
-    except OSError as error:
-        raise unusable(folder, error) from None
+def holds_run(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in (SUMMARY, CHECKPOINT, TRAJECTORIES))
+
+
+def run_files(copies: Mapping[str, bytes | None], has_traffic: bool) -> Wanted:
+    """All that a run writes, given its scenario.yaml and inputs. SUMO's outputs are only known later."""
+    results = (LAYOUT, TRAJECTORIES, SIGNALS, EVENTS, CAPTURE, *KNOWLEDGE, SUMMARY, CHECKPOINT, REPORT)
+    return {**copies, **dict.fromkeys((*results, *[TRAFFIC] * has_traffic))}
+
+
+def check_free(folder: OutputFolder, wanted: Wanted, overwrite: bool) -> None:
+    """Raise InputError unless the folder is empty, or may be overwritten with nothing lost."""
+    if not overwrite and not folder.is_empty():
+        raise InputError(
+            f"{folder.path}: already holds files. Choose another --out, or add --force to overwrite."
+        )
+    folder.check_replaceable(wanted)
 
 
 def new_folder(label: str, parent: Path = DEFAULT_PARENT) -> Path:
@@ -56,15 +67,8 @@ def new_folder(label: str, parent: Path = DEFAULT_PARENT) -> Path:
     return folder
 
 
-def promote_checkpoint(folder: Path) -> None:
-    """Give a run whose orchestrator is gone its summary."""
-    if (folder / CHECKPOINT).exists() and not (folder / SUMMARY).exists():
-        shutil.move(folder / CHECKPOINT, folder / SUMMARY)
-
-
-def taken(folder: Path) -> InputError:
-    return InputError(f"{folder}: already holds files. Choose another --out, or add --force to overwrite.")
-
-
-def unusable(folder: Path, error: OSError) -> InputError:
-    return InputError(f"{folder}: cannot be used ({error.strerror}). Choose another folder with --out.")
+def promote_checkpoint(path: Path) -> None:
+    """Give a run whose orchestrator is gone its summary. One that is still going holds the lock."""
+    if (path / CHECKPOINT).exists():
+        with contextlib.suppress(FolderInUseError), (folder := OutputFolder(path, RUN)).locked():
+            folder.rename(CHECKPOINT, SUMMARY)

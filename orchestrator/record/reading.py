@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from orchestrator.record import folder as names
 from orchestrator.scenario import yaml_file
 from platoonbase.errors import InputError
-from platoonbase.inputs.text import read_text
+from platoonbase.inputs.text import read_bytes
 
 MAX_JSON_BYTES = 2**28
 
@@ -123,9 +123,9 @@ def read_run(folder: Path) -> RunRecord:
 
 def read_versioned_json(path: Path, known_format: int) -> dict[str, Any]:
     try:
-        data: dict[str, Any] = json.loads(read_text(path, MAX_JSON_BYTES))
+        data: dict[str, Any] = json.loads(read_bytes(path, MAX_JSON_BYTES))
         is_later = data["format"] > known_format
-    except (json.JSONDecodeError, KeyError, TypeError, RecursionError):
+    except (json.JSONDecodeError, UnicodeError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path}: is damaged, or not platoonlab's. Restore it, or run again.") from None
     if is_later:
         raise InputError(

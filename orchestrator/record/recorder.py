@@ -3,17 +3,21 @@
 import io
 import json
 import math
+import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
 from agents.timers import Periodic
 from orchestrator.planning.plan import RunPlan
 from orchestrator.record import folder as names
-from orchestrator.record.files import AppendOnlyFile, write_json, write_whole
-from orchestrator.record.scenario_copy import save_scenario, scenario_text
+from orchestrator.record.files import json_bytes, write_failure
+from orchestrator.record.manifest import AppendOnlyFile, OutputFolder
+from orchestrator.record.scenario_copy import scenario_text
+from orchestrator.sumo_client.workshop import copy_output
 from orchestrator.watcher import Snapshot, Watcher
+from platoonbase.errors import InputError, RunError
 from platoonbase.inputs.printable import inert
 from v2x.messages import Colour
 from v2x.pcap import PcapWriter
@@ -26,20 +30,28 @@ _TRAJECTORY_HEADER = b"t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,co
 _TRAJECTORY_ROW = (
     "{},{},{:z.3f},{:z.3f},{:z.3f},{:z.4f},{:z.4f},{},{:z.4f},{:z.3f},{},{:z.3f},{},{},{:.3f}{}\n"
 )
-TRAFFIC_HEADER = b"t,car,x,y,heading,speed,length,width,s\n"
+_TRAFFIC_HEADER = b"t,car,x,y,heading,speed,length,width,s\n"
 _TRAFFIC_EVERY_S = 0.5
+_COPY_BYTES = 2**24
 
 
 class Recorder(Watcher):
-    def __init__(self, plan: RunPlan, folder: Path, summary_so_far: Callable[[], dict[str, Any]]) -> None:
+    def __init__(
+        self,
+        plan: RunPlan,
+        folder: OutputFolder,
+        inputs: Collection[str],
+        summary_so_far: Callable[[], dict[str, Any]],
+    ) -> None:
+        """The folder already holds scenario.yaml and its `inputs`."""
         self._scenario, self._folder, self._summary_so_far = plan.scenario, folder, summary_so_far
         self._colours: Sequence[Colour | None] = [None] * len(plan.scenario.signals)
         self._checkpoint()
-        self._inputs = save_scenario(plan.scenario, folder)
-        write_json(folder / names.LAYOUT, plan.layout())
+        self._inputs = inputs
+        self._write(names.LAYOUT, json_bytes(plan.layout()))
         of_traffic = (names.TRAFFIC,) if plan.scenario.world.has_traffic else ()
         self._files = {
-            name: AppendOnlyFile(folder / name)
+            name: AppendOnlyFile(folder, name)
             for name in (names.TRAJECTORIES, names.SIGNALS, names.EVENTS, names.CAPTURE, *of_traffic)
         }
         self._files[names.TRAJECTORIES].append(
@@ -47,7 +59,7 @@ class Recorder(Watcher):
         )
         self._files[names.SIGNALS].append(b"t,signal,colour\n")
         if of_traffic:
-            self._files[names.TRAFFIC].append(TRAFFIC_HEADER)
+            self._files[names.TRAFFIC].append(_TRAFFIC_HEADER)
         self._traffic_timer = Periodic(_TRAFFIC_EVERY_S)
         self._packets = io.BytesIO()
         self._pcap = PcapWriter(self._packets, plan.scenario.reference)
@@ -57,7 +69,7 @@ class Recorder(Watcher):
         if snapshot.injected:
             faults = (*self._scenario.faults, *snapshot.injected)
             self._scenario = self._scenario.model_copy(update={"faults": faults})
-            write_whole(self._folder / names.SCENARIO, scenario_text(self._scenario, self._inputs))
+            self._write(names.SCENARIO, scenario_text(self._scenario, self._inputs))
         self._files[names.TRAJECTORIES].append(
             _trajectory_rows(snapshot, names.TRAFFIC in self._files).encode()
         )
@@ -85,8 +97,35 @@ class Recorder(Watcher):
         self._packets.truncate()
 
     def _checkpoint(self) -> None:
-        write_json(self._folder / names.CHECKPOINT, self._summary_so_far(), _SPARE_BYTES)
+        self._write(names.CHECKPOINT, json_bytes(self._summary_so_far()) + b" " * _SPARE_BYTES)
         self._checkpoint_at_s = time.monotonic()
+
+    def _write(self, name: str, content: bytes) -> None:
+        try:
+            self._folder.write({name: content})
+        except InputError as error:  # somebody has put a file there since the run began
+            raise RunError(str(error)) from None
+
+
+def keep_sumo_outputs(outputs: Sequence[Path], folder: OutputFolder) -> list[str]:
+    """Copy what a SUMO configuration asked to be written. Returns a warning for each that is not kept."""
+    warnings = []
+    for output in outputs:
+        name = f"{names.SUMO_OUTPUTS}/{output.name}"
+        if folder.obstacle(name) or folder.is_ours(name):
+            warnings.append(f"SUMO's {output.name} is not kept: a file or a link is in the way of {name}.")
+            continue
+        kept = AppendOnlyFile(folder, name)
+        try:
+            with tempfile.NamedTemporaryFile() as plain:
+                copy_output(output, Path(plain.name))
+                while part := plain.read(_COPY_BYTES):
+                    kept.append(part)
+        except OSError as error:
+            raise write_failure(folder.path / name, error) from None
+        finally:
+            kept.close()
+    return warnings
 
 
 def _traffic_rows(snapshot: Snapshot) -> str:

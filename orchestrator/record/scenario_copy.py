@@ -1,35 +1,40 @@
-"""Writing a scenario, with the files it names, so that it runs the same from anywhere."""
+"""Writing a scenario, with the files that it uses, so that it runs the same from anywhere."""
 
 import contextlib
-import json
+import functools
+import logging
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
-from orchestrator.record.files import write_whole
+from orchestrator.node_names import split_name
+from orchestrator.record.files import Copy, with_mode, write_whole
 from orchestrator.record.folder import INPUTS, SCENARIO
 from orchestrator.scenario import yaml_file
-from orchestrator.scenario.keys import leaves
-from orchestrator.scenario.loading import named_files, names_folder
+from orchestrator.scenario.keys import settings_in
+from orchestrator.scenario.loading import CONFIGS, find_config, named_files, names_folder
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.overrides import overridden
-from orchestrator.scenario.plugins import named_plugins
+from orchestrator.scenario.plugins import named_plugins, plugins_by_node
 from orchestrator.sumo_client.configuration import read_configuration
 from platoonbase.errors import InputError
+from platoonbase.inputs.content import content_of
+from platoonbase.inputs.printable import printable
+from platoonbase.plugins.classes.naming import is_transient
 from platoonbase.plugins.settings import PluginSettings
 from platoonbase.plugins.sources import imported_sources
-
-_IMPORTS_LIST = "files.json"
-"""In each folder of imports or of SUMO's files, to tell our copies from whatever is put beside them later."""
 
 _CONFIG = "world.config"
 _CONFIG_FOLDER = f"{INPUTS}/{_CONFIG}"
 
 _FIRST_KEYS = ("format", "name", "description", "seed", "strategy", "world", "route", "laps", "max_time_s")
 
+_log = logging.getLogger(__name__)
+
 
 def input_files(scenario: Scenario) -> dict[str, Path]:
-    """The files that travel with a scenario, by the names of their copies."""
-    files = {copy_name(key, path): path for key, path in named_files(scenario) if not names_folder(key)}
+    """The files that a run of a scenario uses, by the names of their copies."""
+    files = {copy_name(key, path): path for key, path in _used_files(scenario).items()}
     for key, plugin in _with_own_imports(scenario).items():
         files |= imported_files(key, plugin)
     if config := scenario.world.config:
@@ -52,64 +57,115 @@ def copy_name(key: str, path: Path) -> str:
 
 
 def scenario_text(scenario: Scenario, inputs: Collection[str]) -> bytes:
-    """scenario.yaml, naming the copies of its `inputs`."""
-    copies = {key: None if names_folder(key) else copy_name(key, path) for key, path in named_files(scenario)}
+    """scenario.yaml, naming the copies of its `inputs`, and none of the files that the run leaves unused."""
+    used = _used_files(scenario)
+    copies = {key: copy_name(key, path) if key in used else None for key, path in named_files(scenario)}
     folders = {key: imports_folder(key) for key, *_ in named_plugins(scenario)}
     copies |= {f"{key}.imports": folder for key, folder in folders.items() if _inside(folder, inputs)}
     data = overridden(scenario.model_dump(mode="json"), copies)
+    for key in copies.keys() - used.keys():
+        *sections, last = key.split(".")
+        if sections[-1] == "files":  # where a name takes no null
+            del functools.reduce(_section, sections, data)[last]
     data["faults"] = [fault.model_dump(mode="json", exclude_none=True) for fault in scenario.faults]
     return yaml_file.dump({key: data[key] for key in _FIRST_KEYS} | data).encode()
 
 
 def scenario_files(scenario: Scenario) -> dict[str, bytes]:
     """scenario.yaml and its inputs, by their paths relative to the folder that will hold them."""
-    inputs = {name: path.read_bytes() for name, path in input_files(scenario).items()}
+    inputs = {name: Copy.of(path) for name, path in input_files(scenario).items()}
     if config := scenario.world.config:
-        inputs[copy_name(_CONFIG, config)] = read_configuration(config).text()
-    for folder in (*(imports_folder(key) for key, *_ in named_plugins(scenario)), _CONFIG_FOLDER):
-        if imported := _inside(folder, inputs):
-            inputs[f"{folder}/{_IMPORTS_LIST}"] = json.dumps(imported, indent=1).encode() + b"\n"
+        name = copy_name(_CONFIG, config)
+        inputs[name] = with_mode(read_configuration(config).text(), inputs[name].mode)
     return {SCENARIO: scenario_text(scenario, inputs), **inputs}
 
 
-def save_scenario(scenario: Scenario, folder: Path) -> list[str]:
-    """Returns the names of the files."""
-    files = scenario_files(scenario)
-    write_files(files, folder)
-    return list(files)
+def save_scenario(scenario: Scenario, folder: Path) -> None:
+    write_files(scenario_files(scenario), folder)
 
 
 def write_files(files: Mapping[str, bytes], folder: Path) -> None:
+    """Write to a temporary folder. Any that the user keeps is an OutputFolder."""
     for name, content in files.items():
-        write_whole(folder / name, content, with_parents=True)
+        write_whole(folder / name, content)
 
 
-def saved_files(folder: Path) -> set[str]:
-    """What an earlier save left in a folder. Nothing, if its scenario.yaml is somebody's own."""
-    try:
-        data = yaml_file.read_mapping(folder / SCENARIO) if (folder / SCENARIO).is_file() else {}
-    except InputError:
-        return set()
-    if tuple(data)[: len(_FIRST_KEYS)] != _FIRST_KEYS or "nodes" not in data:
-        return set()
-    values = [leaf for name, section in data.items() for leaf in leaves(section, name)]
-    names = {SCENARIO, *(value for key, value in values if value == copy_name(key, Path(str(value))))}
-    for imports in (f"{INPUTS}/{key}" for key, _ in values if names_folder(key) or key == _CONFIG):
-        with contextlib.suppress(OSError, ValueError, TypeError):
-            listed = json.loads((folder / imports / _IMPORTS_LIST).read_bytes())
-            names |= {f"{imports}/{_IMPORTS_LIST}", *_inside(imports, map(str, listed))}
-    return {name for name in names if ".." not in Path(name).parts}
+def own_files(scenario: Scenario) -> list[Path]:
+    """All that a scenario names or its plug-ins import, used or not. They may lie in the run's own folder."""
+    imported = (imported_files(key, plugin) for key, plugin, _ in named_plugins(scenario))
+    return [
+        *(path for _, path in named_files(scenario)),
+        *(path for each in imported for path in each.values()),
+    ]
+
+
+def data_file_digests(scenario: Scenario) -> dict[str, str]:
+    """Of the `files` of the plug-ins that run, by the names of their copies."""
+    files = {copy_name(key, path): path for key, path in _used_files(scenario).items() if ".files." in key}
+    return {name: content_of(path).digest.hex() for name, path in files.items()}
+
+
+def home_of(name: object, otherwise: Path = Path()) -> Path:
+    """The folder of the scenario that was loaded by this name. A ready or a piped one has no folder."""
+    with contextlib.suppress(InputError):
+        if isinstance(name, str | Path):
+            path = find_config(name, CONFIGS, "scenario")
+            return path.parent if path.parent != CONFIGS and path.is_file() else otherwise
+    return otherwise
+
+
+def name_outside_inputs(scenarios: Iterable[Scenario], name: object) -> None:
+    """As `name_outside_files`, for the scenarios that were loaded by a name."""
+    with contextlib.suppress(InputError):  # planning tells what is wrong with a file
+        name_outside_files([path for each in scenarios for path in input_files(each).values()], home_of(name))
+
+
+def name_outside_files(files: Iterable[Path], home: Path) -> None:
+    """Tell the user of each input that lies outside the scenario's folder, also by way of a link."""
+    for path in sorted({path.resolve() for path in files if not is_transient(path)}):
+        if not path.is_relative_to(home.resolve()) and not path.is_relative_to(CONFIGS):
+            _log.warning(
+                "%s lies outside the scenario's folder, and results will hold a copy of it.",
+                printable(str(path)),
+            )
+
+
+def _used_files(scenario: Scenario) -> dict[str, Path]:
+    """The named files by their keys, but for those of plug-ins that no node runs, and an unread table."""
+    named = {key: path for key, path in named_files(scenario) if not names_folder(key)}
+    sections = tuple(f"{key}." for key, _ in settings_in(scenario, PluginSettings))
+    used = {key for key in named if not key.startswith(sections)}
+    if scenario.channel.model not in ("table", "custom"):
+        used.discard("channel.table")
+    for node, plugins in plugins_by_node(scenario).items() if len(used) < len(named) else ():
+        for key, _ in settings_in(plugins, Path):
+            own = f"fleet.cars.{split_name(node)[1]}.{key}"
+            used.add(own if own in named else key)
+    return {key: path for key, path in named.items() if key in used}
 
 
 def _with_own_imports(scenario: Scenario) -> dict[str, PluginSettings]:
-    """A car that only tunes the fleet's plug-in shares the fleet's copies."""
-    return {
-        key: plugin
-        for key, plugin, shared in named_plugins(scenario)
-        if shared is None
-        or plugin.imports != shared.imports
-        or imported_sources(plugin) != imported_sources(shared)
-    }
+    """The plug-ins that run, by the key that gets their imports. A car that only tunes one shares them."""
+    named = {key: (plugin, shared) for key, plugin, shared in named_plugins(scenario)}
+    if not any(plugin.source for plugin, _ in named.values()):
+        return {}
+    found = {}
+    for node, plugins in plugins_by_node(scenario).items():
+        for door in plugins:
+            key = f"fleet.cars.{split_name(node)[1]}.{door}"
+            plugin, shared = named.get(key, (None, None))
+            is_own = plugin and (
+                shared is None
+                or plugin.imports != shared.imports
+                or imported_sources(plugin) != imported_sources(shared)
+            )
+            found[key if is_own else door] = named[key if is_own else door][0]
+    return found
+
+
+def _section(data: dict[Any, Any], name: str) -> Any:
+    """A car's number is an integer or text."""
+    return next(value for key, value in data.items() if str(key) == name)
 
 
 def _inside(folder: str, names: Iterable[str]) -> list[str]:

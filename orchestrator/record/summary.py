@@ -13,7 +13,9 @@ from orchestrator.scoring.headlines import safety_layer_warnings
 from orchestrator.scoring.scorer import Scorer
 from orchestrator.sumo_client.extra import sumo_version
 from orchestrator.worlds.interface import Aftermath
-from platoonbase.version import VERSION
+from platoonbase.inputs.printable import printable
+from platoonbase.plugins.usage import Usage
+from platoonbase.version import VERSION, code_digest
 
 Status = Literal["completed", "timeout", "interrupted", "failed"]
 
@@ -25,13 +27,19 @@ def build_summary(
     error: str | None,
     report: FleetReport,
     timing: dict[str, Any],
+    used: Usage,
+    data_files: dict[str, str],
 ) -> dict[str, Any]:
+    """`data_files` has the digests of those that the scenario gives to its plug-ins."""
     fleet, vehicles = scorer.fleet_figures(), scorer.vehicle_figures()
     for figures, counters in zip(vehicles, report.counters, strict=False):
         figures["counters"] = counters
     for vehicle in plan.scenario.fleet.cars:
         if differences := plan.scenario.differences(vehicle):
             vehicles[vehicle]["differs"] = differences
+    of_plugins = used.report()
+    opened, libraries = of_plugins.get("files", {}), of_plugins.get("libraries", {})
+    sumo = {"sumo": sumo_version()} if plan.scenario.world.kind == "sumo" else {}
     ran_out = _recording_that_ran_out(plan) if status == "timeout" else None
     return {
         "format": RUN_FORMAT,
@@ -43,13 +51,17 @@ def build_summary(
             *_ending_warnings(ran_out, plan.limit_s),
             *safety_layer_warnings(fleet, vehicles),
             *_loss_warnings(report),
+            *_opened_file_warnings(list(opened)),
             *scorer.aftermath.warnings,
         ],
         "name": plan.scenario.name,
         "strategy": plan.scenario.strategy,
         "seed": plan.scenario.seed,
         "world": plan.scenario.world.kind,
-        "versions": _versions() | ({"sumo": sumo_version()} if plan.scenario.world.kind == "sumo" else {}),
+        "versions": _versions()
+        | sumo
+        | {name: libraries[name] for name in libraries if name not in _versions()},
+        "data_files": data_files | opened,
         "fleet": fleet,
         "timing": {"sim_s": scorer.t_s, **timing},
         "vehicles": vehicles,
@@ -98,8 +110,17 @@ def _loss_warnings(report: FleetReport) -> list[str]:
     return [warning] if report.lost else []
 
 
+def _opened_file_warnings(names: list[str]) -> list[str]:
+    if not names:
+        return []
+    return [
+        f"A plug-in opened {printable(listed(names))} by a path of its own, so the results hold a digest "
+        "and no copy. List data under the plug-in's `files`, so that the run repeats elsewhere."
+    ]
+
+
 @functools.cache
 def _versions() -> dict[str, str]:
     """Of everything that a result's last digits depend on."""
     libraries = {name: metadata.version(name) for name in ("numpy", "casadi", "asn1tools")}
-    return {"platoonlab": VERSION, "python": platform.python_version(), **libraries}
+    return {"platoonlab": VERSION, "code": code_digest(), "python": platform.python_version(), **libraries}

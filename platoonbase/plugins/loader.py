@@ -1,7 +1,9 @@
 """A user's own class: found, built and watched, so that its faults are reported as its own."""
 
 import copy
+import functools
 import importlib
+import logging
 import sys
 import traceback
 from collections.abc import Callable
@@ -11,13 +13,16 @@ from typing import Any, NamedTuple
 
 from platoonbase.errors import InputError, RunError
 from platoonbase.inputs.printable import printable
+from platoonbase.plugins import usage
 from platoonbase.plugins.deadline import IN_FORCE, Answer, HangError
 from platoonbase.plugins.own_modules import OwnModules, run_source
 from platoonbase.plugins.settings import PluginSettings
-from platoonbase.plugins.sources import imported_sources, source_text
+from platoonbase.plugins.sources import imports_of, source_text
 
 # A stray sys.exit() in the user's code must not end a run as if all were well.
 _USER_FAULTS = (Exception, SystemExit)
+
+_log = logging.getLogger(__name__)
 
 
 class Door(NamedTuple):
@@ -38,7 +43,13 @@ class Plugin:
         """The class is called with `context`, and then the user's parameters and files as keywords."""
         self._door, self._deadline = door, IN_FORCE.get()
         with OwnModules({}).importable():  # so that no module of a plug-in that builds this one is found
-            self._modules = OwnModules(imported_sources(settings))
+            sources, libraries = imports_of(settings)
+            self._modules = OwnModules(sources)
+        code = [file for file in (settings.file, *(each.file for each in sources.values())) if file]
+        if settings.source:
+            _announce(door.noun, ", ".join(map(str, code)) or str(settings.source))
+        self._usage = usage.current()
+        self._usage.add_plugin([*code, *self._modules.files(), *settings.files.values()], libraries)
         self.name = source = str(settings.source)
         stage = "while it is imported"
         try:
@@ -57,7 +68,9 @@ class Plugin:
             try:
                 return errand()
             except _USER_FAULTS as error:
-                raise self.blame(t_s, "failed", f": {_describe(error, self._file)}.") from error
+                raise self.blame(
+                    t_s, "failed", f": {_describe(error, self._file)}.{_how_to_install(error)}"
+                ) from error
 
         try:
             return self._call(watched)
@@ -68,20 +81,33 @@ class Plugin:
         return RunError(f"The {self._door.noun} {self.name} {deed} at {t_s:g} s{rest}")
 
     def _call(self, errand: Callable[[], Answer], is_start: bool = False) -> Answer:
+        def watched() -> Answer:
+            return self._usage.watch(lambda: self._modules.lent_to(errand))
+
         with self._modules.importable():
             if (deadline := self._deadline) is None:
-                return self._modules.lent_to(errand)
+                return watched()
             limit_s = deadline.start_s if is_start else deadline.answer_s
-            return deadline.call(lambda: self._modules.lent_to(errand), limit_s)
+            return deadline.call(watched, limit_s)
 
     def _build(self, own_class: type, settings: PluginSettings, context: tuple[object, ...]) -> Any:
         try:
             return own_class(*context, **copy.deepcopy(settings.parameters), **settings.files)
         except _USER_FAULTS as error:
+            cure = (
+                _how_to_install(error)
+                or " Give the parameters and files that its __init__ takes, or mend it."
+            )
+            key = self._door.key + ("" if isinstance(error, ModuleNotFoundError) else ".parameters")
             raise InputError(
-                f"{self._door.key}.parameters: {self.name} cannot be built: {_describe(error, self._file)}. "
-                "Give the parameters and files that its __init__ takes, or mend it."
+                f"{key}: {self.name} cannot be built: {_describe(error, self._file)}.{cure}"
             ) from None
+
+
+@functools.cache
+def _announce(noun: str, files: str) -> None:
+    """Once, and before any of it runs: a scenario may be somebody else's."""
+    _log.info("%s", printable(f"Running the code of the {noun} in {files}"))
 
 
 def _load(door: Door, settings: PluginSettings) -> ModuleType:
@@ -95,9 +121,10 @@ def _load(door: Door, settings: PluginSettings) -> ModuleType:
     try:
         return importlib.import_module(settings.module)
     except _USER_FAULTS as error:
+        cure = _how_to_install(error) or " Mend it."
         raise InputError(
-            f"{key}.module: {settings.module} cannot be imported: {_describe(error, None)}. "
-            f"Install or mend it, or name a file in {key}.file."
+            f"{key}.module: {settings.module} cannot be imported: {_describe(error, None)}.{cure} "
+            f"Or name a file in {key}.file."
         ) from None
 
 
@@ -111,8 +138,9 @@ def _run_file(door: Door, file: Path) -> ModuleType:
     try:
         run_source(file, module)
     except _USER_FAULTS as error:
+        cure = _how_to_install(error) or " Mend the file."
         raise InputError(
-            f"{door.key}.file: {file} cannot be loaded: {_describe(error, module.__file__)}. Mend the file."
+            f"{door.key}.file: {file} cannot be loaded: {_describe(error, module.__file__)}.{cure}"
         ) from None
     return module
 
@@ -136,6 +164,16 @@ def _find_class(door: Door, module: ModuleType, name: str | None, source: str) -
         )
     fault = "has several classes that fit" if name is None else f"has no {door.noun} named {name}"
     raise InputError(f"{door.key}.class_name: {source} {fault}. Name one of: {', '.join(own)}.")
+
+
+def _how_to_install(error: BaseException) -> str:
+    """The cure for a missing library, after a space. Empty for any other error."""
+    if not isinstance(error, ModuleNotFoundError) or not error.name or "." in error.name:
+        return ""
+    return printable(
+        f" Install the library that provides {error.name} where platoonlab runs, with "
+        f"`{sys.executable} -m pip install`. A module of your own goes beside the plug-in's file."
+    )
 
 
 def _describe(error: BaseException, file: str | None) -> str:

@@ -39,6 +39,9 @@ class OwnModules(MetaPathFinder, Loader):
         self._modules: dict[str, ModuleType] = {}
         self._hidden: dict[str, ModuleType] = {}
 
+    def files(self) -> list[Path]:
+        return [source.file for source in self._sources.values() if source.file]
+
     @contextlib.contextmanager
     def importable(self) -> Iterator[None]:
         """A plug-in may call another, as a strategy calls a law. The outer one's modules then step aside."""

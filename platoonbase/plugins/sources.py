@@ -49,6 +49,11 @@ def source_text(file: Path) -> str:
 
 def imported_sources(settings: PluginSettings) -> dict[str, Source]:
     """By module name: the `module` itself, and all that the plug-in imports but for installed libraries."""
+    return imports_of(settings)[0]
+
+
+def imports_of(settings: PluginSettings) -> tuple[dict[str, Source], list[str]]:
+    """The `imported_sources`, and the names of the installed libraries that they and the plug-in import."""
     texts = [value for value in settings.parameters.values() if isinstance(value, str)]
     wanted = list(_names_in(settings.file, "", texts) if settings.file else filter(None, [settings.module]))
     found: dict[str, Source] = {}
@@ -66,7 +71,8 @@ def imported_sources(settings: PluginSettings) -> dict[str, Source]:
                 f"{settings.source}: imports more than the limit of {MAX_MODULES} files of your own. "
                 "Install its libraries with pip."
             )
-    return dict(sorted(found.items()))
+    others = (name for name in tried - found.keys() if name.isidentifier() and not is_always_installed(name))
+    return dict(sorted(found.items())), sorted(filter(_can_be_imported, others))
 
 
 def is_always_installed(module: str) -> bool:
@@ -79,6 +85,12 @@ def on_import_path(top_name: str) -> Source | None:
     with contextlib.suppress(ImportError, ValueError):
         return _source_of(importlib.util.find_spec(top_name))
     return None
+
+
+def _can_be_imported(top_name: str) -> bool:
+    with contextlib.suppress(ImportError, ValueError):
+        return importlib.util.find_spec(top_name) is not None
+    return False
 
 
 def _find(name: str, found: Mapping[str, Source], settings: PluginSettings) -> Source | None:

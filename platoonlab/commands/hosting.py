@@ -17,6 +17,7 @@ from orchestrator.node_names import NETEM, SPARE, listed, node_names
 from orchestrator.planning.plan import RunPlan
 from orchestrator.runner import Destination
 from platoonbase.errors import InputError
+from platoonlab.containers.layout import SHARED
 from platoonlab.containers.stale import stale_code_warnings
 from platoonlab.containers.variables import how_to_go_on, refuse_unseen_files
 from platoonlab.terminal.running import conclude, run_in_terminal
@@ -71,7 +72,7 @@ def host_run(
         if started:
             plan = dataclasses.replace(plan, warnings=(*plan.warnings, *stale_code_warnings(plan.scenario)))
         if nodes.shared_folder:
-            share_plugins(plan.scenario, nodes.shared_folder)
+            share_plugins(plan.scenario, nodes.shared_folder, for_any_user=nodes.shared_folder == SHARED)
         live = stack.enter_context(_serve(plan, dashboard)) if dashboard else None
         if live:
             live.missing_nodes = admission.missing
@@ -79,7 +80,7 @@ def host_run(
         wait_s = nodes.wait_s + _WAIT_S_A_SPARE_NODE * len(unstarted)
         outcome = run_in_terminal(
             plan,
-            destination,
+            destination._replace(hold=stack),
             lambda plan, _: LinkedFleet(plan, admission, wait_s, how_to_go_on(os.environ)),
             [live] if live else [],
         )

@@ -20,16 +20,25 @@ Assignments = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change any scenario key. May be repeated.")
 ]
 Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Where results go; by default under runs/.")]
-Force = Annotated[bool, Option("--force", help="Overwrite the results in --out.")]
+Force = Annotated[bool, Option("--force", help="Replace the results in --out, if they are unchanged.")]
 InProcess = Annotated[bool, Option("--in-process", help="No processes or sockets; the same results, sooner.")]
 
 
 def chosen_scenario(
-    name: str, strategy: str | None, loss: str | None, seed: int | None, assignments: list[str] | None
+    name: str,
+    strategy: str | None,
+    loss: str | None,
+    seed: int | None,
+    assignments: list[str] | None,
+    names_outside_files: bool = True,
 ) -> "Scenario":
+    from orchestrator.record.scenario_copy import name_outside_inputs
     from orchestrator.scenario.loading import load_scenario
     from orchestrator.scenario.overrides import parse_assignments
 
     flags = {"strategy": strategy, "channel.loss": loss, "seed": seed}
     given = {key: value for key, value in flags.items() if value is not None}
-    return load_scenario(name, parse_assignments(assignments or ()) | given)
+    scenario = load_scenario(name, parse_assignments(assignments or ()) | given)
+    if names_outside_files:
+        name_outside_inputs([scenario], name)
+    return scenario

@@ -40,7 +40,9 @@ def run(
 
             dashboard = stack.enter_context(serve_live(plan, port=port, waits_for_browser=waits_for_browser))
         watchers = [dashboard] if dashboard else []
-        outcome = run_in_terminal(plan, Destination(out, force), choose_fleet(in_process), watchers)
+        outcome = run_in_terminal(
+            plan, Destination(out, force, hold=stack), choose_fleet(in_process), watchers
+        )
         if dashboard:
             dashboard.folder = outcome.folder
         conclude(outcome)

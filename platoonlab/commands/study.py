@@ -1,5 +1,6 @@
 """`platoonlab study`."""
 
+import contextlib
 import signal
 from pathlib import Path
 from typing import Annotated
@@ -52,18 +53,21 @@ def study(
     from platoonlab.study.definition import load_study
     from platoonlab.study.folder import FIGURES, RESULTS
     from platoonlab.study.planning import plan_study
-    from platoonlab.study.running import Execution, execute_study
+    from platoonlab.study.running import Execution, execute_study, name_outside_inputs
     from platoonlab.terminal.running import EXIT_INTERRUPTED
     from platoonlab.terminal.verdict import print_verdict
 
-    plan = plan_study(load_study(name), seeds, parse_assignments(assignments or ()), max_runs, energy)
+    loaded = load_study(name)
+    plan = plan_study(loaded, seeds, parse_assignments(assignments or ()), max_runs, energy)
+    name_outside_inputs(loaded, plan)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     how = Execution(jobs, scheduler, sockets, force, retry_failed, wait_s=wait_s)
     try:
-        folder = execute_study(plan, out, how)
-        any_scored = print_verdict(folder)
-        typer.echo(f"Results: {folder / RESULTS}")
-        report = write_study_report(folder)
+        with contextlib.ExitStack() as hold:
+            folder = execute_study(plan, out, how, hold)
+            any_scored = print_verdict(folder)
+            typer.echo(f"Results: {folder / RESULTS}")
+            report = write_study_report(folder)
         if (folder / FIGURES).is_dir():
             typer.echo(f"Figures: {folder / FIGURES}")
         typer.echo(f"Report: {report}")

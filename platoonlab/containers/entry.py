@@ -34,7 +34,7 @@ def main() -> None:
         _become_owner()
     except OSError as error:
         sys.exit(f"Error: {error}. Make a folder `runs` of your own beside the compose file.")
-    # `docker-compose run orchestrator COMMAND` is any other command, with nothing installed.
+    # `docker compose run orchestrator COMMAND` is any other command, with nothing installed.
     words = sys.argv[1:]
     is_the_run = words[:2] == ["node", "orchestrator"]
     os.execvp("platoonlab", ["platoonlab", *words, *(words_from(os.environ) if is_the_run else ())])

@@ -1,7 +1,6 @@
 """Containers run copies: of our code in the image, and of a scenario's files. An edit may not reach them."""
 
 import contextlib
-import hashlib
 import json
 import os
 from collections.abc import Iterator, Mapping
@@ -11,7 +10,9 @@ from orchestrator.node_names import listed
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.scenario_copy import input_files
 from orchestrator.scenario.model import Scenario
-from platoonlab.containers import image_source, layout
+from platoonbase.plugins.usage import file_digest
+from platoonbase.version import installed_files
+from platoonlab.containers import layout
 
 ORIGINS = "origins.json"
 """Beside a carried scenario: where each copy came from."""
@@ -24,7 +25,7 @@ def origins_text(originals: Mapping[str, Path], bundle: Path, project: Path | No
     origins = {
         name: {
             "original": os.path.relpath(path.resolve(), project.resolve()) if project else str(path),
-            "sha256": _sha256(path),
+            "sha256": file_digest(path),
             "copy": f"{bundle.name}/{name}",
         }
         for name, path in originals.items()
@@ -42,9 +43,11 @@ def _stale_image() -> Iterator[str]:
     source = layout.SOURCE if layout.SOURCE.is_dir() else layout.PROJECT
     if not (source / "platoonlab" / "containers" / "entry.py").is_file():
         return
-    built = image_source.installed_files()
+    built = installed_files()
     code = {name: path for name, path in built.items() if "/" in name}
-    if edited := [name for name, path in code.items() if _sha256(source / name) not in (None, _sha256(path))]:
+    if edited := [
+        name for name, path in code.items() if file_digest(source / name) not in (None, file_digest(path))
+    ]:
         yield (
             f"The image was built before {listed(edited)} changed, so this run does not have the change. "
             "Start with `up --build`."
@@ -64,8 +67,8 @@ def _stale_copies(scenario: Scenario) -> Iterator[str]:
         match origins.get(name) if isinstance(origins, dict) else None:
             case {"original": str(original), "sha256": str(sha256), "copy": str(copy)}:
                 path = Path(os.path.normpath(layout.PROJECT / original))
-                now = _sha256(path) if path.is_relative_to(layout.PROJECT) else None
-                if now not in (None, sha256, _sha256(layout.BUNDLE / name)):
+                now = file_digest(path) if path.is_relative_to(layout.PROJECT) else None
+                if now not in (None, sha256, file_digest(layout.BUNDLE / name)):
                     yield f"{original} has been edited, but this run uses its copy {copy}: {_WRITE_AGAIN}."
             case _:
                 now, copy = None, name
@@ -76,10 +79,3 @@ def _stale_copies(scenario: Scenario) -> Iterator[str]:
             f"The code that runs is the copy in {listed(unseen)}. An edit of the original is not in "
             f"this run: edit the copy, or {_WRITE_AGAIN}."
         )
-
-
-def _sha256(path: Path) -> str | None:
-    try:
-        return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
-    except OSError:
-        return None

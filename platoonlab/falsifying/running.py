@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from orchestrator.operating_system import require_posix
-from orchestrator.record.files import write_json, write_whole
+from orchestrator.record.files import json_bytes
 from orchestrator.record.folder import SUMMARY, new_folder, promote_checkpoint
+from orchestrator.record.manifest import write_drawn
 from platoonbase.errors import InputError, RunError
 from platoonlab.explaining.accounts import accounts_of
 from platoonlab.falsifying import folder as names
@@ -45,11 +46,11 @@ def execute_search(plan: SearchPlan, out: Path | None, how: Execution) -> tuple[
             open_pool(how.jobs, how.scheduler, how.wait_s, scenario.world.kind == "carla")
         )
         folder = out or new_folder(f"{scenario.name}-{scenario.strategy}", names.DEFAULT_PARENT)
-        journal = stack.enter_context(names.claim(folder, plan, how.overwrite))
+        journal = stack.enter_context(names.claim(folder, plan, how.overwrite, not how.scheduler))
         headline, to_do = f"{folder}: up to {plan.budget} runs", plan.budget - len(journal.trials)
         with runs_progress(headline, plan.budget, to_do, how.quiet, may_end_early=True) as advance:
             result, space = _search(plan, _Runs(plan, pool, journal, advance))
-        names.remove_results(folder, plan)
+        names.remove_results(journal.folder)
         if result.mildest:
             name, shown = names.FOUND_RUN, result.mildest
         else:
@@ -57,9 +58,10 @@ def execute_search(plan: SearchPlan, out: Path | None, how: Execution) -> tuple[
         # A scheduler's workers may share no disk with us.
         here = stack.enter_context(contextlib.closing(LocalPool(1))) if how.scheduler else pool
         recorded = _record(plan, shown.faults, folder / name, here)
+        journal.check(recorded)
         findings = findings_of(plan, space, result, recorded)
         findings["warnings"] += _describe(folder / name)
-        write_json(folder / names.FINDINGS, findings)
+        journal.folder.write({names.FINDINGS: json_bytes(findings)})
     return folder, findings
 
 
@@ -130,7 +132,7 @@ def _describe(folder: Path) -> list[str]:
     try:
         write_run_report(folder)
         if accounts := accounts_of(folder):
-            write_whole(folder / names.EXPLANATION, "\n\n".join(map(str, accounts)).encode() + b"\n")
+            write_drawn(folder, names.EXPLANATION, "\n\n".join(map(str, accounts)).encode() + b"\n")
     except InputError:
         return ["The recorded run broke off before it wrote enough to be explained."]
     return []

@@ -35,7 +35,7 @@ def try_faults(scenario: Path, job: dict[str, Any]) -> Score:
     plan, goals = plan_run(load_scenario(scenario, {"faults": job["faults"]})), read_goals(job["goals"])
     margins, moments, referee = Margins(plan), Moments(plan), _Referee(goals, ends_run=not job["out"])
     watchers = [margins, *([moments] if job["surveys"] else []), referee]
-    destination = Destination(Path(job["out"]), overwrite=True) if job["out"] else None
+    destination = Destination(Path(job["out"]), overwrite=True, is_inner=True) if job["out"] else None
     try:
         summary = execute(plan, destination, choose_fleet(in_process=True), watchers).summary
     except _DecidedError:

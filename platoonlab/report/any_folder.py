@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from orchestrator.record.claiming import holds_run
 from orchestrator.record.comparison import compared_folders
 from orchestrator.record.damage import holds_nothing, telling_damage
 from orchestrator.record.folder import CHECKPOINT, SUMMARY, promote_checkpoint
+from orchestrator.record.reading import read_run
 from platoonlab.report.comparison_page import write_comparison_report
 from platoonlab.report.run_page import write_run_report
 from platoonlab.report.study_page import write_study_report
@@ -27,6 +27,6 @@ def write_report(folder: Path) -> Path:
 
 
 def _redraw_run(folder: Path) -> Path:
-    if holds_run(folder):
-        promote_checkpoint(folder)
+    read_run(folder)  # refuses a checkpoint.json that is some other program's
+    promote_checkpoint(folder)
     return write_run_report(folder)

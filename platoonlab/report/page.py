@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from orchestrator.record.files import write_whole
 from orchestrator.record.folder import REPORT
-from orchestrator.record.ownership import own_report, refuse_foreign
+from orchestrator.record.manifest import write_drawn
 from platoonbase.version import VERSION
 
 _TEMPLATES = jinja2.Environment(
@@ -35,7 +34,6 @@ def number(value: float | None, spec: str) -> str:
 
 
 def write_page(folder: Path, template: str, **content: Any) -> Path:
-    refuse_foreign(folder, [REPORT], own_report(folder))
     html = _TEMPLATES.get_template(template).render(version=VERSION, **content)
-    write_whole(folder / REPORT, html.encode(errors="replace"))
+    write_drawn(folder, REPORT, html.encode(errors="replace"))
     return folder / REPORT

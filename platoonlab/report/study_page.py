@@ -3,6 +3,7 @@
 import functools
 from pathlib import Path
 
+from orchestrator.record.manifest import write_drawn
 from platoonlab.report import study_tables
 from platoonlab.report.drawing import data_url
 from platoonlab.report.figures.folders import ledger_of
@@ -15,14 +16,14 @@ from platoonlab.study.differences import difference_rows
 from platoonlab.study.estimates import estimate_points, estimate_rows, is_unsafe
 from platoonlab.study.folder import DIFFERENCES, ESTIMATES, read_design, read_scores
 from platoonlab.study.measures import DRIVING, SAFETY_LAYER, SAVING
-from platoonlab.study.results import result_rows, write_csv
+from platoonlab.study.results import csv_bytes, result_rows
 
 
 def write_study_report(folder: Path) -> Path:
     design, scores = read_design(folder), read_scores(folder)
     rows = result_rows(design, scores)
     points = estimate_points(design, rows)
-    write_csv(folder / ESTIMATES, estimate_rows(points))
+    write_drawn(folder, ESTIMATES, csv_bytes(estimate_rows(points)))
     study = StudyData(folder, design, points)
     plots = usual_plots(study)
     tables = {DIFFERENCES: difference_rows(design, points)}

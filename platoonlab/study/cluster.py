@@ -6,6 +6,7 @@ import time
 from collections.abc import Generator, Iterator, Mapping
 from typing import Any
 
+from orchestrator.record.files import mode_of, with_mode
 from platoonbase.errors import InputError, RunError
 from platoonlab.study import software
 from platoonlab.study.local import Job, Key, Workers
@@ -76,7 +77,7 @@ class ClusterPool:
         client, expected = self._client, software.software(self._energy)
         # As tasks, files are sent once and, unlike scattered data, outlive the worker that holds them.
         distinct = {id(job.files): job.files for job in jobs.values()}
-        sent = {name: client.submit(dict, files, pure=False) for name, files in distinct.items()}
+        sent = {name: client.submit(dict, _with_modes(files), pure=False) for name, files in distinct.items()}
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         waiting = {}
         for place, (key, job) in enumerate(jobs.items()):
@@ -90,6 +91,11 @@ class ClusterPool:
                 waiting.pop(future),
                 None if isinstance(future.exception(), KilledWorker) else future.result(),
             )
+
+
+def _with_modes(files: Mapping[str, bytes]) -> dict[str, list[Any]]:
+    """Dask may send a file as plain bytes, so its mode goes beside it."""
+    return {name: [bytes(content), mode_of(content)] for name, content in files.items()}
 
 
 def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]", wait_s: float) -> Any:
@@ -108,7 +114,7 @@ def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]", wait_s: float) -> 
 
 def _perform(
     program: str,
-    files: Mapping[str, bytes],
+    files: Mapping[str, list[Any]],
     arguments: Mapping[str, Any],
     energy: bool,
     expected: dict[str, str],
@@ -122,7 +128,7 @@ def _perform(
             f"A Dask worker would give other results: its {difference}. "
             "Install the same on every machine and restart the workers, then resume."
         )
-    return _WORKERS.perform(Job(program, files, arguments))
+    return _WORKERS.perform(Job(program, {name: with_mode(*file) for name, file in files.items()}, arguments))
 
 
 def _end_idle() -> None:

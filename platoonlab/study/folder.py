@@ -2,17 +2,18 @@
 
 import contextlib
 import json
+from collections.abc import Mapping
 from pathlib import Path
-from typing import BinaryIO
 
 from pydantic import ValidationError
 
-from orchestrator.record.files import append_durably
+from orchestrator.record.manifest import AppendOnlyFile, OutputFolder
 from orchestrator.record.reading import read_versioned_json
 from platoonbase.errors import InputError
 from platoonlab.study.definition import STUDY_FORMAT
 from platoonlab.study.design import Design, RunId
 from platoonlab.study.scores import Score
+from platoonlab.study.software import PluginInputs
 
 DESIGN = "study.json"
 JOURNAL = "runs.jsonl"
@@ -27,14 +28,34 @@ DEFAULT_PARENT = Path("studies")
 
 
 class Journal:
-    def __init__(self, path: Path, file: BinaryIO) -> None:
-        self._path, self._file = path, file
-        self.scores = read_scores(path.parent)
+    def __init__(self, folder: OutputFolder) -> None:
+        self.folder, self._file = folder, AppendOnlyFile(folder, JOURNAL, resumes=True)
+        self.scores = read_scores(folder.path)
+        self._inputs = plugin_inputs(self.scores)
 
     def add(self, run: RunId, score: Score) -> None:
-        """On the disk before it counts as done."""
-        append_durably(self._path, self._file, {**run._asdict(), **score})
+        """On the disk before it counts as done. Raises InputError for a run that read other data."""
+        if score["status"] != "failed" and (change := self._inputs.add(score)):
+            raise mixed(self.folder, f"with other inputs ({change})")
+        self._file.append_durably({**run._asdict(), **score})
         self.scores[run] = score
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def plugin_inputs(scores: Mapping[RunId, Score]) -> PluginInputs:
+    """A run that failed binds no later one, so that its data can be mended and the run tried again."""
+    return PluginInputs(score for score in scores.values() if score["status"] != "failed")
+
+
+def mixed(folder: OutputFolder, problem: str) -> InputError:
+    """The refusal to add runs to a study or a search that is not the same."""
+    again = ", or add --force to start again there" if folder.has_manifest else ""
+    return InputError(
+        f"{folder.path}: holds a {folder.kind} {problem}, and results must not be mixed. "
+        f"Choose another --out{again}."
+    )
 
 
 def read_design(folder: Path) -> Design:

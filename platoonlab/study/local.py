@@ -17,6 +17,7 @@ from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any, NamedTuple, TypeVar
 
+from orchestrator.record.files import mode_of
 from platoonlab.study.scores import Score, failure
 
 _ATTEMPTS = 2
@@ -44,7 +45,7 @@ class Workers:
 
     def perform(self, job: Job) -> Score:
         """Tries again if the process dies, since that may be no fault of the run."""
-        encoded = {name: base64.b64encode(content).decode() for name, content in job.files.items()}
+        encoded = {name: (base64.b64encode(each).decode(), mode_of(each)) for name, each in job.files.items()}
         request = json.dumps({"files": encoded, **job.arguments}).encode() + b"\n"
         for _ in range(_ATTEMPTS):
             with self._lock:

@@ -1,33 +1,28 @@
 """What results depend on besides their settings."""
 
 import functools
-import hashlib
+from collections.abc import Iterable, Mapping
 from importlib import metadata
-from pathlib import Path
+from typing import Any
 
 from orchestrator.energy.extra import require_fastsim
 from orchestrator.sumo_client.extra import sumo_version
-from platoonbase.version import VERSION
+from platoonbase.plugins import usage
+from platoonbase.version import VERSION, code_digest
 
 SUMO = "libsumo"
 """Listed only by studies that use it."""
 
-_ROOT = Path(__file__).resolve().parents[2]
-_PACKAGES = ("agents", "netem", "orchestrator", "platoonbase", "v2x")
-"""The lab only starts runs and shows them."""
+USED = "plugins"
+"""The key of a score that tells which files its plug-ins opened, and which libraries they import."""
 
 
 @functools.cache
 def software(energy: bool = False) -> dict[str, str]:
-    """The code is digested too, since researchers edit a checkout without raising its version."""
-    code = hashlib.sha256()
-    for package in _PACKAGES:
-        for path in sorted((_ROOT / package).rglob("*.py")):
-            code.update(path.read_bytes())
     libraries = {name: metadata.version(name) for name in ("numpy", "casadi")}
     if energy:
         libraries["fastsim"] = require_fastsim("A study's `energy`")
-    return {"platoonlab": VERSION, "code": code.hexdigest()[:12], **libraries}
+    return {"platoonlab": VERSION, "code": code_digest(), **libraries}
 
 
 def difference(expected: dict[str, str], energy: bool) -> str | None:
@@ -36,3 +31,33 @@ def difference(expected: dict[str, str], energy: bool) -> str | None:
         if expected.get(name) != found:
             return f"{name} is {found}, not {expected.get(name)}"
     return None
+
+
+class PluginInputs:
+    """The data files and libraries that plug-ins used in a folder's runs. All its runs must agree on them."""
+
+    def __init__(self, scores: Iterable[Mapping[str, Any]]) -> None:
+        self._known: dict[tuple[str, str], str] = {}
+        for score in scores:
+            self.add(score)
+
+    def add(self, score: Mapping[str, Any]) -> str | None:
+        """Take in one more run. Returns how it differs from the earlier ones, in words."""
+        for kind, versions in score.get(USED, {}).items():
+            for name, found in versions.items():
+                if self._known.setdefault((kind, name), found) != found:
+                    return self._change(kind, name, found)
+        return None
+
+    def changed_here(self) -> str | None:
+        """How this machine's files and libraries differ from those of the runs, in words."""
+        for (kind, name), known in self._known.items():
+            found = usage.file_digest(name) if kind == "files" else usage.library_version(name)
+            if found != known:
+                return self._change(kind, name, found)
+        return None
+
+    def _change(self, kind: str, name: str, found: str | None) -> str:
+        if kind == "files":
+            return f"{name}, which a plug-in opens, {'has changed' if found else 'cannot be read from here'}"
+        return f"{name}, which a plug-in imports, is {found or 'missing'}, not {self._known[kind, name]}"

@@ -15,12 +15,15 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.planning.plan import plan_run
+from orchestrator.record.files import with_mode, write_whole
 from orchestrator.record.folder import SCENARIO
 from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
+from platoonbase.plugins import usage
 from platoonbase.plugins.deadline import Deadline
 from platoonlab.study.scores import Score, failure, score_of
+from platoonlab.study.software import USED
 
 _GRACE_S = 5.0
 
@@ -29,16 +32,17 @@ Scoring = Callable[[Path, dict[str, Any]], Score]
 
 
 def _perform(job: dict[str, Any], scoring: Scoring) -> Score:
-    with tempfile.TemporaryDirectory(prefix="platoonlab-") as folder:
+    with tempfile.TemporaryDirectory(prefix="platoonlab-") as folder, usage.recording() as used:
         try:
-            for name, content in job["files"].items():
-                (Path(folder) / name).parent.mkdir(parents=True, exist_ok=True)
-                (Path(folder) / name).write_bytes(base64.b64decode(content))
+            for name, (content, mode) in job["files"].items():
+                write_whole(Path(folder) / name, with_mode(base64.b64decode(content), mode))
             score = scoring(Path(folder) / SCENARIO, job)
         except (InputError, RunError) as error:
             score = failure(str(error))
         except Exception as error:  # one run's fault must not end the others
             score = failure(f"{type(error).__name__}: {error}")
+        if report := used.report():
+            score[USED] = report
     if score["status"] == "interrupted":
         raise KeyboardInterrupt
     # Our folder's name differs from run to run, and means nothing to the user.

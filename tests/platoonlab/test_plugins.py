@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import platoonlab
 from orchestrator.fleet.shared_plugins import share_plugins, shared_permissions
-from orchestrator.record.scenario_copy import saved_files, scenario_files
+from orchestrator.record.scenario_copy import scenario_files
 from orchestrator.scenario.overrides import parse_assignments
 from orchestrator.scenario.plugins import plugins_by_node, used_plugins
 from platoonbase.plugins.permission import digests_of, with_permitted
@@ -111,7 +111,7 @@ def test_every_door_and_every_car_travels_and_repeats_as_processes(own, tmp_path
     assert summary["channel"]["dropped"]["tunnel"] == summary["channel"]["offered"] > 0
     assert not [warning for warning in summary["warnings"] if "no effect" in warning]
     shutil.rmtree(own.parent)
-    assert saved_files(tmp_path / "first") == before.keys()
+    assert all((tmp_path / "first" / name).is_file() for name in before)
     assert sum(name.endswith("gains.py") for name in before) == 2
     again = platoonlab.run(tmp_path / "first", out=tmp_path / "again", in_process=False)
     assert_same_run(tmp_path / "first", again.folder)

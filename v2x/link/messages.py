@@ -89,5 +89,11 @@ class Leaving(NamedTuple):
     signal_name: str
 
 
+class Used(NamedTuple):
+    """Sent before a node's last message: the data files and libraries that its plug-ins used."""
+
+    report: dict[str, dict[str, str]]
+
+
 class Finish(NamedTuple):
     """The run is over: report, then leave when the orchestrator hangs up."""

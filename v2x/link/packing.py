@@ -5,7 +5,7 @@ from typing import Any, Generic, TypeVar
 import msgpack
 from pydantic import TypeAdapter, ValidationError
 
-PROTOCOL = 7
+PROTOCOL = 8
 """Raise it when a message changes its name or fields. Hello and Dismissal must never change."""
 
 Message = tuple[Any, ...]

@@ -4,6 +4,7 @@ import contextlib
 import logging
 import os
 import signal
+import socket
 import sys
 import threading
 import time
@@ -14,10 +15,11 @@ from typing import NoReturn
 import zmq
 
 from platoonbase.errors import InputError, RunError
-from platoonbase.version import VERSION
+from platoonbase.plugins import usage
+from platoonbase.version import exact_version
 from v2x.link.address import Address
 from v2x.link.keys import Keys
-from v2x.link.messages import Dismissal, Failure, Finish, Hello, Leaving, Probe, Waiting
+from v2x.link.messages import Dismissal, Failure, Finish, Hello, Leaving, Probe, Used, Waiting
 from v2x.link.monitor import HANDSHAKE_FAILURES, next_event, watch
 from v2x.link.packing import PROTOCOL, M, MalformedError, Message, Reader, pack
 
@@ -29,6 +31,7 @@ GLANCE_S = 0.1
 
 _HEARTBEAT_MS = 1000
 _REFUSED_FOR_S = 5.0
+_GREETING_S = 1.0
 _LAST_WORDS_S = 2.0
 _GOODBYE_MS = 500
 _ANY_TIME = Reader[Probe | Finish | Dismissal](Probe, Finish, Dismissal)
@@ -53,6 +56,7 @@ class Uplink:
         self._socket.heartbeat_ivl, self._socket.heartbeat_timeout = _HEARTBEAT_MS, SILENCE_LIMIT_S * 1000
         self._reported = threading.Event()
         self._hung_up = threading.Event()
+        self._used = usage.Usage()
         self._monitor = watch(
             self._socket, zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | HANDSHAKE_FAILURES
         )
@@ -62,9 +66,10 @@ class Uplink:
 
     def serve(self, role: str, number: int | None, shell: Callable[[], None]) -> None:
         """Say hello and run the `shell`. What goes wrong is raised here, and told at the orchestrator too."""
-        self.send(Hello(PROTOCOL, VERSION, role, number))
+        self.send(Hello(PROTOCOL, exact_version(), role, number))
         try:
-            shell()
+            with usage.recording() as self._used:
+                shell()
         except FinishedError:
             return
         except _DismissedError as dismissal:
@@ -120,6 +125,7 @@ class Uplink:
     def report(self, message: Message) -> None:
         """A node's last message. It stays until the hang-up, so that no exit is taken for a death."""
         self.expect_hang_up()
+        self._send_used()
         self.send(message)
         self.await_hang_up()
 
@@ -130,8 +136,13 @@ class Uplink:
     def await_hang_up(self) -> None:
         self._hung_up.wait()
 
+    def _send_used(self) -> None:
+        if report := self._used.report():
+            self.send(Used(report))
+
     def _send_last(self, failure: Failure) -> None:
         self._reported.set()
+        self._send_used()
         self.send(failure._replace(text=failure.text.encode(errors="replace").decode()))
         self._hung_up.wait(_LAST_WORDS_S)
 
@@ -162,7 +173,7 @@ class Uplink:
             event = next_event(self._monitor)[0]
             if event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
                 return
-            if event & HANDSHAKE_FAILURES and not refused:
+            if event & HANDSHAKE_FAILURES and not refused and self._is_refusal(event):
                 give_up_s, refused = min(give_up_s, time.monotonic() + _REFUSED_FOR_S), True
         if refused:
             raise InputError(
@@ -173,6 +184,19 @@ class Uplink:
             f"No orchestrator answered at {self.address} within {wait_s:g} s. "
             "Start one, or check --connect and the orchestrator's --listen."
         )
+
+    def _is_refusal(self, event: int) -> bool:
+        """Whether a failed handshake was with a server, and not with a forwarder that has none behind it yet.
+
+        ZeroMQ reports no detail for either a wrong server key or a closed connection. But a server greets
+        whoever connects, and a forwarder closes without a byte.
+        """
+        if event != zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL:
+            return True
+        server = self.address.host, self.address.port
+        with contextlib.suppress(OSError), socket.create_connection(server, _GREETING_S) as probe:
+            return bool(probe.recv(1))
+        return False
 
     def _watch(self) -> None:
         """In a thread, so that it also ends a node whose controller is stuck in a loop."""

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
-from orchestrator.record.files import AppendOnlyFile
+from orchestrator.record.manifest import AppendOnlyFile, OutputFolder
 from platoonbase.errors import InputError
 from v2x.link.blocks import Block, unpack_block
 from v2x.link.packing import MalformedError
@@ -16,8 +16,8 @@ _LENGTH_BYTES = 4
 
 
 class BlockFile:
-    def __init__(self, path: Path) -> None:
-        self._file = AppendOnlyFile(path)
+    def __init__(self, folder: OutputFolder, name: str) -> None:
+        self._file = AppendOnlyFile(folder, name)
         self._file.append(MARK + b"%d\n" % _FORMAT)
 
     def append(self, block: bytes) -> None:

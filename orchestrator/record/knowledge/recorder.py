@@ -1,21 +1,21 @@
 """Streams what the cars knew to the run's folder, a block at a time."""
 
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 from agents.interface import Control
 from netem.interface import JournalPage
 from orchestrator.record import folder as names
 from orchestrator.record.knowledge.beliefs import beliefs_block
 from orchestrator.record.knowledge.block_file import BlockFile
+from orchestrator.record.manifest import OutputFolder
 from orchestrator.watcher import Snapshot, Watcher
 from v2x.link.blocks import BLOCK_TICKS, pack_block
 
 
 class KnowledgeRecorder(Watcher):
-    def __init__(self, folder: Path, step_s: float) -> None:
+    def __init__(self, folder: OutputFolder, step_s: float) -> None:
         self._step_s = step_s
-        self._frames, self._beliefs = BlockFile(folder / names.FRAMES), BlockFile(folder / names.BELIEFS)
+        self._frames, self._beliefs = BlockFile(folder, names.FRAMES), BlockFile(folder, names.BELIEFS)
         self._controls: list[Sequence[Control]] = []
         self._first_tick, self._last_page_tick = 0, -1
 

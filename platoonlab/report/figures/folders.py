@@ -7,6 +7,7 @@ from pathlib import Path
 from orchestrator.record.comparison import compared_folders
 from orchestrator.record.damage import holds_nothing, telling_damage
 from orchestrator.record.folder import CHECKPOINT, SUMMARY
+from orchestrator.record.manifest import OutputFolder
 from platoonbase.errors import InputError
 from platoonlab.report.drawing import Plot
 from platoonlab.report.figures.request import NARROWEST_IN, WIDEST_IN, Request
@@ -14,9 +15,8 @@ from platoonlab.report.figures.run_plots import chosen_plots, compared_plots, ru
 from platoonlab.report.figures.saving import SavedFigure, renew_plots, save_plots
 from platoonlab.report.figures.study_choice import names_of, read_study, requested_plots
 from platoonlab.study.design import cell_text
-from platoonlab.study.figure_ledger import Ledger
-from platoonlab.study.figures import FILE_KINDS, planned_figures, varied
-from platoonlab.study.folder import DESIGN, FIGURES, read_design
+from platoonlab.study.figures import varied
+from platoonlab.study.folder import DESIGN, FIGURES
 
 
 def write_figures(folder: Path, request: Request, out: Path | None = None) -> list[SavedFigure]:
@@ -31,7 +31,7 @@ def write_figures(folder: Path, request: Request, out: Path | None = None) -> li
                 "--list shows what can be named."
             )
         is_home = out is None or out.resolve() == (folder / FIGURES).resolve()
-        return save_plots(plots, Ledger(out) if out and not is_home else ledger_of(folder), request, is_home)
+        return save_plots(plots, OutputFolder(out, FIGURES) if out else ledger_of(folder), request, is_home)
 
 
 def renew_figures(folder: Path) -> None:
@@ -40,9 +40,9 @@ def renew_figures(folder: Path) -> None:
         renew_plots(ledger, [], _plots_for(folder))
 
 
-def ledger_of(folder: Path) -> Ledger:
-    sheets = planned_figures(read_design(folder))[0] if (folder / DESIGN).exists() else []
-    return Ledger(folder / FIGURES, [f"{stem}.{kind}" for stem in sheets for kind in FILE_KINDS])
+def ledger_of(folder: Path) -> OutputFolder:
+    """The figures inside a folder of results."""
+    return OutputFolder(folder / FIGURES, FIGURES, is_inner=True)
 
 
 def choices(folder: Path) -> dict[str, dict[str, str]]:

@@ -9,12 +9,11 @@ from typing import Any
 from matplotlib.figure import Figure
 from pydantic import ValidationError
 
-from orchestrator.record.ownership import refuse_foreign, remove
+from orchestrator.record.manifest import OutputFolder
 from platoonbase.errors import InputError
 from platoonlab.report.drawing import Plot, image_bytes
 from platoonlab.report.figures.column import COLUMN_IN, column_style, fit_column
 from platoonlab.report.figures.request import Request
-from platoonlab.study.figure_ledger import Ledger
 from platoonlab.study.results import csv_bytes
 
 _KINDS = ("pdf", "png", "csv")
@@ -34,22 +33,22 @@ class SavedFigure:
 
 
 def save_plots(
-    plots: Sequence[Plot], ledger: Ledger, request: Request, is_kept_up: bool
+    plots: Sequence[Plot], folder: OutputFolder, request: Request, is_kept_up: bool
 ) -> list[SavedFigure]:
     """Writes none if a file of the user's is in the way of any."""
     rendered = [_render(plot, request.width_in) for plot in plots]
-    for _, _, files in rendered:
-        _refuse_foreign(ledger, files)
+    contents = {name: content for _, _, files in rendered for name, content in files.items()}
+    with folder.locked(lambda: folder.check_writable(contents), waits=True):
+        folder.write(contents, _recorded(request) if is_kept_up else None)
     saved = []
     for figure, rows, files in rendered:
-        ledger.write(files, _recorded(request) if is_kept_up else None)
-        pdf, png, csv = (ledger.folder / name for name in files)
+        pdf, png, csv = (folder.path / name for name in files)
         saved.append(SavedFigure(pdf, png, csv, rows, figure))
     return saved
 
 
 def renew_plots(
-    ledger: Ledger,
+    folder: OutputFolder,
     usual: Sequence[Plot],
     plots_for: Callable[[Request], Sequence[Plot]],
     tables: Mapping[str, Sequence[Mapping[str, Any]]] = {},
@@ -59,7 +58,7 @@ def renew_plots(
     Returns every file's content, and the names of those not saved because a file of the user's is there.
     """
     wanted = {plot.name: (plot, Request()) for plot in usual}
-    earlier = ledger.requests()
+    earlier = folder.requests()
     for recorded in {repr(each): each for each in earlier.values()}.values():
         # What was asked of other results may mean nothing for these.
         with contextlib.suppress(InputError, ValidationError):
@@ -69,16 +68,13 @@ def renew_plots(
                     wanted[plot.name] = plot, request
     groups = [(_render(plot, request.width_in)[2], request) for plot, request in wanted.values()]
     groups += [({name: csv_bytes(rows)}, Request()) for name, rows in tables.items() if rows]
-    contents: dict[str, bytes] = {}
-    unsaved = []
-    for files, request in groups:
-        contents |= files
-        free = {name: content for name, content in files.items() if _is_free(ledger, name, content)}
-        unsaved += [name for name in files if name not in free]
-        if free:
-            ledger.write(free, _recorded(request))
-    remove(ledger.folder, earlier.keys() - contents.keys())
-    ledger.tidy()
+    contents = {name: content for files, _ in groups for name, content in files.items()}
+    unsaved = [name for name, content in contents.items() if folder.obstacle(name, content)]
+    if earlier or len(unsaved) < len(contents):
+        with folder.locked(waits=True):
+            for files, request in groups:
+                folder.write({name: files[name] for name in files if name not in unsaved}, _recorded(request))
+            folder.remove(earlier.keys() - contents.keys())
     return contents, unsaved
 
 
@@ -97,15 +93,3 @@ def _file_names(plot: Plot) -> list[str]:
 
 def _recorded(request: Request) -> dict[str, Any]:
     return request.model_dump(mode="json", exclude_defaults=True)
-
-
-def _refuse_foreign(ledger: Ledger, files: Mapping[str, bytes]) -> None:
-    refuse_foreign(ledger.folder, files, [name for name in files if ledger.may_write(name, files[name])])
-
-
-def _is_free(ledger: Ledger, name: str, content: bytes) -> bool:
-    try:
-        _refuse_foreign(ledger, {name: content})
-    except InputError:
-        return False
-    return True

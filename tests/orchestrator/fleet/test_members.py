@@ -12,7 +12,7 @@ from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.members import Members
 from orchestrator.node_names import node_names, split_name
 from platoonbase.errors import RunError
-from platoonbase.version import VERSION
+from platoonbase.version import exact_version
 from v2x.link.address import LOOPBACK, Address
 from v2x.link.messages import Hello, Ready, Waiting
 from v2x.link.packing import PROTOCOL, pack
@@ -30,7 +30,7 @@ def blame(answers, netem_misses=()):
         admission.want(NAMES)
         for name, dealer in dealers.items():
             dealer.connect(admission.hub.address.endpoint)
-            dealer.send(pack(Hello(PROTOCOL, VERSION, *split_name(name))))
+            dealer.send(pack(Hello(PROTOCOL, exact_version(), *split_name(name))))
         while admission.missing():
             admission.attend()
 

@@ -13,7 +13,7 @@ from orchestrator.planning.plan import plan_run
 from orchestrator.runner import Destination, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Watcher
-from platoonbase.version import VERSION
+from platoonbase.version import exact_version
 from tests.end_to_end.fleets import assert_same_run, listening_port
 from tests.runs import read_events, read_rows, run_ring
 from v2x.link.messages import Hello, Outbox, TuneIn
@@ -120,9 +120,9 @@ def test_strangers_a_long_pause_and_a_dead_launcher_do_the_run_no_harm(tmp_path,
 
     def pester_and_pause():
         ours, netems = listening_port(psutil.Process()), listening_port(nodes()["netem"])
-        say(ours, pack(Hello(PROTOCOL, VERSION, "vehicle", 1)))
+        say(ours, pack(Hello(PROTOCOL, exact_version(), "vehicle", 1)))
         say(ours, pack(Hello(PROTOCOL + 1, "0.0.0", "vehicle", 2)))
-        say(ours, pack(Hello(PROTOCOL, VERSION, "vehicle", 3)))
+        say(ours, pack(Hello(PROTOCOL, exact_version(), "vehicle", 3)))
         say(ours, msgpack.packb(["Transmitted", [[], [], None]]))
         say(netems, pack(TuneIn(bytes(16))))
         say(netems, pack(Outbox([b"forged"])))

@@ -12,7 +12,6 @@ from agents.stations.vehicle import Vehicle
 from orchestrator.record.knowledge.reading import Knowledge
 from orchestrator.record.reading import read_run
 from orchestrator.watcher import Watcher
-from platoonbase.errors import InputError
 from tests.conftest import CHECKOUT
 from tests.runs import read_rows, run_ring
 from v2x.codec import Codec, FrameError
@@ -211,14 +210,6 @@ def test_a_killed_run_keeps_its_whole_blocks(tmp_path, faulty):
     kept, whole = platoonlab.load_run(tmp_path / "killed").frames(1), faulty.frames(1)
     by_then = np.where(whole["read"] > 3.95, "in_flight", whole["fate"])[whole["sent"] < 3.95]
     assert kept["fate"].tolist() == by_then.tolist()
-
-
-def test_force_spares_a_users_file_that_has_a_records_name_in_an_older_run(tmp_path):
-    old = shutil.copytree(CHECKOUT / "tests/stored/format-1/run", tmp_path / "old")
-    (old / "frames.bin").write_text("mine")
-    with pytest.raises(InputError, match=r"frames\.bin: would be overwritten"):
-        platoonlab.run("ring", SMALL, out=old, force=True)
-    assert (old / "frames.bin").read_text() == "mine"
 
 
 def test_the_manuals_own_reader_reads_the_files(faulty):

@@ -145,7 +145,7 @@ def test_a_folder_is_neither_mixed_nor_taken(found, tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             falsify(found[0], **options)
-    with claim(found[0], plan(STOP), overwrite=False), pytest.raises(InputError, match="is running there"):
+    with claim(found[0], plan(STOP), overwrite=False), pytest.raises(InputError, match="is writing there"):
         falsify(found[0], force=True)
     runs.run_ring(STOP, out=tmp_path / "run")
     for force, message in ((False, "already holds files"), (True, "would be overwritten")):

@@ -1,7 +1,7 @@
 """Scores with chosen figures, for testing what is concluded from them."""
 
-from platoonlab.study.claiming import claim
 from platoonlab.study.results import result_rows
+from platoonlab.study.running import claim
 from platoonlab.study.scores import FIGURES
 from tests.platoonlab.study.small import plan
 

@@ -3,7 +3,8 @@ import shutil
 import pytest
 
 from platoonbase.errors import InputError
-from platoonlab.study.claiming import claim
+from platoonlab.report.figures.folders import ledger_of
+from platoonlab.study.running import claim
 from tests.conftest import CHECKOUT
 from tests.platoonlab.study.small import plan, short_study
 
@@ -20,29 +21,30 @@ def put(folder, names):
         (folder / name).write_text("mine")
 
 
-def test_force_removes_all_of_an_earlier_releases_study_and_nothing_else(tmp_path):
-    out = shutil.copytree(STORED / "study", tmp_path / "out")
+def test_force_removes_all_of_an_earlier_study_and_nothing_else(tmp_path):
+    with claim(out := tmp_path / "out", plan(STORED / "study.yaml"), overwrite=False):
+        ledger_of(out).write({"channel-loss.png": b"ours"}, request={})
     inner = next((out / "scenarios").iterdir()).name
     mine = {"notes.txt", "scenarios/a.yaml", f"scenarios/{inner}/b.txt", "figures/channel-loss-2.png"}
-    put(out, [*mine, "figures/channel-loss.png"])
+    put(out, mine)
     with claim(out, plan(short_study({})), overwrite=True) as journal:
         assert not journal.scores
     with claim(tmp_path / "fresh", plan(short_study({})), overwrite=False):
-        assert files_in(out) == mine | files_in(tmp_path / "fresh")
+        assert files_in(out) == mine | files_in(tmp_path / "fresh") | {"figures/.platoonlab-figures.jsonl"}
 
 
-def test_an_earlier_releases_study_is_not_resumed(tmp_path):
+@pytest.mark.parametrize(("overwrite", "reason"), [(False, "from other software"), (True, "in no manifest")])
+def test_an_earlier_releases_study_is_neither_resumed_nor_replaced(tmp_path, overwrite, reason):
     out = shutil.copytree(STORED / "study", tmp_path / "out")
     with (
-        pytest.raises(InputError, match="from other software"),
-        claim(out, plan(STORED / "study.yaml"), False),
+        pytest.raises(InputError, match=reason),
+        claim(out, plan(STORED / "study.yaml"), overwrite),
     ):
         pass
+    assert files_in(out) == files_in(STORED / "study")
 
 
-@pytest.mark.parametrize(
-    "name", ["study.json", "runs.jsonl", "results.csv", "report.html", "figures/strategy.pdf", "scenarios"]
-)
+@pytest.mark.parametrize("name", ["study.json", "runs.jsonl", "results.csv", "report.html", "scenarios"])
 def test_force_does_not_overwrite_a_file_of_the_users_that_has_one_of_our_names(tmp_path, name):
     put(tmp_path, [name])
     with (

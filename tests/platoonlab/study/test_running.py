@@ -10,8 +10,8 @@ import pytest
 from orchestrator.energy.folders import score_record
 from orchestrator.record.reading import read_run
 from platoonbase.errors import InputError
-from platoonlab.study.claiming import claim
 from platoonlab.study.folder import read_scores
+from platoonlab.study.running import claim
 from platoonlab.terminal.verdict import print_verdict
 from tests.platoonlab.study.small import SHORT, acting_study, begun, perform, plan, short_study, wait_until
 from tests.runs import COMMAND, platoonlab, read_rows, read_summary, run_ring
@@ -117,7 +117,7 @@ def test_a_folder_with_other_files_or_with_a_running_study_is_refused(copy, tmp_
         perform(plan(LOSSY), tmp_path)
     with (
         claim(copy, plan(LOSSY), overwrite=False),
-        pytest.raises(InputError, match="a study is running there"),
+        pytest.raises(InputError, match="is writing there"),
     ):
         perform(plan(LOSSY), copy, overwrite=True)
 
