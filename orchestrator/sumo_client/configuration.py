@@ -1,5 +1,6 @@
 """A user's .sumocfg: its options, and the files that it needs, under names that fit one folder."""
 
+import itertools
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -8,8 +9,9 @@ from typing import NamedTuple
 from urllib.parse import unquote
 from xml.etree import ElementTree
 
+from orchestrator.sumo_client.contents import Contents, contents_of
 from platoonbase.errors import InputError
-from platoonbase.inputs.text import read_text
+from platoonbase.inputs.text import read_bytes
 from platoonbase.inputs.xml_file import parse_xml
 
 _LIMIT_BYTES = 2**20
@@ -18,41 +20,37 @@ _SYNONYMS = {
     **dict.fromkeys(("r", "routes"), "route-files"),
     **dict.fromkeys(("a", "additional"), "additional-files"),
     **dict.fromkeys(("w", "weights"), "weight-files"),
+    **dict.fromkeys(("ndump", "netstate"), "netstate-dump"),
+    **dict.fromkeys(("m", "data-files"), "edgedata-files"),
+    **{name: f"{name}-output" for name in ("tripinfo", "personinfo", "person-fcd")},
+    **{f"{name}s": f"{name}-output" for name in ("vehroute", "personroute")},
+    "device.fcd-replay.file": "device.fcd-replay.files",
     "e": "end",
+    "g": "gui-settings-file",
     "l": "log",
     "log-file": "log",
     "srand": "seed",
-    "tripinfo": "tripinfo-output",
 }
 _INPUT = re.compile(r"net-file|(route|additional|weight)-files|load-state|astar\..*|.*input-file|.*\.files")
 _OUTPUT = re.compile(r".*[-.](output|dump|file)|summary|save-state\.(prefix|files)")
 _NOT_FOR_US = re.compile(
-    r"end|remote-port|num-clients|output-(prefix|suffix)|(message-|error-)?log|save-(configuration|template|schema)"
+    r"remote-port|num-clients|output-(prefix|suffix)|(message-|error-)?log|save-(configuration|template|schema)"
     r"|gui-.*|osg-view|edgedata-files|selection-file|alternative-net-file|configuration-file|help|version"
 )
-_NESTED_INPUT = re.compile(
-    rb"<(?:include|rerouter|calibrator|variableSpeedSign)\b[^>]*?\b(?:href|file)\s*=\s*[\"']([^\"']+)"
-)
-_NESTED_OUTPUT = re.compile(rb"\b(?:file|dest|output)\s*=\s*[\"']([^\"']+)")
-_COMMENT = re.compile(rb"<!--.*?-->", re.DOTALL)
+_XML_INPUTS = ("net-file", "route-files", "additional-files", "load-state")
 
 
 class Configuration(NamedTuple):
     options: dict[str, str]
     """An option that names files has their names in `files`."""
     files: dict[str, Path]
+    contents: dict[str, Contents]
+    """Of the files that hold the network, the demand and what is added to them."""
+    outputs: tuple[str, ...] = ()
+    """The files that the options ask for."""
 
     def text(self) -> bytes:
         return configuration_text(self.options)
-
-    def output_folders(self) -> set[PurePosixPath]:
-        """Those that the additional files write to. SUMO needs them to exist."""
-        listed = (self.files[name] for name in self.files if name not in self._bulky)
-        return {PurePosixPath(name).parent for path in listed for name in _named_in(path, _NESTED_OUTPUT)}
-
-    @property
-    def _bulky(self) -> list[str]:
-        return ",".join(self.options.get(option, "") for option in ("net-file", "route-files")).split(",")
 
 
 def configuration_text(options: Mapping[str, str]) -> bytes:
@@ -65,24 +63,37 @@ def configuration_text(options: Mapping[str, str]) -> bytes:
 
 
 def read_configuration(path: Path) -> Configuration:
-    options: dict[str, str] = {}
-    files: dict[str, Path] = {}
+    found = Configuration({}, {}, {})
+    options = found.options
+    outputs: dict[str, str] = {}
     for option, value in _options(path):
         if option in options:
             raise InputError(f"{path}: {option} is given twice. Keep one.")
         if _OUTPUT.fullmatch(option) and not _is_input(option):
-            options[option] = ",".join(PurePosixPath(name).name for name in _listed(value))
+            options[option] = ",".join(output_name(name, outputs) for name in _listed(value))
         elif _is_input(option):
-            found = [_existing(path, option, name) for name in _listed(value)]
-            options[option] = ",".join(_adopt(file, files, reserved=path.name) for file in found)
+            files = [_existing(path, option, name) for name in _listed(value)]
+            options[option] = ",".join(
+                _adopt(file, option in _XML_INPUTS, found, path.name) for file in files
+            )
         else:
             options[option] = value
     if not options.get("net-file"):
         raise InputError(f"{path}: names no net-file. Give world.config a .sumocfg, as `sumo -c` takes it.")
     if options.get("mesosim", "false").lower() not in ("false", "0", "no", "off"):
         raise InputError(f"{path}: mesosim has no lanes for the fleet to drive in. Remove that option.")
-    _add_nested(files, besides=options["net-file"].split(","))
-    return Configuration(options, files)
+    return found._replace(outputs=tuple(outputs))
+
+
+def output_name(path: str, taken: dict[str, str]) -> str:
+    """Name an output in the one folder that holds them all. `taken` has the path behind each name."""
+    path = os.path.normpath(path)
+    name = plain = PurePosixPath(path).name
+    number = 1
+    while taken.setdefault(name, path) != path:
+        number += 1
+        name = f"{number}-{plain}"
+    return name
 
 
 def _is_input(option: str) -> bool:
@@ -90,13 +101,15 @@ def _is_input(option: str) -> bool:
 
 
 def _options(path: Path) -> Iterator[tuple[str, str]]:
-    root = parse_xml(read_text(path, _LIMIT_BYTES), path)
+    root = parse_xml(read_bytes(path, _LIMIT_BYTES), path)
     for section in root.findall("gui_only"):
         root.remove(section)
     for element in root.iter():
         given = {name.lower(): value for name, value in element.attrib.items()}
         value = given.get("value", given.get("v", "" if len(element) else element.text or "")).strip()
-        option = _SYNONYMS.get(element.tag.lower(), element.tag.lower())
+        # Some options have capitals inside, such as device.toc.manualType.
+        tag = element.tag if element.tag[0].islower() else element.tag.lower()
+        option = _SYNONYMS.get(tag, tag)
         if value and not _NOT_FOR_US.fullmatch(option):
             yield option, value
 
@@ -117,35 +130,39 @@ def _existing(source: Path, option: str, name: str) -> Path:
     )
 
 
-def _adopt(file: Path, files: dict[str, Path], reserved: str) -> str:
-    """Under its own name, unless SUMO would misread that or another file has it."""
-    name = plain = re.sub(r"[^A-Za-z0-9_.+-]", "_", file.name)
-    number = 1
-    while name in (reserved, "files.json") or files.setdefault(name, file) != file:
-        number += 1
-        name = f"{number}-{plain}"
-    return name
+def _adopt(file: Path, is_xml: bool, found: Configuration, reserved: str) -> str:
+    """Add a file and all that it includes to `found`, and return the name that it has there.
+
+    SUMO finds an included file from the one that names it, so the copies keep their relative places.
+    """
+    name = re.sub(r"[^A-Za-z0-9_.+-]", "_", file.name)  # SUMO would misread a comma or a percent sign
+    files, contents = _with_includes(name, file) if is_xml else ({name: file}, {})
+    depth = max(PurePosixPath(each).parts.count("..") for each in files)
+    for number in itertools.count(1):
+        folder = PurePosixPath(str(number) if number > 1 else "", *["sub"] * depth)
+        names = {each: os.path.normpath(folder / each) for each in files}
+        if all(
+            copy not in (reserved, "files.json") and found.files.get(copy, files[each]).samefile(files[each])
+            for each, copy in names.items()
+        ):
+            break
+    found.files.update({names[each]: path for each, path in files.items()})
+    found.contents.update({names[each]: scanned for each, scanned in contents.items()})
+    return names[name]
 
 
-def _add_nested(files: dict[str, Path], besides: list[str]) -> None:
-    """SUMO finds an included file from the one that names it, so its copy keeps that relative path."""
-    waiting = [name for name in files if name not in besides]
+def _with_includes(first: str, file: Path) -> tuple[dict[str, Path], dict[str, Contents]]:
+    """Return a file and all that it reads, by their paths from its folder, and what the XML ones hold."""
+    files, contents, waiting = {first: file}, {}, [first]
     for name in waiting:
-        for nested in _named_in(files[name], _NESTED_INPUT):
-            file = _existing(files[name], "an element", nested)
-            copy = os.path.normpath(PurePosixPath(name).parent / nested)
-            is_new = copy not in files
-            if copy.startswith(("/", "..")) or not files.setdefault(copy, file).samefile(file):
+        contents[name] = scanned = contents_of(files[name])
+        for nested in (*scanned.includes, *scanned.edge_lists):
+            if nested.startswith("/"):
                 raise InputError(
-                    f"{files[name]}: includes {nested}, which cannot travel with the run under that name. "
-                    "List it in the configuration, or move it beside this file under a name of its own."
+                    f"{files[name]}: includes {nested}, and an absolute path cannot travel with the run. "
+                    "Give the path from this file's folder."
                 )
-            if is_new:
-                waiting.append(copy)
-
-
-def _named_in(path: Path, pattern: re.Pattern[bytes]) -> list[str]:
-    content = path.read_bytes()
-    if not pattern.search(content):
-        return []
-    return [name.decode(errors="replace") for name in pattern.findall(_COMMENT.sub(b"", content))]
+            if (copy := os.path.normpath(PurePosixPath(name).parent / nested)) not in files:
+                files[copy] = _existing(files[name], "an element", nested)
+                waiting += [copy] if nested in scanned.includes else []
+    return files, contents

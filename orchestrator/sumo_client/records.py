@@ -36,6 +36,8 @@ class Stage(NamedTuple):
     most_s: float
     following: int | None
     """None where the program chooses."""
+    may_overrun: bool = False
+    """A rule of the program can hold it for any time, so `most_s` is only a guide."""
 
 
 class Program(NamedTuple):
@@ -45,12 +47,23 @@ class Program(NamedTuple):
     """False for a controller, such as NEMA's, whose stages say nothing of what comes when."""
 
 
+class Switch(NamedTuple):
+    """A change of program by timetable. Times are SUMO's."""
+
+    at_s: float
+    period_s: float
+    """0 if it happens once."""
+    is_gradual: bool = False
+    """The signal waits for a set point in its cycle, or stretches the phases of the new program."""
+
+
 class StopLine(NamedTuple):
     at_m: float
     signal: str
     link: int
     programs: list[Program]
     """The one in force comes first."""
+    switches: list[Switch]
 
 
 class Street(NamedTuple):
@@ -65,6 +78,8 @@ class Survey(NamedTuple):
     start_deg: tuple[float, float] | None
     """Latitude and longitude of the lane's first point, if the network has a place on the globe."""
     notes: list[str]
+    end_s: float
+    """The configuration's `end`. Infinite if it has none."""
 
 
 class Berth(NamedTuple):

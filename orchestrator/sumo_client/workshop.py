@@ -1,20 +1,33 @@
 """The temporary folder in which SUMO reads its inputs and writes all that it writes."""
 
+import gzip
 import os
 import re
 import shutil
 import tempfile
 from collections.abc import Iterator
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from typing import IO, cast
+from xml.etree import ElementTree
 
-from orchestrator.sumo_client.configuration import Configuration, configuration_text
+from orchestrator.sumo_client.configuration import Configuration, configuration_text, output_name
+from orchestrator.sumo_client.contents import STEERING_TAGS, output_attributes
 from orchestrator.sumo_client.records import FLEET_TYPE
+from platoonbase.errors import InputError
+from platoonbase.inputs.xml_file import parse_xml, unpacked
 
 _OUR_TYPES = "platoonlab-fleet.add.xml"
+# These reroute a car, or change how it drives.
+_DEVICES = ("rerouting", "taxi", "stationfinder", "toc", "glosa", "driverstate", "bluelight", "fcd-replay")
+_NO_DEVICES = "".join(f'<param key="has.{device}.device" value="false"/>' for device in _DEVICES)
+_SUMOS_TYPES = [f"DEFAULT_{kind}TYPE" for kind in ("VEH", "PED", "BIKE", "TAXI", "RAIL", "CONTAINER")]
+_LIMIT_BYTES = 2**28
 # How SUMO's drivers judge our cars: as ordinary ones, so that they leave them neither more room nor less.
+# The class `ignoring` lets them through a road that a rerouter closes.
 _FLEET_TYPE_XML = f"""<additional>
-  <vType id="{FLEET_TYPE}" vClass="passenger" sigma="0" speedFactor="1" speedDev="0" maxSpeed="100"
-    emergencyDecel="12" timeToTeleport="-1" actionStepLength="{{step_s}}"/>
+  <vType id="{FLEET_TYPE}" vClass="ignoring" sigma="0" speedFactor="1" speedDev="0" maxSpeed="100"
+    emergencyDecel="12" timeToTeleport="-1" actionStepLength="{{step_s}}"
+    carFollowModel="Krauss">{_NO_DEVICES}</vType>
 </additional>
 """
 _TO_THE_ROOT = "../" * 40
@@ -34,12 +47,7 @@ class Workshop:
 
     def arguments(self, configuration: Configuration, step_s: float, seed: int, scale: float) -> list[str]:
         """SUMO's command line. What stands on it wins over the configuration."""
-        for name, file in configuration.files.items():
-            (self.inputs / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.inputs / name).symlink_to(file.absolute())
-        for folder in configuration.output_folders():
-            if (path := Path(os.path.normpath(self.inputs / folder))).is_relative_to(self.root):
-                path.mkdir(parents=True, exist_ok=True)
+        self._place_inputs(configuration)
         (self.inputs / _OUR_TYPES).write_text(_FLEET_TYPE_XML.format(step_s=step_s))
         options = dict(configuration.options)
         options["additional-files"] = ",".join(filter(None, (options.get("additional-files"), _OUR_TYPES)))
@@ -67,6 +75,25 @@ class Workshop:
         }
         return [word for name, value in ours.items() for word in (f"--{name}", str(value))]
 
+    def _place_inputs(self, configuration: Configuration) -> None:
+        """Link to the user's files. Those that SUMO must not take as they are get an edited copy."""
+        types = {kind for found in configuration.contents.values() for kind in found.vehicle_types}
+        others = " ".join(sorted(types.union(_SUMOS_TYPES) - {FLEET_TYPE}))
+        taken = {name: name for name in configuration.outputs}
+        for name, file in configuration.files.items():
+            (place := self.inputs / name).parent.mkdir(parents=True, exist_ok=True)
+            found, renamed = configuration.contents.get(name), {}
+            for output in found.outputs if found else ():
+                path = PurePosixPath(name).parent / output
+                if (new_name := output_name(str(path), taken)) != path.name:
+                    renamed[output] = new_name
+                if (folder := Path(os.path.normpath(self.inputs / path.parent))).is_relative_to(self.root):
+                    folder.mkdir(parents=True, exist_ok=True)
+            if found and (found.steers_every_type or renamed):
+                place.write_bytes(_edited(file, others, renamed))
+            else:
+                place.symlink_to(file.absolute())
+
     def outputs(self) -> Iterator[Path]:
         return (path for path in sorted(self._outputs.iterdir()) if path.is_file())
 
@@ -75,10 +102,31 @@ class Workshop:
 
 
 def copy_output(output: Path, target: Path) -> None:
-    """Without SUMO's opening comment, whose date and paths would make two equal runs differ."""
-    with output.open("rb") as source, target.open("wb") as copy:
-        copy.write(_STAMP.sub(b"", source.read(_HEAD_BYTES), count=1))
-        shutil.copyfileobj(source, copy)
+    """Copy without SUMO's opening comment, whose date and paths would make two equal runs differ."""
+    with unpacked(output) as source, target.open("wb") as file:
+        is_packed = isinstance(source, gzip.GzipFile)
+        with cast(IO[bytes], gzip.GzipFile("", "wb", 6, file, mtime=0)) if is_packed else file as copy:
+            copy.write(_STAMP.sub(b"", source.read(_HEAD_BYTES), count=1))
+            shutil.copyfileobj(source, copy)
+
+
+def _edited(file: Path, other_types: str, renamed: dict[str, str]) -> bytes:
+    """Return a file whose rerouters and calibrators leave our cars alone, and whose outputs do not clash."""
+    with unpacked(file) as source:
+        if len(content := source.read(_LIMIT_BYTES + 1)) > _LIMIT_BYTES:
+            raise InputError(
+                f"{file}: larger than the limit of {_LIMIT_BYTES // 2**20} MiB for a file with rerouters, "
+                "calibrators or outputs. Move those to a file of their own."
+            )
+    root = parse_xml(content, file)
+    for element in root.iter():
+        if element.tag in STEERING_TAGS and not element.get("vTypes", "").strip():
+            element.set("vTypes", other_types)
+        for key in output_attributes(element.tag, element.attrib):
+            if element.get(key) in renamed:
+                element.set(key, renamed[element.attrib[key]])
+    edited: bytes = ElementTree.tostring(root, encoding="utf-8")
+    return edited
 
 
 def _number(text: str) -> float:

@@ -1,9 +1,11 @@
 """Parses users' XML files: maps, GPS tracks and SUMO's inputs."""
 
+import contextlib
 import gzip
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import IO, cast
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
@@ -35,14 +37,21 @@ def scan_xml(path: Path, on_start: OnStart) -> None:
     """Pass on the tag and attributes of each element. The file may be gzipped, and is never held whole."""
     parser = _parser(path, on_start, lambda _: None)
     try:
-        with path.open("rb") as file:
-            parser.ParseFile(gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MARK) else file)
+        with unpacked(path) as file:
+            parser.ParseFile(file)
     except InputError:
         raise
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{path}: cannot be read ({error}). Save it again.") from None
     except (expat.ExpatError, ValueError, LookupError) as error:
         raise _malformed(path, parser.CurrentLineNumber, error) from None
+
+
+@contextlib.contextmanager
+def unpacked(path: Path) -> Iterator[IO[bytes]]:
+    """Open a file that may be gzipped, whatever its name, as SUMO does."""
+    with path.open("rb") as file:
+        yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if file.peek(2).startswith(_GZIP_MARK) else file
 
 
 def _parser(source: Path, on_start: OnStart, on_end: Callable[[str], object]) -> expat.XMLParserType:

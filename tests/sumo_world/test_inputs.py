@@ -99,7 +99,7 @@ def test_a_route_that_cannot_be_driven_is_refused(town, keys, told):
         ("town.sumocfg", "<configuration/>", "names no net-file"),
         ("town.sumocfg", CONFIGURATION.replace("cars.rou", "gone.rou"), "route-files names .*gone.rou.xml"),
         ("town.sumocfg", CONFIGURATION.replace("<log ", "<logg "), "SUMO refuses .*logg"),
-        ("net/town.net.xml", "<net", "SUMO refuses .*town.net.xml"),
+        ("net/town.net.xml", "<net", "town.net.xml, line 1: not well-formed XML"),
         ("cars.rou.xml", f"<routes>{flow('a nowhere', 900)}</routes>", "SUMO refuses .*nowhere"),
     ],
 )

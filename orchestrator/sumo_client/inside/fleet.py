@@ -44,12 +44,8 @@ class Fleet:
         self.on_road = {vehicle: f"{OURS}{vehicle}" for vehicle in range(len(self.cars))}
         """Past the end of an open route a car drives on straight, where SUMO has no road."""
         libsumo.route.add(FLEET_TYPE, chain.edges * line_up.laps)
-        for vehicle, name in self.on_road.items():
-            libsumo.vehicle.add(name, FLEET_TYPE, FLEET_TYPE, departSpeed="0")
-            libsumo.vehicle.setLength(name, self._berths[vehicle].length_m)
-            libsumo.vehicle.setSpeedMode(name, _NO_SAFEGUARDS)
-            libsumo.vehicle.setLaneChangeMode(name, _NO_LANE_CHANGES)
-            self._put(vehicle)
+        for vehicle in self.on_road:
+            self._add(vehicle)
         self.ahead = [
             self._stranger(vehicle, front_m, False) for vehicle, (front_m, _) in enumerate(self.cars)
         ]
@@ -74,6 +70,14 @@ class Fleet:
         for name in self.on_road.values():
             libsumo.vehicle.remove(name)
 
+    def _add(self, vehicle: int) -> None:
+        name = self.on_road[vehicle]
+        libsumo.vehicle.add(name, FLEET_TYPE, FLEET_TYPE, departSpeed="0")
+        libsumo.vehicle.setLength(name, self._berths[vehicle].length_m)
+        libsumo.vehicle.setSpeedMode(name, _NO_SAFEGUARDS)
+        libsumo.vehicle.setLaneChangeMode(name, _NO_LANE_CHANGES)
+        self._put(vehicle)
+
     def _reckoned_m(self, vehicle: int, speed_mps: float) -> float:
         front_m, before_mps = self.cars[vehicle]
         return front_m + (before_mps + speed_mps) / 2 * self._step_s
@@ -82,6 +86,10 @@ class Fleet:
         reckoned_m = self._reckoned_m(vehicle, speed_mps)
         if (name := self.on_road.get(vehicle)) is None:
             return reckoned_m, speed_mps
+        if name in libsumo.simulation.getArrivedIDList():  # as a vaporizer does to every car
+            self.cars[vehicle] = reckoned_m, speed_mps
+            self._add(vehicle)
+            return self.cars[vehicle]
         from_m = self._chain.start_of.get(libsumo.vehicle.getLaneID(name))
         if from_m is not None and abs(libsumo.vehicle.getSpeed(name) - speed_mps) < 1e-6:
             return self._chain.unwrapped_m(

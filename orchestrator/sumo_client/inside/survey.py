@@ -1,11 +1,18 @@
 """What a run needs to know of the network: the fleet's lane, its signals, and the streets around."""
 
+import math
+from typing import Any
+
 import libsumo
 
+from orchestrator.sumo_client.contents import seconds_of
 from orchestrator.sumo_client.inside.chain import Chain
 from orchestrator.sumo_client.records import Point, Program, Stage, StopLine, Street, Survey
 
 _STATIC, _ACTUATED, _DELAY_BASED = 0, 3, 5
+_ENDLESS_S = 86_400.0
+"""A phase with a minDur alone gets a maxDur far above this."""
+_NO = ("0", "false", "f", "no", "off", "-")
 _CELL_M = 150.0
 """Streets are kept in the cells that the route touches, and in their neighbours."""
 _SAMPLE_M = 50.0
@@ -18,7 +25,9 @@ def survey_of(chain: Chain) -> Survey:
             "The network has no lanes inside its junctions, so the fleet cannot give way there. "
             "Build it without --no-internal-links."
         )
-    return Survey(chain.stretches, _stop_lines(chain), _streets(chain), _start_deg(chain), notes)
+    end_s = libsumo.simulation.getEndTime()
+    end_s = math.inf if end_s < 0 else end_s
+    return Survey(chain.stretches, _stop_lines(chain), _streets(chain), _start_deg(chain), notes, end_s)
 
 
 def _stop_lines(chain: Chain) -> list[StopLine]:
@@ -30,7 +39,7 @@ def _stop_lines(chain: Chain) -> list[StopLine]:
         for from_lane, to_lane, _ in links
     }
     return [
-        StopLine(passage.from_m, *found, _programs(*found))
+        StopLine(passage.from_m, *found, _programs(*found), [])
         for passage in chain.passages
         if (found := controlled.get((passage.from_lane, passage.link.to_lane)))
     ]
@@ -39,16 +48,30 @@ def _stop_lines(chain: Chain) -> list[StopLine]:
 def _programs(signal: str, link: int) -> list[Program]:
     programs = []
     for logic in libsumo.trafficlight.getAllProgramLogics(signal):
-        stages, phases = [], logic.phases
-        for number, phase in enumerate(phases):
-            # A fixed program ignores minDur and maxDur, though many state them.
-            least_s, most_s = (phase.duration,) * 2 if logic.type == _STATIC else (phase.minDur, phase.maxDur)
-            following = [target for target in phase.next if target >= 0] or [(number + 1) % len(phases)]
-            is_settled = len(following) == 1 or logic.type == _STATIC
-            stages.append(Stage(phase.state[link], least_s, most_s, following[0] if is_settled else None))
+        stages = [_stage(logic, number, link) for number in range(len(logic.phases))]
         programs.append(Program(logic.programID, stages, logic.type in (_STATIC, _ACTUATED, _DELAY_BASED)))
     in_force = libsumo.trafficlight.getProgram(signal)
     return sorted(programs, key=lambda program: program.name != in_force)
+
+
+def _stage(logic: Any, number: int, link: int) -> Stage:
+    phase, parameters = logic.phases[number], dict(logic.subParameter)
+    targets = [target for target in phase.next if target >= 0 and logic.type != _DELAY_BASED]
+    following = targets[0] if targets else (number + 1) % len(logic.phases)
+    if logic.type == _STATIC:  # it ignores minDur and maxDur, though many state them
+        return Stage(phase.state[link], phase.duration, phase.duration, following)
+    # A duration below 0 is set by a condition, while the program runs.
+    least_s, most_s = max(0.0, phase.minDur), phase.maxDur
+    may_overrun = phase.minDur < 0 or not 0 <= most_s < _ENDLESS_S
+    if may_overrun:
+        most_s = phase.duration
+    if logic.type == _DELAY_BASED and parameters.get("extendMaxDur", "0").lower() not in _NO:
+        may_overrun |= "g" in phase.state.lower()
+    for index, state in enumerate(phase.state):
+        if state in "Gg" and (link_least := parameters.get(f"linkMinDur:{index}")):
+            most_s = max(most_s, seconds_of(link_least))
+    choice = None if len(targets) > 1 else following
+    return Stage(phase.state[link], least_s, max(least_s, most_s), choice, may_overrun)
 
 
 def _streets(chain: Chain) -> list[Street]:

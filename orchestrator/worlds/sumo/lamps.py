@@ -43,7 +43,7 @@ class SumosLamps:
     def warnings(self) -> list[str]:
         return [
             f"SUMO switched signal {number} outside the times that its program had let SPaT announce. "
-            "Something else acts on it, such as a change of program or a rule of its own."
+            "Its program has a rule that platoonlab does not know."
             for number, signal in enumerate(self.signals)
             if signal.broken_bounds
         ]

@@ -48,7 +48,7 @@ def _generated(plan: RunPlan, sumo: SumoProcess) -> Site:
     )
     write_demand(scenario, network, until_s, folder)
     options = {"net-file": NETWORK, "route-files": DEMAND}
-    configuration = Configuration(options, {name: folder / name for name in options.values()})
+    configuration = Configuration(options, {name: folder / name for name in options.values()}, {})
     survey = _load(plan, sumo, configuration, network.edges, scale=1.0)
     # On a ring, the first node is the last that the road meets.
     nodes = (*network.nodes[1:], network.nodes[0])

@@ -176,6 +176,11 @@ class SumoWorld(World):
                 f"The fleet drove for {driven_s:.0f} s, and the others were scored for only "
                 f"{tally.scored_s:g} s. Raise world.scored_s."
             )
+        if (left_s := self._site.survey.end_s - self._start_s) < max(driven_s, tally.scored_s):
+            yield (
+                f"The configuration's `end` comes {left_s:g} s into the run, and flows with no end of "
+                "their own stop there. Lower world.warm_up_s or world.scored_s, or raise `end`."
+            )
         if not tally.cars:
             yield (
                 "No other car came the fleet's way. Check world.warm_up_s and world.demand_scale against "
