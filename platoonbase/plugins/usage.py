@@ -33,18 +33,15 @@ _SYSTEM = (
     "/bin/",
 )
 _WRITES = os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_CREAT
-_WATCHED_EVENTS = frozenset(
-    (
-        *("open", "subprocess.Popen", "ctypes.dlopen", "sqlite3.connect", "os.rename"),
-        *("_thread.start_new_thread", "_thread.start_joinable_thread"),
-    )
-)
+_WATCHED_EVENTS = frozenset(("open", "subprocess.Popen", "ctypes.dlopen", "sqlite3.connect", "os.rename"))
 
 Report = dict[str, dict[str, str]]
 """`files` has a digest for each path as it was opened, and `libraries` a version for each name."""
 
 
 class Usage:
+    """The record of one run."""
+
     def __init__(self) -> None:
         self._digests: dict[str, set[str]] = {}
         self._states: dict[str, tuple[int, int, int]] = {}
@@ -101,8 +98,6 @@ class Usage:
             case "subprocess.Popen", (program, words, folder, _):
                 for word in map(os.fsdecode, (shutil.which(program) or program, *words[1:])):
                     self._read(os.path.join(os.fsdecode(folder or ""), word), may_write=True)  # noqa: PTH118
-            case _, (start, *_) if isinstance(getattr(start, "__self__", None), threading.Thread):
-                _WATCHED[start.__self__] = self
 
     def _read(self, name: str, may_write: bool = False) -> None:
         """A file that may as well be an output counts only if it stays as it was."""
@@ -170,6 +165,16 @@ def _providers(module: str) -> dict[str, str]:
 def _install_hook() -> None:
     """A hook cannot be removed, so a process without plug-ins gets none."""
     sys.addaudithook(_on_event)
+    start = threading.Thread.start
+
+    # Python 3.11 has no audit event for a new thread, and keeps no record of who started it.
+    @functools.wraps(start)
+    def start_watched(thread: threading.Thread) -> None:
+        if used := _WATCHED.get(threading.current_thread()):
+            _WATCHED[thread] = used
+        start(thread)
+
+    threading.Thread.start = start_watched  # type: ignore[method-assign,assignment]
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:

@@ -13,6 +13,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from platoonbase.version import code_digest
 from tests.conftest import CHECKOUT
 from tests.end_to_end.base_image import base_image, build_wheel, run, succeeds
 from tests.end_to_end.fleets import assert_same_run, await_tick, free_port, live_state, post, wait_until
@@ -34,7 +35,7 @@ class Mine:
     def counters(self):
         return {"mine": 1}
 """
-MODEL = """import platoonlab
+MODEL = """import platoonlab, yaml
 class Near(platoonlab.ChannelModel):
     def __init__(self, channel, delay=None):
         self.fate = platoonlab.Fate(True, delay_ms=float(delay.read_text()) if delay else 0)
@@ -167,8 +168,8 @@ def test_every_container_exits_when_the_run_ends(from_wheel):
     assert from_wheel.codes == dict.fromkeys(names, 0)
 
 
-def test_one_image_serves_all_and_no_process_is_root(from_wheel):
-    assert len({each["Image"] for each in from_wheel.running.values()}) == 1
+def test_one_image_serves_all_nodes_and_no_process_is_root(from_wheel):
+    assert len({each["Image"] for name, each in from_wheel.running.items() if name != "orchestrator"}) == 1
     uids = dict(from_wheel.uids)
     assert uids.pop("orchestrator") == {str(OWNER)}
     assert set().union(*uids.values()) == {"10001"}
@@ -198,6 +199,12 @@ def test_the_run_waits_for_a_browser_and_hands_it_the_folder_and_the_report(from
 
 def test_the_results_belong_to_the_owner_of_the_folder(from_wheel):
     assert {path.stat().st_uid for path in (from_wheel.run.parent, *from_wheel.run.iterdir())} == {OWNER}
+
+
+def test_the_run_says_what_made_it_in_other_containers(from_wheel):
+    summary = read_summary(from_wheel.run)
+    assert (summary["versions"]["code"], "PyYAML" in summary["versions"]) == (code_digest(), True)
+    assert list(summary["data_files"]) == ["inputs/channel.custom.files.delay/delay.txt"]
 
 
 def test_the_saved_scenario_repeats_the_plug_in_and_the_injections_in_process(from_wheel, tmp_path):

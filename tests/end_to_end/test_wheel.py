@@ -9,6 +9,7 @@ import zipfile
 
 import pytest
 
+from platoonbase.version import code_digest
 from tests.conftest import CHECKOUT
 from tests.end_to_end.base_image import build_wheel
 from tests.runs import read_summary
@@ -39,6 +40,7 @@ def test_an_installed_wheel_runs_a_fleet_a_study_and_a_search(wheel, tmp_path):
 
     platoonlab("run", "--set", "max_time_s=5", "--out", "run")
     assert read_summary(tmp_path / "run")["channel"]["delivered"] > 0
+    assert read_summary(tmp_path / "run")["versions"]["code"] == code_digest()
     assert (tmp_path / "run" / "report.html").is_file()
     platoonlab("study", "quick", "--seeds", "1", "--set", "max_time_s=2", "--out", "study")
     assert "failed" not in (tmp_path / "study" / "results.csv").read_text()

@@ -81,9 +81,9 @@ class Served(Watcher):
 
 
 @contextlib.contextmanager
-def served(overrides=None, out=None, speed=None, make_fleet=None):
+def served(overrides=None, out=None, speed=None, make_fleet=None, **options):
     plan = ring_plan(overrides)
-    with serve_live(plan, port=0, speed=speed) as live, ThreadPoolExecutor(1) as thread:
+    with serve_live(plan, port=0, speed=speed, **options) as live, ThreadPoolExecutor(1) as thread:
         run = Served(live)
         fleet = make_fleet or choose_fleet(in_process=True)
         run.outcome = thread.submit(execute, plan, out and Destination(out), fleet, [live, run])

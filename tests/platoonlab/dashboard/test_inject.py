@@ -75,6 +75,11 @@ def test_with_no_address_it_finds_the_live_run_and_ignores_proxies(monkeypatch):
         assert state(run.url)["tick"]["channel"]["delivery_ratio"] == 0
 
 
+def test_in_a_container_it_prints_the_port_that_the_user_knows():
+    with served(published_port=8071):
+        assert " in http://127.0.0.1:8071, " in inject("--loss 1")
+
+
 def test_a_station_that_the_run_lacks_is_bad_input():
     with (
         served() as run,
