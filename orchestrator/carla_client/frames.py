@@ -28,8 +28,10 @@ def speed_from_carla(velocity: Any, heading_rad: float) -> float:
     return math.hypot(velocity.x, velocity.y) if forward_mps > _AT_REST_MPS else 0.0
 
 
-def velocity_to_carla(speed_mps: float, heading_rad: float) -> Any:
-    return carla.Vector3D(speed_mps * math.cos(heading_rad), -speed_mps * math.sin(heading_rad), 0.0)
+def velocity_to_carla(speed_mps: float, transform: Any) -> Any:
+    """Return the velocity of a car that drives straight on, up or down the slope on which it stands."""
+    forward = transform.get_forward_vector()
+    return forward * (speed_mps / math.hypot(forward.x, forward.y))
 
 
 def control_to_carla(throttle: float, brake: float, left: float, gear: int) -> Any:

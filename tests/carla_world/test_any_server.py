@@ -46,7 +46,9 @@ def belongings(server):
     return {
         "map": world.get_map().name,
         "settings": (settings.synchronous_mode, settings.fixed_delta_seconds, settings.max_substeps),
-        "our cars": sum(actor.attributes.get("role_name") == "platoonlab" for actor in world.get_actors()),
+        "our cars": sum(
+            actor.attributes.get("role_name") == "platoonlab-hero" for actor in world.get_actors()
+        ),
         "frozen": any(light.is_frozen() for light in world.get_actors().filter("traffic.traffic_light")),
     }
 

@@ -8,11 +8,10 @@ from typing import Any
 
 import carla
 
-from agents.physics.route import Pose
 from orchestrator.carla_client.frames import control_to_carla, to_carla
 from orchestrator.planning.plan import RunPlan
 from orchestrator.worlds.carla.fitting import with_sections
-from orchestrator.worlds.carla.site import height_m
+from orchestrator.worlds.carla.site import Profile
 from orchestrator.worlds.carla.takeover import ROLE_NAME, Takeover
 from platoonbase.errors import InputError, RunError
 
@@ -28,12 +27,10 @@ _SUNK_M = 2.0
 _FALLING_MPS = 1.0
 
 
-def line_up(takeover: Takeover, plan: RunPlan, road_map: Any) -> tuple[list[int], RunPlan]:
+def line_up(takeover: Takeover, plan: RunPlan, profile: Profile) -> tuple[list[int], RunPlan]:
     """The actor ids, and the plan for cars of their real length."""
     blueprint = _blueprint(takeover.world.get_blueprint_library(), plan.scenario.world.blueprint)
-    answers = takeover.spawn(
-        [carla.command.SpawnActor(blueprint, place) for place in _places(plan, road_map)]
-    )
+    answers = takeover.spawn([carla.command.SpawnActor(blueprint, place) for place in _places(plan, profile)])
     for vehicle, answer in enumerate(answers):
         if answer.error:
             raise InputError(
@@ -46,7 +43,7 @@ def line_up(takeover: Takeover, plan: RunPlan, road_map: Any) -> tuple[list[int]
     plan = _fitted(plan, takeover.world.get_actor(ids[0]))
 
     # A generated road is made solid in the background. Until then cars fall through it.
-    places, deadline_s = _places(plan, road_map), time.monotonic() + plan.scenario.world.load_timeout_s
+    places, deadline_s = _places(plan, profile), time.monotonic() + plan.scenario.world.load_timeout_s
     while (sunk := _set_down(takeover, plan, ids, places)) is not None:
         if time.monotonic() > deadline_s:
             raise RunError(
@@ -93,15 +90,15 @@ def _blueprint(library: Any, wanted: str | None) -> Any:
     return blueprint
 
 
-def _poses(plan: RunPlan) -> list[Pose]:
-    """A flying start's last step leads up to time zero, so it begins that much further back."""
+def _places(plan: RunPlan, profile: Profile) -> list[Any]:
+    """Return where each car is dropped. A flying start begins one step further back."""
     scenario = plan.scenario
     back_m = scenario.car.length_m / 2 + scenario.fleet.start_speed_kmh / 3.6 * scenario.step_s
-    return [plan.route.pose_at(scenario.start_m(vehicle) - back_m) for vehicle in range(scenario.fleet.size)]
-
-
-def _places(plan: RunPlan, road_map: Any) -> list[Any]:
-    return [to_carla(pose, _DROP_M + height_m(road_map, pose)) for pose in _poses(plan)]
+    centres_m = (scenario.start_m(vehicle) - back_m for vehicle in range(scenario.fleet.size))
+    return [
+        to_carla(plan.route.pose_at(s_m), profile.height_m(s_m) + _DROP_M, profile.pitch_rad(s_m))
+        for s_m in centres_m
+    ]
 
 
 def _fitted(plan: RunPlan, actor: Any) -> RunPlan:

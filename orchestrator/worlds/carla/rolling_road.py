@@ -21,7 +21,7 @@ class RollingRoad:
         commands = []
         for vehicle, (id_, push) in enumerate(zip(self._ids, pushes, strict=True)):
             speed_mps = self.speeds_mps[vehicle] if from_mps is None else from_mps
-            velocity = velocity_to_carla(max(0.0, speed_mps - push.assist_mps), self._headings_rad[vehicle])
+            velocity = velocity_to_carla(max(0.0, speed_mps - push.assist_mps), self._places[vehicle])
             commands += [
                 carla.command.ApplyTransform(id_, self._places[vehicle]),
                 carla.command.ApplyTargetVelocity(id_, velocity),

@@ -11,7 +11,8 @@ from orchestrator.scenario.world import WorldSettings
 from orchestrator.worlds.carla.server import address, new_client, tick_until_heard
 from platoonbase.errors import RunError
 
-ROLE_NAME = "platoonlab"
+ROLE_NAME = "platoonlab-hero"
+"""On a large map, only a car whose role contains `hero` loads the road around it and keeps its physics."""
 GENERATED_MAP = "OpenDriveMap"
 
 _SUBSTEP_S = 0.01

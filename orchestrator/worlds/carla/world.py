@@ -18,7 +18,7 @@ from orchestrator.worlds.carla.lights import Lights
 from orchestrator.worlds.carla.lineup import line_up
 from orchestrator.worlds.carla.rolling_road import RollingRoad
 from orchestrator.worlds.carla.server import address, connect, is_timeout
-from orchestrator.worlds.carla.site import Site, check_on_road, choose_site
+from orchestrator.worlds.carla.site import Profile, Site, choose_site, road_profile
 from orchestrator.worlds.carla.takeover import GENERATED_MAP, Takeover
 from orchestrator.worlds.carla.traffic import Traffic
 from orchestrator.worlds.interface import CarState, World
@@ -50,10 +50,9 @@ class CarlaWorld(World):
             takeover.patient(self._settings.load_timeout_s),
         ):
             road_map = self._load(takeover, site)
-        if not site.is_generated:
-            check_on_road(self.plan, road_map)
+        profile = Profile() if site.is_generated else road_profile(self.plan, road_map)
         with self._explained("lining up", "load_timeout_s"), takeover.patient(self._settings.load_timeout_s):
-            ids, self.plan = line_up(takeover, self.plan, road_map)
+            ids, self.plan = line_up(takeover, self.plan, profile)
             self._lights = Lights(takeover.world, self.plan, road_map)
         self._warn(*self._lights.warnings)
         with self._explained("running a tick"):

@@ -134,7 +134,8 @@ class Calls:
         elif kind == _TRANSFORM:
             self._simulation.move(*fields)
         elif kind == _VELOCITY:
-            actor.car.speed, actor.car.falling = math.hypot(*fields[1][:2]), -fields[1][2]
+            actor.car.speed = math.hypot(*fields[1][:2])
+            actor.car.falling = actor.car.speed * actor.car.grade - fields[1][2]
         else:
             raise RefusalError(f"the stand-in has no command {kind}")
         return actor.id

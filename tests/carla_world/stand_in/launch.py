@@ -22,6 +22,7 @@ DEFAULTS = {
     "port": 0,
     "settings": None,
     "towns": {"Stadium": stadium()},  # the first is loaded at the start
+    "large_maps": [],  # the towns in which cars far from a hero have no physics
     "mesh_late_s": 2.0,  # how long a generated road lets cars fall through
     "cold_s": 0.0,  # how long each first tick and each first reading of a map take
     "bare": False,  # no spectator, no word on a car's physics, and one blueprint without attributes

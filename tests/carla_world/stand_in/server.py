@@ -25,7 +25,7 @@ class Server:
     def __init__(self, options):
         self._options = options
         build = BUILDS[options["build"]]._replace(**options["build_changes"])
-        self._simulation = Simulation(build, options["mesh_late_s"])
+        self._simulation = Simulation(build, options["mesh_late_s"], options["large_maps"])
         self._simulation.load(*next(iter(options["towns"].items())))
         self._frames_by_subscriber = {}
         self._calls = None

@@ -23,9 +23,9 @@ def token(stream_port):
     return [struct.pack("<IHBB16s", 1, stream_port, 1, 1, bytes([127, 0, 0, 1]))]
 
 
-def actor_state(id_, transform, velocity, details):
+def actor_state(id_, transform, velocity, details, is_dormant):
     (x, y, z), (pitch, yaw, roll) = transform
-    head = struct.pack("<IB15f", id_, 1, x, y, z, pitch, yaw, roll, *velocity, *[0.0] * 6)
+    head = struct.pack("<IB15f", id_, 1 + is_dormant, x, y, z, pitch, yaw, roll, *velocity, *[0.0] * 6)
     return (head + details).ljust(_ACTOR_BYTES, b"\0")
 
 

@@ -14,7 +14,9 @@ def opendrive(*parts):
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<OpenDRIVE>\n{header}\n{"".join(parts)}</OpenDRIVE>\n'
 
 
-def road(id_, start, length_m, curvature=0.0, before=None, after=None, junction=-1, signals="", z_m=0):
+def road(
+    id_, start, length_m, curvature=0.0, before=None, after=None, junction=-1, signals="", z_m=0, grade=0
+):
     """Two lanes, one each way. A neighbour is a road's id, or ("junction", id)."""
     links = ""
     for tag, other, contact in (("predecessor", before, "end"), ("successor", after, "start")):
@@ -30,7 +32,7 @@ def road(id_, start, length_m, curvature=0.0, before=None, after=None, junction=
     return f"""<road id="{id_}" length="{length_m}" junction="{junction}"><link>{links}</link>
 <planView><geometry s="0" x="{start[0]}" y="{start[1]}" hdg="{start[2]}" length="{length_m}">
 {shape}</geometry></planView>
-<elevationProfile><elevation s="0" a="{z_m}" b="0" c="0" d="0"/></elevationProfile>
+<elevationProfile><elevation s="0" a="{z_m}" b="{grade}" c="0" d="0"/></elevationProfile>
 <lanes><laneSection s="0"><left>{left}</left><center><lane id="0" type="none"/></center><right>{right}</right>
 </laneSection></lanes><signals>{signals}</signals></road>
 """
