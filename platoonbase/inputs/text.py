@@ -5,12 +5,12 @@ import logging
 import math
 from pathlib import Path
 
-from charset_normalizer import CharsetMatch, from_bytes
+from charset_normalizer import from_bytes
 
 from platoonbase.errors import InputError
 
 # Among more code pages, a file of numbers with one degree sign is taken for Chinese or Arabic.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _DOS_END_OF_FILE = "\x1a"
 
 _log = logging.getLogger(__name__)
@@ -44,17 +44,14 @@ def decode_text(data: bytes, source: str) -> str:
 
 def _decoded(data: bytes, source: str) -> tuple[str, str]:
     """Return the text, with `\\n` line ends, and its encoding."""
-    matches = from_bytes(data, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
-    best = max((match for match in matches if "\0" not in str(match)), key=_rank, default=None)
-    if best is None:
-        raise InputError(f"{source}: not a text file, or a damaged one. Save it as UTF-8 text.")
-    text = str(best).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
-    return text.replace("\r\n", "\n").replace("\r", "\n"), best.encoding
-
-
-def _rank(match: CharsetMatch) -> tuple[bool, bool]:
-    """Valid UTF-8 first, unmarked UTF-16 last. The library's order suits prose, and misreads short files."""
-    return "utf_8" in match.could_be_from_charset, not match.encoding.startswith("utf_16_")
+    # The library's tests of prose misjudge a short file of numbers, so they get one character to judge.
+    match = from_bytes(
+        data, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    ).best()
+    if match is None or "\0" in (text := str(match)):
+        raise InputError(f"{source}: not a text file, or UTF-16 with no byte-order mark. Save it as UTF-8.")
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n"), match.encoding
 
 
 @functools.cache

@@ -46,7 +46,7 @@ def test_the_defaults_are_the_ring(tmp_path):
     [
         PLAIN.encode("utf-8-sig"),
         PLAIN.encode("utf-16"),
-        PLAIN.encode("utf-16-be"),
+        f"\ufeff{PLAIN}".encode("utf-16-be"),
         PLAIN.replace("\n", "\r\n"),
         PLAIN.upper(),
         f"```yaml\n{PLAIN}```\n",

@@ -42,7 +42,7 @@ def test_every_usual_way_of_saving_gives_the_same_numbers(read, text):
     assert read(text) == CLEAN
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32"])
 def test_unicode_encodings_are_recognised(read, encoding):
     assert read("x,y\n1.5,0.07\n-1200.25,3\n", encoding) == CLEAN
 

@@ -103,7 +103,7 @@ def test_hex_reads_the_same_however_it_is_written(spell):
     assert contents("\n".join(map(spell, PDUS)).encode()) == contents(CLEAN.encode())
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32", "cp1252"])
 def test_hex_reads_the_same_however_it_is_saved(encoding):
     assert contents(f"# Straße\n{CLEAN}".replace("\n", "\r\n").encode(encoding)) == contents(CLEAN.encode())
 
