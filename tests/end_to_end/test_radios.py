@@ -19,7 +19,11 @@ SHORT = {
     "channel.background.vehicles_per_km": 60,
     "faults": [{"at_s": 1, "for_s": 0.5, "dead": [1]}, {"at_s": 1.9, "for_s": 0.5, "range_m": 1}],
 }
-RADIOS = {"cv2x": {"channel.model": "cv2x"}, "dcc": {"channel.model": "80211p", "channel.dcc": "reactive"}}
+RADIOS = {
+    "cv2x": {"channel.model": "cv2x"},
+    # The background's long frames load the channel enough for the gates to hold frames back.
+    "dcc": {"channel.model": "80211p", "channel.dcc": "reactive", "channel.background.size_bytes": 1500},
+}
 
 
 @pytest.fixture(scope="module", params=RADIOS)

@@ -3,6 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+import platoonlab
 from benchmarks.dcc_loads import settled_load
 from benchmarks.standing_cars import StandingCars
 from netem.models.dcc.controls import Adaptive, Reactive
@@ -35,14 +36,28 @@ def test_adaptive_control_settles_near_the_closed_form_on_the_medium(stations, l
 
 
 @pytest.mark.parametrize(
-    ("busy", "interval_ms"), [(0.29, 100), (0.3, 200), (0.39, 200), (0.4, 400), (0.5, 500), (0.6, 1000)]
+    ("airtime_us", "expected_ms"),
+    [(500, [50, 100, 100, 200, 250, 250, 1000]), (501, [100, 200, 200, 400, 500, 1000, 1000])],
 )
-def test_reactive_control_keeps_the_interval_of_its_table(busy, interval_ms):
-    assert intervals_ms(Reactive(), [busy] * 6)[-1] == interval_ms
+def test_reactive_control_keeps_the_interval_of_the_table_for_the_frames_length(airtime_us, expected_ms):
+    loads = (0.29, 0.3, 0.39, 0.4, 0.5, 0.6, 0.65)
+    assert [intervals_ms(Reactive(), [busy] * 6, airtime_us)[-1] for busy in loads] == expected_ms
+
+
+def test_each_frame_shuts_the_gate_for_as_long_as_its_own_table_says():
+    offers = [Offer(0, key, airtime_us, key) for key, airtime_us in enumerate((200, 800, 200, 200))]
+    assert [at_us / 1000 for at_us, _ in Gate(Reactive()).run(offers, 10**6)] == [0, 50, 150, 200]
+
+
+def test_on_an_empty_road_reactive_control_holds_back_nothing_of_a_fleet_or_its_signals():
+    keys = {"channel.model": "80211p", "channel.dcc": "reactive", "fleet.size": 3, "max_time_s": 5}
+    channel = platoonlab.run("ring", keys).summary["channel"]
+    assert channel["sent"] > 200
+    assert channel["held_back"] == 0
 
 
 def test_reactive_control_moves_one_step_for_each_measurement():
-    assert intervals_ms(Reactive(), [1] * 5 + [0] * 2) == [200, 400, 500, 1000, 1000, 500, 400]
+    assert intervals_ms(Reactive(), [1] * 5 + [0] * 2) == [100, 200, 250, 1000, 1000, 250, 200]
 
 
 def test_adaptive_control_matches_worked_steps_and_keeps_within_its_bounds():
@@ -56,8 +71,10 @@ def test_adaptive_control_matches_worked_steps_and_keeps_within_its_bounds():
 
 
 def test_a_gate_gives_up_a_frame_after_a_second():
-    offers = [Offer(0, subject, 400, subject) for subject in range(4)]
-    assert Gate(Reactive(state=3)).run(offers, 9_000_000) == [(0, 0), (500_000, 1), (1_000_000, 2)]
+    offers = [Offer(0, subject, 800, subject) for subject in range(4)]
+    control = Reactive()
+    intervals_ms(control, [0.5] * 3)
+    assert Gate(control).run(offers, 9_000_000) == [(0, 0), (500_000, 1), (1_000_000, 2)]
 
 
 def test_a_sender_within_its_allowance_is_left_alone():
@@ -69,14 +86,14 @@ def test_held_back_frames_are_counted_and_not_captured_and_the_newest_goes():
     rig = controlled("reactive", [0, 10, 20], step_s=0.02)
     rig.sends = [[PCM], [], []]
     summary = rig.run(100).drain(10).summary()
-    assert np.diff([each.sent_s for each in rig.sent]) == pytest.approx([0.1] * 20)
-    assert (summary["sent"], summary["held_back"], summary["dropped"]["held_back"]) == (21, 79, 2 * 79)
-    assert summary["delivery_ratio"] == pytest.approx(0.21, abs=0.011)
+    assert np.diff([each.sent_s for each in rig.sent]) == pytest.approx([0.05] * 40)
+    assert (summary["sent"], summary["held_back"], summary["dropped"]["held_back"]) == (41, 59, 2 * 59)
+    assert summary["delivery_ratio"] == pytest.approx(0.41, abs=0.011)
     assert all(each.sent_s - 0.02 * label(each.data)[1] < 0.04 for each in rig.sent)
 
 
 def test_no_message_type_starves_and_a_units_several_spats_all_go():
-    rig = controlled("reactive", [0, 10], [20])
+    rig = controlled("reactive", [0, 10], [20], step_s=0.05)
     rig.sends = [[PCM, PAM], [], [SPAT] * 3]
     sent = Counter(label(each.data)[::2] for each in rig.run(60).sent)
     assert sent == {(0, 0): 30, (0, 1): 30, (2, 0): 20, (2, 1): 20, (2, 2): 20}
@@ -93,15 +110,16 @@ def test_a_dead_radio_loses_its_queue():
     rig = controlled("reactive", [0, 10], faults=[{"at_s": 0.1, "for_s": 0.1, "dead": [0]}])
     rig.sends = [[PCM] * 5, []]
     summary = rig.run(1).drain(10).summary()
-    assert (summary["sent"], summary["held_back"], summary["dropped"]["dead_radio"]) == (1, 0, 4)
+    assert (summary["sent"], summary["held_back"], summary["dropped"]["dead_radio"]) == (2, 0, 3)
 
 
 def test_the_background_is_controlled_too_and_takes_the_fleets_allowance():
     def summary(dcc):
         settings = {"model": "80211p", "dcc": dcc, "background": {"vehicles_per_km": 300, "rate_hz": 25}}
-        return StandingCars(settings, [0, 10], seed=1, rate_hz=10, lap_m=300).run(4).channel.summary()
+        return StandingCars(settings, [0, 10], seed=1, rate_hz=20, lap_m=300).run(4).channel.summary()
 
     free, gated = summary("none"), summary("reactive")
-    # Unchecked, 90 stations load it by 0.77. At the 10 Hz that the gates allow at most, by 0.31.
-    assert gated["busy_ratio"]["mean"] < 0.32 < 0.6 < free["busy_ratio"]["mean"]
+    # Unchecked, 90 stations load it by 0.77. At the 10 Hz that the gates allow from 0.3 on, by 0.31.
+    assert gated["busy_ratio"]["mean"] == pytest.approx(0.31, abs=0.03)
+    assert free["busy_ratio"]["mean"] > 0.6
     assert gated["held_back"] > free["held_back"] == 0

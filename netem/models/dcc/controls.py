@@ -1,14 +1,23 @@
 """How long a station must stay quiet after a frame, by how busy it has found the channel."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 from platoonbase.bounds import clamp
 
 MEASUREMENT_US = 100_000
 
-_STATES_FROM_BUSY = (0.0, 0.3, 0.4, 0.5, 0.6)
-_INTERVALS_US = (100_000, 200_000, 400_000, 500_000, 1_000_000)
+
+class _Table(NamedTuple):
+    steps_busy: tuple[float, ...]
+    """The busy ratio from which each state but the first holds."""
+    intervals_ms: tuple[int, ...]
+
+
+# Tables A.2 and A.1 of TS 102 687.
+_SHORT_FRAMES = _Table((0.3, 0.4, 0.5, 0.65), (50, 100, 200, 250, 1000))
+_LONG_FRAMES = _Table((0.3, 0.4, 0.5, 0.6), (100, 200, 400, 500, 1000))
+_SHORT_FRAME_US = 500
 
 _ALPHA, _BETA, _TARGET_BUSY = 0.016, 0.0012, 0.68
 _MOST_FALL, _MOST_RISE = 0.00025, 0.0005
@@ -25,14 +34,18 @@ class Control(Protocol):
 
 @dataclass
 class Reactive:
-    state: int = 0
+    """Keeps a state in both tables, since one station may send short frames and long ones."""
+
+    states: dict[_Table, int] = field(default_factory=lambda: {_SHORT_FRAMES: 0, _LONG_FRAMES: 0})
 
     def measure(self, busy_ratio: float) -> None:
-        due = sum(busy_ratio >= least for least in _STATES_FROM_BUSY[1:])
-        self.state += (due > self.state) - (due < self.state)
+        for table, state in self.states.items():
+            due = sum(busy_ratio >= least for least in table.steps_busy)
+            self.states[table] += (due > state) - (due < state)
 
     def interval_us(self, airtime_us: int) -> int:
-        return _INTERVALS_US[self.state]
+        table = _SHORT_FRAMES if airtime_us <= _SHORT_FRAME_US else _LONG_FRAMES
+        return 1000 * table.intervals_ms[self.states[table]]
 
 
 @dataclass
