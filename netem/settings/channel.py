@@ -27,6 +27,8 @@ def read_model_name(value: Any) -> Any:
 _ModelName = Literal["disc", "shadowing", "fading", "table", "80211p", "cv2x", "custom"]
 ModelName = Annotated[_ModelName, BeforeValidator(read_model_name)]
 BUILTIN_MODELS = tuple(name for name in get_args(_ModelName) if name != "custom")
+PHYSICAL_MODELS = ("shadowing", "fading", "80211p", "cv2x")
+"""Those that work out a path loss."""
 
 
 class RadioSettings(Settings):
@@ -53,7 +55,13 @@ class RadioSettings(Settings):
 class Cv2xSettings(Settings):
     """LTE-V2X Mode 4."""
 
-    subchannels: int = Field(4, ge=1, le=10, description="Into how many the 10 MHz are divided.")
+    subchannels: int = Field(
+        4,
+        ge=1,
+        le=10,
+        description="Into how many the 10 MHz are divided. TS 36.331 allows 1, 3, 5, 8 or 10; "
+        "4 is the reference paper's.",
+    )
     keep_probability: Probability = Field(
         0.0, description="That a station keeps its resource when the reservation ends; at most 0.8."
     )

@@ -2,15 +2,14 @@
 
 from collections.abc import Collection, Iterator
 
-from netem.settings.channel import ChannelSettings, Cv2xSettings
+from netem.settings.channel import PHYSICAL_MODELS, ChannelSettings, Cv2xSettings
 
-_PHYSICAL = ("shadowing", "fading", "80211p", "cv2x")
 _READERS = {
     "dcc": ("80211p",),
     **{f"cv2x.{name}": ("cv2x",) for name in Cv2xSettings.model_fields},
     **{f"background.{name}": ("80211p", "cv2x") for name in ("vehicles_per_km", "rate_hz", "size_bytes")},
-    **{f"radio.{name}": _PHYSICAL for name in ("power_dbm", "noise_dbm", "antenna_height_m")},
-    **{f"radio.{name}": _PHYSICAL for name in ("wall_loss_db", "indoor_loss_db_per_m")},
+    **{f"radio.{name}": PHYSICAL_MODELS for name in ("power_dbm", "noise_dbm", "antenna_height_m")},
+    **{f"radio.{name}": PHYSICAL_MODELS for name in ("wall_loss_db", "indoor_loss_db_per_m")},
     "radio.sensitivity_dbm": ("shadowing", "fading", "80211p"),
     "radio.shadowing_db": ("shadowing", "80211p", "cv2x"),
     **{f"radio.{name}": ("fading",) for name in ("nakagami_near", "nakagami_far")},

@@ -8,7 +8,7 @@ from pydantic import Field, JsonValue, ValidationInfo, field_validator
 from pydantic_core import to_jsonable_python
 
 from orchestrator.scenario.classes import is_class, label_of, nested_classes_named, with_classes_named
-from orchestrator.scenario.keys import key_parts, tidy_key
+from orchestrator.scenario.keys import holds_own_names, key_parts, tidy_key
 from orchestrator.scenario.loading import CONFIGS, find_config, read_named
 from orchestrator.scenario.validation import validated
 from platoonbase.errors import InputError
@@ -142,4 +142,13 @@ def _leaves(keys: Mapping[Any, Any], is_varied: bool, section: str = "") -> Iter
         if isinstance(value, dict) and value and (is_varied or key_parts(key)[-1] != "parameters"):
             yield from _leaves(value, is_varied, f"{key}.")
         else:
-            yield key, value
+            yield key, _with_text_keys(value, key)
+
+
+def _with_text_keys(value: Any, key: str) -> Any:
+    """YAML reads the numbers of `fleet.cars` as integers, and a study's values are JSON."""
+    if isinstance(value, list):
+        return [_with_text_keys(item, key) for item in value]
+    if isinstance(value, dict) and not holds_own_names(key_parts(key)):
+        return {str(name): _with_text_keys(item, f"{key}.{name}") for name, item in value.items()}
+    return value

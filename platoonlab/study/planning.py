@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from netem.settings.channel import CV2X_ANTENNA_HEIGHT_M, PHYSICAL_MODELS, ChannelSettings
 from orchestrator.planning.plan import plan_run
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.scenario_copy import input_files, scenario_files
@@ -70,6 +71,9 @@ def plan_study(
         expansion.combination(dict(zip(levels, chosen, strict=True)))
         for chosen in itertools.product(*levels.values())
     ]
+    if _has_unequal_antennas(expansion.channels):
+        equal = {**(overrides or {}), "channel.radio.antenna_height_m": CV2X_ANTENNA_HEIGHT_M}
+        return plan_study(loaded, seeds, equal, max_runs, energy)
     if isinstance(chosen_seeds, int):
         chosen_seeds = tuple(range(expansion.first_seed, expansion.first_seed + chosen_seeds))
     design = Design(
@@ -87,6 +91,12 @@ def plan_study(
         traffic=expansion.has_traffic,
     )
     return StudyPlan(design, expansion.files, expansion.needs_server, expansion.sources)
+
+
+def _has_unequal_antennas(channels: Sequence[ChannelSettings]) -> bool:
+    """Whether the models' default heights would give `cv2x` 6 dB over a radio that it is compared with."""
+    models = {channel.model for channel in channels}.intersection(PHYSICAL_MODELS)
+    return models > {"cv2x"} and all(channel.radio.antenna_height_m is None for channel in channels)
 
 
 def _lasting(value: Any) -> Any:
@@ -132,6 +142,7 @@ class _Expansion:
         self._base_data = self.base.model_dump(mode="json")
         self._baseline_ids: dict[str, str] = {}
         self.files: dict[str, Files] = {}
+        self.channels: list[ChannelSettings] = []
         self.first_seed = self.base.seed
         self.needs_server = self.has_sumo = self.has_traffic = False
         self.sources = {path.resolve()}
@@ -149,6 +160,7 @@ class _Expansion:
             problem = str(error).removeprefix(f"{self.base.name}: ")
             raise InputError(f"{self._loaded.source}{f' (at {where})' if where else ''}: {problem}") from None
         self.first_seed = scenario.seed
+        self.channels.append(scenario.channel)
         self.sources |= {path.resolve() for path in input_files(scenario).values()}
         self.needs_server |= scenario.world.kind == "carla"
         self.has_sumo |= scenario.world.kind == "sumo"

@@ -15,6 +15,7 @@ from netem.models.cv2x.air import Air
 from netem.models.cv2x.coding import coding
 from netem.models.cv2x.sensing import Need, select
 from netem.settings.channel import Cv2xSettings
+from tests.conftest import CHECKOUT
 from tests.netem.rig import MAP, PAM, PCM, SPAT, Rig, label
 
 
@@ -204,3 +205,16 @@ def test_the_background_goes_along_with_a_fleet_on_an_open_road():
         rig.run(1)
     # Sensed over 560 m each way, and each takes one of 400 resources.
     assert rig.summary()["busy_ratio"]["mean"] == pytest.approx((1 + 0.04 * 2 * 560) / 400, rel=0.12)
+
+
+def test_the_manual_names_the_numbers_of_subchannels_that_the_standard_allows():
+    rrc = pytest.importorskip("pycrate_asn1dir.RRCLTE").EUTRA_RRC_Definitions.SL_CommResourcePoolV2X_r14
+    counts, sizes = (
+        [int(name[1:]) for name in rrc._cont[f"{field}Subchannel-r14"]._cont if name.startswith("n")]
+        for field in ("num", "size")
+    )
+    *fitting, last = (count for count in counts if 50 // count in sizes)
+    for page in ("radios.md", "scenario-keys.md"):
+        text = " ".join((CHECKOUT / "docs" / page).read_text().split())
+        assert f"TS 36.331 allows {', '.join(map(str, fitting))} or {last}" in text
+    assert Cv2xSettings(subchannels=last).subchannels == last

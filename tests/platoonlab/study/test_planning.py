@@ -177,3 +177,35 @@ def test_energy_without_its_extra_is_refused_before_any_run(monkeypatch):
 def test_a_ready_study_is_valid_and_tries_radar_on_and_off(name):
     assert (READY_STUDIES / f"{name}.yaml").is_file()
     assert {axis.key: axis.values for axis in plan(name).design.axes}["fleet.radar"] == [True, False]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        "vary: {fleet.cars: [{label: van, value: {1: {car: {mass_kg: 3100}}}}, {label: none, value: {}}]}",
+        "vary: {fleet.cars: [{1: {car.mass_kg: 3100}}, {}]}",
+        "vary: {fleet: [{size: 3, cars: {1: {car: {mass_kg: 3100}}}}]}",
+        "vary: {fleet: {cars: {1: {car: {mass_kg: [3100]}}}}}",
+        "set: {fleet.cars: {1: {car: {mass_kg: 3100}}}}",
+    ],
+)
+def test_cars_are_numbered_as_in_a_scenario_and_the_command_repeats_them(tmp_path, keys):
+    study_plan = plan(written(tmp_path, keys))
+    name, *words = study_plan.design.combinations[0].arguments
+    repeated = load_scenario(name, parse_assignments(word for word in words if "=" in word))
+    assert [repeated.of_car(car).car.mass_kg == 3100 for car in range(3)] == [False, True, False]
+    assert scenario_files(plan_run(repeated).scenario) in study_plan.files.values()
+
+
+@pytest.mark.parametrize(
+    ("vary", "heights_m"),
+    [
+        ({"channel.model": ["80211p", "cv2x"]}, [1.5, 1.5]),
+        ({"channel": [{"model": "cv2x"}, {"model": "fading"}]}, [1.5, 1.5]),
+        ({"channel.model": ["80211p", "fading"]}, [None, None]),
+        ({"channel.model": ["80211p", "cv2x"], "channel.radio.antenna_height_m": [2]}, [2, 2]),
+    ],
+)
+def test_radios_that_are_compared_have_antennas_of_one_height(vary, heights_m):
+    study_plan = plan(short_study(vary))
+    assert [settings_of(study_plan, at)["channel"]["radio"]["antenna_height_m"] for at in (0, 1)] == heights_m
