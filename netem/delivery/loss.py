@@ -48,7 +48,8 @@ class Loss:
         state = self._chains[loss, burst]
         shortest = loss / (1 - loss)
         if burst < shortest * (1 - 1e-9):
-            burst = self.lengthened[loss, burst] = shortest
+            self.lengthened[loss, burst] = shortest
+            burst = shortest
         # By state. A chain's first frame is lost at the long-run rate.
         chance_of_loss = np.array([loss, shortest / burst, 1 - 1 / burst])
         links = traffic.links

@@ -1,5 +1,6 @@
 """Settings that were changed from their defaults, and that nothing in the run reads."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import reduce
 
@@ -16,6 +17,7 @@ _LAWS = ("acc", "path", "ploeg", "custom")
 _OF_STRATEGIES = ("custom", "follower", "robust", "mpc", "cacc", "advice")
 _OF_RADIO = ("sensors.gnss_error_m", "sensors.clock_error_ms")
 _OF_RADAR = tuple(f"sensors.{name}" for name in SensorSettings.model_fields if name.startswith("radar_"))
+_UNUSED = re.compile(r"(?P<keys>\S+(, \S+)*) ha(s|ve) no effect (?P<why>(without|beside) [^;]+)")
 
 
 def unused_settings(scenario: Scenario) -> Iterator[str]:
@@ -56,6 +58,12 @@ def overruled_settings(scenario: Scenario, closed_route: bool) -> Iterator[str]:
 def is_for_one_of(warning: str, strategies: Collection[object]) -> bool:
     """Whether it only tells of settings for a strategy that is run beside this one."""
     return warning.endswith(tuple(f" no effect without strategy={name}." for name in strategies))
+
+
+def keys_called_unused(warning: str) -> list[str]:
+    """The keys of a warning that says only that they have no effect. Of any other warning, none."""
+    match = _UNUSED.fullmatch(warning)
+    return match["keys"].split(", ") if match else []
 
 
 def _told(needs: Mapping[str, str | None]) -> Iterator[str]:

@@ -81,6 +81,8 @@ def score_of(summary: Mapping[str, Any]) -> Score:
     fleet, vehicles, channel = summary["fleet"], summary["vehicles"], summary["channel"]
     # The study judges the safety layer over all the seeds of a combination.
     warnings = [text for text in summary["warnings"] if text not in safety_layer_warnings(fleet, vehicles)]
+    # Such as that bursts were lengthened. Of unused keys the run has warned already.
+    warnings += (note for note in (channel["notes"] if channel else ()) if " was not used: " not in note)
     if summary["status"] == "failed" and not summary["timing"]["sim_s"]:
         return failure(summary["error"]) | {"warnings": warnings}
     shares = [share for car in vehicles if (share := car["safety_layer_share"]) is not None]

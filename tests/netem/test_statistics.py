@@ -40,7 +40,7 @@ def test_loss_and_burst_length_match_their_settings(loss, burst, expected_burst)
 def test_only_an_impossible_burst_is_reported_as_lengthened():
     assert Rig([0, 1], loss=0.8, burst=4).run(2).summary()["notes"] == []
     (note,) = Rig([0, 1], loss=0.9, burst=2).run(2).summary()["notes"]
-    assert "lengthened to 9" in note
+    assert "bursts of 2; they were lengthened to 9" in note
 
 
 @pytest.mark.parametrize("burst", [1, 10])

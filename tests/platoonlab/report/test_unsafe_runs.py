@@ -67,7 +67,7 @@ def test_no_row_estimate_or_difference_counts_an_unsafe_run(study):
             (None, 3, 3),
             (None, 3, 1),
         ]
-    assert "13 of 15 runs had a collision or a red-light violation" in results.warnings[0]
+    assert results.warnings[0].startswith("13 of 18 runs had a collision or a red-light violation")
 
 
 def test_the_terminal_marks_them_and_walks_the_numbers_though_names_come_first(study, capsys, monkeypatch):
