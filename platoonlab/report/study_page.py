@@ -3,7 +3,7 @@
 import functools
 from pathlib import Path
 
-from orchestrator.record.manifest import write_drawn
+from orchestrator.record.manifest import STUDY, OutputFolder, write_drawn
 from platoonlab.report import study_tables
 from platoonlab.report.drawing import data_url
 from platoonlab.report.figures.folders import ledger_of
@@ -14,7 +14,7 @@ from platoonlab.report.page import write_page
 from platoonlab.study.cautions import study_warnings
 from platoonlab.study.differences import difference_rows
 from platoonlab.study.estimates import estimate_points, estimate_rows, is_unsafe
-from platoonlab.study.folder import DIFFERENCES, ESTIMATES, read_design, read_scores
+from platoonlab.study.folder import DIFFERENCES, ESTIMATES, RESULTS, read_design, read_scores
 from platoonlab.study.measures import DRIVING, SAFETY_LAYER, SAVING
 from platoonlab.study.results import csv_bytes, result_rows
 
@@ -23,6 +23,8 @@ def write_study_report(folder: Path) -> Path:
     design, scores = read_design(folder), read_scores(folder)
     rows = result_rows(design, scores)
     points = estimate_points(design, rows)
+    if not OutputFolder(folder, STUDY).has_manifest and any(p.unsafe or p.baseline_unsafe for p in points):
+        write_drawn(folder, RESULTS, csv_bytes(rows))  # as it was stored, it gives unsafe runs a saving
     write_drawn(folder, ESTIMATES, csv_bytes(estimate_rows(points)))
     study = StudyData(folder, design, points)
     plots = usual_plots(study)
@@ -40,6 +42,7 @@ def write_study_report(folder: Path) -> Path:
         warnings=study_warnings(design, scores, points),
         unsafe=sum(map(is_unsafe, rows)),
         breaking=study_tables.breaking_tables(design, points),
+        numeric=[axis.key for axis in design.axes if axis.is_numeric],
         plots=plots,
         images={plot.name: data_url(files[f"{plot.name}.png"], "png") for plot in plots.all()},
         unsaved=unsaved,

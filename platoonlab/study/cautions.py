@@ -110,7 +110,7 @@ def _of_runs(design: Design, scores: Mapping[RunId, Score]) -> Iterator[str]:
     is_read = _read_in_study(design, scores)
 
     def warnings(combination: Combination, run: RunId) -> Iterator[str]:
-        for text in scores.get(run, {}).get("warnings", ()):
+        for text in _told(combination, scores.get(run, {})):
             keys = keys_called_unused(text)
             if not keys or not all(is_read(key, combination) for key in keys):
                 yield text
@@ -131,13 +131,21 @@ def _of_runs(design: Design, scores: Mapping[RunId, Score]) -> Iterator[str]:
     yield from (f"With the baseline: {text}" for text in of_baselines if text not in places)
 
 
+def _told(combination: Combination, score: Score) -> list[str]:
+    """A run's warnings, with those of unused keys as planning gave them, where the study kept those."""
+    own = (
+        text for text in score.get("warnings", ()) if not (combination.unused and keys_called_unused(text))
+    )
+    return [*combination.unused, *own]
+
+
 def _read_in_study(design: Design, scores: Mapping[RunId, Score]) -> Callable[[str, Combination], bool]:
     """Make a test of whether some run reads a key at the value that it has in a given combination.
 
     A setting for one of several laws, strategies or radios is no mistake, though the others ignore it.
     """
     unused = [
-        (combination, {key for text in score["warnings"] for key in keys_called_unused(text)})
+        (combination, {key for text in _told(combination, score) for key in keys_called_unused(text)})
         for combination in design.combinations
         if combination.values["strategy"] != "baseline"  # it is silent about what it ignores
         for seed in design.seeds

@@ -35,6 +35,8 @@ class Combination(BaseModel):
     baseline_id: str
     arguments: list[str]
     """What `platoonlab run` needs, but for the seed."""
+    unused: list[str] = []
+    """The warnings of keys without effect. A run cannot give them all: its copy names no unused file."""
 
     def run(self, seed: int) -> RunId:
         is_baseline = self.values["strategy"] == "baseline"

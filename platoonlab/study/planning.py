@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from netem.settings.channel import CV2X_ANTENNA_HEIGHT_M, PHYSICAL_MODELS, ChannelSettings
-from orchestrator.planning.plan import plan_run
+from orchestrator.planning.plan import RunPlan, plan_run
+from orchestrator.planning.unused_settings import keys_called_unused
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.scenario_copy import input_files, scenario_files
 from orchestrator.scenario.classes import require_sources
@@ -152,13 +153,14 @@ class _Expansion:
         # A whole section goes in before a key inside it, which it would otherwise undo.
         changes = dict(sorted(changes.items(), key=lambda change: change[0].count(".")))
         try:
-            scenario, paths = self._scenario(changes, chosen)
+            run_plan, paths = self._plan(changes, chosen)
         except InputError as error:
             where = ", ".join(
                 f"{key} = {level.label or yaml_text(level.value)[:60]}" for key, level in chosen.items()
             )
             problem = str(error).removeprefix(f"{self.base.name}: ")
             raise InputError(f"{self._loaded.source}{f' (at {where})' if where else ''}: {problem}") from None
+        scenario = run_plan.scenario
         self.first_seed = scenario.seed
         self.channels.append(scenario.channel)
         self.sources |= {path.resolve() for path in input_files(scenario).values()}
@@ -178,6 +180,7 @@ class _Expansion:
             scenario_id=scenario_id,
             baseline_id=self._keep_baseline(baseline_of(scenario)),
             arguments=arguments,
+            unused=list(filter(keys_called_unused, run_plan.warnings)),
         )
 
     def axis(self, key: str, listed: int, combinations: Sequence[Combination]) -> Axis:
@@ -188,9 +191,9 @@ class _Expansion:
         usual = None if key.startswith("faults.") else value_at(self._base_data, key)
         return Axis(key=key, values=values, usual=usual if type(usual) in (int, float) else None)
 
-    def _scenario(
+    def _plan(
         self, changes: Mapping[str, Any], chosen: Mapping[str, Level]
-    ) -> tuple[Scenario, dict[str, str]]:
+    ) -> tuple[RunPlan, dict[str, str]]:
         """Also returns the full paths of the files that the changes name."""
         data = overridden(self._base_data, changes)
         check_kept(chosen, data)
@@ -202,7 +205,7 @@ class _Expansion:
         }
         scenario = with_overrides(draft, paths)
         require_sources(scenario, "A study")
-        return plan_run(scenario).scenario, paths
+        return plan_run(scenario), paths
 
     def _folder_of(self, key: str) -> Path:
         return Path.cwd() if key in self._keys_from_here else self._loaded.folder

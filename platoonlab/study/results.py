@@ -4,15 +4,13 @@ import csv
 import io
 import shlex
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
-from orchestrator.record.files import write_whole
 from orchestrator.record.folder import SCENARIO
 from orchestrator.scoring.headlines import fuel_saving, is_unsafe
 from platoonbase.inputs.printable import inert
 from platoonlab.study.design import Combination, Design, RunId
-from platoonlab.study.folder import RESULTS, SCENARIOS
+from platoonlab.study.folder import SCENARIOS
 from platoonlab.study.scores import (
     BY_FASTSIM,
     CORRECTED,
@@ -35,15 +33,6 @@ def result_rows(design: Design, scores: Mapping[RunId, Score]) -> list[Row]:
         for seed in design.seeds
         if combination.run(seed) in scores
     ]
-
-
-def write_results(folder: Path, rows: Sequence[Row]) -> None:
-    if rows:
-        write_csv(folder / RESULTS, rows)
-
-
-def write_csv(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
-    write_whole(path, csv_bytes(rows))
 
 
 def csv_bytes(rows: Sequence[Mapping[str, Any]]) -> bytes:

@@ -43,3 +43,17 @@ def test_the_report_tells_what_breaks_first_and_keeps_the_users_text_as_text(tmp
 def test_a_study_with_no_run_yet_says_so(tmp_path, opened):
     with opened(report_of(tmp_path, short_study({"channel.loss": [0, 1]}, seeds=2))) as page:
         assert "Only 0 of 4 runs are done" in page.inner_text(".notice")
+
+
+def test_what_breaks_first_shows_every_key_of_numbers_though_names_come_first(tmp_path, opened, monkeypatch):
+    monkeypatch.setattr("platoonlab.report.figures.study_choice.plots_of", lambda *_: [])  # for speed
+    vary = {"follower.law": ["acc", "ploeg"], "channel.loss": [0, 0.4], "channel.latency_ms": [5, 600]}
+    report = report_of(
+        tmp_path,
+        short_study(vary),
+        lambda values, seed: score(collisions=int(values["channel.latency_ms"] > 5)),
+    )
+    with opened(report) as page:
+        shown = page.inner_text("section:has(h2:text('What breaks first'))")
+    assert "follower.law = acc, channel.loss = 0\t5 → 600\tat 600: 1 of 1 runs" in shown
+    assert "follower.law = acc, channel.latency_ms = 5\t0 → 0.4\tin none of 2 runs" in shown

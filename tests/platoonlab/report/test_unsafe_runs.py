@@ -8,6 +8,7 @@ import pytest
 
 import platoonlab
 from orchestrator.scoring.headlines import headline_rows
+from platoonlab.report.any_folder import write_report
 from platoonlab.report.comparison_charts import comparison_plots
 from platoonlab.report.drawing import house_style
 from platoonlab.report.figures.run_plots import run_plots
@@ -19,7 +20,8 @@ from platoonlab.terminal.table import print_table
 from platoonlab.terminal.verdict import print_verdict
 from tests.conftest import CHECKOUT
 from tests.platoonlab.study.made_up import rows_for, score, scores_for, store
-from tests.platoonlab.study.small import plan, short_study
+from tests.platoonlab.study.small import SHORT, plan, short_study
+from tests.runs import read_rows, run_ring
 
 STORED = CHECKOUT / "tests" / "stored"
 VARY = {"follower.law": ["acc", "path"], "channel.loss": [0, 0.5, 1]}
@@ -168,6 +170,10 @@ def test_a_stored_study_is_counted_anew_and_says_that_it_lacks_corrected_fuel(tm
     assert "stored without corrected fuel" in results.warnings[1]
     plot = usual_plots(read_study(folder)).driving[0]
     assert (plot.title, [row["unsafe"] for row in plot.rows()]) == ("Uncorrected fuel saving", [0, 1])
+    stored = (folder / "results.csv").read_bytes()
+    write_report(folder)
+    assert [row["fuel_saving"] == "" for row in read_rows(folder, "results.csv")] == [False] * 3 + [True]
+    assert (folder / "results.earlier.csv").read_bytes() == stored
 
 
 @pytest.fixture
@@ -201,3 +207,12 @@ def test_a_single_run_says_that_it_was_unsafe_in_the_terminal_and_in_every_figur
         for plot in (*run_plots(crashed.folder), *comparison_plots({"paper": record})):
             assert "unsafe" in plot.draw().axes[0].get_legend().texts[0].get_text().lower(), plot.name
             assert {row["unsafe"] for row in plot.rows()} == {1}
+
+
+def test_a_comparisons_table_is_shown_whole_down_to_the_rows_that_its_note_points_to(tmp_path, opened):
+    for strategy in ("baseline", "robust"):
+        run_ring(SHORT | {"strategy": strategy, "max_time_s": 0.1}, tmp_path / strategy)
+    with opened(write_report(tmp_path)) as page:
+        frame, last_row = (page.locator(each).last.bounding_box() for each in (".scroll", ".scroll tr"))
+    assert frame["height"] > 680
+    assert last_row["y"] + last_row["height"] <= frame["y"] + frame["height"] + 1
