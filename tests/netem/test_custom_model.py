@@ -79,6 +79,20 @@ def test_a_units_log_counts_from_its_first_number(tmp_path, first, repeat, lost)
     assert sorted(set(range(10)) - ticks) == lost
 
 
+@pytest.mark.parametrize(
+    ("numbers", "parameters", "lost"),
+    [((3, 5), {}, [3, 5]), ((300, 302), {}, [0, 2]), ((300, 302), {"first_number": 296}, [4, 6])],
+)
+def test_low_numbers_are_the_runs_own_and_the_first_can_be_named(tmp_path, numbers, parameters, lost, caplog):
+    (trace := tmp_path / "trace.csv").write_text(
+        "tx,rx,seq,lost\n" + "".join(f"0,1,{n},1\n" for n in numbers)
+    )
+    heard = trace_rig(trace, **parameters).run(10).drain().heard()
+    ticks = {each.sent_tick for each in heard if (each.sender, each.receiver) == (0, 1)}
+    assert sorted(set(range(10)) - ticks) == lost
+    assert caplog.text.count("later frames are heard") == (numbers[0] == 300)
+
+
 def test_a_trace_that_matches_no_frame_is_refused(tmp_path):
     (trace := tmp_path / "trace.csv").write_text("tx,rx,seq,lost\n0,1,7,1\n")
     rig = trace_rig(trace)
