@@ -67,10 +67,19 @@ def _beyond_the_road(
     before_rad, after_rad = (route.line_at(places_m + side * _BEND_SPAN_M / 2)[:, 2] for side in (-1, 1))
     turns_rad = (after_rad - before_rad + np.pi) % (2 * np.pi) - np.pi
     lateral_mps2 = np.max(passing_mps**2 * np.abs(turns_rad) / _BEND_SPAN_M, initial=0.0)
-    if lateral_mps2 > (most_mps2 := scenario.of_car(0).car.max_lateral_mps2 or _DRY_GRIP_MPS2):
+    most_mps2, key = (
+        scenario.of_car(0).car.max_lateral_mps2,
+        scenario.fleet.key_for(0, "car.max_lateral_mps2"),
+    )
+    if most_mps2 and lateral_mps2 > most_mps2:
         yield (
-            f"can take a bend at {lateral_mps2:.1f} m/s² sideways, where {most_mps2:.1f} is the most. "
-            "A scripted car does not slow for bends: choose a straighter route."
+            f"can take a bend at {lateral_mps2:.1f} m/s² sideways, where {key} is {most_mps2:g}, so car 0 "
+            "falls behind the trace there. Choose a longer or straighter route, or set that key to null."
+        )
+    elif not most_mps2 and lateral_mps2 > _DRY_GRIP_MPS2:
+        yield (
+            f"can take a bend at {lateral_mps2:.1f} m/s² sideways, which is more than tyres hold. "
+            "Choose a longer or straighter route."
         )
 
 

@@ -21,7 +21,7 @@ MOST_SAMPLES = 1_000_000
 _LIMIT_BYTES = 2**26
 _FASTEST_MPS = 100.0
 _STANDING_NOISE_MPS = 0.5
-_LONGEST_UNNAMED_INTERVAL_S = 5.0
+_SHORTEST_UNNAMED_INTERVAL_S, _LONGEST_UNNAMED_INTERVAL_S = 0.0009, 5.0
 _LATEST_UNNAMED_TIME_S = 1e11
 """Unix time is far below this in seconds, and far above it in milliseconds."""
 _DAY_S = 86_400
@@ -31,6 +31,7 @@ _TIME_UNITS = Units(
         **dict.fromkeys(("", "s", "sec", "secs", "second", "seconds"), "1"),
         **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), "0.001"),
         **{"us": "1e-6", "µs": "1e-6", "ns": "1e-9", "min": "60"},
+        **dict.fromkeys(("day", "days"), "86400"),
     },
     "s or ms",
     name_columns=True,
@@ -146,6 +147,11 @@ def _problem(table: Table) -> str | None:
         or max(times_s, default=0) > _LATEST_UNNAMED_TIME_S
     ):
         return "the time has no unit, and its large numbers make that ambiguous. Set `time_unit` to s or ms."
+    if not table.units["time"] and 0 < _usual_interval_s(times_s) < _SHORTEST_UNNAMED_INTERVAL_S:
+        return (
+            "the time has no unit, and its tiny steps make that ambiguous. If it is a spreadsheet's count "
+            "of days, save it as dates or head it `time_days`. Otherwise set `time_unit`."
+        )
     if times_s and (length_s := times_s[-1] - times_s[0]) > LONGEST_RECORDING_DAYS * _DAY_S:
         return (
             f"lasts {length_s:g} s, longer than the limit of {LONGEST_RECORDING_DAYS} days. "

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from orchestrator.sumo_client.contents import Contents, contents_of
 from platoonbase.errors import InputError
-from platoonbase.inputs.text import read_bytes
+from platoonbase.inputs.text import read_text
 from platoonbase.inputs.xml_file import parse_xml
 
 _LIMIT_BYTES = 2**20
@@ -101,7 +101,7 @@ def _is_input(option: str) -> bool:
 
 
 def _options(path: Path) -> Iterator[tuple[str, str]]:
-    root = parse_xml(read_bytes(path, _LIMIT_BYTES), path)
+    root = parse_xml(read_text(path, _LIMIT_BYTES), path)
     for section in root.findall("gui_only"):
         root.remove(section)
     for element in root.iter():

@@ -49,7 +49,7 @@ def _decoded(data: bytes, source: str) -> tuple[str, str]:
         data, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
     ).best()
     if match is None or "\0" in (text := str(match)):
-        raise InputError(f"{source}: not a text file, or UTF-16 with no byte-order mark. Save it as UTF-8.")
+        raise InputError(f"{source}: not a text file: it holds zero bytes. Save it as UTF-8 text.")
     text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     return text.replace("\r\n", "\n").replace("\r", "\n"), match.encoding
 

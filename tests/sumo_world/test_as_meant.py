@@ -136,6 +136,14 @@ def test_packed_files_and_includes_from_other_folders_run_and_travel(tmp_path):
         assert tag == "summary" or packed == (tmp_path / "again" / "sumo" / name).read_bytes()
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_configuration_is_read_as_it_was_saved_whatever_it_declares(tmp_path, encoding):
+    (tmp_path / "Köln.xml").write_text("<net/>")
+    text = '<?xml version="1.0" encoding="UTF-8"?>\r\n<c><net-file value="Köln.xml"/></c>'
+    (tmp_path / "c.sumocfg").write_bytes(text.encode(encoding))
+    assert list(read_configuration(tmp_path / "c.sumocfg").files.values()) == [tmp_path / "Köln.xml"]
+
+
 def test_an_include_by_an_absolute_path_is_refused_with_the_cure(tmp_path):
     (tmp_path / "n.xml").write_text(f'<net><include href="{tmp_path}/n.xml"/></net>')
     (tmp_path / "c.sumocfg").write_text('<configuration><net-file value="n.xml"/></configuration>')

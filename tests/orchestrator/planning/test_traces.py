@@ -4,6 +4,7 @@ import pytest
 from agents.control.script import ScriptedPedals
 from agents.interface import Control
 from orchestrator.planning.plan import plan_run
+from orchestrator.planning.traces import trace_steps
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Watcher
 from orchestrator.worlds.builtin import BuiltinWorld
@@ -164,6 +165,14 @@ def test_a_trace_without_one_meaning_is_refused(keys, text, step, told):
         planned(keys(text, **step))
 
 
+def test_a_spreadsheets_count_of_days_is_not_taken_for_seconds(keys):
+    rows = "".join(f"{45_000.5 + second / 86_400:.10f},1\n" for second in range(4))
+    with pytest.raises(InputError, match=r"tiny steps.*time_days"):
+        planned(keys(f"time,speed_mps\n{rows}"))
+    (driven,) = trace_steps(planned(keys(f"time_days,speed_mps\n{rows}")).scenario)
+    assert driven.trace.times_s == pytest.approx((0, 1, 2, 3), abs=1e-4)
+
+
 @pytest.mark.parametrize(
     ("changes", "told"),
     [
@@ -171,7 +180,7 @@ def test_a_trace_without_one_meaning_is_refused(keys, text, step, told):
         ({"fleet.cars.0.car.max_accel_mps2": 1}, "max_accel_mps2 allows: at 5 s the car will be 18 km/h off"),
         ({"speed_limit_kmh": 30}, "reaches 36 km/h"),
         ({"signals": [{"at_m": 50}]}, "may run reds"),
-        ({"car.max_lateral_mps2": 1, "route.ring_m": 200}, "sideways, where 1.0 is the most"),
+        ({"car.max_lateral_mps2": 1, "route.ring_m": 200}, "is 1, so car 0 falls behind"),
         ({"max_time_s": 10}, "lasts until 15 s"),
         ({"laps": 3, "script.0.ends_run": True}, "laps has no effect"),
     ],
