@@ -1,7 +1,7 @@
 """The energy of a whole fleet, with what a reader of it must be told."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from orchestrator.energy.extra import require_fastsim
@@ -29,20 +29,34 @@ class FleetEnergy:
     """Its version."""
     unsafe: bool = False
     """Whether the run had a collision or a red-light violation."""
+    corrected_megajoules: ByPowertrain = field(default_factory=dict)
+    """As if each trip had ended at the speed limit: else a car that coasts to the finish seems thrifty."""
 
     def savings(self, baseline: "FleetEnergy") -> ByPowertrain:
         """Shares of the baseline's energy. None unless both fleets drove the whole distance safely."""
+        return self._shares(baseline, self.megajoules, baseline.megajoules)
+
+    def corrected_savings(self, baseline: "FleetEnergy") -> ByPowertrain:
+        """Likewise, of `corrected_megajoules`. Go by these."""
+        return self._shares(baseline, self.corrected_megajoules, baseline.corrected_megajoules)
+
+    def _shares(self, baseline: "FleetEnergy", own_mj: ByPowertrain, base_mj: ByPowertrain) -> ByPowertrain:
         comparable = all(fleet.complete and not fleet.unsafe for fleet in (self, baseline))
         return {
             name: round(1 - own / base, _DECIMALS)
-            if comparable and own is not None and (base := baseline.megajoules[name] or 0) > 0
+            if comparable and own is not None and (base := base_mj[name] or 0) > 0
             else None
-            for name, own in self.megajoules.items()
+            for name, own in own_mj.items()
         }
 
 
-def score_traces(traces: Sequence[Trace], summary: Mapping[str, Any] | None = None) -> FleetEnergy:
-    """The run's summary tells whether it was unsafe and adds to the warnings. It changes no figure."""
+def score_traces(
+    traces: Sequence[Trace], summary: Mapping[str, Any] | None = None, limit_mps: float = 0.0
+) -> FleetEnergy:
+    """The run's summary tells whether it was unsafe and adds to the warnings. It changes no figure.
+
+    The corrected figures are for trips that end at `limit_mps`.
+    """
     version = require_fastsim("Scoring energy")
     drives = {name: [_drive(name, trace) for trace in traces] for name in POWERTRAINS}
     warnings = _run_warnings(traces, summary) if summary else []
@@ -55,6 +69,12 @@ def score_traces(traces: Sequence[Trace], summary: Mapping[str, Any] | None = No
         warnings=warnings,
         fastsim=version,
         unsafe=bool(summary and is_unsafe(summary["fleet"])),
+        corrected_megajoules={
+            name: _megajoules(
+                [_corrected(drive, trace, limit_mps) for drive, trace in zip(cars, traces, strict=True)]
+            )
+            for name, cars in drives.items()
+        },
     )
 
 
@@ -65,6 +85,11 @@ def _drive(powertrain: str, trace: Trace) -> Drive | None:
         return POWERTRAINS[powertrain].drive(trace)
     except UndrivableError:
         return None
+
+
+def _corrected(drive: Drive | None, trace: Trace, limit_mps: float) -> Drive | None:
+    missing_jpkg = (limit_mps**2 - float(trace.speed_mps[-1]) ** 2) / 2
+    return drive and drive._replace(energy_j=drive.energy_j + drive.launch_kg * missing_jpkg)
 
 
 def _megajoules(drives: Sequence[Drive | None]) -> float | None:

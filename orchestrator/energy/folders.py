@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from agents.settings.driving import DrivingSettings
 from orchestrator.energy.fleet import FleetEnergy, score_traces
 from orchestrator.energy.traces import trip_traces
 from orchestrator.record.comparison import check_same_scenario, compared_folders
@@ -21,7 +22,9 @@ def score_record(record: RunRecord) -> FleetEnergy:
         in_order = (driven["vehicle"] == np.arange(driven["vehicle"].shape[1])).all()
         if not (in_order and (np.diff(driven.t_s) > 0).all() and np.isfinite(driven["speed"]).all()):
             raise ValueError("rows or speeds are missing, or out of order")
-        return score_traces(trip_traces(record.summary, driven.t_s, driven["speed"]), record.summary)
+        traces = trip_traces(record.summary, driven.t_s, driven["speed"])
+        limit_kmh = record.settings.get("speed_limit_kmh", DrivingSettings().speed_limit_kmh)
+        return score_traces(traces, record.summary, limit_kmh / 3.6)
     except InputError:
         raise
     except OSError as error:

@@ -25,6 +25,8 @@ class Drive(NamedTuple):
     """The most by which the car was slower than the trace."""
     balanced: bool = True
     """False where a hybrid's battery ended at another charge than it began with."""
+    launch_kg: float = 0.0
+    """The car's mass over its best efficiency, so that reaching a speed v costs ½ launch_kg v²."""
 
 
 class UndrivableError(Exception):
@@ -38,8 +40,9 @@ class Powertrain(NamedTuple):
 
 
 def _petrol(trace: Trace) -> Drive:
-    parts, shortfall_mps = _simulate(_vehicle("2012_Ford_Fusion.yaml"), trace)
-    return Drive(_fuel_j(parts), shortfall_mps)
+    vehicle = _vehicle("2012_Ford_Fusion.yaml")
+    parts, shortfall_mps = _simulate(vehicle, trace)
+    return Drive(_fuel_j(parts), shortfall_mps, launch_kg=_launch_kg(vehicle))
 
 
 def _hybrid(trace: Trace) -> Drive:
@@ -47,12 +50,12 @@ def _hybrid(trace: Trace) -> Drive:
     _parts(vehicle)["sim_params"]["soc_balance_iter_err"] = _BALANCING_ROUNDS
     try:
         parts, shortfall_mps = _simulate(vehicle, trace, balance=True)
-        return Drive(_fuel_j(parts), shortfall_mps)
+        return Drive(_fuel_j(parts), shortfall_mps, launch_kg=_launch_kg(vehicle))
     except UndrivableError:
         _parts(vehicle)["res"]["state"]["soc"] = _START_CHARGE
         parts, shortfall_mps = _simulate(vehicle, trace)
-    best_efficiency = max(parts["fc"]["eff_interp_from_pwr_out"]["data"]["values"]["data"])
-    return Drive(_fuel_j(parts) + _battery_j(parts) / best_efficiency, shortfall_mps, balanced=False)
+    energy_j = _fuel_j(parts) + _battery_j(parts) / _best_efficiency(parts)
+    return Drive(energy_j, shortfall_mps, balanced=False, launch_kg=_launch_kg(vehicle))
 
 
 def _electric(trace: Trace) -> Drive:
@@ -60,7 +63,8 @@ def _electric(trace: Trace) -> Drive:
     _parts(vehicle)["res"]["state"]["soc"] = _START_CHARGE
     motor_w = _RECOVERED_SHARE_OF_MOTOR * _parts(vehicle)["em"]["pwr_out_max_watts"]
     drives = [_simulate(vehicle, leg) for leg in _legs(trace, motor_w / vehicle["mass_kilograms"])]
-    return Drive(sum(_battery_j(parts) for parts, _ in drives), max(shortfall for _, shortfall in drives))
+    energy_j = sum(_battery_j(parts) for parts, _ in drives)
+    return Drive(energy_j, max(shortfall for _, shortfall in drives), launch_kg=_launch_kg(vehicle))
 
 
 POWERTRAINS = {
@@ -121,6 +125,17 @@ def _shipped_vehicle(resource: str) -> dict[str, Any]:
 def _parts(vehicle: dict[str, Any]) -> dict[str, Any]:
     parts: dict[str, Any] = next(iter(vehicle["pt_type"].values()))
     return parts
+
+
+def _best_efficiency(parts: dict[str, Any]) -> float:
+    """Of the engine, or without one of the motor."""
+    curve = parts["fc"]["eff_interp_from_pwr_out"] if "fc" in parts else parts["em"]["eff_interp_achieved"]
+    return float(max(curve["data"]["values"]["data"]))
+
+
+def _launch_kg(vehicle: dict[str, Any]) -> float:
+    parts = _parts(vehicle)
+    return float(vehicle["mass_kilograms"] / (_best_efficiency(parts) * parts["transmission"]["eff_interp"]))
 
 
 def _fuel_j(parts: dict[str, Any]) -> float:

@@ -44,6 +44,8 @@ def _figures(run: "FleetEnergy", baseline: "FleetEnergy | None" = None) -> dict[
     return {
         **run.megajoules,
         **({"savings": run.savings(baseline)} if baseline else {}),
+        "corrected": run.corrected_megajoules,
+        **({"corrected_savings": run.corrected_savings(baseline)} if baseline else {}),
         "complete": run.complete,
         "unsafe": run.unsafe,
         "warnings": run.warnings,
@@ -65,19 +67,28 @@ def _print_table(runs: Mapping[str, Mapping[str, Any]]) -> None:
     ]
     table = Table("Energy (MJ)", *(Column(head, justify="right") for head in heads), box=box.SIMPLE_HEAD)
     for name, powertrain in POWERTRAINS.items():
-        cells = ("none" if run[name] is None else f"{run[name]:.2f}" for run in runs.values())
-        table.add_row(f"{name}: {powertrain.car}, {powertrain.measure}", *cells)
-        if any("savings" in run for run in runs.values()):
+        table.add_row(f"{name}: {powertrain.car}, {powertrain.measure}")
+        for label, amounts, savings in (
+            (
+                "corrected for finishing speed",
+                [run["corrected"] for run in runs.values()],
+                "corrected_savings",
+            ),
+            ("uncorrected", list(runs.values()), "savings"),
+        ):
             table.add_row(
-                "  saved against baseline", *(_saving(run, runs["baseline"], name) for run in runs.values())
+                f"  {label}", *("none" if mj[name] is None else f"{mj[name]:.2f}" for mj in amounts)
             )
+            if any(savings in run for run in runs.values()):
+                cells = (_saving(run, runs["baseline"], savings, name) for run in runs.values())
+                table.add_row("    saved against baseline", *cells)
     Console().print(table)
 
 
-def _saving(run: Mapping[str, Any], baseline: Mapping[str, Any], powertrain: str) -> str:
-    if "savings" not in run:
+def _saving(run: Mapping[str, Any], baseline: Mapping[str, Any], savings: str, powertrain: str) -> str:
+    if savings not in run:
         return ""
     if run["unsafe"] or baseline["unsafe"]:
         return "unsafe" if run["unsafe"] else "baseline unsafe"
-    saving = run["savings"][powertrain]
+    saving = run[savings][powertrain]
     return "not measured" if saving is None else f"{saving:z.1%}"

@@ -9,14 +9,13 @@ from platoonlab.report.page import Table, number
 from platoonlab.study.breaking_points import Walk, mostly_lost, walks, worst_runs
 from platoonlab.study.design import Design, cell_text, settings_text
 from platoonlab.study.differences import PairedPoint, paired_points, usual_contrasts
-from platoonlab.study.estimates import Point, is_unsafe, saving_of
+from platoonlab.study.estimates import Point, is_unsafe, saving_of, savings_of
 from platoonlab.study.figures import varied
 from platoonlab.study.intervals import Estimate
 from platoonlab.study.key_words import axis_label, setting_words, value_texts
 from platoonlab.study.measures import (
     DETECTION,
     DRIVING,
-    FASTSIM_SAVINGS,
     RADIO,
     SAFETY_LAYER,
     SAVING,
@@ -71,16 +70,17 @@ def brief_table(points: Sequence[Point]) -> Table:
 
 
 def fastsim_table(points: Sequence[Point]) -> Table:
+    savings = savings_of(points)[1:]
     rows = [
         [
             _brief_text(point),
             _count_text(point.unsafe),
-            *(_percent_text(point, measure) for measure in FASTSIM_SAVINGS),
+            *(_percent_text(point, measure) for measure in savings),
         ]
         for point in points
     ]
-    header = ["With", "Unsafe", "Petrol saved", "Hybrid saved", "Electric saved"]
-    return Table(header, rows, note=_partial_note(points, FASTSIM_SAVINGS))
+    header = ["With", "Unsafe", *(measure.words for measure in savings)]
+    return Table(header, rows, note=_partial_note(points, savings))
 
 
 def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
@@ -90,7 +90,7 @@ def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
         row["recall"] is not None or row["false_alarms"] for point in points for row in point.runs
     )
     groups = (
-        [*SAVINGS, *FASTSIM_SAVINGS * design.energy, SAFETY_LAYER],
+        [*SAVINGS, *savings_of(points)[1:] * design.energy, SAFETY_LAYER],
         DRIVING,
         radio,
         DETECTION * has_suspicion,

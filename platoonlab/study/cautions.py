@@ -9,9 +9,9 @@ from orchestrator.planning.unused_settings import keys_called_unused
 from orchestrator.scenario.keys import is_within
 from orchestrator.scoring.headlines import Harm
 from platoonlab.study.design import Cell, Combination, Design, RunId, cell_text, settings_text
-from platoonlab.study.estimates import Point, saving_of
+from platoonlab.study.estimates import Point, savings_of
 from platoonlab.study.figures import varied
-from platoonlab.study.measures import SAVING
+from platoonlab.study.measures import FASTSIM_SAVINGS, SAVING
 from platoonlab.study.scores import Score
 
 _MOST_PLACES = 3
@@ -49,10 +49,11 @@ def _of_unsafe_runs(points: Sequence[Point]) -> Iterator[str]:
 
 
 def _of_fuel(points: Sequence[Point]) -> Iterator[str]:
-    if saving_of(points) is not SAVING:
+    if (savings := savings_of(points)) != [SAVING, *FASTSIM_SAVINGS]:
+        lacking = "energy of FASTSim's cars" if savings[0] is SAVING else "fuel"
         yield (
-            "This study was stored without corrected fuel, so its savings are uncorrected and flatter a "
-            "fleet that finishes slowly. Run it anew before you quote them."
+            f"This study was stored without corrected {lacking}, so those savings are uncorrected and "
+            "flatter a fleet that finishes slowly. Run it anew before you quote them."
         )
 
 

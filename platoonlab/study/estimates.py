@@ -9,7 +9,7 @@ from orchestrator.scoring.headlines import HIGH_SAFETY_LAYER_SHARE
 from orchestrator.scoring.headlines import is_unsafe as is_unsafe
 from platoonlab.study.design import Cell, Design
 from platoonlab.study.intervals import Estimate, estimate_cells
-from platoonlab.study.measures import SAFETY_LAYER, Measure, estimated_measures, main_saving
+from platoonlab.study.measures import SAFETY_LAYER, Measure, estimated_measures, main_savings
 from platoonlab.study.results import Row
 
 
@@ -63,8 +63,12 @@ class Point(NamedTuple):
         return None
 
 
+def savings_of(points: Sequence[Point]) -> list[Measure]:
+    return main_savings([row for point in points for row in point.runs])
+
+
 def saving_of(points: Sequence[Point]) -> Measure:
-    return main_saving(row for point in points for row in point.runs)
+    return savings_of(points)[0]
 
 
 def estimate_points(design: Design, rows: Sequence[Row]) -> list[Point]:

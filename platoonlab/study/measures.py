@@ -1,14 +1,22 @@
 """Everything that a study can estimate and plot, with its words and its unit."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from netem.traffic.fates import CAUSES
 from platoonlab.study.design import Design
 from platoonlab.study.intervals import Estimate, mean_interval, paired_rate_interval, rate_interval
 from platoonlab.study.results import Row
-from platoonlab.study.scores import BY_FASTSIM, CORRECTED, FUEL, MESSAGE_TYPES, OF_OTHERS, Consumption
+from platoonlab.study.scores import (
+    BY_FASTSIM,
+    CORRECTED,
+    CORRECTED_BY_FASTSIM,
+    FUEL,
+    MESSAGE_TYPES,
+    OF_OTHERS,
+    Consumption,
+)
 
 Pair = tuple[Row, Row]
 
@@ -124,7 +132,10 @@ SAVING, _WHEEL_SAVING = map(_saving, CORRECTED)
 UNCORRECTED_SAVING = _saving(FUEL)._replace(words="Uncorrected fuel saving")
 SAVINGS = (SAVING, UNCORRECTED_SAVING, _WHEEL_SAVING)
 """Only the first allows for the speed at the finish. The others flatter a fleet that finishes slowly."""
-FASTSIM_SAVINGS = tuple(map(_saving, BY_FASTSIM))
+FASTSIM_SAVINGS = tuple(map(_saving, CORRECTED_BY_FASTSIM))
+_UNCORRECTED_FASTSIM_SAVINGS = tuple(
+    _saving(each._replace(label=f"{each.label} uncorrected")) for each in BY_FASTSIM
+)
 SAFETY_LAYER = _share("safety_layer_share", "Safety layer", "% of time")
 FINISHED = _rate("finished_pct", "Runs finished", "%", lambda row: row["status"] == "completed")
 LEAST_GAP = _plain("min_gap_m", "Least gap", "m", 2)
@@ -164,7 +175,9 @@ _AMOUNTS = (
     _amount("corrected_fuel_ml", "Corrected fuel", "mL", 1),
     _amount("wheel_energy_kj", "Wheel energy", "kJ", 0),
 )
-_FASTSIM_AMOUNTS = tuple(_amount(each.key, f"{each.label} energy", "MJ", 2) for each in BY_FASTSIM)
+_FASTSIM_AMOUNTS = tuple(
+    _amount(each.key, f"{each.label} energy", "MJ", 2) for each in (*BY_FASTSIM, *CORRECTED_BY_FASTSIM)
+)
 _ON_REQUEST = (
     _plain("collisions", "Collisions", "", 1),
     _plain("red_violations", "Red-light violations", "", 1),
@@ -199,25 +212,36 @@ _ON_REQUEST = (
 )
 
 
-def main_saving(rows: Iterable[Row]) -> Measure:
-    """The saving that verdicts go by: in corrected fuel, unless the study was stored without that."""
-    is_lacking = any(row["fuel_ml"] is not None and row["corrected_fuel_ml"] is None for row in rows)
-    return UNCORRECTED_SAVING if is_lacking else SAVING
+def main_savings(rows: Sequence[Row]) -> list[Measure]:
+    """The savings to go by, of fuel and then of FASTSim's cars: corrected, unless the study lacks that."""
+
+    def chosen(corrected: Measure, plain: Measure) -> Measure:
+        is_lacking = any(
+            row.get(plain.of_trip) is not None and row[corrected.of_trip] is None for row in rows
+        )
+        return plain if is_lacking else corrected
+
+    return [chosen(SAVING, UNCORRECTED_SAVING), *map(chosen, FASTSIM_SAVINGS, _UNCORRECTED_FASTSIM_SAVINGS)]
 
 
 def traffic_measures(design: Design) -> tuple[Measure, ...]:
     return _IN_TRAFFIC if design.traffic else ()
 
 
-def reported_measures(design: Design, saving: Measure) -> tuple[Measure, ...]:
-    """Those that a study draws unasked."""
-    by_fastsim = FASTSIM_SAVINGS if design.energy else ()
-    return (saving, *by_fastsim, SAFETY_LAYER, *DRIVING, *RADIO, *traffic_measures(design))
+def reported_measures(design: Design, savings: Sequence[Measure]) -> tuple[Measure, ...]:
+    """Those that a study draws unasked, given its `main_savings`."""
+    return (
+        *savings[: None if design.energy else 1],
+        SAFETY_LAYER,
+        *DRIVING,
+        *RADIO,
+        *traffic_measures(design),
+    )
 
 
 def estimated_measures(design: Design) -> tuple[Measure, ...]:
     """Those of estimates.csv."""
-    by_fastsim = (*FASTSIM_SAVINGS, *_FASTSIM_AMOUNTS) if design.energy else ()
+    by_fastsim = (*FASTSIM_SAVINGS, *_UNCORRECTED_FASTSIM_SAVINGS, *_FASTSIM_AMOUNTS) if design.energy else ()
     return (
         *SAVINGS,
         SAFETY_LAYER,

@@ -14,6 +14,7 @@ from platoonlab.study.folder import SCENARIOS
 from platoonlab.study.scores import (
     BY_FASTSIM,
     CORRECTED,
+    CORRECTED_BY_FASTSIM,
     FIGURES,
     FUEL,
     LATER_FIGURES,
@@ -50,7 +51,7 @@ def _inert(value: Any) -> Any:
 def _row(design: Design, combination: Combination, seed: int, scores: Mapping[RunId, Score]) -> Row:
     score, baseline = scores[combination.run(seed)], scores.get(combination.baseline(seed))
     unsafe, baseline_unsafe = is_unsafe(score), bool(baseline and is_unsafe(baseline))
-    by_fastsim = BY_FASTSIM if design.energy else ()
+    by_fastsim = (*BY_FASTSIM, *CORRECTED_BY_FASTSIM) if design.energy else ()
     return {
         "scenario": combination.scenario_name,
         **combination.values,

@@ -33,6 +33,10 @@ CORRECTED = (
     Consumption("wheel_energy_kj", "wheel_energy", "Wheel energy"),
 )
 BY_FASTSIM = tuple(Consumption(f"{name}_mj", name, f"{name.capitalize()} car's") for name in POWERTRAINS)
+CORRECTED_BY_FASTSIM = tuple(
+    Consumption(f"corrected_{each.key}", f"corrected_{each.name}", f"{each.label} corrected")
+    for each in BY_FASTSIM
+)
 OF_OTHERS = (
     Consumption("others_delay_s", "others_delay", "Others' delay"),
     Consumption("others_fuel_ml", "others_fuel", "Others' fuel"),

@@ -13,7 +13,7 @@ from platoonlab.report.figures.study_plots import StudyData, View, plots_of
 from platoonlab.report.page import number
 from platoonlab.study.design import Axis
 from platoonlab.study.differences import usual_contrasts
-from platoonlab.study.estimates import estimate_points, saving_of
+from platoonlab.study.estimates import estimate_points, saving_of, savings_of
 from platoonlab.study.figures import heat_axes
 from platoonlab.study.folder import read_design, read_scores
 from platoonlab.study.measures import (
@@ -67,7 +67,7 @@ def flat_value(study: StudyData, measure: Measure) -> float | None:
 
 
 def changing_measures(study: StudyData) -> list[Measure]:
-    measured = filter(study.has, reported_measures(study.design, saving_of(study.points)))
+    measured = filter(study.has, reported_measures(study.design, savings_of(study.points)))
     return [measure for measure in measured if flat_value(study, measure) is None]
 
 
@@ -75,7 +75,7 @@ def usual_plots(study: StudyData) -> UsualPlots:
     saving, changing = saving_of(study.points), changing_measures(study)
     flat = [
         _flat_text(study, measure)
-        for measure in reported_measures(study.design, saving)
+        for measure in reported_measures(study.design, savings_of(study.points))
         if measure not in changing and study.has(measure)
     ]
     headlines = [measure for measure in (saving, LEAST_GAP, COLLIDED) if measure in changing]

@@ -52,7 +52,10 @@ def test_a_comparison_has_savings_against_its_baseline(comparison):
     runs = json.loads(energy(comparison, "--json").stdout)["runs"]
     expected = {car: 1 - runs["robust"][car] / runs["baseline"][car] for car in CARS}
     assert runs["robust"]["savings"] == pytest.approx(expected, abs=1e-6)
-    assert f"{expected['petrol']:.1%}" in energy(comparison).stdout
+    corrected = 1 - runs["robust"]["corrected"]["petrol"] / runs["baseline"]["corrected"]["petrol"]
+    assert runs["robust"]["corrected_savings"]["petrol"] == pytest.approx(corrected, abs=1e-6)
+    first, second = [line for line in energy(comparison).stdout.splitlines() if "saved" in line][:2]
+    assert (first.split()[-1], second.split()[-1]) == (f"{corrected:z.1%}", f"{expected['petrol']:z.1%}")
 
 
 @pytest.mark.parametrize(("strategy", "harm"), [("robust", "collisions"), ("baseline", "red_violations")])
@@ -62,7 +65,7 @@ def test_no_saving_is_claimed_for_an_unsafe_run_or_against_one(comparison, strat
     summary["fleet"][harm] = 1
     path.write_text(json.dumps(summary))
     runs = json.loads(energy(comparison, "--json").stdout)["runs"]
-    assert runs["robust"]["savings"] == dict.fromkeys(CARS)
+    assert runs["robust"]["savings"] == runs["robust"]["corrected_savings"] == dict.fromkeys(CARS)
     assert [name for name, run in runs.items() if run["unsafe"]] == [strategy]
     table = energy(comparison).stdout
     assert "(unsafe)" in table
@@ -73,7 +76,7 @@ def test_no_saving_is_claimed_against_a_baseline_that_was_cut_short(comparison):
     path = comparison / "baseline" / "trajectories.csv"
     path.write_bytes(path.read_bytes()[:5000])
     result = energy(comparison)
-    assert result.stdout.count("not measured") == 3
+    assert result.stdout.count("not measured") == 6
     assert "baseline: The run is incomplete (its trajectories are cut short): 0 of 2" in result.stderr
 
 

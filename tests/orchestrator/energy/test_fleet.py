@@ -96,3 +96,17 @@ def test_a_car_that_gives_up_has_no_figure_and_no_saving(monkeypatch):
     assert (energy.megajoules["petrol"], energy.savings(baseline)["petrol"]) == (None, None)
     assert energy.savings(baseline)["electric"] == 0
     assert "no petrol figure" in energy.warnings[0]
+
+
+def test_the_correction_for_a_slow_finish_is_near_what_fastsim_charges_for_speeding_up():
+    def driven(t_s, speeds_mps):
+        return score_traces([Trace(np.array(t_s, float), np.array(speeds_mps, float))], limit_mps=14)
+
+    # Both go 2,866 m.
+    rising = driven(range(207), [*range(8, 14), *[14] * 201])
+    steady = driven([*range(205), 2866 / 14], [14] * 206)
+    slow = driven(range(9), [8] * 9)
+    assert rising.corrected_megajoules == rising.megajoules
+    for name, used_mj in slow.megajoules.items():
+        launch_mj = rising.megajoules[name] - steady.megajoules[name]
+        assert slow.corrected_megajoules[name] - used_mj == pytest.approx(launch_mj, rel=0.16)

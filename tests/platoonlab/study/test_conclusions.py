@@ -1,6 +1,6 @@
 import pytest
 
-from platoonlab.report.study_tables import breaking_tables, brief_table
+from platoonlab.report.study_tables import breaking_tables, brief_table, fastsim_table
 from platoonlab.study.breaking_points import worst_runs
 from platoonlab.study.cautions import study_warnings
 from platoonlab.study.estimates import estimate_points
@@ -182,3 +182,17 @@ def test_the_warnings_of_runs_are_passed_on_once_each_with_where_they_arose():
         "With robust, channel.loss = 1: One.",
         "With the baseline: Human.",
     ]
+
+
+@pytest.mark.parametrize(
+    ("is_kept", "word", "saving"), [(True, "corrected", "-10.0%"), (False, "uncorrected", "25.0%")]
+)
+def test_fastsims_savings_are_corrected_unless_the_study_was_stored_without_that(is_kept, word, saving):
+    design = design_of({}, seeds=1).model_copy(update={"energy": True})
+    scores = scores_for(design, lambda values, seed: score())
+    for run, (plain_mj, corrected_mj) in zip(design.runs(), [(4, 5), (3, 5.5)], strict=True):
+        scores[run] |= {"petrol_mj": plain_mj} | ({"corrected_petrol_mj": corrected_mj} if is_kept else {})
+    points = estimate_points(design, result_rows(design, scores))
+    table = fastsim_table(points)
+    assert (table.header[2], table.rows[0][2]) == (f"Petrol car's {word} saving", saving)
+    assert len(study_warnings(design, scores, points)) == (not is_kept)
