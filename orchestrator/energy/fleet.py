@@ -9,6 +9,7 @@ from orchestrator.energy.powertrains import POWERTRAINS, Drive, UndrivableError
 from orchestrator.energy.traces import Trace
 from orchestrator.scenario.cars import LOAD_KEYS
 from orchestrator.scoring.headlines import harm_text, is_unsafe
+from platoonbase.errors import InputError
 
 _WORTH_SAYING_MPS = 0.5
 _DECIMALS = 6
@@ -31,6 +32,8 @@ class FleetEnergy:
     """Whether the run had a collision or a red-light violation."""
     corrected_megajoules: ByPowertrain = field(default_factory=dict)
     """As if each trip had ended at the speed limit: else a car that coasts to the finish seems thrifty."""
+    trip: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """The settings that say what was driven, by their keys. A baseline must share them."""
 
     def savings(self, baseline: "FleetEnergy") -> ByPowertrain:
         """Shares of the baseline's energy. None unless both fleets drove the whole distance safely."""
@@ -41,6 +44,11 @@ class FleetEnergy:
         return self._shares(baseline, self.corrected_megajoules, baseline.corrected_megajoules)
 
     def _shares(self, baseline: "FleetEnergy", own_mj: ByPowertrain, base_mj: ByPowertrain) -> ByPowertrain:
+        for key in (key for key, value in self.trip.items() if baseline.trip.get(key, value) != value):
+            raise InputError(
+                f"This run and its baseline differ in '{key}', so they drove different trips. "
+                "Run the baseline on the same scenario."
+            )
         comparable = all(fleet.complete and not fleet.unsafe for fleet in (self, baseline))
         return {
             name: round(1 - own / base, _DECIMALS)

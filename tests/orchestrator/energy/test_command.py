@@ -72,6 +72,19 @@ def test_no_saving_is_claimed_for_an_unsafe_run_or_against_one(comparison, strat
     assert "%" not in table
 
 
+def test_a_baseline_must_have_driven_the_same_trip_on_whatever_channel(recorded, tmp_path):
+    baseline = platoonlab.energy(recorded[0] / "baseline")
+
+    def savings(key, value):
+        run_ring(SHORT | {key: value}, tmp_path / key)
+        return platoonlab.energy(tmp_path / key).corrected_savings(baseline)
+
+    assert None not in savings("channel.loss", 0.2).values()
+    for key, value in (("route.ring_m", 110), ("signals", [{"at_m": 50, "red_s": 1}])):
+        with pytest.raises(InputError, match=f"differ in '{key}'"):
+            savings(key, value)
+
+
 def test_no_saving_is_claimed_against_a_baseline_that_was_cut_short(comparison):
     path = comparison / "baseline" / "trajectories.csv"
     path.write_bytes(path.read_bytes()[:5000])
