@@ -143,8 +143,8 @@ class _Run:
 
     def _finish(self, world: World, is_whole: bool) -> None:
         aftermath = self._scorer.aftermath = world.finish(self._scorer.greens.add if is_whole else None)
-        if self._folder and (unkept := keep_sumo_outputs(aftermath.outputs, self._folder)):
-            self._scorer.aftermath = aftermath._replace(warnings=[*aftermath.warnings, *unkept])
+        if self._folder:
+            keep_sumo_outputs(aftermath.outputs, self._folder)
 
     def _summary_if_killed(self) -> dict[str, Any]:
         error = "The orchestrator ended without closing the run."

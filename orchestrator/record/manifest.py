@@ -59,8 +59,10 @@ class OutputFolder:
         return os.path.lexists(self.path / _manifest_name(self.kind))
 
     def is_empty(self) -> bool:
-        names = [path.name for path in self.path.iterdir()] if self.path.is_dir() else []
-        return set(names) <= {_manifest_name(self.kind)}
+        """Hidden files of ours do not count, such as `rm *` or a kill leaves."""
+        hidden = _manifest_name(self.kind), _manifest_name(_REPORT)
+        paths = self.path.iterdir() if self.path.is_dir() else ()
+        return all(path.name in hidden or path.match(".platoonlab-*.partial") for path in paths)
 
     def is_ours(self, name: str) -> bool:
         """Whether a file is as we wrote it, or as a process left it that was killed while it appended."""
@@ -104,8 +106,11 @@ class OutputFolder:
 
     def check_replaceable(self, wanted: Wanted) -> None:
         """Raise InputError unless all that the manifest lists can give way to `wanted`, with nothing lost."""
-        if self.kind in RESULT_KINDS and (other := _result_kind(self.path)) not in (None, self.kind):
-            raise InputError(f"{self.path}: holds a {other}, and not a {self.kind}. Choose another --out.")
+        if self.kind in RESULT_KINDS and (other := _result_kind(self.path) or self.kind) != self.kind:
+            raise InputError(
+                f"{self.path}: holds a {other}, as {_manifest_name(other)} shows, and not a {self.kind}. "
+                "Choose another --out."
+            )
         self.check_writable(dict.fromkeys(self._entries) | dict(wanted))
         sources = {path.resolve() for path in sources_of(wanted)}
         for name in filter(self._entries.__contains__, wanted) if sources else ():
@@ -130,10 +135,10 @@ class OutputFolder:
             return None
         if name in self._entries and not in_the_way:
             return f"{path}: would be overwritten, and has been changed since platoonlab wrote it. {cure}"
-        older = "" if self.has_manifest else " (releases before 0.3.0 kept none)"
+        older = "" if self.has_manifest else " Results from before 0.3.0 have none: remove those yourself."
         return (
             f"{next(iter(in_the_way), path)}: would be overwritten, and is in no manifest of files that "
-            f"platoonlab wrote here{older}. {cure}"
+            f"platoonlab wrote here. {cure}{older}"
         )
 
     # Writing
@@ -390,14 +395,19 @@ def write_drawn(path: Path, name: str, content: bytes) -> None:
     """
     folder, file = OutputFolder(path, _result_kind(path) or _REPORT), path / name
     if folder.kind == _REPORT and folder._is_regular(name) and folder.obstacle(name, content):
-        names = (f"{file.stem}.earlier{f'-{n}' * (n > 1)}" for n in itertools.count(1))
-        kept = next(each for each in map(file.with_stem, names) if not os.path.lexists(each))
+        kept = unused_path(file.with_stem(f"{file.stem}.earlier"))
         try:
             file.rename(kept)
         except OSError as error:
             raise write_failure(file, error) from None
         _log.warning("The %s that was there is kept as %s.", name, kept)
     folder.write({name: content})
+
+
+def unused_path(wish: Path) -> Path:
+    """The path itself if nothing is there, or else with the lowest number that makes it free."""
+    numbered = (wish.with_stem(f"{wish.stem}-{number}") for number in itertools.count(2))
+    return next(path for path in itertools.chain([wish], numbered) if not os.path.lexists(path))
 
 
 def unusable(folder: Path, error: OSError) -> InputError:

@@ -13,7 +13,7 @@ from agents.timers import Periodic
 from orchestrator.planning.plan import RunPlan
 from orchestrator.record import folder as names
 from orchestrator.record.files import json_bytes, write_failure
-from orchestrator.record.manifest import AppendOnlyFile, OutputFolder
+from orchestrator.record.manifest import AppendOnlyFile, OutputFolder, unused_path
 from orchestrator.record.scenario_copy import scenario_text
 from orchestrator.sumo_client.workshop import copy_output
 from orchestrator.watcher import Snapshot, Watcher
@@ -107,14 +107,12 @@ class Recorder(Watcher):
             raise RunError(str(error)) from None
 
 
-def keep_sumo_outputs(outputs: Sequence[Path], folder: OutputFolder) -> list[str]:
-    """Copy what a SUMO configuration asked to be written. Returns a warning for each that is not kept."""
-    warnings = []
+def keep_sumo_outputs(outputs: Sequence[Path], folder: OutputFolder) -> None:
+    """Copy what a SUMO configuration asked to be written. A name that is taken gets a number."""
     for output in outputs:
-        name = f"{names.SUMO_OUTPUTS}/{output.name}"
-        if folder.obstacle(name) or folder.is_ours(name):
-            warnings.append(f"SUMO's {output.name} is not kept: a file or a link is in the way of {name}.")
-            continue
+        name = f"{names.SUMO_OUTPUTS}/{unused_path(folder.path / names.SUMO_OUTPUTS / output.name).name}"
+        if problem := folder.obstacle(name):
+            raise RunError(problem)
         kept = AppendOnlyFile(folder, name)
         try:
             with tempfile.NamedTemporaryFile() as plain:
@@ -125,7 +123,6 @@ def keep_sumo_outputs(outputs: Sequence[Path], folder: OutputFolder) -> list[str
             raise write_failure(folder.path / name, error) from None
         finally:
             kept.close()
-    return warnings
 
 
 def _traffic_rows(snapshot: Snapshot) -> str:

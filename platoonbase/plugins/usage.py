@@ -52,9 +52,11 @@ class Usage:
     def add_plugin(self, own_files: Iterable[Path], libraries: Iterable[str]) -> None:
         """Its `own_files` are those that travel with a run. `libraries` are names that it imports."""
         self._ignored.update(map(os.path.realpath, own_files))
-        self.merge(
-            {"libraries": {key: value for name in libraries for key, value in _providers(name).items()}}
-        )
+        for name in libraries:
+            self.merge({"libraries": _providers(name)})
+            # A compiled module that was not installed has no version, so it counts as a data file.
+            if (spec := importlib.util.find_spec(name)) and spec.origin:
+                self._read(spec.origin)
 
     def merge(self, report: Mapping[str, Mapping[str, str]]) -> None:
         for kind, known in (("files", self._digests), ("libraries", self._versions)):

@@ -18,7 +18,7 @@ from orchestrator.planning.plan import RunPlan
 from orchestrator.runner import Destination
 from platoonbase.errors import InputError
 from platoonlab.containers.layout import SHARED
-from platoonlab.containers.stale import stale_code_warnings
+from platoonlab.containers.stale import check_copies
 from platoonlab.containers.variables import how_to_go_on, refuse_unseen_files
 from platoonlab.terminal.running import conclude, run_in_terminal
 from v2x.link.address import Address
@@ -70,7 +70,7 @@ def host_run(
         if unstarted and not nodes.has_spare:
             raise _too_few(plan, *nodes.started or (0, 0))
         if started:
-            plan = dataclasses.replace(plan, warnings=(*plan.warnings, *stale_code_warnings(plan.scenario)))
+            plan = dataclasses.replace(plan, warnings=(*plan.warnings, *check_copies(plan.scenario)))
         if nodes.shared_folder:
             share_plugins(plan.scenario, nodes.shared_folder, for_any_user=nodes.shared_folder == SHARED)
         live = stack.enter_context(_serve(plan, dashboard)) if dashboard else None

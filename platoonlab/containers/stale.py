@@ -10,6 +10,7 @@ from orchestrator.node_names import listed
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.scenario_copy import input_files
 from orchestrator.scenario.model import Scenario
+from platoonbase.errors import InputError
 from platoonbase.plugins.usage import file_digest
 from platoonbase.version import installed_files
 from platoonlab.containers import layout
@@ -33,12 +34,13 @@ def origins_text(originals: Mapping[str, Path], bundle: Path, project: Path | No
     return json.dumps(origins, indent=1).encode() + b"\n"
 
 
-def stale_code_warnings(scenario: Scenario) -> list[str]:
-    """Outside our containers there are none."""
-    return [*_stale_image(), *_stale_copies(scenario)]
+def check_copies(scenario: Scenario) -> list[str]:
+    """Raise InputError if the run would miss an edit. Returns a warning for originals out of sight."""
+    _check_image()
+    return list(_check_scenario(scenario))
 
 
-def _stale_image() -> Iterator[str]:
+def _check_image() -> None:
     # A file of the first release mounts no source, but the checkout's own has it as the project.
     source = layout.SOURCE if layout.SOURCE.is_dir() else layout.PROJECT
     if not (source / "platoonlab" / "containers" / "entry.py").is_file():
@@ -48,13 +50,13 @@ def _stale_image() -> Iterator[str]:
     if edited := [
         name for name, path in code.items() if file_digest(source / name) not in (None, file_digest(path))
     ]:
-        yield (
-            f"The image was built before {listed(edited)} changed, so this run does not have the change. "
+        raise InputError(
+            f"The image was built before {listed(edited)} changed, so the run would not have the change. "
             "Start with `up --build`."
         )
 
 
-def _stale_copies(scenario: Scenario) -> Iterator[str]:
+def _check_scenario(scenario: Scenario) -> Iterator[str]:
     inputs = input_files(scenario).values()
     used = {str(path.relative_to(layout.BUNDLE)) for path in inputs if path.is_relative_to(layout.BUNDLE)}
     if os.environ.get("PLATOONLAB_SCENARIO", "").startswith(f"{layout.BUNDLE}/"):
@@ -69,7 +71,10 @@ def _stale_copies(scenario: Scenario) -> Iterator[str]:
                 path = Path(os.path.normpath(layout.PROJECT / original))
                 now = file_digest(path) if path.is_relative_to(layout.PROJECT) else None
                 if now not in (None, sha256, file_digest(layout.BUNDLE / name)):
-                    yield f"{original} has been edited, but this run uses its copy {copy}: {_WRITE_AGAIN}."
+                    raise InputError(
+                        f"{original} has been edited, but the fleet would use its copy {copy}: "
+                        f"{_WRITE_AGAIN}."
+                    )
             case _:
                 now, copy = None, name
         if now is None and name.endswith(".py"):

@@ -27,11 +27,11 @@ DEFAULT_PARENT = Path("searches")
 
 _CURE = "Choose another --out, or add --force to start again there."
 _DIFFERENCES = {
+    "software": "from other software",
     "scenario": "of another scenario (a setting, a file that it names or one that a plug-in imports differs)",
     "search_seed": "with another seed",
     "goals": "for other goals",
     "bounds": "within other bounds",
-    "software": "from other software",
 }
 
 
@@ -135,7 +135,8 @@ def _check_same(folder: OutputFolder, lines: list[bytes], plan: SearchPlan, runs
         raise InputError(
             f"{folder.path / JOURNAL}: is damaged, so its runs cannot be trusted. {_CURE}"
         ) from None
-    differences = [_DIFFERENCES[key] for key, value in plan.identity().items() if before.get(key) != value]
+    identity = plan.identity()
+    differences = [words for key, words in _DIFFERENCES.items() if before.get(key) != identity[key]]
     if differences or before.get("falsify") != SEARCH_FORMAT:
         raise mixed(folder, next(iter(differences), _DIFFERENCES["software"]))
     inputs = PluginInputs(trial.outcome for trial in _trials(lines, plan.run.scenario.step_s).values())

@@ -220,8 +220,6 @@ def test_the_saved_scenario_repeats_the_plug_in_and_the_injections_in_process(fr
 def stopped_and_started(clone, from_wheel):
     """The checked-in file, with nothing but variables: 12 cars and a plug-in. Ended as by Ctrl-C."""
     clone.compose("build")  # the same files as the wheel's, so Docker has every layer
-    with (clone.folder / "agents/robust/pilot.py").open("a") as code:
-        code.write("# An edit after the build.\n")
     keys = "signals=[{at_m: 700}] laps=99 fleet.start_speed_kmh=20"
     plugins = {"controller": "my $law.py", "strategy_file": "strategy.py", "channel_file": "model.py"}
     clone.compose("up", "--detach", cars="12", **plugins, set=keys, on_failure="continue")
@@ -256,9 +254,12 @@ def test_variables_give_twelve_cars_a_plug_in_and_any_key(stopped_and_started):
     assert "laps: 99" in (stopped_and_started.run / "scenario.yaml").read_text()
 
 
-def test_the_run_says_that_its_image_lacks_an_edit(stopped_and_started):
-    warnings = read_summary(stopped_and_started.run)["warnings"]
-    assert any("built before agents/robust/pilot.py changed" in warning for warning in warnings)
+def test_an_image_that_lacks_an_edit_is_refused(clone, stopped_and_started):
+    with (clone.folder / "agents/robust/pilot.py").open("a") as code:
+        code.write("# An edit after the build.\n")
+    words = ("node", "orchestrator", "--keys=/keys", "--wait=1", "--started", "8", "3")
+    with pytest.raises(AssertionError, match=r"Error: The image was built before agents/robust/pilot\.py"):
+        clone.compose("run", "--rm", "-T", "--no-deps", "orchestrator", *words)
 
 
 def test_stopping_the_fleet_interrupts_the_run(stopped_and_started):

@@ -14,6 +14,7 @@ import pytest
 import platoonlab
 from orchestrator.planning.plan import plan_run
 from orchestrator.record.manifest import RUN, AppendOnlyFile, OutputFolder
+from orchestrator.record.recorder import keep_sumo_outputs
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Watcher
@@ -145,6 +146,21 @@ def test_a_run_repeats_in_its_own_folder_with_an_edited_copy(out, law):
     (copy := next(out.rglob("gains.py"))).write_text("GAIN = -1.0\n")
     assert force(out, scenario=out)["fleet"]["distance_m"] < before
     assert copy.read_text() == "GAIN = -1.0\n"
+
+
+def test_sumos_output_is_kept_beside_a_users_file_of_that_name(out, tmp_path):
+    (out / "sumo").mkdir(parents=True)
+    (out / "sumo/trips.xml").write_text("mine")
+    (tmp_path / "trips.xml").write_text("<trips/>")
+    keep_sumo_outputs([tmp_path / "trips.xml"], OutputFolder(out, RUN))
+    assert contents(out / "sumo") == {"trips.xml": b"mine", "trips-2.xml": b"<trips/>"}
+
+
+def test_a_folder_whose_visible_files_were_removed_is_free(out):
+    force(out)
+    for path in out.glob("[!.]*"):
+        path.unlink()
+    assert run_ring(BRIEF, out)["status"] == "timeout"
 
 
 def test_a_second_command_is_refused_while_a_run_writes(out):

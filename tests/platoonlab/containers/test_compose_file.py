@@ -9,7 +9,7 @@ from platoonbase.errors import InputError
 from platoonbase.plugins.permission import digests_of
 from platoonlab.cli import app
 from platoonlab.containers import layout
-from platoonlab.containers.stale import stale_code_warnings
+from platoonlab.containers.stale import check_copies
 from platoonlab.containers.variables import refuse_unseen_files, words_from
 from tests.agents.test_permission import permitted_law
 from tests.conftest import CHECKOUT
@@ -97,13 +97,15 @@ def test_vehicles_are_permitted_the_files_that_their_controller_imports(tmp_path
     ("out", "edited", "told"),
     [
         (".", None, None),
-        (".", "law.py", "law.py has been edited, but this run uses its copy docker-compose.scenario/inputs/"),
+        (".", "law.py", "law.py has been edited, but the fleet would use its copy docker-compose.scenario/"),
         (".", "own.yaml", "own.yaml has been edited"),
         (".", "docker-compose.scenario/inputs/follower.custom.file/law.py", None),
         ("elsewhere", None, "An edit of the original is not in this run"),
     ],
 )
-def test_a_run_says_when_it_may_not_have_an_edit(tmp_path, monkeypatch, out, edited, told):
+def test_a_run_is_refused_if_it_misses_an_edit_and_says_when_it_cannot_tell(
+    tmp_path, monkeypatch, out, edited, told
+):
     (tmp_path / "law.py").write_text("class Law:\n    def accel_mps2(self, view):\n        return 0\n")
     (tmp_path / "own.yaml").write_text("follower: {law: custom, custom: {file: law.py}}\n")
     compose(tmp_path / "own.yaml", "--out", tmp_path / out)
@@ -112,8 +114,12 @@ def test_a_run_says_when_it_may_not_have_an_edit(tmp_path, monkeypatch, out, edi
     monkeypatch.setattr(layout, "PROJECT", tmp_path / out)
     monkeypatch.setattr(layout, "BUNDLE", tmp_path / out / "docker-compose.scenario")
     monkeypatch.setenv("PLATOONLAB_SCENARIO", f"{layout.BUNDLE}/scenario.yaml")
-    warnings = stale_code_warnings(load_scenario(layout.BUNDLE))
-    assert [told in warning for warning in warnings] == ([True] if told else [])
+    if edited and told:
+        with pytest.raises(InputError, match=told):
+            check_copies(load_scenario(layout.BUNDLE))
+    else:
+        warnings = check_copies(load_scenario(layout.BUNDLE))
+        assert [told in warning for warning in warnings] == ([True] if told else [])
 
 
 def test_only_the_orchestrator_has_bind_mounts_and_selinux_lets_it_use_them(tmp_path):
