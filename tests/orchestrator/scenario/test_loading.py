@@ -175,9 +175,9 @@ def test_a_name_is_saved_as_the_text_it_is(name, tmp_path):
     assert load_scenario(tmp_path).name == name
 
 
-def test_files_that_a_scenario_names_are_saved_with_it(tmp_path):
+def test_files_that_a_scenario_uses_are_saved_with_it(tmp_path):
     (tmp_path / "law.py").write_text("# mine\n")
-    scenario = load_text(tmp_path, "follower: {custom: {file: law.py}}")
+    scenario = load_text(tmp_path, "follower: {law: custom, custom: {file: law.py}}")
     save_scenario(scenario, tmp_path / "saved")
     (tmp_path / "law.py").unlink()
     assert load_scenario(tmp_path / "saved").follower.custom.file.read_text() == "# mine\n"
@@ -189,8 +189,8 @@ def test_a_live_fault_keeps_the_inputs_that_the_run_began_with(tmp_path):
             (tmp_path / "law.py").write_text("# edited\n")
             return [Fault(loss=1)] if t_s == 0.2 else []
 
-    (tmp_path / "law.py").write_text("# mine\n")
-    overrides = {"strategy": "baseline", "max_time_s": 0.5, "follower.custom.file": tmp_path / "law.py"}
+    (tmp_path / "law.py").write_text(law := "class Law:\n    def accel_mps2(self, view):\n        return 0\n")
+    overrides = {"follower.law": "custom", "max_time_s": 0.5, "follower.custom.file": tmp_path / "law.py"}
     run_ring(overrides, tmp_path / "run", [EditAndInject()])
     saved = load_scenario(tmp_path / "run")
-    assert (saved.faults[0].at_s, saved.follower.custom.file.read_text()) == (0.2, "# mine\n")
+    assert (saved.faults[0].at_s, saved.follower.custom.file.read_text()) == (0.2, law)
