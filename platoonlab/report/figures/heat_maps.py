@@ -35,14 +35,15 @@ def heat_figure(frame: Frame, across: Axis, upward: Sequence[Axis], marks: Seque
     columns = _ordered(across).values
     rows = list(each_setting([_ordered(axis) for axis in upward]))
     means, partial = np.full((len(rows), len(columns)), np.nan), set()
-    unsafe = {}
+    unsafe, signs = {}, {}
     for mark in marks:
         cell = (
             rows.index({axis.key: mark.values[axis.key] for axis in upward}),
             columns.index(mark.values[across.key]),
         )
-        if frame.unsafe_counts(mark):
+        if mark.is_unsafe:
             unsafe[cell] = mark
+        signs[cell] = "".join(_UNSAFE_SIGNS[kind] for kind in frame.unsafe_counts(mark))
         # A mean of the safe runs alone gets no shade, so that it cannot look like the best.
         if mark.y and not (cell in unsafe and frame.measure.of_trip):
             means[cell] = mark.y.mean
@@ -69,7 +70,7 @@ def heat_figure(frame: Frame, across: Axis, upward: Sequence[Axis], marks: Seque
             _draw_unsafe_cell(axes, (column, row), text, is_shaded=not np.isnan(mean))
             continue
         text = "–" if np.isnan(mean) else _mean_text(frame, float(mean)) * is_written
-        text += "*" * ((row, column) in partial)
+        text += "*" * ((row, column) in partial) + signs.get((row, column), "")
         colour = "white" if scale(mean) < 0.5 else "black"
         axes.text(column, row, text, ha="center", va="center", color=colour, size=8)
     notes = ["* some left out"] * any(mark.y and mark.left_out for mark in marks)

@@ -54,6 +54,11 @@ class Mark(NamedTuple):
     unsafe: Mapping[str, int]
     """How many runs were unsafe, by their column in the CSV: its own, the reference's, the baseline's."""
 
+    @property
+    def is_unsafe(self) -> bool:
+        """Whether runs that it stands for were. An unsafe baseline only leaves a run out."""
+        return any(count for kind, count in self.unsafe.items() if kind != "baseline_unsafe")
+
 
 class Frame(NamedTuple):
     """What a figure's marks are drawn in."""
@@ -132,11 +137,11 @@ def line_figure(frame: Frame, marks: Sequence[Mark]) -> Figure:
         axes.text(0.5, 0.5, nothing, transform=axes.transAxes, ha="center", va="center", color=DANGER)
     _draw_unsafe_band(axes, frame, lines)
     keys = [Line2D([], [], label=_key_text(line), **line.look) for line in lines if line.label]
-    if any(map(frame.unsafe_counts, drawn)):
+    if any(mark.is_unsafe for mark in drawn):
         is_partial = any(measure.of_trip for measure in frame.measures)
         label = "mean of the safe runs only" if is_partial else "includes unsafe runs"
         keys.append(Line2D([], [], label=label, **_CROSS))
-    if any(mark.left_out and not frame.unsafe_counts(mark) for mark in drawn):
+    if any(mark.left_out and not mark.is_unsafe for mark in drawn):
         hollow: dict[str, Any] = {
             "marker": "o",
             "linestyle": "",
@@ -257,7 +262,7 @@ def _draw(axes: Axes, frame: Frame, line: _Line, dodge: float, lines: int) -> No
     if (partial := np.array([mark.left_out > 0 for mark in marks])).any():
         hollow: dict[str, Any] = line.look | {"linestyle": "", "markerfacecolor": "white"}
         artists += axes.plot(x[partial], y[partial], **hollow)
-    if (unsafe := np.array([bool(frame.unsafe_counts(mark)) for mark in marks])).any():
+    if (unsafe := np.array([mark.is_unsafe for mark in marks])).any():
         artists += axes.plot(x[unsafe], y[unsafe], zorder=1.9, **_CROSS)
     for artist in artists:
         artist.set_transform(

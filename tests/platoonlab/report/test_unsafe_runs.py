@@ -145,6 +145,17 @@ def test_there_is_no_saving_over_an_unsafe_baseline():
     assert breaking_tables(design, points)["channel.loss"].rows[0][3].endswith("the baseline was unsafe")
 
 
+def test_an_unsafe_baseline_is_shown_without_marking_the_safe_runs_as_unsafe(tmp_path):
+    store(tmp_path, short_study(VARY, seeds=2), lambda values, seed: score())
+    runs = [json.loads(line) for line in (tmp_path / "runs.jsonl").read_text().splitlines()]
+    spoiled = next(run for run in runs if run["scenario_id"].startswith("baseline")) | {"collisions": 1}
+    (tmp_path / "runs.jsonl").write_text("".join(json.dumps(run) + "\n" for run in [*runs, spoiled]))
+    [lines], [heat] = (platoonlab.plot(tmp_path, "corrected_fuel_saving", heat=key) for key in (None, "law"))
+    assert keys(lines) == ["acc", "path", "some runs left out"]
+    assert texts(lines.figure.axes[0].child_axes[0]) == ["Unsafe runs of the baseline", *["1/2"] * 6]
+    assert texts(heat.figure.axes[0]) == ["20.0*†"] * 6
+
+
 @pytest.mark.parametrize(
     ("corrected_ml", "verdict"),
     [((90, 120), "at 1: from 10.0% to -20.0%"), ((104, 120), "no saving at 0: -4.0%, and -20.0% at 1")],
