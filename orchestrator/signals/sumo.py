@@ -37,13 +37,15 @@ class SumoSignal:
         cycle_s = max(sum(stage.most_s for stage in program.stages) for program in programs)
         self._change_over_s = _CHANGE_OVER_CYCLES * cycle_s
         self._horizon_s, self._step_s = horizon_s, step_s
-        self._t_s = 0.0
+        self._t_s, self._program = 0.0, ""
         self._heard: object = None
         self._phases: tuple[Phase, ...] = (Phase(Colour.UNKNOWN, None, None),)
         self._promised: list[Phase] = []
         """From the present phase on, the narrowest bounds that each was ever announced with."""
         self.broken_bounds = 0
         """How often a colour ended outside what had been announced."""
+        self.cut_to_red_s: list[float] = []
+        """When a change of program turned it red with no warning."""
 
     @property
     def colour(self) -> Colour:
@@ -62,6 +64,10 @@ class SumoSignal:
             self.broken_bounds += 1
             self._promised = []
         change_s = self._next_change_s(start_s)
+        is_new_red = colour_of(lamp.state) is Colour.RED and self.colour in (Colour.GREEN, Colour.AMBER)
+        if is_new_red and lamp.program != self._program:
+            self.cut_to_red_s.append(t_s)
+        self._program = lamp.program
         heard = lamp.state, lamp.program, lamp.stage, lamp.next_switch_s, change_s, t_s // _RENEWED_S
         if is_broken or heard != self._heard:
             self._heard, self._phases = heard, self._announce(lamp, start_s, change_s)

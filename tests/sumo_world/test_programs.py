@@ -5,13 +5,13 @@ import subprocess
 
 import pytest
 
-from orchestrator.signals.sumo import SumoProgram
+from orchestrator.signals.sumo import SumoProgram, SumoSignal
 from orchestrator.sumo_client.configuration import read_configuration
 from orchestrator.sumo_client.extra import netconvert
 from orchestrator.sumo_client.loading import surveyed
 from orchestrator.sumo_client.process import SumoProcess
-from orchestrator.sumo_client.records import Load, Scene, Step, Survey
-from v2x.messages import Colour
+from orchestrator.sumo_client.records import Lamp, Load, Program, Scene, Stage, Step, Survey, Switch
+from v2x.messages import Colour, Phase
 
 STEP_S, BEGIN_S, SPAN_S = 0.5, 1000, 500
 SHOWN = {"G": Colour.GREEN, "y": Colour.AMBER, "r": Colour.RED, "s": Colour.RED, "O": Colour.GREEN}
@@ -125,3 +125,12 @@ def test_each_announced_phase_ends_within_its_bounds(histories, program):
     assert len(changes) > 5
     assert bounded > 20
     assert signal.broken_bounds == 0
+
+
+def test_a_change_of_program_that_cuts_a_green_short_is_noticed():
+    red = Program("night", [Stage("r", 30, 30, 0)], True)
+    signal = SumoSignal([Program("day", [Stage("G", 99, 99, 0)], True), red], 90, 0.1, [Switch(20, 0)])
+    signal.hear(Lamp("G", "day", 0, 0, 99, 0), 0.0, start_s=0)
+    assert signal.phases() == (Phase(Colour.GREEN, 20, None),)
+    signal.hear(Lamp("r", "night", 0, 20, 50, 0), 20.0, start_s=0)
+    assert (signal.cut_to_red_s, signal.broken_bounds) == ([20], 0)

@@ -46,6 +46,11 @@ class SumosLamps:
             "Its program has a rule that platoonlab does not know."
             for number, signal in enumerate(self.signals)
             if signal.broken_bounds
+        ] + [
+            f"At {signal.cut_to_red_s[0]:g} s a change of program turned signal {number} red without a whole "
+            "amber, so a car near it could not stop. Move the wautSwitch, or give it a procedure such as GSP."
+            for number, signal in enumerate(self.signals)
+            if signal.cut_to_red_s
         ]
 
 
