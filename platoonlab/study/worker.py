@@ -63,6 +63,7 @@ def _score(scenario: Path, job: dict[str, Any]) -> Score:
         return score_of(summary)
     energy = watcher.score(summary)
     megajoules = {f"{name}_mj": used_mj for name, used_mj in energy.megajoules.items()}
+    megajoules |= {f"corrected_{name}_mj": used_mj for name, used_mj in energy.corrected_megajoules.items()}
     return score_of(summary) | megajoules | {"energy_warnings": energy.warnings}
 
 

@@ -184,6 +184,7 @@ def test_energy_is_that_of_the_same_run_scored_from_its_folder(tmp_path):
     for car in ("petrol", "hybrid", "electric"):
         own, base = (energy.megajoules[car] for energy in energies)
         assert float(row[f"{car}_mj"]) == own
+        assert float(row[f"corrected_{car}_mj"]) == energies[0].corrected_megajoules[car]
         assert float(row[f"{car}_saving"]) == pytest.approx(1 - own / base, abs=1e-6)
     with pytest.raises(InputError, match="holds a study with --energy"):
         perform(plan(short_study({})), tmp_path / "out")
