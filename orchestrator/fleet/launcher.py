@@ -91,7 +91,7 @@ def main() -> None:
             brood.end(_LEAVE_WITHIN_S)
         elif order.folder:
             brood.end(0)
-            promote_checkpoint(Path(order.folder))
+            promote_checkpoint(Path(order.folder), is_frozen=brood.is_abandoned)
     except OSError as error:
         sys.exit(f"Error: the launcher of the nodes failed: {error}")
     finally:

@@ -67,8 +67,10 @@ def new_folder(label: str, parent: Path = DEFAULT_PARENT) -> Path:
     return folder
 
 
-def promote_checkpoint(path: Path) -> None:
-    """Give a run whose orchestrator is gone its summary. One that is still going holds the lock."""
+def promote_checkpoint(path: Path, is_frozen: bool = False) -> None:
+    """Give a run its summary if its orchestrator is gone, or `is_frozen` and so still holds the lock."""
     if (path / CHECKPOINT).exists():
-        with contextlib.suppress(FolderInUseError), (folder := OutputFolder(path, RUN)).locked():
+        folder = OutputFolder(path, RUN)
+        lock = contextlib.nullcontext() if is_frozen else folder.locked()
+        with contextlib.suppress(FolderInUseError), lock:
             folder.rename(CHECKPOINT, SUMMARY)

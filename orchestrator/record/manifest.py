@@ -130,6 +130,8 @@ class OutputFolder:
         path, cure = self.path / name, "Move it out of the way, or choose another folder with --out."
         if link := self._link_on_the_way(name):
             return f"{link}: is a link, and platoonlab writes and removes nothing through one. {cure}"
+        if name not in self._entries and path.exists():
+            self._entries = self._read()  # another of our processes may have listed it since
         in_the_way = [folder for folder in self._folders_above(name) if folder.is_file()]
         if not in_the_way and (not path.exists() or self.is_ours(name) or self._holds(name, content)):
             return None
