@@ -18,3 +18,5 @@ class Car:
     heads_line: bool
     """It lines up behind nobody: so does every `platoon_size`th number, and a car that is started again."""
     tolerances: Tolerances = EXACT
+    grid_m: tuple[float, ...] | None = None
+    """As in `VehicleSetup`. None for a car that is started again."""

@@ -11,6 +11,7 @@ from agents.neighbours.relayed import RelayedPlace
 from agents.neighbours.roll_call import ENOUGH_PCMS, RollCall
 from agents.neighbours.vetting import Vetting
 from agents.onboard import Car
+from agents.radio.receiver import MOST_CONFIRMATIONS
 from agents.timers import Periodic
 from v2x.messages import MessageType, Pcm
 
@@ -42,6 +43,8 @@ class FrontFinder:
         self._began_s = math.inf
         self._kept_pcms = 0
         self._others_brake_mps2 = 0.0
+        self._brakes_mps2: deque[float] = deque(maxlen=MOST_CONFIRMATIONS)
+        """By the last PCMs of the car ahead."""
         self._has_heard_all = False
         self.radar = HeldEcho(settings)
         self.relayed = RelayedPlace(car)
@@ -62,9 +65,20 @@ class FrontFinder:
         """As `pcm`, but None while a nearer car may yet be heard."""
         return self.pcm if self._has_radar or self.has_listened else None
 
-    def brake_mps2(self, pcm: Pcm) -> float:
+    @property
+    def brake_mps2(self) -> float:
         """The hardest that the car ahead can brake, though errors may have mistaken it for its neighbour."""
-        return max(pcm.max_brake_mps2, self._others_brake_mps2)
+        is_confirmed = len(self._brakes_mps2) >= self._car.radio.confirmations
+        unheard_mps2 = 0.0 if is_confirmed else self._car.settings.robust.unheard_brake_mps2
+        return max(unheard_mps2, self._others_brake_mps2, *self._brakes_mps2)
+
+    def least_m(self, pcm: Pcm, known_m: float) -> float:
+        """A place on this car's odometer that a car ahead had passed when it sent the PCM.
+
+        A PCM's offset is within the lap, and this tells which lap. `known_m` is its sender's last known rear.
+        """
+        then = self._moment(pcm) or self._moments[0]
+        return min(then.s_m, known_m - 2 * self._tolerance_m) - pcm.length_m / 2
 
     def update(self, ego: Ego) -> Pcm | None:
         self._began_s = min(self._began_s, ego.t_s)
@@ -173,10 +187,8 @@ class FrontFinder:
         self.pcm, self._misses = None, 0
         if pcm is None:
             self.rear_m, self._kept_pcms = math.inf, 0
+            self._brakes_mps2.clear()
             return
-        then = self._moment(pcm) or self._moments[0]
-        # An offset is within the lap. Its own lap is that which puts it ahead of where this car then was.
-        known_m = max(self.rear_m, self.relayed.rear_m) - 2 * self._tolerance_m
-        least_m = min(then.s_m, known_m) - pcm.length_m / 2
-        self.rear_m = self._route.unwrapped_m(pcm.route_offset_m, least_m) - pcm.length_m
-        self.pcm = pcm
+        least_m = self.least_m(pcm, max(self.rear_m, self.relayed.rear_m))
+        self.pcm, self.rear_m = pcm, self._route.unwrapped_m(pcm.route_offset_m, least_m) - pcm.length_m
+        self._brakes_mps2.append(pcm.max_brake_mps2)

@@ -2,6 +2,7 @@
 
 import math
 
+from agents.neighbours.vetting import MOST_ACCEL_MPS2
 from agents.onboard import Car
 from v2x.messages import MessageType, Pcm
 
@@ -15,8 +16,10 @@ class RelayedPlace:
     def __init__(self, car: Car) -> None:
         self._car = car
         self._silent_after_s = car.settings.messages.timeout_s(_SILENT_AFTER_S, MessageType.PCM)
-        # GNSS errors can make a car seem to have gone back, which must not be read as a lap forward.
-        self._backwards_m = _BACKWARDS_M + 2 * car.tolerances.place_m
+        # A car may seem to have gone back, by GNSS errors or by damage that the laws of motion allow for.
+        # That must not be read as a lap forward.
+        damage_m = MOST_ACCEL_MPS2 * self._silent_after_s**2
+        self._backwards_m = _BACKWARDS_M + 2 * car.tolerances.place_m + damage_m
         self._station_id: int | None = None
         self._heard_s = -math.inf
         self.rear_m = -math.inf

@@ -5,6 +5,8 @@ from collections import Counter
 from agents.physics.route import Route
 from v2x.messages import Pcm
 
+MOST_ACCEL_MPS2 = 12.0
+"""No car speeds up or brakes harder."""
 _SPEED_SLACK_MPS = 0.1
 _PLACE_SLACK_M = 0.3
 _NO_ACCIDENT = 4

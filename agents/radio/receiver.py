@@ -13,6 +13,7 @@ from v2x.codec import Codec, FrameError
 from v2x.messages import CustomMessage, IntersectionMap, LastHeard, Lhm, Message, MessageType, Pam, Pcm, Spat
 from v2x.wire.frame import HEADER_BYTES, is_addressed_from, read_intersection
 
+MOST_CONFIRMATIONS = 3
 _STAMP_SLACK_S = 0.002
 """Stamps are whole milliseconds."""
 _UNREAD_DEPTH = 4
@@ -41,10 +42,12 @@ class SignalAhead(NamedTuple):
 class _Slot:
     """One kind of message from one station, and of one intersection."""
 
-    __slots__ = ("arrival", "body", "heard", "message", "message_s", "newest_s", "unread")
+    __slots__ = ("arrival", "body", "heard", "message", "message_s", "newest_s", "unread", "unscreened")
 
     def __init__(self) -> None:
         self.message: Message | None = None
+        self.unscreened: Message | None = None
+        """The last that was decoded, believed or not."""
         self.message_s = self.newest_s = _NEVER_S
         self.body = b""
         self.arrival: _Arrival | None = None
@@ -133,6 +136,21 @@ class Receiver:
         """The newest from each car that was ever heard, however old."""
         return cast("list[Pcm]", self._from_each(_PCM))
 
+    def unscreened_pcm(self, station_id: int) -> Pcm | None:
+        """As `pcm`, but also if it is not believed."""
+        self._newest(_PCM, station_id)
+        slot = self._slots[_PCM].get(station_id)
+        return cast("Pcm | None", slot and slot.unscreened)
+
+    def fleet_heard(self) -> list[int]:
+        """The other cars of the fleet from which a PCM has been read."""
+        return [pcm.station_id for pcm in self.pcms() if pcm.station_id not in self.strangers]
+
+    @property
+    def confirmations(self) -> int:
+        """How many messages in a row must say a thing: two, or three once a damaged frame has been seen."""
+        return MOST_CONFIRMATIONS if self._counts["frames_undecodable"] else 2
+
     def trusted(self, pcm: Pcm | None) -> Pcm | None:
         """None if its sender has since been distrusted."""
         return None if pcm is None or pcm.station_id in self.distrusted else pcm
@@ -185,6 +203,10 @@ class Receiver:
         return sorted(
             [(far_m, line) for line in self._maps.lines if (far_m := ahead_m(from_m, line.at_m)) >= 0]
         )
+
+    def is_map_confirmed(self, intersection_id: int) -> bool:
+        """Whether its last two MAPs agree."""
+        return self._maps.is_confirmed(intersection_id)
 
     def went_by(self, pcm: Pcm) -> None:
         """A strategy that has read a newer PCM of that car, and still goes by this one, has rejected it."""
@@ -242,7 +264,7 @@ class Receiver:
     def _read_maps(self) -> None:
         for key in sorted(self._maps_unread):
             if (newest := self._newest(_MAP, key)) is not None:
-                self._maps.add(cast(IntersectionMap, newest))
+                self._maps.add(cast(IntersectionMap, newest), self._slots[_MAP][key].message_s)
         self._maps_unread.clear()
 
     def _newest(self, kind: MessageType, key: AskedId) -> Message | None:
@@ -256,6 +278,7 @@ class Receiver:
             if kind is not _MAP or body != slot.body or slot.message is None:
                 if (message := self._decode(frame, arrival)) is None:
                     continue
+                slot.unscreened = message
                 if self.screen and isinstance(message, _SCREENED) and not self.screen(message):
                     self._reject(arrival, "distrusted")
                     slot.message_s, slot.arrival = generated_s, None
@@ -277,6 +300,8 @@ class Receiver:
         try:
             message = self._codec.decode(frame)
         except FrameError:
+            message = None
+        if message is None or (isinstance(message, Pcm) and not is_addressed_from(frame, message.station_id)):
             self._counts["frames_undecodable"] += 1
             self._reject(arrival, "undecodable")
             return None

@@ -26,16 +26,25 @@ class KnownMaps:
         self._route = route
         self._maps: dict[int, tuple[IntersectionMap, tuple[StopLine, ...]]] = {}
         self._senders: defaultdict[int, set[int]] = defaultdict(set)
+        self._first_heard_s: dict[int, float] = {}
+        self._confirmed: set[int] = set()
         self.lines: list[StopLine] = []
 
     def senders(self, intersection_id: int) -> list[int]:
         return sorted(self._senders[intersection_id])
 
-    def add(self, new: IntersectionMap) -> None:
+    def is_confirmed(self, intersection_id: int) -> bool:
+        return intersection_id in self._confirmed
+
+    def add(self, new: IntersectionMap, generated_s: float) -> None:
         self._senders[new.intersection_id].add(new.station_id)
         known = self._maps.get(new.intersection_id)
         if known is not None and known[0].lanes == new.lanes:
+            if generated_s > self._first_heard_s[new.intersection_id]:
+                self._confirmed.add(new.intersection_id)
             return
+        self._first_heard_s[new.intersection_id] = generated_s
+        self._confirmed.discard(new.intersection_id)
         # One place has one intersection, so a MAP with a damaged id lasts only until the next.
         self._maps = {number: other for number, other in self._maps.items() if other[0].lanes != new.lanes}
         self._maps[new.intersection_id] = new, find_stop_lines(new, self._route)

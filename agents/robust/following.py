@@ -81,7 +81,8 @@ class Following:
         else:
             # Every silence is room for the car ahead to have braked in, so leave room for the recent longest.
             faded_s = self.silence_allowed_s * (1 - self._step_s / _SILENCE_MEMORY_S)
-            self.silence_allowed_s = min(max(faded_s, age_s), self._most_silence_s)
+            room_age_s = front.room_age_s if front is not None and is_near else 0.0
+            self.silence_allowed_s = min(max(faded_s, room_age_s), self._most_silence_s)
             wanted_s = self._motion.headway_s + _SILENCE_FACTOR * max(
                 0.0, self.silence_allowed_s - _USUAL_AGE_S
             )

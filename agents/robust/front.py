@@ -7,6 +7,7 @@ from agents.driver import Ego
 from agents.interface import RadarEcho
 from agents.neighbours.front_finder import FrontFinder
 from agents.onboard import Car
+from agents.robust.heard_room import HeardRoom
 from agents.robust.safety import SafetyLayer
 from platoonbase.bounds import clamp
 from v2x.messages import MessageType, Pcm
@@ -38,12 +39,15 @@ class Front(NamedTuple):
     """How far this car may drive even if the car ahead has braked fully since it was last sensed."""
     brake_mps2: float
     """The hardest that it can brake."""
+    room_age_s: float = 0.0
+    """Without radar: the age of the oldest PCM that the room rests on."""
 
 
 class FrontTracker:
     def __init__(self, car: Car, safety: SafetyLayer) -> None:
         self._settings, self._safety = car.settings, safety
         self.finder = FrontFinder(car)
+        self._heard_room = HeardRoom(car, self.finder, safety)
         sight_m = car.settings.sensors.radar_range_m if car.settings.fleet.radar else math.inf
         self._in_sight_m = safety.room_behind_m(sight_m, 0.0)
         self.hidden_m = math.inf
@@ -69,8 +73,7 @@ class FrontTracker:
         last = self.pcm
         is_news = self.finder.update(ego) is not last
         if not self._settings.fleet.radar:
-            self.hidden_m = math.inf
-            return None if self.pcm is None else self._with_relayed(ego, self._by_radio(ego))
+            return self._without_radar(ego)
         if self.finder.is_new_echo:
             self._track = None
         radar = self.finder.radar
@@ -78,6 +81,15 @@ class FrontTracker:
             # The last look that the radar really took may be as old as its longest dropout.
             self.hidden_m = self._in_sight_m - ego.speed_mps * radar.longest_s
         return None if radar.echo is None else self._by_radar(ego, radar.echo, self._heard(ego), is_news)
+
+    def _without_radar(self, ego: Ego) -> Front | None:
+        """It follows the PCM that it believes, and has no more room than several in a row allow."""
+        self.hidden_m, room_age_s = self._heard_room.update(ego)
+        if self.pcm is None or (front := self._with_relayed(ego, self._by_radio(ego))) is None:
+            return None
+        return front._replace(
+            room_m=min(front.room_m, self.hidden_m), room_age_s=max(front.age_s, room_age_s)
+        )
 
     def _heard(self, ego: Ego) -> Front:
         """Beside the radar, a car that is distrusted counts as long silent. Only its brake is remembered."""
@@ -100,7 +112,7 @@ class FrontTracker:
             intended_mps2=pcm.intended_accel_mps2 * self._trust(age_s),
             age_s=age_s,
             room_m=self._safety.room_behind_m(gap_m, pcm.speed_mps, pcm.max_brake_mps2),
-            brake_mps2=self.finder.brake_mps2(pcm),
+            brake_mps2=self.finder.brake_mps2,
         )
 
     def _with_relayed(self, ego: Ego, heard: Front) -> Front | None:
@@ -110,7 +122,7 @@ class FrontTracker:
         """
         gap_m = self.finder.relayed.rear_m - ego.s_m - self._tolerance_m
         if gap_m > _NEAR_M + ego.speed_mps**2 / (2 * self._settings.robust.brake_mps2):
-            self.hidden_m = self._safety.room_behind_m(gap_m, 0.0)
+            self.hidden_m = min(self.hidden_m, self._safety.room_behind_m(gap_m, 0.0))
             return None
         heard = heard._replace(room_m=max(heard.room_m, self._safety.room_behind_m(gap_m, 0.0)))
         if gap_m <= heard.gap_m:

@@ -1,5 +1,7 @@
 """All that a car must be able to stop for, and the safety layer's last word on a command."""
 
+import math
+
 from agents.driver import Ego
 from agents.onboard import Car
 from agents.robust.front import Front, FrontTracker
@@ -21,6 +23,8 @@ class Lookout:
         self.timing = SignalTiming(car)
         self.guard = StopLineGuard(car, motion, self.safety)
         self._front: Front | None = None
+        self._stop_by_m = -math.inf
+        """Where the room behind the car ahead ended at the last tick."""
 
     def see_front(self, ego: Ego) -> Front | None:
         self._front = self.tracker.update(ego)
@@ -35,8 +39,13 @@ class Lookout:
         )
 
     def made_safe_mps2(self, ego: Ego, wanted_mps2: float) -> float:
+        behind_car_m = self.tracker.hidden_m if self._front is None else self._front.room_m
         if self.guard.must_clear:
             wanted_mps2 = max(wanted_mps2, 0.0)
-        room_m = min(self.guard.room_m, self.tracker.hidden_m if self._front is None else self._front.room_m)
+            # Room that was safe stays so. Braking for one damaged PCM would now take the car over the red.
+            if self._stop_by_m < math.inf and not self.tracker.finder.is_new_echo:
+                behind_car_m = max(behind_car_m, self._stop_by_m - ego.s_m)
+        self._stop_by_m = ego.s_m + behind_car_m
+        room_m = min(self.guard.room_m, behind_car_m)
         most_mps2 = min(self.safety.most_mps2(ego, room_m), self.tracker.finder.most_mps2(ego))
         return min(wanted_mps2, max(most_mps2, -self._max_brake_mps2))

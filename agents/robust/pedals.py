@@ -135,7 +135,7 @@ class Pedals:
     def _blind_mps2(self, now: Situation) -> float:
         """Without radar, a long silence is met by a gentle stop where there is room for one."""
         usual_s = self._following.silence_allowed_s + _UNUSUAL_SILENCE_S
-        if now.front is None or self._settings.fleet.radar or now.front.age_s < usual_s:
+        if now.front is None or self._settings.fleet.radar or now.front.room_age_s < usual_s:
             return math.inf
         return self._motion.approach_mps2(
             now.ego, 0.0, now.front.room_m - self._settings.robust.standstill_m / 2

@@ -91,8 +91,9 @@ class StopLineGuard:
             line.green_seen_s = ego.t_s
         gate = timing.gate_at(line.at_m)
         line.is_timed = gate is not None and bool(gate.windows)
-        told_red_s = None if gate is None else timing.red_from_s(gate, ego.t_s)
-        red_s = line.green_seen_s + self._amber_s if told_red_s is None else told_red_s
+        told_s = timing.reds_from_s(line.at_m, ego.t_s)
+        is_told = None not in told_s
+        red_s = min(line.green_seen_s + self._amber_s if each is None else each for each in told_s)
         left_s = red_s - CLEAR_BEFORE_RED_S - ego.t_s
         settling_mps = self._motion.settling_mps(ego)
         can_stop = self._safety.stopping_m(ego, self._safety.brake_mps2) <= distance_m
@@ -100,7 +101,7 @@ class StopLineGuard:
 
         if colour is Colour.GREEN:
             # Only an amber too short to decide in makes a green worth stopping for.
-            line.is_closed = is_late and told_red_s is not None and ego.speed_mps > _COAST_FROM_MPS / 2
+            line.is_closed = is_late and is_told and ego.speed_mps > _COAST_FROM_MPS / 2
         elif colour is not Colour.AMBER:
             line.is_closed = True
         elif not line.is_closed:
@@ -116,7 +117,7 @@ class StopLineGuard:
             self.must_clear |= spare_s < _LEAST_SPARE_S
         elif spare_s < 0:
             self.room_m = distance_m - LINE_MARGIN_M
-        if can_stop and spare_s < _PACING_SPARE_S and colour is Colour.GREEN and told_red_s is None:
+        if can_stop and spare_s < _PACING_SPARE_S and colour is Colour.GREEN and not is_told:
             self.pace_mps2 = min(self.pace_mps2, self._passing_mps2(ego, distance_m, next_m, left_s))
 
     def _passing_mps2(self, ego: Ego, distance_m: float, next_m: float, left_s: float) -> float:

@@ -1,11 +1,12 @@
 """The stop lines ahead and their timing, kept through any outage."""
 
+from collections import deque
 from itertools import zip_longest
 
 from agents.control.signal_watch import SAME_LINE_M
 from agents.driver import Ego
 from agents.onboard import Car
-from agents.radio.receiver import SignalAhead
+from agents.radio.receiver import MOST_CONFIRMATIONS, SignalAhead
 from agents.robust.gates import Gate
 from agents.signals.memory import SignalMemory
 from agents.timers import Periodic
@@ -19,7 +20,10 @@ class SignalTiming:
     def __init__(self, car: Car) -> None:
         self._receiver, self._believes_red = car.radio, car.settings.robust.trust.announced_red
         self._refresh = Periodic(_REFRESH_S)
-        self._signals: dict[int, SignalAhead] = {}
+        self._told: list[tuple[float, SignalAhead]] = []
+        """The signals whose MAP is confirmed, each with its line on this car's odometer."""
+        self._spats: dict[int, deque[Spat]] = {}
+        """The last few of each intersection."""
         self.memory = SignalMemory(car)
         self.gates: list[Gate] = []
         """Nearest first. One whose timing is not known has no windows."""
@@ -31,7 +35,7 @@ class SignalTiming:
         if self._refresh.due(ego.t_s) or is_belied or (self.gates and self.gates[0].line_m < ego.s_m):
             count = max(_MOST_SIGNALS if leads else 1, len(ego.signals))
             heard = self._receiver.signals_ahead(ego.s_m, None if self.memory.must_learn else count)
-            self._signals = {signal.intersection_id: signal for signal in heard}
+            self._keep(ego, heard)
             self.memory.hear(ego, heard)
             self.gates = [
                 Gate(signal.intersection_id, ego.s_m + distance_m, signal.windows(ego.t_s))
@@ -45,10 +49,29 @@ class SignalTiming:
                 return gate
         return None
 
-    def red_from_s(self, gate: Gate, t_s: float) -> float | None:
-        """By the signal's own word alone: nothing that was learnt is relied on for safety."""
-        signal = self._signals.get(gate.intersection_id) if self._believes_red else None
-        return red_from_s(signal.spat, signal.signal_group, t_s) if signal and signal.spat else None
+    def reds_from_s(self, line_m: float, t_s: float) -> list[float | None]:
+        """When red comes, by each of the SPaTs that must confirm it. None for one that is missing or silent.
+
+        This is the signal's own word alone: nothing that was learnt is relied on for safety.
+        """
+        needed = self._receiver.confirmations
+        for at_m, signal in self._told:
+            if abs(at_m - line_m) < SAME_LINE_M / 2:
+                spats = list(self._spats[signal.intersection_id])[-needed:]
+                reds_s = [red_from_s(spat, signal.signal_group, t_s) for spat in spats]
+                return reds_s if len(reds_s) == needed else [*reds_s, None]
+        return [None]
+
+    def _keep(self, ego: Ego, heard: list[SignalAhead]) -> None:
+        self._told = []
+        for signal in heard if self._believes_red else ():
+            spats = self._spats.setdefault(signal.intersection_id, deque(maxlen=MOST_CONFIRMATIONS))
+            if signal.spat is None or any(spat.station_id in self._receiver.distrusted for spat in spats):
+                spats.clear()
+            if signal.spat and not (spats and spats[-1].generated_s >= signal.spat.generated_s):
+                spats.append(signal.spat)
+            if self._receiver.is_map_confirmed(signal.intersection_id):
+                self._told.append((ego.s_m + signal.distance_m, signal))
 
 
 def red_from_s(spat: Spat, signal_group: int, t_s: float) -> float | None:

@@ -61,7 +61,7 @@ class DrivingSettings(Settings):
 
 
 class VehicleSetup(Settings):
-    """Nothing of any other car, and no signal plan: those come over the radio or not at all."""
+    """Nothing of who else drives, and no signal plan: those come over the radio or not at all."""
 
     vehicle: int
     route: RouteShape
@@ -69,6 +69,8 @@ class VehicleSetup(Settings):
     custom_types: tuple[CustomType, ...] = ()
     start_m: float = 0.0
     """The car's own odometer at time zero."""
+    grid_m: tuple[float, ...] | None = None
+    """For a car without radar: where the next two places of the starting grid end, on its odometer."""
     restart_m: float | None = None
     """The car's own odometer, if its process is started in the middle of a run. The car is then at rest."""
     traces: dict[int, SpeedTrace] = Field(default_factory=dict)

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 
-from agents.neighbours.vetting import Vetting
+from agents.neighbours.vetting import MOST_ACCEL_MPS2, Vetting
 from agents.physics.route import Route
 from agents.radio.receiver import Receiver
 from agents.settings.driving import RelaySetup
@@ -11,17 +11,16 @@ from v2x.codec import Codec
 from v2x.messages import MAX_RELAYED_CARS, LastHeard, MessageType, Pcm
 from v2x.settings import MessageSettings
 
-_MOST_ACCEL_MPS2 = 12.0
 _BORNE_OUT_WITHIN_S = 0.5
 
 
 class Relay:
-    """A place may be repeated for long, so it is kept only if the PCM just before bears it out."""
+    """A place may be repeated for long, so it is the nearer of two PCMs in a row that agree."""
 
     def __init__(self, setup: RelaySetup, codec: Codec, messages: MessageSettings) -> None:
-        route = Route(setup.route)
+        self._route = route = Route(setup.route)
         self._receiver = Receiver(codec, route, lambda station: station < setup.fleet_size, setup.tolerances)
-        self._vetting = Vetting(route, _MOST_ACCEL_MPS2, setup.tolerances.place_m)
+        self._vetting = Vetting(route, MOST_ACCEL_MPS2, setup.tolerances.place_m)
         self._within_s = messages.timeout_s(_BORNE_OUT_WITHIN_S, MessageType.PCM)
         self._newest: dict[int, Pcm] = {}
         self._kept: dict[int, LastHeard] = {}
@@ -35,7 +34,9 @@ class Relay:
             if before is not None and before is not pcm and self._bears_out(before, pcm):
                 if car not in self._kept:
                     self._turns.append(car)
-                self._kept[car] = LastHeard(car, pcm.generated_s, pcm.route_offset_m - pcm.length_m)
+                is_further = self._route.separation_m(before.route_offset_m, pcm.route_offset_m) > 0
+                nearer = before if is_further else pcm
+                self._kept[car] = LastHeard(car, nearer.generated_s, nearer.route_offset_m - nearer.length_m)
 
     def next_cars(self) -> tuple[LastHeard, ...]:
         """All, or in turn as many as one message holds."""

@@ -48,7 +48,8 @@ class Vehicle:
             None if settings.strategy == "baseline" else (receiver, Transmitter(setup, self._route, codec))
         )
         heads_line = setup.vehicle % settings.fleet.platoon_size == 0 or setup.restart_m is not None
-        car = Car(setup.vehicle, settings, self._route, receiver, heads_line, setup.tolerances)
+        grid_m = setup.grid_m if setup.restart_m is None else None
+        car = Car(setup.vehicle, settings, self._route, receiver, heads_line, setup.tolerances, grid_m)
         self._driver = make_strategy(car)
         self._trust = trust_of(car)
 

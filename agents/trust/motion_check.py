@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
-from agents.neighbours.vetting import Vetting
+from agents.neighbours.vetting import MOST_ACCEL_MPS2, Vetting
 from agents.onboard import Car
 from agents.physics.route import wrap_angle
 from agents.trust.detector import STRIKES
@@ -15,7 +15,6 @@ JUMPED = "no car can move like that"
 FALSE_ACCEL = "its speed does not follow its acceleration"
 FALSE_SPEED = "its position does not follow its speed"
 
-_MOST_ACCEL_MPS2 = 12.0
 _SPEED_STEP_MPS = 0.01
 _ACCEL_SLACK_MPS2 = 1.0
 _UNHEARD_JERK_MPS3 = 1.5
@@ -42,7 +41,7 @@ class _Track:
 class MotionCheck:
     def __init__(self, car: Car) -> None:
         self._route, self._tolerances, self._step_s = car.route, car.tolerances, car.settings.step_s
-        self._vetting = Vetting(car.route, _MOST_ACCEL_MPS2, car.tolerances.place_m)
+        self._vetting = Vetting(car.route, MOST_ACCEL_MPS2, car.tolerances.place_m)
         self._most_astray_m = _ASTRAY_M + _DRIFT_SHARE * car.tolerances.place_m
         self._tracks: dict[int, _Track] = {}
 
@@ -90,7 +89,7 @@ class MotionCheck:
         span_s = pcm.generated_s - anchor.generated_s
         expected_m = anchor.route_offset_m + (anchor.speed_mps + pcm.speed_mps) / 2 * span_s
         step_m = self._route.separation_m(expected_m, pcm.route_offset_m)
-        unheard_m = _MOST_ACCEL_MPS2 * span_s**2 / 4
+        unheard_m = MOST_ACCEL_MPS2 * span_s**2 / 4
         step_m -= clamp(step_m, -unheard_m, unheard_m)
         return track.astray_m * math.exp(-span_s / _MEMORY_S) + step_m
 

@@ -21,6 +21,7 @@ def vehicle_setups(scenario: Scenario, route: Route) -> tuple[VehicleSetup, ...]
         vehicle=0,
         route=route.shape,
         settings=cars[0],
+        grid_m=_grid_m(scenario, route, 0),
         clock_offset_ms=_clock_offset_ms(cars[0], 0),
         tolerances=tolerances(cars[0].sensors, *worst),
         custom_types=read_custom_types(scenario.messages),
@@ -29,6 +30,7 @@ def vehicle_setups(scenario: Scenario, route: Route) -> tuple[VehicleSetup, ...]
         {
             "vehicle": vehicle,
             "start_m": scenario.start_m(vehicle),
+            "grid_m": _grid_m(scenario, route, vehicle),
             "settings": cars[vehicle].model_copy(update={"script": ()}),
             "clock_offset_ms": _clock_offset_ms(cars[vehicle], vehicle),
             "tolerances": tolerances(cars[vehicle].sensors, *worst),
@@ -36,6 +38,19 @@ def vehicle_setups(scenario: Scenario, route: Route) -> tuple[VehicleSetup, ...]
         for vehicle in range(1, scenario.fleet.size)
     )
     return first, *(first.model_copy(update=own) for own in others)
+
+
+def _grid_m(scenario: Scenario, route: Route, vehicle: int) -> tuple[float, ...] | None:
+    """The rear bumpers of the next two cars ahead. On a ring, the last car is ahead of the first."""
+    if scenario.fleet.radar:
+        return None
+    size = scenario.fleet.size
+    count = min(2, size - 1 if route.closed else vehicle)
+    laps_and_cars = (divmod(vehicle - step, size) for step in range(1, count + 1))
+    return tuple(
+        scenario.start_m(car) - scenario.car_length_m(car) - lap * route.length_m
+        for lap, car in laps_and_cars
+    )
 
 
 def _clock_offset_ms(car: DrivingSettings, vehicle: int) -> int:
