@@ -40,7 +40,7 @@ def falsify(
     ] = None,
     kinds: Annotated[
         list[str] | None,
-        _flag("--kind", "KINDS", "Of blackout, loss, latency and lie; by default all but lie."),
+        _flag("--kind", "KINDS", "Of blackout, loss, latency, corrupt, duplicate, jam, lie; all but lie."),
     ] = None,
     lies: Annotated[
         list[str] | None,
@@ -52,7 +52,7 @@ def falsify(
     receivers: Annotated[list[str] | None, _flag("--receiver", "STATIONS", "Only frames to these.")] = None,
     messages: Annotated[list[str] | None, _flag("--message", "TYPES", "Only these, such as PCM,PAM.")] = None,
     max_loss: Annotated[
-        str | None, _flag("--max-loss", "P", "The most loss; below 100%, no blackouts.")
+        str | None, _flag("--max-loss", "P", "The most loss; below 100%, no blackouts or jamming.")
     ] = None,
     max_latency_ms: Annotated[str | None, _flag("--max-latency", "MS", "The most latency: 2000.")] = None,
     max_faults: Annotated[str | None, _flag("--max-faults", "N", "The most faults in one run: 8.")] = None,

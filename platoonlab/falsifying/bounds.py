@@ -11,8 +11,8 @@ from orchestrator.scenario.validation import validated
 from platoonbase.inputs.settings import AnyCase, Probability, Settings
 from platoonlab.falsifying.lies import Subject
 
-Kind = Literal["blackout", "loss", "latency", "lie"]
-LINK_KINDS: tuple[Kind, ...] = ("blackout", "loss", "latency")
+Kind = Literal["blackout", "loss", "latency", "corrupt", "duplicate", "jam", "lie"]
+LINK_KINDS: tuple[Kind, ...] = ("blackout", "loss", "latency", "corrupt", "duplicate", "jam")
 KINDS: tuple[Kind, ...] = (*LINK_KINDS, "lie")
 
 FLAGS = {

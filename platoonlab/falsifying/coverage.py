@@ -19,6 +19,7 @@ _LINED_UP_S = 0.5
 """A fault from the very start keeps the platoon from forming, and so hides what it would do to one."""
 _FIRST_LIARS = 2
 _STALE_S = 1.5
+_NEAR_M = 30
 _THROUGH_S = 6.0
 """Long enough to outlast an emergency stop."""
 _SHORTEST_S, _LONGEST_S = 0.2, 12.0
@@ -34,11 +35,12 @@ class Coverage:
         """The groups of single links. Cutting one whole tries each of its cars in one run."""
         throughout, at_moments, silences = self._cuts_throughout(), self._cuts_at_moments(), self._silences()
         delays, brief, lossy, pairs = self._delays(), self._brief(), self._lossy(), self._pairs()
+        damage, copies, zones = self._damage(), self._copies(), self._zones()
         turns = [at_moments, throughout, delays, silences, brief, at_moments, throughout, delays, silences]
         turns += [at_moments, throughout, delays, lossy, brief, at_moments, pairs, silences]
-        skipped = [
-            family for family, kind in ((delays, "latency"), (lossy, "loss")) if kind not in space.kinds
-        ]
+        turns += [damage, zones, copies, damage]
+        of_kind = {"latency": delays, "loss": lossy, "corrupt": damage, "duplicate": copies, "jam": zones}
+        skipped = [family for kind, family in of_kind.items() if kind not in space.kinds]
         families: Iterator[Iterator[Sequence[TickFault]]] = itertools.cycle(
             [family for family in turns if family not in skipped]
         )
@@ -125,6 +127,32 @@ class Coverage:
             effect = space.effect("loss", math.sqrt(share))._replace(burst=draw.choice((None, 5.0, 20.0)))
             scope = self._any_scope()
             yield [self._throughout(effect, scope) if draw.random() < 0.7 else self._around(effect, scope)]
+
+    def _damage(self) -> Iterator[Sequence[TickFault]]:
+        """Flipped bits: alone, and then with silences, across which a false value is hardest to tell."""
+        space, silences = self._space, self._silences()
+        yield [self._throughout(space.effect("corrupt"), link) for link in space.links]
+        for share in self._evenly(_GOLDEN):
+            effect, scope = space.effect("corrupt", math.sqrt(share)), self._any_scope()
+            start = space.first if self._draw.random() < 0.5 else self._any_moment() - self._length(share)
+            yield [TickFault(start, space.last, effect, scope), *next(silences)]
+
+    def _copies(self) -> Iterator[Sequence[TickFault]]:
+        """Duplicates: alone, and then with jitter, so that a copy comes after newer frames."""
+        space, draw = self._space, self._draw
+        yield [self._throughout(space.effect("duplicate"), link) for link in space.links]
+        for share in self._evenly(_GOLDEN):
+            copies = self._throughout(space.effect("duplicate", math.sqrt(share)), self._any_scope())
+            late = space.effect("latency", draw.random() ** 2 / 2)
+            yield [copies, copies._replace(effect=late._replace(jitter_ms=late.latency_ms))]
+
+    def _zones(self) -> Iterator[Sequence[TickFault]]:
+        """A jammer that stands near the place of a moment. Cars enter and leave its zone one by one."""
+        space, draw = self._space, self._draw
+        for share in self._evenly(_GOLDEN):
+            (moment,) = draw.choices(space.moments, [moment.weight for moment in space.moments])
+            effect = space.effect("jam", share**2, max(0, moment.at_m + draw.randint(-_NEAR_M, _NEAR_M)))
+            yield [self._throughout(effect, self._any_scope(0.8))]
 
     def _pairs(self) -> Iterator[Sequence[TickFault]]:
         """Two unlike faults at once. Every other time some links never work, and later the rest fail too."""

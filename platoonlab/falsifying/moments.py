@@ -26,11 +26,13 @@ class Moment(NamedTuple):
     kind: str
     vehicle: int
     weight: float
+    at_m: float
+    """Where that car then is, along the route."""
 
 
 class Moments(Watcher):
     def __init__(self, plan: RunPlan) -> None:
-        self._lines = StopLines(plan)
+        self._route, self._lines = plan.route, StopLines(plan)
         self._last: Snapshot | None = None
         self._seen: list[Moment] = []
         self._manoeuvres: dict[int, int] = {}
@@ -39,16 +41,16 @@ class Moments(Watcher):
     def after_tick(self, snapshot: Snapshot) -> None:
         for event in snapshot.events:
             if isinstance(vehicle := event.get("vehicle"), int):
-                self._add(snapshot.t_s, str(event["type"]), vehicle)
+                self._add(snapshot, str(event["type"]), vehicle)
         for vehicle, _ in self._lines.crossings(snapshot.cars):
-            self._add(snapshot.t_s, "crossing", vehicle)
+            self._add(snapshot, "crossing", vehicle)
         for vehicle, (car, control) in enumerate(zip(snapshot.cars, snapshot.controls, strict=True)):
             is_held = car.speed_mps < _ROLLING_MPS and control.accel_mps2 < 0
-            self._follow_pedals(snapshot.t_s, vehicle, 0.0 if is_held else control.accel_mps2)
+            self._follow_pedals(snapshot, vehicle, 0.0 if is_held else control.accel_mps2)
             line_m, signal = self._lines.next[vehicle]
             is_near = line_m - car.s_m < _NEAR_SIGNAL_M
             if is_near and self._last and snapshot.colours[signal] is not self._last.colours[signal]:
-                self._add(snapshot.t_s, snapshot.colours[signal].name.lower(), vehicle)
+                self._add(snapshot, snapshot.colours[signal].name.lower(), vehicle)
         self._last = snapshot
 
     def most_telling(self) -> list[Moment]:
@@ -60,19 +62,25 @@ class Moments(Watcher):
             counts[moment.kind] += 1
         return sorted(ranked, key=lambda moment: -moment.weight)[:_MOST_MOMENTS]
 
-    def _add(self, t_s: float, kind: str, vehicle: int) -> None:
-        self._seen.append(Moment(t_s, kind, vehicle, _WEIGHTS.get(kind, _OTHER_EVENT_WEIGHT)))
+    def _add(self, snapshot: Snapshot, kind: str, vehicle: int, weight: float | None = None) -> None:
+        weight = weight or _WEIGHTS.get(kind, _OTHER_EVENT_WEIGHT)
+        at_m = round(self._route.wrap(snapshot.cars[vehicle].s_m))
+        self._seen.append(Moment(snapshot.t_s, kind, vehicle, weight, at_m))
 
-    def _follow_pedals(self, t_s: float, vehicle: int, command_mps2: float) -> None:
+    def _follow_pedals(self, snapshot: Snapshot, vehicle: int, command_mps2: float) -> None:
         """A manoeuvre weighs by its hardest command. One that turns much harder at once begins anew."""
         if abs(command_mps2) < _MANOEUVRE_MPS2:
             self._manoeuvres.pop(vehicle, None)
             return
         kind, weight = (BRAKING, 1 - command_mps2) if command_mps2 < 0 else ("speeding up", 1.5)
         begun = self._seen[self._manoeuvres[vehicle]] if vehicle in self._manoeuvres else None
-        if begun is None or begun.kind != kind or (weight > 2 * begun.weight and t_s > begun.t_s + 1):
+        if (
+            begun is None
+            or begun.kind != kind
+            or (weight > 2 * begun.weight and snapshot.t_s > begun.t_s + 1)
+        ):
             self._manoeuvres[vehicle] = len(self._seen)
-            self._seen.append(Moment(t_s, kind, vehicle, weight))
+            self._add(snapshot, kind, vehicle, weight)
         elif weight > begun.weight:
             self._seen[self._manoeuvres[vehicle]] = begun._replace(weight=weight)
 

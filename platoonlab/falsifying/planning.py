@@ -80,9 +80,9 @@ def plan_search(
     hints = tuple(
         in_ticks(fault.model_dump(), scenario.step_s)
         for fault in lasting
-        if (fault.changes or fault.lie)
+        if (fault.changes or fault.lie or fault.jam)
         and set(fault.changes) <= set(Effect._fields)
-        and not (fault.link or fault.jam or fault.dead)
+        and not (fault.link or fault.dead)
     )
     files = scenario_files(plan.scenario)
     seed = scenario.seed if seed is None else seed
@@ -132,7 +132,7 @@ def _warnings(
         yield "--keep-faults has no effect, since the scenario has no faults."
     for kind in sorted(set(bounds.kinds) - set(kinds)):
         yield f"--kind {kind} has no effect, since the other bounds or the channel leave no room for it."
-    for key, users in (("max_loss", {"blackout", "loss"}), ("max_latency_ms", {"latency"})):
+    for key, users in (("max_loss", {"blackout", "loss", "jam"}), ("max_latency_ms", {"latency"})):
         is_given = getattr(bounds, key) != Bounds.model_fields[key].default
         if is_given and users.isdisjoint(bounds.wanted_kinds):
             yield f"{FLAGS[key]} has no effect, since --kind leaves out what it bounds."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from platoonlab.falsifying.lies import family_of
 from platoonlab.falsifying.space import Space
@@ -9,8 +10,8 @@ from platoonlab.falsifying.trials import Effect, Faults, Scope, TickFault, Trial
 
 _SHIFTS = (-1, 1, -2, 2, -4, 4, -8, 8, -16, 16)
 _OTHER_MOMENTS = 3
-_LATENCY_STEP_MS = 10
-_LOSS_STEP = 0.05
+_STEPS = {"latency_ms": 10, "loss": 0.05, "corrupt": 0.05, "duplicate": 0.05}
+_RADIUS_STEP_M = 5
 
 
 class Shrinker:
@@ -154,19 +155,22 @@ class Shrinker:
         fault = self.best.faults[place]
         effect = fault.effect
 
-        def with_latency(steps: int) -> TickFault:
-            return fault._replace(effect=effect._replace(latency_ms=float(steps * _LATENCY_STEP_MS)))
-
-        def with_loss(steps: int) -> TickFault:
-            return fault._replace(effect=effect._replace(loss=round(steps * _LOSS_STEP, 2)))
+        def lessen(steps: float, weaker: Callable[[int], Effect]) -> None:
+            self._least(place, math.ceil(round(steps, 6)), lambda n: fault._replace(effect=weaker(n)), False)
 
         if effect.lie and (family := family_of(effect.lie)):
-            steps = math.ceil(round(family.steps_of(effect.lie), 6))
-            self._least(place, steps, lambda less: fault._replace(effect=Effect(lie=family.lie(less))), False)
-        elif effect.latency_ms:
-            self._least(place, math.ceil(effect.latency_ms / _LATENCY_STEP_MS), with_latency, thorough=False)
-        elif effect.loss and effect.kind == "loss":
-            self._least(place, math.ceil(round(effect.loss / _LOSS_STEP, 6)), with_loss, thorough=False)
+            lessen(family.steps_of(effect.lie), lambda steps: Effect(lie=family.lie(steps)))
+        elif jam := effect.jam:
+            lessen(
+                jam.radius_m / _RADIUS_STEP_M,
+                lambda steps: Effect(jam=jam.model_copy(update={"radius_m": float(steps * _RADIUS_STEP_M)})),
+            )
+        elif not effect.lie and effect.kind != "blackout":
+            key = next(key for key in _STEPS if getattr(effect, key) is not None)
+            step: Any = _STEPS[key]
+            lessen(
+                getattr(effect, key) / step, lambda steps: effect._replace(**{key: round(steps * step, 2)})
+            )
 
     def _moment_ticks(self) -> list[int]:
         return [self._space.ticks(moment.t_s) for moment in self._space.moments[:_OTHER_MOMENTS]]

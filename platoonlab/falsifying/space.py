@@ -6,6 +6,7 @@ from itertools import pairwise, starmap
 from random import Random
 from typing import Any
 
+from netem.settings.faults import JammedZone
 from orchestrator.planning.plan import RunPlan
 from platoonbase.errors import InputError
 from platoonlab.falsifying.bounds import KINDS, Bounds, Kind
@@ -14,6 +15,7 @@ from platoonlab.falsifying.moments import Moment
 from platoonlab.falsifying.trials import Effect, Faults, Scope, TickFault
 
 _MOST_PARTIAL_LOSS = 0.95
+_WIDEST_JAM_M = 300.0
 _SLACK = 1e-6
 
 
@@ -24,6 +26,9 @@ def usable_kinds(bounds: Bounds, plan: RunPlan) -> list[Kind]:
         "blackout": bounds.max_loss == 1 > channel.loss,
         "loss": min(bounds.max_loss, _MOST_PARTIAL_LOSS) > channel.loss,
         "latency": bounds.max_latency_ms > channel.latency_ms,
+        "corrupt": channel.corrupt < 1,
+        "duplicate": channel.duplicate < 1,
+        "jam": bounds.max_loss == 1 > channel.loss,
         "lie": bool(usable_lies(bounds, plan)),
     }
     return [kind for kind in KINDS if kind in bounds.wanted_kinds and has_room[kind]]
@@ -84,19 +89,31 @@ class Space:
                 "or add cars."
             )
         inside = [moment for moment in moments if self.first <= self.ticks(moment.t_s) < self.last]
-        self.moments = inside or [Moment(self.first * self.step_s, "start", 0, 1.0)]
+        self.moments = inside or [Moment(self.first * self.step_s, "start", 0, 1.0, 0.0)]
 
     def ticks(self, time_s: float) -> int:
         return round(time_s / self.step_s)
 
-    def effect(self, kind: Kind, share: float = 1.0) -> Effect:
-        """That share of the way from the channel's own value to the worst allowed."""
+    def effect(self, kind: Kind, share: float = 1.0, at_m: float | None = None) -> Effect:
+        """That share of the way from the channel's own value to the worst allowed.
+
+        Jamming is centred `at_m`, or else on the most telling moment.
+        """
         if kind == "latency":
             least_ms, most_ms = self.channel.latency_ms, self.bounds.max_latency_ms
             return Effect(latency_ms=min(most_ms, math.ceil(least_ms + share * (most_ms - least_ms))))
         if kind == "loss":
-            least, most = self.channel.loss, min(self.bounds.max_loss, _MOST_PARTIAL_LOSS)
-            return Effect(loss=min(most, math.ceil(100 * (least + share * (most - least))) / 100))
+            most = min(self.bounds.max_loss, _MOST_PARTIAL_LOSS)
+            return Effect(loss=_percent_between(self.channel.loss, most, share))
+        if kind == "corrupt":
+            return Effect(corrupt=_percent_between(self.channel.corrupt, 1.0, share))
+        if kind == "duplicate":
+            return Effect(duplicate=_percent_between(self.channel.duplicate, 1.0, share))
+        if kind == "jam":
+            radius_m = max(1, math.ceil(share * _WIDEST_JAM_M))
+            return Effect(
+                jam=JammedZone(radius_m=radius_m, at_m=self.moments[0].at_m if at_m is None else at_m)
+            )
         return Effect(loss=1.0)
 
     @property
@@ -163,12 +180,26 @@ class Space:
         return subjects_of(lie) <= own
 
     def _allows_effect(self, effect: Effect) -> bool:
-        if effect.kind not in self.kinds or (effect.loss is None) == (effect.latency_ms is None):
-            return False
-        if effect.loss is not None:
-            return self.channel.loss < effect.loss <= self.bounds.max_loss
-        latency_ms = effect.latency_ms or 0.0
-        return self.channel.latency_ms < latency_ms <= self.bounds.max_latency_ms - (effect.jitter_ms or 0.0)
+        bounds = self.bounds
+        most = {
+            "loss": bounds.max_loss,
+            "latency_ms": bounds.max_latency_ms - (effect.jitter_ms or 0.0),
+            "corrupt": 1.0,
+            "duplicate": 1.0,
+        }
+        return (
+            len(effect.kinds) == 1
+            and effect.kind in self.kinds
+            and all(
+                getattr(self.channel, key) < value <= most[key]
+                for key in most
+                if (value := getattr(effect, key)) is not None
+            )
+        )
 
     def _whole_ticks(self, time_s: float) -> int:
         return math.floor(time_s / self.step_s + _SLACK)
+
+
+def _percent_between(least: float, most: float, share: float) -> float:
+    return min(most, math.ceil(100 * (least + share * (most - least))) / 100)

@@ -1,9 +1,11 @@
 """Faults like those that came nearest to failing."""
 
+import math
 from collections.abc import Sequence
 from random import Random
 from typing import NamedTuple
 
+from netem.settings.faults import JammedZone
 from platoonlab.falsifying.goals import COLLISION, RED_VIOLATION, Goals
 from platoonlab.falsifying.lies import family_of
 from platoonlab.falsifying.margins import GAP, TIME_TO_COLLISION, TIME_TO_RED
@@ -114,4 +116,7 @@ class Steering:
         if effect.latency_ms and draw.random() < 0.8:
             latency_ms = min(space.bounds.max_latency_ms, round(effect.latency_ms * factor))
             return fault._replace(effect=effect._replace(latency_ms=latency_ms))
+        if effect.jam and effect.jam.at_m is not None and draw.random() < 0.8:
+            at_m, radius_m = max(0, effect.jam.at_m + step), math.ceil(effect.jam.radius_m * factor)
+            return fault._replace(effect=Effect(jam=JammedZone(at_m=at_m, radius_m=radius_m)))
         return fault._replace(effect=space.effect(draw.choice(space.link_kinds), draw.random() ** 0.5))

@@ -3,25 +3,42 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from netem.settings.faults import Fault
+from netem.settings.faults import Fault, JammedZone
 from netem.settings.lies import Lie
+from platoonbase.inputs.settings import Settings
 from platoonlab.falsifying.bounds import Kind
+
+_KEY_OF: dict[Kind, str] = {
+    "lie": "lie",
+    "loss": "loss",
+    "latency": "latency_ms",
+    "corrupt": "corrupt",
+    "duplicate": "duplicate",
+    "jam": "jam",
+}
 
 
 class Effect(NamedTuple):
-    """A loss, a latency or a lie. None leaves the channel's value."""
+    """What a fault does, under the keys of `Fault`. None leaves the channel's value."""
 
     loss: float | None = None
     burst: float | None = None
     latency_ms: float | None = None
     jitter_ms: float | None = None
+    corrupt: float | None = None
+    duplicate: float | None = None
+    jam: JammedZone | None = None
     lie: Lie | None = None
 
     @property
+    def kinds(self) -> list[Kind]:
+        """A search makes faults of one kind each. A scenario's own may have several."""
+        kinds = (kind for kind, key in _KEY_OF.items() if getattr(self, key) is not None)
+        return ["blackout" if kind == "loss" and self.loss == 1 else kind for kind in kinds]
+
+    @property
     def kind(self) -> Kind:
-        if self.lie:
-            return "lie"
-        return "latency" if self.loss is None else "blackout" if self.loss == 1 else "loss"
+        return self.kinds[0]
 
 
 class Scope(NamedTuple):
@@ -51,7 +68,7 @@ class TickFault(NamedTuple):
         """An item of a scenario's `faults`."""
         times = {"at_s": round(self.start * step_s, 6), "for_s": round(self.ticks * step_s, 6)}
         effect = {
-            key: value.model_dump(exclude_none=True) if isinstance(value, Lie) else float(value)
+            key: value.model_dump(exclude_none=True) if isinstance(value, Settings) else float(value)
             for key, value in self.effect._asdict().items()
             if value is not None
         }
@@ -81,7 +98,7 @@ def in_ticks(setting: Mapping[str, Any], step_s: float) -> TickFault:
     """The inverse of `as_setting`."""
     fault = Fault.model_validate(setting)
     start = round(fault.at_s / step_s)
-    effect = Effect(fault.loss, fault.burst, fault.latency_ms, fault.jitter_ms, fault.lie)
+    effect = Effect(*(getattr(fault, key) for key in Effect._fields))
     scope = Scope(fault.sender, fault.receiver, fault.messages or ())
     return TickFault(start, start + round((fault.for_s or 0) / step_s), effect, scope)
 

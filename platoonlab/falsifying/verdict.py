@@ -14,7 +14,15 @@ _MEASURES = {
     TIME_TO_RED: ("time from crossing on red", " s"),
 }
 _GOALS = {COLLISION: "a collision", RED_VIOLATION: "a red-light violation", ERROR: "a run that breaks"}
-_KINDS = {"blackout": "blackouts", "loss": "partial loss", "latency": "latency", "lie": "lies"}
+_KINDS = {
+    "blackout": "blackouts",
+    "loss": "partial loss",
+    "latency": "latency",
+    "corrupt": "corruption",
+    "duplicate": "duplicates",
+    "jam": "jamming",
+    "lie": "lies",
+}
 
 
 def verdict(findings: Mapping[str, Any]) -> str:

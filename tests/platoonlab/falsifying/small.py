@@ -21,7 +21,7 @@ _SURVEY = {
     "status": "completed",
     "end_s": 60.0,
     "messages": ["MAP", "PAM", "PCM", "SPaT"],
-    "moments": [(30.0, "braking", 0, 9.0), (12.0, "split", 0, 5.0)],
+    "moments": [(30.0, "braking", 0, 9.0, 400), (12.0, "split", 0, 5.0, 150)],
     "margins": {"gap_m/2": (10.0, 0.0)},
 }
 

@@ -40,6 +40,37 @@ def test_a_band_of_latency_is_found_and_shrunk_to_its_lower_edge(least_ms):
     assert (fault["latency_ms"], fault["for_s"]) == (least_ms, 2)
 
 
+@pytest.mark.parametrize("key", ["corrupt", "duplicate"])
+def test_corruption_and_duplicates_are_tried_by_default_and_shrunk_to_the_share_that_fails(key):
+    def gap_m(faults):
+        enough = (each for each in faults if each.get(key, 0) >= 0.35 and each["for_s"] >= 2)
+        return 0 if any(covers(each, "vehicle-1", "vehicle-2", "PCM") for each in enough) else 10
+
+    (fault,) = settings(search(gap_m).mildest)
+    assert fault == {"at_s": fault["at_s"], "for_s": 2, key: 0.35, **ONE_LINK}
+
+
+def test_corruption_is_tried_across_silences():
+    def gap_m(faults):
+        ends_s = [each["at_s"] + each["for_s"] for each in faults if each.get("loss") == 1]
+        damaged = [each for each in faults if "corrupt" in each]
+        return (
+            0 if any(0 < end_s - each["at_s"] < each["for_s"] for end_s in ends_s for each in damaged) else 10
+        )
+
+    assert {fault.effect.kind for fault in search(gap_m).mildest.faults} == {"blackout", "corrupt"}
+
+
+@pytest.mark.parametrize("bounds", [None, {"kinds": "jam"}])
+def test_a_jammer_is_found_and_shrunk_until_it_just_reaches_the_weak_place(bounds):
+    def gap_m(faults):
+        zones = [each["jam"] for each in faults if "jam" in each]
+        return 0 if any(abs(zone["at_m"] - 210) <= zone["radius_m"] for zone in zones) else 10
+
+    (fault,) = settings(search(gap_m, bounds).mildest)
+    assert 0 <= fault["jam"]["radius_m"] - abs(fault["jam"]["at_m"] - 210) < 5
+
+
 @pytest.mark.parametrize(
     ("sender", "message"), [("vehicle-0", "PCM"), ("vehicle-0", "PAM"), ("rsu-1", "SPaT")]
 )
@@ -78,6 +109,7 @@ def test_no_run_leaves_the_bounds():
             assert fault["sender"] in ("vehicle-1", "rsu-0")
             assert set(fault["messages"]) <= {"PCM", "SPaT"}
             assert fault.get("loss", 0) <= 0.6
+            assert "jam" not in fault
             assert fault.get("latency_ms", 0) + fault.get("jitter_ms", 0) <= 300
 
 
