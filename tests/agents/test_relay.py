@@ -28,9 +28,9 @@ def last_lhms(inboxes, fleet_size=8):
 
 
 @pytest.mark.parametrize("damage", [{"route_offset_m": 300.0}, {"length_m": 0.5}, {"station_id": 2}])
-def test_a_unit_repeats_a_car_s_last_place_and_not_a_damaged_one(damage):
+def test_a_unit_repeats_the_last_place_that_a_later_pcm_confirms(damage):
     inboxes = [[pcm(3, 0.0, 100.0)], [pcm(3, 0.1, 101.0)], [pcm(3, 0.2, 102.0)._replace(**damage)]]
-    assert last_lhms(inboxes)[-1].cars == (LastHeard(3, 0.1, 96.5),)
+    assert last_lhms(inboxes)[-1].cars == (LastHeard(3, 0.0, 95.5),)
 
 
 def test_more_cars_than_one_message_holds_take_turns():
