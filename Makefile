@@ -68,6 +68,7 @@ bench-lies: dev
 # The figures of docs/results.md and controllers.md. On two cores each of these two targets takes up to an hour.
 sweeps: dev
 	$(BIN)/python -m benchmarks.sumo_fuel
+	$(BIN)/python -m benchmarks.sumo_fuel --lateral-mps2 3
 	$(BIN)/python -m benchmarks.sumo_fuel field
 	$(BIN)/python -m benchmarks.conditions
 	$(BIN)/python -m benchmarks.present_phase
@@ -76,6 +77,7 @@ sweeps: dev
 	$(BIN)/python -m benchmarks.random_plans
 	$(BIN)/python -m benchmarks.safety_sweep 80
 	$(BIN)/python -m benchmarks.stop_lines
+	$(BIN)/python -m benchmarks.damage_sweep
 	$(BIN)/python -m benchmarks.openacc
 
 studies: install
@@ -86,6 +88,7 @@ searches: dev
 	$(BIN)/python -m benchmarks.falsify_shortest
 	$(BIN)/python -m benchmarks.falsify_planted
 	$(BIN)/python -m benchmarks.falsify_robust radar
+	$(BIN)/python -m benchmarks.falsify_robust no-radar
 	$(BIN)/python -m benchmarks.falsify_robust others
 
 # Write the reference of scenario keys from the settings models.

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from orchestrator.planning.plan import plan_run
 from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
+from orchestrator.scoring.headlines import is_unsafe
 
 
 class Case(NamedTuple):
@@ -26,4 +27,9 @@ def run_cases(cases: Sequence[Case]) -> Iterator[dict[str, Any]]:
 
 
 def is_safe(figures: dict[str, Any]) -> bool:
-    return bool(figures["status"] != "failed" and not figures["collisions"] and not figures["red_violations"])
+    return figures["status"] != "failed" and not is_unsafe(figures)
+
+
+def has_arrived(figures: dict[str, Any]) -> bool:
+    """Whether it finished safely. Only such a run counts toward a saving or a trip time."""
+    return figures["status"] == "completed" and not is_unsafe(figures)

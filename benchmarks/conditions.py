@@ -4,8 +4,9 @@ import sys
 from statistics import fmean
 from typing import Any
 
-from benchmarks.batch import Case, is_safe, run_cases
+from benchmarks.batch import Case, has_arrived, is_safe, run_cases
 
+_FUEL = "corrected_fuel_ml"
 _ERRORS = {"sensors": {"gnss_error_m": 2, "clock_error_ms": 30, "radar_dropout": 0.1}}
 _RELAY = {"fleet.radar": False, "roadside.relay": True}
 _BURSTS = "50% loss in bursts of 5"
@@ -24,7 +25,7 @@ CONDITIONS: dict[str, dict[str, Any]] = {
 
 def main(seeds: int) -> int:
     (baseline,) = run_cases([Case("ring", {"strategy": "baseline"})])  # it draws nothing at random here
-    print(f"The baseline burns {baseline['fuel_ml']:.0f} mL. Means are of the runs that finished.\n")
+    print(f"The baseline burns {baseline[_FUEL]:.0f} mL. Means are of the runs that finished safely.\n")
     print(
         "| Condition | Seeds | Finished | Unsafe | Fuel (mL) | Trip (s) | Saving kept | By the worst seed |"
     )
@@ -33,12 +34,12 @@ def main(seeds: int) -> int:
     for label, keys in CONDITIONS.items():
         count = 3 * seeds if label == _BURSTS else seeds  # here the rare bad seed is what matters
         runs = list(run_cases([Case("ring", keys | {"seed": seed}) for seed in range(1, count + 1)]))
-        finished = [run for run in runs if run["status"] == "completed"]
+        finished = [run for run in runs if has_arrived(run)]
         unsafe_in_all += (unsafe := sum(not is_safe(run) for run in runs))
         cells = ["–"] * 4
-        if savings_ml := [baseline["fuel_ml"] - run["fuel_ml"] for run in finished]:
+        if savings_ml := [baseline[_FUEL] - run[_FUEL] for run in finished]:
             clean_saving_ml = clean_saving_ml or fmean(savings_ml)
-            cells = [f"{fmean(run[key] for run in finished):.0f}" for key in ("fuel_ml", "mean_trip_s")]
+            cells = [f"{fmean(run[key] for run in finished):.0f}" for key in (_FUEL, "mean_trip_s")]
             cells += [f"{pick(savings_ml) / clean_saving_ml:.0%}" for pick in (fmean, min)]
         print(f"| {label} | {count} | {len(finished)} | {unsafe} | {' | '.join(cells)} |", flush=True)
     return int(unsafe_in_all > 0)

@@ -10,6 +10,7 @@ from statistics import fmean
 from typing import Any
 
 import platoonlab
+from benchmarks.batch import has_arrived
 
 _PARTINGS = ("split", "breakup", "members_lost")
 _WIDE = {"max_green_s": 40, "red_s": 10, "max_red_s": 60}
@@ -42,6 +43,8 @@ def _first_to_go(event: dict[str, Any]) -> int:
 def measure(overrides: dict[str, Any]) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as scratch:
         run = platoonlab.run("ring", overrides, out=Path(scratch, "run"))
+        if not has_arrived(run.summary["fleet"] | {"status": run.summary["status"]}):
+            raise SystemExit(f"This run did not finish safely: {overrides}")
         return {**run.summary["fleet"], "merge_s": min(merge_lives_s(run.events()), default=math.inf)}
 
 
@@ -54,7 +57,8 @@ def main(seeds: int) -> None:
                 cases = [keys | {"strategy": strategy, "seed": seed} for seed in range(1, seeds + 1)]
                 runs = list(pool.map(measure, cases))
                 means = (
-                    fmean(run[key] for run in runs) for key in ("fuel_ml", "mean_trip_s", "splits", "merges")
+                    fmean(run[key] for run in runs)
+                    for key in ("corrected_fuel_ml", "mean_trip_s", "splits", "merges")
                 )
                 cells = " | ".join(
                     f"{figure:.1f}" for figure in (*means, min(run["merge_s"] for run in runs))

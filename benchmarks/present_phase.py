@@ -3,7 +3,7 @@
 import sys
 from statistics import fmean
 
-from benchmarks.batch import Case, is_safe, run_cases
+from benchmarks.batch import Case, has_arrived, is_safe, run_cases
 from benchmarks.random_plans import random_plan
 from platoonbase.seeds import stream
 
@@ -43,12 +43,13 @@ def main(plans: int = 50, first: int = 0) -> int:
                 for number, run, base in zip(numbers, own, baseline, strict=True)
                 if kind in (_kind(number), "all")
             ]
-            pairs = [(run, base) for run, base in chosen if run["status"] == "completed"]
+            pairs = [(run, base) for run, base in chosen if has_arrived(run) and has_arrived(base)]
             saving = fmean(1 - run["corrected_fuel_ml"] / base["corrected_fuel_ml"] for run, base in pairs)
             longer = [run["mean_trip_s"] / base["mean_trip_s"] - 1 for run, base in pairs]
             unsafe, count = sum(not is_safe(run) for run, _ in chosen), len(chosen)
+            unfinished = sum(run["status"] != "completed" for run, _ in chosen)
             print(
-                f"| `{strategy}` | {count} {kind} | {unsafe} | {count - len(pairs)} | {saving:.1%} "
+                f"| `{strategy}` | {count} {kind} | {unsafe} | {unfinished} | {saving:.1%} "
                 f"| {fmean(longer):+.1%} | {max(longer):+.1%} |"
             )
     return int(not all(map(is_safe, others[-1])))

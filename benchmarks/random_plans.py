@@ -3,7 +3,7 @@
 import sys
 from statistics import fmean
 
-from benchmarks.batch import Case, is_safe, run_cases
+from benchmarks.batch import Case, has_arrived, is_safe, run_cases
 from platoonbase.seeds import stream
 
 STRATEGIES = ("paper", "robust")
@@ -36,16 +36,14 @@ def random_plan(number: int, strategy: str) -> Case:
 def main(plans: int) -> int:
     cases = [random_plan(number, strategy) for number in range(plans) for strategy in STRATEGIES]
     runs = [
-        figures | {"car_ml": figures["fuel_ml"] / case.overrides["fleet.size"]}
+        figures | {"car_ml": figures["corrected_fuel_ml"] / case.overrides["fleet.size"]}
         for case, figures in zip(cases, run_cases(cases), strict=True)
     ]
     by_strategy = {strategy: runs[index :: len(STRATEGIES)] for index, strategy in enumerate(STRATEGIES)}
     finished = [
-        number
-        for number in range(plans)
-        if all(own[number]["status"] == "completed" for own in by_strategy.values())
+        number for number in range(plans) if all(has_arrived(own[number]) for own in by_strategy.values())
     ]
-    print(f"Means are over the {len(finished)} of {plans} plans that both finished.")
+    print(f"Means are over the {len(finished)} of {plans} plans that both finished safely.")
     print("| Strategy | Unsafe runs | Fuel a car (mL) | Trip (s) | Stops a run | RMS jerk (m/s³) |")
     print("|---|---|---|---|---|---|")
     for strategy, own in by_strategy.items():
@@ -55,7 +53,7 @@ def main(plans: int) -> int:
         )
         unsafe = sum(not is_safe(run) for run in own)
         print(f"| `{strategy}` | {unsafe} | {car_ml:.1f} | {trip_s:.1f} | {stops:.1f} | {jerk_mps3:.2f} |")
-    for key in ("fuel_ml", "mean_trip_s"):
+    for key in ("corrected_fuel_ml", "mean_trip_s"):
         wins = sum(
             by_strategy["robust"][number][key] <= by_strategy["paper"][number][key] for number in finished
         )

@@ -1,4 +1,4 @@
-"""The savings by every energy model: python -m benchmarks.sumo_fuel [SCENARIO] [--seeds N]."""
+"""The savings by every energy model: python -m benchmarks.sumo_fuel [SCENARIO] [--help]."""
 
 import argparse
 import csv
@@ -53,7 +53,7 @@ class Judge(NamedTuple):
 
 class Scores(NamedTuple):
     energies: dict[Judge, float | None]
-    """None where the run did not finish, or the judge gave up."""
+    """None where the run did not finish safely, or the judge gave up."""
     fleet: dict[str, Any]
     warnings: list[str]
 
@@ -76,18 +76,19 @@ def sumo_fuel_g(folder: Path, summary: dict[str, Any], emission_class: str, step
     return sum(rates_mgps) * step_s / 1000
 
 
-def score_run(scenario: str, label: str, seed: int) -> Scores:
+def score_run(scenario: str, overrides: dict[str, Any]) -> Scores:
     with tempfile.TemporaryDirectory() as scratch:
-        folder, plan = Path(scratch), plan_run(load_scenario(scenario, VARIANTS[label] | {"seed": seed}))
+        folder, plan = Path(scratch), plan_run(load_scenario(scenario, overrides))
         summary = execute(plan, Destination(folder), choose_fleet(in_process=True)).summary
         fastsim = score_record(RunRecord(folder, summary))
         energies = {Judge(f"`{key}`", unit): summary["fleet"][key] for key, unit in _OWN_MEASURES.items()}
         for name in EMISSION_CLASSES:
             energies[Judge(f"SUMO {name}", "g")] = fastsim.complete and sumo_fuel_g(folder, summary, name)
-        energies |= {Judge(f"FASTSim {name}", "MJ"): fastsim.megajoules[name] for name in POWERTRAINS}
-    return Scores(
-        energies if fastsim.complete else dict.fromkeys(energies), summary["fleet"], fastsim.warnings
-    )
+        energies |= {
+            Judge(f"FASTSim {name}", "MJ"): fastsim.corrected_megajoules[name] for name in POWERTRAINS
+        }
+    counts = fastsim.complete and not fastsim.unsafe
+    return Scores(energies if counts else dict.fromkeys(energies), summary["fleet"], fastsim.warnings)
 
 
 def spread(values: Sequence[float | None], digits: int, unit: str = "") -> str:
@@ -121,18 +122,20 @@ def print_table(heads: Sequence[str], rows: dict[str, list[str]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenario", nargs="?", default="ring")
+    parser.add_argument("--lateral-mps2", type=float, help="another limit in bends, for the strategies alone")
     parser.add_argument("--seeds", type=int, default=10)
     arguments = parser.parse_args()
     if (seeds := arguments.seeds) < 1:
         parser.error("--seeds must be 1 or more")
     require_fastsim("This benchmark")
-    labels = VARIANTS if arguments.scenario == "ring" else STRATEGIES
+    bends = {"car.max_lateral_mps2": arguments.lateral_mps2} if arguments.lateral_mps2 else {}
+    labels = VARIANTS if arguments.scenario == "ring" and not bends else STRATEGIES
     runs: dict[str, list[Scores]] = {label: [] for label in labels}
-    cases = list(itertools.product([arguments.scenario], labels, range(1, seeds + 1)))
+    cases = list(itertools.product(labels, range(1, seeds + 1)))
+    keys = [labels[label] | bends | {"seed": seed} for label, seed in cases]
     with ProcessPoolExecutor() as pool:
-        for (_, label, seed), scores in zip(
-            cases, pool.map(score_run, *zip(*cases, strict=True)), strict=True
-        ):
+        results = pool.map(score_run, itertools.repeat(arguments.scenario), keys)
+        for (label, seed), scores in zip(cases, results, strict=True):
             runs[label].append(scores)
             for warning in scores.warnings:
                 print(f"{label}, seed {seed}: {warning}", file=sys.stderr)

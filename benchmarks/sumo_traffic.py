@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from benchmarks.batch import Case, run_cases
+from benchmarks.batch import Case, has_arrived, run_cases
 from platoonlab.study.intervals import mean_interval
 
 Figures = dict[str, Any]
@@ -19,7 +19,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
     "`robust`, 30% loss": {"strategy": "robust", "channel.loss": 0.3},
 }
 _CHANGES = {
-    "Fuel": "fuel_ml",
+    "Fuel": "corrected_fuel_ml",
     "Wheel energy": "wheel_energy_kj",
     "Trip": "mean_trip_s",
     "Others' delay": "others_delay_s",
@@ -48,7 +48,7 @@ def table(scenario: str, by_seed: Sequence[dict[str, Any]], variants: dict[str, 
     baselines: list[Figures] = []
     for label, variant in {"`baseline`": _BASELINE, **variants}.items():
         cases = [Case(scenario, keys | variant) for keys in by_seed]
-        runs = [run | {"finished_all": run["status"] == "completed"} for run in run_cases(cases)]
+        runs = [run | {"finished_all": has_arrived(run)} for run in run_cases(cases)]
         cell: Callable[[str, Sequence[Figures], Sequence[Figures]], str] = change if baselines else amount
         baselines = baselines or runs
         cells = [
