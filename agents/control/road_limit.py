@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Sequence
 from functools import lru_cache
 from operator import itemgetter
 
@@ -35,10 +34,8 @@ def _squared_bend_speed(route: Route, car: CarSettings, sample: int) -> float:
 
 
 class RoadLimit:
-    def __init__(
-        self, route: Route, car: CarSettings, limits: Sequence[tuple[float, float | None]] = ()
-    ) -> None:
-        """`limits` are as in `RouteShape`."""
+    def __init__(self, route: Route, car: CarSettings, bends_only: bool = False) -> None:
+        limits = () if bends_only else route.shape.limits
         self._lag_s, self._lead_s = car.lag_s, car.lag_s + 1 / _SPEED_GAIN_HZ
 
         @lru_cache(maxsize=_REMEMBERED_SAMPLES)

@@ -40,7 +40,7 @@ class StopLineGuard:
 
     def __init__(self, car: Car, motion: Motion, safety: SafetyLayer) -> None:
         settings = car.settings
-        self._road = RoadLimit(car.route, settings.car, car.route.shape.limits)
+        self._road = RoadLimit(car.route, settings.car)
         self._motion, self._safety, self._dilemma = motion, safety, Dilemma(settings, safety)
         self._amber_s, self._camera_m = assumed_amber_s(settings), settings.sensors.camera_range_m
         self._lines: list[Line] = []

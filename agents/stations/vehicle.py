@@ -32,8 +32,8 @@ class Vehicle:
         self._centre_m = start_m - self._car.length_m / 2
         self._script = ScriptedPedals(settings, setup.traces)
         self._lane_keeper = LaneKeeper(self._car, self._route, settings.step_s)
-        self._road = RoadLimit(self._route, self._car, setup.route.limits)
-        self._bends = RoadLimit(self._route, self._car)
+        self._road = RoadLimit(self._route, self._car)
+        self._bends = RoadLimit(self._route, self._car, bends_only=True)
         codec = Codec(settings.reference, setup.custom_types, setup.clock_offset_ms)
         receiver = Receiver(
             codec,

@@ -84,3 +84,12 @@ def test_robust_clears_a_line_at_a_sharp_corner_or_stops_before_it(dogleg, amber
     alone = {"fleet": {"size": 1, "start_speed_kmh": 50}, "signals": [signal], "max_time_s": 10}
     gentle = {"car.max_lateral_mps2": 1.5, "car.max_brake_mps2": 4, "channel.loss": 1}
     assert run_ring(dogleg | alone | gentle)["fleet"]["red_violations"] == 0
+
+
+@pytest.mark.parametrize("strategy", ["baseline", "paper"])
+def test_the_others_allow_for_the_corner_when_they_judge_an_amber(dogleg, strategy):
+    for amber_at_s in (4.4, 4.6, 4.8, 5.0, 5.2, 5.4):
+        signal = {"at_m": 90, "green_s": 10, "amber_s": 2, "red_s": 10, "first_green_s": amber_at_s - 10}
+        alone = {"fleet": {"size": 1, "start_speed_kmh": 50}, "signals": [signal], "max_time_s": 8}
+        blind = {"strategy": strategy, "channel.loss": 1}
+        assert run_ring(dogleg | alone | blind)["fleet"]["red_violations"] == 0

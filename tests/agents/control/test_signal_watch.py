@@ -3,7 +3,7 @@ import pytest
 from agents.control.signal_watch import SignalWatch
 from agents.interface import SignalSight
 from agents.physics.car import CarSettings
-from tests.agents.scenes import ego
+from tests.agents.scenes import STRAIGHT, ego
 from v2x.messages import Colour
 
 
@@ -23,12 +23,12 @@ def seeing(colour, distance_m, speed_mps, line_m=200.0):
     ],
 )
 def test_a_car_stops_unless_it_is_too_late(colour, distance_m, speed_mps, stops):
-    watch = SignalWatch(CarSettings(), willing_brake_mps2=4.5)
+    watch = SignalWatch(STRAIGHT, CarSettings(), willing_brake_mps2=4.5)
     assert watch.stop_within_m(seeing(colour, distance_m, speed_mps)) == (distance_m if stops else None)
 
 
 def test_a_decision_to_stop_holds_for_that_line_only():
-    watch = SignalWatch(CarSettings(), willing_brake_mps2=4.5)
+    watch = SignalWatch(STRAIGHT, CarSettings(), willing_brake_mps2=4.5)
     assert watch.stop_within_m(seeing("amber", 28, 14)) == 28
     assert watch.stop_within_m(seeing("amber", 24, 14)) == 24
     assert watch.stop_within_m(seeing("amber", 24, 14, line_m=400)) is None
@@ -36,4 +36,4 @@ def test_a_decision_to_stop_holds_for_that_line_only():
 
 def test_a_red_beyond_a_green_is_stopped_for():
     behind_green = seeing("green", 10, 14)._replace(further_signals=(SignalSight(35, Colour.RED),))
-    assert SignalWatch(CarSettings(), willing_brake_mps2=4.5).stop_within_m(behind_green) == 35
+    assert SignalWatch(STRAIGHT, CarSettings(), willing_brake_mps2=4.5).stop_within_m(behind_green) == 35
