@@ -66,7 +66,7 @@ def _too_fast_for_bends(scenario: Scenario, route: Route) -> Iterator[str]:
     if not (set_mps := {key: speed for key, speed in scenario.set_speeds_mps().items() if speed}):
         return
     bend_mps = tightest_bend_mps(route, scenario.of_car(0).car)
-    if too_fast := [key for key, speed_mps in set_mps.items() if speed_mps > bend_mps]:
+    if too_fast := [key for key, speed_mps in set_mps.items() if speed_mps > bend_mps + 1 / 3.6]:
         yield (
             f"{too_fast[0]} asks for {set_mps[too_fast[0]] * 3.6:.0f} km/h, and cars slow to "
             f"{bend_mps * 3.6:.0f} km/h for the tightest bend. Choose a longer or straighter route, or set "
