@@ -48,6 +48,8 @@ def take_part(
         from agents.process.shell import serve_roadside_unit
 
         uplink.serve(role, number, lambda: serve_roadside_unit(uplink))
+    # Python drops our handler as it exits, and Compose may stop a finished node just then.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
 
 def _await_keys(folder: Path, wait_s: float, is_composed: bool) -> Keys:
