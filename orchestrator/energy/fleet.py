@@ -5,13 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from orchestrator.energy.extra import require_fastsim
-from orchestrator.energy.powertrains import POWERTRAINS, Drive, UndrivableError
+from orchestrator.energy.powertrains import FOLLOWS_WITHIN_MPS, POWERTRAINS, Drive, UndrivableError
 from orchestrator.energy.traces import Trace
 from orchestrator.scenario.cars import LOAD_KEYS
 from orchestrator.scoring.headlines import harm_text, is_unsafe
 from platoonbase.errors import InputError
 
-_WORTH_SAYING_MPS = 0.5
 _DECIMALS = 6
 
 ByPowertrain = dict[str, float | None]
@@ -135,7 +134,7 @@ def _powertrain_warnings(name: str, drives: Sequence[Drive | None]) -> list[str]
             f"so there is no {name} figure."
         )
     driven = [drive for drive in drives if drive]
-    if missed_mps := [drive.shortfall_mps for drive in driven if drive.shortfall_mps > _WORTH_SAYING_MPS]:
+    if missed_mps := [drive.shortfall_mps for drive in driven if drive.shortfall_mps > FOLLOWS_WITHIN_MPS]:
         warnings.append(
             f"FASTSim's {name} car cannot follow {len(missed_mps)} of {len(drives)} traces: it is up to "
             f"{max(missed_mps):.1f} m/s too slow. Its figure is for the slower drive."

@@ -10,6 +10,7 @@ import numpy as np
 
 from orchestrator.energy.traces import Trace
 
+FOLLOWS_WITHIN_MPS = 0.5
 _BALANCING_ROUNDS = 50
 # Room to give and to take. FASTSim would start the electric car full, when it can recover nothing.
 _START_CHARGE = 0.8
@@ -17,6 +18,7 @@ _START_CHARGE = 0.8
 _MOST_STEPS_A_CHARGE = 1200
 # The rest of the motor's power is left for the inertia of the wheels.
 _RECOVERED_SHARE_OF_MOTOR = 0.9
+_AMPLE_GRIP, _ONE_STEP_S = 5.0, 1.0
 
 
 class Drive(NamedTuple):
@@ -90,7 +92,22 @@ def _legs(trace: Trace, recovery_wpkg: float) -> Iterator[Trace]:
 
 
 def _simulate(vehicle: dict[str, Any], trace: Trace, balance: bool = False) -> tuple[dict[str, Any], float]:
-    """The powertrain's parts as they end, and the car's worst shortfall of speed."""
+    """The powertrain's parts as they end, and the car's worst shortfall of speed.
+
+    A car that falls behind is spared the trace's dearest seconds. So it drives again, limited only by its
+    power: not by its grip, nor by the 6 s in which FASTSim's engines reach that power.
+    """
+    parts, shortfall_mps = _run(vehicle, trace, balance)
+    if shortfall_mps <= FOLLOWS_WITHIN_MPS:
+        return parts, shortfall_mps
+    eager = copy.deepcopy(vehicle)
+    eager["chassis"]["wheel_fric_coef"] = _AMPLE_GRIP
+    if engine := _parts(eager).get("fc"):
+        engine["pwr_ramp_lag_seconds"] = _ONE_STEP_S
+    return _run(eager, trace, balance)
+
+
+def _run(vehicle: dict[str, Any], trace: Trace, balance: bool) -> tuple[dict[str, Any], float]:
     import fastsim
 
     # FASTSim starts from rest whatever the trace says, and would charge a launch for a flying start.

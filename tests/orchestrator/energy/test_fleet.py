@@ -73,6 +73,12 @@ def test_the_electric_car_drives_further_than_its_battery_lasts():
     assert long_mj == pytest.approx(100 * short_mj, rel=0.01)
 
 
+def test_our_hardest_launch_is_driven_as_recorded():
+    """4 m/s² is beyond the grip of FASTSim's cars, and comes before their engines have their power."""
+    warnings = score(0, 4, 8, 12, 14, *[14] * 60).warnings
+    assert not [warning for warning in warnings if "cannot follow" in warning]
+
+
 def test_a_trace_that_the_cars_cannot_follow_is_named():
     warnings = score(0, 8, 16, 24, 24, 24, 24, 24, 24, 24, 24, 24).warnings
     for name in ("petrol", "hybrid", "electric"):
