@@ -30,7 +30,8 @@ _TIME_UNITS = Units(
     {
         **dict.fromkeys(("", "s", "sec", "secs", "second", "seconds"), "1"),
         **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), "0.001"),
-        **{"us": "1e-6", "µs": "1e-6", "ns": "1e-9", "min": "60"},
+        **{"us": "1e-6", "µs": "1e-6", "\u03bcs": "1e-6", "ns": "1e-9", "min": "60"},
+        **dict.fromkeys(("h", "hr", "hours"), "3600"),
         **dict.fromkeys(("day", "days"), "86400"),
     },
     "s or ms",
@@ -43,6 +44,7 @@ _SPEED_UNITS = Units(
         **dict.fromkeys(("km/h", "kmh", "kph", "kmph", "km_h", "km_per_h", "km/hr"), repr(1 / 3.6)),
         **dict.fromkeys(("mph", "mi/h", "mi_h"), "0.44704"),
         **dict.fromkeys(("ft/s", "fps", "ftps", "ft_s", "ft_per_s", "ft/sec", "feet_per_second"), "0.3048"),
+        **dict.fromkeys(("knots", "kt", "kts"), repr(1852 / 3600)),
     },
     "m/s, km/h, mph or ft/s",
     name_columns=True,
@@ -109,6 +111,11 @@ def _read(content: Content, time: _Choice, speed: _Choice, rows: tuple[tuple[str
             f"{path}: the columns {time_column or 'of time'} and {column or 'of speed'} are not both among "
             f"{', '.join(error.titles)}. Name the speed's with `column`, and the time's with `time_column`."
         ) from None
+    if "frame" in (time_column or "").lower() and not table.units["time"]:
+        raise InputError(
+            f"{path}: {time_column} seems to count frames, which are no seconds. "
+            "Name a column of time with `time_column`, or set `time_unit`."
+        )
     table = _in_order_of_time(table)
     if problem := _problem(table):
         raise InputError(f"{path}: {problem}")

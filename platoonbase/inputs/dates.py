@@ -8,11 +8,13 @@ from platoonbase.errors import InputError
 from platoonbase.inputs.cells import Row, cell_at
 
 _STAMP = re.compile(
-    r"(?:(?P<date>\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4})(?:T|,? +|_))?"
-    r"(?P<hour>\d{1,2})(?P<rest>:\d\d:\d\d(?:[.,]\d{1,9})?)"
+    r"(?:(?P<date>\d{1,4}[-/. ](?:\d{1,2}|[A-Z]{3})[-/. ]\d{1,4}|\d{8})(?:T|,? +|_))?"
+    # Alone, 10:30 may be minutes and seconds, and 103000 a count. After a date both are times of day.
+    r"(?P<hour>\d{1,2})(?P<rest>:\d\d:\d\d(?:[.,]\d{1,9})?|(?(date)(?::\d\d|\d{4}(?:\.\d{1,9})?)|(?!)))"
     r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _HOUR_S, _DAY_S = 3600, 86_400
 
 
@@ -61,9 +63,12 @@ def _seconds(rows: list[Row], position: int, is_day_first: bool) -> list[float]:
 def _instant(cell: str, is_day_first: bool) -> datetime:
     if not (stamp := _STAMP.fullmatch(cell.upper())):
         raise ValueError(cell)
-    year, month, day = re.split(r"\D", stamp["date"] or "0001-1-1")
+    date = stamp["date"] or "00010101"
+    year, month, day = (date[:4], date[4:6], date[6:]) if date.isdigit() else re.split(r"\W", date)
+    if month in _MONTHS:
+        month, is_day_first = str(_MONTHS.index(month) + 1), True
     if len(year) < 4:
-        year, month, day = (day, month, year) if is_day_first or "." in stamp["date"] else (day, year, month)
+        year, month, day = (day, month, year) if is_day_first or "." in date else (day, year, month)
     hour = int(stamp["hour"])
     if stamp["half"]:
         hour = hour % 12 + 12 * (stamp["half"] == "PM")

@@ -9,6 +9,8 @@ from platoonbase.errors import InputError
 from platoonbase.inputs.cells import LONGEST_CELL, Column, Row, Units, cell_at
 
 _BRACKETED_UNIT = re.compile(r"(.*?)[(\[]([^(\[]*)[)\]]")
+_CLOCK = re.compile(r"utc|gmt|local|.*h:mm.*")
+"""What the brackets over a column of dates may hold, in place of a unit."""
 _LAST_CAMEL_WORD = re.compile(r"(?<=[a-z])([A-Z][A-Za-z]+)$")
 _TRAILING_UNITS = (
     re.compile(r"(.*?)(?:[ _/]in)?[ _/]([a-z]+(?:/|_per_|_)[a-z]+)()"),
@@ -79,7 +81,7 @@ def _split_unit(title: str, units: Units) -> tuple[str, str]:
     spaced = _LAST_CAMEL_WORD.sub(r"_\1", title).lower()
     title, unit = title.lower(), ""
     if match := _BRACKETED_UNIT.fullmatch(title):
-        title, unit = match[1], match[2].strip()
+        title, unit = match[1], "" if units.takes_dates and _CLOCK.fullmatch(match[2]) else match[2].strip()
     elif units.name_columns and title in units.scales:
         unit = title
     else:

@@ -126,6 +126,11 @@ def test_the_time_limit_suits_a_long_trace(keys, ends_run):
         (dated("4/30/21 23:59:59", "5/1/21 0:00:00"), {}),
         (dated("01.02.2021 23:59:59,25", "02.02.2021 00:00:00,25"), {}),
         (dated("23:59:59", "00:00:00"), {}),
+        (dated("31-Jan-2021 23:59:59.100", "01-Feb-2021 00:00:00.100"), {}),
+        (dated("20210131T235959Z", "20210201T000000Z"), {}),
+        (dated("2021-01-31 10:00", "2021-01-31 10:00:01"), {}),
+        ("Time (UTC),speed_mps\n2021-01-31 10:00:00,0\n2021-01-31 10:00:01,2\n", {}),
+        ("Time [hh:mm:ss],Speed [knots]\n10:00:00,0\n10:00:01,3.887689\n", {}),
     ],
 )
 def test_units_columns_and_rows_are_read_as_written(keys, text, step):
@@ -140,6 +145,10 @@ def test_units_columns_and_rows_are_read_as_written(keys, text, step):
         ("time,speed_mps\n0,0\n100,2\n", {}, "time has no unit"),
         ("time,speed_mps\n1600000000000,0\n1600000000002,2\n", {}, "Set `time_unit`"),
         (OPENACC, {"column": "Speed2"}, "Set `speed_unit`"),
+        ("Frame_ID,speed_mps\n1,0\n2,2\n", {"time_column": "Frame_ID"}, "seems to count frames"),
+        ("time (UTC),speed_mps\n1600000000000,0\n1600000000002,2\n", {}, "Set `time_unit`"),
+        ("time (h),speed_mps\n0,0\n1,2\n", {"time_unit": "s"}, "gives the time in h, not in s"),
+        (dated("00:01", "00:02"), {}, "line 2: time is '00:01', not a number"),
         (RAMP, {"speed_unit": "mph"}, "gives the speed in mps, not in mph"),
         ("time_s,speed_mps\n0,0\n1e15,2\n", {}, "longer than the limit of 31 days"),
         ("time_s,speed_mps\n-1e308,0\n1e308,2\n", {}, "longer than the limit of 31 days"),
