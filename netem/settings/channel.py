@@ -5,15 +5,12 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from platoonbase.inputs.derived import PartlyDerived
 from platoonbase.inputs.settings import AnyCase, Probability, Settings
 from platoonbase.plugins.settings import PluginSettings
 
 MAX_DELAY_MS = 60_000
 ANTENNA_HEIGHT_M, CV2X_ANTENNA_HEIGHT_M = 1.0, 1.5
 """Those of the published simulations that `80211p` and `cv2x` are checked against."""
-_FADED_M = 1000.0
-"""The default range of a model that loses frames with distance. No default radio reaches as far."""
 
 RangeM = Annotated[float, Field(ge=0, le=1_000_000)]
 DelayMs = Annotated[float, Field(ge=0, le=MAX_DELAY_MS)]
@@ -117,14 +114,9 @@ class Building(Settings):
         return self
 
 
-class ChannelSettings(PartlyDerived):
-    derived_keys = ("range_m",)
-
+class ChannelSettings(Settings):
     model: ModelName = Field("disc", description="What decides whether a frame in range is heard.")
-    range_m: RangeM = Field(
-        300.0,
-        description="No frame goes farther. Unless given, 1,000 in models other than `disc` and `custom`.",
-    )
+    range_m: RangeM = Field(300.0, description="No frame goes farther than this, in any model.")
     measure: Annotated[Literal["route", "straight"], AnyCase] = Field(
         "route", description="Distance along the route (the shorter way round) or in a straight line."
     )
@@ -147,12 +139,6 @@ class ChannelSettings(PartlyDerived):
     cv2x: Cv2xSettings = Cv2xSettings()
     background: BackgroundSettings = BackgroundSettings()
     custom: PluginSettings = Field(PluginSettings(), description="For the `custom` model: your own class.")
-
-    @model_validator(mode="after")
-    def _let_the_model_decide_the_range(self) -> Self:
-        if self.model not in ("disc", "custom") and not self.is_given("range_m"):
-            vars(self)["range_m"] = _FADED_M  # not by assignment, which would count as given
-        return self
 
     @model_validator(mode="after")
     def _check_model_inputs(self) -> Self:

@@ -189,8 +189,6 @@ class _Expansion:
             raise InputError(f"{self._loaded.source}: vary.{key} lists a value or a label twice. Keep one.")
         # A fault's own value is no mild one to start from: that of a search's find is already fatal.
         usual = None if key.startswith("faults.") else value_at(self._base_data, key)
-        if key == "channel.range_m":  # it is dumped as None unless given
-            usual = self.base.channel.range_m
         return Axis(key=key, values=values, usual=usual if type(usual) in (int, float) else None)
 
     def _plan(

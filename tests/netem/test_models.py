@@ -91,19 +91,8 @@ def test_settings_that_cannot_work_are_refused(settings, words):
         ChannelSettings(**settings)
 
 
-@pytest.mark.parametrize("model", ["shadowing", "fading", "80211p", "cv2x"])
-def test_the_default_range_cuts_no_physical_model_short(model):
-    # By way of a dump, as a study or an override changes the model.
-    settings = ChannelSettings(**ChannelSettings().model_dump() | {"model": model})
-    assert ChannelSettings(**settings.model_dump() | {"model": "disc"}).range_m == 300
-    assert (settings.range_m, ChannelSettings(model=model, range_m=300).range_m) == (1000, 300)
-    rig = Rig([320] * 20, [0], model=model)
-    assert rig.run(10).links()
-    assert not any("range_m" in note for note in rig.summary()["notes"])
-
-
 def test_the_summary_says_when_range_cuts_a_model_short_or_a_setting_is_idle():
-    assert "Raise channel.range_m" in Rig([0], model="Fading", range_m=300).summary()["notes"][0]
+    assert "Raise channel.range_m" in Rig([0], model="Fading").summary()["notes"][0]
     assert Rig([0], model="802.11p", range_m=600).summary()["notes"] == []
     assert "needs channel.model=80211p" in Rig([0], background={"vehicles_per_km": 9}).summary()["notes"][0]
 

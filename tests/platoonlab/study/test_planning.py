@@ -209,10 +209,3 @@ def test_cars_are_numbered_as_in_a_scenario_and_the_command_repeats_them(tmp_pat
 def test_radios_that_are_compared_have_antennas_of_one_height(vary, heights_m):
     study_plan = plan(short_study(vary))
     assert [settings_of(study_plan, at)["channel"]["radio"]["antenna_height_m"] for at in (0, 1)] == heights_m
-
-
-@pytest.mark.parametrize(("channel", "usual_m"), [("{}", 300), ("{model: fading}", 1000)])
-def test_ranges_are_walked_from_the_models_own(channel, usual_m, tmp_path):
-    (tmp_path / "road.yaml").write_text(f"channel: {channel}")
-    study = written(tmp_path, "scenario: road.yaml\nvary: {channel.range_m: [30, 100]}")
-    assert plan(study).design.axes[-1].usual == usual_m
