@@ -33,3 +33,14 @@ def is_safe(figures: dict[str, Any]) -> bool:
 def has_arrived(figures: dict[str, Any]) -> bool:
     """Whether it finished safely. Only such a run counts toward a saving or a trip time."""
     return figures["status"] == "completed" and not is_unsafe(figures)
+
+
+def sweep_for_harm(cases: Sequence[Case]) -> int:
+    """Print each unsafe run and their count. Returns the exit code."""
+    unsafe = 0
+    for case, figures in zip(cases, run_cases(cases), strict=True):
+        if not is_safe(figures):
+            unsafe += 1
+            print("UNSAFE", case, figures, flush=True)
+    print(f"{unsafe} of {len(cases)} runs were unsafe.")
+    return int(unsafe > 0)

@@ -7,7 +7,7 @@ import sys
 from random import Random
 from typing import Any
 
-from benchmarks.batch import Case, is_safe, run_cases
+from benchmarks.batch import Case, sweep_for_harm
 from platoonbase.seeds import stream
 
 RUNS = 300
@@ -78,13 +78,7 @@ SCENES = (queue, emergency_stop, ambers)
 
 
 def main(runs: int = RUNS, first: int = 0) -> int:
-    cases, unsafe = [damage_case(number) for number in range(first, first + runs)], 0
-    for case, figures in zip(cases, run_cases(cases), strict=True):
-        if not is_safe(figures):
-            unsafe += 1
-            print("UNSAFE", case, figures, flush=True)
-    print(f"{unsafe} of {runs} runs were unsafe.")
-    return int(unsafe > 0)
+    return sweep_for_harm([damage_case(number) for number in range(first, first + runs)])
 
 
 if __name__ == "__main__":

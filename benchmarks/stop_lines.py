@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks.batch import Case, is_safe, run_cases
+from benchmarks.batch import Case, sweep_for_harm
 from platoonbase.seeds import stream
 
 RUNS = 300
@@ -44,13 +44,7 @@ def signals_case(number: int) -> Case:
 
 
 def main(runs: int) -> int:
-    cases, unsafe = [signals_case(number) for number in range(runs)], 0
-    for case, figures in zip(cases, run_cases(cases), strict=True):
-        if not is_safe(figures):
-            unsafe += 1
-            print("UNSAFE", case, figures, flush=True)
-    print(f"{unsafe} of {runs} runs were unsafe.")
-    return int(unsafe > 0)
+    return sweep_for_harm([signals_case(number) for number in range(runs)])
 
 
 if __name__ == "__main__":
