@@ -101,15 +101,20 @@ class Vehicle:
         scripted_mps2 = self._script.accel_mps2(ego.t_s, ego.speed_mps, ego.accel_mps2)
         if scripted_mps2 is not None:
             # A script may break a speed limit, but has no more grip than the cars that follow it.
-            bend_mps2 = self._bends.cap_mps2(ego)
-            return {_SCRIPT: scripted_mps2, _BEND: bend_mps2}, _BEND if bend_mps2 < scripted_mps2 else _SCRIPT
-        caps_mps2 = {} if decision.must_clear else {_BEND: self._road.cap_mps2(ego)}
+            asks_mps2 = {_SCRIPT: scripted_mps2, **self._bend_asks_mps2(self._bends, ego)}
+            return asks_mps2, min(asks_mps2, key=asks_mps2.__getitem__)
+        caps_mps2 = {} if decision.must_clear else self._bend_asks_mps2(self._road, ego)
         if give_way_m is not None:
             caps_mps2[_GIVE_WAY] = give_way_mps2(ego, give_way_m, self._car.lag_s)
         if not caps_mps2:
             return caps_mps2, None
         lowest = min(caps_mps2, key=caps_mps2.__getitem__)
         return caps_mps2, lowest if caps_mps2[lowest] < decision.accel_mps2 else None
+
+    def _bend_asks_mps2(self, road: RoadLimit, ego: Ego) -> dict[str, float]:
+        """Empty where the road allows more than the car can do."""
+        cap_mps2 = road.cap_mps2(ego)
+        return {_BEND: cap_mps2} if cap_mps2 < self._car.max_accel_mps2 else {}
 
     def _place(self, observation: Observation) -> Ego:
         foot = self._route.project(observation.x_m, observation.y_m, near_m=self._centre_m)

@@ -57,7 +57,7 @@ def test_platoons_and_a_human_driver_queue_safely_at_a_long_red():
 def test_on_a_short_ring_cars_cut_off_by_a_signal_are_caught_up_with_safely():
     signals = [{"at_m": 40, "green_s": 9, "red_s": 40, "first_green_s": 0}]
     no_spat = [{"at_s": 0, "loss": 1, "messages": ["SPaT"]}]
-    short_ring = {"route.ring_m": 120, "fleet.size": 4, "max_time_s": 25}
+    short_ring = {"route.ring_m": 120, "fleet.size": 4, "max_time_s": 25, "car.max_lateral_mps2": None}
     summary = run_ring(PAPER | short_ring | {"signals": signals, "faults": no_spat})
     assert is_safe(summary)
     assert summary["fleet"]["splits"] == 1

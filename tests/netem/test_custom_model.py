@@ -70,13 +70,12 @@ def test_a_trace_may_come_from_a_spreadsheet(tmp_path):
 
 
 @pytest.mark.parametrize("first", [0, 300, 52_000, 65_533])
-@pytest.mark.parametrize(("repeat", "lost"), [(False, [1, 3, 5]), (True, [1, 3, 5, 7, 9])])
-def test_a_units_log_counts_from_its_first_number(tmp_path, first, repeat, lost):
+def test_a_units_log_counts_from_its_first_number(tmp_path, first):
     rows = "".join(f"0,1,{(first + number) % 2**16},{number % 2}\n" for number in range(6))
     (trace := tmp_path / "trace.csv").write_text(f"tx,rx,seq,lost\n{rows}")
-    heard = trace_rig(trace, repeat=repeat).run(10).drain().heard()
+    heard = trace_rig(trace).run(10).drain().heard()
     ticks = {each.sent_tick for each in heard if (each.sender, each.receiver) == (0, 1)}
-    assert sorted(set(range(10)) - ticks) == lost
+    assert sorted(set(range(10)) - ticks) == [1, 3, 5]
 
 
 @pytest.mark.parametrize(

@@ -108,9 +108,10 @@ def test_deliveries_and_rejections_are_those_of_the_cars_inbox(tmp_path, monkeyp
 
     def cannot_be_decoded(frame):
         try:
-            codec.decode(frame)
+            message = codec.decode(frame)
         except FrameError:
             return True
+        return frame[8:12] != message.station_id.to_bytes(4)  # the sender's address
 
     is_undecodable = frames["rejected"] == "undecodable"
     assert frames["corrupted"][is_undecodable].all()
