@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
+from agents.neighbours.vetting import MOST_ACCEL_MPS2
 from agents.onboard import Car
 from v2x.messages import Pcm
 
@@ -13,7 +14,6 @@ _MATCH_M = 2.0
 """Less than any car's length and gap, so without errors an echo cannot match the car after next."""
 _NOISE_SIGMAS = 4.0
 _MATCH_MPS = 0.3
-_UNSEEN_ACCEL_MPS2 = 12.0
 _UNTOLD_ACCEL_MPS2 = 1.0
 _FIRST_MATCH_SHARE = 0.5
 """Of the tolerance. A car is taken on stricter terms than it is kept."""
@@ -83,4 +83,4 @@ class EchoMatch:
 
 
 def _unseen_m(span_s: float) -> float:
-    return _UNSEEN_ACCEL_MPS2 * span_s**2 / 2
+    return MOST_ACCEL_MPS2 * span_s**2 / 2

@@ -1,7 +1,7 @@
 """What the user allows a search to do."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -12,8 +12,8 @@ from platoonbase.inputs.settings import AnyCase, Probability, Settings
 from platoonlab.falsifying.lies import Subject
 
 Kind = Literal["blackout", "loss", "latency", "corrupt", "duplicate", "jam", "lie"]
-LINK_KINDS: tuple[Kind, ...] = ("blackout", "loss", "latency", "corrupt", "duplicate", "jam")
-KINDS: tuple[Kind, ...] = (*LINK_KINDS, "lie")
+KINDS: tuple[Kind, ...] = get_args(Kind)
+LINK_KINDS: tuple[Kind, ...] = tuple(kind for kind in KINDS if kind != "lie")
 
 FLAGS = {
     "from_s": "--from",
