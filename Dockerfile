@@ -23,7 +23,7 @@ print(*project["dependencies"], *project["optional-dependencies"].get(sys.argv[1
 COPY . /src
 # A short run proves the image, and compiles just those parts of the libraries that a fleet loads.
 RUN pip install --quiet --no-cache-dir --no-deps /src \
-    && python -c 'import platoonlab.dashboard.serving, zmq.auth.thread' \
+    && python -c 'import platoonlab.dashboard.server, zmq.auth.thread' \
     && HOME=/tmp/trial platoonlab run --strategy paper --set max_time_s=1 --out /tmp/trial/run > /dev/null \
     && rm -r /tmp/trial
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.scoring.headlines import is_unsafe
+from orchestrator.scores import is_unsafe
 
 
 class Case(NamedTuple):

@@ -15,14 +15,13 @@ import platoonlab
 from benchmarks.batch import Case, is_safe, run_cases
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.scenario_copy import write_files
-from platoonlab.falsifying.bounds import Bounds
-from platoonlab.falsifying.goals import read_goals
-from platoonlab.falsifying.planning import plan_search
-from platoonlab.falsifying.search import Search
-from platoonlab.falsifying.space import Space
-from platoonlab.falsifying.trials import Faults, Trial
-from platoonlab.falsifying.verdict import describe_faults
-from platoonlab.falsifying.worker import try_faults
+from platoonlab.falsification.bounds import Bounds
+from platoonlab.falsification.findings import describe_faults
+from platoonlab.falsification.planning import plan_search
+from platoonlab.falsification.search import Search
+from platoonlab.falsification.space import Space
+from platoonlab.falsification.trials import Faults, Trial, read_goals
+from platoonlab.falsification.worker import try_faults
 
 BUDGET, RANDOM_RUNS = 200, 50
 _PLANTED = Path(__file__).parent / "planted"

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import platoonlab
-from platoonlab.falsifying.verdict import describe_faults
+from platoonlab.falsification.findings import describe_faults
 
 
 def _fleet(size: int, speed_kmh: float, spacing_m: float, max_time_s: float) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from functools import partial
 from statistics import fmean
 from typing import Any
 
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Snapshot, Watcher

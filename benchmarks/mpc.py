@@ -9,12 +9,10 @@ import casadi
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.driver import Ego
-from agents.interface import Control
-from agents.mpc.controller import Mpc
-from agents.mpc.problem import CONTROLS, STATES, Problem, state_problem
-from agents.physics.route import wrap_angle
-from orchestrator.planning.plan import RunPlan, plan_run
+from agents.mpc import CONTROLS, STATES, Mpc, Problem, state_problem
+from agents.route import wrap_angle
+from agents.types import Control, Ego
+from orchestrator.plan import RunPlan, plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.worlds.builtin import BuiltinWorld
 

@@ -10,16 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.paper.cacc import desired_spacing_m
-from orchestrator.planning.plan import plan_run
+from agents.strategies.paper.follower import desired_spacing_m
+from orchestrator.plan import plan_run
 from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.model import Scenario
 from orchestrator.watcher import Snapshot, Watcher
 from platoonbase.errors import InputError
-from platoonbase.inputs.cells import Units
-from platoonbase.inputs.header import Wanted
-from platoonbase.inputs.table import read_table
+from platoonbase.tables import Units, Wanted, read_table
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "openacc-short-gap.csv"
 SEEDS = range(1, 11)

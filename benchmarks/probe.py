@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Snapshot, Watcher

@@ -12,10 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from netem.channel import Channel
-from netem.interface import Antenna, Station
-from netem.settings.channel import ChannelSettings, RadioSettings
-from netem.settings.setup import channel_setup
-from netem.traffic.frames import ETHERNET_EXTRA_BYTES
+from netem.interface import Antenna, Station, channel_setup
+from netem.links import ETHERNET_EXTRA_BYTES
+from netem.settings import ChannelSettings, RadioSettings
 from platoonbase.seeds import stream
 
 _ROAD_M = 2000.0

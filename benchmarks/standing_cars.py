@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from netem.channel import Channel
-from netem.interface import Antenna, Station
-from netem.settings.channel import ChannelSettings
-from netem.settings.setup import channel_setup
-from netem.traffic.frames import ETHERNET_EXTRA_BYTES
+from netem.interface import Antenna, Station, channel_setup
+from netem.links import ETHERNET_EXTRA_BYTES
+from netem.settings import ChannelSettings
 from v2x.settings import MessageSettings
 
 _SIZE_BYTES = 190

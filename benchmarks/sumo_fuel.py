@@ -14,14 +14,12 @@ from typing import Any, NamedTuple
 
 import sumo
 
-from orchestrator.energy.extra import require_fastsim
-from orchestrator.energy.folders import score_record
-from orchestrator.energy.powertrains import POWERTRAINS
-from orchestrator.planning.plan import plan_run
+from orchestrator.energy import POWERTRAINS, require_fastsim, score_record
+from orchestrator.plan import plan_run
 from orchestrator.record.reading import RunRecord
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.scoring.headlines import HEADLINES
+from orchestrator.scores import HEADLINES
 
 EMISSION_CLASSES = ("HBEFA4/PC_petrol_Euro-4", "HBEFA3/PC_G_EU4", "PHEMlight/PC_G_EU4")
 """The first is SUMO's default."""

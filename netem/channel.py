@@ -6,27 +6,35 @@ from typing import Any
 
 import numpy as np
 
-from netem.delivery.backhaul import Backhaul
-from netem.delivery.fault_schedule import NO_FAULT, Conditions, Schedule
-from netem.delivery.impairments import Impairments
-from netem.delivery.in_flight import InFlight
-from netem.delivery.loss import Loss
-from netem.delivery.send_queues import SendQueues
-from netem.figures.accounts import Accounts
-from netem.figures.backlog import SentTick
-from netem.figures.caveats import caveats
-from netem.figures.journal import Journal
-from netem.interface import Antenna, JournalPage, SentFrame
-from netem.lying.forger import Forger
+from netem import links as fates
+from netem.delivery import Backhaul, Impairments, InFlight, Loss, SendQueues
+from netem.fault_schedule import NO_FAULT, Conditions, Schedule
+from netem.faults import Fault
+from netem.interface import Antenna, ChannelSetup, JournalPage, SentFrame, checked_fault
+from netem.journal import Journal
+from netem.lies import Forger
+from netem.links import (
+    Draws,
+    Frames,
+    Ints,
+    Links,
+    Mask,
+    Places,
+    Ruler,
+    Senders,
+    Traffic,
+    microseconds,
+    sent_frames,
+)
 from netem.models.choice import choose_model
-from netem.settings.faults import Fault
-from netem.settings.setup import ChannelSetup, checked_fault
-from netem.traffic import fates
-from netem.traffic.arrays import Ints, Mask, microseconds
-from netem.traffic.draws import Draws
-from netem.traffic.frames import Frames, Links, Senders, Traffic, sent_frames
-from netem.traffic.geometry import Places, Ruler
-from netem.traffic.tick_links import TickLinks
+from netem.models.interface import TickLinks
+from netem.statistics import Accounts, caveats
+from netem.streams import SentTick
+from v2x.codec import Codec
+from v2x.messages import Pcm, Sender
+from v2x.reference import Reference
+
+# JOINED netem/channel.py:
 
 
 class Channel:
@@ -172,3 +180,29 @@ class Channel:
             lost = self._loss.lost(traffic, fate == fates.PASSED, loss, conditions["burst"])
             fates.drop(fate, lost, fates.LOSS)
         return fate
+
+
+# JOINED netem/channel.py: A trial call of a user's channel model, so that its faults show before any process is started.
+
+
+_SPACING_M = 10.0
+_LONGEST_WAIT_S = 0.2
+"""For a scheduler to let the frame go."""
+
+
+def try_model(setup: ChannelSetup) -> None:
+    """The first car sends a PCM. Raises InputError if the model cannot be built, RunError if it fails."""
+    if setup.settings.model != "custom":
+        return
+    places = range(len(setup.stations))
+    antennas = [Antenna(-_SPACING_M * place, 0.0, -_SPACING_M * place) for place in places]
+    outboxes: list[list[bytes]] = [[] for _ in places]
+    if (first := next((place for place in places if setup.stations[place].listens), None)) is not None:
+        station_id = setup.stations[first].station_id
+        pcm = Pcm(station_id, 0.0, station_id, 0, 0, 0.0, 4.5, 0.0, 0.0, 0.0, None)
+        outboxes[first].append(Codec(Reference()).encode(pcm, Sender(0.0, 0.0)))
+    channel = Channel(setup)
+    for tick in range(round(_LONGEST_WAIT_S / setup.step_s) + 1):
+        if channel.transmit(tick * setup.step_s, antennas, outboxes) or first is None:
+            return
+        outboxes = [[] for _ in places]

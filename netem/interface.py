@@ -1,6 +1,19 @@
 """What the orchestrator and the channel tell each other."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
+
+from netem.faults import Fault
+from netem.settings import ChannelSettings, read_delivery_table
+from platoonbase.errors import InputError
+from platoonbase.settings import Settings
+from v2x.custom_types import read_custom_types
+from v2x.messages import MessageType
+from v2x.reference import Reference
+from v2x.settings import MessageSettings
+
+# JOINED netem/interface.py:
+
 
 DELIVERED, IN_FLIGHT = "delivered", "in_flight"
 """The fates in the journal that are no cause of a drop."""
@@ -33,3 +46,96 @@ class JournalPage(NamedTuple):
 
     first_tick: int
     block: bytes
+
+
+# JOINED netem/interface.py: All that the channel needs to start, as plain data that can travel to another host.
+
+
+class ChannelSetup(Settings):
+    settings: ChannelSettings
+    faults: tuple[Fault, ...]
+    seed: int
+    step_s: float
+    stations: tuple[Station, ...]
+    lap_m: float | None
+    """None on an open route."""
+    delivery_table: tuple[tuple[float, float], ...]
+    """The user's (distance, delivery) by rising distance. The file itself is not read again."""
+    intervals_s: dict[str, float]
+    custom_types: tuple[str, ...]
+    """The names of `messages.custom`. The channel has no need to decode them."""
+    reference: Reference = Reference()
+    """By which a liar's frames are read and written."""
+
+    @property
+    def message_types(self) -> tuple[str, ...]:
+        return (*map(str, MessageType), *self.custom_types)
+
+
+def channel_setup(
+    settings: ChannelSettings,
+    faults: Sequence[Fault],
+    *,
+    seed: int,
+    step_s: float,
+    stations: Sequence[Station],
+    lap_m: float | None,
+    messages: MessageSettings | None = None,
+    reference: Reference | None = None,
+) -> ChannelSetup:
+    messages = messages or MessageSettings()
+    setup = ChannelSetup(
+        settings=settings,
+        faults=(),
+        seed=seed,
+        step_s=step_s,
+        stations=tuple(stations),
+        lap_m=lap_m,
+        delivery_table=read_delivery_table(settings.table) if settings.table else (),
+        intervals_s={str(kind): messages.interval_s(kind) for kind in MessageType},
+        custom_types=tuple(own.name for own in read_custom_types(messages)),
+        reference=reference or Reference(),
+    )
+    checked = tuple(checked_fault(fault, setup, f"faults.{number}.") for number, fault in enumerate(faults))
+    return setup.model_copy(update={"faults": checked})
+
+
+def checked_fault(fault: Fault, setup: ChannelSetup, key_prefix: str = "") -> Fault:
+    """With its messages in their own spelling. Refuses a station or a message that this run does not have."""
+    _check_stations(fault, setup.stations, key_prefix)
+    if not fault.messages:
+        return fault
+    known = {name.lower(): name for name in setup.message_types}
+    for name in fault.messages:
+        if name.lower() not in known:
+            raise InputError(
+                f"{key_prefix}messages: there is no {name}; the message types are "
+                f"{', '.join(known.values())}. Name one of them, or add yours to messages.custom."
+            )
+    return fault.model_copy(update={"messages": tuple(known[name.lower()] for name in fault.messages)})
+
+
+def _check_stations(fault: Fault, stations: Sequence[Station], key_prefix: str) -> None:
+    names = [station.name for station in stations]
+    named = {
+        "sender": (fault.sender,),
+        "receiver": (fault.receiver,),
+        "link": fault.link or (),
+        "dead": fault.dead or (),
+    }
+    for key, wanted in named.items():
+        for name in wanted:
+            if name is not None and name not in names:
+                raise InputError(f"{key_prefix}{key}: there is no {name}. This run has {_list_names(names)}.")
+    is_deaf = any(station.name == fault.receiver and not station.listens for station in stations)
+    if fault.receiver and fault.receiver.startswith("rsu") and is_deaf:
+        raise InputError(
+            f"{key_prefix}receiver: roadside units only send. Name {fault.receiver} as the sender instead, "
+            "or set roadside.relay=true."
+        )
+
+
+def _list_names(names: Sequence[str]) -> str:
+    kinds = ([name for name in names if name.startswith(kind)] for kind in ("vehicle", "rsu"))
+    spans = [kind[0] if len(kind) == 1 else f"{kind[0]} to {kind[-1]}" for kind in kinds if kind]
+    return " and ".join(spans) or "no station"

@@ -7,19 +7,16 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from orchestrator.fleet.interface import Fleet
-from orchestrator.lockstep import Lockstep
+from orchestrator.fleet.interface import Fleet, FleetReport
 from orchestrator.operating_system import require_posix
-from orchestrator.planning.plan import RunPlan
+from orchestrator.plan import RunPlan
 from orchestrator.record import folder as run_folder
-from orchestrator.record.files import json_bytes
-from orchestrator.record.fleet_report import FleetReport
-from orchestrator.record.knowledge.recorder import KnowledgeRecorder
-from orchestrator.record.manifest import RUN, OutputFolder, Wanted
-from orchestrator.record.recorder import Recorder, keep_sumo_outputs
+from orchestrator.record.manifest import RUN, OutputFolder, Wanted, json_bytes
+from orchestrator.record.recorder import KnowledgeRecorder, Recorder, keep_sumo_outputs
 from orchestrator.record.scenario_copy import data_file_digests, own_files, scenario_files
 from orchestrator.record.summary import Status, build_summary
-from orchestrator.scoring.scorer import Scorer
+from orchestrator.scoring import Scorer
+from orchestrator.simulation import Lockstep
 from orchestrator.watcher import Watcher
 from orchestrator.worlds.choice import make_world
 from orchestrator.worlds.interface import CarState, World

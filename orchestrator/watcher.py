@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from agents.interface import Control, Event
+from agents.types import Control, Event
+from netem.faults import Fault
 from netem.interface import JournalPage, SentFrame
-from netem.settings.faults import Fault
-from orchestrator.planning.plan import RunPlan
+from orchestrator.plan import RunPlan
 from orchestrator.worlds.interface import CarState, Surroundings
 from v2x.messages import Colour
 

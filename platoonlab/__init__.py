@@ -7,132 +7,90 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 import orchestrator as _orchestrator  # noqa: F401  (it makes `agents` mean ours)
-from platoonbase.errors import InputError, RunError
-from platoonbase.version import VERSION as __version__  # noqa: N811
+from platoonbase.errors import InputError as InputError, RunError as RunError
+from platoonbase.version import VERSION as __version__  # noqa: F401, N811
 
 if TYPE_CHECKING:
-    from agents.baseline.driver import Human
-    from agents.driver import Belief, Decision, Ego, Membership, Strategy
-    from agents.following.view import FollowerLaw, FollowView
-    from agents.interface import RadarEcho, SignalSight
-    from agents.neighbours.front_finder import FrontFinder
-    from agents.onboard import Car
-    from agents.paper.driver import Paper
-    from agents.robust.driver import Robust
-    from agents.trust.detector import Detector
-    from agents.trust.plausibility import Plausibility
-    from netem.models.interface import ChannelContext, ChannelModel, Fate
-    from netem.traffic.tick_frames import TickFrames, WaitingFrame
-    from netem.traffic.tick_links import Link, TickLinks
-    from platoonbase.inputs.table import read_columns
-    from platoonlab.explanations import Account, explain
-    from platoonlab.runs import (
-        Checked,
-        FleetEnergy,
-        Run,
-        Scenario,
-        check,
-        energy,
-        load_run,
-        load_scenario,
-        run,
+    from agents.car import Car as Car
+    from agents.following import FollowerLaw as FollowerLaw, FollowView as FollowView
+    from agents.plausibility import Detector as Detector, Plausibility as Plausibility
+    from agents.strategies.baseline import Human as Human
+    from agents.strategies.paper.strategy import Paper as Paper
+    from agents.strategies.robust.strategy import Robust as Robust
+    from agents.tracking import FrontFinder as FrontFinder
+    from agents.types import (
+        Belief as Belief,
+        Decision as Decision,
+        Ego as Ego,
+        Membership as Membership,
+        RadarEcho as RadarEcho,
+        SignalSight as SignalSight,
+        Strategy as Strategy,
     )
-    from platoonlab.searches import Falsification, falsify
-    from platoonlab.studies import StudyResults, load_results, plot, run_study
-    from v2x.messages import Colour, CustomMessage, Pam, Pcm, Phase, Spat, Split
+    from netem.models.interface import (
+        ChannelContext as ChannelContext,
+        ChannelModel as ChannelModel,
+        Fate as Fate,
+        Link as Link,
+        TickFrames as TickFrames,
+        TickLinks as TickLinks,
+        WaitingFrame as WaitingFrame,
+    )
+    from platoonbase.tables import read_columns as read_columns
+    from platoonlab.api import (
+        Account as Account,
+        Checked as Checked,
+        Falsification as Falsification,
+        FleetEnergy as FleetEnergy,
+        Run as Run,
+        Scenario as Scenario,
+        StudyResults as StudyResults,
+        check as check,
+        energy as energy,
+        explain as explain,
+        falsify as falsify,
+        load_results as load_results,
+        load_run as load_run,
+        load_scenario as load_scenario,
+        plot as plot,
+        run as run,
+        run_study as run_study,
+    )
+    from v2x.messages import (
+        Colour as Colour,
+        CustomMessage as CustomMessage,
+        Pam as Pam,
+        Pcm as Pcm,
+        Phase as Phase,
+        Spat as Spat,
+        Split as Split,
+    )
 
 _NAMES_IN = {
-    "netem.models.interface": ("ChannelContext", "ChannelModel", "Fate"),
-    "netem.traffic.tick_frames": ("TickFrames", "WaitingFrame"),
-    "netem.traffic.tick_links": ("Link", "TickLinks"),
-    "platoonbase.inputs.table": ("read_columns",),
-    "agents.baseline.driver": ("Human",),
-    "agents.paper.driver": ("Paper",),
-    "agents.robust.driver": ("Robust",),
-    "agents.driver": ("Belief", "Decision", "Strategy", "Ego", "Membership"),
-    "agents.neighbours.front_finder": ("FrontFinder",),
-    "agents.trust.detector": ("Detector",),
-    "agents.trust.plausibility": ("Plausibility",),
-    "agents.onboard": ("Car",),
-    "agents.interface": ("RadarEcho", "SignalSight"),
-    "agents.following.view": ("FollowerLaw", "FollowView"),
-    "v2x.messages": ("Colour", "CustomMessage", "Pam", "Pcm", "Phase", "Spat", "Split"),
-    "platoonlab.runs": (
-        "Checked",
-        "check",
-        "FleetEnergy",
-        "Run",
-        "Scenario",
-        "energy",
-        "load_run",
-        "load_scenario",
-        "run",
+    "agents.car": "Car",
+    "agents.following": "FollowerLaw FollowView",
+    "agents.plausibility": "Detector Plausibility",
+    "agents.strategies.baseline": "Human",
+    "agents.strategies.paper.strategy": "Paper",
+    "agents.strategies.robust.strategy": "Robust",
+    "agents.tracking": "FrontFinder",
+    "agents.types": "Belief Decision Ego Membership RadarEcho SignalSight Strategy",
+    "netem.models.interface": "ChannelContext ChannelModel Fate Link TickFrames TickLinks WaitingFrame",
+    "platoonbase.tables": "read_columns",
+    "platoonlab.api": (
+        "Account Checked Falsification FleetEnergy Run Scenario StudyResults "
+        "check energy explain falsify load_results load_run load_scenario plot run run_study"
     ),
-    "platoonlab.studies": ("StudyResults", "load_results", "plot", "run_study"),
-    "platoonlab.explanations": ("Account", "explain"),
-    "platoonlab.searches": ("Falsification", "falsify"),
+    "v2x.messages": "Colour CustomMessage Pam Pcm Phase Spat Split",
 }
-
-__all__ = [
-    "Account",
-    "Belief",
-    "Car",
-    "ChannelContext",
-    "ChannelModel",
-    "Checked",
-    "Colour",
-    "CustomMessage",
-    "Decision",
-    "Detector",
-    "Ego",
-    "Falsification",
-    "Fate",
-    "FleetEnergy",
-    "FollowView",
-    "FollowerLaw",
-    "FrontFinder",
-    "Human",
-    "InputError",
-    "Link",
-    "Membership",
-    "Pam",
-    "Paper",
-    "Pcm",
-    "Phase",
-    "Plausibility",
-    "RadarEcho",
-    "Robust",
-    "Run",
-    "RunError",
-    "Scenario",
-    "SignalSight",
-    "Spat",
-    "Split",
-    "Strategy",
-    "StudyResults",
-    "TickFrames",
-    "TickLinks",
-    "WaitingFrame",
-    "__version__",
-    "check",
-    "energy",
-    "explain",
-    "falsify",
-    "load_results",
-    "load_run",
-    "load_scenario",
-    "plot",
-    "read_columns",
-    "run",
-    "run_study",
-]
+_MODULE_OF = {name: module for module, names in _NAMES_IN.items() for name in names.split()}
+__all__ = sorted([*_MODULE_OF, "InputError", "RunError", "__version__"])
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _NAMES_IN.items():
-        if name in names:
-            return getattr(importlib.import_module(module), name)
-    raise AttributeError(f"module 'platoonlab' has no attribute {name!r}")
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'platoonlab' has no attribute {name!r}")
+    return getattr(importlib.import_module(_MODULE_OF[name]), name)
 
 
 def __dir__() -> list[str]:

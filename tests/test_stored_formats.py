@@ -8,14 +8,13 @@ import pytest
 import yaml
 
 import platoonlab
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.record.reading import read_run
-from platoonlab.report.replay_traffic import traffic_data
+from platoonlab.report.replay import traffic_data
 from platoonlab.study.definition import load_study
 from platoonlab.study.planning import plan_study
 from tests.conftest import CHECKOUT
-from tests.runs import platoonlab as command
-from tests.runs import read_rows
+from tests.runs import platoonlab as command, read_rows
 
 STORED = CHECKOUT / "tests" / "stored"
 

@@ -18,8 +18,7 @@ from v2x.messages import (
     Spat,
 )
 from v2x.reference import Reference
-from v2x.wire import custom_value, generated, mapem, platooning, relay, spatem, uper
-from v2x.wire import frame as framing
+from v2x.wire import custom_value, frame as framing, generated, mapem, platooning, relay, spatem, uper
 from v2x.wire.clock import Clock
 from v2x.wire.errors import FrameError, RangeError
 from v2x.wire.plane import Plane

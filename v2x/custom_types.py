@@ -6,9 +6,8 @@ asn1tools is slow to import, so it is loaded only where a scenario has such a ty
 from typing import Any
 
 from platoonbase.errors import InputError
-from platoonbase.inputs.printable import printable
-from platoonbase.inputs.settings import Settings
-from platoonbase.inputs.text import decode_text, read_bytes
+from platoonbase.settings import Settings
+from platoonbase.text import decode_text, printable, read_bytes
 from v2x.messages import MESSAGE_SPELLINGS
 from v2x.settings import CustomMessageSettings, MessageSettings
 from v2x.wire.errors import ModuleError

@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, field_validator
 
-from platoonbase.inputs.derived import PartlyDerived
+from platoonbase.settings import PartlyDerived
 
 # ITS time begins in 2004, and a capture's 32-bit clock ends in 2106.
 _FIRST_YEAR, _LAST_YEAR = 2004, 2099

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import Field
 
-from platoonbase.inputs.settings import Settings
+from platoonbase.settings import Settings
 from v2x.messages import MAX_CUSTOM_TYPES, MessageType
 
 _MISSED_IN_A_ROW = 3

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netem.settings.setup import ChannelSetup
-from netem.traffic.arrays import Floats, Ints, Keys, microseconds
-from netem.traffic.draws import Draws, nth_key
+from netem.interface import ChannelSetup
+from netem.links import Draws, Floats, Ints, Keys, microseconds, nth_key
 
 _ROAD_BEYOND_FLEET_M = 1500.0
 _RECEIVER_STRIDE = 0x2545F4914F6CDD1D

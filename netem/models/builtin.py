@@ -1,16 +1,13 @@
 """Our models, by name."""
 
-from netem.models.buildings import Buildings
-from netem.models.curve import Disc, Table
-from netem.models.cv2x.sidelink import Sidelink
-from netem.models.dcc.controlled_medium import ControlledMedium
+from netem.interface import ChannelSetup
+from netem.links import Draws, Ruler
+from netem.models.cv2x import Sidelink
+from netem.models.dcc import ControlledMedium
+from netem.models.ieee80211p import SharedMedium
 from netem.models.interface import BuiltinModel
-from netem.models.path_loss import Fading, Shadowing
-from netem.models.shared_medium import SharedMedium
-from netem.settings.channel import BUILTIN_MODELS
-from netem.settings.setup import ChannelSetup
-from netem.traffic.draws import Draws
-from netem.traffic.geometry import Ruler
+from netem.models.propagation import Buildings, Disc, Fading, Shadowing, Table
+from netem.settings import BUILTIN_MODELS
 
 
 def builtin_model(name: str, setup: ChannelSetup, ruler: Ruler, draws: Draws) -> BuiltinModel:

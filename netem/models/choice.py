@@ -3,13 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from netem.interface import ChannelSetup
+from netem.links import CAUSES, Draws, Ruler
 from netem.models.builtin import builtin_model
 from netem.models.custom import CustomModel
 from netem.models.interface import BuiltinModel, Scheduler, TableModel
-from netem.settings.setup import ChannelSetup
-from netem.traffic.draws import Draws
-from netem.traffic.fates import CAUSES
-from netem.traffic.geometry import Ruler
 
 
 class ChosenModel(NamedTuple):

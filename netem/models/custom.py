@@ -1,20 +1,136 @@
 """A user's own channel model, and the check of its answers."""
 
+import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Set
+from itertools import islice
 from numbers import Real
+from random import Random
 
 import numpy as np
 
-from netem.models.answers import TRUTHS, one_for_each
-from netem.models.context import Context
-from netem.models.custom_scheduler import CustomScheduler
-from netem.models.interface import BuiltinModel, ChannelContext, Fate, FateTable, Scheduler
-from netem.settings.channel import MAX_DELAY_MS
-from netem.settings.setup import ChannelSetup
-from netem.traffic import fates
-from netem.traffic.tick_links import TickLinks
+from netem import links as fates
+from netem.interface import ChannelSetup
+from netem.links import Ints, microseconds
+from netem.models.interface import (
+    NEVER,
+    BuiltinModel,
+    ChannelContext,
+    Fate,
+    FateTable,
+    Scheduler,
+    TableModel,
+    TickFrames,
+    TickLinks,
+)
+from netem.settings import MAX_DELAY_MS, read_model_name
 from platoonbase.plugins.loader import Door, Plugin
+from platoonbase.seeds import stream
+
+# JOINED netem/models/custom.py: Asking a user's model a question that has an answer for each of a tick's links or frames.
+
+
+TRUTHS = (bool, np.bool_)
+
+
+def one_for_each(
+    plugin: Plugin, method: str, items: TickLinks | TickFrames, noun: str, richest_answer: str
+) -> list[object]:
+    def ask() -> object:
+        answer = getattr(plugin.instance, method)(items)
+        if not isinstance(answer, Iterable) or isinstance(answer, Fate | str | bytes | Mapping | Set):
+            return answer
+        # A generator is the user's code too, and may be endless.
+        return list(islice(answer, len(items) + 1))
+
+    answers = plugin.ask(items.t_s, ask)
+    if not isinstance(answers, list):
+        cure = f". {method} must return a list with {richest_answer}, True or False for each {noun}."
+        raise plugin.blame(items.t_s, f"returned {answers!r:.60}", cure)
+    if len(answers) != len(items):
+        count = len(answers) if len(answers) < len(items) else f"more than {len(items)}"
+        cure = f". {method} must give one for each {noun}, in their order."
+        raise plugin.blame(items.t_s, f"gave {count} answers for {len(items)} {noun}s", cure)
+    return answers
+
+
+# JOINED netem/models/custom.py: What a user's model is built with: the facts of the run, seeded randomness, and our models to wrap.
+
+
+class Context:
+    """Ours keep state from tick to tick, so each works once a tick, however often the user's asks it."""
+
+    def __init__(self, setup: ChannelSetup, build: Callable[[str], BuiltinModel]) -> None:
+        self.step_s = setup.step_s
+        self.stations = {station.name: station.station_id for station in setup.stations}
+        self.message_types = tuple(setup.message_types)
+        self.wrapped: dict[str, BuiltinModel] = {}
+        self.is_built = False
+        """Whether the user's __init__ is over."""
+        self._seed, self._build = setup.seed, build
+        self._streams: dict[tuple[str | int, ...], Random] = {}
+        self._links: TickLinks | None = None
+        self._tables: dict[str, FateTable] = {}
+
+    def random(self, *name: str | int) -> Random:
+        if name not in self._streams:
+            self._streams[name] = stream(self._seed, "channel", "custom", *name)
+        return self._streams[name]
+
+    def model(self, name: str) -> TableModel:
+        name = read_model_name(str(name))
+        if name not in self.wrapped:
+            if self.is_built:
+                raise ValueError(f"call channel.model({name!r}) in __init__, so that it sees every tick")
+            model = self._build(name)
+            rivals = [other for other, built in self.wrapped.items() if isinstance(built, Scheduler)]
+            if rivals and isinstance(model, Scheduler):
+                raise ValueError(f"{rivals[0]} and {name} would both decide when frames leave; wrap only one")
+            self.wrapped[name] = model
+        return _Wrapped(lambda links: self._table(name, links))
+
+    def advance(self, links: TickLinks) -> list[FateTable]:
+        self._links = links
+        self._tables = {name: model.fates(links) for name, model in self.wrapped.items()}
+        return list(self._tables.values())
+
+    def _table(self, name: str, links: TickLinks) -> FateTable:
+        if links is not self._links:
+            raise ValueError("give our model the very `links` that yours was given, and pick from its answer")
+        return self._tables[name]
+
+
+class _Wrapped:
+    def __init__(self, answer: Callable[[TickLinks], FateTable]) -> None:
+        self._answer = answer
+
+    def fates(self, links: TickLinks) -> FateTable:
+        return self._answer(links)
+
+
+# JOINED netem/models/custom.py: The `departures` of a user's channel model, and the check of its answers.
+
+
+class CustomScheduler:
+    def __init__(self, plugin: Plugin, step_s: float) -> None:
+        self._plugin, self._step_s = plugin, step_s
+
+    def departures(self, frames: TickFrames) -> Ints:
+        answers = one_for_each(self._plugin, "departures", frames, "frame", "a time in seconds")
+        return np.array([self._read(each, frames, row) for row, each in enumerate(answers)], np.int64)
+
+    def _read(self, answer: object, frames: TickFrames, row: int) -> int:
+        if isinstance(answer, TRUTHS):
+            return 0 if answer else NEVER
+        if isinstance(answer, Real) and not math.isnan(answer):
+            return microseconds(min(max(float(answer) - frames.t_s, 0), self._step_s))
+        deed = f"gave {answer!r:.120} for a {frames[row].type} that waits at {frames[row].sender}"
+        cure = ". Give True to send it now, a time in seconds to send it then, or False to hold it back."
+        raise self._plugin.blame(frames.t_s, deed, cure)
+
+
+# JOINED netem/models/custom.py:
+
 
 MODEL_DOOR = Door("channel.custom", "channel.model", "channel model", "fates", "links")
 

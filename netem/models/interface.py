@@ -1,17 +1,180 @@
 """The one interface behind which every channel model sits, ours and the user's."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from random import Random
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, TypeVar, overload, runtime_checkable
 
 import numpy as np
 
-from netem.traffic.arrays import Floats, Ints
-from netem.traffic.fates import CAUSES, PASSED
-from netem.traffic.lazy_list import LazyList
-from netem.traffic.tick_frames import TickFrames
-from netem.traffic.tick_links import TickLinks
+from netem.interface import Antenna, ChannelSetup
+from netem.links import CAUSES, PASSED, Floats, Frames, Ints, Places, Traffic, kind_names, microseconds
+
+# JOINED netem/models/interface.py: A list for a user's model, of rows that our own models read as arrays.
+
+
+Item = TypeVar("Item")
+
+
+class LazyList(Sequence[Item]):
+    """Its items are made when the first is asked for."""
+
+    @overload
+    def __getitem__(self, index: int) -> Item: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Item]: ...
+    def __getitem__(self, index: int | slice) -> Item | list[Item]:
+        return self._items[index]
+
+    def __iter__(self) -> Iterator[Item]:
+        return iter(self._items)
+
+    @cached_property
+    def _items(self) -> list[Item]:
+        return self._make_items()
+
+    @abstractmethod
+    def _make_items(self) -> list[Item]: ...
+
+
+# JOINED netem/models/interface.py: What a scheduler is asked: the frames that wait at their senders.
+
+
+NEVER = -1
+"""In place of a frame's moment of departure: it is held back for good."""
+
+
+@dataclass
+class WaitingFrame:
+    """A frame that its sender has handed to the radio, and that has not left."""
+
+    ready_s: float
+    """When it was handed over, which may be in an earlier tick."""
+    sender: str
+    sender_id: int
+    type: str
+    number: int
+    """How many frames of this type the sender has handed over before."""
+    size_bytes: int
+    sender_at: Antenna
+
+
+class TickFrames(LazyList[WaitingFrame]):
+    """By sender, then oldest first. Our own schedulers read the arrays."""
+
+    def __init__(self, setup: ChannelSetup, tick: int, places: Places, frames: Frames) -> None:
+        self._setup = setup
+        self.tick, self.places, self.frames = tick, places, frames
+
+    @property
+    def t_s(self) -> float:
+        return round(self.tick * self._setup.step_s, 6)
+
+    def __len__(self) -> int:
+        return len(self.frames.sender)
+
+    def _make_items(self) -> list[WaitingFrame]:
+        frames, stations, types = self.frames, self._setup.stations, kind_names(self._setup)
+        ready_s = (microseconds(self.t_s) + frames.offset_us) / 1e6
+        columns = (ready_s, frames.sender, frames.kind, frames.number, frames.payload_bytes)
+        return [
+            WaitingFrame(
+                at_s,
+                stations[sender].name,
+                stations[sender].station_id,
+                types[kind],
+                number,
+                size_bytes,
+                Antenna(*(float(column[sender]) for column in self.places)),
+            )
+            for at_s, sender, kind, number, size_bytes in zip(*(c.tolist() for c in columns), strict=True)
+        ]
+
+
+# JOINED netem/models/interface.py: What a channel model is asked: a tick's frames, once for each receiver in range.
+
+
+@dataclass
+class Link:
+    """One frame on its way to one receiver."""
+
+    t_s: float
+    """The tick that sent it."""
+    sent_s: float
+    """The moment within that tick, as in the capture."""
+    sender: str
+    """`vehicle-3` or `rsu-0`."""
+    receiver: str
+    sender_id: int
+    """The station id: n for vehicle n, and 1000 + n for roadside unit n."""
+    receiver_id: int
+    type: str
+    """`PCM`, `PAM`, `SPaT`, `MAP`, `LHM` or the name of a message of your own."""
+    number: int
+    """How many frames of this type the sender has sent before."""
+    size_bytes: int
+    """The MAC payload."""
+    distance_m: float
+    """By `channel.measure`."""
+    sender_at: Antenna
+    receiver_at: Antenna
+    _key: int = field(repr=False)
+
+    @cached_property
+    def random(self) -> Random:
+        """Seeded by the run's seed, this frame and this receiver, so no other frame changes its draws."""
+        return Random(self._key)
+
+
+class TickLinks(LazyList[Link]):
+    """By sender, then in the order sent. Our own models read the arrays, so no `Link` is made for them."""
+
+    def __init__(self, setup: ChannelSetup, traffic: Traffic) -> None:
+        self._setup = setup
+        self.traffic = traffic
+
+    @property
+    def t_s(self) -> float:
+        return round(self.traffic.tick * self._setup.step_s, 6)
+
+    def __len__(self) -> int:
+        return len(self.traffic.links.frame)
+
+    def _make_items(self) -> list[Link]:
+        _, places, frames, _, links = self.traffic
+        t_s, stations, types = self.t_s, self._setup.stations, kind_names(self._setup)
+        antennas = list(map(Antenna, *(column.tolist() for column in places)))
+        columns = (
+            (microseconds(t_s) + frames.offset_us[links.frame]) / 1e6,
+            *(links.sender, links.receiver, links.kind),
+            *(frames.number[links.frame], frames.payload_bytes[links.frame], links.distance_m, links.key),
+        )
+        return [
+            Link(
+                t_s,
+                sent_s,
+                stations[sender].name,
+                stations[receiver].name,
+                stations[sender].station_id,
+                stations[receiver].station_id,
+                types[kind],
+                number,
+                size_bytes,
+                distance_m,
+                antennas[sender],
+                antennas[receiver],
+                key,
+            )
+            for sent_s, sender, receiver, kind, number, size_bytes, distance_m, key in zip(
+                *(column.tolist() for column in columns), strict=True
+            )
+        ]
+
+
+# JOINED netem/models/interface.py:
+
 
 _CAUSE_NAMES = {code: name for name, code in CAUSES.items()}
 

@@ -3,14 +3,13 @@
 import contextlib
 from collections.abc import Sequence
 
-from agents.interface import Control, Event, Observation
-from agents.settings.driving import RoadsideSetup, VehicleSetup
-from agents.stations.roadside import RoadsideUnit
-from agents.stations.vehicle import Vehicle
+from agents.roadside import RoadsideUnit
+from agents.settings import RoadsideSetup, VehicleSetup
+from agents.types import Control, Event, Observation
+from agents.vehicle import Vehicle
 from netem.channel import Channel
-from orchestrator.fleet.interface import TickInput, TickOutput
-from orchestrator.planning.plan import RunPlan
-from orchestrator.record.fleet_report import FleetReport
+from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
+from orchestrator.plan import RunPlan
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins.deadline import Deadline, HangError
 

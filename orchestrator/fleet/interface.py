@@ -3,10 +3,25 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
-from agents.interface import Control, Event, Observation, SignalReading
+from agents.types import Control, Event, Observation, SignalReading
+from netem.faults import Fault
 from netem.interface import Antenna, JournalPage, SentFrame
-from netem.settings.faults import Fault
-from orchestrator.record.fleet_report import FleetReport
+
+# JOINED orchestrator/fleet/interface.py: What the nodes and the channel have to tell once a run is over.
+
+
+class FleetReport(NamedTuple):
+    channel: dict[str, Any] | None
+    """The channel's summary; None where netem is gone."""
+    counters: Sequence[dict[str, int]]
+    """One for each station; empty for a lost node."""
+    lost: Sequence[str] = ()
+    """The nodes that the run went on without, for a while or to its end."""
+    journal: Sequence[JournalPage] = ()
+    """The channel's last pages."""
+
+
+# JOINED orchestrator/fleet/interface.py:
 
 
 class TickInput(NamedTuple):

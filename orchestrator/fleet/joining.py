@@ -9,9 +9,8 @@ from pathlib import Path
 
 from orchestrator.node_names import NETEM, VEHICLE
 from platoonbase.errors import InputError
-from v2x.link.address import Address
-from v2x.link.keys import NODE_FILE, Keys, node_keys
-from v2x.link.uplink import Uplink
+from platoonbase.transport.sockets import NODE_FILE, Address, Keys, node_keys
+from platoonbase.transport.uplink import Uplink
 
 _LOOK_FOR_KEY_S = 0.2
 _MENTION_KEY_AFTER_S = 5.0
@@ -37,15 +36,15 @@ def take_part(
 ) -> None:
     """Each role imports only its own shell: netem needs no codec and no controller."""
     if role == NETEM:
-        from netem.process.shell import serve_netem
+        from netem.process import serve_netem
 
         uplink.serve(role, number, lambda: serve_netem(uplink, listen, permissions))
     elif role == VEHICLE:
-        from agents.process.shell import serve_vehicle
+        from agents.process import serve_vehicle
 
         uplink.serve(role, number, lambda: serve_vehicle(uplink, permissions))
     else:
-        from agents.process.shell import serve_roadside_unit
+        from agents.process import serve_roadside_unit
 
         uplink.serve(role, number, lambda: serve_roadside_unit(uplink))
     # Python drops our handler as it exits, and Compose may stop a finished node just then.

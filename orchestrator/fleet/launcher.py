@@ -17,13 +17,13 @@ from pathlib import Path
 from typing import NoReturn
 
 from orchestrator.fleet.joining import take_part
-from orchestrator.fleet.launch_order import DONE, LaunchOrder
+from orchestrator.fleet.processes import DONE, LaunchOrder
 from orchestrator.node_names import NETEM, split_name
 from orchestrator.record.folder import promote_checkpoint
 from platoonbase.errors import InputError, RunError
+from platoonbase.transport import uplink
+from platoonbase.transport.sockets import LOOPBACK, Address
 from platoonbase.version import code_digest
-from v2x.link import uplink
-from v2x.link.address import LOOPBACK, Address
 
 _LEAVE_WITHIN_S = 2.0
 _REAP_INTERVAL_S = 0.2
@@ -103,7 +103,7 @@ def _launch(brood: _Brood, order: LaunchOrder) -> None:
     gc.disable()
     code_digest()
     brood.fork(NETEM)
-    from agents.process.preload import preload_stations
+    from agents.process import preload_stations
 
     preload_stations(order.sample_setup_json)
     for name in order.names:

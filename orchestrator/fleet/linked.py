@@ -6,21 +6,18 @@ import secrets
 import time
 from typing import Any, cast
 
-from agents.interface import Control, Event
-from agents.process.messages import Counters, StationWelcome
-from netem.process.messages import ChannelReport, ChannelTick, NetemWelcome, Transmitted
-from orchestrator.fleet.admission import Admission
-from orchestrator.fleet.interface import TickInput, TickOutput
-from orchestrator.fleet.members import Members
+from agents.process import Counters, StationWelcome
+from agents.types import Control, Event
+from netem.process import ChannelReport, ChannelTick, NetemWelcome, Transmitted
+from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
+from orchestrator.fleet.members import Admission, Members
 from orchestrator.node_names import NETEM, listed
-from orchestrator.planning.plan import RunPlan
-from orchestrator.record.fleet_report import FleetReport
+from orchestrator.plan import RunPlan
 from orchestrator.scenario.plugins import plugins_by_node
 from platoonbase.errors import RunError
 from platoonbase.plugins.deadline import START_DEADLINE_S
 from platoonbase.plugins.permission import Digests, digests_of
-from v2x.link.messages import Dismissal, Finish, RadioAccess, Ready
-from v2x.link.packing import MalformedError, Reader, pack
+from platoonbase.transport.messages import Dismissal, Finish, MalformedError, RadioAccess, Reader, Ready, pack
 
 _SALVAGE_S = 3.0
 """For the figures of a run that was cut short."""

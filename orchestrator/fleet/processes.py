@@ -8,16 +8,37 @@ import subprocess
 import sys
 from multiprocessing.connection import Pipe
 from pathlib import Path
+from typing import NamedTuple
 
-from orchestrator.fleet.admission import Admission
-from orchestrator.fleet.launch_order import DONE, LaunchOrder
+from orchestrator.fleet.interface import FleetReport
 from orchestrator.fleet.linked import LinkedFleet
-from orchestrator.planning.plan import RunPlan
-from orchestrator.record.fleet_report import FleetReport
+from orchestrator.fleet.members import Admission
+from orchestrator.plan import RunPlan
 from platoonbase.errors import RunError
 from platoonbase.plugins.deadline import START_DEADLINE_S
 from platoonbase.plugins.permission import needed_permissions
-from v2x.link.address import LOOPBACK, Address
+from platoonbase.transport.sockets import LOOPBACK, Address
+
+# JOINED orchestrator/fleet/processes.py: What the orchestrator sends its launcher: an order, then names of nodes to kill, then DONE.
+#
+# The launcher answers with the name of the first node that exits.
+
+
+DONE = "done"
+
+
+class LaunchOrder(NamedTuple):
+    port: int
+    names: list[str]
+    sample_setup_json: str
+    """A vehicle's setup, by which the launcher loads what the vehicles will need."""
+    permissions: dict[str, list[str]]
+    """For a node, by its name: what it would be given as --controller."""
+    folder: str | None
+
+
+# JOINED orchestrator/fleet/processes.py:
+
 
 _REAP_S = 5.0
 

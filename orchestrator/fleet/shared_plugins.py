@@ -18,8 +18,7 @@ def share_plugins(scenario: "Scenario", folder: Path, for_any_user: bool = False
 
     The copies keep their modes, unless they are `for_any_user`, as in a volume that only the fleet sees.
     """
-    from orchestrator.record.files import Copy, with_mode
-    from orchestrator.record.manifest import OutputFolder
+    from orchestrator.record.manifest import Copy, OutputFolder, with_mode
     from orchestrator.record.scenario_copy import copy_name, imported_files, imports_folder
     from orchestrator.scenario.keys import settings_in
     from orchestrator.scenario.loading import names_folder

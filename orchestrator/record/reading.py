@@ -1,21 +1,62 @@
 """Reading a run folder back, however the run ended."""
 
+import contextlib
 import csv
 import functools
 import json
 import math
-from collections.abc import Callable, Container, Iterator, Sequence
+import re
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.settings import StrategyName
 from orchestrator.record import folder as names
+from orchestrator.record.folder import CHECKPOINT, SUMMARY, holds_run
 from orchestrator.scenario import yaml_file
+from orchestrator.scenario.keys import leaves
 from platoonbase.errors import InputError
-from platoonbase.inputs.text import read_bytes
+from platoonbase.text import read_bytes
+
+# JOINED orchestrator/record/reading.py: What is said of a folder that cannot be read.
+
+
+@contextlib.contextmanager
+def telling_damage(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder}: cannot be read ({error.strerror}). Restore it."
+        ) from None
+    except (ValueError, LookupError, TypeError, ArithmeticError) as error:
+        raise InputError(
+            f"{folder}: its files are not as platoonlab wrote them ({type(error).__name__}: {error}). "
+            "Restore them, or run again."
+        ) from None
+
+
+def holds_runs_inside(folder: Path) -> InputError | None:
+    """A comparison and a search keep their runs one level down."""
+    if folder.is_dir() and not holds_run(folder) and (runs := sorted(filter(holds_run, folder.iterdir()))):
+        return InputError(f"{folder}: is not one run's folder. Name one in it, such as {runs[-1]}.")
+    return None
+
+
+def holds_nothing(folder: Path) -> InputError:
+    problem = "holds no run, comparison or study" if folder.is_dir() else "is not a folder"
+    cure = "Name a folder that `run`, `compare` or `study` wrote."
+    return holds_runs_inside(folder) or InputError(f"{folder}: {problem}. {cure}")
+
+
+# JOINED orchestrator/record/reading.py:
+
 
 MAX_JSON_BYTES = 2**28
 
@@ -144,3 +185,35 @@ def _column(name: str, texts: Sequence[str]) -> NDArray[Any]:
     if name in _TEXT_COLUMNS:
         return np.array(texts, dtype=str)
     return np.array([float(text) if text else math.nan for text in texts])
+
+
+# JOINED orchestrator/record/reading.py: Reading the folder of a comparison.
+
+
+_PLUGIN_FILE = re.compile(r"\bcustom\.(file|files|imports)\b")
+
+
+def compared_folders(folder: Path) -> list[Path]:
+    """A comparison is a folder with a run folder for each strategy."""
+    runs = [folder / strategy for strategy in get_args(StrategyName)]
+    return [run for run in runs if (run / SUMMARY).exists() or (run / CHECKPOINT).exists()]
+
+
+def check_same_scenario(folder: Path, records: Mapping[str, RunRecord]) -> None:
+    first, *others = [settings for record in records.values() if (settings := record.settings)] or [{}]
+    for other in others:
+        if differing := [key for key in first if key != "strategy" and _differs(key, first, other)]:
+            raise InputError(
+                f"{folder}: its runs differ in '{differing[0]}', so they cannot be compared. "
+                "Name one run's folder, or run `platoonlab compare`."
+            )
+
+
+def _differs(section: str, first: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
+    """A run names no files of a plug-in that its strategy leaves unused, and that is no difference."""
+    ours, theirs = (dict(leaves(settings.get(section), section)) for settings in (first, other))
+    return any(
+        ours.get(key) != theirs.get(key)
+        for key in ours | theirs
+        if not _PLUGIN_FILE.search(key) or (ours.get(key) and theirs.get(key))
+    )

@@ -5,22 +5,65 @@ import json
 import math
 import tempfile
 import time
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from agents.timers import Periodic
-from orchestrator.planning.plan import RunPlan
+from agents.types import Control
+from netem.interface import JournalPage
+from orchestrator.plan import RunPlan
 from orchestrator.record import folder as names
-from orchestrator.record.files import json_bytes, write_failure
-from orchestrator.record.manifest import AppendOnlyFile, OutputFolder, unused_path
+from orchestrator.record.beliefs import BlockFile, beliefs_block
+from orchestrator.record.manifest import AppendOnlyFile, OutputFolder, json_bytes, unused_path, write_failure
 from orchestrator.record.scenario_copy import scenario_text
-from orchestrator.sumo_client.workshop import copy_output
 from orchestrator.watcher import Snapshot, Watcher
+from orchestrator.worlds.sumo.process import copy_output
+from platoonbase.blocks import BLOCK_TICKS, pack_block
 from platoonbase.errors import InputError, RunError
-from platoonbase.inputs.printable import inert
+from platoonbase.text import inert
 from v2x.messages import Colour
 from v2x.pcap import PcapWriter
+
+# JOINED orchestrator/record/recorder.py: Streams what the cars knew to the run's folder, a block at a time.
+
+
+class KnowledgeRecorder(Watcher):
+    def __init__(self, folder: OutputFolder, step_s: float) -> None:
+        self._step_s = step_s
+        self._frames, self._beliefs = BlockFile(folder, names.FRAMES), BlockFile(folder, names.BELIEFS)
+        self._controls: list[Sequence[Control]] = []
+        self._first_tick, self._last_page_tick = 0, -1
+
+    def after_tick(self, snapshot: Snapshot) -> None:
+        self._write_pages(snapshot.journal)
+        self._controls.append(snapshot.controls)
+        if len(self._controls) >= BLOCK_TICKS:
+            self._write_beliefs()
+
+    def close(self, last_pages: Iterable[JournalPage]) -> None:
+        """Once the fleet has reported. Raises RunError if the disk is full."""
+        try:
+            self._write_pages(last_pages)
+            self._write_beliefs()
+        finally:
+            self._frames.close()
+            self._beliefs.close()
+
+    def _write_pages(self, pages: Iterable[JournalPage]) -> None:
+        for page in pages:
+            if page.first_tick > self._last_page_tick:
+                self._frames.append(page.block)
+                self._last_page_tick = page.first_tick
+
+    def _write_beliefs(self) -> None:
+        if self._controls:
+            self._beliefs.append(pack_block(beliefs_block(self._first_tick, self._controls, self._step_s)))
+            self._first_tick, self._controls = self._first_tick + len(self._controls), []
+
+
+# JOINED orchestrator/record/recorder.py:
+
 
 CHECKPOINT_INTERVAL_S = 2.0
 _SPARE_BYTES = 8192

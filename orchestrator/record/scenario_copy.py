@@ -8,21 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.node_names import split_name
-from orchestrator.record.files import Copy, with_mode, write_whole
 from orchestrator.record.folder import INPUTS, SCENARIO
+from orchestrator.record.manifest import Copy, with_mode, write_whole
 from orchestrator.scenario import yaml_file
 from orchestrator.scenario.keys import settings_in
 from orchestrator.scenario.loading import CONFIGS, find_config, named_files, names_folder
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.overrides import overridden
 from orchestrator.scenario.plugins import named_plugins, plugins_by_node
-from orchestrator.sumo_client.configuration import read_configuration
+from orchestrator.scenario.yaml_file import overridden
+from orchestrator.worlds.sumo.configuration import read_configuration
 from platoonbase.errors import InputError
-from platoonbase.inputs.content import content_of
-from platoonbase.inputs.printable import printable
-from platoonbase.plugins.classes.naming import is_transient
+from platoonbase.plugins.notebook import is_transient
 from platoonbase.plugins.settings import PluginSettings
 from platoonbase.plugins.sources import imported_sources
+from platoonbase.text import content_of, printable
 
 _CONFIG = "world.config"
 _CONFIG_FOLDER = f"{INPUTS}/{_CONFIG}"

@@ -5,16 +5,16 @@ import platform
 from importlib import metadata
 from typing import Any, Literal
 
+from orchestrator.fleet.interface import FleetReport
 from orchestrator.node_names import listed
-from orchestrator.planning.plan import RunPlan
-from orchestrator.record.fleet_report import FleetReport
+from orchestrator.plan import RunPlan
 from orchestrator.record.folder import RUN_FORMAT
-from orchestrator.scoring.headlines import safety_layer_warnings
-from orchestrator.scoring.scorer import Scorer
-from orchestrator.sumo_client.extra import sumo_version
+from orchestrator.scores import safety_layer_warnings
+from orchestrator.scoring import Scorer
 from orchestrator.worlds.interface import Aftermath
-from platoonbase.inputs.printable import printable
+from orchestrator.worlds.sumo.process import sumo_version
 from platoonbase.plugins.usage import Usage
+from platoonbase.text import printable
 from platoonbase.version import VERSION, code_digest
 
 Status = Literal["completed", "timeout", "interrupted", "failed"]

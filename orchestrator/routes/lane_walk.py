@@ -8,8 +8,8 @@ from typing import Any
 
 import carla
 
-from agents.physics.route import Pose, wrap_angle
-from orchestrator.carla_client.frames import from_carla, to_carla
+from agents.route import Pose, wrap_angle
+from orchestrator.worlds.carla.client import from_carla, to_carla
 from platoonbase.errors import InputError
 
 _STEP_M = 1.0

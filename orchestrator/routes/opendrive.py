@@ -2,24 +2,140 @@
 
 import functools
 import json
+import math
+import re
 import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
-from xml.etree.ElementTree import Element, tostring
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
-from orchestrator.carla_client.extra import require_carla
-from orchestrator.routes.borders import borders_to_widths
-from orchestrator.routes.georeference import GeoReference, GeoReferenceError, read_georeference
-from orchestrator.routes.placing import FURTHEST_M, anchored, near_origin_m
-from orchestrator.routes.polyline import Floats
-from orchestrator.scenario.route import LONGEST_ROUTE_M, RouteSettings
+from orchestrator.routes.placing import FURTHEST_M, anchored, is_on_globe, near_origin_m
+from orchestrator.routes.track import Floats
+from orchestrator.scenario.sections import LONGEST_ROUTE_M, RouteSettings
+from orchestrator.worlds.carla.client import require_carla
 from platoonbase.errors import InputError
-from platoonbase.inputs.text import decode_text, read_bytes
-from platoonbase.inputs.xml_file import parse_xml
+from platoonbase.text import decode_text, read_bytes
+from platoonbase.xml_files import parse_xml
 from v2x.reference import Reference
+
+# JOINED orchestrator/routes/opendrive.py: OpenDRIVE lanes that give their outer border, rewritten to give their width: CARLA reads only that.
+
+
+Pieces = list[tuple[float, Polynomial]]
+"""Cubics in the distance from where each begins, by rising start."""
+
+_NOTHING: Pieces = [(0.0, Polynomial([0.0]))]
+
+
+def borders_to_widths(root: Element) -> bool:
+    """Returns whether any lane was changed."""
+    sides = [side for side in root.iterfind("road/lanes/laneSection/*") if any(map(_has_only_borders, side))]
+    for side in sides:
+        inner = _NOTHING
+        for lane in sorted(side.iterfind("lane"), key=lambda lane: abs(int(lane.get("id", 0)))):
+            if _has_only_borders(lane):
+                for start_m, width in _sum(_outwards(_pieces(lane, "border")), inner, sign=-1):
+                    terms = [*map(str, width.coef.tolist()), "0", "0", "0"]
+                    SubElement(lane, "width", dict(zip("abcd", terms, strict=False)), sOffset=str(start_m))
+            inner = _sum(inner, _pieces(lane, "width") or _NOTHING)
+    return bool(sides)
+
+
+def _has_only_borders(lane: Element) -> bool:
+    return lane.find("border") is not None and lane.find("width") is None
+
+
+def _pieces(lane: Element, tag: str) -> Pieces:
+    pieces = [
+        (float(record.get("sOffset", 0)), Polynomial([float(record.get(term, 0)) for term in "abcd"]))
+        for record in lane.iterfind(tag)
+    ]
+    return sorted(pieces, key=lambda piece: piece[0])
+
+
+def _outwards(border: Pieces) -> Pieces:
+    """On the right, some exporters give a border as a negative t, and others as a distance."""
+    is_negative = sum(cubic(1.0) for _, cubic in border) < 0
+    return [(start_m, -cubic) for start_m, cubic in border] if is_negative else border
+
+
+def _sum(first: Pieces, second: Pieces, sign: int = 1) -> Pieces:
+    starts_m = sorted({start_m for start_m, _ in first + second})
+    return [(start_m, _from(first, start_m) + sign * _from(second, start_m)) for start_m in starts_m]
+
+
+def _from(pieces: Pieces, s_m: float) -> Polynomial:
+    start_m, cubic = next((piece for piece in reversed(pieces) if piece[0] <= s_m), pieces[0])
+    shifted: Polynomial = cubic(Polynomial([s_m - start_m, 1.0]))
+    return shifted
+
+
+# JOINED orchestrator/routes/opendrive.py: The latitude and longitude of a point of an OpenDRIVE map, by the map's own projection.
+
+
+# Heights and datum shifts name grid files that few machines have, and a route is flat.
+_GRID_FILES = re.compile(r"\+(?:geoidgrids|nadgrids|vunits)=\S*")
+# Maps of no real place say that they lie at 0°, 0°.
+_NOWHERE_DEG = 1.0
+_LEAST_UTM_EASTING_M = 100_000.0
+
+
+class GeoReferenceError(Exception):
+    """Why a map's projection cannot be used."""
+
+
+class GeoReference(NamedTuple):
+    projection: str
+    offset_m: tuple[float, float]
+    turn_rad: float
+
+    def place_deg(self, x_m: float, y_m: float) -> tuple[float, float] | None:
+        """Of a point in the file's own coordinates. None if the map is of no real place."""
+        if not self.projection:
+            return None
+        cos, sin = math.cos(self.turn_rad), math.sin(self.turn_rad)
+        place_deg = _unprojected(
+            self.projection,
+            x_m * cos - y_m * sin + self.offset_m[0],
+            x_m * sin + y_m * cos + self.offset_m[1],
+        )
+        if not is_on_globe(*place_deg):
+            raise GeoReferenceError("puts the route off the globe, or near a pole")
+        return place_deg if max(map(abs, place_deg)) > _NOWHERE_DEG else None
+
+
+def read_georeference(root: Element) -> GeoReference:
+    projection = _GRID_FILES.sub("", root.findtext("header/geoReference", "")).strip()
+    if "+lat_0" in projection and "+proj" not in projection:  # as in CARLA's towns
+        projection = f"+proj=tmerc {projection}"
+    offset = next((element.attrib for element in root.iterfind("header/offset")), {})
+    x_m, y_m, turn_rad = (float(offset.get(key, 0)) for key in ("x", "y", "hdg"))
+    return GeoReference(projection, (x_m, y_m), turn_rad)
+
+
+def _unprojected(projection: str, east_m: float, north_m: float) -> tuple[float, float]:
+    try:
+        import pyproj
+    except ImportError:
+        raise GeoReferenceError("needs pyproj, a part of the extra platoonlab[carla]") from None
+    try:
+        unproject = pyproj.Proj(projection, preserve_units=False)
+        if not unproject.crs.is_projected:
+            raise GeoReferenceError("is no map projection")
+        if unproject.crs.utm_zone and east_m < _LEAST_UTM_EASTING_M:
+            raise GeoReferenceError("is UTM, but its coordinates are local ones without an offset")
+        longitude_deg, latitude_deg = unproject(east_m, north_m, inverse=True)
+    except pyproj.exceptions.ProjError:
+        raise GeoReferenceError("is not a projection that PROJ knows") from None
+    return latitude_deg, longitude_deg
+
+
+# JOINED orchestrator/routes/opendrive.py:
+
 
 _LIMIT_BYTES = 64 * 2**20
 _READING_S = 12.0

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.routes.polyline import Floats
+from orchestrator.routes.track import Floats
 from platoonbase.errors import InputError
 from v2x.reference import FURTHEST_LATITUDE_DEG, Reference
 from v2x.wire.plane import UNITS_A_DEGREE, Plane, wrapped_longitude

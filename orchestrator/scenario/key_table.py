@@ -8,8 +8,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
+from orchestrator.scenario.keys import section_of
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.validation import section_of
 
 _HEAD = """# Scenario keys
 

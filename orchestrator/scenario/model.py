@@ -4,17 +4,19 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from agents.settings.driving import DrivingSettings
-from agents.settings.roadside import RoadsideSettings
-from netem.settings.channel import ChannelSettings
-from netem.settings.faults import Fault
-from orchestrator.scenario.cars import changed, differences
-from orchestrator.scenario.fleet import FleetSettings
-from orchestrator.scenario.nodes import NodeSettings
-from orchestrator.scenario.route import RouteSettings
-from orchestrator.scenario.signals import SignalSettings
-from orchestrator.scenario.world import WorldSettings
-from platoonbase.inputs.derived import PartlyDerived
+from agents.settings import DrivingSettings, RoadsideSettings
+from netem.faults import Fault
+from netem.settings import ChannelSettings
+from orchestrator.scenario.sections import (
+    FleetSettings,
+    NodeSettings,
+    RouteSettings,
+    SignalSettings,
+    WorldSettings,
+    changed,
+    differences,
+)
+from platoonbase.settings import PartlyDerived
 
 SCENARIO_FORMAT = 1
 LONGEST_RUN_S = 86_400

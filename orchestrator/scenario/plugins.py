@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import reduce
 from typing import Any, NamedTuple
 
-from agents.process.permission import vehicle_plugins
-from netem.process.permission import channel_plugins
+from agents.process import vehicle_plugins
+from netem.process import channel_plugins
 from orchestrator.node_names import NETEM, VEHICLE
 from orchestrator.scenario.keys import settings_in
 from orchestrator.scenario.model import Scenario

@@ -1,8 +1,7 @@
 """Each signal's program, as the scenario chooses it."""
 
 from orchestrator.scenario.model import Scenario
-from orchestrator.signals.controller import PlannedProgram
-from orchestrator.signals.interface import SignalProgram
+from orchestrator.signals.programs import PlannedProgram, SignalProgram
 
 
 def signal_programs(scenario: Scenario) -> tuple[SignalProgram, ...]:

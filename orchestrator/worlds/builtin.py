@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from agents.interface import Control
-from agents.physics.route import Pose, wrap_angle
-from orchestrator.planning.plan import RunPlan
-from orchestrator.worlds.actuator import Actuator
-from orchestrator.worlds.interface import CarState, World, gaps_m, on_route, start_pose
+from agents.route import Pose, wrap_angle
+from agents.types import Control
+from orchestrator.plan import RunPlan
+from orchestrator.worlds.interface import Actuator, CarState, World, gaps_m, on_route, start_pose
 from platoonbase.bounds import clamp
 from v2x.messages import Colour
 

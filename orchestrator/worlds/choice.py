@@ -1,8 +1,8 @@
 """The world that a scenario asks for."""
 
-from orchestrator.carla_client.extra import require_carla
-from orchestrator.planning.plan import RunPlan
+from orchestrator.plan import RunPlan
 from orchestrator.worlds.builtin import BuiltinWorld
+from orchestrator.worlds.carla.client import require_carla
 from orchestrator.worlds.interface import World
 
 

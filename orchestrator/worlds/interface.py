@@ -5,12 +5,35 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from agents.interface import Control, Event
-from agents.physics.route import Pose
-from orchestrator.planning.plan import RunPlan
-from orchestrator.signals.interface import SignalSource
-from orchestrator.sumo_client.records import Other, Stranger, Strike, Tally
+from agents.physics import CarSettings
+from agents.route import Pose
+from agents.types import Control, Event
+from orchestrator.plan import RunPlan
+from orchestrator.signals.programs import SignalSource
+from orchestrator.worlds.sumo.messages import Other, Stranger, Strike, Tally
+from platoonbase.bounds import clamp
 from v2x.messages import Colour
+
+# JOINED orchestrator/worlds/interface.py: Drive and brake: limited, and lagging.
+
+
+class Actuator:
+    def __init__(self, car: CarSettings, step_s: float) -> None:
+        self._car = car
+        # The lag, solved exactly: the share of an error left at the end of a step, and on average over it.
+        self._left_at_end = math.exp(-step_s / car.lag_s) if car.lag_s else 0.0
+        self._left_on_average = (1 - self._left_at_end) * car.lag_s / step_s
+        self._now_mps2 = 0.0
+
+    def step(self, command_mps2: float) -> float:
+        """Returns the mean acceleration over the step."""
+        command_mps2 = clamp(command_mps2, -self._car.max_brake_mps2, self._car.max_accel_mps2)
+        error_mps2 = self._now_mps2 - command_mps2
+        self._now_mps2 = command_mps2 + error_mps2 * self._left_at_end
+        return command_mps2 + error_mps2 * self._left_on_average
+
+
+# JOINED orchestrator/worlds/interface.py:
 
 
 class CarState(NamedTuple):

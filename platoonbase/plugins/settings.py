@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import Field, JsonValue, model_validator
 
-from platoonbase.inputs.settings import Settings
+from platoonbase.settings import Settings
 
 
 class PluginSettings(Settings):

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from platoonbase.errors import InputError
-from platoonbase.inputs.text import read_text
 from platoonbase.plugins.settings import PluginSettings
+from platoonbase.text import read_text
 
 MAX_SOURCE_BYTES = 2**20
 MAX_MODULES = 1000

@@ -7,9 +7,8 @@ as root.
 import os
 import sys
 
-from platoonlab.containers.layout import IMAGE_UID, KEYS, PROJECT, RUNS, SHARED
-from platoonlab.containers.variables import words_from
-from v2x.link.keys import NODE_FILE, ORCHESTRATOR_FILE, orchestrator_keys
+from platoonbase.transport.sockets import NODE_FILE, ORCHESTRATOR_FILE, orchestrator_keys
+from platoonlab.containers.environment import IMAGE_UID, KEYS, PROJECT, RUNS, SHARED, words_from
 
 
 def _become_owner() -> None:

@@ -4,25 +4,205 @@ The run's thread only leaves its latest tick here. Each browser's stream fetches
 is ready for more, so none can hold the run up or make a queue grow.
 """
 
-from collections import Counter
-from collections.abc import Callable, Sequence
+import itertools
+import math
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any, Generic, TypeVar
 
-from netem.delivery.fault_schedule import Schedule
-from netem.settings.faults import Fault
-from netem.traffic.arrays import microseconds
-from netem.traffic.geometry import Ruler
-from orchestrator.planning.plan import RunPlan
+from pydantic import Field
+
+from netem.fault_schedule import Schedule
+from netem.faults import Fault
+from netem.interface import checked_fault
+from netem.links import Ruler, microseconds
+from orchestrator.plan import RunPlan
+from orchestrator.record.folder import REPORT
+from orchestrator.scenario.keys import validated
+from orchestrator.scenario.model import Scenario
 from orchestrator.watcher import Snapshot, Watcher
+from platoonbase.errors import InputError, RunError
+from platoonbase.settings import Settings
 from platoonlab.dashboard import views
-from platoonlab.dashboard.ending import Ending
-from platoonlab.dashboard.history import History
-from platoonlab.dashboard.injections import Injections
-from platoonlab.dashboard.pacing import Pace, Pacer
 from platoonlab.dashboard.views import Json
-from platoonlab.report.events import Moment, moments
+from platoonlab.report.run_tables import Moment, moments
+
+# JOINED platoonlab/dashboard/live_run.py: What the page is told last, and the report that it fetches before the server goes.
+
+
+REPORT_POLICY = (
+    "sandbox allow-scripts; default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
+    "img-src data:; frame-ancestors 'self'"
+)
+"""The report is one file with its script inside. In the sandbox that script is a stranger to the run."""
+
+_FETCH_WITHIN_S = 5.0
+
+
+class Ending:
+    def __init__(self, folder: Path | None, error: str | None) -> None:
+        self._folder, self._error = folder, error
+        self._fetches = threading.Semaphore(0)
+        try:
+            self.report = (folder / REPORT).read_bytes() if folder else None
+        except OSError:
+            self.report = None
+
+    def view(self) -> Json:
+        folder = str(self._folder) if self._folder else None
+        return {"folder": folder, "error": self._error, "has_report": bool(self.report)}
+
+    def note_fetched(self) -> None:
+        self._fetches.release()
+
+    def await_fetches(self, browsers: int) -> None:
+        """Gives up at the first that does not come, since a reader of the stream need not be a page."""
+        for _ in range(browsers if self.report else 0):
+            if not self._fetches.acquire(timeout=_FETCH_WITHIN_S):
+                return
+
+
+# JOINED platoonlab/dashboard/live_run.py: The recent past, in bounded memory, for readers who each come at their own pace.
+
+
+Item = TypeVar("Item")
+
+
+class History(Generic[Item]):
+    def __init__(self, most_items: int) -> None:
+        self._items: deque[Item] = deque(maxlen=most_items)
+        self._count = 0
+        self._lock = threading.Lock()
+
+    def extend(self, items: Iterable[Item]) -> None:
+        with self._lock:
+            for item in items:
+                self._items.append(item)
+                self._count += 1
+
+    def since(self, seen: int) -> tuple[list[Item], int]:
+        """What is still kept of the items after the first `seen`, and the `seen` to ask with next."""
+        with self._lock:
+            skipped = max(0, len(self._items) - (self._count - seen))
+            return list(itertools.islice(self._items, skipped, None)), self._count
+
+
+# JOINED platoonlab/dashboard/live_run.py: Faults on their way from a request to the next tick.
+
+
+RUN_IS_OVER = "The run is over, so the fault was not injected."
+
+_MOST_FAULTS: int = Scenario.model_fields["faults"].metadata[0].max_length
+
+
+class Injections:
+    """`submit` and `waiting` may be called from any thread; the rest belongs to the run's."""
+
+    def __init__(self, plan: RunPlan) -> None:
+        self._plan = plan
+        self._lock = threading.Lock()
+        self._room = _MOST_FAULTS - len(plan.scenario.faults)
+        self._next_tick = 0
+        self._waiting: list[tuple[Fault, Future[bool]]] = []
+        self._taken: list[tuple[Fault, Future[bool]]] = []
+        self._closed = False
+
+    def submit(self, keys: Any) -> tuple[Fault, Future[bool]]:
+        """The fault with its `at_s`, and whether the run reached that tick and recorded it."""
+        fault = validated(Fault, keys, lambda _: "the fault")
+        if "at_s" in fault.model_fields_set:
+            raise InputError("at_s: a live fault begins at the next tick. Leave at_s out.")
+        fault = checked_fault(fault, self._plan.channel)
+        recorded: Future[bool] = Future()
+        recorded.set_running_or_notify_cancel()  # a client that gives up does not take its fault back
+        with self._lock:
+            if self._closed:
+                raise RunError(RUN_IS_OVER)
+            if self._room <= 0:
+                raise InputError(f"A scenario holds at most {_MOST_FAULTS} faults. Start another run.")
+            self._room -= 1
+            fault = fault.model_copy(update={"at_s": round(self._next_tick * self._plan.scenario.step_s, 6)})
+            self._waiting.append((fault, recorded))
+        return fault, recorded
+
+    def waiting(self) -> list[Fault]:
+        with self._lock:
+            return [fault for fault, _ in (*self._taken, *self._waiting)]
+
+    def take(self) -> list[Fault]:
+        """Called once for every tick, before it."""
+        with self._lock:
+            self._next_tick += 1
+            self._taken, self._waiting = self._waiting, []
+            return [fault for fault, _ in self._taken]
+
+    def confirm(self) -> None:
+        with self._lock:
+            taken, self._taken = self._taken, []
+        for _, recorded in taken:
+            recorded.set_result(True)
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            missed, self._taken, self._waiting = [*self._taken, *self._waiting], [], []
+        for _, recorded in missed:
+            recorded.set_result(False)
+
+
+# JOINED platoonlab/dashboard/live_run.py: Holding ticks to the wall clock.
+
+
+_MOST_LAG_S = 0.25
+"""A run that falls further behind than this carries on from there, and does not sprint to catch up."""
+_LONGEST_WAIT_S = 0.2
+"""Python sees a Ctrl-C that reached the server's thread only when the run's thread wakes."""
+
+
+class Pace(Settings):
+    paused: bool = Field(False, description="Whether the run is held before its next tick.")
+    speed: float | None = Field(
+        1.0, ge=0.01, le=1000, description="Simulated seconds a second; none for as fast as possible."
+    )
+
+
+class Pacer:
+    """`wait_for_tick` belongs to the run's thread; `change` may be called from any."""
+
+    def __init__(self, pace: Pace, step_s: float) -> None:
+        self.pace = pace
+        self._step_s = step_s
+        self._changed = threading.Condition()
+        self._last_due_s = -math.inf
+
+    def change(self, wanted: Pace) -> Pace:
+        """Takes only the keys that `wanted` names."""
+        with self._changed:
+            self.pace = self.pace.model_copy(update=wanted.model_dump(exclude_unset=True))
+            self._changed.notify_all()
+            return self.pace
+
+    def wait_for_tick(self) -> None:
+        with self._changed:
+            while self.pace.paused or self._due_s() > time.monotonic():
+                left_s = math.inf if self.pace.paused else self._due_s() - time.monotonic()
+                self._changed.wait(min(left_s, _LONGEST_WAIT_S))
+            now_s = time.monotonic()
+            # Counting from when the tick was due, not from when it began, keeps the run from drifting.
+            self._last_due_s = self._due_s() if now_s - self._due_s() < _MOST_LAG_S else now_s
+
+    def _due_s(self) -> float:
+        return self._last_due_s + (self._step_s / self.pace.speed if self.pace.speed else 0.0)
+
+
+# JOINED platoonlab/dashboard/live_run.py:
+
 
 HISTORY_S = 240
 _SAMPLE_INTERVAL_S = 0.5

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from agents.interface import Event
-from netem.settings.faults import LINK_KEYS, Fault, JammedZone
-from orchestrator.planning.plan import RunPlan
+from agents.types import Event
+from netem.faults import LINK_KEYS, Fault, JammedZone
+from orchestrator.plan import RunPlan
 from orchestrator.watcher import Snapshot
 
 Json = dict[str, Any]

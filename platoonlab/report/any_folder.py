@@ -2,10 +2,8 @@
 
 from pathlib import Path
 
-from orchestrator.record.comparison import compared_folders
-from orchestrator.record.damage import holds_nothing, telling_damage
 from orchestrator.record.folder import CHECKPOINT, SUMMARY, promote_checkpoint
-from orchestrator.record.reading import read_run
+from orchestrator.record.reading import compared_folders, holds_nothing, read_run, telling_damage
 from platoonlab.report.comparison_page import write_comparison_report
 from platoonlab.report.run_page import write_run_report
 from platoonlab.report.study_page import write_study_report

@@ -10,18 +10,22 @@ from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from orchestrator.record.reading import RunRecord, Trajectories
-from orchestrator.scoring.headlines import UNSAFE, is_unsafe
-from platoonlab.report.drawing import DANGER, INK, STRATEGY_COLOURS, STRATEGY_DASHES, Plot, stroke
-from platoonlab.report.motion_charts import KMH_PER_MPS
-from platoonlab.report.time_axes import (
+from orchestrator.scores import UNSAFE, is_unsafe
+from platoonlab.report.drawing import (
+    DANGER,
+    INK,
+    STRATEGY_COLOURS,
+    STRATEGY_DASHES,
+    Plot,
     Timeline,
     legend_above,
     line_key,
+    stroke,
     time_figure,
     timeline_of,
     with_unsafe_column,
 )
-from platoonlab.report.time_space import time_space_plot
+from platoonlab.report.run_charts import KMH_PER_MPS, time_space_plot
 
 _MOST_ROWS = 30_000
 _CORRECTED = "corrected_fuel_ml"

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from orchestrator.record.comparison import check_same_scenario
 from orchestrator.record.folder import REPORT
-from orchestrator.record.reading import read_run
-from orchestrator.scoring.headlines import headline_rows
-from platoonlab.report import score_tables
+from orchestrator.record.reading import check_same_scenario, read_run
+from orchestrator.scores import headline_rows
+from platoonlab.report import run_tables as score_tables
 from platoonlab.report.comparison_charts import comparison_plots
 from platoonlab.report.drawing import chart, house_style
 from platoonlab.report.figures.folders import ledger_of

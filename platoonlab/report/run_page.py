@@ -3,23 +3,20 @@
 from pathlib import Path
 from typing import Any
 
-from orchestrator.record.knowledge.block_file import cure
-from orchestrator.record.knowledge.reading import Knowledge
+from orchestrator.record.beliefs import cure
+from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.reading import RunRecord, Trajectories, read_run
 from orchestrator.scenario import yaml_file
-from orchestrator.scoring.headlines import is_unsafe
+from orchestrator.scores import is_unsafe
 from platoonbase.errors import InputError
-from platoonlab.report import score_tables
-from platoonlab.report.drawing import SIGNAL_COLOURS, house_style
-from platoonlab.report.events import moments
+from platoonlab.report import run_tables as score_tables
+from platoonlab.report.drawing import SIGNAL_COLOURS, house_style, timeline_of
 from platoonlab.report.figures.folders import renew_figures
-from platoonlab.report.lies import lie_tables
-from platoonlab.report.motion_charts import motion_charts
 from platoonlab.report.page import Table, write_page
 from platoonlab.report.radio import radio_section
-from platoonlab.report.replay import replay_data
-from platoonlab.report.replay_knowledge import knowledge_data
-from platoonlab.report.time_axes import timeline_of
+from platoonlab.report.replay import knowledge_data, replay_data
+from platoonlab.report.run_charts import motion_charts
+from platoonlab.report.run_tables import lie_tables, moments
 from platoonlab.report.why import why_section
 from platoonlab.road_view.script import road_view_script
 

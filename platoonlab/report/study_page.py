@@ -8,15 +8,13 @@ from platoonlab.report import study_tables
 from platoonlab.report.drawing import data_url
 from platoonlab.report.figures.folders import ledger_of
 from platoonlab.report.figures.saving import renew_plots
-from platoonlab.report.figures.study_choice import changing_measures, requested_plots, usual_plots
-from platoonlab.report.figures.study_plots import StudyData
+from platoonlab.report.figures.study_plots import StudyData, changing_measures, requested_plots, usual_plots
 from platoonlab.report.page import write_page
-from platoonlab.study.cautions import study_warnings
-from platoonlab.study.differences import difference_rows
-from platoonlab.study.estimates import estimate_points, estimate_rows, is_unsafe
+from platoonlab.study.estimates import difference_rows, estimate_points, estimate_rows, is_unsafe
 from platoonlab.study.folder import DIFFERENCES, ESTIMATES, RESULTS, read_design, read_scores
 from platoonlab.study.measures import DRIVING, SAFETY_LAYER, SAVING
 from platoonlab.study.results import csv_bytes, result_rows
+from platoonlab.study.warnings import study_warnings
 
 
 def write_study_report(folder: Path) -> Path:

@@ -4,15 +4,24 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from orchestrator.scoring.headlines import UNSAFE, Harm
+from orchestrator.scores import UNSAFE, Harm
 from platoonlab.report.page import Table, number
-from platoonlab.study.breaking_points import Walk, mostly_lost, walks, worst_runs
+from platoonlab.study.axes import axis_label, setting_words, value_texts, varied
 from platoonlab.study.design import Design, cell_text, settings_text
-from platoonlab.study.differences import PairedPoint, paired_points, usual_contrasts
-from platoonlab.study.estimates import Point, is_unsafe, saving_of, savings_of
-from platoonlab.study.figures import varied
+from platoonlab.study.estimates import (
+    PairedPoint,
+    Point,
+    Walk,
+    is_unsafe,
+    mostly_lost,
+    paired_points,
+    saving_of,
+    savings_of,
+    usual_contrasts,
+    walks,
+    worst_runs,
+)
 from platoonlab.study.intervals import Estimate
-from platoonlab.study.key_words import axis_label, setting_words, value_texts
 from platoonlab.study.measures import (
     DETECTION,
     DRIVING,

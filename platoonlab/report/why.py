@@ -1,15 +1,150 @@
 """The part of a run's report that says why it went wrong."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import cycle
 from typing import NamedTuple
 
-from orchestrator.record.knowledge.reading import Knowledge
-from platoonlab.explaining import digest, wording
-from platoonlab.explaining.account import Account
-from platoonlab.explaining.accounts import account_of, occasions_of
-from platoonlab.explaining.evidence import Evidence
-from platoonlab.report.account_chart import account_figure
-from platoonlab.report.drawing import Chart, chart
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from netem.interface import DELIVERED, IN_FLIGHT
+from orchestrator.record.knowledge import Knowledge
+from platoonlab.explanation import digest, wording
+from platoonlab.explanation.accounts import Account, account_of, occasions_of
+from platoonlab.explanation.evidence import Evidence, Occasion, fate_by, fault_of
+from platoonlab.explanation.facts import HARMS, Step
+from platoonlab.explanation.wording import cause_words, data_age_s, station_words
+from platoonlab.report.drawing import DANGER, INK, MUTED, PALETTE, SIGNAL_COLOURS, Chart, chart
 from platoonlab.report.page import Table
+
+# JOINED platoonlab/report/why.py: The timeline of one account: frames, the age of the data, belief against truth, and who commanded.
+
+
+_WIDTH_IN, _LANE_IN, _LINK_IN, _BETWEEN_IN, _BELOW_IN = 11.0, 0.95, 0.2, 0.16, 0.45
+_LEFT, _RIGHT = 0.11, 0.79
+_LOSS_COLOURS = (DANGER, PALETTE[4], PALETTE[6], PALETTE[3], PALETTE[7])
+_ASK_MARGIN_MPS2, _LEAST_ASK_MPS2 = 1.5, -10.0
+
+
+def account_figure(evidence: Evidence, occasion: Occasion, from_s: float) -> Figure:
+    ticks = range(evidence.knowledge.tick(from_s), occasion.tick + 1)
+    steps, sources = evidence.steps(occasion, ticks), evidence.sources(occasion)
+    is_violation = occasion.kind == "red_violation"
+    ages_s = _numbers([data_age_s(occasion.kind, step) for step in steps])
+    has_ages = bool(sources and np.isfinite(ages_s).any())
+    heights_in = [_LINK_IN * (len(sources) + 1)] * bool(sources) + [0.55] * has_ages + [_LANE_IN] * 2
+    figure, lanes = _lanes(heights_in)
+    t_s = [step.t_s for step in steps]
+    if sources:
+        _frames(lanes[0], evidence, occasion, ticks)
+    if has_ages:
+        lanes[1].plot(t_s, ages_s, color=INK, label=f"of its last {sources[0].type}")
+        lanes[1].set(ylabel="Age (s)", ylim=(0, None))
+    (_approach if is_violation else _gaps)(lanes[-2], t_s, steps)
+    driven = slice(max(1, len(steps) - (occasion.kind in HARMS)))
+    _commands(lanes[-1], t_s[driven], steps[driven])
+    for lane in lanes:
+        lane.axvline(t_s[-1], color=MUTED, linestyle=":", linewidth=1)
+        if lane.get_legend_handles_labels()[0]:
+            lane.legend(
+                loc="upper left", bbox_to_anchor=(1.005, 1), borderaxespad=0, labelspacing=0.15, fontsize=8
+            )
+    margin_s = max(evidence.knowledge.step_s, (t_s[-1] - t_s[0]) / 100)
+    lanes[-1].set(xlabel="Time (s)", xlim=(t_s[0] - margin_s, t_s[-1] + margin_s))
+    figure.align_ylabels(lanes)
+    return figure
+
+
+def _lanes(heights_in: Sequence[float]) -> tuple[Figure, list[Axes]]:
+    height_in = sum(heights_in) + _BETWEEN_IN * len(heights_in) + _BELOW_IN
+    figure = Figure(figsize=(_WIDTH_IN, height_in))
+    grid = figure.add_gridspec(
+        len(heights_in),
+        height_ratios=heights_in,
+        left=_LEFT,
+        right=_RIGHT,
+        bottom=_BELOW_IN / height_in,
+        top=1 - _BETWEEN_IN / height_in,
+        hspace=_BETWEEN_IN * len(heights_in) / sum(heights_in),
+    )
+    return figure, list(np.ravel(np.array(grid.subplots(sharex=True))))
+
+
+def _frames(axes: Axes, evidence: Evidence, occasion: Occasion, ticks: range) -> None:
+    """Each at the time it was sent, with its fate by the account's own time."""
+    knowledge, sources = evidence.knowledge, evidence.sources(occasion)
+    marks: defaultdict[tuple[str, int | None], list[tuple[float, int]]] = defaultdict(list)
+    for line, source in enumerate(sources):
+        link = evidence.link(source, occasion.vehicle)
+        sent = link.rows["sent_tick"]
+        for row in link.rows[(sent >= ticks.start) & (sent < occasion.tick) & ~link.rows["duplicate"]]:
+            fate = fate_by(link, row, occasion.tick)
+            marks[fate, None if fate == DELIVERED else fault_of(row)].append(
+                (knowledge.seconds(row["sent_tick"]), line)
+            )
+    colours = cycle(_LOSS_COLOURS)
+    for (fate, fault), places in marks.items():
+        if fate == DELIVERED:
+            marker, colour, label = "|", SIGNAL_COLOURS["green"], "heard"
+        else:
+            marker, colour = (".", MUTED) if fate == IN_FLIGHT else ("x", next(colours))
+            label = cause_words(fate, fault)
+        axes.plot(
+            *zip(*places, strict=True), marker, color=colour, markersize=5, markeredgewidth=1.3, label=label
+        )
+    names = [f"{source.type}, {station_words(knowledge.stations.names[source.sender])}" for source in sources]
+    axes.set_yticks(range(len(sources)), names)
+    axes.set_ylim(len(sources), -1)
+    axes.grid(False, axis="y")
+
+
+def _gaps(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
+    axes.plot(t_s, _numbers([step.gap_m for step in steps]), color=INK, label="true")
+    if np.isfinite(believed_m := _numbers([step.believed_gap_m for step in steps])).any():
+        axes.plot(t_s, believed_m, "--", color=PALETTE[1], label="believed")
+    elif np.isfinite(radar_m := _numbers([step.radar_gap_m for step in steps])).any():
+        axes.plot(t_s, radar_m, "--", color=PALETTE[1], label="by radar")
+    axes.set_ylabel("Gap (m)")
+
+
+def _approach(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
+    to_line_m = _numbers([step.to_line_m for step in steps])
+    for name, colour in SIGNAL_COLOURS.items():
+        if shown := [row for row, step in enumerate(steps) if step.colour == name]:
+            axes.plot(
+                np.array(t_s)[shown], to_line_m[shown], ".", color=colour, label=f"the signal is {name}"
+            )
+    axes.set_ylabel("To the line (m)")
+
+
+def _commands(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
+    """A line for what each layer asked, and dots where it won."""
+    commands_mps2 = np.array([step.command_mps2 for step in steps])
+    layers = dict.fromkeys(layer for step in steps for layer in step.asks_mps2)
+    for layer, colour in zip(layers, cycle(PALETTE)):
+        axes.plot(
+            t_s, _numbers([step.asks_mps2.get(layer) for step in steps]), color=colour, label=f"{layer} asks"
+        )
+        won = [row for row, step in enumerate(steps) if step.winner == layer]
+        axes.plot(np.array(t_s)[won], commands_mps2[won], "o", color=colour, markersize=3.5)
+    axes.plot([], [], "o", color=MUTED, markersize=3.5, label="the one that won")
+    asked_mps2 = [max(asked, _LEAST_ASK_MPS2) for step in steps for asked in step.asks_mps2.values()]
+    limits_mps2 = (
+        min([commands_mps2.min(), *asked_mps2]) - _ASK_MARGIN_MPS2,
+        commands_mps2.max() + _ASK_MARGIN_MPS2,
+    )
+    axes.set(ylabel="Accel. (m/s²)", ylim=limits_mps2)
+
+
+def _numbers(values: Sequence[float | None]) -> NDArray[np.float64]:
+    return np.array(values, float)
+
+
+# JOINED platoonlab/report/why.py:
+
 
 _MOST_CHARTS = 4
 

@@ -7,12 +7,18 @@ from typing import Any, NamedTuple
 from pydantic import Field, JsonValue, ValidationInfo, field_validator
 from pydantic_core import to_jsonable_python
 
-from orchestrator.scenario.classes import is_class, label_of, nested_classes_named, with_classes_named
-from orchestrator.scenario.keys import holds_own_names, key_parts, tidy_key
-from orchestrator.scenario.loading import CONFIGS, find_config, read_named
-from orchestrator.scenario.validation import validated
+from orchestrator.scenario.keys import holds_own_names, key_parts, tidy_key, validated
+from orchestrator.scenario.loading import (
+    CONFIGS,
+    find_config,
+    is_class,
+    label_of,
+    nested_classes_named,
+    read_named,
+    with_classes_named,
+)
 from platoonbase.errors import InputError
-from platoonbase.inputs.settings import Settings
+from platoonbase.settings import Settings
 
 STUDY_FORMAT = 1
 MAX_LABEL_LENGTH = 100

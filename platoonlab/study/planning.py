@@ -8,26 +8,107 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from netem.settings.channel import CV2X_ANTENNA_HEIGHT_M, PHYSICAL_MODELS, ChannelSettings
-from orchestrator.planning.plan import RunPlan, plan_run
-from orchestrator.planning.unused_settings import keys_called_unused
+from netem.settings import CV2X_ANTENNA_HEIGHT_M, PHYSICAL_MODELS, ChannelSettings
+from orchestrator.plan import RunPlan, plan_run
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.scenario_copy import input_files, scenario_files
-from orchestrator.scenario.classes import require_sources
-from orchestrator.scenario.loading import CONFIGS, find_config, load_scenario, named_files, with_overrides
+from orchestrator.scenario.keys import is_within, leaves, validated
+from orchestrator.scenario.loading import (
+    CONFIGS,
+    find_config,
+    load_scenario,
+    named_files,
+    require_sources,
+    with_overrides,
+)
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.overrides import overridden
-from orchestrator.scenario.validation import validated
-from orchestrator.sumo_client.extra import sumo_version
+from orchestrator.scenario.sections import CarChanges
+from orchestrator.scenario.yaml_file import overridden
+from orchestrator.warnings import keys_called_unused
+from orchestrator.worlds.sumo.process import sumo_version
 from platoonbase.errors import InputError
-from platoonbase.plugins.classes.naming import is_transient
+from platoonbase.plugins.notebook import is_transient
 from platoonlab.study.definition import LoadedStudy, Study
-from platoonlab.study.design import Axis, Cell, Combination, Design, cell_text
+from platoonlab.study.design import (
+    Axis,
+    Cell,
+    Combination,
+    Design,
+    Level,
+    cell_text,
+    read_levels,
+    run_arguments,
+    value_at,
+    yaml_text,
+)
 from platoonlab.study.folder import SCENARIOS
-from platoonlab.study.levels import Level, read_levels, run_arguments, value_at, yaml_text
-from platoonlab.study.overlaps import check_apart, check_kept
-from platoonlab.study.shared_runs import baseline_of
 from platoonlab.study.software import SUMO, software
+
+# JOINED platoonlab/study/planning.py: A row must have run with the values that it is labelled with, so no other key may undo one.
+
+
+def check_apart(fixed: Mapping[str, Any], varied: Mapping[str, Sequence[Level]], source: str) -> None:
+    """A key may be given inside another's section or list only where that one leaves it out."""
+    given = [(key, "set", [value]) for key, value in fixed.items()]
+    given += [(key, "varied", [level.value for level in levels]) for key, levels in varied.items()]
+    for (outer, how, values), (inner, inner_how, _) in itertools.permutations(given, 2):
+        if "varied" in (how, inner_how) and is_within(inner, outer):
+            inside = (leaf for value in values for leaf, _ in leaves(value, outer))
+            if inner == outer or any(is_within(leaf, inner) for leaf in inside):
+                twice = "varied twice" if how == inner_how else "both set and varied"
+                where = f", once as a part of {outer}" if inner != outer else ""
+                raise InputError(f"{source}: {inner} is {twice}{where}. Keep one of the two.")
+
+
+def check_kept(chosen: Mapping[str, Level], data: Mapping[str, Any]) -> None:
+    """For keys that undo each other without overlapping, as two kinds of route do."""
+    for key, level in chosen.items():
+        section = key.partition(".")[0]
+        found = {
+            leaf: value for name in data if name == section for leaf, value in leaves(data[name], section)
+        }
+        for leaf, value in leaves(level.value, key):
+            if value not in (None, {}) and repr(found.get(leaf)) != repr(value):
+                raise InputError(
+                    f"{leaf} is varied, but another key that is set or varied undoes it. Keep one."
+                )
+
+
+# JOINED platoonlab/study/planning.py: Runs that several combinations share, because their cars never read what differs.
+
+
+UNREAD_BY_BASELINE = (
+    "channel",
+    "faults",
+    "mpc",
+    "cacc",
+    "advice",
+    "follower",
+    "robust",
+    "spat_horizon_s",
+    "custom",
+    "messages",
+    "roadside",
+)
+"""Baseline cars have no radio and no controller, and see the car ahead with or without radar."""
+
+
+def baseline_of(scenario: Scenario) -> Scenario:
+    """The same for all scenarios that differ only in what baseline cars never read, so that it runs once."""
+    defaults = {key: Scenario.model_fields[key].default for key in UNREAD_BY_BASELINE}
+    cars = {number: _as_human(own) for number, own in scenario.fleet.cars.items()}
+    differing = {number: own for number, own in cars.items() if own.model_fields_set}
+    fleet = scenario.fleet.model_copy(update={"radar": True, "cars": differing})
+    return scenario.model_copy(update={**defaults, "fleet": fleet, "strategy": "baseline"})
+
+
+def _as_human(car: CarChanges) -> CarChanges:
+    kept = car.model_fields_set - {"strategy", *UNREAD_BY_BASELINE}
+    return CarChanges.model_construct(kept, **{key: getattr(car, key) for key in kept})
+
+
+# JOINED platoonlab/study/planning.py:
+
 
 MAX_RUNS = 10_000
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from orchestrator.record.folder import SCENARIO
-from orchestrator.scoring.headlines import fuel_saving, is_unsafe
-from platoonbase.inputs.printable import inert
+from orchestrator.scores import fuel_saving, is_unsafe
+from platoonbase.text import inert
 from platoonlab.study.design import Combination, Design, RunId
 from platoonlab.study.folder import SCENARIOS
 from platoonlab.study.scores import (

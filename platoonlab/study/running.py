@@ -8,13 +8,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from orchestrator.operating_system import require_posix
-from orchestrator.record.files import json_bytes, sources_of
 from orchestrator.record.folder import REPORT, new_folder
-from orchestrator.record.manifest import STUDY, OutputFolder
+from orchestrator.record.manifest import STUDY, OutputFolder, json_bytes, sources_of
 from orchestrator.record.scenario_copy import home_of, name_outside_files
 from platoonbase.errors import InputError
-from platoonlab.study import folder as names
-from platoonlab.study import software
+from platoonlab.study import folder as names, software
 from platoonlab.study.definition import LoadedStudy
 from platoonlab.study.design import Design, RunId
 from platoonlab.study.folder import Journal
@@ -30,7 +28,7 @@ _WORKER = "platoonlab.study.worker"
 _CURE = "Choose another --out, or add --force to start again there."
 
 
-class Execution(NamedTuple):
+class StudyExecution(NamedTuple):
     """How a study is run. None of this changes a result."""
 
     jobs: int | None = None
@@ -43,14 +41,14 @@ class Execution(NamedTuple):
     """For a Dask worker."""
 
 
-def name_outside_inputs(study: LoadedStudy, plan: StudyPlan) -> None:
+def name_study_inputs(study: LoadedStudy, plan: StudyPlan) -> None:
     """Tell the user of each file that is copied from outside the folder of the study's scenario."""
     home = home_of(study.folder / study.study.scenario, home_of(study.study.scenario, study.folder))
     name_outside_files([path for files in plan.files.values() for path in sources_of(files)], home)
 
 
 def execute_study(
-    plan: StudyPlan, out: Path | None, how: Execution, hold: contextlib.ExitStack | None = None
+    plan: StudyPlan, out: Path | None, how: StudyExecution, hold: contextlib.ExitStack | None = None
 ) -> Path:
     """Returns the folder. However it ends, results.csv holds every run that was done.
 

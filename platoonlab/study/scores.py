@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from netem.traffic.fates import CAUSES
-from orchestrator.energy.powertrains import POWERTRAINS
-from orchestrator.scoring.headlines import safety_layer_warnings
-from platoonlab.study.levels import value_at
+from netem.links import CAUSES
+from orchestrator.energy import POWERTRAINS
+from orchestrator.scores import safety_layer_warnings
+from platoonlab.study.design import value_at
 
 Score = dict[str, Any]
 """`status`, `error`, `warnings` and the FIGURES. It holds nothing that depends on the machine or the clock.

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from importlib import metadata
 from typing import Any
 
-from orchestrator.energy.extra import require_fastsim
-from orchestrator.sumo_client.extra import sumo_version
+from orchestrator.energy import require_fastsim
+from orchestrator.worlds.sumo.process import sumo_version
 from platoonbase.plugins import usage
 from platoonbase.version import VERSION, code_digest
 

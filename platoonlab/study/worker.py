@@ -14,9 +14,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from orchestrator.planning.plan import plan_run
-from orchestrator.record.files import with_mode, write_whole
+from orchestrator.plan import plan_run
 from orchestrator.record.folder import SCENARIO
+from orchestrator.record.manifest import with_mode, write_whole
 from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
@@ -55,7 +55,7 @@ def _score(scenario: Path, job: dict[str, Any]) -> Score:
     make_fleet = choose_fleet(in_process=not job["sockets"])
     if not job["energy"]:
         return score_of(execute(plan, None, make_fleet).summary)
-    from orchestrator.energy.watcher import EnergyWatcher
+    from orchestrator.energy import EnergyWatcher
 
     watcher = EnergyWatcher()
     summary = execute(plan, None, make_fleet, [watcher]).summary

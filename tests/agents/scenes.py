@@ -1,12 +1,11 @@
 """Small made-up situations for the agents' tests."""
 
-from agents.driver import Ego
-from agents.following.view import FollowView
-from agents.interface import Observation, RadarEcho
-from agents.physics.route import Route
-from agents.physics.route_shape import RouteShape
-from agents.settings.driving import DrivingSettings, VehicleSetup
-from agents.stations.vehicle import Vehicle
+from agents.following import FollowView
+from agents.physics import RouteShape
+from agents.route import Route
+from agents.settings import DrivingSettings, VehicleSetup
+from agents.types import Ego, Observation, RadarEcho
+from agents.vehicle import Vehicle
 from v2x.codec import Codec
 from v2x.messages import Colour, IntersectionMap, Lane, Pam, Pcm, Phase, Sender, Spat
 from v2x.reference import Reference

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.physics.car import CarSettings
-from agents.physics.fuel import FuelModel
+from agents.physics import CarSettings, FuelModel
 
 CAR, FUEL = CarSettings(), FuelModel()
 

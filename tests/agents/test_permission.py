@@ -1,7 +1,7 @@
 import pytest
 
-from agents.process.permission import vehicle_plugins
-from agents.settings.driving import DrivingSettings
+from agents.process import vehicle_plugins
+from agents.settings import DrivingSettings
 from platoonbase.errors import InputError
 from platoonbase.plugins.permission import digests_of, with_permitted
 

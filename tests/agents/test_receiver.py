@@ -2,9 +2,9 @@ import random
 
 import pytest
 
-from agents.physics.route import Route
-from agents.physics.route_shape import RouteShape
-from agents.radio.receiver import Receiver
+from agents.physics import RouteShape
+from agents.receiver import Receiver
+from agents.route import Route
 from tests.agents.scenes import CODEC, SQUARE, STRAIGHT, frame, intersection, pam, pcm, spat
 
 

@@ -2,14 +2,13 @@
 
 import pytest
 
-from agents.interface import SignalReading
-from agents.neighbours.relayed import RelayedPlace
-from agents.onboard import Car
-from agents.radio.receiver import Receiver
-from agents.settings.driving import DrivingSettings, RelaySetup, RoadsideSetup
-from agents.settings.sensors import Tolerances
-from agents.stations.roadside import RoadsideUnit
-from orchestrator.planning.plan import plan_run
+from agents.car import Car
+from agents.receiver import Receiver
+from agents.roadside import RoadsideUnit
+from agents.settings import DrivingSettings, RelaySetup, RoadsideSetup, Tolerances
+from agents.tracking import RelayedPlace
+from agents.types import SignalReading
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from tests.agents.scenes import CODEC, SQUARE, STRAIGHT, frame, intersection, pcm, spat
 from v2x.messages import Colour, LastHeard, Lhm, Phase

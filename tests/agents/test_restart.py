@@ -2,9 +2,9 @@
 
 import pytest
 
-from agents.stations.vehicle import Vehicle
+from agents.vehicle import Vehicle
 from orchestrator.fleet.in_process import InProcessFleet
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.runner import execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Watcher

@@ -1,8 +1,8 @@
 import pytest
 
-from agents.interface import SignalReading
-from agents.settings.driving import RoadsideSetup
-from agents.stations.roadside import RoadsideUnit
+from agents.roadside import RoadsideUnit
+from agents.settings import RoadsideSetup
+from agents.types import SignalReading
 from tests.agents.scenes import CODEC
 from v2x.messages import Colour, IntersectionMap, Phase, Spat
 from v2x.reference import Reference

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from agents.physics.route import Route
-from agents.physics.route_shape import RouteShape
+from agents.physics import RouteShape
+from agents.route import Route
 from tests.agents.scenes import STRAIGHT
 
 RADIUS_M = 50.0

@@ -1,8 +1,8 @@
 import pytest
 from pydantic import ValidationError
 
-from agents.control.script import ScriptedPedals
-from agents.settings.driving import DrivingSettings
+from agents.control import ScriptedPedals
+from agents.settings import DrivingSettings
 
 
 def test_a_step_lasts_until_the_next_or_until_it_hands_back():

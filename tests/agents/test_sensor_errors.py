@@ -2,10 +2,10 @@
 
 import pytest
 
-from agents.interface import RadarEcho, SignalSight
-from agents.radio.receiver import Receiver
-from agents.settings.sensors import Tolerances
-from agents.stations.vehicle import Vehicle
+from agents.receiver import Receiver
+from agents.settings import Tolerances
+from agents.types import RadarEcho, SignalSight
+from agents.vehicle import Vehicle
 from tests.agents.scenes import CODEC, STRAIGHT, frame, intersection, lined_up, on_straight, pcm, setup, spat
 from v2x.codec import Codec
 from v2x.messages import Colour, Pcm

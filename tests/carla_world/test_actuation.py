@@ -8,10 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from agents.physics.car import CarSettings
-from orchestrator.worlds.carla.calibration import bring_to, calibrate
-from orchestrator.worlds.carla.gear import choose_gear
-from orchestrator.worlds.carla.steering import Steering
+from agents.physics import CarSettings
+from orchestrator.worlds.carla.cars import bring_to, calibrate
+from orchestrator.worlds.carla.pedals import Steering, choose_gear
 from orchestrator.worlds.interface import CarState
 from tests.carla_world.stand_in.builds import BUILDS
 from tests.carla_world.stand_in.physics import Car

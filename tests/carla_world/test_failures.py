@@ -9,7 +9,7 @@ import threading
 
 import pytest
 
-from orchestrator.scenario.world import WorldSettings
+from orchestrator.scenario.sections import WorldSettings
 from orchestrator.watcher import Watcher
 from platoonbase.errors import InputError, RunError
 from tests.carla_world.client import carla

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from agents.physics.route import Route
-from orchestrator.routes.ring import ring_shape
+from agents.route import Route
+from orchestrator.routes.build import ring_shape
 from orchestrator.worlds.carla.road import generate_opendrive
 from tests.carla_world.client import carla
 

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
 from tests.carla_world.client import carla
@@ -21,7 +21,7 @@ def crossing(id_, x_m, z_m):
 
 
 def profile_on(tmp_path, *roads, route_roads=None):
-    from orchestrator.worlds.carla.site import road_profile
+    from orchestrator.worlds.carla.road import road_profile
 
     (tmp_path / "map.xodr").write_text(opendrive(*(route_roads or roads)))
     plan = plan_run(load_scenario("ring", ALONG_ROAD_1 | {"route.opendrive": str(tmp_path / "map.xodr")}))

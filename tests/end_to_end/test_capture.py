@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from agents.physics.route import Route
-from orchestrator.routes.ring import ring_shape
+from agents.route import Route
+from orchestrator.routes.build import ring_shape
 from tests.runs import platoonlab, read_rows, run_ring
 from tests.v2x.tshark import needs_tshark, tshark_fields
 

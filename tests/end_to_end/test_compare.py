@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from platoonbase.errors import InputError
-from platoonlab.commands.compare import compare
+from platoonlab.cli.run import compare
 from platoonlab.report.any_folder import write_report
 from tests.runs import platoonlab, read_rows, read_summary
 

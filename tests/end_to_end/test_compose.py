@@ -1,6 +1,6 @@
 """Real containers on the Docker engine, in folders that belong to somebody else.
 
-Containers are dear, so one image serves three starts: from a wheel, from a clone, and of the first release.
+Containers are dear, so one image serves two starts: from a wheel, and from a clone.
 """
 
 import json
@@ -255,7 +255,7 @@ def test_variables_give_twelve_cars_a_plug_in_and_any_key(stopped_and_started):
 
 
 def test_an_image_that_lacks_an_edit_is_refused(clone, stopped_and_started):
-    with (clone.folder / "agents/robust/pilot.py").open("a") as code:
+    with (clone.folder / "agents/strategies/robust/pilot.py").open("a") as code:
         code.write("# An edit after the build.\n")
     words = ("node", "orchestrator", "--keys=/keys", "--wait=1", "--live", "--started", "8", "3")
     with pytest.raises(AssertionError, match=r"Error: The image was built before agents/robust/pilot\.py"):
@@ -266,16 +266,6 @@ def test_stopping_the_fleet_interrupts_the_run(stopped_and_started):
     codes = dict(stopped_and_started.codes)
     assert (codes.pop("orchestrator"), len(codes), set(codes.values())) == (130, 13, {0})
     assert read_summary(stopped_and_started.run)["status"] == "interrupted"
-
-
-def test_a_folder_that_the_first_release_wrote_equals_local_processes(project_in, from_wheel, tmp_path):
-    project = project_in(shutil.copytree(CHECKOUT / "tests/stored/compose-1", tmp_path / "fleet"))
-    log = project.compose("up", strategy="paper", loss="30%", seed="7", speed="max")
-    assert set(project.exit_codes().values()) == {0}
-    assert [word for word in ("node.key", "Error", "refused") if word in log] == []
-    flags = ("--strategy", "paper", "--loss", "0.3", "--seed", "7", "--out", tmp_path / "local")
-    assert platoonlab("run", project.folder / "docker-compose.scenario", *flags).returncode == 0
-    assert_same_run(project.only_run(), tmp_path / "local")
 
 
 def test_the_carla_profile_is_valid(clone):

@@ -5,6 +5,7 @@ import signal
 import psutil
 import pytest
 
+from platoonbase.transport.sockets import orchestrator_keys
 from tests.end_to_end.fleets import (
     assert_readable,
     assert_same_run,
@@ -15,7 +16,6 @@ from tests.end_to_end.fleets import (
     wait_until,
 )
 from tests.runs import platoonlab, read_events, read_summary, run_scenario
-from v2x.link.keys import orchestrator_keys
 
 LAW = "class Law:\n    def accel_mps2(self, view):\n        return 0.1 * (view.gap_m - 10)\n"
 PAIR = "max_time_s: 10\nfleet: {size: 2}\nsignals: [{at_m: 100}]\nchannel: {loss: 0.2}\n"

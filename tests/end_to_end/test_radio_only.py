@@ -2,7 +2,7 @@
 
 import pytest
 
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Watcher
 from tests.runs import run_ring

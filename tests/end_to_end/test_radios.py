@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import platoonlab
-from orchestrator.record.knowledge.reading import Knowledge
+from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.reading import read_run
 from tests.end_to_end.fleets import assert_same_run
 from tests.runs import run_ring

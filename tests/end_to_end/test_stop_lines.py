@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.batch import is_safe, run_case
 from benchmarks.stop_lines import signals_case
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Watcher
 from tests.runs import run_ring

@@ -4,10 +4,9 @@ import struct
 from typing import NamedTuple
 
 from netem.channel import Channel
-from netem.interface import Antenna, Station
-from netem.settings.channel import ChannelSettings
-from netem.settings.faults import Fault
-from netem.settings.setup import channel_setup
+from netem.faults import Fault
+from netem.interface import Antenna, Station, channel_setup
+from netem.settings import ChannelSettings
 from v2x.messages import FIRST_RSU_STATION, MessageType, Sender
 from v2x.settings import MessageSettings
 from v2x.wire.frame import MESSAGE_ID, PROTOCOL_VERSION, wrap

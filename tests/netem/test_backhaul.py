@@ -1,6 +1,6 @@
 import pytest
 
-from netem.delivery.backhaul import Backhaul
+from netem.delivery import Backhaul
 from netem.interface import Station
 from tests.netem.rig import PCM, SPAT, Rig
 from v2x.messages import MessageType

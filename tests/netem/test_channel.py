@@ -8,7 +8,7 @@ import msgpack
 import pytest
 
 from netem.channel import Channel
-from netem.settings.setup import ChannelSetup
+from netem.interface import ChannelSetup
 from tests.netem.rig import MAP, PAM, PCM, SPAT, Rig, label
 
 ROUGH = {"loss": 0.3, "burst": 3, "latency_ms": 150, "jitter_ms": 120, "duplicate": 0.1, "reorder": 0.1}

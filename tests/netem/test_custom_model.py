@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from netem.trial import try_model
-from orchestrator.planning.plan import plan_run
+from netem.channel import try_model
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
 from tests.netem.rig import PAM, PCM, Rig, label

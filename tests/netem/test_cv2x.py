@@ -11,10 +11,8 @@ from benchmarks.cv2x_model import Load, simulate
 from benchmarks.loss_runs import losses
 from benchmarks.radio_model import largest_gap, read_reference
 from netem.interface import Antenna
-from netem.models.cv2x.air import Air
-from netem.models.cv2x.coding import coding
-from netem.models.cv2x.sensing import Need, select
-from netem.settings.channel import Cv2xSettings
+from netem.models.cv2x import Air, Need, coding, select
+from netem.settings import Cv2xSettings
 from tests.conftest import CHECKOUT
 from tests.netem.rig import MAP, PAM, PCM, SPAT, Rig, label
 

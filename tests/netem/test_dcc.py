@@ -6,8 +6,7 @@ import pytest
 import platoonlab
 from benchmarks.dcc_loads import settled_load
 from benchmarks.standing_cars import StandingCars
-from netem.models.dcc.controls import Adaptive, Reactive
-from netem.models.dcc.gate import Gate, Offer
+from netem.models.dcc import Adaptive, Gate, Offer, Reactive
 from tests.netem.rig import PAM, PCM, SPAT, Rig, label
 
 CLOSED_FORMS = [(50, 0.537), (100, 0.600), (300, 0.651)]

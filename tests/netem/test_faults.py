@@ -1,8 +1,8 @@
 import pytest
 from pydantic import ValidationError
 
-from netem.settings.faults import Fault
-from netem.settings.setup import checked_fault
+from netem.faults import Fault
+from netem.interface import checked_fault
 from platoonbase.errors import InputError
 from tests.netem.rig import MAP, SPAT, Rig, label
 

@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from netem.models.buildings import Buildings
-from netem.settings.channel import Building
-from netem.traffic.geometry import Places, Ruler
+from netem.links import Places, Ruler
+from netem.models.propagation import Buildings
+from netem.settings import Building
 
 
 @pytest.mark.parametrize("reach_m", [0, 50, 300, 999.5, 5000])

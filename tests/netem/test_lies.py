@@ -3,10 +3,9 @@
 import pytest
 
 from netem.channel import Channel
-from netem.interface import Antenna
-from netem.settings.channel import ChannelSettings
-from netem.settings.faults import Fault
-from netem.settings.setup import channel_setup
+from netem.faults import Fault
+from netem.interface import Antenna, channel_setup
+from netem.settings import ChannelSettings
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
 from tests.agents.scenes import CODEC, frame, pam, pcm, spat

@@ -2,11 +2,11 @@
 
 import pytest
 
-from netem.settings.faults import Fault
+from netem.faults import Fault
 from platoonbase.errors import InputError
-from platoonlab.report import radio_charts
+from platoonlab.report import radio as radio_charts
+from platoonlab.report.drawing import Timeline
 from platoonlab.report.radio import radio_section
-from platoonlab.report.time_axes import Timeline
 from tests.netem.rig import OWN, PCM, Rig
 from tests.v2x.samples import WARNING_ASN
 

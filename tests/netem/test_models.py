@@ -6,10 +6,9 @@ import pytest
 from pydantic import ValidationError
 
 from benchmarks.radio_model import LOADS, largest_gap, read_reference, simulate
-from netem.models import phy
-from netem.models.interference import overlaps
-from netem.models.medium_access import GAVE_UP, Contenders, MediumAccess
-from netem.settings.channel import ChannelSettings
+from netem.models import propagation as phy
+from netem.models.ieee80211p import GAVE_UP, Contenders, MediumAccess, overlaps
+from netem.settings import ChannelSettings
 from platoonbase.errors import InputError
 from tests.netem.rig import PCM, Rig
 

@@ -11,12 +11,12 @@ from typer.testing import CliRunner
 import platoonlab
 from orchestrator.fleet.shared_plugins import share_plugins, shared_permissions
 from orchestrator.record.scenario_copy import scenario_files
-from orchestrator.scenario.overrides import parse_assignments
 from orchestrator.scenario.plugins import plugins_by_node, used_plugins
+from orchestrator.scenario.yaml_file import parse_assignments
 from platoonbase.plugins.permission import digests_of, with_permitted
+from platoonlab.api import check
 from platoonlab.cli import app
-from platoonlab.containers.variables import words_from
-from platoonlab.runs import check
+from platoonlab.containers.environment import words_from
 from tests.end_to_end.fleets import assert_same_run
 from tests.platoonbase.plugins.cells import run_cells
 from tests.runs import run_scenario
@@ -247,7 +247,7 @@ def test_our_own_strategy_goes_through_the_door():
 
 
 def test_a_study_varies_classes_and_shares_one_baseline(tmp_path, monkeypatch):
-    monkeypatch.setattr("platoonlab.studies.write_study_report", lambda _: None)  # most of the time
+    monkeypatch.setattr("platoonlab.api.write_study_report", lambda _: None)  # most of the time
     gentle = run_cells(*CELLS)["Gentle"]
     study = {
         "set": TINY | {"strategy": "custom"},

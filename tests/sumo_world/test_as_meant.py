@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from orchestrator.sumo_client.configuration import read_configuration
+from orchestrator.worlds.sumo.configuration import read_configuration
 from platoonbase.errors import InputError
 from tests.runs import read_rows, run_ring, run_scenario
 from tests.sumo_world.town import CONFIGURATION, build_town, flow

@@ -8,14 +8,14 @@ import psutil
 import pytest
 import yaml
 
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.record.reading import read_run
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.sumo_client import extra
 from orchestrator.watcher import Watcher
+from orchestrator.worlds.sumo import process as extra
 from platoonbase.errors import InputError
-from platoonlab.dashboard.serving import serve_live
+from platoonlab.dashboard.server import serve_live
 from tests.browser import chromium, open_page
 from tests.platoonlab.dashboard.served import ask, wait_for
 from tests.runs import platoonlab, read_rows, read_summary, run_ring, run_scenario
@@ -145,7 +145,7 @@ def test_sumo_dying_or_hanging_leaves_a_readable_failed_run(town, how, told, tmp
         def after_tick(self, snapshot):
             if snapshot.t_s == 2:
                 children = psutil.Process().children()
-                (self.sumo,) = (each for each in children if "sumo_client" in " ".join(each.cmdline()))
+                (self.sumo,) = (each for each in children if "sumo.server" in " ".join(each.cmdline()))
                 self.sumo.send_signal(how)
 
     mishap = Mishap()

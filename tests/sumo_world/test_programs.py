@@ -5,12 +5,10 @@ import subprocess
 
 import pytest
 
-from orchestrator.signals.sumo import SumoProgram, SumoSignal
-from orchestrator.sumo_client.configuration import read_configuration
-from orchestrator.sumo_client.extra import netconvert
-from orchestrator.sumo_client.loading import surveyed
-from orchestrator.sumo_client.process import SumoProcess
-from orchestrator.sumo_client.records import Lamp, Load, Program, Scene, Stage, Step, Survey, Switch
+from orchestrator.worlds.sumo.configuration import read_configuration
+from orchestrator.worlds.sumo.messages import Lamp, Load, Program, Scene, Stage, Step, Survey, Switch
+from orchestrator.worlds.sumo.process import SumoProcess, netconvert, surveyed
+from orchestrator.worlds.sumo.signals import SumoProgram, SumoSignal
 from v2x.messages import Colour, Phase
 
 STEP_S, BEGIN_S, SPAN_S = 0.5, 1000, 500

@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from orchestrator.signals.sumo import SumoSignal
-from orchestrator.sumo_client.records import Lamp, Program, Stage
+from orchestrator.worlds.sumo.messages import Lamp, Program, Stage
+from orchestrator.worlds.sumo.signals import SumoSignal
 from tests.runs import read_rows, run_ring
 from tests.sumo_world.town import build_town, flow
 from tests.v2x.tshark import needs_tshark, tshark_fields

@@ -9,7 +9,7 @@ from pycrate_asn1c import asnproc
 from typer.testing import CliRunner
 
 from platoonbase.errors import InputError
-from platoonlab.commands.decode import decode
+from platoonlab.cli.decode import decode
 from tests.v2x.samples import SENDER, WARNING_ASN
 from v2x.codec import Codec, FrameError, RangeError
 from v2x.custom_types import CustomType, read_custom_types

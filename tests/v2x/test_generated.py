@@ -4,8 +4,7 @@ import random
 
 import numpy as np
 import pytest
-from asn1tools.codecs import per
-from asn1tools.codecs import uper as library
+from asn1tools.codecs import per, uper as library
 
 from v2x.wire import uper
 from v2x.wire.errors import FrameError

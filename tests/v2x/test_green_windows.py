@@ -1,6 +1,5 @@
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from v2x.green_windows import green_windows, outlook
 from v2x.messages import Colour, Phase, Spat

@@ -9,10 +9,10 @@ from platoonbase.errors import InputError
 from tests.v2x.recordings import framings
 from tests.v2x.recordings.test_layers import READABLE
 from tests.v2x.samples import CODEC, MAP, MESSAGES, SPAT, frame_of, message_frame, pdu_of
+from v2x.captures import records as table
 from v2x.codec import FrameError
 from v2x.green_windows import green_windows
 from v2x.messages import Spat
-from v2x.recordings import table
 from v2x.wire.frame import HEADER_BYTES
 
 FRAMES = [frame_of(message) for message in MESSAGES]

@@ -6,9 +6,9 @@ from pycrate_asn1c import asnproc
 
 from tests.agents.scenes import intersection, spat
 from tests.v2x.samples import SENDER
+from v2x.captures import decoding as pdu, records as summary, records as table
 from v2x.codec import Codec, FrameError
 from v2x.messages import LastHeard, Lhm, MessageType
-from v2x.recordings import pdu, summary, table
 from v2x.reference import Reference
 from v2x.wire import modules
 from v2x.wire.frame import HEADER_BYTES, PDU_HEADER_BYTES, read_intersection

@@ -5,8 +5,7 @@ from datetime import UTC, datetime, timedelta
 from itertools import accumulate
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from pycrate_asn1c import asnproc
 from pycrate_asn1dir import ITS_IS
 

@@ -1,8 +1,8 @@
 import pytest
 
-from agents.interface import SignalReading
-from agents.settings.driving import RoadsideSetup
-from agents.stations.roadside import RoadsideUnit
+from agents.roadside import RoadsideUnit
+from agents.settings import RoadsideSetup
+from agents.types import SignalReading
 from v2x.messages import Colour, MessageType, Phase
 from v2x.reference import Reference
 from v2x.settings import MessageSettings

@@ -1,15 +1,20 @@
 """The connection to a CARLA server, and its failures in our words."""
 
+import contextlib
 import logging
 import re
 import time
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import carla
 
-from orchestrator.carla_client.extra import CARLA_VERSION, INSTALL_HINT
-from orchestrator.scenario.world import WorldSettings
-from platoonbase.errors import InputError
+from orchestrator.scenario.sections import WorldSettings
+from orchestrator.worlds.carla.client import CARLA_VERSION, INSTALL_HINT
+from platoonbase.errors import InputError, RunError
+
+# JOINED orchestrator/worlds/carla/server.py:
+
 
 _RELEASE_COMMIT = "294096e"
 _COMMIT = re.compile(r"[0-9a-f]{7,40}(-dirty)?")
@@ -96,3 +101,160 @@ def _warn_of_unknown_build(what: str, version: str) -> None:
             "%s was built from commit %s. It is taken for %s; if it is not, the run may crash.",
             *(what, version, CARLA_VERSION),
         )
+
+
+# JOINED orchestrator/worlds/carla/server.py: What a run changes on a server, noted before each change so that all of it can be undone.
+
+
+ROLE_NAME = "platoonlab-hero"
+"""On a large map, only a car whose role contains `hero` loads the road around it and keeps its physics."""
+GENERATED_MAP = "OpenDriveMap"
+
+_SUBSTEP_S = 0.01
+_SUBSTEPS = 10  # CARLA's defaults, which cover the longest `step_s`
+_HASTY_TIMEOUT_S = 1.5
+_SENDING_S = 0.3
+_PART_OF_THE_MAP = ("traffic.", "spectator", "static.prop.mesh")
+
+
+class Takeover:
+    """A server in our hands, in synchronous mode, until `give_back`."""
+
+    def __init__(self, client: Any, settings: WorldSettings) -> None:
+        self.client, self._settings = client, settings
+        # A server that is starting tells its version long before it has a world.
+        with self.patient(max(settings.connect_timeout_s, settings.load_timeout_s)):
+            self.world = client.get_world()
+            self._found_settings = self.world.get_settings()
+        self._found_town: str | None = None
+        self._spawn_answers: list[list[Any]] = []
+        self._lights_frozen = False
+        self.last_commands: list[Any] = []
+        """Sent when the server is given back."""
+
+    def take_over(self, step_s: float) -> None:
+        if self._found_settings.synchronous_mode:
+            tick_until_heard(self.world, self._settings.load_timeout_s)
+        ours = self.world.get_settings()
+        ours.synchronous_mode, ours.fixed_delta_seconds = True, step_s
+        ours.substepping, ours.max_substep_delta_time, ours.max_substeps = True, _SUBSTEP_S, _SUBSTEPS
+        self.world.apply_settings(ours, self._settings.load_timeout_s)
+        if left_over := [actor.id for actor in self.world.get_actors() if _is_ours(actor)]:
+            # Our cars are proof that this mode is not the user's, but that of a run that was killed.
+            self._found_settings.synchronous_mode, self._found_settings.fixed_delta_seconds = False, None
+            self.client.apply_batch_sync([carla.command.DestroyActor(id_) for id_ in left_over], True)
+            _log.warning("Removed %d cars that an earlier run left on the CARLA server.", len(left_over))
+
+    def replace_map(self, town: str | None, opendrive: str | None) -> None:
+        found = self._loaded_map() if self._settings.restore_map else None
+        if others := self._others():
+            _log.warning(
+                "Loading a map removes %d actors of other clients. `world.town: current` keeps them.", others
+            )
+        if opendrive:
+            mesh = carla.OpendriveGenerationParameters(
+                vertex_distance=1.0, wall_height=0.0, enable_pedestrian_navigation=False
+            )
+            self.world = self.client.generate_opendrive_world(opendrive, mesh, False)
+        else:
+            self.world = self.client.load_world(town, False)
+        if found not in (GENERATED_MAP, _short(town or "")):
+            self._found_town = found
+        tick_until_heard(self.world, self._settings.load_timeout_s)
+
+    def spawn(self, commands: Sequence[Any]) -> list[Any]:
+        # Called and noted without a Python instruction between, where Ctrl-C could lose the ids.
+        self._spawn_answers.extend(map(self.client.apply_batch_sync, [commands]))
+        return self._spawn_answers[-1]
+
+    def tick_with(self, commands: Sequence[Any]) -> None:
+        self.client.apply_batch_sync(commands)
+        self.world.tick()
+
+    def cars(self, ids: Sequence[int]) -> list[Any]:
+        """As of the last tick."""
+        snapshot = self.world.get_snapshot()
+        return [find_car(snapshot, vehicle, id_) for vehicle, id_ in enumerate(ids)]
+
+    def freeze_lights(self) -> None:
+        self._lights_frozen = True
+        self.world.freeze_all_traffic_lights(True)
+
+    def give_back(self, server_hung: bool) -> None:
+        """Never raises for the server's sake, and may be called again if it was interrupted."""
+        try:
+            if server_hung:
+                # A connection's calls are served in order, so this one may be stuck behind a tick.
+                client = new_client(self._settings, _HASTY_TIMEOUT_S)
+                self._undo(client.get_world(), client.apply_batch_sync, _HASTY_TIMEOUT_S)
+            else:
+                self._undo(self.world, self.client.apply_batch_sync, self._settings.timeout_s)
+        except RuntimeError:
+            # Sent without waiting, for a server that is only slow to find when it comes round.
+            with contextlib.suppress(RuntimeError), self.patient(_SENDING_S):
+                self._undo(self.world, self.client.apply_batch, _SENDING_S)
+            _log.warning(
+                "The CARLA server at %s did not confirm that it was tidied. The next run will see to it.",
+                address(self._settings),
+            )
+        else:
+            if self._found_town and not server_hung:
+                self._restore_town()
+
+    def _ours(self) -> list[int]:
+        return [answer.actor_id for answers in self._spawn_answers for answer in answers if not answer.error]
+
+    def _undo(self, world: Any, send_batch: Callable[[list[Any]], Any], timeout_s: float) -> None:
+        if self._lights_frozen:
+            world.freeze_all_traffic_lights(False)
+        send_batch([*map(carla.command.DestroyActor, self._ours()), *self.last_commands])
+        world.apply_settings(self._found_settings, timeout_s)
+
+    def _restore_town(self) -> None:
+        try:
+            if self._others():
+                _log.warning(
+                    "%s is not loaded again: other clients have actors on this map.", self._found_town
+                )
+            else:
+                with self.patient(self._settings.load_timeout_s):
+                    self.client.load_world(self._found_town, False)
+        except RuntimeError as error:
+            _log.warning("The CARLA server did not load %s again: %s", self._found_town, error)
+
+    @contextlib.contextmanager
+    def patient(self, timeout_s: float) -> Iterator[None]:
+        self.client.set_timeout(timeout_s)
+        try:
+            yield
+        finally:
+            self.client.set_timeout(self._settings.timeout_s)
+
+    def _loaded_map(self) -> str | None:
+        try:
+            return _short(self.world.get_map().name)
+        except RuntimeError:  # a level without OpenDRIVE
+            return None
+
+    def _others(self) -> int:
+        actors, ours = self.world.get_actors(), self._ours()
+        return sum(
+            not actor.type_id.startswith(_PART_OF_THE_MAP) and actor.id not in ours for actor in actors
+        )
+
+
+def find_car(snapshot: Any, vehicle: int, id_: int) -> Any:
+    if (car := snapshot.find(id_)) is None:
+        raise RunError(
+            f"vehicle-{vehicle} has gone from the CARLA server. Check whether another client removed it "
+            "or loaded a map."
+        )
+    return car
+
+
+def _is_ours(actor: Any) -> bool:
+    return bool(actor.attributes.get("role_name") == ROLE_NAME)
+
+
+def _short(map_name: str) -> str:
+    return map_name.rpartition("/")[2]

@@ -7,20 +7,14 @@ from typing import Any
 
 import carla
 
-from agents.interface import Control
-from agents.settings.driving import VehicleSetup
-from orchestrator.planning.plan import RunPlan
-from orchestrator.scenario.world import CURRENT_TOWN
-from orchestrator.worlds.carla.calibration import bring_to, calibrate
-from orchestrator.worlds.carla.fitting import fit_to_delay
-from orchestrator.worlds.carla.gear import choose_gear
-from orchestrator.worlds.carla.lights import Lights
-from orchestrator.worlds.carla.lineup import line_up
-from orchestrator.worlds.carla.rolling_road import RollingRoad
-from orchestrator.worlds.carla.server import address, connect, is_timeout
-from orchestrator.worlds.carla.site import Profile, Site, choose_site, road_profile
-from orchestrator.worlds.carla.takeover import GENERATED_MAP, Takeover
-from orchestrator.worlds.carla.traffic import Traffic
+from agents.settings import VehicleSetup
+from agents.types import Control
+from orchestrator.plan import RunPlan
+from orchestrator.scenario.sections import CURRENT_TOWN
+from orchestrator.worlds.carla.cars import RollingRoad, Traffic, bring_to, calibrate, fit_to_delay, line_up
+from orchestrator.worlds.carla.pedals import choose_gear
+from orchestrator.worlds.carla.road import Lights, Profile, Site, choose_site, road_profile
+from orchestrator.worlds.carla.server import GENERATED_MAP, Takeover, address, connect, is_timeout
 from orchestrator.worlds.interface import CarState, World
 from platoonbase.errors import InputError, RunError
 from v2x.messages import Colour

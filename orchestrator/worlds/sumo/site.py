@@ -1,17 +1,134 @@
 """Loading the network: the user's, or one that is generated for the scenario."""
 
+import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from orchestrator.planning.plan import RunPlan
+from orchestrator.plan import RunPlan
 from orchestrator.routes.placing import near_origin_m
-from orchestrator.sumo_client.configuration import Configuration, read_configuration
-from orchestrator.sumo_client.process import SumoProcess
-from orchestrator.sumo_client.records import Load, Point, Survey
-from orchestrator.worlds.sumo.demand import DEMAND, write_demand
-from orchestrator.worlds.sumo.lamps import Lamps, OwnLamps, SumosLamps
-from orchestrator.worlds.sumo.network import NETWORK, build_network
+from orchestrator.signals.programs import Outline, SignalSource
+from orchestrator.worlds.sumo.configuration import Configuration, read_configuration
+from orchestrator.worlds.sumo.messages import Load, Point, Scene, Survey
+from orchestrator.worlds.sumo.network import DEMAND, NETWORK, build_network, write_demand
+from orchestrator.worlds.sumo.process import SumoProcess
+from orchestrator.worlds.sumo.signals import SumoSignal
 from platoonbase.seeds import derive_seed
+from v2x.messages import Colour, Phase
+
+# JOINED orchestrator/worlds/sumo/site.py: Who runs the signals: SUMO by the user's programs, or we, on a network of our own.
+
+
+_STATES = {Colour.GREEN: "G", Colour.AMBER: "y"}
+_ALL_RED_S, _CROSS_AMBER_S, _LEAST_CROSS_GREEN_S = 2.0, 3.0, 1.0
+
+
+class Lamps(Protocol):
+    @property
+    def signals(self) -> Sequence[SignalSource]: ...
+
+    def states(self, t_s: float) -> list[tuple[str, str]]:
+        """For the step that begins at this time of the run, which is negative during the warm-up."""
+
+    def hear(self, scene: Scene, t_s: float, start_s: float) -> None: ...
+
+    def warnings(self) -> list[str]: ...
+
+
+class SumosLamps:
+    def __init__(self, plan: RunPlan) -> None:
+        self.signals = [source for each in plan.signals if isinstance(source := each.start(), SumoSignal)]
+
+    def states(self, t_s: float) -> list[tuple[str, str]]:
+        return []
+
+    def hear(self, scene: Scene, t_s: float, start_s: float) -> None:
+        # Stop lines behind the fleet's start are none of the run's signals.
+        for signal, lamp in zip(
+            self.signals, scene.lamps[len(scene.lamps) - len(self.signals) :], strict=True
+        ):
+            signal.hear(lamp, t_s, start_s)
+
+    def warnings(self) -> list[str]:
+        return [
+            f"SUMO switched signal {number} outside the times that its program had let SPaT announce. "
+            "Its program has a rule that platoonlab does not know."
+            for number, signal in enumerate(self.signals)
+            if signal.broken_bounds
+        ] + [
+            f"At {signal.cut_to_red_s[0]:g} s a change of program turned signal {number} red without a whole "
+            "amber, so a car near it could not stop. Move the wautSwitch, or give it a procedure such as GSP."
+            for number, signal in enumerate(self.signals)
+            if signal.cut_to_red_s
+        ]
+
+
+class _Shared:
+    """One of our signals, whose detector also feels SUMO's cars."""
+
+    def __init__(self, source: SignalSource) -> None:
+        self._source, self.detector_m = source, source.detector_m
+        self.nearest_m = math.inf
+        self.cross_state = "r"
+        self.red_since_s: float | None = None
+
+    @property
+    def colour(self) -> Colour:
+        return self._source.colour
+
+    def advance(self, t_s: float, car_on_detector: bool) -> None:
+        self._source.advance(t_s, car_on_detector or self.nearest_m <= (self.detector_m or 0.0))
+
+    def phases(self) -> tuple[Phase, ...]:
+        return self._source.phases()
+
+
+class OwnLamps:
+    """A cross street has green within the road's announced red, with amber and all-red to spare."""
+
+    def __init__(self, plan: RunPlan, order: Sequence[int]) -> None:
+        """`order` has the signals' numbers as the road meets them."""
+        self._outlines, self._order = [program.outline for program in plan.signals], order
+        self.signals = [_Shared(program.start()) for program in plan.signals]
+
+    def states(self, t_s: float) -> list[tuple[str, str]]:
+        return [self._states(self.signals[number], self._outlines[number], t_s) for number in self._order]
+
+    def hear(self, scene: Scene, t_s: float, start_s: float) -> None:
+        for number, lamp in zip(self._order, scene.lamps, strict=True):
+            self.signals[number].nearest_m = lamp.nearest_m
+
+    def warnings(self) -> list[str]:
+        return []
+
+    def _states(self, signal: _Shared, outline: Outline, t_s: float) -> tuple[str, str]:
+        phase = _before_the_run(outline, t_s) if t_s < 0 else signal.phases()[0]
+        colour = phase.colour if t_s < 0 else signal.colour
+        if colour is not Colour.RED or phase.colour is not Colour.RED:
+            signal.red_since_s, signal.cross_state = None, "r"
+            return _STATES.get(colour, "r"), "r"
+        signal.red_since_s = t_s if signal.red_since_s is None else signal.red_since_s
+        left_s = (phase.min_end_s or 0.0) - t_s - _ALL_RED_S
+        if signal.cross_state != "r":
+            signal.cross_state = "r" if left_s <= 0 else "y" if left_s <= _CROSS_AMBER_S else "G"
+        elif t_s >= signal.red_since_s + _ALL_RED_S and left_s > _CROSS_AMBER_S + _LEAST_CROSS_GREEN_S:
+            signal.cross_state = "G"
+        return "r", signal.cross_state
+
+
+def _before_the_run(outline: Outline, t_s: float) -> Phase:
+    """A plan begins at time zero. Until then its cycle is run as a fixed one that leads up to it."""
+    amber_s = min(outline.least_amber_s, outline.longest_wait_s)
+    green_s, red_s = outline.least_green_s, outline.longest_wait_s - amber_s
+    within_s = (t_s - min(outline.first_green_s, red_s)) % (green_s + amber_s + red_s)
+    ends_s = {Colour.GREEN: green_s, Colour.AMBER: green_s + amber_s}
+    colour = next((colour for colour, end_s in ends_s.items() if within_s < end_s), Colour.RED)
+    end_s = t_s - within_s + ends_s.get(colour, green_s + amber_s + red_s)
+    return Phase(colour, end_s, end_s)
+
+
+# JOINED orchestrator/worlds/sumo/site.py:
+
 
 MOST_WAIT_FOR_ROOM_S = 120.0
 

@@ -5,12 +5,19 @@ import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 
-from agents.interface import Control
-from orchestrator.planning.plan import RunPlan
-from orchestrator.signals.interface import SignalSource
-from orchestrator.sumo_client.loading import blamed_on
-from orchestrator.sumo_client.process import SumoProcess
-from orchestrator.sumo_client.records import (
+from agents.types import Control, Event
+from orchestrator.plan import RunPlan
+from orchestrator.signals.programs import SignalSource
+from orchestrator.worlds.interface import (
+    Actuator,
+    Aftermath,
+    CarState,
+    CountPassing,
+    Surroundings,
+    World,
+    alone,
+)
+from orchestrator.worlds.sumo.messages import (
     Berth,
     Close,
     LineUp,
@@ -18,15 +25,42 @@ from orchestrator.sumo_client.records import (
     Other,
     Scene,
     Step,
+    Stranger,
     Street,
     Tally,
 )
-from orchestrator.worlds.actuator import Actuator
-from orchestrator.worlds.interface import Aftermath, CarState, CountPassing, Surroundings, World, alone
-from orchestrator.worlds.sumo.intruders import Intruders
+from orchestrator.worlds.sumo.process import SumoProcess, blamed_on
 from orchestrator.worlds.sumo.site import MOST_WAIT_FOR_ROOM_S, Site, load_site
 from platoonbase.errors import InputError, RunError
 from v2x.messages import Colour
+
+# JOINED orchestrator/worlds/sumo/world.py: Events for the cars that come between ours, and leave again.
+
+
+_WORTH_TELLING_M = 50.0
+
+
+class Intruders:
+    def __init__(self) -> None:
+        self._names: dict[int, str] = {}
+
+    def events(self, ahead: Sequence[Stranger | None]) -> list[Event]:
+        events: list[Event] = []
+        for vehicle, stranger in enumerate(ahead):
+            name = self._names.get(vehicle)
+            if name is not None and (stranger is None or stranger.name != name):
+                del self._names[vehicle]
+                if stranger is None or not stranger.has_cut_in:
+                    events.append({"type": "cut_out", "vehicle": vehicle, "stranger": name})
+            if stranger is not None and stranger.has_cut_in and stranger.gap_m < _WORTH_TELLING_M:
+                name, gap_m = stranger.name, round(stranger.gap_m, 2)
+                self._names[vehicle] = name
+                events.append({"type": "cut_in", "vehicle": vehicle, "stranger": name, "gap_m": gap_m})
+        return events
+
+
+# JOINED orchestrator/worlds/sumo/world.py:
+
 
 _FASTEST_MPS = 70.0
 

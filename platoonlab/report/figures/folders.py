@@ -4,18 +4,17 @@ import functools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from orchestrator.record.comparison import compared_folders
-from orchestrator.record.damage import holds_nothing, telling_damage
 from orchestrator.record.folder import CHECKPOINT, SUMMARY
 from orchestrator.record.manifest import OutputFolder
+from orchestrator.record.reading import compared_folders, holds_nothing, telling_damage
 from platoonbase.errors import InputError
 from platoonlab.report.drawing import Plot
 from platoonlab.report.figures.request import NARROWEST_IN, WIDEST_IN, Request
 from platoonlab.report.figures.run_plots import chosen_plots, compared_plots, run_plots
 from platoonlab.report.figures.saving import SavedFigure, renew_plots, save_plots
-from platoonlab.report.figures.study_choice import names_of, read_study, requested_plots
+from platoonlab.report.figures.study_plots import names_of, read_study, requested_plots
+from platoonlab.study.axes import varied
 from platoonlab.study.design import cell_text
-from platoonlab.study.figures import varied
 from platoonlab.study.folder import DESIGN, FIGURES
 
 

@@ -14,9 +14,8 @@ from numpy.typing import NDArray
 from platoonlab.report.drawing import DANGER, DANGER_TINT
 from platoonlab.report.figures.lines import Frame, Mark, label_categories
 from platoonlab.report.page import number
+from platoonlab.study.axes import axis_label, each_setting, setting_words, tick_texts
 from platoonlab.study.design import Axis, Cell
-from platoonlab.study.figures import each_setting
-from platoonlab.study.key_words import axis_label, setting_words, tick_texts
 
 _MOST_WRITTEN_COLUMNS = 7
 _MOST_TICKS = 16

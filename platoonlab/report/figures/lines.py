@@ -13,12 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
-from orchestrator.scoring.headlines import HIGH_SAFETY_LAYER_SHARE
+from orchestrator.scores import HIGH_SAFETY_LAYER_SHARE
 from platoonlab.report.drawing import DANGER, DANGER_TINT, DASHES, PALETTE, STRATEGY_COLOURS
+from platoonlab.study.axes import Split, axis_label, each_setting, quantity, setting_words, tick_texts
 from platoonlab.study.design import Axis, Cell
-from platoonlab.study.figures import Split, each_setting
 from platoonlab.study.intervals import Estimate
-from platoonlab.study.key_words import axis_label, quantity, setting_words, tick_texts
 from platoonlab.study.measures import SAFETY_LAYER, Measure
 
 _MARKERS = "os^DvPX*<>"

@@ -10,9 +10,9 @@ from pydantic import BaseModel, ConfigDict
 
 from platoonbase.errors import InputError
 from platoonlab.report.figures.column import COLUMN_IN
+from platoonlab.study.axes import varied
 from platoonlab.study.design import Axis, Cell, cell_text
-from platoonlab.study.differences import Contrast
-from platoonlab.study.figures import varied
+from platoonlab.study.estimates import Contrast
 from platoonlab.study.measures import Measure
 
 NARROWEST_IN, WIDEST_IN = 2.5, 12.0

@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from orchestrator.record.comparison import check_same_scenario
-from orchestrator.record.reading import read_run
+from orchestrator.record.reading import check_same_scenario, read_run
 from platoonbase.errors import InputError
 from platoonlab.report.comparison_charts import comparison_plots
-from platoonlab.report.drawing import Plot
+from platoonlab.report.drawing import Plot, timeline_of, with_unsafe_column
 from platoonlab.report.figures.request import Request, plain, unknown
-from platoonlab.report.motion_charts import motion_plots
-from platoonlab.report.radio_charts import radio_plots
-from platoonlab.report.time_axes import timeline_of, with_unsafe_column
+from platoonlab.report.radio import radio_plots
+from platoonlab.report.run_charts import motion_plots
 
 _MOST_ROWS = 60_000
 

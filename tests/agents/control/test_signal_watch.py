@@ -1,8 +1,8 @@
 import pytest
 
-from agents.control.signal_watch import SignalWatch
-from agents.interface import SignalSight
-from agents.physics.car import CarSettings
+from agents.control import SignalWatch
+from agents.physics import CarSettings
+from agents.types import SignalSight
 from tests.agents.scenes import STRAIGHT, ego
 from v2x.messages import Colour
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from agents.interface import Observation
-from agents.stations.vehicle import Vehicle
-from orchestrator.planning.plan import plan_run
+from agents.types import Observation
+from agents.vehicle import Vehicle
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.worlds.builtin import BuiltinWorld
 

@@ -1,8 +1,8 @@
 import pytest
 
-from agents.following.laws import make_law
-from agents.settings.driving import DrivingSettings
-from orchestrator.planning.plan import plan_run
+from agents.following import make_law
+from agents.settings import DrivingSettings
+from orchestrator.plan import plan_run
 from orchestrator.scenario.model import Scenario
 from platoonbase.errors import InputError, RunError
 from tests.agents.scenes import view

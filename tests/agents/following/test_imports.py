@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from agents.following.laws import make_law
+from agents.following import make_law
 from orchestrator.record.scenario_copy import save_scenario, scenario_files
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from agents.following.laws import make_law
-from agents.settings.driving import DrivingSettings
+from agents.following import make_law
+from agents.settings import DrivingSettings
 from tests.agents.scenes import view
 
 UNSTEADY = view(

@@ -3,9 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from agents.mpc.controller import Mpc
-from agents.mpc.problem import SPEED
-from agents.settings.driving import DrivingSettings
+from agents.mpc import SPEED, Mpc
+from agents.settings import DrivingSettings
 from benchmarks.mpc import drive_round, lone_car, problem_of, solve_with_ipopt
 from tests.agents.scenes import STRAIGHT, ego
 

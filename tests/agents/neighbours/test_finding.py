@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from agents.interface import RadarEcho
-from agents.stations.vehicle import Vehicle
-from orchestrator.planning.plan import plan_run
+from agents.types import RadarEcho
+from agents.vehicle import Vehicle
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from tests.agents.scenes import CODEC, frame, lined_up, on_straight, pcm, setup
 from tests.runs import run_ring

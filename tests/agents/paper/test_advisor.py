@@ -2,9 +2,9 @@ import math
 
 import pytest
 
-from agents.paper.advisor import Advisor
-from agents.radio.receiver import SignalAhead
-from agents.settings.driving import DrivingSettings
+from agents.receiver import SignalAhead
+from agents.settings import DrivingSettings
+from agents.strategies.paper.advice import Advisor
 from tests.agents.scenes import ego, spat
 from v2x.messages import Colour, Phase, Spat
 

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
-from agents.paper.algorithm import Algorithm, Approach
-from agents.paper.ramp import Ramp
-from agents.settings.driving import DrivingSettings
+from agents.settings import DrivingSettings
+from agents.strategies.paper.advice import Algorithm, Approach, Ramp
 
 LIMIT_MPS = 15.0
 ALGORITHM = Algorithm(DrivingSettings(speed_limit_kmh=54, advice={"saturation_kmh": 28.8}))

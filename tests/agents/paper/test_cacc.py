@@ -1,8 +1,14 @@
 import pytest
 
-from agents.paper.cacc import Cacc, SpeedPid, desired_spacing_m, scheduled_gains, target_speed_mps
-from agents.physics.car import CarSettings
-from agents.settings.paper import CaccSettings
+from agents.physics import CarSettings
+from agents.settings import CaccSettings
+from agents.strategies.paper.follower import (
+    Cacc,
+    SpeedPid,
+    desired_spacing_m,
+    scheduled_gains,
+    target_speed_mps,
+)
 from tests.agents.scenes import view
 
 CACC = CaccSettings()

@@ -2,9 +2,9 @@
 
 import pytest
 
-from agents.interface import RadarEcho, SignalSight
-from agents.paper.reckoning import reckon
-from agents.stations.vehicle import Vehicle
+from agents.strategies.paper.follower import reckon
+from agents.types import RadarEcho, SignalSight
+from agents.vehicle import Vehicle
 from tests.agents.scenes import (
     CODEC,
     SQUARE,

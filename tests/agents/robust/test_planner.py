@@ -3,14 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from agents.robust.gates import Gate, Greens
-from agents.robust.legs import LegModel
-from agents.robust.motion import Motion
-from agents.robust.planner import Planner, Start
-from agents.robust.safety import SafetyLayer
-from agents.robust.timing import red_from_s
-from agents.settings.driving import DrivingSettings
-from agents.signals.forecast import Span, Window
+from agents.settings import DrivingSettings
+from agents.signals import Span, Window
+from agents.strategies.robust.legs import Gate, Greens, LegModel
+from agents.strategies.robust.motion import Motion, SafetyLayer
+from agents.strategies.robust.planner import Planner, Start
+from agents.strategies.robust.timing import red_from_s
 from v2x.messages import Colour, Phase, Spat
 
 SETTINGS = DrivingSettings()

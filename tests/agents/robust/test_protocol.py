@@ -3,10 +3,9 @@
 import random
 from collections import defaultdict
 
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from agents.robust.protocol import Platoon, Rules, State
+from agents.strategies.robust.protocol import Platoon, Rules, State
 from v2x.messages import Pam, Pcm
 from v2x.settings import MessageSettings
 

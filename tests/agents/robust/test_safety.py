@@ -2,13 +2,11 @@
 
 import math
 
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from agents.driver import Ego
-from agents.interface import Control
-from agents.robust.safety import SafetyLayer
-from orchestrator.planning.plan import plan_run
+from agents.strategies.robust.motion import SafetyLayer
+from agents.types import Control, Ego
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.worlds.builtin import BuiltinWorld
 

@@ -2,13 +2,12 @@
 
 import pytest
 
-from agents.driver import Ego
-from agents.interface import RadarEcho, SignalSight
-from agents.onboard import Car
-from agents.radio.receiver import Receiver
-from agents.robust.lookout import Lookout
-from agents.robust.motion import Motion
-from agents.settings.driving import DrivingSettings
+from agents.car import Car
+from agents.receiver import Receiver
+from agents.settings import DrivingSettings
+from agents.strategies.robust.motion import Motion
+from agents.strategies.robust.safety import Lookout
+from agents.types import Ego, RadarEcho, SignalSight
 from benchmarks.batch import is_safe, run_case
 from benchmarks.damage_sweep import damage_case
 from tests.agents.scenes import CODEC, STRAIGHT, ego, frame, intersection, pcm, spat

@@ -5,10 +5,9 @@ from itertools import pairwise
 
 import pytest
 
-from agents.signals.forecast import forecast
-from agents.signals.history import History
-from orchestrator.scenario.signals import SignalSettings
-from orchestrator.signals.controller import SignalController
+from agents.signals import History, forecast
+from orchestrator.scenario.sections import SignalSettings
+from orchestrator.signals.programs import SignalController
 from v2x.messages import Colour, Lengths, Phase
 
 GREEN, AMBER, RED = Colour.GREEN, Colour.AMBER, Colour.RED

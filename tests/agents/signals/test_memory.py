@@ -2,11 +2,11 @@
 
 import pytest
 
-from agents.interface import SignalSight
-from agents.onboard import Car
-from agents.radio.receiver import Receiver, SignalAhead
-from agents.settings.driving import DrivingSettings
-from agents.signals.memory import SignalMemory
+from agents.car import Car
+from agents.receiver import Receiver, SignalAhead
+from agents.settings import DrivingSettings
+from agents.signals import SignalMemory
+from agents.types import SignalSight
 from tests.agents.scenes import CODEC, STRAIGHT, ego, frame, pam, spat
 from tests.agents.signals.test_forecast import FIXED, phases
 from v2x.messages import Colour, Spat

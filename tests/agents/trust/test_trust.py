@@ -2,10 +2,10 @@
 
 import pytest
 
-from agents.interface import RadarEcho, SignalSight
-from agents.settings.sensors import EXACT, SensorSettings, tolerances
-from agents.stations.vehicle import Vehicle
-from agents.trust import motion_check, radar_check, signal_check
+from agents import plausibility as motion_check, plausibility as radar_check, plausibility as signal_check
+from agents.settings import EXACT, SensorSettings, tolerances
+from agents.types import RadarEcho, SignalSight
+from agents.vehicle import Vehicle
 from tests.agents.scenes import frame, intersection, on_straight, pcm, setup, spat
 from v2x.messages import Colour, Phase
 

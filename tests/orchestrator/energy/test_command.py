@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 import platoonlab
-from orchestrator.energy.watcher import EnergyWatcher
+from orchestrator.energy import EnergyWatcher
 from platoonbase.errors import InputError
 from platoonlab.cli import app
 from tests.conftest import CHECKOUT

@@ -3,9 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from orchestrator.energy import powertrains
-from orchestrator.energy.fleet import score_traces
-from orchestrator.energy.traces import Trace, trip_traces
+from orchestrator import energy as powertrains
+from orchestrator.energy import Trace, score_traces, trip_traces
 
 pytest.importorskip("fastsim", reason="the `energy` extra is not installed")
 

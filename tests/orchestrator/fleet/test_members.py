@@ -7,15 +7,13 @@ import msgpack
 import pytest
 import zmq
 
-from netem.process.messages import Transmitted
-from orchestrator.fleet.admission import Admission
-from orchestrator.fleet.members import Members
+from netem.process import Transmitted
+from orchestrator.fleet.members import Admission, Members
 from orchestrator.node_names import node_names, split_name
 from platoonbase.errors import RunError
+from platoonbase.transport.messages import PROTOCOL, Hello, Ready, Waiting, pack
+from platoonbase.transport.sockets import LOOPBACK, Address
 from platoonbase.version import exact_version
-from v2x.link.address import LOOPBACK, Address
-from v2x.link.messages import Hello, Ready, Waiting
-from v2x.link.packing import PROTOCOL, pack
 
 NAMES = node_names(vehicles=2, roadside_units=0)
 KINDS = {"netem": Transmitted}

@@ -9,16 +9,15 @@ import pytest
 import zmq
 
 from orchestrator.fleet.processes import ProcessFleet
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.runner import Destination, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Watcher
+from platoonbase.transport.messages import PROTOCOL, Hello, Outbox, TuneIn, pack
+from platoonbase.transport.uplink import SILENCE_LIMIT_S
 from platoonbase.version import exact_version
 from tests.end_to_end.fleets import assert_same_run, listening_port
 from tests.runs import read_events, read_rows, run_ring
-from v2x.link.messages import Hello, Outbox, TuneIn
-from v2x.link.packing import PROTOCOL, pack
-from v2x.link.uplink import SILENCE_LIMIT_S
 
 SMALL = {"fleet.size": 3, "signals": [{"at_m": 400}], "max_time_s": 20}
 FAULTY_LAW = """
@@ -104,7 +103,7 @@ def test_a_plug_in_that_never_returns_is_named_and_ended(tmp_path, trouble, fate
 )
 def test_a_control_that_makes_no_sense_is_no_answer(tmp_path, nonsense):
     spoilt = f"lambda said, pack=shell.pack: pack(said._replace({nonsense}) if said[2:] else said)"
-    trouble = f"import agents.process.shell as shell; shell.pack = {spoilt}"
+    trouble = f"import agents.process as shell; shell.pack = {spoilt}"
     summary = run_processes(with_law(tmp_path, trouble), tmp_path / "run")
     assert summary["error"].startswith("vehicle-1 gave no valid answer at 2 s")
 

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from agents.control.script import ScriptedPedals
-from agents.interface import Control
-from orchestrator.planning.plan import plan_run
-from orchestrator.planning.traces import trace_steps
+from agents.control import ScriptedPedals
+from agents.types import Control
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
+from orchestrator.speed_traces import trace_steps
 from orchestrator.watcher import Watcher
 from orchestrator.worlds.builtin import BuiltinWorld
 from platoonbase.errors import InputError

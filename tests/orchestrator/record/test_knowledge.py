@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import platoonlab
-from agents.stations.vehicle import Vehicle
-from orchestrator.record.knowledge.reading import Knowledge
+from agents.vehicle import Vehicle
+from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.reading import read_run
 from orchestrator.watcher import Watcher
 from tests.conftest import CHECKOUT

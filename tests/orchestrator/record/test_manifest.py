@@ -12,16 +12,16 @@ from pathlib import Path
 import pytest
 
 import platoonlab
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.record.manifest import RUN, AppendOnlyFile, OutputFolder
 from orchestrator.record.recorder import keep_sumo_outputs
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Watcher
 from platoonbase.errors import InputError, RunError
-from platoonlab.commands.compare import compare
-from platoonlab.commands.compose import compose
-from platoonlab.falsifying import folder as search_folder
+from platoonlab.cli.node import compose
+from platoonlab.cli.run import compare
+from platoonlab.falsification import folder as search_folder
 from platoonlab.report.any_folder import write_report
 from platoonlab.study import running as study_running
 from tests.conftest import CHECKOUT

@@ -6,7 +6,7 @@ import pytest
 
 import platoonlab
 from orchestrator.record.scenario_copy import scenario_files
-from platoonlab.commands.compose import compose
+from platoonlab.cli.node import compose
 from tests.platoonlab.study.small import perform, plan, short_study
 from tests.runs import platoonlab as command
 

@@ -2,13 +2,13 @@ import re
 
 import pytest
 
-from netem.settings.faults import Fault
-from orchestrator.planning.plan import plan_run
+from netem.faults import Fault
+from orchestrator.plan import plan_run
 from orchestrator.record.scenario_copy import save_scenario
+from orchestrator.scenario.keys import dotted_keys, validated
 from orchestrator.scenario.loading import CONFIGS, load_scenario, named_files, with_overrides
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.overrides import parse_assignments
-from orchestrator.scenario.validation import dotted_keys, validated
+from orchestrator.scenario.yaml_file import parse_assignments
 from orchestrator.watcher import Watcher
 from platoonbase.errors import InputError
 from tests.runs import run_ring

@@ -1,6 +1,6 @@
 import pytest
 
-from orchestrator.scoring.detection import Detection
+from orchestrator.detection import Detection
 
 
 def lie(station, *false_s):

@@ -1,7 +1,7 @@
 import pytest
 
-from agents.interface import Control
-from orchestrator.scoring.partings import Partings
+from agents.types import Control
+from orchestrator.scoring import Partings
 
 SPLIT = {"type": "split", "front": [0], "rear": [1, 2]}
 TOGETHER, APART = (0, 0, 0), (0, 1, 1)

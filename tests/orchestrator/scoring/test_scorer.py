@@ -1,9 +1,9 @@
 import pytest
 
-from agents.interface import Control
-from orchestrator.planning.plan import plan_run
+from agents.types import Control
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.scoring.scorer import Scorer, members_disagree
+from orchestrator.scoring import Scorer, members_disagree
 from orchestrator.worlds.interface import CarState, alone
 from tests.runs import read_events, read_rows, run_ring
 

@@ -7,11 +7,10 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from agents.settings.sensors import SensorSettings
-from orchestrator.planning.plan import plan_run
+from agents.settings import SensorSettings
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.sensing.dropouts import Dropouts
-from orchestrator.sensing.gnss import GnssErrors
+from orchestrator.sensors import Dropouts, GnssErrors
 from platoonbase.errors import InputError
 
 

@@ -1,7 +1,6 @@
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.sensing.sensors import Sensors
-from orchestrator.sensing.stop_lines import StopLines
+from orchestrator.sensors import Sensors, StopLines
 from orchestrator.worlds.builtin import BuiltinWorld
 from orchestrator.worlds.interface import alone
 from v2x.messages import Colour

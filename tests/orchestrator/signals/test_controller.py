@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from orchestrator.scenario.signals import SignalSettings
-from orchestrator.signals.controller import SignalController
+from orchestrator.scenario.sections import SignalSettings
+from orchestrator.signals.programs import SignalController
 from v2x.messages import Colour, Phase
 
 GREEN, AMBER, RED = Colour.GREEN, Colour.AMBER, Colour.RED

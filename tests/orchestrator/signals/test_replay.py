@@ -1,14 +1,14 @@
 import pytest
 
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.signals import loading
+from orchestrator.signals import replay as loading
 from platoonbase.errors import InputError
-from platoonlab.report.score_tables import notices
+from platoonlab.report.run_tables import notices
 from tests.runs import read_rows, run_ring, run_scenario
 from tests.v2x.recordings.field import AMBER, GREEN, RED, as_hex, as_pcap, cycle, mark, spat
+from v2x.captures.records import read_file
 from v2x.messages import Colour, Phase
-from v2x.recordings.reading import read_file
 from v2x.wire.signal_timing import COLOURS
 
 TICKS_S = [tick / 10 for tick in range(301)]

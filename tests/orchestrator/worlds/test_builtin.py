@@ -2,8 +2,8 @@ import math
 
 import pytest
 
-from agents.interface import Control
-from orchestrator.planning.plan import plan_run
+from agents.types import Control
+from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.worlds.builtin import BuiltinWorld
 from orchestrator.worlds.interface import gaps_m

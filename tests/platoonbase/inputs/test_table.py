@@ -1,7 +1,7 @@
 import pytest
 
 from platoonbase.errors import InputError
-from platoonbase.inputs.table import read_columns
+from platoonbase.tables import read_columns
 
 NAMES = {"x": ("east",), "y": ("north",)}
 CLEAN = {"x": [1.5, -1200.25], "y": [0.07, 3.0]}

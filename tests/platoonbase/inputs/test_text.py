@@ -3,7 +3,7 @@ import random
 import pytest
 
 from platoonbase.errors import InputError
-from platoonbase.inputs.text import decode_text, read_text
+from platoonbase.text import decode_text, read_text
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from platoonbase.errors import InputError
-from platoonbase.inputs.xml_file import MAX_DEPTH, parse_xml, scan_xml
+from platoonbase.xml_files import MAX_DEPTH, parse_xml, scan_xml
 
 
 def test_nesting_is_refused_at_the_limit_before_the_rest_is_read(tmp_path):

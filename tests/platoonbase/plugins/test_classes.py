@@ -2,8 +2,7 @@
 
 import pytest
 
-from platoonbase.plugins.classes.definitions import NoSourceError
-from platoonbase.plugins.classes.transcript import transcribe
+from platoonbase.plugins.notebook import NoSourceError, transcribe
 from tests.platoonbase.plugins.cells import run_cells
 
 

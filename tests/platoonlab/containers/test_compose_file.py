@@ -4,13 +4,12 @@ from typer.testing import CliRunner
 
 from orchestrator.fleet.shared_plugins import share_plugins, shared_permissions
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.scenario.overrides import parse_assignments
+from orchestrator.scenario.yaml_file import parse_assignments
 from platoonbase.errors import InputError
 from platoonbase.plugins.permission import digests_of
 from platoonlab.cli import app
-from platoonlab.containers import layout
-from platoonlab.containers.stale import check_copies
-from platoonlab.containers.variables import refuse_unseen_files, words_from
+from platoonlab.containers import environment as layout
+from platoonlab.containers.environment import check_copies, refuse_unseen_files, words_from
 from tests.agents.test_permission import permitted_law
 from tests.conftest import CHECKOUT
 

@@ -8,12 +8,12 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.watcher import Watcher
-from platoonlab.dashboard.pacing import Pace
-from platoonlab.dashboard.serving import serve_live
+from platoonlab.dashboard.live_run import Pace
+from platoonlab.dashboard.server import serve_live
 
 DEADLINE_S = 60
 

@@ -5,9 +5,8 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from platoonlab.dashboard import injections, live_run
-from platoonlab.dashboard.endpoints import MOST_BODY_BYTES
-from platoonlab.dashboard.serving import serve_live
+from platoonlab.dashboard import live_run, live_run as injections
+from platoonlab.dashboard.server import MOST_BODY_BYTES, serve_live
 from tests.platoonlab.dashboard.served import ask, connect, ring_plan, served, state
 from tests.runs import read_events
 
@@ -52,7 +51,7 @@ def test_a_bad_request_is_refused_with_its_reason_and_changes_nothing():
 
 
 def test_a_fault_for_a_running_fleet_is_recorded_by_the_time_it_is_confirmed(tmp_path, monkeypatch):
-    monkeypatch.setattr("platoonlab.dashboard.endpoints._TICK_WAIT_S", 100)
+    monkeypatch.setattr("platoonlab.dashboard.server._TICK_WAIT_S", 100)
     with served(out=tmp_path / "run", speed=1) as run:
         run.advance_to(0.2)
         ask(run.url, "/api/pace", {"paused": False})

@@ -1,7 +1,7 @@
 import pytest
 
 from platoonbase.errors import InputError
-from platoonlab.dashboard.flags import fault_keys
+from platoonlab.dashboard.client import fault_keys
 
 
 @pytest.mark.parametrize(

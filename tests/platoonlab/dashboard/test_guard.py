@@ -3,7 +3,7 @@ import asyncio
 import pytest
 from starlette.responses import Response
 
-from platoonlab.dashboard.guard import Guard
+from platoonlab.dashboard.server import Guard
 
 
 def answer(bound_host, **headers):

@@ -12,7 +12,7 @@ from PIL import Image
 from orchestrator.fleet.in_process import InProcessFleet
 from platoonbase.errors import InputError, RunError
 from platoonlab.dashboard.client import send_fault
-from platoonlab.dashboard.serving import serve_live
+from platoonlab.dashboard.server import serve_live
 from platoonlab.report.run_page import write_run_report
 from tests.browser import chromium, open_page
 from tests.platoonlab.dashboard.served import ring_plan, served, state, wait_for

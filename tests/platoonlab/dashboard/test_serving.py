@@ -3,8 +3,8 @@ import socket
 import pytest
 
 from platoonbase.errors import InputError
-from platoonlab.dashboard import discovery
-from platoonlab.dashboard.serving import serve_live
+from platoonlab.dashboard import client as discovery
+from platoonlab.dashboard.server import serve_live
 from tests.platoonlab.dashboard.served import ask, ring_plan
 
 

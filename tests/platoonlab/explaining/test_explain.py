@@ -11,8 +11,7 @@ import platoonlab
 from platoonbase.errors import InputError
 from platoonlab.cli import app
 from tests.conftest import CHECKOUT
-from tests.runs import platoonlab as command
-from tests.runs import read_events, read_rows, run_ring
+from tests.runs import platoonlab as command, read_events, read_rows, run_ring
 
 # Both drive at 10 m/s, 10 m apart. From 2 s nothing is heard, and the leader brakes at 5 m/s² with no lag.
 # The follower holds its speed, so the gap is 10 - 2.5 (t - 2)², and closes at 4 s with 10 m/s.

@@ -1,12 +1,11 @@
 """A scenario that takes a moment, and searches in which a rule stands in for the runs."""
 
 import platoonlab
-from platoonlab.falsifying.bounds import read_bounds
-from platoonlab.falsifying.goals import read_goals
-from platoonlab.falsifying.planning import plan_search
-from platoonlab.falsifying.search import Search
-from platoonlab.falsifying.space import Space
-from platoonlab.falsifying.trials import Trial
+from platoonlab.falsification.bounds import read_bounds
+from platoonlab.falsification.planning import plan_search
+from platoonlab.falsification.search import Search
+from platoonlab.falsification.space import Space
+from platoonlab.falsification.trials import Trial, read_goals
 
 STOP = {
     "strategy": "paper",

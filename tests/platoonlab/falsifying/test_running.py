@@ -6,9 +6,9 @@ import platoonlab
 from benchmarks import falsify_planted
 from orchestrator.record.scenario_copy import write_files
 from platoonbase.errors import InputError, RunError
-from platoonlab.falsifying import running
-from platoonlab.falsifying.folder import claim
-from platoonlab.falsifying.worker import try_faults
+from platoonlab.falsification import running
+from platoonlab.falsification.folder import claim
+from platoonlab.falsification.worker import try_faults
 from platoonlab.study.local import LocalPool
 from tests import runs
 from tests.platoonlab.falsifying.small import STOP, plan

@@ -1,6 +1,6 @@
 import pytest
 
-from platoonlab.falsifying.steering import Steering
+from platoonlab.falsification.proposals import Steering
 from tests.platoonlab.falsifying.small import BRAKE_TICK, covers, search, settings, silent_ticks
 
 ONE_LINK = {"sender": "vehicle-1", "receiver": "vehicle-2", "messages": ["PCM"]}

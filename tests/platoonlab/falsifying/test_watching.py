@@ -1,10 +1,10 @@
 import pytest
 
-from orchestrator.planning.plan import plan_run
+from orchestrator.plan import plan_run
 from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
-from platoonlab.falsifying.margins import Margins
-from platoonlab.falsifying.moments import Moments
+from platoonlab.falsification.space import Moments
+from platoonlab.falsification.trials import Margins
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,7 @@
 import pytest
 
-from platoonlab.report import motion_charts, radio_charts, run_page
-from platoonlab.report.fault_spans import fault_spans
+from platoonlab.report import radio as radio_charts, run_charts as motion_charts, run_page
+from platoonlab.report.drawing import fault_spans
 from tests.runs import run_ring
 
 

@@ -8,11 +8,10 @@ from typer.testing import CliRunner
 import platoonlab
 from platoonlab.cli import app
 from platoonlab.report.any_folder import write_report
-from platoonlab.report.figures.study_choice import read_study, usual_plots
+from platoonlab.report.figures.study_plots import read_study, usual_plots
+from platoonlab.study.axes import MOST_LINES, each_setting, split_others
 from platoonlab.study.design import Axis
-from platoonlab.study.figures import MOST_LINES, each_setting, split_others
-from platoonlab.study.scores import LATER_FIGURES
-from platoonlab.study.scores import score_of as score_of_summary
+from platoonlab.study.scores import LATER_FIGURES, score_of as score_of_summary
 from tests.conftest import CHECKOUT
 from tests.platoonlab.report.conftest import HOSTILE
 from tests.platoonlab.study.made_up import score, store

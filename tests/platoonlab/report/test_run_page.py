@@ -7,7 +7,7 @@ import pytest
 from orchestrator.record.reading import read_run
 from platoonbase.errors import InputError
 from platoonlab.report.any_folder import write_report
-from platoonlab.report.events import MOST_LISTED, moments
+from platoonlab.report.run_tables import MOST_LISTED, moments
 from tests.platoonlab.report.conftest import HOSTILE
 from tests.runs import read_events, read_rows, read_summary, run_ring
 

@@ -46,7 +46,7 @@ def test_a_study_with_no_run_yet_says_so(tmp_path, opened):
 
 
 def test_what_breaks_first_shows_every_key_of_numbers_though_names_come_first(tmp_path, opened, monkeypatch):
-    monkeypatch.setattr("platoonlab.report.figures.study_choice.plots_of", lambda *_: [])  # for speed
+    monkeypatch.setattr("platoonlab.report.figures.study_plots.plots_of", lambda *_: [])  # for speed
     vary = {"follower.law": ["acc", "ploeg"], "channel.loss": [0, 0.4], "channel.latency_ms": [5, 600]}
     report = report_of(
         tmp_path,

@@ -1,4 +1,4 @@
-from platoonlab.report import motion_charts, run_page
+from platoonlab.report import run_charts as motion_charts, run_page
 from tests.runs import run_ring
 
 

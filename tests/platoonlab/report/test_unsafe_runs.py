@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 import platoonlab
-from orchestrator.scoring.headlines import headline_rows
+from orchestrator.scores import headline_rows
+from platoonlab.cli.terminal import print_table
 from platoonlab.report.any_folder import write_report
 from platoonlab.report.comparison_charts import comparison_plots
 from platoonlab.report.drawing import house_style
 from platoonlab.report.figures.run_plots import run_plots
-from platoonlab.report.figures.study_choice import read_study, usual_plots
+from platoonlab.report.figures.study_plots import read_study, usual_plots
 from platoonlab.report.study_tables import breaking_tables, brief_table, estimate_tables
 from platoonlab.study.estimates import estimate_points
 from platoonlab.study.results import result_rows
-from platoonlab.terminal.table import print_table
-from platoonlab.terminal.verdict import print_verdict
+from platoonlab.study.verdict import print_verdict
 from tests.conftest import CHECKOUT
 from tests.platoonlab.study.made_up import rows_for, score, scores_for, store
 from tests.platoonlab.study.small import SHORT, plan, short_study

@@ -4,7 +4,7 @@ import time
 
 from platoonlab.study.definition import load_study
 from platoonlab.study.planning import plan_study
-from platoonlab.study.running import Execution, execute_study
+from platoonlab.study.running import StudyExecution, execute_study
 from tests.runs import read_rows
 
 SHORT = {"route.ring_m": 100, "laps": 1, "signals": [], "fleet.size": 2, "max_time_s": 30}
@@ -71,7 +71,7 @@ def plan(study, **options):
 def perform(study_plan, out, **how):
     """The rows of results.csv."""
     return read_rows(
-        execute_study(study_plan, out, Execution(**{"jobs": 1, "quiet": True, **how})), "results.csv"
+        execute_study(study_plan, out, StudyExecution(**{"jobs": 1, "quiet": True, **how})), "results.csv"
     )
 
 

@@ -3,10 +3,10 @@
 import pytest
 
 import platoonlab
-from platoonlab.study.cautions import study_warnings
 from platoonlab.study.estimates import estimate_points
 from platoonlab.study.results import result_rows
 from platoonlab.study.scores import score_of
+from platoonlab.study.warnings import study_warnings
 from tests.platoonlab.study.small import plan, short_study
 
 LAW = "class Law:\n    def accel_mps2(self, view):\n        return 0.0\n"

@@ -10,7 +10,7 @@ import pytest
 
 import platoonlab
 from platoonbase.errors import InputError, RunError
-from platoonlab.falsifying import running
+from platoonlab.falsification import running
 from platoonlab.study import cluster, software
 from tests.platoonlab.falsifying.small import STOP
 from tests.platoonlab.study.small import acting_study, begun, perform, plan, short_study, wait_until

@@ -7,12 +7,12 @@ import subprocess
 import psutil
 import pytest
 
-from orchestrator.energy.folders import score_record
+from orchestrator.energy import score_record
 from orchestrator.record.reading import read_run
 from platoonbase.errors import InputError
 from platoonlab.study.folder import read_scores
 from platoonlab.study.running import claim
-from platoonlab.terminal.verdict import print_verdict
+from platoonlab.study.verdict import print_verdict
 from tests.platoonlab.study.small import SHORT, acting_study, begun, perform, plan, short_study, wait_until
 from tests.runs import COMMAND, platoonlab, read_rows, read_summary, run_ring
 

@@ -1,7 +1,7 @@
 import pytest
 
 from platoonbase.errors import InputError
-from v2x.link.address import parse_address
+from platoonbase.transport.sockets import parse_address
 
 
 @pytest.mark.parametrize(

@@ -6,12 +6,17 @@ import pytest
 import zmq
 
 from platoonbase.errors import InputError
+from platoonbase.transport.hub import Hub
+from platoonbase.transport.messages import Reader, TuneIn, pack
+from platoonbase.transport.sockets import (
+    LOOPBACK,
+    NODE_FILE,
+    Address,
+    fresh_keys,
+    node_keys,
+    orchestrator_keys,
+)
 from tests.end_to_end.fleets import wait_until
-from v2x.link.address import LOOPBACK, Address
-from v2x.link.hub import Hub
-from v2x.link.keys import NODE_FILE, fresh_keys, node_keys, orchestrator_keys
-from v2x.link.messages import TuneIn
-from v2x.link.packing import Reader, pack
 
 SECRET = TuneIn(b"for the hub's eyes only")
 

@@ -3,12 +3,10 @@ import pickle
 
 import msgpack
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from agents.interface import Control, Insight, Observation, RadarEcho, SignalSight
-from v2x.link.messages import Dismissal, Hello
-from v2x.link.packing import MalformedError, Reader, pack
+from agents.types import Control, Insight, Observation, RadarEcho, SignalSight
+from platoonbase.transport.messages import Dismissal, Hello, MalformedError, Reader, pack
 from v2x.messages import Colour
 
 READER = Reader(Hello, Control, Observation)

@@ -5,10 +5,9 @@ import threading
 import pytest
 
 from platoonbase.errors import InputError, RunError
+from platoonbase.transport.sockets import LOOPBACK, NODE_FILE, Address, node_keys, orchestrator_keys
+from platoonbase.transport.uplink import Uplink
 from tests.v2x.link.test_hub import open_hub
-from v2x.link.address import LOOPBACK, Address
-from v2x.link.keys import NODE_FILE, node_keys, orchestrator_keys
-from v2x.link.uplink import Uplink
 
 
 @contextlib.contextmanager

@@ -3,7 +3,7 @@
 import io
 import struct
 
-from v2x.recordings.reading import read_file, read_hex
+from v2x.captures.records import read_file, read_hex
 
 BROADCAST, MAC = b"\xff" * 6, b"\x02\x00\x00\x00\x00\x01"
 GEONETWORKING, WSMP, IPV4, IPV6 = b"\x89\x47", b"\x88\xdc", b"\x08\x00", b"\x86\xdd"

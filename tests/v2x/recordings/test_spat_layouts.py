@@ -1,8 +1,8 @@
 import json
 
 from tests.v2x.recordings.field import spat
-from v2x.recordings import pdu
-from v2x.recordings.spat_layouts import Skimmer
+from v2x.captures import decoding as pdu
+from v2x.captures.decoding import Skimmer
 from v2x.wire import uper
 from v2x.wire.errors import FrameError
 

@@ -1,1 +1,0 @@
-"""Controllers: from a reference to an acceleration or a steering angle."""

@@ -1,1 +1,0 @@
-"""A strategy of the user's own."""

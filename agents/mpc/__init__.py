@@ -1,1 +1,0 @@
-"""The leader's nonlinear model predictive controller."""

@@ -1,1 +1,0 @@
-"""The `paper` strategy: the method of Yazgan, Tatar and Zöllner."""

@@ -1,1 +1,0 @@
-"""Models of the car, its fuel, a human driver and the road."""

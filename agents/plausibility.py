@@ -1,0 +1,322 @@
+"""Our detector: what is heard must fit the laws of motion, the radar and the camera."""
+
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple, Protocol
+
+from agents.car import Car
+from agents.control import SAME_LINE_M
+from agents.route import wrap_angle
+from agents.timers import Periodic
+from agents.tracking import MOST_ACCEL_MPS2, Vetting
+from agents.types import Ego
+from platoonbase.bounds import clamp
+from v2x.messages import Colour, Pcm, Phase, Spat
+
+# JOINED agents/plausibility.py: What a detector of lies is asked.
+
+
+STRIKES = 3
+"""A sender is distrusted after this many failed messages. Fewer may have been damaged on the way."""
+
+
+class Detector(Protocol):
+    """Each car has its own, built from a `Car`."""
+
+    def sense(self, ego: Ego) -> Mapping[int, str] | None:
+        """First at every tick. It may name stations to distrust at once, each with a reason."""
+
+    def check(self, ego: Ego, message: Pcm | Spat) -> str | None:
+        """What is wrong with a message that the car is about to use, in a few words; or None."""
+
+
+# JOINED agents/plausibility.py: A car's PCMs against each other, by the laws of motion. It needs no sensor.
+
+
+JUMPED = "no car can move like that"
+FALSE_ACCEL = "its speed does not follow its acceleration"
+FALSE_SPEED = "its position does not follow its speed"
+
+_SPEED_STEP_MPS = 0.01
+_ACCEL_SLACK_MPS2 = 1.0
+_UNHEARD_JERK_MPS3 = 1.5
+_LONGEST_SPAN_S = 1.0
+"""Across a longer silence, two accelerations say nothing of the speed gained."""
+_MEMORY_S = 1.0
+_ASTRAY_M = 0.8
+_DRIFT_SHARE = 0.1
+"""Of the tolerance for GNSS: how far its error drifts within the memory, on a straight road."""
+_OFF_CENTRE_M = 1.0
+_TURN_SAMPLES = 16
+
+
+@dataclass(slots=True)
+class _Track:
+    last: Pcm
+    anchor: Pcm
+    """The last that passed, so that one damaged message fails alone."""
+    misses: int = 0
+    astray_m: float = 0.0
+    """How much further it has got of late than its speeds allow."""
+
+
+class MotionCheck:
+    def __init__(self, car: Car) -> None:
+        self._route, self._tolerances, self._step_s = car.route, car.tolerances, car.settings.step_s
+        self._vetting = Vetting(car.route, MOST_ACCEL_MPS2, car.tolerances.place_m)
+        self._most_astray_m = _ASTRAY_M + _DRIFT_SHARE * car.tolerances.place_m
+        self._tracks: dict[int, _Track] = {}
+
+    def check(self, s_m: float, pcm: Pcm) -> str | None:
+        """`s_m` is this car's own place."""
+        if (track := self._tracks.get(pcm.station_id)) is None:
+            self._tracks[pcm.station_id] = _Track(pcm, pcm)
+            return None
+        if pcm.generated_s <= track.last.generated_s:
+            return None
+        reason, astray_m = None, 0.0
+        if not self._vetting.can_follow(track.anchor, pcm):
+            reason = JUMPED
+        else:
+            astray_m = self._astray_m(track, pcm)
+            if not self._has_accel(track, pcm):
+                reason = FALSE_ACCEL
+            elif (excess_m := abs(astray_m) - self._most_astray_m) > 0:
+                reason = FALSE_SPEED if excess_m > self._by_turning_m(s_m, pcm) else None
+        track.last, track.misses = pcm, track.misses + 1 if reason else 0
+        if reason is None or track.misses >= STRIKES:
+            track.anchor, track.astray_m = pcm, astray_m
+        return reason
+
+    def _has_accel(self, track: _Track, pcm: Pcm) -> bool:
+        """If the last message failed, it may be damaged: a steady acceleration since the anchor will do."""
+        return self._gains_speed(track.last, track.last.accel_mps2, pcm) or (
+            track.last is not track.anchor and self._gains_speed(track.anchor, pcm.accel_mps2, pcm)
+        )
+
+    def _gains_speed(self, before: Pcm, before_mps2: float, pcm: Pcm) -> bool:
+        """An acceleration is that of the last tick. In the ticks before, it lay about between the two."""
+        span_s = pcm.generated_s - before.generated_s
+        unheard_s = max(0.0, span_s - self._step_s)
+        unexplained_mps = pcm.speed_mps - before.speed_mps - pcm.accel_mps2 * span_s
+        leeway_mps = (before_mps2 - pcm.accel_mps2) * unheard_s
+        slack_mps = _SPEED_STEP_MPS + (_ACCEL_SLACK_MPS2 + _UNHEARD_JERK_MPS3 * unheard_s) * span_s
+        return (
+            min(0.0, leeway_mps) - slack_mps <= unexplained_mps <= max(0.0, leeway_mps) + slack_mps
+            or span_s > _LONGEST_SPAN_S
+        )
+
+    def _astray_m(self, track: _Track, pcm: Pcm) -> float:
+        anchor = track.anchor
+        span_s = pcm.generated_s - anchor.generated_s
+        expected_m = anchor.route_offset_m + (anchor.speed_mps + pcm.speed_mps) / 2 * span_s
+        step_m = self._route.separation_m(expected_m, pcm.route_offset_m)
+        unheard_m = MOST_ACCEL_MPS2 * span_s**2 / 4
+        step_m -= clamp(step_m, -unheard_m, unheard_m)
+        return track.astray_m * math.exp(-span_s / _MEMORY_S) + step_m
+
+    def _by_turning_m(self, s_m: float, pcm: Pcm) -> float:
+        """In a bend, an error to the side becomes one along the lane: the sender's, and this car's own."""
+        errors_m = {
+            pcm.route_offset_m: self._tolerances.place_m + _OFF_CENTRE_M,
+            s_m: self._tolerances.own_place_m,
+        }
+        driven_m = 3 * _MEMORY_S * pcm.speed_mps
+        return sum(
+            error_m * min(2.0, self._turn_rad(at_m - driven_m - error_m, at_m + error_m))
+            for at_m, error_m in errors_m.items()
+        )
+
+    def _turn_rad(self, from_m: float, to_m: float) -> float:
+        places_m = (from_m + (to_m - from_m) * step / _TURN_SAMPLES for step in range(_TURN_SAMPLES + 1))
+        headings_rad = [self._route.pose_at(at_m).heading_rad for at_m in places_m]
+        return sum(abs(wrap_angle(after - before)) for before, after in pairwise(headings_rad))
+
+
+# JOINED agents/plausibility.py: A car's PCMs against the radar's echoes at their time.
+
+
+ELSEWHERE = "the radar sees it elsewhere"
+OTHER_SPEED = "the radar sees it at another speed"
+SEEN_THROUGH = "the radar sees no car there"
+
+_ECHO_MEMORY_S = 3.0
+_NOISE_SIGMAS = 4.0
+_SAME_ECHO_M = 0.5
+_UNSEEN_ACCEL_MPS2 = 8.0
+_MOST_UNSEEN_M = 1.5
+"""After a longer dropout, a car that has cut in could pass for the one that was ahead."""
+_PLACE_M = 1.0
+_SPEED_MPS = 0.6
+_UNTOLD_ACCEL_MPS2 = 1.0
+
+
+class _Echo(NamedTuple):
+    target: int
+    """Counts up whenever the radar may have passed to another car."""
+    t_s: float
+    s_m: float
+    rear_m: float
+    speed_mps: float
+
+
+class RadarCheck:
+    """An echo speaks against a sender only while it stays on the car that this sender was found to be.
+
+    So a car that cuts in, and a missing echo, accuse nobody.
+    """
+
+    def __init__(self, car: Car) -> None:
+        sensors, self._step_s = car.settings.sensors, car.settings.step_s
+        self._route, self._tolerances = car.route, car.tolerances
+        gap_noise_m = _NOISE_SIGMAS * sensors.radar_gap_noise_m
+        self._same_m, self._place_m = _SAME_ECHO_M + math.sqrt(2) * gap_noise_m, _PLACE_M + gap_noise_m
+        self._speed_mps = _SPEED_MPS + _NOISE_SIGMAS * sensors.radar_speed_noise_mps
+        self._echoes: deque[_Echo | None] = deque(maxlen=round(_ECHO_MEMORY_S / self._step_s))
+        self._last = _Echo(0, 0.0, 0.0, -math.inf, 0.0)
+        self._targets: dict[int, int] = {}
+
+    def sense(self, ego: Ego) -> None:
+        if (radar := ego.radar) is None:
+            self._echoes.append(None)
+            return
+        last, rear_m, speed_mps = self._last, ego.s_m + radar.gap_m, ego.speed_mps - radar.closing_mps
+        span_s = ego.t_s - last.t_s
+        unseen_m = min(_UNSEEN_ACCEL_MPS2 * span_s**2 / 4, _MOST_UNSEEN_M)
+        is_same = (
+            abs(rear_m - last.rear_m - (last.speed_mps + speed_mps) / 2 * span_s) <= self._same_m + unseen_m
+        )
+        self._last = _Echo(last.target + (not is_same), ego.t_s, ego.s_m, rear_m, speed_mps)
+        self._echoes.append(self._last)
+
+    def check(self, t_s: float, pcm: Pcm, is_suspect: bool) -> str | None:
+        """With GNSS or clock errors the echo may be another car's, so it only bears out a suspicion."""
+        ticks_ago = max(0, round((t_s - pcm.generated_s) / self._step_s))
+        if ticks_ago >= len(self._echoes) or (echo := self._echoes[-1 - ticks_ago]) is None:
+            return None
+        tolerances, later_s = self._tolerances, echo.t_s - pcm.generated_s
+        errors_m = tolerances.place_m + max(pcm.speed_mps, echo.speed_mps) * tolerances.time_s
+        rear_m = pcm.route_offset_m - pcm.length_m + pcm.speed_mps * later_s
+        beyond_m = self._route.separation_m(echo.rear_m, rear_m)
+        if abs(beyond_m) <= self._place_m + errors_m / 2:
+            self._targets[pcm.station_id] = echo.target
+        if self._targets.get(pcm.station_id) == echo.target and (is_suspect or not errors_m):
+            if abs(beyond_m) > self._place_m + errors_m:
+                return ELSEWHERE
+            accel_mps2 = abs(pcm.accel_mps2) + _UNTOLD_ACCEL_MPS2
+            slack_mps = self._speed_mps + accel_mps2 * (tolerances.time_s + abs(later_s))
+            return OTHER_SPEED if abs(pcm.speed_mps - echo.speed_mps) > slack_mps else None
+        is_between = echo.s_m - echo.rear_m + errors_m < beyond_m < -self._place_m - errors_m
+        return SEEN_THROUGH if is_between else None
+
+
+# JOINED agents/plausibility.py: A roadside unit's SPaT against its own promises, and against the camera.
+
+
+OTHER_COLOUR = "the camera sees another colour"
+BROKEN_PROMISE = "its timing breaks its own promise"
+
+_SLACK_S = 0.15
+"""A tick, and half of the tenth of a second in which SPaT counts."""
+_LOOK_EVERY_S = 0.5
+
+
+@dataclass(slots=True)
+class _Promise:
+    spat: Spat
+    """The last that passed, which is the one that the car goes by."""
+    misses: int = 0
+
+
+class SignalCheck:
+    def __init__(self, car: Car) -> None:
+        self._radio, self._clock_s = car.radio, car.tolerances.own_time_s
+        self._promises: dict[int, dict[int, _Promise]] = {}
+        """By intersection and sender."""
+        self._looking = Periodic(_LOOK_EVERY_S)
+        self._colours: list[Colour] = []
+
+    def sense(self, ego: Ego) -> dict[int, str]:
+        """The camera does not err, and an amber leaves no time to wait for more evidence."""
+        colours = [sight.colour for sight in ego.signals]
+        has_changed, self._colours = colours != self._colours, colours
+        if not colours or not (self._looking.due(ego.t_s) or has_changed):
+            return {}
+        return {
+            sender: OTHER_COLOUR
+            for distance_m, line in self._radio.lines_ahead(ego.s_m)[: len(colours)]
+            for sight in ego.signals
+            if abs(sight.distance_m - distance_m) < SAME_LINE_M / 2
+            for sender, promise in self._promises.get(line.intersection_id, {}).items()
+            if _rules_out(
+                promise.spat.groups.get(line.signal_group, ()),
+                sight.colour,
+                ego.t_s,
+                _SLACK_S + self._clock_s,
+            )
+        }
+
+    def check(self, spat: Spat) -> str | None:
+        promise = self._promises.setdefault(spat.intersection_id, {}).setdefault(
+            spat.station_id, _Promise(spat)
+        )
+        is_broken = any(
+            _breaks(promise.spat.groups.get(group, ()), phases[0], spat.generated_s)
+            for group, phases in spat.groups.items()
+            if phases
+        )
+        promise.misses = promise.misses + 1 if is_broken else 0
+        if not is_broken or promise.misses >= STRIKES:
+            promise.spat = spat
+        return BROKEN_PROMISE if is_broken else None
+
+
+def _breaks(promised: Sequence[Phase], now: Phase, t_s: float) -> bool:
+    """Real controllers move their ends about. Only a colour out of turn counts, or a red that is put off."""
+    if _rules_out(promised, now.colour, t_s, _SLACK_S):
+        return True
+    ends_s = (phase.max_end_s for phase in promised if phase.colour is Colour.AMBER)
+    red_s = next((end_s for end_s in ends_s if end_s is None or end_s > t_s), None)
+    is_timed_amber = now.colour is Colour.AMBER and red_s is not None and now.min_end_s is not None
+    return is_timed_amber and (now.min_end_s or 0.0) > (red_s or 0.0) + _SLACK_S
+
+
+def _rules_out(phases: Sequence[Phase], colour: Colour, t_s: float, slack_s: float) -> bool:
+    """Whether they make sure of another colour at that time."""
+    for phase in phases:
+        if phase.min_end_s is not None and t_s < phase.min_end_s - slack_s:
+            return phase.colour is not colour and Colour.UNKNOWN not in (phase.colour, colour)
+        if phase.min_end_s is None or phase.max_end_s is None:
+            return False
+        if t_s < max(phase.min_end_s, phase.max_end_s) + slack_s:
+            return False
+    return False
+
+
+# JOINED agents/plausibility.py:
+
+
+class Plausibility:
+    def __init__(self, car: Car) -> None:
+        self._motion, self._radar, self._signals = MotionCheck(car), RadarCheck(car), SignalCheck(car)
+        self._suspects: set[int] = set()
+        """The cars whose last PCM failed."""
+
+    def sense(self, ego: Ego) -> dict[int, str]:
+        self._radar.sense(ego)
+        return self._signals.sense(ego)
+
+    def check(self, ego: Ego, message: Pcm | Spat) -> str | None:
+        if isinstance(message, Spat):
+            return self._signals.check(message)
+        sender = message.station_id
+        by_motion = self._motion.check(ego.s_m, message)
+        by_radar = self._radar.check(ego.t_s, message, sender in self._suspects)
+        if reason := by_motion or by_radar:
+            self._suspects.add(sender)
+        else:
+            self._suspects.discard(sender)
+        return reason

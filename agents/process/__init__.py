@@ -1,1 +1,0 @@
-"""A station as a process of its own."""

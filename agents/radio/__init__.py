@@ -1,1 +1,0 @@
-"""A vehicle's radio: what it has heard, and what it sends."""

@@ -1,0 +1,317 @@
+"""What a vehicle has heard. Frames are filed by their header and decoded only when asked for."""
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias, cast
+
+from agents.map_matching import KnownMaps, LineFix, StopLine
+from agents.route import Route
+from agents.settings import EXACT, Tolerances
+from agents.types import Rejection, SignalSight
+from v2x.codec import Codec, FrameError
+from v2x.messages import CustomMessage, IntersectionMap, LastHeard, Lhm, Message, MessageType, Pam, Pcm, Spat
+from v2x.wire.frame import HEADER_BYTES, is_addressed_from, read_intersection
+
+MOST_CONFIRMATIONS = 3
+_STAMP_SLACK_S = 0.002
+"""Stamps are whole milliseconds."""
+_UNREAD_DEPTH = 4
+"""Unread frames kept from each sender, to fall back on if the newest cannot be decoded."""
+_PCM, _PAM, _LHM = MessageType.PCM, MessageType.PAM, MessageType.LHM
+_SPAT, _MAP = MessageType.SPAT, MessageType.MAP
+"""Looked up once: an enum's attributes are slow, and these are needed for every frame."""
+_SCREENED = (Pcm, Spat)
+_NEVER_S = float("-inf")
+_INTERSECTION_BITS = 16
+
+AskedId: TypeAlias = Any
+"""A plug-in may ask with one of NumPy's integers or with None, which compiled code refuses for an int."""
+_Arrival = tuple[float, int]
+"""When a frame was taken in, and its place in that inbox."""
+
+
+class SignalAhead(NamedTuple):
+    intersection_id: int
+    signal_group: int
+    distance_m: float
+    spat: Spat | None
+    """The last one heard, however old."""
+
+
+class _Slot:
+    """One kind of message from one station, and of one intersection."""
+
+    __slots__ = ("arrival", "body", "heard", "message", "message_s", "newest_s", "unread", "unscreened")
+
+    def __init__(self) -> None:
+        self.message: Message | None = None
+        self.unscreened: Message | None = None
+        """The last that was decoded, believed or not."""
+        self.message_s = self.newest_s = _NEVER_S
+        self.body = b""
+        self.arrival: _Arrival | None = None
+        """That of `message`, until it is reported as rejected."""
+        self.heard = 0
+        self.unread: deque[tuple[float, bytes, _Arrival]] = deque(maxlen=_UNREAD_DEPTH)
+        """Oldest first, and all newer than `message`."""
+
+
+class Receiver:
+    def __init__(
+        self,
+        codec: Codec,
+        route: Route,
+        is_other_car: Callable[[int], bool] = lambda _: True,
+        tolerances: Tolerances = EXACT,
+        camera_m: float = 0.0,
+        is_recorded: bool = False,
+    ) -> None:
+        """`is_other_car` keeps out the stations that a flipped bit makes up."""
+        self._is_other_car = is_other_car
+        self._codec = codec
+        self._route = route
+        self._slack_s = _STAMP_SLACK_S + tolerances.time_s
+        self._has_gnss_error, self._gnss_ahead_m = tolerances.own_place_m > 0, 0.0
+        self._fix = LineFix(route, tolerances.own_place_m, camera_m)
+        self._slots: dict[str, dict[int, _Slot]] = {kind: {} for kind in MessageType}
+        self._maps = KnownMaps(route)
+        self._custom: list[tuple[str, bytes, _Arrival]] = []
+        self._is_recorded = is_recorded
+        self._rejections: list[Rejection] = []
+        self._maps_unread: set[int] = set()
+        self.strangers: set[int] = set()
+        """Stations that send PCMs, and are not of the fleet."""
+        self.distrusted: set[int] = set()
+        self.wants_screen = False
+        """A strategy sets this while it is built, to have what it reads checked for lies."""
+        self.screen: Callable[[Pcm | Spat], bool] | None = None
+        """Whether a message is believed. In place of one that is not, the last that was is handed out."""
+        self._counts = dict.fromkeys(
+            ("frames_heard", "frames_decoded", "frames_stale", "frames_undecodable"), 0
+        )
+
+    def take(self, inbox: Sequence[bytes], now_s: float, gnss_ahead_m: float = 0.0) -> None:
+        """Other cars' places are put on this car's odometer, of which its GNSS is `gnss_ahead_m` ahead."""
+        counts, self._gnss_ahead_m = self._counts, gnss_ahead_m
+        counts["frames_heard"] += len(inbox)
+        self._custom.clear()
+        slots, latest_s = self._slots, now_s + self._slack_s
+        for place, header in enumerate(self._codec.peek_all(inbox)):
+            frame, arrival = inbox[place], (now_s, place)
+            if header is None or header[2] > latest_s:
+                counts["frames_undecodable"] += 1
+                self._reject(arrival, "undecodable" if header is None else "postdated")
+                continue
+            kind, key, generated_s = header
+            if kind not in slots:
+                self._custom.append((kind, frame, arrival))
+                continue
+            if kind is _SPAT or kind is _MAP:
+                key = _key(key, read_intersection(frame, kind))
+            try:
+                slot = slots[kind][key]
+            except KeyError:
+                slot = self._new_slot(kind, key, frame)
+            if generated_s > slot.newest_s:
+                slot.unread.append((generated_s, frame, arrival))
+                slot.newest_s = generated_s
+                slot.heard += 1
+            elif not self._file_late(slot, generated_s, frame, arrival):
+                continue
+            if kind is _MAP:
+                self._maps_unread.add(key)
+
+    def see(self, s_m: float, sights: Sequence[SignalSight]) -> None:
+        """After `take`: the stop lines in sight, by which those of the MAPs are placed."""
+        if self._has_gnss_error:
+            self._read_maps()
+            lines_m = (line.at_m for line in self._maps.lines)
+            self._fix.update(s_m, self._gnss_ahead_m, [sight.distance_m for sight in sights], lines_m)
+
+    def pcm(self, station_id: AskedId) -> Pcm | None:
+        return cast("Pcm | None", self._newest(_PCM, station_id))
+
+    def pcms(self) -> list[Pcm]:
+        """The newest from each car that was ever heard, however old."""
+        return cast("list[Pcm]", self._from_each(_PCM))
+
+    def unscreened_pcm(self, station_id: int) -> Pcm | None:
+        """As `pcm`, but also if it is not believed."""
+        self._newest(_PCM, station_id)
+        slot = self._slots[_PCM].get(station_id)
+        return cast("Pcm | None", slot and slot.unscreened)
+
+    def fleet_heard(self) -> list[int]:
+        """The other cars of the fleet from which a PCM has been read."""
+        return [pcm.station_id for pcm in self.pcms() if pcm.station_id not in self.strangers]
+
+    @property
+    def confirmations(self) -> int:
+        """How many messages in a row must say a thing: two, or three once a damaged frame has been seen."""
+        return MOST_CONFIRMATIONS if self._counts["frames_undecodable"] else 2
+
+    def trusted(self, pcm: Pcm | None) -> Pcm | None:
+        """None if its sender has since been distrusted."""
+        return None if pcm is None or pcm.station_id in self.distrusted else pcm
+
+    def distrust(self, station_id: int) -> None:
+        """A place ages, and so may stay. Timing would be carried forward, and goes."""
+        self.distrusted.add(station_id)
+        for key, slot in self._slots[_SPAT].items():
+            if key >> _INTERSECTION_BITS == station_id:
+                slot.message = None
+
+    def pams(self) -> list[Pam]:
+        return cast("list[Pam]", self._from_each(_PAM))
+
+    def arrived(self, type_name: str) -> list[CustomMessage]:
+        """Those of a type in `messages.custom` that have arrived since the last tick, in that order."""
+        if type_name not in self._codec.custom_names:
+            known = ", ".join(self._codec.custom_names) or "no type"
+            raise LookupError(f"messages.custom lists {known}, and not {type_name}")
+        messages = (
+            self._decode(frame, arrival) for name, frame, arrival in self._custom if name == type_name
+        )
+        return [message for message in messages if isinstance(message, CustomMessage)]
+
+    def most_pcms_heard(self) -> int:
+        """From any one car."""
+        return max((slot.heard for slot in self._slots[_PCM].values()), default=0)
+
+    def pam(self, leader_id: AskedId) -> Pam | None:
+        return cast("Pam | None", self._newest(_PAM, leader_id))
+
+    def last_heard(self, station_id: AskedId) -> LastHeard | None:
+        """The newest place of a car in each roadside unit's last LHM. The car has not gone back since."""
+        lhms = (cast("Lhm | None", self._newest(_LHM, unit)) for unit in sorted(self._slots[_LHM]))
+        places = (car for lhm in lhms if lhm for car in lhm.cars if car.station_id == station_id)
+        newest = max(places, key=lambda car: car.heard_s, default=None)
+        return newest and newest._replace(rear_offset_m=newest.rear_offset_m - self._gnss_ahead_m)
+
+    def signals_ahead(self, s_m: float, count: int | None = None) -> list[SignalAhead]:
+        """The known stop lines within a lap, nearest first. `count` saves decoding the others' SPaT."""
+        self._read_maps()
+        return [
+            SignalAhead(line.intersection_id, line.signal_group, distance_m, self._spat(s_m, line))
+            for distance_m, line in self.lines_ahead(s_m)[:count]
+        ]
+
+    def lines_ahead(self, s_m: float) -> list[tuple[float, StopLine]]:
+        """Those of the MAPs that have been read, with their distances, nearest first."""
+        ahead_m, from_m = self._route.ahead_m, s_m + self._fix.ahead_m
+        return sorted(
+            [(far_m, line) for line in self._maps.lines if (far_m := ahead_m(from_m, line.at_m)) >= 0]
+        )
+
+    def is_map_confirmed(self, intersection_id: int) -> bool:
+        """Whether its last two MAPs agree."""
+        return self._maps.is_confirmed(intersection_id)
+
+    def went_by(self, pcm: Pcm) -> None:
+        """A strategy that has read a newer PCM of that car, and still goes by this one, has rejected it."""
+        slot = self._slots[_PCM].get(pcm.station_id)
+        if slot and slot.arrival and slot.message_s > pcm.generated_s:
+            self._reject(slot.arrival, "distrusted")
+            slot.arrival = None
+
+    def take_rejections(self) -> tuple[Rejection, ...]:
+        """Since the last call. A frame is decoded only when asked for, so some came in earlier."""
+        rejections, self._rejections = self._rejections, []
+        return tuple(rejections)
+
+    def counters(self) -> dict[str, int]:
+        return dict(self._counts)
+
+    def _new_slot(self, kind: str, key: int, frame: bytes) -> _Slot:
+        slot = self._slots[kind][key] = _Slot()
+        if kind is _PCM and not self._is_other_car(key) and is_addressed_from(frame, key):
+            self.strangers.add(key)
+        return slot
+
+    def _file_late(self, slot: _Slot, generated_s: float, frame: bytes, arrival: _Arrival) -> bool:
+        """Whether a frame that another has overtaken is kept to fall back on."""
+        self._counts["frames_stale"] += 1
+        if generated_s <= slot.message_s or any(frame == kept for _, kept, _ in slot.unread):
+            self._reject(arrival, "stale")
+            return False
+        slot.unread = deque(sorted([*slot.unread, (generated_s, frame, arrival)]), _UNREAD_DEPTH)
+        return True
+
+    def _from_each(self, kind: MessageType) -> list[Message]:
+        stations = sorted(filter(self._is_other_car, self._slots[kind]))
+        if kind is _PCM:
+            stations += sorted(self.strangers)
+        return [message for station in stations if (message := self._newest(kind, station)) is not None]
+
+    def _spat(self, s_m: float, line: StopLine) -> Spat | None:
+        """The newest from any station whose MAP has that intersection."""
+        if self._fix.is_in_doubt(s_m, line.at_m):
+            return None
+        slots = self._slots[_SPAT]
+        keys = [_key(station, line.intersection_id) for station in self._maps.senders(line.intersection_id)]
+        if len(keys) == 1:
+            return cast("Spat | None", self._newest(_SPAT, keys[0]))
+        newest: Spat | None = None
+        for key in sorted(filter(slots.__contains__, keys), key=lambda key: -slots[key].newest_s):
+            if newest is not None and newest.generated_s >= slots[key].newest_s:
+                break
+            spat = cast("Spat | None", self._newest(_SPAT, key))
+            if spat is not None and (newest is None or spat.generated_s > newest.generated_s):
+                newest = spat
+        return newest
+
+    def _read_maps(self) -> None:
+        for key in sorted(self._maps_unread):
+            if (newest := self._newest(_MAP, key)) is not None:
+                self._maps.add(cast(IntersectionMap, newest), self._slots[_MAP][key].message_s)
+        self._maps_unread.clear()
+
+    def _newest(self, kind: MessageType, key: AskedId) -> Message | None:
+        if (slot := self._slots[kind].get(key)) is None:
+            return None
+        if not slot.unread:
+            return slot.message
+        while slot.unread:
+            generated_s, frame, arrival = slot.unread.pop()
+            body = frame[HEADER_BYTES:]
+            if kind is not _MAP or body != slot.body or slot.message is None:
+                if (message := self._decode(frame, arrival)) is None:
+                    continue
+                slot.unscreened = message
+                if self.screen and isinstance(message, _SCREENED) and not self.screen(message):
+                    self._reject(arrival, "distrusted")
+                    slot.message_s, slot.arrival = generated_s, None
+                    slot.unread.clear()
+                    break
+                slot.message, slot.body = message, body
+            slot.message_s, slot.arrival = generated_s, arrival
+            slot.unread.clear()
+        slot.newest_s = slot.message_s
+        if slot.message_s == _NEVER_S:
+            del self._slots[kind][key]
+        return slot.message
+
+    def _reject(self, arrival: _Arrival, reason: str) -> None:
+        if self._is_recorded:
+            self._rejections.append(Rejection(*arrival, reason))
+
+    def _decode(self, frame: bytes, arrival: _Arrival) -> Message | None:
+        try:
+            message = self._codec.decode(frame)
+        except FrameError:
+            message = None
+        if message is None or (isinstance(message, Pcm) and not is_addressed_from(frame, message.station_id)):
+            self._counts["frames_undecodable"] += 1
+            self._reject(arrival, "undecodable")
+            return None
+        self._counts["frames_decoded"] += 1
+        if self._gnss_ahead_m and isinstance(message, Pcm):
+            return message._replace(
+                route_offset_m=self._route.wrap(message.route_offset_m - self._gnss_ahead_m)
+            )
+        return message
+
+
+def _key(station_id: int, intersection_id: int) -> int:
+    """A roadside unit may speak for several intersections."""
+    return station_id << _INTERSECTION_BITS | intersection_id

@@ -1,1 +1,0 @@
-"""The scenario keys that a station may know, section by section."""

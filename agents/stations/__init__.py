@@ -1,1 +1,0 @@
-"""The two kinds of station, as objects that do no I/O."""

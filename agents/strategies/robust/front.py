@@ -1,0 +1,306 @@
+"""What a car knows of the car ahead, from radar and radio, and how old that knowledge is."""
+
+import math
+from collections import deque
+from itertools import product
+from typing import NamedTuple
+
+from agents.car import Car
+from agents.receiver import MOST_CONFIRMATIONS
+from agents.strategies.robust.motion import SafetyLayer
+from agents.tracking import MOST_ACCEL_MPS2, FrontFinder, RelayedPlace
+from agents.types import Ego, RadarEcho
+from platoonbase.bounds import clamp
+from v2x.messages import MessageType, Pcm
+
+# JOINED agents/strategies/robust/front.py: How far a car without radar may drive, by what the others say, when any one message may be damaged.
+#
+# Cars do not reverse, so a true PCM of the car ahead names a place that is safe for ever: where that car would
+# stop. Of a station's last few PCMs at least one is true, and so the nearest of their places is safe too.
+# Until it is certain which station is the car ahead, every one that might be counts.
+
+
+class Room(NamedTuple):
+    room_m: float
+    age_s: float
+    """Of the oldest knowledge that it rests on."""
+
+
+_FREE = Room(math.inf, 0.0)
+
+
+class _Claim(NamedTuple):
+    pcm: Pcm
+    rear_m: float
+    """On this car's odometer. Infinite for a car behind on an open route."""
+
+
+class _Candidate:
+    """A station that may be the car ahead."""
+
+    def __init__(self, car: Car) -> None:
+        self.heard: deque[_Claim] = deque(maxlen=MOST_CONFIRMATIONS)
+        self.claims: list[_Claim] = []
+        """As many of the newest as confirm each other. Empty until there are enough."""
+        self.relayed = RelayedPlace(car)
+
+
+class HeardRoom:
+    def __init__(self, car: Car, finder: FrontFinder, safety: SafetyLayer) -> None:
+        self._car, self._finder, self._safety = car, finder, safety
+        self._tolerances = car.tolerances
+        self._candidates: dict[int, _Candidate] = {}
+        self._start: Ego | None = None
+        self._knows_candidates = car.grid_m == ()
+
+    def update(self, ego: Ego) -> Room:
+        """Call it at every tick, after the finder."""
+        start = self._start = self._start or ego
+        if not self._knows_candidates:
+            for station in self._car.radio.fleet_heard():
+                if station not in self._candidates:
+                    self._candidates[station] = _Candidate(self._car)
+        for station, candidate in self._candidates.items():
+            self._listen(ego, station, candidate)
+        self._knows_candidates = self._knows_candidates or self._settle(ego, start)
+        if not self._knows_candidates:
+            return Room(self._start_room_m(start) + start.s_m - ego.s_m, ego.t_s - start.t_s)
+        if len(self._candidates) > 1:
+            self._drop_further_ones()
+        return min((self._room(ego, each) for each in self._candidates.values()), default=_FREE)
+
+    def _listen(self, ego: Ego, station: int, candidate: _Candidate) -> None:
+        radio, heard = self._car.radio, candidate.heard
+        pcm = radio.unscreened_pcm(station)
+        if pcm is not None and not (heard and heard[-1].pcm is pcm):
+            least_m = self._finder.least_m(pcm, max((claim.rear_m for claim in heard), default=math.inf))
+            front_m = self._car.route.unwrapped_m(pcm.route_offset_m, least_m)
+            heard.append(_Claim(pcm, front_m - pcm.length_m if front_m >= least_m else math.inf))
+            if candidate.claims or len(heard) >= radio.confirmations:
+                candidate.claims = list(heard)[-radio.confirmations :]
+        if claims := candidate.claims:
+            candidate.relayed.update(ego.t_s, claims[-1].pcm, min(claim.rear_m for claim in claims))
+
+    def _start_room_m(self, start: Ego) -> float:
+        """The car ahead may have braked from the start. A car that was started again knows of no room."""
+        if not self._car.grid_m:
+            return 0.0
+        brake_mps2 = self._car.settings.robust.unheard_brake_mps2
+        return self._safety.room_behind_m(self._car.grid_m[0] - start.s_m, start.speed_mps, brake_mps2)
+
+    def _settle(self, ego: Ego, start: Ego) -> bool:
+        """Whether the car ahead is surely among the candidates."""
+        grid_m = self._car.grid_m
+        confirmed = {station: each for station, each in self._candidates.items() if each.claims}
+        if grid_m is None:
+            return self._finder.has_listened and len(confirmed) == len(self._candidates)
+        second_m = grid_m[1] if len(grid_m) > 1 else math.inf
+        for station, candidate in confirmed.items():
+            if all(self._is_between(ego, claim, second_m, start) for claim in candidate.claims):
+                self._candidates = {station: candidate}
+                return True
+        return len(confirmed) == self._car.settings.fleet.size - 1
+
+    def _is_between(self, ego: Ego, claim: _Claim, second_m: float, start: Ego) -> bool:
+        """Whether it is ahead, yet nearer than the car that began at `second_m`, however hard that braked."""
+        span_s = max(0.0, claim.pcm.generated_s - start.t_s - self._tolerances.time_s)
+        braking_s = min(span_s, start.speed_mps / MOST_ACCEL_MPS2)
+        least_m = second_m + (start.speed_mps - MOST_ACCEL_MPS2 * braking_s / 2) * braking_s
+        middle_m, doubt_m = claim.rear_m + claim.pcm.length_m / 2, self._tolerances.place_m
+        return ego.s_m + doubt_m < middle_m < least_m - doubt_m
+
+    def _drop_further_ones(self) -> None:
+        """No car overtakes, so one that was surely beyond another is never the car ahead."""
+        nearest = min(self._candidates.values(), key=lambda each: max(claim.rear_m for claim in each.claims))
+        self._candidates = {
+            station: each
+            for station, each in self._candidates.items()
+            if each is nearest
+            or not all(self._is_beyond(*pair) for pair in product(each.claims, nearest.claims))
+        }
+
+    def _is_beyond(self, far: _Claim, near: _Claim) -> bool:
+        later_s = max(0.0, far.pcm.generated_s - near.pcm.generated_s + 2 * self._tolerances.time_s)
+        driven_m = (near.pcm.speed_mps + MOST_ACCEL_MPS2 * later_s / 2) * later_s
+        return far.rear_m > near.rear_m + driven_m + 2 * self._tolerances.place_m
+
+    def _room(self, ego: Ego, candidate: _Candidate) -> Room:
+        from_m, behind_m = ego.s_m + self._tolerances.place_m, self._safety.room_behind_m
+        said_m = min(
+            behind_m(rear_m - from_m, pcm.speed_mps, pcm.max_brake_mps2) for pcm, rear_m in candidate.claims
+        )
+        relayed_m = behind_m(candidate.relayed.rear_m - from_m, 0.0)
+        return Room(max(said_m, relayed_m), ego.t_s - candidate.claims[0].pcm.generated_s)
+
+
+# JOINED agents/strategies/robust/front.py:
+
+
+_FULL_TRUST_S = 0.7
+"""A command is fed forward in full up to this age, and fades out over as long again."""
+_PREDICTION_S = 1.0
+_DEAD_RECKONING_S = 4.0
+_LONG_SILENT_S = 1000.0
+_BORNE_OUT_MPS2 = 0.2
+_NOISE_SIGMAS = 3.0
+_NEAR_M = 60.0
+"""Beyond the distance of a planned stop."""
+# Time constants of the radar filter.
+_GAP_FILTER_S = 0.4
+_SPEED_FILTER_S = 0.25
+_ACCEL_FILTER_S = 0.8
+
+
+class Front(NamedTuple):
+    gap_m: float
+    speed_mps: float
+    accel_mps2: float
+    intended_mps2: float
+    """Its last command while that is fresh, and else the acceleration that it shows."""
+    age_s: float
+    """Of its newest PCM; infinite if there never was one."""
+    room_m: float
+    """How far this car may drive even if the car ahead has braked fully since it was last sensed."""
+    brake_mps2: float
+    """The hardest that it can brake."""
+    room_age_s: float = 0.0
+    """Without radar: the age of the oldest PCM that the room rests on."""
+
+
+class FrontTracker:
+    def __init__(self, car: Car, safety: SafetyLayer) -> None:
+        self._settings, self._safety = car.settings, safety
+        self.finder = FrontFinder(car)
+        self._heard_room = HeardRoom(car, self.finder, safety)
+        sight_m = car.settings.sensors.radar_range_m if car.settings.fleet.radar else math.inf
+        self._in_sight_m = safety.room_behind_m(sight_m, 0.0)
+        self.hidden_m = math.inf
+        """The room on a road that seems free, where it is less than the top speed allows for."""
+        self._tolerance_m = car.tolerances.place_m
+        self._stop_by_m = 0.0
+        slower_s = car.settings.messages.slower_s(MessageType.PCM)
+        self._trust_s, self._reckoning_s = _FULL_TRUST_S + slower_s, _DEAD_RECKONING_S + slower_s
+        self._distrusted = car.radio.distrusted
+        self._track: tuple[float, float, float] | None = None
+
+    @property
+    def pcm(self) -> Pcm | None:
+        return self.finder.pcm
+
+    @property
+    def free_m(self) -> float:
+        """The room on a road that seems free."""
+        return min(self._in_sight_m, self.hidden_m)
+
+    def update(self, ego: Ego) -> Front | None:
+        """None for a free road."""
+        last = self.pcm
+        is_news = self.finder.update(ego) is not last
+        if not self._settings.fleet.radar:
+            return self._without_radar(ego)
+        if self.finder.is_new_echo:
+            self._track = None
+        radar = self.finder.radar
+        if radar.longest_s and not radar.is_blind:
+            # The last look that the radar really took may be as old as its longest dropout.
+            self.hidden_m = self._in_sight_m - ego.speed_mps * radar.longest_s
+        return None if radar.echo is None else self._by_radar(ego, radar.echo, self._heard(ego), is_news)
+
+    def _without_radar(self, ego: Ego) -> Front | None:
+        """It follows the PCM that it believes, and has no more room than several in a row allow."""
+        self.hidden_m, room_age_s = self._heard_room.update(ego)
+        if self.pcm is None or (front := self._with_relayed(ego, self._by_radio(ego))) is None:
+            return None
+        return front._replace(
+            room_m=min(front.room_m, self.hidden_m), room_age_s=max(front.age_s, room_age_s)
+        )
+
+    def _heard(self, ego: Ego) -> Front:
+        """Beside the radar, a car that is distrusted counts as long silent. Only its brake is remembered."""
+        heard = self._by_radio(ego)
+        if self.pcm is None or self.pcm.station_id not in self._distrusted:
+            return heard
+        return heard._replace(intended_mps2=0.0, age_s=heard.age_s + _LONG_SILENT_S)
+
+    def _by_radio(self, ego: Ego) -> Front:
+        """The car ahead is taken to be as near as the errors of GNSS allow."""
+        gap_m, pcm = self.finder.rear_m - ego.s_m - self._tolerance_m, self.pcm
+        if pcm is None:
+            return Front(gap_m, 0.0, 0.0, 0.0, math.inf, gap_m, self._settings.robust.unheard_brake_mps2)
+        age_s = max(0.0, ego.t_s - pcm.generated_s)
+        speed_mps = max(0.0, pcm.speed_mps + pcm.accel_mps2 * min(age_s, _PREDICTION_S))
+        return Front(
+            gap_m=gap_m + (pcm.speed_mps + speed_mps) / 2 * min(age_s, self._reckoning_s),
+            speed_mps=speed_mps,
+            accel_mps2=pcm.accel_mps2,
+            intended_mps2=pcm.intended_accel_mps2 * self._trust(age_s),
+            age_s=age_s,
+            room_m=self._safety.room_behind_m(gap_m, pcm.speed_mps, pcm.max_brake_mps2),
+            brake_mps2=self.finder.brake_mps2,
+        )
+
+    def _with_relayed(self, ego: Ego, heard: Front) -> Front | None:
+        """A place that a roadside unit has passed on counts as an obstacle at rest, once it is near.
+
+        From further off it only ends the free road, since a plan would take it for a queue.
+        """
+        gap_m = self.finder.relayed.rear_m - ego.s_m - self._tolerance_m
+        if gap_m > _NEAR_M + ego.speed_mps**2 / (2 * self._settings.robust.brake_mps2):
+            self.hidden_m = min(self.hidden_m, self._safety.room_behind_m(gap_m, 0.0))
+            return None
+        heard = heard._replace(room_m=max(heard.room_m, self._safety.room_behind_m(gap_m, 0.0)))
+        if gap_m <= heard.gap_m:
+            return heard
+        return heard._replace(gap_m=gap_m, speed_mps=0.0, accel_mps2=0.0, intended_mps2=0.0)
+
+    def _by_radar(self, ego: Ego, echo: RadarEcho, heard: Front, is_news: bool) -> Front:
+        step_s = self._settings.step_s
+        seen_rear_m, seen_mps = ego.s_m + echo.gap_m, ego.speed_mps - echo.closing_mps
+        if self._track is None:
+            rear_m, speed_mps, accel_mps2 = seen_rear_m, seen_mps, 0.0
+        else:
+            rear_m, speed_mps, accel_mps2 = self._track
+            if is_news and heard.age_s <= self._trust_s:
+                accel_mps2 = heard.accel_mps2
+            rear_m += (speed_mps + accel_mps2 * step_s / 2) * step_s
+            speed_mps += accel_mps2 * step_s
+            if ego.radar is not None:
+                rear_m += (seen_rear_m - rear_m) * step_s / _GAP_FILTER_S
+                correction_mps = (seen_mps - speed_mps) * step_s / _SPEED_FILTER_S
+                speed_mps += correction_mps
+                accel_mps2 += correction_mps / _ACCEL_FILTER_S
+        self._track = rear_m, speed_mps, accel_mps2
+        intended_mps2 = heard.intended_mps2 + (1 - self._trust(heard.age_s)) * accel_mps2
+        # A command that the radar still bears out is steadier than the radar's own estimate.
+        pcm = self.pcm
+        if (
+            pcm
+            and heard.age_s < self._reckoning_s
+            and abs(accel_mps2 - pcm.intended_accel_mps2) < _BORNE_OUT_MPS2
+        ):
+            intended_mps2 = pcm.intended_accel_mps2
+        return Front(
+            gap_m=rear_m - ego.s_m,
+            speed_mps=max(0.0, speed_mps),
+            accel_mps2=accel_mps2,
+            intended_mps2=intended_mps2,
+            age_s=heard.age_s,
+            room_m=self._seen_room_m(ego, heard.brake_mps2),
+            brake_mps2=heard.brake_mps2,
+        )
+
+    def _seen_room_m(self, ego: Ego, brake_mps2: float) -> float:
+        """The filter lags, so safety goes by the last raw echo, less what its noise might have added."""
+        if ego.radar is None:
+            return self._stop_by_m - ego.s_m
+        sensors = self._settings.sensors
+        room_m = self._safety.room_behind_m(
+            ego.radar.gap_m - _NOISE_SIGMAS * sensors.radar_gap_noise_m,
+            ego.speed_mps - ego.radar.closing_mps - _NOISE_SIGMAS * sensors.radar_speed_noise_mps,
+            brake_mps2,
+        )
+        self._stop_by_m = ego.s_m + room_m
+        return room_m
+
+    def _trust(self, age_s: float) -> float:
+        return clamp(1 - (age_s - self._trust_s) / _FULL_TRUST_S, 0.0, 1.0)

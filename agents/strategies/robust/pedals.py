@@ -1,0 +1,141 @@
+"""The acceleration that a car commands: the least that road, signal and traffic allow, made safe."""
+
+import math
+from typing import NamedTuple
+
+from agents.control import SAME_LINE_M
+from agents.following import follow_view, make_law
+from agents.settings import DrivingSettings
+from agents.strategies.robust.following import Following
+from agents.strategies.robust.front import Front
+from agents.strategies.robust.motion import BRISKNESS, Motion
+from agents.strategies.robust.pilot import Pilot
+from agents.strategies.robust.safety import Lookout
+from agents.types import SAFETY_MODE, Belief, Ego
+from v2x.messages import Colour, Pcm
+
+_LAW_REACH_S, _LAW_REACH_M = 3.0, 30.0
+"""A selected follower law drives a leader too, while it is this near the car ahead."""
+_BRAKE_BUILD_UP_S = 0.2
+_GREEN_OVERDUE_S = 0.15
+_UNUSUAL_SILENCE_S = 0.15
+_REST_COMMAND_MPS2 = -0.3
+
+
+class Situation(NamedTuple):
+    ego: Ego
+    leads: bool
+    front: Front | None
+    front_pcm: Pcm | None
+    leader_pcm: Pcm | None
+    """For a selected law. A leader takes the car ahead as its own."""
+
+
+class Pedals:
+    def __init__(
+        self,
+        settings: DrivingSettings,
+        motion: Motion,
+        pilot: Pilot,
+        following: Following,
+        lookout: Lookout,
+    ) -> None:
+        self._settings, self._motion = settings, motion
+        self._pilot, self._following = pilot, following
+        self._lookout, self._guard = lookout, lookout.guard
+        self._jerk_step_mps2 = settings.robust.jerk_mps3 * settings.step_s
+        self.law = make_law(settings)
+        self.command_mps2 = 0.0
+        """The last one, from which the next is eased."""
+        self.safety_ticks = 0
+        self.asks_mps2: dict[str, float] = {}
+        self.belief: Belief | None = None
+        """With `asks_mps2`, what the last command was made from."""
+
+    def command(self, now: Situation) -> tuple[float, bool]:
+        """The acceleration, and whether the safety layer set it."""
+        self.asks_mps2 = {
+            "plan" if now.leads and self._pilot.plan else "cruise": self._road_mps2(now),
+            "following": self._behind_mps2(now),
+            "listening": self._lookout.tracker.finder.most_mps2(now.ego),
+        }
+        line_mps2 = min(self._line_mps2(now), self._guard.pace_mps2)
+        wanted_mps2 = self._eased_mps2(min(self.asks_mps2.values()), "signal", line_mps2)
+        has_layer = self._settings.robust.safety_layer
+        blind_mps2 = self._blind_mps2(now) if has_layer or self.law is None else math.inf
+        safe_mps2 = self._eased_mps2(wanted_mps2, "silence", blind_mps2)
+        if self.law is None:
+            # Stopping for a silence is part of our own law. Under any other, it is the layer's doing.
+            wanted_mps2 = safe_mps2
+        if has_layer and (allowed_mps2 := self._lookout.made_safe_mps2(now.ego, safe_mps2)) != safe_mps2:
+            # First, so that it has won where another layer happens to ask for the same.
+            safe_mps2, self.asks_mps2 = allowed_mps2, {SAFETY_MODE: allowed_mps2, **self.asks_mps2}
+        is_overruled, is_moving = safe_mps2 != wanted_mps2, now.ego.speed_mps > 0
+        self.safety_ticks += is_overruled and is_moving
+        self.command_mps2 = safe_mps2 if is_moving else max(safe_mps2, _REST_COMMAND_MPS2)
+        return safe_mps2, is_overruled
+
+    def _eased_mps2(self, accel_mps2: float, layer: str, stop_mps2: float) -> float:
+        """No more than a stop allows, with the braking built up smoothly."""
+        if stop_mps2 < accel_mps2:
+            build_up_mps2 = (self.command_mps2 - stop_mps2) * self._settings.step_s / _BRAKE_BUILD_UP_S
+            stop_mps2 = max(stop_mps2, self.command_mps2 - max(self._jerk_step_mps2, build_up_mps2))
+        self.asks_mps2[layer] = stop_mps2
+        return min(accel_mps2, stop_mps2)
+
+    def _road_mps2(self, now: Situation) -> float:
+        if now.leads:
+            # Hard braking is let go of faster than the planned jerk would.
+            haste = max(1.0 if self._pilot.plan else BRISKNESS, -2 * self.command_mps2)
+            wanted_mps2 = max(self._pilot.accel_mps2(now.ego), self.command_mps2 - self._jerk_step_mps2)
+            return min(wanted_mps2, self.command_mps2 + self._jerk_step_mps2 * haste)
+        if self.law is None or now.front is None:
+            return self._motion.towards_mps2(now.ego, self._motion.top_mps, brisk=True)
+        return math.inf
+
+    def _behind_mps2(self, now: Situation) -> float:
+        ego, front, pcm = now.ego, now.front, now.front_pcm
+        self.belief = None if front is None else Belief(front.gap_m, front.speed_mps, pcm)
+        if front is None:
+            return math.inf
+        if self.law is None or (now.leads and front.gap_m > _LAW_REACH_M + _LAW_REACH_S * ego.speed_mps):
+            return self._following.accel_mps2(ego, front, self.command_mps2)
+        # A law gets the raw data, so that what is studied is the law and not our filter.
+        front = front._replace(
+            accel_mps2=0.0 if pcm is None else pcm.accel_mps2,
+            intended_mps2=0.0 if pcm is None else pcm.intended_accel_mps2,
+        )
+        if ego.radar is not None:
+            front = front._replace(gap_m=ego.radar.gap_m, speed_mps=ego.speed_mps - ego.radar.closing_mps)
+            self.belief = Belief(front.gap_m, front.speed_mps, pcm)
+        told_mps = None if pcm is None else pcm.speed_mps
+        return self.law.accel_mps2(follow_view(self._settings, ego, front, now.leader_pcm, told_mps))
+
+    def _line_mps2(self, now: Situation) -> float:
+        """A gentle stop for a closed line, unless a plan or the car ahead is timing the approach."""
+        ego, line, plan = now.ego, self._guard.closed, self._pilot.plan
+        if line is None:
+            return math.inf
+        if not now.leads:
+            is_led = now.front is not None and now.front.gap_m < line.sight.distance_m
+            is_timed = is_led and line.sight.colour is not Colour.AMBER
+        elif plan is None or plan.gate.line_m > line.at_m + SAME_LINE_M / 2:
+            return self._guard.stop_mps2(ego, line, coasts=True)
+        elif plan.gate.line_m < line.at_m - SAME_LINE_M / 2:
+            is_timed = line.is_timed
+        else:
+            start = plan.window.start
+            green_is_coming = (
+                start.is_sure and not plan.may_stop and ego.t_s < start.latest_s + _GREEN_OVERDUE_S
+            )
+            is_timed = green_is_coming and not self._guard.is_waiting(ego, line)
+        return math.inf if is_timed else self._guard.stop_mps2(ego, line, coasts=False)
+
+    def _blind_mps2(self, now: Situation) -> float:
+        """Without radar, a long silence is met by a gentle stop where there is room for one."""
+        usual_s = self._following.silence_allowed_s + _UNUSUAL_SILENCE_S
+        if now.front is None or self._settings.fleet.radar or now.front.room_age_s < usual_s:
+            return math.inf
+        return self._motion.approach_mps2(
+            now.ego, 0.0, now.front.room_m - self._settings.robust.standstill_m / 2
+        )

@@ -1,0 +1,177 @@
+"""A leader's advice: when to plan again, and how to drive the plan."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from agents.settings import DrivingSettings
+from agents.strategies.robust.front import Front
+from agents.strategies.robust.legs import Gate
+from agents.strategies.robust.motion import Motion, SafetyLayer
+from agents.strategies.robust.planner import Plan, Planner, Start
+from agents.types import Ego
+from v2x.messages import Colour, Pam
+
+_REPLAN_NEAR_S, _REPLAN_FAR_S = 1.5, 4.0
+_FAR_S = 12.0
+_SOONEST_REPLAN_S = 0.5
+_LONGEST_LEG_M = 500.0
+"""A signal further than this beyond another is no reason to lose time there: the trip may end first."""
+_COMMITTED_S, _COMMITTED_M = 1.5, 6.0
+"""This near a green, the line is as good as crossed, and the plan turns to the next."""
+_QUEUED_MPS = 2.0
+_FREE_FLOW_SHARE = 0.9
+_EASED_SHARE = 0.85
+_QUEUE_REACH_M = 120.0
+_START_WAVE_MPS = 6.0
+
+
+class Traffic(NamedTuple):
+    """What is known of the cars ahead of a leader."""
+
+    front: Front | None
+    pam: Pam | None
+    """Of the platoon that the car ahead ends, if it is fresh."""
+
+
+class _Clearance(NamedTuple):
+    """Where the leader must be, and by when, for its last car to make a green."""
+
+    s_m: float
+    t_s: float
+
+
+class Pilot:
+    def __init__(self, settings: DrivingSettings, motion: Motion, safety: SafetyLayer) -> None:
+        self._settings, self._motion, self._top_mps = settings, motion, motion.top_mps
+        self._planner = Planner(settings, motion, safety)
+        self._planned_s = -math.inf
+        self._planned_for: object = None
+        self._clearance: _Clearance | None = None
+        self._cruise_mps = motion.top_mps
+        self.plan: Plan | None = None
+        self.eases_off = False
+        """For a member to close up. A plan comes first."""
+
+    def forget(self) -> None:
+        self.plan, self._planned_s, self._clearance = None, -math.inf, None
+
+    def update(
+        self,
+        ego: Ego,
+        command_mps2: float,
+        gates: Sequence[Gate],
+        traffic: Traffic,
+        cars: int,
+        headway_s: float,
+    ) -> None:
+        if gates and gates[0].windows:
+            self._cruise_mps = self._top_mps
+        elif ego.signal is not None:
+            # Signals will come as surprises, and the slower a car is, the less it loses at each.
+            self._cruise_mps = self._top_mps * self._settings.robust.untimed_speed_share
+        gates = self._open_questions(ego, gates)
+        if self.plan is not None and (
+            not gates or gates[0].intersection_id != self.plan.gate.intersection_id
+        ):
+            # A plan also ends when a nearer signal is first heard of, and then no line is being cleared.
+            if _is_at(ego, self.plan.gate):
+                self._clearance = self._clearance_of(self.plan, min(cars, self.plan.capacity), headway_s)
+            self.plan, self._planned_s = None, -math.inf
+        question = (
+            cars,
+            len(gates),
+            gates and (gates[0].windows[0].held_s, gates[0].windows[0].start.is_sure),
+        )
+        is_far = self.plan is not None and self.plan.arrival_s - ego.t_s > _FAR_S
+        wait_s = (
+            _SOONEST_REPLAN_S
+            if question != self._planned_for
+            else _REPLAN_FAR_S
+            if is_far
+            else _REPLAN_NEAR_S
+        )
+        if not gates or ego.t_s - self._planned_s < wait_s - 1e-6:
+            return
+        self._planned_s, self._planned_for = ego.t_s, question
+        lag_s = self._settings.car.lag_s
+        accel_mps2 = command_mps2 if ego.speed_mps > 0 else max(command_mps2, 0.0)
+        start = Start(
+            ego.t_s + lag_s,
+            ego.s_m + lag_s * ego.speed_mps,
+            self._motion.settling_mps(ego),
+            accel_mps2,
+            cars,
+            headway_s,
+        )
+        gates = [self._behind_traffic(ego, gate, traffic, headway_s) for gate in gates]
+        self.plan = self._planner.plan(start, gates, self.plan)
+
+    def advice_mps(self, ego: Ego) -> float:
+        plan = self.plan
+        if plan is None:
+            return min(self._cruise_mps, _EASED_SHARE * self._top_mps) if self.eases_off else self._cruise_mps
+        return ego.speed_mps if ego.s_m >= plan.coast_from_m else plan.target_mps
+
+    def accel_mps2(self, ego: Ego) -> float:
+        motion, plan = self._motion, self.plan
+        if (
+            plan is not None
+            and ego.s_m >= plan.coast_from_m
+            and ego.speed_mps > self._settings.robust.least_speed_mps
+        ):
+            accel_mps2 = motion.coast_mps2(ego.speed_mps)
+        else:
+            accel_mps2 = motion.towards_mps2(ego, self.advice_mps(ego), brisk=plan is None)
+        if (clearance := self._clearance) is not None and clearance.s_m > ego.s_m and clearance.t_s > ego.t_s:
+            needed_mps = (clearance.s_m - ego.s_m) / (clearance.t_s - ego.t_s)
+            accel_mps2 = max(accel_mps2, motion.towards_mps2(ego, min(needed_mps, self._top_mps)))
+        return accel_mps2
+
+    def crossing_s(self, cars: int, speed_mps: float, headway_s: float) -> float:
+        """How long this many cars take to pass a line."""
+        return cars * float(self._motion.between_cars_s(speed_mps, headway_s))
+
+    def _open_questions(self, ego: Ego, gates: Sequence[Gate]) -> list[Gate]:
+        """The gates to plan for: up to the first whose timing is unknown."""
+        sight = ego.signal
+        is_open = sight is not None and sight.colour in (Colour.GREEN, Colour.AMBER)
+        if is_open and gates and _is_at(ego, gates[0]):
+            gates = gates[1:]
+        known: list[Gate] = []
+        for gate in gates:
+            if not gate.windows or (known and gate.line_m - known[-1].line_m > _LONGEST_LEG_M):
+                break
+            known.append(gate)
+        return known
+
+    def _clearance_of(self, plan: Plan, cars: int, headway_s: float) -> _Clearance | None:
+        if plan.window.held_s == math.inf or cars < 2:
+            return None
+        return _Clearance(
+            plan.gate.line_m + (cars - 1) * self._motion.rest_spacing_m,
+            plan.window.held_s - self._settings.robust.green_margin_s / 2 - (cars - 1) * headway_s,
+        )
+
+    def _behind_traffic(self, ego: Ego, gate: Gate, traffic: Traffic, headway_s: float) -> Gate:
+        front, pam = traffic
+        if front is None or (to_go_m := gate.line_m - ego.s_m - front.gap_m) < 0:
+            return gate
+        gate = gate._replace(is_held_up=front.speed_mps < _FREE_FLOW_SHARE * self._top_mps)
+        if (
+            pam is not None
+            and pam.arrival_s is not None
+            and pam.arrival_intersection_id == gate.intersection_id
+        ):
+            return gate._replace(
+                not_before_s=pam.arrival_s + self.crossing_s(len(pam.members), pam.speed_mps, headway_s)
+            )
+        if front.speed_mps < _QUEUED_MPS and to_go_m < _QUEUE_REACH_M:
+            # The start spreads back through the queue, and then its last car has to drive up to the line.
+            queue_s = to_go_m / _START_WAVE_MPS + math.sqrt(2 * to_go_m / self._motion.accel_mps2)
+            return gate._replace(queue_s=queue_s)
+        return gate._replace(not_before_s=ego.t_s + to_go_m / self._top_mps + headway_s)
+
+
+def _is_at(ego: Ego, gate: Gate) -> bool:
+    return gate.line_m - ego.s_m < max(_COMMITTED_M, _COMMITTED_S * ego.speed_mps)

@@ -1,1 +1,0 @@
-"""After the radio model: faults, loss, delay and the queue."""

@@ -1,1 +1,0 @@
-"""The count of every frame by its fate, and the radio figures of a run."""

@@ -1,1 +1,0 @@
-"""The channel as a process of its own."""

@@ -1,1 +1,0 @@
-"""What the channel is told: its keys, its faults and the run's stations."""

@@ -1,1 +1,0 @@
-"""From a scenario to a checked plan, before any process starts."""

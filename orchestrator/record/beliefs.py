@@ -1,0 +1,198 @@
+"""beliefs.bin: what each car believed and asked for at each tick, and the frames that it rejected."""
+
+import contextlib
+import math
+import shlex
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.types import Control, Insight
+from orchestrator.record.manifest import AppendOnlyFile, OutputFolder
+from platoonbase.blocks import Block, Table, unpack_block
+from platoonbase.errors import InputError
+from platoonbase.transport.messages import MalformedError
+
+# JOINED orchestrator/record/beliefs.py: A file of blocks: a first line that names it, then each block after its length.
+
+
+MARK = b"platoonlab blocks "
+_FORMAT = 1
+_LENGTH_BYTES = 4
+
+
+class BlockFile:
+    def __init__(self, folder: OutputFolder, name: str) -> None:
+        self._file = AppendOnlyFile(folder, name)
+        self._file.append(MARK + b"%d\n" % _FORMAT)
+
+    def append(self, block: bytes) -> None:
+        self._file.append(len(block).to_bytes(_LENGTH_BYTES) + block)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def read_blocks(path: Path, with_tables: bool = True) -> Iterator[Block]:
+    """The whole ones: a power cut can leave half of the last."""
+    try:
+        size = path.stat().st_size
+        with path.open("rb") as file:
+            _check_first_line(path, file.readline(len(MARK) + 8))
+            next_tick = 0
+            while (length := int.from_bytes(file.read(_LENGTH_BYTES))) and file.tell() + length <= size:
+                block = unpack_block(file.read(length), with_tables)
+                if not next_tick == block.first_tick <= block.last_tick:
+                    raise damaged(path)
+                next_tick = block.last_tick + 1
+                yield block
+    except MalformedError:
+        raise damaged(path) from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). {cure(path.parent)}") from None
+
+
+@contextlib.contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """For a reader of blocks that unpack, but may not hold the tables that they should."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (LookupError, ValueError):
+        raise damaged(path) from None
+
+
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path}: is damaged, or not platoonlab's. {cure(path.parent)}")
+
+
+def cure(folder: Path) -> str:
+    return f"Repeat the run with `platoonlab run {shlex.quote(str(folder))} --out NEW`, and use NEW."
+
+
+def _check_first_line(path: Path, line: bytes) -> None:
+    number = line.removeprefix(MARK).strip()
+    if MARK.startswith(line):
+        return
+    if not line.startswith(MARK) or not number.isdigit():
+        raise damaged(path)
+    if int(number) > _FORMAT:
+        raise InputError(
+            f"{path}: has format {int(number)}, and this platoonlab reads format {_FORMAT}. "
+            "Upgrade platoonlab to read it."
+        )
+
+
+# JOINED orchestrator/record/beliefs.py:
+
+
+Floats: TypeAlias = NDArray[np.float64]
+
+_STEPS_PER_UNIT = {
+    "gap_m": 100,
+    "front_speed_mps": 100,
+    "front": 1,
+    "age_s": 1000,
+    "radar_gap_m": 100,
+    "signal_m": 10,
+}
+"""The first fields of an `Insight`."""
+_ASK_STEPS_PER_MPS2 = 100
+_MISSING = -(2**29)
+
+
+@dataclass(frozen=True)
+class Beliefs:
+    """Each array has a row a tick and a column a vehicle. NaN stands for none, or for not told."""
+
+    ticks: NDArray[np.int64]
+    columns: dict[str, Floats]
+    winner: NDArray[np.object_]
+    asks_mps2: dict[str, Floats]
+    """By layer."""
+
+
+def beliefs_block(first_tick: int, controls: Sequence[Sequence[Control]], step_s: float) -> Block:
+    """From the controls of each tick. Rows go car by car, since a car's figures change little."""
+    by_car = [[_insight(control) for control in of_car] for of_car in zip(*controls, strict=True)]
+    insights = [insight for of_car in by_car for insight in of_car]
+    beliefs = {
+        name: _steps(values, steps)
+        for (name, steps), values in zip(_STEPS_PER_UNIT.items(), zip(*insights, strict=True), strict=False)
+    }
+    winners, beliefs["winner"] = _numbered(insight.winner for insight in insights)
+    layers = dict.fromkeys(layer for insight in insights for layer in insight.asks_mps2)
+    asks = {
+        layer: _steps([insight.asks_mps2.get(layer) for insight in insights], _ASK_STEPS_PER_MPS2)
+        for layer in layers
+    }
+    rejected = [
+        (vehicle, each)
+        for vehicle, of_car in enumerate(by_car)
+        for told in of_car
+        for each in told.rejections
+    ]
+    reasons, reason = _numbered(each.reason for _, each in rejected)
+    rejections = {
+        "vehicle": _steps([vehicle for vehicle, _ in rejected], 1),
+        "tick": _steps([each.read_s for _, each in rejected], 1 / step_s),
+        "place": _steps([each.place for _, each in rejected], 1),
+        "reason": reason,
+    }
+    tables = {"beliefs": beliefs, "asks": asks, "rejections": rejections}
+    return Block(first_tick, first_tick + len(controls) - 1, {"winner": winners, "reason": reasons}, tables)
+
+
+def read_beliefs(blocks: Iterable[Block], vehicles: int, ticks: NDArray[np.int64]) -> Beliefs:
+    """At those ticks, which rise."""
+    shape = (len(ticks), vehicles)
+    beliefs = Beliefs(
+        ticks, {name: np.full(shape, math.nan) for name in _STEPS_PER_UNIT}, np.full(shape, "", object), {}
+    )
+    for block in blocks:
+        rows = slice(*ticks.searchsorted([block.first_tick, block.last_tick + 1]))
+        if rows.start == rows.stop:
+            continue
+        told, asks = (_by_tick(block, name, vehicles, ticks[rows]) for name in ("beliefs", "asks"))
+        for name, steps in _STEPS_PER_UNIT.items():
+            beliefs.columns[name][rows] = _values(told[name], steps)
+        beliefs.winner[rows] = np.array(block.words["winner"], object)[told["winner"]]
+        for layer, asked in asks.items():
+            if layer not in beliefs.asks_mps2:
+                beliefs.asks_mps2[layer] = np.full(shape, math.nan)
+            beliefs.asks_mps2[layer][rows] = _values(asked, _ASK_STEPS_PER_MPS2)
+    return beliefs
+
+
+def _insight(control: Control) -> Insight:
+    """A car whose node is lost tells nothing."""
+    return control.insight or Insight(winner=control.mode, asks_mps2={control.mode: control.accel_mps2})
+
+
+def _numbered(words: Iterable[str]) -> tuple[list[str], NDArray[np.int64]]:
+    numbers: dict[str, int] = {}
+    column = np.array([numbers.setdefault(word, len(numbers)) for word in words], np.int64)
+    return list(numbers), column
+
+
+def _steps(values: Sequence[Any], steps_per_unit: float) -> NDArray[np.int64]:
+    numbers, most = np.array(values, float), (-_MISSING - 1) / steps_per_unit
+    steps = np.rint(numbers.clip(-most, most) * steps_per_unit)
+    return np.where(np.isfinite(numbers), steps, _MISSING).astype(np.int64)
+
+
+def _values(steps: NDArray[np.int64], steps_per_unit: int) -> Floats:
+    return np.where(steps == _MISSING, math.nan, steps / steps_per_unit)
+
+
+def _by_tick(block: Block, table: str, vehicles: int, ticks: NDArray[np.int64]) -> Table:
+    shape = (vehicles, block.last_tick - block.first_tick + 1)
+    return {
+        name: column.reshape(shape).T[ticks - block.first_tick]
+        for name, column in block.tables[table].items()
+    }

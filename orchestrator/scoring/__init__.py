@@ -1,1 +1,0 @@
-"""Figures of merit, taken from the world's true state."""

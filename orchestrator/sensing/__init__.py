@@ -1,1 +1,0 @@
-"""What each car can sense of the true state."""

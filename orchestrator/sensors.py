@@ -1,0 +1,191 @@
+"""The part of the true state that each car can sense."""
+
+import math
+from collections.abc import Iterator, Sequence
+from random import Random
+
+from agents.settings import SensorSettings
+from agents.types import Observation, RadarEcho, SignalSight
+from orchestrator.plan import RunPlan
+from orchestrator.scenario.model import Scenario
+from orchestrator.worlds.interface import CarState, Surroundings
+from platoonbase.seeds import stream
+from v2x.messages import Colour
+
+# JOINED orchestrator/sensors.py: When a radar misses its echo.
+
+
+class Dropouts:
+    """Runs of any length up to the longest are equally likely, and begin at random."""
+
+    def __init__(self, settings: SensorSettings, step_s: float, random: Random) -> None:
+        self._random, self._share = random, settings.radar_dropout
+        self._longest_ticks = settings.longest_dropout_ticks(step_s)
+        self._left_ticks = 0
+
+    def next_is_missed(self) -> bool:
+        if self._longest_ticks in (0, math.inf):
+            return self._longest_ticks > 0
+        if self._left_ticks:
+            self._left_ticks -= 1
+            return True
+        mean_ticks = (1 + self._longest_ticks) / 2
+        if self._random.random() < self._share / (1 - self._share) / mean_ticks:
+            self._left_ticks = self._random.randint(1, int(self._longest_ticks))
+        return False
+
+
+# JOINED orchestrator/sensors.py: The error of each car's GNSS position: it drifts smoothly, and part of it is common to the fleet.
+
+
+DRIFT_S = 15.0
+"""After t the correlation is (1 + t/15 s) exp(-t/15 s), which is 1/e at 32 s."""
+SHARED_VARIANCE = 0.5
+"""Orbits and the atmosphere are alike for kilometres; reflections are each car's own."""
+
+
+class _Drift:
+    """Unit variance from the first tick on. Noise goes through two lags, as a receiver smooths its fixes."""
+
+    def __init__(self, random: Random, step_s: float) -> None:
+        self._gauss, self._kept = random.gauss, math.exp(-step_s / DRIFT_S)
+        self.value = self._gauss(0, 1)
+        self._pull = self._gauss(self.value, 1)
+
+    def advance(self) -> None:
+        self.value = self._pull + (self.value - self._pull) * self._kept
+        self._pull = self._gauss(self._pull * self._kept, math.sqrt(2 * (1 - self._kept**2)))
+
+
+class GnssErrors:
+    def __init__(self, seed: int, sigmas_m: Sequence[float], step_s: float) -> None:
+        def plane(owner: int | str) -> list[_Drift]:
+            return [_Drift(stream(seed, "gnss", owner, axis), step_s) for axis in ("east", "north")]
+
+        self._sigmas_m = sigmas_m
+        self._own = {vehicle: plane(vehicle) for vehicle, sigma_m in enumerate(sigmas_m) if sigma_m}
+        self._shared = plane("shared") if self._own else []
+
+    def next_m(self) -> dict[int, tuple[float, float]]:
+        """East and north at this tick, for each car that has an error."""
+        for drifts in (self._shared, *self._own.values()):
+            for drift in drifts:
+                drift.advance()
+        return {vehicle: (self._error_m(vehicle, 0), self._error_m(vehicle, 1)) for vehicle in self._own}
+
+    def _error_m(self, vehicle: int, axis: int) -> float:
+        shared, own = self._shared[axis].value, self._own[vehicle][axis].value
+        return self._sigmas_m[vehicle] * (
+            math.sqrt(SHARED_VARIANCE) * shared + math.sqrt(1 - SHARED_VARIANCE) * own
+        )
+
+
+# JOINED orchestrator/sensors.py: Which stop lines each car has before it, lap after lap.
+
+
+class StopLines:
+    """Lines are numbered in the order in which they are met, from a lap before the start."""
+
+    def __init__(self, plan: RunPlan) -> None:
+        self._lap_m = plan.route.length_m if plan.route.closed else None
+        self._lines = sorted((signal.at_m, index) for index, signal in enumerate(plan.scenario.signals))
+        starts_m = map(plan.scenario.start_m, range(plan.scenario.fleet.size))
+        self._numbers = [self._first_from(start_m) for start_m in starts_m]
+        self.next = [self._line(number) for number in self._numbers]
+        """For each car, the line's unwrapped s and its signal. Infinity where none is left."""
+
+    def crossings(self, cars: Sequence[CarState]) -> list[tuple[int, int]]:
+        """The vehicles that have crossed a line since the last call, each with the signal."""
+        crossed = []
+        for vehicle, car in enumerate(cars):
+            while car.s_m > self.next[vehicle][0]:
+                crossed.append((vehicle, self.next[vehicle][1]))
+                self._numbers[vehicle] += 1
+                self.next[vehicle] = self._line(self._numbers[vehicle])
+        return crossed
+
+    def ahead(self, vehicle: int, up_to_m: float) -> Iterator[tuple[float, int]]:
+        """The lines that the car has yet to cross up to that place, nearest first."""
+        number, line = self._numbers[vehicle], self.next[vehicle]
+        while line[0] <= up_to_m:
+            yield line
+            number += 1
+            line = self._line(number)
+
+    def _first_from(self, start_m: float) -> int:
+        number = 0
+        while self._line(number)[0] < start_m:
+            number += 1
+        return number
+
+    def _line(self, number: int) -> tuple[float, int]:
+        if not self._lines or (self._lap_m is None and number >= len(self._lines)):
+            return math.inf, -1
+        lap, place = divmod(number, len(self._lines))
+        at_m, signal = self._lines[place]
+        return at_m + (lap - 1) * (self._lap_m or 0.0), signal
+
+
+# JOINED orchestrator/sensors.py:
+
+
+class Sensors:
+    def __init__(self, scenario: Scenario, stop_lines: StopLines) -> None:
+        self._has_radar = scenario.fleet.radar
+        self._stop_lines = stop_lines
+        vehicles = range(scenario.fleet.size)
+        self._settings = [scenario.of_car(vehicle).sensors for vehicle in vehicles]
+        self._is_human = [scenario.is_human(vehicle) for vehicle in vehicles]
+        self._noise = [stream(scenario.seed, "radar", vehicle) for vehicle in vehicles]
+        self._dropouts = [
+            Dropouts(settings, scenario.step_s, stream(scenario.seed, "radar dropout", vehicle))
+            for vehicle, settings in enumerate(self._settings)
+        ]
+        sigmas_m = [settings.gnss_error_m for settings in self._settings]
+        self._gnss = GnssErrors(scenario.seed, sigmas_m, scenario.step_s)
+
+    def observe(
+        self, t_s: float, cars: Sequence[CarState], around: Surroundings, colours: Sequence[Colour]
+    ) -> list[Observation]:
+        """Once for each tick."""
+        observations, errors_m = [], self._gnss.next_m()
+        for vehicle, car in enumerate(cars):
+            error_m = errors_m.get(vehicle)
+            gap_m, ahead_mps = around.merging.get(vehicle) or (
+                around.gaps_m[vehicle],
+                around.ahead_mps[vehicle],
+            )
+            seen_to_m = car.s_m + self._settings[vehicle].camera_range_m
+            sights = [
+                SignalSight(line_m - car.s_m, colours[signal])
+                for line_m, signal in self._stop_lines.ahead(vehicle, seen_to_m)
+            ]
+            observations.append(
+                Observation(
+                    t_s,
+                    car.x_m,
+                    car.y_m,
+                    car.heading_rad,
+                    car.speed_mps,
+                    car.accel_mps2,
+                    self._echo(vehicle, gap_m, car.speed_mps - ahead_mps),
+                    sights[0] if sights else None,
+                    tuple(sights[1:]),
+                    None if error_m is None else (car.x_m + error_m[0], car.y_m + error_m[1]),
+                    around.give_way_m.get(vehicle),
+                )
+            )
+        return observations
+
+    def _echo(self, vehicle: int, gap_m: float, closing_mps: float) -> RadarEcho | None:
+        settings, is_missed = self._settings[vehicle], self._dropouts[vehicle].next_is_missed()
+        if gap_m > settings.radar_range_m:
+            return None
+        if self._is_human[vehicle]:
+            return RadarEcho(gap_m, closing_mps)
+        if is_missed or not self._has_radar:
+            return None
+        gauss = self._noise[vehicle].gauss
+        return RadarEcho(
+            gauss(gap_m, settings.radar_gap_noise_m), gauss(closing_mps, settings.radar_speed_noise_mps)
+        )

@@ -1,1 +1,0 @@
-"""Reaching SUMO: a user's configuration, and the process in which libsumo runs."""

@@ -1,1 +1,0 @@
-"""What runs in SUMO's own process. Nothing else imports libsumo."""

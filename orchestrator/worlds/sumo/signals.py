@@ -1,0 +1,187 @@
+"""A signal that SUMO runs: its colour, and what its program allows to be announced."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby, zip_longest
+
+from orchestrator.signals.programs import Outline, announced
+from orchestrator.worlds.sumo.messages import Lamp, Program, Stage, StopLine, Switch
+from v2x.messages import Colour, Phase
+
+# The rest is red. That includes `s`, at which a car must stop before it may turn.
+_COLOURS = {
+    **dict.fromkeys("Gg", Colour.GREEN),
+    **dict.fromkeys("Oo", Colour.GREEN),  # switched off: cars pass, and give way as the signs say
+    **dict.fromkeys("Yy", Colour.AMBER),
+}
+_LASTING_S, _RENEWED_S = 1500.0, 100.0
+"""A colour that no stage ends is announced to last at least so long, which is as far as SPaT can count."""
+_SLACK_S = 0.002
+_CHANGE_OVER_CYCLES = 4
+"""A gradual change of program waits for up to a cycle, and then stretches or cuts the next few."""
+
+
+def colour_of(state: str) -> Colour:
+    return _COLOURS.get(state, Colour.RED)
+
+
+class SumoSignal:
+    """The world tells it at every step what SUMO shows."""
+
+    detector_m = None
+
+    def __init__(
+        self, programs: Sequence[Program], horizon_s: float, step_s: float, switches: Sequence[Switch] = ()
+    ) -> None:
+        self._programs, self._switches = {program.name: program for program in programs}, switches
+        cycle_s = max(sum(stage.most_s for stage in program.stages) for program in programs)
+        self._change_over_s = _CHANGE_OVER_CYCLES * cycle_s
+        self._horizon_s, self._step_s = horizon_s, step_s
+        self._t_s, self._program = 0.0, ""
+        self._heard: object = None
+        self._phases: tuple[Phase, ...] = (Phase(Colour.UNKNOWN, None, None),)
+        self._promised: list[Phase] = []
+        """From the present phase on, the narrowest bounds that each was ever announced with."""
+        self.broken_bounds = 0
+        """How often a colour ended outside what had been announced."""
+        self.cut_to_red_s: list[float] = []
+        """When a change of program turned it red with no warning."""
+
+    @property
+    def colour(self) -> Colour:
+        return self._phases[0].colour
+
+    def advance(self, t_s: float, car_on_detector: bool) -> None:
+        """SUMO has its own detectors."""
+
+    def phases(self) -> tuple[Phase, ...]:
+        return self._phases
+
+    def hear(self, lamp: Lamp, t_s: float, start_s: float) -> None:
+        """`start_s` is SUMO's time at the run's time zero."""
+        self._t_s = t_s
+        if is_broken := self._breaks_bounds(colour_of(lamp.state)):
+            self.broken_bounds += 1
+            self._promised = []
+        change_s = self._next_change_s(start_s)
+        is_new_red = colour_of(lamp.state) is Colour.RED and self.colour in (Colour.GREEN, Colour.AMBER)
+        if is_new_red and lamp.program != self._program:
+            self.cut_to_red_s.append(t_s)
+        self._program = lamp.program
+        heard = lamp.state, lamp.program, lamp.stage, lamp.next_switch_s, change_s, t_s // _RENEWED_S
+        if is_broken or heard != self._heard:
+            self._heard, self._phases = heard, self._announce(lamp, start_s, change_s)
+            self._promised = [_narrowest(*both) for both in zip_longest(self._promised, self._phases)]
+
+    def _breaks_bounds(self, colour: Colour) -> bool:
+        """Check the colour against all that was announced, and forget a phase that has ended."""
+        if not self._promised:
+            return False
+        told, min_end_s, max_end_s, _ = self._promised[0]
+        if colour is told:
+            return max_end_s is not None and self._t_s > max_end_s + _SLACK_S
+        del self._promised[0]
+        is_early = min_end_s is not None and self._t_s < min_end_s - _SLACK_S
+        return is_early or any(phase.colour is not colour for phase in self._promised[:1])
+
+    def _next_change_s(self, start_s: float) -> float:
+        """Return when the program next changes. That is in the past while a change is under way."""
+        times_s = [math.inf]
+        for sumos_s, period_s, is_gradual in self._switches:
+            at_s = sumos_s - start_s
+            over_s = self._t_s - self._step_s - is_gradual * self._change_over_s
+            if period_s > 0:
+                at_s += math.ceil((over_s - at_s) / period_s) * period_s
+            if at_s >= over_s:
+                times_s.append(self._at_step_s(at_s))
+        return min(times_s)
+
+    def _announce(self, lamp: Lamp, start_s: float, change_s: float) -> tuple[Phase, ...]:
+        colour, program = colour_of(lamp.state), self._programs.get(lamp.program)
+        is_known = program is not None and program.keeps_to_stages and lamp.stage < len(program.stages)
+        if program is None or not is_known or change_s < self._t_s + _SLACK_S:
+            return (Phase(colour, None, None),)
+        stage = program.stages[lamp.stage]._replace(state=lamp.state)
+        # SUMO looks at an actuated stage again at its next switch, so it cannot end before.
+        min_end_s = max_end_s = lamp.next_switch_s - start_s
+        if stage.most_s > stage.least_s:
+            max_end_s = max(min_end_s, lamp.began_s - start_s + stage.most_s)
+        coming = self._coming(program.stages, stage, min_end_s, math.inf if stage.may_overrun else max_end_s)
+        phases = announced(_until(change_s, coming), self._t_s, self._horizon_s)
+        return phases or (Phase(colour, self._lasting_s(min(min_end_s, change_s)), None),)
+
+    def _coming(
+        self, stages: Sequence[Stage], stage: Stage, min_end_s: float, max_end_s: float
+    ) -> Iterator[Phase]:
+        """Stages of one colour are one phase. Where the program has a choice, only a least time is known."""
+        colour, alike = colour_of(stage.state), 0
+        while stage.following is not None and alike <= len(stages):
+            stage, alike = stages[stage.following], alike + 1
+            if colour_of(stage.state) is not colour:
+                yield Phase(colour, self._at_step_s(min_end_s), None if max_end_s == math.inf else max_end_s)
+                colour, alike = colour_of(stage.state), 0
+            min_end_s += stage.least_s
+            max_end_s += math.inf if stage.may_overrun else stage.most_s
+        yield Phase(colour, self._lasting_s(min_end_s if stage.following is None else math.inf), None)
+
+    def _lasting_s(self, min_end_s: float) -> float:
+        return self._at_step_s(min(min_end_s, self._t_s // _RENEWED_S * _RENEWED_S + _LASTING_S))
+
+    def _at_step_s(self, due_s: float) -> float:
+        """SUMO switches at the start of the step in which a switch is due."""
+        return round((due_s + 1e-6) // self._step_s * self._step_s, 6)
+
+
+def _until(change_s: float, coming: Iterator[Phase]) -> Iterator[Phase]:
+    """Stop at the first phase that a change of program may cut short or prolong."""
+    for phase in coming:
+        if change_s < math.inf and (phase.max_end_s is None or phase.max_end_s > change_s - _SLACK_S):
+            yield Phase(phase.colour, min(change_s, phase.min_end_s or 0.0), None)
+            return
+        yield phase
+
+
+def _narrowest(before: Phase | None, now: Phase | None) -> Phase:
+    told = [phase for phase in (before, now) if phase is not None]
+    return Phase(
+        told[0].colour,
+        max((phase.min_end_s for phase in told if phase.min_end_s is not None), default=None),
+        min((phase.max_end_s for phase in told if phase.max_end_s is not None), default=None),
+    )
+
+
+class SumoProgram:
+    notes = ()
+
+    def __init__(self, line: StopLine, horizon_s: float, step_s: float) -> None:
+        self._line, self._horizon_s, self._step_s = line, horizon_s, step_s
+        cycles = [_spells(each.stages) for each in (line.programs if line.switches else line.programs[:1])]
+        greens_s = [least_s for spells in cycles for colour, least_s, _ in spells if colour is Colour.GREEN]
+        wait_s = max(
+            sum(most_s for colour, _, most_s in each if colour is not Colour.GREEN) for each in cycles
+        )
+        ambers_s = [
+            least_s if colour is Colour.AMBER else 0.0
+            for spells in cycles
+            for (colour, least_s, _), (after, *_) in zip(spells, [*spells[1:], spells[0]], strict=True)
+            if after is Colour.RED and colour is not Colour.RED
+        ]
+        self.has_green = bool(greens_s)
+        self.outline = Outline(
+            0.0, max(1.0, min(greens_s, default=0)), wait_s, min(ambers_s, default=math.inf)
+        )
+
+    def start(self) -> SumoSignal:
+        return SumoSignal(self._line.programs, self._horizon_s, self._step_s, self._line.switches)
+
+
+def _spells(stages: Sequence[Stage]) -> list[tuple[Colour, float, float]]:
+    """Each colour of one cycle, with the least and the most that it lasts."""
+    colours = [colour_of(stage.state) for stage in stages]
+    first = next((number for number, colour in enumerate(colours) if colour is not colours[number - 1]), 0)
+    groups = groupby((*stages[first:], *stages[:first]), key=lambda stage: colour_of(stage.state))
+    alike = [(colour, list(group)) for colour, group in groups]
+    return [
+        (colour, sum(stage.least_s for stage in group), sum(stage.most_s for stage in group))
+        for colour, group in alike
+    ]

@@ -1,1 +1,0 @@
-"""Reading and refusing what users give us."""

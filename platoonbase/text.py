@@ -1,0 +1,101 @@
+"""Reads a user's file up to a size limit, and turns its bytes into text."""
+
+import functools
+import hashlib
+import logging
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from charset_normalizer import from_bytes
+
+from platoonbase.errors import InputError
+
+# JOINED platoonbase/text.py: A file as the key of a cache.
+
+
+@dataclass(frozen=True)
+class Content:
+    """Equal for equal bytes, so that a study's copies of an input are parsed once, and an edit is seen."""
+
+    digest: bytes
+    path: Path = field(compare=False)
+
+
+def content_of(path: Path) -> Content:
+    try:
+        with path.open("rb") as file:
+            return Content(hashlib.file_digest(file, "sha256").digest(), path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Name a readable file.") from None
+
+
+# JOINED platoonbase/text.py: Users' text without the codes that would steer a terminal.
+
+
+# C0 but for tab and line feed, C1, the overrides of writing direction, and halves of surrogate pairs.
+_CODES = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    return _CODES.sub("\N{REPLACEMENT CHARACTER}", text.replace("\r\n", "\n"))
+
+
+def inert(text: str) -> str:
+    """For a CSV cell: on one line, with an apostrophe before what a spreadsheet would take for a formula."""
+    text = printable(" ".join(text.splitlines()))
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+# JOINED platoonbase/text.py:
+
+
+# Among more code pages, a file of numbers with one degree sign is taken for Chinese or Arabic.
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+_DOS_END_OF_FILE = "\x1a"
+
+_log = logging.getLogger(__name__)
+
+
+def read_bytes(path: Path, limit_bytes: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit_bytes + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Name a readable file.") from None
+    if len(data) > limit_bytes:
+        raise InputError(f"{path}: larger than the limit of {limit_bytes / 2**20:g} MiB for such a file.")
+    return data
+
+
+def read_text(path: Path, limit_bytes: int) -> str:
+    """Read a file whose letters matter. The user is told if it is not Unicode."""
+    text, encoding = _decoded(read_bytes(path, limit_bytes), str(path))
+    if not encoding.startswith(("utf", "ascii")):
+        _warn_of_code_page(path)
+    return text
+
+
+def decode_text(data: bytes, source: str) -> str:
+    """Decode a file of numbers, which read the same in every code page."""
+    return _decoded(data, source)[0]
+
+
+def _decoded(data: bytes, source: str) -> tuple[str, str]:
+    """Return the text, with `\\n` line ends, and its encoding."""
+    # The library's tests of prose misjudge a short file of numbers, so they get one character to judge.
+    match = from_bytes(
+        data, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    ).best()
+    if match is None or "\0" in (text := str(match)):
+        raise InputError(f"{source}: not a text file: it holds zero bytes. Save it as UTF-8 text.")
+    text = text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    return text.replace("\r\n", "\n").replace("\r", "\n"), match.encoding
+
+
+@functools.cache
+def _warn_of_code_page(path: Path) -> None:
+    _log.warning("%s: not UTF-8, so read as Western European. If letters are wrong, save it as UTF-8.", path)

@@ -1,0 +1,324 @@
+"""Single runs."""
+
+import contextlib
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+from pydantic import ValidationError
+
+from orchestrator.energy import FleetEnergy as FleetEnergy, score_record
+from orchestrator.plan import RunPlan, plan_run
+from orchestrator.record.folder import REPORT
+from orchestrator.record.knowledge import Knowledge, belief_columns, frame_columns
+from orchestrator.record.reading import RunRecord, read_run
+from orchestrator.record.scenario_copy import name_outside_inputs
+from orchestrator.runner import Destination, choose_fleet, execute
+from orchestrator.scenario import loading
+from orchestrator.scenario.loading import missing_sources, require_sources
+from orchestrator.scenario.model import Scenario as Scenario
+from orchestrator.scenario.plugins import used_plugins
+from platoonbase.errors import InputError, RunError
+from platoonlab.explanation.accounts import Account as Account, accounts_of
+from platoonlab.falsification.bounds import read_bounds
+from platoonlab.falsification.findings import verdict
+from platoonlab.falsification.folder import FOUND_RUN, NEAREST_MISS
+from platoonlab.falsification.planning import DEFAULT_RUNS, plan_search
+from platoonlab.falsification.running import Execution, execute_search
+from platoonlab.falsification.trials import read_goals
+from platoonlab.report.figures.column import COLUMN_IN
+from platoonlab.report.figures.folders import write_figures
+from platoonlab.report.figures.request import Request
+from platoonlab.report.figures.saving import SavedFigure
+from platoonlab.report.run_page import write_run_report
+from platoonlab.report.study_page import write_study_report
+from platoonlab.study.definition import load_study, plain_data, plain_overrides
+from platoonlab.study.design import cell_text
+from platoonlab.study.estimates import difference_rows, estimate_points, estimate_rows
+from platoonlab.study.folder import read_design, read_scores
+from platoonlab.study.planning import plan_study
+from platoonlab.study.results import result_rows
+from platoonlab.study.running import StudyExecution, execute_study, name_study_inputs
+from platoonlab.study.warnings import study_warnings
+
+# JOINED platoonlab/api.py: Studies, and figures for a paper.
+
+
+class _HasFolder(Protocol):
+    @property
+    def folder(self) -> Path | None: ...
+
+
+@dataclass(frozen=True)
+class StudyResults:
+    """The tables are ready for `pandas.DataFrame`."""
+
+    folder: Path
+    rows: list[dict[str, Any]] = field(repr=False)
+    """As in results.csv."""
+    estimates: list[dict[str, Any]] = field(repr=False)
+    """As in estimates.csv."""
+    warnings: list[str] = field(default_factory=list)
+    """As in the report."""
+    differences: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    """As in figures/differences.csv."""
+
+    @property
+    def report(self) -> Path:
+        return self.folder / REPORT
+
+
+def run_study(
+    study: str | Path | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    seeds: int | Sequence[int] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    in_process: bool = True,
+    force: bool = False,
+    retry_failed: bool = False,
+    max_runs: int | None = None,
+    quiet: bool = False,
+    energy: bool = False,
+    wait_s: float | None = None,
+) -> StudyResults:
+    """Run or resume a study, given as a file, a ready name, or a dictionary with a study file's keys."""
+    changes = plain_overrides(overrides)
+    loaded = load_study(study)
+    plan = plan_study(loaded, plain_data(seeds), changes, max_runs, energy)
+    name_study_inputs(loaded, plan)
+    how = StudyExecution(jobs, scheduler, not in_process, force, retry_failed, quiet, wait_s)
+    with contextlib.ExitStack() as hold:
+        folder = execute_study(plan, None if out is None else Path(out), how, hold)
+        write_study_report(folder)
+        return load_results(folder)
+
+
+def load_results(folder: str | Path) -> StudyResults:
+    """Also of a study that is still running, or was cut short."""
+    design, scores = read_design(Path(folder)), read_scores(Path(folder))
+    rows = result_rows(design, scores)
+    points = estimate_points(design, rows)
+    warnings = study_warnings(design, scores, points)
+    return StudyResults(Path(folder), rows, estimate_rows(points), warnings, difference_rows(design, points))
+
+
+def plot(
+    results: str | Path | _HasFolder,
+    names: str | Sequence[str] = (),
+    *,
+    against: str | None = None,
+    difference: Sequence[Any] | None = None,
+    of: str | None = None,
+    only: Mapping[str, Any] | None = None,
+    heat: str | None = None,
+    width_in: float = COLUMN_IN,
+    out: str | Path | None = None,
+) -> list[SavedFigure]:
+    """Save figures of a study, a run or a comparison as PDF, PNG and CSV, as `platoonlab plot` does."""
+    if (folder := results if isinstance(results, str | Path) else results.folder) is None:
+        raise InputError("This run was scored and not recorded. Give run() a folder as `out`.")
+    if difference is not None and (isinstance(difference, str) or len(difference) != 2):
+        raise InputError('`difference` needs two values of a varied key, such as ("robust", "paper").')
+    try:
+        request = Request.model_validate(
+            {
+                "names": [names] if isinstance(names, str) else names,
+                "against": against,
+                "heat": heat,
+                "difference": None if difference is None else list(map(cell_text, plain_data(difference))),
+                "of": of,
+                "only": {key: cell_text(value) for key, value in plain_overrides(only).items()},
+                "width_in": width_in,
+            }
+        )
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise InputError(f"plot(): `{problem['loc'][0]}` cannot be used. {problem['msg']}.") from None
+    return write_figures(Path(folder), request, None if out is None else Path(out))
+
+
+# JOINED platoonlab/api.py:
+
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Checked:
+    plugins: dict[str, str]
+    """The file or module of each that was tried, by its key."""
+    warnings: list[str]
+    """Those that a run would begin with."""
+
+
+@dataclass(frozen=True)
+class Run:
+    summary: dict[str, Any] = field(repr=False)
+    """As in summary.json."""
+    folder: Path | None
+
+    @property
+    def report(self) -> Path:
+        return self._record().folder / REPORT
+
+    def trajectories(self) -> dict[str, NDArray[Any]]:
+        """The columns of trajectories.csv, ready for `pandas.DataFrame`."""
+        columns = {name: values.ravel() for name, values in self._record().trajectories().columns.items()}
+        return columns | {"vehicle": columns["vehicle"].astype(int)}
+
+    def events(self) -> list[dict[str, Any]]:
+        return self._record().events()
+
+    def beliefs(self) -> dict[str, NDArray[Any]]:
+        """What each car believed and what its layers asked for, with the rows of `trajectories`."""
+        return belief_columns(Knowledge(self._record()))
+
+    def frames(self, receiver: int | str) -> dict[str, NDArray[Any]]:
+        """A row for each frame offered to a vehicle, or to a station such as `rsu-0`, with its fate."""
+        return frame_columns(Knowledge(self._record()), receiver)
+
+    def _record(self) -> RunRecord:
+        if self.folder is None:
+            raise InputError("This run was scored and not recorded. Give run() a folder as `out`.")
+        return RunRecord(self.folder, self.summary)
+
+
+def load_scenario(
+    scenario: str | Path | Scenario = "ring", overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """A file, a run folder, a ready name or a loaded scenario, with any dotted keys changed."""
+    changes = plain_overrides(overrides)
+    if isinstance(scenario, Scenario):
+        return loading.with_overrides(scenario, changes)
+    return loading.load_scenario(scenario, changes)
+
+
+def check(scenario: str | Path | Scenario = "ring", overrides: Mapping[str, Any] | None = None) -> Checked:
+    """Check a scenario, and load and try each of its plug-ins, as a run does first. Raises InputError."""
+    plan = _plan(load_scenario(scenario, overrides))
+    plugins = {plugin.key: str(plugin.settings.source) for plugin in used_plugins(plan.scenario)}
+    return Checked(plugins, list(plan.warnings))
+
+
+def run(
+    scenario: str | Path | Scenario = "ring",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    force: bool = False,
+    in_process: bool = True,
+) -> Run:
+    """Drive and score a scenario. With `out` it also writes a run folder and its report.
+
+    A collision or a timeout is a result. A run that breaks raises RunError, once its folder is written.
+    """
+    chosen = load_scenario(scenario, overrides)
+    if not in_process:
+        require_sources(chosen, "A fleet of processes")
+    if out is not None:
+        name_outside_inputs([chosen], scenario)
+    plan = _plan(chosen)
+    with contextlib.ExitStack() as hold:
+        destination = None if out is None else Destination(Path(out), force, hold=hold)
+        summary, folder = execute(plan, destination, choose_fleet(in_process))
+        if folder:
+            write_run_report(folder)
+    if summary["status"] == "interrupted":
+        raise KeyboardInterrupt
+    if summary["status"] == "failed":
+        raise RunError(summary["error"])
+    return Run(summary, folder)
+
+
+def load_run(folder: str | Path) -> Run:
+    return Run(read_run(Path(folder)).summary, Path(folder))
+
+
+def energy(run: Run | str | Path) -> FleetEnergy:
+    """A recorded run, or its folder, scored by FASTSim's cars. Needs the `energy` extra."""
+    return score_record((run if isinstance(run, Run) else load_run(run))._record())
+
+
+def _plan(scenario: Scenario) -> RunPlan:
+    plan = plan_run(scenario)
+    warnings = [
+        f"{problem} Until then a run's folder cannot repeat it." for problem in missing_sources(scenario)
+    ]
+    for warning in warnings:
+        _log.warning("%s", warning)
+    return replace(plan, warnings=(*plan.warnings, *warnings))
+
+
+# JOINED platoonlab/api.py: Searches for the mildest radio fault that breaks a scenario.
+
+
+@dataclass(frozen=True)
+class Falsification:
+    """`str()` gives what the command prints."""
+
+    folder: Path
+    found: bool
+    runs: int
+    faults: list[dict[str, Any]] | None
+    """The mildest found, as a scenario's `faults`. Empty if it fails without any."""
+    failure: dict[str, Any] | None
+    warnings: list[str] = field(repr=False)
+    findings: dict[str, Any] = field(repr=False)
+    """As in falsify.json."""
+
+    @property
+    def run(self) -> Run | None:
+        """The mildest run that fails."""
+        return load_run(self.folder / FOUND_RUN) if self.found else None
+
+    @property
+    def nearest_miss(self) -> Run | None:
+        return None if self.found else load_run(self.folder / NEAREST_MISS)
+
+    def __str__(self) -> str:
+        return verdict(self.findings)
+
+
+def falsify(
+    scenario: str | Path | Scenario = "ring",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    runs: int = DEFAULT_RUNS,
+    goals: str | Sequence[str] | None = None,
+    bounds: Mapping[str, Any] | None = None,
+    search_seed: int | None = None,
+    keep_faults: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    wait_s: float | None = None,
+    force: bool = False,
+    quiet: bool = False,
+) -> Falsification:
+    """Search radio faults within `bounds` for one that meets a goal, and shrink it. Resumes in `out`."""
+    chosen, allowed = load_scenario(scenario, overrides), read_bounds(plain_data(bounds))
+    name_outside_inputs([chosen], scenario)
+    plan = plan_search(
+        chosen, allowed, read_goals(goals), plain_data(runs), plain_data(search_seed), keep_faults
+    )
+    how = Execution(jobs, scheduler, wait_s, force, quiet)
+    folder, findings = execute_search(plan, None if out is None else Path(out), how)
+    keys = ("found", "runs", "faults", "failure", "warnings")
+    return Falsification(folder, **{key: findings[key] for key in keys}, findings=findings)
+
+
+# JOINED platoonlab/api.py: What a car knew, and why it acted.
+
+
+def explain(run: Run | str | Path, vehicle: int | None = None, at_s: float | None = None) -> list[Account]:
+    """Of a recorded run or its folder: each collision and red-light violation, and then each fallback.
+
+    With `at_s`, that moment instead. `vehicle` keeps to one car. `print(account)` tells one.
+    """
+    return accounts_of(run._record().folder if isinstance(run, Run) else Path(run), vehicle, at_s)

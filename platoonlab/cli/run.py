@@ -1,0 +1,152 @@
+"""`platoonlab run`."""
+
+import contextlib
+from dataclasses import replace
+from typing import Annotated
+
+import typer
+from typer import Option
+
+from platoonlab.cli import options
+
+# JOINED platoonlab/cli/run.py: `platoonlab compare`.
+
+
+def compare(
+    scenario: options.ScenarioName = "ring",
+    strategies: Annotated[
+        list[str] | None,
+        typer.Option("--strategy", metavar="S", help="Only this strategy and the baseline. May be repeated."),
+    ] = None,
+    loss: options.Loss = None,
+    seed: options.Seed = None,
+    assignments: options.Assignments = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    in_process: options.InProcess = False,
+) -> None:
+    """Drive one scenario with every strategy, yours too: a run folder each, one table and one report."""
+    from agents.settings import OUR_STRATEGIES
+    from orchestrator.plan import plan_run
+    from orchestrator.record.folder import CHECKPOINT, REPORT, SUMMARY, check_free, new_folder
+    from orchestrator.record.manifest import COMPARISON, OutputFolder
+    from orchestrator.record.reading import compared_folders
+    from orchestrator.record.scenario_copy import name_outside_inputs
+    from orchestrator.runner import Destination, check_destination, choose_fleet
+    from orchestrator.scenario.loading import with_overrides
+    from orchestrator.warnings import is_for_one_of
+    from platoonbase.errors import InputError
+    from platoonlab.cli.terminal import exit_unless_scored, print_table, run_in_terminal
+    from platoonlab.report.comparison_page import write_comparison_report
+    from platoonlab.report.run_page import write_run_report
+    from platoonlab.study.folder import FIGURES
+
+    # Loaded once, since the file may be a pipe.
+    chosen = options.chosen_scenario(scenario, None, loss, seed, assignments, names_outside_files=False)
+    has_own = chosen.strategy == "custom" or chosen.custom.source is not None
+    names = ("baseline", *(strategies or (*OUR_STRATEGIES, *["custom"] * has_own)))
+    scenarios = [with_overrides(chosen, {"strategy": name}) for name in names]
+    name_outside_inputs(scenarios, scenario)
+    plans = {each.strategy: plan_run(each, scenario) for each in scenarios}
+    for name, plan in plans.items():
+        plans[name] = replace(
+            plan, warnings=tuple(text for text in plan.warnings if not is_for_one_of(text, plans))
+        )
+    folder = out or new_folder(f"{chosen.name}-compare")
+    comparison = OutputFolder(folder, COMPARISON)
+    destinations = {name: Destination(folder / name, force, is_inner=True) for name in plans}
+
+    def check() -> None:
+        if force and any((folder / name).exists() for name in (SUMMARY, CHECKPOINT)):
+            raise InputError(f"{out}: holds a single run, whose report would be lost. Choose another --out.")
+        check_free(comparison, {REPORT: None}, force)
+        if stale := [run.name for run in compared_folders(folder) if run.name not in plans]:
+            raise InputError(
+                f"{out}: holds an earlier run of {stale[0]}. Remove it, or choose another --out."
+            )
+        for name, plan in plans.items():
+            check_destination(plan, destinations[name])
+
+    outcomes = []
+    with comparison.locked(check), contextlib.ExitStack() as hold:
+        comparison.replace({REPORT: None})
+        for name, plan in plans.items():
+            destination = destinations[name]._replace(hold=hold)
+            outcomes.append(run_in_terminal(plan, destination, choose_fleet(in_process)))
+            write_run_report(folder / name)
+            if outcomes[-1].summary["status"] == "interrupted":
+                break
+        print_table([outcome.summary for outcome in outcomes])
+        report = write_comparison_report(folder, [folder / each.summary["strategy"] for each in outcomes])
+    if (folder / FIGURES).is_dir():
+        typer.echo(f"Figures: {folder / FIGURES}")
+    typer.echo(f"Report: {report}")
+    for outcome in reversed(outcomes):
+        exit_unless_scored(outcome)
+
+
+# JOINED platoonlab/cli/run.py: `platoonlab check`.
+
+
+def check(
+    scenario: options.ScenarioName = "ring",
+    strategy: options.Strategy = None,
+    loss: options.Loss = None,
+    seed: options.Seed = None,
+    assignments: options.Assignments = None,
+) -> None:
+    """Check a scenario, and load and try each of its plug-ins, without driving it."""
+    from orchestrator.plan import plan_run
+    from orchestrator.scenario.plugins import used_plugins
+    from platoonbase.text import printable
+    from platoonlab.cli.terminal import print_warnings
+
+    plan = plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario)
+    print_warnings(plan.scenario.strategy, plan.warnings)
+    plugins = used_plugins(plan.scenario)
+    for plugin in plugins:
+        typer.echo(printable(f"{plugin.key}: {plugin.settings.source} loads and answers."))
+    typer.echo(printable(f"{scenario} is ready to run{'' if plugins else ', and uses no plug-in'}."))
+
+
+# JOINED platoonlab/cli/run.py:
+
+
+def run(
+    scenario: options.ScenarioName = "ring",
+    strategy: options.Strategy = None,
+    loss: options.Loss = None,
+    seed: options.Seed = None,
+    assignments: options.Assignments = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    in_process: options.InProcess = False,
+    live: Annotated[
+        bool, Option("--live", help="Pace the run to real time and serve the dashboard.")
+    ] = False,
+    port: Annotated[
+        int | None, Option("--port", min=0, max=65535, help="The dashboard's port; 0 takes a free one.")
+    ] = None,
+    waits_for_browser: Annotated[
+        bool, Option("--wait-for-browser", help="As --live, and start when the dashboard is opened.")
+    ] = False,
+) -> None:
+    """Drive a scenario, score it, and write a run folder with a report."""
+    from orchestrator.plan import plan_run
+    from orchestrator.runner import Destination, choose_fleet
+    from platoonlab.cli.terminal import conclude, run_in_terminal
+
+    plan = plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario)
+    with contextlib.ExitStack() as stack:
+        dashboard = None
+        if live or waits_for_browser:
+            from platoonlab.dashboard.server import serve_live
+
+            dashboard = stack.enter_context(serve_live(plan, port=port, waits_for_browser=waits_for_browser))
+        watchers = [dashboard] if dashboard else []
+        outcome = run_in_terminal(
+            plan, Destination(out, force, hold=stack), choose_fleet(in_process), watchers
+        )
+        if dashboard:
+            dashboard.folder = outcome.folder
+        conclude(outcome)

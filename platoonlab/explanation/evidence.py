@@ -1,0 +1,261 @@
+"""The truth and the record around some moments, read in one pass over each file."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netem.interface import DELIVERED, IN_FLIGHT
+from orchestrator.record import folder as names
+from orchestrator.record.beliefs import cure
+from orchestrator.record.knowledge import NONE, Frames, Knowledge
+from orchestrator.record.reading import RunRecord
+from platoonbase.errors import InputError
+from platoonlab.explanation.facts import Cause, Heard, Hearing, Silence, Step
+from v2x.messages import MessageType
+
+# JOINED platoonlab/explanation/evidence.py: What a car had heard on one link by some tick, and what became of the rest.
+
+
+_LEAST_SILENCE_FRAMES = 3
+
+
+class Source(NamedTuple):
+    """A station that a car drives by."""
+
+    role: str
+    sender: int
+    type: str
+
+
+def hearing(knowledge: Knowledge, link: Frames, source: Source, first_tick: int, tick: int) -> Hearing:
+    """From the frames of that `link`. A silence counts if it ended after `first_tick`."""
+    news, seconds = news_by(link, tick), knowledge.seconds
+    name = knowledge.stations.names[source.sender]
+    false = _false(link, first_tick, tick)
+    if not len(news):
+        return Hearing(source.type, name, source.role, None, None, _missed(link, -1, tick, tick), None, false)
+    last = news[-1]
+    heard = Heard(seconds(last["sent_tick"]), seconds(last["tick"]), bool(last["corrupted"]), fault_of(last))
+    silence = None
+    waits = np.diff(news["tick"]) * (news["tick"][1:] > first_tick)
+    if len(waits) and waits.max() > tick - last["tick"]:
+        before, after = news[waits.argmax()], news[waits.argmax() + 1]
+        missed = _missed(link, before["sent_tick"], after["tick"] - 1, after["tick"] - 1)
+        if sum(cause.frames for cause in missed) >= _LEAST_SILENCE_FRAMES:
+            silence = Silence(seconds(before["tick"]), seconds(after["tick"]), missed)
+    age_s, since = seconds(tick - last["sent_tick"]), _missed(link, last["sent_tick"], tick, tick)
+    return Hearing(source.type, name, source.role, heard, age_s, since, silence, false)
+
+
+def news_by(link: Frames, tick: int) -> NDArray[np.void]:
+    """The frames that told the car something new, as it read them. An older one that comes later does not."""
+    rows = link.rows
+    usable = rows[link.have(DELIVERED) & (rows["rejected"] == NONE) & (rows["tick"] <= tick)]
+    usable = usable[np.lexsort((usable["corrupted"], -usable["sent_tick"], usable["tick"]))]
+    news: NDArray[np.void] = usable[np.diff(np.maximum.accumulate(usable["sent_tick"]), prepend=-1) > 0]
+    return news
+
+
+def fate_by(link: Frames, row: Any, tick: int) -> str:
+    """What had become of a row's frame by then: `delivered` only if the car could use it."""
+    if row["tick"] > tick:
+        return IN_FLIGHT
+    return str(link.fates[row["fate"]] if row["rejected"] == NONE else link.reasons[row["rejected"]])
+
+
+def _missed(link: Frames, after_tick: int, before_tick: int, by_tick: int) -> list[Cause]:
+    """A frame that came twice counts once."""
+    rows = link.rows
+    rows = rows[(rows["sent_tick"] > after_tick) & (rows["sent_tick"] < before_tick) & ~rows["duplicate"]]
+    counts = Counter((fate_by(link, row, by_tick), fault_of(row)) for row in rows)
+    return [Cause(cause, frames, fault) for (cause, fault), frames in counts.most_common()]
+
+
+def _false(link: Frames, first_tick: int, tick: int) -> list[Cause]:
+    rows = link.rows[link.have(DELIVERED)]
+    rows = rows[
+        (rows["lie"] != NONE) & (rows["tick"] >= first_tick) & (rows["tick"] <= tick) & ~rows["duplicate"]
+    ]
+    counts = Counter((fate_by(link, row, tick), int(row["lie"])) for row in rows)
+    return [Cause(cause, frames, fault) for (cause, fault), frames in counts.most_common()]
+
+
+def fault_of(row: Any) -> int | None:
+    return None if row["fault"] == NONE else int(row["fault"])
+
+
+# JOINED platoonlab/explanation/evidence.py: Who is ahead of whom, and which stop line comes next.
+
+
+class Road:
+    def __init__(self, run: RunRecord) -> None:
+        layout = run.layout()
+        self._vehicles = len(run.summary["vehicles"])
+        self._lap_m = layout["length_m"] if layout["closed"] else None
+        self._lines_m = np.array([signal["at_m"] for signal in layout["signals"]], float)
+
+    def ahead_of(self, vehicle: int) -> int | None:
+        """Nobody overtakes, and on a ring the first car follows the last."""
+        if vehicle > 0:
+            return vehicle - 1
+        return self._vehicles - 1 if self._lap_m and self._vehicles > 1 else None
+
+    def next_signals(self, s_m: NDArray[Any]) -> NDArray[np.int64]:
+        """For each place: the number of the signal, or -1 for none."""
+        order = self._lines_m.argsort()
+        passed = self._lines_m[order].searchsorted(s_m % self._lap_m if self._lap_m else s_m)
+        beyond_last = order[0] if self._lap_m and len(order) else -1
+        signals: NDArray[np.int64] = np.append(order, beyond_last)[passed]
+        return signals
+
+    def line_m(self, signal: int, beyond_m: float) -> float:
+        """Where a car that has come so far next meets that signal."""
+        at_m = float(self._lines_m[signal])
+        return at_m + math.ceil((beyond_m - at_m) / self._lap_m) * self._lap_m if self._lap_m else at_m
+
+    def unit_of(self, signal: int) -> int:
+        """The place of its roadside unit among the stations."""
+        return self._vehicles + signal
+
+
+# JOINED platoonlab/explanation/evidence.py:
+
+
+LOOK_BACK_S = 10.0
+
+
+class Occasion(NamedTuple):
+    """What is to be explained."""
+
+    kind: str
+    """`collision`, `red_violation`, `fallback`, or `moment` for a time that was asked for."""
+    tick: int
+    vehicle: int
+    signal: int | None = None
+    impact_mps: float | None = None
+    stranger: str | None = None
+    """The car that was hit, if it is none of ours."""
+
+
+class Evidence:
+    def __init__(self, knowledge: Knowledge, occasions: Sequence[Occasion]) -> None:
+        run = knowledge.run
+        self.knowledge, self.road = knowledge, Road(run)
+        ticks = sorted({tick for occasion in occasions for tick in self.ticks_before(occasion)})
+        self._row = {tick: row for row, tick in enumerate(ticks)}
+        self._truth = run.trajectories_at(self._row.keys())
+        if len(self._truth.t_s) < len(ticks):
+            raise InputError(
+                f"{run.folder / names.TRAJECTORIES}: is missing or cut off before "
+                f"{knowledge.seconds(ticks[-1]):g} s. {cure(run.folder)}"
+            )
+        self._beliefs = knowledge.beliefs(ticks)
+        self._phases = run.signal_phases(math.inf)
+        links = {(source.sender, each.vehicle) for each in occasions for source in self.sources(each)}
+        self._frames = knowledge.frames(links)
+        self.faults = self._frames.faults
+
+    def ticks_before(self, occasion: Occasion) -> range:
+        """Its own included."""
+        return range(max(0, occasion.tick - self.knowledge.tick(LOOK_BACK_S)), occasion.tick + 1)
+
+    def sources(self, occasion: Occasion) -> list[Source]:
+        """The one that matters most comes first. None for a car without a radio."""
+        vehicle, signal = occasion.vehicle, self.signal(occasion)
+        if not self.knowledge.stations.listens[vehicle]:
+            return []
+        ahead = self.road.ahead_of(vehicle)
+        leader = self._truth["platoon"][self._row[occasion.tick], vehicle]
+        sources = [] if ahead is None else [Source("ahead", ahead, MessageType.PCM.value)]
+        if leader not in (vehicle, ahead) and 0 <= leader < self.knowledge.vehicles:
+            sources.append(Source("leader", int(leader), MessageType.PCM.value))
+        if signal is None:
+            return sources
+        unit = Source("signal", self.road.unit_of(signal), MessageType.SPAT.value)
+        return [unit] if occasion.kind == "red_violation" else [*sources, unit]
+
+    def ahead_of(self, vehicle: int, tick: int) -> int | None:
+        """None also where the car ahead is none of ours."""
+        return self.road.ahead_of(vehicle) if self._stranger_mps(vehicle, tick) is None else None
+
+    def signal(self, occasion: Occasion) -> int | None:
+        """That which was run, or the next at a time that was asked for."""
+        if occasion.kind != "moment":
+            return occasion.signal
+        signal = int(self.road.next_signals(self._truth["s"][self._row[occasion.tick], occasion.vehicle]))
+        return signal if signal >= 0 else None
+
+    def colour_changes(self, occasion: Occasion) -> list[int]:
+        signal = self.signal(occasion)
+        return [self.knowledge.tick(phase.from_s) for phase in self._phases if phase.signal == signal]
+
+    def link(self, source: Source, vehicle: int) -> Frames:
+        return self._frames.between(source.sender, vehicle, source.type)
+
+    def commands(self, vehicle: int, ticks: range) -> Iterable[tuple[int, str, float]]:
+        """The tick, the layer that won and the acceleration."""
+        rows = slice(self._row[ticks[0]], self._row[ticks[-1]] + 1)
+        winners, commands_mps2 = self._beliefs.winner[rows, vehicle], self._truth["command"][rows, vehicle]
+        return zip(ticks, winners.tolist(), commands_mps2.tolist(), strict=True)
+
+    def steps(self, occasion: Occasion, ticks: Sequence[int]) -> list[Step]:
+        signal, line_m = self.signal(occasion), math.nan
+        if signal is not None:
+            # The line of a violation lies just behind the car.
+            tick = occasion.tick - (occasion.kind == "red_violation")
+            line_m = self.road.line_m(signal, self._truth["s"][self._row[tick], occasion.vehicle] - 0.001)
+        ages_s = zip(ticks, self._heard_ages_s(occasion, ticks), strict=True)
+        return [self._step(occasion.vehicle, tick, signal, line_m, age_s) for tick, age_s in ages_s]
+
+    def _stranger_mps(self, vehicle: int, tick: int) -> float | None:
+        speeds_mps = self._truth.columns.get("stranger_speed")
+        return None if speeds_mps is None else _number(speeds_mps[self._row[tick], vehicle])
+
+    def _heard_ages_s(self, occasion: Occasion, ticks: Sequence[int]) -> list[float | None]:
+        if not (sources := self.sources(occasion)):
+            return [None] * len(ticks)
+        news = news_by(self.link(sources[0], occasion.vehicle), occasion.tick)
+        counts = news["tick"].searchsorted(ticks, "right").tolist()
+        return [
+            self.knowledge.seconds(tick - news["sent_tick"][count - 1]) if count else None
+            for tick, count in zip(ticks, counts, strict=True)
+        ]
+
+    def _step(
+        self, vehicle: int, tick: int, signal: int | None, line_m: float, heard_age_s: float | None
+    ) -> Step:
+        cell, truth, t_s = (self._row[tick], vehicle), self._truth, self.knowledge.seconds(tick)
+        told = {name: _number(values[cell]) for name, values in self._beliefs.columns.items()}
+        asks_mps2 = {layer: float(values[cell]) for layer, values in self._beliefs.asks_mps2.items()}
+        ahead, to_line_m = self.ahead_of(vehicle, tick), _number(round(line_m - truth["s"][cell], 3))
+        phases = (
+            each for each in self._phases if each.signal == signal and each.from_s <= t_s < each.until_s
+        )
+        return Step(
+            t_s=t_s,
+            speed_mps=float(truth["speed"][cell]),
+            gap_m=_number(truth["gap"][cell]),
+            front_speed_mps=self._stranger_mps(vehicle, tick)
+            if ahead is None
+            else float(truth["speed"][cell[0], ahead]),
+            believed_gap_m=told["gap_m"],
+            believed_front_speed_mps=told["front_speed_mps"],
+            believed_front=None if told["front"] is None else int(told["front"]),
+            age_s=told["age_s"],
+            heard_age_s=heard_age_s,
+            radar_gap_m=told["radar_gap_m"],
+            to_line_m=to_line_m,
+            colour=next((phase.colour for phase in phases), None),
+            sees_signal=told["signal_m"] is not None,
+            asks_mps2={layer: asked for layer, asked in asks_mps2.items() if not math.isnan(asked)},
+            winner=self._beliefs.winner[cell],
+            command_mps2=float(truth["command"][cell]),
+        )
+
+
+def _number(value: float | np.float64) -> float | None:
+    return None if math.isnan(value) else float(value)

@@ -1,1 +1,0 @@
-"""The search for the mildest radio fault that breaks a scenario."""

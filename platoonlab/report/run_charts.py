@@ -1,0 +1,224 @@
+"""How the cars of one run drove."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from orchestrator.record.reading import RunRecord, Trajectories
+from platoonlab.report.drawing import (
+    DANGER,
+    INK,
+    PALETTE,
+    SIGNAL_COLOURS,
+    STRATEGY_COLOURS,
+    Chart,
+    Plot,
+    Timeline,
+    car_rows,
+    chart,
+    legend_above,
+    line_key,
+    stroke,
+    time_figure,
+)
+
+# JOINED platoonlab/report/run_charts.py: The time-space diagram: every car's way through the signals, coloured by platoon.
+
+
+NO_PLATOON_COLOUR = STRATEGY_COLOURS["baseline"]
+
+_MOST_SIGNAL_BARS = 20_000
+_FLEETING_S = 1.0
+# Width tells a signal's colour too, for a grey print and for the colour-blind.
+_SIGNAL_WIDTHS = {"green": 0.45, "amber": 0.8, "red": 1.2, "unknown": 0.2}
+_MARKS = {
+    "split": ("Split", "v", INK),
+    "breakup": ("Split by lost messages", "d", PALETTE[1]),
+    "merge": ("Merge", "^", INK),
+    "red_violation": ("Red-light violation", "P", DANGER),
+    "collision": ("Collision", "X", DANGER),
+    "collision_suffered": ("Collision suffered", "x", DANGER),
+    "cut_in": ("Cut-in", ">", PALETTE[1]),
+}
+
+
+def platoon_colours(cars: Trajectories) -> dict[int, str]:
+    """By leader, from front to back, so that neighbouring platoons differ."""
+    leaders = np.unique(cars["platoon"][np.isfinite(cars["platoon"])])
+    return dict(zip(map(int, leaders), itertools.cycle(PALETTE)))
+
+
+def time_space_plot(record: RunRecord, cars: Trajectories, timeline: Timeline, page_height_in: float) -> Plot:
+    return Plot(
+        "time-space",
+        "Time and space",
+        "Each line is a car's front bumper, coloured by the platoon that it believes it is in. "
+        "The bars are the signals, once for each lap, and widest while red.",
+        lambda: _figure(record, cars, timeline, page_height_in),
+        lambda: car_rows(cars.t_s, {"s_m": cars["s"], "platoon": cars["platoon"]}),
+        height_in=2.4,
+    )
+
+
+def _figure(record: RunRecord, cars: Trajectories, timeline: Timeline, height_in: float) -> Figure:
+    figure, axes = time_figure("Distance along the route (m)", timeline, height_in)
+    signals = list(_draw_signals(axes, record, cars))
+    legend_above(axes, [*_draw_cars(axes, cars), *signals, *_mark_events(axes, record.events(), cars)])
+    return figure
+
+
+def _draw_signals(axes: Axes, record: RunRecord, cars: Trajectories) -> Iterator[Artist]:
+    layout, furthest_m = record.layout(), cars["s"].max()
+    laps = range(math.floor(max(0, furthest_m) / layout["length_m"]) + 1 if layout["closed"] else 1)
+    phases = record.signal_phases(cars.t_s[-1])
+    if len(laps) * len(phases) > _MOST_SIGNAL_BARS:
+        return
+    for name, colour in SIGNAL_COLOURS.items():
+        t_s, s_m = [], []
+        for phase, lap in itertools.product(phases, laps):
+            line_m = lap * layout["length_m"] + layout["signals"][phase.signal]["at_m"]
+            if phase.colour == name and line_m <= furthest_m + 100:
+                t_s += [phase.from_s, phase.until_s, math.nan]
+                s_m += [line_m, line_m, math.nan]
+        width = stroke(3 if len(laps) * len(layout["signals"]) <= 20 else 1.5) * _SIGNAL_WIDTHS[name]
+        [bars] = axes.plot(t_s, s_m, color=colour, linewidth=width, solid_capstyle="butt", alpha=0.85)
+        if name == "red" and t_s:
+            bars.set_label("Red signal")
+            yield bars
+
+
+def _draw_cars(axes: Axes, cars: Trajectories) -> list[Artist]:
+    platoons = np.nan_to_num(cars["platoon"], nan=-1)
+    colours = platoon_colours(cars) | ({-1: NO_PLATOON_COLOUR} if (platoons < 0).any() else {})
+    width = stroke(0.9 if platoons.shape[1] <= 20 else 0.4)
+    for leader, colour in colours.items():
+        inside = platoons == leader
+        inside[1:] |= inside[:-1].copy()  # so that the line has no hole where its colour changes
+        members = inside.any(axis=0)
+        axes.plot(cars.t_s, np.where(inside, cars["s"], np.nan)[:, members], color=colour, linewidth=width)
+    # While the fleet lines up, every car leads for a moment.
+    least_s = min(_FLEETING_S, cars.t_s[-1] / 2)
+    colours = {leader: colours[leader] for leader in colours if _held_s(cars, platoons == leader) > least_s}
+    if len(colours) > 5:
+        return []
+    return [
+        line_key(f"Led by car {leader}" if leader >= 0 else "No platoon", colour)
+        for leader, colour in colours.items()
+    ]
+
+
+def _held_s(cars: Trajectories, inside: NDArray[np.bool_]) -> float:
+    return float(np.diff(cars.t_s)[inside[:-1].any(axis=1)].sum())
+
+
+def _mark_events(axes: Axes, events: list[dict[str, Any]], cars: Trajectories) -> Iterator[Artist]:
+    for kind, (label, marker, colour) in _MARKS.items():
+        if chosen := [event for event in events if event["type"] == kind]:
+            t_s = [event["t"] for event in chosen]
+            s_m = [np.interp(event["t"], cars.t_s, _way_of(event, cars)) for event in chosen]
+            yield from axes.plot(
+                t_s, s_m, marker, color=colour, markeredgecolor="white", markersize=stroke(8), label=label
+            )
+
+
+def _way_of(event: dict[str, Any], cars: Trajectories) -> NDArray[np.float64]:
+    """A split is marked at the car behind it, and not at the leader who decided it."""
+    return cars["s"][:, (event.get("rear") or [event["vehicle"]])[0]]
+
+
+# JOINED platoonlab/report/run_charts.py:
+
+
+KMH_PER_MPS = 3.6
+
+_MOST_CARS_NAMED = 8
+_WIDEST_GAP_M = 60.0
+
+
+def motion_charts(record: RunRecord, cars: Trajectories, timeline: Timeline) -> list[Chart]:
+    return [chart(plot.title, plot.caption, plot.draw()) for plot in motion_plots(record, cars, timeline)]
+
+
+def motion_plots(record: RunRecord, cars: Trajectories, timeline: Timeline) -> list[Plot]:
+    speeds = {"speed_kmh": cars["speed"] * KMH_PER_MPS, "advice_kmh": cars["advice"] * KMH_PER_MPS}
+    gaps = Plot(
+        "gap",
+        "Gaps",
+        "Bumper to bumper, to the car ahead.",
+        lambda: _gaps(cars, timeline),
+        lambda: car_rows(cars.t_s, {"gap_m": cars["gap"]}),
+    )
+    return [
+        time_space_plot(record, cars, timeline, page_height_in=5.2),
+        Plot(
+            "speed",
+            "Speed against advice",
+            "Dashes are the speed advised to each leader.",
+            lambda: _speeds(cars, timeline),
+            lambda: car_rows(cars.t_s, speeds),
+        ),
+        *([gaps] if np.isfinite(cars["gap"]).any() else []),
+        Plot(
+            "acceleration",
+            "Acceleration",
+            "What the cars did, not what they commanded.",
+            lambda: _per_car(cars, timeline, "accel", "Acceleration (m/s²)")[0],
+            lambda: car_rows(cars.t_s, {"accel_mps2": cars["accel"]}),
+        ),
+        Plot(
+            "fuel",
+            "Cumulative fuel",
+            "Each car is counted over its own trip, so its line turns flat when it has finished.",
+            lambda: _per_car(cars, timeline, "fuel", "Uncorrected fuel (mL)")[0],
+            lambda: car_rows(cars.t_s, {"fuel_ml": cars["fuel"]}),
+        ),
+    ]
+
+
+def _speeds(cars: Trajectories, timeline: Timeline) -> Figure:
+    advice_kmh = cars["advice"][:, np.isfinite(cars["advice"]).any(axis=0)] * KMH_PER_MPS
+    keys = [line_key("Advice", PALETTE[1], "--")] if advice_kmh.size else []
+    figure, axes = _per_car(cars, timeline, "speed", "Speed (km/h)", KMH_PER_MPS, keys)
+    if advice_kmh.size:
+        axes.plot(cars.t_s, advice_kmh, "--", color=PALETTE[1], linewidth=stroke(1.1), zorder=3)
+    axes.set_ylim(bottom=0)
+    return figure
+
+
+def _gaps(cars: Trajectories, timeline: Timeline) -> Figure:
+    figure, axes = _per_car(cars, timeline, "gap", "Gap (m)")
+    gaps_m = cars["gap"][np.isfinite(cars["gap"])]
+    # The gap from one platoon to the next would squash those within them.
+    top_m = max(_WIDEST_GAP_M, 2 * float(np.median(gaps_m)))
+    near_m = gaps_m[gaps_m <= top_m]
+    axes.set_ylim(0, 1.05 * near_m.max() + 1)
+    return figure
+
+
+def _per_car(
+    cars: Trajectories,
+    timeline: Timeline,
+    column: str,
+    label: str,
+    scale: float = 1.0,
+    more_keys: Sequence[Artist] = (),
+) -> tuple[Figure, Axes]:
+    figure, axes = time_figure(label, timeline)
+    count = cars[column].shape[1]
+    colours = [INK, *(to_hex(colormaps["viridis"](share)) for share in np.linspace(0.2, 0.88, count - 1))]
+    for vehicle in reversed(range(count)):
+        width = stroke(1.3 if vehicle == 0 else 0.9 if count <= 20 else 0.4)
+        axes.plot(cars.t_s, cars[column][:, vehicle] * scale, color=colours[vehicle], linewidth=width)
+    named = np.linspace(0, count - 1, min(count, _MOST_CARS_NAMED)).round().astype(int)
+    keys = [line_key(f"Car {vehicle}", colours[vehicle]) for vehicle in named]
+    legend_above(axes, [*keys, *more_keys])
+    return figure, axes

@@ -1,0 +1,57 @@
+"""What a finished study says in the terminal."""
+
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from platoonbase.text import printable
+from platoonlab.cli.terminal import styled
+from platoonlab.report import page
+from platoonlab.report.study_tables import breaking_tables, brief_table, fastsim_table
+from platoonlab.study.estimates import estimate_points
+from platoonlab.study.folder import read_design, read_scores
+from platoonlab.study.results import result_rows
+from platoonlab.study.warnings import study_warnings
+
+_MOST_ROWS = 24
+
+
+def print_verdict(folder: Path) -> bool:
+    """The means, what breaks first, and the warnings. False if all failed."""
+    design, scores = read_design(folder), read_scores(folder)
+    rows = result_rows(design, scores)
+    points = estimate_points(design, rows)
+    console, aside = Console(), Console(stderr=True, soft_wrap=True)
+    breaking = breaking_tables(design, points)
+    numeric = [breaking[axis.key] for axis in design.axes if axis.is_numeric and axis.key in breaking]
+    by_fastsim = [fastsim_table(points)] if design.energy else []
+    tables = [brief_table(points), *by_fastsim, *(numeric or breaking.values())]
+    for table in (table for table in tables if len(table.rows) <= _MOST_ROWS):
+        console.print(_drawn(table))
+        if table.note:
+            console.out(table.note, highlight=False)
+    if any(len(table.rows) > _MOST_ROWS for table in tables):
+        console.out(f"Tables of more than {_MOST_ROWS} rows are in the report.", highlight=False)
+    if unsafe := sum(point.unsafe for point in points):
+        console.out(f"{unsafe} of {len(rows)} runs were unsafe.", style="bold red", highlight=False)
+    if errors := [score["error"] for score in scores.values() if score["status"] == "failed"]:
+        line = f"{len(errors)} of {len(scores)} runs failed. The first: {errors[0]}"
+        console.out(printable(line), highlight=False)
+    for warning in study_warnings(design, scores, points):
+        aside.print(Text.assemble(("Warning: ", "yellow"), printable(warning)))
+    return any(row["status"] != "failed" for row in rows)
+
+
+def _drawn(content: page.Table) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
+    for column, heading in enumerate(content.header):
+        if column < content.text_columns:
+            table.add_column(Text(printable(heading)), overflow="fold")
+        else:
+            table.add_column(Text(heading.replace(" ", "\n")), justify="right", no_wrap=True)
+    for row in content.rows:
+        table.add_row(*map(styled, row))
+    return table

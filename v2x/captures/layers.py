@@ -1,0 +1,380 @@
+"""From a frame, or from bytes of unknown origin, down to the message inside."""
+
+import re
+from collections.abc import Callable
+
+from v2x.captures import decoding as other_types
+from v2x.wire.errors import FrameError
+from v2x.wire.frame import GEONETWORKING_ETHERTYPE
+
+# JOINED v2x/captures/layers.py: Messages sent to a roadside unit as text: the `Key=value` lines of the US RSU 4.1 specification.
+
+
+PAYLOAD_KEY = re.compile(r"^[ \t]*payload\d*[ \t]*=", re.IGNORECASE | re.MULTILINE)
+OTHER_KEY = re.compile(
+    r"\s*(?:version|type|psid|priority|tx[a-z]+|delivery[a-z]+|signature|encryption)\s*=[^=]*", re.IGNORECASE
+)
+_ONLY_HEX = re.compile(r"\s*(?:0x)?[0-9a-f]{8}[0-9a-f\s]*", re.IGNORECASE)
+
+
+def forwarded_payload(datagram: bytes) -> bytes | None:
+    """None if the datagram is no such text. Some senders leave out all but the hex."""
+    text = datagram.rstrip(b"\0").decode("latin-1").replace("\r", "\n")
+    if key := PAYLOAD_KEY.search(text):
+        text = text[key.end() :].partition("\n")[0]
+    elif not _ONLY_HEX.fullmatch(text):
+        return None
+    try:
+        return bytes.fromhex(text.strip().lower().removeprefix("0x"))
+    except ValueError:
+        raise FrameError("the payload of this forwarded text is not whole bytes in hex") from None
+
+
+# JOINED v2x/captures/layers.py: Reads one layer's header from the front of some bytes.
+
+
+class Cursor:
+    def __init__(self, data: bytes, layer: str) -> None:
+        self._data = data
+        self._layer = layer
+        self._offset = 0
+
+    def take(self, count: int) -> bytes:
+        end = self._offset + count
+        if end > len(self._data):
+            raise FrameError(
+                f"the {self._layer} is cut short: it needs {end} bytes and has {len(self._data)}"
+            )
+        taken, self._offset = self._data[self._offset : end], end
+        return taken
+
+    def number(self, size_bytes: int = 1) -> int:
+        return int.from_bytes(self.take(size_bytes))
+
+    def little_endian(self, size_bytes: int) -> int:
+        return int.from_bytes(self.take(size_bytes), "little")
+
+    def prefixed_number(self) -> int:
+        """A number with one more byte for each 1 bit that it starts with."""
+        first = self.number()
+        more_bytes = 8 - (first ^ 0xFF).bit_length()
+        return (first & (0x7F >> more_bytes)) << (8 * more_bytes) | self.number(more_bytes)
+
+    def rest(self) -> bytes:
+        return self._data[self._offset :]
+
+
+# JOINED v2x/captures/layers.py: The link layers of a capture, each read down to an ethertype and the packet that follows it.
+
+
+IPV4, IPV6 = 0x0800, 0x86DD
+_VLAN_TAGS = (0x8100, 0x88A8, 0x9100)
+
+_LARGEST_LENGTH = 1500
+_SNAP = b"\xaa\xaa\x03"
+_WLAN_DATA, _WLAN_QOS, _WLAN_NO_BODY = 0x08, 0x80, 0x40
+_WLAN_FOUR_ADDRESSES, _WLAN_PROTECTED, _WLAN_HT_CONTROL = 0x03, 0x40, 0x80
+_RADIOTAP_TIMER, _RADIOTAP_FLAGS, _RADIOTAP_MORE = 1, 2, 2**31
+_RADIOTAP_PADDED, _RADIOTAP_BAD_CHECKSUM = 0x20, 0x40
+_COOKED_RADIOTAP = 803
+
+Packet = tuple[int, bytes]
+
+
+def link_packet(link_type: int, frame: bytes) -> Packet:
+    if link_type not in _BY_LINK_TYPE:
+        raise FrameError(f"link type {link_type} is not supported")
+    return _BY_LINK_TYPE[link_type](frame)
+
+
+def ethernet(frame: bytes) -> Packet:
+    cursor = Cursor(frame, "Ethernet frame")
+    cursor.take(12)
+    return _typed(cursor.number(2), cursor)
+
+
+def radiotap(frame: bytes) -> Packet:
+    cursor = Cursor(frame, "radiotap header")
+    cursor.take(2)
+    length = cursor.little_endian(2)
+    present = word = cursor.little_endian(4)
+    words = 1
+    while word & _RADIOTAP_MORE:
+        word = cursor.little_endian(4)
+        words += 1
+    if present & _RADIOTAP_TIMER:
+        cursor.take(8 if words % 2 else 12)  # it is aligned to 8 bytes
+    flags = cursor.number() if present & _RADIOTAP_FLAGS else 0
+    if flags & _RADIOTAP_BAD_CHECKSUM:
+        raise FrameError("the radio received this frame with a bad checksum")
+    return wlan(frame[length:], padded=bool(flags & _RADIOTAP_PADDED))
+
+
+def wlan(frame: bytes, padded: bool = False) -> Packet:
+    cursor = Cursor(frame, "802.11 frame")
+    kind, flags = cursor.take(2)
+    if kind & 0x0F != _WLAN_DATA or kind & _WLAN_NO_BODY:
+        raise FrameError("this 802.11 frame carries no data")
+    if flags & _WLAN_PROTECTED:
+        raise FrameError("this 802.11 frame is encrypted")
+    header_bytes = 30 if flags & _WLAN_FOUR_ADDRESSES == _WLAN_FOUR_ADDRESSES else 24
+    if kind & _WLAN_QOS:
+        header_bytes += 6 if flags & _WLAN_HT_CONTROL else 2
+    cursor.take(header_bytes - 2 + (-header_bytes % 4 if padded else 0))
+    # At 5.9 GHz the ethertype may come at once, with no LLC header.
+    return _typed(0 if cursor.rest().startswith(_SNAP) else cursor.number(2), cursor)
+
+
+def _typed(ethertype: int, cursor: Cursor) -> Packet:
+    while ethertype in _VLAN_TAGS:
+        ethertype = cursor.number(4) & 0xFFFF
+    if ethertype <= _LARGEST_LENGTH:
+        if not cursor.take(6).startswith(_SNAP):
+            raise FrameError("an LLC frame without an ethertype is not V2X")
+        ethertype = cursor.number(2)
+    return ethertype, cursor.rest()
+
+
+def _linux_cooked(frame: bytes) -> Packet:
+    cursor = Cursor(frame, "Linux cooked header")
+    device = int.from_bytes(cursor.take(14)[2:4])
+    return _after_cooked(device, cursor.number(2), cursor)
+
+
+def _linux_cooked_2(frame: bytes) -> Packet:
+    cursor = Cursor(frame, "Linux cooked header")
+    ethertype = cursor.number(2)
+    return _after_cooked(int.from_bytes(cursor.take(18)[6:8]), ethertype, cursor)
+
+
+def _after_cooked(device: int, ethertype: int, cursor: Cursor) -> Packet:
+    return radiotap(cursor.rest()) if device == _COOKED_RADIOTAP else _typed(ethertype, cursor)
+
+
+def _raw_ip(frame: bytes) -> Packet:
+    return IPV6 if Cursor(frame, "IP packet").number() >> 4 == 6 else IPV4, frame
+
+
+def _loopback(frame: bytes) -> Packet:
+    return _raw_ip(frame[4:])
+
+
+# The numbers are those of tcpdump.org's list of link types.
+_BY_LINK_TYPE: dict[int, Callable[[bytes], Packet]] = {
+    0: _loopback,
+    1: ethernet,
+    101: _raw_ip,
+    105: wlan,
+    113: _linux_cooked,
+    127: radiotap,
+    228: _raw_ip,
+    229: _raw_ip,
+    276: _linux_cooked_2,
+}
+
+
+# JOINED v2x/captures/layers.py: Opens the security envelopes of IEEE 1609.2 and ETSI TS 103 097. Signatures are not checked.
+
+
+_IEEE_VERSION = 3
+_UNSECURED, _SIGNED, _ENCRYPTED = 0x80, 0x81, 0x82
+_HOLDS_ITS_DATA = 0x40
+
+_OLD_ETSI_VERSION = 2
+_OLD_UNSECURED, _OLD_SIGNED = 0, 1
+
+
+def is_envelope(data: bytes) -> bool:
+    return len(data) > 1 and data[0] == _IEEE_VERSION and data[1] >= _UNSECURED
+
+
+def opened(envelope: bytes) -> bytes:
+    cursor = Cursor(envelope, "security envelope")
+    version = cursor.number()
+    if version == _OLD_ETSI_VERSION:
+        return _opened_old_etsi(cursor)
+    while version == _IEEE_VERSION:
+        content = cursor.number()
+        if content == _UNSECURED:
+            length = cursor.number()
+            return cursor.take(length if length < 0x80 else cursor.number(length - 0x80))
+        if content == _ENCRYPTED:
+            raise FrameError("the IEEE 1609.2 payload is encrypted")
+        if content != _SIGNED:
+            raise FrameError(f"the IEEE 1609.2 content of type {content:#04x} holds no message")
+        cursor.take(1)  # the hash algorithm
+        if not cursor.number() & _HOLDS_ITS_DATA:
+            raise FrameError("the IEEE 1609.2 signature covers data that is not in the frame")
+        version = cursor.number()
+    raise FrameError(f"a security envelope of version {version} is not supported")
+
+
+def _opened_old_etsi(cursor: Cursor) -> bytes:
+    cursor.take(cursor.prefixed_number())  # the header fields
+    if cursor.number() not in (_OLD_UNSECURED, _OLD_SIGNED):
+        raise FrameError("the secured payload is encrypted or not in the frame")
+    return cursor.take(cursor.prefixed_number())
+
+
+# JOINED v2x/captures/layers.py: The message in anyone's GeoNetworking packet (ETSI EN 302 636-4-1) with BTP.
+
+
+_LAYER = "GeoNetworking packet"
+_NEWEST_VERSION = 1
+_COMMON_HEADER, _SECURED_PACKET = 1, 2
+_BTP_A, _BTP_B = 1, 2
+
+# By header type: unicast, anycast, geographic broadcast, and single-hop or multi-hop broadcast.
+_EXTENDED_HEADER_BYTES = {2: 48, 3: 44, 4: 44, 5: 28}
+_WITHOUT_PAYLOAD = {1: "beacon", 6: "location service packet"}
+
+
+def geonetworking_payload(packet: bytes) -> bytes:
+    cursor = Cursor(packet, _LAYER)
+    version, next_header = divmod(cursor.take(4)[0], 16)
+    if version > _NEWEST_VERSION:
+        raise FrameError(f"GeoNetworking version {version} is not supported")
+    if next_header == _SECURED_PACKET:
+        cursor = Cursor(opened(cursor.rest()), _LAYER)
+    elif next_header != _COMMON_HEADER:
+        raise FrameError(f"GeoNetworking next header {next_header} is not supported")
+
+    common = cursor.take(8)
+    transport, header_type, length = common[0] >> 4, common[1] >> 4, int.from_bytes(common[4:6])
+    if header_type in _WITHOUT_PAYLOAD:
+        raise FrameError(f"a GeoNetworking {_WITHOUT_PAYLOAD[header_type]} holds no message")
+    if header_type not in _EXTENDED_HEADER_BYTES:
+        raise FrameError(f"GeoNetworking header type {header_type} is not supported")
+    if transport not in (_BTP_A, _BTP_B):
+        raise FrameError(f"GeoNetworking transport {transport} is not BTP")
+    cursor.take(_EXTENDED_HEADER_BYTES[header_type])
+
+    btp = Cursor(cursor.take(length), "BTP packet")
+    btp.take(4)  # the ports; the message's own header says what it is
+    return btp.rest()
+
+
+# JOINED v2x/captures/layers.py: The message in a WAVE short message (IEEE 1609.3), versions 2 and 3.
+
+
+ETHERTYPE = 0x88DC
+
+_HAS_OPTIONS = 0x08
+_LAST_PSID_TRANSPORT, _LAST_PORT_TRANSPORT = 1, 3
+_FIRST_DATA_ELEMENT, _SAFETY_SUPPLEMENT = 0x80, 0x81
+
+
+def wsmp_payload(packet: bytes) -> bytes:
+    cursor = Cursor(packet, "WSMP packet")
+    first = cursor.number()
+    subtype, version = first >> 4, first & 0x07
+    if subtype or version not in (2, 3):
+        raise FrameError(f"WSMP version {version} with subtype {subtype} is not supported")
+    data = _version_2_data(cursor) if version == 2 else _version_3_data(cursor, bool(first & _HAS_OPTIONS))
+    return opened(data) if is_envelope(data) else data
+
+
+def _version_3_data(cursor: Cursor, has_options: bool) -> bytes:
+    if has_options:
+        _skip_options(cursor)
+    transport = cursor.number()
+    if transport <= _LAST_PSID_TRANSPORT:
+        cursor.prefixed_number()
+    elif transport <= _LAST_PORT_TRANSPORT:
+        cursor.take(4)
+    else:
+        raise FrameError(f"WSMP transport {transport} is not supported")
+    if transport % 2:
+        _skip_options(cursor)
+    return cursor.take(cursor.prefixed_number())
+
+
+def _skip_options(cursor: Cursor) -> None:
+    for _ in range(cursor.prefixed_number()):
+        cursor.take(1)
+        cursor.take(cursor.prefixed_number())
+
+
+def _version_2_data(cursor: Cursor) -> bytes:
+    cursor.prefixed_number()  # the PSID
+    while (element := cursor.number()) < _FIRST_DATA_ELEMENT:
+        cursor.take(cursor.number())
+    data = Cursor(cursor.take(cursor.number(2) & 0x0FFF), "WSMP packet")
+    # The supplement's control bytes go on while their top bit is set.
+    while element == _SAFETY_SUPPLEMENT and data.number() & 0x80:
+        pass
+    return data.rest()
+
+
+# JOINED v2x/captures/layers.py:
+
+
+_UDP = 17
+_BTP_HEADER_BYTES = 4
+_FRAGMENT_BITS = 0x3FFF
+
+
+def in_frame(link_type: int, frame: bytes) -> bytes:
+    ethertype, packet = link_packet(link_type, frame)
+    if ethertype not in (IPV4, IPV6):
+        return _in_packet(ethertype, packet)
+    # Roadside units forward what they send and hear by UDP, each make from a layer of its own choice.
+    datagram = _udp_payload(ethertype, packet)
+    if not may_hold_a_message(datagram):
+        datagram = forwarded_payload(datagram) or b""
+    if not may_hold_a_message(datagram):
+        raise FrameError("this UDP datagram holds no SPaT, MAP, PAM or PCM")
+    return in_anything(datagram)
+
+
+def in_anything(data: bytes) -> bytes:
+    """For bytes that may be a bare message or begin at any layer around one."""
+    return next((unwrap(data) for start, unwrap in _STARTS if start.match(data)), data)
+
+
+def looks_like_a_start(data: bytes) -> bool:
+    return any(start.match(data) for start, _ in _STARTS)
+
+
+def may_hold_a_message(data: bytes) -> bool:
+    """Of any type. Too many bytes pass this to tell where a wrapped line begins."""
+    return looks_like_a_start(data) or other_types.type_of(data) is not None
+
+
+def _in_packet(ethertype: int, packet: bytes) -> bytes:
+    if ethertype == GEONETWORKING_ETHERTYPE:
+        return geonetworking_payload(packet)
+    if ethertype == ETHERTYPE:
+        return wsmp_payload(packet)
+    raise FrameError(f"ethertype {ethertype:#06x} is neither GeoNetworking nor WSMP")
+
+
+def _udp_payload(ethertype: int, packet: bytes) -> bytes:
+    cursor = Cursor(packet, "IP packet")
+    if ethertype == IPV6:
+        protocol = cursor.take(40)[6]
+    else:
+        header = cursor.take(20)
+        cursor.take(max(0, 4 * (header[0] & 0x0F) - 20))
+        protocol = header[9]
+        if int.from_bytes(header[6:8]) & _FRAGMENT_BITS:
+            raise FrameError("fragments of IP packets are not put together")
+    if protocol != _UDP:
+        raise FrameError(f"IP protocol {protocol} is not UDP, so this is not V2X")
+    length = int.from_bytes(cursor.take(8)[4:6])
+    return cursor.take(max(0, length - 8))
+
+
+_UNWRAPPERS: dict[bytes, Callable[[bytes], bytes]] = {
+    # An ETSI header with one of the four message ids, or a J2735 MessageFrame with a MAP or a SPaT.
+    rb"[\x01\x02][\x04\x05\xf0\xf1]|\x00[\x12\x13]": bytes,
+    rb"\xff{6}|.{12}(\x81\x00..)?(\x89\x47|\x88\xdc)": lambda frame: _in_packet(*ethernet(frame)),
+    rb"[\x08\x88]\x00..\xff{6}": lambda frame: _in_packet(*wlan(frame)),
+    rb"\x00\x00[\x08-\xff]\x00": lambda frame: _in_packet(*radiotap(frame)),
+    rb"[\x11\x12]\x00": geonetworking_payload,
+    # A bare BTP header with one of ETSI's ports, from 2001 on, or one of ours.
+    rb"(\x07[\xd1-\xe6]|\x0b[\xbd-\xc6])..[\x00-\x02]": lambda packet: packet[_BTP_HEADER_BYTES:],
+    rb"\x03[\x80-\x82]": opened,
+    rb"\x03[\x00-\x03]|\x0b[\x01-\x04]": wsmp_payload,
+}
+_STARTS = [(re.compile(start, re.DOTALL), unwrap) for start, unwrap in _UNWRAPPERS.items()]

@@ -1,1 +1,0 @@
-"""ZeroMQ plumbing: addresses, keys, messages, and the two ends of a connection."""

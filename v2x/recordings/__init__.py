@@ -1,1 +1,0 @@
-"""Reading anyone's recorded messages: hex and captures, layer by layer, down to a record for each."""
