@@ -63,7 +63,7 @@ def digests(scenario: str, overrides: dict[str, Any]) -> dict[str, str]:
         plan = plan_run(load_scenario(scenario, overrides))
         summary = execute(plan, Destination(Path(folder)), choose_fleet(in_process=True)).summary
         streams = (
-            path for path in Path(folder).iterdir() if path.suffix in (".csv", ".jsonl", ".pcap", ".bin")
+            path for path in Path(folder).glob("[!.]*") if path.suffix in (".csv", ".jsonl", ".pcap", ".bin")
         )
         contents = {path.name: path.read_bytes() for path in streams}
     for key in summary.keys() - {"timing", "versions"}:
