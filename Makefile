@@ -37,15 +37,15 @@ test-carla: dev
 	PLATOONLAB_TEST_CARLA=$(or $(CARLA),$(error name your server: make test-carla CARLA=host:port)) \
 		$(BIN)/pytest tests/carla_world/test_any_server.py
 
-# The figures of docs/performance.md.
+# The speed and memory figures of docs/results.md.
 bench: dev $(if $(shell command -v cc),compiled)
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
-# The figures of docs/carla.md, on the tests' stand-in server.
+# The CARLA figures of docs/validation.md, on the tests' stand-in server.
 bench-carla: dev
 	$(BIN)/python -m benchmarks.carla_ring $(ARGS)
 
-# The figures of docs/sumo.md.
+# The SUMO figures of docs/results.md and docs/validation.md.
 bench-sumo: BOLOGNA ?= $(error name the scenario: make bench-sumo BOLOGNA=path/to/run.sumocfg)
 bench-sumo: dev
 	$(BIN)/python -m benchmarks.sumo_traffic ring
@@ -54,18 +54,18 @@ bench-sumo: dev
 	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --demand 0.3 --stagger-s 11 --scored-s 400 --brief
 	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --scored-s 450 --brief
 
-# The figures of docs/radios.md.
+# The C-V2X and congestion figures of docs/validation.md and docs/results.md.
 bench-radios: dev
 	$(BIN)/python -m benchmarks.cv2x_model ../shared/data/cv2x-delivery.csv docs/images/cv2x-model.png --others
 	$(BIN)/python -m benchmarks.loss_runs
 	$(BIN)/python -m benchmarks.dcc_loads
 
-# The figures of docs/lies.md.
+# The figures on lies in docs/validation.md and docs/results.md.
 bench-lies: dev
 	$(BIN)/python -m benchmarks.lies_published 10 0.05
 	$(BIN)/python -m benchmarks.lies_robust
 
-# The figures of docs/results.md and controllers.md. On two cores each of these two targets takes up to an hour.
+# The savings and safety sweeps of docs/results.md. On two cores each of these two targets takes up to an hour.
 sweeps: dev
 	$(BIN)/python -m benchmarks.sumo_fuel
 	$(BIN)/python -m benchmarks.sumo_fuel --lateral-mps2 3
@@ -83,7 +83,7 @@ sweeps: dev
 studies: install
 	for name in $(STUDIES); do $(BIN)/platoonlab study $$name --out studies/$$name || exit; done
 
-# The figures of docs/falsify.md.
+# The searches of docs/validation.md and docs/results.md.
 searches: dev
 	$(BIN)/python -m benchmarks.falsify_shortest
 	$(BIN)/python -m benchmarks.falsify_planted

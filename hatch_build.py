@@ -1,4 +1,4 @@
-"""Compiles the code of a tick with mypyc, for a wheel that asks for it. docs/performance.md says how."""
+"""Compiles the code of a tick with mypyc, for a wheel that asks. See docs/development/contributing.md."""
 
 import ast
 import os

@@ -77,7 +77,7 @@ class Rejection(NamedTuple):
 
 
 class Insight(NamedTuple):
-    """What a car knew and what its layers asked for, for the record. docs/explain.md has the meanings."""
+    """What a car knew and what its layers asked for, for the record. docs/failures.md has the meanings."""
 
     gap_m: float | None = None
     front_speed_mps: float | None = None

@@ -1,4 +1,4 @@
-"""Every speed and memory figure in docs/performance.md, each beside its baseline. Use an idle machine."""
+"""Every speed and memory figure in docs/results.md, each beside its baseline. Use an idle machine."""
 
 import itertools
 import json

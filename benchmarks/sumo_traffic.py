@@ -1,4 +1,4 @@
-"""The fleet among SUMO's traffic: the tables of docs/sumo.md."""
+"""The fleet among SUMO's traffic: the tables of docs/results.md."""
 
 import argparse
 import statistics

@@ -359,7 +359,7 @@ def _unseen_humans(scenario: Scenario, route: Route) -> Iterator[str]:
 
 
 def _beyond_robust(scenario: Scenario, signals: Sequence[SignalProgram]) -> Iterator[str]:
-    """Where the assumptions of docs/robust.md do not hold."""
+    """Where the assumptions of docs/strategies.md do not hold."""
     kinds = scenario.kinds_of_car()
     ambers_s = {
         vehicle: assumed_amber_s(kind) for vehicle, kind in kinds.items() if kind.strategy == "robust"

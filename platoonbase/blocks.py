@@ -1,4 +1,4 @@
-"""Tables of whole numbers as one compressed block, for a link or a file. docs/explain.md gives the layout."""
+"""Tables of whole numbers as one compressed block, for a link or a file. docs/outputs.md gives the layout."""
 
 import zlib
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""What an account is made of. docs/explain.md gives each field."""
+"""What an account is made of. docs/failures.md gives each field."""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,4 @@
-"""`robust` runs no red within the assumptions of docs/robust.md. `make sweeps` tries many more cases."""
+"""`robust` runs no red within the assumptions of docs/strategies.md. `make sweeps` tries many more cases."""
 
 import pytest
 

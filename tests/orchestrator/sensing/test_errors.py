@@ -1,4 +1,4 @@
-"""The errors against the closed forms that docs/sensors.md gives."""
+"""The errors against the closed forms that docs/scenarios.md gives."""
 
 import math
 import random
