@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol, SupportsFloat
 
 from agents.settings import AccSettings, DrivingSettings, PathSettings, PloegSettings
 from agents.types import Ego
-from platoonbase.plugins.loader import Door, Plugin
+from platoonbase.plugins.loader import ExtensionPoint, Plugin
 from platoonbase.plugins.settings import PluginSettings
 from v2x.messages import Pcm
 
@@ -125,7 +125,7 @@ class Ploeg:
 # JOINED agents/following.py: A user's own follower law.
 
 
-LAW_DOOR = Door("follower.custom", "follower.law", "controller", "accel_mps2", "view")
+LAW_DOOR = ExtensionPoint("follower.custom", "follower.law", "controller", "accel_mps2", "view")
 
 
 class CustomLaw:

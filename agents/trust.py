@@ -7,14 +7,16 @@ from agents.car import Car
 from agents.plausibility import STRIKES, Detector, Plausibility
 from agents.timers import TIME_SLACK_S
 from agents.types import DISTRUST, TRUST, Ego, Event
-from platoonbase.plugins.loader import Door, Plugin
+from platoonbase.plugins.loader import ExtensionPoint, Plugin
 from platoonbase.text import printable
 from v2x.messages import Pcm, Spat
 
 # JOINED agents/trust.py: A user's own detector.
 
 
-DETECTOR_DOOR = Door("robust.trust.custom", "robust.trust.detector", "detector", "check", "ego, message")
+DETECTOR_DOOR = ExtensionPoint(
+    "robust.trust.custom", "robust.trust.detector", "detector", "check", "ego, message"
+)
 _LONGEST_REASON = 100
 _STATIONS = range(2**32)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from netem import links as fates
 from netem.delivery import Backhaul, Impairments, InFlight, Loss, SendQueues
-from netem.fault_schedule import NO_FAULT, Conditions, Schedule
+from netem.fault_schedule import NO_FAULT, Conditions, FaultSchedule
 from netem.faults import Fault
 from netem.interface import Antenna, ChannelSetup, JournalPage, SentFrame, checked_fault
 from netem.journal import Journal
@@ -46,11 +46,12 @@ class Channel:
     def __init__(self, setup: ChannelSetup, is_recorded: bool = False) -> None:
         settings, stations, draws = setup.settings, setup.stations, Draws(setup.seed)
         self._setup = setup
+        self._next_tick = 0
         self._ruler = Ruler(settings.measure == "route", setup.lap_m)
         self._listeners = np.flatnonzero([station.listens for station in stations])
         self._receiver_keys = draws.keys("receiver", (station.station_id for station in stations))
         self._senders = Senders(setup, draws)
-        self._schedule = Schedule(setup, self._ruler)
+        self._schedule = FaultSchedule(setup, self._ruler)
         self._forger = Forger(setup, self._schedule)
         self._model, schedulers, self._our_models, causes = choose_model(setup, self._ruler, draws)
         self._queues = SendQueues(setup, [scheduler.departures for scheduler in schedulers])
@@ -64,6 +65,9 @@ class Channel:
         )
 
     def add_fault(self, fault: Fault) -> None:
+        """Add a fault as if it were the scenario's last. If its `at_s` has passed, it begins now."""
+        now_s = round(self._next_tick * self._setup.step_s, 6)
+        fault = fault.model_copy(update={"at_s": max(fault.at_s, now_s)})
         self._schedule.add(checked_fault(fault, self._setup))
 
     def set_absent(self, places: Sequence[int]) -> None:
@@ -95,6 +99,7 @@ class Channel:
         `tell_early` gets them before their fates are worked out, so that its listener need not wait for that.
         """
         tick, schedule = self._tick(t_s), self._schedule
+        self._next_tick = tick + 1
         if schedule.advance(microseconds(t_s)):
             self._loss.keep_chains(schedule.values("loss"), schedule.values("burst"))
             if tick > 0:
@@ -142,7 +147,7 @@ class Channel:
 
     def live(self) -> dict[str, Any]:
         """The counts so far, delivery over the last second, and the faults in force."""
-        faults = [fault.describe() for fault in self._schedule.active]
+        faults = [fault.describe() for fault in self._schedule.active.values()]
         return {**self._accounts.live(), "faults": faults}
 
     def _tick(self, t_s: float) -> int:

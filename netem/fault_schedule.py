@@ -11,100 +11,104 @@ from netem.interface import ChannelSetup
 from netem.links import Floats, Ints, Links, Mask, Places, Ruler, kind_names, microseconds
 
 Conditions = dict[str, float | Floats]
-"""By channel key: one value for all links, or a value for each."""
+"""The value of each channel key: one for all links, or one for each."""
 NO_FAULT = -1
-"""In place of a fault's number."""
+"""Stands in place of a fault's number."""
 
 
-class Schedule:
-    """Of overlapping faults, the one that began last decides each key it sets, on the frames it covers."""
+class FaultSchedule:
+    """Begins and ends the faults of a run. They are numbered as they are added, as in its scenario.yaml.
+
+    Where faults overlap, the one that began last decides each key that it sets, on the frames that it covers.
+    """
 
     def __init__(self, setup: ChannelSetup, ruler: Ruler) -> None:
         self._ruler, self._kinds = ruler, kind_names(setup)
         self._base: dict[str, float] = {key: getattr(setup.settings, key) for key in LINK_KEYS}
         self._index = {station.name: index for index, station in enumerate(setup.stations)}
         self._waiting: list[tuple[int, int, Fault]] = []
-        self.begun: list[tuple[int, Fault]] = []
-        """Each with its number. Faults count in the order of adding, as in the run's scenario.yaml."""
-        self._numbers: dict[int, int] = {}
         self._next_end_us = math.inf
-        self.active: list[Fault] = []
-        self._absence: list[Fault] = []
-        self._changes: list[tuple[Fault, dict[str, float]]] = []
+        self._changes: dict[int, dict[str, float]] = {}
+        self.begun: list[tuple[int, Fault]] = []
+        """Every fault that has begun, with its number."""
+        self.active: dict[int, Fault] = {}
+        """The faults in force by number, oldest first. Lost nodes are a dead radio under NO_FAULT."""
         self.lies: list[tuple[int, int, Lie]] = []
-        """Those in force, each with its fault's number and its sender's place."""
+        """The lies in force, each with its fault's number and its sender's index."""
         self.dead = np.zeros(len(setup.stations), bool)
         self.killers = np.full(len(setup.stations), NO_FAULT)
-        """By station: the fault by which its radio is dead. That of a lost node is dead by none."""
+        """For each station, the fault by which its radio is dead."""
         for fault in setup.faults:
             self.add(fault)
 
     def add(self, fault: Fault) -> None:
-        fault = fault.model_copy()  # two equal faults have two numbers
-        number = self._numbers[id(fault)] = len(self._numbers)
+        number = len(self.begun) + len(self._waiting)
         heapq.heappush(self._waiting, (microseconds(fault.at_s), number, fault))
 
     def set_absent(self, names: Sequence[str]) -> None:
-        """The stations whose node is lost. Their radios are dead until it returns, whatever is cleared."""
-        absence = [Fault(dead=tuple(names))] if names else []
-        if absence != self._absence:
-            others = [fault for fault in self.active if not any(fault is old for old in self._absence)]
-            self.active, self._absence = [*others, *absence], absence
+        """Name the stations whose node is lost. Their radios stay dead until it returns, despite `clear`."""
+        absence = Fault(dead=tuple(names)) if names else None
+        if absence != self.active.get(NO_FAULT):
+            self.active.pop(NO_FAULT, None)
+            if absence:
+                self.active[NO_FAULT] = absence
             self._next_end_us = -math.inf
 
     def advance(self, now_us: int) -> bool:
-        """Begin and end what is due, and tell whether anything was."""
+        """Begin and end the faults that are due. Returns whether any was."""
         changed = now_us >= self._next_end_us
         while self._waiting and self._waiting[0][0] <= now_us:
             _, number, fault = heapq.heappop(self._waiting)
             self.begun.append((number, fault))
-            self.active = [*self._absence] if fault.clear else [*self.active, fault]
+            if fault.clear:
+                self.active = {key: kept for key, kept in self.active.items() if key == NO_FAULT}
+            else:
+                self.active[number] = fault
             changed = True
         if changed:
-            self.active = [fault for fault in self.active if now_us < _end_us(fault)]
-            self._next_end_us = min(map(_end_us, self.active), default=math.inf)
-            self._changes = [(fault, fault.changes) for fault in self.active if fault.changes]
-            self.lies = [
-                (self._numbers[id(fault)], self._index[fault.sender], fault.lie)
-                for fault in self.active
-                if fault.lie and fault.sender
-            ]
+            self.active = {number: fault for number, fault in self.active.items() if now_us < _end_us(fault)}
+            self._next_end_us = min(map(_end_us, self.active.values()), default=math.inf)
+            self._changes, self.lies = {}, []
             self.dead[:], self.killers[:] = False, NO_FAULT
-            for fault in self.active:
-                places = [self._index[name] for name in fault.dead or ()]
-                self.dead[places], self.killers[places] = True, self._numbers.get(id(fault), NO_FAULT)
+            for number, fault in self.active.items():
+                if fault.changes:
+                    self._changes[number] = fault.changes
+                if fault.lie and fault.sender:
+                    self.lies.append((number, self._index[fault.sender], fault.lie))
+                stations = [self._index[name] for name in fault.dead or ()]
+                self.dead[stations], self.killers[stations] = True, number
         return changed
 
     def values(self, key: str) -> set[float]:
         """Every value that a channel key may have on some link now."""
-        return {self._base[key], *(changes[key] for _, changes in self._changes if key in changes)}
+        return {self._base[key], *(changes[key] for changes in self._changes.values() if key in changes)}
 
     def conditions(self, links: Links) -> Conditions:
         conditions: Conditions = dict(self._base)
-        for fault, changes in self._changes:
-            covered = self._covered(fault, links)
+        for number, changes in self._changes.items():
+            covered = self._covered(self.active[number], links)
             for key, value in changes.items():
                 conditions[key] = value if covered is None else np.where(covered, value, conditions[key])
         return conditions
 
     def setters(self, keys: Sequence[str], links: Links) -> Ints:
-        """By link: the last fault to have replaced one of these channel keys."""
+        """For each link, the last fault that has replaced one of these channel keys."""
         setters = np.full(len(links.frame), NO_FAULT)
-        for fault, changes in self._changes:
+        for number, changes in self._changes.items():
             if not changes.keys().isdisjoint(keys):
-                covered = self._covered(fault, links)
-                setters[slice(None) if covered is None else covered] = self._numbers[id(fault)]
+                covered = self._covered(self.active[number], links)
+                setters[slice(None) if covered is None else covered] = number
         return setters
 
     def jammers(self, links: Links, places: Places) -> Ints:
-        """By link: the last fault that jams it."""
+        """For each link, the last fault that jams it."""
         jammers = np.full(len(links.frame), NO_FAULT)
-        for fault in self.active:
+        for number, fault in self.active.items():
             if fault.jam:
                 inside = self._inside(fault.jam, places)
                 hit = inside[links.sender] | inside[links.receiver]
                 covered = self._covered(fault, links)
-                jammers[hit if covered is None else hit & covered] = self._numbers[id(fault)]
+                jammers[hit if covered is None else hit & covered] = number
         return jammers
 
     def _inside(self, zone: JammedZone, places: Places) -> Mask:
@@ -115,7 +119,7 @@ class Schedule:
         return np.hypot(places.x_m - zone.x_m, places.y_m - zone.y_m) <= zone.radius_m
 
     def _covered(self, fault: Fault, links: Links) -> Mask | None:
-        """None where the fault covers every link."""
+        """The links that a fault covers. None if it covers all."""
         tests = []
         if fault.sender:
             tests.append(links.sender == self._index[fault.sender])

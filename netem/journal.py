@@ -6,7 +6,7 @@ import numpy as np
 
 from netem import links as fates
 from netem.delivery import Arrivals, Copies, InFlight, SendQueues
-from netem.fault_schedule import NO_FAULT, Schedule
+from netem.fault_schedule import NO_FAULT, FaultSchedule
 from netem.interface import DELIVERED, IN_FLIGHT, ChannelSetup, JournalPage
 from netem.links import Frames, Ints, Links, Mask, Traffic, kind_names
 from platoonbase.blocks import BLOCK_TICKS, Block, pack_block
@@ -31,7 +31,7 @@ class Journal:
         self,
         setup: ChannelSetup,
         causes: Mapping[str, int],
-        schedule: Schedule,
+        schedule: FaultSchedule,
         queues: SendQueues,
         in_flight: InFlight,
     ) -> None:

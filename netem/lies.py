@@ -9,7 +9,7 @@ from itertools import chain, islice
 from random import Random
 from typing import Any, NamedTuple, TypeVar
 
-from netem.fault_schedule import NO_FAULT, Schedule
+from netem.fault_schedule import NO_FAULT, FaultSchedule
 from netem.faults import LONGEST_REPLAY_S, Lie
 from netem.interface import ChannelSetup
 from platoonbase.bounds import clamp
@@ -167,7 +167,7 @@ class _Frame(NamedTuple):
 class Forger:
     """Several lies of one station apply in the order in which they began."""
 
-    def __init__(self, setup: ChannelSetup, schedule: Schedule) -> None:
+    def __init__(self, setup: ChannelSetup, schedule: FaultSchedule) -> None:
         self._setup, self._schedule = setup, schedule
         # Kept of every station, since a replay may be injected at any time.
         self._said: deque[Outboxes] = deque(maxlen=round(LONGEST_REPLAY_S / setup.step_s) + 1)

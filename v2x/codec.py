@@ -87,6 +87,10 @@ class Codec:
         self._names.update(enumerate(self._custom))
         self.custom_names = tuple(self._custom)
 
+    def __deepcopy__(self, memo: dict[int, object]) -> "Codec":
+        """A codec never changes, so copies of a run share it."""
+        return self
+
     def encode(self, message: Message, sender: Sender) -> bytes:
         """The whole frame. Raises RangeError for a value that its field cannot carry."""
         try:

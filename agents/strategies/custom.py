@@ -9,7 +9,7 @@ from typing import Any, NoReturn, SupportsFloat
 
 from agents.car import Car
 from agents.types import LOST_MODE, Belief, Counting, Decision, Ego, Event, Membership
-from platoonbase.plugins.loader import Door, Plugin
+from platoonbase.plugins.loader import ExtensionPoint, Plugin
 from platoonbase.text import printable
 from v2x.messages import MAX_PLATOON_SIZE, REVISIONS, Pam, Pcm
 
@@ -198,7 +198,7 @@ def _pam(value: object, car: Car) -> Pam:
 # JOINED agents/strategies/custom.py:
 
 
-STRATEGY_DOOR = Door("custom", "strategy", "strategy", "drive", "ego")
+STRATEGY_DOOR = ExtensionPoint("custom", "strategy", "strategy", "drive", "ego")
 _MOST_LAYERS = 32
 """In a whole run: each is a column of the record."""
 

@@ -1,6 +1,7 @@
 """The model that a scenario asks for."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from netem.interface import ChannelSetup
@@ -23,7 +24,7 @@ class ChosenModel(NamedTuple):
 def choose_model(setup: ChannelSetup, ruler: Ruler, draws: Draws) -> ChosenModel:
     name = setup.settings.model
     if name == "custom":
-        custom = CustomModel(setup, lambda name: builtin_model(name, setup, ruler, draws))
+        custom = CustomModel(setup, partial(builtin_model, setup=setup, ruler=ruler, draws=draws))
         return ChosenModel(custom, custom.schedulers, custom.wrapped, custom.causes)
     model = builtin_model(name, setup, ruler, draws)
     return ChosenModel(model, [model] if isinstance(model, Scheduler) else [], {name: model}, CAUSES)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Set
 from itertools import islice
 from numbers import Real
 from random import Random
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from netem.models.interface import (
     TickLinks,
 )
 from netem.settings import MAX_DELAY_MS, read_model_name
-from platoonbase.plugins.loader import Door, Plugin
+from platoonbase.plugins.loader import ExtensionPoint, Plugin
 from platoonbase.seeds import stream
 
 # JOINED netem/models/custom.py: Asking a user's model a question that has an answer for each of a tick's links or frames.
@@ -87,25 +88,25 @@ class Context:
             if rivals and isinstance(model, Scheduler):
                 raise ValueError(f"{rivals[0]} and {name} would both decide when frames leave; wrap only one")
             self.wrapped[name] = model
-        return _Wrapped(lambda links: self._table(name, links))
+        return _Wrapped(self, name)
 
     def advance(self, links: TickLinks) -> list[FateTable]:
         self._links = links
         self._tables = {name: model.fates(links) for name, model in self.wrapped.items()}
         return list(self._tables.values())
 
-    def _table(self, name: str, links: TickLinks) -> FateTable:
+    def table(self, name: str, links: TickLinks) -> FateTable:
         if links is not self._links:
             raise ValueError("give our model the very `links` that yours was given, and pick from its answer")
         return self._tables[name]
 
 
-class _Wrapped:
-    def __init__(self, answer: Callable[[TickLinks], FateTable]) -> None:
-        self._answer = answer
+class _Wrapped(NamedTuple):
+    context: Context
+    name: str
 
     def fates(self, links: TickLinks) -> FateTable:
-        return self._answer(links)
+        return self.context.table(self.name, links)
 
 
 # JOINED netem/models/custom.py: The `departures` of a user's channel model, and the check of its answers.
@@ -132,7 +133,7 @@ class CustomScheduler:
 # JOINED netem/models/custom.py:
 
 
-MODEL_DOOR = Door("channel.custom", "channel.model", "channel model", "fates", "links")
+_EXTENSION_POINT = ExtensionPoint("channel.custom", "channel.model", "channel model", "fates", "links")
 
 _CAUSE = re.compile(r"[a-z][a-z0-9_]{0,31}")
 _NOT_A_MODELS = ("range", "dead_radio", "jammed")
@@ -148,7 +149,7 @@ class CustomModel:
     def __init__(self, setup: ChannelSetup, build: Callable[[str], BuiltinModel]) -> None:
         self._context = Context(setup, build)
         context: ChannelContext = self._context
-        self._plugin = Plugin(MODEL_DOOR, setup.settings.custom, context)
+        self._plugin = Plugin(_EXTENSION_POINT, setup.settings.custom, context)
         self._context.is_built = True
         self.wrapped = self._context.wrapped
         self.schedulers: list[Scheduler] = [m for m in self.wrapped.values() if isinstance(m, Scheduler)]

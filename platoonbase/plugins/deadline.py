@@ -1,7 +1,7 @@
-"""A limit of real time on a user's code, where no orchestrator watches from another process.
+"""A limit of real time on a user's code, for runs in which no other process watches it.
 
-The code runs in a thread that can be left behind, so this works whether it loops, sleeps or swallows
-exceptions, and from whichever thread it is called.
+The code runs in a thread that can be left behind. So the limit holds whether the code loops, sleeps or
+swallows exceptions, and from whichever thread it is called.
 """
 
 import contextlib
@@ -9,6 +9,7 @@ import ctypes
 import queue
 import signal
 import threading
+import weakref
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, ClassVar, TypeVar
@@ -16,7 +17,7 @@ from typing import Any, ClassVar, TypeVar
 from platoonbase.errors import RunError
 
 START_DEADLINE_S = 30.0
-"""To load and build a plug-in, unless `nodes.deadline_s` is longer."""
+"""The time to load and build a plug-in, unless `nodes.deadline_s` is longer."""
 
 _SLICE_S = 0.1
 _STUCK_AFTER_DEADLINES = 3
@@ -29,23 +30,32 @@ class HangError(RunError):
 
 
 class Deadline:
+    """Runs the calls of one run's plug-ins, and gives up on a call that takes too long."""
+
     ends_stuck_process: ClassVar[bool] = False
-    """For a process that can be spared. One endless call into C lets no other thread run, so nothing but
-    a signal, SIGVTALRM, ends it."""
+    """Whether a stuck process is ended by SIGVTALRM. Nothing else stops one endless call into C."""
 
     def __init__(self, answer_s: float) -> None:
         self.answer_s, self.start_s = answer_s, max(START_DEADLINE_S, answer_s)
-        self._thread: _Errands | None = None
+        self._thread: _CallThread | None = None
 
-    def call(self, errand: Callable[[], Answer], limit_s: float) -> Answer:
+    def __deepcopy__(self, memo: dict[int, object]) -> "Deadline":
+        """A copy has a thread of its own, so either can be closed first."""
+        return Deadline(self.answer_s)
+
+    def call(self, work: Callable[[], Answer], limit_s: float) -> Answer:
+        """Return what `work` returns, or raise what it raises. Raises HangError after `limit_s`."""
         if threading.current_thread() is self._thread:
-            return errand()  # one plug-in has called on another, and its own limit covers both
-        thread = self._thread = self._thread or _Errands()
+            return work()  # one plug-in has called another, and its own limit covers both
+        if self._thread is None:
+            self._thread = _CallThread()
+            weakref.finalize(self, self._thread.dismiss)  # a fork is often dropped without being closed
+        thread = self._thread
         if self.ends_stuck_process:
             signal.setitimer(signal.ITIMER_VIRTUAL, _STUCK_AFTER_DEADLINES * limit_s)
         try:
             answer: Answer
-            answer, error = thread.perform(errand, limit_s)
+            answer, error = thread.perform(work, limit_s)
         except BaseException:
             self._thread = None
             thread.abandon()
@@ -59,7 +69,7 @@ class Deadline:
 
     @contextlib.contextmanager
     def for_new_plugins(self) -> Iterator[None]:
-        """A plug-in built in this block keeps the deadline for all its calls."""
+        """Give this deadline to each plug-in that is built in the block. It keeps it after the block."""
         token = IN_FORCE.set(self)
         try:
             yield
@@ -76,35 +86,34 @@ class Deadline:
 IN_FORCE: ContextVar[Deadline | None] = ContextVar("deadline", default=None)
 
 
-class _Errands(threading.Thread):
+class _CallThread(threading.Thread):
     def __init__(self) -> None:
         super().__init__(name="plug-in", daemon=True)
-        self._errands: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
+        self._calls: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
         self._outcomes: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
         self.start()
 
     def run(self) -> None:
-        while errand := self._errands.get():
+        while work := self._calls.get():
             try:
-                self._outcomes.put((errand(), None))
+                self._outcomes.put((work(), None))
             except BaseException as error:
                 self._outcomes.put((None, error))
+            del work  # it would keep its whole run alive
 
-    def perform(self, errand: Callable[[], Any], limit_s: float) -> tuple[Any, BaseException | None]:
-        self._errands.put(errand)
-        # Counted in slices, so that time spent suspended, as by Ctrl-Z, blames nobody.
+    def perform(self, work: Callable[[], Any], limit_s: float) -> tuple[Any, BaseException | None]:
+        self._calls.put(work)
+        # Counted in slices, so that time spent suspended, as by Ctrl-Z, does not count.
         for _ in range(max(1, round(limit_s / _SLICE_S))):
-            try:
+            with contextlib.suppress(queue.Empty):
                 return self._outcomes.get(timeout=_SLICE_S)
-            except queue.Empty:
-                continue
         raise HangError(f"no answer within {limit_s:g} s, nodes.deadline_s")
 
     def dismiss(self) -> None:
-        self._errands.put(None)
+        self._calls.put(None)
 
     def abandon(self) -> None:
-        """A loop would otherwise go on using a core."""
+        """Interrupt the running call, which could otherwise keep a core busy."""
         ctypes.pythonapi.PyThreadState_SetAsyncExc(
             ctypes.c_ulong(self.ident or 0), ctypes.py_object(SystemExit)
         )

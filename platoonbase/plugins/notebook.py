@@ -388,7 +388,7 @@ def _written_in(node: ast.AST) -> dict[str, ast.AST]:
 _PREFIX = "platoonlab-classes-"
 _STAND_IN = '''"""Only a stand-in: the source of {name} could not be had, so this cannot repeat a run."""
 
-from platoonbase.plugins.classes.naming import held_class
+from platoonbase.plugins.notebook import held_class
 
 {name} = held_class({token!r}, {name!r})
 '''

@@ -1,4 +1,4 @@
-"""Which files of the user's own a plug-in imports. They are found by reading it, so no code runs."""
+"""The user's own modules that a plug-in imports: found by reading its text, and imported for it alone."""
 
 import ast
 import contextlib
@@ -6,40 +6,41 @@ import functools
 import importlib.util
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
-from typing import NamedTuple
+from types import ModuleType
+from typing import ClassVar, NamedTuple, Self
 
 from platoonbase.errors import InputError
+from platoonbase.plugins.deadline import Answer
 from platoonbase.plugins.settings import PluginSettings
 from platoonbase.text import read_text
 
 MAX_SOURCE_BYTES = 2**20
 MAX_MODULES = 1000
 
-_NOT_THE_USERS = {
-    *sys.stdlib_module_names,
-    "__main__",
-    "agents",
-    "netem",
-    "orchestrator",
-    "platoonbase",
-    "platoonlab",
-    "v2x",
-}
+_OUR_PACKAGES = ("agents", "netem", "orchestrator", "platoonbase", "platoonlab", "v2x")
+_NOT_THE_USERS = {*sys.stdlib_module_names, "__main__", *_OUR_PACKAGES}
 _IMPORTS_BY_NAME = ("import_module", "__import__")
 _PACKAGE_FILE = "__init__.py"
 
+_ONE_AT_A_TIME = threading.RLock()
+_THIS_THREAD = threading.local()
+
 
 class Source(NamedTuple):
+    """Where one module of the user's is."""
+
     file: Path | None
     """None for a folder without an `__init__.py`."""
     folders: Sequence[str] | None
     """Where a package's modules are; None for a plain module."""
 
     def path_for(self, name: str) -> str:
-        """Below a folder from which `name` can be imported."""
+        """The module's file, relative to a folder from which `name` can be imported."""
         return name.replace(".", "/") + (".py" if self.folders is None else f"/{_PACKAGE_FILE}")
 
 
@@ -47,8 +48,13 @@ def source_text(file: Path) -> str:
     return read_text(file, MAX_SOURCE_BYTES)
 
 
+def run_source(file: Path, module: ModuleType) -> None:
+    """Run a file in a module. Cached bytecode is not used, as it misses an edit within the same second."""
+    exec(compile(source_text(file), str(file), "exec"), vars(module))
+
+
 def imported_sources(settings: PluginSettings) -> dict[str, Source]:
-    """By module name: the `module` itself, and all that the plug-in imports but for installed libraries."""
+    """The user's modules that a plug-in is made of, by name, without installed libraries. No code runs."""
     return imports_of(settings)[0]
 
 
@@ -72,25 +78,108 @@ def imports_of(settings: PluginSettings) -> tuple[dict[str, Source], list[str]]:
                 "Install its libraries with pip."
             )
     others = (name for name in tried - found.keys() if name.isidentifier() and not is_always_installed(name))
-    return dict(sorted(found.items())), sorted(filter(_can_be_imported, others))
+    return dict(sorted(found.items())), sorted(filter(_find_spec, others))
 
 
 def is_always_installed(module: str) -> bool:
-    """Ours, or Python's own."""
+    """Whether a module is ours or Python's own."""
     return module.partition(".")[0] in _NOT_THE_USERS
 
 
-def on_import_path(top_name: str) -> Source | None:
-    """What a plain `import` would find."""
+class OwnModules(MetaPathFinder, Loader):
+    """The user's modules as one plug-in sees them: fresh from their files, and shared with no other."""
+
+    _installed: ClassVar["OwnModules | None"] = None
+
+    def __init__(self, sources: Mapping[str, Source]) -> None:
+        self._sources: dict[str, Source] = {}
+        for top in (name for name in sources if "." not in name):
+            family = {name: source for name, source in sources.items() if name.partition(".")[0] == top}
+            usual = _source_of(_find_spec(top))
+            # What the user's own program has imported, and perhaps changed, stays its own.
+            if top not in sys.modules or usual != family[top]:
+                self._sources |= _originals(family, usual) or family
+        self._names = set(self._sources)
+        self._modules: dict[str, ModuleType] = {}
+        self._hidden: dict[str, ModuleType] = {}
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        """A copy of a plug-in has the same class, and so the same modules."""
+        return self
+
+    def files(self) -> list[Path]:
+        return [source.file for source in self._sources.values() if source.file]
+
+    @contextlib.contextmanager
+    def importable(self) -> Iterator[None]:
+        """Put these modules in `sys.modules` for the block.
+
+        A plug-in may call another, as a strategy calls a law. The outer one's modules are then taken out.
+        """
+        is_inner = getattr(_THIS_THREAD, "is_lent_modules", False)
+        if not self._sources and not is_inner:
+            yield
+            return
+        # The outer one holds the lock, perhaps in the thread that waits for this one.
+        with contextlib.nullcontext() if is_inner else _ONE_AT_A_TIME:
+            outer = OwnModules._install(self)
+            try:
+                yield
+            finally:
+                # An inner one that was given up as hung has been cleared away already.
+                if not is_inner or OwnModules._installed is self:
+                    OwnModules._install(outer)
+
+    def lent_to(self, work: Callable[[], Answer]) -> Answer:
+        """Run `work`, and mark this thread as using the modules. Call it inside `importable`."""
+        before = getattr(_THIS_THREAD, "is_lent_modules", False)
+        _THIS_THREAD.is_lent_modules = before or bool(self._sources)
+        try:
+            return work()
+        finally:
+            _THIS_THREAD.is_lent_modules = before
+
+    def find_spec(
+        self, fullname: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if fullname.partition(".")[0] in self._sources:
+            self._names.add(fullname)
+        if (source := self._sources.get(fullname)) is None:
+            return None
+        spec = (
+            importlib.util.spec_from_file_location(fullname, source.file, loader=self)
+            if source.file
+            else None
+        )
+        spec = spec or ModuleSpec(fullname, None)
+        spec.submodule_search_locations = None if source.folders is None else list(source.folders)
+        return spec
+
+    def exec_module(self, module: ModuleType) -> None:
+        run_source(Path(str(module.__file__)), module)
+
+    @staticmethod
+    def _install(new: "OwnModules | None") -> "OwnModules | None":
+        """Swap the installed modules for the new ones, and return the old ones."""
+        if old := OwnModules._installed:
+            sys.meta_path.remove(old)
+            old._modules = old._take_out()
+            sys.modules.update(old._hidden)
+        if new:
+            new._hidden = new._take_out()
+            sys.modules.update(new._modules)
+            sys.meta_path.insert(0, new)
+        OwnModules._installed = new
+        return old
+
+    def _take_out(self) -> dict[str, ModuleType]:
+        return {name: sys.modules.pop(name) for name in list(self._names) if name in sys.modules}
+
+
+def _find_spec(top_name: str) -> ModuleSpec | None:
     with contextlib.suppress(ImportError, ValueError):
-        return _source_of(importlib.util.find_spec(top_name))
+        return importlib.util.find_spec(top_name)
     return None
-
-
-def _can_be_imported(top_name: str) -> bool:
-    with contextlib.suppress(ImportError, ValueError):
-        return importlib.util.find_spec(top_name) is not None
-    return False
 
 
 def _find(name: str, found: Mapping[str, Source], settings: PluginSettings) -> Source | None:
@@ -101,7 +190,7 @@ def _find(name: str, found: Mapping[str, Source], settings: PluginSettings) -> S
         return None
     if settings.imports and (carried := _in_folders(name, [str(settings.imports)])):
         return carried
-    if source := on_import_path(name):
+    if source := _source_of(_find_spec(name)):
         is_named = name == (settings.module or "").partition(".")[0]
         return source if is_named or not _is_installed(source) else None
     if settings.file and name not in sys.modules and PathFinder.find_spec(name) is None:
@@ -123,7 +212,7 @@ def _in_folders(name: str, folders: Iterable[str]) -> Source | None:
 
 
 def _source_of(spec: ModuleSpec | None) -> Source | None:
-    """None too for what is compiled or in an archive, which is left to Python."""
+    """Where a module's text is. None if it is missing, compiled or in an archive: Python deals with those."""
     if spec is None:
         return None
     folders = None if spec.submodule_search_locations is None else list(spec.submodule_search_locations)
@@ -141,7 +230,7 @@ def _is_installed(source: Source) -> bool:
 
 
 def _names_in(file: Path, package: str, parameters: Sequence[str]) -> Iterator[str]:
-    """What is wrong with a file is told when it is loaded."""
+    """The modules that a file imports. A file that cannot be read is reported later, when it is loaded."""
     with contextlib.suppress(InputError):
         names, imports_by_name = _read_imports(source_text(file))
         for name in (*names, *(parameters if imports_by_name else ())):
@@ -151,7 +240,10 @@ def _names_in(file: Path, package: str, parameters: Sequence[str]) -> Iterator[s
 
 @functools.lru_cache(MAX_MODULES)
 def _read_imports(text: str) -> tuple[tuple[str, ...], bool]:
-    """Also those inside functions. Where a file imports by name, any string in it may be one."""
+    """The names in all imports, also inside functions, and whether the text imports by name.
+
+    If it does, any string in it may be a module's name.
+    """
     try:
         nodes = list(ast.walk(ast.parse(text)))
     except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -167,3 +259,21 @@ def _read_imports(text: str) -> tuple[tuple[str, ...], bool]:
         elif imports_by_name and isinstance(node, ast.Constant) and isinstance(node.value, str):
             names.append(node.value[:200])
     return tuple(names), imports_by_name
+
+
+def _originals(copies: Mapping[str, Source], usual: Source | None) -> dict[str, Source] | None:
+    """The same modules on the import path, if their text is the same: data files lie beside those."""
+    if usual is None:
+        return None
+    root = Path(usual.folders[0] if usual.folders else usual.file or "").parent
+    originals = {}
+    for name, source in copies.items():
+        file = root / source.path_for(name)
+        try:
+            if source.file and source_text(file) != source_text(source.file):
+                return None
+        except InputError:
+            return None
+        folders = None if source.folders is None else [str(file.parent)]
+        originals[name] = Source(file if source.file else None, folders)
+    return originals

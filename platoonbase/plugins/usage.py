@@ -26,11 +26,11 @@ _SYSTEM = (
     "/sys/",
     "/dev/",
     "/etc/",
+    "/bin/",
     "/usr/bin/",
     "/usr/lib/",
     "/usr/lib64/",
     "/usr/share/",
-    "/bin/",
 )
 _WRITES = os.O_WRONLY | os.O_TRUNC | os.O_APPEND | os.O_CREAT
 _WATCHED_EVENTS = frozenset(("open", "subprocess.Popen", "ctypes.dlopen", "sqlite3.connect", "os.rename"))
@@ -40,7 +40,7 @@ Report = dict[str, dict[str, str]]
 
 
 class Usage:
-    """The record of one run."""
+    """The record of what the plug-ins of one run have used."""
 
     def __init__(self) -> None:
         self._digests: dict[str, set[str]] = {}
@@ -50,7 +50,7 @@ class Usage:
         self._perhaps_outputs: set[str] = set()
 
     def add_plugin(self, own_files: Iterable[Path], libraries: Iterable[str]) -> None:
-        """Its `own_files` are those that travel with a run. `libraries` are names that it imports."""
+        """Note the libraries that a plug-in imports. Its `own_files` are saved with a run, and not listed."""
         self._ignored.update(map(os.path.realpath, own_files))
         for name in libraries:
             self.merge({"libraries": _providers(name)})
@@ -64,7 +64,7 @@ class Usage:
                 known.setdefault(name, set()).update(versions.split(" and "))
 
     def report(self) -> Report:
-        """What was seen with two contents, as on two hosts, has both, joined by `and`."""
+        """The record as plain data. A file that was seen with two contents has both, joined by `and`."""
         written = {name for name in list(self._perhaps_outputs) if _state(name) != self._states.get(name)}
         files = {
             name: digests
@@ -77,13 +77,13 @@ class Usage:
             if found
         }
 
-    def watch(self, errand: Callable[[], Answer]) -> Answer:
+    def watch(self, work: Callable[[], Answer]) -> Answer:
         """Run a plug-in's code in this thread, and note what it opens."""
         _install_hook()
         thread = threading.current_thread()
         before, _WATCHED[thread] = _WATCHED.get(thread), self
         try:
-            return errand()
+            return work()
         finally:
             _WATCHED[thread] = before
 
@@ -102,7 +102,7 @@ class Usage:
                     self._read(os.path.join(os.fsdecode(folder or ""), word), may_write=True)  # noqa: PTH118
 
     def _read(self, name: str, may_write: bool = False) -> None:
-        """A file that may as well be an output counts only if it stays as it was."""
+        """Note a file's digest. A file that may be an output counts only if it stays as it was."""
         if name.endswith(".pyc"):
             name = importlib.util.source_from_cache(name)
         name = os.path.normpath(name) if ".." not in name else name
@@ -117,6 +117,8 @@ class Usage:
 
 
 _WATCHED: "weakref.WeakKeyDictionary[threading.Thread, Usage | None]" = weakref.WeakKeyDictionary()
+
+
 _RECORDING: ContextVar[Usage | None] = ContextVar("usage", default=None)
 
 
@@ -126,9 +128,13 @@ def current() -> Usage:
 
 
 @contextlib.contextmanager
-def recording() -> Iterator[Usage]:
-    """Record what the plug-ins use that are built in this block. Blocks inside it share the record."""
-    token = _RECORDING.set(used := current())
+def recording(used: Usage | None = None) -> Iterator[Usage]:
+    """Give a record to each plug-in that is built in the block: `used`, else the `current` one.
+
+    A plug-in keeps its record after the block, and a deep copy of it gets a copy of the record. So hold the
+    block open only while building, or a run that starts meanwhile would share the record.
+    """
+    token = _RECORDING.set(used := used or current())
     try:
         yield used
     finally:
@@ -165,7 +171,7 @@ def _providers(module: str) -> dict[str, str]:
 
 @functools.cache
 def _install_hook() -> None:
-    """A hook cannot be removed, so a process without plug-ins gets none."""
+    """Start to watch audit events. A hook cannot be removed, so a process without plug-ins gets none."""
     sys.addaudithook(_on_event)
     start = threading.Thread.start
 

@@ -18,7 +18,7 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import Field
 
-from netem.fault_schedule import Schedule
+from netem.fault_schedule import FaultSchedule
 from netem.faults import Fault
 from netem.interface import checked_fault
 from netem.links import Ruler, microseconds
@@ -273,7 +273,7 @@ class LiveRun(Watcher):
         self._awaits_browser = False
         self._latest: _Latest | None = None
         # netem may be on another host, so its own rule for what is in force is applied here too.
-        self._schedule = Schedule(plan.channel, Ruler(True, plan.channel.lap_m))
+        self._schedule = FaultSchedule(plan.channel, Ruler(True, plan.channel.lap_m))
         self._faulty_since_sample = False
 
     def hold_for_browser(self) -> None:
@@ -300,7 +300,7 @@ class LiveRun(Watcher):
         for fault in snapshot.injected:
             self._schedule.add(fault)
         self._schedule.advance(microseconds(snapshot.t_s))
-        faults = tuple(self._schedule.active)
+        faults = tuple(self._schedule.active.values())
         self._faulty_since_sample |= bool(faults)
         radio = self._latest.radio if self._latest and not snapshot.channel else _Radio(self.plan, snapshot)
         if self.wants_channel():

@@ -1,3 +1,4 @@
+import copy
 import math
 import shutil
 from datetime import UTC, datetime, timedelta
@@ -157,3 +158,13 @@ def test_the_kept_parse_is_not_used_once_a_module_is_edited(tmp_path):
     module = folder / "platooning.asn"
     module.write_text(module.read_text().replace("0..63", "0..127"))
     assert modules.kept_parse(folder) is None
+
+
+def test_a_deep_copy_shares_the_codec_and_keeps_a_received_spat_read_only():
+    codec = Codec(Reference())
+    sent = Spat(1000, 0.0, 1, {1: (Phase(Colour.GREEN, 10.0, 10.0),)})
+    twin, spat = copy.deepcopy((codec, codec.decode(codec.encode(sent, Sender(0, 0)))))
+    assert twin is codec
+    assert spat == sent
+    with pytest.raises(TypeError, match="read-only"):
+        spat.groups[2] = ()

@@ -6,7 +6,7 @@ work on the rest of the message, and the millisecond's 16 bits are put in or tak
 
 from collections.abc import Mapping
 from functools import lru_cache
-from types import MappingProxyType
+from typing import NoReturn
 
 from v2x.messages import Colour, MessageType, Phase, Spat
 from v2x.wire import signal_timing, uper
@@ -120,5 +120,16 @@ def _decode_minute(pdu: bytes, minute: int, clock: Clock) -> tuple[int, int, _Gr
         movement["signalGroup"]: signal_timing.read_phases(movement, minute * MINUTE_MS, clock.start_unix_ms)
         for movement in intersection["states"]
     }
-    # Read-only, because every receiver in the process gets this very object.
-    return value["header"]["stationID"], intersection["id"]["id"], MappingProxyType(groups)
+    return value["header"]["stationID"], intersection["id"]["id"], _ReadOnlyGroups(groups)
+
+
+class _ReadOnlyGroups(dict[int, tuple[Phase, ...]]):
+    """Every receiver in the process gets the same object. Unlike a mapping proxy, it can be copied."""
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (dict(self),)
+
+    def _refuse(self, *arguments: object, **keywords: object) -> NoReturn:
+        raise TypeError("the groups of a received SPaT are read-only; change a dict(spat.groups)")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse

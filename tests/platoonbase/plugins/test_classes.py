@@ -69,7 +69,7 @@ def test_the_file_answers_as_the_class_does(cells):
 
 
 def test_our_types_are_imported_by_their_public_names_and_comments_are_kept():
-    own = run_cells("from agents.driver import Decision", answering("Decision  # why"))["Mine"]
+    own = run_cells("from agents.types import Decision", answering("Decision  # why"))["Mine"]
     assert {"from platoonlab import Decision", "        return Decision  # why"} < set(
         transcribe(own).split("\n")
     )
