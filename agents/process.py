@@ -10,7 +10,7 @@ import agents.process  # noqa: F401
 from agents.roadside import RoadsideUnit
 from agents.route import Route
 from agents.settings import DrivingSettings, FollowerSettings, RoadsideSetup, VehicleSetup
-from agents.types import Control, Observation, SignalReading
+from agents.types import Control, Ego, Observation, SignalReading
 from agents.vehicle import Vehicle
 from platoonbase.plugins.permission import Digests, with_permitted
 from platoonbase.plugins.settings import PluginSettings
@@ -63,7 +63,7 @@ def preload_stations(setup_json: str) -> None:
     # What fails here fails again in the real vehicle, where it is reported under that one's name.
     with contextlib.suppress(Exception):
         vehicle = Vehicle(setup.model_copy(update={"settings": settings}))
-        vehicle.step(Observation(0.0, centre.x_m, centre.y_m, centre.heading_rad, 0.0, 0.0, None, None), [])
+        vehicle.step(Observation(Ego(0.0, 0.0, 0.0, 0.0, 0.0, 0.0), centre), [])
 
 
 # JOINED agents/process.py:

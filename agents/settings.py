@@ -380,12 +380,10 @@ class VehicleSetup(Settings):
     route: RouteShape
     settings: DrivingSettings
     custom_types: tuple[CustomType, ...] = ()
-    start_m: float = 0.0
-    """The car's own odometer at time zero."""
     grid_m: tuple[float, ...] | None = None
     """For a car without radar: where the next two places of the starting grid end, on its odometer."""
-    restart_m: float | None = None
-    """The car's own odometer, if its process is started in the middle of a run. The car is then at rest."""
+    is_restarted: bool = False
+    """Whether its process is started in the middle of a run. The car is then at rest."""
     traces: dict[int, SpeedTrace] = Field(default_factory=dict)
     """By the number of the script's step that drives each."""
     clock_offset_ms: int = 0

@@ -21,7 +21,12 @@ class Transmitter:
         self._pcm_timer = Periodic(setup.settings.messages.interval_s(MessageType.PCM))
         self._frames_sent = 0
 
-    def frames(self, seen: Observation, ego: Ego, decision: Decision, commanded_mps2: float) -> list[bytes]:
+    def frames(
+        self, observation: Observation, gnss_ahead_m: float, decision: Decision, commanded_mps2: float
+    ) -> list[bytes]:
+        ego, (x_m, y_m, heading_rad) = observation.ego, observation.pose
+        if gnss_ahead_m:
+            ego = ego._replace(s_m=ego.s_m + gnss_ahead_m)
         messages: list[Message] = []
         is_due = self._pcm_timer.due(ego.t_s)
         if is_due if decision.send_pcm is None else decision.send_pcm:
@@ -35,8 +40,8 @@ class Transmitter:
         for name, value in decision.messages.items():
             messages.append(CustomMessage(self._vehicle, ego.t_s, name, value))
         self._frames_sent += len(messages)
-        x_m, y_m = seen.gnss_m or (seen.x_m, seen.y_m)
-        sender = Sender(x_m, y_m, clamp(ego.speed_mps, 0.0, MAX_SPEED_MPS), seen.heading_rad)
+        x_m, y_m = observation.gnss_m or (x_m, y_m)
+        sender = Sender(x_m, y_m, clamp(ego.speed_mps, 0.0, MAX_SPEED_MPS), heading_rad)
         try:
             return [self._codec.encode(message, sender) for message in messages]
         except RangeError as error:

@@ -16,10 +16,10 @@ _GAP_M = 20.0
 def try_strategy(setup: VehicleSetup) -> None:
     """At rest on a free road, and then behind a car. Raises InputError or RunError."""
     settings, vehicle = setup.settings, Vehicle(setup)
-    centre = Route(setup.route).pose_at(setup.start_m - settings.car.length_m / 2)
+    centre = Route(setup.route).pose_at(-settings.car.length_m / 2)
     for tick, echo in enumerate((None, RadarEcho(_GAP_M, 0.0) if settings.fleet.radar else None)):
         t_s = tick * settings.step_s
-        vehicle.step(Observation(t_s, centre.x_m, centre.y_m, centre.heading_rad, 0.0, 0.0, echo, None), [])
+        vehicle.step(Observation(Ego(t_s, 0.0, 0.0, 0.0, 0.0, 0.0, echo), centre), [])
     vehicle.counters()
 
 
@@ -29,8 +29,8 @@ def try_detector(setup: VehicleSetup) -> None:
     radio = Receiver(Codec(settings.reference), route)
     detector = CustomDetector(Car(setup.vehicle, settings, route, radio, False, setup.tolerances))
     echo, length_m = RadarEcho(_GAP_M, 0.0) if settings.fleet.radar else None, settings.car.length_m
-    ego = Ego(0.0, setup.start_m, 0.0, 0.0, 0.0, 0.0, echo, None)
-    ahead_m = route.wrap(setup.start_m + _GAP_M + length_m)
+    ego = Ego(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, echo)
+    ahead_m = route.wrap(_GAP_M + length_m)
     detector.sense(ego)
     detector.check(ego, Pcm(ahead, 0.0, ahead, 0, 0, ahead_m, length_m, 0.0, 0.0, 0.0, None))
     detector.check(ego, Spat(FIRST_RSU_STATION, 0.0, 1, {1: (Phase(Colour.RED, 10.0, 10.0),)}))

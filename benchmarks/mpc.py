@@ -73,7 +73,7 @@ def drive_round(plan: RunPlan) -> Iterator[tuple[Mpc, float]]:
         line = plan.route.pose_at(car.s_m - scenario.car.length_m / 2)
         heading_error_rad = wrap_angle(car.heading_rad - line.heading_rad)
         t_s = tick * scenario.step_s
-        ego = Ego(t_s, car.s_m, car.offset_m, heading_error_rad, car.speed_mps, car.accel_mps2, None, None)
+        ego = Ego(t_s, car.s_m, car.offset_m, heading_error_rad, car.speed_mps, car.accel_mps2)
         started_s = time.process_time()
         accel_mps2, steer_rad = mpc.command(ego, wanted_mps, accel_mps2)
         yield mpc, time.process_time() - started_s

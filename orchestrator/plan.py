@@ -55,7 +55,6 @@ def vehicle_setups(scenario: Scenario, route: Route) -> tuple[VehicleSetup, ...]
     others = (
         {
             "vehicle": vehicle,
-            "start_m": scenario.start_m(vehicle),
             "grid_m": _grid_m(scenario, route, vehicle),
             "settings": cars[vehicle].model_copy(update={"script": ()}),
             "clock_offset_ms": _clock_offset_ms(cars[vehicle], vehicle),

@@ -79,21 +79,23 @@ class Partings:
 
     def add(self, controls: Sequence[Control]) -> list[Event]:
         """Returns the break-ups of this tick."""
-        leaders = {car for car, control in enumerate(controls) if control.platoon == car}
+        leaders = {car for car, control in enumerate(controls) if control.decision.platoon == car}
         if self._leaders is None:
             self._leaders = leaders
         for control in controls:
-            for event in control.events:
+            for event in control.decision.events:
                 self.merges += event["type"] == "merge"
                 rear = event.get("rear")
                 if event["type"] == "split" and isinstance(rear, list) and rear[0] not in self._leaders:
                     self.splits += rear[0] not in self._let_go
                     self._let_go.add(rear[0])
         stranded = sorted(
-            car for car in leaders - self._leaders - self._let_go if not controls[car].is_lining_up
+            car for car in leaders - self._leaders - self._let_go if not controls[car].decision.is_lining_up
         )
         # A lost car that returns leads for that reason, and not for want of messages.
-        self._leaders = leaders | {car for car, control in enumerate(controls) if control.mode == LOST_MODE}
+        self._leaders = leaders | {
+            car for car, control in enumerate(controls) if control.decision.mode == LOST_MODE
+        }
         self._let_go -= leaders
         self.splits += len(stranded)
         self.breakups += len(stranded)
@@ -206,8 +208,8 @@ class Trip:
         if not (is_jolted or was_jolted):
             self.jerk_squared_integral += ((car.accel_mps2 - before.accel_mps2) / self._step_s) ** 2 * span_s
         self.coasting_s += span_s * (car.accel_mps2 + resistance_mps2 < 0)
-        self.fallback_s += span_s * control.in_fallback
-        self.safety_layer_s += span_s * (control.mode == SAFETY_MODE)
+        self.fallback_s += span_s * control.decision.in_fallback
+        self.safety_layer_s += span_s * (control.decision.mode == SAFETY_MODE)
 
     def figures(self) -> dict[str, Any]:
         return {
@@ -297,8 +299,8 @@ class Scorer:
         self._cut_ins += sum(event["type"] == "cut_in" for event in around.events)
         for vehicle, (car, control) in enumerate(zip(cars, controls, strict=True)):
             self._trips[vehicle].add(car, control, self._safety[vehicle].is_touching or vehicle in struck)
-            if control.events:
-                self.detection.add(t_s, vehicle, control.events)
+            if control.decision.events:
+                self.detection.add(t_s, vehicle, control.decision.events)
         for vehicle, signal in ran_red:
             self._safety[vehicle].red_violations += 1
             events.append({"type": "red_violation", "vehicle": vehicle, "signal": signal})
@@ -372,8 +374,8 @@ class Scorer:
 def members_disagree(controls: Sequence[Control]) -> bool:
     """Whether some car counts as a member one that believes in another list."""
     return any(
-        not 0 <= member < len(controls) or controls[member].members != members
-        for members in {control.members for control in controls}
+        not 0 <= member < len(controls) or controls[member].decision.members != members
+        for members in {control.decision.members for control in controls}
         for member in members
     )
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from random import Random
 
+from agents.route import Pose, wrap_angle
 from agents.settings import SensorSettings
-from agents.types import Observation, RadarEcho, SignalSight
+from agents.types import Ego, Observation, RadarEcho, SignalSight
 from orchestrator.plan import RunPlan
-from orchestrator.scenario.model import Scenario
 from orchestrator.worlds.interface import CarState, Surroundings
 from platoonbase.seeds import stream
 from v2x.messages import Colour
@@ -129,12 +129,27 @@ class StopLines:
 # JOINED orchestrator/sensors.py:
 
 
+class Odometer:
+    """A car's odometer and lane camera, which place it on its route."""
+
+    def __init__(self, plan: RunPlan, vehicle: int) -> None:
+        self._route, self._half_length_m = plan.route, plan.scenario.car_length_m(vehicle) / 2
+        self._centre_m = plan.scenario.start_m(vehicle) - self._half_length_m
+
+    def place(self, pose: Pose) -> tuple[float, float, float]:
+        """Return the `s_m`, `offset_m` and `heading_error_rad` of an `Ego`. Call it at every tick."""
+        self._centre_m, offset_m, lane_rad = self._route.project(pose.x_m, pose.y_m, near_m=self._centre_m)
+        return self._centre_m + self._half_length_m, offset_m, wrap_angle(pose.heading_rad - lane_rad)
+
+
 class Sensors:
-    def __init__(self, scenario: Scenario, stop_lines: StopLines) -> None:
+    def __init__(self, plan: RunPlan, stop_lines: StopLines) -> None:
+        scenario = plan.scenario
         self._has_radar = scenario.fleet.radar
         self._stop_lines = stop_lines
         vehicles = range(scenario.fleet.size)
         self._settings = [scenario.of_car(vehicle).sensors for vehicle in vehicles]
+        self._odometers = [Odometer(plan, vehicle) for vehicle in vehicles]
         self._is_human = [scenario.is_human(vehicle) for vehicle in vehicles]
         self._noise = [stream(scenario.seed, "radar", vehicle) for vehicle in vehicles]
         self._dropouts = [
@@ -160,21 +175,12 @@ class Sensors:
                 SignalSight(line_m - car.s_m, colours[signal])
                 for line_m, signal in self._stop_lines.ahead(vehicle, seen_to_m)
             ]
-            observations.append(
-                Observation(
-                    t_s,
-                    car.x_m,
-                    car.y_m,
-                    car.heading_rad,
-                    car.speed_mps,
-                    car.accel_mps2,
-                    self._echo(vehicle, gap_m, car.speed_mps - ahead_mps),
-                    sights[0] if sights else None,
-                    tuple(sights[1:]),
-                    None if error_m is None else (car.x_m + error_m[0], car.y_m + error_m[1]),
-                    around.give_way_m.get(vehicle),
-                )
-            )
+            pose = Pose(car.x_m, car.y_m, car.heading_rad)
+            place = self._odometers[vehicle].place(pose)
+            echo = self._echo(vehicle, gap_m, car.speed_mps - ahead_mps)
+            ego = Ego(t_s, *place, car.speed_mps, car.accel_mps2, echo, tuple(sights))
+            gnss_m = None if error_m is None else (car.x_m + error_m[0], car.y_m + error_m[1])
+            observations.append(Observation(ego, pose, gnss_m, around.give_way_m.get(vehicle)))
         return observations
 
     def _echo(self, vehicle: int, gap_m: float, closing_mps: float) -> RadarEcho | None:

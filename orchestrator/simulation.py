@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from agents.route import wrap_angle
 from agents.settings import RoadsideSetup
-from agents.types import LOST_MODE, Control, Event, Insight, SignalReading
+from agents.types import LOST_MODE, Control, Decision, Event, Insight, SignalReading
 from netem.faults import Fault
 from netem.interface import Antenna
 from orchestrator.fleet.interface import Fleet, TickInput, TickOutput
@@ -29,7 +29,7 @@ class Lockstep:
         scenario = plan.scenario
         self._builds = [scenario.of_car(vehicle).car for vehicle in range(scenario.fleet.size)]
         self._stop_lines = StopLines(plan)
-        self._sensors = Sensors(scenario, self._stop_lines)
+        self._sensors = Sensors(plan, self._stop_lines)
         self._signals = world.signals()
         self._roadside_units = [setup for setup in plan.setups if isinstance(setup, RoadsideSetup)]
         self._faults_to_come = sorted(scenario.faults, key=lambda fault: fault.at_s)
@@ -85,7 +85,7 @@ class Lockstep:
             *(
                 {**event, "vehicle": vehicle}
                 for vehicle, control in enumerate(controls)
-                for event in control.events
+                for event in control.decision.events
             ),
             *self._scorer.score(t_s, cars, around, controls, ran_red),
         ]
@@ -165,12 +165,13 @@ class Lockstep:
         aim = self._plan.route.pose_at(car.s_m - settings.length_m / 2 + _LOST_CAR_AIM_M)
         bearing_rad = wrap_angle(math.atan2(aim.y_m - car.y_m, aim.x_m - car.x_m) - car.heading_rad)
         steer_rad = math.atan(2 * settings.wheelbase_m * math.sin(bearing_rad) / _LOST_CAR_AIM_M)
-        return Control(-LOST_CAR_BRAKE_MPS2, steer_rad, mode=LOST_MODE)
+        return Control(-LOST_CAR_BRAKE_MPS2, steer_rad, Decision(-LOST_CAR_BRAKE_MPS2, LOST_MODE))
 
 
 def _held(control: Control) -> Control:
     """A command that stays in force, though the car was not asked."""
-    return control._replace(events=(), insight=Insight(winner=_HELD, asks_mps2={_HELD: control.accel_mps2}))
+    insight = Insight(winner=_HELD, asks_mps2={_HELD: control.accel_mps2})
+    return control._replace(decision=control.decision._replace(events=()), insight=insight)
 
 
 def _touch_within(snapshot: Snapshot, span_s: float) -> bool:

@@ -112,7 +112,7 @@ class LinkedFleet:
             return None
         with contextlib.suppress(MalformedError):
             control = _CONTROL.read(packed)
-            if all("type" in event for event in control.events):
+            if all("type" in event for event in control.decision.events):
                 return control
         members.give_up(name, "gave no valid answer", self._on_loss)
         return None
@@ -146,9 +146,9 @@ class LinkedFleet:
             place = self._stations.index(name)
             setup = self._plan.setups[place]
             if name in self._vehicles:
-                if tick.observations[place].speed_mps > _AT_REST_MPS:
+                if tick.observations[place].ego.speed_mps > _AT_REST_MPS:
                     continue
-                setup = setup.model_copy(update={"restart_m": tick.antennas[place].s_m})
+                setup = setup.model_copy(update={"is_restarted": True})
             members.newcomers.remove(name)
             members.send_to_returning(
                 name, self._welcomes[place]._replace(setup_json=setup.model_dump_json())

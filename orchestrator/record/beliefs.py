@@ -101,7 +101,7 @@ _STEPS_PER_UNIT = {
     "radar_gap_m": 100,
     "signal_m": 10,
 }
-"""The first fields of an `Insight`."""
+"""The first two fields of a `Belief`, and those that follow it in an `Insight`."""
 _ASK_STEPS_PER_MPS2 = 100
 _MISSING = -(2**29)
 
@@ -121,9 +121,10 @@ def beliefs_block(first_tick: int, controls: Sequence[Sequence[Control]], step_s
     """From the controls of each tick. Rows go car by car, since a car's figures change little."""
     by_car = [[_insight(control) for control in of_car] for of_car in zip(*controls, strict=True)]
     insights = [insight for of_car in by_car for insight in of_car]
+    columns = zip(*(insight.belief[:2] + insight[1:5] for insight in insights), strict=True)
     beliefs = {
         name: _steps(values, steps)
-        for (name, steps), values in zip(_STEPS_PER_UNIT.items(), zip(*insights, strict=True), strict=False)
+        for (name, steps), values in zip(_STEPS_PER_UNIT.items(), columns, strict=True)
     }
     winners, beliefs["winner"] = _numbered(insight.winner for insight in insights)
     layers = dict.fromkeys(layer for insight in insights for layer in insight.asks_mps2)
@@ -171,7 +172,8 @@ def read_beliefs(blocks: Iterable[Block], vehicles: int, ticks: NDArray[np.int64
 
 def _insight(control: Control) -> Insight:
     """A car whose node is lost tells nothing."""
-    return control.insight or Insight(winner=control.mode, asks_mps2={control.mode: control.accel_mps2})
+    mode = control.decision.mode
+    return control.insight or Insight(winner=mode, asks_mps2={mode: control.accel_mps2})
 
 
 def _numbered(words: Iterable[str]) -> tuple[list[str], NDArray[np.int64]]:

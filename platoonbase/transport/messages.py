@@ -8,7 +8,7 @@ from pydantic import TypeAdapter, ValidationError
 # JOINED platoonbase/transport/messages.py: A message is a NamedTuple, and travels as the msgpack array `[class name, [fields]]`.
 
 
-PROTOCOL = 8
+PROTOCOL = 9
 """Raise it when a message changes its name or fields. Hello and Dismissal must never change."""
 
 Message = tuple[Any, ...]

@@ -46,8 +46,8 @@ def cars_view(snapshot: Snapshot) -> list[Json]:
             "accel_mps2": round(car.accel_mps2, 2),
             "gap_m": _rounded_gap(gap_m),
             "fuel_ml": round(fuel_ml, 2),
-            "platoon": control.platoon,
-            "mode": control.mode,
+            "platoon": control.decision.platoon,
+            "mode": control.decision.mode,
         }
         for car, control, gap_m, fuel_ml in per_car
     ]
@@ -85,7 +85,7 @@ def sample_view(snapshot: Snapshot, delivery_ratio: float | None, faulty: bool) 
         "speed_mps": [round(car.speed_mps, 2) for car in snapshot.cars],
         "gap_m": [_rounded_gap(gap_m) for gap_m in snapshot.gaps_m],
         "fuel_ml": [round(fuel_ml, 2) for fuel_ml in snapshot.fuel_ml],
-        "platoon": [control.platoon for control in snapshot.controls],
+        "platoon": [control.decision.platoon for control in snapshot.controls],
         "delivery_ratio": delivery_ratio,
         "faulty": faulty,
     }
@@ -98,7 +98,7 @@ def links_view(plan: RunPlan, snapshot: Snapshot) -> list[list[float]]:
     """
     place = {station.station_id: index for index, station in enumerate(plan.stations)}
     heeded = [
-        (vehicle - 1, control.platoon, _next_roadside_unit(plan, car.s_m))
+        (vehicle - 1, control.decision.platoon, _next_roadside_unit(plan, car.s_m))
         for vehicle, (car, control) in enumerate(zip(snapshot.cars, snapshot.controls, strict=True))
     ]
     return [

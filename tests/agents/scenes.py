@@ -2,7 +2,7 @@
 
 from agents.following import FollowView
 from agents.physics import RouteShape
-from agents.route import Route
+from agents.route import Pose, Route
 from agents.settings import DrivingSettings, VehicleSetup
 from agents.types import Ego, Observation, RadarEcho
 from agents.vehicle import Vehicle
@@ -20,9 +20,7 @@ def frame(message):
 
 
 def setup(vehicle, route=STRAIGHT, **settings):
-    return VehicleSetup(
-        vehicle=vehicle, route=route.shape, settings=DrivingSettings(**settings), start_m=-11.3 * vehicle
-    )
+    return VehicleSetup(vehicle=vehicle, route=route.shape, settings=DrivingSettings(**settings))
 
 
 def lined_up(vehicle, t_s=0.0, size=8, spacing_m=11.3, **settings):
@@ -38,11 +36,11 @@ def lined_up(vehicle, t_s=0.0, size=8, spacing_m=11.3, **settings):
 
 
 def ego(t_s=10.0, s_m=0.0, speed_mps=10.0, **fields):
-    return Ego(t_s, s_m, 0.0, 0.0, speed_mps, 0.0, None, None)._replace(**fields)
+    return Ego(t_s, s_m, 0.0, 0.0, speed_mps, 0.0)._replace(**fields)
 
 
-def on_straight(t_s, s_m, speed_mps, **fields):
-    return Observation(t_s, s_m - 2.25, 0.0, 0.0, speed_mps, 0.0, None, None)._replace(**fields)
+def on_straight(t_s, s_m, speed_mps, gnss_m=None, give_way_m=None, **fields):
+    return Observation(ego(t_s, s_m, speed_mps, **fields), Pose(s_m - 2.25, 0.0, 0.0), gnss_m, give_way_m)
 
 
 def pcm(station_id, t_s, s_m=0.0, speed_mps=10.0, **fields):

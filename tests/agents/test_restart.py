@@ -22,8 +22,8 @@ class Restarts(InProcessFleet, Watcher):
         car = self._car
         if tick.t_s == self._lost_s:
             self._lost.add(car)
-        elif self._lost and tick.t_s >= self._back_s and tick.observations[car].speed_mps < 0.1:
-            setup = self._plan.setups[car].model_copy(update={"restart_m": tick.antennas[car].s_m})
+        elif self._lost and tick.t_s >= self._back_s and tick.observations[car].ego.speed_mps < 0.1:
+            setup = self._plan.setups[car].model_copy(update={"is_restarted": True})
             self._vehicles[car] = Vehicle(setup)
             self._lost.clear()
         return super().exchange(tick)
@@ -46,5 +46,5 @@ def test_it_finds_its_lane_across_the_ring_and_all_agree_on_the_platoons_again(s
     summary, fleet = run_with_restart(RING | {"strategy": strategy, "fleet.radar": has_radar}, car, 16, 26)
     assert (summary["status"], summary["fleet"]["collisions"]) == ("completed", 0)
     assert fleet.worst_offset_m < 0.5
-    beliefs = [control.members for control in fleet.controls]
+    beliefs = [control.decision.members for control in fleet.controls]
     assert all(beliefs[member] == members for members in beliefs for member in members)

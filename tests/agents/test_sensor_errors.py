@@ -62,10 +62,10 @@ def test_a_dropout_changes_nothing_and_a_longer_silence_is_a_free_road(strategy)
             yield vehicle.step(seen, [frame(pcm(0, 10 + tick / 10, tick))])[0]
 
     for held, seen in zip(controls(5), controls(0), strict=True):
-        assert held.members == (0, 1)
+        assert held.decision.members == (0, 1)
         assert held.accel_mps2 <= seen.accel_mps2 + 1e-6
     if strategy == "robust":
-        assert [control.platoon for control in controls(8)] == [0] * 5 + [1] * 3
+        assert [control.decision.platoon for control in controls(8)] == [0] * 5 + [1] * 3
 
 
 def test_the_car_ahead_is_found_although_the_next_fits_the_echo_better():
@@ -74,7 +74,7 @@ def test_the_car_ahead_is_found_although_the_next_fits_the_echo_better():
         heard = [pcm(0, tick / 10, 110.0, 0.0), pcm(1, tick / 10, 103.0, 0.0)][: 1 + (tick > 4)]
         seen = on_straight(tick / 10, 100.0, 0.0, radar=RadarEcho(2.5, 0.0))
         control = vehicle.step(seen, [*map(frame, heard)])[0]
-    assert control.members == (0, 1, 2)
+    assert control.decision.members == (0, 1, 2)
 
 
 @pytest.mark.parametrize(

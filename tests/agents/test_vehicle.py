@@ -1,12 +1,14 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
-from agents.types import RadarEcho
+from agents.types import Decision, RadarEcho
 from agents.vehicle import Vehicle
 from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
+from platoonbase.errors import InputError
 from tests.agents.scenes import CODEC, frame, lined_up, on_straight, pcm, setup
 from tests.conftest import CHECKOUT
 from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M
@@ -20,7 +22,12 @@ def pcms(frames):
 def test_a_human_driver_has_no_radio():
     vehicle = Vehicle(setup(1, strategy="baseline"))
     control, outbox = vehicle.step(on_straight(0.1, -11.3, 0.0), [frame(pcm(0, 0.0))])
-    assert (control.mode, control.platoon, outbox, vehicle.counters()) == ("human", None, [], {})
+    assert (control.decision.mode, control.decision.platoon, outbox, vehicle.counters()) == (
+        "human",
+        None,
+        [],
+        {},
+    )
 
 
 @pytest.mark.parametrize(("step_s", "hz"), [(0.1, 10), (0.04, 10), (0.01, 10), (0.1, 2), (0.01, 50)])
@@ -43,7 +50,7 @@ def test_the_pcm_tells_the_front_bumper_the_place_and_the_gap():
 def test_scripted_braking_is_announced_until_the_car_is_at_rest(speed_mps, announced_mps2):
     vehicle = Vehicle(setup(0, strategy="paper", script=[{"brake_mps2": 8}]))
     control, outbox = vehicle.step(on_straight(0.0, 0.0, speed_mps), [])
-    assert (control.mode, control.accel_mps2) == ("script", -8.0)
+    assert (control.decision.mode, control.accel_mps2) == ("script", -8.0)
     assert pcms(outbox)[0].intended_accel_mps2 == announced_mps2
 
 
@@ -59,9 +66,46 @@ def test_values_beyond_the_wire_are_clamped():
     assert (sent.speed_mps, sent.accel_mps2, sent.gap_m) == (0, -MAX_ACCEL_MPS2, MAX_GAP_M)
 
 
+def follower_step(command=None, **fields):
+    vehicle, seen = lined_up(3, 10.0), on_straight(10.0, -33.9, 10.0, radar=RadarEcho(6.8, 0.0), **fields)
+    return vehicle.step(seen, [], command)
+
+
+def test_a_commanded_acceleration_is_driven_and_announced_and_the_car_stays_in_its_platoon():
+    control, outbox = follower_step(np.float32(-1.5))
+    (sent,) = pcms(outbox)
+    assert (control.accel_mps2, type(control.accel_mps2), control.decision.mode) == (-1.5, float, "command")
+    assert (sent.intended_accel_mps2, sent.leader_id, sent.place) == (-1.5, 0, 3)
+
+
+def test_a_commanded_decision_takes_the_place_of_the_whole_answer():
+    control, outbox = follower_step(Decision(0.5, "mine", steer_rad=0.1, send_pcm=False))
+    assert (*control[:2], control.decision.mode, control.decision.members) == (0.5, 0.1, "mine", ())
+    assert outbox == []
+
+
+def test_the_car_s_limits_and_giving_way_overrule_a_command():
+    assert follower_step(50.0)[0].accel_mps2 == 4
+    assert follower_step(2.0, give_way_m=20.0)[0].accel_mps2 < -2
+
+
+@pytest.mark.parametrize("command", [float("nan"), "fast", True, Decision(0, "two words")])
+def test_a_wrong_command_is_refused_before_it_changes_anything(command):
+    vehicle = lined_up(3, 10.0)
+    with pytest.raises(InputError, match="It must be"):
+        vehicle.step(on_straight(10.0, -33.9, 10.0), [frame(pcm(0, 9.95))], command)
+    assert vehicle.counters() == lined_up(3, 10.0).counters()
+
+
+def test_the_empty_mappings_that_decisions_share_stay_empty():
+    with pytest.raises(TypeError, match="_replace"):
+        Decision(0.0).messages["Horn"] = 1
+
+
 def test_casadi_is_loaded_only_by_a_car_that_leads_and_prints_nothing():
     program = """
 import sys
+from platoonbase.errors import InputError
 from tests.agents.scenes import lined_up
 for vehicle in (1, 0):
     lined_up(vehicle, 6.0, strategy="paper")

@@ -173,8 +173,9 @@ class Manoeuvres:
             and ego.t_s - self._platoon.changed_s > _SETTLE_S
             and self._excess_m(ego, front) < reach_m
             and abs(ego.speed_mps - front.speed_mps) < _MERGE_CLOSING_MPS
-            and not (
-                ego.signal and ego.signal.colour is not Colour.GREEN and front.gap_m > ego.signal.distance_m
+            and not any(
+                sight.colour is not Colour.GREEN and front.gap_m > sight.distance_m
+                for sight in ego.signals[:1]
             )
         )
 

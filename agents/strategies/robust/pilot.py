@@ -67,7 +67,7 @@ class Pilot:
     ) -> None:
         if gates and gates[0].windows:
             self._cruise_mps = self._top_mps
-        elif ego.signal is not None:
+        elif ego.signals:
             # Signals will come as surprises, and the slower a car is, the less it loses at each.
             self._cruise_mps = self._top_mps * self._settings.robust.untimed_speed_share
         gates = self._open_questions(ego, gates)
@@ -134,8 +134,7 @@ class Pilot:
 
     def _open_questions(self, ego: Ego, gates: Sequence[Gate]) -> list[Gate]:
         """The gates to plan for: up to the first whose timing is unknown."""
-        sight = ego.signal
-        is_open = sight is not None and sight.colour in (Colour.GREEN, Colour.AMBER)
+        is_open = bool(ego.signals) and ego.signals[0].colour in (Colour.GREEN, Colour.AMBER)
         if is_open and gates and _is_at(ego, gates[0]):
             gates = gates[1:]
         known: list[Gate] = []

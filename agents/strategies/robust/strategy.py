@@ -33,10 +33,7 @@ class Guarded:
             decision = decision._replace(belief=Belief(front.gap_m, front.speed_mps, lookout.tracker.pcm))
         is_overruled = safe_mps2 != wanted_mps2
         self._safety_ticks += (is_overruled or decision.mode == SAFETY_MODE) and ego.speed_mps > 0
-        if not is_overruled:
-            return decision
-        asks_mps2 = {SAFETY_MODE: safe_mps2, **decision.all_asks_mps2()} | {SAFETY_MODE: safe_mps2}
-        return decision._replace(accel_mps2=safe_mps2, mode=SAFETY_MODE, asks_mps2=asks_mps2)
+        return decision.overruled(SAFETY_MODE, safe_mps2) if is_overruled else decision
 
     def counters(self) -> dict[str, int]:
         own = self._strategy.counters() if isinstance(self._strategy, Counting) else {}

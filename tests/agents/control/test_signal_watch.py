@@ -8,7 +8,9 @@ from v2x.messages import Colour
 
 
 def seeing(colour, distance_m, speed_mps, line_m=200.0):
-    return ego(s_m=line_m - distance_m, speed_mps=speed_mps, signal=SignalSight(distance_m, Colour(colour)))
+    return ego(
+        s_m=line_m - distance_m, speed_mps=speed_mps, signals=(SignalSight(distance_m, Colour(colour)),)
+    )
 
 
 @pytest.mark.parametrize(
@@ -35,5 +37,5 @@ def test_a_decision_to_stop_holds_for_that_line_only():
 
 
 def test_a_red_beyond_a_green_is_stopped_for():
-    behind_green = seeing("green", 10, 14)._replace(further_signals=(SignalSight(35, Colour.RED),))
+    behind_green = ego(speed_mps=14, signals=(SignalSight(10, Colour.GREEN), SignalSight(35, Colour.RED)))
     assert SignalWatch(STRAIGHT, CarSettings(), willing_brake_mps2=4.5).stop_within_m(behind_green) == 35

@@ -37,13 +37,13 @@ def stand_in_line(order, seconds, silent=(), loss=0.0, **settings):
 def test_they_line_up_in_the_order_in_which_they_stand(strategy, radar, loss):
     order = (0, 4, 2, 5, 1, 3)
     controls = stand_in_line(order, 4, loss=loss, strategy=strategy, fleet={"size": 6, "radar": radar})
-    assert {control.members for control in controls.values()} == {order}
+    assert {control.decision.members for control in controls.values()} == {order}
 
 
 @pytest.mark.parametrize("strategy", ["paper", "robust"])
 def test_a_car_with_no_radio_parts_the_line(strategy):
     controls = stand_in_line((0, 3, 1, 4, 2), 4, silent=[1], strategy=strategy, fleet={"size": 5})
-    assert {car: (control.mode, control.members) for car, control in controls.items()} == {
+    assert {car: (control.decision.mode, control.decision.members) for car, control in controls.items()} == {
         0: ("leader", (0, 3)),
         3: ("follower", (0, 3)),
         4: ("leader", (4, 2)),
@@ -69,7 +69,7 @@ def test_a_car_that_cuts_in_is_followed_at_once_and_the_old_one_s_command_is_not
         control, outbox = vehicle.step(
             on_straight(t_s, s_m, 10.0, radar=RadarEcho(1.5, 0.0)), [*map(frame, heard)]
         )
-        modes.append((control.platoon, control.accel_mps2 < 0))
+        modes.append((control.decision.platoon, control.accel_mps2 < 0))
     assert set(modes) == {(0, True)}, "it brakes, and stays in its platoon for now"
     (sent,) = (message for message in map(CODEC.decode, outbox) if isinstance(message, Pcm))
     assert sent.gap_m == pytest.approx(1.5, abs=0.05)

@@ -48,7 +48,7 @@ def test_a_split_is_announced_by_pam_at_every_tick_until_the_first_rear_car_lead
         if tick >= 6:
             heard[5] = heard[5]._replace(leader_id=6, place=0)
         control, sent[tick] = step(leader, t_s, tick, line, spat(t_s, (30, 36.5)), *heard)
-        events += control.events
+        events += control.decision.events
     assert events == [{"type": "split", "front": [0, 1, 2, 3, 4, 5], "rear": [6, 7], "cause": "advice"}]
     announced = [tick for tick, message in sent.items() if message and message.split]
     assert announced == list(range(announced[0], 6))
@@ -67,16 +67,16 @@ def test_a_split_is_announced_by_pam_at_every_tick_until_the_first_rear_car_lead
 def test_members_take_their_roles_from_the_pam(vehicle, mode, members):
     split = pam([0, 1], 9.9, revision=2, split=Split(2, (2, 3, 4)))
     control, _ = step(car(vehicle), 10.0, -11.0 * vehicle, split, radar=STEADY)
-    assert (control.mode, control.members) == (mode, members)
+    assert (control.decision.mode, control.decision.members) == (mode, members)
 
 
 def test_a_follower_cut_off_by_a_signal_leads_the_rest_and_both_sides_learn_it():
     amber = SignalSight(20.0, Colour.AMBER)
-    control, _ = step(car(3), 10.0, -33.0, pcm(2, 10.0, -22.0), signal=amber, radar=STEADY)
-    assert (control.members, control.events[0]["cause"]) == ((3, 4, 5, 6, 7), "signal")
+    control, _ = step(car(3), 10.0, -33.0, pcm(2, 10.0, -22.0), signals=(amber,), radar=STEADY)
+    assert (control.decision.members, control.decision.events[0]["cause"]) == ((3, 4, 5, 6, 7), "signal")
     takeover = pcm(3, 10.0, -33.0, leader_id=3, place=0)
-    assert step(car(4), 10.1, -43.0, takeover, radar=STEADY)[0].members == (3, 4, 5, 6, 7)
-    assert step(car(0), 10.1, 0.0, takeover)[0].members == (0, 1, 2)
+    assert step(car(4), 10.1, -43.0, takeover, radar=STEADY)[0].decision.members == (3, 4, 5, 6, 7)
+    assert step(car(0), 10.1, 0.0, takeover)[0].decision.members == (0, 1, 2)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_with_radar_the_gap_is_the_echo_s_and_the_leader_s_speed_the_radio_s():
 
 def test_with_radar_a_follower_brakes_fully_when_very_close():
     control, _ = step(car(1), 10.0, -7.0, radar=RadarEcho(2.5, 0.1))
-    assert (control.mode, control.accel_mps2) == ("emergency", -8)
+    assert (control.decision.mode, control.accel_mps2) == ("emergency", -8)
 
 
 def test_a_selected_law_drives_bare():
@@ -128,8 +128,8 @@ def test_a_selected_law_drives_bare():
 
 def test_a_follower_that_finds_a_stranger_ahead_leads_the_rest_by_its_radar():
     control, _ = step(car(3), 10.0, -33.9, radar=RadarEcho(15.0, 10.0))
-    assert (control.members, control.accel_mps2 < -4) == ((3, 4, 5, 6, 7), True)
-    assert control.events[0]["cause"] == "stranger"
+    assert (control.decision.members, control.accel_mps2 < -4) == ((3, 4, 5, 6, 7), True)
+    assert control.decision.events[0]["cause"] == "stranger"
 
 
 @pytest.mark.parametrize(("last_car_m", "brakes"), [(120.0, True), (92.0, False)], ids=["ahead", "behind"])

@@ -104,7 +104,7 @@ def _is_let_through(maps, reds_s):
     for step, (signal, red_s) in enumerate(zip(maps, reds_s, strict=True)):
         heard = intersection(step, (175.0, 0.0), (150.0, 0.0), signal=signal)
         plans = (spat(step, (-9, red_s), (60, 70), signal=each) for each in set(maps))
-        watch.at(step, heard, *plans, speed_mps=30.0, signal=sight)
+        watch.at(step, heard, *plans, speed_mps=30.0, signals=(sight,))
     return watch.lookout.guard.room_m > 75
 
 

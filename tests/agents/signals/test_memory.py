@@ -42,5 +42,5 @@ def test_a_signal_that_lists_its_coming_phases_is_not_passed_on():
 
 def test_once_spat_is_silent_the_camera_corrects_the_forecast():
     memory = learnt(40)
-    memory.hear(ego(50, 850, signal=SignalSight(50.0, Colour.RED)), [SignalAhead(7, 1, 50.0, None)])
+    memory.hear(ego(50, 850, signals=(SignalSight(50.0, Colour.RED),)), [SignalAhead(7, 1, 50.0, None)])
     assert memory.ahead(850.0)[0][1].windows(50)[0].start.earliest_s >= 50

@@ -26,15 +26,13 @@ def drive(
     **settings,
 ):
     """The time, type, station and any reason of each event about trust; and every control."""
-    car = Vehicle(
-        setup(1, **{"fleet": {"size": 2}} | settings).model_copy(update={"tolerances": errors, "start_m": 0})
-    )
+    car = Vehicle(setup(1, **{"fleet": {"size": 2}} | settings).model_copy(update={"tolerances": errors}))
     events, controls = [], []
     for tick in range(1, round(until_s * 10)):
         t_s = tick / 10
-        seen = on_straight(t_s, 10 * t_s, 10.0, radar=radar(t_s), signal=sight(t_s))
+        seen = on_straight(t_s, 10 * t_s, 10.0, radar=radar(t_s), signals=tuple(filter(None, [sight(t_s)])))
         controls.append(car.step(seen, [frame(message) for message in heard((tick - 1) / 10)])[0])
-        events += [(t_s, *event.values()) for event in controls[-1].events if "station" in event]
+        events += [(t_s, *event.values()) for event in controls[-1].decision.events if "station" in event]
     return events, controls
 
 
@@ -65,7 +63,7 @@ def test_a_liar_is_distrusted_while_it_lies_and_for_five_seconds_more(change, re
     assert distrust == (5.3, "distrust", 0, reason)
     assert trust[1:] == ("trust", 0)
     assert 13 <= trust[0] <= 13.3
-    assert [controls[tick].in_fallback for tick in (50, 53, 125, 190)] == [False, True, True, False]
+    assert [controls[tick].decision.in_fallback for tick in (50, 53, 125, 190)] == [False, True, True, False]
 
 
 def test_a_false_command_is_not_fed_forward_as_it_is_without_a_detector():

@@ -42,7 +42,7 @@ class Speeds(Watcher):
     def after_tick(self, snapshot):
         self.t_s.append(snapshot.t_s)
         self.mps.append(snapshot.cars[0].speed_mps)
-        self.modes.append(snapshot.controls[0].mode)
+        self.modes.append(snapshot.controls[0].decision.mode)
 
 
 @pytest.fixture

@@ -85,7 +85,7 @@ def test_deliveries_and_rejections_are_those_of_the_cars_inbox(tmp_path, monkeyp
     inboxes, step = defaultdict(list), Vehicle.step
 
     def overheard(vehicle, observation, inbox):
-        inboxes[vehicle] += [(observation.t_s, frame) for frame in inbox]
+        inboxes[vehicle] += [(observation.ego.t_s, frame) for frame in inbox]
         return step(vehicle, observation, inbox)
 
     monkeypatch.setattr(Vehicle, "step", overheard)

@@ -1,10 +1,14 @@
 import pytest
 
-from agents.types import Control
+from agents.types import Control, Decision, Membership
 from orchestrator.scoring import Partings
 
 SPLIT = {"type": "split", "front": [0], "rear": [1, 2]}
 TOGETHER, APART = (0, 0, 0), (0, 1, 1)
+
+
+def led_by(leader, **fields):
+    return Control(0, 0, Decision(0, membership=Membership((leader,), 0), **fields))
 
 
 @pytest.mark.parametrize(
@@ -19,18 +23,18 @@ TOGETHER, APART = (0, 0, 0), (0, 1, 1)
 def test_each_parting_counts_once(ticks, splits, breakups):
     partings, told = Partings(), []
     for leaders, events in [(TOGETHER, []), *ticks]:
-        controls = [Control(0, 0, platoon=leader) for leader in leaders]
-        told += partings.add([controls[0]._replace(events=tuple(events)), *controls[1:]])
+        controls = [led_by(leader) for leader in leaders]
+        told += partings.add([led_by(leaders[0], events=tuple(events)), *controls[1:]])
     assert (partings.splits, partings.breakups, len(told)) == (splits, breakups, breakups)
 
 
 def test_a_lost_car_that_returns_has_not_broken_away():
     partings = Partings()
-    partings.add([Control(0, 0, platoon=0), Control(0, 0, mode="lost")])
-    assert partings.add([Control(0, 0, platoon=0), Control(0, 0, platoon=1)]) == []
+    partings.add([led_by(0), Control(0, 0, Decision(0, "lost"))])
+    assert partings.add([led_by(0), led_by(1)]) == []
 
 
 def test_cars_that_lead_from_the_start_have_not_broken_away():
     partings = Partings()
     for leaders in ((0, None, 2, 3), (0, None, 2, 2), (0, None, 2, 3)):
-        assert partings.add([Control(0, 0, platoon=leader, is_lining_up=True) for leader in leaders]) == []
+        assert partings.add([led_by(leader, is_lining_up=True) for leader in leaders]) == []

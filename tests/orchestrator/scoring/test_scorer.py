@@ -1,6 +1,6 @@
 import pytest
 
-from agents.types import Control
+from agents.types import Control, Decision, Membership
 from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scoring import Scorer, members_disagree
@@ -82,7 +82,7 @@ def test_the_safety_layer_s_share_is_of_the_equipped_cars_time():
     scorer = Scorer(plan)
     for tick in range(11):
         cars = [CarState(0, 0, 0, 10, 0, tick - 20 * place, 0) for place in range(3)]
-        overruled = Control(0, 0, "safety" if tick > 5 else "fallback", in_fallback=True)
+        overruled = Control(0, 0, Decision(0, "safety" if tick > 5 else "fallback", in_fallback=True))
         scorer.score(tick / 10, cars, alone(plan, cars), [Control(0, 0), overruled, Control(0, 0)], [])
     assert [car["safety_layer_share"] for car in scorer.vehicle_figures()] == [0, 0.5, 0]
     assert (scorer.fleet_figures()["safety_layer_share"], scorer.fleet_figures()["fallback_s"]) == (0.25, 1)
@@ -125,7 +125,12 @@ def test_a_collision_counts_once_for_each_contact():
     ],
 )
 def test_members_disagree_when_their_lists_differ(beliefs, disagree):
-    assert members_disagree([Control(0, 0, members=members) for members in beliefs]) is disagree
+    assert (
+        members_disagree(
+            [Control(0, 0, Decision(0, membership=Membership(members, 0))) for members in beliefs]
+        )
+        is disagree
+    )
 
 
 @pytest.mark.parametrize(("first_green_s", "violations"), [(0, 0), (-2, 0), (-5, 1), (50, 1)])

@@ -5,7 +5,8 @@ import msgpack
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from agents.types import Control, Insight, Observation, RadarEcho, SignalSight
+from agents.route import Pose
+from agents.types import Control, Decision, Ego, Insight, Membership, Observation, RadarEcho, SignalSight
 from platoonbase.transport.messages import Dismissal, Hello, MalformedError, Reader, pack
 from v2x.messages import Colour
 
@@ -18,12 +19,11 @@ PLAIN_DATA = st.recursive(
 
 
 def test_a_message_arrives_with_every_bit_and_every_type():
-    sent = Observation(
-        0.1 + 0.2, -0.0, 1e-320, 3.0, 4.0, 5.0, RadarEcho(1 / 3, 2.0), SignalSight(9.0, Colour.RED)
-    )
+    ego = Ego(0.1 + 0.2, -0.0, 1e-320, 3.0, 4.0, 5.0, RadarEcho(1 / 3, 2.0), (SignalSight(9.0, Colour.RED),))
+    sent = Observation(ego, Pose(1.0, 2.0, 3.0))
     assert repr(READER.read(pack(sent))) == repr(sent)
     event = {"type": "split", "front": [0, 1], "number": 1, "share": 1.0, "sure": True}
-    control = Control(1.0, 0.0, "leader", 0, (0, 1), None, (event,))
+    control = Control(1.0, 0.0, Decision(1.0, "leader", membership=Membership((0, 1), 0), events=(event,)))
     assert repr(READER.read(pack(control))) == repr(control)
 
 
