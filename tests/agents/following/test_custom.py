@@ -52,7 +52,7 @@ def test_a_law_is_found_in_a_module(tmp_path, monkeypatch):
 
 
 def test_an_imported_base_class_is_not_taken_for_the_law(naming):
-    source = "from agents.following.view import FollowerLaw\n" + answering("3").replace(
+    source = "from agents.following import FollowerLaw\n" + answering("3").replace(
         "Mine", "Mine(FollowerLaw)"
     )
     assert make_law(naming(source)).accel_mps2(view()) == 3
