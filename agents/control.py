@@ -107,29 +107,40 @@ def _squared_bend_speed(route: Route, car: CarSettings, sample: int) -> float:
 
 
 class RoadLimit:
-    def __init__(self, route: Route, car: CarSettings, bends_only: bool = False) -> None:
-        limits = () if bends_only else route.shape.limits
+    """The speed that bends and lower speed limits allow one car along its route."""
+
+    def __init__(self, route: Route, car: CarSettings) -> None:
         self._lag_s, self._lead_s = car.lag_s, car.lag_s + 1 / _SPEED_GAIN_HZ
+        limits = route.shape.limits
 
         @lru_cache(maxsize=_REMEMBERED_SAMPLES)
-        def squared_speed(sample: int) -> float:
+        def by_bend(sample: int) -> float:
+            return _squared_bend_speed(route, car, sample)
+
+        @lru_cache(maxsize=_REMEMBERED_SAMPLES)
+        def by_both(sample: int) -> float:
             begun = bisect_right(limits, sample * _SAMPLE_M, key=itemgetter(0))
             limit_mps = (limits[begun - 1][1] if begun else None) or math.inf
-            return min(limit_mps**2, _squared_bend_speed(route, car, sample))
+            return min(limit_mps**2, by_bend(sample))
 
-        self._squared_speed = squared_speed
+        self._by_bend, self._by_both = by_bend, by_both
 
-    def cap_mps2(self, ego: Ego) -> float:
+    def __deepcopy__(self, memo: dict[int, object]) -> "RoadLimit":
+        return self  # it never changes
+
+    def cap_mps2(self, ego: Ego, bends_only: bool = False) -> float:
         """The greatest acceleration from which gentle braking still meets every bend and limit ahead."""
-        return _SPEED_GAIN_HZ * (self.least_mps(ego) - ego.speed_mps - self._lag_s * max(ego.accel_mps2, 0.0))
+        least_mps = self.least_mps(ego, 0.0, bends_only)
+        return _SPEED_GAIN_HZ * (least_mps - ego.speed_mps - self._lag_s * max(ego.accel_mps2, 0.0))
 
-    def least_mps(self, ego: Ego, within_m: float = 0.0) -> float:
+    def least_mps(self, ego: Ego, within_m: float, bends_only: bool = False) -> float:
         """The lowest speed that the car will be held to, from here to that far ahead."""
+        squared_speed = self._by_bend if bends_only else self._by_both
         braking_from_m = ego.s_m + within_m + ego.speed_mps * self._lead_s
         last_m = braking_from_m + ego.speed_mps**2 / (2 * _BRAKE_MPS2)
         samples = range(math.floor((ego.s_m - _BEHIND_M) / _SAMPLE_M), math.ceil(last_m / _SAMPLE_M) + 1)
         allowed = min(
-            self._squared_speed(sample) + 2 * _BRAKE_MPS2 * max(0.0, sample * _SAMPLE_M - braking_from_m)
+            squared_speed(sample) + 2 * _BRAKE_MPS2 * max(0.0, sample * _SAMPLE_M - braking_from_m)
             for sample in samples
         )
         return math.sqrt(allowed)
@@ -207,8 +218,8 @@ SURE_AMBER_S = 2.0
 
 
 class SignalWatch:
-    def __init__(self, route: Route, car: CarSettings, willing_brake_mps2: float) -> None:
-        self._road = RoadLimit(route, car)
+    def __init__(self, road: RoadLimit, car: CarSettings, willing_brake_mps2: float) -> None:
+        self._road = road
         self._willing = braking_of(car, willing_brake_mps2)
         self._hardest = braking_of(car, car.max_brake_mps2)
         self._stopping_for_m: list[float] = []

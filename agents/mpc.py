@@ -1,5 +1,6 @@
 """The MPC as a car uses it: from its sensors and a reference speed to pedals and steering."""
 
+import copy
 import math
 from enum import Enum, auto
 from functools import cache
@@ -253,11 +254,16 @@ class _BoundFunction:
     def __init__(
         self, function: casadi.Function, inputs: list[NDArray[np.float64]], outputs: list[NDArray[np.float64]]
     ) -> None:
+        self._function, self._arrays = function, (inputs, outputs)
         self._buffer, self.run = function.buffer()
         for place, array in enumerate(inputs):
             self._buffer.set_arg(place, array.data)
         for place, array in enumerate(outputs):
             self._buffer.set_res(place, array.data)
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "_BoundFunction":
+        """Bind the same function to the copies of the arrays."""
+        return _BoundFunction(self._function, *copy.deepcopy(self._arrays, memo))
 
 
 @cache

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, Protocol, TypeAlias, cast
 
 from agents.map_matching import KnownMaps, LineFix, StopLine
 from agents.route import Route
@@ -36,6 +36,12 @@ class SignalAhead(NamedTuple):
     distance_m: float
     spat: Spat | None
     """The last one heard, however old."""
+
+
+class Screen(Protocol):
+    """What checks a car's messages for lies."""
+
+    def believes(self, message: Pcm | Spat) -> bool: ...
 
 
 class _Slot:
@@ -84,8 +90,8 @@ class Receiver:
         self.distrusted: set[int] = set()
         self.wants_screen = False
         """A strategy sets this while it is built, to have what it reads checked for lies."""
-        self.screen: Callable[[Pcm | Spat], bool] | None = None
-        """Whether a message is believed. In place of one that is not, the last that was is handed out."""
+        self.screen: Screen | None = None
+        """In place of a message that it does not believe, the last that it did is handed out."""
         self._counts = dict.fromkeys(
             ("frames_heard", "frames_decoded", "frames_stale", "frames_undecodable"), 0
         )
@@ -278,7 +284,7 @@ class Receiver:
                 if (message := self._decode(frame, arrival)) is None:
                     continue
                 slot.unscreened = message
-                if self.screen and isinstance(message, _SCREENED) and not self.screen(message):
+                if self.screen and isinstance(message, _SCREENED) and not self.screen.believes(message):
                     self._reject(arrival, "distrusted")
                     slot.message_s, slot.arrival = generated_s, None
                     slot.unread.clear()

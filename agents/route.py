@@ -53,6 +53,9 @@ class Route:
         self._y_m: list[float] = np.interp(samples_m, along_m, points[:, 1]).tolist()
         self._heading_rad = self._sample_headings()
 
+    def __deepcopy__(self, memo: dict[int, object]) -> "Route":
+        return self  # it never changes
+
     def wrap(self, s_m: float) -> float:
         return s_m % self.length_m if self.closed else s_m
 

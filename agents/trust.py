@@ -78,7 +78,7 @@ class Trust:
         """Each car is read by the one behind it. The last is watched by the one before, in place of that."""
         self._events: list[Event] = []
         self._ego: Ego | None = None
-        car.radio.screen = self._believes
+        car.radio.screen = self
 
     def update(self, ego: Ego) -> None:
         """At every tick, before the strategy drives."""
@@ -102,7 +102,7 @@ class Trust:
         events, self._events = self._events, []
         return events
 
-    def _believes(self, message: Pcm | Spat) -> bool:
+    def believes(self, message: Pcm | Spat) -> bool:
         ego, station = self._ego, message.station_id
         assert ego is not None
         if reason := self._detector.check(ego, message):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from agents.answers import AnswerCheck
 from agents.car import Car
-from agents.control import LaneKeeper, RoadLimit, ScriptedPedals, give_way_mps2
+from agents.control import LaneKeeper, ScriptedPedals, give_way_mps2
 from agents.receiver import Receiver
 from agents.route import Route
 from agents.settings import VehicleSetup
@@ -26,8 +26,6 @@ class Vehicle:
         self._car, self._is_recorded = settings.car, is_recorded
         self._script = ScriptedPedals(settings, setup.traces)
         self._lane_keeper = LaneKeeper(self._car, route, settings.step_s)
-        self._road = RoadLimit(route, self._car)
-        self._bends = RoadLimit(route, self._car, bends_only=True)
         self._commands = AnswerCheck(setup.vehicle, settings.fleet.size)
         codec = Codec(settings.reference, setup.custom_types, setup.clock_offset_ms)
         self._receiver = Receiver(
@@ -42,6 +40,7 @@ class Vehicle:
         heads_line = setup.vehicle % settings.fleet.platoon_size == 0 or setup.is_restarted
         grid_m = None if setup.is_restarted else setup.grid_m
         car = Car(setup.vehicle, settings, route, self._receiver, heads_line, setup.tolerances, grid_m)
+        self._road = car.road
         self._strategy = make_strategy(car)
         self._trust = trust_of(car)
 
@@ -110,7 +109,7 @@ class Vehicle:
             road_mps2 = math.inf if decision.must_clear else self._road.cap_mps2(ego)
         else:
             # A script may break a speed limit, but has no more grip than the cars that follow it.
-            asks_mps2[_SCRIPT], road_mps2 = scripted_mps2, self._bends.cap_mps2(ego)
+            asks_mps2[_SCRIPT], road_mps2 = scripted_mps2, self._road.cap_mps2(ego, bends_only=True)
         if road_mps2 < car.max_accel_mps2:
             asks_mps2[_BEND] = road_mps2
         if scripted_mps2 is None and observation.give_way_m is not None:

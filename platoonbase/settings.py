@@ -4,7 +4,7 @@ Give each field a `description`: the reference of scenario keys is generated fro
 type `Path` is an input file: it is resolved against the scenario and travels with runs and studies.
 """
 
-from typing import Annotated, Any, ClassVar, get_args
+from typing import Annotated, Any, ClassVar, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -25,6 +25,10 @@ from platoonbase.text import printable
 
 class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        """Share frozen settings. Only `model_copy(deep=True)`, which gives no memo, needs a real copy."""
+        return super().__deepcopy__() if memo is None else self
 
     @model_validator(mode="before")
     @classmethod

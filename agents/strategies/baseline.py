@@ -10,7 +10,7 @@ class Human:
         settings = car.settings
         self._idm = settings.driver
         self._limit_mps = settings.speed_limit_mps
-        self._signals = SignalWatch(car.route, settings.car, self._idm.brake_mps2)
+        self._signals = SignalWatch(car.road, settings.car, self._idm.brake_mps2)
 
     def drive(self, ego: Ego) -> Decision:
         idm, speed_mps = self._idm, ego.speed_mps

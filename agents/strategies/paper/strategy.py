@@ -23,7 +23,7 @@ class Paper:
         self._forget_after_s = settings.messages.timeout_s(FORGET_AFTER_S, MessageType.PCM)
         self._follower = Follower(settings)
         self._leader: Leader | None = None
-        self._signals = SignalWatch(car.route, settings.car, settings.advice.stop_brake_mps2)
+        self._signals = SignalWatch(car.road, settings.car, settings.advice.stop_brake_mps2)
         self._braking = braking_of(settings.car, settings.advice.stop_brake_mps2)
         self._last_accel_mps2 = 0.0
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from agents.car import Car
-from agents.control import SAME_LINE_M, STOP_SHORT_M, RoadLimit, last_true
+from agents.control import SAME_LINE_M, STOP_SHORT_M, last_true
 from agents.settings import DrivingSettings
 from agents.strategies.robust.front import Front, FrontTracker
 from agents.strategies.robust.motion import LINE_MARGIN_M, Motion, SafetyLayer
@@ -101,7 +101,7 @@ class StopLineGuard:
 
     def __init__(self, car: Car, motion: Motion, safety: SafetyLayer) -> None:
         settings = car.settings
-        self._road = RoadLimit(car.route, settings.car)
+        self._road = car.road
         self._motion, self._safety, self._dilemma = motion, safety, Dilemma(settings, safety)
         self._amber_s, self._camera_m = assumed_amber_s(settings), settings.sensors.camera_range_m
         self._lines: list[Line] = []

@@ -1,10 +1,12 @@
 import pytest
 
-from agents.control import SignalWatch
+from agents.control import RoadLimit, SignalWatch
 from agents.physics import CarSettings
 from agents.types import SignalSight
 from tests.agents.scenes import STRAIGHT, ego
 from v2x.messages import Colour
+
+ROAD = RoadLimit(STRAIGHT, CarSettings())
 
 
 def seeing(colour, distance_m, speed_mps, line_m=200.0):
@@ -25,12 +27,12 @@ def seeing(colour, distance_m, speed_mps, line_m=200.0):
     ],
 )
 def test_a_car_stops_unless_it_is_too_late(colour, distance_m, speed_mps, stops):
-    watch = SignalWatch(STRAIGHT, CarSettings(), willing_brake_mps2=4.5)
+    watch = SignalWatch(ROAD, CarSettings(), willing_brake_mps2=4.5)
     assert watch.stop_within_m(seeing(colour, distance_m, speed_mps)) == (distance_m if stops else None)
 
 
 def test_a_decision_to_stop_holds_for_that_line_only():
-    watch = SignalWatch(STRAIGHT, CarSettings(), willing_brake_mps2=4.5)
+    watch = SignalWatch(ROAD, CarSettings(), willing_brake_mps2=4.5)
     assert watch.stop_within_m(seeing("amber", 28, 14)) == 28
     assert watch.stop_within_m(seeing("amber", 24, 14)) == 24
     assert watch.stop_within_m(seeing("amber", 24, 14, line_m=400)) is None
@@ -38,4 +40,4 @@ def test_a_decision_to_stop_holds_for_that_line_only():
 
 def test_a_red_beyond_a_green_is_stopped_for():
     behind_green = ego(speed_mps=14, signals=(SignalSight(10, Colour.GREEN), SignalSight(35, Colour.RED)))
-    assert SignalWatch(STRAIGHT, CarSettings(), willing_brake_mps2=4.5).stop_within_m(behind_green) == 35
+    assert SignalWatch(ROAD, CarSettings(), willing_brake_mps2=4.5).stop_within_m(behind_green) == 35
