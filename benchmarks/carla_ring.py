@@ -41,7 +41,7 @@ def on_stand_in(trial: Trial) -> Figures:
     with stand_in(build=trial.build, version=_QUIET_VERSION) as server:
         bulbs = Bulbs(server)
         overrides = server.overrides | _PATIENT | {"strategy": trial.strategy, "seed": trial.seed}
-        summary = run_scenario("ring", overrides, watchers=[bulbs])
+        summary = run_scenario("ring", overrides, observers=[bulbs])
     wrong_lights = sum(shown != planned for shown, planned in bulbs.pairs)
     return {"status": summary["status"], "wrong_lights": wrong_lights, **summary["fleet"]}
 
@@ -54,7 +54,7 @@ def stop_row(build: str) -> tuple[str, bool]:
     stop = HardStop(at_s=30)
     with stand_in(build=build, version=_QUIET_VERSION) as server:
         flying = {"fleet.start_speed_kmh": START_KMH, "fleet.spacing_m": 25, "max_time_s": 40}
-        summary = run_scenario("emergency-brake", server.overrides | _PATIENT | flying, watchers=[stop])
+        summary = run_scenario("emergency-brake", server.overrides | _PATIENT | flying, observers=[stop])
     start_off_kmh = max(abs(speed_kmh - START_KMH) for speed_kmh in stop.start_kmh)
     least_mps2, most_mps2 = min(stop.decels_mps2), max(stop.decels_mps2)
     is_met = (

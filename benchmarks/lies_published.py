@@ -13,9 +13,8 @@ from statistics import fmean
 from typing import Any
 
 from orchestrator.plan import plan_run
-from orchestrator.runner import choose_fleet, execute
+from orchestrator.runner import choose_fleet, open_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.watcher import Snapshot, Watcher
 
 _SPEED_MPS, _LENGTH_M = 100 / 3.6, 4.0
 LAWS: dict[str, tuple[dict[str, Any], float]] = {
@@ -36,17 +35,6 @@ PUBLISHED_MPS: dict[tuple[str, float], tuple[float | None, ...]] = {
 """The closing speed at the first crash, law by law. None is no crash."""
 
 
-class _CrashError(Exception):
-    """Ends the run, with the closing speed."""
-
-
-class _FirstCrash(Watcher):
-    def after_tick(self, snapshot: Snapshot) -> None:
-        for event in snapshot.events:
-            if event["type"] == "collision":
-                raise _CrashError(event["impact_mps"])
-
-
 def impact_mps(law: str, lie: tuple[str, float], seed: int, step_s: float) -> float | None:
     follower, gap_m = LAWS[law]
     overrides = {
@@ -59,12 +47,11 @@ def impact_mps(law: str, lie: tuple[str, float], seed: int, step_s: float) -> fl
         "fleet.spacing_m": _LENGTH_M + gap_m,
         "faults": [{"at_s": 30, "sender": 3, "lie": dict([lie])}],
     }
-    try:
-        execute(
-            plan_run(load_scenario("liar", overrides)), None, choose_fleet(in_process=True), [_FirstCrash()]
-        )
-    except _CrashError as crash:
-        return float(crash.args[0])
+    with open_run(plan_run(load_scenario("liar", overrides)), None, choose_fleet(in_process=True)) as run:
+        for snapshot in run.ticks():
+            for event in snapshot.events:
+                if event["type"] == "collision" and isinstance(impact := event["impact_mps"], float):
+                    return impact
     return None
 
 

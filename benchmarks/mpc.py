@@ -67,7 +67,7 @@ def drive_round(plan: RunPlan) -> Iterator[tuple[Mpc, float]]:
     """The controller after each solve of a drive in the built-in world, and the CPU time that it took."""
     scenario, world = plan.scenario, BuiltinWorld(plan)
     mpc = Mpc(scenario, plan.route)
-    (car,) = world.start()
+    (car,) = world.start().cars
     accel_mps2 = 0.0
     for tick, wanted_mps in enumerate(np.repeat(_REFERENCE_SPEEDS_MPS, _TICKS_EACH).tolist()):
         line = plan.route.pose_at(car.s_m - scenario.car.length_m / 2)
@@ -77,7 +77,7 @@ def drive_round(plan: RunPlan) -> Iterator[tuple[Mpc, float]]:
         started_s = time.process_time()
         accel_mps2, steer_rad = mpc.command(ego, wanted_mps, accel_mps2)
         yield mpc, time.process_time() - started_s
-        (car,) = world.step([Control(accel_mps2, steer_rad or 0.0)], [])
+        (car,) = world.step([Control(accel_mps2, steer_rad or 0.0)], []).cars
 
 
 def solve_with_ipopt(

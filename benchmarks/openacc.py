@@ -15,7 +15,7 @@ from orchestrator.plan import plan_run
 from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.model import Scenario
-from orchestrator.watcher import Snapshot, Watcher
+from orchestrator.simulation import Snapshot
 from platoonbase.errors import InputError
 from platoonbase.tables import Units, Wanted, read_table
 
@@ -45,11 +45,11 @@ class Drive(NamedTuple):
     gaps_m: Array
 
 
-class Tracks(Watcher):
+class Tracks:
     def __init__(self) -> None:
         self.rows: list[tuple[float, list[float], list[float]]] = []
 
-    def after_tick(self, snapshot: Snapshot) -> None:
+    def __call__(self, snapshot: Snapshot) -> None:
         self.rows.append((snapshot.t_s, [car.speed_mps for car in snapshot.cars], list(snapshot.gaps_m[1:])))
 
 
@@ -90,7 +90,7 @@ def emulated(
     }
     tracks = Tracks()
     summary = execute(
-        plan_run(load_scenario("ring", keys)), None, choose_fleet(in_process=True), [tracks]
+        plan_run(load_scenario("ring", keys)), None, choose_fleet(in_process=True), tracks
     ).summary
     return Drive(*(np.array(column) for column in zip(*tracks.rows, strict=True))), summary
 

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 import psutil
 
 from orchestrator.plan import plan_run
-from orchestrator.runner import Destination, choose_fleet, execute
+from orchestrator.runner import Destination, choose_fleet, open_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.watcher import Snapshot, Watcher
 
 
 class Measured(NamedTuple):
@@ -21,33 +20,25 @@ class Measured(NamedTuple):
     """PSS by role, at each minute of the run."""
 
 
-class _Probe(Watcher):
-    def __init__(self) -> None:
-        self._cpu_before_s: dict[str, float] = {}
-        self.ticks = 0
-        self.cpu_s: dict[str, float] = {}
-        self.memory_mb: dict[float, dict[str, float]] = {}
-
-    def after_tick(self, snapshot: Snapshot) -> None:
-        self.ticks += 1
-        self._cpu_before_s = self._cpu_before_s or _cpu_s()
-        if snapshot.t_s and snapshot.t_s % 60 == 0:
-            self.memory_mb[snapshot.t_s] = _memory_mb()
-
-    def after_last_tick(self) -> None:
-        self.cpu_s = {role: spent_s - self._cpu_before_s[role] for role, spent_s in _cpu_s().items()}
-
-
 def measure(scenario: str, overrides: dict[str, Any]) -> Measured:
-    plan, probe = plan_run(load_scenario(scenario, overrides)), _Probe()
-    with tempfile.TemporaryDirectory() as folder:
-        summary = execute(plan, Destination(Path(folder)), choose_fleet(in_process=False), [probe]).summary
-    if summary["status"] != "completed":
+    plan, ticks, memory_mb = plan_run(load_scenario(scenario, overrides)), 0, {}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        open_run(plan, Destination(Path(folder)), choose_fleet(in_process=False)) as run,
+    ):
+        run.start()
+        before_s = _cpu_s()
+        for snapshot in run.ticks():
+            ticks += 1
+            if snapshot.t_s and snapshot.t_s % 60 == 0:
+                memory_mb[snapshot.t_s] = _memory_mb()
+        after_s = _cpu_s()
+    if (summary := run.summary)["status"] != "completed":
         raise SystemExit(summary["error"] or f"{scenario} ended as {summary['status']}")
     return Measured(
-        tick_ms=1000 * summary["timing"]["wall_s"] / probe.ticks,
-        cpu_ms={role: 1000 * spent_s / probe.ticks for role, spent_s in probe.cpu_s.items()},
-        memory_mb=probe.memory_mb,
+        tick_ms=1000 * summary["timing"]["wall_s"] / ticks,
+        cpu_ms={role: 1000 * (spent_s - before_s[role]) / ticks for role, spent_s in after_s.items()},
+        memory_mb=memory_mb,
     )
 
 

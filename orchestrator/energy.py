@@ -20,7 +20,7 @@ from orchestrator.record.reading import RunRecord, check_same_scenario, compared
 from orchestrator.scenario.keys import is_within, leaves
 from orchestrator.scenario.sections import LOAD_KEYS
 from orchestrator.scores import harm_text, is_unsafe
-from orchestrator.watcher import Snapshot, Watcher
+from orchestrator.simulation import Snapshot
 from platoonbase.errors import InputError
 
 # JOINED orchestrator/energy.py: Each car's speed over its own trip, once a second, as drive cycles are given.
@@ -419,18 +419,15 @@ def score_comparison(folder: Path) -> dict[str, FleetEnergy]:
 _SPEED_DECIMALS = 4
 
 
-class EnergyWatcher(Watcher):
-    """Pass it to `execute`, and then give `score` the run's summary."""
+class EnergyMeter:
+    """Scores a run that writes no folder: `add` each tick, and then give `score` the run's summary."""
 
-    def __init__(self) -> None:
+    def __init__(self, plan: RunPlan) -> None:
         self._ticks_s = array("d")
         self._speeds_mps = array("d")
-        self._limit_mps = 0.0
-
-    def after_line_up(self, plan: RunPlan) -> None:
         self._limit_mps = plan.scenario.speed_limit_mps
 
-    def after_tick(self, snapshot: Snapshot) -> None:
+    def add(self, snapshot: Snapshot) -> None:
         self._speeds_mps.extend([round(float(car.speed_mps), _SPEED_DECIMALS) for car in snapshot.cars])
         self._ticks_s.append(snapshot.t_s)
 

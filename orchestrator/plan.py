@@ -24,9 +24,9 @@ from orchestrator.scenario.plugins import UsedPlugin, used_plugins
 from orchestrator.signals.choice import signal_programs
 from orchestrator.signals.programs import Outline, SignalProgram
 from orchestrator.speed_traces import trace_steps, with_traces
+from orchestrator.state import Street
 from orchestrator.warnings import cautions, trace_cautions
 from orchestrator.worlds.keys import check_world, unused_world_keys
-from orchestrator.worlds.sumo.messages import Street
 from orchestrator.worlds.sumo.scenario import sumo_site
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins.deadline import Deadline

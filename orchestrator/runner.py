@@ -1,32 +1,25 @@
-"""One run from start to summary, cleaned up however it ends."""
+"""Runs a simulation for a command or a script, records it in a folder, and cleans up however it ends."""
 
 import contextlib
 import json
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from orchestrator.fleet.interface import Fleet, FleetReport
+from orchestrator.fleet.interface import Command, Fleet
 from orchestrator.operating_system import require_posix
 from orchestrator.plan import RunPlan
 from orchestrator.record import folder as run_folder
 from orchestrator.record.manifest import RUN, OutputFolder, Wanted, json_bytes
-from orchestrator.record.recorder import KnowledgeRecorder, Recorder, keep_sumo_outputs
-from orchestrator.record.scenario_copy import data_file_digests, own_files, scenario_files
-from orchestrator.record.summary import Status, build_summary
-from orchestrator.scoring import Scorer
-from orchestrator.simulation import Lockstep
-from orchestrator.watcher import Watcher
-from orchestrator.worlds.choice import make_world
-from orchestrator.worlds.interface import CarState, World
+from orchestrator.record.scenario_copy import own_files, scenario_files
+from orchestrator.recorder import Recorder, keep_sumo_outputs
+from orchestrator.simulation import Simulation, Snapshot
+from orchestrator.summary import Ending
+from orchestrator.worlds.interface import WorldReport
 from platoonbase.errors import RunError
-from platoonbase.plugins import usage
 
 MakeFleet = Callable[[RunPlan, Path | None], Fleet]
 """Builds the fleet for a plan and its run folder."""
-
-_NO_REPORT = FleetReport(channel=None, counters=())
 
 
 class Destination(NamedTuple):
@@ -46,8 +39,114 @@ class Outcome(NamedTuple):
     folder: Path | None
 
 
+class RecordedRun(Simulation):
+    """A simulation that streams each tick to a folder, if it has one. `open_run` makes it."""
+
+    def __init__(self, plan: RunPlan, make_fleet: MakeFleet) -> None:
+        super().__init__(plan, lambda plan: make_fleet(plan, self._folder.path if self._folder else None))
+        self._folder: OutputFolder | None = None
+        self._recorder: Recorder | None = None
+        self._inputs: list[str] = []
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(self.summary, self._folder.path if self._folder else None)
+
+    def claim(self, destination: Destination, hold: contextlib.ExitStack) -> None:
+        """Lock the run's folder for as long as `hold`, and replace what it held with the scenario."""
+        scenario, wanted = self.plan.scenario, _wanted(self.plan)
+        label = f"{scenario.name}-{scenario.strategy}"
+        path = destination.folder or run_folder.new_folder(label, destination.parent)
+        folder = OutputFolder(path, RUN, destination.is_inner)
+        hold.enter_context(
+            folder.locked(lambda: run_folder.check_free(folder, wanted, destination.overwrite))
+        )
+        # A run may be repeated in its own folder, from the inputs there.
+        folder.replace(wanted, own_files(scenario))
+        self._folder, self._inputs, self._is_recorded = folder, list(wanted), True
+
+    def start(self) -> None:
+        if self._folder and not self._recorder:
+            with self._noting_failure():
+                self._recorder = Recorder(self.plan, self._folder, self._inputs, self._summary_if_killed)
+        super().start()
+
+    def step(self, commands: Mapping[int, Command] | None = None, wants_channel: bool = False) -> Snapshot:
+        snapshot = super().step(commands, wants_channel)
+        if self._recorder:
+            with self._noting_failure():
+                self._recorder.add(snapshot)
+        return snapshot
+
+    def store_summary(self) -> None:
+        """Write summary.json. On a full disk, keep as much of it as fits in the checkpoint's place."""
+        if not (folder := self._folder):
+            return
+        summary = self.summary
+        try:
+            folder.write({run_folder.SUMMARY: json_bytes(summary)})
+        except RunError as failure:
+            # Neither writing over the checkpoint nor renaming it needs free space.
+            failed = summary | {"status": "failed", "error": summary["error"] or str(failure)}
+            vehicles = [car | {"counters": {}} for car in summary["vehicles"]]
+            for each in (failed, failed | {"vehicles": vehicles, "channel": None, "greens": []}):
+                if folder.rewrite(run_folder.CHECKPOINT, json.dumps(each, separators=(",", ":")).encode()):
+                    break
+            folder.rename(run_folder.CHECKPOINT, run_folder.SUMMARY)
+            raise
+        folder.remove([run_folder.CHECKPOINT])
+
+    def _finish_world(self) -> WorldReport:
+        if self._recorder:
+            self._recorder.close(self._ending.fleet.journal)
+        report = super()._finish_world()
+        if self._folder:
+            keep_sumo_outputs(report.outputs, self._folder)
+        return report
+
+    def _summary_if_killed(self) -> dict[str, Any]:
+        error = "The orchestrator ended without closing the run."
+        return self._summary(Ending("failed", error, **self._timing()))
+
+
+@contextlib.contextmanager
+def open_run(plan: RunPlan, destination: Destination | None, make_fleet: MakeFleet) -> Iterator[RecordedRun]:
+    """Give a run to step. Without a destination it is scored, and nothing is written.
+
+    If the run breaks or is interrupted, the block ends quietly, and `outcome` has that status.
+    """
+    if destination:
+        check_destination(plan, destination)
+    with contextlib.ExitStack() as hold:
+        with RecordedRun(plan, make_fleet) as run:
+            if destination:
+                run.claim(destination, destination.hold or hold)
+            try:
+                yield run
+            except KeyboardInterrupt:
+                pass
+            except RunError:
+                if not run.done:
+                    raise
+        run.store_summary()
+
+
+def execute(
+    plan: RunPlan,
+    destination: Destination | None,
+    make_fleet: MakeFleet,
+    *observers: Callable[[Snapshot], object],
+) -> Outcome:
+    """Step a run to its end, and show each tick to the observers."""
+    with open_run(plan, destination, make_fleet) as run:
+        for snapshot in run.ticks():
+            for observe in observers:
+                observe(snapshot)
+    return run.outcome
+
+
 def choose_fleet(in_process: bool) -> MakeFleet:
-    """Imports only the kind asked for: an orchestrator of processes needs no controller."""
+    """Return what builds that kind of fleet. An orchestrator of processes so imports no controller."""
     if in_process:
         from orchestrator.fleet.in_process import InProcessFleet
 
@@ -58,31 +157,6 @@ def choose_fleet(in_process: bool) -> MakeFleet:
     return ProcessFleet
 
 
-def execute(
-    plan: RunPlan,
-    destination: Destination | None,
-    make_fleet: MakeFleet,
-    watchers: Sequence[Watcher] = (),
-) -> Outcome:
-    """Without a destination the run is scored and nothing is written.
-
-    A run that breaks or is interrupted once its world has started is an outcome with that status.
-    """
-    if destination:
-        check_destination(plan, destination)
-    with contextlib.ExitStack() as stack:
-        world = stack.enter_context(contextlib.closing(make_world(plan)))
-        cars = world.start()
-        plan = world.plan
-        folder, inputs = _claim(plan, destination, destination.hold or stack) if destination else (None, [])
-        used = stack.enter_context(usage.recording())
-        run = _Run(plan, folder, inputs, make_fleet(plan, folder.path if folder else None), used)
-        summary = run.drive(world, cars, watchers)
-        if folder:
-            _store(summary, folder)
-    return Outcome(summary, folder.path if folder else None)
-
-
 def check_destination(plan: RunPlan, destination: Destination) -> None:
     """Raise InputError if the run could not be recorded there. Nothing is written."""
     if destination.folder:
@@ -90,106 +164,5 @@ def check_destination(plan: RunPlan, destination: Destination) -> None:
         folder.probe(lambda: run_folder.check_free(folder, wanted, destination.overwrite))
 
 
-class _Run:
-    def __init__(
-        self, plan: RunPlan, folder: OutputFolder | None, inputs: list[str], fleet: Fleet, used: usage.Usage
-    ) -> None:
-        self._inputs, self._used = inputs, used
-        self._data_files = data_file_digests(plan.scenario)
-        self._plan, self._folder, self._fleet = plan, folder, fleet
-        self._scorer = Scorer(plan)
-        self._began_s = self._first_tick_s = time.perf_counter()
-
-    def drive(self, world: World, cars: Sequence[CarState], watchers: Sequence[Watcher]) -> dict[str, Any]:
-        status: Status
-        error = knowledge = None
-        try:
-            if self._folder:
-                watchers = [
-                    Recorder(self._plan, self._folder, self._inputs, self._summary_if_killed),
-                    *watchers,
-                ]
-                knowledge = KnowledgeRecorder(self._folder, self._plan.scenario.step_s)
-                watchers.insert(1, knowledge)
-            for watcher in watchers:
-                watcher.after_line_up(self._plan)
-            self._fleet.start(is_recorded=knowledge is not None)
-            self._first_tick_s = time.perf_counter()
-            Lockstep(self._plan, world, self._fleet, self._scorer).run(cars, watchers)
-            status = "completed" if self._scorer.all_finished else "timeout"
-        except KeyboardInterrupt:
-            status = "interrupted"
-        except RunError as failure:
-            status, error = "failed", str(failure)
-        finally:
-            timing = self._timing()
-            for watcher in watchers:
-                watcher.after_last_tick()
-            report = self._fleet.finish()
-        try:
-            if knowledge:
-                knowledge.close(report.journal)
-            self._finish(world, is_whole=status in ("completed", "timeout"))
-        except KeyboardInterrupt:
-            status = "interrupted"
-        except RunError as failure:
-            status, error = "failed", error or str(failure)
-        return build_summary(
-            self._plan, self._scorer, status, error, report, timing, self._used, self._data_files
-        )
-
-    def _finish(self, world: World, is_whole: bool) -> None:
-        aftermath = self._scorer.aftermath = world.finish(self._scorer.greens.add if is_whole else None)
-        if self._folder:
-            keep_sumo_outputs(aftermath.outputs, self._folder)
-
-    def _summary_if_killed(self) -> dict[str, Any]:
-        error = "The orchestrator ended without closing the run."
-        return build_summary(
-            self._plan,
-            self._scorer,
-            "failed",
-            error,
-            _NO_REPORT,
-            self._timing(),
-            self._used,
-            self._data_files,
-        )
-
-    def _timing(self) -> dict[str, float]:
-        return {
-            "wall_s": round(time.perf_counter() - self._first_tick_s, 3),
-            "startup_s": round(self._first_tick_s - self._began_s, 3),
-        }
-
-
 def _wanted(plan: RunPlan) -> Wanted:
     return run_folder.run_files(scenario_files(plan.scenario), plan.scenario.world.has_traffic)
-
-
-def _claim(
-    plan: RunPlan, destination: Destination, hold: contextlib.ExitStack
-) -> tuple[OutputFolder, list[str]]:
-    """Lock the folder, and replace what it held with the scenario. Also returns the copies' names."""
-    wanted, label = _wanted(plan), f"{plan.scenario.name}-{plan.scenario.strategy}"
-    path = destination.folder or run_folder.new_folder(label, destination.parent)
-    folder = OutputFolder(path, RUN, destination.is_inner)
-    hold.enter_context(folder.locked(lambda: run_folder.check_free(folder, wanted, destination.overwrite)))
-    # A run may be repeated in its own folder, from the inputs there.
-    folder.replace(wanted, own_files(plan.scenario))
-    return folder, list(wanted)
-
-
-def _store(summary: dict[str, Any], folder: OutputFolder) -> None:
-    try:
-        folder.write({run_folder.SUMMARY: json_bytes(summary)})
-    except RunError as failure:
-        # Neither writing over the checkpoint nor renaming it needs free space.
-        failed = summary | {"status": "failed", "error": summary["error"] or str(failure)}
-        vehicles = [car | {"counters": {}} for car in summary["vehicles"]]
-        for each in (failed, failed | {"vehicles": vehicles, "channel": None, "greens": []}):
-            if folder.rewrite(run_folder.CHECKPOINT, json.dumps(each, separators=(",", ":")).encode()):
-                break
-        folder.rename(run_folder.CHECKPOINT, run_folder.SUMMARY)
-        raise
-    folder.remove([run_folder.CHECKPOINT])

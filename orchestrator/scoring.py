@@ -11,7 +11,7 @@ from agents.types import LOST_MODE, SAFETY_MODE, Control, Event
 from orchestrator.detection import Detection
 from orchestrator.plan import RunPlan
 from orchestrator.signals.programs import SignalProgram
-from orchestrator.worlds.interface import Aftermath, CarState, Surroundings
+from orchestrator.state import Road, RoadUser, TrafficTotals
 from v2x.messages import Colour
 
 # JOINED orchestrator/scoring.py: How many cars each green lets through from the fleet's lane.
@@ -158,7 +158,7 @@ class Trip:
         """It ends after that distance or at that time, whichever comes first."""
         self._step_s, self._fuel, self._car = settings.step_s, settings.fuel, settings.car
         self._trip_m, self._trip_s, self._limit_mps = trip_m, trip_s, settings.speed_limit_mps
-        self._before: CarState | None = None
+        self._before: RoadUser | None = None
         self._was_jolted = False
         self._end_mps = 0.0
         self.distance_m = 0.0
@@ -181,7 +181,7 @@ class Trip:
         """As if the trip had ended at the speed limit: else a car that coasts to the finish seems thrifty."""
         return self.fuel_ml + self._fuel.launch_ml(self._limit_mps) - self._fuel.launch_ml(self._end_mps)
 
-    def add(self, car: CarState, control: Control, is_jolted: bool) -> None:
+    def add(self, car: RoadUser, control: Control, is_jolted: bool) -> None:
         """Count the step that ended in this state, or the part of it before the finish.
 
         `is_jolted` says that another car's bumper, and not the pedals, set this step's acceleration.
@@ -258,7 +258,6 @@ class Scorer:
         self._at_leader_finish: dict[str, float] | None = None
         self._cut_ins = 0
         self.greens = Greens(plan.signals)
-        self.aftermath = Aftermath()
         self.t_s = 0.0
 
     @property
@@ -276,28 +275,21 @@ class Scorer:
     def score(
         self,
         t_s: float,
-        cars: Sequence[CarState],
-        around: Surroundings,
+        road: Road,
         controls: Sequence[Control],
         ran_red: Sequence[tuple[int, int]],
     ) -> list[Event]:
         """Returns the break-ups, collisions and violations of this tick."""
         events, struck = self._partings.add(controls), set()
-        for vehicle, car in enumerate(cars):
-            ahead_mps = around.ahead_mps[vehicle]
-            if self._safety[vehicle].add(around.gaps_m[vehicle], car.speed_mps - ahead_mps, car.offset_m):
-                impact_mps = max(0.0, self._speeds_before_mps[vehicle] - ahead_mps)
-                if stranger := around.strangers.get(vehicle):
-                    events.append(
-                        self._collision(vehicle, stranger.name, impact_mps, not stranger.left_no_room)
-                    )
-                else:
-                    struck.add(other := (vehicle - 1) % len(cars))
-                    events.append(self._collision(vehicle, other, impact_mps, is_caused=True))
+        for vehicle, (car, ahead) in enumerate(zip(road.cars, road.ahead, strict=True)):
+            if self._safety[vehicle].add(ahead.gap_m, road.closing_mps(vehicle), car.offset_m):
+                impact_mps = max(0.0, self._speeds_before_mps[vehicle] - ahead.speed_mps)
+                struck.add(ahead.name)
+                events.append(self._collision(vehicle, ahead.name, impact_mps, not ahead.left_no_room))
             self._speeds_before_mps[vehicle] = car.speed_mps
-        events += (self._collision(*strike) for strike in around.strikes)
-        self._cut_ins += sum(event["type"] == "cut_in" for event in around.events)
-        for vehicle, (car, control) in enumerate(zip(cars, controls, strict=True)):
+        events += (self._collision(*contact) for contact in road.contacts)
+        self._cut_ins += sum(event["type"] == "cut_in" for event in road.events)
+        for vehicle, (car, control) in enumerate(zip(road.cars, controls, strict=True)):
             self._trips[vehicle].add(car, control, self._safety[vehicle].is_touching or vehicle in struck)
             if control.decision.events:
                 self.detection.add(t_s, vehicle, control.decision.events)
@@ -316,7 +308,7 @@ class Scorer:
         self.t_s = t_s
         return events
 
-    def fleet_figures(self) -> dict[str, Any]:
+    def fleet_figures(self, others: TrafficTotals | None = None) -> dict[str, Any]:
         trips, is_human = self._trips, self._plan.scenario.is_human
         figures = {
             "fuel_ml": sum(self.fuel_ml),
@@ -339,7 +331,7 @@ class Scorer:
             "disagreement_s": self._disagreement_s,
             "at_leader_finish": self._at_leader_finish and _for_json(self._at_leader_finish),
             "cars_per_green": self.greens.cars_per_green,
-            **self._traffic_figures(),
+            **self._traffic_figures(others),
         }
         return _for_json(figures)
 
@@ -352,7 +344,7 @@ class Scorer:
             for vehicle, (trip, safety) in enumerate(zip(self._trips, self._safety, strict=True))
         ]
 
-    def _collision(self, vehicle: int, other: int | str, impact_mps: float, is_caused: bool) -> Event:
+    def _collision(self, vehicle: int, other: int | str | None, impact_mps: float, is_caused: bool) -> Event:
         """`other` is the number of one of our cars, or the name of a stranger."""
         self._safety[vehicle].collisions += is_caused
         self._safety[vehicle].collisions_suffered += not is_caused
@@ -360,9 +352,8 @@ class Scorer:
         kind = "collision" if is_caused else "collision_suffered"
         return {"type": kind, "vehicle": vehicle, **who, "impact_mps": round(impact_mps, 2)}
 
-    def _traffic_figures(self) -> dict[str, Any]:
+    def _traffic_figures(self, tally: TrafficTotals | None) -> dict[str, Any]:
         """None where there is no other traffic, or the run broke before it was scored."""
-        tally = self.aftermath.others
         return {
             "cut_ins": self._cut_ins if self._plan.scenario.world.has_traffic else None,
             "others_delay_s": tally and tally.delay_s,

@@ -8,7 +8,7 @@ from agents.route import Pose, wrap_angle
 from agents.settings import SensorSettings
 from agents.types import Ego, Observation, RadarEcho, SignalSight
 from orchestrator.plan import RunPlan
-from orchestrator.worlds.interface import CarState, Surroundings
+from orchestrator.state import Road, RoadUser
 from platoonbase.seeds import stream
 from v2x.messages import Colour
 
@@ -94,7 +94,7 @@ class StopLines:
         self.next = [self._line(number) for number in self._numbers]
         """For each car, the line's unwrapped s and its signal. Infinity where none is left."""
 
-    def crossings(self, cars: Sequence[CarState]) -> list[tuple[int, int]]:
+    def crossings(self, cars: Sequence[RoadUser]) -> list[tuple[int, int]]:
         """The vehicles that have crossed a line since the last call, each with the signal."""
         crossed = []
         for vehicle, car in enumerate(cars):
@@ -159,17 +159,11 @@ class Sensors:
         sigmas_m = [settings.gnss_error_m for settings in self._settings]
         self._gnss = GnssErrors(scenario.seed, sigmas_m, scenario.step_s)
 
-    def observe(
-        self, t_s: float, cars: Sequence[CarState], around: Surroundings, colours: Sequence[Colour]
-    ) -> list[Observation]:
+    def observe(self, t_s: float, road: Road, colours: Sequence[Colour]) -> list[Observation]:
         """Once for each tick."""
         observations, errors_m = [], self._gnss.next_m()
-        for vehicle, car in enumerate(cars):
-            error_m = errors_m.get(vehicle)
-            gap_m, ahead_mps = around.merging.get(vehicle) or (
-                around.gaps_m[vehicle],
-                around.ahead_mps[vehicle],
-            )
+        for vehicle, car in enumerate(road.cars):
+            error_m, ahead = errors_m.get(vehicle), road.merging.get(vehicle) or road.ahead[vehicle]
             seen_to_m = car.s_m + self._settings[vehicle].camera_range_m
             sights = [
                 SignalSight(line_m - car.s_m, colours[signal])
@@ -177,10 +171,10 @@ class Sensors:
             ]
             pose = Pose(car.x_m, car.y_m, car.heading_rad)
             place = self._odometers[vehicle].place(pose)
-            echo = self._echo(vehicle, gap_m, car.speed_mps - ahead_mps)
+            echo = self._echo(vehicle, ahead.gap_m, car.speed_mps - ahead.speed_mps)
             ego = Ego(t_s, *place, car.speed_mps, car.accel_mps2, echo, tuple(sights))
             gnss_m = None if error_m is None else (car.x_m + error_m[0], car.y_m + error_m[1])
-            observations.append(Observation(ego, pose, gnss_m, around.give_way_m.get(vehicle)))
+            observations.append(Observation(ego, pose, gnss_m, road.give_way_m.get(vehicle)))
         return observations
 
     def _echo(self, vehicle: int, gap_m: float, closing_mps: float) -> RadarEcho | None:

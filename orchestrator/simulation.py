@@ -1,21 +1,34 @@
-"""The loop: sense, let every node answer, score, step the world."""
+"""One run as an object that is stepped, tick by tick.
 
-import itertools
+At each tick the cars sense the road, every node answers, the true state is scored, and the world moves on.
+"""
+
+import contextlib
+import copy
 import math
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from types import TracebackType
+from typing import Any, NamedTuple, Self
 
 from agents.route import wrap_angle
 from agents.settings import RoadsideSetup
 from agents.types import LOST_MODE, Control, Decision, Event, Insight, SignalReading
 from netem.faults import Fault
-from netem.interface import Antenna
-from orchestrator.fleet.interface import Fleet, TickInput, TickOutput
+from netem.interface import Antenna, JournalPage, SentFrame, checked_fault
+from orchestrator.fleet.interface import Command, Fleet, FleetReport, TickInput, TickOutput
 from orchestrator.plan import RunPlan
+from orchestrator.record.scenario_copy import data_file_digests
+from orchestrator.scenario.keys import validated
+from orchestrator.scenario.model import MOST_FAULTS
 from orchestrator.scoring import Scorer
 from orchestrator.sensors import Sensors, StopLines
-from orchestrator.watcher import Snapshot, Watcher
-from orchestrator.worlds.interface import CarState, World
-from platoonbase.errors import RunError
+from orchestrator.state import Road, RoadUser
+from orchestrator.summary import Ending, Status, build_summary
+from orchestrator.worlds.choice import make_world
+from orchestrator.worlds.interface import WorldReport
+from platoonbase.errors import InputError, RunError
+from platoonbase.plugins import usage
 from v2x.messages import Colour
 
 LOST_CAR_BRAKE_MPS2 = 3.0
@@ -23,79 +36,193 @@ _LOST_CAR_AIM_M = 6.0
 _HELD = "held"
 
 
-class Lockstep:
-    def __init__(self, plan: RunPlan, world: World, fleet: Fleet, scorer: Scorer) -> None:
-        self._plan, self._world, self._fleet, self._scorer = plan, world, fleet, scorer
-        scenario = plan.scenario
-        self._builds = [scenario.of_car(vehicle).car for vehicle in range(scenario.fleet.size)]
-        self._stop_lines = StopLines(plan)
+class Snapshot(NamedTuple):
+    """What happened at one tick. Lists have an item for each vehicle, or for each signal."""
+
+    t_s: float
+    progress: float
+    """The share of its trip that the slowest car has driven."""
+    road: Road
+    controls: Sequence[Control]
+    fuel_ml: Sequence[float]
+    """Used so far, within each car's own trip."""
+    colours: Sequence[Colour]
+    events: Sequence[Event]
+    frames: Sequence[SentFrame]
+    injected: Sequence[Fault]
+    channel: dict[str, Any] | None
+    """The channel's live statistics, if they were asked for."""
+    journal: Sequence[JournalPage]
+    """In a recorded run, the pages that the channel has completed, of this tick or earlier ones."""
+
+    @property
+    def cars(self) -> Sequence[RoadUser]:
+        return self.road.cars
+
+    @property
+    def gaps_m(self) -> list[float]:
+        """Each car's gap to the one ahead, which is infinite if there is none."""
+        return [ahead.gap_m for ahead in self.road.ahead]
+
+
+class Simulation:
+    """A run, from the line-up to its summary. Use it in a `with` block, or `close` it.
+
+    A run that breaks or is interrupted is `done`, and its summary has that status.
+    """
+
+    _is_recorded = False
+
+    def __init__(self, plan: RunPlan, make_fleet: Callable[[RunPlan], Fleet]) -> None:
+        """Start the world and line the cars up. The nodes start with `start`, or with the first step."""
+        self._world = make_world(plan)
+        try:
+            self.road = self._world.start()
+            """The true state at `t_s`."""
+            self.plan = plan = self._world.plan
+            self._data_files = data_file_digests(plan.scenario)
+        except BaseException:
+            self._world.close()
+            raise
+        self.t_s = 0.0
+        """The time of the next tick, or of the last one once the run is done."""
+        self._tick = 0
+        self._make_fleet = make_fleet
+        self._fleet: Fleet | None = None
+        self._scorer, self._stop_lines = Scorer(plan), StopLines(plan)
         self._sensors = Sensors(plan, self._stop_lines)
-        self._signals = world.signals()
+        self._signals = self._world.signals()
         self._roadside_units = [setup for setup in plan.setups if isinstance(setup, RoadsideSetup)]
-        self._faults_to_come = sorted(scenario.faults, key=lambda fault: fault.at_s)
+        self._colours: Sequence[Colour] = ()
         self._controls: Sequence[Control] = ()
-        self._failure: RunError | None = None
+        self._faults_to_come = list(plan.scenario.faults)
+        self._injected: list[Fault] = []
+        self._fault_count = len(plan.scenario.faults)
+        self._used = usage.Usage()
+        self._broken_by: RunError | None = None
+        self._ending = Ending("running")
+        self._is_finished = self._is_closed = False
+        self._began_s = self._first_tick_s = time.perf_counter()
 
-    def run(self, cars: Sequence[CarState], watchers: Sequence[Watcher]) -> None:
-        """From the cars as the world lined them up, until all have finished or the time is up."""
-        scenario, limit_s = self._plan.scenario, self._plan.limit_s
-        colours: Sequence[Colour] = ()
-        for tick in itertools.count():
-            broke_before = self._failure is not None
-            snapshot = self._tick(round(tick * scenario.step_s, 6), cars, colours, watchers)
-            for watcher in watchers:
-                watcher.after_tick(snapshot)
-            is_over = self._scorer.all_finished or snapshot.t_s >= limit_s
-            if self._failure and (broke_before or is_over or not _touch_within(snapshot, scenario.step_s)):
-                raise self._failure
-            if is_over:
-                return
-            colours = snapshot.colours
-            cars = self._world.step(snapshot.controls, colours)
+    def __enter__(self) -> Self:
+        return self
 
-    def _tick(
-        self,
-        t_s: float,
-        cars: Sequence[CarState],
-        colours_before: Sequence[Colour],
-        watchers: Sequence[Watcher],
-    ) -> Snapshot:
-        injected = [
-            fault.model_copy(update={"at_s": t_s})
-            for watcher in watchers
-            for fault in watcher.before_tick(t_s)
-        ]
-        crossings = self._stop_lines.crossings(cars) if colours_before else []
-        ran_red = [(vehicle, signal) for vehicle, signal in crossings if colours_before[signal] is Colour.RED]
-        colours = self._advance_signals(t_s, cars)
-        around = self._world.surroundings(cars)
-        tick = TickInput(
-            t_s,
-            self._sensors.observe(t_s, cars, around, colours),
-            self._signal_readings(t_s),
-            [*(Antenna(car.x_m, car.y_m, car.s_m) for car in cars), *self._plan.roadside_antennas],
-            injected,
-            any(watcher.wants_channel() for watcher in watchers),
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.close()
+
+    @property
+    def done(self) -> bool:
+        """Whether all cars have finished, the time is up, or the run has broken or been closed."""
+        return self._ending.status != "running"
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json. Until the run is done it has the scores so far, and no channel."""
+        if self.done:
+            self._finish()
+        return self._summary(self._ending if self.done else self._ending._replace(**self._timing()))
+
+    def start(self) -> None:
+        """Start the nodes, and wait until all are ready."""
+        if self._fleet is None:
+            with self._noting_failure(), usage.recording() as self._used:
+                self._fleet = self._make_fleet(self.plan)
+                self._fleet.start(self._is_recorded)
+            self._first_tick_s = time.perf_counter()
+
+    def step(self, commands: Mapping[int, Command] | None = None, wants_channel: bool = False) -> Snapshot:
+        """Drive one tick. `commands` take the place of chosen cars' strategies, for this tick only."""
+        self._require_running("stepped")
+        self.start()
+        with self._noting_failure():
+            was_broken = self._broken_by is not None
+            snapshot = self._drive_tick(commands or {}, wants_channel)
+        # The tick has happened, so the caller gets it even if the run cannot go on.
+        with contextlib.suppress(RunError), self._noting_failure():
+            self._move_on(snapshot, was_broken)
+        return snapshot
+
+    def ticks(self) -> Iterator[Snapshot]:
+        """Step until the run is done, and yield each tick."""
+        while not self.done:
+            yield self.step()
+
+    def inject(self, fault: Fault | Mapping[str, Any]) -> Fault:
+        """Add a fault, as if the scenario had it. Without `at_s` it begins at the next tick."""
+        self._require_running("given a fault")
+        checked = read_fault(fault, self.plan)
+        if "at_s" not in checked.model_fields_set:
+            checked = checked.model_copy(update={"at_s": self.t_s})
+        if checked.at_s < self.t_s:
+            raise InputError(
+                f"at_s is {checked.at_s:g}, and the run is at {self.t_s:g} s. "
+                "Give a later time, or leave at_s out to begin now."
+            )
+        if self._fault_count >= MOST_FAULTS:
+            raise InputError(f"A scenario holds at most {MOST_FAULTS} faults. Start another run.")
+        self._fault_count += 1
+        self._injected.append(checked)
+        self._faults_to_come.append(checked)
+        return checked
+
+    def fork(self) -> Self:
+        """Return a copy that goes on by itself, and has the same future unless it is treated differently."""
+        self._require_running("forked")
+        if not self._world.can_fork:
+            raise InputError(
+                f"A run in the {self.plan.scenario.world.kind} world cannot be forked, because that "
+                "simulator keeps its state in a process of its own: use world.kind builtin."
+            )
+        unchanging = (self.plan, self.plan.scenario, self.plan.route, *self.plan.setups, *self.plan.signals)
+        return copy.deepcopy(self, {id(part): part for part in unchanging})
+
+    def close(self) -> None:
+        """End the nodes and the world. A run that was not done counts as interrupted."""
+        if self._is_closed:
+            return
+        self._is_closed = True
+        with contextlib.closing(self._world):
+            if not self.done:
+                self._end("interrupted")
+            self._finish()
+
+    def _require_running(self, verb: str) -> None:
+        if self.done:
+            raise InputError(
+                f"The run ended at {self.t_s:g} s as '{self._ending.status}', so it cannot be {verb}. "
+                "Check `done` first."
+            )
+
+    def _drive_tick(self, commands: Mapping[int, Command], wants_channel: bool) -> Snapshot:
+        t_s, road, cars = self.t_s, self.road, self.road.cars
+        injected, self._injected = self._injected, []
+        crossings = self._stop_lines.crossings(cars) if self._colours else []
+        ran_red = [(vehicle, signal) for vehicle, signal in crossings if self._colours[signal] is Colour.RED]
+        colours = self._colours = self._advance_signals(cars)
+        antennas = [*(Antenna(car.x_m, car.y_m, car.s_m) for car in cars), *self.plan.roadside_antennas]
+        observations, readings = self._sensors.observe(t_s, road, colours), self._signal_readings()
+        answers = self._ask_fleet(
+            TickInput(t_s, observations, readings, antennas, injected, wants_channel, commands)
         )
-        answers, controls = self._ask_fleet(tick, cars)
         events = [
-            *self._fault_events(t_s, injected),
-            *around.events,
+            *self._fault_events(),
+            *road.events,
             *answers.events,
             *(
-                {**event, "vehicle": vehicle}
-                for vehicle, control in enumerate(controls)
-                for event in control.decision.events
+                {**event, "vehicle": car}
+                for car, each in enumerate(self._controls)
+                for event in each.decision.events
             ),
-            *self._scorer.score(t_s, cars, around, controls, ran_red),
+            *self._scorer.score(t_s, road, self._controls, ran_red),
         ]
-        self._scorer.greens.add(t_s, colours, around.passed, [signal for _, signal in crossings])
+        self._scorer.greens.add(t_s, colours, road.passed, [signal for _, signal in crossings])
         return Snapshot(
             t_s=t_s,
             progress=self._scorer.progress,
-            cars=cars,
-            controls=controls,
-            gaps_m=around.gaps_m,
+            road=road,
+            controls=self._controls,
             fuel_ml=self._scorer.fuel_ml,
             colours=colours,
             events=[{"t": t_s, "type": event["type"], **event} for event in events],
@@ -103,76 +230,135 @@ class Lockstep:
             injected=injected,
             channel=answers.channel,
             journal=answers.journal,
-            around=around,
         )
 
-    def _ask_fleet(self, tick: TickInput, cars: Sequence[CarState]) -> tuple[TickOutput, Sequence[Control]]:
-        """A tick that breaks is still scored, with the controls held, since a crash may be what broke it.
+    def _ask_fleet(self, tick: TickInput) -> TickOutput:
+        """Get the nodes' answers, and keep the controls. If a node fails, the last controls stay in force.
 
-        So is the next, if cars are about to touch: a noisy radar shows the crash a moment early.
+        The tick is then still scored, since a crash may be what broke the node.
         """
-        if self._failure is None:
+        assert self._fleet is not None
+        if self._broken_by is None:
             try:
                 answers = self._fleet.exchange(tick)
-                answered = enumerate(answers.controls)
-                self._controls = [
-                    self._usable(vehicle, control, cars[vehicle]) for vehicle, control in answered
-                ]
-                return answers, self._controls
+                self._controls = [self._usable(*each) for each in enumerate(answers.controls)]
+                return answers
             except RunError as failure:
                 if not self._controls:
                     raise
-                self._failure = failure
-        return TickOutput((), ()), [_held(control) for control in self._controls]
+                self._broken_by = failure
+        self._controls = [_held(control) for control in self._controls]
+        return TickOutput((), ())
 
-    def _advance_signals(self, t_s: float, cars: Sequence[CarState]) -> list[Colour]:
+    def _move_on(self, snapshot: Snapshot, was_broken: bool) -> None:
+        """End the run if it is over, and else step the world.
+
+        A broken run gets one more tick if cars are about to touch: a noisy radar shows a crash early.
+        """
+        step_s = self.plan.scenario.step_s
+        is_over = self._scorer.all_finished or self.t_s >= self.plan.limit_s
+        if self._broken_by and (was_broken or is_over or not _touch_within(self.road, step_s)):
+            raise self._broken_by
+        if is_over:
+            self._end("completed" if self._scorer.all_finished else "timeout")
+            return
+        self.road = self._world.step(snapshot.controls, snapshot.colours)
+        self._tick += 1
+        self.t_s = round(self._tick * step_s, 6)
+
+    def _advance_signals(self, cars: Sequence[RoadUser]) -> list[Colour]:
         for index, signal in enumerate(self._signals):
             on_detector = signal.detector_m is not None and any(
                 next_signal == index and line_m - car.s_m <= signal.detector_m
                 for car, (line_m, next_signal) in zip(cars, self._stop_lines.next, strict=True)
             )
-            signal.advance(t_s, on_detector)
+            signal.advance(self.t_s, on_detector)
         return [signal.colour for signal in self._signals]
 
-    def _signal_readings(self, t_s: float) -> list[SignalReading]:
+    def _signal_readings(self) -> list[SignalReading]:
         phases = [signal.phases() for signal in self._signals]
         return [
-            SignalReading(t_s, phases[unit.signal], tuple(phases[other] for other in unit.neighbours))
+            SignalReading(self.t_s, phases[unit.signal], tuple(phases[other] for other in unit.neighbours))
             for unit in self._roadside_units
         ]
 
-    def _fault_events(self, t_s: float, injected: Sequence[Fault]) -> list[Event]:
-        begun = []
-        while self._faults_to_come and self._faults_to_come[0].at_s <= t_s:
-            begun.append(self._faults_to_come.pop(0))
-        return [
-            {"type": "fault", "fault": fault.describe(), "for_s": fault.for_s}
-            for fault in (*begun, *injected)
-        ]
+    def _fault_events(self) -> list[Event]:
+        """Return an event for each fault that begins at this tick."""
+        begun = [fault for fault in self._faults_to_come if fault.at_s <= self.t_s]
+        if begun:
+            self._faults_to_come = [fault for fault in self._faults_to_come if fault.at_s > self.t_s]
+            begun.sort(key=lambda fault: fault.at_s)
+        return [{"type": "fault", "fault": fault.describe(), "for_s": fault.for_s} for fault in begun]
 
-    def _usable(self, vehicle: int, control: Control | None, car: CarState) -> Control:
+    def _usable(self, vehicle: int, control: Control | None) -> Control:
         if control is None:
-            return self._brake_in_lane(vehicle, car)
+            return self._brake_in_lane(vehicle)
         if not math.isfinite(control.accel_mps2 + control.steer_rad):
             raise RunError(
                 f"vehicle-{vehicle} commanded something that is not a number. Check its controller."
             )
         return control
 
-    def _brake_in_lane(self, vehicle: int, car: CarState) -> Control:
-        """What a car does without its computer: pure pursuit of the lane, to a standstill."""
-        settings = self._builds[vehicle]
-        aim = self._plan.route.pose_at(car.s_m - settings.length_m / 2 + _LOST_CAR_AIM_M)
+    def _brake_in_lane(self, vehicle: int) -> Control:
+        """Drive a car whose node is lost: it follows the lane by pure pursuit, and brakes to a standstill."""
+        car, wheelbase_m = self.road.users[vehicle], self.plan.scenario.of_car(vehicle).car.wheelbase_m
+        aim = self.plan.route.pose_at(car.s_m - car.length_m / 2 + _LOST_CAR_AIM_M)
         bearing_rad = wrap_angle(math.atan2(aim.y_m - car.y_m, aim.x_m - car.x_m) - car.heading_rad)
-        steer_rad = math.atan(2 * settings.wheelbase_m * math.sin(bearing_rad) / _LOST_CAR_AIM_M)
+        steer_rad = math.atan(2 * wheelbase_m * math.sin(bearing_rad) / _LOST_CAR_AIM_M)
         return Control(-LOST_CAR_BRAKE_MPS2, steer_rad, Decision(-LOST_CAR_BRAKE_MPS2, LOST_MODE))
+
+    @contextlib.contextmanager
+    def _noting_failure(self) -> Iterator[None]:
+        """End the run if the block breaks it or is interrupted. The exception goes on to the caller."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            self._end("interrupted")
+            raise
+        except RunError as failure:
+            self._end("failed", str(failure))
+            raise
+
+    def _end(self, status: Status, error: str | None = None) -> None:
+        """Set how the run ended. The first error and the first timing are kept."""
+        timing = {} if self.done else self._timing()
+        self._ending = self._ending._replace(status=status, error=self._ending.error or error, **timing)
+
+    def _finish(self) -> None:
+        """Collect the last reports of the nodes and of the world, once."""
+        if self._is_finished:
+            return
+        self._is_finished = True
+        report = self._fleet.finish() if self._fleet else FleetReport()
+        self._ending = self._ending._replace(fleet=report)
+        with contextlib.suppress(KeyboardInterrupt, RunError), self._noting_failure():
+            self._finish_world()
+
+    def _finish_world(self) -> WorldReport:
+        is_whole = self._ending.status in ("completed", "timeout")
+        report = self._world.finish(self._scorer.greens.add if is_whole else None)
+        self._ending = self._ending._replace(world=report)
+        return report
+
+    def _timing(self) -> dict[str, Any]:
+        wall_s, startup_s = time.perf_counter() - self._first_tick_s, self._first_tick_s - self._began_s
+        return {"wall_s": round(wall_s, 3), "startup_s": round(startup_s, 3)}
+
+    def _summary(self, ending: Ending) -> dict[str, Any]:
+        return build_summary(self.plan, self._scorer, ending, self._used, self._data_files)
+
+
+def read_fault(fault: object, plan: RunPlan) -> Fault:
+    """Check a fault, or a fault's keys, against the stations and messages of a run."""
+    checked = fault if isinstance(fault, Fault) else validated(Fault, fault, lambda _: "the fault")
+    return checked_fault(checked, plan.channel)
 
 
 def _held(control: Control) -> Control:
-    """A command that stays in force, though the car was not asked."""
+    """Return a command that stays in force, though the car was not asked."""
     insight = Insight(winner=_HELD, asks_mps2={_HELD: control.accel_mps2})
     return control._replace(decision=control.decision._replace(events=()), insight=insight)
 
 
-def _touch_within(snapshot: Snapshot, span_s: float) -> bool:
-    return any(0 < gap_m <= snapshot.closing_mps(car) * span_s for car, gap_m in enumerate(snapshot.gaps_m))
+def _touch_within(road: Road, span_s: float) -> bool:
+    return any(0 < ahead.gap_m <= road.closing_mps(car) * span_s for car, ahead in enumerate(road.ahead))

@@ -56,6 +56,7 @@ if TYPE_CHECKING:
         run as run,
         run_study as run_study,
     )
+    from platoonlab.simulation import Simulation as Simulation
     from v2x.messages import (
         Colour as Colour,
         CustomMessage as CustomMessage,
@@ -81,6 +82,7 @@ _NAMES_IN = {
         "Account Checked Falsification FleetEnergy Run Scenario StudyResults "
         "check energy explain falsify load_results load_run load_scenario plot run run_study"
     ),
+    "platoonlab.simulation": "Simulation",
     "v2x.messages": "Colour CustomMessage Pam Pcm Phase Spat Split",
 }
 _MODULE_OF = {name: module for module, names in _NAMES_IN.items() for name in names.split()}

@@ -7,22 +7,28 @@ import sys
 from pathlib import Path
 
 from orchestrator.plan import plan_run
-from orchestrator.runner import Destination, choose_fleet, execute
+from orchestrator.runner import Destination, choose_fleet, execute, open_run
 from orchestrator.scenario.loading import load_scenario
 
 COMMAND = str(Path(sys.executable).with_name("platoonlab"))
 
 
-def run_scenario(name, overrides=None, out=None, watchers=()):
+def run_scenario(name, overrides=None, out=None, observers=()):
     """In-process, returning the summary. With `out` it also writes a run folder, without the report."""
     plan = plan_run(load_scenario(name, overrides))
     return execute(
-        plan, Destination(Path(out)) if out else None, choose_fleet(in_process=True), watchers
+        plan, Destination(Path(out)) if out else None, choose_fleet(in_process=True), *observers
     ).summary
 
 
-def run_ring(overrides=None, out=None, watchers=()):
-    return run_scenario("ring", overrides, out, watchers)
+def open_ring(overrides=None, out=None):
+    """In-process, for a test that steps the run itself."""
+    plan = plan_run(load_scenario("ring", overrides))
+    return open_run(plan, Destination(Path(out)) if out else None, choose_fleet(in_process=True))
+
+
+def run_ring(overrides=None, out=None, observers=()):
+    return run_scenario("ring", overrides, out, observers)
 
 
 def platoonlab(*words, **options):

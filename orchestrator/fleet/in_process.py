@@ -8,7 +8,7 @@ from agents.settings import RoadsideSetup, VehicleSetup
 from agents.types import Control, Event, Observation
 from agents.vehicle import Vehicle
 from netem.channel import Channel
-from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
+from orchestrator.fleet.interface import Command, FleetReport, TickInput, TickOutput
 from orchestrator.plan import RunPlan
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins.deadline import Deadline, HangError
@@ -46,7 +46,7 @@ class InProcessFleet:
         inboxes = iter(channel.deliver(tick.t_s))
         controls, outboxes = [], []
         for vehicle, observation in enumerate(tick.observations):
-            control, outbox = self._step(vehicle, observation, next(inboxes))
+            control, outbox = self._step(vehicle, observation, next(inboxes), tick.commands.get(vehicle))
             controls.append(control)
             outboxes.append(outbox)
         for unit, reading in zip(self._roadside, tick.readings, strict=True):
@@ -65,12 +65,12 @@ class InProcessFleet:
         return FleetReport(channel, counters, lost, journal)
 
     def _step(
-        self, vehicle: int, observation: Observation, inbox: Sequence[bytes]
+        self, vehicle: int, observation: Observation, inbox: Sequence[bytes], command: Command | None
     ) -> tuple[Control | None, list[bytes]]:
         if vehicle in self._lost:
             return None, []
         try:
-            return self._vehicles[vehicle].step(observation, inbox)
+            return self._vehicles[vehicle].step(observation, inbox, command)
         except HangError as error:
             name = self._plan.stations[vehicle].name
             if self._plan.scenario.nodes.on_failure != "continue":

@@ -68,6 +68,7 @@ class LinkedFleet:
     def exchange(self, tick: TickInput) -> TickOutput:
         members = self._members
         assert members is not None
+        assert not tick.commands
         faults = [fault.model_dump_json(exclude_none=True) for fault in tick.faults]
         self._between_ticks, self._t_s, self._events = False, tick.t_s, []
         self._take_back(members, tick)

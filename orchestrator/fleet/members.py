@@ -145,6 +145,7 @@ class Members:
         self._admission, self._hub, self._names = admission, admission.hub, names
         self._peers = {name: admission.joined[name] for name in names}
         self._name_of = {peer: name for name, peer in self._peers.items()}
+        self._used = usage.current()
         self._given_up: set[Peer] = set()
         self._looked_for_drops_s = time.monotonic()
         self.lost_places: list[int] = []
@@ -245,7 +246,7 @@ class Members:
                     self._names[place] for place in message.stations if self._is_place(place)
                 ]
         elif isinstance(message, Used):
-            usage.current().merge(message.report)
+            self._used.merge(message.report)
         elif isinstance(message, Leaving):
             self._lose(name, f"was stopped ({message.signal_name[:10]})", wait, on_loss)
         elif isinstance(message, Failure) and (message.is_crash or self.is_ending):

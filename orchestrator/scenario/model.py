@@ -19,6 +19,7 @@ from orchestrator.scenario.sections import (
 from platoonbase.settings import PartlyDerived
 
 SCENARIO_FORMAT = 1
+MOST_FAULTS = 5000
 LONGEST_RUN_S = 86_400
 MOST_SIGNALS = 500
 
@@ -61,7 +62,7 @@ class Scenario(DrivingSettings, PartlyDerived):
     roadside: RoadsideSettings = RoadsideSettings()
     channel: ChannelSettings = ChannelSettings()
     faults: tuple[Fault, ...] = Field(
-        (), max_length=5000, description="Changes to the channel during the run."
+        (), max_length=MOST_FAULTS, description="Changes to the channel during the run."
     )
     nodes: NodeSettings = NodeSettings()
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from agents.route import Pose, wrap_angle
 from agents.types import Control
 from orchestrator.plan import RunPlan
-from orchestrator.worlds.interface import Actuator, CarState, World, gaps_m, on_route, start_pose
+from orchestrator.state import Ahead, Road, RoadUser
+from orchestrator.worlds.interface import Actuator, World, at_pose, in_lane, single_file
 from platoonbase.bounds import clamp
 from v2x.messages import Colour
 
@@ -14,41 +15,35 @@ _OVERLAP_TOLERANCE_M = 1e-9
 
 
 class BuiltinWorld(World):
+    can_fork = True
+
     def __init__(self, plan: RunPlan) -> None:
         self.plan = plan
         self._step_s = plan.scenario.step_s
         self._builds = [plan.scenario.of_car(vehicle).car for vehicle in range(plan.scenario.fleet.size)]
         self._actuators = [Actuator(build, self._step_s) for build in self._builds]
-        self._cars: list[CarState] = []
+        self._cars: list[RoadUser] = []
 
-    def start(self) -> list[CarState]:
-        fleet = self.plan.scenario.fleet
-        self._cars = [
-            CarState(
-                *start_pose(self.plan, vehicle),
-                fleet.start_speed_kmh / 3.6,
-                0.0,
-                self.plan.scenario.start_m(vehicle),
-                0.0,
-            )
-            for vehicle in range(fleet.size)
-        ]
-        return self._cars
+    def start(self) -> Road:
+        plan, fleet = self.plan, self.plan.scenario.fleet
+        speed_mps = fleet.start_speed_kmh / 3.6
+        self._cars = [in_lane(plan, car, plan.scenario.start_m(car), speed_mps) for car in range(fleet.size)]
+        return single_file(plan, self._cars)
 
-    def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> list[CarState]:
+    def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> Road:
         moved = [self._move(vehicle, control) for vehicle, control in enumerate(controls)]
-        while (least_m := min(gaps := gaps_m(self.plan, moved))) < -_OVERLAP_TOLERANCE_M:
-            vehicle = gaps.index(least_m)
-            moved[vehicle] = self._hold_behind(
-                moved[vehicle], moved[vehicle - 1], -least_m, self._cars[vehicle]
-            )
-        self._cars = moved
-        return moved
+        while True:
+            road = single_file(self.plan, moved)
+            gap_m, vehicle = min((ahead.gap_m, vehicle) for vehicle, ahead in enumerate(road.ahead))
+            if gap_m >= -_OVERLAP_TOLERANCE_M:
+                self._cars = moved
+                return road
+            moved[vehicle] = self._hold_behind(moved[vehicle], road.ahead[vehicle], self._cars[vehicle])
 
     def close(self) -> None:
         self._cars = []
 
-    def _move(self, vehicle: int, control: Control) -> CarState:
+    def _move(self, vehicle: int, control: Control) -> RoadUser:
         car, before, step_s = self._builds[vehicle], self._cars[vehicle], self._step_s
         push_mps2 = self._actuators[vehicle].step(control.accel_mps2)
         speed_mps = before.speed_mps + push_mps2 * step_s
@@ -69,11 +64,11 @@ class BuiltinWorld(World):
         accel_mps2 = (speed_mps - before.speed_mps) / step_s
         if driven_m == 0:
             return before._replace(speed_mps=speed_mps, accel_mps2=accel_mps2)
-        return on_route(self.plan, vehicle, pose, speed_mps, accel_mps2, before.s_m + driven_m)
+        return at_pose(self.plan, vehicle, pose, speed_mps, accel_mps2, before.s_m + driven_m)
 
-    def _hold_behind(self, car: CarState, ahead: CarState, overlap_m: float, before: CarState) -> CarState:
-        """The car that runs into another stays at its bumper and at its speed. The one hit is not pushed."""
-        speed_mps = min(car.speed_mps, ahead.speed_mps)
+    def _hold_behind(self, car: RoadUser, ahead: Ahead, before: RoadUser) -> RoadUser:
+        """Keep a car that ran into another at its bumper and at its speed. The one hit is not pushed."""
+        speed_mps, overlap_m = min(car.speed_mps, ahead.speed_mps), -ahead.gap_m
         return car._replace(
             x_m=car.x_m - overlap_m * math.cos(car.heading_rad),
             y_m=car.y_m - overlap_m * math.sin(car.heading_rad),

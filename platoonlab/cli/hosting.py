@@ -12,10 +12,11 @@ import typer
 
 from orchestrator.fleet.linked import LinkedFleet
 from orchestrator.fleet.members import Admission
-from orchestrator.fleet.shared_plugins import share_plugins
 from orchestrator.node_names import NETEM, SPARE, listed, node_names
 from orchestrator.plan import RunPlan
+from orchestrator.record.shared_plugins import share_plugins
 from orchestrator.runner import Destination
+from orchestrator.simulation import Simulation
 from platoonbase.errors import InputError
 from platoonbase.transport.sockets import NODE_FILE, Address, orchestrator_keys
 from platoonlab.cli.terminal import conclude, run_in_terminal
@@ -79,7 +80,7 @@ def host_run(
             plan,
             destination._replace(hold=stack),
             lambda plan, _: LinkedFleet(plan, admission, wait_s, how_to_go_on(os.environ)),
-            [live] if live else [],
+            live.drive if live else Simulation.ticks,
         )
         if live:
             live.folder = outcome.folder

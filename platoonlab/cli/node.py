@@ -149,7 +149,7 @@ def node(
     keys = keys or default_folder()
     if role != ORCHESTRATOR:
         from orchestrator.fleet.joining import reach, take_part
-        from orchestrator.fleet.shared_plugins import shared_permissions
+        from orchestrator.record.shared_plugins import shared_permissions
         from platoonlab.containers.environment import KEYS, serve_spare
 
         own_address = parse_address(listen, "--listen", 0) if listen else None

@@ -138,15 +138,13 @@ def run(
 
     plan = plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario)
     with contextlib.ExitStack() as stack:
-        dashboard = None
+        destination, make_fleet = Destination(out, force, hold=stack), choose_fleet(in_process)
         if live or waits_for_browser:
             from platoonlab.dashboard.server import serve_live
 
             dashboard = stack.enter_context(serve_live(plan, port=port, waits_for_browser=waits_for_browser))
-        watchers = [dashboard] if dashboard else []
-        outcome = run_in_terminal(
-            plan, Destination(out, force, hold=stack), choose_fleet(in_process), watchers
-        )
-        if dashboard:
+            outcome = run_in_terminal(plan, destination, make_fleet, dashboard.drive)
             dashboard.folder = outcome.folder
+        else:
+            outcome = run_in_terminal(plan, destination, make_fleet)
         conclude(outcome)

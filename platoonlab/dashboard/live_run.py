@@ -9,7 +9,7 @@ import math
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,13 +20,11 @@ from pydantic import Field
 
 from netem.fault_schedule import FaultSchedule
 from netem.faults import Fault
-from netem.interface import checked_fault
 from netem.links import Ruler, microseconds
 from orchestrator.plan import RunPlan
 from orchestrator.record.folder import REPORT
-from orchestrator.scenario.keys import validated
-from orchestrator.scenario.model import Scenario
-from orchestrator.watcher import Snapshot, Watcher
+from orchestrator.scenario.model import MOST_FAULTS
+from orchestrator.simulation import Simulation, Snapshot, read_fault
 from platoonbase.errors import InputError, RunError
 from platoonbase.settings import Settings
 from platoonlab.dashboard import views
@@ -98,8 +96,6 @@ class History(Generic[Item]):
 
 RUN_IS_OVER = "The run is over, so the fault was not injected."
 
-_MOST_FAULTS: int = Scenario.model_fields["faults"].metadata[0].max_length
-
 
 class Injections:
     """`submit` and `waiting` may be called from any thread; the rest belongs to the run's."""
@@ -107,7 +103,7 @@ class Injections:
     def __init__(self, plan: RunPlan) -> None:
         self._plan = plan
         self._lock = threading.Lock()
-        self._room = _MOST_FAULTS - len(plan.scenario.faults)
+        self._room = MOST_FAULTS - len(plan.scenario.faults)
         self._next_tick = 0
         self._waiting: list[tuple[Fault, Future[bool]]] = []
         self._taken: list[tuple[Fault, Future[bool]]] = []
@@ -115,17 +111,16 @@ class Injections:
 
     def submit(self, keys: Any) -> tuple[Fault, Future[bool]]:
         """The fault with its `at_s`, and whether the run reached that tick and recorded it."""
-        fault = validated(Fault, keys, lambda _: "the fault")
+        fault = read_fault(keys, self._plan)
         if "at_s" in fault.model_fields_set:
             raise InputError("at_s: a live fault begins at the next tick. Leave at_s out.")
-        fault = checked_fault(fault, self._plan.channel)
         recorded: Future[bool] = Future()
         recorded.set_running_or_notify_cancel()  # a client that gives up does not take its fault back
         with self._lock:
             if self._closed:
                 raise RunError(RUN_IS_OVER)
             if self._room <= 0:
-                raise InputError(f"A scenario holds at most {_MOST_FAULTS} faults. Start another run.")
+                raise InputError(f"A scenario holds at most {MOST_FAULTS} faults. Start another run.")
             self._room -= 1
             fault = fault.model_copy(update={"at_s": round(self._next_tick * self._plan.scenario.step_s, 6)})
             self._waiting.append((fault, recorded))
@@ -252,7 +247,7 @@ class _Latest:
         }
 
 
-class LiveRun(Watcher):
+class LiveRun:
     def __init__(self, plan: RunPlan, pace: Pace, url: str) -> None:
         step_s = plan.scenario.step_s
         self.plan, self.url = plan, url
@@ -285,25 +280,31 @@ class LiveRun(Watcher):
             self._awaits_browser = False
             self.pacer.change(Pace(paused=False))
 
-    def after_line_up(self, plan: RunPlan) -> None:
-        if (setup := views.setup_view(plan, HISTORY_S)) != self.setup:
+    def drive(self, simulation: Simulation) -> Iterator[Snapshot]:
+        """Step a simulation at the chosen pace, inject the faults that were sent, and show each tick."""
+        # SUMO has added its streets by now, and CARLA its cars' lengths.
+        if (setup := views.setup_view(simulation.plan, HISTORY_S)) != self.setup:
             self.setup = setup
+        try:
+            simulation.start()
+            while not simulation.done:
+                self.pacer.wait_for_tick()
+                for fault in self.injections.take():
+                    simulation.inject(fault)
+                snapshot = simulation.step(wants_channel=self.ticks % self._ticks_a_sample == 0)
+                self._show(snapshot)
+                yield snapshot
+        finally:
+            self.end()
 
-    def before_tick(self, t_s: float) -> Sequence[Fault]:
-        self.pacer.wait_for_tick()
-        return self.injections.take()
-
-    def wants_channel(self) -> bool:
-        return self.ticks % self._ticks_a_sample == 0
-
-    def after_tick(self, snapshot: Snapshot) -> None:
+    def _show(self, snapshot: Snapshot) -> None:
         for fault in snapshot.injected:
             self._schedule.add(fault)
         self._schedule.advance(microseconds(snapshot.t_s))
         faults = tuple(self._schedule.active.values())
         self._faulty_since_sample |= bool(faults)
         radio = self._latest.radio if self._latest and not snapshot.channel else _Radio(self.plan, snapshot)
-        if self.wants_channel():
+        if self.ticks % self._ticks_a_sample == 0:
             sample = views.sample_view(
                 snapshot, radio.totals.get("delivery_ratio"), self._faulty_since_sample
             )
@@ -319,7 +320,7 @@ class LiveRun(Watcher):
         self.injections.confirm()
         self.ticks += 1
 
-    def after_last_tick(self) -> None:
+    def end(self) -> None:
         self.injections.close()
         self.over = True
 

@@ -284,7 +284,7 @@ def serve_live(
             error = str(failure)
             raise
         finally:
-            run.after_last_tick()
+            run.end()
             browsers = run.browsers
             run.ending = Ending(run.folder, error)
             with contextlib.suppress(KeyboardInterrupt):

@@ -7,7 +7,7 @@ from typing import Any
 from agents.types import Event
 from netem.faults import LINK_KEYS, Fault, JammedZone
 from orchestrator.plan import RunPlan
-from orchestrator.watcher import Snapshot
+from orchestrator.simulation import Snapshot
 
 Json = dict[str, Any]
 
@@ -44,7 +44,7 @@ def cars_view(snapshot: Snapshot) -> list[Json]:
             "s_m": round(car.s_m, 2),
             "speed_mps": round(car.speed_mps, 2),
             "accel_mps2": round(car.accel_mps2, 2),
-            "gap_m": _rounded_gap(gap_m),
+            "gap_m": _rounded(gap_m),
             "fuel_ml": round(fuel_ml, 2),
             "platoon": control.decision.platoon,
             "mode": control.decision.mode,
@@ -60,11 +60,11 @@ def others_view(snapshot: Snapshot) -> list[Json]:
             "x_m": round(car.x_m, 2),
             "y_m": round(car.y_m, 2),
             "heading_rad": round(car.heading_rad, 3),
-            "s_m": None if car.front_m is None else round(car.front_m, 2),
+            "s_m": _rounded(car.s_m),
             "length_m": car.length_m,
             "width_m": car.width_m,
         }
-        for car in snapshot.around.others
+        for car in snapshot.road.strangers
     ]
 
 
@@ -83,7 +83,7 @@ def sample_view(snapshot: Snapshot, delivery_ratio: float | None, faulty: bool) 
     return {
         "t_s": snapshot.t_s,
         "speed_mps": [round(car.speed_mps, 2) for car in snapshot.cars],
-        "gap_m": [_rounded_gap(gap_m) for gap_m in snapshot.gaps_m],
+        "gap_m": [_rounded(gap_m) for gap_m in snapshot.gaps_m],
         "fuel_ml": [round(fuel_ml, 2) for fuel_ml in snapshot.fuel_ml],
         "platoon": [control.decision.platoon for control in snapshot.controls],
         "delivery_ratio": delivery_ratio,
@@ -97,9 +97,14 @@ def links_view(plan: RunPlan, snapshot: Snapshot) -> list[list[float]]:
     Each is [sender, receiver, delivery], with stations by their place in the plan.
     """
     place = {station.station_id: index for index, station in enumerate(plan.stations)}
+    range_m = plan.scenario.channel.range_m
     heeded = [
-        (vehicle - 1, control.decision.platoon, _next_roadside_unit(plan, car.s_m))
-        for vehicle, (car, control) in enumerate(zip(snapshot.cars, snapshot.controls, strict=True))
+        (
+            ahead.vehicle if ahead.gap_m < range_m else None,
+            control.decision.platoon,
+            _next_roadside_unit(plan, car.s_m),
+        )
+        for car, ahead, control in zip(snapshot.cars, snapshot.road.ahead, snapshot.controls, strict=True)
     ]
     return [
         [place[sender], place[receiver], share]
@@ -135,8 +140,8 @@ def fault_view(fault: Fault) -> Json:
     return {"fault": fault.model_dump(mode="json", exclude_none=True), "description": fault.describe()}
 
 
-def _rounded_gap(gap_m: float) -> float | None:
-    return round(gap_m, 2) if math.isfinite(gap_m) else None
+def _rounded(distance_m: float) -> float | None:
+    return round(distance_m, 2) if math.isfinite(distance_m) else None
 
 
 def _next_roadside_unit(plan: RunPlan, s_m: float) -> int | None:

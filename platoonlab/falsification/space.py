@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from netem.faults import JammedZone
 from orchestrator.plan import RunPlan
 from orchestrator.sensors import StopLines
-from orchestrator.watcher import Snapshot, Watcher
+from orchestrator.simulation import Snapshot
 from platoonbase.errors import InputError
 from platoonlab.falsification.bounds import FAMILIES, KINDS, Bounds, Kind, LieFamily, subjects_of
 from platoonlab.falsification.trials import Effect, Faults, Scope, TickFault
@@ -40,7 +40,7 @@ class Moment(NamedTuple):
     """Where that car then is, along the route."""
 
 
-class Moments(Watcher):
+class Moments:
     def __init__(self, plan: RunPlan) -> None:
         self._route, self._lines = plan.route, StopLines(plan)
         self._last: Snapshot | None = None
@@ -48,7 +48,7 @@ class Moments(Watcher):
         self._manoeuvres: dict[int, int] = {}
         """For each car that is braking or speeding up, where in `_seen` that began."""
 
-    def after_tick(self, snapshot: Snapshot) -> None:
+    def add(self, snapshot: Snapshot) -> None:
         for event in snapshot.events:
             if isinstance(vehicle := event.get("vehicle"), int):
                 self._add(snapshot, str(event["type"]), vehicle)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from netem.faults import Fault, JammedZone, Lie
 from orchestrator.plan import RunPlan
 from orchestrator.sensors import StopLines
-from orchestrator.watcher import Snapshot, Watcher
+from orchestrator.simulation import Snapshot
 from platoonbase.errors import InputError
 from platoonbase.settings import Settings
 from platoonlab.falsification.bounds import Kind
@@ -104,7 +104,7 @@ AMPLE_S = 4.0
 """A longer time says nothing of how near a failure is."""
 
 
-class Margins(Watcher):
+class Margins:
     """The least gap is often that of a standing queue, so the time to collision is kept too.
 
     A car's time to red is how much later or sooner it would have had to reach a line to cross it on red.
@@ -116,7 +116,7 @@ class Margins(Watcher):
         self.least: dict[str, tuple[float, float]] = {}
         """The value and its time, by `measure/vehicle`."""
 
-    def after_tick(self, snapshot: Snapshot) -> None:
+    def add(self, snapshot: Snapshot) -> None:
         t_s, cars = snapshot.t_s, snapshot.cars
         self._crossed_s |= dict.fromkeys(self._lines.crossings(cars), t_s)
         for (vehicle, signal), crossed_s in list(self._crossed_s.items()):
@@ -125,7 +125,7 @@ class Margins(Watcher):
                 del self._crossed_s[vehicle, signal]
         for vehicle, (car, gap_m) in enumerate(zip(cars, snapshot.gaps_m, strict=True)):
             if math.isfinite(gap_m):
-                closing_mps = snapshot.closing_mps(vehicle)
+                closing_mps = snapshot.road.closing_mps(vehicle)
                 self._note(GAP, vehicle, gap_m, t_s)
                 self._note(TIME_TO_COLLISION, vehicle, _time_s(gap_m, closing_mps), t_s)
             line_m, signal = self._lines.next[vehicle]

@@ -17,7 +17,7 @@ from typing import Any
 from orchestrator.plan import plan_run
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.manifest import with_mode, write_whole
-from orchestrator.runner import choose_fleet, execute
+from orchestrator.runner import choose_fleet, execute, open_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins import usage
@@ -55,13 +55,16 @@ def _score(scenario: Path, job: dict[str, Any]) -> Score:
     make_fleet = choose_fleet(in_process=not job["sockets"])
     if not job["energy"]:
         return score_of(execute(plan, None, make_fleet).summary)
-    from orchestrator.energy import EnergyWatcher
+    from orchestrator.energy import EnergyMeter
 
-    watcher = EnergyWatcher()
-    summary = execute(plan, None, make_fleet, [watcher]).summary
+    with open_run(plan, None, make_fleet) as run:
+        meter = EnergyMeter(run.plan)
+        for snapshot in run.ticks():
+            meter.add(snapshot)
+    summary = run.summary
     if summary["status"] != "completed":
         return score_of(summary)
-    energy = watcher.score(summary)
+    energy = meter.score(summary)
     megajoules = {f"{name}_mj": used_mj for name, used_mj in energy.megajoules.items()}
     megajoules |= {f"corrected_{name}_mj": used_mj for name, used_mj in energy.corrected_megajoules.items()}
     return score_of(summary) | megajoules | {"energy_warnings": energy.warnings}

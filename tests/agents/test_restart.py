@@ -7,12 +7,11 @@ from orchestrator.fleet.in_process import InProcessFleet
 from orchestrator.plan import plan_run
 from orchestrator.runner import execute
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.watcher import Watcher
 
 RING = {"route.ring_m": 300, "laps": 2, "fleet.size": 3, "signals": [], "max_time_s": 120}
 
 
-class Restarts(InProcessFleet, Watcher):
+class Restarts(InProcessFleet):
     def __init__(self, plan, car, lost_s, back_s):
         super().__init__(plan)
         self._car, self._lost_s, self._back_s = car, lost_s, back_s
@@ -28,7 +27,7 @@ class Restarts(InProcessFleet, Watcher):
             self._lost.clear()
         return super().exchange(tick)
 
-    def after_tick(self, snapshot):
+    def __call__(self, snapshot):
         self.worst_offset_m = max(self.worst_offset_m, abs(snapshot.cars[self._car].offset_m))
         self.controls = snapshot.controls
 
@@ -36,7 +35,7 @@ class Restarts(InProcessFleet, Watcher):
 def run_with_restart(overrides, car, lost_s, back_s):
     plan = plan_run(load_scenario("ring", overrides))
     fleet = Restarts(plan, car, lost_s, back_s)
-    return execute(plan, None, lambda *_: fleet, [fleet]).summary, fleet
+    return execute(plan, None, lambda *_: fleet, fleet).summary, fleet
 
 
 @pytest.mark.parametrize(

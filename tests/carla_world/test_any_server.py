@@ -100,7 +100,7 @@ def test_a_flying_start_has_its_speed_and_an_emergency_stop_is_the_one_commanded
     stop = HardStop(at_s=2)
     at_once = {"script.0.at_s": 2, "faults.0.at_s": 2, "fleet.start_speed_kmh": 50, "fleet.spacing_m": 25}
     summary = run_scenario(
-        "emergency-brake", at_once | {"fleet.size": 3, "max_time_s": 8, "world": server}, watchers=[stop]
+        "emergency-brake", at_once | {"fleet.size": 3, "max_time_s": 8, "world": server}, observers=[stop]
     )
     assert stop.start_kmh == pytest.approx([50] * 3, abs=2)
     assert stop.start_m == pytest.approx([0, -25, -50], abs=0.35)

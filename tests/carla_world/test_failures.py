@@ -10,7 +10,6 @@ import threading
 import pytest
 
 from orchestrator.scenario.sections import WorldSettings
-from orchestrator.watcher import Watcher
 from platoonbase.errors import InputError, RunError
 from tests.carla_world.client import carla
 from tests.carla_world.stand_in.calls import STARTING_SETTINGS
@@ -55,11 +54,11 @@ def client_of(server):
     return client
 
 
-class OtherClient(Watcher):
+class OtherClient:
     def __init__(self, server, deed):
         self._server, self._deed = server, deed
 
-    def after_tick(self, snapshot):
+    def __call__(self, snapshot):
         if snapshot.t_s == 1:
             self._deed(client_of(self._server))
 
@@ -253,7 +252,7 @@ def test_a_car_that_another_client_adds_during_the_run_stays():
     added = []
     with stand_in() as server:
         other = OtherClient(server, lambda client: added.append(spawn_bystander(client)))
-        run_ring(CRAWL | server.overrides | {"max_time_s": 2}, watchers=[other])
+        run_ring(CRAWL | server.overrides | {"max_time_s": 2}, observers=[other])
         assert server.belongings() == {
             "cars": added,
             "settings": STARTING_SETTINGS,
@@ -284,7 +283,7 @@ def test_a_client_that_ticks_or_removes_our_car_fails_the_run(deed):
     with stand_in() as server:
         before = server.belongings()
         summary = run_ring(
-            CRAWL | server.overrides | {"max_time_s": 5}, watchers=[OtherClient(server, meddle)]
+            CRAWL | server.overrides | {"max_time_s": 5}, observers=[OtherClient(server, meddle)]
         )
         assert server.belongings() == before
     assert summary["status"] == "failed"

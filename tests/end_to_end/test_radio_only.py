@@ -4,23 +4,22 @@ import pytest
 
 from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.watcher import Watcher
 from tests.runs import run_ring
 
 SHORT = {"fleet.size": 3, "max_time_s": 12}
 both_strategies = pytest.mark.parametrize("strategy", ["paper", "robust"])
 
 
-class Controls(Watcher):
+class Controls:
     def __init__(self):
         self.ticks = []
 
-    def after_tick(self, snapshot):
+    def __call__(self, snapshot):
         self.ticks.append(list(snapshot.controls))
 
 
 def drive(strategy, overrides):
-    summary = run_ring(SHORT | {"strategy": strategy} | overrides, watchers=[controls := Controls()])
+    summary = run_ring(SHORT | {"strategy": strategy} | overrides, observers=[controls := Controls()])
     return summary, controls.ticks
 
 

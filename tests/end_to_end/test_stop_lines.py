@@ -6,7 +6,6 @@ from benchmarks.batch import is_safe, run_case
 from benchmarks.stop_lines import signals_case
 from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.watcher import Watcher
 from tests.runs import run_ring
 
 DEAF = {"laps": 1, "fleet.size": 1, "channel.loss": 1, "max_time_s": 30}
@@ -36,15 +35,15 @@ def test_a_red_just_beyond_a_green_is_seen_in_time(strategy):
 
 
 def test_an_untimed_green_is_passed_as_fast_as_allows_either_to_stop_or_to_clear():
-    class Fastest(Watcher):
+    class Fastest:
         speed_mps = 0.0
 
-        def after_tick(self, snapshot):
+        def __call__(self, snapshot):
             if 180 < snapshot.cars[0].s_m < 190:
                 self.speed_mps = max(self.speed_mps, snapshot.cars[0].speed_mps)
 
     weak = {"speed_limit_kmh": 90, "car.max_brake_mps2": 4, "signals": [{"at_m": 200, "green_s": 60}]}
-    run_ring(DEAF | weak, watchers=[fastest := Fastest()])
+    run_ring(DEAF | weak, observers=[fastest := Fastest()])
     # Stopping takes 0.3 v + v² / 8, and the amber carries the car 2 v.
     no_zone_mps = 8 * (2 - 0.3)
     assert 0.5 * no_zone_mps < fastest.speed_mps < no_zone_mps

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pytest
 
-from orchestrator.watcher import Watcher
 from tests.runs import run_scenario
 
 SETTLING_S = 10
@@ -17,11 +16,11 @@ def acc(headway_s):
     return {"follower.law": "acc", "follower.acc.headway_s": headway_s, "fleet.spacing_m": spacing_m}
 
 
-class Speeds(Watcher):
+class Speeds:
     def __init__(self):
         self.rows = []
 
-    def after_tick(self, snapshot):
+    def __call__(self, snapshot):
         self.rows.append([snapshot.t_s, *(car.speed_mps for car in snapshot.cars)])
 
 
@@ -29,7 +28,7 @@ def swings_kmh(overrides, hz, cars=2):
     """The amplitude of each car's speed at that frequency, over one period."""
     script = [{"speed_kmh": 100, "sine_kmh": 5, "sine_hz": hz}]
     short = {"fleet.size": cars, "script": script, "max_time_s": SETTLING_S + 1 / hz}
-    run_scenario("string-stability", short | overrides, watchers=[speeds := Speeds()])
+    run_scenario("string-stability", short | overrides, observers=[speeds := Speeds()])
     rows = np.array([row for row in speeds.rows if row[0] >= SETTLING_S])
     phase = math.tau * hz * rows[:, 0]
     terms = np.column_stack([np.sin(phase), np.cos(phase), np.ones_like(phase)])

@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 import platoonlab
-from orchestrator.fleet.shared_plugins import share_plugins, shared_permissions
 from orchestrator.record.scenario_copy import scenario_files
+from orchestrator.record.shared_plugins import share_plugins, shared_permissions
 from orchestrator.scenario.plugins import plugins_by_node, used_plugins
 from orchestrator.scenario.yaml_file import parse_assignments
 from platoonbase.plugins.permission import digests_of, with_permitted

@@ -10,9 +10,8 @@ import yaml
 
 from orchestrator.plan import plan_run
 from orchestrator.record.reading import read_run
-from orchestrator.runner import Destination, choose_fleet, execute
+from orchestrator.runner import Destination, choose_fleet, execute, open_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.watcher import Watcher
 from orchestrator.worlds.sumo import process as extra
 from platoonbase.errors import InputError
 from platoonlab.dashboard.server import serve_live
@@ -141,9 +140,9 @@ def test_a_missing_extra_is_named(monkeypatch):
     ("how", "told"), [(signal.SIGKILL, "SUMO was ended by SIGKILL"), (signal.SIGSTOP, "no answer in 8 s")]
 )
 def test_sumo_dying_or_hanging_leaves_a_readable_failed_run(town, how, told, tmp_path):
-    class Mishap(Watcher):
-        def after_tick(self, snapshot):
-            if snapshot.t_s == 2:
+    class Mishap:
+        def __call__(self, snapshot):
+            if snapshot.t_s == 1.9:  # SUMO has been stepped to 2 s
                 children = psutil.Process().children()
                 (self.sumo,) = (each for each in children if "sumo.server" in " ".join(each.cmdline()))
                 self.sumo.send_signal(how)
@@ -177,7 +176,8 @@ def test_a_dashboard_that_was_open_before_sumo_started_draws_the_streets_too(tow
         open_page(browser, live.url) as (page, errors),
     ):
         wait_for(lambda: live.browsers)
-        execute(plan, Destination(tmp_path), choose_fleet(in_process=True), [live])
+        with open_run(plan, Destination(tmp_path), choose_fleet(in_process=True)) as run:
+            list(live.drive(run))
         streets = read_run(tmp_path).layout()["streets"]
         assert ask(live.url, "/api/setup").content["layout"]["streets"] == streets
         wait_for(lambda: page.evaluate(COUNT_SHAPES)[1] >= 2 * len(streets))

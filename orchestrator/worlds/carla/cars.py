@@ -18,6 +18,7 @@ from agents.settings import CaccSettings
 from agents.types import Control
 from orchestrator.plan import RunPlan, plan_run
 from orchestrator.routes.track import Floats
+from orchestrator.state import RoadUser
 from orchestrator.worlds.carla.client import (
     control_to_carla,
     from_carla,
@@ -28,7 +29,7 @@ from orchestrator.worlds.carla.client import (
 from orchestrator.worlds.carla.pedals import LIGHT_PEDAL, Brakes, Pedals, Push, Steering
 from orchestrator.worlds.carla.road import Profile
 from orchestrator.worlds.carla.server import ROLE_NAME, Takeover, find_car
-from orchestrator.worlds.interface import CarState, on_route
+from orchestrator.worlds.interface import at_pose, in_lane
 from platoonbase.bounds import clamp
 from platoonbase.errors import InputError, RunError
 
@@ -346,14 +347,14 @@ class Traffic:
         self.cars = [
             self._read(vehicle, car.s_m + car.speed_mps * step_s, car.speed_mps)
             if vehicle in self._on_server
-            else self._past_the_end(car, controls[vehicle])
+            else self._past_the_end(vehicle, car, controls[vehicle])
             for vehicle, car in enumerate(before)
         ]
         seen = self._seen()
         self._pedals.observe([car.speed_mps for car in seen])
         self._steering.observe(before, seen)
 
-    def _seen(self) -> list[CarState]:
+    def _seen(self) -> list[RoadUser]:
         """To the pedals and the steering, a car that has left the server is one that stands."""
         return [
             car if vehicle in self._on_server else car._replace(speed_mps=0.0)
@@ -389,7 +390,7 @@ class Traffic:
             commands.append(carla.command.ApplyTargetVelocity(id_, velocity))
         return commands
 
-    def _read(self, vehicle: int, near_m: float, speed_before_mps: float | None) -> CarState:
+    def _read(self, vehicle: int, near_m: float, speed_before_mps: float | None) -> RoadUser:
         actor = find_car(self._snapshot, vehicle, self._ids[vehicle])
         pose, velocity = from_carla(actor.get_transform()), actor.get_velocity()
         if velocity.z < -_FALLING_MPS:
@@ -399,15 +400,14 @@ class Traffic:
             )
         speed_mps = speed_from_carla(velocity, pose.heading_rad)
         gained_mps = 0.0 if speed_before_mps is None else speed_mps - speed_before_mps
-        return on_route(self._plan, vehicle, pose, speed_mps, gained_mps / self._plan.scenario.step_s, near_m)
+        return at_pose(self._plan, vehicle, pose, speed_mps, gained_mps / self._plan.scenario.step_s, near_m)
 
-    def _past_the_end(self, car: CarState, control: Control) -> CarState:
+    def _past_the_end(self, vehicle: int, car: RoadUser, control: Control) -> RoadUser:
         """An open route's road may end with it. A car that has finished goes on straight, as a point mass."""
-        settings, step_s = self._plan.scenario.car, self._plan.scenario.step_s
+        step_s = self._plan.scenario.step_s
         speed_mps = max(0.0, car.speed_mps + control.accel_mps2 * step_s)
         s_m = car.s_m + (car.speed_mps + speed_mps) / 2 * step_s
-        pose = self._plan.route.pose_at(s_m - settings.length_m / 2)
-        return CarState(*pose, speed_mps, (speed_mps - car.speed_mps) / step_s, s_m, 0.0)
+        return in_lane(self._plan, vehicle, s_m, speed_mps, (speed_mps - car.speed_mps) / step_s)
 
 
 def _within_limits(control: Control, car: CarSettings) -> Control:

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from agents.physics import CarSettings
 from agents.route import wrap_angle
 from orchestrator.routes.track import Floats
-from orchestrator.worlds.interface import CarState
+from orchestrator.state import RoadUser
 
 # JOINED orchestrator/worlds/carla/pedals.py: From a deceleration to CARLA's brake pedal.
 #
@@ -307,7 +307,7 @@ class Steering:
         inputs: list[float] = self._inputs[0].tolist()
         return inputs
 
-    def observe(self, before: Sequence[CarState], after: Sequence[CarState]) -> None:
+    def observe(self, before: Sequence[RoadUser], after: Sequence[RoadUser]) -> None:
         pairs = list(zip(before, after, strict=True))
         rolling = np.array([min(old.speed_mps, new.speed_mps) > _STEERS_FROM_MPS for old, new in pairs])
         driven_m = rolling * [(old.speed_mps + new.speed_mps) / 2 * self._step_s for old, new in pairs]

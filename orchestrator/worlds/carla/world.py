@@ -11,11 +11,12 @@ from agents.settings import VehicleSetup
 from agents.types import Control
 from orchestrator.plan import RunPlan
 from orchestrator.scenario.sections import CURRENT_TOWN
+from orchestrator.state import Road
 from orchestrator.worlds.carla.cars import RollingRoad, Traffic, bring_to, calibrate, fit_to_delay, line_up
 from orchestrator.worlds.carla.pedals import choose_gear
 from orchestrator.worlds.carla.road import Lights, Profile, Site, choose_site, road_profile
 from orchestrator.worlds.carla.server import GENERATED_MAP, Takeover, address, connect, is_timeout
-from orchestrator.worlds.interface import CarState, World
+from orchestrator.worlds.interface import World, single_file
 from platoonbase.errors import InputError, RunError
 from v2x.messages import Colour
 
@@ -31,7 +32,7 @@ class CarlaWorld(World):
         self._traffic: Traffic | None = None
         self._server_hung = False
 
-    def start(self) -> list[CarState]:
+    def start(self) -> Road:
         site = choose_site(self.plan)
         client = connect(self._settings)
         # A cold server takes its time over whatever it does first.
@@ -53,14 +54,14 @@ class CarlaWorld(World):
             if self._lights:
                 takeover.freeze_lights()
             self._traffic = self._get_going(takeover, ids)
-        return self._traffic.cars
+        return single_file(self.plan, self._traffic.cars)
 
-    def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> list[CarState]:
+    def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> Road:
         assert self._traffic, "the world has not been started"
         with self._explained("running a tick"):
             self._lights.show(colours)
             self._traffic.step(controls)
-        return self._traffic.cars
+        return single_file(self.plan, self._traffic.cars)
 
     def close(self) -> None:
         if self._takeover:

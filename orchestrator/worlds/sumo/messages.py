@@ -8,6 +8,7 @@ import select
 import struct
 from typing import NamedTuple
 
+from orchestrator.state import Contact, Street
 from platoonbase.transport.messages import Message, pack
 
 # JOINED orchestrator/worlds/sumo/messages.py: Records on a pipe, each after its length.
@@ -105,11 +106,6 @@ class StopLine(NamedTuple):
     switches: list[Switch]
 
 
-class Street(NamedTuple):
-    width_m: float
-    shape: list[Point]
-
-
 class Survey(NamedTuple):
     stretches: list[Stretch]
     lines: list[StopLine]
@@ -182,15 +178,6 @@ class Other(NamedTuple):
     """None unless it is in the fleet's lane."""
 
 
-class Strike(NamedTuple):
-    """A collision other than that of one of our cars with the car ahead in its lane."""
-
-    vehicle: int
-    name: str
-    impact_mps: float
-    is_caused: bool
-
-
 class Scene(NamedTuple):
     t_s: float
     """As SUMO's own outputs stamp this step."""
@@ -203,7 +190,7 @@ class Scene(NamedTuple):
     obstacles: list[tuple[int, float, float]]
     """One of our cars, and the gap to and speed of what it gives way to: a place, or a merging car."""
     others: list[Other]
-    strikes: list[Strike]
+    strikes: list[Contact]
 
 
 class Occupied(NamedTuple):
@@ -214,19 +201,6 @@ class Occupied(NamedTuple):
 
 class Close(NamedTuple):
     pass
-
-
-class Tally(NamedTuple):
-    """What the others' driving came to since the line-up."""
-
-    scored_s: float
-    cars: int
-    delay_s: float
-    fuel_ml: float
-    distance_m: float
-    displaced: int
-    """Cars taken off the road to make room for the fleet."""
-    pedestrians: int
 
 
 class Refusal(NamedTuple):

@@ -18,6 +18,7 @@ from typing import IO, TypeVar, cast
 from xml.etree import ElementTree
 
 from orchestrator.operating_system import require_posix
+from orchestrator.state import TrafficTotals
 from orchestrator.worlds.sumo import messages as pipe
 from orchestrator.worlds.sumo.configuration import (
     STEERING_TAGS,
@@ -28,16 +29,7 @@ from orchestrator.worlds.sumo.configuration import (
     output_name,
     read_configuration,
 )
-from orchestrator.worlds.sumo.messages import (
-    FLEET_TYPE,
-    Load,
-    Occupied,
-    Refusal,
-    Scene,
-    StopLine,
-    Survey,
-    Tally,
-)
+from orchestrator.worlds.sumo.messages import FLEET_TYPE, Load, Occupied, Refusal, Scene, StopLine, Survey
 from platoonbase.errors import InputError, RunError
 from platoonbase.text import Content, content_of, printable
 from platoonbase.transport.messages import Message, Reader
@@ -231,7 +223,7 @@ class SumoProcess:
         require_sumo()
         require_posix("world.kind sumo")
         self._timeout_s = timeout_s
-        self._reader = Reader[Message](Survey, Scene, Occupied, Tally, Refusal)
+        self._reader = Reader[Message](Survey, Scene, Occupied, TrafficTotals, Refusal)
         self.workshop = Workshop()
         self.is_in_step = True
         """False once a question has gone unanswered, after which no answer can be trusted."""

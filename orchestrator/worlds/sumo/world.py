@@ -8,27 +8,9 @@ from collections.abc import Iterator, Sequence
 from agents.types import Control, Event
 from orchestrator.plan import RunPlan
 from orchestrator.signals.programs import SignalSource
-from orchestrator.worlds.interface import (
-    Actuator,
-    Aftermath,
-    CarState,
-    CountPassing,
-    Surroundings,
-    World,
-    alone,
-)
-from orchestrator.worlds.sumo.messages import (
-    Berth,
-    Close,
-    LineUp,
-    Occupied,
-    Other,
-    Scene,
-    Step,
-    Stranger,
-    Street,
-    Tally,
-)
+from orchestrator.state import Ahead, Road, RoadUser, Street, TrafficTotals
+from orchestrator.worlds.interface import Actuator, CountPassing, World, WorldReport, in_lane, single_file
+from orchestrator.worlds.sumo.messages import Berth, Close, LineUp, Occupied, Other, Scene, Step, Stranger
 from orchestrator.worlds.sumo.process import SumoProcess, blamed_on
 from orchestrator.worlds.sumo.site import MOST_WAIT_FOR_ROOM_S, Site, load_site
 from platoonbase.errors import InputError, RunError
@@ -76,11 +58,11 @@ class SumoWorld(World):
         self._builds = [scenario.of_car(vehicle).car for vehicle in range(scenario.fleet.size)]
         self._actuators = [Actuator(build, self._step_s) for build in self._builds]
         self._intruders = Intruders()
-        self._cars: list[CarState] = []
+        self._cars: list[RoadUser] = []
         self._tick, self._start_s = 0, 0.0
         self._sumo = SumoProcess(scenario.world.load_timeout_s)
 
-    def start(self) -> list[CarState]:
+    def start(self) -> Road:
         config = self.plan.scenario.world.config
         try:
             with blamed_on(config) if config else contextlib.nullcontext():
@@ -96,42 +78,23 @@ class SumoWorld(World):
             for width_m, shape in self._site.survey.streets
         ]
         self.plan = dataclasses.replace(self.plan, streets=tuple(streets))
-        return self._states([speed_mps for _, speed_mps in self._scene.cars])
+        return self._road([speed_mps for _, speed_mps in self._scene.cars])
 
     def signals(self) -> Sequence[SignalSource]:
         return self._site.lamps.signals
 
-    def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> list[CarState]:
+    def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> Road:
         before_mps = [car.speed_mps for car in self._cars]
         pushes = zip(before_mps, self._actuators, controls, strict=True)
         self._advance(
             [max(0.0, now + drive.step(asked.accel_mps2) * self._step_s) for now, drive, asked in pushes]
         )
-        return self._states(before_mps)
+        return self._road(before_mps)
 
-    def surroundings(self, cars: Sequence[CarState]) -> Surroundings:
-        scene, (gaps_m, ahead_mps, *_) = self._scene, alone(self.plan, cars)
-        strangers = {vehicle: stranger for vehicle, stranger in enumerate(scene.ahead) if stranger}
-        for vehicle, stranger in strangers.items():
-            gaps_m[vehicle], ahead_mps[vehicle] = stranger.gap_m, stranger.speed_mps
-        # The nearest comes last, and stays.
-        obstacles = sorted(scene.obstacles, reverse=True)
-        return Surroundings(
-            gaps_m,
-            ahead_mps,
-            strangers,
-            {vehicle: (gap_m, mps) for vehicle, gap_m, mps in obstacles if mps and gap_m < gaps_m[vehicle]},
-            {vehicle: gap_m for vehicle, gap_m, mps in obstacles if not mps},
-            [self._in_our_frame(car) for car in scene.others],
-            scene.strikes,
-            self._passed(),
-            self._intruders.events(scene.ahead),
-        )
-
-    def finish(self, count: CountPassing | None) -> Aftermath:
+    def finish(self, count: CountPassing | None) -> WorldReport:
         scenario = self.plan.scenario
         if not self._sumo.is_in_step:
-            return Aftermath()
+            return WorldReport()
         is_scored = count is not None and scenario.world.has_traffic
         driven_s = self._tick * self._step_s
         while count and is_scored and self._tick < round(scenario.world.scored_s / self._step_s):
@@ -140,10 +103,10 @@ class SumoWorld(World):
             for signal in self.signals():
                 signal.advance(t_s, car_on_detector=False)
             count(t_s, [signal.colour for signal in self.signals()], self._passed())
-        tally = self._sumo.ask(Close(), Tally)
+        tally = self._sumo.ask(Close(), TrafficTotals)
         warnings = [*self._site.lamps.warnings(), *(self._cautions(tally, driven_s) if is_scored else ())]
         outputs = list(self._sumo.workshop.outputs())
-        return Aftermath(tally if is_scored else None, round(self._start_s, 6), warnings, outputs)
+        return WorldReport(tally if is_scored else None, round(self._start_s, 6), warnings, outputs)
 
     def close(self) -> None:
         self._sumo.close()
@@ -187,24 +150,54 @@ class SumoWorld(World):
         self._tick += 1
         lamps.hear(self._scene, round(self._tick * self._step_s, 6), self._start_s)
 
-    def _states(self, before_mps: Sequence[float]) -> list[CarState]:
-        self._cars = []
-        for (at_m, speed_mps), build, was_mps in zip(self._scene.cars, self._builds, before_mps, strict=True):
-            s_m = round(at_m - self._site.origin_m, 9)
-            pose = self.plan.route.pose_at(s_m - build.length_m / 2)
-            self._cars.append(CarState(*pose, speed_mps, (speed_mps - was_mps) / self._step_s, s_m, 0.0))
-        return self._cars
+    def _road(self, before_mps: Sequence[float]) -> Road:
+        scene, self._cars = self._scene, []
+        for vehicle, ((at_m, speed_mps), was_mps) in enumerate(zip(scene.cars, before_mps, strict=True)):
+            s_m, accel_mps2 = round(at_m - self._site.origin_m, 9), (speed_mps - was_mps) / self._step_s
+            self._cars.append(in_lane(self.plan, vehicle, s_m, speed_mps, accel_mps2))
+        ahead = [
+            Ahead(stranger.name, stranger.gap_m, stranger.speed_mps, stranger.left_no_room)
+            if stranger
+            else ours
+            for stranger, ours in zip(scene.ahead, single_file(self.plan, self._cars).ahead, strict=True)
+        ]
+        # The nearest comes last, and stays.
+        obstacles = sorted(scene.obstacles, reverse=True)
+        return Road(
+            users=[*self._cars, *map(self._in_our_frame, scene.others)],
+            ahead=ahead,
+            merging={
+                car: Ahead(None, gap_m, mps)
+                for car, gap_m, mps in obstacles
+                if mps and gap_m < ahead[car].gap_m
+            },
+            give_way_m={car: gap_m for car, gap_m, mps in obstacles if not mps},
+            contacts=scene.strikes,
+            passed=self._passed(),
+            events=self._intruders.events(scene.ahead),
+        )
 
-    def _in_our_frame(self, car: Other) -> Other:
-        x_m, y_m = self._site.corner_m
-        front_m = None if car.front_m is None else car.front_m - self._site.origin_m
-        return car._replace(x_m=car.x_m - x_m, y_m=car.y_m - y_m, front_m=front_m)
+    def _in_our_frame(self, car: Other) -> RoadUser:
+        x_m, y_m = car.x_m - self._site.corner_m[0], car.y_m - self._site.corner_m[1]
+        s_m = math.nan if car.front_m is None else car.front_m - self._site.origin_m
+        return RoadUser(
+            car.name,
+            x_m,
+            y_m,
+            car.heading_rad,
+            car.speed_mps,
+            math.nan,
+            s_m,
+            math.nan,
+            car.length_m,
+            car.width_m,
+        )
 
     def _passed(self) -> list[int]:
         numbers = self._site.signal_of_line
         return [numbers[line] for line in self._scene.passed if line in numbers]
 
-    def _cautions(self, tally: Tally, driven_s: float) -> Iterator[str]:
+    def _cautions(self, tally: TrafficTotals, driven_s: float) -> Iterator[str]:
         if driven_s > tally.scored_s + self._step_s:
             yield (
                 f"The fleet drove for {driven_s:.0f} s, and the others were scored for only "

@@ -25,9 +25,9 @@ def test_a_car_at_full_throttle_comes_to_rest_close_before_the_place_it_must_not
     overrides = {"fleet.size": 1, "route.ring_m": 2000, "car": car_keys, "step_s": step_s, "signals": []}
     plan = plan_run(load_scenario("ring", overrides))
     layer, world = SafetyLayer(plan.scenario.car, step_s), BuiltinWorld(plan)
-    (car,) = world.start()
+    (car,) = world.start().cars
     for _ in range(math.ceil(30 / step_s)):
         ego = Ego(0, car.s_m, 0, 0, car.speed_mps, car.accel_mps2)
-        (car,) = world.step([Control(layer.most_mps2(ego, wall_m - 0.4 - car.s_m), 0.0)], [])
+        (car,) = world.step([Control(layer.most_mps2(ego, wall_m - 0.4 - car.s_m), 0.0)], []).cars
         assert car.s_m < wall_m
     assert car.s_m > wall_m - 2

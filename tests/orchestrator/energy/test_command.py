@@ -6,7 +6,9 @@ import pytest
 from typer.testing import CliRunner
 
 import platoonlab
-from orchestrator.energy import EnergyWatcher
+from orchestrator.energy import EnergyMeter
+from orchestrator.plan import plan_run
+from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
 from platoonlab.cli import app
 from tests.conftest import CHECKOUT
@@ -24,12 +26,12 @@ def energy(folder, *flags):
 
 @pytest.fixture(scope="module")
 def recorded(tmp_path_factory):
-    """A comparison's folder, and what a watcher made of each run."""
+    """A comparison's folder, and what a meter made of each run."""
     folder, watched = tmp_path_factory.mktemp("comparison"), {}
     for strategy in ("baseline", "robust"):
-        watcher = EnergyWatcher()
-        summary = run_ring(SHORT | {"strategy": strategy}, folder / strategy, [watcher])
-        watched[strategy] = watcher.score(summary)
+        meter = EnergyMeter(plan_run(load_scenario("ring", SHORT)))
+        summary = run_ring(SHORT | {"strategy": strategy}, folder / strategy, [meter.add])
+        watched[strategy] = meter.score(summary)
     return folder, watched
 
 

@@ -10,9 +10,8 @@ import zmq
 
 from orchestrator.fleet.processes import ProcessFleet
 from orchestrator.plan import plan_run
-from orchestrator.runner import Destination, execute
+from orchestrator.runner import Destination, open_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.watcher import Watcher
 from platoonbase.transport.messages import PROTOCOL, Hello, Outbox, TuneIn, pack
 from platoonbase.transport.uplink import SILENCE_LIMIT_S
 from platoonbase.version import exact_version
@@ -30,15 +29,6 @@ class Law:
 """
 
 
-class At(Watcher):
-    def __init__(self, deeds):
-        self._deeds = deeds
-
-    def before_tick(self, t_s):
-        self._deeds.get(t_s, lambda: None)()
-        return ()
-
-
 def nodes():
     """This process may have other children, such as a browser's driver."""
     family = psutil.Process().children(recursive=True)
@@ -50,7 +40,12 @@ def nodes():
 
 def run_processes(overrides, out, deeds=None):
     plan = plan_run(load_scenario("ring", overrides))
-    summary = execute(plan, Destination(out), ProcessFleet, [At(deeds or {})]).summary
+    with open_run(plan, Destination(out), ProcessFleet) as run:
+        run.start()
+        while not run.done:
+            (deeds or {}).get(run.t_s, lambda: None)()
+            run.step()
+    summary = run.summary
     assert not nodes()
     return summary
 

@@ -6,7 +6,6 @@ from agents.types import Control
 from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.speed_traces import trace_steps
-from orchestrator.watcher import Watcher
 from orchestrator.worlds.builtin import BuiltinWorld
 from platoonbase.errors import InputError
 from tests.runs import run_ring, run_scenario
@@ -35,11 +34,11 @@ def dated(first, second):
     return f"timestamp;speed_mps\n{first};0\n{second};2\n"
 
 
-class Speeds(Watcher):
+class Speeds:
     def __init__(self):
         self.t_s, self.mps, self.modes = [], [], []
 
-    def after_tick(self, snapshot):
+    def __call__(self, snapshot):
         self.t_s.append(snapshot.t_s)
         self.mps.append(snapshot.cars[0].speed_mps)
         self.modes.append(snapshot.controls[0].decision.mode)
@@ -63,10 +62,10 @@ def test_the_leader_follows_udds_within_2_mph_and_1_s(shared_data):
     file = shared_data / "drive-cycles.csv"
     plan = planned({"fleet.size": 1, "script": [{"trace": str(file), "rows": {"cycle": "udds"}}]})
     world, pedals = BuiltinWorld(plan), ScriptedPedals(plan.setups[0].settings, plan.setups[0].traces)
-    (car,), times_s, speeds_mps = world.start(), np.arange(13_690) / 10, []
+    (car,), times_s, speeds_mps = world.start().cars, np.arange(13_690) / 10, []
     for t_s in times_s.tolist():
         speeds_mps.append(car.speed_mps)
-        (car,) = world.step([Control(pedals.accel_mps2(t_s, car.speed_mps, car.accel_mps2), 0.0)], ())
+        (car,) = world.step([Control(pedals.accel_mps2(t_s, car.speed_mps, car.accel_mps2), 0.0)], ()).cars
     rows = [line.split(",")[1:] for line in file.read_text().splitlines() if line.startswith("udds,")]
     # Met at the very instant, so without the second that the tolerance allows.
     assert np.abs(speeds_mps - np.interp(times_s, *np.array(rows, dtype=float).T)).max() < 2 * 0.44704
@@ -75,7 +74,7 @@ def test_the_leader_follows_udds_within_2_mph_and_1_s(shared_data):
 @pytest.mark.parametrize("lag_s", [0, 0.3, 1])
 def test_the_trace_is_fed_forward_and_then_the_strategy_drives(keys, lag_s):
     seen = Speeds()
-    run_ring(keys(RAMP, at_s=0) | {"fleet.size": 1, "car.lag_s": lag_s, "max_time_s": 16}, watchers=[seen])
+    run_ring(keys(RAMP, at_s=0) | {"fleet.size": 1, "car.lag_s": lag_s, "max_time_s": 16}, observers=[seen])
     errors_mps = np.abs(seen.mps - np.interp(seen.t_s, (0, 5, 10, 15), (0, 10, 10, 0)))
     assert errors_mps[:150].max() <= 0.01 + lag_s
     assert errors_mps[130] < 0.01 + 0.1 * lag_s

@@ -11,9 +11,8 @@ import platoonlab
 from agents.vehicle import Vehicle
 from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.reading import read_run
-from orchestrator.watcher import Watcher
 from tests.conftest import CHECKOUT
-from tests.runs import read_rows, run_ring
+from tests.runs import open_ring, read_rows, run_ring
 from v2x.codec import Codec, FrameError
 
 SMALL = {
@@ -174,33 +173,29 @@ def test_the_winner_asked_for_the_command_and_beliefs_are_near_the_truth(tmp_pat
 
 
 def test_recording_changes_no_score_and_a_run_without_a_folder_gathers_nothing(faulty):
-    class Nothing(Watcher):
-        def after_tick(self, snapshot):
+    class Nothing:
+        def __call__(self, snapshot):
             assert not snapshot.journal
             assert [control.insight for control in snapshot.controls] == [None] * 3
 
-    summary = run_ring(SMALL | {"faults": FAULTS}, watchers=[Nothing()])
+    summary = run_ring(SMALL | {"faults": FAULTS}, observers=[Nothing()])
     for key in ("fleet", "vehicles", "channel"):
         assert summary[key] == faulty.summary[key]
 
 
 def test_delivery_over_the_last_second_is_what_netem_tells_the_dashboard(tmp_path):
-    class Live(Watcher):
-        def wants_channel(self):
-            return True
-
-        def after_tick(self, snapshot):
-            shares.append(next(share for *link, share in snapshot.channel["links"] if link == [0, 1]))
-
     shares = []
-    run_ring(SMALL | {"channel": ROUGH}, tmp_path, [Live()])
+    with open_ring(SMALL | {"channel": ROUGH}, tmp_path) as run:
+        while not run.done:
+            links = run.step(wants_channel=True).channel["links"]
+            shares.append(next(share for *link, share in links if link == [0, 1]))
     [read] = Knowledge(read_run(tmp_path)).delivery([(0, 1)], np.arange(0, 51, 3), 1.0)
     assert read == pytest.approx(shares[::3], abs=0.001)
 
 
 def test_a_killed_run_keeps_its_whole_blocks(tmp_path, faulty):
-    class Kill(Watcher):
-        def after_tick(self, snapshot):
+    class Kill:
+        def __call__(self, snapshot):
             if snapshot.t_s == 4.3:
                 shutil.copytree(tmp_path / "run", tmp_path / "killed")
 

@@ -14,10 +14,9 @@ import pytest
 import platoonlab
 from orchestrator.plan import plan_run
 from orchestrator.record.manifest import RUN, AppendOnlyFile, OutputFolder
-from orchestrator.record.recorder import keep_sumo_outputs
+from orchestrator.recorder import keep_sumo_outputs
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.watcher import Watcher
 from platoonbase.errors import InputError, RunError
 from platoonlab.cli.node import compose
 from platoonlab.cli.run import compare
@@ -27,26 +26,25 @@ from platoonlab.study import running as study_running
 from tests.conftest import CHECKOUT
 from tests.platoonlab.falsifying import small as small_search
 from tests.platoonlab.study import small as small_study
-from tests.runs import read_summary, run_ring
+from tests.runs import open_ring, read_summary, run_ring
 
 BRIEF = {"max_time_s": 1, "fleet.size": 2}
 LAW = "from gains import GAIN\nclass Law:\n    def accel_mps2(self, view):\n        return GAIN\n"
 MANIFEST = ".platoonlab-run.jsonl"
 KILLED_RUN = """
 import os, sys
-from orchestrator.watcher import Watcher
 from tests.runs import run_ring
-class Kill(Watcher):
-    def after_tick(self, snapshot):
+class Kill:
+    def __call__(self, snapshot):
         if snapshot.t_s > 0.5:
             os.kill(os.getpid(), 9)
 run_ring({"strategy": "baseline", "fleet.size": 2}, sys.argv[1], [Kill()])
 """
 
 
-def force(folder, overrides=None, scenario="ring", watchers=()):
+def force(folder, overrides=None, scenario="ring"):
     plan = plan_run(load_scenario(scenario, BRIEF | (overrides or {})))
-    return execute(plan, Destination(folder, overwrite=True), choose_fleet(in_process=True), watchers).summary
+    return execute(plan, Destination(folder, overwrite=True), choose_fleet(in_process=True)).summary
 
 
 def force_study(folder, overrides):
@@ -164,13 +162,11 @@ def test_a_folder_whose_visible_files_were_removed_is_free(out):
 
 
 def test_a_second_command_is_refused_while_a_run_writes(out):
-    class Intrude(Watcher):
-        def after_last_tick(self):
-            for write in (force, force_study, force_search):
-                with pytest.raises(InputError, match=r"is writing there|holds a run"):
-                    write(out, {"channel.loss": 0.5})
-
-    force(out, watchers=[Intrude()])
+    with open_ring(BRIEF, out) as run:
+        list(run.ticks())
+        for write in (force, force_study, force_search):
+            with pytest.raises(InputError, match=r"is writing there|holds a run"):
+                write(out, {"channel.loss": 0.5})
     assert load_scenario(out).channel.loss == 0
 
 
@@ -252,12 +248,12 @@ def test_a_run_that_finds_no_room_for_its_summary_says_so_there_with_all_that_it
     def full(*_):
         raise OSError(errno.ENOSPC, "full")
 
-    class Fill(Watcher):
-        def after_last_tick(self):
+    def fill_at_the_end(snapshot):
+        if snapshot.t_s == 1:
             monkeypatch.setattr(Path, "write_bytes", full)
 
     with pytest.raises(RunError, match="the disk is full"):
-        run_ring(BRIEF, out, [Fill()])
+        run_ring(BRIEF, out, [fill_at_the_end])
     summary = read_summary(out)
     assert (summary["status"], summary["timing"]["sim_s"]) == ("failed", 1)
     assert "the disk is full" in summary["error"]

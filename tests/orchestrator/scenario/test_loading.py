@@ -2,16 +2,14 @@ import re
 
 import pytest
 
-from netem.faults import Fault
 from orchestrator.plan import plan_run
 from orchestrator.record.scenario_copy import save_scenario
 from orchestrator.scenario.keys import dotted_keys, validated
 from orchestrator.scenario.loading import CONFIGS, load_scenario, named_files, with_overrides
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.yaml_file import parse_assignments
-from orchestrator.watcher import Watcher
 from platoonbase.errors import InputError
-from tests.runs import run_ring
+from tests.runs import open_ring
 
 PLAIN = "seed: 7\nstrategy: paper\n\nchannel:\n  loss: 0.07\nfleet: {size: 3}\n"
 ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 40))
@@ -184,13 +182,13 @@ def test_files_that_a_scenario_uses_are_saved_with_it(tmp_path):
 
 
 def test_a_live_fault_keeps_the_inputs_that_the_run_began_with(tmp_path):
-    class EditAndInject(Watcher):
-        def before_tick(self, t_s):
-            (tmp_path / "law.py").write_text("# edited\n")
-            return [Fault(loss=1)] if t_s == 0.2 else []
-
     (tmp_path / "law.py").write_text(law := "class Law:\n    def accel_mps2(self, view):\n        return 0\n")
     overrides = {"follower.law": "custom", "max_time_s": 0.5, "follower.custom.file": tmp_path / "law.py"}
-    run_ring(overrides, tmp_path / "run", [EditAndInject()])
+    with open_ring(overrides, tmp_path / "run") as run:
+        run.step()
+        run.step()
+        (tmp_path / "law.py").write_text("# edited\n")
+        run.inject({"loss": 1})
+        run.step()
     saved = load_scenario(tmp_path / "run")
     assert (saved.faults[0].at_s, saved.follower.custom.file.read_text()) == (0.2, law)

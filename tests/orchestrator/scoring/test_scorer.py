@@ -4,7 +4,7 @@ from agents.types import Control, Decision, Membership
 from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scoring import Scorer, members_disagree
-from orchestrator.worlds.interface import CarState, alone
+from orchestrator.worlds.interface import in_lane, single_file
 from tests.runs import read_events, read_rows, run_ring
 
 CRUISE_AT_10_MLPS = 0.1569 + 0.245 - 0.07415 + 0.05975
@@ -19,8 +19,8 @@ def score(motions, seconds, **settings):
     scorer, events = Scorer(plan), []
     for tick in range(seconds * 10 + 1):
         states = [motion(tick / 10) for motion in motions]
-        cars = [CarState(0, 0, 0, speed_mps, accel_mps2, s_m, 0) for s_m, speed_mps, accel_mps2 in states]
-        events += scorer.score(tick / 10, cars, alone(plan, cars), [Control(0, 0)] * len(cars), [])
+        cars = [in_lane(plan, vehicle, *state) for vehicle, state in enumerate(states)]
+        events += scorer.score(tick / 10, single_file(plan, cars), [Control(0, 0)] * len(cars), [])
     return scorer, events
 
 
@@ -81,9 +81,9 @@ def test_the_safety_layer_s_share_is_of_the_equipped_cars_time():
     plan = plan_run(load_scenario("ring", {"fleet": {"size": 3, "humans": [2]}}))
     scorer = Scorer(plan)
     for tick in range(11):
-        cars = [CarState(0, 0, 0, 10, 0, tick - 20 * place, 0) for place in range(3)]
+        cars = [in_lane(plan, place, tick - 20 * place, 10) for place in range(3)]
         overruled = Control(0, 0, Decision(0, "safety" if tick > 5 else "fallback", in_fallback=True))
-        scorer.score(tick / 10, cars, alone(plan, cars), [Control(0, 0), overruled, Control(0, 0)], [])
+        scorer.score(tick / 10, single_file(plan, cars), [Control(0, 0), overruled, Control(0, 0)], [])
     assert [car["safety_layer_share"] for car in scorer.vehicle_figures()] == [0, 0.5, 0]
     assert (scorer.fleet_figures()["safety_layer_share"], scorer.fleet_figures()["fallback_s"]) == (0.25, 1)
 

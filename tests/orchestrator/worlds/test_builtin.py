@@ -6,13 +6,17 @@ from agents.types import Control
 from orchestrator.plan import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.worlds.builtin import BuiltinWorld
-from orchestrator.worlds.interface import gaps_m
+from orchestrator.worlds.interface import single_file
+
+
+def gaps_m(plan, cars):
+    return [ahead.gap_m for ahead in single_file(plan, cars).ahead]
 
 
 def drive(controls, seconds, overrides=None):
     plan = plan_run(load_scenario("ring", {"fleet.size": len(controls), **(overrides or {})}))
     world = BuiltinWorld(plan)
-    return plan, [world.start(), *(world.step(controls, []) for _ in range(round(seconds * 10)))]
+    return plan, [world.start().cars, *(world.step(controls, []).cars for _ in range(round(seconds * 10)))]
 
 
 def test_a_step_command_gives_the_closed_form_of_a_first_order_lag():
@@ -33,7 +37,7 @@ def test_a_steady_wheel_angle_gives_the_bicycle_s_circle():
     rear_axle_radius_m = 2.8 / math.tan(0.2)
     centre = (states[0][0].x_m - 1.4, rear_axle_radius_m)
     for (car,) in states:
-        assert math.dist(car[:2], centre) == pytest.approx(math.hypot(rear_axle_radius_m, 1.4), abs=0.01)
+        assert math.dist(car[1:3], centre) == pytest.approx(math.hypot(rear_axle_radius_m, 1.4), abs=0.01)
 
 
 def test_cars_never_pass_through_each_other():
@@ -61,7 +65,7 @@ def test_each_car_answers_with_its_own_lag_and_limits():
     keys = {"car.lag_s": 0, "fleet.start_speed_kmh": 54, "fleet.spacing_m": 30, "fleet.cars.0.car": TRUCK}
     start, *_, end = drive([Control(-50.0, 0.0)] * 2, 5, keys)[1]
     assert end[0].s_m - start[0].s_m == pytest.approx(15**2 / (2 * 5))
-    assert math.dist(end[1][:2], start[1][:2]) == pytest.approx(15**2 / (2 * 8))
+    assert math.dist(end[1][1:3], start[1][1:3]) == pytest.approx(15**2 / (2 * 8))
 
 
 def test_cars_of_any_length_line_up_with_equal_gaps():
@@ -69,7 +73,7 @@ def test_cars_of_any_length_line_up_with_equal_gaps():
     cars = {number: {"car": {"length_m": length_m}} for number, length_m in enumerate(lengths_m)}
     plan, (start,) = drive([Control(0.0, 0.0)] * 4, 0, {"fleet.cars": cars})
     assert gaps_m(plan, start) == pytest.approx([800 - sum(lengths_m) - 3 * 6.8, 6.8, 6.8, 6.8])
-    assert math.dist(start[0][:2], start[1][:2]) == pytest.approx(4.5 / 2 + 6.8 + 12 / 2, abs=0.05)
+    assert math.dist(start[0][1:3], start[1][1:3]) == pytest.approx(4.5 / 2 + 6.8 + 12 / 2, abs=0.05)
 
 
 def test_a_car_that_hits_a_truck_stays_at_its_tail():

@@ -2,7 +2,7 @@ import pytest
 import yaml
 from typer.testing import CliRunner
 
-from orchestrator.fleet.shared_plugins import share_plugins, shared_permissions
+from orchestrator.record.shared_plugins import share_plugins, shared_permissions
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.yaml_file import parse_assignments
 from platoonbase.errors import InputError

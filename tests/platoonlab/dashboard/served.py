@@ -9,9 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
 from orchestrator.plan import plan_run
-from orchestrator.runner import Destination, choose_fleet, execute
+from orchestrator.runner import Destination, choose_fleet, open_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.watcher import Watcher
 from platoonlab.dashboard.live_run import Pace
 from platoonlab.dashboard.server import serve_live
 
@@ -52,7 +51,7 @@ def state(url):
     return ask(url, "/api/state").content
 
 
-class Served(Watcher):
+class Served:
     """The run begins paused. `advance_to` lets it go on, and pauses it again at an exact tick."""
 
     def __init__(self, live):
@@ -72,12 +71,15 @@ class Served(Watcher):
         self.live.pacer.change(Pace(paused=False, speed=None))
         return self.outcome.result(DEADLINE_S)
 
-    def after_tick(self, snapshot):
-        if self.stopping:
-            raise KeyboardInterrupt
-        if snapshot.t_s == self._pause_at_s:
-            self.live.pacer.change(Pace(paused=True))
-            self._paused.set()
+    def drive(self, plan, destination, make_fleet):
+        with open_run(plan, destination, make_fleet) as run:
+            for snapshot in self.live.drive(run):
+                if self.stopping:
+                    break
+                if snapshot.t_s == self._pause_at_s:
+                    self.live.pacer.change(Pace(paused=True))
+                    self._paused.set()
+        return run.outcome
 
 
 @contextlib.contextmanager
@@ -86,7 +88,7 @@ def served(overrides=None, out=None, speed=None, make_fleet=None, **options):
     with serve_live(plan, port=0, speed=speed, **options) as live, ThreadPoolExecutor(1) as thread:
         run = Served(live)
         fleet = make_fleet or choose_fleet(in_process=True)
-        run.outcome = thread.submit(execute, plan, out and Destination(out), fleet, [live, run])
+        run.outcome = thread.submit(run.drive, plan, out and Destination(out), fleet)
         try:
             yield run
         finally:

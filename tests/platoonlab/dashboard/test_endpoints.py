@@ -69,7 +69,7 @@ def test_a_fault_after_the_last_tick_is_refused():
 
 
 def test_a_run_takes_no_more_faults_than_its_saved_scenario_could_hold(monkeypatch):
-    monkeypatch.setattr(injections, "_MOST_FAULTS", 2)
+    monkeypatch.setattr(injections, "MOST_FAULTS", 2)
     with serve_live(ring_plan({"faults": [{"loss": 1}]}), port=0) as live:
         assert [ask(live.url, "/api/faults", {"loss": 1}).status for _ in range(2)] == [200, 400]
 

@@ -18,7 +18,7 @@ def watched():
     }
     plan = plan_run(load_scenario("ring", keys))
     margins, moments = Margins(plan), Moments(plan)
-    summary = execute(plan, None, choose_fleet(in_process=True), [margins, moments]).summary
+    summary = execute(plan, None, choose_fleet(in_process=True), margins.add, moments.add).summary
     return margins.least, moments.most_telling(), summary
 
 

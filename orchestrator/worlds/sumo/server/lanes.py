@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import libsumo
 
+from orchestrator.state import Street
 from orchestrator.worlds.sumo.configuration import seconds_of
-from orchestrator.worlds.sumo.messages import Point, Program, Stage, StopLine, Street, Stretch, Survey
+from orchestrator.worlds.sumo.messages import Point, Program, Stage, StopLine, Stretch, Survey
 from platoonbase.errors import InputError
 
 # JOINED orchestrator/worlds/sumo/server/lanes.py: How SUMO's lanes join.

@@ -5,18 +5,8 @@ from collections.abc import Iterator
 
 import libsumo
 
-from orchestrator.worlds.sumo.messages import (
-    Lamp,
-    LineUp,
-    Load,
-    Occupied,
-    Other,
-    Scene,
-    Step,
-    StopLine,
-    Strike,
-    Tally,
-)
+from orchestrator.state import Contact, TrafficTotals
+from orchestrator.worlds.sumo.messages import Lamp, LineUp, Load, Occupied, Other, Scene, Step, StopLine
 from orchestrator.worlds.sumo.server.cars import OURS, Fleet, LaneWatch, in_the_way, is_standing
 from orchestrator.worlds.sumo.server.junctions import GiveWay
 from orchestrator.worlds.sumo.server.lanes import Chain, edge_of, links_of, survey_of
@@ -53,9 +43,9 @@ class Tallying:
         # A car that finds no room to set off is delayed too.
         self._delay_s += self._step_s * sum(map(self._meets_fleet, libsumo.simulation.getPendingVehicles()))
 
-    def tally(self) -> Tally:
+    def tally(self) -> TrafficTotals:
         totals = self._delay_s, self._fuel_ml, self._distance_m
-        return Tally(
+        return TrafficTotals(
             self._steps * self._step_s, len(self._lost_s), *totals, self._displaced, self._pedestrians
         )
 
@@ -118,8 +108,8 @@ class Simulation:
         self._give_way = GiveWay(self._chain, line_up.berths)
         return self._scene()
 
-    def close(self) -> Tally:
-        tally = self._tallying.tally() if self._tallying else Tally(0.0, 0, 0.0, 0.0, 0.0, 0, 0)
+    def close(self) -> TrafficTotals:
+        tally = self._tallying.tally() if self._tallying else TrafficTotals(0.0, 0, 0.0, 0.0, 0.0, 0, 0)
         libsumo.close()
         return tally
 
@@ -160,7 +150,7 @@ class Simulation:
             states += along if is_ours else across.lower() if turn in "lL" else across
         libsumo.trafficlight.setRedYellowGreenState(line.signal, states)
 
-    def _strikes(self, fleet: Fleet, t_s: float) -> Iterator[Strike]:
+    def _strikes(self, fleet: Fleet, t_s: float) -> Iterator[Contact]:
         numbers = {name: vehicle for vehicle, name in fleet.on_road.items()}
         for hit in libsumo.simulation.getCollisions():
             sides = (hit.collider, hit.colliderSpeed), (hit.victim, hit.victimSpeed)
@@ -174,11 +164,11 @@ class Simulation:
             if not is_new or (ahead is not None and ahead.name == name):
                 continue
             if hit.type in ("collision", "side", "frontal"):
-                yield Strike(vehicle, name, abs(own_mps - its_mps), is_caused=False)
+                yield Contact(vehicle, name, abs(own_mps - its_mps), is_caused=False)
                 continue
             is_to_blame = self._give_way.is_to_blame(vehicle, name) or hit.type != "junction"
             is_caused = is_to_blame or its_mps < _MOVING_MPS < own_mps
-            yield Strike(vehicle, name, max(own_mps, its_mps), is_caused)
+            yield Contact(vehicle, name, max(own_mps, its_mps), is_caused)
 
 
 def _in_sight(fleet: Fleet, watch: LaneWatch) -> Iterator[Other]:
