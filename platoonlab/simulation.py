@@ -52,7 +52,12 @@ class Simulation(simulation.Simulation):
         size = self.plan.scenario.fleet.size
         if not isinstance(commands, Mapping):
             raise InputError("step() takes commands by the numbers of the cars, such as {3: -1.0}.")
-        for car in commands:
+        checked: dict[int, Command] = {}
+        for car, command in commands.items():
             if not isinstance(car, Integral) or isinstance(car, bool) or not 0 <= car < size:
                 raise InputError(f"step(): there is no car {car!r:.40}. Use numbers from 0 to {size - 1}.")
-        return {int(car): AnswerCheck(int(car), size).command(each) for car, each in commands.items()}
+            try:
+                checked[int(car)] = AnswerCheck(int(car), size).command(command)
+            except InputError as error:
+                raise InputError(f"step(), for car {car}: {error}") from None
+        return checked
