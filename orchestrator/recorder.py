@@ -29,9 +29,9 @@ CHECKPOINT_INTERVAL_S = 2.0
 _SPARE_BYTES = 8192
 """Room to spare in the checkpoint, so that a run which fills the disk can still say so."""
 
-_TRAJECTORY_HEADER = "t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel"
+_TRAJECTORY_HEADER = "t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel{},ahead"
 _TRAJECTORY_ROW = (
-    "{},{},{:z.3f},{:z.3f},{:z.3f},{:z.4f},{:z.4f},{},{:z.4f},{:z.3f},{},{:z.3f},{},{},{:.3f}{}\n"
+    "{},{},{:z.3f},{:z.3f},{:z.3f},{:z.4f},{:z.4f},{},{:z.4f},{:z.3f},{},{:z.3f},{},{},{:.3f}{},{}\n"
 )
 _TRAFFIC_HEADER = "t,car,x,y,heading,speed,length,width,s"
 _TRAFFIC_EVERY_S = 0.5
@@ -54,7 +54,7 @@ class Recorder:
         self._checkpoint()
         self._write(names.LAYOUT, json_bytes(plan.layout()))
         headers = {
-            names.TRAJECTORIES: _TRAJECTORY_HEADER + ",stranger_speed" * self._has_traffic,
+            names.TRAJECTORIES: _TRAJECTORY_HEADER.format(",stranger_speed,stranger" * self._has_traffic),
             names.SIGNALS: "t,signal,colour",
             **({names.TRAFFIC: _TRAFFIC_HEADER} if self._has_traffic else {}),
         }
@@ -175,7 +175,10 @@ def _trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
             _cell(control.decision.advice_mps, "z.3f"),
             control.decision.mode if control.decision.mode.isidentifier() else "",
             fuel_ml,
-            f",{ahead.speed_mps:z.4f}" if isinstance(ahead.name, str) else "," * has_traffic,
+            f",{ahead.speed_mps:z.4f},{inert(ahead.name)}"
+            if isinstance(ahead.name, str)
+            else ",," * has_traffic,
+            "" if ahead.vehicle is None else ahead.vehicle,
         )
         rows.append(row)
     return "".join(rows)

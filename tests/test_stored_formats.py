@@ -50,6 +50,15 @@ def test_a_stored_run_is_read_and_drawn(stored):
     assert run.report.is_file()
 
 
+def test_a_run_stored_without_the_column_ahead_gets_the_one_that_a_repeat_records(tmp_path):
+    for name in ("format-1/run", "sumo-run-1"):
+        folder = shutil.copytree(STORED / name, tmp_path / name)
+        repeat = platoonlab.run(folder, out=folder.with_name("repeat"))
+        worked_out, recorded = platoonlab.load_run(folder).trajectories(), repeat.trajectories()
+        assert "ahead" not in read_rows(folder)[0]
+        assert worked_out["ahead"] == pytest.approx(recorded["ahead"], nan_ok=True)
+
+
 def test_a_stored_study_is_planned_read_and_drawn(stored):
     assert len(plan_study(load_study(stored / "study.yaml")).design.combinations) == 2
     with (stored / "study" / "results.csv").open() as file:

@@ -63,7 +63,7 @@ MAX_JSON_BYTES = 2**28
 _NEAR_S = 3.0
 _ROWS_AT_ONCE = 10_000
 """As text, a row takes ten times the memory."""
-_TEXT_COLUMNS = ("mode",)
+_TEXT_COLUMNS = ("mode", "stranger")
 
 
 class SignalPhase(NamedTuple):
@@ -146,6 +146,8 @@ class RunRecord:
         columns = {
             name: np.concatenate([part[name] for part in parts]).reshape(-1, vehicles) for name in header
         }
+        if "gap" in columns and "ahead" not in columns:
+            columns["ahead"] = _ahead_in_line(columns)
         return Trajectories(columns["t"][:, 0], columns, thinned)
 
     def _whole_lines(self, name: str) -> Iterator[str]:
@@ -174,6 +176,12 @@ def read_versioned_json(path: Path, known_format: int) -> dict[str, Any]:
             "Upgrade platoonlab to read it."
         )
     return data
+
+
+def _ahead_in_line(columns: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
+    """Work out the column `ahead` for a run that was stored without it. Its cars kept their order."""
+    is_ours = np.isfinite(columns["gap"]) & np.isnan(columns.get("stranger_speed", math.nan))
+    return np.where(is_ours, np.roll(columns["vehicle"], 1, axis=1), math.nan)
 
 
 def _columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, NDArray[Any]]:

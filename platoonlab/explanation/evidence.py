@@ -98,12 +98,6 @@ class Road:
         self._lap_m = layout["length_m"] if layout["closed"] else None
         self._lines_m = np.array([signal["at_m"] for signal in layout["signals"]], float)
 
-    def ahead_of(self, vehicle: int) -> int | None:
-        """Nobody overtakes, and on a ring the first car follows the last."""
-        if vehicle > 0:
-            return vehicle - 1
-        return self._vehicles - 1 if self._lap_m and self._vehicles > 1 else None
-
     def next_signals(self, s_m: NDArray[Any]) -> NDArray[np.int64]:
         """For each place: the number of the signal, or -1 for none."""
         order = self._lines_m.argsort()
@@ -168,7 +162,9 @@ class Evidence:
         vehicle, signal = occasion.vehicle, self.signal(occasion)
         if not self.knowledge.stations.listens[vehicle]:
             return []
-        ahead = self.road.ahead_of(vehicle)
+        # A stranger may have cut in just now, and the car that was ahead until then still matters.
+        lately = (self.ahead_of(vehicle, tick) for tick in reversed(self.ticks_before(occasion)))
+        ahead = next((car for car in lately if car is not None), None)
         leader = self._truth["platoon"][self._row[occasion.tick], vehicle]
         sources = [] if ahead is None else [Source("ahead", ahead, MessageType.PCM.value)]
         if leader not in (vehicle, ahead) and 0 <= leader < self.knowledge.vehicles:
@@ -179,8 +175,9 @@ class Evidence:
         return [unit] if occasion.kind == "red_violation" else [*sources, unit]
 
     def ahead_of(self, vehicle: int, tick: int) -> int | None:
-        """None also where the car ahead is none of ours."""
-        return self.road.ahead_of(vehicle) if self._stranger_mps(vehicle, tick) is None else None
+        """Return the number of the car directly ahead, if there is one and it is ours."""
+        ahead = self._truth["ahead"][self._row[tick], vehicle]
+        return None if math.isnan(ahead) else int(ahead)
 
     def signal(self, occasion: Occasion) -> int | None:
         """That which was run, or the next at a time that was asked for."""

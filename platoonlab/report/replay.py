@@ -63,11 +63,13 @@ def _word(number: int) -> str:
 def _links(knowledge: Knowledge, cars: Trajectories, ticks: NDArray[np.int64]) -> list[tuple[int, int, str]]:
     """As on the dashboard: to each car from the car ahead, its leader and its next signal."""
     road, heeded = Road(knowledge.run), {}
+    is_near = cars["gap"] < knowledge.run.settings["channel"]["range_m"]
+    ahead = np.where(is_near, cars["ahead"], math.nan)[: len(ticks)]
     for vehicle in np.flatnonzero(knowledge.stations.listens[: knowledge.vehicles]).tolist():
         signals = road.next_signals(cars["s"][: len(ticks), vehicle])
         senders = np.array(
             [
-                np.full(len(ticks), vehicle - 1),
+                np.nan_to_num(ahead[:, vehicle], nan=_NO_LINK),
                 np.nan_to_num(cars["platoon"][: len(ticks), vehicle], nan=_NO_LINK),
                 np.where(signals < 0, _NO_LINK, road.unit_of(0) + signals),
             ],

@@ -86,7 +86,8 @@ export class CloseUp {
       const [carX, length] = [this.carsX[vehicle], lengthsM[vehicle] * scale];
       if (!surface.shows(carX, roadY, rem * 20)) return;
       drawCar(surface, scene, vehicle, car, { x: carX, y: roadY, angle: 0, length, scale });
-      const [gap, gapBehind] = [car, cars[vehicle + 1]].map((each) => (each?.gap_m ?? Infinity) * scale);
+      const behindX = Math.max(...this.carsX.filter((otherX) => otherX < carX));
+      const [gap, gapBehind] = [(car.gap_m ?? Infinity) * scale, carX - behindX - length];
       this.#label(car, vehicle, { x: carX, y: roadY, length, gap, gapBehind, halfRoad });
     });
   }

@@ -43,6 +43,7 @@ def test_a_platoon_opens_for_a_passing_intruder_and_closes_after_it(tmp_path):
     events, rows = cut_in(tmp_path, stays_m=55)
     assert [event["type"] for event in events] == ["cut_in", "cut_out"]
     behind_it = [float(row["gap"]) for row in rows if row["stranger_speed"]]
+    assert {(row["ahead"], row["stranger"]) for row in rows} == {("1", ""), ("", "intruder")}
     assert behind_it[0] < 5 < 9 < behind_it[-1]
     assert {row["platoon"] for row in rows[20:]} == {"0"}
     assert_closed_up(rows)

@@ -26,7 +26,7 @@ BLACKOUT = {
     "faults": [{"at_s": 99, "loss": 0.5}, {"at_s": 2, "for_s": 9, "loss": 1, "sender": 0}],
 }
 TRUSTING = """
-from agents.driver import Belief
+from platoonlab import Belief
 import platoonlab
 
 class Trusting:
