@@ -12,7 +12,7 @@ from functools import partial
 from statistics import fmean
 from typing import Any
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.runner import choose_fleet, open_run
 from orchestrator.scenario.loading import load_scenario
 

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from agents.mpc import CONTROLS, STATES, Mpc, Problem, state_problem
 from agents.route import wrap_angle
 from agents.types import Control, Ego
-from orchestrator.plan import RunPlan, plan_run
+from orchestrator.plan import RunPlan
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.worlds.builtin import BuiltinWorld
 

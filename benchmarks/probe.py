@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.runner import Destination, choose_fleet, open_run
 from orchestrator.scenario.loading import load_scenario
 

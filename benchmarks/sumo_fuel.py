@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import sumo
 
 from orchestrator.energy import POWERTRAINS, require_fastsim, score_record
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.record.reading import RunRecord
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from orchestrator.energy import FleetEnergy as FleetEnergy, score_record
-from orchestrator.plan import RunPlan, plan_run
+from orchestrator.plan import RunPlan
+from orchestrator.planning import plan_run
 from orchestrator.record.folder import REPORT
 from orchestrator.record.knowledge import Knowledge, belief_columns, frame_columns
 from orchestrator.record.reading import RunRecord, read_run

@@ -9,7 +9,7 @@ from agents.answers import AnswerCheck
 from orchestrator import simulation
 from orchestrator.fleet.in_process import InProcessFleet
 from orchestrator.fleet.interface import Command
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.model import Scenario
 from orchestrator.simulation import Snapshot
 from platoonbase.errors import InputError, RunError

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.runner import Destination, choose_fleet, execute, open_run
 from orchestrator.scenario.loading import load_scenario
 

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import platoonlab
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.record.reading import read_run
 from platoonlab.report.replay import traffic_data
 from platoonlab.study.definition import load_study

@@ -29,7 +29,7 @@ def compose(
     force: Annotated[bool, typer.Option("--force", help="Overwrite an earlier one at --out.")] = False,
 ) -> None:
     """Write a compose file with a container for each node of a scenario."""
-    from orchestrator.plan import plan_run
+    from orchestrator.planning import plan_run
     from orchestrator.scenario.loading import CONFIGS, find_config
     from platoonlab.containers import compose as writing
 
@@ -167,7 +167,7 @@ def node(
             take_part(uplink, role, number, permitted, own_address)
         return
 
-    from orchestrator.plan import plan_run
+    from orchestrator.planning import plan_run
     from orchestrator.runner import Destination
     from platoonlab.cli.hosting import Dashboard, Nodes, host_run
 

@@ -27,7 +27,7 @@ def compare(
 ) -> None:
     """Drive one scenario with every strategy, yours too: a run folder each, one table and one report."""
     from agents.settings import OUR_STRATEGIES
-    from orchestrator.plan import plan_run
+    from orchestrator.planning import plan_run
     from orchestrator.record.folder import CHECKPOINT, REPORT, SUMMARY, check_free, new_folder
     from orchestrator.record.manifest import COMPARISON, OutputFolder
     from orchestrator.record.reading import compared_folders
@@ -96,7 +96,7 @@ def check(
     assignments: options.Assignments = None,
 ) -> None:
     """Check a scenario, and load and try each of its plug-ins, without driving it."""
-    from orchestrator.plan import plan_run
+    from orchestrator.planning import plan_run
     from orchestrator.scenario.plugins import used_plugins
     from platoonbase.text import printable
     from platoonlab.cli.terminal import print_warnings
@@ -132,7 +132,7 @@ def run(
     ] = False,
 ) -> None:
     """Drive a scenario, score it, and write a run folder with a report."""
-    from orchestrator.plan import plan_run
+    from orchestrator.planning import plan_run
     from orchestrator.runner import Destination, choose_fleet
     from platoonlab.cli.terminal import conclude, run_in_terminal
 

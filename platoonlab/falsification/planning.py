@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from netem.faults import Fault
 from netem.interface import checked_fault
-from orchestrator.plan import RunPlan, plan_run
+from orchestrator.plan import RunPlan
+from orchestrator.planning import plan_run
 from orchestrator.record.scenario_copy import scenario_files
 from orchestrator.scenario.loading import require_sources
 from orchestrator.scenario.model import Scenario

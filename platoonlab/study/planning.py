@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from netem.settings import CV2X_ANTENNA_HEIGHT_M, PHYSICAL_MODELS, ChannelSettings
-from orchestrator.plan import RunPlan, plan_run
+from orchestrator.plan import RunPlan
+from orchestrator.planning import plan_run
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.scenario_copy import input_files, scenario_files
 from orchestrator.scenario.keys import is_within, leaves, validated

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.manifest import with_mode, write_whole
 from orchestrator.runner import choose_fleet, execute, open_run

@@ -6,7 +6,7 @@ import pytest
 
 from agents.roadside import RoadsideUnit
 from agents.vehicle import Vehicle
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from tests.conftest import CHECKOUT
 from tests.runs import run_ring

@@ -8,7 +8,7 @@ from agents.roadside import RoadsideUnit
 from agents.settings import DrivingSettings, RelaySetup, RoadsideSetup, Tolerances
 from agents.tracking import RelayedPlace
 from agents.types import SignalReading
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from tests.agents.scenes import CODEC, SQUARE, STRAIGHT, frame, intersection, pcm, spat
 from v2x.messages import Colour, LastHeard, Lhm, Phase

@@ -4,7 +4,7 @@ import pytest
 
 from agents.vehicle import Vehicle
 from orchestrator.fleet.in_process import InProcessFleet
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.runner import execute
 from orchestrator.scenario.loading import load_scenario
 

@@ -6,7 +6,7 @@ import pytest
 
 from agents.types import Decision, RadarEcho
 from agents.vehicle import Vehicle
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
 from tests.agents.scenes import CODEC, frame, lined_up, on_straight, pcm, setup

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
 from tests.carla_world.client import carla

@@ -2,7 +2,7 @@
 
 import pytest
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from tests.runs import run_ring
 

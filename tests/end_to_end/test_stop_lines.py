@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.batch import is_safe, run_case
 from benchmarks.stop_lines import signals_case
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from tests.runs import run_ring
 

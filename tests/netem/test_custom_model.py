@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from netem.channel import try_model
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
 from tests.netem.rig import PAM, PCM, Rig, label

@@ -1,7 +1,7 @@
 import pytest
 
 from netem.settings import BackgroundSettings, Cv2xSettings, RadioSettings
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
 from tests.netem.rig import PAM, PCM, Rig

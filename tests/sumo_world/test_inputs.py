@@ -8,7 +8,7 @@ import psutil
 import pytest
 import yaml
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.record.reading import read_run
 from orchestrator.runner import Destination, choose_fleet, execute, open_run
 from orchestrator.scenario.loading import load_scenario

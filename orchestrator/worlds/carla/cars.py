@@ -16,7 +16,8 @@ from agents.physics import CarSettings
 from agents.route import Pose
 from agents.settings import CaccSettings
 from agents.types import Control
-from orchestrator.plan import RunPlan, plan_run
+from orchestrator.plan import RunPlan
+from orchestrator.planning import plan_run
 from orchestrator.routes.track import Floats
 from orchestrator.state import RoadUser
 from orchestrator.worlds.carla.client import (

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from tests.agents.control.test_steering import drive
 from tests.conftest import CHECKOUT

@@ -5,7 +5,7 @@ import pytest
 from agents.route import Pose
 from agents.types import Ego, Observation
 from agents.vehicle import Vehicle
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.sensors import Odometer
 from orchestrator.worlds.builtin import BuiltinWorld

@@ -2,7 +2,7 @@ import pytest
 
 from agents.following import make_law
 from agents.settings import DrivingSettings
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.model import Scenario
 from platoonbase.errors import InputError, RunError
 from tests.agents.scenes import view

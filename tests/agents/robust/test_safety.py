@@ -6,7 +6,7 @@ from hypothesis import given, settings, strategies as st
 
 from agents.strategies.robust.motion import SafetyLayer
 from agents.types import Control, Ego
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.worlds.builtin import BuiltinWorld
 

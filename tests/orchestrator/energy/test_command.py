@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import platoonlab
 from orchestrator.energy import EnergyMeter
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
 from platoonlab.cli import app

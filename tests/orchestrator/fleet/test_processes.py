@@ -9,7 +9,7 @@ import pytest
 import zmq
 
 from orchestrator.fleet.processes import ProcessFleet
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.runner import Destination, open_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.transport.messages import PROTOCOL, Hello, Outbox, TuneIn, pack

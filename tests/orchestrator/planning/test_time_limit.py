@@ -1,6 +1,6 @@
 import pytest
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario, with_overrides
 from tests.runs import run_ring
 

@@ -3,7 +3,7 @@ import pytest
 
 from agents.control import ScriptedPedals
 from agents.types import Control
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.speed_traces import trace_steps
 from orchestrator.worlds.builtin import BuiltinWorld

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import platoonlab
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.record.manifest import RUN, AppendOnlyFile, OutputFolder
 from orchestrator.recorder import keep_sumo_outputs
 from orchestrator.runner import Destination, choose_fleet, execute

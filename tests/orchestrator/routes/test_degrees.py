@@ -1,7 +1,7 @@
 import pyproj
 import pytest
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
 from tests.runs import run_ring, run_scenario

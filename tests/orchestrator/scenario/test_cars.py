@@ -1,6 +1,6 @@
 import pytest
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.record.scenario_copy import save_scenario
 from orchestrator.scenario.loading import load_scenario, with_overrides
 from orchestrator.scenario.yaml_file import parse_assignments

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.record.scenario_copy import save_scenario
 from orchestrator.scenario.keys import dotted_keys, validated
 from orchestrator.scenario.loading import CONFIGS, load_scenario, named_files, with_overrides

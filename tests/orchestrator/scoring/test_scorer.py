@@ -1,7 +1,7 @@
 import pytest
 
 from agents.types import Control, Decision, Membership
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scoring import Scorer, members_disagree
 from orchestrator.worlds.interface import in_lane, single_file

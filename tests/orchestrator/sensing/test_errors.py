@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from agents.settings import SensorSettings
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.sensors import Dropouts, GnssErrors
 from platoonbase.errors import InputError

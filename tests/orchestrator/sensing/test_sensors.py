@@ -1,4 +1,4 @@
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.sensors import Sensors, StopLines
 from orchestrator.worlds.builtin import BuiltinWorld

@@ -1,6 +1,6 @@
 import pytest
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.signals import replay as loading
 from platoonbase.errors import InputError

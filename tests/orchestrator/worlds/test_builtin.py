@@ -3,7 +3,7 @@ import math
 import pytest
 
 from agents.types import Control
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.worlds.builtin import BuiltinWorld
 from orchestrator.worlds.interface import single_file

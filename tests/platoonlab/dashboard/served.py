@@ -8,7 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlsplit
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.runner import Destination, choose_fleet, open_run
 from orchestrator.scenario.loading import load_scenario
 from platoonlab.dashboard.live_run import Pace

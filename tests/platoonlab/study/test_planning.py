@@ -1,6 +1,6 @@
 import pytest
 
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.record.scenario_copy import scenario_files
 from orchestrator.scenario import yaml_file
 from orchestrator.scenario.loading import load_scenario
