@@ -20,7 +20,7 @@ _COMPILED = """
     orchestrator/scoring/partings orchestrator/scoring/safety orchestrator/scoring/scorer
     orchestrator/scoring/trip orchestrator/sensing/* orchestrator/worlds/actuator orchestrator/worlds/builtin
     agents/timers netem/traffic/frames platoonbase/bounds
-    v2x/codec v2x/pcap v2x/wire/clock v2x/wire/frame v2x/wire/plane v2x/wire/spatem
+    v2x/codec v2x/frame v2x/captures/pcap v2x/wire/units v2x/messages/spat
 """
 _LEFT_OUT = ("__init__", "custom", "detector")
 _PUBLIC_CLASSES = ("FrontFinder", "Plausibility", "Robust")

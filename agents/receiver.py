@@ -9,17 +9,28 @@ from agents.route import Route
 from agents.settings import EXACT, Tolerances
 from agents.types import Rejection, SignalSight
 from v2x.codec import Codec, FrameError
-from v2x.messages import CustomMessage, IntersectionMap, LastHeard, Lhm, Message, MessageType, Pam, Pcm, Spat
-from v2x.wire.frame import HEADER_BYTES, is_addressed_from, read_intersection
+from v2x.frame import HEADER_BYTES, is_addressed_from, read_subject
+from v2x.messages import (
+    LHM,
+    MAP,
+    PAM,
+    PCM,
+    SPAT,
+    AnyMessageType,
+    IntersectionMap,
+    LastHeard,
+    Lhm,
+    Message,
+    Pam,
+    Pcm,
+    Spat,
+)
 
 MOST_CONFIRMATIONS = 3
 _STAMP_SLACK_S = 0.002
 """Stamps are whole milliseconds."""
 _UNREAD_DEPTH = 4
 """Unread frames kept from each sender, to fall back on if the newest cannot be decoded."""
-_PCM, _PAM, _LHM = MessageType.PCM, MessageType.PAM, MessageType.LHM
-_SPAT, _MAP = MessageType.SPAT, MessageType.MAP
-"""Looked up once: an enum's attributes are slow, and these are needed for every frame."""
 _SCREENED = (Pcm, Spat)
 _NEVER_S = float("-inf")
 _INTERSECTION_BITS = 16
@@ -79,9 +90,9 @@ class Receiver:
         self._slack_s = _STAMP_SLACK_S + tolerances.time_s
         self._has_gnss_error, self._gnss_ahead_m = tolerances.own_place_m > 0, 0.0
         self._fix = LineFix(route, tolerances.own_place_m, camera_m)
-        self._slots: dict[str, dict[int, _Slot]] = {kind: {} for kind in MessageType}
+        self._slots: dict[AnyMessageType, dict[int, _Slot]] = {kind: {} for kind in codec.types}
         self._maps = KnownMaps(route)
-        self._custom: list[tuple[str, bytes, _Arrival]] = []
+        self._events: list[tuple[str, bytes, _Arrival]] = []
         self._is_recorded = is_recorded
         self._rejections: list[Rejection] = []
         self._maps_unread: set[int] = set()
@@ -100,7 +111,7 @@ class Receiver:
         """Other cars' places are put on this car's odometer, of which its GNSS is `gnss_ahead_m` ahead."""
         counts, self._gnss_ahead_m = self._counts, gnss_ahead_m
         counts["frames_heard"] += len(inbox)
-        self._custom.clear()
+        self._events.clear()
         slots, latest_s = self._slots, now_s + self._slack_s
         for place, header in enumerate(self._codec.peek_all(inbox)):
             frame, arrival = inbox[place], (now_s, place)
@@ -109,11 +120,11 @@ class Receiver:
                 self._reject(arrival, "undecodable" if header is None else "postdated")
                 continue
             kind, key, generated_s = header
-            if kind not in slots:
-                self._custom.append((kind, frame, arrival))
+            if kind.is_event:
+                self._events.append((kind.name, frame, arrival))
                 continue
-            if kind is _SPAT or kind is _MAP:
-                key = _key(key, read_intersection(frame, kind))
+            if kind.subject:
+                key = _key(key, read_subject(frame, kind))
             try:
                 slot = slots[kind][key]
             except KeyError:
@@ -124,7 +135,7 @@ class Receiver:
                 slot.heard += 1
             elif not self._file_late(slot, generated_s, frame, arrival):
                 continue
-            if kind is _MAP:
+            if kind is MAP:
                 self._maps_unread.add(key)
 
     def see(self, s_m: float, sights: Sequence[SignalSight]) -> None:
@@ -135,16 +146,16 @@ class Receiver:
             self._fix.update(s_m, self._gnss_ahead_m, [sight.distance_m for sight in sights], lines_m)
 
     def pcm(self, station_id: AskedId) -> Pcm | None:
-        return cast("Pcm | None", self._newest(_PCM, station_id))
+        return cast("Pcm | None", self._newest(PCM, station_id))
 
     def pcms(self) -> list[Pcm]:
         """The newest from each car that was ever heard, however old."""
-        return cast("list[Pcm]", self._from_each(_PCM))
+        return cast("list[Pcm]", self._from_each(PCM))
 
     def unscreened_pcm(self, station_id: int) -> Pcm | None:
         """As `pcm`, but also if it is not believed."""
-        self._newest(_PCM, station_id)
-        slot = self._slots[_PCM].get(station_id)
+        self._newest(PCM, station_id)
+        slot = self._slots[PCM].get(station_id)
         return cast("Pcm | None", slot and slot.unscreened)
 
     def fleet_heard(self) -> list[int]:
@@ -163,33 +174,33 @@ class Receiver:
     def distrust(self, station_id: int) -> None:
         """A place ages, and so may stay. Timing would be carried forward, and goes."""
         self.distrusted.add(station_id)
-        for key, slot in self._slots[_SPAT].items():
+        for key, slot in self._slots[SPAT].items():
             if key >> _INTERSECTION_BITS == station_id:
                 slot.message = None
 
     def pams(self) -> list[Pam]:
-        return cast("list[Pam]", self._from_each(_PAM))
+        return cast("list[Pam]", self._from_each(PAM))
 
-    def arrived(self, type_name: str) -> list[CustomMessage]:
+    def arrived(self, type_name: str) -> list[Message]:
         """Those of a type in `messages.custom` that have arrived since the last tick, in that order."""
-        if type_name not in self._codec.custom_names:
-            known = ", ".join(self._codec.custom_names) or "no type"
-            raise LookupError(f"messages.custom lists {known}, and not {type_name}")
+        names = [kind.name for kind in self._codec.types if kind.is_event]
+        if type_name not in names:
+            raise LookupError(f"messages.custom lists {', '.join(names) or 'no type'}, and not {type_name}")
         messages = (
-            self._decode(frame, arrival) for name, frame, arrival in self._custom if name == type_name
+            self._decode(frame, arrival) for name, frame, arrival in self._events if name == type_name
         )
-        return [message for message in messages if isinstance(message, CustomMessage)]
+        return [message for message in messages if message is not None]
 
     def most_pcms_heard(self) -> int:
         """From any one car."""
-        return max((slot.heard for slot in self._slots[_PCM].values()), default=0)
+        return max((slot.heard for slot in self._slots[PCM].values()), default=0)
 
     def pam(self, leader_id: AskedId) -> Pam | None:
-        return cast("Pam | None", self._newest(_PAM, leader_id))
+        return cast("Pam | None", self._newest(PAM, leader_id))
 
     def last_heard(self, station_id: AskedId) -> LastHeard | None:
         """The newest place of a car in each roadside unit's last LHM. The car has not gone back since."""
-        lhms = (cast("Lhm | None", self._newest(_LHM, unit)) for unit in sorted(self._slots[_LHM]))
+        lhms = (cast("Lhm | None", self._newest(LHM, unit)) for unit in sorted(self._slots[LHM]))
         places = (car for lhm in lhms if lhm for car in lhm.cars if car.station_id == station_id)
         newest = max(places, key=lambda car: car.heard_s, default=None)
         return newest and newest._replace(rear_offset_m=newest.rear_offset_m - self._gnss_ahead_m)
@@ -215,7 +226,7 @@ class Receiver:
 
     def went_by(self, pcm: Pcm) -> None:
         """A strategy that has read a newer PCM of that car, and still goes by this one, has rejected it."""
-        slot = self._slots[_PCM].get(pcm.station_id)
+        slot = self._slots[PCM].get(pcm.station_id)
         if slot and slot.arrival and slot.message_s > pcm.generated_s:
             self._reject(slot.arrival, "distrusted")
             slot.arrival = None
@@ -228,9 +239,9 @@ class Receiver:
     def counters(self) -> dict[str, int]:
         return dict(self._counts)
 
-    def _new_slot(self, kind: str, key: int, frame: bytes) -> _Slot:
+    def _new_slot(self, kind: AnyMessageType, key: int, frame: bytes) -> _Slot:
         slot = self._slots[kind][key] = _Slot()
-        if kind is _PCM and not self._is_other_car(key) and is_addressed_from(frame, key):
+        if kind is PCM and not self._is_other_car(key) and is_addressed_from(frame, key):
             self.strangers.add(key)
         return slot
 
@@ -243,9 +254,9 @@ class Receiver:
         slot.unread = deque(sorted([*slot.unread, (generated_s, frame, arrival)]), _UNREAD_DEPTH)
         return True
 
-    def _from_each(self, kind: MessageType) -> list[Message]:
+    def _from_each(self, kind: AnyMessageType) -> list[Message]:
         stations = sorted(filter(self._is_other_car, self._slots[kind]))
-        if kind is _PCM:
+        if kind is PCM:
             stations += sorted(self.strangers)
         return [message for station in stations if (message := self._newest(kind, station)) is not None]
 
@@ -253,26 +264,26 @@ class Receiver:
         """The newest from any station whose MAP has that intersection."""
         if self._fix.is_in_doubt(s_m, line.at_m):
             return None
-        slots = self._slots[_SPAT]
+        slots = self._slots[SPAT]
         keys = [_key(station, line.intersection_id) for station in self._maps.senders(line.intersection_id)]
         if len(keys) == 1:
-            return cast("Spat | None", self._newest(_SPAT, keys[0]))
+            return cast("Spat | None", self._newest(SPAT, keys[0]))
         newest: Spat | None = None
         for key in sorted(filter(slots.__contains__, keys), key=lambda key: -slots[key].newest_s):
             if newest is not None and newest.generated_s >= slots[key].newest_s:
                 break
-            spat = cast("Spat | None", self._newest(_SPAT, key))
+            spat = cast("Spat | None", self._newest(SPAT, key))
             if spat is not None and (newest is None or spat.generated_s > newest.generated_s):
                 newest = spat
         return newest
 
     def _read_maps(self) -> None:
         for key in sorted(self._maps_unread):
-            if (newest := self._newest(_MAP, key)) is not None:
-                self._maps.add(cast(IntersectionMap, newest), self._slots[_MAP][key].message_s)
+            if (newest := self._newest(MAP, key)) is not None:
+                self._maps.add(cast(IntersectionMap, newest), self._slots[MAP][key].message_s)
         self._maps_unread.clear()
 
-    def _newest(self, kind: MessageType, key: AskedId) -> Message | None:
+    def _newest(self, kind: AnyMessageType, key: AskedId) -> Message | None:
         if (slot := self._slots[kind].get(key)) is None:
             return None
         if not slot.unread:
@@ -280,7 +291,7 @@ class Receiver:
         while slot.unread:
             generated_s, frame, arrival = slot.unread.pop()
             body = frame[HEADER_BYTES:]
-            if kind is not _MAP or body != slot.body or slot.message is None:
+            if kind is not MAP or body != slot.body or slot.message is None:
                 if (message := self._decode(frame, arrival)) is None:
                     continue
                 slot.unscreened = message

@@ -12,13 +12,16 @@ from agents.types import SignalReading
 from v2x.codec import Codec
 from v2x.messages import (
     FIRST_RSU_STATION,
+    LHM,
+    MAP,
     MAX_RELAYED_CARS,
+    PCM,
+    SPAT,
     IntersectionMap,
     Lane,
     LastHeard,
     Lhm,
     Message,
-    MessageType,
     Pcm,
     Sender,
     Spat,
@@ -38,7 +41,7 @@ class Relay:
         self._route = route = Route(setup.route)
         self._receiver = Receiver(codec, route, lambda station: station < setup.fleet_size, setup.tolerances)
         self._vetting = Vetting(route, MOST_ACCEL_MPS2, setup.tolerances.place_m)
-        self._within_s = messages.timeout_s(_BORNE_OUT_WITHIN_S, MessageType.PCM)
+        self._within_s = messages.timeout_s(_BORNE_OUT_WITHIN_S, PCM)
         self._newest: dict[int, Pcm] = {}
         self._kept: dict[int, LastHeard] = {}
         self._turns: deque[int] = deque()
@@ -87,9 +90,9 @@ class RoadsideUnit:
         self._approaches_m = (setup.approach_m, *setup.neighbour_approaches_m)
         self._sender = Sender(*setup.approach_m[0])
         self._relay = None if setup.relay is None else Relay(setup.relay, self._codec, setup.messages)
-        self._map_timer = Periodic(setup.messages.interval_s(MessageType.MAP))
-        self._spat_timer = Periodic(setup.messages.interval_s(MessageType.SPAT))
-        self._lhm_timer = Periodic(setup.messages.interval_s(MessageType.LHM))
+        self._map_timer = Periodic(setup.messages.interval_s(MAP))
+        self._spat_timer = Periodic(setup.messages.interval_s(SPAT))
+        self._lhm_timer = Periodic(setup.messages.interval_s(LHM))
         self._frames_sent = 0
 
     def step(self, reading: SignalReading, inbox: Sequence[bytes]) -> tuple[None, list[bytes]]:

@@ -10,8 +10,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from agents.physics import CarSettings, FuelModel, Idm, RouteShape
 from platoonbase.plugins.settings import PluginSettings
 from platoonbase.settings import AnyCase, Probability, Settings
-from v2x.custom_types import CustomType
-from v2x.messages import FIRST_RSU_STATION
+from v2x.messages import FIRST_RSU_STATION, CustomType
 from v2x.reference import Reference
 from v2x.settings import MessageSettings
 

@@ -12,7 +12,7 @@ from agents.car import Car
 from agents.control import SAME_LINE_M
 from agents.receiver import SignalAhead
 from agents.types import Ego
-from v2x.messages import MAX_KNOWN_SIGNALS, Colour, KnownSignal, Lengths, MessageType, Phase
+from v2x.messages import MAX_KNOWN_SIGNALS, SPAT, Colour, KnownSignal, Lengths, Phase
 
 # JOINED agents/signals.py: One signal's last phases, as one car has heard or seen them, and the lengths that they show.
 
@@ -346,7 +346,7 @@ class Signal:
 class SignalMemory:
     def __init__(self, car: Car) -> None:
         self._car = car
-        self._spat_rules_s = car.settings.messages.timeout_s(_SPAT_RULES_S, MessageType.SPAT)
+        self._spat_rules_s = car.settings.messages.timeout_s(_SPAT_RULES_S, SPAT)
         self._signals: dict[int, Signal] = {}
         self._told_s: dict[int, float] = {}
         self.must_learn = False

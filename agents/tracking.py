@@ -13,7 +13,7 @@ from agents.route import Route
 from agents.settings import DrivingSettings
 from agents.timers import Periodic
 from agents.types import Ego, RadarEcho
-from v2x.messages import MessageType, Pcm
+from v2x.messages import PCM, Pcm
 
 # JOINED agents/tracking.py: Whether two cars drive one directly behind the other, by what they say.
 
@@ -36,7 +36,7 @@ def are_adjacent(car: Car, ego: Ego, front: int, rear: int) -> bool:
         return False
     apart_s = behind.generated_s - t_s
     astray_m = car.route.separation_m(behind.route_offset_m + behind.gap_m, rear_m + speed_mps * apart_s)
-    is_timely = abs(apart_s) <= _MOST_APART_S + car.settings.messages.slower_s(MessageType.PCM)
+    is_timely = abs(apart_s) <= _MOST_APART_S + car.settings.messages.slower_s(PCM)
     errors_m = car.tolerances.place_m + speed_mps * car.tolerances.time_s
     if not car.settings.fleet.radar:
         errors_m += car.tolerances.place_m  # the rear car has taken its own tolerance off its gap
@@ -230,7 +230,7 @@ class RelayedPlace:
 
     def __init__(self, car: Car) -> None:
         self._car = car
-        self._silent_after_s = car.settings.messages.timeout_s(_SILENT_AFTER_S, MessageType.PCM)
+        self._silent_after_s = car.settings.messages.timeout_s(_SILENT_AFTER_S, PCM)
         # A car may seem to have gone back, by GNSS errors or by damage that the laws of motion allow for.
         # That must not be read as a lap forward.
         damage_m = MOST_ACCEL_MPS2 * self._silent_after_s**2
@@ -394,7 +394,7 @@ class FrontFinder:
         """A car that has yet to see or hear who is around it holds its speed briefly, and stops."""
         if self.radar.has_looked if self._has_radar else self.has_listened:
             return math.inf
-        grace_s = self._car.settings.messages.timeout_s(_GRACE_S, MessageType.PCM)
+        grace_s = self._car.settings.messages.timeout_s(_GRACE_S, PCM)
         is_early = not self.radar.is_blind if self._has_radar else ego.t_s < self._began_s + grace_s
         return 0.0 if is_early else -_WAITING_BRAKE_MPS2
 

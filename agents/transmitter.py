@@ -7,7 +7,7 @@ from agents.types import Decision, Ego, Membership, Observation
 from platoonbase.bounds import clamp
 from platoonbase.errors import RunError
 from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M, MAX_PLATOON_LENGTH_M, MAX_SPEED_MPS, Codec, RangeError
-from v2x.messages import CustomMessage, Message, MessageType, Pcm, Sender
+from v2x.messages import PCM, CustomMessage, Message, Pcm, Sender
 
 
 class Transmitter:
@@ -18,7 +18,7 @@ class Transmitter:
         self._car = setup.settings.car
         self._route = route
         self._codec = codec
-        self._pcm_timer = Periodic(setup.settings.messages.interval_s(MessageType.PCM))
+        self._pcm_timer = Periodic(setup.settings.messages.interval_s(PCM))
         self._frames_sent = 0
 
     def frames(

@@ -30,7 +30,7 @@ class StandingCars:
             step_s=self._step_s,
             stations=[Station(car, f"vehicle-{car}", listens=True) for car in range(len(places_m))],
             lap_m=lap_m,
-            messages=MessageSettings(pcm_hz=rate_hz),
+            messages=MessageSettings.model_validate({"pcm_hz": rate_hz}),
         )
         self.channel = Channel(setup)
         self._antennas = [Antenna(at_m, 0, at_m) for at_m in places_m]

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from netem.settings import Burst, CoordinateM, DelayMs, RangeM
 from platoonbase.settings import Probability, Settings
 from v2x.codec import MAX_ACCEL_MPS2, MAX_ROUTE_OFFSET_M, MAX_SPEED_MPS
-from v2x.messages import MESSAGE_SPELLINGS, MessageType
+from v2x.messages import MESSAGE_NAMES, MESSAGE_SPELLINGS
 
 # JOINED netem/faults.py: What a station says in place of the truth: the `lie` of a fault.
 
@@ -123,8 +123,8 @@ def _read_station(value: Any) -> str:
 def _read_message(value: Any) -> str:
     """Whether a name that is none of ours is one of `messages.custom` is seen when the run is planned."""
     if not isinstance(value, str) or not _MESSAGE.fullmatch(name := value.strip()):
-        raise ValueError(f"the message types are {', '.join(MessageType)} and those of messages.custom")
-    return str(MESSAGE_SPELLINGS.get(name.lower(), name))
+        raise ValueError(f"the message types are {', '.join(MESSAGE_NAMES)} and those of messages.custom")
+    return MESSAGE_SPELLINGS.get(name.lower(), name)
 
 
 def _read_list(value: Any) -> Any:

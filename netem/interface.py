@@ -7,10 +7,9 @@ from netem.faults import Fault
 from netem.settings import ChannelSettings, read_delivery_table
 from platoonbase.errors import InputError
 from platoonbase.settings import Settings
-from v2x.custom_types import read_custom_types
-from v2x.messages import MessageType
+from v2x.messages import CustomType, message_types
 from v2x.reference import Reference
-from v2x.settings import MessageSettings
+from v2x.settings import MessageSettings, read_custom_types
 
 # JOINED netem/interface.py:
 
@@ -62,14 +61,13 @@ class ChannelSetup(Settings):
     delivery_table: tuple[tuple[float, float], ...]
     """The user's (distance, delivery) by rising distance. The file itself is not read again."""
     intervals_s: dict[str, float]
-    custom_types: tuple[str, ...]
-    """The names of `messages.custom`. The channel has no need to decode them."""
+    custom_types: tuple[CustomType, ...]
     reference: Reference = Reference()
     """By which a liar's frames are read and written."""
 
     @property
     def message_types(self) -> tuple[str, ...]:
-        return (*map(str, MessageType), *self.custom_types)
+        return tuple(kind.name for kind in message_types(self.custom_types))
 
 
 def channel_setup(
@@ -92,8 +90,8 @@ def channel_setup(
         stations=tuple(stations),
         lap_m=lap_m,
         delivery_table=read_delivery_table(settings.table) if settings.table else (),
-        intervals_s={str(kind): messages.interval_s(kind) for kind in MessageType},
-        custom_types=tuple(own.name for own in read_custom_types(messages)),
+        intervals_s=messages.intervals_s(),
+        custom_types=read_custom_types(messages),
         reference=reference or Reference(),
     )
     checked = tuple(checked_fault(fault, setup, f"faults.{number}.") for number, fault in enumerate(faults))

@@ -23,7 +23,7 @@ from v2x.codec import (
     FrameError,
     RangeError,
 )
-from v2x.messages import FIRST_GHOST_STATION, MessageType, Pcm, Phase, Sender, Spat
+from v2x.messages import FIRST_GHOST_STATION, PCM, SPAT, Pcm, Phase, Sender, Spat
 
 # JOINED netem/lies.py: What a lie makes of one message, and whether the difference counts.
 
@@ -235,7 +235,7 @@ class Forger:
     def _read(self, data: bytes) -> Pcm | Spat | None:
         """None for a frame that no lie concerns."""
         header = self._codec.peek(data)
-        if header is None or header.type not in (MessageType.PCM, MessageType.SPAT):
+        if header is None or header.type not in (PCM, SPAT):
             return None
         try:
             message = self._codec.decode(data)

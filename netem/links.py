@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from netem.interface import ChannelSetup, SentFrame
 from platoonbase.seeds import derive_seed
-from v2x.messages import MAX_CUSTOM_TYPES, MessageType
-from v2x.wire.frame import Kind, message_type
+from v2x.frame import FrameReader
+from v2x.messages import MAP, MESSAGE_TYPES, PAM, PCM, SPAT, AnyMessageType, message_types
+from v2x.messages.custom import MAX_CUSTOM_TYPES
 
 # JOINED netem/links.py: Array types. The channel handles a tick's links all at once, and counts time in whole microseconds.
 
@@ -179,18 +180,21 @@ def _in_windows(values: Floats, centres: Floats, half_width: float) -> tuple[Int
 # JOINED netem/links.py:
 
 
-_FIXED_KINDS = (MessageType.PAM, MessageType.PCM, MessageType.SPAT, MessageType.MAP, None)
+_FIXED_KINDS = (PAM, PCM, SPAT, MAP, None)
 """None stands for bytes of no known type."""
-_LATER_KINDS = tuple(kind for kind in MessageType if kind not in _FIXED_KINDS)
+_LATER_KINDS = tuple(kind for kind in MESSAGE_TYPES if kind not in _FIXED_KINDS)
 """They come after a user's own, since a frame's draws depend on the place of its kind."""
-_OTHER = _FIXED_KINDS.index(None)
 ETHERNET_EXTRA_BYTES = 14 - 8
 """On the air, LLC/SNAP takes the place of a frame's Ethernet header."""
 
 
 def kind_names(setup: ChannelSetup) -> tuple[str, ...]:
     """A frame's kind is its type's index here."""
-    return (*(str(kind or "other") for kind in _FIXED_KINDS), *setup.custom_types, *map(str, _LATER_KINDS))
+    return tuple(kind.name if kind else "other" for kind in _kinds(setup))
+
+
+def _kinds(setup: ChannelSetup) -> tuple[AnyMessageType | None, ...]:
+    return (*_FIXED_KINDS, *message_types(setup.custom_types)[len(MESSAGE_TYPES) :], *_LATER_KINDS)
 
 
 class Frames(NamedTuple):
@@ -256,7 +260,8 @@ class Senders:
         self._keys = draws.keys("sender", (station.station_id for station in setup.stations))
         offset_us = draws.uniform(self._keys, "offset") * microseconds(setup.step_s)
         self._offset_us: list[int] = offset_us.astype(np.int64).tolist()
-        on_wire: list[Kind | None] = [*_FIXED_KINDS, *range(len(setup.custom_types)), *_LATER_KINDS]
+        on_wire = _kinds(setup)
+        self._reader = FrameReader(filter(None, on_wire))
         self._kind_of = {each: kind for kind, each in enumerate(on_wire)}
         # A user's types count far from the fixed ones, so that adding one changes no other frame's draws.
         own = range(len(_FIXED_KINDS), len(_FIXED_KINDS) + MAX_CUSTOM_TYPES)
@@ -270,7 +275,8 @@ class Senders:
             sent = self._sent[sender]
             before = sent.copy()
             for turn, frame in enumerate(outbox):
-                kind = self._kind_of.get(message_type(frame), _OTHER)
+                header = self._reader.header(frame)
+                kind = self._kind_of[header[0] if header else None]
                 # Counting by type keeps the draws for a PCM the same whether or not a PAM goes with it.
                 earlier = sent[kind] - before[kind]
                 counter = (earlier << 40) + tick * len(_FIXED_KINDS) + self._first_counter[kind]

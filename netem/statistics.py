@@ -56,9 +56,9 @@ def caveats(
             "channel.radio.antenna_height_m."
         )
     yield from _unused(settings, ours)
-    for name in setup.custom_types:
-        if name not in types_sent:
-            yield f"No {name} of messages.custom was sent. Only a strategy of your own can send one."
+    for own in setup.custom_types:
+        if own.name not in types_sent:
+            yield f"No {own.name} of messages.custom was sent. Only a strategy of your own can send one."
 
 
 def _unused(settings: ChannelSettings, ours: Collection[str]) -> Iterator[str]:

@@ -29,8 +29,8 @@ from orchestrator.worlds.sumo.scenario import sumo_site
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins.deadline import Deadline
 from platoonbase.seeds import stream
-from v2x.custom_types import read_custom_types
 from v2x.messages import FIRST_RSU_STATION
+from v2x.settings import read_custom_types
 
 # JOINED orchestrator/plan.py: What each station is told at start-up.
 

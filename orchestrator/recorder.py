@@ -22,8 +22,8 @@ from orchestrator.worlds.sumo.process import copy_output
 from platoonbase.blocks import BLOCK_TICKS, pack_block
 from platoonbase.errors import InputError, RunError
 from platoonbase.text import inert
+from v2x.captures.pcap import PcapWriter
 from v2x.messages import Colour
-from v2x.pcap import PcapWriter
 
 CHECKPOINT_INTERVAL_S = 2.0
 _SPARE_BYTES = 8192

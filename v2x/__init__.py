@@ -1,1 +1,1 @@
-"""What goes over the air and the links."""
+"""What goes over the air: the table of message types, their frames, and the readers of captures."""

@@ -28,6 +28,7 @@ from netem.models.background import Background, Crowd
 from netem.models.interface import NEVER, FateTable, TickFrames, TickLinks
 from netem.models.propagation import TRIAL_FRAMES, Buildings, Shadowing
 from netem.settings import CV2X_ANTENNA_HEIGHT_M, BackgroundSettings, Cv2xSettings
+from v2x.messages import PCM
 
 # JOINED netem/models/cv2x.py: The transmissions of the last second, and those that are booked.
 
@@ -371,7 +372,7 @@ class SubframeScheduler:
         self._fleet_keys = draws.keys("receiver", (station.station_id for station in setup.stations))
         self._background = Background(setup, draws)
         self._background_bytes = background.size_bytes
-        intervals_s = [setup.intervals_s.get(kind, setup.intervals_s["PCM"]) for kind in kind_names(setup)]
+        intervals_s = [setup.intervals_s.get(kind, setup.intervals_s[PCM.name]) for kind in kind_names(setup)]
         self._periods_ms = [*map(period_ms, intervals_s), period_ms(1 / background.rate_hz)]
         """By kind of frame. The background's are the last kind."""
         self.air = Air()

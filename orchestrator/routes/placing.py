@@ -9,7 +9,7 @@ import numpy as np
 from orchestrator.routes.track import Floats
 from platoonbase.errors import InputError
 from v2x.reference import FURTHEST_LATITUDE_DEG, Reference
-from v2x.wire.plane import UNITS_A_DEGREE, Plane, wrapped_longitude
+from v2x.wire.units import UNITS_A_DEGREE, Plane, wrapped_longitude
 
 FURTHEST_M = 100_000.0
 # A plane keeps its origin's scale, which this far away is off by 0.2% at the latitude of Paris.

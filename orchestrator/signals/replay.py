@@ -25,8 +25,8 @@ from v2x.captures.spat_log import (
     timeline,
 )
 from v2x.messages import Colour, Phase
-from v2x.wire.clock import HOUR_MS, MARK_MS
-from v2x.wire.signal_timing import off_plan_reason
+from v2x.signal_timing import off_plan_reason
+from v2x.wire.units import HOUR_MS, MARK_MS
 
 # JOINED orchestrator/signals/replay.py: From a signal's `recording` keys to the timeline that they choose.
 

@@ -14,7 +14,7 @@ import typer
 from platoonbase.errors import InputError
 
 if TYPE_CHECKING:
-    from v2x.custom_types import CustomType
+    from v2x.messages import CustomType
 
 _STANDARD_INPUT = "-"
 _SHORTEST_HEX_ARGUMENT = 8
@@ -44,21 +44,23 @@ def decode(
         ),
     ] = None,
 ) -> None:
-    """Decode SPaT, MAP, PAM, PCM and your own messages from hex or a capture."""
+    """Decode V2X messages, such as SPaT, PCM and your own, from hex or a capture."""
     from v2x.captures import records as table
     from v2x.captures.decoding import CUSTOM
-    from v2x.captures.records import message_type
+    from v2x.captures.records import type_name
+    from v2x.messages import MESSAGE_NAMES
 
     counts: Counter[str] = Counter()
     any_decoded = False
-    for record in _records(source, _named_types(asn) if asn else _types_beside(source)):
+    own = _named_types(asn) if asn else _types_beside(source)
+    for record in _records(source, own):
         if as_json:
             print(json.dumps(record))
         else:
             if not counts:
                 print(table.HEADING)
-            print(*table.rows(record), sep="\n")
-        counts[message_type(record) or _NOT_DECODED] += 1
+            print(*table.rows(record, own), sep="\n")
+        counts[type_name(record) or _NOT_DECODED] += 1
         any_decoded |= "type" in record
     tally = ", ".join(f"{count} {kind}" for kind, count in counts.items())
     if counts and not as_json:
@@ -72,12 +74,11 @@ def decode(
             detail = f"It holds {tally}; Wireshark decodes other types."
         else:
             detail = "Give a recording of them, as hex (a message a line), pcap or pcapng."
-        raise InputError(f"{name}: no SPaT, MAP, PAM or PCM found. {detail}")
+        raise InputError(f"{name}: no message of the types {', '.join(MESSAGE_NAMES)} found. {detail}")
 
 
 def _named_types(options: list[str]) -> "tuple[CustomType, ...]":
-    from v2x.custom_types import read_custom_type
-    from v2x.settings import CustomMessageSettings
+    from v2x.settings import CustomMessageSettings, read_custom_type
 
     types = []
     for option in options:
@@ -94,8 +95,7 @@ def _types_beside(source: str) -> "tuple[CustomType, ...]":
     from orchestrator.record.folder import SCENARIO
     from orchestrator.scenario import yaml_file
     from orchestrator.scenario.keys import validated
-    from v2x.custom_types import read_custom_types
-    from v2x.settings import MessageSettings
+    from v2x.settings import MessageSettings, read_custom_types
 
     folder = Path(source).parent
     if not (os.path.isfile(source) and (folder / SCENARIO).is_file()):  # noqa: PTH113

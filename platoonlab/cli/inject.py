@@ -57,7 +57,7 @@ def inject(
     ] = None,
     messages: Annotated[
         list[str] | None,
-        _flag("--messages", metavar="TYPES", says="Only these, of PAM,PCM,SPaT,MAP and your own."),
+        _flag("--messages", metavar="TYPES", says="Only these message types, such as PCM,SPaT."),
     ] = None,
     url: Annotated[
         str | None, _flag("--url", metavar="URL", says="The run's dashboard; by default it is looked for.")

@@ -30,7 +30,7 @@ def setup_view(plan: RunPlan, history_s: float) -> Json:
         "layout": plan.layout(),
         "warnings": plan.warnings,
         "history_s": history_s,
-        "custom_types": plan.channel.custom_types,
+        "message_types": plan.channel.message_types,
     }
 
 

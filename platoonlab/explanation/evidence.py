@@ -15,7 +15,7 @@ from orchestrator.record.knowledge import NONE, Frames, Knowledge
 from orchestrator.record.reading import RunRecord
 from platoonbase.errors import InputError
 from platoonlab.explanation.facts import Cause, Heard, Hearing, Silence, Step
-from v2x.messages import MessageType
+from v2x.messages import PCM, SPAT
 
 # JOINED platoonlab/explanation/evidence.py: What a car had heard on one link by some tick, and what became of the rest.
 
@@ -166,12 +166,12 @@ class Evidence:
         lately = (self.ahead_of(vehicle, tick) for tick in reversed(self.ticks_before(occasion)))
         ahead = next((car for car in lately if car is not None), None)
         leader = self._truth["platoon"][self._row[occasion.tick], vehicle]
-        sources = [] if ahead is None else [Source("ahead", ahead, MessageType.PCM.value)]
+        sources = [] if ahead is None else [Source("ahead", ahead, PCM.name)]
         if leader not in (vehicle, ahead) and 0 <= leader < self.knowledge.vehicles:
-            sources.append(Source("leader", int(leader), MessageType.PCM.value))
+            sources.append(Source("leader", int(leader), PCM.name))
         if signal is None:
             return sources
-        unit = Source("signal", self.road.unit_of(signal), MessageType.SPAT.value)
+        unit = Source("signal", self.road.unit_of(signal), SPAT.name)
         return [unit] if occasion.kind == "red_violation" else [*sources, unit]
 
     def ahead_of(self, vehicle: int, tick: int) -> int | None:

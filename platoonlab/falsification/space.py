@@ -14,6 +14,7 @@ from orchestrator.simulation import Snapshot
 from platoonbase.errors import InputError
 from platoonlab.falsification.bounds import FAMILIES, KINDS, Bounds, Kind, LieFamily, subjects_of
 from platoonlab.falsification.trials import Effect, Faults, Scope, TickFault
+from v2x.messages import MESSAGE_TYPES
 
 # JOINED platoonlab/falsification/space.py: The moments of a run at which a fault is most likely to tell.
 
@@ -252,7 +253,8 @@ class Space:
         """False where a run could only repeat the one without faults."""
         if scope.sender is None:
             return True
-        never_sent = {"SPaT", "MAP"} if scope.sender in self.cars else {"PCM", "PAM"}
+        is_car = scope.sender in self.cars
+        never_sent = {kind.name for kind in MESSAGE_TYPES if kind.from_roadside == is_car}
         return scope.sender != scope.receiver and not (scope.messages and set(scope.messages) <= never_sent)
 
     def confined(self, faults: Iterable[TickFault]) -> Faults:

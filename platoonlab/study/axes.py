@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from platoonlab.study.design import Axis, Cell, Design, cell_text
+from v2x.messages import MESSAGE_NAMES
 
 # JOINED platoonlab/study/axes.py: A varied key and its values in words and units, for axes and legends.
 
@@ -38,7 +39,7 @@ _LEAVES = {
     **{"model": "channel model", "measure": "distance measure", "vehicles_per_km": "traffic density"},
     **{"faults": "faults", "signals": "signals", "cars": "cars", "humans": "human drivers"},
     **{"radar_dropout_s": "longest radar dropout", "max_time_s": "time limit"},
-    **{f"{kind.lower()}_hz": f"{kind} rate" for kind in ("PCM", "PAM", "SPaT", "MAP", "LHM")},
+    **{f"{kind.lower()}_hz": f"{kind} rate" for kind in MESSAGE_NAMES},
 }
 """Where the last part of a key would not read as words."""
 _CONTROLLERS = ("strategy", "follower", "law", "custom")

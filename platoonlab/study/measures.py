@@ -13,10 +13,10 @@ from platoonlab.study.scores import (
     CORRECTED,
     CORRECTED_BY_FASTSIM,
     FUEL,
-    MESSAGE_TYPES,
     OF_OTHERS,
     Consumption,
 )
+from v2x.messages import MESSAGE_NAMES
 
 Pair = tuple[Row, Row]
 
@@ -161,7 +161,7 @@ _IN_TRAFFIC = (
 )
 
 _DELIVERY, _AGE, _LATENCY, _SILENCE = _radio()
-_BY_TYPE = {measure.key: measure for kind in MESSAGE_TYPES for measure in _radio(kind)}
+_BY_TYPE = {measure.key: measure for kind in MESSAGE_NAMES for measure in _radio(kind)}
 # The age over all types is mostly that of the rare ones, so the PCM's is the one to show.
 RADIO = (_DELIVERY, _BY_TYPE["pcm_age_ms"], _LATENCY, _SILENCE, _share("busy_ratio", "Channel busy ratio"))
 DETECTION = (

@@ -7,6 +7,7 @@ from netem.links import CAUSES
 from orchestrator.energy import POWERTRAINS
 from orchestrator.scores import safety_layer_warnings
 from platoonlab.study.design import value_at
+from v2x.messages import MESSAGE_NAMES
 
 Score = dict[str, Any]
 """`status`, `error`, `warnings` and the FIGURES. It holds nothing that depends on the machine or the clock.
@@ -52,7 +53,6 @@ _OF_CHANNEL = ("offered", "delivered", "delivery_ratio", "longest_silence_s")
 _MORE_OF_FLEET = ("corrected_fuel_ml", "wheel_energy_kj", "breakups", "safety_layer_share")
 FIGURES = (*_OF_FLEET, "sim_s", *_OF_CHANNEL, *_MORE_OF_FLEET, "worst_car_safety_layer_share")
 
-MESSAGE_TYPES = ("PCM", "PAM", "SPaT", "MAP")
 _OF_EACH_TYPE = {
     "delivery_ratio": "delivery_ratio",
     "age_ms": "age_ms.mean",
@@ -69,7 +69,7 @@ LATER_FIGURES = {
     "max_busy_ratio": "channel.busy_ratio.max",
     **{
         f"{kind.lower()}_{key}": f"channel.by_type.{kind}.{place}"
-        for kind in MESSAGE_TYPES
+        for kind in MESSAGE_NAMES
         for key, place in _OF_EACH_TYPE.items()
     },
     "held_back": "channel.held_back",

@@ -7,18 +7,18 @@ from netem.channel import Channel
 from netem.faults import Fault
 from netem.interface import Antenna, Station, channel_setup
 from netem.settings import ChannelSettings
-from v2x.messages import FIRST_RSU_STATION, MessageType, Sender
+from v2x.frame import wrap
+from v2x.message_type import PROTOCOL_VERSION, MessageType
+from v2x.messages import FIRST_RSU_STATION, MESSAGE_TYPES, PCM, SPAT, CustomType, Sender
 from v2x.settings import MessageSettings
-from v2x.wire.frame import MESSAGE_ID, PROTOCOL_VERSION, wrap
-from v2x.wire.plane import Plane
+from v2x.wire.units import Plane
 
-PCM, PAM, SPAT, MAP = MessageType.PCM, MessageType.PAM, MessageType.SPAT, MessageType.MAP
 _LABEL = struct.Struct(">HIH")
-OWN = 0
-"""The first of `messages.custom`."""
-_KINDS = [*MessageType, OWN]
+OWN = CustomType(name="Own", source="").message_type(0)
+"""Its frames are those of the first of `messages.custom`."""
+_KINDS = [*MESSAGE_TYPES, OWN]
 _HEADS = [
-    wrap(bytes([PROTOCOL_VERSION, MESSAGE_ID[kind], 0, 0, 0, 0]), kind, 0, 0, Sender(0, 0), Plane(49, 8))
+    wrap(bytes([PROTOCOL_VERSION, kind.message_id, 0, 0, 0, 0]), kind, 0, 0, Sender(0, 0), Plane(49, 8))
     for kind in _KINDS
 ]
 

@@ -2,8 +2,8 @@ import pytest
 
 from netem.delivery import Backhaul
 from netem.interface import Station
-from tests.netem.rig import PCM, SPAT, Rig
-from v2x.messages import MessageType
+from tests.netem.rig import Rig
+from v2x.messages import LHM, PCM, SPAT
 
 
 @pytest.mark.parametrize(("backhaul_ms", "ticks"), [(0, [0]), (100, [1]), (250, [3]), (None, [])])
@@ -17,7 +17,7 @@ def test_what_one_unit_hears_reaches_the_other_after_the_delay_and_no_car(backha
 
 def test_lhms_change_the_fate_of_no_other_frame():
     plain, relaying = (Rig([0, 10], [20], loss=0.5) for _ in range(2))
-    relaying.sends = [[PCM], [PCM], [SPAT, MessageType.LHM]]
+    relaying.sends = [[PCM], [PCM], [SPAT, LHM]]
     heard = relaying.run(50).heard()
-    assert [each for each in heard if each.kind != "LHM"] == plain.run(50).heard()
+    assert [each for each in heard if each.kind is not LHM] == plain.run(50).heard()
     assert relaying.summary()["by_type"]["LHM"]["delivery_ratio"] == pytest.approx(0.5, abs=0.15)

@@ -9,7 +9,8 @@ import pytest
 
 from netem.channel import Channel
 from netem.interface import ChannelSetup
-from tests.netem.rig import MAP, PAM, PCM, SPAT, Rig, label
+from tests.netem.rig import Rig, label
+from v2x.messages import MAP, PAM, PCM, SPAT
 
 ROUGH = {"loss": 0.3, "burst": 3, "latency_ms": 150, "jitter_ms": 120, "duplicate": 0.1, "reorder": 0.1}
 SHARED_RADIOS = [

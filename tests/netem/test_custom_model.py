@@ -8,7 +8,8 @@ from netem.channel import try_model
 from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
-from tests.netem.rig import PAM, PCM, Rig, label
+from tests.netem.rig import Rig, label
+from v2x.messages import PAM, PCM
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 CARS_M = [0, 20, 40, 60]

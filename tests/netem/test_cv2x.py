@@ -14,7 +14,8 @@ from netem.interface import Antenna
 from netem.models.cv2x import Air, Need, coding, select
 from netem.settings import Cv2xSettings
 from tests.conftest import CHECKOUT
-from tests.netem.rig import MAP, PAM, PCM, SPAT, Rig, label
+from tests.netem.rig import Rig, label
+from v2x.messages import MAP, PAM, PCM, SPAT
 
 
 def sidelink(cars_m, roadside_m=(), **settings):

@@ -7,7 +7,8 @@ import platoonlab
 from benchmarks.dcc_loads import settled_load
 from benchmarks.standing_cars import StandingCars
 from netem.models.dcc import Adaptive, Gate, Offer, Reactive
-from tests.netem.rig import PAM, PCM, SPAT, Rig, label
+from tests.netem.rig import Rig, label
+from v2x.messages import PAM, PCM, SPAT
 
 CLOSED_FORMS = [(50, 0.537), (100, 0.600), (300, 0.651)]
 

@@ -4,7 +4,8 @@ from pydantic import ValidationError
 from netem.faults import Fault
 from netem.interface import checked_fault
 from platoonbase.errors import InputError
-from tests.netem.rig import MAP, SPAT, Rig, label
+from tests.netem.rig import Rig, label
+from v2x.messages import MAP, SPAT
 
 ALL_LINKS = {(sender, receiver) for sender in range(4) for receiver in range(3) if sender != receiver}
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from netem.interface import Antenna
-from tests.netem.rig import MAP, SPAT, Rig
+from tests.netem.rig import Rig
+from v2x.messages import MAP, SPAT
 
 
 def roadside_rig(**settings):

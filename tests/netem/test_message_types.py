@@ -7,8 +7,9 @@ from platoonbase.errors import InputError
 from platoonlab.report import radio as radio_charts
 from platoonlab.report.drawing import Timeline
 from platoonlab.report.radio import radio_section
-from tests.netem.rig import OWN, PCM, Rig
+from tests.netem.rig import OWN, Rig
 from tests.v2x.samples import WARNING_ASN
+from v2x.messages import PCM
 
 CUSTOM = {"custom": [{"file": WARNING_ASN, "type": "BrakeWarning"}]}
 

@@ -10,7 +10,8 @@ from netem.models import propagation as phy
 from netem.models.ieee80211p import GAVE_UP, Contenders, MediumAccess, overlaps
 from netem.settings import ChannelSettings
 from platoonbase.errors import InputError
-from tests.netem.rig import PCM, Rig
+from tests.netem.rig import Rig
+from v2x.messages import PCM
 
 NO_NOISE = {"noise_dbm": -110}
 ERROR_FLOOR = 0.004

@@ -6,7 +6,8 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from tests.netem.rig import MAP, PAM, PCM, SPAT, Rig
+from tests.netem.rig import Rig
+from v2x.messages import MAP, PAM, PCM, SPAT
 
 CARS, TICKS = 10, 400
 

@@ -4,7 +4,8 @@ from netem.settings import BackgroundSettings, Cv2xSettings, RadioSettings
 from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
-from tests.netem.rig import PAM, PCM, Rig
+from tests.netem.rig import Rig
+from v2x.messages import PAM, PCM
 
 CHANGES = {
     "dcc": "reactive",

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from v2x.codec import Codec
+from v2x.frame import HEADER_BYTES
 from v2x.messages import Colour, IntersectionMap, Lane, Pam, Pcm, Phase, Sender, Spat, Split
 from v2x.reference import Reference
-from v2x.wire.frame import HEADER_BYTES
 
 CODEC = Codec(Reference())
 SENDER = Sender(0.0, 0.0)

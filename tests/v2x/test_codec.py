@@ -8,13 +8,14 @@ import pytest
 from pydantic import ValidationError
 
 from tests.v2x.samples import CODEC, MAP, MESSAGES, PAM, PCM, SENDER, SPAT, frame_of, received
-from v2x.codec import Codec, FrameError
-from v2x.messages import Colour, Header, Lane, MessageType, Pam, Phase, Sender, Spat
+from v2x import messages
+from v2x.codec import Codec, FrameError, Header
+from v2x.frame import FrameReader
+from v2x.messages import Colour, Lane, Pam, Phase, Sender, Spat
 from v2x.reference import Reference
 from v2x.wire import modules
-from v2x.wire.frame import message_type
 
-KINDS = (MessageType.PCM, MessageType.PAM, MessageType.SPAT, MessageType.MAP)
+KINDS = (messages.PCM, messages.PAM, messages.SPAT, messages.MAP)
 BARE = (PCM._replace(gap_m=None), Pam(0, 0.0, 0, 0, (0,), 4.5, 0.0))
 
 
@@ -26,7 +27,7 @@ def test_a_message_comes_back_as_it_was_sent(message):
 @pytest.mark.parametrize(("message", "kind"), list(zip(MESSAGES, KINDS, strict=True)))
 def test_the_headers_give_type_station_and_time(message, kind):
     assert CODEC.peek(frame_of(message)) == Header(kind, message.station_id, message.generated_s)
-    assert message_type(frame_of(message)) is kind
+    assert FrameReader(KINDS).header(frame_of(message))[0] is kind
 
 
 def test_the_frame_is_laid_out_as_worked_by_hand():

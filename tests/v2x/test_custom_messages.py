@@ -12,12 +12,12 @@ from platoonbase.errors import InputError
 from platoonlab.cli.decode import decode
 from tests.v2x.samples import SENDER, WARNING_ASN
 from v2x.codec import Codec, FrameError, RangeError
-from v2x.custom_types import CustomType, read_custom_types
-from v2x.messages import CustomMessage
+from v2x.frame import HEADER_BYTES
+from v2x.message_type import PDU_HEADER_BYTES
+from v2x.messages import CustomMessage, CustomType
 from v2x.reference import Reference
-from v2x.settings import MessageSettings
+from v2x.settings import MessageSettings, read_custom_types
 from v2x.wire import modules
-from v2x.wire.frame import HEADER_BYTES, PDU_HEADER_BYTES
 
 LEAST = {"decel": 80, "cause": "obstacle", "urgent": False}
 FULL = {
@@ -44,7 +44,7 @@ def frame_of(codec, value, name="BrakeWarning"):
 )
 def test_a_message_comes_back_as_it_was_sent(codec, name, value):
     frame = frame_of(codec, value, name)
-    assert codec.peek(frame) == (name, 3, 1.5)
+    assert codec.peek(frame) == (next(kind for kind in codec.types if kind.name == name), 3, 1.5)
     assert codec.decode(frame) == (3, 1.5, name, value)
     assert codec.decode(frame_of(codec, LEAST)).value is not codec.decode(frame_of(codec, LEAST)).value
 

@@ -1,8 +1,9 @@
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from v2x.green_windows import green_windows, outlook
 from v2x.messages import Colour, Phase, Spat
+from v2x.messages.spat import green_windows
+from v2x.signal_timing import outlook
 
 GREEN, AMBER, RED, UNKNOWN = Colour.GREEN, Colour.AMBER, Colour.RED, Colour.UNKNOWN
 NOW_S = 100.0
@@ -50,19 +51,23 @@ CASES = {
 }
 
 
+def outlook_of(spat, group):
+    return outlook(spat.groups.get(group, ()), spat.generated_s)
+
+
 def spat_of(phases):
     return Spat(1000, NOW_S, 0, {1: tuple(Phase(*phase) for phase in phases)})
 
 
 @pytest.mark.parametrize(("phases", "windows", "reason"), CASES.values(), ids=CASES)
 def test_only_what_is_certainly_green_is_a_window(phases, windows, reason):
-    found = outlook(spat_of(phases), 1)
+    found = outlook_of(spat_of(phases), 1)
     assert list(found.windows) == windows
     assert reason in found.unknown if reason else found.unknown is None
 
 
 def test_a_group_that_is_not_in_the_message_is_unknown():
-    assert outlook(spat_of([(GREEN, 110, 110)]), 2) == ((), "the signal group is not in the message")
+    assert outlook_of(spat_of([(GREEN, 110, 110)]), 2) == ((), "the signal group is not in the message")
 
 
 SLACK_S = st.none() | st.integers(0, 15)

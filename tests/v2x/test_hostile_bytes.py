@@ -11,9 +11,9 @@ from tests.v2x.recordings.test_layers import READABLE
 from tests.v2x.samples import CODEC, MAP, MESSAGES, SPAT, frame_of, message_frame, pdu_of
 from v2x.captures import records as table
 from v2x.codec import FrameError
-from v2x.green_windows import green_windows
+from v2x.frame import HEADER_BYTES
 from v2x.messages import Spat
-from v2x.wire.frame import HEADER_BYTES
+from v2x.messages.spat import green_windows
 
 FRAMES = [frame_of(message) for message in MESSAGES]
 

@@ -6,12 +6,13 @@ from pycrate_asn1c import asnproc
 
 from tests.agents.scenes import intersection, spat
 from tests.v2x.samples import SENDER
-from v2x.captures import decoding as pdu, records as summary, records as table
+from v2x.captures import records
 from v2x.codec import Codec, FrameError
-from v2x.messages import LastHeard, Lhm, MessageType
+from v2x.frame import HEADER_BYTES, read_subject
+from v2x.message_type import PDU_HEADER_BYTES
+from v2x.messages import MAP, SPAT, LastHeard, Lhm
 from v2x.reference import Reference
 from v2x.wire import modules
-from v2x.wire.frame import HEADER_BYTES, PDU_HEADER_BYTES, read_intersection
 
 CODEC = Codec(Reference())
 LHM = Lhm(1002, 60.0, (LastHeard(3, 12.345, -4.5), LastHeard(7, 60.02, 795.25)))
@@ -42,9 +43,9 @@ def test_no_flipped_bit_moves_a_car():
 
 
 def test_decode_shows_each_car_s_place_and_age():
-    record = summary.summarise(pdu.decode(FRAME[HEADER_BYTES:]))
+    (record,) = records.read_hex(FRAME[HEADER_BYTES:].hex())
     assert record["cars"][0] == {"station_id": 3, "heard_s": -47.655, "rear_offset_m": -4.5}
-    first, _ = table.rows(record | {"frame": 1})
+    first, _ = records.rows(record)
     assert first.split()[1:3] == ["LHM", "1002"]
     assert first.endswith("car 3: rear at -4.50 m, 47.7 s ago")
 
@@ -52,9 +53,7 @@ def test_decode_shows_each_car_s_place_and_age():
 @pytest.mark.parametrize("number", [0, 1, 0xA5C3, 0xFFFF])
 def test_an_intersection_s_id_is_read_without_decoding(number):
     for kind, message in (
-        (MessageType.SPAT, spat(1.0, (5, 9))),
-        (MessageType.MAP, intersection(1, (9, 0), (0, 0))),
+        (SPAT, spat(1.0, (5, 9))),
+        (MAP, intersection(1, (9, 0), (0, 0))),
     ):
-        assert (
-            read_intersection(CODEC.encode(message._replace(intersection_id=number), SENDER), kind) == number
-        )
+        assert read_subject(CODEC.encode(message._replace(intersection_id=number), SENDER), kind) == number

@@ -11,10 +11,10 @@ from pycrate_asn1dir import ITS_IS
 
 from tests.v2x.samples import SENDER, pdu_of, received
 from v2x.codec import Codec
+from v2x.frame import HEADER_BYTES
 from v2x.messages import Colour, IntersectionMap, KnownSignal, Lane, Lengths, Pam, Pcm, Phase, Spat, Split
 from v2x.reference import Reference
 from v2x.wire import modules
-from v2x.wire.frame import HEADER_BYTES
 
 seeded = settings(derandomize=True, max_examples=80, deadline=None, database=None)
 

@@ -3,10 +3,10 @@ import pytest
 from agents.roadside import RoadsideUnit
 from agents.settings import RoadsideSetup
 from agents.types import SignalReading
-from v2x.messages import Colour, MessageType, Phase
+from tests.v2x.samples import CODEC
+from v2x.messages import MAP, SPAT, Colour, Phase
 from v2x.reference import Reference
 from v2x.settings import MessageSettings
-from v2x.wire.frame import message_type
 
 
 @pytest.mark.parametrize(("rate_hz", "step_s"), [(10, 0.1), (20, 0.05), (3.33333, 0.1), (100, 0.01)])
@@ -33,5 +33,5 @@ def test_a_roadside_unit_sends_at_the_set_rates():
         RoadsideSetup(signal=0, approach_m=((0, 0), (-50, 0)), reference=Reference(), messages=messages)
     )
     readings = [SignalReading(tick / 10, (Phase(Colour.RED, 20, 20),)) for tick in range(100)]
-    kinds = [message_type(frame) for reading in readings for frame in unit.step(reading, [])[1]]
-    assert (kinds.count(MessageType.SPAT), kinds.count(MessageType.MAP)) == (40, 5)
+    kinds = [CODEC.peek(frame).type for reading in readings for frame in unit.step(reading, [])[1]]
+    assert (kinds.count(SPAT), kinds.count(MAP)) == (40, 5)

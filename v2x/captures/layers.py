@@ -1,11 +1,13 @@
 """From a frame, or from bytes of unknown origin, down to the message inside."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
-from v2x.captures import decoding as other_types
+from v2x.captures.decoding import other_type_of
+from v2x.frame import BTP_HEADER_BYTES, GEONETWORKING_ETHERTYPE
+from v2x.messages import MESSAGE_NAMES, MESSAGE_TYPES
+from v2x.messages.custom import CUSTOM_PORTS
 from v2x.wire.errors import FrameError
-from v2x.wire.frame import GEONETWORKING_ETHERTYPE
 
 # JOINED v2x/captures/layers.py: Messages sent to a roadside unit as text: the `Key=value` lines of the US RSU 4.1 specification.
 
@@ -250,7 +252,7 @@ def geonetworking_payload(packet: bytes) -> bytes:
     cursor.take(_EXTENDED_HEADER_BYTES[header_type])
 
     btp = Cursor(cursor.take(length), "BTP packet")
-    btp.take(4)  # the ports; the message's own header says what it is
+    btp.take(BTP_HEADER_BYTES)  # the ports; the message's own header says what it is
     return btp.rest()
 
 
@@ -310,7 +312,7 @@ def _version_2_data(cursor: Cursor) -> bytes:
 
 
 _UDP = 17
-_BTP_HEADER_BYTES = 4
+_ETSI_PORTS = range(2001, 2023)
 _FRAGMENT_BITS = 0x3FFF
 
 
@@ -323,7 +325,7 @@ def in_frame(link_type: int, frame: bytes) -> bytes:
     if not may_hold_a_message(datagram):
         datagram = forwarded_payload(datagram) or b""
     if not may_hold_a_message(datagram):
-        raise FrameError("this UDP datagram holds no SPaT, MAP, PAM or PCM")
+        raise FrameError(f"this UDP datagram holds no message of the types {', '.join(MESSAGE_NAMES)}")
     return in_anything(datagram)
 
 
@@ -338,7 +340,7 @@ def looks_like_a_start(data: bytes) -> bool:
 
 def may_hold_a_message(data: bytes) -> bool:
     """Of any type. Too many bytes pass this to tell where a wrapped line begins."""
-    return looks_like_a_start(data) or other_types.type_of(data) is not None
+    return looks_like_a_start(data) or other_type_of(data) is not None
 
 
 def _in_packet(ethertype: int, packet: bytes) -> bytes:
@@ -365,15 +367,22 @@ def _udp_payload(ethertype: int, packet: bytes) -> bytes:
     return cursor.take(max(0, length - 8))
 
 
+def _one_of(numbers: Iterable[int], size_bytes: int = 1) -> bytes:
+    return b"(%b)" % b"|".join(re.escape(number.to_bytes(size_bytes)) for number in numbers)
+
+
+_ETSI_IDS = _one_of(kind.message_id for kind in MESSAGE_TYPES)
+_J2735_IDS = _one_of(kind.j2735[0] for kind in MESSAGE_TYPES if kind.j2735)
+_PORTS = _one_of([*_ETSI_PORTS, *(kind.port for kind in MESSAGE_TYPES), *CUSTOM_PORTS], 2)
 _UNWRAPPERS: dict[bytes, Callable[[bytes], bytes]] = {
-    # An ETSI header with one of the four message ids, or a J2735 MessageFrame with a MAP or a SPaT.
-    rb"[\x01\x02][\x04\x05\xf0\xf1]|\x00[\x12\x13]": bytes,
+    # An ETSI header or a J2735 MessageFrame, with a message id of the table.
+    rb"[\x01\x02]%b|\x00%b" % (_ETSI_IDS, _J2735_IDS): bytes,
     rb"\xff{6}|.{12}(\x81\x00..)?(\x89\x47|\x88\xdc)": lambda frame: _in_packet(*ethernet(frame)),
     rb"[\x08\x88]\x00..\xff{6}": lambda frame: _in_packet(*wlan(frame)),
     rb"\x00\x00[\x08-\xff]\x00": lambda frame: _in_packet(*radiotap(frame)),
     rb"[\x11\x12]\x00": geonetworking_payload,
-    # A bare BTP header with one of ETSI's ports, from 2001 on, or one of ours.
-    rb"(\x07[\xd1-\xe6]|\x0b[\xbd-\xc6])..[\x00-\x02]": lambda packet: packet[_BTP_HEADER_BYTES:],
+    # A bare BTP header with one of ETSI's ports, or one of ours.
+    rb"%b..[\x00-\x02]" % _PORTS: lambda packet: packet[BTP_HEADER_BYTES:],
     rb"\x03[\x80-\x82]": opened,
     rb"\x03[\x00-\x03]|\x0b[\x01-\x04]": wsmp_payload,
 }

@@ -8,12 +8,13 @@ from itertools import pairwise
 from typing import BinaryIO, NamedTuple
 
 from platoonbase.errors import InputError
-from v2x.captures import decoding as pdu, records as reading
-from v2x.captures.decoding import Skimmed, Skimmer
-from v2x.captures.records import Record, message_type
-from v2x.messages import Colour, MessageType, Phase
-from v2x.wire import signal_timing
-from v2x.wire.clock import HOUR_MS, MINUTE_MS, resolve_mark, unix_ms
+from v2x import signal_timing
+from v2x.captures.decoding import identify
+from v2x.captures.records import RecordingReader, type_name
+from v2x.captures.spat_layouts import Skimmed, Skimmer
+from v2x.message_type import Record
+from v2x.messages import MESSAGE_TYPES, SPAT, Colour, Phase
+from v2x.wire.units import HOUR_MS, MINUTE_MS, resolve_mark, unix_ms
 from v2x.wire.uper import Value
 
 # JOINED v2x/captures/spat_log.py:
@@ -46,17 +47,17 @@ def read_spat_log(file: BinaryIO, name: str) -> SpatLog:
     skimmer = Skimmer()
 
     def skim(message: bytes) -> Record:
-        found = pdu.identify(message)
+        pdu = identify(message, MESSAGE_TYPES)
         # Whatever is not SPaT is passed over undecoded: in a run's capture that is most of it.
-        record: Record = {"type": found.kind}
-        if found.kind is MessageType.SPAT:
-            record["skimmed"] = skimmer.skim(found.type_name, found.data)
-        return record | pdu.warning_of(found.ignored_bytes)
+        record: Record = {"type": pdu.kind.name}
+        if pdu.kind is SPAT:
+            record["skimmed"] = skimmer.skim(pdu.asn1_name, pdu.data)
+        return record | pdu.warning()
 
     entries: dict[IntersectionId, list[Entry]] = defaultdict(list)
     unread_frames = messages = 0
-    for record in reading.Reader(skim).read_file(file, name):
-        unread_frames += not message_type(record)
+    for record in RecordingReader(skim).read_file(file, name):
+        unread_frames += not type_name(record)
         if skimmed := record.get("skimmed"):
             if (messages := messages + 1) > MOST_MESSAGES:
                 raise InputError(f"{name}: over the limit of {MOST_MESSAGES:,} SPaT. Split the file.")

@@ -1,1 +1,1 @@
-"""The parts of the codec: the compiled ASN.1 modules, the standards' units, and one file a message."""
+"""What every message type builds on: ASN.1, its UPER coding, and the standards' units."""

@@ -13,8 +13,9 @@ from agents.strategies.paper.follower import desired_spacing_m
 from agents.timers import TIME_SLACK_S
 from agents.types import Ego
 from platoonbase.bounds import clamp
-from v2x.green_windows import GreenWindow, green_windows
-from v2x.messages import Colour, MessageType, Spat
+from v2x.messages import SPAT, Colour, Spat
+from v2x.messages.spat import green_windows
+from v2x.signal_timing import GreenWindow
 
 # JOINED agents/strategies/paper/advice.py: How a leader is expected to move: it changes speed at a steady rate, then holds it.
 
@@ -187,7 +188,7 @@ class Advisor:
     def __init__(self, settings: DrivingSettings) -> None:
         self._settings = settings.advice
         self._cacc = settings.cacc
-        self._in_range_age_s = settings.messages.timeout_s(_IN_RANGE_AGE_S, MessageType.SPAT)
+        self._in_range_age_s = settings.messages.timeout_s(_IN_RANGE_AGE_S, SPAT)
         self._limit_mps = settings.speed_limit_mps
         self._algorithm = Algorithm(settings)
         self._braking = braking_of(settings.car, settings.advice.stop_brake_mps2)

@@ -9,7 +9,7 @@ from agents.settings import CaccSettings, DrivingSettings
 from agents.tracking import FrontFinder
 from agents.types import Decision, Ego
 from platoonbase.bounds import clamp
-from v2x.messages import MessageType, Pcm
+from v2x.messages import PCM, Pcm
 
 # JOINED agents/strategies/paper/follower.py: The paper's follower: a target speed from the spacing error, and a PID that tracks it.
 
@@ -167,7 +167,7 @@ class Follower:
     def __init__(self, settings: DrivingSettings) -> None:
         self._settings = settings
         self._selected = make_law(settings)
-        self._forget_after_s = settings.messages.timeout_s(FORGET_AFTER_S, MessageType.PCM)
+        self._forget_after_s = settings.messages.timeout_s(FORGET_AFTER_S, PCM)
         self._cacc = Cacc(settings.cacc, settings.car)
         self.reckoning_s = settings.cacc.dead_reckoning_s if self._selected is None else 0.0
 

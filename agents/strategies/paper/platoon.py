@@ -5,7 +5,7 @@ from agents.line_up import LineUp
 from agents.strategies.paper.follower import desired_spacing_m, reckon
 from agents.timers import Periodic
 from agents.types import Ego, Event, Membership
-from v2x.messages import REVISIONS, MessageType, Pam, Pcm, Split
+from v2x.messages import PAM, PCM, REVISIONS, Pam, Pcm, Split
 
 _REPEAT_SPLIT_S = 3.0
 """How long a split is sent at the PCM's rate while the first rear car has not taken over."""
@@ -24,10 +24,10 @@ class Platoon:
         self._lined_up_s = 0.0
         self.membership = Membership((car.number,), revision=0)
         self._split: Split | None = None
-        self._repeat_s = messages.timeout_s(_REPEAT_SPLIT_S, MessageType.PCM)
+        self._repeat_s = messages.timeout_s(_REPEAT_SPLIT_S, PCM)
         self._repeat_until_s = 0.0
-        self._pam_timer = Periodic(messages.interval_s(MessageType.PAM))
-        self._repeat_timer = Periodic(messages.interval_s(MessageType.PCM))
+        self._pam_timer = Periodic(messages.interval_s(PAM))
+        self._repeat_timer = Periodic(messages.interval_s(PCM))
 
     @property
     def leader_id(self) -> int:

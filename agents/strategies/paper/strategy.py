@@ -8,7 +8,7 @@ from agents.strategies.paper.follower import FORGET_AFTER_S, Follower, Front, by
 from agents.strategies.paper.platoon import Platoon
 from agents.tracking import FrontFinder
 from agents.types import Belief, Decision, Ego, Event
-from v2x.messages import MessageType
+from v2x.messages import PCM
 
 if TYPE_CHECKING:
     from agents.strategies.paper.leader import Leader
@@ -20,7 +20,7 @@ class Paper:
         self._route, self._receiver = car.route, car.radio
         self._finder = FrontFinder(car)
         self._platoon = Platoon(car)
-        self._forget_after_s = settings.messages.timeout_s(FORGET_AFTER_S, MessageType.PCM)
+        self._forget_after_s = settings.messages.timeout_s(FORGET_AFTER_S, PCM)
         self._follower = Follower(settings)
         self._leader: Leader | None = None
         self._signals = SignalWatch(car.road, settings.car, settings.advice.stop_brake_mps2)

@@ -7,7 +7,7 @@ from agents.strategies.robust.front import Front
 from agents.strategies.robust.motion import Motion
 from agents.types import Ego, Event
 from platoonbase.bounds import clamp
-from v2x.messages import MessageType
+from v2x.messages import PCM
 
 _GAP_GAIN_HZ2 = 0.2
 _RATE_GAIN_HZ = 0.7
@@ -38,10 +38,8 @@ class Following:
     def __init__(self, settings: DrivingSettings, motion: Motion) -> None:
         self._robust, self._motion, self._step_s = settings.robust, motion, settings.step_s
         self._has_radar, self._brake_mps2 = settings.fleet.radar, settings.car.max_brake_mps2
-        self._fallback_after_s = settings.messages.timeout_s(
-            settings.robust.fallback_after_s, MessageType.PCM
-        )
-        self._most_silence_s = settings.messages.timeout_s(_MOST_SILENCE_ALLOWED_S, MessageType.PCM)
+        self._fallback_after_s = settings.messages.timeout_s(settings.robust.fallback_after_s, PCM)
+        self._most_silence_s = settings.messages.timeout_s(_MOST_SILENCE_ALLOWED_S, PCM)
         self._bad_radio_s = 0.0
         self._unheard_since_s = math.inf
         self.silence_allowed_s = 0.0

@@ -11,7 +11,7 @@ from agents.strategies.robust.motion import SafetyLayer
 from agents.tracking import MOST_ACCEL_MPS2, FrontFinder, RelayedPlace
 from agents.types import Ego, RadarEcho
 from platoonbase.bounds import clamp
-from v2x.messages import MessageType, Pcm
+from v2x.messages import PCM, Pcm
 
 # JOINED agents/strategies/robust/front.py: How far a car without radar may drive, by what the others say, when any one message may be damaged.
 #
@@ -178,7 +178,7 @@ class FrontTracker:
         """The room on a road that seems free, where it is less than the top speed allows for."""
         self._tolerance_m = car.tolerances.place_m
         self._stop_by_m = 0.0
-        slower_s = car.settings.messages.slower_s(MessageType.PCM)
+        slower_s = car.settings.messages.slower_s(PCM)
         self._trust_s, self._reckoning_s = _FULL_TRUST_S + slower_s, _DEAD_RECKONING_S + slower_s
         self._distrusted = car.radio.distrusted
         self._track: tuple[float, float, float] | None = None

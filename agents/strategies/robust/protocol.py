@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol
 
 from agents.timers import Periodic
 from agents.types import Event, Membership
-from v2x.messages import REVISIONS, MessageType, Pam, Pcm, Split
+from v2x.messages import PAM, PCM, REVISIONS, Pam, Pcm, Split
 from v2x.settings import MessageSettings
 
 
@@ -69,8 +69,8 @@ class Platoon:
         self._asked_s = 0.0
         self._refused_s = -math.inf
         self._events: list[Event] = []
-        self._routine = Periodic(rules.messages.interval_s(MessageType.PAM))
-        self._urgent = Periodic(rules.messages.interval_s(MessageType.PCM))
+        self._routine = Periodic(rules.messages.interval_s(PAM))
+        self._urgent = Periodic(rules.messages.interval_s(PCM))
         self._is_routine_tick = False
         self._is_acknowledged = True
 

@@ -11,7 +11,7 @@ from agents.strategies.robust.protocol import Platoon, Rules
 from agents.strategies.robust.safety import Lookout
 from agents.timers import Periodic
 from agents.types import SAFETY_MODE, Belief, Counting, Decision, Ego, Strategy
-from v2x.messages import MessageType, Pam
+from v2x.messages import PAM, PCM, Pam
 
 # JOINED agents/strategies/robust/strategy.py: The safety layer of `robust`, around a strategy that asks for it.
 
@@ -52,9 +52,9 @@ class Robust:
         settings, messages = car.settings, car.settings.messages
         self._settings, self._route, self._receiver = settings, car.route, car.radio
         motion = Motion(settings)
-        silence_s = messages.timeout_s(settings.robust.silence_s, MessageType.PCM, MessageType.PAM)
+        silence_s = messages.timeout_s(settings.robust.silence_s, PCM, PAM)
         rules = Rules(settings.fleet.size, settings.fleet.platoon_size, silence_s, messages)
-        self._fresh_pam_s = messages.timeout_s(_FRESH_PAM_S, MessageType.PAM)
+        self._fresh_pam_s = messages.timeout_s(_FRESH_PAM_S, PAM)
         self._lookout = lookout = Lookout(car, motion)
         self._tracker, self._guard = lookout.tracker, lookout.guard
         self._following = Following(settings, motion)

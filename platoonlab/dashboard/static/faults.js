@@ -14,7 +14,6 @@ const SETTLE_MS = 400;
 
 export class FaultControls {
   #heldUntilMs = {};
-  #ourTypes = [...byId("messages").options];
 
   constructor(run, onChange) {
     this.run = run;
@@ -56,13 +55,13 @@ export class FaultControls {
   }
 
   begin() {
-    const { stations, fleet_size, channel, custom_types } = this.run.setup;
+    const { stations, fleet_size, channel, message_types } = this.run.setup;
     const radios = stations.filter(({ listens }, index) => listens || index >= fleet_size);
     const options = (some) => some.map(({ name }) => new Option(name));
     byId("sender").replaceChildren(new Option("any", ""), ...options(radios));
     byId("receiver").replaceChildren(new Option("any", ""), ...options(radios.filter(({ listens }) => listens)));
     byId("dead").replaceChildren(...options(radios));
-    byId("messages").replaceChildren(...this.#ourTypes, ...custom_types.map((name) => new Option(name)));
+    byId("messages").replaceChildren(new Option("any", ""), ...message_types.map((name) => new Option(name)));
     byId("messages").value = "";
     byId("kill").disabled = !radios.length;
     for (const [key, { scale }] of Object.entries(SLIDERS)) {

@@ -8,7 +8,7 @@ from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
 from tests.carla_world.client import carla  # noqa: F401
 from tests.orchestrator.routes import maps
-from v2x.wire.plane import Plane
+from v2x.wire.units import Plane
 
 HALF_LANE_M = maps.LANE_M / 2
 

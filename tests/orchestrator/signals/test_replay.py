@@ -9,7 +9,7 @@ from tests.runs import read_rows, run_ring, run_scenario
 from tests.v2x.recordings.field import AMBER, GREEN, RED, as_hex, as_pcap, cycle, mark, spat
 from v2x.captures.records import read_file
 from v2x.messages import Colour, Phase
-from v2x.wire.signal_timing import COLOURS
+from v2x.signal_timing import COLOURS
 
 TICKS_S = [tick / 10 for tick in range(301)]
 FAILURE_FLASH = 0x2000

@@ -61,7 +61,12 @@ def test_a_capture_may_come_through_a_pipe():
 
 
 @pytest.mark.parametrize(
-    ("name", "words"), [("absent.pcap", "no such file"), (".", "a folder"), ("empty.hex", "no SPaT, MAP")]
+    ("name", "words"),
+    [
+        ("absent.pcap", "no such file"),
+        (".", "a folder"),
+        ("empty.hex", "no message of the types PAM, PCM, SPaT"),
+    ],
 )
 def test_what_cannot_be_read_is_refused_with_the_cure(tmp_path, name, words):
     (tmp_path / "empty.hex").touch()

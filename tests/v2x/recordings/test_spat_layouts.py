@@ -1,8 +1,9 @@
 import json
 
 from tests.v2x.recordings.field import spat
-from v2x.captures import decoding as pdu
-from v2x.captures.decoding import Skimmer
+from v2x.captures.decoding import identify
+from v2x.captures.spat_layouts import Skimmer
+from v2x.messages import SPAT
 from v2x.wire import uper
 from v2x.wire.errors import FrameError
 
@@ -16,7 +17,7 @@ def filled(skimmed, part):
 
 
 def assert_skims_as_it_decodes(message, every=1):
-    found, skimmer = pdu.identify(message), Skimmer()
+    found, skimmer = identify(message, [SPAT]), Skimmer()
 
     def skim(type_name, data):
         skimmed = skimmer.skim(type_name, data)
@@ -24,7 +25,7 @@ def assert_skims_as_it_decodes(message, every=1):
 
     def outcome(read, data):
         try:
-            return read(found.type_name, data)
+            return read(found.asn1_name, data)
         except FrameError as error:
             return str(error)
 
@@ -46,5 +47,5 @@ def test_so_do_public_messages(shared_data):
 
 def test_messages_that_differ_only_in_their_times_share_a_layout():
     skimmer = Skimmer()
-    first, second = (skimmer.skim("SPAT", pdu.identify(spat(t_s)).data) for t_s in (1.0, 21.3))
+    first, second = (skimmer.skim("SPAT", identify(spat(t_s), [SPAT]).data) for t_s in (1.0, 21.3))
     assert first.layout is second.layout

@@ -1,16 +1,22 @@
-"""Streams the frames of a pcap or pcapng file."""
+"""Capture files: writes a run's frames as pcap, and streams the frames of any pcap or pcapng."""
 
 import struct
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import BinaryIO, NamedTuple
 
+from v2x.reference import Reference
 from v2x.wire.errors import FrameError
+from v2x.wire.units import unix_ms
 
 MAGIC_BYTES = 4
 _LARGEST_RECORD_BYTES = 2**24
 
-_PCAP_TICKS_A_SECOND = {0xA1B2C3D4: 10**6, 0xA1B23C4D: 10**9}
+_MAGIC_MICROSECONDS = 0xA1B2C3D4
+_VERSION, _LONGEST_FRAME_BYTES, _ETHERNET = (2, 4), 262_144, 1
+_FILE_HEADER, _RECORD_HEADER = struct.Struct("<IHH8xII"), struct.Struct("<IIII")
+
+_PCAP_TICKS_A_SECOND = {_MAGIC_MICROSECONDS: 10**6, 0xA1B23C4D: 10**9}
 _PCAP_FORMS = {
     struct.pack(f"{order}I", magic): (order, ticks)
     for order in "<>"
@@ -24,48 +30,61 @@ _TIMED_PACKET_LAYOUTS = {2: "H2xIII4x", 6: "IIII4x"}
 _TIME_RESOLUTION_OPTION, _TIME_OFFSET_OPTION = 9, 14
 
 
-class Frame(NamedTuple):
+class PcapWriter:
+    """Writes frames to `file`, which the caller closes. Time stamps are the run's simulated time, in UTC."""
+
+    def __init__(self, file: BinaryIO, reference: Reference) -> None:
+        self._file = file
+        self._start_us = 1000 * unix_ms(reference.start_time)
+        file.write(_FILE_HEADER.pack(_MAGIC_MICROSECONDS, *_VERSION, _LONGEST_FRAME_BYTES, _ETHERNET))
+
+    def write(self, sent_s: float, frame: bytes) -> None:
+        seconds, microseconds = divmod(self._start_us + round(sent_s * 1_000_000), 1_000_000)
+        self._file.write(_RECORD_HEADER.pack(seconds, microseconds, len(frame), len(frame)) + frame)
+
+
+class CapturedFrame(NamedTuple):
     link_type: int
     time: datetime | None
     data: bytes
 
 
-class _Interface(NamedTuple):
+class _CaptureInterface(NamedTuple):
     link_type: int
     ticks_a_second: int
     offset_s: int = 0
 
-    def frame(self, ticks: int, data: bytes) -> Frame:
+    def frame(self, ticks: int, data: bytes) -> CapturedFrame:
         microseconds = self.offset_s * 10**6 + ticks * 10**6 // self.ticks_a_second
         try:
             time = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=microseconds)
         except OverflowError:
             time = None
-        return Frame(self.link_type, time, data)
+        return CapturedFrame(self.link_type, time, data)
 
 
 def is_capture(magic: bytes) -> bool:
     return magic == _SECTION or magic in _PCAP_FORMS
 
 
-def frames(magic: bytes, file: BinaryIO) -> Iterator[Frame | FrameError]:
-    """`file` stands just after its magic number. Damage that hides the next frame's start ends the file."""
+def frames(magic: bytes, file: BinaryIO) -> Iterator[CapturedFrame | FrameError]:
+    """Read a capture from just after its magic number. Damage that hides the next frame ends the file."""
     try:
         yield from _pcapng_frames(file) if magic == _SECTION else _pcap_frames(file, *_PCAP_FORMS[magic])
     except FrameError as error:
         yield error
 
 
-def _pcap_frames(file: BinaryIO, order: str, ticks_a_second: int) -> Iterator[Frame]:
+def _pcap_frames(file: BinaryIO, order: str, ticks_a_second: int) -> Iterator[CapturedFrame]:
     (link_field,) = struct.unpack(f"{order}16xI", _read(file, 20))
-    interface = _Interface(link_field & 0xFFFF, ticks_a_second)
+    interface = _CaptureInterface(link_field & 0xFFFF, ticks_a_second)
     while start := file.read(1):
         seconds, ticks, length = struct.unpack(f"{order}III4x", start + _read(file, 15))
         yield interface.frame(seconds * ticks_a_second + ticks, _read(file, length))
 
 
-def _pcapng_frames(file: BinaryIO) -> Iterator[Frame | FrameError]:
-    interfaces: list[_Interface] = []
+def _pcapng_frames(file: BinaryIO) -> Iterator[CapturedFrame | FrameError]:
+    interfaces: list[_CaptureInterface] = []
     for order, block_type, body in _pcapng_blocks(file):
         try:
             if block_type == int.from_bytes(_SECTION):
@@ -74,7 +93,7 @@ def _pcapng_frames(file: BinaryIO) -> Iterator[Frame | FrameError]:
                 interfaces.append(_interface(order, body))
             elif block_type == _SIMPLE_PACKET_BLOCK:
                 (length,) = struct.unpack_from(f"{order}I", body)
-                yield Frame(interfaces[0].link_type, None, body[4 : 4 + length])
+                yield CapturedFrame(interfaces[0].link_type, None, body[4 : 4 + length])
             elif block_type in _TIMED_PACKET_LAYOUTS:
                 index, high, low, length = struct.unpack_from(order + _TIMED_PACKET_LAYOUTS[block_type], body)
                 yield interfaces[index].frame(high << 32 | low, body[20 : 20 + length])
@@ -100,9 +119,9 @@ def _pcapng_blocks(file: BinaryIO) -> Iterator[tuple[str, int, bytes]]:
         start = file.read(1)
 
 
-def _interface(order: str, body: bytes) -> _Interface:
+def _interface(order: str, body: bytes) -> _CaptureInterface:
     (link_type,) = struct.unpack_from(f"{order}H6x", body)
-    interface = _Interface(link_type, 10**6)
+    interface = _CaptureInterface(link_type, 10**6)
     offset = 8
     while offset + 4 < len(body):
         code, length = struct.unpack_from(f"{order}HH", body, offset)

@@ -1,0 +1,93 @@
+"""The LHM, the last-heard message: where cars were last heard. It is our own, in asn1/relay.asn."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from v2x.message_type import Asn1Type, MessageType, Rate, Record, dated_record
+from v2x.wire.errors import FrameError
+from v2x.wire.units import Units
+from v2x.wire.uper import Value
+
+MAX_RELAYED_CARS = 64
+"""The most in one LHM."""
+
+
+class LastHeard(NamedTuple):
+    station_id: int
+    heard_s: float
+    """The time in that car's PCM."""
+    rear_offset_m: float
+    """Its rear bumper along the shared route."""
+
+
+class Lhm(NamedTuple):
+    """Last-heard message: a roadside unit passes on where cars were."""
+
+    station_id: int
+    generated_s: float
+    cars: tuple[LastHeard, ...]
+
+
+def _encode(lhm: Lhm, units: Units) -> bytes:
+    generated_ms = round(lhm.generated_s * 1000)
+    vehicles = [
+        {
+            "stationID": car.station_id,
+            "age": generated_ms - round(car.heard_s * 1000),
+            "rearOffset": round(car.rear_offset_m * 100),
+        }
+        for car in lhm.cars
+    ]
+    body = {"generationTime": units.clock.start_its_ms + generated_ms, "vehicles": vehicles}
+    return LHM.pack(lhm.station_id, body | {"checksum": _crc(body)})
+
+
+def _decode(pdu: bytes, generated_ms: int, units: Units) -> Lhm:
+    header, body = LHM.asn1.unpack(pdu)
+    return _read(header["stationID"], body, units.clock.start_its_ms)
+
+
+def _read(station_id: int, body: Value, zero_its_ms: int) -> Lhm:
+    if body["checksum"] != _crc(body):
+        raise FrameError("the LHM does not match its checksum")
+    generated_ms = body["generationTime"] - zero_its_ms
+    cars = (
+        LastHeard(car["stationID"], (generated_ms - car["age"]) / 1000, car["rearOffset"] / 100)
+        for car in body["vehicles"]
+    )
+    return Lhm(station_id, generated_ms / 1000, tuple(cars))
+
+
+def _crc(body: Value) -> int:
+    numbers = [car[name] for car in body["vehicles"] for name in ("stationID", "age", "rearOffset")]
+    return zlib.crc32(struct.pack(f">{1 + len(numbers)}q", body["generationTime"], *numbers))
+
+
+def _summarise(header: Value, body: Value) -> Record:
+    return dated_record(_read(header["stationID"], body, body["generationTime"]), body["generationTime"])
+
+
+def _rows(record: Record) -> Iterator[str]:
+    for car in record["cars"]:
+        yield f"car {car['station_id']}: rear at {car['rear_offset_m']:.2f} m, {-car['heard_s']:z.1f} s ago"
+
+
+LHM: MessageType[Lhm] = MessageType(
+    name="LHM",
+    message_class=Lhm,
+    setting=Rate(
+        2.0,
+        "How many LHMs each roadside unit sends in a second, with `roadside.relay`.",
+        should_be_even=False,
+    ),
+    port=3004,
+    message_id=239,
+    from_roadside=True,
+    asn1=Asn1Type("LHM", "lhm"),
+    encode=_encode,
+    decode=_decode,
+    summarise=_summarise,
+    rows=_rows,
+)

@@ -1,0 +1,102 @@
+"""The PCM, the platoon control message: each car's motion. It is our own, in asn1/platooning.asn."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from v2x.message_type import Asn1Type, MessageType, Rate, Record, dated_record
+from v2x.wire.units import Units
+from v2x.wire.uper import Value
+
+USUAL_BRAKE_MPS2 = 8.0
+"""What a PCM that names no brake stands for."""
+
+
+class Pcm(NamedTuple):
+    """Platoon control message: one member's motion, and the platoon it believes it is in."""
+
+    station_id: int
+    generated_s: float
+    leader_id: int
+    revision: int
+    """The newest PAM revision taken from that leader, 0 to 65535: the acknowledgement."""
+    place: int
+    """0 for the leader."""
+    route_offset_m: float
+    """The front bumper along the shared route: within the lap if it is closed, else possibly negative."""
+    length_m: float
+    speed_mps: float
+    accel_mps2: float
+    intended_accel_mps2: float
+    gap_m: float | None
+    """Bumper to bumper, as the sender believes it; None where it knows of no car ahead."""
+    max_brake_mps2: float = USUAL_BRAKE_MPS2
+    """The hardest that the sender can brake."""
+
+
+def _encode(pcm: Pcm, units: Units) -> bytes:
+    body = {
+        "generationTime": units.clock.start_its_ms + round(pcm.generated_s * 1000),
+        "leaderID": pcm.leader_id,
+        "revision": pcm.revision,
+        "place": pcm.place,
+        "routeOffset": round(pcm.route_offset_m * 100),
+        "length": round(pcm.length_m * 100),
+        "speed": round(pcm.speed_mps * 100),
+        "acceleration": round(pcm.accel_mps2 * 1000),
+        "intendedAcceleration": round(pcm.intended_accel_mps2 * 1000),
+    }
+    if pcm.gap_m is not None:
+        body["gap"] = round(pcm.gap_m * 100)
+    if pcm.max_brake_mps2 != USUAL_BRAKE_MPS2:
+        # The car behind must never take this brake for weaker than it is.
+        body["maxBrake"] = math.ceil(round(pcm.max_brake_mps2 * 10, 6))
+    return PCM.pack(pcm.station_id, body)
+
+
+def _decode(pdu: bytes, generated_ms: int, units: Units) -> Pcm:
+    header, body = PCM.asn1.unpack(pdu)
+    return _read(header["stationID"], body, units.clock.start_its_ms)
+
+
+def _read(station_id: int, body: Value, zero_its_ms: int) -> Pcm:
+    return Pcm(
+        station_id,
+        (body["generationTime"] - zero_its_ms) / 1000,
+        body["leaderID"],
+        body["revision"],
+        body["place"],
+        body["routeOffset"] / 100,
+        body["length"] / 100,
+        body["speed"] / 100,
+        body["acceleration"] / 1000,
+        body["intendedAcceleration"] / 1000,
+        body["gap"] / 100 if "gap" in body else None,
+        body["maxBrake"] / 10 if "maxBrake" in body else USUAL_BRAKE_MPS2,
+    )
+
+
+def _summarise(header: Value, body: Value) -> Record:
+    return dated_record(_read(header["stationID"], body, body["generationTime"]), body["generationTime"])
+
+
+def _rows(record: Record) -> Iterator[str]:
+    gap = "no car ahead" if record["gap_m"] is None else f"gap {record['gap_m']:.2f} m"
+    yield (
+        f"leader {record['leader_id']}, place {record['place']}, at {record['route_offset_m']:.2f} m, "
+        f"{record['speed_mps']:.2f} m/s, intends {record['intended_accel_mps2']:+.2f} m/s2, {gap}"
+    )
+
+
+PCM: MessageType[Pcm] = MessageType(
+    name="PCM",
+    message_class=Pcm,
+    setting=Rate(10.0, "How many PCMs each car sends in a second."),
+    port=3006,
+    message_id=241,
+    asn1=Asn1Type("PCM", "pcm"),
+    encode=_encode,
+    decode=_decode,
+    summarise=_summarise,
+    rows=_rows,
+)
