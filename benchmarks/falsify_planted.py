@@ -13,8 +13,8 @@ from typing import Any
 
 import platoonlab
 from benchmarks.batch import Case, is_safe, run_cases
+from orchestrator.record.files import write_files
 from orchestrator.record.folder import SCENARIO
-from orchestrator.record.scenario_copy import write_files
 from platoonlab.falsification.bounds import Bounds
 from platoonlab.falsification.findings import describe_faults
 from platoonlab.falsification.planning import plan_search

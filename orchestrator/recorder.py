@@ -14,8 +14,10 @@ from agents.types import Control
 from netem.interface import JournalPage
 from orchestrator.plan import RunPlan
 from orchestrator.record import folder as names
-from orchestrator.record.beliefs import BlockFile, beliefs_block
-from orchestrator.record.manifest import AppendOnlyFile, OutputFolder, json_bytes, unused_path, write_failure
+from orchestrator.record.beliefs import beliefs_block
+from orchestrator.record.block_file import BlockFile
+from orchestrator.record.files import json_bytes, write_failure
+from orchestrator.record.manifest import AppendOnlyFile, OutputFolder, unused_path
 from orchestrator.record.scenario_copy import scenario_text
 from orchestrator.simulation import Snapshot
 from orchestrator.worlds.sumo.process import copy_output

@@ -10,7 +10,8 @@ from orchestrator.fleet.interface import Command, Fleet
 from orchestrator.operating_system import require_posix
 from orchestrator.plan import RunPlan
 from orchestrator.record import folder as run_folder
-from orchestrator.record.manifest import RUN, OutputFolder, Wanted, json_bytes
+from orchestrator.record.files import json_bytes
+from orchestrator.record.manifest import RUN, OutputFolder, Wanted
 from orchestrator.record.scenario_copy import own_files, scenario_files
 from orchestrator.recorder import Recorder, keep_sumo_outputs
 from orchestrator.simulation import Simulation, Snapshot

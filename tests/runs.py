@@ -7,6 +7,8 @@ import sys
 from pathlib import Path
 
 from orchestrator.planning import plan_run
+from orchestrator.record.files import write_files
+from orchestrator.record.scenario_copy import scenario_files
 from orchestrator.runner import Destination, choose_fleet, execute, open_run
 from orchestrator.scenario.loading import load_scenario
 
@@ -29,6 +31,10 @@ def open_ring(overrides=None, out=None):
 
 def run_ring(overrides=None, out=None, observers=()):
     return run_scenario("ring", overrides, out, observers)
+
+
+def save_scenario(scenario, folder):
+    write_files(scenario_files(scenario), folder)
 
 
 def platoonlab(*words, **options):

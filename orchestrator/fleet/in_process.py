@@ -81,7 +81,7 @@ class InProcessFleet:
 
 
 def _counters(node: Vehicle | RoadsideUnit) -> dict[str, int]:
-    """As with processes, a plug-in that fails once the run is over costs only its own counts."""
+    """Return a node's counts. As with processes, a plug-in that fails now loses only its own."""
     try:
         return node.counters()
     except RunError:

@@ -18,8 +18,8 @@ _MENTION_KEY_AFTER_S = 5.0
 _log = logging.getLogger(__name__)
 
 
-def reach(orchestrator: Address, key_folder: Path, wait_s: float, is_composed: bool) -> Uplink:
-    """For a node that was started by hand or in a container, perhaps before its orchestrator."""
+def connect_node(orchestrator: Address, key_folder: Path, wait_s: float, is_composed: bool) -> Uplink:
+    """Connect a node that was started by hand or in a container, perhaps before its orchestrator."""
     uplink = Uplink(orchestrator, _await_keys(key_folder, wait_s, is_composed), wait_s)
     signal.signal(signal.SIGTERM, uplink.leave_on_signal)
     if signal.getsignal(signal.SIGINT) is not signal.SIG_IGN:
@@ -27,14 +27,14 @@ def reach(orchestrator: Address, key_folder: Path, wait_s: float, is_composed: b
     return uplink
 
 
-def take_part(
+def serve_role(
     uplink: Uplink,
     role: str,
     number: int | None,
     permissions: Iterable[str] = (),
     listen: Address | None = None,
 ) -> None:
-    """Each role imports only its own shell: netem needs no codec and no controller."""
+    """Serve until the run ends. Each role imports only its own code: netem needs no controller."""
     if role == NETEM:
         from netem.process import serve_netem
 
@@ -52,7 +52,7 @@ def take_part(
 
 
 def _await_keys(folder: Path, wait_s: float, is_composed: bool) -> Keys:
-    """On a shared disk the orchestrator writes the file as it starts."""
+    """Wait for the key file. On a shared disk the orchestrator writes it as it starts."""
     file = folder if folder.name == NODE_FILE else folder / NODE_FILE
     cure = "Copy it from the orchestrator's host, or name its folder with --keys."
     # Compose starts the orchestrator last, so there the wait is no news.

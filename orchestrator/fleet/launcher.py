@@ -1,6 +1,7 @@
-"""Loads everything once and forks the nodes, which so share its memory. It outlives none of them by much.
+"""The program that loads everything once and forks the nodes, which so share its memory.
 
-It is a program of its own because the orchestrator may have threads, and must not be forked.
+It is a program of its own because the orchestrator may have threads, and must not be forked. It ends with its
+nodes.
 """
 
 import contextlib
@@ -16,7 +17,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NoReturn
 
-from orchestrator.fleet.joining import take_part
+from orchestrator.fleet.joining import serve_role
 from orchestrator.fleet.processes import DONE, LaunchOrder
 from orchestrator.node_names import NETEM, split_name
 from orchestrator.record.folder import promote_checkpoint
@@ -29,7 +30,9 @@ _LEAVE_WITHIN_S = 2.0
 _REAP_INTERVAL_S = 0.2
 
 
-class _Brood:
+class _Children:
+    """The node processes that the launcher has forked."""
+
     def __init__(self, order: LaunchOrder, pipe: Connection) -> None:
         self._order, self._pipe = order, pipe
         self._pids: dict[str, int] = {}
@@ -40,7 +43,7 @@ class _Brood:
             self._pids[name] = pid
         else:
             self._pipe.close()
-            _be_node(name, self._order)
+            _run_node(name, self._order)
 
     def kill(self, name: str) -> None:
         if name in self._pids:
@@ -55,10 +58,10 @@ class _Brood:
                     NETEM,
                     uplink.EXIT_ABANDONED,
                 )
-                self._tell_of(name)
+                self._report_exit(name)
 
-    def _tell_of(self, name: str) -> None:
-        """Only the first exit is of interest, and more could fill a pipe that nobody reads."""
+    def _report_exit(self, name: str) -> None:
+        """Tell the orchestrator of the first exit. More could fill a pipe that nobody reads."""
         if not self._has_told:
             self._has_told = True
             with contextlib.suppress(OSError):
@@ -84,47 +87,47 @@ def main() -> None:
     if not (text := _read(pipe)):
         return
     order = LaunchOrder(*json.loads(text))
-    brood = _Brood(order, pipe)
+    children = _Children(order, pipe)
     try:
-        _launch(brood, order)
-        if _follow_orders(brood, pipe):
-            brood.end(_LEAVE_WITHIN_S)
+        _launch(children, order)
+        if _follow_orders(children, pipe):
+            children.end(_LEAVE_WITHIN_S)
         elif order.folder:
-            brood.end(0)
-            promote_checkpoint(Path(order.folder), is_frozen=brood.is_abandoned)
+            children.end(0)
+            promote_checkpoint(Path(order.folder), is_frozen=children.is_abandoned)
     except OSError as error:
         sys.exit(f"Error: the launcher of the nodes failed: {error}")
     finally:
-        brood.end(0)
+        children.end(0)
 
 
-def _launch(brood: _Brood, order: LaunchOrder) -> None:
+def _launch(children: _Children, order: LaunchOrder) -> None:
     # A collection writes to every object, and so would give each node its own copy of them all.
     gc.disable()
     code_digest()
-    brood.fork(NETEM)
+    children.fork(NETEM)
     from agents.process import preload_stations
 
     preload_stations(order.sample_setup_json)
     for name in order.names:
         if name != NETEM:
-            brood.fork(name)
+            children.fork(name)
     gc.enable()
 
 
-def _follow_orders(brood: _Brood, pipe: Connection) -> bool:
-    """False if the orchestrator has gone without a word."""
-    while not brood.is_abandoned:
+def _follow_orders(children: _Children, pipe: Connection) -> bool:
+    """Obey the orchestrator until it is done. Returns False if it has gone without saying so."""
+    while not children.is_abandoned:
         if pipe.poll(_REAP_INTERVAL_S):
             if (text := _read(pipe)) in (DONE, ""):
                 return text == DONE
-            brood.kill(text)
-        brood.reap()
+            children.kill(text)
+        children.reap()
     return False
 
 
 def _name_process(title: str, short: str | None = None) -> None:
-    """Not on macOS, where setproctitle calls CoreFoundation, and that crashes after a fork."""
+    """Set the name that `ps` shows. Not on macOS, where setproctitle crashes after a fork."""
     if sys.platform != "darwin":
         import setproctitle
 
@@ -134,14 +137,14 @@ def _name_process(title: str, short: str | None = None) -> None:
 
 
 def _read(pipe: Connection) -> str:
-    """Empty once the orchestrator is dead."""
+    """Read the next order, which is empty once the orchestrator is dead."""
     try:
         return pipe.recv_bytes().decode()
     except (EOFError, OSError):
         return ""
 
 
-def _be_node(name: str, order: LaunchOrder) -> NoReturn:
+def _run_node(name: str, order: LaunchOrder) -> NoReturn:
     exit_code = 1
     try:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -152,7 +155,7 @@ def _be_node(name: str, order: LaunchOrder) -> NoReturn:
         # A hundred nodes need not all say that the orchestrator is gone.
         logging.getLogger(uplink.__name__).disabled = name != NETEM
         link = uplink.Uplink(Address(LOOPBACK, order.port), None, uplink.SILENCE_LIMIT_S)
-        take_part(link, *split_name(name), order.permissions.get(name, ()))
+        serve_role(link, *split_name(name), order.permissions.get(name, ()))
         exit_code = 0
     except (InputError, RunError):
         pass  # The orchestrator tells the user.

@@ -9,8 +9,9 @@ from typing import Any, cast
 from agents.process import Counters, StationWelcome
 from agents.types import Control, Event
 from netem.process import ChannelReport, ChannelTick, NetemWelcome, Transmitted
+from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
-from orchestrator.fleet.members import Admission, Members
+from orchestrator.fleet.members import Members
 from orchestrator.node_names import NETEM, listed
 from orchestrator.plan import RunPlan
 from orchestrator.scenario.plugins import plugins_by_node
@@ -20,7 +21,7 @@ from platoonbase.plugins.permission import Digests, digests_of
 from platoonbase.transport.messages import Dismissal, Finish, MalformedError, RadioAccess, Reader, Ready, pack
 
 _SALVAGE_S = 3.0
-"""For the figures of a run that was cut short."""
+"""How long the nodes get to report, in a run that was cut short."""
 
 _CONTROL = Reader(Control)
 _AT_REST_MPS = 0.1
@@ -33,7 +34,7 @@ class LinkedFleet:
     def __init__(
         self, plan: RunPlan, admission: Admission, wait_s: float, how_to_go_on: str | None = None
     ) -> None:
-        """The nodes have `wait_s` to join. They leave when the caller closes the `admission`."""
+        """Give the nodes `wait_s` to join. They leave when the caller closes the `admission`."""
         self._plan, self._admission, self._wait_s = plan, admission, wait_s
         self._how_to_go_on = how_to_go_on or _HOW_TO_GO_ON
         self._settings = plan.scenario.nodes
@@ -57,12 +58,14 @@ class LinkedFleet:
         digests = self._digests()
         channel_json = self._plan.channel.model_dump_json()
         members.send(NETEM, NetemWelcome(channel_json, tickets, own_host, digests[NETEM], is_recorded))
-        radio = cast(RadioAccess, members.gather({NETEM: RadioAccess}, deadline_s, _fail_to_start)[NETEM])
+        radio = cast(
+            RadioAccess, members.gather({NETEM: RadioAccess}, deadline_s, _raise_before_start)[NETEM]
+        )
         for station, setup, ticket in zip(self._plan.stations, self._plan.setups, tickets, strict=True):
             access, plugins = radio._replace(ticket=ticket), digests.get(station.name, {})
             self._welcomes.append(StationWelcome(setup.model_dump_json(), access, plugins, is_recorded))
             members.send(station.name, self._welcomes[-1])
-        members.gather(self._kinds(Ready, Ready), deadline_s, _fail_to_start)
+        members.gather(self._kinds(Ready, Ready), deadline_s, _raise_before_start)
         self._between_ticks = True
 
     def exchange(self, tick: TickInput) -> TickOutput:
@@ -71,7 +74,7 @@ class LinkedFleet:
         assert not tick.commands
         faults = [fault.model_dump_json(exclude_none=True) for fault in tick.faults]
         self._between_ticks, self._t_s, self._events = False, tick.t_s, []
-        self._take_back(members, tick)
+        self._readmit(members, tick)
         sensed = [pack(each) for each in (*tick.observations, *tick.readings)]
         members.send(
             NETEM,
@@ -102,7 +105,7 @@ class LinkedFleet:
             reports[NETEM].journal if NETEM in reports else (),
         )
 
-    def _check_on_absentees(self) -> None:
+    def _check_missing(self) -> None:
         """Raise RunError if it is known that a missing node will not come."""
 
     def _give_up(self, name: str, fate: str) -> None:
@@ -119,7 +122,7 @@ class LinkedFleet:
         return None
 
     def _digests(self) -> dict[str, dict[str, Digests]]:
-        """By node and door. Files that many cars share are read once."""
+        """Return the digests of each node's plug-ins, by key. Files that many cars share are read once."""
         distinct = {repr(plugin): plugin for each in self._plugins.values() for plugin in each.values()}
         known = {text: digests_of(plugin) for text, plugin in distinct.items()}
         return {
@@ -133,16 +136,16 @@ class LinkedFleet:
         give_up_s = time.monotonic() + self._wait_s
         while (admission.missing() or admission.unanswered) and time.monotonic() < give_up_s:
             admission.attend()
-            self._check_on_absentees()
+            self._check_missing()
         admission.unanswered.clear()
         if missing := admission.missing():
             raise RunError(f"{listed(missing)} did not join within {self._wait_s:g} s.")
 
-    def _take_back(self, members: Members, tick: TickInput) -> None:
-        """The run does not wait for a node that returns. A car is handed over at rest, with its odometer."""
+    def _readmit(self, members: Members, tick: TickInput) -> None:
+        """Welcome nodes that return, without waiting for them. A car is handed over at rest."""
         for name in members.readmit():
             _log.warning("%s is back at %g s of the run.", name, tick.t_s)
-            self._tell("node_returned", name)
+            self._add_event("node_returned", name)
         for name in list(members.newcomers):
             place = self._stations.index(name)
             setup = self._plan.setups[place]
@@ -155,7 +158,7 @@ class LinkedFleet:
                 name, self._welcomes[place]._replace(setup_json=setup.model_dump_json())
             )
 
-    def _tell(self, kind: str, name: str, **details: str) -> None:
+    def _add_event(self, kind: str, name: str, **details: str) -> None:
         vehicle = {"vehicle": self._vehicles.index(name)} if name in self._vehicles else {}
         self._events.append({"type": kind, "node": name, **details, **vehicle})
 
@@ -168,11 +171,11 @@ class LinkedFleet:
             cure = "" if name == NETEM else f" To go on without a lost node, {self._how_to_go_on}."
             raise RunError(news + cure)
         self._ever_lost.add(name)
-        self._tell("node_lost", name, cause=fate)
+        self._add_event("node_lost", name, cause=fate)
 
     def _kinds(self, from_stations: type, from_netem: type) -> dict[str, type]:
         return dict.fromkeys(self._stations, from_stations) | {NETEM: from_netem}
 
 
-def _fail_to_start(name: str, fate: str) -> None:
+def _raise_before_start(name: str, fate: str) -> None:
     raise RunError(f"{name} {fate} before the first tick.")

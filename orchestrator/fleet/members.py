@@ -1,146 +1,62 @@
 """The nodes that have joined: waiting for their answers, and naming the one that fails to give one."""
 
-import contextlib
 import logging
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 
-from agents.process import Counters
-from netem.process import ChannelReport, Transmitted
-from orchestrator.node_names import NETEM, RSU, SPARE, VEHICLE, listed, split_name
+from orchestrator.fleet.admission import CHECK_INTERVAL_S, Admission
+from orchestrator.node_names import NETEM, listed
 from platoonbase.errors import RunError
 from platoonbase.plugins import usage
-from platoonbase.transport.hub import Hub, Peer
+from platoonbase.transport.hub import Peer
 from platoonbase.transport.messages import (
-    PROTOCOL,
-    Assignment,
     Dismissal,
     Failure,
-    Hello,
     Leaving,
     Message,
     Probe,
-    RadioAccess,
-    Reader,
     Ready,
     Used,
     Waiting,
 )
-from platoonbase.transport.sockets import Address, Keys
 from platoonbase.transport.uplink import SILENCE_LIMIT_S
-from platoonbase.version import exact_version
-
-# JOINED orchestrator/fleet/members.py: The orchestrator's port: who may join, and what the others are told.
-
-
-MAX_MESSAGE_BYTES = 64 * 2**20
-CHECK_INTERVAL_S = 0.25
-
-_FROM_NODES = Reader[Message](
-    Hello, RadioAccess, Ready, Transmitted, Waiting, Failure, Leaving, Used, Counters, ChannelReport
-)
-
-
-class Admission:
-    def __init__(self, address: Address, keys: Keys | None = None, started: Collection[str] = ()) -> None:
-        """`started` names nodes known to be on their way. Each gets an answer, whether needed or not."""
-        self.hub = Hub("The orchestrator", address, keys, _FROM_NODES, MAX_MESSAGE_BYTES, CHECK_INTERVAL_S)
-        self.joined: dict[str, Peer] = {}
-        self._started = frozenset(started)
-        self.unanswered = set(started)
-        self._wanted: list[str] = []
-
-    def want(self, names: list[str]) -> None:
-        self._wanted = names
-
-    def missing(self) -> list[str]:
-        return [name for name in self._wanted if name not in self.joined]
-
-    def answer(self, peer: Peer, message: Message) -> str | None:
-        """For whatever comes from a peer that has not joined. Returns the name under which it joins."""
-        if not isinstance(message, Hello):
-            self.hub.log_refusal("a message from a node that has not joined")
-            return None
-        name = self._name_asked_for(message)
-        self.unanswered.discard(name)
-        # A node that is started again may be back before its death has been noticed.
-        if name in self.joined and not self.hub.send(self.joined[name], Probe([])):
-            del self.joined[name]
-        if name in self._started and name not in (*self._wanted, SPARE):
-            self.hub.send(peer, Dismissal(f"{name} is not needed.", is_error=False))
-        elif objection := self._objection(message, name):
-            self.hub.log_refusal(f"{name}: {objection}")
-            self.hub.send(peer, Dismissal(f"The orchestrator refused {name}: {objection}.", is_error=True))
-        elif name == SPARE:
-            self.hub.send(peer, Assignment([name for name in self._wanted if name not in self._started]))
-        else:
-            self.joined[name] = peer
-            self.hub.admit(peer)
-            return name
-        return None
-
-    def attend(self) -> None:
-        """Before the run: deal with the next message, waiting a moment for it."""
-        if received := self.hub.receive():
-            peer, message = received
-            if isinstance(message, Leaving):
-                self.joined = {name: other for name, other in self.joined.items() if other != peer}
-            elif peer not in self.joined.values():
-                self.answer(peer, message)
-        self.hub.log_dropped_connections()
-
-    def send_everyone_home(self, wait_s: float) -> None:
-        """Where no run comes about, nobody is left waiting for it."""
-        self.want([])
-        give_up_s = time.monotonic() + wait_s
-        with contextlib.suppress(KeyboardInterrupt):
-            while self.unanswered and time.monotonic() < give_up_s:
-                self.attend()
-
-    def close(self) -> None:
-        self.hub.close()
-
-    def _name_asked_for(self, hello: Hello) -> str:
-        if hello.role not in (VEHICLE, RSU):
-            return hello.role if hello.role in (NETEM, SPARE) else "a node of an unknown role"
-        if hello.number is not None:
-            return f"{hello.role}-{hello.number}"
-        free = (name for name in self.missing() if split_name(name)[0] == hello.role)
-        return next(free, f"one more {hello.role}")
-
-    def _objection(self, hello: Hello, name: str) -> str | None:
-        if (hello.protocol, hello.version) != (PROTOCOL, exact_version()):
-            return (
-                f"it is version {hello.version[:40]!r} (protocol {hello.protocol}), and the run is "
-                f"{exact_version()!r} (protocol {PROTOCOL}). Install the same version on every host, "
-                "or add --build to Compose's `up`"
-            )
-        if name == SPARE:
-            return None if SPARE in self._started else "the orchestrator was not started with --spare"
-        if name in self.joined:
-            return "a node with that id has already joined. Give each node an id of its own"
-        if name not in self._wanted:
-            roles = [split_name(wanted)[0] for wanted in self._wanted]
-            return (
-                f"the scenario has {roles.count(VEHICLE)} vehicles and {roles.count(RSU)} roadside units, "
-                "each numbered from 0"
-            )
-        return None
-
-
-# JOINED orchestrator/fleet/members.py:
-
 
 OnLoss = Callable[[str, str], None]
 """Takes a node's name and what became of it. Raises RunError if the run cannot do without."""
 
 _BLAME_THE_LINK_AFTER_S = 1.0
-"""Beyond the deadline, so that a hung node is found before those that wait for it are suspected."""
-
+"""A wait beyond the deadline, so that a hung node is found before those that wait for it are suspected."""
 _log = logging.getLogger(__name__)
 
 
+class _Wait:
+    """Times one wait for answers. It leaves out any stall of the orchestrator, so that blames no node."""
+
+    def __init__(self) -> None:
+        self.netem_misses: list[str] = []
+        self.stuck_s = self._listened_s = 0.0
+        self._checked_s = time.monotonic()
+        self._heard_s: dict[str, float] = {}
+
+    def hear(self, name: str) -> None:
+        self._heard_s[name] = self._listened_s
+
+    def silence_s(self, name: str) -> float:
+        return self._listened_s - self._heard_s.get(name, 0.0)
+
+    def is_check_due(self) -> bool:
+        passed_s = time.monotonic() - self._checked_s
+        if passed_s < CHECK_INTERVAL_S:
+            return False
+        self._checked_s += passed_s
+        self._listened_s += min(passed_s, 2 * CHECK_INTERVAL_S)
+        self.stuck_s += min(passed_s, 2 * CHECK_INTERVAL_S)
+        return True
+
+
 class Members:
+    """The nodes of a run that has begun. A lost node's name is kept for its return."""
+
     def __init__(self, admission: Admission, names: list[str]) -> None:
         self._admission, self._hub, self._names = admission, admission.hub, names
         self._peers = {name: admission.joined[name] for name in names}
@@ -153,13 +69,13 @@ class Members:
         """Lost nodes that have joined again, and wait for their welcome."""
         self._ready: list[str] = []
         self.is_ending = False
-        """From then on nothing raises, and answers to a tick that was cut short are let pass."""
+        """Once the run is ending nothing raises, and answers to a tick that was cut short are let pass."""
 
     def __contains__(self, name: str) -> bool:
         return name in self._peers
 
     def send(self, name: str, message: Message) -> None:
-        """A node that is gone is noticed by `gather`."""
+        """Send a message to a node. If it is gone, `gather` will notice."""
         if peer := self._peers.get(name):
             self._hub.send(peer, message)
 
@@ -168,7 +84,7 @@ class Members:
             self._hub.send(peer, message)
 
     def readmit(self) -> list[str]:
-        """Between two ticks: those that have answered their welcome are members again."""
+        """Take back the returning nodes that have answered their welcome, between two ticks."""
         names, self._ready = self._ready, []
         for name in names:
             self._peers[name] = self._admission.joined[name]
@@ -176,7 +92,7 @@ class Members:
         return names
 
     def gather(self, kinds: Mapping[str, type], deadline_s: float, on_loss: OnLoss) -> dict[str, Message]:
-        """One message of the given kind from each node named, but for those that are lost."""
+        """Wait for one message of the given kind from each node named, unless it is lost."""
         answers: dict[str, Message] = {}
         due = self._peers.keys() & kinds.keys()
         wait = _Wait()
@@ -193,12 +109,12 @@ class Members:
                     due.remove(name)
                     wait.hear(name)
                 elif name in self._peers:
-                    self._take_aside(name, message, wait, on_loss)
+                    self._handle_other(name, message, wait, on_loss)
                     due &= self._peers.keys()
                 else:
                     self._hear_returning(name, message)
             if due and wait.is_check_due():
-                for name, fate in self._culprits(due, wait, deadline_s).items():
+                for name, fate in self._nodes_at_fault(due, wait, deadline_s).items():
                     self._lose(name, fate, wait, on_loss)
                 due &= self._peers.keys()
         if time.monotonic() - self._looked_for_drops_s > CHECK_INTERVAL_S:
@@ -214,6 +130,7 @@ class Members:
         on_loss(name, fate)
 
     def _meet(self, peer: Peer, message: Message, wait: "_Wait", on_loss: OnLoss) -> None:
+        """Answer a peer that is new. If it takes the name of a member, that member has died."""
         if (name := self._admission.answer(peer, message)) is None:
             return
         if name in self._peers:
@@ -223,7 +140,7 @@ class Members:
         self.newcomers.append(name)
 
     def _hear_returning(self, name: str, message: Message) -> None:
-        """One that fails on its way back costs the run nothing, and may try again."""
+        """Handle a message of a returning node. If it fails, the run goes on, and it may try again."""
         if isinstance(message, Ready) and name not in (*self._ready, *self.newcomers):
             self._ready.append(name)
         elif isinstance(message, Failure | Leaving):
@@ -232,13 +149,13 @@ class Members:
             self._forget(name)
 
     def _forget(self, name: str) -> None:
-        """Frees the name. Whatever its last bearer still sends is let pass."""
+        """Free a name, and ignore whatever its last bearer still sends."""
         self._given_up.update(peer for peer, bearer in self._name_of.items() if bearer == name)
         self._admission.joined.pop(name, None)
         self.newcomers = [other for other in self.newcomers if other != name]
         self._ready = [other for other in self._ready if other != name]
 
-    def _take_aside(self, name: str, message: Message, wait: "_Wait", on_loss: OnLoss) -> None:
+    def _handle_other(self, name: str, message: Message, wait: "_Wait", on_loss: OnLoss) -> None:
         if isinstance(message, Waiting):
             wait.hear(name)
             if name == NETEM:
@@ -257,8 +174,8 @@ class Members:
         elif not self.is_ending:
             self._hub.log_refusal(f"a message that is malformed or out of turn from {name}")
 
-    def _culprits(self, due: set[str], wait: "_Wait", deadline_s: float) -> dict[str, str]:
-        """Whoever merely waits for another node answers a probe, so the silent one is at fault."""
+    def _nodes_at_fault(self, due: set[str], wait: "_Wait", deadline_s: float) -> dict[str, str]:
+        """Find the nodes that hold the run up. One that merely waits for another answers a probe."""
         probe = Probe(self.lost_places)
         suspects = [name for name in self._peers if name in due or name in wait.netem_misses]
         if gone := [name for name, peer in self._peers.items() if not self._hub.send(peer, probe)]:
@@ -283,28 +200,3 @@ class Members:
 
     def _is_place(self, place: int) -> bool:
         return 0 <= place < len(self._names)
-
-
-class _Wait:
-    """Counts only the time in which the orchestrator was listening, so its own stall blames nobody."""
-
-    def __init__(self) -> None:
-        self.netem_misses: list[str] = []
-        self.stuck_s = self._listened_s = 0.0
-        self._checked_s = time.monotonic()
-        self._heard_s: dict[str, float] = {}
-
-    def hear(self, name: str) -> None:
-        self._heard_s[name] = self._listened_s
-
-    def silence_s(self, name: str) -> float:
-        return self._listened_s - self._heard_s.get(name, 0.0)
-
-    def is_check_due(self) -> bool:
-        passed_s = time.monotonic() - self._checked_s
-        if passed_s < CHECK_INTERVAL_S:
-            return False
-        self._checked_s += passed_s
-        self._listened_s += min(passed_s, 2 * CHECK_INTERVAL_S)
-        self.stuck_s += min(passed_s, 2 * CHECK_INTERVAL_S)
-        return True

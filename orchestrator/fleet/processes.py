@@ -10,24 +10,24 @@ from multiprocessing.connection import Pipe
 from pathlib import Path
 from typing import NamedTuple
 
+from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.interface import FleetReport
 from orchestrator.fleet.linked import LinkedFleet
-from orchestrator.fleet.members import Admission
 from orchestrator.plan import RunPlan
 from platoonbase.errors import RunError
 from platoonbase.plugins.deadline import START_DEADLINE_S
 from platoonbase.plugins.permission import needed_permissions
 from platoonbase.transport.sockets import LOOPBACK, Address
 
-# JOINED orchestrator/fleet/processes.py: What the orchestrator sends its launcher: an order, then names of nodes to kill, then DONE.
-#
-# The launcher answers with the name of the first node that exits.
-
-
 DONE = "done"
+"""The last that a launcher is sent. Before it come its order, and the names of nodes to kill."""
+
+_REAP_S = 5.0
 
 
 class LaunchOrder(NamedTuple):
+    """Which nodes the launcher is to start. It answers with the name of the first that exits."""
+
     port: int
     names: list[str]
     sample_setup_json: str
@@ -35,12 +35,6 @@ class LaunchOrder(NamedTuple):
     permissions: dict[str, list[str]]
     """For a node, by its name: what it would be given as --controller."""
     folder: str | None
-
-
-# JOINED orchestrator/fleet/processes.py:
-
-
-_REAP_S = 5.0
 
 
 class ProcessFleet(LinkedFleet):
@@ -85,7 +79,7 @@ class ProcessFleet(LinkedFleet):
             self._pipe.close()
             self._launchers_end.close()
 
-    def _check_on_absentees(self) -> None:
+    def _check_missing(self) -> None:
         if self._pipe.poll():
             try:
                 name = self._pipe.recv_bytes().decode()

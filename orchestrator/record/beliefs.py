@@ -1,95 +1,15 @@
 """beliefs.bin: what each car believed and asked for at each tick, and the frames that it rejected."""
 
-import contextlib
 import math
-import shlex
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agents.types import Control, Insight
-from orchestrator.record.manifest import AppendOnlyFile, OutputFolder
-from platoonbase.blocks import Block, Table, unpack_block
-from platoonbase.errors import InputError
-from platoonbase.transport.messages import MalformedError
-
-# JOINED orchestrator/record/beliefs.py: A file of blocks: a first line that names it, then each block after its length.
-
-
-MARK = b"platoonlab blocks "
-_FORMAT = 1
-_LENGTH_BYTES = 4
-
-
-class BlockFile:
-    def __init__(self, folder: OutputFolder, name: str) -> None:
-        self._file = AppendOnlyFile(folder, name)
-        self._file.append(MARK + b"%d\n" % _FORMAT)
-
-    def append(self, block: bytes) -> None:
-        self._file.append(len(block).to_bytes(_LENGTH_BYTES) + block)
-
-    def close(self) -> None:
-        self._file.close()
-
-
-def read_blocks(path: Path, with_tables: bool = True) -> Iterator[Block]:
-    """The whole ones: a power cut can leave half of the last."""
-    try:
-        size = path.stat().st_size
-        with path.open("rb") as file:
-            _check_first_line(path, file.readline(len(MARK) + 8))
-            next_tick = 0
-            while (length := int.from_bytes(file.read(_LENGTH_BYTES))) and file.tell() + length <= size:
-                block = unpack_block(file.read(length), with_tables)
-                if not next_tick == block.first_tick <= block.last_tick:
-                    raise damaged(path)
-                next_tick = block.last_tick + 1
-                yield block
-    except MalformedError:
-        raise damaged(path) from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). {cure(path.parent)}") from None
-
-
-@contextlib.contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    """For a reader of blocks that unpack, but may not hold the tables that they should."""
-    try:
-        yield
-    except InputError:
-        raise
-    except (LookupError, ValueError):
-        raise damaged(path) from None
-
-
-def damaged(path: Path) -> InputError:
-    return InputError(f"{path}: is damaged, or not platoonlab's. {cure(path.parent)}")
-
-
-def cure(folder: Path) -> str:
-    return f"Repeat the run with `platoonlab run {shlex.quote(str(folder))} --out NEW`, and use NEW."
-
-
-def _check_first_line(path: Path, line: bytes) -> None:
-    number = line.removeprefix(MARK).strip()
-    if MARK.startswith(line):
-        return
-    if not line.startswith(MARK) or not number.isdigit():
-        raise damaged(path)
-    if int(number) > _FORMAT:
-        raise InputError(
-            f"{path}: has format {int(number)}, and this platoonlab reads format {_FORMAT}. "
-            "Upgrade platoonlab to read it."
-        )
-
-
-# JOINED orchestrator/record/beliefs.py:
-
+from platoonbase.blocks import Block, Table
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -108,7 +28,10 @@ _MISSING = -(2**29)
 
 @dataclass(frozen=True)
 class Beliefs:
-    """Each array has a row a tick and a column a vehicle. NaN stands for none, or for not told."""
+    """What the cars believed at some ticks.
+
+    Each array has a row for each tick and a column for each vehicle. NaN stands for none, or for not told.
+    """
 
     ticks: NDArray[np.int64]
     columns: dict[str, Floats]
@@ -118,7 +41,7 @@ class Beliefs:
 
 
 def beliefs_block(first_tick: int, controls: Sequence[Sequence[Control]], step_s: float) -> Block:
-    """From the controls of each tick. Rows go car by car, since a car's figures change little."""
+    """Pack the controls of some ticks. Rows go car by car, since one car's values change little."""
     by_car = [[_insight(control) for control in of_car] for of_car in zip(*controls, strict=True)]
     insights = [insight for of_car in by_car for insight in of_car]
     columns = zip(*(insight.belief[:2] + insight[1:5] for insight in insights), strict=True)
@@ -150,7 +73,7 @@ def beliefs_block(first_tick: int, controls: Sequence[Sequence[Control]], step_s
 
 
 def read_beliefs(blocks: Iterable[Block], vehicles: int, ticks: NDArray[np.int64]) -> Beliefs:
-    """At those ticks, which rise."""
+    """Read the beliefs at `ticks`, which must be in rising order."""
     shape = (len(ticks), vehicles)
     beliefs = Beliefs(
         ticks, {name: np.full(shape, math.nan) for name in _STEPS_PER_UNIT}, np.full(shape, "", object), {}
@@ -171,7 +94,7 @@ def read_beliefs(blocks: Iterable[Block], vehicles: int, ticks: NDArray[np.int64
 
 
 def _insight(control: Control) -> Insight:
-    """A car whose node is lost tells nothing."""
+    """Return a control's insight, or make one up for a car whose node is lost."""
     mode = control.decision.mode
     return control.insight or Insight(winner=mode, asks_mps2={mode: control.accel_mps2})
 

@@ -37,7 +37,7 @@ def holds_run(folder: Path) -> bool:
 
 
 def run_files(copies: Mapping[str, bytes | None], has_traffic: bool) -> Wanted:
-    """All that a run writes, given its scenario.yaml and inputs. SUMO's outputs are only known later."""
+    """Return all files that a run writes, given its scenario's. SUMO's outputs are only known later."""
     results = (LAYOUT, TRAJECTORIES, SIGNALS, EVENTS, CAPTURE, *KNOWLEDGE, SUMMARY, CHECKPOINT, REPORT)
     return {**copies, **dict.fromkeys((*results, *[TRAFFIC] * has_traffic))}
 
@@ -52,7 +52,7 @@ def check_free(folder: OutputFolder, wanted: Wanted, overwrite: bool) -> None:
 
 
 def new_folder(label: str, parent: Path = DEFAULT_PARENT) -> Path:
-    """A fresh, empty folder, named for the label and the time."""
+    """Make an empty folder, named for the label and the time."""
     stem = f"{re.sub(r'[^A-Za-z0-9_]+', '-', label).strip('-')[:60]}-{datetime.now():%Y%m%d-%H%M%S}"
     for attempt in itertools.count(1):
         folder = parent / (stem if attempt == 1 else f"{stem}-{attempt}")

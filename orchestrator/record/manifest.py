@@ -6,7 +6,6 @@ a listed digest, and no link lies between it and the folder. Only such a file is
 """
 
 import contextlib
-import errno
 import functools
 import hashlib
 import itertools
@@ -15,93 +14,24 @@ import logging
 import os
 import stat
 import sys
-import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path, PurePosixPath, PureWindowsPath
-from typing import Any, BinaryIO, NamedTuple, Self
+from typing import Any, BinaryIO, NamedTuple
 
-from platoonbase.errors import InputError, RunError
-
-# JOINED orchestrator/record/manifest.py: Writing one file so that a crash or a full disk leaves it readable.
-
-
-class Copy(bytes):
-    """A file's content, with the permissions that its copies get and the place that it was read from."""
-
-    mode: int | None = None
-    source: Path | None = None
-
-    @classmethod
-    def of(cls, source: Path) -> Self:
-        try:
-            copy = cls(source.read_bytes())
-            copy.mode, copy.source = source.stat().st_mode & 0o777, source
-        except OSError as error:
-            raise InputError(f"{source}: cannot be read ({error.strerror}). Name a readable file.") from None
-        return copy
-
-
-def with_mode(content: bytes, mode: int | None) -> Copy:
-    copy = Copy(content)
-    copy.mode = mode
-    return copy
-
-
-def mode_of(content: bytes) -> int | None:
-    """None leaves the permissions to the user's umask."""
-    return content.mode if isinstance(content, Copy) else None
-
-
-def sources_of(files: Mapping[str, bytes | None]) -> list[Path]:
-    return [content.source for content in files.values() if isinstance(content, Copy) and content.source]
-
-
-def json_bytes(data: Any) -> bytes:
-    return json.dumps(data, indent=1, allow_nan=False).encode() + b"\n"
-
-
-def write_failure(path: Path, error: OSError) -> RunError:
-    if error.errno in (errno.ENOSPC, errno.EDQUOT):
-        return RunError(f"{path}: the disk is full. Free some space, or choose another folder with --out.")
-    return RunError(f"{path}: cannot be written ({error.strerror}). Choose another folder with --out.")
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """Replace a file in one step, so that readers find the old content or the new, and never a part."""
-    partial = path.with_name(f".platoonlab-{os.getpid()}-{threading.get_ident()}.partial")
-    mode = mode_of(content)
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # A private file's copy is never readable to others, not even for a moment.
-        partial.touch(0o666 if mode is None else 0o600, exist_ok=False)
-        partial.write_bytes(content)
-        if mode is not None:
-            with contextlib.suppress(PermissionError):  # FAT has no modes
-                partial.chmod(mode)
-        partial.replace(path)
-    except OSError as error:
-        raise write_failure(path, error) from None
-    finally:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-
-
-# JOINED orchestrator/record/manifest.py:
-
+from orchestrator.record.files import sources_of, write_failure, write_whole
+from platoonbase.errors import InputError
 
 RUN, COMPARISON, STUDY, SEARCH = RESULT_KINDS = ("run", "comparison", "study", "search")
 """A folder holds one of these at most. Figures and compose files have manifests of their own beside it."""
 MAX_MANIFEST_BYTES = 2**28
+Wanted = Mapping[str, bytes | None]
+"""The files that are to be written, by their names in the folder. None where the content is not yet known."""
 
 _REPORT = "report"
 """The kind of manifest that a report begins among results which have none."""
 _COMPACT_AFTER_BYTES = 2**20
 _SHORTEST_DIGEST = 16
-"""Figures were once listed by so many digits."""
-
-Wanted = Mapping[str, bytes | None]
-"""The files that are to be written, by their names in the folder. None where the content is not yet known."""
-
+"""Stored manifests of figures have digests of only so many digits."""
 _log = logging.getLogger(__name__)
 
 
@@ -111,11 +41,15 @@ class _Entry(NamedTuple):
     """The line's other keys: a figure's `request`, or the two sizes between which a file `grows`."""
 
 
+class FolderInUseError(InputError):
+    """Another process holds the folder's lock."""
+
+
 class OutputFolder:
     """A folder of results. Its methods take the names of files, relative to it and with `/`."""
 
     def __init__(self, path: Path, kind: str, is_inner: bool = False) -> None:
-        """The user may name a link as a folder. An inner one is named by us, and must not be a link."""
+        """Open a folder. One that `is_inner` is named by us, and must not be a link, as the user's may."""
         self.path, self.kind, self._is_inner = path, kind, is_inner
         self._written: dict[str, str] = {}
         self._held: BinaryIO | None = None
@@ -127,7 +61,7 @@ class OutputFolder:
         return os.path.lexists(self.path / _manifest_name(self.kind))
 
     def is_empty(self) -> bool:
-        """Hidden files of ours do not count, such as `rm *` or a kill leaves."""
+        """Whether it holds nothing but hidden files of ours, such as `rm *` or a kill leaves."""
         hidden = _manifest_name(self.kind), _manifest_name(_REPORT)
         paths = self.path.iterdir() if self.path.is_dir() else ()
         return all(path.name in hidden or path.match(".platoonlab-*.partial") for path in paths)
@@ -145,7 +79,7 @@ class OutputFolder:
         return any(digest.startswith(each.digest) for each in entries)
 
     def requests(self) -> dict[str, Any]:
-        """What each file of ours was last written for, where that was recorded."""
+        """Return the request that each file of ours was last written for, where that was recorded."""
         newest = {name: entries[-1].notes.get("request") for name, entries in self._entries.items()}
         return {name: asked for name, asked in newest.items() if asked is not None and self.is_ours(name)}
 
@@ -194,7 +128,7 @@ class OutputFolder:
                 raise InputError(problem)
 
     def obstacle(self, name: str, content: bytes | None = None) -> str | None:
-        """Why a file may not be written, with the cure. None if it may."""
+        """Return why a file may not be written, with the cure, or None if it may."""
         path, cure = self.path / name, "Move it out of the way, or choose another folder with --out."
         if link := self._link_on_the_way(name):
             return f"{link}: is a link, and platoonlab writes and removes nothing through one. {cure}"
@@ -265,7 +199,7 @@ class OutputFolder:
     # The manifest
 
     def _read(self) -> dict[str, list[_Entry]]:
-        """A line that is damaged lists nothing, and neither does a name that leads out of the folder."""
+        """Read the manifest. It skips a line that is damaged, and a name that leads out of the folder."""
         entries: dict[str, list[_Entry]] = {}
         for kind in (_REPORT, self.kind) if self.kind in RESULT_KINDS else (self.kind,):
             for line in self._lines(_manifest_name(kind)):
@@ -283,7 +217,7 @@ class OutputFolder:
         return []
 
     def _list(self, digests: Mapping[str, str], notes: Mapping[str, Any] = {}) -> None:
-        """Appending needs no lock, so a report can be drawn while a study goes on."""
+        """Add files to the manifest. This needs no lock, so a report can be drawn while a study goes on."""
         new = {
             name: digest
             for name, digest in digests.items()
@@ -405,15 +339,11 @@ class OutputFolder:
         return content is not None and self._digest(name) == hashlib.sha256(content).hexdigest()
 
 
-class FolderInUseError(InputError):
-    """Another process holds the folder's lock."""
-
-
 class AppendOnlyFile:
     """A file that grows by whole records. Each state is listed first, and a write that fails is cut back."""
 
     def __init__(self, folder: OutputFolder, name: str, resumes: bool = False) -> None:
-        """A file that `resumes` keeps the whole lines that it has. Any other must not exist yet."""
+        """Open the file. One that `resumes` keeps the whole lines that it has. Any other must be new."""
         self._folder, self._name, self._path = folder, name, folder.path / name
         try:
             if not (resumes and folder._is_regular(name)):
@@ -457,7 +387,7 @@ class AppendOnlyFile:
         self._file.close()
 
 
-def write_drawn(path: Path, name: str, content: bytes) -> None:
+def write_derived(path: Path, name: str, content: bytes) -> None:
     """Write a file that is drawn from a folder's results, such as its report.
 
     Results without a manifest may have one that an earlier release drew or the user edited, so it is kept
@@ -475,7 +405,7 @@ def write_drawn(path: Path, name: str, content: bytes) -> None:
 
 
 def unused_path(wish: Path) -> Path:
-    """The path itself if nothing is there, or else with the lowest number that makes it free."""
+    """Return the path if nothing is there, or else add the lowest number that makes it free."""
     numbered = (wish.with_stem(f"{wish.stem}-{number}") for number in itertools.count(2))
     return next(path for path in itertools.chain([wish], numbered) if not os.path.lexists(path))
 

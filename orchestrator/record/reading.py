@@ -1,4 +1,4 @@
-"""Reading a run folder back, however the run ended."""
+"""Reads the folder of a run or of a comparison back, however the run ended."""
 
 import contextlib
 import csv
@@ -22,48 +22,13 @@ from orchestrator.scenario.keys import leaves
 from platoonbase.errors import InputError
 from platoonbase.text import read_bytes
 
-# JOINED orchestrator/record/reading.py: What is said of a folder that cannot be read.
-
-
-@contextlib.contextmanager
-def telling_damage(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(
-            f"{error.filename or folder}: cannot be read ({error.strerror}). Restore it."
-        ) from None
-    except (ValueError, LookupError, TypeError, ArithmeticError) as error:
-        raise InputError(
-            f"{folder}: its files are not as platoonlab wrote them ({type(error).__name__}: {error}). "
-            "Restore them, or run again."
-        ) from None
-
-
-def holds_runs_inside(folder: Path) -> InputError | None:
-    """A comparison and a search keep their runs one level down."""
-    if folder.is_dir() and not holds_run(folder) and (runs := sorted(filter(holds_run, folder.iterdir()))):
-        return InputError(f"{folder}: is not one run's folder. Name one in it, such as {runs[-1]}.")
-    return None
-
-
-def holds_nothing(folder: Path) -> InputError:
-    problem = "holds no run, comparison or study" if folder.is_dir() else "is not a folder"
-    cure = "Name a folder that `run`, `compare` or `study` wrote."
-    return holds_runs_inside(folder) or InputError(f"{folder}: {problem}. {cure}")
-
-
-# JOINED orchestrator/record/reading.py:
-
-
 MAX_JSON_BYTES = 2**28
 
 _NEAR_S = 3.0
 _ROWS_AT_ONCE = 10_000
 """As text, a row takes ten times the memory."""
 _TEXT_COLUMNS = ("mode", "stranger")
+_PLUGIN_FILE = re.compile(r"\bcustom\.(file|files|imports)\b")
 
 
 class SignalPhase(NamedTuple):
@@ -86,12 +51,14 @@ class Trajectories:
 
 @dataclass(frozen=True)
 class RunRecord:
+    """A run's folder and its summary. The other files are read when they are asked for."""
+
     folder: Path
     summary: dict[str, Any]
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
-        """Unvalidated, so that a run can be read where its controller or its world is not installed."""
+        """The keys of scenario.yaml. They are not validated, so no plug-in or simulator need be installed."""
         path = self.folder / names.SCENARIO
         return yaml_file.read_mapping(path) if path.exists() else {}
 
@@ -103,7 +70,7 @@ class RunRecord:
         return [json.loads(line) for line in self._whole_lines(names.EVENTS)]
 
     def traffic(self) -> Iterator[dict[str, str]]:
-        """The rows of traffic.csv, of which a run without other cars has none."""
+        """Return the rows of traffic.csv. A run without strangers has none."""
         return csv.DictReader(self._whole_lines(names.TRAFFIC))
 
     def signal_phases(self, until_s: float) -> list[SignalPhase]:
@@ -117,7 +84,7 @@ class RunRecord:
         return phases[::-1]
 
     def trajectories(self, most_rows: int | None = None, detail_at_s: Sequence[float] = ()) -> Trajectories:
-        """Thinned evenly to about `most_rows`, but for the last tick and those near `detail_at_s`."""
+        """Read about `most_rows` rows at even ticks, with the last tick and those near `detail_at_s`."""
         vehicles = len(self.summary["vehicles"])
         ticks = max(0, sum(1 for _ in self._whole_lines(names.TRAJECTORIES)) - 1) // vehicles
         stride = max(1, math.ceil(ticks * vehicles / most_rows)) if most_rows else 1
@@ -151,7 +118,7 @@ class RunRecord:
         return Trajectories(columns["t"][:, 0], columns, thinned)
 
     def _whole_lines(self, name: str) -> Iterator[str]:
-        """A power cut can leave half a line, and a run that broke early no file at all."""
+        """Yield the whole lines of a file. A power cut can leave half a line, or no file at all."""
         if (self.folder / name).exists():
             with (self.folder / name).open(encoding="utf-8-sig") as file:
                 yield from (line for line in file if line.endswith("\n") and line.strip())
@@ -178,6 +145,54 @@ def read_versioned_json(path: Path, known_format: int) -> dict[str, Any]:
     return data
 
 
+def compared_folders(folder: Path) -> list[Path]:
+    """Return the run folders of a comparison, which has one for each strategy."""
+    runs = [folder / strategy for strategy in get_args(StrategyName)]
+    return [run for run in runs if (run / SUMMARY).exists() or (run / CHECKPOINT).exists()]
+
+
+def check_same_scenario(folder: Path, records: Mapping[str, RunRecord]) -> None:
+    """Raise InputError if the runs differ in more than their strategy."""
+    first, *others = [settings for record in records.values() if (settings := record.settings)] or [{}]
+    for other in others:
+        if differing := [key for key in first if key != "strategy" and _differs(key, first, other)]:
+            raise InputError(
+                f"{folder}: its runs differ in '{differing[0]}', so they cannot be compared. "
+                "Name one run's folder, or run `platoonlab compare`."
+            )
+
+
+@contextlib.contextmanager
+def reporting_damage(folder: Path) -> Iterator[None]:
+    """Turn any failure to read a folder's files into an InputError that names the cure."""
+    try:
+        yield
+    except InputError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"{error.filename or folder}: cannot be read ({error.strerror}). Restore it."
+        ) from None
+    except (ValueError, LookupError, TypeError, ArithmeticError) as error:
+        raise InputError(
+            f"{folder}: its files are not as platoonlab wrote them ({type(error).__name__}: {error}). "
+            "Restore them, or run again."
+        ) from None
+
+
+def inner_runs_error(folder: Path) -> InputError | None:
+    """Return an error if the folder is no run but holds runs, as a comparison and a search do."""
+    if folder.is_dir() and not holds_run(folder) and (runs := sorted(filter(holds_run, folder.iterdir()))):
+        return InputError(f"{folder}: is not one run's folder. Name one in it, such as {runs[-1]}.")
+    return None
+
+
+def no_results_error(folder: Path) -> InputError:
+    problem = "holds no run, comparison or study" if folder.is_dir() else "is not a folder"
+    cure = "Name a folder that `run`, `compare` or `study` wrote."
+    return inner_runs_error(folder) or InputError(f"{folder}: {problem}. {cure}")
+
+
 def _ahead_in_line(columns: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
     """Work out the column `ahead` for a run that was stored without it. Its cars kept their order."""
     is_ours = np.isfinite(columns["gap"]) & np.isnan(columns.get("stranger_speed", math.nan))
@@ -195,30 +210,8 @@ def _column(name: str, texts: Sequence[str]) -> NDArray[Any]:
     return np.array([float(text) if text else math.nan for text in texts])
 
 
-# JOINED orchestrator/record/reading.py: Reading the folder of a comparison.
-
-
-_PLUGIN_FILE = re.compile(r"\bcustom\.(file|files|imports)\b")
-
-
-def compared_folders(folder: Path) -> list[Path]:
-    """A comparison is a folder with a run folder for each strategy."""
-    runs = [folder / strategy for strategy in get_args(StrategyName)]
-    return [run for run in runs if (run / SUMMARY).exists() or (run / CHECKPOINT).exists()]
-
-
-def check_same_scenario(folder: Path, records: Mapping[str, RunRecord]) -> None:
-    first, *others = [settings for record in records.values() if (settings := record.settings)] or [{}]
-    for other in others:
-        if differing := [key for key in first if key != "strategy" and _differs(key, first, other)]:
-            raise InputError(
-                f"{folder}: its runs differ in '{differing[0]}', so they cannot be compared. "
-                "Name one run's folder, or run `platoonlab compare`."
-            )
-
-
 def _differs(section: str, first: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
-    """A run names no files of a plug-in that its strategy leaves unused, and that is no difference."""
+    """Whether two runs differ in a section. A file of a plug-in that one leaves unused does not count."""
     ours, theirs = (dict(leaves(settings.get(section), section)) for settings in (first, other))
     return any(
         ours.get(key) != theirs.get(key)

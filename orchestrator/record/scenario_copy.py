@@ -1,15 +1,15 @@
-"""Writing a scenario, with the files that it uses, so that it runs the same from anywhere."""
+"""Copies a scenario, with the files that it uses, so that it runs the same from anywhere."""
 
 import contextlib
 import functools
 import logging
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 from orchestrator.node_names import split_name
+from orchestrator.record.files import Copy, with_mode
 from orchestrator.record.folder import INPUTS, SCENARIO
-from orchestrator.record.manifest import Copy, with_mode, write_whole
 from orchestrator.scenario import yaml_file
 from orchestrator.scenario.keys import settings_in
 from orchestrator.scenario.loading import CONFIGS, find_config, named_files, names_folder
@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 
 
 def input_files(scenario: Scenario) -> dict[str, Path]:
-    """The files that a run of a scenario uses, by the names of their copies."""
+    """Return the files that a run of a scenario uses, by the names of their copies."""
     files = {copy_name(key, path): path for key, path in _used_files(scenario).items()}
     for key, plugin in _with_own_imports(scenario).items():
         files |= imported_files(key, plugin)
@@ -42,7 +42,7 @@ def input_files(scenario: Scenario) -> dict[str, Path]:
 
 
 def imported_files(key: str, plugin: PluginSettings) -> dict[str, Path]:
-    """What the plug-in at a key imports of the user's own, by the names of the copies."""
+    """Return the user's own files that the plug-in at a key imports, by the names of their copies."""
     folder, sources = imports_folder(key), imported_sources(plugin).items()
     return {f"{folder}/{source.path_for(name)}": source.file for name, source in sources if source.file}
 
@@ -56,7 +56,7 @@ def copy_name(key: str, path: Path) -> str:
 
 
 def scenario_text(scenario: Scenario, inputs: Collection[str]) -> bytes:
-    """scenario.yaml, naming the copies of its `inputs`, and none of the files that the run leaves unused."""
+    """Return scenario.yaml. It names the copies in `inputs`, and no file that the run leaves unused."""
     used = _used_files(scenario)
     copies = {key: copy_name(key, path) if key in used else None for key, path in named_files(scenario)}
     folders = {key: imports_folder(key) for key, *_ in named_plugins(scenario)}
@@ -71,7 +71,7 @@ def scenario_text(scenario: Scenario, inputs: Collection[str]) -> bytes:
 
 
 def scenario_files(scenario: Scenario) -> dict[str, bytes]:
-    """scenario.yaml and its inputs, by their paths relative to the folder that will hold them."""
+    """Return scenario.yaml and its inputs, by their paths in the folder that will hold them."""
     inputs = {name: Copy.of(path) for name, path in input_files(scenario).items()}
     if config := scenario.world.config:
         name = copy_name(_CONFIG, config)
@@ -79,18 +79,8 @@ def scenario_files(scenario: Scenario) -> dict[str, bytes]:
     return {SCENARIO: scenario_text(scenario, inputs), **inputs}
 
 
-def save_scenario(scenario: Scenario, folder: Path) -> None:
-    write_files(scenario_files(scenario), folder)
-
-
-def write_files(files: Mapping[str, bytes], folder: Path) -> None:
-    """Write to a temporary folder. Any that the user keeps is an OutputFolder."""
-    for name, content in files.items():
-        write_whole(folder / name, content)
-
-
 def own_files(scenario: Scenario) -> list[Path]:
-    """All that a scenario names or its plug-ins import, used or not. They may lie in the run's own folder."""
+    """Return all files that a scenario names or imports, used or not. They may lie in the run's folder."""
     imported = (imported_files(key, plugin) for key, plugin, _ in named_plugins(scenario))
     return [
         *(path for _, path in named_files(scenario)),
@@ -99,13 +89,13 @@ def own_files(scenario: Scenario) -> list[Path]:
 
 
 def data_file_digests(scenario: Scenario) -> dict[str, str]:
-    """Of the `files` of the plug-ins that run, by the names of their copies."""
+    """Return a digest for each of the `files` of the plug-ins that run, by the name of its copy."""
     files = {copy_name(key, path): path for key, path in _used_files(scenario).items() if ".files." in key}
     return {name: content_of(path).digest.hex() for name, path in files.items()}
 
 
 def home_of(name: object, otherwise: Path = Path()) -> Path:
-    """The folder of the scenario that was loaded by this name. A ready or a piped one has no folder."""
+    """Return the folder of the scenario that was loaded by this name. A ready or a piped one has none."""
     with contextlib.suppress(InputError):
         if isinstance(name, str | Path):
             path = find_config(name, CONFIGS, "scenario")
@@ -114,7 +104,7 @@ def home_of(name: object, otherwise: Path = Path()) -> Path:
 
 
 def name_outside_inputs(scenarios: Iterable[Scenario], name: object) -> None:
-    """As `name_outside_files`, for the scenarios that were loaded by a name."""
+    """Tell the user of each input that lies outside the folder of the scenario called `name`."""
     with contextlib.suppress(InputError):  # planning tells what is wrong with a file
         name_outside_files([path for each in scenarios for path in input_files(each).values()], home_of(name))
 
@@ -130,7 +120,7 @@ def name_outside_files(files: Iterable[Path], home: Path) -> None:
 
 
 def _used_files(scenario: Scenario) -> dict[str, Path]:
-    """The named files by their keys, but for those of plug-ins that no node runs, and an unread table."""
+    """Return the named files by key, without those of plug-ins that no node runs, or an unread table."""
     named = {key: path for key, path in named_files(scenario) if not names_folder(key)}
     sections = tuple(f"{key}." for key, _ in settings_in(scenario, PluginSettings))
     used = {key for key in named if not key.startswith(sections)}
@@ -144,7 +134,7 @@ def _used_files(scenario: Scenario) -> dict[str, Path]:
 
 
 def _with_own_imports(scenario: Scenario) -> dict[str, PluginSettings]:
-    """The plug-ins that run, by the key that gets their imports. A car that only tunes one shares them."""
+    """Return the plug-ins that run, by the key that gets their imports. A car that tunes one shares them."""
     named = {key: (plugin, shared) for key, plugin, shared in named_plugins(scenario)}
     if not any(plugin.source for plugin, _ in named.values()):
         return {}
@@ -163,7 +153,7 @@ def _with_own_imports(scenario: Scenario) -> dict[str, PluginSettings]:
 
 
 def _section(data: dict[Any, Any], name: str) -> Any:
-    """A car's number is an integer or text."""
+    """Return a section of the settings. A car's number may be an integer or text."""
     return next(value for key, value in data.items() if str(key) == name)
 
 

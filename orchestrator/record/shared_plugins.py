@@ -18,7 +18,8 @@ def share_plugins(scenario: "Scenario", folder: Path, for_any_user: bool = False
 
     The copies keep their modes, unless they are `for_any_user`, as in a volume that only the fleet sees.
     """
-    from orchestrator.record.manifest import Copy, OutputFolder, with_mode
+    from orchestrator.record.files import Copy, with_mode
+    from orchestrator.record.manifest import OutputFolder
     from orchestrator.record.scenario_copy import copy_name, imported_files, imports_folder
     from orchestrator.scenario.keys import settings_in
     from orchestrator.scenario.loading import names_folder
@@ -47,7 +48,7 @@ def share_plugins(scenario: "Scenario", folder: Path, for_any_user: bool = False
 
 
 def shared_permissions(folder: Path) -> Iterator[str]:
-    """As for --controller. The folder is read when the first is asked for."""
+    """Yield what a node may run, as --controller names it. The folder is read at the first item."""
     yield from (str(folder / _COPIES / name) for name in _listed(folder, "paths"))
     yield from _listed(folder, "modules")
 

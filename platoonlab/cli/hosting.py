@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import typer
 
+from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.linked import LinkedFleet
-from orchestrator.fleet.members import Admission
 from orchestrator.node_names import NETEM, SPARE, listed, node_names
 from orchestrator.plan import RunPlan
 from orchestrator.record.shared_plugins import share_plugins
@@ -60,7 +60,7 @@ def host_run(
     with contextlib.closing(admission), contextlib.ExitStack() as stack:
         # The nodes leave first, and `docker-compose up --exit-code-from` then stops whatever still runs.
         stack.callback(signal.signal, signal.SIGTERM, signal.SIG_IGN)
-        stack.callback(admission.send_everyone_home, min(nodes.wait_s, _SEND_HOME_S))
+        stack.callback(admission.dismiss_all, min(nodes.wait_s, _SEND_HOME_S))
         if started:
             refuse_unseen_files(os.environ)
         plan = make_plan()

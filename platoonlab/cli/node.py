@@ -148,14 +148,14 @@ def node(
 
     keys = keys or default_folder()
     if role != ORCHESTRATOR:
-        from orchestrator.fleet.joining import reach, take_part
+        from orchestrator.fleet.joining import connect_node, serve_role
         from orchestrator.record.shared_plugins import shared_permissions
         from platoonlab.containers.environment import KEYS, serve_spare
 
         own_address = parse_address(listen, "--listen", 0) if listen else None
         number = number_in_name if number is None else number
         orchestrator = parse_address(connect, "--connect", DEFAULT_PORT)
-        uplink = reach(orchestrator, keys, wait_s, is_composed=keys == KEYS)
+        uplink = connect_node(orchestrator, keys, wait_s, is_composed=keys == KEYS)
         if role == SPARE:
             for_vehicles = [f"--controller={name}" for name in controllers or ()]
             for_vehicles += [f"--shared={shared}"] if shared else []
@@ -164,7 +164,7 @@ def node(
             )
         else:
             permitted = itertools.chain(controllers or (), shared_permissions(shared) if shared else ())
-            take_part(uplink, role, number, permitted, own_address)
+            serve_role(uplink, role, number, permitted, own_address)
         return
 
     from orchestrator.planning import plan_run

@@ -189,14 +189,14 @@ def explain(
 ) -> None:
     """What a car knew and why it acted, at each collision, red-light violation and fallback."""
     from orchestrator.record.knowledge import Knowledge
-    from orchestrator.record.reading import holds_runs_inside, read_run, telling_damage
-    from platoonlab.explanation.accounts import accounts_for, occasions_of, unrecorded
+    from orchestrator.record.reading import inner_runs_error, read_run, reporting_damage
+    from platoonlab.explanation.accounts import accounts_for, incidents_of, unrecorded
 
-    with telling_damage(folder):
-        if error := holds_runs_inside(folder):
+    with reporting_damage(folder):
+        if error := inner_runs_error(folder):
             raise error
         knowledge = Knowledge(read_run(folder))
-        accounts = accounts_for(knowledge, occasions_of(knowledge, vehicle, at_s))
+        accounts = accounts_for(knowledge, incidents_of(knowledge, vehicle, at_s))
         left_out = unrecorded(knowledge) if at_s is None else 0
     if as_json:
         typer.echo(json.dumps([account.as_dict() for account in accounts]))

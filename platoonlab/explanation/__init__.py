@@ -1,1 +1,1 @@
-"""JOINED: say what this package holds."""
+"""`platoonlab explain`: what a car knew, and why it acted as it did."""

@@ -1,4 +1,4 @@
-"""The accounts of a run folder."""
+"""Explains the collisions, red-light violations and fallbacks of a recorded run."""
 
 import dataclasses
 import itertools
@@ -12,18 +12,21 @@ from typing import Any
 import numpy as np
 
 from orchestrator.record.knowledge import Knowledge
-from orchestrator.record.reading import read_run, telling_damage
+from orchestrator.record.reading import read_run, reporting_damage
 from platoonbase.errors import InputError
-from platoonlab.explanation.evidence import Evidence, Occasion, hearing
+from platoonlab.explanation.evidence import Evidence, Incident, hearing
 from platoonlab.explanation.facts import HARMS, Facts, Hearing, Spell, Step
 from platoonlab.explanation.wording import headline, text
 
-# JOINED platoonlab/explanation/accounts.py: An account of one moment of one car.
+_LEAD_UP_S = {"collision": 4.0, "red_violation": 5.0, "fallback": 1.0, "moment": 2.0}
+"""The least that the steps cover. They go further back if a silence does."""
+_EVEN_STEPS = 5
+_MOST_TURNS = 3
 
 
 @dataclass(frozen=True, repr=False)
 class Account(Facts):
-    """`str(account)` tells it."""
+    """The explanation of one moment of one car. `str(account)` gives it in words."""
 
     def __str__(self) -> str:
         return text(self)
@@ -32,32 +35,23 @@ class Account(Facts):
         return f"<Account: {headline(self)}>"
 
     def as_dict(self) -> dict[str, Any]:
-        """Ready for JSON, with the `text`."""
+        """Return its fields and its `text`, ready for JSON."""
         return {**dataclasses.asdict(self), "text": str(self)}
 
 
-# JOINED platoonlab/explanation/accounts.py:
-
-
-_LEAD_UP_S = {"collision": 4.0, "red_violation": 5.0, "fallback": 1.0, "moment": 2.0}
-"""The least that the steps cover. They go further back if a silence does."""
-_EVEN_STEPS = 5
-_MOST_TURNS = 3
-
-
 def accounts_of(folder: Path, vehicle: int | None = None, at_s: float | None = None) -> list[Account]:
-    """Of each collision and violation and then of each fallback, or else of the time `at_s`."""
-    with telling_damage(folder):
+    """Explain each collision and violation and then each fallback, or else the time `at_s`."""
+    with reporting_damage(folder):
         knowledge = Knowledge(read_run(folder))
-        return accounts_for(knowledge, occasions_of(knowledge, vehicle, at_s))
+        return accounts_for(knowledge, incidents_of(knowledge, vehicle, at_s))
 
 
-def occasions_of(knowledge: Knowledge, vehicle: object = None, at_s: object = None) -> list[Occasion]:
-    """Events that came after the end of a killed run's record are left out."""
+def incidents_of(knowledge: Knowledge, vehicle: object = None, at_s: object = None) -> list[Incident]:
+    """Return the incidents to explain. Those after the end of a killed run's record are left out."""
     vehicles = range(knowledge.vehicles) if vehicle is None else [knowledge.checked_vehicle(vehicle)]
     if at_s is not None:
         tick = _checked_tick(knowledge, at_s)
-        return [Occasion("moment", tick, each) for each in vehicles]
+        return [Incident("moment", tick, each) for each in vehicles]
     found = [each for each in _events(knowledge) if each.vehicle in vehicles]
     return sorted(
         (each for each in found if each.tick <= knowledge.last_tick), key=lambda each: each.kind not in HARMS
@@ -65,48 +59,48 @@ def occasions_of(knowledge: Knowledge, vehicle: object = None, at_s: object = No
 
 
 def unrecorded(knowledge: Knowledge) -> int:
-    """How many events came after the end of the record."""
+    """Count the incidents that came after the end of the record."""
     return sum(each.tick > knowledge.last_tick for each in _events(knowledge))
 
 
-def accounts_for(knowledge: Knowledge, occasions: Sequence[Occasion]) -> list[Account]:
-    if not occasions:
+def accounts_for(knowledge: Knowledge, incidents: Sequence[Incident]) -> list[Account]:
+    if not incidents:
         return []
-    evidence = Evidence(knowledge, occasions)
-    return [account_of(evidence, occasion) for occasion in occasions]
+    evidence = Evidence(knowledge, incidents)
+    return [account_of(evidence, incident) for incident in incidents]
 
 
-def account_of(evidence: Evidence, occasion: Occasion) -> Account:
-    knowledge, vehicle, before = evidence.knowledge, occasion.vehicle, evidence.ticks_before(occasion)
+def account_of(evidence: Evidence, incident: Incident) -> Account:
+    knowledge, vehicle, before = evidence.knowledge, incident.vehicle, evidence.ticks_before(incident)
     heard = [
-        hearing(knowledge, evidence.link(source, vehicle), source, before.start, occasion.tick)
-        for source in evidence.sources(occasion)
+        hearing(knowledge, evidence.link(source, vehicle), source, before.start, incident.tick)
+        for source in evidence.sources(incident)
     ]
-    ticks = range(max(before.start, _first_tick(evidence, occasion, heard)), before.stop)
-    leading_up = (ticks[:-1] or ticks) if occasion.kind in HARMS else ticks
-    ahead, spells = evidence.ahead_of(vehicle, occasion.tick), _spells(evidence, vehicle, leading_up)
-    ahead = None if occasion.stranger else ahead
+    ticks = range(max(before.start, _first_tick(evidence, incident, heard)), before.stop)
+    leading_up = (ticks[:-1] or ticks) if incident.kind in HARMS else ticks
+    ahead, spells = evidence.ahead_of(vehicle, incident.tick), _spells(evidence, vehicle, leading_up)
+    ahead = None if incident.stranger else ahead
     turns = [knowledge.tick(spell.from_s) for spell in spells[1:][-_MOST_TURNS:]]
-    if occasion.kind == "collision" and ahead is not None:
+    if incident.kind == "collision" and ahead is not None:
         spells += _spells(evidence, ahead, leading_up)
     return Account(
-        kind=occasion.kind,
-        t_s=knowledge.seconds(occasion.tick),
+        kind=incident.kind,
+        t_s=knowledge.seconds(incident.tick),
         vehicle=vehicle,
         ahead=ahead,
-        signal=evidence.signal(occasion),
-        impact_mps=occasion.impact_mps,
+        signal=evidence.signal(incident),
+        impact_mps=incident.impact_mps,
         has_radio=bool(knowledge.stations.listens[vehicle]),
         hearing=heard,
         faults={number: evidence.faults[number] for number in _faults_named(heard)},
         spells=spells,
-        steps=_telling_steps(evidence, occasion, ticks, turns),
+        steps=_telling_steps(evidence, incident, ticks, turns),
     )
 
 
-def _events(knowledge: Knowledge) -> list[Occasion]:
+def _events(knowledge: Knowledge) -> list[Incident]:
     return [
-        Occasion(
+        Incident(
             event["type"],
             knowledge.tick(event["t"]),
             event["vehicle"],
@@ -130,14 +124,15 @@ def _checked_tick(knowledge: Knowledge, at_s: object) -> int:
     return min(knowledge.tick(t_s), knowledge.last_tick)
 
 
-def _first_tick(evidence: Evidence, occasion: Occasion, heard: Sequence[Hearing]) -> int:
+def _first_tick(evidence: Evidence, incident: Incident, heard: Sequence[Hearing]) -> int:
+    """Return the tick at which an account begins."""
     knowledge = evidence.knowledge
-    first_tick = occasion.tick - knowledge.tick(_LEAD_UP_S[occasion.kind])
-    if occasion.kind == "red_violation":
+    first_tick = incident.tick - knowledge.tick(_LEAD_UP_S[incident.kind])
+    if incident.kind == "red_violation":
         # Back to the last green, where the look back reaches it.
-        amber_and_red = [tick - 1 for tick in evidence.colour_changes(occasion) if tick < occasion.tick][-2:]
+        amber_and_red = [tick - 1 for tick in evidence.colour_changes(incident) if tick < incident.tick][-2:]
         first_tick = min([first_tick, *amber_and_red])
-    if occasion.kind == "moment" or not heard or heard[0].last is None:
+    if incident.kind == "moment" or not heard or heard[0].last is None:
         return first_tick
     silence = heard[0].silence
     return min(first_tick, knowledge.tick(silence.from_s if silence else heard[0].last.sent_s))
@@ -152,12 +147,12 @@ def _spells(evidence: Evidence, vehicle: int, ticks: range) -> list[Spell]:
     return spells
 
 
-def _telling_steps(evidence: Evidence, occasion: Occasion, ticks: range, turns: Sequence[int]) -> list[Step]:
-    """Some at even times, those at which another layer took over, and those at which the signal changed."""
+def _telling_steps(evidence: Evidence, incident: Incident, ticks: range, turns: Sequence[int]) -> list[Step]:
+    """Choose the ticks to show: some at even times, and where the winning layer or the signal changed."""
     even = np.linspace(ticks[0], ticks[-1], _EVEN_STEPS).round().astype(int).tolist()
-    changes = [tick for tick in evidence.colour_changes(occasion) if tick in ticks]
-    last_free = ticks[-2:-1] if occasion.kind in HARMS else ()
-    return evidence.steps(occasion, sorted({*even, *turns, *changes, *last_free}))
+    changes = [tick for tick in evidence.colour_changes(incident) if tick in ticks]
+    last_free = ticks[-2:-1] if incident.kind in HARMS else ()
+    return evidence.steps(incident, sorted({*even, *turns, *changes, *last_free}))
 
 
 def _faults_named(heard: Sequence[Hearing]) -> list[int]:

@@ -1,4 +1,4 @@
-"""Many accounts on a page or two: the first in full, and the rest counted car by car."""
+"""Shortens many accounts to a page or two: the first in full, and the rest counted car by car."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ _NOUNS = {"collision": "collision", "red_violation": "red-light violation", "fal
 
 
 def chosen(accounts: Sequence[Account]) -> tuple[list[Account], list[Account]]:
-    """Those to tell in full, which are the first of each kind, and the rest."""
+    """Return the accounts to tell in full, which are the first of each kind, and the rest."""
     seen: Counter[str] = Counter()
     full: list[Account] = []
     rest: list[Account] = []
@@ -24,7 +24,7 @@ def chosen(accounts: Sequence[Account]) -> tuple[list[Account], list[Account]]:
 
 
 def counted(accounts: Sequence[Account]) -> str:
-    """Such as `2 collisions, 1 fallback`."""
+    """Count accounts in words, such as `2 collisions, 1 fallback`."""
     kinds = Counter(account.kind for account in accounts)
     return ", ".join(f"{count} {_NOUNS[kind]}{'s' * (count > 1)}" for kind, count in kinds.items())
 

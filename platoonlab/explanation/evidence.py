@@ -1,4 +1,4 @@
-"""The truth and the record around some moments, read in one pass over each file."""
+"""Gathers the truth and the record around some incidents, in one pass over each file."""
 
 import math
 from collections import Counter
@@ -10,120 +10,21 @@ from numpy.typing import NDArray
 
 from netem.interface import DELIVERED, IN_FLIGHT
 from orchestrator.record import folder as names
-from orchestrator.record.beliefs import cure
-from orchestrator.record.knowledge import NONE, Frames, Knowledge
+from orchestrator.record.block_file import advice_to_repeat
+from orchestrator.record.frames import NONE, Frames
+from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.reading import RunRecord
 from platoonbase.errors import InputError
 from platoonlab.explanation.facts import Cause, Heard, Hearing, Silence, Step
 from v2x.messages import PCM, SPAT
 
-# JOINED platoonlab/explanation/evidence.py: What a car had heard on one link by some tick, and what became of the rest.
-
+LOOK_BACK_S = 10.0
 
 _LEAST_SILENCE_FRAMES = 3
 
 
-class Source(NamedTuple):
-    """A station that a car drives by."""
-
-    role: str
-    sender: int
-    type: str
-
-
-def hearing(knowledge: Knowledge, link: Frames, source: Source, first_tick: int, tick: int) -> Hearing:
-    """From the frames of that `link`. A silence counts if it ended after `first_tick`."""
-    news, seconds = news_by(link, tick), knowledge.seconds
-    name = knowledge.stations.names[source.sender]
-    false = _false(link, first_tick, tick)
-    if not len(news):
-        return Hearing(source.type, name, source.role, None, None, _missed(link, -1, tick, tick), None, false)
-    last = news[-1]
-    heard = Heard(seconds(last["sent_tick"]), seconds(last["tick"]), bool(last["corrupted"]), fault_of(last))
-    silence = None
-    waits = np.diff(news["tick"]) * (news["tick"][1:] > first_tick)
-    if len(waits) and waits.max() > tick - last["tick"]:
-        before, after = news[waits.argmax()], news[waits.argmax() + 1]
-        missed = _missed(link, before["sent_tick"], after["tick"] - 1, after["tick"] - 1)
-        if sum(cause.frames for cause in missed) >= _LEAST_SILENCE_FRAMES:
-            silence = Silence(seconds(before["tick"]), seconds(after["tick"]), missed)
-    age_s, since = seconds(tick - last["sent_tick"]), _missed(link, last["sent_tick"], tick, tick)
-    return Hearing(source.type, name, source.role, heard, age_s, since, silence, false)
-
-
-def news_by(link: Frames, tick: int) -> NDArray[np.void]:
-    """The frames that told the car something new, as it read them. An older one that comes later does not."""
-    rows = link.rows
-    usable = rows[link.have(DELIVERED) & (rows["rejected"] == NONE) & (rows["tick"] <= tick)]
-    usable = usable[np.lexsort((usable["corrupted"], -usable["sent_tick"], usable["tick"]))]
-    news: NDArray[np.void] = usable[np.diff(np.maximum.accumulate(usable["sent_tick"]), prepend=-1) > 0]
-    return news
-
-
-def fate_by(link: Frames, row: Any, tick: int) -> str:
-    """What had become of a row's frame by then: `delivered` only if the car could use it."""
-    if row["tick"] > tick:
-        return IN_FLIGHT
-    return str(link.fates[row["fate"]] if row["rejected"] == NONE else link.reasons[row["rejected"]])
-
-
-def _missed(link: Frames, after_tick: int, before_tick: int, by_tick: int) -> list[Cause]:
-    """A frame that came twice counts once."""
-    rows = link.rows
-    rows = rows[(rows["sent_tick"] > after_tick) & (rows["sent_tick"] < before_tick) & ~rows["duplicate"]]
-    counts = Counter((fate_by(link, row, by_tick), fault_of(row)) for row in rows)
-    return [Cause(cause, frames, fault) for (cause, fault), frames in counts.most_common()]
-
-
-def _false(link: Frames, first_tick: int, tick: int) -> list[Cause]:
-    rows = link.rows[link.have(DELIVERED)]
-    rows = rows[
-        (rows["lie"] != NONE) & (rows["tick"] >= first_tick) & (rows["tick"] <= tick) & ~rows["duplicate"]
-    ]
-    counts = Counter((fate_by(link, row, tick), int(row["lie"])) for row in rows)
-    return [Cause(cause, frames, fault) for (cause, fault), frames in counts.most_common()]
-
-
-def fault_of(row: Any) -> int | None:
-    return None if row["fault"] == NONE else int(row["fault"])
-
-
-# JOINED platoonlab/explanation/evidence.py: Who is ahead of whom, and which stop line comes next.
-
-
-class Road:
-    def __init__(self, run: RunRecord) -> None:
-        layout = run.layout()
-        self._vehicles = len(run.summary["vehicles"])
-        self._lap_m = layout["length_m"] if layout["closed"] else None
-        self._lines_m = np.array([signal["at_m"] for signal in layout["signals"]], float)
-
-    def next_signals(self, s_m: NDArray[Any]) -> NDArray[np.int64]:
-        """For each place: the number of the signal, or -1 for none."""
-        order = self._lines_m.argsort()
-        passed = self._lines_m[order].searchsorted(s_m % self._lap_m if self._lap_m else s_m)
-        beyond_last = order[0] if self._lap_m and len(order) else -1
-        signals: NDArray[np.int64] = np.append(order, beyond_last)[passed]
-        return signals
-
-    def line_m(self, signal: int, beyond_m: float) -> float:
-        """Where a car that has come so far next meets that signal."""
-        at_m = float(self._lines_m[signal])
-        return at_m + math.ceil((beyond_m - at_m) / self._lap_m) * self._lap_m if self._lap_m else at_m
-
-    def unit_of(self, signal: int) -> int:
-        """The place of its roadside unit among the stations."""
-        return self._vehicles + signal
-
-
-# JOINED platoonlab/explanation/evidence.py:
-
-
-LOOK_BACK_S = 10.0
-
-
-class Occasion(NamedTuple):
-    """What is to be explained."""
+class Incident(NamedTuple):
+    """A moment of one car that is to be explained."""
 
     kind: str
     """`collision`, `red_violation`, `fallback`, or `moment` for a time that was asked for."""
@@ -135,87 +36,98 @@ class Occasion(NamedTuple):
     """The car that was hit, if it is none of ours."""
 
 
+class HeededSender(NamedTuple):
+    """A station whose messages a car drives by."""
+
+    role: str
+    """`ahead`, `leader` or `signal`."""
+    sender: int
+    type: str
+
+
 class Evidence:
-    def __init__(self, knowledge: Knowledge, occasions: Sequence[Occasion]) -> None:
+    """The trajectories, beliefs and frames of the seconds before some incidents."""
+
+    def __init__(self, knowledge: Knowledge, incidents: Sequence[Incident]) -> None:
         run = knowledge.run
-        self.knowledge, self.road = knowledge, Road(run)
-        ticks = sorted({tick for occasion in occasions for tick in self.ticks_before(occasion)})
+        self.knowledge, self.signals = knowledge, SignalPlaces(run)
+        ticks = sorted({tick for incident in incidents for tick in self.ticks_before(incident)})
         self._row = {tick: row for row, tick in enumerate(ticks)}
         self._truth = run.trajectories_at(self._row.keys())
         if len(self._truth.t_s) < len(ticks):
             raise InputError(
                 f"{run.folder / names.TRAJECTORIES}: is missing or cut off before "
-                f"{knowledge.seconds(ticks[-1]):g} s. {cure(run.folder)}"
+                f"{knowledge.seconds(ticks[-1]):g} s. {advice_to_repeat(run.folder)}"
             )
         self._beliefs = knowledge.beliefs(ticks)
         self._phases = run.signal_phases(math.inf)
-        links = {(source.sender, each.vehicle) for each in occasions for source in self.sources(each)}
+        links = {(source.sender, each.vehicle) for each in incidents for source in self.sources(each)}
         self._frames = knowledge.frames(links)
         self.faults = self._frames.faults
 
-    def ticks_before(self, occasion: Occasion) -> range:
-        """Its own included."""
-        return range(max(0, occasion.tick - self.knowledge.tick(LOOK_BACK_S)), occasion.tick + 1)
+    def ticks_before(self, incident: Incident) -> range:
+        """Return the ticks that lead up to an incident, its own included."""
+        return range(max(0, incident.tick - self.knowledge.tick(LOOK_BACK_S)), incident.tick + 1)
 
-    def sources(self, occasion: Occasion) -> list[Source]:
-        """The one that matters most comes first. None for a car without a radio."""
-        vehicle, signal = occasion.vehicle, self.signal(occasion)
+    def sources(self, incident: Incident) -> list[HeededSender]:
+        """Return the stations that the car drove by, the most important first. None without a radio."""
+        vehicle, signal = incident.vehicle, self.signal(incident)
         if not self.knowledge.stations.listens[vehicle]:
             return []
         # A stranger may have cut in just now, and the car that was ahead until then still matters.
-        lately = (self.ahead_of(vehicle, tick) for tick in reversed(self.ticks_before(occasion)))
+        lately = (self.ahead_of(vehicle, tick) for tick in reversed(self.ticks_before(incident)))
         ahead = next((car for car in lately if car is not None), None)
-        leader = self._truth["platoon"][self._row[occasion.tick], vehicle]
-        sources = [] if ahead is None else [Source("ahead", ahead, PCM.name)]
+        leader = self._truth["platoon"][self._row[incident.tick], vehicle]
+        sources = [] if ahead is None else [HeededSender("ahead", ahead, PCM.name)]
         if leader not in (vehicle, ahead) and 0 <= leader < self.knowledge.vehicles:
-            sources.append(Source("leader", int(leader), PCM.name))
+            sources.append(HeededSender("leader", int(leader), PCM.name))
         if signal is None:
             return sources
-        unit = Source("signal", self.road.unit_of(signal), SPAT.name)
-        return [unit] if occasion.kind == "red_violation" else [*sources, unit]
+        unit = HeededSender("signal", self.signals.unit_of(signal), SPAT.name)
+        return [unit] if incident.kind == "red_violation" else [*sources, unit]
 
     def ahead_of(self, vehicle: int, tick: int) -> int | None:
         """Return the number of the car directly ahead, if there is one and it is ours."""
         ahead = self._truth["ahead"][self._row[tick], vehicle]
         return None if math.isnan(ahead) else int(ahead)
 
-    def signal(self, occasion: Occasion) -> int | None:
-        """That which was run, or the next at a time that was asked for."""
-        if occasion.kind != "moment":
-            return occasion.signal
-        signal = int(self.road.next_signals(self._truth["s"][self._row[occasion.tick], occasion.vehicle]))
+    def signal(self, incident: Incident) -> int | None:
+        """Return the signal that was run, or for a time that was asked for the next one."""
+        if incident.kind != "moment":
+            return incident.signal
+        signal = int(self.signals.next_signals(self._truth["s"][self._row[incident.tick], incident.vehicle]))
         return signal if signal >= 0 else None
 
-    def colour_changes(self, occasion: Occasion) -> list[int]:
-        signal = self.signal(occasion)
+    def colour_changes(self, incident: Incident) -> list[int]:
+        signal = self.signal(incident)
         return [self.knowledge.tick(phase.from_s) for phase in self._phases if phase.signal == signal]
 
-    def link(self, source: Source, vehicle: int) -> Frames:
+    def link(self, source: HeededSender, vehicle: int) -> Frames:
         return self._frames.between(source.sender, vehicle, source.type)
 
     def commands(self, vehicle: int, ticks: range) -> Iterable[tuple[int, str, float]]:
-        """The tick, the layer that won and the acceleration."""
+        """Return each tick with the layer that won and the acceleration."""
         rows = slice(self._row[ticks[0]], self._row[ticks[-1]] + 1)
         winners, commands_mps2 = self._beliefs.winner[rows, vehicle], self._truth["command"][rows, vehicle]
         return zip(ticks, winners.tolist(), commands_mps2.tolist(), strict=True)
 
-    def steps(self, occasion: Occasion, ticks: Sequence[int]) -> list[Step]:
-        signal, line_m = self.signal(occasion), math.nan
+    def steps(self, incident: Incident, ticks: Sequence[int]) -> list[Step]:
+        signal, line_m = self.signal(incident), math.nan
         if signal is not None:
             # The line of a violation lies just behind the car.
-            tick = occasion.tick - (occasion.kind == "red_violation")
-            line_m = self.road.line_m(signal, self._truth["s"][self._row[tick], occasion.vehicle] - 0.001)
-        ages_s = zip(ticks, self._heard_ages_s(occasion, ticks), strict=True)
-        return [self._step(occasion.vehicle, tick, signal, line_m, age_s) for tick, age_s in ages_s]
+            tick = incident.tick - (incident.kind == "red_violation")
+            line_m = self.signals.line_m(signal, self._truth["s"][self._row[tick], incident.vehicle] - 0.001)
+        ages_s = zip(ticks, self._heard_ages_s(incident, ticks), strict=True)
+        return [self._step(incident.vehicle, tick, signal, line_m, age_s) for tick, age_s in ages_s]
 
     def _stranger_mps(self, vehicle: int, tick: int) -> float | None:
         speeds_mps = self._truth.columns.get("stranger_speed")
         return None if speeds_mps is None else _number(speeds_mps[self._row[tick], vehicle])
 
-    def _heard_ages_s(self, occasion: Occasion, ticks: Sequence[int]) -> list[float | None]:
-        if not (sources := self.sources(occasion)):
+    def _heard_ages_s(self, incident: Incident, ticks: Sequence[int]) -> list[float | None]:
+        if not (sources := self.sources(incident)):
             return [None] * len(ticks)
-        news = news_by(self.link(sources[0], occasion.vehicle), occasion.tick)
+        news = news_by(self.link(sources[0], incident.vehicle), incident.tick)
         counts = news["tick"].searchsorted(ticks, "right").tolist()
         return [
             self.knowledge.seconds(tick - news["sent_tick"][count - 1]) if count else None
@@ -252,6 +164,91 @@ class Evidence:
             winner=self._beliefs.winner[cell],
             command_mps2=float(truth["command"][cell]),
         )
+
+
+class SignalPlaces:
+    """Where the stop lines of a recorded run are."""
+
+    def __init__(self, run: RunRecord) -> None:
+        layout = run.layout()
+        self._vehicles = len(run.summary["vehicles"])
+        self._lap_m = layout["length_m"] if layout["closed"] else None
+        self._lines_m = np.array([signal["at_m"] for signal in layout["signals"]], float)
+
+    def next_signals(self, s_m: NDArray[Any]) -> NDArray[np.int64]:
+        """Return the number of the next signal from each place, or -1 for none."""
+        order = self._lines_m.argsort()
+        passed = self._lines_m[order].searchsorted(s_m % self._lap_m if self._lap_m else s_m)
+        beyond_last = order[0] if self._lap_m and len(order) else -1
+        signals: NDArray[np.int64] = np.append(order, beyond_last)[passed]
+        return signals
+
+    def line_m(self, signal: int, beyond_m: float) -> float:
+        """Return where a car that has come to `beyond_m` next meets that signal."""
+        at_m = float(self._lines_m[signal])
+        return at_m + math.ceil((beyond_m - at_m) / self._lap_m) * self._lap_m if self._lap_m else at_m
+
+    def unit_of(self, signal: int) -> int:
+        """Return the place of a signal's roadside unit among the stations."""
+        return self._vehicles + signal
+
+
+def hearing(knowledge: Knowledge, link: Frames, source: HeededSender, first_tick: int, tick: int) -> Hearing:
+    """Sum up what a car had heard on a link by `tick`. A silence counts if it ended after `first_tick`."""
+    news, seconds = news_by(link, tick), knowledge.seconds
+    name = knowledge.stations.names[source.sender]
+    false = _false(link, first_tick, tick)
+    if not len(news):
+        return Hearing(source.type, name, source.role, None, None, _missed(link, -1, tick, tick), None, false)
+    last = news[-1]
+    heard = Heard(seconds(last["sent_tick"]), seconds(last["tick"]), bool(last["corrupted"]), fault_of(last))
+    silence = None
+    waits = np.diff(news["tick"]) * (news["tick"][1:] > first_tick)
+    if len(waits) and waits.max() > tick - last["tick"]:
+        before, after = news[waits.argmax()], news[waits.argmax() + 1]
+        missed = _missed(link, before["sent_tick"], after["tick"] - 1, after["tick"] - 1)
+        if sum(cause.frames for cause in missed) >= _LEAST_SILENCE_FRAMES:
+            silence = Silence(seconds(before["tick"]), seconds(after["tick"]), missed)
+    age_s, since = seconds(tick - last["sent_tick"]), _missed(link, last["sent_tick"], tick, tick)
+    return Hearing(source.type, name, source.role, heard, age_s, since, silence, false)
+
+
+def news_by(link: Frames, tick: int) -> NDArray[np.void]:
+    """Return the frames that told the car something new. An older frame that comes later does not."""
+    rows = link.rows
+    usable = rows[link.have(DELIVERED) & (rows["rejected"] == NONE) & (rows["tick"] <= tick)]
+    usable = usable[np.lexsort((usable["corrupted"], -usable["sent_tick"], usable["tick"]))]
+    news: NDArray[np.void] = usable[np.diff(np.maximum.accumulate(usable["sent_tick"]), prepend=-1) > 0]
+    return news
+
+
+def fate_by(link: Frames, row: Any, tick: int) -> str:
+    """Return what had become of a row's frame by `tick`: `delivered` only if the car could use it."""
+    if row["tick"] > tick:
+        return IN_FLIGHT
+    return str(link.fates[row["fate"]] if row["rejected"] == NONE else link.reasons[row["rejected"]])
+
+
+def fault_of(row: Any) -> int | None:
+    return None if row["fault"] == NONE else int(row["fault"])
+
+
+def _missed(link: Frames, after_tick: int, before_tick: int, by_tick: int) -> list[Cause]:
+    """Count the frames sent between two ticks by their fate. A frame that came twice counts once."""
+    rows = link.rows
+    rows = rows[(rows["sent_tick"] > after_tick) & (rows["sent_tick"] < before_tick) & ~rows["duplicate"]]
+    counts = Counter((fate_by(link, row, by_tick), fault_of(row)) for row in rows)
+    return [Cause(cause, frames, fault) for (cause, fault), frames in counts.most_common()]
+
+
+def _false(link: Frames, first_tick: int, tick: int) -> list[Cause]:
+    """Count the false frames that arrived between two ticks by their fate."""
+    rows = link.rows[link.have(DELIVERED)]
+    rows = rows[
+        (rows["lie"] != NONE) & (rows["tick"] >= first_tick) & (rows["tick"] <= tick) & ~rows["duplicate"]
+    ]
+    counts = Counter((fate_by(link, row, tick), int(row["lie"])) for row in rows)
+    return [Cause(cause, frames, fault) for (cause, fault), frames in counts.most_common()]
 
 
 def _number(value: float | np.float64) -> float | None:

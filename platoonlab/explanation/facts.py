@@ -1,14 +1,14 @@
-"""What an account is made of. docs/failures.md gives each field."""
+"""The fields of an account. docs/failures.md describes each."""
 
 from dataclasses import dataclass, field
 
 HARMS = ("collision", "red_violation")
-"""At their own tick the harm is done, so it is the tick before that tells why."""
+"""The harmful incidents. At their own tick the harm is done, so the tick before tells why."""
 
 
 @dataclass(frozen=True)
 class Cause:
-    """Of some frames that a car did not get to use, or that were false."""
+    """A count of frames that a car did not get to use, or that were false, for one cause."""
 
     cause: str
     """A cause of a drop, `in_flight`, or the car's reason to reject them."""
@@ -19,15 +19,19 @@ class Cause:
 
 @dataclass(frozen=True)
 class Heard:
+    """A frame that a car read."""
+
     sent_s: float
     read_s: float
     corrupted: bool
     fault: int | None
-    """That delayed or corrupted it."""
+    """The fault that delayed or corrupted it."""
 
 
 @dataclass(frozen=True)
 class Silence:
+    """A time in which a car read nothing new from a sender."""
+
     from_s: float
     until_s: float
     """The ticks at which the car read news, before and after."""
@@ -45,11 +49,11 @@ class Hearing:
     last: Heard | None
     age_s: float | None
     missed: list[Cause]
-    """Of those sent since the last one heard, the most frequent first."""
+    """Why the frames sent since the last one were not heard, the most frequent cause first."""
     silence: Silence | None
-    """The longest of the seconds before, if it cost several frames and it outlasted the present one."""
+    """The longest silence in the seconds before, if it cost several frames and outlasted the present one."""
     false: list[Cause] = field(default_factory=list)
-    """The false ones that came in those seconds: `delivered`, or why the car rejected them."""
+    """The false frames that came in those seconds: `delivered`, or why the car rejected them."""
 
 
 @dataclass(frozen=True)
@@ -64,9 +68,9 @@ class Step:
     believed_front_speed_mps: float | None
     believed_front: int | None
     age_s: float | None
-    """Of the PCM that it went by."""
+    """The age of the PCM that the car drove by."""
     heard_age_s: float | None
-    """Of the newest message that it had from the first sender in `hearing`."""
+    """The age of the newest message that it had from the first sender in `hearing`."""
     radar_gap_m: float | None
     to_line_m: float | None
     colour: str | None
@@ -79,7 +83,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Spell:
-    """A time in which one layer drove a car."""
+    """A time in which one layer drove a car, with its lowest and highest command."""
 
     vehicle: int
     winner: str
@@ -101,8 +105,8 @@ class Facts:
     has_radio: bool
     hearing: list[Hearing]
     faults: dict[int, str]
-    """In words: those that `hearing` names."""
+    """The faults that `hearing` names, in words."""
     spells: list[Spell]
-    """Of this car in the seconds before, and for a collision then those of the car that it hit."""
+    """Which layer drove this car in the seconds before, and for a collision also the car that it hit."""
     steps: list[Step]
     """Some ticks that led up to it. The last is its own."""

@@ -1,4 +1,4 @@
-"""An account in words."""
+"""Puts an account into words."""
 
 import re
 import textwrap
@@ -76,7 +76,7 @@ def _car_ahead(facts: Facts) -> str:
 
 
 def statements(facts: Facts) -> Iterator[tuple[str, str]]:
-    """Each with its label."""
+    """Yield an account's sentences, each with its label."""
     if not facts.has_radio:
         yield "Heard", "Nothing: it has no radio."
     for hearing in facts.hearing:
@@ -100,7 +100,7 @@ def statements(facts: Facts) -> Iterator[tuple[str, str]]:
 
 
 def step_table(facts: Facts) -> StepTable:
-    """Without the columns that have nothing to show."""
+    """Return an account's steps as a table, without the columns that have nothing to show."""
     tells_gap = any(step.believed_gap_m is not None for step in facts.steps)
     kind = facts.hearing[0].type if facts.hearing else ""
     of_front: dict[str, Callable[[Step], str]] = {
@@ -129,7 +129,7 @@ def step_table(facts: Facts) -> StepTable:
 
 
 def data_age_s(kind: str, step: Step) -> float | None:
-    """Of what the car went by, if it told; or else of the newest that it had."""
+    """Return the age of the data that the car drove by if it told, or else of the newest that it had."""
     return step.heard_age_s if kind == "red_violation" or step.age_s is None else step.age_s
 
 
@@ -191,6 +191,7 @@ def _causes(causes: Sequence[Cause]) -> str:
 
 
 def _decisive(facts: Facts) -> Step:
+    """Return the step that tells why: for a harm, the one before it."""
     return facts.steps[-2:][0] if facts.kind in HARMS else facts.steps[-1]
 
 

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from orchestrator.operating_system import require_posix
+from orchestrator.record.files import json_bytes
 from orchestrator.record.folder import SUMMARY, new_folder, promote_checkpoint
-from orchestrator.record.manifest import json_bytes, write_drawn
+from orchestrator.record.manifest import write_derived
 from platoonbase.errors import InputError, RunError
 from platoonlab.explanation.accounts import accounts_of
 from platoonlab.falsification import folder as names
@@ -130,7 +131,7 @@ def _describe(folder: Path) -> list[str]:
     try:
         write_run_report(folder)
         if accounts := accounts_of(folder):
-            write_drawn(folder, names.EXPLANATION, "\n\n".join(map(str, accounts)).encode() + b"\n")
+            write_derived(folder, names.EXPLANATION, "\n\n".join(map(str, accounts)).encode() + b"\n")
     except InputError:
         return ["The recorded run broke off before it wrote enough to be explained."]
     return []

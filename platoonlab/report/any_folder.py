@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from orchestrator.record.folder import CHECKPOINT, SUMMARY, promote_checkpoint
-from orchestrator.record.reading import compared_folders, holds_nothing, read_run, telling_damage
+from orchestrator.record.reading import compared_folders, no_results_error, read_run, reporting_damage
 from platoonlab.report.comparison_page import write_comparison_report
 from platoonlab.report.run_page import write_run_report
 from platoonlab.report.study_page import write_study_report
@@ -11,7 +11,7 @@ from platoonlab.study.folder import DESIGN
 
 
 def write_report(folder: Path) -> Path:
-    with telling_damage(folder):
+    with reporting_damage(folder):
         if (folder / DESIGN).exists():
             return write_study_report(folder)
         if (folder / SUMMARY).exists() or (folder / CHECKPOINT).exists():
@@ -21,7 +21,7 @@ def write_report(folder: Path) -> Path:
             for run in runs:
                 _redraw_run(run)
             return report
-    raise holds_nothing(folder)
+    raise no_results_error(folder)
 
 
 def _redraw_run(folder: Path) -> Path:

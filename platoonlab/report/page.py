@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from orchestrator.record.folder import REPORT
-from orchestrator.record.manifest import write_drawn
+from orchestrator.record.manifest import write_derived
 from platoonbase.version import VERSION
 
 _TEMPLATES = jinja2.Environment(
@@ -35,5 +35,5 @@ def number(value: float | None, spec: str) -> str:
 
 def write_page(folder: Path, template: str, **content: Any) -> Path:
     html = _TEMPLATES.get_template(template).render(version=VERSION, **content)
-    write_drawn(folder, REPORT, html.encode(errors="replace"))
+    write_derived(folder, REPORT, html.encode(errors="replace"))
     return folder / REPORT

@@ -1,4 +1,4 @@
-"""How the cars of one run drove."""
+"""Draws how the cars of one run drove: the time-space diagram, speeds, gaps, accelerations and fuel."""
 
 import itertools
 import math
@@ -31,10 +31,8 @@ from platoonlab.report.drawing import (
     time_figure,
 )
 
-# JOINED platoonlab/report/run_charts.py: The time-space diagram: every car's way through the signals, coloured by platoon.
-
-
 NO_PLATOON_COLOUR = STRATEGY_COLOURS["baseline"]
+KMH_PER_MPS = 3.6
 
 _MOST_SIGNAL_BARS = 20_000
 _FLEETING_S = 1.0
@@ -49,12 +47,48 @@ _MARKS = {
     "collision_suffered": ("Collision suffered", "x", DANGER),
     "cut_in": ("Cut-in", ">", PALETTE[1]),
 }
+_MOST_CARS_NAMED = 8
+_WIDEST_GAP_M = 60.0
 
 
-def platoon_colours(cars: Trajectories) -> dict[int, str]:
-    """By leader, from front to back, so that neighbouring platoons differ."""
-    leaders = np.unique(cars["platoon"][np.isfinite(cars["platoon"])])
-    return dict(zip(map(int, leaders), itertools.cycle(PALETTE)))
+def motion_charts(record: RunRecord, cars: Trajectories, timeline: Timeline) -> list[Chart]:
+    return [chart(plot.title, plot.caption, plot.draw()) for plot in motion_plots(record, cars, timeline)]
+
+
+def motion_plots(record: RunRecord, cars: Trajectories, timeline: Timeline) -> list[Plot]:
+    speeds = {"speed_kmh": cars["speed"] * KMH_PER_MPS, "advice_kmh": cars["advice"] * KMH_PER_MPS}
+    gaps = Plot(
+        "gap",
+        "Gaps",
+        "Bumper to bumper, to the car ahead.",
+        lambda: _gaps(cars, timeline),
+        lambda: car_rows(cars.t_s, {"gap_m": cars["gap"]}),
+    )
+    return [
+        time_space_plot(record, cars, timeline, page_height_in=5.2),
+        Plot(
+            "speed",
+            "Speed against advice",
+            "Dashes are the speed advised to each leader.",
+            lambda: _speeds(cars, timeline),
+            lambda: car_rows(cars.t_s, speeds),
+        ),
+        *([gaps] if np.isfinite(cars["gap"]).any() else []),
+        Plot(
+            "acceleration",
+            "Acceleration",
+            "What the cars did, not what they commanded.",
+            lambda: _per_car(cars, timeline, "accel", "Acceleration (m/s²)")[0],
+            lambda: car_rows(cars.t_s, {"accel_mps2": cars["accel"]}),
+        ),
+        Plot(
+            "fuel",
+            "Cumulative fuel",
+            "Each car is counted over its own trip, so its line turns flat when it has finished.",
+            lambda: _per_car(cars, timeline, "fuel", "Uncorrected fuel (mL)")[0],
+            lambda: car_rows(cars.t_s, {"fuel_ml": cars["fuel"]}),
+        ),
+    ]
 
 
 def time_space_plot(record: RunRecord, cars: Trajectories, timeline: Timeline, page_height_in: float) -> Plot:
@@ -63,13 +97,19 @@ def time_space_plot(record: RunRecord, cars: Trajectories, timeline: Timeline, p
         "Time and space",
         "Each line is a car's front bumper, coloured by the platoon that it believes it is in. "
         "The bars are the signals, once for each lap, and widest while red.",
-        lambda: _figure(record, cars, timeline, page_height_in),
+        lambda: _time_space(record, cars, timeline, page_height_in),
         lambda: car_rows(cars.t_s, {"s_m": cars["s"], "platoon": cars["platoon"]}),
         height_in=2.4,
     )
 
 
-def _figure(record: RunRecord, cars: Trajectories, timeline: Timeline, height_in: float) -> Figure:
+def platoon_colours(cars: Trajectories) -> dict[int, str]:
+    """Choose a colour for each leader, from front to back, so that neighbouring platoons differ."""
+    leaders = np.unique(cars["platoon"][np.isfinite(cars["platoon"])])
+    return dict(zip(map(int, leaders), itertools.cycle(PALETTE)))
+
+
+def _time_space(record: RunRecord, cars: Trajectories, timeline: Timeline, height_in: float) -> Figure:
     figure, axes = time_figure("Distance along the route (m)", timeline, height_in)
     signals = list(_draw_signals(axes, record, cars))
     legend_above(axes, [*_draw_cars(axes, cars), *signals, *_mark_events(axes, record.events(), cars)])
@@ -117,6 +157,7 @@ def _draw_cars(axes: Axes, cars: Trajectories) -> list[Artist]:
 
 
 def _held_s(cars: Trajectories, inside: NDArray[np.bool_]) -> float:
+    """Return for how long any car was `inside`."""
     return float(np.diff(cars.t_s)[inside[:-1].any(axis=1)].sum())
 
 
@@ -124,64 +165,15 @@ def _mark_events(axes: Axes, events: list[dict[str, Any]], cars: Trajectories) -
     for kind, (label, marker, colour) in _MARKS.items():
         if chosen := [event for event in events if event["type"] == kind]:
             t_s = [event["t"] for event in chosen]
-            s_m = [np.interp(event["t"], cars.t_s, _way_of(event, cars)) for event in chosen]
+            s_m = [np.interp(event["t"], cars.t_s, _places_m(event, cars)) for event in chosen]
             yield from axes.plot(
                 t_s, s_m, marker, color=colour, markeredgecolor="white", markersize=stroke(8), label=label
             )
 
 
-def _way_of(event: dict[str, Any], cars: Trajectories) -> NDArray[np.float64]:
-    """A split is marked at the car behind it, and not at the leader who decided it."""
+def _places_m(event: dict[str, Any], cars: Trajectories) -> NDArray[np.float64]:
+    """Return the places of the car at which an event is marked. For a split, that is the car behind it."""
     return cars["s"][:, (event.get("rear") or [event["vehicle"]])[0]]
-
-
-# JOINED platoonlab/report/run_charts.py:
-
-
-KMH_PER_MPS = 3.6
-
-_MOST_CARS_NAMED = 8
-_WIDEST_GAP_M = 60.0
-
-
-def motion_charts(record: RunRecord, cars: Trajectories, timeline: Timeline) -> list[Chart]:
-    return [chart(plot.title, plot.caption, plot.draw()) for plot in motion_plots(record, cars, timeline)]
-
-
-def motion_plots(record: RunRecord, cars: Trajectories, timeline: Timeline) -> list[Plot]:
-    speeds = {"speed_kmh": cars["speed"] * KMH_PER_MPS, "advice_kmh": cars["advice"] * KMH_PER_MPS}
-    gaps = Plot(
-        "gap",
-        "Gaps",
-        "Bumper to bumper, to the car ahead.",
-        lambda: _gaps(cars, timeline),
-        lambda: car_rows(cars.t_s, {"gap_m": cars["gap"]}),
-    )
-    return [
-        time_space_plot(record, cars, timeline, page_height_in=5.2),
-        Plot(
-            "speed",
-            "Speed against advice",
-            "Dashes are the speed advised to each leader.",
-            lambda: _speeds(cars, timeline),
-            lambda: car_rows(cars.t_s, speeds),
-        ),
-        *([gaps] if np.isfinite(cars["gap"]).any() else []),
-        Plot(
-            "acceleration",
-            "Acceleration",
-            "What the cars did, not what they commanded.",
-            lambda: _per_car(cars, timeline, "accel", "Acceleration (m/s²)")[0],
-            lambda: car_rows(cars.t_s, {"accel_mps2": cars["accel"]}),
-        ),
-        Plot(
-            "fuel",
-            "Cumulative fuel",
-            "Each car is counted over its own trip, so its line turns flat when it has finished.",
-            lambda: _per_car(cars, timeline, "fuel", "Uncorrected fuel (mL)")[0],
-            lambda: car_rows(cars.t_s, {"fuel_ml": cars["fuel"]}),
-        ),
-    ]
 
 
 def _speeds(cars: Trajectories, timeline: Timeline) -> Figure:

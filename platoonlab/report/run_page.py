@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from orchestrator.record.beliefs import cure
+from orchestrator.record.block_file import advice_to_repeat
 from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.reading import RunRecord, Trajectories, read_run
 from orchestrator.scenario import yaml_file
@@ -73,5 +73,5 @@ def _known(record: RunRecord, cars: Trajectories) -> dict[str, Any]:
         return {
             "knowledge": None,
             "why": None,
-            "why_not": why_not.replace(cure(record.folder), cure(Path("DIR"))),
+            "why_not": why_not.replace(advice_to_repeat(record.folder), advice_to_repeat(Path("DIR"))),
         }

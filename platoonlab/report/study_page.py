@@ -3,7 +3,7 @@
 import functools
 from pathlib import Path
 
-from orchestrator.record.manifest import STUDY, OutputFolder, write_drawn
+from orchestrator.record.manifest import STUDY, OutputFolder, write_derived
 from platoonlab.report import study_tables
 from platoonlab.report.drawing import data_url
 from platoonlab.report.figures.folders import ledger_of
@@ -22,8 +22,8 @@ def write_study_report(folder: Path) -> Path:
     rows = result_rows(design, scores)
     points = estimate_points(design, rows)
     if not OutputFolder(folder, STUDY).has_manifest and any(p.unsafe or p.baseline_unsafe for p in points):
-        write_drawn(folder, RESULTS, csv_bytes(rows))  # as it was stored, it gives unsafe runs a saving
-    write_drawn(folder, ESTIMATES, csv_bytes(estimate_rows(points)))
+        write_derived(folder, RESULTS, csv_bytes(rows))  # as it was stored, it gives unsafe runs a saving
+    write_derived(folder, ESTIMATES, csv_bytes(estimate_rows(points)))
     study = StudyData(folder, design, points)
     plots = usual_plots(study)
     tables = {DIFFERENCES: difference_rows(design, points)}

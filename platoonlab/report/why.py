@@ -13,52 +13,87 @@ from numpy.typing import NDArray
 from netem.interface import DELIVERED, IN_FLIGHT
 from orchestrator.record.knowledge import Knowledge
 from platoonlab.explanation import digest, wording
-from platoonlab.explanation.accounts import Account, account_of, occasions_of
-from platoonlab.explanation.evidence import Evidence, Occasion, fate_by, fault_of
+from platoonlab.explanation.accounts import Account, account_of, incidents_of
+from platoonlab.explanation.evidence import Evidence, Incident, fate_by, fault_of
 from platoonlab.explanation.facts import HARMS, Step
 from platoonlab.explanation.wording import cause_words, data_age_s, station_words
 from platoonlab.report.drawing import DANGER, INK, MUTED, PALETTE, SIGNAL_COLOURS, Chart, chart
 from platoonlab.report.page import Table
 
-# JOINED platoonlab/report/why.py: The timeline of one account: frames, the age of the data, belief against truth, and who commanded.
-
-
-_WIDTH_IN, _LANE_IN, _LINK_IN, _BETWEEN_IN, _BELOW_IN = 11.0, 0.95, 0.2, 0.16, 0.45
+_WIDTH_IN, _PANEL_IN, _LINK_IN, _BETWEEN_IN, _BELOW_IN = 11.0, 0.95, 0.2, 0.16, 0.45
 _LEFT, _RIGHT = 0.11, 0.79
-_LOSS_COLOURS = (DANGER, PALETTE[4], PALETTE[6], PALETTE[3], PALETTE[7])
 _ASK_MARGIN_MPS2, _LEAST_ASK_MPS2 = 1.5, -10.0
 
+_LOSS_COLOURS = (DANGER, PALETTE[4], PALETTE[6], PALETTE[3], PALETTE[7])
+_MOST_CHARTS = 4
 
-def account_figure(evidence: Evidence, occasion: Occasion, from_s: float) -> Figure:
-    ticks = range(evidence.knowledge.tick(from_s), occasion.tick + 1)
-    steps, sources = evidence.steps(occasion, ticks), evidence.sources(occasion)
-    is_violation = occasion.kind == "red_violation"
-    ages_s = _numbers([data_age_s(occasion.kind, step) for step in steps])
+
+class AccountCard(NamedTuple):
+    account: Account
+    headline: str
+    statements: list[tuple[str, str]]
+    timeline: Chart | None
+    steps: Table
+
+
+class WhySection(NamedTuple):
+    cards: list[AccountCard]
+    further: str
+    """A count of the accounts that have no card."""
+    by_car: list[str]
+
+
+def why_section(knowledge: Knowledge) -> WhySection | None:
+    if not (incidents := incidents_of(knowledge)):
+        return None
+    evidence = Evidence(knowledge, incidents)
+    accounts = [account_of(evidence, incident) for incident in incidents]
+    incident_of = {id(account): incident for account, incident in zip(accounts, incidents, strict=True)}
+    full, rest = digest.chosen(accounts)
+    cards = []
+    for number, account in enumerate(full):
+        headline, timeline = wording.headline(account), None
+        if number < _MOST_CHARTS:
+            timeline = chart(
+                headline, "", _account_figure(evidence, incident_of[id(account)], account.steps[0].t_s)
+            )
+        header, rows = wording.step_table(account)
+        steps = Table([heading.replace("\n", " ") for heading in header], rows, text_columns=0)
+        cards.append(AccountCard(account, headline, list(wording.statements(account)), timeline, steps))
+    return WhySection(cards, digest.counted(rest), digest.lines_by_car(rest))
+
+
+def _account_figure(evidence: Evidence, incident: Incident, from_s: float) -> Figure:
+    """Draw the seconds before an incident: frames, the age of the data, belief, truth and commands."""
+    ticks = range(evidence.knowledge.tick(from_s), incident.tick + 1)
+    steps, sources = evidence.steps(incident, ticks), evidence.sources(incident)
+    is_violation = incident.kind == "red_violation"
+    ages_s = _numbers([data_age_s(incident.kind, step) for step in steps])
     has_ages = bool(sources and np.isfinite(ages_s).any())
-    heights_in = [_LINK_IN * (len(sources) + 1)] * bool(sources) + [0.55] * has_ages + [_LANE_IN] * 2
-    figure, lanes = _lanes(heights_in)
+    heights_in = [_LINK_IN * (len(sources) + 1)] * bool(sources) + [0.55] * has_ages + [_PANEL_IN] * 2
+    figure, panels = _panels(heights_in)
     t_s = [step.t_s for step in steps]
     if sources:
-        _frames(lanes[0], evidence, occasion, ticks)
+        _draw_frames(panels[0], evidence, incident, ticks)
     if has_ages:
-        lanes[1].plot(t_s, ages_s, color=INK, label=f"of its last {sources[0].type}")
-        lanes[1].set(ylabel="Age (s)", ylim=(0, None))
-    (_approach if is_violation else _gaps)(lanes[-2], t_s, steps)
-    driven = slice(max(1, len(steps) - (occasion.kind in HARMS)))
-    _commands(lanes[-1], t_s[driven], steps[driven])
-    for lane in lanes:
-        lane.axvline(t_s[-1], color=MUTED, linestyle=":", linewidth=1)
-        if lane.get_legend_handles_labels()[0]:
-            lane.legend(
+        panels[1].plot(t_s, ages_s, color=INK, label=f"of its last {sources[0].type}")
+        panels[1].set(ylabel="Age (s)", ylim=(0, None))
+    (_draw_approach if is_violation else _draw_gaps)(panels[-2], t_s, steps)
+    driven = slice(max(1, len(steps) - (incident.kind in HARMS)))
+    _draw_commands(panels[-1], t_s[driven], steps[driven])
+    for panel in panels:
+        panel.axvline(t_s[-1], color=MUTED, linestyle=":", linewidth=1)
+        if panel.get_legend_handles_labels()[0]:
+            panel.legend(
                 loc="upper left", bbox_to_anchor=(1.005, 1), borderaxespad=0, labelspacing=0.15, fontsize=8
             )
     margin_s = max(evidence.knowledge.step_s, (t_s[-1] - t_s[0]) / 100)
-    lanes[-1].set(xlabel="Time (s)", xlim=(t_s[0] - margin_s, t_s[-1] + margin_s))
-    figure.align_ylabels(lanes)
+    panels[-1].set(xlabel="Time (s)", xlim=(t_s[0] - margin_s, t_s[-1] + margin_s))
+    figure.align_ylabels(panels)
     return figure
 
 
-def _lanes(heights_in: Sequence[float]) -> tuple[Figure, list[Axes]]:
+def _panels(heights_in: Sequence[float]) -> tuple[Figure, list[Axes]]:
     height_in = sum(heights_in) + _BETWEEN_IN * len(heights_in) + _BELOW_IN
     figure = Figure(figsize=(_WIDTH_IN, height_in))
     grid = figure.add_gridspec(
@@ -73,15 +108,15 @@ def _lanes(heights_in: Sequence[float]) -> tuple[Figure, list[Axes]]:
     return figure, list(np.ravel(np.array(grid.subplots(sharex=True))))
 
 
-def _frames(axes: Axes, evidence: Evidence, occasion: Occasion, ticks: range) -> None:
-    """Each at the time it was sent, with its fate by the account's own time."""
-    knowledge, sources = evidence.knowledge, evidence.sources(occasion)
+def _draw_frames(axes: Axes, evidence: Evidence, incident: Incident, ticks: range) -> None:
+    """Mark each frame at the time it was sent, with its fate at the time of the incident."""
+    knowledge, sources = evidence.knowledge, evidence.sources(incident)
     marks: defaultdict[tuple[str, int | None], list[tuple[float, int]]] = defaultdict(list)
     for line, source in enumerate(sources):
-        link = evidence.link(source, occasion.vehicle)
+        link = evidence.link(source, incident.vehicle)
         sent = link.rows["sent_tick"]
-        for row in link.rows[(sent >= ticks.start) & (sent < occasion.tick) & ~link.rows["duplicate"]]:
-            fate = fate_by(link, row, occasion.tick)
+        for row in link.rows[(sent >= ticks.start) & (sent < incident.tick) & ~link.rows["duplicate"]]:
+            fate = fate_by(link, row, incident.tick)
             marks[fate, None if fate == DELIVERED else fault_of(row)].append(
                 (knowledge.seconds(row["sent_tick"]), line)
             )
@@ -101,7 +136,7 @@ def _frames(axes: Axes, evidence: Evidence, occasion: Occasion, ticks: range) ->
     axes.grid(False, axis="y")
 
 
-def _gaps(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
+def _draw_gaps(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
     axes.plot(t_s, _numbers([step.gap_m for step in steps]), color=INK, label="true")
     if np.isfinite(believed_m := _numbers([step.believed_gap_m for step in steps])).any():
         axes.plot(t_s, believed_m, "--", color=PALETTE[1], label="believed")
@@ -110,7 +145,7 @@ def _gaps(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
     axes.set_ylabel("Gap (m)")
 
 
-def _approach(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
+def _draw_approach(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
     to_line_m = _numbers([step.to_line_m for step in steps])
     for name, colour in SIGNAL_COLOURS.items():
         if shown := [row for row, step in enumerate(steps) if step.colour == name]:
@@ -120,8 +155,8 @@ def _approach(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
     axes.set_ylabel("To the line (m)")
 
 
-def _commands(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
-    """A line for what each layer asked, and dots where it won."""
+def _draw_commands(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
+    """Draw a line for what each layer asked, and dots where it won."""
     commands_mps2 = np.array([step.command_mps2 for step in steps])
     layers = dict.fromkeys(layer for step in steps for layer in step.asks_mps2)
     for layer, colour in zip(layers, cycle(PALETTE)):
@@ -141,44 +176,3 @@ def _commands(axes: Axes, t_s: Sequence[float], steps: Sequence[Step]) -> None:
 
 def _numbers(values: Sequence[float | None]) -> NDArray[np.float64]:
     return np.array(values, float)
-
-
-# JOINED platoonlab/report/why.py:
-
-
-_MOST_CHARTS = 4
-
-
-class Card(NamedTuple):
-    account: Account
-    headline: str
-    statements: list[tuple[str, str]]
-    timeline: Chart | None
-    steps: Table
-
-
-class Why(NamedTuple):
-    cards: list[Card]
-    further: str
-    """How many have no card."""
-    by_car: list[str]
-
-
-def why_section(knowledge: Knowledge) -> Why | None:
-    if not (occasions := occasions_of(knowledge)):
-        return None
-    evidence = Evidence(knowledge, occasions)
-    accounts = [account_of(evidence, occasion) for occasion in occasions]
-    occasion_of = {id(account): occasion for account, occasion in zip(accounts, occasions, strict=True)}
-    full, rest = digest.chosen(accounts)
-    cards = []
-    for number, account in enumerate(full):
-        headline, timeline = wording.headline(account), None
-        if number < _MOST_CHARTS:
-            timeline = chart(
-                headline, "", account_figure(evidence, occasion_of[id(account)], account.steps[0].t_s)
-            )
-        header, rows = wording.step_table(account)
-        steps = Table([heading.replace("\n", " ") for heading in header], rows, text_columns=0)
-        cards.append(Card(account, headline, list(wording.statements(account)), timeline, steps))
-    return Why(cards, digest.counted(rest), digest.lines_by_car(rest))

@@ -6,7 +6,7 @@ import time
 from collections.abc import Generator, Iterator, Mapping
 from typing import Any
 
-from orchestrator.record.manifest import mode_of, with_mode
+from orchestrator.record.files import mode_of, with_mode
 from platoonbase.errors import InputError, RunError
 from platoonlab.study import software
 from platoonlab.study.local import Job, Key, Workers

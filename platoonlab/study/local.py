@@ -17,7 +17,7 @@ from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any, NamedTuple, TypeVar
 
-from orchestrator.record.manifest import mode_of
+from orchestrator.record.files import mode_of
 from platoonlab.study.scores import Score, failure
 
 _ATTEMPTS = 2

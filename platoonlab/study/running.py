@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from orchestrator.operating_system import require_posix
+from orchestrator.record.files import json_bytes, sources_of
 from orchestrator.record.folder import REPORT, new_folder
-from orchestrator.record.manifest import STUDY, OutputFolder, json_bytes, sources_of
+from orchestrator.record.manifest import STUDY, OutputFolder
 from orchestrator.record.scenario_copy import home_of, name_outside_files
 from platoonbase.errors import InputError
 from platoonlab.study import folder as names, software

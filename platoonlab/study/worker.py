@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.planning import plan_run
+from orchestrator.record.files import with_mode, write_whole
 from orchestrator.record.folder import SCENARIO
-from orchestrator.record.manifest import with_mode, write_whole
 from orchestrator.runner import choose_fleet, execute, open_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError

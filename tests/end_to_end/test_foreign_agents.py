@@ -17,7 +17,7 @@ def foreign(tmp_path):
     for folder in (navigation, navigation.parent):
         (folder / "__init__.py").touch()
     (navigation / "controller.py").write_text("OWNER = 'CARLA'")
-    (navigation.parent / "driver.py").write_text("raise SystemExit('the foreign agents.driver was imported')")
+    (navigation.parent / "types.py").write_text("raise SystemExit('the foreign agents.types was imported')")
     return {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(tmp_path / "PythonAPI")}}
 
 
@@ -32,8 +32,8 @@ def test_a_run_works(foreign, tmp_path, flags):
 @pytest.mark.parametrize("first", ["orchestrator", "platoonlab", "agents.navigation.controller"])
 def test_a_script_can_use_both_packages_in_either_order(foreign, first):
     script = (
-        f"import {first}, orchestrator, agents.driver, agents.navigation.controller as theirs;"
-        "print(agents.driver.Ego.__name__, theirs.OWNER)"
+        f"import {first}, orchestrator, agents.types, agents.navigation.controller as theirs;"
+        "print(agents.types.Ego.__name__, theirs.OWNER)"
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, **foreign)
     assert result.stdout == "Ego CARLA\n", result.stderr

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from orchestrator.record.folder import CHECKPOINT, SUMMARY
 from orchestrator.record.manifest import OutputFolder
-from orchestrator.record.reading import compared_folders, holds_nothing, telling_damage
+from orchestrator.record.reading import compared_folders, no_results_error, reporting_damage
 from platoonbase.errors import InputError
 from platoonlab.report.drawing import Plot
 from platoonlab.report.figures.request import NARROWEST_IN, WIDEST_IN, Request
@@ -23,7 +23,7 @@ def write_figures(folder: Path, request: Request, out: Path | None = None) -> li
         raise InputError(
             f"--width is {request.width_in:g}. Give inches, from {NARROWEST_IN} to {WIDEST_IN:g}."
         )
-    with telling_damage(folder):
+    with reporting_damage(folder):
         if not (plots := _plots_for(folder)(request)):
             raise InputError(
                 f"{folder}: nothing in it changed or moved, so there is nothing to draw unasked. "
@@ -46,7 +46,7 @@ def ledger_of(folder: Path) -> OutputFolder:
 
 def choices(folder: Path) -> dict[str, dict[str, str]]:
     """What can be named, with its meaning, under a heading for each kind."""
-    with telling_damage(folder):
+    with reporting_damage(folder):
         if not (folder / DESIGN).exists():
             return {"Figures": {plot.name: plot.title for plot in _plots_for(folder)(Request())}}
         names = names_of(read_study(folder))
@@ -63,4 +63,4 @@ def _plots_for(folder: Path) -> Callable[[Request], Sequence[Plot]]:
         return functools.partial(chosen_plots, folder, run_plots(folder))
     if runs := compared_folders(folder):
         return functools.partial(chosen_plots, folder, compared_plots(folder, runs))
-    raise holds_nothing(folder)
+    raise no_results_error(folder)

@@ -7,12 +7,13 @@ import sys
 import pytest
 
 from agents.following import make_law
-from orchestrator.record.scenario_copy import save_scenario, scenario_files
+from orchestrator.record.scenario_copy import scenario_files
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
 from platoonbase.plugins.permission import digests_of
 from tests.agents.scenes import view
 from tests.agents.test_permission import permitted_law
+from tests.runs import save_scenario
 
 FILES = {
     "my_law.py": """

@@ -8,7 +8,8 @@ import pytest
 import zmq
 
 from netem.process import Transmitted
-from orchestrator.fleet.members import Admission, Members
+from orchestrator.fleet.admission import Admission
+from orchestrator.fleet.members import Members
 from orchestrator.node_names import node_names, split_name
 from platoonbase.errors import RunError
 from platoonbase.transport.messages import PROTOCOL, Hello, Ready, Waiting, pack

@@ -1,13 +1,12 @@
 import pytest
 
 from orchestrator.planning import plan_run
-from orchestrator.record.scenario_copy import save_scenario
 from orchestrator.scenario.loading import load_scenario, with_overrides
 from orchestrator.scenario.yaml_file import parse_assignments
 from platoonbase.errors import InputError
 from platoonlab.study.definition import load_study
 from platoonlab.study.planning import plan_study
-from tests.runs import read_rows, run_scenario
+from tests.runs import read_rows, run_scenario, save_scenario
 
 TRUCK = "fleet: {cars: {2: {car: {mass_kg: 18000, max_brake_mps2: 5}, follower: {law: ploeg}}}}"
 

@@ -3,13 +3,12 @@ import re
 import pytest
 
 from orchestrator.planning import plan_run
-from orchestrator.record.scenario_copy import save_scenario
 from orchestrator.scenario.keys import dotted_keys, validated
 from orchestrator.scenario.loading import CONFIGS, load_scenario, named_files, with_overrides
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.yaml_file import parse_assignments
 from platoonbase.errors import InputError
-from tests.runs import open_ring
+from tests.runs import open_ring, save_scenario
 
 PLAIN = "seed: 7\nstrategy: paper\n\nchannel:\n  loss: 0.07\nfleet: {size: 3}\n"
 ALIAS_BOMB = "a0: &a0 [1, 1]\n" + "".join(f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}]\n" for n in range(1, 40))

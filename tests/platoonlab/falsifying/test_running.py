@@ -4,7 +4,7 @@ import pytest
 
 import platoonlab
 from benchmarks import falsify_planted
-from orchestrator.record.scenario_copy import write_files
+from orchestrator.record.files import write_files
 from platoonbase.errors import InputError, RunError
 from platoonlab.falsification import running
 from platoonlab.falsification.folder import claim
