@@ -125,12 +125,12 @@ class Ploeg:
 # JOINED agents/following.py: A user's own follower law.
 
 
-LAW_DOOR = ExtensionPoint("follower.custom", "follower.law", "controller", "accel_mps2", "view")
+LAW = ExtensionPoint("follower.custom", "follower.law", "controller", "accel_mps2", "view")
 
 
 class CustomLaw:
     def __init__(self, settings: PluginSettings) -> None:
-        self._plugin = Plugin(LAW_DOOR, settings)
+        self._plugin = Plugin(LAW, settings)
 
     def accel_mps2(self, view: FollowView) -> float:
         answer, accel_mps2 = self._plugin.ask(view.t_s, lambda: self._ask(view))
@@ -182,26 +182,3 @@ def follow_view(
         speed_limit_mps=settings.speed_limit_mps,
         front_told_mps=told_mps,
     )
-
-
-def try_law(settings: DrivingSettings) -> None:
-    """One call, for a car in steady following. Raises InputError or RunError."""
-    if (law := make_law(settings)) is None:
-        return
-    speed_mps = settings.speed_limit_mps
-    steady = FollowView(
-        t_s=0.0,
-        step_s=settings.step_s,
-        speed_mps=speed_mps,
-        accel_mps2=0.0,
-        gap_m=2.0 + speed_mps,
-        front_speed_mps=speed_mps,
-        front_accel_mps2=0.0,
-        front_intended_mps2=0.0,
-        leader_speed_mps=speed_mps,
-        leader_intended_mps2=0.0,
-        age_s=0.1,
-        speed_limit_mps=speed_mps,
-        front_told_mps=speed_mps,
-    )
-    law.accel_mps2(steady)

@@ -1,8 +1,7 @@
 """The car's build: what it knows about itself, and what the built-in world simulates."""
 
 import math
-from collections.abc import Sequence
-from typing import Annotated, NamedTuple, TypeVar
+from typing import Annotated, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,22 +65,6 @@ class Idm(Settings):
         braking_s = closing_mps / (2 * math.sqrt(self.accel_mps2 * self.brake_mps2))
         wanted_m = rest_gap_m + max(0.0, speed_mps * (self.headway_s + braking_s))
         return self.accel_mps2 * (wanted_m / max(gap_m, _LEAST_GAP_M)) ** 2
-
-
-# JOINED agents/physics.py: A route as plain data.
-
-
-class RouteShape(NamedTuple):
-    """Right-handed. A closed one does not repeat its first point."""
-
-    points_m: Sequence[tuple[float, float]]
-    closed: bool
-    origin_m: float = 0.0
-    """How far along the points s = 0 lies."""
-    stated_m: float | None = None
-    """Its length, where a map states another than it draws. The points then divide that evenly."""
-    limits: Sequence[tuple[float, float | None]] = ()
-    """From each s on, a speed limit in m/s below the scenario's, or None."""
 
 
 # JOINED agents/physics.py:

@@ -6,14 +6,12 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import zmq
 
-import agents.process  # noqa: F401
 from agents.roadside import RoadsideUnit
-from agents.route import Route
-from agents.settings import DrivingSettings, FollowerSettings, RoadsideSetup, VehicleSetup
-from agents.types import Control, Ego, Observation, SignalReading
+from agents.settings import RoadsideSetup, VehicleSetup
+from agents.trial import warm_up
+from agents.types import Control, Observation, SignalReading
 from agents.vehicle import Vehicle
 from platoonbase.plugins.permission import Digests, with_permitted
-from platoonbase.plugins.settings import PluginSettings
 from platoonbase.transport.messages import Inbox, Outbox, RadioAccess, Reader, Ready, TuneIn, pack
 from platoonbase.transport.sockets import Address
 from platoonbase.transport.uplink import FinishedError, Uplink
@@ -34,36 +32,11 @@ class Counters(NamedTuple):
     counts: dict[str, int]
 
 
-# JOINED agents/process.py: Which plug-ins a vehicle runs, and so needs its operator's permission for.
-
-
-def vehicle_plugins(car: DrivingSettings) -> dict[str, PluginSettings]:
-    """By dotted key. The law comes first, since a strategy may build it."""
-    plugins = {}
-    if car.follower.law == "custom" and car.strategy != "baseline":
-        plugins["follower.custom"] = car.follower.custom
-    if car.robust.trust.detector == "custom" and car.strategy in ("robust", "custom"):
-        plugins["robust.trust.custom"] = car.robust.trust.custom
-    if car.strategy == "custom":
-        plugins["custom"] = car.custom
-    return plugins
-
-
-# JOINED agents/process.py: Loading, before a fork, all that the stations would otherwise each load for themselves.
-
-
 def preload_stations(setup_json: str) -> None:
-    """One tick of the first car, which leads and so builds the MPC. No code of the user's runs here."""
+    """Load all that the stations would each load after a fork. The setup is that of the first car."""
     preload()
     RoadsideSetup.model_rebuild()
-    setup = VehicleSetup.model_validate_json(setup_json)
-    strategy = "robust" if setup.settings.strategy == "custom" else setup.settings.strategy
-    settings = setup.settings.model_copy(update={"strategy": strategy, "follower": FollowerSettings()})
-    centre = Route(setup.route).pose_at(-settings.car.length_m / 2)
-    # What fails here fails again in the real vehicle, where it is reported under that one's name.
-    with contextlib.suppress(Exception):
-        vehicle = Vehicle(setup.model_copy(update={"settings": settings}))
-        vehicle.step(Observation(Ego(0.0, 0.0, 0.0, 0.0, 0.0, 0.0), centre), [])
+    warm_up(VehicleSetup.model_validate_json(setup_json))
 
 
 # JOINED agents/process.py:
@@ -87,7 +60,7 @@ def serve_vehicle(uplink: Uplink, permissions: Iterable[str]) -> None:
     """The permissions are read after the welcome, by when an orchestrator that shares its own has done so."""
     welcome = uplink.receive(_WELCOME)
     setup = VehicleSetup.model_validate_json(welcome.setup_json)
-    plugins = vehicle_plugins(setup.settings)
+    plugins = setup.settings.plugins()
     settings = with_permitted(setup.settings, plugins, welcome.plugins, permissions, "vehicle")
     vehicle = Vehicle(setup.model_copy(update={"settings": settings}), welcome.is_recorded)
     _serve(uplink, welcome, vehicle, _OBSERVATION)

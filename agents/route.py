@@ -1,17 +1,29 @@
 """The lane's centre line, by distance along it."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.physics import RouteShape
-
 _SAMPLE_SPACING_M = 1.0
 _PROJECTION_ROUNDS = 8
 _LEAST_DRAWN_SHARE = 0.01
+
+
+class RouteShape(NamedTuple):
+    """A route as plain data, right-handed. A closed one does not repeat its first point."""
+
+    points_m: Sequence[tuple[float, float]]
+    closed: bool
+    origin_m: float = 0.0
+    """How far along the points s = 0 lies."""
+    stated_m: float | None = None
+    """Its length, where a map states another than it draws. The points then divide that evenly."""
+    limits: Sequence[tuple[float, float | None]] = ()
+    """From each s on, a speed limit in m/s below the scenario's, or None."""
 
 
 class Pose(NamedTuple):

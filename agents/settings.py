@@ -2,102 +2,134 @@
 
 import math
 from itertools import pairwise
+from operator import not_
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from agents.physics import CarSettings, FuelModel, Idm, RouteShape
+from agents.physics import CarSettings, FuelModel, Idm
+from agents.route import RouteShape
+from agents.strategy_table import DEFAULT_STRATEGY, STRATEGIES, StrategyKind, StrategyName
 from platoonbase.plugins.settings import PluginSettings
-from platoonbase.settings import AnyCase, Probability, Settings
+from platoonbase.settings import AnyCase, Needs, Probability, Settings, unmet_need
 from v2x.messages import FIRST_RSU_STATION, CustomType
 from v2x.reference import Reference
 from v2x.settings import MessageSettings
 
-# JOINED agents/settings.py: The `follower` key. The standard laws' defaults are those of Plexe.
+_AUTHORS_MAX_SPEED_MPS = 16.0
+_SPEED_HEADROOM = 1.15
+_TOLERATED_SIGMAS = 4.0
+"""GNSS and clock errors last, so their margins are wider than that for the radar's noise."""
+_OF_A_TRACE = ("column", "time_column", "speed_unit", "time_unit", "rows", "from_s", "ends_run")
+
+WITH_RADIO = Needs(
+    "strategy", "a strategy other than a human driver", lambda name: STRATEGIES[name].has_radio
+)
+WITH_SIGNALS = Needs("signals", "a signal")
+_USERS = Needs("strategy", "strategy=custom", lambda name: STRATEGIES[name].is_users)
+"""A user's strategy may wrap ours, and so it may read the keys of any."""
+_ROBUST = Needs("strategy", "strategy=robust", lambda name: STRATEGIES[name].has_safety_layer) | _USERS
+_PAPER = Needs.one_of("strategy", "paper") | _USERS
+_HUMAN = Needs("strategy", "a human driver", lambda name: not STRATEGIES[name].has_radio)
+_RADAR = Needs.one_of("fleet.radar", True)
+_RADAR_OR_EYES = _RADAR | _HUMAN
+_DROPOUTS = Needs("sensors.radar_dropout", "sensors.radar_dropout")
+_SECOND_CAR = Needs("fleet.size", "a second car", lambda size: size > 1) | _USERS
+_SECOND_SIGNAL = Needs("signals", "a second signal", lambda signals: len(signals) > 1)
+_NO_RADAR = Needs("fleet.radar", "fleet.radar=false, except that it loads the channel", not_) | _USERS
+_DETECTOR = Needs("robust.trust.detector", "a robust.trust.detector", lambda name: name != "none")
+
+
+def _law(name: str) -> Needs:
+    return Needs.one_of("follower.law", name) | _USERS
 
 
 class AccSettings(Settings):
-    headway_s: float = Field(1.2, ge=0.1, le=10, description="Time gap, h.")
-    standstill_m: float = Field(2.0, ge=0, le=50, description="Gap at rest.")
-    gap_gain_hz: float = Field(0.1, ge=0, le=10, description="Weight of the gap error, λ.")
+    headway_s: float = Field(1.2, ge=0.1, le=10, description="The time gap to keep (h).")
+    standstill_m: float = Field(2.0, ge=0, le=50, description="The gap between bumpers at rest.")
+    gap_gain_hz: float = Field(0.1, ge=0, le=10, description="The weight of the gap error (λ).")
 
 
 class PathSettings(Settings):
-    gap_m: float = Field(5.0, ge=0.5, le=100, description="The gap, at any speed.")
-    leader_share: float = Field(0.5, ge=0, le=1, description="Weight of the leader's data, C1.")
-    damping: float = Field(1.0, ge=1, le=10, description="Damping ratio, ξ.")
-    bandwidth_radps: float = Field(0.2, gt=0, le=10, description="Bandwidth, ωn.")
-    front_speed: Annotated[Literal["radar", "radio"], AnyCase] = Field(
+    gap_m: float = Field(5.0, ge=0.5, le=100, description="The gap to keep, at any speed.")
+    leader_share: float = Field(0.5, ge=0, le=1, description="The weight of the leader's data (C1).")
+    damping: float = Field(1.0, ge=1, le=10, description="The damping ratio (ξ).")
+    bandwidth_radps: float = Field(0.2, gt=0, le=10, description="The bandwidth (ωn).")
+    front_speed: Annotated[Literal["radar", "radio"], AnyCase, _RADAR] = Field(
         "radar", description="Where the speed of the car ahead comes from. Plexe takes it from the radio."
     )
 
 
 class PloegSettings(Settings):
-    headway_s: float = Field(0.5, ge=0.1, le=10, description="Time gap, h.")
-    standstill_m: float = Field(2.0, ge=0, le=50, description="Gap at rest.")
-    gap_gain_hz2: float = Field(0.2, ge=0, le=10, description="Gain on the gap error, kp, in 1/s².")
-    rate_gain_hz: float = Field(0.7, ge=0, le=10, description="Gain on that error's rate, kd.")
+    headway_s: float = Field(0.5, ge=0.1, le=10, description="The time gap to keep (h).")
+    standstill_m: float = Field(2.0, ge=0, le=50, description="The gap between bumpers at rest.")
+    gap_gain_hz2: float = Field(0.2, ge=0, le=10, description="Gain on the gap error (kp), in 1/s².")
+    rate_gain_hz: float = Field(0.7, ge=0, le=10, description="Gain on the gap error's rate (kd).")
 
 
 class FollowerSettings(Settings):
-    law: Annotated[Literal["default", "acc", "path", "ploeg", "custom"], AnyCase] = Field(
-        "default", description="How followers keep their gap; `default` is the strategy's own law."
+    """The follower law. The defaults of the three standard laws are those of Plexe."""
+
+    law: Annotated[Literal["default", "acc", "path", "ploeg", "custom"], AnyCase, _SECOND_CAR] = Field(
+        "default", description="How followers keep their gap. `default` is the strategy's own law."
     )
-    acc: AccSettings = AccSettings()
-    path: PathSettings = PathSettings()
-    ploeg: PloegSettings = PloegSettings()
-    custom: PluginSettings = PluginSettings()
-
-
-# JOINED agents/settings.py: The `mpc` key. All defaults but the weight on drive are those of the paper's authors.
-
-
-_AUTHORS_MAX_SPEED_MPS = 16.0
-_HEADROOM = 1.15
+    acc: Annotated[AccSettings, _law("acc")] = AccSettings()
+    path: Annotated[PathSettings, _law("path")] = PathSettings()
+    ploeg: Annotated[PloegSettings, _law("ploeg")] = PloegSettings()
+    custom: Annotated[PluginSettings, Needs.one_of("follower.law", "custom")] = PluginSettings()
 
 
 class MpcSettings(Settings):
+    """The MPC of a leader in `paper`. All defaults but `drive_weight` are those of the paper's authors."""
+
     steps: int = Field(50, ge=5, le=200, description="Steps in the horizon.")
     step_s: float = Field(0.1, ge=0.05, le=0.2, description="Length of a step, and time between solves.")
-    cross_track_weight: float = Field(10.0, ge=0, le=1e6, description="On the offset from the line, per m².")
-    heading_weight: float = Field(300.0, ge=0, le=1e6, description="On the heading error, per rad².")
-    speed_weight: float = Field(700.0, ge=0, le=1e6, description="On the speed error, per (m/s)².")
-    steer_change_weight: float = Field(200.0, ge=0.001, le=1e6, description="On each step in steering.")
-    accel_change_weight: float = Field(250.0, ge=0.001, le=1e6, description="On each step in drive or brake.")
-    drive_weight: float = Field(2000.0, ge=0, le=1e6, description="On drive, but not on braking.")
-    max_accel_mps2: float = Field(4.0, ge=1, le=12, description="Bound on drive and on braking.")
-    max_steer_deg: float = Field(25.0, ge=5, le=70, description="Bound on steering.")
-    max_speed_mps: float | None = Field(
-        None, ge=1, le=70, description="Bound on speed; by default 16, or 15% over the limit if that is more."
+    cross_track_weight: float = Field(
+        10.0, ge=0, le=1e6, description="Cost of offset from the lane's centre, per m²."
     )
-    max_iterations: int = Field(10, ge=1, le=200, description="A solve stops after so many.")
+    heading_weight: float = Field(300.0, ge=0, le=1e6, description="Cost of heading error, per rad².")
+    speed_weight: float = Field(700.0, ge=0, le=1e6, description="Cost of speed error, per (m/s)².")
+    steer_change_weight: float = Field(200.0, ge=0.001, le=1e6, description="Cost of steering changes.")
+    accel_change_weight: float = Field(250.0, ge=0.001, le=1e6, description="Cost of pedal changes.")
+    drive_weight: float = Field(2000.0, ge=0, le=1e6, description="Cost of drive force. Braking is free.")
+    max_accel_mps2: float = Field(4.0, ge=1, le=12, description="Limit of drive and of braking.")
+    max_steer_deg: float = Field(25.0, ge=5, le=70, description="Limit of the steering angle.")
+    max_speed_mps: float | None = Field(
+        None, ge=1, le=70, description="Top speed. By default 16, or the speed limit plus 15% if more."
+    )
+    max_iterations: int = Field(10, ge=1, le=200, description="Most iterations in one solve.")
 
     def speed_bound_mps(self, speed_limit_mps: float) -> float:
-        return self.max_speed_mps or max(_AUTHORS_MAX_SPEED_MPS, _HEADROOM * speed_limit_mps)
-
-
-# JOINED agents/settings.py: The `cacc` and `advice` keys.
+        return self.max_speed_mps or max(_AUTHORS_MAX_SPEED_MPS, _SPEED_HEADROOM * speed_limit_mps)
 
 
 class CaccSettings(Settings):
+    """The law of a follower in `paper`."""
+
     min_spacing_m: float = Field(10.0, ge=1, le=200, description="Least wanted spacing, centre to centre.")
     max_spacing_m: float = Field(15.0, ge=1, le=200, description="Greatest wanted spacing.")
-    standstill_m: float = Field(1.0, ge=0, le=200, description="Wanted spacing at rest, before those bounds.")
-    headway_s: float = Field(1.0, ge=0, le=10, description="Wanted spacing for each m/s.")
-    min_gap_gain_hz: float = Field(0.2, ge=0, le=10, description="K1 with no spacing error.")
-    max_gap_gain_hz: float = Field(0.6, ge=0, le=10, description="K1 with a very large one.")
-    min_leader_gain: float = Field(0.3, ge=0, le=1, description="K2 with no spacing error.")
-    max_leader_gain: float = Field(0.7, ge=0, le=1, description="K2 with a very large one.")
+    standstill_m: float = Field(1.0, ge=0, le=200, description="Wanted spacing at rest, before the limits.")
+    headway_s: float = Field(1.0, ge=0, le=10, description="Wanted spacing added for each m/s.")
+    min_gap_gain_hz: float = Field(0.2, ge=0, le=10, description="Gain K1 at zero spacing error.")
+    max_gap_gain_hz: float = Field(0.6, ge=0, le=10, description="K1 at a very large spacing error.")
+    min_leader_gain: float = Field(0.3, ge=0, le=1, description="Gain K2 at zero spacing error.")
+    max_leader_gain: float = Field(0.7, ge=0, le=1, description="K2 at a very large spacing error.")
     slow_speed_gain_hz: float = Field(3.0, gt=0, le=10, description="The speed PID's P gain at rest.")
-    fast_speed_gain_hz: float = Field(2.0, gt=0, le=10, description="Its P gain at the speed limit.")
-    speed_integral_gain_hz2: float = Field(0.3, ge=0, le=10, description="Its I gain, in 1/s².")
-    speed_derivative_gain: float = Field(0.4, ge=0, le=2, description="Its D gain.")
+    fast_speed_gain_hz: float = Field(2.0, gt=0, le=10, description="That P gain at the speed limit.")
+    speed_integral_gain_hz2: float = Field(0.3, ge=0, le=10, description="The PID's I gain, in 1/s².")
+    speed_derivative_gain: float = Field(0.4, ge=0, le=2, description="The PID's D gain.")
     dead_reckoning_s: float = Field(
-        5.0, ge=0, le=60, description="A silent car is carried forward this long; 0 freezes its last message."
+        5.0,
+        ge=0,
+        le=60,
+        description="How long a silent car's motion is extrapolated. 0 keeps its last message as it is.",
     )
-    emergency_gap_m: float = Field(
-        4.0, ge=0, le=50, description="With radar, a follower that closes in nearer than this brakes fully."
+    emergency_gap_m: Annotated[float, _RADAR | _USERS, _law("default")] = Field(
+        4.0,
+        ge=0,
+        le=50,
+        description="A follower brakes fully if it is closing in and the radar's gap is below this.",
     )
 
     @model_validator(mode="after")
@@ -109,75 +141,86 @@ class CaccSettings(Settings):
 
 
 class AdviceSettings(Settings):
+    """The speed advice of a leader in `paper`: its Algorithm 1."""
+
     delay_s: float = Field(
-        5.0, ge=0, le=600, description="No advice before this time: leaders hold their speed."
+        5.0, ge=0, le=600, description="Until this time no advice is given, and leaders hold their speed."
     )
-    min_speed_mps: float = Field(1.0, ge=0.1, le=20, description="Lowest advice.")
+    min_speed_mps: float = Field(1.0, ge=0.1, le=20, description="The lowest speed that is advised.")
     saturation_kmh: float = Field(
-        30.0, ge=5, le=200, description="Least speed at which a platoon takes a green."
+        30.0, ge=5, le=200, description="The least speed at which a platoon crosses on green."
     )
     speed_change_mps2: float = Field(
-        2.0, ge=0.1, le=12, description="Assumed for arrivals; a leader slows at it."
+        2.0, ge=0.1, le=12, description="The rate of speed change in predicted arrivals. Leaders slow at it."
     )
-    split_hold_s: float = Field(0.2, ge=0, le=10, description="A split must be called for this long.")
+    split_hold_s: float = Field(
+        0.2, ge=0, le=10, description="A split happens once it has been advised for this long."
+    )
     end_margin_s: float = Field(
-        0.5, ge=0, le=10, description="The last car is to cross this long before amber."
+        0.5, ge=0, le=10, description="The last car aims to cross this long before amber."
     )
-    stop_brake_mps2: float = Field(4.0, ge=1, le=12, description="Braking for a red that the camera sees.")
-
-
-# JOINED agents/settings.py: The scenario's `roadside:` keys.
+    stop_brake_mps2: float = Field(
+        4.0, ge=1, le=12, description="The deceleration for a red that the camera sees."
+    )
 
 
 class RoadsideSettings(Settings):
-    neighbours: int = Field(
+    neighbours: Annotated[int, _SECOND_SIGNAL] = Field(
         0,
         ge=0,
         le=8,
         description="A unit also sends SPaT and MAP of this many signals before and after its own.",
     )
-    relay: bool = Field(False, description="Units listen, and pass on where each car was last heard.")
-    backhaul_ms: float | None = Field(
+    relay: Annotated[bool, _NO_RADAR] = Field(
+        False, description="Units listen, and pass on where each car was last heard."
+    )
+    backhaul_ms: Annotated[float | None, _SECOND_SIGNAL, Needs.one_of("roadside.relay", True)] = Field(
         None,
         ge=0,
         le=60_000,
-        description="If given, what one unit hears reaches all others by wire after this long.",
+        description="If given, what one unit hears reaches all others by wire with this delay.",
     )
-
-
-# JOINED agents/settings.py: Settings of the `robust` strategy.
 
 
 class TrustSettings(Settings):
     detector: Annotated[Literal["default", "none", "custom"], AnyCase] = Field(
-        "default", description="What checks the messages for lies; with `none` all are believed."
+        "default", description="What checks messages for lies. With `none`, all are believed."
     )
-    again_after_s: float = Field(
+    again_after_s: Annotated[float, _DETECTOR] = Field(
         5.0, ge=0.1, le=3600, description="A sender is trusted again this long after its last failed check."
     )
     announced_red: bool = Field(
-        True, description="Count on SPaT's time of red. If not, a fast car slows before every green."
+        True,
+        description="Rely on the start of red that SPaT announces. If false, a fast car slows before every green.",
     )
-    custom: PluginSettings = PluginSettings()
+    custom: Annotated[PluginSettings, Needs.one_of("robust.trust.detector", "custom")] = PluginSettings()
 
 
 class RobustSettings(Settings):
     safety_layer: bool = Field(True, description="Keep the car able to stop, whatever its controller asks.")
     unheard_brake_mps2: float = Field(
-        12.0, ge=2, le=12, description="The brake that is counted on in a car ahead whose PCM is not heard."
+        12.0, ge=2, le=12, description="The hardest braking assumed of a car ahead whose PCM is not heard."
     )
     least_amber_s: float = Field(
-        2.0, ge=0, le=30, description="An amber is taken to last this long, unless SPaT tells when red comes."
+        2.0, ge=0, le=30, description="The assumed length of amber, where SPaT does not tell when red starts."
     )
     standstill_m: float = Field(2.5, ge=1.5, le=20, description="Gap between bumpers at rest.")
     headway_s: float = Field(0.6, ge=0.3, le=5, description="Time gap while the car ahead is heard.")
     fallback_headway_s: float = Field(1.0, ge=0.3, le=5, description="Time gap on radar alone.")
-    fallback_after_s: float = Field(2.5, ge=0.2, le=60, description="Age of data at which it is given up.")
+    fallback_after_s: float = Field(
+        2.5, ge=0.2, le=60, description="A car falls back when the newest PCM from ahead is this old."
+    )
     silence_s: float = Field(
-        4.0, ge=1, le=60, description="Deadline of the platoon protocol: for an answer, or a sign of life."
+        4.0,
+        ge=1,
+        le=60,
+        description="How long the platoon protocol waits for an answer, or for a silent member.",
     )
     intruder_s: float = Field(
-        5.0, ge=0, le=600, description="A platoon splits when a stranger has been in its midst for this long."
+        5.0,
+        ge=0,
+        le=600,
+        description="A platoon splits when another car has been between its members for this long.",
     )
     accel_mps2: float = Field(2.5, ge=0.3, le=4, description="Planned acceleration.")
     brake_mps2: float = Field(1.0, ge=0.3, le=4, description="Planned braking.")
@@ -187,29 +230,23 @@ class RobustSettings(Settings):
         0.3, ge=0, le=10, description="The last car aims to cross this long before amber."
     )
     time_value_mlps: float = Field(
-        0.5, ge=0, le=10, description="Fuel that a car would spend to arrive a second sooner."
+        0.5, ge=0, le=10, description="The fuel that a car will spend to arrive one second sooner."
     )
     untimed_speed_share: float = Field(
-        0.8, ge=0.3, le=1, description="Share of the limit driven among signals whose timing is not heard."
+        0.8, ge=0.3, le=1, description="The share of the speed limit driven where signal timing is not heard."
     )
     pulse_and_glide: bool = Field(
         False,
-        description="Speed up in order to coast. The paper's fuel model rewards this, and SUMO's do not.",
+        description="Let plans speed up and then coast. The paper's fuel model rewards this, and SUMO's do not.",
     )
     trust: TrustSettings = TrustSettings()
 
 
-# JOINED agents/settings.py: A scripted first car, for braking and string-stability experiments.
-
-
-MAX_STEPS = 1000
-
-_OF_A_TRACE = ("column", "time_column", "speed_unit", "time_unit", "rows", "from_s", "ends_run")
-
-
 class ScriptStep(Settings):
+    """One step of the script that drives the first car in braking and string-stability experiments."""
+
     at_s: float = Field(0.0, ge=0, description="When the step begins. It lasts until the next one.")
-    for_s: float | None = Field(None, gt=0, description="Hand the car back to its strategy after this long.")
+    for_s: float | None = Field(None, gt=0, description="After this long the strategy drives again.")
     speed_kmh: float | None = Field(None, ge=0, le=200, description="Drive at this speed.")
     sine_kmh: float = Field(0.0, ge=0, le=100, description="Amplitude of a sine added to that speed.")
     sine_hz: float = Field(0.2, gt=0, le=5, description="Frequency of the sine.")
@@ -221,20 +258,20 @@ class ScriptStep(Settings):
         description="In place of a speed: a CSV of time and speed. At its end the strategy drives again.",
     )
     column: str | None = Field(None, max_length=100, description="The title of the trace's speed column.")
-    time_column: str | None = Field(None, max_length=100, description="The title of its time column.")
+    time_column: str | None = Field(None, max_length=100, description="The title of the trace's time column.")
     speed_unit: Annotated[Literal["m/s", "km/h", "mph", "ft/s"] | None, AnyCase] = Field(
-        None, description="The unit of its speeds, where the header does not tell."
+        None, description="The unit of the trace's speeds, if its header does not give it."
     )
     time_unit: Annotated[Literal["s", "ms", "us", "ns", "min"] | None, AnyCase] = Field(
-        None, description="The unit of its times, where the header does not tell."
+        None, description="The unit of the trace's times, if its header does not give it."
     )
     rows: dict[str, str] = Field(
         default_factory=dict,
         max_length=10,
-        description="Only its rows with these values, as `{cycle: udds}`.",
+        description="Use only the trace's rows with these values, such as `{cycle: udds}`.",
     )
-    from_s: float = Field(0.0, ge=0, description="Begin this long after its first row.")
-    ends_run: bool = Field(False, description="Every car's trip ends with this trace, and not by `laps`.")
+    from_s: float = Field(0.0, ge=0, description="Begin this long after the trace's first row.")
+    ends_run: bool = Field(False, description="End every car's trip with this trace, in place of `laps`.")
 
     @field_validator("rows", mode="before")
     @classmethod
@@ -266,75 +303,42 @@ def _check_order(steps: tuple[ScriptStep, ...]) -> tuple[ScriptStep, ...]:
     return steps
 
 
-Script = Annotated[tuple[ScriptStep, ...], Field(max_length=MAX_STEPS), AfterValidator(_check_order)]
-
-
-class SpeedTrace(Settings):
-    """A step's samples, as its car is told them. They take the place of the step's own speed."""
-
-    times_s: tuple[float, ...]
-    """Rising, from 0 at the start of the step."""
-    speeds_mps: tuple[float, ...]
-
-
-# JOINED agents/settings.py: The scenario's `sensors:` keys, and the errors that a car must allow for.
-
-
-TOLERATED_SIGMAS = 4.0
-"""GNSS and clock errors last, so their margins are wider than that for the radar's noise."""
+Script = Annotated[tuple[ScriptStep, ...], Field(max_length=1000), AfterValidator(_check_order)]
 
 
 class SensorSettings(Settings):
-    radar_range_m: float = Field(150.0, ge=10, le=1000, description="How far the radar sees along the lane.")
-    radar_gap_noise_m: float = Field(0.1, ge=0, le=5, description="Standard deviation of the measured gap.")
-    radar_speed_noise_mps: float = Field(0.05, ge=0, le=5, description="Likewise, of the closing speed.")
-    radar_dropout: Probability = Field(0.0, description="Share of the time for which the echo is missing.")
-    radar_dropout_s: float = Field(0.5, ge=0.1, le=10, description="The longest run of missing echoes.")
-    camera_range_m: float = Field(100.0, ge=10, le=1000, description="From where a signal's colour is seen.")
-    gnss_error_m: float = Field(
+    radar_range_m: Annotated[float, _RADAR_OR_EYES] = Field(
+        150.0, ge=10, le=1000, description="How far the radar sees along the lane."
+    )
+    radar_gap_noise_m: Annotated[float, _RADAR] = Field(
+        0.1, ge=0, le=5, description="Standard deviation of the measured gap."
+    )
+    radar_speed_noise_mps: Annotated[float, _RADAR] = Field(
+        0.05, ge=0, le=5, description="Standard deviation of the measured closing speed."
+    )
+    radar_dropout: Annotated[Probability, _RADAR] = Field(
+        0.0, description="Share of the time for which the echo is missing."
+    )
+    radar_dropout_s: Annotated[float, _RADAR, _DROPOUTS] = Field(
+        0.5, ge=0.1, le=10, description="The longest run of missing echoes."
+    )
+    camera_range_m: float = Field(100.0, ge=10, le=1000, description="How far off a signal's colour is seen.")
+    gnss_error_m: Annotated[float, WITH_RADIO] = Field(
         0.0, ge=0, le=10, description="Standard deviation of the drifting position error, east and north."
     )
-    clock_error_ms: float = Field(
+    clock_error_ms: Annotated[float, WITH_RADIO] = Field(
         0.0, ge=0, le=500, description="Standard deviation of the fixed offset of a car's clock."
     )
 
     def longest_dropout_ticks(self, step_s: float) -> float:
-        """An echo parts each run from the next, so a large share takes longer runs than were asked for."""
+        """Return the longest run of missing echoes.
+
+        An echo parts each run from the next, so a large share takes longer runs than were asked for.
+        """
         share = self.radar_dropout
         if share in (0, 1):
             return math.inf if share else 0
         return max(round(self.radar_dropout_s / step_s), math.ceil(2 * share / (1 - share) - 1))
-
-
-class Tolerances(NamedTuple):
-    """How far off what a car hears may be, by its own errors and those of the fleet's worst equipment."""
-
-    own_place_m: float = 0.0
-    """Against a surveyed place, such as a stop line."""
-    place_m: float = 0.0
-    """Against another car's. The part that the two share is not counted on."""
-    own_time_s: float = 0.0
-    time_s: float = 0.0
-
-
-EXACT = Tolerances()
-
-
-def tolerances(own: SensorSettings, worst_gnss_m: float, worst_clock_ms: float) -> Tolerances:
-    gnss_m, clock_ms = own.gnss_error_m, own.clock_error_ms
-    return Tolerances(
-        TOLERATED_SIGMAS * gnss_m,
-        TOLERATED_SIGMAS * math.hypot(gnss_m, worst_gnss_m),
-        TOLERATED_SIGMAS * clock_ms / 1000,
-        TOLERATED_SIGMAS * math.hypot(clock_ms, worst_clock_ms) / 1000,
-    )
-
-
-# JOINED agents/settings.py:
-
-
-StrategyName = Literal["baseline", "paper", "robust", "custom"]
-OUR_STRATEGIES = ("baseline", "paper", "robust")
 
 
 class KnownFleet(Settings):
@@ -349,8 +353,8 @@ class DrivingSettings(Settings):
     """The top-level scenario keys that a vehicle may know. The scenario extends this model."""
 
     seed: int = Field(1, ge=0, lt=2**63, description="Every random stream derives from it.")
-    strategy: Annotated[StrategyName, AnyCase] = Field("robust", description="How equipped cars drive.")
-    custom: PluginSettings = PluginSettings()
+    strategy: Annotated[StrategyName, AnyCase] = Field(DEFAULT_STRATEGY, description="How the cars drive.")
+    custom: Annotated[PluginSettings, WITH_RADIO, _USERS] = PluginSettings()
     step_s: float = Field(0.1, ge=0.01, le=0.1, description="Length of a tick.")
     speed_limit_kmh: float = Field(50.0, ge=10, le=200, description="Speed limit.")
     fleet: KnownFleet = KnownFleet()
@@ -358,22 +362,72 @@ class DrivingSettings(Settings):
     sensors: SensorSettings = SensorSettings()
     fuel: FuelModel = FuelModel()
     reference: Reference = Reference()
-    messages: MessageSettings = MessageSettings()
+    messages: Annotated[MessageSettings, WITH_RADIO] = MessageSettings()
     driver: Idm = Idm()
-    mpc: MpcSettings = MpcSettings()
-    cacc: CaccSettings = CaccSettings()
-    advice: AdviceSettings = AdviceSettings()
-    follower: FollowerSettings = FollowerSettings()
-    script: Script = Field((), description="Steps that take vehicle 0's pedals from its strategy.")
-    robust: RobustSettings = RobustSettings()
+    mpc: Annotated[MpcSettings, WITH_RADIO, _PAPER] = MpcSettings()
+    cacc: Annotated[CaccSettings, WITH_RADIO, _PAPER] = CaccSettings()
+    advice: Annotated[AdviceSettings, WITH_RADIO, _PAPER] = AdviceSettings()
+    follower: Annotated[FollowerSettings, WITH_RADIO] = FollowerSettings()
+    script: Script = Field((), description="Steps that set car 0's speed, in place of its strategy.")
+    robust: Annotated[RobustSettings, WITH_RADIO, _ROBUST] = RobustSettings()
 
     @property
     def speed_limit_mps(self) -> float:
         return self.speed_limit_kmh / 3.6
 
+    @property
+    def strategy_kind(self) -> StrategyKind:
+        return STRATEGIES[self.strategy]
+
+    def reads(self, key: str) -> bool:
+        """Tell whether a car with these settings reads a dotted key."""
+        return unmet_need(DrivingSettings, key, vars(self)) is None
+
+    def plugins(self) -> dict[str, PluginSettings]:
+        """Return the plug-ins that the car runs, by key. The strategy comes last: it may build the others."""
+        sections = {
+            "follower.custom": self.follower.custom,
+            "robust.trust.custom": self.robust.trust.custom,
+            "custom": self.custom,
+        }
+        return {key: plugin for key, plugin in sections.items() if self.reads(key)}
+
+
+class SpeedTrace(Settings):
+    """The samples of a script step's `trace`, as its car is told them."""
+
+    times_s: tuple[float, ...]
+    """Rising, from 0 at the start of the step."""
+    speeds_mps: tuple[float, ...]
+
+
+class Tolerances(NamedTuple):
+    """How wrong the places and times that a car hears may be, because of GNSS and clock errors."""
+
+    own_place_m: float = 0.0
+    """Against a surveyed place, such as a stop line."""
+    place_m: float = 0.0
+    """Against another car's. The part that the two share is not counted on."""
+    own_time_s: float = 0.0
+    time_s: float = 0.0
+
+
+EXACT = Tolerances()
+
+
+def tolerances(own: SensorSettings, worst_gnss_m: float, worst_clock_ms: float) -> Tolerances:
+    """Work out a car's tolerances from its own errors and the largest in the fleet."""
+    gnss_m, clock_ms = own.gnss_error_m, own.clock_error_ms
+    return Tolerances(
+        _TOLERATED_SIGMAS * gnss_m,
+        _TOLERATED_SIGMAS * math.hypot(gnss_m, worst_gnss_m),
+        _TOLERATED_SIGMAS * clock_ms / 1000,
+        _TOLERATED_SIGMAS * math.hypot(clock_ms, worst_clock_ms) / 1000,
+    )
+
 
 class VehicleSetup(Settings):
-    """Nothing of who else drives, and no signal plan: those come over the radio or not at all."""
+    """What a vehicle is told at start-up. Other cars and signal plans are known only by radio."""
 
     vehicle: int
     route: RouteShape
@@ -399,6 +453,8 @@ class RelaySetup(Settings):
 
 
 class RoadsideSetup(Settings):
+    """What a roadside unit is told at start-up."""
+
     signal: int
     approach_m: tuple[tuple[float, float], ...]
     """The lane's centre line, from the stop line upstream."""

@@ -1,10 +1,14 @@
-"""A car's first ticks on a made-up road, which show whether its plug-ins can be built and answer."""
+"""Trial calls of a vehicle before a run: to find a broken plug-in early, and to load code before a fork."""
+
+import contextlib
 
 from agents.car import Car
+from agents.following import LAW, FollowView, make_law
 from agents.receiver import Receiver
 from agents.route import Route
-from agents.settings import VehicleSetup
-from agents.trust import CustomDetector
+from agents.settings import DrivingSettings, FollowerSettings, TrustSettings, VehicleSetup
+from agents.strategy_table import DEFAULT_STRATEGY
+from agents.trust import DETECTOR, CustomDetector
 from agents.types import Ego, Observation, RadarEcho
 from agents.vehicle import Vehicle
 from v2x.codec import Codec
@@ -13,24 +17,63 @@ from v2x.messages import FIRST_RSU_STATION, Colour, Pcm, Phase, Spat
 _GAP_M = 20.0
 
 
-def try_strategy(setup: VehicleSetup) -> None:
-    """At rest on a free road, and then behind a car. Raises InputError or RunError."""
+def try_plugin(key: str, setup: VehicleSetup) -> None:
+    """Build the plug-in that a key of `DrivingSettings.plugins` names, and call it.
+
+    Raises InputError or RunError.
+    """
+    if key == LAW.key:
+        _try_law(setup.settings)
+    elif key == DETECTOR.key:
+        _try_detector(setup)
+    else:
+        _try_strategy(setup)
+
+
+def warm_up(setup: VehicleSetup) -> None:
+    """Drive a car briefly without the user's code, so that its strategy is loaded and its MPC is built."""
+    settings = setup.settings
+    strategy = DEFAULT_STRATEGY if settings.strategy_kind.is_users else settings.strategy
+    robust = settings.robust.model_copy(update={"trust": TrustSettings()})
+    ours = settings.model_copy(
+        update={"strategy": strategy, "follower": FollowerSettings(), "robust": robust}
+    )
+    # What fails here fails again in the real vehicle, where it is reported under that one's name.
+    with contextlib.suppress(Exception):
+        _try_strategy(setup.model_copy(update={"settings": ours}))
+
+
+def _try_strategy(setup: VehicleSetup) -> None:
+    """Drive two ticks at rest: on a free road, and then behind a car."""
     settings, vehicle = setup.settings, Vehicle(setup)
     centre = Route(setup.route).pose_at(-settings.car.length_m / 2)
-    for tick, echo in enumerate((None, RadarEcho(_GAP_M, 0.0) if settings.fleet.radar else None)):
-        t_s = tick * settings.step_s
-        vehicle.step(Observation(Ego(t_s, 0.0, 0.0, 0.0, 0.0, 0.0, echo), centre), [])
+    behind_car = _behind_car(settings, settings.step_s)
+    for ego in (behind_car._replace(t_s=0.0, radar=None), behind_car):
+        vehicle.step(Observation(ego, centre), [])
     vehicle.counters()
 
 
-def try_detector(setup: VehicleSetup) -> None:
-    """A PCM of a car that stands ahead, and a SPaT. Raises InputError or RunError."""
+def _try_detector(setup: VehicleSetup) -> None:
+    """Show it the PCM of a car that stands ahead, and a SPaT."""
     settings, route, ahead = setup.settings, Route(setup.route), setup.vehicle + 1
     radio = Receiver(Codec(settings.reference), route)
     detector = CustomDetector(Car(setup.vehicle, settings, route, radio, False, setup.tolerances))
-    echo, length_m = RadarEcho(_GAP_M, 0.0) if settings.fleet.radar else None, settings.car.length_m
-    ego = Ego(0.0, 0.0, 0.0, 0.0, 0.0, 0.0, echo)
+    ego, length_m = _behind_car(settings, 0.0), settings.car.length_m
     ahead_m = route.wrap(_GAP_M + length_m)
     detector.sense(ego)
     detector.check(ego, Pcm(ahead, 0.0, ahead, 0, 0, ahead_m, length_m, 0.0, 0.0, 0.0, None))
     detector.check(ego, Spat(FIRST_RSU_STATION, 0.0, 1, {1: (Phase(Colour.RED, 10.0, 10.0),)}))
+
+
+def _try_law(settings: DrivingSettings) -> None:
+    """Ask it once, for a car that follows steadily at the speed limit."""
+    speed_mps = settings.speed_limit_mps
+    speeds = ("speed_mps", "front_speed_mps", "front_told_mps", "leader_speed_mps", "speed_limit_mps")
+    values = dict.fromkeys(FollowView._fields, 0.0) | dict.fromkeys(speeds, speed_mps)
+    steady = FollowView(**values)._replace(step_s=settings.step_s, gap_m=2.0 + speed_mps, age_s=0.1)
+    if law := make_law(settings):
+        law.accel_mps2(steady)
+
+
+def _behind_car(settings: DrivingSettings, t_s: float) -> Ego:
+    return Ego(t_s, 0.0, 0.0, 0.0, 0.0, 0.0, RadarEcho(_GAP_M, 0.0) if settings.fleet.radar else None)

@@ -14,16 +14,14 @@ from v2x.messages import Pcm, Spat
 # JOINED agents/trust.py: A user's own detector.
 
 
-DETECTOR_DOOR = ExtensionPoint(
-    "robust.trust.custom", "robust.trust.detector", "detector", "check", "ego, message"
-)
+DETECTOR = ExtensionPoint("robust.trust.custom", "robust.trust.detector", "detector", "check", "ego, message")
 _LONGEST_REASON = 100
 _STATIONS = range(2**32)
 
 
 class CustomDetector:
     def __init__(self, car: Car) -> None:
-        self._plugin = plugin = Plugin(DETECTOR_DOOR, car.settings.robust.trust.custom, car)
+        self._plugin = plugin = Plugin(DETECTOR, car.settings.robust.trust.custom, car)
         self._senses = plugin.ask(0.0, lambda: hasattr(plugin.instance, "sense"))
 
     def sense(self, ego: Ego) -> dict[int, str]:
@@ -129,5 +127,5 @@ class Trust:
 def trust_of(car: Car) -> Trust | None:
     """Once its strategy is built. One of the user's own gets our detector only with `robust` or its layer."""
     detector = car.settings.robust.trust.detector
-    is_own = detector == "custom" and car.settings.strategy == "custom"
+    is_own = detector == "custom" and car.settings.strategy_kind.is_users
     return Trust(car) if is_own or (car.radio.wants_screen and detector != "none") else None

@@ -9,7 +9,6 @@ from agents.control import LaneKeeper, ScriptedPedals, give_way_mps2
 from agents.receiver import Receiver
 from agents.route import Route
 from agents.settings import VehicleSetup
-from agents.strategies.choice import make_strategy
 from agents.transmitter import Transmitter
 from agents.trust import trust_of
 from agents.types import Belief, Control, Counting, Decision, Ego, Insight, Observation
@@ -36,12 +35,12 @@ class Vehicle:
             settings.sensors.camera_range_m,
             is_recorded,
         )
-        self._transmitter = None if settings.strategy == "baseline" else Transmitter(setup, route, codec)
+        self._transmitter = Transmitter(setup, route, codec) if settings.strategy_kind.has_radio else None
         heads_line = setup.vehicle % settings.fleet.platoon_size == 0 or setup.is_restarted
         grid_m = None if setup.is_restarted else setup.grid_m
         car = Car(setup.vehicle, settings, route, self._receiver, heads_line, setup.tolerances, grid_m)
         self._road = car.road
-        self._strategy = make_strategy(car)
+        self._strategy = settings.strategy_kind.load()(car)
         self._trust = trust_of(car)
 
     def step(

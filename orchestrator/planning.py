@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from agents.following import try_law
 from agents.route import Route
 from agents.settings import (
     DrivingSettings,
@@ -82,7 +81,7 @@ def _clock_offset_ms(car: DrivingSettings, vehicle: int) -> int:
 
 def _worst_errors(cars: Iterable[DrivingSettings]) -> tuple[float, float]:
     """Of GNSS and clock, among the cars that send. It stands for the standard that their equipment meets."""
-    sensors = [car.sensors for car in cars if car.strategy != "baseline"]
+    sensors = [car.sensors for car in cars if car.strategy_kind.has_radio]
     return (
         max((each.gnss_error_m for each in sensors), default=0.0),
         max((each.clock_error_ms for each in sensors), default=0.0),
@@ -226,16 +225,10 @@ def _try(plugin: UsedPlugin, vehicles: Sequence[VehicleSetup], channel: ChannelS
         from netem.channel import try_model
 
         try_model(channel)
-    elif plugin.door == "custom":
-        from agents.trial import try_strategy
-
-        try_strategy(vehicles[plugin.vehicle])
-    elif plugin.door == "robust.trust.custom":
-        from agents.trial import try_detector
-
-        try_detector(vehicles[plugin.vehicle])
     else:
-        try_law(vehicles[plugin.vehicle].settings)
+        from agents.trial import try_plugin
+
+        try_plugin(plugin.door, vehicles[plugin.vehicle])
 
 
 def _under_its_key(plugin: UsedPlugin, problem: str) -> str:

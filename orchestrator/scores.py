@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from agents.strategy_table import BASELINE
+
 HIGH_SAFETY_LAYER_SHARE = 0.05
 """Above this, a result says more about the safety layer than about the controller under it."""
 
@@ -32,7 +34,7 @@ def unsafe_notices(summary: Mapping[str, Any]) -> list[str]:
     """What to say of a run before its figures, if it was unsafe."""
     if not is_unsafe(summary["fleet"]):
         return []
-    lost = "no saving is measured against it" if summary["strategy"] == "baseline" else "it has no saving"
+    lost = "no saving is measured against it" if summary["strategy"] == BASELINE else "it has no saving"
     return [f"Unsafe run: {harm_text(summary['fleet'])}. Its trip time does not count, and {lost}."]
 
 
@@ -126,7 +128,7 @@ def headline_rows(summaries: Sequence[Mapping[str, Any]]) -> list[list[str]]:
     """A row for each figure: its label, then its value in each run."""
     rows = [["Status", *map(status_text, summaries)]]
     fleets = [summary["fleet"] for summary in summaries]
-    baseline = next((summary for summary in summaries if summary["strategy"] == "baseline"), None)
+    baseline = next((summary for summary in summaries if summary["strategy"] == BASELINE), None)
     for line in headlines_of(fleets):
         cells = [line.text(fleet, is_unsafe(fleet)) for fleet in fleets]
         is_amount = line in _ENERGIES or line in _COSTS_TO_OTHERS

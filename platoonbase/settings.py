@@ -1,9 +1,13 @@
-"""The base of every settings model, and the value types they share.
+"""The base of every settings model, the value types that they share, and the marker of unread keys.
 
 Give each field a `description`: the reference of scenario keys is generated from them. A field of
 type `Path` is an input file: it is resolved against the scenario and travels with runs and studies.
+Mark a field with `Needs` if only some runs read it.
 """
 
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Annotated, Any, ClassVar, Self, get_args
 
 from pydantic import (
@@ -20,10 +24,10 @@ from pydantic import (
 
 from platoonbase.text import printable
 
-# JOINED platoonbase/settings.py:
-
 
 class Settings(BaseModel):
+    """A frozen section of keys, which refuses those that it does not know."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
@@ -33,7 +37,7 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _accept_keys_as_typed(cls, data: Any) -> Any:
-        """Keys come in any letter case. An empty list has no items, and any other empty key its default."""
+        """Take keys in any letter case. An empty list has no items, and any other empty key its default."""
         if not isinstance(data, dict):
             return data
         tidy = {}
@@ -56,6 +60,34 @@ class Settings(BaseModel):
         if isinstance(value, bool) and "bool" not in str(cls.model_fields[info.field_name or ""].annotation):
             raise ValueError("this key is not an on/off switch; give it a value")
         return value
+
+
+class PartlyDerived(Settings):
+    """Settings with keys that are worked out for a run, unless the user gives them.
+
+    Such a key reads as its default, but is dumped as None, so that it stays open through overrides.
+    """
+
+    derived_keys: ClassVar[tuple[str, ...]] = ()
+
+    def is_given(self, key: str) -> bool:
+        return key in self.model_fields_set
+
+    @model_validator(mode="before")
+    @classmethod
+    def _none_is_not_given(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        return {
+            key: value
+            for key, value in data.items()
+            if value is not None or str(key).strip().lower() not in cls.derived_keys
+        }
+
+    @model_serializer(mode="wrap")
+    def _not_given_is_none(self, dump: SerializerFunctionWrapHandler) -> Any:
+        data = dump(self)
+        return data | {key: None for key in self.derived_keys if key in data and not self.is_given(key)}
 
 
 def _read_percent(value: Any) -> Any:
@@ -82,32 +114,76 @@ def _lower(value: Any) -> Any:
 Probability = Annotated[float, BeforeValidator(_read_percent), AfterValidator(_check_share)]
 
 AnyCase = BeforeValidator(_lower)
-"""For choices: `Annotated[Literal["disc", "table"], AnyCase]`."""
+"""Accepts a choice in any letter case: `Annotated[Literal["disc", "table"], AnyCase]`."""
 
 
-# JOINED platoonbase/settings.py: Keys that are worked out for a run, unless the user gives them.
+@dataclass(frozen=True)
+class Needs:
+    """Marks a key, or a whole section, that is read only if another key has a fitting value.
+
+    Write `mpc: Annotated[MpcSettings, Needs.one_of("strategy", "paper")]`. Warnings of keys without effect,
+    the runs that a study shares, the plug-ins that a node runs and the reference of keys all follow from it.
+    """
+
+    key: str
+    """The other key, dotted from the top of the scenario."""
+    words: str
+    """What is needed. It ends the sentence "... has no effect without"."""
+    fits: Callable[[Any], object] = bool
+    """A test of the other key's value."""
+    alternative: "Needs | None" = None
+    is_pitfall: bool = False
+    """Whether the key looks as if it applied. The warning then stands even if a compared run reads it."""
+
+    @staticmethod
+    def one_of(key: str, *values: str | bool) -> "Needs":
+        *others, last = (str(value).lower() for value in values)
+        choices = f"{', '.join(others)} or {last}" if others else last
+        return Needs(key, f"{key}={choices}", values.__contains__)
+
+    def __or__(self, other: "Needs") -> "Needs":
+        """Let `other` do in place of this need. Warnings do not name it."""
+        return replace(self, alternative=other)
+
+    def is_met(self, top: Mapping[str, object]) -> bool:
+        """`top` has the values of the scenario's top-level keys."""
+        return bool(self.fits(value_of(top, self.key)) or (self.alternative and self.alternative.is_met(top)))
 
 
-class PartlyDerived(Settings):
-    """Such a key reads as its default, but is dumped as None, so that it stays open through overrides."""
+def needs_of(model: type[BaseModel], key: str) -> list[Needs]:
+    """Return what a dotted key of a model needs, and before that what the sections around it need."""
+    name, _, rest = key.partition(".")
+    field = model.model_fields[name]
+    own = [marker for marker in field.metadata if isinstance(marker, Needs)]
+    return own + needs_of(section, rest) if rest and isinstance(section := field.annotation, type) else own
 
-    derived_keys: ClassVar[tuple[str, ...]] = ()
 
-    def is_given(self, key: str) -> bool:
-        return key in self.model_fields_set
+def unmet_need(model: type[BaseModel], key: str, top: Mapping[str, object]) -> Needs | None:
+    """Return the first thing that a key needs and `top` lacks, or None if the key is read."""
+    return next((need for need in needs_of(model, key) if not need.is_met(top)), None)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _none_is_not_given(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        return {
-            key: value
-            for key, value in data.items()
-            if value is not None or str(key).strip().lower() not in cls.derived_keys
-        }
 
-    @model_serializer(mode="wrap")
-    def _not_given_is_none(self, dump: SerializerFunctionWrapHandler) -> Any:
-        data = dump(self)
-        return data | {key: None for key in self.derived_keys if key in data and not self.is_given(key)}
+def value_of(top: Mapping[str, object], key: str) -> object:
+    first, *rest = key.split(".")
+    return reduce(getattr, rest, top[first])
+
+
+def changed_keys(settings: BaseModel, usual: BaseModel) -> Iterator[str]:
+    """Yield the dotted keys whose values differ between two settings of one model."""
+    for name, value in settings:
+        if isinstance(value, BaseModel) and isinstance(section := getattr(usual, name), BaseModel):
+            yield from (f"{name}.{key}" for key in changed_keys(value, section))
+        elif value != getattr(usual, name):
+            yield name
+
+
+class NoEffect(str):
+    """A warning that a run does not read some keys. Where runs are compared, another may read them."""
+
+    unread: tuple[str, ...]
+
+    @staticmethod
+    def of(keys: Sequence[str], why: str) -> "NoEffect":
+        warning = NoEffect(f"{', '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect {why}.")
+        warning.unread = tuple(keys)
+        return warning

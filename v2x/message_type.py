@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
+from platoonbase.settings import Needs
 from v2x.wire import uper
 from v2x.wire.units import Units, iso_time, utc_of_its_ms
 from v2x.wire.uper import Value
@@ -62,6 +63,8 @@ class Rate(NamedTuple):
     description: str
     should_be_even: bool = True
     """Whether to warn if the period is no whole number of ticks."""
+    needs: tuple[Needs, ...] = ()
+    """What a scenario must have for the type to be sent at all."""
 
 
 class Switch(NamedTuple):

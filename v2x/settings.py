@@ -2,12 +2,12 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import Field, create_model
 
 from platoonbase.errors import InputError
-from platoonbase.settings import Settings
+from platoonbase.settings import Needs, Settings
 from platoonbase.text import decode_text, printable, read_bytes
 from v2x.message_type import AnyMessageType, Rate, Switch
 from v2x.messages import MESSAGE_SPELLINGS, MESSAGE_TYPES, CustomType
@@ -34,8 +34,9 @@ def _fields_from_the_table() -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for kind in MESSAGE_TYPES:
         match kind.setting:
-            case Rate(default_hz, description):
-                fields[setting_key(kind)] = float, Field(default_hz, ge=0.1, le=100, description=description)
+            case Rate(default_hz, description, needs=needs):
+                field = Field(default_hz, ge=0.1, le=100, description=description)
+                fields[setting_key(kind)] = Annotated[float, field, *needs]
             case Switch(description):
                 fields[setting_key(kind)] = bool, Field(False, description=description)
     return fields
@@ -52,7 +53,7 @@ class CustomMessageSettings(Settings):
 class MessageSettings(_TableKeys):
     """A key for each type in the table, and the user's own types."""
 
-    custom: tuple[CustomMessageSettings, ...] = Field(
+    custom: Annotated[tuple[CustomMessageSettings, ...], Needs.one_of("strategy", "custom")] = Field(
         (), max_length=MAX_CUSTOM_TYPES, description="Your own message types, for your own strategy to send."
     )
 

@@ -2,17 +2,28 @@
 
 from agents.answers import AnswerCheck, AnswerError, plain_counts
 from agents.car import Car
-from agents.types import Counting, Decision, Ego
+from agents.types import Counting, Decision, Ego, Strategy
 from platoonbase.plugins.loader import ExtensionPoint, Plugin
 
-STRATEGY_DOOR = ExtensionPoint("custom", "strategy", "strategy", "drive", "ego")
+_STRATEGY = ExtensionPoint("custom", "strategy", "strategy", "drive", "ego")
 
 
-class CustomStrategy:
+def build_custom(car: Car) -> Strategy:
+    """Build the user's class, inside the safety layer of `robust` if it asks for that."""
+    custom = _CustomStrategy(car)
+    if not (custom.wants_safety_layer and car.settings.robust.safety_layer):
+        return custom
+    # Imported here, so that a strategy without the layer loads none of `robust`.
+    from agents.strategies.robust.strategy import Guarded
+
+    return Guarded(custom, car)
+
+
+class _CustomStrategy:
     def __init__(self, car: Car) -> None:
         self._answers = AnswerCheck(car.number, car.settings.fleet.size)
         self._t_s = 0.0
-        self._plugin = plugin = Plugin(STRATEGY_DOOR, car.settings.custom, car)
+        self._plugin = plugin = Plugin(_STRATEGY, car.settings.custom, car)
         self.wants_safety_layer = plugin.ask(
             0.0, lambda: bool(getattr(plugin.instance, "safety_layer", False))
         )

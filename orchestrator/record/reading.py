@@ -9,12 +9,12 @@ import re
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.settings import StrategyName
+from agents.strategy_table import STRATEGIES
 from orchestrator.record import folder as names
 from orchestrator.record.folder import CHECKPOINT, SUMMARY, holds_run
 from orchestrator.scenario import yaml_file
@@ -147,7 +147,7 @@ def read_versioned_json(path: Path, known_format: int) -> dict[str, Any]:
 
 def compared_folders(folder: Path) -> list[Path]:
     """Return the run folders of a comparison, which has one for each strategy."""
-    runs = [folder / strategy for strategy in get_args(StrategyName)]
+    runs = [folder / strategy for strategy in STRATEGIES]
     return [run for run in runs if (run / SUMMARY).exists() or (run / CHECKPOINT).exists()]
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.physics import CarSettings, RouteShape
-from agents.route import Route
+from agents.physics import CarSettings
+from agents.route import Route, RouteShape
 from orchestrator.scenario.sections import LONGEST_ROUTE_M, SHORTEST_ROUTE_M
 from platoonbase.errors import InputError
 

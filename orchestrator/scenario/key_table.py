@@ -8,8 +8,10 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
+from agents.settings import WITH_RADIO
 from orchestrator.scenario.keys import section_of
 from orchestrator.scenario.model import Scenario
+from platoonbase.settings import Needs
 
 _HEAD = """# Scenario keys
 
@@ -41,11 +43,18 @@ def _rows_of(key: str, field: FieldInfo, nested: bool) -> Iterator[str]:
     # A mapping's items repeat sections that have tables of their own.
     if section is None or get_origin(field.annotation) is dict:
         default = "required" if field.is_required() else _value(field.get_default(call_default_factory=True))
-        yield f"| `{key}` | {default} | {_allowed(field)} | {field.description} |"
+        yield f"| `{key}` | {default} | {_allowed(field)} | {_meaning(field)} |"
     elif nested:
-        if field.description:
-            yield f"| `{key}` | | | {field.description} |"
+        if meaning := _meaning(field):
+            yield f"| `{key}` | | | {meaning} |"
         yield from _rows(section, f"{key}.N." if get_origin(field.annotation) is tuple else f"{key}.", nested)
+
+
+def _meaning(field: FieldInfo) -> str:
+    """Add to the description what the key needs, but not that it needs a radio, which most do."""
+    markers = (need for need in field.metadata if isinstance(need, Needs))
+    needs = " and ".join(need.words for need in markers if need is not WITH_RADIO and not need.is_pitfall)
+    return " ".join(filter(None, (field.description, needs and f"Needs {needs}.")))
 
 
 def _value(value: Any) -> str:

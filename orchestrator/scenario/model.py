@@ -1,10 +1,11 @@
 """The scenario: each package's settings, composed."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from agents.settings import DrivingSettings, RoadsideSettings
+from agents.settings import WITH_RADIO, WITH_SIGNALS, DrivingSettings, RoadsideSettings
+from agents.strategy_table import BASELINE
 from netem.faults import Fault
 from netem.settings import ChannelSettings
 from orchestrator.scenario.sections import (
@@ -53,15 +54,15 @@ class Scenario(DrivingSettings, PartlyDerived):
         max_length=MOST_SIGNALS,
         description="Signals, each with a roadside unit; by default the paper's.",
     )
-    spat_horizon_s: float = Field(
+    spat_horizon_s: Annotated[float, WITH_RADIO, WITH_SIGNALS] = Field(
         90.0,
         ge=0,
         le=1800,
         description="How far ahead SPaT lists phases, 16 at most; 0 gives the present one.",
     )
-    roadside: RoadsideSettings = RoadsideSettings()
-    channel: ChannelSettings = ChannelSettings()
-    faults: tuple[Fault, ...] = Field(
+    roadside: Annotated[RoadsideSettings, WITH_RADIO, WITH_SIGNALS] = RoadsideSettings()
+    channel: Annotated[ChannelSettings, WITH_RADIO] = ChannelSettings()
+    faults: Annotated[tuple[Fault, ...], WITH_RADIO] = Field(
         (), max_length=MOST_FAULTS, description="Changes to the channel during the run."
     )
     nodes: NodeSettings = NodeSettings()
@@ -78,12 +79,12 @@ class Scenario(DrivingSettings, PartlyDerived):
         own = DrivingSettings.model_construct(**values)
         if vehicle in self.fleet.cars:
             own = changed(own, self.fleet.cars[vehicle], f"fleet.cars.{vehicle}")
-        return own.model_copy(update={"strategy": "baseline"}) if self.is_human(vehicle) else own
+        return own.model_copy(update={"strategy": BASELINE}) if self.is_human(vehicle) else own
 
     def is_human(self, vehicle: int) -> bool:
         own = self.fleet.cars.get(vehicle)
-        is_own_choice = own is not None and own.strategy == "baseline"
-        return is_own_choice or self.strategy == "baseline" or vehicle in self.fleet.humans
+        is_own_choice = own is not None and own.strategy == BASELINE
+        return is_own_choice or self.strategy == BASELINE or vehicle in self.fleet.humans
 
     def kinds_of_car(self) -> dict[int | None, DrivingSettings]:
         """Each car that has keys of its own, by its number; and under None the rest, if any are left."""
@@ -94,7 +95,7 @@ class Scenario(DrivingSettings, PartlyDerived):
     def differences(self, vehicle: int) -> dict[str, Any]:
         """By dotted key, where a car is unlike the fleet. That it has a human driver does not count."""
         found = differences(self.of_car(vehicle), self) if vehicle in self.fleet.cars else {}
-        return {key: value for key, value in found.items() if (key, value) != ("strategy", "baseline")}
+        return {key: value for key, value in found.items() if (key, value) != ("strategy", BASELINE)}
 
     def car_length_m(self, vehicle: int) -> float:
         """As `of_car` has it, but quick enough for every tick."""

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from functools import reduce
 from typing import Any, NamedTuple
 
-from agents.process import vehicle_plugins
 from netem.process import channel_plugins
 from orchestrator.node_names import NETEM, VEHICLE
 from orchestrator.scenario.keys import settings_in
@@ -24,7 +23,7 @@ class UsedPlugin(NamedTuple):
 
 def plugins_by_node(scenario: Scenario) -> dict[str, dict[str, PluginSettings]]:
     """For netem and each vehicle, by its name: what it runs, by door."""
-    cars = {f"{VEHICLE}-{n}": vehicle_plugins(scenario.of_car(n)) for n in range(scenario.fleet.size)}
+    cars = {f"{VEHICLE}-{n}": scenario.of_car(n).plugins() for n in range(scenario.fleet.size)}
     return cars | {NETEM: channel_plugins(scenario.channel)}
 
 
@@ -32,7 +31,7 @@ def used_plugins(scenario: Scenario) -> list[UsedPlugin]:
     """Each once, however many cars run it."""
     used: dict[tuple[str, str], UsedPlugin] = {}
     for vehicle in range(scenario.fleet.size):
-        for door, settings in vehicle_plugins(scenario.of_car(vehicle)).items():
+        for door, settings in scenario.of_car(vehicle).plugins().items():
             is_own = settings != _at(scenario, door) or (
                 settings.source is None and _selects(scenario, vehicle)
             )
@@ -57,7 +56,7 @@ def named_plugins(scenario: Scenario) -> Iterator[tuple[str, PluginSettings, Plu
 
 def _selects(scenario: Scenario, vehicle: int) -> bool:
     """Whether it is this car's own choice, and not the fleet's, to run a plug-in."""
-    return vehicle_plugins(scenario.of_car(vehicle)).keys() != vehicle_plugins(scenario).keys()
+    return scenario.of_car(vehicle).plugins().keys() != scenario.plugins().keys()
 
 
 def _at(settings: Any, key: str) -> PluginSettings:

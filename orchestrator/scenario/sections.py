@@ -25,8 +25,8 @@ from agents.settings import (
     MpcSettings,
     RobustSettings,
     SensorSettings,
-    StrategyName,
 )
+from agents.strategy_table import DEFAULT_STRATEGY, StrategyName
 from platoonbase.plugins.settings import PluginSettings
 from platoonbase.settings import AnyCase, Probability, Settings
 from v2x.messages import Colour
@@ -59,7 +59,7 @@ _PART = GetPydanticSchema(lambda section, build: build.generate_schema(_without_
 class CarChanges(Settings):
     """Only the keys that were given mean anything. `Scenario.of_car` has a car's settings in full."""
 
-    strategy: Annotated[StrategyName, AnyCase] = "robust"
+    strategy: Annotated[StrategyName, AnyCase] = DEFAULT_STRATEGY
     custom: PluginSettings = PluginSettings()
     car: Annotated[CarSettings, _PART] = CarSettings()
     sensors: Annotated[SensorSettings, _PART] = SensorSettings()

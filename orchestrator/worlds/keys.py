@@ -6,6 +6,7 @@ from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import WorldSettings
 from orchestrator.worlds.sumo.process import netconvert, require_sumo
 from platoonbase.errors import InputError
+from platoonbase.settings import NoEffect
 
 _OF_TRAFFIC = ("demand_scale", "warm_up_s", "scored_s")
 _OF_GENERATED = ("lanes", "traffic_vph", "cross_traffic_vph", "pushy_share")
@@ -56,4 +57,4 @@ def unused_world_keys(scenario: Scenario) -> Iterator[str]:
 
 def _told(world: WorldSettings, names: tuple[str, ...], why: str) -> Iterator[str]:
     if keys := [f"world.{name}" for name in names if getattr(world, name) != getattr(WorldSettings(), name)]:
-        yield f"{', '.join(keys)} {'has' if len(keys) == 1 else 'have'} no effect {why}."
+        yield NoEffect.of(keys, why)

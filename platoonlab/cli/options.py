@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from agents.strategy_table import STRATEGIES
+
 if TYPE_CHECKING:
     from orchestrator.scenario.model import Scenario
 
@@ -12,7 +14,7 @@ ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, a run folder, or the name of a ready scenario.")
 ]
 Strategy = Annotated[
-    str | None, Option("--strategy", metavar="S", help="baseline, paper, robust, or custom for your own.")
+    str | None, Option("--strategy", metavar="S", help=f"One of {', '.join(STRATEGIES)}. Yours is custom.")
 ]
 Loss = Annotated[str | None, Option("--loss", metavar="P", help="Share of frames lost, as 0.3 or 30%.")]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seed of every random stream.")]

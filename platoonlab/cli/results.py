@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from agents.strategy_table import BASELINE
 from platoonbase.errors import InputError
 from platoonbase.text import printable
 
@@ -100,7 +101,7 @@ def energy(
 
     require_fastsim("`platoonlab energy`")
     if compared := score_comparison(folder):
-        baseline = compared.get("baseline")
+        baseline = compared.get(BASELINE)
         runs = {
             strategy: _figures(run, None if run is baseline else baseline)
             for strategy, run in compared.items()
@@ -158,7 +159,7 @@ def _print_table(runs: Mapping[str, Mapping[str, Any]]) -> None:
                 f"  {label}", *("none" if mj[name] is None else f"{mj[name]:.2f}" for mj in amounts)
             )
             if any(savings in run for run in runs.values()):
-                cells = (_saving(run, runs["baseline"], savings, name) for run in runs.values())
+                cells = (_saving(run, runs[BASELINE], savings, name) for run in runs.values())
                 table.add_row("    saved against baseline", *cells)
     Console().print(table)
 

@@ -26,7 +26,7 @@ def compare(
     in_process: options.InProcess = False,
 ) -> None:
     """Drive one scenario with every strategy, yours too: a run folder each, one table and one report."""
-    from agents.settings import OUR_STRATEGIES
+    from agents.strategy_table import BASELINE, STRATEGIES
     from orchestrator.planning import plan_run
     from orchestrator.record.folder import CHECKPOINT, REPORT, SUMMARY, check_free, new_folder
     from orchestrator.record.manifest import COMPARISON, OutputFolder
@@ -34,7 +34,7 @@ def compare(
     from orchestrator.record.scenario_copy import name_outside_inputs
     from orchestrator.runner import Destination, check_destination, choose_fleet
     from orchestrator.scenario.loading import with_overrides
-    from orchestrator.warnings import is_for_one_of
+    from orchestrator.warnings import of_compared_runs
     from platoonbase.errors import InputError
     from platoonlab.cli.terminal import exit_unless_scored, print_table, run_in_terminal
     from platoonlab.report.comparison_page import write_comparison_report
@@ -43,15 +43,16 @@ def compare(
 
     # Loaded once, since the file may be a pipe.
     chosen = options.chosen_scenario(scenario, None, loss, seed, assignments, names_outside_files=False)
-    has_own = chosen.strategy == "custom" or chosen.custom.source is not None
-    names = ("baseline", *(strategies or (*OUR_STRATEGIES, *["custom"] * has_own)))
+    has_own = chosen.strategy_kind.is_users or chosen.custom.source is not None
+    names = (
+        BASELINE,
+        *(strategies or (name for name, kind in STRATEGIES.items() if has_own or not kind.is_users)),
+    )
     scenarios = [with_overrides(chosen, {"strategy": name}) for name in names]
     name_outside_inputs(scenarios, scenario)
     plans = {each.strategy: plan_run(each, scenario) for each in scenarios}
-    for name, plan in plans.items():
-        plans[name] = replace(
-            plan, warnings=tuple(text for text in plan.warnings if not is_for_one_of(text, plans))
-        )
+    warnings = of_compared_runs({name: plan.warnings for name, plan in plans.items()})
+    plans = {name: replace(plan, warnings=warnings[name]) for name, plan in plans.items()}
     folder = out or new_folder(f"{chosen.name}-compare")
     comparison = OutputFolder(folder, COMPARISON)
     destinations = {name: Destination(folder / name, force, is_inner=True) for name in plans}

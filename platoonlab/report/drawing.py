@@ -7,6 +7,7 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import cycle
 from typing import Any, Literal, NamedTuple
 
 import matplotlib.style
@@ -18,6 +19,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
+from agents.strategy_table import BASELINE, DEFAULT_STRATEGY, STRATEGIES
 from orchestrator.record.reading import RunRecord
 from orchestrator.scores import harm_text, is_unsafe
 
@@ -29,10 +31,13 @@ DANGER, DANGER_TINT = "#c62828", "#fdecea"
 SIGNAL_COLOURS = {"green": "#2e9e5b", "amber": "#f2b01e", "red": "#e0453a", "unknown": "#8a8f98"}
 # Okabe and Ito's colours, which stay apart for readers with colour blindness.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a4c93", "#7a5c3e")
-STRATEGY_COLOURS = {"baseline": "#7b8494", "paper": PALETTE[1], "robust": PALETTE[0], "custom": PALETTE[2]}
 Dashes = Literal["-", "--", ":", "-."]
 DASHES: tuple[Dashes, ...] = ("-", "--", ":", "-.")
-STRATEGY_DASHES: dict[str, Dashes] = {"baseline": ":", "paper": "--", "robust": "-", "custom": "-."}
+_COMPARED = sorted(
+    (name for name in STRATEGIES if name != BASELINE), key=lambda name: name != DEFAULT_STRATEGY
+)
+STRATEGY_COLOURS = {BASELINE: "#7b8494", **dict(zip(_COMPARED, cycle(PALETTE)))}
+STRATEGY_DASHES: dict[str, Dashes] = {BASELINE: ":", **dict(zip(_COMPARED, cycle(("-", "--", "-."))))}
 
 _PAGE_STROKE_PT = 1.2
 _STYLE = {

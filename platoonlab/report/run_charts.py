@@ -13,6 +13,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from agents.strategy_table import BASELINE
 from orchestrator.record.reading import RunRecord, Trajectories
 from platoonlab.report.drawing import (
     DANGER,
@@ -31,7 +32,7 @@ from platoonlab.report.drawing import (
     time_figure,
 )
 
-NO_PLATOON_COLOUR = STRATEGY_COLOURS["baseline"]
+NO_PLATOON_COLOUR = STRATEGY_COLOURS[BASELINE]
 KMH_PER_MPS = 3.6
 
 _MOST_SIGNAL_BARS = 20_000

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from agents.strategy_table import BASELINE
 from orchestrator.scenario import yaml_file
 from platoonbase.errors import InputError
 from platoonbase.text import printable
@@ -42,11 +43,11 @@ class Combination(BaseModel):
     baseline_id: str
     arguments: list[str]
     """What `platoonlab run` needs, but for the seed."""
-    unused: list[str] = []
-    """The warnings of keys without effect. A run cannot give them all: its copy names no unused file."""
+    unread: dict[str, list[str]] | None = None
+    """Each warning of keys without effect, with those keys. None in a study that was stored without them."""
 
     def run(self, seed: int) -> RunId:
-        is_baseline = self.values["strategy"] == "baseline"
+        is_baseline = self.values["strategy"] == BASELINE
         return self.baseline(seed) if is_baseline else RunId(self.scenario_id, seed)
 
     def baseline(self, seed: int) -> RunId:

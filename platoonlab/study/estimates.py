@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from agents.strategy_table import BASELINE
 from orchestrator.scores import HIGH_SAFETY_LAYER_SHARE, is_unsafe as is_unsafe
 from platoonlab.study.axes import names_controller, varied
 from platoonlab.study.design import Axis, Cell, Design, cell_text
@@ -137,9 +138,9 @@ def usual_contrasts(design: Design) -> list[Contrast]:
     for axis in sorted(design.axes, key=lambda axis: not names_controller(axis.key)):
         values = axis.values
         if axis.key == "strategy" and len(values) > 2:
-            values = [value for value in values if value != "baseline"]  # savings are against it already
+            values = [value for value in values if value != BASELINE]  # savings are against it already
         if len(values) > 1 and all(isinstance(value, str) for value in values):
-            reference = "baseline" if axis.key == "strategy" and "baseline" in values else values[0]
+            reference = BASELINE if axis.key == "strategy" and BASELINE in values else values[0]
             contrasts.append(Contrast(axis, [value for value in values if value != reference], reference))
     return contrasts
 

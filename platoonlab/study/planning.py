@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from agents.settings import WITH_RADIO
+from agents.strategy_table import BASELINE
 from netem.settings import CV2X_ANTENNA_HEIGHT_M, PHYSICAL_MODELS, ChannelSettings
 from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
@@ -25,10 +27,10 @@ from orchestrator.scenario.loading import (
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import CarChanges
 from orchestrator.scenario.yaml_file import overridden
-from orchestrator.warnings import keys_called_unused
 from orchestrator.worlds.sumo.process import sumo_version
 from platoonbase.errors import InputError
 from platoonbase.plugins.notebook import is_transient
+from platoonbase.settings import NoEffect, needs_of
 from platoonlab.study.definition import LoadedStudy, Study
 from platoonlab.study.design import (
     Axis,
@@ -78,19 +80,7 @@ def check_kept(chosen: Mapping[str, Level], data: Mapping[str, Any]) -> None:
 # JOINED platoonlab/study/planning.py: Runs that several combinations share, because their cars never read what differs.
 
 
-UNREAD_BY_BASELINE = (
-    "channel",
-    "faults",
-    "mpc",
-    "cacc",
-    "advice",
-    "follower",
-    "robust",
-    "spat_horizon_s",
-    "custom",
-    "messages",
-    "roadside",
-)
+UNREAD_BY_BASELINE = tuple(key for key in Scenario.model_fields if WITH_RADIO in needs_of(Scenario, key))
 """Baseline cars have no radio and no controller, and see the car ahead with or without radar."""
 
 
@@ -100,7 +90,7 @@ def baseline_of(scenario: Scenario) -> Scenario:
     cars = {number: _as_human(own) for number, own in scenario.fleet.cars.items()}
     differing = {number: own for number, own in cars.items() if own.model_fields_set}
     fleet = scenario.fleet.model_copy(update={"radar": True, "cars": differing})
-    return scenario.model_copy(update={**defaults, "fleet": fleet, "strategy": "baseline"})
+    return scenario.model_copy(update={**defaults, "fleet": fleet, "strategy": BASELINE})
 
 
 def _as_human(car: CarChanges) -> CarChanges:
@@ -262,7 +252,7 @@ class _Expansion:
             scenario_id=scenario_id,
             baseline_id=self._keep_baseline(baseline_of(scenario)),
             arguments=arguments,
-            unused=list(filter(keys_called_unused, run_plan.warnings)),
+            unread={str(text): list(text.unread) for text in run_plan.warnings if isinstance(text, NoEffect)},
         )
 
     def axis(self, key: str, listed: int, combinations: Sequence[Combination]) -> Axis:

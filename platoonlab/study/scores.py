@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from netem.links import CAUSES
 from orchestrator.energy import POWERTRAINS
 from orchestrator.scores import safety_layer_warnings
+from platoonbase.settings import NoEffect
 from platoonlab.study.design import value_at
 from v2x.messages import MESSAGE_NAMES
 
@@ -85,6 +86,8 @@ def score_of(summary: Mapping[str, Any]) -> Score:
     fleet, vehicles, channel = summary["fleet"], summary["vehicles"], summary["channel"]
     # The study judges the safety layer over all the seeds of a combination.
     warnings = [text for text in summary["warnings"] if text not in safety_layer_warnings(fleet, vehicles)]
+    # The design has those of unread keys in full. A run's copy of its scenario names no unused file.
+    warnings = [text for text in warnings if not isinstance(text, NoEffect)]
     # Such as that bursts were lengthened. Of unused keys the run has warned already.
     warnings += (note for note in (channel["notes"] if channel else ()) if " was not used: " not in note)
     if summary["status"] == "failed" and not summary["timing"]["sim_s"]:

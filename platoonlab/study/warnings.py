@@ -5,9 +5,9 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
+from agents.strategy_table import BASELINE
 from orchestrator.scenario.keys import is_within
 from orchestrator.scores import Harm
-from orchestrator.warnings import keys_called_unused
 from platoonlab.study.axes import varied
 from platoonlab.study.design import Cell, Combination, Design, RunId, cell_text, settings_text
 from platoonlab.study.estimates import Point, savings_of
@@ -18,6 +18,8 @@ _MOST_PLACES = 3
 _NOTABLE_DELAY_MS = 0.9
 _SAME_RUN = ("seed", "age_ms", "fuel_ml", "min_gap_m")
 """Runs that agree in these read every frame at the same tick, since age is counted in ticks."""
+_STORED_NO_EFFECT = re.compile(r"(?P<keys>\S+(, \S+)*) ha(s|ve) no effect (without|beside) [^;]+")
+"""Reads the keys back from a warning, for a study that was stored without `Combination.unread`."""
 
 
 def study_warnings(design: Design, scores: Mapping[RunId, Score], points: Sequence[Point]) -> list[str]:
@@ -111,8 +113,7 @@ def _of_runs(design: Design, scores: Mapping[RunId, Score]) -> Iterator[str]:
     is_read = _read_in_study(design, scores)
 
     def warnings(combination: Combination, run: RunId) -> Iterator[str]:
-        for text in _told(combination, scores.get(run, {})):
-            keys = keys_called_unused(text)
+        for text, keys in _with_unread_keys(combination, scores.get(run, {})).items():
             if not keys or not all(is_read(key, combination) for key in keys):
                 yield text
         # FASTSim's differ from run to run in their numbers.
@@ -132,12 +133,14 @@ def _of_runs(design: Design, scores: Mapping[RunId, Score]) -> Iterator[str]:
     yield from (f"With the baseline: {text}" for text in of_baselines if text not in places)
 
 
-def _told(combination: Combination, score: Score) -> list[str]:
-    """A run's warnings, with those of unused keys as planning gave them, where the study kept those."""
-    own = (
-        text for text in score.get("warnings", ()) if not (combination.unused and keys_called_unused(text))
-    )
-    return [*combination.unused, *own]
+def _with_unread_keys(combination: Combination, score: Score) -> dict[str, Sequence[str]]:
+    """Return a run's warnings, each with the keys of which it says that they have no effect."""
+    own, unread = score.get("warnings", ()), combination.unread
+    if unread is None:
+        unread = {
+            text: match["keys"].split(", ") for text in own if (match := _STORED_NO_EFFECT.fullmatch(text))
+        }
+    return {text: unread.get(text, ()) for text in (*unread, *own)}
 
 
 def _read_in_study(design: Design, scores: Mapping[RunId, Score]) -> Callable[[str, Combination], bool]:
@@ -146,9 +149,9 @@ def _read_in_study(design: Design, scores: Mapping[RunId, Score]) -> Callable[[s
     A setting for one of several laws, strategies or radios is no mistake, though the others ignore it.
     """
     unused = [
-        (combination, {key for text in _told(combination, score) for key in keys_called_unused(text)})
+        (combination, {key for keys in _with_unread_keys(combination, score).values() for key in keys})
         for combination in design.combinations
-        if combination.values["strategy"] != "baseline"  # it is silent about what it ignores
+        if combination.values["strategy"] != BASELINE  # it is silent about what it ignores
         for seed in design.seeds
         if "warnings" in (score := scores.get(combination.run(seed), {}))
     ]

@@ -1,8 +1,7 @@
 """Small made-up situations for the agents' tests."""
 
 from agents.following import FollowView
-from agents.physics import RouteShape
-from agents.route import Pose, Route
+from agents.route import Pose, Route, RouteShape
 from agents.settings import DrivingSettings, VehicleSetup
 from agents.types import Ego, Observation, RadarEcho
 from agents.vehicle import Vehicle

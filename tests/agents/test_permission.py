@@ -1,13 +1,12 @@
 import pytest
 
-from agents.process import vehicle_plugins
 from agents.settings import DrivingSettings
 from platoonbase.errors import InputError
 from platoonbase.plugins.permission import digests_of, with_permitted
 
 
 def permitted_law(sent, digests, permissions):
-    return with_permitted(sent, vehicle_plugins(sent), {"follower.custom": digests}, permissions, "vehicle")
+    return with_permitted(sent, sent.plugins(), {"follower.custom": digests}, permissions, "vehicle")
 
 
 def digests(**custom):
@@ -56,4 +55,4 @@ def test_a_data_file_is_the_operators_copy_with_the_same_bytes(tmp_path):
 
 
 def test_a_human_driver_needs_no_permission():
-    assert vehicle_plugins(naming(module="laws").model_copy(update={"strategy": "baseline"})) == {}
+    assert naming(module="laws").model_copy(update={"strategy": "baseline"}).plugins() == {}

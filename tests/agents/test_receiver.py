@@ -2,9 +2,8 @@ import random
 
 import pytest
 
-from agents.physics import RouteShape
 from agents.receiver import Receiver
-from agents.route import Route
+from agents.route import Route, RouteShape
 from tests.agents.scenes import CODEC, SQUARE, STRAIGHT, frame, intersection, pam, pcm, spat
 
 

@@ -3,8 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from agents.physics import RouteShape
-from agents.route import Route
+from agents.route import Route, RouteShape
 from tests.agents.scenes import STRAIGHT
 
 RADIUS_M = 50.0

@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from platoonbase.settings import Needs
 from v2x.message_type import Asn1Type, MessageType, Rate, Record, dated_record
 from v2x.wire.errors import FrameError
 from v2x.wire.units import Units
@@ -79,8 +80,9 @@ LHM: MessageType[Lhm] = MessageType(
     message_class=Lhm,
     setting=Rate(
         2.0,
-        "How many LHMs each roadside unit sends in a second, with `roadside.relay`.",
+        "How many LHMs each roadside unit sends in a second.",
         should_be_even=False,
+        needs=(Needs("signals", "a signal"), Needs.one_of("roadside.relay", True)),
     ),
     port=3004,
     message_id=239,

@@ -51,8 +51,9 @@ def fit_to_delay(plan: RunPlan, delay_s: float) -> RunPlan:
     """The default gains of `paper`'s PID ring when pedals act late. A user's own are kept."""
     scenario, usual = plan.scenario, CaccSettings()
     has_usual_pid = all(getattr(scenario.cacc, key) == getattr(usual, key) for key in _PID_GAINS)
-    drives = {(kind.strategy, kind.follower.law) for kind in scenario.kinds_of_car().values()}
-    if not (delay_s and has_usual_pid and ("paper", "default") in drives):
+    ours = [kind for kind in scenario.kinds_of_car().values() if not kind.strategy_kind.is_users]
+    runs_pid = any(kind.reads("cacc") and kind.follower.law == "default" for kind in ours)
+    if not (delay_s and has_usual_pid and runs_pid):
         return plan
     gains = {key: round(getattr(usual, key) / (1 + _SOFTENING_HZ * delay_s), 2) for key in _PID_GAINS}
     told = (

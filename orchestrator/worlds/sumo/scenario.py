@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from agents.physics import RouteShape
-from agents.route import Route
+from agents.route import Route, RouteShape
 from orchestrator.routes.build import BuiltRoute
 from orchestrator.routes.placing import anchored, is_on_globe, near_origin_m
 from orchestrator.routes.track import along_m
@@ -18,6 +17,7 @@ from orchestrator.worlds.sumo.process import surveyed
 from orchestrator.worlds.sumo.signals import SumoProgram
 from platoonbase.bounds import clamp
 from platoonbase.errors import InputError
+from platoonbase.settings import NoEffect
 
 # JOINED orchestrator/worlds/sumo/scenario.py: A lane of a SUMO network as a route, measured in SUMO's own metres.
 
@@ -153,4 +153,4 @@ def _described(at_m: float, outline: Outline) -> SignalSettings:
 def _overruled(scenario: Scenario, taken: dict[str, object]) -> Iterator[str]:
     for key, value in taken.items():
         if getattr(scenario, key) not in (value, Scenario.model_fields[key].default, ()):
-            yield f"{key} has no effect beside route.edges, where the network decides it."
+            yield NoEffect.of([key], "beside route.edges, where the network decides it")

@@ -2,6 +2,7 @@ import pytest
 
 from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
+from orchestrator.warnings import of_compared_runs
 from tests.conftest import CHECKOUT
 from tests.runs import platoonlab, read_summary
 
@@ -88,3 +89,11 @@ def test_a_warning_reaches_the_terminal_the_summary_and_the_report(tmp_path):
     done = platoonlab("run", "--in-process", "--out", tmp_path, *(f"--set={key}" for key in keys))
     (warning,) = read_summary(tmp_path)["warnings"]
     assert done.stderr.count(warning) == (tmp_path / "report.html").read_text().count(warning) == 1
+
+
+def test_compared_runs_are_warned_only_of_keys_that_none_of_them_reads():
+    keys = {"mpc.steps": 20, "robust.headway_s": 1, "follower.acc.headway_s": 2}
+    alone = {name: warnings_of(keys | {"strategy": name}) for name in ("baseline", "paper", "robust")}
+    assert [len(warnings) for warnings in alone.values()] == [0, 2, 2]
+    of_the_law = ("follower.acc.headway_s has no effect without follower.law=acc.",)
+    assert of_compared_runs(alone) == {"baseline": (), "paper": of_the_law, "robust": of_the_law}

@@ -45,6 +45,24 @@ def test_a_setting_that_some_combination_reads_is_not_called_unused(tmp_path, va
     assert warnings_of(tmp_path, vary, fixed) == []
 
 
+def test_a_key_that_only_seems_to_apply_to_a_radio_is_named_though_another_radio_reads_it(tmp_path):
+    fixed = {"channel.radio.sensitivity_dbm": -80, "channel.range_m": 2000}
+    [warning] = warnings_of(tmp_path, {"channel.model": ["80211p", "cv2x"]}, fixed)
+    assert warning.endswith("cv2x reads channel.cv2x.sensitivity_dbm.")
+
+
+def test_a_study_that_was_stored_without_the_unread_keys_finds_them_in_its_warnings():
+    design = plan(short_study({"strategy": ["paper", "robust"]}, {"mpc.steps": 12})).design
+    scores = {}
+    for combination in design.combinations:
+        scores[combination.run(1)] = {"warnings": [*combination.unread, "laps has no effect beside a trace."]}
+        combination.unread = None
+    assert study_warnings(design, scores, [])[-1:] == [
+        "With every combination: laps has no effect beside a trace."
+    ]
+    assert not any("mpc" in warning for warning in study_warnings(design, scores, []))
+
+
 def test_a_varied_key_that_nothing_reads_is_named_though_its_default_and_the_baseline_are_silent(tmp_path):
     vary = {"strategy": ["baseline", "robust"], "channel.dcc": ["none", "adaptive"]}
     assert warnings_of(tmp_path, vary) == [

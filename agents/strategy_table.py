@@ -1,0 +1,43 @@
+"""The table of strategies. Other code asks what a strategy is like, and does not compare its name.
+
+To add a strategy, write its class and give it an entry here. If it has settings of its own, add their
+section to `DrivingSettings`.
+"""
+
+import pkgutil
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+if TYPE_CHECKING:  # so that the command's help can list the names without loading NumPy
+    from agents.types import Strategy
+
+
+class StrategyKind(NamedTuple):
+    builder: str
+    """`module:name` of what builds it from a `Car`. A process imports only the strategy that it drives."""
+    has_radio: bool = True
+    has_safety_layer: bool = False
+    """Whether it always drives with the safety layer and the lie detector that the `robust` keys set."""
+    is_users: bool = False
+    """Whether a user's class drives. That may wrap any of ours, and so may read any key."""
+
+    def load(self) -> Callable[..., "Strategy"]:
+        builder: Callable[..., Strategy] = pkgutil.resolve_name(self.builder)
+        return builder
+
+
+BASELINE = "baseline"
+"""The strategy of human drivers, against which savings are measured."""
+DEFAULT_STRATEGY = "robust"
+
+STRATEGIES = {
+    BASELINE: StrategyKind("agents.strategies.baseline:Human", has_radio=False),
+    "paper": StrategyKind("agents.strategies.paper.strategy:Paper"),
+    DEFAULT_STRATEGY: StrategyKind("agents.strategies.robust.strategy:Robust", has_safety_layer=True),
+    "custom": StrategyKind("agents.strategies.custom:build_custom", is_users=True),
+}
+
+if TYPE_CHECKING:
+    StrategyName = str
+else:
+    StrategyName = Literal[*STRATEGIES]
