@@ -1,5 +1,7 @@
 """One message, however plausible, gives a car no room and no time."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from agents.car import Car
@@ -78,7 +80,7 @@ def test_a_nearer_claim_binds_though_it_is_not_believed():
     watch = Watch()
     for tick in range(4):
         watch.at(tick / 10, *standing(tick / 10))
-    watch.radio.screen = lambda _: False
+    watch.radio.screen = SimpleNamespace(believes=lambda _: False)
     assert watch.at(0.4, pcm(1, 0.4, 108.5, 0.0)) == pytest.approx(3, abs=0.02)
 
 
