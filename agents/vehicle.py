@@ -48,8 +48,9 @@ class Vehicle:
     ) -> tuple[Control, list[bytes]]:
         """Drive for one tick. Return the control, and the frames to send.
 
-        A `command` takes the place of the strategy's decision, or of its acceleration alone. The strategy
-        is still asked, so that it keeps up with its platoon. A wrong command changes nothing: see `checked`.
+        A `command` takes the place of the strategy's decision, or of its acceleration alone, and of the
+        car's script. The strategy is still asked, so that it keeps up with its platoon. A wrong command
+        changes nothing: see `checked`.
         """
         command = None if command is None else self.checked(command)
         ego, gnss_ahead_m = observation.ego, _gnss_ahead_m(observation)
@@ -61,7 +62,10 @@ class Vehicle:
         decision = self._strategy.drive(ego)
         if command is not None:
             decision = command if isinstance(command, Decision) else decision.overruled(_COMMAND, command)
-        control = self._control(observation, decision)
+        scripted_mps2 = (
+            self._script.accel_mps2(ego.t_s, ego.speed_mps, ego.accel_mps2) if command is None else None
+        )
+        control = self._control(observation, decision, scripted_mps2)
         if not self._transmitter:
             return control, []
         return control, self._transmitter.frames(observation, gnss_ahead_m, decision, control.accel_mps2)
@@ -75,11 +79,11 @@ class Vehicle:
         counting = (part for part in (*radio, self._strategy) if isinstance(part, Counting))
         return {name: count for part in counting for name, count in part.counters().items()}
 
-    def _control(self, observation: Observation, decision: Decision) -> Control:
+    def _control(self, observation: Observation, decision: Decision, scripted_mps2: float | None) -> Control:
         """Apply the car's own layers and limits to a decision."""
         ego, car = observation.ego, self._car
-        asks_mps2 = self._own_asks_mps2(observation, decision)
-        is_scripted = _SCRIPT in asks_mps2
+        asks_mps2 = self._own_asks_mps2(observation, decision, scripted_mps2)
+        is_scripted = scripted_mps2 is not None
         winner = min(asks_mps2, key=asks_mps2.__getitem__) if asks_mps2 else None
         if winner and not (is_scripted or asks_mps2[winner] < decision.accel_mps2):
             winner = None
@@ -100,10 +104,11 @@ class Vehicle:
             self._insight(ego, decision, asks_mps2, winner) if self._is_recorded else None,
         )
 
-    def _own_asks_mps2(self, observation: Observation, decision: Decision) -> dict[str, float]:
+    def _own_asks_mps2(
+        self, observation: Observation, decision: Decision, scripted_mps2: float | None
+    ) -> dict[str, float]:
         """Return what the script, the road and giving way ask for, each only where it can bind."""
         ego, car, asks_mps2 = observation.ego, self._car, {}
-        scripted_mps2 = self._script.accel_mps2(ego.t_s, ego.speed_mps, ego.accel_mps2)
         if scripted_mps2 is None:
             road_mps2 = math.inf if decision.must_clear else self._road.cap_mps2(ego)
         else:

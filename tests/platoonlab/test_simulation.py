@@ -108,7 +108,7 @@ def test_a_fault_may_be_given_a_later_time_but_no_earlier_one():
 
 
 @pytest.mark.parametrize("command", [-1.0, -1, Decision(-1.0, mode="mine")])
-@pytest.mark.parametrize("script", [[]], ids=["strategy"])
+@pytest.mark.parametrize("script", [[], [{"speed_kmh": 30}]], ids=["strategy", "script"])
 def test_a_command_drives_its_car_by_the_closed_form(command, script):
     with Simulation("ring", SHORT | {"car.lag_s": 0, "signals": [], "script": script}) as sim:
         start = sim.road.cars[0]
