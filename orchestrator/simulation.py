@@ -18,6 +18,7 @@ from netem.faults import Fault
 from netem.interface import Antenna, JournalPage, SentFrame, checked_fault
 from orchestrator.fleet.interface import Command, Fleet, FleetReport, TickInput, TickOutput
 from orchestrator.plan import RunPlan
+from orchestrator.planning import plan_run
 from orchestrator.record.scenario_copy import data_file_digests
 from orchestrator.scenario.keys import validated
 from orchestrator.scenario.model import MOST_FAULTS
@@ -75,7 +76,7 @@ class Simulation:
 
     def __init__(self, plan: RunPlan, make_fleet: Callable[[RunPlan], Fleet]) -> None:
         """Start the world and line the cars up. The nodes start with `start`, or with the first step."""
-        self._world = make_world(plan)
+        self._world = make_world(plan, plan_run)
         try:
             self.road = self._world.start()
             """The true state at `t_s`."""

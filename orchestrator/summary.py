@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from importlib import metadata
 from typing import Any, Literal, NamedTuple
 
+from orchestrator.extras import sumo_version
 from orchestrator.fleet.interface import FleetReport
 from orchestrator.node_names import listed
 from orchestrator.plan import RunPlan
@@ -13,7 +14,6 @@ from orchestrator.record.folder import RUN_FORMAT
 from orchestrator.scores import safety_layer_warnings
 from orchestrator.scoring import Scorer
 from orchestrator.worlds.interface import WorldReport
-from orchestrator.worlds.sumo.process import sumo_version
 from platoonbase.plugins.usage import Usage
 from platoonbase.text import printable
 from platoonbase.version import VERSION, code_digest

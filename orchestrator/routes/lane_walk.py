@@ -9,7 +9,7 @@ from typing import Any
 import carla
 
 from agents.route import Pose, wrap_angle
-from orchestrator.worlds.carla.client import from_carla, to_carla
+from orchestrator.carla_frame import from_carla, to_carla
 from platoonbase.errors import InputError
 
 _STEP_M = 1.0

@@ -13,10 +13,10 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from orchestrator.extras import require_carla
 from orchestrator.routes.placing import FURTHEST_M, anchored, is_on_globe, near_origin_m
 from orchestrator.routes.track import Floats
 from orchestrator.scenario.sections import LONGEST_ROUTE_M, RouteSettings
-from orchestrator.worlds.carla.client import require_carla
 from platoonbase.errors import InputError
 from platoonbase.text import decode_text, read_bytes
 from platoonbase.xml_files import parse_xml

@@ -1,12 +1,12 @@
 """The world that a scenario asks for."""
 
+from orchestrator.extras import require_carla
 from orchestrator.plan import RunPlan
 from orchestrator.worlds.builtin import BuiltinWorld
-from orchestrator.worlds.carla.client import require_carla
-from orchestrator.worlds.interface import World
+from orchestrator.worlds.interface import Replan, World
 
 
-def make_world(plan: RunPlan) -> World:
+def make_world(plan: RunPlan, replan: Replan) -> World:
     if plan.scenario.world.kind == "builtin":
         return BuiltinWorld(plan)
     if plan.scenario.world.kind == "sumo":
@@ -16,4 +16,4 @@ def make_world(plan: RunPlan) -> World:
     require_carla("world.kind carla")
     from orchestrator.worlds.carla.world import CarlaWorld
 
-    return CarlaWorld(plan)
+    return CarlaWorld(plan, replan)

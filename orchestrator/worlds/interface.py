@@ -9,6 +9,7 @@ from agents.physics import CarSettings
 from agents.route import Pose
 from agents.types import Control
 from orchestrator.plan import RunPlan
+from orchestrator.scenario.model import Scenario
 from orchestrator.signals.programs import SignalSource
 from orchestrator.state import NOBODY, Ahead, Road, RoadUser, TrafficTotals
 from platoonbase.bounds import clamp
@@ -16,6 +17,8 @@ from v2x.messages import Colour
 
 CountPassing = Callable[[float, Sequence[Colour], Sequence[int]], None]
 """Takes a time, the signals' colours, and `Road.passed`."""
+Replan = Callable[[Scenario], RunPlan]
+"""Plans the run again, for a world that has to change the scenario while it starts."""
 
 
 class WorldReport(NamedTuple):

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from orchestrator.extras import find_netconvert, require_sumo
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import WorldSettings
-from orchestrator.worlds.sumo.process import netconvert, require_sumo
 from platoonbase.errors import InputError
 from platoonbase.settings import NoEffect
 
@@ -28,7 +28,7 @@ def check_world(scenario: Scenario) -> None:
     if abs(scenario.step_s * 1000 - round(scenario.step_s * 1000)) > 1e-9:
         raise InputError(f"step_s is {scenario.step_s:g}, and SUMO counts in whole milliseconds. Round it.")
     if not world.config:
-        netconvert()
+        find_netconvert()
         if not 0 <= scenario.generated_lane < world.lanes:
             raise InputError(
                 f"route.lane is {route.lane}, and world.lanes is {world.lanes}. Count from 0, on the right."

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from agents.settings import WITH_RADIO
 from agents.strategy_table import BASELINE
 from netem.settings import CV2X_ANTENNA_HEIGHT_M, PHYSICAL_MODELS, ChannelSettings
+from orchestrator.extras import sumo_version
 from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
 from orchestrator.record.folder import SCENARIO
@@ -27,7 +28,6 @@ from orchestrator.scenario.loading import (
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import CarChanges
 from orchestrator.scenario.yaml_file import overridden
-from orchestrator.worlds.sumo.process import sumo_version
 from platoonbase.errors import InputError
 from platoonbase.plugins.notebook import is_transient
 from platoonbase.settings import NoEffect, needs_of

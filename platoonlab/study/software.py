@@ -6,7 +6,7 @@ from importlib import metadata
 from typing import Any
 
 from orchestrator.energy import require_fastsim
-from orchestrator.worlds.sumo.process import sumo_version
+from orchestrator.extras import sumo_version
 from platoonbase.plugins import usage
 from platoonbase.version import VERSION, code_digest
 

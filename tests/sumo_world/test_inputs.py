@@ -8,11 +8,11 @@ import psutil
 import pytest
 import yaml
 
+from orchestrator import extras
 from orchestrator.planning import plan_run
 from orchestrator.record.reading import read_run
 from orchestrator.runner import Destination, choose_fleet, execute, open_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.worlds.sumo import process as extra
 from platoonbase.errors import InputError
 from platoonlab.dashboard.server import serve_live
 from tests.browser import chromium, open_page
@@ -131,7 +131,7 @@ def test_a_blocked_lane_leaves_no_room_and_no_folder(tmp_path):
 
 
 def test_a_missing_extra_is_named(monkeypatch):
-    monkeypatch.setattr(extra.importlib.util, "find_spec", lambda name: None)
+    monkeypatch.setattr(extras.importlib.util, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"needs libsumo.*platoonlab\[sumo\]"):
         plan_run(load_scenario("corridor"))
 

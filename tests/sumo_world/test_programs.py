@@ -5,9 +5,10 @@ import subprocess
 
 import pytest
 
+from orchestrator.extras import find_netconvert
 from orchestrator.worlds.sumo.configuration import read_configuration
 from orchestrator.worlds.sumo.messages import Lamp, Load, Program, Scene, Stage, Step, Survey, Switch
-from orchestrator.worlds.sumo.process import SumoProcess, netconvert, surveyed
+from orchestrator.worlds.sumo.process import SumoProcess, surveyed
 from orchestrator.worlds.sumo.signals import SumoProgram, SumoSignal
 from v2x.messages import Colour, Phase
 
@@ -90,7 +91,7 @@ def build_avenue(folder):
     }.items():
         (folder / name).write_text(text)
     words = "-n n.xml -e e.xml -x x.xml -o net.xml".split()  # noqa: SIM905
-    subprocess.run([netconvert(), *words], cwd=folder, check=True, capture_output=True)
+    subprocess.run([find_netconvert(), *words], cwd=folder, check=True, capture_output=True)
     return folder / "c.sumocfg", [f"e{n}" for n in range(count + 1)]
 
 

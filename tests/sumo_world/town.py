@@ -6,7 +6,7 @@ Only its left lane turns into `north`, and `slow` at its end has a limit of 30 k
 
 import subprocess
 
-from orchestrator.worlds.sumo.process import netconvert
+from orchestrator.extras import netconvert
 
 NODES = """<nodes>
   <node id="W" x="0" y="0"/><node id="A" x="500" y="0" type="traffic_light" tlType="{kind}"/>

@@ -16,21 +16,20 @@ from agents.physics import CarSettings
 from agents.route import Pose
 from agents.settings import CaccSettings
 from agents.types import Control
-from orchestrator.plan import RunPlan
-from orchestrator.planning import plan_run
-from orchestrator.routes.track import Floats
-from orchestrator.state import RoadUser
-from orchestrator.worlds.carla.client import (
+from orchestrator.carla_frame import (
     control_to_carla,
     from_carla,
     speed_from_carla,
     to_carla,
     velocity_to_carla,
 )
+from orchestrator.plan import RunPlan
+from orchestrator.routes.track import Floats
+from orchestrator.state import RoadUser
 from orchestrator.worlds.carla.pedals import LIGHT_PEDAL, Brakes, Pedals, Push, Steering
 from orchestrator.worlds.carla.road import Profile
 from orchestrator.worlds.carla.server import ROLE_NAME, Takeover, find_car
-from orchestrator.worlds.interface import at_pose, in_lane
+from orchestrator.worlds.interface import Replan, at_pose, in_lane
 from platoonbase.bounds import clamp
 from platoonbase.errors import InputError, RunError
 
@@ -42,12 +41,12 @@ _SOFTENING_HZ = 3.0
 """The gains are divided by one plus this times the delay."""
 
 
-def with_sections(plan: RunPlan, told: str, **sections: object) -> RunPlan:
-    fitted = plan_run(plan.scenario.model_copy(update=sections))
+def with_sections(plan: RunPlan, replan: Replan, told: str, **sections: object) -> RunPlan:
+    fitted = replan(plan.scenario.model_copy(update=sections))
     return dataclasses.replace(fitted, warnings=(*dict.fromkeys((*plan.warnings, *fitted.warnings)), told))
 
 
-def fit_to_delay(plan: RunPlan, delay_s: float) -> RunPlan:
+def fit_to_delay(plan: RunPlan, replan: Replan, delay_s: float) -> RunPlan:
     """The default gains of `paper`'s PID ring when pedals act late. A user's own are kept."""
     scenario, usual = plan.scenario, CaccSettings()
     has_usual_pid = all(getattr(scenario.cacc, key) == getattr(usual, key) for key in _PID_GAINS)
@@ -60,7 +59,7 @@ def fit_to_delay(plan: RunPlan, delay_s: float) -> RunPlan:
         f"CARLA's pedals act {delay_s:g} s late, so followers would oscillate. In this run "
         f"{', '.join(f'cacc.{key} is {gain:g}' for key, gain in gains.items())}."
     )
-    return with_sections(plan, told, cacc=scenario.cacc.model_copy(update=gains))
+    return with_sections(plan, replan, told, cacc=scenario.cacc.model_copy(update=gains))
 
 
 # JOINED orchestrator/worlds/carla/cars.py: Spawning the fleet, all or nothing, and letting it settle.
@@ -78,7 +77,7 @@ _SUNK_M = 2.0
 _UNSETTLED_MPS = 1.0
 
 
-def line_up(takeover: Takeover, plan: RunPlan, profile: Profile) -> tuple[list[int], RunPlan]:
+def line_up(takeover: Takeover, plan: RunPlan, replan: Replan, profile: Profile) -> tuple[list[int], RunPlan]:
     """The actor ids, and the plan for cars of their real length."""
     blueprint = _blueprint(takeover.world.get_blueprint_library(), plan.scenario.world.blueprint)
     answers = takeover.spawn([carla.command.SpawnActor(blueprint, place) for place in _places(plan, profile)])
@@ -91,7 +90,7 @@ def line_up(takeover: Takeover, plan: RunPlan, profile: Profile) -> tuple[list[i
     ids = [answer.actor_id for answer in answers]
     parked = control_to_carla(throttle=0.0, brake=1.0, left=0.0, gear=1)
     takeover.tick_with([carla.command.ApplyVehicleControl(id_, parked) for id_ in ids])
-    plan = _fitted(plan, takeover.world.get_actor(ids[0]))
+    plan = _fitted(plan, replan, takeover.world.get_actor(ids[0]))
 
     # A generated road is made solid in the background. Until then cars fall through it.
     places, deadline_s = _places(plan, profile), time.monotonic() + plan.scenario.world.load_timeout_s
@@ -152,14 +151,14 @@ def _places(plan: RunPlan, profile: Profile) -> list[Any]:
     ]
 
 
-def _fitted(plan: RunPlan, actor: Any) -> RunPlan:
+def _fitted(plan: RunPlan, replan: Replan, actor: Any) -> RunPlan:
     box, scenario = actor.bounding_box, plan.scenario
     # A box that is not centred on the actor counts as reaching equally far both ways.
     length_m = round(2 * (box.extent.x + abs(box.location.x)) + _CONTACT_MARGIN_M, 2)
     if not 1 <= length_m <= 25 or length_m == scenario.car.length_m:
         return plan
     told = f"car.length_m is {length_m:g} in this run, to fit CARLA's {actor.type_id}."
-    return with_sections(plan, told, car=scenario.car.model_copy(update={"length_m": length_m}))
+    return with_sections(plan, replan, told, car=scenario.car.model_copy(update={"length_m": length_m}))
 
 
 # JOINED orchestrator/worlds/carla/cars.py: The fleet on the server before time zero: it drives, and is put back in its places at every tick.

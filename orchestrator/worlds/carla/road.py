@@ -10,9 +10,9 @@ import carla
 import numpy as np
 
 from agents.route import Pose, Route, wrap_angle
+from orchestrator.carla_frame import from_carla, to_carla
 from orchestrator.plan import RunPlan
 from orchestrator.routes.opendrive import opendrive_text
-from orchestrator.worlds.carla.client import from_carla, to_carla
 from platoonbase.errors import InputError
 from v2x.messages import Colour
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import carla
 
+from orchestrator.extras import CARLA_HINT, CARLA_VERSION
 from orchestrator.scenario.sections import WorldSettings
-from orchestrator.worlds.carla.client import CARLA_VERSION, INSTALL_HINT
 from platoonbase.errors import InputError, RunError
 
 # JOINED orchestrator/worlds/carla/server.py:
@@ -46,7 +46,7 @@ def connect(settings: WorldSettings) -> Any:
             if not _is_supported(found := client.get_client_version()):
                 raise InputError(
                     f"{carla.__file__} is CARLA's client {found}, and platoonlab needs {CARLA_VERSION}. "
-                    f"Take it off PYTHONPATH or remove it. {INSTALL_HINT}"
+                    f"Take it off PYTHONPATH or remove it. {CARLA_HINT}"
                 )
             version = client.get_server_version()
             break

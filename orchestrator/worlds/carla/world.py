@@ -16,7 +16,7 @@ from orchestrator.worlds.carla.cars import RollingRoad, Traffic, bring_to, calib
 from orchestrator.worlds.carla.pedals import choose_gear
 from orchestrator.worlds.carla.road import Lights, Profile, Site, choose_site, road_profile
 from orchestrator.worlds.carla.server import GENERATED_MAP, Takeover, address, connect, is_timeout
-from orchestrator.worlds.interface import World, single_file
+from orchestrator.worlds.interface import Replan, World, single_file
 from platoonbase.errors import InputError, RunError
 from v2x.messages import Colour
 
@@ -25,8 +25,8 @@ _LAG_TOLERANCE_S = 0.15
 
 
 class CarlaWorld(World):
-    def __init__(self, plan: RunPlan) -> None:
-        self.plan = plan
+    def __init__(self, plan: RunPlan, replan: Replan) -> None:
+        self.plan, self._replan = plan, replan
         self._settings = plan.scenario.world
         self._takeover: Takeover | None = None
         self._traffic: Traffic | None = None
@@ -47,7 +47,7 @@ class CarlaWorld(World):
             road_map = self._load(takeover, site)
         profile = Profile() if site.is_generated else road_profile(self.plan, road_map)
         with self._explained("lining up", "load_timeout_s"), takeover.patient(self._settings.load_timeout_s):
-            ids, self.plan = line_up(takeover, self.plan, profile)
+            ids, self.plan = line_up(takeover, self.plan, self._replan, profile)
             self._lights = Lights(takeover.world, self.plan, road_map)
         self._warn(*self._lights.warnings)
         with self._explained("running a tick"):
@@ -101,7 +101,7 @@ class CarlaWorld(World):
         rig = RollingRoad(takeover, ids, gear)
         pedals = calibrate(rig, scenario.car, scenario.step_s, top_mps)
         bring_to(rig, pedals, scenario.step_s, start_kmh / 3.6)
-        self.plan = fit_to_delay(self.plan, pedals.delay_s)
+        self.plan = fit_to_delay(self.plan, self._replan, pedals.delay_s)
         if pedals.answer_s > scenario.car.lag_s + _LAG_TOLERANCE_S:
             self._warn(
                 f"CARLA's cars take about {pedals.answer_s:.1f} s to answer their pedals, and agents count "

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from agents.route import Route
+from orchestrator.extras import find_netconvert
 from orchestrator.plan import RunPlan
 from orchestrator.scenario.model import Scenario
-from orchestrator.worlds.sumo.process import netconvert
 from platoonbase.errors import InputError
 from platoonbase.seeds import stream
 
@@ -72,7 +72,7 @@ def build_network(plan: RunPlan, folder: Path) -> Network:
         plain.add_node(number, is_joint=plan.route.closed or 0 < number < count)
     for number in range(count):
         plain.add_road(number)
-    words = [str(netconvert()), "--output-file", NETWORK]
+    words = [str(find_netconvert()), "--output-file", NETWORK]
     for option, root in plain.files.items():
         ElementTree.ElementTree(root).write(folder / f"{option}.xml")
         words += f"--{option}-files", f"{option}.xml"

@@ -4,11 +4,13 @@ import contextlib
 import os
 import sys
 
+from orchestrator.extras import SUMO_HINT
 from orchestrator.worlds.sumo import messages as pipe
 from orchestrator.worlds.sumo.messages import Close, LineUp, Load, Refusal, Step
-from orchestrator.worlds.sumo.process import INSTALL_HINT, LIBRARIES_HINT
 from platoonbase.errors import InputError
 from platoonbase.transport.messages import Message, Reader
+
+_LIBRARIES_HINT = "On Debian it needs `apt install libgl1 libxrender1 libxext6 libatomic1 libexpat1`."
 
 
 def serve(questions: int, answers: int) -> None:
@@ -18,7 +20,7 @@ def serve(questions: int, answers: int) -> None:
     try:
         import libsumo
     except ImportError as error:
-        cure = INSTALL_HINT if isinstance(error, ModuleNotFoundError) else LIBRARIES_HINT
+        cure = SUMO_HINT if isinstance(error, ModuleNotFoundError) else _LIBRARIES_HINT
         reason = f"world.kind sumo needs libsumo, which does not load ({error}). {cure}"
         return pipe.send(answers, Refusal(reason, is_sumos=False))
     from orchestrator.worlds.sumo.server.simulation import Simulation

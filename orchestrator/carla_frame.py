@@ -1,16 +1,14 @@
-"""Whether the `carla` extra is there."""
+"""Conversions between CARLA's coordinates (left-handed, degrees) and ours (right-handed, radians).
 
-import importlib
+The CARLA world and the reader of OpenDRIVE maps both use them. This module imports `carla`.
+"""
+
 import math
 from typing import Any
 
 import carla
 
 from agents.route import Pose, wrap_angle
-from platoonbase.errors import InputError
-
-# JOINED orchestrator/worlds/carla/client.py: The one place where CARLA's left-handed frame and degrees meet our right-handed one and radians.
-
 
 _AT_REST_MPS = 0.01  # suspension never quite stops
 
@@ -28,7 +26,7 @@ def to_carla(pose: Pose, z_m: float, pitch_rad: float = 0.0) -> Any:
 
 
 def speed_from_carla(velocity: Any, heading_rad: float) -> float:
-    """Over the ground. A car that rolls back counts as standing."""
+    """Return the speed over the ground. A car that rolls back counts as standing."""
     forward_mps = velocity.x * math.cos(heading_rad) - velocity.y * math.sin(heading_rad)
     return math.hypot(velocity.x, velocity.y) if forward_mps > _AT_REST_MPS else 0.0
 
@@ -40,28 +38,10 @@ def velocity_to_carla(speed_mps: float, transform: Any) -> Any:
 
 
 def control_to_carla(throttle: float, brake: float, left: float, gear: int) -> Any:
-    """`left` runs from -1 to 1. Any control without the gear would hand the car back to its automatic box."""
+    """Build a car's control. `left` is the steering, from -1 to 1.
+
+    The gear is always set, because a control without it would switch the automatic gearbox back on.
+    """
     return carla.VehicleControl(
         throttle=throttle, brake=brake, steer=-left, manual_gear_shift=True, gear=gear
     )
-
-
-# JOINED orchestrator/worlds/carla/client.py:
-
-
-CARLA_VERSION = "0.9.16"
-INSTALL_HINT = (
-    f"Install it beside platoonlab with `pip install carla=={CARLA_VERSION}`, which is the extra "
-    "platoonlab[carla] (x86-64, Python 3.12 or older)."
-)
-
-
-def require_carla(needed_by: str) -> None:
-    try:
-        # A folder named carla, such as the one in CARLA's PythonAPI, imports as an empty package.
-        reason = "" if hasattr(importlib.import_module("carla"), "Client") else "is not installed"
-    except ImportError as error:
-        is_absent = isinstance(error, ModuleNotFoundError) and error.name == "carla"
-        reason = "is not installed" if is_absent else f"does not load ({error})"
-    if reason:
-        raise InputError(f"{needed_by} needs CARLA's client library, which {reason}. {INSTALL_HINT}")
