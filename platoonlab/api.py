@@ -309,7 +309,7 @@ def falsify(
         chosen, allowed, read_goals(goals), plain_data(runs), plain_data(search_seed), keep_faults
     )
     how = Execution(jobs, scheduler, wait_s, force, quiet)
-    folder, findings = execute_search(plan, None if out is None else Path(out), how)
+    folder, findings = execute_search(plan, None if out is None else Path(out), how, write_run_report)
     keys = ("found", "runs", "faults", "failure", "warnings")
     return Falsification(folder, **{key: findings[key] for key in keys}, findings=findings)
 

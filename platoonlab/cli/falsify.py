@@ -80,6 +80,7 @@ def falsify(
     from platoonlab.falsification.planning import plan_search
     from platoonlab.falsification.running import Execution, execute_search
     from platoonlab.falsification.trials import read_goals
+    from platoonlab.report.run_page import write_run_report
 
     given = {
         **{"from_s": from_s, "until_s": until_s, "longest_s": longest_s, "kinds": kinds},
@@ -91,7 +92,9 @@ def falsify(
     print_warnings(chosen.strategy, plan.run.warnings)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        folder, findings = execute_search(plan, out, Execution(jobs, scheduler, wait_s, force))
+        folder, findings = execute_search(
+            plan, out, Execution(jobs, scheduler, wait_s, force), write_run_report
+        )
     except KeyboardInterrupt:
         typer.echo("Interrupted. To resume, run it again with the search's folder as --out.", err=True)
         raise typer.Exit(EXIT_INTERRUPTED) from None

@@ -49,13 +49,13 @@ def study(
     """Vary scenario keys over many seeds, and write results.csv and a report with intervals."""
     from orchestrator.scenario.yaml_file import parse_assignments
     from platoonbase.errors import RunError
+    from platoonlab.cli.study_verdict import print_verdict
     from platoonlab.cli.terminal import EXIT_INTERRUPTED
     from platoonlab.report.study_page import write_study_report
     from platoonlab.study.definition import load_study
     from platoonlab.study.folder import FIGURES, RESULTS
     from platoonlab.study.planning import plan_study
     from platoonlab.study.running import StudyExecution, execute_study, name_study_inputs
-    from platoonlab.study.verdict import print_verdict
 
     loaded = load_study(name)
     plan = plan_study(loaded, seeds, parse_assignments(assignments or ()), max_runs, energy)

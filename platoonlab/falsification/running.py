@@ -17,7 +17,6 @@ from platoonlab.falsification.planning import SearchPlan
 from platoonlab.falsification.search import Result, Search
 from platoonlab.falsification.space import Space
 from platoonlab.falsification.trials import ERROR, Faults, Trial
-from platoonlab.report.run_page import write_run_report
 from platoonlab.study.local import Job, LocalPool
 from platoonlab.study.pools import Pool, open_pool
 from platoonlab.study.progress import runs_progress
@@ -36,8 +35,13 @@ class Execution(NamedTuple):
     quiet: bool = False
 
 
-def execute_search(plan: SearchPlan, out: Path | None, how: Execution) -> tuple[Path, dict[str, Any]]:
-    """Returns the folder, and what its falsify.json holds."""
+def execute_search(
+    plan: SearchPlan, out: Path | None, how: Execution, write_report: Callable[[Path], object]
+) -> tuple[Path, dict[str, Any]]:
+    """Run or resume a search. Return its folder, and what its falsify.json holds.
+
+    `write_report` draws the report of the run that is recorded at the end.
+    """
     require_posix("A search")
     scenario = plan.run.scenario
     with contextlib.ExitStack() as stack:
@@ -59,7 +63,7 @@ def execute_search(plan: SearchPlan, out: Path | None, how: Execution) -> tuple[
         recorded = _record(plan, shown.faults, folder / name, here)
         journal.check(recorded)
         findings = findings_of(plan, space, result, recorded)
-        findings["warnings"] += _describe(folder / name)
+        findings["warnings"] += _describe(folder / name, write_report)
         journal.folder.write({names.FINDINGS: json_bytes(findings)})
     return folder, findings
 
@@ -126,10 +130,10 @@ def _record(plan: SearchPlan, faults: Faults, folder: Path, pool: Pool) -> Trial
     return _judged(plan, faults, score)
 
 
-def _describe(folder: Path) -> list[str]:
+def _describe(folder: Path, write_report: Callable[[Path], object]) -> list[str]:
     """Writes a run's report and explanation. Returns a warning where its process died too soon for that."""
     try:
-        write_run_report(folder)
+        write_report(folder)
         if accounts := accounts_of(folder):
             write_derived(folder, names.EXPLANATION, "\n\n".join(map(str, accounts)).encode() + b"\n")
     except InputError:

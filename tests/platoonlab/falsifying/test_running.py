@@ -6,7 +6,6 @@ import platoonlab
 from benchmarks import falsify_planted
 from orchestrator.record.files import write_files
 from platoonbase.errors import InputError, RunError
-from platoonlab.falsification import running
 from platoonlab.falsification.folder import claim
 from platoonlab.falsification.worker import try_faults
 from platoonlab.study.local import LocalPool
@@ -42,7 +41,7 @@ def breaking(folder, age_s):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing one takes longer than a search."""
-    monkeypatch.setattr(running, "write_run_report", lambda folder: None)
+    monkeypatch.setattr("platoonlab.api.write_run_report", lambda folder: None)
 
 
 @pytest.fixture

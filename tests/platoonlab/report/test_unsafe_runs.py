@@ -8,6 +8,7 @@ import pytest
 
 import platoonlab
 from orchestrator.scores import headline_rows
+from platoonlab.cli.study_verdict import print_verdict
 from platoonlab.cli.terminal import print_table
 from platoonlab.report.any_folder import write_report
 from platoonlab.report.comparison_charts import comparison_plots
@@ -17,7 +18,6 @@ from platoonlab.report.figures.study_plots import read_study, usual_plots
 from platoonlab.report.study_tables import breaking_tables, brief_table, estimate_tables
 from platoonlab.study.estimates import estimate_points
 from platoonlab.study.results import result_rows
-from platoonlab.study.verdict import print_verdict
 from tests.conftest import CHECKOUT
 from tests.platoonlab.study.made_up import rows_for, score, scores_for, store
 from tests.platoonlab.study.small import SHORT, plan, short_study

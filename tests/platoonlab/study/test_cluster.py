@@ -10,7 +10,6 @@ import pytest
 
 import platoonlab
 from platoonbase.errors import InputError, RunError
-from platoonlab.falsification import running
 from platoonlab.study import cluster, software
 from tests.platoonlab.falsifying.small import STOP
 from tests.platoonlab.study.small import acting_study, begun, perform, plan, short_study, wait_until
@@ -56,7 +55,7 @@ def test_a_worker_with_other_software_is_refused(dask, tmp_path, monkeypatch):
 
 
 def test_a_search_runs_its_batches_on_dask(dask, tmp_path, monkeypatch):
-    monkeypatch.setattr(running, "write_run_report", lambda folder: None)
+    monkeypatch.setattr("platoonlab.api.write_run_report", lambda folder: None)
     result = platoonlab.falsify("ring", STOP, out=tmp_path, runs=7, scheduler=dask[0], quiet=True)
     assert (result.runs, result.failure["type"]) == (7, "collision")
     assert result.run.summary["fleet"]["collisions"] == 1

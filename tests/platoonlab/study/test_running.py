@@ -10,9 +10,9 @@ import pytest
 from orchestrator.energy import score_record
 from orchestrator.record.reading import read_run
 from platoonbase.errors import InputError
+from platoonlab.cli.study_verdict import print_verdict
 from platoonlab.study.folder import read_scores
 from platoonlab.study.running import claim
-from platoonlab.study.verdict import print_verdict
 from tests.platoonlab.study.small import SHORT, acting_study, begun, perform, plan, short_study, wait_until
 from tests.runs import COMMAND, platoonlab, read_rows, read_summary, run_ring
 

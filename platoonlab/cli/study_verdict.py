@@ -1,4 +1,4 @@
-"""What a finished study says in the terminal."""
+"""Prints the main results of a study in the terminal."""
 
 from pathlib import Path
 
@@ -20,7 +20,7 @@ _MOST_ROWS = 24
 
 
 def print_verdict(folder: Path) -> bool:
-    """The means, what breaks first, and the warnings. False if all failed."""
+    """Print the means, what breaks first, and the warnings. Return False if every run failed."""
     design, scores = read_design(folder), read_scores(folder)
     rows = result_rows(design, scores)
     points = estimate_points(design, rows)
@@ -30,7 +30,7 @@ def print_verdict(folder: Path) -> bool:
     by_fastsim = [fastsim_table(points)] if design.energy else []
     tables = [brief_table(points), *by_fastsim, *(numeric or breaking.values())]
     for table in (table for table in tables if len(table.rows) <= _MOST_ROWS):
-        console.print(_drawn(table))
+        console.print(_terminal_table(table))
         if table.note:
             console.out(table.note, highlight=False)
     if any(len(table.rows) > _MOST_ROWS for table in tables):
@@ -45,7 +45,7 @@ def print_verdict(folder: Path) -> bool:
     return any(row["status"] != "failed" for row in rows)
 
 
-def _drawn(content: page.Table) -> Table:
+def _terminal_table(content: page.Table) -> Table:
     table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
     for column, heading in enumerate(content.header):
         if column < content.text_columns:
