@@ -16,8 +16,9 @@ from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.model import Scenario
 from orchestrator.simulation import Snapshot
+from platoonbase.cells import Units
 from platoonbase.errors import InputError
-from platoonbase.tables import Units, Wanted, read_table
+from platoonbase.tables import Wanted, read_table
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data" / "openacc-short-gap.csv"
 SEEDS = range(1, 11)

@@ -1,1 +1,1 @@
-"""The channel emulator: link models, faults, the delivery queue and its accounts."""
+"""The channel emulator: radio models, faults, the delivery of frames, and statistics."""

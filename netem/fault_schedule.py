@@ -1,4 +1,4 @@
-"""Which faults are in force, and what they make of each link."""
+"""Which faults are in force, and what they do to each link."""
 
 import heapq
 import math
@@ -6,14 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from netem.arrays import Floats, Ints, Mask, microseconds
 from netem.faults import LINK_KEYS, Fault, JammedZone, Lie
+from netem.geometry import DistanceMeasure, Positions
 from netem.interface import ChannelSetup
-from netem.links import Floats, Ints, Links, Mask, Places, Ruler, kind_names, microseconds
+from netem.links import Links, kind_names
+
+NO_FAULT = -1
+"""Stands in place of a fault's number."""
 
 Conditions = dict[str, float | Floats]
 """The value of each channel key: one for all links, or one for each."""
-NO_FAULT = -1
-"""Stands in place of a fault's number."""
 
 
 class FaultSchedule:
@@ -22,8 +25,8 @@ class FaultSchedule:
     Where faults overlap, the one that began last decides each key that it sets, on the frames that it covers.
     """
 
-    def __init__(self, setup: ChannelSetup, ruler: Ruler) -> None:
-        self._ruler, self._kinds = ruler, kind_names(setup)
+    def __init__(self, setup: ChannelSetup, measure: DistanceMeasure) -> None:
+        self._measure, self._kinds = measure, kind_names(setup)
         self._base: dict[str, float] = {key: getattr(setup.settings, key) for key in LINK_KEYS}
         self._index = {station.name: index for index, station in enumerate(setup.stations)}
         self._waiting: list[tuple[int, int, Fault]] = []
@@ -80,10 +83,11 @@ class FaultSchedule:
         return changed
 
     def values(self, key: str) -> set[float]:
-        """Every value that a channel key may have on some link now."""
+        """Return every value that a channel key may now have on some link."""
         return {self._base[key], *(changes[key] for changes in self._changes.values() if key in changes)}
 
     def conditions(self, links: Links) -> Conditions:
+        """Return the value of each channel key on these links."""
         conditions: Conditions = dict(self._base)
         for number, changes in self._changes.items():
             covered = self._covered(self.active[number], links)
@@ -92,7 +96,7 @@ class FaultSchedule:
         return conditions
 
     def setters(self, keys: Sequence[str], links: Links) -> Ints:
-        """For each link, the last fault that has replaced one of these channel keys."""
+        """For each link, return the last fault that has replaced one of these channel keys."""
         setters = np.full(len(links.frame), NO_FAULT)
         for number, changes in self._changes.items():
             if not changes.keys().isdisjoint(keys):
@@ -100,8 +104,8 @@ class FaultSchedule:
                 setters[slice(None) if covered is None else covered] = number
         return setters
 
-    def jammers(self, links: Links, places: Places) -> Ints:
-        """For each link, the last fault that jams it."""
+    def jammers(self, links: Links, places: Positions) -> Ints:
+        """For each link, return the last fault that jams it."""
         jammers = np.full(len(links.frame), NO_FAULT)
         for number, fault in self.active.items():
             if fault.jam:
@@ -111,15 +115,15 @@ class FaultSchedule:
                 jammers[hit if covered is None else hit & covered] = number
         return jammers
 
-    def _inside(self, zone: JammedZone, places: Places) -> Mask:
+    def _inside(self, zone: JammedZone, places: Positions) -> Mask:
         if zone.at_m is not None:
-            return self._ruler.route_distance_m(places.s_m - zone.at_m) <= zone.radius_m
+            return self._measure.route_distance_m(places.s_m - zone.at_m) <= zone.radius_m
         assert zone.x_m is not None
         assert zone.y_m is not None
         return np.hypot(places.x_m - zone.x_m, places.y_m - zone.y_m) <= zone.radius_m
 
     def _covered(self, fault: Fault, links: Links) -> Mask | None:
-        """The links that a fault covers. None if it covers all."""
+        """Return the links that a fault covers, or None if it covers all."""
         tests = []
         if fault.sender:
             tests.append(links.sender == self._index[fault.sender])

@@ -1,4 +1,4 @@
-"""A change to the channel for a while: an item of the scenario's `faults:`, or a live injection."""
+"""Faults, which change the channel for a while: the items of a scenario's `faults`, and live injections."""
 
 import re
 from typing import Annotated, Any, Self
@@ -10,14 +10,10 @@ from platoonbase.settings import Probability, Settings
 from v2x.codec import MAX_ACCEL_MPS2, MAX_ROUTE_OFFSET_M, MAX_SPEED_MPS
 from v2x.messages import MESSAGE_NAMES, MESSAGE_SPELLINGS
 
-# JOINED netem/faults.py: What a station says in place of the truth: the `lie` of a fault.
-
-
 LONGEST_REPLAY_S = 10.0
 _MOST_KMH = int(MAX_SPEED_MPS * 3.6)
 _MOST_M = 10_000
-
-WORDING = {
+_LIE_WORDING = {
     "replay_s": "what it said {:g} s before",
     "accel_mps2": "an acceleration of {:g} m/s²",
     "accel_factor": "{:g} times its acceleration",
@@ -31,13 +27,29 @@ WORDING = {
     "position_random_m": "its position ±{:g} m at random",
     "timing_offset_s": "the end of each phase {:+g} s",
 }
-"""Each key with a number, in the order in which they apply."""
+"""The wording of each numeric key of a lie, in the order in which the keys apply."""
 OF_ROADSIDE = ("replay_s", "timing_offset_s")
-OF_CARS = (*(key for key in WORDING if key != "timing_offset_s"), "ghost")
+OF_CARS = (*(key for key in _LIE_WORDING if key != "timing_offset_s"), "ghost")
 _FIXED = ("accel_mps2", "speed_kmh", "position_m")
+LINK_KEYS = {
+    "loss": "loss {:.4g}%",
+    "burst": "bursts of {:g}",
+    "latency_ms": "latency {:g} ms",
+    "jitter_ms": "jitter {:g} ms",
+    "range_m": "range {:g} m",
+    "duplicate": "duplication {:.4g}%",
+    "reorder": "reordering {:.4g}%",
+    "corrupt": "corruption {:.4g}%",
+}
+"""The channel keys that a fault can replace, each with its wording."""
+_LONGEST_S = 1e9
+_STATION = re.compile(r"(vehicle|rsu)?(?(1)[-_ ]?)([0-9]{1,9})")
+_MESSAGE = re.compile(r"[A-Za-z][-A-Za-z0-9]{0,199}")
 
 
 class Lie(Settings):
+    """What a station says in place of the truth."""
+
     accel_mps2: float | None = Field(
         None, ge=-MAX_ACCEL_MPS2, le=MAX_ACCEL_MPS2, description="Claims this acceleration and command."
     )
@@ -76,7 +88,7 @@ class Lie(Settings):
 
     @property
     def sizes(self) -> dict[str, float]:
-        return {key: value for key in WORDING if (value := getattr(self, key)) is not None}
+        return {key: value for key in _LIE_WORDING if (value := getattr(self, key)) is not None}
 
     @model_validator(mode="after")
     def _check_meaning(self) -> Self:
@@ -84,33 +96,13 @@ class Lie(Settings):
         if self.ghost and not any(key.startswith(("position", "replay")) for key in sizes):
             raise ValueError("say where the ghost is, such as with position_offset_m: -8")
         if not any(key in _FIXED or size != (key == "accel_factor") for key, size in sizes.items()):
-            raise ValueError(f"this lie changes nothing; give one of {', '.join(WORDING)}")
+            raise ValueError(f"this lie changes nothing; give one of {', '.join(_LIE_WORDING)}")
         return self
 
     def describe(self, sender: str) -> str:
-        """Such as `vehicle-3 claims an acceleration of 10 m/s²`."""
-        claims = " and ".join(WORDING[key].format(size) for key, size in self.sizes.items())
+        """Put the lie in words, such as `vehicle-3 claims an acceleration of 10 m/s²`."""
+        claims = " and ".join(_LIE_WORDING[key].format(size) for key, size in self.sizes.items())
         return f"{sender} {'makes up a ghost with' if self.ghost else 'claims'} {claims}"
-
-
-# JOINED netem/faults.py:
-
-
-LINK_KEYS = {
-    "loss": "loss {:.4g}%",
-    "burst": "bursts of {:g}",
-    "latency_ms": "latency {:g} ms",
-    "jitter_ms": "jitter {:g} ms",
-    "range_m": "range {:g} m",
-    "duplicate": "duplication {:.4g}%",
-    "reorder": "reordering {:.4g}%",
-    "corrupt": "corruption {:.4g}%",
-}
-"""The channel keys that a fault can replace, each with its wording."""
-
-_LONGEST_S = 1e9
-_STATION = re.compile(r"(vehicle|rsu)?(?(1)[-_ ]?)([0-9]{1,9})")
-_MESSAGE = re.compile(r"[A-Za-z][-A-Za-z0-9]{0,199}")
 
 
 def _read_station(value: Any) -> str:
@@ -121,7 +113,7 @@ def _read_station(value: Any) -> str:
 
 
 def _read_message(value: Any) -> str:
-    """Whether a name that is none of ours is one of `messages.custom` is seen when the run is planned."""
+    """Spell a message type as we do. An unknown name may be the user's: `checked_fault` decides."""
     if not isinstance(value, str) or not _MESSAGE.fullmatch(name := value.strip()):
         raise ValueError(f"the message types are {', '.join(MESSAGE_NAMES)} and those of messages.custom")
     return MESSAGE_SPELLINGS.get(name.lower(), name)
@@ -222,7 +214,7 @@ class Fault(Settings):
             )
 
     def describe(self) -> str:
-        """Such as `loss 100% on SPaT from rsu-0 for 10 s`."""
+        """Put the fault in words, such as `loss 100% on SPaT from rsu-0 for 10 s`."""
         if self.clear:
             return "all faults cleared"
         effects = [

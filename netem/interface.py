@@ -1,4 +1,4 @@
-"""What the orchestrator and the channel tell each other."""
+"""The data that the orchestrator and the channel exchange, and the check of a fault against a run."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,11 +11,8 @@ from v2x.messages import CustomType, message_types
 from v2x.reference import Reference
 from v2x.settings import MessageSettings, read_custom_types
 
-# JOINED netem/interface.py:
-
-
 DELIVERED, IN_FLIGHT = "delivered", "in_flight"
-"""The fates in the journal that are no cause of a drop."""
+"""The fates in the fate log that are no cause of a drop."""
 
 
 class Station(NamedTuple):
@@ -25,7 +22,7 @@ class Station(NamedTuple):
     listens: bool
     """False for unequipped cars, and roadside units that do not relay: no frame is offered to them."""
     backhaul_ms: float | None = None
-    """After how long it gets by wire what the other stations with a backhaul have heard."""
+    """The delay of the wire that brings it what other wired stations hear. None without a wire."""
 
 
 class Antenna(NamedTuple):
@@ -40,17 +37,16 @@ class SentFrame(NamedTuple):
     data: bytes
 
 
-class JournalPage(NamedTuple):
-    """The fates of some ticks' frames."""
+class FatePage(NamedTuple):
+    """One compressed block of the fate log."""
 
     first_tick: int
     block: bytes
 
 
-# JOINED netem/interface.py: All that the channel needs to start, as plain data that can travel to another host.
-
-
 class ChannelSetup(Settings):
+    """All that the channel needs to start, as plain data that can travel to another host."""
+
     settings: ChannelSettings
     faults: tuple[Fault, ...]
     seed: int
@@ -63,7 +59,7 @@ class ChannelSetup(Settings):
     intervals_s: dict[str, float]
     custom_types: tuple[CustomType, ...]
     reference: Reference = Reference()
-    """By which a liar's frames are read and written."""
+    """The origin of places and times, which is needed to rewrite a liar's frames."""
 
     @property
     def message_types(self) -> tuple[str, ...]:
@@ -81,6 +77,7 @@ def channel_setup(
     messages: MessageSettings | None = None,
     reference: Reference | None = None,
 ) -> ChannelSetup:
+    """Read the channel's input files and check the faults. Raises InputError."""
     messages = messages or MessageSettings()
     setup = ChannelSetup(
         settings=settings,
@@ -99,7 +96,10 @@ def channel_setup(
 
 
 def checked_fault(fault: Fault, setup: ChannelSetup, key_prefix: str = "") -> Fault:
-    """With its messages in their own spelling. Refuses a station or a message that this run does not have."""
+    """Return the fault with its message types spelt as the run spells them.
+
+    Raises InputError for a station or a message type that the run does not have.
+    """
     _check_stations(fault, setup.stations, key_prefix)
     if not fault.messages:
         return fault

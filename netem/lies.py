@@ -1,4 +1,4 @@
-"""Rewrites the outboxes of the stations that lie."""
+"""Makes stations lie, by rewriting their frames, and keeps the log of when each lie was told."""
 
 import math
 from collections import deque
@@ -25,101 +25,27 @@ from v2x.codec import (
 )
 from v2x.messages import FIRST_GHOST_STATION, PCM, SPAT, Pcm, Phase, Sender, Spat
 
-# JOINED netem/lies.py: What a lie makes of one message, and whether the difference counts.
-
-
 # A message counts as false from these differences on. VeReMi NextGen has the same rule for speed.
 _FALSE_MPS2, _FALSE_MPS, _FALSE_M, _FALSE_S = 0.5, 1.0, 1.0, 0.2
-
-
-def false_pcm(true: Pcm, earlier: Pcm, lie: Lie, draw: Random, lap_m: float | None) -> Pcm:
-    """`earlier` is the one to replay, or else the true one."""
-
-    def added(offset: float | None, spread: float | None) -> float:
-        return (offset or 0.0) + (spread or 0.0) * draw.uniform(-1, 1)
-
-    def accel_mps2(true_mps2: float) -> float:
-        claim_mps2 = true_mps2 if lie.accel_mps2 is None else lie.accel_mps2
-        factor = 1.0 if lie.accel_factor is None else lie.accel_factor
-        return clamp(claim_mps2 * factor + more_mps2, -MAX_ACCEL_MPS2, MAX_ACCEL_MPS2)
-
-    more_mps2 = added(lie.accel_offset_mps2, lie.accel_random_mps2)
-    speed_mps = earlier.speed_mps if lie.speed_kmh is None else lie.speed_kmh / 3.6
-    speed_mps += added(lie.speed_offset_kmh, lie.speed_random_kmh) / 3.6
-    place_m = earlier.route_offset_m if lie.position_m is None else lie.position_m
-    place_m += added(lie.position_offset_m, lie.position_random_m)
-    return earlier._replace(
-        generated_s=true.generated_s,
-        route_offset_m=place_m % lap_m if lap_m else clamp(place_m, -MAX_ROUTE_OFFSET_M, MAX_ROUTE_OFFSET_M),
-        speed_mps=clamp(speed_mps, 0.0, MAX_SPEED_MPS),
-        accel_mps2=accel_mps2(earlier.accel_mps2),
-        intended_accel_mps2=accel_mps2(earlier.intended_accel_mps2),
-    )
-
-
-def false_spat(true: Spat, earlier: Spat, lie: Lie) -> Spat:
-    """A replay announces the old phases, with as long to go as they had then."""
-    now_s = true.generated_s
-    later_s = now_s - earlier.generated_s + (lie.timing_offset_s or 0.0)
-    groups = {group: _put_off(phases, later_s, now_s) for group, phases in earlier.groups.items()}
-    return true._replace(groups=groups)
-
-
-def false_sender(sender: Sender, true: Pcm, claim: Pcm, lap_m: float | None) -> Sender:
-    """The frame's header tells the same lie. The channel has no map, so the place moves straight on."""
-    ahead_m = _ahead_m(true, claim, lap_m)
-    x_m = sender.x_m + ahead_m * math.cos(sender.heading_rad)
-    y_m = sender.y_m + ahead_m * math.sin(sender.heading_rad)
-    return Sender(x_m, y_m, claim.speed_mps, sender.heading_rad)
-
-
-def is_false_pcm(true: Pcm, claim: Pcm, lap_m: float | None) -> bool:
-    return (
-        claim.station_id != true.station_id
-        or abs(claim.accel_mps2 - true.accel_mps2) > _FALSE_MPS2
-        or abs(claim.intended_accel_mps2 - true.intended_accel_mps2) > _FALSE_MPS2
-        or abs(claim.speed_mps - true.speed_mps) > _FALSE_MPS
-        or abs(_ahead_m(true, claim, lap_m)) > _FALSE_M
-    )
-
-
-def is_false_spat(true: Spat, claim: Spat) -> bool:
-    return any(
-        told.colour is not phase.colour
-        or any(
-            abs((one or 0.0) - (other or 0.0)) > _FALSE_S
-            for one, other in zip(told[1:], phase[1:], strict=True)
-        )
-        for group, phases in true.groups.items()
-        for told, phase in zip(claim.groups.get(group, ()), phases, strict=False)
-    )
-
-
-def _put_off(phases: tuple[Phase, ...], later_s: float, now_s: float) -> tuple[Phase, ...]:
-    """Those that would be over by now are left out, but for the last."""
-
-    def moved_s(end_s: float | None) -> float | None:
-        return None if end_s is None else clamp(end_s + later_s, now_s, now_s + MAX_PHASE_AHEAD_S)
-
-    moved = [Phase(phase.colour, *map(moved_s, phase[1:])) for phase in phases]
-    while len(moved) > 1 and moved[0].max_end_s == now_s and later_s < 0:
-        del moved[0]
-    return tuple(moved)
-
-
-def _ahead_m(true: Pcm, claim: Pcm, lap_m: float | None) -> float:
-    ahead_m = claim.route_offset_m - true.route_offset_m
-    return math.remainder(ahead_m, lap_m) if lap_m else ahead_m
-
-
-# JOINED netem/lies.py: When each lie was told, for the run's summary.
-
-
 _SAME_SPELL_S = 1.0
 
 
+Outboxes = Sequence[Sequence[bytes]]
+
+
+_Claim = TypeVar("_Claim", Pcm, Spat)
+
+
+class _Frame(NamedTuple):
+    data: bytes
+    lie: int = NO_FAULT
+    is_ghost: bool = False
+
+
 @dataclass
-class Told:
+class ToldLie:
+    """One entry of `lies` in the run's summary."""
+
     fault: int
     lie: str
     station: int
@@ -132,12 +58,12 @@ class Told:
     """The first and the last false frame of each spell."""
 
 
-class Ledger:
+class LieLog:
     def __init__(self) -> None:
-        self._told: dict[int, Told] = {}
+        self._told: dict[int, ToldLie] = {}
 
     def add(self, fault: int, words: str, station: int, t_s: float, is_false: bool) -> None:
-        told = self._told.setdefault(fault, Told(fault, words, station, t_s, t_s))
+        told = self._told.setdefault(fault, ToldLie(fault, words, station, t_s, t_s))
         told.until_s = t_s
         if not is_false:
             return
@@ -151,30 +77,20 @@ class Ledger:
         return [asdict(self._told[fault]) for fault in sorted(self._told)]
 
 
-# JOINED netem/lies.py:
-
-
-Outboxes = Sequence[Sequence[bytes]]
-_Claim = TypeVar("_Claim", Pcm, Spat)
-
-
-class _Frame(NamedTuple):
-    data: bytes
-    lie: int = NO_FAULT
-    is_ghost: bool = False
-
-
-class Forger:
-    """Several lies of one station apply in the order in which they began."""
+class LieInjector:
+    """Applies the lies in force to the outboxes. Several lies of one station apply oldest first."""
 
     def __init__(self, setup: ChannelSetup, schedule: FaultSchedule) -> None:
         self._setup, self._schedule = setup, schedule
         # Kept of every station, since a replay may be injected at any time.
         self._said: deque[Outboxes] = deque(maxlen=round(LONGEST_REPLAY_S / setup.step_s) + 1)
-        self.ledger = Ledger()
+        self.log = LieLog()
 
     def forge(self, t_s: float, outboxes: Outboxes) -> tuple[Outboxes, list[int] | None]:
-        """Once for each tick. Also gives, frame by frame, the fault that made it false; None without lies."""
+        """Return the outboxes as the liars send them. Call it once for each tick.
+
+        Also returns, for each frame, the fault that made it false. That list is None while nobody lies.
+        """
         self._said.appendleft(outboxes)
         if not self._schedule.lies:
             return outboxes, None
@@ -199,28 +115,28 @@ class Forger:
         name = setup.stations[sender].name
         claim: Pcm | Spat
         if isinstance(true, Spat):
-            claim = false_spat(true, self._earlier(true, sender, lie), lie)
-            is_false = is_false_spat(true, claim)
+            claim = _false_spat(true, self._earlier(true, sender, lie), lie)
+            is_false = _is_false_spat(true, claim)
         else:
             draw = stream(setup.seed, "lie", name, round(t_s / setup.step_s))
-            claim = false_pcm(true, self._earlier(true, sender, lie), lie, draw, setup.lap_m)
+            claim = _false_pcm(true, self._earlier(true, sender, lie), lie, draw, setup.lap_m)
             if lie.ghost:
                 ghost = FIRST_GHOST_STATION + number
                 claim = claim._replace(station_id=ghost, leader_id=ghost, revision=0, place=0, gap_m=None)
             header, is_false = (
-                false_sender(header, true, claim, setup.lap_m),
-                is_false_pcm(true, claim, setup.lap_m),
+                _false_sender(header, true, claim, setup.lap_m),
+                _is_false_pcm(true, claim, setup.lap_m),
             )
         try:
             data = self._codec.encode(claim, header)
         except RangeError:  # a place beyond the pole
             data = self._codec.encode(claim, self._codec.sender(frame.data))
-        self.ledger.add(number, lie.describe(name), claim.station_id, t_s, is_false)
+        self.log.add(number, lie.describe(name), claim.station_id, t_s, is_false)
         false = _Frame(data, number if is_false else frame.lie, bool(lie.ghost))
         return [frame, false] if lie.ghost else [false]
 
     def _earlier(self, true: _Claim, sender: int, lie: Lie) -> _Claim:
-        """Its last such message by `replay_s` ago, or else its first since."""
+        """Return the message to replay: the last such one by `replay_s` ago, or else the first since."""
         if lie.replay_s is None:
             return true
         ticks = round(lie.replay_s / self._setup.step_s)
@@ -233,7 +149,7 @@ class Forger:
                 yield message
 
     def _read(self, data: bytes) -> Pcm | Spat | None:
-        """None for a frame that no lie concerns."""
+        """Decode a PCM or a SPaT. Return None for any other frame, which no lie concerns."""
         header = self._codec.peek(data)
         if header is None or header.type not in (PCM, SPAT):
             return None
@@ -242,6 +158,86 @@ class Forger:
         except FrameError:
             return None
         return message if isinstance(message, Pcm | Spat) else None
+
+
+def _false_pcm(true: Pcm, earlier: Pcm, lie: Lie, draw: Random, lap_m: float | None) -> Pcm:
+    """Apply a lie to a PCM. `earlier` is the one to replay, or else the true one."""
+
+    def added(offset: float | None, spread: float | None) -> float:
+        return (offset or 0.0) + (spread or 0.0) * draw.uniform(-1, 1)
+
+    def accel_mps2(true_mps2: float) -> float:
+        claim_mps2 = true_mps2 if lie.accel_mps2 is None else lie.accel_mps2
+        factor = 1.0 if lie.accel_factor is None else lie.accel_factor
+        return clamp(claim_mps2 * factor + more_mps2, -MAX_ACCEL_MPS2, MAX_ACCEL_MPS2)
+
+    more_mps2 = added(lie.accel_offset_mps2, lie.accel_random_mps2)
+    speed_mps = earlier.speed_mps if lie.speed_kmh is None else lie.speed_kmh / 3.6
+    speed_mps += added(lie.speed_offset_kmh, lie.speed_random_kmh) / 3.6
+    place_m = earlier.route_offset_m if lie.position_m is None else lie.position_m
+    place_m += added(lie.position_offset_m, lie.position_random_m)
+    return earlier._replace(
+        generated_s=true.generated_s,
+        route_offset_m=place_m % lap_m if lap_m else clamp(place_m, -MAX_ROUTE_OFFSET_M, MAX_ROUTE_OFFSET_M),
+        speed_mps=clamp(speed_mps, 0.0, MAX_SPEED_MPS),
+        accel_mps2=accel_mps2(earlier.accel_mps2),
+        intended_accel_mps2=accel_mps2(earlier.intended_accel_mps2),
+    )
+
+
+def _false_spat(true: Spat, earlier: Spat, lie: Lie) -> Spat:
+    """Apply a lie to a SPaT. A replay announces the old phases, with as long to go as they had then."""
+    now_s = true.generated_s
+    later_s = now_s - earlier.generated_s + (lie.timing_offset_s or 0.0)
+    groups = {group: _delayed_phases(phases, later_s, now_s) for group, phases in earlier.groups.items()}
+    return true._replace(groups=groups)
+
+
+def _false_sender(sender: Sender, true: Pcm, claim: Pcm, lap_m: float | None) -> Sender:
+    """Make the frame's header tell the same lie. The channel has no map, so the place moves straight on."""
+    ahead_m = _ahead_m(true, claim, lap_m)
+    x_m = sender.x_m + ahead_m * math.cos(sender.heading_rad)
+    y_m = sender.y_m + ahead_m * math.sin(sender.heading_rad)
+    return Sender(x_m, y_m, claim.speed_mps, sender.heading_rad)
+
+
+def _is_false_pcm(true: Pcm, claim: Pcm, lap_m: float | None) -> bool:
+    return (
+        claim.station_id != true.station_id
+        or abs(claim.accel_mps2 - true.accel_mps2) > _FALSE_MPS2
+        or abs(claim.intended_accel_mps2 - true.intended_accel_mps2) > _FALSE_MPS2
+        or abs(claim.speed_mps - true.speed_mps) > _FALSE_MPS
+        or abs(_ahead_m(true, claim, lap_m)) > _FALSE_M
+    )
+
+
+def _is_false_spat(true: Spat, claim: Spat) -> bool:
+    return any(
+        told.colour is not phase.colour
+        or any(
+            abs((one or 0.0) - (other or 0.0)) > _FALSE_S
+            for one, other in zip(told[1:], phase[1:], strict=True)
+        )
+        for group, phases in true.groups.items()
+        for told, phase in zip(claim.groups.get(group, ()), phases, strict=False)
+    )
+
+
+def _delayed_phases(phases: tuple[Phase, ...], later_s: float, now_s: float) -> tuple[Phase, ...]:
+    """Move the ends of the phases. Leave out those that would be over by now, except the last."""
+
+    def moved_s(end_s: float | None) -> float | None:
+        return None if end_s is None else clamp(end_s + later_s, now_s, now_s + MAX_PHASE_AHEAD_S)
+
+    moved = [Phase(phase.colour, *map(moved_s, phase[1:])) for phase in phases]
+    while len(moved) > 1 and moved[0].max_end_s == now_s and later_s < 0:
+        del moved[0]
+    return tuple(moved)
+
+
+def _ahead_m(true: Pcm, claim: Pcm, lap_m: float | None) -> float:
+    ahead_m = claim.route_offset_m - true.route_offset_m
+    return math.remainder(ahead_m, lap_m) if lap_m else ahead_m
 
 
 def _subject(message: Pcm | Spat) -> int:

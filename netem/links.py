@@ -1,184 +1,20 @@
-"""One tick's frames, and the links on which they are in range."""
+"""One tick's frames, and the links on which they are in range, as columns of arrays."""
 
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
 from itertools import chain, compress
 from operator import itemgetter
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from netem.arrays import Floats, Ints, Keys, Mask, microseconds
+from netem.draws import Draws, nth_key
+from netem.geometry import Positions
 from netem.interface import ChannelSetup, SentFrame
-from platoonbase.seeds import derive_seed
 from v2x.frame import FrameReader
 from v2x.messages import MAP, MESSAGE_TYPES, PAM, PCM, SPAT, AnyMessageType, message_types
 from v2x.messages.custom import MAX_CUSTOM_TYPES
-
-# JOINED netem/links.py: Array types. The channel handles a tick's links all at once, and counts time in whole microseconds.
-
-
-Floats: TypeAlias = NDArray[np.float64]
-Ints: TypeAlias = NDArray[np.int64]
-Keys: TypeAlias = NDArray[np.uint64]
-Mask: TypeAlias = NDArray[np.bool_]
-
-
-def microseconds(time_s: float) -> int:
-    return round(time_s * 1e6)
-
-
-# JOINED netem/links.py: Random numbers as a hash of seed, link, frame and purpose (SplitMix64).
-#
-# Nothing is consumed, so no draw depends on which other stations, frames or faults exist.
-
-
-# NumPy combines an array with another array faster than with a scalar.
-_GOLDEN, _FIRST, _SECOND, _30, _27, _31, _11 = (
-    np.array(value, np.uint64)
-    for value in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 30, 27, 31, 11)
-)
-
-
-def nth_key(stream_keys: Keys, counters: Ints) -> Keys:
-    return stream_keys + counters.view(np.uint64) * _GOLDEN
-
-
-class Draws:
-    """A link's key for one frame is the sum of the frame's key and the receiver's."""
-
-    def __init__(self, seed: int) -> None:
-        self._seed = seed
-        self._purposes: dict[str, Keys] = {}
-
-    def keys(self, role: str, station_ids: Iterable[int]) -> Keys:
-        return np.array([derive_seed(self._seed, "channel", role, each) for each in station_ids], np.uint64)
-
-    def uniform(self, keys: Keys, purpose: str) -> Floats:
-        """In [0, 1), so `uniform < p` is never true for p = 0 and always for p = 1."""
-        if purpose not in self._purposes:
-            self._purposes[purpose] = np.array(derive_seed(self._seed, "channel", purpose), np.uint64)
-        bits = keys + self._purposes[purpose]
-        bits ^= bits >> _30
-        bits *= _FIRST
-        bits ^= bits >> _27
-        bits *= _SECOND
-        bits ^= bits >> _31
-        return (bits >> _11).astype(np.float64) * 2.0**-53
-
-    def normal(self, keys: Keys, purpose: str) -> Floats:
-        radius: Floats = np.sqrt(-2 * np.log1p(-self.uniform(keys, f"{purpose} radius")))
-        return radius * np.cos(2 * np.pi * self.uniform(keys, f"{purpose} angle"))
-
-
-# JOINED netem/links.py: What can become of a frame on its way to one receiver.
-
-
-PASSED, RANGE, DEAD_RADIO, JAMMED, BUILDING, WEAK_SIGNAL, CONGESTION, COLLISION, LOSS = range(9)
-HALF_DUPLEX, HELD_BACK = range(9, 11)
-
-CAUSES = {
-    "range": RANGE,
-    "loss": LOSS,
-    "dead_radio": DEAD_RADIO,
-    "jammed": JAMMED,
-    "building": BUILDING,
-    "weak_signal": WEAK_SIGNAL,
-    "congestion": CONGESTION,
-    "collision": COLLISION,
-    "half_duplex": HALF_DUPLEX,
-    "held_back": HELD_BACK,
-}
-MAX_OWN_CAUSES = 16
-"""That a user's model may add."""
-FATE_COUNT = 1 + len(CAUSES) + MAX_OWN_CAUSES
-
-
-def drop(fate: Ints, where: Mask, cause: int) -> None:
-    """A frame is counted under the first cause that stops it."""
-    fate[where & (fate == PASSED)] = cause
-
-
-# JOINED netem/links.py: Who is near whom, found without looking at every pair.
-
-
-_FEW_PAIRS = 400
-"""Up to here, trying every pair is quicker than building an index."""
-_SLACK_M = 1.0
-"""Keeps rounding from hiding a pair that is exactly in reach."""
-
-
-class Places(NamedTuple):
-    """Where each station's antenna is."""
-
-    x_m: Floats
-    y_m: Floats
-    s_m: Floats
-
-
-class Ruler(NamedTuple):
-    along_route: bool
-    lap_m: float | None
-
-    def route_distance_m(self, difference_m: Floats) -> Floats:
-        if self.lap_m is None:
-            return np.abs(difference_m)
-        ahead_m = np.abs(difference_m) % self.lap_m
-        return np.minimum(ahead_m, self.lap_m - ahead_m)
-
-    def between(self, places: Places, source: Ints, target: Ints) -> Floats:
-        x_m, y_m, s_m = places
-        if self.along_route:
-            return self.route_distance_m(s_m[source] - s_m[target])
-        return np.sqrt((x_m[source] - x_m[target]) ** 2 + (y_m[source] - y_m[target]) ** 2)
-
-    def within(
-        self, places: Places, sources: Ints, targets: Ints, reach_m: float
-    ) -> tuple[Ints, Ints, Floats]:
-        """Each pair of two stations in reach: its row in `sources` (rising), its target, its distance."""
-        row, column = self._candidates(places, sources, targets, reach_m + _SLACK_M)
-        source, target = sources[row], targets[column]
-        distance_m = self.between(places, source, target)
-        near = ((distance_m <= reach_m) & (source != target)).nonzero()[0]
-        return row[near], target[near], distance_m[near]
-
-    def _candidates(self, places: Places, sources: Ints, targets: Ints, reach_m: float) -> tuple[Ints, Ints]:
-        pairs = len(sources) * len(targets)
-        whole_lap = self.along_route and self.lap_m is not None and 2 * (reach_m + _SLACK_M) >= self.lap_m
-        if pairs <= _FEW_PAIRS or whole_lap:
-            return _all_pairs(len(sources), len(targets))
-        if not self.along_route:
-            return _in_neighbouring_cells(places, sources, targets, reach_m)
-        s_m = places.s_m if self.lap_m is None else places.s_m % self.lap_m
-        laps_m = [0.0] if self.lap_m is None else [-self.lap_m, 0.0, self.lap_m]
-        return _in_windows(s_m[targets], np.add.outer(s_m[sources], laps_m), reach_m)
-
-
-@lru_cache(maxsize=16)
-def _all_pairs(rows: int, columns: int) -> tuple[Ints, Ints]:
-    return np.divmod(np.arange(rows * columns), columns)
-
-
-def _in_neighbouring_cells(places: Places, sources: Ints, targets: Ints, cell_m: float) -> tuple[Ints, Ints]:
-    # Cells are numbered column by column, so the nine around a source are three runs of numbers.
-    column, row = np.floor(places.x_m / cell_m), np.floor(places.y_m / cell_m)
-    height = row.max() - row.min() + 3
-    cell = (column - column.min()) * height + row - row.min()
-    return _in_windows(cell[targets], np.add.outer(cell[sources], [-height, 0, height]), 1)
-
-
-def _in_windows(values: Floats, centres: Floats, half_width: float) -> tuple[Ints, Ints]:
-    """For each row of `centres`, the indices of the values that lie close to one of them."""
-    order = values.argsort(kind="stable")
-    ranked = values[order]
-    first = ranked.searchsorted(centres.ravel() - half_width, "left")
-    counts = ranked.searchsorted(centres.ravel() + half_width, "right") - first
-    row = (np.arange(centres.size) // centres.shape[1]).repeat(counts)
-    return row, order[np.arange(len(row)) + (first - counts.cumsum() + counts).repeat(counts)]
-
-
-# JOINED netem/links.py:
-
 
 _FIXED_KINDS = (PAM, PCM, SPAT, MAP, None)
 """None stands for bytes of no known type."""
@@ -189,7 +25,7 @@ ETHERNET_EXTRA_BYTES = 14 - 8
 
 
 def kind_names(setup: ChannelSetup) -> tuple[str, ...]:
-    """A frame's kind is its type's index here."""
+    """Return the names of a run's message types. A frame's `kind` is an index into them."""
     return tuple(kind.name if kind else "other" for kind in _kinds(setup))
 
 
@@ -198,12 +34,12 @@ def _kinds(setup: ChannelSetup) -> tuple[AnyMessageType | None, ...]:
 
 
 class Frames(NamedTuple):
-    """By sender, then in the order sent. Stations are numbered by their place in the setup."""
+    """A row for each frame, by sender and then in the order sent. A station is its index in the setup."""
 
     sender: Ints
     kind: Ints
     tick: Ints
-    """That in which its station handed it to the radio."""
+    """The tick in which its station handed it to the radio."""
     turn: Ints
     """0 for a sender's first frame of that tick, 1 for its second."""
     number: Ints
@@ -244,16 +80,18 @@ class Links(NamedTuple):
         return Links._make(column[rows] for column in self)
 
 
-class Traffic(NamedTuple):
+class TickTraffic(NamedTuple):
+    """What is on the air in one tick."""
+
     tick: int
-    places: Places
+    places: Positions
     frames: Frames
     on_air: Mask
     """By frame: False where it is held back, or the sender's radio is dead."""
     links: Links
 
 
-class Senders:
+class FrameCollector:
     """Gives each frame its moment within the tick and its key for random draws."""
 
     def __init__(self, setup: ChannelSetup, draws: Draws) -> None:
@@ -292,6 +130,7 @@ class Senders:
 
 
 def sent_frames(t_s: float, frames: Frames, on_air: Mask) -> list[SentFrame]:
+    """Return the frames that went on the air, in time order, for the capture."""
     now_us = microseconds(t_s)
     rows = compress(zip(frames.offset_us.tolist(), frames.data, strict=True), on_air.tolist())
     return [

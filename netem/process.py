@@ -1,4 +1,4 @@
-"""The sockets around the channel: every frame comes in here, and goes out from here."""
+"""netem as a process: the sockets around the channel, and its messages to and from the orchestrator."""
 
 import contextlib
 import time
@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 
 from netem.channel import Channel
 from netem.faults import Fault
-from netem.interface import Antenna, ChannelSetup, JournalPage, SentFrame
-from netem.settings import ChannelSettings
+from netem.interface import Antenna, ChannelSetup, FatePage, SentFrame
+from netem.settings import channel_plugins
 from platoonbase.plugins.permission import Digests, with_permitted
-from platoonbase.plugins.settings import PluginSettings
 from platoonbase.transport.hub import Hub, Peer
+from platoonbase.transport.keys import fresh_keys
 from platoonbase.transport.messages import Inbox, Outbox, RadioAccess, Reader, Ready, TuneIn
-from platoonbase.transport.sockets import EVERY_INTERFACE, Address, fresh_keys, is_loopback, own_ip_towards
+from platoonbase.transport.sockets import EVERY_INTERFACE, Address, is_loopback, own_ip_towards
 from platoonbase.transport.uplink import GLANCE_S, FinishedError, Uplink
 
-# JOINED netem/process.py: What the orchestrator and netem's process tell each other.
+MAX_OUTBOX_BYTES = 2**20
+_FROM_STATIONS = Reader[TuneIn | Outbox](TuneIn, Outbox)
 
 
 class NetemWelcome(NamedTuple):
@@ -46,46 +47,35 @@ class Transmitted(NamedTuple):
     frames: list[SentFrame]
     """A copy for the capture."""
     live: dict[str, Any] | None
-    journal: tuple[JournalPage, ...] = ()
+    fate_pages: tuple[FatePage, ...] = ()
 
 
 class ChannelReport(NamedTuple):
     summary: dict[str, Any]
-    journal: tuple[JournalPage, ...] = ()
-    """Its last pages, of which the first may have been sent before."""
+    fate_pages: tuple[FatePage, ...] = ()
+    """The last pages. The first of them may have been sent before."""
 
-
-# JOINED netem/process.py: Which plug-ins netem runs, and so needs its operator's permission for.
-
-
-def channel_plugins(channel: ChannelSettings) -> dict[str, PluginSettings]:
-    """By dotted key."""
-    return {"channel.custom": channel.custom} if channel.model == "custom" else {}
-
-
-# JOINED netem/process.py:
-
-
-MAX_OUTBOX_BYTES = 2**20
 
 _WELCOME = Reader(NetemWelcome)
 _TICK = Reader(ChannelTick)
-_FROM_STATIONS = Reader[TuneIn | Outbox](TuneIn, Outbox)
 
 
 def serve_netem(uplink: Uplink, listen: Address | None, permissions: Iterable[str]) -> None:
-    """With no `listen` it takes a free port, on an address that is no more open than the orchestrator's."""
+    """Pass frames between the stations until the run ends.
+
+    Without `listen` it takes a free port, on an address that is no more open than the orchestrator's.
+    """
     welcome = uplink.receive(_WELCOME)
     setup = ChannelSetup.model_validate_json(welcome.setup_json)
     plugins = channel_plugins(setup.settings)
     settings = with_permitted(setup.settings, plugins, welcome.plugins, permissions, "netem", "channel.")
     channel = Channel(setup.model_copy(update={"settings": settings}), welcome.is_recorded)
-    pages: tuple[JournalPage, ...] = ()
+    pages: tuple[FatePage, ...] = ()
     outboxes: list[Outbox] = []
 
     def tell(frames: list[SentFrame], live: dict[str, Any] | None = None) -> None:
         nonlocal pages
-        pages = tuple(channel.journal_pages())
+        pages = tuple(channel.fate_pages())
         uplink.send(Transmitted([outbox.control for outbox in outboxes], frames, live, pages))
 
     with (
@@ -107,10 +97,12 @@ def serve_netem(uplink: Uplink, listen: Address | None, permissions: Iterable[st
                 # The orchestrator scores and steps the world while the frames' fates are worked out.
                 channel.transmit(*sending, tell)
     # The answer to a tick that was cut short is never read, so its pages go again.
-    uplink.report(ChannelReport(channel.summary(), (*pages, *channel.journal_pages(is_over=True))))
+    uplink.report(ChannelReport(channel.summary(), (*pages, *channel.fate_pages(is_over=True))))
 
 
 class _Stations:
+    """The sockets to the vehicles and the roadside units."""
+
     def __init__(self, uplink: Uplink, welcome: NetemWelcome, listen: Address | None) -> None:
         self._uplink, self._tickets = uplink, welcome.tickets
         self._peers: dict[int, Peer] = {}
@@ -135,7 +127,7 @@ class _Stations:
                 self._refuse(peer)
 
     def exchange(self, inboxes: Sequence[Inbox], lost: Sequence[int]) -> list[Outbox]:
-        """The barrier: returns once every station has sent its frames, be they none."""
+        """Send each station its inbox, and wait until every one has answered with its outbox."""
         outboxes = [Outbox([])] * len(inboxes)
         missing = self._peers.keys() - lost
         for place in sorted(missing):
@@ -164,7 +156,7 @@ class _Stations:
         return place
 
     def _messages(self, missing: set[int]) -> Iterator[tuple[Peer, TuneIn | Outbox]]:
-        """Until nobody is `missing`. Those whom the orchestrator gives up meanwhile are taken out."""
+        """Yield messages until nobody is `missing`. Remove those whom the orchestrator gives up meanwhile."""
         waiting_since_s = time.monotonic()
         while missing:
             if received := self._hub.receive():

@@ -238,3 +238,8 @@ def read_delivery_table(path: Path) -> tuple[tuple[float, float], ...]:
     if len(curve) < 2:
         raise InputError(f"{path}: a curve needs at least two distances. Add a row.")
     return tuple(sorted(curve.items()))
+
+
+def channel_plugins(channel: ChannelSettings) -> dict[str, PluginSettings]:
+    """Return the plug-ins that netem runs, and so needs permission for, by dotted key."""
+    return {"channel.custom": channel.custom} if channel.model == "custom" else {}

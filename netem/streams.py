@@ -1,27 +1,33 @@
-"""Figures for each stream: the frames of one type from one sender to one receiver."""
+"""Statistics for each stream, which is the frames of one type from one sender to one receiver.
+
+In a small fleet an array operation costs more than the numbers in it, so many ticks are counted at once.
+Every tally is an integer, so no statistic depends on when that happens.
+"""
 
 import math
 import operator
-from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from netem import links as fates
-from netem.delivery import Arrivals, Copies
+from netem import fates
+from netem.arrays import Floats, Ints, Mask
+from netem.delivery import Arrivals
+from netem.impairments import Copies
 from netem.interface import ChannelSetup
-from netem.links import Floats, Frames, Ints, Links, Mask, Traffic, kind_names
+from netem.links import Frames, Links, TickTraffic, kind_names
 
-# JOINED netem/streams.py: Ticks that await counting.
-#
-# In a small fleet an array operation costs more than the numbers in it, so many ticks are counted at once.
-# Every tally is an integer, so no figure depends on when that happens.
+_UNKNOWN_INTERVAL_S = 1.0
+"""For a user's own message, which goes whenever a strategy likes."""
+_ADDRESS, _IN_RANGE, _PASSED, _DISTANCE_MM, _DELIVERED, _LATENCY_US = range(6)
 
 
 class SentTick(NamedTuple):
-    traffic: Traffic
+    """What was sent in one tick, as it waits to be counted."""
+
+    traffic: TickTraffic
     fate: Ints
     faulted: Mask
     copies: Copies
@@ -31,8 +37,8 @@ class SentTick(NamedTuple):
     """Of the frames handed to the radios in this tick. With a scheduler, those are not the ones that left."""
 
 
-class Sent(NamedTuple):
-    """Several ticks end to end."""
+class SentBatch(NamedTuple):
+    """What was sent in several ticks, end to end."""
 
     ticks: Ints
     frames: Frames
@@ -53,13 +59,15 @@ class Sent(NamedTuple):
     handed_tick: Ints
 
 
-class Received(NamedTuple):
+class ReceivedBatch(NamedTuple):
+    """What arrived in several ticks, end to end."""
+
     ticks: Ints
     arrivals: Arrivals
     arrival_tick: Ints
 
 
-def join_sent(sent: Sequence[SentTick]) -> Sent:
+def join_sent(sent: Sequence[SentTick]) -> SentBatch:
     traffic, fate, faulted, copies, busy_us, held_back_kind, handed = zip(*sent, strict=True)
     tick, _, frames, on_air, links = zip(*traffic, strict=True)
     ticks, frame_counts = np.array(tick), np.array([len(each) for each in on_air])
@@ -68,7 +76,7 @@ def join_sent(sent: Sequence[SentTick]) -> Sent:
     joined = joined._replace(frame=joined.frame + (frame_counts.cumsum() - frame_counts).repeat(link_counts))
     intact = np.concatenate([each.intact for each in copies])
     none_waited = all(map(operator.is_, handed, links))
-    return Sent(
+    return SentBatch(
         ticks=ticks,
         frames=Frames(*_columns(frames)),
         frame_row=np.arange(len(ticks)).repeat(frame_counts),
@@ -87,27 +95,25 @@ def join_sent(sent: Sequence[SentTick]) -> Sent:
     )
 
 
-def join_received(received: Sequence[tuple[int, Arrivals]]) -> Received:
+def join_received(received: Sequence[tuple[int, Arrivals]]) -> ReceivedBatch:
     tick, arrivals = zip(*received, strict=True)
     ticks = np.array(tick)
-    return Received(ticks, Arrivals(*_columns(arrivals)), ticks.repeat([len(each.data) for each in arrivals]))
+    return ReceivedBatch(
+        ticks, Arrivals(*_columns(arrivals)), ticks.repeat([len(each.data) for each in arrivals])
+    )
 
 
 def _columns(tables: Sequence[tuple[Any, ...]]) -> list[Any]:
     return [np.concatenate(column) for column in zip(*tables, strict=True)]
 
 
-# JOINED netem/streams.py: Age of information and silence, for each stream.
-#
-# A stream is watched from a frame sent in range until its next frame is due. Age and silence count only
-# then, so they tell of the channel and not of cars that drove apart. Times are in ticks.
-
-
-_UNKNOWN_INTERVAL_S = 1.0
-"""For a user's own message, which goes whenever a strategy likes."""
-
-
 class Freshness:
+    """Measures the age of information and the longest silence of each stream, in ticks.
+
+    A stream is watched from a frame sent in range until its next frame is due. Age and silence count only
+    then, so that they tell of the channel and not of cars that drove apart.
+    """
+
     def __init__(self, setup: ChannelSetup) -> None:
         self._step_s = step_s = setup.step_s
         intervals_s = [setup.intervals_s.get(name, _UNKNOWN_INTERVAL_S) for name in kind_names(setup)]
@@ -117,8 +123,10 @@ class Freshness:
         self._tallies = np.zeros((4, 0), np.int64)
         """Ticks watched, the sum of ages, the greatest age and the longest silence."""
 
-    def add(self, count: int, sent: tuple[Sent, Ints] | None, received: tuple[Received, Ints] | None) -> None:
-        """Each batch comes with the stream of each of its rows. Within a tick, receiving precedes sending."""
+    def add(
+        self, count: int, sent: tuple[SentBatch, Ints] | None, received: tuple[ReceivedBatch, Ints] | None
+    ) -> None:
+        """Count a batch of each kind, given with the stream of each row. In a tick, receiving comes first."""
         if more := count - self._state.shape[1]:
             self._state = np.pad(self._state, ((0, 0), (0, more)))
             self._tallies = np.pad(self._tallies, ((0, 0), (0, more)))
@@ -173,140 +181,13 @@ def _carry_forward(table: Ints) -> None:
         np.maximum(before, after, out=after)
 
 
-# JOINED netem/streams.py: The share of frames in range that the channel let through: by distance, over time, and just now.
-
-
-_DISTANCE_BIN_M = 25
-_DISTANCE_BINS = 201
-_TIME_BINS = 400
-
-
 def ratio(part: float, whole: float) -> float | None:
     return round(float(part / whole), 6) if whole else None
 
 
-def _curve(axis: str, positions: Floats, counts: Ints) -> dict[str, list[Any]]:
-    """`counts` has a row of (dropped, passed) for each position."""
-    in_range, passed = counts.sum(axis=1).tolist(), counts[:, 1].tolist()
-    return {
-        axis: positions.round(6).tolist(),
-        "in_range": in_range,
-        "delivery_ratio": list(map(ratio, passed, in_range)),
-    }
-
-
-class ByDistance:
-    """Bins are centred on multiples of 25 m. The last, at 5 km, takes all that is farther too."""
-
-    def __init__(self, kind_count: int) -> None:
-        self._kind_count = kind_count
-        self._counts = np.zeros((2, kind_count, _DISTANCE_BINS, 2), np.int64)
-        self.shows_faulted = True
-        """Until faults come or go: a blackout would show at whatever distances the cars then had."""
-
-    def add(self, links: Links, passed: Mask, faulted: Mask) -> None:
-        bins = np.minimum((links.distance_m / _DISTANCE_BIN_M + 0.5).astype(np.int64), _DISTANCE_BINS - 1)
-        kinds = faulted * self._kind_count + links.kind
-        np.add.at(self._counts.reshape(-1), (kinds * _DISTANCE_BINS + bins) * 2 + passed, 1)
-
-    def curve(self, kinds: slice) -> dict[str, list[Any]]:
-        counts = self._counts[: 1 + self.shows_faulted, kinds].sum(axis=(0, 1))
-        used = counts.any(axis=1).nonzero()[0]
-        return _curve("distance_m", used * float(_DISTANCE_BIN_M), counts[used])
-
-
-class OverTime:
-    """Bins begin about a second wide, and double in width whenever they run out."""
-
-    def __init__(self, step_s: float, kind_count: int) -> None:
-        self._step_s, self._kind_count = step_s, kind_count
-        self._bin_ticks = max(round(1 / step_s), 1)
-        self._last_tick = -1
-        self._counts = np.zeros((_TIME_BINS, kind_count, 2), np.int64)
-
-    def add(self, sent: Sent, passed: Mask) -> None:
-        self._last_tick = int(sent.ticks[-1])
-        while self._last_tick >= _TIME_BINS * self._bin_ticks:
-            merged = self._counts[0::2] + self._counts[1::2]
-            self._counts = np.concatenate([merged, np.zeros_like(merged)])
-            self._bin_ticks *= 2
-        bins = sent.link_tick // self._bin_ticks
-        np.add.at(self._counts.reshape(-1), (bins * self._kind_count + sent.links.kind) * 2 + passed, 1)
-
-    def delivery_ratio(self, kinds: slice) -> float | None:
-        return ratio(self._counts[:, kinds, 1].sum(), self._counts[:, kinds].sum())
-
-    def curve(self, kinds: slice) -> dict[str, list[Any]]:
-        counts = self._counts[: self._last_tick // self._bin_ticks + 1, kinds].sum(axis=1)
-        return _curve(
-            "t_s", np.arange(len(counts), dtype=np.float64) * self._bin_ticks * self._step_s, counts
-        )
-
-
-class LastSecond:
-    def __init__(self, station_ids: Sequence[int], step_s: float) -> None:
-        self._ids = station_ids
-        self._ticks: deque[tuple[Ints, Ints, Ints]] = deque(maxlen=max(round(1 / step_s), 1))
-
-    def add(self, links: Links, fate: Ints) -> None:
-        self._ticks.append((links.sender, links.receiver, fate))
-
-    def figures(self) -> dict[str, Any]:
-        if not self._ticks:
-            return {"delivery_ratio": None, "links": []}
-        sender, receiver, fate = map(np.concatenate, zip(*self._ticks, strict=True))
-        link, passed = sender * len(self._ids) + receiver, fate == fates.PASSED
-        in_range = np.bincount(link)
-        used = in_range.nonzero()[0]
-        ratios = (np.bincount(link, passed)[used] / in_range[used]).round(3).tolist()
-        senders, receivers = np.array(self._ids, np.int64)[np.array(np.divmod(used, len(self._ids)))].tolist()
-        return {
-            "delivery_ratio": ratio(passed.sum(), len(passed)),
-            "links": list(map(list, zip(senders, receivers, ratios, strict=True))),
-        }
-
-
-# JOINED netem/streams.py: The distribution of latency, in memory that does not grow.
-
-
-_BINS_PER_E_FOLD = 200
-"""Percentiles are good to half a percent."""
-_BINS = 20 * _BINS_PER_E_FOLD
-"""Reaches 485 s, beyond any delay that the settings allow."""
-
-
-class Latency:
-    def __init__(self, kind_count: int) -> None:
-        self._histogram = np.zeros((kind_count, _BINS), np.int64)
-        self._sum_us = np.zeros((kind_count, _BINS), np.int64)
-        self._max_us = np.zeros(kind_count, np.int64)
-
-    def add(self, kind: Ints, delay_us: Ints) -> None:
-        bins = kind * _BINS + (np.log1p(delay_us) * _BINS_PER_E_FOLD).astype(np.int64)
-        np.add.at(self._histogram.reshape(-1), bins, 1)
-        np.add.at(self._sum_us.reshape(-1), bins, delay_us)
-        np.maximum.at(self._max_us, kind, delay_us)
-
-    def figures_ms(self, kinds: slice) -> dict[str, float | None]:
-        counts, sums_us = self._histogram[kinds].sum(axis=0), self._sum_us[kinds].sum(axis=0)
-        if not counts.any():
-            return dict.fromkeys(("mean", "p50", "p95", "p99", "max"))
-        figures_us = {"mean": sums_us.sum() / counts.sum()}
-        for percent in (50, 95, 99):
-            # The mean of the bin, which is exact where latency is constant.
-            at = counts.cumsum().searchsorted(counts.sum() * percent / 100)
-            figures_us[f"p{percent}"] = sums_us[at] / counts[at]
-        figures_us["max"] = self._max_us[kinds].max()
-        return {name: round(float(value) / 1000, 3) for name, value in figures_us.items()}
-
-
-# JOINED netem/streams.py:
-
-
-_ADDRESS, _IN_RANGE, _PASSED, _DISTANCE_MM, _DELIVERED, _LATENCY_US = range(6)
-
-
 class Streams:
+    """Counts delivery, distance, latency and age for each stream that is in use."""
+
     def __init__(self, setup: ChannelSetup) -> None:
         self._names = names = [station.name for station in setup.stations]
         self._kinds = kind_names(setup)
@@ -316,7 +197,7 @@ class Streams:
         self._tallies = np.zeros((6, 0), np.int64)
         self._freshness = Freshness(setup)
 
-    def add(self, sent: Sent | None, received: Received | None) -> None:
+    def add(self, sent: SentBatch | None, received: ReceivedBatch | None) -> None:
         sent_streams = received_streams = None
         if sent:
             stream = self._streams_of(sent.links)
@@ -336,7 +217,7 @@ class Streams:
         return self._freshness.figures(np.isin(kind, range(len(self._kinds))[kinds]).nonzero()[0])
 
     def worst(self, limit: int) -> tuple[list[dict[str, Any]], int]:
-        """A row for each of the streams that delivered least, and the number left out."""
+        """Return a row for each of the streams that delivered least, and the number left out."""
         used = self._tallies[_IN_RANGE].nonzero()[0]  # a stream's only frame may still wait
         address, in_range, passed = self._tallies[[_ADDRESS, _IN_RANGE, _PASSED]][:, used]
         kept = np.lexsort((address, passed / in_range))[:limit]

@@ -11,7 +11,7 @@ from typing import Any
 
 from agents.timers import Periodic
 from agents.types import Control
-from netem.interface import JournalPage
+from netem.interface import FatePage
 from orchestrator.plan import RunPlan
 from orchestrator.record import folder as names
 from orchestrator.record.beliefs import beliefs_block
@@ -23,7 +23,7 @@ from orchestrator.simulation import Snapshot
 from orchestrator.worlds.sumo.process import copy_output
 from platoonbase.blocks import BLOCK_TICKS, pack_block
 from platoonbase.errors import InputError, RunError
-from platoonbase.text import inert
+from platoonbase.text import csv_text
 from v2x.captures.pcap import PcapWriter
 from v2x.messages import Colour
 
@@ -92,12 +92,12 @@ class Recorder:
         self._flush_packets()
         if time.monotonic() - self._checkpoint_at_s > CHECKPOINT_INTERVAL_S:
             self._checkpoint()
-        self._write_pages(snapshot.journal)
+        self._write_pages(snapshot.fate_pages)
         self._unwritten_controls.append(snapshot.controls)
         if len(self._unwritten_controls) >= BLOCK_TICKS:
             self._write_beliefs()
 
-    def close(self, last_pages: Iterable[JournalPage]) -> None:
+    def close(self, last_pages: Iterable[FatePage]) -> None:
         """Write what is left, once the fleet has reported. Raises RunError if the disk is full."""
         try:
             self._write_pages(last_pages)
@@ -116,7 +116,7 @@ class Recorder:
         self._packets.seek(0)
         self._packets.truncate()
 
-    def _write_pages(self, pages: Iterable[JournalPage]) -> None:
+    def _write_pages(self, pages: Iterable[FatePage]) -> None:
         for page in pages:
             if page.first_tick > self._last_page_tick:
                 self._frames.append(page.block)
@@ -177,7 +177,7 @@ def _trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
             _cell(control.decision.advice_mps, "z.3f"),
             control.decision.mode if control.decision.mode.isidentifier() else "",
             fuel_ml,
-            f",{ahead.speed_mps:z.4f},{inert(ahead.name)}"
+            f",{ahead.speed_mps:z.4f},{csv_text(ahead.name)}"
             if isinstance(ahead.name, str)
             else ",," * has_traffic,
             "" if ahead.vehicle is None else ahead.vehicle,
@@ -189,7 +189,7 @@ def _trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
 def _traffic_rows(snapshot: Snapshot) -> str:
     """Return a row for each stranger. SUMO allows no comma or quote in a name, so none needs quoting."""
     return "".join(
-        f"{snapshot.t_s},{inert(str(car.name))},{car.x_m:z.2f},{car.y_m:z.2f},{car.heading_rad:z.3f},"
+        f"{snapshot.t_s},{csv_text(str(car.name))},{car.x_m:z.2f},{car.y_m:z.2f},{car.heading_rad:z.3f},"
         f"{car.speed_mps:z.2f},{car.length_m:g},{car.width_m:g},{_cell(car.s_m, 'z.2f')}\n"
         for car in snapshot.road.strangers
     )

@@ -99,7 +99,7 @@ class RecordedRun(Simulation):
 
     def _finish_world(self) -> WorldReport:
         if self._recorder:
-            self._recorder.close(self._ending.fleet.journal)
+            self._recorder.close(self._ending.fleet.fate_pages)
         report = super()._finish_world()
         if self._folder:
             keep_sumo_outputs(report.outputs, self._folder)

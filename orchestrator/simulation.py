@@ -15,7 +15,7 @@ from agents.route import wrap_angle
 from agents.settings import RoadsideSetup
 from agents.types import LOST_MODE, Control, Decision, Event, Insight, SignalReading
 from netem.faults import Fault
-from netem.interface import Antenna, JournalPage, SentFrame, checked_fault
+from netem.interface import Antenna, FatePage, SentFrame, checked_fault
 from orchestrator.fleet.interface import Command, Fleet, FleetReport, TickInput, TickOutput
 from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
@@ -53,7 +53,7 @@ class Snapshot(NamedTuple):
     injected: Sequence[Fault]
     channel: dict[str, Any] | None
     """The channel's live statistics, if they were asked for."""
-    journal: Sequence[JournalPage]
+    fate_pages: Sequence[FatePage]
     """In a recorded run, the pages that the channel has completed, of this tick or earlier ones."""
 
     @property
@@ -230,7 +230,7 @@ class Simulation:
             frames=answers.frames,
             injected=injected,
             channel=answers.channel,
-            journal=answers.journal,
+            fate_pages=answers.fate_pages,
         )
 
     def _ask_fleet(self, tick: TickInput) -> TickOutput:

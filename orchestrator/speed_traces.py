@@ -14,9 +14,10 @@ from agents.settings import ScriptStep, SpeedTrace, VehicleSetup
 from agents.timers import TIME_SLACK_S
 from orchestrator.scenario.model import LONGEST_RUN_S, Scenario
 from orchestrator.scenario.sections import LONGEST_RECORDING_DAYS
+from platoonbase.cells import Units
 from platoonbase.errors import InputError
-from platoonbase.tables import MissingColumnsError, Table, Units, Wanted, read_table
-from platoonbase.text import Content, content_of
+from platoonbase.tables import MissingColumnsError, Table, Wanted, read_table
+from platoonbase.text import FileKey, file_key
 
 # JOINED orchestrator/speed_traces.py:
 
@@ -70,7 +71,7 @@ def read_trace(step: ScriptStep, path: Path, key: str) -> Samples:
     """The part of the file that the step drives. Raises InputError, naming the step's `key`."""
     try:
         columns = (step.time_column, step.time_unit), (step.column, step.speed_unit)
-        whole = _read(content_of(path), *columns, tuple(step.rows.items()))
+        whole = _read(file_key(path), *columns, tuple(step.rows.items()))
     except InputError as error:
         raise InputError(f"{key}.trace: {error}") from None
     if step.from_s >= (length_s := whole.trace.times_s[-1]):
@@ -95,7 +96,7 @@ def part_of(trace: SpeedTrace, from_s: float, span_s: float) -> SpeedTrace:
 
 
 @lru_cache(maxsize=8)
-def _read(content: Content, time: _Choice, speed: _Choice, rows: tuple[tuple[str, str], ...]) -> Samples:
+def _read(content: FileKey, time: _Choice, speed: _Choice, rows: tuple[tuple[str, str], ...]) -> Samples:
     path, time_column, column = content.path, time[0], speed[0]
     wanted = {
         "time": Wanted(_TIMES, _TIME_UNITS, *time),

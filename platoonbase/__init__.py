@@ -1,1 +1,1 @@
-"""What every other package stands on: errors, seeds, and the reading of what users give us."""
+"""What every other package needs: errors, settings, input files, plug-ins and the ZeroMQ transport."""

@@ -1,4 +1,4 @@
-"""Tables of whole numbers as one compressed block, for a link or a file. docs/outputs.md gives the layout."""
+"""Packs tables of integers into one compressed block, for a socket or a file. See docs/outputs.md."""
 
 import zlib
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ BLOCK_TICKS = 20
 _MOST_BYTES = 2**28
 _WIDTHS = (1, 2, 4, 8)
 
-Table = Mapping[str, NDArray[np.int64]]
+Columns = Mapping[str, NDArray[np.int64]]
 
 
 class Block(NamedTuple):
@@ -25,7 +25,7 @@ class Block(NamedTuple):
     last_tick: int
     words: Mapping[str, list[str]]
     """What the numbers of some columns stand for."""
-    tables: Mapping[str, Table]
+    tables: Mapping[str, Columns]
 
 
 _PACKED = TypeAdapter(tuple[int, int, dict[str, list[str]], dict[str, dict[str, tuple[int, bytes]]]])
@@ -40,7 +40,7 @@ def pack_block(block: Block) -> bytes:
 
 
 def unpack_block(data: bytes, with_tables: bool = True) -> Block:
-    """Raises MalformedError."""
+    """Read a block. Raises MalformedError."""
     try:
         stream = zlib.decompressobj()
         fields: Any = msgpack.unpackb(stream.decompress(data, _MOST_BYTES))
@@ -58,7 +58,7 @@ def unpack_block(data: bytes, with_tables: bool = True) -> Block:
 
 
 def _pack_column(values: NDArray[np.int64]) -> tuple[int, bytes]:
-    """Steps from row to row repeat far more than the values do."""
+    """Store the steps from row to row, which repeat far more than the values do."""
     steps = values.astype(np.int64)
     steps[1:] -= values[:-1]
     largest = int(np.abs(steps).max(initial=0))

@@ -5,7 +5,7 @@ import random
 
 
 def derive_seed(seed: int, *name: str | int) -> int:
-    """A 64-bit seed that depends on nothing but the arguments."""
+    """Return a 64-bit seed that depends on nothing but the arguments."""
     label = "/".join(str(part) for part in (seed, *name))
     return int.from_bytes(hashlib.blake2b(label.encode(), digest_size=8).digest(), "big")
 

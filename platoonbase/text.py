@@ -1,4 +1,4 @@
-"""Reads a user's file up to a size limit, and turns its bytes into text."""
+"""Reads a user's file up to a size limit, turns its bytes into text, and makes text safe to show."""
 
 import functools
 import hashlib
@@ -12,50 +12,11 @@ from charset_normalizer import from_bytes
 
 from platoonbase.errors import InputError
 
-# JOINED platoonbase/text.py: A file as the key of a cache.
-
-
-@dataclass(frozen=True)
-class Content:
-    """Equal for equal bytes, so that a study's copies of an input are parsed once, and an edit is seen."""
-
-    digest: bytes
-    path: Path = field(compare=False)
-
-
-def content_of(path: Path) -> Content:
-    try:
-        with path.open("rb") as file:
-            return Content(hashlib.file_digest(file, "sha256").digest(), path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Name a readable file.") from None
-
-
-# JOINED platoonbase/text.py: Users' text without the codes that would steer a terminal.
-
-
 # C0 but for tab and line feed, C1, the overrides of writing direction, and halves of surrogate pairs.
 _CODES = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-
-
-def printable(text: str) -> str:
-    return _CODES.sub("\N{REPLACEMENT CHARACTER}", text.replace("\r\n", "\n"))
-
-
-def inert(text: str) -> str:
-    """For a CSV cell: on one line, with an apostrophe before what a spreadsheet would take for a formula."""
-    text = printable(" ".join(text.splitlines()))
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-# JOINED platoonbase/text.py:
-
-
 # Among more code pages, a file of numbers with one degree sign is taken for Chinese or Arabic.
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
 _DOS_END_OF_FILE = "\x1a"
-
-_log = logging.getLogger(__name__)
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
@@ -99,3 +60,33 @@ def _decoded(data: bytes, source: str) -> tuple[str, str]:
 @functools.cache
 def _warn_of_code_page(path: Path) -> None:
     _log.warning("%s: not UTF-8, so read as Western European. If letters are wrong, save it as UTF-8.", path)
+
+
+@dataclass(frozen=True)
+class FileKey:
+    """A file as the key of a cache. Equal bytes give equal keys, so copies share one and edits show."""
+
+    digest: bytes
+    path: Path = field(compare=False)
+
+
+def file_key(path: Path) -> FileKey:
+    try:
+        with path.open("rb") as file:
+            return FileKey(hashlib.file_digest(file, "sha256").digest(), path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Name a readable file.") from None
+
+
+def printable(text: str) -> str:
+    """Replace the control codes that could steer a terminal."""
+    return _CODES.sub("\N{REPLACEMENT CHARACTER}", text.replace("\r\n", "\n"))
+
+
+def csv_text(text: str) -> str:
+    """Make text safe for a CSV cell: one line, with an apostrophe before what looks like a formula."""
+    text = printable(" ".join(text.splitlines()))
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+_log = logging.getLogger(__name__)

@@ -1,20 +1,21 @@
-"""Senders that are not part of the fleet and only load the channel."""
+"""FrameCollector that are not part of the fleet and only load the channel."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
+from netem.arrays import Floats, Ints, Keys, microseconds
+from netem.draws import Draws, nth_key
 from netem.interface import ChannelSetup
-from netem.links import Draws, Floats, Ints, Keys, microseconds, nth_key
 
 _ROAD_BEYOND_FLEET_M = 1500.0
 _RECEIVER_STRIDE = 0x2545F4914F6CDD1D
 """Keeps the keys of different pairs of background stations apart."""
 
 
-class Crowd(NamedTuple):
-    """One tick of background traffic: the first three by station, the rest by frame."""
+class BackgroundTraffic(NamedTuple):
+    """One tick of background traffic. The first three fields are by station, and the rest by frame."""
 
     number: Ints
     s_m: Floats
@@ -24,12 +25,12 @@ class Crowd(NamedTuple):
     frame_key: Keys
 
     def names_with_fleet(self, fleet: int) -> Ints:
-        """Names that last from tick to tick: odd for the fleet's stations, and then even for these."""
+        """Return ids that last from tick to tick: odd for the fleet's stations, then even for these."""
         return np.concatenate([2 * np.arange(fleet) + 1, 2 * self.number])
 
 
 class Background:
-    """They stand evenly along the route, each with its own phase."""
+    """Places senders evenly along the route, each with its own phase."""
 
     def __init__(self, setup: ChannelSetup, draws: Draws) -> None:
         self._settings = setup.settings.background
@@ -38,12 +39,13 @@ class Background:
         self._draws = draws
         self._sender_key, self._receiver_key = draws.keys("background", range(2)).reshape(2, 1)
 
-    def scattered(self, crowd: Crowd) -> Crowd:
-        """With each frame at a moment of its own, so that no hidden station hits the same car for ever."""
+    def scattered(self, crowd: BackgroundTraffic) -> BackgroundTraffic:
+        """Give each frame a random moment, so that no hidden station hits the same car for ever."""
         ready_us = self._draws.uniform(crowd.frame_key, "offset") * microseconds(self._step_s)
         return crowd._replace(ready_us=ready_us.astype(np.int64))
 
-    def periodic(self, tick: int, fleet_s_m: Floats) -> Crowd:
+    def periodic(self, tick: int, fleet_s_m: Floats) -> BackgroundTraffic:
+        """Return the stations near the fleet, and the frames that they send in this tick."""
         number, s_m = self._stations_near(fleet_s_m)
         keys = nth_key(self._sender_key, number << 32)
         frames_a_tick = self._settings.rate_hz * self._step_s
@@ -55,7 +57,7 @@ class Background:
         frame_key = nth_key(keys[sender], sequence)
         step_us = microseconds(self._step_s)
         ready_us = np.clip(((sequence + 1 - phase[sender]) / frames_a_tick - tick) * step_us, 0, step_us - 1)
-        return Crowd(
+        return BackgroundTraffic(
             number,
             s_m,
             nth_key(self._receiver_key, number * _RECEIVER_STRIDE),

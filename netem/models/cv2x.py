@@ -1,4 +1,4 @@
-"""The `cv2x` model: frames leave in their booked subframes, and are heard against whatever shares those."""
+"""The `cv2x` model, LTE-V2X Mode 4. Frames leave in booked subframes, and those that share one interfere."""
 
 import math
 from collections.abc import Callable
@@ -8,37 +8,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netem import links as fates
+from netem import fates
+from netem.arrays import Floats, Ints, Keys, Mask, microseconds
+from netem.draws import Draws
+from netem.geometry import Buildings, DistanceMeasure, Positions
 from netem.interface import ChannelSetup
-from netem.links import (
-    NO_FRAMES,
-    Draws,
-    Floats,
-    Frames,
-    Ints,
-    Keys,
-    Mask,
-    Places,
-    Ruler,
-    Traffic,
-    kind_names,
-    microseconds,
-)
-from netem.models.background import Background, Crowd
+from netem.links import NO_FRAMES, Frames, TickTraffic, kind_names
+from netem.models.background import Background, BackgroundTraffic
 from netem.models.interface import NEVER, FateTable, TickFrames, TickLinks
-from netem.models.propagation import TRIAL_FRAMES, Buildings, Shadowing
+from netem.models.propagation import TRIAL_FRAMES, Shadowing
 from netem.settings import CV2X_ANTENNA_HEIGHT_M, BackgroundSettings, Cv2xSettings
 from v2x.messages import PCM
-
-# JOINED netem/models/cv2x.py: The transmissions of the last second, and those that are booked.
-
 
 SENSING_MS = 1000
 GONE = -1
 """In place of a station that is no longer near the fleet."""
+SUBFRAME_US = 1000
+_BLOCKS = 50
+"""Resource blocks in 10 MHz."""
+_CONTROL_BLOCKS = 2
+LONGEST_WAIT_MS = 100
+_CANDIDATE_SHARE = 0.2
+_THRESHOLD_STEP_DB = 3
+_UNSENSED, _TAKEN = 1e6, math.inf
+"""Ranks behind any number of steps of the threshold."""
+_SHORT_PERIODS_MS = (20, 50, 100)
+_LONGEST_PERIOD_MS = 1000
+_LAPSE_MS = 1000
+"""A reservation that was not used for longer is given up."""
+_FEWEST_FRAMES, _MOST_FRAMES = 5, 15
+"""For a period of 100 ms or more. A shorter one has as many more as fill the same time."""
+_ONCE_MS = 10**9
+"""The period of a resource that is used once."""
+_HEAD_START_MS = 2 * SENSING_MS
+"""The background starts this early, so that its stations have sensed each other and chosen again."""
+_PURPOSES = ("reservation length", "reservation kept", "resource rank", "resource among equals")
 
 
-class Uses(NamedTuple):
+class SubchannelUses(NamedTuple):
     """A row for each subchannel of each transmission."""
 
     subframe: Ints
@@ -55,19 +62,21 @@ class Uses(NamedTuple):
         """The frame's."""
         return self.key_bits.view(np.uint64)
 
-    def only(self, rows: Mask | Ints) -> "Uses":
-        return Uses._make(column[rows] for column in self)
+    def only(self, rows: Mask | Ints) -> "SubchannelUses":
+        return SubchannelUses._make(column[rows] for column in self)
 
 
-class Air:
+class ResourcePool:
+    """Holds the transmissions of the last second, and those that are booked."""
+
     def __init__(self) -> None:
-        self._table = np.empty((len(Uses._fields), 64), np.int64)
+        self._table = np.empty((len(SubchannelUses._fields), 64), np.int64)
         self._count = 0
         self._booked: set[tuple[int, int]] = set()
 
     @property
-    def uses(self) -> Uses:
-        return Uses._make(self._table[:, : self._count])
+    def uses(self) -> SubchannelUses:
+        return SubchannelUses._make(self._table[:, : self._count])
 
     def is_sending(self, station: int, subframe: int) -> bool:
         return (station, subframe) in self._booked
@@ -87,21 +96,12 @@ class Air:
         self._table[:, : self._count] = kept
 
     def move_on(self, now_ms: int, new_station: Ints) -> None:
-        """Forgets what nobody senses any more. `new_station` has each station's new number, or GONE."""
+        """Forget what nobody senses any more. `new_station` has each station's new number, or GONE."""
         uses = self.uses
         uses.station[:] = new_station[uses.station]
         self.keep((uses.subframe > now_ms - SENSING_MS) & (uses.station != GONE))
         ahead = self.uses.only(self.uses.subframe >= now_ms)
         self._booked = set(zip(ahead.station.tolist(), ahead.subframe.tolist(), strict=True))
-
-
-# JOINED netem/models/cv2x.py: What a frame takes of a subframe, and how likely it is to be decoded.
-
-
-SUBFRAME_US = 1000
-_BLOCKS = 50
-"""Resource blocks in 10 MHz."""
-_CONTROL_BLOCKS = 2
 
 
 class _Code(NamedTuple):
@@ -113,13 +113,15 @@ class _Code(NamedTuple):
 
 # QPSK at rates 0.5 and 0.7. The errors are those of 3GPP R1-160284 for 190 bytes, which Gonzalez-Martín
 # et al. (IEEE TVT 2019) put into 12 and 10 blocks.
-_STURDY = _Code(190 / 12, 1.0, (-2, 0, 2, 4, 6, 8, 10, 12), (1, 0.9, 0.7, 0.3, 0.09, 0.02, 0.002, 0.001))
-_DENSE = _Code(
+_RATE_HALF = _Code(190 / 12, 1.0, (-2, 0, 2, 4, 6, 8, 10, 12), (1, 0.9, 0.7, 0.3, 0.09, 0.02, 0.002, 0.001))
+_RATE_0_7 = _Code(
     190 / 10, 1.4, (0, 2, 4, 6, 8, 10, 12, 14, 16), (1, 0.9, 0.7, 0.4, 0.13, 0.045, 0.017, 0.007, 0.001)
 )
 
 
 class Coding(NamedTuple):
+    """What a frame takes of a subframe, and how likely it is to be decoded."""
+
     width: int
     """Adjacent subchannels."""
     band_share: float
@@ -133,29 +135,19 @@ class Coding(NamedTuple):
 
 @cache
 def coding(size_bytes: int, subchannels: int) -> Coding:
-    """The fewest subchannels that hold the frame, and the sturdiest code that fits into those."""
+    """Choose the fewest subchannels that hold the frame, and the most robust code that fits into them."""
     for width in range(1, subchannels + 1):
         room = width * (_BLOCKS // subchannels) - _CONTROL_BLOCKS
-        for code in (_STURDY, _DENSE):
+        for code in (_RATE_HALF, _RATE_0_7):
             if (blocks := max(math.ceil(size_bytes / code.bytes_a_block - 1e-9), 1)) <= room:
                 return Coding(width, blocks / _BLOCKS, code, 0.0)
     # A longer frame packs more bits into a symbol, and needs as much more power as Shannon's limit does.
-    bits = min(_DENSE.bits_a_symbol * blocks / room, 100)
-    penalty_db = 10 * math.log10((2**bits - 1) / (2**_DENSE.bits_a_symbol - 1))
-    return Coding(subchannels, room / _BLOCKS, _DENSE, penalty_db)
+    bits = min(_RATE_0_7.bits_a_symbol * blocks / room, 100)
+    penalty_db = 10 * math.log10((2**bits - 1) / (2**_RATE_0_7.bits_a_symbol - 1))
+    return Coding(subchannels, room / _BLOCKS, _RATE_0_7, penalty_db)
 
 
-# JOINED netem/models/cv2x.py: A station's choice of a resource, by what it has heard for a second (3GPP TS 36.213, 14.1.1.6).
-
-
-LONGEST_WAIT_MS = 100
-_CANDIDATE_SHARE = 0.2
-_THRESHOLD_STEP_DB = 3
-_UNSENSED, _TAKEN = 1e6, math.inf
-"""Ranks behind any number of steps of the threshold."""
-
-
-class Need(NamedTuple):
+class ResourceNeed(NamedTuple):
     station: int
     now_ms: int
     width: int
@@ -170,9 +162,16 @@ class Resource(NamedTuple):
 
 
 def select(
-    need: Need, uses: Uses, power_mw: Floats, settings: Cv2xSettings, draws: tuple[float, float]
+    need: ResourceNeed,
+    uses: SubchannelUses,
+    power_mw: Floats,
+    settings: Cv2xSettings,
+    draws: tuple[float, float],
 ) -> Resource | None:
-    """`power_mw` is that of each use at this station. None if it already sends in every subframe."""
+    """Choose a resource by what the station has heard for a second (3GPP TS 36.213, 14.1.1.6).
+
+    `power_mw` is that of each use at this station. Returns None if it already sends in every subframe.
+    """
     window = min(need.period_ms, LONGEST_WAIT_MS)
     ahead = uses.subframe - (need.now_ms + 1)
     own = uses.station == need.station
@@ -201,8 +200,10 @@ def select(
     return Resource(need.now_ms + 1 + subframe, subchannel)
 
 
-def _threshold_steps(need: Need, uses: Uses, ahead: Ints, power_mw: Floats, settings: Cv2xSettings) -> Floats:
-    """By subframe and subchannel: how often the threshold must rise before no reservation excludes it."""
+def _threshold_steps(
+    need: ResourceNeed, uses: SubchannelUses, ahead: Ints, power_mw: Floats, settings: Cv2xSettings
+) -> Floats:
+    """Count how often the threshold must rise until no reservation excludes each resource."""
     window, threshold_mw = min(need.period_ms, LONGEST_WAIT_MS), 10 ** (settings.sensitivity_dbm / 10)
     steps = np.zeros((window, settings.subchannels))
     told = ((power_mw > threshold_mw) & (ahead + uses.again_in_ms >= 0)).nonzero()[0]
@@ -216,25 +217,13 @@ def _threshold_steps(need: Need, uses: Uses, ahead: Ints, power_mw: Floats, sett
     return steps
 
 
-# JOINED netem/models/cv2x.py: Semi-persistent scheduling: a station keeps its resource for some frames (3GPP TS 36.321, 5.14.1.1).
-
-
-_SHORT_PERIODS_MS = (20, 50, 100)
-_LONGEST_PERIOD_MS = 1000
-_LAPSE_MS = 1000
-"""A reservation that was not used for longer is given up."""
-_FEWEST_FRAMES, _MOST_FRAMES = 5, 15
-"""For a period of 100 ms or more. A shorter one has as many more as fill the same time."""
-_ONCE_MS = 10**9
-"""The period of a resource that is used once."""
-
 Flow = tuple[int, int]
 """A station's lasting name, and a kind of frame."""
 
 
-class Request(NamedTuple):
+class _Request(NamedTuple):
     flow: Flow
-    need: Need
+    need: ResourceNeed
     key_bits: int
     count_draw: float
     keep_draw: float
@@ -250,28 +239,30 @@ class _Reservation:
 
 
 def period_ms(interval_s: float) -> int:
-    """Of the periods that can be announced, the one that suits frames at this interval."""
+    """Choose, of the periods that can be announced, the one that suits frames at this interval."""
     interval_ms = round(interval_s * 1000)
     if interval_ms % 100 == 0 and 0 < interval_ms <= _LONGEST_PERIOD_MS:
         return interval_ms
     return max((each for each in _SHORT_PERIODS_MS if each <= interval_ms), default=_SHORT_PERIODS_MS[0])
 
 
-class Reservations:
+class _Reservations:
+    """Semi-persistent scheduling: a station keeps its resource for some frames (TS 36.321, 5.14.1.1)."""
+
     def __init__(
         self,
-        air: Air,
-        select: Callable[[Need, tuple[float, float]], Resource | None],
+        pool: ResourcePool,
+        select: Callable[[ResourceNeed, tuple[float, float]], Resource | None],
         keep_probability: float,
     ) -> None:
-        self._air, self._select, self._keep_probability = air, select, keep_probability
+        self._pool, self._select, self._keep_probability = pool, select, keep_probability
         self._held: dict[Flow, _Reservation] = {}
 
     def forget_lapsed(self, now_ms: int) -> None:
         self._held = {flow: held for flow, held in self._held.items() if not _has_lapsed(held, now_ms)}
 
-    def book(self, request: Request) -> int | None:
-        """The subframe in which the frame will go, if there is one. Requests must come in order of time."""
+    def book(self, request: _Request) -> int | None:
+        """Return the subframe in which the frame will go, or None. Requests must come in time order."""
         need, held = request.need, self._held.get(request.flow)
         if held is None or _has_lapsed(held, need.now_ms):
             if (found := self._select(need, request.selection_draws)) is None:
@@ -281,7 +272,7 @@ class Reservations:
             subframe = need.now_ms + 1 + (held.last_subframe - need.now_ms - 1) % need.period_ms
             is_late, is_taken = (
                 subframe - need.now_ms > LONGEST_WAIT_MS,
-                self._air.is_sending(need.station, subframe),
+                self._pool.is_sending(need.station, subframe),
             )
             if is_late or is_taken or need.width > held.width:
                 return self._book_once(request)
@@ -294,13 +285,13 @@ class Reservations:
         resource = Resource(held.last_subframe, held.subchannel)
         return self._send(request, resource, need.period_ms if held.frames_left else 0)
 
-    def _book_once(self, request: Request) -> int | None:
+    def _book_once(self, request: _Request) -> int | None:
         found = self._select(request.need._replace(period_ms=_ONCE_MS), request.selection_draws)
         return None if found is None else self._send(request, found, 0)
 
-    def _send(self, request: Request, resource: Resource, again_in_ms: int) -> int:
+    def _send(self, request: _Request, resource: Resource, again_in_ms: int) -> int:
         subchannels = range(resource.subchannel, resource.subchannel + request.need.width)
-        self._air.book(request.need.station, resource.subframe, subchannels, again_in_ms, request.key_bits)
+        self._pool.book(request.need.station, resource.subframe, subchannels, again_in_ms, request.key_bits)
         return resource.subframe
 
 
@@ -308,42 +299,44 @@ def _has_lapsed(held: _Reservation, now_ms: int) -> bool:
     return now_ms - held.last_subframe > _LAPSE_MS
 
 
-def _frame_count(request: Request) -> int:
+def _frame_count(request: _Request) -> int:
     scale = max(100 // request.need.period_ms, 1)
     return _FEWEST_FRAMES * scale + int(request.count_draw * ((_MOST_FRAMES - _FEWEST_FRAMES) * scale + 1))
 
 
-# JOINED netem/models/cv2x.py: The fleet and the background around it in one tick, and how strongly they hear each other.
-
-
-class Stations:
-    """Background stations are numbered after the fleet's."""
+class _NearbyStations:
+    """The fleet and, numbered after it, the background stations around it in one tick."""
 
     def __init__(
-        self, places: Places, fleet_keys: Keys, crowd: Crowd, ruler: Ruler, propagation: Shadowing
+        self,
+        places: Positions,
+        fleet_keys: Keys,
+        crowd: BackgroundTraffic,
+        measure: DistanceMeasure,
+        propagation: Shadowing,
     ) -> None:
         self.fleet = len(fleet_keys)
         self.names = crowd.names_with_fleet(self.fleet)
-        self._places, self._ruler, self._propagation = places, ruler, propagation
+        self._places, self._measure, self._propagation = places, measure, propagation
         self._s_m = np.concatenate([places.s_m, crowd.s_m])
         self._receiver_keys = np.concatenate([fleet_keys, crowd.receiver_key])
 
     def numbers_of(self, names: Ints) -> Ints:
-        """GONE for those that are not here."""
+        """Return the number that each lasting id has in this tick, or GONE."""
         numbers = np.full(len(names), GONE)
         _, asked, here = np.intersect1d(names, self.names, assume_unique=True, return_indices=True)
         numbers[asked] = here
         return numbers
 
-    def powers_mw(self, uses: Uses, receivers: Ints) -> Floats:
-        """Of each use's whole transmission, by receiver and use. The receivers are all ours, or none is."""
+    def powers_mw(self, uses: SubchannelUses, receivers: Ints) -> Floats:
+        """Return the received power by receiver and use. The receivers are all of the fleet, or none is."""
         # Background stations have a place on the route and none on the map.
-        distance_m = self._ruler.route_distance_m(self._s_m[receivers, None] - self._s_m)
+        distance_m = self._measure.route_distance_m(self._s_m[receivers, None] - self._s_m)
         walls_db = np.zeros_like(distance_m)
         if len(receivers) and receivers[0] < self.fleet:
             pairs = np.tile(np.arange(self.fleet), len(receivers)), receivers.repeat(self.fleet)
             shape = len(receivers), self.fleet
-            distance_m[:, : self.fleet] = self._ruler.between(self._places, *pairs).reshape(shape)
+            distance_m[:, : self.fleet] = self._measure.between(self._places, *pairs).reshape(shape)
             walls_db[:, : self.fleet] = self._propagation.building_loss_db(self._places, *pairs).reshape(
                 shape
             )
@@ -353,21 +346,17 @@ class Stations:
         return power_mw
 
 
-# JOINED netem/models/cv2x.py: Gives every frame of the fleet and of the background its subframe.
+class _SubframeScheduler:
+    """Gives every frame of the fleet and of the background its subframe."""
 
-
-_HEAD_START_MS = 2 * SENSING_MS
-"""The background's, so that the fleet finds stations that have sensed each other and chosen again."""
-_PURPOSES = ("reservation length", "reservation kept", "resource rank", "resource among equals")
-
-
-class SubframeScheduler:
-    stations: Stations
+    stations: _NearbyStations
     """Those of the present tick."""
 
-    def __init__(self, setup: ChannelSetup, ruler: Ruler, propagation: Shadowing, draws: Draws) -> None:
+    def __init__(
+        self, setup: ChannelSetup, measure: DistanceMeasure, propagation: Shadowing, draws: Draws
+    ) -> None:
         self._settings, background = setup.settings.cv2x, setup.settings.background
-        self._ruler, self._propagation, self._draws = ruler, propagation, draws
+        self._measure, self._propagation, self._draws = measure, propagation, draws
         self._step_us = microseconds(setup.step_s)
         self._fleet_keys = draws.keys("receiver", (station.station_id for station in setup.stations))
         self._background = Background(setup, draws)
@@ -375,8 +364,8 @@ class SubframeScheduler:
         intervals_s = [setup.intervals_s.get(kind, setup.intervals_s[PCM.name]) for kind in kind_names(setup)]
         self._periods_ms = [*map(period_ms, intervals_s), period_ms(1 / background.rate_hz)]
         """By kind of frame. The background's are the last kind."""
-        self.air = Air()
-        self._reservations = Reservations(self.air, self._select, self._settings.keep_probability)
+        self.pool = ResourcePool()
+        self._reservations = _Reservations(self.pool, self._select, self._settings.keep_probability)
         self._names: Ints | None = None
         self._subframes: dict[int, int | None] = {}
         """Of the fleet's waiting frames, by key."""
@@ -394,11 +383,13 @@ class SubframeScheduler:
         subframes = (known[key] for key in keys)
         return np.array([NEVER if at is None else at * SUBFRAME_US - start_us for at in subframes], np.int64)
 
-    def _book(self, tick: int, places: Places, frames: Frames) -> dict[int, int | None]:
+    def _book(self, tick: int, places: Positions, frames: Frames) -> dict[int, int | None]:
         crowd, start_us = self._background.periodic(tick, places.s_m), tick * self._step_us
-        self.stations = stations = Stations(places, self._fleet_keys, crowd, self._ruler, self._propagation)
+        self.stations = stations = _NearbyStations(
+            places, self._fleet_keys, crowd, self._measure, self._propagation
+        )
         if self._names is not None:
-            self.air.move_on(start_us // SUBFRAME_US, stations.numbers_of(self._names))
+            self.pool.move_on(start_us // SUBFRAME_US, stations.numbers_of(self._names))
         self._names = stations.names
         self._reservations.forget_lapsed(start_us // SUBFRAME_US)
 
@@ -420,29 +411,30 @@ class SubframeScheduler:
             *(column[order].tolist() for column in columns), strict=True
         ):
             width = coding(size_bytes, self._settings.subchannels).width
-            need = Need(station, now_ms, width, self._periods_ms[kind])
+            need = ResourceNeed(station, now_ms, width, self._periods_ms[kind])
             subframes[key] = self._reservations.book(
-                Request((name, kind), need, key, count, keep, (rank, tie))
+                _Request((name, kind), need, key, count, keep, (rank, tie))
             )
         return subframes
 
-    def _select(self, need: Need, draws: tuple[float, float]) -> Resource | None:
-        uses = self.air.uses
+    def _select(self, need: ResourceNeed, draws: tuple[float, float]) -> Resource | None:
+        uses = self.pool.uses
         (power_mw,) = self.stations.powers_mw(uses, np.array([need.station]))
         return select(need, uses, power_mw, self._settings, draws)
 
 
-# JOINED netem/models/cv2x.py:
-
-
 class Sidelink:
-    def __init__(self, setup: ChannelSetup, ruler: Ruler, buildings: Buildings, draws: Draws) -> None:
+    """Decides when frames leave, and which are heard against the others in their subframe."""
+
+    def __init__(
+        self, setup: ChannelSetup, measure: DistanceMeasure, buildings: Buildings, draws: Draws
+    ) -> None:
         radio = setup.settings.radio
         self._settings, self._draws = setup.settings.cv2x, draws
         self._noise_mw = 10 ** (radio.noise_dbm / 10)
         self._step_us = microseconds(setup.step_s)
         self._propagation = Shadowing(radio, buildings, draws, CV2X_ANTENNA_HEIGHT_M)
-        self._scheduler = SubframeScheduler(setup, ruler, self._propagation, draws)
+        self._scheduler = _SubframeScheduler(setup, measure, self._propagation, draws)
 
     def departures(self, frames: TickFrames) -> Ints:
         return self._scheduler.departures(frames)
@@ -491,22 +483,22 @@ class Sidelink:
         size_bytes = np.full(len(keys), BackgroundSettings().size_bytes)
         return float(self._decodes(power_dbm, np.zeros_like(power_dbm), size_bytes, keys).mean())
 
-    def _on_air(self, traffic: Traffic) -> tuple[Uses, Ints]:
-        """This tick's uses, and the frame of each. For the background's that is one beyond the last."""
-        air, frames, start_us = self._scheduler.air, traffic.frames, traffic.tick * self._step_us
-        after_us = air.uses.subframe * SUBFRAME_US - start_us
+    def _on_air(self, traffic: TickTraffic) -> tuple[SubchannelUses, Ints]:
+        """Return this tick's uses and the frame of each. A background frame is one beyond the last."""
+        pool, frames, start_us = self._scheduler.pool, traffic.frames, traffic.tick * self._step_us
+        after_us = pool.uses.subframe * SUBFRAME_US - start_us
         due = ((after_us >= 0) & (after_us < self._step_us)).nonzero()[0]
-        uses, live = air.uses.only(due), traffic.on_air.nonzero()[0]
+        uses, live = pool.uses.only(due), traffic.on_air.nonzero()[0]
         frame_of = dict(zip(frames.key[live].tolist(), live.tolist(), strict=True))
         frame = np.array([frame_of.get(key, len(frames.key)) for key in uses.key.tolist()], np.int64)
         # A radio may have died since it booked.
         unused = (uses.station < self._scheduler.stations.fleet) & (frame == len(frames.key))
         if unused.any():
-            air.keep(~np.isin(np.arange(len(after_us)), due[unused]))
+            pool.keep(~np.isin(np.arange(len(after_us)), due[unused]))
         return uses.only(~unused), frame[~unused]
 
     def _decodes(self, power_dbm: Floats, interference_mw: Floats, size_bytes: Ints, keys: Keys) -> Mask:
-        """By case and link. The cases share a draw, which finds a drop's cause."""
+        """Return which frames are decoded, by case and link. Cases share a draw, to find a drop's cause."""
         error = np.empty_like(power_dbm)
         for size in np.unique(size_bytes).tolist():
             code, alike = coding(size, self._settings.subchannels), size_bytes == size
@@ -517,7 +509,7 @@ class Sidelink:
 
 
 def _sums(table: Floats | Mask, group: Ints, group_count: int) -> Floats:
-    """Of each row's columns, by their group."""
+    """Sum each row's columns by their group."""
     cell = np.arange(len(table))[:, None] * group_count + group
     sums = np.bincount(cell.ravel(), table.ravel(), len(table) * group_count)
     return sums.astype(np.float64).reshape(len(table), group_count)

@@ -1,4 +1,4 @@
-"""802.11p with a gate before every station's radio, the background's too."""
+"""ETSI's congestion control (TS 102 687) for 802.11p: a gate before every radio, the background's too."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
@@ -7,50 +7,53 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from netem.arrays import Ints
+from netem.draws import Draws
+from netem.geometry import Buildings, DistanceMeasure
 from netem.interface import ChannelSetup
-from netem.links import Draws, Frames, Ints, Ruler, Traffic
+from netem.links import Frames, TickTraffic
 from netem.models import propagation as phy
-from netem.models.background import Crowd
+from netem.models.background import BackgroundTraffic
 from netem.models.ieee80211p import SharedMedium
 from netem.models.interface import NEVER, TickFrames
-from netem.models.propagation import Buildings
 from platoonbase.bounds import clamp
 
-# JOINED netem/models/dcc.py: How long a station must stay quiet after a frame, by how busy it has found the channel.
-
-
 MEASUREMENT_US = 100_000
+_SHORT_FRAME_US = 500
+_ALPHA, _BETA, _TARGET_BUSY = 0.016, 0.0012, 0.68
+_MOST_FALL, _MOST_RISE = 0.00025, 0.0005
+_LEAST_DUTY, _MOST_DUTY = 0.0006, 0.03
+_SHORTEST_US, _LONGEST_US = 25_000, 1_000_000
+_LIFETIME_US = 1_000_000
+"""As our frames' GeoNetworking header says."""
+_LONG_AGO_US = -(2**62)
 
 
-class _Table(NamedTuple):
+class _StateTable(NamedTuple):
     steps_busy: tuple[float, ...]
     """The busy ratio from which each state but the first holds."""
     intervals_ms: tuple[int, ...]
 
 
 # Tables A.2 and A.1 of TS 102 687.
-_SHORT_FRAMES = _Table((0.3, 0.4, 0.5, 0.65), (50, 100, 200, 250, 1000))
-_LONG_FRAMES = _Table((0.3, 0.4, 0.5, 0.6), (100, 200, 400, 500, 1000))
-_SHORT_FRAME_US = 500
-
-_ALPHA, _BETA, _TARGET_BUSY = 0.016, 0.0012, 0.68
-_MOST_FALL, _MOST_RISE = 0.00025, 0.0005
-_LEAST_DUTY, _MOST_DUTY = 0.0006, 0.03
-_SHORTEST_US, _LONGEST_US = 25_000, 1_000_000
+_SHORT_FRAMES = _StateTable((0.3, 0.4, 0.5, 0.65), (50, 100, 200, 250, 1000))
+_LONG_FRAMES = _StateTable((0.3, 0.4, 0.5, 0.6), (100, 200, 400, 500, 1000))
 
 
-class Control(Protocol):
+class RateControl(Protocol):
+    """Says how long a station stays quiet after a frame, by how busy it has found the channel."""
+
     def measure(self, busy_ratio: float) -> None: ...
 
     def interval_us(self, airtime_us: int) -> int:
-        """From a frame of this length to the next."""
+        """Return the time from a frame of this length to the next frame."""
 
 
 @dataclass
 class Reactive:
-    """Keeps a state in both tables, since one station may send short frames and long ones."""
+    """The reactive approach. It keeps a state in both tables, since a station sends short and long frames."""
 
-    states: dict[_Table, int] = field(default_factory=lambda: {_SHORT_FRAMES: 0, _LONG_FRAMES: 0})
+    states: dict[_StateTable, int] = field(default_factory=lambda: {_SHORT_FRAMES: 0, _LONG_FRAMES: 0})
 
     def measure(self, busy_ratio: float) -> None:
         for table, state in self.states.items():
@@ -64,6 +67,8 @@ class Reactive:
 
 @dataclass
 class Adaptive:
+    """The adaptive approach, which steers the station's duty cycle toward a target busy ratio."""
+
     duty: float = (_LEAST_DUTY + _MOST_DUTY) / 2
     load: float | None = None
     first_of_pair: float | None = None
@@ -81,18 +86,10 @@ class Adaptive:
         return min(max(round(airtime_us / self.duty), _SHORTEST_US), _LONGEST_US)
 
 
-CONTROLS: dict[str, type[Control]] = {"reactive": Reactive, "adaptive": Adaptive}
+CONTROLS: dict[str, type[RateControl]] = {"reactive": Reactive, "adaptive": Adaptive}
 
 
-# JOINED netem/models/dcc.py: A station's gate: it lets one frame through, and stays shut for as long as its control says.
-
-
-_LIFETIME_US = 1_000_000
-"""As our frames' GeoNetworking header says."""
-_LONG_AGO_US = -(2**62)
-
-
-class Offer(NamedTuple):
+class QueuedFrame(NamedTuple):
     ready_us: int
     subject: Hashable
     """A newer frame on the same subject makes this one worthless."""
@@ -101,15 +98,18 @@ class Offer(NamedTuple):
 
 
 class Gate:
-    """A newer frame takes the place in the queue of the one that it replaces, so no subject starves."""
+    """Lets one frame through, and then stays shut for as long as its control says.
 
-    def __init__(self, control: Control) -> None:
+    A newer frame takes the queue place of the one that it replaces, so that no subject starves.
+    """
+
+    def __init__(self, control: RateControl) -> None:
         self._control = control
-        self.queue: dict[Hashable, Offer] = {}
+        self.queue: dict[Hashable, QueuedFrame] = {}
         self._opens_us, self._last_airtime_us = _LONG_AGO_US, 0
 
-    def run(self, offers: Iterable[Offer], end_us: int) -> list[tuple[int, int]]:
-        """The moment and the key of each frame that passes before `end_us`. Offers come in order of time."""
+    def run(self, offers: Iterable[QueuedFrame], end_us: int) -> list[tuple[int, int]]:
+        """Return the moment and key of each frame that passes before `end_us`. Offers come in time order."""
         passed: list[tuple[int, int]] = []
         for offer in offers:
             self._pass_until(offer.ready_us, passed)
@@ -119,7 +119,7 @@ class Gate:
         return passed
 
     def measure(self, busy_ratio: float, now_us: int) -> None:
-        """What is left of a wait is stretched with the interval, or all gates would fall into step."""
+        """Update the control. Stretch the rest of a wait with the interval, or gates would fall in step."""
         before_us = self._control.interval_us(self._last_airtime_us)
         self._control.measure(busy_ratio)
         if (left_us := self._opens_us - now_us) > 0:
@@ -134,12 +134,13 @@ class Gate:
                 self._last_airtime_us = offer.airtime_us
 
 
-# JOINED netem/models/dcc.py:
-
-
 class ControlledMedium(SharedMedium):
-    def __init__(self, setup: ChannelSetup, ruler: Ruler, buildings: Buildings, draws: Draws) -> None:
-        super().__init__(setup, ruler, buildings, draws)
+    """The `80211p` model with congestion control."""
+
+    def __init__(
+        self, setup: ChannelSetup, measure: DistanceMeasure, buildings: Buildings, draws: Draws
+    ) -> None:
+        super().__init__(setup, measure, buildings, draws)
         self._fleet = len(setup.stations)
         self._control = CONTROLS[setup.settings.dcc]
         self._gates: dict[int, Gate] = {}
@@ -166,7 +167,7 @@ class ControlledMedium(SharedMedium):
             at_us |= {offer.key: self._step_us for offer in gate.queue.values()}
         return np.array([at_us.get(key, NEVER) for key in keys], np.int64)
 
-    def _crowd(self, traffic: Traffic) -> Crowd:
+    def _crowd(self, traffic: TickTraffic) -> BackgroundTraffic:
         return self._passing_crowd
 
     def _note_busy(self, busy_us: Ints) -> None:
@@ -178,24 +179,24 @@ class ControlledMedium(SharedMedium):
             self._busy_us.clear()
             self._measured_from_us = self._end_us
 
-    def _new_offers(self, frames: Frames, start_us: int) -> defaultdict[int, list[Offer]]:
-        """By station. A roadside unit may send several SPaTs a tick, each on a subject of its own."""
+    def _new_offers(self, frames: Frames, start_us: int) -> defaultdict[int, list[QueuedFrame]]:
+        """Return the new frames by station. Each SPaT of a roadside unit in a tick has its own subject."""
         new = frames.only(frames.offset_us >= 0)
         airtime_us = phy.airtime_us(new.payload_bytes, self._radio.rate_mbps)
         columns = (new.sender, new.kind, new.tick, start_us + new.offset_us, airtime_us, new.key)
-        offers: defaultdict[int, list[Offer]] = defaultdict(list)
+        offers: defaultdict[int, list[QueuedFrame]] = defaultdict(list)
         earlier: Counter[tuple[int, int, int]] = Counter()
         for sender, kind, tick, ready_us, length_us, key in zip(*(c.tolist() for c in columns), strict=True):
-            offers[sender].append(Offer(ready_us, (kind, earlier[sender, kind, tick]), length_us, key))
+            offers[sender].append(QueuedFrame(ready_us, (kind, earlier[sender, kind, tick]), length_us, key))
             earlier[sender, kind, tick] += 1
         return offers
 
-    def _pass_crowd(self, crowd: Crowd, gates: list[Gate], start_us: int) -> Crowd:
+    def _pass_crowd(self, crowd: BackgroundTraffic, gates: list[Gate], start_us: int) -> BackgroundTraffic:
         airtime_us = int(phy.airtime_us(np.array(self._background_bytes), self._radio.rate_mbps))
-        offers: defaultdict[int, list[Offer]] = defaultdict(list)
+        offers: defaultdict[int, list[QueuedFrame]] = defaultdict(list)
         columns = (crowd.sender, start_us + crowd.ready_us, crowd.frame_key.view(np.int64))
         for sender, ready_us, key in zip(*(column.tolist() for column in columns), strict=True):
-            offers[sender].append(Offer(ready_us, None, airtime_us, key))
+            offers[sender].append(QueuedFrame(ready_us, None, airtime_us, key))
         passed = [
             (station, moment_us - start_us, key)
             for station, gate in enumerate(gates)

@@ -1,4 +1,7 @@
-"""The one interface behind which every channel model sits, ours and the user's."""
+"""The interface of every channel model, ours and the user's.
+
+A user's model sees lists of objects. Our own read the arrays behind those lists.
+"""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -9,17 +12,22 @@ from typing import NamedTuple, Protocol, TypeVar, overload, runtime_checkable
 
 import numpy as np
 
+from netem.arrays import Floats, Ints, microseconds
+from netem.fates import CAUSES, PASSED
+from netem.geometry import Positions
 from netem.interface import Antenna, ChannelSetup
-from netem.links import CAUSES, PASSED, Floats, Frames, Ints, Places, Traffic, kind_names, microseconds
+from netem.links import Frames, TickTraffic, kind_names
 
-# JOINED netem/models/interface.py: A list for a user's model, of rows that our own models read as arrays.
+NEVER = -1
+"""In place of a frame's moment of departure: it is held back for good."""
+_CAUSE_NAMES = {code: name for name, code in CAUSES.items()}
 
 
 Item = TypeVar("Item")
 
 
 class LazyList(Sequence[Item]):
-    """Its items are made when the first is asked for."""
+    """A list whose items are made when the first one is asked for."""
 
     @overload
     def __getitem__(self, index: int) -> Item: ...
@@ -39,13 +47,6 @@ class LazyList(Sequence[Item]):
     def _make_items(self) -> list[Item]: ...
 
 
-# JOINED netem/models/interface.py: What a scheduler is asked: the frames that wait at their senders.
-
-
-NEVER = -1
-"""In place of a frame's moment of departure: it is held back for good."""
-
-
 @dataclass
 class WaitingFrame:
     """A frame that its sender has handed to the radio, and that has not left."""
@@ -62,9 +63,9 @@ class WaitingFrame:
 
 
 class TickFrames(LazyList[WaitingFrame]):
-    """By sender, then oldest first. Our own schedulers read the arrays."""
+    """The frames that wait at their senders: by sender, then oldest first."""
 
-    def __init__(self, setup: ChannelSetup, tick: int, places: Places, frames: Frames) -> None:
+    def __init__(self, setup: ChannelSetup, tick: int, places: Positions, frames: Frames) -> None:
         self._setup = setup
         self.tick, self.places, self.frames = tick, places, frames
 
@@ -91,9 +92,6 @@ class TickFrames(LazyList[WaitingFrame]):
             )
             for at_s, sender, kind, number, size_bytes in zip(*(c.tolist() for c in columns), strict=True)
         ]
-
-
-# JOINED netem/models/interface.py: What a channel model is asked: a tick's frames, once for each receiver in range.
 
 
 @dataclass
@@ -129,9 +127,9 @@ class Link:
 
 
 class TickLinks(LazyList[Link]):
-    """By sender, then in the order sent. Our own models read the arrays, so no `Link` is made for them."""
+    """A tick's frames, once for each receiver in range: by sender, then in the order sent."""
 
-    def __init__(self, setup: ChannelSetup, traffic: Traffic) -> None:
+    def __init__(self, setup: ChannelSetup, traffic: TickTraffic) -> None:
         self._setup = setup
         self.traffic = traffic
 
@@ -173,12 +171,6 @@ class TickLinks(LazyList[Link]):
         ]
 
 
-# JOINED netem/models/interface.py:
-
-
-_CAUSE_NAMES = {code: name for name, code in CAUSES.items()}
-
-
 class Fate(NamedTuple):
     """What becomes of a link: `Fate(True)`, `Fate(True, delay_ms=20)` or `Fate(False, "tunnel")`."""
 
@@ -216,7 +208,7 @@ class TableModel(Protocol):
 
 class BuiltinModel(TableModel, Protocol):
     def delivery_at(self, distance_m: float) -> float:
-        """The share of frames heard at this distance on a quiet channel with a clear line of sight."""
+        """Return the share of frames heard at this distance, on a quiet channel with a clear sight."""
 
 
 @runtime_checkable
@@ -224,7 +216,10 @@ class Scheduler(Protocol):
     """A model that also decides when frames leave. At every tick, `departures` comes before `fates`."""
 
     def departures(self, frames: TickFrames) -> Ints:
-        """By frame: µs from the start of the tick, or NEVER. One that is not due in it is asked for again."""
+        """Return when each frame leaves, in µs from the start of the tick, or NEVER.
+
+        A frame that is not due in this tick is asked about again in the next.
+        """
 
 
 class ChannelContext(Protocol):
@@ -236,10 +231,10 @@ class ChannelContext(Protocol):
     message_types: tuple[str, ...]
 
     def random(self, *name: str | int) -> Random:
-        """A stream from the run's seed and this name, for state that outlives a frame."""
+        """Return a stream from the run's seed and this name, for state that outlives a frame."""
 
     def model(self, name: str) -> TableModel:
-        """One of ours, with the scenario's other `channel` keys."""
+        """Return one of our models, set up with the scenario's other `channel` keys."""
 
 
 class ChannelModel:
@@ -249,5 +244,5 @@ class ChannelModel:
         self.channel = channel
 
     def fates(self, links: TickLinks) -> Iterable[Fate | bool]:
-        """Called at every tick. One answer for each link, in their order."""
+        """Return one answer for each link, in their order. It is called at every tick."""
         return [True] * len(links)

@@ -8,6 +8,7 @@ from agents.process import Counters
 from netem.process import ChannelReport, Transmitted
 from orchestrator.node_names import NETEM, RSU, SPARE, VEHICLE, split_name
 from platoonbase.transport.hub import Hub, Peer
+from platoonbase.transport.keys import Keys
 from platoonbase.transport.messages import (
     PROTOCOL,
     Assignment,
@@ -23,7 +24,7 @@ from platoonbase.transport.messages import (
     Used,
     Waiting,
 )
-from platoonbase.transport.sockets import Address, Keys
+from platoonbase.transport.sockets import Address
 from platoonbase.version import exact_version
 
 MAX_MESSAGE_BYTES = 64 * 2**20

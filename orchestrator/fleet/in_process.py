@@ -53,7 +53,7 @@ class InProcessFleet:
             outboxes.append(unit.step(reading, next(inboxes))[1])
         frames = channel.transmit(tick.t_s, tick.antennas, outboxes)
         live = channel.live() if tick.wants_channel else None
-        return TickOutput(controls, frames, live, self._losses, channel.journal_pages())
+        return TickOutput(controls, frames, live, self._losses, channel.fate_pages())
 
     def finish(self) -> FleetReport:
         nodes: list[Vehicle | RoadsideUnit] = [*self._vehicles, *self._roadside]
@@ -61,8 +61,8 @@ class InProcessFleet:
             counters = [{} if place in self._lost else _counters(node) for place, node in enumerate(nodes)]
             channel = self._channel.summary() if self._channel else None
         lost = [self._plan.stations[place].name for place in sorted(self._lost)]
-        journal = self._channel.journal_pages(is_over=True) if self._channel else []
-        return FleetReport(channel, counters, lost, journal)
+        fate_pages = self._channel.fate_pages(is_over=True) if self._channel else []
+        return FleetReport(channel, counters, lost, fate_pages)
 
     def _step(
         self, vehicle: int, observation: Observation, inbox: Sequence[bytes], command: Command | None

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from agents.types import Control, Decision, Event, Observation, SignalReading
 from netem.faults import Fault
-from netem.interface import Antenna, JournalPage, SentFrame
+from netem.interface import Antenna, FatePage, SentFrame
 
 Command = float | Decision
 """An acceleration or a whole decision, which takes the place of a strategy's for one tick."""
@@ -37,7 +37,7 @@ class TickOutput(NamedTuple):
     channel: dict[str, Any] | None = None
     """The channel's live statistics, if they were wanted."""
     events: Sequence[Event] = ()
-    journal: Sequence[JournalPage] = ()
+    fate_pages: Sequence[FatePage] = ()
 
 
 class FleetReport(NamedTuple):
@@ -49,7 +49,7 @@ class FleetReport(NamedTuple):
     """One for each station. A lost node's is empty."""
     lost: Sequence[str] = ()
     """The nodes that the run went on without, for a while or to its end."""
-    journal: Sequence[JournalPage] = ()
+    fate_pages: Sequence[FatePage] = ()
     """The channel's last pages."""
 
 

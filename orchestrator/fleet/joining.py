@@ -9,7 +9,8 @@ from pathlib import Path
 
 from orchestrator.node_names import NETEM, VEHICLE
 from platoonbase.errors import InputError
-from platoonbase.transport.sockets import NODE_FILE, Address, Keys, node_keys
+from platoonbase.transport.keys import NODE_FILE, Keys, node_keys
+from platoonbase.transport.sockets import Address
 from platoonbase.transport.uplink import Uplink
 
 _LOOK_FOR_KEY_S = 0.2

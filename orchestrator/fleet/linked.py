@@ -84,10 +84,10 @@ class LinkedFleet:
         )
         answers = members.gather({NETEM: Transmitted}, self._settings.deadline_s, self._on_loss)
         self._between_ticks = True
-        packed, frames, live, journal = cast(Transmitted, answers[NETEM])
+        packed, frames, live, fate_pages = cast(Transmitted, answers[NETEM])
         by_name = dict(zip(self._vehicles, packed, strict=False))
         controls = [self._control(members, name, by_name.get(name, b"")) for name in self._vehicles]
-        return TickOutput(controls, frames, live, self._events, journal)
+        return TickOutput(controls, frames, live, self._events, fate_pages)
 
     def finish(self) -> FleetReport:
         reports: dict[str, Any] = {}
@@ -102,7 +102,7 @@ class LinkedFleet:
             reports[NETEM].summary if NETEM in reports else None,
             [reports[name].counts if name in reports else {} for name in self._stations],
             [name for name in self._stations if name in self._ever_lost],
-            reports[NETEM].journal if NETEM in reports else (),
+            reports[NETEM].fate_pages if NETEM in reports else (),
         )
 
     def _check_missing(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.types import Control, Insight
-from platoonbase.blocks import Block, Table
+from platoonbase.blocks import Block, Columns
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -115,7 +115,7 @@ def _values(steps: NDArray[np.int64], steps_per_unit: int) -> Floats:
     return np.where(steps == _MISSING, math.nan, steps / steps_per_unit)
 
 
-def _by_tick(block: Block, table: str, vehicles: int, ticks: NDArray[np.int64]) -> Table:
+def _by_tick(block: Block, table: str, vehicles: int, ticks: NDArray[np.int64]) -> Columns:
     shape = (vehicles, block.last_tick - block.first_tick + 1)
     return {
         name: column.reshape(shape).T[ticks - block.first_tick]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netem.interface import DELIVERED, IN_FLIGHT
-from platoonbase.blocks import Block, Table
+from platoonbase.blocks import Block, Columns
 
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -143,7 +143,7 @@ class _FrameTypes:
         self._keys: list[Ints] = []
         self._kinds: list[Ints] = []
 
-    def add(self, sent: Table) -> None:
+    def add(self, sent: Columns) -> None:
         self._keys.append(_frame_keys(sent["tick"], sent["sender"], sent["turn"]))
         self._kinds.append(np.array([sent["type"], sent.get("lie", np.full_like(sent["type"], NONE))]))
 
@@ -157,7 +157,7 @@ def _frame_keys(tick: Ints, sender: Ints, turn: Ints) -> Ints:
     return tick.astype(np.int64) << 28 | sender.astype(np.int64) << 16 | turn
 
 
-def _listed_rows(fates: Table, links: Mask, rejections: Rejections) -> NDArray[np.void]:
+def _listed_rows(fates: Columns, links: Mask, rejections: Rejections) -> NDArray[np.void]:
     """Return the rows that a block lists for the wanted links."""
     wanted = links[fates["sender"], fates["receiver"]]
     rows = np.zeros(np.count_nonzero(wanted), _ROW)
@@ -168,7 +168,7 @@ def _listed_rows(fates: Table, links: Mask, rejections: Rejections) -> NDArray[n
     return rows
 
 
-def _rejection_reasons(fates: Table, rejections: Rejections) -> Ints:
+def _rejection_reasons(fates: Columns, rejections: Rejections) -> Ints:
     """Return why each frame was rejected. A car names a frame by its place among the deliveries."""
     delivered = (fates["fate"] == 0).nonzero()[0]
     inbox = inbox_keys(fates["tick"][delivered], fates["receiver"][delivered], np.zeros_like(delivered))

@@ -119,7 +119,8 @@ class Knowledge:
         summary, path = self.run.summary, self.run.folder / name
         if last_tick < 0:
             raise InputError(
-                f"{path}: holds no tick: it is cut off, or the run broke at once. {advice_to_repeat(path.parent)}"
+                f"{path}: holds no tick: it is cut off, or the run broke at once. "
+                f"{advice_to_repeat(path.parent)}"
             )
         if summary["status"] in _ENDED_IN_ORDER and last_tick < self.tick(summary["timing"]["sim_s"]):
             raise InputError(

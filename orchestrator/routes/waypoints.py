@@ -9,8 +9,9 @@ import numpy as np
 from orchestrator.routes.placing import in_metres, near_origin_m
 from orchestrator.routes.track import Floats
 from orchestrator.scenario.sections import SHORTEST_ROUTE_M
+from platoonbase.cells import DEGREES
 from platoonbase.errors import InputError
-from platoonbase.tables import DEGREES, MissingColumnsError, read_columns
+from platoonbase.tables import MissingColumnsError, read_columns
 from platoonbase.text import decode_text, read_bytes
 from platoonbase.xml_files import parse_xml
 from v2x.reference import Reference

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import reduce
 from typing import Any, NamedTuple
 
-from netem.process import channel_plugins
+from netem.settings import channel_plugins
 from orchestrator.node_names import NETEM, VEHICLE
 from orchestrator.scenario.keys import settings_in
 from orchestrator.scenario.model import Scenario

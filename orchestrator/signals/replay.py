@@ -13,11 +13,11 @@ from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import LONGEST_RECORDING_DAYS, RecordingSettings
 from orchestrator.signals.programs import Outline
 from platoonbase.errors import InputError
-from platoonbase.text import Content, content_of
+from platoonbase.text import FileKey, file_key
 from v2x.captures.spat_log import (
     USUAL_INTERVAL_MS,
+    GroupState,
     IntersectionId,
-    Moment,
     SpatLog,
     Timeline,
     read_spat_log,
@@ -37,7 +37,7 @@ _MOST_LISTED = 40
 def load_timeline(settings: RecordingSettings, key: str) -> tuple[Timeline, int]:
     """With the number of frames in the file that could not be read."""
     try:
-        content = content_of(settings.file)
+        content = file_key(settings.file)
         log = _log(content)
     except InputError as error:
         raise InputError(f"{key}.file: {error}") from None
@@ -73,13 +73,13 @@ def _chosen(key: str, wanted: int | None, found: Iterable[int | None], holding: 
 
 
 @lru_cache(maxsize=16)
-def _log(content: Content) -> SpatLog:
+def _log(content: FileKey) -> SpatLog:
     with content.path.open("rb") as file:
         return read_spat_log(file, str(content.path))
 
 
 @lru_cache(maxsize=64)
-def _timeline(content: Content, intersection: IntersectionId, signal_group: int) -> Timeline:
+def _timeline(content: FileKey, intersection: IntersectionId, signal_group: int) -> Timeline:
     return timeline(_log(content).entries[intersection], signal_group)
 
 
@@ -108,7 +108,7 @@ def replay_notes(timeline: Timeline, zero_ms: int, unread_frames: int, horizon_s
         yield "it lists no coming phases, so spat_horizon_s has no effect on this signal."
 
 
-def _status(moments: Sequence[Moment]) -> Iterator[str]:
+def _status(moments: Sequence[GroupState]) -> Iterator[str]:
     reasons = [reason for moment in moments if (reason := off_plan_reason(moment.entry.intersection))]
     if reasons:
         cycles = len({moment.colour for moment in moments}) > 1
@@ -130,7 +130,7 @@ def _clock(timeline: Timeline) -> Iterator[str]:
         yield f"{timeline.strays:,} message(s) are stamped far from their neighbours, and left out."
 
 
-def _gaps(moments: Sequence[Moment], zero_ms: int) -> Iterator[str]:
+def _gaps(moments: Sequence[GroupState], zero_ms: int) -> Iterator[str]:
     intervals = [(after.at_ms - before.at_ms, before.at_ms) for before, after in pairwise(moments)]
     least_ms = max(_GAP_MS, 3 * statistics.median(span_ms for span_ms, _ in intervals))
     if gaps := [interval for interval in intervals if interval[0] > least_ms]:
@@ -141,7 +141,7 @@ def _gaps(moments: Sequence[Moment], zero_ms: int) -> Iterator[str]:
         )
 
 
-def _states(moments: Sequence[Moment], zero_ms: int) -> Iterator[str]:
+def _states(moments: Sequence[GroupState], zero_ms: int) -> Iterator[str]:
     first_ms = {moment.state: moment.at_ms for moment in reversed(moments)}
     for state, shown in _ODD_STATES.items():
         if state in first_ms:
@@ -164,7 +164,7 @@ class Replay:
 
     detector_m = None
 
-    def __init__(self, moments: Sequence[Moment], zero_ms: int, horizon_s: float, has_ends: bool) -> None:
+    def __init__(self, moments: Sequence[GroupState], zero_ms: int, horizon_s: float, has_ends: bool) -> None:
         self._moments, self._zero_ms, self._horizon_s, self._has_ends = moments, zero_ms, horizon_s, has_ends
         self._now = moments[0]
 
@@ -226,7 +226,7 @@ class _Span(NamedTuple):
     end_s: float
 
 
-def _outline(moments: Sequence[Moment], zero_ms: int) -> Outline:
+def _outline(moments: Sequence[GroupState], zero_ms: int) -> Outline:
     changes = [next(same) for _, same in groupby(moments, key=attrgetter("colour"))]
     times_s = [max(0, moment.at_ms - zero_ms) / 1000 for moment in (*changes, moments[-1])]
     spans = [_Span(change.colour, *ends) for change, ends in zip(changes, pairwise(times_s), strict=True)]

@@ -40,7 +40,7 @@ class Deadline:
         self._thread: _CallThread | None = None
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Deadline":
-        """A copy has a thread of its own, so either can be closed first."""
+        """Give the copy a thread of its own, so that either can be closed first."""
         return Deadline(self.answer_s)
 
     def call(self, work: Callable[[], Answer], limit_s: float) -> Answer:

@@ -1,4 +1,4 @@
-"""A user's own class: found, built, called and copied, so that its errors are reported as its own."""
+"""Finds, builds, calls and copies a user's class, and reports its errors as its own."""
 
 import copy
 import functools
@@ -102,7 +102,7 @@ class Plugin:
             raise HangError(str(self.blame(t_s, "hangs", f" ({error})."))) from None
 
     def blame(self, t_s: float, deed: str, rest: str) -> RunError:
-        """The error that says: this plug-in did `deed` at this time. `rest` ends the sentence."""
+        """Return the error that says: this plug-in did `deed` at this time. `rest` ends the sentence."""
         return RunError(f"The {self._point.noun} {self.name} {deed} at {t_s:g} s{rest}")
 
     def _call(self, work: Callable[[], Answer], is_start: bool = False) -> Answer:
@@ -234,7 +234,7 @@ def _copy_instance(instance: object, memo: dict[int, object]) -> object:
 
 
 def _parts_shared_by_deepcopy(instance: object, memo: dict[int, object]) -> Iterator[object]:
-    """The modules, local functions and bound built-in methods that an object holds, at any depth."""
+    """Yield the modules, local functions and bound built-in methods that an object holds, at any depth."""
     seen, waiting = set(memo), [instance]
     while waiting:
         part = waiting.pop()

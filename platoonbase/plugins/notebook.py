@@ -1,4 +1,8 @@
-"""The keys that name a class which was given as an object."""
+"""Writes a class that was given as an object, as in a notebook, to a file that a run can save and send.
+
+The file has the class's text, with the imports, helpers and constants that it uses. Values are taken as they
+are now, and no cell is run again, so the order in which cells ran does not matter.
+"""
 
 import ast
 import atexit
@@ -28,28 +32,112 @@ import numpy as np
 from platoonbase.errors import InputError
 from platoonbase.plugins.sources import MAX_SOURCE_BYTES
 
-# JOINED platoonbase/plugins/notebook.py: The text that defined a class or a function, and the names that it uses.
-
-
-HEADER = "from __future__ import annotations\n"
+_HEADER = "from __future__ import annotations\n"
 """So that a name which only an annotation uses need not exist."""
+_PLAIN = (type(None), bool, int, str, bytes, range)
+_PREFIX = "platoonlab-classes-"
+_STAND_IN = '''"""Only a stand-in: the source of {name} could not be had, so this cannot repeat a run."""
 
-Node = ast.ClassDef | ast.FunctionDef | ast.Lambda
+from platoonbase.plugins.notebook import held_class
+
+{name} = held_class({token!r}, {name!r})
+'''
+
+
+_Node = ast.ClassDef | ast.FunctionDef | ast.Lambda
+
+
+class _Held(NamedTuple):
+    own_class: type
+    reason: str
+    file: Path
+
+
+_HELD: dict[str, _Held] = {}
+"""Classes without source, which can only run in this process."""
+
+
+def keys_for(own_class: type) -> dict[str, Any]:
+    """Return the plug-in keys that name a class: `file` or `module`, and `class_name`."""
+    name = own_class.__name__
+    if home := _home_of(own_class):
+        file = getattr(sys.modules[home], "__file__", None) or ""
+        # A file is read afresh, so what runs is what is saved, even after an edit since the import.
+        is_lone_file = file.endswith(f"{os.sep}{home}.py")
+        return {"class_name": name} | ({"file": file} if is_lone_file else {"module": home})
+    try:
+        if len((text := transcribe(own_class)).encode()) > MAX_SOURCE_BYTES:
+            raise NoSourceError("with the values that it uses it is larger than 1 MiB")
+        return {"class_name": name, "file": str(_written(name, text))}
+    except NoSourceError as error:
+        token = os.urandom(8).hex()
+        _HELD[token] = _Held(own_class, str(error), _written(name, _STAND_IN.format(name=name, token=token)))
+        return {"class_name": name, "file": str(_HELD[token].file)}
+
+
+def held_class(token: str, name: str) -> type:
+    """Return a class without source. Its stand-in file calls this."""
+    if token not in _HELD:
+        raise InputError(f"{name} was given as a class without its source. Name a file that has it")
+    return _HELD[token].own_class
+
+
+def why_no_source(file: Path | None) -> str | None:
+    """Return the problem and the cure if the file is only a stand-in for a class."""
+    for own_class, reason, stand_in in _HELD.values():
+        if file == stand_in:
+            return (
+                f"the source of {own_class.__name__} cannot be had, because {reason}. Define it in a file "
+                "or a cell, build such objects in its __init__, and give data as `parameters` or `files`."
+            )
+    return None
+
+
+def is_transient(file: Path) -> bool:
+    """Whether a file was written for a class, and is removed when this process ends."""
+    return file.parent.parent.name.startswith(_PREFIX)
+
+
+def _written(name: str, text: str) -> Path:
+    try:
+        file = _folder() / hashlib.sha256(text.encode()).hexdigest()[:12] / f"{name}.py"
+        file.parent.mkdir(parents=True, exist_ok=True)
+        if not file.exists():
+            file.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise InputError(
+            f"The source of {name} cannot be written ({error.strerror}). Set TMPDIR to a folder of yours."
+        ) from None
+    return file
+
+
+@functools.cache
+def _folder() -> Path:
+    folder = Path(tempfile.mkdtemp(prefix=_PREFIX))
+    atexit.register(_remove, folder, os.getpid())
+    return folder
+
+
+def _remove(folder: Path, owner_pid: int) -> None:
+    if os.getpid() == owner_pid:  # and not a fork
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 class NoSourceError(Exception):
-    """Has the reason, as the end of a sentence."""
+    """The source cannot be written. The text is the reason, as the end of a sentence."""
 
 
-class Definition(NamedTuple):
-    node: Node
+class _Definition(NamedTuple):
+    """The text that defined a class or a function."""
+
+    node: _Node
     text: str
     scope: dict[str, Any]
     """What the names in it mean now."""
 
     def names(self) -> list[str]:
-        """Those that it takes from outside."""
-        tables, names = [symtable.symtable(HEADER + self.text, "<plug-in>", "exec")], set()
+        """Return the names that it takes from outside."""
+        tables, names = [symtable.symtable(_HEADER + self.text, "<plug-in>", "exec")], set()
         while tables:
             table = tables.pop()
             tables += table.get_children()
@@ -64,8 +152,8 @@ class Definition(NamedTuple):
         return sorted(names | (annotated & self.scope.keys()))
 
 
-def definition_of(thing: type | FunctionType) -> Definition:
-    functions = list(methods_of(thing).values()) if isinstance(thing, type) else [inspect.unwrap(thing)]
+def _definition_of(thing: type | FunctionType) -> _Definition:
+    functions = list(_methods_of(thing).values()) if isinstance(thing, type) else [inspect.unwrap(thing)]
     if functions:
         code, scope = functions[0].__code__, dict(functions[0].__globals__)
         texts, line = [_text_of(code.co_filename)], code.co_firstlineno
@@ -83,12 +171,12 @@ def definition_of(thing: type | FunctionType) -> Definition:
     }
     for text in texts:
         if len(nodes := list(_nodes_of(thing, text, line))) == 1:
-            return Definition(nodes[0], _segment(text, nodes[0]), scope)
+            return _Definition(nodes[0], _segment(text, nodes[0]), scope)
     raise NoSourceError(f"Python has not kept the text of {thing.__name__}")
 
 
-def methods_of(owner: type) -> dict[str, FunctionType]:
-    """Those written in its body, by name, without what wraps them."""
+def _methods_of(owner: type) -> dict[str, FunctionType]:
+    """Return the functions written in a class's body, by name, without what wraps them."""
     methods = {}
     for name, value in vars(owner).items():
         inner: Any = value.fget if isinstance(value, property) else getattr(value, "func", value)
@@ -107,15 +195,15 @@ def _text_of(file: str) -> str:
     return "".join(linecache.getlines(file))
 
 
-def _nodes_of(thing: type | FunctionType, text: str, line: int | None) -> Iterator[Node]:
-    """`line` is a function's first, or that of one of a class's methods."""
+def _nodes_of(thing: type | FunctionType, text: str, line: int | None) -> Iterator[_Node]:
+    """Find the definitions in a text. `line` is a function's first, or that of one of a class's methods."""
     try:
         nodes = ast.walk(ast.parse(text))
     except (SyntaxError, ValueError):
         return
     name = thing.__name__ if isinstance(thing, type) else inspect.unwrap(thing).__code__.co_name
     for node in nodes:
-        if not isinstance(node, Node) or getattr(node, "name", "<lambda>") != name:
+        if not isinstance(node, _Node) or getattr(node, "name", "<lambda>") != name:
             continue
         if isinstance(node, ast.ClassDef):
             if isinstance(thing, type) and (line is None or node.lineno <= line <= (node.end_lineno or 0)):
@@ -124,28 +212,25 @@ def _nodes_of(thing: type | FunctionType, text: str, line: int | None) -> Iterat
             yield node
 
 
-def _first_line(node: Node) -> int:
+def _first_line(node: _Node) -> int:
     return min(each.lineno for each in (node, *getattr(node, "decorator_list", ())))
 
 
-def _segment(text: str, node: Node) -> str:
-    """With its comments, unless it is indented: dedenting would change the strings in it."""
+def _segment(text: str, node: _Node) -> str:
+    """Cut out a definition with its comments. Rewrite an indented one, as dedenting would change strings."""
     if node.col_offset or isinstance(node, ast.Lambda):
         return ast.unparse(node)
     return "\n".join(text.split("\n")[_first_line(node) - 1 : node.end_lineno])
 
 
-# JOINED platoonbase/plugins/notebook.py: Data as an expression that gives exactly that data.
+def _expression(value: Any, name_of: Callable[[Any], str]) -> str:
+    """Write a value as source.
 
-
-_PLAIN = (type(None), bool, int, str, bytes, range)
-
-
-def expression(value: Any, name_of: Callable[[Any], str]) -> str:
-    """`name_of` makes a class, a function or a module available, and returns its name."""
+    `name_of` makes a class, function or module available, and returns its name.
+    """
 
     def spell(item: Any) -> str:
-        return expression(item, name_of)
+        return _expression(item, name_of)
 
     def call(maker: Any, *arguments: Any, **keywords: Any) -> str:
         words = [*map(spell, arguments), *(f"{name}={spell(item)}" for name, item in keywords.items())]
@@ -175,19 +260,19 @@ def expression(value: Any, name_of: Callable[[Any], str]) -> str:
         return call(kind, *value)
     if _is_plain_dataclass(value):
         return call(kind, **{field.name: getattr(value, field.name) for field in dataclasses.fields(value)})
-    if is_definition(value) or kind is ModuleType or home_of(value):
+    if _is_definition(value) or kind is ModuleType or _home_of(value):
         return name_of(value)
     return call(rebuilt, *_recipe(value))
 
 
-def is_definition(thing: Any) -> bool:
+def _is_definition(thing: Any) -> bool:
     """Whether a `class`, a `def` or a `lambda` made it."""
     is_function = callable(thing) and isinstance(inspect.unwrap(thing), FunctionType)
     return isinstance(thing, type) or (is_function and not inspect.ismethod(thing))
 
 
-def home_of(thing: Any) -> str | None:
-    """The module from which another process can import it by its name. Our public one comes first."""
+def _home_of(thing: Any) -> str | None:
+    """Return the module from which another process can import a thing by name. Our public one comes first."""
     name = getattr(thing, "__name__", "")
     home = getattr(thing, "__module__", None) or type(thing).__module__
     for candidate in ("platoonlab", home, home.partition(".")[0]):
@@ -200,7 +285,7 @@ def home_of(thing: Any) -> str | None:
 
 
 def rebuilt(make: Any, arguments: Any, state: Any, items: Any, pairs: Any) -> Any:
-    """An object, put together as the `copy` module does it."""
+    """Put an object together as the `copy` module does."""
     thing = make(*arguments)
     if state is not None and hasattr(thing, "__setstate__"):
         thing.__setstate__(state)
@@ -228,20 +313,15 @@ def _recipe(value: Any) -> tuple[Any, ...]:
 
 
 def _is_plain_dataclass(value: Any) -> bool:
-    """One that its fields, given to it again, make the same."""
+    """Whether a value is a dataclass that its fields, given to it again, make the same."""
     if isinstance(value, type) or not dataclasses.is_dataclass(value) or hasattr(value, "__post_init__"):
         return False
     fields = {field.name: field.init for field in dataclasses.fields(value)}
     return all(fields.values()) and getattr(value, "__dict__", fields).keys() == fields.keys()
 
 
-# JOINED platoonbase/plugins/notebook.py: A class as a file of its own: its text, with the imports, helpers and constants that it uses.
-#
-# Values are taken as they are now, and no cell is run again, so the order in which cells ran does not matter.
-
-
 def transcribe(own_class: type) -> str:
-    """Raises NoSourceError."""
+    """Return the text of a module that defines the class. Raises NoSourceError."""
     transcript = _Transcript()
     try:
         transcript.bind(own_class.__name__, own_class)
@@ -249,7 +329,7 @@ def transcribe(own_class: type) -> str:
             transcript.bind(*transcript.postponed.pop())
     except RecursionError:
         raise NoSourceError("a value that it uses contains itself") from None
-    imports = "\n".join([HEADER, *sorted(transcript.imports)]).rstrip()
+    imports = "\n".join([_HEADER, *sorted(transcript.imports)]).rstrip()
     return "\n\n\n".join([imports, *transcript.statements]) + "\n"
 
 
@@ -262,7 +342,7 @@ class _Transcript:
         self._unfinished: list[Any] = []
 
     def bind(self, name: str, value: Any) -> None:
-        """Makes `name` mean `value`."""
+        """Add the statements that make `name` mean `value`."""
         if name in self._bound:
             if self._bound[name] is not value:
                 raise NoSourceError(
@@ -275,16 +355,16 @@ class _Transcript:
         self._bound[name] = value
         if isinstance(value, ModuleType):
             self.imports.add(f"import {value.__name__}{_alias(value.__name__, name)}")
-        elif home := home_of(value):
+        elif home := _home_of(value):
             self.imports.add(f"from {home} import {value.__name__}{_alias(value.__name__, name)}")
-        elif is_definition(value) and value.__name__ in (name, "<lambda>"):
+        elif _is_definition(value) and value.__name__ in (name, "<lambda>"):
             self._define(name, value)
         else:
             self._assign(name, value)
 
     def _name_of(self, thing: Any) -> str:
         name: str = thing.__name__
-        if not is_definition(thing) or home_of(thing) or not name.isidentifier():
+        if not _is_definition(thing) or _home_of(thing) or not name.isidentifier():
             # A name of ours, which none of the user's can clash with.
             known = (each for each, value in self._bound.items() if value is thing)
             name = next(known, f"_{name.strip('<>').replace('.', '_')}_{len(self._bound)}")
@@ -293,13 +373,13 @@ class _Transcript:
 
     def _assign(self, target: str, value: Any) -> None:
         try:
-            text = expression(value, self._name_of)
+            text = _expression(value, self._name_of)
         except NoSourceError as error:
             raise NoSourceError(f"it uses {target}, and {error}") from None
         self.statements.append(f"{target} = {text}")
 
     def _define(self, name: str, thing: Any) -> None:
-        definition = definition_of(thing)
+        definition = _definition_of(thing)
         self._unfinished.append(thing)
         for used in definition.names():
             if used in definition.scope and not used.startswith("__"):
@@ -321,8 +401,8 @@ def _alias(own_name: str, name: str) -> str:
     return "" if own_name == name else f" as {name}"
 
 
-def _submodules(definition: Definition) -> Iterator[str]:
-    """`scipy.linalg.solve` needs more than `import scipy`."""
+def _submodules(definition: _Definition) -> Iterator[str]:
+    """Yield the submodules that a definition uses: `scipy.linalg.solve` needs more than `import scipy`."""
     for node in ast.walk(definition.node):
         first, *rest = ast.unparse(node).split(".") if isinstance(node, ast.Attribute) else [""]
         if isinstance(module := definition.scope.get(first), ModuleType):
@@ -332,16 +412,16 @@ def _submodules(definition: Definition) -> Iterator[str]:
 
 
 def _settled_values(name: str, thing: Any, node: ast.AST) -> Iterator[tuple[str, Any, bool]]:
-    """What the text alone may not give again: defaults that were worked out then, attributes set since.
+    """Yield what the text alone may not give again: defaults worked out then, and attributes set since.
 
-    Each with whether the text gives it a value at all.
+    Each comes with whether the text gives it a value at all.
     """
     if not isinstance(thing, type):
         yield from _defaults(name, thing, node)
         return
     if issubclass(thing, enum.Enum | tuple):
         return
-    methods, written = methods_of(thing), _written_in(node)
+    methods, written = _methods_of(thing), _written_in(node)
     for attribute, value in vars(thing).items():
         target, text = f"{name}.{attribute}", written.get(attribute)
         is_pythons_own = attribute.startswith("__" if text else "_") or inspect.isdatadescriptor(value)
@@ -371,7 +451,7 @@ def _uses_names(text: ast.AST) -> bool:
 
 
 def _written_in(node: ast.AST) -> dict[str, ast.AST]:
-    """By name: the definitions in a class's body, and the values that it assigns."""
+    """Return the definitions in a class's body, and the values that it assigns, by name."""
     written: dict[str, ast.AST] = {}
     for statement in ast.iter_child_nodes(node):
         match statement:
@@ -380,90 +460,3 @@ def _written_in(node: ast.AST) -> dict[str, ast.AST]:
             case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, ast.expr() as value):
                 written[name] = value
     return written
-
-
-# JOINED platoonbase/plugins/notebook.py:
-
-
-_PREFIX = "platoonlab-classes-"
-_STAND_IN = '''"""Only a stand-in: the source of {name} could not be had, so this cannot repeat a run."""
-
-from platoonbase.plugins.notebook import held_class
-
-{name} = held_class({token!r}, {name!r})
-'''
-
-
-class _Held(NamedTuple):
-    own_class: type
-    reason: str
-    file: Path
-
-
-_HELD: dict[str, _Held] = {}
-"""Classes without source, which can only run in this process."""
-
-
-def keys_for(own_class: type) -> dict[str, Any]:
-    """`file` or `module`, and `class_name`."""
-    name = own_class.__name__
-    if home := home_of(own_class):
-        file = getattr(sys.modules[home], "__file__", None) or ""
-        # A file is read afresh, so what runs is what is saved, even after an edit since the import.
-        is_lone_file = file.endswith(f"{os.sep}{home}.py")
-        return {"class_name": name} | ({"file": file} if is_lone_file else {"module": home})
-    try:
-        if len((text := transcribe(own_class)).encode()) > MAX_SOURCE_BYTES:
-            raise NoSourceError("with the values that it uses it is larger than 1 MiB")
-        return {"class_name": name, "file": str(_written(name, text))}
-    except NoSourceError as error:
-        token = os.urandom(8).hex()
-        _HELD[token] = _Held(own_class, str(error), _written(name, _STAND_IN.format(name=name, token=token)))
-        return {"class_name": name, "file": str(_HELD[token].file)}
-
-
-def held_class(token: str, name: str) -> type:
-    if token not in _HELD:
-        raise InputError(f"{name} was given as a class without its source. Name a file that has it")
-    return _HELD[token].own_class
-
-
-def why_no_source(file: Path | None) -> str | None:
-    """For a stand-in's file: the problem and the cure."""
-    for own_class, reason, stand_in in _HELD.values():
-        if file == stand_in:
-            return (
-                f"the source of {own_class.__name__} cannot be had, because {reason}. Define it in a file "
-                "or a cell, build such objects in its __init__, and give data as `parameters` or `files`."
-            )
-    return None
-
-
-def is_transient(file: Path) -> bool:
-    """Whether it was written for a class, and goes when this process ends."""
-    return file.parent.parent.name.startswith(_PREFIX)
-
-
-def _written(name: str, text: str) -> Path:
-    try:
-        file = _folder() / hashlib.sha256(text.encode()).hexdigest()[:12] / f"{name}.py"
-        file.parent.mkdir(parents=True, exist_ok=True)
-        if not file.exists():
-            file.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(
-            f"The source of {name} cannot be written ({error.strerror}). Set TMPDIR to a folder of yours."
-        ) from None
-    return file
-
-
-@functools.cache
-def _folder() -> Path:
-    folder = Path(tempfile.mkdtemp(prefix=_PREFIX))
-    atexit.register(_remove, folder, os.getpid())
-    return folder
-
-
-def _remove(folder: Path, owner_pid: int) -> None:
-    if os.getpid() == owner_pid:  # and not a fork
-        shutil.rmtree(folder, ignore_errors=True)

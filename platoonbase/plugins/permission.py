@@ -1,4 +1,4 @@
-"""A node runs a plug-in, with its imports and its data, only if its own operator has named them."""
+"""Lets a node run a plug-in, with its imports and its data, only if its own operator has named them."""
 
 import contextlib
 import hashlib
@@ -17,7 +17,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 class Digests(NamedTuple):
-    """By which a node knows its own copy of a plug-in. The files themselves are never sent."""
+    """The digests by which a node finds its own copy of a plug-in. The files themselves are not sent."""
 
     code: str | None
     """Of its file and all that it imports of the user's own. None where there is no such file."""
@@ -29,7 +29,7 @@ def digests_of(plugin: PluginSettings) -> Digests:
 
 
 def needed_permissions(plugins: Iterable[PluginSettings]) -> list[str]:
-    """What a node on the same host must be given as --controller."""
+    """Return what a node on the same host must be given as --controller."""
     names = (name for each in plugins for name in (each.source, each.imports, *each.files.values()))
     return [str(name) for name in names if name]
 
@@ -42,9 +42,9 @@ def with_permitted(
     role: str,
     section: str = "",
 ) -> Model:
-    """The settings, whose keys begin with `section`, with this host's copy of each of their plug-ins.
+    """Return the settings with this host's copy of each plug-in. No path that was sent is opened.
 
-    No path that was sent is opened.
+    `section` is the dotted key of the settings themselves, with which the keys of `plugins` begin.
     """
     permitted = list(permissions)
     for key, sent in plugins.items():
@@ -114,7 +114,7 @@ def _replaced(settings: Model, key: str, value: BaseModel) -> Model:
 
 
 def _code_sha256(plugin: PluginSettings) -> str | None:
-    """Of the text, so that a copy with other line ends is the same code."""
+    """Digest the text of a plug-in and its imports. A copy with other line ends is the same code."""
     named = {"": plugin.file} | {name: source.file for name, source in imported_sources(plugin).items()}
     lines = [f"{name} {_text_sha256(source_text(file))}" for name, file in named.items() if file]
     return _text_sha256("\n".join(lines)) if lines else None

@@ -1,4 +1,4 @@
-"""The user's own modules that a plug-in imports: found by reading its text, and imported for it alone."""
+"""Finds the user's own modules that a plug-in imports by reading its text, and imports them for it alone."""
 
 import ast
 import contextlib
@@ -18,12 +18,12 @@ from platoonbase.errors import InputError
 from platoonbase.plugins.deadline import Answer
 from platoonbase.plugins.settings import PluginSettings
 from platoonbase.text import read_text
+from platoonbase.version import PACKAGES
 
 MAX_SOURCE_BYTES = 2**20
 MAX_MODULES = 1000
 
-_OUR_PACKAGES = ("agents", "netem", "orchestrator", "platoonbase", "platoonlab", "v2x")
-_NOT_THE_USERS = {*sys.stdlib_module_names, "__main__", *_OUR_PACKAGES}
+_NOT_THE_USERS = {*sys.stdlib_module_names, "__main__", *PACKAGES}
 _IMPORTS_BY_NAME = ("import_module", "__import__")
 _PACKAGE_FILE = "__init__.py"
 
@@ -31,7 +31,7 @@ _ONE_AT_A_TIME = threading.RLock()
 _THIS_THREAD = threading.local()
 
 
-class Source(NamedTuple):
+class ModuleSource(NamedTuple):
     """Where one module of the user's is."""
 
     file: Path | None
@@ -53,16 +53,16 @@ def run_source(file: Path, module: ModuleType) -> None:
     exec(compile(source_text(file), str(file), "exec"), vars(module))
 
 
-def imported_sources(settings: PluginSettings) -> dict[str, Source]:
-    """The user's modules that a plug-in is made of, by name, without installed libraries. No code runs."""
+def imported_sources(settings: PluginSettings) -> dict[str, ModuleSource]:
+    """Return the user's modules that a plug-in is made of, without installed libraries. No code runs."""
     return imports_of(settings)[0]
 
 
-def imports_of(settings: PluginSettings) -> tuple[dict[str, Source], list[str]]:
-    """The `imported_sources`, and the names of the installed libraries that they and the plug-in import."""
+def imports_of(settings: PluginSettings) -> tuple[dict[str, ModuleSource], list[str]]:
+    """Return the `imported_sources`, and the installed libraries that they and the plug-in import."""
     texts = [value for value in settings.parameters.values() if isinstance(value, str)]
     wanted = list(_names_in(settings.file, "", texts) if settings.file else filter(None, [settings.module]))
-    found: dict[str, Source] = {}
+    found: dict[str, ModuleSource] = {}
     tried = set()
     while wanted:
         parts = wanted.pop().split(".")
@@ -91,8 +91,8 @@ class OwnModules(MetaPathFinder, Loader):
 
     _installed: ClassVar["OwnModules | None"] = None
 
-    def __init__(self, sources: Mapping[str, Source]) -> None:
-        self._sources: dict[str, Source] = {}
+    def __init__(self, sources: Mapping[str, ModuleSource]) -> None:
+        self._sources: dict[str, ModuleSource] = {}
         for top in (name for name in sources if "." not in name):
             family = {name: source for name, source in sources.items() if name.partition(".")[0] == top}
             usual = _source_of(_find_spec(top))
@@ -104,7 +104,7 @@ class OwnModules(MetaPathFinder, Loader):
         self._hidden: dict[str, ModuleType] = {}
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
-        """A copy of a plug-in has the same class, and so the same modules."""
+        """Share the modules, since a copy of a plug-in has the same class."""
         return self
 
     def files(self) -> list[Path]:
@@ -182,7 +182,7 @@ def _find_spec(top_name: str) -> ModuleSpec | None:
     return None
 
 
-def _find(name: str, found: Mapping[str, Source], settings: PluginSettings) -> Source | None:
+def _find(name: str, found: Mapping[str, ModuleSource], settings: PluginSettings) -> ModuleSource | None:
     parent, _, last = name.rpartition(".")
     if parent:
         return _in_folders(last, found[parent].folders or ()) if parent in found else None
@@ -198,31 +198,31 @@ def _find(name: str, found: Mapping[str, Source], settings: PluginSettings) -> S
     return None
 
 
-def _in_folders(name: str, folders: Iterable[str]) -> Source | None:
+def _in_folders(name: str, folders: Iterable[str]) -> ModuleSource | None:
     places = [Path(folder) / name for folder in folders if name.isidentifier()]
     with contextlib.suppress(OSError):  # a name too long for a file
         for place in places:
             if (place / _PACKAGE_FILE).is_file():
-                return Source(place / _PACKAGE_FILE, [str(place)])
+                return ModuleSource(place / _PACKAGE_FILE, [str(place)])
             if place.with_suffix(".py").is_file():
-                return Source(place.with_suffix(".py"), None)
+                return ModuleSource(place.with_suffix(".py"), None)
         if bare := [str(place) for place in places if place.is_dir()]:
-            return Source(None, bare)
+            return ModuleSource(None, bare)
     return None
 
 
-def _source_of(spec: ModuleSpec | None) -> Source | None:
-    """Where a module's text is. None if it is missing, compiled or in an archive: Python deals with those."""
+def _source_of(spec: ModuleSpec | None) -> ModuleSource | None:
+    """Find a module's text. Return None if it is missing, compiled or in an archive: Python loads those."""
     if spec is None:
         return None
     folders = None if spec.submodule_search_locations is None else list(spec.submodule_search_locations)
     if spec.origin is None:
-        return Source(None, folders) if folders else None
+        return ModuleSource(None, folders) if folders else None
     file = Path(spec.origin)
-    return Source(file, folders) if file.suffix == ".py" and file.is_file() else None
+    return ModuleSource(file, folders) if file.suffix == ".py" and file.is_file() else None
 
 
-def _is_installed(source: Source) -> bool:
+def _is_installed(source: ModuleSource) -> bool:
     root = Path(source.folders[0] if source.folders else source.file or "").parent
     is_standard = root.is_relative_to(sysconfig.get_path("stdlib"))
     is_site = not {"site-packages", "dist-packages"}.isdisjoint(root.parts)
@@ -230,7 +230,7 @@ def _is_installed(source: Source) -> bool:
 
 
 def _names_in(file: Path, package: str, parameters: Sequence[str]) -> Iterator[str]:
-    """The modules that a file imports. A file that cannot be read is reported later, when it is loaded."""
+    """Yield the modules that a file imports. An unreadable file is reported later, when it is loaded."""
     with contextlib.suppress(InputError):
         names, imports_by_name = _read_imports(source_text(file))
         for name in (*names, *(parameters if imports_by_name else ())):
@@ -240,7 +240,7 @@ def _names_in(file: Path, package: str, parameters: Sequence[str]) -> Iterator[s
 
 @functools.lru_cache(MAX_MODULES)
 def _read_imports(text: str) -> tuple[tuple[str, ...], bool]:
-    """The names in all imports, also inside functions, and whether the text imports by name.
+    """Return the names in all imports, also inside functions, and whether the text imports by name.
 
     If it does, any string in it may be a module's name.
     """
@@ -261,8 +261,10 @@ def _read_imports(text: str) -> tuple[tuple[str, ...], bool]:
     return tuple(names), imports_by_name
 
 
-def _originals(copies: Mapping[str, Source], usual: Source | None) -> dict[str, Source] | None:
-    """The same modules on the import path, if their text is the same: data files lie beside those."""
+def _originals(
+    copies: Mapping[str, ModuleSource], usual: ModuleSource | None
+) -> dict[str, ModuleSource] | None:
+    """Return the same modules on the import path if their text is the same, since data lies beside those."""
     if usual is None:
         return None
     root = Path(usual.folders[0] if usual.folders else usual.file or "").parent
@@ -275,5 +277,5 @@ def _originals(copies: Mapping[str, Source], usual: Source | None) -> dict[str, 
         except InputError:
             return None
         folders = None if source.folders is None else [str(file.parent)]
-        originals[name] = Source(file if source.file else None, folders)
+        originals[name] = ModuleSource(file if source.file else None, folders)
     return originals

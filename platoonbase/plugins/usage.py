@@ -1,4 +1,4 @@
-"""What plug-ins use besides their own code: the data files that they open, and installed libraries.
+"""Records what plug-ins use besides their own code: the data files that they open, and libraries.
 
 Files are seen through Python's audit events, in the thread that runs a plug-in and in those that it starts.
 """
@@ -64,7 +64,7 @@ class Usage:
                 known.setdefault(name, set()).update(versions.split(" and "))
 
     def report(self) -> Report:
-        """The record as plain data. A file that was seen with two contents has both, joined by `and`."""
+        """Return the record as plain data. A file seen with two contents has both, joined by `and`."""
         written = {name for name in list(self._perhaps_outputs) if _state(name) != self._states.get(name)}
         files = {
             name: digests
@@ -123,7 +123,7 @@ _RECORDING: ContextVar[Usage | None] = ContextVar("usage", default=None)
 
 
 def current() -> Usage:
-    """The record that a new plug-in adds to. Outside `recording` nobody reads it."""
+    """Return the record that a new plug-in adds to. Outside `recording` nobody reads it."""
     return _WATCHED.get(threading.current_thread()) or _RECORDING.get() or Usage()
 
 
@@ -142,7 +142,7 @@ def recording(used: Usage | None = None) -> Iterator[Usage]:
 
 
 def file_digest(path: str | Path) -> str | None:
-    """The SHA-256 of a regular file that can be read."""
+    """Return the SHA-256 of a regular file, or None if it cannot be read."""
     with contextlib.suppress(OSError):
         if Path(path).is_file():
             with Path(path).open("rb") as file:
@@ -161,7 +161,7 @@ def library_version(distribution: str) -> str | None:
 
 @functools.cache
 def _providers(module: str) -> dict[str, str]:
-    """The distributions behind a name that is imported, with their versions."""
+    """Return the distributions behind an imported name, with their versions."""
     from importlib import metadata
 
     # Most have the module's name, and finding the others means reading the files of all.

@@ -1,1 +1,1 @@
-"""JOINED: say what this package holds."""
+"""The ZeroMQ connections between the nodes of a run."""

@@ -1,4 +1,4 @@
-"""The listening end, at the orchestrator and at netem. Whatever a stranger sends costs a line in the log."""
+"""The listening socket of the orchestrator and of netem. What a stranger sends costs a line in the log."""
 
 import logging
 import resource
@@ -9,8 +9,9 @@ from typing import Generic
 import zmq
 
 from platoonbase.errors import InputError
+from platoonbase.transport.keys import Keys
 from platoonbase.transport.messages import M, MalformedError, Message, Reader, pack
-from platoonbase.transport.sockets import HANDSHAKE_FAILURES, Address, Keys, next_event, watch
+from platoonbase.transport.sockets import HANDSHAKE_FAILURES, Address, next_event, watch
 
 Peer = bytes
 """Names one connection. A node that connects again is another peer."""
@@ -34,7 +35,10 @@ class Hub(Generic[M]):
     def __init__(
         self, name: str, address: Address, keys: Keys | None, reader: Reader[M], max_bytes: int, wait_s: float
     ) -> None:
-        """With `keys`, only the trusted key gets in and all is encrypted. `receive` waits for `wait_s`."""
+        """Listen.
+
+        With `keys`, only the trusted key gets in and all is encrypted. `receive` waits `wait_s`.
+        """
         self._name, self._reader, self._max_bytes = name, reader, max_bytes
         self._members: set[Peer] = set()
         self._heard_fds: set[int] = set()
@@ -43,7 +47,7 @@ class Hub(Generic[M]):
         self._refusals_since_s = time.monotonic()
         _allow_many_connections()
         self._context = zmq.Context()
-        self._gate = _Gate(self._context, keys.trusted) if keys else None
+        self._key_check = _KeyCheck(self._context, keys.trusted) if keys else None
         self._socket = router = self._context.socket(zmq.ROUTER)
         router.router_mandatory = True
         router.maxmsgsize, router.rcvhwm, router.backlog = max_bytes, _QUEUED_A_PEER, socket.SOMAXCONN
@@ -66,7 +70,7 @@ class Hub(Generic[M]):
         self._members.add(peer)
 
     def send(self, peer: Peer, message: Message) -> bool:
-        """False if the peer's connection is gone. Never blocks."""
+        """Send without blocking. Return False if the peer's connection is gone."""
         data = pack(message)
         try:
             self._socket.send(peer, _FIRST_PART)
@@ -76,7 +80,7 @@ class Hub(Generic[M]):
         return True
 
     def receive(self) -> tuple[Peer, M] | None:
-        """None if nothing came in time, or nothing readable."""
+        """Return the next message with its sender, or None if nothing readable came in time."""
         try:
             envelope = self._socket.recv(copy=False)
         except zmq.Again:
@@ -101,7 +105,7 @@ class Hub(Generic[M]):
             return None
 
     def log_dropped_connections(self) -> None:
-        """ZeroMQ drops these by itself, and tells only its monitor."""
+        """Log the connections that ZeroMQ dropped by itself, of which it tells only its monitor."""
         while self._monitor.poll(0):
             event, fd = next_event(self._monitor)
             if event == zmq.EVENT_ACCEPTED:
@@ -118,7 +122,7 @@ class Hub(Generic[M]):
                 self.log_refusal(f"a connection that sent nothing, or an oversized message (over {limit})")
 
     def log_refusal(self, what: str) -> None:
-        """A peer that keeps trying does not flood the log."""
+        """Log a refusal, unless it was logged just now. A peer that keeps trying must not flood the log."""
         if time.monotonic() - self._refusals_since_s > _REPEAT_REFUSAL_AFTER_S:
             self._refusals, self._refusals_since_s = set(), time.monotonic()
         if what not in self._refusals and len(self._refusals) < _MOST_REFUSALS_LOGGED:
@@ -131,12 +135,12 @@ class Hub(Generic[M]):
         self._socket.disable_monitor()
         self._monitor.close(0)
         self._socket.close(_FAREWELL_MS)
-        if self._gate:
-            self._gate.stop()
+        if self._key_check:
+            self._key_check.stop()
         self._context.term()
 
 
-class _Gate:
+class _KeyCheck:
     """Lets one public key in. A CURVE server without it takes any client that knows the server's key."""
 
     def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", trusted: bytes) -> None:
@@ -153,7 +157,7 @@ class _Gate:
 
 
 def _allow_many_connections() -> None:
-    """The usual soft limit on open files is lower than the largest fleet."""
+    """Raise the soft limit on open files, which is usually lower than the largest fleet."""
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 <= soft < _OPEN_FILES:
         resource.setrlimit(

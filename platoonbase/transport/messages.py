@@ -1,21 +1,21 @@
-"""The messages that every kind of node knows. Those of a tick belong to the package that answers them."""
+"""The control messages that every kind of node knows. Those of a tick belong to the package that answers.
+
+A message is a NamedTuple, and travels as the msgpack array `[class name, [fields]]`.
+"""
 
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import msgpack
 from pydantic import TypeAdapter, ValidationError
 
-# JOINED platoonbase/transport/messages.py: A message is a NamedTuple, and travels as the msgpack array `[class name, [fields]]`.
-
-
 PROTOCOL = 9
 """Raise it when a message changes its name or fields. Hello and Dismissal must never change."""
+_PACKER = msgpack.Packer()
+"""Kept, because each new one allocates a large buffer."""
+
 
 Message = tuple[Any, ...]
 M = TypeVar("M", bound=Message, covariant=True)
-
-_PACKER = msgpack.Packer()
-"""Kept, because each new one allocates a large buffer."""
 
 
 class MalformedError(ValueError):
@@ -46,9 +46,6 @@ class Reader(Generic[M]):
         return message
 
 
-# JOINED platoonbase/transport/messages.py:
-
-
 # Joining, in the order of their use.
 
 
@@ -61,14 +58,14 @@ class Hello(NamedTuple):
 
 
 class Dismissal(NamedTuple):
-    """Instead of a welcome: the node has no place in the run."""
+    """Tells a node, in place of a welcome, that it has no place in the run."""
 
     reason: str
     is_error: bool
 
 
 class Assignment(NamedTuple):
-    """To the spare: the nodes that nobody else has started."""
+    """Tells the spare node which nodes nobody else has started."""
 
     names: list[str]
 
@@ -131,7 +128,7 @@ class Failure(NamedTuple):
 
 
 class Leaving(NamedTuple):
-    """A node's last words when it is told to stop."""
+    """A node's last message when a signal stops it."""
 
     signal_name: str
 
@@ -143,4 +140,4 @@ class Used(NamedTuple):
 
 
 class Finish(NamedTuple):
-    """The run is over: report, then leave when the orchestrator hangs up."""
+    """Tells a node that the run is over. It reports, and leaves when the orchestrator hangs up."""

@@ -16,6 +16,7 @@ import zmq
 
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins import usage
+from platoonbase.transport.keys import Keys
 from platoonbase.transport.messages import (
     PROTOCOL,
     Dismissal,
@@ -32,7 +33,7 @@ from platoonbase.transport.messages import (
     Waiting,
     pack,
 )
-from platoonbase.transport.sockets import HANDSHAKE_FAILURES, Address, Keys, next_event, watch
+from platoonbase.transport.sockets import HANDSHAKE_FAILURES, Address, next_event, watch
 from platoonbase.version import exact_version
 
 SILENCE_LIMIT_S = 10
@@ -56,12 +57,12 @@ class FinishedError(Exception):
 
 
 class _DismissedError(Exception):
-    """Has the reason as its argument, unless the run merely has no need of this node."""
+    """The orchestrator has sent this node away. It has a reason, unless the node is just not needed."""
 
 
 class Uplink:
     def __init__(self, address: Address, keys: Keys | None, wait_s: float) -> None:
-        """Keeps trying for `wait_s`, so that the orchestrator may start later."""
+        """Connect. Keep trying for `wait_s`, so that the orchestrator may start later."""
         self.address, self.keys = address, keys
         self._context = zmq.Context()
         self._socket = self._dealer(keys)
@@ -97,7 +98,7 @@ class Uplink:
             raise RunError("This node crashed.") from error
 
     def leave_on_signal(self, number: int, _: object = None) -> NoReturn:
-        """A handler. It raises nothing, since a solver or a plug-in might swallow that."""
+        """Handle a signal by leaving. It raises nothing, since a solver or a plug-in might swallow that."""
         if self._reported.is_set():
             leave(0)
         self.send(Leaving(signal.Signals(number).name))
@@ -112,7 +113,7 @@ class Uplink:
         self._socket.send(pack(message))
 
     def receive(self, reader: Reader[M]) -> M:
-        """Waits as long as it takes. Raises FinishedError when the run is over."""
+        """Wait for the next message, however long it takes. Raises FinishedError when the run is over."""
         while True:
             data = self._socket.recv()
             try:
@@ -121,28 +122,28 @@ class Uplink:
                 self._obey(data, ())
 
     def glance(self, waiting_for: Sequence[int] = ()) -> Probe | None:
-        """For a node that is waiting on another socket. Raises FinishedError when the run is over."""
+        """Answer the orchestrator while waiting on another socket. Raises FinishedError at the run's end."""
         probe = None
         while self._socket.poll(0):
             probe = self._obey(self._socket.recv(), waiting_for)
         return probe
 
     def connect_beside(self, address: Address, server_key: bytes | None) -> "zmq.Socket[bytes]":
-        """A second connection, as well protected as this one."""
+        """Open a second connection, as well protected as this one."""
         dealer = self._dealer(self.keys._replace(trusted=server_key or b"") if self.keys else None)
         dealer.rcvtimeo = round(GLANCE_S * 1000)
         dealer.connect(address.endpoint)
         return dealer
 
     def report(self, message: Message) -> None:
-        """A node's last message. It stays until the hang-up, so that no exit is taken for a death."""
+        """Send the node's last message, and stay until the hang-up, so that no exit looks like a crash."""
         self.expect_hang_up()
         self._send_used()
         self.send(message)
         self.await_hang_up()
 
     def expect_hang_up(self) -> None:
-        """From now on the orchestrator's going does not end this process."""
+        """Let this process live on when the orchestrator hangs up."""
         self._reported.set()
 
     def await_hang_up(self) -> None:
@@ -211,7 +212,10 @@ class Uplink:
         return False
 
     def _watch(self) -> None:
-        """In a thread, so that it also ends a node whose controller is stuck in a loop."""
+        """End the node when the orchestrator is gone.
+
+        As a thread, it also ends one that is stuck in a loop.
+        """
         while next_event(self._monitor)[0] != zmq.EVENT_DISCONNECTED:
             pass
         self._hung_up.set()

@@ -18,7 +18,8 @@ from orchestrator.record.shared_plugins import share_plugins
 from orchestrator.runner import Destination
 from orchestrator.simulation import Simulation
 from platoonbase.errors import InputError
-from platoonbase.transport.sockets import NODE_FILE, Address, orchestrator_keys
+from platoonbase.transport.keys import NODE_FILE, orchestrator_keys
+from platoonbase.transport.sockets import Address
 from platoonlab.cli.terminal import conclude, run_in_terminal
 from platoonlab.containers.environment import SHARED, check_copies, how_to_go_on, refuse_unseen_files
 

@@ -144,7 +144,8 @@ def node(
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     role, number_in_name = split_name(role.strip().lower())
     _check_options(context, role, number_in_name)
-    from platoonbase.transport.sockets import default_folder, parse_address
+    from platoonbase.transport.keys import default_folder
+    from platoonbase.transport.sockets import parse_address
 
     keys = keys or default_folder()
     if role != ORCHESTRATOR:

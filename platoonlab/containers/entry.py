@@ -7,7 +7,7 @@ as root.
 import os
 import sys
 
-from platoonbase.transport.sockets import NODE_FILE, ORCHESTRATOR_FILE, orchestrator_keys
+from platoonbase.transport.keys import NODE_FILE, ORCHESTRATOR_FILE, orchestrator_keys
 from platoonlab.containers.environment import IMAGE_UID, KEYS, PROJECT, RUNS, SHARED, words_from
 
 

@@ -18,9 +18,10 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import Field
 
+from netem.arrays import microseconds
 from netem.fault_schedule import FaultSchedule
 from netem.faults import Fault
-from netem.links import Ruler, microseconds
+from netem.geometry import DistanceMeasure
 from orchestrator.plan import RunPlan
 from orchestrator.record.folder import REPORT
 from orchestrator.scenario.model import MOST_FAULTS
@@ -268,7 +269,7 @@ class LiveRun:
         self._awaits_browser = False
         self._latest: _Latest | None = None
         # netem may be on another host, so its own rule for what is in force is applied here too.
-        self._schedule = FaultSchedule(plan.channel, Ruler(True, plan.channel.lap_m))
+        self._schedule = FaultSchedule(plan.channel, DistanceMeasure(True, plan.channel.lap_m))
         self._faulty_since_sample = False
 
     def hold_for_browser(self) -> None:

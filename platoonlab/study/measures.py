@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from netem.links import CAUSES
+from netem.fates import CAUSES
 from platoonlab.study.design import Design
 from platoonlab.study.intervals import Estimate, mean_interval, paired_rate_interval, rate_interval
 from platoonlab.study.results import Row

@@ -8,7 +8,7 @@ from typing import Any
 
 from orchestrator.record.folder import SCENARIO
 from orchestrator.scores import fuel_saving, is_unsafe
-from platoonbase.text import inert
+from platoonbase.text import csv_text
 from platoonlab.study.design import Combination, Design, RunId
 from platoonlab.study.folder import SCENARIOS
 from platoonlab.study.scores import (
@@ -45,7 +45,7 @@ def csv_bytes(rows: Sequence[Mapping[str, Any]]) -> bytes:
 
 
 def _inert(value: Any) -> Any:
-    return inert(value) if isinstance(value, str) else value
+    return csv_text(value) if isinstance(value, str) else value
 
 
 def _row(design: Design, combination: Combination, seed: int, scores: Mapping[RunId, Score]) -> Row:

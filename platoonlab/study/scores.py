@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from netem.links import CAUSES
+from netem.fates import CAUSES
 from orchestrator.energy import POWERTRAINS
 from orchestrator.scores import safety_layer_warnings
 from platoonbase.settings import NoEffect

@@ -5,7 +5,7 @@ import signal
 import psutil
 import pytest
 
-from platoonbase.transport.sockets import orchestrator_keys
+from platoonbase.transport.keys import orchestrator_keys
 from tests.end_to_end.fleets import (
     assert_readable,
     assert_same_run,

@@ -6,7 +6,7 @@ from benchmarks.batch import Case, is_safe, run_case
 from benchmarks.manners import LONG_RED, WIDE_BOUNDS, merge_lives_s
 from benchmarks.present_phase import present_phase_plan
 from tests.runs import read_events, read_rows, run_ring
-from tests.v2x.recordings.field import RED, as_hex, cycle, mark, spat
+from tests.v2x.captures.field import RED, as_hex, cycle, mark, spat
 
 
 def beside_baseline(keys, scenario="ring", strategy="robust", fuel="fuel_ml"):

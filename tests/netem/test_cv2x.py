@@ -11,7 +11,7 @@ from benchmarks.cv2x_model import Load, simulate
 from benchmarks.loss_runs import losses
 from benchmarks.radio_model import largest_gap, read_reference
 from netem.interface import Antenna
-from netem.models.cv2x import Air, Need, coding, select
+from netem.models.cv2x import ResourceNeed, ResourcePool, coding, select
 from netem.settings import Cv2xSettings
 from tests.conftest import CHECKOUT
 from tests.netem.rig import Rig, label
@@ -142,11 +142,13 @@ def test_sensing_keeps_most_stations_apart_and_the_rest_collide():
 
 def choices(powers_dbm, *, reserved, own=()):
     """The subframes that station 0 may choose, after one use of each of the 100 before, by station 1."""
-    air = Air()
+    pool = ResourcePool()
     for subframe in range(100):
-        air.book(int(subframe not in own), subframe, range(1), 100 * (subframe in reserved), subframe)
+        pool.book(int(subframe not in own), subframe, range(1), 100 * (subframe in reserved), subframe)
     power_mw, settings = 10 ** (np.array(powers_dbm) / 10), Cv2xSettings(subchannels=1)
-    picks = [select(Need(0, 99, 1, 100), air.uses, power_mw, settings, (n / 40, 0)) for n in range(40)]
+    picks = [
+        select(ResourceNeed(0, 99, 1, 100), pool.uses, power_mw, settings, (n / 40, 0)) for n in range(40)
+    ]
     return {pick.subframe - 100 for pick in picks}
 
 

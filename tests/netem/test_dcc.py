@@ -6,7 +6,7 @@ import pytest
 import platoonlab
 from benchmarks.dcc_loads import settled_load
 from benchmarks.standing_cars import StandingCars
-from netem.models.dcc import Adaptive, Gate, Offer, Reactive
+from netem.models.dcc import Adaptive, Gate, QueuedFrame, Reactive
 from tests.netem.rig import Rig, label
 from v2x.messages import PAM, PCM, SPAT
 
@@ -45,7 +45,7 @@ def test_reactive_control_keeps_the_interval_of_the_table_for_the_frames_length(
 
 
 def test_each_frame_shuts_the_gate_for_as_long_as_its_own_table_says():
-    offers = [Offer(0, key, airtime_us, key) for key, airtime_us in enumerate((200, 800, 200, 200))]
+    offers = [QueuedFrame(0, key, airtime_us, key) for key, airtime_us in enumerate((200, 800, 200, 200))]
     assert [at_us / 1000 for at_us, _ in Gate(Reactive()).run(offers, 10**6)] == [0, 50, 150, 200]
 
 
@@ -71,7 +71,7 @@ def test_adaptive_control_matches_worked_steps_and_keeps_within_its_bounds():
 
 
 def test_a_gate_gives_up_a_frame_after_a_second():
-    offers = [Offer(0, subject, 800, subject) for subject in range(4)]
+    offers = [QueuedFrame(0, subject, 800, subject) for subject in range(4)]
     control = Reactive()
     intervals_ms(control, [0.5] * 3)
     assert Gate(control).run(offers, 9_000_000) == [(0, 0), (500_000, 1), (1_000_000, 2)]

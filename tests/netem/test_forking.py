@@ -96,7 +96,7 @@ def step(channel, tick):
     outboxes.append([frame(spat(t_s, (0, 10), (30, 40)))])
     inboxes = channel.deliver(t_s)
     sent = channel.transmit(t_s, [Antenna(at_m, 0, at_m) for at_m in places_m], outboxes)
-    return inboxes, sent, channel.journal_pages()
+    return inboxes, sent, channel.fate_pages()
 
 
 def run(channel, first, end):
@@ -105,7 +105,7 @@ def run(channel, first, end):
 
 def future(channel):
     ticks = run(channel, FORK_TICK, LAST_TICK)
-    return ticks, channel.journal_pages(is_over=True), channel.live(), json.dumps(channel.summary())
+    return ticks, channel.fate_pages(is_over=True), channel.live(), json.dumps(channel.summary())
 
 
 def at_the_fork(model, *faults):

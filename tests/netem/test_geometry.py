@@ -3,22 +3,23 @@ import math
 import numpy as np
 import pytest
 
-from netem.links import Places, Ruler
-from netem.models.propagation import Buildings
+from netem.geometry import Buildings, DistanceMeasure, Positions
 from netem.settings import Building
 
 
 @pytest.mark.parametrize("reach_m", [0, 50, 300, 999.5, 5000])
-@pytest.mark.parametrize("ruler", [Ruler(False, None), Ruler(True, None), Ruler(True, 2000.0)])
-def test_the_index_finds_the_same_pairs_as_trying_them_all(ruler, reach_m):
+@pytest.mark.parametrize(
+    "measure", [DistanceMeasure(False, None), DistanceMeasure(True, None), DistanceMeasure(True, 2000.0)]
+)
+def test_the_index_finds_the_same_pairs_as_trying_them_all(measure, reach_m):
     # On a 50 m grid, many pairs are exactly in reach.
     x_m, y_m, s_m = np.random.default_rng(1).integers([[-9], [-9], [-60]], [[9], [9], [60]], (3, 70)) * 50.0
     sources, targets = np.arange(70).repeat(2), np.arange(5, 60)
 
     def distance_m(one, other):
-        if not ruler.along_route:
+        if not measure.along_route:
             return math.dist((x_m[one], y_m[one]), (x_m[other], y_m[other]))
-        return abs(math.remainder(s_m[one] - s_m[other], ruler.lap_m or math.inf))
+        return abs(math.remainder(s_m[one] - s_m[other], measure.lap_m or math.inf))
 
     expected = [
         (row, target, pytest.approx(distance_m(source, target)))
@@ -27,7 +28,8 @@ def test_the_index_finds_the_same_pairs_as_trying_them_all(ruler, reach_m):
         if source != target and distance_m(source, target) <= reach_m
     ]
     assert (
-        sorted(zip(*ruler.within(Places(x_m, y_m, s_m), sources, targets, reach_m), strict=True)) == expected
+        sorted(zip(*measure.within(Positions(x_m, y_m, s_m), sources, targets, reach_m), strict=True))
+        == expected
     )
 
 
@@ -52,6 +54,6 @@ COURTYARD = [(0, 0), (0, 10), (3, 10), (3, 3), (7, 3), (7, 10), (10, 10), (10, 0
 def test_a_line_of_sight_crosses_the_same_walls_either_way(corners_m, one, other, walls, indoors_m):
     x_m, y_m = np.array([one, other], float).T
     buildings = Buildings([Building(corners_m=corners_m)])
-    found_walls, found_m = buildings.crossings(Places(x_m, y_m, x_m), np.array([0, 1]), np.array([1, 0]))
+    found_walls, found_m = buildings.crossings(Positions(x_m, y_m, x_m), np.array([0, 1]), np.array([1, 0]))
     assert found_walls.tolist() == [walls] * 2
     assert found_m.tolist() == pytest.approx([indoors_m] * 2)

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from benchmarks.radio_model import LOADS, largest_gap, read_reference, simulate
 from netem.models import propagation as phy
-from netem.models.ieee80211p import GAVE_UP, Contenders, MediumAccess, overlaps
+from netem.models.ieee80211p import GAVE_UP, ContendingFrames, MediumAccess, overlaps
 from netem.settings import ChannelSettings
 from platoonbase.errors import InputError
 from tests.netem.rig import Rig
@@ -146,7 +146,7 @@ def test_an_overloaded_channel_carries_no_more_than_its_capacity():
 
 def start_times(ready_us, backoff_slots, sensed_by, free_us=0):
     count = len(ready_us)
-    frames = Contenders(
+    frames = ContendingFrames(
         list(range(count)), ready_us, [300] * count, backoff_slots, list(map(np.array, sensed_by))
     )
     return MediumAccess(frames, np.full(count, free_us), aifs_us=58).start_times_us().tolist()

@@ -6,8 +6,8 @@ from collections import Counter
 from contextlib import suppress
 
 from platoonbase.errors import InputError
-from tests.v2x.recordings import framings
-from tests.v2x.recordings.test_layers import READABLE
+from tests.v2x.captures import framings
+from tests.v2x.captures.test_layers import READABLE
 from tests.v2x.samples import CODEC, MAP, MESSAGES, SPAT, frame_of, message_frame, pdu_of
 from v2x.captures import records as table
 from v2x.codec import FrameError

@@ -54,7 +54,7 @@ from netem.channel import Channel
 from netem.faults import Fault
 from netem.interface import Antenna, Station, channel_setup
 from netem.settings import ChannelSettings
-from orchestrator.plan import plan_run
+from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.blocks import unpack_block
 from v2x.captures import records
@@ -85,7 +85,7 @@ with open("capture.pcap", "wb") as file:
         outboxes = [[], [hail], [rain]] if tick < 10 else [[], [], []]
         for sent in channel.transmit(t_s, [Antenna(0, 0, 0)] * 3, outboxes):
             capture.write(*sent)
-(page,) = channel.journal_pages(is_over=True)
+(page,) = channel.fate_pages(is_over=True)
 print(json.dumps({
     "keys": [keys.interval_s(RAIN), keys.is_on(HAIL)],
     "rain": [each for each in heard if isinstance(each, Rain)],

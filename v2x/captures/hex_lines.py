@@ -16,7 +16,7 @@ _LONG_WORD = re.compile(r"\b(?:0x)?((?:[0-9a-f]{2}){12,})\b")
 _USUAL_WIDTHS_BYTES = (16, 30, 32, 40, 64)
 
 
-class Line(NamedTuple):
+class HexLine(NamedTuple):
     number: int
     content: bytes | FrameError
 
@@ -25,12 +25,12 @@ def is_hex(text: str) -> bool:
     return all(isinstance(content, bytes) for content in _contents(text))
 
 
-def passages(text: str) -> Iterator[list[Line]]:
+def passages(text: str) -> Iterator[list[HexLine]]:
     """Every line's bytes. Lines come together where they may be one message, wrapped at a fixed width."""
-    passage: list[Line] = []
+    passage: list[HexLine] = []
     for number, written in enumerate(text.split("\n"), start=1):
         for content in _contents(written):
-            line = Line(number, content)
+            line = HexLine(number, content)
             if passage and not _continues(passage, line):
                 yield passage
                 passage = []
@@ -39,7 +39,7 @@ def passages(text: str) -> Iterator[list[Line]]:
         yield passage
 
 
-def _continues(passage: list[Line], line: Line) -> bool:
+def _continues(passage: list[HexLine], line: HexLine) -> bool:
     first, last, new = passage[0].content, passage[-1].content, line.content
     return (
         isinstance(first, bytes)

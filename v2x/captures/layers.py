@@ -1,4 +1,8 @@
-"""From a frame, or from bytes of unknown origin, down to the message inside."""
+"""Unwraps a captured frame, or bytes of unknown origin, layer by layer down to the message inside.
+
+It reads the usual link layers, GeoNetworking, WSMP, their security envelopes, and what roadside units forward
+by UDP. Every function raises FrameError for what it cannot read.
+"""
 
 import re
 from collections.abc import Callable, Iterable
@@ -9,18 +13,101 @@ from v2x.messages import MESSAGE_NAMES, MESSAGE_TYPES
 from v2x.messages.custom import CUSTOM_PORTS
 from v2x.wire.errors import FrameError
 
-# JOINED v2x/captures/layers.py: Messages sent to a roadside unit as text: the `Key=value` lines of the US RSU 4.1 specification.
-
-
 PAYLOAD_KEY = re.compile(r"^[ \t]*payload\d*[ \t]*=", re.IGNORECASE | re.MULTILINE)
 OTHER_KEY = re.compile(
     r"\s*(?:version|type|psid|priority|tx[a-z]+|delivery[a-z]+|signature|encryption)\s*=[^=]*", re.IGNORECASE
 )
 _ONLY_HEX = re.compile(r"\s*(?:0x)?[0-9a-f]{8}[0-9a-f\s]*", re.IGNORECASE)
+_IPV4, _IPV6 = 0x0800, 0x86DD
+_VLAN_TAGS = (0x8100, 0x88A8, 0x9100)
+_LARGEST_LENGTH = 1500
+_SNAP = b"\xaa\xaa\x03"
+_WLAN_DATA, _WLAN_QOS, _WLAN_NO_BODY = 0x08, 0x80, 0x40
+_WLAN_FOUR_ADDRESSES, _WLAN_PROTECTED, _WLAN_HT_CONTROL = 0x03, 0x40, 0x80
+_RADIOTAP_TIMER, _RADIOTAP_FLAGS, _RADIOTAP_MORE = 1, 2, 2**31
+_RADIOTAP_PADDED, _RADIOTAP_BAD_CHECKSUM = 0x20, 0x40
+_COOKED_RADIOTAP = 803
+_IEEE_VERSION = 3
+_UNSECURED, _SIGNED, _ENCRYPTED = 0x80, 0x81, 0x82
+_HOLDS_ITS_DATA = 0x40
+_OLD_ETSI_VERSION = 2
+_OLD_UNSECURED, _OLD_SIGNED = 0, 1
+_GEONETWORKING = "GeoNetworking packet"
+_NEWEST_GEONETWORKING_VERSION = 1
+_COMMON_HEADER, _SECURED_PACKET = 1, 2
+_BTP_A, _BTP_B = 1, 2
+# By header type: unicast, anycast, geographic broadcast, and single-hop or multi-hop broadcast.
+_EXTENDED_HEADER_BYTES = {2: 48, 3: 44, 4: 44, 5: 28}
+_WITHOUT_PAYLOAD = {1: "beacon", 6: "location service packet"}
+_WSMP_ETHERTYPE = 0x88DC
+_HAS_OPTIONS = 0x08
+_LAST_PSID_TRANSPORT, _LAST_PORT_TRANSPORT = 1, 3
+_FIRST_DATA_ELEMENT, _SAFETY_SUPPLEMENT = 0x80, 0x81
+_UDP = 17
+_ETSI_PORTS = range(2001, 2023)
+_FRAGMENT_BITS = 0x3FFF
 
 
-def forwarded_payload(datagram: bytes) -> bytes | None:
-    """None if the datagram is no such text. Some senders leave out all but the hex."""
+_Packet = tuple[int, bytes]
+
+
+def in_frame(link_type: int, frame: bytes) -> bytes:
+    """Return the message in a captured frame of this link type."""
+    ethertype, packet = _link_packet(link_type, frame)
+    if ethertype not in (_IPV4, _IPV6):
+        return _in_packet(ethertype, packet)
+    # Roadside units forward what they send and hear by UDP, each make from a layer of its own choice.
+    datagram = _udp_payload(ethertype, packet)
+    if not may_hold_a_message(datagram):
+        datagram = _forwarded_payload(datagram) or b""
+    if not may_hold_a_message(datagram):
+        raise FrameError(f"this UDP datagram holds no message of the types {', '.join(MESSAGE_NAMES)}")
+    return in_anything(datagram)
+
+
+def in_anything(data: bytes) -> bytes:
+    """Return the message in bytes that may be bare, or may begin at any layer around it."""
+    return next((unwrap(data) for start, unwrap in _STARTS if start.match(data)), data)
+
+
+def looks_like_a_start(data: bytes) -> bool:
+    return any(start.match(data) for start, _ in _STARTS)
+
+
+def may_hold_a_message(data: bytes) -> bool:
+    """Whether bytes may hold a message of any type. This is too loose to tell where a wrapped line begins."""
+    return looks_like_a_start(data) or other_type_of(data) is not None
+
+
+def _in_packet(ethertype: int, packet: bytes) -> bytes:
+    if ethertype == GEONETWORKING_ETHERTYPE:
+        return _geonetworking_payload(packet)
+    if ethertype == _WSMP_ETHERTYPE:
+        return _wsmp_payload(packet)
+    raise FrameError(f"ethertype {ethertype:#06x} is neither GeoNetworking nor WSMP")
+
+
+def _udp_payload(ethertype: int, packet: bytes) -> bytes:
+    cursor = _Cursor(packet, "IP packet")
+    if ethertype == _IPV6:
+        protocol = cursor.take(40)[6]
+    else:
+        header = cursor.take(20)
+        cursor.take(max(0, 4 * (header[0] & 0x0F) - 20))
+        protocol = header[9]
+        if int.from_bytes(header[6:8]) & _FRAGMENT_BITS:
+            raise FrameError("fragments of IP packets are not put together")
+    if protocol != _UDP:
+        raise FrameError(f"IP protocol {protocol} is not UDP, so this is not V2X")
+    length = int.from_bytes(cursor.take(8)[4:6])
+    return cursor.take(max(0, length - 8))
+
+
+def _forwarded_payload(datagram: bytes) -> bytes | None:
+    """Read the `Key=value` lines of the US RSU 4.1 specification. Return None for any other datagram.
+
+    Some senders leave out all but the hex.
+    """
     text = datagram.rstrip(b"\0").decode("latin-1").replace("\r", "\n")
     if key := PAYLOAD_KEY.search(text):
         text = text[key.end() :].partition("\n")[0]
@@ -32,10 +119,9 @@ def forwarded_payload(datagram: bytes) -> bytes | None:
         raise FrameError("the payload of this forwarded text is not whole bytes in hex") from None
 
 
-# JOINED v2x/captures/layers.py: Reads one layer's header from the front of some bytes.
+class _Cursor:
+    """Reads one layer's header from the front of some bytes."""
 
-
-class Cursor:
     def __init__(self, data: bytes, layer: str) -> None:
         self._data = data
         self._layer = layer
@@ -57,7 +143,7 @@ class Cursor:
         return int.from_bytes(self.take(size_bytes), "little")
 
     def prefixed_number(self) -> int:
-        """A number with one more byte for each 1 bit that it starts with."""
+        """Read a number that has one more byte for each 1 bit that it starts with."""
         first = self.number()
         more_bytes = 8 - (first ^ 0xFF).bit_length()
         return (first & (0x7F >> more_bytes)) << (8 * more_bytes) | self.number(more_bytes)
@@ -66,37 +152,21 @@ class Cursor:
         return self._data[self._offset :]
 
 
-# JOINED v2x/captures/layers.py: The link layers of a capture, each read down to an ethertype and the packet that follows it.
-
-
-IPV4, IPV6 = 0x0800, 0x86DD
-_VLAN_TAGS = (0x8100, 0x88A8, 0x9100)
-
-_LARGEST_LENGTH = 1500
-_SNAP = b"\xaa\xaa\x03"
-_WLAN_DATA, _WLAN_QOS, _WLAN_NO_BODY = 0x08, 0x80, 0x40
-_WLAN_FOUR_ADDRESSES, _WLAN_PROTECTED, _WLAN_HT_CONTROL = 0x03, 0x40, 0x80
-_RADIOTAP_TIMER, _RADIOTAP_FLAGS, _RADIOTAP_MORE = 1, 2, 2**31
-_RADIOTAP_PADDED, _RADIOTAP_BAD_CHECKSUM = 0x20, 0x40
-_COOKED_RADIOTAP = 803
-
-Packet = tuple[int, bytes]
-
-
-def link_packet(link_type: int, frame: bytes) -> Packet:
+def _link_packet(link_type: int, frame: bytes) -> _Packet:
+    """Read a link layer. Return the ethertype and the packet that follows it."""
     if link_type not in _BY_LINK_TYPE:
         raise FrameError(f"link type {link_type} is not supported")
     return _BY_LINK_TYPE[link_type](frame)
 
 
-def ethernet(frame: bytes) -> Packet:
-    cursor = Cursor(frame, "Ethernet frame")
+def _ethernet(frame: bytes) -> _Packet:
+    cursor = _Cursor(frame, "Ethernet frame")
     cursor.take(12)
     return _typed(cursor.number(2), cursor)
 
 
-def radiotap(frame: bytes) -> Packet:
-    cursor = Cursor(frame, "radiotap header")
+def _radiotap(frame: bytes) -> _Packet:
+    cursor = _Cursor(frame, "radiotap header")
     cursor.take(2)
     length = cursor.little_endian(2)
     present = word = cursor.little_endian(4)
@@ -109,11 +179,11 @@ def radiotap(frame: bytes) -> Packet:
     flags = cursor.number() if present & _RADIOTAP_FLAGS else 0
     if flags & _RADIOTAP_BAD_CHECKSUM:
         raise FrameError("the radio received this frame with a bad checksum")
-    return wlan(frame[length:], padded=bool(flags & _RADIOTAP_PADDED))
+    return _wlan(frame[length:], padded=bool(flags & _RADIOTAP_PADDED))
 
 
-def wlan(frame: bytes, padded: bool = False) -> Packet:
-    cursor = Cursor(frame, "802.11 frame")
+def _wlan(frame: bytes, padded: bool = False) -> _Packet:
+    cursor = _Cursor(frame, "802.11 frame")
     kind, flags = cursor.take(2)
     if kind & 0x0F != _WLAN_DATA or kind & _WLAN_NO_BODY:
         raise FrameError("this 802.11 frame carries no data")
@@ -127,7 +197,7 @@ def wlan(frame: bytes, padded: bool = False) -> Packet:
     return _typed(0 if cursor.rest().startswith(_SNAP) else cursor.number(2), cursor)
 
 
-def _typed(ethertype: int, cursor: Cursor) -> Packet:
+def _typed(ethertype: int, cursor: _Cursor) -> _Packet:
     while ethertype in _VLAN_TAGS:
         ethertype = cursor.number(4) & 0xFFFF
     if ethertype <= _LARGEST_LENGTH:
@@ -137,61 +207,51 @@ def _typed(ethertype: int, cursor: Cursor) -> Packet:
     return ethertype, cursor.rest()
 
 
-def _linux_cooked(frame: bytes) -> Packet:
-    cursor = Cursor(frame, "Linux cooked header")
+def _linux_cooked(frame: bytes) -> _Packet:
+    cursor = _Cursor(frame, "Linux cooked header")
     device = int.from_bytes(cursor.take(14)[2:4])
     return _after_cooked(device, cursor.number(2), cursor)
 
 
-def _linux_cooked_2(frame: bytes) -> Packet:
-    cursor = Cursor(frame, "Linux cooked header")
+def _linux_cooked_2(frame: bytes) -> _Packet:
+    cursor = _Cursor(frame, "Linux cooked header")
     ethertype = cursor.number(2)
     return _after_cooked(int.from_bytes(cursor.take(18)[6:8]), ethertype, cursor)
 
 
-def _after_cooked(device: int, ethertype: int, cursor: Cursor) -> Packet:
-    return radiotap(cursor.rest()) if device == _COOKED_RADIOTAP else _typed(ethertype, cursor)
+def _after_cooked(device: int, ethertype: int, cursor: _Cursor) -> _Packet:
+    return _radiotap(cursor.rest()) if device == _COOKED_RADIOTAP else _typed(ethertype, cursor)
 
 
-def _raw_ip(frame: bytes) -> Packet:
-    return IPV6 if Cursor(frame, "IP packet").number() >> 4 == 6 else IPV4, frame
+def _raw_ip(frame: bytes) -> _Packet:
+    return _IPV6 if _Cursor(frame, "IP packet").number() >> 4 == 6 else _IPV4, frame
 
 
-def _loopback(frame: bytes) -> Packet:
+def _loopback(frame: bytes) -> _Packet:
     return _raw_ip(frame[4:])
 
 
 # The numbers are those of tcpdump.org's list of link types.
-_BY_LINK_TYPE: dict[int, Callable[[bytes], Packet]] = {
+_BY_LINK_TYPE: dict[int, Callable[[bytes], _Packet]] = {
     0: _loopback,
-    1: ethernet,
+    1: _ethernet,
     101: _raw_ip,
-    105: wlan,
+    105: _wlan,
     113: _linux_cooked,
-    127: radiotap,
+    127: _radiotap,
     228: _raw_ip,
     229: _raw_ip,
     276: _linux_cooked_2,
 }
 
 
-# JOINED v2x/captures/layers.py: Opens the security envelopes of IEEE 1609.2 and ETSI TS 103 097. Signatures are not checked.
-
-
-_IEEE_VERSION = 3
-_UNSECURED, _SIGNED, _ENCRYPTED = 0x80, 0x81, 0x82
-_HOLDS_ITS_DATA = 0x40
-
-_OLD_ETSI_VERSION = 2
-_OLD_UNSECURED, _OLD_SIGNED = 0, 1
-
-
-def is_envelope(data: bytes) -> bool:
+def _is_envelope(data: bytes) -> bool:
     return len(data) > 1 and data[0] == _IEEE_VERSION and data[1] >= _UNSECURED
 
 
-def opened(envelope: bytes) -> bytes:
-    cursor = Cursor(envelope, "security envelope")
+def _opened(envelope: bytes) -> bytes:
+    """Open a security envelope of IEEE 1609.2 or ETSI TS 103 097. The signature is not checked."""
+    cursor = _Cursor(envelope, "security envelope")
     version = cursor.number()
     if version == _OLD_ETSI_VERSION:
         return _opened_old_etsi(cursor)
@@ -211,33 +271,21 @@ def opened(envelope: bytes) -> bytes:
     raise FrameError(f"a security envelope of version {version} is not supported")
 
 
-def _opened_old_etsi(cursor: Cursor) -> bytes:
+def _opened_old_etsi(cursor: _Cursor) -> bytes:
     cursor.take(cursor.prefixed_number())  # the header fields
     if cursor.number() not in (_OLD_UNSECURED, _OLD_SIGNED):
         raise FrameError("the secured payload is encrypted or not in the frame")
     return cursor.take(cursor.prefixed_number())
 
 
-# JOINED v2x/captures/layers.py: The message in anyone's GeoNetworking packet (ETSI EN 302 636-4-1) with BTP.
-
-
-_LAYER = "GeoNetworking packet"
-_NEWEST_VERSION = 1
-_COMMON_HEADER, _SECURED_PACKET = 1, 2
-_BTP_A, _BTP_B = 1, 2
-
-# By header type: unicast, anycast, geographic broadcast, and single-hop or multi-hop broadcast.
-_EXTENDED_HEADER_BYTES = {2: 48, 3: 44, 4: 44, 5: 28}
-_WITHOUT_PAYLOAD = {1: "beacon", 6: "location service packet"}
-
-
-def geonetworking_payload(packet: bytes) -> bytes:
-    cursor = Cursor(packet, _LAYER)
+def _geonetworking_payload(packet: bytes) -> bytes:
+    """Return the message in a GeoNetworking packet (ETSI EN 302 636-4-1) with BTP."""
+    cursor = _Cursor(packet, _GEONETWORKING)
     version, next_header = divmod(cursor.take(4)[0], 16)
-    if version > _NEWEST_VERSION:
+    if version > _NEWEST_GEONETWORKING_VERSION:
         raise FrameError(f"GeoNetworking version {version} is not supported")
     if next_header == _SECURED_PACKET:
-        cursor = Cursor(opened(cursor.rest()), _LAYER)
+        cursor = _Cursor(_opened(cursor.rest()), _GEONETWORKING)
     elif next_header != _COMMON_HEADER:
         raise FrameError(f"GeoNetworking next header {next_header} is not supported")
 
@@ -251,32 +299,23 @@ def geonetworking_payload(packet: bytes) -> bytes:
         raise FrameError(f"GeoNetworking transport {transport} is not BTP")
     cursor.take(_EXTENDED_HEADER_BYTES[header_type])
 
-    btp = Cursor(cursor.take(length), "BTP packet")
+    btp = _Cursor(cursor.take(length), "BTP packet")
     btp.take(BTP_HEADER_BYTES)  # the ports; the message's own header says what it is
     return btp.rest()
 
 
-# JOINED v2x/captures/layers.py: The message in a WAVE short message (IEEE 1609.3), versions 2 and 3.
-
-
-ETHERTYPE = 0x88DC
-
-_HAS_OPTIONS = 0x08
-_LAST_PSID_TRANSPORT, _LAST_PORT_TRANSPORT = 1, 3
-_FIRST_DATA_ELEMENT, _SAFETY_SUPPLEMENT = 0x80, 0x81
-
-
-def wsmp_payload(packet: bytes) -> bytes:
-    cursor = Cursor(packet, "WSMP packet")
+def _wsmp_payload(packet: bytes) -> bytes:
+    """Return the message in a WAVE short message (IEEE 1609.3) of version 2 or 3."""
+    cursor = _Cursor(packet, "WSMP packet")
     first = cursor.number()
     subtype, version = first >> 4, first & 0x07
     if subtype or version not in (2, 3):
         raise FrameError(f"WSMP version {version} with subtype {subtype} is not supported")
     data = _version_2_data(cursor) if version == 2 else _version_3_data(cursor, bool(first & _HAS_OPTIONS))
-    return opened(data) if is_envelope(data) else data
+    return _opened(data) if _is_envelope(data) else data
 
 
-def _version_3_data(cursor: Cursor, has_options: bool) -> bytes:
+def _version_3_data(cursor: _Cursor, has_options: bool) -> bytes:
     if has_options:
         _skip_options(cursor)
     transport = cursor.number()
@@ -291,80 +330,21 @@ def _version_3_data(cursor: Cursor, has_options: bool) -> bytes:
     return cursor.take(cursor.prefixed_number())
 
 
-def _skip_options(cursor: Cursor) -> None:
+def _skip_options(cursor: _Cursor) -> None:
     for _ in range(cursor.prefixed_number()):
         cursor.take(1)
         cursor.take(cursor.prefixed_number())
 
 
-def _version_2_data(cursor: Cursor) -> bytes:
+def _version_2_data(cursor: _Cursor) -> bytes:
     cursor.prefixed_number()  # the PSID
     while (element := cursor.number()) < _FIRST_DATA_ELEMENT:
         cursor.take(cursor.number())
-    data = Cursor(cursor.take(cursor.number(2) & 0x0FFF), "WSMP packet")
+    data = _Cursor(cursor.take(cursor.number(2) & 0x0FFF), "WSMP packet")
     # The supplement's control bytes go on while their top bit is set.
     while element == _SAFETY_SUPPLEMENT and data.number() & 0x80:
         pass
     return data.rest()
-
-
-# JOINED v2x/captures/layers.py:
-
-
-_UDP = 17
-_ETSI_PORTS = range(2001, 2023)
-_FRAGMENT_BITS = 0x3FFF
-
-
-def in_frame(link_type: int, frame: bytes) -> bytes:
-    ethertype, packet = link_packet(link_type, frame)
-    if ethertype not in (IPV4, IPV6):
-        return _in_packet(ethertype, packet)
-    # Roadside units forward what they send and hear by UDP, each make from a layer of its own choice.
-    datagram = _udp_payload(ethertype, packet)
-    if not may_hold_a_message(datagram):
-        datagram = forwarded_payload(datagram) or b""
-    if not may_hold_a_message(datagram):
-        raise FrameError(f"this UDP datagram holds no message of the types {', '.join(MESSAGE_NAMES)}")
-    return in_anything(datagram)
-
-
-def in_anything(data: bytes) -> bytes:
-    """For bytes that may be a bare message or begin at any layer around one."""
-    return next((unwrap(data) for start, unwrap in _STARTS if start.match(data)), data)
-
-
-def looks_like_a_start(data: bytes) -> bool:
-    return any(start.match(data) for start, _ in _STARTS)
-
-
-def may_hold_a_message(data: bytes) -> bool:
-    """Of any type. Too many bytes pass this to tell where a wrapped line begins."""
-    return looks_like_a_start(data) or other_type_of(data) is not None
-
-
-def _in_packet(ethertype: int, packet: bytes) -> bytes:
-    if ethertype == GEONETWORKING_ETHERTYPE:
-        return geonetworking_payload(packet)
-    if ethertype == ETHERTYPE:
-        return wsmp_payload(packet)
-    raise FrameError(f"ethertype {ethertype:#06x} is neither GeoNetworking nor WSMP")
-
-
-def _udp_payload(ethertype: int, packet: bytes) -> bytes:
-    cursor = Cursor(packet, "IP packet")
-    if ethertype == IPV6:
-        protocol = cursor.take(40)[6]
-    else:
-        header = cursor.take(20)
-        cursor.take(max(0, 4 * (header[0] & 0x0F) - 20))
-        protocol = header[9]
-        if int.from_bytes(header[6:8]) & _FRAGMENT_BITS:
-            raise FrameError("fragments of IP packets are not put together")
-    if protocol != _UDP:
-        raise FrameError(f"IP protocol {protocol} is not UDP, so this is not V2X")
-    length = int.from_bytes(cursor.take(8)[4:6])
-    return cursor.take(max(0, length - 8))
 
 
 def _one_of(numbers: Iterable[int], size_bytes: int = 1) -> bytes:
@@ -377,13 +357,13 @@ _PORTS = _one_of([*_ETSI_PORTS, *(kind.port for kind in MESSAGE_TYPES), *CUSTOM_
 _UNWRAPPERS: dict[bytes, Callable[[bytes], bytes]] = {
     # An ETSI header or a J2735 MessageFrame, with a message id of the table.
     rb"[\x01\x02]%b|\x00%b" % (_ETSI_IDS, _J2735_IDS): bytes,
-    rb"\xff{6}|.{12}(\x81\x00..)?(\x89\x47|\x88\xdc)": lambda frame: _in_packet(*ethernet(frame)),
-    rb"[\x08\x88]\x00..\xff{6}": lambda frame: _in_packet(*wlan(frame)),
-    rb"\x00\x00[\x08-\xff]\x00": lambda frame: _in_packet(*radiotap(frame)),
-    rb"[\x11\x12]\x00": geonetworking_payload,
+    rb"\xff{6}|.{12}(\x81\x00..)?(\x89\x47|\x88\xdc)": lambda frame: _in_packet(*_ethernet(frame)),
+    rb"[\x08\x88]\x00..\xff{6}": lambda frame: _in_packet(*_wlan(frame)),
+    rb"\x00\x00[\x08-\xff]\x00": lambda frame: _in_packet(*_radiotap(frame)),
+    rb"[\x11\x12]\x00": _geonetworking_payload,
     # A bare BTP header with one of ETSI's ports, or one of ours.
     rb"%b..[\x00-\x02]" % _PORTS: lambda packet: packet[BTP_HEADER_BYTES:],
-    rb"\x03[\x80-\x82]": opened,
-    rb"\x03[\x00-\x03]|\x0b[\x01-\x04]": wsmp_payload,
+    rb"\x03[\x80-\x82]": _opened,
+    rb"\x03[\x00-\x03]|\x0b[\x01-\x04]": _wsmp_payload,
 }
 _STARTS = [(re.compile(start, re.DOTALL), unwrap) for start, unwrap in _UNWRAPPERS.items()]

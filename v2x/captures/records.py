@@ -83,14 +83,14 @@ class RecordingReader:
             first = self._read_line(passage[0])
             if not type_name(first) and len(passage) > 1:
                 joined = b"".join(line.content for line in passage if isinstance(line.content, bytes))
-                unwrapped = self._read_line(hex_lines.Line(passage[0].number, joined))
+                unwrapped = self._read_line(hex_lines.HexLine(passage[0].number, joined))
                 if type_name(unwrapped) and "warning" not in unwrapped:
                     yield unwrapped
                     continue
             yield first
             yield from map(self._read_line, passage[1:])
 
-    def _read_line(self, line: hex_lines.Line) -> Record:
+    def _read_line(self, line: hex_lines.HexLine) -> Record:
         if isinstance(line.content, bytes):
             return {"frame": line.number} | self._read(layers.in_anything, line.content)
         return {"frame": line.number, "error": str(line.content)}

@@ -1,4 +1,4 @@
-"""Every SPaT of a recording, by intersection."""
+"""Reads every SPaT of a recording, and works out what each signal group showed and announced, and when."""
 
 import statistics
 from collections import defaultdict
@@ -17,10 +17,12 @@ from v2x.messages import MESSAGE_TYPES, SPAT, Colour, Phase
 from v2x.wire.units import HOUR_MS, MINUTE_MS, resolve_mark, unix_ms
 from v2x.wire.uper import Value
 
-# JOINED v2x/captures/spat_log.py:
-
-
 MOST_MESSAGES = 2_000_000
+USUAL_INTERVAL_MS = 100
+_DAY_MS = 24 * HOUR_MS
+_OUT_OF_ORDER_MS = 5000
+_STRAY_MS = 30_000
+_STRAY_AMONG = 10
 
 
 class IntersectionId(NamedTuple):
@@ -28,7 +30,7 @@ class IntersectionId(NamedTuple):
     region: int | None
 
 
-class Entry(NamedTuple):
+class SpatEntry(NamedTuple):
     """One intersection in one message. `spat` and `intersection` are parts of the message's layout."""
 
     captured_ms: int | None
@@ -38,7 +40,7 @@ class Entry(NamedTuple):
 
 
 class SpatLog(NamedTuple):
-    entries: dict[IntersectionId, list[Entry]]
+    entries: dict[IntersectionId, list[SpatEntry]]
     """In the file's order."""
     unread_frames: int
 
@@ -54,7 +56,7 @@ def read_spat_log(file: BinaryIO, name: str) -> SpatLog:
             record["skimmed"] = skimmer.skim(pdu.asn1_name, pdu.data)
         return record | pdu.warning()
 
-    entries: dict[IntersectionId, list[Entry]] = defaultdict(list)
+    entries: dict[IntersectionId, list[SpatEntry]] = defaultdict(list)
     unread_frames = messages = 0
     for record in RecordingReader(skim).read_file(file, name):
         unread_frames += not type_name(record)
@@ -66,21 +68,11 @@ def read_spat_log(file: BinaryIO, name: str) -> SpatLog:
             spat = skimmed.layout.get("spat", skimmed.layout)
             for each in spat["intersections"]:
                 key = IntersectionId(each["id"]["id"], each["id"].get("region"))
-                entries[key].append(Entry(captured_ms, skimmed, spat, each))
+                entries[key].append(SpatEntry(captured_ms, skimmed, spat, each))
     return SpatLog(dict(entries), unread_frames)
 
 
-# JOINED v2x/captures/spat_log.py: When each SPaT of an intersection was made, from whatever clocks the recording has.
-
-
-USUAL_INTERVAL_MS = 100
-_DAY_MS = 24 * HOUR_MS
-_OUT_OF_ORDER_MS = 5000
-_STRAY_MS = 30_000
-_STRAY_AMONG = 10
-
-
-class Times(NamedTuple):
+class _MessageTimes(NamedTuple):
     instants_ms: list[int]
     """For each entry."""
     knows_minute: bool
@@ -89,8 +81,11 @@ class Times(NamedTuple):
     """If not, the messages were only counted."""
 
 
-def message_times(entries: Sequence[Entry]) -> Times:
-    """A message's own time comes first, since its TimeMarks count on that clock."""
+def _message_times(entries: Sequence[SpatEntry]) -> _MessageTimes:
+    """Work out when each SPaT was made, from whatever clocks the recording has.
+
+    A message's own time comes first, since its TimeMarks count on that clock.
+    """
     stamps = [_stamp(entry) for entry in entries]
     if len(stamps) > 1 and len({second_ms for _, second_ms in stamps}) == 1:
         stamps = [(None, None)] * len(stamps)  # a filler, or a clock that stands
@@ -113,17 +108,17 @@ def message_times(entries: Sequence[Entry]) -> Times:
         instants_ms.append(now_ms)
         before_ms, captured_before_ms = now_ms, entry.captured_ms
     has_clock = entries[0].captured_ms != entries[-1].captured_ms
-    return Times(instants_ms, knows_minute, has_clock or any(ms is not None for _, ms in stamps))
+    return _MessageTimes(instants_ms, knows_minute, has_clock or any(ms is not None for _, ms in stamps))
 
 
-def is_stray(instants_ms: Sequence[int], index: int) -> bool:
-    """Far out of line with its neighbours, as when the minute turns a moment after the second."""
+def _is_stray(instants_ms: Sequence[int], index: int) -> bool:
+    """Whether a time is far from its neighbours, as when the minute turns a moment after the second."""
     reach = min(_STRAY_AMONG, index, len(instants_ms) - 1 - index)
     median_ms = sorted(instants_ms[index - reach : index + reach + 1])[reach]
     return abs(instants_ms[index] - median_ms) > _STRAY_MS
 
 
-def _stamp(entry: Entry) -> tuple[int | None, int | None]:
+def _stamp(entry: SpatEntry) -> tuple[int | None, int | None]:
     spat, intersection = entry.message.own(entry.spat), entry.message.own(entry.intersection)
     return signal_timing.ms_of_the_year(spat, intersection), signal_timing.ms_of_the_minute(intersection)
 
@@ -132,12 +127,11 @@ def _next_such(ms_of_period: int, period_ms: int, from_ms: int) -> int:
     return from_ms + (ms_of_period - from_ms) % period_ms
 
 
-# JOINED v2x/captures/spat_log.py: What one signal group showed and announced, message by message.
+class GroupState(NamedTuple):
+    """What one signal group showed and announced in one message."""
 
-
-class Moment(NamedTuple):
     at_ms: int
-    entry: Entry
+    entry: SpatEntry
     events: list[Value]
     """The group's, in the message's layout."""
 
@@ -150,7 +144,7 @@ class Moment(NamedTuple):
         return signal_timing.COLOURS[self.state]
 
     def phases(self, zero_ms: int) -> tuple[Phase, ...]:
-        """With their ends in seconds after `zero_ms`, however wrong they are."""
+        """Return the announced phases, with their ends in seconds after `zero_ms`, however wrong they are."""
         events = [event | {"timing": self.timing(event)} for event in self.events]
         return signal_timing.read_phases({"state-time-speed": events}, self.at_ms, zero_ms)
 
@@ -159,7 +153,9 @@ class Moment(NamedTuple):
 
 
 class Timeline(NamedTuple):
-    moments: list[Moment]
+    """The states of one signal group through a recording."""
+
+    moments: list[GroupState]
     """By rising time, one for each instant."""
     strays: int
     """Messages that were left out for their time stamp."""
@@ -169,34 +165,34 @@ class Timeline(NamedTuple):
     """False if nothing relates the TimeMarks to the messages' times."""
 
 
-def signal_groups(entries: Sequence[Entry]) -> list[int]:
+def signal_groups(entries: Sequence[SpatEntry]) -> list[int]:
     layouts = {id(entry.intersection): entry.intersection for entry in entries}
     return sorted({int(state["signalGroup"]) for each in layouts.values() for state in each["states"]})
 
 
-def timeline(entries: Sequence[Entry], signal_group: int) -> Timeline:
+def timeline(entries: Sequence[SpatEntry], signal_group: int) -> Timeline:
     listing = [(entry, events) for entry in entries if (events := _events(entry, signal_group))]
-    times = message_times([entry for entry, _ in listing])
-    by_instant: dict[int, Moment] = {}
+    times = _message_times([entry for entry, _ in listing])
+    by_instant: dict[int, GroupState] = {}
     strays = 0
     for index, (at_ms, (entry, events)) in enumerate(zip(times.instants_ms, listing, strict=True)):
-        if is_stray(times.instants_ms, index):
+        if _is_stray(times.instants_ms, index):
             strays += 1
         elif at_ms not in by_instant:
-            by_instant[at_ms] = Moment(at_ms, entry, events)
+            by_instant[at_ms] = GroupState(at_ms, entry, events)
     moments = [by_instant[at_ms] for at_ms in sorted(by_instant)]
     if shift_ms := _clock_error_ms(moments, times):
         moments = [moment._replace(at_ms=moment.at_ms + shift_ms) for moment in moments]
     return Timeline(moments, strays, times.knows_minute, times.knows_second, shift_ms is not None)
 
 
-def _events(entry: Entry, signal_group: int) -> list[Value] | None:
+def _events(entry: SpatEntry, signal_group: int) -> list[Value] | None:
     states = entry.intersection["states"]
     return next((state["state-time-speed"] for state in states if state["signalGroup"] == signal_group), None)
 
 
-def _clock_error_ms(moments: Sequence[Moment], times: Times) -> int | None:
-    """Where no message gives the minute, the colours do: a phase mostly ends when it last said it would."""
+def _clock_error_ms(moments: Sequence[GroupState], times: _MessageTimes) -> int | None:
+    """Estimate the offset of a clock that lacks the minute: phases mostly end when last announced."""
     if times.knows_minute:
         return 0
     errors_ms = [

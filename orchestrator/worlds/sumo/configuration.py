@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 
 from orchestrator.worlds.sumo.messages import Switch
 from platoonbase.errors import InputError
-from platoonbase.text import Content, content_of, read_text
+from platoonbase.text import FileKey, file_key, read_text
 from platoonbase.xml_files import parse_xml, scan_xml
 
 # JOINED orchestrator/worlds/sumo/configuration.py: Finds in SUMO's XML files what libsumo does not tell: other files, vehicle types and signal rules.
@@ -47,7 +47,7 @@ class Contents:
 
 
 def contents_of(path: Path) -> Contents:
-    return _contents(content_of(path))
+    return _contents(file_key(path))
 
 
 def output_attributes(tag: str, attributes: dict[str, str]) -> list[str]:
@@ -68,7 +68,7 @@ def seconds_of(text: str) -> float:
 
 
 @functools.lru_cache(maxsize=256)
-def _contents(content: Content) -> Contents:
+def _contents(content: FileKey) -> Contents:
     scanner = _Scanner()
     scan_xml(content.path, scanner.start)
     return scanner.found

@@ -30,7 +30,7 @@ from orchestrator.worlds.sumo.configuration import (
 )
 from orchestrator.worlds.sumo.messages import FLEET_TYPE, Load, Occupied, Refusal, Scene, StopLine, Survey
 from platoonbase.errors import InputError, RunError
-from platoonbase.text import Content, content_of, printable
+from platoonbase.text import FileKey, file_key, printable
 from platoonbase.transport.messages import Message, Reader
 from platoonbase.xml_files import parse_xml, unpacked
 
@@ -270,12 +270,12 @@ def surveyed(config: Path, edges: tuple[str, ...], lane: int | None, timeout_s: 
         files = read_configuration(config).files.values()
     except InputError as error:
         raise InputError(f"world.config: {error}") from None
-    return _surveyed(tuple(map(content_of, (config, *files))), edges, lane, timeout_s)
+    return _surveyed(tuple(map(file_key, (config, *files))), edges, lane, timeout_s)
 
 
 @functools.lru_cache(maxsize=16)
 def _surveyed(
-    files: tuple[Content, ...], edges: tuple[str, ...], lane: int | None, timeout_s: float
+    files: tuple[FileKey, ...], edges: tuple[str, ...], lane: int | None, timeout_s: float
 ) -> Survey:
     config = files[0].path
     configuration = read_configuration(config)

@@ -175,7 +175,7 @@ def test_the_winner_asked_for_the_command_and_beliefs_are_near_the_truth(tmp_pat
 def test_recording_changes_no_score_and_a_run_without_a_folder_gathers_nothing(faulty):
     class Nothing:
         def __call__(self, snapshot):
-            assert not snapshot.journal
+            assert not snapshot.fate_pages
             assert [control.insight for control in snapshot.controls] == [None] * 3
 
     summary = run_ring(SMALL | {"faults": FAULTS}, observers=[Nothing()])

@@ -6,7 +6,7 @@ from orchestrator.signals import replay as loading
 from platoonbase.errors import InputError
 from platoonlab.report.run_tables import notices
 from tests.runs import read_rows, run_ring, run_scenario
-from tests.v2x.recordings.field import AMBER, GREEN, RED, as_hex, as_pcap, cycle, mark, spat
+from tests.v2x.captures.field import AMBER, GREEN, RED, as_hex, as_pcap, cycle, mark, spat
 from v2x.captures.records import read_file
 from v2x.messages import Colour, Phase
 from v2x.signal_timing import COLOURS

@@ -3,7 +3,7 @@ import stat
 import pytest
 
 from platoonbase.errors import InputError
-from platoonbase.transport.sockets import NODE_FILE, ORCHESTRATOR_FILE, node_keys, orchestrator_keys
+from platoonbase.transport.keys import NODE_FILE, ORCHESTRATOR_FILE, node_keys, orchestrator_keys
 
 
 def test_keys_are_made_once_for_their_owner_and_each_end_trusts_the_other(tmp_path):

@@ -6,7 +6,7 @@ import textwrap
 import pytest
 
 from platoonbase.errors import InputError
-from tests.v2x.recordings import framings as f
+from tests.v2x.captures import framings as f
 from tests.v2x.samples import MAP, MESSAGES, PCM, SPAT, frame_of, message_frame, pdu_of
 from v2x.captures.pcap import PcapWriter
 from v2x.reference import Reference

@@ -5,9 +5,10 @@ import threading
 import pytest
 
 from platoonbase.errors import InputError, RunError
-from platoonbase.transport.sockets import LOOPBACK, NODE_FILE, Address, node_keys, orchestrator_keys
+from platoonbase.transport.keys import NODE_FILE, node_keys, orchestrator_keys
+from platoonbase.transport.sockets import LOOPBACK, Address
 from platoonbase.transport.uplink import Uplink
-from tests.v2x.link.test_hub import open_hub
+from tests.platoonbase.transport.test_hub import open_hub
 
 
 @contextlib.contextmanager

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.v2x.recordings.framings import only_record, short_length
+from tests.v2x.captures.framings import only_record, short_length
 from tests.v2x.samples import MAP, message_frame, pdu_of
 from v2x.messages import Lane
 from v2x.wire import uper

@@ -2,7 +2,7 @@ import struct
 
 import pytest
 
-from tests.v2x.recordings import framings as f
+from tests.v2x.captures import framings as f
 from tests.v2x.samples import SPAT, message_frame, pdu_of
 from tests.v2x.tshark import needs_tshark, tshark_fields
 

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from platoonbase.errors import InputError
 from platoonlab.cli.decode import decode
 from tests.runs import platoonlab
-from tests.v2x.recordings.framings import pcap
+from tests.v2x.captures.framings import pcap
 from tests.v2x.samples import MAP, MESSAGES, PAM, SPAT, frame_of, pdu_of
 
 

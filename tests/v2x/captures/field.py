@@ -2,7 +2,7 @@
 
 import struct
 
-from tests.v2x.recordings.framings import ethernet, unsecured, wsmp
+from tests.v2x.captures.framings import ethernet, unsecured, wsmp
 from v2x.wire import uper
 
 GREEN, AMBER, RED = "permissive-Movement-Allowed", "permissive-clearance", "stop-And-Remain"

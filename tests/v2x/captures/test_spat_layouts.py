@@ -1,6 +1,6 @@
 import json
 
-from tests.v2x.recordings.field import spat
+from tests.v2x.captures.field import spat
 from v2x.captures.decoding import identify
 from v2x.captures.spat_layouts import Skimmer
 from v2x.messages import SPAT

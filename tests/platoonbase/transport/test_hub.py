@@ -7,15 +7,9 @@ import zmq
 
 from platoonbase.errors import InputError
 from platoonbase.transport.hub import Hub
+from platoonbase.transport.keys import NODE_FILE, fresh_keys, node_keys, orchestrator_keys
 from platoonbase.transport.messages import Reader, TuneIn, pack
-from platoonbase.transport.sockets import (
-    LOOPBACK,
-    NODE_FILE,
-    Address,
-    fresh_keys,
-    node_keys,
-    orchestrator_keys,
-)
+from platoonbase.transport.sockets import LOOPBACK, Address
 from tests.end_to_end.fleets import wait_until
 
 SECRET = TuneIn(b"for the hub's eyes only")

@@ -1,14 +1,16 @@
-"""What became of each frame on its way to each receiver, for a run's folder."""
+"""The record of what became of each frame on its way to each receiver. `explain` reads it."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from netem import links as fates
-from netem.delivery import Arrivals, Copies, InFlight, SendQueues
+from netem import fates
+from netem.arrays import Ints, Mask
+from netem.delivery import Arrivals, InFlight, SendQueues
 from netem.fault_schedule import NO_FAULT, FaultSchedule
-from netem.interface import DELIVERED, IN_FLIGHT, ChannelSetup, JournalPage
-from netem.links import Frames, Ints, Links, Mask, Traffic, kind_names
+from netem.impairments import Copies
+from netem.interface import DELIVERED, IN_FLIGHT, ChannelSetup, FatePage
+from netem.links import Frames, Links, TickTraffic, kind_names
 from platoonbase.blocks import BLOCK_TICKS, Block, pack_block
 
 _SENT = ("tick", "sender", "turn", "type", "lie")
@@ -20,11 +22,12 @@ _TURN_SHIFT, _FAULT_SHIFT = 1, 32
 """A copy's tag holds whether it is a duplicate, its frame's turn, and the fault that bore on it."""
 
 
-class Journal:
-    """A row is written when a fate is sealed, so deliveries stand in the order of their inbox.
+class FateLog:
+    """Writes a row when a frame's fate on a link is decided, and packs the rows into pages.
 
-    A page also lists those of its own frames that are still in flight, or wait at their sender. So a
-    link that has no row on its frame's page was out of range, however the run ends.
+    Deliveries stand in the order of their inbox. A page also lists those of its frames that are still in
+    flight, or wait at their sender. So a link with no row on its frame's page was out of range, however the
+    run ends.
     """
 
     def __init__(
@@ -41,7 +44,7 @@ class Journal:
         self._sent: list[Ints] = []
         self._fates: list[Ints] = []
         self._first_tick, self._tick, self._rows, self._faults_told = 0, -1, 0, 0
-        self._pages: list[JournalPage] = []
+        self._pages: list[FatePage] = []
 
     def add_arrivals(self, tick: int, arrivals: Arrivals, unheard: Mask | None) -> None:
         self._tick = tick
@@ -52,9 +55,17 @@ class Journal:
             self._add_copies(arrivals, np.where(unheard, fates.DEAD_RADIO, fates.PASSED), killers)
 
     def add_sent(
-        self, handed: Frames, traffic: Traffic, fate: Ints, cut_off: Links | None, lies: Sequence[int] | None
+        self,
+        handed: Frames,
+        traffic: TickTraffic,
+        fate: Ints,
+        cut_off: Links | None,
+        lies: Sequence[int] | None,
     ) -> None:
-        """`cut_off` are the links that a fault has put out of range. `lies` has a fault for each frame."""
+        """Record the frames of a tick, and those that were dropped at once.
+
+        `cut_off` are the links that a fault has put out of range. `lies` has a fault's number for each frame.
+        """
         frames, self._tick = traffic.frames, traffic.tick
         lie = NO_FAULT if lies is None else np.array(lies, np.int64)
         self._sent.append(_rows(traffic.tick, handed.sender, handed.turn, handed.kind, lie))
@@ -68,8 +79,8 @@ class Journal:
         if cut_off is not None:
             self._add_drops(traffic, cut_off, np.full(len(cut_off.frame), fates.RANGE))
 
-    def tags(self, traffic: Traffic, copies: Copies) -> Ints:
-        """What a copy must carry along for its row."""
+    def tags(self, traffic: TickTraffic, copies: Copies) -> Ints:
+        """Return what each copy must carry in flight, so that its row can be written when it arrives."""
         tags = traffic.frames.turn[traffic.links.frame[copies.link]] << _TURN_SHIFT
         is_duplicate = np.zeros(len(tags), bool)
         is_duplicate[1:] = copies.link[1:] == copies.link[:-1]
@@ -86,7 +97,7 @@ class Journal:
         if len(self._sent) >= BLOCK_TICKS or self._rows >= _MOST_ROWS:
             self.close_page()
 
-    def take_pages(self) -> list[JournalPage]:
+    def take_pages(self) -> list[FatePage]:
         pages, self._pages = self._pages, []
         return pages
 
@@ -97,7 +108,7 @@ class Journal:
         waiting = self._queues.waiting()
         waiting = waiting.only(waiting.tick >= self._first_tick)
         self._add_frames(waiting, self._audience(waiting), _IN_FLIGHT)
-        # A user's model may have given a cause one of the journal's own names.
+        # A user's model may have given a cause one of the fate log's own names.
         names = {
             code: f"model_{cause}" if cause in (DELIVERED, IN_FLIGHT) else cause
             for cause, code in self._causes.items()
@@ -114,7 +125,7 @@ class Journal:
             words["station"] = [station.name for station in stations]
             tables["stations"] = {"listens": self._listens.astype(np.int64)}
         block = Block(self._first_tick, self._tick, words, tables)
-        self._pages.append(JournalPage(self._first_tick, pack_block(block)))
+        self._pages.append(FatePage(self._first_tick, pack_block(block)))
         self._sent, self._fates = [], []
         self._first_tick, self._rows = self._tick + 1, 0
         self._faults_told += len(begun)
@@ -127,13 +138,13 @@ class Journal:
         wait, duplicate = self._tick - copies.sent_tick, copies.tag & 1
         self._add(wait, copies.sender, turn, copies.receiver, duplicate, 1 - copies.intact, fate, fault)
 
-    def _add_drops(self, traffic: Traffic, links: Links, fate: Ints) -> None:
+    def _add_drops(self, traffic: TickTraffic, links: Links, fate: Ints) -> None:
         fault = self._to_blame(traffic, links, fate) if self._schedule.active else NO_FAULT
         wait, turn = self._tick - traffic.frames.tick[links.frame], traffic.frames.turn[links.frame]
         self._add(wait, links.sender, turn, links.receiver, 0, 0, fate, fault)
 
     def _audience(self, frames: Frames) -> Mask:
-        """By frame and station."""
+        """Return which stations could hear each frame, by frame and station."""
         audience: Mask = self._listens & (frames.sender[:, None] != np.arange(len(self._listens)))
         return audience
 
@@ -142,7 +153,7 @@ class Journal:
         wait = self._tick - frames.tick[frame]
         self._add(wait, frames.sender[frame], frames.turn[frame], receiver, 0, 0, fate, NO_FAULT)
 
-    def _to_blame(self, traffic: Traffic, links: Links, fate: Ints) -> Ints:
+    def _to_blame(self, traffic: TickTraffic, links: Links, fate: Ints) -> Ints:
         schedule = self._schedule
         by_loss, killers = schedule.setters(("loss",), links), schedule.killers
         suspects = {

@@ -5,7 +5,7 @@ import random
 import pytest
 from pycrate_asn1dir import ITS_IS
 
-from tests.v2x.recordings.framings import only_record
+from tests.v2x.captures.framings import only_record
 
 PRIVATE_REGION = 200
 
