@@ -1,7 +1,8 @@
-"""Every speed and memory figure in docs/results.md, each beside its baseline. Use an idle machine."""
+"""Measures the speed and memory figures of docs/results.md. Use an idle machine."""
 
 import itertools
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -9,9 +10,9 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.bare_lockstep import bare_tick_ms
-from benchmarks.contenders import Contender, Timing, first_release, ours
 from benchmarks.mpc import measure_mpc
 from benchmarks.probe import Measured, measure
 from orchestrator.scenario.loading import load_scenario
@@ -20,6 +21,39 @@ _COMMAND = str(Path(sys.executable).with_name("platoonlab"))
 _CITY_START = ("city", "--set", "max_time_s=30")
 _REAL_TIME_MS = 100
 _FLEET_STEP = 50
+_CHECKOUT = Path(__file__).resolve().parent.parent
+_COMPILED_PYTHON = _CHECKOUT / ".venv" / "compiled" / "bin" / "python"
+
+
+class _Timing(NamedTuple):
+    tick_ms: float
+    command_s: float
+    """With the start-up and the report."""
+
+
+class _Build(NamedTuple):
+    name: str
+    python: Path
+    tree: Path | None = None
+
+    def time(self, words: Sequence[str]) -> _Timing:
+        """Time a recorded run, at the usual ten ticks a second."""
+        environment = os.environ | {"PYTHONPATH": str(self.tree or "")}
+        with tempfile.TemporaryDirectory() as folder:
+            command = [str(self.python), "-P", "-m", "platoonlab", "run", *words, "--out", folder]
+            began_s = time.perf_counter()
+            ran = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+            command_s = time.perf_counter() - began_s
+            if ran.returncode:
+                raise SystemExit(f"{self.name} failed: {ran.stderr}")
+            timing = json.loads(Path(folder, "summary.json").read_text())["timing"]
+        return _Timing(100 * timing["wall_s"] / timing["sim_s"], command_s)
+
+
+def _builds() -> list[_Build]:
+    """Return the checkout, and its compiled build if `make compiled` has made one."""
+    compiled = [_Build("compiled", _COMPILED_PYTHON)] if _COMPILED_PYTHON.exists() else []
+    return [_Build("plain", Path(sys.executable), _CHECKOUT), *compiled]
 
 
 def ring() -> None:
@@ -33,11 +67,11 @@ def city() -> None:
 
 
 def largest() -> None:
-    """`city` grows at its density, in steps of 50 cars, until its first 30 s take longer than that."""
-    for contender in ours():
+    """Grow `city` at its density, in steps of 50 cars, until it no longer keeps real time."""
+    for build in _builds():
         for cars in itertools.count(3 * _FLEET_STEP, _FLEET_STEP):
-            tick_ms = contender.time((*_CITY_START, *_city_of(cars))).tick_ms
-            print(f"{contender.name}, {cars} cars: {_REAL_TIME_MS / tick_ms:.2f} times real time", flush=True)
+            tick_ms = build.time((*_CITY_START, *_city_of(cars))).tick_ms
+            print(f"{build.name}, {cars} cars: {_REAL_TIME_MS / tick_ms:.2f} times real time", flush=True)
             if tick_ms > _REAL_TIME_MS:
                 break
 
@@ -68,25 +102,24 @@ def mpc() -> None:
 
 
 def _side_by_side(title: str, words: Sequence[str], rounds: int, nodes: int = 0) -> None:
-    """They take turns, and a ratio is the median of the rounds' own: a shared host changes its speed."""
+    """Time the builds in turns. A ratio is the median of the rounds' own, as a shared host changes speed."""
     bare_ms = []
-    with tempfile.TemporaryDirectory() as folder:
-        timings: dict[Contender, list[Timing]] = {each: [] for each in (first_release(Path(folder)), *ours())}
-        for _ in range(rounds):
-            for contender, own in timings.items():
-                own.append(contender.time(words))
-            bare_ms += [bare_tick_ms(nodes, ticks=10_000 // nodes)] if nodes else []
+    timings: dict[_Build, list[_Timing]] = {each: [] for each in _builds()}
+    for _ in range(rounds):
+        for build, own in timings.items():
+            own.append(build.time(words))
+        bare_ms += [bare_tick_ms(nodes, ticks=10_000 // nodes)] if nodes else []
     bare = f"; bare lockstep {statistics.median(bare_ms):.2f} ms" if nodes else ""
     print(f"\n{title}, {rounds} rounds{bare}")
-    print("| Code | ms a tick | Times as fast (least to most) | Over bare | Whole command, s |")
+    print("| Build | ms a tick | Times as fast as plain (least to most) | Over bare | Whole command, s |")
     print("|---" * 5 + "|")
-    first_ms = [timing.tick_ms for timing in next(iter(timings.values()))]
-    for contender, own in timings.items():
+    plain_ms = [timing.tick_ms for timing in next(iter(timings.values()))]
+    for build, own in timings.items():
         ticks_ms, commands_s = zip(*own, strict=True)
-        gains = [first / ms for first, ms in zip(first_ms, ticks_ms, strict=True)]
+        gains = [plain / ms for plain, ms in zip(plain_ms, ticks_ms, strict=True)]
         over = [ms / floor_ms for ms, floor_ms in zip(ticks_ms, bare_ms, strict=False)]
         cells = (
-            contender.name,
+            build.name,
             f"{statistics.median(ticks_ms):.2f}",
             f"{statistics.median(gains):.2f} ({min(gains):.2f} to {max(gains):.2f})",
             f"{statistics.median(over):.1f}" if over else "",

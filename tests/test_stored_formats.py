@@ -85,3 +85,11 @@ def test_a_stored_run_in_sumo_keeps_its_traffic_and_its_lie(tmp_path):
     assert "claims an acceleration of 10" in (folder / "report.html").read_text()
     rows = csv.DictReader((folder / "traffic.csv").read_text().splitlines())
     assert len(traffic_data(read_run(folder))["cars"]) == len({row["car"] for row in rows}) > 1
+
+
+def test_the_scenario_in_a_stored_compose_folder_runs_with_its_law(tmp_path):
+    folder = shutil.copytree(STORED / "compose-1" / "docker-compose.scenario", tmp_path / "scenario")
+    run = platoonlab.run(folder / "scenario.yaml", {"max_time_s": 3}, out=tmp_path / "run")
+    law = "inputs/follower.custom.file/law.py"
+    assert (run.folder / law).read_bytes() == (folder / law).read_bytes()
+    assert len(run.summary["vehicles"]) == 2

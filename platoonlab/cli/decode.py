@@ -1,4 +1,4 @@
-"""`platoonlab decode`."""
+"""The command `decode`, which shows the messages in a capture or in hex."""
 
 import json
 import logging
@@ -91,7 +91,7 @@ def _named_types(options: list[str]) -> "tuple[CustomType, ...]":
 
 
 def _types_beside(source: str) -> "tuple[CustomType, ...]":
-    """Only `messages` is read, so a run whose other inputs are gone still decodes."""
+    """Read the user's message types from the scenario beside a capture. Its other inputs may be gone."""
     from orchestrator.record.folder import SCENARIO
     from orchestrator.scenario import yaml_file
     from orchestrator.scenario.keys import validated

@@ -16,7 +16,7 @@ def _flag(name: str, metavar: str, says: str) -> Any:
 
 def falsify(
     scenario: options.ScenarioName = "ring",
-    strategy: options.Strategy = None,
+    strategy: options.StrategyOption = None,
     seed: options.Seed = None,
     assignments: options.Assignments = None,
     runs: Annotated[

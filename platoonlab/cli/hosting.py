@@ -1,4 +1,4 @@
-"""A run whose nodes somebody else starts: on other hosts, or in containers."""
+"""Hosts a run whose nodes somebody else starts, on other hosts or in containers."""
 
 import contextlib
 import dataclasses
@@ -21,17 +21,18 @@ from platoonbase.errors import InputError
 from platoonbase.transport.keys import NODE_FILE, orchestrator_keys
 from platoonbase.transport.sockets import Address
 from platoonlab.cli.terminal import conclude, run_in_terminal
-from platoonlab.containers.environment import SHARED, check_copies, how_to_go_on, refuse_unseen_files
+from platoonlab.containers.copies import check_copies
+from platoonlab.containers.environment import SHARED, how_to_go_on, refuse_unseen_files
 
 if TYPE_CHECKING:
     from platoonlab.dashboard.live_run import LiveRun
 
-_SEND_HOME_S = 30.0
+_DISMISSAL_S = 30.0
 _MOST_STARTED = 10_000
 _WAIT_S_A_SPARE_NODE = 5
 
 
-class Nodes(NamedTuple):
+class NodeOptions(NamedTuple):
     """How the nodes come to the run."""
 
     listen: Address
@@ -43,7 +44,7 @@ class Nodes(NamedTuple):
     shared_folder: Path | None = None
 
 
-class Dashboard(NamedTuple):
+class DashboardOptions(NamedTuple):
     host: str
     port: int | None
     speed: str
@@ -53,15 +54,21 @@ class Dashboard(NamedTuple):
 
 
 def host_run(
-    make_plan: Callable[[], RunPlan], destination: Destination, nodes: Nodes, dashboard: Dashboard | None
+    make_plan: Callable[[], RunPlan],
+    destination: Destination,
+    nodes: NodeOptions,
+    dashboard: DashboardOptions | None,
 ) -> None:
-    """The port opens before the plan is made, so that even a bad scenario leaves no node waiting."""
+    """Wait for the nodes, and drive the run.
+
+    The port opens before the plan is made, so that even a bad scenario leaves no node waiting.
+    """
     started = _started_names(nodes)
     admission = Admission(nodes.listen, orchestrator_keys(nodes.key_folder), started)
     with contextlib.closing(admission), contextlib.ExitStack() as stack:
         # The nodes leave first, and `docker-compose up --exit-code-from` then stops whatever still runs.
         stack.callback(signal.signal, signal.SIGTERM, signal.SIG_IGN)
-        stack.callback(admission.dismiss_all, min(nodes.wait_s, _SEND_HOME_S))
+        stack.callback(admission.dismiss_all, min(nodes.wait_s, _DISMISSAL_S))
         if started:
             refuse_unseen_files(os.environ)
         plan = make_plan()
@@ -88,7 +95,7 @@ def host_run(
         conclude(outcome)
 
 
-def _started_names(nodes: Nodes) -> list[str]:
+def _started_names(nodes: NodeOptions) -> list[str]:
     if not nodes.started:
         return [NETEM, SPARE] if nodes.has_spare else []
     if not all(0 <= count <= _MOST_STARTED for count in nodes.started):
@@ -105,7 +112,7 @@ def _too_few(plan: RunPlan, vehicles: int, roadside_units: int) -> InputError:
     )
 
 
-def _announce(plan: RunPlan, nodes: Nodes, address: Address, unstarted: list[str]) -> None:
+def _announce(plan: RunPlan, nodes: NodeOptions, address: Address, unstarted: list[str]) -> None:
     waiting = f"Waiting for {len(plan.stations) + 1} nodes"
     if not nodes.started:
         typer.echo(f"{waiting} at {address}")
@@ -114,7 +121,7 @@ def _announce(plan: RunPlan, nodes: Nodes, address: Address, unstarted: list[str
         typer.echo(f"{waiting}. `{SPARE}` runs {listed(unstarted)}." if unstarted else waiting)
 
 
-def _serve(plan: RunPlan, dashboard: Dashboard) -> contextlib.AbstractContextManager["LiveRun"]:
+def _serve(plan: RunPlan, dashboard: DashboardOptions) -> contextlib.AbstractContextManager["LiveRun"]:
     from platoonlab.dashboard.server import serve_live
 
     try:

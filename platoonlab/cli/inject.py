@@ -1,4 +1,4 @@
-"""`platoonlab inject`."""
+"""The command `inject`, which sends a fault to a live run."""
 
 from typing import Annotated, Any
 
@@ -64,7 +64,8 @@ def inject(
     ] = None,
 ) -> None:
     """Change the channel of a running fleet, from its next tick on."""
-    from platoonlab.dashboard.client import as_published, fault_keys, find_dashboard, send_fault
+    from platoonlab.dashboard.client import fault_keys, send_fault
+    from platoonlab.dashboard.discovery import as_published, find_dashboard
 
     fault = fault_keys(
         {

@@ -1,4 +1,4 @@
-"""`platoonlab node`."""
+"""The commands that spread a run over hosts or containers: `node` and `compose`."""
 
 import itertools
 import shlex
@@ -12,53 +12,6 @@ from typer import Argument, Context, Option
 from orchestrator.node_names import DEFAULT_PORT, NETEM, ORCHESTRATOR, RSU, SPARE, VEHICLE, split_name
 from platoonbase.errors import InputError
 from platoonlab.cli import options
-
-# JOINED platoonlab/cli/node.py: `platoonlab compose`.
-
-
-def compose(
-    scenario: options.ScenarioName = "ring",
-    strategy: options.Strategy = None,
-    loss: options.Loss = None,
-    seed: options.Seed = None,
-    assignments: options.Assignments = None,
-    out: Annotated[
-        Path | None,
-        typer.Option("--out", metavar="DIR|FILE.yml", help="Where to write; by default it prints."),
-    ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite an earlier one at --out.")] = False,
-) -> None:
-    """Write a compose file with a container for each node of a scenario."""
-    from orchestrator.planning import plan_run
-    from orchestrator.scenario.loading import CONFIGS, find_config
-    from platoonlab.containers import compose as writing
-
-    chosen = options.chosen_scenario(scenario, strategy, loss, seed, assignments)
-    planned = plan_run(chosen, scenario).scenario
-    if chosen.route.edges:  # each of the network's signals gets a container
-        chosen = chosen.model_copy(update={"signals": planned.signals})
-    source = find_config(scenario, CONFIGS, "scenario")
-    is_changed = bool(assignments) or (strategy, loss, seed) != (None, None, None)
-    try:
-        if out:
-            file = writing.save(chosen, source, is_changed, out, force)
-            words = f"-f {shlex.quote(str(file))} up"
-            typer.echo(
-                f"Start the fleet with: docker compose {words}\nor, with Compose 1: docker-compose {words}"
-            )
-        else:
-            text, folders = writing.printable(chosen, source, is_changed)
-            typer.echo(text, nl=False)
-            for folder in folders:
-                typer.echo(f"The file needs {folder}: keep that folder.", err=True)
-    except OSError as error:
-        raise InputError(
-            f"{error.filename}: cannot be written ({error.strerror}). Choose another --out."
-        ) from None
-
-
-# JOINED platoonlab/cli/node.py:
-
 
 _FOR_ALL = {"role", "keys", "wait_s"}
 _FOR_DASHBOARD = ("speed", "dashboard_host", "port", "published_port", "waits_for_browser")
@@ -114,7 +67,7 @@ def node(
             "--shared", metavar="DIR", help="Where the orchestrator puts its plug-ins, for the nodes to run."
         ),
     ] = None,
-    strategy: options.Strategy = None,
+    strategy: options.StrategyOption = None,
     loss: options.Loss = None,
     seed: options.Seed = None,
     assignments: options.Assignments = None,
@@ -151,7 +104,8 @@ def node(
     if role != ORCHESTRATOR:
         from orchestrator.fleet.joining import connect_node, serve_role
         from orchestrator.record.shared_plugins import shared_permissions
-        from platoonlab.containers.environment import KEYS, serve_spare
+        from platoonlab.containers.environment import KEYS
+        from platoonlab.containers.spare import serve_spare
 
         own_address = parse_address(listen, "--listen", 0) if listen else None
         number = number_in_name if number is None else number
@@ -170,14 +124,14 @@ def node(
 
     from orchestrator.planning import plan_run
     from orchestrator.runner import Destination
-    from platoonlab.cli.hosting import Dashboard, Nodes, host_run
+    from platoonlab.cli.hosting import DashboardOptions, NodeOptions, host_run
 
     address = parse_address(listen or f":{DEFAULT_PORT}", "--listen", DEFAULT_PORT)
     host_run(
         lambda: plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario),
         Destination(out, force),
-        Nodes(address, keys, wait_s, started, has_spare, shared),
-        Dashboard(dashboard_host, port, speed, published_port, waits_for_browser) if live else None,
+        NodeOptions(address, keys, wait_s, started, has_spare, shared),
+        DashboardOptions(dashboard_host, port, speed, published_port, waits_for_browser) if live else None,
     )
 
 
@@ -203,4 +157,45 @@ def _check_options(context: Context, role: str, number_in_name: int | None) -> N
             )
             raise InputError(f"{shown} is not for the role {role}. Give it to the {takers}.{hint}")
         if name in _FOR_DASHBOARD and not context.params["live"]:
-            raise InputError(f"{shown} is the dashboard's, so add --live. Nodes join at --listen.")
+            raise InputError(f"{shown} is the dashboard's, so add --live. NodeOptions join at --listen.")
+
+
+def compose(
+    scenario: options.ScenarioName = "ring",
+    strategy: options.StrategyOption = None,
+    loss: options.Loss = None,
+    seed: options.Seed = None,
+    assignments: options.Assignments = None,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="DIR|FILE.yml", help="Where to write; by default it prints."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite an earlier one at --out.")] = False,
+) -> None:
+    """Write a compose file with a container for each node of a scenario."""
+    from orchestrator.planning import plan_run
+    from orchestrator.scenario.loading import CONFIGS, find_config
+    from platoonlab.containers import compose as writing
+
+    chosen = options.chosen_scenario(scenario, strategy, loss, seed, assignments)
+    planned = plan_run(chosen, scenario).scenario
+    if chosen.route.edges:  # each of the network's signals gets a container
+        chosen = chosen.model_copy(update={"signals": planned.signals})
+    source = find_config(scenario, CONFIGS, "scenario")
+    is_changed = bool(assignments) or (strategy, loss, seed) != (None, None, None)
+    try:
+        if out:
+            file = writing.save(chosen, source, is_changed, out, force)
+            words = f"-f {shlex.quote(str(file))} up"
+            typer.echo(
+                f"Start the fleet with: docker compose {words}\nor, with Compose 1: docker-compose {words}"
+            )
+        else:
+            text, folders = writing.for_standard_output(chosen, source, is_changed)
+            typer.echo(text, nl=False)
+            for folder in folders:
+                typer.echo(f"The file needs {folder}: keep that folder.", err=True)
+    except OSError as error:
+        raise InputError(
+            f"{error.filename}: cannot be written ({error.strerror}). Choose another --out."
+        ) from None

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, a run folder, or the name of a ready scenario.")
 ]
-Strategy = Annotated[
+StrategyOption = Annotated[
     str | None, Option("--strategy", metavar="S", help=f"One of {', '.join(STRATEGIES)}. Yours is custom.")
 ]
 Loss = Annotated[str | None, Option("--loss", metavar="P", help="Share of frames lost, as 0.3 or 30%.")]

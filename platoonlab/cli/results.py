@@ -1,4 +1,4 @@
-"""`platoonlab report`."""
+"""The commands that read a folder of results: `report`, `plot`, `explain` and `energy`."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,20 @@ from agents.strategy_table import BASELINE
 from platoonbase.errors import InputError
 from platoonbase.text import printable
 
-# JOINED platoonlab/cli/results.py: `platoonlab plot`.
+if TYPE_CHECKING:
+    from orchestrator.energy import FleetEnergy
+    from platoonlab.explanation.accounts import Account
+
+
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder of a run, a comparison or a study.")
+    ],
+) -> None:
+    """Draw a folder's report.html again, also for a run or a study that was cut short."""
+    from platoonlab.report.any_folder import write_report
+
+    typer.echo(f"Report: {write_report(folder)}")
 
 
 def plot(
@@ -84,18 +97,57 @@ def _held(assignments: list[str]) -> dict[str, str]:
     return held
 
 
-# JOINED platoonlab/cli/results.py: `platoonlab energy`.
+def explain(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")],
+    vehicle: Annotated[int | None, Option("--vehicle", metavar="N", help="Only this car.")] = None,
+    at_s: Annotated[
+        float | None, Option("--at", metavar="T", help="This moment, in seconds, whatever happened in it.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Every account, as one JSON list.")] = False,
+) -> None:
+    """Tell what a car knew and why it acted, at each collision, red-light violation and fallback."""
+    from orchestrator.record.knowledge import Knowledge
+    from orchestrator.record.reading import inner_runs_error, read_run, reporting_damage
+    from platoonlab.explanation.accounts import accounts_for, incidents_of, unrecorded
+
+    with reporting_damage(folder):
+        if error := inner_runs_error(folder):
+            raise error
+        knowledge = Knowledge(read_run(folder))
+        accounts = accounts_for(knowledge, incidents_of(knowledge, vehicle, at_s))
+        left_out = unrecorded(knowledge) if at_s is None else 0
+    if as_json:
+        typer.echo(json.dumps([account.as_dict() for account in accounts]))
+    elif accounts:
+        typer.echo(printable(_told(accounts)))
+    elif not left_out:
+        whose = "The run" if vehicle is None else f"Car {vehicle}"
+        typer.echo(f"{whose} had no collision, red-light violation or fallback. For any moment, add --at T.")
+    if left_out:
+        end_s = knowledge.seconds(knowledge.last_tick)
+        typer.echo(
+            f"Warning: the run broke, and its record ends at {end_s:g} s. "
+            f"events.jsonl has {left_out} more to explain after that.",
+            err=True,
+        )
 
 
-if TYPE_CHECKING:
-    from orchestrator.energy import FleetEnergy
+def _told(accounts: Sequence["Account"]) -> str:
+    from platoonlab.explanation.digest import chosen, counted, lines_by_car
+
+    full, rest = chosen(accounts)
+    parts = [str(account) for account in full]
+    if rest:
+        cure = "For one of them, add --vehicle N --at T. --json has all."
+        parts.append("\n  ".join([f"Further: {counted(rest)}", *lines_by_car(rest), cure]))
+    return "\n\n".join(parts)
 
 
 def energy(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a comparison.")],
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object, with each car's share.")] = False,
 ) -> None:
-    """Megajoules of the fleet as FASTSim's petrol, hybrid and electric cars."""
+    """Score the fleet's energy in megajoules, as FASTSim's petrol, hybrid and electric cars."""
     from orchestrator.energy import require_fastsim, score_comparison, score_record
     from orchestrator.record.reading import read_run
 
@@ -171,70 +223,3 @@ def _saving(run: Mapping[str, Any], baseline: Mapping[str, Any], savings: str, p
         return "unsafe" if run["unsafe"] else "baseline unsafe"
     saving = run[savings][powertrain]
     return "not measured" if saving is None else f"{saving:z.1%}"
-
-
-# JOINED platoonlab/cli/results.py: `platoonlab explain`.
-
-
-if TYPE_CHECKING:
-    from platoonlab.explanation.accounts import Account
-
-
-def explain(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")],
-    vehicle: Annotated[int | None, Option("--vehicle", metavar="N", help="Only this car.")] = None,
-    at_s: Annotated[
-        float | None, Option("--at", metavar="T", help="This moment, in seconds, whatever happened in it.")
-    ] = None,
-    as_json: Annotated[bool, Option("--json", help="Every account, as one JSON list.")] = False,
-) -> None:
-    """What a car knew and why it acted, at each collision, red-light violation and fallback."""
-    from orchestrator.record.knowledge import Knowledge
-    from orchestrator.record.reading import inner_runs_error, read_run, reporting_damage
-    from platoonlab.explanation.accounts import accounts_for, incidents_of, unrecorded
-
-    with reporting_damage(folder):
-        if error := inner_runs_error(folder):
-            raise error
-        knowledge = Knowledge(read_run(folder))
-        accounts = accounts_for(knowledge, incidents_of(knowledge, vehicle, at_s))
-        left_out = unrecorded(knowledge) if at_s is None else 0
-    if as_json:
-        typer.echo(json.dumps([account.as_dict() for account in accounts]))
-    elif accounts:
-        typer.echo(printable(_told(accounts)))
-    elif not left_out:
-        whose = "The run" if vehicle is None else f"Car {vehicle}"
-        typer.echo(f"{whose} had no collision, red-light violation or fallback. For any moment, add --at T.")
-    if left_out:
-        end_s = knowledge.seconds(knowledge.last_tick)
-        typer.echo(
-            f"Warning: the run broke, and its record ends at {end_s:g} s. "
-            f"events.jsonl has {left_out} more to explain after that.",
-            err=True,
-        )
-
-
-def _told(accounts: Sequence["Account"]) -> str:
-    from platoonlab.explanation.digest import chosen, counted, lines_by_car
-
-    full, rest = chosen(accounts)
-    parts = [str(account) for account in full]
-    if rest:
-        cure = "For one of them, add --vehicle N --at T. --json has all."
-        parts.append("\n  ".join([f"Further: {counted(rest)}", *lines_by_car(rest), cure]))
-    return "\n\n".join(parts)
-
-
-# JOINED platoonlab/cli/results.py:
-
-
-def report(
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The folder of a run, a comparison or a study.")
-    ],
-) -> None:
-    """Draw a folder's report.html again, also for a run or a study that was cut short."""
-    from platoonlab.report.any_folder import write_report
-
-    typer.echo(f"Report: {write_report(folder)}")

@@ -1,4 +1,4 @@
-"""`platoonlab run`."""
+"""The commands that drive a scenario here: `run`, `check` and `compare`."""
 
 import contextlib
 from dataclasses import replace
@@ -9,7 +9,64 @@ from typer import Option
 
 from platoonlab.cli import options
 
-# JOINED platoonlab/cli/run.py: `platoonlab compare`.
+
+def run(
+    scenario: options.ScenarioName = "ring",
+    strategy: options.StrategyOption = None,
+    loss: options.Loss = None,
+    seed: options.Seed = None,
+    assignments: options.Assignments = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    in_process: options.InProcess = False,
+    live: Annotated[
+        bool, Option("--live", help="Pace the run to real time and serve the dashboard.")
+    ] = False,
+    port: Annotated[
+        int | None, Option("--port", min=0, max=65535, help="The dashboard's port; 0 takes a free one.")
+    ] = None,
+    waits_for_browser: Annotated[
+        bool, Option("--wait-for-browser", help="As --live, and start when the dashboard is opened.")
+    ] = False,
+) -> None:
+    """Drive a scenario, score it, and write a run folder with a report."""
+    from orchestrator.planning import plan_run
+    from orchestrator.runner import Destination, choose_fleet
+    from platoonlab.cli.terminal import conclude, run_in_terminal
+
+    plan = plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario)
+    with contextlib.ExitStack() as stack:
+        destination, make_fleet = Destination(out, force, hold=stack), choose_fleet(in_process)
+        if live or waits_for_browser:
+            from platoonlab.dashboard.server import serve_live
+
+            dashboard = stack.enter_context(serve_live(plan, port=port, waits_for_browser=waits_for_browser))
+            outcome = run_in_terminal(plan, destination, make_fleet, dashboard.drive)
+            dashboard.folder = outcome.folder
+        else:
+            outcome = run_in_terminal(plan, destination, make_fleet)
+        conclude(outcome)
+
+
+def check(
+    scenario: options.ScenarioName = "ring",
+    strategy: options.StrategyOption = None,
+    loss: options.Loss = None,
+    seed: options.Seed = None,
+    assignments: options.Assignments = None,
+) -> None:
+    """Check a scenario, and load and try each of its plug-ins, without driving it."""
+    from orchestrator.planning import plan_run
+    from orchestrator.scenario.plugins import used_plugins
+    from platoonbase.text import printable
+    from platoonlab.cli.terminal import print_warnings
+
+    plan = plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario)
+    print_warnings(plan.scenario.strategy, plan.warnings)
+    plugins = used_plugins(plan.scenario)
+    for plugin in plugins:
+        typer.echo(printable(f"{plugin.key}: {plugin.settings.source} loads and answers."))
+    typer.echo(printable(f"{scenario} is ready to run{'' if plugins else ', and uses no plug-in'}."))
 
 
 def compare(
@@ -84,68 +141,3 @@ def compare(
     typer.echo(f"Report: {report}")
     for outcome in reversed(outcomes):
         exit_unless_scored(outcome)
-
-
-# JOINED platoonlab/cli/run.py: `platoonlab check`.
-
-
-def check(
-    scenario: options.ScenarioName = "ring",
-    strategy: options.Strategy = None,
-    loss: options.Loss = None,
-    seed: options.Seed = None,
-    assignments: options.Assignments = None,
-) -> None:
-    """Check a scenario, and load and try each of its plug-ins, without driving it."""
-    from orchestrator.planning import plan_run
-    from orchestrator.scenario.plugins import used_plugins
-    from platoonbase.text import printable
-    from platoonlab.cli.terminal import print_warnings
-
-    plan = plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario)
-    print_warnings(plan.scenario.strategy, plan.warnings)
-    plugins = used_plugins(plan.scenario)
-    for plugin in plugins:
-        typer.echo(printable(f"{plugin.key}: {plugin.settings.source} loads and answers."))
-    typer.echo(printable(f"{scenario} is ready to run{'' if plugins else ', and uses no plug-in'}."))
-
-
-# JOINED platoonlab/cli/run.py:
-
-
-def run(
-    scenario: options.ScenarioName = "ring",
-    strategy: options.Strategy = None,
-    loss: options.Loss = None,
-    seed: options.Seed = None,
-    assignments: options.Assignments = None,
-    out: options.Out = None,
-    force: options.Force = False,
-    in_process: options.InProcess = False,
-    live: Annotated[
-        bool, Option("--live", help="Pace the run to real time and serve the dashboard.")
-    ] = False,
-    port: Annotated[
-        int | None, Option("--port", min=0, max=65535, help="The dashboard's port; 0 takes a free one.")
-    ] = None,
-    waits_for_browser: Annotated[
-        bool, Option("--wait-for-browser", help="As --live, and start when the dashboard is opened.")
-    ] = False,
-) -> None:
-    """Drive a scenario, score it, and write a run folder with a report."""
-    from orchestrator.planning import plan_run
-    from orchestrator.runner import Destination, choose_fleet
-    from platoonlab.cli.terminal import conclude, run_in_terminal
-
-    plan = plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario)
-    with contextlib.ExitStack() as stack:
-        destination, make_fleet = Destination(out, force, hold=stack), choose_fleet(in_process)
-        if live or waits_for_browser:
-            from platoonlab.dashboard.server import serve_live
-
-            dashboard = stack.enter_context(serve_live(plan, port=port, waits_for_browser=waits_for_browser))
-            outcome = run_in_terminal(plan, destination, make_fleet, dashboard.drive)
-            dashboard.folder = outcome.folder
-        else:
-            outcome = run_in_terminal(plan, destination, make_fleet)
-        conclude(outcome)

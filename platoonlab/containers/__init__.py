@@ -1,1 +1,1 @@
-"""A fleet as containers: the compose file, and what its orchestrator does first."""
+"""A fleet as containers: the compose file, and what the orchestrator's container does first."""

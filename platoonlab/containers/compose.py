@@ -1,4 +1,7 @@
-"""Where a compose file goes, and what travels with it: the scenario, and from a wheel the image's source."""
+"""Writes a compose file, for docker-compose 1.29 and Compose v2 alike, and the folders that go with it.
+
+Those hold the scenario with its inputs and, from a wheel, the source of the image.
+"""
 
 import hashlib
 import itertools
@@ -21,17 +24,16 @@ from platoonbase.errors import InputError
 from platoonbase.plugins.sources import is_always_installed
 from platoonbase.version import INSTALL_ROOT, installed_files, is_wheel
 from platoonlab.containers import environment as layout
-from platoonlab.containers.environment import ORIGINS, origins_text
-from platoonlab.dashboard.client import DEFAULT_PORT as DASHBOARD_PORT
-
-# JOINED platoonlab/containers/compose.py: The text of a compose file, for docker-compose 1.29 and Compose v2 alike.
-
+from platoonlab.containers.copies import ORIGINS, origins_text
+from platoonlab.dashboard.discovery import DEFAULT_PORT as DASHBOARD_PORT
 
 _TEMPLATE = Path(__file__).with_name("compose.yml.jinja")
 _LEAST_WAIT_S, _WAIT_S_A_NODE = 60, 5
+COMPOSE_FILE = "docker-compose.yml"
+_IMAGE = "platoonlab"
 
 
-class Sources(NamedTuple):
+class _Locations(NamedTuple):
     """Where the containers find things. Paths on the host are absolute, or start from the compose file."""
 
     scenario: str
@@ -42,72 +44,11 @@ class Sources(NamedTuple):
     """The host's folder with the scenario and its inputs."""
 
 
-def compose_text(scenario: Scenario, sources: Sources) -> str:
-    environment = jinja2.Environment(
-        trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
-    )
-    environment.filters["quoted"] = _quoted
-    vehicles, roadside_units = scenario.fleet.size, len(scenario.signals)
-    names = node_names(vehicles, roadside_units)
-    is_carla = scenario.world.kind == "carla"
-    is_own_server = is_carla and _is_plain_host(scenario.world.host)
-    return environment.from_string(_TEMPLATE.read_text()).render(
-        sources=sources,
-        layout=layout,
-        vehicles=vehicles,
-        roadside_units=roadside_units,
-        stations=[(name, split_name(name)[0] == VEHICLE) for name in names if name != NETEM],
-        wait_s=_LEAST_WAIT_S + _WAIT_S_A_NODE * len(names),
-        control_port=DEFAULT_PORT,
-        dashboard_port=DASHBOARD_PORT,
-        world=scenario.world.kind,
-        carla_host=scenario.world.host if is_own_server else "carla",
-        carla_port=scenario.world.port,
-    )
-
-
-def _quoted(text: str) -> str:
-    """So that neither YAML nor Compose's variables read anything into it."""
-    return json.dumps(text.replace("$", "$$"), ensure_ascii=False)
-
-
-def _is_plain_host(host: str) -> bool:
-    """Loopback would be the container itself, so there the profile's server is meant."""
-    is_name = host.isascii() and host.translate(dict.fromkeys(b".-_")).isalnum()
-    return is_name and host != "localhost" and not host.startswith("127.")
-
-
-# JOINED platoonlab/containers/compose.py:
-
-
-COMPOSE_FILE = "docker-compose.yml"
-
-_IMAGE = "platoonlab"
-
-
-def printable(scenario: Scenario, source: Path, is_changed: bool) -> tuple[str, list[Path]]:
-    """The text for standard output, and the new folders that it needs. `source` is the scenario's file."""
-    bundle = _unused("compose-scenario") if _needs_bundle(scenario, source, is_changed) else None
-    context = _unused("compose-image") if is_wheel() else INSTALL_ROOT
-    folders = {bundle: _bundle_files(scenario, source, bundle, None)} if bundle else {}
-    if is_wheel():
-        folders[context] = _image_files()
-    for path, files in folders.items():
-        with (folder := OutputFolder(path, "compose")).locked():
-            folder.write(files)
-    # Where it will be saved is unknown. Only the checkout's own file is sure to stay there.
-    home = Path.cwd() if source.stem == "ring" and not bundle else None
-    sources = Sources(
-        f"{layout.BUNDLE}/{SCENARIO}" if bundle else source.stem,
-        _as_mounted(context, home),
-        _image_name(folders.get(context, {})),
-        str(bundle) if bundle else None,
-    )
-    return compose_text(scenario, sources), list(folders)
-
-
 def save(scenario: Scenario, source: Path, is_changed: bool, out: Path, overwrite: bool) -> Path:
-    """`out` is the compose file if it is named like one, and otherwise its folder."""
+    """Write the compose file and its folders.
+
+    `out` is the file if it is named like one, or else its folder.
+    """
     file = out if out.suffix.lower() in (".yml", ".yaml") else out / COMPOSE_FILE
     bundle, context = file.with_name(f"{file.stem}.scenario"), file.with_name(f"{file.stem}.image")
     needs_bundle = _needs_bundle(scenario, source, is_changed)
@@ -115,13 +56,13 @@ def save(scenario: Scenario, source: Path, is_changed: bool, out: Path, overwrit
         bundle: _bundle_files(scenario, source, bundle, file.parent) if needs_bundle else {},
         context: _image_files() if is_wheel() else {},
     }
-    sources = Sources(
+    locations = _Locations(
         f"{layout.BUNDLE}/{SCENARIO}" if needs_bundle else source.stem,
         f"./{context.name}" if is_wheel() else _as_mounted(INSTALL_ROOT, file.parent),
         _image_name(carried[context]),
         f"./{bundle.name}" if needs_bundle else None,
     )
-    files = {file.name: compose_text(scenario, sources).encode()} | {
+    files = {file.name: _compose_text(scenario, locations).encode()} | {
         f"{path.name}/{name}": content for path, inside in carried.items() for name, content in inside.items()
     }
     # One folder may hold several compose files, and each has its manifest.
@@ -140,6 +81,62 @@ def save(scenario: Scenario, source: Path, is_changed: bool, out: Path, overwrit
     return file
 
 
+def for_standard_output(scenario: Scenario, source: Path, is_changed: bool) -> tuple[str, list[Path]]:
+    """Return the compose file's text, and the new folders that it needs. `source` is the scenario's file."""
+    bundle = _unused("compose-scenario") if _needs_bundle(scenario, source, is_changed) else None
+    context = _unused("compose-image") if is_wheel() else INSTALL_ROOT
+    folders = {bundle: _bundle_files(scenario, source, bundle, None)} if bundle else {}
+    if is_wheel():
+        folders[context] = _image_files()
+    for path, files in folders.items():
+        with (folder := OutputFolder(path, "compose")).locked():
+            folder.write(files)
+    # Where it will be saved is unknown. Only the checkout's own file is sure to stay there.
+    home = Path.cwd() if source.stem == "ring" and not bundle else None
+    locations = _Locations(
+        f"{layout.BUNDLE}/{SCENARIO}" if bundle else source.stem,
+        _as_mounted(context, home),
+        _image_name(folders.get(context, {})),
+        str(bundle) if bundle else None,
+    )
+    return _compose_text(scenario, locations), list(folders)
+
+
+def _compose_text(scenario: Scenario, locations: _Locations) -> str:
+    environment = jinja2.Environment(
+        trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters["quoted"] = _quoted
+    vehicles, roadside_units = scenario.fleet.size, len(scenario.signals)
+    names = node_names(vehicles, roadside_units)
+    is_carla = scenario.world.kind == "carla"
+    is_own_server = is_carla and _is_plain_host(scenario.world.host)
+    return environment.from_string(_TEMPLATE.read_text()).render(
+        locations=locations,
+        layout=layout,
+        vehicles=vehicles,
+        roadside_units=roadside_units,
+        stations=[(name, split_name(name)[0] == VEHICLE) for name in names if name != NETEM],
+        wait_s=_LEAST_WAIT_S + _WAIT_S_A_NODE * len(names),
+        control_port=DEFAULT_PORT,
+        dashboard_port=DASHBOARD_PORT,
+        world=scenario.world.kind,
+        carla_host=scenario.world.host if is_own_server else "carla",
+        carla_port=scenario.world.port,
+    )
+
+
+def _quoted(text: str) -> str:
+    """Quote text, so that neither YAML nor Compose's variables read anything into it."""
+    return json.dumps(text.replace("$", "$$"), ensure_ascii=False)
+
+
+def _is_plain_host(host: str) -> bool:
+    """Whether a name is that of another host. Loopback would be the container itself."""
+    is_name = host.isascii() and host.translate(dict.fromkeys(b".-_")).isalnum()
+    return is_name and host != "localhost" and not host.startswith("127.")
+
+
 def _needs_bundle(scenario: Scenario, source: Path, is_changed: bool) -> bool:
     return is_changed or source.parent != CONFIGS or bool(used_plugins(scenario))
 
@@ -154,7 +151,7 @@ def _as_mounted(folder: Path, home: Path | None) -> str:
 
 
 def _image_files() -> dict[str, bytes]:
-    """A checkout's files, put together from the installed wheel."""
+    """Put a checkout's files together from the installed wheel."""
     files = {name: path.read_bytes() for name, path in installed_files().items()}
     if "Dockerfile" not in files:
         raise InputError("This platoonlab has no record of its files. Install it again, with pip.")
@@ -162,7 +159,7 @@ def _image_files() -> dict[str, bytes]:
 
 
 def _image_name(files: Mapping[str, bytes]) -> str:
-    """A copied source gives a name that no other has, so that an older image is never taken for it."""
+    """Name the image after its source, so that an older image is never taken for it."""
     digests = b"".join(name.encode() + hashlib.sha256(content).digest() for name, content in files.items())
     return f"{_IMAGE}-{hashlib.sha256(digests).hexdigest()[:10]}" if files else _IMAGE
 

@@ -1,7 +1,7 @@
-"""The orchestrator's container starts here as root, only to become the owner of the project's folder.
+"""The entry point of the orchestrator's container. It starts as root, to become the owner of the results.
 
-No user id can be written into a compose file that everybody shares, and Docker creates a missing `runs`
-as root.
+No user id can be written into a compose file that everybody shares, and Docker creates a missing `runs` as
+root.
 """
 
 import os

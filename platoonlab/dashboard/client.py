@@ -1,105 +1,21 @@
-"""Sending a fault to a live run. It connects directly, whatever the proxy variables say."""
+"""Turns the flags of `platoonlab inject` into a fault, and sends it to a live run.
+
+It connects directly, whatever the proxy variables say.
+"""
 
 import contextlib
 import http.client
 import json
-import os
 import re
-import sys
-import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 from netem.faults import Fault
 from orchestrator.scenario.keys import validated
 from platoonbase.errors import InputError, RunError
-
-# JOINED platoonlab/dashboard/client.py: How `platoonlab inject` finds this user's live runs: each holds a lock on a file with its address.
-
-
-DEFAULT_PORT = 8050
-
-
-@contextlib.contextmanager
-def announced(url: str, published_port: int | None = None) -> Iterator[None]:
-    """Let `inject` find a run. The lock goes with the process, so a run that was killed is not found."""
-    import fcntl  # not on Windows, where `inject` and `compose` still serve a fleet in Docker
-
-    with contextlib.ExitStack() as stack:
-        # With no folder to write to, as in a read-only container, `inject --url` still works.
-        with contextlib.suppress(OSError):
-            draft = stack.enter_context(tempfile.NamedTemporaryFile("w", dir=_folder(), delete=False))
-            fcntl.flock(draft, fcntl.LOCK_EX)
-            print(url, *([] if published_port is None else [published_port]), file=draft, flush=True)
-            entry = Path(draft.name).rename(f"{draft.name}.url")
-            stack.callback(entry.unlink, missing_ok=True)
-        yield
-
-
-def find_dashboard() -> str:
-    """The one local live run or, with none, where compose publishes its dashboard."""
-    urls = live_runs()
-    if len(urls) > 1:
-        raise InputError(f"{len(urls)} runs are live: {', '.join(urls)}. Choose one with --url.")
-    compose_port = os.environ.get("PLATOONLAB_PORT", "")
-    return (
-        urls[0] if urls else f"http://127.0.0.1:{compose_port if compose_port.isdecimal() else DEFAULT_PORT}"
-    )
-
-
-def live_runs() -> list[str]:
-    return sorted(entry[0] for entry in _entries())
-
-
-def as_published(url: str) -> str:
-    """A dashboard's address as the user knows it. That of a container is published at another port."""
-    match next((entry for entry in _entries() if entry[0] == url), None):
-        case [_, "0"]:
-            return "the run"
-        case [_, port]:
-            return f"http://127.0.0.1:{port}"
-    return url
-
-
-def _entries() -> list[list[str]]:
-    """For each live run: its address, and the port at which that is published, if it is."""
-    if sys.platform == "win32":
-        return []
-    try:
-        files = list(_folder().glob("*.url"))
-    except OSError:
-        return []
-    return [line.split() for line in map(_line_if_alive, files) if line]
-
-
-def _line_if_alive(entry: Path) -> str | None:
-    import fcntl
-
-    with contextlib.suppress(OSError), entry.open() as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return file.readline().strip()
-        entry.unlink()
-    return None
-
-
-def _folder() -> Path:
-    folder = Path(
-        os.environ.get("XDG_RUNTIME_DIR") or tempfile.gettempdir(), f"platoonlab-live-{os.getuid()}"
-    )
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    if status.st_uid != os.getuid() or status.st_mode & 0o077:
-        raise PermissionError(f"{folder} is not this user's alone")
-    return folder
-
-
-# JOINED platoonlab/dashboard/client.py: `platoonlab inject`'s flags, as people type them, turned into the keys of a fault.
-
+from platoonlab.dashboard.discovery import DEFAULT_PORT
 
 _AMOUNT = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,3})?)\s*([a-z]*)")
 _SECONDS = {"s": "1", "sec": "1", "ms": "0.001", "m": "60", "min": "60", "h": "3600"}
@@ -112,10 +28,12 @@ _FLAGS = {
     "range_m": ("--range", _METRES),
 }
 _JAM_FORM = "give --jam ROUTE_M:RADIUS_M, such as 220:50, or --jam X_M,Y_M:RADIUS_M, such as 0,120:50"
+_ANSWER_WAIT_S = 12.0
+_MOST_ANSWER_BYTES = 2**16
 
 
 def fault_keys(typed: Mapping[str, Any]) -> dict[str, Any]:
-    """`typed` has a fault's keys, with the flags' texts as values. The run checks the stations."""
+    """Return a fault's keys from the flags' texts, given by key. The run checks the stations."""
     keys = {key: value for key, value in typed.items() if value not in (None, False, [])}
     if not keys.keys() - {"for_s", "sender", "receiver", "link", "messages"}:
         raise InputError(
@@ -145,7 +63,7 @@ def _flag_of(dotted_key: str) -> str:
 
 
 def _amount(flag: str, text: str, units: Mapping[str, str]) -> float:
-    """A bare number is in the first of the units."""
+    """Read a number with a unit. A bare number is in the first of the units."""
     parts = _AMOUNT.fullmatch(text.strip().lower())
     if not parts or (parts[2] and parts[2] not in units):
         raise InputError(
@@ -170,15 +88,8 @@ def _lie(text: str) -> dict[str, str]:
     return {key: value.strip() if equals else "true" for key, equals, value in parts}
 
 
-# JOINED platoonlab/dashboard/client.py:
-
-
-_ANSWER_WAIT_S = 12.0
-_MOST_ANSWER_BYTES = 2**16
-
-
 def send_fault(url: str, fault: dict[str, Any]) -> dict[str, Any]:
-    """Returns the run's answer. Raises InputError if the run refuses the fault."""
+    """Send a fault and return the run's answer. Raises InputError if the run refuses it."""
     with contextlib.closing(_connection(url)) as connection:
         try:
             connection.connect()

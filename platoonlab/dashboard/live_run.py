@@ -1,22 +1,17 @@
-"""The watcher behind the dashboard.
+"""Steps a simulation for the dashboard, and keeps what the page shows.
 
-The run's thread only leaves its latest tick here. Each browser's stream fetches it when that browser
-is ready for more, so none can hold the run up or make a queue grow.
+The run's thread only leaves its latest tick here. Each browser's stream fetches it when that browser is ready
+for more, so none can hold the run up or make a queue grow.
 """
 
 import itertools
-import math
 import threading
-import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Generic, TypeVar
-
-from pydantic import Field
+from typing import Generic, TypeVar
 
 from netem.arrays import microseconds
 from netem.fault_schedule import FaultSchedule
@@ -24,27 +19,26 @@ from netem.faults import Fault
 from netem.geometry import DistanceMeasure
 from orchestrator.plan import RunPlan
 from orchestrator.record.folder import REPORT
-from orchestrator.scenario.model import MOST_FAULTS
-from orchestrator.simulation import Simulation, Snapshot, read_fault
-from platoonbase.errors import InputError, RunError
-from platoonbase.settings import Settings
+from orchestrator.simulation import Simulation, Snapshot
 from platoonlab.dashboard import views
+from platoonlab.dashboard.controls import FaultQueue, Pace, Pacer
 from platoonlab.dashboard.views import Json
 from platoonlab.report.run_tables import Moment, moments
-
-# JOINED platoonlab/dashboard/live_run.py: What the page is told last, and the report that it fetches before the server goes.
-
 
 REPORT_POLICY = (
     "sandbox allow-scripts; default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
     "img-src data:; frame-ancestors 'self'"
 )
 """The report is one file with its script inside. In the sandbox that script is a stranger to the run."""
-
 _FETCH_WITHIN_S = 5.0
+HISTORY_S = 240
+_SAMPLE_INTERVAL_S = 0.5
+_MOST_EVENTS = 200
 
 
-class Ending:
+class FinalReport:
+    """What the page is told last, and the report that it fetches before the server stops."""
+
     def __init__(self, folder: Path | None, error: str | None) -> None:
         self._folder, self._error = folder, error
         self._fetches = threading.Semaphore(0)
@@ -61,19 +55,21 @@ class Ending:
         self._fetches.release()
 
     def await_fetches(self, browsers: int) -> None:
-        """Gives up at the first that does not come, since a reader of the stream need not be a page."""
+        """Wait for the browsers to fetch the report.
+
+        Give up at the first that does not: it may be a script.
+        """
         for _ in range(browsers if self.report else 0):
             if not self._fetches.acquire(timeout=_FETCH_WITHIN_S):
                 return
-
-
-# JOINED platoonlab/dashboard/live_run.py: The recent past, in bounded memory, for readers who each come at their own pace.
 
 
 Item = TypeVar("Item")
 
 
 class History(Generic[Item]):
+    """Keeps the recent past in bounded memory, for readers who each come at their own pace."""
+
     def __init__(self, most_items: int) -> None:
         self._items: deque[Item] = deque(maxlen=most_items)
         self._count = 0
@@ -86,128 +82,15 @@ class History(Generic[Item]):
                 self._count += 1
 
     def since(self, seen: int) -> tuple[list[Item], int]:
-        """What is still kept of the items after the first `seen`, and the `seen` to ask with next."""
+        """Return what is still kept of the items after the first `seen`, and the next `seen`."""
         with self._lock:
             skipped = max(0, len(self._items) - (self._count - seen))
             return list(itertools.islice(self._items, skipped, None)), self._count
 
 
-# JOINED platoonlab/dashboard/live_run.py: Faults on their way from a request to the next tick.
-
-
-RUN_IS_OVER = "The run is over, so the fault was not injected."
-
-
-class Injections:
-    """`submit` and `waiting` may be called from any thread; the rest belongs to the run's."""
-
-    def __init__(self, plan: RunPlan) -> None:
-        self._plan = plan
-        self._lock = threading.Lock()
-        self._room = MOST_FAULTS - len(plan.scenario.faults)
-        self._next_tick = 0
-        self._waiting: list[tuple[Fault, Future[bool]]] = []
-        self._taken: list[tuple[Fault, Future[bool]]] = []
-        self._closed = False
-
-    def submit(self, keys: Any) -> tuple[Fault, Future[bool]]:
-        """The fault with its `at_s`, and whether the run reached that tick and recorded it."""
-        fault = read_fault(keys, self._plan)
-        if "at_s" in fault.model_fields_set:
-            raise InputError("at_s: a live fault begins at the next tick. Leave at_s out.")
-        recorded: Future[bool] = Future()
-        recorded.set_running_or_notify_cancel()  # a client that gives up does not take its fault back
-        with self._lock:
-            if self._closed:
-                raise RunError(RUN_IS_OVER)
-            if self._room <= 0:
-                raise InputError(f"A scenario holds at most {MOST_FAULTS} faults. Start another run.")
-            self._room -= 1
-            fault = fault.model_copy(update={"at_s": round(self._next_tick * self._plan.scenario.step_s, 6)})
-            self._waiting.append((fault, recorded))
-        return fault, recorded
-
-    def waiting(self) -> list[Fault]:
-        with self._lock:
-            return [fault for fault, _ in (*self._taken, *self._waiting)]
-
-    def take(self) -> list[Fault]:
-        """Called once for every tick, before it."""
-        with self._lock:
-            self._next_tick += 1
-            self._taken, self._waiting = self._waiting, []
-            return [fault for fault, _ in self._taken]
-
-    def confirm(self) -> None:
-        with self._lock:
-            taken, self._taken = self._taken, []
-        for _, recorded in taken:
-            recorded.set_result(True)
-
-    def close(self) -> None:
-        with self._lock:
-            self._closed = True
-            missed, self._taken, self._waiting = [*self._taken, *self._waiting], [], []
-        for _, recorded in missed:
-            recorded.set_result(False)
-
-
-# JOINED platoonlab/dashboard/live_run.py: Holding ticks to the wall clock.
-
-
-_MOST_LAG_S = 0.25
-"""A run that falls further behind than this carries on from there, and does not sprint to catch up."""
-_LONGEST_WAIT_S = 0.2
-"""Python sees a Ctrl-C that reached the server's thread only when the run's thread wakes."""
-
-
-class Pace(Settings):
-    paused: bool = Field(False, description="Whether the run is held before its next tick.")
-    speed: float | None = Field(
-        1.0, ge=0.01, le=1000, description="Simulated seconds a second; none for as fast as possible."
-    )
-
-
-class Pacer:
-    """`wait_for_tick` belongs to the run's thread; `change` may be called from any."""
-
-    def __init__(self, pace: Pace, step_s: float) -> None:
-        self.pace = pace
-        self._step_s = step_s
-        self._changed = threading.Condition()
-        self._last_due_s = -math.inf
-
-    def change(self, wanted: Pace) -> Pace:
-        """Takes only the keys that `wanted` names."""
-        with self._changed:
-            self.pace = self.pace.model_copy(update=wanted.model_dump(exclude_unset=True))
-            self._changed.notify_all()
-            return self.pace
-
-    def wait_for_tick(self) -> None:
-        with self._changed:
-            while self.pace.paused or self._due_s() > time.monotonic():
-                left_s = math.inf if self.pace.paused else self._due_s() - time.monotonic()
-                self._changed.wait(min(left_s, _LONGEST_WAIT_S))
-            now_s = time.monotonic()
-            # Counting from when the tick was due, not from when it began, keeps the run from drifting.
-            self._last_due_s = self._due_s() if now_s - self._due_s() < _MOST_LAG_S else now_s
-
-    def _due_s(self) -> float:
-        return self._last_due_s + (self._step_s / self.pace.speed if self.pace.speed else 0.0)
-
-
-# JOINED platoonlab/dashboard/live_run.py:
-
-
-HISTORY_S = 240
-_SAMPLE_INTERVAL_S = 0.5
-_MOST_EVENTS = 200
-
-
 @dataclass(frozen=True)
-class _Radio:
-    """The channel's figures at one tick. Views are made once, and only if a browser asks."""
+class _ChannelView:
+    """The channel's statistics at one tick. Views are made once, and only if a browser asks."""
 
     plan: RunPlan
     snapshot: Snapshot
@@ -223,11 +106,11 @@ class _Radio:
 
 
 @dataclass(frozen=True)
-class _Latest:
-    """Replaced as a whole, so that another thread reads one tick and not parts of two."""
+class _LatestTick:
+    """The last tick. It is replaced as a whole, so that another thread never reads parts of two."""
 
     snapshot: Snapshot
-    radio: _Radio
+    radio: _ChannelView
     faults: Sequence[Fault]
     event_counts: Counter[str]
     lost: dict[str, str]
@@ -249,12 +132,14 @@ class _Latest:
 
 
 class LiveRun:
+    """A run that is paced, shown and disturbed through the dashboard."""
+
     def __init__(self, plan: RunPlan, pace: Pace, url: str) -> None:
         step_s = plan.scenario.step_s
         self.plan, self.url = plan, url
         self.setup = views.setup_view(plan, HISTORY_S)
         self.pacer = Pacer(pace, step_s)
-        self.injections = Injections(plan)
+        self.injections = FaultQueue(plan)
         self._ticks_a_sample = round(_SAMPLE_INTERVAL_S / step_s)
         self.samples = History[Json](round(HISTORY_S / step_s / self._ticks_a_sample) + 1)
         self.events = History[Moment](_MOST_EVENTS)
@@ -263,11 +148,11 @@ class LiveRun:
         self.missing_nodes: Callable[[], Sequence[str]] = tuple
         self.folder: Path | None = None
         """Where the results are, once the run is over."""
-        self.ending: Ending | None = None
+        self.ending: FinalReport | None = None
         self.browsers = 0
         """How many read the stream."""
         self._awaits_browser = False
-        self._latest: _Latest | None = None
+        self._latest: _LatestTick | None = None
         # netem may be on another host, so its own rule for what is in force is applied here too.
         self._schedule = FaultSchedule(plan.channel, DistanceMeasure(True, plan.channel.lap_m))
         self._faulty_since_sample = False
@@ -304,7 +189,9 @@ class LiveRun:
         self._schedule.advance(microseconds(snapshot.t_s))
         faults = tuple(self._schedule.active.values())
         self._faulty_since_sample |= bool(faults)
-        radio = self._latest.radio if self._latest and not snapshot.channel else _Radio(self.plan, snapshot)
+        radio = (
+            self._latest.radio if self._latest and not snapshot.channel else _ChannelView(self.plan, snapshot)
+        )
         if self.ticks % self._ticks_a_sample == 0:
             sample = views.sample_view(
                 snapshot, radio.totals.get("delivery_ratio"), self._faulty_since_sample
@@ -317,7 +204,7 @@ class LiveRun:
             lost = views.lost_view(lost, snapshot.events)
             self.events.extend(moments(snapshot.events))
             counts = counts + Counter(str(event["type"]) for event in snapshot.events)
-        self._latest = _Latest(snapshot, radio, faults, counts, lost)
+        self._latest = _LatestTick(snapshot, radio, faults, counts, lost)
         self.injections.confirm()
         self.ticks += 1
 

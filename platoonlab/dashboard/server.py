@@ -1,4 +1,4 @@
-"""The dashboard's server, in a thread beside the run."""
+"""The dashboard's HTTP server, in a thread beside the run."""
 
 import asyncio
 import contextlib
@@ -26,17 +26,118 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from orchestrator.plan import RunPlan
 from orchestrator.scenario.keys import validated
 from platoonbase.errors import InputError, RunError
-from platoonlab.dashboard import client as discovery, views
-from platoonlab.dashboard.live_run import REPORT_POLICY, RUN_IS_OVER, Ending, LiveRun, Pace
+from platoonlab.dashboard import discovery, views
+from platoonlab.dashboard.controls import RUN_IS_OVER, Pace
+from platoonlab.dashboard.live_run import REPORT_POLICY, FinalReport, LiveRun
 from platoonlab.road_view.script import road_view_script
-
-# JOINED platoonlab/dashboard/server.py: The dashboard's HTTP routes.
-
 
 MOST_BODY_BYTES = 8192
 _UPDATE_INTERVAL_S = 0.04
 _TICK_WAIT_S = 5.0
 _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_HOST_HEADER = re.compile(r"(?:\[(?P<v6>[0-9a-f:.]+)\]|(?P<name>[a-z0-9_.-]+))(?::[0-9]{1,5})?")
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "frame-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+_FAREWELL_S = 1
+"""How long browsers get to take the last frame once the run is over."""
+_MOST_CONNECTIONS = 200
+_LOOPBACK_OF_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+
+
+@contextlib.contextmanager
+def serve_live(
+    plan: RunPlan,
+    *,
+    host: str = "127.0.0.1",
+    port: int | None = None,
+    speed: float | None = 1.0,
+    published_port: int | None = None,
+    waits_for_browser: bool = False,
+) -> Iterator[LiveRun]:
+    """Serve the dashboard and print its address. Yield the `LiveRun`, whose `drive` steps a simulation.
+
+    With no `port` it takes 8050, or a free one if that is taken. With no `speed` the run is not paced. The
+    page is told of the run's end when the block ends, so set `folder` and write the report first.
+    """
+    pace = validated(Pace, {"speed": speed}, lambda _: "the dashboard")
+    with _listen(host, port) as listener:
+        shown_host = _LOOPBACK_OF_WILDCARD.get(host, host)
+        shown_host = f"[{shown_host}]" if ":" in shown_host else shown_host
+        run = LiveRun(plan, pace, f"http://{shown_host}:{listener.getsockname()[1]}")
+        server = _Server(
+            uvicorn.Config(
+                OriginGuard(dashboard_app(run), host),
+                lifespan="off",
+                ws="none",
+                log_config=None,
+                access_log=False,
+                proxy_headers=False,
+                server_header=False,
+                limit_concurrency=_MOST_CONNECTIONS,
+            )
+        )
+        thread = threading.Thread(target=server.run, args=([listener],), name="dashboard", daemon=True)
+        if waits_for_browser:
+            run.hold_for_browser()
+        thread.start()
+        error = None
+        try:
+            with discovery.announced(run.url, published_port):
+                typer.echo(f"Dashboard: {_as_published(run.url, published_port)}")
+                if waits_for_browser:
+                    typer.echo("The run starts when a browser opens it.")
+                yield run
+        except (InputError, RunError) as failure:
+            error = str(failure)
+            raise
+        finally:
+            run.end()
+            browsers = run.browsers
+            run.ending = FinalReport(run.folder, error)
+            with contextlib.suppress(KeyboardInterrupt):
+                run.ending.await_fetches(browsers)
+            server.should_exit = True
+            thread.join(5 * _FAREWELL_S)
+
+
+def _as_published(url: str, published_port: int | None) -> str:
+    if published_port == 0:
+        return "at a free port, which `docker compose ps` shows"
+    return url if published_port is None else f"http://127.0.0.1:{published_port}"
+
+
+class _Server(uvicorn.Server):
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        asyncio.get_running_loop().call_later(_FAREWELL_S, self._hang_up)
+        await super().shutdown(sockets)
+
+    def _hang_up(self) -> None:
+        """Disconnect browsers that have stopped reading, for which uvicorn would wait for ever."""
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
+
+
+def _listen(host: str, port: int | None) -> socket.socket:
+    wanted = discovery.DEFAULT_PORT if port is None else port
+    try:
+        return socket.create_server((host, wanted), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        if error.errno != errno.EADDRINUSE:
+            raise InputError(
+                f"The dashboard cannot listen on {host}, port {wanted}: {error.strerror}. "
+                "Give an address of this machine, and a port above 1023."
+            ) from None
+        if port is None:
+            return _listen(host, 0)
+        raise InputError(f"Port {port} is taken. Give the dashboard another, or 0 for a free one.") from None
 
 
 def dashboard_app(run: LiveRun) -> Starlette:
@@ -77,6 +178,9 @@ def dashboard_app(run: LiveRun) -> Starlette:
             Route("/api/pace", post_pace, methods=["POST"]),
             Route("/api/faults", post_fault, methods=["POST"]),
             Route("/report.html", get_report),
+            Route(
+                "/road_view.js", Response(road_view_script(), media_type=_MEDIA_TYPES[".js"]), methods=["GET"]
+            ),
             *_page_routes(),
         ],
         exception_handlers=dict.fromkeys((InputError, RunError, HTTPException, ClientDisconnect), _refuse),
@@ -84,7 +188,7 @@ def dashboard_app(run: LiveRun) -> Starlette:
 
 
 def _page_routes() -> list[Route]:
-    """From memory, so that no request names a file, and with types that do not depend on the machine."""
+    """Serve the page's files from memory, so that no request names a file, and with fixed media types."""
     return [
         Route(
             "/" if file.name == "index.html" else f"/{file.name}",
@@ -159,24 +263,11 @@ async def _refuse(_: Request, error: Exception) -> Response:
     return JSONResponse({"error": str(error)}, 409 if isinstance(error, RunError) else 400)
 
 
-# JOINED platoonlab/dashboard/server.py: Only the dashboard's own page and programs on this machine may talk to the run.
+class OriginGuard:
+    """Lets only the dashboard's own page and programs on this machine talk to the run.
 
-
-_HOST_HEADER = re.compile(r"(?:\[(?P<v6>[0-9a-f:.]+)\]|(?P<name>[a-z0-9_.-]+))(?::[0-9]{1,5})?")
-_HEADERS = {
-    "Content-Security-Policy": (
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
-        "frame-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
-    ),
-    "Cache-Control": "no-store",
-    "Cross-Origin-Resource-Policy": "same-origin",
-    "Referrer-Policy": "same-origin",
-    "X-Content-Type-Options": "nosniff",
-}
-
-
-class Guard:
-    """Any port passes, since Docker and ssh may publish the server at another one."""
+    Any port passes, since Docker and ssh may publish the server at another one.
+    """
 
     def __init__(self, app: ASGIApp, bound_host: str) -> None:
         self._app, self._bound_host = app, bound_host.lower()
@@ -206,7 +297,11 @@ class Guard:
         return None
 
     def _is_ours(self, host: str) -> bool:
-        """Whoever owns a DNS name can point it here and pass as the same origin. Not so an address."""
+        """Whether a Host header is acceptable.
+
+        A foreign DNS name is not: its owner could point it here and pass as the same origin. An address is
+        safe.
+        """
         parts = _HOST_HEADER.fullmatch(host)
         if not parts:
             return False
@@ -226,106 +321,3 @@ def _address(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 def _is_loopback(name: str) -> bool:
     address = _address(name)
     return address.is_loopback if address else name == "localhost"
-
-
-# JOINED platoonlab/dashboard/server.py:
-
-
-_FAREWELL_S = 1
-"""How long browsers get to take the last frame once the run is over."""
-_MOST_CONNECTIONS = 200
-_LOOPBACK_OF_WILDCARD = {"0.0.0.0": "127.0.0.1", "::": "::1"}
-
-
-@contextlib.contextmanager
-def serve_live(
-    plan: RunPlan,
-    *,
-    host: str = "127.0.0.1",
-    port: int | None = None,
-    speed: float | None = 1.0,
-    published_port: int | None = None,
-    waits_for_browser: bool = False,
-) -> Iterator[LiveRun]:
-    """Prints the dashboard's address, and yields the watcher that paces the run and injects its faults.
-
-    With no `port` it takes 8050, or a free one if that is taken. With no `speed` the run is not paced.
-    The page is told of the run's end on leaving, so set the watcher's `folder` and write the report first.
-    """
-    pace = validated(Pace, {"speed": speed}, lambda _: "the dashboard")
-    with _listen(host, port) as listener:
-        shown_host = _LOOPBACK_OF_WILDCARD.get(host, host)
-        shown_host = f"[{shown_host}]" if ":" in shown_host else shown_host
-        run = LiveRun(plan, pace, f"http://{shown_host}:{listener.getsockname()[1]}")
-        server = _Server(
-            uvicorn.Config(
-                Guard(_with_road_view(dashboard_app(run)), host),
-                lifespan="off",
-                ws="none",
-                log_config=None,
-                access_log=False,
-                proxy_headers=False,
-                server_header=False,
-                limit_concurrency=_MOST_CONNECTIONS,
-            )
-        )
-        thread = threading.Thread(target=server.run, args=([listener],), name="dashboard", daemon=True)
-        if waits_for_browser:
-            run.hold_for_browser()
-        thread.start()
-        error = None
-        try:
-            with discovery.announced(run.url, published_port):
-                typer.echo(f"Dashboard: {_as_published(run.url, published_port)}")
-                if waits_for_browser:
-                    typer.echo("The run starts when a browser opens it.")
-                yield run
-        except (InputError, RunError) as failure:
-            error = str(failure)
-            raise
-        finally:
-            run.end()
-            browsers = run.browsers
-            run.ending = Ending(run.folder, error)
-            with contextlib.suppress(KeyboardInterrupt):
-                run.ending.await_fetches(browsers)
-            server.should_exit = True
-            thread.join(5 * _FAREWELL_S)
-
-
-def _with_road_view(app: Starlette) -> Starlette:
-    script = Response(road_view_script(), media_type="text/javascript")
-    app.routes.append(Route("/road_view.js", script, methods=["GET"]))
-    return app
-
-
-def _as_published(url: str, published_port: int | None) -> str:
-    if published_port == 0:
-        return "at a free port, which `docker compose ps` shows"
-    return url if published_port is None else f"http://127.0.0.1:{published_port}"
-
-
-class _Server(uvicorn.Server):
-    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        asyncio.get_running_loop().call_later(_FAREWELL_S, self._hang_up)
-        await super().shutdown(sockets)
-
-    def _hang_up(self) -> None:
-        """On browsers that have stopped reading, for which uvicorn would wait for ever."""
-        for connection in list(self.server_state.connections):
-            connection.transport.abort()
-
-
-def _listen(host: str, port: int | None) -> socket.socket:
-    wanted = discovery.DEFAULT_PORT if port is None else port
-    try:
-        return socket.create_server((host, wanted), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except OSError as error:
-        if error.errno != errno.EADDRINUSE:
-            raise InputError(
-                f"The dashboard cannot listen on {host}, port {wanted}: {error.strerror}. "
-                "Give an address of this machine, and a port above 1023."
-            ) from None
-        if port is None:
-            return _listen(host, 0)
-        raise InputError(f"Port {port} is taken. Give the dashboard another, or 0 for a free one.") from None

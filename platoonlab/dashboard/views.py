@@ -1,4 +1,4 @@
-"""A plan, a tick and the faults in force, as the page gets them."""
+"""Turns a plan, a tick and the faults in force into the JSON that the page gets."""
 
 import math
 from collections.abc import Sequence
@@ -79,7 +79,7 @@ def lost_view(before: dict[str, str], events: Sequence[Event]) -> dict[str, str]
 
 
 def sample_view(snapshot: Snapshot, delivery_ratio: float | None, faulty: bool) -> Json:
-    """A point of every plot."""
+    """Return one point of every plot."""
     return {
         "t_s": snapshot.t_s,
         "speed_mps": [round(car.speed_mps, 2) for car in snapshot.cars],
@@ -92,9 +92,10 @@ def sample_view(snapshot: Snapshot, delivery_ratio: float | None, faulty: bool) 
 
 
 def links_view(plan: RunPlan, snapshot: Snapshot) -> list[list[float]]:
-    """Of the links in range, those a car drives by: from the car ahead, its leader and its next signal.
+    """Return the links that a car drives by: from the car ahead, its leader and its next signal.
 
-    Each is [sender, receiver, delivery], with stations by their place in the plan.
+    Each is [sender, receiver, delivery], with stations by their place in the plan. Links out of range are
+    left out.
     """
     place = {station.station_id: index for index, station in enumerate(plan.stations)}
     range_m = plan.scenario.channel.range_m
@@ -114,7 +115,7 @@ def links_view(plan: RunPlan, snapshot: Snapshot) -> list[list[float]]:
 
 
 def faults_view(plan: RunPlan, in_force: Sequence[Fault], waiting: Sequence[Fault]) -> list[Json]:
-    """Oldest first, without those that a later one overrides for good, as each move of a slider does."""
+    """List the faults, oldest first, without those that a later one overrides for good, as a slider's do."""
     faults = [*in_force, *waiting]
     latest_end_s: dict[tuple[Any, ...], float] = {}
     shown = []

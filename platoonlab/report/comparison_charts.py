@@ -17,7 +17,7 @@ from platoonlab.report.drawing import (
     STRATEGY_COLOURS,
     STRATEGY_DASHES,
     Plot,
-    Timeline,
+    TimeAxis,
     legend_above,
     line_key,
     stroke,
@@ -53,7 +53,7 @@ def comparison_plots(records: Mapping[str, RunRecord]) -> list[Plot]:
         is_fuel = column == "fuel_ml"
 
         def draw() -> Figure:
-            figure, axes = time_figure(label, Timeline(until_s, next(iter(timelines.values())).faults))
+            figure, axes = time_figure(label, TimeAxis(until_s, next(iter(timelines.values())).faults))
             keys = [
                 _draw_run(axes, name, cars.t_s, series(cars), timelines[name])
                 for name, cars in driven.items()
@@ -113,7 +113,7 @@ def comparison_plots(records: Mapping[str, RunRecord]) -> list[Plot]:
 
 
 def _draw_run(
-    axes: Axes, name: str, t_s: NDArray[np.float64], values: NDArray[np.float64], timeline: Timeline
+    axes: Axes, name: str, t_s: NDArray[np.float64], values: NDArray[np.float64], timeline: TimeAxis
 ) -> Line2D:
     """Draw a run's line, faint from its first collision or violation on. Returns its key for the legend."""
     colour, dashes = STRATEGY_COLOURS[name], STRATEGY_DASHES[name]

@@ -1,4 +1,4 @@
-"""The look that all figures share, and how one gets into a page or a file."""
+"""The look that all figures share, the axes against time, and how a figure gets into a page or a file."""
 
 import base64
 import contextlib
@@ -23,22 +23,15 @@ from agents.strategy_table import BASELINE, DEFAULT_STRATEGY, STRATEGIES
 from orchestrator.record.reading import RunRecord
 from orchestrator.scores import harm_text, is_unsafe
 
-# JOINED platoonlab/report/drawing.py:
-
-
 INK, MUTED, GRID = "#1c2430", "#667085", "#e6e9ee"
 DANGER, DANGER_TINT = "#c62828", "#fdecea"
 SIGNAL_COLOURS = {"green": "#2e9e5b", "amber": "#f2b01e", "red": "#e0453a", "unknown": "#8a8f98"}
 # Okabe and Ito's colours, which stay apart for readers with colour blindness.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a4c93", "#7a5c3e")
-Dashes = Literal["-", "--", ":", "-."]
-DASHES: tuple[Dashes, ...] = ("-", "--", ":", "-.")
 _COMPARED = sorted(
     (name for name in STRATEGIES if name != BASELINE), key=lambda name: name != DEFAULT_STRATEGY
 )
 STRATEGY_COLOURS = {BASELINE: "#7b8494", **dict(zip(_COMPARED, cycle(PALETTE)))}
-STRATEGY_DASHES: dict[str, Dashes] = {BASELINE: ":", **dict(zip(_COMPARED, cycle(("-", "--", "-."))))}
-
 _PAGE_STROKE_PT = 1.2
 _STYLE = {
     "font.size": 9,
@@ -67,9 +60,22 @@ _STYLE = {
 }
 _NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 _MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
+LEFT, RIGHT = 0.065, 0.985
+"""Where time begins and ends, as shares of a figure's width."""
+_WIDTH_IN, _BELOW_IN, _ABOVE_IN = 11.0, 0.45, 0.32
+_FAULT_COLOUR = "#f4e8fb"
+_FAULT_LABEL = "Fault"
+_HARM_ID = "harm"
+
+
+Dashes = Literal["-", "--", ":", "-."]
+DASHES: tuple[Dashes, ...] = ("-", "--", ":", "-.")
+STRATEGY_DASHES: dict[str, Dashes] = {BASELINE: ":", **dict(zip(_COMPARED, cycle(("-", "--", "-."))))}
 
 
 class Chart(NamedTuple):
+    """A figure that has been drawn for a page."""
+
     title: str
     caption: str
     source: str
@@ -92,14 +98,14 @@ class Plot(NamedTuple):
 
 @contextlib.contextmanager
 def house_style() -> Iterator[None]:
-    """Whatever the user's own matplotlibrc says, and without changing it for their notebook."""
+    """Draw in our style, whatever the user's matplotlibrc says, and without changing their notebook's."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 
 
 def stroke(on_page_pt: float) -> float:
-    """The width of a line or a marker in the style in force, given what it is on a page."""
+    """Scale the width of a line or a marker from a page to the style in force."""
     return float(on_page_pt * matplotlib.rcParams["lines.linewidth"] / _PAGE_STROKE_PT)
 
 
@@ -117,14 +123,11 @@ def chart(title: str, caption: str, figure: Figure) -> Chart:
     return Chart(title, caption, data_url(image_bytes(figure, "svg"), "svg"))
 
 
-# JOINED platoonlab/report/drawing.py: When faults were in force.
-
-
 Span = tuple[float, float]
 
 
 def fault_spans(settings: Mapping[str, Any], until_s: float) -> list[Span]:
-    """From a run's saved scenario, which has the live faults too. Spans that overlap are joined."""
+    """Return when faults were in force, from a run's saved scenario. Spans that overlap are joined."""
     spans: list[Span] = []
     for fault in sorted(settings.get("faults") or (), key=lambda fault: fault.get("at_s", 0.0)):
         at_s = fault.get("at_s", 0.0)
@@ -136,19 +139,9 @@ def fault_spans(settings: Mapping[str, Any], until_s: float) -> list[Span]:
     return [(from_s, min(end_s, until_s)) for from_s, end_s in spans if from_s < min(end_s, until_s)]
 
 
-# JOINED platoonlab/report/drawing.py: Figures against time. All have the same margins, so that they line up under the replay's cursor.
+class TimeAxis(NamedTuple):
+    """What every figure against time shows of a run: its length, its faults, and its unsafe moments."""
 
-
-LEFT, RIGHT = 0.065, 0.985
-"""Where time begins and ends, as shares of a figure's width."""
-
-_WIDTH_IN, _BELOW_IN, _ABOVE_IN = 11.0, 0.45, 0.32
-_FAULT_COLOUR = "#f4e8fb"
-_FAULT_LABEL = "Fault"
-_HARM_ID = "harm"
-
-
-class Timeline(NamedTuple):
     until_s: float
     faults: Sequence[Span]
     harms_s: Sequence[float] = ()
@@ -157,15 +150,15 @@ class Timeline(NamedTuple):
     """The same in words. Empty for a safe run."""
 
 
-def timeline_of(record: RunRecord, until_s: float) -> Timeline:
+def timeline_of(record: RunRecord, until_s: float) -> TimeAxis:
     harm = harm_text(record.summary["fleet"])
     events = record.events() if harm else []
     harms_s = [event["t"] for event in events if event["type"] in ("collision", "red_violation")]
-    return Timeline(until_s, fault_spans(record.settings, until_s), harms_s, harm)
+    return TimeAxis(until_s, fault_spans(record.settings, until_s), harms_s, harm)
 
 
 def with_unsafe_column(plot: Plot, record: RunRecord) -> Plot:
-    """So that a figure's CSV tells of an unsafe run as the figure does."""
+    """Add a column to a figure's CSV that marks an unsafe run, as the figure does."""
     cell = {"unsafe": int(is_unsafe(record.summary["fleet"]))}
     return plot._replace(rows=lambda: [{**row, **cell} for row in plot.rows()])
 
@@ -177,7 +170,8 @@ def mark_harm(axes: Axes, harm: str, times_s: Sequence[float] = ()) -> None:
         axes.vlines(times_s, 0, 1, transform=axes.get_xaxis_transform(), label=f"Unsafe run: {harm}", **look)
 
 
-def time_figure(label: str, timeline: Timeline, height_in: float = 2.7) -> tuple[Figure, Axes]:
+def time_figure(label: str, timeline: TimeAxis, height_in: float = 2.7) -> tuple[Figure, Axes]:
+    """Start a figure against time. All have the same margins, to line up under the replay's cursor."""
     figure = Figure(figsize=(_WIDTH_IN, height_in))
     plot_in = height_in - _BELOW_IN - _ABOVE_IN
     axes = figure.add_axes((LEFT, _BELOW_IN / height_in, RIGHT - LEFT, plot_in / height_in))
@@ -189,7 +183,7 @@ def time_figure(label: str, timeline: Timeline, height_in: float = 2.7) -> tuple
 
 
 def car_rows(t_s: NDArray[np.float64], columns: Mapping[str, NDArray[np.float64]]) -> list[dict[str, Any]]:
-    """A row for each tick and car, from arrays with a row a tick and a column a car."""
+    """Return a row for each tick and car, from arrays with a row for each tick and a column for each car."""
     cars = next(iter(columns.values())).shape[1]
     cells = [np.round(values, 4).ravel().tolist() for values in columns.values()]
     return [

@@ -1,4 +1,4 @@
-"""What the radio delivered, by message type and by link."""
+"""The report's section on the radio: delivery over time, against distance, by message type and by link."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from platoonlab.report.drawing import (
     Chart,
     Dashes,
     Plot,
-    Timeline,
+    TimeAxis,
     chart,
     legend_above,
     line_key,
@@ -26,9 +26,6 @@ from platoonlab.report.drawing import (
     time_figure,
 )
 from platoonlab.report.page import Table, number
-
-# JOINED platoonlab/report/radio.py: Delivery over time, against distance and link by link.
-
 
 # The frequent messages are drawn last and boldest: the rare ones scatter.
 _LOOKS: dict[str, tuple[str, float, Dashes]] = {
@@ -40,118 +37,6 @@ _LOOKS: dict[str, tuple[str, float, Dashes]] = {
 _OWN_COLOURS = (PALETTE[1], PALETTE[6], PALETTE[5], PALETTE[7], INK, "#9a9a00", "#00a0a0", "#8a8a8a")
 _MOST_TICKS = 12
 _UNFAULTED = "If faults came or went, the curve leaves out the frames whose fate they decided."
-
-
-def radio_charts(channel: Mapping[str, Any], timeline: Timeline) -> list[Chart]:
-    if not channel["by_link"] or not timeline.until_s:
-        return []
-    over_time = radio_plots(channel, timeline)[0]
-    in_space = _by_distance(channel, timeline.harm)
-    _draw_links(in_space, channel["by_link"])
-    which = "Only the worst links are shown." if channel["links_left_out"] else "Grey: never in range."
-    return [
-        chart(over_time.title, over_time.caption, over_time.draw()),
-        chart("Delivery against distance, and by link", f"{_UNFAULTED} {which}", in_space),
-    ]
-
-
-def radio_plots(channel: Mapping[str, Any] | None, timeline: Timeline) -> list[Plot]:
-    if not channel or not channel["by_link"]:
-        return []
-    plots = [
-        Plot(
-            "delivery-over-time",
-            "Delivery over time",
-            "Of the frames sent to a receiver in range.",
-            lambda: _over_time(channel, timeline),
-            lambda: _rows(channel["by_type"], "over_time", "t_s"),
-        ),
-        Plot(
-            "delivery-by-distance",
-            "Delivery against distance",
-            _UNFAULTED,
-            lambda: _by_distance(channel, timeline.harm),
-            lambda: _rows(channel["by_type"], "by_distance", "distance_m"),
-        ),
-    ]
-    # A fault may have decided the fate of every frame, which leaves none to count by distance.
-    return plots if channel["by_distance"]["distance_m"] else plots[:1]
-
-
-def _over_time(channel: Mapping[str, Any], timeline: Timeline) -> Figure:
-    figure, axes = time_figure("Delivery (%)", timeline)
-    _draw_curves(axes, channel["by_type"], "over_time", "t_s", {"drawstyle": "steps-post"})
-    return figure
-
-
-def _by_distance(channel: Mapping[str, Any], harm: str) -> Figure:
-    figure = Figure(figsize=(11, 3.7))
-    axes = figure.add_axes((LEFT, 0.14, 0.45, 0.77), xlabel="Distance (m)", ylabel="Delivery (%)")
-    mark_harm(axes, harm)
-    _draw_curves(
-        axes, channel["by_type"], "by_distance", "distance_m", {"marker": "o", "markersize": stroke(3)}
-    )
-    return figure
-
-
-def _rows(kinds: Mapping[str, Any], curve: str, along: str) -> list[dict[str, Any]]:
-    return [
-        {"message": name, along: at, "in_range": count, "delivery_pct": share and round(100 * share, 4)}
-        for name, kind in kinds.items()
-        for at, count, share in zip(*map(kind[curve].get, (along, "in_range", "delivery_ratio")), strict=True)
-    ]
-
-
-def _draw_curves(axes: Axes, kinds: Mapping[str, Any], curve: str, along: str, style: dict[str, Any]) -> None:
-    looks = {name: look for name, look in _LOOKS.items() if name in kinds}
-    own = [name for name in kinds if name not in _LOOKS]
-    looks |= {name: (colour, 0.7, "-") for name, colour in zip(own, cycle(_OWN_COLOURS))}
-    for name, (colour, width, dashes) in looks.items():
-        shares = np.array(kinds[name][curve]["delivery_ratio"], dtype=float)
-        look: dict[str, Any] = {"color": colour, "linewidth": stroke(width), "linestyle": dashes, **style}
-        # A message that is sent once in a while leaves single points, which a line would not show.
-        look |= {"marker": "o", "markersize": stroke(3)} if name in own else {}
-        axes.plot(kinds[name][curve][along], 100 * shares, **look)
-    axes.set_ylim(-4, 104)
-    legend_above(axes, [line_key(name, looks[name][0], looks[name][2]) for name in reversed(looks)])
-
-
-def _draw_links(figure: Figure, links: Sequence[Mapping[str, Any]]) -> None:
-    senders, receivers = (
-        sorted({link[end] for link in links}, key=lambda name: (name.startswith("rsu"), len(name), name))
-        for end in ("sender", "receiver")
-    )
-    offered: Counter[tuple[int, int]] = Counter()
-    passed = np.zeros((len(senders), len(receivers)))
-    for link in links:
-        cell = senders.index(link["sender"]), receivers.index(link["receiver"])
-        offered[cell] += link["in_range"]
-        passed[cell] += link["in_range"] * link["delivery_ratio"]
-    percent = np.full(passed.shape, np.nan)
-    for cell, count in offered.items():
-        percent[cell] = 100 * passed[cell] / count
-    axes = figure.add_axes((0.62, 0.14, 0.29, 0.77), xlabel="To vehicle", ylabel="From")
-    shades = colormaps["OrRd_r"].with_extremes(bad="#eceff3")
-    image = axes.imshow(percent, cmap=shades, vmin=0, vmax=100, aspect="auto", interpolation="none")
-    for axis, names in (
-        (axes.xaxis, [name.removeprefix("vehicle-") for name in receivers]),
-        (axes.yaxis, senders),
-    ):
-        places = range(0, len(names), -(-len(names) // _MOST_TICKS))
-        axis.set_ticks(places, [names[place] for place in places])
-    axes.grid(visible=False)
-    if max(percent.shape) <= _MOST_TICKS:
-        for row, column in offered:
-            colour = "white" if percent[row, column] < 35 else INK
-            axes.text(
-                column, row, f"{percent[row, column]:.0f}", ha="center", va="center", size=7, color=colour
-            )
-    figure.colorbar(image, figure.add_axes((0.92, 0.14, 0.012, 0.77)), label="Delivery (%)")
-
-
-# JOINED platoonlab/report/radio.py:
-
-
 _FRESHNESS = ("Mean age of information (ms)", "Most age (ms)", "Longest silence (s)")
 
 
@@ -163,7 +48,7 @@ class RadioSection(NamedTuple):
     links_title: str = ""
 
 
-def radio_section(channel: Mapping[str, Any] | None, timeline: Timeline) -> RadioSection:
+def radio_section(channel: Mapping[str, Any] | None, timeline: TimeAxis) -> RadioSection:
     if channel is None:
         return RadioSection(["The channel's figures were lost with its process."])
     if not channel["offered"]:
@@ -237,3 +122,110 @@ def _link_table(links: Sequence[Mapping[str, Any]]) -> Table:
 def _freshness(figures: Mapping[str, Any]) -> list[str]:
     ages = [number(figures["age_ms"][key], ".0f") for key in ("mean", "max")]
     return [*ages, number(figures["longest_silence_s"], ".1f")]
+
+
+def radio_charts(channel: Mapping[str, Any], timeline: TimeAxis) -> list[Chart]:
+    if not channel["by_link"] or not timeline.until_s:
+        return []
+    over_time = radio_plots(channel, timeline)[0]
+    in_space = _by_distance(channel, timeline.harm)
+    _draw_links(in_space, channel["by_link"])
+    which = "Only the worst links are shown." if channel["links_left_out"] else "Grey: never in range."
+    return [
+        chart(over_time.title, over_time.caption, over_time.draw()),
+        chart("Delivery against distance, and by link", f"{_UNFAULTED} {which}", in_space),
+    ]
+
+
+def radio_plots(channel: Mapping[str, Any] | None, timeline: TimeAxis) -> list[Plot]:
+    if not channel or not channel["by_link"]:
+        return []
+    plots = [
+        Plot(
+            "delivery-over-time",
+            "Delivery over time",
+            "Of the frames sent to a receiver in range.",
+            lambda: _over_time(channel, timeline),
+            lambda: _rows(channel["by_type"], "over_time", "t_s"),
+        ),
+        Plot(
+            "delivery-by-distance",
+            "Delivery against distance",
+            _UNFAULTED,
+            lambda: _by_distance(channel, timeline.harm),
+            lambda: _rows(channel["by_type"], "by_distance", "distance_m"),
+        ),
+    ]
+    # A fault may have decided the fate of every frame, which leaves none to count by distance.
+    return plots if channel["by_distance"]["distance_m"] else plots[:1]
+
+
+def _over_time(channel: Mapping[str, Any], timeline: TimeAxis) -> Figure:
+    figure, axes = time_figure("Delivery (%)", timeline)
+    _draw_curves(axes, channel["by_type"], "over_time", "t_s", {"drawstyle": "steps-post"})
+    return figure
+
+
+def _by_distance(channel: Mapping[str, Any], harm: str) -> Figure:
+    figure = Figure(figsize=(11, 3.7))
+    axes = figure.add_axes((LEFT, 0.14, 0.45, 0.77), xlabel="Distance (m)", ylabel="Delivery (%)")
+    mark_harm(axes, harm)
+    _draw_curves(
+        axes, channel["by_type"], "by_distance", "distance_m", {"marker": "o", "markersize": stroke(3)}
+    )
+    return figure
+
+
+def _rows(kinds: Mapping[str, Any], curve: str, along: str) -> list[dict[str, Any]]:
+    return [
+        {"message": name, along: at, "in_range": count, "delivery_pct": share and round(100 * share, 4)}
+        for name, kind in kinds.items()
+        for at, count, share in zip(*map(kind[curve].get, (along, "in_range", "delivery_ratio")), strict=True)
+    ]
+
+
+def _draw_curves(axes: Axes, kinds: Mapping[str, Any], curve: str, along: str, style: dict[str, Any]) -> None:
+    looks = {name: look for name, look in _LOOKS.items() if name in kinds}
+    own = [name for name in kinds if name not in _LOOKS]
+    looks |= {name: (colour, 0.7, "-") for name, colour in zip(own, cycle(_OWN_COLOURS))}
+    for name, (colour, width, dashes) in looks.items():
+        shares = np.array(kinds[name][curve]["delivery_ratio"], dtype=float)
+        look: dict[str, Any] = {"color": colour, "linewidth": stroke(width), "linestyle": dashes, **style}
+        # A message that is sent once in a while leaves single points, which a line would not show.
+        look |= {"marker": "o", "markersize": stroke(3)} if name in own else {}
+        axes.plot(kinds[name][curve][along], 100 * shares, **look)
+    axes.set_ylim(-4, 104)
+    legend_above(axes, [line_key(name, looks[name][0], looks[name][2]) for name in reversed(looks)])
+
+
+def _draw_links(figure: Figure, links: Sequence[Mapping[str, Any]]) -> None:
+    senders, receivers = (
+        sorted({link[end] for link in links}, key=lambda name: (name.startswith("rsu"), len(name), name))
+        for end in ("sender", "receiver")
+    )
+    offered: Counter[tuple[int, int]] = Counter()
+    passed = np.zeros((len(senders), len(receivers)))
+    for link in links:
+        cell = senders.index(link["sender"]), receivers.index(link["receiver"])
+        offered[cell] += link["in_range"]
+        passed[cell] += link["in_range"] * link["delivery_ratio"]
+    percent = np.full(passed.shape, np.nan)
+    for cell, count in offered.items():
+        percent[cell] = 100 * passed[cell] / count
+    axes = figure.add_axes((0.62, 0.14, 0.29, 0.77), xlabel="To vehicle", ylabel="From")
+    shades = colormaps["OrRd_r"].with_extremes(bad="#eceff3")
+    image = axes.imshow(percent, cmap=shades, vmin=0, vmax=100, aspect="auto", interpolation="none")
+    for axis, names in (
+        (axes.xaxis, [name.removeprefix("vehicle-") for name in receivers]),
+        (axes.yaxis, senders),
+    ):
+        places = range(0, len(names), -(-len(names) // _MOST_TICKS))
+        axis.set_ticks(places, [names[place] for place in places])
+    axes.grid(visible=False)
+    if max(percent.shape) <= _MOST_TICKS:
+        for row, column in offered:
+            colour = "white" if percent[row, column] < 35 else INK
+            axes.text(
+                column, row, f"{percent[row, column]:.0f}", ha="center", va="center", size=7, color=colour
+            )
+    figure.colorbar(image, figure.add_axes((0.92, 0.14, 0.012, 0.77)), label="Delivery (%)")

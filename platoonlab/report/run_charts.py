@@ -23,7 +23,7 @@ from platoonlab.report.drawing import (
     STRATEGY_COLOURS,
     Chart,
     Plot,
-    Timeline,
+    TimeAxis,
     car_rows,
     chart,
     legend_above,
@@ -52,11 +52,11 @@ _MOST_CARS_NAMED = 8
 _WIDEST_GAP_M = 60.0
 
 
-def motion_charts(record: RunRecord, cars: Trajectories, timeline: Timeline) -> list[Chart]:
+def motion_charts(record: RunRecord, cars: Trajectories, timeline: TimeAxis) -> list[Chart]:
     return [chart(plot.title, plot.caption, plot.draw()) for plot in motion_plots(record, cars, timeline)]
 
 
-def motion_plots(record: RunRecord, cars: Trajectories, timeline: Timeline) -> list[Plot]:
+def motion_plots(record: RunRecord, cars: Trajectories, timeline: TimeAxis) -> list[Plot]:
     speeds = {"speed_kmh": cars["speed"] * KMH_PER_MPS, "advice_kmh": cars["advice"] * KMH_PER_MPS}
     gaps = Plot(
         "gap",
@@ -92,7 +92,7 @@ def motion_plots(record: RunRecord, cars: Trajectories, timeline: Timeline) -> l
     ]
 
 
-def time_space_plot(record: RunRecord, cars: Trajectories, timeline: Timeline, page_height_in: float) -> Plot:
+def time_space_plot(record: RunRecord, cars: Trajectories, timeline: TimeAxis, page_height_in: float) -> Plot:
     return Plot(
         "time-space",
         "Time and space",
@@ -110,7 +110,7 @@ def platoon_colours(cars: Trajectories) -> dict[int, str]:
     return dict(zip(map(int, leaders), itertools.cycle(PALETTE)))
 
 
-def _time_space(record: RunRecord, cars: Trajectories, timeline: Timeline, height_in: float) -> Figure:
+def _time_space(record: RunRecord, cars: Trajectories, timeline: TimeAxis, height_in: float) -> Figure:
     figure, axes = time_figure("Distance along the route (m)", timeline, height_in)
     signals = list(_draw_signals(axes, record, cars))
     legend_above(axes, [*_draw_cars(axes, cars), *signals, *_mark_events(axes, record.events(), cars)])
@@ -177,7 +177,7 @@ def _places_m(event: dict[str, Any], cars: Trajectories) -> NDArray[np.float64]:
     return cars["s"][:, (event.get("rear") or [event["vehicle"]])[0]]
 
 
-def _speeds(cars: Trajectories, timeline: Timeline) -> Figure:
+def _speeds(cars: Trajectories, timeline: TimeAxis) -> Figure:
     advice_kmh = cars["advice"][:, np.isfinite(cars["advice"]).any(axis=0)] * KMH_PER_MPS
     keys = [line_key("Advice", PALETTE[1], "--")] if advice_kmh.size else []
     figure, axes = _per_car(cars, timeline, "speed", "Speed (km/h)", KMH_PER_MPS, keys)
@@ -187,7 +187,7 @@ def _speeds(cars: Trajectories, timeline: Timeline) -> Figure:
     return figure
 
 
-def _gaps(cars: Trajectories, timeline: Timeline) -> Figure:
+def _gaps(cars: Trajectories, timeline: TimeAxis) -> Figure:
     figure, axes = _per_car(cars, timeline, "gap", "Gap (m)")
     gaps_m = cars["gap"][np.isfinite(cars["gap"])]
     # The gap from one platoon to the next would squash those within them.
@@ -199,7 +199,7 @@ def _gaps(cars: Trajectories, timeline: Timeline) -> Figure:
 
 def _per_car(
     cars: Trajectories,
-    timeline: Timeline,
+    timeline: TimeAxis,
     column: str,
     label: str,
     scale: float = 1.0,

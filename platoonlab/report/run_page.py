@@ -1,4 +1,4 @@
-"""report.html of one run."""
+"""Writes the report.html of one run."""
 
 from pathlib import Path
 from typing import Any
@@ -36,7 +36,7 @@ def write_run_report(folder: Path) -> Path:
     with house_style():
         charts = motion_charts(record, cars, timeline) if has_moved else []
         radio = radio_section(summary["channel"], timeline)
-        known = _known(record, cars) if has_moved else {}
+        known = _knowledge_section(record, cars) if has_moved else {}
     return write_page(
         folder,
         "run.html",
@@ -62,8 +62,8 @@ def write_run_report(folder: Path) -> Path:
     )
 
 
-def _known(record: RunRecord, cars: Trajectories) -> dict[str, Any]:
-    """The rest of the page is drawn whether or not the run has a record of what its cars knew."""
+def _knowledge_section(record: RunRecord, cars: Trajectories) -> dict[str, Any]:
+    """Return the page's data on what the cars knew, or why there is none. The page is drawn either way."""
     try:
         knowledge = Knowledge(record)
         return {"knowledge": knowledge_data(knowledge, cars), "why": why_section(knowledge), "why_not": None}

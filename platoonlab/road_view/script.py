@@ -1,4 +1,4 @@
-"""This folder's modules as one, since a report is a single file and can import nothing."""
+"""Joins this folder's JavaScript modules into one, since a report is a single file and imports nothing."""
 
 import functools
 import re

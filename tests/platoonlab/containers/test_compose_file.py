@@ -9,7 +9,8 @@ from platoonbase.errors import InputError
 from platoonbase.plugins.permission import digests_of
 from platoonlab.cli import app
 from platoonlab.containers import environment as layout
-from platoonlab.containers.environment import check_copies, refuse_unseen_files, words_from
+from platoonlab.containers.copies import check_copies
+from platoonlab.containers.environment import refuse_unseen_files, words_from
 from tests.agents.test_permission import permitted_law
 from tests.conftest import CHECKOUT
 

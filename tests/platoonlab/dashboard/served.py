@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from orchestrator.planning import plan_run
 from orchestrator.runner import Destination, choose_fleet, open_run
 from orchestrator.scenario.loading import load_scenario
-from platoonlab.dashboard.live_run import Pace
+from platoonlab.dashboard.controls import Pace
 from platoonlab.dashboard.server import serve_live
 
 DEADLINE_S = 60

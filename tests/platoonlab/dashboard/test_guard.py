@@ -3,7 +3,7 @@ import asyncio
 import pytest
 from starlette.responses import Response
 
-from platoonlab.dashboard.server import Guard
+from platoonlab.dashboard.server import OriginGuard
 
 
 def answer(bound_host, **headers):
@@ -14,7 +14,7 @@ def answer(bound_host, **headers):
         sent.append(message)
 
     raw = [(name.replace("_", "-").encode(), value.encode()) for name, value in headers.items()]
-    asyncio.run(Guard(Response(), bound_host)({"type": "http", "headers": raw}, None, send))
+    asyncio.run(OriginGuard(Response(), bound_host)({"type": "http", "headers": raw}, None, send))
     return sent[0]
 
 

@@ -3,7 +3,7 @@
 import threading
 import time
 
-from platoonlab.dashboard.live_run import Pace, Pacer
+from platoonlab.dashboard.controls import Pace, Pacer
 from tests.platoonlab.dashboard.served import DEADLINE_S
 
 
