@@ -2,8 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := agents netem orchestrator platoonbase platoonlab v2x
 SOURCES := $(shell find $(PACKAGES) asn1 configs -type f -not -path '*/__pycache__/*')
-SLOW_TESTS := end_to_end carla_world sumo_world orchestrator/fleet platoonlab/dashboard platoonlab/report \
-	platoonlab/road_view platoonlab/study/test_cluster.py platoonlab/study/test_running.py
+SLOW_TESTS := end_to_end orchestrator/worlds/carla orchestrator/worlds/sumo orchestrator/fleet \
+	platoonlab/dashboard platoonlab/report platoonlab/road_view \
+	platoonlab/study/test_cluster.py platoonlab/study/test_running.py
 STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v radios lies
 
 .PHONY: run install compiled dev quick test lint test-carla bench bench-carla bench-sumo bench-radios bench-lies sweeps studies searches docs constraints
@@ -35,7 +36,7 @@ lint: dev
 # The whole ring under paper and robust, and an emergency stop, on your own server.
 test-carla: dev
 	PLATOONLAB_TEST_CARLA=$(or $(CARLA),$(error name your server: make test-carla CARLA=host:port)) \
-		$(BIN)/pytest tests/carla_world/test_any_server.py
+		$(BIN)/pytest tests/orchestrator/worlds/carla/test_any_server.py
 
 # The speed and memory figures of docs/results.md.
 bench: dev $(if $(shell command -v cc),compiled)

@@ -9,9 +9,9 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
 from benchmarks.batch import Case, is_safe, run_case
-from tests.carla_world.stand_in.builds import BUILDS
-from tests.carla_world.stand_in.launch import stand_in
-from tests.carla_world.witnesses import Bulbs, HardStop
+from tests.orchestrator.worlds.carla.stand_in.builds import BUILDS
+from tests.orchestrator.worlds.carla.stand_in.launch import stand_in
+from tests.orchestrator.worlds.carla.witnesses import Bulbs, HardStop
 from tests.runs import run_scenario
 
 STRATEGIES = ("paper", "robust")

@@ -1,9 +1,9 @@
-"""A scenario worked out in full and checked, before any process starts."""
+"""Planning a run: the scenario is worked out in full and checked, before any node starts."""
 
 import contextlib
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from typing import Any
 
 from agents.route import Route
 from agents.settings import (
@@ -19,133 +19,134 @@ from orchestrator.plan import RunPlan
 from orchestrator.routes.build import build_route
 from orchestrator.scenario.model import LONGEST_RUN_S, Scenario
 from orchestrator.scenario.plugins import UsedPlugin, used_plugins
-from orchestrator.signals.choice import signal_programs
-from orchestrator.signals.programs import Outline, SignalProgram
+from orchestrator.signals.programs import Outline, PlannedProgram, SignalProgram
 from orchestrator.speed_traces import trace_steps, with_traces
 from orchestrator.warnings import cautions, trace_cautions
-from orchestrator.worlds.keys import check_world, unused_world_keys
-from orchestrator.worlds.sumo.scenario import sumo_site
+from orchestrator.worlds.interface import Course, world_factory
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins.deadline import Deadline
 from platoonbase.seeds import stream
 from v2x.messages import FIRST_RSU_STATION
 from v2x.settings import read_custom_types
 
-# JOINED orchestrator/plan.py: What each station is told at start-up.
-
-
 _APPROACH_NODES_M = (0, 5, 15, 30, 50)
-
-
-def vehicle_setups(scenario: Scenario, route: Route) -> tuple[VehicleSetup, ...]:
-    cars = [scenario.of_car(vehicle) for vehicle in range(scenario.fleet.size)]
-    worst = _worst_errors(cars)
-    first = VehicleSetup(
-        vehicle=0,
-        route=route.shape,
-        settings=cars[0],
-        grid_m=_grid_m(scenario, route, 0),
-        clock_offset_ms=_clock_offset_ms(cars[0], 0),
-        tolerances=tolerances(cars[0].sensors, *worst),
-        custom_types=read_custom_types(scenario.messages),
-    )
-    others = (
-        {
-            "vehicle": vehicle,
-            "grid_m": _grid_m(scenario, route, vehicle),
-            "settings": cars[vehicle].model_copy(update={"script": ()}),
-            "clock_offset_ms": _clock_offset_ms(cars[vehicle], vehicle),
-            "tolerances": tolerances(cars[vehicle].sensors, *worst),
-        }
-        for vehicle in range(1, scenario.fleet.size)
-    )
-    return first, *(first.model_copy(update=own) for own in others)
-
-
-def _grid_m(scenario: Scenario, route: Route, vehicle: int) -> tuple[float, ...] | None:
-    """The rear bumpers of the next two cars ahead. On a ring, the last car is ahead of the first."""
-    if scenario.fleet.radar:
-        return None
-    size = scenario.fleet.size
-    count = min(2, size - 1 if route.closed else vehicle)
-    laps_and_cars = (divmod(vehicle - step, size) for step in range(1, count + 1))
-    return tuple(
-        scenario.start_m(car) - scenario.car_length_m(car) - lap * route.length_m
-        for lap, car in laps_and_cars
-    )
-
-
-def _clock_offset_ms(car: DrivingSettings, vehicle: int) -> int:
-    return round(stream(car.seed, "clock", vehicle).gauss(0, car.sensors.clock_error_ms))
-
-
-def _worst_errors(cars: Iterable[DrivingSettings]) -> tuple[float, float]:
-    """Of GNSS and clock, among the cars that send. It stands for the standard that their equipment meets."""
-    sensors = [car.sensors for car in cars if car.strategy_kind.has_radio]
-    return (
-        max((each.gnss_error_m for each in sensors), default=0.0),
-        max((each.clock_error_ms for each in sensors), default=0.0),
-    )
-
-
-def roadside_station(scenario: Scenario, signal: int) -> Station:
-    roadside = scenario.roadside
-    return Station(FIRST_RSU_STATION + signal, f"rsu-{signal}", roadside.relay, roadside.backhaul_ms)
-
-
-def roadside_setup(scenario: Scenario, route: Route, signal: int) -> RoadsideSetup:
-    def approach_m(signal: int) -> tuple[tuple[float, float], ...]:
-        return tuple(
-            route.pose_at(scenario.signals[signal].at_m - back_m)[:2] for back_m in _APPROACH_NODES_M
-        )
-
-    neighbours = _neighbours(scenario, route, signal)
-    return RoadsideSetup(
-        signal=signal,
-        approach_m=approach_m(signal),
-        reference=scenario.reference,
-        messages=scenario.messages,
-        neighbours=neighbours,
-        neighbour_approaches_m=tuple(map(approach_m, neighbours)),
-        relay=_relay_setup(scenario, route) if scenario.roadside.relay else None,
-    )
-
-
-def _neighbours(scenario: Scenario, route: Route, signal: int) -> tuple[int, ...]:
-    """The nearest before and after it along the route, in whatever order the signals are listed."""
-    if not (reach := scenario.roadside.neighbours):
-        return ()
-    order = sorted(range(len(scenario.signals)), key=lambda number: scenario.signals[number].at_m)
-    places = range(order.index(signal) - reach, order.index(signal) + reach + 1)
-    near = {order[place % len(order)] for place in places if route.closed or 0 <= place < len(order)}
-    return tuple(sorted(near - {signal}))
-
-
-def _relay_setup(scenario: Scenario, route: Route) -> RelaySetup:
-    worst = _worst_errors(scenario.kinds_of_car().values())
-    return RelaySetup(
-        route=route.shape, fleet_size=scenario.fleet.size, tolerances=tolerances(SensorSettings(), *worst)
-    )
-
-
-# JOINED orchestrator/plan.py: The time limit of a run whose scenario sets none.
-
 
 _SLOWEST_SHARE_OF_LIMIT = 1 / 3
 _QUEUE_HEADWAY_S = 2.0
 
+_LEAST_START_GAP_M = 0.5
 
-def time_limit_s(
+
+def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
+    """Work a scenario out into the plan of a run.
+
+    Raises InputError for whatever would make the run meaningless. The error names `source`, or else the
+    scenario.
+    """
+    source = source or scenario.name
+    with _naming(source):
+        traces = trace_steps(scenario)
+    traced_mps = max((max(each.trace.speeds_mps) for each in traces), default=0.0)
+    world = world_factory(scenario)
+    with _naming(source):
+        world.check(scenario)
+        course = world.course(scenario)
+    if course is None:
+        built = build_route(scenario, traced_mps)  # its errors name the route's file
+        with _naming(source):
+            course = Course(scenario, built, _signal_programs(scenario))
+    scenario, (route, reference, route_notes), programs = course
+    trip_s = next((each.end_s for each in traces if each.step.ends_run), math.inf)
+    counts_laps = math.isinf(trip_s) or not route.closed
+    laps = scenario.laps or (2 if route.closed else 1)
+    trip_m = laps * route.length_m if counts_laps else math.inf
+    outlines, traces_end_s = [program.outline for program in programs], traces[-1].end_s if traces else 0.0
+    resolved = {
+        "laps": laps if counts_laps else scenario.laps,
+        "max_time_s": _time_limit_s(scenario, trip_m, laps, outlines, traces_end_s),
+        "reference": reference,
+    }
+    scenario = scenario.model_copy(update=resolved)
+    problem = _fleet_problem(scenario, route) or _route_problem(scenario, route)
+    if problem := problem or scenario.messages.rate_problem(scenario.step_s):
+        raise InputError(f"{source}: {problem}")
+    vehicles, signals, roadside = range(scenario.fleet.size), range(len(scenario.signals)), scenario.roadside
+    stations = (
+        *(Station(vehicle, f"vehicle-{vehicle}", not scenario.is_human(vehicle)) for vehicle in vehicles),
+        *(Station(FIRST_RSU_STATION + n, f"rsu-{n}", roadside.relay, roadside.backhaul_ms) for n in signals),
+    )
+    cars = _vehicle_setups(scenario, route)
+    cars[0] = with_traces(cars[0], traces)
+    plan = RunPlan(
+        scenario=scenario,
+        route=route,
+        trip_m=trip_m,
+        trip_s=trip_s,
+        signals=programs,
+        stations=stations,
+        setups=(*cars, *(_roadside_setup(scenario, route, signal) for signal in signals)),
+        channel=channel_setup(
+            scenario.channel,
+            scenario.faults,
+            seed=scenario.seed,
+            step_s=scenario.step_s,
+            stations=stations,
+            messages=scenario.messages,
+            reference=scenario.reference,
+            lap_m=route.length_m if route.closed else None,
+        ),
+        roadside_antennas=tuple(
+            Antenna(*route.pose_at(signal.at_m)[:2], signal.at_m) for signal in scenario.signals
+        ),
+        warnings=(
+            *route_notes,
+            *world.warnings(scenario),
+            *(note for program in programs for note in program.notes),
+            *(note for each in traces for note in trace_cautions(scenario, route, trip_m, each)),
+            *cautions(scenario, route, programs),
+        ),
+    )
+    with _naming(source):
+        _check_plugins(scenario, cars, plan.channel)
+    return plan
+
+
+@contextlib.contextmanager
+def _naming(source: str) -> Iterator[None]:
+    """Put the name of the scenario before each InputError of the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _signal_programs(scenario: Scenario) -> tuple[SignalProgram, ...]:
+    """Return each signal's program. Raises InputError for a recording that cannot be replayed."""
+    programs: list[SignalProgram] = []
+    for index, signal in enumerate(scenario.signals):
+        if signal.recording is None:
+            programs.append(PlannedProgram(signal, scenario.spat_horizon_s, scenario.seed, index))
+        else:
+            # Imported here, so that other runs are planned without the ASN.1 library.
+            from orchestrator.signals.replay import RecordedProgram
+
+            key = f"signals.{index}.recording"
+            programs.append(RecordedProgram(signal.recording, scenario.spat_horizon_s, key))
+    return tuple(programs)
+
+
+def _time_limit_s(
     scenario: Scenario, trip_m: float, laps: int, signals: Sequence[Outline], traces_end_s: float
 ) -> float:
-    """Ample for a fleet that keeps moving, so that only one that is stuck runs out of time."""
+    """Return `max_time_s`. If it is not given, it is so long that only a stuck fleet reaches it."""
     if scenario.is_given("max_time_s"):
         return scenario.max_time_s
-    trip_s = _trip_s(scenario, trip_m, laps, signals) if math.isfinite(trip_m) else scenario.step_s
+    trip_s = _slow_trip_s(scenario, trip_m, laps, signals) if math.isfinite(trip_m) else scenario.step_s
     return max(scenario.max_time_s, 60.0 * math.ceil(min(LONGEST_RUN_S, traces_end_s + trip_s) / 60))
 
 
-def _trip_s(scenario: Scenario, trip_m: float, laps: int, signals: Sequence[Outline]) -> float:
+def _slow_trip_s(scenario: Scenario, trip_m: float, laps: int, signals: Sequence[Outline]) -> float:
+    """Estimate the trip of a slow fleet that meets the longest red at every signal."""
     speed_kmh = min(
         [scenario.speed_limit_kmh, *(step.speed_kmh for step in scenario.script if step.speed_kmh)]
     )
@@ -156,15 +157,8 @@ def _trip_s(scenario: Scenario, trip_m: float, laps: int, signals: Sequence[Outl
     return driving_s + laps * sum(signal.longest_wait_s for signal in signals) + first_green_s + queue_s
 
 
-# JOINED orchestrator/plan.py: Whether the fleet can be lined up as the scenario says.
-
-
-_LEAST_START_GAP_M = 0.5
-_ALIKE_IN_CARLA = ("length_m", "wheelbase_m", "lag_s")
-_LIMITS = ("max_accel_mps2", "max_brake_mps2", "max_steer_deg")
-
-
-def fleet_problem(scenario: Scenario, route: Route) -> str | None:
+def _fleet_problem(scenario: Scenario, route: Route) -> str | None:
+    """Return why the fleet cannot be lined up as the scenario says, or None."""
     fleet = scenario.fleet
     for key, numbers in (("humans", fleet.humans), ("cars", fleet.cars)):
         if strangers := [number for number in numbers if not 0 <= number < fleet.size]:
@@ -183,147 +177,11 @@ def fleet_problem(scenario: Scenario, route: Route) -> str | None:
             f"the fleet does not fit: {fleet.size} cars need {needed_m:.0f} m of a "
             f"{route.length_m:.0f} m lap. Lower fleet.size or fleet.spacing_m, or lengthen the route."
         )
-    return _beyond_carla(scenario) if scenario.world.kind == "carla" else None
-
-
-def _beyond_carla(scenario: Scenario) -> str | None:
-    """There all cars are of one blueprint, with pedals calibrated for `car`. One can only be held back."""
-    for vehicle, own in scenario.fleet.cars.items():
-        for name in sorted(own.car.model_fields_set):
-            key, usual = f"fleet.cars.{vehicle}.car.{name}", getattr(scenario.car, name)
-            if name in _ALIKE_IN_CARLA:
-                return f"{key}: in CARLA all cars are of one blueprint. Remove it, or use world.kind builtin."
-            if name in _LIMITS and getattr(own.car, name) > usual:
-                return (
-                    f"{key}: in CARLA no car can exceed car.{name}, which is {usual:g}. "
-                    "Raise that, and give the other cars the lower limit."
-                )
     return None
 
 
-# JOINED orchestrator/plan.py: Every plug-in that a run needs is loaded and tried first, so that a broken one is bad input.
-
-
-def check_plugins(scenario: Scenario, vehicles: Sequence[VehicleSetup], channel: ChannelSetup) -> None:
-    """Raises InputError, naming the key, unless each can be built and answers in time."""
-    for plugin in used_plugins(scenario):
-        try:
-            with (
-                contextlib.closing(Deadline(scenario.nodes.deadline_s)) as deadline,
-                deadline.for_new_plugins(),
-            ):
-                _try(plugin, vehicles, channel)
-        except RunError as error:
-            raise InputError(f"{plugin.key}, in a trial call before the run: {error}") from None
-        except InputError as error:
-            raise InputError(_under_its_key(plugin, str(error))) from None
-
-
-def _try(plugin: UsedPlugin, vehicles: Sequence[VehicleSetup], channel: ChannelSetup) -> None:
-    # Imported here, so that an orchestrator of processes loads no driver and no channel without need.
-    if plugin.vehicle is None:
-        from netem.channel import try_model
-
-        try_model(channel)
-    else:
-        from agents.trial import try_plugin
-
-        try_plugin(plugin.door, vehicles[plugin.vehicle])
-
-
-def _under_its_key(plugin: UsedPlugin, problem: str) -> str:
-    """A node names the door, and does not know that the scenario gave it for one car."""
-    if problem.startswith((f"{plugin.door}.", f"{plugin.door}:")):
-        return plugin.key + problem.removeprefix(plugin.door)
-    return f"{plugin.key}: {problem}"
-
-
-# JOINED orchestrator/plan.py:
-
-
-def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
-    """Raises InputError for whatever would make the run meaningless, naming `source` or else the scenario."""
-    with _naming(source or scenario.name):
-        traces = trace_steps(scenario)
-    traced_mps = max((max(each.trace.speeds_mps) for each in traces), default=0.0)
-    built = None if scenario.route.edges else build_route(scenario, traced_mps)
-    programs: tuple[SignalProgram, ...]
-    with _naming(source or scenario.name):
-        check_world(scenario)
-        if built is None:
-            scenario, built, programs = sumo_site(scenario)
-        else:
-            programs = signal_programs(scenario)
-    route, reference, route_notes = built
-    trip_s = next((each.end_s for each in traces if each.step.ends_run), math.inf)
-    counts_laps = math.isinf(trip_s) or not route.closed
-    laps = scenario.laps or (2 if route.closed else 1)
-    trip_m = laps * route.length_m if counts_laps else math.inf
-    outlines, traces_end_s = [program.outline for program in programs], traces[-1].end_s if traces else 0.0
-    resolved = {
-        "laps": laps if counts_laps else scenario.laps,
-        "max_time_s": time_limit_s(scenario, trip_m, laps, outlines, traces_end_s),
-        "reference": reference,
-    }
-    scenario = scenario.model_copy(update=resolved)
-    problem = fleet_problem(scenario, route) or _route_problem(scenario, route)
-    if problem := problem or scenario.messages.rate_problem(scenario.step_s):
-        raise InputError(f"{source or scenario.name}: {problem}")
-    vehicles, signals = range(scenario.fleet.size), range(len(scenario.signals))
-    stations = (
-        *(Station(vehicle, f"vehicle-{vehicle}", not scenario.is_human(vehicle)) for vehicle in vehicles),
-        *(roadside_station(scenario, signal) for signal in signals),
-    )
-    leader, *followers = vehicle_setups(scenario, route)
-    plan = RunPlan(
-        scenario=scenario,
-        route=route,
-        trip_m=trip_m,
-        trip_s=trip_s,
-        signals=programs,
-        stations=stations,
-        setups=(
-            with_traces(leader, traces),
-            *followers,
-            *(roadside_setup(scenario, route, signal) for signal in signals),
-        ),
-        channel=channel_setup(
-            scenario.channel,
-            scenario.faults,
-            seed=scenario.seed,
-            step_s=scenario.step_s,
-            stations=stations,
-            messages=scenario.messages,
-            reference=scenario.reference,
-            lap_m=route.length_m if route.closed else None,
-        ),
-        roadside_antennas=tuple(
-            Antenna(*route.pose_at(signal.at_m)[:2], signal.at_m) for signal in scenario.signals
-        ),
-        warnings=(
-            *route_notes,
-            *unused_world_keys(scenario),
-            *(note for program in programs for note in program.notes),
-            *(note for each in traces for note in trace_cautions(scenario, route, trip_m, each)),
-            *cautions(scenario, route, programs),
-        ),
-    )
-    with _naming(source or scenario.name):
-        check_plugins(
-            scenario, [each for each in plan.setups if isinstance(each, VehicleSetup)], plan.channel
-        )
-    return plan
-
-
-@contextmanager
-def _naming(source: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-
-
 def _route_problem(scenario: Scenario, route: Route) -> str | None:
+    """Return why the laps or the signals do not fit the route, or None."""
     if not route.closed and scenario.laps != 1:
         return f"laps is {scenario.laps}, but the route is open. Set laps to 1, or close the route."
     first_at: dict[float, int] = {}
@@ -336,3 +194,124 @@ def _route_problem(scenario: Scenario, route: Route) -> str | None:
         if (other := first_at.setdefault(signal.at_m, index)) != index:
             return f"signals.{index}.at_m is that of signals.{other}. Move or remove one of them."
     return None
+
+
+def _vehicle_setups(scenario: Scenario, route: Route) -> list[VehicleSetup]:
+    """Return what each car is told at start-up. Only vehicle 0 gets the script."""
+    cars = [scenario.of_car(vehicle) for vehicle in range(scenario.fleet.size)]
+    worst = _worst_errors(cars)
+
+    def own(vehicle: int, car: DrivingSettings) -> dict[str, Any]:
+        return {
+            "vehicle": vehicle,
+            "settings": car.model_copy(update={"script": ()}) if vehicle else car,
+            "grid_m": _grid_m(scenario, route, vehicle),
+            "clock_offset_ms": round(stream(car.seed, "clock", vehicle).gauss(0, car.sensors.clock_error_ms)),
+            "tolerances": tolerances(car.sensors, *worst),
+        }
+
+    # The others are copies, so that all share one route, which is checked once.
+    first = VehicleSetup(
+        route=route.shape, custom_types=read_custom_types(scenario.messages), **own(0, cars[0])
+    )
+    return [
+        first,
+        *(first.model_copy(update=own(vehicle, car)) for vehicle, car in enumerate(cars) if vehicle),
+    ]
+
+
+def _grid_m(scenario: Scenario, route: Route, vehicle: int) -> tuple[float, ...] | None:
+    """Return where the rear bumpers of the next two cars are lined up. Only a car without radar is told."""
+    if scenario.fleet.radar:
+        return None
+    rears_m, lap_m = [], 0.0
+    for _ in range(min(2, scenario.fleet.size - 1)):
+        if (ahead := scenario.fleet.car_ahead(vehicle, route.closed)) is None:
+            break
+        lap_m += route.length_m * (ahead > vehicle)
+        rears_m.append(scenario.start_m(ahead) - scenario.car_length_m(ahead) + lap_m)
+        vehicle = ahead
+    return tuple(rears_m)
+
+
+def _worst_errors(cars: Iterable[DrivingSettings]) -> tuple[float, float]:
+    """Return the largest GNSS error and clock error among the cars that send.
+
+    They stand for the standard that all equipment meets, which a receiver may know.
+    """
+    sensors = [car.sensors for car in cars if car.strategy_kind.has_radio]
+    return (
+        max((each.gnss_error_m for each in sensors), default=0.0),
+        max((each.clock_error_ms for each in sensors), default=0.0),
+    )
+
+
+def _roadside_setup(scenario: Scenario, route: Route, signal: int) -> RoadsideSetup:
+    """Return what a signal's roadside unit is told at start-up."""
+
+    def approach_m(signal: int) -> tuple[tuple[float, float], ...]:
+        return tuple(
+            route.pose_at(scenario.signals[signal].at_m - back_m)[:2] for back_m in _APPROACH_NODES_M
+        )
+
+    neighbours = _neighbours(scenario, route, signal)
+    return RoadsideSetup(
+        signal=signal,
+        approach_m=approach_m(signal),
+        reference=scenario.reference,
+        messages=scenario.messages,
+        neighbours=neighbours,
+        neighbour_approaches_m=tuple(map(approach_m, neighbours)),
+        relay=_relay_setup(scenario, route) if scenario.roadside.relay else None,
+    )
+
+
+def _neighbours(scenario: Scenario, route: Route, signal: int) -> tuple[int, ...]:
+    """Return the signals nearest before and after one along the route, however they are listed."""
+    if not (reach := scenario.roadside.neighbours):
+        return ()
+    order = sorted(range(len(scenario.signals)), key=lambda number: scenario.signals[number].at_m)
+    places = range(order.index(signal) - reach, order.index(signal) + reach + 1)
+    near = {order[place % len(order)] for place in places if route.closed or 0 <= place < len(order)}
+    return tuple(sorted(near - {signal}))
+
+
+def _relay_setup(scenario: Scenario, route: Route) -> RelaySetup:
+    worst = _worst_errors(scenario.kinds_of_car().values())
+    return RelaySetup(
+        route=route.shape, fleet_size=scenario.fleet.size, tolerances=tolerances(SensorSettings(), *worst)
+    )
+
+
+def _check_plugins(scenario: Scenario, vehicles: Sequence[VehicleSetup], channel: ChannelSetup) -> None:
+    """Build each plug-in and call it once, so that a broken or slow one is refused as bad input."""
+    for plugin in used_plugins(scenario):
+        try:
+            with (
+                contextlib.closing(Deadline(scenario.nodes.deadline_s)) as deadline,
+                deadline.for_new_plugins(),
+            ):
+                _try_plugin(plugin, vehicles, channel)
+        except RunError as error:
+            raise InputError(f"{plugin.key}, in a trial call before the run: {error}") from None
+        except InputError as error:
+            raise InputError(_under_its_key(plugin, str(error))) from None
+
+
+def _try_plugin(plugin: UsedPlugin, vehicles: Sequence[VehicleSetup], channel: ChannelSetup) -> None:
+    # Imported here, so that an orchestrator of processes loads no driver and no channel without need.
+    if plugin.vehicle is None:
+        from netem.channel import try_model
+
+        try_model(channel)
+    else:
+        from agents.trial import try_plugin
+
+        try_plugin(plugin.door, vehicles[plugin.vehicle])
+
+
+def _under_its_key(plugin: UsedPlugin, problem: str) -> str:
+    """Name the plug-in by its key in the scenario. A node does not know that it was given for one car."""
+    if problem.startswith((f"{plugin.door}.", f"{plugin.door}:")):
+        return plugin.key + problem.removeprefix(plugin.door)
+    return f"{plugin.key}: {problem}"

@@ -26,8 +26,7 @@ from orchestrator.scoring import Scorer
 from orchestrator.sensors import Sensors, StopLines
 from orchestrator.state import Road, RoadUser
 from orchestrator.summary import Ending, Status, build_summary
-from orchestrator.worlds.choice import make_world
-from orchestrator.worlds.interface import WorldReport
+from orchestrator.worlds.interface import WorldReport, world_factory
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins import usage
 from v2x.messages import Colour
@@ -76,7 +75,7 @@ class Simulation:
 
     def __init__(self, plan: RunPlan, make_fleet: Callable[[RunPlan], Fleet]) -> None:
         """Start the world and line the cars up. The nodes start with `start`, or with the first step."""
-        self._world = make_world(plan, plan_run)
+        self._world = world_factory(plan.scenario).make(plan, plan_run)
         try:
             self.road = self._world.start()
             """The true state at `t_s`."""
@@ -171,7 +170,7 @@ class Simulation:
     def fork(self) -> Self:
         """Return a copy that goes on by itself, and has the same future unless it is treated differently."""
         self._require_running("forked")
-        if not self._world.can_fork:
+        if not self.plan.scenario.world_kind.can_fork:
             raise InputError(
                 f"A run in the {self.plan.scenario.world.kind} world cannot be forked, because that "
                 "simulator keeps its state in a process of its own: use world.kind builtin."

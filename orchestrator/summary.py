@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from importlib import metadata
 from typing import Any, Literal, NamedTuple
 
-from orchestrator.extras import sumo_version
 from orchestrator.fleet.interface import FleetReport
 from orchestrator.node_names import listed
 from orchestrator.plan import RunPlan
@@ -45,7 +44,7 @@ def build_summary(
             vehicles[vehicle]["differs"] = differences
     of_plugins = used.report()
     opened, libraries = of_plugins.get("files", {}), of_plugins.get("libraries", {})
-    versions = _versions() | ({"sumo": sumo_version()} if scenario.world.kind == "sumo" else {})
+    versions = _versions() | scenario.world_kind.versions()
     ran_out = _recording_that_ran_out(plan) if ending.status == "timeout" else None
     return {
         "format": RUN_FORMAT,

@@ -66,11 +66,13 @@ def of_compared_runs(warnings: Mapping[str, Sequence[str]]) -> dict[str, tuple[s
 def _unread_keys(scenario: Scenario) -> Iterator[str]:
     """Name the changed keys that nothing reads, by the `Needs` on their fields.
 
-    A baseline is silent about them: it is run on the scenarios of other strategies, to be set beside those.
+    A baseline names only the world's keys: it is run on the scenarios of other strategies, for comparison.
     """
-    if scenario.strategy == BASELINE:
-        return
     shared = vars(scenario)
+    if scenario.strategy == BASELINE:
+        of_world = (f"world.{key}" for key in changed_keys(scenario.world, Scenario().world))
+        yield from _by_need((key, unmet_need(Scenario, key, shared)) for key in of_world)
+        return
     cars = [shared | vars(scenario.of_car(vehicle)) for vehicle in range(scenario.fleet.size)]
     equipped = [car for vehicle, car in enumerate(cars) if not scenario.is_human(vehicle)] or [shared]
     marked = (key for key in changed_keys(scenario, Scenario()) if needs_of(Scenario, key))

@@ -17,6 +17,7 @@ from orchestrator.scenario.sections import (
     changed,
     differences,
 )
+from orchestrator.world_table import WORLDS, WorldKind
 from platoonbase.settings import PartlyDerived
 
 SCENARIO_FORMAT = 1
@@ -66,6 +67,10 @@ class Scenario(DrivingSettings, PartlyDerived):
         (), max_length=MOST_FAULTS, description="Changes to the channel during the run."
     )
     nodes: NodeSettings = NodeSettings()
+
+    @property
+    def world_kind(self) -> WorldKind:
+        return WORLDS[self.world.kind]
 
     @property
     def generated_lane(self) -> int:
@@ -131,7 +136,7 @@ class Scenario(DrivingSettings, PartlyDerived):
     @model_validator(mode="after")
     def _lane_has_a_road(self) -> Self:
         route = self.route
-        if route.lane is not None and not (route.opendrive or route.edges or self.world.kind == "sumo"):
+        if route.lane is not None and not (route.opendrive or route.edges or self.world_kind.has_lanes):
             raise ValueError("route.lane applies only to route.opendrive, or in world.kind sumo; remove it")
         return self
 

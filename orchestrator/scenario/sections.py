@@ -18,6 +18,7 @@ from pydantic import (
 
 from agents.physics import CarSettings, FuelModel, Idm
 from agents.settings import (
+    WITH_SIGNALS,
     AdviceSettings,
     CaccSettings,
     FollowerSettings,
@@ -27,8 +28,9 @@ from agents.settings import (
     SensorSettings,
 )
 from agents.strategy_table import DEFAULT_STRATEGY, StrategyName
+from orchestrator.world_table import DEFAULT_WORLD, WORLDS, WorldName
 from platoonbase.plugins.settings import PluginSettings
-from platoonbase.settings import AnyCase, Probability, Settings
+from platoonbase.settings import AnyCase, Needs, Probability, Settings
 from v2x.messages import Colour
 
 # JOINED orchestrator/scenario/sections.py: How one car differs from the rest of its fleet.
@@ -271,69 +273,89 @@ class SignalSettings(Settings):
 CURRENT_TOWN = "current"
 
 
+_CARLA = Needs.one_of("world.kind", "carla")
+_SUMO = Needs.one_of("world.kind", "sumo")
+_CARLA_OR_SUMO = Needs.one_of("world.kind", "carla", "sumo")
+_WAYPOINTS = Needs("route.waypoints", "route.waypoints")
+_TRAFFIC = Needs("world.has_traffic", "world.traffic_vph or world.config")
+_GENERATED = Needs("world.config", "a generated network (no world.config)", lambda config: config is None)
+
+
 class WorldSettings(Settings):
-    kind: Annotated[Literal["builtin", "carla", "sumo"], AnyCase] = Field(
-        "builtin", description="Which world is stepped."
+    kind: Annotated[WorldName, AnyCase] = Field(
+        DEFAULT_WORLD, description="The simulator that moves the cars."
     )
-    host: str = Field("127.0.0.1", min_length=1, max_length=253, description="CARLA: the server's address.")
-    port: int = Field(2000, ge=1, le=65535, description="CARLA: the server's RPC port.")
-    town: str | None = Field(
+    host: Annotated[str, _CARLA] = Field(
+        "127.0.0.1", min_length=1, max_length=253, description="The address of the CARLA server."
+    )
+    port: Annotated[int, _CARLA] = Field(2000, ge=1, le=65535, description="The server's RPC port.")
+    # In any world, a town also sets the default of route.handedness.
+    town: Annotated[str | None, _CARLA | _WAYPOINTS] = Field(
         None,
         min_length=1,
         max_length=200,
-        description="CARLA: a map to load, or `current` for the loaded one. By default a road is generated.",
+        description="The map to load, or `current` to keep the loaded one. By default a road is generated.",
     )
-    blueprint: str | None = Field(
-        None, max_length=200, description="CARLA: the cars' blueprint; by default a mid-size car."
+    blueprint: Annotated[str | None, _CARLA] = Field(
+        None, max_length=200, description="The blueprint of all cars. By default a mid-size car."
     )
-    settle_s: float = Field(
-        3.0, ge=0.5, le=60, description="CARLA: simulated time for the cars to settle onto the road."
+    settle_s: Annotated[float, _CARLA] = Field(
+        3.0, ge=0.5, le=60, description="Simulated time for the cars to settle on the road before the run."
     )
-    spectator: bool = Field(True, description="CARLA: whether the spectator follows vehicle 0.")
-    restore_map: bool = Field(True, description="CARLA: whether the town found loaded is loaded again after.")
-    connect_timeout_s: float = Field(
-        5.0, ge=0.1, le=3600, description="CARLA: how long to wait for the server to come up."
+    spectator: Annotated[bool, _CARLA] = Field(
+        True, description="Whether the server's camera follows vehicle 0."
     )
-    timeout_s: float = Field(6.0, ge=0.1, le=3600, description="CARLA: how long a tick or a call may take.")
-    load_timeout_s: float = Field(
+    restore_map: Annotated[bool, _CARLA] = Field(
+        True, description="Whether the server's earlier map is loaded again after the run."
+    )
+    connect_timeout_s: Annotated[float, _CARLA] = Field(
+        5.0, ge=0.1, le=3600, description="How long to wait for the server to start."
+    )
+    timeout_s: Annotated[float, _CARLA] = Field(
+        6.0, ge=0.1, le=3600, description="How long the server may take for a tick or a call."
+    )
+    load_timeout_s: Annotated[float, _CARLA_OR_SUMO] = Field(
         120.0,
         ge=0.1,
         le=3600,
-        description="CARLA: how long a first tick, or loading a map, its road or the cars may take. "
-        "SUMO: how long loading or a step may take.",
+        description="How long CARLA may take for its first tick, or to load a map, its road or the cars. "
+        "How long SUMO may take to load, or for one step.",
     )
     config: Path | None = Field(
-        None, description="SUMO: a .sumocfg, driven along `route.edges`. By default a network is generated."
+        None,
+        description="A SUMO configuration (.sumocfg), in whose network the fleet drives `route.edges`. "
+        "By default a network is generated for the scenario's route.",
     )
-    demand_scale: float = Field(
-        1.0, ge=0, le=10, description="SUMO: the other traffic is multiplied by this."
+    demand_scale: Annotated[float, _SUMO, _TRAFFIC] = Field(
+        1.0, ge=0, le=10, description="A factor on the amount of other traffic."
     )
-    warm_up_s: float = Field(
-        120.0, ge=0, le=86_400, description="SUMO: how long the others drive before the fleet is lined up."
+    warm_up_s: Annotated[float, _SUMO, _TRAFFIC] = Field(
+        120.0, ge=0, le=86_400, description="How long the other traffic drives before the fleet is lined up."
     )
-    scored_s: float = Field(
+    scored_s: Annotated[float, _SUMO, _TRAFFIC] = Field(
         300.0,
         gt=0,
         le=86_400,
-        description="SUMO: the others are scored for this long, whatever the fleet does.",
+        description="How long the other traffic is scored. It does not depend on when the fleet finishes.",
     )
-    lanes: int = Field(1, ge=1, le=6, description="SUMO, generated: lanes of the road, all one way.")
-    traffic_vph: float = Field(
-        0.0,
-        ge=0,
-        le=10_000,
-        description="SUMO, generated: other cars an hour that enter the road at its start.",
+    lanes: Annotated[int, _SUMO, _GENERATED] = Field(
+        1, ge=1, le=6, description="The number of lanes. All lead in one direction."
     )
-    cross_traffic_vph: float = Field(
-        0.0, ge=0, le=2000, description="SUMO, generated: cars an hour from each side, at every signal."
+    traffic_vph: Annotated[float, _SUMO, _GENERATED] = Field(
+        0.0, ge=0, le=10_000, description="Other cars per hour that enter the road at its start."
     )
-    pushy_share: Probability = Field(
-        0.2, description="SUMO, generated: the share of drivers who change lanes often, and into small gaps."
+    cross_traffic_vph: Annotated[float, _SUMO, _GENERATED, WITH_SIGNALS] = Field(
+        0.0, ge=0, le=2000, description="Cars per hour from each side street, at every signal."
+    )
+    pushy_share: Annotated[Probability, _SUMO, _TRAFFIC, _GENERATED] = Field(
+        0.2, description="The share of other drivers who change lanes often, and into small gaps."
     )
 
     @property
     def has_traffic(self) -> bool:
-        return self.kind == "sumo" and bool(self.config or self.traffic_vph or self.cross_traffic_vph)
+        """Whether the run has other road users than the fleet."""
+        is_asked = self.config or self.traffic_vph or self.cross_traffic_vph
+        return WORLDS[self.kind].has_strangers and bool(is_asked)
 
 
 # JOINED orchestrator/scenario/sections.py:

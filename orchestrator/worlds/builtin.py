@@ -7,16 +7,19 @@ from agents.route import Pose, wrap_angle
 from agents.types import Control
 from orchestrator.plan import RunPlan
 from orchestrator.state import Ahead, Road, RoadUser
-from orchestrator.worlds.interface import Actuator, World, at_pose, in_lane, single_file
+from orchestrator.worlds.interface import Actuator, Replan, World, WorldFactory, at_pose, in_lane, single_file
 from platoonbase.bounds import clamp
 from v2x.messages import Colour
 
 _OVERLAP_TOLERANCE_M = 1e-9
 
 
-class BuiltinWorld(World):
-    can_fork = True
+class BuiltinFactory(WorldFactory):
+    def make(self, plan: RunPlan, replan: Replan) -> World:
+        return BuiltinWorld(plan)
 
+
+class BuiltinWorld(World):
     def __init__(self, plan: RunPlan) -> None:
         self.plan = plan
         self._step_s = plan.scenario.step_s

@@ -1,7 +1,8 @@
-"""What a simulation asks of a world, and the parts that worlds share."""
+"""What the planner and the simulation ask of a world, and the parts that worlds share."""
 
 import math
-from collections.abc import Callable, Sequence
+import pkgutil
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -9,10 +10,12 @@ from agents.physics import CarSettings
 from agents.route import Pose
 from agents.types import Control
 from orchestrator.plan import RunPlan
+from orchestrator.routes.build import BuiltRoute
 from orchestrator.scenario.model import Scenario
-from orchestrator.signals.programs import SignalSource
+from orchestrator.signals.programs import SignalProgram, SignalSource
 from orchestrator.state import NOBODY, Ahead, Road, RoadUser, TrafficTotals
 from platoonbase.bounds import clamp
+from platoonbase.errors import InputError
 from v2x.messages import Colour
 
 CountPassing = Callable[[float, Sequence[Colour], Sequence[int]], None]
@@ -37,8 +40,6 @@ class World(Protocol):
 
     plan: RunPlan
     """After `start`, the plan as this world can honour it: its cars may be of another length."""
-    can_fork: bool = False
-    """Whether all of its state is in this process, so that a deep copy goes on by itself."""
 
     def start(self) -> Road:
         """Line the cars up, and return the road at time zero."""
@@ -51,11 +52,49 @@ class World(Protocol):
         return [program.start() for program in self.plan.signals]
 
     def finish(self, count: CountPassing | None) -> WorldReport:
-        """End the run. With `count` it came to its end, and the world may go on to score the strangers."""
+        """End the run. `count` is given if it ended in order: the world may then go on to score strangers."""
         return WorldReport()
 
     def close(self) -> None:
         """Release the simulator. Called once, however the run ended, also after a `start` that failed."""
+
+
+class Course(NamedTuple):
+    """The route and the signals that a world's own road network gives a run."""
+
+    scenario: Scenario
+    """With the keys that the network decides."""
+    route: BuiltRoute
+    signals: tuple[SignalProgram, ...]
+
+
+class WorldFactory(Protocol):
+    """Prepares runs in one kind of world. Its module must load without the simulator's library."""
+
+    def check(self, scenario: Scenario) -> None:
+        """Raise InputError if this world cannot drive the scenario."""
+        if scenario.route.edges or scenario.world.config:
+            key = "route.edges" if scenario.route.edges else "world.config"
+            raise InputError(
+                f"{key} is for SUMO, and world.kind is {scenario.world.kind}. Set world.kind to sumo."
+            )
+
+    def course(self, scenario: Scenario) -> Course | None:
+        """Return the course that the world decides, or None if `route` and `signals` describe it."""
+        return None
+
+    def warnings(self, scenario: Scenario) -> Iterable[str]:
+        """Return the warnings that only this world can give before a run."""
+        return ()
+
+    def make(self, plan: RunPlan, replan: Replan) -> World:
+        """Return a world that has not been started."""
+
+
+def world_factory(scenario: Scenario) -> WorldFactory:
+    """Import the world that a scenario chooses, and return its factory."""
+    factory: WorldFactory = pkgutil.resolve_name(scenario.world_kind.factory)()
+    return factory
 
 
 class Actuator:

@@ -109,8 +109,7 @@ def _compose_text(scenario: Scenario, locations: _Locations) -> str:
     environment.filters["quoted"] = _quoted
     vehicles, roadside_units = scenario.fleet.size, len(scenario.signals)
     names = node_names(vehicles, roadside_units)
-    is_carla = scenario.world.kind == "carla"
-    is_own_server = is_carla and _is_plain_host(scenario.world.host)
+    is_own_server = scenario.world_kind.needs_server and _is_plain_host(scenario.world.host)
     return environment.from_string(_TEMPLATE.read_text()).render(
         locations=locations,
         layout=layout,

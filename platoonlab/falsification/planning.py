@@ -142,5 +142,5 @@ def _warnings(
         yield "--receiver has no effect on lies, which every station in range hears."
     if RED_VIOLATION in goals.events and not scenario.signals and not {COLLISION, ERROR} <= set(goals.events):
         yield f"--goal {RED_VIOLATION} has no effect, since the scenario has no signals."
-    if scenario.world.kind == "carla":
+    if not scenario.world_kind.repeats_exactly:
         yield f"Runs in {scenario.world.kind} may not repeat exactly, and then a find may not either."

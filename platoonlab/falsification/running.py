@@ -46,7 +46,7 @@ def execute_search(
     scenario = plan.run.scenario
     with contextlib.ExitStack() as stack:
         pool = stack.enter_context(
-            open_pool(how.jobs, how.scheduler, how.wait_s, scenario.world.kind == "carla")
+            open_pool(how.jobs, how.scheduler, how.wait_s, scenario.world_kind.needs_server)
         )
         folder = out or new_folder(f"{scenario.name}-{scenario.strategy}", names.DEFAULT_PARENT)
         journal = stack.enter_context(names.claim(folder, plan, how.overwrite, not how.scheduler))

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 from agents.settings import WITH_RADIO
 from agents.strategy_table import BASELINE
 from netem.settings import CV2X_ANTENNA_HEIGHT_M, PHYSICAL_MODELS, ChannelSettings
-from orchestrator.extras import sumo_version
 from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
 from orchestrator.record.folder import SCENARIO
@@ -45,7 +44,7 @@ from platoonlab.study.design import (
     yaml_text,
 )
 from platoonlab.study.folder import SCENARIOS
-from platoonlab.study.software import SUMO, software
+from platoonlab.study.software import software
 
 # JOINED platoonlab/study/planning.py: A row must have run with the values that it is labelled with, so no other key may undo one.
 
@@ -158,7 +157,7 @@ def plan_study(
             expansion.axis(key, len(levels.get(key, [None])), combinations) for key in combinations[0].values
         ],
         seeds=list(chosen_seeds),
-        software=needed_software | ({SUMO: sumo_version()} if expansion.has_sumo else {}),
+        software=needed_software | expansion.simulators,
         combinations=combinations,
         energy=energy,
         traffic=expansion.has_traffic,
@@ -217,7 +216,8 @@ class _Expansion:
         self.files: dict[str, Files] = {}
         self.channels: list[ChannelSettings] = []
         self.first_seed = self.base.seed
-        self.needs_server = self.has_sumo = self.has_traffic = False
+        self.needs_server = self.has_traffic = False
+        self.simulators: dict[str, str] = {}
         self.sources = {path.resolve()}
 
     def combination(self, chosen: Mapping[str, Level]) -> Combination:
@@ -236,8 +236,8 @@ class _Expansion:
         self.first_seed = scenario.seed
         self.channels.append(scenario.channel)
         self.sources |= {path.resolve() for path in input_files(scenario).values()}
-        self.needs_server |= scenario.world.kind == "carla"
-        self.has_sumo |= scenario.world.kind == "sumo"
+        self.needs_server |= scenario.world_kind.needs_server
+        self.simulators |= scenario.world_kind.versions()
         self.has_traffic |= scenario.world.has_traffic
         resolved = scenario.model_dump(mode="json")
         values: dict[str, Cell] = {key: level.cell(value_at(resolved, key)) for key, level in chosen.items()}

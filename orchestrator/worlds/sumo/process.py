@@ -264,17 +264,17 @@ def blamed_on(config: Path) -> Iterator[None]:
         raise InputError(f"world.config: while {config} was loaded, {error}") from None
 
 
-def surveyed(config: Path, edges: tuple[str, ...], lane: int | None, timeout_s: float) -> Survey:
+def survey_network(config: Path, edges: tuple[str, ...], lane: int | None, timeout_s: float) -> Survey:
     require_sumo()
     try:
         files = read_configuration(config).files.values()
     except InputError as error:
         raise InputError(f"world.config: {error}") from None
-    return _surveyed(tuple(map(file_key, (config, *files))), edges, lane, timeout_s)
+    return _cached_survey(tuple(map(file_key, (config, *files))), edges, lane, timeout_s)
 
 
 @functools.lru_cache(maxsize=16)
-def _surveyed(
+def _cached_survey(
     files: tuple[FileKey, ...], edges: tuple[str, ...], lane: int | None, timeout_s: float
 ) -> Survey:
     config = files[0].path

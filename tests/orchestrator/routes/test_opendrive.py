@@ -6,8 +6,8 @@ from orchestrator.routes.build import build_route
 from orchestrator.routes.opendrive import opendrive_text
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
-from tests.carla_world.client import carla  # noqa: F401
 from tests.orchestrator.routes import maps
+from tests.orchestrator.worlds.carla.client import carla  # noqa: F401
 from v2x.wire.units import Plane
 
 HALF_LANE_M = maps.LANE_M / 2

@@ -7,10 +7,10 @@ import pytest
 
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
-from tests.carla_world.client import carla  # noqa: F401
-from tests.carla_world.stand_in.launch import PAIR, stand_in
-from tests.carla_world.witnesses import Bulbs
 from tests.orchestrator.routes import maps
+from tests.orchestrator.worlds.carla.client import carla  # noqa: F401
+from tests.orchestrator.worlds.carla.stand_in.launch import PAIR, stand_in
+from tests.orchestrator.worlds.carla.witnesses import Bulbs
 from tests.runs import read_rows, read_summary, run_ring
 from v2x.messages import Colour
 

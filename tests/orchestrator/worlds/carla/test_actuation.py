@@ -12,8 +12,8 @@ from agents.physics import CarSettings
 from orchestrator.state import RoadUser
 from orchestrator.worlds.carla.cars import bring_to, calibrate
 from orchestrator.worlds.carla.pedals import Steering, choose_gear
-from tests.carla_world.stand_in.builds import BUILDS
-from tests.carla_world.stand_in.physics import Car
+from tests.orchestrator.worlds.carla.stand_in.builds import BUILDS
+from tests.orchestrator.worlds.carla.stand_in.physics import Car
 
 STEP_S = 0.1
 LAG_S = CarSettings().lag_s

@@ -6,7 +6,7 @@ Only its left lane turns into `north`, and `slow` at its end has a limit of 30 k
 
 import subprocess
 
-from orchestrator.extras import netconvert
+from orchestrator.extras import find_netconvert
 
 NODES = """<nodes>
   <node id="W" x="0" y="0"/><node id="A" x="500" y="0" type="traffic_light" tlType="{kind}"/>
@@ -46,7 +46,7 @@ CONFIGURATION = """<?xml version="1.0" encoding="UTF-8"?>
 def build_town(folder, cars="", additional="", kind="static"):
     """Returns the keys of a scenario that drives `a` and `b`."""
     (folder / "net").mkdir(parents=True)
-    words = [netconvert(), "-o", "town.net.xml", "--no-turnarounds", "--tls.green.time", "20"]
+    words = [find_netconvert(), "-o", "town.net.xml", "--no-turnarounds", "--tls.green.time", "20"]
     for option, text in (("-n", NODES.format(kind=kind)), ("-e", EDGES), ("-x", CONNECTIONS)):
         (folder / "net" / f"plain{option}.xml").write_text(text)
         words += option, f"plain{option}.xml"

@@ -6,8 +6,8 @@ import pytest
 
 from orchestrator.worlds.sumo.messages import Lamp, Program, Stage
 from orchestrator.worlds.sumo.signals import SumoSignal
+from tests.orchestrator.worlds.sumo.town import build_town, flow
 from tests.runs import read_rows, run_ring
-from tests.sumo_world.town import build_town, flow
 from tests.v2x.tshark import needs_tshark, tshark_fields
 from v2x.messages import Colour, Phase
 

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from tests.carla_world.stand_in.drivetrain import SUBSTEP_S, Drivetrain
+from tests.orchestrator.worlds.carla.stand_in.drivetrain import SUBSTEP_S, Drivetrain
 
 _SPRINGS_M = 0.3
 _DROOP_M = 0.02

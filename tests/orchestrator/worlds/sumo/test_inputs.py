@@ -16,9 +16,9 @@ from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
 from platoonlab.dashboard.server import serve_live
 from tests.browser import chromium, open_page
+from tests.orchestrator.worlds.sumo.town import CONFIGURATION, build_town, flow
 from tests.platoonlab.dashboard.served import ask, wait_for
 from tests.runs import platoonlab, read_rows, read_summary, run_ring, run_scenario
-from tests.sumo_world.town import CONFIGURATION, build_town, flow
 
 SHORT = {"max_time_s": 6, "world.scored_s": 6, "world.warm_up_s": 30}
 COUNT_SHAPES = """() => {

@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from tests.orchestrator.worlds.sumo.town import build_town, flow
 from tests.runs import platoonlab, read_events, read_rows, run_ring
-from tests.sumo_world.town import build_town, flow
 
 # It goes for the right lane at once, into any gap.
 PUSHY = """<vType id="pushy" length="4" minGap="0.5" tau="0.3" sigma="0" speedDev="0" lcAssertive="50"

@@ -11,11 +11,11 @@ import pytest
 
 from orchestrator.scenario.sections import WorldSettings
 from platoonbase.errors import InputError, RunError
-from tests.carla_world.client import carla
-from tests.carla_world.stand_in.calls import STARTING_SETTINGS
-from tests.carla_world.stand_in.launch import PAIR, stand_in
 from tests.end_to_end.fleets import wait_until
 from tests.orchestrator.routes import maps
+from tests.orchestrator.worlds.carla.client import carla
+from tests.orchestrator.worlds.carla.stand_in.calls import STARTING_SETTINGS
+from tests.orchestrator.worlds.carla.stand_in.launch import PAIR, stand_in
 from tests.runs import COMMAND, platoonlab, read_rows, read_summary, run_ring
 
 CRAWL = PAIR | {"speed_limit_kmh": 10}

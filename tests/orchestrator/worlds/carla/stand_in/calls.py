@@ -2,8 +2,8 @@
 
 import math
 
-from tests.carla_world.stand_in import wire
-from tests.carla_world.stand_in.wire import VOID, RefusalError
+from tests.orchestrator.worlds.carla.stand_in import wire
+from tests.orchestrator.worlds.carla.stand_in.wire import VOID, RefusalError
 
 STARTING_SETTINGS = [False, False, [False], True, 0.01, 10, 0.0, True, 3000.0, 2000.0, True]
 _SPAWN, _DESTROY, _CONTROL, _TRANSFORM, _VELOCITY = 0, 1, 2, 6, 8

@@ -11,10 +11,10 @@ import sys
 
 import msgpack
 
-from tests.carla_world.stand_in import wire
-from tests.carla_world.stand_in.builds import BUILDS
-from tests.carla_world.stand_in.calls import Calls
-from tests.carla_world.stand_in.simulation import Simulation
+from tests.orchestrator.worlds.carla.stand_in import wire
+from tests.orchestrator.worlds.carla.stand_in.builds import BUILDS
+from tests.orchestrator.worlds.carla.stand_in.calls import Calls
+from tests.orchestrator.worlds.carla.stand_in.simulation import Simulation
 
 _FREE_RUNNING_S = 0.02
 _FRAMES_MISSED = 2

@@ -8,7 +8,7 @@ import pytest
 from orchestrator.extras import find_netconvert
 from orchestrator.worlds.sumo.configuration import read_configuration
 from orchestrator.worlds.sumo.messages import Lamp, Load, Program, Scene, Stage, Step, Survey, Switch
-from orchestrator.worlds.sumo.process import SumoProcess, surveyed
+from orchestrator.worlds.sumo.process import SumoProcess, survey_network
 from orchestrator.worlds.sumo.signals import SumoProgram, SumoSignal
 from v2x.messages import Colour, Phase
 
@@ -99,7 +99,9 @@ def build_avenue(folder):
 def histories(tmp_path_factory):
     """By program: its signal, and at each step the colour shown and the phases announced."""
     config, edges = build_avenue(tmp_path_factory.mktemp("avenue"))
-    signals = [SumoProgram(line, 90, STEP_S).start() for line in surveyed(config, tuple(edges), 0, 60).lines]
+    signals = [
+        SumoProgram(line, 90, STEP_S).start() for line in survey_network(config, tuple(edges), 0, 60).lines
+    ]
     steps = [[] for _ in signals]
     with contextlib.closing(SumoProcess(60)) as sumo:
         arguments = sumo.workshop.arguments(read_configuration(config), STEP_S, seed=3, scale=1.0)

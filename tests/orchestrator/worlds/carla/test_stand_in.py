@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.carla_world.stand_in.builds import BUILDS
-from tests.carla_world.stand_in.physics import Car
+from tests.orchestrator.worlds.carla.stand_in.builds import BUILDS
+from tests.orchestrator.worlds.carla.stand_in.physics import Car
 
 
 def rolling(speed_kmh, gear, throttle=0.0, brake=0.0):

@@ -7,9 +7,9 @@ import pytest
 from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
-from tests.carla_world.client import carla
-from tests.carla_world.stand_in.launch import PAIR, stand_in
 from tests.orchestrator.routes.maps import opendrive, road
+from tests.orchestrator.worlds.carla.client import carla
+from tests.orchestrator.worlds.carla.stand_in.launch import PAIR, stand_in
 from tests.runs import read_rows, run_ring
 
 START_M = 40

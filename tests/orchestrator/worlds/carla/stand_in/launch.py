@@ -62,7 +62,7 @@ class StandIn:
 
 @contextlib.contextmanager
 def stand_in(**options):
-    command = [sys.executable, "-m", "tests.carla_world.stand_in.server"]
+    command = [sys.executable, "-m", "tests.orchestrator.worlds.carla.stand_in.server"]
     with subprocess.Popen(
         command, cwd=CHECKOUT, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
     ) as server:

@@ -7,7 +7,7 @@ import pytest
 from agents.route import Route
 from orchestrator.routes.build import ring_shape
 from orchestrator.worlds.carla.road import generate_opendrive
-from tests.carla_world.client import carla
+from tests.orchestrator.worlds.carla.client import carla
 
 
 def place(waypoint):

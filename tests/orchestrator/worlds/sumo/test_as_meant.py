@@ -8,8 +8,8 @@ import pytest
 
 from orchestrator.worlds.sumo.configuration import read_configuration
 from platoonbase.errors import InputError
+from tests.orchestrator.worlds.sumo.town import CONFIGURATION, build_town, flow
 from tests.runs import read_rows, run_ring, run_scenario
-from tests.sumo_world.town import CONFIGURATION, build_town, flow
 
 BRISK = {"strategy": "baseline", "fleet.size": 2, "route.start_m": 380, "world.scored_s": 70}
 ALWAYS_GREEN = (

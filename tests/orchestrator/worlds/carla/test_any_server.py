@@ -9,9 +9,9 @@ import os
 import pytest
 
 from orchestrator.scenario.loading import load_scenario
-from tests.carla_world.client import carla
-from tests.carla_world.stand_in.launch import stand_in
-from tests.carla_world.witnesses import HardStop
+from tests.orchestrator.worlds.carla.client import carla
+from tests.orchestrator.worlds.carla.stand_in.launch import stand_in
+from tests.orchestrator.worlds.carla.witnesses import HardStop
 from tests.runs import read_rows, run_ring, run_scenario
 
 USERS_SERVER = os.environ.get("PLATOONLAB_TEST_CARLA")

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import carla
 
-from tests.carla_world.stand_in import wire
-from tests.carla_world.stand_in.physics import Car
+from tests.orchestrator.worlds.carla.stand_in import wire
+from tests.orchestrator.worlds.carla.stand_in.physics import Car
 
 _ROAD_HALF_WIDTH_M = 4.0
 _RED = 0
