@@ -163,7 +163,7 @@ class Rejection(NamedTuple):
 
 
 class Insight(NamedTuple):
-    """Why a car drove as it did at one tick, for the record. docs/explain.md has the meanings."""
+    """Why a car drove as it did at one tick, for the record. docs/outputs.md has the meanings."""
 
     belief: Belief = Belief()
     """Without its PCM, of which `front` is the sender and `age_s` the age."""

@@ -209,7 +209,7 @@ def test_a_killed_run_keeps_its_whole_blocks(tmp_path, faulty):
 
 
 def test_the_manuals_own_reader_reads_the_files(faulty):
-    [source] = re.findall(r"```python\n(import zlib.*?)```", (CHECKOUT / "docs/explain.md").read_text(), re.S)
+    [source] = re.findall(r"```python\n(import zlib.*?)```", (CHECKOUT / "docs/outputs.md").read_text(), re.S)
     names = {}
     exec(source, names)
     blocks = list(names["blocks"](faulty.folder / "frames.bin"))
