@@ -215,7 +215,7 @@ def test_the_manual_names_the_numbers_of_subchannels_that_the_standard_allows():
         for field in ("num", "size")
     )
     *fitting, last = (count for count in counts if 50 // count in sizes)
-    for page in ("radios.md", "scenario-keys.md"):
+    for page in ("channel.md", "scenario-keys.md"):
         text = " ".join((CHECKOUT / "docs" / page).read_text().split())
         assert f"TS 36.331 allows {', '.join(map(str, fitting))} or {last}" in text
     assert Cv2xSettings(subchannels=last).subchannels == last
