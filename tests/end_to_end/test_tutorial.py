@@ -38,7 +38,7 @@ def test_the_search_finds_the_fault_that_the_tutorial_shows(followed):
     assert re.findall(r"Warning.{31}", output) == ["Warning: 2 of 12 runs had a collision "]
 
 
-def test_the_mend_holds_where_the_law_crashed(followed):
-    rows = read_rows(followed[0] / "studies" / "mend", "results.csv")
+def test_the_fix_holds_where_the_law_crashed(followed):
+    rows = read_rows(followed[0] / "studies" / "fix", "results.csv")
     crashed = {row["follower.custom.parameters.trust_s"] for row in rows if int(row["collisions"])}
     assert [float(trust_s) for trust_s in crashed] == [10]
