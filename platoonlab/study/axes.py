@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from platoonlab.study.design import Axis, Cell, Design, cell_text
+from platoonlab.study.design import Axis, Cell, cell_text
 from v2x.messages import MESSAGE_NAMES
 
 # JOINED platoonlab/study/axes.py: A varied key and its values in words and units, for axes and legends.
@@ -146,11 +146,9 @@ def _distinct(texts: Mapping[Cell, str]) -> dict[Cell, str]:
 
 
 MOST_LINES = 10
-FILE_KINDS = ("png", "pdf")
 
 _MOST_COLOURS = 8
 _MOST_STYLES = 4
-_SHEETS, _SHEET_LINES, _SHEET_ROWS = 24, 32, 4
 
 
 class Split(NamedTuple):
@@ -179,7 +177,7 @@ def main_axis(axes: Sequence[Axis]) -> Axis:
     )
 
 
-def split_others(along: Axis | None, axes: Sequence[Axis], most_lines: int = MOST_LINES) -> Split:
+def split_others(along: Axis | None, axes: Sequence[Axis]) -> Split:
     """Colour tells the strategy, unless another key has too many values for line styles."""
     others = [axis for axis in varied(axes) if not along or axis.key != along.key]
     fitting = [axis for axis in others if len(axis.values) <= _MOST_COLOURS]
@@ -191,7 +189,7 @@ def split_others(along: Axis | None, axes: Sequence[Axis], most_lines: int = MOS
     split = Split(by_colour, [], [])
     for axis in (axis for axis in others if axis not in by_colour):
         styles = _count([*split.by_style, axis])
-        fits = styles <= _MOST_STYLES and styles * _count(by_colour) <= most_lines
+        fits = styles <= _MOST_STYLES and styles * _count(by_colour) <= MOST_LINES
         (split.by_style if fits else split.by_figure).append(axis)
     return split
 
@@ -212,20 +210,6 @@ def each_setting(axes: Sequence[Axis]) -> Iterator[dict[str, Cell]]:
 def slug(text: str) -> str:
     """Safe in a file's name, and in LaTeX's \\includegraphics."""
     return re.sub(r"[^A-Za-z0-9_]+", "-", text).strip("-")
-
-
-def planned_figures(design: Design) -> tuple[list[str], int]:
-    """The stems of the sheets that releases without a ledger wrote, and how many more they left undrawn."""
-    parts = {
-        along.key: _count(split_others(along, design.axes, _SHEET_LINES).by_figure)
-        for along in varied(design.axes[1:]) or design.axes[:1]
-    }
-    for across, up in heat_axes(design.axes):
-        held = [axis for axis in design.axes if axis not in (across, up)]
-        parts[f"heat-{across.key}-{up.key}"] = math.ceil(_count(held) / _SHEET_ROWS)
-    sheets = sorted(((part, name) for name in parts for part in range(parts[name])), key=lambda each: each[0])
-    stems = [slug(name) + (f"-{part + 1}" if part else "") for part, name in sheets]
-    return stems[:_SHEETS], len(stems[_SHEETS:])
 
 
 def _count(axes: Sequence[Axis]) -> int:

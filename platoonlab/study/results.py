@@ -59,18 +59,19 @@ def _row(design: Design, combination: Combination, seed: int, scores: Mapping[Ru
         "status": score["status"],
         "unsafe": int(unsafe),
         "baseline_unsafe": int(baseline_unsafe),
-        **{each.saving_key: _saving(each, score, baseline) for each in (FUEL, *CORRECTED, *by_fastsim)},
+        **{
+            each.saving_key: _saving(each, score, baseline)
+            for each in (*CORRECTED, FUEL, *OF_OTHERS, *by_fastsim)
+        },
         "baseline_fuel_ml": baseline["fuel_ml"]
         if baseline and baseline["status"] == "completed" and not baseline_unsafe
         else None,
-        **{key: score.get(key) for key in FIGURES},
+        **{key: score.get(key) for key in (*FIGURES, *LATER_FIGURES)},
         **({"mean_trip_s": None} if unsafe else {}),
         **{each.key: score.get(each.key) for each in by_fastsim},
         "error": score["error"],
         "command": shlex.join(["platoonlab", "run", *combination.arguments, "--seed", str(seed)]),
         "scenario_file": f"{SCENARIOS}/{combination.scenario_id}/{SCENARIO}",
-        **{key: score.get(key) for key in LATER_FIGURES},
-        **{each.saving_key: _saving(each, score, baseline) for each in OF_OTHERS},
     }
 
 

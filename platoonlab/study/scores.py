@@ -78,7 +78,7 @@ LATER_FIGURES = {
     **{key: f"detection.{key}" for key in ("detection_s", "recall", "false_alarms", "false_alarm_share")},
     **{key: f"fleet.{key}" for key in _OF_TRAFFIC},
 }
-"""With their places in a summary. They come last in results.csv, so that no older column moves."""
+"""With their places in a summary."""
 
 
 def score_of(summary: Mapping[str, Any]) -> Score:

@@ -225,13 +225,7 @@ def _row(frame: Frame, view: View, mark: Mark) -> dict[str, Any]:
 def _stem(design: Design, frame: Frame, view: View) -> str:
     bottom = frame.against.key if frame.against else frame.along.key if frame.along else ""
     if view.heat:
-        # The fuel saving's has the name of the sheet that it replaced.
-        parts = [
-            "heat",
-            bottom,
-            view.heat.key,
-            *[frame.measure.key] * (frame.measure.key != "fuel_saving_pct"),
-        ]
+        parts = ["heat", bottom, view.heat.key, frame.measure.key]
     else:
         parts = [frame.measure.key, "vs", bottom]
     if contrast := view.contrast:
