@@ -19,7 +19,7 @@ from orchestrator.planning import plan_run
 from orchestrator.record.reading import RunRecord
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.scores import HEADLINES
+from orchestrator.scores import SCORES
 
 EMISSION_CLASSES = ("HBEFA4/PC_petrol_Euro-4", "HBEFA3/PC_G_EU4", "PHEMlight/PC_G_EU4")
 """The first is SUMO's default."""
@@ -41,7 +41,7 @@ VARIANTS: dict[str, dict[str, Any]] = STRATEGIES | {
 _OWN_MEASURES = {"fuel_ml": "mL", "corrected_fuel_ml": "mL", "wheel_energy_kj": "kJ"}
 _FUEL_COLUMN = 9
 _DRIVING_KEYS = ("rms_jerk_mps3", "mean_trip_s", "stops", "collisions", "red_violations")
-_DRIVING = [line for line in HEADLINES if line.key in _DRIVING_KEYS]
+_DRIVING = [score for score in SCORES.values() if score.key in _DRIVING_KEYS]
 
 
 class Judge(NamedTuple):
@@ -145,7 +145,7 @@ def main() -> None:
         {label: [energy_cell(judge, own, runs[BASELINE]) for judge in judges] for label, own in runs.items()},
     )
     print_table(
-        [line.label for line in _DRIVING],
+        [line.heading for line in _DRIVING],
         {
             label: [spread([run.fleet[line.key] for run in own], max(1, line.digits)) for line in _DRIVING]
             for label, own in runs.items()

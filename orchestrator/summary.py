@@ -10,7 +10,7 @@ from orchestrator.fleet.interface import FleetReport
 from orchestrator.node_names import listed
 from orchestrator.plan import RunPlan
 from orchestrator.record.folder import RUN_FORMAT
-from orchestrator.scores import safety_layer_warnings
+from orchestrator.scores import car_scores, fleet_scores, rounded, safety_layer_warnings
 from orchestrator.scoring import Scorer
 from orchestrator.worlds.interface import WorldReport
 from platoonbase.plugins.usage import Usage
@@ -36,7 +36,11 @@ def build_summary(
 ) -> dict[str, Any]:
     """Build the summary. `data_files` has the digests of the files that the scenario gives to plug-ins."""
     scenario, channel = plan.scenario, ending.fleet.channel
-    fleet, vehicles = scorer.fleet_figures(ending.world.others), scorer.vehicle_figures()
+    fleet = _fleet(scorer, ending.world)
+    vehicles = [
+        {"vehicle": vehicle, "human": car.is_human, **car_scores(car)}
+        for vehicle, car in enumerate(scorer.cars)
+    ]
     for scores, counters in zip(vehicles, ending.fleet.counters, strict=False):
         scores["counters"] = counters
     for vehicle in scenario.fleet.cars:
@@ -73,6 +77,19 @@ def build_summary(
     }
 
 
+def _fleet(scorer: Scorer, report: WorldReport) -> dict[str, Any]:
+    """Return the fleet's scores. The others' are None without traffic, or if the run broke before its end."""
+    others = report.others
+    return fleet_scores(scorer) | rounded(
+        {
+            "at_leader_finish": scorer.at_leader_finish and rounded(scorer.at_leader_finish),
+            "others_delay_s": others and others.delay_s,
+            "others_fuel_ml": others and others.fuel_ml,
+            "others_distance_m": others and others.distance_m,
+        }
+    )
+
+
 def _traffic(report: WorldReport) -> dict[str, Any]:
     if report.start_s is None:
         return {}
@@ -106,8 +123,9 @@ def _warnings(plan: RunPlan, ran_out: str | None, lost: list[str], opened: list[
         )
     if opened:
         yield (
-            f"A plug-in opened {printable(listed(opened))} by a path of its own, so the results hold a digest "
-            "and no copy. List data under the plug-in's `files`, so that the run repeats elsewhere."
+            f"A plug-in opened {printable(listed(opened))} by a path of its own, so the results hold a "
+            "digest and no copy. List data under the plug-in's `files`, so that the run repeats "
+            "elsewhere."
         )
 
 

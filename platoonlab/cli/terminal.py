@@ -15,10 +15,11 @@ from rich.text import Text
 
 from orchestrator.plan import RunPlan
 from orchestrator.runner import Destination, MakeFleet, Outcome, open_run
-from orchestrator.scores import Harm, headline_rows, time_limit_name, unsafe_notices
+from orchestrator.scores import Harm
 from orchestrator.simulation import Simulation, Snapshot
 from platoonbase.errors import RunError
 from platoonbase.text import printable
+from platoonlab.report.score_tables import headline_rows, time_limit_name, unsafe_notices
 
 EXIT_INTERRUPTED = 130
 

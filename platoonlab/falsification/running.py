@@ -20,7 +20,7 @@ from platoonlab.falsification.trials import ERROR, Faults, Trial
 from platoonlab.study.local import Job, LocalPool
 from platoonlab.study.pools import Pool, open_pool
 from platoonlab.study.progress import runs_progress
-from platoonlab.study.scores import Score
+from platoonlab.study.scores import JobResult
 
 _WORKER = "platoonlab.falsification.worker"
 
@@ -70,7 +70,7 @@ def execute_search(
 
 class _Runs:
     def __init__(
-        self, plan: SearchPlan, pool: Pool, journal: names.Journal, advance: Callable[[Score], None]
+        self, plan: SearchPlan, pool: Pool, journal: names.Journal, advance: Callable[[JobResult], None]
     ) -> None:
         self._plan, self._pool, self._journal, self._advance = plan, pool, journal, advance
 
@@ -113,7 +113,7 @@ def _job(plan: SearchPlan, faults: Faults, out: Path | None = None) -> Job:
     return Job(_WORKER, plan.files, plan.arguments(faults, out))
 
 
-def _judged(plan: SearchPlan, faults: Faults, score: Score) -> Trial:
+def _judged(plan: SearchPlan, faults: Faults, score: JobResult) -> Trial:
     """A process that died cannot say that its run broke."""
     outcome = {key: value for key, value in score.items() if value is not None}
     if score["status"] == "failed" and ERROR in plan.goals.events:

@@ -9,19 +9,18 @@ from typing import Any, NamedTuple
 
 from netem.faults import Fault, JammedZone, Lie
 from orchestrator.plan import RunPlan
+from orchestrator.scores import SCORES
 from orchestrator.sensors import StopLines
 from orchestrator.simulation import Snapshot
 from platoonbase.errors import InputError
 from platoonbase.settings import Settings
 from platoonlab.falsification.bounds import Kind
-from platoonlab.study.scores import FIGURES
 from v2x.messages import Colour
 
 # JOINED platoonlab/falsification/trials.py: What counts as failing: an event, or a score that passes a limit.
 
 
 COLLISION, RED_VIOLATION, ERROR = EVENTS = ("collision", "red_violation", "error")
-SCORES = (*FIGURES, "coasting_s")
 
 _SPELLINGS = {"collisions": COLLISION, "violation": RED_VIOLATION, "red_violations": RED_VIOLATION}
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

@@ -6,13 +6,14 @@ from typing import Any
 from orchestrator.planning import plan_run
 from orchestrator.runner import Destination, choose_fleet, open_run
 from orchestrator.scenario.loading import load_scenario
+from orchestrator.scores import values_of
 from platoonlab.falsification.space import Moments
 from platoonlab.falsification.trials import ERROR, Margins, read_goals
-from platoonlab.study.scores import Score, score_of
+from platoonlab.study.scores import JobResult
 from platoonlab.study.worker import serve
 
 
-def try_faults(scenario: Path, job: dict[str, Any]) -> Score:
+def try_faults(scenario: Path, job: dict[str, Any]) -> JobResult:
     """With a folder as `out`, the run is recorded there, and goes on to its end."""
     plan, goals = plan_run(load_scenario(scenario, {"faults": job["faults"]})), read_goals(job["goals"])
     margins, moments, failure = Margins(plan), Moments(plan), None
@@ -32,7 +33,7 @@ def try_faults(scenario: Path, job: dict[str, Any]) -> Score:
     outcome = {"status": summary["status"], "error": summary["error"], "end_s": summary["timing"]["sim_s"]}
     if summary["status"] not in ("completed", "timeout"):
         return outcome | {"failure": failure}
-    scores = summary["fleet"] | score_of(summary)
+    scores = values_of(summary)
     for threshold in goals.thresholds:
         if (value := scores[threshold.score]) is not None:
             margins.least[f"{threshold}/"] = threshold.margin(value), outcome["end_s"]

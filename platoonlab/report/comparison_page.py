@@ -5,14 +5,14 @@ from pathlib import Path
 
 from orchestrator.record.folder import REPORT
 from orchestrator.record.reading import check_same_scenario, read_run
-from orchestrator.scores import headline_rows
-from platoonlab.report import run_tables as score_tables
+from platoonlab.report import run_tables
 from platoonlab.report.comparison_charts import comparison_plots
 from platoonlab.report.drawing import chart, house_style
 from platoonlab.report.figures.folders import ledger_of
 from platoonlab.report.figures.run_plots import chosen_plots
 from platoonlab.report.figures.saving import renew_plots
 from platoonlab.report.page import Table, write_page
+from platoonlab.report.score_tables import further_rows, headline_rows
 
 
 def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
@@ -22,7 +22,7 @@ def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
     summaries = [record.summary for record in records.values()]
     notices: dict[str, list[str]] = {}
     for name, record in records.items():
-        for notice in score_tables.notices(record.summary):
+        for notice in run_tables.notices(record.summary):
             notices.setdefault(notice, []).append(name)
     plots = comparison_plots(records)
     with house_style():
@@ -34,7 +34,7 @@ def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
         summary=summaries[0],
         description=next(iter(records.values())).settings.get("description"),
         notices=notices,
-        table=Table(["", *records], headline_rows(summaries) + score_tables.further_rows(summaries)),
+        table=Table(["", *records], headline_rows(summaries) + further_rows(summaries)),
         links={name: f"{name}/{REPORT}" for name in records},
         charts=charts,
         unsaved=unsaved,

@@ -17,6 +17,7 @@ from platoonlab.report.radio import radio_section
 from platoonlab.report.replay import knowledge_data, replay_data
 from platoonlab.report.run_charts import motion_charts
 from platoonlab.report.run_tables import lie_tables, moments
+from platoonlab.report.score_tables import further_rows
 from platoonlab.report.why import why_section
 from platoonlab.road_view.script import road_view_script
 
@@ -44,8 +45,8 @@ def write_run_report(folder: Path) -> Path:
         description=settings.get("description"),
         unsafe=is_unsafe(summary["fleet"]),
         notices=score_tables.notices(summary),
-        tiles=score_tables.tiles(summary["fleet"]),
-        further=Table(["Fleet", ""], score_tables.further_rows([summary])),
+        tiles=score_tables.tiles(summary),
+        further=Table(["Fleet", ""], further_rows([summary])),
         vehicles=score_tables.vehicle_table(summary),
         differences=score_tables.differences_table(summary),
         replay=replay_data(record, cars) if has_moved else None,

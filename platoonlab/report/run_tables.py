@@ -4,19 +4,10 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from orchestrator.scores import (
-    DETECTION,
-    Harm,
-    Headline,
-    amount_text,
-    has_suspicion,
-    headlines_of,
-    is_unsafe,
-    time_limit_name,
-    unsafe_notices,
-)
+from orchestrator.scores import Harm, Shown, is_unsafe
 from platoonlab.explanation.wording import station_id_words
 from platoonlab.report.page import Table
+from platoonlab.report.score_tables import shown_scores, time_limit_name, unsafe_notices
 
 # JOINED platoonlab/report/run_tables.py: Events, as a reader is told them.
 
@@ -93,12 +84,11 @@ def _cars(numbers: Sequence[int]) -> str:
 
 def lie_tables(summary: Mapping[str, Any]) -> list[Table]:
     """None for a run in which nobody lied and nobody was distrusted."""
-    if not has_suspicion(summary):
+    scores = [score for score in shown_scores(Shown.HEADLINE, [summary]) if score.topic == "lies"]
+    if not scores:
         return []
-    found = summary["detection"]
-    totals = Table(
-        [line.label for line in DETECTION], [[line.text(found) for line in DETECTION]], text_columns=0
-    )
+    values = [score.text(score.value(summary)) for score in scores]
+    totals = Table([score.heading for score in scores], [values], text_columns=0)
     header = ["Lie", "First caught by", "From (s)", "False frames", "Detected after (s)", "Recall (%)"]
     rows = [
         [
@@ -109,7 +99,7 @@ def lie_tables(summary: Mapping[str, Any]) -> list[Table]:
             "–" if lie["detection_s"] is None else f"{lie['detection_s']:.1f}",
             f"{100 * lie['recall']:.1f}",
         ]
-        for lie in found["by_lie"]
+        for lie in summary["detection"]["by_lie"]
     ]
     return [totals, Table(header, rows, text_columns=2)] if rows else [totals]
 
@@ -117,55 +107,24 @@ def lie_tables(summary: Mapping[str, Any]) -> list[Table]:
 # JOINED platoonlab/report/run_tables.py:
 
 
-SAFETY_AND_COMFORT = (
-    Headline("min_ttc_s", "Least time to collision (s)", 2),
-    Headline("max_offset_m", "Furthest from the lane's centre (m)", 2),
-    Headline("fallback_s", "Time in fallback, all cars (s)", 1),
-    Headline("disagreement_s", "Members disagreed on their platoon (s)", 1),
-    Headline("coasting_s", "Coasting or braking, all cars (s)", 1),
-)
-_PAPER_COUNT = (
-    Headline("fuel_ml", "Fleet fuel when the leader finished (mL)", 1),
-    Headline("distance_m", "Distance that the fleet had driven by then (m)", 0),
-)
-_PER_CAR = (
-    Headline("corrected_fuel_ml", "Corrected fuel (mL)", 1),
-    Headline("fuel_ml", "Uncorrected fuel (mL)", 1),
-    Headline("wheel_energy_kj", "Wheel energy (kJ)", 0),
-    Headline("trip_s", "Trip (s)", 1),
-    Headline("stops", "Stops", 0),
-    Headline("rms_jerk_mps3", "RMS jerk (m/s³)", 2),
-    Headline("min_gap_m", "Least gap (m)", 2),
-    Headline("min_ttc_s", "Least time to collision (s)", 2),
-    Headline("fallback_s", "In fallback (s)", 1),
-    Headline("safety_layer_share", "Safety layer (%)", 1, scale=100),
-    Headline("collisions", "Collisions", 0),
-    Headline("red_violations", "Red-light violations", 0),
-)
-
-
-def tiles(fleet: Mapping[str, Any]) -> list[tuple[str, str, bool]]:
-    """Each headline's label and value, and whether it tells of harm."""
-    texts = {line.label: line.text(fleet, is_unsafe(fleet)) for line in headlines_of([fleet])}
+def tiles(summary: Mapping[str, Any]) -> list[tuple[str, str, bool]]:
+    """Return each headline's label and value, and whether it tells of harm. Lies have their own tables."""
+    scores = [score for score in shown_scores(Shown.HEADLINE, [summary]) if score.topic != "lies"]
+    texts = {score.heading: score.text(score.value(summary), is_unsafe(summary["fleet"])) for score in scores}
     return [(label, text, isinstance(text, Harm)) for label, text in texts.items()]
 
 
-def further_rows(summaries: Sequence[Mapping[str, Any]]) -> list[list[str]]:
-    fleets = [summary["fleet"] for summary in summaries]
-    early = [fleet["at_leader_finish"] or {} for fleet in fleets]
-    return [
-        *([line.label, *(line.text(fleet) for fleet in fleets)] for line in SAFETY_AND_COMFORT),
-        *([line.label, *map(amount_text, map(line.text, early), fleets)] for line in _PAPER_COUNT),
-    ]
-
-
 def vehicle_table(summary: Mapping[str, Any]) -> Table:
+    scores = [score.for_car() for score in shown_scores(Shown.BY_CAR, [summary]) if score.of_car]
     unsafe = is_unsafe(summary["fleet"])
     rows = [
-        [f"{car['vehicle']}{' (human)' * car['human']}", *(line.text(car, unsafe) for line in _PER_CAR)]
+        [
+            f"{car['vehicle']}{' (human)' * car['human']}",
+            *(each.text(car.get(each.key), unsafe) for each in scores),
+        ]
         for car in summary["vehicles"]
     ]
-    return Table(["Car", *(line.label for line in _PER_CAR)], rows)
+    return Table(["Car", *(score.heading for score in scores)], rows)
 
 
 def differences_table(summary: Mapping[str, Any]) -> Table:

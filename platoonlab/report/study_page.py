@@ -4,15 +4,15 @@ import functools
 from pathlib import Path
 
 from orchestrator.record.manifest import STUDY, OutputFolder, write_derived
+from orchestrator.scores import is_unsafe
 from platoonlab.report import study_tables
 from platoonlab.report.drawing import data_url
 from platoonlab.report.figures.folders import ledger_of
 from platoonlab.report.figures.saving import renew_plots
 from platoonlab.report.figures.study_plots import StudyData, changing_measures, requested_plots, usual_plots
 from platoonlab.report.page import write_page
-from platoonlab.study.estimates import difference_rows, estimate_points, estimate_rows, is_unsafe
+from platoonlab.study.estimates import difference_rows, estimate_points, estimate_rows, saving_of
 from platoonlab.study.folder import DIFFERENCES, ESTIMATES, RESULTS, read_design, read_scores
-from platoonlab.study.measures import DRIVING, SAFETY_LAYER, SAVING
 from platoonlab.study.results import csv_bytes, result_rows
 from platoonlab.study.warnings import study_warnings
 
@@ -30,7 +30,7 @@ def write_study_report(folder: Path) -> Path:
     files, unsaved = renew_plots(
         ledger_of(folder), plots.all(), functools.partial(requested_plots, study), tables
     )
-    compared = [SAVING, *(each for each in changing_measures(study) if each in (SAFETY_LAYER, *DRIVING))]
+    driving = [each for each in changing_measures(study) if each.topic == "driving" and not each.is_saving]
     return write_page(
         folder,
         "study.html",
@@ -44,7 +44,7 @@ def write_study_report(folder: Path) -> Path:
         plots=plots,
         images={plot.name: data_url(files[f"{plot.name}.png"], "png") for plot in plots.all()},
         unsaved=unsaved,
-        differences=study_tables.difference_tables(design, points, compared),
+        differences=study_tables.difference_tables(design, points, [saving_of(points), *driving]),
         bad_runs=study_tables.bad_runs(design, rows),
         estimates=study_tables.estimate_tables(design, points),
     )

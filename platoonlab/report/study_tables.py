@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from orchestrator.scores import UNSAFE, Harm
+from orchestrator.scores import SCORES, UNSAFE, Harm, is_unsafe
 from platoonlab.report.page import Table, number
 from platoonlab.study.axes import axis_label, setting_words, value_texts, varied
 from platoonlab.study.design import Design, cell_text, settings_text
@@ -12,7 +12,6 @@ from platoonlab.study.estimates import (
     PairedPoint,
     Point,
     Walk,
-    is_unsafe,
     mostly_lost,
     paired_points,
     saving_of,
@@ -22,16 +21,7 @@ from platoonlab.study.estimates import (
     worst_runs,
 )
 from platoonlab.study.intervals import Estimate
-from platoonlab.study.measures import (
-    DETECTION,
-    DRIVING,
-    RADIO,
-    SAFETY_LAYER,
-    SAVING,
-    SAVINGS,
-    Measure,
-    traffic_measures,
-)
+from platoonlab.study.measures import SAFETY_LAYER, SAVING, Measure, estimated_measures, usual_measures
 from platoonlab.study.results import Row
 
 _MOST_WORST_RUNS = 10
@@ -54,7 +44,7 @@ def breaking_tables(design: Design, points: Sequence[Point]) -> dict[str, Table]
         way = f"{walk.place(walk.points[0])} → {walk.place(walk.points[-1])}"
         saving = _saving_text(walk) + _safety_layer_text(walk)
         rows[walk.key].append([settings_text(walk.held), way, _unsafe_text(walk), saving])
-    lost = f"Half the {'corrected' if saving_of(points) is SAVING else 'uncorrected'} saving lost"
+    lost = f"Half the {'corrected' if saving_of(points) == SAVING else 'uncorrected'} saving lost"
     return {
         key: Table(["With", key, "First unsafe", lost], lines, text_columns=4) for key, lines in rows.items()
     }
@@ -73,7 +63,7 @@ def brief_table(points: Sequence[Point]) -> Table:
         ]
         for point in points
     ]
-    fuel = f"{'Corrected' if saving is SAVING else 'Uncorrected'} fuel saved"
+    fuel = f"{'Corrected' if saving == SAVING else 'Uncorrected'} fuel saved"
     header = ["With", "Done", "Unsafe", fuel, "Safety layer"]
     return Table(header, rows, note=_partial_note(points, [saving]))
 
@@ -94,16 +84,22 @@ def fastsim_table(points: Sequence[Point]) -> Table:
 
 def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
     """The savings, beside whose they are; the driving; what was measured of the radio; and of any lies."""
-    radio = [measure for measure in RADIO if any(point.estimates[measure.key] for point in points)]
+    radio = [
+        measure
+        for measure in usual_measures(design, "radio")
+        if any(point.estimates[measure.key] for point in points)
+    ]
     has_suspicion = any(
         row["recall"] is not None or row["false_alarms"] for point in points for row in point.runs
     )
+    savings = [each for each in estimated_measures(design) if each.is_saving and each.topic == "driving"]
+    of_fastsim = savings_of(points)[1:] if design.energy else []
     groups = (
-        [*SAVINGS, *savings_of(points)[1:] * design.energy, SAFETY_LAYER],
-        DRIVING,
+        [*(each for each in savings if each.of_trip in SCORES), *of_fastsim, SAFETY_LAYER],
+        [measure for measure in usual_measures(design, "driving") if measure != SAFETY_LAYER],
         radio,
-        DETECTION * has_suspicion,
-        traffic_measures(design),
+        usual_measures(design, "lies") * has_suspicion,
+        usual_measures(design, "traffic"),
     )
     return [estimate_table(design, points, measures) for measures in groups if measures]
 
@@ -112,7 +108,6 @@ def difference_tables(
     design: Design, points: Sequence[Point], measures: Sequence[Measure]
 ) -> dict[str, Table]:
     """By their titles, for each key whose values are names."""
-    measures = [saving_of(points) if each is SAVING else each for each in measures]
     labels = [each._replace(unit=each.difference_unit).label for each in measures]
     tables = {}
     for contrast in usual_contrasts(design):

@@ -10,7 +10,7 @@ from orchestrator.record.files import mode_of, with_mode
 from platoonbase.errors import InputError, RunError
 from platoonlab.study import software
 from platoonlab.study.local import Job, Key, Workers
-from platoonlab.study.scores import Score, failure
+from platoonlab.study.scores import JobResult, failure
 
 CONNECT_DEADLINE_S = 10
 WORKER_DEADLINE_S = 60
@@ -42,7 +42,7 @@ class ClusterPool:
         self._wait_s = WORKER_DEADLINE_S if wait_s is None else wait_s
         self._is_idle = False
 
-    def perform(self, jobs: Mapping[Key, Job]) -> Generator[tuple[Key, Score]]:
+    def perform(self, jobs: Mapping[Key, Job]) -> Generator[tuple[Key, JobResult]]:
         """Yields each as it ends."""
         self._is_idle = False
         try:
@@ -70,7 +70,7 @@ class ClusterPool:
             with contextlib.suppress(OSError):  # every result is in, so a scheduler lost now costs nothing
                 self._client.run(_end_idle, on_error="ignore")
 
-    def _attempt(self, jobs: Mapping[Key, Job]) -> Iterator[tuple[Key, Score | None]]:
+    def _attempt(self, jobs: Mapping[Key, Job]) -> Iterator[tuple[Key, JobResult | None]]:
         """No score for a run that Dask gave up because its workers kept dying."""
         from distributed import KilledWorker
 
@@ -118,7 +118,7 @@ def _perform(
     arguments: Mapping[str, Any],
     energy: bool,
     expected: dict[str, str],
-) -> Score:
+) -> JobResult:
     try:
         difference = software.difference(expected, energy)
     except InputError as error:

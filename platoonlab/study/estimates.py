@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from agents.strategy_table import BASELINE
-from orchestrator.scores import HIGH_SAFETY_LAYER_SHARE, is_unsafe as is_unsafe
+from orchestrator.scores import HIGH_SAFETY_LAYER_SHARE, is_unsafe
 from platoonlab.study.axes import names_controller, varied
 from platoonlab.study.design import Axis, Cell, Design, cell_text
 from platoonlab.study.intervals import Estimate, estimate_cells
@@ -79,10 +79,10 @@ def estimate_points(design: Design, rows: Sequence[Row]) -> list[Point]:
     by_values = defaultdict(list)
     for row in rows:
         by_values[tuple(row[axis.key] for axis in design.axes)].append(row)
-    points = []
+    measures, points = estimated_measures(design), []
     for combination in design.combinations:
         own = by_values[tuple(combination.values[axis.key] for axis in design.axes)]
-        estimates = {measure.key: measure.estimate(own) for measure in estimated_measures(design)}
+        estimates = {measure.key: measure.estimate(own) for measure in measures}
         points.append(Point(combination.values, own, estimates))
     return points
 
@@ -172,11 +172,12 @@ def difference_row(contrast: Contrast, point: PairedPoint, measure: Measure) -> 
 
 def difference_rows(design: Design, points: Sequence[Point]) -> list[dict[str, Any]]:
     """For differences.csv."""
+    measures = estimated_measures(design)
     return [
         difference_row(contrast, point, measure)
         for contrast in usual_contrasts(design)
         for point in paired_points(contrast, points)
-        for measure in estimated_measures(design)
+        for measure in measures
     ]
 
 

@@ -12,7 +12,7 @@ from orchestrator.record.reading import read_versioned_json
 from platoonbase.errors import InputError
 from platoonlab.study.definition import STUDY_FORMAT
 from platoonlab.study.design import Design, RunId
-from platoonlab.study.scores import Score
+from platoonlab.study.scores import JobResult
 from platoonlab.study.software import PluginInputs
 
 DESIGN = "study.json"
@@ -33,7 +33,7 @@ class Journal:
         self.scores = read_scores(folder.path)
         self._inputs = plugin_inputs(self.scores)
 
-    def add(self, run: RunId, score: Score) -> None:
+    def add(self, run: RunId, score: JobResult) -> None:
         """On the disk before it counts as done. Raises InputError for a run that read other data."""
         if score["status"] != "failed" and (change := self._inputs.add(score)):
             raise mixed(self.folder, f"with other inputs ({change})")
@@ -44,7 +44,7 @@ class Journal:
         self._file.close()
 
 
-def plugin_inputs(scores: Mapping[RunId, Score]) -> PluginInputs:
+def plugin_inputs(scores: Mapping[RunId, JobResult]) -> PluginInputs:
     """A run that failed binds no later one, so that its data can be mended and the run tried again."""
     return PluginInputs(score for score in scores.values() if score["status"] != "failed")
 
@@ -67,7 +67,7 @@ def read_design(folder: Path) -> Design:
         raise InputError(f"{folder / DESIGN}: is damaged. Restore it, or run the study again.") from None
 
 
-def read_scores(folder: Path) -> dict[RunId, Score]:
+def read_scores(folder: Path) -> dict[RunId, JobResult]:
     """A run whose line a crash cut short counts as not done. Of two lines for one run, the later holds."""
     scores = {}
     for line in (folder / JOURNAL).read_bytes().splitlines() if (folder / JOURNAL).exists() else ():

@@ -18,7 +18,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any, NamedTuple, TypeVar
 
 from orchestrator.record.files import mode_of
-from platoonlab.study.scores import Score, failure
+from platoonlab.study.scores import JobResult, failure
 
 _ATTEMPTS = 2
 
@@ -43,7 +43,7 @@ class Workers:
         self._busy: list[subprocess.Popen[bytes]] = []
         self._closed = False
 
-    def perform(self, job: Job) -> Score:
+    def perform(self, job: Job) -> JobResult:
         """Tries again if the process dies, since that may be no fault of the run."""
         encoded = {name: (base64.b64encode(each).decode(), mode_of(each)) for name, each in job.files.items()}
         request = json.dumps({"files": encoded, **job.arguments}).encode() + b"\n"
@@ -90,7 +90,7 @@ class LocalPool:
     def __init__(self, size: int) -> None:
         self._workers, self._threads = Workers(), ThreadPoolExecutor(size)
 
-    def perform(self, jobs: Mapping[Key, Job]) -> Generator[tuple[Key, Score]]:
+    def perform(self, jobs: Mapping[Key, Job]) -> Generator[tuple[Key, JobResult]]:
         """Yields each as it ends."""
         futures = {self._threads.submit(self._workers.perform, job): key for key, job in jobs.items()}
         for future in as_completed(futures):
@@ -118,13 +118,13 @@ def _start(program: str) -> subprocess.Popen[bytes]:
     )
 
 
-def _ask(process: subprocess.Popen[bytes], request: bytes) -> Score | None:
+def _ask(process: subprocess.Popen[bytes], request: bytes) -> JobResult | None:
     assert process.stdin
     assert process.stdout
     try:
         process.stdin.write(request)
         process.stdin.flush()
-        score: Score = json.loads(process.stdout.readline())
+        score: JobResult = json.loads(process.stdout.readline())
     except (OSError, ValueError):
         return None
     return score

@@ -1,43 +1,50 @@
-"""Everything that a study can estimate and plot, with its words and its unit."""
+"""The measures that a study estimates and plots: each score, each saving, and the rates of some events."""
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from netem.fates import CAUSES
+from orchestrator.scores import SCORES, Score, Shown, Topic
 from platoonlab.study.design import Design
 from platoonlab.study.intervals import Estimate, mean_interval, paired_rate_interval, rate_interval
 from platoonlab.study.results import Row
-from platoonlab.study.scores import (
-    BY_FASTSIM,
-    CORRECTED,
-    CORRECTED_BY_FASTSIM,
-    FUEL,
-    OF_OTHERS,
-    Consumption,
-)
-from v2x.messages import MESSAGE_NAMES
+from platoonlab.study.scores import BY_FASTSIM, CORRECTED_BY_FASTSIM, study_scores
 
 Pair = tuple[Row, Row]
+"""Two runs with the same seed."""
 
 
 class Measure(NamedTuple):
+    """A number that each run has, and how its mean over the seeds is estimated."""
+
     key: str
     words: str
     unit: str
     digits: int
-    of_run: Callable[[Row], float | None]
-    """None where the run says nothing about it."""
-    column: str = ""
-    """Of results.csv, if that has the same figure under another name."""
+    column: str
+    """The column of results.csv that it is made from."""
+    of_run: Callable[[Row], float | None] | None = None
+    """Computes it, where it is not just the column's value."""
     is_rate: bool = False
-    """Then `of_run` is true or false, and the estimate is in per cent."""
+    """Whether a run's value is only true or false, and the estimate is a share of the runs."""
     of_trip: str = ""
     """For a measure that only a whole, safe trip gives: the column that is filled if the run measured it."""
     is_saving: bool = False
-    """Then the baseline's trip must be whole and safe too."""
-    least: float = 0.0
-    most: float = math.inf
+    """Whether the baseline's trip must be whole and safe too."""
+    better: str | None = "lower"
+    topic: Topic = "driving"
+    is_usual: bool = True
+    """Whether a study's report has it unasked."""
+
+    @property
+    def least(self) -> float:
+        """The least possible value. There is no limit to what can be wasted."""
+        return -math.inf if self.is_saving else 0.0
+
+    @property
+    def most(self) -> float:
+        return 100 if self.unit.startswith("%") else math.inf
 
     @property
     def label(self) -> str:
@@ -47,10 +54,17 @@ class Measure(NamedTuple):
     def difference_unit(self) -> str:
         return "% points" if self.unit.startswith("%") else self.unit
 
+    def value(self, row: Row) -> float | None:
+        """Return a run's value in the measure's unit, or None if the run did not measure it."""
+        value: float | None = self.of_run(row) if self.of_run else row[self.column]
+        is_share = self.unit.startswith("%") and not self.is_rate
+        return float(100 * value) if is_share and value is not None else value
+
     def counts(self, row: Row) -> bool:
+        """Whether a run is part of the mean."""
         if self.of_trip and (row["status"] != "completed" or row["unsafe"]):
             return False
-        return self.of_run(row) is not None
+        return self.value(row) is not None
 
     def is_withheld(self, row: Row) -> bool:
         """Whether the run measured this, and it is left out because the run or its baseline was unsafe."""
@@ -58,17 +72,18 @@ class Measure(NamedTuple):
         return bool(self.of_trip and is_spoiled and row[self.of_trip] is not None)
 
     def values(self, rows: Sequence[Row]) -> list[float]:
-        """Of the runs that count."""
-        return [self.of_run(row) or 0 for row in rows if self.counts(row)]
+        """Return the values of the runs that count."""
+        return [self.value(row) or 0 for row in rows if self.counts(row)]
 
     def estimate(self, rows: Sequence[Row]) -> Estimate | None:
+        """Estimate the mean and its interval. Return None if no run counts."""
         if not (values := self.values(rows)):
             return None
         found = rate_interval(sum(map(bool, values)), len(values)) if self.is_rate else mean_interval(values)
         return found.scaled(100 if self.is_rate else 1, self.least, self.most)
 
     def difference(self, pairs: Sequence[Pair]) -> Estimate | None:
-        """The first run's value minus the second's, over the pairs in which both count."""
+        """Estimate the first run's value minus the second's, over the pairs in which both count."""
         both = [values for values in map(self.values, pairs) if len(values) == 2]
         if not both:
             return None
@@ -79,141 +94,90 @@ class Measure(NamedTuple):
         return mean_interval([first - second for first, second in both]).scaled(1, -widest, widest)
 
     def midpoint(self, pairs: Sequence[Pair]) -> Estimate | None:
-        """Of both sides together. The two runs of a seed are not independent, so each pair counts once."""
+        """Estimate the mean of both sides. A pair counts once, since its two runs are not independent."""
         middles = [sum(values) / 2 for values in map(self.values, pairs) if len(values) == 2]
         scale = 100 if self.is_rate else 1
         return mean_interval(middles).scaled(scale, self.least, self.most) if middles else None
 
 
-def _plain(key: str, words: str, unit: str, digits: int) -> Measure:
-    return Measure(key, words, unit, digits, lambda row: row[key])
-
-
-def _amount(key: str, words: str, unit: str, digits: int) -> Measure:
-    """Half a trip would spoil the mean. So would an unsafe one, which skips braking or waiting."""
-    return _plain(key, words, unit, digits)._replace(of_trip=key)
-
-
-def _share(column: str, words: str, unit: str = "%") -> Measure:
-    def percent(row: Row) -> float | None:
-        return None if row[column] is None else float(100 * row[column])
-
-    key = f"{column.removesuffix('_ratio').removesuffix('_share')}_pct"
-    return Measure(key, words, unit, 1, percent, column, most=100)
-
-
-def _saving(of: Consumption) -> Measure:
-    """Nothing saves more than all, but there is no limit to what can be wasted."""
-    return _share(of.saving_key, f"{of.label} saving")._replace(
-        of_trip=of.key, is_saving=True, least=-math.inf
+def _measure_of(score: Score) -> Measure:
+    """Make a score's measure. A share is estimated in per cent, and the mean of a count has a decimal."""
+    key = score.key if score.scale == 1 else f"{score.key.removesuffix('_ratio').removesuffix('_share')}_pct"
+    return Measure(
+        key,
+        score.label,
+        score.unit,
+        score.digits if score.unit else max(score.digits, 1),
+        score.key,
+        of_trip={"counts": "", "left out": score.key, "hidden": "sim_s"}[score.if_unsafe],
+        better=score.better,
+        topic=score.topic,
+        is_usual=Shown.STUDY in score.shown,
     )
 
 
-def _rate(key: str, words: str, unit: str, of_run: Callable[[Row], float | None]) -> Measure:
-    return Measure(key, words, unit, 0, of_run, is_rate=True, most=100)
+def _saving_of(score: Score) -> Measure:
+    """Make the measure of a score's saving. Of the fleet's own savings, `main_savings` chooses the usual."""
+    assert score.saving
+    key, label, _ = score.saving
+    measure = Measure(f"{key}_pct", label, "%", 1, key, of_trip=score.key, is_saving=True, better="higher")
+    return measure._replace(topic=score.topic, is_usual=score.topic == "traffic")
 
 
-def _radio(kind: str = "") -> tuple[Measure, ...]:
-    """Of one message type, or of all together."""
-    prefix, suffix = (f"{kind.lower()}_", f", {kind}") if kind else ("", "")
-    return (
-        _share(f"{prefix}delivery_ratio", f"Delivery{suffix}"),
-        _plain(f"{prefix}age_ms", f"Age of information{suffix}", "ms", 0),
-        _plain(f"{prefix}latency_ms", f"Mean latency{suffix}", "ms", 1),
-        _plain(f"{prefix}longest_silence_s", f"Longest silence{suffix}", "s", 1),
-    )
+def _rate(key: str, words: str, count: str, topic: Topic = "driving") -> Measure:
+    """Make the measure of the share of runs in which a count is above 0."""
+    return Measure(key, words, "% of runs", 0, "", operator.itemgetter(count), is_rate=True, topic=topic)
 
 
-def _disagreement_pct(row: Row) -> float | None:
-    return 100 * row["disagreement_s"] / row["sim_s"] if row["sim_s"] else None
+def _has_finished(row: Row) -> bool:
+    return bool(row["status"] == "completed")
 
 
-SAVING, _WHEEL_SAVING = map(_saving, CORRECTED)
-UNCORRECTED_SAVING = _saving(FUEL)._replace(words="Uncorrected fuel saving")
-SAVINGS = (SAVING, UNCORRECTED_SAVING, _WHEEL_SAVING)
-"""Only the first allows for the speed at the finish. The others flatter a fleet that finishes slowly."""
-FASTSIM_SAVINGS = tuple(map(_saving, CORRECTED_BY_FASTSIM))
-_UNCORRECTED_FASTSIM_SAVINGS = tuple(
-    _saving(each._replace(label=f"{each.label} uncorrected")) for each in BY_FASTSIM
-)
-SAFETY_LAYER = _share("safety_layer_share", "Safety layer", "% of time")
-FINISHED = _rate("finished_pct", "Runs finished", "%", lambda row: row["status"] == "completed")
-LEAST_GAP = _plain("min_gap_m", "Least gap", "m", 2)
-COLLIDED = _rate("collision_pct", "Collision rate", "% of runs", lambda row: row["collisions"])
-DRIVING = (
-    _amount("mean_trip_s", "Mean trip", "s", 1)._replace(of_trip="sim_s"),
-    _amount("stops", "Stops", "", 1),
-    _plain("breakups", "Splits by lost messages", "", 1),
-    FINISHED,
-    LEAST_GAP,
+def _disagreement_share(row: Row) -> float | None:
+    return row["disagreement_s"] / row["sim_s"] if row["sim_s"] else None
+
+
+SAVING = _saving_of(SCORES["corrected_fuel_ml"])
+_UNCORRECTED_SAVING = _saving_of(SCORES["fuel_ml"])
+FASTSIM_SAVINGS = tuple(map(_saving_of, CORRECTED_BY_FASTSIM))
+SAFETY_LAYER = _measure_of(SCORES["safety_layer_share"])
+LEAST_GAP = _measure_of(SCORES["min_gap_m"])
+COLLIDED = _rate("collision_pct", "Collision rate", "collisions")
+
+_OF_RUNS = (
+    Measure("finished_pct", "Runs finished", "%", 0, "", _has_finished, is_rate=True, better="higher"),
     COLLIDED,
-    _rate("red_violation_pct", "Red violations", "% of runs", lambda row: row["red_violations"]),
-    Measure("disagreement_pct", "Disagreement", "% of time", 1, _disagreement_pct, most=100),
+    _rate("red_violation_pct", "Red violations", "red_violations"),
+    Measure("disagreement_pct", "Disagreement", "% of time", 1, "", _disagreement_share),
+    _rate("collision_suffered_pct", "Collisions suffered", "collisions_suffered", "traffic"),
 )
-_CARS_PER_GREEN = _amount("cars_per_green", "Cars through each green", "", 1)
-_IN_TRAFFIC = (
-    *map(_saving, OF_OTHERS),
-    _CARS_PER_GREEN,
-    _rate(
-        "collision_suffered_pct", "Collisions suffered", "% of runs", lambda row: row["collisions_suffered"]
-    ),
-    _plain("cut_ins", "Cut-ins", "", 1),
-)
+"""The measures that are neither a score nor a saving."""
 
-_DELIVERY, _AGE, _LATENCY, _SILENCE = _radio()
-_BY_TYPE = {measure.key: measure for kind in MESSAGE_NAMES for measure in _radio(kind)}
-# The age over all types is mostly that of the rare ones, so the PCM's is the one to show.
-RADIO = (_DELIVERY, _BY_TYPE["pcm_age_ms"], _LATENCY, _SILENCE, _share("busy_ratio", "Channel busy ratio"))
-DETECTION = (
-    _plain("detection_s", "Time to detect a lie", "s", 1),
-    _share("recall", "Recall of lies"),
-    _share("false_alarm_share", "False alarms", "% of time")._replace(digits=2),
-)
 
-_AMOUNTS = (
-    _amount("fuel_ml", "Uncorrected fuel", "mL", 1),
-    _amount("corrected_fuel_ml", "Corrected fuel", "mL", 1),
-    _amount("wheel_energy_kj", "Wheel energy", "kJ", 0),
-)
-_FASTSIM_AMOUNTS = tuple(
-    _amount(each.key, f"{each.label} energy", "MJ", 2) for each in (*BY_FASTSIM, *CORRECTED_BY_FASTSIM)
-)
-_ON_REQUEST = (
-    _plain("collisions", "Collisions", "", 1),
-    _plain("red_violations", "Red-light violations", "", 1),
-    _plain("min_ttc_s", "Least time to collision", "s", 2),
-    _plain("max_offset_m", "Furthest from the lane's centre", "m", 2),
-    _plain("rms_jerk_mps3", "RMS jerk", "m/s³", 2),
-    _plain("splits", "Splits", "", 1),
-    _plain("merges", "Merges", "", 1),
-    _plain("fallback_s", "Time in fallback, all cars", "s", 1),
-    _plain("coasting_s", "Coasting or braking, all cars", "s", 1),
-    _plain("disagreement_s", "Disagreement", "s", 1),
-    _share("worst_car_safety_layer_share", "Safety layer, worst car", "% of time"),
-    _plain("finished", "Cars finished", "", 1),
-    _plain("distance_m", "Distance driven, all cars", "m", 0),
-    _plain("sim_s", "Length of the run", "s", 1),
-    _AGE,
-    _plain("max_age_ms", "Greatest age of information", "ms", 0),
-    _plain("p50_latency_ms", "Median latency", "ms", 1),
-    _plain("p95_latency_ms", "Latency, 95th percentile", "ms", 1),
-    _plain("p99_latency_ms", "Latency, 99th percentile", "ms", 1),
-    _plain("max_latency_ms", "Greatest latency", "ms", 1),
-    _share("max_busy_ratio", "Peak channel busy ratio"),
-    _plain("false_alarms", "Number of false alarms", "", 1),
-    _plain("offered", "Frames offered", "", 0),
-    _plain("delivered", "Frames delivered", "", 0),
-    _plain("held_back", "Frames held back", "", 0),
-    *(_plain(f"dropped_{cause}", f"Frames dropped: {cause.replace('_', ' ')}", "", 0) for cause in CAUSES),
-    *_BY_TYPE.values(),
-    _CARS_PER_GREEN,
-    _amount("others_delay_s", "Others' delay", "s", 0),
-    _amount("others_fuel_ml", "Others' fuel", "mL", 0),
-)
+def all_measures(design: Design) -> list[Measure]:
+    """Return every measure that can be plotted."""
+    scores = study_scores(design)
+    savings = [_saving_of(score) for score in scores if score.saving]
+    return [*savings, *map(_measure_of, scores), *_OF_RUNS]
+
+
+def estimated_measures(design: Design) -> list[Measure]:
+    """Return the measures of estimates.csv: the usual ones, the savings, and the amounts that are saved."""
+    measures = [each for each in all_measures(design) if design.traffic or each.topic != "traffic"]
+    return [measure for measure in measures if measure.is_usual or measure.of_trip]
+
+
+def usual_measures(design: Design, *topics: Topic) -> list[Measure]:
+    """Return the measures of these topics that a study's report has unasked, besides its main savings."""
+    measures = estimated_measures(design)
+    return [each for topic in topics for each in measures if each.is_usual and each.topic == topic]
 
 
 def main_savings(rows: Sequence[Row]) -> list[Measure]:
-    """The savings to go by, of fuel and then of FASTSim's cars: corrected, unless the study lacks that."""
+    """Return the savings to go by: that of fuel, and then those of FASTSim's cars.
+
+    They are corrected for the speed at the finish, unless the study was stored without that.
+    """
 
     def chosen(corrected: Measure, plain: Measure) -> Measure:
         is_lacking = any(
@@ -221,38 +185,5 @@ def main_savings(rows: Sequence[Row]) -> list[Measure]:
         )
         return plain if is_lacking else corrected
 
-    return [chosen(SAVING, UNCORRECTED_SAVING), *map(chosen, FASTSIM_SAVINGS, _UNCORRECTED_FASTSIM_SAVINGS)]
-
-
-def traffic_measures(design: Design) -> tuple[Measure, ...]:
-    return _IN_TRAFFIC if design.traffic else ()
-
-
-def reported_measures(design: Design, savings: Sequence[Measure]) -> tuple[Measure, ...]:
-    """Those that a study draws unasked, given its `main_savings`."""
-    return (
-        *savings[: None if design.energy else 1],
-        SAFETY_LAYER,
-        *DRIVING,
-        *RADIO,
-        *traffic_measures(design),
-    )
-
-
-def estimated_measures(design: Design) -> tuple[Measure, ...]:
-    """Those of estimates.csv."""
-    by_fastsim = (*FASTSIM_SAVINGS, *_UNCORRECTED_FASTSIM_SAVINGS, *_FASTSIM_AMOUNTS) if design.energy else ()
-    return (
-        *SAVINGS,
-        SAFETY_LAYER,
-        *DRIVING,
-        *_AMOUNTS,
-        *by_fastsim,
-        *RADIO,
-        *DETECTION,
-        *traffic_measures(design),
-    )
-
-
-def all_measures(design: Design) -> tuple[Measure, ...]:
-    return tuple(dict.fromkeys((*estimated_measures(design), *_ON_REQUEST)))
+    by_fastsim = map(chosen, FASTSIM_SAVINGS, map(_saving_of, BY_FASTSIM))
+    return [chosen(SAVING, _UNCORRECTED_SAVING), *by_fastsim]

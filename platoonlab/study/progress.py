@@ -9,7 +9,7 @@ from datetime import timedelta
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
-from platoonlab.study.scores import Score
+from platoonlab.study.scores import JobResult
 
 _LINES = 20
 
@@ -17,7 +17,7 @@ _LINES = 20
 @contextlib.contextmanager
 def runs_progress(
     headline: str, total: int, to_do: int, quiet: bool, may_end_early: bool = False
-) -> Iterator[Callable[[Score], None]]:
+) -> Iterator[Callable[[JobResult], None]]:
     """Yields what to call with each run that ends."""
     console = Console(stderr=True, quiet=quiet)
     has_bar = (console.is_terminal or console.is_jupyter) and not quiet
@@ -33,7 +33,7 @@ def runs_progress(
     ) as bar:
         task = bar.add_task(f"{done_before} of {total} runs", total=total, completed=done_before)
 
-        def advance(score: Score) -> None:
+        def advance(score: JobResult) -> None:
             statuses[score["status"]] += 1
             ended = statuses.total()
             left = timedelta(seconds=round((time.monotonic() - began_s) / ended * (to_do - ended)))

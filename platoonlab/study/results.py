@@ -1,4 +1,4 @@
-"""results.csv: a row a run, beside the baseline's run with the same seed."""
+"""Builds results.csv: a row for each run, with its savings over the baseline's run with the same seed."""
 
 import csv
 import io
@@ -7,36 +7,31 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from orchestrator.record.folder import SCENARIO
-from orchestrator.scores import fuel_saving, is_unsafe
+from orchestrator.scores import Score, is_unsafe, saved_share
 from platoonbase.text import csv_text
 from platoonlab.study.design import Combination, Design, RunId
 from platoonlab.study.folder import SCENARIOS
-from platoonlab.study.scores import (
-    BY_FASTSIM,
-    CORRECTED,
-    CORRECTED_BY_FASTSIM,
-    FIGURES,
-    FUEL,
-    LATER_FIGURES,
-    OF_OTHERS,
-    Consumption,
-    Score,
-)
+from platoonlab.study.scores import JobResult, study_scores
 
 Row = dict[str, Any]
 
 
-def result_rows(design: Design, scores: Mapping[RunId, Score]) -> list[Row]:
-    """Of the runs done so far, in the study's order, whatever order they ended in."""
+def result_rows(design: Design, results: Mapping[RunId, JobResult]) -> list[Row]:
+    """Return the rows of the runs done so far, in the study's order, whatever order they ended in.
+
+    A score that a run lacks, because it failed or an earlier version stored it, is None.
+    """
+    scores = study_scores(design)
     return [
-        _row(design, combination, seed, scores)
+        _row(scores, combination, seed, results)
         for combination in design.combinations
         for seed in design.seeds
-        if combination.run(seed) in scores
+        if combination.run(seed) in results
     ]
 
 
 def csv_bytes(rows: Sequence[Mapping[str, Any]]) -> bytes:
+    """Write rows as CSV, with no cell that a spreadsheet would run as a formula."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(map(_inert, rows[0]))
@@ -48,37 +43,31 @@ def _inert(value: Any) -> Any:
     return csv_text(value) if isinstance(value, str) else value
 
 
-def _row(design: Design, combination: Combination, seed: int, scores: Mapping[RunId, Score]) -> Row:
-    score, baseline = scores[combination.run(seed)], scores.get(combination.baseline(seed))
-    unsafe, baseline_unsafe = is_unsafe(score), bool(baseline and is_unsafe(baseline))
-    by_fastsim = (*BY_FASTSIM, *CORRECTED_BY_FASTSIM) if design.energy else ()
+def _row(
+    scores: Sequence[Score], combination: Combination, seed: int, results: Mapping[RunId, JobResult]
+) -> Row:
+    result, baseline = results[combination.run(seed)], results.get(combination.baseline(seed))
+    unsafe, baseline_unsafe = is_unsafe(result), bool(baseline and is_unsafe(baseline))
+    baseline_counts = baseline and baseline["status"] == "completed" and not baseline_unsafe
     return {
         "scenario": combination.scenario_name,
         **combination.values,
         "seed": seed,
-        "status": score["status"],
+        "status": result["status"],
         "unsafe": int(unsafe),
         "baseline_unsafe": int(baseline_unsafe),
+        **{score.saving.key: _saving(score, result, baseline) for score in scores if score.saving},
+        "baseline_fuel_ml": baseline["fuel_ml"] if baseline and baseline_counts else None,
         **{
-            each.saving_key: _saving(each, score, baseline)
-            for each in (*CORRECTED, FUEL, *OF_OTHERS, *by_fastsim)
+            each.key: None if unsafe and each.if_unsafe == "hidden" else result.get(each.key)
+            for each in scores
         },
-        "baseline_fuel_ml": baseline["fuel_ml"]
-        if baseline and baseline["status"] == "completed" and not baseline_unsafe
-        else None,
-        **{key: score.get(key) for key in (*FIGURES, *LATER_FIGURES)},
-        **({"mean_trip_s": None} if unsafe else {}),
-        **{each.key: score.get(each.key) for each in by_fastsim},
-        "error": score["error"],
+        "error": result["error"],
         "command": shlex.join(["platoonlab", "run", *combination.arguments, "--seed", str(seed)]),
         "scenario_file": f"{SCENARIOS}/{combination.scenario_id}/{SCENARIO}",
     }
 
 
-def _saving(consumption: Consumption, score: Score, baseline: Score | None) -> float | None:
-    saving = fuel_saving(_as_summary(score), _as_summary(baseline), consumption.key) if baseline else None
+def _saving(score: Score, result: JobResult, baseline: JobResult | None) -> float | None:
+    saving = saved_share(score.key, result, baseline) if baseline else None
     return None if saving is None else round(saving, 6)
-
-
-def _as_summary(score: Score) -> dict[str, Any]:
-    return {"status": score["status"], "fleet": score}

@@ -22,7 +22,7 @@ from platoonlab.study.planning import StudyPlan
 from platoonlab.study.pools import open_pool
 from platoonlab.study.progress import runs_progress
 from platoonlab.study.results import csv_bytes, result_rows
-from platoonlab.study.scores import Score
+from platoonlab.study.scores import JobResult
 
 _MOST_TIME_ON_CSV = 0.02
 _WORKER = "platoonlab.study.worker"
@@ -150,10 +150,10 @@ def _unfinished(runs: Sequence[RunId], journal: Journal, retry_failed: bool) -> 
 
 
 def _collect(
-    ended: Generator[tuple[RunId, Score]],
+    ended: Generator[tuple[RunId, JobResult]],
     plan: StudyPlan,
     journal: Journal,
-    advance: Callable[[Score], None],
+    advance: Callable[[JobResult], None],
 ) -> None:
     def publish() -> None:
         if rows := result_rows(plan.design, journal.scores):

@@ -12,7 +12,7 @@ from platoonlab.study.axes import varied
 from platoonlab.study.design import Cell, Combination, Design, RunId, cell_text, settings_text
 from platoonlab.study.estimates import Point, savings_of
 from platoonlab.study.measures import FASTSIM_SAVINGS, SAVING
-from platoonlab.study.scores import Score
+from platoonlab.study.scores import JobResult
 
 _MOST_PLACES = 3
 _NOTABLE_DELAY_MS = 0.9
@@ -22,7 +22,7 @@ _STORED_NO_EFFECT = re.compile(r"(?P<keys>\S+(, \S+)*) ha(s|ve) no effect (witho
 """Reads the keys back from a warning, for a study that was stored without `Combination.unread`."""
 
 
-def study_warnings(design: Design, scores: Mapping[RunId, Score], points: Sequence[Point]) -> list[str]:
+def study_warnings(design: Design, scores: Mapping[RunId, JobResult], points: Sequence[Point]) -> list[str]:
     return [
         *_of_unsafe_runs(points),
         *_of_fuel(points),
@@ -52,7 +52,7 @@ def _of_unsafe_runs(points: Sequence[Point]) -> Iterator[str]:
 
 def _of_fuel(points: Sequence[Point]) -> Iterator[str]:
     if (savings := savings_of(points)) != [SAVING, *FASTSIM_SAVINGS]:
-        lacking = "energy of FASTSim's cars" if savings[0] is SAVING else "fuel"
+        lacking = "energy of FASTSim's cars" if savings[0] == SAVING else "fuel"
         yield (
             f"This study was stored without corrected {lacking}, so those savings are uncorrected and "
             "flatter a fleet that finishes slowly. Run it anew before you quote them."
@@ -105,7 +105,7 @@ def _of_ticks(design: Design, points: Sequence[Point]) -> Iterator[str]:
             )
 
 
-def _of_runs(design: Design, scores: Mapping[RunId, Score]) -> Iterator[str]:
+def _of_runs(design: Design, scores: Mapping[RunId, JobResult]) -> Iterator[str]:
     """A baseline's warning is told only if no other run gives it."""
     places: dict[str, dict[str, None]] = defaultdict(dict)
     of_baselines: dict[str, None] = {}
@@ -133,7 +133,7 @@ def _of_runs(design: Design, scores: Mapping[RunId, Score]) -> Iterator[str]:
     yield from (f"With the baseline: {text}" for text in of_baselines if text not in places)
 
 
-def _with_unread_keys(combination: Combination, score: Score) -> dict[str, Sequence[str]]:
+def _with_unread_keys(combination: Combination, score: JobResult) -> dict[str, Sequence[str]]:
     """Return a run's warnings, each with the keys of which it says that they have no effect."""
     own, unread = score.get("warnings", ()), combination.unread
     if unread is None:
@@ -143,7 +143,7 @@ def _with_unread_keys(combination: Combination, score: Score) -> dict[str, Seque
     return {text: unread.get(text, ()) for text in (*unread, *own)}
 
 
-def _read_in_study(design: Design, scores: Mapping[RunId, Score]) -> Callable[[str, Combination], bool]:
+def _read_in_study(design: Design, scores: Mapping[RunId, JobResult]) -> Callable[[str, Combination], bool]:
     """Make a test of whether some run reads a key at the value that it has in a given combination.
 
     A setting for one of several laws, strategies or radios is no mistake, though the others ignore it.

@@ -22,16 +22,16 @@ from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins import usage
 from platoonbase.plugins.deadline import Deadline
-from platoonlab.study.scores import Score, failure, score_of
+from platoonlab.study.scores import JobResult, failure, result_of
 from platoonlab.study.software import USED
 
 _GRACE_S = 5.0
 
-Scoring = Callable[[Path, dict[str, Any]], Score]
+Scoring = Callable[[Path, dict[str, Any]], JobResult]
 """Performs one run, given its scenario.yaml and its job's arguments."""
 
 
-def _perform(job: dict[str, Any], scoring: Scoring) -> Score:
+def _perform(job: dict[str, Any], scoring: Scoring) -> JobResult:
     with tempfile.TemporaryDirectory(prefix="platoonlab-") as folder, usage.recording() as used:
         try:
             for name, (content, mode) in job["files"].items():
@@ -46,15 +46,15 @@ def _perform(job: dict[str, Any], scoring: Scoring) -> Score:
     if score["status"] == "interrupted":
         raise KeyboardInterrupt
     # Our folder's name differs from run to run, and means nothing to the user.
-    portable: Score = json.loads(json.dumps(score).replace(json.dumps(f"{folder}{os.sep}")[1:-1], ""))
+    portable: JobResult = json.loads(json.dumps(score).replace(json.dumps(f"{folder}{os.sep}")[1:-1], ""))
     return portable
 
 
-def _score(scenario: Path, job: dict[str, Any]) -> Score:
+def _score(scenario: Path, job: dict[str, Any]) -> JobResult:
     plan = plan_run(load_scenario(scenario, {"seed": job["seed"]}))
     make_fleet = choose_fleet(in_process=not job["sockets"])
     if not job["energy"]:
-        return score_of(execute(plan, None, make_fleet).summary)
+        return result_of(execute(plan, None, make_fleet).summary)
     from orchestrator.energy import EnergyMeter
 
     with open_run(plan, None, make_fleet) as run:
@@ -63,11 +63,11 @@ def _score(scenario: Path, job: dict[str, Any]) -> Score:
             meter.add(snapshot)
     summary = run.summary
     if summary["status"] != "completed":
-        return score_of(summary)
+        return result_of(summary)
     energy = meter.score(summary)
     megajoules = {f"{name}_mj": used_mj for name, used_mj in energy.megajoules.items()}
     megajoules |= {f"corrected_{name}_mj": used_mj for name, used_mj in energy.corrected_megajoules.items()}
-    return score_of(summary) | megajoules | {"energy_warnings": energy.warnings}
+    return result_of(summary) | megajoules | {"energy_warnings": energy.warnings}
 
 
 def _listen(jobs: "queue.SimpleQueue[bytes]", requests: int) -> None:

@@ -51,7 +51,10 @@ def choices(folder: Path) -> dict[str, dict[str, str]]:
             return {"Figures": {plot.name: plot.title for plot in _plots_for(folder)(Request())}}
         names = names_of(read_study(folder))
         return {
-            "Measures": {measure.key: measure.label for measure in names.measures},
+            "Measures": {
+                each.key: each.label + (f"; {each.better} is better" if each.better else "")
+                for each in names.measures
+            },
             "Varied keys": {axis.key: ", ".join(map(cell_text, axis.values)) for axis in varied(names.axes)},
         }
 

@@ -315,7 +315,7 @@ def _scale_measure(axes: Axes, frame: Frame) -> None:
         axes.set_ylim(min(low, -least), max(high, least))
     elif measure.is_rate:
         axes.set_ylim(-4, 104)
-    elif measure is SAFETY_LAYER:
+    elif measure == SAFETY_LAYER:
         axes.axhline(100 * HIGH_SAFETY_LAYER_SHARE, linestyle=":", **_GUIDE)
         top = max(high, 120 * HIGH_SAFETY_LAYER_SHARE)
         axes.set_ylim(-0.04 * top, top)

@@ -39,14 +39,7 @@ from platoonlab.study.estimates import (
 )
 from platoonlab.study.folder import read_design, read_scores
 from platoonlab.study.intervals import estimate_cells
-from platoonlab.study.measures import (
-    COLLIDED,
-    LEAST_GAP,
-    RADIO,
-    Measure,
-    all_measures,
-    reported_measures,
-)
+from platoonlab.study.measures import COLLIDED, LEAST_GAP, Measure, all_measures, usual_measures
 from platoonlab.study.results import result_rows
 
 # JOINED platoonlab/report/figures/study_plots.py:
@@ -291,17 +284,12 @@ def flat_value(study: StudyData, measure: Measure) -> float | None:
 
 
 def changing_measures(study: StudyData) -> list[Measure]:
-    measured = filter(study.has, reported_measures(study.design, savings_of(study.points)))
-    return [measure for measure in measured if flat_value(study, measure) is None]
+    return [measure for measure in _drawn_unasked(study) if flat_value(study, measure) is None]
 
 
 def usual_plots(study: StudyData) -> UsualPlots:
     saving, changing = saving_of(study.points), changing_measures(study)
-    flat = [
-        _flat_text(study, measure)
-        for measure in reported_measures(study.design, savings_of(study.points))
-        if measure not in changing and study.has(measure)
-    ]
+    flat = [_flat_text(study, measure) for measure in _drawn_unasked(study) if measure not in changing]
     headlines = [measure for measure in (saving, LEAST_GAP, COLLIDED) if measure in changing]
     lines = {measure: plots_of(study, measure, View()) for measure in changing}
     heat_maps = [
@@ -317,8 +305,8 @@ def usual_plots(study: StudyData) -> UsualPlots:
     ]
     kept = _first(lines.values(), _MOST_LINE_FIGURES)
     usual = UsualPlots(
-        [plot for measure in lines if measure not in RADIO for plot in lines[measure] if plot in kept],
-        [plot for measure in lines if measure in RADIO for plot in lines[measure] if plot in kept],
+        [plot for measure in lines if measure.topic != "radio" for plot in lines[measure] if plot in kept],
+        [plot for measure in lines if measure.topic == "radio" for plot in lines[measure] if plot in kept],
         _first(heat_maps, _MOST_OF_OTHER_KINDS),
         _first(differences, _MOST_OF_OTHER_KINDS),
         flat,
@@ -346,6 +334,11 @@ def requested_plots(study: StudyData, request: Request) -> list[Plot]:
             "See in results.csv which finished and what they measured, and choose others."
         )
     return list(itertools.chain(*plots.values()))
+
+
+def _drawn_unasked(study: StudyData) -> list[Measure]:
+    savings = savings_of(study.points)[: None if study.design.energy else 1]
+    return list(filter(study.has, [*savings, *usual_measures(study.design, "driving", "radio", "traffic")]))
 
 
 def _view(names: Names, request: Request) -> View:

@@ -6,7 +6,7 @@ import pytest
 
 from platoonbase.errors import InputError
 from platoonbase.plugins import deadline
-from platoonlab.study.scores import score_of
+from platoonlab.study.scores import result_of
 from tests.runs import read_events, run_ring
 
 LAW = """
@@ -73,7 +73,7 @@ def test_the_run_may_go_on_without_the_car_that_hangs(law, tmp_path):
 )
 def test_the_collision_that_breaks_a_law_is_scored(law, breaks_at):
     into_a_standing_car = {"script": [{"speed_kmh": 0}], "max_time_s": 9, "sensors.radar_gap_noise_m": 0}
-    score = score_of(run_ring(law(in_call=f"assert view.gap_m > {breaks_at}") | into_a_standing_car))
+    score = result_of(run_ring(law(in_call=f"assert view.gap_m > {breaks_at}") | into_a_standing_car))
     assert (score["status"], score["collisions"], score["fuel_ml"]) == ("failed", 1, None)
 
 

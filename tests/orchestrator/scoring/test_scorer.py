@@ -3,6 +3,7 @@ import pytest
 from agents.types import Control, Decision, Membership
 from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
+from orchestrator.scores import car_scores, fleet_scores
 from orchestrator.scoring import Scorer, members_disagree
 from orchestrator.worlds.interface import in_lane, single_file
 from tests.runs import read_events, read_rows, run_ring
@@ -26,17 +27,17 @@ def score(motions, seconds, **settings):
 
 def test_each_car_is_scored_over_its_own_distance_and_the_paper_s_count_stops_with_the_leader():
     scorer, _ = score([lambda t: (10 * t, 10, 0), lambda t: (-20 + 7 * t, 7, 0)], 120)
-    leader, laggard = scorer.vehicle_figures()
+    leader, laggard = map(car_scores, scorer.cars)
     assert (leader["trip_s"], laggard["trip_s"]) == pytest.approx((80, 800 / 7), abs=1e-3)
     assert leader["fuel_ml"] == pytest.approx(80 * CRUISE_AT_10_MLPS)
-    early = scorer.fleet_figures()["at_leader_finish"]
+    early = scorer.at_leader_finish
     assert early["fuel_ml"] == pytest.approx(leader["fuel_ml"] + laggard["fuel_ml"] * 0.7, abs=0.04)
 
 
 @pytest.mark.parametrize(("mass_kg", "drag_share"), [(1500, 1), (40_000, 2)])
 def test_the_wheel_energy_of_a_steady_cruise_is_force_times_distance(mass_kg, drag_share):
     car = {"mass_kg": mass_kg, "drag_coefficient": 0.3 * drag_share}
-    fleet = score([lambda t: (13 * t, 13, 0)], 70, car=car)[0].fleet_figures()
+    fleet = fleet_scores(score([lambda t: (13 * t, 13, 0)], 70, car=car)[0])
     force_n = drag_share * DRAG_KGPM * 13**2 + mass_kg * ROLLING
     assert fleet["wheel_energy_kj"] == pytest.approx(force_n * 800 / 1000, rel=1e-6)
 
@@ -46,7 +47,7 @@ def test_the_wheel_energy_of_a_launch_is_its_closed_form_and_braking_gives_none_
         return (t * t, 2 * t, 2) if t <= 7 else (49 + 14 * (t - 7) - (t - 7) ** 2, 14 - 2 * (t - 7), -2)
 
     kinetic_j, rolling_j, drag_j = 1500 * 14**2 / 2, 1500 * ROLLING * 49, DRAG_KGPM * 2**3 * 7**4 / 4
-    fleet = score([launch_and_stop], 14)[0].fleet_figures()
+    fleet = fleet_scores(score([launch_and_stop], 14)[0])
     assert fleet["wheel_energy_kj"] == pytest.approx((kinetic_j + rolling_j + drag_j) / 1000, rel=1e-5)
 
 
@@ -54,7 +55,7 @@ def test_the_wheel_energy_of_a_launch_is_its_closed_form_and_braking_gives_none_
 def test_corrected_fuel_adds_the_acceleration_term_from_the_finishing_speed_to_the_limit(
     speed_mps, regain_ml
 ):
-    fleet = score([lambda t: (speed_mps * t, speed_mps, 0)], 90, speed_limit_kmh=54)[0].fleet_figures()
+    fleet = fleet_scores(score([lambda t: (speed_mps * t, speed_mps, 0)], 90, speed_limit_kmh=54)[0])
     assert fleet["corrected_fuel_ml"] - fleet["fuel_ml"] == pytest.approx(regain_ml, abs=1e-3)
 
 
@@ -63,7 +64,7 @@ def test_each_car_is_scored_by_its_own_mass_and_fuel_model():
     scorer, _ = score(
         [lambda t: (10 * t, 10, 0), lambda t: (10 * t - 30, 10, 0)], 81, **{"fleet.cars.1": truck}
     )
-    cars = scorer.vehicle_figures()
+    cars = [car_scores(car) for car in scorer.cars]
     assert [car["fuel_ml"] for car in cars] == pytest.approx([80 * CRUISE_AT_10_MLPS, 80 * 3])
     works_kj = [(DRAG_KGPM * 10**2 + mass_kg * ROLLING) * 0.8 for mass_kg in (1500, 18_000)]
     assert [car["wheel_energy_kj"] for car in cars] == pytest.approx(works_kj)
@@ -73,7 +74,7 @@ def test_an_impact_is_no_jerk_for_either_car():
     def striking(t):
         return (-14.5 + 10 * t, 10, 0) if t < 1 else (-4.5, 0, -100 * (t == 1))
 
-    fleet = score([lambda t: (0, 0, 50 * (t == 1)), striking], 3)[0].fleet_figures()
+    fleet = fleet_scores(score([lambda t: (0, 0, 50 * (t == 1)), striking], 3)[0])
     assert (fleet["collisions"], fleet["rms_jerk_mps3"]) == (1, 0)
 
 
@@ -84,34 +85,34 @@ def test_the_safety_layer_s_share_is_of_the_equipped_cars_time():
         cars = [in_lane(plan, place, tick - 20 * place, 10) for place in range(3)]
         overruled = Control(0, 0, Decision(0, "safety" if tick > 5 else "fallback", in_fallback=True))
         scorer.score(tick / 10, single_file(plan, cars), [Control(0, 0), overruled, Control(0, 0)], [])
-    assert [car["safety_layer_share"] for car in scorer.vehicle_figures()] == [0, 0.5, 0]
-    assert (scorer.fleet_figures()["safety_layer_share"], scorer.fleet_figures()["fallback_s"]) == (0.25, 1)
+    assert [car["safety_layer_share"] for car in map(car_scores, scorer.cars)] == [0, 0.5, 0]
+    assert (fleet_scores(scorer)["safety_layer_share"], fleet_scores(scorer)["fallback_s"]) == (0.25, 1)
 
 
 def test_an_unfinished_fleet_has_no_mean_trip():
-    fleet = score([lambda t: (t, 1, 0)], 10)[0].fleet_figures()
+    fleet = fleet_scores(score([lambda t: (t, 1, 0)], 10)[0])
     assert (fleet["mean_trip_s"], fleet["finished"], fleet["distance_m"]) == (None, 0, 10)
 
 
 def test_starting_from_rest_is_no_stop_but_falling_below_the_threshold_is():
     speeds = {0: 0, 1: 2, 2: 0.31, 3: 2, 4: 0.29, 5: 0, 6: 2}
-    assert score([lambda t: (t, speeds[int(t)], 0)], 6)[0].fleet_figures()["stops"] == 1
+    assert fleet_scores(score([lambda t: (t, speeds[int(t)], 0)], 6)[0])["stops"] == 1
 
 
 def test_a_steady_jerk_is_its_own_rms():
-    fleet = score([lambda t: (t**3 / 20, 3 * t**2 / 20, 0.3 * t)], 5)[0].fleet_figures()
+    fleet = fleet_scores(score([lambda t: (t**3 / 20, 3 * t**2 / 20, 0.3 * t)], 5)[0])
     assert fleet["rms_jerk_mps3"] == pytest.approx(0.3)
 
 
 def test_time_to_collision_is_gap_over_closing_speed():
-    fleet = score([lambda t: (5 * t, 5, 0), lambda t: (-24.5 + 7 * t, 7, 0)], 4)[0].fleet_figures()
+    fleet = fleet_scores(score([lambda t: (5 * t, 5, 0), lambda t: (-24.5 + 7 * t, 7, 0)], 4)[0])
     assert (fleet["min_gap_m"], fleet["min_ttc_s"]) == pytest.approx((12, 6))
 
 
 def test_a_collision_counts_once_for_each_contact():
     gaps = {0: 3, 1: 0, 2: 0.1, 3: 0, 4: 2, 5: 0}
     scorer, events = score([lambda t: (0, 0, 0), lambda t: (-4.5 - gaps[int(t)], 0, 0)], 5)
-    assert scorer.fleet_figures()["collisions"] == 2
+    assert fleet_scores(scorer)["collisions"] == 2
     assert [(event["vehicle"], event["other"]) for event in events] == [(1, 0), (1, 0)]
 
 

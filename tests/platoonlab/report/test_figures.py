@@ -6,12 +6,13 @@ import pytest
 from typer.testing import CliRunner
 
 import platoonlab
+from orchestrator.scores import SCORES
 from platoonlab.cli import app
 from platoonlab.report.any_folder import write_report
 from platoonlab.report.figures.study_plots import read_study, usual_plots
 from platoonlab.study.axes import MOST_LINES, each_setting, split_others
 from platoonlab.study.design import Axis
-from platoonlab.study.scores import LATER_FIGURES, score_of as score_of_summary
+from platoonlab.study.scores import result_of
 from tests.conftest import CHECKOUT
 from tests.platoonlab.report.conftest import HOSTILE
 from tests.platoonlab.study.made_up import score, store
@@ -68,7 +69,7 @@ def test_a_figure_has_each_settings_own_means_in_words_and_units(study):
 def test_against_a_radio_figure_both_means_are_of_the_same_runs(study):
     [saved] = platoonlab.plot(study, "fuel_saving", against="delivery_ratio")
     on, off = joined_lines(saved)
-    assert saved.figure.axes[0].get_xlabel() == "Delivery (%)"
+    assert saved.figure.axes[0].get_xlabel() == "Delivery within range (%)"
     assert on.get_xydata().ravel() == pytest.approx([100, 30, 80, 20])
     assert off.get_xydata().ravel() == pytest.approx([100, 25, 85, 15])
 
@@ -197,12 +198,11 @@ def test_a_stored_run_has_its_figures_and_their_data(tmp_path):
 
 
 def test_a_study_keeps_the_radios_figures_by_type():
-    summary = platoonlab.run("ring", {"fleet.size": 2, "max_time_s": 2, "channel.loss": 0.3}).summary
-    kept, channel = score_of_summary(summary), summary["channel"]
+    keys = {"fleet.size": 2, "max_time_s": 2, "channel.loss": 0.3, "messages.lhm_hz": 5}
+    summary = platoonlab.run("ring", keys).summary
+    kept, channel = result_of(summary), summary["channel"]
     assert kept["pcm_age_ms"] == channel["by_type"]["PCM"]["age_ms"]["mean"] != kept["age_ms"]
-    assert None not in [
-        value for key, value in kept.items() if LATER_FIGURES.get(key, "").startswith("channel.")
-    ]
+    assert None not in [kept[key] for key, each in SCORES.items() if each.topic == "radio"]
 
 
 @pytest.mark.parametrize("sizes", [(2,), (6, 2), (3, 3, 3), (12, 12), (5, 1, 9)])

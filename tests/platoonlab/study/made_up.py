@@ -1,17 +1,21 @@
 """Scores with chosen figures, for testing what is concluded from them."""
 
+from orchestrator.scores import SCORES
 from platoonlab.study.results import result_rows
 from platoonlab.study.running import claim
-from platoonlab.study.scores import FIGURES
 from tests.platoonlab.study.small import plan
 
 BASELINE_ML = 100.0
+_MEASURED = [
+    *(key for key, each in SCORES.items() if each.topic == "driving" and key != "cars_per_green"),
+    *("offered", "delivered", "delivery_ratio", "longest_silence_s"),
+]
 
 
 def score(status="completed", **figures):
     usual = {"fuel_ml": 80.0, "mean_trip_s": 20.0, "min_gap_m": 5.0, "sim_s": 20.0}
     usual["corrected_fuel_ml"] = figures.get("fuel_ml", usual["fuel_ml"])
-    return {"status": status, "error": None, **dict.fromkeys(FIGURES, 0), **usual, **figures}
+    return {"status": status, "error": None, **dict.fromkeys(_MEASURED, 0), **usual, **figures}
 
 
 def scores_for(design, score_of):

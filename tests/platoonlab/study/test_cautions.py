@@ -5,7 +5,7 @@ import pytest
 import platoonlab
 from platoonlab.study.estimates import estimate_points
 from platoonlab.study.results import result_rows
-from platoonlab.study.scores import score_of
+from platoonlab.study.scores import result_of
 from platoonlab.study.warnings import study_warnings
 from tests.platoonlab.study.small import plan, short_study
 
@@ -20,7 +20,7 @@ def warnings_of(folder, vary, fixed=None):
         for name, content in study_plan.files[run.scenario_id].items():
             (path := folder / run.scenario_id / name).parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
-        scores[run] = score_of(platoonlab.run(folder / run.scenario_id / "scenario.yaml").summary)
+        scores[run] = result_of(platoonlab.run(folder / run.scenario_id / "scenario.yaml").summary)
     return study_warnings(design, scores, estimate_points(design, result_rows(design, scores)))
 
 

@@ -5,7 +5,7 @@ from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.model import Scenario
 from platoonlab.study.planning import UNREAD_BY_BASELINE, baseline_of
-from platoonlab.study.scores import score_of
+from platoonlab.study.scores import result_of
 
 SHORT = {"route.ring_m": 150, "laps": 1, "fleet.size": 3, "signals": [{"at_m": 60, "first_green_s": 12}]}
 TRUCK = {"car": {"length_m": 9, "max_accel_mps2": 1}}
@@ -45,7 +45,7 @@ def test_what_is_left_out_of_a_baseline_changes_neither_its_trajectories_nor_its
         "ring", {**SHORT, "strategy": "baseline", "fleet.cars": {2: TRUCK}}
     )
     scores = [
-        score_of(execute(plan_run(scenario), Destination(tmp_path / name), choose_fleet(True)).summary)
+        result_of(execute(plan_run(scenario), Destination(tmp_path / name), choose_fleet(True)).summary)
         for name, scenario in (("full", full), ("bare", baseline_of(full)))
     ]
     # A relay listens, and so measures a busy ratio that no car of the baseline hears.

@@ -1,7 +1,7 @@
 import pytest
 
 from agents.types import Control, Decision, Membership
-from orchestrator.scoring import Partings
+from orchestrator.scoring import PlatoonCounter
 
 SPLIT = {"type": "split", "front": [0], "rear": [1, 2]}
 TOGETHER, APART = (0, 0, 0), (0, 1, 1)
@@ -21,7 +21,7 @@ def led_by(leader, **fields):
     ],
 )
 def test_each_parting_counts_once(ticks, splits, breakups):
-    partings, told = Partings(), []
+    partings, told = PlatoonCounter(), []
     for leaders, events in [(TOGETHER, []), *ticks]:
         controls = [led_by(leader) for leader in leaders]
         told += partings.add([led_by(leaders[0], events=tuple(events)), *controls[1:]])
@@ -29,12 +29,12 @@ def test_each_parting_counts_once(ticks, splits, breakups):
 
 
 def test_a_lost_car_that_returns_has_not_broken_away():
-    partings = Partings()
+    partings = PlatoonCounter()
     partings.add([led_by(0), Control(0, 0, Decision(0, "lost"))])
     assert partings.add([led_by(0), led_by(1)]) == []
 
 
 def test_cars_that_lead_from_the_start_have_not_broken_away():
-    partings = Partings()
+    partings = PlatoonCounter()
     for leaders in ((0, None, 2, 3), (0, None, 2, 2), (0, None, 2, 3)):
         assert partings.add([led_by(leader, is_lining_up=True) for leader in leaders]) == []

@@ -1,0 +1,103 @@
+"""Lays out the scores of one run, or of several side by side, for the terminal and the reports."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from agents.strategy_table import BASELINE
+from orchestrator.scores import (
+    NO_VALUE,
+    SCORES,
+    UNSAFE,
+    Harm,
+    Score,
+    Shown,
+    harm_text,
+    is_unsafe,
+    saved_share,
+    values_of,
+)
+
+_AT_LEADER_FINISH = (
+    Score("fuel_ml", "Fleet fuel when the leader finished", "mL", 1),
+    Score("distance_m", "Distance that the fleet had driven by then", "m"),
+)
+"""The paper counts so."""
+
+Summary = Mapping[str, Any]
+
+
+def shown_scores(where: Shown, summaries: Sequence[Summary]) -> list[Score]:
+    """Return the scores to show in one place. Those of traffic and of lies need a run that had any."""
+    has_topic = {
+        "traffic": any(summary["fleet"].get("cut_ins") is not None for summary in summaries),
+        "lies": any(map(_has_suspicion, summaries)),
+    }
+    return [score for score in SCORES.values() if where in score.shown and has_topic.get(score.topic, True)]
+
+
+def headline_rows(summaries: Sequence[Summary]) -> list[list[str]]:
+    """Return a row for each main score and saving: its label, then its value in each run."""
+    rows = [["Status", *map(_status_text, summaries)]]
+    baseline = next((summary for summary in summaries if summary["strategy"] == BASELINE), None)
+    for score in shown_scores(Shown.HEADLINE, summaries):
+        rows.append(_row(score, summaries))
+        if score.saving and baseline and len(summaries) > 1:
+            rows.append(
+                [score.saving.row_label, *(_saving_text(score, each, baseline) for each in summaries)]
+            )
+    return rows
+
+
+def further_rows(summaries: Sequence[Summary]) -> list[list[str]]:
+    """Return the rows that a report has besides the headlines."""
+    rows = [_row(score, summaries) for score in shown_scores(Shown.DETAIL, summaries)]
+    fleets = [summary["fleet"] for summary in summaries]
+    for score in _AT_LEADER_FINISH:
+        texts = (score.text((fleet["at_leader_finish"] or {}).get(score.key)) for fleet in fleets)
+        rows.append([score.heading, *map(_amount_text, texts, fleets)])
+    return rows
+
+
+def unsafe_notices(summary: Summary) -> list[str]:
+    """Return what to say of a run before its scores, if it was unsafe."""
+    if not is_unsafe(summary["fleet"]):
+        return []
+    lost = "no saving is measured against it" if summary["strategy"] == BASELINE else "it has no saving"
+    return [f"Unsafe run: {harm_text(summary['fleet'])}. Its trip time does not count, and {lost}."]
+
+
+def time_limit_name(summary: Summary) -> str:
+    """Name the limit that a run which timed out has reached."""
+    return f"the length of {summary['ended_by']}" if "ended_by" in summary else "max_time_s"
+
+
+def _has_suspicion(summary: Summary) -> bool:
+    """Whether any station lied, or was taken for a liar."""
+    found = summary.get("detection")
+    return bool(found and (found["lies"] or found["false_alarms"]))
+
+
+def _row(score: Score, summaries: Sequence[Summary]) -> list[str]:
+    fleets = [summary["fleet"] for summary in summaries]
+    texts = [score.text(score.value(summary), is_unsafe(summary["fleet"])) for summary in summaries]
+    return [score.heading, *(map(_amount_text, texts, fleets) if score.saving else texts)]
+
+
+def _status_text(summary: Summary) -> str:
+    return Harm(f"{summary['status']}, {UNSAFE}") if is_unsafe(summary["fleet"]) else str(summary["status"])
+
+
+def _amount_text(text: str, fleet: Mapping[str, Any]) -> str:
+    """Mark what an unsafe run consumed, so that it is not compared with what a safe one did."""
+    return Harm(f"{text} ({UNSAFE})") if is_unsafe(fleet) and text != NO_VALUE else text
+
+
+def _saving_text(score: Score, summary: Summary, baseline: Summary) -> str:
+    """Write a saving. That of the other traffic is written as a change, since it is mostly a cost."""
+    if is_unsafe(summary["fleet"]):
+        return Harm(UNSAFE)
+    if is_unsafe(baseline["fleet"]):
+        return Harm(f"baseline {UNSAFE}")
+    if (saving := saved_share(score.key, values_of(summary), values_of(baseline))) is None:
+        return NO_VALUE
+    return f"{-saving:+z.1%}" if score.topic == "traffic" else f"{saving:.1%}"
