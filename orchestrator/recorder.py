@@ -20,7 +20,7 @@ from orchestrator.record.files import json_bytes, write_failure
 from orchestrator.record.manifest import AppendOnlyFile, OutputFolder, unused_path
 from orchestrator.record.scenario_copy import scenario_text
 from orchestrator.simulation import Snapshot
-from orchestrator.worlds.sumo.process import copy_output
+from orchestrator.worlds.sumo.work_folder import copy_output
 from platoonbase.blocks import BLOCK_TICKS, pack_block
 from platoonbase.errors import InputError, RunError
 from platoonbase.text import csv_text

@@ -258,7 +258,9 @@ def test_an_image_that_lacks_an_edit_is_refused(clone, stopped_and_started):
     with (clone.folder / "agents/strategies/robust/pilot.py").open("a") as code:
         code.write("# An edit after the build.\n")
     words = ("node", "orchestrator", "--keys=/keys", "--wait=1", "--live", "--started", "8", "3")
-    with pytest.raises(AssertionError, match=r"Error: The image was built before agents/strategies/robust/pilot\.py"):
+    with pytest.raises(
+        AssertionError, match=r"Error: The image was built before agents/strategies/robust/pilot\.py"
+    ):
         clone.compose("run", "--rm", "-T", "--no-deps", "orchestrator", *words)
 
 

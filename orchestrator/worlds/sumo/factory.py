@@ -1,7 +1,10 @@
 """Checks a scenario for SUMO, and takes the route, speed limit and signals from a user's network."""
 
+import contextlib
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -15,13 +18,26 @@ from orchestrator.scenario.model import MOST_SIGNALS, Scenario
 from orchestrator.scenario.sections import LONGEST_ROUTE_M, SHORTEST_ROUTE_M, SignalSettings
 from orchestrator.signals.programs import Outline
 from orchestrator.worlds.interface import Course, Replan, World, WorldFactory
-from orchestrator.worlds.sumo.messages import Point, Stretch, Survey
-from orchestrator.worlds.sumo.process import survey_network
+from orchestrator.worlds.sumo.configuration import (
+    FileContents,
+    read_configuration,
+)
+from orchestrator.worlds.sumo.messages import (
+    LoadRequest,
+    Point,
+    SignalLine,
+    Stretch,
+    Survey,
+)
+from orchestrator.worlds.sumo.process import SumoProcess, as_bad_input
 from orchestrator.worlds.sumo.signals import SumoProgram
 from orchestrator.worlds.sumo.world import SumoWorld
 from platoonbase.bounds import clamp
 from platoonbase.errors import InputError
 from platoonbase.settings import NoEffect
+from platoonbase.text import FileKey, file_key
+
+_ANY_STEP_S = 0.1
 
 _SMOOTHING_SAMPLES = 10
 """Samples to either side over which a lane's stated length is reconciled with its drawn one."""
@@ -71,6 +87,54 @@ class SumoFactory(WorldFactory):
 
     def make(self, plan: RunPlan, replan: Replan) -> World:
         return SumoWorld(plan)
+
+
+def survey_network(config: Path, edges: tuple[str, ...], lane: int | None, timeout_s: float) -> Survey:
+    """Load a user's network into SUMO, and describe the fleet's way. Equal files are loaded once."""
+    try:
+        files = read_configuration(config).files.values()
+    except InputError as error:
+        raise InputError(f"world.config: {error}") from None
+    return _cached_survey(tuple(map(file_key, (config, *files))), edges, lane, timeout_s)
+
+
+@functools.lru_cache(maxsize=16)
+def _cached_survey(
+    files: tuple[FileKey, ...], edges: tuple[str, ...], lane: int | None, timeout_s: float
+) -> Survey:
+    config = files[0].path
+    configuration = read_configuration(config)
+    with as_bad_input(config), contextlib.closing(SumoProcess(timeout_s)) as sumo:
+        arguments = sumo.folder.arguments(configuration, _ANY_STEP_S, seed=0, scale=1.0)
+        survey = sumo.ask(LoadRequest(arguments, list(edges), lane, closed=False), Survey)
+    return survey._replace(
+        lines=[_with_rules(line, configuration.contents.values()) for line in survey.lines]
+    )
+
+
+def _with_rules(line: SignalLine, contents: Collection[FileContents]) -> SignalLine:
+    """Add what only the files tell of a signal: which phases can overrun, and when its program changes."""
+    timed = {phase for found in contents for phase in found.timed_phases}
+    targets = {phase for found in contents for phase in found.target_phases}
+    programs = []
+    for program in line.programs:
+        stages = [
+            stage._replace(may_overrun=True)
+            if (line.signal, program.name, number) in timed
+            or (line.signal, program.name, stage.following) in targets
+            else stage
+            for number, stage in enumerate(program.stages)
+        ]
+        programs.append(program._replace(stages=stages))
+    timetables = {waut: switches for found in contents for waut, switches in found.switches.items()}
+    switches = [
+        switch._replace(is_gradual=is_gradual)
+        for found in contents
+        for waut, signal, is_gradual in found.waut_signals
+        if signal == line.signal
+        for switch in timetables.get(waut, ())
+    ]
+    return line._replace(programs=programs, switches=switches)
 
 
 def _course(scenario: Scenario, survey: Survey) -> Course:

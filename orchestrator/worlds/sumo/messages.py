@@ -1,49 +1,21 @@
-"""What passes between the orchestrator and SUMO's process.
+"""The messages between the orchestrator and SUMO's process, and the pipe that carries them.
 
-A place `_m` is SUMO's distance along the fleet's lane, from the start of its first edge.
+A place in metres is SUMO's distance along the fleet's lane, from the start of its first edge. What the rest
+of the orchestrator also uses, such as `RoadUser` and `Ahead`, travels as it is declared in
+orchestrator/state.py.
 """
 
 import os
 import select
 import struct
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from orchestrator.state import Contact, Street
+from agents.types import Event
+from orchestrator.state import Ahead, Contact, RoadUser, Street
 from platoonbase.transport.messages import Message, pack
 
-# JOINED orchestrator/worlds/sumo/messages.py: Records on a pipe, each after its length.
-
-
 _LENGTH = struct.Struct("<I")
-
-
-def send(descriptor: int, record: Message) -> None:
-    body = pack(record)
-    left = memoryview(_LENGTH.pack(len(body)) + body)
-    while left:
-        left = left[os.write(descriptor, left) :]
-
-
-def receive(descriptor: int, timeout_s: float | None = None) -> bytes:
-    """Raises EOFError if the other end is gone, and TimeoutError if it is silent for that long."""
-    (length,) = _LENGTH.unpack(_exactly(descriptor, _LENGTH.size, timeout_s))
-    return _exactly(descriptor, length, timeout_s)
-
-
-def _exactly(descriptor: int, count: int, timeout_s: float | None) -> bytes:
-    data, waiting = bytearray(), select.poll()
-    waiting.register(descriptor, select.POLLIN)
-    while len(data) < count:
-        if timeout_s is not None and not waiting.poll(timeout_s * 1000):
-            raise TimeoutError
-        if not (part := os.read(descriptor, count - len(data))):
-            raise EOFError
-        data += part
-    return bytes(data)
-
-
-# JOINED orchestrator/worlds/sumo/messages.py:
-
 
 Point = tuple[float, float]
 
@@ -51,11 +23,48 @@ FLEET_TYPE = "platoonlab"
 """The vehicle type of our cars, and the start of their names."""
 
 
-class Load(NamedTuple):
+class FleetCar(NamedTuple):
+    """One of our cars, and where it is lined up."""
+
+    front_m: float
+    length_m: float
+    reaction_s: float
+    max_brake_mps2: float
+
+
+class LoadRequest(NamedTuple):
+    """Start SUMO with these arguments, and find the fleet's lane. The answer is a `Survey`."""
+
     arguments: list[str]
     edges: list[str]
     lane: int | None
     closed: bool
+
+
+class LineUpRequest(NamedTuple):
+    """Put the fleet on the road. The answer is a `Scene`, or `Occupied`."""
+
+    cars: list[FleetCar]
+    speed_mps: float
+    laps: int
+    scored_s: float
+    origin_m: float
+    """SUMO's place at s = 0. Strangers are reported in our coordinates."""
+    corner_m: Point
+    """SUMO's x and y at our zero."""
+
+
+class StepRequest(NamedTuple):
+    """Simulate one step. The answer is a `Scene`."""
+
+    speeds_mps: list[float]
+    """Of our cars at the end of the step. Empty if the fleet is not on the road, or leaves it now."""
+    lights: list[tuple[str, str]]
+    """On a generated network: for each stop line, the state of the fleet's road and of the cross street."""
+
+
+class CloseRequest(NamedTuple):
+    """End the simulation. The answer is `TrafficTotals`."""
 
 
 class Stretch(NamedTuple):
@@ -69,25 +78,27 @@ class Stretch(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """What SUMO calls a phase, as one link shows it."""
+    """One phase of a SUMO signal program, as the fleet's link shows it."""
 
     state: str
     least_s: float
     most_s: float
     following: int | None
-    """None where the program chooses."""
+    """The next stage. None if the program chooses among several."""
     may_overrun: bool = False
     """A rule of the program can hold it for any time, so `most_s` is only a guide."""
 
 
-class Program(NamedTuple):
+class LightProgram(NamedTuple):
+    """One of the programs of a SUMO signal."""
+
     name: str
     stages: list[Stage]
     keeps_to_stages: bool
     """False for a controller, such as NEMA's, whose stages say nothing of what comes when."""
 
 
-class Switch(NamedTuple):
+class ProgramSwitch(NamedTuple):
     """A change of program by timetable. Times are SUMO's."""
 
     at_s: float
@@ -97,18 +108,22 @@ class Switch(NamedTuple):
     """The signal waits for a set point in its cycle, or stretches the phases of the new program."""
 
 
-class StopLine(NamedTuple):
+class SignalLine(NamedTuple):
+    """A stop line with a signal on the fleet's lane."""
+
     at_m: float
     signal: str
     link: int
-    programs: list[Program]
+    programs: list[LightProgram]
     """The one in force comes first."""
-    switches: list[Switch]
+    switches: list[ProgramSwitch]
 
 
 class Survey(NamedTuple):
+    """What a run needs to know of a network: the fleet's lane, its signals and the streets around it."""
+
     stretches: list[Stretch]
-    lines: list[StopLine]
+    lines: list[SignalLine]
     streets: list[Street]
     start_deg: tuple[float, float] | None
     """Latitude and longitude of the lane's first point, if the network has a place on the globe."""
@@ -117,31 +132,8 @@ class Survey(NamedTuple):
     """The configuration's `end`. Infinite if it has none."""
 
 
-class Berth(NamedTuple):
-    """One of our cars, and where it is lined up."""
-
-    front_m: float
-    length_m: float
-    reaction_s: float
-    max_brake_mps2: float
-
-
-class LineUp(NamedTuple):
-    berths: list[Berth]
-    speed_mps: float
-    laps: int
-    scored_s: float
-
-
-class Step(NamedTuple):
-    speeds_mps: list[float]
-    """At the end of the step. With none, the fleet is not on the road, or leaves it now."""
-    lamps: list[tuple[str, str]]
-    """If the signals are ours: at each stop line, the state of the fleet's road and of the crossing one."""
-
-
-class Lamp(NamedTuple):
-    """A stop line's signal at this step. Times are SUMO's."""
+class LightState(NamedTuple):
+    """The signal of a stop line at one step. Times are SUMO's."""
 
     state: str
     program: str
@@ -149,61 +141,70 @@ class Lamp(NamedTuple):
     began_s: float
     next_switch_s: float
     nearest_m: float
-    """How far before the line the nearest other car in the fleet's lane is."""
+    """The distance to the line of the nearest stranger in the fleet's lane."""
 
 
-class Stranger(NamedTuple):
-    """The car ahead of one of ours, where that is SUMO's."""
+class Obstacle(NamedTuple):
+    """What one of our cars gives way to: a place, which has no speed, or a car that merges."""
 
-    name: str
     gap_m: float
     speed_mps: float
-    has_cut_in: bool
-    """It entered the lane at this step."""
-    left_no_room: bool
-    """It entered so near that no braking could avoid it."""
-
-
-class Other(NamedTuple):
-    """A car that SUMO drives, by its centre, right-handed."""
-
-    name: str
-    x_m: float
-    y_m: float
-    heading_rad: float
-    speed_mps: float
-    length_m: float
-    width_m: float
-    front_m: float | None
-    """None unless it is in the fleet's lane."""
 
 
 class Scene(NamedTuple):
+    """The state after a step. The fields about the fleet are empty while it is not on the road."""
+
     t_s: float
-    """As SUMO's own outputs stamp this step."""
-    lamps: list[Lamp]
+    """SUMO's time, as its own outputs give it for this step."""
+    lights: list[LightState]
     passed: list[int]
-    """A stop line's number for each other car that crossed it from the fleet's lane."""
-    cars: list[tuple[float, float]]
-    """Each of ours: its front bumper, never wrapped, and its speed."""
-    ahead: list[Stranger | None]
-    obstacles: list[tuple[int, float, float]]
-    """One of our cars, and the gap to and speed of what it gives way to: a place, or a merging car."""
-    others: list[Other]
-    strikes: list[Contact]
+    """A stop line's number for each stranger that crossed it from the fleet's lane."""
+    cars: Sequence[tuple[float, float]] = ()
+    """For each of our cars: the place of its front bumper, which is never wrapped, and its speed."""
+    ahead: Sequence[Ahead | None] = ()
+    """For each of our cars: the road user directly ahead, if that is a stranger."""
+    obstacles: Sequence[tuple[int, Obstacle]] = ()
+    """Each with the number of our car."""
+    strangers: Sequence[RoadUser] = ()
+    contacts: Sequence[Contact] = ()
+    events: Sequence[Event] = ()
 
 
 class Occupied(NamedTuple):
-    """The answer to LineUp while a car stands where the fleet would."""
+    """A stranger stands where the fleet would be lined up."""
 
     name: str
 
 
-class Close(NamedTuple):
-    pass
-
-
 class Refusal(NamedTuple):
+    """The answer to any request that fails. The process then ends."""
+
     reason: str
     is_sumos: bool
-    """Else the reason is a whole message of ours."""
+    """Whether the reason is in SUMO's words. Otherwise it is a complete message for the user."""
+
+
+def send(descriptor: int, message: Message) -> None:
+    """Write a message to a pipe, after its length."""
+    body = pack(message)
+    left = memoryview(_LENGTH.pack(len(body)) + body)
+    while left:
+        left = left[os.write(descriptor, left) :]
+
+
+def receive(descriptor: int, timeout_s: float | None = None) -> bytes:
+    """Read one message. Raises EOFError if the other end is closed, or TimeoutError."""
+    (length,) = _LENGTH.unpack(_read_exactly(descriptor, _LENGTH.size, timeout_s))
+    return _read_exactly(descriptor, length, timeout_s)
+
+
+def _read_exactly(descriptor: int, count: int, timeout_s: float | None) -> bytes:
+    data, waiting = bytearray(), select.poll()
+    waiting.register(descriptor, select.POLLIN)
+    while len(data) < count:
+        if timeout_s is not None and not waiting.poll(timeout_s * 1000):
+            raise TimeoutError
+        if not (part := os.read(descriptor, count - len(data))):
+            raise EOFError
+        data += part
+    return bytes(data)

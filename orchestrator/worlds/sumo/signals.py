@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby, zip_longest
 
 from orchestrator.signals.programs import Outline, announced
-from orchestrator.worlds.sumo.messages import Lamp, Program, Stage, StopLine, Switch
+from orchestrator.worlds.sumo.messages import LightProgram, LightState, ProgramSwitch, SignalLine, Stage
 from v2x.messages import Colour, Phase
 
 # The rest is red. That includes `s`, at which a car must stop before it may turn.
@@ -15,30 +15,34 @@ _COLOURS = {
     **dict.fromkeys("Yy", Colour.AMBER),
 }
 _LASTING_S, _RENEWED_S = 1500.0, 100.0
-"""A colour that no stage ends is announced to last at least so long, which is as far as SPaT can count."""
+"""A colour that never ends is announced to last this long, near SPaT's limit, and is renewed this often."""
 _SLACK_S = 0.002
 _CHANGE_OVER_CYCLES = 4
 """A gradual change of program waits for up to a cycle, and then stretches or cuts the next few."""
 
 
-def colour_of(state: str) -> Colour:
+def _colour_of(state: str) -> Colour:
     return _COLOURS.get(state, Colour.RED)
 
 
 class SumoSignal:
-    """The world tells it at every step what SUMO shows."""
+    """A `SignalSource` that follows one of SUMO's signals. The world updates it at every step."""
 
     detector_m = None
 
     def __init__(
-        self, programs: Sequence[Program], horizon_s: float, step_s: float, switches: Sequence[Switch] = ()
+        self,
+        programs: Sequence[LightProgram],
+        horizon_s: float,
+        step_s: float,
+        switches: Sequence[ProgramSwitch] = (),
     ) -> None:
         self._programs, self._switches = {program.name: program for program in programs}, switches
         cycle_s = max(sum(stage.most_s for stage in program.stages) for program in programs)
         self._change_over_s = _CHANGE_OVER_CYCLES * cycle_s
         self._horizon_s, self._step_s = horizon_s, step_s
         self._t_s, self._program = 0.0, ""
-        self._heard: object = None
+        self._seen: object = None
         self._phases: tuple[Phase, ...] = (Phase(Colour.UNKNOWN, None, None),)
         self._promised: list[Phase] = []
         """From the present phase on, the narrowest bounds that each was ever announced with."""
@@ -52,25 +56,25 @@ class SumoSignal:
         return self._phases[0].colour
 
     def advance(self, t_s: float, car_on_detector: bool) -> None:
-        """SUMO has its own detectors."""
+        """Do nothing: SUMO switches the signal, and has its own detectors."""
 
     def phases(self) -> tuple[Phase, ...]:
         return self._phases
 
-    def hear(self, lamp: Lamp, t_s: float, start_s: float) -> None:
-        """`start_s` is SUMO's time at the run's time zero."""
+    def update(self, light: LightState, t_s: float, start_s: float) -> None:
+        """Take what SUMO shows now. `start_s` is SUMO's time at the run's time zero."""
         self._t_s = t_s
-        if is_broken := self._breaks_bounds(colour_of(lamp.state)):
+        if is_broken := self._breaks_bounds(_colour_of(light.state)):
             self.broken_bounds += 1
             self._promised = []
         change_s = self._next_change_s(start_s)
-        is_new_red = colour_of(lamp.state) is Colour.RED and self.colour in (Colour.GREEN, Colour.AMBER)
-        if is_new_red and lamp.program != self._program:
+        is_new_red = _colour_of(light.state) is Colour.RED and self.colour in (Colour.GREEN, Colour.AMBER)
+        if is_new_red and light.program != self._program:
             self.cut_to_red_s.append(t_s)
-        self._program = lamp.program
-        heard = lamp.state, lamp.program, lamp.stage, lamp.next_switch_s, change_s, t_s // _RENEWED_S
-        if is_broken or heard != self._heard:
-            self._heard, self._phases = heard, self._announce(lamp, start_s, change_s)
+        self._program = light.program
+        seen = light.state, light.program, light.stage, light.next_switch_s, change_s, t_s // _RENEWED_S
+        if is_broken or seen != self._seen:
+            self._seen, self._phases = seen, self._announce(light, start_s, change_s)
             self._promised = [_narrowest(*both) for both in zip_longest(self._promised, self._phases)]
 
     def _breaks_bounds(self, colour: Colour) -> bool:
@@ -96,16 +100,16 @@ class SumoSignal:
                 times_s.append(self._at_step_s(at_s))
         return min(times_s)
 
-    def _announce(self, lamp: Lamp, start_s: float, change_s: float) -> tuple[Phase, ...]:
-        colour, program = colour_of(lamp.state), self._programs.get(lamp.program)
-        is_known = program is not None and program.keeps_to_stages and lamp.stage < len(program.stages)
+    def _announce(self, light: LightState, start_s: float, change_s: float) -> tuple[Phase, ...]:
+        colour, program = _colour_of(light.state), self._programs.get(light.program)
+        is_known = program is not None and program.keeps_to_stages and light.stage < len(program.stages)
         if program is None or not is_known or change_s < self._t_s + _SLACK_S:
             return (Phase(colour, None, None),)
-        stage = program.stages[lamp.stage]._replace(state=lamp.state)
+        stage = program.stages[light.stage]._replace(state=light.state)
         # SUMO looks at an actuated stage again at its next switch, so it cannot end before.
-        min_end_s = max_end_s = lamp.next_switch_s - start_s
+        min_end_s = max_end_s = light.next_switch_s - start_s
         if stage.most_s > stage.least_s:
-            max_end_s = max(min_end_s, lamp.began_s - start_s + stage.most_s)
+            max_end_s = max(min_end_s, light.began_s - start_s + stage.most_s)
         coming = self._coming(program.stages, stage, min_end_s, math.inf if stage.may_overrun else max_end_s)
         phases = announced(_until(change_s, coming), self._t_s, self._horizon_s)
         return phases or (Phase(colour, self._lasting_s(min(min_end_s, change_s)), None),)
@@ -113,13 +117,16 @@ class SumoSignal:
     def _coming(
         self, stages: Sequence[Stage], stage: Stage, min_end_s: float, max_end_s: float
     ) -> Iterator[Phase]:
-        """Stages of one colour are one phase. Where the program has a choice, only a least time is known."""
-        colour, alike = colour_of(stage.state), 0
+        """Yield the present phase and the coming ones.
+
+        Stages of one colour make one phase. Where the program has a choice, only the earliest end is known.
+        """
+        colour, alike = _colour_of(stage.state), 0
         while stage.following is not None and alike <= len(stages):
             stage, alike = stages[stage.following], alike + 1
-            if colour_of(stage.state) is not colour:
+            if _colour_of(stage.state) is not colour:
                 yield Phase(colour, self._at_step_s(min_end_s), None if max_end_s == math.inf else max_end_s)
-                colour, alike = colour_of(stage.state), 0
+                colour, alike = _colour_of(stage.state), 0
             min_end_s += stage.least_s
             max_end_s += math.inf if stage.may_overrun else stage.most_s
         yield Phase(colour, self._lasting_s(min_end_s if stage.following is None else math.inf), None)
@@ -128,7 +135,7 @@ class SumoSignal:
         return self._at_step_s(min(min_end_s, self._t_s // _RENEWED_S * _RENEWED_S + _LASTING_S))
 
     def _at_step_s(self, due_s: float) -> float:
-        """SUMO switches at the start of the step in which a switch is due."""
+        """Round a time down to a step. SUMO switches at the start of the step in which it is due."""
         return round((due_s + 1e-6) // self._step_s * self._step_s, 6)
 
 
@@ -142,6 +149,7 @@ def _until(change_s: float, coming: Iterator[Phase]) -> Iterator[Phase]:
 
 
 def _narrowest(before: Phase | None, now: Phase | None) -> Phase:
+    """Combine two announcements of one phase into the narrowest bounds."""
     told = [phase for phase in (before, now) if phase is not None]
     return Phase(
         told[0].colour,
@@ -151,19 +159,23 @@ def _narrowest(before: Phase | None, now: Phase | None) -> Phase:
 
 
 class SumoProgram:
+    """A `SignalProgram` for one of the signals of a user's network."""
+
     notes = ()
 
-    def __init__(self, line: StopLine, horizon_s: float, step_s: float) -> None:
+    def __init__(self, line: SignalLine, horizon_s: float, step_s: float) -> None:
         self._line, self._horizon_s, self._step_s = line, horizon_s, step_s
-        cycles = [_spells(each.stages) for each in (line.programs if line.switches else line.programs[:1])]
-        greens_s = [least_s for spells in cycles for colour, least_s, _ in spells if colour is Colour.GREEN]
+        cycles = [
+            _colour_spans(each.stages) for each in (line.programs if line.switches else line.programs[:1])
+        ]
+        greens_s = [least_s for spans in cycles for colour, least_s, _ in spans if colour is Colour.GREEN]
         wait_s = max(
             sum(most_s for colour, _, most_s in each if colour is not Colour.GREEN) for each in cycles
         )
         ambers_s = [
             least_s if colour is Colour.AMBER else 0.0
-            for spells in cycles
-            for (colour, least_s, _), (after, *_) in zip(spells, [*spells[1:], spells[0]], strict=True)
+            for spans in cycles
+            for (colour, least_s, _), (after, *_) in zip(spans, [*spans[1:], spans[0]], strict=True)
             if after is Colour.RED and colour is not Colour.RED
         ]
         self.has_green = bool(greens_s)
@@ -175,11 +187,11 @@ class SumoProgram:
         return SumoSignal(self._line.programs, self._horizon_s, self._step_s, self._line.switches)
 
 
-def _spells(stages: Sequence[Stage]) -> list[tuple[Colour, float, float]]:
-    """Each colour of one cycle, with the least and the most that it lasts."""
-    colours = [colour_of(stage.state) for stage in stages]
+def _colour_spans(stages: Sequence[Stage]) -> list[tuple[Colour, float, float]]:
+    """Return each colour of one cycle, with its shortest and longest duration."""
+    colours = [_colour_of(stage.state) for stage in stages]
     first = next((number for number, colour in enumerate(colours) if colour is not colours[number - 1]), 0)
-    groups = groupby((*stages[first:], *stages[:first]), key=lambda stage: colour_of(stage.state))
+    groups = groupby((*stages[first:], *stages[:first]), key=lambda stage: _colour_of(stage.state))
     alike = [(colour, list(group)) for colour, group in groups]
     return [
         (colour, sum(stage.least_s for stage in group), sum(stage.most_s for stage in group))

@@ -1,1 +1,1 @@
-"""JOINED: say what this package holds."""
+"""The process that runs SUMO. Only this package imports libsumo."""

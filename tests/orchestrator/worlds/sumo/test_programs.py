@@ -7,8 +7,18 @@ import pytest
 
 from orchestrator.extras import find_netconvert
 from orchestrator.worlds.sumo.configuration import read_configuration
-from orchestrator.worlds.sumo.messages import Lamp, Load, Program, Scene, Stage, Step, Survey, Switch
-from orchestrator.worlds.sumo.process import SumoProcess, survey_network
+from orchestrator.worlds.sumo.factory import survey_network
+from orchestrator.worlds.sumo.messages import (
+    LightProgram,
+    LightState,
+    LoadRequest,
+    ProgramSwitch,
+    Scene,
+    Stage,
+    StepRequest,
+    Survey,
+)
+from orchestrator.worlds.sumo.process import SumoProcess
 from orchestrator.worlds.sumo.signals import SumoProgram, SumoSignal
 from v2x.messages import Colour, Phase
 
@@ -104,11 +114,13 @@ def histories(tmp_path_factory):
     ]
     steps = [[] for _ in signals]
     with contextlib.closing(SumoProcess(60)) as sumo:
-        arguments = sumo.workshop.arguments(read_configuration(config), STEP_S, seed=3, scale=1.0)
-        sumo.ask(Load(arguments, edges, 0, closed=False), Survey)
+        arguments = sumo.folder.arguments(read_configuration(config), STEP_S, seed=3, scale=1.0)
+        sumo.ask(LoadRequest(arguments, edges, 0, closed=False), Survey)
         for step in range(round(SPAN_S / STEP_S)):
-            for signal, lamp, past in zip(signals, sumo.ask(Step([], []), Scene).lamps, steps, strict=True):
-                signal.hear(lamp, step * STEP_S, BEGIN_S)
+            for signal, lamp, past in zip(
+                signals, sumo.ask(StepRequest([], []), Scene).lights, steps, strict=True
+            ):
+                signal.update(lamp, step * STEP_S, BEGIN_S)
                 past.append((SHOWN[lamp.state.replace("o", "O")], signal.phases()))
     return dict(zip(PROGRAMS, zip(signals, steps, strict=True), strict=True))
 
@@ -129,9 +141,11 @@ def test_each_announced_phase_ends_within_its_bounds(histories, program):
 
 
 def test_a_change_of_program_that_cuts_a_green_short_is_noticed():
-    red = Program("night", [Stage("r", 30, 30, 0)], True)
-    signal = SumoSignal([Program("day", [Stage("G", 99, 99, 0)], True), red], 90, 0.1, [Switch(20, 0)])
-    signal.hear(Lamp("G", "day", 0, 0, 99, 0), 0.0, start_s=0)
+    red = LightProgram("night", [Stage("r", 30, 30, 0)], True)
+    signal = SumoSignal(
+        [LightProgram("day", [Stage("G", 99, 99, 0)], True), red], 90, 0.1, [ProgramSwitch(20, 0)]
+    )
+    signal.update(LightState("G", "day", 0, 0, 99, 0), 0.0, start_s=0)
     assert signal.phases() == (Phase(Colour.GREEN, 20, None),)
-    signal.hear(Lamp("r", "night", 0, 20, 50, 0), 20.0, start_s=0)
+    signal.update(LightState("r", "night", 0, 20, 50, 0), 20.0, start_s=0)
     assert (signal.cut_to_red_s, signal.broken_bounds) == ([20], 0)

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from orchestrator.worlds.sumo.messages import Lamp, Program, Stage
+from orchestrator.worlds.sumo.messages import LightProgram, LightState, Stage
 from orchestrator.worlds.sumo.signals import SumoSignal
 from tests.orchestrator.worlds.sumo.town import build_town, flow
 from tests.runs import read_rows, run_ring
@@ -56,8 +56,8 @@ def test_spat_tells_sumos_colours_and_bounds_every_change(kind, tmp_path):
 
 
 def heard(stages, stage, next_switch_s, keeps_to_stages=True):
-    signal = SumoSignal([Program("p", stages, keeps_to_stages)], horizon_s=90, step_s=0.1)
-    signal.hear(Lamp(stages[stage].state, "p", stage, 100.0, next_switch_s, 0.0), 2.0, start_s=100.0)
+    signal = SumoSignal([LightProgram("p", stages, keeps_to_stages)], horizon_s=90, step_s=0.1)
+    signal.update(LightState(stages[stage].state, "p", stage, 100.0, next_switch_s, 0.0), 2.0, start_s=100.0)
     return signal
 
 
@@ -85,6 +85,6 @@ def test_a_link_that_is_always_green_lasts_as_long_as_spat_can_say():
 def test_a_bound_that_sumo_breaks_is_noticed():
     stages = [Stage("G", 10, 10, 1), Stage("r", 10, 10, 0)]
     kept, broken = heard(stages, 0, 110), heard(stages, 0, 110)
-    kept.hear(Lamp("r", "p", 1, 110.0, 120.0, 0.0), 10.0, start_s=100.0)
-    broken.hear(Lamp("r", "p", 1, 105.0, 115.0, 0.0), 5.0, start_s=100.0)
+    kept.update(LightState("r", "p", 1, 110.0, 120.0, 0.0), 10.0, start_s=100.0)
+    broken.update(LightState("r", "p", 1, 105.0, 115.0, 0.0), 5.0, start_s=100.0)
     assert (kept.broken_bounds, broken.broken_bounds) == (0, 1)
