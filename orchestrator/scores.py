@@ -7,7 +7,7 @@ figures, and the goals of `falsify` all read this table. A run stored before a s
 
 import enum
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from netem.fates import CAUSES
@@ -65,7 +65,7 @@ class Score(NamedTuple):
     """Makes the fleet's value from those of the cars that have one."""
     of_fleet: Callable[[Scorer], float | None] | None = None
     place: str = ""
-    """Its dotted path in summary.json, if that is not `fleet.KEY`."""
+    """Its dotted path in summary.json, if that is not `fleet.KEY`. The items of a list are combined."""
     if_unsafe: Literal["counts", "left out", "hidden"] = "counts"
     """Whether it counts in a study's mean if the run was unsafe or did not finish. An amount does not, since
     such a run skips braking, waiting or a part of the trip. One that is `hidden` is not even shown."""
@@ -93,6 +93,8 @@ class Score(NamedTuple):
         """Read the score from a summary. Return None if the run did not measure it."""
         found: Any = summary
         for part in (self.place or f"fleet.{self.key}").split("."):
+            if isinstance(found, list):
+                return _combined(self, [item.get(part) for item in found])
             found = found.get(part) if found else None
         value: float | None = found
         return value
@@ -110,6 +112,11 @@ class Harm(str):
 
     __slots__ = ()
     is_harm = True
+
+
+def _combined(score: Score, of_cars: Iterable[float | None]) -> float | None:
+    values = [value for value in of_cars if value is not None]
+    return score.combine(values) if values else None
 
 
 def _rms_jerk_mps3(cars: Sequence[CarTally]) -> float:
@@ -174,7 +181,7 @@ _DRIVING = (
     ),
     Score(
         "worst_car_safety_layer_share", "Safety layer, worst car", "% of time", 1,
-        of_fleet=lambda run: max(_safety_layer_share([car]) for car in run.cars), shown=Shown.ON_REQUEST,
+        place="vehicles.safety_layer_share", combine=max, shown=Shown.ON_REQUEST,
     ),
     Score("splits", "Splits", better=None, of_fleet=lambda run: run.platoons.splits, shown=Shown.HEADLINE),
     Score("breakups", "Splits by lost messages", of_fleet=lambda run: run.platoons.breakups),
@@ -302,8 +309,7 @@ def fleet_scores(run: Scorer) -> dict[str, Any]:
         if score.of_fleet:
             values[score.key] = score.of_fleet(run)
         elif score.of_car:
-            of_cars = [value for value in map(score.of_car, run.cars) if value is not None]
-            values[score.key] = score.combine(of_cars) if of_cars else None
+            values[score.key] = _combined(score, map(score.of_car, run.cars))
     return rounded(values)
 
 
