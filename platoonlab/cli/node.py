@@ -157,7 +157,7 @@ def _check_options(context: Context, role: str, number_in_name: int | None) -> N
             )
             raise InputError(f"{shown} is not for the role {role}. Give it to the {takers}.{hint}")
         if name in _FOR_DASHBOARD and not context.params["live"]:
-            raise InputError(f"{shown} is the dashboard's, so add --live. NodeOptions join at --listen.")
+            raise InputError(f"{shown} is the dashboard's, so add --live. Nodes join at --listen.")
 
 
 def compose(

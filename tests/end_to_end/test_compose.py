@@ -132,7 +132,7 @@ def from_wheel(project_in, clone, tmp_path_factory):
     write_law(home)
     (home / "own.yaml").write_text(OWN)
     installed = {"cwd": home, "env": os.environ | {"PYTHONPATH": str(home / "site")}}
-    run(sys.executable, "-m", "orchestrator", "compose", "own.yaml", "--out", folder, **installed)
+    run(sys.executable, "-m", "platoonlab", "compose", "own.yaml", "--out", folder, **installed)
     shutil.rmtree(home)
     project = project_in(folder)
 

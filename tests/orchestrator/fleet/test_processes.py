@@ -93,7 +93,7 @@ def test_a_plug_in_that_never_returns_is_named_and_ended(tmp_path, trouble, fate
 
 @pytest.mark.parametrize(
     "nonsense",
-    ["accel_mps2='full throttle'", "events=({'no': 'type'},)"],
+    ["accel_mps2='full throttle'", "decision=said.decision._replace(events=({'no': 'type'},))"],
     ids=["wrong type", "nameless event"],
 )
 def test_a_control_that_makes_no_sense_is_no_answer(tmp_path, nonsense):

@@ -8,7 +8,7 @@ from orchestrator.scenario.yaml_file import parse_assignments
 from platoonbase.errors import InputError
 from platoonbase.plugins.permission import digests_of
 from platoonlab.cli import app
-from platoonlab.containers import environment as layout
+from platoonlab.containers import copies
 from platoonlab.containers.copies import check_copies
 from platoonlab.containers.environment import refuse_unseen_files, words_from
 from tests.agents.test_permission import permitted_law
@@ -27,7 +27,7 @@ def test_the_checked_in_file_is_what_the_command_writes(monkeypatch):
 
 
 def test_the_image_has_the_user_that_the_keys_are_given_to():
-    assert f"\nUSER {layout.IMAGE_UID}:" in (CHECKOUT / "Dockerfile").read_text()
+    assert f"\nUSER {copies.IMAGE_UID}:" in (CHECKOUT / "Dockerfile").read_text()
 
 
 def test_a_changed_scenario_gets_its_containers_and_travels_with_its_inputs(tmp_path):
@@ -111,14 +111,14 @@ def test_a_run_is_refused_if_it_misses_an_edit_and_says_when_it_cannot_tell(
     compose(tmp_path / "own.yaml", "--out", tmp_path / out)
     if edited:
         (tmp_path / edited).write_text((tmp_path / edited).read_text() + "# edited\n")
-    monkeypatch.setattr(layout, "PROJECT", tmp_path / out)
-    monkeypatch.setattr(layout, "BUNDLE", tmp_path / out / "docker-compose.scenario")
-    monkeypatch.setenv("PLATOONLAB_SCENARIO", f"{layout.BUNDLE}/scenario.yaml")
+    monkeypatch.setattr(copies, "PROJECT", tmp_path / out)
+    monkeypatch.setattr(copies, "BUNDLE", tmp_path / out / "docker-compose.scenario")
+    monkeypatch.setenv("PLATOONLAB_SCENARIO", f"{copies.BUNDLE}/scenario.yaml")
     if edited and told:
         with pytest.raises(InputError, match=told):
-            check_copies(load_scenario(layout.BUNDLE))
+            check_copies(load_scenario(copies.BUNDLE))
     else:
-        warnings = check_copies(load_scenario(layout.BUNDLE))
+        warnings = check_copies(load_scenario(copies.BUNDLE))
         assert [told in warning for warning in warnings] == ([True] if told else [])
 
 

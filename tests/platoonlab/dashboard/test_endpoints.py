@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from platoonlab.dashboard import live_run, live_run as injections
+from platoonlab.dashboard import controls, live_run
 from platoonlab.dashboard.server import MOST_BODY_BYTES, serve_live
 from tests.platoonlab.dashboard.served import ask, connect, ring_plan, served, state
 from tests.runs import read_events
@@ -69,7 +69,7 @@ def test_a_fault_after_the_last_tick_is_refused():
 
 
 def test_a_run_takes_no_more_faults_than_its_saved_scenario_could_hold(monkeypatch):
-    monkeypatch.setattr(injections, "MOST_FAULTS", 2)
+    monkeypatch.setattr(controls, "MOST_FAULTS", 2)
     with serve_live(ring_plan({"faults": [{"loss": 1}]}), port=0) as live:
         assert [ask(live.url, "/api/faults", {"loss": 1}).status for _ in range(2)] == [200, 400]
 

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
 from platoonlab.cli import app
-from platoonlab.dashboard import client as discovery
+from platoonlab.dashboard import discovery
 from tests.platoonlab.dashboard.served import served, state
 from tests.runs import read_summary, run_scenario
 

@@ -3,7 +3,7 @@ import socket
 import pytest
 
 from platoonbase.errors import InputError
-from platoonlab.dashboard import client as discovery
+from platoonlab.dashboard import discovery
 from platoonlab.dashboard.server import serve_live
 from tests.platoonlab.dashboard.served import ask, ring_plan
 

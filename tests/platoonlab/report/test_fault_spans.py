@@ -1,6 +1,6 @@
 import pytest
 
-from platoonlab.report import radio as radio_charts, run_charts as motion_charts, run_page
+from platoonlab.report import radio, run_charts, run_page
 from platoonlab.report.drawing import fault_spans
 from tests.runs import run_ring
 
@@ -26,7 +26,7 @@ def test_every_plot_over_time_shades_it(tmp_path, monkeypatch):
     faults = [{"at_s": 1, "loss": 1}, {"at_s": 3, "clear": True}]
     run_ring({"fleet.size": 2, "max_time_s": 4, "faults": faults}, tmp_path)
     plots = []
-    for module in (motion_charts, radio_charts):
+    for module in (run_charts, radio):
         monkeypatch.setattr(module, "chart", lambda title, caption, figure: plots.append(figure.axes[0]))
     monkeypatch.setattr(run_page, "write_page", lambda *_, **__: None)
     run_page.write_run_report(tmp_path)

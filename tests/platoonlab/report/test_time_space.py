@@ -1,11 +1,11 @@
-from platoonlab.report import run_charts as motion_charts, run_page
+from platoonlab.report import run_charts, run_page
 from tests.runs import run_ring
 
 
 def test_the_legend_names_the_leaders_that_outlast_the_line_up(tmp_path, monkeypatch):
     run_ring({"signals": [], "max_time_s": 5}, tmp_path)
     figures = {}
-    monkeypatch.setattr(motion_charts, "chart", lambda title, _, figure: figures.setdefault(title, figure))
+    monkeypatch.setattr(run_charts, "chart", lambda title, _, figure: figures.setdefault(title, figure))
     monkeypatch.setattr(run_page, "write_page", lambda *_, **__: None)
     run_page.write_run_report(tmp_path)
     legend = figures["Time and space"].axes[0].get_legend()
