@@ -21,7 +21,7 @@ from orchestrator.scenario.model import LONGEST_RUN_S, Scenario
 from orchestrator.scenario.plugins import UsedPlugin, used_plugins
 from orchestrator.signals.programs import Outline, PlannedProgram, SignalProgram
 from orchestrator.speed_traces import trace_steps, with_traces
-from orchestrator.warnings import cautions, trace_cautions
+from orchestrator.warnings import scenario_warnings, trace_warnings
 from orchestrator.worlds.interface import Course, world_factory
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins.deadline import Deadline
@@ -102,8 +102,8 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
             *route_notes,
             *world.warnings(scenario),
             *(note for program in programs for note in program.notes),
-            *(note for each in traces for note in trace_cautions(scenario, route, trip_m, each)),
-            *cautions(scenario, route, programs),
+            *(note for each in traces for note in trace_warnings(scenario, route, trip_m, each)),
+            *scenario_warnings(scenario, route, programs),
         ),
     )
     with _naming(source):

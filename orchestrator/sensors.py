@@ -1,4 +1,4 @@
-"""The part of the true state that each car can sense."""
+"""The cars' sensors, which turn the true state into what each car observes, with noise and errors."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,79 +12,18 @@ from orchestrator.state import Road, RoadUser
 from platoonbase.seeds import stream
 from v2x.messages import Colour
 
-# JOINED orchestrator/sensors.py: When a radar misses its echo.
-
-
-class Dropouts:
-    """Runs of any length up to the longest are equally likely, and begin at random."""
-
-    def __init__(self, settings: SensorSettings, step_s: float, random: Random) -> None:
-        self._random, self._share = random, settings.radar_dropout
-        self._longest_ticks = settings.longest_dropout_ticks(step_s)
-        self._left_ticks = 0
-
-    def next_is_missed(self) -> bool:
-        if self._longest_ticks in (0, math.inf):
-            return self._longest_ticks > 0
-        if self._left_ticks:
-            self._left_ticks -= 1
-            return True
-        mean_ticks = (1 + self._longest_ticks) / 2
-        if self._random.random() < self._share / (1 - self._share) / mean_ticks:
-            self._left_ticks = self._random.randint(1, int(self._longest_ticks))
-        return False
-
-
-# JOINED orchestrator/sensors.py: The error of each car's GNSS position: it drifts smoothly, and part of it is common to the fleet.
-
-
-DRIFT_S = 15.0
-"""After t the correlation is (1 + t/15 s) exp(-t/15 s), which is 1/e at 32 s."""
-SHARED_VARIANCE = 0.5
-"""Orbits and the atmosphere are alike for kilometres; reflections are each car's own."""
-
-
-class _Drift:
-    """Unit variance from the first tick on. Noise goes through two lags, as a receiver smooths its fixes."""
-
-    def __init__(self, random: Random, step_s: float) -> None:
-        self._gauss, self._kept = random.gauss, math.exp(-step_s / DRIFT_S)
-        self.value = self._gauss(0, 1)
-        self._pull = self._gauss(self.value, 1)
-
-    def advance(self) -> None:
-        self.value = self._pull + (self.value - self._pull) * self._kept
-        self._pull = self._gauss(self._pull * self._kept, math.sqrt(2 * (1 - self._kept**2)))
-
-
-class GnssErrors:
-    def __init__(self, seed: int, sigmas_m: Sequence[float], step_s: float) -> None:
-        def plane(owner: int | str) -> list[_Drift]:
-            return [_Drift(stream(seed, "gnss", owner, axis), step_s) for axis in ("east", "north")]
-
-        self._sigmas_m = sigmas_m
-        self._own = {vehicle: plane(vehicle) for vehicle, sigma_m in enumerate(sigmas_m) if sigma_m}
-        self._shared = plane("shared") if self._own else []
-
-    def next_m(self) -> dict[int, tuple[float, float]]:
-        """East and north at this tick, for each car that has an error."""
-        for drifts in (self._shared, *self._own.values()):
-            for drift in drifts:
-                drift.advance()
-        return {vehicle: (self._error_m(vehicle, 0), self._error_m(vehicle, 1)) for vehicle in self._own}
-
-    def _error_m(self, vehicle: int, axis: int) -> float:
-        shared, own = self._shared[axis].value, self._own[vehicle][axis].value
-        return self._sigmas_m[vehicle] * (
-            math.sqrt(SHARED_VARIANCE) * shared + math.sqrt(1 - SHARED_VARIANCE) * own
-        )
-
-
-# JOINED orchestrator/sensors.py: Which stop lines each car has before it, lap after lap.
+_DRIFT_S = 15.0
+"""The time constant of GNSS errors. Their correlation after t is (1 + t/15 s) exp(-t/15 s), or 1/e at 32 s.
+"""
+_SHARED_VARIANCE = 0.5
+"""The share of a GNSS error that all cars have in common: orbits and atmosphere, but not reflections."""
 
 
 class StopLines:
-    """Lines are numbered in the order in which they are met, from a lap before the start."""
+    """Keeps track of the stop lines ahead of each car, lap after lap.
+
+    Lines are numbered in the order in which they are met, from one lap before the start.
+    """
 
     def __init__(self, plan: RunPlan) -> None:
         self._lap_m = plan.route.length_m if plan.route.closed else None
@@ -92,10 +31,10 @@ class StopLines:
         starts_m = map(plan.scenario.start_m, range(plan.scenario.fleet.size))
         self._numbers = [self._first_from(start_m) for start_m in starts_m]
         self.next = [self._line(number) for number in self._numbers]
-        """For each car, the line's unwrapped s and its signal. Infinity where none is left."""
+        """Each car's next line, as its unwrapped s and its signal. The s is infinite if no line is left."""
 
     def crossings(self, cars: Sequence[RoadUser]) -> list[tuple[int, int]]:
-        """The vehicles that have crossed a line since the last call, each with the signal."""
+        """Return the cars that have crossed a line since the last call, each with the signal."""
         crossed = []
         for vehicle, car in enumerate(cars):
             while car.s_m > self.next[vehicle][0]:
@@ -105,7 +44,7 @@ class StopLines:
         return crossed
 
     def ahead(self, vehicle: int, up_to_m: float) -> Iterator[tuple[float, int]]:
-        """The lines that the car has yet to cross up to that place, nearest first."""
+        """Yield the lines that the car has yet to cross up to `up_to_m`, nearest first."""
         number, line = self._numbers[vehicle], self.next[vehicle]
         while line[0] <= up_to_m:
             yield line
@@ -126,23 +65,9 @@ class StopLines:
         return at_m + (lap - 1) * (self._lap_m or 0.0), signal
 
 
-# JOINED orchestrator/sensors.py:
-
-
-class Odometer:
-    """A car's odometer and lane camera, which place it on its route."""
-
-    def __init__(self, plan: RunPlan, vehicle: int) -> None:
-        self._route, self._half_length_m = plan.route, plan.scenario.car_length_m(vehicle) / 2
-        self._centre_m = plan.scenario.start_m(vehicle) - self._half_length_m
-
-    def place(self, pose: Pose) -> tuple[float, float, float]:
-        """Return the `s_m`, `offset_m` and `heading_error_rad` of an `Ego`. Call it at every tick."""
-        self._centre_m, offset_m, lane_rad = self._route.project(pose.x_m, pose.y_m, near_m=self._centre_m)
-        return self._centre_m + self._half_length_m, offset_m, wrap_angle(pose.heading_rad - lane_rad)
-
-
 class Sensors:
+    """The radar, camera, odometer and GNSS of every car."""
+
     def __init__(self, plan: RunPlan, stop_lines: StopLines) -> None:
         scenario = plan.scenario
         self._has_radar = scenario.fleet.radar
@@ -160,7 +85,7 @@ class Sensors:
         self._gnss = GnssErrors(scenario.seed, sigmas_m, scenario.step_s)
 
     def observe(self, t_s: float, road: Road, colours: Sequence[Colour]) -> list[Observation]:
-        """Once for each tick."""
+        """Return what each car senses. Call it once for each tick, because it draws random numbers."""
         observations, errors_m = [], self._gnss.next_m()
         for vehicle, car in enumerate(road.cars):
             error_m, ahead = errors_m.get(vehicle), road.merging.get(vehicle) or road.ahead[vehicle]
@@ -189,3 +114,80 @@ class Sensors:
         return RadarEcho(
             gauss(gap_m, settings.radar_gap_noise_m), gauss(closing_mps, settings.radar_speed_noise_mps)
         )
+
+
+class Odometer:
+    """A car's odometer and lane camera, which place it on its route."""
+
+    def __init__(self, plan: RunPlan, vehicle: int) -> None:
+        self._route, self._half_length_m = plan.route, plan.scenario.car_length_m(vehicle) / 2
+        self._centre_m = plan.scenario.start_m(vehicle) - self._half_length_m
+
+    def place(self, pose: Pose) -> tuple[float, float, float]:
+        """Return the `s_m`, `offset_m` and `heading_error_rad` of an `Ego`. Call it at every tick."""
+        self._centre_m, offset_m, lane_rad = self._route.project(pose.x_m, pose.y_m, near_m=self._centre_m)
+        return self._centre_m + self._half_length_m, offset_m, wrap_angle(pose.heading_rad - lane_rad)
+
+
+class Dropouts:
+    """Decides at which ticks a radar misses its echo.
+
+    Dropouts begin at random, and every length up to the longest is equally likely.
+    """
+
+    def __init__(self, settings: SensorSettings, step_s: float, random: Random) -> None:
+        self._random, self._share = random, settings.radar_dropout
+        self._longest_ticks = settings.longest_dropout_ticks(step_s)
+        self._left_ticks = 0
+
+    def next_is_missed(self) -> bool:
+        if self._longest_ticks in (0, math.inf):
+            return self._longest_ticks > 0
+        if self._left_ticks:
+            self._left_ticks -= 1
+            return True
+        mean_ticks = (1 + self._longest_ticks) / 2
+        if self._random.random() < self._share / (1 - self._share) / mean_ticks:
+            self._left_ticks = self._random.randint(1, int(self._longest_ticks))
+        return False
+
+
+class GnssErrors:
+    """The error of each car's GNSS position. It drifts smoothly, and part of it is common to the fleet."""
+
+    def __init__(self, seed: int, sigmas_m: Sequence[float], step_s: float) -> None:
+        def plane(owner: int | str) -> list[_Drift]:
+            return [_Drift(stream(seed, "gnss", owner, axis), step_s) for axis in ("east", "north")]
+
+        self._sigmas_m = sigmas_m
+        self._own = {vehicle: plane(vehicle) for vehicle, sigma_m in enumerate(sigmas_m) if sigma_m}
+        self._shared = plane("shared") if self._own else []
+
+    def next_m(self) -> dict[int, tuple[float, float]]:
+        """Advance one tick, and return the error to the east and north of each car that has one."""
+        for drifts in (self._shared, *self._own.values()):
+            for drift in drifts:
+                drift.advance()
+        return {vehicle: (self._error_m(vehicle, 0), self._error_m(vehicle, 1)) for vehicle in self._own}
+
+    def _error_m(self, vehicle: int, axis: int) -> float:
+        shared, own = self._shared[axis].value, self._own[vehicle][axis].value
+        return self._sigmas_m[vehicle] * (
+            math.sqrt(_SHARED_VARIANCE) * shared + math.sqrt(1 - _SHARED_VARIANCE) * own
+        )
+
+
+class _Drift:
+    """A smooth random process with unit variance from the first tick on.
+
+    White noise goes through two lags, in the way that a GNSS receiver smooths its fixes.
+    """
+
+    def __init__(self, random: Random, step_s: float) -> None:
+        self._gauss, self._kept = random.gauss, math.exp(-step_s / _DRIFT_S)
+        self.value = self._gauss(0, 1)
+        self._pull = self._gauss(self.value, 1)
+
+    def advance(self) -> None:
+        self.value = self._pull + (self.value - self._pull) * self._kept
+        self._pull = self._gauss(self._pull * self._kept, math.sqrt(2 * (1 - self._kept**2)))

@@ -1,4 +1,4 @@
-"""A user's CSV of speed against time."""
+"""Reads the speed traces of a script from CSV files, and cuts each to the length of its step."""
 
 import math
 import statistics
@@ -19,16 +19,13 @@ from platoonbase.errors import InputError
 from platoonbase.tables import MissingColumnsError, Table, Wanted, read_table
 from platoonbase.text import FileKey, file_key
 
-# JOINED orchestrator/speed_traces.py:
-
-
 MOST_SAMPLES = 1_000_000
 _LIMIT_BYTES = 2**26
 _FASTEST_MPS = 100.0
 _STANDING_NOISE_MPS = 0.5
 _SHORTEST_UNNAMED_INTERVAL_S, _LONGEST_UNNAMED_INTERVAL_S = 0.0009, 5.0
 _LATEST_UNNAMED_TIME_S = 1e11
-"""Unix time is far below this in seconds, and far above it in milliseconds."""
+"""The largest time without a unit. Unix time is far below it in seconds, and far above in milliseconds."""
 _DAY_S = 86_400
 
 _TIME_UNITS = Units(
@@ -62,13 +59,54 @@ _Choice = tuple[str | None, str | None]
 """The title and the unit that a step gives for a column."""
 
 
-class Samples(NamedTuple):
+class TraceStep(NamedTuple):
+    """A step of the script that drives a trace, with the samples that it uses."""
+
+    number: int
+    step: ScriptStep
+    trace: SpeedTrace
+    skipped_rows: int
+
+    @property
+    def end_s(self) -> float:
+        return round(self.step.at_s + self.trace.times_s[-1], 6)
+
+
+class _Samples(NamedTuple):
     trace: SpeedTrace
     skipped_rows: int
 
 
-def read_trace(step: ScriptStep, path: Path, key: str) -> Samples:
-    """The part of the file that the step drives. Raises InputError, naming the step's `key`."""
+def trace_steps(scenario: Scenario) -> tuple[TraceStep, ...]:
+    """Read the trace of every script step that has one. Raises InputError."""
+    found, samples = [], 0
+    next_at_s = [*(step.at_s for step in scenario.script[1:]), math.inf]
+    for number, (step, until_s) in enumerate(zip(scenario.script, next_at_s, strict=False)):
+        if step.trace is not None:
+            whole, skipped_rows = _read_trace(step, step.trace, f"script.{number}")
+            span_s = min(step.for_s or math.inf, until_s - step.at_s, 2 * LONGEST_RUN_S)
+            found.append(TraceStep(number, step, _part_of(whole, step.from_s, span_s), skipped_rows))
+            if (samples := samples + len(found[-1].trace.times_s)) > MOST_SAMPLES:
+                raise InputError(f"script: its traces pass the limit of {MOST_SAMPLES:,} samples. Thin them.")
+    return tuple(found)
+
+
+def with_traces(setup: VehicleSetup, traces: tuple[TraceStep, ...]) -> VehicleSetup:
+    """Return a car's setup with samples in place of each file, since the car may run on another machine."""
+    if not traces:
+        return setup
+    script = list(setup.settings.script)
+    for number, step, trace, _ in traces:
+        for_s = None if step.ends_run else max(trace.times_s[-1], TIME_SLACK_S)
+        script[number] = ScriptStep(at_s=step.at_s, for_s=for_s, speed_kmh=0.0)
+    settings = setup.settings.model_copy(update={"script": tuple(script)})
+    return setup.model_copy(
+        update={"settings": settings, "traces": {each.number: each.trace for each in traces}}
+    )
+
+
+def _read_trace(step: ScriptStep, path: Path, key: str) -> _Samples:
+    """Read the whole trace of a step. Raises InputError, which names the step's `key`."""
     try:
         columns = (step.time_column, step.time_unit), (step.column, step.speed_unit)
         whole = _read(file_key(path), *columns, tuple(step.rows.items()))
@@ -82,7 +120,8 @@ def read_trace(step: ScriptStep, path: Path, key: str) -> Samples:
     return whole
 
 
-def part_of(trace: SpeedTrace, from_s: float, span_s: float) -> SpeedTrace:
+def _part_of(trace: SpeedTrace, from_s: float, span_s: float) -> SpeedTrace:
+    """Return `span_s` of a trace from `from_s` on, with its times counted from 0."""
     until_s = min(from_s + span_s, trace.times_s[-1])
     inside = slice(bisect_right(trace.times_s, from_s), bisect_right(trace.times_s, until_s - 1e-6))
     return SpeedTrace.model_construct(
@@ -96,7 +135,7 @@ def part_of(trace: SpeedTrace, from_s: float, span_s: float) -> SpeedTrace:
 
 
 @lru_cache(maxsize=8)
-def _read(content: FileKey, time: _Choice, speed: _Choice, rows: tuple[tuple[str, str], ...]) -> Samples:
+def _read(content: FileKey, time: _Choice, speed: _Choice, rows: tuple[tuple[str, str], ...]) -> _Samples:
     path, time_column, column = content.path, time[0], speed[0]
     wanted = {
         "time": Wanted(_TIMES, _TIME_UNITS, *time),
@@ -129,11 +168,11 @@ def _read(content: FileKey, time: _Choice, speed: _Choice, rows: tuple[tuple[str
     if not 2 <= len(samples) <= MOST_SAMPLES:
         raise InputError(f"{path}: has {len(samples):,} sample(s). Give from 2 to {MOST_SAMPLES:,}.")
     trace = SpeedTrace.model_construct(times_s=tuple(samples), speeds_mps=tuple(samples.values()))
-    return Samples(trace, table.skipped_rows)
+    return _Samples(trace, table.skipped_rows)
 
 
 def _in_order_of_time(table: Table) -> Table:
-    """Sort a shuffled log, as a database exports one. Its even steps show that it is a single trace."""
+    """Sort a shuffled log, such as a database export, if its even steps show that it is a single trace."""
     times_s = table.values["time"]
     order = sorted(range(len(times_s)), key=times_s.__getitem__)
     steps_s = {round(times_s[after] - times_s[before], 4) for before, after in pairwise(order)}
@@ -145,6 +184,7 @@ def _in_order_of_time(table: Table) -> Table:
 
 
 def _problem(table: Table) -> str | None:
+    """Return what is wrong with a trace and how to mend it, or None."""
     times_s, speeds_mps = table.values["time"], table.values["speed"]
     if not table.units["speed"]:
         return "the speed has no unit, which is ambiguous. Set `speed_unit` to m/s, km/h, mph or ft/s."
@@ -189,44 +229,3 @@ def _cure_of_order(labels: dict[str, list[str]]) -> str:
             f"that column has {', '.join(values)}."
         )
     return "Sort the rows by time, with one speed for each, or choose one trace with `rows`."
-
-
-# JOINED orchestrator/speed_traces.py: The speed traces of a script, read and cut to their steps.
-
-
-class TraceStep(NamedTuple):
-    number: int
-    step: ScriptStep
-    trace: SpeedTrace
-    skipped_rows: int
-
-    @property
-    def end_s(self) -> float:
-        return round(self.step.at_s + self.trace.times_s[-1], 6)
-
-
-def trace_steps(scenario: Scenario) -> tuple[TraceStep, ...]:
-    found, samples = [], 0
-    next_at_s = [*(step.at_s for step in scenario.script[1:]), math.inf]
-    for number, (step, until_s) in enumerate(zip(scenario.script, next_at_s, strict=False)):
-        if step.trace is not None:
-            whole, skipped_rows = read_trace(step, step.trace, f"script.{number}")
-            span_s = min(step.for_s or math.inf, until_s - step.at_s, 2 * LONGEST_RUN_S)
-            found.append(TraceStep(number, step, part_of(whole, step.from_s, span_s), skipped_rows))
-            if (samples := samples + len(found[-1].trace.times_s)) > MOST_SAMPLES:
-                raise InputError(f"script: its traces pass the limit of {MOST_SAMPLES:,} samples. Thin them.")
-    return tuple(found)
-
-
-def with_traces(setup: VehicleSetup, traces: tuple[TraceStep, ...]) -> VehicleSetup:
-    """The car gets samples in place of each file, which may be on another machine."""
-    if not traces:
-        return setup
-    script = list(setup.settings.script)
-    for number, step, trace, _ in traces:
-        for_s = None if step.ends_run else max(trace.times_s[-1], TIME_SLACK_S)
-        script[number] = ScriptStep(at_s=step.at_s, for_s=for_s, speed_kmh=0.0)
-    settings = setup.settings.model_copy(update={"script": tuple(script)})
-    return setup.model_copy(
-        update={"settings": settings, "traces": {each.number: each.trace for each in traces}}
-    )

@@ -102,7 +102,7 @@ def _traffic(report: WorldReport) -> dict[str, Any]:
 def _detection(plan: RunPlan, scorer: Scorer, channel: dict[str, Any]) -> dict[str, Any]:
     """Score the detection of lies. Only the channel knows who lied."""
     listeners = sum(station.listens for station in plan.stations[: plan.scenario.fleet.size])
-    return scorer.detection.figures(channel.get("lies", ()), listeners, scorer.t_s, plan.scenario.step_s)
+    return scorer.detection.scores(channel.get("lies", ()), listeners, scorer.t_s, plan.scenario.step_s)
 
 
 def _recording_that_ran_out(plan: RunPlan) -> str | None:

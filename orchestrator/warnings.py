@@ -1,4 +1,9 @@
-"""The warnings that are known before a run: of settings that would mislead, or that nothing reads."""
+"""The warnings that are known before a run: of settings that would mislead, or that nothing reads.
+
+Do not add a warning here for a key that only some runs read. Mark its field with `Needs`, and the warning
+follows. This module is for what that cannot say: conditions on the route, on several cars, or on an item of a
+list.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,7 +18,7 @@ from agents.physics import GRAVITY_MPS2, FuelModel
 from agents.route import Route
 from agents.settings import DrivingSettings
 from agents.strategies.robust.safety import assumed_amber_s
-from agents.strategy_table import BASELINE
+from agents.strategy_table import STRATEGIES
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import LOAD_KEYS, SignalSettings
 from orchestrator.signals.programs import SignalProgram
@@ -30,7 +35,7 @@ _UNCHANGED_CAR = Needs("fleet.cars", "a car that reads it and has no value of it
 _Array = NDArray[np.float64]
 
 
-def cautions(scenario: Scenario, route: Route, signals: Sequence[SignalProgram]) -> tuple[str, ...]:
+def scenario_warnings(scenario: Scenario, route: Route, signals: Sequence[SignalProgram]) -> tuple[str, ...]:
     """Return the warnings of a scenario, except those of its speed traces."""
     return (
         *_unavoidable_red(scenario, route, signals),
@@ -40,11 +45,25 @@ def cautions(scenario: Scenario, route: Route, signals: Sequence[SignalProgram])
         *_unlike_fuel_model(scenario),
         *_borrowed_fuel_model(scenario),
         *_overruled_strategy(scenario),
-        *_idle_lies(scenario),
+        *_ineffective_lies(scenario),
         *_unread_keys(scenario),
         *_overruled_keys(scenario, route.closed),
         *scenario.messages.rate_cautions(scenario.step_s),
     )
+
+
+def trace_warnings(scenario: Scenario, route: Route, trip_m: float, driven: TraceStep) -> Iterator[str]:
+    """Warn where the car, the road or the length of the run keeps car 0 from following a trace."""
+    times_s, speeds_mps = driven.step.at_s + np.array(driven.trace.times_s), np.array(driven.trace.speeds_mps)
+    along_m = np.append(0.0, np.cumsum(np.diff(times_s) * (speeds_mps[1:] + speeds_mps[:-1]) / 2))
+    notes = (
+        *_trace_beyond_car(scenario, times_s, speeds_mps),
+        *_trace_beyond_road(scenario, route, driven, along_m, speeds_mps),
+        *_trace_cut_short(scenario, route, trip_m, driven, along_m[-1]),
+    )
+    yield from (f"script.{driven.number}.trace {note}" for note in notes)
+    if driven.skipped_rows:
+        yield f"script.{driven.number}.trace is interpolated across {driven.skipped_rows:,} empty row(s)."
 
 
 def of_compared_runs(warnings: Mapping[str, Sequence[str]]) -> dict[str, tuple[str, ...]]:
@@ -52,7 +71,7 @@ def of_compared_runs(warnings: Mapping[str, Sequence[str]]) -> dict[str, tuple[s
     unread = [
         {key for text in texts if isinstance(text, NoEffect) for key in text.unread}
         for strategy, texts in warnings.items()
-        if strategy != BASELINE
+        if STRATEGIES[strategy].has_radio
     ]
 
     def stands(text: str) -> bool:
@@ -69,7 +88,7 @@ def _unread_keys(scenario: Scenario) -> Iterator[str]:
     A baseline names only the world's keys: it is run on the scenarios of other strategies, for comparison.
     """
     shared = vars(scenario)
-    if scenario.strategy == BASELINE:
+    if not scenario.strategy_kind.has_radio:
         of_world = (f"world.{key}" for key in changed_keys(scenario.world, Scenario().world))
         yield from _by_need((key, unmet_need(Scenario, key, shared)) for key in of_world)
         return
@@ -131,6 +150,7 @@ def _overruled_keys(scenario: Scenario, closed_route: bool) -> Iterator[str]:
 
 
 def _unavoidable_red(scenario: Scenario, route: Route, signals: Sequence[SignalProgram]) -> Iterator[str]:
+    """Warn of a car that starts too near a red signal to stop for it."""
     speed_mps, vehicles = scenario.fleet.start_speed_kmh / 3.6, range(scenario.fleet.size)
     builds = (scenario.of_car(vehicle).car for vehicle in vehicles)
     stops_m = [speed_mps * (car.lag_s + speed_mps / (2 * car.max_brake_mps2)) for car in builds]
@@ -170,6 +190,7 @@ def _too_fast_for_bends(scenario: Scenario, route: Route) -> Iterator[str]:
 
 
 def _unseen_humans(scenario: Scenario, route: Route) -> Iterator[str]:
+    """Warn of a car without radar that drives behind a car without radio."""
     fleet = scenario.fleet
     for vehicle in range(0 if fleet.radar else fleet.size):
         ahead = fleet.car_ahead(vehicle, route.closed)
@@ -184,7 +205,7 @@ def _unseen_humans(scenario: Scenario, route: Route) -> Iterator[str]:
 
 
 def _beyond_safety_layer(scenario: Scenario, signals: Sequence[SignalProgram]) -> Iterator[str]:
-    """Where the assumptions of docs/strategies.md do not hold."""
+    """Warn of signals that break the assumptions of the safety layer: a short amber, or close stop lines."""
     kinds = scenario.kinds_of_car()
     ambers_s = {
         vehicle: assumed_amber_s(kind)
@@ -220,6 +241,7 @@ def _beyond_safety_layer(scenario: Scenario, signals: Sequence[SignalProgram]) -
 
 
 def _unlike_fuel_model(scenario: Scenario) -> Iterator[str]:
+    """Warn that the default fuel model ignores a changed mass or drag of the fleet."""
     usual = vars(DrivingSettings())
     changed = [key for key in LOAD_KEYS if value_of(vars(scenario), key) != value_of(usual, key)]
     if changed and any(kind.fuel == FuelModel() for kind in scenario.kinds_of_car().values()):
@@ -231,6 +253,7 @@ def _unlike_fuel_model(scenario: Scenario) -> Iterator[str]:
 
 
 def _borrowed_fuel_model(scenario: Scenario) -> Iterator[str]:
+    """Warn that the fleet's fuel model ignores a changed mass or drag of one car."""
     loads = {
         vehicle: [f"fleet.cars.{vehicle}.{key}" for key in scenario.differences(vehicle) if key in LOAD_KEYS]
         for vehicle, own in scenario.fleet.cars.items()
@@ -249,13 +272,13 @@ def _borrowed_fuel_model(scenario: Scenario) -> Iterator[str]:
 def _overruled_strategy(scenario: Scenario) -> Iterator[str]:
     for vehicle in scenario.fleet.humans:
         own = scenario.fleet.cars.get(vehicle)
-        if own and "strategy" in own.model_fields_set and own.strategy != BASELINE:
+        if own and "strategy" in own.model_fields_set and STRATEGIES[own.strategy].has_radio:
             yield f"fleet.cars.{vehicle}.strategy has no effect while fleet.humans lists that car."
 
 
-def _idle_lies(scenario: Scenario) -> Iterator[str]:
-    """Warn of lies that will not do what they seem to. A baseline is silent, as it is about unread keys."""
-    if scenario.strategy == BASELINE:
+def _ineffective_lies(scenario: Scenario) -> Iterator[str]:
+    """Warn of lies that will have no effect. A baseline is silent about these, as about unread keys."""
+    if not scenario.strategy_kind.has_radio:
         return
     for number, fault in enumerate(scenario.faults):
         kind, _, liar = (fault.sender or "").partition("-")
@@ -279,21 +302,7 @@ def _goes_by_radar(scenario: Scenario, vehicle: int) -> bool:
     return follower.law == "path" and follower.path.front_speed == "radar"
 
 
-def trace_cautions(scenario: Scenario, route: Route, trip_m: float, driven: TraceStep) -> Iterator[str]:
-    """Warn where the car, the road or the length of the run keeps car 0 from following a trace."""
-    times_s, speeds_mps = driven.step.at_s + np.array(driven.trace.times_s), np.array(driven.trace.speeds_mps)
-    along_m = np.append(0.0, np.cumsum(np.diff(times_s) * (speeds_mps[1:] + speeds_mps[:-1]) / 2))
-    notes = (
-        *_beyond_the_car(scenario, times_s, speeds_mps),
-        *_beyond_the_road(scenario, route, driven, along_m, speeds_mps),
-        *_cut_short(scenario, route, trip_m, driven, along_m[-1]),
-    )
-    yield from (f"script.{driven.number}.trace {note}" for note in notes)
-    if driven.skipped_rows:
-        yield f"script.{driven.number}.trace is interpolated across {driven.skipped_rows:,} empty row(s)."
-
-
-def _beyond_the_car(scenario: Scenario, times_s: _Array, speeds_mps: _Array) -> Iterator[str]:
+def _trace_beyond_car(scenario: Scenario, times_s: _Array, speeds_mps: _Array) -> Iterator[str]:
     car = scenario.of_car(0).car
     if times_s[0] == 0 and abs(speeds_mps[0] - scenario.fleet.start_speed_kmh / 3.6) > _TOLERANCE_MPS:
         yield (
@@ -311,7 +320,7 @@ def _beyond_the_car(scenario: Scenario, times_s: _Array, speeds_mps: _Array) -> 
             )
 
 
-def _beyond_the_road(
+def _trace_beyond_road(
     scenario: Scenario, route: Route, driven: TraceStep, along_m: _Array, speeds_mps: _Array
 ) -> Iterator[str]:
     top_mps = speeds_mps.max()
@@ -342,7 +351,7 @@ def _beyond_the_road(
         )
 
 
-def _cut_short(
+def _trace_cut_short(
     scenario: Scenario, route: Route, trip_m: float, driven: TraceStep, distance_m: float
 ) -> Iterator[str]:
     if distance_m > trip_m:

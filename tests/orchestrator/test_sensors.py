@@ -1,4 +1,4 @@
-"""The errors against the closed forms that docs/scenarios.md gives."""
+"""What each car senses, and the errors against their closed forms."""
 
 import math
 import random
@@ -10,8 +10,10 @@ import pytest
 from agents.settings import SensorSettings
 from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.sensors import Dropouts, GnssErrors
+from orchestrator.sensors import Dropouts, GnssErrors, Sensors, StopLines
+from orchestrator.worlds.builtin import BuiltinWorld
 from platoonbase.errors import InputError
+from v2x.messages import Colour
 
 
 def test_gnss_error_has_its_size_from_the_start_drifts_and_is_half_shared():
@@ -63,3 +65,14 @@ def test_each_car_has_its_own_clock_and_allows_for_the_worst():
 def test_an_impossible_error_is_refused_by_its_key(key, value):
     with pytest.raises(InputError, match=f"sensors.{key}"):
         load_scenario("ring", {f"sensors.{key}": value})
+
+
+def test_each_car_sees_as_far_and_as_sharply_as_its_own_sensors_do():
+    cars = {1: {"sensors": {"radar_gap_noise_m": 0, "camera_range_m": 300}}, 2: {"sensors.radar_range_m": 20}}
+    plan = plan_run(load_scenario("ring", {"fleet": {"size": 4, "spacing_m": 34.5, "cars": cars}}))
+    road = BuiltinWorld(plan).start()
+    seen = Sensors(plan, StopLines(plan)).observe(0, road, [Colour.RED] * 3)
+    seen = [observation.ego for observation in seen]
+    assert (seen[1].radar.gap_m, seen[2].radar) == (30, None)
+    assert 0 < abs(seen[3].radar.gap_m - 30) < 0.5
+    assert [[sight.distance_m for sight in each.signals[:1]] for each in seen] == [[], [220 + 34.5], [], []]

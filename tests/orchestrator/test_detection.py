@@ -18,7 +18,7 @@ def figures(lies, *events):
     detection = Detection()
     for t_s, vehicle, kind, station in events:
         detection.add(t_s, vehicle, [{"type": kind, "station": station, "reason": "odd"}])
-    return detection.figures(lies, listeners=4, end_s=100, step_s=0.1)
+    return detection.scores(lies, listeners=4, end_s=100, step_s=0.1)
 
 
 def test_recall_is_the_share_of_the_lying_for_which_somebody_distrusted_the_liar():
