@@ -1,1 +1,1 @@
-"""What runs on a vehicle or a roadside unit."""
+"""What runs on a vehicle or a roadside unit. Start with vehicle.py and types.py."""

@@ -16,7 +16,7 @@ from v2x.messages import MAX_PLATOON_SIZE, REVISIONS, Pam, Pcm
 _MOST_ITEMS = 16
 """The most events at one tick, fields in an event, counters, and layers in a decision."""
 _MOST_LAYERS = 32
-"""In a whole run: each is a column of the record."""
+"""The most layers in a whole run, since each is a column of the record."""
 _LONGEST_TEXT = 200
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,39}")
 _LARGEST_WHOLE = 2**63 - 1
@@ -179,7 +179,7 @@ def _asks(field: str, value: object) -> dict[str, float]:
 
 
 def _is_infinite(value: object) -> bool:
-    """Tell infinity, the usual way to say that nothing is ahead or that a layer sets no limit."""
+    """Tell whether a value is infinite, which stands for no car ahead or for no limit."""
     return isinstance(value, float) and math.isinf(value)
 
 

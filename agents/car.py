@@ -1,4 +1,4 @@
-"""What a strategy is built from. Ours and the user's get the same."""
+"""What a strategy knows of its own car."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,17 +11,20 @@ from agents.settings import EXACT, DrivingSettings, Tolerances
 
 @dataclass(frozen=True)
 class Car:
+    """The argument from which every strategy and detector is built, ours and the user's alike."""
+
     number: int
     """Its station id on the air."""
     settings: DrivingSettings
     route: Route
     radio: Receiver
     heads_line: bool
-    """It lines up behind nobody: so does every `platoon_size`th number, and a car that is started again."""
+    """Whether it starts as a leader, as every `platoon_size`th car does, and a car that is started again."""
     tolerances: Tolerances = EXACT
     grid_m: tuple[float, ...] | None = None
-    """As in `VehicleSetup`. None for a car that is started again."""
+    """The next places of the starting grid, as in `VehicleSetup`. None for a car that is started again."""
 
     @cached_property
     def road(self) -> RoadLimit:
+        """The speed that bends and speed limits allow. All parts of the car share it, and its cache."""
         return RoadLimit(self.route, self.settings.car)

@@ -1,4 +1,4 @@
-"""The follower law that a scenario selects."""
+"""The follower laws that a scenario can select: ACC, PATH's CACC, Ploeg's CACC, or the user's own."""
 
 import math
 from typing import NamedTuple, Protocol, SupportsFloat
@@ -9,7 +9,7 @@ from platoonbase.plugins.loader import ExtensionPoint, Plugin
 from platoonbase.plugins.settings import PluginSettings
 from v2x.messages import Pcm
 
-# JOINED agents/following.py: What a follower law is shown, and what it answers.
+LAW = ExtensionPoint("follower.custom", "follower.law", "controller", "accel_mps2", "view")
 
 
 class FollowView(NamedTuple):
@@ -24,7 +24,7 @@ class FollowView(NamedTuple):
     speed_mps: float
     accel_mps2: float
     gap_m: float
-    """Bumper to bumper."""
+    """The gap from bumper to bumper."""
     front_speed_mps: float
     front_accel_mps2: float
     front_intended_mps2: float
@@ -32,42 +32,68 @@ class FollowView(NamedTuple):
     leader_speed_mps: float
     leader_intended_mps2: float
     age_s: float
-    """Of the newest message from the car ahead; infinite if there never was one."""
+    """The age of the newest message from the car ahead. Infinite if there never was one."""
     speed_limit_mps: float
     front_told_mps: float | None = None
     """The speed in the car ahead's newest message, whatever the radar says. None if there is none."""
 
 
-class CarAhead(Protocol):
-    """A strategy's picture of the car ahead, from which a view is made."""
-
-    @property
-    def gap_m(self) -> float: ...
-
-    @property
-    def speed_mps(self) -> float: ...
-
-    @property
-    def accel_mps2(self) -> float: ...
-
-    @property
-    def intended_mps2(self) -> float: ...
-
-    @property
-    def age_s(self) -> float: ...
-
-
 class FollowerLaw(Protocol):
-    """Each car has its own instance, which may keep state. It is asked at the ticks when the car follows."""
+    """How a follower keeps its gap.
+
+    Each car has its own instance, which may keep state. It is asked at the ticks at which the car follows.
+    """
 
     def accel_mps2(self, view: FollowView) -> float: ...
 
 
-# JOINED agents/following.py: The three laws that platoon studies compare with.
+class CarAhead(NamedTuple):
+    """What a strategy knows of the car ahead, from which a `FollowView` is made."""
+
+    gap_m: float
+    speed_mps: float
+    age_s: float = math.inf
+    pcm: Pcm | None = None
+    """Its newest message, if that is to be used."""
 
 
-class Acc:
-    """Constant time gap, from the radar alone."""
+def make_law(settings: DrivingSettings) -> FollowerLaw | None:
+    """Return a new law for one car, or None where the strategy's own law applies."""
+    follower = settings.follower
+    match follower.law:
+        case "default":
+            return None
+        case "acc":
+            return _Acc(follower.acc)
+        case "path":
+            return _PathCacc(follower.path)
+        case "ploeg":
+            return _Ploeg(follower.ploeg)
+        case "custom":
+            return _CustomLaw(follower.custom)
+
+
+def follow_view(settings: DrivingSettings, ego: Ego, front: CarAhead, leader: Pcm | None) -> FollowView:
+    pcm = front.pcm
+    return FollowView(
+        t_s=ego.t_s,
+        step_s=settings.step_s,
+        speed_mps=ego.speed_mps,
+        accel_mps2=ego.accel_mps2,
+        gap_m=front.gap_m,
+        front_speed_mps=front.speed_mps,
+        front_accel_mps2=0.0 if pcm is None else pcm.accel_mps2,
+        front_intended_mps2=0.0 if pcm is None else pcm.intended_accel_mps2,
+        leader_speed_mps=front.speed_mps if leader is None else leader.speed_mps,
+        leader_intended_mps2=0.0 if leader is None else leader.intended_accel_mps2,
+        age_s=front.age_s,
+        speed_limit_mps=settings.speed_limit_mps,
+        front_told_mps=None if pcm is None else pcm.speed_mps,
+    )
+
+
+class _Acc:
+    """Keeps a constant time gap, by the radar alone."""
 
     def __init__(self, settings: AccSettings) -> None:
         self._settings = settings
@@ -78,8 +104,8 @@ class Acc:
         return (view.front_speed_mps - view.speed_mps + law.gap_gain_hz * excess_m) / law.headway_s
 
 
-class PathCacc:
-    """Constant gap, which is string stable only with the leader's data."""
+class _PathCacc:
+    """Keeps a constant gap, which is string stable only with the leader's data."""
 
     def __init__(self, settings: PathSettings) -> None:
         self._settings = settings
@@ -99,8 +125,8 @@ class PathCacc:
         )
 
 
-class Ploeg:
-    """Constant time gap, with the front car's command fed forward through a filter."""
+class _Ploeg:
+    """Keeps a constant time gap, with the front car's command fed forward through a filter."""
 
     def __init__(self, settings: PloegSettings) -> None:
         self._settings = settings
@@ -122,13 +148,9 @@ class Ploeg:
         return self._command_mps2
 
 
-# JOINED agents/following.py: A user's own follower law.
+class _CustomLaw:
+    """Calls a user's law, and checks its answers."""
 
-
-LAW = ExtensionPoint("follower.custom", "follower.law", "controller", "accel_mps2", "view")
-
-
-class CustomLaw:
     def __init__(self, settings: PluginSettings) -> None:
         self._plugin = Plugin(LAW, settings)
 
@@ -143,42 +165,3 @@ class CustomLaw:
         answer = self._plugin.instance.accel_mps2(view)
         is_number = isinstance(answer, SupportsFloat) and not isinstance(answer, bool)
         return answer, float(answer) if is_number else math.nan
-
-
-# JOINED agents/following.py:
-
-
-def make_law(settings: DrivingSettings) -> FollowerLaw | None:
-    """A new instance for one car, or None where the strategy's own law applies."""
-    follower = settings.follower
-    match follower.law:
-        case "default":
-            return None
-        case "acc":
-            return Acc(follower.acc)
-        case "path":
-            return PathCacc(follower.path)
-        case "ploeg":
-            return Ploeg(follower.ploeg)
-        case "custom":
-            return CustomLaw(follower.custom)
-
-
-def follow_view(
-    settings: DrivingSettings, ego: Ego, front: CarAhead, leader: Pcm | None, told_mps: float | None = None
-) -> FollowView:
-    return FollowView(
-        t_s=ego.t_s,
-        step_s=settings.step_s,
-        speed_mps=ego.speed_mps,
-        accel_mps2=ego.accel_mps2,
-        gap_m=front.gap_m,
-        front_speed_mps=front.speed_mps,
-        front_accel_mps2=front.accel_mps2,
-        front_intended_mps2=front.intended_mps2,
-        leader_speed_mps=front.speed_mps if leader is None else leader.speed_mps,
-        leader_intended_mps2=0.0 if leader is None else leader.intended_accel_mps2,
-        age_s=front.age_s,
-        speed_limit_mps=settings.speed_limit_mps,
-        front_told_mps=told_mps,
-    )

@@ -1,8 +1,8 @@
-"""The first platoons, which the cars work out among themselves.
+"""How the cars form their first platoons, without being told who drives where.
 
-A car that has found the one ahead names it, in its own PCM, as its leader. Each such leader and place says
-how many cars lie between two stations, and together they give the line. A car hears more, names a leader
-further up, and within a few messages all agree.
+A car that has found the car ahead names it as its leader, in its own PCM. Each such claim of a leader and a
+place says how many cars lie between two stations, and together the claims give the order of the line. As a
+car hears more, it names a leader further ahead, and within a few messages all agree.
 """
 
 from collections import defaultdict
@@ -15,6 +15,8 @@ from v2x.messages import Pcm
 
 
 class LineUp:
+    """One car's view of its first platoon, while that is forming."""
+
     def __init__(self, car: Car) -> None:
         self._car = car
         self._members: tuple[int, ...] = (car.number,)
@@ -22,12 +24,12 @@ class LineUp:
 
     @property
     def is_settled(self) -> bool:
-        """Nothing has changed for so long that all who will ever be heard have been."""
+        """Whether nothing has changed for so long that every car in range must have been heard."""
         has_listened = self._car.radio.most_pcms_heard() >= self._heard_at_change + ENOUGH_PCMS
         return has_listened or self._car.settings.fleet.size == 1
 
     def members(self, front: Pcm | None) -> tuple[int, ...]:
-        """This car's platoon, by what has been heard so far."""
+        """Return this car's platoon, by what has been heard so far."""
         car = self._car
         claims = [(pcm.leader_id, pcm.station_id, pcm.place) for pcm in car.radio.pcms()]
         if front is not None and not car.heads_line:
@@ -45,7 +47,7 @@ class LineUp:
 
 
 def _line_around(vehicle: int, claims: Iterable[tuple[int, int, int]]) -> dict[int, int]:
-    """Stations, by how many cars behind this one they are. A claim is a leader, a member and its place."""
+    """Return the stations by how many cars behind this one they are. A claim is (leader, member, place)."""
     steps: defaultdict[int, list[tuple[int, int]]] = defaultdict(list)
     for leader, member, place in claims:
         steps[leader].append((member, place))

@@ -1,4 +1,4 @@
-"""Where the stop lines of a MAP lie on the car's own route."""
+"""Finds where the stop lines of a MAP lie on the car's own route."""
 
 import math
 from collections import defaultdict
@@ -9,14 +9,57 @@ from typing import NamedTuple
 from agents.route import Route, wrap_angle
 from v2x.messages import IntersectionMap, Lane
 
-# JOINED agents/map_matching.py: Tying the MAPs' stop lines to the odometer: by GNSS at first, and then by those that the camera sees.
-
-
 _SAME_SIGHT_M = 0.5
 _SURVEY_M = 0.5
 
+_MAX_OFFSET_M = 1.75
+"""How far a stop line may lie beside the route. Beyond half a lane, it belongs to the next lane."""
+_MAX_TURN_RAD = math.radians(60)
 
-class LineFix:
+
+class MappedLine(NamedTuple):
+    """A stop line of a MAP, with its place on the route."""
+
+    intersection_id: int
+    signal_group: int
+    at_m: float
+
+
+class KnownMaps:
+    """The last MAP of each intersection, whoever sent it."""
+
+    def __init__(self, route: Route) -> None:
+        self._route = route
+        self._maps: dict[int, tuple[IntersectionMap, tuple[MappedLine, ...]]] = {}
+        self._senders: defaultdict[int, set[int]] = defaultdict(set)
+        self._first_heard_s: dict[int, float] = {}
+        self._confirmed: set[int] = set()
+        self.lines: list[MappedLine] = []
+
+    def senders(self, intersection_id: int) -> list[int]:
+        return sorted(self._senders[intersection_id])
+
+    def is_confirmed(self, intersection_id: int) -> bool:
+        return intersection_id in self._confirmed
+
+    def add(self, new: IntersectionMap, generated_s: float) -> None:
+        self._senders[new.intersection_id].add(new.station_id)
+        known = self._maps.get(new.intersection_id)
+        if known is not None and known[0].lanes == new.lanes:
+            if generated_s > self._first_heard_s[new.intersection_id]:
+                self._confirmed.add(new.intersection_id)
+            return
+        self._first_heard_s[new.intersection_id] = generated_s
+        self._confirmed.discard(new.intersection_id)
+        # One place has one intersection, so a MAP with a damaged id lasts only until the next.
+        self._maps = {number: other for number, other in self._maps.items() if other[0].lanes != new.lanes}
+        self._maps[new.intersection_id] = new, _find_stop_lines(new, self._route)
+        self.lines = [line for _, lines in self._maps.values() for line in lines]
+
+
+class LineCalibration:
+    """Ties the MAPs' stop lines to the odometer: by GNSS at first, and then by lines that the camera sees."""
+
     def __init__(self, route: Route, tolerance_m: float, camera_m: float) -> None:
         self._route, self._tolerance_m, self._camera_m = route, tolerance_m + _SURVEY_M, camera_m
         self._first_m = math.inf
@@ -24,14 +67,14 @@ class LineFix:
         self._gnss_ahead_m = 0.0
         self.is_fixed = not tolerance_m
         self.ahead_m = 0.0
-        """How much further along the route than by its odometer the car takes itself to be."""
+        """What to add to the odometer to get the car's place among the MAPs' lines."""
 
     def update(
         self, s_m: float, gnss_ahead_m: float, sights_m: Sequence[float], lines_m: Iterable[float]
     ) -> None:
-        """`sights_m` are the camera's distances, and `lines_m` the MAPs' places.
+        """Calibrate by the camera's distances (`sights_m`) and the MAPs' places (`lines_m`).
 
-        Every sighting fixes it anew, so that a damaged MAP does no lasting harm.
+        Every sighting calibrates again, so that a damaged MAP does no lasting harm.
         """
         self._gnss_ahead_m, self._first_m = gnss_ahead_m, min(self._first_m, s_m)
         if not self.is_fixed:
@@ -51,7 +94,10 @@ class LineFix:
                 return
 
     def is_in_doubt(self, s_m: float, line_m: float) -> bool:
-        """Whether it could be either of two that the camera has seen. Its timing must not be used then."""
+        """Tell whether a line could be either of two that the camera saw.
+
+        Its timing must then not be used.
+        """
         return not self.is_fixed and len(self._seen_near_m(self._expected_m(s_m, line_m))) > 1
 
     def _expected_m(self, s_m: float, line_m: float) -> float:
@@ -62,57 +108,11 @@ class LineFix:
         return [seen_m for seen_m in self._seen_m if abs(seen_m - place_m) <= self._tolerance_m]
 
 
-# JOINED agents/map_matching.py:
-
-
-_MAX_OFFSET_M = 1.75
-"""Half a lane: any further, and it is the neighbouring one."""
-_MAX_TURN_RAD = math.radians(60)
-
-
-class StopLine(NamedTuple):
-    intersection_id: int
-    signal_group: int
-    at_m: float
-
-
-class KnownMaps:
-    """The last MAP of each intersection, whoever sent it."""
-
-    def __init__(self, route: Route) -> None:
-        self._route = route
-        self._maps: dict[int, tuple[IntersectionMap, tuple[StopLine, ...]]] = {}
-        self._senders: defaultdict[int, set[int]] = defaultdict(set)
-        self._first_heard_s: dict[int, float] = {}
-        self._confirmed: set[int] = set()
-        self.lines: list[StopLine] = []
-
-    def senders(self, intersection_id: int) -> list[int]:
-        return sorted(self._senders[intersection_id])
-
-    def is_confirmed(self, intersection_id: int) -> bool:
-        return intersection_id in self._confirmed
-
-    def add(self, new: IntersectionMap, generated_s: float) -> None:
-        self._senders[new.intersection_id].add(new.station_id)
-        known = self._maps.get(new.intersection_id)
-        if known is not None and known[0].lanes == new.lanes:
-            if generated_s > self._first_heard_s[new.intersection_id]:
-                self._confirmed.add(new.intersection_id)
-            return
-        self._first_heard_s[new.intersection_id] = generated_s
-        self._confirmed.discard(new.intersection_id)
-        # One place has one intersection, so a MAP with a damaged id lasts only until the next.
-        self._maps = {number: other for number, other in self._maps.items() if other[0].lanes != new.lanes}
-        self._maps[new.intersection_id] = new, find_stop_lines(new, self._route)
-        self.lines = [line for _, lines in self._maps.values() for line in lines]
-
-
-def find_stop_lines(intersection: IntersectionMap, route: Route) -> tuple[StopLine, ...]:
-    """Those of the lanes that the route drives, in their direction."""
+def _find_stop_lines(intersection: IntersectionMap, route: Route) -> tuple[MappedLine, ...]:
+    """Return the stop lines of the lanes along which the route runs, in the same direction."""
     places = ((lane, _place_on_route(lane, route)) for lane in intersection.lanes)
     return tuple(
-        StopLine(intersection.intersection_id, lane.signal_group, at_m)
+        MappedLine(intersection.intersection_id, lane.signal_group, at_m)
         for lane, at_m in places
         if at_m is not None
     )

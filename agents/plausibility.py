@@ -1,4 +1,4 @@
-"""Our detector: what is heard must fit the laws of motion, the radar and the camera."""
+"""Our detector of lies: what is heard must fit the laws of motion, the radar and the camera."""
 
 import math
 from collections import deque
@@ -7,35 +7,19 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, Protocol
 
+from agents.braking import SAME_LINE_M
 from agents.car import Car
-from agents.control import SAME_LINE_M
 from agents.route import wrap_angle
 from agents.timers import Periodic
-from agents.tracking import MOST_ACCEL_MPS2, Vetting
+from agents.tracking import MOST_ACCEL_MPS2, DamageFilter
 from agents.types import Ego
 from platoonbase.bounds import clamp
 from v2x.messages import Colour, Pcm, Phase, Spat
 
-# JOINED agents/plausibility.py: What a detector of lies is asked.
-
-
 STRIKES = 3
 """A sender is distrusted after this many failed messages. Fewer may have been damaged on the way."""
 
-
-class Detector(Protocol):
-    """Each car has its own, built from a `Car`."""
-
-    def sense(self, ego: Ego) -> Mapping[int, str] | None:
-        """First at every tick. It may name stations to distrust at once, each with a reason."""
-
-    def check(self, ego: Ego, message: Pcm | Spat) -> str | None:
-        """What is wrong with a message that the car is about to use, in a few words; or None."""
-
-
-# JOINED agents/plausibility.py: A car's PCMs against each other, by the laws of motion. It needs no sensor.
-
-
+# The check of motion
 JUMPED = "no car can move like that"
 FALSE_ACCEL = "its speed does not follow its acceleration"
 FALSE_SPEED = "its position does not follow its speed"
@@ -44,41 +28,103 @@ _SPEED_STEP_MPS = 0.01
 _ACCEL_SLACK_MPS2 = 1.0
 _UNHEARD_JERK_MPS3 = 1.5
 _LONGEST_SPAN_S = 1.0
-"""Across a longer silence, two accelerations say nothing of the speed gained."""
+"""The longest silence across which two accelerations still tell the speed gained."""
 _MEMORY_S = 1.0
 _ASTRAY_M = 0.8
 _DRIFT_SHARE = 0.1
-"""Of the tolerance for GNSS: how far its error drifts within the memory, on a straight road."""
+"""The share of the GNSS tolerance by which the error drifts within the memory, on a straight road."""
 _OFF_CENTRE_M = 1.0
 _TURN_SAMPLES = 16
+
+# The check against the radar
+ELSEWHERE = "the radar sees it elsewhere"
+OTHER_SPEED = "the radar sees it at another speed"
+SEEN_THROUGH = "the radar sees no car there"
+
+_ECHO_MEMORY_S = 3.0
+_NOISE_SIGMAS = 4.0
+_SAME_ECHO_M = 0.5
+_UNSEEN_ACCEL_MPS2 = 8.0
+_MOST_UNSEEN_M = 1.5
+"""The most slack for a dropout. With more, a car that has cut in could pass for the one that was ahead."""
+_PLACE_M = 1.0
+_SPEED_MPS = 0.6
+_UNTOLD_ACCEL_MPS2 = 1.0
+
+# The check of signals
+OTHER_COLOUR = "the camera sees another colour"
+BROKEN_PROMISE = "its timing breaks its own promise"
+
+_SLACK_S = 0.15
+"""The slack in comparing times: a tick, and half of the tenth of a second in which SPaT counts."""
+_LOOK_EVERY_S = 0.5
+
+
+class Detector(Protocol):
+    """A detector of lies. Each car has its own, built from a `Car`."""
+
+    def sense(self, ego: Ego) -> Mapping[int, str] | None:
+        """Return stations to distrust at once, each with a reason. It is called first at every tick."""
+
+    def check(self, ego: Ego, message: Pcm | Spat) -> str | None:
+        """Return what is wrong with a message that the car is about to use, in a few words, or None."""
+
+
+class Plausibility:
+    """The default `Detector`. It checks PCMs by motion and radar, and SPaT by itself and the camera."""
+
+    def __init__(self, car: Car) -> None:
+        self._motion, self._radar, self._signals = _MotionCheck(car), _RadarCheck(car), _SignalCheck(car)
+        self._suspects: set[int] = set()
+        """The cars whose last PCM failed."""
+
+    def sense(self, ego: Ego) -> dict[int, str]:
+        self._radar.sense(ego)
+        return self._signals.sense(ego)
+
+    def check(self, ego: Ego, message: Pcm | Spat) -> str | None:
+        if isinstance(message, Spat):
+            return self._signals.check(message)
+        sender = message.station_id
+        by_motion = self._motion.check(ego.s_m, message)
+        by_radar = self._radar.check(ego.t_s, message, sender in self._suspects)
+        if reason := by_motion or by_radar:
+            self._suspects.add(sender)
+        else:
+            self._suspects.discard(sender)
+        return reason
 
 
 @dataclass(slots=True)
 class _Track:
+    """What the check of motion remembers of one sender."""
+
     last: Pcm
     anchor: Pcm
-    """The last that passed, so that one damaged message fails alone."""
+    """The last PCM that passed. Comparing with it lets one damaged message fail alone."""
     misses: int = 0
     astray_m: float = 0.0
-    """How much further it has got of late than its speeds allow."""
+    """How much further the car has recently moved than its speeds allow."""
 
 
-class MotionCheck:
+class _MotionCheck:
+    """Checks a car's PCMs against each other, by the laws of motion. It needs no sensor."""
+
     def __init__(self, car: Car) -> None:
         self._route, self._tolerances, self._step_s = car.route, car.tolerances, car.settings.step_s
-        self._vetting = Vetting(car.route, MOST_ACCEL_MPS2, car.tolerances.place_m)
+        self._damage_filter = DamageFilter(car.route, MOST_ACCEL_MPS2, car.tolerances.place_m)
         self._most_astray_m = _ASTRAY_M + _DRIFT_SHARE * car.tolerances.place_m
         self._tracks: dict[int, _Track] = {}
 
     def check(self, s_m: float, pcm: Pcm) -> str | None:
-        """`s_m` is this car's own place."""
+        """Return why a PCM fails, or None. `s_m` is this car's own place."""
         if (track := self._tracks.get(pcm.station_id)) is None:
             self._tracks[pcm.station_id] = _Track(pcm, pcm)
             return None
         if pcm.generated_s <= track.last.generated_s:
             return None
         reason, astray_m = None, 0.0
-        if not self._vetting.can_follow(track.anchor, pcm):
+        if not self._damage_filter.can_follow(track.anchor, pcm):
             reason = JUMPED
         else:
             astray_m = self._astray_m(track, pcm)
@@ -92,13 +138,19 @@ class MotionCheck:
         return reason
 
     def _has_accel(self, track: _Track, pcm: Pcm) -> bool:
-        """If the last message failed, it may be damaged: a steady acceleration since the anchor will do."""
+        """Tell whether the speed follows the acceleration, from the last PCM or from the anchor.
+
+        If the last PCM failed, it may be damaged, so a steady acceleration since the anchor is enough.
+        """
         return self._gains_speed(track.last, track.last.accel_mps2, pcm) or (
             track.last is not track.anchor and self._gains_speed(track.anchor, pcm.accel_mps2, pcm)
         )
 
     def _gains_speed(self, before: Pcm, before_mps2: float, pcm: Pcm) -> bool:
-        """An acceleration is that of the last tick. In the ticks before, it lay about between the two."""
+        """Tell whether the change of speed fits an acceleration between those of the two PCMs.
+
+        A PCM gives only the acceleration of its last tick.
+        """
         span_s = pcm.generated_s - before.generated_s
         unheard_s = max(0.0, span_s - self._step_s)
         unexplained_mps = pcm.speed_mps - before.speed_mps - pcm.accel_mps2 * span_s
@@ -119,7 +171,7 @@ class MotionCheck:
         return track.astray_m * math.exp(-span_s / _MEMORY_S) + step_m
 
     def _by_turning_m(self, s_m: float, pcm: Pcm) -> float:
-        """In a bend, an error to the side becomes one along the lane: the sender's, and this car's own."""
+        """Return the slack for bends, which turn each car's sideways error into one along the lane."""
         errors_m = {
             pcm.route_offset_m: self._tolerances.place_m + _OFF_CENTRE_M,
             s_m: self._tolerances.own_place_m,
@@ -136,37 +188,20 @@ class MotionCheck:
         return sum(abs(wrap_angle(after - before)) for before, after in pairwise(headings_rad))
 
 
-# JOINED agents/plausibility.py: A car's PCMs against the radar's echoes at their time.
-
-
-ELSEWHERE = "the radar sees it elsewhere"
-OTHER_SPEED = "the radar sees it at another speed"
-SEEN_THROUGH = "the radar sees no car there"
-
-_ECHO_MEMORY_S = 3.0
-_NOISE_SIGMAS = 4.0
-_SAME_ECHO_M = 0.5
-_UNSEEN_ACCEL_MPS2 = 8.0
-_MOST_UNSEEN_M = 1.5
-"""After a longer dropout, a car that has cut in could pass for the one that was ahead."""
-_PLACE_M = 1.0
-_SPEED_MPS = 0.6
-_UNTOLD_ACCEL_MPS2 = 1.0
-
-
 class _Echo(NamedTuple):
     target: int
-    """Counts up whenever the radar may have passed to another car."""
+    """A number that rises whenever the radar may have passed to another car."""
     t_s: float
     s_m: float
     rear_m: float
     speed_mps: float
 
 
-class RadarCheck:
-    """An echo speaks against a sender only while it stays on the car that this sender was found to be.
+class _RadarCheck:
+    """Checks a car's PCMs against the radar's echoes at their time.
 
-    So a car that cuts in, and a missing echo, accuse nobody.
+    An echo counts against a sender only while it stays on the car that this sender was matched to. So a car
+    that cuts in, or a missing echo, accuses nobody.
     """
 
     def __init__(self, car: Car) -> None:
@@ -193,7 +228,10 @@ class RadarCheck:
         self._echoes.append(self._last)
 
     def check(self, t_s: float, pcm: Pcm, is_suspect: bool) -> str | None:
-        """With GNSS or clock errors the echo may be another car's, so it only bears out a suspicion."""
+        """Return why a PCM fails, or None.
+
+        With GNSS or clock errors the echo may be another car's, so it then only confirms a suspicion.
+        """
         ticks_ago = max(0, round((t_s - pcm.generated_s) / self._step_s))
         if ticks_ago >= len(self._echoes) or (echo := self._echoes[-1 - ticks_ago]) is None:
             return None
@@ -213,34 +251,29 @@ class RadarCheck:
         return SEEN_THROUGH if is_between else None
 
 
-# JOINED agents/plausibility.py: A roadside unit's SPaT against its own promises, and against the camera.
-
-
-OTHER_COLOUR = "the camera sees another colour"
-BROKEN_PROMISE = "its timing breaks its own promise"
-
-_SLACK_S = 0.15
-"""A tick, and half of the tenth of a second in which SPaT counts."""
-_LOOK_EVERY_S = 0.5
-
-
 @dataclass(slots=True)
 class _Promise:
     spat: Spat
-    """The last that passed, which is the one that the car goes by."""
+    """The last SPaT that passed, which is the one that the car uses."""
     misses: int = 0
 
 
-class SignalCheck:
+class _SignalCheck:
+    """Checks a roadside unit's SPaT against its earlier SPaT, and against the camera."""
+
     def __init__(self, car: Car) -> None:
         self._radio, self._clock_s = car.radio, car.tolerances.own_time_s
         self._promises: dict[int, dict[int, _Promise]] = {}
-        """By intersection and sender."""
+        """The last accepted timing, by intersection and sender."""
         self._looking = Periodic(_LOOK_EVERY_S)
         self._colours: list[Colour] = []
 
     def sense(self, ego: Ego) -> dict[int, str]:
-        """The camera does not err, and an amber leaves no time to wait for more evidence."""
+        """Return the senders whose timing the camera contradicts.
+
+        They are distrusted at once: the camera makes no errors, and an amber leaves no time for more
+        evidence.
+        """
         colours = [sight.colour for sight in ego.signals]
         has_changed, self._colours = colours != self._colours, colours
         if not colours or not (self._looking.due(ego.t_s) or has_changed):
@@ -275,7 +308,10 @@ class SignalCheck:
 
 
 def _breaks(promised: Sequence[Phase], now: Phase, t_s: float) -> bool:
-    """Real controllers move their ends about. Only a colour out of turn counts, or a red that is put off."""
+    """Tell whether a phase contradicts earlier timing, by a colour out of turn or by a postponed red.
+
+    Other changes do not count, because real controllers move their end times about.
+    """
     if _rules_out(promised, now.colour, t_s, _SLACK_S):
         return True
     ends_s = (phase.max_end_s for phase in promised if phase.colour is Colour.AMBER)
@@ -285,7 +321,7 @@ def _breaks(promised: Sequence[Phase], now: Phase, t_s: float) -> bool:
 
 
 def _rules_out(phases: Sequence[Phase], colour: Colour, t_s: float, slack_s: float) -> bool:
-    """Whether they make sure of another colour at that time."""
+    """Tell whether the phases promise another colour at that time."""
     for phase in phases:
         if phase.min_end_s is not None and t_s < phase.min_end_s - slack_s:
             return phase.colour is not colour and Colour.UNKNOWN not in (phase.colour, colour)
@@ -294,29 +330,3 @@ def _rules_out(phases: Sequence[Phase], colour: Colour, t_s: float, slack_s: flo
         if t_s < max(phase.min_end_s, phase.max_end_s) + slack_s:
             return False
     return False
-
-
-# JOINED agents/plausibility.py:
-
-
-class Plausibility:
-    def __init__(self, car: Car) -> None:
-        self._motion, self._radar, self._signals = MotionCheck(car), RadarCheck(car), SignalCheck(car)
-        self._suspects: set[int] = set()
-        """The cars whose last PCM failed."""
-
-    def sense(self, ego: Ego) -> dict[int, str]:
-        self._radar.sense(ego)
-        return self._signals.sense(ego)
-
-    def check(self, ego: Ego, message: Pcm | Spat) -> str | None:
-        if isinstance(message, Spat):
-            return self._signals.check(message)
-        sender = message.station_id
-        by_motion = self._motion.check(ego.s_m, message)
-        by_radar = self._radar.check(ego.t_s, message, sender in self._suspects)
-        if reason := by_motion or by_radar:
-            self._suspects.add(sender)
-        else:
-            self._suspects.discard(sender)
-        return reason

@@ -1,4 +1,4 @@
-"""The sockets around a vehicle or a roadside unit."""
+"""Runs a vehicle or a roadside unit as a process: the sockets around its `step`."""
 
 import contextlib
 from collections.abc import Iterable, Sequence
@@ -17,47 +17,40 @@ from platoonbase.transport.sockets import Address
 from platoonbase.transport.uplink import FinishedError, Uplink
 from v2x.codec import preload
 
-# JOINED agents/process.py: What the orchestrator and a station's process tell each other, besides observations and controls.
-
-
-class StationWelcome(NamedTuple):
-    setup_json: str
-    radio: RadioAccess
-    plugins: dict[str, Digests]
-    """Of those that this station runs, by dotted key."""
-    is_recorded: bool = False
-
-
-class Counters(NamedTuple):
-    counts: dict[str, int]
-
-
-def preload_stations(setup_json: str) -> None:
-    """Load all that the stations would each load after a fork. The setup is that of the first car."""
-    preload()
-    RoadsideSetup.model_rebuild()
-    warm_up(VehicleSetup.model_validate_json(setup_json))
-
-
-# JOINED agents/process.py:
-
-
-Sensed = TypeVar("Sensed", Observation, SignalReading, contravariant=True)
-
-_WELCOME = Reader(StationWelcome)
+_Sensed = TypeVar("_Sensed", Observation, SignalReading, contravariant=True)
 _OBSERVATION = Reader(Observation)
 _READING = Reader(SignalReading)
 _INBOX = Reader(Inbox)
 
 
-class _Logic(Protocol[Sensed]):
-    def step(self, sensed: Sensed, inbox: Sequence[bytes], /) -> tuple[Control | None, list[bytes]]: ...
+class StationWelcome(NamedTuple):
+    """What the orchestrator tells a station's process at its start."""
+
+    setup_json: str
+    radio: RadioAccess
+    plugins: dict[str, Digests]
+    """The digests of the plug-ins that this station runs, by dotted key."""
+    is_recorded: bool = False
+
+
+class Counters(NamedTuple):
+    """What a station's process reports at the end of the run."""
+
+    counts: dict[str, int]
+
+
+class _Logic(Protocol[_Sensed]):
+    def step(self, sensed: _Sensed, inbox: Sequence[bytes], /) -> tuple[Control | None, list[bytes]]: ...
 
     def counters(self) -> dict[str, int]: ...
 
 
 def serve_vehicle(uplink: Uplink, permissions: Iterable[str]) -> None:
-    """The permissions are read after the welcome, by when an orchestrator that shares its own has done so."""
+    """Run a vehicle until the run ends.
+
+    `permissions` is read only after the welcome. By then, an orchestrator that shares its own has written
+    them.
+    """
     welcome = uplink.receive(_WELCOME)
     setup = VehicleSetup.model_validate_json(welcome.setup_json)
     plugins = setup.settings.plugins()
@@ -67,11 +60,25 @@ def serve_vehicle(uplink: Uplink, permissions: Iterable[str]) -> None:
 
 
 def serve_roadside_unit(uplink: Uplink) -> None:
+    """Run a roadside unit until the run ends."""
     welcome = uplink.receive(_WELCOME)
     _serve(uplink, welcome, RoadsideUnit(RoadsideSetup.model_validate_json(welcome.setup_json)), _READING)
 
 
-def _serve(uplink: Uplink, welcome: StationWelcome, logic: _Logic[Sensed], sensors: Reader[Sensed]) -> None:
+def preload_stations(setup_json: str) -> None:
+    """Load before a fork what each station would otherwise load after it.
+
+    The setup is that of the first car.
+    """
+    preload()
+    RoadsideSetup.model_rebuild()
+    warm_up(VehicleSetup.model_validate_json(setup_json))
+
+
+_WELCOME = Reader(StationWelcome)
+
+
+def _serve(uplink: Uplink, welcome: StationWelcome, logic: _Logic[_Sensed], sensors: Reader[_Sensed]) -> None:
     radio = _Radio(uplink, welcome.radio)
     uplink.send(Ready())
     with contextlib.suppress(FinishedError):
@@ -83,6 +90,8 @@ def _serve(uplink: Uplink, welcome: StationWelcome, logic: _Logic[Sensed], senso
 
 
 class _Radio:
+    """A station's socket to the channel."""
+
     def __init__(self, uplink: Uplink, access: RadioAccess) -> None:
         self._uplink = uplink
         netem = Address(access.host or uplink.address.host, access.port)

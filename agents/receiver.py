@@ -1,10 +1,10 @@
-"""What a vehicle has heard. Frames are filed by their header and decoded only when asked for."""
+"""A station's radio receiver. It files frames by their header, and decodes one only when it is asked for."""
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol, TypeAlias, cast
+from typing import NamedTuple, Protocol, cast
 
-from agents.map_matching import KnownMaps, LineFix, StopLine
+from agents.map_matching import KnownMaps, LineCalibration, MappedLine
 from agents.route import Route
 from agents.settings import EXACT, Tolerances
 from agents.types import Rejection, SignalSight
@@ -27,53 +27,38 @@ from v2x.messages import (
 )
 
 MOST_CONFIRMATIONS = 3
+"""The largest value of `Receiver.confirmations`."""
 _STAMP_SLACK_S = 0.002
-"""Stamps are whole milliseconds."""
+"""How far a time stamp may lie in the future, because stamps are whole milliseconds."""
 _UNREAD_DEPTH = 4
-"""Unread frames kept from each sender, to fall back on if the newest cannot be decoded."""
+"""How many unread frames of each sender are kept, in case the newest cannot be decoded."""
 _SCREENED = (Pcm, Spat)
 _NEVER_S = float("-inf")
 _INTERSECTION_BITS = 16
 
-AskedId: TypeAlias = Any
-"""A plug-in may ask with one of NumPy's integers or with None, which compiled code refuses for an int."""
 _Arrival = tuple[float, int]
-"""When a frame was taken in, and its place in that inbox."""
+"""When a frame was taken in, and its index in that inbox."""
 
 
 class SignalAhead(NamedTuple):
+    """A stop line that is known from a MAP, with its timing."""
+
     intersection_id: int
     signal_group: int
     distance_m: float
     spat: Spat | None
-    """The last one heard, however old."""
+    """The last SPaT that was heard for it, however old."""
 
 
 class Screen(Protocol):
-    """What checks a car's messages for lies."""
+    """Checks messages for lies before the receiver hands them out."""
 
     def believes(self, message: Pcm | Spat) -> bool: ...
 
 
-class _Slot:
-    """One kind of message from one station, and of one intersection."""
-
-    __slots__ = ("arrival", "body", "heard", "message", "message_s", "newest_s", "unread", "unscreened")
-
-    def __init__(self) -> None:
-        self.message: Message | None = None
-        self.unscreened: Message | None = None
-        """The last that was decoded, believed or not."""
-        self.message_s = self.newest_s = _NEVER_S
-        self.body = b""
-        self.arrival: _Arrival | None = None
-        """That of `message`, until it is reported as rejected."""
-        self.heard = 0
-        self.unread: deque[tuple[float, bytes, _Arrival]] = deque(maxlen=_UNREAD_DEPTH)
-        """Oldest first, and all newer than `message`."""
-
-
 class Receiver:
+    """Holds the newest message of each type from each station. A strategy knows it as `car.radio`."""
+
     def __init__(
         self,
         codec: Codec,
@@ -83,13 +68,13 @@ class Receiver:
         camera_m: float = 0.0,
         is_recorded: bool = False,
     ) -> None:
-        """`is_other_car` keeps out the stations that a flipped bit makes up."""
+        """`is_other_car` tells the stations of the fleet from those that a flipped bit makes up."""
         self._is_other_car = is_other_car
         self._codec = codec
         self._route = route
         self._slack_s = _STAMP_SLACK_S + tolerances.time_s
         self._has_gnss_error, self._gnss_ahead_m = tolerances.own_place_m > 0, 0.0
-        self._fix = LineFix(route, tolerances.own_place_m, camera_m)
+        self._calibration = LineCalibration(route, tolerances.own_place_m, camera_m)
         self._slots: dict[AnyMessageType, dict[int, _Slot]] = {kind: {} for kind in codec.types}
         self._maps = KnownMaps(route)
         self._events: list[tuple[str, bytes, _Arrival]] = []
@@ -102,13 +87,17 @@ class Receiver:
         self.wants_screen = False
         """A strategy sets this while it is built, to have what it reads checked for lies."""
         self.screen: Screen | None = None
-        """In place of a message that it does not believe, the last that it did is handed out."""
+        """The check for lies. In place of a message that it rejects, the last accepted one is handed out."""
         self._counts = dict.fromkeys(
             ("frames_heard", "frames_decoded", "frames_stale", "frames_undecodable"), 0
         )
 
     def take(self, inbox: Sequence[bytes], now_s: float, gnss_ahead_m: float = 0.0) -> None:
-        """Other cars' places are put on this car's odometer, of which its GNSS is `gnss_ahead_m` ahead."""
+        """File the frames of one tick.
+
+        `gnss_ahead_m` is how far this car's GNSS is ahead of its odometer. It is taken off the places that
+        other cars report, which puts them on this car's odometer.
+        """
         counts, self._gnss_ahead_m = self._counts, gnss_ahead_m
         counts["frames_heard"] += len(inbox)
         self._events.clear()
@@ -139,50 +128,60 @@ class Receiver:
                 self._maps_unread.add(key)
 
     def see(self, s_m: float, sights: Sequence[SignalSight]) -> None:
-        """After `take`: the stop lines in sight, by which those of the MAPs are placed."""
+        """Correct the places of the MAPs' stop lines by those that the camera sees. Call it after `take`."""
         if self._has_gnss_error:
             self._read_maps()
             lines_m = (line.at_m for line in self._maps.lines)
-            self._fix.update(s_m, self._gnss_ahead_m, [sight.distance_m for sight in sights], lines_m)
+            self._calibration.update(s_m, self._gnss_ahead_m, [sight.distance_m for sight in sights], lines_m)
 
-    def pcm(self, station_id: AskedId) -> Pcm | None:
+    def pcm(self, station_id: int) -> Pcm | None:
+        """Return the newest PCM of a car, however old."""
         return cast("Pcm | None", self._newest(PCM, station_id))
 
     def pcms(self) -> list[Pcm]:
-        """The newest from each car that was ever heard, however old."""
+        """Return the newest PCM of each car that was ever heard, however old."""
         return cast("list[Pcm]", self._from_each(PCM))
 
     def unscreened_pcm(self, station_id: int) -> Pcm | None:
-        """As `pcm`, but also if it is not believed."""
+        """Return the newest PCM of a car, even if the screen has rejected it."""
         self._newest(PCM, station_id)
         slot = self._slots[PCM].get(station_id)
         return cast("Pcm | None", slot and slot.unscreened)
 
     def fleet_heard(self) -> list[int]:
-        """The other cars of the fleet from which a PCM has been read."""
+        """Return the other cars of the fleet from which a PCM has been read."""
         return [pcm.station_id for pcm in self.pcms() if pcm.station_id not in self.strangers]
 
     @property
     def confirmations(self) -> int:
-        """How many messages in a row must say a thing: two, or three once a damaged frame has been seen."""
+        """How many messages in a row must agree: two, or three once a damaged frame has been seen.
+
+        Each reader keeps its own last messages, because each counts different ones: all that were decoded,
+        only those that fit the radar's echo, or those of one intersection from any sender.
+        """
         return MOST_CONFIRMATIONS if self._counts["frames_undecodable"] else 2
 
     def trusted(self, pcm: Pcm | None) -> Pcm | None:
-        """None if its sender has since been distrusted."""
+        """Return the PCM, or None if its sender is now distrusted."""
         return None if pcm is None or pcm.station_id in self.distrusted else pcm
 
     def distrust(self, station_id: int) -> None:
-        """A place ages, and so may stay. Timing would be carried forward, and goes."""
+        """Stop using a station's messages. Keep its last position, and drop its signal timing.
+
+        An old position only becomes less useful with time, but false timing would be projected into the
+        future.
+        """
         self.distrusted.add(station_id)
         for key, slot in self._slots[SPAT].items():
             if key >> _INTERSECTION_BITS == station_id:
                 slot.message = None
 
     def pams(self) -> list[Pam]:
+        """Return the newest PAM of each leader, however old."""
         return cast("list[Pam]", self._from_each(PAM))
 
     def arrived(self, type_name: str) -> list[Message]:
-        """Those of a type in `messages.custom` that have arrived since the last tick, in that order."""
+        """Return this tick's messages of a type in `messages.custom`, in the order of their arrival."""
         names = [kind.name for kind in self._codec.types if kind.is_event]
         if type_name not in names:
             raise LookupError(f"messages.custom lists {', '.join(names) or 'no type'}, and not {type_name}")
@@ -192,61 +191,65 @@ class Receiver:
         return [message for message in messages if message is not None]
 
     def most_pcms_heard(self) -> int:
-        """From any one car."""
+        """Return the largest number of PCMs that have come from any one car."""
         return max((slot.heard for slot in self._slots[PCM].values()), default=0)
 
-    def pam(self, leader_id: AskedId) -> Pam | None:
+    def pam(self, leader_id: int) -> Pam | None:
+        """Return the newest PAM of a leader, however old."""
         return cast("Pam | None", self._newest(PAM, leader_id))
 
-    def last_heard(self, station_id: AskedId) -> LastHeard | None:
-        """The newest place of a car in each roadside unit's last LHM. The car has not gone back since."""
+    def last_heard(self, station_id: int) -> LastHeard | None:
+        """Return the newest place at which a roadside unit has heard a car, by each unit's last LHM."""
         lhms = (cast("Lhm | None", self._newest(LHM, unit)) for unit in sorted(self._slots[LHM]))
         places = (car for lhm in lhms if lhm for car in lhm.cars if car.station_id == station_id)
         newest = max(places, key=lambda car: car.heard_s, default=None)
         return newest and newest._replace(rear_offset_m=newest.rear_offset_m - self._gnss_ahead_m)
 
     def signals_ahead(self, s_m: float, count: int | None = None) -> list[SignalAhead]:
-        """The known stop lines within a lap, nearest first. `count` saves decoding the others' SPaT."""
+        """Return the known stop lines within a lap, nearest first.
+
+        `count` saves decoding the others' SPaT.
+        """
         self._read_maps()
         return [
             SignalAhead(line.intersection_id, line.signal_group, distance_m, self._spat(s_m, line))
             for distance_m, line in self.lines_ahead(s_m)[:count]
         ]
 
-    def lines_ahead(self, s_m: float) -> list[tuple[float, StopLine]]:
-        """Those of the MAPs that have been read, with their distances, nearest first."""
-        ahead_m, from_m = self._route.ahead_m, s_m + self._fix.ahead_m
+    def lines_ahead(self, s_m: float) -> list[tuple[float, MappedLine]]:
+        """Return the stop lines of the MAPs read so far, each after its distance, nearest first."""
+        ahead_m, from_m = self._route.ahead_m, s_m + self._calibration.ahead_m
         return sorted(
             [(far_m, line) for line in self._maps.lines if (far_m := ahead_m(from_m, line.at_m)) >= 0]
         )
 
     def is_map_confirmed(self, intersection_id: int) -> bool:
-        """Whether its last two MAPs agree."""
+        """Tell whether the last two MAPs of an intersection agree."""
         return self._maps.is_confirmed(intersection_id)
 
     def went_by(self, pcm: Pcm) -> None:
-        """A strategy that has read a newer PCM of that car, and still goes by this one, has rejected it."""
+        """Note that the strategy used this PCM. If it had read a newer one of that car, it rejected that."""
         slot = self._slots[PCM].get(pcm.station_id)
         if slot and slot.arrival and slot.message_s > pcm.generated_s:
             self._reject(slot.arrival, "distrusted")
             slot.arrival = None
 
     def take_rejections(self) -> tuple[Rejection, ...]:
-        """Since the last call. A frame is decoded only when asked for, so some came in earlier."""
+        """Return the frames rejected since the last call. Decoding is lazy, so some arrived earlier."""
         rejections, self._rejections = self._rejections, []
         return tuple(rejections)
 
     def counters(self) -> dict[str, int]:
         return dict(self._counts)
 
-    def _new_slot(self, kind: AnyMessageType, key: int, frame: bytes) -> _Slot:
+    def _new_slot(self, kind: AnyMessageType, key: int, frame: bytes) -> "_Slot":
         slot = self._slots[kind][key] = _Slot()
         if kind is PCM and not self._is_other_car(key) and is_addressed_from(frame, key):
             self.strangers.add(key)
         return slot
 
-    def _file_late(self, slot: _Slot, generated_s: float, frame: bytes, arrival: _Arrival) -> bool:
-        """Whether a frame that another has overtaken is kept to fall back on."""
+    def _file_late(self, slot: "_Slot", generated_s: float, frame: bytes, arrival: _Arrival) -> bool:
+        """File a frame that a newer one has overtaken. Return whether it is kept to fall back on."""
         self._counts["frames_stale"] += 1
         if generated_s <= slot.message_s or any(frame == kept for _, kept, _ in slot.unread):
             self._reject(arrival, "stale")
@@ -260,9 +263,9 @@ class Receiver:
             stations += sorted(self.strangers)
         return [message for station in stations if (message := self._newest(kind, station)) is not None]
 
-    def _spat(self, s_m: float, line: StopLine) -> Spat | None:
-        """The newest from any station whose MAP has that intersection."""
-        if self._fix.is_in_doubt(s_m, line.at_m):
+    def _spat(self, s_m: float, line: MappedLine) -> Spat | None:
+        """Return the newest SPaT of a line, from any station whose MAP has that intersection."""
+        if self._calibration.is_in_doubt(s_m, line.at_m):
             return None
         slots = self._slots[SPAT]
         keys = [_key(station, line.intersection_id) for station in self._maps.senders(line.intersection_id)]
@@ -283,7 +286,8 @@ class Receiver:
                 self._maps.add(cast(IntersectionMap, newest), self._slots[MAP][key].message_s)
         self._maps_unread.clear()
 
-    def _newest(self, kind: AnyMessageType, key: AskedId) -> Message | None:
+    def _newest(self, kind: AnyMessageType, key: int) -> Message | None:
+        """Decode and screen a slot's unread frames, newest first, and return the message that stands."""
         if (slot := self._slots[kind].get(key)) is None:
             return None
         if not slot.unread:
@@ -329,6 +333,24 @@ class Receiver:
         return message
 
 
+class _Slot:
+    """The frames of one message type from one station, and about one intersection."""
+
+    __slots__ = ("arrival", "body", "heard", "message", "message_s", "newest_s", "unread", "unscreened")
+
+    def __init__(self) -> None:
+        self.message: Message | None = None
+        self.unscreened: Message | None = None
+        """The last message that was decoded, even if the screen rejected it."""
+        self.message_s = self.newest_s = _NEVER_S
+        self.body = b""
+        self.arrival: _Arrival | None = None
+        """The arrival of `message`, until that is reported as rejected."""
+        self.heard = 0
+        self.unread: deque[tuple[float, bytes, _Arrival]] = deque(maxlen=_UNREAD_DEPTH)
+        """The frames that are newer than `message`, oldest first."""
+
+
 def _key(station_id: int, intersection_id: int) -> int:
-    """A roadside unit may speak for several intersections."""
+    """Combine two ids into one key, since a roadside unit may send for several intersections."""
     return station_id << _INTERSECTION_BITS | intersection_id

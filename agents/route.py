@@ -21,9 +21,9 @@ class RouteShape(NamedTuple):
     origin_m: float = 0.0
     """How far along the points s = 0 lies."""
     stated_m: float | None = None
-    """Its length, where a map states another than it draws. The points then divide that evenly."""
+    """Its length, if a map states another length than it draws. The points then divide that evenly."""
     limits: Sequence[tuple[float, float | None]] = ()
-    """From each s on, a speed limit in m/s below the scenario's, or None."""
+    """Pairs of an s and the speed limit in m/s from there on. None stands for the scenario's limit."""
 
 
 class Pose(NamedTuple):
@@ -33,9 +33,11 @@ class Pose(NamedTuple):
 
 
 class Projection(NamedTuple):
+    """The point of the centre line that is nearest to another point."""
+
     s_m: float
     offset_m: float
-    """Left of the centre line is positive."""
+    """The distance from the centre line, positive to the left."""
     heading_rad: float
 
 
@@ -44,7 +46,10 @@ def wrap_angle(angle_rad: float) -> float:
 
 
 class Route:
-    """Takes any s: a closed route repeats, and an open one runs on straight from both ends."""
+    """A centre line that can be asked about any s.
+
+    A closed route repeats, and an open one runs on straight.
+    """
 
     def __init__(self, shape: RouteShape) -> None:
         self.shape = shape
@@ -57,7 +62,7 @@ class Route:
             along_m = np.linspace(0.0, shape.stated_m, len(points))
         total_m = round(float(along_m[-1]), 6)
         self.length_m = total_m if shape.closed else total_m - shape.origin_m
-        """One lap, or from s = 0 to the end."""
+        """The length of one lap, or from s = 0 to the end."""
         self._segments = max(2, round(total_m / _SAMPLE_SPACING_M))
         self._spacing_m = total_m / self._segments
         samples_m = np.linspace(0.0, along_m[-1], self._segments + 1)
@@ -69,18 +74,19 @@ class Route:
         return self  # it never changes
 
     def wrap(self, s_m: float) -> float:
+        """Return the offset within the lap."""
         return s_m % self.length_m if self.closed else s_m
 
     def ahead_m(self, from_m: float, to_m: float) -> float:
-        """How far one drives to get there. Negative only on an open route, for a place already passed."""
+        """Return the distance to drive. It is negative only on an open route, for a place already passed."""
         return (to_m - from_m) % self.length_m if self.closed else to_m - from_m
 
     def unwrapped_m(self, offset_m: float, least_m: float) -> float:
-        """A place within the lap, on an odometer by which it is known to lie beyond `least_m`."""
+        """Turn an offset within the lap into an odometer reading, which is known to be at least `least_m`."""
         return least_m + self.ahead_m(least_m, offset_m)
 
     def separation_m(self, from_m: float, to_m: float) -> float:
-        """The shorter way there, negative if it lies behind."""
+        """Return the distance by the shorter way round, negative if the place lies behind."""
         half_m = self.length_m / 2
         ahead_m = to_m - from_m + half_m
         return (ahead_m % self.length_m if self.closed else ahead_m) - half_m
@@ -89,14 +95,14 @@ class Route:
         return Pose(*self._pose_at(s_m))
 
     def curvature_at(self, s_m: float) -> float:
-        """In 1/m, positive in a left bend."""
+        """Return the curvature in 1/m, positive in a left bend."""
         index, share = self._locate(s_m)
         if not 0 <= share <= 1:
             return 0.0
         return (self._heading_rad[index + 1] - self._heading_rad[index]) / self._spacing_m
 
     def line_at(self, s_m: NDArray[np.float64]) -> NDArray[np.float64]:
-        """`pose_at` and `curvature_at` for many places at once: a row of x, y, heading and curvature each."""
+        """Return a row of x, y, heading and curvature for each of many places."""
         along_m = s_m + self.shape.origin_m
         position = (along_m % self.length_m if self.closed else along_m) / self._spacing_m
         starts, slopes = self._rows
@@ -105,12 +111,12 @@ class Route:
         return rows
 
     def mean_curvature(self, s_m: float, span_m: float) -> float:
-        """Over a stretch centred on s, which evens out the corners between waypoints."""
+        """Return the curvature over a stretch centred on s, which evens out the corners between waypoints."""
         turn_rad = self._pose_at(s_m + span_m / 2)[2] - self._pose_at(s_m - span_m / 2)[2]
         return wrap_angle(turn_rad) / span_m
 
     def project(self, x_m: float, y_m: float, near_m: float | None = None) -> Projection:
-        """The foot of a point on the line. Given `near_m`, the foot near there, with s not wrapped."""
+        """Find the nearest point of the line. With `near_m`, search near there, and do not wrap s."""
         s_m = self._nearest_sample_m(x_m, y_m) if near_m is None else near_m
         for _ in range(_PROJECTION_ROUNDS):
             foot_x_m, foot_y_m, heading_rad = self._pose_at(s_m)
@@ -132,7 +138,7 @@ class Route:
         return starts, np.column_stack([steps, np.zeros(len(steps))])
 
     def _drawn_share(self, s_m: float) -> float:
-        """How long a metre of the route is drawn."""
+        """Return the drawn length of one metre of the route."""
         index, _ = self._locate(s_m)
         drawn_m = math.hypot(self._x_m[index + 1] - self._x_m[index], self._y_m[index + 1] - self._y_m[index])
         return max(drawn_m / self._spacing_m, _LEAST_DRAWN_SHARE)
@@ -160,7 +166,7 @@ class Route:
         return self.wrap(int(nearest) * self._spacing_m - self.shape.origin_m)
 
     def _sample_headings(self) -> list[float]:
-        """At each sample, the mean direction of the two segments that meet there, without jumps of 2π."""
+        """Return the mean direction of the two segments that meet at each sample, without jumps of 2π."""
         x_m, y_m = self._x_m, self._y_m
         # math.atan2, because numpy's last bit depends on the processor.
         chords = [math.atan2(y_m[i + 1] - y_m[i], x_m[i + 1] - x_m[i]) for i in range(self._segments)]

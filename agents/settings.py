@@ -20,7 +20,7 @@ from v2x.settings import MessageSettings
 _AUTHORS_MAX_SPEED_MPS = 16.0
 _SPEED_HEADROOM = 1.15
 _TOLERATED_SIGMAS = 4.0
-"""GNSS and clock errors last, so their margins are wider than that for the radar's noise."""
+"""The margin for GNSS and clock errors. They last, so it is wider than that for the radar's noise."""
 _OF_A_TRACE = ("column", "time_column", "speed_unit", "time_unit", "rows", "from_s", "ends_run")
 
 WITH_RADIO = Needs(
@@ -28,9 +28,9 @@ WITH_RADIO = Needs(
 )
 WITH_SIGNALS = Needs("signals", "a signal")
 _USERS = Needs("strategy", "strategy=custom", lambda name: STRATEGIES[name].is_users)
-"""A user's strategy may wrap ours, and so it may read the keys of any."""
+"""Met by a user's strategy, which may wrap one of ours and so may read the keys of any."""
 _ROBUST = Needs("strategy", "strategy=robust", lambda name: STRATEGIES[name].has_safety_layer) | _USERS
-_PAPER = Needs.one_of("strategy", "paper") | _USERS
+_PAPER = Needs("strategy", "strategy=paper", lambda name: STRATEGIES[name].has_paper_method) | _USERS
 _HUMAN = Needs("strategy", "a human driver", lambda name: not STRATEGIES[name].has_radio)
 _RADAR = Needs.one_of("fleet.radar", True)
 _RADAR_OR_EYES = _RADAR | _HUMAN
@@ -191,7 +191,8 @@ class TrustSettings(Settings):
     )
     announced_red: bool = Field(
         True,
-        description="Rely on the start of red that SPaT announces. If false, a fast car slows before every green.",
+        description="Rely on the start of red that SPaT announces. "
+        "If false, a fast car slows before every green.",
     )
     custom: Annotated[PluginSettings, Needs.one_of("robust.trust.detector", "custom")] = PluginSettings()
 
@@ -237,7 +238,8 @@ class RobustSettings(Settings):
     )
     pulse_and_glide: bool = Field(
         False,
-        description="Let plans speed up and then coast. The paper's fuel model rewards this, and SUMO's do not.",
+        description="Let plans speed up and then coast. "
+        "The paper's fuel model rewards this, and SUMO's do not.",
     )
     trust: TrustSettings = TrustSettings()
 
@@ -333,7 +335,7 @@ class SensorSettings(Settings):
     def longest_dropout_ticks(self, step_s: float) -> float:
         """Return the longest run of missing echoes.
 
-        An echo parts each run from the next, so a large share takes longer runs than were asked for.
+        There is at least one echo between two runs, so a large share needs longer runs than were asked for.
         """
         share = self.radar_dropout
         if share in (0, 1):
@@ -397,7 +399,7 @@ class SpeedTrace(Settings):
     """The samples of a script step's `trace`, as its car is told them."""
 
     times_s: tuple[float, ...]
-    """Rising, from 0 at the start of the step."""
+    """Rising times, from 0 at the start of the step."""
     speeds_mps: tuple[float, ...]
 
 
@@ -405,9 +407,9 @@ class Tolerances(NamedTuple):
     """How wrong the places and times that a car hears may be, because of GNSS and clock errors."""
 
     own_place_m: float = 0.0
-    """Against a surveyed place, such as a stop line."""
+    """The error against a surveyed place, such as a stop line."""
     place_m: float = 0.0
-    """Against another car's. The part that the two share is not counted on."""
+    """The error against another car's place. It does not assume that the two share a part of their errors."""
     own_time_s: float = 0.0
     time_s: float = 0.0
 
@@ -438,7 +440,7 @@ class VehicleSetup(Settings):
     is_restarted: bool = False
     """Whether its process is started in the middle of a run. The car is then at rest."""
     traces: dict[int, SpeedTrace] = Field(default_factory=dict)
-    """By the number of the script's step that drives each."""
+    """The speed traces, by the number of the script's step that drives each."""
     clock_offset_ms: int = 0
     """How far ahead the clock runs by which its radio stamps and reads frames. No strategy is told."""
     tolerances: Tolerances = EXACT

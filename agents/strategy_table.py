@@ -13,11 +13,15 @@ if TYPE_CHECKING:  # so that the command's help can list the names without loadi
 
 
 class StrategyKind(NamedTuple):
+    """What the rest of the program needs to know about a strategy."""
+
     builder: str
     """`module:name` of what builds it from a `Car`. A process imports only the strategy that it drives."""
     has_radio: bool = True
     has_safety_layer: bool = False
     """Whether it always drives with the safety layer and the lie detector that the `robust` keys set."""
+    has_paper_method: bool = False
+    """Whether it drives by the paper's method, which the `advice`, `mpc` and `cacc` keys set."""
     is_users: bool = False
     """Whether a user's class drives. That may wrap any of ours, and so may read any key."""
 
@@ -32,7 +36,7 @@ DEFAULT_STRATEGY = "robust"
 
 STRATEGIES = {
     BASELINE: StrategyKind("agents.strategies.baseline:Human", has_radio=False),
-    "paper": StrategyKind("agents.strategies.paper.strategy:Paper"),
+    "paper": StrategyKind("agents.strategies.paper.strategy:Paper", has_paper_method=True),
     DEFAULT_STRATEGY: StrategyKind("agents.strategies.robust.strategy:Robust", has_safety_layer=True),
     "custom": StrategyKind("agents.strategies.custom:build_custom", is_users=True),
 }

@@ -3,11 +3,14 @@
 import math
 
 TIME_SLACK_S = 1e-6
-"""Tick times are floats, and may fall just short of the instant they stand for."""
+"""The slack in comparing times. Tick times are floats, and may fall just short of the true instant."""
 
 
 class Periodic:
-    """Due at the first tick of each period. Periods count from time zero, so the rate never drifts."""
+    """A timer that is due at the first tick of each period.
+
+    Periods count from time zero, so it never drifts.
+    """
 
     def __init__(self, period_s: float) -> None:
         self._period_s = period_s

@@ -1,4 +1,4 @@
-"""From a detector's verdicts to whom the car believes."""
+"""Decides from a detector's verdicts which stations the car believes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,15 +11,92 @@ from platoonbase.plugins.loader import ExtensionPoint, Plugin
 from platoonbase.text import printable
 from v2x.messages import Pcm, Spat
 
-# JOINED agents/trust.py: A user's own detector.
-
-
 DETECTOR = ExtensionPoint("robust.trust.custom", "robust.trust.detector", "detector", "check", "ego, message")
 _LONGEST_REASON = 100
 _STATIONS = range(2**32)
 
+_FORGIVEN_STRIKES = 0.5
+"""The strikes that a good message takes away. It is below 1, to catch a sender who fails every other time."""
+_MOST_DOUBLINGS = 3
+
+
+class Trust:
+    """Screens the car's radio, which then hands out no message that failed or whose sender is distrusted."""
+
+    def __init__(self, car: Car) -> None:
+        settings = car.settings.robust.trust
+        self._radio, self._again_after_s = car.radio, settings.again_after_s
+        self._detector: Detector = CustomDetector(car) if settings.detector == "custom" else Plausibility(car)
+        self._records: dict[int, _Record] = {}
+        self._suspects: set[int] = set()
+        self._last_car = {car.number + 1} if car.number + 2 == car.settings.fleet.size else set()
+        """The fleet's last car, if it is the next one. No car behind it reads it, so this car checks it."""
+        self._events: list[Event] = []
+        self._ego: Ego | None = None
+        car.radio.screen = self
+
+    def update(self, ego: Ego) -> None:
+        """Let the detector sense, and trust again those whose time is up.
+
+        Call it before the strategy drives.
+        """
+        self._ego, radio = ego, self._radio
+        for station, reason in (self._detector.sense(ego) or {}).items():
+            self._fail(ego, station, reason, STRIKES)
+        if not (self._last_car or self._suspects or radio.distrusted or radio.strangers):
+            return
+        # A message is checked when it is read, and no strategy need read these.
+        for station in sorted(self._last_car | self._suspects | radio.distrusted | radio.strangers):
+            radio.pcm(station)
+        for station in sorted(radio.distrusted):
+            record = self._records[station]
+            wait_s = self._again_after_s * 2 ** min(record.offences - 1, _MOST_DOUBLINGS)
+            if ego.t_s + TIME_SLACK_S >= record.failed_s + wait_s:
+                record.strikes = 0.0
+                radio.distrusted.remove(station)
+                self._events.append({"type": TRUST, "station": station})
+
+    def take_events(self) -> list[Event]:
+        events, self._events = self._events, []
+        return events
+
+    def believes(self, message: Pcm | Spat) -> bool:
+        ego, station = self._ego, message.station_id
+        assert ego is not None
+        if reason := self._detector.check(ego, message):
+            self._fail(ego, station, reason, 1)
+            return False
+        if station in self._suspects:
+            record = self._records[station]
+            record.strikes = max(0.0, record.strikes - _FORGIVEN_STRIKES)
+            if not record.strikes:
+                self._suspects.remove(station)
+        return station not in self._radio.distrusted
+
+    def _fail(self, ego: Ego, station: int, reason: str, strikes: int) -> None:
+        record = self._records.setdefault(station, _Record())
+        record.strikes = min(record.strikes + strikes, STRIKES)
+        record.failed_s = ego.t_s
+        self._suspects.add(station)
+        if record.strikes >= STRIKES and station not in self._radio.distrusted:
+            record.offences += 1
+            self._radio.distrust(station)
+            self._events.append({"type": DISTRUST, "station": station, "reason": reason})
+
+
+def make_trust(car: Car) -> Trust | None:
+    """Return a car's screen, or None if it has none. Call it after the strategy is built.
+
+    A user's strategy gets our detector only if it uses `Robust` or the safety layer.
+    """
+    detector = car.settings.robust.trust.detector
+    is_own = detector == "custom" and car.settings.strategy_kind.is_users
+    return Trust(car) if is_own or (car.radio.wants_screen and detector != "none") else None
+
 
 class CustomDetector:
+    """Calls a user's detector, and checks its answers."""
+
     def __init__(self, car: Car) -> None:
         self._plugin = plugin = Plugin(DETECTOR, car.settings.robust.trust.custom, car)
         self._senses = plugin.ask(0.0, lambda: hasattr(plugin.instance, "sense"))
@@ -44,88 +121,14 @@ class CustomDetector:
         return _plain(answer) if answer else None
 
 
-def _plain(reason: str) -> str:
-    return printable(str(reason)[:_LONGEST_REASON])
-
-
-# JOINED agents/trust.py:
-
-
-_FORGIVEN_STRIKES = 0.5
-"""By each message that passes, so that a sender who fails every other time is caught too."""
-_MOST_DOUBLINGS = 3
-
-
 @dataclass(slots=True)
-class _Standing:
+class _Record:
+    """The failures of one sender."""
+
     strikes: float = 0.0
     failed_s: float = 0.0
     offences: int = 0
 
 
-class Trust:
-    """It screens the car's radio, which hands out no message that failed or whose sender is distrusted."""
-
-    def __init__(self, car: Car) -> None:
-        settings = car.settings.robust.trust
-        self._radio, self._again_after_s = car.radio, settings.again_after_s
-        self._detector: Detector = CustomDetector(car) if settings.detector == "custom" else Plausibility(car)
-        self._standings: dict[int, _Standing] = {}
-        self._suspects: set[int] = set()
-        self._last_car = {car.number + 1} if car.number + 2 == car.settings.fleet.size else set()
-        """Each car is read by the one behind it. The last is watched by the one before, in place of that."""
-        self._events: list[Event] = []
-        self._ego: Ego | None = None
-        car.radio.screen = self
-
-    def update(self, ego: Ego) -> None:
-        """At every tick, before the strategy drives."""
-        self._ego, radio = ego, self._radio
-        for station, reason in (self._detector.sense(ego) or {}).items():
-            self._fail(ego, station, reason, STRIKES)
-        if not (self._last_car or self._suspects or radio.distrusted or radio.strangers):
-            return
-        # A message is checked when it is read, and no strategy need read these.
-        for station in sorted(self._last_car | self._suspects | radio.distrusted | radio.strangers):
-            radio.pcm(station)
-        for station in sorted(radio.distrusted):
-            standing = self._standings[station]
-            wait_s = self._again_after_s * 2 ** min(standing.offences - 1, _MOST_DOUBLINGS)
-            if ego.t_s + TIME_SLACK_S >= standing.failed_s + wait_s:
-                standing.strikes = 0.0
-                radio.distrusted.remove(station)
-                self._events.append({"type": TRUST, "station": station})
-
-    def take_events(self) -> list[Event]:
-        events, self._events = self._events, []
-        return events
-
-    def believes(self, message: Pcm | Spat) -> bool:
-        ego, station = self._ego, message.station_id
-        assert ego is not None
-        if reason := self._detector.check(ego, message):
-            self._fail(ego, station, reason, 1)
-            return False
-        if station in self._suspects:
-            standing = self._standings[station]
-            standing.strikes = max(0.0, standing.strikes - _FORGIVEN_STRIKES)
-            if not standing.strikes:
-                self._suspects.remove(station)
-        return station not in self._radio.distrusted
-
-    def _fail(self, ego: Ego, station: int, reason: str, strikes: int) -> None:
-        standing = self._standings.setdefault(station, _Standing())
-        standing.strikes = min(standing.strikes + strikes, STRIKES)
-        standing.failed_s = ego.t_s
-        self._suspects.add(station)
-        if standing.strikes >= STRIKES and station not in self._radio.distrusted:
-            standing.offences += 1
-            self._radio.distrust(station)
-            self._events.append({"type": DISTRUST, "station": station, "reason": reason})
-
-
-def trust_of(car: Car) -> Trust | None:
-    """Once its strategy is built. One of the user's own gets our detector only with `robust` or its layer."""
-    detector = car.settings.robust.trust.detector
-    is_own = detector == "custom" and car.settings.strategy_kind.is_users
-    return Trust(car) if is_own or (car.radio.wants_screen and detector != "none") else None
+def _plain(reason: str) -> str:
+    return printable(str(reason)[:_LONGEST_REASON])

@@ -32,6 +32,8 @@ class _NoItems(dict[str, Any]):
 
 
 class RadarEcho(NamedTuple):
+    """What the radar measures of the car ahead."""
+
     gap_m: float
     closing_mps: float
     """Own speed less that of the car ahead."""
@@ -50,14 +52,14 @@ class Ego(NamedTuple):
 
     t_s: float
     s_m: float
-    """The front bumper along the route, never wrapped."""
+    """The place of the front bumper along the route, never wrapped."""
     offset_m: float
-    """Of the car's centre, positive left of the lane's centre."""
+    """The offset of the car's centre from the lane's centre, positive to the left."""
     heading_error_rad: float
     speed_mps: float
     accel_mps2: float
     radar: RadarEcho | None = None
-    """For a human driver, what the eyes see, whether or not the fleet has radar."""
+    """The echo of the car ahead. A human driver sees this too, whether or not the fleet has radar."""
     signals: tuple[SignalSight, ...] = ()
     """All that the camera sees, nearest first."""
 
@@ -67,7 +69,7 @@ class Observation(NamedTuple):
 
     ego: Ego
     pose: Pose
-    """Of the car's centre."""
+    """The pose of the car's centre."""
     gnss_m: tuple[float, float] | None = None
     """Where GNSS puts the centre, east and north. None if it agrees with the pose."""
     give_way_m: float | None = None
@@ -87,7 +89,7 @@ class Membership(NamedTuple):
     """The platoon that a car believes it is in."""
 
     members: tuple[int, ...]
-    """Front to back, the leader first."""
+    """The cars from front to back, so the leader comes first."""
     revision: int
 
 
@@ -108,13 +110,13 @@ class Decision(NamedTuple):
     mode: str = "custom"
     """What set the acceleration, in a word: `leader`, `follower`, `fallback`, `safety`, `human`, ..."""
     steer_rad: float | None = None
-    """Of the front wheels, positive to the left. None leaves steering to the lane keeper."""
+    """The angle of the front wheels, positive to the left. None leaves steering to the lane keeper."""
     membership: Membership | None = None
-    """None for a car in no platoon. Its PCM then names it as its own leader."""
+    """The car's platoon. With None, its PCM names the car as its own leader."""
     pam: Pam | None = None
-    """To be sent at this tick."""
+    """A PAM to send at this tick."""
     gap_m: float | None = None
-    """The gap that the PCM tells."""
+    """The gap to report in the PCM."""
     advice_mps: float | None = None
     events: tuple[Event, ...] = ()
     in_fallback: bool = False
@@ -126,7 +128,7 @@ class Decision(NamedTuple):
     messages: Mapping[str, Any] = _NoItems()
     """Values to send at this tick, by the names of the types in `messages.custom`."""
     is_lining_up: bool = False
-    """The car's first platoon is still being found, so a change of leader is no split."""
+    """Whether the car's first platoon is still forming. A change of leader then does not count as a split."""
     belief: Belief | None = None
     asks_mps2: Mapping[str, float] = _NoItems()
     """For the record: what each layer asked for. The first that asked for `accel_mps2` has won."""
@@ -158,7 +160,7 @@ class Rejection(NamedTuple):
 
     read_s: float
     place: int
-    """In that tick's inbox."""
+    """Its index in that tick's inbox."""
     reason: str
 
 
@@ -166,14 +168,14 @@ class Insight(NamedTuple):
     """Why a car drove as it did at one tick, for the record. docs/outputs.md has the meanings."""
 
     belief: Belief = Belief()
-    """Without its PCM, of which `front` is the sender and `age_s` the age."""
+    """The belief without its PCM. `front` is the sender of that PCM, and `age_s` its age."""
     front: int | None = None
     age_s: float | None = None
     radar_gap_m: float | None = None
     signal_m: float | None = None
     winner: str = ""
     asks_mps2: Mapping[str, float] = _NoItems()
-    """Of the strategy's layers, and then of the car's own."""
+    """What the strategy's layers asked for, and then the car's own layers."""
     rejections: tuple[Rejection, ...] = ()
 
 
@@ -183,9 +185,9 @@ class Control(NamedTuple):
     accel_mps2: float
     steer_rad: float
     decision: Decision = Decision(0.0, "")
-    """Without its messages, which went to the radio, and without what `insight` holds."""
+    """The decision without its messages, which went to the radio, and without what `insight` holds."""
     insight: Insight | None = None
-    """Only in a run that is recorded."""
+    """The reasons for the decision. None unless the run is recorded."""
 
 
 class Strategy(Protocol):

@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from agents.control import SAME_LINE_M, tightest_bend_mps
+from agents.braking import SAME_LINE_M
+from agents.control import tightest_bend_mps
 from agents.physics import GRAVITY_MPS2, FuelModel
 from agents.route import Route
 from agents.settings import DrivingSettings
-from agents.strategies.robust.safety import assumed_amber_s
+from agents.strategies.robust.stop_lines import assumed_amber_s
 from agents.strategy_table import STRATEGIES
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import LOAD_KEYS, SignalSettings

@@ -1,1 +1,1 @@
-"""JOINED: say what this package holds."""
+"""The strategies by which cars drive. agents/strategy_table.py lists them."""

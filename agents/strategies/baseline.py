@@ -1,11 +1,13 @@
 """A sensible driver with no radio: every car of `baseline`, and the cars in `fleet.humans`."""
 
+from agents.braking import STOP_SHORT_M, SignalWatch
 from agents.car import Car
-from agents.control import STOP_SHORT_M, SignalWatch
 from agents.types import Belief, Decision, Ego
 
 
 class Human:
+    """Drives by the Intelligent Driver Model, and stops for the signals that it sees."""
+
     def __init__(self, car: Car) -> None:
         settings = car.settings
         self._idm = settings.driver

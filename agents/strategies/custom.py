@@ -14,12 +14,14 @@ def build_custom(car: Car) -> Strategy:
     if not (custom.wants_safety_layer and car.settings.robust.safety_layer):
         return custom
     # Imported here, so that a strategy without the layer loads none of `robust`.
-    from agents.strategies.robust.strategy import Guarded
+    from agents.strategies.robust.safety import GuardedStrategy
 
-    return Guarded(custom, car)
+    return GuardedStrategy(custom, car)
 
 
 class _CustomStrategy:
+    """Calls a user's strategy, and checks its answers."""
+
     def __init__(self, car: Car) -> None:
         self._answers = AnswerCheck(car.number, car.settings.fleet.size)
         self._t_s = 0.0

@@ -255,11 +255,11 @@ def test_variables_give_twelve_cars_a_plug_in_and_any_key(stopped_and_started):
 
 
 def test_an_image_that_lacks_an_edit_is_refused(clone, stopped_and_started):
-    with (clone.folder / "agents/strategies/robust/pilot.py").open("a") as code:
+    with (clone.folder / "agents/strategies/robust/advisory.py").open("a") as code:
         code.write("# An edit after the build.\n")
     words = ("node", "orchestrator", "--keys=/keys", "--wait=1", "--live", "--started", "8", "3")
     with pytest.raises(
-        AssertionError, match=r"Error: The image was built before agents/strategies/robust/pilot\.py"
+        AssertionError, match=r"Error: The image was built before agents/strategies/robust/advisory\.py"
     ):
         clone.compose("run", "--rm", "-T", "--no-deps", "orchestrator", *words)
 

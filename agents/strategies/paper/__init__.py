@@ -1,1 +1,1 @@
-"""JOINED: say what this package holds."""
+"""The `paper` strategy: speed advice and an MPC for leaders, and a CACC for followers."""

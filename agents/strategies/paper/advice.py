@@ -1,4 +1,4 @@
-"""Runs Algorithm 1 at each tick: the start-up delay, the choice of green, and the hold before a split."""
+"""The speed advice of a leader in `paper`: the paper's Algorithm 1, and its use at each tick."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 from typing import NamedTuple
 
-from agents.control import SAME_LINE_M, STOP_SHORT_M, braking_of, last_true
+from agents.braking import SAME_LINE_M, STOP_SHORT_M, braking_of, last_true
 from agents.receiver import SignalAhead
 from agents.settings import DrivingSettings
 from agents.strategies.paper.follower import desired_spacing_m
@@ -17,14 +17,49 @@ from v2x.messages import SPAT, Colour, Spat
 from v2x.messages.spat import green_windows
 from v2x.signal_timing import GreenWindow
 
-# JOINED agents/strategies/paper/advice.py: How a leader is expected to move: it changes speed at a steady rate, then holds it.
+_IN_RANGE_AGE_S = 1.0
+"""A signal is in range once a SPaT this fresh was heard on the way to it."""
+_LEAST_CLEARING_S = 1.0
+
+
+class Advice(NamedTuple):
+    """What a leader should do at this tick."""
+
+    speed_mps: float
+    is_given: bool = False
+    """False where the leader only holds a speed."""
+    arrival: tuple[float, int] | None = None
+    """When the leader will cross, and at which intersection."""
+    split_at: int | None = None
+    """If given, split now and keep this many cars."""
+
+
+class GreenApproach(NamedTuple):
+    """A leader on its way to one green. Times count from now."""
+
+    distance_m: float
+    speed_mps: float
+    green_start_s: float
+    """Zero if it is green now."""
+    green_end_s: float
+
+
+class Coordination(NamedTuple):
+    """The result of Algorithm 1 for one green."""
+
+    speed_mps: float
+    front_size: int
+    """How many cars pass in this green. The others are the rear platoon."""
+    arrival_s: float
 
 
 class Ramp(NamedTuple):
+    """How a leader is expected to move: it changes speed at a steady rate, and then holds it."""
+
     from_mps: float
     to_mps: float
     rate_mps2: float
-    """Positive either way."""
+    """The rate of the change, which is positive for slowing too."""
 
     def speed_mps(self, after_s: float) -> float:
         change_mps = self.to_mps - self.from_mps
@@ -46,145 +81,12 @@ class Ramp(NamedTuple):
         return 2 * distance_m / (self.from_mps + math.sqrt(self.from_mps**2 + 2 * accel_mps2 * distance_m))
 
 
-# JOINED agents/strategies/paper/advice.py: Algorithm 1 of the paper, for one green window. Times count from now, and nothing is remembered.
-
-
-class Approach(NamedTuple):
-    distance_m: float
-    speed_mps: float
-    green_start_s: float
-    """Zero if it is green now."""
-    green_end_s: float
-
-
-class Coordination(NamedTuple):
-    speed_mps: float
-    front_size: int
-    """How many cars pass in this green. The others are the rear platoon."""
-    arrival_s: float
-
-
-class Algorithm:
-    def __init__(self, settings: DrivingSettings) -> None:
-        advice = settings.advice
-        self._limit_mps = settings.speed_limit_mps
-        self._lowest_mps = min(advice.min_speed_mps, self._limit_mps)
-        self.saturation_mps = clamp(advice.saturation_kmh / 3.6, self._lowest_mps, self._limit_mps)
-        self._change_mps2 = min(advice.speed_change_mps2, settings.car.max_accel_mps2)
-        self._braking = braking_of(settings.car, advice.stop_brake_mps2)
-
-    def coordinate(
-        self, approach: Approach, behind_m: Sequence[float], kept_mps: float | None = None
-    ) -> Coordination | None:
-        """None if not even the leader can make this green.
-
-        `behind_m` is each car's distance behind the leader. The candidate speed is the fastest feasible
-        one, or `kept_mps` if that is given.
-        """
-        if (feasible := self.feasible_speeds(approach)) is None:
-            return None
-        _, max_mps = feasible
-        speed_mps = max_mps if kept_mps is None else min(kept_mps, max_mps)
-        front_size = len(behind_m)
-        is_saturated = not self.clears_at_saturation(approach, behind_m[-1], max_mps)
-        if is_saturated or not self._passes(approach, speed_mps, behind_m[-1]):
-            front_size = self.split_platoon(approach, max_mps, behind_m)
-            speed_mps = self.adjust_for_split(approach, speed_mps, max_mps, behind_m[front_size - 1])
-        return Coordination(speed_mps, front_size, self.arrival_s(approach, speed_mps, 0.0))
-
-    def feasible_speeds(self, approach: Approach) -> tuple[float, float] | None:
-        """The slowest that beats the end of green, and the fastest that need not brake for the red."""
-
-        def waits_for_green(speed_mps: float) -> bool:
-            driven_m = self._ramp(approach.speed_mps, speed_mps).distance_m(approach.green_start_s)
-            return driven_m + self._braking.onset_m(speed_mps) + STOP_SHORT_M <= approach.distance_m
-
-        max_mps = self._limit_mps
-        if approach.green_start_s > 0:
-            max_mps = last_true(waits_for_green, self._lowest_mps, self._limit_mps)
-        if not self._passes(approach, max_mps, 0.0):
-            return None
-        return self._slowest_mps(approach, 0.0, max_mps), max_mps
-
-    def clears_at_saturation(self, approach: Approach, length_m: float, max_mps: float) -> bool:
-        """Whether a platoon of this length fits through the green at all."""
-        green_s = approach.green_end_s - approach.green_start_s
-        return length_m <= green_s * max(max_mps, self.saturation_mps)
-
-    def arrival_s(
-        self, approach: Approach, speed_mps: float, behind_m: float, leaving_mps: float = 0.0
-    ) -> float:
-        """When a car that far behind the leader crosses. From the green's start it may go `leaving_mps`."""
-        ramp = self._ramp(approach.speed_mps, speed_mps)
-        if approach.green_start_s <= 0:
-            return ramp.time_s(approach.distance_m + behind_m)
-        left_m = approach.distance_m - ramp.distance_m(approach.green_start_s)
-        then_mps = ramp.speed_mps(approach.green_start_s)
-        if left_m < STOP_SHORT_M:
-            left_m, then_mps = STOP_SHORT_M, 0.0
-        departure = self._ramp(then_mps, max(speed_mps, leaving_mps, self.saturation_mps))
-        return approach.green_start_s + departure.time_s(left_m + behind_m)
-
-    def split_platoon(self, approach: Approach, max_mps: float, behind_m: Sequence[float]) -> int:
-        """How many cars the saturation flow admits, and the adjusted speed can bring across in time."""
-
-        def is_feasible(length_m: float) -> bool:
-            fastest_s = self.arrival_s(approach, max_mps, length_m, leaving_mps=self._limit_mps)
-            return (
-                self.clears_at_saturation(approach, length_m, max_mps) and fastest_s <= approach.green_end_s
-            )
-
-        return 1 + sum(1 for _ in takewhile(is_feasible, behind_m[1:]))
-
-    def adjust_for_split(
-        self, approach: Approach, speed_mps: float, max_mps: float, length_m: float
-    ) -> float:
-        """Raised as far as the front platoon's last car needs. Before the green there is no room for that."""
-        return max(speed_mps, self._slowest_mps(approach, length_m, max_mps))
-
-    def _passes(self, approach: Approach, speed_mps: float, behind_m: float) -> bool:
-        return self.arrival_s(approach, speed_mps, behind_m) <= approach.green_end_s
-
-    def _slowest_mps(self, approach: Approach, behind_m: float, max_mps: float) -> float:
-        return last_true(
-            lambda speed_mps: self._passes(approach, speed_mps, behind_m), max_mps, self._lowest_mps
-        )
-
-    def _ramp(self, from_mps: float, to_mps: float) -> Ramp:
-        return Ramp(from_mps, to_mps, self._change_mps2)
-
-
-# JOINED agents/strategies/paper/advice.py:
-
-
-_IN_RANGE_AGE_S = 1.0
-"""A signal is in range once a SPaT this fresh was heard on the way to it."""
-_LEAST_CLEARING_S = 1.0
-
-
-class Advice(NamedTuple):
-    speed_mps: float
-    is_given: bool = False
-    """False where the leader only holds a speed."""
-    arrival: tuple[float, int] | None = None
-    """When the leader will cross, and at which intersection."""
-    split_at: int | None = None
-    """Split now, and keep so many cars."""
-
-
-@dataclass
-class _Target:
-    """What the leader has settled on for one stop line."""
-
-    line_m: float
-    in_range: bool = False
-    green_end_s: float = -math.inf
-    """Of the green that the whole platoon was found to make."""
-    waiting_mps: float | None = None
-    """The speed advised while that green was still to come."""
-
-
 class Advisor:
+    """Runs Algorithm 1 at each tick.
+
+    It adds the start-up delay, the choice of green, and a hold before a split.
+    """
+
     def __init__(self, settings: DrivingSettings) -> None:
         self._settings = settings.advice
         self._cacc = settings.cacc
@@ -195,12 +97,12 @@ class Advisor:
         self._held_mps = self._limit_mps
         self._target = self._crossed = _Target(-math.inf)
         self._wanted_split: tuple[int, float] | None = None
-        """The front platoon's size, and since when."""
+        """The size of the front platoon that is advised, and since when."""
 
     def advise(
         self, ego: Ego, signal: SignalAhead | None, behind_m: Sequence[float], road_clear_s: float
     ) -> Advice:
-        """`road_clear_s` is when the platoon ahead will have crossed that signal's line."""
+        """Return the advice for this tick. `road_clear_s` is when the platoon ahead will have crossed."""
         if ego.t_s + TIME_SLACK_S < self._settings.delay_s:
             return Advice(ego.speed_mps)
         self._aim_at(math.inf if signal is None else ego.s_m + signal.distance_m)
@@ -219,7 +121,7 @@ class Advisor:
             self._crossed, self._target = self._target, _Target(line_m)
 
     def _clearing_mps(self, ego: Ego, length_m: float) -> float:
-        """A leader past the line must not slow for the next signal so much that its tail misses the green."""
+        """Return the least speed of a leader past the line at which its last car still makes the green."""
         left_s = self._crossed.green_end_s - ego.t_s
         if left_s <= 0 or self._crossed.line_m > ego.s_m + SAME_LINE_M:
             return 0.0
@@ -238,18 +140,17 @@ class Advisor:
         behind_m = self._at_the_line(behind_m, signal.distance_m)
         for window in _greens(signal.spat, signal.signal_group):
             start_s = max(window.start_s, road_clear_s, ego.t_s) - ego.t_s
-            approach = Approach(signal.distance_m, ego.speed_mps, start_s, window.end_s - ego.t_s)
+            approach = GreenApproach(signal.distance_m, ego.speed_mps, start_s, window.end_s - ego.t_s)
             if (plan := self._plan_window(approach, window, behind_m)) is not None:
                 return plan
-            if start_s == 0 < approach.green_end_s and signal.distance_m < self._braking.distance_m(
-                ego.speed_mps
-            ):
+            is_green = start_s == 0 < approach.green_end_s
+            if is_green and signal.distance_m < self._braking.distance_m(ego.speed_mps):
                 # Too near to stop: slowing for a later green would only mean crossing later in this amber.
                 return None
         return None
 
     def _at_the_line(self, behind_m: Sequence[float], distance_m: float) -> list[float]:
-        """On the way there the followers settle to the spacing of the advised speed, at the rate K1."""
+        """Predict the followers' distances at the line. They settle to the wanted spacing at the rate K1."""
         speed_mps = max(self._held_mps, self._algorithm.saturation_mps)
         spacing_m = desired_spacing_m(self._cacc, speed_mps)
         unsettled = math.exp(-self._cacc.min_gap_gain_hz * distance_m / speed_mps)
@@ -259,7 +160,7 @@ class Advisor:
         ]
 
     def _plan_window(
-        self, approach: Approach, window: GreenWindow, behind_m: Sequence[float]
+        self, approach: GreenApproach, window: GreenWindow, behind_m: Sequence[float]
     ) -> Coordination | None:
         target = self._target
         is_settled = window.start_s < target.green_end_s <= window.end_s
@@ -291,8 +192,112 @@ class Advisor:
         return front_size
 
 
+class Algorithm:
+    """Algorithm 1 of the paper, for one green. It remembers nothing."""
+
+    def __init__(self, settings: DrivingSettings) -> None:
+        advice = settings.advice
+        self._limit_mps = settings.speed_limit_mps
+        self._lowest_mps = min(advice.min_speed_mps, self._limit_mps)
+        self.saturation_mps = clamp(advice.saturation_kmh / 3.6, self._lowest_mps, self._limit_mps)
+        self._change_mps2 = min(advice.speed_change_mps2, settings.car.max_accel_mps2)
+        self._braking = braking_of(settings.car, advice.stop_brake_mps2)
+
+    def coordinate(
+        self, approach: GreenApproach, behind_m: Sequence[float], kept_mps: float | None = None
+    ) -> Coordination | None:
+        """Return the speed and the split for a green, or None if not even the leader can make it.
+
+        `behind_m` is each car's distance behind the leader. The candidate speed is the fastest feasible one,
+        or `kept_mps` if that is given.
+        """
+        if (feasible := self.feasible_speeds(approach)) is None:
+            return None
+        _, max_mps = feasible
+        speed_mps = max_mps if kept_mps is None else min(kept_mps, max_mps)
+        front_size = len(behind_m)
+        is_saturated = not self.clears_at_saturation(approach, behind_m[-1], max_mps)
+        if is_saturated or not self._passes(approach, speed_mps, behind_m[-1]):
+            front_size = self.split_platoon(approach, max_mps, behind_m)
+            speed_mps = self.adjust_for_split(approach, speed_mps, max_mps, behind_m[front_size - 1])
+        return Coordination(speed_mps, front_size, self.arrival_s(approach, speed_mps, 0.0))
+
+    def feasible_speeds(self, approach: GreenApproach) -> tuple[float, float] | None:
+        """Return the slowest speed that makes the green, and the fastest that need not brake for the red."""
+
+        def waits_for_green(speed_mps: float) -> bool:
+            driven_m = self._ramp(approach.speed_mps, speed_mps).distance_m(approach.green_start_s)
+            return driven_m + self._braking.onset_m(speed_mps) + STOP_SHORT_M <= approach.distance_m
+
+        max_mps = self._limit_mps
+        if approach.green_start_s > 0:
+            max_mps = last_true(waits_for_green, self._lowest_mps, self._limit_mps)
+        if not self._passes(approach, max_mps, 0.0):
+            return None
+        return self._slowest_mps(approach, 0.0, max_mps), max_mps
+
+    def clears_at_saturation(self, approach: GreenApproach, length_m: float, max_mps: float) -> bool:
+        """Tell whether a platoon of this length fits through the green at all."""
+        green_s = approach.green_end_s - approach.green_start_s
+        return length_m <= green_s * max(max_mps, self.saturation_mps)
+
+    def arrival_s(
+        self, approach: GreenApproach, speed_mps: float, behind_m: float, leaving_mps: float = 0.0
+    ) -> float:
+        """Return when a car that far behind the leader crosses. Once it is green, it may go `leaving_mps`."""
+        ramp = self._ramp(approach.speed_mps, speed_mps)
+        if approach.green_start_s <= 0:
+            return ramp.time_s(approach.distance_m + behind_m)
+        left_m = approach.distance_m - ramp.distance_m(approach.green_start_s)
+        then_mps = ramp.speed_mps(approach.green_start_s)
+        if left_m < STOP_SHORT_M:
+            left_m, then_mps = STOP_SHORT_M, 0.0
+        departure = self._ramp(then_mps, max(speed_mps, leaving_mps, self.saturation_mps))
+        return approach.green_start_s + departure.time_s(left_m + behind_m)
+
+    def split_platoon(self, approach: GreenApproach, max_mps: float, behind_m: Sequence[float]) -> int:
+        """Return how many cars the saturation flow admits, and the adjusted speed brings across in time."""
+
+        def is_feasible(length_m: float) -> bool:
+            fastest_s = self.arrival_s(approach, max_mps, length_m, leaving_mps=self._limit_mps)
+            return (
+                self.clears_at_saturation(approach, length_m, max_mps) and fastest_s <= approach.green_end_s
+            )
+
+        return 1 + sum(1 for _ in takewhile(is_feasible, behind_m[1:]))
+
+    def adjust_for_split(
+        self, approach: GreenApproach, speed_mps: float, max_mps: float, length_m: float
+    ) -> float:
+        """Raise the speed as far as the front platoon's last car needs. Before the green there is no room."""
+        return max(speed_mps, self._slowest_mps(approach, length_m, max_mps))
+
+    def _passes(self, approach: GreenApproach, speed_mps: float, behind_m: float) -> bool:
+        return self.arrival_s(approach, speed_mps, behind_m) <= approach.green_end_s
+
+    def _slowest_mps(self, approach: GreenApproach, behind_m: float, max_mps: float) -> float:
+        return last_true(
+            lambda speed_mps: self._passes(approach, speed_mps, behind_m), max_mps, self._lowest_mps
+        )
+
+    def _ramp(self, from_mps: float, to_mps: float) -> Ramp:
+        return Ramp(from_mps, to_mps, self._change_mps2)
+
+
+@dataclass
+class _Target:
+    """What the leader has settled on for one stop line."""
+
+    line_m: float
+    in_range: bool = False
+    green_end_s: float = -math.inf
+    """The end of the green that the whole platoon was found to make."""
+    waiting_mps: float | None = None
+    """The speed advised while that green was still to come."""
+
+
 def _greens(spat: Spat, signal_group: int) -> tuple[GreenWindow, ...]:
-    """Algorithm 1 needs a green. Where only a red is announced, one is taken to follow it and to last."""
+    """Return a signal's greens. If only a red is announced, assume a green that follows it and never ends."""
     phases = spat.groups.get(signal_group, ())
     if len(phases) != 1 or phases[0].colour is not Colour.RED:
         return green_windows(spat, signal_group)

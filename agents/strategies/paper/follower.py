@@ -3,16 +3,13 @@
 import math
 from typing import NamedTuple
 
-from agents.following import FollowView, follow_view, make_law
+from agents.following import CarAhead, FollowView, follow_view, make_law
 from agents.physics import CarSettings
 from agents.settings import CaccSettings, DrivingSettings
 from agents.tracking import FrontFinder
 from agents.types import Decision, Ego
 from platoonbase.bounds import clamp
 from v2x.messages import PCM, Pcm
-
-# JOINED agents/strategies/paper/follower.py: The paper's follower: a target speed from the spacing error, and a PID that tracks it.
-
 
 _CATCH_UP_BRAKE_MPS2 = 3.0
 _LEAST_GAP_M = 2.0
@@ -22,49 +19,53 @@ _HOLD_MPS2 = -1.0
 _DERIVATIVE_FILTER_S = 0.2
 _MAX_INTEGRAL_MPS2 = 0.5
 
+FORGET_AFTER_S = 5.0
+"""A leader, or a platoon ahead, that has been silent this long is taken to be out of range."""
 
-def desired_spacing_m(cacc: CaccSettings, speed_mps: float) -> float:
-    return max(cacc.min_spacing_m, min(cacc.standstill_m + speed_mps * cacc.headway_s, cacc.max_spacing_m))
+_DRIVE_LASTS_S = 0.5
+"""How long a silent car is assumed to speed up. Braking is assumed to last, which errs on the safe side."""
 
-
-def scheduled_gains(cacc: CaccSettings, error_m: float) -> tuple[float, float]:
-    """K1 and K2. The paper's signed error would take them out of their ranges."""
-    share = -math.expm1(-abs(error_m) / cacc.max_spacing_m)
-    return (
-        cacc.min_gap_gain_hz + (cacc.max_gap_gain_hz - cacc.min_gap_gain_hz) * share,
-        cacc.min_leader_gain + (cacc.max_leader_gain - cacc.min_leader_gain) * share,
-    )
+_CRUISE_GAIN_HZ = 1.0
+_CATCH_UP_SHARE = 0.1
+"""A selected law may drive this much of the limit faster than the car ahead, even past the limit."""
 
 
-def target_speed_mps(
-    cacc: CaccSettings, spacing_m: float, speed_mps: float, front_mps: float, leader_mps: float
-) -> float:
-    error_m = spacing_m - desired_spacing_m(cacc, speed_mps)
-    gap_gain_hz, leader_gain = scheduled_gains(cacc, error_m)
-    return front_mps + gap_gain_hz * error_m + leader_gain * (leader_mps - front_mps)
+class Follower:
+    """Drives a follower. A selected law gets the messages as they came, and has no emergency brake."""
 
+    def __init__(self, settings: DrivingSettings) -> None:
+        self._settings = settings
+        self._selected = make_law(settings)
+        self._forget_after_s = settings.messages.timeout_s(FORGET_AFTER_S, PCM)
+        self._cacc = Cacc(settings.cacc, settings.car)
+        self.reckoning_s = settings.cacc.dead_reckoning_s if self._selected is None else 0.0
 
-class SpeedPid:
-    """Its P gain slides from the slow one at rest to the fast one at the speed limit."""
+    def drive(self, ego: Ego, front: CarAhead | None, leader: Pcm | None) -> Decision:
+        settings = self._settings
+        if front is None:
+            return Decision(0.0, "follower", asks_mps2={"cruise": 0.0})
+        if self._selected is not None:
+            limit_mps = settings.speed_limit_mps
+            ceiling_mps = max(limit_mps, front.speed_mps) + _CATCH_UP_SHARE * limit_mps
+            accel_mps2 = self._selected.accel_mps2(follow_view(settings, ego, front, leader))
+            asks_mps2 = {"following": accel_mps2, "cruise": _CRUISE_GAIN_HZ * (ceiling_mps - ego.speed_mps)}
+            return Decision(min(asks_mps2.values()), "follower", asks_mps2=asks_mps2)
+        accel_mps2 = self._cacc.accel_mps2(follow_view(settings, ego, front, self._now(leader, ego.t_s)))
+        is_near = ego.radar is not None and ego.radar.gap_m < settings.cacc.emergency_gap_m
+        if is_near and ego.speed_mps > front.speed_mps:
+            asks_mps2 = {"emergency": -settings.car.max_brake_mps2, "following": accel_mps2}
+            return Decision(asks_mps2["emergency"], "emergency", asks_mps2=asks_mps2)
+        return Decision(accel_mps2, "follower", asks_mps2={"following": accel_mps2})
 
-    def __init__(self, cacc: CaccSettings) -> None:
-        self._cacc = cacc
-        self._integral_mps2 = 0.0
-        self._smoothed_mps: float | None = None
-
-    def accel_mps2(self, error_mps: float, share_of_limit: float, step_s: float) -> float:
-        cacc = self._cacc
-        before_mps = error_mps if self._smoothed_mps is None else self._smoothed_mps
-        rate_mps2 = (error_mps - before_mps) / (_DERIVATIVE_FILTER_S + step_s)
-        self._smoothed_mps = before_mps + rate_mps2 * step_s
-        integral_mps2 = self._integral_mps2 + cacc.speed_integral_gain_hz2 * error_mps * step_s
-        self._integral_mps2 = clamp(integral_mps2, -_MAX_INTEGRAL_MPS2, _MAX_INTEGRAL_MPS2)
-        slide_hz = (cacc.fast_speed_gain_hz - cacc.slow_speed_gain_hz) * min(share_of_limit, 1.0)
-        proportional_mps2 = (cacc.slow_speed_gain_hz + slide_hz) * error_mps
-        return proportional_mps2 + self._integral_mps2 + cacc.speed_derivative_gain * rate_mps2
+    def _now(self, leader: Pcm | None, t_s: float) -> Pcm | None:
+        if leader is None or t_s - leader.generated_s > self._forget_after_s:
+            return None
+        return leader._replace(speed_mps=reckon(leader, t_s, self.reckoning_s).speed_mps)
 
 
 class Cacc:
+    """The paper's follower law: a target speed from the spacing error, and a PID that tracks it."""
+
     def __init__(self, cacc: CaccSettings, car: CarSettings) -> None:
         self._cacc = cacc
         self._length_m = car.length_m
@@ -89,23 +90,59 @@ class Cacc:
         )
 
 
-# JOINED agents/strategies/paper/follower.py: Carrying a car's last PCM forward across a silence.
+class SpeedPid:
+    """A PID on speed, whose P gain slides from the slow one at rest to the fast one at the speed limit."""
+
+    def __init__(self, cacc: CaccSettings) -> None:
+        self._cacc = cacc
+        self._integral_mps2 = 0.0
+        self._smoothed_mps: float | None = None
+
+    def accel_mps2(self, error_mps: float, share_of_limit: float, step_s: float) -> float:
+        cacc = self._cacc
+        before_mps = error_mps if self._smoothed_mps is None else self._smoothed_mps
+        rate_mps2 = (error_mps - before_mps) / (_DERIVATIVE_FILTER_S + step_s)
+        self._smoothed_mps = before_mps + rate_mps2 * step_s
+        integral_mps2 = self._integral_mps2 + cacc.speed_integral_gain_hz2 * error_mps * step_s
+        self._integral_mps2 = clamp(integral_mps2, -_MAX_INTEGRAL_MPS2, _MAX_INTEGRAL_MPS2)
+        slide_hz = (cacc.fast_speed_gain_hz - cacc.slow_speed_gain_hz) * min(share_of_limit, 1.0)
+        proportional_mps2 = (cacc.slow_speed_gain_hz + slide_hz) * error_mps
+        return proportional_mps2 + self._integral_mps2 + cacc.speed_derivative_gain * rate_mps2
 
 
-FORGET_AFTER_S = 5.0
-"""A leader, or a platoon ahead, that has been silent this long is taken to be out of range."""
+def target_speed_mps(
+    cacc: CaccSettings, spacing_m: float, speed_mps: float, front_mps: float, leader_mps: float
+) -> float:
+    error_m = spacing_m - desired_spacing_m(cacc, speed_mps)
+    gap_gain_hz, leader_gain = scheduled_gains(cacc, error_m)
+    return front_mps + gap_gain_hz * error_m + leader_gain * (leader_mps - front_mps)
 
-_DRIVE_LASTS_S = 0.5
-"""Braking is taken to go on until the car rests, but speeding up only this long: to err that way is safe."""
+
+def desired_spacing_m(cacc: CaccSettings, speed_mps: float) -> float:
+    return max(cacc.min_spacing_m, min(cacc.standstill_m + speed_mps * cacc.headway_s, cacc.max_spacing_m))
+
+
+def scheduled_gains(cacc: CaccSettings, error_m: float) -> tuple[float, float]:
+    """Return K1 and K2.
+
+    They use the size of the error, since the paper's signed error leaves their ranges.
+    """
+    share = -math.expm1(-abs(error_m) / cacc.max_spacing_m)
+    return (
+        cacc.min_gap_gain_hz + (cacc.max_gap_gain_hz - cacc.min_gap_gain_hz) * share,
+        cacc.min_leader_gain + (cacc.max_leader_gain - cacc.min_leader_gain) * share,
+    )
 
 
 class Reckoning(NamedTuple):
+    """How far a car has driven since its PCM, and its speed now, by dead reckoning."""
+
     driven_m: float
     speed_mps: float
 
 
 def reckon(pcm: Pcm, t_s: float, most_s: float) -> Reckoning:
-    """By its command, which tells of braking soonest. After `most_s` the picture freezes."""
+    """Extrapolate a PCM for at most `most_s`. It uses the car's command, which shows braking soonest."""
     span_s = clamp(t_s - pcm.generated_s, 0.0, most_s)
     accel_mps2 = pcm.intended_accel_mps2
     changing_s = min(span_s, pcm.speed_mps / -accel_mps2 if accel_mps2 < 0 else _DRIVE_LASTS_S)
@@ -113,86 +150,17 @@ def reckon(pcm: Pcm, t_s: float, most_s: float) -> Reckoning:
     return Reckoning(speed_mps * span_s - accel_mps2 * changing_s**2 / 2, speed_mps)
 
 
-# JOINED agents/strategies/paper/follower.py: The car directly ahead: as the radar sees it, or as its last PCM has it.
-
-
-class Front(NamedTuple):
-    gap_m: float
-    speed_mps: float
-    accel_mps2: float = 0.0
-    intended_mps2: float = 0.0
-    age_s: float = math.inf
-    leader_id: int | None = None
-    length_m: float | None = None
-    told_mps: float | None = None
-
-
-def with_radar(front: Front | None, ego: Ego) -> Front | None:
-    """Gap and speed from the echo, where there is one."""
+def with_radar(front: CarAhead | None, ego: Ego) -> CarAhead | None:
+    """Take the gap and speed of the car ahead from the echo, where there is one."""
     if ego.radar is None:
         return front
-    seen = Front(ego.radar.gap_m, max(0.0, ego.speed_mps - ego.radar.closing_mps))
-    return seen if front is None else front._replace(gap_m=seen.gap_m, speed_mps=seen.speed_mps)
+    gap_m, speed_mps = ego.radar.gap_m, max(0.0, ego.speed_mps - ego.radar.closing_mps)
+    return CarAhead(gap_m, speed_mps) if front is None else front._replace(gap_m=gap_m, speed_mps=speed_mps)
 
 
-def by_radio(finder: FrontFinder, ego: Ego, reckoning_s: float) -> Front | None:
-    """With the last PCM carried forward for at most that long."""
+def by_radio(finder: FrontFinder, ego: Ego, reckoning_s: float) -> CarAhead | None:
+    """Return the car ahead by its last PCM, which is extrapolated for at most `reckoning_s`."""
     if (pcm := finder.pcm) is None:
         return None
     driven_m, speed_mps = reckon(pcm, ego.t_s, reckoning_s)
-    gap_m, age_s = finder.rear_m + driven_m - ego.s_m, max(0.0, ego.t_s - pcm.generated_s)
-    return Front(
-        gap_m,
-        speed_mps,
-        pcm.accel_mps2,
-        pcm.intended_accel_mps2,
-        age_s,
-        pcm.leader_id,
-        pcm.length_m,
-        pcm.speed_mps,
-    )
-
-
-# JOINED agents/strategies/paper/follower.py:
-
-
-_CRUISE_GAIN_HZ = 1.0
-_CATCH_UP_SHARE = 0.1
-"""A selected law may drive this much of the limit faster than the car ahead, even past the limit."""
-
-
-class Follower:
-    """A selected law drives bare, on messages as they came and with no emergency brake."""
-
-    def __init__(self, settings: DrivingSettings) -> None:
-        self._settings = settings
-        self._selected = make_law(settings)
-        self._forget_after_s = settings.messages.timeout_s(FORGET_AFTER_S, PCM)
-        self._cacc = Cacc(settings.cacc, settings.car)
-        self.reckoning_s = settings.cacc.dead_reckoning_s if self._selected is None else 0.0
-
-    def drive(self, ego: Ego, front: Front | None, leader: Pcm | None) -> Decision:
-        settings = self._settings
-        if front is None:
-            return Decision(0.0, "follower", asks_mps2={"cruise": 0.0})
-        if self._selected is not None:
-            limit_mps = settings.speed_limit_mps
-            ceiling_mps = max(limit_mps, front.speed_mps) + _CATCH_UP_SHARE * limit_mps
-            accel_mps2 = self._selected.accel_mps2(follow_view(settings, ego, front, leader, front.told_mps))
-            asks_mps2 = {"following": accel_mps2, "cruise": _CRUISE_GAIN_HZ * (ceiling_mps - ego.speed_mps)}
-            return Decision(min(asks_mps2.values()), "follower", asks_mps2=asks_mps2)
-        accel_mps2 = self._cacc.accel_mps2(follow_view(settings, ego, front, self._now(leader, ego.t_s)))
-        echo = ego.radar
-        if (
-            echo is not None
-            and echo.gap_m < settings.cacc.emergency_gap_m
-            and ego.speed_mps > front.speed_mps
-        ):
-            asks_mps2 = {"emergency": -settings.car.max_brake_mps2, "following": accel_mps2}
-            return Decision(asks_mps2["emergency"], "emergency", asks_mps2=asks_mps2)
-        return Decision(accel_mps2, "follower", asks_mps2={"following": accel_mps2})
-
-    def _now(self, leader: Pcm | None, t_s: float) -> Pcm | None:
-        if leader is None or t_s - leader.generated_s > self._forget_after_s:
-            return None
-        return leader._replace(speed_mps=reckon(leader, t_s, self.reckoning_s).speed_mps)
+    return CarAhead(finder.rear_m + driven_m - ego.s_m, speed_mps, max(0.0, ego.t_s - pcm.generated_s), pcm)

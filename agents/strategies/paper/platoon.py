@@ -11,7 +11,17 @@ _REPEAT_SPLIT_S = 3.0
 """How long a split is sent at the PCM's rate while the first rear car has not taken over."""
 
 
-class Platoon:
+class PaperPlatoon:
+    """One car's view of its platoon.
+
+    The car is in one of three states:
+
+    - Lining up (`is_lining_up`): the members follow from the PCMs, until that settles or somebody splits.
+    - Leading (`leads`): it announces the members, and may `split`. It repeats a split until the first rear
+      car has taken over. A leader never follows again.
+    - Following: it obeys its leader's PAM. It leads once a split puts it first, or when it has to `leave`.
+    """
+
     def __init__(self, car: Car) -> None:
         settings, messages = car.settings, car.settings.messages
         self._car, self._vehicle, self._route, self._receiver = car, car.number, car.route, car.radio
@@ -19,7 +29,7 @@ class Platoon:
         self._reckoning_s = settings.cacc.dead_reckoning_s
         self._line_up = LineUp(car)
         self.is_lining_up = True
-        """Until the line-up has settled, or somebody has split."""
+        """True until the line-up has settled, or somebody has split."""
         self._awaits_front = False
         self._lined_up_s = 0.0
         self.membership = Membership((car.number,), revision=0)
@@ -38,7 +48,11 @@ class Platoon:
         return self.leader_id == self._vehicle and not (self.is_lining_up and self._awaits_front)
 
     def line_up(self, ego: Ego, front: Pcm | None) -> None:
-        """A car that has yet to hear the one ahead follows it all the same, as the method has no others."""
+        """Update the first platoon.
+
+        A car that has not yet heard the car ahead still follows it, since the method knows no unequipped
+        cars.
+        """
         pam = None if self.leader_id == self._vehicle else self._receiver.pam(self.leader_id)
         if pam is None or pam.revision == 0:
             self.membership = Membership(self._line_up.members(front), revision=0)
@@ -48,12 +62,12 @@ class Platoon:
         self._lined_up_s = ego.t_s
 
     def follows(self, front: Pcm | None) -> bool:
-        """Whether that is the member before this one."""
+        """Tell whether the PCM is from the member before this car."""
         members = self.membership.members
         return front is not None and front.station_id == members[members.index(self._vehicle) - 1]
 
     def obey_pams(self, front_leader_id: int | None) -> None:
-        """The own leader's, and that of a member whom the car ahead has begun to follow."""
+        """Take the members from the leader's PAM, and follow a member that the car ahead now follows."""
         pam = self._receiver.pam(self.leader_id)
         if pam is not None and (pam.revision != 0 or pam.generated_s > self._lined_up_s):
             self._obey(pam)
@@ -62,7 +76,7 @@ class Platoon:
             self.membership = self.membership._replace(members=members[members.index(front_leader_id) :])
 
     def leave(self, cause: str) -> tuple[Event, ...]:
-        """Lead the cars behind."""
+        """Leave the platoon, and lead the cars behind."""
         self.is_lining_up = False
         members, revision = self.membership
         place = members.index(self._vehicle)
@@ -70,6 +84,7 @@ class Platoon:
         return (_split_event(members, place, cause),) if place else ()
 
     def split(self, front_size: int, t_s: float) -> Event:
+        """As the leader, keep the first cars and let the others go."""
         self.is_lining_up = False
         members, revision = self.membership
         revision = (revision + 1) % REVISIONS
@@ -79,7 +94,7 @@ class Platoon:
         return _split_event(members, front_size, "advice")
 
     def survey(self, ego: Ego) -> list[float]:
-        """As the leader: how far behind it each member is, by their PCMs. Those who have left are dropped."""
+        """As the leader, return how far behind it each member is. Members that have left are dropped."""
         behind_m = [0.0]
         for place, member in enumerate(self.membership.members[1:], start=1):
             pcm = self._receiver.pcm(member)
@@ -96,7 +111,7 @@ class Platoon:
         return behind_m
 
     def announce(self, ego: Ego, last_behind_m: float, arrival: tuple[float, int] | None) -> Pam | None:
-        """The leader's PAM, if one is due. `arrival` is a time and an intersection."""
+        """Return the leader's PAM, if one is due. `arrival` is a time and an intersection."""
         is_due = self._pam_timer.due(ego.t_s)
         if not (is_due or (self._awaits_takeover(ego.t_s) and self._repeat_timer.due(ego.t_s))):
             return None

@@ -1,1 +1,1 @@
-"""JOINED: say what this package holds."""
+"""The `robust` strategy, which stays safe when the radio fails. PlanStart with strategy.py."""

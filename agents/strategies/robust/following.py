@@ -1,9 +1,9 @@
-"""Following that knows the age of its data: a time gap that widens as the radio fails, and closes again."""
+"""The follower law of `robust`."""
 
 import math
 
 from agents.settings import DrivingSettings
-from agents.strategies.robust.front import Front
+from agents.strategies.robust.front import FrontEstimate
 from agents.strategies.robust.motion import Motion
 from agents.types import Ego, Event
 from platoonbase.bounds import clamp
@@ -21,7 +21,7 @@ _WIDEN_PER_S = 0.04
 _NARROW_PER_S = 0.02
 _USUAL_AGE_S = 0.1
 _SPARE_HEADWAY_S = 0.2
-"""What the usual time gap leaves beyond the needs of the safety layer."""
+"""The part of the usual time gap that the safety layer does not need."""
 _SILENCE_FACTOR = 1.3
 _SILENCE_MEMORY_S = 60.0
 _MOST_SILENCE_ALLOWED_S = 4.0
@@ -34,7 +34,9 @@ _REST_SLACK_M = 2.5
 _HOLD_MPS2 = -0.3
 
 
-class Following:
+class AdaptiveFollowing:
+    """Follows with a time gap that widens as the data of the car ahead grows old, and narrows again after."""
+
     def __init__(self, settings: DrivingSettings, motion: Motion) -> None:
         self._robust, self._motion, self._step_s = settings.robust, motion, settings.step_s
         self._has_radar, self._brake_mps2 = settings.fleet.radar, settings.car.max_brake_mps2
@@ -50,8 +52,8 @@ class Following:
         self.headway_s = self._usual_headway_s = motion.headway_s + blind_s
         self._fallback_headway_s = max(settings.robust.fallback_headway_s, motion.headway_s) + blind_s
 
-    def watch_radio(self, ego: Ego, front: Front | None, has_listened: bool) -> list[Event]:
-        """Adapt the time gap to the age of the car ahead's data. Returns any change of mode."""
+    def watch_radio(self, ego: Ego, front: FrontEstimate | None, has_listened: bool) -> list[Event]:
+        """Adapt the time gap to the age of the car ahead's data. Return an event if the mode changes."""
         # A car that is far off is not being followed, so its silence is no fault of the radio.
         is_near = front is not None and front.gap_m < _FOLLOWING_REACH_M + self.headway_s * ego.speed_mps
         t_s, age_s = ego.t_s, front.age_s if front is not None and is_near else 0.0
@@ -89,15 +91,19 @@ class Following:
             return []
         return [{"type": "fallback" if self.in_fallback else "recovery"}]
 
-    def time_gap_s(self, ego: Ego, front: Front) -> float:
-        """Wider behind a car with a stronger brake, by the distance that it stops sooner."""
+    def time_gap_s(self, ego: Ego, front: FrontEstimate) -> float:
+        """Return the time gap to keep. It is wider behind a car whose stronger brake stops it sooner."""
         sooner_s = ego.speed_mps / 2 * max(0.0, 1 / self._brake_mps2 - 1 / front.brake_mps2)
         if self._has_radar:
             return max(self.headway_s, self._usual_headway_s + sooner_s)
         return self.headway_s + sooner_s
 
-    def accel_mps2(self, ego: Ego, front: Front, command_mps2: float) -> float:
-        """Ploeg's law near the wanted gap, and a steady approach from far off."""
+    def excess_m(self, ego: Ego, front: FrontEstimate) -> float:
+        """Return how much longer the gap is than wanted."""
+        return front.gap_m - self._motion.gap_m(ego.speed_mps, self.time_gap_s(ego, front))
+
+    def accel_mps2(self, ego: Ego, front: FrontEstimate, command_mps2: float) -> float:
+        """Return the command: Ploeg's law near the wanted gap, and a steady approach from far off."""
         motion, headway_s = self._motion, self.time_gap_s(ego, front)
         excess_m = front.gap_m - motion.gap_m(ego.speed_mps, headway_s)
         both_rest = (

@@ -1,4 +1,4 @@
-"""Smooth changes of speed, and the gaps that cars keep."""
+"""How a car changes its speed: smoothly in normal driving, and at its limit when it has to stop."""
 
 import math
 
@@ -9,69 +9,20 @@ from agents.physics import CarSettings
 from agents.settings import DrivingSettings
 from agents.types import Ego
 
-# JOINED agents/strategies/robust/motion.py: The safety layer: whatever a controller asks, the car stays able to stop before a given place.
-#
-# With a first-order lag τ, the point q = s + τv moves at w = v + τa, and w changes at exactly the commanded
-# acceleration. The car never passes q, so it stops within τv + w²/2b. Allowing only commands that keep this
-# true one tick later keeps it true for ever, as long as the place does not come nearer.
-
-
-RELIED_BRAKE_SHARE = 0.9
+_RELIED_BRAKE_SHARE = 0.9
 """A car counts on this much of its own brake, and on the car ahead having all of its own."""
 
-CAR_MARGIN_M = 1.0
+_CAR_MARGIN_M = 1.0
 LINE_MARGIN_M = 0.4
-
-
-class SafetyLayer:
-    def __init__(self, car: CarSettings, step_s: float) -> None:
-        self._lag_s, self._step_s = car.lag_s, step_s
-        self._max_brake_mps2 = car.max_brake_mps2
-        self.brake_mps2 = RELIED_BRAKE_SHARE * car.max_brake_mps2
-        self.reaction_s = car.lag_s + step_s
-
-    def room_behind_m(self, gap_m: float, speed_mps: float, its_brake_mps2: float = 0.0) -> float:
-        """Up to where a car that had this gap and speed would stop, had it braked fully at once.
-
-        Its brake counts as no weaker than this car's: else the two could meet on the way, and yet rest apart.
-        """
-        brake_mps2 = max(its_brake_mps2, self._max_brake_mps2)
-        return gap_m + max(speed_mps, 0.0) ** 2 / (2 * brake_mps2) - CAR_MARGIN_M
-
-    def stopping_m(self, ego: Ego, brake_mps2: float) -> float:
-        return self._lag_s * ego.speed_mps + self._settling_mps(ego) ** 2 / (2 * brake_mps2)
-
-    def most_mps2(self, ego: Ego, room_m: float) -> float:
-        """The highest command after which the car can still stop within the room."""
-        settling_mps = self._settling_mps(ego)
-        left_m = room_m - self._lag_s * ego.speed_mps - settling_mps * self._step_s / 2
-        if left_m <= 0:
-            return -self._max_brake_mps2 if ego.speed_mps > 0 else 0.0
-        return (self._speed_within_mps(left_m, self._step_s / 2) - settling_mps) / self._step_s
-
-    def sight_speed_mps(self, sight_m: float) -> float:
-        """The highest steady speed at which the car can stop for something that first shows this far off."""
-        return self._speed_within_mps(sight_m - CAR_MARGIN_M, self.reaction_s + self._step_s)
-
-    def _speed_within_mps(self, room_m: float, delay_s: float) -> float:
-        delayed_mps = self.brake_mps2 * delay_s
-        return math.sqrt(delayed_mps**2 + 2 * self.brake_mps2 * room_m) - delayed_mps
-
-    def _settling_mps(self, ego: Ego) -> float:
-        return max(0.0, ego.speed_mps + self._lag_s * ego.accel_mps2)
-
-
-# JOINED agents/strategies/robust/motion.py:
-
 
 COAST_MARGIN_MPS2 = 0.04
 """Coasting asks for this much more slowing than drag and rolling give, so that the drive is surely off."""
 
 BRISKNESS = 1.15
-"""Keeping up with a car, or leaving a queue, takes this much more acceleration and jerk than a plan."""
+"""The factor on planned acceleration and jerk, for keeping up with a car or leaving a queue."""
 
 _DISCHARGE_MPS = 8.0
-"""A leader that crosses slower than this speeds up to it, if its last car would else miss the green."""
+"""A leader that crosses slower than this speeds up to it, if its last car would otherwise miss the green."""
 
 _SPEED_GAIN_HZ = 1.5
 _TUNED_LAG_S = 0.3
@@ -80,54 +31,99 @@ _LEAST_ROOM_M = 0.1
 
 
 class Motion:
+    """Comfortable changes of speed, and the gaps that a car keeps."""
+
     def __init__(self, settings: DrivingSettings) -> None:
         self._car, self._robust = settings.car, settings.robust
         self.accel_mps2 = min(settings.robust.accel_mps2, settings.car.max_accel_mps2)
         self.headway_s = settings.robust.headway_s + max(0.0, settings.car.lag_s - _TUNED_LAG_S)
         sensors = settings.sensors
         sight_m = min(sensors.camera_range_m, sensors.radar_range_m if settings.fleet.radar else math.inf)
-        sight_mps = SafetyLayer(settings.car, settings.step_s).sight_speed_mps(sight_m)
-        self.top_mps = min(settings.speed_limit_mps, sight_mps)
+        self.stopping = Stopping(settings.car, settings.step_s)
+        self.top_mps = min(settings.speed_limit_mps, self.stopping.sight_speed_mps(sight_m))
         self.rest_spacing_m = settings.car.length_m + settings.robust.standstill_m
-
-    def settling_mps(self, ego: Ego) -> float:
-        """The speed that the car would settle at if it commanded nothing more."""
-        return max(0.0, ego.speed_mps + self._car.lag_s * ego.accel_mps2)
 
     def coast_mps2(self, speed_mps: float) -> float:
         return -self._car.resistance_mps2(speed_mps) - COAST_MARGIN_MPS2
 
     def towards_mps2(self, ego: Ego, target_mps: float, brisk: bool = False) -> float:
-        """No more than the planned jerk can take back by the time the speed is reached."""
-        error_mps = target_mps - self.settling_mps(ego)
+        """Return an acceleration towards a speed, which the planned jerk can take back in time."""
+        error_mps = target_mps - self.stopping.settling_mps(ego)
         drive_mps2 = self.accel_mps2 * (BRISKNESS if brisk else 1.0)
         limit_mps2 = drive_mps2 if error_mps > 0 else self._robust.brake_mps2
         undoable_mps2 = math.sqrt(1.6 * self._robust.jerk_mps3 * abs(error_mps))
         return math.copysign(min(limit_mps2, undoable_mps2, _SPEED_GAIN_HZ * abs(error_mps)), error_mps)
 
     def approach_mps2(self, ego: Ego, ahead_mps: float, room_m: float) -> float:
-        """The most acceleration that still slows to `ahead_mps` within the room, at the planned braking."""
-        closing_mps = max(0.0, self.settling_mps(ego) - ahead_mps)
+        """Return the greatest acceleration from which planned braking reaches `ahead_mps` within the room."""
+        closing_mps = max(0.0, self.stopping.settling_mps(ego) - ahead_mps)
         room_m -= (ego.speed_mps - ahead_mps) * self._car.lag_s
         needed_mps2 = closing_mps**2 / (2 * max(room_m, _LEAST_ROOM_M))
         spare_mps2 = _APPROACH_STIFFNESS * max(0.0, self._robust.brake_mps2 - needed_mps2)
         return -needed_mps2 + min(spare_mps2, room_m)
 
     def slowing_mps2(self, ego: Ego, passing_mps: float, room_m: float) -> float:
-        """The most acceleration that still passes a place that far off at no more than `passing_mps`."""
-        excess_m2ps2 = max(0.0, self.settling_mps(ego) ** 2 - passing_mps**2)
+        """Return the greatest acceleration that passes a place that far off at `passing_mps` or less."""
+        excess_m2ps2 = max(0.0, self.stopping.settling_mps(ego) ** 2 - passing_mps**2)
         room_m = max(room_m - ego.speed_mps * self._car.lag_s, 0.0)
         if room_m < passing_mps / _SPEED_GAIN_HZ:
-            return _SPEED_GAIN_HZ * (passing_mps - self.settling_mps(ego))
+            return _SPEED_GAIN_HZ * (passing_mps - self.stopping.settling_mps(ego))
         needed_mps2 = excess_m2ps2 / (2 * room_m)
         return -needed_mps2 + _APPROACH_STIFFNESS * max(0.0, self._robust.brake_mps2 - needed_mps2)
 
     def between_cars_s(self, speed_mps: NDArray[np.float64] | float, headway_s: float) -> NDArray[np.float64]:
-        """From one car's crossing of a line to the next one's."""
+        """Return the time from one car's crossing of a line to the next car's."""
         crossing_mps = np.maximum(speed_mps, min(_DISCHARGE_MPS, self.top_mps))
         return np.asarray(headway_s + self.rest_spacing_m / crossing_mps)
 
     def gap_m(self, speed_mps: float, headway_s: float) -> float:
-        """The wanted gap. Its last term keeps it clear of the safety layer at any speed."""
-        weaker_brake_m = speed_mps**2 / (2 * self._car.max_brake_mps2) * (1 / RELIED_BRAKE_SHARE - 1)
+        """Return the wanted gap. Its last term keeps it clear of the safety layer at any speed."""
+        weaker_brake_m = speed_mps**2 / (2 * self._car.max_brake_mps2) * (1 / _RELIED_BRAKE_SHARE - 1)
         return self._robust.standstill_m + headway_s * speed_mps + weaker_brake_m / 2
+
+
+class Stopping:
+    """The arithmetic of the safety layer: which commands keep a car able to stop before a given place.
+
+    With a first-order lag τ, the point q = s + τv moves at w = v + τa, and w changes at exactly the commanded
+    acceleration. The car never passes q, so it stops within τv + w²/2b. Allowing only commands that keep this
+    true one tick later keeps it true for ever, as long as the place does not come nearer.
+    """
+
+    def __init__(self, car: CarSettings, step_s: float) -> None:
+        self._lag_s, self._step_s = car.lag_s, step_s
+        self._max_brake_mps2 = car.max_brake_mps2
+        self.brake_mps2 = _RELIED_BRAKE_SHARE * car.max_brake_mps2
+        self.reaction_s = car.lag_s + step_s
+
+    def room_behind_m(self, gap_m: float, speed_mps: float, its_brake_mps2: float = 0.0) -> float:
+        """Return the room up to where a car with this gap and speed would stop, if it braked fully at once.
+
+        Its brake counts as no weaker than this car's. Otherwise the two could touch on the way, and yet come
+        to rest apart.
+        """
+        brake_mps2 = max(its_brake_mps2, self._max_brake_mps2)
+        return gap_m + max(speed_mps, 0.0) ** 2 / (2 * brake_mps2) - _CAR_MARGIN_M
+
+    def stopping_m(self, ego: Ego, brake_mps2: float) -> float:
+        return self._lag_s * ego.speed_mps + self.settling_mps(ego) ** 2 / (2 * brake_mps2)
+
+    def most_mps2(self, ego: Ego, room_m: float) -> float:
+        """Return the highest command after which the car can still stop within the room."""
+        settling_mps = self.settling_mps(ego)
+        left_m = room_m - self._lag_s * ego.speed_mps - settling_mps * self._step_s / 2
+        if left_m <= 0:
+            return -self._max_brake_mps2 if ego.speed_mps > 0 else 0.0
+        return (self._speed_within_mps(left_m, self._step_s / 2) - settling_mps) / self._step_s
+
+    def sight_speed_mps(self, sight_m: float) -> float:
+        """Return the highest steady speed at which the car can stop for something first seen this far off."""
+        return self._speed_within_mps(sight_m - _CAR_MARGIN_M, self.reaction_s + self._step_s)
+
+    def _speed_within_mps(self, room_m: float, delay_s: float) -> float:
+        delayed_mps = self.brake_mps2 * delay_s
+        return math.sqrt(delayed_mps**2 + 2 * self.brake_mps2 * room_m) - delayed_mps
+
+    def settling_mps(self, ego: Ego) -> float:
+        """Return the speed at which the car would settle if it commanded nothing more."""
+        return max(0.0, ego.speed_mps + self._lag_s * ego.accel_mps2)

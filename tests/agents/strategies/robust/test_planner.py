@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from agents.settings import DrivingSettings
-from agents.signals import Span, Window
-from agents.strategies.robust.legs import Gate, Greens, LegModel
-from agents.strategies.robust.motion import Motion, SafetyLayer
-from agents.strategies.robust.planner import Planner, Start
-from agents.strategies.robust.timing import red_from_s
+from agents.signals import TimeSpan, Window
+from agents.strategies.robust.motion import Motion
+from agents.strategies.robust.planner import GreenTable, LegModel, Planner, PlanStart
+from agents.strategies.robust.stop_lines import SignalGate, red_from_s
 from v2x.messages import Colour, Phase, Spat
 
 SETTINGS = DrivingSettings()
@@ -18,16 +17,16 @@ GREEN, AMBER, RED = Colour.GREEN, Colour.AMBER, Colour.RED
 
 def gate(line_m, *greens, **traffic):
     """A green's start may be a pair of bounds."""
-    starts = (Span(*np.broadcast_to(start_s, 2).tolist()) for start_s, _ in greens)
+    starts = (TimeSpan(*np.broadcast_to(start_s, 2).tolist()) for start_s, _ in greens)
     windows = (
-        Window(start, Span(end_s, end_s), end_s) for start, (_, end_s) in zip(starts, greens, strict=True)
+        Window(start, TimeSpan(end_s, end_s), end_s) for start, (_, end_s) in zip(starts, greens, strict=True)
     )
-    return Gate(round(line_m), line_m, tuple(windows), **traffic)
+    return SignalGate(round(line_m), line_m, tuple(windows), **traffic)
 
 
 def plan(gates, speed_mps=LIMIT_MPS, cars=1):
-    planner = Planner(SETTINGS, Motion(SETTINGS), SafetyLayer(SETTINGS.car, 0.1))
-    return planner.plan(Start(0.0, 0.0, speed_mps, 0.0, cars, 0.6), gates, None)
+    planner = Planner(SETTINGS, Motion(SETTINGS))
+    return planner.plan(PlanStart(0.0, 0.0, speed_mps, 0.0, cars, 0.6), gates, None)
 
 
 def test_a_coasting_leg_matches_a_step_by_step_roll():
@@ -84,7 +83,7 @@ def test_it_does_not_crawl_toward_a_long_red():
 
 def test_the_odds_of_a_red_with_bounds_match_a_count_over_its_possible_ends():
     arrivals_s, starts_s = np.array([5.0, 20.0, 30.0, 39.0, 45.0]), np.linspace(20, 40, 20_001)
-    greens = Greens(gate(100, ((20, 40), 90)).windows, queue_s=0.0)
+    greens = GreenTable(gate(100, ((20, 40), 90)).windows, queue_s=0.0)
     stop, wait_s = greens.odds(arrivals_s, np.zeros(5), np.zeros(5))
     waits_s = (starts_s - arrivals_s[:, None]).clip(0)
     assert stop == pytest.approx((waits_s > 0).mean(axis=1), abs=1e-3)

@@ -8,7 +8,7 @@ from agents.settings import DrivingSettings
 from agents.signals import SignalMemory
 from agents.types import SignalSight
 from tests.agents.scenes import CODEC, STRAIGHT, ego, frame, pam, spat
-from tests.agents.signals.test_forecast import FIXED, phases
+from tests.agents.test_signals import FIXED, phases
 from v2x.messages import Colour, Spat
 
 

@@ -8,7 +8,7 @@ from agents.car import Car
 from agents.receiver import Receiver
 from agents.settings import DrivingSettings
 from agents.strategies.robust.motion import Motion
-from agents.strategies.robust.safety import Lookout
+from agents.strategies.robust.safety import SafetyLayer
 from agents.types import Ego, RadarEcho, SignalSight
 from benchmarks.batch import is_safe, run_case
 from benchmarks.damage_sweep import damage_case
@@ -30,16 +30,16 @@ class Watch:
     def __init__(self, radar=False, size=3):
         self.radio = Receiver(CODEC, STRAIGHT, lambda station: station < size and station != 2)
         settings = DrivingSettings(fleet={"size": size, "radar": radar})
-        self.lookout = Lookout(
+        self.safety = SafetyLayer(
             Car(2, settings, STRAIGHT, self.radio, False, grid_m=(110, 125)), Motion(settings)
         )
 
     def at(self, t_s, *messages, frames=(), **sensed):
         now: Ego = ego(t_s, 100.0, **{"speed_mps": 0.0} | sensed)
         self.radio.take([*map(frame, messages), *frames], t_s)
-        front = self.lookout.see_front(now)
-        self.lookout.see_signals(now, leads=True)
-        return self.lookout.tracker.hidden_m if front is None else front.room_m
+        front = self.safety.see_front(now)
+        self.safety.see_signals(now, leads=True)
+        return self.safety.tracker.hidden_m if front is None else front.room_m
 
 
 def standing(t_s):
@@ -107,7 +107,7 @@ def _is_let_through(maps, reds_s):
         heard = intersection(step, (175.0, 0.0), (150.0, 0.0), signal=signal)
         plans = (spat(step, (-9, red_s), (60, 70), signal=each) for each in set(maps))
         watch.at(step, heard, *plans, speed_mps=30.0, signals=(sight,))
-    return watch.lookout.guard.room_m > 75
+    return watch.safety.guard.room_m > 75
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import pytest
 
-from agents.control import RoadLimit, SignalWatch
+from agents.braking import SignalWatch
+from agents.control import RoadLimit
 from agents.physics import CarSettings
 from agents.types import SignalSight
 from tests.agents.scenes import STRAIGHT, ego

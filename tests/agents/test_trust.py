@@ -2,7 +2,7 @@
 
 import pytest
 
-from agents import plausibility as motion_check, plausibility as radar_check, plausibility as signal_check
+from agents import plausibility
 from agents.settings import EXACT, SensorSettings, tolerances
 from agents.types import RadarEcho, SignalSight
 from agents.vehicle import Vehicle
@@ -52,9 +52,9 @@ def speeding_up(_):
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        (speeding_up, motion_check.FALSE_ACCEL),
-        (lambda _: {"speed_mps": 11.5}, radar_check.OTHER_SPEED),
-        (lambda true: {"route_offset_m": true.route_offset_m + 30}, motion_check.JUMPED),
+        (speeding_up, plausibility.FALSE_ACCEL),
+        (lambda _: {"speed_mps": 11.5}, plausibility.OTHER_SPEED),
+        (lambda true: {"route_offset_m": true.route_offset_m + 30}, plausibility.JUMPED),
     ],
     ids=["acceleration", "speed", "position"],
 )
@@ -91,7 +91,7 @@ def test_each_relapse_doubles_the_wait():
 
 def test_without_radar_a_false_speed_shows_against_the_positions():
     events, _ = drive(lying(lambda _: {"speed_mps": 12.0}), lambda _: None, fleet={"size": 2, "radar": False})
-    assert events[0][1:] == ("distrust", 0, motion_check.FALSE_SPEED)
+    assert events[0][1:] == ("distrust", 0, plausibility.FALSE_SPEED)
     assert events[0][0] < 6.5
 
 
@@ -118,7 +118,7 @@ def test_a_car_without_a_radio_that_cuts_in_and_leaves_is_no_lie(nearer_m, blind
 @pytest.mark.parametrize(("ahead_m", "is_caught"), [(12, True), (40, False), (-12, False)])
 def test_a_ghost_is_caught_only_where_the_radar_sees_through_it(ahead_m, is_caught):
     events, _ = drive(lambda t_s: [honest(t_s), pcm(10_000, t_s, 10 * t_s + ahead_m, place=0)], until_s=3)
-    assert [event[1:] for event in events] == [("distrust", 10_000, radar_check.SEEN_THROUGH)] * is_caught
+    assert [event[1:] for event in events] == [("distrust", 10_000, plausibility.SEEN_THROUGH)] * is_caught
 
 
 def at_signal(timing, colour):
@@ -145,7 +145,7 @@ def test_an_amber_that_was_not_announced_ends_trust_at_once_and_the_car_stops():
         return Colour.GREEN if t_s < 5.2 else Colour.AMBER
 
     events, controls = at_signal(lambda t_s: plan(t_s, 15, 18), amber_at_5)
-    assert events == [(5.2, "distrust", 1000, signal_check.OTHER_COLOUR)]
+    assert events == [(5.2, "distrust", 1000, plausibility.OTHER_COLOUR)]
     assert controls[-1].accel_mps2 < -1
     assert at_signal(lambda t_s: plan(t_s, 5.2, 8.2), amber_at_5)[0] == []
 
@@ -154,4 +154,4 @@ def test_a_red_that_is_put_off_during_the_amber_is_not_believed():
     events, _ = at_signal(
         lambda t_s: plan(t_s, 3, 8 if t_s < 4 else 12), lambda t_s: Colour.GREEN if t_s < 3 else Colour.AMBER
     )
-    assert [event[1:] for event in events] == [("distrust", 1000, signal_check.BROKEN_PROMISE)]
+    assert [event[1:] for event in events] == [("distrust", 1000, plausibility.BROKEN_PROMISE)]

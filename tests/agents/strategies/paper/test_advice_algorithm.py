@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from agents.settings import DrivingSettings
-from agents.strategies.paper.advice import Algorithm, Approach, Ramp
+from agents.strategies.paper.advice import Algorithm, GreenApproach, Ramp
 
 LIMIT_MPS = 15.0
 ALGORITHM = Algorithm(DrivingSettings(speed_limit_kmh=54, advice={"saturation_kmh": 28.8}))
@@ -23,22 +23,24 @@ def test_a_ramp_agrees_with_numerical_integration(ramp, after_s):
 
 
 def test_on_green_the_feasible_speeds_run_from_distance_over_time_to_the_limit():
-    assert ALGORITHM.feasible_speeds(Approach(200, 10, 0, 20)) == pytest.approx((10, LIMIT_MPS), abs=0.002)
+    assert ALGORITHM.feasible_speeds(GreenApproach(200, 10, 0, 20)) == pytest.approx(
+        (10, LIMIT_MPS), abs=0.002
+    )
 
 
 def test_before_green_the_fastest_speed_is_the_one_that_need_not_brake():
-    _, max_mps = ALGORITHM.feasible_speeds(Approach(AT_10_FOR_GREEN_IN_20_M, 10, 20, 30))
+    _, max_mps = ALGORITHM.feasible_speeds(GreenApproach(AT_10_FOR_GREEN_IN_20_M, 10, 20, 30))
     assert max_mps == pytest.approx(10, abs=0.002)
 
 
 def test_the_time_to_gain_speed_can_put_a_green_out_of_reach():
     # 150 m take 10 s at the limit, and 3.75 s more from rest.
-    assert ALGORITHM.coordinate(Approach(150, 0, 0, 13.7), [0.0]) is None
-    assert ALGORITHM.coordinate(Approach(150, 0, 0, 13.8), [0.0]) == pytest.approx((LIMIT_MPS, 1, 13.75))
+    assert ALGORITHM.coordinate(GreenApproach(150, 0, 0, 13.7), [0.0]) is None
+    assert ALGORITHM.coordinate(GreenApproach(150, 0, 0, 13.8), [0.0]) == pytest.approx((LIMIT_MPS, 1, 13.75))
 
 
 def test_arrival_times_are_distance_over_speed():
-    approach = Approach(AT_10_FOR_GREEN_IN_20_M, 10, 20, 35)
+    approach = GreenApproach(AT_10_FOR_GREEN_IN_20_M, 10, 20, 35)
     assert [ALGORITHM.arrival_s(approach, 10, m) for m in (0, 84)] == pytest.approx(
         [22.083, 30.483], abs=1e-3
     )
@@ -46,7 +48,7 @@ def test_arrival_times_are_distance_over_speed():
 
 @pytest.mark.parametrize(("green_s", "fits"), [(8.5, True), (8.3, False)])
 def test_the_saturation_check_is_length_over_green_against_the_fastest_speed(green_s, fits):
-    assert ALGORITHM.clears_at_saturation(Approach(200, 10, 20, 20 + green_s), 84, 10) is fits
+    assert ALGORITHM.clears_at_saturation(GreenApproach(200, 10, 20, 20 + green_s), 84, 10) is fits
 
 
 @pytest.mark.parametrize(
@@ -60,7 +62,7 @@ def test_the_saturation_check_is_length_over_green_against_the_fastest_speed(gre
     ],
 )
 def test_the_platoon_splits_after_the_last_car_that_makes_the_green(green_end_s, front_size):
-    plan = ALGORITHM.coordinate(Approach(AT_10_FOR_GREEN_IN_20_M, 10, 20, green_end_s), EIGHT_CARS_M)
+    plan = ALGORITHM.coordinate(GreenApproach(AT_10_FOR_GREEN_IN_20_M, 10, 20, green_end_s), EIGHT_CARS_M)
     assert plan == pytest.approx((10, front_size, 22.083), abs=0.005)
 
 
@@ -68,16 +70,18 @@ def test_the_platoon_splits_after_the_last_car_that_makes_the_green(green_end_s,
 def test_the_saturation_check_splits_a_platoon_that_a_sprint_would_bring_across(saturation_kmh, front_size):
     # From rest 1 m short, a green of 10 s carries the leader 93.75 m: enough for all eight.
     algorithm = Algorithm(DrivingSettings(speed_limit_kmh=54, advice={"saturation_kmh": saturation_kmh}))
-    assert algorithm.coordinate(Approach(20, 1, 60, 70), EIGHT_CARS_M) == pytest.approx((1, front_size, 61))
+    assert algorithm.coordinate(GreenApproach(20, 1, 60, 70), EIGHT_CARS_M) == pytest.approx(
+        (1, front_size, 61)
+    )
 
 
 def test_after_a_split_the_speed_is_adjusted_so_that_the_front_platoon_just_passes():
     # The fifth car has 48 + 16 m to go in 5 s: (v − 10)² / 4 = 5 v − 64 gives 13.367 m/s.
-    plan = ALGORITHM.coordinate(Approach(16, 10, 0, 5), EIGHT_CARS_M, kept_mps=10)
+    plan = ALGORITHM.coordinate(GreenApproach(16, 10, 0, 5), EIGHT_CARS_M, kept_mps=10)
     assert plan[:2] == pytest.approx((13.367, 5), abs=0.002)
 
 
 @pytest.mark.parametrize(("kept_mps", "speed_mps"), [(12, 12), (8, 10)])
 def test_a_kept_speed_is_raised_only_as_far_as_the_last_car_needs(kept_mps, speed_mps):
-    plan = ALGORITHM.coordinate(Approach(16, 10, 0, 10), EIGHT_CARS_M, kept_mps)
+    plan = ALGORITHM.coordinate(GreenApproach(16, 10, 0, 10), EIGHT_CARS_M, kept_mps)
     assert plan[:2] == pytest.approx((speed_mps, 8), abs=0.002)

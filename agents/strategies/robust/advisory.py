@@ -1,14 +1,15 @@
-"""A leader's advice: when to plan again, and how to drive the plan."""
+"""The speed advice of a leader in `robust`: when to plan again, and how to drive the plan."""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from agents.settings import DrivingSettings
-from agents.strategies.robust.front import Front
-from agents.strategies.robust.legs import Gate
-from agents.strategies.robust.motion import Motion, SafetyLayer
-from agents.strategies.robust.planner import Plan, Planner, Start
+from agents.strategies.robust.front import FrontEstimate
+from agents.strategies.robust.motion import Motion
+from agents.strategies.robust.planner import Plan, Planner, PlanStart
+from agents.strategies.robust.stop_lines import SignalGate
+from agents.timers import TIME_SLACK_S
 from agents.types import Ego
 from v2x.messages import Colour, Pam
 
@@ -26,12 +27,12 @@ _QUEUE_REACH_M = 120.0
 _START_WAVE_MPS = 6.0
 
 
-class Traffic(NamedTuple):
+class TrafficAhead(NamedTuple):
     """What is known of the cars ahead of a leader."""
 
-    front: Front | None
+    front: FrontEstimate | None
     pam: Pam | None
-    """Of the platoon that the car ahead ends, if it is fresh."""
+    """The PAM of the platoon whose last car is the car ahead, if it is fresh."""
 
 
 class _Clearance(NamedTuple):
@@ -41,17 +42,19 @@ class _Clearance(NamedTuple):
     t_s: float
 
 
-class Pilot:
-    def __init__(self, settings: DrivingSettings, motion: Motion, safety: SafetyLayer) -> None:
+class SpeedAdvisory:
+    """Keeps a leader's plan up to date, and turns it into a speed and an acceleration."""
+
+    def __init__(self, settings: DrivingSettings, motion: Motion) -> None:
         self._settings, self._motion, self._top_mps = settings, motion, motion.top_mps
-        self._planner = Planner(settings, motion, safety)
+        self._planner = Planner(settings, motion)
         self._planned_s = -math.inf
         self._planned_for: object = None
         self._clearance: _Clearance | None = None
         self._cruise_mps = motion.top_mps
         self.plan: Plan | None = None
         self.eases_off = False
-        """For a member to close up. A plan comes first."""
+        """Whether to drive slower, so that a member can close up. It applies only without a plan."""
 
     def forget(self) -> None:
         self.plan, self._planned_s, self._clearance = None, -math.inf, None
@@ -60,50 +63,36 @@ class Pilot:
         self,
         ego: Ego,
         command_mps2: float,
-        gates: Sequence[Gate],
-        traffic: Traffic,
+        gates: Sequence[SignalGate],
+        traffic: TrafficAhead,
         cars: int,
         headway_s: float,
     ) -> None:
+        """Plan again if that is due, which is sooner near a line and after a change."""
         if gates and gates[0].windows:
             self._cruise_mps = self._top_mps
         elif ego.signals:
-            # Signals will come as surprises, and the slower a car is, the less it loses at each.
+            # The timing is unknown, and the slower a car is, the less it loses at each red.
             self._cruise_mps = self._top_mps * self._settings.robust.untimed_speed_share
-        gates = self._open_questions(ego, gates)
-        if self.plan is not None and (
-            not gates or gates[0].intersection_id != self.plan.gate.intersection_id
-        ):
+        gates = self._gates_to_plan(ego, gates)
+        next_id = gates[0].intersection_id if gates else None
+        if self.plan is not None and next_id != self.plan.gate.intersection_id:
             # A plan also ends when a nearer signal is first heard of, and then no line is being cleared.
             if _is_at(ego, self.plan.gate):
                 self._clearance = self._clearance_of(self.plan, min(cars, self.plan.capacity), headway_s)
             self.plan, self._planned_s = None, -math.inf
-        question = (
-            cars,
-            len(gates),
-            gates and (gates[0].windows[0].held_s, gates[0].windows[0].start.is_sure),
-        )
+        first = gates[0].windows[0] if gates else None
+        basis = cars, len(gates), first and (first.held_s, first.start.is_sure)
         is_far = self.plan is not None and self.plan.arrival_s - ego.t_s > _FAR_S
-        wait_s = (
-            _SOONEST_REPLAN_S
-            if question != self._planned_for
-            else _REPLAN_FAR_S
-            if is_far
-            else _REPLAN_NEAR_S
-        )
-        if not gates or ego.t_s - self._planned_s < wait_s - 1e-6:
+        usual_wait_s = _REPLAN_FAR_S if is_far else _REPLAN_NEAR_S
+        wait_s = usual_wait_s if basis == self._planned_for else _SOONEST_REPLAN_S
+        if not gates or ego.t_s - self._planned_s < wait_s - TIME_SLACK_S:
             return
-        self._planned_s, self._planned_for = ego.t_s, question
+        self._planned_s, self._planned_for = ego.t_s, basis
         lag_s = self._settings.car.lag_s
         accel_mps2 = command_mps2 if ego.speed_mps > 0 else max(command_mps2, 0.0)
-        start = Start(
-            ego.t_s + lag_s,
-            ego.s_m + lag_s * ego.speed_mps,
-            self._motion.settling_mps(ego),
-            accel_mps2,
-            cars,
-            headway_s,
-        )
+        t_s, s_m = ego.t_s + lag_s, ego.s_m + lag_s * ego.speed_mps
+        start = PlanStart(t_s, s_m, self._motion.stopping.settling_mps(ego), accel_mps2, cars, headway_s)
         gates = [self._behind_traffic(ego, gate, traffic, headway_s) for gate in gates]
         self.plan = self._planner.plan(start, gates, self.plan)
 
@@ -115,11 +104,8 @@ class Pilot:
 
     def accel_mps2(self, ego: Ego) -> float:
         motion, plan = self._motion, self.plan
-        if (
-            plan is not None
-            and ego.s_m >= plan.coast_from_m
-            and ego.speed_mps > self._settings.robust.least_speed_mps
-        ):
+        can_coast = ego.speed_mps > self._settings.robust.least_speed_mps
+        if plan is not None and ego.s_m >= plan.coast_from_m and can_coast:
             accel_mps2 = motion.coast_mps2(ego.speed_mps)
         else:
             accel_mps2 = motion.towards_mps2(ego, self.advice_mps(ego), brisk=plan is None)
@@ -129,15 +115,15 @@ class Pilot:
         return accel_mps2
 
     def crossing_s(self, cars: int, speed_mps: float, headway_s: float) -> float:
-        """How long this many cars take to pass a line."""
+        """Return how long this many cars take to pass a line."""
         return cars * float(self._motion.between_cars_s(speed_mps, headway_s))
 
-    def _open_questions(self, ego: Ego, gates: Sequence[Gate]) -> list[Gate]:
-        """The gates to plan for: up to the first whose timing is unknown."""
+    def _gates_to_plan(self, ego: Ego, gates: Sequence[SignalGate]) -> list[SignalGate]:
+        """Return the gates ahead, up to the first whose timing is unknown."""
         is_open = bool(ego.signals) and ego.signals[0].colour in (Colour.GREEN, Colour.AMBER)
         if is_open and gates and _is_at(ego, gates[0]):
             gates = gates[1:]
-        known: list[Gate] = []
+        known: list[SignalGate] = []
         for gate in gates:
             if not gate.windows or (known and gate.line_m - known[-1].line_m > _LONGEST_LEG_M):
                 break
@@ -152,16 +138,15 @@ class Pilot:
             plan.window.held_s - self._settings.robust.green_margin_s / 2 - (cars - 1) * headway_s,
         )
 
-    def _behind_traffic(self, ego: Ego, gate: Gate, traffic: Traffic, headway_s: float) -> Gate:
+    def _behind_traffic(
+        self, ego: Ego, gate: SignalGate, traffic: TrafficAhead, headway_s: float
+    ) -> SignalGate:
+        """Add to a gate the delay that the cars ahead will cause."""
         front, pam = traffic
         if front is None or (to_go_m := gate.line_m - ego.s_m - front.gap_m) < 0:
             return gate
         gate = gate._replace(is_held_up=front.speed_mps < _FREE_FLOW_SHARE * self._top_mps)
-        if (
-            pam is not None
-            and pam.arrival_s is not None
-            and pam.arrival_intersection_id == gate.intersection_id
-        ):
+        if pam and pam.arrival_s is not None and pam.arrival_intersection_id == gate.intersection_id:
             return gate._replace(
                 not_before_s=pam.arrival_s + self.crossing_s(len(pam.members), pam.speed_mps, headway_s)
             )
@@ -172,5 +157,5 @@ class Pilot:
         return gate._replace(not_before_s=ego.t_s + to_go_m / self._top_mps + headway_s)
 
 
-def _is_at(ego: Ego, gate: Gate) -> bool:
+def _is_at(ego: Ego, gate: SignalGate) -> bool:
     return gate.line_m - ego.s_m < max(_COMMITTED_M, _COMMITTED_S * ego.speed_mps)

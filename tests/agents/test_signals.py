@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pytest
 
-from agents.signals import History, forecast
+from agents.signals import PhaseHistory, forecast
 from orchestrator.scenario.sections import SignalSettings
 from orchestrator.signals.programs import SignalController
 from v2x.messages import Colour, Lengths, Phase
@@ -22,7 +22,7 @@ def phases(until_s, **settings):
 
 
 def listened(timed):
-    history = History()
+    history = PhaseHistory()
     for t_s, phase in timed:
         history.observe(t_s, phase)
     return history

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from hypothesis import given, settings, strategies as st
 
-from agents.strategies.robust.protocol import Platoon, Rules, State
+from agents.strategies.robust.protocol import PlatoonProtocol, PlatoonRules, PlatoonState
 from v2x.messages import Pam, Pcm
 from v2x.settings import MessageSettings
 
@@ -40,11 +40,11 @@ class Road:
     """`channel(message, receiver)` gives the delay, in ticks, of each copy that arrives."""
 
     def __init__(self, size, closed=True, platoon_size=16):
-        self.rules = Rules(size, platoon_size, SILENCE_S, MessageSettings())
+        self.rules = PlatoonRules(size, platoon_size, SILENCE_S, MessageSettings())
         self.closed = closed
         self.ears = [Ears() for _ in range(size)]
         line_ups = [tuple(range(size))[car - car % platoon_size :][:platoon_size] for car in range(size)]
-        self.cars = [Platoon(car, self.rules, self.ears[car]) for car in range(size)]
+        self.cars = [PlatoonProtocol(car, self.rules, self.ears[car]) for car in range(size)]
         for platoon, members in zip(self.cars, line_ups, strict=True):
             platoon.line_up(0.0, members, is_settled=True)
         self.tick = 0
@@ -82,7 +82,9 @@ class Road:
         for car, platoon in enumerate(self.cars):
             assert car in platoon.members
             assert platoon.membership == self.cars[platoon.members[0]].membership
-            assert platoon.state is (State.LEADER if platoon.members[0] == car else State.FOLLOWER)
+            assert platoon.state is (
+                PlatoonState.LEADER if platoon.members[0] == car else PlatoonState.FOLLOWER
+            )
         return platoons
 
 
@@ -129,7 +131,7 @@ def test_a_split_is_repeated_under_one_number_until_it_is_acknowledged():
     road.run(1)
     road.cars[0].split(4)
     road.run(1, lambda message, receiver: [] if isinstance(message, Pam) and receiver >= 4 else [1])
-    assert road.cars[0].state is State.LEADER_SPLITTING
+    assert road.cars[0].state is PlatoonState.LEADER_SPLITTING
     road.run(0.5)
     repeats = [message.split for message in road.sent if isinstance(message, Pam) and message.split]
     assert len(repeats) > 10
@@ -142,7 +144,7 @@ def test_a_split_that_nobody_answers_is_given_up_at_the_deadline():
     road.run(1)
     road.cars[0].split(2)
     road.run(SILENCE_S + 0.2, lambda message, receiver: [] if message.station_id >= 2 else [1])
-    assert road.cars[0].state is State.LEADER
+    assert road.cars[0].state is PlatoonState.LEADER
 
 
 def test_the_second_car_replaces_a_lost_leader_and_keeps_the_rest():

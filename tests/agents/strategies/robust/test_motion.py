@@ -4,7 +4,7 @@ import math
 
 from hypothesis import given, settings, strategies as st
 
-from agents.strategies.robust.motion import SafetyLayer
+from agents.strategies.robust.motion import Stopping
 from agents.types import Control, Ego
 from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
@@ -24,7 +24,7 @@ def test_a_car_at_full_throttle_comes_to_rest_close_before_the_place_it_must_not
     car_keys = {"lag_s": lag_s, "max_brake_mps2": brake_mps2}
     overrides = {"fleet.size": 1, "route.ring_m": 2000, "car": car_keys, "step_s": step_s, "signals": []}
     plan = plan_run(load_scenario("ring", overrides))
-    layer, world = SafetyLayer(plan.scenario.car, step_s), BuiltinWorld(plan)
+    layer, world = Stopping(plan.scenario.car, step_s), BuiltinWorld(plan)
     (car,) = world.start().cars
     for _ in range(math.ceil(30 / step_s)):
         ego = Ego(0, car.s_m, 0, 0, car.speed_mps, car.accel_mps2)

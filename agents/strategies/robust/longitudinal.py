@@ -3,14 +3,14 @@
 import math
 from typing import NamedTuple
 
-from agents.control import SAME_LINE_M
-from agents.following import follow_view, make_law
+from agents.braking import SAME_LINE_M
+from agents.following import CarAhead, follow_view, make_law
 from agents.settings import DrivingSettings
-from agents.strategies.robust.following import Following
-from agents.strategies.robust.front import Front
+from agents.strategies.robust.advisory import SpeedAdvisory
+from agents.strategies.robust.following import AdaptiveFollowing
+from agents.strategies.robust.front import FrontEstimate
 from agents.strategies.robust.motion import BRISKNESS, Motion
-from agents.strategies.robust.pilot import Pilot
-from agents.strategies.robust.safety import Lookout
+from agents.strategies.robust.safety import SafetyLayer
 from agents.types import SAFETY_MODE, Belief, Ego
 from v2x.messages import Colour, Pcm
 
@@ -23,41 +23,45 @@ _REST_COMMAND_MPS2 = -0.3
 
 
 class Situation(NamedTuple):
+    """What the command of one tick is made from."""
+
     ego: Ego
     leads: bool
-    front: Front | None
+    front: FrontEstimate | None
     front_pcm: Pcm | None
     leader_pcm: Pcm | None
-    """For a selected law. A leader takes the car ahead as its own."""
+    """The leader's PCM, for a selected law. A leader takes the car ahead as its own leader."""
 
 
-class Pedals:
+class LongitudinalControl:
+    """Asks each layer for an acceleration, and commands the least."""
+
     def __init__(
         self,
         settings: DrivingSettings,
         motion: Motion,
-        pilot: Pilot,
-        following: Following,
-        lookout: Lookout,
+        advisory: SpeedAdvisory,
+        following: AdaptiveFollowing,
+        safety: SafetyLayer,
     ) -> None:
         self._settings, self._motion = settings, motion
-        self._pilot, self._following = pilot, following
-        self._lookout, self._guard = lookout, lookout.guard
+        self._advisory, self._following = advisory, following
+        self._safety, self._guard = safety, safety.guard
         self._jerk_step_mps2 = settings.robust.jerk_mps3 * settings.step_s
         self.law = make_law(settings)
         self.command_mps2 = 0.0
-        """The last one, from which the next is eased."""
+        """The last command, from which the next is eased."""
         self.safety_ticks = 0
         self.asks_mps2: dict[str, float] = {}
         self.belief: Belief | None = None
-        """With `asks_mps2`, what the last command was made from."""
+        """The car ahead as the last command assumed it, for the record."""
 
     def command(self, now: Situation) -> tuple[float, bool]:
-        """The acceleration, and whether the safety layer set it."""
+        """Return the acceleration, and whether the safety layer set it."""
         self.asks_mps2 = {
-            "plan" if now.leads and self._pilot.plan else "cruise": self._road_mps2(now),
+            "plan" if now.leads and self._advisory.plan else "cruise": self._road_mps2(now),
             "following": self._behind_mps2(now),
-            "listening": self._lookout.tracker.finder.most_mps2(now.ego),
+            "listening": self._safety.tracker.finder.most_mps2(now.ego),
         }
         line_mps2 = min(self._line_mps2(now), self._guard.pace_mps2)
         wanted_mps2 = self._eased_mps2(min(self.asks_mps2.values()), "signal", line_mps2)
@@ -67,7 +71,7 @@ class Pedals:
         if self.law is None:
             # Stopping for a silence is part of our own law. Under any other, it is the layer's doing.
             wanted_mps2 = safe_mps2
-        if has_layer and (allowed_mps2 := self._lookout.made_safe_mps2(now.ego, safe_mps2)) != safe_mps2:
+        if has_layer and (allowed_mps2 := self._safety.made_safe_mps2(now.ego, safe_mps2)) != safe_mps2:
             # First, so that it has won where another layer happens to ask for the same.
             safe_mps2, self.asks_mps2 = allowed_mps2, {SAFETY_MODE: allowed_mps2, **self.asks_mps2}
         is_overruled, is_moving = safe_mps2 != wanted_mps2, now.ego.speed_mps > 0
@@ -76,7 +80,7 @@ class Pedals:
         return safe_mps2, is_overruled
 
     def _eased_mps2(self, accel_mps2: float, layer: str, stop_mps2: float) -> float:
-        """No more than a stop allows, with the braking built up smoothly."""
+        """Limit an acceleration to what a stop allows, with the braking built up smoothly."""
         if stop_mps2 < accel_mps2:
             build_up_mps2 = (self.command_mps2 - stop_mps2) * self._settings.step_s / _BRAKE_BUILD_UP_S
             stop_mps2 = max(stop_mps2, self.command_mps2 - max(self._jerk_step_mps2, build_up_mps2))
@@ -86,8 +90,8 @@ class Pedals:
     def _road_mps2(self, now: Situation) -> float:
         if now.leads:
             # Hard braking is let go of faster than the planned jerk would.
-            haste = max(1.0 if self._pilot.plan else BRISKNESS, -2 * self.command_mps2)
-            wanted_mps2 = max(self._pilot.accel_mps2(now.ego), self.command_mps2 - self._jerk_step_mps2)
+            haste = max(1.0 if self._advisory.plan else BRISKNESS, -2 * self.command_mps2)
+            wanted_mps2 = max(self._advisory.accel_mps2(now.ego), self.command_mps2 - self._jerk_step_mps2)
             return min(wanted_mps2, self.command_mps2 + self._jerk_step_mps2 * haste)
         if self.law is None or now.front is None:
             return self._motion.towards_mps2(now.ego, self._motion.top_mps, brisk=True)
@@ -101,19 +105,15 @@ class Pedals:
         if self.law is None or (now.leads and front.gap_m > _LAW_REACH_M + _LAW_REACH_S * ego.speed_mps):
             return self._following.accel_mps2(ego, front, self.command_mps2)
         # A law gets the raw data, so that what is studied is the law and not our filter.
-        front = front._replace(
-            accel_mps2=0.0 if pcm is None else pcm.accel_mps2,
-            intended_mps2=0.0 if pcm is None else pcm.intended_accel_mps2,
-        )
+        raw = CarAhead(front.gap_m, front.speed_mps, front.age_s, pcm)
         if ego.radar is not None:
-            front = front._replace(gap_m=ego.radar.gap_m, speed_mps=ego.speed_mps - ego.radar.closing_mps)
-            self.belief = Belief(front.gap_m, front.speed_mps, pcm)
-        told_mps = None if pcm is None else pcm.speed_mps
-        return self.law.accel_mps2(follow_view(self._settings, ego, front, now.leader_pcm, told_mps))
+            raw = raw._replace(gap_m=ego.radar.gap_m, speed_mps=ego.speed_mps - ego.radar.closing_mps)
+            self.belief = Belief(raw.gap_m, raw.speed_mps, pcm)
+        return self.law.accel_mps2(follow_view(self._settings, ego, raw, now.leader_pcm))
 
     def _line_mps2(self, now: Situation) -> float:
-        """A gentle stop for a closed line, unless a plan or the car ahead is timing the approach."""
-        ego, line, plan = now.ego, self._guard.closed, self._pilot.plan
+        """Return a gentle stop for a closed line, unless a plan or the car ahead times the approach."""
+        ego, line, plan = now.ego, self._guard.closed, self._advisory.plan
         if line is None:
             return math.inf
         if not now.leads:
@@ -132,7 +132,7 @@ class Pedals:
         return math.inf if is_timed else self._guard.stop_mps2(ego, line, coasts=False)
 
     def _blind_mps2(self, now: Situation) -> float:
-        """Without radar, a long silence is met by a gentle stop where there is room for one."""
+        """Return a gentle stop, for a car without radar in an unusually long silence."""
         usual_s = self._following.silence_allowed_s + _UNUSUAL_SILENCE_S
         if now.front is None or self._settings.fleet.radar or now.front.room_age_s < usual_s:
             return math.inf

@@ -7,7 +7,7 @@ import pytest
 
 from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
-from tests.agents.control.test_steering import drive
+from tests.agents.test_control import drive
 from tests.conftest import CHECKOUT
 from tests.runs import run_ring
 
