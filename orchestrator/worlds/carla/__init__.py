@@ -1,1 +1,1 @@
-"""The CARLA world. Only this package and the OpenDRIVE reader import the `carla` extra."""
+"""A CARLA server as the world. All modules but `factory` need the extra platoonlab[carla]."""

@@ -1,4 +1,7 @@
-"""Which map a scenario runs on, and how high its road lies."""
+"""The map that a run uses, and the height of its road.
+
+Without a town or an OpenDRIVE file, a map is generated: one flat lane between two shoulders.
+"""
 
 import itertools
 import math
@@ -6,18 +9,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-import carla
 import numpy as np
 
 from agents.route import Pose, Route, wrap_angle
 from orchestrator.carla_frame import from_carla, to_carla
-from orchestrator.plan import RunPlan
 from orchestrator.routes.opendrive import opendrive_text
+from orchestrator.scenario.model import Scenario
 from platoonbase.errors import InputError
-from v2x.messages import Colour
-
-# JOINED orchestrator/worlds/carla/road.py: A route and its signals as an OpenDRIVE map: one flat lane between two shoulders.
-
 
 TRAFFIC_LIGHT = 1000001
 """OpenDRIVE's type of signal."""
@@ -31,9 +29,112 @@ _LEAST_ROADS = 4  # CARLA loses the links of a ring of fewer than three
 _RUN_OUT_M = 20.0
 _FIRST_SIGNAL_ID = 1000
 
+_STEP_M = 2.0
+_OFF_ROAD_M = 3.0
+_LOWEST_M, _HIGHEST_M = -1000.0, 9000.0
+_KERB_M = 0.5
+_LEDGE_M = 2.0
+"""A greater change of height in one step leads to another road, over or under the route's."""
+
+
+class MapChoice(NamedTuple):
+    """The map to load: one of the server's towns, or OpenDRIVE text."""
+
+    town: str | None = None
+    opendrive: str | None = None
+    is_generated: bool = False
+    """Whether the map is made from the route, so that the route surely lies on it."""
+
+
+def choose_map(scenario: Scenario, route: Route) -> MapChoice:
+    if town := scenario.world.town:
+        if not (scenario.route.waypoints or scenario.route.opendrive):
+            raise InputError(
+                f"{scenario.name}: world.town needs a route along its roads, and a ring is not one. "
+                "Give route.waypoints or route.opendrive, or remove world.town."
+            )
+        return MapChoice(town=town)
+    if scenario.route.opendrive and (route.closed or scenario.route.start_m >= -_rear_m(scenario)):
+        return MapChoice(opendrive=opendrive_text(scenario.route.opendrive))
+    stop_lines_m = [signal.at_m for signal in scenario.signals]
+    return MapChoice(opendrive=generate_opendrive(route, stop_lines_m, _rear_m(scenario)), is_generated=True)
+
+
+def _rear_m(scenario: Scenario) -> float:
+    """Return where the last car's rear bumper is lined up, rounded down."""
+    return math.floor(scenario.start_m(scenario.fleet.size - 1) - scenario.car.length_m)
+
+
+class HeightProfile(NamedTuple):
+    """How high the road lies along the route. The default is level, at zero."""
+
+    places_m: Sequence[float] = (0.0,)
+    heights_m: Sequence[float] = (0.0,)
+
+    def height_m(self, s_m: float) -> float:
+        return float(np.interp(s_m, self.places_m, self.heights_m))
+
+    def pitch_rad(self, s_m: float) -> float:
+        return math.atan2(self.height_m(s_m + _STEP_M) - self.height_m(s_m - _STEP_M), 2 * _STEP_M)
+
+
+def road_profile(scenario: Scenario, route: Route, road_map: Any) -> HeightProfile:
+    """Follow the route on the map, and refuse it if it leaves the roads.
+
+    A route has no heights, and CARLA finds the nearest lane in three dimensions. So each level of road
+    at the route's start is tried, and each later point is looked for at the height of the one before.
+    """
+    places_m = np.arange(_rear_m(scenario), route.length_m, _STEP_M).tolist()
+    poses = [route.pose_at(s_m) for s_m in places_m]
+    tried = [list(_follow(road_map, poses, z_m)) for z_m in _levels_m(road_map, poses[0])]
+    best = min(tried, key=lambda lanes: (-len(lanes), round(sum(lane.off_m for lane in lanes))), default=[])
+    if len(best) < len(poses):
+        s_m, cure = places_m[len(best)], "Check route.handedness, and that the route was made on this map."
+        if s_m < 0 and not route.closed:
+            cure += f" The fleet lines up behind s = 0: route.start_m {-_rear_m(scenario):.0f} makes room."
+        raise InputError(
+            f"{scenario.name}: the route is off the roads of {road_map.name} at s = {s_m:.0f} m. {cure}"
+        )
+    return HeightProfile(places_m, [lane.z_m for lane in best])
+
+
+class _Lane(NamedTuple):
+    z_m: float
+    off_m: float
+    """From the route, seen from above."""
+
+
+def _nearest_lane(road_map: Any, pose: Pose, z_m: float) -> _Lane:
+    if (waypoint := road_map.get_waypoint(to_carla(pose, z_m).location)) is None:
+        return _Lane(z_m, math.inf)
+    return _Lane(waypoint.transform.location.z, math.dist(from_carla(waypoint.transform)[:2], pose[:2]))
+
+
+def _levels_m(road_map: Any, pose: Pose) -> list[float]:
+    """Return the heights of the roads at a place, from the lowest."""
+    levels_m: list[float] = []
+    z_m = _LOWEST_M
+    while z_m < _HIGHEST_M:
+        lane = _nearest_lane(road_map, pose, z_m)
+        if lane.off_m <= _OFF_ROAD_M and all(abs(lane.z_m - level_m) > _KERB_M for level_m in levels_m):
+            levels_m.append(lane.z_m)
+        # No road is nearer than the nearest, so this step cannot pass one.
+        z_m += max(_KERB_M, math.hypot(lane.off_m, lane.z_m - z_m) / 2)
+    return levels_m
+
+
+def _follow(road_map: Any, poses: Sequence[Pose], z_m: float) -> Iterator[_Lane]:
+    """Yield the lane under each pose, until there is none that a car could reach from the last."""
+    for pose in poses:
+        lane = _nearest_lane(road_map, pose, z_m)
+        if lane.off_m > _OFF_ROAD_M or abs(lane.z_m - z_m) > _LEDGE_M:
+            return
+        z_m = lane.z_m
+        yield lane
+
 
 def generate_opendrive(route: Route, stop_lines_m: Sequence[float], rear_m: float) -> str:
-    """An open route gets road back to `rear_m`, where the fleet ends."""
+    """Return a route and its signals as a map. An open route gets road back to `rear_m`."""
     from_m, to_m = (
         (0.0, route.length_m) if route.closed else (rear_m - _RUN_OUT_M, route.length_m + _RUN_OUT_M)
     )
@@ -70,7 +171,7 @@ def _add(parent: Element, tag: str, **attributes: object) -> Element:
 
 
 def _add_plan_view(road: Element, route: Route, start_m: float, end_m: float) -> float:
-    """Arcs from point to point of the route. Returns their length."""
+    """Add arcs from point to point of the route, and return their length."""
     plan_view, count, s_m = _add(road, "planView"), math.ceil((end_m - start_m) / _ARC_M), 0.0
     poses = [route.pose_at(start_m + (end_m - start_m) * index / count) for index in range(count + 1)]
     for start, end in itertools.pairwise(poses):
@@ -111,7 +212,7 @@ def _add_lanes(road: Element, links: Sequence[str]) -> None:
 
 
 def _add_signal(signals: Element, signal: int, s_m: float) -> None:
-    """Outside a junction a light gets no group, so clients read neither its id nor its state."""
+    """Add a traffic light. Outside a junction it gets no group, so clients cannot read its id or state."""
     element = _add(
         signals,
         "signal",
@@ -128,192 +229,3 @@ def _add_signal(signals: Element, signal: int, s_m: float) -> None:
         value=-1,
     )
     _add(element, "validity", fromLane=-1, toLane=-1)
-
-
-# JOINED orchestrator/worlds/carla/road.py: CARLA's traffic lights, showing the scenario's signals. Agents and scoring never read them.
-
-
-_REACH_M = 20.0
-_SAME_LANE_M = 2.5
-_SAME_POLE_M = 3.0
-_STATES = {
-    Colour.GREEN: carla.TrafficLightState.Green,
-    Colour.AMBER: carla.TrafficLightState.Yellow,
-    Colour.RED: carla.TrafficLightState.Red,
-    Colour.UNKNOWN: carla.TrafficLightState.Off,
-}
-
-
-class _Pole(NamedTuple):
-    light: Any
-    lanes: list[Pose]
-    """Where it stops each lane that it governs, if the map says."""
-
-
-class Lights:
-    def __init__(self, world: Any, plan: RunPlan, road_map: Any) -> None:
-        landmarks = road_map.get_all_landmarks_of_type(str(TRAFFIC_LIGHT))
-        poles = [
-            _Pole(light, _governed(light, landmarks, road_map))
-            for light in world.get_actors().filter("traffic.traffic_light")
-        ]
-        self._lights = {}
-        self.warnings: list[str] = []
-        for signal, settings in enumerate(plan.scenario.signals):
-            if pole := _pole_at(poles, plan, settings.at_m):
-                self._lights[signal] = pole.light
-                poles.remove(pole)
-            else:
-                self.warnings.append(
-                    f"CARLA has no light for signals.{signal}. Cars obey it, but it is not shown."
-                )
-        self._shown: dict[int, Colour] = {}
-
-    def __bool__(self) -> bool:
-        return bool(self._lights)
-
-    def show(self, colours: Sequence[Colour]) -> None:
-        for signal, light in self._lights.items():
-            if self._shown.get(signal) is not colours[signal]:
-                self._shown[signal] = colours[signal]
-                light.set_state(_STATES[colours[signal]])
-
-
-def _governed(light: Any, landmarks: Sequence[Any], road_map: Any) -> list[Pose]:
-    """A light outside a junction tells no id. It is then the map's signal that stands where it does."""
-    if not (id_ := light.get_opendrive_id()):
-        place = from_carla(light.get_transform())[:2]
-        nearby = [(math.dist(from_carla(each.transform)[:2], place), each.id) for each in landmarks]
-        _, id_ = min([*nearby, (_SAME_POLE_M, "")])
-    lanes = [
-        road_map.get_waypoint_xodr(landmark.road_id, lane, landmark.s)
-        for landmark in landmarks
-        if landmark.id == id_
-        for ends in landmark.get_lane_validities()
-        for lane in range(min(ends), max(ends) + 1)
-        if lane
-    ]
-    return [from_carla(lane.transform) for lane in lanes if lane]
-
-
-def _pole_at(poles: Sequence[_Pole], plan: RunPlan, line_m: float) -> _Pole | None:
-    """By the lanes that a light governs, if the map says: its pole may stand across the junction."""
-    line = plan.route.pose_at(line_m)
-    candidates = []
-    for pole in poles:
-        places = [
-            pose
-            for pose in pole.lanes
-            if abs(plan.route.project(*pose[:2], line_m).offset_m) < _SAME_LANE_M
-            and abs(wrap_angle(pose.heading_rad - line.heading_rad)) < math.pi / 4
-        ]
-        for pose in places if pole.lanes else [from_carla(pole.light.get_transform())]:
-            if (distance_m := math.dist(pose[:2], line[:2])) <= _REACH_M:
-                candidates.append((distance_m, pole))
-    return min(candidates, key=lambda candidate: candidate[0])[1] if candidates else None
-
-
-# JOINED orchestrator/worlds/carla/road.py:
-
-
-_STEP_M = 2.0
-_OFF_ROAD_M = 3.0
-_LOWEST_M, _HIGHEST_M = -1000.0, 9000.0
-_KERB_M = 0.5
-_LEDGE_M = 2.0
-"""A greater change of height in one step leads to another road, over or under the route's."""
-
-
-class Site(NamedTuple):
-    town: str | None = None
-    opendrive: str | None = None
-    is_generated: bool = False
-    """Made from the route, which therefore lies on it."""
-
-
-def choose_site(plan: RunPlan) -> Site:
-    scenario, route = plan.scenario, plan.route
-    if town := scenario.world.town:
-        if not (scenario.route.waypoints or scenario.route.opendrive):
-            raise InputError(
-                f"{scenario.name}: world.town needs a route along its roads, and a ring is not one. "
-                "Give route.waypoints or route.opendrive, or remove world.town."
-            )
-        return Site(town=town)
-    if scenario.route.opendrive and (route.closed or scenario.route.start_m >= -_rear_m(plan)):
-        return Site(opendrive=opendrive_text(scenario.route.opendrive))
-    stop_lines_m = [signal.at_m for signal in scenario.signals]
-    return Site(opendrive=generate_opendrive(route, stop_lines_m, _rear_m(plan)), is_generated=True)
-
-
-class Profile(NamedTuple):
-    """How high the road lies along the route. The default is level, at zero."""
-
-    places_m: Sequence[float] = (0.0,)
-    heights_m: Sequence[float] = (0.0,)
-
-    def height_m(self, s_m: float) -> float:
-        return float(np.interp(s_m, self.places_m, self.heights_m))
-
-    def pitch_rad(self, s_m: float) -> float:
-        return math.atan2(self.height_m(s_m + _STEP_M) - self.height_m(s_m - _STEP_M), 2 * _STEP_M)
-
-
-def road_profile(plan: RunPlan, road_map: Any) -> Profile:
-    """Follow the route on the map, and refuse it if it leaves the roads.
-
-    A route has no heights, and CARLA finds the nearest lane in three dimensions. So each level of road
-    at the route's start is tried, and each later point is looked for at the height of the one before.
-    """
-    places_m = np.arange(_rear_m(plan), plan.route.length_m, _STEP_M).tolist()
-    poses = [plan.route.pose_at(s_m) for s_m in places_m]
-    tried = [list(_follow(road_map, poses, z_m)) for z_m in _levels_m(road_map, poses[0])]
-    best = min(tried, key=lambda lanes: (-len(lanes), round(sum(lane.off_m for lane in lanes))), default=[])
-    if len(best) < len(poses):
-        s_m, cure = places_m[len(best)], "Check route.handedness, and that the route was made on this map."
-        if s_m < 0 and not plan.route.closed:
-            cure += f" The fleet lines up behind s = 0: route.start_m {-_rear_m(plan):.0f} makes room."
-        raise InputError(
-            f"{plan.scenario.name}: the route is off the roads of {road_map.name} at s = {s_m:.0f} m. {cure}"
-        )
-    return Profile(places_m, [lane.z_m for lane in best])
-
-
-class _Lane(NamedTuple):
-    z_m: float
-    off_m: float
-    """From the route, seen from above."""
-
-
-def _nearest_lane(road_map: Any, pose: Pose, z_m: float) -> _Lane:
-    if (waypoint := road_map.get_waypoint(to_carla(pose, z_m).location)) is None:
-        return _Lane(z_m, math.inf)
-    return _Lane(waypoint.transform.location.z, math.dist(from_carla(waypoint.transform)[:2], pose[:2]))
-
-
-def _levels_m(road_map: Any, pose: Pose) -> list[float]:
-    """Return the heights of the roads at a place, from the lowest."""
-    levels_m: list[float] = []
-    z_m = _LOWEST_M
-    while z_m < _HIGHEST_M:
-        lane = _nearest_lane(road_map, pose, z_m)
-        if lane.off_m <= _OFF_ROAD_M and all(abs(lane.z_m - level_m) > _KERB_M for level_m in levels_m):
-            levels_m.append(lane.z_m)
-        # No road is nearer than the nearest, so this step cannot pass one.
-        z_m += max(_KERB_M, math.hypot(lane.off_m, lane.z_m - z_m) / 2)
-    return levels_m
-
-
-def _follow(road_map: Any, poses: Sequence[Pose], z_m: float) -> Iterator[_Lane]:
-    """Yield the lane under each pose, until there is none that a car could reach from the last."""
-    for pose in poses:
-        lane = _nearest_lane(road_map, pose, z_m)
-        if lane.off_m > _OFF_ROAD_M or abs(lane.z_m - z_m) > _LEDGE_M:
-            return
-        z_m = lane.z_m
-        yield lane
-
-
-def _rear_m(plan: RunPlan) -> float:
-    scenario = plan.scenario
-    return math.floor(scenario.start_m(scenario.fleet.size - 1) - scenario.car.length_m)

@@ -1,4 +1,4 @@
-"""The connection to a CARLA server, and its failures in our words."""
+"""The connection to a CARLA server, and a session that undoes every change that a run makes to it."""
 
 import contextlib
 import logging
@@ -13,9 +13,6 @@ from orchestrator.extras import CARLA_HINT, CARLA_VERSION
 from orchestrator.scenario.sections import WorldSettings
 from platoonbase.errors import InputError, RunError
 
-# JOINED orchestrator/worlds/carla/server.py:
-
-
 _RELEASE_COMMIT = "294096e"
 _COMMIT = re.compile(r"[0-9a-f]{7,40}(-dirty)?")
 _ATTEMPT_S = 2.0
@@ -25,24 +22,24 @@ _WORKER_THREADS = 2
 
 _log = logging.getLogger(__name__)
 
+ROLE_NAME = "platoonlab-hero"
+"""On a large map, only a car whose role contains `hero` loads the road around it and keeps its physics."""
+GENERATED_MAP = "OpenDriveMap"
 
-def address(settings: WorldSettings) -> str:
-    return f"{settings.host}:{settings.port}"
-
-
-def new_client(settings: WorldSettings, timeout_s: float) -> Any:
-    client = carla.Client(settings.host, settings.port, _WORKER_THREADS)
-    client.set_timeout(timeout_s)
-    return client
+_SUBSTEP_S = 0.01
+_SUBSTEPS = 10  # CARLA's defaults, which cover the longest `step_s`
+_SHORT_TIMEOUT_S = 1.5
+_SENDING_S = 0.3
+_PART_OF_THE_MAP = ("traffic.", "spectator", "static.prop.mesh")
 
 
 def connect(settings: WorldSettings) -> Any:
-    """A client of a server of the right version. Nothing else has been asked of it."""
+    """Wait for a server of the right version, and return a client of it."""
     deadline_s = time.monotonic() + settings.connect_timeout_s
     while True:
         try:
             # A client that was refused once never tries again.
-            client = new_client(settings, min(_ATTEMPT_S, settings.connect_timeout_s))
+            client = _new_client(settings, min(_ATTEMPT_S, settings.connect_timeout_s))
             if not _is_supported(found := client.get_client_version()):
                 raise InputError(
                     f"{carla.__file__} is CARLA's client {found}, and platoonlab needs {CARLA_VERSION}. "
@@ -67,74 +64,25 @@ def connect(settings: WorldSettings) -> Any:
     return client
 
 
-def tick_until_heard(world: Any, within_s: float) -> None:
-    """For a synchronous world that was just joined or loaded.
-
-    The client opens its stream of frames in the background, and nothing tells when it is open. A frame
-    published before that is lost, and its tick would wait in vain.
-    """
-    deadline_s, wait_s = time.monotonic() + within_s, _FIRST_FRAME_S
-    while True:
-        try:
-            world.tick(wait_s)
-            return
-        except RuntimeError as error:
-            wait_s = min(2 * wait_s, deadline_s - time.monotonic())
-            if not is_timeout(error) or wait_s < _FIRST_FRAME_S:
-                raise
-
-
-def is_timeout(error: BaseException) -> bool:
-    """The client raises a plain RuntimeError for timeouts and refusals alike."""
-    return "time-out" in str(error) or "failed to connect to newly created map" in str(error)
-
-
-def _is_supported(version: str) -> bool:
-    """A build from source tells only its commit, which may be of any version."""
-    return version.split("-")[0] == CARLA_VERSION or bool(_COMMIT.fullmatch(version))
-
-
-def _warn_of_unknown_build(what: str, version: str) -> None:
-    """At once, since the client aborts on frames of another version."""
-    if _COMMIT.fullmatch(version) and not version.startswith(_RELEASE_COMMIT):
-        _log.warning(
-            "%s was built from commit %s. It is taken for %s; if it is not, the run may crash.",
-            *(what, version, CARLA_VERSION),
-        )
-
-
-# JOINED orchestrator/worlds/carla/server.py: What a run changes on a server, noted before each change so that all of it can be undone.
-
-
-ROLE_NAME = "platoonlab-hero"
-"""On a large map, only a car whose role contains `hero` loads the road around it and keeps its physics."""
-GENERATED_MAP = "OpenDriveMap"
-
-_SUBSTEP_S = 0.01
-_SUBSTEPS = 10  # CARLA's defaults, which cover the longest `step_s`
-_HASTY_TIMEOUT_S = 1.5
-_SENDING_S = 0.3
-_PART_OF_THE_MAP = ("traffic.", "spectator", "static.prop.mesh")
-
-
-class Takeover:
-    """A server in our hands, in synchronous mode, until `give_back`."""
+class ServerSession:
+    """Holds a server in synchronous mode. Each change is noted first, so that `restore` can undo it."""
 
     def __init__(self, client: Any, settings: WorldSettings) -> None:
         self.client, self._settings = client, settings
         # A server that is starting tells its version long before it has a world.
-        with self.patient(max(settings.connect_timeout_s, settings.load_timeout_s)):
+        with self.timeout(max(settings.connect_timeout_s, settings.load_timeout_s)):
             self.world = client.get_world()
             self._found_settings = self.world.get_settings()
         self._found_town: str | None = None
         self._spawn_answers: list[list[Any]] = []
         self._lights_frozen = False
         self.last_commands: list[Any] = []
-        """Sent when the server is given back."""
+        """Commands that `restore` sends."""
 
-    def take_over(self, step_s: float) -> None:
+    def take_control(self, step_s: float) -> None:
+        """Switch to synchronous mode, and remove the cars that a killed run has left."""
         if self._found_settings.synchronous_mode:
-            tick_until_heard(self.world, self._settings.load_timeout_s)
+            _tick_until_received(self.world, self._settings.load_timeout_s)
         ours = self.world.get_settings()
         ours.synchronous_mode, ours.fixed_delta_seconds = True, step_s
         ours.substepping, ours.max_substep_delta_time, ours.max_substeps = True, _SUBSTEP_S, _SUBSTEPS
@@ -147,7 +95,7 @@ class Takeover:
 
     def replace_map(self, town: str | None, opendrive: str | None) -> None:
         found = self._loaded_map() if self._settings.restore_map else None
-        if others := self._others():
+        if others := self._count_others():
             _log.warning(
                 "Loading a map removes %d actors of other clients. `world.town: current` keeps them.", others
             )
@@ -158,9 +106,9 @@ class Takeover:
             self.world = self.client.generate_opendrive_world(opendrive, mesh, False)
         else:
             self.world = self.client.load_world(town, False)
-        if found not in (GENERATED_MAP, _short(town or "")):
+        if found not in (GENERATED_MAP, _short_name(town or "")):
             self._found_town = found
-        tick_until_heard(self.world, self._settings.load_timeout_s)
+        _tick_until_received(self.world, self._settings.load_timeout_s)
 
     def spawn(self, commands: Sequence[Any]) -> list[Any]:
         # Called and noted without a Python instruction between, where Ctrl-C could lose the ids.
@@ -172,7 +120,7 @@ class Takeover:
         self.world.tick()
 
     def cars(self, ids: Sequence[int]) -> list[Any]:
-        """As of the last tick."""
+        """Return the cars' snapshots of the last tick."""
         snapshot = self.world.get_snapshot()
         return [find_car(snapshot, vehicle, id_) for vehicle, id_ in enumerate(ids)]
 
@@ -180,19 +128,19 @@ class Takeover:
         self._lights_frozen = True
         self.world.freeze_all_traffic_lights(True)
 
-    def give_back(self, server_hung: bool) -> None:
-        """Never raises for the server's sake, and may be called again if it was interrupted."""
+    def restore(self, server_hung: bool) -> None:
+        """Undo our changes. It raises no error of the server's, and may be called again."""
         try:
             if server_hung:
                 # A connection's calls are served in order, so this one may be stuck behind a tick.
-                client = new_client(self._settings, _HASTY_TIMEOUT_S)
-                self._undo(client.get_world(), client.apply_batch_sync, _HASTY_TIMEOUT_S)
+                client = _new_client(self._settings, _SHORT_TIMEOUT_S)
+                self._undo_changes(client.get_world(), client.apply_batch_sync, _SHORT_TIMEOUT_S)
             else:
-                self._undo(self.world, self.client.apply_batch_sync, self._settings.timeout_s)
+                self._undo_changes(self.world, self.client.apply_batch_sync, self._settings.timeout_s)
         except RuntimeError:
-            # Sent without waiting, for a server that is only slow to find when it comes round.
-            with contextlib.suppress(RuntimeError), self.patient(_SENDING_S):
-                self._undo(self.world, self.client.apply_batch, _SENDING_S)
+            # Sent without waiting, so that a server that is only slow still gets them.
+            with contextlib.suppress(RuntimeError), self.timeout(_SENDING_S):
+                self._undo_changes(self.world, self.client.apply_batch, _SENDING_S)
             _log.warning(
                 "The CARLA server at %s did not confirm that it was tidied. The next run will see to it.",
                 address(self._settings),
@@ -204,7 +152,7 @@ class Takeover:
     def _ours(self) -> list[int]:
         return [answer.actor_id for answers in self._spawn_answers for answer in answers if not answer.error]
 
-    def _undo(self, world: Any, send_batch: Callable[[list[Any]], Any], timeout_s: float) -> None:
+    def _undo_changes(self, world: Any, send_batch: Callable[[list[Any]], Any], timeout_s: float) -> None:
         if self._lights_frozen:
             world.freeze_all_traffic_lights(False)
         send_batch([*map(carla.command.DestroyActor, self._ours()), *self.last_commands])
@@ -212,18 +160,19 @@ class Takeover:
 
     def _restore_town(self) -> None:
         try:
-            if self._others():
+            if self._count_others():
                 _log.warning(
                     "%s is not loaded again: other clients have actors on this map.", self._found_town
                 )
             else:
-                with self.patient(self._settings.load_timeout_s):
+                with self.timeout(self._settings.load_timeout_s):
                     self.client.load_world(self._found_town, False)
         except RuntimeError as error:
             _log.warning("The CARLA server did not load %s again: %s", self._found_town, error)
 
     @contextlib.contextmanager
-    def patient(self, timeout_s: float) -> Iterator[None]:
+    def timeout(self, timeout_s: float) -> Iterator[None]:
+        """Let the calls inside the block take this long."""
         self.client.set_timeout(timeout_s)
         try:
             yield
@@ -232,11 +181,11 @@ class Takeover:
 
     def _loaded_map(self) -> str | None:
         try:
-            return _short(self.world.get_map().name)
+            return _short_name(self.world.get_map().name)
         except RuntimeError:  # a level without OpenDRIVE
             return None
 
-    def _others(self) -> int:
+    def _count_others(self) -> int:
         actors, ours = self.world.get_actors(), self._ours()
         return sum(
             not actor.type_id.startswith(_PART_OF_THE_MAP) and actor.id not in ours for actor in actors
@@ -252,9 +201,55 @@ def find_car(snapshot: Any, vehicle: int, id_: int) -> Any:
     return car
 
 
+def address(settings: WorldSettings) -> str:
+    return f"{settings.host}:{settings.port}"
+
+
+def is_timeout(error: BaseException) -> bool:
+    """Tell a timeout from a refusal. The client raises a plain RuntimeError for both."""
+    return "time-out" in str(error) or "failed to connect to newly created map" in str(error)
+
+
+def _new_client(settings: WorldSettings, timeout_s: float) -> Any:
+    client = carla.Client(settings.host, settings.port, _WORKER_THREADS)
+    client.set_timeout(timeout_s)
+    return client
+
+
+def _tick_until_received(world: Any, within_s: float) -> None:
+    """Tick a synchronous world that was just joined or loaded, until a frame arrives.
+
+    The client opens its stream of frames in the background, and nothing tells when it is open. A frame
+    published before that is lost, and its tick would wait in vain.
+    """
+    deadline_s, wait_s = time.monotonic() + within_s, _FIRST_FRAME_S
+    while True:
+        try:
+            world.tick(wait_s)
+            return
+        except RuntimeError as error:
+            wait_s = min(2 * wait_s, deadline_s - time.monotonic())
+            if not is_timeout(error) or wait_s < _FIRST_FRAME_S:
+                raise
+
+
+def _is_supported(version: str) -> bool:
+    """Accept our version, and any build from source, which gives only its commit."""
+    return version.split("-")[0] == CARLA_VERSION or bool(_COMMIT.fullmatch(version))
+
+
+def _warn_of_unknown_build(what: str, version: str) -> None:
+    """Warn now and not in the summary, since the client aborts on frames of another version."""
+    if _COMMIT.fullmatch(version) and not version.startswith(_RELEASE_COMMIT):
+        _log.warning(
+            "%s was built from commit %s. It is taken for %s; if it is not, the run may crash.",
+            *(what, version, CARLA_VERSION),
+        )
+
+
 def _is_ours(actor: Any) -> bool:
     return bool(actor.attributes.get("role_name") == ROLE_NAME)
 
 
-def _short(map_name: str) -> str:
+def _short_name(map_name: str) -> str:
     return map_name.rpartition("/")[2]

@@ -7,85 +7,97 @@ from typing import Any
 
 import carla
 
-from agents.settings import VehicleSetup
+from agents.settings import CaccSettings, VehicleSetup
 from agents.types import Control
 from orchestrator.plan import RunPlan
 from orchestrator.scenario.sections import CURRENT_TOWN
 from orchestrator.state import Road
-from orchestrator.worlds.carla.cars import RollingRoad, Traffic, bring_to, calibrate, fit_to_delay, line_up
-from orchestrator.worlds.carla.pedals import choose_gear
-from orchestrator.worlds.carla.road import Lights, Profile, Site, choose_site, road_profile
-from orchestrator.worlds.carla.server import GENERATED_MAP, Takeover, address, connect, is_timeout
+from orchestrator.worlds.carla.calibration import RollingRoad, bring_to, calibrate, choose_gear
+from orchestrator.worlds.carla.fleet import CarlaFleet
+from orchestrator.worlds.carla.lights import CarlaLights
+from orchestrator.worlds.carla.road import HeightProfile, MapChoice, choose_map, road_profile
+from orchestrator.worlds.carla.server import GENERATED_MAP, ServerSession, address, connect, is_timeout
+from orchestrator.worlds.carla.spawning import car_length_m, settle_cars, spawn_cars
 from orchestrator.worlds.interface import Replan, World, single_file
 from platoonbase.errors import InputError, RunError
 from v2x.messages import Colour
 
 _OVERSHOOT = 1.1
 _LAG_TOLERANCE_S = 0.15
+_PID_GAINS = ("slow_speed_gain_hz", "fast_speed_gain_hz", "speed_derivative_gain")
+_SOFTENING_HZ = 3.0
+"""The gains are divided by one plus this times the delay."""
 
 
 class CarlaWorld(World):
     def __init__(self, plan: RunPlan, replan: Replan) -> None:
         self.plan, self._replan = plan, replan
         self._settings = plan.scenario.world
-        self._takeover: Takeover | None = None
-        self._traffic: Traffic | None = None
+        self._session: ServerSession | None = None
+        self._fleet: CarlaFleet | None = None
         self._server_hung = False
 
     def start(self) -> Road:
-        site = choose_site(self.plan)
+        scenario, route = self.plan.scenario, self.plan.route
+        choice = choose_map(scenario, route)
         client = connect(self._settings)
         # A cold server takes its time over whatever it does first.
-        with self._explained("ticking for the first time", "load_timeout_s"):
-            takeover = self._takeover = Takeover(client, self._settings)
-            with takeover.patient(self._settings.load_timeout_s):
-                takeover.take_over(self.plan.scenario.step_s)
+        with self._reporting_failure("ticking for the first time", "load_timeout_s"):
+            session = self._session = ServerSession(client, self._settings)
+            with session.timeout(self._settings.load_timeout_s):
+                session.take_control(scenario.step_s)
         with (
-            self._explained("loading the map", "load_timeout_s"),
-            takeover.patient(self._settings.load_timeout_s),
+            self._reporting_failure("loading the map", "load_timeout_s"),
+            session.timeout(self._settings.load_timeout_s),
         ):
-            road_map = self._load(takeover, site)
-        profile = Profile() if site.is_generated else road_profile(self.plan, road_map)
-        with self._explained("lining up", "load_timeout_s"), takeover.patient(self._settings.load_timeout_s):
-            ids, self.plan = line_up(takeover, self.plan, self._replan, profile)
-            self._lights = Lights(takeover.world, self.plan, road_map)
+            road_map = self._load(session, choice)
+        profile = HeightProfile() if choice.is_generated else road_profile(scenario, route, road_map)
+        with (
+            self._reporting_failure("lining up", "load_timeout_s"),
+            session.timeout(self._settings.load_timeout_s),
+        ):
+            ids = spawn_cars(session, self.plan, profile)
+            self._fit_length(session.world.get_actor(ids[0]))
+            settle_cars(session, self.plan, profile, ids)
+            self._lights = CarlaLights(session.world, scenario.signals, route, road_map)
         self._warn(*self._lights.warnings)
-        with self._explained("running a tick"):
+        with self._reporting_failure("running a tick"):
             if self._lights:
-                takeover.freeze_lights()
-            self._traffic = self._get_going(takeover, ids)
-        return single_file(self.plan, self._traffic.cars)
+                session.freeze_lights()
+            self._fleet = self._calibrate(session, ids)
+        return single_file(self.plan, self._fleet.cars)
 
     def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> Road:
-        assert self._traffic, "the world has not been started"
-        with self._explained("running a tick"):
+        assert self._fleet, "the world has not been started"
+        with self._reporting_failure("running a tick"):
             self._lights.show(colours)
-            self._traffic.step(controls)
-        return single_file(self.plan, self._traffic.cars)
+            self._fleet.step(controls)
+        return single_file(self.plan, self._fleet.cars)
 
     def close(self) -> None:
-        if self._takeover:
+        if self._session:
             try:
-                self._takeover.give_back(self._server_hung)
+                self._session.restore(self._server_hung)
             except KeyboardInterrupt:  # possible after a start that failed
-                self._takeover.give_back(self._server_hung)
+                self._session.restore(self._server_hung)
                 raise
 
-    def _load(self, takeover: Takeover, site: Site) -> Any:
-        """Returns the map."""
+    def _load(self, session: ServerSession, choice: MapChoice) -> Any:
+        """Load the chosen map on the server, and return it."""
         try:
-            if (site.town or "").lower() != CURRENT_TOWN:
-                takeover.replace_map(site.town, site.opendrive)
+            if (choice.town or "").lower() != CURRENT_TOWN:
+                session.replace_map(choice.town, choice.opendrive)
         except RuntimeError as error:
-            if is_timeout(error) or not site.town:
+            if is_timeout(error) or not choice.town:
                 raise
             raise InputError(
-                f"world.town: the CARLA server cannot load {site.town} ({error}). Name one of its maps, "
+                f"world.town: the CARLA server cannot load {choice.town} ({error}). Name one of its maps, "
                 "such as Town10HD_Opt."
             ) from None
-        return carla.Map(GENERATED_MAP, site.opendrive) if site.opendrive else takeover.world.get_map()
+        return carla.Map(GENERATED_MAP, choice.opendrive) if choice.opendrive else session.world.get_map()
 
-    def _get_going(self, takeover: Takeover, ids: Sequence[int]) -> Traffic:
+    def _calibrate(self, session: ServerSession, ids: Sequence[int]) -> CarlaFleet:
+        """Calibrate the cars for the run's top speed, and bring them to their starting speed."""
         scenario = self.plan.scenario
         start_kmh = scenario.fleet.start_speed_kmh
         scripted_kmh = ((step.speed_kmh or 0.0) + step.sine_kmh for step in scenario.script)
@@ -97,23 +109,52 @@ class CarlaWorld(World):
         )
         traced_kmh = (3.6 * max(trace.speeds_mps) for trace in traces)
         top_mps = _OVERSHOOT * max(scenario.speed_limit_kmh, start_kmh, *scripted_kmh, *traced_kmh) / 3.6
-        gear = choose_gear(_physics(takeover.world.get_actor(ids[0])), top_mps, scenario.car.max_accel_mps2)
-        rig = RollingRoad(takeover, ids, gear)
+        gear = choose_gear(_physics(session.world.get_actor(ids[0])), top_mps, scenario.car.max_accel_mps2)
+        rig = RollingRoad(session, ids, gear)
         pedals = calibrate(rig, scenario.car, scenario.step_s, top_mps)
         bring_to(rig, pedals, scenario.step_s, start_kmh / 3.6)
-        self.plan = fit_to_delay(self.plan, self._replan, pedals.delay_s)
+        self._fit_gains(pedals.delay_s)
         if pedals.answer_s > scenario.car.lag_s + _LAG_TOLERANCE_S:
             self._warn(
                 f"CARLA's cars take about {pedals.answer_s:.1f} s to answer their pedals, and agents count "
                 "on car.lag_s. Raise it to that, or gaps are too short for a hard stop."
             )
-        return Traffic(takeover, self.plan, ids, gear, pedals)
+        return CarlaFleet(session, self.plan, ids, gear, pedals)
+
+    def _fit_length(self, actor: Any) -> None:
+        """Give the scenario's cars the length of the server's."""
+        car, length_m = self.plan.scenario.car, car_length_m(actor)
+        if 1 <= length_m <= 25 and length_m != car.length_m:
+            self._change_scenario(car=car.model_copy(update={"length_m": length_m}))
+            self._warn(f"car.length_m is {length_m:g} in this run, to fit CARLA's {actor.type_id}.")
+
+    def _fit_gains(self, delay_s: float) -> None:
+        """Lower `paper`'s default PID gains, which oscillate if pedals act late. A user's are kept."""
+        scenario, usual = self.plan.scenario, CaccSettings()
+        has_usual_pid = all(getattr(scenario.cacc, key) == getattr(usual, key) for key in _PID_GAINS)
+        ours = [kind for kind in scenario.kinds_of_car().values() if not kind.strategy_kind.is_users]
+        runs_pid = any(kind.reads("cacc") and kind.follower.law == "default" for kind in ours)
+        if delay_s and has_usual_pid and runs_pid:
+            gains = {key: round(getattr(usual, key) / (1 + _SOFTENING_HZ * delay_s), 2) for key in _PID_GAINS}
+            self._change_scenario(cacc=scenario.cacc.model_copy(update=gains))
+            self._warn(
+                f"CARLA's pedals act {delay_s:g} s late, so followers would oscillate. In this run "
+                f"{', '.join(f'cacc.{key} is {gain:g}' for key, gain in gains.items())}."
+            )
+
+    def _change_scenario(self, **sections: object) -> None:
+        """Plan the run again with these sections, and keep the warnings so far."""
+        plan = self._replan(self.plan.scenario.model_copy(update=sections))
+        self.plan = dataclasses.replace(
+            plan, warnings=tuple(dict.fromkeys((*self.plan.warnings, *plan.warnings)))
+        )
 
     def _warn(self, *warnings: str) -> None:
         self.plan = dataclasses.replace(self.plan, warnings=(*self.plan.warnings, *warnings))
 
     @contextlib.contextmanager
-    def _explained(self, doing: str, timeout_key: str = "timeout_s") -> Iterator[None]:
+    def _reporting_failure(self, doing: str, timeout_key: str = "timeout_s") -> Iterator[None]:
+        """Turn an error of the client into a RunError that says what was being done."""
         try:
             yield
         except RunError:
@@ -130,6 +171,7 @@ class CarlaWorld(World):
 
 
 def _physics(car: Any) -> Any:
+    """Return a car's physics settings, or None if the server does not give them."""
     try:
         return car.get_physics_control()
     except RuntimeError as error:

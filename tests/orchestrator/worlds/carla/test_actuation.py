@@ -10,8 +10,8 @@ import pytest
 
 from agents.physics import CarSettings
 from orchestrator.state import RoadUser
-from orchestrator.worlds.carla.cars import bring_to, calibrate
-from orchestrator.worlds.carla.pedals import Steering, choose_gear
+from orchestrator.worlds.carla.calibration import bring_to, calibrate, choose_gear
+from orchestrator.worlds.carla.steering import SteeringControl
 from tests.orchestrator.worlds.carla.stand_in.builds import BUILDS
 from tests.orchestrator.worlds.carla.stand_in.physics import Car
 
@@ -149,7 +149,7 @@ def test_the_gear_held_reaches_the_top_speed(build, top_mps):
 
 @pytest.mark.parametrize(("lock_deg", "late_steps"), [(25, 0), (45, 3), (55, 3), (70, 1)])
 def test_the_wheel_angle_asked_for_is_reached_and_a_late_answer_is_not_overdriven(lock_deg, late_steps):
-    steering, state = Steering(CarSettings(), STEP_S, 1), RoadUser(0, 0, 0, 0, 10, 0, 0, 0, 4.5)
+    steering, state = SteeringControl(CarSettings(), STEP_S, 1), RoadUser(0, 0, 0, 0, 10, 0, 0, 0, 4.5)
     wheels_rad = [0.0] * late_steps
     for _ in range(60):
         wheels_rad.append(steering.turn([0.07])[0] * math.radians(lock_deg))

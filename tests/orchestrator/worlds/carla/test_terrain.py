@@ -25,7 +25,7 @@ def profile_on(tmp_path, *roads, route_roads=None):
 
     (tmp_path / "map.xodr").write_text(opendrive(*(route_roads or roads)))
     plan = plan_run(load_scenario("ring", ALONG_ROAD_1 | {"route.opendrive": str(tmp_path / "map.xodr")}))
-    return road_profile(plan, carla.Map("map", opendrive(*roads)))
+    return road_profile(plan.scenario, plan.route, carla.Map("map", opendrive(*roads)))
 
 
 @pytest.mark.parametrize(

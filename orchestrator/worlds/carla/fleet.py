@@ -1,0 +1,152 @@
+"""The fleet on the server, tick by tick: one batch of controls goes out, and one snapshot comes in."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import carla
+
+from agents.physics import CarSettings
+from agents.route import Pose
+from agents.types import Control
+from orchestrator.carla_frame import (
+    control_to_carla,
+    from_carla,
+    speed_from_carla,
+    to_carla,
+)
+from orchestrator.plan import RunPlan
+from orchestrator.state import RoadUser
+from orchestrator.worlds.carla.pedals import PedalControl, PedalInput
+from orchestrator.worlds.carla.server import ServerSession, find_car
+from orchestrator.worlds.carla.steering import SteeringControl
+from orchestrator.worlds.interface import at_pose, in_lane
+from platoonbase.bounds import clamp
+from platoonbase.errors import RunError
+
+_AHEAD_M = 14.0
+_ABOVE_M = 8.0
+_PITCH_RAD = math.radians(-18)
+
+_FALLING_MPS = 10.0
+
+
+class CarlaFleet:
+    """Drives our cars on the server, and reads their state into `cars`."""
+
+    def __init__(
+        self, session: ServerSession, plan: RunPlan, ids: Sequence[int], gear: int, pedals: PedalControl
+    ) -> None:
+        self._session, self._plan, self._ids, self._gear, self._pedals = session, plan, ids, gear, pedals
+        scenario = plan.scenario
+        self._spectator_id = _find_spectator(session) if scenario.world.spectator else None
+        self._snapshot = session.world.get_snapshot()
+        self._builds = [scenario.of_car(vehicle).car for vehicle in range(len(ids))]
+        self._on_server = list(range(len(ids)))
+        self.cars = [self._read(vehicle, scenario.start_m(vehicle), None) for vehicle in self._on_server]
+        self._steering = SteeringControl(scenario.car, scenario.step_s, len(ids))
+
+    def step(self, controls: Sequence[Control]) -> None:
+        controls = list(map(_within_limits, controls, self._builds))
+        commands = self._commands(controls)
+        self._session.client.apply_batch_sync(commands)
+        frame_before, frame = self._snapshot.frame, self._session.world.tick()
+        self._snapshot = self._session.world.get_snapshot()
+        if not frame == self._snapshot.frame == frame_before + 1:
+            raise RunError(
+                f"CARLA went from frame {frame_before} to {self._snapshot.frame} in one tick: another client "
+                "ticks it or has changed its settings. Stop that client."
+            )
+        before, step_s = self.cars, self._plan.scenario.step_s
+        self.cars = [
+            self._read(vehicle, car.s_m + car.speed_mps * step_s, car.speed_mps)
+            if vehicle in self._on_server
+            else self._past_the_end(vehicle, car, controls[vehicle])
+            for vehicle, car in enumerate(before)
+        ]
+        seen = self._seen()
+        self._pedals.observe([car.speed_mps for car in seen])
+        self._steering.observe(before, seen)
+
+    def _seen(self) -> list[RoadUser]:
+        """Return the cars for the pedal and steering control. One that has left the server stands still."""
+        return [
+            car if vehicle in self._on_server else car._replace(speed_mps=0.0)
+            for vehicle, car in enumerate(self.cars)
+        ]
+
+    def _commands(self, controls: Sequence[Control]) -> list[Any]:
+        pushes = self._pedals.press(
+            [control.accel_mps2 for control in controls], [car.speed_mps for car in self._seen()]
+        )
+        lefts = self._steering.turn([control.steer_rad for control in controls])
+        route, commands = self._plan.route, []
+        for vehicle in list(self._on_server):
+            if route.closed or self.cars[vehicle].s_m < route.length_m:
+                commands += self._drive(vehicle, pushes[vehicle], lefts[vehicle])
+            else:
+                commands.append(carla.command.DestroyActor(self._ids[vehicle]))
+                self._on_server.remove(vehicle)
+        if self._spectator_id is not None and self._on_server:
+            transform = self._snapshot.find(self._ids[self._on_server[0]]).get_transform()
+            commands.append(_look_at(self._spectator_id, from_carla(transform), transform.location.z))
+        return commands
+
+    def _drive(self, vehicle: int, push: PedalInput, left: float) -> list[Any]:
+        id_, speed_mps = self._ids[vehicle], self.cars[vehicle].speed_mps
+        commands = [
+            carla.command.ApplyVehicleControl(
+                id_, control_to_carla(push.throttle, push.brake, left, self._gear)
+            )
+        ]
+        if push.assist_mps and speed_mps:
+            velocity = self._snapshot.find(id_).get_velocity() * max(0.0, 1 - push.assist_mps / speed_mps)
+            commands.append(carla.command.ApplyTargetVelocity(id_, velocity))
+        return commands
+
+    def _read(self, vehicle: int, near_m: float, speed_before_mps: float | None) -> RoadUser:
+        actor = find_car(self._snapshot, vehicle, self._ids[vehicle])
+        pose, velocity = from_carla(actor.get_transform()), actor.get_velocity()
+        if velocity.z < -_FALLING_MPS:
+            raise RunError(
+                f"vehicle-{vehicle} fell off CARLA's road near s = {near_m:.0f} m. Check that the map has "
+                "road there, and that speed_limit_kmh suits its bends."
+            )
+        speed_mps = speed_from_carla(velocity, pose.heading_rad)
+        gained_mps = 0.0 if speed_before_mps is None else speed_mps - speed_before_mps
+        return at_pose(self._plan, vehicle, pose, speed_mps, gained_mps / self._plan.scenario.step_s, near_m)
+
+    def _past_the_end(self, vehicle: int, car: RoadUser, control: Control) -> RoadUser:
+        """Move a car that has finished an open route, as a point mass. The road may end there."""
+        step_s = self._plan.scenario.step_s
+        speed_mps = max(0.0, car.speed_mps + control.accel_mps2 * step_s)
+        s_m = car.s_m + (car.speed_mps + speed_mps) / 2 * step_s
+        return in_lane(self._plan, vehicle, s_m, speed_mps, (speed_mps - car.speed_mps) / step_s)
+
+
+def _within_limits(control: Control, car: CarSettings) -> Control:
+    steer_limit_rad = math.radians(car.max_steer_deg)
+    return control._replace(
+        accel_mps2=clamp(control.accel_mps2, -car.max_brake_mps2, car.max_accel_mps2),
+        steer_rad=clamp(control.steer_rad, -steer_limit_rad, steer_limit_rad),
+    )
+
+
+def _find_spectator(session: ServerSession) -> int | None:
+    """Return the id of the server's camera, if it has one. It is put back after the run."""
+    try:
+        spectator = session.world.get_spectator()
+    except RuntimeError:
+        return None
+    session.last_commands.append(carla.command.ApplyTransform(spectator.id, spectator.get_transform()))
+    id_: int = spectator.id
+    return id_
+
+
+def _look_at(spectator_id: int, leader: Pose, z_m: float) -> Any:
+    """Return the command that makes the camera look back at the leader and its platoon."""
+    x_m, y_m, heading_rad = leader
+    place = Pose(
+        x_m + _AHEAD_M * math.cos(heading_rad), y_m + _AHEAD_M * math.sin(heading_rad), heading_rad + math.pi
+    )
+    return carla.command.ApplyTransform(spectator_id, to_carla(place, z_m + _ABOVE_M, _PITCH_RAD))
