@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 
 import sumo
 
-from orchestrator.energy import POWERTRAINS, require_fastsim, score_record
+from orchestrator.energy import score_record
 from orchestrator.planning import plan_run
+from orchestrator.powertrains import POWERTRAINS, require_fastsim
 from orchestrator.record.reading import RunRecord
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario

@@ -5,10 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from agents.route import Route
-from agents.settings import (
-    RoadsideSetup,
-    VehicleSetup,
-)
+from agents.settings import RoadsideSetup, VehicleSetup
 from netem.interface import Antenna, ChannelSetup, Station
 from orchestrator.scenario.model import Scenario
 from orchestrator.signals.programs import SignalProgram
@@ -37,11 +34,11 @@ class RunPlan:
 
     @property
     def limit_s(self) -> float:
-        """The run ends as `timeout` at the time limit, or where a recording runs out."""
+        """When the run ends as `timeout`: at `max_time_s`, or earlier if a recording ends."""
         return min([self.scenario.max_time_s, *(signal.outline.end_s for signal in self.signals)])
 
     def layout(self) -> dict[str, Any]:
-        """What a map of the run shows, ready for JSON."""
+        """Return what a map of the run shows, ready for JSON."""
         route, behind_m = self.route, self.scenario.start_m(self.scenario.fleet.size)
         first_m = 0.0 if route.closed else behind_m
         steps = min(2000, max(2, round((route.length_m - first_m) / 2)))

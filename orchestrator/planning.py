@@ -307,11 +307,11 @@ def _try_plugin(plugin: UsedPlugin, vehicles: Sequence[VehicleSetup], channel: C
     else:
         from agents.trial import try_plugin
 
-        try_plugin(plugin.door, vehicles[plugin.vehicle])
+        try_plugin(plugin.node_key, vehicles[plugin.vehicle])
 
 
 def _under_its_key(plugin: UsedPlugin, problem: str) -> str:
     """Name the plug-in by its key in the scenario. A node does not know that it was given for one car."""
-    if problem.startswith((f"{plugin.door}.", f"{plugin.door}:")):
-        return plugin.key + problem.removeprefix(plugin.door)
+    if problem.startswith((f"{plugin.node_key}.", f"{plugin.node_key}:")):
+        return plugin.key + problem.removeprefix(plugin.node_key)
     return f"{plugin.key}: {problem}"

@@ -20,8 +20,9 @@ from agents.route import Route
 from agents.settings import DrivingSettings
 from agents.strategies.robust.stop_lines import assumed_amber_s
 from agents.strategy_table import STRATEGIES
+from orchestrator.scenario.fleet import LOAD_KEYS
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.sections import LOAD_KEYS, SignalSettings
+from orchestrator.scenario.sections import SignalSettings
 from orchestrator.signals.programs import SignalProgram
 from orchestrator.speed_traces import TraceStep
 from platoonbase.settings import Needs, NoEffect, changed_keys, needs_of, unmet_need, value_of

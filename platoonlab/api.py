@@ -19,9 +19,8 @@ from orchestrator.record.reading import RunRecord, read_run
 from orchestrator.record.scenario_copy import name_outside_inputs
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario import loading
-from orchestrator.scenario.loading import missing_sources, require_sources
 from orchestrator.scenario.model import Scenario as Scenario
-from orchestrator.scenario.plugins import used_plugins
+from orchestrator.scenario.plugins import missing_sources, require_sources, used_plugins
 from platoonbase.errors import InputError, RunError
 from platoonlab.explanation.accounts import Account as Account, accounts_of
 from platoonlab.falsification.bounds import read_bounds

@@ -126,7 +126,7 @@ class LinkedFleet:
         distinct = {repr(plugin): plugin for each in self._plugins.values() for plugin in each.values()}
         known = {text: digests_of(plugin) for text, plugin in distinct.items()}
         return {
-            name: {door: known[repr(plugin)] for door, plugin in each.items()}
+            name: {node_key: known[repr(plugin)] for node_key, plugin in each.items()}
             for name, each in self._plugins.items()
         }
 

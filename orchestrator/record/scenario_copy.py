@@ -14,8 +14,8 @@ from orchestrator.scenario import yaml_file
 from orchestrator.scenario.keys import settings_in
 from orchestrator.scenario.loading import CONFIGS, find_config, named_files, names_folder
 from orchestrator.scenario.model import Scenario
+from orchestrator.scenario.overrides import overridden
 from orchestrator.scenario.plugins import named_plugins, plugins_by_node
-from orchestrator.scenario.yaml_file import overridden
 from orchestrator.worlds.sumo.configuration import read_configuration
 from platoonbase.errors import InputError
 from platoonbase.plugins.notebook import is_transient
@@ -140,15 +140,15 @@ def _with_own_imports(scenario: Scenario) -> dict[str, PluginSettings]:
         return {}
     found = {}
     for node, plugins in plugins_by_node(scenario).items():
-        for door in plugins:
-            key = f"fleet.cars.{split_name(node)[1]}.{door}"
+        for node_key in plugins:
+            key = f"fleet.cars.{split_name(node)[1]}.{node_key}"
             plugin, shared = named.get(key, (None, None))
             is_own = plugin and (
                 shared is None
                 or plugin.imports != shared.imports
                 or imported_sources(plugin) != imported_sources(shared)
             )
-            found[key if is_own else door] = named[key if is_own else door][0]
+            found[key if is_own else node_key] = named[key if is_own else node_key][0]
     return found
 
 

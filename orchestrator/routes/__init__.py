@@ -1,1 +1,1 @@
-"""Where a route's points come from."""
+"""Routes: the paper's ring, and lines read from CSV, GPX and OpenDRIVE files."""

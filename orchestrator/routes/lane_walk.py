@@ -17,10 +17,10 @@ _BRANCH_STEPS = 60
 _STRAIGHTNESS_STEPS = 25
 _NARROWEST_LANE_M = 0.1
 
-Lane = tuple[int, int, int]
+_Lane = tuple[int, int, int]
 
 
-def _lane_of(waypoint: Any) -> Lane:
+def _lane_of(waypoint: Any) -> _Lane:
     return waypoint.road_id, waypoint.section_id, waypoint.lane_id
 
 
@@ -29,11 +29,13 @@ def _pose_of(waypoint: Any) -> Pose:
 
 
 class _Walk:
+    """Steps along the driving lanes of a map, a metre at a time."""
+
     def __init__(self, road_map: Any, longest_m: float) -> None:
         self._map, self._most_steps = road_map, int(longest_m / _STEP_M) + 10
 
     def entry(self, road: int | None, lane: int | None, then_road: int | None) -> Any:
-        """Where a lane begins on its road. Of the two directions, the one that leads to `then_road`."""
+        """Return where a lane begins on its road. Of the two directions, prefer that to `then_road`."""
         lanes = self._map.generate_waypoints(5 * _STEP_M)
         if not lanes:
             raise InputError("it has no driving lane. Name an OpenDRIVE file with roads in it.")
@@ -52,9 +54,9 @@ class _Walk:
         return next(leading_on, entries[0])
 
     def straight_on(self, start: Any, backwards: bool = False) -> tuple[list[Any], int | None]:
-        """The waypoints up to a dead end or a lane driven before, and in that case where the loop begins."""
+        """Return the waypoints up to a dead end or a lane driven before, and where that loop begins."""
         path, entered_at = [start], {_lane_of(start): 0}
-        while len(path) < self._most_steps and (options := self._beside(path[-1], backwards)):
+        while len(path) < self._most_steps and (options := self._next_steps(path[-1], backwards)):
             waypoint = min(options, key=lambda option: self._turn_rad(path[-1], option, backwards))
             if _lane_of(waypoint) != _lane_of(path[-1]):
                 if _lane_of(waypoint) in entered_at:
@@ -64,7 +66,7 @@ class _Walk:
         return path, None
 
     def along(self, start: Any, roads: list[int]) -> tuple[list[Any], bool]:
-        """Through the roads in turn, and back to the start if that is next."""
+        """Return the waypoints through the roads in turn, and whether they lead back to the start."""
         path = [start]
         for index, road in enumerate(roads):
             path += self._rest_of_road(path[-1])
@@ -81,13 +83,13 @@ class _Walk:
             path += link
         return path, False
 
-    def _beside(self, waypoint: Any, backwards: bool = False) -> list[Any]:
+    def _next_steps(self, waypoint: Any, backwards: bool = False) -> list[Any]:
         options = waypoint.previous(_STEP_M) if backwards else waypoint.next(_STEP_M)
         driving = [option for option in options if option.lane_type == carla.LaneType.Driving]
         return sorted(driving, key=_lane_of) or self._across_missing_link(waypoint, backwards)
 
     def _across_missing_link(self, waypoint: Any, backwards: bool) -> list[Any]:
-        """Files leave links out, and the library drops those of a ring of two roads: so look just ahead."""
+        """Look for a lane just ahead. Files omit links, and CARLA drops those of a ring of two roads."""
         x_m, y_m, heading_rad = _pose_of(waypoint)
         reach_m = -1.5 * _STEP_M if backwards else 1.5 * _STEP_M
         probe = Pose(
@@ -111,12 +113,12 @@ class _Walk:
         if _lane_of(option) == _lane_of(before):
             return 0.0
         for _ in range(_STRAIGHTNESS_STEPS):
-            option = next(iter(self._beside(option, backwards)), option)
+            option = next(iter(self._next_steps(option, backwards)), option)
         return abs(wrap_angle(_pose_of(option).heading_rad - _pose_of(before).heading_rad))
 
     def _rest_of_road(self, waypoint: Any, backwards: bool = False) -> list[Any]:
         rest = [waypoint]
-        while len(rest) < self._most_steps and (options := self._beside(rest[-1], backwards)):
+        while len(rest) < self._most_steps and (options := self._next_steps(rest[-1], backwards)):
             if options[0].road_id != waypoint.road_id or abs(options[0].s - rest[-1].s) > 2 * _STEP_M:
                 break
             rest.append(options[0])
@@ -126,12 +128,14 @@ class _Walk:
         return [waypoint, *self._rest_of_road(waypoint, backwards)][-1]
 
     def _leads_to(self, end: Any, road: int | None) -> list[Any]:
-        """The shortest way from the end of a road onto another, through junctions only."""
-        ways = [[option] for option in self._beside(end)]
+        """Return the shortest way from the end of a road onto another, through junctions only."""
+        ways = [[option] for option in self._next_steps(end)]
         for _ in range(_BRANCH_STEPS):
             if arrived := [way for way in ways if way[-1].road_id == road]:
                 return arrived[0]
-            ways = [[*way, option] for way in ways if way[-1].is_junction for option in self._beside(way[-1])]
+            ways = [
+                [*way, option] for way in ways if way[-1].is_junction for option in self._next_steps(way[-1])
+            ]
         return []
 
 

@@ -1,4 +1,4 @@
-"""A route's points from an OpenDRIVE file, read by CARLA's client library without a server."""
+"""Reads a route's points from an OpenDRIVE file, with CARLA's client library and no server."""
 
 import functools
 import json
@@ -15,151 +15,36 @@ from numpy.polynomial import Polynomial
 
 from orchestrator.extras import require_carla
 from orchestrator.routes.placing import FURTHEST_M, anchored, is_on_globe, near_origin_m
-from orchestrator.routes.track import Floats
+from orchestrator.routes.polyline import Floats
 from orchestrator.scenario.sections import LONGEST_ROUTE_M, RouteSettings
 from platoonbase.errors import InputError
 from platoonbase.text import decode_text, read_bytes
 from platoonbase.xml_files import parse_xml
 from v2x.reference import Reference
 
-# JOINED orchestrator/routes/opendrive.py: OpenDRIVE lanes that give their outer border, rewritten to give their width: CARLA reads only that.
-
-
-Pieces = list[tuple[float, Polynomial]]
+_Pieces = list[tuple[float, Polynomial]]
 """Cubics in the distance from where each begins, by rising start."""
 
-_NOTHING: Pieces = [(0.0, Polynomial([0.0]))]
+_NOTHING: _Pieces = [(0.0, Polynomial([0.0]))]
 
-
-def borders_to_widths(root: Element) -> bool:
-    """Returns whether any lane was changed."""
-    sides = [side for side in root.iterfind("road/lanes/laneSection/*") if any(map(_has_only_borders, side))]
-    for side in sides:
-        inner = _NOTHING
-        for lane in sorted(side.iterfind("lane"), key=lambda lane: abs(int(lane.get("id", 0)))):
-            if _has_only_borders(lane):
-                for start_m, width in _sum(_outwards(_pieces(lane, "border")), inner, sign=-1):
-                    terms = [*map(str, width.coef.tolist()), "0", "0", "0"]
-                    SubElement(lane, "width", dict(zip("abcd", terms, strict=False)), sOffset=str(start_m))
-            inner = _sum(inner, _pieces(lane, "width") or _NOTHING)
-    return bool(sides)
-
-
-def _has_only_borders(lane: Element) -> bool:
-    return lane.find("border") is not None and lane.find("width") is None
-
-
-def _pieces(lane: Element, tag: str) -> Pieces:
-    pieces = [
-        (float(record.get("sOffset", 0)), Polynomial([float(record.get(term, 0)) for term in "abcd"]))
-        for record in lane.iterfind(tag)
-    ]
-    return sorted(pieces, key=lambda piece: piece[0])
-
-
-def _outwards(border: Pieces) -> Pieces:
-    """On the right, some exporters give a border as a negative t, and others as a distance."""
-    is_negative = sum(cubic(1.0) for _, cubic in border) < 0
-    return [(start_m, -cubic) for start_m, cubic in border] if is_negative else border
-
-
-def _sum(first: Pieces, second: Pieces, sign: int = 1) -> Pieces:
-    starts_m = sorted({start_m for start_m, _ in first + second})
-    return [(start_m, _from(first, start_m) + sign * _from(second, start_m)) for start_m in starts_m]
-
-
-def _from(pieces: Pieces, s_m: float) -> Polynomial:
-    start_m, cubic = next((piece for piece in reversed(pieces) if piece[0] <= s_m), pieces[0])
-    shifted: Polynomial = cubic(Polynomial([s_m - start_m, 1.0]))
-    return shifted
-
-
-# JOINED orchestrator/routes/opendrive.py: The latitude and longitude of a point of an OpenDRIVE map, by the map's own projection.
-
-
-# Heights and datum shifts name grid files that few machines have, and a route is flat.
+# These terms are dropped: they name grid files that few machines have, and a route is flat.
 _GRID_FILES = re.compile(r"\+(?:geoidgrids|nadgrids|vunits)=\S*")
 # Maps of no real place say that they lie at 0°, 0°.
 _NOWHERE_DEG = 1.0
 _LEAST_UTM_EASTING_M = 100_000.0
-
-
-class GeoReferenceError(Exception):
-    """Why a map's projection cannot be used."""
-
-
-class GeoReference(NamedTuple):
-    projection: str
-    offset_m: tuple[float, float]
-    turn_rad: float
-
-    def place_deg(self, x_m: float, y_m: float) -> tuple[float, float] | None:
-        """Of a point in the file's own coordinates. None if the map is of no real place."""
-        if not self.projection:
-            return None
-        cos, sin = math.cos(self.turn_rad), math.sin(self.turn_rad)
-        place_deg = _unprojected(
-            self.projection,
-            x_m * cos - y_m * sin + self.offset_m[0],
-            x_m * sin + y_m * cos + self.offset_m[1],
-        )
-        if not is_on_globe(*place_deg):
-            raise GeoReferenceError("puts the route off the globe, or near a pole")
-        return place_deg if max(map(abs, place_deg)) > _NOWHERE_DEG else None
-
-
-def read_georeference(root: Element) -> GeoReference:
-    projection = _GRID_FILES.sub("", root.findtext("header/geoReference", "")).strip()
-    if "+lat_0" in projection and "+proj" not in projection:  # as in CARLA's towns
-        projection = f"+proj=tmerc {projection}"
-    offset = next((element.attrib for element in root.iterfind("header/offset")), {})
-    x_m, y_m, turn_rad = (float(offset.get(key, 0)) for key in ("x", "y", "hdg"))
-    return GeoReference(projection, (x_m, y_m), turn_rad)
-
-
-def _unprojected(projection: str, east_m: float, north_m: float) -> tuple[float, float]:
-    try:
-        import pyproj
-    except ImportError:
-        raise GeoReferenceError("needs pyproj, a part of the extra platoonlab[carla]") from None
-    try:
-        unproject = pyproj.Proj(projection, preserve_units=False)
-        if not unproject.crs.is_projected:
-            raise GeoReferenceError("is no map projection")
-        if unproject.crs.utm_zone and east_m < _LEAST_UTM_EASTING_M:
-            raise GeoReferenceError("is UTM, but its coordinates are local ones without an offset")
-        longitude_deg, latitude_deg = unproject(east_m, north_m, inverse=True)
-    except pyproj.exceptions.ProjError:
-        raise GeoReferenceError("is not a projection that PROJ knows") from None
-    return latitude_deg, longitude_deg
-
-
-# JOINED orchestrator/routes/opendrive.py:
-
 
 _LIMIT_BYTES = 64 * 2**20
 _READING_S = 12.0
 _AT_END_OF_ROAD_M = 3.0
 
 
-class _Map(NamedTuple):
-    text: str
-    """As CARLA is given it."""
-    origin_m: tuple[float, float]
-    """Where its x = 0, y = 0 lies in the file."""
-    georeference: GeoReference
-    road_lengths_m: dict[str, float]
-    notes: tuple[str, ...]
-
-
-def opendrive_text(path: Path) -> str:
-    return _read_map(path).text
-
-
 def read_lane(
     path: Path, settings: RouteSettings, reference: Reference, notes: list[str]
 ) -> tuple[Floats, bool | None, Reference]:
-    """The lane's centre line, whether its links close it, and its place. Its ends may meet without a link."""
+    """Return the lane's centre line, True if its links close it, and the reference.
+
+    Without such links the second value is None, since the ends may still meet.
+    """
     require_carla("route.opendrive")
     road_map = _read_map(path)
     answer = json.loads(_ask_reader(road_map.text, settings.roads, settings.lane))
@@ -181,9 +66,50 @@ def read_lane(
         try:
             if place_deg := road_map.georeference.place_deg(*np.add(start_m, road_map.origin_m).tolist()):
                 reference = anchored(reference, start_m, place_deg)
-        except GeoReferenceError as error:
+        except _GeoReferenceError as error:
             notes.append(f"its geoReference {error}, so `reference` places the route.")
     return np.array(answer["points_m"]), answer["closed"] or None, reference
+
+
+def opendrive_text(path: Path) -> str:
+    """Return the map as CARLA must be given it."""
+    return _read_map(path).text
+
+
+class _GeoReferenceError(Exception):
+    """A map's projection cannot be used. The text says why."""
+
+
+class _GeoReference(NamedTuple):
+    """A map's projection, with the offset and rotation of its coordinates."""
+
+    projection: str
+    offset_m: tuple[float, float]
+    turn_rad: float
+
+    def place_deg(self, x_m: float, y_m: float) -> tuple[float, float] | None:
+        """Return the latitude and longitude of a point of the file, or None if it is no real place."""
+        if not self.projection:
+            return None
+        cos, sin = math.cos(self.turn_rad), math.sin(self.turn_rad)
+        place_deg = _unprojected(
+            self.projection,
+            x_m * cos - y_m * sin + self.offset_m[0],
+            x_m * sin + y_m * cos + self.offset_m[1],
+        )
+        if not is_on_globe(*place_deg):
+            raise _GeoReferenceError("puts the route off the globe, or near a pole")
+        return place_deg if max(map(abs, place_deg)) > _NOWHERE_DEG else None
+
+
+class _Map(NamedTuple):
+    text: str
+    """The map as it is given to CARLA."""
+    origin_m: tuple[float, float]
+    """Where its x = 0, y = 0 lies in the file."""
+    georeference: _GeoReference
+    road_lengths_m: dict[str, float]
+    notes: tuple[str, ...]
 
 
 def _read_map(path: Path) -> _Map:
@@ -192,15 +118,15 @@ def _read_map(path: Path) -> _Map:
 
 @functools.lru_cache(maxsize=4)
 def _prepared(text: str, path: Path) -> _Map:
-    """Rewritten where CARLA's reader would get it wrong."""
+    """Parse a map, and rewrite what CARLA's reader would get wrong."""
     root = parse_xml(text, path)
     notes: list[str] = []
     try:
         origin_m = _shift_to_near_origin(root, notes)
-        if borders_to_widths(root) or any(origin_m):
+        if _borders_to_widths(root) or any(origin_m):
             text = tostring(root, encoding="unicode")
         lengths_m = {road.get("id", ""): float(road.get("length", 0)) for road in root.iterfind("road")}
-        return _Map(text.strip(), origin_m, read_georeference(root), lengths_m, tuple(notes))
+        return _Map(text.strip(), origin_m, _read_georeference(root), lengths_m, tuple(notes))
     except (ValueError, OverflowError, RecursionError) as error:
         raise InputError(f"{path}: not sound OpenDRIVE ({str(error)[:80]}). Export it again.") from None
 
@@ -216,7 +142,7 @@ def _shift_to_near_origin(root: Element, notes: list[str]) -> tuple[float, float
 
 @functools.lru_cache(maxsize=4)
 def _ask_reader(text: str, roads: tuple[int, ...], lane: int | None) -> str:
-    """In a process of its own, because the library aborts or hangs on some damaged files."""
+    """Follow the lane in a process of its own, since the library aborts or hangs on some damaged files."""
     request = {"text": text, "roads": roads, "lane": lane, "longest_m": LONGEST_ROUTE_M}
     try:
         reader = subprocess.run(
@@ -235,3 +161,75 @@ def _ask_reader(text: str, roads: tuple[int, ...], lane: int | None) -> str:
     except subprocess.CalledProcessError:
         return json.dumps({"problem": "CARLA's reader cannot make roads of it. Export it again."})
     return reader.stdout.splitlines()[-1]  # the library prints its warnings before
+
+
+def _read_georeference(root: Element) -> _GeoReference:
+    projection = _GRID_FILES.sub("", root.findtext("header/geoReference", "")).strip()
+    if "+lat_0" in projection and "+proj" not in projection:  # as in CARLA's towns
+        projection = f"+proj=tmerc {projection}"
+    offset = next((element.attrib for element in root.iterfind("header/offset")), {})
+    x_m, y_m, turn_rad = (float(offset.get(key, 0)) for key in ("x", "y", "hdg"))
+    return _GeoReference(projection, (x_m, y_m), turn_rad)
+
+
+def _unprojected(projection: str, east_m: float, north_m: float) -> tuple[float, float]:
+    try:
+        import pyproj
+    except ImportError:
+        raise _GeoReferenceError("needs pyproj, a part of the extra platoonlab[carla]") from None
+    try:
+        unproject = pyproj.Proj(projection, preserve_units=False)
+        if not unproject.crs.is_projected:
+            raise _GeoReferenceError("is no map projection")
+        if unproject.crs.utm_zone and east_m < _LEAST_UTM_EASTING_M:
+            raise _GeoReferenceError("is UTM, but its coordinates are local ones without an offset")
+        longitude_deg, latitude_deg = unproject(east_m, north_m, inverse=True)
+    except pyproj.exceptions.ProjError:
+        raise _GeoReferenceError("is not a projection that PROJ knows") from None
+    return latitude_deg, longitude_deg
+
+
+def _borders_to_widths(root: Element) -> bool:
+    """Give a width to each lane that has only a border, which CARLA ignores. Tell if any had."""
+    sides = [side for side in root.iterfind("road/lanes/laneSection/*") if any(map(_has_only_borders, side))]
+    for side in sides:
+        inner = _NOTHING
+        for lane in sorted(side.iterfind("lane"), key=lambda lane: abs(int(lane.get("id", 0)))):
+            if _has_only_borders(lane):
+                for start_m, width in _sum(_outwards(_pieces(lane, "border")), inner, sign=-1):
+                    terms = [*map(str, width.coef.tolist()), "0", "0", "0"]
+                    SubElement(lane, "width", dict(zip("abcd", terms, strict=False)), sOffset=str(start_m))
+            inner = _sum(inner, _pieces(lane, "width") or _NOTHING)
+    return bool(sides)
+
+
+def _has_only_borders(lane: Element) -> bool:
+    return lane.find("border") is not None and lane.find("width") is None
+
+
+def _pieces(lane: Element, tag: str) -> _Pieces:
+    pieces = [
+        (float(record.get("sOffset", 0)), Polynomial([float(record.get(term, 0)) for term in "abcd"]))
+        for record in lane.iterfind(tag)
+    ]
+    return sorted(pieces, key=lambda piece: piece[0])
+
+
+def _outwards(border: _Pieces) -> _Pieces:
+    """Return a border as a distance outwards. On the right, some exporters give it as a negative t."""
+    is_negative = sum(cubic(1.0) for _, cubic in border) < 0
+    return [(start_m, -cubic) for start_m, cubic in border] if is_negative else border
+
+
+def _sum(first: _Pieces, second: _Pieces, sign: int = 1) -> _Pieces:
+    starts_m = sorted({start_m for start_m, _ in first + second})
+    return [
+        (start_m, _cubic_from(first, start_m) + sign * _cubic_from(second, start_m)) for start_m in starts_m
+    ]
+
+
+def _cubic_from(pieces: _Pieces, s_m: float) -> Polynomial:
+    """Return the cubic that holds at `s_m`, in the distance from there."""
+    start_m, cubic = next((piece for piece in reversed(pieces) if piece[0] <= s_m), pieces[0])
+    shifted: Polynomial = cubic(Polynomial([s_m - start_m, 1.0]))
+    return shifted

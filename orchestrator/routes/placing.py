@@ -1,4 +1,4 @@
-"""Where on the globe a route lies, and the near origin that its metres count from."""
+"""Places a route on the globe, and chooses the origin of its x and y."""
 
 import math
 from collections.abc import Sequence
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from orchestrator.routes.track import Floats
+from orchestrator.routes.polyline import Floats
 from platoonbase.errors import InputError
 from v2x.reference import FURTHEST_LATITUDE_DEG, Reference
 from v2x.wire.units import UNITS_A_DEGREE, Plane, wrapped_longitude
@@ -18,7 +18,10 @@ _ANCHORING_ROUNDS = 5
 
 
 def near_origin_m(point_m: Sequence[float], notes: list[str]) -> tuple[float, float]:
-    """For map grids such as UTM: messages place the origin at `reference`, and CARLA counts in 32 bits."""
+    """Return an origin near a point that is far from zero, as on map grids such as UTM.
+
+    Messages place the origin at `reference`, and CARLA's coordinates have only 32 bits.
+    """
     x_m, y_m = point_m
     if max(abs(x_m), abs(y_m)) <= FURTHEST_M:
         return 0.0, 0.0
@@ -34,7 +37,10 @@ def is_on_globe(latitude_deg: float, longitude_deg: float) -> bool:
 def in_metres(
     fixes_deg: Sequence[tuple[float, float]], reference: Reference, source: Path, notes: list[str]
 ) -> tuple[Floats, Reference]:
-    """East and north of the scenario's reference if it gives a near one, or else of the first point."""
+    """Convert degrees to metres east and north, and return these with their reference.
+
+    That is the scenario's reference if it gives a near one, and otherwise the first point.
+    """
     if stray := next((fix for fix in fixes_deg if not is_on_globe(*fix)), None):
         raise InputError(
             f"{source}: latitude {stray[0]:g}, longitude {stray[1]:g} is no place within "
@@ -51,7 +57,7 @@ def in_metres(
 
 
 def anchored(reference: Reference, point_m: Sequence[float], place_deg: tuple[float, float]) -> Reference:
-    """Moved so that the point lies at that latitude and longitude."""
+    """Move a reference so that a point lies at a given latitude and longitude."""
     place = _in_units(*place_deg)
     reference = _at(reference, *place)
     for _ in range(_ANCHORING_ROUNDS):

@@ -1,1 +1,1 @@
-"""Scenario files: their keys, reading, checking and saving."""
+"""Scenarios: their keys, and how they are read, overridden and checked."""

@@ -1,4 +1,4 @@
-"""Writes docs/scenario-keys.md from the settings models, so that it cannot go stale."""
+"""Writes docs/scenario-keys.md, the reference of all keys, from the settings models."""
 
 import json
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""Validating settings, with a failure told as one message: where, what, and the cure."""
+"""Dotted keys, and validation that names the wrong key and says how to correct it.
+
+Our keys are read in any letter case. The names of a plug-in's parameters and files keep the user's case.
+"""
 
 import difflib
 import reprlib
@@ -10,64 +13,11 @@ from pydantic_core import ErrorDetails
 
 from platoonbase.errors import InputError
 
-# JOINED orchestrator/scenario/keys.py: Dotted keys. Ours are read in any letter case, and a plug-in's parameters and files in the user's own.
-
-
-Kind = TypeVar("Kind")
+_Kind = TypeVar("_Kind")
 
 _OWN_NAMES = ("parameters", "files")
 
-
-def key_parts(key: object) -> list[str]:
-    parts: list[str] = []
-    for part in str(key).replace("[", ".").replace("]", "").split("."):
-        parts.append(part.strip() if holds_own_names(parts) else part.strip().lower())
-    return parts
-
-
-def tidy_key(key: object) -> str:
-    return ".".join(key_parts(key))
-
-
-def holds_own_names(parts: Sequence[str]) -> bool:
-    """Whether the keys below this one are the user's."""
-    return any(name in parts for name in _OWN_NAMES)
-
-
-def is_within(key: str, section: str) -> bool:
-    return f"{key}.".startswith(f"{section}.")
-
-
-def leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
-    """Every plain value, empty list and empty section inside a value, by its tidy key."""
-    if isinstance(value, Mapping | list) and value:
-        for part, item in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from leaves(item, f"{key}.{part}")
-    else:
-        yield tidy_key(key), value
-
-
-def settings_in(value: Any, kind: type[Kind], key: str = "") -> Iterator[tuple[str, Kind]]:
-    """Every value of a kind inside validated settings, by its dotted key."""
-    if isinstance(value, kind):
-        yield key, value
-    elif isinstance(value, BaseModel | dict | tuple):
-        for part, item in enumerate(value) if isinstance(value, tuple) else dict(value).items():
-            yield from settings_in(item, kind, f"{key}.{part}" if key else str(part))
-
-
-def missing_space(text: object) -> str | None:
-    """The cure for `loss:0.3`, which YAML takes for one word."""
-    name, colon, value = str(text).replace("=", ":", 1).partition(":")
-    if not colon or not name.strip().replace(".", "_").isidentifier() or len(value) > 60:
-        return None
-    return f"Write a colon and a space after the key: `{name.strip()}: {value.strip()}`"
-
-
-# JOINED orchestrator/scenario/keys.py:
-
-
-Model = TypeVar("Model", bound=BaseModel)
+_Model = TypeVar("_Model", bound=BaseModel)
 
 _SECTION = "expected a section of `key: value` pairs"
 _LIST = "expected a list, such as [1, 2]"
@@ -98,8 +48,11 @@ _ANY_OTHER = "this key takes no such value; docs/scenario-keys.md says what it t
 _LONGEST_KEY = 60
 
 
-def validated(model: type[Model], data: Any, source_of: Callable[[str], str]) -> Model:
-    """`source_of` tells where a dotted key came from: a file, or the command line."""
+def validated(model: type[_Model], data: Any, source_of: Callable[[str], str]) -> _Model:
+    """Validate data, or raise one InputError that says where, what is wrong, and how to correct it.
+
+    `source_of` tells where a dotted key came from: a file, or the command line.
+    """
     try:
         return model.model_validate(data)
     except ValidationError as failure:
@@ -109,15 +62,63 @@ def validated(model: type[Model], data: Any, source_of: Callable[[str], str]) ->
         raise InputError(f"{source_of('.'.join(parts))}: {_explain(model, parts, error)}") from None
 
 
+def key_parts(key: object) -> list[str]:
+    """Split a dotted key into its names, in their standard spelling. `a[1]` is read as `a.1`."""
+    parts: list[str] = []
+    for part in str(key).replace("[", ".").replace("]", "").split("."):
+        parts.append(part.strip() if holds_own_names(parts) else part.strip().lower())
+    return parts
+
+
+def tidy_key(key: object) -> str:
+    """Return a dotted key in its standard spelling."""
+    return ".".join(key_parts(key))
+
+
+def holds_own_names(parts: Sequence[str]) -> bool:
+    """Return whether the user chooses the names below this key."""
+    return any(name in parts for name in _OWN_NAMES)
+
+
+def is_within(key: str, section: str) -> bool:
+    return f"{key}.".startswith(f"{section}.")
+
+
+def leaves(value: Any, key: str) -> Iterator[tuple[str, Any]]:
+    """Yield every plain value, empty list and empty section inside a value, with its dotted key."""
+    if isinstance(value, Mapping | list) and value:
+        for part, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from leaves(item, f"{key}.{part}")
+    else:
+        yield tidy_key(key), value
+
+
+def settings_in(value: Any, kind: type[_Kind], key: str = "") -> Iterator[tuple[str, _Kind]]:
+    """Yield every value of a type inside validated settings, with its dotted key."""
+    if isinstance(value, kind):
+        yield key, value
+    elif isinstance(value, BaseModel | dict | tuple):
+        for part, item in enumerate(value) if isinstance(value, tuple) else dict(value).items():
+            yield from settings_in(item, kind, f"{key}.{part}" if key else str(part))
+
+
+def missing_space(text: object) -> str | None:
+    """Return advice for text such as `loss:0.3`, which YAML takes for one word. Else None."""
+    name, colon, value = str(text).replace("=", ":", 1).partition(":")
+    if not colon or not name.strip().replace(".", "_").isidentifier() or len(value) > 60:
+        return None
+    return f"Write a colon and a space after the key: `{name.strip()}: {value.strip()}`"
+
+
 def section_of(annotation: Any) -> type[BaseModel] | None:
-    """The model behind a field, whether it stands alone, is optional, or fills a list."""
+    """Return the model of a field that is a section, an optional one or a list of them. Else None."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(section_of, get_args(annotation))), None)
 
 
 def dotted_keys(model: type[BaseModel]) -> Iterator[str]:
-    """Every key, without list indices."""
+    """Yield every key of a model, without list indices."""
     for name, field in model.model_fields.items():
         yield name
         if section := section_of(field.annotation):
@@ -125,7 +126,7 @@ def dotted_keys(model: type[BaseModel]) -> Iterator[str]:
 
 
 def needs_value(model: type[BaseModel], key: str) -> bool:
-    """Whether a key is a plain value that cannot be none."""
+    """Return whether a key takes a plain value that cannot be null."""
     name, _, rest = key.partition(".")
     if name.isdecimal():
         return needs_value(model, rest)
@@ -137,7 +138,7 @@ def needs_value(model: type[BaseModel], key: str) -> bool:
 
 
 def is_mapping(model: type[BaseModel], parts: Sequence[str]) -> bool:
-    """Whether the user names the items under a key, so that a number there is not a place in a list."""
+    """Return whether the user names the items under a key, so that a number there is no list index."""
     name, *rest = [part for part in parts if not part.isdecimal()] or [""]
     if (field := model.model_fields.get(name)) is None:
         return False
@@ -148,7 +149,7 @@ def is_mapping(model: type[BaseModel], parts: Sequence[str]) -> bool:
 
 
 def _key_in(data: Any, error: ErrorDetails) -> list[str]:
-    """Without the names that pydantic gives the alternatives of a type."""
+    """Return the key of an error, without the names that pydantic gives to the members of a union."""
     parts = []
     for place, part in enumerate(map(str, error["loc"]), start=1):
         items = data.items() if isinstance(data, dict) else enumerate(data if isinstance(data, list) else ())
@@ -180,6 +181,7 @@ def _explain(model: type[BaseModel], parts: list[str], error: ErrorDetails) -> s
 
 
 def _suggest(model: type[BaseModel], parts: list[str]) -> str:
+    """Return advice for an unknown key."""
     *parents, typed = parts
     if spaced := missing_space(typed):
         return f"{spaced}."
@@ -192,13 +194,15 @@ def _suggest(model: type[BaseModel], parts: list[str]) -> str:
     if nearest := nearest or difflib.get_close_matches(typed, siblings, n=1):
         return f"Did you mean '{'.'.join([*parents, nearest[0]])}'?"
     if elsewhere := difflib.get_close_matches(typed, [name for *_, name in known], n=1, cutoff=0.75):
-        homes = _homes(model, parents, [known_key for known_key, _, name in known if name == elsewhere[0]])
+        homes = _likely_keys(
+            model, parents, [known_key for known_key, _, name in known if name == elsewhere[0]]
+        )
         return f"Did you mean {' or '.join(map(repr, homes[:3]))}?"
     return f"The keys here are: {', '.join(siblings)}."
 
 
-def _homes(model: type[BaseModel], parents: list[str], keys: list[str]) -> list[str]:
-    """Keys in the mapping's item where the user is, such as one car's; failing that, those in no mapping."""
+def _likely_keys(model: type[BaseModel], parents: list[str], keys: list[str]) -> list[str]:
+    """Prefer the keys inside the item that the user is writing, such as one car, to those elsewhere."""
     for depth in range(1, len(parents)):
         if is_mapping(model, parents[:depth]):
             mapping = ".".join(parents[:depth])

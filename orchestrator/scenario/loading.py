@@ -1,104 +1,42 @@
-"""From a file or a ready name, plus overrides, to a validated scenario."""
+"""Loads a scenario from a file or by the name of a ready one, and applies overrides."""
 
 import contextlib
 import difflib
-import functools
 from collections.abc import Iterator, Mapping
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any
 
 from orchestrator.scenario import yaml_file
-from orchestrator.scenario.keys import holds_own_names, is_within, key_parts, settings_in, tidy_key, validated
+from orchestrator.scenario.keys import is_within, settings_in, tidy_key, validated
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.plugins import used_plugins
-from orchestrator.scenario.yaml_file import overridden, undotted
+from orchestrator.scenario.overrides import overridden, undotted
 from platoonbase.errors import InputError
-from platoonbase.plugins.notebook import keys_for, why_no_source
-from platoonbase.plugins.settings import PluginSettings
-
-# JOINED orchestrator/scenario/loading.py: Classes among a script's or a notebook's settings, turned into the keys that name a plug-in.
-
-
-def is_class(value: object) -> bool:
-    """`functools.partial` gives a class its parameters."""
-    return isinstance(value.func if isinstance(value, functools.partial) else value, type)
-
-
-def label_of(given: Any) -> str:
-    if isinstance(given, type):
-        return given.__name__
-    shown = {
-        name: value.name if isinstance(value, PurePath) else value for name, value in given.keywords.items()
-    }
-    return f"{given.func.__name__}({', '.join(f'{name}={value}' for name, value in shown.items())})"
-
-
-def with_classes_named(overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A class replaces its whole section. Other keys inside that section then apply, in whichever order."""
-    named, others = {}, {}
-    for key, value in overrides.items():
-        if is_class(value):
-            named[tidy_key(key)] = section_for(value, key)
-        else:
-            others[key] = nested_classes_named(value, key)
-    inside = {
-        key: value
-        for key, value in others.items()
-        if tidy_key(key).startswith(tuple(f"{each}." for each in named))
-    }
-    result = {key: value for key, value in others.items() if key not in inside}
-    for key, section in named.items():
-        result |= {f"{key}.{name}": value for name, value in section.items()}
-    return result | {tidy_key(key): value for key, value in inside.items()}
-
-
-def nested_classes_named(value: Any, key: str) -> Any:
-    if is_class(value):
-        return section_for(value, key)
-    if isinstance(value, Mapping):
-        return {name: nested_classes_named(item, f"{key}.{name}") for name, item in value.items()}
-    return value
-
-
-def section_for(given: Any, key: str) -> dict[str, Any]:
-    parts = key_parts(key)
-    if parts[-1] != "custom" or parts[0] == "messages" or holds_own_names(parts):
-        raise InputError(
-            f"{key} takes no class. Give it as custom, follower.custom, robust.trust.custom or "
-            "channel.custom, and set strategy, follower.law, robust.trust.detector or "
-            "channel.model to 'custom'."
-        )
-    given = functools.partial(given)
-    if given.args:
-        raise InputError(f"{key}: give the parameters of {given.func.__name__} by name, as name=value.")
-    files = {name: str(value) for name, value in given.keywords.items() if isinstance(value, PurePath)}
-    parameters = {name: value for name, value in given.keywords.items() if name not in files}
-    own_class: Any = given.func
-    return PluginSettings().model_dump() | keys_for(own_class) | {"parameters": parameters, "files": files}
-
-
-def missing_sources(scenario: Scenario) -> Iterator[str]:
-    """For each class that runs and whose source cannot be had: its key, the reason and the cure."""
-    for plugin in used_plugins(scenario):
-        if problem := why_no_source(plugin.settings.file):
-            yield f"{plugin.key}: {problem}"
-
-
-def require_sources(scenario: Scenario, needer: str) -> None:
-    for problem in missing_sources(scenario):
-        raise InputError(f"{problem} {needer} needs it; run() with in_process=True does not.")
-
-
-# JOINED orchestrator/scenario/loading.py:
-
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 CONFIGS = _PACKAGE / "_configs" if (_PACKAGE / "_configs").is_dir() else _PACKAGE.parent / "configs"
 """Inside the package when installed from a wheel; at the top of a checkout."""
 
 
+def load_scenario(name: str | Path = "ring", overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Load and validate a scenario, or raise InputError.
+
+    Paths in the file count from the file's folder, and paths in overrides from the current one.
+    """
+    path = find_config(name, CONFIGS, "scenario")
+    data, source = read_named(path), str(name) if path.parent == CONFIGS else str(path)
+    try:
+        undotted(data)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return _build(data, overrides or {}, source, path.parent)
+
+
+def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    return _build(scenario.model_dump(mode="json"), overrides, scenario.name, Path.cwd())
+
+
 def find_config(name: str | Path, folder: Path, kind: str) -> Path:
-    """A user's own file wins over a ready one of the same name."""
+    """Find a scenario or study: a file, a ready one's name, or a folder that holds one, in that order."""
     ready = {path.stem: path for path in sorted(folder.glob("*.yaml"))}
     try:
         if Path(name).is_file() or Path(name).is_fifo():
@@ -114,35 +52,20 @@ def find_config(name: str | Path, folder: Path, kind: str) -> Path:
     raise InputError(f"{name}: no such file or ready {kind}. {guess}The ready ones are: {', '.join(ready)}.")
 
 
-def load_scenario(name: str | Path = "ring", overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """Files that it names are found from the scenario's folder; those in overrides from the current one."""
-    path = find_config(name, CONFIGS, "scenario")
-    data, source = read_named(path), str(name) if path.parent == CONFIGS else str(path)
-    try:
-        undotted(data)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    return _build(data, overrides or {}, source, path.parent)
-
-
 def read_named(path: Path) -> dict[str, Any]:
-    """A file that gives no name has its own."""
+    """Read a file's keys. If it gives no `name`, the file's name is used."""
     data = yaml_file.read_mapping(path)
     key = next((key for key in data if tidy_key(key) == "name"), "name")
     return data if data.get(key) is not None else data | {key: path.stem}
 
 
-def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
-    return _build(scenario.model_dump(mode="json"), overrides, scenario.name, Path.cwd())
-
-
 def named_files(scenario: Scenario) -> Iterator[tuple[str, Path]]:
-    """The dotted key and the path of every input file in a scenario."""
+    """Yield the dotted key and the path of every input file in a scenario."""
     return settings_in(scenario, Path)
 
 
 def names_folder(key: str) -> bool:
-    """Only a plug-in's `imports` does."""
+    """Return whether a key's path is a folder. Only a plug-in's `imports` is."""
     return key.endswith("custom.imports")
 
 

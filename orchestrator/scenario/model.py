@@ -1,4 +1,4 @@
-"""The scenario: each package's settings, composed."""
+"""The scenario: all the settings of a run, made up of each package's sections."""
 
 from typing import Annotated, Any, Self
 
@@ -8,15 +8,8 @@ from agents.settings import WITH_RADIO, WITH_SIGNALS, DrivingSettings, RoadsideS
 from agents.strategy_table import BASELINE
 from netem.faults import Fault
 from netem.settings import ChannelSettings
-from orchestrator.scenario.sections import (
-    FleetSettings,
-    NodeSettings,
-    RouteSettings,
-    SignalSettings,
-    WorldSettings,
-    changed,
-    differences,
-)
+from orchestrator.scenario.fleet import FleetSettings, changed, differences
+from orchestrator.scenario.sections import NodeSettings, RouteSettings, SignalSettings, WorldSettings
 from orchestrator.world_table import WORLDS, WorldKind
 from platoonbase.settings import PartlyDerived
 
@@ -35,14 +28,19 @@ _PAPER_SIGNALS = (
 class Scenario(DrivingSettings, PartlyDerived):
     derived_keys = ("max_time_s",)
 
-    format: int = Field(SCENARIO_FORMAT, description="Version of the scenario format.")
-    name: str = Field("scenario", max_length=200, description="Shown in reports; by default the file's name.")
-    description: str = Field("", max_length=2000, description="Shown in reports.")
+    format: int = Field(SCENARIO_FORMAT, description="The version of the scenario format.")
+    name: str = Field(
+        "scenario", max_length=200, description="The name in reports. By default the file's name."
+    )
+    description: str = Field("", max_length=2000, description="A text that reports show.")
     fleet: FleetSettings = FleetSettings()
     world: WorldSettings = WorldSettings()
     route: RouteSettings = RouteSettings()
     laps: int | None = Field(
-        None, ge=1, le=1000, description="Laps that each car drives: 2 of a closed route, 1 of an open one."
+        None,
+        ge=1,
+        le=1000,
+        description="Laps that each car drives. By default 2 of a closed route, and 1 of an open one.",
     )
     max_time_s: float = Field(
         600.0,
@@ -53,13 +51,13 @@ class Scenario(DrivingSettings, PartlyDerived):
     signals: tuple[SignalSettings, ...] = Field(
         _PAPER_SIGNALS,
         max_length=MOST_SIGNALS,
-        description="Signals, each with a roadside unit; by default the paper's.",
+        description="The traffic signals, each with a roadside unit. By default the paper's three.",
     )
     spat_horizon_s: Annotated[float, WITH_RADIO, WITH_SIGNALS] = Field(
         90.0,
         ge=0,
         le=1800,
-        description="How far ahead SPaT lists phases, 16 at most; 0 gives the present one.",
+        description="How far ahead SPaT lists phases, up to 16 of them. With 0 it has only the present one.",
     )
     roadside: Annotated[RoadsideSettings, WITH_RADIO, WITH_SIGNALS] = RoadsideSettings()
     channel: Annotated[ChannelSettings, WITH_RADIO] = ChannelSettings()
@@ -78,7 +76,7 @@ class Scenario(DrivingSettings, PartlyDerived):
         return 0 if self.route.opendrive else self.route.lane or 0
 
     def of_car(self, vehicle: int) -> DrivingSettings:
-        """The settings by which one car is built and driven."""
+        """Return the settings by which one car is built and driven."""
         values = {key: getattr(self, key) for key in DrivingSettings.model_fields}
         values["fleet"] = self.fleet.known_to_cars()
         own = DrivingSettings.model_construct(**values)
@@ -92,23 +90,23 @@ class Scenario(DrivingSettings, PartlyDerived):
         return is_own_choice or self.strategy == BASELINE or vehicle in self.fleet.humans
 
     def kinds_of_car(self) -> dict[int | None, DrivingSettings]:
-        """Each car that has keys of its own, by its number; and under None the rest, if any are left."""
+        """Return the settings of each car that has keys of its own, and under None of the rest."""
         numbers = [vehicle for vehicle in self.fleet.cars if vehicle < self.fleet.size]
         kinds: dict[int | None, DrivingSettings] = {None: self} if len(numbers) < self.fleet.size else {}
         return kinds | {vehicle: self.of_car(vehicle) for vehicle in numbers}
 
     def differences(self, vehicle: int) -> dict[str, Any]:
-        """By dotted key, where a car is unlike the fleet. That it has a human driver does not count."""
+        """Return a car's values that differ from the fleet's. A human driver does not count."""
         found = differences(self.of_car(vehicle), self) if vehicle in self.fleet.cars else {}
         return {key: value for key, value in found.items() if (key, value) != ("strategy", BASELINE)}
 
     def car_length_m(self, vehicle: int) -> float:
-        """As `of_car` has it, but quick enough for every tick."""
+        """Return a car's length. Unlike `of_car`, it is fast enough for every tick."""
         own = self.fleet.cars.get(vehicle)
         return own.car.length_m if own and "length_m" in own.car.model_fields_set else self.car.length_m
 
     def set_speeds_mps(self) -> dict[str, float]:
-        """The speeds that cars are given whatever the limit, by key: at the start, and by the script."""
+        """Return, by key, the speeds that ignore the limit: at the start, and in the script."""
         scripted_kmh = {
             f"script.{number}.speed_kmh": step.speed_kmh + step.sine_kmh
             for number, step in enumerate(self.script)
@@ -118,7 +116,7 @@ class Scenario(DrivingSettings, PartlyDerived):
         return {key: speed_kmh / 3.6 for key, speed_kmh in speeds_kmh.items()}
 
     def start_m(self, vehicle: int) -> float:
-        """Where a car's front bumper is lined up. A longer car moves all behind it back, to keep the gaps."""
+        """Return where a car's front bumper is lined up. A longer car moves those behind it back."""
         fleet = self.fleet
         usual_m = vehicle * fleet.spacing_m
         between_platoons_m = vehicle // fleet.platoon_size * fleet.platoon_gap_m

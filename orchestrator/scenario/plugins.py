@@ -1,20 +1,24 @@
-"""A scenario's plug-ins: those that it names, and those that its nodes run."""
+"""A scenario's plug-ins: those that it names, those that its nodes run, and classes given in Python."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Iterator, Mapping
 from functools import reduce
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 from netem.settings import channel_plugins
 from orchestrator.node_names import NETEM, VEHICLE
-from orchestrator.scenario.keys import settings_in
+from orchestrator.scenario.keys import holds_own_names, key_parts, settings_in, tidy_key
 from orchestrator.scenario.model import Scenario
+from platoonbase.errors import InputError
+from platoonbase.plugins.notebook import keys_for, why_no_source
 from platoonbase.plugins.settings import PluginSettings
 
 
 class UsedPlugin(NamedTuple):
     key: str
     """The section of the scenario that gives it, such as `fleet.cars.2.follower.custom`."""
-    door: str
+    node_key: str
     """That key as its node knows it, such as `follower.custom`."""
     settings: PluginSettings
     vehicle: int | None
@@ -22,32 +26,40 @@ class UsedPlugin(NamedTuple):
 
 
 def plugins_by_node(scenario: Scenario) -> dict[str, dict[str, PluginSettings]]:
-    """For netem and each vehicle, by its name: what it runs, by door."""
+    """Return the plug-ins of netem and of each vehicle, by node name and then by `node_key`."""
     cars = {f"{VEHICLE}-{n}": scenario.of_car(n).plugins() for n in range(scenario.fleet.size)}
     return cars | {NETEM: channel_plugins(scenario.channel)}
 
 
 def used_plugins(scenario: Scenario) -> list[UsedPlugin]:
-    """Each once, however many cars run it."""
+    """Return each plug-in that runs, once, however many cars run it."""
     used: dict[tuple[str, str], UsedPlugin] = {}
     for vehicle in range(scenario.fleet.size):
-        for door, settings in scenario.of_car(vehicle).plugins().items():
-            is_own = settings != _at(scenario, door) or (
+        for node_key, settings in scenario.of_car(vehicle).plugins().items():
+            is_own = settings != _at(scenario, node_key) or (
                 settings.source is None and _selects(scenario, vehicle)
             )
-            key = f"fleet.cars.{vehicle}.{door}" if is_own else door
-            used.setdefault((door, settings.model_dump_json()), UsedPlugin(key, door, settings, vehicle))
+            key = f"fleet.cars.{vehicle}.{node_key}" if is_own else node_key
+            used.setdefault(
+                (node_key, settings.model_dump_json()), UsedPlugin(key, node_key, settings, vehicle)
+            )
     of_netem = channel_plugins(scenario.channel).items()
-    return [*used.values(), *(UsedPlugin(door, door, settings, None) for door, settings in of_netem)]
+    return [
+        *used.values(),
+        *(UsedPlugin(node_key, node_key, settings, None) for node_key, settings in of_netem),
+    ]
 
 
 def named_plugins(scenario: Scenario) -> Iterator[tuple[str, PluginSettings, PluginSettings | None]]:
-    """Selected or not: a section's key, its settings in full, and the fleet's if it builds on those."""
+    """Yield every plug-in section, whether it runs or not.
+
+    Each comes as its key, its settings in full, and the fleet's settings if it builds on those.
+    """
     for key, given in settings_in(scenario, PluginSettings):
         match key.split(".", 3):
-            case ["fleet", "cars", number, door] if given.model_fields_set:
-                shared = None if given.source else _at(scenario, door)
-                yield key, _at(scenario.of_car(int(number)), door), shared
+            case ["fleet", "cars", number, node_key] if given.model_fields_set:
+                shared = None if given.source else _at(scenario, node_key)
+                yield key, _at(scenario.of_car(int(number)), node_key), shared
             case ["fleet", "cars", *_]:
                 pass
             case _:
@@ -55,10 +67,86 @@ def named_plugins(scenario: Scenario) -> Iterator[tuple[str, PluginSettings, Plu
 
 
 def _selects(scenario: Scenario, vehicle: int) -> bool:
-    """Whether it is this car's own choice, and not the fleet's, to run a plug-in."""
+    """Return whether this car runs a plug-in by its own choice, and not by the fleet's."""
     return scenario.of_car(vehicle).plugins().keys() != scenario.plugins().keys()
 
 
 def _at(settings: Any, key: str) -> PluginSettings:
     found: PluginSettings = reduce(getattr, key.split("."), settings)
     return found
+
+
+def missing_sources(scenario: Scenario) -> Iterator[str]:
+    """Yield a message for each class that runs and whose source code cannot be found."""
+    for plugin in used_plugins(scenario):
+        if problem := why_no_source(plugin.settings.file):
+            yield f"{plugin.key}: {problem}"
+
+
+def require_sources(scenario: Scenario, needer: str) -> None:
+    for problem in missing_sources(scenario):
+        raise InputError(f"{problem} {needer} needs it; run() with in_process=True does not.")
+
+
+def is_class(value: object) -> bool:
+    """Return whether a value is a class, or a `functools.partial` that gives a class its parameters."""
+    return isinstance(value.func if isinstance(value, functools.partial) else value, type)
+
+
+def label_of(given: Any) -> str:
+    """Return a class's name, with its parameters if it has any."""
+    if isinstance(given, type):
+        return given.__name__
+    shown = {
+        name: value.name if isinstance(value, PurePath) else value for name, value in given.keywords.items()
+    }
+    return f"{given.func.__name__}({', '.join(f'{name}={value}' for name, value in shown.items())})"
+
+
+def with_classes_named(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Replace each class among overrides with the keys that name it as a plug-in.
+
+    A class replaces its whole section. Other keys inside that section then apply, in whichever order they
+    stand.
+    """
+    named, others = {}, {}
+    for key, value in overrides.items():
+        if is_class(value):
+            named[tidy_key(key)] = _section_for(value, key)
+        else:
+            others[key] = nested_classes_named(value, key)
+    inside = {
+        key: value
+        for key, value in others.items()
+        if tidy_key(key).startswith(tuple(f"{each}." for each in named))
+    }
+    result = {key: value for key, value in others.items() if key not in inside}
+    for key, section in named.items():
+        result |= {f"{key}.{name}": value for name, value in section.items()}
+    return result | {tidy_key(key): value for key, value in inside.items()}
+
+
+def nested_classes_named(value: Any, key: str) -> Any:
+    """Replace each class inside a value with the section that names it."""
+    if is_class(value):
+        return _section_for(value, key)
+    if isinstance(value, Mapping):
+        return {name: nested_classes_named(item, f"{key}.{name}") for name, item in value.items()}
+    return value
+
+
+def _section_for(given: Any, key: str) -> dict[str, Any]:
+    parts = key_parts(key)
+    if parts[-1] != "custom" or parts[0] == "messages" or holds_own_names(parts):
+        raise InputError(
+            f"{key} takes no class. Give it as custom, follower.custom, robust.trust.custom or "
+            "channel.custom, and set strategy, follower.law, robust.trust.detector or "
+            "channel.model to 'custom'."
+        )
+    given = functools.partial(given)
+    if given.args:
+        raise InputError(f"{key}: give the parameters of {given.func.__name__} by name, as name=value.")
+    files = {name: str(value) for name, value in given.keywords.items() if isinstance(value, PurePath)}
+    parameters = {name: value for name, value in given.keywords.items() if name not in files}
+    own_class: Any = given.func
+    return PluginSettings().model_dump() | keys_for(own_class) | {"parameters": parameters, "files": files}

@@ -1,8 +1,6 @@
-"""YAML as scenarios and studies use it: plain data of bounded size, with numbers read as people mean them."""
+"""Reads and writes the YAML of scenarios and studies: plain data, of bounded size, with decimal numbers."""
 
-import copy
 import re
-from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,26 +8,15 @@ import yaml
 
 from orchestrator.scenario.keys import (
     holds_own_names,
-    is_mapping,
-    is_within,
     key_parts,
-    leaves,
     missing_space,
-    needs_value,
-    tidy_key,
 )
-from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.sections import ROUTE_SOURCES
 from platoonbase.errors import InputError
 from platoonbase.text import read_text
-
-# JOINED orchestrator/scenario/yaml_file.py:
-
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 20
 MAX_VALUES = 100_000
-
 _INT, _FLOAT = "tag:yaml.org,2002:int", "tag:yaml.org,2002:float"
 _TEXT, _SWITCH = "tag:yaml.org,2002:str", "tag:yaml.org,2002:bool"
 _READ_AS_TEXT = (_INT, _FLOAT, "tag:yaml.org,2002:timestamp", "tag:yaml.org,2002:value")
@@ -70,7 +57,7 @@ def read_mapping(path: Path) -> dict[str, Any]:
 
 
 def parse(text: str, source: str, key: str = "") -> Any:
-    """`key` is that of which the text is the value."""
+    """Parse YAML text, or raise InputError naming `source`. If the text is a key's value, give that key."""
     try:
         _check_size(text, source)
         loader = _Loader(text)
@@ -95,12 +82,13 @@ def dump(data: Any) -> str:
 
 
 def _as_if_typed(text: str) -> str:
-    """Text copied from a web page brings its code fence, and no-break spaces where YAML needs plain ones."""
+    """Remove what copying from a web page adds: a code fence, and no-break spaces before a value."""
     text = _FENCE.sub(lambda fence: "\n" * fence[0].count("\n"), text)
     return _UP_TO_THE_VALUE.sub(lambda start: start[0].replace("\xa0", " "), text)
 
 
 def _check_keys(node: yaml.Node, are_own_names: bool) -> None:
+    """Refuse a key that is given twice, in whatever spelling."""
     seen = set()
     for item in node.value if isinstance(node, yaml.SequenceNode) else ():
         _check_keys(item, are_own_names)
@@ -142,99 +130,3 @@ def _check_size(text: str, source: str) -> None:
                 f"{source}: with its aliases expanded, it holds more than the limit of "
                 f"{MAX_BYTES // 2**20} MiB of text. Shorten it."
             )
-
-
-# JOINED orchestrator/scenario/yaml_file.py: Changing settings by dotted key, as `--set` and studies do.
-
-
-def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """`KEY=VALUE` words, each value read as YAML."""
-    overrides = {}
-    for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f"--set {assignment}: write KEY=VALUE, such as --set channel.loss=0.3.")
-        key = tidy_key(key)
-        is_prose = key in ("name", "description")
-        # An unset shell variable must not pass for the default.
-        if not is_prose and not text.strip() and needs_value(Scenario, key):
-            raise InputError(f"--set {key}: the value is empty. Write one after the =.")
-        overrides[key] = text if is_prose else parse(text, f"--set {key}", key)
-    return overrides
-
-
-def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    result = copy.deepcopy(dict(data))
-    for key, value in overrides.items():
-        parts = key_parts(key)
-        if parts[0] == "route" and parts[-1] in ROUTE_SOURCES and value is not None:
-            for source in ROUTE_SOURCES:
-                _assign(result, f"route.{source}", None)
-        _assign(result, key, copy.deepcopy(value))
-    return undotted(result)
-
-
-def undotted(data: dict[str, Any]) -> dict[str, Any]:
-    """Changes `channel.loss: 0.3` into `channel: {loss: 0.3}`, in place and at any depth."""
-    while dotted := sorted(_take_dotted(data, ""), key=lambda entry: entry[0].count(".")):
-        taken = {key for name, value in data.items() for key in _given(value, name)}
-        for key, value in dotted:
-            if twice := taken.intersection(given := list(_given(value, key))):
-                raise InputError(f"the key '{min(twice)}' is given twice. Keep one.")
-            if isinstance(value, dict) and any(is_within(other, key) for other in taken):
-                for name, item in value.items():
-                    _assign(data, f"{key}.{name}", item)
-            elif value is not None or not any(is_within(other, key) for other in taken):
-                _assign(data, key, value)
-            taken.update(given)
-    return data
-
-
-def _given(value: Any, key: str) -> Iterator[str]:
-    return (leaf for leaf, item in leaves(value, key) if item is not None)
-
-
-def _take_dotted(section: Any, prefix: str) -> list[tuple[str, Any]]:
-    if not isinstance(section, dict | list) or holds_own_names(key_parts(prefix)):
-        return []
-    found = []
-    names: list[Any] = list(section if isinstance(section, dict) else range(len(section)))
-    for name in names:
-        if len(parts := key_parts(name)) > 1 and any(part.isidentifier() for part in parts):
-            found.append((tidy_key(f"{prefix}{name}"), section.pop(name)))
-        else:
-            found += _take_dotted(section[name], f"{prefix}{name}.")
-    return found
-
-
-def _assign(data: dict[str, Any], key: str, value: Any) -> None:
-    parts = key_parts(key)
-    if len(parts) > MAX_DEPTH:
-        raise InputError(f"{key[:60]}...: nested deeper than the limit of {MAX_DEPTH} levels.")
-    if value is None and (cure := missing_space(key)):
-        raise InputError(f"unknown key '{key}'. {cure}.")
-    if parts[0] == "signals" and len(parts) > 1 and _slot(data, parts[:1], key) not in data:
-        data["signals"] = Scenario().model_dump(mode="json")["signals"]
-    container: Any = data
-    for depth in range(1, len(parts) + 1):
-        slot = _slot(container, parts[:depth], key)
-        if isinstance(container, list) and slot == len(container):
-            container.append(None)
-        if depth == len(parts):
-            container[slot] = value
-        elif (container[slot] if isinstance(container, list) else container.get(slot)) is None:
-            is_list = parts[depth].isdecimal() and not is_mapping(Scenario, parts[:depth])
-            container[slot] = [] if is_list else {}
-        container = container[slot]
-
-
-def _slot(container: Any, parts: list[str], key: str) -> Any:
-    *parents, part = parts
-    if isinstance(container, dict):
-        names = () if holds_own_names(parents) else container
-        return next((name for name in names if str(name).strip().lower() == part), part)
-    if not isinstance(container, list):
-        raise InputError(f"{key}: '{part}' lies inside a plain value. Drop it from the key.")
-    if not part.isdecimal() or len(part) > 9 or int(part) > len(container):
-        raise InputError(f"{key}: this list has {len(container)} items. Name one by its number, from 0.")
-    return int(part)

@@ -1,1 +1,1 @@
-"""Where a signal's colours and announcements come from: a planned controller, or a recording."""
+"""Traffic signals: their colours and announced phases, from a controller or from a recording."""

@@ -1,4 +1,4 @@
-"""Signal controllers, fixed-time and actuated: the true colour, and what they tell their roadside unit."""
+"""What a run needs of a signal, and the fixed-time and actuated controllers."""
 
 import math
 import random
@@ -9,11 +9,10 @@ from orchestrator.scenario.sections import SignalSettings
 from platoonbase.seeds import stream
 from v2x.messages import Colour, Phase
 
-# JOINED orchestrator/signals/programs.py: What a run needs of a signal, wherever its colours come from.
-
-
 _MOST_PHASES = 16  # the length of a MovementEventList
 _FURTHEST_END_S = 1800.0  # a TimeMark counts within the hour, so a later one would read as past
+
+_NEXT = {Colour.GREEN: Colour.AMBER, Colour.AMBER: Colour.RED, Colour.RED: Colour.GREEN}
 
 
 class SignalSource(Protocol):
@@ -27,14 +26,42 @@ class SignalSource(Protocol):
     def colour(self) -> Colour:
         """What the lamps show."""
 
-    def advance(self, t_s: float, car_on_detector: bool) -> None: ...
+    def advance(self, t_s: float, car_on_detector: bool) -> None:
+        """Move on to this time."""
 
     def phases(self) -> tuple[Phase, ...]:
-        """What its roadside unit is told: the present phase, then the coming ones."""
+        """Return what its roadside unit is told: the present phase, then the coming ones."""
+
+
+class Outline(NamedTuple):
+    """A signal's timing in brief, from which the time limit and the warnings are worked out."""
+
+    first_green_s: float
+    least_green_s: float
+    longest_wait_s: float
+    """From the end of a green to the start of the next."""
+    least_amber_s: float
+    """Between a green and a red. Infinite if no red follows a green."""
+    end_s: float = math.inf
+    """The time up to which its colours are known."""
+
+
+class SignalProgram(Protocol):
+    """One signal, as far as it is known before the run."""
+
+    @property
+    def outline(self) -> Outline: ...
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Warnings about it."""
+
+    def start(self) -> SignalSource:
+        """Return a new source at time zero."""
 
 
 def announced(coming: Iterable[Phase], t_s: float, horizon_s: float) -> tuple[Phase, ...]:
-    """As many of the phases, from the present one on, as the horizon asks for and SPaT can carry."""
+    """Return as many of the phases, from the present one on, as the horizon asks and SPaT can carry."""
     phases: list[Phase] = []
     first_end_s = math.inf
     for colour, min_end_s, max_end_s, _ in coming:
@@ -48,39 +75,9 @@ def announced(coming: Iterable[Phase], t_s: float, horizon_s: float) -> tuple[Ph
     return tuple(phases)
 
 
-class Outline(NamedTuple):
-    """What the time limit and the warnings go by."""
-
-    first_green_s: float
-    least_green_s: float
-    longest_wait_s: float
-    """From the end of a green to the start of the next."""
-    least_amber_s: float
-    """Between a green and a red. Infinite if no red follows a green."""
-    end_s: float = math.inf
-    """Beyond this its colours are not known."""
-
-
-class SignalProgram(Protocol):
-    """One signal, as far as it is known before the run."""
-
-    @property
-    def outline(self) -> Outline: ...
-
-    @property
-    def notes(self) -> tuple[str, ...]: ...
-
-    def start(self) -> SignalSource:
-        """A new source at time zero."""
-
-
-# JOINED orchestrator/signals/programs.py:
-
-
-_NEXT = {Colour.GREEN: Colour.AMBER, Colour.AMBER: Colour.RED, Colour.RED: Colour.GREEN}
-
-
 class SignalController:
+    """A `SignalSource` that runs by the scenario's timing, fixed or actuated."""
+
     def __init__(self, settings: SignalSettings, horizon_s: float, cross_traffic: random.Random) -> None:
         self.settings = settings
         self._horizon_s = horizon_s
@@ -111,7 +108,7 @@ class SignalController:
             self._min_end_s, self._announced = t_s, ()
 
     def phases(self) -> tuple[Phase, ...]:
-        """The present phase and the coming ones. When an actuated phase will really end is not given away."""
+        """Return the present phase and the coming ones. An actuated one gives only its bounds."""
         if not self._announced:
             self._announced = announced(self._coming(), self._t_s, self._horizon_s)
         return self._announced or (Phase(self._colour, None, None),)
@@ -139,6 +136,8 @@ class SignalController:
 
 
 class PlannedProgram:
+    """A `SignalProgram` whose timing the scenario gives."""
+
     notes = ()
 
     def __init__(self, settings: SignalSettings, horizon_s: float, seed: int, index: int) -> None:

@@ -148,7 +148,8 @@ def energy(
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object, with each car's share.")] = False,
 ) -> None:
     """Score the fleet's energy in megajoules, as FASTSim's petrol, hybrid and electric cars."""
-    from orchestrator.energy import require_fastsim, score_comparison, score_record
+    from orchestrator.energy import score_comparison, score_record
+    from orchestrator.powertrains import require_fastsim
     from orchestrator.record.reading import read_run
 
     require_fastsim("`platoonlab energy`")
@@ -190,7 +191,7 @@ def _print_table(runs: Mapping[str, Mapping[str, Any]]) -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    from orchestrator.energy import POWERTRAINS
+    from orchestrator.powertrains import POWERTRAINS
 
     heads = [
         name + "\n(incomplete)" * (not run["complete"]) + "\n(unsafe)" * run["unsafe"]

@@ -11,8 +11,8 @@ from netem.interface import checked_fault
 from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
 from orchestrator.record.scenario_copy import scenario_files
-from orchestrator.scenario.loading import require_sources
 from orchestrator.scenario.model import Scenario
+from orchestrator.scenario.plugins import require_sources
 from platoonbase.errors import InputError
 from platoonlab.falsification.bounds import FLAGS, Bounds
 from platoonlab.falsification.space import usable_kinds, usable_lies

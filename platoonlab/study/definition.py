@@ -8,15 +8,8 @@ from pydantic import Field, JsonValue, ValidationInfo, field_validator
 from pydantic_core import to_jsonable_python
 
 from orchestrator.scenario.keys import holds_own_names, key_parts, tidy_key, validated
-from orchestrator.scenario.loading import (
-    CONFIGS,
-    find_config,
-    is_class,
-    label_of,
-    nested_classes_named,
-    read_named,
-    with_classes_named,
-)
+from orchestrator.scenario.loading import CONFIGS, find_config, read_named
+from orchestrator.scenario.plugins import is_class, label_of, nested_classes_named, with_classes_named
 from platoonbase.errors import InputError
 from platoonbase.settings import Settings
 

@@ -15,18 +15,12 @@ from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.scenario_copy import input_files, scenario_files
+from orchestrator.scenario.fleet import CarChanges
 from orchestrator.scenario.keys import is_within, leaves, validated
-from orchestrator.scenario.loading import (
-    CONFIGS,
-    find_config,
-    load_scenario,
-    named_files,
-    require_sources,
-    with_overrides,
-)
+from orchestrator.scenario.loading import CONFIGS, find_config, load_scenario, named_files, with_overrides
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.sections import CarChanges
-from orchestrator.scenario.yaml_file import overridden
+from orchestrator.scenario.overrides import overridden
+from orchestrator.scenario.plugins import require_sources
 from platoonbase.errors import InputError
 from platoonbase.plugins.notebook import is_transient
 from platoonbase.settings import NoEffect, needs_of

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from orchestrator.energy import POWERTRAINS
+from orchestrator.powertrains import POWERTRAINS
 from orchestrator.scores import SCORES, Saving, Score, Shown, safety_layer_warnings, values_of
 from platoonbase.settings import NoEffect
 from platoonlab.study.design import Design

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from importlib import metadata
 from typing import Any
 
-from orchestrator.energy import require_fastsim
 from orchestrator.extras import sumo_version
+from orchestrator.powertrains import require_fastsim
 from platoonbase.plugins import usage
 from platoonbase.version import VERSION, code_digest
 

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 import platoonlab
 from orchestrator.record.scenario_copy import scenario_files
 from orchestrator.record.shared_plugins import share_plugins, shared_permissions
+from orchestrator.scenario.overrides import parse_assignments
 from orchestrator.scenario.plugins import plugins_by_node, used_plugins
-from orchestrator.scenario.yaml_file import parse_assignments
 from platoonbase.plugins.permission import digests_of, with_permitted
 from platoonlab.api import check
 from platoonlab.cli import app
@@ -129,9 +129,9 @@ def test_a_node_needs_only_its_own_plug_ins_and_finds_them_in_the_shared_folder(
     share_plugins(scenario, tmp_path / "shared")
     for plugin in used_plugins(scenario):
         sent = scenario if plugin.vehicle is None else scenario.of_car(plugin.vehicle)
-        asked = sent, {plugin.door: plugin.settings}, {plugin.door: digests_of(plugin.settings)}
+        asked = sent, {plugin.node_key: plugin.settings}, {plugin.node_key: digests_of(plugin.settings)}
         found = with_permitted(*asked, shared_permissions(tmp_path / "shared"), "some")
-        copy = functools.reduce(getattr, plugin.door.split("."), found)
+        copy = functools.reduce(getattr, plugin.node_key.split("."), found)
         assert all(path.is_relative_to(tmp_path / "shared") for path in (copy.file, *copy.files.values()))
         with pytest.raises(platoonlab.InputError, match="no exact copy"):
             with_permitted(*asked, [], "some")

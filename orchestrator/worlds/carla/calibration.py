@@ -15,7 +15,7 @@ from orchestrator.carla_frame import (
     speed_from_carla,
     velocity_to_carla,
 )
-from orchestrator.routes.track import Floats
+from orchestrator.routes.polyline import Floats
 from orchestrator.worlds.carla.pedals import LIGHT_PEDAL, Brakes, PedalControl, PedalInput
 from orchestrator.worlds.carla.server import ServerSession
 

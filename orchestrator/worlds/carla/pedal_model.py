@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orchestrator.routes.track import Floats
+from orchestrator.routes.polyline import Floats
 
 LEAST_SLOPE_MPS2 = 0.5
 

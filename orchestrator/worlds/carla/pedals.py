@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.physics import CarSettings
-from orchestrator.routes.track import Floats
+from orchestrator.routes.polyline import Floats
 from orchestrator.worlds.carla.pedal_model import KNOTS, LEAST_SLOPE_MPS2, LONGEST_DELAY_S, PedalModel
 
 LIGHT_PEDAL = 0.3

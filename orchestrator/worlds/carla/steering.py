@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.physics import CarSettings
 from agents.route import wrap_angle
-from orchestrator.routes.track import Floats
+from orchestrator.routes.polyline import Floats
 from orchestrator.state import RoadUser
 from orchestrator.worlds.carla.pedal_model import LONGEST_DELAY_S
 

@@ -13,7 +13,7 @@ from orchestrator.extras import find_netconvert, require_sumo
 from orchestrator.plan import RunPlan
 from orchestrator.routes.build import BuiltRoute
 from orchestrator.routes.placing import anchored, is_on_globe, near_origin_m
-from orchestrator.routes.track import along_m
+from orchestrator.routes.polyline import along_m
 from orchestrator.scenario.model import MOST_SIGNALS, Scenario
 from orchestrator.scenario.sections import LONGEST_ROUTE_M, SHORTEST_ROUTE_M, SignalSettings
 from orchestrator.signals.programs import Outline

@@ -4,7 +4,7 @@ from orchestrator.planning import plan_run
 from orchestrator.record.scenario_copy import scenario_files
 from orchestrator.scenario import yaml_file
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.scenario.yaml_file import parse_assignments
+from orchestrator.scenario.overrides import parse_assignments
 from platoonbase.errors import InputError
 from platoonlab.study.definition import READY_STUDIES
 from platoonlab.study.software import software
@@ -165,7 +165,7 @@ def test_escape_codes_in_names_and_values_reach_no_result():
 
 
 def test_energy_without_its_extra_is_refused_before_any_run(monkeypatch):
-    monkeypatch.setattr("orchestrator.energy.FASTSIM_SERIES", "0.0")
+    monkeypatch.setattr("orchestrator.powertrains.FASTSIM_SERIES", "0.0")
     software.cache_clear()
     with pytest.raises(InputError, match=r"needs FASTSim .* platoonlab\[energy\]"):
         plan(short_study({}, energy=True))

@@ -3,8 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from orchestrator import energy as powertrains
-from orchestrator.energy import Trace, score_traces, trip_traces
+from orchestrator import powertrains
+from orchestrator.energy import score_traces, trip_traces
+from orchestrator.powertrains import Trace
 
 pytest.importorskip("fastsim", reason="the `energy` extra is not installed")
 
