@@ -1,6 +1,5 @@
-"""Compiles the code of a tick with mypyc, for a wheel that asks. See docs/development/contributing.md."""
+"""Compiles the code of a tick with mypyc, for a wheel that is built with HATCH_BUILD_HOOK_ENABLE_CUSTOM=1."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -11,19 +10,33 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-# Not the modules whose types pydantic reads, since mypyc drops annotations.
-# Nor those that are handed a plug-in's own values, since it enforces them.
-_COMPILED = """
-    agents/control/* agents/neighbours/* agents/radio/* agents/robust/* agents/signals/* agents/trust/*
-    agents/physics/route agents/stations/insight agents/stations/roadside agents/stations/vehicle
-    orchestrator/lockstep orchestrator/record/recorder orchestrator/record/knowledge/beliefs
-    orchestrator/scoring/partings orchestrator/scoring/safety orchestrator/scoring/scorer
-    orchestrator/scoring/trip orchestrator/sensing/* orchestrator/worlds/actuator orchestrator/worlds/builtin
-    agents/timers netem/traffic/frames platoonbase/bounds
-    v2x/codec v2x/frame v2x/captures/pcap v2x/wire/units v2x/messages/spat
-"""
-_LEFT_OUT = ("__init__", "custom", "detector")
-_PUBLIC_CLASSES = ("FrontFinder", "Plausibility", "Robust")
+# platoonbase/compiled.py says what the classes of these modules need. Do not list a module whose types
+# pydantic reads, since mypyc drops annotations. Nor one that takes a plug-in's unchecked values, such as
+# agents/receiver.py, since mypyc refuses a NumPy integer for an int.
+COMPILED = (
+    "agents/braking.py",
+    "agents/control.py",
+    "agents/line_up.py",
+    "agents/map_matching.py",
+    "agents/plausibility.py",
+    "agents/roadside.py",
+    "agents/route.py",
+    "agents/signals.py",
+    "agents/strategies/robust/[!_]*.py",
+    "agents/timers.py",
+    "agents/tracking.py",
+    "agents/trust.py",
+    "agents/vehicle.py",
+    "orchestrator/record/beliefs.py",
+    "orchestrator/recorder.py",
+    "orchestrator/sensors.py",
+    "platoonbase/bounds.py",
+    "platoonbase/compiled.py",
+    "v2x/captures/pcap.py",
+    "v2x/codec.py",
+    "v2x/frame.py",
+    "v2x/wire/units.py",
+)
 _PACKAGES = ("agents", "netem", "orchestrator", "platoonbase", "v2x")
 _BUILD = """
 import sys, setuptools
@@ -33,59 +46,40 @@ alone += ["--disable-error-code=str-format"]  # mypy does not know the option z
 found = mypycify(alone + sys.argv[1:], opt_level="2", debug_level="0", group_name="platoonbase.tick")
 setuptools.setup(packages=[], ext_modules=found, script_args=["--quiet", "build_ext", "--build-lib=built"])
 """
-# Either would let the last bit of a result differ from the interpreter's.
-_EXACT = "-ffp-contract=off -fno-builtin-pow"
+# Either optimisation would let the last bit of a result differ from the interpreter's.
+_EXACT_CFLAGS = "-ffp-contract=off -fno-builtin-pow"
 _CURE = "Without HATCH_BUILD_HOOK_ENABLE_CUSTOM, platoonlab installs with neither."
 
 
 class Compiler(BuildHookInterface):  # type: ignore[misc]
+    """Compiles a copy of the source, which keeps the checkout clean, and adds the libraries to the wheel."""
+
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version == "editable":
             raise SystemExit("An editable install cannot be compiled, since edits would have no effect.")
-        self._workshop = workshop = Path(tempfile.mkdtemp(prefix="platoonlab-build-"))
+        modules = _modules(Path(self.root))
+        self._folder = folder = Path(tempfile.mkdtemp(prefix="platoonlab-build-"))
         for package in _PACKAGES:
-            shutil.copytree(Path(self.root, package), workshop / package)
-        found = (path for pattern in _COMPILED.split() for path in sorted(workshop.glob(f"{pattern}.py")))
-        modules = [path for path in found if path.stem not in _LEFT_OUT]
-        for path in modules:
-            path.write_text(_with_hints(path.read_text(encoding="utf-8")), encoding="utf-8")
+            shutil.copytree(Path(self.root, package), folder / package)
         compiling = subprocess.run(
-            [sys.executable, "-c", _BUILD, *(path.relative_to(workshop) for path in modules)],
-            cwd=workshop,
-            env=os.environ | {"CFLAGS": f"{os.environ.get('CFLAGS', '')} {_EXACT}"},
+            [sys.executable, "-c", _BUILD, *modules],
+            cwd=folder,
+            env=os.environ | {"CFLAGS": f"{os.environ.get('CFLAGS', '')} {_EXACT_CFLAGS}"},
             check=False,
         )
         if compiling.returncode:
-            shutil.rmtree(workshop)
+            shutil.rmtree(folder)
             raise SystemExit(f"The compiler failed. It needs gcc or clang, and Python's headers. {_CURE}")
-        for path in (workshop / "built").rglob("*.so"):
-            build_data["force_include"][str(path)] = str(path.relative_to(workshop / "built"))
+        for path in (folder / "built").rglob("*.so"):
+            build_data["force_include"][str(path)] = str(path.relative_to(folder / "built"))
         build_data.update(pure_python=False, infer_tag=True)
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
-        shutil.rmtree(self._workshop)
+        shutil.rmtree(self._folder)
 
 
-def _with_hints(source: str) -> str:
-    """Constants become Final, and public classes open to subclasses."""
-    lines, (docstring, *statements) = source.splitlines(), ast.parse(source).body
-    for statement in statements:
-        place = statement.lineno - 1
-        match statement:
-            case ast.Assign([ast.Name(name)]) if name.isupper():
-                lines[place] = lines[place].replace(name, f"{name}: Final", 1)
-            case ast.Assign([ast.Tuple(names)], ast.Tuple(values)) if place + 1 == statement.end_lineno:
-                pairs = zip(map(ast.unparse, names), map(ast.unparse, values), strict=True)
-                lines[place] = "; ".join(f"{name}: Final = {value}" for name, value in pairs)
-            case ast.ClassDef(name) if name in _PUBLIC_CLASSES:
-                _fill(lines, place - 2, "if TYPE_CHECKING: from mypy_extensions import mypyc_attr")
-                _fill(lines, place - 1, "@mypyc_attr(allow_interpreted_subclasses=True)")
-    _fill(lines, docstring.end_lineno or 1, "from typing import TYPE_CHECKING, Final")
-    return "\n".join(lines)
-
-
-def _fill(lines: list[str], place: int, text: str) -> None:
-    """In place of a blank line, so that tracebacks keep their line numbers."""
-    if lines[place]:
-        raise SystemExit(f"hatch_build.py needs a blank line where there is: {lines[place]}")
-    lines[place] = text
+def _modules(root: Path) -> list[Path]:
+    """Return the files to compile, relative to the root."""
+    if missing := [pattern for pattern in COMPILED if not any(root.glob(pattern))]:
+        raise SystemExit(f"hatch_build.py lists {', '.join(missing)}, which the source does not have.")
+    return [path.relative_to(root) for pattern in COMPILED for path in sorted(root.glob(pattern))]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from agents.control import RoadLimit
 from agents.physics import CarSettings
 from agents.types import Ego, SignalSight
+from platoonbase.compiled import Copyable
 from v2x.messages import Colour
 
 _REACTION_S = 0.1
@@ -49,7 +50,7 @@ def braking_of(car: CarSettings, brake_mps2: float) -> Braking:
     return Braking(min(brake_mps2, car.max_brake_mps2), car.lag_s + _REACTION_S)
 
 
-class SignalWatch:
+class SignalWatch(Copyable):
     """Decides from the colours in sight whether to stop, as a human driver does."""
 
     def __init__(self, road: RoadLimit, car: CarSettings, willing_brake_mps2: float) -> None:

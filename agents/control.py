@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from operator import itemgetter
 
 from agents.physics import CarSettings
@@ -12,6 +12,7 @@ from agents.settings import DrivingSettings, ScriptStep, SpeedTrace
 from agents.timers import TIME_SLACK_S
 from agents.types import Ego
 from platoonbase.bounds import clamp
+from platoonbase.compiled import Copyable
 
 _BRAKE_MPS2 = 2.0
 """Gentle braking, for bends and for giving way."""
@@ -45,7 +46,7 @@ _INTEGRAL_SHARE = 0.2
 _MAX_TRIM_PER_M = 0.02
 
 
-class LaneKeeper:
+class LaneKeeper(Copyable):
     """Steers by a PID on the offset from the lane's centre, with the bend fed forward."""
 
     def __init__(self, car: CarSettings, route: Route, step_s: float) -> None:
@@ -75,19 +76,9 @@ class RoadLimit:
 
     def __init__(self, route: Route, car: CarSettings) -> None:
         self._lag_s, self._lead_s = car.lag_s, car.lag_s + 1 / _SPEED_GAIN_HZ
-        limits = route.shape.limits
-
-        @lru_cache(maxsize=_REMEMBERED_SAMPLES)
-        def by_bend(sample: int) -> float:
-            return _squared_bend_speed(route, car, sample)
-
-        @lru_cache(maxsize=_REMEMBERED_SAMPLES)
-        def by_both(sample: int) -> float:
-            begun = bisect_right(limits, sample * _SAMPLE_M, key=itemgetter(0))
-            limit_mps = (limits[begun - 1][1] if begun else None) or math.inf
-            return min(limit_mps**2, by_bend(sample))
-
-        self._by_bend, self._by_both = by_bend, by_both
+        cached = lru_cache(maxsize=_REMEMBERED_SAMPLES)
+        self._by_bend = cached(partial(_squared_bend_speed, route, car))
+        self._by_both = cached(partial(_squared_allowed_speed, route, car))
 
     def __deepcopy__(self, memo: dict[int, object]) -> "RoadLimit":
         return self  # it never changes
@@ -116,6 +107,13 @@ def tightest_bend_mps(route: Route, car: CarSettings) -> float:
     return math.sqrt(min(_squared_bend_speed(route, car, sample) for sample in samples))
 
 
+def _squared_allowed_speed(route: Route, car: CarSettings, sample: int) -> float:
+    limits = route.shape.limits
+    begun = bisect_right(limits, sample * _SAMPLE_M, key=itemgetter(0))
+    limit_mps = (limits[begun - 1][1] if begun else None) or math.inf
+    return min(limit_mps**2, _squared_bend_speed(route, car, sample))
+
+
 def _squared_bend_speed(route: Route, car: CarSettings, sample: int) -> float:
     span_m = _SPAN_M if route.shape.stated_m is None else _DRAWN_SPAN_M
     curvature = abs(route.mean_curvature(sample * _SAMPLE_M, span_m))
@@ -132,7 +130,7 @@ def give_way_mps2(ego: Ego, within_m: float, lag_s: float) -> float:
     return -needed_mps2 + min(_STIFFNESS * max(0.0, _BRAKE_MPS2 - needed_mps2), room_m)
 
 
-class ScriptedPedals:
+class ScriptedPedals(Copyable):
     """Drives a car by the steps of the scenario's `script`."""
 
     def __init__(self, settings: DrivingSettings, traces: Mapping[int, SpeedTrace]) -> None:

@@ -11,10 +11,11 @@ from itertools import takewhile
 
 from agents.car import Car
 from agents.tracking import ENOUGH_PCMS
+from platoonbase.compiled import Copyable
 from v2x.messages import Pcm
 
 
-class LineUp:
+class LineUp(Copyable):
     """One car's view of its first platoon, while that is forming."""
 
     def __init__(self, car: Car) -> None:

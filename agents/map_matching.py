@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from agents.route import Route, wrap_angle
+from platoonbase.compiled import Copyable
 from v2x.messages import IntersectionMap, Lane
 
 _SAME_SIGHT_M = 0.5
@@ -25,7 +26,7 @@ class MappedLine(NamedTuple):
     at_m: float
 
 
-class KnownMaps:
+class KnownMaps(Copyable):
     """The last MAP of each intersection, whoever sent it."""
 
     def __init__(self, route: Route) -> None:
@@ -57,7 +58,7 @@ class KnownMaps:
         self.lines = [line for _, lines in self._maps.values() for line in lines]
 
 
-class LineCalibration:
+class LineCalibration(Copyable):
     """Ties the MAPs' stop lines to the odometer: by GNSS at first, and then by lines that the camera sees."""
 
     def __init__(self, route: Route, tolerance_m: float, camera_m: float) -> None:

@@ -14,6 +14,7 @@ from agents.timers import Periodic
 from agents.tracking import MOST_ACCEL_MPS2, DamageFilter
 from agents.types import Ego
 from platoonbase.bounds import clamp
+from platoonbase.compiled import Copyable, mypyc_attr
 from v2x.messages import Colour, Pcm, Phase, Spat
 
 STRIKES = 3
@@ -60,6 +61,7 @@ _SLACK_S = 0.15
 _LOOK_EVERY_S = 0.5
 
 
+@mypyc_attr(native_class=False)
 class Detector(Protocol):
     """A detector of lies. Each car has its own, built from a `Car`."""
 
@@ -70,6 +72,7 @@ class Detector(Protocol):
         """Return what is wrong with a message that the car is about to use, in a few words, or None."""
 
 
+@mypyc_attr(native_class=False)
 class Plausibility:
     """The default `Detector`. It checks PCMs by motion and radar, and SPaT by itself and the camera."""
 
@@ -107,7 +110,7 @@ class _Track:
     """How much further the car has recently moved than its speeds allow."""
 
 
-class _MotionCheck:
+class _MotionCheck(Copyable):
     """Checks a car's PCMs against each other, by the laws of motion. It needs no sensor."""
 
     def __init__(self, car: Car) -> None:
@@ -197,7 +200,7 @@ class _Echo(NamedTuple):
     speed_mps: float
 
 
-class _RadarCheck:
+class _RadarCheck(Copyable):
     """Checks a car's PCMs against the radar's echoes at their time.
 
     An echo counts against a sender only while it stays on the car that this sender was matched to. So a car
@@ -258,7 +261,7 @@ class _Promise:
     misses: int = 0
 
 
-class _SignalCheck:
+class _SignalCheck(Copyable):
     """Checks a roadside unit's SPaT against its earlier SPaT, and against the camera."""
 
     def __init__(self, car: Car) -> None:

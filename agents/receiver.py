@@ -1,7 +1,7 @@
 """A station's radio receiver. It files frames by their header, and decodes one only when it is asked for."""
 
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple, Protocol, cast
 
 from agents.map_matching import KnownMaps, LineCalibration, MappedLine
@@ -63,13 +63,13 @@ class Receiver:
         self,
         codec: Codec,
         route: Route,
-        is_other_car: Callable[[int], bool] = lambda _: True,
+        other_cars: Container[int] = range(2**32),
         tolerances: Tolerances = EXACT,
         camera_m: float = 0.0,
         is_recorded: bool = False,
     ) -> None:
-        """`is_other_car` tells the stations of the fleet from those that a flipped bit makes up."""
-        self._is_other_car = is_other_car
+        """`other_cars` are the other stations of the fleet. A flipped bit can make up any other id."""
+        self._other_cars = other_cars
         self._codec = codec
         self._route = route
         self._slack_s = _STAMP_SLACK_S + tolerances.time_s
@@ -244,7 +244,7 @@ class Receiver:
 
     def _new_slot(self, kind: AnyMessageType, key: int, frame: bytes) -> "_Slot":
         slot = self._slots[kind][key] = _Slot()
-        if kind is PCM and not self._is_other_car(key) and is_addressed_from(frame, key):
+        if kind is PCM and key not in self._other_cars and is_addressed_from(frame, key):
             self.strangers.add(key)
         return slot
 
@@ -258,7 +258,7 @@ class Receiver:
         return True
 
     def _from_each(self, kind: AnyMessageType) -> list[Message]:
-        stations = sorted(filter(self._is_other_car, self._slots[kind]))
+        stations = sorted(station for station in self._slots[kind] if station in self._other_cars)
         if kind is PCM:
             stations += sorted(self.strangers)
         return [message for station in stations if (message := self._newest(kind, station)) is not None]

@@ -9,6 +9,7 @@ from agents.settings import RelaySetup, RoadsideSetup
 from agents.timers import Periodic
 from agents.tracking import MOST_ACCEL_MPS2, DamageFilter
 from agents.types import SignalReading
+from platoonbase.compiled import Copyable
 from v2x.codec import Codec
 from v2x.messages import (
     FIRST_RSU_STATION,
@@ -34,7 +35,7 @@ SIGNAL_GROUP = 1
 _LANE_ID = 1
 
 
-class RoadsideUnit:
+class RoadsideUnit(Copyable):
     """The node at one signal. At each tick it sends the MAP, SPaT and LHM that are due."""
 
     def __init__(self, setup: RoadsideSetup) -> None:
@@ -75,7 +76,7 @@ class RoadsideUnit:
         return {"frames_sent": self._frames_sent} | ({} if self._relay is None else self._relay.counters())
 
 
-class _Relay:
+class _Relay(Copyable):
     """Remembers where a roadside unit last heard each car.
 
     A place may be repeated for a long time, so it must not come from one damaged message. The relay waits for
@@ -84,7 +85,7 @@ class _Relay:
 
     def __init__(self, setup: RelaySetup, codec: Codec, messages: MessageSettings) -> None:
         self._route = route = Route(setup.route)
-        self._receiver = Receiver(codec, route, lambda station: station < setup.fleet_size, setup.tolerances)
+        self._receiver = Receiver(codec, route, range(setup.fleet_size), setup.tolerances)
         self._damage_filter = DamageFilter(route, MOST_ACCEL_MPS2, setup.tolerances.place_m)
         self._within_s = messages.timeout_s(_CONFIRMED_WITHIN_S, PCM)
         self._newest: dict[int, Pcm] = {}

@@ -1,29 +1,17 @@
 """The lane's centre line, by distance along it."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.settings import RouteShape
+
 _SAMPLE_SPACING_M = 1.0
 _PROJECTION_ROUNDS = 8
 _LEAST_DRAWN_SHARE = 0.01
-
-
-class RouteShape(NamedTuple):
-    """A route as plain data, right-handed. A closed one does not repeat its first point."""
-
-    points_m: Sequence[tuple[float, float]]
-    closed: bool
-    origin_m: float = 0.0
-    """How far along the points s = 0 lies."""
-    stated_m: float | None = None
-    """Its length, if a map states another length than it draws. The points then divide that evenly."""
-    limits: Sequence[tuple[float, float | None]] = ()
-    """Pairs of an s and the speed limit in m/s from there on. None stands for the scenario's limit."""
 
 
 class Pose(NamedTuple):

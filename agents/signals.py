@@ -12,6 +12,7 @@ from agents.braking import SAME_LINE_M
 from agents.car import Car
 from agents.receiver import SignalAhead
 from agents.types import Ego
+from platoonbase.compiled import Copyable
 from v2x.messages import MAX_KNOWN_SIGNALS, SPAT, Colour, KnownSignal, Lengths, Phase
 
 # Learning a signal's phases
@@ -91,7 +92,7 @@ class _SeenPhase:
         return _exact_end_s(self.last) if self.ended_s is None else self.ended_s
 
 
-class PhaseHistory:
+class PhaseHistory(Copyable):
     """The last phases of one signal as one car has heard or seen them, and the lengths that they show."""
 
     def __init__(self) -> None:
@@ -227,7 +228,7 @@ class RememberedSignal:
         return bool(self.listed) and (self.listed[-1].min_end_s or -math.inf) > now_s
 
 
-class SignalMemory:
+class SignalMemory(Copyable):
     """All the signals that a car knows of."""
 
     def __init__(self, car: Car) -> None:

@@ -2,11 +2,13 @@
 
 import math
 
+from platoonbase.compiled import Copyable
+
 TIME_SLACK_S = 1e-6
 """The slack in comparing times. Tick times are floats, and may fall just short of the true instant."""
 
 
-class Periodic:
+class Periodic(Copyable):
     """A timer that is due at the first tick of each period.
 
     Periods count from time zero, so it never drifts.

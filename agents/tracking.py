@@ -13,6 +13,7 @@ from agents.route import Route
 from agents.settings import DrivingSettings
 from agents.timers import Periodic
 from agents.types import Ego, RadarEcho
+from platoonbase.compiled import Copyable, mypyc_attr
 from v2x.messages import PCM, Pcm
 
 MOST_ACCEL_MPS2 = 12.0
@@ -67,6 +68,7 @@ class _Sample(NamedTuple):
     echo_age_s: float = 0.0
 
 
+@mypyc_attr(native_class=False)
 class FrontFinder:
     """Finds the car ahead among the cars that are heard.
 
@@ -242,7 +244,7 @@ class FrontFinder:
         self._brakes_mps2.append(pcm.max_brake_mps2)
 
 
-class HeldEcho:
+class HeldEcho(Copyable):
     """Carries the radar's last echo through a dropout.
 
     A missing echo means a free road only once it has been missing for longer than the longest dropout.
@@ -286,7 +288,7 @@ class HeldEcho:
             self.echo = RadarEcho(gap_m, ego.speed_mps - self._speed_mps)
 
 
-class RelayedPlace:
+class RelayedPlace(Copyable):
     """How far a silent car ahead has got, according to roadside units.
 
     Cars do not reverse, so the car is at least there. Nothing else follows from such old data.
@@ -317,7 +319,7 @@ class RelayedPlace:
             self._heard_s = heard.heard_s
 
 
-class DamageFilter:
+class DamageFilter(Copyable):
     """Tells a damaged PCM from a true one, by the laws of motion.
 
     A PCM that cannot follow from its sender's last one counts as damaged, unless the next one confirms it.
@@ -358,7 +360,7 @@ class DamageFilter:
         )
 
 
-class _EchoMatch:
+class _EchoMatch(Copyable):
     """Decides whether a PCM comes from the car that the radar saw.
 
     With GNSS or clock errors several cars may fit by their place, so their speed and history count too.
@@ -418,7 +420,7 @@ def _unseen_m(span_s: float) -> float:
     return MOST_ACCEL_MPS2 * span_s**2 / 2
 
 
-class _NeighbourDiscovery:
+class _NeighbourDiscovery(Copyable):
     """Decides when a car has listened for long enough to know who is around it.
 
     It counts frames and not seconds, so it takes longer on a worse channel and at a lower rate.

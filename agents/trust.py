@@ -7,6 +7,7 @@ from agents.car import Car
 from agents.plausibility import STRIKES, Detector, Plausibility
 from agents.timers import TIME_SLACK_S
 from agents.types import DISTRUST, TRUST, Ego, Event
+from platoonbase.compiled import Copyable
 from platoonbase.plugins.loader import ExtensionPoint, Plugin
 from platoonbase.text import printable
 from v2x.messages import Pcm, Spat
@@ -20,7 +21,7 @@ _FORGIVEN_STRIKES = 0.5
 _MOST_DOUBLINGS = 3
 
 
-class Trust:
+class Trust(Copyable):
     """Screens the car's radio, which then hands out no message that failed or whose sender is distrusted."""
 
     def __init__(self, car: Car) -> None:
@@ -94,7 +95,7 @@ def make_trust(car: Car) -> Trust | None:
     return Trust(car) if is_own or (car.radio.wants_screen and detector != "none") else None
 
 
-class CustomDetector:
+class CustomDetector(Copyable):
     """Calls a user's detector, and checks its answers."""
 
     def __init__(self, car: Car) -> None:

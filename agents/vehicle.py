@@ -13,6 +13,7 @@ from agents.timers import Periodic
 from agents.trust import make_trust
 from agents.types import Belief, Control, Counting, Decision, Ego, Insight, Membership, Observation
 from platoonbase.bounds import clamp
+from platoonbase.compiled import Copyable
 from platoonbase.errors import RunError
 from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M, MAX_PLATOON_LENGTH_M, MAX_SPEED_MPS, Codec, RangeError
 from v2x.messages import PCM, CustomMessage, Message, Pcm, Sender
@@ -21,7 +22,7 @@ _COMMAND, _SCRIPT, _BEND, _GIVE_WAY = "command", "script", "bend", "give_way"
 """The layers that come after the strategy's."""
 
 
-class Vehicle:
+class Vehicle(Copyable):
     """One car's node. At each tick it reads its frames, asks its strategy, applies its limits, and sends."""
 
     def __init__(self, setup: VehicleSetup, is_recorded: bool = False) -> None:
@@ -31,14 +32,11 @@ class Vehicle:
         self._lane_keeper = LaneKeeper(self._car, route, settings.step_s)
         self._commands = AnswerCheck(setup.vehicle, settings.fleet.size)
         codec = Codec(settings.reference, setup.custom_types, setup.clock_offset_ms)
-        self._receiver = Receiver(
-            codec,
-            route,
-            lambda station: station < settings.fleet.size and station != setup.vehicle,
-            setup.tolerances,
+        other_cars, camera_m = (
+            set(range(settings.fleet.size)) - {setup.vehicle},
             settings.sensors.camera_range_m,
-            is_recorded,
         )
+        self._receiver = Receiver(codec, route, other_cars, setup.tolerances, camera_m, is_recorded)
         self._transmitter = _Transmitter(setup, route, codec) if settings.strategy_kind.has_radio else None
         heads_line = setup.vehicle % settings.fleet.platoon_size == 0 or setup.is_restarted
         grid_m = None if setup.is_restarted else setup.grid_m
@@ -146,7 +144,7 @@ class Vehicle:
         )
 
 
-class _Transmitter:
+class _Transmitter(Copyable):
     """Builds the frames of an equipped vehicle: its PCM, and whatever else its strategy wants to send.
 
     Values are clamped to their fields, because a crash can exceed them and must not also silence the car.

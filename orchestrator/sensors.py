@@ -9,6 +9,7 @@ from agents.settings import SensorSettings
 from agents.types import Ego, Observation, RadarEcho, SignalSight
 from orchestrator.plan import RunPlan
 from orchestrator.state import Road, RoadUser
+from platoonbase.compiled import Copyable
 from platoonbase.seeds import stream
 from v2x.messages import Colour
 
@@ -19,7 +20,7 @@ _SHARED_VARIANCE = 0.5
 """The share of a GNSS error that all cars have in common: orbits and atmosphere, but not reflections."""
 
 
-class StopLines:
+class StopLines(Copyable):
     """Keeps track of the stop lines ahead of each car, lap after lap.
 
     Lines are numbered in the order in which they are met, from one lap before the start.
@@ -65,7 +66,7 @@ class StopLines:
         return at_m + (lap - 1) * (self._lap_m or 0.0), signal
 
 
-class Sensors:
+class Sensors(Copyable):
     """The radar, camera, odometer and GNSS of every car."""
 
     def __init__(self, plan: RunPlan, stop_lines: StopLines) -> None:
@@ -116,7 +117,7 @@ class Sensors:
         )
 
 
-class Odometer:
+class Odometer(Copyable):
     """A car's odometer and lane camera, which place it on its route."""
 
     def __init__(self, plan: RunPlan, vehicle: int) -> None:
@@ -129,7 +130,7 @@ class Odometer:
         return self._centre_m + self._half_length_m, offset_m, wrap_angle(pose.heading_rad - lane_rad)
 
 
-class Dropouts:
+class Dropouts(Copyable):
     """Decides at which ticks a radar misses its echo.
 
     Dropouts begin at random, and every length up to the longest is equally likely.
@@ -152,7 +153,7 @@ class Dropouts:
         return False
 
 
-class GnssErrors:
+class GnssErrors(Copyable):
     """The error of each car's GNSS position. It drifts smoothly, and part of it is common to the fleet."""
 
     def __init__(self, seed: int, sigmas_m: Sequence[float], step_s: float) -> None:
@@ -177,7 +178,7 @@ class GnssErrors:
         )
 
 
-class _Drift:
+class _Drift(Copyable):
     """A smooth random process with unit variance from the first tick on.
 
     White noise goes through two lags, in the way that a GNSS receiver smooths its fixes.

@@ -4,7 +4,8 @@ import math
 from pathlib import Path
 from typing import NamedTuple
 
-from agents.route import Pose, Route, RouteShape
+from agents.route import Pose, Route
+from agents.settings import RouteShape
 from orchestrator.routes.opendrive import read_lane
 from orchestrator.routes.track import Turning, shape_of_recording, shape_of_track, turning_radius_m
 from orchestrator.routes.waypoints import read_waypoints

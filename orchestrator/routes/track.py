@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.physics import CarSettings
-from agents.route import Route, RouteShape
+from agents.route import Route
+from agents.settings import RouteShape
 from orchestrator.routes.polyline import Floats, along_m, chords, norms, points_at, turns_rad
 from orchestrator.routes.smoothing import drivable_line, tightest_bend
 from orchestrator.scenario.sections import LONGEST_ROUTE_M, SHORTEST_ROUTE_M

@@ -1,8 +1,8 @@
 """Small made-up situations for the agents' tests."""
 
 from agents.following import FollowView
-from agents.route import Pose, Route, RouteShape
-from agents.settings import DrivingSettings, VehicleSetup
+from agents.route import Pose, Route
+from agents.settings import DrivingSettings, RouteShape, VehicleSetup
 from agents.types import Ego, Observation, RadarEcho
 from agents.vehicle import Vehicle
 from v2x.codec import Codec

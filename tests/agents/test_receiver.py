@@ -3,7 +3,8 @@ import random
 import pytest
 
 from agents.receiver import Receiver
-from agents.route import Route, RouteShape
+from agents.route import Route
+from agents.settings import RouteShape
 from tests.agents.scenes import CODEC, SQUARE, STRAIGHT, frame, intersection, pam, pcm, spat
 
 

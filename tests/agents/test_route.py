@@ -3,7 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from agents.route import Route, RouteShape
+from agents.route import Route
+from agents.settings import RouteShape
 from tests.agents.scenes import STRAIGHT
 
 RADIUS_M = 50.0

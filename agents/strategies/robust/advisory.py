@@ -11,6 +11,7 @@ from agents.strategies.robust.planner import Plan, Planner, PlanStart
 from agents.strategies.robust.stop_lines import SignalGate
 from agents.timers import TIME_SLACK_S
 from agents.types import Ego
+from platoonbase.compiled import Copyable
 from v2x.messages import Colour, Pam
 
 _REPLAN_NEAR_S, _REPLAN_FAR_S = 1.5, 4.0
@@ -42,7 +43,7 @@ class _Clearance(NamedTuple):
     t_s: float
 
 
-class SpeedAdvisory:
+class SpeedAdvisory(Copyable):
     """Keeps a leader's plan up to date, and turns it into a speed and an acceleration."""
 
     def __init__(self, settings: DrivingSettings, motion: Motion) -> None:

@@ -7,6 +7,7 @@ from agents.strategies.robust.front import FrontEstimate
 from agents.strategies.robust.motion import Motion
 from agents.types import Ego, Event
 from platoonbase.bounds import clamp
+from platoonbase.compiled import Copyable
 from v2x.messages import PCM
 
 _GAP_GAIN_HZ2 = 0.2
@@ -34,7 +35,7 @@ _REST_SLACK_M = 2.5
 _HOLD_MPS2 = -0.3
 
 
-class AdaptiveFollowing:
+class AdaptiveFollowing(Copyable):
     """Follows with a time gap that widens as the data of the car ahead grows old, and narrows again after."""
 
     def __init__(self, settings: DrivingSettings, motion: Motion) -> None:

@@ -11,6 +11,7 @@ from agents.strategies.robust.motion import Stopping
 from agents.tracking import MOST_ACCEL_MPS2, FrontFinder, RelayedPlace
 from agents.types import Ego, RadarEcho
 from platoonbase.bounds import clamp
+from platoonbase.compiled import Copyable
 from v2x.messages import PCM, Pcm
 
 _FULL_TRUST_S = 0.7
@@ -46,7 +47,7 @@ class FrontEstimate(NamedTuple):
     """Without radar, the age of the oldest PCM on which the room depends."""
 
 
-class FrontTracker:
+class FrontTracker(Copyable):
     """Estimates the car ahead by fusing radar and radio."""
 
     def __init__(self, car: Car, stopping: Stopping) -> None:
@@ -209,7 +210,7 @@ class _Claim(NamedTuple):
     """Its rear on this car's odometer. Infinite for a car behind on an open route."""
 
 
-class _Candidate:
+class _Candidate(Copyable):
     """A station that may be the car ahead."""
 
     def __init__(self, car: Car) -> None:
@@ -219,7 +220,7 @@ class _Candidate:
         self.relayed = RelayedPlace(car)
 
 
-class _HeardRoom:
+class _HeardRoom(Copyable):
     """Works out how far a car without radar may drive, when any one message may be damaged.
 
     Cars do not reverse, so a true PCM of the car ahead names a place that is safe for ever: where that car

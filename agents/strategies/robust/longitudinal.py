@@ -12,6 +12,7 @@ from agents.strategies.robust.front import FrontEstimate
 from agents.strategies.robust.motion import BRISKNESS, Motion
 from agents.strategies.robust.safety import SafetyLayer
 from agents.types import SAFETY_MODE, Belief, Ego
+from platoonbase.compiled import Copyable
 from v2x.messages import Colour, Pcm
 
 _LAW_REACH_S, _LAW_REACH_M = 3.0, 30.0
@@ -33,7 +34,7 @@ class Situation(NamedTuple):
     """The leader's PCM, for a selected law. A leader takes the car ahead as its own leader."""
 
 
-class LongitudinalControl:
+class LongitudinalControl(Copyable):
     """Asks each layer for an acceleration, and commands the least."""
 
     def __init__(

@@ -19,6 +19,7 @@ from agents.strategies.robust.protocol import PlatoonProtocol
 from agents.strategies.robust.stop_lines import SeenLine
 from agents.timers import Periodic
 from agents.types import Ego
+from platoonbase.compiled import Copyable
 from v2x.messages import PCM, Colour, Pam, Pcm
 
 # A car that cuts in
@@ -50,7 +51,7 @@ _UNKNOWN_ACCEL_MPS2 = 2.0
 _MOST_APART_S = 1.5
 
 
-class Manoeuvres:
+class Manoeuvres(Copyable):
     """Runs the manoeuvres that a car's role allows, at each tick."""
 
     def __init__(
@@ -86,7 +87,7 @@ class Manoeuvres:
             self._platoon.leave()
 
 
-class _Split:
+class _Split(Copyable):
     """A leader lets go of the cars that will miss the planned green.
 
     - Whole: all cars make the green, or the leader stands.
@@ -110,7 +111,7 @@ class _Split:
         self._whole_s = ego.t_s
 
 
-class _Merge:
+class _Merge(Copyable):
     """Two platoons become one. The rear leader asks, and the front leader decides.
 
     - Apart: the rear leader asks once it is close, at a like speed, and both can make the same green.
@@ -168,7 +169,7 @@ class _Merge:
         )
 
 
-class _Leave:
+class _Leave(Copyable):
     """A follower leaves its platoon, and leads the cars behind it.
 
     - FOLLOWER: it leaves if it sees no car ahead, has a stranger ahead, lags far behind, or must stop at a
@@ -193,7 +194,7 @@ class _Leave:
         )
 
 
-class _CutIn:
+class _CutIn(Copyable):
     """A car without a radio comes between two members.
 
     - Clear: each follower's echo is the member ahead.

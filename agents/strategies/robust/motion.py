@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from agents.physics import CarSettings
 from agents.settings import DrivingSettings
 from agents.types import Ego
+from platoonbase.compiled import Copyable
 
 _RELIED_BRAKE_SHARE = 0.9
 """A car counts on this much of its own brake, and on the car ahead having all of its own."""
@@ -30,7 +31,7 @@ _APPROACH_STIFFNESS = 3.0
 _LEAST_ROOM_M = 0.1
 
 
-class Motion:
+class Motion(Copyable):
     """Comfortable changes of speed, and the gaps that a car keeps."""
 
     def __init__(self, settings: DrivingSettings) -> None:
@@ -82,7 +83,7 @@ class Motion:
         return self._robust.standstill_m + headway_s * speed_mps + weaker_brake_m / 2
 
 
-class Stopping:
+class Stopping(Copyable):
     """The arithmetic of the safety layer: which commands keep a car able to stop before a given place.
 
     With a first-order lag τ, the point q = s + τv moves at w = v + τa, and w changes at exactly the commanded

@@ -14,6 +14,7 @@ from agents.signals import Window
 from agents.strategies.robust.motion import COAST_MARGIN_MPS2, LINE_MARGIN_M, Motion
 from agents.strategies.robust.stop_lines import WILLING_BRAKE_MPS2, SignalGate, assumed_amber_s
 from platoonbase.bounds import clamp
+from platoonbase.compiled import Copyable
 from v2x.messages import MAX_PLATOON_SIZE
 
 _FIRST_LEG_SPEEDS = 120
@@ -118,7 +119,7 @@ class _Green(NamedTuple):
     """The wait of the cars that miss it."""
 
 
-class Planner:
+class Planner(Copyable):
     """Searches the speeds of one leg to each signal, and keeps the best ways from line to line."""
 
     def __init__(self, settings: DrivingSettings, motion: Motion) -> None:
@@ -289,7 +290,7 @@ class Planner:
         return beam.cost_ml + time_ml - self._fuel.launch_ml(beam.speed_mps)
 
 
-class LegModel:
+class LegModel(Copyable):
     """One leg of a plan, in closed form and for many choices at once: change speed, hold it, then coast."""
 
     def __init__(self, settings: DrivingSettings, motion: Motion) -> None:
@@ -362,7 +363,7 @@ class LegModel:
         return np.maximum(rate_mlps, self._fuel.idle_mlps)
 
 
-class GreenTable:
+class GreenTable(Copyable):
     """A gate's greens as columns, with a last one that never ends, for whatever lies beyond them."""
 
     def __init__(self, windows: Sequence[Window], queue_s: float) -> None:

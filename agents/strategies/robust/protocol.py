@@ -13,6 +13,7 @@ from typing import NamedTuple, Protocol
 
 from agents.timers import Periodic
 from agents.types import Event, Membership
+from platoonbase.compiled import Copyable
 from v2x.messages import PAM, PCM, REVISIONS, Pam, Pcm, Split
 from v2x.settings import MessageSettings
 
@@ -55,7 +56,7 @@ class PlatoonRules(NamedTuple):
         return 0 < len(cars) == len(set(cars)) <= self.platoon_size and max(cars) < self.fleet_size
 
 
-class PlatoonProtocol:
+class PlatoonProtocol(Copyable):
     """One car's side of the protocol. `PlatoonState` describes its states."""
 
     def __init__(self, vehicle: int, rules: PlatoonRules, heard: HeardMessages) -> None:

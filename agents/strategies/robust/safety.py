@@ -7,9 +7,10 @@ from agents.strategies.robust.front import FrontEstimate, FrontTracker
 from agents.strategies.robust.motion import Motion
 from agents.strategies.robust.stop_lines import SignalTiming, StopLineGuard
 from agents.types import SAFETY_MODE, Belief, Counting, Decision, Ego, Strategy
+from platoonbase.compiled import Copyable
 
 
-class SafetyLayer:
+class SafetyLayer(Copyable):
     """Watches all that a car must be able to stop for, and has the last word on its command.
 
     At every tick, call `see_front`, `see_signals`, and then `made_safe_mps2`.
@@ -53,7 +54,7 @@ class SafetyLayer:
         return min(wanted_mps2, max(most_mps2, -self._max_brake_mps2))
 
 
-class GuardedStrategy:
+class GuardedStrategy(Copyable):
     """A user's strategy inside the safety layer."""
 
     def __init__(self, strategy: Strategy, car: Car) -> None:

@@ -14,6 +14,7 @@ from agents.signals import SignalMemory, Window
 from agents.strategies.robust.motion import LINE_MARGIN_M, Motion, Stopping
 from agents.timers import Periodic
 from agents.types import Ego, SignalSight
+from platoonbase.compiled import Copyable
 from v2x.messages import Colour, Spat
 
 _REFRESH_S = 0.5
@@ -63,7 +64,7 @@ class SeenLine:
     """Whether its SPaT was heard."""
 
 
-class SignalTiming:
+class SignalTiming(Copyable):
     """Keeps the stop lines ahead and their timing, through any outage of the radio."""
 
     def __init__(self, car: Car) -> None:
@@ -140,7 +141,7 @@ def red_from_s(spat: Spat, signal_group: int, t_s: float) -> float | None:
     return None
 
 
-class StopLineGuard:
+class StopLineGuard(Copyable):
     """Decides which of the stop lines in sight the car may cross.
 
     The camera decides, and SPaT only tells when red comes. A car gives up being able to stop before a line
@@ -250,7 +251,7 @@ def assumed_amber_s(settings: DrivingSettings) -> float:
     return max(settings.robust.least_amber_s, 2 * settings.car.lag_s + _CLEAR_BEFORE_RED_S + _CRAWLING_S)
 
 
-class _DilemmaZone:
+class _DilemmaZone(Copyable):
     """Works out how long a car that can no longer stop may take to cross, whatever happens ahead.
 
     Such a car holds its speed for as long as bends and the safety layer let it. At worst the layer then

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.route import Route, RouteShape
+from agents.route import Route
+from agents.settings import RouteShape
 from orchestrator.extras import find_netconvert, require_sumo
 from orchestrator.plan import RunPlan
 from orchestrator.routes.build import BuiltRoute

@@ -28,7 +28,7 @@ class Watch:
     """Car 2, which stands at 100 m, and what its safety layer makes of the frames that it is handed."""
 
     def __init__(self, radar=False, size=3):
-        self.radio = Receiver(CODEC, STRAIGHT, lambda station: station < size and station != 2)
+        self.radio = Receiver(CODEC, STRAIGHT, set(range(size)) - {2})
         settings = DrivingSettings(fleet={"size": size, "radar": radar})
         self.safety = SafetyLayer(
             Car(2, settings, STRAIGHT, self.radio, False, grid_m=(110, 125)), Motion(settings)
