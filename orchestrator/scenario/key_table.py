@@ -53,7 +53,8 @@ def _rows_of(key: str, field: FieldInfo, nested: bool) -> Iterator[str]:
 def _meaning(field: FieldInfo) -> str:
     """Add to the description what the key needs, but not that it needs a radio, which most do."""
     markers = (need for need in field.metadata if isinstance(need, Needs))
-    needs = " and ".join(need.words for need in markers if need is not WITH_RADIO and not need.is_pitfall)
+    words = [need.words for need in markers if need is not WITH_RADIO and not need.is_pitfall]
+    needs = (", and " if any(" or " in each for each in words) else " and ").join(words)
     return " ".join(filter(None, (field.description, needs and f"Needs {needs}.")))
 
 

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Mapping
-from functools import reduce
+from operator import attrgetter
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -36,7 +36,7 @@ def used_plugins(scenario: Scenario) -> list[UsedPlugin]:
     used: dict[tuple[str, str], UsedPlugin] = {}
     for vehicle in range(scenario.fleet.size):
         for node_key, settings in scenario.of_car(vehicle).plugins().items():
-            is_own = settings != _at(scenario, node_key) or (
+            is_own = settings != attrgetter(node_key)(scenario) or (
                 settings.source is None and _selects(scenario, vehicle)
             )
             key = f"fleet.cars.{vehicle}.{node_key}" if is_own else node_key
@@ -58,8 +58,8 @@ def named_plugins(scenario: Scenario) -> Iterator[tuple[str, PluginSettings, Plu
     for key, given in settings_in(scenario, PluginSettings):
         match key.split(".", 3):
             case ["fleet", "cars", number, node_key] if given.model_fields_set:
-                shared = None if given.source else _at(scenario, node_key)
-                yield key, _at(scenario.of_car(int(number)), node_key), shared
+                shared = None if given.source else attrgetter(node_key)(scenario)
+                yield key, attrgetter(node_key)(scenario.of_car(int(number))), shared
             case ["fleet", "cars", *_]:
                 pass
             case _:
@@ -69,11 +69,6 @@ def named_plugins(scenario: Scenario) -> Iterator[tuple[str, PluginSettings, Plu
 def _selects(scenario: Scenario, vehicle: int) -> bool:
     """Return whether this car runs a plug-in by its own choice, and not by the fleet's."""
     return scenario.of_car(vehicle).plugins().keys() != scenario.plugins().keys()
-
-
-def _at(settings: Any, key: str) -> PluginSettings:
-    found: PluginSettings = reduce(getattr, key.split("."), settings)
-    return found
 
 
 def missing_sources(scenario: Scenario) -> Iterator[str]:

@@ -43,9 +43,6 @@ class BuiltinWorld(World):
                 return road
             moved[vehicle] = self._hold_behind(moved[vehicle], road.ahead[vehicle], self._cars[vehicle])
 
-    def close(self) -> None:
-        self._cars = []
-
     def _move(self, vehicle: int, control: Control) -> RoadUser:
         car, before, step_s = self._builds[vehicle], self._cars[vehicle], self._step_s
         push_mps2 = self._actuators[vehicle].step(control.accel_mps2)

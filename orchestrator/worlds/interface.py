@@ -57,6 +57,7 @@ class World(Protocol):
 
     def close(self) -> None:
         """Release the simulator. Called once, however the run ended, also after a `start` that failed."""
+        return
 
 
 class Course(NamedTuple):

@@ -13,11 +13,10 @@ from orchestrator.plan import RunPlan
 from orchestrator.scenario.sections import CURRENT_TOWN
 from orchestrator.state import Road
 from orchestrator.worlds.carla.calibration import RollingRoad, bring_to, calibrate, choose_gear
-from orchestrator.worlds.carla.fleet import CarlaFleet
+from orchestrator.worlds.carla.fleet import CarlaFleet, car_length_m, settle_cars, spawn_cars
 from orchestrator.worlds.carla.lights import CarlaLights
 from orchestrator.worlds.carla.road import HeightProfile, MapChoice, choose_map, road_profile
 from orchestrator.worlds.carla.server import GENERATED_MAP, ServerSession, address, connect, is_timeout
-from orchestrator.worlds.carla.spawning import car_length_m, settle_cars, spawn_cars
 from orchestrator.worlds.interface import Replan, World, single_file
 from platoonbase.errors import InputError, RunError
 from v2x.messages import Colour

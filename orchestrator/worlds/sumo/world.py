@@ -15,7 +15,6 @@ from orchestrator.signals.programs import SignalSource
 from orchestrator.state import Ahead, Road, RoadUser, Street, TrafficTotals
 from orchestrator.worlds.interface import Actuator, CountPassing, World, WorldReport, in_lane, single_file
 from orchestrator.worlds.sumo.configuration import SumoConfiguration, read_configuration
-from orchestrator.worlds.sumo.lights import Lights, NetworkLights, ScenarioLights
 from orchestrator.worlds.sumo.messages import (
     CloseRequest,
     FleetCar,
@@ -29,6 +28,7 @@ from orchestrator.worlds.sumo.messages import (
 )
 from orchestrator.worlds.sumo.network import DEMAND, NETWORK, build_network, write_demand
 from orchestrator.worlds.sumo.process import SumoProcess, as_bad_input
+from orchestrator.worlds.sumo.signals import Lights, NetworkLights, ScenarioLights
 from platoonbase.errors import InputError, RunError
 from platoonbase.seeds import derive_seed
 from v2x.messages import Colour
