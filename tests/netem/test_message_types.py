@@ -5,7 +5,7 @@ import pytest
 from netem.faults import Fault
 from platoonbase.errors import InputError
 from platoonlab.report import radio as radio_charts
-from platoonlab.report.drawing import Timeline
+from platoonlab.report.drawing import TimeAxis
 from platoonlab.report.radio import radio_section
 from tests.netem.rig import OWN, Rig
 from tests.v2x.samples import WARNING_ASN
@@ -60,7 +60,7 @@ def test_age_is_watched_for_the_whole_of_a_set_interval():
 
 def test_the_report_gives_it_a_row_and_a_curve(monkeypatch):
     monkeypatch.setattr(radio_charts, "chart", lambda _title, _caption, figure: figure)
-    section = radio_section(rig_with_warnings().run(20).summary(), Timeline(2, []))
+    section = radio_section(rig_with_warnings().run(20).summary(), TimeAxis(2, []))
     for table in section.tables:
         assert [row[0] for row in table.rows] == ["PCM", "BrakeWarning", "All"]
     for figure in section.charts:
