@@ -10,21 +10,29 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
-# platoonbase/compiled.py says what the classes of these modules need. Do not list a module whose types
-# pydantic reads, since mypyc drops annotations. Nor one that takes a plug-in's unchecked values, such as
-# agents/receiver.py, since mypyc refuses a NumPy integer for an int.
+# The classes of these modules derive from `Copyable`. Do not list a module that has
+# - a type that pydantic reads, since mypyc drops annotations;
+# - a class that users may subclass, since a fork would lose the attributes that they add;
+# - a function that takes a plug-in's unchecked ids, as the receiver does, since mypyc refuses NumPy integers.
 COMPILED = (
     "agents/braking.py",
     "agents/control.py",
     "agents/line_up.py",
     "agents/map_matching.py",
-    "agents/plausibility.py",
     "agents/roadside.py",
     "agents/route.py",
     "agents/signals.py",
-    "agents/strategies/robust/[!_]*.py",
+    "agents/strategies/robust/advisory.py",
+    "agents/strategies/robust/following.py",
+    "agents/strategies/robust/front.py",
+    "agents/strategies/robust/longitudinal.py",
+    "agents/strategies/robust/manoeuvres.py",
+    "agents/strategies/robust/motion.py",
+    "agents/strategies/robust/planner.py",
+    "agents/strategies/robust/protocol.py",
+    "agents/strategies/robust/safety.py",
+    "agents/strategies/robust/stop_lines.py",
     "agents/timers.py",
-    "agents/tracking.py",
     "agents/trust.py",
     "agents/vehicle.py",
     "orchestrator/record/beliefs.py",
@@ -34,7 +42,6 @@ COMPILED = (
     "platoonbase/compiled.py",
     "v2x/captures/pcap.py",
     "v2x/codec.py",
-    "v2x/frame.py",
     "v2x/wire/units.py",
 )
 _PACKAGES = ("agents", "netem", "orchestrator", "platoonbase", "v2x")
@@ -57,12 +64,13 @@ class Compiler(BuildHookInterface):  # type: ignore[misc]
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         if version == "editable":
             raise SystemExit("An editable install cannot be compiled, since edits would have no effect.")
-        modules = _modules(Path(self.root))
+        if missing := [module for module in COMPILED if not Path(self.root, module).exists()]:
+            raise SystemExit(f"hatch_build.py lists {', '.join(missing)}, which the source does not have.")
         self._folder = folder = Path(tempfile.mkdtemp(prefix="platoonlab-build-"))
         for package in _PACKAGES:
             shutil.copytree(Path(self.root, package), folder / package)
         compiling = subprocess.run(
-            [sys.executable, "-c", _BUILD, *modules],
+            [sys.executable, "-c", _BUILD, *COMPILED],
             cwd=folder,
             env=os.environ | {"CFLAGS": f"{os.environ.get('CFLAGS', '')} {_EXACT_CFLAGS}"},
             check=False,
@@ -76,10 +84,3 @@ class Compiler(BuildHookInterface):  # type: ignore[misc]
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         shutil.rmtree(self._folder)
-
-
-def _modules(root: Path) -> list[Path]:
-    """Return the files to compile, relative to the root."""
-    if missing := [pattern for pattern in COMPILED if not any(root.glob(pattern))]:
-        raise SystemExit(f"hatch_build.py lists {', '.join(missing)}, which the source does not have.")
-    return [path.relative_to(root) for pattern in COMPILED for path in sorted(root.glob(pattern))]

@@ -2,10 +2,10 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from agents.braking import SAME_LINE_M
 from agents.car import Car
@@ -14,7 +14,6 @@ from agents.timers import Periodic
 from agents.tracking import MOST_ACCEL_MPS2, DamageFilter
 from agents.types import Ego
 from platoonbase.bounds import clamp
-from platoonbase.compiled import Copyable, mypyc_attr
 from v2x.messages import Colour, Pcm, Phase, Spat
 
 STRIKES = 3
@@ -61,18 +60,6 @@ _SLACK_S = 0.15
 _LOOK_EVERY_S = 0.5
 
 
-@mypyc_attr(native_class=False)
-class Detector(Protocol):
-    """A detector of lies. Each car has its own, built from a `Car`."""
-
-    def sense(self, ego: Ego) -> Mapping[int, str] | None:
-        """Return stations to distrust at once, each with a reason. It is called first at every tick."""
-
-    def check(self, ego: Ego, message: Pcm | Spat) -> str | None:
-        """Return what is wrong with a message that the car is about to use, in a few words, or None."""
-
-
-@mypyc_attr(native_class=False)
 class Plausibility:
     """The default `Detector`. It checks PCMs by motion and radar, and SPaT by itself and the camera."""
 
@@ -110,7 +97,7 @@ class _Track:
     """How much further the car has recently moved than its speeds allow."""
 
 
-class _MotionCheck(Copyable):
+class _MotionCheck:
     """Checks a car's PCMs against each other, by the laws of motion. It needs no sensor."""
 
     def __init__(self, car: Car) -> None:
@@ -200,7 +187,7 @@ class _Echo(NamedTuple):
     speed_mps: float
 
 
-class _RadarCheck(Copyable):
+class _RadarCheck:
     """Checks a car's PCMs against the radar's echoes at their time.
 
     An echo counts against a sender only while it stays on the car that this sender was matched to. So a car
@@ -261,7 +248,7 @@ class _Promise:
     misses: int = 0
 
 
-class _SignalCheck(Copyable):
+class _SignalCheck:
     """Checks a roadside unit's SPaT against its earlier SPaT, and against the camera."""
 
     def __init__(self, car: Car) -> None:

@@ -13,7 +13,6 @@ from agents.route import Route
 from agents.settings import DrivingSettings
 from agents.timers import Periodic
 from agents.types import Ego, RadarEcho
-from platoonbase.compiled import Copyable, mypyc_attr
 from v2x.messages import PCM, Pcm
 
 MOST_ACCEL_MPS2 = 12.0
@@ -68,7 +67,6 @@ class _Sample(NamedTuple):
     echo_age_s: float = 0.0
 
 
-@mypyc_attr(native_class=False)
 class FrontFinder:
     """Finds the car ahead among the cars that are heard.
 
@@ -244,7 +242,7 @@ class FrontFinder:
         self._brakes_mps2.append(pcm.max_brake_mps2)
 
 
-class HeldEcho(Copyable):
+class HeldEcho:
     """Carries the radar's last echo through a dropout.
 
     A missing echo means a free road only once it has been missing for longer than the longest dropout.
@@ -288,7 +286,7 @@ class HeldEcho(Copyable):
             self.echo = RadarEcho(gap_m, ego.speed_mps - self._speed_mps)
 
 
-class RelayedPlace(Copyable):
+class RelayedPlace:
     """How far a silent car ahead has got, according to roadside units.
 
     Cars do not reverse, so the car is at least there. Nothing else follows from such old data.
@@ -319,7 +317,7 @@ class RelayedPlace(Copyable):
             self._heard_s = heard.heard_s
 
 
-class DamageFilter(Copyable):
+class DamageFilter:
     """Tells a damaged PCM from a true one, by the laws of motion.
 
     A PCM that cannot follow from its sender's last one counts as damaged, unless the next one confirms it.
@@ -360,7 +358,7 @@ class DamageFilter(Copyable):
         )
 
 
-class _EchoMatch(Copyable):
+class _EchoMatch:
     """Decides whether a PCM comes from the car that the radar saw.
 
     With GNSS or clock errors several cars may fit by their place, so their speed and history count too.
@@ -420,7 +418,7 @@ def _unseen_m(span_s: float) -> float:
     return MOST_ACCEL_MPS2 * span_s**2 / 2
 
 
-class _NeighbourDiscovery(Copyable):
+class _NeighbourDiscovery:
     """Decides when a car has listened for long enough to know who is around it.
 
     It counts frames and not seconds, so it takes longer on a worse channel and at a lower rate.

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from agents.car import Car
-from agents.plausibility import STRIKES, Detector, Plausibility
+from agents.plausibility import STRIKES, Plausibility
 from agents.timers import TIME_SLACK_S
-from agents.types import DISTRUST, TRUST, Ego, Event
+from agents.types import DISTRUST, TRUST, Detector, Ego, Event
 from platoonbase.compiled import Copyable
 from platoonbase.plugins.loader import ExtensionPoint, Plugin
 from platoonbase.text import printable

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple, NoReturn, Protocol, runtime_checkable
 
 from agents.route import Pose
-from v2x.messages import Colour, Pam, Pcm, Phase
+from v2x.messages import Colour, Pam, Pcm, Phase, Spat
 
 SAFETY_MODE = "safety"
 """The mode of a car whose safety layer has overruled its controller."""
@@ -201,3 +201,13 @@ class Counting(Protocol):
     """A part of a vehicle, such as a strategy, whose counts go into summary.json."""
 
     def counters(self) -> dict[str, int]: ...
+
+
+class Detector(Protocol):
+    """A detector of lies. Each car has its own, built from a `Car`."""
+
+    def sense(self, ego: Ego) -> Mapping[int, str] | None:
+        """Return stations to distrust at once, each with a reason. It is called first at every tick."""
+
+    def check(self, ego: Ego, message: Pcm | Spat) -> str | None:
+        """Return what is wrong with a message that the car is about to use, in a few words, or None."""

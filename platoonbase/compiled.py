@@ -1,14 +1,10 @@
-"""What a class needs in a module that the optional compiled build turns into C. hatch_build.py lists those.
-
-Derive it from `Copyable`, so that a run can be forked. If users may subclass it, mark it with
-`@mypyc_attr(native_class=False)` instead. It then stays a Python class, and a copy keeps their attributes.
-"""
+"""The base of classes in the modules that the optional compiled build turns into C. See hatch_build.py."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mypy_extensions import mypyc_attr as mypyc_attr
+    from mypy_extensions import mypyc_attr
 
 
 def _ignore_options(**_: bool) -> Callable[[type], type]:
@@ -21,4 +17,4 @@ globals()["mypyc_attr"] = _ignore_options
 
 @mypyc_attr(serializable=True)
 class Copyable:
-    """Lets `copy.deepcopy` make a compiled object without calling its `__init__`."""
+    """Lets a run be forked: `copy.deepcopy` can make such an object without calling its `__init__`."""

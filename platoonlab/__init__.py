@@ -13,7 +13,7 @@ from platoonbase.version import VERSION as __version__  # noqa: F401, N811
 if TYPE_CHECKING:
     from agents.car import Car as Car
     from agents.following import FollowerLaw as FollowerLaw, FollowView as FollowView
-    from agents.plausibility import Detector as Detector, Plausibility as Plausibility
+    from agents.plausibility import Plausibility as Plausibility
     from agents.strategies.baseline import Human as Human
     from agents.strategies.paper.strategy import Paper as Paper
     from agents.strategies.robust.strategy import Robust as Robust
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from agents.types import (
         Belief as Belief,
         Decision as Decision,
+        Detector as Detector,
         Ego as Ego,
         Membership as Membership,
         RadarEcho as RadarEcho,
@@ -70,12 +71,12 @@ if TYPE_CHECKING:
 _NAMES_IN = {
     "agents.car": "Car",
     "agents.following": "FollowerLaw FollowView",
-    "agents.plausibility": "Detector Plausibility",
+    "agents.plausibility": "Plausibility",
     "agents.strategies.baseline": "Human",
     "agents.strategies.paper.strategy": "Paper",
     "agents.strategies.robust.strategy": "Robust",
     "agents.tracking": "FrontFinder",
-    "agents.types": "Belief Decision Ego Membership RadarEcho SignalSight Strategy",
+    "agents.types": "Belief Decision Detector Ego Membership RadarEcho SignalSight Strategy",
     "netem.models.interface": "ChannelContext ChannelModel Fate Link TickFrames TickLinks WaitingFrame",
     "platoonbase.tables": "read_columns",
     "platoonlab.api": (

@@ -3,9 +3,9 @@
 import ast
 import dataclasses
 import importlib
+import inspect
 from enum import Enum
 
-import pytest
 from pydantic import BaseModel
 
 import platoonlab
@@ -13,47 +13,43 @@ from platoonbase.compiled import Copyable
 from tests.conftest import CHECKOUT
 
 # It is read and not imported, because hatchling is installed only during a build.
-PATTERNS = next(
+COMPILED = next(
     ast.literal_eval(node.value)
     for node in ast.parse((CHECKOUT / "hatch_build.py").read_text()).body
     if isinstance(node, ast.Assign) and node.targets[0].id == "COMPILED"
 )
-NEVER_COPIED = {"Recorder", "PcapWriter", "FrameReader", "Clock", "Plane"}
-"""A recorded run is not forked, and forks share the codec, which holds the last three."""
+NEVER_COPIED = {"Recorder", "PcapWriter", "Clock", "Plane"}
+"""A recorded run is not forked, and forks share the codec, which holds the last two."""
 
 
 def compiled_classes():
-    """Yield each class of a compiled module, with the text of its decorators."""
-    for path in (path for pattern in PATTERNS for path in CHECKOUT.glob(pattern)):
-        module = importlib.import_module(".".join(path.relative_to(CHECKOUT).with_suffix("").parts))
-        for node in ast.parse(path.read_text()).body:
-            if isinstance(node, ast.ClassDef):
-                yield getattr(module, node.name), list(map(ast.unparse, node.decorator_list))
+    for path in COMPILED:
+        module = importlib.import_module(path.removesuffix(".py").replace("/", "."))
+        yield from (
+            own for _, own in inspect.getmembers(module, inspect.isclass) if own.__module__ == module.__name__
+        )
 
 
-@pytest.mark.parametrize("pattern", PATTERNS)
-def test_every_listed_module_exists(pattern):
-    assert any(CHECKOUT.glob(pattern))
+def test_every_listed_module_exists():
+    assert [path for path in COMPILED if not (CHECKOUT / path).exists()] == []
 
 
-def test_no_compiled_class_is_a_pydantic_model():
-    assert [own for own, _ in compiled_classes() if issubclass(own, BaseModel)] == []
+def test_every_module_of_robust_is_listed_but_that_of_its_public_class():
+    modules = {str(path.relative_to(CHECKOUT)) for path in CHECKOUT.glob("agents/strategies/robust/[!_]*.py")}
+    assert modules - set(COMPILED) == {"agents/strategies/robust/strategy.py"}
+
+
+def test_no_compiled_class_is_a_pydantic_model_or_one_that_users_may_subclass():
+    public = [getattr(platoonlab, name) for name in platoonlab.__all__]
+    assert [own for own in compiled_classes() if issubclass(own, BaseModel) or own in public] == []
 
 
 def test_every_compiled_class_can_be_copied_for_a_fork():
     uncopyable = {
         own.__name__
-        for own, decorators in compiled_classes()
+        for own in compiled_classes()
         if not issubclass(own, Copyable | tuple | Enum)
         and not (dataclasses.is_dataclass(own) or getattr(own, "_is_protocol", False))
         and not hasattr(own, "__deepcopy__")
-        and "mypyc_attr(native_class=False)" not in decorators
     }
     assert uncopyable <= NEVER_COPIED
-
-
-def test_every_compiled_class_that_users_get_stays_a_python_class():
-    public = [getattr(platoonlab, name) for name in platoonlab.__all__]
-    marks = {own.__name__: decorators for own, decorators in compiled_classes() if own in public}
-    assert {"FrontFinder", "Plausibility", "Robust"} <= marks.keys()
-    assert [name for name in marks if marks[name] != ["mypyc_attr(native_class=False)"]] == []

@@ -11,14 +11,12 @@ from agents.strategies.robust.protocol import PlatoonProtocol, PlatoonRules
 from agents.strategies.robust.safety import SafetyLayer
 from agents.timers import Periodic
 from agents.types import SAFETY_MODE, Decision, Ego
-from platoonbase.compiled import mypyc_attr
 from v2x.messages import PAM, PCM, Pam
 
 _FRESH_PAM_S = 2.0
 _TELL_SIGNALS_EVERY_S = 0.5
 
 
-@mypyc_attr(native_class=False)
 class Robust:
     """Drives one car: it senses, runs the protocol, plans and manoeuvres, and then commands."""
 
