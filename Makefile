@@ -4,7 +4,7 @@ PACKAGES := agents netem orchestrator platoonbase platoonlab v2x
 SOURCES := $(shell find $(PACKAGES) asn1 configs -type f -not -path '*/__pycache__/*')
 SLOW_TESTS := end_to_end orchestrator/worlds/carla orchestrator/worlds/sumo orchestrator/fleet \
 	platoonlab/dashboard platoonlab/report platoonlab/road_view \
-	platoonlab/study/test_cluster.py platoonlab/study/test_running.py
+	platoonlab/jobs/test_cluster.py platoonlab/study/test_running.py
 STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v radios lies
 
 .PHONY: run install compiled dev quick test lint test-carla bench bench-carla bench-sumo bench-radios bench-lies sweeps studies searches docs constraints

@@ -27,21 +27,23 @@ from platoonlab.falsification.bounds import read_bounds
 from platoonlab.falsification.findings import verdict
 from platoonlab.falsification.folder import FOUND_RUN, NEAREST_MISS
 from platoonlab.falsification.planning import DEFAULT_RUNS, plan_search
-from platoonlab.falsification.running import Execution, execute_search
+from platoonlab.falsification.running import execute_search
 from platoonlab.falsification.trials import read_goals
+from platoonlab.jobs.execution import Execution
+from platoonlab.plain_values import plain_data, plain_overrides
 from platoonlab.report.figures.column import COLUMN_IN
 from platoonlab.report.figures.folders import write_figures
 from platoonlab.report.figures.request import Request
 from platoonlab.report.figures.saving import SavedFigure
 from platoonlab.report.run_page import write_run_report
 from platoonlab.report.study_page import write_study_report
-from platoonlab.study.definition import load_study, plain_data, plain_overrides
+from platoonlab.study.definition import load_study
 from platoonlab.study.design import cell_text
 from platoonlab.study.estimates import difference_rows, estimate_points, estimate_rows
 from platoonlab.study.folder import read_design, read_scores
 from platoonlab.study.planning import plan_study
 from platoonlab.study.results import result_rows
-from platoonlab.study.running import StudyExecution, execute_study, name_study_inputs
+from platoonlab.study.running import execute_study, name_study_inputs
 from platoonlab.study.warnings import study_warnings
 
 # JOINED platoonlab/api.py: Studies, and figures for a paper.
@@ -92,9 +94,16 @@ def run_study(
     loaded = load_study(study)
     plan = plan_study(loaded, plain_data(seeds), changes, max_runs, energy)
     name_study_inputs(loaded, plan)
-    how = StudyExecution(jobs, scheduler, not in_process, force, retry_failed, quiet, wait_s)
+    how = Execution(jobs, scheduler, wait_s, force, quiet)
     with contextlib.ExitStack() as hold:
-        folder = execute_study(plan, None if out is None else Path(out), how, hold)
+        folder = execute_study(
+            plan,
+            None if out is None else Path(out),
+            how,
+            hold,
+            sockets=not in_process,
+            retry_failed=retry_failed,
+        )
         write_study_report(folder)
         return load_results(folder)
 

@@ -51,20 +51,21 @@ def study(
     from platoonbase.errors import RunError
     from platoonlab.cli.study_verdict import print_verdict
     from platoonlab.cli.terminal import EXIT_INTERRUPTED
+    from platoonlab.jobs.execution import Execution
     from platoonlab.report.study_page import write_study_report
     from platoonlab.study.definition import load_study
     from platoonlab.study.folder import FIGURES, RESULTS
     from platoonlab.study.planning import plan_study
-    from platoonlab.study.running import StudyExecution, execute_study, name_study_inputs
+    from platoonlab.study.running import execute_study, name_study_inputs
 
     loaded = load_study(name)
     plan = plan_study(loaded, seeds, parse_assignments(assignments or ()), max_runs, energy)
     name_study_inputs(loaded, plan)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    how = StudyExecution(jobs, scheduler, sockets, force, retry_failed, wait_s=wait_s)
+    how = Execution(jobs, scheduler, wait_s, force)
     try:
         with contextlib.ExitStack() as hold:
-            folder = execute_study(plan, out, how, hold)
+            folder = execute_study(plan, out, how, hold, sockets=sockets, retry_failed=retry_failed)
             any_scored = print_verdict(folder)
             typer.echo(f"Results: {folder / RESULTS}")
             report = write_study_report(folder)

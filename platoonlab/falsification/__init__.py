@@ -1,1 +1,1 @@
-"""JOINED: say what this package holds."""
+"""Searches for the mildest radio fault that makes a scenario fail."""

@@ -1,149 +1,111 @@
-"""A search's folder, and the journal that lets a search resume."""
+"""A search's folder: the names of its files, and what must be the same for a search to resume in it."""
 
-import contextlib
 import functools
 import json
-from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from orchestrator.record.folder import SCENARIO, run_files
-from orchestrator.record.manifest import RUN, SEARCH, AppendOnlyFile, OutputFolder
+from orchestrator.record.manifest import RUN, SEARCH, OutputFolder
 from platoonbase.errors import InputError
 from platoonlab.falsification.planning import SearchPlan
 from platoonlab.falsification.trials import Trial, in_ticks
-from platoonlab.study.folder import mixed
-from platoonlab.study.software import PluginInputs
+from platoonlab.jobs.journal import START_AGAIN, JobSet, mixing_error
+from platoonlab.jobs.worker import JobResult
 
 SEARCH_FORMAT = 1
 
 FINDINGS = "falsify.json"
-JOURNAL = "trials.jsonl"
-SCENARIO_COPY = "scenario"
 FOUND_RUN = "run"
 NEAREST_MISS = "nearest-miss"
 EXPLANATION = "explanation.txt"
 
-DEFAULT_PARENT = Path("searches")
-
-_CURE = "Choose another --out, or add --force to start again there."
+_SCENARIO_COPY = "scenario"
 _DIFFERENCES = {
     "software": "from other software",
     "scenario": "of another scenario (a setting, a file that it names or one that a plug-in imports differs)",
     "search_seed": "with another seed",
     "goals": "for other goals",
     "bounds": "within other bounds",
+    "falsify": "from other software",
 }
+"""In words, by the field of the journal's heading. The software includes a digest of our source, so a search
+never goes on under code that would propose other faults."""
 
 
-class Journal:
-    """Its first line tells which search it is of, and each other is a run."""
+class SearchJobs(JobSet[int]):
+    """A search's runs, by their numbers. The journal's heading tells which search they belong to."""
 
-    def __init__(self, folder: OutputFolder, plan: SearchPlan) -> None:
-        self.folder, self._step_s = folder, plan.run.scenario.step_s
-        self._file = AppendOnlyFile(folder, JOURNAL, resumes=True)
-        lines = _whole_lines(folder)
-        self.trials = _trials(lines, self._step_s)
-        self._inputs = PluginInputs(trial.outcome for trial in self.trials.values())
-        if not lines:
-            self._file.append_durably({"falsify": SEARCH_FORMAT, **plan.identity()})
+    kind, journal_name, default_parent = SEARCH, "trials.jsonl", Path("searches")
 
-    def add(self, number: int, trial: Trial) -> None:
-        """On the disk before it counts as done."""
-        self.check(trial)
-        faults = [fault.as_setting(self._step_s) for fault in trial.faults]
-        self._file.append_durably({"run": number, "faults": faults, **trial.outcome})
-        self.trials[number] = trial
+    def __init__(self, plan: SearchPlan) -> None:
+        scenario = plan.run.scenario
+        self._plan, self._identity = plan, {"falsify": SEARCH_FORMAT, **plan.identity()}
+        super().__init__(
+            name=f"{scenario.name}-{scenario.strategy}",
+            inputs={f"{_SCENARIO_COPY}/{name}": content for name, content in plan.files.items()},
+            outputs=[FINDINGS],
+            needs_server=scenario.world.kind == "carla",
+            heading=self._identity,
+        )
 
-    def check(self, trial: Trial) -> None:
-        """Raise InputError if a run's plug-ins read other data than in the earlier runs."""
-        if change := self._inputs.add(trial.outcome):
-            raise mixed(self.folder, f"with other inputs ({change})")
+    def as_result(self, trial: Trial) -> JobResult:
+        """Return a trial as the journal keeps it, which is with its faults."""
+        step_s = self._plan.run.scenario.step_s
+        return {"faults": [fault.as_setting(step_s) for fault in trial.faults], **trial.outcome}
 
-    def close(self) -> None:
-        self._file.close()
+    def as_trial(self, result: JobResult) -> Trial:
+        step_s, outcome = self._plan.run.scenario.step_s, dict(result)
+        return Trial(tuple(in_ticks(fault, step_s) for fault in outcome.pop("faults")), outcome)
 
+    def key_fields(self, key: int) -> dict[str, Any]:
+        return {"run": key}
 
-@contextlib.contextmanager
-def claim(path: Path, plan: SearchPlan, overwrite: bool, runs_here: bool = True) -> Iterator[Journal]:
-    """Lock a folder that is empty, holds this very search, or may be overwritten."""
-    folder = OutputFolder(path, SEARCH)
-    copies = {f"{SCENARIO_COPY}/{name}": content for name, content in plan.files.items()}
-    wanted = {**copies, FINDINGS: None}
+    def take_key(self, line: dict[str, Any]) -> int:
+        self.as_trial(line)  # raises if the faults are damaged
+        return int(line.pop("run"))
 
-    def starts_again() -> bool:
-        """A search that has kept no run yet leaves its folder free."""
-        return overwrite or (folder.is_ours(JOURNAL) and len(_whole_lines(folder)) < 2)
+    def is_begun_in(self, folder: OutputFolder) -> bool:
+        if not (lines := self._whole_lines(folder)):
+            return False
+        try:
+            before = dict(json.loads(lines[0]))
+        except (ValueError, TypeError):
+            raise InputError(
+                f"{folder.path / self.journal_name}: is damaged, so its runs cannot be trusted. {START_AGAIN}"
+            ) from None
+        for field, words in _DIFFERENCES.items():
+            if before.get(field) != self._identity[field]:
+                raise mixing_error(folder, words)
+        if len(lines) > self._plan.budget:
+            raise InputError(
+                f"{folder.path}: holds a search of {len(lines)} runs, more than --runs allows. "
+                f"Give --runs {len(lines)} or more to resume, or add --force to start again there."
+            )
+        return True
 
-    def check() -> None:
-        if starts_again():
-            folder.check_replaceable(wanted | {JOURNAL: None})
-        elif lines := _whole_lines(folder):
-            _check_same(folder, lines, plan, runs_here)
-            folder.check_writable(wanted)
-        elif not folder.is_empty():
-            raise InputError(f"{path}: already holds files, and no search. {_CURE}")
-        if not (path / JOURNAL).exists():  # only in a search's folder is a run by these names ours
+    def is_abandoned(self, folder: OutputFolder) -> bool:
+        return folder.is_ours(self.journal_name) and len(self._whole_lines(folder)) < 2
+
+    def check_inner(self, folder: OutputFolder) -> None:
+        if not (folder.path / self.journal_name).exists():  # only in a search is a run by these names ours
             folder.check_writable(dict.fromkeys((FOUND_RUN, NEAREST_MISS)))
-        of_run = run_files(
-            {**plan.files, SCENARIO: None, EXPLANATION: None}, plan.run.scenario.world.has_traffic
-        )
-        for run in _runs_in(path):
-            run.probe(functools.partial(run.check_replaceable, of_run))
+        inputs = {**self._plan.files, SCENARIO: None, EXPLANATION: None}
+        wanted = run_files(inputs, self._plan.run.scenario.world.has_traffic)
+        for run in _runs_in(folder):
+            run.probe(functools.partial(run.check_replaceable, wanted))
 
-    with folder.locked(check):
-        if starts_again():
-            remove_results(folder)
-            folder.replace(wanted | {JOURNAL: None})
-        else:
-            folder.write(copies)
-        with contextlib.closing(Journal(folder, plan)) as journal:
-            yield journal
+    def remove_drawn(self, folder: OutputFolder) -> None:
+        for run in _runs_in(folder):
+            if run.has_manifest:
+                with run.locked(functools.partial(run.check_replaceable, {})):
+                    run.replace({})
+        folder.remove([FINDINGS])
 
-
-def remove_results(folder: OutputFolder) -> None:
-    for run in _runs_in(folder.path):
-        if run.has_manifest:
-            with run.locked(functools.partial(run.check_replaceable, {})):
-                run.replace({})
-    folder.remove([FINDINGS])
+    def _whole_lines(self, folder: OutputFolder) -> list[bytes]:
+        path = folder.path / self.journal_name
+        return path.read_bytes().split(b"\n")[:-1] if path.is_file() else []
 
 
-def _runs_in(path: Path) -> list[OutputFolder]:
-    return [OutputFolder(path / name, RUN, is_inner=True) for name in (FOUND_RUN, NEAREST_MISS)]
-
-
-def _whole_lines(folder: OutputFolder) -> list[bytes]:
-    return (folder.path / JOURNAL).read_bytes().split(b"\n")[:-1] if (folder.path / JOURNAL).is_file() else []
-
-
-def _trials(lines: list[bytes], step_s: float) -> dict[int, Trial]:
-    trials = {}
-    for line in lines[1:]:
-        # A run whose line is damaged counts as not done.
-        with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
-            outcome = json.loads(line)
-            number, faults = outcome.pop("run"), outcome.pop("faults")
-            if outcome["status"]:
-                trials[number] = Trial(tuple(in_ticks(each, step_s) for each in faults), outcome)
-    return trials
-
-
-def _check_same(folder: OutputFolder, lines: list[bytes], plan: SearchPlan, runs_here: bool) -> None:
-    try:
-        before = dict(json.loads(lines[0]))
-    except (ValueError, TypeError):
-        raise InputError(
-            f"{folder.path / JOURNAL}: is damaged, so its runs cannot be trusted. {_CURE}"
-        ) from None
-    identity = plan.identity()
-    differences = [words for key, words in _DIFFERENCES.items() if before.get(key) != identity[key]]
-    if differences or before.get("falsify") != SEARCH_FORMAT:
-        raise mixed(folder, next(iter(differences), _DIFFERENCES["software"]))
-    inputs = PluginInputs(trial.outcome for trial in _trials(lines, plan.run.scenario.step_s).values())
-    if runs_here and (change := inputs.changed_here()):
-        raise mixed(folder, f"with other inputs ({change})")
-    if len(lines) > plan.budget:
-        raise InputError(
-            f"{folder.path}: holds a search of {len(lines)} runs, more than --runs allows. "
-            f"Give --runs {len(lines)} or more to resume, or add --force to start again there."
-        )
+def _runs_in(folder: OutputFolder) -> list[OutputFolder]:
+    return [OutputFolder(folder.path / name, RUN, is_inner=True) for name in (FOUND_RUN, NEAREST_MISS)]

@@ -17,7 +17,7 @@ from platoonbase.errors import InputError
 from platoonlab.falsification.bounds import FLAGS, Bounds
 from platoonlab.falsification.space import usable_kinds, usable_lies
 from platoonlab.falsification.trials import COLLISION, ERROR, RED_VIOLATION, Effect, Faults, Goals, in_ticks
-from platoonlab.study.software import software
+from platoonlab.jobs.software import software
 
 DEFAULT_RUNS = 200
 LEAST_RUNS, MOST_RUNS = 3, 1_000_000

@@ -1,38 +1,26 @@
-"""A search from its plan to its findings, resuming whatever its folder already holds."""
+"""Runs a search from its plan to its findings, and resumes whatever its folder already holds."""
 
 import contextlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from orchestrator.operating_system import require_posix
 from orchestrator.record.files import json_bytes
-from orchestrator.record.folder import SUMMARY, new_folder, promote_checkpoint
+from orchestrator.record.folder import SUMMARY, promote_checkpoint
 from orchestrator.record.manifest import write_derived
 from platoonbase.errors import InputError, RunError
 from platoonlab.explanation.accounts import accounts_of
-from platoonlab.falsification import folder as names
 from platoonlab.falsification.findings import findings_of, nearest_misses
+from platoonlab.falsification.folder import EXPLANATION, FINDINGS, FOUND_RUN, NEAREST_MISS, SearchJobs
 from platoonlab.falsification.planning import SearchPlan
 from platoonlab.falsification.search import Result, Search
 from platoonlab.falsification.space import Space
 from platoonlab.falsification.trials import ERROR, Faults, Trial
-from platoonlab.study.local import Job, LocalPool
-from platoonlab.study.pools import Pool, open_pool
-from platoonlab.study.progress import runs_progress
-from platoonlab.study.scores import JobResult
-
-_WORKER = "platoonlab.falsification.worker"
-
-
-class Execution(NamedTuple):
-    """How a search is run. None of this changes a result."""
-
-    jobs: int | None = None
-    scheduler: str | None = None
-    wait_s: float | None = None
-    overwrite: bool = False
-    quiet: bool = False
+from platoonlab.falsification.worker import try_faults
+from platoonlab.jobs.execution import Execution, Pool, open_jobs, runs_progress
+from platoonlab.jobs.journal import Journal
+from platoonlab.jobs.local import LocalPool
+from platoonlab.jobs.worker import Job, JobResult
 
 
 def execute_search(
@@ -42,100 +30,100 @@ def execute_search(
 
     `write_report` draws the report of the run that is recorded at the end.
     """
-    require_posix("A search")
-    scenario = plan.run.scenario
-    with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(
-            open_pool(how.jobs, how.scheduler, how.wait_s, scenario.world_kind.needs_server)
-        )
-        folder = out or new_folder(f"{scenario.name}-{scenario.strategy}", names.DEFAULT_PARENT)
-        journal = stack.enter_context(names.claim(folder, plan, how.overwrite, not how.scheduler))
-        headline, to_do = f"{folder}: up to {plan.budget} runs", plan.budget - len(journal.trials)
+    jobs = SearchJobs(plan)
+    with open_jobs(jobs, out, how) as (pool, journal):
+        folder = journal.folder.path
+        headline, to_do = f"{folder}: up to {plan.budget} runs", plan.budget - len(journal.results)
         with runs_progress(headline, plan.budget, to_do, how.quiet, may_end_early=True) as advance:
-            result, space = _search(plan, _Runs(plan, pool, journal, advance))
-        names.remove_results(journal.folder)
+            result, space = _Runs(plan, jobs, pool, journal, advance).search()
+        jobs.remove_drawn(journal.folder)
         if result.mildest:
-            name, shown = names.FOUND_RUN, result.mildest
+            run_folder, shown = folder / FOUND_RUN, result.mildest
         else:
-            name, shown = names.NEAREST_MISS, nearest_misses(result.trials, plan.goals)[0].trial
-        # A scheduler's workers may share no disk with us.
-        here = stack.enter_context(contextlib.closing(LocalPool(1))) if how.scheduler else pool
-        recorded = _record(plan, shown.faults, folder / name, here)
-        journal.check(recorded)
+            run_folder, shown = folder / NEAREST_MISS, nearest_misses(result.trials, plan.goals)[0].trial
+        # A scheduler's workers may share no disk with us. A pool starts no process until it has a job.
+        with contextlib.closing(LocalPool(1)) as here:
+            recorded = _record(plan, shown.faults, run_folder, here if how.scheduler else pool)
+        journal.check_inputs(recorded.outcome)
         findings = findings_of(plan, space, result, recorded)
-        findings["warnings"] += _describe(folder / name, write_report)
-        journal.folder.write({names.FINDINGS: json_bytes(findings)})
+        findings["warnings"] += _describe(run_folder, write_report)
+        journal.folder.write({FINDINGS: json_bytes(findings)})
     return folder, findings
 
 
 class _Runs:
+    """Performs the runs that a search asks for, unless the journal has them."""
+
     def __init__(
-        self, plan: SearchPlan, pool: Pool, journal: names.Journal, advance: Callable[[JobResult], None]
+        self,
+        plan: SearchPlan,
+        jobs: SearchJobs,
+        pool: Pool,
+        journal: Journal[int],
+        advance: Callable[[JobResult], None],
     ) -> None:
-        self._plan, self._pool, self._journal, self._advance = plan, pool, journal, advance
+        self._plan, self._jobs, self._pool, self._journal, self._advance = plan, jobs, pool, journal, advance
 
-    def without_faults(self) -> tuple[Trial, Space | None]:
-        """No space if it fails. One that ends in an error is not kept, so that the folder stays free."""
-        plan, is_new = self._plan, 0 not in self._journal.trials
+    def search(self) -> tuple[Result, Space | None]:
+        """Run without faults, and then search. There is no space if the scenario fails by itself."""
+        plan, is_new = self._plan, 0 not in self._journal.results
         if is_new:
-            ((_, score),) = self._pool.perform({0: _job(plan, ())})
-            self._advance(score)
-        clean = Trial((), score) if is_new else self._journal.trials[0]
-        outcome, space = clean.outcome, None
-        if outcome["status"] == "failed" and not clean.failure:
+            ((_, result),) = self._pool.perform({0: _job(plan, ())})
+            self._advance(result)
+        clean = Trial((), result) if is_new else self._jobs.as_trial(self._journal.results[0])
+        if clean.outcome["status"] == "failed" and not clean.failure:
             raise RunError(
-                f"The run without faults broke, so there is nothing to search from. {outcome['error']}"
+                f"The run without faults broke, so there is nothing to search from. {clean.outcome['error']}"
             )
-        if not clean.failure:
-            space = Space(plan.bounds, plan.run, outcome)
+        space = None if clean.failure else Space(plan.bounds, plan.run, clean.outcome)
+        # It is kept only now, so that after either error above the folder is still free.
         if is_new:
-            self._journal.add(0, clean)
-        return clean, space
+            self._journal.add(0, self._jobs.as_result(clean))
+        if space is None:
+            return Result([clean], clean, found_at=1, is_shrunk=True), None
+        # The last run of the budget records the result.
+        search = Search(space, plan.goals, clean, plan.budget - 1, self._perform)
+        return search.run(plan.seed, plan.hints), space
 
-    def perform(self, first: int, batch: Sequence[Faults]) -> list[Trial]:
-        numbered, done = dict(enumerate(batch, first)), self._journal.trials
+    def _perform(self, first: int, batch: Sequence[Faults]) -> list[Trial]:
+        """Perform a batch. A run in the journal keeps its faults, even if a new budget proposes others."""
+        numbered, done = dict(enumerate(batch, first)), self._journal.results
         jobs = {number: _job(self._plan, faults) for number, faults in numbered.items() if number not in done}
-        for number, score in self._pool.perform(jobs):
-            self._journal.add(number, _judged(self._plan, numbered[number], score))
-            self._advance(score)
-        return [done[number] for number in numbered]
-
-
-def _search(plan: SearchPlan, runs: _Runs) -> tuple[Result, Space | None]:
-    clean, space = runs.without_faults()
-    if space is None:
-        return Result([clean], clean, found_at=1, is_shrunk=True), None
-    # The last run of the budget records the result.
-    return Search(space, plan.goals, clean, plan.budget - 1, runs.perform).run(plan.seed, plan.hints), space
+        for number, result in self._pool.perform(jobs):
+            self._journal.add(number, self._jobs.as_result(_judged(self._plan, numbered[number], result)))
+            self._advance(result)
+        return [self._jobs.as_trial(done[number]) for number in numbered]
 
 
 def _job(plan: SearchPlan, faults: Faults, out: Path | None = None) -> Job:
-    return Job(_WORKER, plan.files, plan.arguments(faults, out))
+    return Job(try_faults, plan.files, plan.arguments(faults, out))
 
 
-def _judged(plan: SearchPlan, faults: Faults, score: JobResult) -> Trial:
-    """A process that died cannot say that its run broke."""
-    outcome = {key: value for key, value in score.items() if value is not None}
-    if score["status"] == "failed" and ERROR in plan.goals.events:
-        outcome.setdefault("failure", {"type": ERROR, "error": score["error"]})
+def _judged(plan: SearchPlan, faults: Faults, result: JobResult) -> Trial:
+    """Make a trial of a worker's answer. A run that broke is judged here, since its process may have died."""
+    outcome = {key: value for key, value in result.items() if value is not None}
+    if result["status"] == "failed" and ERROR in plan.goals.events:
+        outcome.setdefault("failure", {"type": ERROR, "error": result["error"]})
     return Trial(faults, outcome)
 
 
 def _record(plan: SearchPlan, faults: Faults, folder: Path, pool: Pool) -> Trial:
-    """In a worker, since the find may be that a plug-in ends its process."""
-    ((_, score),) = pool.perform({0: _job(plan, faults, folder)})
+    """Record the run that shows the result. It is done in a worker, since a plug-in may end its process."""
+    ((_, result),) = pool.perform({0: _job(plan, faults, folder)})
     promote_checkpoint(folder)
     if not (folder / SUMMARY).is_file():
-        raise RunError(f"{folder}: the result could not be recorded. {score['error']} Mend that, and resume.")
-    return _judged(plan, faults, score)
+        raise RunError(
+            f"{folder}: the result could not be recorded. {result['error']} Mend that, and resume."
+        )
+    return _judged(plan, faults, result)
 
 
 def _describe(folder: Path, write_report: Callable[[Path], object]) -> list[str]:
-    """Writes a run's report and explanation. Returns a warning where its process died too soon for that."""
+    """Write a run's report and explanation. Return a warning if its process died too soon for that."""
     try:
         write_report(folder)
         if accounts := accounts_of(folder):
-            write_derived(folder, names.EXPLANATION, "\n\n".join(map(str, accounts)).encode() + b"\n")
+            write_derived(folder, EXPLANATION, "\n\n".join(map(str, accounts)).encode() + b"\n")
     except InputError:
         return ["The recorded run broke off before it wrote enough to be explained."]
     return []

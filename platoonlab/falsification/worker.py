@@ -1,5 +1,6 @@
 """A process that performs a search's runs."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,10 @@ from orchestrator.scenario.loading import load_scenario
 from orchestrator.scores import values_of
 from platoonlab.falsification.space import Moments
 from platoonlab.falsification.trials import ERROR, Margins, read_goals
-from platoonlab.study.scores import JobResult
-from platoonlab.study.worker import serve
+from platoonlab.jobs.worker import JobResult
 
 
-def try_faults(scenario: Path, job: dict[str, Any]) -> JobResult:
+def try_faults(scenario: Path, job: Mapping[str, Any]) -> JobResult:
     """With a folder as `out`, the run is recorded there, and goes on to its end."""
     plan, goals = plan_run(load_scenario(scenario, {"faults": job["faults"]})), read_goals(job["goals"])
     margins, moments, failure = Margins(plan), Moments(plan), None
@@ -43,7 +43,3 @@ def try_faults(scenario: Path, job: dict[str, Any]) -> JobResult:
         outcome["messages"] = [name for name, figures in by_type.items() if figures["offered"]]
         outcome |= {"moments": moments.most_telling(), "warnings": summary["warnings"]}
     return outcome
-
-
-if __name__ == "__main__":
-    serve(try_faults)

@@ -1,1 +1,1 @@
-"""Parameter sweeps: what to run, running it here or on Dask, and what the runs say."""
+"""Studies: a scenario run over varied keys and many seeds, and what the runs say together."""

@@ -1,17 +1,17 @@
 """A study file: a scenario, the keys to fix and to vary, and the seeds."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pydantic import Field, JsonValue, ValidationInfo, field_validator
-from pydantic_core import to_jsonable_python
 
 from orchestrator.scenario.keys import holds_own_names, key_parts, tidy_key, validated
 from orchestrator.scenario.loading import CONFIGS, find_config, read_named
 from orchestrator.scenario.plugins import is_class, label_of, nested_classes_named, with_classes_named
 from platoonbase.errors import InputError
 from platoonbase.settings import Settings
+from platoonlab.plain_values import plain_data
 
 STUDY_FORMAT = 1
 MAX_LABEL_LENGTH = 100
@@ -85,28 +85,6 @@ def load_study(study: str | Path | Mapping[str, Any]) -> LoadedStudy:
         if data == {"name": path.stem}:
             raise InputError(f"{source}: is empty. Give it `scenario`, `vary` and `seeds`.")
     return LoadedStudy(validated(Study, data, lambda _: source), source, folder)
-
-
-def plain_data(value: Any) -> Any:
-    """Notebooks give paths, ranges and numpy's numbers."""
-    return to_jsonable_python(value, fallback=_as_list)
-
-
-def plain_overrides(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Also classes, as plug-ins."""
-    changes: dict[str, Any] = plain_data(with_classes_named(overrides or {}))
-    return changes
-
-
-def _as_list(item: Any) -> Any:
-    if hasattr(item, "tolist") and not isinstance(item, type):
-        return item.tolist()
-    if isinstance(item, Iterable):
-        return list(item)
-    raise InputError(
-        f"{item!r:.80} cannot be a setting. Give numbers, text, paths, lists or dictionaries. "
-        "For a plug-in give the class itself, or functools.partial(TheClass, name=value)."
-    )
 
 
 def _classes_named(study: Mapping[str, Any]) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from orchestrator.scenario.plugins import require_sources
 from platoonbase.errors import InputError
 from platoonbase.plugins.notebook import is_transient
 from platoonbase.settings import NoEffect, needs_of
+from platoonlab.jobs.software import software
 from platoonlab.study.definition import LoadedStudy, Study
 from platoonlab.study.design import (
     Axis,
@@ -38,7 +39,6 @@ from platoonlab.study.design import (
     yaml_text,
 )
 from platoonlab.study.folder import SCENARIOS
-from platoonlab.study.software import software
 
 # JOINED platoonlab/study/planning.py: A row must have run with the values that it is labelled with, so no other key may undo one.
 

@@ -9,9 +9,10 @@ from typing import Any
 from orchestrator.record.folder import SCENARIO
 from orchestrator.scores import Score, is_unsafe, saved_share
 from platoonbase.text import csv_text
+from platoonlab.jobs.worker import JobResult
 from platoonlab.study.design import Combination, Design, RunId
 from platoonlab.study.folder import SCENARIOS
-from platoonlab.study.scores import JobResult, study_scores
+from platoonlab.study.scores import study_scores
 
 Row = dict[str, Any]
 

@@ -1,45 +1,69 @@
-"""A study from its plan to its results, resuming whatever its folder already holds."""
+"""Runs a study from its plan to its results, and resumes whatever its folder already holds."""
 
 import contextlib
 import json
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
-from orchestrator.operating_system import require_posix
 from orchestrator.record.files import json_bytes, sources_of
-from orchestrator.record.folder import REPORT, new_folder
+from orchestrator.record.folder import REPORT
 from orchestrator.record.manifest import STUDY, OutputFolder
 from orchestrator.record.scenario_copy import home_of, name_outside_files
 from platoonbase.errors import InputError
-from platoonlab.study import folder as names, software
+from platoonlab.jobs import software
+from platoonlab.jobs.execution import Execution, open_jobs, runs_progress
+from platoonlab.jobs.journal import START_AGAIN, JobSet, Journal, mixing_error
+from platoonlab.jobs.worker import Job, JobResult
 from platoonlab.study.definition import LoadedStudy
 from platoonlab.study.design import Design, RunId
-from platoonlab.study.folder import Journal
-from platoonlab.study.local import Job
+from platoonlab.study.folder import (
+    DESIGN,
+    ESTIMATES,
+    FIGURES,
+    JOURNAL,
+    RESULTS,
+    SCENARIOS,
+    read_design,
+    take_run_id,
+)
 from platoonlab.study.planning import StudyPlan
-from platoonlab.study.pools import open_pool
-from platoonlab.study.progress import runs_progress
 from platoonlab.study.results import csv_bytes, result_rows
-from platoonlab.study.scores import JobResult
+from platoonlab.study.scores import score_run
 
 _MOST_TIME_ON_CSV = 0.02
-_WORKER = "platoonlab.study.worker"
-_CURE = "Choose another --out, or add --force to start again there."
+"""The share of the time that may go into writing results.csv anew while the study runs."""
 
 
-class StudyExecution(NamedTuple):
-    """How a study is run. None of this changes a result."""
+def execute_study(
+    plan: StudyPlan,
+    out: Path | None,
+    how: Execution,
+    hold: contextlib.ExitStack | None = None,
+    *,
+    sockets: bool = False,
+    retry_failed: bool = False,
+) -> Path:
+    """Run or resume a study, and return its folder. However it ends, results.csv has every run that was done.
 
-    jobs: int | None = None
-    scheduler: str | None = None
-    sockets: bool = False
-    overwrite: bool = False
-    retry_failed: bool = False
-    quiet: bool = False
-    wait_s: float | None = None
-    """For a Dask worker."""
+    `hold` keeps the folder locked, for a caller that goes on to draw its report.
+    """
+    with open_jobs(StudyJobs(plan), out, how, hold) as (pool, journal):
+        runs, done = plan.design.runs(), journal.results
+        shared = {"sockets": sockets, "energy": plan.design.energy}
+        jobs = {
+            run: Job(score_run, plan.files[run.scenario_id], {"seed": run.seed, **shared})
+            for run in runs
+            if run not in done or (retry_failed and done[run]["status"] == "failed")
+        }
+        headline = f"{journal.folder.path}: {len(runs)} runs with their baselines"
+        with (
+            contextlib.closing(pool.perform(jobs)) as ended,
+            runs_progress(headline, len(runs), len(jobs), how.quiet) as advance,
+        ):
+            _collect(ended, plan.design, journal, advance)
+    return journal.folder.path
 
 
 def name_study_inputs(study: LoadedStudy, plan: StudyPlan) -> None:
@@ -48,82 +72,53 @@ def name_study_inputs(study: LoadedStudy, plan: StudyPlan) -> None:
     name_outside_files([path for files in plan.files.values() for path in sources_of(files)], home)
 
 
-def execute_study(
-    plan: StudyPlan, out: Path | None, how: StudyExecution, hold: contextlib.ExitStack | None = None
-) -> Path:
-    """Returns the folder. However it ends, results.csv holds every run that was done.
+class StudyJobs(JobSet[RunId]):
+    """A study's runs. study.json tells which study they belong to."""
 
-    `hold` keeps the folder locked, for a caller that goes on to draw its report.
-    """
-    require_posix("A study")
-    with contextlib.ExitStack() as stack:
-        pool = stack.enter_context(
-            open_pool(how.jobs, how.scheduler, how.wait_s, plan.needs_server, plan.design.energy)
+    kind, journal_name, default_parent, retries_failed = STUDY, JOURNAL, Path("studies"), True
+
+    def __init__(self, plan: StudyPlan) -> None:
+        self._design = design = plan.design
+        scenarios = {
+            f"{SCENARIOS}/{scenario_id}/{name}": content
+            for scenario_id, files in plan.files.items()
+            for name, content in files.items()
+        }
+        super().__init__(
+            name=design.name,
+            inputs={DESIGN: json_bytes(design.model_dump()), **scenarios},
+            outputs=[RESULTS, ESTIMATES, REPORT],
+            needs_server=plan.needs_server,
+            energy=design.energy,
+            sources=plan.sources,
         )
-        folder = out or new_folder(plan.design.name, names.DEFAULT_PARENT)
-        journal = (hold or stack).enter_context(claim(folder, plan, how.overwrite, not how.scheduler))
-        runs = plan.design.runs()
-        to_do = _unfinished(runs, journal, how.retry_failed)
-        shared = {"sockets": how.sockets, "energy": plan.design.energy}
-        ended = pool.perform(
-            {run: Job(_WORKER, plan.files[run.scenario_id], {"seed": run.seed, **shared}) for run in to_do}
-        )
-        headline = f"{folder}: {len(runs)} runs with their baselines"
-        with contextlib.closing(ended), runs_progress(headline, len(runs), len(to_do), how.quiet) as advance:
-            _collect(ended, plan, journal, advance)
-    return folder
 
+    def key_fields(self, key: RunId) -> dict[str, Any]:
+        return key._asdict()
 
-@contextlib.contextmanager
-def claim(path: Path, plan: StudyPlan, overwrite: bool, runs_here: bool = True) -> Iterator[Journal]:
-    """Lock a folder that is empty, holds this very study, or may be overwritten."""
-    folder = OutputFolder(path, STUDY)
-    files = {names.DESIGN: json_bytes(plan.design.model_dump())} | {
-        f"{names.SCENARIOS}/{scenario_id}/{name}": content
-        for scenario_id, copies in plan.files.items()
-        for name, content in copies.items()
-    }
-    wanted = {**files, **dict.fromkeys((names.RESULTS, names.ESTIMATES, REPORT))}
+    def take_key(self, line: dict[str, Any]) -> RunId:
+        return take_run_id(line)
 
-    def check() -> None:
-        if overwrite:
-            folder.check_replaceable(wanted | {names.JOURNAL: None})
-        else:
-            _check_resumable(folder, plan.design, runs_here)
-            folder.check_writable(wanted)
+    def is_begun_in(self, folder: OutputFolder) -> bool:
+        if (folder.path / DESIGN).exists():
+            if difference := _difference(read_design(folder.path), self._design):
+                raise mixing_error(folder, difference)
+            return True
+        if (folder.path / JOURNAL).exists():
+            raise InputError(
+                f"{folder.path}: has lost its {DESIGN}, so its runs cannot be trusted. {START_AGAIN}"
+            )
+        return False
 
-    with folder.locked(check):
-        if overwrite:
-            folder.replace(wanted | {names.JOURNAL: None}, plan.sources)
-            # Those that the user asked for are drawn again with the report, and so stay listed until then.
-            figures = OutputFolder(path / names.FIGURES, names.FIGURES, is_inner=True)
-            figures.remove(name for name, request in figures.requests().items() if not request)
-        else:
-            folder.write(files)
-        with contextlib.closing(Journal(folder)) as journal:
-            yield journal
-
-
-def _check_resumable(folder: OutputFolder, design: Design, runs_here: bool) -> None:
-    """Dask's workers have files and libraries of their own, so there each run is checked as it ends."""
-    path = folder.path
-    if (path / names.DESIGN).exists():
-        problem = _difference(names.read_design(path), design)
-        if (
-            not problem
-            and runs_here
-            and (change := names.plugin_inputs(names.read_scores(path)).changed_here())
-        ):
-            problem = f"with other inputs ({change})"
-        if problem:
-            raise names.mixed(folder, problem)
-    elif (path / names.JOURNAL).exists():
-        raise InputError(f"{path}: has lost its {names.DESIGN}, so its runs cannot be trusted. {_CURE}")
-    elif not folder.is_empty():
-        raise InputError(f"{path}: already holds files, and no study. {_CURE}")
+    def remove_drawn(self, folder: OutputFolder) -> None:
+        # Those that the user asked for are drawn again with the report, and so stay listed until then.
+        figures = OutputFolder(folder.path / FIGURES, FIGURES, is_inner=True)
+        figures.remove(name for name, request in figures.requests().items() if not request)
 
 
 def _difference(before: Design, now: Design) -> str | None:
+    """Say why the runs of an earlier design are not valid for this one, or return None."""
+
     def settings(design: Design) -> set[tuple[str, str]]:
         return {(json.dumps(each.values, sort_keys=True), each.scenario_id) for each in design.combinations}
 
@@ -144,28 +139,25 @@ def _difference(before: Design, now: Design) -> str | None:
     return None
 
 
-def _unfinished(runs: Sequence[RunId], journal: Journal, retry_failed: bool) -> list[RunId]:
-    scores = journal.scores
-    return [run for run in runs if run not in scores or (retry_failed and scores[run]["status"] == "failed")]
-
-
 def _collect(
-    ended: Generator[tuple[RunId, JobResult]],
-    plan: StudyPlan,
-    journal: Journal,
+    ended: Iterable[tuple[RunId, JobResult]],
+    design: Design,
+    journal: Journal[RunId],
     advance: Callable[[JobResult], None],
 ) -> None:
-    def publish() -> None:
-        if rows := result_rows(plan.design, journal.scores):
-            journal.folder.write({names.RESULTS: csv_bytes(rows)})
+    """Keep each run as it ends, and write results.csv from time to time and at the end."""
+
+    def write_results() -> None:
+        if rows := result_rows(design, journal.results):
+            journal.folder.write({RESULTS: csv_bytes(rows)})
 
     due_s = 0.0
     try:
-        for run, score in ended:
-            journal.add(run, score)
-            advance(score)
+        for run, result in ended:
+            journal.add(run, result)
+            advance(result)
             if (began_s := time.monotonic()) >= due_s:
-                publish()
+                write_results()
                 due_s = began_s + (time.monotonic() - began_s) / _MOST_TIME_ON_CSV
     finally:
-        publish()
+        write_results()

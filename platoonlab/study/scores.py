@@ -1,15 +1,18 @@
-"""What a study keeps of a run: its status, its warnings and its scores."""
+"""One run of a study: performing it, and the status, warnings and scores that are kept of it."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
+from orchestrator.energy import EnergyMeter
+from orchestrator.planning import plan_run
 from orchestrator.powertrains import POWERTRAINS
+from orchestrator.runner import choose_fleet, execute, open_run
+from orchestrator.scenario.loading import load_scenario
 from orchestrator.scores import SCORES, Saving, Score, Shown, safety_layer_warnings, values_of
 from platoonbase.settings import NoEffect
+from platoonlab.jobs.worker import JobResult, failure
 from platoonlab.study.design import Design
-
-JobResult = dict[str, Any]
-"""What a worker answers: `status`, `error` and more. It holds nothing that depends on machine or clock."""
 
 
 def _fastsim_score(name: str, label: str, saving_label: str) -> Score:
@@ -36,6 +39,25 @@ def study_scores(design: Design) -> list[Score]:
     return [*SCORES.values(), *((*CORRECTED_BY_FASTSIM, *BY_FASTSIM) if design.energy else ())]
 
 
+def score_run(scenario: Path, job: Mapping[str, Any]) -> JobResult:
+    """Perform one run of a study, in a worker."""
+    plan = plan_run(load_scenario(scenario, {"seed": job["seed"]}))
+    make_fleet = choose_fleet(in_process=not job["sockets"])
+    if not job["energy"]:
+        return result_of(execute(plan, None, make_fleet).summary)
+    with open_run(plan, None, make_fleet) as run:
+        meter = EnergyMeter(run.plan)
+        for snapshot in run.ticks():
+            meter.add(snapshot)
+    summary = run.summary
+    if summary["status"] != "completed":
+        return result_of(summary)
+    energy = meter.score(summary)
+    megajoules = {f"{name}_mj": used_mj for name, used_mj in energy.megajoules.items()}
+    megajoules |= {f"corrected_{name}_mj": used_mj for name, used_mj in energy.corrected_megajoules.items()}
+    return result_of(summary) | megajoules | {"energy_warnings": energy.warnings}
+
+
 def result_of(summary: Mapping[str, Any]) -> JobResult:
     """Reduce a summary to what a study keeps.
 
@@ -52,8 +74,3 @@ def result_of(summary: Mapping[str, Any]) -> JobResult:
         return failure(summary["error"]) | {"warnings": warnings}
     unknown = [key for key, score in SCORES.items() if score.saving and summary["status"] == "failed"]
     return values_of(summary) | dict.fromkeys(unknown) | {"error": summary["error"], "warnings": warnings}
-
-
-def failure(error: str) -> JobResult:
-    """Return the result of a run that left nothing to score."""
-    return {"status": "failed", "error": error}

@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from agents.strategy_table import BASELINE
 from orchestrator.scenario.keys import is_within
 from orchestrator.scores import Harm
+from platoonlab.jobs.worker import JobResult
 from platoonlab.study.axes import varied
 from platoonlab.study.design import Cell, Combination, Design, RunId, cell_text, settings_text
 from platoonlab.study.estimates import Point, savings_of
 from platoonlab.study.measures import FASTSIM_SAVINGS, SAVING
-from platoonlab.study.scores import JobResult
 
 _MOST_PLACES = 3
 _NOTABLE_DELAY_MS = 0.9

@@ -20,11 +20,9 @@ from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
 from platoonlab.cli.node import compose
 from platoonlab.cli.run import compare
-from platoonlab.falsification import folder as search_folder
 from platoonlab.report.any_folder import write_report
-from platoonlab.study import running as study_running
 from tests.conftest import CHECKOUT
-from tests.platoonlab.falsifying import small as small_search
+from tests.platoonlab.falsification import small as small_search
 from tests.platoonlab.study import small as small_study
 from tests.runs import open_ring, read_summary, run_ring
 
@@ -48,12 +46,12 @@ def force(folder, overrides=None, scenario="ring"):
 
 
 def force_study(folder, overrides):
-    with study_running.claim(folder, small_study.plan(small_study.short_study({}, overrides)), True):
+    with small_study.claim(folder, small_study.plan(small_study.short_study({}, overrides)), True):
         pass
 
 
 def force_search(folder, overrides):
-    with search_folder.claim(folder, small_search.plan(small_search.STOP | overrides), True):
+    with small_search.claim(folder, small_search.plan(small_search.STOP | overrides), True):
         pass
 
 

@@ -1,10 +1,9 @@
 """Jobs without worker processes, which take long to start and see nothing that a test has patched."""
 
-import importlib
 import json
 
 from orchestrator.record.files import write_files
-from platoonlab.study.local import LocalPool
+from platoonlab.jobs.local import LocalPool
 
 
 def perform_jobs_here(monkeypatch, tmp_path_factory):
@@ -13,8 +12,6 @@ def perform_jobs_here(monkeypatch, tmp_path_factory):
     def perform(_, jobs):
         for key, job in reversed(jobs.items()):
             write_files(job.files, folder := tmp_path_factory.mktemp("job"))
-            module = importlib.import_module(job.program)
-            function = getattr(module, "try_faults", None) or module._score
-            yield key, json.loads(json.dumps(function(folder / "scenario.yaml", job.arguments)))
+            yield key, json.loads(json.dumps(job.function(folder / "scenario.yaml", job.arguments)))
 
     monkeypatch.setattr(LocalPool, "perform", perform)

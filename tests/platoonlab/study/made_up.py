@@ -2,8 +2,7 @@
 
 from orchestrator.scores import SCORES
 from platoonlab.study.results import result_rows
-from platoonlab.study.running import claim
-from tests.platoonlab.study.small import plan
+from tests.platoonlab.study.small import claim, plan
 
 BASELINE_ML = 100.0
 _MEASURED = [

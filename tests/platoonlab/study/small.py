@@ -2,9 +2,11 @@
 
 import time
 
+from platoonlab.jobs import journal
+from platoonlab.jobs.execution import Execution
 from platoonlab.study.definition import load_study
 from platoonlab.study.planning import plan_study
-from platoonlab.study.running import StudyExecution, execute_study
+from platoonlab.study.running import StudyJobs, execute_study
 from tests.runs import read_rows
 
 SHORT = {"route.ring_m": 100, "laps": 1, "signals": [], "fleet.size": 2, "max_time_s": 30}
@@ -68,11 +70,15 @@ def plan(study, **options):
     return plan_study(load_study(study), **options)
 
 
-def perform(study_plan, out, **how):
+def claim(out, study_plan, overwrite):
+    return journal.claim(out, StudyJobs(study_plan), overwrite)
+
+
+def perform(study_plan, out, sockets=False, retry_failed=False, **how):
     """The rows of results.csv."""
-    return read_rows(
-        execute_study(study_plan, out, StudyExecution(**{"jobs": 1, "quiet": True, **how})), "results.csv"
-    )
+    execution = Execution(**{"jobs": 1, "quiet": True, **how})
+    folder = execute_study(study_plan, out, execution, sockets=sockets, retry_failed=retry_failed)
+    return read_rows(folder, "results.csv")
 
 
 def wait_until(condition, deadline_s=240):

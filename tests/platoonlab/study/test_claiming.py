@@ -4,9 +4,8 @@ import pytest
 
 from platoonbase.errors import InputError
 from platoonlab.report.figures.folders import ledger_of
-from platoonlab.study.running import claim
 from tests.conftest import CHECKOUT
-from tests.platoonlab.study.small import plan, short_study
+from tests.platoonlab.study.small import claim, plan, short_study
 
 STORED = CHECKOUT / "tests" / "stored" / "format-1"
 
@@ -28,7 +27,7 @@ def test_force_removes_all_of_an_earlier_study_and_nothing_else(tmp_path):
     mine = {"notes.txt", "scenarios/a.yaml", f"scenarios/{inner}/b.txt", "figures/channel-loss-2.png"}
     put(out, mine)
     with claim(out, plan(short_study({})), overwrite=True) as journal:
-        assert not journal.scores
+        assert not journal.results
     with claim(tmp_path / "fresh", plan(short_study({})), overwrite=False):
         assert files_in(out) == mine | files_in(tmp_path / "fresh") | {"figures/.platoonlab-figures.jsonl"}
 

@@ -1,9 +1,9 @@
 import pytest
 
+from platoonlab.jobs.worker import failure
 from platoonlab.report.study_tables import breaking_tables, brief_table, fastsim_table
 from platoonlab.study.estimates import estimate_points, worst_runs
 from platoonlab.study.results import result_rows
-from platoonlab.study.scores import failure
 from platoonlab.study.warnings import study_warnings
 from tests.platoonlab.study.made_up import rows_for, score, scores_for
 from tests.platoonlab.study.small import plan, short_study

@@ -6,8 +6,8 @@ from orchestrator.scenario import yaml_file
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.overrides import parse_assignments
 from platoonbase.errors import InputError
+from platoonlab.jobs.software import software
 from platoonlab.study.definition import READY_STUDIES
-from platoonlab.study.software import software
 from tests.platoonlab.study.small import plan, short_study
 
 

@@ -12,8 +12,16 @@ from orchestrator.record.reading import read_run
 from platoonbase.errors import InputError
 from platoonlab.cli.study_verdict import print_verdict
 from platoonlab.study.folder import read_scores
-from platoonlab.study.running import claim
-from tests.platoonlab.study.small import SHORT, acting_study, begun, perform, plan, short_study, wait_until
+from tests.platoonlab.study.small import (
+    SHORT,
+    acting_study,
+    begun,
+    claim,
+    perform,
+    plan,
+    short_study,
+    wait_until,
+)
 from tests.runs import COMMAND, platoonlab, read_rows, read_summary, run_ring
 
 LOSSY = short_study({"channel.loss": [0, 0.6]}, {"name": "=cmd|' /C calc'!A0"}, seeds=2)

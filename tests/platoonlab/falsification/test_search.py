@@ -1,7 +1,8 @@
 import pytest
 
 from platoonlab.falsification.proposals import Steering
-from tests.platoonlab.falsifying.small import BRAKE_TICK, covers, search, settings, silent_ticks
+from platoonlab.falsification.trials import in_ticks
+from tests.platoonlab.falsification.small import BRAKE_TICK, covers, search, settings, silent_ticks
 
 ONE_LINK = {"sender": "vehicle-1", "receiver": "vehicle-2", "messages": ["PCM"]}
 
@@ -141,3 +142,9 @@ def test_a_space_smaller_than_the_budget_ends_the_search():
 def test_the_seed_decides_the_runs():
     first, again, other = (search(lambda _: 10, runs=30, seed=seed).trials for seed in (1, 1, 2))
     assert first == again != other
+
+
+@pytest.mark.parametrize("bounds", [None, {"kinds": "lie"}])
+def test_every_fault_that_is_tried_reads_back_from_the_journal_as_itself(bounds):
+    for trial in search(lambda faults: 9 - len(faults) / 10, bounds, runs=300).trials:
+        assert tuple(in_ticks(fault, 0.1) for fault in settings(trial)) == trial.faults

@@ -1,4 +1,4 @@
-"""Runs on Dask. Each carries its files with it, and a lost worker's runs are given to another."""
+"""Performs jobs on a Dask cluster. Each carries its files, and a lost worker's jobs go to another."""
 
 import contextlib
 import queue
@@ -8,12 +8,12 @@ from typing import Any
 
 from orchestrator.record.files import mode_of, with_mode
 from platoonbase.errors import InputError, RunError
-from platoonlab.study import software
-from platoonlab.study.local import Job, Key, Workers
-from platoonlab.study.scores import JobResult, failure
+from platoonlab.jobs import software
+from platoonlab.jobs.local import Key, Workers
+from platoonlab.jobs.worker import Job, JobFunction, JobResult, failure
 
 CONNECT_DEADLINE_S = 10
-WORKER_DEADLINE_S = 60
+_WORKER_DEADLINE_S = 60
 
 _KILLS_WORKERS = "Every Dask worker that took this run died, also when it ran alone. It may need more memory."
 _WORKERS = Workers()
@@ -35,27 +35,27 @@ def connect(address: str) -> Any:
 
 
 class ClusterPool:
-    """Gives up once the scheduler has had no worker for `wait_s`."""
+    """Performs jobs on a scheduler's workers. It gives up once there has been no worker for `wait_s`."""
 
     def __init__(self, client: Any, energy: bool, wait_s: float | None) -> None:
         self._client, self._energy = client, energy
-        self._wait_s = WORKER_DEADLINE_S if wait_s is None else wait_s
+        self._wait_s = _WORKER_DEADLINE_S if wait_s is None else wait_s
         self._is_idle = False
 
     def perform(self, jobs: Mapping[Key, Job]) -> Generator[tuple[Key, JobResult]]:
-        """Yields each as it ends."""
+        """Perform the jobs, and yield each result as it comes."""
         self._is_idle = False
         try:
             suspects = []
-            for key, score in self._attempt(jobs):
-                if score is None:
+            for key, result in self._attempt(jobs):
+                if result is None:
                     suspects.append(key)
                 else:
-                    yield key, score
+                    yield key, result
             # Dask blames every run that a dying worker held or had queued, so each is tried again on its own.
             for suspect in suspects:
-                for key, score in self._attempt({suspect: jobs[suspect]}):
-                    yield key, score or failure(_KILLS_WORKERS)
+                for key, result in self._attempt({suspect: jobs[suspect]}):
+                    yield key, result or failure(_KILLS_WORKERS)
         except RunError:
             raise
         except Exception as error:  # Dask passes on whatever a worker or a connection raised
@@ -71,7 +71,7 @@ class ClusterPool:
                 self._client.run(_end_idle, on_error="ignore")
 
     def _attempt(self, jobs: Mapping[Key, Job]) -> Iterator[tuple[Key, JobResult | None]]:
-        """No score for a run that Dask gave up because its workers kept dying."""
+        """Submit the jobs once. The result is None if Dask gave one up because its workers kept dying."""
         from distributed import KilledWorker
 
         client, expected = self._client, software.software(self._energy)
@@ -81,7 +81,7 @@ class ClusterPool:
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         waiting = {}
         for place, (key, job) in enumerate(jobs.items()):
-            task = (job.program, sent[id(job.files)], job.arguments, self._energy, expected)
+            task = (job.function, sent[id(job.files)], job.arguments, self._energy, expected)
             future = client.submit(_perform, *task, pure=False, priority=-place)
             future.add_done_callback(ended.put)
             waiting[future] = key
@@ -94,18 +94,18 @@ class ClusterPool:
 
 
 def _with_modes(files: Mapping[str, bytes]) -> dict[str, list[Any]]:
-    """Dask may send a file as plain bytes, so its mode goes beside it."""
+    """Put each file's mode beside its content, since Dask may send that as plain bytes."""
     return {name: [bytes(content), mode_of(content)] for name, content in files.items()}
 
 
 def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]", wait_s: float) -> Any:
-    staffed_s = time.monotonic()
-    while time.monotonic() - staffed_s < wait_s:
+    had_workers_s = time.monotonic()
+    while time.monotonic() - had_workers_s < wait_s:
         try:
             return ended.get(timeout=min(2, wait_s))
         except queue.Empty:
             if client.nthreads():
-                staffed_s = time.monotonic()
+                had_workers_s = time.monotonic()
     raise RunError(
         f"The Dask scheduler has had no worker for {wait_s:g} s. Start some with `dask worker ADDRESS`, "
         "or give a batch queue more time with --wait, and resume."
@@ -113,12 +113,13 @@ def _next_ended(client: Any, ended: "queue.SimpleQueue[Any]", wait_s: float) -> 
 
 
 def _perform(
-    program: str,
+    function: JobFunction,
     files: Mapping[str, list[Any]],
     arguments: Mapping[str, Any],
     energy: bool,
     expected: dict[str, str],
 ) -> JobResult:
+    """Perform a job on a Dask worker, if that has the expected software."""
     try:
         difference = software.difference(expected, energy)
     except InputError as error:
@@ -128,7 +129,9 @@ def _perform(
             f"A Dask worker would give other results: its {difference}. "
             "Install the same on every machine and restart the workers, then resume."
         )
-    return _WORKERS.perform(Job(program, {name: with_mode(*file) for name, file in files.items()}, arguments))
+    return _WORKERS.perform(
+        Job(function, {name: with_mode(*file) for name, file in files.items()}, arguments)
+    )
 
 
 def _end_idle() -> None:

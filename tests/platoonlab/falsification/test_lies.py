@@ -1,7 +1,7 @@
 import pytest
 
 import platoonlab
-from tests.platoonlab.falsifying.small import STOP, plan, search, settings
+from tests.platoonlab.falsification.small import STOP, plan, search, settings
 
 
 def test_a_search_finds_the_least_lie_that_fails_and_its_liar():

@@ -1,16 +1,15 @@
 import json
+import shutil
 
 import pytest
 
 import platoonlab
 from benchmarks import falsify_planted
-from orchestrator.record.files import write_files
 from platoonbase.errors import InputError, RunError
-from platoonlab.falsification.folder import claim
-from platoonlab.falsification.worker import try_faults
-from platoonlab.study.local import LocalPool
 from tests import runs
-from tests.platoonlab.falsifying.small import STOP, plan
+from tests.conftest import CHECKOUT
+from tests.platoonlab.falsification.small import STOP, claim, plan
+from tests.platoonlab.jobs.in_process import perform_jobs_here
 
 LAW = """
 import os
@@ -47,13 +46,7 @@ def no_report(monkeypatch):
 @pytest.fixture
 def no_workers(monkeypatch, no_report, tmp_path_factory):
     """So does starting one. Runs are performed here, and end in the reverse of their order."""
-
-    def perform(_, jobs):
-        for key, job in reversed(jobs.items()):
-            write_files(job.files, folder := tmp_path_factory.mktemp("job"))
-            yield key, json.loads(json.dumps(try_faults(folder / "scenario.yaml", job.arguments)))
-
-    monkeypatch.setattr(LocalPool, "perform", perform)
+    perform_jobs_here(monkeypatch, tmp_path_factory)
 
 
 @pytest.fixture(scope="module")
@@ -134,7 +127,7 @@ def test_a_law_that_raises_without_any_fault_is_an_error_that_leaves_the_folder_
     with pytest.raises(RunError, match=r"(?s)without faults broke.*stale"):
         falsify(tmp_path / "out", breaking(tmp_path, 0))
     with claim(tmp_path / "out", plan(STOP), overwrite=False) as journal:
-        assert journal.trials == {}
+        assert journal.results == {}
 
 
 def test_a_folder_is_neither_mixed_nor_taken(found, tmp_path):
@@ -151,6 +144,24 @@ def test_a_folder_is_neither_mixed_nor_taken(found, tmp_path):
         with pytest.raises(InputError, match=message):
             falsify(tmp_path, force=force)
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
+
+
+def test_a_search_of_other_code_is_not_resumed_and_loses_nothing(found, tmp_path):
+    """Other code may propose other faults, so its runs would not be those of one search."""
+
+    def contents(folder):
+        return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+    stored = shutil.copytree(CHECKOUT / "tests" / "stored" / "search-1", tmp_path / "stored")
+    edited = shutil.copytree(found[0], tmp_path / "edited")
+    heading, *lines = (edited / "trials.jsonl").read_text().splitlines(keepends=True)
+    code = json.loads(heading)["software"]["code"]
+    (edited / "trials.jsonl").write_text("".join([heading.replace(code, "0" * len(code)), *lines]))
+    for folder in (stored, edited):
+        before = contents(folder)
+        with pytest.raises(InputError, match="holds a search from other software"):
+            falsify(folder)
+        assert contents(folder) == before
 
 
 def test_a_planted_weak_point_that_random_loss_misses_is_found():

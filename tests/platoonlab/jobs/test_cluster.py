@@ -10,8 +10,8 @@ import pytest
 
 import platoonlab
 from platoonbase.errors import InputError, RunError
-from platoonlab.study import cluster, software
-from tests.platoonlab.falsifying.small import STOP
+from platoonlab.jobs import cluster, software
+from tests.platoonlab.falsification.small import STOP
 from tests.platoonlab.study.small import acting_study, begun, perform, plan, short_study, wait_until
 
 pytest.importorskip("distributed")

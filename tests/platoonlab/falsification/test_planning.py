@@ -1,7 +1,7 @@
 import pytest
 
 from platoonbase.errors import InputError
-from tests.platoonlab.falsifying.small import plan
+from tests.platoonlab.falsification.small import plan
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""What results depend on besides their settings."""
+"""The software and the files that results depend on besides their settings."""
 
 import functools
 from collections.abc import Iterable, Mapping
@@ -9,16 +9,15 @@ from orchestrator.extras import sumo_version
 from orchestrator.powertrains import require_fastsim
 from platoonbase.plugins import usage
 from platoonbase.version import VERSION, code_digest
+from platoonlab.jobs.worker import PLUGIN_INPUTS
 
 SUMO = "libsumo"
 """Listed only by studies that use it."""
 
-USED = "plugins"
-"""The key of a score that tells which files its plug-ins opened, and which libraries they import."""
-
 
 @functools.cache
 def software(energy: bool = False) -> dict[str, str]:
+    """Return the version of our own code, and of each library that a result's digits depend on."""
     libraries = {name: metadata.version(name) for name in ("numpy", "casadi")}
     if energy:
         libraries["fastsim"] = require_fastsim("A study's `energy`")
@@ -26,7 +25,7 @@ def software(energy: bool = False) -> dict[str, str]:
 
 
 def difference(expected: dict[str, str], energy: bool) -> str | None:
-    """How this installation differs, in words."""
+    """Say how this installation differs from the expected one, or return None."""
     for name, found in (software(energy) | ({SUMO: sumo_version()} if SUMO in expected else {})).items():
         if expected.get(name) != found:
             return f"{name} is {found}, not {expected.get(name)}"
@@ -36,21 +35,21 @@ def difference(expected: dict[str, str], energy: bool) -> str | None:
 class PluginInputs:
     """The data files and libraries that plug-ins used in a folder's runs. All its runs must agree on them."""
 
-    def __init__(self, scores: Iterable[Mapping[str, Any]]) -> None:
+    def __init__(self, results: Iterable[Mapping[str, Any]]) -> None:
         self._known: dict[tuple[str, str], str] = {}
-        for score in scores:
-            self.add(score)
+        for result in results:
+            self.add(result)
 
-    def add(self, score: Mapping[str, Any]) -> str | None:
-        """Take in one more run. Returns how it differs from the earlier ones, in words."""
-        for kind, versions in score.get(USED, {}).items():
+    def add(self, result: Mapping[str, Any]) -> str | None:
+        """Take in one more run. Say how it differs from the earlier ones, or return None."""
+        for kind, versions in result.get(PLUGIN_INPUTS, {}).items():
             for name, found in versions.items():
                 if self._known.setdefault((kind, name), found) != found:
                     return self._change(kind, name, found)
         return None
 
     def changed_here(self) -> str | None:
-        """How this machine's files and libraries differ from those of the runs, in words."""
+        """Say how this machine's files and libraries differ from those of the runs, or return None."""
         for (kind, name), known in self._known.items():
             found = usage.file_digest(name) if kind == "files" else usage.library_version(name)
             if found != known:

@@ -2,10 +2,12 @@
 
 import platoonlab
 from platoonlab.falsification.bounds import read_bounds
+from platoonlab.falsification.folder import SearchJobs
 from platoonlab.falsification.planning import plan_search
 from platoonlab.falsification.search import Search
 from platoonlab.falsification.space import Space
 from platoonlab.falsification.trials import Trial, read_goals
+from platoonlab.jobs import journal
 
 STOP = {
     "strategy": "paper",
@@ -28,6 +30,10 @@ _SURVEY = {
 def plan(overrides=None, bounds=None, goals=None, runs=200, keeps_faults=False, scenario="ring"):
     chosen = platoonlab.load_scenario(scenario, overrides)
     return plan_search(chosen, read_bounds(bounds), read_goals(goals), runs, None, keeps_faults)
+
+
+def claim(out, search_plan, overwrite):
+    return journal.claim(out, SearchJobs(search_plan), overwrite)
 
 
 def search(gap_m, bounds=None, runs=200, seed=1):
