@@ -17,11 +17,12 @@ from orchestrator.record.files import write_files
 from orchestrator.record.folder import SCENARIO
 from platoonlab.falsification.bounds import Bounds
 from platoonlab.falsification.findings import describe_faults
+from platoonlab.falsification.goals import read_goals
+from platoonlab.falsification.job import try_faults
 from platoonlab.falsification.planning import plan_search
 from platoonlab.falsification.search import Search
-from platoonlab.falsification.space import Space
-from platoonlab.falsification.trials import Faults, Trial, read_goals
-from platoonlab.falsification.worker import try_faults
+from platoonlab.falsification.space import FaultSpace
+from platoonlab.falsification.trials import Faults, Trial
 
 BUDGET, RANDOM_RUNS = 200, 50
 _PLANTED = Path(__file__).parent / "planted"
@@ -84,7 +85,7 @@ def runs_to_find(keys: dict[str, Any], seeds: Sequence[int]) -> list[int | None]
         def perform(_: int, batch: Sequence[Faults]) -> list[Trial]:
             return list(map(trial, batch))
 
-        space = Space(plan.bounds, plan.run, trial(()).outcome)
+        space = FaultSpace(plan.bounds, plan.run, trial(()).outcome)
         return [Search(space, plan.goals, trial(()), BUDGET - 1, perform).find(seed) for seed in seeds]
 
 

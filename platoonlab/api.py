@@ -26,21 +26,22 @@ from platoonlab.explanation.accounts import Account as Account, accounts_of
 from platoonlab.falsification.bounds import read_bounds
 from platoonlab.falsification.findings import verdict
 from platoonlab.falsification.folder import FOUND_RUN, NEAREST_MISS
+from platoonlab.falsification.goals import read_goals
 from platoonlab.falsification.planning import DEFAULT_RUNS, plan_search
 from platoonlab.falsification.running import execute_search
-from platoonlab.falsification.trials import read_goals
 from platoonlab.jobs.execution import Execution
 from platoonlab.plain_values import plain_data, plain_overrides
 from platoonlab.report.figures.column import COLUMN_IN
 from platoonlab.report.figures.folders import write_figures
-from platoonlab.report.figures.request import Request
+from platoonlab.report.figures.request import PlotRequest
 from platoonlab.report.figures.saving import SavedFigure
 from platoonlab.report.run_page import write_run_report
 from platoonlab.report.study_page import write_study_report
 from platoonlab.study.definition import load_study
 from platoonlab.study.design import cell_text
-from platoonlab.study.estimates import difference_rows, estimate_points, estimate_rows
-from platoonlab.study.folder import read_design, read_scores
+from platoonlab.study.differences import difference_rows
+from platoonlab.study.estimates import estimate_points, estimate_rows
+from platoonlab.study.folder import read_design, read_run_results
 from platoonlab.study.planning import plan_study
 from platoonlab.study.results import result_rows
 from platoonlab.study.running import execute_study, name_study_inputs
@@ -110,7 +111,7 @@ def run_study(
 
 def load_results(folder: str | Path) -> StudyResults:
     """Also of a study that is still running, or was cut short."""
-    design, scores = read_design(Path(folder)), read_scores(Path(folder))
+    design, scores = read_design(Path(folder)), read_run_results(Path(folder))
     rows = result_rows(design, scores)
     points = estimate_points(design, rows)
     warnings = study_warnings(design, scores, points)
@@ -135,7 +136,7 @@ def plot(
     if difference is not None and (isinstance(difference, str) or len(difference) != 2):
         raise InputError('`difference` needs two values of a varied key, such as ("robust", "paper").')
     try:
-        request = Request.model_validate(
+        request = PlotRequest.model_validate(
             {
                 "names": [names] if isinstance(names, str) else names,
                 "against": against,

@@ -77,9 +77,9 @@ def falsify(
     """Search for the mildest radio fault that breaks a scenario, and save it as a run, explained."""
     from platoonlab.cli.terminal import EXIT_INTERRUPTED, print_warnings
     from platoonlab.falsification.bounds import read_bounds
+    from platoonlab.falsification.goals import read_goals
     from platoonlab.falsification.planning import plan_search
     from platoonlab.falsification.running import execute_search
-    from platoonlab.falsification.trials import read_goals
     from platoonlab.jobs.execution import Execution
     from platoonlab.report.run_page import write_run_report
 

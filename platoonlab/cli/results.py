@@ -65,7 +65,7 @@ def plot(
     """Save figures for a paper, as PDF and PNG with their data as CSV. Nothing is run again."""
     from platoonlab.report.figures.column import COLUMN_IN
     from platoonlab.report.figures.folders import choices, write_figures
-    from platoonlab.report.figures.request import Request
+    from platoonlab.report.figures.request import PlotRequest
 
     if lists:
         for heading, meanings in choices(folder).items():
@@ -73,7 +73,7 @@ def plot(
             for name, meaning in meanings.items():
                 typer.echo(printable(f"  {name:{max(map(len, meanings))}}  {meaning}"))
         return
-    request = Request(
+    request = PlotRequest(
         names=tuple(names or ()),
         against=against,
         heat=heat,

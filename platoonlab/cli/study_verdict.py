@@ -12,7 +12,7 @@ from platoonlab.cli.terminal import styled
 from platoonlab.report import page
 from platoonlab.report.study_tables import breaking_tables, brief_table, fastsim_table
 from platoonlab.study.estimates import estimate_points
-from platoonlab.study.folder import read_design, read_scores
+from platoonlab.study.folder import read_design, read_run_results
 from platoonlab.study.results import result_rows
 from platoonlab.study.warnings import study_warnings
 
@@ -21,8 +21,8 @@ _MOST_ROWS = 24
 
 def print_verdict(folder: Path) -> bool:
     """Print the means, what breaks first, and the warnings. Return False if every run failed."""
-    design, scores = read_design(folder), read_scores(folder)
-    rows = result_rows(design, scores)
+    design, results = read_design(folder), read_run_results(folder)
+    rows = result_rows(design, results)
     points = estimate_points(design, rows)
     console, aside = Console(), Console(stderr=True, soft_wrap=True)
     breaking = breaking_tables(design, points)
@@ -37,10 +37,10 @@ def print_verdict(folder: Path) -> bool:
         console.out(f"Tables of more than {_MOST_ROWS} rows are in the report.", highlight=False)
     if unsafe := sum(point.unsafe for point in points):
         console.out(f"{unsafe} of {len(rows)} runs were unsafe.", style="bold red", highlight=False)
-    if errors := [score["error"] for score in scores.values() if score["status"] == "failed"]:
-        line = f"{len(errors)} of {len(scores)} runs failed. The first: {errors[0]}"
+    if errors := [result["error"] for result in results.values() if result["status"] == "failed"]:
+        line = f"{len(errors)} of {len(results)} runs failed. The first: {errors[0]}"
         console.out(printable(line), highlight=False)
-    for warning in study_warnings(design, scores, points):
+    for warning in study_warnings(design, results, points):
         aside.print(Text.assemble(("Warning: ", "yellow"), printable(warning)))
     return any(row["status"] != "failed" for row in rows)
 

@@ -1,4 +1,4 @@
-"""From the user's wishes to a search's plan, all checked before any run starts."""
+"""Plans a search, and checks all its settings before any run starts."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -15,17 +15,18 @@ from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.plugins import require_sources
 from platoonbase.errors import InputError
 from platoonlab.falsification.bounds import FLAGS, Bounds
+from platoonlab.falsification.goals import COLLISION, ERROR, RED_VIOLATION, Goals
 from platoonlab.falsification.space import usable_kinds, usable_lies
-from platoonlab.falsification.trials import COLLISION, ERROR, RED_VIOLATION, Effect, Faults, Goals, in_ticks
+from platoonlab.falsification.trials import Effect, Faults, in_ticks
 from platoonlab.jobs.software import software
 
 DEFAULT_RUNS = 200
-LEAST_RUNS, MOST_RUNS = 3, 1_000_000
+_LEAST_RUNS, _MOST_RUNS = 3, 1_000_000
 
 
 class SearchPlan(NamedTuple):
     run: RunPlan
-    """Of the run without faults. Its warnings include the search's."""
+    """The plan of the run without faults. Its warnings include the search's."""
     files: dict[str, bytes]
     bounds: Bounds
     goals: Goals
@@ -35,7 +36,7 @@ class SearchPlan(NamedTuple):
     """The scenario's own faults that were set aside, to be tried first."""
 
     def identity(self) -> dict[str, Any]:
-        """All that must be the same for a search to resume."""
+        """Return all that must be the same for a search to resume."""
         digests = b"".join(hashlib.sha256(content).digest() for content in self.files.values())
         return {
             "scenario": hashlib.sha256(digests + repr(self.hints).encode()).hexdigest()[:12],
@@ -46,7 +47,7 @@ class SearchPlan(NamedTuple):
         }
 
     def arguments(self, faults: Faults, out: Path | None = None) -> dict[str, Any]:
-        """What a worker is told. The faults come on top of those that the scenario keeps."""
+        """Return a job's arguments. The faults come on top of those that the scenario keeps."""
         scenario = self.run.scenario
         kept = [fault.model_dump(mode="json", exclude_none=True) for fault in scenario.faults]
         return {
@@ -60,9 +61,9 @@ class SearchPlan(NamedTuple):
 def plan_search(
     scenario: Scenario, bounds: Bounds, goals: Goals, runs: int, seed: int | None, keeps_faults: bool
 ) -> SearchPlan:
-    if isinstance(runs, bool) or not isinstance(runs, int) or not LEAST_RUNS <= runs <= MOST_RUNS:
+    if isinstance(runs, bool) or not isinstance(runs, int) or not _LEAST_RUNS <= runs <= _MOST_RUNS:
         raise InputError(
-            f"--runs is {runs!r:.40}. Give a whole number from {LEAST_RUNS} to {MOST_RUNS:,}: "
+            f"--runs is {runs!r:.40}. Give a whole number from {_LEAST_RUNS} to {_MOST_RUNS:,}: "
             "one run goes without faults, and one records the result."
         )
     require_sources(scenario, "A search")
@@ -90,7 +91,7 @@ def plan_search(
 
 
 def _checked(bounds: Bounds, plan: RunPlan) -> Bounds:
-    """With messages in their own spelling."""
+    """Check the bounds against the scenario. Return them with each message in its own spelling."""
     channel, with_radio = plan.scenario.channel, {each.name for each in plan.stations if each.listens}
     for key, names in (("sender", bounds.senders), ("receiver", bounds.receivers)):
         for name in names:

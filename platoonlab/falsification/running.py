@@ -12,11 +12,12 @@ from platoonbase.errors import InputError, RunError
 from platoonlab.explanation.accounts import accounts_of
 from platoonlab.falsification.findings import findings_of, nearest_misses
 from platoonlab.falsification.folder import EXPLANATION, FINDINGS, FOUND_RUN, NEAREST_MISS, SearchJobs
+from platoonlab.falsification.goals import ERROR
+from platoonlab.falsification.job import try_faults
 from platoonlab.falsification.planning import SearchPlan
-from platoonlab.falsification.search import Result, Search
-from platoonlab.falsification.space import Space
-from platoonlab.falsification.trials import ERROR, Faults, Trial
-from platoonlab.falsification.worker import try_faults
+from platoonlab.falsification.search import Search, SearchResult
+from platoonlab.falsification.space import FaultSpace
+from platoonlab.falsification.trials import Faults, Trial
 from platoonlab.jobs.execution import Execution, Pool, open_jobs, runs_progress
 from platoonlab.jobs.journal import Journal
 from platoonlab.jobs.local import LocalPool
@@ -64,7 +65,7 @@ class _Runs:
     ) -> None:
         self._plan, self._jobs, self._pool, self._journal, self._advance = plan, jobs, pool, journal, advance
 
-    def search(self) -> tuple[Result, Space | None]:
+    def search(self) -> tuple[SearchResult, FaultSpace | None]:
         """Run without faults, and then search. There is no space if the scenario fails by itself."""
         plan, is_new = self._plan, 0 not in self._journal.results
         if is_new:
@@ -75,12 +76,12 @@ class _Runs:
             raise RunError(
                 f"The run without faults broke, so there is nothing to search from. {clean.outcome['error']}"
             )
-        space = None if clean.failure else Space(plan.bounds, plan.run, clean.outcome)
+        space = None if clean.failure else FaultSpace(plan.bounds, plan.run, clean.outcome)
         # It is kept only now, so that after either error above the folder is still free.
         if is_new:
             self._journal.add(0, self._jobs.as_result(clean))
         if space is None:
-            return Result([clean], clean, found_at=1, is_shrunk=True), None
+            return SearchResult([clean], clean, found_at=1, is_shrunk=True), None
         # The last run of the budget records the result.
         search = Search(space, plan.goals, clean, plan.budget - 1, self._perform)
         return search.run(plan.seed, plan.hints), space

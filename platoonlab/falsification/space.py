@@ -1,160 +1,34 @@
 """The faults that the bounds allow in one scenario."""
 
 import math
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import pairwise, starmap
 from random import Random
-from typing import Any, NamedTuple
+from typing import Any
 
 from netem.faults import JammedZone
 from orchestrator.plan import RunPlan
-from orchestrator.sensors import StopLines
-from orchestrator.simulation import Snapshot
 from platoonbase.errors import InputError
-from platoonlab.falsification.bounds import FAMILIES, KINDS, Bounds, Kind, LieFamily, subjects_of
+from platoonlab.falsification.bounds import KINDS, Bounds, Kind
+from platoonlab.falsification.lies import FAMILIES, LieFamily, subjects_of
+from platoonlab.falsification.moments import CriticalMoment
 from platoonlab.falsification.trials import Effect, Faults, Scope, TickFault
 from v2x.messages import MESSAGE_TYPES
-
-# JOINED platoonlab/falsification/space.py: The moments of a run at which a fault is most likely to tell.
-
-
-BRAKING = "braking"
-
-_MOST_MOMENTS = 40
-_SAME_MOMENT_S = 2.0
-_MANOEUVRE_MPS2 = 0.5
-_ROLLING_MPS = 0.5
-_NEAR_SIGNAL_M = 80.0
-_FADING = 0.6
-"""Each further moment of a kind counts for this much of the one before."""
-_WEIGHTS = {"split": 5.0, "merge": 4.0, "amber": 3.0, "red": 1.0, "green": 2.0, "crossing": 1.5}
-_OTHER_EVENT_WEIGHT = 2.0
-
-
-class Moment(NamedTuple):
-    t_s: float
-    kind: str
-    vehicle: int
-    weight: float
-    at_m: float
-    """Where that car then is, along the route."""
-
-
-class Moments:
-    def __init__(self, plan: RunPlan) -> None:
-        self._route, self._lines = plan.route, StopLines(plan)
-        self._last: Snapshot | None = None
-        self._seen: list[Moment] = []
-        self._manoeuvres: dict[int, int] = {}
-        """For each car that is braking or speeding up, where in `_seen` that began."""
-
-    def add(self, snapshot: Snapshot) -> None:
-        for event in snapshot.events:
-            if isinstance(vehicle := event.get("vehicle"), int):
-                self._add(snapshot, str(event["type"]), vehicle)
-        for vehicle, _ in self._lines.crossings(snapshot.cars):
-            self._add(snapshot, "crossing", vehicle)
-        for vehicle, (car, control) in enumerate(zip(snapshot.cars, snapshot.controls, strict=True)):
-            is_held = car.speed_mps < _ROLLING_MPS and control.accel_mps2 < 0
-            self._follow_pedals(snapshot, vehicle, 0.0 if is_held else control.accel_mps2)
-            line_m, signal = self._lines.next[vehicle]
-            is_near = line_m - car.s_m < _NEAR_SIGNAL_M
-            if is_near and self._last and snapshot.colours[signal] is not self._last.colours[signal]:
-                self._add(snapshot, snapshot.colours[signal].name.lower(), vehicle)
-        self._last = snapshot
-
-    def most_telling(self) -> list[Moment]:
-        """The most telling first. A kind that recurs gives way to the others."""
-        counts: Counter[str] = Counter()
-        ranked = []
-        for moment in sorted(_merged(self._seen), key=lambda moment: -moment.weight):
-            ranked.append(moment._replace(weight=moment.weight * _FADING ** counts[moment.kind]))
-            counts[moment.kind] += 1
-        return sorted(ranked, key=lambda moment: -moment.weight)[:_MOST_MOMENTS]
-
-    def _add(self, snapshot: Snapshot, kind: str, vehicle: int, weight: float | None = None) -> None:
-        weight = weight or _WEIGHTS.get(kind, _OTHER_EVENT_WEIGHT)
-        at_m = round(self._route.wrap(snapshot.cars[vehicle].s_m))
-        self._seen.append(Moment(snapshot.t_s, kind, vehicle, weight, at_m))
-
-    def _follow_pedals(self, snapshot: Snapshot, vehicle: int, command_mps2: float) -> None:
-        """A manoeuvre weighs by its hardest command. One that turns much harder at once begins anew."""
-        if abs(command_mps2) < _MANOEUVRE_MPS2:
-            self._manoeuvres.pop(vehicle, None)
-            return
-        kind, weight = (BRAKING, 1 - command_mps2) if command_mps2 < 0 else ("speeding up", 1.5)
-        begun = self._seen[self._manoeuvres[vehicle]] if vehicle in self._manoeuvres else None
-        if (
-            begun is None
-            or begun.kind != kind
-            or (weight > 2 * begun.weight and snapshot.t_s > begun.t_s + 1)
-        ):
-            self._manoeuvres[vehicle] = len(self._seen)
-            self._add(snapshot, kind, vehicle, weight)
-        elif weight > begun.weight:
-            self._seen[self._manoeuvres[vehicle]] = begun._replace(weight=weight)
-
-
-def _merged(moments: Sequence[Moment]) -> list[Moment]:
-    """What one car begins and the next ones repeat is one moment."""
-    merged: list[Moment] = []
-    newest: dict[str, int] = {}
-    for moment in moments:
-        first = merged[newest[moment.kind]] if moment.kind in newest else None
-        if first and moment.t_s - first.t_s < _SAME_MOMENT_S:
-            merged[newest[moment.kind]] = first._replace(weight=max(first.weight, moment.weight))
-        else:
-            newest[moment.kind] = len(merged)
-            merged.append(moment)
-    return merged
-
-
-# JOINED platoonlab/falsification/space.py:
-
 
 _MOST_PARTIAL_LOSS = 0.95
 _WIDEST_JAM_M = 300.0
 _SLACK = 1e-6
 
 
-def usable_kinds(bounds: Bounds, plan: RunPlan) -> list[Kind]:
-    """Those that are allowed, and could be worse than the scenario's own channel."""
-    channel = plan.scenario.channel
-    has_room = {
-        "blackout": bounds.max_loss == 1 > channel.loss,
-        "loss": min(bounds.max_loss, _MOST_PARTIAL_LOSS) > channel.loss,
-        "latency": bounds.max_latency_ms > channel.latency_ms,
-        "corrupt": channel.corrupt < 1,
-        "duplicate": channel.duplicate < 1,
-        "jam": bounds.max_loss == 1 > channel.loss,
-        "lie": bool(usable_lies(bounds, plan)),
-    }
-    return [kind for kind in KINDS if kind in bounds.wanted_kinds and has_room[kind]]
-
-
-def usable_lies(bounds: Bounds, plan: RunPlan) -> dict[LieFamily, list[str]]:
-    """Each with the stations that may tell it."""
-    cars = plan.scenario.fleet.size
-    speakers = {
-        "PCM": [each.name for each in plan.stations[:cars] if each.listens],
-        "SPaT": [each.name for each in plan.stations[cars:]],
-    }
-    liars = [
-        name
-        for message, names in speakers.items()
-        for name in names
-        if message in (bounds.messages or speakers) and name in (bounds.senders or names)
-    ]
-    families = (family for family in FAMILIES if not bounds.lies or family.subject in bounds.lies)
-    return {family: own for family in families if (own := list(filter(family.suits, liars)))}
-
-
-class Space:
-    """`survey` is the outcome of the run without faults."""
+class FaultSpace:
+    """The times, effects and scopes that a search may use. `survey` is how the run without faults went."""
 
     def __init__(self, bounds: Bounds, plan: RunPlan, survey: Mapping[str, Any]) -> None:
-        end_s, messages, moments = survey["end_s"], survey["messages"], starmap(Moment, survey["moments"])
+        end_s, messages, moments = (
+            survey["end_s"],
+            survey["messages"],
+            starmap(CriticalMoment, survey["moments"]),
+        )
         self.bounds, self.channel, self.step_s = bounds, plan.scenario.channel, plan.scenario.step_s
         self.kinds = usable_kinds(bounds, plan)
         self.link_kinds = [kind for kind in self.kinds if kind != "lie"]
@@ -188,15 +62,15 @@ class Space:
                 "or add cars."
             )
         inside = [moment for moment in moments if self.first <= self.ticks(moment.t_s) < self.last]
-        self.moments = inside or [Moment(self.first * self.step_s, "start", 0, 1.0, 0.0)]
+        self.moments = inside or [CriticalMoment(self.first * self.step_s, "start", 0, 1.0, 0.0)]
 
     def ticks(self, time_s: float) -> int:
         return round(time_s / self.step_s)
 
     def effect(self, kind: Kind, share: float = 1.0, at_m: float | None = None) -> Effect:
-        """That share of the way from the channel's own value to the worst allowed.
+        """Make an effect that lies `share` of the way from the channel's own value to the worst allowed.
 
-        Jamming is centred `at_m`, or else on the most telling moment.
+        Jamming is centred `at_m`, or else on the most critical moment.
         """
         if kind == "latency":
             least_ms, most_ms = self.channel.latency_ms, self.bounds.max_latency_ms
@@ -220,7 +94,7 @@ class Space:
         return self.effect(self.link_kinds[0])
 
     def scopes(self) -> list[list[Scope]]:
-        """In groups. The first has the broad ones, and the others those of single stations and links."""
+        """Return the scopes in groups: first the broad ones, then those of single links and stations."""
         cars, everything = self.cars, self.bounds.messages
         # Losing the PCM is much like losing all, so it comes last.
         messages = sorted(self.messages, key=lambda name: (name == "PCM", name == "MAP"))
@@ -250,7 +124,7 @@ class Space:
         )
 
     def may_carry(self, scope: Scope) -> bool:
-        """False where a run could only repeat the one without faults."""
+        """Whether any frame could lie in a scope. If not, a run could only repeat the one without faults."""
         if scope.sender is None:
             return True
         is_car = scope.sender in self.cars
@@ -258,7 +132,7 @@ class Space:
         return scope.sender != scope.receiver and not (scope.messages and set(scope.messages) <= never_sent)
 
     def confined(self, faults: Iterable[TickFault]) -> Faults:
-        """What the bounds leave of these, in the order of time."""
+        """Cut faults down to what the bounds allow, and sort them by time."""
         kept: list[TickFault] = []
         left = self.longest
         for fault in faults:
@@ -299,6 +173,38 @@ class Space:
 
     def _whole_ticks(self, time_s: float) -> int:
         return math.floor(time_s / self.step_s + _SLACK)
+
+
+def usable_kinds(bounds: Bounds, plan: RunPlan) -> list[Kind]:
+    """Return the kinds of fault that are allowed, and could be worse than the scenario's own channel."""
+    channel = plan.scenario.channel
+    has_room = {
+        "blackout": bounds.max_loss == 1 > channel.loss,
+        "loss": min(bounds.max_loss, _MOST_PARTIAL_LOSS) > channel.loss,
+        "latency": bounds.max_latency_ms > channel.latency_ms,
+        "corrupt": channel.corrupt < 1,
+        "duplicate": channel.duplicate < 1,
+        "jam": bounds.max_loss == 1 > channel.loss,
+        "lie": bool(usable_lies(bounds, plan)),
+    }
+    return [kind for kind in KINDS if kind in bounds.wanted_kinds and has_room[kind]]
+
+
+def usable_lies(bounds: Bounds, plan: RunPlan) -> dict[LieFamily, list[str]]:
+    """Return the families of lies that are allowed, each with the stations that may tell it."""
+    cars = plan.scenario.fleet.size
+    speakers = {
+        "PCM": [each.name for each in plan.stations[:cars] if each.listens],
+        "SPaT": [each.name for each in plan.stations[cars:]],
+    }
+    liars = [
+        name
+        for message, names in speakers.items()
+        for name in names
+        if message in (bounds.messages or speakers) and name in (bounds.senders or names)
+    ]
+    families = (family for family in FAMILIES if not bounds.lies or family.subject in bounds.lies)
+    return {family: own for family in families if (own := list(filter(family.suits, liars)))}
 
 
 def _percent_between(least: float, most: float, share: float) -> float:

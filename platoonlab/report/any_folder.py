@@ -1,4 +1,4 @@
-"""The report of whatever a folder holds."""
+"""Writes the report of a folder, whether it holds a study, a run or a comparison."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Several strategies' runs of one scenario, in the same figures."""
+"""Draws several strategies' runs of one scenario in the same figures."""
 
 from collections.abc import Callable, Mapping
 from typing import Any

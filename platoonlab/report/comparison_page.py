@@ -1,4 +1,4 @@
-"""report.html of several strategies on one scenario."""
+"""Writes report.html of several strategies on one scenario."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +8,7 @@ from orchestrator.record.reading import check_same_scenario, read_run
 from platoonlab.report import run_tables
 from platoonlab.report.comparison_charts import comparison_plots
 from platoonlab.report.drawing import chart, house_style
-from platoonlab.report.figures.folders import ledger_of
+from platoonlab.report.figures.folders import figures_folder
 from platoonlab.report.figures.run_plots import chosen_plots
 from platoonlab.report.figures.saving import renew_plots
 from platoonlab.report.page import Table, write_page
@@ -16,7 +16,7 @@ from platoonlab.report.score_tables import further_rows, headline_rows
 
 
 def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
-    """With its figures as files."""
+    """Write the report, and its figures as files."""
     records = {run.name: read_run(run) for run in runs}
     check_same_scenario(folder, records)
     summaries = [record.summary for record in records.values()]
@@ -27,7 +27,9 @@ def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
     plots = comparison_plots(records)
     with house_style():
         charts = {plot.name: chart(plot.title, plot.caption, plot.draw()) for plot in plots}
-    _, unsaved = renew_plots(ledger_of(folder), plots, lambda request: chosen_plots(folder, plots, request))
+    _, unsaved = renew_plots(
+        figures_folder(folder), plots, lambda request: chosen_plots(folder, plots, request)
+    )
     return write_page(
         folder,
         "comparison.html",

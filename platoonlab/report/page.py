@@ -1,4 +1,4 @@
-"""From a template to one file that needs no network."""
+"""Renders a template to report.html, which is one file and needs no network."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,6 +30,7 @@ class Table(NamedTuple):
 
 
 def number(value: float | None, spec: str) -> str:
+    """Format a number for a table, with a dash for None."""
     return "–" if value is None else format(value, f"z{spec}")
 
 

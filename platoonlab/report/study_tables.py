@@ -6,23 +6,15 @@ from typing import NamedTuple
 
 from orchestrator.scores import SCORES, UNSAFE, Harm, is_unsafe
 from platoonlab.report.page import Table, number
-from platoonlab.study.axes import axis_label, setting_words, value_texts, varied
+from platoonlab.study.axes import varied
 from platoonlab.study.design import Design, cell_text, settings_text
-from platoonlab.study.estimates import (
-    PairedPoint,
-    Point,
-    Walk,
-    mostly_lost,
-    paired_points,
-    saving_of,
-    savings_of,
-    usual_contrasts,
-    walks,
-    worst_runs,
-)
+from platoonlab.study.differences import PairedPoint, paired_points, usual_contrasts
+from platoonlab.study.estimates import Point, saving_of, savings_of, worst_runs
 from platoonlab.study.intervals import Estimate
+from platoonlab.study.labels import axis_label, setting_words, value_texts
 from platoonlab.study.measures import SAFETY_LAYER, SAVING, Measure, estimated_measures, usual_measures
 from platoonlab.study.results import Row
+from platoonlab.study.sweeps import Sweep, mostly_lost, sweeps
 
 _MOST_WORST_RUNS = 10
 _PARTIAL_NOTE = (
@@ -38,12 +30,12 @@ class BadRun(NamedTuple):
 
 
 def breaking_tables(design: Design, points: Sequence[Point]) -> dict[str, Table]:
-    """One for each varied key, those that hold numbers first."""
+    """Tell what breaks first, in a table for each varied key. Keys that hold numbers come first."""
     rows = defaultdict(list)
-    for walk in walks(design, points):
-        way = f"{walk.place(walk.points[0])} → {walk.place(walk.points[-1])}"
-        saving = _saving_text(walk) + _safety_layer_text(walk)
-        rows[walk.key].append([settings_text(walk.held), way, _unsafe_text(walk), saving])
+    for sweep in sweeps(design, points):
+        way = f"{sweep.place(sweep.points[0])} → {sweep.place(sweep.points[-1])}"
+        saving = _saving_text(sweep) + _safety_layer_text(sweep)
+        rows[sweep.key].append([settings_text(sweep.held), way, _unsafe_text(sweep), saving])
     lost = f"Half the {'corrected' if saving_of(points) == SAVING else 'uncorrected'} saving lost"
     return {
         key: Table(["With", key, "First unsafe", lost], lines, text_columns=4) for key, lines in rows.items()
@@ -51,7 +43,7 @@ def breaking_tables(design: Design, points: Sequence[Point]) -> dict[str, Table]
 
 
 def brief_table(points: Sequence[Point]) -> Table:
-    """Means alone, to fit a terminal. A share that is high is marked."""
+    """Make a table of means alone, which fits a terminal. A high share of the safety layer is marked."""
     saving = saving_of(points)
     rows = [
         [
@@ -83,7 +75,7 @@ def fastsim_table(points: Sequence[Point]) -> Table:
 
 
 def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
-    """The savings, beside whose they are; the driving; what was measured of the radio; and of any lies."""
+    """Make the tables of all estimates: savings, driving, radio, and any lies and traffic."""
     radio = [
         measure
         for measure in usual_measures(design, "radio")
@@ -101,13 +93,13 @@ def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
         usual_measures(design, "lies") * has_suspicion,
         usual_measures(design, "traffic"),
     )
-    return [estimate_table(design, points, measures) for measures in groups if measures]
+    return [_estimate_table(design, points, measures) for measures in groups if measures]
 
 
 def difference_tables(
     design: Design, points: Sequence[Point], measures: Sequence[Measure]
 ) -> dict[str, Table]:
-    """By their titles, for each key whose values are names."""
+    """Make a table of paired differences for each key whose values are names, by its title."""
     labels = [each._replace(unit=each.difference_unit).label for each in measures]
     tables = {}
     for contrast in usual_contrasts(design):
@@ -129,7 +121,7 @@ def difference_tables(
     return tables
 
 
-def estimate_table(design: Design, points: Sequence[Point], measures: Sequence[Measure]) -> Table:
+def _estimate_table(design: Design, points: Sequence[Point], measures: Sequence[Measure]) -> Table:
     keys = [axis.key for axis in design.axes]
     rows = [
         [
@@ -155,41 +147,42 @@ def bad_runs(design: Design, rows: Sequence[Row]) -> list[BadRun]:
     ]
 
 
-def _unsafe_text(walk: Walk) -> str:
-    point = walk.first_unsafe()
+def _unsafe_text(sweep: Sweep) -> str:
+    point = sweep.first_unsafe()
     if point:
-        text = f"at {walk.place(point)}: {point.unsafe} of {len(point.runs)} runs"
+        text = f"at {sweep.place(point)}: {point.unsafe} of {len(point.runs)} runs"
     else:
-        text = f"in none of {sum(len(each.runs) for each in walk.points)} runs"
-    failed = [f"{each.failed} failed at {walk.place(each)}" for each in _up_to(walk, point) if each.failed]
+        text = f"in none of {sum(len(each.runs) for each in sweep.points)} runs"
+    failed = [f"{each.failed} failed at {sweep.place(each)}" for each in _up_to(sweep, point) if each.failed]
     text += f" ({', '.join(failed)})" * bool(failed)
     return Harm(text) if point else text
 
 
-def _saving_text(walk: Walk) -> str:
-    start = walk.points[0]
+def _saving_text(sweep: Sweep) -> str:
+    """Say where along a sweep half the saving is lost, or why that is not known."""
+    start = sweep.points[0]
     if mostly_lost(start):
-        return f"already at {_lost_text(walk, start)}"
-    if walk.saving(start) is None:
-        return _unmeasured(walk, [start])
-    point = walk.half_saving_lost()
-    passed = _up_to(walk, point)
-    gaps = [each for each in passed if walk.saving(each) is None and not mostly_lost(each)]
-    measured = [each for each in passed if walk.saving(each) is not None and not mostly_lost(each)]
-    least = min(measured, key=lambda each: walk.saving(each) or 0)
-    first, lowest = (_percent_text(each, walk.measure) for each in (start, least))
-    if walk.first_saving() is None:
+        return f"already at {_lost_text(sweep, start)}"
+    if sweep.saving(start) is None:
+        return _unmeasured(sweep, [start])
+    point = sweep.half_saving_lost()
+    passed = _up_to(sweep, point)
+    gaps = [each for each in passed if sweep.saving(each) is None and not mostly_lost(each)]
+    measured = [each for each in passed if sweep.saving(each) is not None and not mostly_lost(each)]
+    least = min(measured, key=lambda each: sweep.saving(each) or 0)
+    first, lowest = (_percent_text(each, sweep.measure) for each in (start, least))
+    if sweep.first_saving() is None:
         # There is no half to lose, but what it wastes may still grow.
-        text = f"no saving at {walk.place(start)}: {first}"
-        text += f", and {lowest} at {walk.place(least)}" * (lowest != first)
-        text += "".join(f"; at {_lost_text(walk, each)}" for each in [*filter(mostly_lost, passed)][:1])
+        text = f"no saving at {sweep.place(start)}: {first}"
+        text += f", and {lowest} at {sweep.place(least)}" * (lowest != first)
+        text += "".join(f"; at {_lost_text(sweep, each)}" for each in [*filter(mostly_lost, passed)][:1])
     elif point and mostly_lost(point):
-        text = f"at {_lost_text(walk, point)}"
+        text = f"at {_lost_text(sweep, point)}"
     elif point:
-        text = f"at {walk.place(point)}: from {first} to {lowest}"
+        text = f"at {sweep.place(point)}: from {first} to {lowest}"
     else:
-        text = f"not at {', '.join(map(walk.place, measured))}" if gaps else "nowhere"
-        text += f": at least {walk.saving(least):.1f}%"
+        text = f"not at {', '.join(map(sweep.place, measured))}" if gaps else "nowhere"
+        text += f": at least {sweep.saving(least):.1f}%"
         counts = {
             "unsafe": sum(each.unsafe for each in measured),
             "unfinished": sum(len(each.runs) - each.finished for each in measured),
@@ -197,35 +190,35 @@ def _saving_text(walk: Walk) -> str:
         }
         if left_out := [f"{count} {why}" for why, count in counts.items() if count]:
             text += f" (without {', '.join(left_out)})"
-    return f"{text}; {_unmeasured(walk, gaps)}" if gaps else text
+    return f"{text}; {_unmeasured(sweep, gaps)}" if gaps else text
 
 
-def _lost_text(walk: Walk, point: Point) -> str:
+def _lost_text(sweep: Sweep, point: Point) -> str:
     safely = " safely" * bool(point.unsafe)
-    return f"{walk.place(point)}: {point.finished_safely} of {len(point.runs)} runs finish{safely}"
+    return f"{sweep.place(point)}: {point.finished_safely} of {len(point.runs)} runs finish{safely}"
 
 
-def _unmeasured(walk: Walk, points: Sequence[Point]) -> str:
+def _unmeasured(sweep: Sweep, points: Sequence[Point]) -> str:
     whys = ["was unsafe"] * any(each.baseline_unsafe for each in points)
     whys += ["did not finish"] * (not whys or any(each.unpaired for each in points))
-    return f"none measured at {', '.join(map(walk.place, points))}, where the baseline {' or '.join(whys)}"
+    return f"none measured at {', '.join(map(sweep.place, points))}, where the baseline {' or '.join(whys)}"
 
 
-def _safety_layer_text(walk: Walk) -> str:
+def _safety_layer_text(sweep: Sweep) -> str:
     high = [
-        f"{shares[0]:.0%} at {walk.place(point)}"
-        for point in walk.points
+        f"{shares[0]:.0%} at {sweep.place(point)}"
+        for point in sweep.points
         if (shares := point.high_safety_layer_shares())
     ]
     return f"; but the safety layer drove {', '.join(high)}" if high else ""
 
 
-def _up_to(walk: Walk, last: Point | None) -> Sequence[Point]:
-    return walk.points if last is None else walk.points[: walk.points.index(last) + 1]
+def _up_to(sweep: Sweep, last: Point | None) -> Sequence[Point]:
+    return sweep.points if last is None else sweep.points[: sweep.points.index(last) + 1]
 
 
 def _brief_text(point: Point) -> str:
-    """With the last part of each key, where that tells them apart."""
+    """Write a combination with only the last part of each key, if that tells them apart."""
     brief = {
         key if key[-1].isdigit() else key.rpartition(".")[2]: value for key, value in point.values.items()
     }
@@ -254,7 +247,7 @@ def _difference_text(point: PairedPoint, measure: Measure) -> str:
 def _qualified(
     text: str, estimate: Estimate | None, count: int, measure: Measure, runs: Sequence[Row]
 ) -> str:
-    """A mean's text, with how many of `count` it rests on if not all, or why there is none."""
+    """Add to a mean's text how many of `count` runs it rests on, if not all, or say why there is none."""
     withheld = list(filter(measure.is_withheld, runs))
     if estimate and estimate.runs < count:
         text += f" ({estimate.runs} of {count})"

@@ -76,6 +76,7 @@ class LoadedStudy(NamedTuple):
 
 
 def load_study(study: str | Path | Mapping[str, Any]) -> LoadedStudy:
+    """Load a study from a file, a ready name or a dictionary."""
     if isinstance(study, Mapping):
         data, source, folder = plain_data(_classes_named(study)), "study", Path.cwd()
     else:
@@ -88,6 +89,7 @@ def load_study(study: str | Path | Mapping[str, Any]) -> LoadedStudy:
 
 
 def _classes_named(study: Mapping[str, Any]) -> dict[str, Any]:
+    """Replace the classes in a study's dictionary by the keys that name them as plug-ins."""
     data = dict(study)
     for part, keys in study.items():
         if isinstance(keys, Mapping) and tidy_key(part) == "set":
@@ -104,7 +106,7 @@ def _levels_named(listed: Any, key: str) -> Any:
 
 
 def _level_named(item: Any, key: str) -> Any:
-    """A class is labelled by its name, since its file's differs from one process to the next."""
+    """Label a class by its name, since the name of its file differs from one process to the next."""
     if is_class(item):
         item = {"label": label_of(item)[:MAX_LABEL_LENGTH], "value": item}
     if isinstance(item, Mapping) and item.keys() == {"label", "value"}:
@@ -113,7 +115,7 @@ def _level_named(item: Any, key: str) -> Any:
 
 
 def _leaves(keys: Mapping[Any, Any], is_varied: bool, section: str = "") -> Iterator[tuple[str, Any]]:
-    """`channel: {loss: ...}` means `channel.loss: ...`. Parameters that are set replace the scenario's."""
+    """Turn nested keys into dotted ones. Parameters that are set stay whole, to replace the scenario's."""
     for name, value in keys.items():
         key = tidy_key(f"{section}{name}")
         if isinstance(value, dict) and value and (is_varied or key_parts(key)[-1] != "parameters"):
@@ -123,7 +125,7 @@ def _leaves(keys: Mapping[Any, Any], is_varied: bool, section: str = "") -> Iter
 
 
 def _with_text_keys(value: Any, key: str) -> Any:
-    """YAML reads the numbers of `fleet.cars` as integers, and a study's values are JSON."""
+    """Make keys text, as JSON needs. YAML reads the numbers of `fleet.cars` as integers."""
     if isinstance(value, list):
         return [_with_text_keys(item, key) for item in value]
     if isinstance(value, dict) and not holds_own_names(key_parts(key)):

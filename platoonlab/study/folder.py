@@ -31,7 +31,7 @@ def read_design(folder: Path) -> Design:
         raise InputError(f"{folder / DESIGN}: is damaged. Restore it, or run the study again.") from None
 
 
-def read_scores(folder: Path) -> dict[RunId, JobResult]:
+def read_run_results(folder: Path) -> dict[RunId, JobResult]:
     """Read the result of each run that is done."""
     return read_journal(folder / JOURNAL, take_run_id)
 

@@ -6,17 +6,19 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
-CONFIDENCE = 0.95
+_CONFIDENCE = 0.95
 
 
 class Estimate(NamedTuple):
+    """A mean with its interval, and how many runs it rests on."""
+
     mean: float
     low: float | None
     high: float | None
     runs: int
 
     def scaled(self, factor: float, least: float, most: float) -> "Estimate":
-        """And cut off where the figure cannot go."""
+        """Multiply it, and cut its interval off at the least and the most that is possible."""
         if self.low is None or self.high is None:
             return self._replace(mean=factor * self.mean)
         low, high = max(least, factor * self.low), min(most, factor * self.high)
@@ -24,13 +26,13 @@ class Estimate(NamedTuple):
 
 
 def estimate_cells(estimate: Estimate | None, count_name: str = "runs") -> dict[str, float | None]:
-    """For a row of a CSV."""
+    """Return an estimate as the cells of a row of a CSV."""
     cells = zip(("mean", "low", "high", count_name), estimate or (None, None, None, 0), strict=True)
     return {name: None if value is None else round(value, 4) + 0 for name, value in cells}
 
 
 def mean_interval(values: Sequence[float]) -> Estimate:
-    """Student's t. A single value has no interval."""
+    """Estimate a mean, by Student's t. A single value has no interval."""
     mean, count = statistics.fmean(values), len(values)
     if count == 1:
         return Estimate(mean, None, None, count)
@@ -39,8 +41,8 @@ def mean_interval(values: Sequence[float]) -> Estimate:
 
 
 def rate_interval(hits: int, count: int) -> Estimate:
-    """Wilson's, which unlike the normal one does not take no collision in five runs for proof of safety."""
-    z_squared = statistics.NormalDist().inv_cdf((1 + CONFIDENCE) / 2) ** 2
+    """Estimate a rate, by Wilson's interval. Unlike the normal one, it has width when there is no hit."""
+    z_squared = statistics.NormalDist().inv_cdf((1 + _CONFIDENCE) / 2) ** 2
     centre = (hits + z_squared / 2) / (count + z_squared)
     half = math.sqrt(z_squared * (hits * (count - hits) / count + z_squared / 4)) / (count + z_squared)
     return Estimate(
@@ -49,8 +51,8 @@ def rate_interval(hits: int, count: int) -> Estimate:
 
 
 def paired_rate_interval(only_first: int, only_second: int, pairs: int) -> Estimate:
-    """Of the first rate minus the second, by Tango's score interval. It has width even if no pair differs."""
-    z = statistics.NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+    """Estimate one rate minus another, by Tango's interval. It has width even if no pair differs."""
+    z = statistics.NormalDist().inv_cdf((1 + _CONFIDENCE) / 2)
     lead = only_first - only_second
 
     def is_plausible(difference: float) -> bool:
@@ -72,16 +74,16 @@ def paired_rate_interval(only_first: int, only_second: int, pairs: int) -> Estim
 
 @functools.cache
 def t_quantile(freedom: int) -> float:
-    """Two-sided, by bisection on the angle atan(t / sqrt(freedom)). It spares us SciPy."""
+    """Compute the two-sided quantile by bisection on the angle atan(t / sqrt(freedom)), without SciPy."""
     low, high = 0.0, math.pi / 2
     for _ in range(50):
         angle = (low + high) / 2
-        low, high = (angle, high) if _share_within(angle, freedom) < CONFIDENCE else (low, angle)
+        low, high = (angle, high) if _share_within(angle, freedom) < _CONFIDENCE else (low, angle)
     return math.sqrt(freedom) * math.tan(low)
 
 
 def _share_within(angle: float, freedom: int) -> float:
-    """The integral of cos^(freedom - 1) to the angle, over that to a right angle, by reduction."""
+    """Compute the integral of cos^(freedom - 1) up to the angle, over that up to a right angle."""
     sine, cosine = math.sin(angle), math.cos(angle)
     part, whole = (angle, math.pi / 2) if freedom % 2 else (sine, 1.0)
     for power in range(2 if freedom % 2 else 3, freedom, 2):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from orchestrator.scores import SCORES, Score, Shown, Topic
 from platoonlab.study.design import Design
 from platoonlab.study.intervals import Estimate, mean_interval, paired_rate_interval, rate_interval
+from platoonlab.study.job import BY_FASTSIM, CORRECTED_BY_FASTSIM, study_scores
 from platoonlab.study.results import Row
-from platoonlab.study.scores import BY_FASTSIM, CORRECTED_BY_FASTSIM, study_scores
 
 Pair = tuple[Row, Row]
 """Two runs with the same seed."""

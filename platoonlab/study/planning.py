@@ -1,4 +1,4 @@
-"""From a study file to its design, with every combination checked before any run starts."""
+"""Plans a study from its file, and checks every combination before any run starts."""
 
 import contextlib
 import hashlib
@@ -26,76 +26,13 @@ from platoonbase.plugins.notebook import is_transient
 from platoonbase.settings import NoEffect, needs_of
 from platoonlab.jobs.software import software
 from platoonlab.study.definition import LoadedStudy, Study
-from platoonlab.study.design import (
-    Axis,
-    Cell,
-    Combination,
-    Design,
-    Level,
-    cell_text,
-    read_levels,
-    run_arguments,
-    value_at,
-    yaml_text,
-)
+from platoonlab.study.design import Axis, Cell, Combination, Design, cell_text
 from platoonlab.study.folder import SCENARIOS
-
-# JOINED platoonlab/study/planning.py: A row must have run with the values that it is labelled with, so no other key may undo one.
-
-
-def check_apart(fixed: Mapping[str, Any], varied: Mapping[str, Sequence[Level]], source: str) -> None:
-    """A key may be given inside another's section or list only where that one leaves it out."""
-    given = [(key, "set", [value]) for key, value in fixed.items()]
-    given += [(key, "varied", [level.value for level in levels]) for key, levels in varied.items()]
-    for (outer, how, values), (inner, inner_how, _) in itertools.permutations(given, 2):
-        if "varied" in (how, inner_how) and is_within(inner, outer):
-            inside = (leaf for value in values for leaf, _ in leaves(value, outer))
-            if inner == outer or any(is_within(leaf, inner) for leaf in inside):
-                twice = "varied twice" if how == inner_how else "both set and varied"
-                where = f", once as a part of {outer}" if inner != outer else ""
-                raise InputError(f"{source}: {inner} is {twice}{where}. Keep one of the two.")
-
-
-def check_kept(chosen: Mapping[str, Level], data: Mapping[str, Any]) -> None:
-    """For keys that undo each other without overlapping, as two kinds of route do."""
-    for key, level in chosen.items():
-        section = key.partition(".")[0]
-        found = {
-            leaf: value for name in data if name == section for leaf, value in leaves(data[name], section)
-        }
-        for leaf, value in leaves(level.value, key):
-            if value not in (None, {}) and repr(found.get(leaf)) != repr(value):
-                raise InputError(
-                    f"{leaf} is varied, but another key that is set or varied undoes it. Keep one."
-                )
-
-
-# JOINED platoonlab/study/planning.py: Runs that several combinations share, because their cars never read what differs.
-
+from platoonlab.study.levels import Level, read_levels, run_arguments, yaml_text
 
 UNREAD_BY_BASELINE = tuple(key for key in Scenario.model_fields if WITH_RADIO in needs_of(Scenario, key))
 """Baseline cars have no radio and no controller, and see the car ahead with or without radar."""
-
-
-def baseline_of(scenario: Scenario) -> Scenario:
-    """The same for all scenarios that differ only in what baseline cars never read, so that it runs once."""
-    defaults = {key: Scenario.model_fields[key].default for key in UNREAD_BY_BASELINE}
-    cars = {number: _as_human(own) for number, own in scenario.fleet.cars.items()}
-    differing = {number: own for number, own in cars.items() if own.model_fields_set}
-    fleet = scenario.fleet.model_copy(update={"radar": True, "cars": differing})
-    return scenario.model_copy(update={**defaults, "fleet": fleet, "strategy": BASELINE})
-
-
-def _as_human(car: CarChanges) -> CarChanges:
-    kept = car.model_fields_set - {"strategy", *UNREAD_BY_BASELINE}
-    return CarChanges.model_construct(kept, **{key: getattr(car, key) for key in kept})
-
-
-# JOINED platoonlab/study/planning.py:
-
-
-MAX_RUNS = 10_000
-
+_MAX_RUNS = 10_000
 Files = dict[str, bytes]
 
 
@@ -116,7 +53,7 @@ def plan_study(
     max_runs: int | None = None,
     energy: bool = False,
 ) -> StudyPlan:
-    """`seeds` and `overrides` win over the file's. Files in `overrides` are found from here."""
+    """Plan a study. `seeds` and `overrides` win over its file. Paths in `overrides` start from here."""
     study, source = loaded.study, loaded.source
     asked = validated(Study, {"set": dict(overrides or {}), "seeds": seeds}, lambda _: source)
     # An empty section, such as the parameters of a class that was given none, leaves nothing to clash with.
@@ -128,11 +65,11 @@ def plan_study(
     levels = {key: read_levels(key, listed, source) for key, listed in study.vary.items() if key != "seed"}
     if "seed" in fixed and "seed" in study.vary:
         raise InputError(f"{source}: seed is both set and varied. Keep one of the two.")
-    check_apart(fixed, levels, source)
+    _check_apart(fixed, levels, source)
     expansion = _Expansion(loaded, fixed, list(asked.set))
     chosen_seeds = asked.seeds or _own_seeds(study, source)
     count = chosen_seeds if isinstance(chosen_seeds, int) else len(chosen_seeds)
-    _check_size(source, math.prod(map(len, levels.values())), count, max_runs or MAX_RUNS)
+    _check_size(source, math.prod(map(len, levels.values())), count, max_runs or _MAX_RUNS)
     combinations = [
         expansion.combination(dict(zip(levels, chosen, strict=True)))
         for chosen in itertools.product(*levels.values())
@@ -159,44 +96,26 @@ def plan_study(
     return StudyPlan(design, expansion.files, expansion.needs_server, expansion.sources)
 
 
-def _has_unequal_antennas(channels: Sequence[ChannelSettings]) -> bool:
-    """Whether the models' default heights would give `cv2x` 6 dB over a radio that it is compared with."""
-    models = {channel.model for channel in channels}.intersection(PHYSICAL_MODELS)
-    return models > {"cv2x"} and all(channel.radio.antenna_height_m is None for channel in channels)
+def baseline_of(scenario: Scenario) -> Scenario:
+    """Return a scenario's baseline.
+
+    It is the same for all scenarios that differ only in what baseline cars never read, so that it runs once.
+    """
+    defaults = {key: Scenario.model_fields[key].default for key in UNREAD_BY_BASELINE}
+    cars = {number: _as_human(own) for number, own in scenario.fleet.cars.items()}
+    differing = {number: own for number, own in cars.items() if own.model_fields_set}
+    fleet = scenario.fleet.model_copy(update={"radar": True, "cars": differing})
+    return scenario.model_copy(update={**defaults, "fleet": fleet, "strategy": BASELINE})
 
 
-def _lasting(value: Any) -> Any:
-    """Of the file that was written for a class, only the name means anything later."""
-    return Path(value).name if isinstance(value, str) and is_transient(Path(value)) else value
-
-
-def _own_seeds(study: Study, source: str) -> int | tuple[int, ...]:
-    if "seed" not in study.vary:
-        return study.seeds or 1
-    if study.seeds is not None or not isinstance(study.vary["seed"], list):
-        raise InputError(f"{source}: list the seeds under `seeds`, and drop vary.seed.")
-    return validated(Study, {"seeds": study.vary["seed"]}, lambda _: source).seeds or 1
-
-
-def _check_size(source: str, combinations: int, seeds: int, max_runs: int) -> None:
-    if combinations * seeds > max_runs:
-        raise InputError(
-            f"{source}: {combinations:,} combinations with {seeds:,} seeds make "
-            f"{combinations * seeds:,} runs, more than the limit of {max_runs:,}. "
-            "Vary less or use fewer seeds; if you mean it, raise --max-runs."
-        )
-
-
-def _scenario_name(loaded: LoadedStudy) -> str | Path:
-    """A file beside the study wins. What is wrong with any other name, find_config tells."""
-    with contextlib.suppress(OSError, RuntimeError):
-        beside = loaded.folder / Path(loaded.study.scenario).expanduser()
-        if beside.is_file() or (beside / SCENARIO).is_file():
-            return beside
-    return loaded.study.scenario
+def _as_human(car: CarChanges) -> CarChanges:
+    kept = car.model_fields_set - {"strategy", *UNREAD_BY_BASELINE}
+    return CarChanges.model_construct(kept, **{key: getattr(car, key) for key in kept})
 
 
 class _Expansion:
+    """Makes the combinations of a study, and collects their files and what they need."""
+
     def __init__(self, loaded: LoadedStudy, fixed: Mapping[str, Any], keys_from_here: Sequence[str]) -> None:
         self._loaded, self._fixed, self._keys_from_here = loaded, fixed, keys_from_here
         try:
@@ -234,7 +153,7 @@ class _Expansion:
         self.simulators |= scenario.world_kind.versions()
         self.has_traffic |= scenario.world.has_traffic
         resolved = scenario.model_dump(mode="json")
-        values: dict[str, Cell] = {key: level.cell(value_at(resolved, key)) for key, level in chosen.items()}
+        values: dict[str, Cell] = {key: level.cell(_value_at(resolved, key)) for key, level in chosen.items()}
         settings = {key: value for key, value in (changes | paths).items() if key not in ("seed", "strategy")}
         words = itertools.starmap(run_arguments, {"strategy": scenario.strategy, **settings}.items())
         scenario_id, arguments = self._keep(scenario), [self._reference, *itertools.chain(*words)]
@@ -254,15 +173,15 @@ class _Expansion:
         if len(values) < listed:
             raise InputError(f"{self._loaded.source}: vary.{key} lists a value or a label twice. Keep one.")
         # A fault's own value is no mild one to start from: that of a search's find is already fatal.
-        usual = None if key.startswith("faults.") else value_at(self._base_data, key)
+        usual = None if key.startswith("faults.") else _value_at(self._base_data, key)
         return Axis(key=key, values=values, usual=usual if type(usual) in (int, float) else None)
 
     def _plan(
         self, changes: Mapping[str, Any], chosen: Mapping[str, Level]
     ) -> tuple[RunPlan, dict[str, str]]:
-        """Also returns the full paths of the files that the changes name."""
+        """Plan one combination. Return also the full paths of the files that the changes name."""
         data = overridden(self._base_data, changes)
-        check_kept(chosen, data)
+        _check_kept(chosen, data)
         draft = validated(Scenario, data, lambda _: self.base.name)
         paths = {
             key: str(self._folder_of(key) / path.expanduser())
@@ -277,7 +196,7 @@ class _Expansion:
         return Path.cwd() if key in self._keys_from_here else self._loaded.folder
 
     def _keep_baseline(self, baseline: Scenario) -> str:
-        """Writing YAML is most of planning, and most baselines are the same."""
+        """Keep each baseline once. Most are the same, and writing YAML takes most of the planning time."""
         if (settings := baseline.model_dump_json()) not in self._baseline_ids:
             self._baseline_ids[settings] = self._keep(baseline)
         return self._baseline_ids[settings]
@@ -288,3 +207,80 @@ class _Expansion:
         scenario_id = f"{scenario.strategy}-{hashlib.sha256(digests).hexdigest()[:12]}"
         self.files[scenario_id] = files
         return scenario_id
+
+
+def _check_apart(fixed: Mapping[str, Any], varied: Mapping[str, Sequence[Level]], source: str) -> None:
+    """Refuse a key that is given twice, also inside another's section or list.
+
+    A row must have run with the values that it is labelled with, so no other key may undo one.
+    """
+    given = [(key, "set", [value]) for key, value in fixed.items()]
+    given += [(key, "varied", [level.value for level in levels]) for key, levels in varied.items()]
+    for (outer, how, values), (inner, inner_how, _) in itertools.permutations(given, 2):
+        if "varied" in (how, inner_how) and is_within(inner, outer):
+            inside = (leaf for value in values for leaf, _ in leaves(value, outer))
+            if inner == outer or any(is_within(leaf, inner) for leaf in inside):
+                twice = "varied twice" if how == inner_how else "both set and varied"
+                where = f", once as a part of {outer}" if inner != outer else ""
+                raise InputError(f"{source}: {inner} is {twice}{where}. Keep one of the two.")
+
+
+def _check_kept(chosen: Mapping[str, Level], data: Mapping[str, Any]) -> None:
+    """Refuse keys that undo each other without overlapping, as two kinds of route do."""
+    for key, level in chosen.items():
+        section = key.partition(".")[0]
+        found = {
+            leaf: value for name in data if name == section for leaf, value in leaves(data[name], section)
+        }
+        for leaf, value in leaves(level.value, key):
+            if value not in (None, {}) and repr(found.get(leaf)) != repr(value):
+                raise InputError(
+                    f"{leaf} is varied, but another key that is set or varied undoes it. Keep one."
+                )
+
+
+def _has_unequal_antennas(channels: Sequence[ChannelSettings]) -> bool:
+    """Whether the models' default heights would give `cv2x` 6 dB over a radio that it is compared with."""
+    models = {channel.model for channel in channels}.intersection(PHYSICAL_MODELS)
+    return models > {"cv2x"} and all(channel.radio.antenna_height_m is None for channel in channels)
+
+
+def _lasting(value: Any) -> Any:
+    """Keep only the name of a file that was written for a class, since its path means nothing later."""
+    return Path(value).name if isinstance(value, str) and is_transient(Path(value)) else value
+
+
+def _own_seeds(study: Study, source: str) -> int | tuple[int, ...]:
+    if "seed" not in study.vary:
+        return study.seeds or 1
+    if study.seeds is not None or not isinstance(study.vary["seed"], list):
+        raise InputError(f"{source}: list the seeds under `seeds`, and drop vary.seed.")
+    return validated(Study, {"seeds": study.vary["seed"]}, lambda _: source).seeds or 1
+
+
+def _check_size(source: str, combinations: int, seeds: int, max_runs: int) -> None:
+    if combinations * seeds > max_runs:
+        raise InputError(
+            f"{source}: {combinations:,} combinations with {seeds:,} seeds make "
+            f"{combinations * seeds:,} runs, more than the limit of {max_runs:,}. "
+            "Vary less or use fewer seeds; if you mean it, raise --max-runs."
+        )
+
+
+def _scenario_name(loaded: LoadedStudy) -> str | Path:
+    """Prefer a scenario file beside the study. find_config tells what is wrong with any other name."""
+    with contextlib.suppress(OSError, RuntimeError):
+        beside = loaded.folder / Path(loaded.study.scenario).expanduser()
+        if beside.is_file() or (beside / SCENARIO).is_file():
+            return beside
+    return loaded.study.scenario
+
+
+def _value_at(data: Any, key: str) -> Any:
+    """Return the value of a dotted key, or None where the key leads nowhere."""
+    try:
+        for part in key.split("."):
+            data = data[int(part)] if isinstance(data, list) else data[part]
+    except (LookupError, TypeError, ValueError):
+        return None
+    return data

@@ -12,7 +12,7 @@ from platoonbase.text import csv_text
 from platoonlab.jobs.worker import JobResult
 from platoonlab.study.design import Combination, Design, RunId
 from platoonlab.study.folder import SCENARIOS
-from platoonlab.study.scores import study_scores
+from platoonlab.study.job import study_scores
 
 Row = dict[str, Any]
 

@@ -28,9 +28,9 @@ from platoonlab.study.folder import (
     read_design,
     take_run_id,
 )
+from platoonlab.study.job import score_run
 from platoonlab.study.planning import StudyPlan
 from platoonlab.study.results import csv_bytes, result_rows
-from platoonlab.study.scores import score_run
 
 _MOST_TIME_ON_CSV = 0.02
 """The share of the time that may go into writing results.csv anew while the study runs."""

@@ -1,4 +1,4 @@
-"""What a reader of a study's figures must be told, each thing once."""
+"""The warnings of a study: what a reader of its figures must know, each thing said once."""
 
 import functools
 import re
@@ -22,14 +22,14 @@ _STORED_NO_EFFECT = re.compile(r"(?P<keys>\S+(, \S+)*) ha(s|ve) no effect (witho
 """Reads the keys back from a warning, for a study that was stored without `Combination.unread`."""
 
 
-def study_warnings(design: Design, scores: Mapping[RunId, JobResult], points: Sequence[Point]) -> list[str]:
+def study_warnings(design: Design, results: Mapping[RunId, JobResult], points: Sequence[Point]) -> list[str]:
     return [
         *_of_unsafe_runs(points),
         *_of_fuel(points),
         *_of_safety_layer(points),
         *_of_baselines(points),
         *_of_ticks(design, points),
-        *_of_runs(design, scores),
+        *_of_runs(design, results),
     ]
 
 
@@ -105,19 +105,19 @@ def _of_ticks(design: Design, points: Sequence[Point]) -> Iterator[str]:
             )
 
 
-def _of_runs(design: Design, scores: Mapping[RunId, JobResult]) -> Iterator[str]:
-    """A baseline's warning is told only if no other run gives it."""
+def _of_runs(design: Design, results: Mapping[RunId, JobResult]) -> Iterator[str]:
+    """Yield the runs' own warnings, with their places. A baseline's counts only if no other run has it."""
     places: dict[str, dict[str, None]] = defaultdict(dict)
     of_baselines: dict[str, None] = {}
     first_alike: dict[str, str] = {}
-    is_read = _read_in_study(design, scores)
+    is_read = _read_in_study(design, results)
 
     def warnings(combination: Combination, run: RunId) -> Iterator[str]:
-        for text, keys in _with_unread_keys(combination, scores.get(run, {})).items():
+        for text, keys in _with_unread_keys(combination, results.get(run, {})).items():
             if not keys or not all(is_read(key, combination) for key in keys):
                 yield text
         # FASTSim's differ from run to run in their numbers.
-        for text in scores.get(run, {}).get("energy_warnings", ()):
+        for text in results.get(run, {}).get("energy_warnings", ()):
             yield first_alike.setdefault(
                 re.sub(r"[\d.]+", "", text), f"in one run or more, as in this: {text}"
             )
@@ -133,9 +133,9 @@ def _of_runs(design: Design, scores: Mapping[RunId, JobResult]) -> Iterator[str]
     yield from (f"With the baseline: {text}" for text in of_baselines if text not in places)
 
 
-def _with_unread_keys(combination: Combination, score: JobResult) -> dict[str, Sequence[str]]:
+def _with_unread_keys(combination: Combination, result: JobResult) -> dict[str, Sequence[str]]:
     """Return a run's warnings, each with the keys of which it says that they have no effect."""
-    own, unread = score.get("warnings", ()), combination.unread
+    own, unread = result.get("warnings", ()), combination.unread
     if unread is None:
         unread = {
             text: match["keys"].split(", ") for text in own if (match := _STORED_NO_EFFECT.fullmatch(text))
@@ -143,17 +143,17 @@ def _with_unread_keys(combination: Combination, score: JobResult) -> dict[str, S
     return {text: unread.get(text, ()) for text in (*unread, *own)}
 
 
-def _read_in_study(design: Design, scores: Mapping[RunId, JobResult]) -> Callable[[str, Combination], bool]:
+def _read_in_study(design: Design, results: Mapping[RunId, JobResult]) -> Callable[[str, Combination], bool]:
     """Make a test of whether some run reads a key at the value that it has in a given combination.
 
     A setting for one of several laws, strategies or radios is no mistake, though the others ignore it.
     """
     unused = [
-        (combination, {key for keys in _with_unread_keys(combination, score).values() for key in keys})
+        (combination, {key for keys in _with_unread_keys(combination, result).values() for key in keys})
         for combination in design.combinations
         if combination.values["strategy"] != BASELINE  # it is silent about what it ignores
         for seed in design.seeds
-        if "warnings" in (score := scores.get(combination.run(seed), {}))
+        if "warnings" in (result := results.get(combination.run(seed), {}))
     ]
 
     def setting(key: str, combination: Combination) -> tuple[Cell, ...]:

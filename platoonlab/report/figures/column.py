@@ -50,7 +50,7 @@ def column_style() -> Iterator[None]:
 
 
 def fit_column(figure: Figure, width_in: float, plot_height_in: float) -> None:
-    """Lays out a figure of one plot. It grows in height by whatever its labels and its legend need."""
+    """Lay out a figure of one plot. It grows in height by whatever its labels and its legend need."""
     axes = figure.axes[0]
     renderer = cast(RendererBase, FigureCanvasAgg(figure).get_renderer())  # type: ignore[no-untyped-call]
     legend_in = _move_legend(axes, renderer, width_in)
@@ -74,7 +74,7 @@ def fit_column(figure: Figure, width_in: float, plot_height_in: float) -> None:
 
 
 def _move_legend(axes: Axes, renderer: RendererBase, width_in: float) -> float:
-    """To the top of the figure, in as many columns as fit. Returns its height in inches."""
+    """Move the legend to the top of the figure, in as many columns as fit. Return its height in inches."""
     if not (old := axes.get_legend()):
         return 0.0
     old.remove()
@@ -109,7 +109,7 @@ def _move_legend(axes: Axes, renderer: RendererBase, width_in: float) -> float:
 
 
 def _close_lines(artist: Artist) -> None:
-    """The font's own spacing leaves room for tall formulas."""
+    """Set lines of text closer together. The font's own spacing leaves room for tall formulas."""
     for text in artist.findobj(Text):
         if "\n" in text.get_text():
             text.set_linespacing(1.1)

@@ -1,4 +1,4 @@
-"""The figures of whatever a folder holds."""
+"""Saves the figures of a folder, whether it holds a study, a run or a comparison."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ from orchestrator.record.manifest import OutputFolder
 from orchestrator.record.reading import compared_folders, no_results_error, reporting_damage
 from platoonbase.errors import InputError
 from platoonlab.report.drawing import Plot
-from platoonlab.report.figures.request import NARROWEST_IN, WIDEST_IN, Request
+from platoonlab.report.figures.request import NARROWEST_IN, WIDEST_IN, PlotRequest
 from platoonlab.report.figures.run_plots import chosen_plots, compared_plots, run_plots
 from platoonlab.report.figures.saving import SavedFigure, renew_plots, save_plots
 from platoonlab.report.figures.study_plots import names_of, read_study, requested_plots
@@ -18,7 +18,7 @@ from platoonlab.study.design import cell_text
 from platoonlab.study.folder import DESIGN, FIGURES
 
 
-def write_figures(folder: Path, request: Request, out: Path | None = None) -> list[SavedFigure]:
+def write_figures(folder: Path, request: PlotRequest, out: Path | None = None) -> list[SavedFigure]:
     if not NARROWEST_IN <= request.width_in <= WIDEST_IN:
         raise InputError(
             f"--width is {request.width_in:g}. Give inches, from {NARROWEST_IN} to {WIDEST_IN:g}."
@@ -30,25 +30,27 @@ def write_figures(folder: Path, request: Request, out: Path | None = None) -> li
                 "--list shows what can be named."
             )
         is_home = out is None or out.resolve() == (folder / FIGURES).resolve()
-        return save_plots(plots, OutputFolder(out, FIGURES) if out else ledger_of(folder), request, is_home)
+        return save_plots(
+            plots, OutputFolder(out, FIGURES) if out else figures_folder(folder), request, is_home
+        )
 
 
 def renew_figures(folder: Path) -> None:
-    """Draws a run's or a comparison's saved figures again, from the results that are there now."""
-    if (ledger := ledger_of(folder)).requests():
-        renew_plots(ledger, [], _plots_for(folder))
+    """Draw a run's or a comparison's saved figures again, from the results that are there now."""
+    if (figures := figures_folder(folder)).requests():
+        renew_plots(figures, [], _plots_for(folder))
 
 
-def ledger_of(folder: Path) -> OutputFolder:
-    """The figures inside a folder of results."""
+def figures_folder(folder: Path) -> OutputFolder:
+    """Open the folder of figures inside a folder of results."""
     return OutputFolder(folder / FIGURES, FIGURES, is_inner=True)
 
 
 def choices(folder: Path) -> dict[str, dict[str, str]]:
-    """What can be named, with its meaning, under a heading for each kind."""
+    """List what `plot` can be asked for, with its meaning, under a heading for each kind."""
     with reporting_damage(folder):
         if not (folder / DESIGN).exists():
-            return {"Figures": {plot.name: plot.title for plot in _plots_for(folder)(Request())}}
+            return {"Figures": {plot.name: plot.title for plot in _plots_for(folder)(PlotRequest())}}
         names = names_of(read_study(folder))
         return {
             "Measures": {
@@ -59,7 +61,7 @@ def choices(folder: Path) -> dict[str, dict[str, str]]:
         }
 
 
-def _plots_for(folder: Path) -> Callable[[Request], Sequence[Plot]]:
+def _plots_for(folder: Path) -> Callable[[PlotRequest], Sequence[Plot]]:
     if (folder / DESIGN).exists():
         return functools.partial(requested_plots, read_study(folder))
     if (folder / SUMMARY).exists() or (folder / CHECKPOINT).exists():

@@ -1,4 +1,4 @@
-"""One measure with its intervals, against a varied key or another measure."""
+"""Draws one measure with its intervals, against a varied key or another measure."""
 
 import statistics
 import textwrap
@@ -15,9 +15,10 @@ from matplotlib.transforms import ScaledTranslation
 
 from orchestrator.scores import HIGH_SAFETY_LAYER_SHARE
 from platoonlab.report.drawing import DANGER, DANGER_TINT, DASHES, PALETTE, STRATEGY_COLOURS
-from platoonlab.study.axes import Split, axis_label, each_setting, quantity, setting_words, tick_texts
+from platoonlab.study.axes import KeyRoles, each_setting
 from platoonlab.study.design import Axis, Cell
 from platoonlab.study.intervals import Estimate
+from platoonlab.study.labels import axis_label, quantity, setting_words, tick_texts
 from platoonlab.study.measures import SAFETY_LAYER, Measure
 
 _MARKERS = "os^DvPX*<>"
@@ -45,7 +46,7 @@ class Mark(NamedTuple):
 
     values: Mapping[str, Cell]
     x: Estimate | None
-    """Where a measure goes along the bottom."""
+    """Only if a measure goes along the bottom."""
     y: Estimate | None
     left_out: int
     """Runs or pairs that did not count."""
@@ -55,18 +56,18 @@ class Mark(NamedTuple):
 
     @property
     def is_unsafe(self) -> bool:
-        """Whether runs that it stands for were. An unsafe baseline only leaves a run out."""
+        """Whether any of its runs was unsafe. An unsafe baseline only leaves a run out."""
         return any(count for kind, count in self.unsafe.items() if kind != "baseline_unsafe")
 
 
-class Frame(NamedTuple):
-    """What a figure's marks are drawn in."""
+class PlotSpec(NamedTuple):
+    """What a figure shows: its measure, what goes along the bottom, and how lines are told apart."""
 
     measure: Measure
     along: Axis | None
     """The key whose values a line joins. It goes along the bottom unless a measure does."""
     against: Measure | None
-    split: Split
+    split: KeyRoles
     sides: tuple[str, str] | None = None
     """For a difference, in words: what is taken from, and what is taken away."""
 
@@ -92,7 +93,7 @@ class Frame(NamedTuple):
         return titles
 
     def unsafe_counts(self, mark: Mark) -> dict[str, int]:
-        """Those of them that are not zero."""
+        """Return a mark's counts of unsafe runs that bear on this figure, and are not zero."""
         return {kind: mark.unsafe[kind] for kind in self.unsafe_titles if mark.unsafe[kind]}
 
     @property
@@ -109,35 +110,33 @@ class _Line(NamedTuple):
     marks: list[Mark]
 
 
-def line_figure(frame: Frame, marks: Sequence[Mark]) -> Figure:
+def line_figure(spec: PlotSpec, marks: Sequence[Mark]) -> Figure:
     figure = Figure()
-    axes = figure.add_axes((0, 0, 1, 1), ylabel=frame.y_label)
+    axes = figure.add_axes((0, 0, 1, 1), ylabel=spec.y_label)
     drawn = [mark for mark in marks if mark.y]
     lines = [
-        line
-        for line in _lines(frame, marks)
-        if any(mark.y or frame.unsafe_counts(mark) for mark in line.marks)
+        line for line in _lines(spec, marks) if any(mark.y or spec.unsafe_counts(mark) for mark in line.marks)
     ]
     for index, line in enumerate(lines):
-        _draw(axes, frame, line, index - (len(lines) - 1) / 2, len(lines))
-    if frame.against:
-        axes.set_xlabel(frame.against.label)
+        _draw(axes, spec, line, index - (len(lines) - 1) / 2, len(lines))
+    if spec.against:
+        axes.set_xlabel(spec.against.label)
         axes.locator_params(axis="x", nbins=6)
-    elif frame.along:
-        _label_key(axes, frame.along)
+    elif spec.along:
+        _label_key(axes, spec.along)
     if drawn:
-        _scale_measure(axes, frame)
+        _scale_measure(axes, spec)
     else:
         axes.set_yticks([])
         axes.grid(visible=False)
-        if frame.against:
+        if spec.against:
             axes.set_xticks([])
-        nothing = f"No safe {'pair' if frame.compared else 'run'} to count"
+        nothing = f"No safe {'pair' if spec.compared else 'run'} to count"
         axes.text(0.5, 0.5, nothing, transform=axes.transAxes, ha="center", va="center", color=DANGER)
-    _draw_unsafe_band(axes, frame, lines)
+    _draw_unsafe_band(axes, spec, lines)
     keys = [Line2D([], [], label=_key_text(line), **line.look) for line in lines if line.label]
     if any(mark.is_unsafe for mark in drawn):
-        is_partial = any(measure.of_trip for measure in frame.measures)
+        is_partial = any(measure.of_trip for measure in spec.measures)
         label = "mean of the safe runs only" if is_partial else "includes unsafe runs"
         keys.append(Line2D([], [], label=label, **_CROSS))
     if any(mark.left_out and not mark.is_unsafe for mark in drawn):
@@ -147,7 +146,7 @@ def line_figure(frame: Frame, marks: Sequence[Mark]) -> Figure:
             "color": "black",
             "markerfacecolor": "white",
         }
-        keys.append(Line2D([], [], label=f"some {'pairs' if frame.compared else 'runs'} left out", **hollow))
+        keys.append(Line2D([], [], label=f"some {'pairs' if spec.compared else 'runs'} left out", **hollow))
     axes.legend(keys, [""] * len(keys))
     # Set afterwards, since matplotlib would drop a user's label that begins with an underscore.
     for text, key in zip(axes.get_legend().texts, keys, strict=True):  # type: ignore[union-attr]
@@ -160,10 +159,10 @@ def _key_text(line: _Line) -> str:
     return line.label + f" ({unsafe}/{runs} unsafe)" * bool(unsafe)
 
 
-def _draw_unsafe_band(axes: Axes, frame: Frame, lines: Sequence[_Line]) -> None:
+def _draw_unsafe_band(axes: Axes, spec: PlotSpec, lines: Sequence[_Line]) -> None:
     """Count the unsafe runs above the plot: a row for each line that has any, and a column for each value."""
     rows: list[tuple[str, _Line | None]] = []
-    for kind in frame.unsafe_titles:
+    for kind in spec.unsafe_titles:
         if having := [line for line in lines if any(mark.unsafe[kind] for mark in line.marks)]:
             rows += [(kind, line) for line in (None, *having)]
     if not rows:
@@ -172,36 +171,36 @@ def _draw_unsafe_band(axes: Axes, frame: Frame, lines: Sequence[_Line]) -> None:
     band.set(xticks=[], yticks=[], xlim=(0, 1), ylim=(len(rows) - 0.5, -0.5))
     band.spines[:].set_visible(False)
     band.grid(visible=False)
-    columns = _band_columns(axes, band, frame)
+    columns = _band_columns(axes, band, spec)
     is_roomy = np.diff(sorted(columns.values())).min(initial=1) >= _COUNT_WIDTH
     look: dict[str, Any] = {"color": DANGER, "size": 8, "va": "center_baseline"}
     for row, (kind, line) in enumerate(rows):
         if line is None:
-            title = textwrap.shorten(frame.unsafe_titles[kind], _LETTERS_ACROSS, placeholder="…")
+            title = textwrap.shorten(spec.unsafe_titles[kind], _LETTERS_ACROSS, placeholder="…")
             band.text(0.01, row, title, weight="bold", **look)
             continue
         if line.label:
             band.plot(-0.04, row, clip_on=False, color=line.look["color"], marker=line.look["marker"])
         for mark in (mark for mark in line.marks if mark.unsafe[kind]):
-            column = columns[mark.values[frame.along.key]] if frame.along else 0.5
+            column = columns[mark.values[spec.along.key]] if spec.along else 0.5
             band.text(
                 column, row, f"{mark.unsafe[kind]}" + f"/{mark.seeds}" * bool(is_roomy), ha="center", **look
             )
 
 
-def _band_columns(axes: Axes, band: Axes, frame: Frame) -> dict[Cell, float]:
-    """Where each value of the key goes, as a share of the width."""
-    if not frame.along:
+def _band_columns(axes: Axes, band: Axes, spec: PlotSpec) -> dict[Cell, float]:
+    """Return where each value of the key goes in the band, as a share of the width."""
+    if not spec.along:
         return {}
-    places = _places(frame.along)
-    if not frame.against:
+    places = _places(spec.along)
+    if not spec.against:
         to_share = axes.transData + axes.transAxes.inverted()
         return {value: to_share.transform((place, 0))[0] for value, place in places.items()}
     # A run that does not count has no place along a measure, so the band gets the key as an axis of its own.
     columns = {value: (at + 0.5) / len(places) for at, value in enumerate(sorted(places, key=float))}
     shown = list(columns)[:: -(-len(columns) // _MOST_VALUE_TICKS)]
-    band.set_xticks([columns[value] for value in shown], [tick_texts(frame.along)[value] for value in shown])
-    band.set_xlabel(axis_label(frame.along), size=8)
+    band.set_xticks([columns[value] for value in shown], [tick_texts(spec.along)[value] for value in shown])
+    band.set_xlabel(axis_label(spec.along), size=8)
     band.xaxis.tick_top()
     band.xaxis.set_label_position("top")
     return columns
@@ -217,10 +216,10 @@ def _colours(axes: Sequence[Axis]) -> Sequence[str]:
     return _PLAIN_COLOURS
 
 
-def _lines(frame: Frame, marks: Sequence[Mark]) -> Iterator[_Line]:
-    """Each has a marker of its own, so that none depends on colour."""
-    split, markers = frame.split, iter(_MARKERS)
-    is_joined = frame.along is not None and frame.along.is_numeric
+def _lines(spec: PlotSpec, marks: Sequence[Mark]) -> Iterator[_Line]:
+    """Group the marks into lines. Each has a marker of its own, so that none depends on colour."""
+    split, markers = spec.split, iter(_MARKERS)
+    is_joined = spec.along is not None and spec.along.is_numeric
     told_by = sorted([*split.by_colour, *split.by_style], key=lambda axis: axis.key != "strategy")
     for hue, coloured in enumerate(each_setting(split.by_colour)):
         for style, styled in enumerate(each_setting(split.by_style)):
@@ -240,13 +239,13 @@ def _places(along: Axis) -> dict[Cell, float]:
     return {value: scale * float(value) if along.is_numeric else at for at, value in enumerate(along.values)}
 
 
-def _draw(axes: Axes, frame: Frame, line: _Line, dodge: float, lines: int) -> None:
-    key, places = (frame.along.key, _places(frame.along)) if frame.along else ("", {})
+def _draw(axes: Axes, spec: PlotSpec, line: _Line, dodge: float, lines: int) -> None:
+    key, places = (spec.along.key, _places(spec.along)) if spec.along else ("", {})
     marks = sorted(line.marks, key=lambda mark: places[mark.values[key]] if places else 0)
     # A value without a mean breaks the line: joining its neighbours would claim one.
     y, low, high = np.array([(mark.y or [None] * 3)[:3] for mark in marks], dtype=float).T
     bar: dict[str, Any] = {"color": line.look["color"], "linewidth": 0.6}
-    if frame.against:
+    if spec.against:
         x, left, right = np.array([(mark.x or [None] * 3)[:3] for mark in marks], dtype=float).T
         axes.hlines(y, left, right, **bar)
         shift_pt = 0.0
@@ -297,7 +296,7 @@ def _label_key(axes: Axes, along: Axis) -> None:
 
 
 def label_categories(axes: Axes, places: Sequence[float], texts: Sequence[str]) -> None:
-    """Wrapped where their words have room, and else on end."""
+    """Label the bottom ticks. Texts are wrapped if their words have room, and else turned upright."""
     letters = _LETTERS_ACROSS // len(texts)
     if all(len(word) <= letters for text in texts for word in text.split()):
         axes.set_xticks(places, [textwrap.fill(text, max(1, letters)) for text in texts])
@@ -306,10 +305,10 @@ def label_categories(axes: Axes, places: Sequence[float], texts: Sequence[str]) 
         axes.set_xticks(places, [textwrap.fill(text, wrap) for text in texts], rotation=90)
 
 
-def _scale_measure(axes: Axes, frame: Frame) -> None:
-    measure, (low, high) = frame.measure, axes.get_ylim()
+def _scale_measure(axes: Axes, spec: PlotSpec) -> None:
+    measure, (low, high) = spec.measure, axes.get_ylim()
     axes.locator_params(axis="y", nbins=6, steps=[1, 2, 5, 10])
-    if frame.compared or measure.least < 0:
+    if spec.compared or measure.least < 0:
         axes.axhline(0, **_GUIDE)
         least = max(0.04 * max(-low, high), 10**-measure.digits)
         axes.set_ylim(min(low, -least), max(high, least))

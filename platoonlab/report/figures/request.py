@@ -1,4 +1,4 @@
-"""What a user asks `plot` for, and finding what the names in it mean."""
+"""What a user asks `plot` for, and how the names in it are looked up in a study."""
 
 import contextlib
 import difflib
@@ -12,7 +12,7 @@ from platoonbase.errors import InputError
 from platoonlab.report.figures.column import COLUMN_IN
 from platoonlab.study.axes import varied
 from platoonlab.study.design import Axis, Cell, cell_text
-from platoonlab.study.estimates import Contrast
+from platoonlab.study.differences import Contrast
 from platoonlab.study.measures import Measure
 
 NARROWEST_IN, WIDEST_IN = 2.5, 12.0
@@ -20,8 +20,8 @@ NARROWEST_IN, WIDEST_IN = 2.5, 12.0
 _UNIT_ENDINGS = ("pct", "ms", "s", "m", "ml", "kj", "mj", "mps3")
 
 
-class Request(BaseModel):
-    """With the options of `platoonlab plot`. The empty one stands for a folder's usual figures."""
+class PlotRequest(BaseModel):
+    """The options of `platoonlab plot`. The empty request stands for a folder's usual figures."""
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
@@ -34,12 +34,12 @@ class Request(BaseModel):
     width_in: float = COLUMN_IN
 
     def study_options(self) -> list[str]:
-        """Those given that only a study can answer."""
+        """Name the options given that only a study can answer."""
         return [name for name in ("against", "heat", "difference", "of", "only") if getattr(self, name)]
 
 
-class Names(NamedTuple):
-    """Those that one study knows."""
+class StudyNames(NamedTuple):
+    """Looks up a study's measures, keys and values by the names that a user gives."""
 
     source: str
     axes: Sequence[Axis]
@@ -56,12 +56,12 @@ class Names(NamedTuple):
                 f"{self.source}: has no run that counts for '{name}': {why}, or the version that ran the "
                 f"study did not keep it. Run the study anew, or choose from: {_listed(self._measure_keys())}."
             )
-        raise unknown(self.source, "measure", name, self._measure_keys())
+        raise unknown_name_error(self.source, "measure", name, self._measure_keys())
 
     def axis(self, name: str) -> Axis:
         if axis := self._axis_named(name):
             return axis
-        raise unknown(self.source, "varied key", name, self._axis_keys())
+        raise unknown_name_error(self.source, "varied key", name, self._axis_keys())
 
     def axis_or_measure(self, name: str) -> Axis | Measure:
         is_key = any(axis.key == name for axis in self.axes)
@@ -69,11 +69,15 @@ class Names(NamedTuple):
             return self.measure(name)
         if axis := self._axis_named(name):
             return axis
-        raise unknown(self.source, "varied key or measure", name, self._axis_keys() + self._measure_keys())
+        raise unknown_name_error(
+            self.source, "varied key or measure", name, self._axis_keys() + self._measure_keys()
+        )
 
     def value(self, axis: Axis, text: str) -> Cell:
         if (value := _value_named(axis, text)) is None:
-            raise unknown(self.source, f"value of {axis.key} called", text, map(cell_text, axis.values))
+            raise unknown_name_error(
+                self.source, f"value of {axis.key} called", text, map(cell_text, axis.values)
+            )
         return value
 
     def setting(self, typed: Mapping[str, str]) -> dict[str, Cell]:
@@ -100,7 +104,7 @@ class Names(NamedTuple):
 
     def _axis_named(self, name: str) -> Axis | None:
         exact = [axis for axis in self.axes if axis.key == name]
-        ending = [axis for axis in self.axes if f".{plain(axis.key)}".endswith(f".{plain(name)}")]
+        ending = [axis for axis in self.axes if f".{normalised(axis.key)}".endswith(f".{normalised(name)}")]
         return found[0] if len(found := exact or ending) == 1 else None
 
     def _axis_keys(self) -> list[str]:
@@ -110,14 +114,14 @@ class Names(NamedTuple):
         return [measure.key for measure in self.measures]
 
 
-def unknown(source: str, kind: str, name: str, known: Iterable[str]) -> InputError:
+def unknown_name_error(source: str, kind: str, name: str, known: Iterable[str]) -> InputError:
     names = list(known)
-    nearest = difflib.get_close_matches(plain(name), names, n=1)
+    nearest = difflib.get_close_matches(normalised(name), names, n=1)
     guess = f"Did you mean '{nearest[0]}'? " if nearest else ""
     return InputError(f"{source}: has no {kind} '{name}'. {guess}Choose from: {_listed(names)}.")
 
 
-def plain(name: str) -> str:
+def normalised(name: str) -> str:
     return "_".join(name.lower().replace("-", " ").split())
 
 
@@ -126,10 +130,10 @@ def _listed(names: Iterable[str]) -> str:
 
 
 def _measure_named(name: str, measures: Sequence[Measure]) -> Measure | None:
-    """By its key, by its column of results.csv, or by its key without the unit."""
+    """Find a measure by its key, by its column of results.csv, or by its key without the unit."""
     by_key = {measure.key: measure for measure in measures}
     by_column = {measure.column: measure for measure in measures if measure.column}
-    keys = [plain(name), *(f"{plain(name)}_{unit}" for unit in _UNIT_ENDINGS)]
+    keys = [normalised(name), *(f"{normalised(name)}_{unit}" for unit in _UNIT_ENDINGS)]
     return by_column.get(keys[0]) or next((by_key[key] for key in keys if key in by_key), None)
 
 

@@ -7,7 +7,7 @@ from orchestrator.record.reading import check_same_scenario, read_run
 from platoonbase.errors import InputError
 from platoonlab.report.comparison_charts import comparison_plots
 from platoonlab.report.drawing import Plot, timeline_of, with_unsafe_column
-from platoonlab.report.figures.request import Request, plain, unknown
+from platoonlab.report.figures.request import PlotRequest, normalised, unknown_name_error
 from platoonlab.report.radio import radio_plots
 from platoonlab.report.run_charts import motion_plots
 
@@ -30,12 +30,15 @@ def compared_plots(folder: Path, runs: Sequence[Path]) -> list[Plot]:
     return comparison_plots(records)
 
 
-def chosen_plots(folder: Path, plots: Sequence[Plot], request: Request) -> list[Plot]:
+def chosen_plots(folder: Path, plots: Sequence[Plot], request: PlotRequest) -> list[Plot]:
+    """Return the plots that a request names, or all if it names none."""
     for option in request.study_options():
         raise InputError(
             f"{folder}: is not a study, and --{option} needs one. Drop it, or name a study's folder."
         )
-    by_name = {plain(plot.name): plot for plot in plots}
-    for name in (name for name in request.names if plots and plain(name) not in by_name):
-        raise unknown(str(folder), "figure", name, [plot.name for plot in plots])
-    return [plot for name, plot in by_name.items() if not request.names or name in map(plain, request.names)]
+    by_name = {normalised(plot.name): plot for plot in plots}
+    for name in (name for name in request.names if plots and normalised(name) not in by_name):
+        raise unknown_name_error(str(folder), "figure", name, [plot.name for plot in plots])
+    return [
+        plot for name, plot in by_name.items() if not request.names or name in map(normalised, request.names)
+    ]

@@ -1,4 +1,4 @@
-"""Which figures of a study answer a request, each with its name, its words and its data."""
+"""Chooses a study's figures, unasked or for a request, and gives each its name, its words and its data."""
 
 import functools
 import hashlib
@@ -13,43 +13,25 @@ from typing import Any, NamedTuple
 from platoonbase.errors import InputError
 from platoonlab.report.drawing import Plot
 from platoonlab.report.figures.heat_maps import heat_figure, heat_height_in
-from platoonlab.report.figures.lines import Frame, Mark, line_figure
-from platoonlab.report.figures.request import Names, Request
+from platoonlab.report.figures.lines import Mark, PlotSpec, line_figure
+from platoonlab.report.figures.request import PlotRequest, StudyNames
 from platoonlab.report.page import number
-from platoonlab.study.axes import (
-    Split,
-    heat_axes,
-    main_axis,
-    quantity,
-    setting_words,
-    slug,
-    split_others,
-    value_texts,
-    varied,
-)
+from platoonlab.study.axes import KeyRoles, heat_axes, main_axis, slug, split_others, varied
 from platoonlab.study.design import Axis, Cell, Design, cell_text
-from platoonlab.study.estimates import (
-    Contrast,
-    Point,
-    estimate_points,
-    paired_points,
-    saving_of,
-    savings_of,
-    usual_contrasts,
-)
-from platoonlab.study.folder import read_design, read_scores
+from platoonlab.study.differences import Contrast, paired_points, usual_contrasts
+from platoonlab.study.estimates import Point, estimate_points, saving_of, savings_of
+from platoonlab.study.folder import read_design, read_run_results
 from platoonlab.study.intervals import estimate_cells
+from platoonlab.study.labels import quantity, setting_words, value_texts
 from platoonlab.study.measures import COLLIDED, LEAST_GAP, Measure, all_measures, usual_measures
 from platoonlab.study.results import result_rows
 
-# JOINED platoonlab/report/figures/study_plots.py:
-
-
 _MOST_HEAT_ROWS = 16
 _LONGEST_STEM, _LONGEST_VALUE_SLUG = 150, 30
+_MOST_LINE_FIGURES, _MOST_OF_OTHER_KINDS = 24, 4
 
 
-class View(NamedTuple):
+class PlotView(NamedTuple):
     """How a measure is to be shown."""
 
     against: Axis | Measure | None = None
@@ -65,47 +47,180 @@ class StudyData(NamedTuple):
     points: Sequence[Point]
 
     def has(self, measure: Measure) -> bool:
-        """Also if only unsafe runs measured it, since its figure then shows where they are."""
+        """Whether any run measured this. Unsafe runs count too, since the figure shows where they are."""
         return any(
             measure.counts(row) or measure.is_withheld(row) for point in self.points for row in point.runs
         )
 
 
-def plots_of(study: StudyData, measure: Measure, view: View) -> list[Plot]:
-    """One, or several where the other keys have too many values for one. Each has a mean or an unsafe run."""
-    axes = _open_axes(study.design, view)
+class UsualPlots(NamedTuple):
+    """The figures that a study gets unasked, by the sections of its report."""
+
+    driving: list[Plot]
+    radio: list[Plot]
+    heat_maps: list[Plot]
+    differences: list[Plot]
+    flat: list[str]
+    """Each measure that did not change, with its value."""
+    undrawn: int
+
+    def all(self) -> list[Plot]:
+        return [*self.driving, *self.radio, *self.heat_maps, *self.differences]
+
+
+def read_study(folder: Path) -> StudyData:
+    design = read_design(folder)
+    return StudyData(folder, design, estimate_points(design, result_rows(design, read_run_results(folder))))
+
+
+def usual_plots(study: StudyData) -> UsualPlots:
+    saving, changing = saving_of(study.points), changing_measures(study)
+    flat = [_flat_text(study, measure) for measure in _drawn_unasked(study) if measure not in changing]
+    headlines = [measure for measure in (saving, LEAST_GAP, COLLIDED) if measure in changing]
+    lines = {measure: plots_of(study, measure, PlotView()) for measure in changing}
+    heat_maps = [
+        plots_of(study, measure, PlotView(across, up))
+        for measure in dict.fromkeys([saving, *headlines])
+        for across, up in heat_axes(study.design.axes)
+        if changing
+    ]
+    differences = [
+        plots_of(study, measure, PlotView(contrast=contrast))
+        for contrast in usual_contrasts(study.design)
+        for measure in headlines
+    ]
+    kept = _first(lines.values(), _MOST_LINE_FIGURES)
+    usual = UsualPlots(
+        [plot for measure in lines if measure.topic != "radio" for plot in lines[measure] if plot in kept],
+        [plot for measure in lines if measure.topic == "radio" for plot in lines[measure] if plot in kept],
+        _first(heat_maps, _MOST_OF_OTHER_KINDS),
+        _first(differences, _MOST_OF_OTHER_KINDS),
+        flat,
+        0,
+    )
+    return usual._replace(
+        undrawn=sum(map(len, (*lines.values(), *heat_maps, *differences))) - len(usual.all())
+    )
+
+
+def requested_plots(study: StudyData, request: PlotRequest) -> list[Plot]:
+    if not request.names and not request.study_options():
+        return usual_plots(study).all()
+    names = names_of(study)
+    if not names.measures:
+        raise InputError(f"{study.folder}: no run is done yet. Run the study with this folder as --out.")
+    measures = list(dict.fromkeys(map(names.measure, request.names))) or changing_measures(study)
+    view = _view(names, request)
+    if not request.names:
+        return [plot for each in measures if each != view.against for plot in plots_of(study, each, view)]
+    plots = {measure.key: plots_of(study, measure, view) for measure in measures}
+    for key in (key for key in plots if not plots[key]):
+        raise InputError(
+            f"{study.folder}: none of the chosen {'pairs of ' * bool(view.contrast)}runs counts for '{key}'. "
+            "See in results.csv which finished and what they measured, and choose others."
+        )
+    return list(itertools.chain(*plots.values()))
+
+
+def names_of(study: StudyData) -> StudyNames:
+    had = list(filter(study.has, all_measures(study.design)))
+    lacking = [measure for measure in all_measures(study.design) if measure not in had]
+    return StudyNames(str(study.folder), study.design.axes, had, lacking)
+
+
+def changing_measures(study: StudyData) -> list[Measure]:
+    """Return the usual measures whose means differ between combinations."""
+    return [measure for measure in _drawn_unasked(study) if _flat_value(study, measure) is None]
+
+
+def plots_of(study: StudyData, measure: Measure, view: PlotView) -> list[Plot]:
+    """Plot a measure: once, or several times where the other keys have too many values for one figure.
+
+    A figure with neither a mean nor an unsafe run is left out.
+    """
+    axes = _shown_axes(study.design, view)
     against = view.against if isinstance(view.against, Measure) else None
     marks = [mark for mark in _marks(study, measure, against, view) if _has(mark, view.only)]
     along = _along(study, axes, view, marks)
     if view.heat and along:
-        up = _open(view.heat, axes)
+        up = _axis_like(view.heat, axes)
         held = [axis for axis in varied(axes) if axis not in (along, up)]
         inside = list(_fitting(held, _MOST_HEAT_ROWS // len(up.values)))
-        split = Split([], [*inside, up], [axis for axis in held if axis not in inside])
+        split = KeyRoles([], [*inside, up], [axis for axis in held if axis not in inside])
     else:
         # A law keeps the look that it has where its reference is drawn too.
         whole = {axis.key: axis for axis in study.design.axes}
         split = split_others(along, [whole[axis.key] for axis in varied(axes)])
-    frame = Frame(measure, along, against, split, _sides(view.contrast) if view.contrast else None)
+    spec = PlotSpec(measure, along, against, split, _sides(view.contrast) if view.contrast else None)
     by_figure = defaultdict(list)
     for mark in marks:
         by_figure[tuple((axis.key, mark.values[axis.key]) for axis in split.by_figure)].append(mark)
     return [
-        _plot(study.design, frame, view._replace(only={**view.only, **dict(held)}), own)
+        _plot(study.design, spec, view._replace(only={**view.only, **dict(held)}), own)
         for held, own in by_figure.items()
-        if any(mark.y or frame.unsafe_counts(mark) for mark in own)
+        if any(mark.y or spec.unsafe_counts(mark) for mark in own)
     ]
 
 
-def _open_axes(design: Design, view: View) -> list[Axis]:
-    """With the values that are left to show."""
+def _drawn_unasked(study: StudyData) -> list[Measure]:
+    savings = savings_of(study.points)[: None if study.design.energy else 1]
+    return list(filter(study.has, [*savings, *usual_measures(study.design, "driving", "radio", "traffic")]))
+
+
+def _flat_value(study: StudyData, measure: Measure) -> float | None:
+    """Return a measure's one value if its means differ by less than their last digit, and else None.
+
+    A single collision or stop is a change. So is a run left out as unsafe, which one number would hide.
+    """
+    if any(measure.is_withheld(row) for point in study.points for row in point.runs):
+        return None
+    means = [estimate.mean for point in study.points if (estimate := point.estimates[measure.key])]
+    is_count = all(isinstance(value, int) for point in study.points for value in measure.values(point.runs))
+    is_flat = max(means) - min(means) < (1e-9 if is_count else 10**-measure.digits)
+    return statistics.fmean(means) if is_flat else None
+
+
+def _flat_text(study: StudyData, measure: Measure) -> str:
+    value = number(_flat_value(study, measure), f".{measure.digits}f")
+    unit = measure.unit if measure.unit.startswith("%") else f" {measure.unit}".rstrip()
+    has_gaps = any(point.runs and not point.estimates[measure.key] for point in study.points)
+    return f"{measure.words} ({value}{unit}{', where measured' * has_gaps})"
+
+
+def _view(names: StudyNames, request: PlotRequest) -> PlotView:
+    if request.of and not request.difference:
+        raise InputError(f"{names.source}: --of names the key of a difference. Add --difference A B.")
+    view = PlotView(
+        names.axis_or_measure(request.against) if request.against else None,
+        names.axis(request.heat) if request.heat else None,
+        names.contrast(request.difference, request.of) if request.difference else None,
+        names.setting(request.only),
+    )
+    if view.heat and isinstance(view.against, Measure):
+        raise InputError(f"{names.source}: a heat map is over two varied keys. Give --against a key.")
+    taken = (view.against, view.heat, view.contrast and view.contrast.axis)
+    keys = [*(axis.key for axis in taken if isinstance(axis, Axis)), *view.only]
+    for key in (key for key in keys if keys.count(key) > 1):
+        raise InputError(
+            f"{names.source}: {key} is in two of --against, --heat, --difference and --only. Keep it in one."
+        )
+    return view
+
+
+def _first(groups: Iterable[Sequence[Plot]], most: int) -> list[Plot]:
+    """Take at most `most` plots: every group's first before any one's second."""
+    return [plot for row in itertools.zip_longest(*groups) for plot in row if plot][:most]
+
+
+def _shown_axes(design: Design, view: PlotView) -> list[Axis]:
+    """Return the axes with only the values that the view shows."""
     left: dict[str, Sequence[Cell]] = {key: [value] for key, value in view.only.items()}
     if view.contrast:
         left[view.contrast.axis.key] = view.contrast.values
     return [axis.model_copy(update={"values": list(left.get(axis.key, axis.values))}) for axis in design.axes]
 
 
-def _open(axis: Axis, axes: Sequence[Axis]) -> Axis:
+def _axis_like(axis: Axis, axes: Sequence[Axis]) -> Axis:
     return next(each for each in axes if each.key == axis.key)
 
 
@@ -120,8 +235,8 @@ def _fitting(axes: Sequence[Axis], room: int) -> Iterator[Axis]:
             yield axis
 
 
-def _marks(study: StudyData, measure: Measure, against: Measure | None, view: View) -> Iterator[Mark]:
-    """Where a measure goes along the bottom, both means are of the same runs."""
+def _marks(study: StudyData, measure: Measure, against: Measure | None, view: PlotView) -> Iterator[Mark]:
+    """Yield a mark for each combination. Against a measure, both means are of the same runs."""
 
     def counts(row: Any) -> bool:
         return measure.counts(row) and (not against or against.counts(row))
@@ -152,14 +267,15 @@ def _marks(study: StudyData, measure: Measure, against: Measure | None, view: Vi
             )
 
 
-def _along(study: StudyData, axes: Sequence[Axis], view: View, marks: Sequence[Mark]) -> Axis | None:
+def _along(study: StudyData, axes: Sequence[Axis], view: PlotView, marks: Sequence[Mark]) -> Axis | None:
+    """Choose the key whose values a line joins."""
     if isinstance(view.against, Measure):
         numeric = [axis for axis in varied(axes) if axis.is_numeric]
-        return max(numeric, key=lambda axis: _reach(axis, marks), default=None)
+        return max(numeric, key=lambda axis: _spread(axis, marks), default=None)
     if view.against:
-        return _open(view.against, axes)
+        return _axis_like(view.against, axes)
     if view.contrast and not view.heat and not varied(axes):
-        return _open(view.contrast.axis, axes)
+        return _axis_like(view.contrast.axis, axes)
     if not view.heat:
         return main_axis(axes)
     if others := [axis for axis in varied(axes) if axis.key != view.heat.key]:
@@ -167,8 +283,8 @@ def _along(study: StudyData, axes: Sequence[Axis], view: View, marks: Sequence[M
     raise InputError(f"{study.folder}: a heat map needs two varied keys, and there is one. Drop --heat.")
 
 
-def _reach(axis: Axis, marks: Sequence[Mark]) -> float:
-    """How far this key moves the measure along the bottom, with the other keys held."""
+def _spread(axis: Axis, marks: Sequence[Mark]) -> float:
+    """Compute how far a key moves the measure along the bottom, with the other keys held."""
     lines: dict[frozenset[tuple[str, Cell]], list[float]] = {}
     for mark in marks:
         if mark.x:
@@ -182,45 +298,46 @@ def _sides(contrast: Contrast) -> tuple[str, str]:
     return first if len(contrast.values) == 1 else "each", value_texts(contrast.axis)[contrast.reference]
 
 
-def _plot(design: Design, frame: Frame, view: View, marks: Sequence[Mark]) -> Plot:
-    bottom = frame.against.words if frame.against else quantity(frame.along.key).words if frame.along else ""
+def _plot(design: Design, spec: PlotSpec, view: PlotView, marks: Sequence[Mark]) -> Plot:
+    bottom = spec.against.words if spec.against else quantity(spec.along.key).words if spec.along else ""
     over = f"over {bottom} and {quantity(view.heat.key).words}" if view.heat else f"against {bottom}"
-    notes = [frame.compared, over, *[f"with {setting_words(view.only, design.axes)}"] * bool(view.only)]
+    notes = [spec.compared, over, *[f"with {setting_words(view.only, design.axes)}"] * bool(view.only)]
     plot = Plot(
-        _stem(design, frame, view),
-        frame.measure.words,
+        _stem(design, spec, view),
+        spec.measure.words,
         ", ".join(filter(None, notes)),
-        functools.partial(line_figure, frame, marks),
-        lambda: [_row(frame, view, mark) for mark in marks],
+        functools.partial(line_figure, spec, marks),
+        lambda: [_row(spec, view, mark) for mark in marks],
     )
-    if view.heat and frame.along:
-        upward = frame.split.by_style
-        draw = functools.partial(heat_figure, frame, frame.along, upward, marks)
-        return plot._replace(draw=draw, height_in=heat_height_in(frame, upward, marks))
+    if view.heat and spec.along:
+        upward = spec.split.by_style
+        draw = functools.partial(heat_figure, spec, spec.along, upward, marks)
+        return plot._replace(draw=draw, height_in=heat_height_in(spec, upward, marks))
     return plot
 
 
-def _row(frame: Frame, view: View, mark: Mark) -> dict[str, Any]:
+def _row(spec: PlotSpec, view: PlotView, mark: Mark) -> dict[str, Any]:
     row: dict[str, Any] = dict(mark.values)
     if view.contrast:
         row |= {"key": view.contrast.axis.key, "minus": view.contrast.reference}
-    row |= {"measure": frame.measure.key, **estimate_cells(mark.y, "pairs" if view.contrast else "runs")}
+    row |= {"measure": spec.measure.key, **estimate_cells(mark.y, "pairs" if view.contrast else "runs")}
     row["left_out"] = mark.left_out
-    if frame.against:
+    if spec.against:
         cells = estimate_cells(mark.x)
         row |= {
-            "against": frame.against.key,
+            "against": spec.against.key,
             **{f"x_{name}": cells[name] for name in ("mean", "low", "high")},
         }
     return row | dict(mark.unsafe)
 
 
-def _stem(design: Design, frame: Frame, view: View) -> str:
-    bottom = frame.against.key if frame.against else frame.along.key if frame.along else ""
+def _stem(design: Design, spec: PlotSpec, view: PlotView) -> str:
+    """Name a figure's files."""
+    bottom = spec.against.key if spec.against else spec.along.key if spec.along else ""
     if view.heat:
-        parts = ["heat", bottom, view.heat.key, frame.measure.key]
+        parts = ["heat", bottom, view.heat.key, spec.measure.key]
     else:
-        parts = [frame.measure.key, "vs", bottom]
+        parts = [spec.measure.key, "vs", bottom]
     if contrast := view.contrast:
         own = _value_slug(contrast.axis, contrast.values[0]) if len(contrast.values) == 1 else "each"
         named = [] if contrast.axis.key in ("strategy", bottom) else [contrast.axis.key]
@@ -234,140 +351,7 @@ def _stem(design: Design, frame: Frame, view: View) -> str:
 
 
 def _value_slug(axis: Axis, value: Cell) -> str:
-    """Its place in the list, where the values' own letters would not tell the files apart."""
+    """Name a value in a file's name. If its letters would not tell the files apart, use its place."""
     slugs = [slug(cell_text(each))[:_LONGEST_VALUE_SLUG] for each in axis.values]
     is_telling = all(slugs) and len({each.lower() for each in slugs}) == len(slugs)
     return slugs[axis.values.index(value)] if is_telling else f"value{axis.values.index(value) + 1}"
-
-
-# JOINED platoonlab/report/figures/study_plots.py: The figures that a study gets unasked, and those that a request names.
-
-
-_MOST_LINE_FIGURES, _MOST_OF_OTHER_KINDS = 24, 4
-
-
-class UsualPlots(NamedTuple):
-    driving: list[Plot]
-    radio: list[Plot]
-    heat_maps: list[Plot]
-    differences: list[Plot]
-    flat: list[str]
-    """Each measure that did not change, with its value."""
-    undrawn: int
-
-    def all(self) -> list[Plot]:
-        return [*self.driving, *self.radio, *self.heat_maps, *self.differences]
-
-
-def read_study(folder: Path) -> StudyData:
-    design = read_design(folder)
-    return StudyData(folder, design, estimate_points(design, result_rows(design, read_scores(folder))))
-
-
-def names_of(study: StudyData) -> Names:
-    had = list(filter(study.has, all_measures(study.design)))
-    lacking = [measure for measure in all_measures(study.design) if measure not in had]
-    return Names(str(study.folder), study.design.axes, had, lacking)
-
-
-def flat_value(study: StudyData, measure: Measure) -> float | None:
-    """If the means differ by less than their last digit. A single collision or stop is a change.
-
-    So is a run left out as unsafe: one number for the others would hide it.
-    """
-    if any(measure.is_withheld(row) for point in study.points for row in point.runs):
-        return None
-    means = [estimate.mean for point in study.points if (estimate := point.estimates[measure.key])]
-    is_count = all(isinstance(value, int) for point in study.points for value in measure.values(point.runs))
-    is_flat = max(means) - min(means) < (1e-9 if is_count else 10**-measure.digits)
-    return statistics.fmean(means) if is_flat else None
-
-
-def changing_measures(study: StudyData) -> list[Measure]:
-    return [measure for measure in _drawn_unasked(study) if flat_value(study, measure) is None]
-
-
-def usual_plots(study: StudyData) -> UsualPlots:
-    saving, changing = saving_of(study.points), changing_measures(study)
-    flat = [_flat_text(study, measure) for measure in _drawn_unasked(study) if measure not in changing]
-    headlines = [measure for measure in (saving, LEAST_GAP, COLLIDED) if measure in changing]
-    lines = {measure: plots_of(study, measure, View()) for measure in changing}
-    heat_maps = [
-        plots_of(study, measure, View(across, up))
-        for measure in dict.fromkeys([saving, *headlines])
-        for across, up in heat_axes(study.design.axes)
-        if changing
-    ]
-    differences = [
-        plots_of(study, measure, View(contrast=contrast))
-        for contrast in usual_contrasts(study.design)
-        for measure in headlines
-    ]
-    kept = _first(lines.values(), _MOST_LINE_FIGURES)
-    usual = UsualPlots(
-        [plot for measure in lines if measure.topic != "radio" for plot in lines[measure] if plot in kept],
-        [plot for measure in lines if measure.topic == "radio" for plot in lines[measure] if plot in kept],
-        _first(heat_maps, _MOST_OF_OTHER_KINDS),
-        _first(differences, _MOST_OF_OTHER_KINDS),
-        flat,
-        0,
-    )
-    return usual._replace(
-        undrawn=sum(map(len, (*lines.values(), *heat_maps, *differences))) - len(usual.all())
-    )
-
-
-def requested_plots(study: StudyData, request: Request) -> list[Plot]:
-    if not request.names and not request.study_options():
-        return usual_plots(study).all()
-    names = names_of(study)
-    if not names.measures:
-        raise InputError(f"{study.folder}: no run is done yet. Run the study with this folder as --out.")
-    measures = list(dict.fromkeys(map(names.measure, request.names))) or changing_measures(study)
-    view = _view(names, request)
-    if not request.names:
-        return [plot for each in measures if each != view.against for plot in plots_of(study, each, view)]
-    plots = {measure.key: plots_of(study, measure, view) for measure in measures}
-    for key in (key for key in plots if not plots[key]):
-        raise InputError(
-            f"{study.folder}: none of the chosen {'pairs of ' * bool(view.contrast)}runs counts for '{key}'. "
-            "See in results.csv which finished and what they measured, and choose others."
-        )
-    return list(itertools.chain(*plots.values()))
-
-
-def _drawn_unasked(study: StudyData) -> list[Measure]:
-    savings = savings_of(study.points)[: None if study.design.energy else 1]
-    return list(filter(study.has, [*savings, *usual_measures(study.design, "driving", "radio", "traffic")]))
-
-
-def _view(names: Names, request: Request) -> View:
-    if request.of and not request.difference:
-        raise InputError(f"{names.source}: --of names the key of a difference. Add --difference A B.")
-    view = View(
-        names.axis_or_measure(request.against) if request.against else None,
-        names.axis(request.heat) if request.heat else None,
-        names.contrast(request.difference, request.of) if request.difference else None,
-        names.setting(request.only),
-    )
-    if view.heat and isinstance(view.against, Measure):
-        raise InputError(f"{names.source}: a heat map is over two varied keys. Give --against a key.")
-    taken = (view.against, view.heat, view.contrast and view.contrast.axis)
-    keys = [*(axis.key for axis in taken if isinstance(axis, Axis)), *view.only]
-    for key in (key for key in keys if keys.count(key) > 1):
-        raise InputError(
-            f"{names.source}: {key} is in two of --against, --heat, --difference and --only. Keep it in one."
-        )
-    return view
-
-
-def _first(groups: Iterable[Sequence[Plot]], most: int) -> list[Plot]:
-    """Every group's first before any one's second."""
-    return [plot for row in itertools.zip_longest(*groups) for plot in row if plot][:most]
-
-
-def _flat_text(study: StudyData, measure: Measure) -> str:
-    value = number(flat_value(study, measure), f".{measure.digits}f")
-    unit = measure.unit if measure.unit.startswith("%") else f" {measure.unit}".rstrip()
-    has_gaps = any(point.runs and not point.estimates[measure.key] for point in study.points)
-    return f"{measure.words} ({value}{unit}{', where measured' * has_gaps})"

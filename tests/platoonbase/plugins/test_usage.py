@@ -12,7 +12,7 @@ import yaml
 import platoonlab
 from platoonbase.errors import InputError
 from platoonbase.version import code_digest
-from platoonlab.study.folder import read_scores
+from platoonlab.study.folder import read_run_results
 from tests.conftest import CHECKOUT
 from tests.platoonlab.study.small import perform, plan, short_study
 
@@ -64,11 +64,11 @@ def test_processes_report_their_files_and_libraries():
 def test_a_study_resumes_only_with_the_same_data():
     study, out = short_study({}, with_law(READS)), Path("study")
     perform(plan(study, seeds=1), out)
-    before = read_scores(out)
+    before = read_run_results(out)
     Path("gain.txt").write_text("0.4\n")
     with pytest.raises(InputError, match=r"gain\.txt, which a plug-in opens, has changed"):
         perform(plan(study, seeds=2), out)
-    assert read_scores(out) == before
+    assert read_run_results(out) == before
     Path("gain.txt").write_text("0.3\n")
     assert len(perform(plan(study, seeds=2), out)) == 2
 

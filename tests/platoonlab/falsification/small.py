@@ -3,10 +3,11 @@
 import platoonlab
 from platoonlab.falsification.bounds import read_bounds
 from platoonlab.falsification.folder import SearchJobs
+from platoonlab.falsification.goals import read_goals
 from platoonlab.falsification.planning import plan_search
 from platoonlab.falsification.search import Search
-from platoonlab.falsification.space import Space
-from platoonlab.falsification.trials import Trial, read_goals
+from platoonlab.falsification.space import FaultSpace
+from platoonlab.falsification.trials import Trial
 from platoonlab.jobs import journal
 
 STOP = {
@@ -48,7 +49,7 @@ def search(gap_m, bounds=None, runs=200, seed=1):
         ]
         return list(map(Trial, batch, outcomes))
 
-    space = Space(planned.bounds, planned.run, _SURVEY)
+    space = FaultSpace(planned.bounds, planned.run, _SURVEY)
     return Search(space, planned.goals, Trial((), _SURVEY), runs, perform).run(seed)
 
 

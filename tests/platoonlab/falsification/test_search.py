@@ -1,6 +1,6 @@
 import pytest
 
-from platoonlab.falsification.proposals import Steering
+from platoonlab.falsification.steering import SteeredProposals
 from platoonlab.falsification.trials import in_ticks
 from tests.platoonlab.falsification.small import BRAKE_TICK, covers, search, settings, silent_ticks
 
@@ -93,7 +93,7 @@ def test_near_misses_lead_to_what_blind_coverage_does_not_find(monkeypatch):
         return sum(search(gap_m, runs=400, seed=seed).mildest is not None for seed in range(3))
 
     steered = finds()
-    monkeypatch.setattr(Steering, "next", lambda *_: ())
+    monkeypatch.setattr(SteeredProposals, "next", lambda *_: ())
     assert steered > finds()
 
 

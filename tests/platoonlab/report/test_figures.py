@@ -12,7 +12,7 @@ from platoonlab.report.any_folder import write_report
 from platoonlab.report.figures.study_plots import read_study, usual_plots
 from platoonlab.study.axes import MOST_LINES, each_setting, split_others
 from platoonlab.study.design import Axis
-from platoonlab.study.scores import result_of
+from platoonlab.study.job import result_of
 from tests.conftest import CHECKOUT
 from tests.platoonlab.report.conftest import HOSTILE
 from tests.platoonlab.study.made_up import score, store

@@ -3,8 +3,8 @@ import pytest
 from orchestrator.planning import plan_run
 from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
-from platoonlab.falsification.space import Moments
-from platoonlab.falsification.trials import Margins
+from platoonlab.falsification.goals import Margins
+from platoonlab.falsification.moments import MomentFinder
 
 
 @pytest.fixture(scope="module")
@@ -17,9 +17,9 @@ def watched():
         "max_time_s": 8,
     }
     plan = plan_run(load_scenario("ring", keys))
-    margins, moments = Margins(plan), Moments(plan)
+    margins, moments = Margins(plan), MomentFinder(plan)
     summary = execute(plan, None, choose_fleet(in_process=True), margins.add, moments.add).summary
-    return margins.least, moments.most_telling(), summary
+    return margins.least, moments.most_critical(), summary
 
 
 def test_margins_are_those_that_the_script_and_the_scorer_give(watched):

@@ -1,4 +1,4 @@
-"""A process that performs a search's runs."""
+"""One run of a search, as a worker performs it."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,15 +8,18 @@ from orchestrator.planning import plan_run
 from orchestrator.runner import Destination, choose_fleet, open_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scores import values_of
-from platoonlab.falsification.space import Moments
-from platoonlab.falsification.trials import ERROR, Margins, read_goals
+from platoonlab.falsification.goals import ERROR, Margins, read_goals
+from platoonlab.falsification.moments import MomentFinder
 from platoonlab.jobs.worker import JobResult
 
 
 def try_faults(scenario: Path, job: Mapping[str, Any]) -> JobResult:
-    """With a folder as `out`, the run is recorded there, and goes on to its end."""
+    """Run a scenario with a job's faults, and stop at the first failure.
+
+    If the job has a folder as `out`, the run is recorded there, and goes on to its end.
+    """
     plan, goals = plan_run(load_scenario(scenario, {"faults": job["faults"]})), read_goals(job["goals"])
-    margins, moments, failure = Margins(plan), Moments(plan), None
+    margins, moments, failure = Margins(plan), MomentFinder(plan), None
     destination = Destination(Path(job["out"]), overwrite=True, is_inner=True) if job["out"] else None
     sought = set(goals.events) - {ERROR}
     with open_run(plan, destination, choose_fleet(in_process=True)) as run:
@@ -41,5 +44,5 @@ def try_faults(scenario: Path, job: Mapping[str, Any]) -> JobResult:
     if job["surveys"]:
         by_type = summary["channel"]["by_type"]
         outcome["messages"] = [name for name, figures in by_type.items() if figures["offered"]]
-        outcome |= {"moments": moments.most_telling(), "warnings": summary["warnings"]}
+        outcome |= {"moments": moments.most_critical(), "warnings": summary["warnings"]}
     return outcome

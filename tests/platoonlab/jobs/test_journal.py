@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from platoonbase.errors import InputError
-from platoonlab.report.figures.folders import ledger_of
+from platoonlab.report.figures.folders import figures_folder
 from tests.conftest import CHECKOUT
 from tests.platoonlab.study.small import claim, plan, short_study
 
@@ -22,7 +22,7 @@ def put(folder, names):
 
 def test_force_removes_all_of_an_earlier_study_and_nothing_else(tmp_path):
     with claim(out := tmp_path / "out", plan(STORED / "study.yaml"), overwrite=False):
-        ledger_of(out).write({"channel-loss.png": b"ours"}, request={})
+        figures_folder(out).write({"channel-loss.png": b"ours"}, request={})
     inner = next((out / "scenarios").iterdir()).name
     mine = {"notes.txt", "scenarios/a.yaml", f"scenarios/{inner}/b.txt", "figures/channel-loss-2.png"}
     put(out, mine)
