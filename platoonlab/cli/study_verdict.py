@@ -45,7 +45,7 @@ def print_verdict(folder: Path) -> bool:
     return any(row["status"] != "failed" for row in rows)
 
 
-def _terminal_table(content: page.Table) -> Table:
+def _terminal_table(content: page.TextTable) -> Table:
     table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
     for column, heading in enumerate(content.header):
         if column < content.text_columns:

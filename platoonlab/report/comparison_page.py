@@ -11,7 +11,7 @@ from platoonlab.report.drawing import chart, house_style
 from platoonlab.report.figures.folders import figures_folder
 from platoonlab.report.figures.run_plots import chosen_plots
 from platoonlab.report.figures.saving import renew_plots
-from platoonlab.report.page import Table, write_page
+from platoonlab.report.page import TextTable, write_page
 from platoonlab.report.score_tables import further_rows, headline_rows
 
 
@@ -36,7 +36,7 @@ def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
         summary=summaries[0],
         description=next(iter(records.values())).settings.get("description"),
         notices=notices,
-        table=Table(["", *records], headline_rows(summaries) + further_rows(summaries)),
+        table=TextTable(["", *records], headline_rows(summaries) + further_rows(summaries)),
         links={name: f"{name}/{REPORT}" for name in records},
         charts=charts,
         unsaved=unsaved,

@@ -25,7 +25,7 @@ from platoonlab.report.drawing import (
     stroke,
     time_figure,
 )
-from platoonlab.report.page import Table, number
+from platoonlab.report.page import TextTable, number
 
 # The frequent messages are drawn last and boldest: the rare ones scatter.
 _LOOKS: dict[str, tuple[str, float, Dashes]] = {
@@ -42,9 +42,9 @@ _FRESHNESS = ("Mean age of information (ms)", "Most age (ms)", "Longest silence 
 
 class RadioSection(NamedTuple):
     notes: Sequence[str]
-    tables: Sequence[Table] = ()
+    tables: Sequence[TextTable] = ()
     charts: Sequence[Chart] = ()
-    links: Table | None = None
+    links: TextTable | None = None
     links_title: str = ""
 
 
@@ -71,7 +71,7 @@ def radio_section(channel: Mapping[str, Any] | None, timeline: TimeAxis) -> Radi
     )
 
 
-def _quality_table(kinds: Mapping[str, Mapping[str, Any]]) -> Table:
+def _quality_table(kinds: Mapping[str, Mapping[str, Any]]) -> TextTable:
     header = ["Message", "Delivery", "Mean latency (ms)", "95th percentile (ms)", "Most latency (ms)"]
     rows = [
         [
@@ -82,10 +82,10 @@ def _quality_table(kinds: Mapping[str, Mapping[str, Any]]) -> Table:
         ]
         for name, figures in kinds.items()
     ]
-    return Table([*header, *_FRESHNESS], rows)
+    return TextTable([*header, *_FRESHNESS], rows)
 
 
-def _fate_table(kinds: Mapping[str, Mapping[str, Any]]) -> Table:
+def _fate_table(kinds: Mapping[str, Mapping[str, Any]]) -> TextTable:
     total = kinds["All"]
     causes = [cause for cause, count in total["dropped"].items() if count or cause in ("range", "loss")]
     counts = ["sent", *(["held_back"] if total.get("held_back") else []), "offered", "delivered", "in_flight"]
@@ -100,10 +100,10 @@ def _fate_table(kinds: Mapping[str, Mapping[str, Any]]) -> Table:
         ]
         for name, figures in kinds.items()
     ]
-    return Table([heading.replace("_", " ").capitalize() for heading in header], rows)
+    return TextTable([heading.replace("_", " ").capitalize() for heading in header], rows)
 
 
-def _link_table(links: Sequence[Mapping[str, Any]]) -> Table:
+def _link_table(links: Sequence[Mapping[str, Any]]) -> TextTable:
     header = ["From", "To", "Message", "Sent in range", "Delivery", "Mean distance (m)", "Mean latency (ms)"]
     rows = [
         [
@@ -116,7 +116,7 @@ def _link_table(links: Sequence[Mapping[str, Any]]) -> Table:
         ]
         for link in links
     ]
-    return Table([*header, *_FRESHNESS], rows, text_columns=3)
+    return TextTable([*header, *_FRESHNESS], rows, text_columns=3)
 
 
 def _freshness(figures: Mapping[str, Any]) -> list[str]:

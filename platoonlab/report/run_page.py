@@ -12,7 +12,7 @@ from platoonbase.errors import InputError
 from platoonlab.report import run_tables as score_tables
 from platoonlab.report.drawing import SIGNAL_COLOURS, house_style, timeline_of
 from platoonlab.report.figures.folders import renew_figures
-from platoonlab.report.page import Table, write_page
+from platoonlab.report.page import TextTable, write_page
 from platoonlab.report.radio import radio_section
 from platoonlab.report.replay import knowledge_data, replay_data
 from platoonlab.report.run_charts import motion_charts
@@ -46,7 +46,7 @@ def write_run_report(folder: Path) -> Path:
         unsafe=is_unsafe(summary["fleet"]),
         notices=score_tables.notices(summary),
         tiles=score_tables.tiles(summary),
-        further=Table(["Fleet", ""], further_rows([summary])),
+        further=TextTable(["Fleet", ""], further_rows([summary])),
         vehicles=score_tables.vehicle_table(summary),
         differences=score_tables.differences_table(summary),
         replay=replay_data(record, cars) if has_moved else None,

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from orchestrator.scores import Harm, Shown, is_unsafe
 from platoonlab.explanation.wording import station_id_words
-from platoonlab.report.page import Table
+from platoonlab.report.page import TextTable
 from platoonlab.report.score_tables import shown_scores, time_limit_name, unsafe_notices
 
 # JOINED platoonlab/report/run_tables.py: Events, as a reader is told them.
@@ -82,13 +82,13 @@ def _cars(numbers: Sequence[int]) -> str:
 # JOINED platoonlab/report/run_tables.py: The lies of a run, and what the cars made of them.
 
 
-def lie_tables(summary: Mapping[str, Any]) -> list[Table]:
+def lie_tables(summary: Mapping[str, Any]) -> list[TextTable]:
     """None for a run in which nobody lied and nobody was distrusted."""
     scores = [score for score in shown_scores(Shown.HEADLINE, [summary]) if score.topic == "lies"]
     if not scores:
         return []
     values = [score.text(score.value(summary)) for score in scores]
-    totals = Table([score.heading for score in scores], [values], text_columns=0)
+    totals = TextTable([score.heading for score in scores], [values], text_columns=0)
     header = ["Lie", "First caught by", "From (s)", "False frames", "Detected after (s)", "Recall (%)"]
     rows = [
         [
@@ -101,7 +101,7 @@ def lie_tables(summary: Mapping[str, Any]) -> list[Table]:
         ]
         for lie in summary["detection"]["by_lie"]
     ]
-    return [totals, Table(header, rows, text_columns=2)] if rows else [totals]
+    return [totals, TextTable(header, rows, text_columns=2)] if rows else [totals]
 
 
 # JOINED platoonlab/report/run_tables.py:
@@ -114,7 +114,7 @@ def tiles(summary: Mapping[str, Any]) -> list[tuple[str, str, bool]]:
     return [(label, text, isinstance(text, Harm)) for label, text in texts.items()]
 
 
-def vehicle_table(summary: Mapping[str, Any]) -> Table:
+def vehicle_table(summary: Mapping[str, Any]) -> TextTable:
     scores = [score.for_car() for score in shown_scores(Shown.BY_CAR, [summary]) if score.of_car]
     unsafe = is_unsafe(summary["fleet"])
     rows = [
@@ -124,16 +124,16 @@ def vehicle_table(summary: Mapping[str, Any]) -> Table:
         ]
         for car in summary["vehicles"]
     ]
-    return Table(["Car", *(score.heading for score in scores)], rows)
+    return TextTable(["Car", *(score.heading for score in scores)], rows)
 
 
-def differences_table(summary: Mapping[str, Any]) -> Table:
+def differences_table(summary: Mapping[str, Any]) -> TextTable:
     rows = [
         [str(car["vehicle"]), ", ".join(f"{key}: {_plain(value)}" for key, value in car["differs"].items())]
         for car in summary["vehicles"]
         if "differs" in car
     ]
-    return Table(["Car", "Differs from the fleet in"], rows, text_columns=2)
+    return TextTable(["Car", "Differs from the fleet in"], rows, text_columns=2)
 
 
 def _plain(value: Any) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from orchestrator.scores import SCORES, UNSAFE, Harm, is_unsafe
-from platoonlab.report.page import Table, number
+from platoonlab.report.page import TextTable, number
 from platoonlab.study.axes import varied
 from platoonlab.study.design import Design, cell_text, settings_text
 from platoonlab.study.differences import PairedPoint, paired_points, usual_contrasts
@@ -29,7 +29,7 @@ class BadRun(NamedTuple):
     command: str
 
 
-def breaking_tables(design: Design, points: Sequence[Point]) -> dict[str, Table]:
+def breaking_tables(design: Design, points: Sequence[Point]) -> dict[str, TextTable]:
     """Tell what breaks first, in a table for each varied key. Keys that hold numbers come first."""
     rows = defaultdict(list)
     for sweep in sweeps(design, points):
@@ -38,11 +38,12 @@ def breaking_tables(design: Design, points: Sequence[Point]) -> dict[str, Table]
         rows[sweep.key].append([settings_text(sweep.held), way, _unsafe_text(sweep), saving])
     lost = f"Half the {'corrected' if saving_of(points) == SAVING else 'uncorrected'} saving lost"
     return {
-        key: Table(["With", key, "First unsafe", lost], lines, text_columns=4) for key, lines in rows.items()
+        key: TextTable(["With", key, "First unsafe", lost], lines, text_columns=4)
+        for key, lines in rows.items()
     }
 
 
-def brief_table(points: Sequence[Point]) -> Table:
+def brief_table(points: Sequence[Point]) -> TextTable:
     """Make a table of means alone, which fits a terminal. A high share of the safety layer is marked."""
     saving = saving_of(points)
     rows = [
@@ -57,10 +58,10 @@ def brief_table(points: Sequence[Point]) -> Table:
     ]
     fuel = f"{'Corrected' if saving == SAVING else 'Uncorrected'} fuel saved"
     header = ["With", "Done", "Unsafe", fuel, "Safety layer"]
-    return Table(header, rows, note=_partial_note(points, [saving]))
+    return TextTable(header, rows, note=_partial_note(points, [saving]))
 
 
-def fastsim_table(points: Sequence[Point]) -> Table:
+def fastsim_table(points: Sequence[Point]) -> TextTable:
     savings = savings_of(points)[1:]
     rows = [
         [
@@ -71,10 +72,10 @@ def fastsim_table(points: Sequence[Point]) -> Table:
         for point in points
     ]
     header = ["With", "Unsafe", *(measure.words for measure in savings)]
-    return Table(header, rows, note=_partial_note(points, savings))
+    return TextTable(header, rows, note=_partial_note(points, savings))
 
 
-def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
+def estimate_tables(design: Design, points: Sequence[Point]) -> list[TextTable]:
     """Make the tables of all estimates: savings, driving, radio, and any lies and traffic."""
     radio = [
         measure
@@ -98,7 +99,7 @@ def estimate_tables(design: Design, points: Sequence[Point]) -> list[Table]:
 
 def difference_tables(
     design: Design, points: Sequence[Point], measures: Sequence[Measure]
-) -> dict[str, Table]:
+) -> dict[str, TextTable]:
     """Make a table of paired differences for each key whose values are names, by its title."""
     labels = [each._replace(unit=each.difference_unit).label for each in measures]
     tables = {}
@@ -117,11 +118,11 @@ def difference_tables(
         if any(point.pairs for point in paired):
             reference = value_texts(contrast.axis)[contrast.reference]
             header = ["With", "Pairs", "Unsafe", f"Unsafe: {reference}", *labels]
-            tables[f"{axis_label(contrast.axis)}: minus {reference}"] = Table(header, rows)
+            tables[f"{axis_label(contrast.axis)}: minus {reference}"] = TextTable(header, rows)
     return tables
 
 
-def _estimate_table(design: Design, points: Sequence[Point], measures: Sequence[Measure]) -> Table:
+def _estimate_table(design: Design, points: Sequence[Point], measures: Sequence[Measure]) -> TextTable:
     keys = [axis.key for axis in design.axes]
     rows = [
         [
@@ -136,7 +137,7 @@ def _estimate_table(design: Design, points: Sequence[Point], measures: Sequence[
         for point in points
     ]
     header = [*keys, "Runs", "Unsafe", *(measure.label for measure in measures)]
-    return Table(header, rows, len(keys), _partial_note(points, measures))
+    return TextTable(header, rows, len(keys), _partial_note(points, measures))
 
 
 def bad_runs(design: Design, rows: Sequence[Row]) -> list[BadRun]:

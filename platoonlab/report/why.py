@@ -18,7 +18,7 @@ from platoonlab.explanation.evidence import Evidence, Incident, fate_by, fault_o
 from platoonlab.explanation.facts import HARMS, Step
 from platoonlab.explanation.wording import cause_words, data_age_s, station_words
 from platoonlab.report.drawing import DANGER, INK, MUTED, PALETTE, SIGNAL_COLOURS, Chart, chart
-from platoonlab.report.page import Table
+from platoonlab.report.page import TextTable
 
 _WIDTH_IN, _PANEL_IN, _LINK_IN, _BETWEEN_IN, _BELOW_IN = 11.0, 0.95, 0.2, 0.16, 0.45
 _LEFT, _RIGHT = 0.11, 0.79
@@ -33,7 +33,7 @@ class AccountCard(NamedTuple):
     headline: str
     statements: list[tuple[str, str]]
     timeline: Chart | None
-    steps: Table
+    steps: TextTable
 
 
 class WhySection(NamedTuple):
@@ -58,7 +58,7 @@ def why_section(knowledge: Knowledge) -> WhySection | None:
                 headline, "", _account_figure(evidence, incident_of[id(account)], account.steps[0].t_s)
             )
         header, rows = wording.step_table(account)
-        steps = Table([heading.replace("\n", " ") for heading in header], rows, text_columns=0)
+        steps = TextTable([heading.replace("\n", " ") for heading in header], rows, text_columns=0)
         cards.append(AccountCard(account, headline, list(wording.statements(account)), timeline, steps))
     return WhySection(cards, digest.counted(rest), digest.lines_by_car(rest))
 
