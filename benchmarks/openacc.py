@@ -16,7 +16,7 @@ from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.model import Scenario
 from orchestrator.simulation import Snapshot
-from platoonbase.cells import Units
+from platoonbase.cells import UnitScales
 from platoonbase.errors import InputError
 from platoonbase.tables import Wanted, read_table
 
@@ -56,7 +56,7 @@ class Tracks:
 
 def recorded(file: Path) -> Drive:
     speeds, gaps = [f"speed_{car}" for car in (0, *FOLLOWERS)], [f"gap_{car}" for car in FOLLOWERS]
-    units = Units(dict.fromkeys(("s", "mps", "m"), "1"), "s, mps and m")
+    units = UnitScales(dict.fromkeys(("s", "mps", "m"), "1"), "s, mps and m")
     wanted = {name: Wanted((), units) for name in ("t", *speeds, *gaps)}
     columns = read_table(file, wanted, limit_bytes=2**24, needs_header=True, gap=any).values
     return Drive(

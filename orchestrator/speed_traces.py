@@ -14,7 +14,7 @@ from agents.settings import ScriptStep, SpeedTrace, VehicleSetup
 from agents.timers import TIME_SLACK_S
 from orchestrator.scenario.model import LONGEST_RUN_S, Scenario
 from orchestrator.scenario.sections import LONGEST_RECORDING_DAYS
-from platoonbase.cells import Units
+from platoonbase.cells import UnitScales
 from platoonbase.errors import InputError
 from platoonbase.tables import MissingColumnsError, Table, Wanted, read_table
 from platoonbase.text import FileKey, file_key
@@ -28,7 +28,7 @@ _LATEST_UNNAMED_TIME_S = 1e11
 """The largest time without a unit. Unix time is far below it in seconds, and far above in milliseconds."""
 _DAY_S = 86_400
 
-_TIME_UNITS = Units(
+_TIME_UNITS = UnitScales(
     {
         **dict.fromkeys(("", "s", "sec", "secs", "second", "seconds"), "1"),
         **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), "0.001"),
@@ -40,7 +40,7 @@ _TIME_UNITS = Units(
     name_columns=True,
     takes_dates=True,
 )
-_SPEED_UNITS = Units(
+_SPEED_UNITS = UnitScales(
     {
         **dict.fromkeys(("", "m/s", "mps", "m_s", "m_per_s", "m/sec", "meters_per_second"), "1"),
         **dict.fromkeys(("km/h", "kmh", "kph", "kmph", "km_h", "km_per_h", "km/hr"), repr(1 / 3.6)),

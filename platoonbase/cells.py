@@ -28,7 +28,7 @@ _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT",
 _HOUR_S, _DAY_S = 3600, 86_400
 
 
-class Units(NamedTuple):
+class UnitScales(NamedTuple):
     """The units in which a quantity may be given."""
 
     scales: Mapping[str, str]
@@ -47,7 +47,7 @@ class Row(NamedTuple):
 
 class Column(NamedTuple):
     position: int
-    units: Units
+    units: UnitScales
     unit: str = ""
 
 
@@ -181,7 +181,7 @@ def _instant(cell: str, is_day_first: bool) -> datetime:
     return datetime.fromisoformat(f"{century}{year}-{month:0>2}-{day:0>2}T{hour:02}{stamp['rest']}{zone}")
 
 
-METRES_AND_SHARES = Units(
+METRES_AND_SHARES = UnitScales(
     {
         **dict.fromkeys(("", "-", "m", "metre", "metres", "meter", "meters"), "1"),
         **dict.fromkeys(("%", "pct", "percent"), "0.01"),
@@ -189,7 +189,7 @@ METRES_AND_SHARES = Units(
     },
     "m, km, ft or %",
 )
-DEGREES = Units(
+DEGREES = UnitScales(
     {
         # The last three are the degree sign of the DOS and Mac code pages, and an unknown one.
         **dict.fromkeys(("", "deg", "degree", "degrees", "dd", "wgs84", "°", "º", "ø", "¡", "\ufffd"), "1"),

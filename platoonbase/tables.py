@@ -13,7 +13,7 @@ from platoonbase.cells import (
     METRES_AND_SHARES,
     Column,
     Row,
-    Units,
+    UnitScales,
     as_label,
     cell_at,
     decimal_mark,
@@ -49,7 +49,7 @@ class Wanted(NamedTuple):
     """A column that the caller looks for."""
 
     spellings: Sequence[str]
-    units: Units
+    units: UnitScales
     title: str | None = None
     """The user's choice of a column, in place of its name and spellings."""
     unit: str | None = None
@@ -78,7 +78,7 @@ def read_columns(
     names: Mapping[str, Sequence[str]],
     *,
     limit_bytes: int,
-    units: Units = METRES_AND_SHARES,
+    units: UnitScales = METRES_AND_SHARES,
     needs_header: bool = False,
     skip_gaps: bool = False,
 ) -> dict[str, list[float]]:
@@ -186,7 +186,7 @@ def bare(title: str) -> str:
     return re.sub(r"[\s_.,#\-\u200b]", "", title.lower())
 
 
-def _split_unit(title: str, units: Units) -> tuple[str, str]:
+def _split_unit(title: str, units: UnitScales) -> tuple[str, str]:
     """Split a title: `Distance (km)`, `distance_km` and `distanceKm` all give ("distance", "km")."""
     spaced = _LAST_CAMEL_WORD.sub(r"_\1", title).lower()
     title, unit = title.lower(), ""

@@ -1,4 +1,4 @@
-"""Single runs."""
+"""The functions that scripts and notebooks call: runs, studies, searches and figures. See docs/python.md."""
 
 import contextlib
 import logging
@@ -47,7 +47,123 @@ from platoonlab.study.results import result_rows
 from platoonlab.study.running import execute_study, name_study_inputs
 from platoonlab.study.warnings import study_warnings
 
-# JOINED platoonlab/api.py: Studies, and figures for a paper.
+
+@dataclass(frozen=True)
+class Checked:
+    """What `check` found."""
+
+    plugins: dict[str, str]
+    """The file or module of each that was tried, by its key."""
+    warnings: list[str]
+    """Those that a run would begin with."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """The summary of a run, and its folder if it has one."""
+
+    summary: dict[str, Any] = field(repr=False)
+    """As in summary.json."""
+    folder: Path | None
+
+    @property
+    def report(self) -> Path:
+        return self._record().folder / REPORT
+
+    def trajectories(self) -> dict[str, NDArray[Any]]:
+        """Return the columns of trajectories.csv, ready for `pandas.DataFrame`."""
+        columns = {name: values.ravel() for name, values in self._record().trajectories().columns.items()}
+        return columns | {"vehicle": columns["vehicle"].astype(int)}
+
+    def events(self) -> list[dict[str, Any]]:
+        return self._record().events()
+
+    def beliefs(self) -> dict[str, NDArray[Any]]:
+        """Return what each car believed and what its layers asked for, with the rows of `trajectories`."""
+        return belief_columns(Knowledge(self._record()))
+
+    def frames(self, receiver: int | str) -> dict[str, NDArray[Any]]:
+        """Return a row for each frame offered to a vehicle or a station such as `rsu-0`, with its fate."""
+        return frame_columns(Knowledge(self._record()), receiver)
+
+    def _record(self) -> RunRecord:
+        if self.folder is None:
+            raise InputError("This run was scored and not recorded. Give run() a folder as `out`.")
+        return RunRecord(self.folder, self.summary)
+
+
+def load_scenario(
+    scenario: str | Path | Scenario = "ring", overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Load a file, a run folder or a ready name, or take a loaded scenario, and change any dotted keys."""
+    changes = plain_overrides(overrides)
+    if isinstance(scenario, Scenario):
+        return loading.with_overrides(scenario, changes)
+    return loading.load_scenario(scenario, changes)
+
+
+def check(scenario: str | Path | Scenario = "ring", overrides: Mapping[str, Any] | None = None) -> Checked:
+    """Check a scenario, and load and try each of its plug-ins, as a run does first. Raises InputError."""
+    plan = _plan(load_scenario(scenario, overrides))
+    plugins = {plugin.key: str(plugin.settings.source) for plugin in used_plugins(plan.scenario)}
+    return Checked(plugins, list(plan.warnings))
+
+
+def run(
+    scenario: str | Path | Scenario = "ring",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    out: str | Path | None = None,
+    force: bool = False,
+    in_process: bool = True,
+) -> Run:
+    """Drive and score a scenario. With `out` it also writes a run folder and its report.
+
+    A collision or a timeout is a result. A run that breaks raises RunError, once its folder is written.
+    """
+    chosen = load_scenario(scenario, overrides)
+    if not in_process:
+        require_sources(chosen, "A fleet of processes")
+    if out is not None:
+        name_outside_inputs([chosen], scenario)
+    plan = _plan(chosen)
+    with contextlib.ExitStack() as hold:
+        destination = None if out is None else Destination(Path(out), force, hold=hold)
+        summary, folder = execute(plan, destination, choose_fleet(in_process))
+        if folder:
+            write_run_report(folder)
+    if summary["status"] == "interrupted":
+        raise KeyboardInterrupt
+    if summary["status"] == "failed":
+        raise RunError(summary["error"])
+    return Run(summary, folder)
+
+
+def load_run(folder: str | Path) -> Run:
+    return Run(read_run(Path(folder)).summary, Path(folder))
+
+
+def energy(run: Run | str | Path) -> FleetEnergy:
+    """Score a recorded run, or its folder, with FASTSim's cars. Needs the `energy` extra."""
+    return score_record((run if isinstance(run, Run) else load_run(run))._record())
+
+
+def _plan(scenario: Scenario) -> RunPlan:
+    plan = plan_run(scenario)
+    warnings = [
+        f"{problem} Until then a run's folder cannot repeat it." for problem in missing_sources(scenario)
+    ]
+    for warning in warnings:
+        _log.warning("%s", warning)
+    return replace(plan, warnings=(*plan.warnings, *warnings))
+
+
+def explain(run: Run | str | Path, vehicle: int | None = None, at_s: float | None = None) -> list[Account]:
+    """Explain each collision and red-light violation of a recorded run, and then each fallback.
+
+    With `at_s` it explains that moment instead. `vehicle` keeps to one car. `print(account)` tells one.
+    """
+    return accounts_of(run._record().folder if isinstance(run, Run) else Path(run), vehicle, at_s)
 
 
 class _HasFolder(Protocol):
@@ -57,7 +173,7 @@ class _HasFolder(Protocol):
 
 @dataclass(frozen=True)
 class StudyResults:
-    """The tables are ready for `pandas.DataFrame`."""
+    """The tables of a study, ready for `pandas.DataFrame`."""
 
     folder: Path
     rows: list[dict[str, Any]] = field(repr=False)
@@ -110,7 +226,7 @@ def run_study(
 
 
 def load_results(folder: str | Path) -> StudyResults:
-    """Also of a study that is still running, or was cut short."""
+    """Read a study's folder, also while it is running or after it was cut short."""
     design, scores = read_design(Path(folder)), read_run_results(Path(folder))
     rows = result_rows(design, scores)
     points = estimate_points(design, rows)
@@ -153,124 +269,12 @@ def plot(
     return write_figures(Path(folder), request, None if out is None else Path(out))
 
 
-# JOINED platoonlab/api.py:
-
-
 _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Checked:
-    plugins: dict[str, str]
-    """The file or module of each that was tried, by its key."""
-    warnings: list[str]
-    """Those that a run would begin with."""
-
-
-@dataclass(frozen=True)
-class Run:
-    summary: dict[str, Any] = field(repr=False)
-    """As in summary.json."""
-    folder: Path | None
-
-    @property
-    def report(self) -> Path:
-        return self._record().folder / REPORT
-
-    def trajectories(self) -> dict[str, NDArray[Any]]:
-        """The columns of trajectories.csv, ready for `pandas.DataFrame`."""
-        columns = {name: values.ravel() for name, values in self._record().trajectories().columns.items()}
-        return columns | {"vehicle": columns["vehicle"].astype(int)}
-
-    def events(self) -> list[dict[str, Any]]:
-        return self._record().events()
-
-    def beliefs(self) -> dict[str, NDArray[Any]]:
-        """What each car believed and what its layers asked for, with the rows of `trajectories`."""
-        return belief_columns(Knowledge(self._record()))
-
-    def frames(self, receiver: int | str) -> dict[str, NDArray[Any]]:
-        """A row for each frame offered to a vehicle, or to a station such as `rsu-0`, with its fate."""
-        return frame_columns(Knowledge(self._record()), receiver)
-
-    def _record(self) -> RunRecord:
-        if self.folder is None:
-            raise InputError("This run was scored and not recorded. Give run() a folder as `out`.")
-        return RunRecord(self.folder, self.summary)
-
-
-def load_scenario(
-    scenario: str | Path | Scenario = "ring", overrides: Mapping[str, Any] | None = None
-) -> Scenario:
-    """A file, a run folder, a ready name or a loaded scenario, with any dotted keys changed."""
-    changes = plain_overrides(overrides)
-    if isinstance(scenario, Scenario):
-        return loading.with_overrides(scenario, changes)
-    return loading.load_scenario(scenario, changes)
-
-
-def check(scenario: str | Path | Scenario = "ring", overrides: Mapping[str, Any] | None = None) -> Checked:
-    """Check a scenario, and load and try each of its plug-ins, as a run does first. Raises InputError."""
-    plan = _plan(load_scenario(scenario, overrides))
-    plugins = {plugin.key: str(plugin.settings.source) for plugin in used_plugins(plan.scenario)}
-    return Checked(plugins, list(plan.warnings))
-
-
-def run(
-    scenario: str | Path | Scenario = "ring",
-    overrides: Mapping[str, Any] | None = None,
-    *,
-    out: str | Path | None = None,
-    force: bool = False,
-    in_process: bool = True,
-) -> Run:
-    """Drive and score a scenario. With `out` it also writes a run folder and its report.
-
-    A collision or a timeout is a result. A run that breaks raises RunError, once its folder is written.
-    """
-    chosen = load_scenario(scenario, overrides)
-    if not in_process:
-        require_sources(chosen, "A fleet of processes")
-    if out is not None:
-        name_outside_inputs([chosen], scenario)
-    plan = _plan(chosen)
-    with contextlib.ExitStack() as hold:
-        destination = None if out is None else Destination(Path(out), force, hold=hold)
-        summary, folder = execute(plan, destination, choose_fleet(in_process))
-        if folder:
-            write_run_report(folder)
-    if summary["status"] == "interrupted":
-        raise KeyboardInterrupt
-    if summary["status"] == "failed":
-        raise RunError(summary["error"])
-    return Run(summary, folder)
-
-
-def load_run(folder: str | Path) -> Run:
-    return Run(read_run(Path(folder)).summary, Path(folder))
-
-
-def energy(run: Run | str | Path) -> FleetEnergy:
-    """A recorded run, or its folder, scored by FASTSim's cars. Needs the `energy` extra."""
-    return score_record((run if isinstance(run, Run) else load_run(run))._record())
-
-
-def _plan(scenario: Scenario) -> RunPlan:
-    plan = plan_run(scenario)
-    warnings = [
-        f"{problem} Until then a run's folder cannot repeat it." for problem in missing_sources(scenario)
-    ]
-    for warning in warnings:
-        _log.warning("%s", warning)
-    return replace(plan, warnings=(*plan.warnings, *warnings))
-
-
-# JOINED platoonlab/api.py: Searches for the mildest radio fault that breaks a scenario.
-
-
-@dataclass(frozen=True)
 class Falsification:
-    """`str()` gives what the command prints."""
+    """What a search found. `str()` gives what the command prints."""
 
     folder: Path
     found: bool
@@ -321,14 +325,3 @@ def falsify(
     folder, findings = execute_search(plan, None if out is None else Path(out), how, write_run_report)
     keys = ("found", "runs", "faults", "failure", "warnings")
     return Falsification(folder, **{key: findings[key] for key in keys}, findings=findings)
-
-
-# JOINED platoonlab/api.py: What a car knew, and why it acted.
-
-
-def explain(run: Run | str | Path, vehicle: int | None = None, at_s: float | None = None) -> list[Account]:
-    """Of a recorded run or its folder: each collision and red-light violation, and then each fallback.
-
-    With `at_s`, that moment instead. `vehicle` keeps to one car. `print(account)` tells one.
-    """
-    return accounts_of(run._record().folder if isinstance(run, Run) else Path(run), vehicle, at_s)

@@ -53,7 +53,7 @@ class Rejections(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Frames:
+class FrameFates:
     """A row for each frame and receiver, with its fate."""
 
     rows: NDArray[np.void]
@@ -63,7 +63,7 @@ class Frames:
     faults: Mapping[int, str]
     reasons: Sequence[str]
 
-    def between(self, sender: int, receiver: int, message_type: str | None = None) -> "Frames":
+    def between(self, sender: int, receiver: int, message_type: str | None = None) -> "FrameFates":
         rows = self.rows
         for column, station in (("receiver", receiver), ("sender", sender)):
             first = bisect_left(rows[column], station)
@@ -78,7 +78,7 @@ class Frames:
         return having
 
 
-def read_frames(blocks: Iterable[Block], links: Mask, rejections: Rejections) -> Frames:
+def read_frames(blocks: Iterable[Block], links: Mask, rejections: Rejections) -> FrameFates:
     """Read the frames on some links. `links` is a square mask, by sender and receiver."""
     parts, kinds = [], _FrameTypes()
     faults: dict[int, str] = {}
@@ -93,7 +93,7 @@ def read_frames(blocks: Iterable[Block], links: Mask, rejections: Rejections) ->
         parts.append(_out_of_range(block, links, parts[-1]))
     rows = _last_of_each(np.concatenate(parts))
     rows["type"], rows["lie"] = kinds.of(rows)
-    frames = Frames(rows, words["type"], words["fate"], faults, rejections.reasons)
+    frames = FrameFates(rows, words["type"], words["fate"], faults, rejections.reasons)
     _check_numbers(frames)
     return frames
 
@@ -203,7 +203,7 @@ def _last_of_each(rows: NDArray[np.void]) -> NDArray[np.void]:
     return rows[is_last]
 
 
-def _check_numbers(frames: Frames) -> None:
+def _check_numbers(frames: FrameFates) -> None:
     """Raise ValueError if a number in the rows has no word."""
     spelt = {"type": frames.types, "fate": frames.fates, "rejected": frames.reasons}
     for column, words in spelt.items():

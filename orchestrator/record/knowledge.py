@@ -14,7 +14,7 @@ from orchestrator.record.beliefs import Beliefs, Floats, read_beliefs
 from orchestrator.record.block_file import advice_to_repeat, read_blocks, reporting_bad_blocks
 from orchestrator.record.frames import (
     NONE,
-    Frames,
+    FrameFates,
     Ints,
     Rejections,
     inbox_keys,
@@ -83,7 +83,7 @@ class Knowledge:
             rising = np.array(sorted(set(ticks)), np.int64)
             return read_beliefs(read_blocks(self._beliefs_path), self.vehicles, rising)
 
-    def frames(self, links: Iterable[tuple[int, int]]) -> Frames:
+    def frames(self, links: Iterable[tuple[int, int]]) -> FrameFates:
         """Read the frames on some links, each a sender and a receiver by their places among the stations."""
         wanted = np.zeros((len(self.stations.names),) * 2, bool)
         with reporting_bad_blocks(self._frames_path):

@@ -23,7 +23,7 @@ from orchestrator.simulation import Simulation, Snapshot
 from platoonlab.dashboard import views
 from platoonlab.dashboard.controls import FaultQueue, Pace, Pacer
 from platoonlab.dashboard.views import Json
-from platoonlab.report.run_tables import Moment, moments
+from platoonlab.explanation.events import EventLine, event_lines
 
 REPORT_POLICY = (
     "sandbox allow-scripts; default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; "
@@ -142,7 +142,7 @@ class LiveRun:
         self.injections = FaultQueue(plan)
         self._ticks_a_sample = round(_SAMPLE_INTERVAL_S / step_s)
         self.samples = History[Json](round(HISTORY_S / step_s / self._ticks_a_sample) + 1)
-        self.events = History[Moment](_MOST_EVENTS)
+        self.events = History[EventLine](_MOST_EVENTS)
         self.ticks = 0
         self.over = False
         self.missing_nodes: Callable[[], Sequence[str]] = tuple
@@ -202,7 +202,7 @@ class LiveRun:
         lost = self._latest.lost if self._latest else {}
         if snapshot.events:
             lost = views.lost_view(lost, snapshot.events)
-            self.events.extend(moments(snapshot.events))
+            self.events.extend(event_lines(snapshot.events))
             counts = counts + Counter(str(event["type"]) for event in snapshot.events)
         self._latest = _LatestTick(snapshot, radio, faults, counts, lost)
         self.injections.confirm()

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from netem.interface import DELIVERED, IN_FLIGHT
 from orchestrator.record import folder as names
 from orchestrator.record.block_file import advice_to_repeat
-from orchestrator.record.frames import NONE, Frames
+from orchestrator.record.frames import NONE, FrameFates
 from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.reading import RunRecord
 from platoonbase.errors import InputError
@@ -102,7 +102,7 @@ class Evidence:
         signal = self.signal(incident)
         return [self.knowledge.tick(phase.from_s) for phase in self._phases if phase.signal == signal]
 
-    def link(self, source: HeededSender, vehicle: int) -> Frames:
+    def link(self, source: HeededSender, vehicle: int) -> FrameFates:
         return self._frames.between(source.sender, vehicle, source.type)
 
     def commands(self, vehicle: int, ticks: range) -> Iterable[tuple[int, str, float]]:
@@ -193,7 +193,9 @@ class SignalPlaces:
         return self._vehicles + signal
 
 
-def hearing(knowledge: Knowledge, link: Frames, source: HeededSender, first_tick: int, tick: int) -> Hearing:
+def hearing(
+    knowledge: Knowledge, link: FrameFates, source: HeededSender, first_tick: int, tick: int
+) -> Hearing:
     """Sum up what a car had heard on a link by `tick`. A silence counts if it ended after `first_tick`."""
     news, seconds = news_by(link, tick), knowledge.seconds
     name = knowledge.stations.names[source.sender]
@@ -213,7 +215,7 @@ def hearing(knowledge: Knowledge, link: Frames, source: HeededSender, first_tick
     return Hearing(source.type, name, source.role, heard, age_s, since, silence, false)
 
 
-def news_by(link: Frames, tick: int) -> NDArray[np.void]:
+def news_by(link: FrameFates, tick: int) -> NDArray[np.void]:
     """Return the frames that told the car something new. An older frame that comes later does not."""
     rows = link.rows
     usable = rows[link.have(DELIVERED) & (rows["rejected"] == NONE) & (rows["tick"] <= tick)]
@@ -222,7 +224,7 @@ def news_by(link: Frames, tick: int) -> NDArray[np.void]:
     return news
 
 
-def fate_by(link: Frames, row: Any, tick: int) -> str:
+def fate_by(link: FrameFates, row: Any, tick: int) -> str:
     """Return what had become of a row's frame by `tick`: `delivered` only if the car could use it."""
     if row["tick"] > tick:
         return IN_FLIGHT
@@ -233,7 +235,7 @@ def fault_of(row: Any) -> int | None:
     return None if row["fault"] == NONE else int(row["fault"])
 
 
-def _missed(link: Frames, after_tick: int, before_tick: int, by_tick: int) -> list[Cause]:
+def _missed(link: FrameFates, after_tick: int, before_tick: int, by_tick: int) -> list[Cause]:
     """Count the frames sent between two ticks by their fate. A frame that came twice counts once."""
     rows = link.rows
     rows = rows[(rows["sent_tick"] > after_tick) & (rows["sent_tick"] < before_tick) & ~rows["duplicate"]]
@@ -241,7 +243,7 @@ def _missed(link: Frames, after_tick: int, before_tick: int, by_tick: int) -> li
     return [Cause(cause, frames, fault) for (cause, fault), frames in counts.most_common()]
 
 
-def _false(link: Frames, first_tick: int, tick: int) -> list[Cause]:
+def _false(link: FrameFates, first_tick: int, tick: int) -> list[Cause]:
     """Count the false frames that arrived between two ticks by their fate."""
     rows = link.rows[link.have(DELIVERED)]
     rows = rows[

@@ -9,6 +9,7 @@ from orchestrator.record.reading import RunRecord, Trajectories, read_run
 from orchestrator.scenario import yaml_file
 from orchestrator.scores import is_unsafe
 from platoonbase.errors import InputError
+from platoonlab.explanation.events import event_lines
 from platoonlab.report import run_tables as score_tables
 from platoonlab.report.drawing import SIGNAL_COLOURS, house_style, timeline_of
 from platoonlab.report.figures.folders import renew_figures
@@ -16,7 +17,7 @@ from platoonlab.report.page import TextTable, write_page
 from platoonlab.report.radio import radio_section
 from platoonlab.report.replay import knowledge_data, replay_data
 from platoonlab.report.run_charts import motion_charts
-from platoonlab.report.run_tables import lie_tables, moments
+from platoonlab.report.run_tables import lie_tables
 from platoonlab.report.score_tables import further_rows
 from platoonlab.report.why import why_section
 from platoonlab.road_view.script import road_view_script
@@ -29,7 +30,7 @@ def write_run_report(folder: Path) -> Path:
     renew_figures(folder)
     record = read_run(folder)
     summary, settings, events = record.summary, record.settings, record.events()
-    listed = moments(events)
+    listed = event_lines(events)
     harms_s = [moment.t_s for moment in listed if moment.harmful]
     cars = record.trajectories(_MOST_ROWS, harms_s[:_MOST_DETAILED_HARMS])
     has_moved = len(cars.t_s) > 1

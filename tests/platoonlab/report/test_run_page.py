@@ -6,8 +6,8 @@ import pytest
 
 from orchestrator.record.reading import read_run
 from platoonbase.errors import InputError
+from platoonlab.explanation.events import MOST_LISTED, event_lines
 from platoonlab.report.any_folder import write_report
-from platoonlab.report.run_tables import MOST_LISTED, moments
 from tests.platoonlab.report.conftest import HOSTILE
 from tests.runs import read_events, read_rows, read_summary, run_ring
 
@@ -140,7 +140,7 @@ def test_thinning_keeps_the_last_tick_and_every_tick_near_a_chosen_time(crash):
 
 def test_a_collision_is_listed_however_many_events_came_before_it(crash):
     chatter = [{"t": 0.0, "type": "fallback", "vehicle": 1}] * 2 * MOST_LISTED
-    listed = moments([*chatter, collision_in(crash)])
+    listed = event_lines([*chatter, collision_in(crash)])
     assert (len(listed), listed[-1].kind) == (MOST_LISTED, "collision")
 
 
