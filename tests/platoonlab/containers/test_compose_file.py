@@ -10,7 +10,7 @@ from platoonbase.plugins.permission import digests_of
 from platoonlab.cli import app
 from platoonlab.containers import copies
 from platoonlab.containers.copies import check_copies
-from platoonlab.containers.environment import refuse_unseen_files, words_from
+from platoonlab.containers.environment import IMAGE_UID, refuse_unseen_files, words_from
 from tests.agents.test_permission import permitted_law
 from tests.conftest import CHECKOUT
 
@@ -27,7 +27,7 @@ def test_the_checked_in_file_is_what_the_command_writes(monkeypatch):
 
 
 def test_the_image_has_the_user_that_the_keys_are_given_to():
-    assert f"\nUSER {copies.IMAGE_UID}:" in (CHECKOUT / "Dockerfile").read_text()
+    assert f"\nUSER {IMAGE_UID}:" in (CHECKOUT / "Dockerfile").read_text()
 
 
 def test_a_changed_scenario_gets_its_containers_and_travels_with_its_inputs(tmp_path):
