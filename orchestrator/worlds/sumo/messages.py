@@ -1,21 +1,19 @@
-"""The messages between the orchestrator and SUMO's process, and the pipe that carries them.
+"""The messages between the orchestrator and SUMO's process, and how they are sent.
 
 A place in metres is SUMO's distance along the fleet's lane, from the start of its first edge. What the rest
 of the orchestrator also uses, such as `RoadUser` and `Ahead`, travels as it is declared in
 orchestrator/state.py.
 """
 
-import os
-import select
-import struct
 from collections.abc import Sequence
+from io import BufferedRWPair
 from typing import NamedTuple
 
 from agents.types import Event
 from orchestrator.state import Ahead, Contact, RoadUser, Street
 from platoonbase.transport.messages import Message, pack
 
-_LENGTH = struct.Struct("<I")
+_LENGTH_BYTES = 4
 
 Point = tuple[float, float]
 
@@ -184,27 +182,16 @@ class Refusal(NamedTuple):
     """Whether the reason is in SUMO's words. Otherwise it is a complete message for the user."""
 
 
-def send(descriptor: int, message: Message) -> None:
-    """Write a message to a pipe, after its length."""
+def send(stream: BufferedRWPair, message: Message) -> None:
+    """Write a message, after its length."""
     body = pack(message)
-    left = memoryview(_LENGTH.pack(len(body)) + body)
-    while left:
-        left = left[os.write(descriptor, left) :]
+    stream.write(len(body).to_bytes(_LENGTH_BYTES) + body)
+    stream.flush()
 
 
-def receive(descriptor: int, timeout_s: float | None = None) -> bytes:
-    """Read one message. Raises EOFError if the other end is closed, or TimeoutError."""
-    (length,) = _LENGTH.unpack(_read_exactly(descriptor, _LENGTH.size, timeout_s))
-    return _read_exactly(descriptor, length, timeout_s)
-
-
-def _read_exactly(descriptor: int, count: int, timeout_s: float | None) -> bytes:
-    data, waiting = bytearray(), select.poll()
-    waiting.register(descriptor, select.POLLIN)
-    while len(data) < count:
-        if timeout_s is not None and not waiting.poll(timeout_s * 1000):
-            raise TimeoutError
-        if not (part := os.read(descriptor, count - len(data))):
-            raise EOFError
-        data += part
-    return bytes(data)
+def receive(stream: BufferedRWPair) -> bytes:
+    """Read one message. Raises EOFError if the other end is closed."""
+    length = int.from_bytes(stream.read(_LENGTH_BYTES))
+    if not length or len(body := stream.read(length)) < length:
+        raise EOFError
+    return body

@@ -7,6 +7,7 @@ with it.
 import contextlib
 import os
 import signal
+import socket
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -16,13 +17,7 @@ from typing import TypeVar
 from orchestrator.extras import require_sumo
 from orchestrator.operating_system import require_posix
 from orchestrator.state import TrafficTotals
-from orchestrator.worlds.sumo import messages as pipe
-from orchestrator.worlds.sumo.messages import (
-    Occupied,
-    Refusal,
-    Scene,
-    Survey,
-)
+from orchestrator.worlds.sumo.messages import Occupied, Refusal, Scene, Survey, receive, send
 from orchestrator.worlds.sumo.work_folder import WorkFolder
 from platoonbase.errors import InputError, RunError
 from platoonbase.text import printable
@@ -55,12 +50,15 @@ class SumoProcess:
         self.is_answering = True
         """False once a request has failed. No later answer could be trusted."""
         path = os.pathsep.join(filter(None, (os.environ.get("PYTHONPATH"), str(_OUR_PACKAGES))))
-        with self.folder.log.open("wb") as log:
+        ours, theirs = socket.socketpair()
+        ours.settimeout(timeout_s)
+        with ours, theirs, self.folder.log.open("wb") as log:
+            self._stream = ours.makefile("rwb")  # which keeps our end open
             # In its own session, since Ctrl-C is for the orchestrator, which then closes SUMO in order.
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "orchestrator.worlds.sumo.server"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
+                stdin=theirs.fileno(),
+                stdout=log,
                 stderr=log,
                 env=os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"},
                 start_new_session=True,
@@ -71,18 +69,16 @@ class SumoProcess:
 
         Raises RunError if SUMO fails, and InputError for a route that the network does not have.
         """
-        assert self._process.stdin
-        assert self._process.stdout
         self.is_answering = False
         try:
-            pipe.send(self._process.stdin.fileno(), request)
-            answer = self._reader.read(pipe.receive(self._process.stdout.fileno(), self._timeout_s))
+            send(self._stream, request)
+            answer = self._reader.read(receive(self._stream))
         except TimeoutError:
             raise RunError(
                 f"SUMO gave no answer in {self._timeout_s:g} s. If the network is that large, "
                 "raise world.load_timeout_s."
             ) from None
-        except (EOFError, BrokenPipeError):
+        except (EOFError, ConnectionError):
             raise RunError(self._how_it_ended()) from None
         if isinstance(answer, Refusal):
             raise SumoError(self._reason(answer.reason)) if answer.is_sumos else InputError(answer.reason)
@@ -92,8 +88,9 @@ class SumoProcess:
 
     def close(self) -> None:
         self._process.kill()
+        self._process.wait()
         with contextlib.suppress(OSError):
-            self._process.communicate()
+            self._stream.close()
         self.folder.remove()
 
     def _how_it_ended(self) -> str:
