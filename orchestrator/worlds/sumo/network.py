@@ -87,7 +87,7 @@ def build_network(scenario: Scenario, route: Route, folder: Path) -> GeneratedNe
         ) from None
     if done.returncode:
         reason = " ".join(done.stderr.split())[:300]
-        raise InputError(f"{scenario.name}: netconvert cannot build a network for this route: {reason}")
+        raise InputError(f"netconvert cannot build a network for this route: {reason}")
     return GeneratedNetwork(nodes, [_road(number) for number in range(count)])
 
 
@@ -100,7 +100,7 @@ def _nodes(scenario: Scenario, route: Route) -> list[_Node]:
     for (at_m, number), next_m in zip(places, ends_m, strict=True):
         if next_m - at_m < 3 * _PLAIN_M:
             raise InputError(
-                f"{scenario.name}: signals.{number} is too near the next for SUMO to lay a road between. "
+                f"signals.{number} is too near the next for SUMO to lay a road between. "
                 f"Set them {3 * _PLAIN_M:.1f} m apart or more."
             )
         has_room = scenario.world.cross_traffic_vph > 0 and next_m - at_m >= _CROSSING_M + _LEAST_BLOCK_M

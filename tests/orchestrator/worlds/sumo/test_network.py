@@ -2,6 +2,7 @@
 
 import pytest
 
+from platoonbase.errors import InputError
 from tests.runs import platoonlab, read_events, read_rows, read_summary, run_ring, run_scenario
 
 SUMO = {"world.kind": "sumo"}
@@ -90,3 +91,8 @@ def test_what_would_mislead_is_warned_of(keys, warning):
         {"world.warm_up_s": 1} if "world.traffic_vph" in keys else {}
     )
     assert any(warning in told for told in run_ring(short | keys)["warnings"])
+
+
+def test_signals_with_no_room_between_are_refused_and_the_scenario_is_named_once():
+    with pytest.raises(InputError, match=r"^ring: signals\.0 is too near the next"):
+        run_ring(SUMO | {"signals": [{"at_m": 200}, {"at_m": 200.1}]})
