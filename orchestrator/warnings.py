@@ -10,7 +10,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from agents.braking import SAME_LINE_M
@@ -20,6 +19,8 @@ from agents.route import Route
 from agents.settings import DrivingSettings
 from agents.strategies.robust.stop_lines import assumed_amber_s
 from agents.strategy_table import STRATEGIES
+from orchestrator.node_names import VEHICLE, split_name
+from orchestrator.routes.polyline import Floats
 from orchestrator.scenario.fleet import LOAD_KEYS
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import SignalSettings
@@ -34,8 +35,6 @@ _DRY_GRIP_MPS2 = 0.8 * GRAVITY_MPS2
 _BEND_SPAN_M = 6.0
 _UNCHANGED_CAR = Needs("fleet.cars", "a car that reads it and has no value of its own in fleet.cars")
 
-_Array = NDArray[np.float64]
-
 
 def scenario_warnings(scenario: Scenario, route: Route, signals: Sequence[SignalProgram]) -> tuple[str, ...]:
     """Return the warnings of a scenario, except those of its speed traces."""
@@ -47,7 +46,7 @@ def scenario_warnings(scenario: Scenario, route: Route, signals: Sequence[Signal
         *_unlike_fuel_model(scenario),
         *_borrowed_fuel_model(scenario),
         *_overruled_strategy(scenario),
-        *_ineffective_lies(scenario),
+        *_ineffective_lies(scenario, route.closed),
         *_unread_keys(scenario),
         *_overruled_keys(scenario, route.closed),
         *scenario.messages.rate_cautions(scenario.step_s),
@@ -278,33 +277,36 @@ def _overruled_strategy(scenario: Scenario) -> Iterator[str]:
             yield f"fleet.cars.{vehicle}.strategy has no effect while fleet.humans lists that car."
 
 
-def _ineffective_lies(scenario: Scenario) -> Iterator[str]:
+def _ineffective_lies(scenario: Scenario, closed_route: bool) -> Iterator[str]:
     """Warn of lies that will have no effect. A baseline is silent about these, as about unread keys."""
     if not scenario.strategy_kind.has_radio:
         return
+    fleet = scenario.fleet
+    car_behind = {fleet.car_ahead(vehicle, closed_route): vehicle for vehicle in range(fleet.size)}
     for number, fault in enumerate(scenario.faults):
-        kind, _, liar = (fault.sender or "").partition("-")
-        if fault.lie is None or kind != "vehicle" or int(liar) >= scenario.fleet.size:
+        role, liar = split_name(fault.sender or "")
+        if fault.lie is None or role != VEHICLE or liar is None or liar >= fleet.size:
             continue
-        if scenario.is_human(int(liar)):
+        lies_of_speed = any(key.startswith("speed") for key in fault.lie.sizes)
+        if scenario.is_human(liar):
             yield f"faults.{number}.lie has no effect, since car {liar} has a human driver and no radio."
-        elif any(key.startswith("speed") for key in fault.lie.sizes) and _goes_by_radar(
-            scenario, int(liar) + 1
-        ):
+        elif lies_of_speed and _follows_by_radar(scenario, car_behind.get(liar)):
             yield (
-                f"The false speed of faults.{number} does not reach car {int(liar) + 1} as that of the car "
-                "ahead, which `path` takes from the radar. For Plexe's, set follower.path.front_speed=radio."
+                f"The false speed of faults.{number} does not reach car {car_behind[liar]} as that of the "
+                "car ahead, which `path` takes from the radar. "
+                "For Plexe's, set follower.path.front_speed=radio."
             )
 
 
-def _goes_by_radar(scenario: Scenario, vehicle: int) -> bool:
-    if vehicle >= scenario.fleet.size or not scenario.fleet.radar or scenario.is_human(vehicle):
+def _follows_by_radar(scenario: Scenario, vehicle: int | None) -> bool:
+    # Car 0 starts as a leader, even where a ring puts it behind the last car.
+    if not vehicle or not scenario.fleet.radar or scenario.is_human(vehicle):
         return False
     follower = scenario.of_car(vehicle).follower
     return follower.law == "path" and follower.path.front_speed == "radar"
 
 
-def _trace_beyond_car(scenario: Scenario, times_s: _Array, speeds_mps: _Array) -> Iterator[str]:
+def _trace_beyond_car(scenario: Scenario, times_s: Floats, speeds_mps: Floats) -> Iterator[str]:
     car = scenario.of_car(0).car
     if times_s[0] == 0 and abs(speeds_mps[0] - scenario.fleet.start_speed_kmh / 3.6) > _TOLERANCE_MPS:
         yield (
@@ -323,7 +325,7 @@ def _trace_beyond_car(scenario: Scenario, times_s: _Array, speeds_mps: _Array) -
 
 
 def _trace_beyond_road(
-    scenario: Scenario, route: Route, driven: TraceStep, along_m: _Array, speeds_mps: _Array
+    scenario: Scenario, route: Route, driven: TraceStep, along_m: Floats, speeds_mps: Floats
 ) -> Iterator[str]:
     top_mps = speeds_mps.max()
     if scenario.fleet.size > 1 and top_mps > scenario.speed_limit_mps + _TOLERANCE_MPS:

@@ -97,3 +97,10 @@ def test_compared_runs_are_warned_only_of_keys_that_none_of_them_reads():
     assert [len(warnings) for warnings in alone.values()] == [0, 2, 2]
     of_the_law = ("follower.acc.headway_s has no effect without follower.law=acc.",)
     assert of_compared_runs(alone) == {"baseline": (), "paper": of_the_law, "robust": of_the_law}
+
+
+@pytest.mark.parametrize(("liar", "told"), [(0, ["car 1"]), (1, ["car 2"]), (2, [])])
+def test_a_false_speed_is_said_to_miss_the_follower_behind_the_liar(liar, told):
+    keys = {"fleet.size": 3, "follower.law": "path", "faults": [{"sender": liar, "lie": {"speed_kmh": 0}}]}
+    warnings = [text for text in warnings_of(keys) if "false speed" in text]
+    assert [text.partition("reach ")[2].partition(" as")[0] for text in warnings] == told
