@@ -13,7 +13,7 @@ from typing import Any
 
 import platoonlab
 from benchmarks.batch import Case, is_safe, run_cases
-from orchestrator.record.files import write_files
+from orchestrator.record.files import write_whole
 from orchestrator.record.folder import SCENARIO
 from platoonlab.falsification.bounds import Bounds
 from platoonlab.falsification.findings import describe_faults
@@ -76,7 +76,8 @@ def runs_to_find(keys: dict[str, Any], seeds: Sequence[int]) -> list[int | None]
         platoonlab.load_scenario("ring", keys), Bounds(), read_goals(None), BUDGET, None, False
     )
     with tempfile.TemporaryDirectory() as folder:
-        write_files(plan.files, Path(folder))
+        for name, content in plan.files.items():
+            write_whole(Path(folder) / name, content)
 
         @functools.cache
         def trial(faults: Faults) -> Trial:

@@ -29,7 +29,6 @@ from platoonbase.errors import InputError
 
 _STEP_S = 1.0
 
-
 _DECIMALS = 6
 
 ByPowertrain = dict[str, float | None]

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from agents.route import Route
@@ -17,6 +17,7 @@ from agents.settings import (
 from netem.interface import Antenna, ChannelSetup, Station, channel_setup
 from orchestrator.plan import RunPlan
 from orchestrator.routes.build import build_route
+from orchestrator.scenario.keys import naming
 from orchestrator.scenario.model import LONGEST_RUN_S, Scenario
 from orchestrator.scenario.plugins import UsedPlugin, used_plugins
 from orchestrator.signals.programs import Outline, PlannedProgram, SignalProgram
@@ -44,16 +45,16 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
     scenario.
     """
     source = source or scenario.name
-    with _naming(source):
+    with naming(source):
         traces = trace_steps(scenario)
     traced_mps = max((max(each.trace.speeds_mps) for each in traces), default=0.0)
     world = world_factory(scenario)
-    with _naming(source):
+    with naming(source):
         world.check(scenario)
         course = world.course(scenario)
     if course is None:
         built = build_route(scenario, traced_mps)  # its errors name the route's file
-        with _naming(source):
+        with naming(source):
             course = Course(scenario, built, _signal_programs(scenario))
     scenario, (route, reference, route_notes), programs = course
     trip_s = next((each.end_s for each in traces if each.step.ends_run), math.inf)
@@ -106,18 +107,9 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
             *scenario_warnings(scenario, route, programs),
         ),
     )
-    with _naming(source):
+    with naming(source):
         _check_plugins(scenario, cars, plan.channel)
     return plan
-
-
-@contextlib.contextmanager
-def _naming(source: str) -> Iterator[None]:
-    """Put the name of the scenario before each InputError of the block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def _signal_programs(scenario: Scenario) -> tuple[SignalProgram, ...]:
@@ -286,11 +278,9 @@ def _relay_setup(scenario: Scenario, route: Route) -> RelaySetup:
 def _check_plugins(scenario: Scenario, vehicles: Sequence[VehicleSetup], channel: ChannelSetup) -> None:
     """Build each plug-in and call it once, so that a broken or slow one is refused as bad input."""
     for plugin in used_plugins(scenario):
+        deadline = Deadline(scenario.nodes.deadline_s)
         try:
-            with (
-                contextlib.closing(Deadline(scenario.nodes.deadline_s)) as deadline,
-                deadline.for_new_plugins(),
-            ):
+            with contextlib.closing(deadline), deadline.for_new_plugins():
                 _try_plugin(plugin, vehicles, channel)
         except RunError as error:
             raise InputError(f"{plugin.key}, in a trial call before the run: {error}") from None

@@ -15,7 +15,7 @@ from netem.interface import FatePage
 from orchestrator.plan import RunPlan
 from orchestrator.record import folder as names
 from orchestrator.record.beliefs import beliefs_block
-from orchestrator.record.block_file import BlockFile
+from orchestrator.record.block_file import FIRST_LINE, with_length
 from orchestrator.record.files import json_bytes, write_failure
 from orchestrator.record.manifest import AppendOnlyFile, OutputFolder, unused_path
 from orchestrator.record.scenario_copy import scenario_text
@@ -60,13 +60,15 @@ class Recorder:
             names.SIGNALS: "t,signal,colour",
             **({names.TRAFFIC: _TRAFFIC_HEADER} if self._has_traffic else {}),
         }
-        self._files = {name: AppendOnlyFile(folder, name) for name in (*headers, names.EVENTS, names.CAPTURE)}
+        growing = (*headers, names.EVENTS, names.CAPTURE, *names.KNOWLEDGE)
+        self._files = {name: AppendOnlyFile(folder, name) for name in growing}
         for name, header in headers.items():
             self._append(name, f"{header}\n")
         self._packets = io.BytesIO()
         self._pcap = PcapWriter(self._packets, plan.scenario.reference)
         self._flush_packets()
-        self._frames, self._beliefs = BlockFile(folder, names.FRAMES), BlockFile(folder, names.BELIEFS)
+        for name in names.KNOWLEDGE:
+            self._files[name].append(FIRST_LINE)
         self._traffic_timer = Periodic(_TRAFFIC_EVERY_S)
         self._colours: Sequence[Colour | None] = [None] * len(plan.scenario.signals)
         self._unwritten_controls: list[Sequence[Control]] = []
@@ -103,8 +105,6 @@ class Recorder:
             self._write_pages(last_pages)
             self._write_beliefs()
         finally:
-            self._frames.close()
-            self._beliefs.close()
             for file in self._files.values():
                 file.close()
 
@@ -119,13 +119,13 @@ class Recorder:
     def _write_pages(self, pages: Iterable[FatePage]) -> None:
         for page in pages:
             if page.first_tick > self._last_page_tick:
-                self._frames.append(page.block)
+                self._files[names.FRAMES].append(with_length(page.block))
                 self._last_page_tick = page.first_tick
 
     def _write_beliefs(self) -> None:
         if controls := self._unwritten_controls:
             block = beliefs_block(self._first_unwritten_tick, controls, self._scenario.step_s)
-            self._beliefs.append(pack_block(block))
+            self._files[names.BELIEFS].append(with_length(pack_block(block)))
             self._first_unwritten_tick, self._unwritten_controls = block.last_tick + 1, []
 
     def _checkpoint(self) -> None:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from agents.control import interpolated_mps
 from agents.settings import ScriptStep, SpeedTrace, VehicleSetup
 from agents.timers import TIME_SLACK_S
+from orchestrator.scenario.keys import naming
 from orchestrator.scenario.model import LONGEST_RUN_S, Scenario
 from orchestrator.scenario.sections import LONGEST_RECORDING_DAYS
 from platoonbase.cells import UnitScales
@@ -57,6 +58,8 @@ _SPEEDS = ("v", "velocity", "vel", "vehicle speed", "target speed", "gps speed",
 
 _Choice = tuple[str | None, str | None]
 """The title and the unit that a step gives for a column."""
+_Samples = tuple[SpeedTrace, int]
+"""A whole trace, and the number of empty rows in its file."""
 
 
 class TraceStep(NamedTuple):
@@ -70,11 +73,6 @@ class TraceStep(NamedTuple):
     @property
     def end_s(self) -> float:
         return round(self.step.at_s + self.trace.times_s[-1], 6)
-
-
-class _Samples(NamedTuple):
-    trace: SpeedTrace
-    skipped_rows: int
 
 
 def trace_steps(scenario: Scenario) -> tuple[TraceStep, ...]:
@@ -107,17 +105,15 @@ def with_traces(setup: VehicleSetup, traces: tuple[TraceStep, ...]) -> VehicleSe
 
 def _read_trace(step: ScriptStep, path: Path, key: str) -> _Samples:
     """Read the whole trace of a step. Raises InputError, which names the step's `key`."""
-    try:
+    with naming(f"{key}.trace"):
         columns = (step.time_column, step.time_unit), (step.column, step.speed_unit)
-        whole = _read(file_key(path), *columns, tuple(step.rows.items()))
-    except InputError as error:
-        raise InputError(f"{key}.trace: {error}") from None
-    if step.from_s >= (length_s := whole.trace.times_s[-1]):
+        whole, skipped_rows = _read(file_key(path), *columns, tuple(step.rows.items()))
+    if step.from_s >= (length_s := whole.times_s[-1]):
         raise InputError(
             f"{key}.from_s is {step.from_s:g}, and {path.name} lasts {length_s:g} s. "
             "Lower it: it counts from the first row."
         )
-    return whole
+    return whole, skipped_rows
 
 
 def _part_of(trace: SpeedTrace, from_s: float, span_s: float) -> SpeedTrace:
@@ -137,10 +133,7 @@ def _part_of(trace: SpeedTrace, from_s: float, span_s: float) -> SpeedTrace:
 @lru_cache(maxsize=8)
 def _read(content: FileKey, time: _Choice, speed: _Choice, rows: tuple[tuple[str, str], ...]) -> _Samples:
     path, time_column, column = content.path, time[0], speed[0]
-    wanted = {
-        "time": Wanted(_TIMES, _TIME_UNITS, *time),
-        "speed": Wanted(_SPEEDS, _SPEED_UNITS, *speed),
-    }
+    wanted = {"time": Wanted(_TIMES, _TIME_UNITS, *time), "speed": Wanted(_SPEEDS, _SPEED_UNITS, *speed)}
     try:
         table = read_table(
             path, wanted, limit_bytes=_LIMIT_BYTES, needs_header=True, gap=any, rows=dict(rows)
@@ -168,7 +161,7 @@ def _read(content: FileKey, time: _Choice, speed: _Choice, rows: tuple[tuple[str
     if not 2 <= len(samples) <= MOST_SAMPLES:
         raise InputError(f"{path}: has {len(samples):,} sample(s). Give from 2 to {MOST_SAMPLES:,}.")
     trace = SpeedTrace.model_construct(times_s=tuple(samples), speeds_mps=tuple(samples.values()))
-    return _Samples(trace, table.skipped_rows)
+    return trace, table.skipped_rows
 
 
 def _in_order_of_time(table: Table) -> Table:

@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 from orchestrator.planning import plan_run
-from orchestrator.record.files import write_files
+from orchestrator.record.files import write_whole
 from orchestrator.record.scenario_copy import scenario_files
 from orchestrator.runner import Destination, choose_fleet, execute, open_run
 from orchestrator.scenario.loading import load_scenario
@@ -34,7 +34,8 @@ def run_ring(overrides=None, out=None, observers=()):
 
 
 def save_scenario(scenario, folder):
-    write_files(scenario_files(scenario), folder)
+    for name, content in scenario_files(scenario).items():
+        write_whole(folder / name, content)
 
 
 def platoonlab(*words, **options):

@@ -12,7 +12,7 @@ import yaml
 
 import platoonlab
 from orchestrator.scenario.key_table import key_reference
-from orchestrator.scenario.overrides import parse_assignments
+from orchestrator.scenario.loading import parse_assignments
 from platoonlab.cli import app
 from platoonlab.study.definition import load_study
 from tests.conftest import CHECKOUT

@@ -54,10 +54,8 @@ class _Children:
             exited, status = os.waitpid(pid, os.WNOHANG)
             if exited:
                 del self._pids[name]
-                self.is_abandoned |= (name, os.waitstatus_to_exitcode(status)) == (
-                    NETEM,
-                    uplink.EXIT_ABANDONED,
-                )
+                if name == NETEM and os.waitstatus_to_exitcode(status) == uplink.EXIT_ABANDONED:
+                    self.is_abandoned = True
                 self._report_exit(name)
 
     def _report_exit(self, name: str) -> None:

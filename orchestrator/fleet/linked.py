@@ -9,9 +9,8 @@ from typing import Any, cast
 from agents.process import Counters, StationWelcome
 from agents.types import Control, Event
 from netem.process import ChannelReport, ChannelTick, NetemWelcome, Transmitted
-from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
-from orchestrator.fleet.members import Members
+from orchestrator.fleet.members import Admission, Members
 from orchestrator.node_names import NETEM, listed
 from orchestrator.plan import RunPlan
 from orchestrator.scenario.plugins import plugins_by_node
@@ -58,9 +57,8 @@ class LinkedFleet:
         digests = self._digests()
         channel_json = self._plan.channel.model_dump_json()
         members.send(NETEM, NetemWelcome(channel_json, tickets, own_host, digests[NETEM], is_recorded))
-        radio = cast(
-            RadioAccess, members.gather({NETEM: RadioAccess}, deadline_s, _raise_before_start)[NETEM]
-        )
+        radio = members.gather({NETEM: RadioAccess}, deadline_s, _raise_before_start)[NETEM]
+        assert isinstance(radio, RadioAccess)
         for station, setup, ticket in zip(self._plan.stations, self._plan.setups, tickets, strict=True):
             access, plugins = radio._replace(ticket=ticket), digests.get(station.name, {})
             self._welcomes.append(StationWelcome(setup.model_dump_json(), access, plugins, is_recorded))
@@ -76,12 +74,8 @@ class LinkedFleet:
         self._between_ticks, self._t_s, self._events = False, tick.t_s, []
         self._readmit(members, tick)
         sensed = [pack(each) for each in (*tick.observations, *tick.readings)]
-        members.send(
-            NETEM,
-            ChannelTick(
-                tick.t_s, sensed, list(tick.antennas), faults, tick.wants_channel, members.lost_places
-            ),
-        )
+        antennas, lost = list(tick.antennas), members.lost_places
+        members.send(NETEM, ChannelTick(tick.t_s, sensed, antennas, faults, tick.wants_channel, lost))
         answers = members.gather({NETEM: Transmitted}, self._settings.deadline_s, self._on_loss)
         self._between_ticks = True
         packed, frames, live, fate_pages = cast(Transmitted, answers[NETEM])
@@ -132,7 +126,7 @@ class LinkedFleet:
 
     def _await_everyone(self) -> None:
         admission = self._admission
-        admission.want(self.names)
+        admission.wanted = self.names
         give_up_s = time.monotonic() + self._wait_s
         while (admission.missing() or admission.unanswered) and time.monotonic() < give_up_s:
             admission.attend()

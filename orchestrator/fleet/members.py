@@ -1,25 +1,41 @@
-"""The nodes that have joined: waiting for their answers, and naming the one that fails to give one."""
+"""The nodes of a run: letting them join, waiting for their answers, and naming one that gives none."""
 
+import contextlib
 import logging
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 
-from orchestrator.fleet.admission import CHECK_INTERVAL_S, Admission
-from orchestrator.node_names import NETEM, listed
+from agents.process import Counters
+from netem.process import ChannelReport, Transmitted
+from orchestrator.node_names import NETEM, RSU, SPARE, VEHICLE, listed, split_name
 from platoonbase.errors import RunError
 from platoonbase.plugins import usage
-from platoonbase.transport.hub import Peer
+from platoonbase.transport.hub import Hub, Peer
+from platoonbase.transport.keys import Keys
 from platoonbase.transport.messages import (
+    PROTOCOL,
+    Assignment,
     Dismissal,
     Failure,
+    Hello,
     Leaving,
     Message,
     Probe,
+    RadioAccess,
+    Reader,
     Ready,
     Used,
     Waiting,
 )
+from platoonbase.transport.sockets import Address
 from platoonbase.transport.uplink import SILENCE_LIMIT_S
+from platoonbase.version import exact_version
+
+MAX_MESSAGE_BYTES = 64 * 2**20
+_CHECK_INTERVAL_S = 0.25
+_FROM_NODES = Reader[Message](
+    Hello, RadioAccess, Ready, Transmitted, Waiting, Failure, Leaving, Used, Counters, ChannelReport
+)
 
 OnLoss = Callable[[str, str], None]
 """Takes a node's name and what became of it. Raises RunError if the run cannot do without."""
@@ -27,6 +43,92 @@ OnLoss = Callable[[str, str], None]
 _BLAME_THE_LINK_AFTER_S = 1.0
 """A wait beyond the deadline, so that a hung node is found before those that wait for it are suspected."""
 _log = logging.getLogger(__name__)
+
+
+class Admission:
+    """The orchestrator's port: it lets the nodes of a run join, and tells any other why it may not."""
+
+    def __init__(self, address: Address, keys: Keys | None = None, started: Collection[str] = ()) -> None:
+        """Listen. `started` names nodes known to be on their way: each gets an answer, needed or not."""
+        self.hub = Hub("The orchestrator", address, keys, _FROM_NODES, MAX_MESSAGE_BYTES, _CHECK_INTERVAL_S)
+        self.joined: dict[str, Peer] = {}
+        self._started = frozenset(started)
+        self.unanswered = set(started)
+        self.wanted: list[str] = []
+
+    def missing(self) -> list[str]:
+        return [name for name in self.wanted if name not in self.joined]
+
+    def answer(self, peer: Peer, message: Message) -> str | None:
+        """Answer a peer that has not joined. Returns the name under which it joins, if it may."""
+        if not isinstance(message, Hello):
+            self.hub.log_refusal("a message from a node that has not joined")
+            return None
+        name = self._name_asked_for(message)
+        self.unanswered.discard(name)
+        # A node that is started again may be back before its death has been noticed.
+        if name in self.joined and not self.hub.send(self.joined[name], Probe([])):
+            del self.joined[name]
+        if name in self._started and name not in (*self.wanted, SPARE):
+            self.hub.send(peer, Dismissal(f"{name} is not needed.", is_error=False))
+        elif objection := self._objection(message, name):
+            self.hub.log_refusal(f"{name}: {objection}")
+            self.hub.send(peer, Dismissal(f"The orchestrator refused {name}: {objection}.", is_error=True))
+        elif name == SPARE:
+            self.hub.send(peer, Assignment([name for name in self.wanted if name not in self._started]))
+        else:
+            self.joined[name] = peer
+            self.hub.admit(peer)
+            return name
+        return None
+
+    def attend(self) -> None:
+        """Handle the next message before the run, waiting a moment for it."""
+        if received := self.hub.receive():
+            peer, message = received
+            if isinstance(message, Leaving):
+                self.joined = {name: other for name, other in self.joined.items() if other != peer}
+            elif peer not in self.joined.values():
+                self.answer(peer, message)
+        self.hub.log_dropped_connections()
+
+    def dismiss_all(self, wait_s: float) -> None:
+        """Dismiss the nodes that still come, so that none waits for a run that will not begin."""
+        self.wanted = []
+        give_up_s = time.monotonic() + wait_s
+        with contextlib.suppress(KeyboardInterrupt):
+            while self.unanswered and time.monotonic() < give_up_s:
+                self.attend()
+
+    def close(self) -> None:
+        self.hub.close()
+
+    def _name_asked_for(self, hello: Hello) -> str:
+        if hello.role not in (VEHICLE, RSU):
+            return hello.role if hello.role in (NETEM, SPARE) else "a node of an unknown role"
+        if hello.number is not None:
+            return f"{hello.role}-{hello.number}"
+        free = (name for name in self.missing() if split_name(name)[0] == hello.role)
+        return next(free, f"one more {hello.role}")
+
+    def _objection(self, hello: Hello, name: str) -> str | None:
+        if (hello.protocol, hello.version) != (PROTOCOL, exact_version()):
+            return (
+                f"it is version {hello.version[:40]!r} (protocol {hello.protocol}), and the run is "
+                f"{exact_version()!r} (protocol {PROTOCOL}). Install the same version on every host, "
+                "or add --build to Compose's `up`"
+            )
+        if name == SPARE:
+            return None if SPARE in self._started else "the orchestrator was not started with --spare"
+        if name in self.joined:
+            return "a node with that id has already joined. Give each node an id of its own"
+        if name not in self.wanted:
+            roles = [split_name(wanted)[0] for wanted in self.wanted]
+            return (
+                f"the scenario has {roles.count(VEHICLE)} vehicles and {roles.count(RSU)} roadside units, "
+                "each numbered from 0"
+            )
+        return None
 
 
 class _Wait:
@@ -46,11 +148,11 @@ class _Wait:
 
     def is_check_due(self) -> bool:
         passed_s = time.monotonic() - self._checked_s
-        if passed_s < CHECK_INTERVAL_S:
+        if passed_s < _CHECK_INTERVAL_S:
             return False
         self._checked_s += passed_s
-        self._listened_s += min(passed_s, 2 * CHECK_INTERVAL_S)
-        self.stuck_s += min(passed_s, 2 * CHECK_INTERVAL_S)
+        self._listened_s += min(passed_s, 2 * _CHECK_INTERVAL_S)
+        self.stuck_s += min(passed_s, 2 * _CHECK_INTERVAL_S)
         return True
 
 
@@ -117,7 +219,7 @@ class Members:
                 for name, fate in self._nodes_at_fault(due, wait, deadline_s).items():
                     self._lose(name, fate, wait, on_loss)
                 due &= self._peers.keys()
-        if time.monotonic() - self._looked_for_drops_s > CHECK_INTERVAL_S:
+        if time.monotonic() - self._looked_for_drops_s > _CHECK_INTERVAL_S:
             self._looked_for_drops_s = time.monotonic()
             self._hub.log_dropped_connections()
         return answers
@@ -129,7 +231,7 @@ class Members:
         self.lost_places.append(self._names.index(name))
         on_loss(name, fate)
 
-    def _meet(self, peer: Peer, message: Message, wait: "_Wait", on_loss: OnLoss) -> None:
+    def _meet(self, peer: Peer, message: Message, wait: _Wait, on_loss: OnLoss) -> None:
         """Answer a peer that is new. If it takes the name of a member, that member has died."""
         if (name := self._admission.answer(peer, message)) is None:
             return
@@ -155,13 +257,12 @@ class Members:
         self.newcomers = [other for other in self.newcomers if other != name]
         self._ready = [other for other in self._ready if other != name]
 
-    def _handle_other(self, name: str, message: Message, wait: "_Wait", on_loss: OnLoss) -> None:
+    def _handle_other(self, name: str, message: Message, wait: _Wait, on_loss: OnLoss) -> None:
         if isinstance(message, Waiting):
             wait.hear(name)
             if name == NETEM:
-                wait.netem_misses = [
-                    self._names[place] for place in message.stations if self._is_place(place)
-                ]
+                places = range(len(self._names))
+                wait.netem_misses = [self._names[place] for place in message.stations if place in places]
         elif isinstance(message, Used):
             self._used.merge(message.report)
         elif isinstance(message, Leaving):
@@ -174,7 +275,7 @@ class Members:
         elif not self.is_ending:
             self._hub.log_refusal(f"a message that is malformed or out of turn from {name}")
 
-    def _nodes_at_fault(self, due: set[str], wait: "_Wait", deadline_s: float) -> dict[str, str]:
+    def _nodes_at_fault(self, due: set[str], wait: _Wait, deadline_s: float) -> dict[str, str]:
         """Find the nodes that hold the run up. One that merely waits for another answers a probe."""
         probe = Probe(self.lost_places)
         suspects = [name for name in self._peers if name in due or name in wait.netem_misses]
@@ -194,9 +295,6 @@ class Members:
             return dict.fromkeys(cut_off, "cannot reach netem")
         return dict.fromkeys(suspects, f"gave no valid answer within {deadline_s:g} s")
 
-    def _lose(self, name: str, fate: str, wait: "_Wait", on_loss: OnLoss) -> None:
+    def _lose(self, name: str, fate: str, wait: _Wait, on_loss: OnLoss) -> None:
         wait.stuck_s = 0.0
         self.give_up(name, fate, on_loss)
-
-    def _is_place(self, place: int) -> bool:
-        return 0 <= place < len(self._names)

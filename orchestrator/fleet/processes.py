@@ -10,9 +10,9 @@ from multiprocessing.connection import Pipe
 from pathlib import Path
 from typing import NamedTuple
 
-from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.interface import FleetReport
 from orchestrator.fleet.linked import LinkedFleet
+from orchestrator.fleet.members import Admission
 from orchestrator.plan import RunPlan
 from platoonbase.errors import RunError
 from platoonbase.plugins.deadline import START_DEADLINE_S

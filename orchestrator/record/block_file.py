@@ -5,29 +5,18 @@ import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
-from orchestrator.record.manifest import AppendOnlyFile, OutputFolder
 from platoonbase.blocks import Block, unpack_block
 from platoonbase.errors import InputError
 from platoonbase.transport.messages import MalformedError
 
 MARK = b"platoonlab blocks "
-
 _FORMAT = 1
+FIRST_LINE = MARK + b"%d\n" % _FORMAT
 _LENGTH_BYTES = 4
 
 
-class BlockFile:
-    """A file of blocks that is being written."""
-
-    def __init__(self, folder: OutputFolder, name: str) -> None:
-        self._file = AppendOnlyFile(folder, name)
-        self._file.append(MARK + b"%d\n" % _FORMAT)
-
-    def append(self, block: bytes) -> None:
-        self._file.append(len(block).to_bytes(_LENGTH_BYTES) + block)
-
-    def close(self) -> None:
-        self._file.close()
+def with_length(block: bytes) -> bytes:
+    return len(block).to_bytes(_LENGTH_BYTES) + block
 
 
 def read_blocks(path: Path, with_tables: bool = True) -> Iterator[Block]:

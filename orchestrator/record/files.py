@@ -72,9 +72,3 @@ def write_whole(path: Path, content: bytes) -> None:
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
-
-
-def write_files(files: Mapping[str, bytes], folder: Path) -> None:
-    """Write files to a temporary folder. A folder that the user keeps is an OutputFolder."""
-    for name, content in files.items():
-        write_whole(folder / name, content)

@@ -1,13 +1,12 @@
 """The names in a run folder, and when a run may be written to one."""
 
 import contextlib
-import itertools
 import re
 from collections.abc import Mapping
 from datetime import datetime
 from pathlib import Path
 
-from orchestrator.record.manifest import RUN, FolderInUseError, OutputFolder, Wanted, unusable
+from orchestrator.record.manifest import RUN, FolderInUseError, OutputFolder, Wanted, unusable, unused_path
 from platoonbase.errors import InputError
 
 RUN_FORMAT = 1
@@ -54,17 +53,15 @@ def check_free(folder: OutputFolder, wanted: Wanted, overwrite: bool) -> None:
 def new_folder(label: str, parent: Path = DEFAULT_PARENT) -> Path:
     """Make an empty folder, named for the label and the time."""
     stem = f"{re.sub(r'[^A-Za-z0-9_]+', '-', label).strip('-')[:60]}-{datetime.now():%Y%m%d-%H%M%S}"
-    for attempt in itertools.count(1):
-        folder = parent / (stem if attempt == 1 else f"{stem}-{attempt}")
+    while True:
+        folder = unused_path(parent / stem)
         try:
             parent.mkdir(parents=True, exist_ok=True)
-            if not folder.exists():
-                folder.mkdir()
-                break
+            folder.mkdir()
+            return folder
         except OSError as error:
-            if not folder.is_dir():
+            if not folder.is_dir():  # or else another run has just taken that name
                 raise unusable(folder, error) from None
-    return folder
 
 
 def promote_checkpoint(path: Path, is_frozen: bool = False) -> None:

@@ -80,7 +80,7 @@ class FrameFates:
 
 def read_frames(blocks: Iterable[Block], links: Mask, rejections: Rejections) -> FrameFates:
     """Read the frames on some links. `links` is a square mask, by sender and receiver."""
-    parts, kinds = [], _FrameTypes()
+    parts, sent_keys, kinds = [], [], []
     faults: dict[int, str] = {}
     (first,) = itertools.islice(blocks := iter(blocks), 1)
     links = links & stations_of(first).listens & ~np.eye(len(links), dtype=bool)
@@ -89,10 +89,14 @@ def read_frames(blocks: Iterable[Block], links: Mask, rejections: Rejections) ->
         words = block.words
         faults.update(zip(block.tables["faults"]["number"].tolist(), words["faults"], strict=True))
         parts.append(_listed_rows(block.tables["fates"], links, rejections))
-        kinds.add(block.tables["sent"])
         parts.append(_out_of_range(block, links, parts[-1]))
+        # A frame's type and the fault that made it false are stored once, and not for each receiver.
+        sent = block.tables["sent"]
+        sent_keys.append(_frame_keys(sent["tick"], sent["sender"], sent["turn"]))
+        kinds.append(np.array([sent["type"], sent.get("lie", np.full_like(sent["type"], NONE))]))
     rows = _last_of_each(np.concatenate(parts))
-    rows["type"], rows["lie"] = kinds.of(rows)
+    keys = _frame_keys(rows["sent_tick"], rows["sender"], rows["turn"])
+    rows["type"], rows["lie"] = np.concatenate(kinds, axis=1)[:, np.concatenate(sent_keys).searchsorted(keys)]
     frames = FrameFates(rows, words["type"], words["fate"], faults, rejections.reasons)
     _check_numbers(frames)
     return frames
@@ -134,23 +138,6 @@ def inbox_keys(tick: Ints, receiver: Ints, place: Ints) -> Ints:
 
 def stations_of(first: Block) -> Stations:
     return Stations(first.words["station"], first.tables["stations"]["listens"].astype(bool))
-
-
-class _FrameTypes:
-    """Each frame's type and the fault that made it false, which are stored once and not for each receiver."""
-
-    def __init__(self) -> None:
-        self._keys: list[Ints] = []
-        self._kinds: list[Ints] = []
-
-    def add(self, sent: Columns) -> None:
-        self._keys.append(_frame_keys(sent["tick"], sent["sender"], sent["turn"]))
-        self._kinds.append(np.array([sent["type"], sent.get("lie", np.full_like(sent["type"], NONE))]))
-
-    def of(self, rows: NDArray[np.void]) -> Ints:
-        keys = _frame_keys(rows["sent_tick"], rows["sender"], rows["turn"])
-        kinds: Ints = np.concatenate(self._kinds, axis=1)[:, np.concatenate(self._keys).searchsorted(keys)]
-        return kinds
 
 
 def _frame_keys(tick: Ints, sender: Ints, turn: Ints) -> Ints:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from agents.strategy_table import STRATEGIES
 from orchestrator.record import folder as names
-from orchestrator.record.folder import CHECKPOINT, SUMMARY, holds_run
+from orchestrator.record.folder import holds_run
 from orchestrator.scenario import yaml_file
 from orchestrator.scenario.keys import leaves
 from platoonbase.errors import InputError
@@ -148,7 +148,7 @@ def read_versioned_json(path: Path, known_format: int) -> dict[str, Any]:
 def compared_folders(folder: Path) -> list[Path]:
     """Return the run folders of a comparison, which has one for each strategy."""
     runs = [folder / strategy for strategy in STRATEGIES]
-    return [run for run in runs if (run / SUMMARY).exists() or (run / CHECKPOINT).exists()]
+    return [run for run in runs if (run / names.SUMMARY).exists() or (run / names.CHECKPOINT).exists()]
 
 
 def check_same_scenario(folder: Path, records: Mapping[str, RunRecord]) -> None:

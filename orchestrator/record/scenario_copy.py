@@ -12,9 +12,8 @@ from orchestrator.record.files import Copy, with_mode
 from orchestrator.record.folder import INPUTS, SCENARIO
 from orchestrator.scenario import yaml_file
 from orchestrator.scenario.keys import settings_in
-from orchestrator.scenario.loading import CONFIGS, find_config, named_files, names_folder
+from orchestrator.scenario.loading import CONFIGS, find_config, named_files, names_folder, overridden
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.overrides import overridden
 from orchestrator.scenario.plugins import named_plugins, plugins_by_node
 from orchestrator.worlds.sumo.configuration import read_configuration
 from platoonbase.errors import InputError
@@ -59,8 +58,9 @@ def scenario_text(scenario: Scenario, inputs: Collection[str]) -> bytes:
     """Return scenario.yaml. It names the copies in `inputs`, and no file that the run leaves unused."""
     used = _used_files(scenario)
     copies = {key: copy_name(key, path) if key in used else None for key, path in named_files(scenario)}
-    folders = {key: imports_folder(key) for key, *_ in named_plugins(scenario)}
-    copies |= {f"{key}.imports": folder for key, folder in folders.items() if _inside(folder, inputs)}
+    for key, *_ in named_plugins(scenario):
+        if any(name.startswith(f"{imports_folder(key)}/") for name in inputs):
+            copies[f"{key}.imports"] = imports_folder(key)
     data = overridden(scenario.model_dump(mode="json"), copies)
     for key in copies.keys() - used.keys():
         *sections, last = key.split(".")
@@ -155,7 +155,3 @@ def _with_own_imports(scenario: Scenario) -> dict[str, PluginSettings]:
 def _section(data: dict[Any, Any], name: str) -> Any:
     """Return a section of the settings. A car's number may be an integer or text."""
     return next(value for key, value in data.items() if str(key) == name)
-
-
-def _inside(folder: str, names: Iterable[str]) -> list[str]:
-    return [name for name in names if name.startswith(f"{folder}/")]

@@ -67,21 +67,16 @@ class _Walk:
 
     def along(self, start: Any, roads: list[int]) -> tuple[list[Any], bool]:
         """Return the waypoints through the roads in turn, and whether they lead back to the start."""
-        path = [start]
-        for index, road in enumerate(roads):
-            path += self._rest_of_road(path[-1])
-            is_last = index + 1 == len(roads)
-            link = self._leads_to(path[-1], roads[0] if is_last else roads[index + 1])
-            if is_last:
-                closes = bool(link) and _lane_of(link[-1]) == _lane_of(start)
-                return (path + link[:-1], True) if closes else (path, False)
-            if not link:
+        path = [start, *self._rest_of_road(start)]
+        for road, next_road in itertools.pairwise(roads):
+            if not (link := self._leads_to(path[-1], next_road)):
                 raise InputError(
                     f"route.roads: lane {path[-1].lane_id} of road {road} does not lead to road "
-                    f"{roads[index + 1]}. Correct the list, or choose another route.lane."
+                    f"{next_road}. Correct the list, or choose another route.lane."
                 )
-            path += link
-        return path, False
+            path += link + self._rest_of_road(link[-1])
+        link = self._leads_to(path[-1], roads[0])
+        return (path + link[:-1], True) if link and _lane_of(link[-1]) == _lane_of(start) else (path, False)
 
     def _next_steps(self, waypoint: Any, backwards: bool = False) -> list[Any]:
         options = waypoint.previous(_STEP_M) if backwards else waypoint.next(_STEP_M)

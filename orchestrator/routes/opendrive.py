@@ -7,7 +7,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
@@ -47,7 +47,7 @@ def read_lane(
     """
     require_carla("route.opendrive")
     road_map = _read_map(path)
-    answer = json.loads(_ask_reader(road_map.text, settings.roads, settings.lane))
+    answer = _ask_reader(road_map.text, settings.roads, settings.lane)
     if "problem" in answer:
         raise InputError(f"{path}: {answer['problem']}")
     start_m = answer["points_m"][0]
@@ -141,7 +141,7 @@ def _shift_to_near_origin(root: Element, notes: list[str]) -> tuple[float, float
 
 
 @functools.lru_cache(maxsize=4)
-def _ask_reader(text: str, roads: tuple[int, ...], lane: int | None) -> str:
+def _ask_reader(text: str, roads: tuple[int, ...], lane: int | None) -> dict[str, Any]:
     """Follow the lane in a process of its own, since the library aborts or hangs on some damaged files."""
     request = {"text": text, "roads": roads, "lane": lane, "longest_m": LONGEST_ROUTE_M}
     try:
@@ -155,12 +155,10 @@ def _ask_reader(text: str, roads: tuple[int, ...], lane: int | None) -> str:
             check=True,
         )
     except subprocess.TimeoutExpired:
-        return json.dumps(
-            {"problem": f"not read within {_READING_S:g} s. Check it, or export a smaller area."}
-        )
+        return {"problem": f"not read within {_READING_S:g} s. Check it, or export a smaller area."}
     except subprocess.CalledProcessError:
-        return json.dumps({"problem": "CARLA's reader cannot make roads of it. Export it again."})
-    return reader.stdout.splitlines()[-1]  # the library prints its warnings before
+        return {"problem": "CARLA's reader cannot make roads of it. Export it again."}
+    return dict(json.loads(reader.stdout.splitlines()[-1]))  # the library prints its warnings before
 
 
 def _read_georeference(root: Element) -> _GeoReference:

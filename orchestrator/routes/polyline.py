@@ -36,10 +36,8 @@ def turns_rad(points_m: Floats, closed: bool) -> Floats:
 
 
 def points_at(points_m: Floats, closed: bool, places_m: Floats) -> Floats:
-    path_m, distances_m = (
-        np.vstack([points_m, points_m[:1]]) if closed else points_m,
-        along_m(points_m, closed),
-    )
+    path_m = np.vstack([points_m, points_m[:1]]) if closed else points_m
+    distances_m = along_m(points_m, closed)
     return np.column_stack([np.interp(places_m, distances_m, values) for values in path_m.T])
 
 

@@ -1,15 +1,28 @@
-"""Loads a scenario from a file or by the name of a ready one, and applies overrides."""
+"""Loads a scenario from a file or by its name, and changes it by dotted key, as `--set` and studies do."""
 
 import contextlib
+import copy
 import difflib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from orchestrator.scenario import yaml_file
-from orchestrator.scenario.keys import is_within, settings_in, tidy_key, validated
+from orchestrator.scenario.keys import (
+    holds_own_names,
+    is_mapping,
+    is_within,
+    key_parts,
+    leaves,
+    missing_space,
+    naming,
+    needs_value,
+    settings_in,
+    tidy_key,
+    validated,
+)
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.overrides import overridden, undotted
+from orchestrator.scenario.sections import ROUTE_SOURCES
 from platoonbase.errors import InputError
 
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -24,10 +37,8 @@ def load_scenario(name: str | Path = "ring", overrides: Mapping[str, Any] | None
     """
     path = find_config(name, CONFIGS, "scenario")
     data, source = read_named(path), str(name) if path.parent == CONFIGS else str(path)
-    try:
-        undotted(data)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+    with naming(source):
+        _undotted(data)
     return _build(data, overrides or {}, source, path.parent)
 
 
@@ -92,3 +103,100 @@ def _existing(folder: Path, path: Path, key: str, source: str) -> Path:
         if exists(path):
             return path
     raise InputError(f"{source}: {key} names {path}, which is not a {kind}. Correct the path.")
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Parse `KEY=VALUE` words. Each value is read as YAML."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {assignment}: write KEY=VALUE, such as --set channel.loss=0.3.")
+        key = tidy_key(key)
+        is_prose = key in ("name", "description")
+        # An unset shell variable must not pass for the default.
+        if not is_prose and not text.strip() and needs_value(Scenario, key):
+            raise InputError(f"--set {key}: the value is empty. Write one after the =.")
+        overrides[key] = text if is_prose else yaml_file.parse(text, f"--set {key}", key)
+    return overrides
+
+
+def overridden(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a copy of the data with these keys changed. A new source of the route clears the others."""
+    result = copy.deepcopy(dict(data))
+    for key, value in overrides.items():
+        parts = key_parts(key)
+        if parts[0] == "route" and parts[-1] in ROUTE_SOURCES and value is not None:
+            for source in ROUTE_SOURCES:
+                _assign(result, f"route.{source}", None)
+        _assign(result, key, copy.deepcopy(value))
+    return _undotted(result)
+
+
+def _undotted(data: dict[str, Any]) -> dict[str, Any]:
+    """Change `channel.loss: 0.3` into `channel: {loss: 0.3}`, in place and at any depth."""
+    while dotted := sorted(_take_dotted(data, ""), key=lambda entry: entry[0].count(".")):
+        taken = {key for name, value in data.items() for key in _given(value, name)}
+        for key, value in dotted:
+            if twice := taken.intersection(given := list(_given(value, key))):
+                raise InputError(f"the key '{min(twice)}' is given twice. Keep one.")
+            if isinstance(value, dict) and any(is_within(other, key) for other in taken):
+                for name, item in value.items():
+                    _assign(data, f"{key}.{name}", item)
+            elif value is not None or not any(is_within(other, key) for other in taken):
+                _assign(data, key, value)
+            taken.update(given)
+    return data
+
+
+def _given(value: Any, key: str) -> Iterator[str]:
+    return (leaf for leaf, item in leaves(value, key) if item is not None)
+
+
+def _take_dotted(section: Any, prefix: str) -> list[tuple[str, Any]]:
+    """Remove the entries that have dotted keys, and return them with their full keys."""
+    if not isinstance(section, dict | list) or holds_own_names(key_parts(prefix)):
+        return []
+    found = []
+    names: list[Any] = list(section if isinstance(section, dict) else range(len(section)))
+    for name in names:
+        if len(parts := key_parts(name)) > 1 and any(part.isidentifier() for part in parts):
+            found.append((tidy_key(f"{prefix}{name}"), section.pop(name)))
+        else:
+            found += _take_dotted(section[name], f"{prefix}{name}.")
+    return found
+
+
+def _assign(data: dict[str, Any], key: str, value: Any) -> None:
+    """Set a dotted key, and create the sections and list items on the way to it."""
+    parts = key_parts(key)
+    if len(parts) > yaml_file.MAX_DEPTH:
+        raise InputError(f"{key[:60]}...: nested deeper than the limit of {yaml_file.MAX_DEPTH} levels.")
+    if value is None and (cure := missing_space(key)):
+        raise InputError(f"unknown key '{key}'. {cure}.")
+    if parts[0] == "signals" and len(parts) > 1 and _slot(data, parts[:1], key) not in data:
+        data["signals"] = Scenario().model_dump(mode="json")["signals"]
+    container: Any = data
+    for depth in range(1, len(parts) + 1):
+        slot = _slot(container, parts[:depth], key)
+        if isinstance(container, list) and slot == len(container):
+            container.append(None)
+        if depth == len(parts):
+            container[slot] = value
+        elif (container[slot] if isinstance(container, list) else container.get(slot)) is None:
+            is_list = parts[depth].isdecimal() and not is_mapping(Scenario, parts[:depth])
+            container[slot] = [] if is_list else {}
+        container = container[slot]
+
+
+def _slot(container: Any, parts: list[str], key: str) -> Any:
+    """Return the key or index in a container that the last of `parts` names."""
+    *parents, part = parts
+    if isinstance(container, dict):
+        names = () if holds_own_names(parents) else container
+        return next((name for name in names if str(name).strip().lower() == part), part)
+    if not isinstance(container, list):
+        raise InputError(f"{key}: '{part}' lies inside a plain value. Drop it from the key.")
+    if not part.isdecimal() or len(part) > 9 or int(part) > len(container):
+        raise InputError(f"{key}: this list has {len(container)} items. Name one by its number, from 0.")
+    return int(part)

@@ -3,15 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, field_validator, model_validator
 
-from agents.settings import (
-    WITH_SIGNALS,
-)
+from agents.settings import WITH_SIGNALS
 from orchestrator.world_table import DEFAULT_WORLD, WORLDS, WorldName
 from platoonbase.settings import AnyCase, Needs, Probability, Settings
 from v2x.messages import Colour

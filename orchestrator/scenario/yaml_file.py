@@ -6,11 +6,7 @@ from typing import Any
 
 import yaml
 
-from orchestrator.scenario.keys import (
-    holds_own_names,
-    key_parts,
-    missing_space,
-)
+from orchestrator.scenario.keys import holds_own_names, key_parts, missing_space
 from platoonbase.errors import InputError
 from platoonbase.text import read_text
 

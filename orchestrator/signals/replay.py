@@ -9,6 +9,7 @@ from itertools import groupby, pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
+from orchestrator.scenario.keys import naming
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import LONGEST_RECORDING_DAYS, RecordingSettings
 from orchestrator.signals.programs import Outline
@@ -104,11 +105,9 @@ class RecordedProgram:
 
 def _load_timeline(settings: RecordingSettings, key: str) -> tuple[Timeline, int]:
     """Return the timeline that the keys choose, and the number of frames that could not be read."""
-    try:
+    with naming(f"{key}.file"):
         content = file_key(settings.file)
         log = _log(content)
-    except InputError as error:
-        raise InputError(f"{key}.file: {error}") from None
     if not log.entries:
         raise InputError(
             f"{key}.file: {settings.file} holds no SPaT. `platoonlab decode` shows what it does hold."

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import typer
 
-from orchestrator.fleet.admission import Admission
 from orchestrator.fleet.linked import LinkedFleet
+from orchestrator.fleet.members import Admission
 from orchestrator.node_names import NETEM, SPARE, listed, node_names
 from orchestrator.plan import RunPlan
 from orchestrator.record.shared_plugins import share_plugins

@@ -35,8 +35,7 @@ def chosen_scenario(
     names_outside_files: bool = True,
 ) -> "Scenario":
     from orchestrator.record.scenario_copy import name_outside_inputs
-    from orchestrator.scenario.loading import load_scenario
-    from orchestrator.scenario.overrides import parse_assignments
+    from orchestrator.scenario.loading import load_scenario, parse_assignments
 
     flags = {"strategy": strategy, "channel.loss": loss, "seed": seed}
     given = {key: value for key, value in flags.items() if value is not None}

@@ -47,7 +47,7 @@ def study(
     force: Annotated[bool, Option("--force", help="Discard the results in --out and start again.")] = False,
 ) -> None:
     """Vary scenario keys over many seeds, and write results.csv and a report with intervals."""
-    from orchestrator.scenario.overrides import parse_assignments
+    from orchestrator.scenario.loading import parse_assignments
     from platoonbase.errors import RunError
     from platoonlab.cli.study_verdict import print_verdict
     from platoonlab.cli.terminal import EXIT_INTERRUPTED

@@ -17,9 +17,15 @@ from orchestrator.record.folder import SCENARIO
 from orchestrator.record.scenario_copy import input_files, scenario_files
 from orchestrator.scenario.fleet import CarChanges
 from orchestrator.scenario.keys import is_within, leaves, validated
-from orchestrator.scenario.loading import CONFIGS, find_config, load_scenario, named_files, with_overrides
+from orchestrator.scenario.loading import (
+    CONFIGS,
+    find_config,
+    load_scenario,
+    named_files,
+    overridden,
+    with_overrides,
+)
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.overrides import overridden
 from orchestrator.scenario.plugins import require_sources
 from platoonbase.errors import InputError
 from platoonbase.plugins.notebook import is_transient

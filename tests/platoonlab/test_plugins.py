@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import platoonlab
 from orchestrator.record.scenario_copy import scenario_files
 from orchestrator.record.shared_plugins import share_plugins, shared_permissions
-from orchestrator.scenario.overrides import parse_assignments
+from orchestrator.scenario.loading import parse_assignments
 from orchestrator.scenario.plugins import plugins_by_node, used_plugins
 from platoonbase.plugins.permission import digests_of, with_permitted
 from platoonlab.api import check

@@ -9,12 +9,7 @@ import carla
 import numpy as np
 
 from agents.physics import CarSettings
-from orchestrator.carla_frame import (
-    control_to_carla,
-    from_carla,
-    speed_from_carla,
-    velocity_to_carla,
-)
+from orchestrator.carla_frame import control_to_carla, from_carla, speed_from_carla, velocity_to_carla
 from orchestrator.routes.polyline import Floats
 from orchestrator.worlds.carla.pedals import LIGHT_PEDAL, Brakes, PedalControl, PedalInput
 from orchestrator.worlds.carla.server import ServerSession
@@ -32,7 +27,6 @@ _SLOWING_DOWN_MPS2 = (-0.5, 0.5, -6.0, -1.0, -2.5, 0.0, -4.0)
 
 _SPIN_UP_S = 0.8
 _STEADYING_S = 2.0
-
 
 _USUAL_GEAR = 3
 _SPARE_SPEED = 1.25

@@ -12,12 +12,7 @@ import carla
 from agents.physics import CarSettings
 from agents.route import Pose
 from agents.types import Control
-from orchestrator.carla_frame import (
-    control_to_carla,
-    from_carla,
-    speed_from_carla,
-    to_carla,
-)
+from orchestrator.carla_frame import control_to_carla, from_carla, speed_from_carla, to_carla
 from orchestrator.plan import RunPlan
 from orchestrator.state import RoadUser
 from orchestrator.worlds.carla.pedals import PedalControl, PedalInput

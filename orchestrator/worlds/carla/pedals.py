@@ -22,7 +22,6 @@ LIGHT_PEDAL = 0.3
 _HANDOVER_MPS = 4.0
 """The pedal is let up over this span of speed, since it cannot be let go at once."""
 
-
 _HOLDING_PEDAL = 0.3
 _BRAKE_RESERVE = 1.5
 _ROLLING_MPS = 0.05

@@ -28,6 +28,7 @@ _ROAD_M = 200.0
 _LEAST_ROADS = 4  # CARLA loses the links of a ring of fewer than three
 _RUN_OUT_M = 20.0
 _FIRST_SIGNAL_ID = 1000
+_NO_REAL_PLACE = "+proj=tmerc +lat_0=0 +lon_0=0 +k=1 +x_0=0 +y_0=0 +datum=WGS84 +units=m"
 
 _STEP_M = 2.0
 _OFF_ROAD_M = 3.0
@@ -142,9 +143,7 @@ def generate_opendrive(route: Route, stop_lines_m: Sequence[float], rear_m: floa
     ends_m = [from_m + (to_m - from_m) * index / count for index in range(count + 1)]
     root = Element("OpenDRIVE")
     header = _add(root, "header", revMajor=1, revMinor=4, name="platoonlab", version=1)
-    _add(
-        header, "geoReference"
-    ).text = "+proj=tmerc +lat_0=0 +lon_0=0 +k=1 +x_0=0 +y_0=0 +datum=WGS84 +units=m"
+    _add(header, "geoReference").text = _NO_REAL_PLACE
     for index, (start_m, end_m) in enumerate(itertools.pairwise(ends_m)):
         road = _add(root, "road", name=f"Road {index + 1}", id=index + 1, junction=-1)
         neighbours = [

@@ -37,24 +37,18 @@ class CarlaWorld(World):
         self._server_hung = False
 
     def start(self) -> Road:
-        scenario, route = self.plan.scenario, self.plan.route
+        scenario, route, load_s = self.plan.scenario, self.plan.route, self._settings.load_timeout_s
         choice = choose_map(scenario, route)
         client = connect(self._settings)
         # A cold server takes its time over whatever it does first.
         with self._reporting_failure("ticking for the first time", "load_timeout_s"):
             session = self._session = ServerSession(client, self._settings)
-            with session.timeout(self._settings.load_timeout_s):
+            with session.timeout(load_s):
                 session.take_control(scenario.step_s)
-        with (
-            self._reporting_failure("loading the map", "load_timeout_s"),
-            session.timeout(self._settings.load_timeout_s),
-        ):
+        with self._reporting_failure("loading the map", "load_timeout_s"), session.timeout(load_s):
             road_map = self._load(session, choice)
         profile = HeightProfile() if choice.is_generated else road_profile(scenario, route, road_map)
-        with (
-            self._reporting_failure("lining up", "load_timeout_s"),
-            session.timeout(self._settings.load_timeout_s),
-        ):
+        with self._reporting_failure("lining up", "load_timeout_s"), session.timeout(load_s):
             ids = spawn_cars(session, self.plan, profile)
             self._fit_length(session.world.get_actor(ids[0]))
             settle_cars(session, self.plan, profile, ids)
@@ -98,20 +92,13 @@ class CarlaWorld(World):
     def _calibrate(self, session: ServerSession, ids: Sequence[int]) -> CarlaFleet:
         """Calibrate the cars for the run's top speed, and bring them to their starting speed."""
         scenario = self.plan.scenario
-        start_kmh = scenario.fleet.start_speed_kmh
-        scripted_kmh = ((step.speed_kmh or 0.0) + step.sine_kmh for step in scenario.script)
-        traces = (
-            each
-            for setup in self.plan.setups
-            if isinstance(setup, VehicleSetup)
-            for each in setup.traces.values()
-        )
-        traced_kmh = (3.6 * max(trace.speeds_mps) for trace in traces)
-        top_mps = _OVERSHOOT * max(scenario.speed_limit_kmh, start_kmh, *scripted_kmh, *traced_kmh) / 3.6
+        cars = (setup for setup in self.plan.setups if isinstance(setup, VehicleSetup))
+        traced_mps = (max(trace.speeds_mps) for car in cars for trace in car.traces.values())
+        top_mps = _OVERSHOOT * max(scenario.speed_limit_mps, *scenario.set_speeds_mps().values(), *traced_mps)
         gear = choose_gear(_physics(session.world.get_actor(ids[0])), top_mps, scenario.car.max_accel_mps2)
         rig = RollingRoad(session, ids, gear)
         pedals = calibrate(rig, scenario.car, scenario.step_s, top_mps)
-        bring_to(rig, pedals, scenario.step_s, start_kmh / 3.6)
+        bring_to(rig, pedals, scenario.step_s, scenario.fleet.start_speed_kmh / 3.6)
         self._fit_gains(pedals.delay_s)
         if pedals.answer_s > scenario.car.lag_s + _LAG_TOLERANCE_S:
             self._warn(

@@ -15,21 +15,13 @@ from orchestrator.plan import RunPlan
 from orchestrator.routes.build import BuiltRoute
 from orchestrator.routes.placing import anchored, is_on_globe, near_origin_m
 from orchestrator.routes.polyline import along_m
+from orchestrator.scenario.keys import naming
 from orchestrator.scenario.model import MOST_SIGNALS, Scenario
 from orchestrator.scenario.sections import LONGEST_ROUTE_M, SHORTEST_ROUTE_M, SignalSettings
 from orchestrator.signals.programs import Outline
 from orchestrator.worlds.interface import Course, Replan, World, WorldFactory
-from orchestrator.worlds.sumo.configuration import (
-    FileContents,
-    read_configuration,
-)
-from orchestrator.worlds.sumo.messages import (
-    LoadRequest,
-    Point,
-    SignalLine,
-    Stretch,
-    Survey,
-)
+from orchestrator.worlds.sumo.configuration import FileContents, read_configuration
+from orchestrator.worlds.sumo.messages import LoadRequest, Point, SignalLine, Stretch, Survey
 from orchestrator.worlds.sumo.process import SumoProcess, as_bad_input
 from orchestrator.worlds.sumo.signals import SumoProgram
 from orchestrator.worlds.sumo.world import SumoWorld
@@ -92,10 +84,8 @@ class SumoFactory(WorldFactory):
 
 def survey_network(config: Path, edges: tuple[str, ...], lane: int | None, timeout_s: float) -> Survey:
     """Load a user's network into SUMO, and describe the fleet's way. Equal files are loaded once."""
-    try:
+    with naming("world.config"):
         files = read_configuration(config).files.values()
-    except InputError as error:
-        raise InputError(f"world.config: {error}") from None
     return _cached_survey(tuple(map(file_key, (config, *files))), edges, lane, timeout_s)
 
 

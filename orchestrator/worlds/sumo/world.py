@@ -10,6 +10,7 @@ from typing import NamedTuple
 from agents.types import Control
 from orchestrator.plan import RunPlan
 from orchestrator.routes.placing import near_origin_m
+from orchestrator.scenario.keys import naming
 from orchestrator.scenario.model import Scenario
 from orchestrator.signals.programs import SignalSource
 from orchestrator.state import Ahead, Road, RoadUser, Street, TrafficTotals
@@ -66,16 +67,12 @@ class SumoWorld(World):
 
     def start(self) -> Road:
         config = self.plan.scenario.world.config
-        try:
-            with as_bad_input(config) if config else contextlib.nullcontext():
-                self._site = (
-                    _load_users_network(self.plan, config, self._sumo)
-                    if config
-                    else _load_generated_network(self.plan, self._sumo)
-                )
-                self._scene = self._line_up()
-        except InputError as error:
-            raise InputError(f"{self.plan.scenario.name}: {error}") from None
+        with naming(self.plan.scenario.name), as_bad_input(config) if config else contextlib.nullcontext():
+            if config:
+                self._site = _load_users_network(self.plan, config, self._sumo)
+            else:
+                self._site = _load_generated_network(self.plan, self._sumo)
+            self._scene = self._line_up()
         self._start_s = self._scene.t_s
         self._site.lights.update(self._scene, 0.0, self._start_s)
         x_m, y_m = self._site.corner_m
@@ -123,24 +120,14 @@ class SumoWorld(World):
     def _line_up(self) -> Scene:
         """Let the other traffic warm up, and put the fleet on the road as soon as there is room."""
         scenario, route, site = self.plan.scenario, self.plan.route, self._site
+        fronts_m = (site.origin_m + scenario.start_m(vehicle) for vehicle in range(scenario.fleet.size))
         cars = [
-            FleetCar(
-                site.origin_m + scenario.start_m(n),
-                car.length_m,
-                car.lag_s + self._step_s,
-                car.max_brake_mps2,
-            )
-            for n, car in enumerate(self._builds)
+            FleetCar(front_m, car.length_m, car.lag_s + self._step_s, car.max_brake_mps2)
+            for front_m, car in zip(fronts_m, self._builds, strict=True)
         ]
         laps = 3 + math.ceil(scenario.max_time_s * _FASTEST_MPS / route.length_m) if route.closed else 1
-        line_up = LineUpRequest(
-            cars,
-            scenario.fleet.start_speed_kmh / 3.6,
-            laps,
-            scenario.world.scored_s,
-            site.origin_m,
-            site.corner_m,
-        )
+        speed_mps = scenario.fleet.start_speed_kmh / 3.6
+        line_up = LineUpRequest(cars, speed_mps, laps, scenario.world.scored_s, site.origin_m, site.corner_m)
         warm_up = round(scenario.world.warm_up_s / self._step_s) if scenario.world.has_traffic else 0
         # SUMO stamps a step with the time at which it began, so one more is needed to be at that time.
         for tick in range(-warm_up - 1, 0):

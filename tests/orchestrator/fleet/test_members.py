@@ -8,8 +8,7 @@ import pytest
 import zmq
 
 from netem.process import Transmitted
-from orchestrator.fleet.admission import Admission
-from orchestrator.fleet.members import Members
+from orchestrator.fleet.members import Admission, Members
 from orchestrator.node_names import node_names, split_name
 from platoonbase.errors import RunError
 from platoonbase.transport.messages import PROTOCOL, Hello, Ready, Waiting, pack
@@ -26,7 +25,7 @@ def blame(answers, netem_misses=()):
     over = threading.Event()
     with contextlib.closing(Admission(Address(LOOPBACK, 0))) as admission, zmq.Context() as context:
         dealers = {name: context.socket(zmq.DEALER) for name in NAMES}
-        admission.want(NAMES)
+        admission.wanted = NAMES
         for name, dealer in dealers.items():
             dealer.connect(admission.hub.address.endpoint)
             dealer.send(pack(Hello(PROTOCOL, exact_version(), *split_name(name))))

@@ -1,8 +1,7 @@
 import pytest
 
 from orchestrator.planning import plan_run
-from orchestrator.scenario.loading import load_scenario, with_overrides
-from orchestrator.scenario.overrides import parse_assignments
+from orchestrator.scenario.loading import load_scenario, parse_assignments, with_overrides
 from platoonbase.errors import InputError
 from platoonlab.study.definition import load_study
 from platoonlab.study.planning import plan_study

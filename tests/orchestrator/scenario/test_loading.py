@@ -4,9 +4,14 @@ import pytest
 
 from orchestrator.planning import plan_run
 from orchestrator.scenario.keys import dotted_keys, validated
-from orchestrator.scenario.loading import CONFIGS, load_scenario, named_files, with_overrides
+from orchestrator.scenario.loading import (
+    CONFIGS,
+    load_scenario,
+    named_files,
+    parse_assignments,
+    with_overrides,
+)
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.overrides import parse_assignments
 from platoonbase.errors import InputError
 from tests.runs import open_ring, save_scenario
 

@@ -3,8 +3,7 @@ import yaml
 from typer.testing import CliRunner
 
 from orchestrator.record.shared_plugins import share_plugins, shared_permissions
-from orchestrator.scenario.loading import load_scenario
-from orchestrator.scenario.overrides import parse_assignments
+from orchestrator.scenario.loading import load_scenario, parse_assignments
 from platoonbase.errors import InputError
 from platoonbase.plugins.permission import digests_of
 from platoonlab.cli import app

@@ -2,7 +2,7 @@
 
 import json
 
-from orchestrator.record.files import write_files
+from orchestrator.record.files import write_whole
 from platoonlab.jobs.local import LocalPool
 
 
@@ -11,7 +11,9 @@ def perform_jobs_here(monkeypatch, tmp_path_factory):
 
     def perform(_, jobs):
         for key, job in reversed(jobs.items()):
-            write_files(job.files, folder := tmp_path_factory.mktemp("job"))
+            folder = tmp_path_factory.mktemp("job")
+            for name, content in job.files.items():
+                write_whole(folder / name, content)
             yield key, json.loads(json.dumps(job.function(folder / "scenario.yaml", job.arguments)))
 
     monkeypatch.setattr(LocalPool, "perform", perform)

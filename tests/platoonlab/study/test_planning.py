@@ -3,8 +3,7 @@ import pytest
 from orchestrator.planning import plan_run
 from orchestrator.record.scenario_copy import scenario_files
 from orchestrator.scenario import yaml_file
-from orchestrator.scenario.loading import load_scenario
-from orchestrator.scenario.overrides import parse_assignments
+from orchestrator.scenario.loading import load_scenario, parse_assignments
 from platoonbase.errors import InputError
 from platoonlab.jobs.software import software
 from platoonlab.study.definition import READY_STUDIES

@@ -8,9 +8,7 @@ import libsumo
 from agents.types import Event
 from orchestrator.state import Ahead
 from orchestrator.worlds.sumo.messages import FLEET_TYPE, LineUpRequest
-from orchestrator.worlds.sumo.server.lanes import (
-    LaneChain,
-)
+from orchestrator.worlds.sumo.server.lanes import LaneChain
 from orchestrator.worlds.sumo.server.traffic import OURS, CarInLane, LaneTraffic
 
 _NO_SAFEGUARDS = 0b1100000

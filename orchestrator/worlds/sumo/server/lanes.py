@@ -132,8 +132,8 @@ def _check_edges(edges: Sequence[str]) -> None:
 
 
 def _through_lanes(edges: Sequence[str], index: int | None) -> list[str]:
-    # From the end backwards: the lanes from which the rest can be driven.
     """Choose a lane on each edge, so that each leads to the next. `index` is that of the first."""
+    # From the end backwards: the lanes from which the rest can be driven.
     through = [_for_cars(lanes_of(edges[-1]))]
     for edge in reversed(edges[:-1]):
         through.append([lane for lane in _for_cars(lanes_of(edge)) if {*_onward(lane)} & {*through[-1]}])

@@ -73,7 +73,7 @@ class LaneTraffic:
                     front_m = from_m + vehicle.getLanePosition(name)
                     if front_m - vehicle.getLength(name) < fork_m + _TURNING_CLEAR_M:
                         self._note(name, front_m, before[name].joined_m, before[name].is_in_path)
-        self.newcomers = _in_path(self.cars).keys() - _in_path(before).keys()
+        self.newcomers = _in_path(self.cars) - _in_path(before)
         self.passed = [
             number
             for name, car in self.cars.items()
@@ -119,8 +119,8 @@ def others_on(lane: str) -> Iterator[str]:
     return (name for name in libsumo.lane.getLastStepVehicleIDs(lane) if not name.startswith(OURS))
 
 
-def _in_path(cars: dict[str, CarInLane]) -> dict[str, CarInLane]:
-    return {name: car for name, car in cars.items() if car.is_in_path}
+def _in_path(cars: dict[str, CarInLane]) -> set[str]:
+    return {name for name, car in cars.items() if car.is_in_path}
 
 
 def _beside(lane: str) -> Iterator[tuple[str, float]]:

@@ -1,6 +1,6 @@
 import pytest
 
-from orchestrator.detection import Detection
+from orchestrator.scoring import Detection
 
 
 def lie(station, *false_s):
