@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.settings import RouteShape
+from agents.route_shape import RouteShape
 
 _SAMPLE_SPACING_M = 1.0
 _PROJECTION_ROUNDS = 8

@@ -1,7 +1,6 @@
 """The scenario keys that concern driving, and what a node is told at start-up."""
 
 import math
-from collections.abc import Sequence
 from itertools import pairwise
 from operator import not_
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from agents.physics import CarSettings, FuelModel, Idm
+from agents.route_shape import RouteShape
 from agents.strategy_table import DEFAULT_STRATEGY, STRATEGIES, StrategyKind, StrategyName
 from platoonbase.plugins.settings import PluginSettings
 from platoonbase.settings import AnyCase, Needs, Probability, Settings, unmet_need
@@ -393,19 +393,6 @@ class DrivingSettings(Settings):
             "custom": self.custom,
         }
         return {key: plugin for key, plugin in sections.items() if self.reads(key)}
-
-
-class RouteShape(NamedTuple):
-    """A route as plain data, right-handed. A closed one does not repeat its first point."""
-
-    points_m: Sequence[tuple[float, float]]
-    closed: bool
-    origin_m: float = 0.0
-    """How far along the points s = 0 lies."""
-    stated_m: float | None = None
-    """Its length, if a map states another length than it draws. The points then divide that evenly."""
-    limits: Sequence[tuple[float, float | None]] = ()
-    """Pairs of an s and the speed limit in m/s from there on. None stands for the scenario's limit."""
 
 
 class SpeedTrace(Settings):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from agents.route import Pose, Route
-from agents.settings import RouteShape
+from agents.route_shape import RouteShape
 from orchestrator.routes.opendrive import read_lane
 from orchestrator.routes.track import Turning, shape_of_recording, shape_of_track, turning_radius_m
 from orchestrator.routes.waypoints import read_waypoints

@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.physics import CarSettings
 from agents.route import Route
-from agents.settings import RouteShape
+from agents.route_shape import RouteShape
 from orchestrator.routes.polyline import Floats, along_m, chords, norms, points_at, resampled, turns_rad
 from orchestrator.scenario.sections import LONGEST_ROUTE_M, SHORTEST_ROUTE_M
 from platoonbase.errors import InputError

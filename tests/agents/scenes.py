@@ -2,7 +2,8 @@
 
 from agents.following import FollowView
 from agents.route import Pose, Route
-from agents.settings import DrivingSettings, RouteShape, VehicleSetup
+from agents.route_shape import RouteShape
+from agents.settings import DrivingSettings, VehicleSetup
 from agents.types import Ego, Observation, RadarEcho
 from agents.vehicle import Vehicle
 from v2x.codec import Codec

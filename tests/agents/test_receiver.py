@@ -4,7 +4,7 @@ import pytest
 
 from agents.receiver import Receiver
 from agents.route import Route
-from agents.settings import RouteShape
+from agents.route_shape import RouteShape
 from tests.agents.scenes import CODEC, SQUARE, STRAIGHT, frame, intersection, pam, pcm, spat
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from agents.route import Route
-from agents.settings import RouteShape
+from agents.route_shape import RouteShape
 from tests.agents.scenes import STRAIGHT
 
 RADIUS_M = 50.0

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from agents.route import Route
-from agents.settings import RouteShape
+from agents.route_shape import RouteShape
 from orchestrator.extras import find_netconvert, require_sumo
 from orchestrator.plan import RunPlan
 from orchestrator.routes.build import BuiltRoute
