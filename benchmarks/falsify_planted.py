@@ -15,13 +15,12 @@ import platoonlab
 from benchmarks.batch import Case, is_safe, run_cases
 from orchestrator.record.files import write_whole
 from orchestrator.record.folder import SCENARIO
-from platoonlab.falsification.bounds import Bounds
 from platoonlab.falsification.findings import describe_faults
 from platoonlab.falsification.goals import read_goals
 from platoonlab.falsification.job import try_faults
 from platoonlab.falsification.planning import plan_search
 from platoonlab.falsification.search import Search
-from platoonlab.falsification.space import FaultSpace
+from platoonlab.falsification.space import Bounds, FaultSpace
 from platoonlab.falsification.trials import Faults, Trial
 
 BUDGET, RANDOM_RUNS = 200, 50

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 from numpy.typing import NDArray
 from pydantic import ValidationError
@@ -23,29 +23,25 @@ from orchestrator.scenario.model import Scenario as Scenario
 from orchestrator.scenario.plugins import missing_sources, require_sources, used_plugins
 from platoonbase.errors import InputError, RunError
 from platoonlab.explanation.accounts import Account as Account, accounts_of
-from platoonlab.falsification.bounds import read_bounds
 from platoonlab.falsification.findings import verdict
-from platoonlab.falsification.folder import FOUND_RUN, NEAREST_MISS
 from platoonlab.falsification.goals import read_goals
 from platoonlab.falsification.planning import DEFAULT_RUNS, plan_search
-from platoonlab.falsification.running import execute_search
+from platoonlab.falsification.running import FOUND_RUN, NEAREST_MISS, execute_search
+from platoonlab.falsification.space import read_bounds
 from platoonlab.jobs.execution import Execution
 from platoonlab.plain_values import plain_data, plain_overrides
 from platoonlab.report.figures.column import COLUMN_IN
-from platoonlab.report.figures.folders import write_figures
+from platoonlab.report.figures.files import SavedFigure, write_figures
 from platoonlab.report.figures.request import PlotRequest
-from platoonlab.report.figures.saving import SavedFigure
-from platoonlab.report.run_page import write_run_report
-from platoonlab.report.study_page import write_study_report
+from platoonlab.report.pages import write_run_report, write_study_report
 from platoonlab.study.definition import load_study
 from platoonlab.study.design import cell_text
-from platoonlab.study.differences import difference_rows
-from platoonlab.study.estimates import estimate_points, estimate_rows
-from platoonlab.study.folder import read_design, read_run_results
+from platoonlab.study.estimates import difference_rows, estimate_rows, read_study
 from platoonlab.study.planning import plan_study
-from platoonlab.study.results import result_rows
 from platoonlab.study.running import execute_study, name_study_inputs
 from platoonlab.study.warnings import study_warnings
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -68,7 +64,7 @@ class Run:
 
     @property
     def report(self) -> Path:
-        return self._record().folder / REPORT
+        return _folder_of(self) / REPORT
 
     def trajectories(self) -> dict[str, NDArray[Any]]:
         """Return the columns of trajectories.csv, ready for `pandas.DataFrame`."""
@@ -87,9 +83,7 @@ class Run:
         return frame_columns(Knowledge(self._record()), receiver)
 
     def _record(self) -> RunRecord:
-        if self.folder is None:
-            raise InputError("This run was scored and not recorded. Give run() a folder as `out`.")
-        return RunRecord(self.folder, self.summary)
+        return RunRecord(_folder_of(self), self.summary)
 
 
 def load_scenario(
@@ -148,27 +142,12 @@ def energy(run: Run | str | Path) -> FleetEnergy:
     return score_record((run if isinstance(run, Run) else load_run(run))._record())
 
 
-def _plan(scenario: Scenario) -> RunPlan:
-    plan = plan_run(scenario)
-    warnings = [
-        f"{problem} Until then a run's folder cannot repeat it." for problem in missing_sources(scenario)
-    ]
-    for warning in warnings:
-        _log.warning("%s", warning)
-    return replace(plan, warnings=(*plan.warnings, *warnings))
-
-
 def explain(run: Run | str | Path, vehicle: int | None = None, at_s: float | None = None) -> list[Account]:
     """Explain each collision and red-light violation of a recorded run, and then each fallback.
 
     With `at_s` it explains that moment instead. `vehicle` keeps to one car. `print(account)` tells one.
     """
-    return accounts_of(run._record().folder if isinstance(run, Run) else Path(run), vehicle, at_s)
-
-
-class _HasFolder(Protocol):
-    @property
-    def folder(self) -> Path | None: ...
+    return accounts_of(_folder_of(run), vehicle, at_s)
 
 
 @dataclass(frozen=True)
@@ -213,29 +192,20 @@ def run_study(
     name_study_inputs(loaded, plan)
     how = Execution(jobs, scheduler, wait_s, force, quiet)
     with contextlib.ExitStack() as hold:
-        folder = execute_study(
-            plan,
-            None if out is None else Path(out),
-            how,
-            hold,
-            sockets=not in_process,
-            retry_failed=retry_failed,
-        )
+        folder = execute_study(plan, _path(out), how, hold, sockets=not in_process, retry_failed=retry_failed)
         write_study_report(folder)
         return load_results(folder)
 
 
 def load_results(folder: str | Path) -> StudyResults:
     """Read a study's folder, also while it is running or after it was cut short."""
-    design, scores = read_design(Path(folder)), read_run_results(Path(folder))
-    rows = result_rows(design, scores)
-    points = estimate_points(design, rows)
-    warnings = study_warnings(design, scores, points)
-    return StudyResults(Path(folder), rows, estimate_rows(points), warnings, difference_rows(design, points))
+    path, design, results, rows, points = read_study(Path(folder))
+    warnings = study_warnings(design, results, points)
+    return StudyResults(path, rows, estimate_rows(design, points), warnings, difference_rows(design, points))
 
 
 def plot(
-    results: str | Path | _HasFolder,
+    results: str | Path | Run | StudyResults,
     names: str | Sequence[str] = (),
     *,
     against: str | None = None,
@@ -247,8 +217,7 @@ def plot(
     out: str | Path | None = None,
 ) -> list[SavedFigure]:
     """Save figures of a study, a run or a comparison as PDF, PNG and CSV, as `platoonlab plot` does."""
-    if (folder := results if isinstance(results, str | Path) else results.folder) is None:
-        raise InputError("This run was scored and not recorded. Give run() a folder as `out`.")
+    folder = _folder_of(results)
     if difference is not None and (isinstance(difference, str) or len(difference) != 2):
         raise InputError('`difference` needs two values of a varied key, such as ("robust", "paper").')
     try:
@@ -266,10 +235,7 @@ def plot(
     except ValidationError as error:
         problem = error.errors()[0]
         raise InputError(f"plot(): `{problem['loc'][0]}` cannot be used. {problem['msg']}.") from None
-    return write_figures(Path(folder), request, None if out is None else Path(out))
-
-
-_log = logging.getLogger(__name__)
+    return write_figures(folder, request, _path(out))
 
 
 @dataclass(frozen=True)
@@ -322,6 +288,26 @@ def falsify(
         chosen, allowed, read_goals(goals), plain_data(runs), plain_data(search_seed), keep_faults
     )
     how = Execution(jobs, scheduler, wait_s, force, quiet)
-    folder, findings = execute_search(plan, None if out is None else Path(out), how, write_run_report)
+    folder, findings = execute_search(plan, _path(out), how, write_run_report)
     keys = ("found", "runs", "faults", "failure", "warnings")
     return Falsification(folder, **{key: findings[key] for key in keys}, findings=findings)
+
+
+def _plan(scenario: Scenario) -> RunPlan:
+    plan = plan_run(scenario)
+    warnings = [
+        f"{problem} Until then a run's folder cannot repeat it." for problem in missing_sources(scenario)
+    ]
+    for warning in warnings:
+        _log.warning("%s", warning)
+    return replace(plan, warnings=(*plan.warnings, *warnings))
+
+
+def _folder_of(results: str | Path | Run | StudyResults) -> Path:
+    if (folder := results if isinstance(results, str | Path) else results.folder) is None:
+        raise InputError("This run was scored and not recorded. Give run() a folder as `out`.")
+    return Path(folder)
+
+
+def _path(out: str | Path | None) -> Path | None:
+    return None if out is None else Path(out)

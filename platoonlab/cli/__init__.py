@@ -13,12 +13,11 @@ from platoonbase.errors import InputError, RunError
 from platoonbase.text import printable
 from platoonbase.version import VERSION, code_digest
 from platoonlab.cli.decode import decode
-from platoonlab.cli.falsify import falsify
 from platoonlab.cli.inject import inject
+from platoonlab.cli.many_runs import falsify, study
 from platoonlab.cli.node import compose, node
 from platoonlab.cli.results import energy, explain, plot, report
 from platoonlab.cli.run import check, compare, run
-from platoonlab.cli.study import study
 
 EXIT_BROKEN = 1
 EXIT_BAD_INPUT = 2
@@ -27,21 +26,8 @@ _NEED_POSIX = ("run", "compare", "study", "falsify", "node")
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for _command in (
-    run,
-    check,
-    compare,
-    study,
-    falsify,
-    explain,
-    inject,
-    decode,
-    report,
-    plot,
-    energy,
-    compose,
-    node,
-):
+_COMMANDS = run, check, compare, study, falsify, explain, inject, decode, report, plot, energy, compose, node
+for _command in _COMMANDS:
     app.command()(_command)
 
 

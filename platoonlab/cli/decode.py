@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from platoonbase.errors import InputError
+from platoonlab.cli.options import flag
 
 if TYPE_CHECKING:
     from v2x.messages import CustomType
@@ -36,18 +37,17 @@ def decode(
     ] = False,
     asn: Annotated[
         list[str] | None,
-        typer.Option(
+        flag(
             "--asn",
-            metavar="FILE:TYPE",
-            help="A message of your own; repeat it in the order of messages.custom. "
+            "FILE:TYPE",
+            "A message of your own; repeat it in the order of messages.custom. "
             "By default they come from a scenario.yaml beside the file.",
         ),
     ] = None,
 ) -> None:
     """Decode V2X messages, such as SPaT, PCM and your own, from hex or a capture."""
-    from v2x.captures import records as table
+    from v2x.captures import records
     from v2x.captures.decoding import CUSTOM
-    from v2x.captures.records import type_name
     from v2x.messages import MESSAGE_NAMES
 
     counts: Counter[str] = Counter()
@@ -58,9 +58,9 @@ def decode(
             print(json.dumps(record))
         else:
             if not counts:
-                print(table.HEADING)
-            print(*table.rows(record, own), sep="\n")
-        counts[type_name(record) or _NOT_DECODED] += 1
+                print(records.HEADING)
+            print(*records.rows(record, own), sep="\n")
+        counts[records.type_name(record) or _NOT_DECODED] += 1
         any_decoded |= "type" in record
     tally = ", ".join(f"{count} {kind}" for kind, count in counts.items())
     if counts and not as_json:
@@ -111,20 +111,20 @@ def _types_beside(source: str) -> "tuple[CustomType, ...]":
 
 
 def _records(source: str, own: "tuple[CustomType, ...]") -> Iterator[dict[str, Any]]:
-    from v2x.captures import hex_lines, records as reading
+    from v2x.captures import hex_lines, records
 
     # Unlike Path.exists, this answers for a name of any length.
     is_file = os.path.exists(source)  # noqa: PTH110
     try:
         if source == _STANDARD_INPUT:
-            yield from reading.read_file(sys.stdin.buffer, "standard input", own)
+            yield from records.read_file(sys.stdin.buffer, "standard input", own)
         elif not is_file and len(source) >= _SHORTEST_HEX_ARGUMENT and hex_lines.is_hex(source):
-            yield from reading.read_hex(source, own)
+            yield from records.read_hex(source, own)
         elif not is_file:
             raise InputError(f"{source[:200]}: no such file, and not a message in hex. Check the path.")
         else:
             with Path(source).open("rb") as file:
-                yield from reading.read_file(file, source, own)
+                yield from records.read_file(file, source, own)
     except IsADirectoryError:
         raise InputError(f"{source}: a folder. Name a file in it, such as a run's capture.pcap.") from None
     except OSError as error:

@@ -1,66 +1,54 @@
 """The command `inject`, which sends a fault to a live run."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from platoonlab.cli import options
+from platoonlab.cli.options import flag
 
-_WHEN = {
-    "paused": "when the run is resumed",
-    "waiting": "once all nodes have joined",
-}
-
-
-def _flag(*names: str, metavar: str, says: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=says)
+_WHEN = {"paused": "when the run is resumed", "waiting": "once all nodes have joined"}
 
 
 def inject(
     loss: options.Loss = None,
-    burst: Annotated[str | None, _flag("--burst", metavar="N", says="Mean frames lost in a row.")] = None,
-    latency: Annotated[str | None, _flag("--latency", metavar="TIME", says="As 80ms or 0.5s.")] = None,
-    jitter: Annotated[str | None, _flag("--jitter", metavar="TIME", says="As 20ms.")] = None,
-    reach: Annotated[str | None, _flag("--range", metavar="METRES", says="As 50m.")] = None,
-    duplicate: Annotated[str | None, _flag("--duplicate", metavar="P", says="Share sent twice.")] = None,
-    reorder: Annotated[str | None, _flag("--reorder", metavar="P", says="Share delayed.")] = None,
-    corrupt: Annotated[str | None, _flag("--corrupt", metavar="P", says="Share with a bit flipped.")] = None,
+    burst: Annotated[str | None, flag("--burst", "N", "Mean frames lost in a row.")] = None,
+    latency: Annotated[str | None, flag("--latency", "TIME", "As 80ms or 0.5s.")] = None,
+    jitter: Annotated[str | None, flag("--jitter", "TIME", "As 20ms.")] = None,
+    reach: Annotated[str | None, flag("--range", "METRES", "As 50m.")] = None,
+    duplicate: Annotated[str | None, flag("--duplicate", "P", "Share sent twice.")] = None,
+    reorder: Annotated[str | None, flag("--reorder", "P", "Share delayed.")] = None,
+    corrupt: Annotated[str | None, flag("--corrupt", "P", "Share with a bit flipped.")] = None,
     dead: Annotated[
-        list[str] | None, _flag("--dead", metavar="STATION", says="Kill a radio, as vehicle-3 or rsu-0.")
+        list[str] | None, flag("--dead", "STATION", "Kill a radio, as vehicle-3 or rsu-0.")
     ] = None,
     jam: Annotated[
         str | None,
-        _flag(
-            "--jam", metavar="CENTRE:RADIUS", says="Jam a zone: 220:50 along the route, or X,Y:50 on the map."
-        ),
+        flag("--jam", "CENTRE:RADIUS", "Jam a zone: 220:50 along the route, or X,Y:50 on the map."),
     ] = None,
     lie: Annotated[
         list[str] | None,
-        _flag(
-            "--lie",
-            metavar="KEY=VALUE",
-            says="Make --sender lie, as accel_mps2=10 or ghost,position_offset_m=-8.",
-        ),
+        flag("--lie", "KEY=VALUE", "Make --sender lie, as accel_mps2=10 or ghost,position_offset_m=-8."),
     ] = None,
     clear: Annotated[bool, typer.Option("--clear", help="End every fault that has begun.")] = False,
     duration: Annotated[
-        str | None, _flag("--for", metavar="TIME", says="Simulated time, as 10s or 2min; else until cleared.")
+        str | None, flag("--for", "TIME", "Simulated time, as 10s or 2min; else until cleared.")
     ] = None,
     sender: Annotated[
-        str | None, _flag("--sender", "--from", metavar="STATION", says="Only frames from this station.")
+        str | None,
+        typer.Option("--sender", "--from", metavar="STATION", help="Only frames from this station."),
     ] = None,
     receiver: Annotated[
-        str | None, _flag("--receiver", "--to", metavar="STATION", says="Only frames to this vehicle.")
+        str | None, typer.Option("--receiver", "--to", metavar="STATION", help="Only frames to this vehicle.")
     ] = None,
     link: Annotated[
-        str | None, _flag("--link", metavar="A,B", says="Only frames between two stations, either way.")
+        str | None, flag("--link", "A,B", "Only frames between two stations, either way.")
     ] = None,
     messages: Annotated[
-        list[str] | None,
-        _flag("--messages", metavar="TYPES", says="Only these message types, such as PCM,SPaT."),
+        list[str] | None, flag("--messages", "TYPES", "Only these message types, such as PCM,SPaT.")
     ] = None,
     url: Annotated[
-        str | None, _flag("--url", metavar="URL", says="The run's dashboard; by default it is looked for.")
+        str | None, flag("--url", "URL", "The run's dashboard; by default it is looked for.")
     ] = None,
 ) -> None:
     """Change the channel of a running fleet, from its next tick on."""

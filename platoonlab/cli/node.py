@@ -4,7 +4,7 @@ import itertools
 import shlex
 import signal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Context, Option
@@ -12,6 +12,7 @@ from typer import Argument, Context, Option
 from orchestrator.node_names import DEFAULT_PORT, NETEM, ORCHESTRATOR, RSU, SPARE, VEHICLE, split_name
 from platoonbase.errors import InputError
 from platoonlab.cli import options
+from platoonlab.cli.options import flag
 
 _FOR_ALL = {"role", "keys", "wait_s"}
 _FOR_DASHBOARD = ("speed", "dashboard_host", "port", "published_port", "waits_for_browser")
@@ -27,10 +28,6 @@ _OPTIONS_OF = {
 }
 
 
-def _address(option: str, what: str) -> Any:
-    return Option(option, metavar="HOST[:PORT]", help=what)
-
-
 def node(
     context: Context,
     role: Annotated[
@@ -41,31 +38,31 @@ def node(
         int | None, Option("--id", min=0, max=10**6, help="Which vehicle or rsu; by default the first free.")
     ] = None,
     connect: Annotated[
-        str, _address("--connect", "Where the orchestrator is.")
+        str, flag("--connect", "HOST[:PORT]", "Where the orchestrator is.")
     ] = f"127.0.0.1:{DEFAULT_PORT}",
     listen: Annotated[
         str | None,
-        _address("--listen", f"The orchestrator's address (127.0.0.1:{DEFAULT_PORT}), or netem's."),
+        flag(
+            "--listen", "HOST[:PORT]", f"The orchestrator's address (127.0.0.1:{DEFAULT_PORT}), or netem's."
+        ),
     ] = None,
     keys: Annotated[
-        Path | None, Option("--keys", metavar="DIR", help="Key folder; ~/.config/platoonlab/keys by default.")
+        Path | None, flag("--keys", "DIR", "Key folder; ~/.config/platoonlab/keys by default.")
     ] = None,
     wait_s: Annotated[
-        float, Option("--wait", metavar="SECONDS", min=1, max=86_400, help="How long to wait for the others.")
+        float, flag("--wait", "SECONDS", "How long to wait for the others.", min=1, max=86_400)
     ] = 120,
     controllers: Annotated[
         list[str] | None,
-        Option(
+        flag(
             "--controller",
-            metavar="FILE|MODULE",
-            help="A plug-in that this node may run, or its data file or folder. May be repeated.",
+            "FILE|MODULE",
+            "A plug-in that this node may run, or its data file or folder. May be repeated.",
         ),
     ] = None,
     shared: Annotated[
         Path | None,
-        Option(
-            "--shared", metavar="DIR", help="Where the orchestrator puts its plug-ins, for the nodes to run."
-        ),
+        flag("--shared", "DIR", "Where the orchestrator puts its plug-ins, for the nodes to run."),
     ] = None,
     strategy: options.StrategyOption = None,
     loss: options.Loss = None,
@@ -75,14 +72,14 @@ def node(
     force: options.Force = False,
     started: Annotated[
         tuple[int, int] | None,
-        Option("--started", metavar="VEHICLES RSUS", help="How many nodes were started, as by compose."),
+        flag("--started", "VEHICLES RSUS", "How many nodes were started, as by compose."),
     ] = None,
     has_spare: Annotated[
         bool, Option("--spare", help="A `node spare` runs the stations beyond --started.")
     ] = False,
     live: Annotated[bool, Option("--live", help="Pace the run and serve the dashboard.")] = False,
-    speed: Annotated[str, Option("--speed", metavar="X", help="With --live: times real time, or max.")] = "1",
-    dashboard_host: Annotated[str, Option("--host", metavar="HOST", help="The dashboard's.")] = "127.0.0.1",
+    speed: Annotated[str, flag("--speed", "X", "With --live: times real time, or max.")] = "1",
+    dashboard_host: Annotated[str, flag("--host", "HOST", "The dashboard's.")] = "127.0.0.1",
     port: Annotated[int | None, Option("--port", min=0, max=65535, help="The dashboard's.")] = None,
     published_port: Annotated[
         int | None,
@@ -167,10 +164,9 @@ def compose(
     seed: options.Seed = None,
     assignments: options.Assignments = None,
     out: Annotated[
-        Path | None,
-        typer.Option("--out", metavar="DIR|FILE.yml", help="Where to write; by default it prints."),
+        Path | None, flag("--out", "DIR|FILE.yml", "Where to write; by default it prints.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Overwrite an earlier one at --out.")] = False,
+    force: Annotated[bool, Option("--force", help="Overwrite an earlier one at --out.")] = False,
 ) -> None:
     """Write a compose file with a container for each node of a scenario."""
     from orchestrator.planning import plan_run

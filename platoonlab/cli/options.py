@@ -1,7 +1,7 @@
 """The arguments that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,20 +10,31 @@ from agents.strategy_table import STRATEGIES
 if TYPE_CHECKING:
     from orchestrator.scenario.model import Scenario
 
+
+def flag(name: str, metavar: str, says: str, **limits: Any) -> Any:
+    """Declare an option that takes a value."""
+    return Option(name, metavar=metavar, help=says, **limits)
+
+
 ScenarioName = Annotated[
     str, Argument(metavar="SCENARIO", help="A scenario file, a run folder, or the name of a ready scenario.")
 ]
 StrategyOption = Annotated[
-    str | None, Option("--strategy", metavar="S", help=f"One of {', '.join(STRATEGIES)}. Yours is custom.")
+    str | None, flag("--strategy", "S", f"One of {', '.join(STRATEGIES)}. Yours is custom.")
 ]
-Loss = Annotated[str | None, Option("--loss", metavar="P", help="Share of frames lost, as 0.3 or 30%.")]
-Seed = Annotated[int | None, Option("--seed", metavar="N", help="Seed of every random stream.")]
+Loss = Annotated[str | None, flag("--loss", "P", "Share of frames lost, as 0.3 or 30%.")]
+Seed = Annotated[int | None, flag("--seed", "N", "Seed of every random stream.")]
 Assignments = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change any scenario key. May be repeated.")
+    list[str] | None, flag("--set", "KEY=VALUE", "Change any scenario key. May be repeated.")
 ]
-Out = Annotated[Path | None, Option("--out", metavar="DIR", help="Where results go; by default under runs/.")]
+Out = Annotated[Path | None, flag("--out", "DIR", "Where results go; by default under runs/.")]
 Force = Annotated[bool, Option("--force", help="Replace the results in --out, if they are unchanged.")]
 InProcess = Annotated[bool, Option("--in-process", help="No processes or sockets; the same results, sooner.")]
+Jobs = Annotated[int | None, flag("--jobs", "N", "Runs at once; by default one a core.", min=1, max=1024)]
+Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")]
+Wait = Annotated[
+    float | None, flag("--wait", "SECONDS", "How long the scheduler may have no worker: 60, or inf.")
+]
 
 
 def chosen_scenario(

@@ -11,6 +11,7 @@ from typer import Argument, Option
 from agents.strategy_table import BASELINE
 from platoonbase.errors import InputError
 from platoonbase.text import printable
+from platoonlab.cli.options import flag
 
 if TYPE_CHECKING:
     from orchestrator.energy import FleetEnergy
@@ -18,12 +19,10 @@ if TYPE_CHECKING:
 
 
 def report(
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The folder of a run, a comparison or a study.")
-    ],
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run, a comparison or a study.")],
 ) -> None:
     """Draw a folder's report.html again, also for a run or a study that was cut short."""
-    from platoonlab.report.any_folder import write_report
+    from platoonlab.report.pages import write_report
 
     typer.echo(f"Report: {write_report(folder)}")
 
@@ -37,34 +36,30 @@ def plot(
         ),
     ] = None,
     against: Annotated[
-        str | None,
-        Option("--against", metavar="X", help="A varied key, or a measure such as delivery or pcm_age."),
+        str | None, flag("--against", "X", "A varied key, or a measure such as delivery or pcm_age.")
     ] = None,
     difference: Annotated[
         tuple[str, str] | None,
-        Option("--difference", metavar="A B", help="A minus B, seed by seed: two values of a varied key."),
+        flag("--difference", "A B", "A minus B, seed by seed: two values of a varied key."),
     ] = None,
     of: Annotated[
-        str | None, Option("--of", metavar="KEY", help="The key of --difference, if several have its values.")
+        str | None, flag("--of", "KEY", "The key of --difference, if several have its values.")
     ] = None,
     only: Annotated[
-        list[str] | None,
-        Option("--only", metavar="KEY=VALUE", help="Hold a varied key at one value. May be repeated."),
+        list[str] | None, flag("--only", "KEY=VALUE", "Hold a varied key at one value. May be repeated.")
     ] = None,
     heat: Annotated[
-        str | None, Option("--heat", metavar="KEY", help="A heat map, with this varied key up the side.")
+        str | None, flag("--heat", "KEY", "A heat map, with this varied key up the side.")
     ] = None,
     width_in: Annotated[
-        float | None, Option("--width", metavar="INCHES", help="Of each figure; by default 3.4, a column.")
+        float | None, flag("--width", "INCHES", "Of each figure; by default 3.4, a column.")
     ] = None,
-    out: Annotated[
-        Path | None, Option("--out", metavar="DIR", help="Where the files go; by default DIR/figures.")
-    ] = None,
+    out: Annotated[Path | None, flag("--out", "DIR", "Where the files go; by default DIR/figures.")] = None,
     lists: Annotated[bool, Option("--list", help="Show what can be named, and draw nothing.")] = False,
 ) -> None:
     """Save figures for a paper, as PDF and PNG with their data as CSV. Nothing is run again."""
     from platoonlab.report.figures.column import COLUMN_IN
-    from platoonlab.report.figures.folders import choices, write_figures
+    from platoonlab.report.figures.files import choices, write_figures
     from platoonlab.report.figures.request import PlotRequest
 
     if lists:
@@ -99,9 +94,9 @@ def _held(assignments: list[str]) -> dict[str, str]:
 
 def explain(
     folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run.")],
-    vehicle: Annotated[int | None, Option("--vehicle", metavar="N", help="Only this car.")] = None,
+    vehicle: Annotated[int | None, flag("--vehicle", "N", "Only this car.")] = None,
     at_s: Annotated[
-        float | None, Option("--at", metavar="T", help="This moment, in seconds, whatever happened in it.")
+        float | None, flag("--at", "T", "This moment, in seconds, whatever happened in it.")
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Every account, as one JSON list.")] = False,
 ) -> None:
@@ -133,7 +128,7 @@ def explain(
 
 
 def _told(accounts: Sequence["Account"]) -> str:
-    from platoonlab.explanation.digest import chosen, counted, lines_by_car
+    from platoonlab.explanation.accounts import chosen, counted, lines_by_car
 
     full, rest = chosen(accounts)
     parts = [str(account) for account in full]
@@ -144,8 +139,8 @@ def _told(accounts: Sequence["Account"]) -> str:
 
 
 def energy(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run or a comparison.")],
-    as_json: Annotated[bool, typer.Option("--json", help="One JSON object, with each car's share.")] = False,
+    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run or a comparison.")],
+    as_json: Annotated[bool, Option("--json", help="One JSON object, with each car's share.")] = False,
 ) -> None:
     """Score the fleet's energy in megajoules, as FASTSim's petrol, hybrid and electric cars."""
     from orchestrator.energy import score_comparison, score_record
@@ -198,19 +193,15 @@ def _print_table(runs: Mapping[str, Mapping[str, Any]]) -> None:
         for name, run in runs.items()
     ]
     table = Table("Energy (MJ)", *(Column(head, justify="right") for head in heads), box=box.SIMPLE_HEAD)
+    kinds = (
+        ("corrected for finishing speed", [run["corrected"] for run in runs.values()], "corrected_savings"),
+        ("uncorrected", list(runs.values()), "savings"),
+    )
     for name, powertrain in POWERTRAINS.items():
         table.add_row(f"{name}: {powertrain.car}, {powertrain.measure}")
-        for label, amounts, savings in (
-            (
-                "corrected for finishing speed",
-                [run["corrected"] for run in runs.values()],
-                "corrected_savings",
-            ),
-            ("uncorrected", list(runs.values()), "savings"),
-        ):
-            table.add_row(
-                f"  {label}", *("none" if mj[name] is None else f"{mj[name]:.2f}" for mj in amounts)
-            )
+        for label, amounts, savings in kinds:
+            cells = ("none" if mj[name] is None else f"{mj[name]:.2f}" for mj in amounts)
+            table.add_row(f"  {label}", *cells)
             if any(savings in run for run in runs.values()):
                 cells = (_saving(run, runs[BASELINE], savings, name) for run in runs.values())
                 table.add_row("    saved against baseline", *cells)

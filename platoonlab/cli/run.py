@@ -8,6 +8,7 @@ import typer
 from typer import Option
 
 from platoonlab.cli import options
+from platoonlab.cli.options import flag
 
 
 def run(
@@ -72,8 +73,7 @@ def check(
 def compare(
     scenario: options.ScenarioName = "ring",
     strategies: Annotated[
-        list[str] | None,
-        typer.Option("--strategy", metavar="S", help="Only this strategy and the baseline. May be repeated."),
+        list[str] | None, flag("--strategy", "S", "Only this strategy and the baseline. May be repeated.")
     ] = None,
     loss: options.Loss = None,
     seed: options.Seed = None,
@@ -94,9 +94,8 @@ def compare(
     from orchestrator.warnings import of_compared_runs
     from platoonbase.errors import InputError
     from platoonlab.cli.terminal import exit_unless_scored, print_table, run_in_terminal
-    from platoonlab.report.comparison_page import write_comparison_report
-    from platoonlab.report.run_page import write_run_report
-    from platoonlab.study.folder import FIGURES
+    from platoonlab.report.pages import write_comparison_report, write_run_report
+    from platoonlab.study.design import FIGURES
 
     # Loaded once, since the file may be a pipe.
     chosen = options.chosen_scenario(scenario, None, loss, seed, assignments, names_outside_files=False)

@@ -9,11 +9,9 @@ from rich.text import Text
 
 from platoonbase.text import printable
 from platoonlab.cli.terminal import styled
-from platoonlab.report import page
+from platoonlab.report.page import TextTable
 from platoonlab.report.study_tables import breaking_tables, brief_table, fastsim_table
-from platoonlab.study.estimates import estimate_points
-from platoonlab.study.folder import read_design, read_run_results
-from platoonlab.study.results import result_rows
+from platoonlab.study.estimates import read_study
 from platoonlab.study.warnings import study_warnings
 
 _MOST_ROWS = 24
@@ -21,9 +19,7 @@ _MOST_ROWS = 24
 
 def print_verdict(folder: Path) -> bool:
     """Print the means, what breaks first, and the warnings. Return False if every run failed."""
-    design, results = read_design(folder), read_run_results(folder)
-    rows = result_rows(design, results)
-    points = estimate_points(design, rows)
+    _, design, results, rows, points = read_study(folder)
     console, aside = Console(), Console(stderr=True, soft_wrap=True)
     breaking = breaking_tables(design, points)
     numeric = [breaking[axis.key] for axis in design.axes if axis.is_numeric and axis.key in breaking]
@@ -45,7 +41,7 @@ def print_verdict(folder: Path) -> bool:
     return any(row["status"] != "failed" for row in rows)
 
 
-def _terminal_table(content: page.TextTable) -> Table:
+def _terminal_table(content: TextTable) -> Table:
     table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
     for column, heading in enumerate(content.header):
         if column < content.text_columns:

@@ -59,7 +59,7 @@ def conclude(outcome: Outcome) -> None:
         exit_unless_scored(outcome)  # a run that never began has only zeros to show
     print_table([outcome.summary])
     if outcome.folder is not None:
-        from platoonlab.report.run_page import write_run_report
+        from platoonlab.report.pages import write_run_report
 
         try:
             typer.echo(f"Report: {write_run_report(outcome.folder)}")
@@ -147,16 +147,12 @@ class _Interrupts(contextlib.AbstractContextManager["_Interrupts"]):
 @contextlib.contextmanager
 def _progress_bar(plan: RunPlan) -> Iterator[Callable[[Snapshot], None]]:
     """Give a function that shows a tick. With no terminal, as in a log, it prints a line every tenth."""
-    console, label, limit_s = (
-        Console(stderr=True),
-        f"{plan.scenario.name}, {plan.scenario.strategy}",
-        plan.limit_s,
-    )
+    console, label = Console(stderr=True), f"{plan.scenario.name}, {plan.scenario.strategy}"
     drawn_at_s, tenths_logged = 0.0, -1
 
     def show(snapshot: Snapshot) -> None:
         nonlocal drawn_at_s, tenths_logged
-        done = max(snapshot.progress, snapshot.t_s / limit_s)
+        done = max(snapshot.progress, snapshot.t_s / plan.limit_s)
         if not console.is_terminal:
             if int(done * 10) > tenths_logged:
                 tenths_logged = int(done * 10)

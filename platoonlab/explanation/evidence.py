@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netem.interface import DELIVERED, IN_FLIGHT
-from orchestrator.record import folder as names
 from orchestrator.record.block_file import advice_to_repeat
+from orchestrator.record.folder import TRAJECTORIES
 from orchestrator.record.frames import NONE, FrameFates
 from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.reading import RunRecord
@@ -56,7 +56,7 @@ class Evidence:
         self._truth = run.trajectories_at(self._row.keys())
         if len(self._truth.t_s) < len(ticks):
             raise InputError(
-                f"{run.folder / names.TRAJECTORIES}: is missing or cut off before "
+                f"{run.folder / TRAJECTORIES}: is missing or cut off before "
                 f"{knowledge.seconds(ticks[-1]):g} s. {advice_to_repeat(run.folder)}"
             )
         self._beliefs = knowledge.beliefs(ticks)
@@ -120,7 +120,9 @@ class Evidence:
         ages_s = zip(ticks, self._heard_ages_s(incident, ticks), strict=True)
         return [self._step(incident.vehicle, tick, signal, line_m, age_s) for tick, age_s in ages_s]
 
-    def _stranger_mps(self, vehicle: int, tick: int) -> float | None:
+    def _front_mps(self, vehicle: int, tick: int) -> float | None:
+        if (ahead := self.ahead_of(vehicle, tick)) is not None:
+            return float(self._truth["speed"][self._row[tick], ahead])
         speeds_mps = self._truth.columns.get("stranger_speed")
         return None if speeds_mps is None else _number(speeds_mps[self._row[tick], vehicle])
 
@@ -140,7 +142,6 @@ class Evidence:
         cell, truth, t_s = (self._row[tick], vehicle), self._truth, self.knowledge.seconds(tick)
         told = {name: _number(values[cell]) for name, values in self._beliefs.columns.items()}
         asks_mps2 = {layer: float(values[cell]) for layer, values in self._beliefs.asks_mps2.items()}
-        ahead, to_line_m = self.ahead_of(vehicle, tick), _number(round(line_m - truth["s"][cell], 3))
         phases = (
             each for each in self._phases if each.signal == signal and each.from_s <= t_s < each.until_s
         )
@@ -148,16 +149,14 @@ class Evidence:
             t_s=t_s,
             speed_mps=float(truth["speed"][cell]),
             gap_m=_number(truth["gap"][cell]),
-            front_speed_mps=self._stranger_mps(vehicle, tick)
-            if ahead is None
-            else float(truth["speed"][cell[0], ahead]),
+            front_speed_mps=self._front_mps(vehicle, tick),
             believed_gap_m=told["gap_m"],
             believed_front_speed_mps=told["front_speed_mps"],
             believed_front=None if told["front"] is None else int(told["front"]),
             age_s=told["age_s"],
             heard_age_s=heard_age_s,
             radar_gap_m=told["radar_gap_m"],
-            to_line_m=to_line_m,
+            to_line_m=_number(round(line_m - truth["s"][cell], 3)),
             colour=next((phase.colour for phase in phases), None),
             sees_signal=told["signal_m"] is not None,
             asks_mps2={layer: asked for layer, asked in asks_mps2.items() if not math.isnan(asked)},

@@ -5,7 +5,6 @@ import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 from netem.interface import DELIVERED, IN_FLIGHT
 from platoonbase.text import printable
@@ -34,11 +33,6 @@ _CAUSES = {
     "distrusted": "read and not believed",
 }
 _ROLES = {"ahead": "ahead", "leader": "its leader", "signal": "at the signal"}
-
-
-class StepTable(NamedTuple):
-    header: list[str]
-    rows: list[list[str]]
 
 
 def text(facts: Facts) -> str:
@@ -99,8 +93,8 @@ def statements(facts: Facts) -> Iterator[tuple[str, str]]:
         yield f"Car {vehicle}", _driven([spell for spell in facts.spells if spell.vehicle == vehicle])
 
 
-def step_table(facts: Facts) -> StepTable:
-    """Return an account's steps as a table, without the columns that have nothing to show."""
+def step_table(facts: Facts) -> tuple[list[str], list[list[str]]]:
+    """Return the header and the rows of an account's steps, without the columns that have nothing to show."""
     tells_gap = any(step.believed_gap_m is not None for step in facts.steps)
     kind = facts.hearing[0].type if facts.hearing else ""
     of_front: dict[str, Callable[[Step], str]] = {
@@ -125,7 +119,7 @@ def step_table(facts: Facts) -> StepTable:
     }
     cells = {heading: [cell(step) for step in facts.steps] for heading, cell in columns.items()}
     cells = {heading: column for heading, column in cells.items() if set(column) != {"–"}}
-    return StepTable(list(cells), [list(row) for row in zip(*cells.values(), strict=True)])
+    return list(cells), [list(row) for row in zip(*cells.values(), strict=True)]
 
 
 def data_age_s(kind: str, step: Step) -> float | None:

@@ -75,12 +75,8 @@ class CoveringProposals:
     def _long_blackouts(self) -> Iterator[Sequence[TickFault]]:
         """Silence each scope to the run's end: from the line-up, from the start, then from any time."""
         space, scopes = self._space, _in_turn(self._groups)
-        broad = len(self._groups[0])
-        bundles = [
-            *([scope] for scope in scopes[:broad]),
-            *self._link_groups,
-            *([scope] for scope in scopes[broad:]),
-        ]
+        broad, singles = len(self._groups[0]), [[scope] for scope in scopes]
+        bundles = [*singles[:broad], *self._link_groups, *singles[broad:]]
         lined_up = [[self._throughout(space.harshest, scope) for scope in bundle] for bundle in bundles]
         from_start = [[fault._replace(start=space.first) for fault in faults] for faults in lined_up]
         yield from lined_up[:broad]
@@ -168,17 +164,15 @@ class CoveringProposals:
         """Put a jammer near the place of a moment. Cars enter and leave its zone one by one."""
         space, draw = self._space, self._draw
         for share in self._evenly(_GOLDEN):
-            (moment,) = draw.choices(space.moments, [moment.weight for moment in space.moments])
-            effect = space.effect("jam", share**2, max(0, moment.at_m + draw.randint(-_NEAR_M, _NEAR_M)))
+            at_m = self._critical_moment().at_m + draw.randint(-_NEAR_M, _NEAR_M)
+            effect = space.effect("jam", share**2, max(0, at_m))
             yield [self._throughout(effect, self._any_scope(0.8))]
 
     def _pairs(self) -> Iterator[Sequence[TickFault]]:
         """Try two different faults at once. In every second pair some links never work, then all fail."""
         space, draw = self._space, self._draw
-        bundles = [*reversed(self._link_groups), *([scope] for scope in _in_turn(self._groups)[1:])] or [
-            space.links
-        ]
-        for bundle in itertools.cycle(bundles):
+        bundles = [*reversed(self._link_groups), *([scope] for scope in _in_turn(self._groups)[1:])]
+        for bundle in itertools.cycle(bundles or [space.links]):
             never = [TickFault(space.first, space.last, space.harshest, scope) for scope in bundle]
             start = space.first + self._length(draw.random() ** 2)
             yield [TickFault(start, space.last, space.harshest, draw.choice(space.links)), *never]
@@ -229,16 +223,16 @@ class CoveringProposals:
         space, draw = self._space, self._draw
         if draw.random() < 0.15:
             return draw.randrange(space.first, space.last)
-        (moment,) = draw.choices(space.moments, [moment.weight for moment in space.moments])
-        return space.ticks(moment.t_s)
+        return space.ticks(self._critical_moment().t_s)
+
+    def _critical_moment(self) -> CriticalMoment:
+        moments = self._space.moments
+        return self._draw.choices(moments, [moment.weight for moment in moments])[0]
 
     def _any_scope(self, widest_share: float = 0.5) -> Scope:
-        draw = self._draw
-        return draw.choice(
-            self._space.links
-            if draw.random() < widest_share
-            else draw.choice([self._groups[0], *self._groups])
-        )
+        if self._draw.random() < widest_share:
+            return self._draw.choice(self._space.links)
+        return self._draw.choice(self._draw.choice([self._groups[0], *self._groups]))
 
     def _length(self, share: float) -> int:
         """Turn a share into a length in ticks. Short lengths are more likely than long ones."""

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from netem.faults import Fault
 from platoonbase.text import printable
-from platoonlab.falsification.folder import SEARCH_FORMAT
 from platoonlab.falsification.goals import (
     COLLISION,
     ERROR,
@@ -16,7 +15,7 @@ from platoonlab.falsification.goals import (
     TIME_TO_RED,
     Goals,
 )
-from platoonlab.falsification.planning import SearchPlan
+from platoonlab.falsification.planning import SEARCH_FORMAT, SearchPlan
 from platoonlab.falsification.search import SearchResult
 from platoonlab.falsification.space import FaultSpace
 from platoonlab.falsification.trials import Trial, total_ticks
@@ -54,10 +53,6 @@ def findings_of(
 ) -> dict[str, Any]:
     """Build the content of falsify.json. `recorded` is the run that was repeated to be saved."""
     scenario, mildest = plan.run.scenario, result.mildest
-
-    def settings(trial: Trial) -> list[dict[str, Any]]:
-        return [fault.as_setting(scenario.step_s) for fault in trial.faults]
-
     misses = [] if mildest else nearest_misses(result.trials, plan.goals)
     clean_warnings = result.trials[0].outcome.get("warnings", [])
     return {
@@ -70,13 +65,13 @@ def findings_of(
         "seed": scenario.seed,
         **{key: value for key, value in plan.identity().items() if key != "scenario"},
         "failure": mildest and mildest.failure,
-        "faults": settings(mildest) if mildest else None,
+        "faults": plan.settings(mildest.faults) if mildest else None,
         "found_at_run": result.found_at,
         "shrunk": result.is_shrunk if mildest else None,
         "searched": space and _searched(space, result.trials),
         "nearest_misses": [
             {key: value for key, value in miss._asdict().items() if key != "trial"}
-            | {"faults": settings(miss.trial)}
+            | {"faults": plan.settings(miss.trial.faults)}
             for miss in misses
             if miss.margin is not None
         ],

@@ -14,12 +14,13 @@ from orchestrator.record.scenario_copy import scenario_files
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.plugins import require_sources
 from platoonbase.errors import InputError
-from platoonlab.falsification.bounds import FLAGS, Bounds
 from platoonlab.falsification.goals import COLLISION, ERROR, RED_VIOLATION, Goals
-from platoonlab.falsification.space import usable_kinds, usable_lies
-from platoonlab.falsification.trials import Effect, Faults, in_ticks
+from platoonlab.falsification.space import FLAGS, Bounds, usable_kinds, usable_lies
+from platoonlab.falsification.trials import Effect, Faults, Trial, in_ticks
 from platoonlab.jobs.software import software
+from platoonlab.jobs.worker import JobResult
 
+SEARCH_FORMAT = 1
 DEFAULT_RUNS = 200
 _LEAST_RUNS, _MOST_RUNS = 3, 1_000_000
 
@@ -46,12 +47,20 @@ class SearchPlan(NamedTuple):
             "software": software(),
         }
 
+    def settings(self, faults: Faults) -> list[dict[str, Any]]:
+        """Write faults as a scenario's `faults`."""
+        return [fault.as_setting(self.run.scenario.step_s) for fault in faults]
+
+    def as_trial(self, result: JobResult) -> Trial:
+        """Read a result as the journal keeps it, which is with its faults."""
+        step_s, outcome = self.run.scenario.step_s, dict(result)
+        return Trial(tuple(in_ticks(fault, step_s) for fault in outcome.pop("faults")), outcome)
+
     def arguments(self, faults: Faults, out: Path | None = None) -> dict[str, Any]:
         """Return a job's arguments. The faults come on top of those that the scenario keeps."""
-        scenario = self.run.scenario
-        kept = [fault.model_dump(mode="json", exclude_none=True) for fault in scenario.faults]
+        kept = [fault.model_dump(mode="json", exclude_none=True) for fault in self.run.scenario.faults]
         return {
-            "faults": [*kept, *(fault.as_setting(scenario.step_s) for fault in faults)],
+            "faults": [*kept, *self.settings(faults)],
             "goals": self.goals.texts(),
             "surveys": not faults,
             "out": out and str(out.absolute()),

@@ -4,9 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from platoonlab.falsification.lies import family_of
 from platoonlab.falsification.space import FaultSpace
-from platoonlab.falsification.trials import Effect, Faults, Scope, TickFault, Trial, total_ticks
+from platoonlab.falsification.trials import Effect, Faults, Scope, TickFault, Trial, family_of, total_ticks
 
 _SHIFTS = (-1, 1, -2, 2, -4, 4, -8, 8, -16, 16)
 _OTHER_MOMENTS = 3

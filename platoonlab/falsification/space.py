@@ -1,34 +1,101 @@
-"""The faults that the bounds allow in one scenario."""
+"""The bounds that a user sets to a search, and the faults that they allow in one scenario."""
 
 import math
 from collections.abc import Iterable, Mapping
 from itertools import pairwise, starmap
 from random import Random
-from typing import Any
+from typing import Annotated, Any, Self, get_args
 
-from netem.faults import JammedZone
+from pydantic import BeforeValidator, Field, model_validator
+
+from netem.faults import JammedZone, StationName
+from netem.settings import DelayMs
 from orchestrator.plan import RunPlan
+from orchestrator.scenario.keys import validated
 from platoonbase.errors import InputError
-from platoonlab.falsification.bounds import KINDS, Bounds, Kind
-from platoonlab.falsification.lies import FAMILIES, LieFamily, subjects_of
+from platoonbase.settings import AnyCase, Probability, Settings
 from platoonlab.falsification.moments import CriticalMoment
-from platoonlab.falsification.trials import Effect, Faults, Scope, TickFault
+from platoonlab.falsification.trials import (
+    FAMILIES,
+    Effect,
+    Faults,
+    Kind,
+    LieFamily,
+    Scope,
+    Subject,
+    TickFault,
+    subjects_of,
+)
 from v2x.messages import MESSAGE_TYPES
 
+KINDS: tuple[Kind, ...] = get_args(Kind)
+_LINK_KINDS: tuple[Kind, ...] = tuple(kind for kind in KINDS if kind != "lie")
+FLAGS = {
+    "from_s": "--from",
+    "until_s": "--until",
+    "longest_s": "--longest",
+    "kinds": "--kind",
+    "lies": "--lie",
+    "senders": "--sender",
+    "receivers": "--receiver",
+    "messages": "--message",
+    "max_loss": "--max-loss",
+    "max_latency_ms": "--max-latency",
+    "max_faults": "--max-faults",
+}
+_LONGEST_S = 1e9
 _MOST_PARTIAL_LOSS = 0.95
 _WIDEST_JAM_M = 300.0
 _SLACK = 1e-6
+
+
+def _read_list(value: Any) -> Any:
+    """Read one item or several. Commas within an item separate too."""
+    items = value if isinstance(value, list | tuple) else [value]
+    parts = (item.split(",") if isinstance(item, str) else [item] for item in items)
+    return [part.strip() if isinstance(part, str) else part for each in parts for part in each]
+
+
+_Listed = BeforeValidator(_read_list)
+
+
+class Bounds(Settings):
+    """What a search may try. An empty list allows all, but lies only if `kinds` or `lies` asks for them."""
+
+    from_s: float = Field(0.0, ge=0, le=_LONGEST_S)
+    until_s: float | None = Field(None, gt=0, le=_LONGEST_S)
+    """By default the end of the run without faults."""
+    longest_s: float | None = Field(None, gt=0, le=_LONGEST_S)
+    """The limit to the sum of one run's faults, so that several short ones do not make a long one."""
+    kinds: Annotated[tuple[Annotated[Kind, AnyCase], ...], _Listed] = ()
+    lies: Annotated[tuple[Annotated[Subject, AnyCase], ...], _Listed] = ()
+    senders: Annotated[tuple[StationName, ...], _Listed] = ()
+    receivers: Annotated[tuple[StationName, ...], _Listed] = ()
+    messages: Annotated[tuple[Annotated[str, Field(min_length=1, max_length=200)], ...], _Listed] = ()
+    max_loss: Probability = 1.0
+    max_latency_ms: DelayMs = 2000.0
+    max_faults: int = Field(8, ge=1, le=100)
+
+    @property
+    def wanted_kinds(self) -> tuple[Kind, ...]:
+        return (*self.kinds, "lie") if self.lies else self.kinds or _LINK_KINDS
+
+    @model_validator(mode="after")
+    def _check_order(self) -> Self:
+        if self.until_s is not None and self.until_s <= self.from_s:
+            raise ValueError("until_s (--until) must be later than from_s (--from)")
+        return self
+
+
+def read_bounds(given: Mapping[str, Any] | None) -> Bounds:
+    return validated(Bounds, given or {}, lambda key: FLAGS.get(key.partition(".")[0], "bounds"))
 
 
 class FaultSpace:
     """The times, effects and scopes that a search may use. `survey` is how the run without faults went."""
 
     def __init__(self, bounds: Bounds, plan: RunPlan, survey: Mapping[str, Any]) -> None:
-        end_s, messages, moments = (
-            survey["end_s"],
-            survey["messages"],
-            starmap(CriticalMoment, survey["moments"]),
-        )
+        end_s, messages = survey["end_s"], survey["messages"]
         self.bounds, self.channel, self.step_s = bounds, plan.scenario.channel, plan.scenario.step_s
         self.kinds = usable_kinds(bounds, plan)
         self.link_kinds = [kind for kind in self.kinds if kind != "lie"]
@@ -61,6 +128,7 @@ class FaultSpace:
                 f"It carries {', '.join(messages) or 'no message'}. Widen --message, --sender or --receiver, "
                 "or add cars."
             )
+        moments = starmap(CriticalMoment, survey["moments"])
         inside = [moment for moment in moments if self.first <= self.ticks(moment.t_s) < self.last]
         self.moments = inside or [CriticalMoment(self.first * self.step_s, "start", 0, 1.0, 0.0)]
 

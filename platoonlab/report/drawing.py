@@ -3,11 +3,10 @@
 import base64
 import contextlib
 import io
-import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import cycle
+from itertools import cycle, product
 from typing import Any, Literal, NamedTuple
 
 import matplotlib.style
@@ -189,7 +188,7 @@ def car_rows(t_s: NDArray[np.float64], columns: Mapping[str, NDArray[np.float64]
     return [
         {"t_s": t, "vehicle": car}
         | {name: None if math.isnan(value) else value for name, value in zip(columns, row, strict=True)}
-        for (t, car), *row in zip(itertools.product(t_s.tolist(), range(cars)), *cells, strict=True)
+        for (t, car), *row in zip(product(t_s.tolist(), range(cars)), *cells, strict=True)
     ]
 
 

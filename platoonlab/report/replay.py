@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.reading import RunRecord, Trajectories
 from platoonlab.explanation.evidence import SignalPlaces
-from platoonlab.report import drawing as time_axes
+from platoonlab.report.drawing import LEFT, RIGHT
 from platoonlab.report.run_charts import NO_PLATOON_COLOUR, platoon_colours
 
 _WINDOW_S = 1.0
@@ -57,7 +57,7 @@ def replay_data(record: RunRecord, cars: Trajectories) -> dict[str, Any]:
             (phase.signal, phase.colour, phase.from_s) for phase in record.signal_phases(cars.t_s[-1])
         ],
         "platoonColours": {**platoon_colours(cars), _EMPTY: NO_PLATOON_COLOUR},
-        "chartSpan": [time_axes.LEFT, time_axes.RIGHT],
+        "chartSpan": [LEFT, RIGHT],
     }
 
 

@@ -1,25 +1,65 @@
-"""A study's findings as tables, for the report and the terminal."""
+"""A study's findings as tables, for the report and the terminal: its means, and what breaks first."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from orchestrator.scores import SCORES, UNSAFE, Harm, is_unsafe
 from platoonlab.report.page import TextTable, number
-from platoonlab.study.axes import varied
-from platoonlab.study.design import Design, cell_text, settings_text
-from platoonlab.study.differences import PairedPoint, paired_points, usual_contrasts
-from platoonlab.study.estimates import Point, saving_of, savings_of, worst_runs
+from platoonlab.study.axes import axis_label, chooses_controller, setting_words, value_texts, varied
+from platoonlab.study.design import Axis, Cell, Design, cell_text, settings_text
+from platoonlab.study.estimates import (
+    PairedPoint,
+    Point,
+    paired_points,
+    saving_of,
+    savings_of,
+    usual_contrasts,
+    worst_runs,
+)
 from platoonlab.study.intervals import Estimate
-from platoonlab.study.labels import axis_label, setting_words, value_texts
 from platoonlab.study.measures import SAFETY_LAYER, SAVING, Measure, estimated_measures, usual_measures
 from platoonlab.study.results import Row
-from platoonlab.study.sweeps import Sweep, mostly_lost, sweeps
 
 _MOST_WORST_RUNS = 10
 _PARTIAL_NOTE = (
     "(N of M): the mean of only N runs. The others, or their baselines, were unsafe or unfinished."
 )
+
+
+class _Sweep(NamedTuple):
+    """The combinations along one key, from its mildest value outward, with every other key held."""
+
+    key: str
+    held: Mapping[str, Cell]
+    points: Sequence[Point]
+    measure: Measure
+    """The saving that it goes by."""
+
+    def saving(self, point: Point) -> float | None:
+        estimate = point.estimates[self.measure.key]
+        return estimate.mean if estimate else None
+
+    def first_unsafe(self) -> Point | None:
+        return next((point for point in self.points if point.unsafe), None)
+
+    def first_saving(self) -> float | None:
+        """Return the saving at the mildest value, or None if there is none to lose."""
+        saving = self.saving(self.points[0])
+        return saving if saving and saving > 0 and not _mostly_lost(self.points[0]) else None
+
+    def half_saving_lost(self) -> Point | None:
+        """Find the first point with half the saving or less, or with most runs unsafe or unfinished."""
+        if (first := self.first_saving()) is None:
+            return None
+        for point in self.points[1:]:
+            saving = self.saving(point)
+            if _mostly_lost(point) or (saving is not None and saving <= first / 2):
+                return point
+        return None
+
+    def place(self, point: Point) -> str:
+        return cell_text(point.values[self.key])
 
 
 class BadRun(NamedTuple):
@@ -32,7 +72,7 @@ class BadRun(NamedTuple):
 def breaking_tables(design: Design, points: Sequence[Point]) -> dict[str, TextTable]:
     """Tell what breaks first, in a table for each varied key. Keys that hold numbers come first."""
     rows = defaultdict(list)
-    for sweep in sweeps(design, points):
+    for sweep in _sweeps(design, points):
         way = f"{sweep.place(sweep.points[0])} → {sweep.place(sweep.points[-1])}"
         saving = _saving_text(sweep) + _safety_layer_text(sweep)
         rows[sweep.key].append([settings_text(sweep.held), way, _unsafe_text(sweep), saving])
@@ -148,7 +188,43 @@ def bad_runs(design: Design, rows: Sequence[Row]) -> list[BadRun]:
     ]
 
 
-def _unsafe_text(sweep: Sweep) -> str:
+def _sweeps(design: Design, points: Sequence[Point]) -> Iterator[_Sweep]:
+    """Yield the sweeps along each key that holds numbers, and then along the others, controllers last."""
+    saving = saving_of(points)
+    for axis in sorted(
+        varied(design.axes[1:]), key=lambda axis: (not axis.is_numeric, chooses_controller(axis.key))
+    ):
+        lines: dict[tuple[tuple[str, Cell], ...], dict[Cell, Point]] = defaultdict(dict)
+        for point in points:
+            if point.runs:
+                held = tuple((key, value) for key, value in point.values.items() if key != axis.key)
+                lines[held][point.values[axis.key]] = point
+        for held, line in lines.items():
+            for order in _outward(axis):
+                if on_the_way := [line[value] for value in order if value in line]:
+                    yield _Sweep(axis.key, dict(held), on_the_way, saving)
+
+
+def _outward(axis: Axis) -> list[list[Cell]]:
+    """Order a key's values for its sweeps.
+
+    Numbers start at the scenario's own value and go away from it: loss upward, range downward. Other values
+    have no order, so each is compared with the first.
+    """
+    if not axis.is_numeric:
+        return [[axis.values[0], value] for value in axis.values[1:]]
+    ordered = sorted(axis.values, key=float)
+    usual = float(axis.values[0]) if axis.usual is None else axis.usual
+    start = ordered.index(min(ordered, key=lambda value: abs(float(value) - usual)))
+    return [order for order in (ordered[start:], ordered[start::-1]) if len(order) > 1]
+
+
+def _mostly_lost(point: Point) -> bool:
+    """Whether most runs were unsafe or did not finish."""
+    return 2 * point.finished_safely < len(point.runs)
+
+
+def _unsafe_text(sweep: _Sweep) -> str:
     point = sweep.first_unsafe()
     if point:
         text = f"at {sweep.place(point)}: {point.unsafe} of {len(point.runs)} runs"
@@ -159,25 +235,25 @@ def _unsafe_text(sweep: Sweep) -> str:
     return Harm(text) if point else text
 
 
-def _saving_text(sweep: Sweep) -> str:
+def _saving_text(sweep: _Sweep) -> str:
     """Say where along a sweep half the saving is lost, or why that is not known."""
     start = sweep.points[0]
-    if mostly_lost(start):
+    if _mostly_lost(start):
         return f"already at {_lost_text(sweep, start)}"
     if sweep.saving(start) is None:
         return _unmeasured(sweep, [start])
     point = sweep.half_saving_lost()
     passed = _up_to(sweep, point)
-    gaps = [each for each in passed if sweep.saving(each) is None and not mostly_lost(each)]
-    measured = [each for each in passed if sweep.saving(each) is not None and not mostly_lost(each)]
+    gaps = [each for each in passed if sweep.saving(each) is None and not _mostly_lost(each)]
+    measured = [each for each in passed if sweep.saving(each) is not None and not _mostly_lost(each)]
     least = min(measured, key=lambda each: sweep.saving(each) or 0)
     first, lowest = (_percent_text(each, sweep.measure) for each in (start, least))
     if sweep.first_saving() is None:
         # There is no half to lose, but what it wastes may still grow.
         text = f"no saving at {sweep.place(start)}: {first}"
         text += f", and {lowest} at {sweep.place(least)}" * (lowest != first)
-        text += "".join(f"; at {_lost_text(sweep, each)}" for each in [*filter(mostly_lost, passed)][:1])
-    elif point and mostly_lost(point):
+        text += "".join(f"; at {_lost_text(sweep, each)}" for each in [*filter(_mostly_lost, passed)][:1])
+    elif point and _mostly_lost(point):
         text = f"at {_lost_text(sweep, point)}"
     elif point:
         text = f"at {sweep.place(point)}: from {first} to {lowest}"
@@ -194,18 +270,18 @@ def _saving_text(sweep: Sweep) -> str:
     return f"{text}; {_unmeasured(sweep, gaps)}" if gaps else text
 
 
-def _lost_text(sweep: Sweep, point: Point) -> str:
+def _lost_text(sweep: _Sweep, point: Point) -> str:
     safely = " safely" * bool(point.unsafe)
     return f"{sweep.place(point)}: {point.finished_safely} of {len(point.runs)} runs finish{safely}"
 
 
-def _unmeasured(sweep: Sweep, points: Sequence[Point]) -> str:
+def _unmeasured(sweep: _Sweep, points: Sequence[Point]) -> str:
     whys = ["was unsafe"] * any(each.baseline_unsafe for each in points)
     whys += ["did not finish"] * (not whys or any(each.unpaired for each in points))
     return f"none measured at {', '.join(map(sweep.place, points))}, where the baseline {' or '.join(whys)}"
 
 
-def _safety_layer_text(sweep: Sweep) -> str:
+def _safety_layer_text(sweep: _Sweep) -> str:
     high = [
         f"{shares[0]:.0%} at {sweep.place(point)}"
         for point in sweep.points
@@ -214,7 +290,7 @@ def _safety_layer_text(sweep: Sweep) -> str:
     return f"; but the safety layer drove {', '.join(high)}" if high else ""
 
 
-def _up_to(sweep: Sweep, last: Point | None) -> Sequence[Point]:
+def _up_to(sweep: _Sweep, last: Point | None) -> Sequence[Point]:
     return sweep.points if last is None else sweep.points[: sweep.points.index(last) + 1]
 
 

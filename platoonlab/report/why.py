@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from netem.interface import DELIVERED, IN_FLIGHT
 from orchestrator.record.knowledge import Knowledge
-from platoonlab.explanation import digest, wording
-from platoonlab.explanation.accounts import Account, account_of, incidents_of
+from platoonlab.explanation import wording
+from platoonlab.explanation.accounts import Account, account_of, chosen, counted, incidents_of, lines_by_car
 from platoonlab.explanation.evidence import Evidence, Incident, fate_by, fault_of
 from platoonlab.explanation.facts import HARMS, Step
 from platoonlab.explanation.wording import cause_words, data_age_s, station_words
@@ -49,7 +49,7 @@ def why_section(knowledge: Knowledge) -> WhySection | None:
     evidence = Evidence(knowledge, incidents)
     accounts = [account_of(evidence, incident) for incident in incidents]
     incident_of = {id(account): incident for account, incident in zip(accounts, incidents, strict=True)}
-    full, rest = digest.chosen(accounts)
+    full, rest = chosen(accounts)
     cards = []
     for number, account in enumerate(full):
         headline, timeline = wording.headline(account), None
@@ -60,7 +60,7 @@ def why_section(knowledge: Knowledge) -> WhySection | None:
         header, rows = wording.step_table(account)
         steps = TextTable([heading.replace("\n", " ") for heading in header], rows, text_columns=0)
         cards.append(AccountCard(account, headline, list(wording.statements(account)), timeline, steps))
-    return WhySection(cards, digest.counted(rest), digest.lines_by_car(rest))
+    return WhySection(cards, counted(rest), lines_by_car(rest))
 
 
 def _account_figure(evidence: Evidence, incident: Incident, from_s: float) -> Figure:

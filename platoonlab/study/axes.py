@@ -1,17 +1,49 @@
-"""Shares a study's keys among a figure's axis, its lines and further figures. No runs are pooled."""
+"""Shows a study's varied keys: their words and units, and their roles in a figure. No runs are pooled."""
 
+import contextlib
+import functools
 import itertools
+import json
 import math
 import re
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from platoonlab.study.design import Axis, Cell
-from platoonlab.study.labels import chooses_controller
+from platoonlab.study.design import Axis, Cell, cell_text
+from v2x.messages import MESSAGE_NAMES
 
 MOST_LINES = 10
 _MOST_COLOURS = 8
 _MOST_STYLES = 4
+_UNITS = {
+    **{"db_per_m": "dB/m", "per_km": "1/km", "kmh": "km/h", "mps": "m/s", "mps2": "m/s²", "mps3": "m/s³"},
+    **{"hz": "Hz", "hz2": "1/s²", "radps": "rad/s", "deg": "°", "us": "µs", "m2": "m²", "kgpm3": "kg/m³"},
+    **{"db": "dB", "dbm": "dBm", "mbps": "Mbit/s", "bytes": "bytes", "mlps": "mL/s", "share": "%"},
+    **{unit: unit for unit in ("m", "s", "ms", "kg")},  # last, since other units end in these
+}
+_SHARES = ("loss", "duplicate", "reorder", "corrupt", "radar_dropout")
+_UNNAMED_UNITS = {**dict.fromkeys(_SHARES, "%"), "burst": "frames", "size": "cars", "platoon_size": "cars"}
+_SILENT_SECTIONS = ("channel", "fleet", "sensors", "messages", "custom", "parameters", "files")
+_SPELLINGS = {
+    **{word.lower(): word for word in ("ACC", "AIFS", "CACC", "GNSS", "MPC", "PATH")},
+    **{"spat": "SPaT", "ploeg": "Ploeg", "nakagami": "Nakagami", "accel": "acceleration"},
+    **{"standstill": "standstill gap", "brake": "braking", "steer": "steering"},
+    **{"max": "maximum", "min": "minimum", "faults": "fault", "signals": "signal", "cars": "car"},
+}
+_LEAVES = {
+    **{"loss": "packet loss", "burst": "mean burst length", "range_m": "radio range"},
+    **{"duplicate": "duplicated frames", "reorder": "reordered frames", "corrupt": "corrupted frames"},
+    **{"reorder_ms": "reordering delay", "at_s": "start", "for_s": "duration", "at_m": "position"},
+    **{"size": "fleet size", "ring_m": "ring length", "step_s": "time step", "rate_mbps": "data rate"},
+    **{"model": "channel model", "measure": "distance measure", "vehicles_per_km": "traffic density"},
+    **{"faults": "faults", "signals": "signals", "cars": "cars", "humans": "human drivers"},
+    **{"radar_dropout_s": "longest radar dropout", "max_time_s": "time limit"},
+    **{f"{kind.lower()}_hz": f"{kind} rate" for kind in MESSAGE_NAMES},
+}
+"""Where the last part of a key would not read as words."""
+_CONTROLLERS = ("strategy", "follower", "law", "custom")
+_LONGEST_VALUE = 60
 
 
 class KeyRoles(NamedTuple):
@@ -77,3 +109,104 @@ def slug(text: str) -> str:
 
 def _count(axes: Sequence[Axis]) -> int:
     return math.prod(len(axis.values) for axis in axes)
+
+
+class Quantity(NamedTuple):
+    """What a key stands for, in words, and its unit."""
+
+    words: str
+    unit: str
+
+    @property
+    def scale(self) -> int:
+        return 100 if self.unit == "%" else 1
+
+
+@functools.cache
+def quantity(key: str) -> Quantity:
+    """Work out a key's words and unit from its name, such as `channel.latency_ms`."""
+    *sections, leaf = key.split(".")
+    suffix = next((suffix for suffix in _UNITS if leaf.endswith(f"_{suffix}")), "")
+    name = (leaf if suffix in ("", "share") else leaf.removesuffix(f"_{suffix}")).split("_")
+    if {"parameters", "files"} & set(sections):
+        # A user's words are left as they are, and their share need not be a fraction.
+        car = ["car", sections[2]] if sections[:2] == ["fleet", "cars"] else []
+        return Quantity(" ".join([*car, *name]), "" if suffix == "share" else _UNITS.get(suffix, ""))
+    # fleet.cars.2.car.mass_kg names the car twice.
+    silent = (*_SILENT_SECTIONS, *["car"] * ("cars" in sections))
+    place = [_SPELLINGS.get(part, part) for part in sections if part not in silent]
+    own = [_LEAVES[leaf]] if leaf in _LEAVES else [_SPELLINGS.get(word, word) for word in name]
+    return Quantity(" ".join([*place, *own]), _UNITS.get(suffix) or _UNNAMED_UNITS.get(leaf, ""))
+
+
+def chooses_controller(key: str) -> bool:
+    """Whether a key's values are strategies or control laws."""
+    return key.rpartition(".")[2] in _CONTROLLERS
+
+
+def axis_label(axis: Axis) -> str:
+    words, unit = quantity(axis.key)
+    return words[:1].upper() + words[1:] + (f" ({unit})" if unit and axis.is_numeric else "")
+
+
+def tick_texts(axis: Axis) -> dict[Cell, str]:
+    """Write each value for a tick under `axis_label`, which has the unit."""
+    return _distinct({value: _text(axis.key, value, with_unit=not axis.is_numeric) for value in axis.values})
+
+
+def value_texts(axis: Axis) -> dict[Cell, str]:
+    """Write each value with its unit."""
+    return _distinct({value: _text(axis.key, value, with_unit=True) for value in axis.values})
+
+
+def setting_words(setting: Mapping[str, Cell], axes: Sequence[Axis]) -> str:
+    """Write a combination in words, such as `robust, radar off, packet loss 30%`."""
+    parts = []
+    for axis in (axis for axis in axes if axis.key in setting):
+        value, words = setting[axis.key], quantity(axis.key).words
+        text = value_texts(axis)[value]
+        if chooses_controller(axis.key) and "cars" not in axis.key:
+            parts.append(text)
+        else:
+            parts.append(f"{words}: {text}" if isinstance(value, str) else f"{words} {text}")
+    return ", ".join(parts)
+
+
+def _text(key: str, value: Any, with_unit: bool) -> str:
+    if isinstance(value, str) and (value.startswith(("{", "[")) or value == "null"):
+        with contextlib.suppress(ValueError, RecursionError):
+            value = json.loads(value)  # a section or a list that has no label
+    if isinstance(value, bool):
+        return "on" if value else "off"
+    if isinstance(value, int | float):
+        of = quantity(key)
+        unit = of.unit.removesuffix("s") if value == 1 and of.unit in ("frames", "cars") else of.unit
+        gap = "" if unit in ("", "%", "°") else " "
+        exact = cell_text(of.scale * value)
+        # Such as a third, from numpy.linspace.
+        digits = f"{of.scale * value:.4g}" if len(exact.replace(".", "").strip("-0")) >= 9 else exact
+        return digits.replace("-", "−") + (gap + unit) * with_unit
+    if value and isinstance(value, dict):
+        return ", ".join(_part_text(name, part) for name, part in value.items())
+    if value and isinstance(value, list):
+        return "; ".join(_text(key, item, with_unit=True) for item in value)
+    return "".join(filter(str.isprintable, value)) if value else "none"
+
+
+def _part_text(name: str, part: Any) -> str:
+    text = _text(name, part, with_unit=True)
+    return text if name in (*_CONTROLLERS, *_SILENT_SECTIONS) else f"{quantity(name).words} {text}"
+
+
+def _distinct(texts: Mapping[Cell, str]) -> dict[Cell, str]:
+    """Shorten long texts, and number those that would then read the same."""
+    half = _LONGEST_VALUE // 2
+    short = {
+        value: text if len(text) <= _LONGEST_VALUE else f"{text[: half - 1]}…{text[-half:]}"
+        for value, text in texts.items()
+    }
+    uses = Counter(short.values())
+    return {
+        value: text if uses[text] == 1 else f"{text} ({place})"
+        for place, (value, text) in enumerate(short.items(), start=1)
+    }

@@ -1,12 +1,27 @@
-"""A study worked out in full. This is what study.json holds, and all that results and reports need."""
+"""A study worked out in full, as study.json holds it, and the other files of its folder."""
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+import itertools
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from agents.strategy_table import BASELINE
+from orchestrator.record.reading import read_versioned_json
+from platoonbase.errors import InputError
+from platoonlab.jobs.journal import read_journal
+from platoonlab.jobs.worker import JobResult
 from platoonlab.study.definition import STUDY_FORMAT
+
+DESIGN = "study.json"
+JOURNAL = "runs.jsonl"
+SCENARIOS = "scenarios"
+RESULTS = "results.csv"
+ESTIMATES = "estimates.csv"
+FIGURES = "figures"
+DIFFERENCES = "differences.csv"
+"""It lies among the figures."""
 
 Cell = bool | int | float | str
 """A varied key's value as results.csv has it: a label stands for a list or a section."""
@@ -70,13 +85,8 @@ class Design(BaseModel):
 
     def runs(self) -> list[RunId]:
         """List each run once, seed by seed, so that a study cut short covers all combinations evenly."""
-        return list(dict.fromkeys(self._runs()))
-
-    def _runs(self) -> Iterator[RunId]:
-        for seed in self.seeds:
-            for combination in self.combinations:
-                yield combination.baseline(seed)
-                yield combination.run(seed)
+        pairs = ((each.baseline(seed), each.run(seed)) for seed in self.seeds for each in self.combinations)
+        return list(dict.fromkeys(itertools.chain(*pairs)))
 
 
 def settings_text(values: Mapping[str, Cell]) -> str:
@@ -91,3 +101,22 @@ def cell_text(value: Cell) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def read_design(folder: Path) -> Design:
+    if not (folder / DESIGN).is_file():
+        raise InputError(f"{folder}: holds no {DESIGN}. Name the folder of a study.")
+    try:
+        return Design.model_validate(read_versioned_json(folder / DESIGN, STUDY_FORMAT))
+    except ValidationError:
+        raise InputError(f"{folder / DESIGN}: is damaged. Restore it, or run the study again.") from None
+
+
+def read_run_results(folder: Path) -> dict[RunId, JobResult]:
+    """Read the result of each run that is done."""
+    return read_journal(folder / JOURNAL, take_run_id)
+
+
+def take_run_id(line: dict[str, Any]) -> RunId:
+    """Remove the fields that name a run from its line in the journal."""
+    return RunId(line.pop("scenario_id"), line.pop("seed"))

@@ -1,15 +1,61 @@
-"""Estimates each measure over the seeds of a combination. Different combinations are never pooled."""
+"""Estimates each measure over the seeds of a combination, and its difference from another, seed by seed.
+
+Different combinations are never pooled.
+"""
 
 import statistics
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
+from agents.strategy_table import BASELINE
 from orchestrator.scores import HIGH_SAFETY_LAYER_SHARE, is_unsafe
-from platoonlab.study.design import Cell, Design
-from platoonlab.study.intervals import Estimate, estimate_cells
-from platoonlab.study.measures import SAFETY_LAYER, Measure, estimated_measures, main_savings
-from platoonlab.study.results import Row
+from platoonlab.jobs.worker import JobResult
+from platoonlab.study.axes import chooses_controller
+from platoonlab.study.design import Axis, Cell, Design, RunId, read_design, read_run_results
+from platoonlab.study.intervals import Estimate
+from platoonlab.study.measures import SAFETY_LAYER, Measure, Pair, estimated_measures, main_savings
+from platoonlab.study.results import Row, result_rows
+
+
+class Contrast(NamedTuple):
+    """A comparison within one key: each of the `values` minus the `reference`."""
+
+    axis: Axis
+    values: Sequence[Cell]
+    reference: Cell
+
+
+class Mark(NamedTuple):
+    """The estimate of one measure at one combination: a point of a figure, or a row of a CSV."""
+
+    values: Mapping[str, Cell]
+    x: Estimate | None
+    """Only if a measure goes along the bottom."""
+    y: Estimate | None
+    left_out: int
+    """Runs or pairs that did not count."""
+    seeds: int
+    unsafe: Mapping[str, int]
+    """How many runs were unsafe, by their column in the CSV: its own, the reference's, the baseline's."""
+
+    @property
+    def is_unsafe(self) -> bool:
+        """Whether any of its runs was unsafe. An unsafe baseline only leaves a run out."""
+        return any(count for kind, count in self.unsafe.items() if kind != "baseline_unsafe")
+
+    def row(
+        self, measure: Measure, against: Measure | None = None, contrast: Contrast | None = None
+    ) -> dict[str, Any]:
+        row: dict[str, Any] = dict(self.values)
+        if contrast:
+            row |= {"key": contrast.axis.key, "minus": contrast.reference}
+        row |= {"measure": measure.key, **_interval_cells(self.y)}
+        row |= {"pairs" if contrast else "runs": self.y.runs if self.y else 0, "left_out": self.left_out}
+        if against:
+            row |= {"against": against.key, **_interval_cells(self.x, "x_")}
+        return row | dict(self.unsafe)
 
 
 class Point(NamedTuple):
@@ -48,9 +94,12 @@ class Point(NamedTuple):
             for row in self.runs
         )
 
-    def unsafe_cells(self) -> dict[str, int]:
-        """Return the counts of unsafe runs for a row of a CSV."""
-        return {"unsafe": self.unsafe, "baseline_unsafe": self.baseline_unsafe}
+    def mark(self, measure: Measure, against: Measure | None = None) -> Mark:
+        """Estimate a measure. Against another one, both means are of the same runs."""
+        runs = [row for row in self.runs if _counts(row, measure, against)]
+        x, seeds = against.estimate(runs) if against else None, len(self.runs)
+        unsafe = {"unsafe": self.unsafe, "baseline_unsafe": self.baseline_unsafe}
+        return Mark(self.values, x, measure.estimate(runs), seeds - len(runs), seeds, unsafe)
 
     def high_safety_layer_shares(self) -> tuple[float, float] | None:
         """Return the mean shares of the fleet and of its worst car, or None unless the latter is high.
@@ -62,6 +111,46 @@ class Point(NamedTuple):
         if fleet and worst and statistics.fmean(worst) > HIGH_SAFETY_LAYER_SHARE:
             return fleet.mean / 100, statistics.fmean(worst)
         return None
+
+
+class PairedPoint(NamedTuple):
+    """A combination, with its runs paired by seed with those of the reference."""
+
+    values: Mapping[str, Cell]
+    """The combination from which the reference is taken away."""
+    pairs: Sequence[Pair]
+    seeds: int
+    """How many seeds either side has run."""
+    own: Point
+    reference: Point
+
+    def mark(self, measure: Measure, against: Measure | None = None) -> Mark:
+        """Estimate a measure's difference. Against another one, both means are of the same pairs."""
+        pairs = [pair for pair in self.pairs if all(_counts(row, measure, against) for row in pair)]
+        x, own, other = against.midpoint(pairs) if against else None, self.own, self.reference
+        spoiled = {row["seed"] for row in (*own.runs, *other.runs) if row["baseline_unsafe"]}
+        unsafe = {"unsafe": own.unsafe, "minus_unsafe": other.unsafe, "baseline_unsafe": len(spoiled)}
+        return Mark(self.values, x, measure.difference(pairs), self.seeds - len(pairs), self.seeds, unsafe)
+
+
+class StudyData(NamedTuple):
+    """A study's folder as it is read back, with all that follows from its runs."""
+
+    folder: Path
+    design: Design
+    results: Mapping[RunId, JobResult]
+    rows: list[Row]
+    points: Sequence[Point]
+
+    def has(self, measure: Measure) -> bool:
+        """Whether any run measured this. Unsafe runs count too, since the figure shows where they are."""
+        return any(measure.counts(row) or measure.is_withheld(row) for row in self.rows)
+
+
+def read_study(folder: Path) -> StudyData:
+    design, results = read_design(folder), read_run_results(folder)
+    rows = result_rows(design, results)
+    return StudyData(folder, design, results, rows, estimate_points(design, rows))
 
 
 def savings_of(points: Sequence[Point]) -> list[Measure]:
@@ -86,19 +175,10 @@ def estimate_points(design: Design, rows: Sequence[Row]) -> list[Point]:
     return points
 
 
-def estimate_rows(points: Sequence[Point]) -> list[dict[str, Any]]:
+def estimate_rows(design: Design, points: Sequence[Point]) -> list[dict[str, Any]]:
     """Build estimates.csv: a row for each combination and measure."""
-    return [
-        {
-            **point.values,
-            "measure": key,
-            **estimate_cells(estimate),
-            "left_out": len(point.runs) - (estimate.runs if estimate else 0),
-            **point.unsafe_cells(),
-        }
-        for point in points
-        for key, estimate in point.estimates.items()
-    ]
+    measures = estimated_measures(design)
+    return [point.mark(measure).row(measure) for point in points for measure in measures]
 
 
 def worst_runs(rows: Sequence[Row], most: int) -> list[Row]:
@@ -118,3 +198,48 @@ def worst_runs(rows: Sequence[Row], most: int) -> list[Row]:
         seen.add(row["scenario_file"])
     chosen = [row for *_, row in sorted(ranked, key=lambda entry: entry[:2])[:most]]
     return sorted(chosen, key=badness, reverse=True)
+
+
+def usual_contrasts(design: Design) -> list[Contrast]:
+    """Compare the values of each key that holds names with its first. Strategies and laws come first."""
+    contrasts = []
+    for axis in sorted(design.axes, key=lambda axis: not chooses_controller(axis.key)):
+        values = axis.values
+        if axis.key == "strategy" and len(values) > 2:
+            values = [value for value in values if value != BASELINE]  # savings are against it already
+        if len(values) > 1 and all(isinstance(value, str) for value in values):
+            reference = BASELINE if axis.key == "strategy" and BASELINE in values else values[0]
+            contrasts.append(Contrast(axis, [value for value in values if value != reference], reference))
+    return contrasts
+
+
+def paired_points(contrast: Contrast, points: Sequence[Point]) -> list[PairedPoint]:
+    key = contrast.axis.key
+    by_values = {frozenset(point.values.items()): point for point in points}
+    paired = []
+    for point in (point for point in points if point.values[key] in contrast.values):
+        reference = by_values[frozenset({**point.values, key: contrast.reference}.items())]
+        own, other = ({row["seed"]: row for row in side.runs} for side in (point, reference))
+        pairs = [(row, other[seed]) for seed, row in own.items() if seed in other]
+        paired.append(PairedPoint(point.values, pairs, len(own.keys() | other.keys()), point, reference))
+    return paired
+
+
+def difference_rows(design: Design, points: Sequence[Point]) -> list[dict[str, Any]]:
+    """Build differences.csv."""
+    measures = estimated_measures(design)
+    return [
+        point.mark(measure).row(measure, contrast=contrast)
+        for contrast in usual_contrasts(design)
+        for point in paired_points(contrast, points)
+        for measure in measures
+    ]
+
+
+def _counts(row: Row, measure: Measure, against: Measure | None) -> bool:
+    return measure.counts(row) and (not against or against.counts(row))
+
+
+def _interval_cells(estimate: Estimate | None, prefix: str = "") -> dict[str, float | None]:
+    cells = zip(("mean", "low", "high"), estimate[:3] if estimate else [None] * 3, strict=True)
+    return {prefix + name: None if value is None else round(value, 4) + 0 for name, value in cells}

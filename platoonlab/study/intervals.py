@@ -25,12 +25,6 @@ class Estimate(NamedTuple):
         return Estimate(factor * self.mean, low, high, self.runs)
 
 
-def estimate_cells(estimate: Estimate | None, count_name: str = "runs") -> dict[str, float | None]:
-    """Return an estimate as the cells of a row of a CSV."""
-    cells = zip(("mean", "low", "high", count_name), estimate or (None, None, None, 0), strict=True)
-    return {name: None if value is None else round(value, 4) + 0 for name, value in cells}
-
-
 def mean_interval(values: Sequence[float]) -> Estimate:
     """Estimate a mean, by Student's t. A single value has no interval."""
     mean, count = statistics.fmean(values), len(values)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 from orchestrator.scores import SCORES, Score, Shown, Topic
 from platoonlab.study.design import Design
 from platoonlab.study.intervals import Estimate, mean_interval, paired_rate_interval, rate_interval
-from platoonlab.study.job import BY_FASTSIM, CORRECTED_BY_FASTSIM, study_scores
-from platoonlab.study.results import Row
+from platoonlab.study.results import BY_FASTSIM, CORRECTED_BY_FASTSIM, Row, study_scores
 
 Pair = tuple[Row, Row]
 """Two runs with the same seed."""

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import itertools
+import json
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,6 +16,7 @@ from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.scenario_copy import input_files, scenario_files
+from orchestrator.scenario import yaml_file
 from orchestrator.scenario.fleet import CarChanges
 from orchestrator.scenario.keys import is_within, leaves, validated
 from orchestrator.scenario.loading import (
@@ -30,16 +32,33 @@ from orchestrator.scenario.plugins import require_sources
 from platoonbase.errors import InputError
 from platoonbase.plugins.notebook import is_transient
 from platoonbase.settings import NoEffect, needs_of
+from platoonbase.text import printable
 from platoonlab.jobs.software import software
-from platoonlab.study.definition import LoadedStudy, Study
-from platoonlab.study.design import Axis, Cell, Combination, Design, cell_text
-from platoonlab.study.folder import SCENARIOS
-from platoonlab.study.levels import Level, read_levels, run_arguments, yaml_text
+from platoonlab.study.definition import MAX_LABEL_LENGTH, LoadedStudy, Study
+from platoonlab.study.design import SCENARIOS, Axis, Cell, Combination, Design, cell_text
 
 UNREAD_BY_BASELINE = tuple(key for key in Scenario.model_fields if WITH_RADIO in needs_of(Scenario, key))
 """Baseline cars have no radio and no controller, and see the car ahead with or without radar."""
 _MAX_RUNS = 10_000
+
 Files = dict[str, bytes]
+
+
+class _Level(NamedTuple):
+    """One value of a varied key, with its label if it has one."""
+
+    value: Any
+    label: str | None
+
+    def cell(self, resolved: Any) -> Cell:
+        """Return it as results.csv has it. `resolved` is what the scenario made of it: 0.3 for `30%`."""
+        if self.label is not None:
+            return self.label
+        if isinstance(self.value, Cell):
+            is_path = isinstance(resolved, str) and resolved != str(self.value).strip().lower()
+            cell = resolved if isinstance(resolved, Cell) and not is_path else self.value
+            return printable(cell) if isinstance(cell, str) else cell
+        return _json_text(self.value)
 
 
 class StudyPlan(NamedTuple):
@@ -68,7 +87,7 @@ def plan_study(
     }
     energy = energy or study.energy
     needed_software = software(energy)
-    levels = {key: read_levels(key, listed, source) for key, listed in study.vary.items() if key != "seed"}
+    levels = {key: _read_levels(key, listed, source) for key, listed in study.vary.items() if key != "seed"}
     if "seed" in fixed and "seed" in study.vary:
         raise InputError(f"{source}: seed is both set and varied. Keep one of the two.")
     _check_apart(fixed, levels, source)
@@ -89,7 +108,7 @@ def plan_study(
         name=study.name,
         description=study.description,
         scenario=expansion.base.name,
-        fixed={key: yaml_text(_lasting(value)) for key, value in fixed.items()},
+        fixed={key: _yaml_text(_lasting(value)) for key, value in fixed.items()},
         axes=[
             expansion.axis(key, len(levels.get(key, [None])), combinations) for key in combinations[0].values
         ],
@@ -139,7 +158,7 @@ class _Expansion:
         self.simulators: dict[str, str] = {}
         self.sources = {path.resolve()}
 
-    def combination(self, chosen: Mapping[str, Level]) -> Combination:
+    def combination(self, chosen: Mapping[str, _Level]) -> Combination:
         changes = {**self._fixed, **{key: level.value for key, level in chosen.items()}}
         # A whole section goes in before a key inside it, which it would otherwise undo.
         changes = dict(sorted(changes.items(), key=lambda change: change[0].count(".")))
@@ -147,7 +166,7 @@ class _Expansion:
             run_plan, paths = self._plan(changes, chosen)
         except InputError as error:
             where = ", ".join(
-                f"{key} = {level.label or yaml_text(level.value)[:60]}" for key, level in chosen.items()
+                f"{key} = {level.label or _yaml_text(level.value)[:60]}" for key, level in chosen.items()
             )
             problem = str(error).removeprefix(f"{self.base.name}: ")
             raise InputError(f"{self._loaded.source}{f' (at {where})' if where else ''}: {problem}") from None
@@ -161,7 +180,7 @@ class _Expansion:
         resolved = scenario.model_dump(mode="json")
         values: dict[str, Cell] = {key: level.cell(_value_at(resolved, key)) for key, level in chosen.items()}
         settings = {key: value for key, value in (changes | paths).items() if key not in ("seed", "strategy")}
-        words = itertools.starmap(run_arguments, {"strategy": scenario.strategy, **settings}.items())
+        words = itertools.starmap(_run_arguments, {"strategy": scenario.strategy, **settings}.items())
         scenario_id, arguments = self._keep(scenario), [self._reference, *itertools.chain(*words)]
         if any(is_transient(path) for _, path in named_files(scenario)):
             arguments = [f"{SCENARIOS}/{scenario_id}"]
@@ -183,7 +202,7 @@ class _Expansion:
         return Axis(key=key, values=values, usual=usual if type(usual) in (int, float) else None)
 
     def _plan(
-        self, changes: Mapping[str, Any], chosen: Mapping[str, Level]
+        self, changes: Mapping[str, Any], chosen: Mapping[str, _Level]
     ) -> tuple[RunPlan, dict[str, str]]:
         """Plan one combination. Return also the full paths of the files that the changes name."""
         data = overridden(self._base_data, changes)
@@ -215,7 +234,7 @@ class _Expansion:
         return scenario_id
 
 
-def _check_apart(fixed: Mapping[str, Any], varied: Mapping[str, Sequence[Level]], source: str) -> None:
+def _check_apart(fixed: Mapping[str, Any], varied: Mapping[str, Sequence[_Level]], source: str) -> None:
     """Refuse a key that is given twice, also inside another's section or list.
 
     A row must have run with the values that it is labelled with, so no other key may undo one.
@@ -231,7 +250,7 @@ def _check_apart(fixed: Mapping[str, Any], varied: Mapping[str, Sequence[Level]]
                 raise InputError(f"{source}: {inner} is {twice}{where}. Keep one of the two.")
 
 
-def _check_kept(chosen: Mapping[str, Level], data: Mapping[str, Any]) -> None:
+def _check_kept(chosen: Mapping[str, _Level], data: Mapping[str, Any]) -> None:
     """Refuse keys that undo each other without overlapping, as two kinds of route do."""
     for key, level in chosen.items():
         section = key.partition(".")[0]
@@ -290,3 +309,52 @@ def _value_at(data: Any, key: str) -> Any:
     except (LookupError, TypeError, ValueError):
         return None
     return data
+
+
+def _read_levels(key: str, listed: Any, source: str) -> list[_Level]:
+    if not isinstance(listed, list) or not listed:
+        raise InputError(
+            f"{source}: vary.{key} needs a list of values, such as [1, 2]. A fixed value goes under `set`."
+        )
+    return [_level(key, item, source) for item in listed]
+
+
+def _run_arguments(key: str, value: Any) -> list[str]:
+    """Return the words with which `platoonlab run` sets a key."""
+    if key == "strategy":
+        return ["--strategy", value]
+    is_prose = key in ("name", "description")
+    return [
+        "--set",
+        f"{key}={printable('' if value is None else str(value)) if is_prose else _yaml_text(value)}",
+    ]
+
+
+def _yaml_text(value: Any) -> str:
+    """Write a value as YAML, on one line."""
+    is_word = isinstance(value, str) and value.isidentifier() and yaml_file.parse(value, value) == value
+    return str(value) if is_word else _json_text(value)
+
+
+def _json_text(value: Any) -> str:
+    text = json.dumps(value, ensure_ascii=False)
+    return text if text.isprintable() else json.dumps(value)
+
+
+def _level(key: str, item: Any, source: str) -> _Level:
+    parts = {name.lower(): part for name, part in item.items()} if isinstance(item, dict) else {}
+    if "label" not in parts:
+        return _Level(item, None)
+    label = str(parts["label"])
+    if key == "strategy":
+        raise InputError(f"{source}: vary.strategy takes no labels. List the strategies by name.")
+    if (
+        parts.keys() != {"label", "value"}
+        or not label.isprintable()
+        or not 0 < len(label) <= MAX_LABEL_LENGTH
+    ):
+        raise InputError(
+            f"{source}: vary.{key} has a label that cannot be used. Write {{label: TEXT, value: VALUE}}, "
+            f"with one line of at most {MAX_LABEL_LENGTH} characters as TEXT."
+        )
+    return _Level(parts["value"], label)

@@ -17,20 +17,20 @@ from platoonlab.jobs.execution import Execution, open_jobs, runs_progress
 from platoonlab.jobs.journal import START_AGAIN, JobSet, Journal, mixing_error
 from platoonlab.jobs.worker import Job, JobResult
 from platoonlab.study.definition import LoadedStudy
-from platoonlab.study.design import Design, RunId
-from platoonlab.study.folder import (
+from platoonlab.study.design import (
     DESIGN,
     ESTIMATES,
     FIGURES,
     JOURNAL,
     RESULTS,
     SCENARIOS,
+    Design,
+    RunId,
     read_design,
     take_run_id,
 )
-from platoonlab.study.job import score_run
 from platoonlab.study.planning import StudyPlan
-from platoonlab.study.results import csv_bytes, result_rows
+from platoonlab.study.results import csv_bytes, result_rows, score_run
 
 _MOST_TIME_ON_CSV = 0.02
 """The share of the time that may go into writing results.csv anew while the study runs."""

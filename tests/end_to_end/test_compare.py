@@ -4,7 +4,7 @@ import pytest
 
 from platoonbase.errors import InputError
 from platoonlab.cli.run import compare
-from platoonlab.report.any_folder import write_report
+from platoonlab.report.pages import write_report
 from tests.runs import platoonlab, read_rows, read_summary
 
 STRATEGIES = ("baseline", "paper", "robust")

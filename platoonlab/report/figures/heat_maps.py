@@ -12,11 +12,11 @@ from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 
 from platoonlab.report.drawing import DANGER, DANGER_TINT
-from platoonlab.report.figures.lines import Mark, PlotSpec, label_categories
+from platoonlab.report.figures.lines import PlotSpec, label_categories
 from platoonlab.report.page import number
-from platoonlab.study.axes import each_setting
+from platoonlab.study.axes import axis_label, each_setting, setting_words, tick_texts
 from platoonlab.study.design import Axis, Cell
-from platoonlab.study.labels import axis_label, setting_words, tick_texts
+from platoonlab.study.estimates import Mark
 
 _MOST_WRITTEN_COLUMNS = 7
 _MOST_TICKS = 16

@@ -2,7 +2,7 @@
 
 import statistics
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +15,9 @@ from matplotlib.transforms import ScaledTranslation
 
 from orchestrator.scores import HIGH_SAFETY_LAYER_SHARE
 from platoonlab.report.drawing import DANGER, DANGER_TINT, DASHES, PALETTE, STRATEGY_COLOURS
-from platoonlab.study.axes import KeyRoles, each_setting
+from platoonlab.study.axes import KeyRoles, axis_label, each_setting, quantity, setting_words, tick_texts
 from platoonlab.study.design import Axis, Cell
-from platoonlab.study.intervals import Estimate
-from platoonlab.study.labels import axis_label, quantity, setting_words, tick_texts
+from platoonlab.study.estimates import Mark
 from platoonlab.study.measures import SAFETY_LAYER, Measure
 
 _MARKERS = "os^DvPX*<>"
@@ -35,29 +34,11 @@ _CROSS: dict[str, Any] = {
     "markersize": 8,
     "markeredgewidth": 0.9,
 }
+_HOLLOW: dict[str, Any] = {"linestyle": "", "markerfacecolor": "white"}
 _BAND_ROW = 0.078
 """The height of a row of the band that counts unsafe runs, as a share of the plot's."""
 _COUNT_WIDTH = 0.095
 """The share of the plot's width that `10/10` needs."""
-
-
-class Mark(NamedTuple):
-    """One point of a figure."""
-
-    values: Mapping[str, Cell]
-    x: Estimate | None
-    """Only if a measure goes along the bottom."""
-    y: Estimate | None
-    left_out: int
-    """Runs or pairs that did not count."""
-    seeds: int
-    unsafe: Mapping[str, int]
-    """How many runs were unsafe, by their column in the CSV: its own, the reference's, the baseline's."""
-
-    @property
-    def is_unsafe(self) -> bool:
-        """Whether any of its runs was unsafe. An unsafe baseline only leaves a run out."""
-        return any(count for kind, count in self.unsafe.items() if kind != "baseline_unsafe")
 
 
 class PlotSpec(NamedTuple):
@@ -140,13 +121,8 @@ def line_figure(spec: PlotSpec, marks: Sequence[Mark]) -> Figure:
         label = "mean of the safe runs only" if is_partial else "includes unsafe runs"
         keys.append(Line2D([], [], label=label, **_CROSS))
     if any(mark.left_out and not mark.is_unsafe for mark in drawn):
-        hollow: dict[str, Any] = {
-            "marker": "o",
-            "linestyle": "",
-            "color": "black",
-            "markerfacecolor": "white",
-        }
-        keys.append(Line2D([], [], label=f"some {'pairs' if spec.compared else 'runs'} left out", **hollow))
+        label = f"some {'pairs' if spec.compared else 'runs'} left out"
+        keys.append(Line2D([], [], label=label, marker="o", color="black", **_HOLLOW))
     axes.legend(keys, [""] * len(keys))
     # Set afterwards, since matplotlib would drop a user's label that begins with an underscore.
     for text, key in zip(axes.get_legend().texts, keys, strict=True):  # type: ignore[union-attr]
@@ -258,8 +234,7 @@ def _draw(axes: Axes, spec: PlotSpec, line: _Line, dodge: float, lines: int) -> 
         )
     artists = [axes.vlines(x, low, high, **bar), *axes.plot(x, y, **line.look)]
     if (partial := np.array([mark.left_out > 0 for mark in marks])).any():
-        hollow: dict[str, Any] = line.look | {"linestyle": "", "markerfacecolor": "white"}
-        artists += axes.plot(x[partial], y[partial], **hollow)
+        artists += axes.plot(x[partial], y[partial], **(line.look | _HOLLOW))
     if (unsafe := np.array([mark.is_unsafe for mark in marks])).any():
         artists += axes.plot(x[unsafe], y[unsafe], zorder=1.9, **_CROSS)
     for artist in artists:

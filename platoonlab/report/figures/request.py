@@ -4,7 +4,6 @@ import contextlib
 import difflib
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
@@ -12,8 +11,8 @@ from platoonbase.errors import InputError
 from platoonlab.report.figures.column import COLUMN_IN
 from platoonlab.study.axes import varied
 from platoonlab.study.design import Axis, Cell, cell_text
-from platoonlab.study.differences import Contrast
-from platoonlab.study.measures import Measure
+from platoonlab.study.estimates import Contrast, StudyData
+from platoonlab.study.measures import Measure, all_measures
 
 NARROWEST_IN, WIDEST_IN = 2.5, 12.0
 
@@ -38,40 +37,42 @@ class PlotRequest(BaseModel):
         return [name for name in ("against", "heat", "difference", "of", "only") if getattr(self, name)]
 
 
-class StudyNames(NamedTuple):
+class StudyNames:
     """Looks up a study's measures, keys and values by the names that a user gives."""
 
-    source: str
-    axes: Sequence[Axis]
-    measures: Sequence[Measure]
-    """Those that some run of it has."""
-    lacking: Sequence[Measure]
+    def __init__(self, study: StudyData) -> None:
+        self.source, self.axes = str(study.folder), study.design.axes
+        possible = all_measures(study.design)
+        self.measures = list(filter(study.has, possible))
+        """Those that some run of it has."""
+        self._lacking = [measure for measure in possible if measure not in self.measures]
+        self._measure_keys = [measure.key for measure in self.measures]
+        self._axis_keys = [axis.key for axis in varied(self.axes) or self.axes]
 
     def measure(self, name: str) -> Measure:
-        if measure := _measure_named(name, (*self.measures, *self.lacking)):
+        if measure := _measure_named(name, [*self.measures, *self._lacking]):
             if measure in self.measures:
                 return measure
             why = "none finished safely" if measure.of_trip else "none measured it"
             raise InputError(
                 f"{self.source}: has no run that counts for '{name}': {why}, or the version that ran the "
-                f"study did not keep it. Run the study anew, or choose from: {_listed(self._measure_keys())}."
+                f"study did not keep it. Run the study anew, or choose from: {', '.join(self._measure_keys)}."
             )
-        raise unknown_name_error(self.source, "measure", name, self._measure_keys())
+        raise unknown_name_error(self.source, "measure", name, self._measure_keys)
 
     def axis(self, name: str) -> Axis:
         if axis := self._axis_named(name):
             return axis
-        raise unknown_name_error(self.source, "varied key", name, self._axis_keys())
+        raise unknown_name_error(self.source, "varied key", name, self._axis_keys)
 
     def axis_or_measure(self, name: str) -> Axis | Measure:
         is_key = any(axis.key == name for axis in self.axes)
-        if not is_key and _measure_named(name, (*self.measures, *self.lacking)):
+        if not is_key and _measure_named(name, [*self.measures, *self._lacking]):
             return self.measure(name)
         if axis := self._axis_named(name):
             return axis
-        raise unknown_name_error(
-            self.source, "varied key or measure", name, self._axis_keys() + self._measure_keys()
-        )
+        known = self._axis_keys + self._measure_keys
+        raise unknown_name_error(self.source, "varied key or measure", name, known)
 
     def value(self, axis: Axis, text: str) -> Cell:
         if (value := _value_named(axis, text)) is None:
@@ -86,12 +87,12 @@ class StudyNames(NamedTuple):
     def contrast(self, texts: tuple[str, str], key: str | None) -> Contrast:
         having = [axis for axis in self.axes if all(_value_named(axis, text) is not None for text in texts)]
         if not key and len(having) > 1:
-            keys = _listed(axis.key for axis in having)
+            keys = ", ".join(axis.key for axis in having)
             raise InputError(
                 f"{self.source}: several keys have those two values. Name one with --of: {keys}."
             )
         if not key and not having:
-            choices = (f"{axis.key} ({_listed(map(cell_text, axis.values))})" for axis in varied(self.axes))
+            choices = (f"{axis.key} ({', '.join(map(cell_text, axis.values))})" for axis in varied(self.axes))
             raise InputError(
                 f"{self.source}: no varied key has both '{texts[0]}' and '{texts[1]}'. "
                 f"Choose two values of one key: {'; '.join(choices) or 'this study varies none'}."
@@ -107,26 +108,16 @@ class StudyNames(NamedTuple):
         ending = [axis for axis in self.axes if f".{normalised(axis.key)}".endswith(f".{normalised(name)}")]
         return found[0] if len(found := exact or ending) == 1 else None
 
-    def _axis_keys(self) -> list[str]:
-        return [axis.key for axis in varied(self.axes) or self.axes]
-
-    def _measure_keys(self) -> list[str]:
-        return [measure.key for measure in self.measures]
-
 
 def unknown_name_error(source: str, kind: str, name: str, known: Iterable[str]) -> InputError:
     names = list(known)
     nearest = difflib.get_close_matches(normalised(name), names, n=1)
     guess = f"Did you mean '{nearest[0]}'? " if nearest else ""
-    return InputError(f"{source}: has no {kind} '{name}'. {guess}Choose from: {_listed(names)}.")
+    return InputError(f"{source}: has no {kind} '{name}'. {guess}Choose from: {', '.join(names)}.")
 
 
 def normalised(name: str) -> str:
     return "_".join(name.lower().replace("-", " ").split())
-
-
-def _listed(names: Iterable[str]) -> str:
-    return ", ".join(names)
 
 
 def _measure_named(name: str, measures: Sequence[Measure]) -> Measure | None:

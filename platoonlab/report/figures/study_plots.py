@@ -7,24 +7,36 @@ import math
 import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from platoonbase.errors import InputError
 from platoonlab.report.drawing import Plot
 from platoonlab.report.figures.heat_maps import heat_figure, heat_height_in
-from platoonlab.report.figures.lines import Mark, PlotSpec, line_figure
+from platoonlab.report.figures.lines import PlotSpec, line_figure
 from platoonlab.report.figures.request import PlotRequest, StudyNames
 from platoonlab.report.page import number
-from platoonlab.study.axes import KeyRoles, heat_axes, main_axis, slug, split_others, varied
+from platoonlab.study.axes import (
+    KeyRoles,
+    heat_axes,
+    main_axis,
+    quantity,
+    setting_words,
+    slug,
+    split_others,
+    value_texts,
+    varied,
+)
 from platoonlab.study.design import Axis, Cell, Design, cell_text
-from platoonlab.study.differences import Contrast, paired_points, usual_contrasts
-from platoonlab.study.estimates import Point, estimate_points, saving_of, savings_of
-from platoonlab.study.folder import read_design, read_run_results
-from platoonlab.study.intervals import estimate_cells
-from platoonlab.study.labels import quantity, setting_words, value_texts
-from platoonlab.study.measures import COLLIDED, LEAST_GAP, Measure, all_measures, usual_measures
-from platoonlab.study.results import result_rows
+from platoonlab.study.estimates import (
+    Contrast,
+    Mark,
+    StudyData,
+    paired_points,
+    saving_of,
+    savings_of,
+    usual_contrasts,
+)
+from platoonlab.study.measures import COLLIDED, LEAST_GAP, Measure, usual_measures
 
 _MOST_HEAT_ROWS = 16
 _LONGEST_STEM, _LONGEST_VALUE_SLUG = 150, 30
@@ -41,18 +53,6 @@ class PlotView(NamedTuple):
     only: Mapping[str, Cell] = {}
 
 
-class StudyData(NamedTuple):
-    folder: Path
-    design: Design
-    points: Sequence[Point]
-
-    def has(self, measure: Measure) -> bool:
-        """Whether any run measured this. Unsafe runs count too, since the figure shows where they are."""
-        return any(
-            measure.counts(row) or measure.is_withheld(row) for point in self.points for row in point.runs
-        )
-
-
 class UsualPlots(NamedTuple):
     """The figures that a study gets unasked, by the sections of its report."""
 
@@ -66,11 +66,6 @@ class UsualPlots(NamedTuple):
 
     def all(self) -> list[Plot]:
         return [*self.driving, *self.radio, *self.heat_maps, *self.differences]
-
-
-def read_study(folder: Path) -> StudyData:
-    design = read_design(folder)
-    return StudyData(folder, design, estimate_points(design, result_rows(design, read_run_results(folder))))
 
 
 def usual_plots(study: StudyData) -> UsualPlots:
@@ -90,23 +85,20 @@ def usual_plots(study: StudyData) -> UsualPlots:
         for measure in headlines
     ]
     kept = _first(lines.values(), _MOST_LINE_FIGURES)
-    usual = UsualPlots(
+    sections = (
         [plot for measure in lines if measure.topic != "radio" for plot in lines[measure] if plot in kept],
         [plot for measure in lines if measure.topic == "radio" for plot in lines[measure] if plot in kept],
         _first(heat_maps, _MOST_OF_OTHER_KINDS),
         _first(differences, _MOST_OF_OTHER_KINDS),
-        flat,
-        0,
     )
-    return usual._replace(
-        undrawn=sum(map(len, (*lines.values(), *heat_maps, *differences))) - len(usual.all())
-    )
+    undrawn = sum(map(len, (*lines.values(), *heat_maps, *differences))) - sum(map(len, sections))
+    return UsualPlots(*sections, flat, undrawn)
 
 
 def requested_plots(study: StudyData, request: PlotRequest) -> list[Plot]:
     if not request.names and not request.study_options():
         return usual_plots(study).all()
-    names = names_of(study)
+    names = StudyNames(study)
     if not names.measures:
         raise InputError(f"{study.folder}: no run is done yet. Run the study with this folder as --out.")
     measures = list(dict.fromkeys(map(names.measure, request.names))) or changing_measures(study)
@@ -122,12 +114,6 @@ def requested_plots(study: StudyData, request: PlotRequest) -> list[Plot]:
     return list(itertools.chain(*plots.values()))
 
 
-def names_of(study: StudyData) -> StudyNames:
-    had = list(filter(study.has, all_measures(study.design)))
-    lacking = [measure for measure in all_measures(study.design) if measure not in had]
-    return StudyNames(str(study.folder), study.design.axes, had, lacking)
-
-
 def changing_measures(study: StudyData) -> list[Measure]:
     """Return the usual measures whose means differ between combinations."""
     return [measure for measure in _drawn_unasked(study) if _flat_value(study, measure) is None]
@@ -140,7 +126,8 @@ def plots_of(study: StudyData, measure: Measure, view: PlotView) -> list[Plot]:
     """
     axes = _shown_axes(study.design, view)
     against = view.against if isinstance(view.against, Measure) else None
-    marks = [mark for mark in _marks(study, measure, against, view) if _has(mark, view.only)]
+    points = paired_points(view.contrast, study.points) if view.contrast else study.points
+    marks = [point.mark(measure, against) for point in points if view.only.items() <= point.values.items()]
     along = _along(study, axes, view, marks)
     if view.heat and along:
         up = _axis_like(view.heat, axes)
@@ -172,10 +159,10 @@ def _flat_value(study: StudyData, measure: Measure) -> float | None:
 
     A single collision or stop is a change. So is a run left out as unsafe, which one number would hide.
     """
-    if any(measure.is_withheld(row) for point in study.points for row in point.runs):
+    if any(map(measure.is_withheld, study.rows)):
         return None
     means = [estimate.mean for point in study.points if (estimate := point.estimates[measure.key])]
-    is_count = all(isinstance(value, int) for point in study.points for value in measure.values(point.runs))
+    is_count = all(isinstance(value, int) for value in measure.values(study.rows))
     is_flat = max(means) - min(means) < (1e-9 if is_count else 10**-measure.digits)
     return statistics.fmean(means) if is_flat else None
 
@@ -224,47 +211,11 @@ def _axis_like(axis: Axis, axes: Sequence[Axis]) -> Axis:
     return next(each for each in axes if each.key == axis.key)
 
 
-def _has(mark: Mark, setting: Mapping[str, Cell]) -> bool:
-    return setting.items() <= mark.values.items()
-
-
 def _fitting(axes: Sequence[Axis], room: int) -> Iterator[Axis]:
     for axis in axes:
         if len(axis.values) <= room:
             room //= len(axis.values)
             yield axis
-
-
-def _marks(study: StudyData, measure: Measure, against: Measure | None, view: PlotView) -> Iterator[Mark]:
-    """Yield a mark for each combination. Against a measure, both means are of the same runs."""
-
-    def counts(row: Any) -> bool:
-        return measure.counts(row) and (not against or against.counts(row))
-
-    if view.contrast:
-        for paired in paired_points(view.contrast, study.points):
-            pairs = [pair for pair in paired.pairs if all(map(counts, pair))]
-            x = against.midpoint(pairs) if against else None
-            yield Mark(
-                paired.values,
-                x,
-                measure.difference(pairs),
-                paired.seeds - len(pairs),
-                paired.seeds,
-                paired.unsafe_cells(),
-            )
-    else:
-        for point in study.points:
-            runs = list(filter(counts, point.runs))
-            x = against.estimate(runs) if against else None
-            yield Mark(
-                point.values,
-                x,
-                measure.estimate(runs),
-                len(point.runs) - len(runs),
-                len(point.runs),
-                point.unsafe_cells(),
-            )
 
 
 def _along(study: StudyData, axes: Sequence[Axis], view: PlotView, marks: Sequence[Mark]) -> Axis | None:
@@ -307,28 +258,13 @@ def _plot(design: Design, spec: PlotSpec, view: PlotView, marks: Sequence[Mark])
         spec.measure.words,
         ", ".join(filter(None, notes)),
         functools.partial(line_figure, spec, marks),
-        lambda: [_row(spec, view, mark) for mark in marks],
+        lambda: [mark.row(spec.measure, spec.against, view.contrast) for mark in marks],
     )
     if view.heat and spec.along:
         upward = spec.split.by_style
         draw = functools.partial(heat_figure, spec, spec.along, upward, marks)
         return plot._replace(draw=draw, height_in=heat_height_in(spec, upward, marks))
     return plot
-
-
-def _row(spec: PlotSpec, view: PlotView, mark: Mark) -> dict[str, Any]:
-    row: dict[str, Any] = dict(mark.values)
-    if view.contrast:
-        row |= {"key": view.contrast.axis.key, "minus": view.contrast.reference}
-    row |= {"measure": spec.measure.key, **estimate_cells(mark.y, "pairs" if view.contrast else "runs")}
-    row["left_out"] = mark.left_out
-    if spec.against:
-        cells = estimate_cells(mark.x)
-        row |= {
-            "against": spec.against.key,
-            **{f"x_{name}": cells[name] for name in ("mean", "low", "high")},
-        }
-    return row | dict(mark.unsafe)
 
 
 def _stem(design: Design, spec: PlotSpec, view: PlotView) -> str:

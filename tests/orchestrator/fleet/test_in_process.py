@@ -6,7 +6,7 @@ import pytest
 
 from platoonbase.errors import InputError
 from platoonbase.plugins import deadline
-from platoonlab.study.job import result_of
+from platoonlab.study.results import result_of
 from tests.runs import read_events, run_ring
 
 LAW = """

@@ -20,7 +20,7 @@ from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError, RunError
 from platoonlab.cli.node import compose
 from platoonlab.cli.run import compare
-from platoonlab.report.any_folder import write_report
+from platoonlab.report.pages import write_report
 from tests.conftest import CHECKOUT
 from tests.platoonlab.falsification import small as small_search
 from tests.platoonlab.study import small as small_study

@@ -12,7 +12,7 @@ import yaml
 import platoonlab
 from platoonbase.errors import InputError
 from platoonbase.version import code_digest
-from platoonlab.study.folder import read_run_results
+from platoonlab.study.design import read_run_results
 from tests.conftest import CHECKOUT
 from tests.platoonlab.study.small import perform, plan, short_study
 

@@ -1,12 +1,11 @@
 """A scenario that takes a moment, and searches in which a rule stands in for the runs."""
 
 import platoonlab
-from platoonlab.falsification.bounds import read_bounds
-from platoonlab.falsification.folder import SearchJobs
 from platoonlab.falsification.goals import read_goals
 from platoonlab.falsification.planning import plan_search
+from platoonlab.falsification.running import SearchJobs
 from platoonlab.falsification.search import Search
-from platoonlab.falsification.space import FaultSpace
+from platoonlab.falsification.space import FaultSpace, read_bounds
 from platoonlab.falsification.trials import Trial
 from platoonlab.jobs import journal
 

@@ -1,6 +1,6 @@
 import pytest
 
-from platoonlab.falsification.steering import SteeredProposals
+from platoonlab.falsification.search import SteeredProposals
 from platoonlab.falsification.trials import in_ticks
 from tests.platoonlab.falsification.small import BRAKE_TICK, covers, search, settings, silent_ticks
 

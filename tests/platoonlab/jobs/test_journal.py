@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from platoonbase.errors import InputError
-from platoonlab.report.figures.folders import figures_folder
+from platoonlab.report.figures.files import figures_folder
 from tests.conftest import CHECKOUT
 from tests.platoonlab.study.small import claim, plan, short_study
 

@@ -1,6 +1,6 @@
 import pytest
 
-from platoonlab.report import radio, run_charts, run_page
+from platoonlab.report import pages, radio, run_charts
 from platoonlab.report.drawing import fault_spans
 from tests.runs import run_ring
 
@@ -28,8 +28,8 @@ def test_every_plot_over_time_shades_it(tmp_path, monkeypatch):
     plots = []
     for module in (run_charts, radio):
         monkeypatch.setattr(module, "chart", lambda title, caption, figure: plots.append(figure.axes[0]))
-    monkeypatch.setattr(run_page, "write_page", lambda *_, **__: None)
-    run_page.write_run_report(tmp_path)
+    monkeypatch.setattr(pages, "write_page", lambda *_, **__: None)
+    pages.write_run_report(tmp_path)
     shaded = [
         [(patch.get_x(), patch.get_width()) for patch in axes.patches]
         for axes in plots

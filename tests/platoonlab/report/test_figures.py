@@ -8,11 +8,12 @@ from typer.testing import CliRunner
 import platoonlab
 from orchestrator.scores import SCORES
 from platoonlab.cli import app
-from platoonlab.report.any_folder import write_report
-from platoonlab.report.figures.study_plots import read_study, usual_plots
+from platoonlab.report.figures.study_plots import usual_plots
+from platoonlab.report.pages import write_report
 from platoonlab.study.axes import MOST_LINES, each_setting, split_others
 from platoonlab.study.design import Axis
-from platoonlab.study.job import result_of
+from platoonlab.study.estimates import read_study
+from platoonlab.study.results import result_of
 from tests.conftest import CHECKOUT
 from tests.platoonlab.report.conftest import HOSTILE
 from tests.platoonlab.study.made_up import score, store

@@ -7,7 +7,7 @@ import pytest
 from orchestrator.record.reading import read_run
 from platoonbase.errors import InputError
 from platoonlab.explanation.events import MOST_LISTED, event_lines
-from platoonlab.report.any_folder import write_report
+from platoonlab.report.pages import write_report
 from tests.platoonlab.report.conftest import HOSTILE
 from tests.runs import read_events, read_rows, read_summary, run_ring
 

@@ -1,5 +1,5 @@
 from platoonlab.jobs.worker import failure
-from platoonlab.report.any_folder import write_report
+from platoonlab.report.pages import write_report
 from tests.platoonlab.report.conftest import HOSTILE
 from tests.platoonlab.study.made_up import score, store
 from tests.platoonlab.study.small import short_study

@@ -9,14 +9,14 @@ import pytest
 import platoonlab
 from platoonlab.cli.study_verdict import print_verdict
 from platoonlab.cli.terminal import print_table
-from platoonlab.report.any_folder import write_report
-from platoonlab.report.comparison_charts import comparison_plots
 from platoonlab.report.drawing import house_style
-from platoonlab.report.figures.run_plots import run_plots
-from platoonlab.report.figures.study_plots import read_study, usual_plots
+from platoonlab.report.figures.files import run_plots
+from platoonlab.report.figures.study_plots import usual_plots
+from platoonlab.report.pages import write_report
+from platoonlab.report.run_charts import comparison_plots
 from platoonlab.report.score_tables import headline_rows
 from platoonlab.report.study_tables import breaking_tables, brief_table, estimate_tables
-from platoonlab.study.estimates import estimate_points
+from platoonlab.study.estimates import estimate_points, read_study
 from platoonlab.study.results import result_rows
 from tests.conftest import CHECKOUT
 from tests.platoonlab.study.made_up import rows_for, score, scores_for, store

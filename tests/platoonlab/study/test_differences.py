@@ -3,8 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from platoonlab.study.differences import difference_rows
-from platoonlab.study.estimates import estimate_points
+from platoonlab.study.estimates import difference_rows, estimate_points
 from platoonlab.study.intervals import paired_rate_interval
 from tests.platoonlab.study.made_up import rows_for, score
 from tests.platoonlab.study.small import plan, short_study

@@ -3,8 +3,8 @@ import re
 import pytest
 
 from orchestrator.scenario.key_table import key_reference
+from platoonlab.study.axes import axis_label, quantity, setting_words, value_texts
 from platoonlab.study.design import Axis
-from platoonlab.study.labels import axis_label, quantity, setting_words, value_texts
 
 
 @pytest.mark.parametrize(

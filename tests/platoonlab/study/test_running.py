@@ -11,7 +11,7 @@ from orchestrator.energy import score_record
 from orchestrator.record.reading import read_run
 from platoonbase.errors import InputError
 from platoonlab.cli.study_verdict import print_verdict
-from platoonlab.study.folder import read_run_results
+from platoonlab.study.design import read_run_results
 from tests.platoonlab.study.small import (
     SHORT,
     acting_study,

@@ -4,8 +4,8 @@ from orchestrator.planning import plan_run
 from orchestrator.runner import Destination, choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.model import Scenario
-from platoonlab.study.job import result_of
 from platoonlab.study.planning import UNREAD_BY_BASELINE, baseline_of
+from platoonlab.study.results import result_of
 
 SHORT = {"route.ring_m": 150, "laps": 1, "fleet.size": 3, "signals": [{"at_m": 60, "first_green_s": 12}]}
 TRUCK = {"car": {"length_m": 9, "max_accel_mps2": 1}}

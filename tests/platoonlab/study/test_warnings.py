@@ -4,8 +4,7 @@ import pytest
 
 import platoonlab
 from platoonlab.study.estimates import estimate_points
-from platoonlab.study.job import result_of
-from platoonlab.study.results import result_rows
+from platoonlab.study.results import result_of, result_rows
 from platoonlab.study.warnings import study_warnings
 from tests.platoonlab.study.small import plan, short_study
 

@@ -1,0 +1,178 @@
+"""Writes the report.html of a run, a comparison or a study."""
+
+import functools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from orchestrator.record.block_file import advice_to_repeat
+from orchestrator.record.folder import CHECKPOINT, REPORT, SUMMARY, promote_checkpoint
+from orchestrator.record.knowledge import Knowledge
+from orchestrator.record.manifest import STUDY, OutputFolder, write_derived
+from orchestrator.record.reading import (
+    RunRecord,
+    Trajectories,
+    compared_folders,
+    no_results_error,
+    read_run,
+    reporting_damage,
+)
+from orchestrator.scenario import yaml_file
+from orchestrator.scores import is_unsafe
+from platoonbase.errors import InputError
+from platoonlab.explanation.events import event_lines
+from platoonlab.report import score_tables, study_tables
+from platoonlab.report.drawing import SIGNAL_COLOURS, chart, data_url, house_style, timeline_of
+from platoonlab.report.figures.files import (
+    MOST_RUN_ROWS,
+    chosen_plots,
+    figures_folder,
+    read_compared,
+    renew_figures,
+    renew_plots,
+)
+from platoonlab.report.figures.study_plots import changing_measures, requested_plots, usual_plots
+from platoonlab.report.page import TextTable, write_page
+from platoonlab.report.radio import radio_section
+from platoonlab.report.replay import knowledge_data, replay_data
+from platoonlab.report.run_charts import comparison_plots, motion_charts
+from platoonlab.report.why import why_section
+from platoonlab.road_view.script import road_view_script
+from platoonlab.study.design import DESIGN, DIFFERENCES, ESTIMATES, RESULTS
+from platoonlab.study.estimates import difference_rows, estimate_rows, read_study, saving_of
+from platoonlab.study.results import csv_bytes
+from platoonlab.study.warnings import study_warnings
+
+_MOST_DETAILED_HARMS = 5
+
+
+def write_report(folder: Path) -> Path:
+    with reporting_damage(folder):
+        if (folder / DESIGN).exists():
+            return write_study_report(folder)
+        if (folder / SUMMARY).exists() or (folder / CHECKPOINT).exists():
+            return _redraw_run(folder)
+        if runs := compared_folders(folder):
+            report = write_comparison_report(folder, runs)
+            for run in runs:
+                _redraw_run(run)
+            return report
+    raise no_results_error(folder)
+
+
+def _redraw_run(folder: Path) -> Path:
+    read_run(folder)  # refuses a checkpoint.json that is some other program's
+    promote_checkpoint(folder)
+    return write_run_report(folder)
+
+
+def write_run_report(folder: Path) -> Path:
+    renew_figures(folder)
+    record = read_run(folder)
+    summary, settings, events = record.summary, record.settings, record.events()
+    listed = event_lines(events)
+    harms_s = [moment.t_s for moment in listed if moment.harmful]
+    cars = record.trajectories(MOST_RUN_ROWS, harms_s[:_MOST_DETAILED_HARMS])
+    has_moved = len(cars.t_s) > 1
+    timeline = timeline_of(record, cars.t_s[-1] if has_moved else summary["timing"]["sim_s"])
+    with house_style():
+        charts = motion_charts(record, cars, timeline) if has_moved else []
+        radio = radio_section(summary["channel"], timeline)
+        known = _knowledge_section(record, cars) if has_moved else {}
+    return write_page(
+        folder,
+        "run.html",
+        summary=summary,
+        description=settings.get("description"),
+        unsafe=is_unsafe(summary["fleet"]),
+        notices=score_tables.notices(summary),
+        tiles=score_tables.tiles(summary),
+        further=TextTable(["Fleet", ""], score_tables.further_rows([summary])),
+        vehicles=score_tables.vehicle_table(summary),
+        differences=score_tables.differences_table(summary),
+        replay=replay_data(record, cars) if has_moved else None,
+        road_view=road_view_script(),
+        signal_colours=SIGNAL_COLOURS,
+        thinned=cars.thinned,
+        moments=listed,
+        unlisted=len(events) - len(listed),
+        charts=charts,
+        lies=score_tables.lie_tables(summary),
+        radio=radio,
+        settings=yaml_file.dump(settings),
+        **known,
+    )
+
+
+def _knowledge_section(record: RunRecord, cars: Trajectories) -> dict[str, Any]:
+    """Return the page's data on what the cars knew, or why there is none. The page is drawn either way."""
+    try:
+        knowledge = Knowledge(record)
+        return {"knowledge": knowledge_data(knowledge, cars), "why": why_section(knowledge), "why_not": None}
+    except InputError as error:
+        # The page may be passed on, so it does not say where the folder lay.
+        why_not = str(error).replace(f"{record.folder}/", "").replace(f"{record.folder}:", "The folder")
+        return {
+            "knowledge": None,
+            "why": None,
+            "why_not": why_not.replace(advice_to_repeat(record.folder), advice_to_repeat(Path("DIR"))),
+        }
+
+
+def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
+    """Write the report, and its figures as files."""
+    records = read_compared(folder, runs)
+    summaries = [record.summary for record in records.values()]
+    notices: dict[str, list[str]] = {}
+    for name, record in records.items():
+        for notice in score_tables.notices(record.summary):
+            notices.setdefault(notice, []).append(name)
+    rows = score_tables.headline_rows(summaries) + score_tables.further_rows(summaries)
+    plots = comparison_plots(records)
+    with house_style():
+        charts = {plot.name: chart(plot.title, plot.caption, plot.draw()) for plot in plots}
+    _, unsaved = renew_plots(
+        figures_folder(folder), plots, lambda request: chosen_plots(folder, plots, request)
+    )
+    return write_page(
+        folder,
+        "comparison.html",
+        summary=summaries[0],
+        description=next(iter(records.values())).settings.get("description"),
+        notices=notices,
+        table=TextTable(["", *records], rows),
+        links={name: f"{name}/{REPORT}" for name in records},
+        charts=charts,
+        unsaved=unsaved,
+    )
+
+
+def write_study_report(folder: Path) -> Path:
+    study = read_study(folder)
+    _, design, results, rows, points = study
+    if not OutputFolder(folder, STUDY).has_manifest and any(p.unsafe or p.baseline_unsafe for p in points):
+        write_derived(folder, RESULTS, csv_bytes(rows))  # as it was stored, it gives unsafe runs a saving
+    write_derived(folder, ESTIMATES, csv_bytes(estimate_rows(design, points)))
+    plots = usual_plots(study)
+    tables = {DIFFERENCES: difference_rows(design, points)}
+    files, unsaved = renew_plots(
+        figures_folder(folder), plots.all(), functools.partial(requested_plots, study), tables
+    )
+    driving = [each for each in changing_measures(study) if each.topic == "driving" and not each.is_saving]
+    return write_page(
+        folder,
+        "study.html",
+        design=design,
+        planned=len(design.combinations) * len(design.seeds),
+        statuses=[row["status"] for row in rows],
+        warnings=study_warnings(design, results, points),
+        unsafe=sum(map(is_unsafe, rows)),
+        breaking=study_tables.breaking_tables(design, points),
+        numeric=[axis.key for axis in design.axes if axis.is_numeric],
+        plots=plots,
+        images={plot.name: data_url(files[f"{plot.name}.png"], "png") for plot in plots.all()},
+        unsaved=unsaved,
+        differences=study_tables.difference_tables(design, points, [saving_of(points), *driving]),
+        bad_runs=study_tables.bad_runs(design, rows),
+        estimates=study_tables.estimate_tables(design, points),
+    )
