@@ -11,11 +11,12 @@ _WHEN = {"paused": "when the run is resumed", "waiting": "once all nodes have jo
 
 
 def inject(
+    context: typer.Context,
     loss: options.Loss = None,
     burst: Annotated[str | None, flag("--burst", "N", "Mean frames lost in a row.")] = None,
-    latency: Annotated[str | None, flag("--latency", "TIME", "As 80ms or 0.5s.")] = None,
-    jitter: Annotated[str | None, flag("--jitter", "TIME", "As 20ms.")] = None,
-    reach: Annotated[str | None, flag("--range", "METRES", "As 50m.")] = None,
+    latency_ms: Annotated[str | None, flag("--latency", "TIME", "As 80ms or 0.5s.")] = None,
+    jitter_ms: Annotated[str | None, flag("--jitter", "TIME", "As 20ms.")] = None,
+    range_m: Annotated[str | None, flag("--range", "METRES", "As 50m.")] = None,
     duplicate: Annotated[str | None, flag("--duplicate", "P", "Share sent twice.")] = None,
     reorder: Annotated[str | None, flag("--reorder", "P", "Share delayed.")] = None,
     corrupt: Annotated[str | None, flag("--corrupt", "P", "Share with a bit flipped.")] = None,
@@ -31,7 +32,7 @@ def inject(
         flag("--lie", "KEY=VALUE", "Make --sender lie, as accel_mps2=10 or ghost,position_offset_m=-8."),
     ] = None,
     clear: Annotated[bool, typer.Option("--clear", help="End every fault that has begun.")] = False,
-    duration: Annotated[
+    for_s: Annotated[
         str | None, flag("--for", "TIME", "Simulated time, as 10s or 2min; else until cleared.")
     ] = None,
     sender: Annotated[
@@ -55,27 +56,8 @@ def inject(
     from platoonlab.dashboard.client import fault_keys, send_fault
     from platoonlab.dashboard.discovery import as_published, find_dashboard
 
-    fault = fault_keys(
-        {
-            "loss": loss,
-            "burst": burst,
-            "latency_ms": latency,
-            "jitter_ms": jitter,
-            "range_m": reach,
-            "duplicate": duplicate,
-            "reorder": reorder,
-            "corrupt": corrupt,
-            "dead": dead,
-            "jam": jam,
-            "lie": lie,
-            "clear": clear,
-            "for_s": duration,
-            "sender": sender,
-            "receiver": receiver,
-            "link": link,
-            "messages": messages,
-        }
-    )
+    # The parameters are named as the keys of a fault.
+    fault = fault_keys({key: value for key, value in context.params.items() if key != "url"})
     url = find_dashboard() if url is None else url
     shown = as_published(url)
     answer = send_fault(url, fault)

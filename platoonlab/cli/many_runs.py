@@ -68,6 +68,7 @@ def study(
 
 
 def falsify(
+    context: typer.Context,
     scenario: options.ScenarioName = "ring",
     strategy: options.StrategyOption = None,
     seed: options.Seed = None,
@@ -125,15 +126,11 @@ def falsify(
     from platoonlab.falsification.goals import read_goals
     from platoonlab.falsification.planning import plan_search
     from platoonlab.falsification.running import execute_search
-    from platoonlab.falsification.space import read_bounds
+    from platoonlab.falsification.space import FLAGS, read_bounds
     from platoonlab.jobs.execution import Execution
     from platoonlab.report.pages import write_run_report
 
-    given = {
-        **{"from_s": from_s, "until_s": until_s, "longest_s": longest_s, "kinds": kinds},
-        **{"senders": senders, "receivers": receivers, "messages": messages, "lies": lies},
-        **{"max_loss": max_loss, "max_latency_ms": max_latency_ms, "max_faults": max_faults},
-    }
+    given = {key: context.params[key] for key in FLAGS}  # the parameters are named as the bounds
     chosen = options.chosen_scenario(scenario, strategy, None, seed, assignments)
     plan = plan_search(chosen, read_bounds(given), read_goals(goals), runs, search_seed, keep_faults)
     print_warnings(chosen.strategy, plan.run.warnings)

@@ -9,8 +9,8 @@ from rich.text import Text
 
 from platoonbase.text import printable
 from platoonlab.cli.terminal import styled
-from platoonlab.report.page import TextTable
 from platoonlab.report.study_tables import breaking_tables, brief_table, fastsim_table
+from platoonlab.report.tables import TextTable
 from platoonlab.study.estimates import read_study
 from platoonlab.study.warnings import study_warnings
 

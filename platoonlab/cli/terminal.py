@@ -19,7 +19,7 @@ from orchestrator.scores import Harm
 from orchestrator.simulation import Simulation, Snapshot
 from platoonbase.errors import RunError
 from platoonbase.text import printable
-from platoonlab.report.score_tables import headline_rows, time_limit_name, unsafe_notices
+from platoonlab.report.tables import headline_rows, time_limit_name, unsafe_notices
 
 EXIT_INTERRUPTED = 130
 

@@ -34,7 +34,7 @@ _MOST_ANSWER_BYTES = 2**16
 
 def fault_keys(typed: Mapping[str, Any]) -> dict[str, Any]:
     """Return a fault's keys from the flags' texts, given by key. The run checks the stations."""
-    keys = {key: value for key, value in typed.items() if value not in (None, False, [])}
+    keys = {key: value for key, value in typed.items() if value not in (None, False, [], ())}
     if not keys.keys() - {"for_s", "sender", "receiver", "link", "messages"}:
         raise InputError(
             "Say what to change, as in `platoonlab inject --loss 30% --for 10s`. --help lists the faults."

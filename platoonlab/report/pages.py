@@ -1,9 +1,11 @@
-"""Writes the report.html of a run, a comparison or a study."""
+"""Writes the report.html of a run, a comparison or a study. It is one file, and needs no network."""
 
 import functools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+
+import jinja2
 
 from orchestrator.record.block_file import advice_to_repeat
 from orchestrator.record.folder import CHECKPOINT, REPORT, SUMMARY, promote_checkpoint
@@ -20,8 +22,9 @@ from orchestrator.record.reading import (
 from orchestrator.scenario import yaml_file
 from orchestrator.scores import is_unsafe
 from platoonbase.errors import InputError
+from platoonbase.version import VERSION
 from platoonlab.explanation.events import event_lines
-from platoonlab.report import score_tables, study_tables
+from platoonlab.report import study_tables, tables
 from platoonlab.report.drawing import SIGNAL_COLOURS, chart, data_url, house_style, timeline_of
 from platoonlab.report.figures.files import (
     MOST_RUN_ROWS,
@@ -32,10 +35,10 @@ from platoonlab.report.figures.files import (
     renew_plots,
 )
 from platoonlab.report.figures.study_plots import changing_measures, requested_plots, usual_plots
-from platoonlab.report.page import TextTable, write_page
 from platoonlab.report.radio import radio_section
 from platoonlab.report.replay import knowledge_data, replay_data
 from platoonlab.report.run_charts import comparison_plots, motion_charts
+from platoonlab.report.tables import TextTable
 from platoonlab.report.why import why_section
 from platoonlab.road_view.script import road_view_script
 from platoonlab.study.design import DESIGN, DIFFERENCES, ESTIMATES, RESULTS
@@ -44,6 +47,14 @@ from platoonlab.study.results import csv_bytes
 from platoonlab.study.warnings import study_warnings
 
 _MOST_DETAILED_HARMS = 5
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 
 
 def write_report(folder: Path) -> Path:
@@ -85,11 +96,11 @@ def write_run_report(folder: Path) -> Path:
         summary=summary,
         description=settings.get("description"),
         unsafe=is_unsafe(summary["fleet"]),
-        notices=score_tables.notices(summary),
-        tiles=score_tables.tiles(summary),
-        further=TextTable(["Fleet", ""], score_tables.further_rows([summary])),
-        vehicles=score_tables.vehicle_table(summary),
-        differences=score_tables.differences_table(summary),
+        notices=tables.notices(summary),
+        tiles=tables.tiles(summary),
+        further=TextTable(["Fleet", ""], tables.further_rows([summary])),
+        vehicles=tables.vehicle_table(summary),
+        differences=tables.differences_table(summary),
         replay=replay_data(record, cars) if has_moved else None,
         road_view=road_view_script(),
         signal_colours=SIGNAL_COLOURS,
@@ -97,7 +108,7 @@ def write_run_report(folder: Path) -> Path:
         moments=listed,
         unlisted=len(events) - len(listed),
         charts=charts,
-        lies=score_tables.lie_tables(summary),
+        lies=tables.lie_tables(summary),
         radio=radio,
         settings=yaml_file.dump(settings),
         **known,
@@ -125,9 +136,9 @@ def write_comparison_report(folder: Path, runs: Sequence[Path]) -> Path:
     summaries = [record.summary for record in records.values()]
     notices: dict[str, list[str]] = {}
     for name, record in records.items():
-        for notice in score_tables.notices(record.summary):
+        for notice in tables.notices(record.summary):
             notices.setdefault(notice, []).append(name)
-    rows = score_tables.headline_rows(summaries) + score_tables.further_rows(summaries)
+    rows = tables.headline_rows(summaries) + tables.further_rows(summaries)
     plots = comparison_plots(records)
     with house_style():
         charts = {plot.name: chart(plot.title, plot.caption, plot.draw()) for plot in plots}
@@ -154,9 +165,9 @@ def write_study_report(folder: Path) -> Path:
         write_derived(folder, RESULTS, csv_bytes(rows))  # as it was stored, it gives unsafe runs a saving
     write_derived(folder, ESTIMATES, csv_bytes(estimate_rows(design, points)))
     plots = usual_plots(study)
-    tables = {DIFFERENCES: difference_rows(design, points)}
+    csvs = {DIFFERENCES: difference_rows(design, points)}
     files, unsaved = renew_plots(
-        figures_folder(folder), plots.all(), functools.partial(requested_plots, study), tables
+        figures_folder(folder), plots.all(), functools.partial(requested_plots, study), csvs
     )
     driving = [each for each in changing_measures(study) if each.topic == "driving" and not each.is_saving]
     return write_page(
@@ -176,3 +187,9 @@ def write_study_report(folder: Path) -> Path:
         bad_runs=study_tables.bad_runs(design, rows),
         estimates=study_tables.estimate_tables(design, points),
     )
+
+
+def write_page(folder: Path, template: str, **content: Any) -> Path:
+    html = _TEMPLATES.get_template(template).render(version=VERSION, **content)
+    write_derived(folder, REPORT, html.encode(errors="replace"))
+    return folder / REPORT

@@ -25,7 +25,7 @@ from platoonlab.report.drawing import (
     stroke,
     time_figure,
 )
-from platoonlab.report.page import TextTable, number
+from platoonlab.report.tables import TextTable, number
 
 # The frequent messages are drawn last and boldest: the rare ones scatter.
 _LOOKS: dict[str, tuple[str, float, Dashes]] = {

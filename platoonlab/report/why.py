@@ -18,7 +18,7 @@ from platoonlab.explanation.evidence import Evidence, Incident, fate_by, fault_o
 from platoonlab.explanation.facts import HARMS, Step
 from platoonlab.explanation.wording import cause_words, data_age_s, station_words
 from platoonlab.report.drawing import DANGER, INK, MUTED, PALETTE, SIGNAL_COLOURS, Chart, chart
-from platoonlab.report.page import TextTable
+from platoonlab.report.tables import TextTable
 
 _WIDTH_IN, _PANEL_IN, _LINK_IN, _BETWEEN_IN, _BELOW_IN = 11.0, 0.95, 0.2, 0.16, 0.45
 _LEFT, _RIGHT = 0.11, 0.79

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from platoonlab.report.drawing import DANGER, DANGER_TINT
 from platoonlab.report.figures.lines import PlotSpec, label_categories
-from platoonlab.report.page import number
+from platoonlab.report.tables import number
 from platoonlab.study.axes import axis_label, each_setting, setting_words, tick_texts
 from platoonlab.study.design import Axis, Cell
 from platoonlab.study.estimates import Mark

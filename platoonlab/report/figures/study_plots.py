@@ -14,7 +14,7 @@ from platoonlab.report.drawing import Plot
 from platoonlab.report.figures.heat_maps import heat_figure, heat_height_in
 from platoonlab.report.figures.lines import PlotSpec, line_figure
 from platoonlab.report.figures.request import PlotRequest, StudyNames
-from platoonlab.report.page import number
+from platoonlab.report.tables import number
 from platoonlab.study.axes import (
     KeyRoles,
     heat_axes,

@@ -4,7 +4,7 @@ from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.signals import replay as loading
 from platoonbase.errors import InputError
-from platoonlab.report.score_tables import notices
+from platoonlab.report.tables import notices
 from tests.runs import read_rows, run_ring, run_scenario
 from tests.v2x.captures.field import AMBER, GREEN, RED, as_hex, as_pcap, cycle, mark, spat
 from v2x.captures.records import read_file

@@ -1,6 +1,9 @@
 import pytest
+from typer.testing import CliRunner
 
 from platoonbase.errors import InputError
+from platoonlab.cli import app
+from platoonlab.falsification.space import FLAGS, Bounds, read_bounds
 from tests.platoonlab.falsification.small import plan
 
 
@@ -48,3 +51,18 @@ def test_a_scenarios_own_faults_are_set_aside_and_tried_first_unless_kept():
 def test_a_setting_with_no_effect_gets_a_warning(given):
     (warning,) = plan(**given).run.warnings
     assert "has no effect" in warning
+
+
+def test_each_flag_reaches_its_bound(monkeypatch):
+    def stop(scenario, bounds, *_):
+        raise RuntimeError(bounds)
+
+    monkeypatch.setattr("platoonlab.falsification.planning.plan_search", stop)
+    given = {
+        **{"from_s": "1", "until_s": "9", "longest_s": "2", "kinds": "loss,jam", "lies": "speed"},
+        **{"senders": "0", "receivers": "1", "messages": "PCM"},
+        **{"max_loss": "50%", "max_latency_ms": "300", "max_faults": "3"},
+    }
+    words = [f"{FLAGS[key]}={value}" for key, value in given.items()]
+    assert CliRunner().invoke(app, ["falsify", *words]).exception.args == (read_bounds(given),)
+    assert CliRunner().invoke(app, ["falsify"]).exception.args[0].model_dump() == Bounds().model_dump()

@@ -14,8 +14,8 @@ from platoonlab.report.figures.files import run_plots
 from platoonlab.report.figures.study_plots import usual_plots
 from platoonlab.report.pages import write_report
 from platoonlab.report.run_charts import comparison_plots
-from platoonlab.report.score_tables import headline_rows
 from platoonlab.report.study_tables import breaking_tables, brief_table, estimate_tables
+from platoonlab.report.tables import headline_rows
 from platoonlab.study.estimates import estimate_points, read_study
 from platoonlab.study.results import result_rows
 from tests.conftest import CHECKOUT

@@ -1,8 +1,8 @@
-"""Lays out the summary of one run, or of several side by side, for the terminal and the reports."""
+"""Tables of text for the terminal and the reports, and those of one run or of several side by side."""
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from agents.strategy_table import BASELINE
 from orchestrator.scores import (
@@ -17,13 +17,26 @@ from orchestrator.scores import (
     saved_share,
     values_of,
 )
-from platoonlab.report.page import TextTable, number
 
 _AT_LEADER_FINISH = (
     Score("fuel_ml", "Fleet fuel when the leader finished", "mL", 1),
     Score("distance_m", "Distance that the fleet had driven by then", "m"),
 )
 """The paper counts so."""
+
+
+class TextTable(NamedTuple):
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+    """How many columns, from the left, hold words and not numbers."""
+    note: str = ""
+    """Shown below the table."""
+
+
+def number(value: float | None, spec: str) -> str:
+    """Format a number for a table, with a dash for None."""
+    return NO_VALUE if value is None else format(value, f"z{spec}")
 
 
 Summary = Mapping[str, Any]
