@@ -13,24 +13,15 @@ from netem.draws import Draws, nth_key
 from netem.geometry import Positions
 from netem.interface import ChannelSetup, SentFrame
 from v2x.frame import FrameReader
-from v2x.messages import MAP, MESSAGE_TYPES, PAM, PCM, SPAT, AnyMessageType, message_types
-from v2x.messages.custom import MAX_CUSTOM_TYPES
+from v2x.messages import message_types
 
-_FIXED_KINDS = (PAM, PCM, SPAT, MAP, None)
-"""None stands for bytes of no known type."""
-_LATER_KINDS = tuple(kind for kind in MESSAGE_TYPES if kind not in _FIXED_KINDS)
-"""They come after a user's own, since a frame's draws depend on the place of its kind."""
 ETHERNET_EXTRA_BYTES = 14 - 8
 """On the air, LLC/SNAP takes the place of a frame's Ethernet header."""
 
 
 def kind_names(setup: ChannelSetup) -> tuple[str, ...]:
     """Return the names of a run's message types. A frame's `kind` is an index into them."""
-    return tuple(kind.name if kind else "other" for kind in _kinds(setup))
-
-
-def _kinds(setup: ChannelSetup) -> tuple[AnyMessageType | None, ...]:
-    return (*_FIXED_KINDS, *message_types(setup.custom_types)[len(MESSAGE_TYPES) :], *_LATER_KINDS)
+    return (*setup.message_types, "other")
 
 
 class Frames(NamedTuple):
@@ -95,17 +86,17 @@ class FrameCollector:
     """Gives each frame its moment within the tick and its key for random draws."""
 
     def __init__(self, setup: ChannelSetup, draws: Draws) -> None:
-        self._keys = draws.keys("sender", (station.station_id for station in setup.stations))
-        offset_us = draws.uniform(self._keys, "offset") * microseconds(setup.step_s)
+        station_ids, types = [each.station_id for each in setup.stations], message_types(setup.custom_types)
+        sender_keys = draws.keys("sender", station_ids)
+        offset_us = draws.uniform(sender_keys, "offset") * microseconds(setup.step_s)
         self._offset_us: list[int] = offset_us.astype(np.int64).tolist()
-        on_wire = _kinds(setup)
-        self._reader = FrameReader(filter(None, on_wire))
-        self._kind_of = {each: kind for kind, each in enumerate(on_wire)}
-        # A user's types count far from the fixed ones, so that adding one changes no other frame's draws.
-        own = range(len(_FIXED_KINDS), len(_FIXED_KINDS) + MAX_CUSTOM_TYPES)
-        far = (*own[: len(setup.custom_types)], *range(own.stop, own.stop + len(_LATER_KINDS)))
-        self._first_counter = [*range(len(_FIXED_KINDS)), *(place << 58 for place in far)]
-        self._sent = [[0] * len(on_wire) for _ in setup.stations]
+        self._reader = FrameReader(types)
+        self._kind_of = {each: kind for kind, each in enumerate((*types, None))}
+        # Each sender has a stream for each type, so a PCM's draws do not depend on what else is sent.
+        self._keys = np.stack(
+            [draws.keys(f"sender of {name}", station_ids) for name in kind_names(setup)], axis=1
+        )
+        self._sent = [[0] * len(self._kind_of) for _ in setup.stations]
 
     def collect(self, tick: int, outboxes: Sequence[Sequence[bytes]]) -> Frames:
         rows: list[int] = []
@@ -115,16 +106,14 @@ class FrameCollector:
             for turn, frame in enumerate(outbox):
                 header = self._reader.header(frame)
                 kind = self._kind_of[header[0] if header else None]
-                # Counting by type keeps the draws for a PCM the same whether or not a PAM goes with it.
-                earlier = sent[kind] - before[kind]
-                counter = (earlier << 40) + tick * len(_FIXED_KINDS) + self._first_counter[kind]
+                counter = ((sent[kind] - before[kind]) << 40) + tick
                 rows += sender, kind, turn, sent[kind], offset_us, len(frame) - ETHERNET_EXTRA_BYTES, counter
                 sent[kind] += 1
         senders, kinds, turns, numbers, offsets_us, sizes, counters = (
             np.array(rows, np.int64).reshape(-1, 7).T
         )
         data = np.fromiter(chain.from_iterable(outboxes), object, len(senders))
-        keys = nth_key(self._keys[senders], counters)
+        keys = nth_key(self._keys[senders, kinds], counters)
         ticks, waits_us = np.full(len(senders), tick), np.zeros(len(senders), np.int64)
         return Frames(senders, kinds, ticks, turns, numbers, offsets_us, waits_us, sizes, keys, data)
 

@@ -41,7 +41,7 @@ def platoon():
 
 
 @pytest.mark.parametrize(
-    ("load", "seeds", "limit"), [(Load(100), 2, 0.05), (Load(200), 1, 0.07), (Load(300), 1, 0.07)]
+    ("load", "seeds", "limit"), [(Load(100), 2, 0.05), (Load(200), 2, 0.07), (Load(300), 1, 0.07)]
 )
 def test_delivery_is_near_the_published_simulation(load, seeds, limit, shared_data):
     reference = read_reference(shared_data / "cv2x-delivery.csv")[load.config]
