@@ -74,7 +74,7 @@ sweeps: dev
 	$(BIN)/python -m benchmarks.conditions
 	$(BIN)/python -m benchmarks.present_phase
 	$(BIN)/python -m benchmarks.present_phase 100 220
-	$(BIN)/python -m benchmarks.manners
+	$(BIN)/python -m benchmarks.long_reds
 	$(BIN)/python -m benchmarks.random_plans
 	$(BIN)/python -m benchmarks.safety_sweep 80
 	$(BIN)/python -m benchmarks.stop_lines

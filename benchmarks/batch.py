@@ -16,7 +16,7 @@ class Case(NamedTuple):
 
 
 def run_case(case: Case) -> dict[str, Any]:
-    """The run's fleet figures, with its status and its `detection`."""
+    """Return the run's fleet figures, with its status and its `detection`."""
     summary = execute(plan_run(load_scenario(*case)), None, choose_fleet(in_process=True)).summary
     return {"status": summary["status"], **summary["fleet"], "detection": summary["detection"]}
 

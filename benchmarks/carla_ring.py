@@ -88,7 +88,7 @@ def ring_row(trial: Trial, pairs: list[tuple[Figures, Figures]]) -> tuple[str, b
 
 
 def main(seeds: int) -> int:
-    """Only the first build gets every seed."""
+    """Compare every build of car. Only the first gets every seed."""
     groups = [
         [Trial(build, strategy, seed + 1) for seed in range(1 if number else seeds)]
         for number, build in enumerate(BUILDS)

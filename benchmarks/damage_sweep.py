@@ -14,7 +14,7 @@ RUNS = 300
 
 
 def damage_case(number: int) -> Case:
-    """Radar and the three scenes take turns. Each is short, and all of it is near a hazard."""
+    """Draw a short run that is near a hazard throughout. Radar and the three scenes take turns."""
     draw = stream(number, "damage sweep")
     limit_kmh, scene = draw.choice((30, 50, 50, 80, 110, 130)), SCENES[number // 2 % len(SCENES)]
     channel = {
@@ -44,20 +44,20 @@ def damage_case(number: int) -> Case:
 
 
 def queue(draw: Random, limit_kmh: float) -> dict[str, Any]:
-    """Cars stand close behind one that never moves, so any false room is driven into."""
+    """Line cars up close behind one that never moves, so that any false room is driven into."""
     fleet = {"fleet.size": draw.randint(2, 5), "fleet.spacing_m": draw.choice((7, 7, 20))}
     return fleet | {"signals": [], "script": [{"speed_kmh": 0}], "max_time_s": 60}
 
 
 def emergency_stop(draw: Random, limit_kmh: float) -> dict[str, Any]:
-    """The leader has the best brake, which only its PCM tells."""
+    """Stop a leader that has the best brake, which only its PCM tells."""
     script = [{"at_s": 0, "speed_kmh": limit_kmh}, {"at_s": draw.randint(4, 20), "brake_mps2": 10}]
     cars = {"fleet.cars.0.car.max_brake_mps2": 10, "signals": [], "script": script, "max_time_s": 30}
     return cars | _flying(draw.randint(2, 4), limit_kmh)
 
 
 def ambers(draw: Random, limit_kmh: float) -> dict[str, Any]:
-    """Each green ends within a few seconds of when the leader would cross."""
+    """End each green within a few seconds of when the leader would cross."""
     at_m, signals = draw.uniform(130, 200), []
     for _ in range(3):
         amber_at_s = at_m / (limit_kmh / 3.6) + draw.uniform(-3, 2)
@@ -69,7 +69,7 @@ def ambers(draw: Random, limit_kmh: float) -> dict[str, Any]:
 
 
 def _flying(size: int, speed_kmh: float) -> dict[str, Any]:
-    """With a time gap from which each car can stop, whatever the one ahead does."""
+    """Start at speed, with a time gap from which each car can stop whatever the one ahead does."""
     spacing_m = round(7 + speed_kmh / 3.6 * 1.2, 1)
     return {"fleet.size": size, "fleet.start_speed_kmh": speed_kmh, "fleet.spacing_m": spacing_m}
 

@@ -16,7 +16,7 @@ _SETTLING_S, _COUNTING_S = 15, 5
 
 
 def closed_form(stations: int) -> float:
-    """The load K δ at which δ = 0.984 δ + 0.0012 (0.68 - K δ)."""
+    """Return the load K δ at which δ = 0.984 δ + 0.0012 (0.68 - K δ)."""
     return stations * 0.0012 * 0.68 / (0.016 + stations * 0.0012)
 
 

@@ -48,7 +48,7 @@ _VARIANTS: dict[str, dict[str, Any]] = {
 
 
 def cases() -> dict[str, tuple[str, dict[str, Any]]]:
-    """A scenario and its overrides, by the name of each case."""
+    """Return a scenario and its overrides, by the name of each case."""
     short = {f"short-{name}": ("ring", _SHORT | keys) for name, keys in _VARIANTS.items()}
     return short | {
         f"{path.stem}-{strategy}": (path.stem, {"strategy": strategy})

@@ -70,7 +70,7 @@ def unsafe_at_random(keys: dict[str, Any], runs: int = RANDOM_RUNS) -> int:
 
 
 def runs_to_find(keys: dict[str, Any], seeds: Sequence[int]) -> list[int | None]:
-    """As the command searches, but without shrinking, and sharing runs between seeds."""
+    """Count the runs that a search needs. It does not shrink, and shares runs between seeds."""
     plan = plan_search(
         platoonlab.load_scenario("ring", keys), Bounds(), read_goals(None), BUDGET, None, False
     )

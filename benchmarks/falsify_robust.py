@@ -15,7 +15,7 @@ from platoonlab.falsification.findings import describe_faults
 
 
 def _fleet(size: int, speed_kmh: float, spacing_m: float, max_time_s: float) -> dict[str, Any]:
-    """A flying start, so that a short run is all at speed."""
+    """Give the fleet a flying start, so that a short run is all at speed."""
     fleet = {"fleet.size": size, "fleet.start_speed_kmh": speed_kmh, "fleet.spacing_m": spacing_m}
     return fleet | {"speed_limit_kmh": speed_kmh, "laps": 1, "max_time_s": max_time_s, "signals": []}
 

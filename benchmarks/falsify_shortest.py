@@ -24,14 +24,14 @@ LAWS: dict[str, dict[str, Any]] = {
 
 
 def emergency_stop(law: str) -> dict[str, Any]:
-    """Three cars at 50 km/h, each at its law's own gap, and a leader that brakes at 8 m/s²."""
+    """Build three cars at 50 km/h, each at its law's own gap, and a leader that brakes at 8 m/s²."""
     script = [{"at_s": 0, "speed_kmh": 50}, {"at_s": BRAKE_S, "brake_mps2": 8}]
     fleet = {"fleet.size": 3, "fleet.start_speed_kmh": 50}
     return {"strategy": "paper", "signals": [], "max_time_s": 10, "script": script, **fleet, **LAWS[law]}
 
 
 def brute_force(keys: dict[str, Any], starts_s: Sequence[float], lengths_s: Sequence[float]) -> float | None:
-    """Blackouts of every link, through ordinary runs."""
+    """Try blackouts of every link in ordinary runs."""
     grid = [{"at_s": at_s, "for_s": for_s, "loss": 1} for for_s in lengths_s for at_s in starts_s]
     runs = run_cases([Case("ring", keys | {"faults": [fault]}) for fault in grid])
     return min(
@@ -40,7 +40,7 @@ def brute_force(keys: dict[str, Any], starts_s: Sequence[float], lengths_s: Sequ
 
 
 def searched(keys: dict[str, Any], runs: int, seed: int) -> tuple[float | None, int]:
-    """With the default bounds. Returns the blackout's length, if the find is one, and the runs taken."""
+    """Search with the default bounds. Return the blackout's length, if it found one, and the runs taken."""
     with tempfile.TemporaryDirectory() as folder:
         result = platoonlab.falsify("ring", keys, out=folder, runs=runs, search_seed=seed, quiet=True)
     faults = result.faults or []

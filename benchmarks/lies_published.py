@@ -56,7 +56,7 @@ def impact_mps(law: str, lie: tuple[str, float], seed: int, step_s: float) -> fl
 
 
 def main(seeds: int, step_s: float) -> None:
-    """A cell agrees only if it does so with every seed."""
+    """Print the table. A cell agrees only if it does so with every seed."""
     print(f"| Claimed | {' | '.join(LAWS)} |\n{'|---' * (len(LAWS) + 1)}|")
     agreed = 0
     with ProcessPoolExecutor() as pool:

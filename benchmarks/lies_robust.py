@@ -56,7 +56,7 @@ _OF_ROADSIDE: dict[str, Callable[[Random], dict[str, Any]]] = {
 
 
 def _case(number: int, draw: Random, faults: Sequence[dict[str, Any]], most_loss: float) -> Case:
-    """The drives take turns, and every other round has sensor errors."""
+    """Draw a drive. They take turns, and every other round has sensor errors."""
     scenario, changes, _ = _drive(number)
     channel = {"loss": round(draw.uniform(0, most_loss), 2), "burst": draw.choice((1, 1, 3))}
     sensors = _ERRORS if number // len(_DRIVES) % 2 else {}
@@ -70,7 +70,7 @@ def _drive(number: int) -> tuple[str, dict[str, Any], float]:
 
 
 def lying_case(number: int) -> tuple[Case, list[str]]:
-    """Two cars lie, and so does every roadside unit. Also gives the kind of each lie."""
+    """Draw a run in which two cars and every roadside unit lie. Also return the kind of each lie."""
     draw, (scenario, _, latest_s) = stream(number, "lies"), _drive(number)
     liars = [(f"vehicle-{car}", _OF_CARS) for car in draw.sample(range(_FLEET), 2)]
     liars += [(f"rsu-{unit}", _OF_ROADSIDE) for unit in range(3 if scenario in ("ring", "actuated") else 0)]
@@ -85,7 +85,7 @@ def lying_case(number: int) -> tuple[Case, list[str]]:
 
 
 def acceleration_case(number: int) -> Case:
-    """Any one car overstates or understates its acceleration by 2 to 10 m/s², most often by little."""
+    """Draw a run in which one car misstates its acceleration by 2 to 10 m/s², most often by little."""
     draw = stream(number, "lies", "acceleration")
     at_s = round(draw.uniform(1, _drive(number)[2]), 1)
     lie = {"accel_offset_mps2": draw.choice((-1, 1)) * round(2 * 5 ** draw.random(), 2)}
@@ -94,7 +94,7 @@ def acceleration_case(number: int) -> Case:
 
 
 def honest_case(number: int) -> Case:
-    """Errors are always on, up to 5 m, 200 ms and 60% of the echoes. One run in four has a human driver."""
+    """Draw a run with errors of up to 5 m, 200 ms and 60% of the echoes. One in four has a human driver."""
     draw = stream(number, "lies", "honest")
     case = _case(number, draw, [], 0.8)
     worse = {

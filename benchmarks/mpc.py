@@ -65,7 +65,7 @@ def problem_of(plan: RunPlan) -> Problem:
 
 
 def drive_round(plan: RunPlan) -> Iterator[tuple[Mpc, float]]:
-    """The controller after each solve of a drive in the built-in world, and the CPU time that it took."""
+    """Return the controller after each solve of a drive in the built-in world, and its CPU time."""
     scenario, world = plan.scenario, BuiltinWorld(plan)
     mpc = Mpc(scenario, plan.route)
     (car,) = world.start().cars

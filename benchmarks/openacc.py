@@ -65,7 +65,7 @@ def recorded(file: Path) -> Drive:
 
 
 def own_gap_m(strategy: str, law: str, speed_mps: float) -> float:
-    """At which a law is at rest, so that no swing comes from the start."""
+    """Return the gap at which a law is at rest, so that no swing comes from the start."""
     usual = Scenario()
     if law == "path":
         return usual.follower.path.gap_m

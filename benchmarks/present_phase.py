@@ -15,7 +15,7 @@ def _kind(number: int) -> str:
 
 
 def present_phase_plan(number: int, strategy: str) -> Case:
-    """A random plan. In every second one, greens and reds may each run up to 5 to 20 s longer."""
+    """Return a random plan. In every second one, greens and reds may each run up to 5 to 20 s longer."""
     case, draw = random_plan(number, strategy), stream(number, "actuation")
     signals = [
         signal

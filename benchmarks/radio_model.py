@@ -83,7 +83,7 @@ def largest_gap(ours: Curve, reference: Curve) -> float:
 
 
 def draw(curves: dict[str, tuple[Curve, Curve]], title: str, source: str, path: Path) -> None:
-    """By label: our curve and the published one."""
+    """Plot our curve and the published one for each label."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7, 4), layout="constrained")

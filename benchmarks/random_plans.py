@@ -10,7 +10,7 @@ STRATEGIES = ("paper", "robust")
 
 
 def random_plan(number: int, strategy: str) -> Case:
-    """One lap of the ring, with two to four signals at least 60 m apart, and 2 to 12 cars."""
+    """Return one lap of the ring, with two to four signals at least 60 m apart, and 2 to 12 cars."""
     draw = stream(number, "random plan")
     signals = [
         {

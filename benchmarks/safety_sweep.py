@@ -24,7 +24,7 @@ _FLEET = 8
 
 
 def hostile_case(number: int) -> Case:
-    """Scenarios and radar take turns. One loss in ten is exactly 0, and one exactly 1."""
+    """Draw a bad channel. Scenarios and radar take turns. One loss in ten is exactly 0, and one exactly 1."""
     draw = stream(number, "safety sweep")
     overrides = {
         "seed": number,
@@ -40,7 +40,7 @@ def hostile_case(number: int) -> Case:
 
 
 def erring_case(number: int) -> Case:
-    """Half of the channels are mild, since cars that hear nothing hardly move."""
+    """Draw sensor errors too. Half of the channels are mild, since cars that hear nothing hardly move."""
     draw = stream(number, "safety sweep", "errors")
     scenario, overrides = SCENARIOS[number % len(SCENARIOS)], hostile_case(number).overrides
     if draw.random() < 0.5:

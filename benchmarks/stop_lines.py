@@ -9,7 +9,7 @@ RUNS = 300
 
 
 def signals_case(number: int) -> Case:
-    """Within the assumptions of docs/strategies.md, and near their edges. Short greens give many ambers."""
+    """Draw signals near the edges of the assumptions in docs/strategies.md. Short greens give many ambers."""
     draw = stream(number, "stop lines")
     limit_kmh, lag_s = draw.randint(30, 120), draw.choice((0.1, 0.3, 0.3, 0.6))
     least_amber_s = draw.choice((2, 2, 3))

@@ -58,7 +58,7 @@ class Scores(NamedTuple):
 
 
 def sumo_fuel_g(folder: Path, summary: dict[str, Any], emission_class: str, step_s: float = 0.1) -> float:
-    """The fleet's fuel, each car over its own trip."""
+    """Return the fleet's fuel, each car over its own trip."""
     trips_s = [vehicle["trip_s"] for vehicle in summary["vehicles"]]
     with (folder / "trajectories.csv").open(newline="") as file:
         rows = [row for row in csv.DictReader(file) if 0 < float(row["t"]) <= trips_s[int(row["vehicle"])]]
@@ -91,7 +91,7 @@ def score_run(scenario: str, overrides: dict[str, Any]) -> Scores:
 
 
 def spread(values: Sequence[float | None], digits: int, unit: str = "") -> str:
-    """The mean, and the range where it shows. A mean of only the runs that finished would flatter."""
+    """Return the mean, and the range where it shows. A mean of only the runs that finished would flatter."""
     known = [value for value in values if value is not None]
     if len(known) < len(values):
         return f"not measured in {len(values) - len(known)} of {len(values)}"
@@ -100,7 +100,7 @@ def spread(values: Sequence[float | None], digits: int, unit: str = "") -> str:
 
 
 def energy_cell(judge: Judge, runs: Sequence[Scores], baselines: Sequence[Scores]) -> str:
-    """The baseline's own figure, and for the others the saving over the baseline of the same seed."""
+    """Return the baseline's own figure, and for the others the saving over the baseline of the same seed."""
     own, bases = ([run.energies[judge] for run in side] for side in (runs, baselines))
     if runs is baselines:
         return spread(own, 1 if judge.unit == "MJ" else 0, f" {judge.unit}")

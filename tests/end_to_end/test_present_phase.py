@@ -1,9 +1,9 @@
-"""Advice where SPaT gives only the present phase, and manners. `make sweeps` runs many more cases."""
+"""Advice by present-phase SPaT, at long reds and for large fleets. `make sweeps` runs many more cases."""
 
 import pytest
 
 from benchmarks.batch import Case, is_safe, run_case
-from benchmarks.manners import LONG_RED, WIDE_BOUNDS, merge_lives_s
+from benchmarks.long_reds import LONG_RED, WIDE_BOUNDS, merge_lives_s
 from benchmarks.present_phase import present_phase_plan
 from tests.runs import read_events, read_rows, run_ring
 from tests.v2x.captures.field import RED, as_hex, cycle, mark, spat

@@ -1,4 +1,7 @@
-"""Whether `robust` crawls or flaps: python -m benchmarks.manners [SEEDS]."""
+"""Whether `robust` crawls to long reds, or splits and merges in turns.
+
+python -m benchmarks.long_reds [SEEDS]
+"""
 
 import math
 import sys
@@ -25,7 +28,7 @@ CASES: dict[str, dict[str, Any]] = {
 
 
 def merge_lives_s(events: Sequence[dict[str, Any]]) -> Iterator[float]:
-    """From each merge until the merged platoon is next parted anywhere, if it ever is."""
+    """Return the time from each merge until that platoon next splits, if it does."""
     for index, merge in enumerate(events):
         if merge["type"] != "merge":
             continue
