@@ -35,13 +35,16 @@ COMPILED = (
     "agents/timers.py",
     "agents/trust.py",
     "agents/vehicle.py",
+    "netem/links.py",
     "orchestrator/record/beliefs.py",
     "orchestrator/recorder.py",
+    "orchestrator/scoring.py",
     "orchestrator/sensors.py",
     "platoonbase/bounds.py",
     "platoonbase/compiled.py",
     "v2x/captures/pcap.py",
     "v2x/codec.py",
+    "v2x/frame.py",
     "v2x/wire/units.py",
 )
 _PACKAGES = ("agents", "netem", "orchestrator", "platoonbase", "v2x")

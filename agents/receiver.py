@@ -68,7 +68,7 @@ class Receiver:
         camera_m: float = 0.0,
         is_recorded: bool = False,
     ) -> None:
-        """`other_cars` are the other stations of the fleet. A flipped bit can make up any other id."""
+        """Listen. `other_cars` are the fleet's other stations: a flipped bit can make up any other id."""
         self._other_cars = other_cars
         self._codec = codec
         self._route = route

@@ -12,6 +12,7 @@ from netem.arrays import Floats, Ints, Keys, Mask, microseconds
 from netem.draws import Draws, nth_key
 from netem.geometry import Positions
 from netem.interface import ChannelSetup, SentFrame
+from platoonbase.compiled import Copyable
 from v2x.frame import FrameReader
 from v2x.messages import message_types
 
@@ -82,7 +83,7 @@ class TickTraffic(NamedTuple):
     links: Links
 
 
-class FrameCollector:
+class FrameCollector(Copyable):
     """Gives each frame its moment within the tick and its key for random draws."""
 
     def __init__(self, setup: ChannelSetup, draws: Draws) -> None:

@@ -17,14 +17,13 @@ from agents.settings import (
 from netem.interface import Antenna, ChannelSetup, Station, channel_setup
 from orchestrator.plan import RunPlan
 from orchestrator.routes.build import build_route
-from orchestrator.scenario.keys import naming
 from orchestrator.scenario.model import LONGEST_RUN_S, Scenario
 from orchestrator.scenario.plugins import UsedPlugin, used_plugins
 from orchestrator.signals.programs import Outline, PlannedProgram, SignalProgram
 from orchestrator.speed_traces import trace_steps, with_traces
 from orchestrator.warnings import scenario_warnings, trace_warnings
 from orchestrator.worlds.interface import Course, world_factory
-from platoonbase.errors import InputError, RunError
+from platoonbase.errors import InputError, RunError, naming
 from platoonbase.plugins.deadline import Deadline
 from platoonbase.seeds import stream
 from v2x.messages import FIRST_RSU_STATION

@@ -12,6 +12,7 @@ from agents.types import DISTRUST, LOST_MODE, SAFETY_MODE, TRUST, Control, Event
 from orchestrator.plan import RunPlan
 from orchestrator.signals.programs import SignalProgram
 from orchestrator.state import Road, RoadUser
+from platoonbase.compiled import Copyable
 from v2x.messages import Colour
 
 _STOP_SPEED_MPS = 0.3
@@ -25,7 +26,7 @@ _GRACE_S = 10.0
 _Interval = tuple[float, float]
 
 
-class Scorer:
+class Scorer(Copyable):
     """The totals of a whole fleet, taken from the true state of the road."""
 
     def __init__(self, plan: RunPlan) -> None:
@@ -94,7 +95,7 @@ class Scorer:
         return {"type": kind, "vehicle": vehicle, **who, "impact_mps": round(impact_mps, 2)}
 
 
-class CarTally:
+class CarTally(Copyable):
     """The totals of one car.
 
     Costs count over the car's own trip, which ends at the plan's distance or time, however long the others
@@ -177,7 +178,7 @@ class CarTally:
         return max(0.0, self._car.mass_kg * push_mps * mean_mps / 1000)
 
 
-class PlatoonCounter:
+class PlatoonCounter(Copyable):
     """Counts how often platoons split and merge. A split counts once, however many cars report it."""
 
     def __init__(self) -> None:
@@ -222,7 +223,7 @@ class _Green:
     others: int = 0
 
 
-class GreenCounter:
+class GreenCounter(Copyable):
     """Counts the cars that each green, with its amber, lets through from the fleet's lane.
 
     Only the greens that some car of the fleet used are kept.
@@ -283,7 +284,7 @@ class _Alarm(NamedTuple):
     reason: str
 
 
-class Detection:
+class Detection(Copyable):
     """Scores the detection of lies, by comparing whom the cars distrusted with what the channel forged."""
 
     def __init__(self) -> None:

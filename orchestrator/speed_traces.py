@@ -12,11 +12,10 @@ from typing import NamedTuple
 from agents.control import interpolated_mps
 from agents.settings import ScriptStep, SpeedTrace, VehicleSetup
 from agents.timers import TIME_SLACK_S
-from orchestrator.scenario.keys import naming
 from orchestrator.scenario.model import LONGEST_RUN_S, Scenario
 from orchestrator.scenario.sections import LONGEST_RECORDING_DAYS
 from platoonbase.cells import UnitScales
-from platoonbase.errors import InputError
+from platoonbase.errors import InputError, naming
 from platoonbase.tables import MissingColumnsError, Table, Wanted, read_table
 from platoonbase.text import FileKey, file_key
 

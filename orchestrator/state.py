@@ -82,7 +82,7 @@ class Road(NamedTuple):
         return self.users[len(self.ahead) :]
 
     def closing_mps(self, vehicle: int) -> float:
-        """How much faster our car is than the one ahead of it."""
+        """Return how much faster our car is than the one ahead of it."""
         return self.users[vehicle].speed_mps - self.ahead[vehicle].speed_mps
 
 

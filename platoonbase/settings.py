@@ -146,7 +146,7 @@ class Needs:
         return replace(self, alternative=other)
 
     def is_met(self, top: Mapping[str, object]) -> bool:
-        """`top` has the values of the scenario's top-level keys."""
+        """Whether the need is met. `top` has the values of the scenario's top-level keys."""
         return bool(self.fits(value_of(top, self.key)) or (self.alternative and self.alternative.is_met(top)))
 
 

@@ -1,11 +1,14 @@
 """Reads a user's file up to a size limit, turns its bytes into text, and makes text safe to show."""
 
+import contextlib
 import functools
 import hashlib
 import logging
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from io import BufferedReader
 from pathlib import Path
 
 from charset_normalizer import from_bytes
@@ -20,13 +23,8 @@ _DOS_END_OF_FILE = "\x1a"
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read(limit_bytes + 1)
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check the path.") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Name a readable file.") from None
+    with _opened(path) as file:
+        data = file.read(limit_bytes + 1)
     if len(data) > limit_bytes:
         raise InputError(f"{path}: larger than the limit of {limit_bytes / 2**20:g} MiB for such a file.")
     return data
@@ -66,14 +64,26 @@ def _warn_of_code_page(path: Path) -> None:
 class FileKey:
     """A file as the key of a cache. Equal bytes give equal keys, so copies share one and edits show."""
 
-    digest: bytes
+    sha256: str
     path: Path = field(compare=False)
 
 
 def file_key(path: Path) -> FileKey:
+    return FileKey(sha256_of(path), path)
+
+
+def sha256_of(path: Path) -> str:
+    with _opened(path) as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[BufferedReader]:
     try:
         with path.open("rb") as file:
-            return FileKey(hashlib.file_digest(file, "sha256").digest(), path)
+            yield file
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Name a readable file.") from None
 
@@ -90,3 +100,8 @@ def csv_text(text: str) -> str:
 
 
 _log = logging.getLogger(__name__)
+
+
+def number(value: float | None, spec: str) -> str:
+    """Format a number for a table, with a dash for None."""
+    return "–" if value is None else format(value, f"z{spec}")

@@ -12,7 +12,7 @@ from orchestrator.fleet.interface import Command
 from orchestrator.planning import plan_run
 from orchestrator.scenario.model import Scenario
 from orchestrator.simulation import Snapshot
-from platoonbase.errors import InputError, RunError
+from platoonbase.errors import InputError, RunError, naming
 from platoonlab.api import load_scenario
 
 
@@ -56,8 +56,6 @@ class Simulation(simulation.Simulation):
         for car, command in commands.items():
             if not isinstance(car, Integral) or isinstance(car, bool) or not 0 <= car < size:
                 raise InputError(f"step(): there is no car {car!r:.40}. Use numbers from 0 to {size - 1}.")
-            try:
+            with naming(f"step(), for car {car}"):
                 checked[int(car)] = AnswerCheck(int(car), size).command(command)
-            except InputError as error:
-                raise InputError(f"step(), for car {car}: {error}") from None
         return checked

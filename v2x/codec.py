@@ -46,7 +46,7 @@ class Codec:
     def __init__(
         self, reference: Reference, custom_types: Sequence[CustomType] = (), clock_offset_ms: int = 0
     ) -> None:
-        """With `clock_offset_ms`, the station sends its times that much later, and reads others' earlier."""
+        """Set up. With `clock_offset_ms`, the station sends its times that much later, and reads earlier."""
         self.types = message_types(tuple(custom_types))
         self._reader, self._units = FrameReader(self.types), _shared_units(reference)
         if clock_offset_ms:
@@ -56,11 +56,11 @@ class Codec:
             own.compiled()  # now, and not within a tick's deadline
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
-        """A codec never changes, so copies of a run share it."""
+        """Share the codec between the copies of a run, since it never changes."""
         return self
 
     def encode(self, message: Message, sender: Sender) -> bytes:
-        """The whole frame. Raises RangeError for a value that its field cannot carry."""
+        """Return the whole frame. Raises RangeError for a value that its field cannot carry."""
         try:
             generated_ms = round(message.generated_s * 1000)
             if not -_MAX_RUN_MS <= generated_ms < _MAX_RUN_MS:
@@ -75,19 +75,19 @@ class Codec:
             raise RangeError(f"station {message.station_id} cannot send this {name}: {error}") from None
 
     def decode(self, frame: bytes | bytearray) -> Message:
-        """The message in a frame. Raises FrameError, and nothing else, whatever the bytes."""
+        """Return the message in a frame. Raises FrameError, and nothing else, whatever the bytes."""
         frame = bytes(frame)
         kind, its_ms = self._type_and_time(frame)
         # An event's value is the receiver's to change. Other messages are immutable, and so can be shared.
         return (_decode if kind.is_event else _decode_remembered)(frame, kind, its_ms, self._units)
 
     def peek(self, frame: bytes) -> Header | None:
-        """What the headers say, or None if this is no frame of the run's types."""
+        """Return what the headers say, or None if this is no frame of the run's types."""
         (header,) = self.peek_all([frame])
         return header and Header(*header)
 
     def peek_all(self, frames: Iterable[bytes]) -> list[tuple[AnyMessageType, int, float] | None]:
-        """`peek` for a whole inbox, with plain tuples for speed."""
+        """Peek at a whole inbox. It returns plain tuples, for speed."""
         headers: list[tuple[AnyMessageType, int, float] | None] = []
         last_its_ms, generated_s = -1, 0.0
         for header in map(self._reader.header, frames):
@@ -101,7 +101,7 @@ class Codec:
         return headers
 
     def sender(self, frame: bytes) -> Sender:
-        """Where a frame's headers put its sender. Raises FrameError."""
+        """Return where a frame's headers put its sender. Raises FrameError."""
         return read_sender(frame, self._type_and_time(frame)[0], self._units.plane)
 
     def _type_of(self, message: Message) -> AnyMessageType:
@@ -129,7 +129,7 @@ def preload() -> None:
 
 @lru_cache(maxsize=8)
 def _shared_units(reference: Reference) -> Units:
-    """The same object for equal references, so that a process's codecs share what they remember."""
+    """Return the same object for equal references, so that a process's codecs share what they remember."""
     return Units(Clock(reference.start_time), Plane(reference.latitude_deg, reference.longitude_deg))
 
 

@@ -5,6 +5,7 @@ import struct
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from platoonbase.compiled import Copyable
 from v2x.message_type import AnyMessageType
 from v2x.wire.errors import FrameError, RangeError
 from v2x.wire.units import POLE, Plane
@@ -44,7 +45,7 @@ class Sender(NamedTuple):
     heading_rad: float = 0.0
 
 
-class FrameReader:
+class FrameReader(Copyable):
     """Tells the frames of some message types apart by their headers, without decoding them."""
 
     def __init__(self, types: Iterable[AnyMessageType]) -> None:
@@ -54,7 +55,10 @@ class FrameReader:
         }
 
     def header(self, frame: bytes) -> tuple[AnyMessageType, int, int] | None:
-        """The type, the station id and the 32-bit ITS time. None if the frame is of none of the types."""
+        """Return the type, the station id and the 32-bit ITS time.
+
+        None if the frame is of none of the types.
+        """
         for layout in _PEEKS:
             try:
                 signature, its_ms, port, message_id, station_id = layout.unpack_from(frame)
@@ -68,7 +72,7 @@ class FrameReader:
 def wrap(
     pdu: bytes, kind: AnyMessageType, station_id: int, its_ms: int, sender: Sender, plane: Plane
 ) -> bytes:
-    """The whole frame for a message's UPER bytes."""
+    """Return the whole frame for a message's UPER bytes."""
     latitude, longitude = plane.latitude_longitude(sender.x_m, sender.y_m)
     speed_cmps = round(sender.speed_mps * 100)
     if abs(latitude) > POLE:
@@ -94,7 +98,7 @@ def wrap(
 
 
 def unwrap(frame: bytes, kind: AnyMessageType) -> bytes:
-    """The UPER bytes of a frame of this type. Raises FrameError if it announces another length."""
+    """Return the UPER bytes of a frame of this type. Raises FrameError if it announces another length."""
     pdu = frame[_header_bytes(kind) :]
     announced_bytes = int.from_bytes(frame[_LENGTH_FIELD]) - BTP_HEADER_BYTES
     if announced_bytes != len(pdu):
@@ -103,14 +107,17 @@ def unwrap(frame: bytes, kind: AnyMessageType) -> bytes:
 
 
 def read_sender(frame: bytes, kind: AnyMessageType, plane: Plane) -> Sender:
-    """The position vector in a frame of this type."""
+    """Return the position vector in a frame of this type."""
     start = _FIRST_HEADERS.size + (0 if kind.area_radius_m is None else _SEQUENCE_NUMBER.size)
     *_, latitude, longitude, speed_cmps, heading = _POSITION_VECTOR.unpack_from(frame, start)
     return Sender(*plane.metres(latitude, longitude), speed_cmps / 100, math.radians(90 - heading / 10))
 
 
 def read_subject(frame: bytes, kind: AnyMessageType) -> int:
-    """What a frame of this type reports on, such as a SPaT's intersection. 0 if the type has no subjects."""
+    """Return what a frame of this type reports on, such as a SPaT's intersection.
+
+    0 if the type has no subjects.
+    """
     return kind.subject(frame[_header_bytes(kind) :]) if kind.subject else 0
 
 

@@ -122,7 +122,7 @@ class MessageType(Generic[Content]):
         return self
 
     def pack(self, station_id: int, body: Value) -> bytes:
-        """The UPER bytes of a message with this body. Raises RangeError."""
+        """Return the UPER bytes of a message with this body. Raises RangeError."""
         return self.asn1.pack(pdu_header(self.message_id, station_id), body)
 
 
@@ -133,11 +133,24 @@ def pdu_header(message_id: int, station_id: int) -> Value:
     return {"protocolVersion": PROTOCOL_VERSION, "messageID": message_id, "stationID": station_id}
 
 
-def dated_record(message: Message, its_ms: int) -> Record:
-    """A message's fields, with a date for `generated_s`: a recording does not say when its run began."""
-    fields: Record = _as_plain_data(message)
-    del fields["generated_s"]
-    return {"generated": iso_time(utc_of_its_ms(its_ms), "milliseconds")} | fields
+@dataclass(frozen=True)
+class TimedBody(Generic[Content]):
+    """Reads the types of our own design, whose body has its `generationTime` in ITS time."""
+
+    asn1: Asn1Type
+    read: Callable[[int, Value, int], Content]
+    """Takes the station id, the body, and the ITS time from which seconds count."""
+
+    def decode(self, pdu: bytes, generated_ms: int, units: Units) -> Content:
+        header, body = self.asn1.unpack(pdu)
+        return self.read(header["stationID"], body, units.clock.start_its_ms)
+
+    def summarise(self, header: Value, body: Value) -> Record:
+        """Return the fields, with a date for `generated_s`: a recording does not say when its run began."""
+        its_ms = body["generationTime"]
+        fields: Record = _as_plain_data(self.read(header["stationID"], body, its_ms))
+        del fields["generated_s"]
+        return {"generated": iso_time(utc_of_its_ms(its_ms), "milliseconds")} | fields
 
 
 def _as_plain_data(value: Any) -> Any:

@@ -26,7 +26,7 @@ _RATES = {kind: kind.setting for kind in MESSAGE_TYPES if isinstance(kind.settin
 
 
 def setting_key(kind: AnyMessageType) -> str:
-    """The key under `messages` that belongs to one of our types."""
+    """Return the key under `messages` that belongs to one of our types."""
     return kind.name.lower() + ("_hz" if kind in _RATES else "")
 
 
@@ -62,16 +62,16 @@ class MessageSettings(_TableKeys):
         return bool(getattr(self, setting_key(kind)))
 
     def interval_s(self, kind: AnyMessageType) -> float:
-        """The period of a type that has a rate."""
+        """Return the period of a type that has a rate."""
         rate_hz: float = getattr(self, setting_key(kind))
         return 1 / rate_hz
 
     def intervals_s(self) -> dict[str, float]:
-        """The period of every type that has a rate, by its name."""
+        """Return the period of every type that has a rate, by its name."""
         return {kind.name: self.interval_s(kind) for kind in _RATES}
 
     def slower_s(self, kind: AnyMessageType) -> float:
-        """By how much the period is longer than its default."""
+        """Return by how much the period is longer than its default."""
         return max(0.0, self.interval_s(kind) - 1 / _RATES[kind].default_hz)
 
     def timeout_s(self, usual_s: float, *kinds: AnyMessageType) -> float:
@@ -79,7 +79,7 @@ class MessageSettings(_TableKeys):
         return usual_s + _MISSED_IN_A_ROW * max(map(self.slower_s, kinds))
 
     def rate_problem(self, step_s: float) -> str | None:
-        """The error message if a rate is above one message a tick."""
+        """Return the error message if a rate is above one message a tick."""
         kind = min(_RATES, key=self.interval_s)
         interval_s = self.interval_s(kind)
         if interval_s / step_s >= 1 - _SLACK_TICKS:
@@ -91,7 +91,7 @@ class MessageSettings(_TableKeys):
         )
 
     def rate_cautions(self, step_s: float) -> list[str]:
-        """A warning for each period that is no whole number of ticks."""
+        """Return a warning for each period that is no whole number of ticks."""
         cautions = []
         for kind, rate in _RATES.items():
             ticks = self.interval_s(kind) / step_s
@@ -138,7 +138,7 @@ def read_custom_type(entry: CustomMessageSettings, file_key: str, type_key: str)
 
 
 def _name_among(wanted: str, present: list[str]) -> str:
-    """The type that the user means, in any letter case. Raises ModuleError."""
+    """Return the type that the user means, in any letter case. Raises ModuleError."""
     if not wanted and len(present) == 1:
         wanted = present[0]
     if wanted.lower() in _TAKEN_NAMES:

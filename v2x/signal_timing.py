@@ -106,7 +106,7 @@ def outlook(phases: Sequence[Phase], now_s: float, starts_s: Sequence[float | No
 def _reason_to_distrust(
     colour: Colour, min_end_s: float | None, max_end_s: float | None, earliest_start_s: float, now_s: float
 ) -> str | None:
-    """Why neither this phase nor any after it can be trusted."""
+    """Return why neither this phase nor any after it can be trusted."""
     if colour is Colour.UNKNOWN:
         return "the signal is dark or its state unavailable"
     if max_end_s is not None:
@@ -121,7 +121,7 @@ def _reason_to_distrust(
 
 
 def ms_of_the_year(spat: Value, intersection: Value) -> int | None:
-    """The message's own time, unless it lacks the minute or the second, or its two minutes disagree."""
+    """Return the message's own time, unless it lacks the minute or second, or its two minutes disagree."""
     given = (intersection.get("moy"), spat.get("timeStamp"))
     minutes: list[int] = [minute for minute in given if minute not in (None, _UNKNOWN_MINUTE)]
     ms = ms_of_the_minute(intersection)
@@ -139,13 +139,13 @@ def ms_of_the_minute(intersection: Value) -> int | None:
 
 
 def off_plan_reason(intersection: Value) -> str | None:
-    """Why the controller is not running the plan that it announces. None if it is."""
+    """Return why the controller is not running the plan that it announces. None if it is."""
     status = int.from_bytes(intersection["status"][0])
     return next((reason for bit, reason in _OFF_PLAN_BITS.items() if status & (0x8000 >> bit)), None)
 
 
 def read_phases(movement: Value, now_ms: int, zero_ms: int) -> tuple[Phase, ...]:
-    """One signal group's events, with their ends in seconds after `zero_ms`."""
+    """Return one signal group's events, with their ends in seconds after `zero_ms`."""
     phases = []
     for event in movement["state-time-speed"]:
         ends_s = [_seconds(mark, now_ms, zero_ms) for mark in _end_marks(event.get("timing", {}))]
@@ -154,7 +154,7 @@ def read_phases(movement: Value, now_ms: int, zero_ms: int) -> tuple[Phase, ...]
 
 
 def read_starts_s(movement: Value, now_ms: int) -> list[float | None]:
-    """The announced start of each event, in seconds after `now_ms`. A 0 is taken for a filler."""
+    """Return the announced start of each event, in seconds after `now_ms`. A 0 is taken for a filler."""
     marks = (event.get("timing", {}).get("startTime") or None for event in movement["state-time-speed"])
     return [_seconds(mark, now_ms, now_ms) for mark in marks]
 

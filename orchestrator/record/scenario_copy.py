@@ -20,7 +20,7 @@ from platoonbase.errors import InputError
 from platoonbase.plugins.notebook import is_transient
 from platoonbase.plugins.settings import PluginSettings
 from platoonbase.plugins.sources import imported_sources
-from platoonbase.text import file_key, printable
+from platoonbase.text import printable, sha256_of
 
 _CONFIG = "world.config"
 _CONFIG_FOLDER = f"{INPUTS}/{_CONFIG}"
@@ -91,7 +91,7 @@ def own_files(scenario: Scenario) -> list[Path]:
 def data_file_digests(scenario: Scenario) -> dict[str, str]:
     """Return a digest for each of the `files` of the plug-ins that run, by the name of its copy."""
     files = {copy_name(key, path): path for key, path in _used_files(scenario).items() if ".files." in key}
-    return {name: file_key(path).digest.hex() for name, path in files.items()}
+    return {name: sha256_of(path) for name, path in files.items()}
 
 
 def home_of(name: object, otherwise: Path = Path()) -> Path:

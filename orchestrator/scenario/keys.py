@@ -3,7 +3,6 @@
 Our keys are read in any letter case. The names of a plug-in's parameters and files keep the user's case.
 """
 
-import contextlib
 import difflib
 import reprlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -59,15 +58,6 @@ def validated(model: type[_Model], data: Any, source_of: Callable[[str], str]) -
         error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
         parts = _key_in(data, error)
         raise InputError(f"{source_of('.'.join(parts))}: {_explain(model, parts, error)}") from None
-
-
-@contextlib.contextmanager
-def naming(source: str) -> Iterator[None]:
-    """Put the name of a file or of a key before each InputError of the block."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def key_parts(key: object) -> list[str]:

@@ -15,7 +15,6 @@ from orchestrator.scenario.keys import (
     key_parts,
     leaves,
     missing_space,
-    naming,
     needs_value,
     settings_in,
     tidy_key,
@@ -23,7 +22,7 @@ from orchestrator.scenario.keys import (
 )
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import ROUTE_SOURCES
-from platoonbase.errors import InputError
+from platoonbase.errors import InputError, naming
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 CONFIGS = _PACKAGE / "_configs" if (_PACKAGE / "_configs").is_dir() else _PACKAGE.parent / "configs"

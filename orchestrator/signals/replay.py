@@ -9,11 +9,10 @@ from itertools import groupby, pairwise
 from operator import attrgetter
 from typing import NamedTuple
 
-from orchestrator.scenario.keys import naming
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import LONGEST_RECORDING_DAYS, RecordingSettings
 from orchestrator.signals.programs import Outline
-from platoonbase.errors import InputError
+from platoonbase.errors import InputError, naming
 from platoonbase.text import FileKey, file_key
 from v2x.captures.spat_log import (
     USUAL_INTERVAL_MS,

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from platoonbase.errors import InputError
 from platoonbase.plugins.settings import PluginSettings
 from platoonbase.plugins.sources import imported_sources, source_text
+from platoonbase.text import sha256_of
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -25,7 +26,7 @@ class Digests(NamedTuple):
 
 
 def digests_of(plugin: PluginSettings) -> Digests:
-    return Digests(_code_sha256(plugin), {name: _data_sha256(path) for name, path in plugin.files.items()})
+    return Digests(_code_sha256(plugin), {name: sha256_of(path) for name, path in plugin.files.items()})
 
 
 def needed_permissions(plugins: Iterable[PluginSettings]) -> list[str]:
@@ -89,7 +90,7 @@ def _own_data(key: str, name: str, sha256: str | None, permitted: Sequence[str],
             files += [path for path in folder.iterdir() if path.name == name and path.is_file()]
     for file in _likeliest_first(files, name):
         with contextlib.suppress(InputError):
-            if _data_sha256(file) == sha256:
+            if sha256_of(file) == sha256:
                 return file
     raise InputError(
         f"{key} is {name}, and a {role} node was given no exact copy of it. "
@@ -122,11 +123,3 @@ def _code_sha256(plugin: PluginSettings) -> str | None:
 
 def _text_sha256(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
-
-
-def _data_sha256(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Name a readable file.") from None

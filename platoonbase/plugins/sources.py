@@ -40,7 +40,7 @@ class ModuleSource(NamedTuple):
     """Where a package's modules are; None for a plain module."""
 
     def path_for(self, name: str) -> str:
-        """The module's file, relative to a folder from which `name` can be imported."""
+        """Return the module's file, relative to a folder from which `name` can be imported."""
         return name.replace(".", "/") + (".py" if self.folders is None else f"/{_PACKAGE_FILE}")
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from netem.interface import DELIVERED, IN_FLIGHT
-from platoonbase.text import printable
+from platoonbase.text import number, printable
 from platoonlab.explanation.facts import HARMS, Cause, Facts, Hearing, Spell, Step
 from v2x.messages import FIRST_GHOST_STATION, FIRST_RSU_STATION
 
@@ -82,8 +82,8 @@ def statements(facts: Facts) -> Iterator[tuple[str, str]]:
             if hearing.false:
                 false = f"{_count(hearing.false)} were false: {_causes(hearing.false)}"
                 yield "Lied to", f"Of its {hearing.type}s in the seconds before, {false}."
-    for number, fault in facts.faults.items():
-        yield f"Fault {number}", f"{fault}."
+    for index, fault in facts.faults.items():
+        yield f"Fault {index}", f"{fault}."
     if facts.signal is not None:
         yield "Signal", _signal(facts)
     if facts.kind != "red_violation":
@@ -98,20 +98,20 @@ def step_table(facts: Facts) -> tuple[list[str], list[list[str]]]:
     tells_gap = any(step.believed_gap_m is not None for step in facts.steps)
     kind = facts.hearing[0].type if facts.hearing else ""
     of_front: dict[str, Callable[[Step], str]] = {
-        "believed\ngap m": lambda step: _cell(step.believed_gap_m, ".1f"),
-        "radar\ngap m": lambda step: _cell(None if tells_gap else step.radar_gap_m, ".1f"),
-        "true\ngap m": lambda step: _cell(step.gap_m, ".1f"),
+        "believed\ngap m": lambda step: number(step.believed_gap_m, ".1f"),
+        "radar\ngap m": lambda step: number(None if tells_gap else step.radar_gap_m, ".1f"),
+        "true\ngap m": lambda step: number(step.gap_m, ".1f"),
         "believed\nahead km/h": lambda step: _kmh(step.believed_front_speed_mps),
         "true\nahead km/h": lambda step: _kmh(step.front_speed_mps),
     }
     of_signal: dict[str, Callable[[Step], str]] = {
-        "to line\nm": lambda step: _cell(step.to_line_m, ".1f"),
+        "to line\nm": lambda step: number(step.to_line_m, ".1f"),
         "signal\nshows": lambda step: step.colour or "–",
         "signal\nin sight": lambda step: "yes" if step.sees_signal else "no",
     }
     columns: dict[str, Callable[[Step], str]] = {
         "time\ns": lambda step: seconds(step.t_s),
-        f"{kind} age\ns": lambda step: _cell(data_age_s(facts.kind, step), ".2f"),
+        f"{kind} age\ns": lambda step: number(data_age_s(facts.kind, step), ".2f"),
         **(of_signal if facts.kind == "red_violation" else of_front),
         "own\nkm/h": lambda step: _kmh(step.speed_mps),
         "command\nm/s²": lambda step: f"{step.command_mps2:z.1f}",
@@ -214,9 +214,9 @@ def _signal(facts: Facts) -> str:
     steps, name = facts.steps, f"Signal {facts.signal}"
     if facts.kind != "red_violation":
         sight = "in sight" if steps[-1].sees_signal else "not in sight"
-        return f"{name} is {steps[-1].colour}, {_cell(steps[-1].to_line_m, '.0f')} m ahead and {sight}."
+        return f"{name} is {steps[-1].colour}, {number(steps[-1].to_line_m, '.0f')} m ahead and {sight}."
     changes = [
-        f"{step.colour} at {seconds(step.t_s)} s, with the car {_cell(step.to_line_m, '.1f')} m from "
+        f"{step.colour} at {seconds(step.t_s)} s, with the car {number(step.to_line_m, '.1f')} m from "
         f"the line at {_kmh(step.speed_mps)} km/h"
         for before, step in pairwise(steps)
         if step.colour != before.colour
@@ -246,9 +246,5 @@ def _driven(spells: Sequence[Spell]) -> str:
     return f"At {seconds(first.from_s)} s driven by {told(first)}{turns}."
 
 
-def _cell(value: float | None, spec: str) -> str:
-    return "–" if value is None else format(value, f"z{spec}")
-
-
 def _kmh(speed_mps: float | None) -> str:
-    return _cell(None if speed_mps is None else speed_mps * 3.6, ".0f")
+    return number(None if speed_mps is None else speed_mps * 3.6, ".0f")

@@ -10,6 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from platoonbase.text import number
 from platoonlab.report.drawing import (
     INK,
     LEFT,
@@ -25,7 +26,7 @@ from platoonlab.report.drawing import (
     stroke,
     time_figure,
 )
-from platoonlab.report.tables import TextTable, number
+from platoonlab.report.tables import TextTable
 
 # The frequent messages are drawn last and boldest: the rare ones scatter.
 _LOOKS: dict[str, tuple[str, float, Dashes]] = {

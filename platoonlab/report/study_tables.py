@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from orchestrator.scores import SCORES, UNSAFE, Harm, is_unsafe
-from platoonlab.report.tables import TextTable, number
+from platoonbase.text import number
+from platoonlab.report.tables import TextTable
 from platoonlab.study.axes import axis_label, chooses_controller, setting_words, value_texts, varied
 from platoonlab.study.design import Axis, Cell, Design, cell_text, settings_text
 from platoonlab.study.estimates import (

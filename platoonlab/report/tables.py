@@ -17,6 +17,7 @@ from orchestrator.scores import (
     saved_share,
     values_of,
 )
+from platoonbase.text import number
 
 _AT_LEADER_FINISH = (
     Score("fuel_ml", "Fleet fuel when the leader finished", "mL", 1),
@@ -32,11 +33,6 @@ class TextTable(NamedTuple):
     """How many columns, from the left, hold words and not numbers."""
     note: str = ""
     """Shown below the table."""
-
-
-def number(value: float | None, spec: str) -> str:
-    """Format a number for a table, with a dash for None."""
-    return NO_VALUE if value is None else format(value, f"z{spec}")
 
 
 Summary = Mapping[str, Any]

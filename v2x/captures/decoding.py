@@ -47,7 +47,7 @@ class Pdu(NamedTuple):
     """What follows a MessageFrame, which gives its own length. Logs often leave a signature there."""
 
     def decode(self) -> tuple[Value, Any]:
-        """The header, which is empty in J2735, and the body. Raises FrameError."""
+        """Return the header, which is empty in J2735, and the body. Raises FrameError."""
         if not self.is_j2735:
             return self.kind.asn1.unpack(self.data)
         body = uper.decode(self.asn1_name, self.data)
@@ -78,14 +78,14 @@ def identify(data: bytes, types: Sequence[AnyMessageType]) -> Pdu:
 
 
 def other_type_of(data: bytes) -> str | None:
-    """The name of a type that we do not decode, going by the first two bytes alone."""
+    """Return the name of a type that we do not decode, going by the first two bytes alone."""
     if len(data) < 2 or data[0] > PROTOCOL_VERSION:
         return None
     return (_ETSI_NAMES if data[0] else _J2735_NAMES).get(data[1])
 
 
 def _refusal(data: bytes) -> FrameError:
-    """The error for a message of no known type: OtherTypeError if its header and its length are sound."""
+    """Return the error for a message of no known type: OtherTypeError if header and length are sound."""
     message_id = f"{'ETSI' if data[0] else 'J2735'} message id {data[1]}"
     if (name := other_type_of(data)) is None:
         return FrameError(f"{message_id} is not supported")

@@ -26,7 +26,10 @@ def is_hex(text: str) -> bool:
 
 
 def passages(text: str) -> Iterator[list[HexLine]]:
-    """Every line's bytes. Lines come together where they may be one message, wrapped at a fixed width."""
+    """Return every line's bytes.
+
+    Lines come together where they may be one message, wrapped at a fixed width.
+    """
     passage: list[HexLine] = []
     for number, written in enumerate(text.split("\n"), start=1):
         for content in _contents(written):

@@ -34,12 +34,15 @@ def read_hex(text: str, own: CustomTypes = ()) -> Iterator[Record]:
 
 
 def type_name(record: Record) -> str | None:
-    """The type of a record's message, decoded or not. None for a damaged frame, or one that is not V2X."""
+    """Return the type of a record's message, decoded or not.
+
+    None for a damaged frame, or one that is not V2X.
+    """
     return record.get("type") or record.get("other_type")
 
 
 def rows(record: Record, own: CustomTypes = ()) -> Iterator[str]:
-    """The lines under HEADING that show one record."""
+    """Return the lines under HEADING that show one record."""
     name = type_name(record) or "error"
     if "type" in record:
         first, *others = next(kind for kind in message_types(own) if kind.name == name).rows(record)
@@ -120,7 +123,7 @@ def _for_json(record: Record) -> Record:
 # A real MAP is slow to decode and comes again every second.
 @lru_cache(maxsize=256)
 def _read_message(message: bytes, own: CustomTypes) -> Record:
-    """The record of a bare message: what most users look for, then every field."""
+    """Return the record of a bare message: what most users look for, then every field."""
     pdu = identify(message, message_types(own))
     header, body = pdu.decode()
     framing = {"framing": "j2735"} if pdu.is_j2735 else {"framing": "etsi", "header": header}
@@ -129,7 +132,7 @@ def _read_message(message: bytes, own: CustomTypes) -> Record:
 
 
 def _plain(value: Any) -> Any:
-    """An ASN.1 value as JSON can hold it: bits and bytes as hex, a choice as an object with one key."""
+    """Return an ASN.1 value as JSON holds it: bits and bytes as hex, a choice as an object with one key."""
     match value:
         case dict():
             return {name: _plain(field) for name, field in value.items()}

@@ -46,7 +46,7 @@ class Skimmed(NamedTuple):
     bits: int
 
     def own(self, part: Value) -> Value:
-        """The plain fields of a part of the layout, with this message's values."""
+        """Return the plain fields of a part of the layout, with this message's values."""
         return {
             name: self.bits >> value.shift & value.mask if type(value) is _Field else value
             for name, value in part.items()

@@ -79,5 +79,5 @@ FIRST_GHOST_STATION = 10_000
 
 @lru_cache(maxsize=16)
 def message_types(custom_types: tuple[CustomType, ...]) -> tuple[AnyMessageType, ...]:
-    """The table of one run: our types, then the user's."""
+    """Return the table of one run: our types, then the user's."""
     return (*MESSAGE_TYPES, *(own.message_type(place) for place, own in enumerate(custom_types)))

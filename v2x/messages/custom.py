@@ -32,7 +32,7 @@ class CustomType(Settings):
     """The ASN.1 text."""
 
     def message_type(self, place: int) -> MessageType[CustomMessage]:
-        """Its entry in the table, if it stands at this place in `messages.custom`."""
+        """Return its entry in the table, if it stands at this place in `messages.custom`."""
         message_id = CUSTOM_MESSAGE_IDS[place]
 
         def encode(message: CustomMessage, units: Units) -> bytes:

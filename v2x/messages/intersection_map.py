@@ -92,7 +92,7 @@ def _shortest_delta(from_m: Point, to_m: Point, plane: Plane) -> tuple[str, Valu
 
 
 def _after(point_m: Point, delta: tuple[str, Any], plane: Plane) -> Point:
-    """The point that a node's offset leads to."""
+    """Return the point that a node's offset leads to."""
     form, offset = delta
     if form == "node-LatLon":
         return plane.metres(offset["lat"], offset["lon"])
@@ -121,7 +121,7 @@ def _decode_timeless(pdu: bytes, plane: Plane) -> IntersectionMap:
 
 
 def _lane_nodes_m(lane: Value, origin_m: Point, plane: Plane) -> tuple[Point, ...] | None:
-    """The centre line; None if it is computed from another lane or given in a regional form."""
+    """Return the centre line; None if it is computed from another lane or given in a regional form."""
     form, nodes = lane["nodeList"]
     if form != "nodes" or any(node["delta"][0] == "regional" for node in nodes):
         return None

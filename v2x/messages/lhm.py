@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from platoonbase.settings import Needs
-from v2x.message_type import Asn1Type, MessageType, Rate, Record, dated_record
+from v2x.message_type import Asn1Type, MessageType, Rate, Record, TimedBody
 from v2x.wire.errors import FrameError
 from v2x.wire.units import Units
 from v2x.wire.uper import Value
@@ -45,11 +45,6 @@ def _encode(lhm: Lhm, units: Units) -> bytes:
     return LHM.pack(lhm.station_id, body | {"checksum": _crc(body)})
 
 
-def _decode(pdu: bytes, generated_ms: int, units: Units) -> Lhm:
-    header, body = LHM.asn1.unpack(pdu)
-    return _read(header["stationID"], body, units.clock.start_its_ms)
-
-
 def _read(station_id: int, body: Value, zero_its_ms: int) -> Lhm:
     if body["checksum"] != _crc(body):
         raise FrameError("the LHM does not match its checksum")
@@ -66,15 +61,12 @@ def _crc(body: Value) -> int:
     return zlib.crc32(struct.pack(f">{1 + len(numbers)}q", body["generationTime"], *numbers))
 
 
-def _summarise(header: Value, body: Value) -> Record:
-    return dated_record(_read(header["stationID"], body, body["generationTime"]), body["generationTime"])
-
-
 def _rows(record: Record) -> Iterator[str]:
     for car in record["cars"]:
         yield f"car {car['station_id']}: rear at {car['rear_offset_m']:.2f} m, {-car['heard_s']:z.1f} s ago"
 
 
+_BODY = TimedBody(Asn1Type("LHM", "lhm"), _read)
 LHM: MessageType[Lhm] = MessageType(
     name="LHM",
     message_class=Lhm,
@@ -87,9 +79,9 @@ LHM: MessageType[Lhm] = MessageType(
     port=3004,
     message_id=239,
     from_roadside=True,
-    asn1=Asn1Type("LHM", "lhm"),
+    asn1=_BODY.asn1,
     encode=_encode,
-    decode=_decode,
-    summarise=_summarise,
+    decode=_BODY.decode,
+    summarise=_BODY.summarise,
     rows=_rows,
 )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from v2x.message_type import Asn1Type, MessageType, Rate, Record, dated_record
+from v2x.message_type import Asn1Type, MessageType, Rate, Record, TimedBody
 from v2x.signal_timing import Colour, Phase
 from v2x.wire.units import Units
 from v2x.wire.uper import Value
@@ -110,11 +110,6 @@ def _present(**fields: object) -> Value:
     return {name: field for name, field in fields.items() if field is not None}
 
 
-def _decode(pdu: bytes, generated_ms: int, units: Units) -> Pam:
-    header, body = PAM.asn1.unpack(pdu)
-    return _read(header["stationID"], body, units.clock.start_its_ms)
-
-
 def _read(station_id: int, body: Value, zero_its_ms: int) -> Pam:
     generated_ms = body["generationTime"] - zero_its_ms
     return Pam(
@@ -154,11 +149,6 @@ def _read_lengths(value: Value | None) -> Lengths | None:
     return None if value is None else Lengths(value["least"] / 10, value["most"] / 10, value["count"])
 
 
-def _summarise(header: Value, body: Value) -> Record:
-    pam = _read(header["stationID"], body, body["generationTime"])
-    return dated_record(pam, body["generationTime"]) | {"size": len(pam.members)}
-
-
 def _rows(record: Record) -> Iterator[str]:
     parts = [
         f"platoon {record['platoon_id']}, revision {record['revision']}",
@@ -179,15 +169,16 @@ def _listed(numbers: list[int]) -> str:
     return " ".join(map(str, numbers))
 
 
+_BODY = TimedBody(Asn1Type("PAM", "pam"), _read)
 PAM: MessageType[Pam] = MessageType(
     name="PAM",
     message_class=Pam,
     setting=Rate(2.0, "How many PAMs each leader sends in a second. While it awaits an answer, `pcm_hz`."),
     port=3005,
     message_id=240,
-    asn1=Asn1Type("PAM", "pam"),
+    asn1=_BODY.asn1,
     encode=_encode,
-    decode=_decode,
-    summarise=_summarise,
+    decode=_BODY.decode,
+    summarise=lambda header, body: _BODY.summarise(header, body) | {"size": len(body["members"])},
     rows=_rows,
 )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from v2x.message_type import Asn1Type, MessageType, Rate, Record, dated_record
+from v2x.message_type import Asn1Type, MessageType, Rate, Record, TimedBody
 from v2x.wire.units import Units
 from v2x.wire.uper import Value
 
@@ -54,11 +54,6 @@ def _encode(pcm: Pcm, units: Units) -> bytes:
     return PCM.pack(pcm.station_id, body)
 
 
-def _decode(pdu: bytes, generated_ms: int, units: Units) -> Pcm:
-    header, body = PCM.asn1.unpack(pdu)
-    return _read(header["stationID"], body, units.clock.start_its_ms)
-
-
 def _read(station_id: int, body: Value, zero_its_ms: int) -> Pcm:
     return Pcm(
         station_id,
@@ -76,10 +71,6 @@ def _read(station_id: int, body: Value, zero_its_ms: int) -> Pcm:
     )
 
 
-def _summarise(header: Value, body: Value) -> Record:
-    return dated_record(_read(header["stationID"], body, body["generationTime"]), body["generationTime"])
-
-
 def _rows(record: Record) -> Iterator[str]:
     gap = "no car ahead" if record["gap_m"] is None else f"gap {record['gap_m']:.2f} m"
     yield (
@@ -88,15 +79,16 @@ def _rows(record: Record) -> Iterator[str]:
     )
 
 
+_BODY = TimedBody(Asn1Type("PCM", "pcm"), _read)
 PCM: MessageType[Pcm] = MessageType(
     name="PCM",
     message_class=Pcm,
     setting=Rate(10.0, "How many PCMs each car sends in a second."),
     port=3006,
     message_id=241,
-    asn1=Asn1Type("PCM", "pcm"),
+    asn1=_BODY.asn1,
     encode=_encode,
-    decode=_decode,
-    summarise=_summarise,
+    decode=_BODY.decode,
+    summarise=_BODY.summarise,
     rows=_rows,
 )

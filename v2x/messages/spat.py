@@ -52,7 +52,7 @@ class Spat(NamedTuple):
 
 
 def green_windows(spat: Spat, signal_group: int) -> tuple[GreenWindow, ...]:
-    """The spans that are certainly green, in order. A green that is on now starts at `generated_s`."""
+    """Return the spans that are certainly green, in order. A green that is on now starts at `generated_s`."""
     return outlook(spat.groups.get(signal_group, ()), spat.generated_s).windows
 
 

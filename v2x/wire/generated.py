@@ -54,7 +54,10 @@ class _Code:
         self.add(f"word = word << {bits} | {number}")
 
     def read(self, bits: int) -> str:
-        """An expression, to be used at once. Past the end, the shift is negative and raises ValueError."""
+        """Return an expression, to be used at once.
+
+        Past the end, the shift is negative and raises ValueError.
+        """
         self.add(f"left -= {bits}")
         return f"(word >> left & {(1 << bits) - 1})"
 

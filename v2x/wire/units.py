@@ -41,7 +41,10 @@ class Clock:
         self.start_its_ms = (start_time - _ITS_EPOCH + _leap_seconds(start_time)) // _MILLISECOND + ahead_ms
 
     def run_ms(self, wrapped_its_ms: int) -> int:
-        """The run's time of a 32-bit time stamp. Stamps wrap every 49.7 days, so the nearest is taken."""
+        """Return the run's time of a 32-bit time stamp.
+
+        Stamps wrap every 49.7 days, so the nearest is taken.
+        """
         return (wrapped_its_ms - self.start_its_ms + 2**31) % 2**32 - 2**31
 
 
@@ -100,7 +103,7 @@ def minute_of_the_year(unix_minute: int) -> int:
 
 
 def resolve_mark(mark: int | None, now_ms: int) -> int | None:
-    """The instant a mark names, on the clock of `now_ms`, whose zero is the top of some hour."""
+    """Return the instant a mark names, on the clock of `now_ms`, whose zero is the top of some hour."""
     if mark is None or mark >= MARKS_AN_HOUR:
         return None
     return now_ms + (mark * MARK_MS - now_ms + HORIZON_MS) % HOUR_MS - HORIZON_MS

@@ -26,7 +26,7 @@ def encode(type_name: str, value: Value) -> bytes:
 
 
 def decode(type_name: str, data: bytes) -> Value:
-    """The value in `data`, which nothing but zeros may follow."""
+    """Return the value in `data`, which nothing but zeros may follow."""
     value: Value | None = decoder(type_name)(data)
     if value:
         return value
@@ -37,7 +37,7 @@ def decode(type_name: str, data: bytes) -> Value:
 
 
 def decode_start(type_name: str, data: bytes) -> tuple[Value, bytes]:
-    """The value at the start of `data`, and the whole bytes after it."""
+    """Return the value at the start of `data`, and the whole bytes after it."""
     bits = Bits(data)
     try:
         value: Value = compiled_types()[type_name].type.decode(bits)

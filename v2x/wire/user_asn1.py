@@ -33,7 +33,7 @@ _FORM = "A module reads `Name DEFINITIONS AUTOMATIC TAGS ::= BEGIN ... END`, and
 
 @lru_cache(maxsize=16)
 def compile_module(text: str) -> dict[str, Any]:
-    """The text's own types by name. It may import from our modules. Raises ModuleError."""
+    """Return the text's own types by name. It may import from our modules. Raises ModuleError."""
     try:
         parse = _parse(text)
         own = list(parse)
@@ -113,7 +113,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _parts(part: Any) -> Iterator[dict[str, Any]]:
-    """Every dict in a parse, at any depth."""
+    """Return every dict in a parse, at any depth."""
     if isinstance(part, dict):
         yield part
         part = list(part.values())
@@ -176,7 +176,7 @@ def _least_size(kind: Any, item_bits: int) -> int:
 
 
 def _problem(kind: Any) -> str | None:
-    """Why a type cannot be sent, and the cure. None if it can."""
+    """Return why a type cannot be sent, and the cure. None if it can."""
     if isinstance(kind, per.Recursive):
         return f"a {kind.type_name} within itself, so it could nest without end. Use a SEQUENCE OF."
     if isinstance(kind, per.MembersType | per.Choice) and len(_fields_of(kind)) < len(_members(kind)):
@@ -191,7 +191,7 @@ def _problem(kind: Any) -> str | None:
 
 
 def _fields_of(kind: Any) -> dict[str, Any]:
-    """The members of a compiled SEQUENCE or SET, or the alternatives of a CHOICE."""
+    """Return the members of a compiled SEQUENCE or SET, or the alternatives of a CHOICE."""
     return {member.name: member for member in _members(kind)}
 
 
@@ -213,7 +213,10 @@ def _checked(name: str, compiled: Any, value: Any) -> Any:
 
 
 def _plain(kind: Any, value: Any, path: str) -> Any:
-    """A copy in the library's own types. NumPy's numbers and arrays, and tuples for lists, are welcome."""
+    """Return a copy in the library's own types.
+
+    NumPy's numbers and arrays, and tuples for lists, are welcome.
+    """
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(kind, per.MembersType):

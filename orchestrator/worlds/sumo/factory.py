@@ -15,7 +15,6 @@ from orchestrator.plan import RunPlan
 from orchestrator.routes.build import BuiltRoute
 from orchestrator.routes.placing import anchored, is_on_globe, near_origin_m
 from orchestrator.routes.polyline import along_m
-from orchestrator.scenario.keys import naming
 from orchestrator.scenario.model import MOST_SIGNALS, Scenario
 from orchestrator.scenario.sections import LONGEST_ROUTE_M, SHORTEST_ROUTE_M, SignalSettings
 from orchestrator.signals.programs import Outline
@@ -26,7 +25,7 @@ from orchestrator.worlds.sumo.process import SumoProcess, as_bad_input
 from orchestrator.worlds.sumo.signals import SumoProgram
 from orchestrator.worlds.sumo.world import SumoWorld
 from platoonbase.bounds import clamp
-from platoonbase.errors import InputError
+from platoonbase.errors import InputError, naming
 from platoonbase.settings import NoEffect
 from platoonbase.text import FileKey, file_key
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from agents.types import Control
 from orchestrator.plan import RunPlan
 from orchestrator.routes.placing import near_origin_m
-from orchestrator.scenario.keys import naming
 from orchestrator.scenario.model import Scenario
 from orchestrator.signals.programs import SignalSource
 from orchestrator.state import Ahead, Road, RoadUser, Street, TrafficTotals
@@ -30,7 +29,7 @@ from orchestrator.worlds.sumo.messages import (
 from orchestrator.worlds.sumo.network import DEMAND, NETWORK, build_network, write_demand
 from orchestrator.worlds.sumo.process import SumoProcess, as_bad_input
 from orchestrator.worlds.sumo.signals import Lights, NetworkLights, ScenarioLights
-from platoonbase.errors import InputError, RunError
+from platoonbase.errors import InputError, RunError, naming
 from platoonbase.seeds import derive_seed
 from v2x.messages import Colour
 

@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 
+from platoonbase.text import number
 from platoonlab.report.drawing import DANGER, DANGER_TINT
 from platoonlab.report.figures.lines import PlotSpec, label_categories
-from platoonlab.report.tables import number
 from platoonlab.study.axes import axis_label, each_setting, setting_words, tick_texts
 from platoonlab.study.design import Axis, Cell
 from platoonlab.study.estimates import Mark

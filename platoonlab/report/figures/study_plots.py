@@ -10,11 +10,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from platoonbase.errors import InputError
+from platoonbase.text import number
 from platoonlab.report.drawing import Plot
 from platoonlab.report.figures.heat_maps import heat_figure, heat_height_in
 from platoonlab.report.figures.lines import PlotSpec, line_figure
 from platoonlab.report.figures.request import PlotRequest, StudyNames
-from platoonlab.report.tables import number
 from platoonlab.study.axes import (
     KeyRoles,
     heat_axes,
