@@ -36,6 +36,8 @@ class FollowView(NamedTuple):
     speed_limit_mps: float
     front_told_mps: float | None = None
     """The speed in the car ahead's newest message, whatever the radar says. None if there is none."""
+    leader_age_s: float = math.inf
+    """The age of the newest message from the leader. Infinite if the `leader_` values rest on none."""
 
 
 class FollowerLaw(Protocol):
@@ -89,6 +91,7 @@ def follow_view(settings: DrivingSettings, ego: Ego, front: CarAhead, leader: Pc
         age_s=front.age_s,
         speed_limit_mps=settings.speed_limit_mps,
         front_told_mps=None if pcm is None else pcm.speed_mps,
+        leader_age_s=math.inf if leader is None else max(0.0, ego.t_s - leader.generated_s),
     )
 
 

@@ -79,6 +79,13 @@ class FollowerSettings(Settings):
     ploeg: Annotated[PloegSettings, _law("ploeg")] = PloegSettings()
     custom: Annotated[PluginSettings, Needs.one_of("follower.law", "custom")] = PluginSettings()
 
+    def steady_gap_m(self, speed_mps: float) -> float:
+        """Return the gap at which the selected law is at rest. Ploeg's stands in for one that is not ours."""
+        if self.law == "path":
+            return self.path.gap_m
+        law = self.acc if self.law == "acc" else self.ploeg
+        return law.standstill_m + law.headway_s * speed_mps
+
 
 class MpcSettings(Settings):
     """The MPC of a leader in `paper`. All defaults but `drive_weight` are those of the paper's authors."""

@@ -70,9 +70,9 @@ def _try_law(settings: DrivingSettings) -> None:
     speed_mps = settings.speed_limit_mps
     speeds = ("speed_mps", "front_speed_mps", "front_told_mps", "leader_speed_mps", "speed_limit_mps")
     values = dict.fromkeys(FollowView._fields, 0.0) | dict.fromkeys(speeds, speed_mps)
-    steady = FollowView(**values)._replace(step_s=settings.step_s, gap_m=2.0 + speed_mps, age_s=0.1)
+    values |= {"step_s": settings.step_s, "gap_m": 2.0 + speed_mps, "age_s": 0.1, "leader_age_s": 0.1}
     if law := make_law(settings):
-        law.accel_mps2(steady)
+        law.accel_mps2(FollowView(**values))
 
 
 def _behind_car(settings: DrivingSettings, t_s: float) -> Ego:

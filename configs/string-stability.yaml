@@ -10,7 +10,8 @@ step_s: 0.01
 # A gain is a figure of the linear system, so nothing may clip. The swing alone takes 3.5 m/s².
 car: {lag_s: 0.5, max_accel_mps2: 12, max_brake_mps2: 12}
 sensors: {radar_gap_noise_m: 0, radar_speed_noise_mps: 0}
-fleet: {size: 8, spacing_m: 20.4, start_speed_kmh: 100}   # Ploeg's own spacing at this speed; ACC's is 39.8
+fleet: {size: 8, spacing_m: own, start_speed_kmh: 100}   # the law's own, so that only the leader disturbs
+scoring: {from_s: 20}
 channel: {latency_ms: 0, jitter_ms: 0}
 script:
   - {at_s: 0, speed_kmh: 100}

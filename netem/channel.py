@@ -1,6 +1,6 @@
 """The channel that every frame passes through. It does no I/O and keeps no clock."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -17,7 +17,7 @@ from netem.geometry import DistanceMeasure, Positions
 from netem.impairments import Impairments, Loss
 from netem.interface import Antenna, ChannelSetup, FatePage, SentFrame, checked_fault
 from netem.lies import LieInjector
-from netem.links import FrameCollector, Frames, Links, TickTraffic, sent_frames
+from netem.links import FrameCollector, Frames, Links, TickTraffic, kind_names, sent_frames
 from netem.models.choice import choose_model
 from netem.models.interface import BuiltinModel, TickLinks
 from netem.settings import ANTENNA_HEIGHT_M, CV2X_ANTENNA_HEIGHT_M, ChannelSettings, unused_keys
@@ -25,7 +25,7 @@ from netem.statistics import Statistics
 from netem.streams import SentTick
 from platoonbase.plugins.settings import PluginSettings
 from v2x.codec import Codec
-from v2x.messages import Pcm, Sender
+from v2x.messages import PCM, Pcm, Sender
 from v2x.reference import Reference
 
 _SPACING_M = 10.0
@@ -57,6 +57,9 @@ class Channel:
         self._in_flight = InFlight(len(stations), microseconds(setup.step_s))
         self._backhaul = Backhaul(stations, setup.step_s)
         self._statistics = Statistics(setup, causes)
+        self._pcm_kind = kind_names(setup).index(PCM.name)
+        self._newest_pcm_tick = np.full((len(stations), len(stations)), -1)
+        """By sender and receiver: when the newest PCM that arrived intact was sent."""
         self._fate_log = (
             FateLog(setup, causes, self._schedule, self._queues, self._in_flight) if is_recorded else None
         )
@@ -82,7 +85,18 @@ class Channel:
             self._statistics.counts.count_unheard(arrivals.kind[unheard])
             arrivals = arrivals.only(~unheard)
         self._statistics.add_arrivals(tick, arrivals)
+        pcm = ((arrivals.kind == self._pcm_kind) & (arrivals.intact == 1)).nonzero()[0]
+        link = arrivals.sender[pcm] * len(self._newest_pcm_tick) + arrivals.receiver[pcm]
+        np.maximum.at(self._newest_pcm_tick.reshape(-1), link, arrivals.sent_tick[pcm])
         return self._backhaul.share(arrivals.inboxes(len(self._setup.stations)))
+
+    def pcm_ages_ms(self, t_s: float, links: Iterable[tuple[int, int]]) -> list[float]:
+        """For each (sender, receiver), return the age of the newest PCM delivered. Call it after `deliver`.
+
+        Until one arrives, the age counts from a tick before the run.
+        """
+        tick, step_ms = self._tick(t_s), 1000 * self._setup.step_s
+        return [round((tick - self._newest_pcm_tick.item(link)) * step_ms, 3) for link in links]
 
     def transmit(
         self,

@@ -39,6 +39,8 @@ class ChannelTick(NamedTuple):
     wants_live: bool
     lost: list[int]
     """The places of the stations that the run goes on without."""
+    watched: list[tuple[int, int]]
+    """The (sender, receiver) of each link whose age is scored."""
 
 
 class Transmitted(NamedTuple):
@@ -47,6 +49,7 @@ class Transmitted(NamedTuple):
     frames: list[SentFrame]
     """A copy for the capture."""
     live: dict[str, Any] | None
+    ages_ms: list[float]
     fate_pages: tuple[FatePage, ...] = ()
 
 
@@ -76,7 +79,8 @@ def serve_netem(uplink: Uplink, listen: Address | None, permissions: Iterable[st
     def tell(frames: list[SentFrame], live: dict[str, Any] | None = None) -> None:
         nonlocal pages
         pages = tuple(channel.fate_pages())
-        uplink.send(Transmitted([outbox.control for outbox in outboxes], frames, live, pages))
+        ages_ms = channel.pcm_ages_ms(tick.t_s, tick.watched)
+        uplink.send(Transmitted([outbox.control for outbox in outboxes], frames, live, ages_ms, pages))
 
     with (
         contextlib.closing(_Stations(uplink, welcome, listen)) as stations,

@@ -155,14 +155,14 @@ def _fleet_problem(scenario: Scenario, route: Route) -> str | None:
         if strangers := [number for number in numbers if not 0 <= number < fleet.size]:
             return f"fleet.{key} names car {strangers[0]}. Use numbers from 0 to {fleet.size - 1}."
     least_spacing_m = scenario.car.length_m + _LEAST_START_GAP_M
-    if fleet.size > 1 and fleet.spacing_m < least_spacing_m:
+    if fleet.size > 1 and scenario.start_spacing_m < least_spacing_m:
         return (
-            f"fleet.spacing_m is {fleet.spacing_m:g}, so cars of {scenario.car.length_m:g} m do not fit. "
-            f"Raise it to {least_spacing_m:g} or more."
+            f"fleet.spacing_m is {scenario.start_spacing_m:g}, so cars of {scenario.car.length_m:g} m "
+            f"do not fit. Raise it to {least_spacing_m:g} or more."
         )
     last = fleet.size - 1
     longer_m = scenario.car_length_m(last) - scenario.car.length_m
-    needed_m = fleet.spacing_m + longer_m - scenario.start_m(last)
+    needed_m = scenario.start_spacing_m + longer_m - scenario.start_m(last)
     if route.closed and needed_m > route.length_m:
         return (
             f"the fleet does not fit: {fleet.size} cars need {needed_m:.0f} m of a "

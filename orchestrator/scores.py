@@ -7,10 +7,12 @@ figures, and the goals of `falsify` all read this table. A run stored before a s
 
 import enum
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import reduce
 from typing import Any, Literal, NamedTuple
 
 from netem.fates import CAUSES
+from orchestrator.following import Role, Spread, age_statistic
 from orchestrator.scoring import CarTally, Scorer
 from v2x.messages import MESSAGE_NAMES, PCM
 
@@ -77,6 +79,8 @@ class Score(NamedTuple):
     car_key: str = ""
     car_label: str = ""
     """With `car_key`, its name for a single car, if that differs."""
+    why_none: Callable[[Scorer], str | None] | None = None
+    """Says in a few words why a run has no value. The summary has them under `fleet.unmeasured`."""
 
     @property
     def heading(self) -> str:
@@ -86,13 +90,19 @@ class Score(NamedTuple):
     def scale(self) -> int:
         return 100 if self.unit.startswith("%") else 1
 
+    @property
+    def path(self) -> str:
+        return self.place or f"fleet.{self.key}"
+
     def for_car(self) -> "Score":
-        return self._replace(key=self.car_key or self.key, label=self.car_label or self.label)
+        """Return the score as it is read from one of the summary's `vehicles`."""
+        place = self.car_key or self.path.removeprefix("fleet.")
+        return self._replace(label=self.car_label or self.label, place=place)
 
     def value(self, summary: Mapping[str, Any]) -> float | None:
         """Read the score from a summary. Return None if the run did not measure it."""
         found: Any = summary
-        for part in (self.place or f"fleet.{self.key}").split("."):
+        for part in self.path.split("."):
             if isinstance(found, list):
                 return _combined(self, [item.get(part) for item in found])
             found = found.get(part) if found else None
@@ -105,6 +115,12 @@ class Score(NamedTuple):
             return Harm(UNSAFE)
         text = NO_VALUE if value is None else f"{value * self.scale:.{self.digits}f}"
         return Harm(text) if value and self.is_harm else text
+
+    def text_of(self, summary: Mapping[str, Any]) -> str:
+        """Write a run's value as a table's cell, or else the reason that it has none."""
+        fleet = summary["fleet"]
+        why_none: str | None = fleet.get("unmeasured", {}).get(self.key)
+        return why_none or self.text(self.value(summary), is_unsafe(fleet))
 
 
 class Harm(str):
@@ -134,6 +150,26 @@ def _per_second(total: float, cars: Sequence[CarTally]) -> float:
 
 def _mean_trip_s(run: Scorer) -> float | None:
     return sum(car.driving_s for car in run.cars) / len(run.cars) if run.all_finished else None
+
+
+def _time_gaps_s(run: Scorer) -> Spread:
+    return Spread.pooled(car.time_gap_s for car in run.following.cars)
+
+
+def _of_age(role: Role, whose: str) -> Iterator[Score]:
+    """Make the entries for the age of the newest PCM that followers hold from one car."""
+
+    def entry(statistic: str, key: str, label: str, shown: Shown) -> Score:
+        return Score(
+            key, label, "ms", place=f"fleet.{role}_age_ms.{statistic}", shown=shown,
+            of_car=lambda car: age_statistic(statistic, role, [car.as_follower]),
+            of_fleet=lambda run: age_statistic(statistic, role, run.following.cars),
+        )  # fmt: skip
+
+    key, label = f"{role}_age_ms", f"Age of data from {whose}"
+    yield entry("mean", key, label, Shown.HEADLINE | Shown.BY_CAR | Shown.STUDY)
+    for statistic, words in (("p95", "95th percentile"), ("p99", "99th percentile"), ("max", "greatest")):
+        yield entry(statistic, f"{statistic}_{key}", f"{label}, {words}", Shown.DETAIL)
 
 
 _OF_A_RUN = Shown.HEADLINE | Shown.BY_CAR
@@ -173,6 +209,24 @@ _DRIVING = (
     ),
     Score("stops", "Stops", of_car=lambda car: car.stops, if_unsafe="left out"),
     Score("min_gap_m", "Least gap", "m", 2, "higher", of_car=lambda car: car.min_gap_m, combine=min),
+    Score("max_impact_mps", "Worst impact", "m/s", 1, of_car=lambda car: car.max_impact_mps, combine=max),
+    Score(
+        "string_gain", "String gain", "", 2,
+        of_car=lambda car: car.string_gain, combine=max, why_none=lambda run: run.following.why_no_gain,
+        if_unsafe="left out",
+    ),
+    Score(
+        "mean_time_gap_s", "Mean time gap", "s", 2, None,
+        of_car=lambda car: car.as_follower.time_gap_s.mean, of_fleet=lambda run: _time_gaps_s(run).mean,
+        if_unsafe="left out",
+    ),
+    Score(
+        "time_gap_spread_s", "Time gap, standard deviation", "s", 2,
+        of_car=lambda car: car.as_follower.time_gap_s.deviation,
+        of_fleet=lambda run: _time_gaps_s(run).deviation, if_unsafe="left out", shown=Shown.DETAIL,
+    ),
+    *_of_age("front", "the car ahead"),
+    *_of_age("leader", "the leader"),
     Score(
         "safety_layer_share", "Driven by the safety layer", "%", 1,
         of_car=lambda car: _safety_layer_share([car]),
@@ -307,14 +361,25 @@ def fleet_scores(run: Scorer) -> dict[str, Any]:
     values = {}
     for score in SCORES.values():
         if score.of_fleet:
-            values[score.key] = score.of_fleet(run)
+            values[score.path] = score.of_fleet(run)
         elif score.of_car:
-            values[score.key] = _combined(score, map(score.of_car, run.cars))
-    return rounded(values)
+            values[score.path] = _combined(score, map(score.of_car, run.cars))
+    reasons = {key: why for key, score in SCORES.items() if score.why_none and (why := score.why_none(run))}
+    fleet: dict[str, Any] = _nested(values)["fleet"]
+    return fleet | {"unmeasured": reasons}
 
 
 def car_scores(car: CarTally) -> dict[str, Any]:
-    return rounded({each.car_key or each.key: each.of_car(car) for each in SCORES.values() if each.of_car})
+    return _nested({each.for_car().path: each.of_car(car) for each in SCORES.values() if each.of_car})
+
+
+def _nested(by_path: Mapping[str, float | None]) -> dict[str, Any]:
+    """Round values, and put each at its dotted path."""
+    top: dict[str, Any] = {}
+    for path, value in rounded(by_path).items():
+        *sections, name = path.split(".")
+        reduce(lambda section, key: section.setdefault(key, {}), sections, top)[name] = value
+    return top
 
 
 def rounded(values: Mapping[str, Any]) -> dict[str, Any]:

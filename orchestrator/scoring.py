@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from agents.timers import TIME_SLACK_S
 from agents.types import DISTRUST, LOST_MODE, SAFETY_MODE, TRUST, Control, Event
+from orchestrator.following import Following
 from orchestrator.plan import RunPlan
 from orchestrator.signals.programs import SignalProgram
 from orchestrator.state import Road, RoadUser
@@ -30,7 +31,8 @@ class Scorer(Copyable):
     """The totals of a whole fleet, taken from the true state of the road."""
 
     def __init__(self, plan: RunPlan) -> None:
-        self.cars = [CarTally(plan, vehicle) for vehicle in range(plan.scenario.fleet.size)]
+        self.following = Following(plan)
+        self.cars = [CarTally(plan, vehicle, self.following) for vehicle in range(plan.scenario.fleet.size)]
         self.platoons = PlatoonCounter()
         self.greens = GreenCounter(plan.signals)
         self.detection = Detection()
@@ -88,11 +90,14 @@ class Scorer(Copyable):
 
     def _collision(self, vehicle: int, other: int | str | None, impact_mps: float, is_caused: bool) -> Event:
         """Count a collision with one of our cars, given by its number, or with a stranger, by its name."""
-        self.cars[vehicle].collisions += is_caused
-        self.cars[vehicle].collisions_suffered += not is_caused
+        tally, impact_mps = self.cars[vehicle], round(impact_mps, 2)
+        tally.collisions += is_caused
+        tally.collisions_suffered += not is_caused
+        if is_caused:
+            tally.max_impact_mps = max(tally.max_impact_mps, impact_mps)
         who = {"other": other} if isinstance(other, int) else {"other": None, "stranger": other}
         kind = "collision" if is_caused else "collision_suffered"
-        return {"type": kind, "vehicle": vehicle, **who, "impact_mps": round(impact_mps, 2)}
+        return {"type": kind, "vehicle": vehicle, **who, "impact_mps": impact_mps}
 
 
 class CarTally(Copyable):
@@ -102,13 +107,14 @@ class CarTally(Copyable):
     take. Gaps and harm count over the whole run, also after the car has finished.
     """
 
-    def __init__(self, plan: RunPlan, vehicle: int) -> None:
+    def __init__(self, plan: RunPlan, vehicle: int, following: Following) -> None:
         settings = plan.scenario.of_car(vehicle)
         self._step_s, self._fuel, self._car = settings.step_s, settings.fuel, settings.car
         self._trip_m, self._trip_s, self._limit_mps = plan.trip_m, plan.trip_s, settings.speed_limit_mps
         self._before: RoadUser | None = None
         self._was_jolted = self._in_contact = False
         self._end_mps = 0.0
+        self._following, self.as_follower = following, following.cars[vehicle]
         self.is_human = plan.scenario.is_human(vehicle)
         self.finished = self.is_touching = False
         self.distance_m = self.driving_s = 0.0
@@ -116,7 +122,7 @@ class CarTally(Copyable):
         self.coasting_s = self.fallback_s = self.safety_layer_s = 0.0
         self.stops = self.collisions = self.collisions_suffered = self.red_violations = 0
         self.min_gap_m = self.min_ttc_s = math.inf
-        self.max_offset_m = 0.0
+        self.max_offset_m = self.max_impact_mps = 0.0
 
     @property
     def progress(self) -> float:
@@ -126,6 +132,10 @@ class CarTally(Copyable):
     def corrected_fuel_ml(self) -> float:
         """The fuel as if the trip had ended at the speed limit. Else coasting to the finish would pay."""
         return self.fuel_ml + self._fuel.launch_ml(self._limit_mps) - self._fuel.launch_ml(self._end_mps)
+
+    @property
+    def string_gain(self) -> float | None:
+        return self._following.string_gain(self.as_follower)
 
     def add_gap(self, gap_m: float, closing_mps: float, offset_m: float) -> bool:
         """Count the gap ahead and the offset in the lane. Return True if a collision begins."""

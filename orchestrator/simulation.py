@@ -17,6 +17,7 @@ from agents.types import LOST_MODE, Control, Decision, Event, Insight, SignalRea
 from netem.faults import Fault
 from netem.interface import Antenna, FatePage, SentFrame, checked_fault
 from orchestrator.fleet.interface import Command, Fleet, FleetReport, TickInput, TickOutput
+from orchestrator.following import Role
 from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
 from orchestrator.record.scenario_copy import data_file_digests
@@ -50,6 +51,8 @@ class Snapshot(NamedTuple):
     events: Sequence[Event]
     frames: Sequence[SentFrame]
     injected: Sequence[Fault]
+    ages_ms: Mapping[tuple[int, Role], float]
+    """The age of the newest PCM that a follower holds, by its number and `front` or `leader`."""
     channel: dict[str, Any] | None
     """The channel's live statistics, if they were asked for."""
     fate_pages: Sequence[FatePage]
@@ -203,9 +206,13 @@ class Simulation:
         colours = self._colours = self._advance_signals(cars)
         antennas = [*(Antenna(car.x_m, car.y_m, car.s_m) for car in cars), *self.plan.roadside_antennas]
         observations, readings = self._sensors.observe(t_s, road, colours), self._signal_readings()
+        senders = self._scorer.following.watched_links(road, self._controls)
+        watched = [(sender, receiver) for (receiver, _), sender in senders.items()]
         answers = self._ask_fleet(
-            TickInput(t_s, observations, readings, antennas, injected, wants_channel, commands)
+            TickInput(t_s, observations, readings, antennas, injected, wants_channel, commands, watched)
         )
+        ages_ms = dict(zip(senders, answers.ages_ms, strict=False))  # a broken tick has none
+        self._scorer.following.add(t_s, road, ages_ms)
         events = [
             *self._fault_events(),
             *road.events,
@@ -228,6 +235,7 @@ class Simulation:
             events=[{"t": t_s, "type": event["type"], **event} for event in events],
             frames=answers.frames,
             injected=injected,
+            ages_ms=ages_ms,
             channel=answers.channel,
             fate_pages=answers.fate_pages,
         )

@@ -53,7 +53,8 @@ class InProcessFleet:
             outboxes.append(unit.step(reading, next(inboxes))[1])
         frames = channel.transmit(tick.t_s, tick.antennas, outboxes)
         live = channel.live() if tick.wants_channel else None
-        return TickOutput(controls, frames, live, self._losses, channel.fate_pages())
+        ages_ms = channel.pcm_ages_ms(tick.t_s, tick.watched)
+        return TickOutput(controls, frames, live, self._losses, channel.fate_pages(), ages_ms)
 
     def finish(self) -> FleetReport:
         nodes: list[Vehicle | RoadsideUnit] = [*self._vehicles, *self._roadside]

@@ -26,6 +26,8 @@ class TickInput(NamedTuple):
     wants_channel: bool
     commands: Mapping[int, Command]
     """By a car's number. Only a fleet in this process takes any."""
+    watched: Sequence[tuple[int, int]]
+    """The (sender, receiver) of each link whose age is scored."""
 
 
 class TickOutput(NamedTuple):
@@ -38,6 +40,8 @@ class TickOutput(NamedTuple):
     """The channel's live statistics, if they were wanted."""
     events: Sequence[Event] = ()
     fate_pages: Sequence[FatePage] = ()
+    ages_ms: Sequence[float] = ()
+    """The age of the newest PCM on each watched link."""
 
 
 class FleetReport(NamedTuple):

@@ -74,14 +74,16 @@ class LinkedFleet:
         self._between_ticks, self._t_s, self._events = False, tick.t_s, []
         self._readmit(members, tick)
         sensed = [pack(each) for each in (*tick.observations, *tick.readings)]
-        antennas, lost = list(tick.antennas), members.lost_places
-        members.send(NETEM, ChannelTick(tick.t_s, sensed, antennas, faults, tick.wants_channel, lost))
+        antennas, lost, watched = list(tick.antennas), members.lost_places, list(tick.watched)
+        members.send(
+            NETEM, ChannelTick(tick.t_s, sensed, antennas, faults, tick.wants_channel, lost, watched)
+        )
         answers = members.gather({NETEM: Transmitted}, self._settings.deadline_s, self._on_loss)
         self._between_ticks = True
-        packed, frames, live, fate_pages = cast(Transmitted, answers[NETEM])
+        packed, frames, live, ages_ms, fate_pages = cast(Transmitted, answers[NETEM])
         by_name = dict(zip(self._vehicles, packed, strict=False))
         controls = [self._control(members, name, by_name.get(name, b"")) for name in self._vehicles]
-        return TickOutput(controls, frames, live, self._events, fate_pages)
+        return TickOutput(controls, frames, live, self._events, fate_pages, ages_ms)
 
     def finish(self) -> FleetReport:
         reports: dict[str, Any] = {}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -72,11 +72,11 @@ class CarChanges(Settings):
 
 
 class FleetSettings(KnownFleet):
-    spacing_m: float = Field(
+    spacing_m: Annotated[float, Field(gt=0, le=1000)] | Annotated[Literal["own"], AnyCase] = Field(
         11.3,
-        gt=0,
-        le=1000,
-        description="The distance between cars at the start, from front bumper to front bumper.",
+        description="The distance between cars at the start, from front bumper to front bumper, up to 1000. "
+        "`own` is the one that `follower.law` keeps at `start_speed_kmh`, and Ploeg's for `default` and "
+        "`custom`.",
     )
     start_speed_kmh: float = Field(0.0, ge=0, le=200, description="Every car's speed at time zero.")
     humans: tuple[int, ...] = Field(

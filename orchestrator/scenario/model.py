@@ -9,7 +9,13 @@ from agents.strategy_table import BASELINE
 from netem.faults import Fault
 from netem.settings import ChannelSettings
 from orchestrator.scenario.fleet import FleetSettings, changed, differences
-from orchestrator.scenario.sections import NodeSettings, RouteSettings, SignalSettings, WorldSettings
+from orchestrator.scenario.sections import (
+    NodeSettings,
+    RouteSettings,
+    ScoringSettings,
+    SignalSettings,
+    WorldSettings,
+)
 from orchestrator.world_table import WORLDS, WorldKind
 from platoonbase.settings import PartlyDerived
 
@@ -64,6 +70,7 @@ class Scenario(DrivingSettings, PartlyDerived):
     faults: Annotated[tuple[Fault, ...], WITH_RADIO] = Field(
         (), max_length=MOST_FAULTS, description="Changes to the channel during the run."
     )
+    scoring: ScoringSettings = ScoringSettings()
     nodes: NodeSettings = NodeSettings()
 
     @property
@@ -115,10 +122,16 @@ class Scenario(DrivingSettings, PartlyDerived):
         speeds_kmh = {"fleet.start_speed_kmh": self.fleet.start_speed_kmh, **scripted_kmh}
         return {key: speed_kmh / 3.6 for key, speed_kmh in speeds_kmh.items()}
 
+    @property
+    def start_spacing_m(self) -> float:
+        if (spacing_m := self.fleet.spacing_m) != "own":
+            return spacing_m
+        return self.car.length_m + self.follower.steady_gap_m(self.fleet.start_speed_kmh / 3.6)
+
     def start_m(self, vehicle: int) -> float:
         """Return where a car's front bumper is lined up. A longer car moves those behind it back."""
         fleet = self.fleet
-        usual_m = vehicle * fleet.spacing_m
+        usual_m = vehicle * self.start_spacing_m
         between_platoons_m = vehicle // fleet.platoon_size * fleet.platoon_gap_m
         longer_m = sum(
             self.car_length_m(ahead) - self.car.length_m for ahead in fleet.cars if ahead < vehicle

@@ -249,6 +249,15 @@ class WorldSettings(Settings):
         return WORLDS[self.kind].has_strangers and bool(is_asked)
 
 
+class ScoringSettings(Settings):
+    from_s: float = Field(
+        0.0,
+        ge=0,
+        description="String gain, time gap and the followers' ages of data count from this time on, "
+        "so that they leave out the settling at the start.",
+    )
+
+
 class NodeSettings(Settings):
     on_failure: Annotated[Literal["fail", "continue"], AnyCase] = Field(
         "fail",

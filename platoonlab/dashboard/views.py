@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, get_args
 
 from agents.types import Event
 from netem.faults import LINK_KEYS, Fault, JammedZone
+from orchestrator.following import Role
 from orchestrator.plan import RunPlan
 from orchestrator.simulation import Snapshot
 
@@ -85,6 +86,10 @@ def sample_view(snapshot: Snapshot, delivery_ratio: float | None, faulty: bool) 
         "speed_mps": [round(car.speed_mps, 2) for car in snapshot.cars],
         "gap_m": [_rounded(gap_m) for gap_m in snapshot.gaps_m],
         "fuel_ml": [round(fuel_ml, 2) for fuel_ml in snapshot.fuel_ml],
+        **{
+            f"{role}_age_ms": [snapshot.ages_ms.get((car, role)) for car in range(len(snapshot.cars))]
+            for role in get_args(Role)
+        },
         "platoon": [control.decision.platoon for control in snapshot.controls],
         "delivery_ratio": delivery_ratio,
         "faulty": faulty,

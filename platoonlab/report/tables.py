@@ -91,7 +91,7 @@ def _has_suspicion(summary: Summary) -> bool:
 
 def _row(score: Score, summaries: Sequence[Summary]) -> list[str]:
     fleets = [summary["fleet"] for summary in summaries]
-    texts = [score.text(score.value(summary), is_unsafe(summary["fleet"])) for summary in summaries]
+    texts = [score.text_of(summary) for summary in summaries]
     return [score.heading, *(map(_amount_text, texts, fleets) if score.saving else texts)]
 
 
@@ -135,7 +135,7 @@ def _cut_short(summary: Summary) -> str:
 def tiles(summary: Summary) -> list[tuple[str, str, bool]]:
     """Return each headline's label and value, and whether it tells of harm. Lies have their own tables."""
     scores = [score for score in shown_scores(Shown.HEADLINE, [summary]) if score.topic != "lies"]
-    texts = {score.heading: score.text(score.value(summary), is_unsafe(summary["fleet"])) for score in scores}
+    texts = {score.heading: score.text_of(summary) for score in scores}
     return [(label, text, isinstance(text, Harm)) for label, text in texts.items()]
 
 
@@ -145,7 +145,7 @@ def vehicle_table(summary: Summary) -> TextTable:
     rows = [
         [
             f"{car['vehicle']}{' (human)' * car['human']}",
-            *(each.text(car.get(each.key), unsafe) for each in scores),
+            *(each.text(each.value(car), unsafe) for each in scores),
         ]
         for car in summary["vehicles"]
     ]

@@ -7,6 +7,7 @@ import { Plot } from "./plot.js";
 const KMH = 3.6;
 const MOST_LINES = 24;
 const MOST_EVENTS = 200;
+const ROLES = ["front", "leader"];
 const HARMS = { collision: "collision", red_violation: "red-light violation" };
 /** Beyond this a car is not following anyone, and its gap would flatten all the others. */
 const LONGEST_GAP_M = 60;
@@ -34,6 +35,10 @@ export class Figures {
       new Plot(byId("speed-plot"), run, 30, perCar(({ speed_mps }, vehicle) => speed_mps[vehicle] * KMH)),
       new Plot(byId("gap-plot"), run, 10, perCar(gap), `No car within ${LONGEST_GAP_M} m`),
       new Plot(byId("fuel-plot"), run, 10, perCar(({ fuel_ml }, vehicle) => fuel_ml[vehicle])),
+      ...ROLES.map((role) => {
+        const age = (sample, vehicle) => sample[`${role}_age_ms`][vehicle];
+        return new Plot(byId(`${role}-age-plot`), run, 200, perCar(age), "No follower with a radio");
+      }),
     ];
   }
 
@@ -42,7 +47,7 @@ export class Figures {
     byId("followed").replaceChildren(...cars);
     byId("events").replaceChildren();
     this.log(this.run.setup.warnings.map((text) => ({ t_s: 0, kind: "warning", text: `Warning: ${text}` })));
-    for (const id of ["delivery", "speed", "gap", "fuel"]) setText(byId(id), "–");
+    for (const id of ["delivery", "speed", "gap", "fuel", "front-age", "leader-age"]) setText(byId(id), "–");
     for (const id of ["tally", "platoons"]) setChildren(byId(id), []);
   }
 
@@ -74,6 +79,10 @@ export class Figures {
     setText(byId("speed"), ((total("speed_mps") / cars.length) * KMH).toFixed(0));
     setText(byId("gap"), leastGapM < Infinity ? leastGapM.toFixed(1) : "–");
     setText(byId("fuel"), total("fuel_ml").toFixed(0));
+    for (const role of ROLES) {
+      const ages = samples.at(-1)?.[`${role}_age_ms`].filter((age) => age !== null) ?? [];
+      setText(byId(`${role}-age`), ages.length ? Math.max(...ages).toFixed(0) : "–");
+    }
     const harms = Object.entries(HARMS).map(([kind, noun]) => [event_counts[kind] ?? 0, noun]);
     setChildren(byId("tally"), harms, ([count, noun]) =>
       element("span", { className: count ? "harm" : "" }, counted(count, noun)),
