@@ -15,7 +15,7 @@ from orchestrator.planning import plan_run
 from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scenario.model import Scenario
-from orchestrator.simulation import Snapshot
+from orchestrator.snapshot import Snapshot
 from platoonbase.cells import UnitScales
 from platoonbase.errors import InputError
 from platoonbase.tables import Wanted, read_table

@@ -24,7 +24,7 @@ from orchestrator.routes.polyline import Floats
 from orchestrator.scenario.fleet import LOAD_KEYS
 from orchestrator.scenario.keys import is_within, leaves
 from orchestrator.scores import harm_text, is_unsafe
-from orchestrator.simulation import Snapshot
+from orchestrator.snapshot import Snapshot
 from platoonbase.errors import InputError
 
 _STEP_S = 1.0

@@ -15,6 +15,8 @@ from agents.settings import (
     tolerances,
 )
 from netem.interface import Antenna, ChannelSetup, Station, channel_setup
+from orchestrator.node_names import ORCHESTRATOR, split_name
+from orchestrator.own_measures import load_measure
 from orchestrator.plan import RunPlan
 from orchestrator.routes.build import build_route
 from orchestrator.scenario.model import LONGEST_RUN_S, Scenario
@@ -280,23 +282,28 @@ def _check_plugins(scenario: Scenario, vehicles: Sequence[VehicleSetup], channel
         deadline = Deadline(scenario.nodes.deadline_s)
         try:
             with contextlib.closing(deadline), deadline.for_new_plugins():
-                _try_plugin(plugin, vehicles, channel)
+                _try_plugin(plugin, scenario, vehicles, channel)
         except RunError as error:
             raise InputError(f"{plugin.key}, in a trial call before the run: {error}") from None
         except InputError as error:
             raise InputError(_under_its_key(plugin, str(error))) from None
 
 
-def _try_plugin(plugin: UsedPlugin, vehicles: Sequence[VehicleSetup], channel: ChannelSetup) -> None:
+def _try_plugin(
+    plugin: UsedPlugin, scenario: Scenario, vehicles: Sequence[VehicleSetup], channel: ChannelSetup
+) -> None:
+    role, vehicle = split_name(plugin.node)
     # Imported here, so that an orchestrator of processes loads no driver and no channel without need.
-    if plugin.vehicle is None:
+    if role == ORCHESTRATOR:
+        load_measure(plugin.key.rpartition(".")[2], scenario)
+    elif vehicle is None:
         from netem.channel import try_model
 
         try_model(channel)
     else:
         from agents.trial import try_plugin
 
-        try_plugin(plugin.node_key, vehicles[plugin.vehicle])
+        try_plugin(plugin.node_key, vehicles[vehicle])
 
 
 def _under_its_key(plugin: UsedPlugin, problem: str) -> str:

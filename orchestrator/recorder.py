@@ -19,7 +19,7 @@ from orchestrator.record.block_file import FIRST_LINE, with_length
 from orchestrator.record.files import json_bytes, write_failure
 from orchestrator.record.manifest import AppendOnlyFile, OutputFolder, unused_path
 from orchestrator.record.scenario_copy import scenario_text
-from orchestrator.simulation import Snapshot
+from orchestrator.snapshot import Snapshot
 from orchestrator.worlds.sumo.work_folder import copy_output
 from platoonbase.blocks import BLOCK_TICKS, pack_block
 from platoonbase.errors import InputError, RunError
@@ -56,7 +56,7 @@ class Recorder:
         self._checkpoint()
         self._write(names.LAYOUT, json_bytes(plan.layout()))
         headers = {
-            names.TRAJECTORIES: _TRAJECTORY_HEADER.format(",stranger_speed,stranger" * self._has_traffic),
+            names.TRAJECTORIES: trajectory_header(self._has_traffic),
             names.SIGNALS: "t,signal,colour",
             **({names.TRAFFIC: _TRAFFIC_HEADER} if self._has_traffic else {}),
         }
@@ -80,7 +80,7 @@ class Recorder:
             faults = (*self._scenario.faults, *snapshot.injected)
             self._scenario = self._scenario.model_copy(update={"faults": faults})
             self._write(names.SCENARIO, scenario_text(self._scenario, self._inputs))
-        self._append(names.TRAJECTORIES, _trajectory_rows(snapshot, self._has_traffic))
+        self._append(names.TRAJECTORIES, trajectory_rows(snapshot, self._has_traffic))
         if self._has_traffic and self._traffic_timer.due(snapshot.t_s):
             self._append(names.TRAFFIC, _traffic_rows(snapshot))
         for signal, (before, colour) in enumerate(zip(self._colours, snapshot.colours, strict=True)):
@@ -157,7 +157,12 @@ def keep_sumo_outputs(outputs: Sequence[Path], folder: OutputFolder) -> None:
             kept.close()
 
 
-def _trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
+def trajectory_header(has_traffic: bool) -> str:
+    return _TRAJECTORY_HEADER.format(",stranger_speed,stranger" * has_traffic)
+
+
+def trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
+    """Return a tick's lines of trajectories.csv."""
     rows, t_s = [], str(snapshot.t_s)
     per_car = zip(snapshot.cars, snapshot.road.ahead, snapshot.controls, snapshot.fuel_ml, strict=True)
     for car, ahead, control, fuel_ml in per_car:

@@ -14,7 +14,8 @@ from orchestrator.record.files import json_bytes
 from orchestrator.record.manifest import RUN, OutputFolder, Wanted
 from orchestrator.record.scenario_copy import own_files, scenario_files
 from orchestrator.recorder import Recorder, keep_sumo_outputs
-from orchestrator.simulation import Simulation, Snapshot
+from orchestrator.simulation import Simulation
+from orchestrator.snapshot import Snapshot
 from orchestrator.summary import Ending
 from orchestrator.worlds.interface import WorldReport
 from platoonbase.errors import RunError

@@ -81,6 +81,8 @@ class Score(NamedTuple):
     """With `car_key`, its name for a single car, if that differs."""
     why_none: Callable[[Scorer], str | None] | None = None
     """Says in a few words why a run has no value. The summary has them under `fleet.unmeasured`."""
+    is_own: bool = False
+    """Whether it is a user's measure. It may then be negative, and its unit is only a word."""
 
     @property
     def heading(self) -> str:
@@ -88,7 +90,7 @@ class Score(NamedTuple):
 
     @property
     def scale(self) -> int:
-        return 100 if self.unit.startswith("%") else 1
+        return 100 if self.unit.startswith("%") and not self.is_own else 1
 
     @property
     def path(self) -> str:
@@ -113,7 +115,7 @@ class Score(NamedTuple):
         """Write a value as a table's cell."""
         if of_unsafe_run and self.if_unsafe == "hidden":
             return Harm(UNSAFE)
-        text = NO_VALUE if value is None else f"{value * self.scale:.{self.digits}f}"
+        text = NO_VALUE if value is None else f"{value * self.scale:z.{self.digits}f}"
         return Harm(text) if value and self.is_harm else text
 
     def text_of(self, summary: Mapping[str, Any]) -> str:
@@ -356,6 +358,30 @@ SCORES = {score.key: score for score in (*_DRIVING, *_TRAFFIC, *_RADIO, *_LIES)}
 """Every score by its key, in the order of all tables."""
 
 
+def own_score(name: str, look: Mapping[str, Any], digits: int) -> Score:
+    """Make the entry of a user's measure, from the keys of its `MeasureLook`."""
+    return Score(
+        name, look["label"] or name, look["unit"], digits, look["better"],
+        if_unsafe="left out" if look["safe_runs_only"] else "counts",
+        shown=Shown.HEADLINE | Shown.STUDY, is_own=True,
+    )  # fmt: skip
+
+
+def digits_for(values: Iterable[float | None]) -> int:
+    """Choose how many decimals show a user's measure: none for counts, and else four figures."""
+    known = [value for value in values if value]
+    if all(isinstance(value, int) for value in known):
+        return 0
+    return max(0, 3 - math.floor(math.log10(max(map(abs, known)))))
+
+
+def scores_of(summaries: Sequence[Mapping[str, Any]]) -> list[Score]:
+    """Return the scores of some runs: ours, and then the user's own measures."""
+    looks = {name: look for summary in summaries for name, look in summary.get("measures", {}).items()}
+    digits = {name: digits_for(summary["fleet"].get(name) for summary in summaries) for name in looks}
+    return [*SCORES.values(), *(own_score(name, look, digits[name]) for name, look in looks.items())]
+
+
 def fleet_scores(run: Scorer) -> dict[str, Any]:
     """Compute the fleet's value of every score that has a formula."""
     values = {}
@@ -403,7 +429,7 @@ def harm_text(fleet: Mapping[str, Any]) -> str:
 
 def values_of(summary: Mapping[str, Any]) -> dict[str, Any]:
     """Return a run's status, and every score by its key."""
-    return {"status": summary["status"], **{key: score.value(summary) for key, score in SCORES.items()}}
+    return {"status": summary["status"], **{each.key: each.value(summary) for each in scores_of([summary])}}
 
 
 def saved_share(key: str, run: Mapping[str, Any], baseline: Mapping[str, Any]) -> float | None:

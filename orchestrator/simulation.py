@@ -9,15 +9,16 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import TracebackType
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from agents.route import wrap_angle
 from agents.settings import RoadsideSetup
 from agents.types import LOST_MODE, Control, Decision, Event, Insight, SignalReading
 from netem.faults import Fault
-from netem.interface import Antenna, FatePage, SentFrame, checked_fault
+from netem.interface import Antenna, checked_fault
 from orchestrator.fleet.interface import Command, Fleet, FleetReport, TickInput, TickOutput
-from orchestrator.following import Role
+from orchestrator.history import History
+from orchestrator.own_measures import OwnMeasures
 from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
 from orchestrator.record.scenario_copy import data_file_digests
@@ -25,6 +26,7 @@ from orchestrator.scenario.keys import validated
 from orchestrator.scenario.model import MOST_FAULTS
 from orchestrator.scoring import Scorer
 from orchestrator.sensors import Sensors, StopLines
+from orchestrator.snapshot import Snapshot
 from orchestrator.state import Road, RoadUser
 from orchestrator.summary import Ending, Status, build_summary
 from orchestrator.worlds.interface import WorldReport, world_factory
@@ -37,37 +39,6 @@ _LOST_CAR_AIM_M = 6.0
 _HELD = "held"
 
 
-class Snapshot(NamedTuple):
-    """What happened at one tick. Lists have an item for each vehicle, or for each signal."""
-
-    t_s: float
-    progress: float
-    """The share of its trip that the slowest car has driven."""
-    road: Road
-    controls: Sequence[Control]
-    fuel_ml: Sequence[float]
-    """Used so far, within each car's own trip."""
-    colours: Sequence[Colour]
-    events: Sequence[Event]
-    frames: Sequence[SentFrame]
-    injected: Sequence[Fault]
-    ages_ms: Mapping[tuple[int, Role], float]
-    """The age of the newest PCM that a follower holds, by its number and `front` or `leader`."""
-    channel: dict[str, Any] | None
-    """The channel's live statistics, if they were asked for."""
-    fate_pages: Sequence[FatePage]
-    """In a recorded run, the pages that the channel has completed, of this tick or earlier ones."""
-
-    @property
-    def cars(self) -> Sequence[RoadUser]:
-        return self.road.cars
-
-    @property
-    def gaps_m(self) -> list[float]:
-        """Each car's gap to the one ahead, which is infinite if there is none."""
-        return [ahead.gap_m for ahead in self.road.ahead]
-
-
 class Simulation:
     """A run, from the line-up to its summary. Use it in a `with` block, or `close` it.
 
@@ -75,6 +46,7 @@ class Simulation:
     """
 
     _is_recorded = False
+    _keeps_history = False
 
     def __init__(self, plan: RunPlan, make_fleet: Callable[[RunPlan], Fleet]) -> None:
         """Start the world and line the cars up. The nodes start with `start`, or with the first step."""
@@ -102,6 +74,8 @@ class Simulation:
         self._injected: list[Fault] = []
         self._fault_count = len(plan.scenario.faults)
         self._used = usage.Usage()
+        self._history = History(plan.scenario)
+        self._measures: OwnMeasures | None = None
         self._broken_by: RunError | None = None
         self._ending = Ending("running")
         self._is_finished = self._is_closed = False
@@ -131,6 +105,7 @@ class Simulation:
         """Start the nodes, and wait until all are ready."""
         if self._fleet is None:
             with self._noting_failure(), usage.recording() as self._used:
+                self._load_measures()
                 self._fleet = self._make_fleet(self.plan)
                 self._fleet.start(self._is_recorded)
             self._first_tick_s = time.perf_counter()
@@ -142,6 +117,8 @@ class Simulation:
         with self._noting_failure():
             was_broken = self._broken_by is not None
             snapshot = self._drive_tick(commands or {}, wants_channel)
+        if self._keeps_history or self._measures:
+            self._history.add(snapshot)
         # The tick has happened, so the caller gets it even if the run cannot go on.
         with contextlib.suppress(RunError), self._noting_failure():
             self._move_on(snapshot, was_broken)
@@ -190,6 +167,12 @@ class Simulation:
             if not self.done:
                 self._end("interrupted")
             self._finish()
+
+    def _load_measures(self) -> None:
+        try:
+            self._measures = OwnMeasures(self.plan.scenario) if self.plan.scenario.scoring.measures else None
+        except InputError as error:  # they loaded when the run was planned, so it has begun
+            raise RunError(str(error)) from None
 
     def _require_running(self, verb: str) -> None:
         if self.done:
@@ -341,10 +324,12 @@ class Simulation:
         self._ending = self._ending._replace(fleet=report)
         with contextlib.suppress(KeyboardInterrupt, RunError), self._noting_failure():
             self._finish_world()
+            if self._measures and self._ending.is_whole:
+                for name, value in self._measures.values(self._history, self.t_s):
+                    self._ending = self._ending._replace(measured={**self._ending.measured, name: value})
 
     def _finish_world(self) -> WorldReport:
-        is_whole = self._ending.status in ("completed", "timeout")
-        report = self._world.finish(self._scorer.greens.add if is_whole else None)
+        report = self._world.finish(self._scorer.greens.add if self._ending.is_whole else None)
         self._ending = self._ending._replace(world=report)
         return report
 

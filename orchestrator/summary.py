@@ -2,7 +2,7 @@
 
 import functools
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib import metadata
 from typing import Any, Literal, NamedTuple
 
@@ -29,6 +29,13 @@ class Ending(NamedTuple):
     startup_s: float = 0.0
     fleet: FleetReport = FleetReport()
     world: WorldReport = WorldReport()
+    measured: Mapping[str, float | None] = {}
+    """The values of the user's own measures."""
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the run was driven to its end or to its time limit."""
+        return self.status in ("completed", "timeout")
 
 
 def build_summary(
@@ -36,7 +43,8 @@ def build_summary(
 ) -> dict[str, Any]:
     """Build the summary. `data_files` has the digests of the files that the scenario gives to plug-ins."""
     scenario, channel = plan.scenario, ending.fleet.channel
-    fleet = _fleet(scorer, ending.world)
+    measures = scenario.scoring.measures
+    fleet = _fleet(scorer, ending.world) | {name: ending.measured.get(name) for name in measures}
     vehicles = [
         {"vehicle": vehicle, "human": car.is_human, **car_scores(car)}
         for vehicle, car in enumerate(scorer.cars)
@@ -68,6 +76,7 @@ def build_summary(
         "versions": versions | {name: libraries[name] for name in libraries if name not in versions},
         "data_files": data_files | opened,
         "fleet": fleet,
+        **({"measures": {name: each.look for name, each in measures.items()}} if measures else {}),
         "timing": {"sim_s": scorer.t_s, "wall_s": ending.wall_s, "startup_s": ending.startup_s},
         "vehicles": vehicles,
         "channel": channel,

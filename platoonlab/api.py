@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pydantic import ValidationError
 
 from orchestrator.energy import FleetEnergy as FleetEnergy, score_record
+from orchestrator.history import History
 from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
 from orchestrator.record.folder import REPORT
@@ -31,12 +32,13 @@ from platoonlab.falsification.space import read_bounds
 from platoonlab.jobs.execution import Execution
 from platoonlab.plain_values import plain_data, plain_overrides
 from platoonlab.report.figures.column import COLUMN_IN
-from platoonlab.report.figures.files import SavedFigure, write_figures
+from platoonlab.report.figures.files import SavedFigure, SavedTable, write_figures
 from platoonlab.report.figures.request import PlotRequest
 from platoonlab.report.pages import write_run_report, write_study_report
 from platoonlab.study.definition import load_study
 from platoonlab.study.design import cell_text
 from platoonlab.study.estimates import difference_rows, estimate_rows, read_study
+from platoonlab.study.limits import limit_rows
 from platoonlab.study.planning import plan_study
 from platoonlab.study.running import execute_study, name_study_inputs
 from platoonlab.study.warnings import study_warnings
@@ -61,6 +63,7 @@ class Run:
     summary: dict[str, Any] = field(repr=False)
     """As in summary.json."""
     folder: Path | None
+    _history: History | None = field(default=None, repr=False, compare=False)
 
     @property
     def report(self) -> Path:
@@ -68,11 +71,10 @@ class Run:
 
     def trajectories(self) -> dict[str, NDArray[Any]]:
         """Return the columns of trajectories.csv, ready for `pandas.DataFrame`."""
-        columns = {name: values.ravel() for name, values in self._record().trajectories().columns.items()}
-        return columns | {"vehicle": columns["vehicle"].astype(int)}
+        return self._history.trajectories() if self._history else self._record().trajectories().flat()
 
     def events(self) -> list[dict[str, Any]]:
-        return self._record().events()
+        return (self._history or self._record()).events()
 
     def beliefs(self) -> dict[str, NDArray[Any]]:
         """Return what each car believed and what its layers asked for, with the rows of `trajectories`."""
@@ -121,16 +123,18 @@ def run(
     if out is not None:
         name_outside_inputs([chosen], scenario)
     plan = _plan(chosen)
+    history = History(plan.scenario) if out is None else None
     with contextlib.ExitStack() as hold:
         destination = None if out is None else Destination(Path(out), force, hold=hold)
-        summary, folder = execute(plan, destination, choose_fleet(in_process))
+        observers = [history.add] if history else []
+        summary, folder = execute(plan, destination, choose_fleet(in_process), *observers)
         if folder:
             write_run_report(folder)
     if summary["status"] == "interrupted":
         raise KeyboardInterrupt
     if summary["status"] == "failed":
         raise RunError(summary["error"])
-    return Run(summary, folder)
+    return Run(summary, folder, history)
 
 
 def load_run(folder: str | Path) -> Run:
@@ -163,6 +167,8 @@ class StudyResults:
     """As in the report."""
     differences: list[dict[str, Any]] = field(default_factory=list, repr=False)
     """As in figures/differences.csv."""
+    limits: list[dict[str, Any]] = field(default_factory=list, repr=False)
+    """As in limits.csv."""
 
     @property
     def report(self) -> Path:
@@ -201,7 +207,8 @@ def load_results(folder: str | Path) -> StudyResults:
     """Read a study's folder, also while it is running or after it was cut short."""
     path, design, results, rows, points = read_study(Path(folder))
     warnings = study_warnings(design, results, points)
-    return StudyResults(path, rows, estimate_rows(design, points), warnings, difference_rows(design, points))
+    differences, limits = difference_rows(design, points), limit_rows(design, points)
+    return StudyResults(path, rows, estimate_rows(design, points), warnings, differences, limits)
 
 
 def plot(
@@ -213,10 +220,12 @@ def plot(
     of: str | None = None,
     only: Mapping[str, Any] | None = None,
     heat: str | None = None,
+    labels: Mapping[Any, str] | None = None,
+    table: bool = False,
     width_in: float = COLUMN_IN,
     out: str | Path | None = None,
-) -> list[SavedFigure]:
-    """Save figures of a study, a run or a comparison as PDF, PNG and CSV, as `platoonlab plot` does."""
+) -> list[SavedFigure | SavedTable]:
+    """Save figures of a study, a run or a comparison, or a study's table, as `platoonlab plot` does."""
     folder = _folder_of(results)
     if difference is not None and (isinstance(difference, str) or len(difference) != 2):
         raise InputError('`difference` needs two values of a varied key, such as ("robust", "paper").')
@@ -229,6 +238,8 @@ def plot(
                 "difference": None if difference is None else list(map(cell_text, plain_data(difference))),
                 "of": of,
                 "only": {key: cell_text(value) for key, value in plain_overrides(only).items()},
+                "labels": {cell_text(name): label for name, label in (labels or {}).items()},
+                "table": table,
                 "width_in": width_in,
             }
         )
@@ -285,7 +296,12 @@ def falsify(
     chosen, allowed = load_scenario(scenario, overrides), read_bounds(plain_data(bounds))
     name_outside_inputs([chosen], scenario)
     plan = plan_search(
-        chosen, allowed, read_goals(goals), plain_data(runs), plain_data(search_seed), keep_faults
+        chosen,
+        allowed,
+        read_goals(goals, chosen.scoring.measures),
+        plain_data(runs),
+        plain_data(search_seed),
+        keep_faults,
     )
     how = Execution(jobs, scheduler, wait_s, force, quiet)
     folder, findings = execute_search(plan, _path(out), how, write_run_report)

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from orchestrator.scenario.plugins import with_classes_named
+from orchestrator.scenario.plugins import with_code_named
 from platoonbase.errors import InputError
 
 
@@ -15,8 +15,8 @@ def plain_data(value: Any) -> Any:
 
 
 def plain_overrides(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
-    """Convert dotted keys' values likewise, and each class to the keys that name it as a plug-in."""
-    changes: dict[str, Any] = plain_data(with_classes_named(overrides or {}))
+    """Convert dotted keys' values likewise, and each class or function to its plug-in's keys."""
+    changes: dict[str, Any] = plain_data(with_code_named(overrides or {}))
     return changes
 
 

@@ -5,13 +5,15 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import NDArray
+
 from agents.answers import AnswerCheck
 from orchestrator import simulation
 from orchestrator.fleet.in_process import InProcessFleet
 from orchestrator.fleet.interface import Command
 from orchestrator.planning import plan_run
 from orchestrator.scenario.model import Scenario
-from orchestrator.simulation import Snapshot
+from orchestrator.snapshot import Snapshot
 from platoonbase.errors import InputError, RunError, naming
 from platoonlab.api import load_scenario
 
@@ -21,6 +23,8 @@ class Simulation(simulation.Simulation):
 
     It closes itself when it is done, so a fork that is stepped to its end needs no `with` block.
     """
+
+    _keeps_history = True
 
     def __init__(
         self, scenario: str | Path | Scenario = "ring", overrides: Mapping[str, Any] | None = None
@@ -46,6 +50,14 @@ class Simulation(simulation.Simulation):
         if error := self._ending.error:
             raise RunError(error)
         return snapshot
+
+    def trajectories(self) -> dict[str, NDArray[Any]]:
+        """Return the columns of trajectories.csv for the ticks so far."""
+        return self._history.trajectories()
+
+    def events(self) -> list[dict[str, Any]]:
+        """Return the lines of events.jsonl so far."""
+        return self._history.events()
 
     def _checked(self, commands: Mapping[int, Command]) -> dict[int, Command]:
         """Check all commands before the tick begins, so that a wrong one leaves the run as it was."""

@@ -21,8 +21,9 @@ from typing import Any, BinaryIO, NamedTuple
 from orchestrator.record.files import sources_of, write_failure, write_whole
 from platoonbase.errors import InputError
 
-RUN, COMPARISON, STUDY, SEARCH = RESULT_KINDS = ("run", "comparison", "study", "search")
+RESULT_KINDS = ("run", "comparison", "study", "search", "reproduction")
 """A folder holds one of these at most. Figures and compose files have manifests of their own beside it."""
+RUN, COMPARISON, STUDY, SEARCH, REPRODUCTION = RESULT_KINDS
 MAX_MANIFEST_BYTES = 2**28
 Wanted = Mapping[str, bytes | None]
 """The files that are to be written, by their names in the folder. None where the content is not yet known."""

@@ -48,6 +48,11 @@ class Trajectories:
     def __getitem__(self, column: str) -> NDArray[Any]:
         return self.columns[column]
 
+    def flat(self) -> dict[str, NDArray[Any]]:
+        """Return the columns as the file has them, with a row for each tick and vehicle."""
+        columns = {name: values.ravel() for name, values in self.columns.items()}
+        return columns | {"vehicle": columns["vehicle"].astype(int)}
+
 
 @dataclass(frozen=True)
 class RunRecord:
@@ -93,35 +98,39 @@ class RunRecord:
             is_near = any(abs(t_s - at_s) <= _NEAR_S for at_s in detail_at_s)
             return tick % stride == 0 or tick == ticks - 1 or is_near
 
-        return self._trajectories(is_kept, thinned=stride > 1)
+        return parse_trajectories(self._whole_lines(names.TRAJECTORIES), vehicles, is_kept, stride > 1)
 
     def trajectories_at(self, ticks: Container[int]) -> Trajectories:
-        return self._trajectories(lambda tick, _: tick in ticks, thinned=True)
-
-    def _trajectories(self, is_kept: Callable[[int, float], bool], thinned: bool) -> Trajectories:
-        vehicles = len(self.summary["vehicles"])
-        lines = self._whole_lines(names.TRAJECTORIES)
-        header = next(lines, "t").rstrip().split(",")
-        parts, rows = [], list[list[str]]()
-        for tick, block in enumerate(zip(*[lines] * vehicles, strict=False)):
-            if is_kept(tick, float(block[0].partition(",")[0])):
-                rows += (line.rstrip().split(",") for line in block)
-            if len(rows) >= _ROWS_AT_ONCE:
-                parts.append(_columns(header, rows))
-                rows = []
-        parts.append(_columns(header, rows))
-        columns = {
-            name: np.concatenate([part[name] for part in parts]).reshape(-1, vehicles) for name in header
-        }
-        if "gap" in columns and "ahead" not in columns:
-            columns["ahead"] = _ahead_in_line(columns)
-        return Trajectories(columns["t"][:, 0], columns, thinned)
+        lines, vehicles = self._whole_lines(names.TRAJECTORIES), len(self.summary["vehicles"])
+        return parse_trajectories(lines, vehicles, lambda tick, _: tick in ticks, thinned=True)
 
     def _whole_lines(self, name: str) -> Iterator[str]:
         """Yield the whole lines of a file. A power cut can leave half a line, or no file at all."""
         if (self.folder / name).exists():
             with (self.folder / name).open(encoding="utf-8-sig") as file:
                 yield from (line for line in file if line.endswith("\n") and line.strip())
+
+
+def parse_trajectories(
+    lines: Iterator[str],
+    vehicles: int,
+    is_kept: Callable[[int, float], bool] = lambda tick, t_s: True,
+    thinned: bool = False,
+) -> Trajectories:
+    """Read the lines of trajectories.csv, at the ticks that are to be kept."""
+    header = next(lines, "t").rstrip().split(",")
+    parts, rows = [], list[list[str]]()
+    for tick, block in enumerate(zip(*[lines] * vehicles, strict=False)):
+        if is_kept(tick, float(block[0].partition(",")[0])):
+            rows += (line.rstrip().split(",") for line in block)
+        if len(rows) >= _ROWS_AT_ONCE:
+            parts.append(_columns(header, rows))
+            rows = []
+    parts.append(_columns(header, rows))
+    columns = {name: np.concatenate([part[name] for part in parts]).reshape(-1, vehicles) for name in header}
+    if "gap" in columns and "ahead" not in columns:
+        columns["ahead"] = _ahead_in_line(columns)
+    return Trajectories(columns["t"][:, 0], columns, thinned)
 
 
 def read_run(folder: Path) -> RunRecord:

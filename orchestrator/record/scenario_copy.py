@@ -18,7 +18,7 @@ from orchestrator.scenario.plugins import named_plugins, plugins_by_node
 from orchestrator.worlds.sumo.configuration import read_configuration
 from platoonbase.errors import InputError
 from platoonbase.plugins.notebook import is_transient
-from platoonbase.plugins.settings import PluginSettings
+from platoonbase.plugins.settings import CodeSettings
 from platoonbase.plugins.sources import imported_sources
 from platoonbase.text import printable, sha256_of
 
@@ -40,7 +40,7 @@ def input_files(scenario: Scenario) -> dict[str, Path]:
     return files
 
 
-def imported_files(key: str, plugin: PluginSettings) -> dict[str, Path]:
+def imported_files(key: str, plugin: CodeSettings) -> dict[str, Path]:
     """Return the user's own files that the plug-in at a key imports, by the names of their copies."""
     folder, sources = imports_folder(key), imported_sources(plugin).items()
     return {f"{folder}/{source.path_for(name)}": source.file for name, source in sources if source.file}
@@ -55,7 +55,11 @@ def copy_name(key: str, path: Path) -> str:
 
 
 def scenario_text(scenario: Scenario, inputs: Collection[str]) -> bytes:
-    """Return scenario.yaml. It names the copies in `inputs`, and no file that the run leaves unused."""
+    return yaml_file.dump(scenario_data(scenario, inputs)).encode()
+
+
+def scenario_data(scenario: Scenario, inputs: Collection[str]) -> dict[str, Any]:
+    """Return the keys of scenario.yaml. They name the copies in `inputs`, and no file that stays unused."""
     used = _used_files(scenario)
     copies = {key: copy_name(key, path) if key in used else None for key, path in named_files(scenario)}
     for key, *_ in named_plugins(scenario):
@@ -67,7 +71,7 @@ def scenario_text(scenario: Scenario, inputs: Collection[str]) -> bytes:
         if sections[-1] == "files":  # where a name takes no null
             del functools.reduce(_section, sections, data)[last]
     data["faults"] = [fault.model_dump(mode="json", exclude_none=True) for fault in scenario.faults]
-    return yaml_file.dump({key: data[key] for key in _FIRST_KEYS} | data).encode()
+    return {key: data[key] for key in _FIRST_KEYS} | data
 
 
 def scenario_files(scenario: Scenario) -> dict[str, bytes]:
@@ -122,7 +126,7 @@ def name_outside_files(files: Iterable[Path], home: Path) -> None:
 def _used_files(scenario: Scenario) -> dict[str, Path]:
     """Return the named files by key, without those of plug-ins that no node runs, or an unread table."""
     named = {key: path for key, path in named_files(scenario) if not names_folder(key)}
-    sections = tuple(f"{key}." for key, _ in settings_in(scenario, PluginSettings))
+    sections = tuple(f"{key}." for key, _ in settings_in(scenario, CodeSettings))
     used = {key for key in named if not key.startswith(sections)}
     if scenario.channel.model not in ("table", "custom"):
         used.discard("channel.table")
@@ -133,7 +137,7 @@ def _used_files(scenario: Scenario) -> dict[str, Path]:
     return {key: path for key, path in named.items() if key in used}
 
 
-def _with_own_imports(scenario: Scenario) -> dict[str, PluginSettings]:
+def _with_own_imports(scenario: Scenario) -> dict[str, CodeSettings]:
     """Return the plug-ins that run, by the key that gets their imports. A car that tunes one shares them."""
     named = {key: (plugin, shared) for key, plugin, shared in named_plugins(scenario)}
     if not any(plugin.source for plugin, _ in named.values()):

@@ -18,6 +18,7 @@ def share_plugins(scenario: "Scenario", folder: Path, for_any_user: bool = False
 
     The copies keep their modes, unless they are `for_any_user`, as in a volume that only the fleet sees.
     """
+    from orchestrator.node_names import ORCHESTRATOR
     from orchestrator.record.files import Copy, with_mode
     from orchestrator.record.manifest import OutputFolder
     from orchestrator.record.scenario_copy import copy_name, imported_files, imports_folder
@@ -25,7 +26,9 @@ def share_plugins(scenario: "Scenario", folder: Path, for_any_user: bool = False
     from orchestrator.scenario.loading import names_folder
     from orchestrator.scenario.plugins import used_plugins
 
-    plugins = {plugin.key: plugin.settings for plugin in used_plugins(scenario)}
+    plugins = {
+        plugin.key: plugin.settings for plugin in used_plugins(scenario) if plugin.node != ORCHESTRATOR
+    }
     named = {copy_name(key, path): path for key, path in settings_in(plugins, Path) if not names_folder(key)}
     imported = {name: path for each in plugins.items() for name, path in imported_files(*each).items()}
     files = {name: Copy.of(path) for name, path in (named | imported).items()}

@@ -18,6 +18,7 @@ _HEAD = """# Scenario keys
 Every key, with its default and its limits. [Scenarios](scenarios.md) explains the files and `--set`.
 `N` stands for an item's number in a list. `make docs` writes this page from the code.
 """
+_ITEMS: dict[object, str] = {tuple: ".N.", dict: ".NAME."}
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
@@ -40,14 +41,14 @@ def _rows(model: type[BaseModel], prefix: str, nested: bool) -> Iterator[str]:
 
 def _rows_of(key: str, field: FieldInfo, nested: bool) -> Iterator[str]:
     section = section_of(field.annotation)
-    # A mapping's items repeat sections that have tables of their own.
-    if section is None or get_origin(field.annotation) is dict:
+    # The items of fleet.cars repeat sections that have tables of their own.
+    if section is None or get_args(field.annotation)[:1] == (int,):
         default = "required" if field.is_required() else _value(field.get_default(call_default_factory=True))
         yield f"| `{key}` | {default} | {_allowed(field)} | {_meaning(field)} |"
     elif nested:
         if meaning := _meaning(field):
             yield f"| `{key}` | | | {meaning} |"
-        yield from _rows(section, f"{key}.N." if get_origin(field.annotation) is tuple else f"{key}.", nested)
+        yield from _rows(section, key + _ITEMS.get(get_origin(field.annotation), "."), nested)
 
 
 def _meaning(field: FieldInfo) -> str:

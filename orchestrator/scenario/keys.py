@@ -185,7 +185,8 @@ def _suggest(model: type[BaseModel], parts: list[str]) -> str:
         return f"{spaced}."
     if typed.isdecimal():
         return "If it is the rest of a number, write that with a decimal point, such as 0.3."
-    section = ".".join(part for part in parents if not part.isdigit())
+    named = (part for depth, part in enumerate(parents) if not is_mapping(model, parents[:depth]))
+    section = ".".join(part for part in named if not part.isdigit())
     known = [(known_key, *known_key.rpartition(".")[::2]) for known_key in dotted_keys(model)]
     siblings = [name for _, parent, name in known if parent == section]
     nearest = [name for name in siblings if name.startswith(f"{typed}_")]

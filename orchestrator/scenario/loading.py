@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import difflib
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -76,7 +77,7 @@ def named_files(scenario: Scenario) -> Iterator[tuple[str, Path]]:
 
 def names_folder(key: str) -> bool:
     """Return whether a key's path is a folder. Only a plug-in's `imports` is."""
-    return key.endswith("custom.imports")
+    return bool(re.search(r"(custom|^scoring\.measures\.\w+)\.imports$", key))
 
 
 def _build(data: dict[str, Any], overrides: Mapping[str, Any], source: str, folder: Path) -> Scenario:

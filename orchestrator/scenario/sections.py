@@ -1,12 +1,15 @@
-"""The scenario's sections `route`, `signals`, `world` and `nodes`."""
+"""The scenario's sections `route`, `signals`, `world`, `scoring` and `nodes`."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from agents.settings import WITH_SIGNALS
+from orchestrator.scenario.keys import holds_own_names
 from orchestrator.world_table import DEFAULT_WORLD, WORLDS, WorldName
+from platoonbase.plugins.settings import FunctionSettings
 from platoonbase.settings import AnyCase, Needs, Probability, Settings
 from v2x.messages import Colour
 
@@ -249,6 +252,31 @@ class WorldSettings(Settings):
         return WORLDS[self.kind].has_strangers and bool(is_asked)
 
 
+class MeasureLook(Settings):
+    """How a measure is shown and averaged. None of this changes a run."""
+
+    label: str | None = Field(
+        None,
+        min_length=1,
+        max_length=100,
+        description="Its words in tables and figures. By default its name.",
+    )
+    unit: str = Field("", max_length=20, description="Shown after the label. Values are never converted.")
+    better: Annotated[Literal["lower", "higher"], AnyCase] | None = Field(
+        None, description="`lower` or `higher`, if one of them is better."
+    )
+    safe_runs_only: bool = Field(
+        False,
+        description="Whether a study's mean leaves out unsafe and unfinished runs, as that of fuel does.",
+    )
+
+
+class MeasureSettings(MeasureLook, FunctionSettings):
+    @property
+    def look(self) -> dict[str, Any]:
+        return self.model_dump(include=set(MeasureLook.model_fields))
+
+
 class ScoringSettings(Settings):
     from_s: float = Field(
         0.0,
@@ -256,6 +284,25 @@ class ScoringSettings(Settings):
         description="String gain, time gap and the followers' ages of data count from this time on, "
         "so that they leave out the settling at the start.",
     )
+    measures: dict[str, MeasureSettings] = Field(
+        {},
+        max_length=32,
+        description="Your own measures by name: functions of a run's trajectories and events.",
+    )
+
+    @field_validator("measures", mode="before")
+    @classmethod
+    def _named_as_keys(cls, measures: object) -> object:
+        if not isinstance(measures, dict):
+            return measures
+        tidy = {str(name).strip().lower(): each for name, each in measures.items() if each is not None}
+        for name in tidy:
+            if not re.fullmatch(r"[a-z][a-z0-9_]{0,59}", name) or holds_own_names([name]):
+                raise ValueError(
+                    f"{name[:60]!r} cannot be a measure's name; write one like hard_braking_s, of up to 60 "
+                    "letters, digits and _, and give other words as its `label`"
+                )
+        return tidy
 
 
 class NodeSettings(Settings):

@@ -1,9 +1,10 @@
-"""Finds, builds, calls and copies a user's class, and reports its errors as its own."""
+"""Finds, builds, calls and copies a user's class or function, and reports its errors as its own."""
 
 import copy
 import functools
 import gc
 import importlib
+import inspect
 import logging
 import sys
 import traceback
@@ -11,12 +12,12 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import BuiltinMethodType, CellType, FunctionType, MethodType, ModuleType
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins import usage
 from platoonbase.plugins.deadline import IN_FORCE, Answer, HangError
-from platoonbase.plugins.settings import PluginSettings
+from platoonbase.plugins.settings import CodeSettings, FunctionSettings, PluginSettings
 from platoonbase.plugins.sources import OwnModules, imports_of, run_source, source_text
 from platoonbase.text import printable
 
@@ -28,25 +29,27 @@ _log = logging.getLogger(__name__)
 
 
 class ExtensionPoint(NamedTuple):
-    """A place where a user's class can stand in for ours."""
+    """A place where a user's class or function can be plugged in."""
 
     key: str
     """The section of the scenario that names the class."""
     switch: str
-    """The key that is set to `custom` to use it."""
+    """The key that is set to `custom` to use it. Empty if it is used whenever it is named."""
     noun: str
     """What error messages call the class."""
     method: str
-    """The method that the class must have."""
+    """The method that the class must have, or the name by which the function is looked for first."""
     argument: str
-    """That method's parameters, for error messages."""
+    """The parameters of that method or function, with commas between them."""
 
 
 class Plugin:
-    """One instance of a user's class. Each call of it has the run's deadline, and the user's modules."""
+    """A user's function, or one instance of their class. Each call has a deadline, and the user's modules."""
 
-    def __init__(self, point: ExtensionPoint, settings: PluginSettings, *context: object) -> None:
-        """Build the class with `context`, and then the user's parameters and files as keywords."""
+    def __init__(
+        self, point: ExtensionPoint, settings: PluginSettings | FunctionSettings, *context: object
+    ) -> None:
+        """Build the class with `context`. It, or the function, gets the parameters and files as keywords."""
         self._point, self._deadline, self._context = point, IN_FORCE.get(), context
         with OwnModules({}).importable():  # so that no module of a plug-in that builds this one is found
             sources, libraries = imports_of(settings)
@@ -61,9 +64,10 @@ class Plugin:
         try:
             module = self._call(lambda: _load(point, settings), is_start=True)
             self._file = getattr(module, "__file__", None)
-            own_class = _find_class(point, module, settings.class_name, source)
-            self.name, stage = f"{own_class.__name__} in {source}", "in its __init__"
-            self.instance: Any = self._call(lambda: self._build(own_class, settings), is_start=True)
+            name, found = _find(point, module, settings)
+            self.name, stage = f"{name} in {source}", "in its __init__"
+            build = self._bind if isinstance(settings, FunctionSettings) else self._build
+            self.instance: Any = self._call(lambda: build(found, settings), is_start=True)
         except HangError as error:
             raise InputError(f"{point.key}: {self.name} hangs {stage} ({error}). Mend it.") from None
 
@@ -115,7 +119,18 @@ class Plugin:
             limit_s = deadline.start_s if is_start else deadline.answer_s
             return deadline.call(watched, limit_s)
 
-    def _build(self, own_class: type, settings: PluginSettings) -> Any:
+    def _bind(self, function: Callable[..., object], settings: CodeSettings) -> Any:
+        keywords = copy.deepcopy(settings.parameters) | settings.files
+        try:
+            inspect.signature(function).bind(*self._point.argument.split(","), **keywords)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{self._point.key}: {self.name} cannot be called: {printable(str(error))}. It must take "
+                f"({self._point.argument}), and then its `parameters` and `files` by name."
+            ) from None
+        return functools.partial(function, **keywords)
+
+    def _build(self, own_class: Callable[..., object], settings: CodeSettings) -> Any:
         try:
             return own_class(*self._context, **copy.deepcopy(settings.parameters), **settings.files)
         except _USER_FAULTS as error:
@@ -135,14 +150,17 @@ def _announce(noun: str, files: str) -> None:
     _log.info("%s", printable(f"Running the code of the {noun} in {files}"))
 
 
-def _load(point: ExtensionPoint, settings: PluginSettings) -> ModuleType:
+def _load(point: ExtensionPoint, settings: CodeSettings) -> ModuleType:
     key = point.key
     if settings.file is not None:
         return _run_file(point, settings.file)
     if settings.module is None:
-        raise InputError(
-            f"{point.switch} is custom, but no {point.noun} is named. Set {key}.file or {key}.module."
+        lack = (
+            f"{point.switch} is custom, but no {point.noun} is named"
+            if point.switch
+            else f"{key} has no code"
         )
+        raise InputError(f"{lack}. Set {key}.file or {key}.module.")
     try:
         return importlib.import_module(settings.module)
     except _USER_FAULTS as error:
@@ -170,24 +188,35 @@ def _run_file(point: ExtensionPoint, file: Path) -> ModuleType:
     return module
 
 
-def _find_class(point: ExtensionPoint, module: ModuleType, name: str | None, source: str) -> type:
-    fitting = {
-        key: value
-        for key, value in vars(module).items()
-        if isinstance(value, type) and callable(getattr(value, point.method, None))
-    }
+def _find(
+    point: ExtensionPoint, module: ModuleType, settings: PluginSettings | FunctionSettings
+) -> tuple[str, Callable[..., object]]:
+    """Return the name and the class or function: the one that is named, or the only one that fits."""
+    is_class = isinstance(settings, PluginSettings)
+    if isinstance(settings, PluginSettings):
+        key, kinds, name = "class_name", "classes", settings.class_name
+        wanted = f"class with a method {point.method}(self, {point.argument})"
+    else:
+        key, kinds, name = "function", "functions", settings.function
+        wanted = f"function {point.method}({point.argument})"
+
+    def fits(value: object) -> bool:
+        if is_class:
+            return isinstance(value, type) and callable(getattr(value, point.method, None))
+        return callable(value) and not isinstance(value, type)
+
     # Asked for by name, since `platoonlab` loads a class only then.
-    named = getattr(module, name, None) if name else None
-    if isinstance(named, type) and callable(getattr(named, point.method, None)):
-        return named
-    own = [key for key, value in fitting.items() if value.__module__ == module.__name__] or list(fitting)
+    if fits(named := getattr(module, sought := name or point.method, None)):
+        return sought, cast(Callable[..., object], named)
+    fitting = [each for each, value in vars(module).items() if fits(value) and (is_class or each[0] != "_")]
+    own = [each for each in fitting if getattr(vars(module)[each], "__module__", "") == module.__name__]
+    own = own or fitting * is_class  # a class may be imported, but an imported function is a helper
     if name is None and len(own) == 1:
-        return fitting[own[0]]
+        return own[0], vars(module)[own[0]]
     if not own:
-        method = f"{point.method}(self, {point.argument})"
-        raise InputError(f"{point.key}: {source} has no class with a method {method}. Add one.")
-    fault = "has several classes that fit" if name is None else f"has no {point.noun} named {name}"
-    raise InputError(f"{point.key}.class_name: {source} {fault}. Name one of: {', '.join(own)}.")
+        raise InputError(f"{point.key}: {settings.source} has no {wanted}. Add one.")
+    fault = f"has several {kinds} that fit" if name is None else f"has no {point.noun} named {name}"
+    raise InputError(f"{point.key}.{key}: {settings.source} {fault}. Name one of: {', '.join(own)}.")
 
 
 def _how_to_install(error: BaseException) -> str:

@@ -1,6 +1,6 @@
-"""Writes a class that was given as an object, as in a notebook, to a file that a run can save and send.
+"""Writes a class or a function of a notebook to a file that a run can save and send.
 
-The file has the class's text, with the imports, helpers and constants that it uses. Values are taken as they
+The file has its text, with the imports, helpers and constants that it uses. Values are taken as they
 are now, and no cell is run again, so the order in which cells ran does not matter.
 """
 
@@ -44,50 +44,56 @@ from platoonbase.plugins.notebook import held_class
 '''
 
 
+Definable = type | FunctionType
 _Node = ast.ClassDef | ast.FunctionDef | ast.Lambda
 
 
 class _Held(NamedTuple):
-    own_class: type
+    code: Any
     reason: str
     file: Path
 
 
 _HELD: dict[str, _Held] = {}
-"""Classes without source, which can only run in this process."""
+"""Classes and functions without source, which can only run in this process."""
 
 
-def keys_for(own_class: type) -> dict[str, Any]:
-    """Return the plug-in keys that name a class: `file` or `module`, and `class_name`."""
-    name = own_class.__name__
-    if home := _home_of(own_class):
+def keys_for(code: Definable) -> dict[str, Any]:
+    """Return the plug-in keys that name a class or a function: `file` or `module`, and its name."""
+    name = _name_in_file(code)
+    named = {"class_name" if isinstance(code, type) else "function": name}
+    if home := _home_of(code):
         file = getattr(sys.modules[home], "__file__", None) or ""
         # A file is read afresh, so what runs is what is saved, even after an edit since the import.
         is_lone_file = file.endswith(f"{os.sep}{home}.py")
-        return {"class_name": name} | ({"file": file} if is_lone_file else {"module": home})
+        return named | ({"file": file} if is_lone_file else {"module": home})
     try:
-        if len((text := transcribe(own_class)).encode()) > MAX_SOURCE_BYTES:
+        if len((text := transcribe(code)).encode()) > MAX_SOURCE_BYTES:
             raise NoSourceError("with the values that it uses it is larger than 1 MiB")
-        return {"class_name": name, "file": str(_written(name, text))}
+        return named | {"file": str(_written(name, text))}
     except NoSourceError as error:
         token = os.urandom(8).hex()
-        _HELD[token] = _Held(own_class, str(error), _written(name, _STAND_IN.format(name=name, token=token)))
-        return {"class_name": name, "file": str(_HELD[token].file)}
+        _HELD[token] = _Held(code, str(error), _written(name, _STAND_IN.format(name=name, token=token)))
+        return named | {"file": str(_HELD[token].file)}
 
 
-def held_class(token: str, name: str) -> type:
-    """Return a class without source. Its stand-in file calls this."""
+def held_class(token: str, name: str) -> Any:
+    """Return a class or a function without source. Its stand-in file calls this."""
     if token not in _HELD:
-        raise InputError(f"{name} was given as a class without its source. Name a file that has it")
-    return _HELD[token].own_class
+        raise InputError(f"{name} was given without its source. Name a file that has it")
+    return _HELD[token].code
+
+
+def _name_in_file(code: Definable) -> str:
+    return code.__name__.replace("<lambda>", "unnamed")
 
 
 def why_no_source(file: Path | None) -> str | None:
     """Return the problem and the cure if the file is only a stand-in for a class."""
-    for own_class, reason, stand_in in _HELD.values():
+    for code, reason, stand_in in _HELD.values():
         if file == stand_in:
             return (
-                f"the source of {own_class.__name__} cannot be had, because {reason}. Define it in a file "
+                f"the source of {code.__name__} cannot be had, because {reason}. Define it in a file "
                 "or a cell, build such objects in its __init__, and give data as `parameters` or `files`."
             )
     return None
@@ -152,7 +158,7 @@ class _Definition(NamedTuple):
         return sorted(names | (annotated & self.scope.keys()))
 
 
-def _definition_of(thing: type | FunctionType) -> _Definition:
+def _definition_of(thing: Definable) -> _Definition:
     functions = list(_methods_of(thing).values()) if isinstance(thing, type) else [inspect.unwrap(thing)]
     if functions:
         code, scope = functions[0].__code__, dict(functions[0].__globals__)
@@ -195,7 +201,7 @@ def _text_of(file: str) -> str:
     return "".join(linecache.getlines(file))
 
 
-def _nodes_of(thing: type | FunctionType, text: str, line: int | None) -> Iterator[_Node]:
+def _nodes_of(thing: Definable, text: str, line: int | None) -> Iterator[_Node]:
     """Find the definitions in a text. `line` is a function's first, or that of one of a class's methods."""
     try:
         nodes = ast.walk(ast.parse(text))
@@ -320,11 +326,11 @@ def _is_plain_dataclass(value: Any) -> bool:
     return all(fields.values()) and getattr(value, "__dict__", fields).keys() == fields.keys()
 
 
-def transcribe(own_class: type) -> str:
-    """Return the text of a module that defines the class. Raises NoSourceError."""
+def transcribe(code: Definable) -> str:
+    """Return the text of a module that defines a class or a function. Raises NoSourceError."""
     transcript = _Transcript()
     try:
-        transcript.bind(own_class.__name__, own_class)
+        transcript.bind(_name_in_file(code), code)
         while transcript.postponed:
             transcript.bind(*transcript.postponed.pop())
     except RecursionError:

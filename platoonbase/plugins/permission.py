@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 from pydantic import BaseModel
 
 from platoonbase.errors import InputError
-from platoonbase.plugins.settings import PluginSettings
+from platoonbase.plugins.settings import CodeSettings, PluginSettings
 from platoonbase.plugins.sources import imported_sources, source_text
 from platoonbase.text import sha256_of
 
@@ -25,11 +25,11 @@ class Digests(NamedTuple):
     files: dict[str, str]
 
 
-def digests_of(plugin: PluginSettings) -> Digests:
+def digests_of(plugin: CodeSettings) -> Digests:
     return Digests(_code_sha256(plugin), {name: sha256_of(path) for name, path in plugin.files.items()})
 
 
-def needed_permissions(plugins: Iterable[PluginSettings]) -> list[str]:
+def needed_permissions(plugins: Iterable[CodeSettings]) -> list[str]:
     """Return what a node on the same host must be given as --controller."""
     names = (name for each in plugins for name in (each.source, each.imports, *each.files.values()))
     return [str(name) for name in names if name]
@@ -114,7 +114,7 @@ def _replaced(settings: Model, key: str, value: BaseModel) -> Model:
     )
 
 
-def _code_sha256(plugin: PluginSettings) -> str | None:
+def _code_sha256(plugin: CodeSettings) -> str | None:
     """Digest the text of a plug-in and its imports. A copy with other line ends is the same code."""
     named = {"": plugin.file} | {name: source.file for name, source in imported_sources(plugin).items()}
     lines = [f"{name} {_text_sha256(source_text(file))}" for name, file in named.items() if file]

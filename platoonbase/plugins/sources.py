@@ -16,7 +16,7 @@ from typing import ClassVar, NamedTuple, Self
 
 from platoonbase.errors import InputError
 from platoonbase.plugins.deadline import Answer
-from platoonbase.plugins.settings import PluginSettings
+from platoonbase.plugins.settings import CodeSettings
 from platoonbase.text import read_text
 from platoonbase.version import PACKAGES
 
@@ -53,12 +53,12 @@ def run_source(file: Path, module: ModuleType) -> None:
     exec(compile(source_text(file), str(file), "exec"), vars(module))
 
 
-def imported_sources(settings: PluginSettings) -> dict[str, ModuleSource]:
+def imported_sources(settings: CodeSettings) -> dict[str, ModuleSource]:
     """Return the user's modules that a plug-in is made of, without installed libraries. No code runs."""
     return imports_of(settings)[0]
 
 
-def imports_of(settings: PluginSettings) -> tuple[dict[str, ModuleSource], list[str]]:
+def imports_of(settings: CodeSettings) -> tuple[dict[str, ModuleSource], list[str]]:
     """Return the `imported_sources`, and the installed libraries that they and the plug-in import."""
     texts = [value for value in settings.parameters.values() if isinstance(value, str)]
     wanted = list(_names_in(settings.file, "", texts) if settings.file else filter(None, [settings.module]))
@@ -182,7 +182,7 @@ def _find_spec(top_name: str) -> ModuleSpec | None:
     return None
 
 
-def _find(name: str, found: Mapping[str, ModuleSource], settings: PluginSettings) -> ModuleSource | None:
+def _find(name: str, found: Mapping[str, ModuleSource], settings: CodeSettings) -> ModuleSource | None:
     parent, _, last = name.rpartition(".")
     if parent:
         return _in_folders(last, found[parent].folders or ()) if parent in found else None

@@ -14,20 +14,20 @@ from platoonbase.text import printable
 from platoonbase.version import VERSION, code_digest
 from platoonlab.cli.decode import decode
 from platoonlab.cli.inject import inject
-from platoonlab.cli.many_runs import falsify, study
+from platoonlab.cli.many_runs import falsify, paper, study
 from platoonlab.cli.node import compose, node
 from platoonlab.cli.results import energy, explain, plot, report
 from platoonlab.cli.run import check, compare, run
 
 EXIT_BROKEN = 1
 EXIT_BAD_INPUT = 2
-_NEED_POSIX = ("run", "compare", "study", "falsify", "node")
+_NEED_POSIX = ("run", "compare", "study", "falsify", "paper", "node")
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-_COMMANDS = run, check, compare, study, falsify, explain, inject, decode, report, plot, energy, compose, node
-for _command in _COMMANDS:
+_DRIVING = run, check, compare, study, falsify, paper
+for _command in (*_DRIVING, explain, inject, decode, report, plot, energy, compose, node):
     app.command()(_command)
 
 

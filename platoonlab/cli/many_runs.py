@@ -1,7 +1,8 @@
-"""The commands that perform many runs, and can be resumed: `study` and `falsify`."""
+"""The commands that perform many runs: `study`, `falsify` and `paper`."""
 
 import contextlib
 import signal
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -132,13 +133,36 @@ def falsify(
 
     given = {key: context.params[key] for key in FLAGS}  # the parameters are named as the bounds
     chosen = options.chosen_scenario(scenario, strategy, None, seed, assignments)
-    plan = plan_search(chosen, read_bounds(given), read_goals(goals), runs, search_seed, keep_faults)
+    sought = read_goals(goals, chosen.scoring.measures)
+    plan = plan_search(chosen, read_bounds(given), sought, runs, search_seed, keep_faults)
     print_warnings(chosen.strategy, plan.run.warnings)
     with _resumable("search"):
         how = Execution(jobs, scheduler, wait_s, force)
         folder, findings = execute_search(plan, out, how, write_run_report)
     print_warnings(chosen.strategy, [text for text in findings["warnings"] if text not in plan.run.warnings])
     _print_findings(folder, findings)
+
+
+def paper(
+    seeds: Annotated[int, flag("--seeds", "N", "How many seeds the table rests on.", min=1, max=1000)] = 10,
+    out: options.Out = None,
+    force: options.Force = False,
+    jobs: options.Jobs = None,
+) -> None:
+    """Reproduce Table 1 and the figures of arXiv:2505.06071, beside the published values."""
+    from orchestrator.record.folder import REPORT
+    from platoonlab.cli.terminal import print_text_table
+    from platoonlab.reproduction import reproduce
+    from platoonlab.study.design import FIGURES
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    folder, table, remarks = reproduce(seeds, out, force, jobs)
+    print_text_table(table)
+    typer.echo("\nWhy they differ:")
+    for remark in remarks:
+        typer.echo(textwrap.fill(remark, 100, initial_indent="- ", subsequent_indent="  "))
+    typer.echo(f"Table and figures: {folder / FIGURES}")
+    typer.echo(f"Report: {folder / REPORT}")
 
 
 def _print_findings(folder: Path, findings: dict[str, Any]) -> None:

@@ -51,15 +51,21 @@ def plot(
     heat: Annotated[
         str | None, flag("--heat", "KEY", "A heat map, with this varied key up the side.")
     ] = None,
+    table: Annotated[
+        bool, Option("--table", help="One table in place of figures, as LaTeX, Markdown and CSV.")
+    ] = False,
+    labels: Annotated[
+        list[str] | None, flag("--label", "OLD=NEW", "Other words for an axis or a legend. May be repeated.")
+    ] = None,
     width_in: Annotated[
         float | None, flag("--width", "INCHES", "Of each figure; by default 3.4, a column.")
     ] = None,
     out: Annotated[Path | None, flag("--out", "DIR", "Where the files go; by default DIR/figures.")] = None,
     lists: Annotated[bool, Option("--list", help="Show what can be named, and draw nothing.")] = False,
 ) -> None:
-    """Save figures for a paper, as PDF and PNG with their data as CSV. Nothing is run again."""
+    """Save figures or a table for a paper, with their data as CSV. Nothing is run again."""
     from platoonlab.report.figures.column import COLUMN_IN
-    from platoonlab.report.figures.files import choices, write_figures
+    from platoonlab.report.figures.files import SavedFigure, choices, write_figures
     from platoonlab.report.figures.request import PlotRequest
 
     if lists:
@@ -75,10 +81,25 @@ def plot(
         difference=difference,
         of=of,
         only=_held(only or []),
+        labels=_labels(labels or []),
+        table=table,
         width_in=COLUMN_IN if width_in is None else width_in,
     )
     for saved in write_figures(folder, request, out):
-        typer.echo(printable(f"{saved.pdf}  (and .png, .csv)"))
+        typer.echo(
+            printable(
+                f"{saved.pdf}  (and .png, .csv)"
+                if isinstance(saved, SavedFigure)
+                else f"{saved.tex}  (and .md, .csv)"
+            )
+        )
+
+
+def _labels(assignments: list[str]) -> dict[str, str]:
+    """Cut each at its last `=`. If the new words hold one too, the request finds the right cut."""
+    for assignment in (each for each in assignments if "=" not in each):
+        raise InputError(f"--label {assignment[:80]}: has no new words. Write OLD=NEW, such as robust=Ours.")
+    return dict(each.rpartition("=")[::2] for each in assignments)
 
 
 def _held(assignments: list[str]) -> dict[str, str]:

@@ -57,6 +57,7 @@ def check(
     assignments: options.Assignments = None,
 ) -> None:
     """Check a scenario, and load and try each of its plug-ins, without driving it."""
+    from orchestrator.node_names import ORCHESTRATOR
     from orchestrator.planning import plan_run
     from orchestrator.scenario.plugins import used_plugins
     from platoonbase.text import printable
@@ -66,7 +67,8 @@ def check(
     print_warnings(plan.scenario.strategy, plan.warnings)
     plugins = used_plugins(plan.scenario)
     for plugin in plugins:
-        typer.echo(printable(f"{plugin.key}: {plugin.settings.source} loads and answers."))
+        is_tried = plugin.node != ORCHESTRATOR  # a measure needs a whole run
+        typer.echo(printable(f"{plugin.key}: {plugin.settings.source} loads{' and answers' * is_tried}."))
     typer.echo(printable(f"{scenario} is ready to run{'' if plugins else ', and uses no plug-in'}."))
 
 

@@ -16,10 +16,11 @@ from rich.text import Text
 from orchestrator.plan import RunPlan
 from orchestrator.runner import Destination, MakeFleet, Outcome, open_run
 from orchestrator.scores import Harm
-from orchestrator.simulation import Simulation, Snapshot
+from orchestrator.simulation import Simulation
+from orchestrator.snapshot import Snapshot
 from platoonbase.errors import RunError
 from platoonbase.text import printable
-from platoonlab.report.tables import headline_rows, time_limit_name, unsafe_notices
+from platoonlab.report.tables import Heading, TextTable, headline_rows, time_limit_name, unsafe_notices
 
 EXIT_INTERRUPTED = 130
 
@@ -84,7 +85,22 @@ def print_warnings(strategy: str, warnings: Sequence[str]) -> None:
 
 def styled(cell: str) -> Text:
     """Return a table's cell as text, in red if it tells of harm."""
-    return Text(printable(cell), "bold red" if isinstance(cell, Harm) else "")
+    return Text(printable(cell), "bold red" if isinstance(cell, Harm) else "bold" * isinstance(cell, Heading))
+
+
+def print_text_table(content: TextTable) -> None:
+    table = Table(box=box.SIMPLE_HEAD, collapse_padding=True)
+    for column, heading in enumerate(content.header):
+        if column < content.text_columns:
+            table.add_column(Text(printable(heading)), overflow="fold")
+        else:
+            table.add_column(Text(printable(heading).replace(" ", "\n")), justify="right", no_wrap=True)
+    for row in content.rows:
+        table.add_row(*map(styled, row))
+    console = Console()
+    console.print(table)
+    if content.note:
+        console.out(content.note, highlight=False)
 
 
 def print_table(summaries: Sequence[Mapping[str, Any]]) -> None:

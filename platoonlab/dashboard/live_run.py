@@ -19,7 +19,8 @@ from netem.faults import Fault
 from netem.geometry import DistanceMeasure
 from orchestrator.plan import RunPlan
 from orchestrator.record.folder import REPORT
-from orchestrator.simulation import Simulation, Snapshot
+from orchestrator.simulation import Simulation
+from orchestrator.snapshot import Snapshot
 from platoonlab.dashboard import views
 from platoonlab.dashboard.controls import FaultQueue, Pace, Pacer
 from platoonlab.dashboard.views import Json

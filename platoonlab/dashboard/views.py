@@ -8,7 +8,7 @@ from agents.types import Event
 from netem.faults import LINK_KEYS, Fault, JammedZone
 from orchestrator.following import Role
 from orchestrator.plan import RunPlan
-from orchestrator.simulation import Snapshot
+from orchestrator.snapshot import Snapshot
 
 Json = dict[str, Any]
 

@@ -4,13 +4,13 @@ import difflib
 import math
 import operator
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from orchestrator.plan import RunPlan
 from orchestrator.scores import SCORES
 from orchestrator.sensors import StopLines
-from orchestrator.simulation import Snapshot
+from orchestrator.snapshot import Snapshot
 from platoonbase.errors import InputError
 from v2x.messages import Colour
 
@@ -64,17 +64,17 @@ class Goals(NamedTuple):
         return None
 
 
-def read_goals(texts: str | Sequence[str] | None) -> Goals:
+def read_goals(texts: str | Sequence[str] | None, own_measures: Iterable[str] = ()) -> Goals:
     """Read the goals as the user gives them. Without any, every event is a goal."""
     listed = [texts] if isinstance(texts, str) else texts or _EVENTS
-    goals = dict.fromkeys(_read_goal(str(text)) for text in listed)
+    goals = dict.fromkeys(_read_goal(str(text), [*SCORES, *own_measures]) for text in listed)
     return Goals(
         tuple(event for event in _EVENTS if event in goals),
         tuple(goal for goal in goals if isinstance(goal, Threshold)),
     )
 
 
-def _read_goal(text: str) -> str | Threshold:
+def _read_goal(text: str, scores: Sequence[str]) -> str | Threshold:
     tidy = text.strip().lower()
     if (event := _SPELLINGS.get(tidy, tidy)) in _EVENTS:
         return event
@@ -84,9 +84,9 @@ def _read_goal(text: str) -> str | Threshold:
             "such as 'min_gap_m<1'."
         )
     score, comparison, number, percent = match.groups()
-    if score not in SCORES:
-        nearest = difflib.get_close_matches(score, SCORES, n=1)
-        cure = f"Did you mean '{nearest[0]}'?" if nearest else f"The scores are: {', '.join(SCORES)}."
+    if score not in scores:
+        nearest = difflib.get_close_matches(score, scores, n=1)
+        cure = f"Did you mean '{nearest[0]}'?" if nearest else f"The scores are: {', '.join(scores)}."
         raise InputError(f"--goal {text[:80]!r}: there is no score {score[:60]}. {cure}")
     try:
         limit = float(f"{number}e-2" if percent else number)

@@ -18,7 +18,8 @@ def try_faults(scenario: Path, job: Mapping[str, Any]) -> JobResult:
 
     If the job has a folder as `out`, the run is recorded there, and goes on to its end.
     """
-    plan, goals = plan_run(load_scenario(scenario, {"faults": job["faults"]})), read_goals(job["goals"])
+    plan = plan_run(load_scenario(scenario, {"faults": job["faults"]}))
+    goals = read_goals(job["goals"], plan.scenario.scoring.measures)
     margins, moments, failure = Margins(plan), MomentFinder(plan), None
     destination = Destination(Path(job["out"]), overwrite=True, is_inner=True) if job["out"] else None
     sought = set(goals.events) - {ERROR}

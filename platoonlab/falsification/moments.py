@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from orchestrator.plan import RunPlan
 from orchestrator.sensors import StopLines
-from orchestrator.simulation import Snapshot
+from orchestrator.snapshot import Snapshot
 
 BRAKING = "braking"
 _MOST_MOMENTS = 40

@@ -53,7 +53,7 @@ def open_jobs(
             client = stack.enter_context(cluster.connect(how.scheduler))
             pool = cluster.ClusterPool(client, jobs.energy, how.wait_s)
         else:
-            pool = LocalPool(1 if jobs.needs_server else how.jobs or _usable_cores())
+            pool = LocalPool(1 if jobs.needs_server else how.jobs or usable_cores())
         stack.callback(pool.close)
         path = out or new_folder(jobs.name, jobs.default_parent)
         yield pool, (hold or stack).enter_context(claim(path, jobs, how.overwrite, not how.scheduler))
@@ -105,5 +105,5 @@ def _check(how: Execution, needs_server: bool) -> None:
         raise InputError("A CARLA server takes one run at a time. Drop --scheduler and --jobs.")
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

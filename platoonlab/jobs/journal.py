@@ -1,7 +1,7 @@
 """The folder of a study or a search: claiming it, and the journal of finished runs from which it resumes.
 
-The runs of one folder must all come from the same settings, software and inputs. A folder that holds any
-others is refused, and is left as it is.
+The runs of one folder must all come from the same software and inputs, and belong to one set. A folder that
+holds any others is refused, and is left as it is.
 """
 
 import abc
@@ -56,7 +56,7 @@ class JobSet(abc.ABC, Generic[Key]):
 
     @abc.abstractmethod
     def is_begun_in(self, folder: OutputFolder) -> bool:
-        """Whether the folder holds this very set. Raise InputError if it holds another one."""
+        """Whether the folder holds this set, or an earlier form of it. Raise InputError if another one."""
 
     @abc.abstractmethod
     def remove_drawn(self, folder: OutputFolder) -> None:
@@ -65,6 +65,10 @@ class JobSet(abc.ABC, Generic[Key]):
     def is_abandoned(self, folder: OutputFolder) -> bool:
         """Whether the folder holds a set with nothing to lose, which may be replaced without --force."""
         return False
+
+    def keep_earlier(self, folder: OutputFolder) -> None:
+        """Save what would be lost when the inputs are written over those of an earlier start."""
+        return
 
     def check_inner(self, folder: OutputFolder) -> None:
         """Raise InputError if a file of the user's is in the way of the inner folders."""
@@ -100,7 +104,7 @@ class Journal(Generic[Key]):
 
 @contextlib.contextmanager
 def claim(path: Path, jobs: JobSet[Key], overwrite: bool, runs_here: bool = True) -> Iterator[Journal[Key]]:
-    """Lock a folder that is empty, holds this very set, or may be overwritten, and open its journal.
+    """Lock a folder that is empty, holds this set, or may be overwritten, and open its journal.
 
     Dask's workers have files and libraries of their own. So unless the set `runs_here`, the inputs of its
     plug-ins are checked only as each run ends.
@@ -122,6 +126,7 @@ def claim(path: Path, jobs: JobSet[Key], overwrite: bool, runs_here: bool = True
             jobs.remove_drawn(folder)
             folder.replace(with_journal, jobs.sources)
         else:
+            jobs.keep_earlier(folder)
             folder.write(jobs.inputs)
         with contextlib.closing(Journal(folder, jobs)) as journal:
             yield journal

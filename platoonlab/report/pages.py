@@ -41,8 +41,9 @@ from platoonlab.report.run_charts import comparison_plots, motion_charts
 from platoonlab.report.tables import TextTable
 from platoonlab.report.why import why_section
 from platoonlab.road_view.script import road_view_script
-from platoonlab.study.design import DESIGN, DIFFERENCES, ESTIMATES, RESULTS
+from platoonlab.study.design import DESIGN, DIFFERENCES, ESTIMATES, LIMITS, RESULTS
 from platoonlab.study.estimates import difference_rows, estimate_rows, read_study, saving_of
+from platoonlab.study.limits import limit_rows
 from platoonlab.study.results import csv_bytes
 from platoonlab.study.warnings import study_warnings
 
@@ -164,6 +165,10 @@ def write_study_report(folder: Path) -> Path:
     if not OutputFolder(folder, STUDY).has_manifest and any(p.unsafe or p.baseline_unsafe for p in points):
         write_derived(folder, RESULTS, csv_bytes(rows))  # as it was stored, it gives unsafe runs a saving
     write_derived(folder, ESTIMATES, csv_bytes(estimate_rows(design, points)))
+    if limits := limit_rows(design, points):
+        write_derived(folder, LIMITS, csv_bytes(limits))
+    else:
+        OutputFolder(folder, STUDY).remove([LIMITS])
     plots = usual_plots(study)
     csvs = {DIFFERENCES: difference_rows(design, points)}
     files, unsaved = renew_plots(
@@ -178,6 +183,7 @@ def write_study_report(folder: Path) -> Path:
         statuses=[row["status"] for row in rows],
         warnings=study_warnings(design, results, points),
         unsafe=sum(map(is_unsafe, rows)),
+        limits=study_tables.limit_tables(design, points),
         breaking=study_tables.breaking_tables(design, points),
         numeric=[axis.key for axis in design.axes if axis.is_numeric],
         plots=plots,

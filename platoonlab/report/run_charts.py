@@ -304,6 +304,34 @@ def comparison_plots(records: Mapping[str, RunRecord]) -> list[Plot]:
     ]
 
 
+def leader_fuel_plot(records: Mapping[str, RunRecord], labels: Mapping[str, str]) -> Plot:
+    """Plot the first car's fuel under each strategy, until it has finished."""
+    lines = {}
+    for name, record in records.items():
+        cars = record.trajectories(_MOST_COMPARED_ROWS)
+        is_driving = cars.t_s <= record.summary["vehicles"][0]["trip_s"]
+        lines[name] = cars.t_s[is_driving], cars["fuel"][is_driving, 0]
+    timeline = TimeAxis(max(t_s[-1] for t_s, _ in lines.values()), ())
+
+    def draw() -> Figure:
+        figure, axes = time_figure("Leader's fuel (mL)", timeline)
+        keys = [_draw_run(axes, name, *line, timeline) for name, line in lines.items()]
+        for key, name in zip(keys, lines, strict=True):
+            key.set_label(labels[name])
+        axes.set_ylim(bottom=0)
+        legend_above(axes, keys)
+        return figure
+
+    def rows() -> list[dict[str, object]]:
+        return [
+            {"strategy": name, "t_s": t_s, "fuel_ml": fuel_ml}
+            for name, (times_s, fuels_ml) in lines.items()
+            for t_s, fuel_ml in zip(times_s.tolist(), fuels_ml.tolist(), strict=True)
+        ]
+
+    return Plot("leader-fuel", "Fuel of the leader", "Cumulative, over its two laps.", draw, rows)
+
+
 def _draw_run(
     axes: Axes, name: str, t_s: NDArray[np.float64], values: NDArray[np.float64], timeline: TimeAxis
 ) -> Line2D:

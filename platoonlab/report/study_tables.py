@@ -1,10 +1,10 @@
-"""A study's findings as tables, for the report and the terminal: its means, and what breaks first."""
+"""A study's findings as tables, for the report and the terminal: its means, its limits, what breaks first."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from orchestrator.scores import SCORES, UNSAFE, Harm, is_unsafe
+from orchestrator.scores import NO_VALUE, SCORES, UNSAFE, Harm, is_unsafe
 from platoonbase.text import number
 from platoonlab.report.tables import TextTable
 from platoonlab.study.axes import axis_label, chooses_controller, setting_words, value_texts, varied
@@ -19,10 +19,19 @@ from platoonlab.study.estimates import (
     worst_runs,
 )
 from platoonlab.study.intervals import Estimate
-from platoonlab.study.measures import SAFETY_LAYER, SAVING, Measure, estimated_measures, usual_measures
+from platoonlab.study.limits import Limit, limits_of, lines_along
+from platoonlab.study.measures import (
+    SAFETY_LAYER,
+    SAVING,
+    STRING_GAIN,
+    Measure,
+    estimated_measures,
+    usual_measures,
+)
 from platoonlab.study.results import Row
 
 _MOST_WORST_RUNS = 10
+_LIMIT_HEADINGS = {"unsafe": "Runs turn unsafe", "string_gain": "String gain passes 1"}
 _PARTIAL_NOTE = (
     "(N of M): the mean of only N runs. The others, or their baselines, were unsafe or unfinished."
 )
@@ -68,6 +77,46 @@ class BadRun(NamedTuple):
     outcome: str
     harmful: bool
     command: str
+
+
+def limit_tables(design: Design, points: Sequence[Point]) -> dict[str, TextTable]:
+    """Tell how much each contender can take, in a table for each key that holds numbers."""
+    cells: dict[str, dict[str, dict[str, str]]] = defaultdict(lambda: defaultdict(dict))
+    for limit in limits_of(design, points):
+        cells[limit.axis.key][settings_text(limit.held)][limit.criterion] = _limit_text(limit)
+    tables = {}
+    for key, lines in cells.items():
+        criteria = [each for each in _LIMIT_HEADINGS if any(each in line for line in lines.values())]
+        rows = [[held, *(line.get(each, NO_VALUE) for each in criteria)] for held, line in lines.items()]
+        header = ["With", *(f"{_LIMIT_HEADINGS[each]}, along {key}" for each in criteria)]
+        tables[key] = TextTable(header, rows, text_columns=len(header))
+    return tables
+
+
+def _limit_text(limit: Limit) -> str:
+    """Say between which values a criterion is crossed, or that it is on the same side at all of them."""
+
+    def place(point: Point) -> str:
+        return value_texts(limit.axis)[point.values[limit.axis.key]]
+
+    def evidence(point: Point) -> str:
+        if limit.criterion == "unsafe":
+            return f"{point.unsafe} of {len(point.runs)} runs"
+        return _estimate_text(point.estimates[STRING_GAIN.key], STRING_GAIN)
+
+    if crossings := limit.crossings():
+        pairs = (sorted(pair, key=limit.value) for pair in crossings)
+        text = "; ".join(
+            f"between {place(lower)} and {place(upper)}: {evidence(lower)}, then {evidence(upper)}"
+            for lower, upper in pairs
+        )
+    else:
+        judged = limit.holding or limit.failing
+        span = f"from {place(judged[0])} to {place(judged[-1])}" if judged[1:] else f"at {place(judged[0])}"
+        text = f"{'always' if limit.failing else 'not'} {span}"
+    if timeouts := sum(len(point.runs) - point.finished for point in limit.holding):
+        text += f" ({timeouts} safe runs did not finish)" * (limit.criterion == "unsafe")
+    return Harm(text) if limit.failing and limit.criterion == "unsafe" else text
 
 
 def breaking_tables(design: Design, points: Sequence[Point]) -> dict[str, TextTable]:
@@ -142,7 +191,7 @@ def difference_tables(
     design: Design, points: Sequence[Point], measures: Sequence[Measure]
 ) -> dict[str, TextTable]:
     """Make a table of paired differences for each key whose values are names, by its title."""
-    labels = [each._replace(unit=each.difference_unit).label for each in measures]
+    labels = [each.difference_label for each in measures]
     tables = {}
     for contrast in usual_contrasts(design):
         paired = paired_points(contrast, points)
@@ -195,12 +244,7 @@ def _sweeps(design: Design, points: Sequence[Point]) -> Iterator[_Sweep]:
     for axis in sorted(
         varied(design.axes[1:]), key=lambda axis: (not axis.is_numeric, chooses_controller(axis.key))
     ):
-        lines: dict[tuple[tuple[str, Cell], ...], dict[Cell, Point]] = defaultdict(dict)
-        for point in points:
-            if point.runs:
-                held = tuple((key, value) for key, value in point.values.items() if key != axis.key)
-                lines[held][point.values[axis.key]] = point
-        for held, line in lines.items():
+        for held, line in lines_along(axis, points).items():
             for order in _outward(axis):
                 if on_the_way := [line[value] for value in order if value in line]:
                     yield _Sweep(axis.key, dict(held), on_the_way, saving)

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from agents.strategy_table import BASELINE
 from orchestrator.scores import (
     NO_VALUE,
-    SCORES,
     UNSAFE,
     Harm,
     Score,
@@ -15,6 +14,7 @@ from orchestrator.scores import (
     harm_text,
     is_unsafe,
     saved_share,
+    scores_of,
     values_of,
 )
 from platoonbase.text import number
@@ -35,6 +35,13 @@ class TextTable(NamedTuple):
     """Shown below the table."""
 
 
+class Heading(str):
+    """A table's cell that names the rows below it."""
+
+    __slots__ = ()
+    is_heading = True
+
+
 Summary = Mapping[str, Any]
 
 
@@ -44,7 +51,9 @@ def shown_scores(where: Shown, summaries: Sequence[Summary]) -> list[Score]:
         "traffic": any(summary["fleet"].get("cut_ins") is not None for summary in summaries),
         "lies": any(map(_has_suspicion, summaries)),
     }
-    return [score for score in SCORES.values() if where in score.shown and has_topic.get(score.topic, True)]
+    return [
+        score for score in scores_of(summaries) if where in score.shown and has_topic.get(score.topic, True)
+    ]
 
 
 def headline_rows(summaries: Sequence[Summary]) -> list[list[str]]:

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from platoonlab.study.design import Axis, Cell, cell_text
+from platoonlab.study.design import DRIVER_KEYS, Axis, Cell, cell_text
 from v2x.messages import MESSAGE_NAMES
 
 MOST_LINES = 10
@@ -42,7 +42,7 @@ _LEAVES = {
     **{f"{kind.lower()}_hz": f"{kind} rate" for kind in MESSAGE_NAMES},
 }
 """Where the last part of a key would not read as words."""
-_CONTROLLERS = ("strategy", "follower", "law", "custom")
+_CONTROLLERS = (*DRIVER_KEYS, "follower", "law", "custom")
 _LONGEST_VALUE = 60
 
 
@@ -65,7 +65,7 @@ def main_axis(axes: Sequence[Axis]) -> Axis:
         varied(axes) or axes,
         key=lambda axis: (
             axis.is_numeric,
-            axis.key != "strategy",
+            not axis.names_drivers,
             not chooses_controller(axis.key),
             len(axis.values),
         ),
@@ -73,12 +73,13 @@ def main_axis(axes: Sequence[Axis]) -> Axis:
 
 
 def split_others(along: Axis | None, axes: Sequence[Axis]) -> KeyRoles:
-    """Give each other key its role. Colour shows the strategy, unless line styles cannot show the rest."""
+    """Give each other key its role. Colour shows who drives, unless line styles cannot show the rest."""
     others = [axis for axis in varied(axes) if not along or axis.key != along.key]
     fitting = [axis for axis in others if len(axis.values) <= _MOST_COLOURS]
-    rest = [axis for axis in others if axis.key != "strategy"]
-    if len(rest) < len(others) and _count(rest) <= _MOST_STYLES:
-        by_colour = others[:1]
+    drivers = [axis for axis in fitting if axis.names_drivers][:1]
+    rest = [axis for axis in others if axis not in drivers]
+    if drivers and _count(rest) <= _MOST_STYLES:
+        by_colour = drivers
     else:
         by_colour = sorted(fitting, key=lambda axis: (axis not in rest, -len(axis.values)))[:1]
     split = KeyRoles(by_colour, [], [])
@@ -90,10 +91,10 @@ def split_others(along: Axis | None, axes: Sequence[Axis]) -> KeyRoles:
 
 
 def heat_axes(axes: Sequence[Axis]) -> Iterator[tuple[Axis, Axis]]:
-    """Yield the keys across and up for each heat map. The strategy is one only if there is no other."""
-    paired = [axis for axis in varied(axes) if axis.key != "strategy" or len(varied(axes)) == 2]
+    """Yield the keys across and up for each heat map. Who drives is one only if there is no other."""
+    paired = [axis for axis in varied(axes) if not axis.names_drivers or len(varied(axes)) == 2]
     for pair in itertools.combinations(paired, 2):
-        across, up = sorted(pair, key=lambda axis: (axis.key == "strategy", -len(axis.values)))
+        across, up = sorted(pair, key=lambda axis: (axis.names_drivers, -len(axis.values)))
         yield across, up
 
 
@@ -146,26 +147,27 @@ def chooses_controller(key: str) -> bool:
 
 def axis_label(axis: Axis) -> str:
     words, unit = quantity(axis.key)
-    return words[:1].upper() + words[1:] + (f" ({unit})" if unit and axis.is_numeric else "")
+    return axis.title or words[:1].upper() + words[1:] + (f" ({unit})" if unit and axis.is_numeric else "")
 
 
 def tick_texts(axis: Axis) -> dict[Cell, str]:
     """Write each value for a tick under `axis_label`, which has the unit."""
-    return _distinct({value: _text(axis.key, value, with_unit=not axis.is_numeric) for value in axis.values})
+    return value_texts(axis, with_unit=not axis.is_numeric)
 
 
-def value_texts(axis: Axis) -> dict[Cell, str]:
-    """Write each value with its unit."""
-    return _distinct({value: _text(axis.key, value, with_unit=True) for value in axis.values})
+def value_texts(axis: Axis, with_unit: bool = True) -> dict[Cell, str]:
+    """Write each value, as the user has labelled it or else with its unit."""
+    ours = _distinct({value: _text(axis.key, value, with_unit) for value in axis.values})
+    return {value: axis.texts.get(cell_text(value), text) for value, text in ours.items()}
 
 
 def setting_words(setting: Mapping[str, Cell], axes: Sequence[Axis]) -> str:
     """Write a combination in words, such as `robust, radar off, packet loss 30%`."""
     parts = []
     for axis in (axis for axis in axes if axis.key in setting):
-        value, words = setting[axis.key], quantity(axis.key).words
+        value, words = setting[axis.key], axis.title or quantity(axis.key).words
         text = value_texts(axis)[value]
-        if chooses_controller(axis.key) and "cars" not in axis.key:
+        if cell_text(value) in axis.texts or (chooses_controller(axis.key) and "cars" not in axis.key):
             parts.append(text)
         else:
             parts.append(f"{words}: {text}" if isinstance(value, str) else f"{words} {text}")
@@ -173,7 +175,11 @@ def setting_words(setting: Mapping[str, Cell], axes: Sequence[Axis]) -> str:
 
 
 def _text(key: str, value: Any, with_unit: bool) -> str:
-    if isinstance(value, str) and (value.startswith(("{", "[")) or value == "null"):
+    if (
+        key not in DRIVER_KEYS
+        and isinstance(value, str)
+        and (value.startswith(("{", "[")) or value == "null")
+    ):
         with contextlib.suppress(ValueError, RecursionError):
             value = json.loads(value)  # a section or a list that has no label
     if isinstance(value, bool):

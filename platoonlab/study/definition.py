@@ -1,4 +1,4 @@
-"""A study file: a scenario, the keys to fix and to vary, and the seeds."""
+"""A study file: a scenario, the contenders, the keys to fix and to vary, and the seeds."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -8,7 +8,7 @@ from pydantic import Field, JsonValue, ValidationInfo, field_validator
 
 from orchestrator.scenario.keys import holds_own_names, key_parts, tidy_key, validated
 from orchestrator.scenario.loading import CONFIGS, find_config, read_named
-from orchestrator.scenario.plugins import is_class, label_of, nested_classes_named, with_classes_named
+from orchestrator.scenario.plugins import is_code, label_of, nested_code_named, with_code_named
 from platoonbase.errors import InputError
 from platoonbase.settings import Settings
 from platoonlab.plain_values import plain_data
@@ -24,6 +24,7 @@ class Study(Settings):
     description: str = Field("", max_length=2000, description="Shown in the report.")
     scenario: str = Field("ring", description="A scenario file, or the name of a ready scenario.")
     set: dict[str, JsonValue] = Field({}, description="Dotted scenario keys that are fixed for every run.")
+    contenders: dict[str, dict[str, JsonValue]] = Field({}, description="Named sets of dotted scenario keys.")
     vary: dict[str, JsonValue] = Field({}, description="Dotted scenario keys, each with a list of values.")
     seeds: int | tuple[int, ...] | None = Field(
         None, description="How many seeds, counted up from the scenario's, or a list of them; 1 by default."
@@ -45,12 +46,21 @@ class Study(Settings):
     @field_validator("set", "vary", mode="before")
     @classmethod
     def _dotted(cls, keys: object, info: ValidationInfo) -> object:
-        if not isinstance(keys, dict):
-            return keys
-        pairs = list(_leaves(keys, is_varied=info.field_name == "vary"))
-        if len(flat := dict(pairs)) < len(pairs):
-            raise ValueError("a key is given twice; keep one")
-        return flat
+        return _flat(keys, is_varied=info.field_name == "vary")
+
+    @field_validator("contenders", mode="before")
+    @classmethod
+    def _named(cls, contenders: object) -> object:
+        if not isinstance(contenders, dict):
+            raise ValueError("give each a name and its keys, such as `Ploeg: {follower.law: ploeg}`")
+        if any(isinstance(name, bool) or name is None for name in contenders):
+            raise ValueError("YAML reads a name such as On, No or Null as no text; put it in quotes")
+        named = {str(name).strip(): _flat({} if keys is None else keys) for name, keys in contenders.items()}
+        if len(named) < len(contenders):
+            raise ValueError("a name is given twice; keep one")
+        if not all(map(is_label, named)):
+            raise ValueError(f"give each a name of one line, with at most {MAX_LABEL_LENGTH} characters")
+        return named
 
     @field_validator("seeds", mode="before")
     @classmethod
@@ -78,7 +88,7 @@ class LoadedStudy(NamedTuple):
 def load_study(study: str | Path | Mapping[str, Any]) -> LoadedStudy:
     """Load a study from a file, a ready name or a dictionary."""
     if isinstance(study, Mapping):
-        data, source, folder = plain_data(_classes_named(study)), "study", Path.cwd()
+        data, source, folder = plain_data(_code_named(study)), "study", Path.cwd()
     else:
         path = find_config(study, READY_STUDIES, "study")
         data, folder = read_named(path), path.parent.absolute()
@@ -88,12 +98,29 @@ def load_study(study: str | Path | Mapping[str, Any]) -> LoadedStudy:
     return LoadedStudy(validated(Study, data, lambda _: source), source, folder)
 
 
-def _classes_named(study: Mapping[str, Any]) -> dict[str, Any]:
-    """Replace the classes in a study's dictionary by the keys that name them as plug-ins."""
+def is_label(text: str) -> bool:
+    return text.isprintable() and 0 < len(text) <= MAX_LABEL_LENGTH
+
+
+def _flat(keys: object, is_varied: bool = False) -> object:
+    if not isinstance(keys, dict):
+        return keys
+    pairs = list(_leaves(keys, is_varied))
+    if len(flat := dict(pairs)) < len(pairs):
+        raise ValueError("a key is given twice; keep one")
+    return flat
+
+
+def _code_named(study: Mapping[str, Any]) -> dict[str, Any]:
+    """Replace the classes and functions in a study's dictionary by the keys that name them as plug-ins."""
     data = dict(study)
     for part, keys in study.items():
         if isinstance(keys, Mapping) and tidy_key(part) == "set":
-            data[part] = with_classes_named(keys)
+            data[part] = with_code_named(keys)
+        elif isinstance(keys, Mapping) and tidy_key(part) == "contenders":
+            data[part] = {
+                name: with_code_named(own) if isinstance(own, Mapping) else own for name, own in keys.items()
+            }
         elif isinstance(keys, Mapping) and tidy_key(part) == "vary":
             data[part] = {key: _levels_named(listed, key) for key, listed in keys.items()}
     return data
@@ -107,11 +134,11 @@ def _levels_named(listed: Any, key: str) -> Any:
 
 def _level_named(item: Any, key: str) -> Any:
     """Label a class by its name, since the name of its file differs from one process to the next."""
-    if is_class(item):
+    if is_code(item):
         item = {"label": label_of(item)[:MAX_LABEL_LENGTH], "value": item}
     if isinstance(item, Mapping) and item.keys() == {"label", "value"}:
-        return {**item, "value": nested_classes_named(item["value"], key)}
-    return nested_classes_named(item, key)
+        return {**item, "value": nested_code_named(item["value"], key)}
+    return nested_code_named(item, key)
 
 
 def _leaves(keys: Mapping[Any, Any], is_varied: bool, section: str = "") -> Iterator[tuple[str, Any]]:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from agents.strategy_table import BASELINE
 from orchestrator.record.reading import read_versioned_json
@@ -19,12 +19,16 @@ JOURNAL = "runs.jsonl"
 SCENARIOS = "scenarios"
 RESULTS = "results.csv"
 ESTIMATES = "estimates.csv"
+LIMITS = "limits.csv"
 FIGURES = "figures"
 DIFFERENCES = "differences.csv"
 """It lies among the figures."""
 
 Cell = bool | int | float | str
 """A varied key's value as results.csv has it: a label stands for a list or a section."""
+
+CONTENDER, STRATEGY = DRIVER_KEYS = ("contender", "strategy")
+"""The keys that say who drives. Their values stand alone, without the key's name."""
 
 
 class RunId(NamedTuple):
@@ -39,16 +43,30 @@ class Axis(BaseModel):
     values: list[Cell]
     usual: float | None = None
     """The scenario's own value, where that is a number."""
+    title: str = Field("", exclude=True)
+    texts: dict[str, str] = Field({}, exclude=True)
+    """With `title`, the user's words for the key and for its values, in one figure or table."""
+
+    @property
+    def names_drivers(self) -> bool:
+        return self.key in DRIVER_KEYS
 
     @property
     def is_numeric(self) -> bool:
         return not any(isinstance(value, bool | str) for value in self.values)
+
+    def ordered(self) -> "Axis":
+        """Return the axis with its values rising if they are numbers, and else as they were listed."""
+        return self.model_copy(update={"values": sorted(self.values, key=float)}) if self.is_numeric else self
 
 
 class Combination(BaseModel):
     """One value of each varied key, and the scenarios that are run for it."""
 
     values: dict[str, Cell]
+    """One for each of the design's axes."""
+    contender_strategy: str | None = None
+    """The strategy, if that is no axis."""
     scenario_name: str
     scenario_id: str
     baseline_id: str
@@ -57,9 +75,12 @@ class Combination(BaseModel):
     unread: dict[str, list[str]] | None = None
     """Each warning of keys without effect, with those keys. None in a study that was stored without them."""
 
+    @property
+    def strategy(self) -> str:
+        return self.contender_strategy or str(self.values[STRATEGY])
+
     def run(self, seed: int) -> RunId:
-        is_baseline = self.values["strategy"] == BASELINE
-        return self.baseline(seed) if is_baseline else RunId(self.scenario_id, seed)
+        return self.baseline(seed) if self.strategy == BASELINE else RunId(self.scenario_id, seed)
 
     def baseline(self, seed: int) -> RunId:
         return RunId(self.baseline_id, seed)
@@ -74,7 +95,7 @@ class Design(BaseModel):
     scenario: str
     fixed: dict[str, str]
     axes: list[Axis]
-    """The first is `strategy`, with a single value if the study does not vary it."""
+    """The first is `contender`, or else `strategy`, with a single value if the study does not vary it."""
     seeds: list[int]
     software: dict[str, str]
     combinations: list[Combination]
@@ -82,6 +103,12 @@ class Design(BaseModel):
     """Whether FASTSim scores the runs."""
     traffic: bool = False
     """Whether some run has other cars."""
+    measures: dict[str, dict[str, Any]] = {}
+    """The look of each of the user's own measures."""
+    digits: dict[str, int] = Field({}, exclude=True)
+    """How many decimals show each of those, once the runs have been read."""
+    titles: dict[str, str] = Field({}, exclude=True)
+    """The user's words for measures, in one figure or table."""
 
     def runs(self) -> list[RunId]:
         """List each run once, seed by seed, so that a study cut short covers all combinations evenly."""
@@ -91,7 +118,7 @@ class Design(BaseModel):
 
 def settings_text(values: Mapping[str, Cell]) -> str:
     return ", ".join(
-        cell_text(value) if key == "strategy" else f"{key} = {cell_text(value)}"
+        cell_text(value) if key in DRIVER_KEYS else f"{key} = {cell_text(value)}"
         for key, value in values.items()
     )
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from agents.strategy_table import BASELINE
-from orchestrator.scores import HIGH_SAFETY_LAYER_SHARE, is_unsafe
+from orchestrator.scores import HIGH_SAFETY_LAYER_SHARE, digits_for, is_unsafe
 from platoonlab.jobs.worker import JobResult
 from platoonlab.study.axes import chooses_controller
 from platoonlab.study.design import Axis, Cell, Design, RunId, read_design, read_run_results
-from platoonlab.study.intervals import Estimate
+from platoonlab.study.intervals import Estimate, interval_cells
 from platoonlab.study.measures import SAFETY_LAYER, Measure, Pair, estimated_measures, main_savings
 from platoonlab.study.results import Row, result_rows
 
@@ -51,10 +51,10 @@ class Mark(NamedTuple):
         row: dict[str, Any] = dict(self.values)
         if contrast:
             row |= {"key": contrast.axis.key, "minus": contrast.reference}
-        row |= {"measure": measure.key, **_interval_cells(self.y)}
+        row |= {"measure": measure.key, **interval_cells(self.y, max(4, measure.digits + 1))}
         row |= {"pairs" if contrast else "runs": self.y.runs if self.y else 0, "left_out": self.left_out}
         if against:
-            row |= {"against": against.key, **_interval_cells(self.x, "x_")}
+            row |= {"against": against.key, **interval_cells(self.x, max(4, against.digits + 1), "x_")}
         return row | dict(self.unsafe)
 
 
@@ -142,13 +142,19 @@ class StudyData(NamedTuple):
     rows: list[Row]
     points: Sequence[Point]
 
+    def titled(self, measure: Measure) -> Measure:
+        return measure._replace(title=self.design.titles.get(measure.key, ""))
+
     def has(self, measure: Measure) -> bool:
         """Whether any run measured this. Unsafe runs count too, since the figure shows where they are."""
         return any(measure.counts(row) or measure.is_withheld(row) for row in self.rows)
 
 
 def read_study(folder: Path) -> StudyData:
-    design, results = read_design(folder), read_run_results(folder)
+    design, journal = read_design(folder), read_run_results(folder)
+    # The journal also keeps runs of settings that the study has since lost.
+    results = {run: journal[run] for run in design.runs() if run in journal}
+    design.digits = {name: digits_for(run.get(name) for run in results.values()) for name in design.measures}
     rows = result_rows(design, results)
     return StudyData(folder, design, results, rows, estimate_points(design, rows))
 
@@ -201,15 +207,15 @@ def worst_runs(rows: Sequence[Row], most: int) -> list[Row]:
 
 
 def usual_contrasts(design: Design) -> list[Contrast]:
-    """Compare the values of each key that holds names with its first. Strategies and laws come first."""
+    """Compare the values of each key that holds names with its first. Those of controllers come first."""
     contrasts = []
     for axis in sorted(design.axes, key=lambda axis: not chooses_controller(axis.key)):
-        values = axis.values
-        if axis.key == "strategy" and len(values) > 2:
-            values = [value for value in values if value != BASELINE]  # savings are against it already
+        equipped = {each.values[axis.key] for each in design.combinations if each.strategy != BASELINE}
+        values = [value for value in axis.values if value in equipped]
+        if len(values) < 2:  # or else the baseline is left out, since savings are against it already
+            values = sorted(axis.values, key=equipped.__contains__)
         if len(values) > 1 and all(isinstance(value, str) for value in values):
-            reference = BASELINE if axis.key == "strategy" and BASELINE in values else values[0]
-            contrasts.append(Contrast(axis, [value for value in values if value != reference], reference))
+            contrasts.append(Contrast(axis, values[1:], values[0]))
     return contrasts
 
 
@@ -238,8 +244,3 @@ def difference_rows(design: Design, points: Sequence[Point]) -> list[dict[str, A
 
 def _counts(row: Row, measure: Measure, against: Measure | None) -> bool:
     return measure.counts(row) and (not against or against.counts(row))
-
-
-def _interval_cells(estimate: Estimate | None, prefix: str = "") -> dict[str, float | None]:
-    cells = zip(("mean", "low", "high"), estimate[:3] if estimate else [None] * 3, strict=True)
-    return {prefix + name: None if value is None else round(value, 4) + 0 for name, value in cells}

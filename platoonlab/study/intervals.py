@@ -25,6 +25,12 @@ class Estimate(NamedTuple):
         return Estimate(factor * self.mean, low, high, self.runs)
 
 
+def interval_cells(estimate: Estimate | None, digits: int, prefix: str = "") -> dict[str, float | None]:
+    """Return an estimate as the cells `mean`, `low` and `high` of a CSV file."""
+    cells = zip(("mean", "low", "high"), estimate[:3] if estimate else [None] * 3, strict=True)
+    return {prefix + name: None if value is None else round(value, digits) + 0 for name, value in cells}
+
+
 def mean_interval(values: Sequence[float]) -> Estimate:
     """Estimate a mean, by Student's t. A single value has no interval."""
     mean, count = statistics.fmean(values), len(values)

@@ -5,10 +5,13 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from orchestrator.scenario.plugins import MEASURES
 from orchestrator.scores import SCORES, Score, Shown, Topic
-from platoonlab.study.design import Design
+from platoonbase.errors import InputError
+from platoonlab.jobs.worker import PLUGIN_INPUTS
+from platoonlab.study.design import DRIVER_KEYS, Design, RunId
 from platoonlab.study.intervals import Estimate, mean_interval, paired_rate_interval, rate_interval
-from platoonlab.study.results import BY_FASTSIM, CORRECTED_BY_FASTSIM, Row, study_scores
+from platoonlab.study.results import BY_FASTSIM, CORRECTED_BY_FASTSIM, OTHER_FIELDS, Row, study_scores
 
 Pair = tuple[Row, Row]
 """Two runs with the same seed."""
@@ -35,28 +38,32 @@ class Measure(NamedTuple):
     topic: Topic = "driving"
     is_usual: bool = True
     """Whether a study's report has it unasked."""
+    is_own: bool = False
+    """Whether it is the user's, of which no range is known."""
+    title: str = ""
+    """The user's words in place of `label`, in one figure or table."""
 
     @property
     def least(self) -> float:
         """The least possible value. There is no limit to what can be wasted."""
-        return -math.inf if self.is_saving else 0.0
+        return -math.inf if self.is_saving or self.is_own else 0.0
 
     @property
     def most(self) -> float:
-        return 100 if self.unit.startswith("%") else math.inf
+        return 100 if self.unit.startswith("%") and not self.is_own else math.inf
 
     @property
     def label(self) -> str:
-        return f"{self.words} ({self.unit})" if self.unit else self.words
+        return self.title or self.words + f" ({self.unit})" * bool(self.unit)
 
     @property
-    def difference_unit(self) -> str:
-        return "% points" if self.unit.startswith("%") else self.unit
+    def difference_label(self) -> str:
+        return self._replace(unit="% points" if self.unit.startswith("%") else self.unit).label
 
     def value(self, row: Row) -> float | None:
         """Return a run's value in the measure's unit, or None if the run did not measure it."""
         value: float | None = self.of_run(row) if self.of_run else row[self.column]
-        is_share = self.unit.startswith("%") and not self.is_rate
+        is_share = self.unit.startswith("%") and not self.is_rate and not self.is_own
         return float(100 * value) if is_share and value is not None else value
 
     def counts(self, row: Row) -> bool:
@@ -106,12 +113,13 @@ def _measure_of(score: Score) -> Measure:
         key,
         score.label,
         score.unit,
-        score.digits if score.unit else max(score.digits, 1),
+        score.digits if score.unit and not score.is_own else max(score.digits, 1),
         score.key,
         of_trip={"counts": "", "left out": score.key, "hidden": "sim_s"}[score.if_unsafe],
         better=score.better,
         topic=score.topic,
         is_usual=Shown.STUDY in score.shown,
+        is_own=score.is_own,
     )
 
 
@@ -140,6 +148,7 @@ SAVING = _saving_of(SCORES["corrected_fuel_ml"])
 _UNCORRECTED_SAVING = _saving_of(SCORES["fuel_ml"])
 FASTSIM_SAVINGS = tuple(map(_saving_of, CORRECTED_BY_FASTSIM))
 SAFETY_LAYER = _measure_of(SCORES["safety_layer_share"])
+STRING_GAIN = _measure_of(SCORES["string_gain"])
 LEAST_GAP = _measure_of(SCORES["min_gap_m"])
 COLLIDED = _rate("collision_pct", "Collision rate", "collisions")
 
@@ -158,6 +167,15 @@ def all_measures(design: Design) -> list[Measure]:
     scores = study_scores(design)
     savings = [_saving_of(score) for score in scores if score.saving]
     return [*savings, *map(_measure_of, scores), *_OF_RUNS]
+
+
+def check_own_names(design: Design) -> None:
+    """Refuse a user's measure whose name a study has for something else, in its tables or its journal."""
+    ours = all_measures(design.model_copy(update={"measures": {}, "energy": True}))
+    taken = {name for each in ours for name in (each.key, each.column)} | {axis.key for axis in design.axes}
+    taken |= {*DRIVER_KEYS, *RunId._fields, PLUGIN_INPUTS, *OTHER_FIELDS}
+    for name in taken.intersection(design.measures):
+        raise InputError(f"{MEASURES}.{name}: a study has a {name} already. Give your measure another name.")
 
 
 def estimated_measures(design: Design) -> list[Measure]:

@@ -15,7 +15,7 @@ from netem.settings import CV2X_ANTENNA_HEIGHT_M, PHYSICAL_MODELS, ChannelSettin
 from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
 from orchestrator.record.folder import SCENARIO
-from orchestrator.record.scenario_copy import input_files, scenario_files
+from orchestrator.record.scenario_copy import input_files, scenario_data, scenario_files
 from orchestrator.scenario import yaml_file
 from orchestrator.scenario.fleet import CarChanges
 from orchestrator.scenario.keys import is_within, leaves, validated
@@ -29,13 +29,15 @@ from orchestrator.scenario.loading import (
 )
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.plugins import require_sources
-from platoonbase.errors import InputError
+from orchestrator.scenario.sections import MeasureLook
+from platoonbase.errors import InputError, naming
 from platoonbase.plugins.notebook import is_transient
 from platoonbase.settings import NoEffect, needs_of
 from platoonbase.text import printable
 from platoonlab.jobs.software import software
-from platoonlab.study.definition import MAX_LABEL_LENGTH, LoadedStudy, Study
-from platoonlab.study.design import SCENARIOS, Axis, Cell, Combination, Design, cell_text
+from platoonlab.study.definition import MAX_LABEL_LENGTH, LoadedStudy, Study, is_label
+from platoonlab.study.design import CONTENDER, SCENARIOS, STRATEGY, Axis, Cell, Combination, Design, cell_text
+from platoonlab.study.measures import check_own_names
 
 UNREAD_BY_BASELINE = tuple(key for key in Scenario.model_fields if WITH_RADIO in needs_of(Scenario, key))
 """Baseline cars have no radio and no controller, and see the car ahead with or without radar."""
@@ -91,12 +93,15 @@ def plan_study(
     if "seed" in fixed and "seed" in study.vary:
         raise InputError(f"{source}: seed is both set and varied. Keep one of the two.")
     _check_apart(fixed, levels, source)
+    _check_contenders(study.contenders, asked.set, levels, source)
     expansion = _Expansion(loaded, fixed, list(asked.set))
     chosen_seeds = asked.seeds or _own_seeds(study, source)
     count = chosen_seeds if isinstance(chosen_seeds, int) else len(chosen_seeds)
-    _check_size(source, math.prod(map(len, levels.values())), count, max_runs or _MAX_RUNS)
+    contenders = [*study.contenders] or [""]
+    _check_size(source, len(contenders) * math.prod(map(len, levels.values())), count, max_runs or _MAX_RUNS)
     combinations = [
-        expansion.combination(dict(zip(levels, chosen, strict=True)))
+        expansion.combination(contender, dict(zip(levels, chosen, strict=True)))
+        for contender in contenders
         for chosen in itertools.product(*levels.values())
     ]
     if _has_unequal_antennas(expansion.channels):
@@ -117,7 +122,10 @@ def plan_study(
         combinations=combinations,
         energy=energy,
         traffic=expansion.has_traffic,
+        measures=expansion.measures,
     )
+    with naming(source):
+        check_own_names(design)
     return StudyPlan(design, expansion.files, expansion.needs_server, expansion.sources)
 
 
@@ -156,18 +164,21 @@ class _Expansion:
         self.first_seed = self.base.seed
         self.needs_server = self.has_traffic = False
         self.simulators: dict[str, str] = {}
+        self.measures: dict[str, dict[str, Any]] = {}
         self.sources = {path.resolve()}
 
-    def combination(self, chosen: Mapping[str, _Level]) -> Combination:
-        changes = {**self._fixed, **{key: level.value for key, level in chosen.items()}}
+    def combination(self, contender: str, chosen: Mapping[str, _Level]) -> Combination:
+        """Plan one value of each varied key for a contender, whose name is empty if the study has none."""
+        own = self._loaded.study.contenders.get(contender, {})
+        shared = {key: value for key, value in self._fixed.items() if not _is_replaced(key, own)}
+        labelled = own | {key: level.value for key, level in chosen.items()}
         # A whole section goes in before a key inside it, which it would otherwise undo.
-        changes = dict(sorted(changes.items(), key=lambda change: change[0].count(".")))
+        changes = dict(sorted((shared | labelled).items(), key=lambda change: change[0].count(".")))
         try:
-            run_plan, paths = self._plan(changes, chosen)
+            run_plan, paths = self._plan(changes, labelled)
         except InputError as error:
-            where = ", ".join(
-                f"{key} = {level.label or _yaml_text(level.value)[:60]}" for key, level in chosen.items()
-            )
+            places = [f"{key} = {each.label or _yaml_text(each.value)[:60]}" for key, each in chosen.items()]
+            where = ", ".join([f"{CONTENDER} = {contender}"] * bool(contender) + places)
             problem = str(error).removeprefix(f"{self.base.name}: ")
             raise InputError(f"{self._loaded.source}{f' (at {where})' if where else ''}: {problem}") from None
         scenario = run_plan.scenario
@@ -177,6 +188,7 @@ class _Expansion:
         self.needs_server |= scenario.world_kind.needs_server
         self.simulators |= scenario.world_kind.versions()
         self.has_traffic |= scenario.world.has_traffic
+        self.measures |= {name: each.look for name, each in scenario.scoring.measures.items()}
         resolved = scenario.model_dump(mode="json")
         values: dict[str, Cell] = {key: level.cell(_value_at(resolved, key)) for key, level in chosen.items()}
         settings = {key: value for key, value in (changes | paths).items() if key not in ("seed", "strategy")}
@@ -185,7 +197,8 @@ class _Expansion:
         if any(is_transient(path) for _, path in named_files(scenario)):
             arguments = [f"{SCENARIOS}/{scenario_id}"]
         return Combination(
-            values={"strategy": scenario.strategy, **values},
+            values={**({CONTENDER: contender} if contender else {STRATEGY: scenario.strategy}), **values},
+            contender_strategy=scenario.strategy if contender else None,
             scenario_name=scenario.name,
             scenario_id=scenario_id,
             baseline_id=self._keep_baseline(baseline_of(scenario)),
@@ -202,14 +215,14 @@ class _Expansion:
         return Axis(key=key, values=values, usual=usual if type(usual) in (int, float) else None)
 
     def _plan(
-        self, changes: Mapping[str, Any], chosen: Mapping[str, _Level]
+        self, changes: Mapping[str, Any], labelled: Mapping[str, Any]
     ) -> tuple[RunPlan, dict[str, str]]:
         """Plan one combination. Return also the full paths of the files that the changes name."""
         data = overridden(self._base_data, changes)
-        _check_kept(chosen, data)
+        _check_kept(labelled, data)
         draft = validated(Scenario, data, lambda _: self.base.name)
         paths = {
-            key: str(self._folder_of(key) / path.expanduser())
+            key: str(self._folder_of(key, labelled) / path.expanduser())
             for key, path in named_files(draft)
             if not path.is_absolute()
         }
@@ -217,8 +230,9 @@ class _Expansion:
         require_sources(scenario, "A study")
         return plan_run(scenario), paths
 
-    def _folder_of(self, key: str) -> Path:
-        return Path.cwd() if key in self._keys_from_here else self._loaded.folder
+    def _folder_of(self, key: str, labelled: Mapping[str, Any]) -> Path:
+        is_from_here = key in self._keys_from_here and not _is_replaced(key, labelled)
+        return Path.cwd() if is_from_here else self._loaded.folder
 
     def _keep_baseline(self, baseline: Scenario) -> str:
         """Keep each baseline once. Most are the same, and writing YAML takes most of the planning time."""
@@ -227,11 +241,43 @@ class _Expansion:
         return self._baseline_ids[settings]
 
     def _keep(self, scenario: Scenario) -> str:
+        """Keep a scenario's files under an id of all that its runs depend on, so without its mere words."""
         files = scenario_files(scenario)
-        digests = b"".join(hashlib.sha256(content).digest() for content in files.values())
+        data = scenario_data(scenario, files)
+        del data["name"], data["description"]
+        for measure in data["scoring"]["measures"].values():
+            measure |= dict.fromkeys(MeasureLook.model_fields)
+        contents = (files | {SCENARIO: json.dumps(data).encode()}).values()
+        digests = b"".join(hashlib.sha256(content).digest() for content in contents)
         scenario_id = f"{scenario.strategy}-{hashlib.sha256(digests).hexdigest()[:12]}"
         self.files[scenario_id] = files
         return scenario_id
+
+
+def _is_replaced(key: str, keys: Mapping[str, Any]) -> bool:
+    """Whether one of these keys gives a value for that key, by itself or as a part of a section or list."""
+    return key in keys or any(
+        is_within(leaf, key)
+        for outer, value in keys.items()
+        if is_within(key, outer)
+        for leaf, _ in leaves(value, outer)
+    )
+
+
+def _check_contenders(
+    contenders: Mapping[str, Mapping[str, Any]],
+    overrides: Mapping[str, Any],
+    varied: Mapping[str, Sequence[_Level]],
+    source: str,
+) -> None:
+    for name, own in contenders.items():
+        where = f"{source}: contenders.{name}"
+        if "seed" in own:
+            raise InputError(f"{where}: has a seed, but all contenders share the study's `seeds`. Remove it.")
+        _check_apart(own, varied, where)
+    for key in overrides:
+        if contenders and all(_is_replaced(key, own) for own in contenders.values()):
+            raise InputError(f"{source}: every contender has its own {key}, so --set has no effect. Drop it.")
 
 
 def _check_apart(fixed: Mapping[str, Any], varied: Mapping[str, Sequence[_Level]], source: str) -> None:
@@ -242,22 +288,20 @@ def _check_apart(fixed: Mapping[str, Any], varied: Mapping[str, Sequence[_Level]
     given = [(key, "set", [value]) for key, value in fixed.items()]
     given += [(key, "varied", [level.value for level in levels]) for key, levels in varied.items()]
     for (outer, how, values), (inner, inner_how, _) in itertools.permutations(given, 2):
-        if "varied" in (how, inner_how) and is_within(inner, outer):
-            inside = (leaf for value in values for leaf, _ in leaves(value, outer))
-            if inner == outer or any(is_within(leaf, inner) for leaf in inside):
-                twice = "varied twice" if how == inner_how else "both set and varied"
-                where = f", once as a part of {outer}" if inner != outer else ""
-                raise InputError(f"{source}: {inner} is {twice}{where}. Keep one of the two.")
+        if "varied" in (how, inner_how) and any(_is_replaced(inner, {outer: value}) for value in values):
+            twice = "varied twice" if how == inner_how else "both set and varied"
+            where = f", once as a part of {outer}" if inner != outer else ""
+            raise InputError(f"{source}: {inner} is {twice}{where}. Keep one of the two.")
 
 
-def _check_kept(chosen: Mapping[str, _Level], data: Mapping[str, Any]) -> None:
+def _check_kept(labelled: Mapping[str, Any], data: Mapping[str, Any]) -> None:
     """Refuse keys that undo each other without overlapping, as two kinds of route do."""
-    for key, level in chosen.items():
+    for key, given in labelled.items():
         section = key.partition(".")[0]
         found = {
             leaf: value for name in data if name == section for leaf, value in leaves(data[name], section)
         }
-        for leaf, value in leaves(level.value, key):
+        for leaf, value in leaves(given, key):
             if value not in (None, {}) and repr(found.get(leaf)) != repr(value):
                 raise InputError(
                     f"{leaf} is varied, but another key that is set or varied undoes it. Keep one."
@@ -347,12 +391,8 @@ def _level(key: str, item: Any, source: str) -> _Level:
         return _Level(item, None)
     label = str(parts["label"])
     if key == "strategy":
-        raise InputError(f"{source}: vary.strategy takes no labels. List the strategies by name.")
-    if (
-        parts.keys() != {"label", "value"}
-        or not label.isprintable()
-        or not 0 < len(label) <= MAX_LABEL_LENGTH
-    ):
+        raise InputError(f"{source}: vary.strategy takes no labels. To name strategies, use `contenders`.")
+    if parts.keys() != {"label", "value"} or not is_label(label):
         raise InputError(
             f"{source}: vary.{key} has a label that cannot be used. Write {{label: TEXT, value: VALUE}}, "
             f"with one line of at most {MAX_LABEL_LENGTH} characters as TEXT."

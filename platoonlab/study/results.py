@@ -19,6 +19,7 @@ from orchestrator.scores import (
     Score,
     Shown,
     is_unsafe,
+    own_score,
     safety_layer_warnings,
     saved_share,
     values_of,
@@ -26,10 +27,15 @@ from orchestrator.scores import (
 from platoonbase.settings import NoEffect
 from platoonbase.text import csv_text
 from platoonlab.jobs.worker import JobResult, failure
-from platoonlab.study.design import SCENARIOS, Combination, Design, RunId
+from platoonlab.study.design import CONTENDER, SCENARIOS, STRATEGY, Combination, Design, RunId
 
 Row = dict[str, Any]
 """A row of results.csv."""
+OTHER_FIELDS = (
+    *("scenario", "unsafe", "baseline_unsafe", "baseline_fuel_ml", "command", "scenario_file"),
+    *("warnings", "energy_warnings"),
+)
+"""The names in a row or a job's result that are neither scores nor keys."""
 
 
 def _fastsim_score(car: str, corrected: bool) -> Score:
@@ -44,8 +50,9 @@ CORRECTED_BY_FASTSIM = tuple(_fastsim_score(car, corrected=True) for car in POWE
 
 
 def study_scores(design: Design) -> list[Score]:
-    """Return the scores that a study's runs can have: those of the table, and with `energy` FASTSim's."""
-    return [*SCORES.values(), *((*CORRECTED_BY_FASTSIM, *BY_FASTSIM) if design.energy else ())]
+    """Return the scores that a study's runs can have: ours, the user's own, and with `energy` FASTSim's."""
+    own = (own_score(name, look, design.digits.get(name, 0)) for name, look in design.measures.items())
+    return [*SCORES.values(), *own, *((*CORRECTED_BY_FASTSIM, *BY_FASTSIM) if design.energy else ())]
 
 
 def score_run(scenario: Path, job: Mapping[str, Any]) -> JobResult:
@@ -120,6 +127,8 @@ def _row(
     baseline_counts = baseline and baseline["status"] == "completed" and not baseline_unsafe
     return {
         "scenario": combination.scenario_name,
+        **{key: value for key, value in combination.values.items() if key == CONTENDER},
+        STRATEGY: combination.strategy,
         **combination.values,
         "seed": seed,
         "status": result["status"],

@@ -1,7 +1,7 @@
-"""Runs a study from its plan to its results, and resumes whatever its folder already holds."""
+"""Runs a study from its plan to its results, and keeps each run in its folder that is still valid."""
 
 import contextlib
-import json
+import logging
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -9,9 +9,10 @@ from typing import Any
 
 from orchestrator.record.files import json_bytes, sources_of
 from orchestrator.record.folder import REPORT
-from orchestrator.record.manifest import STUDY, OutputFolder
+from orchestrator.record.manifest import STUDY, OutputFolder, unused_path
 from orchestrator.record.scenario_copy import home_of, name_outside_files
 from platoonbase.errors import InputError
+from platoonbase.text import printable
 from platoonlab.jobs import software
 from platoonlab.jobs.execution import Execution, open_jobs, runs_progress
 from platoonlab.jobs.journal import START_AGAIN, JobSet, Journal, mixing_error
@@ -22,11 +23,14 @@ from platoonlab.study.design import (
     ESTIMATES,
     FIGURES,
     JOURNAL,
+    LIMITS,
     RESULTS,
     SCENARIOS,
     Design,
     RunId,
     read_design,
+    read_run_results,
+    settings_text,
     take_run_id,
 )
 from platoonlab.study.planning import StudyPlan
@@ -34,6 +38,9 @@ from platoonlab.study.results import csv_bytes, result_rows, score_run
 
 _MOST_TIME_ON_CSV = 0.02
 """The share of the time that may go into writing results.csv anew while the study runs."""
+_SET_ASIDE = "set-aside.csv"
+
+_log = logging.getLogger(__name__)
 
 
 def execute_study(
@@ -87,7 +94,7 @@ class StudyJobs(JobSet[RunId]):
         super().__init__(
             name=design.name,
             inputs={DESIGN: json_bytes(design.model_dump()), **scenarios},
-            outputs=[RESULTS, ESTIMATES, REPORT],
+            outputs=[RESULTS, ESTIMATES, LIMITS, REPORT],
             needs_server=plan.needs_server,
             energy=design.energy,
             sources=plan.sources,
@@ -110,6 +117,26 @@ class StudyJobs(JobSet[RunId]):
             )
         return False
 
+    def keep_earlier(self, folder: OutputFolder) -> None:
+        """If finished runs are about to leave the study, keep their rows in a file of their own."""
+        if not (folder.path / DESIGN).exists():
+            return
+        done, kept = read_run_results(folder.path), set(self._design.runs())
+        leaving = read_design(folder.path)
+        leaving.combinations = [
+            each for each in leaving.combinations if each.run(leaving.seeds[0]) not in kept
+        ]
+        if rows := result_rows(leaving, done):
+            path = unused_path(folder.path / _SET_ASIDE)
+            folder.write({path.name: csv_bytes(rows)})
+            _log.warning(
+                "The study no longer has the settings of %d finished run(s), as of %s. Their rows are kept "
+                "in %s. They count again if you restore those settings.",
+                len(rows),
+                printable(settings_text(leaving.combinations[0].values)),
+                path,
+            )
+
     def remove_drawn(self, folder: OutputFolder) -> None:
         # Those that the user asked for are drawn again with the report, and so stay listed until then.
         figures = OutputFolder(folder.path / FIGURES, FIGURES, is_inner=True)
@@ -117,10 +144,11 @@ class StudyJobs(JobSet[RunId]):
 
 
 def _difference(before: Design, now: Design) -> str | None:
-    """Say why the runs of an earlier design are not valid for this one, or return None."""
+    """Say why a design cannot go on from an earlier one, or return None.
 
-    def settings(design: Design) -> set[tuple[str, str]]:
-        return {(json.dumps(each.values, sort_keys=True), each.scenario_id) for each in design.combinations}
+    Runs are known by their scenario's content, so none can be taken for another. A design that keeps no
+    combination at all is refused, since it is another study.
+    """
 
     def values(design: Design) -> dict[str, object]:
         return {**design.fixed, **{axis.key: axis.values for axis in design.axes}}
@@ -129,10 +157,10 @@ def _difference(before: Design, now: Design) -> str | None:
         return f"{'with' if before.energy else 'without'} --energy"
     if difference := software.difference(before.software, now.energy):
         return f"from other software (now {difference})"
-    if settings(before) != settings(now):
+    if {each.run(0) for each in before.combinations}.isdisjoint(each.run(0) for each in now.combinations):
         old, new = values(before), values(now)
         changed = next((key for key in old | new if old.get(key) != new.get(key)), None)
-        unseen = "the scenario, a file that it names, or one that a plug-in imports,"
+        unseen = "the scenario, a contender, a file that they name, or one that a plug-in imports,"
         return f"with other settings ({changed or unseen} differs)"
     if dropped := sorted(set(before.seeds) - set(now.seeds)):
         return f"with other seeds (a study may gain seeds, but this would lose seed {dropped[0]})"

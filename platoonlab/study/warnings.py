@@ -151,7 +151,7 @@ def _read_in_study(design: Design, results: Mapping[RunId, JobResult]) -> Callab
     unused = [
         (combination, {key for keys in _with_unread_keys(combination, result).values() for key in keys})
         for combination in design.combinations
-        if combination.values["strategy"] != BASELINE  # it is silent about what it ignores
+        if combination.strategy != BASELINE  # it is silent about what it ignores
         for seed in design.seeds
         if "warnings" in (result := results.get(combination.run(seed), {}))
     ]

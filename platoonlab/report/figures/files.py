@@ -1,13 +1,14 @@
-"""Saves the figures of a study, a run or a comparison as files: a PDF, a PNG and the data of each."""
+"""Saves the figures of a study, a run or a comparison as PDF, PNG and CSV, and tables likewise."""
 
 import contextlib
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from pydantic import ValidationError
 
 from orchestrator.record.folder import CHECKPOINT, SUMMARY
@@ -23,6 +24,7 @@ from orchestrator.record.reading import (
 from platoonbase.errors import InputError
 from platoonlab.report.drawing import Plot, image_bytes, timeline_of, with_unsafe_column
 from platoonlab.report.figures.column import COLUMN_IN, column_style, fit_column
+from platoonlab.report.figures.paper_tables import PaperTable
 from platoonlab.report.figures.request import (
     NARROWEST_IN,
     WIDEST_IN,
@@ -40,7 +42,7 @@ from platoonlab.study.estimates import read_study
 from platoonlab.study.results import csv_bytes
 
 MOST_RUN_ROWS = 60_000
-_KINDS = ("pdf", "png", "csv")
+_KINDS = {Plot: ("pdf", "png", "csv"), PaperTable: ("tex", "md", "csv")}
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,35 @@ class SavedFigure:
         return self.png.read_bytes(), {"width": round(150 * self.figure.get_figwidth())}
 
 
-def write_figures(folder: Path, request: PlotRequest, out: Path | None = None) -> list[SavedFigure]:
+@dataclass(frozen=True)
+class SavedTable:
+    """A table and its three files. A notebook shows it as a table."""
+
+    tex: Path
+    md: Path
+    csv: Path
+    rows: Sequence[Mapping[str, Any]] = field(repr=False)
+    """As in the CSV."""
+
+    def _repr_markdown_(self) -> str:
+        return self.md.read_text(encoding="utf-8")
+
+
+class Rendered(NamedTuple):
+    files: dict[str, bytes]
+    rows: Sequence[Mapping[str, Any]]
+    figure: Figure | None = None
+
+    def saved_in(self, folder: Path) -> SavedFigure | SavedTable:
+        first, second, csv = (folder / name for name in self.files)
+        if self.figure:
+            return SavedFigure(first, second, csv, self.rows, self.figure)
+        return SavedTable(first, second, csv, self.rows)
+
+
+def write_figures(
+    folder: Path, request: PlotRequest, out: Path | None = None
+) -> list[SavedFigure | SavedTable]:
     """Save the figures that are asked for, or none if a file of the user's is in the way of any.
 
     In the results' own folder of figures the request is recorded, so that `renew_plots` draws them again.
@@ -73,17 +103,13 @@ def write_figures(folder: Path, request: PlotRequest, out: Path | None = None) -
                 f"{folder}: nothing in it changed or moved, so there is nothing to draw unasked. "
                 "--list shows what can be named."
             )
-        rendered = [_render(plot, request.width_in) for plot in plots]
-        contents = {name: content for _, _, files in rendered for name, content in files.items()}
+        rendered = [render(plot, request.width_in) for plot in plots]
+        contents = {name: content for each in rendered for name, content in each.files.items()}
         figures = OutputFolder(out, FIGURES) if out else figures_folder(folder)
         is_home = figures.path.resolve() == (folder / FIGURES).resolve()
         with figures.locked(lambda: figures.check_writable(contents), waits=True):
             figures.write(contents, _recorded(request) if is_home else None)
-    saved = []
-    for figure, rows, files in rendered:
-        pdf, png, csv = (figures.path / name for name in files)
-        saved.append(SavedFigure(pdf, png, csv, rows, figure))
-    return saved
+    return [each.saved_in(figures.path) for each in rendered]
 
 
 def renew_figures(folder: Path) -> None:
@@ -101,7 +127,7 @@ def choices(folder: Path) -> dict[str, dict[str, str]]:
     """List what `plot` can be asked for, with its meaning, under a heading for each kind."""
     with reporting_damage(folder):
         if not (folder / DESIGN).exists():
-            return {"Figures": {plot.name: plot.title for plot in _plots_for(folder)(PlotRequest())}}
+            return {"Figures": {plot.name: plot.title for plot in _plots_of_runs(folder)}}
         names = StudyNames(read_study(folder))
         return {
             "Measures": {
@@ -112,13 +138,17 @@ def choices(folder: Path) -> dict[str, dict[str, str]]:
         }
 
 
-def _plots_for(folder: Path) -> Callable[[PlotRequest], Sequence[Plot]]:
+def _plots_for(folder: Path) -> Callable[[PlotRequest], Sequence[Plot | PaperTable]]:
     if (folder / DESIGN).exists():
         return functools.partial(requested_plots, read_study(folder))
+    return functools.partial(chosen_plots, folder, _plots_of_runs(folder))
+
+
+def _plots_of_runs(folder: Path) -> list[Plot]:
     if (folder / SUMMARY).exists() or (folder / CHECKPOINT).exists():
-        return functools.partial(chosen_plots, folder, run_plots(folder))
+        return run_plots(folder)
     if runs := compared_folders(folder):
-        return functools.partial(chosen_plots, folder, comparison_plots(read_compared(folder, runs)))
+        return comparison_plots(read_compared(folder, runs))
     raise no_results_error(folder)
 
 
@@ -147,22 +177,41 @@ def chosen_plots(folder: Path, plots: Sequence[Plot], request: PlotRequest) -> l
     by_name = {normalised(plot.name): plot for plot in plots}
     for name in (name for name in request.names if plots and normalised(name) not in by_name):
         raise unknown_name_error(str(folder), "figure", name, [plot.name for plot in plots])
-    return [
+    chosen = [
         plot for name, plot in by_name.items() if not request.names or name in map(normalised, request.names)
     ]
+    if not request.labels:
+        return chosen
+    with column_style():
+        shown = dict.fromkeys(text.get_text() for plot in chosen for text in _labels_in(plot.draw()))
+    labels = request.labels_of(str(folder), shown.__contains__, shown)
+    return [plot._replace(draw=functools.partial(_relabelled, plot, labels)) for plot in chosen]
+
+
+def _relabelled(plot: Plot, labels: Mapping[str, str]) -> Figure:
+    for text in _labels_in(figure := plot.draw()):
+        text.set_text(labels.get(text.get_text(), text.get_text()))
+    return figure
+
+
+def _labels_in(figure: Figure) -> list[Text]:
+    axes = figure.axes[0]
+    return [axes.xaxis.label, axes.yaxis.label, *(legend.texts if (legend := axes.get_legend()) else ())]
 
 
 def renew_plots(
     folder: OutputFolder,
     usual: Sequence[Plot],
-    plots_for: Callable[[PlotRequest], Sequence[Plot]],
+    plots_for: Callable[[PlotRequest], Sequence[Plot | PaperTable]],
     tables: Mapping[str, Sequence[Mapping[str, Any]]] = {},
 ) -> tuple[dict[str, bytes], list[str]]:
     """Save the `usual` plots, and draw again what was asked for, so that no figure outlives its results.
 
     Return every file's content, and the names of those not saved because a file of the user's is there.
     """
-    wanted = {plot.name: (plot, PlotRequest()) for plot in usual}
+    wanted: dict[str, tuple[Plot | PaperTable, PlotRequest]] = {
+        each.name: (each, PlotRequest()) for each in usual
+    }
     earlier = folder.requests()
     for recorded in {repr(each): each for each in earlier.values()}.values():
         # What was asked of other results may mean nothing for these.
@@ -171,7 +220,7 @@ def renew_plots(
             for plot in plots_for(request):
                 if recorded in map(earlier.get, _file_names(plot)):
                     wanted[plot.name] = plot, request
-    groups = [(_render(plot, request.width_in)[2], request) for plot, request in wanted.values()]
+    groups = [(render(plot, request.width_in).files, request) for plot, request in wanted.values()]
     groups += [({name: csv_bytes(rows)}, PlotRequest()) for name, rows in tables.items() if rows]
     contents = {name: content for files, _ in groups for name, content in files.items()}
     unsaved = [name for name, content in contents.items() if folder.obstacle(name, content)]
@@ -183,17 +232,21 @@ def renew_plots(
     return contents, unsaved
 
 
-def _render(plot: Plot, width_in: float) -> tuple[Figure, Sequence[Mapping[str, Any]], dict[str, bytes]]:
-    with column_style():
-        figure = plot.draw()
-        fit_column(figure, width_in, plot.height_in * max(1, width_in / COLUMN_IN) ** 0.3)
-        images = [image_bytes(figure, kind) for kind in _KINDS[:2]]
-    rows = plot.rows()
-    return figure, rows, dict(zip(_file_names(plot), [*images, csv_bytes(rows)], strict=True))
+def render(plot: Plot | PaperTable, width_in: float = COLUMN_IN) -> Rendered:
+    """Make the files of a figure or a table."""
+    figure = None
+    if isinstance(plot, PaperTable):
+        rows, contents = plot.rows, [plot.grid.latex().encode(), plot.grid.markdown().encode()]
+    else:
+        with column_style():
+            figure = plot.draw()
+            fit_column(figure, width_in, plot.height_in * max(1, width_in / COLUMN_IN) ** 0.3)
+            rows, contents = plot.rows(), [image_bytes(figure, kind) for kind in _KINDS[Plot][:2]]
+    return Rendered(dict(zip(_file_names(plot), [*contents, csv_bytes(rows)], strict=True)), rows, figure)
 
 
-def _file_names(plot: Plot) -> list[str]:
-    return [f"{plot.name}.{kind}" for kind in _KINDS]
+def _file_names(plot: Plot | PaperTable) -> list[str]:
+    return [f"{plot.name}.{kind}" for kind in _KINDS[type(plot)]]
 
 
 def _recorded(request: PlotRequest) -> dict[str, Any]:

@@ -32,8 +32,8 @@ def heat_height_in(spec: PlotSpec, upward: Sequence[Axis], marks: Sequence[Mark]
 
 def heat_figure(spec: PlotSpec, across: Axis, upward: Sequence[Axis], marks: Sequence[Mark]) -> Figure:
     """Draw a heat map, with a row for each setting of the `upward` keys."""
-    columns = _ordered(across).values
-    rows = list(each_setting([_ordered(axis) for axis in upward]))
+    columns = across.ordered().values
+    rows = list(each_setting([axis.ordered() for axis in upward]))
     means, partial = np.full((len(rows), len(columns)), np.nan), set()
     unsafe, signs = {}, {}
     for mark in marks:
@@ -109,10 +109,6 @@ def _draw_unsafe_cell(axes: Axes, place: tuple[int, int], text: str, is_shaded: 
     axes.add_patch(Rectangle(corner, 0.94, 0.94, fill=not is_shaded, facecolor=DANGER_TINT, edgecolor=DANGER))
     backing = {"facecolor": DANGER_TINT, "linewidth": 0, "pad": 0.5} if is_shaded else None
     axes.text(*place, text, ha="center", va="center", color=DANGER, size=8, bbox=backing)
-
-
-def _ordered(axis: Axis) -> Axis:
-    return axis.model_copy(update={"values": sorted(axis.values, key=float)}) if axis.is_numeric else axis
 
 
 def _thinned(count: int) -> range:

@@ -18,7 +18,7 @@ from platoonlab.report.drawing import DANGER, DANGER_TINT, DASHES, PALETTE, STRA
 from platoonlab.study.axes import KeyRoles, axis_label, each_setting, quantity, setting_words, tick_texts
 from platoonlab.study.design import Axis, Cell
 from platoonlab.study.estimates import Mark
-from platoonlab.study.measures import SAFETY_LAYER, Measure
+from platoonlab.study.measures import SAFETY_LAYER, STRING_GAIN, Measure
 
 _MARKERS = "os^DvPX*<>"
 # Those of the strategies come last, so that in one paper a colour means one thing.
@@ -81,8 +81,7 @@ class PlotSpec(NamedTuple):
     def y_label(self) -> str:
         if not self.compared:
             return self.measure.label
-        unit = self.measure.difference_unit
-        return self.measure.words + f" ({unit})" * bool(unit) + f",\n{self.compared}"
+        return f"{self.measure.difference_label},\n{self.compared}"
 
 
 class _Line(NamedTuple):
@@ -196,7 +195,7 @@ def _lines(spec: PlotSpec, marks: Sequence[Mark]) -> Iterator[_Line]:
     """Group the marks into lines. Each has a marker of its own, so that none depends on colour."""
     split, markers = spec.split, iter(_MARKERS)
     is_joined = spec.along is not None and spec.along.is_numeric
-    told_by = sorted([*split.by_colour, *split.by_style], key=lambda axis: axis.key != "strategy")
+    told_by = sorted([*split.by_colour, *split.by_style], key=lambda axis: not axis.names_drivers)
     for hue, coloured in enumerate(each_setting(split.by_colour)):
         for style, styled in enumerate(each_setting(split.by_style)):
             setting = coloured | styled
@@ -289,10 +288,13 @@ def _scale_measure(axes: Axes, spec: PlotSpec) -> None:
         axes.set_ylim(min(low, -least), max(high, least))
     elif measure.is_rate:
         axes.set_ylim(-4, 104)
-    elif measure == SAFETY_LAYER:
+    elif measure.key == SAFETY_LAYER.key:
         axes.axhline(100 * HIGH_SAFETY_LAYER_SHARE, linestyle=":", **_GUIDE)
         top = max(high, 120 * HIGH_SAFETY_LAYER_SHARE)
         axes.set_ylim(-0.04 * top, top)
+    elif measure.key == STRING_GAIN.key:
+        axes.axhline(1, linestyle=":", **_GUIDE)
+        axes.set_ylim(min(low, 0.95), max(high, 1.05))
     elif not measure.of_trip or low < 0.25 * high:
         # A trip's time or fuel is never near zero, and would look flat on an axis from there.
         top = max(1.02 * high, 10 ** (1 - measure.digits))

@@ -3,14 +3,15 @@
 import contextlib
 import difflib
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from pydantic import BaseModel, ConfigDict
 
 from platoonbase.errors import InputError
 from platoonlab.report.figures.column import COLUMN_IN
-from platoonlab.study.axes import varied
-from platoonlab.study.design import Axis, Cell, cell_text
+from platoonlab.study.axes import axis_label, quantity, setting_words, value_texts, varied
+from platoonlab.study.definition import MAX_LABEL_LENGTH, is_label
+from platoonlab.study.design import Axis, Cell, Design, cell_text
 from platoonlab.study.estimates import Contrast, StudyData
 from platoonlab.study.measures import Measure, all_measures
 
@@ -30,18 +31,41 @@ class PlotRequest(BaseModel):
     difference: tuple[str, str] | None = None
     of: str | None = None
     only: dict[str, str] = {}
+    labels: dict[str, str] = {}
+    table: bool = False
     width_in: float = COLUMN_IN
 
     def study_options(self) -> list[str]:
         """Name the options given that only a study can answer."""
-        return [name for name in ("against", "heat", "difference", "of", "only") if getattr(self, name)]
+        options = ("against", "heat", "difference", "of", "only", "table")
+        return [name for name in options if getattr(self, name)]
+
+    def labels_of(
+        self, source: str, is_known: Callable[[str], object], known: Iterable[str]
+    ) -> dict[str, str]:
+        """Return each label by the name that it replaces. Either may hold `=`, so the longest name wins."""
+        labels = {}
+        for name, label in self.labels.items():
+            parts = f"{name}={label}".split("=")
+            cuts = (
+                ("=".join(parts[:at]).strip(), "=".join(parts[at:]).strip())
+                for at in range(len(parts) - 1, 0, -1)
+            )
+            if not (found := next((cut for cut in cuts if is_known(cut[0])), None)):
+                raise unknown_name_error(source, "name to label", name[:80], known)
+            if not is_label(found[1]):
+                raise InputError(
+                    f"--label {found[0]}: give one line of 1 to {MAX_LABEL_LENGTH} characters after the =."
+                )
+            labels[found[0]] = found[1]
+        return labels
 
 
 class StudyNames:
     """Looks up a study's measures, keys and values by the names that a user gives."""
 
     def __init__(self, study: StudyData) -> None:
-        self.source, self.axes = str(study.folder), study.design.axes
+        self.source, self.axes, self._design = str(study.folder), study.design.axes, study.design
         possible = all_measures(study.design)
         self.measures = list(filter(study.has, possible))
         """Those that some run of it has."""
@@ -102,6 +126,48 @@ class StudyNames:
         if value == reference:
             raise InputError(f"{self.source}: --difference names '{texts[0]}' twice. Give two values.")
         return Contrast(axis, [value], reference)
+
+    def labelled(self, request: PlotRequest) -> Design:
+        """Return the design with the request's labels on its keys, their values and its measures."""
+        design = self._design.model_copy(update={"axes": [axis.model_copy() for axis in self.axes]})
+        texts = (cell_text(value) for axis in self.axes for value in axis.values if isinstance(value, str))
+        known = [*texts, *self._axis_keys, *self._measure_keys]
+        for name, label in request.labels_of(self.source, self._labelled_by, known).items():
+            for target, value in self._labelled_by(name):
+                if isinstance(target, Measure):
+                    design.titles = design.titles | {target.key: label}
+                elif value is None:
+                    design.axes[self.axes.index(target)].title = label
+                else:
+                    own = design.axes[self.axes.index(target)]
+                    own.texts = own.texts | {cell_text(value): label}
+        return design
+
+    def _labelled_by(self, name: str) -> Sequence[tuple[Axis | Measure, Cell | None]]:
+        """Find the values, or else the key or the measure, by a name or by the words that a figure shows."""
+        key, _, text = name.partition(":")
+        if (axis := self._axis_named(key)) and (value := _value_named(axis, text.strip())) is not None:
+            return [(axis, value)]
+        values = [
+            (axis, value)
+            for axis in self.axes
+            for value, shown in value_texts(axis).items()
+            if name in (cell_text(value), shown, setting_words({axis.key: value}, [axis]))
+        ]
+        words = normalised(name)
+        keys = [
+            (axis, None)
+            for axis in self.axes
+            if axis is self._axis_named(name)
+            or words in map(normalised, (axis_label(axis), quantity(axis.key).words))
+        ]
+        measures = [
+            (each, None)
+            for each in self.measures
+            if each is _measure_named(name, self.measures)
+            or words in map(normalised, (each.label, each.words))
+        ]
+        return values or keys or measures
 
     def _axis_named(self, name: str) -> Axis | None:
         exact = [axis for axis in self.axes if axis.key == name]

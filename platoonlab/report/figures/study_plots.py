@@ -1,4 +1,4 @@
-"""Chooses a study's figures, unasked or for a request, and gives each its name, its words and its data."""
+"""Chooses a study's figures and tables, unasked or for a request, and gives each its name and its data."""
 
 import functools
 import hashlib
@@ -14,6 +14,7 @@ from platoonbase.text import number
 from platoonlab.report.drawing import Plot
 from platoonlab.report.figures.heat_maps import heat_figure, heat_height_in
 from platoonlab.report.figures.lines import PlotSpec, line_figure
+from platoonlab.report.figures.paper_tables import PaperTable, study_grid
 from platoonlab.report.figures.request import PlotRequest, StudyNames
 from platoonlab.study.axes import (
     KeyRoles,
@@ -26,7 +27,7 @@ from platoonlab.study.axes import (
     value_texts,
     varied,
 )
-from platoonlab.study.design import Axis, Cell, Design, cell_text
+from platoonlab.study.design import DRIVER_KEYS, Axis, Cell, Design, cell_text
 from platoonlab.study.estimates import (
     Contrast,
     Mark,
@@ -36,7 +37,7 @@ from platoonlab.study.estimates import (
     savings_of,
     usual_contrasts,
 )
-from platoonlab.study.measures import COLLIDED, LEAST_GAP, Measure, usual_measures
+from platoonlab.study.measures import COLLIDED, LEAST_GAP, STRING_GAIN, Measure, usual_measures
 
 _MOST_HEAT_ROWS = 16
 _LONGEST_STEM, _LONGEST_VALUE_SLUG = 150, 30
@@ -95,16 +96,21 @@ def usual_plots(study: StudyData) -> UsualPlots:
     return UsualPlots(*sections, flat, undrawn)
 
 
-def requested_plots(study: StudyData, request: PlotRequest) -> list[Plot]:
+def requested_plots(study: StudyData, request: PlotRequest) -> Sequence[Plot | PaperTable]:
+    if request.labels:
+        study = study._replace(design=StudyNames(study).labelled(request))
     if not request.names and not request.study_options():
         return usual_plots(study).all()
     names = StudyNames(study)
     if not names.measures:
         raise InputError(f"{study.folder}: no run is done yet. Run the study with this folder as --out.")
-    measures = list(dict.fromkeys(map(names.measure, request.names))) or changing_measures(study)
-    view = _view(names, request)
-    if not request.names:
-        return [plot for each in measures if each != view.against for plot in plots_of(study, each, view)]
+    measures, view = list(dict.fromkeys(map(names.measure, request.names))), _view(names, request)
+    if request.table:
+        headlines = [each for each in (saving_of(study.points), STRING_GAIN, LEAST_GAP) if study.has(each)]
+        return [_table_of(study, measures or headlines, view, is_named=bool(measures))]
+    if not measures:
+        changing = [each for each in changing_measures(study) if each != view.against]
+        return [plot for each in changing for plot in plots_of(study, each, view)]
     plots = {measure.key: plots_of(study, measure, view) for measure in measures}
     for key in (key for key in plots if not plots[key]):
         raise InputError(
@@ -125,9 +131,9 @@ def plots_of(study: StudyData, measure: Measure, view: PlotView) -> list[Plot]:
     A figure with neither a mean nor an unsafe run is left out.
     """
     axes = _shown_axes(study.design, view)
-    against = view.against if isinstance(view.against, Measure) else None
-    points = paired_points(view.contrast, study.points) if view.contrast else study.points
-    marks = [point.mark(measure, against) for point in points if view.only.items() <= point.values.items()]
+    measure = study.titled(measure)
+    against = study.titled(view.against) if isinstance(view.against, Measure) else None
+    marks = _marks(study, view, measure, against)
     along = _along(study, axes, view, marks)
     if view.heat and along:
         up = _axis_like(view.heat, axes)
@@ -147,6 +153,34 @@ def plots_of(study: StudyData, measure: Measure, view: PlotView) -> list[Plot]:
         for held, own in by_figure.items()
         if any(mark.y or spec.unsafe_counts(mark) for mark in own)
     ]
+
+
+def _marks(study: StudyData, view: PlotView, measure: Measure, against: Measure | None = None) -> list[Mark]:
+    points = paired_points(view.contrast, study.points) if view.contrast else study.points
+    return [point.mark(measure, against) for point in points if view.only.items() <= point.values.items()]
+
+
+def _table_of(study: StudyData, measures: Sequence[Measure], view: PlotView, is_named: bool) -> PaperTable:
+    """Make one table of several measures, with the values of one key as its columns."""
+    if view.heat or isinstance(view.against, Measure):
+        raise InputError(
+            f"{study.folder}: a table's columns are a key's values. Give --against a key, and no --heat."
+        )
+    axes = _shown_axes(study.design, view)
+    conditions = [axis for axis in varied(axes) if not axis.names_drivers]
+    across = _axis_like(view.against, axes) if view.against else main_axis(conditions) if conditions else None
+    down = [axis for axis in varied(axes) if axis != across] or [axis for axis in axes[:1] if axis != across]
+    sides = _sides(view.contrast) if view.contrast else None
+    specs = [PlotSpec(study.titled(each), across, None, KeyRoles([], down, []), sides) for each in measures]
+    marks = [_marks(study, view, spec.measure) for spec in specs]
+    rows = [
+        mark.row(spec.measure, contrast=view.contrast)
+        for spec, own in zip(specs, marks, strict=True)
+        for mark in own
+    ]
+    subject = ["table", *(each.key for each in measures if is_named), *(("vs", across.key) if across else ())]
+    held = setting_words(view.only, study.design.axes)
+    return PaperTable(_stem(study.design, subject, view, across), study_grid(specs, marks, held), rows)
 
 
 def _drawn_unasked(study: StudyData) -> list[Measure]:
@@ -253,8 +287,12 @@ def _plot(design: Design, spec: PlotSpec, view: PlotView, marks: Sequence[Mark])
     bottom = spec.against.words if spec.against else quantity(spec.along.key).words if spec.along else ""
     over = f"over {bottom} and {quantity(view.heat.key).words}" if view.heat else f"against {bottom}"
     notes = [spec.compared, over, *[f"with {setting_words(view.only, design.axes)}"] * bool(view.only)]
+    across = spec.against or spec.along
+    subject = [spec.measure.key, "vs", across.key if across else ""]
+    if view.heat:
+        subject = ["heat", subject[-1], view.heat.key, spec.measure.key]
     plot = Plot(
-        _stem(design, spec, view),
+        _stem(design, subject, view, across),
         spec.measure.words,
         ", ".join(filter(None, notes)),
         functools.partial(line_figure, spec, marks),
@@ -267,19 +305,15 @@ def _plot(design: Design, spec: PlotSpec, view: PlotView, marks: Sequence[Mark])
     return plot
 
 
-def _stem(design: Design, spec: PlotSpec, view: PlotView) -> str:
-    """Name a figure's files."""
-    bottom = spec.against.key if spec.against else spec.along.key if spec.along else ""
-    if view.heat:
-        parts = ["heat", bottom, view.heat.key, spec.measure.key]
-    else:
-        parts = [spec.measure.key, "vs", bottom]
+def _stem(design: Design, subject: Sequence[str], view: PlotView, across: Axis | Measure | None) -> str:
+    """Name the files of a figure or a table."""
+    parts, bottom = list(subject), across and across.key
     if contrast := view.contrast:
         own = _value_slug(contrast.axis, contrast.values[0]) if len(contrast.values) == 1 else "each"
-        named = [] if contrast.axis.key in ("strategy", bottom) else [contrast.axis.key]
+        named = [] if contrast.axis.key in (*DRIVER_KEYS, bottom) else [contrast.axis.key]
         parts += [*named, own, "minus", _value_slug(contrast.axis, contrast.reference)]
     for axis in (axis for axis in design.axes if axis.key in view.only):
-        parts += [*[axis.key] * (axis.key != "strategy"), _value_slug(axis, view.only[axis.key])]
+        parts += [*[axis.key] * (not axis.names_drivers), _value_slug(axis, view.only[axis.key])]
     stem = slug("-".join(parts))
     if len(stem) > _LONGEST_STEM:
         return f"{stem[: _LONGEST_STEM - 9]}-{hashlib.sha256(stem.encode()).hexdigest()[:8]}"
