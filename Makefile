@@ -5,7 +5,7 @@ SOURCES := $(shell find $(PACKAGES) asn1 configs -type f -not -path '*/__pycache
 SLOW_TESTS := end_to_end orchestrator/worlds/carla orchestrator/worlds/sumo orchestrator/fleet \
 	platoonlab/dashboard platoonlab/report platoonlab/road_view \
 	platoonlab/jobs/test_cluster.py platoonlab/study/test_running.py
-STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v radios lies
+STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v radios lies data-age
 
 .PHONY: run install compiled dev quick test lint test-carla bench bench-carla bench-sumo bench-radios bench-lies sweeps studies searches docs constraints
 

@@ -1,6 +1,7 @@
 """The scenario keys that concern driving, and what a node is told at start-up."""
 
 import math
+import pkgutil
 from itertools import pairwise
 from operator import not_
 from pathlib import Path
@@ -78,13 +79,6 @@ class FollowerSettings(Settings):
     path: Annotated[PathSettings, _law("path")] = PathSettings()
     ploeg: Annotated[PloegSettings, _law("ploeg")] = PloegSettings()
     custom: Annotated[PluginSettings, Needs.one_of("follower.law", "custom")] = PluginSettings()
-
-    def steady_gap_m(self, speed_mps: float) -> float:
-        """Return the gap at which the selected law is at rest. Ploeg's stands in for one that is not ours."""
-        if self.law == "path":
-            return self.path.gap_m
-        law = self.acc if self.law == "acc" else self.ploeg
-        return law.standstill_m + law.headway_s * speed_mps
 
 
 class MpcSettings(Settings):
@@ -387,6 +381,16 @@ class DrivingSettings(Settings):
     @property
     def strategy_kind(self) -> StrategyKind:
         return STRATEGIES[self.strategy]
+
+    def steady_gap_m(self, speed_mps: float) -> float:
+        """Return the gap at which a follower is at rest. Ploeg's stands in for that of a user's code."""
+        follower, kind = self.follower, self.strategy_kind
+        if kind.steady_gap and (follower.law == "default" or not kind.has_radio):
+            return float(pkgutil.resolve_name(kind.steady_gap)(self, speed_mps))
+        if follower.law == "path":
+            return follower.path.gap_m
+        law = follower.acc if follower.law == "acc" else follower.ploeg
+        return law.standstill_m + law.headway_s * speed_mps
 
     def reads(self, key: str) -> bool:
         """Tell whether a car with these settings reads a dotted key."""

@@ -17,6 +17,8 @@ class StrategyKind(NamedTuple):
 
     builder: str
     """`module:name` of what builds it from a `Car`. A process imports only the strategy that it drives."""
+    steady_gap: str = ""
+    """`module:name` of what gives the gap that its own law keeps, from a car's settings and its speed."""
     has_radio: bool = True
     has_safety_layer: bool = False
     """Whether it always drives with the safety layer and the lie detector that the `robust` keys set."""
@@ -35,9 +37,19 @@ BASELINE = "baseline"
 DEFAULT_STRATEGY = "robust"
 
 STRATEGIES = {
-    BASELINE: StrategyKind("agents.strategies.baseline:Human", has_radio=False),
-    "paper": StrategyKind("agents.strategies.paper.strategy:Paper", has_paper_method=True),
-    DEFAULT_STRATEGY: StrategyKind("agents.strategies.robust.strategy:Robust", has_safety_layer=True),
+    BASELINE: StrategyKind(
+        "agents.strategies.baseline:Human", "agents.strategies.baseline:steady_gap_m", has_radio=False
+    ),
+    "paper": StrategyKind(
+        "agents.strategies.paper.strategy:Paper",
+        "agents.strategies.paper.follower:steady_gap_m",
+        has_paper_method=True,
+    ),
+    DEFAULT_STRATEGY: StrategyKind(
+        "agents.strategies.robust.strategy:Robust",
+        "agents.strategies.robust.motion:steady_gap_m",
+        has_safety_layer=True,
+    ),
     "custom": StrategyKind("agents.strategies.custom:build_custom", is_users=True),
 }
 

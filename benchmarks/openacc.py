@@ -10,11 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.strategies.paper.follower import desired_spacing_m
 from orchestrator.planning import plan_run
 from orchestrator.runner import choose_fleet, execute
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.scenario.model import Scenario
 from orchestrator.snapshot import Snapshot
 from platoonbase.cells import UnitScales
 from platoonbase.errors import InputError
@@ -64,17 +62,6 @@ def recorded(file: Path) -> Drive:
     )
 
 
-def own_gap_m(strategy: str, law: str, speed_mps: float) -> float:
-    """Return the gap at which a law is at rest, so that no swing comes from the start."""
-    usual = Scenario()
-    if law == "path":
-        return usual.follower.path.gap_m
-    if (strategy, law) == ("paper", "default"):
-        return desired_spacing_m(usual.cacc, speed_mps) - usual.car.length_m
-    policy = usual.robust if law == "default" else getattr(usual.follower, law)
-    return float(policy.standstill_m + policy.headway_s * speed_mps)
-
-
 def emulated(
     file: Path, strategy: str, law: str, seed: int, start_mps: float
 ) -> tuple[Drive, dict[str, Any]]:
@@ -86,7 +73,7 @@ def emulated(
         "signals": [],
         "fleet.size": 1 + len(FOLLOWERS),
         "fleet.start_speed_kmh": 3.6 * start_mps,
-        "fleet.spacing_m": Scenario().car.length_m + own_gap_m(strategy, law, start_mps),
+        "fleet.spacing_m": "own",
         "script": [{"trace": str(file), "column": "speed_0_mps", "for_s": WINDOW_S[1], "ends_run": True}],
     }
     tracks = Tracks()

@@ -154,7 +154,7 @@ def _performed(
 
 
 def _table(results: Results) -> PaperTable:
-    blocks, rows = [], []
+    blocks, rows = [], list[dict[str, Any]]()
     for heading, counts in _COUNTS.items():
         lines = []
         for whose, key, published in counts:

@@ -132,11 +132,13 @@ def test_flags_exist(page):
 @each_page
 def test_yaml_examples_are_valid_scenarios_or_studies(page, load):
     for text in blocks(page, "yaml"):
-        if "vary" not in yaml.safe_load(text):
+        if {"vary", "contenders"}.isdisjoint(yaml.safe_load(text)):
             load("example.yaml", text)
             continue
         Path("study.yaml").write_text(text)
         study = load_study("study.yaml").study
+        for keys in study.contenders.values():
+            load(study.scenario, study.set | keys)
         for key, values in study.vary.items():
             for value in values:
                 unlabelled = value["value"] if isinstance(value, dict) and "label" in value else value

@@ -75,8 +75,7 @@ class FleetSettings(KnownFleet):
     spacing_m: Annotated[float, Field(gt=0, le=1000)] | Annotated[Literal["own"], AnyCase] = Field(
         11.3,
         description="The distance between cars at the start, from front bumper to front bumper, up to 1000. "
-        "`own` is the one that `follower.law` keeps at `start_speed_kmh`, and Ploeg's for `default` and "
-        "`custom`.",
+        "`own` is the one that the fleet's law keeps at `start_speed_kmh`, and Ploeg's for your own code.",
     )
     start_speed_kmh: float = Field(0.0, ge=0, le=200, description="Every car's speed at time zero.")
     humans: tuple[int, ...] = Field(

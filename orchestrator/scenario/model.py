@@ -126,7 +126,7 @@ class Scenario(DrivingSettings, PartlyDerived):
     def start_spacing_m(self) -> float:
         if (spacing_m := self.fleet.spacing_m) != "own":
             return spacing_m
-        return self.car.length_m + self.follower.steady_gap_m(self.fleet.start_speed_kmh / 3.6)
+        return self.car.length_m + self.steady_gap_m(self.fleet.start_speed_kmh / 3.6)
 
     def start_m(self, vehicle: int) -> float:
         """Return where a car's front bumper is lined up. A longer car moves those behind it back."""

@@ -88,7 +88,7 @@ def limit_tables(design: Design, points: Sequence[Point]) -> dict[str, TextTable
     for key, lines in cells.items():
         criteria = [each for each in _LIMIT_HEADINGS if any(each in line for line in lines.values())]
         rows = [[held, *(line.get(each, NO_VALUE) for each in criteria)] for held, line in lines.items()]
-        header = ["With", *(f"{_LIMIT_HEADINGS[each]}, along {key}" for each in criteria)]
+        header = [f"Along {key}, with", *(_LIMIT_HEADINGS[each] for each in criteria)]
         tables[key] = TextTable(header, rows, text_columns=len(header))
     return tables
 
@@ -111,12 +111,17 @@ def _limit_text(limit: Limit) -> str:
             for lower, upper in pairs
         )
     else:
-        judged = limit.holding or limit.failing
-        span = f"from {place(judged[0])} to {place(judged[-1])}" if judged[1:] else f"at {place(judged[0])}"
-        text = f"{'always' if limit.failing else 'not'} {span}"
+        first, *others = limit.holding or limit.failing
+        text = f"{'already' if limit.failing else 'not'} at {place(first)}"
+        if others:
+            text += f"{', and at every' if limit.failing else ', nor at any'} value up to {place(others[-1])}"
+        if limit.failing:
+            text += f": {' to '.join(map(evidence, [first, *others[-1:]]))}"
+    if limit.criterion != "unsafe":
+        return text
     if timeouts := sum(len(point.runs) - point.finished for point in limit.holding):
-        text += f" ({timeouts} safe runs did not finish)" * (limit.criterion == "unsafe")
-    return Harm(text) if limit.failing and limit.criterion == "unsafe" else text
+        text += f" ({timeouts} of the safe runs timed out)"
+    return Harm(text) if limit.failing else text
 
 
 def breaking_tables(design: Design, points: Sequence[Point]) -> dict[str, TextTable]:

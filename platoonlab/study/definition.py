@@ -53,8 +53,8 @@ class Study(Settings):
     def _named(cls, contenders: object) -> object:
         if not isinstance(contenders, dict):
             raise ValueError("give each a name and its keys, such as `Ploeg: {follower.law: ploeg}`")
-        if any(isinstance(name, bool) or name is None for name in contenders):
-            raise ValueError("YAML reads a name such as On, No or Null as no text; put it in quotes")
+        if None in contenders:
+            raise ValueError("YAML reads the name Null as no name; put it in quotes")
         named = {str(name).strip(): _flat({} if keys is None else keys) for name, keys in contenders.items()}
         if len(named) < len(contenders):
             raise ValueError("a name is given twice; keep one")

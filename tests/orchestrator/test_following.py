@@ -144,9 +144,16 @@ def test_the_worst_impact_tells_crashes_apart():
     assert none["max_impact_mps"] == 0 < mild["max_impact_mps"] < hard["max_impact_mps"]
 
 
-@pytest.mark.parametrize("law", ["acc", "path", "ploeg"])
-def test_at_its_own_spacing_a_law_is_at_rest(law):
-    quiet = {"sensors": {"radar_gap_noise_m": 0, "radar_speed_noise_mps": 0}, "route.ring_m": 5000}
-    with platoonlab.Simulation("ring", CRUISE | quiet | {"follower.law": law}) as run:
+@pytest.mark.parametrize(
+    ("strategy", "law"),
+    [
+        *(("paper", law) for law in ("acc", "path", "ploeg", "default")),
+        ("robust", "default"),
+        ("baseline", "path"),
+    ],
+)
+def test_string_stability_starts_each_law_at_rest_so_that_settling_is_no_gain(strategy, law):
+    keys = {"strategy": strategy, "follower.law": law, "fleet.size": 4, "step_s": 0.05, "max_time_s": 5}
+    with platoonlab.Simulation("string-stability", keys) as run:
         gaps_m = [tick.gaps_m[1:] for tick in run.ticks()]
     assert np.ptp(gaps_m) < 0.05

@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 import platoonlab
+from orchestrator.node_names import split_name
 from orchestrator.record.scenario_copy import scenario_files
 from orchestrator.record.shared_plugins import share_plugins, shared_permissions
 from orchestrator.scenario.loading import parse_assignments
@@ -125,10 +126,12 @@ def test_a_node_needs_only_its_own_plug_ins_and_finds_them_in_the_shared_folder(
         "vehicle-1": ["follower.custom", "custom"],
         "vehicle-2": [],
         "netem": ["channel.custom"],
+        "orchestrator": [],
     }
     share_plugins(scenario, tmp_path / "shared")
     for plugin in used_plugins(scenario):
-        sent = scenario if plugin.vehicle is None else scenario.of_car(plugin.vehicle)
+        _, vehicle = split_name(plugin.node)
+        sent = scenario if vehicle is None else scenario.of_car(vehicle)
         asked = sent, {plugin.node_key: plugin.settings}, {plugin.node_key: digests_of(plugin.settings)}
         found = with_permitted(*asked, shared_permissions(tmp_path / "shared"), "some")
         copy = functools.reduce(getattr, plugin.node_key.split("."), found)

@@ -118,6 +118,10 @@ def target_speed_mps(
     return front_mps + gap_gain_hz * error_m + leader_gain * (leader_mps - front_mps)
 
 
+def steady_gap_m(settings: DrivingSettings, speed_mps: float) -> float:
+    return desired_spacing_m(settings.cacc, speed_mps) - settings.car.length_m
+
+
 def desired_spacing_m(cacc: CaccSettings, speed_mps: float) -> float:
     return max(cacc.min_spacing_m, min(cacc.standstill_m + speed_mps * cacc.headway_s, cacc.max_spacing_m))
 

@@ -83,6 +83,12 @@ class Motion(Copyable):
         return self._robust.standstill_m + headway_s * speed_mps + weaker_brake_m / 2
 
 
+def steady_gap_m(settings: DrivingSettings, speed_mps: float) -> float:
+    """Return the gap that a follower keeps on a good channel."""
+    motion = Motion(settings)
+    return motion.gap_m(speed_mps, motion.headway_s)
+
+
 class Stopping(Copyable):
     """The arithmetic of the safety layer: which commands keep a car able to stop before a given place.
 

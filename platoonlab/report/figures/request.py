@@ -17,7 +17,7 @@ from platoonlab.study.measures import Measure, all_measures
 
 NARROWEST_IN, WIDEST_IN = 2.5, 12.0
 
-_UNIT_ENDINGS = ("pct", "ms", "s", "m", "ml", "kj", "mj", "mps3")
+_UNIT_ENDINGS = ("pct", "ms", "s", "m", "ml", "kj", "mj", "mps", "mps3")
 
 
 class PlotRequest(BaseModel):

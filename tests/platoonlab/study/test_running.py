@@ -89,7 +89,7 @@ def test_a_study_gains_seeds_without_repeating_a_run(finished, copy):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"vary": {"channel.loss": [0, 0.7]}}, r"other settings \(channel.loss differs"),
+        ({"vary": {"channel.loss": [0.1, 0.7]}}, r"other settings \(channel.loss differs"),
         ({"set": LOSSY["set"] | {"channel.burst": 3}}, r"other settings \(channel.burst differs"),
         ({"scenario": "actuated"}, r"other settings \(the scenario"),
         ({"seeds": 1}, "would lose seed 2"),
@@ -116,7 +116,7 @@ def test_an_edited_controller_counts_as_other_settings(tmp_path, name):
     study = acting_study(tmp_path, ["drive"])
     with claim(tmp_path / "out", plan(study), overwrite=False):
         (tmp_path / name).write_text((tmp_path / name).read_text() + "\nGAP_GAIN = 0.4")
-    with pytest.raises(InputError, match="a file that it names"):
+    with pytest.raises(InputError, match="a file that they name"):
         perform(plan(study), tmp_path / "out")
 
 
