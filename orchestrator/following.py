@@ -26,6 +26,8 @@ _LEAST_SPEED_MPS = 2.0
 _LEAST_DISTURBANCE_MPS = 0.05
 _FADED_SHARE = 0.05
 """A swing that has faded below this share of the disturbance is mostly settling and noise."""
+_SETTLING_SHARE = 0.15
+SETTLING = "still settling"
 
 
 class Spread:
@@ -66,6 +68,12 @@ class FollowerTally:
         self.ages_ms: dict[Role, Counter[float]] = {"front": Counter(), "leader": Counter()}
         """At how many ticks the data had each age."""
 
+    @property
+    def drifts(self) -> bool:
+        """Whether it gained or lost so much ground that the changes in its speed were not just a swing."""
+        lead_mps = (self.speed_mps.mean or 0.0) - (self.front_speed_mps.mean or 0.0)
+        return abs(lead_mps) > _SETTLING_SHARE * (self.speed_mps.deviation or 0.0)
+
 
 class Following:
     """The totals of a fleet's followers."""
@@ -78,6 +86,7 @@ class Following:
         self._head_speed_mps = Spread()
         # Each car answers a signal by itself, so what signals do to speeds is no swing that is passed on.
         self._can_be_disturbed = bool(scenario.script or not scenario.signals)
+        self._is_gap_guessed = scenario.fleet.spacing_m == "own" and bool(scenario.plugins())
 
     def watched_links(self, road: Road, controls: Sequence[Control]) -> WatchedLinks:
         """Return the links that followers use now. `controls` are the last ones, and name the leaders."""
@@ -111,11 +120,13 @@ class Following:
 
     def string_gain(self, follower: FollowerTally) -> float | None:
         """Return the deviation of a follower's speed over that of the car ahead, if a swing reached it."""
-        own_mps, front_mps = follower.speed_mps.deviation, follower.front_speed_mps.deviation
-        least_mps = max(_LEAST_DISTURBANCE_MPS, _FADED_SHARE * (self._head_speed_mps.deviation or 0.0))
-        if self.why_no_gain or own_mps is None or front_mps is None or front_mps < least_mps:
+        if self.why_no_gain or not self._is_reached(follower):
             return None
-        return own_mps / front_mps
+        return (follower.speed_mps.deviation or 0.0) / (follower.front_speed_mps.deviation or 0.0)
+
+    def _is_reached(self, follower: FollowerTally) -> bool:
+        least_mps = max(_LEAST_DISTURBANCE_MPS, _FADED_SHARE * (self._head_speed_mps.deviation or 0.0))
+        return (follower.front_speed_mps.deviation or 0.0) >= least_mps
 
     @property
     def why_no_gain(self) -> str | None:
@@ -125,7 +136,10 @@ class Following:
         if not any(car.speed_mps.count for car in self.cars):
             return "no follower"
         is_steady = (self._head_speed_mps.deviation or 0.0) < _LEAST_DISTURBANCE_MPS
-        return "no disturbance" if is_steady or not self._can_be_disturbed else None
+        if is_steady or not self._can_be_disturbed:
+            return "no disturbance"
+        is_settling = self._is_gap_guessed and any(car.drifts for car in self.cars if self._is_reached(car))
+        return SETTLING if is_settling else None
 
 
 def age_statistic(name: str, role: Role, followers: Iterable[FollowerTally]) -> float | None:

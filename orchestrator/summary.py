@@ -7,6 +7,7 @@ from importlib import metadata
 from typing import Any, Literal, NamedTuple
 
 from orchestrator.fleet.interface import FleetReport
+from orchestrator.following import SETTLING
 from orchestrator.node_names import listed
 from orchestrator.plan import RunPlan
 from orchestrator.record.folder import RUN_FORMAT
@@ -18,6 +19,11 @@ from platoonbase.text import printable
 from platoonbase.version import VERSION, code_digest
 
 Status = Literal["running", "completed", "timeout", "interrupted", "failed"]
+
+_SETTLING_WARNING = (
+    "There is no string gain, because the gaps were still changing after scoring.from_s. Set "
+    "fleet.spacing_m to the spacing that your controller keeps, or raise scoring.from_s."
+)
 
 
 class Ending(NamedTuple):
@@ -66,6 +72,7 @@ def build_summary(
         "warnings": [
             *plan.warnings,
             *safety_layer_warnings(fleet, vehicles),
+            *[_SETTLING_WARNING] * (scorer.following.why_no_gain == SETTLING),
             *_warnings(plan, ran_out, list(ending.fleet.lost), list(opened)),
             *ending.world.warnings,
         ],

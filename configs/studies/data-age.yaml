@@ -3,7 +3,6 @@ description: How old may V2X data be before a platoon is unsafe or wasteful?
 scenario: string-stability
 set:
   step_s: 0.02
-  scoring.from_s: 32                   # eight whole swings, after the cars have adapted to old data
   sensors.radar_gap_noise_m: null      # null is the default: a real radar's noise, which differs by seed
   sensors.radar_speed_noise_mps: null
   channel.jitter_ms: null

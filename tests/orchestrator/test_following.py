@@ -11,7 +11,7 @@ from tests.runs import platoonlab as command
 
 S = 1j * math.tau * 0.2
 LAG_S = 0.5
-SHORT = {"fleet.size": 3, "max_time_s": 35}
+SHORT = {"fleet.size": 3, "max_time_s": 35, "scoring.from_s": 20}
 CRUISE = {
     "strategy": "paper",
     "follower.law": "ploeg",
@@ -157,3 +157,21 @@ def test_string_stability_starts_each_law_at_rest_so_that_settling_is_no_gain(st
     with platoonlab.Simulation("string-stability", keys) as run:
         gaps_m = [tick.gaps_m[1:] for tick in run.ticks()]
     assert np.ptp(gaps_m) < 0.05
+
+
+def test_a_users_law_with_a_long_gap_gets_its_true_gain_and_none_while_it_settles():
+    class Spring:
+        def accel_mps2(self, view):
+            return 0.3 * (view.gap_m - 3 - 2 * view.speed_mps) + 0.9 * (view.front_speed_mps - view.speed_mps)
+
+    derived = abs((0.3 + 0.9 * S) / (S**2 * (1 + LAG_S * S) + 1.5 * S + 0.3))
+    keys = {"follower.law": "custom", "follower.custom": Spring, "step_s": 0.025}
+    assert platoonlab.run("string-stability", keys).summary["fleet"]["string_gain"] == pytest.approx(
+        derived, abs=0.05
+    )
+    early = platoonlab.run("string-stability", keys | {"scoring.from_s": 10, "max_time_s": 25}).summary
+    assert (early["fleet"]["string_gain"], early["fleet"]["unmeasured"]) == (
+        None,
+        {"string_gain": "still settling"},
+    )
+    assert "still changing" in early["warnings"][0]

@@ -22,7 +22,7 @@ def test_a_run_without_out_writes_nothing_and_one_with_it_reads_back(tmp_path, m
     scored = platoonlab.run("ring", SHORT)
     assert not list(tmp_path.iterdir())
     with pytest.raises(platoonlab.InputError, match="not recorded"):
-        scored.trajectories()
+        scored.beliefs()
     assert platoonlab.run("ring", SHORT, out="run").report.is_file()
     loaded = platoonlab.load_run("run")
     assert loaded.summary["fleet"] == scored.summary["fleet"]

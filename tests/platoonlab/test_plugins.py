@@ -152,7 +152,7 @@ def test_check_tries_each_distinct_plug_in(own):
     [
         ({"fleet.cars.1.custom.parameters.gian": 1}, None, r"fleet\.cars\.1\.custom\.parameters: Mine.*gian"),
         ({"custom.files.Cap": "absent.txt"}, None, r"custom\.files\.Cap names .*absent\.txt"),
-        ({"custom.files": {"../up": "x"}}, None, "argument of __init__"),
+        ({"custom.files": {"../up": "x"}}, None, "keyword argument"),
         ({"custom.parameters.Cap": 1}, None, "both `parameters` and `files`"),
         ({"fleet.cars.2.follower.law": "custom"}, None, r"fleet\.cars\.2\.follower\.custom: .*no controller"),
         (

@@ -91,7 +91,7 @@ def test_a_study_gains_seeds_without_repeating_a_run(finished, copy):
     [
         ({"vary": {"channel.loss": [0.1, 0.7]}}, r"other settings \(channel.loss differs"),
         ({"set": LOSSY["set"] | {"channel.burst": 3}}, r"other settings \(channel.burst differs"),
-        ({"scenario": "actuated"}, r"other settings \(the scenario"),
+        ({"scenario": "field"}, r"other settings \(the scenario"),
         ({"seeds": 1}, "would lose seed 2"),
     ],
 )
