@@ -3,9 +3,9 @@ description: How old may V2X data be before a platoon is unsafe or wasteful?
 scenario: string-stability
 set:
   step_s: 0.02
-  sensors.radar_gap_noise_m: null      # null is the default: a real radar's noise, which differs by seed
-  sensors.radar_speed_noise_mps: null
-  channel.jitter_ms: null
+  # The usual noise and jitter, which the scenario turns off.
+  sensors: {radar_gap_noise_m: 0.1, radar_speed_noise_mps: 0.05}
+  channel.jitter_ms: 2
 contenders:
   ACC: {follower.law: acc}
   PATH: {follower.law: path}

@@ -55,11 +55,14 @@ class Study(Settings):
             raise ValueError("give each a name and its keys, such as `Ploeg: {follower.law: ploeg}`")
         if None in contenders:
             raise ValueError("YAML reads the name Null as no name; put it in quotes")
-        named = {str(name).strip(): _flat({} if keys is None else keys) for name, keys in contenders.items()}
+        named = {
+            " ".join(str(name).split()): _flat({} if keys is None else keys)
+            for name, keys in contenders.items()
+        }
         if len(named) < len(contenders):
             raise ValueError("a name is given twice; keep one")
         if not all(map(is_label, named)):
-            raise ValueError(f"give each a name of one line, with at most {MAX_LABEL_LENGTH} characters")
+            raise ValueError(f"give each a printable name of 1 to {MAX_LABEL_LENGTH} characters")
         return named
 
     @field_validator("seeds", mode="before")
