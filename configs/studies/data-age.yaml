@@ -7,9 +7,9 @@ set:
   sensors: {radar_gap_noise_m: 0.1, radar_speed_noise_mps: 0.05}
   channel.jitter_ms: 2
 contenders:
-  ACC: {follower.law: acc}
-  PATH: {follower.law: path}
-  Ploeg: {follower.law: ploeg}
+  ACC: {strategy: paper, follower.law: acc}
+  PATH: {strategy: paper, follower.law: path}
+  Ploeg: {strategy: paper, follower.law: ploeg}
   robust: {strategy: robust, follower.law: default}
 vary:
   channel.latency_ms: [5, 100, 200, 400, 800, 1600]

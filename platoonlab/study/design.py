@@ -94,6 +94,7 @@ class Design(BaseModel):
     description: str
     scenario: str
     fixed: dict[str, str]
+    contenders: dict[str, dict[str, str]] = {}
     axes: list[Axis]
     """The first is `contender`, or else `strategy`, with a single value if the study does not vary it."""
     seeds: list[int]

@@ -113,7 +113,8 @@ def plan_study(
         name=study.name,
         description=study.description,
         scenario=expansion.base.name,
-        fixed={key: _yaml_text(_lasting(value)) for key, value in fixed.items()},
+        fixed=_texts(fixed),
+        contenders={name: _texts(keys) for name, keys in study.contenders.items()},
         axes=[
             expansion.axis(key, len(levels.get(key, [None])), combinations) for key in combinations[0].values
         ],
@@ -304,7 +305,7 @@ def _check_kept(labelled: Mapping[str, Any], data: Mapping[str, Any]) -> None:
         for leaf, value in leaves(given, key):
             if value not in (None, {}) and repr(found.get(leaf)) != repr(value):
                 raise InputError(
-                    f"{leaf} is varied, but another key that is set or varied undoes it. Keep one."
+                    f"{leaf} labels the rows, but another key that is set or varied undoes it. Keep one."
                 )
 
 
@@ -312,6 +313,10 @@ def _has_unequal_antennas(channels: Sequence[ChannelSettings]) -> bool:
     """Whether the models' default heights would give `cv2x` 6 dB over a radio that it is compared with."""
     models = {channel.model for channel in channels}.intersection(PHYSICAL_MODELS)
     return models > {"cv2x"} and all(channel.radio.antenna_height_m is None for channel in channels)
+
+
+def _texts(keys: Mapping[str, Any]) -> dict[str, str]:
+    return {key: _yaml_text(_lasting(value)) for key, value in keys.items()}
 
 
 def _lasting(value: Any) -> Any:

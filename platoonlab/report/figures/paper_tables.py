@@ -96,14 +96,14 @@ def study_grid(specs: Sequence[PlotSpec], marks: Sequence[Sequence[Mark]], held:
     Each gets a block of rows, with a column for each value of the key. Without a key each gets a column.
     """
     across, down = specs[0].along, specs[0].split.by_style
-    parts = {
-        spec.y_label.replace("\n", " "): [_entry(spec, mark) for mark in own]
+    parts = [
+        (spec.y_label.replace("\n", " "), [_entry(spec, mark) for mark in own])
         for spec, own in zip(specs, marks, strict=True)
-    }
+    ]
     titles = {kind: title for spec in specs for kind, title in spec.unsafe_titles.items()}
     for kind, title in titles.items():
         if kind != "baseline_unsafe" or any(mark.unsafe[kind] for mark in marks[0]):
-            parts[title] = [Entry(f"{mark.unsafe[kind]}/{mark.seeds}") for mark in marks[0]]
+            parts.append((title, [Entry(f"{mark.unsafe[kind]}/{mark.seeds}") for mark in marks[0]]))
 
     def row(setting: Mapping[str, Cell], entries: Sequence[Entry]) -> list[Entry]:
         own = [
@@ -117,15 +117,11 @@ def study_grid(specs: Sequence[PlotSpec], marks: Sequence[Sequence[Mark]], held:
     note = _note(specs, marks, held)
     if not across:
         rows = [
-            [name, *(entry for each in parts.values() for entry in row(setting, each))]
-            for name, setting in named
+            [name, *(entry for _, each in parts for entry in row(setting, each))] for name, setting in named
         ]
-        return Grid(["", *parts], [Block("", rows)], note)
+        return Grid(["", *(title for title, _ in parts)], [Block("", rows)], note)
     header = [axis_label(across), *(tick_texts(across)[value] for value in across.ordered().values)]
-    blocks = [
-        Block(title, [[name, *row(setting, each)] for name, setting in named])
-        for title, each in parts.items()
-    ]
+    blocks = [Block(title, [[name, *row(setting, each)] for name, setting in named]) for title, each in parts]
     return Grid(header, blocks, note)
 
 

@@ -62,6 +62,7 @@ def test_a_limit_is_enclosed_by_two_values_that_were_tried(tmp_path, pattern, cr
 def test_the_report_has_the_limits_while_a_number_is_varied(tmp_path):
     page = write_study_report(stored(tmp_path, "..xx")).read_text()
     assert '<b class="harm">between 100 ms and 200 ms' in page.partition("How much can it take?")[2]
+    assert "<b>B:</b> strategy = paper" in page
     assert [row["fails_at"] for row in read_rows(tmp_path, "limits.csv")] == ["200.0", ""]
     store(tmp_path, short_study({"fleet.radar": [True, False]}), lambda values, seed: score())
     assert "How much" not in write_study_report(tmp_path).read_text()
