@@ -305,7 +305,7 @@ def _check_kept(labelled: Mapping[str, Any], data: Mapping[str, Any]) -> None:
         for leaf, value in leaves(given, key):
             if value not in (None, {}) and repr(found.get(leaf)) != repr(value):
                 raise InputError(
-                    f"{leaf} labels the rows, but another key that is set or varied undoes it. Keep one."
+                    f"{leaf} is varied or a contender's, but another key undoes it. Keep one of the two."
                 )
 
 

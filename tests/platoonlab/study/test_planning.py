@@ -50,10 +50,13 @@ def settings_of(study_plan, index=0):
         ("vary: {faults: [[{loss: 1}]]}\nset: {faults.0.loss: 0}", "faults.0.loss is both set and varied"),
         ("vary: {faults.0.loss: [1]}\nset: {faults: [{loss: 0}]}", "faults.0.loss is both set and varied"),
         ("vary: {channel: [{loss: 1}], channel.loss: [0]}", "channel.loss is varied twice"),
-        ("vary: {faults: [[]]}\nset: {faults.0.loss: 1}", "faults is varied, but another key"),
+        (
+            "vary: {faults: [[]]}\nset: {faults.0.loss: 1}",
+            "faults is varied or a contender's, but another key",
+        ),
         (
             "vary: {route: [{ring_m: 900}]}\nset: {route.waypoints: a.csv}",
-            "ring_m is varied, but another key",
+            "ring_m is varied or a contender's, but another key",
         ),
         ("set: {channel.loss:0.3}", "a space after the key: `channel.loss: 0.3`"),
         ("vary: {faults: [{label: a}]}", "label that cannot be used"),
