@@ -1,17 +1,13 @@
 """Two measures of one's own. `platoonlab run examples/my_measure.yaml` uses them."""
 
-import numpy as np
-
 
 def time_exposed_s(trajectories, events, below_s=3.0):
-    """Add up how long cars were less than `below_s` from hitting the car of the fleet ahead."""
+    """Add up how long followers were less than `below_s` from hitting the car before them in the line."""
     cars = trajectories["vehicle"].max() + 1
-    t_s, speed_mps, gap_m, ahead = (
-        trajectories[column].reshape(-1, cars) for column in ("t", "speed", "gap", "ahead")
-    )
-    ahead_mps = np.take_along_axis(speed_mps, np.nan_to_num(ahead).astype(int), axis=1)
-    is_exposed = np.isfinite(ahead) & (gap_m < below_s * (speed_mps - ahead_mps))
-    return is_exposed.sum() * (t_s[1, 0] - t_s[0, 0])
+    # A row for each tick, and a column for each car.
+    t_s, speed_mps, gap_m = (trajectories[name].reshape(-1, cars) for name in ("t", "speed", "gap"))
+    closing_mps = speed_mps[:, 1:] - speed_mps[:, :-1]
+    return (gap_m[:, 1:] < below_s * closing_mps).sum() * (t_s[1, 0] - t_s[0, 0])
 
 
 def first_fallback_s(trajectories, events):

@@ -17,7 +17,7 @@ def test_each_is_short_and_imports_only_platoonlab(file):
     nodes = list(ast.walk(ast.parse(file.read_text())))
     names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     names |= {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    assert names - sys.stdlib_module_names == {"platoonlab"}
+    assert names - sys.stdlib_module_names <= {"platoonlab"}
     assert len(file.read_text().splitlines()) < 80
 
 

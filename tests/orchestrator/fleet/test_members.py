@@ -17,7 +17,7 @@ from platoonbase.version import exact_version
 
 NAMES = node_names(vehicles=2, roadside_units=0)
 KINDS = {"netem": Transmitted}
-SENT = pack(Transmitted([], [], None))
+SENT = pack(Transmitted([], [], None, []))
 
 
 def blame(answers, netem_misses=()):

@@ -117,7 +117,7 @@ def test_strangers_a_long_pause_and_a_dead_launcher_do_the_run_no_harm(tmp_path,
         say(ours, pack(Hello(PROTOCOL, exact_version(), "vehicle", 1)))
         say(ours, pack(Hello(PROTOCOL + 1, "0.0.0", "vehicle", 2)))
         say(ours, pack(Hello(PROTOCOL, exact_version(), "vehicle", 3)))
-        say(ours, msgpack.packb(["Transmitted", [[], [], None]]))
+        say(ours, msgpack.packb(["Transmitted", [[], [], None, []]]))
         say(netems, pack(TuneIn(bytes(16))))
         say(netems, pack(Outbox([b"forged"])))
         for port, limit_mib in ((ours, 64), (netems, 1)):
