@@ -120,7 +120,7 @@ class Following:
 
     def string_gain(self, follower: FollowerTally) -> float | None:
         """Return the deviation of a follower's speed over that of the car ahead, if a swing reached it."""
-        if self.why_no_gain or not self._is_reached(follower):
+        if not self._is_reached(follower) or self.why_no_gain:
             return None
         return (follower.speed_mps.deviation or 0.0) / (follower.front_speed_mps.deviation or 0.0)
 

@@ -1,6 +1,7 @@
 """A user's own measures: functions of a whole run, whose values become scores like ours."""
 
 import contextlib
+import copy
 import math
 import numbers
 import reprlib
@@ -33,22 +34,23 @@ def load_measure(name: str, scenario: Scenario) -> Plugin:
 class OwnMeasures:
     """The measures of one run."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, history: History) -> None:
+        self._history = history
         # A measure reads a whole run, so it gets more time than the answer to one tick.
         self._deadline = Deadline(max(START_DEADLINE_S, scenario.nodes.deadline_s))
         with contextlib.closing(self._deadline), self._deadline.for_new_plugins():
             self._plugins = {name: load_measure(name, scenario) for name in scenario.scoring.measures}
 
-    def values(self, history: History, t_s: float) -> Iterator[tuple[str, float | None]]:
+    def values(self, t_s: float) -> Iterator[tuple[str, float | None]]:
         """Yield each measure's name and value. Raises RunError if one fails, hangs or gives no number."""
+        run = self._history.trajectories(), self._history.events()
         with contextlib.closing(self._deadline):
             for name, plugin in self._plugins.items():
-                yield name, _value(plugin, history, t_s)
+                yield name, _value(plugin, copy.deepcopy(run), t_s)  # a measure may change what it is given
 
 
-def _value(plugin: Plugin, history: History, t_s: float) -> float | None:
-    trajectories, events = history.trajectories(), history.events()  # anew, since a measure may change them
-    answer = plugin.ask(t_s, lambda: plugin.instance(trajectories, events))
+def _value(plugin: Plugin, arguments: tuple[object, ...], t_s: float) -> float | None:
+    answer = plugin.ask(t_s, lambda: plugin.instance(*arguments))
     if isinstance(answer, np.generic | np.ndarray) and answer.ndim == 0:
         answer = answer.item()
     if answer is None:

@@ -46,7 +46,6 @@ class Simulation:
     """
 
     _is_recorded = False
-    _keeps_history = False
 
     def __init__(self, plan: RunPlan, make_fleet: Callable[[RunPlan], Fleet]) -> None:
         """Start the world and line the cars up. The nodes start with `start`, or with the first step."""
@@ -74,7 +73,7 @@ class Simulation:
         self._injected: list[Fault] = []
         self._fault_count = len(plan.scenario.faults)
         self._used = usage.Usage()
-        self._history = History(plan.scenario)
+        self._history: History | None = None
         self._measures: OwnMeasures | None = None
         self._broken_by: RunError | None = None
         self._ending = Ending("running")
@@ -101,6 +100,11 @@ class Simulation:
             self._finish()
         return self._summary(self._ending if self.done else self._ending._replace(**self._timing()))
 
+    def keep_history(self) -> History:
+        """Keep the trajectories and events in memory. Call it before the first step."""
+        self._history = self._history or History(self.plan.scenario)
+        return self._history
+
     def start(self) -> None:
         """Start the nodes, and wait until all are ready."""
         if self._fleet is None:
@@ -117,7 +121,7 @@ class Simulation:
         with self._noting_failure():
             was_broken = self._broken_by is not None
             snapshot = self._drive_tick(commands or {}, wants_channel)
-        if self._keeps_history or self._measures:
+        if self._history:
             self._history.add(snapshot)
         # The tick has happened, so the caller gets it even if the run cannot go on.
         with contextlib.suppress(RunError), self._noting_failure():
@@ -170,7 +174,8 @@ class Simulation:
 
     def _load_measures(self) -> None:
         try:
-            self._measures = OwnMeasures(self.plan.scenario) if self.plan.scenario.scoring.measures else None
+            if self.plan.scenario.scoring.measures:
+                self._measures = OwnMeasures(self.plan.scenario, self.keep_history())
         except InputError as error:  # they loaded when the run was planned, so it has begun
             raise RunError(str(error)) from None
 
@@ -325,7 +330,7 @@ class Simulation:
         with contextlib.suppress(KeyboardInterrupt, RunError), self._noting_failure():
             self._finish_world()
             if self._measures and self._ending.is_whole:
-                for name, value in self._measures.values(self._history, self.t_s):
+                for name, value in self._measures.values(self.t_s):
                     self._ending = self._ending._replace(measured={**self._ending.measured, name: value})
 
     def _finish_world(self) -> WorldReport:

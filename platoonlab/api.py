@@ -18,7 +18,7 @@ from orchestrator.record.folder import REPORT
 from orchestrator.record.knowledge import Knowledge, belief_columns, frame_columns
 from orchestrator.record.reading import RunRecord, read_run
 from orchestrator.record.scenario_copy import name_outside_inputs
-from orchestrator.runner import Destination, choose_fleet, execute
+from orchestrator.runner import Destination, choose_fleet, open_run
 from orchestrator.scenario import loading
 from orchestrator.scenario.model import Scenario as Scenario
 from orchestrator.scenario.plugins import missing_sources, require_sources, used_plugins
@@ -123,11 +123,13 @@ def run(
     if out is not None:
         name_outside_inputs([chosen], scenario)
     plan = _plan(chosen)
-    history = History(plan.scenario) if out is None else None
     with contextlib.ExitStack() as hold:
         destination = None if out is None else Destination(Path(out), force, hold=hold)
-        observers = [history.add] if history else []
-        summary, folder = execute(plan, destination, choose_fleet(in_process), *observers)
+        with open_run(plan, destination, choose_fleet(in_process)) as driven:
+            history = None if destination else driven.keep_history()
+            while not driven.done:
+                driven.step()
+        summary, folder = driven.outcome
         if folder:
             write_run_report(folder)
     if summary["status"] == "interrupted":

@@ -75,23 +75,25 @@ def reproduce(seeds: int, out: Path | None, overwrite: bool, jobs: int | None) -
     """Drive `ring` with and without advice, and write the table, the figures and a report."""
     # By its path, since a file of the user's that is called ring would come first.
     scenarios = {name: load_scenario(CONFIGS / "ring.yaml", {"strategy": name}) for name in RUN_FOLDERS}
+    plans = {name: plan_run(scenario) for name, scenario in scenarios.items()}
+    inputs = {name: scenario_files(scenario) for name, scenario in scenarios.items()}
     folder = OutputFolder(out or new_folder(PAPER), REPRODUCTION)
 
     def check() -> None:
         check_free(folder, {REPORT: None}, overwrite)
-        for name, scenario in scenarios.items():
-            check_destination(plan_run(scenario), _destination(folder.path / RUN_FOLDERS[name]))
+        for name, plan in plans.items():
+            check_destination(plan, _destination(folder.path / RUN_FOLDERS[name]))
 
     with folder.locked(check):
         folder.replace({REPORT: None})
         runs = {
             (name, seed): Job(
                 drive_seed,
-                scenario_files(scenario),
+                inputs[name],
                 {"seed": seed, "out": seed == 1 and str(folder.path.absolute() / RUN_FOLDERS[name])},
             )
             for seed in range(1, seeds + 1)
-            for name, scenario in scenarios.items()
+            for name in scenarios
         }
         done = dict(_performed(runs, folder.path, jobs))
         results = {name: [done[name, seed] for seed in range(1, seeds + 1)] for name in scenarios}
@@ -101,18 +103,19 @@ def reproduce(seeds: int, out: Path | None, overwrite: bool, jobs: int | None) -
         folder.write({f"{FIGURES}/{name}": content for name, content in files.items()})
         for name in RUN_FOLDERS.values():
             write_run_report(folder.path / name)
+        shown = table.grid.text_table()
         write_page(
             folder.path,
             "reproduction.html",
             seeds=seeds,
-            table=table.grid.text_table(),
+            table=shown,
             remarks=remarks,
             plots=plots,
             images={plot.name: data_url(files[f"{plot.name}.png"], "png") for plot in plots},
             links={name.replace("-", " "): f"{name}/{REPORT}" for name in RUN_FOLDERS.values()},
             versions=results[PAPER][0]["versions"],
         )
-    return Reproduction(folder.path, table.grid.text_table(), remarks)
+    return Reproduction(folder.path, shown, remarks)
 
 
 def drive_seed(scenario: Path, job: Mapping[str, Any]) -> JobResult:

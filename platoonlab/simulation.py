@@ -24,12 +24,11 @@ class Simulation(simulation.Simulation):
     It closes itself when it is done, so a fork that is stepped to its end needs no `with` block.
     """
 
-    _keeps_history = True
-
     def __init__(
         self, scenario: str | Path | Scenario = "ring", overrides: Mapping[str, Any] | None = None
     ) -> None:
         super().__init__(plan_run(load_scenario(scenario, overrides)), InProcessFleet)
+        self._past = self.keep_history()
         try:
             self.start()
         except BaseException:
@@ -53,11 +52,11 @@ class Simulation(simulation.Simulation):
 
     def trajectories(self) -> dict[str, NDArray[Any]]:
         """Return the columns of trajectories.csv for the ticks so far."""
-        return self._history.trajectories()
+        return self._past.trajectories()
 
     def events(self) -> list[dict[str, Any]]:
         """Return the lines of events.jsonl so far."""
-        return self._history.events()
+        return self._past.events()
 
     def _checked(self, commands: Mapping[int, Command]) -> dict[int, Command]:
         """Check all commands before the tick begins, so that a wrong one leaves the run as it was."""

@@ -393,10 +393,7 @@ def _partial_note(points: Sequence[Point], measures: Sequence[Measure]) -> str:
 
 
 def _estimate_text(estimate: Estimate | None, measure: Measure) -> str:
-    if estimate is None:
-        return "–"
-    mean, low, high = (number(value, f".{measure.digits}f") for value in estimate[:3])
-    return mean if estimate.low is None else f"{mean} [{low}, {high}]"
+    return " ".join(estimate.texts(measure.digits)) if estimate else NO_VALUE
 
 
 def _outcome(row: Row) -> str:

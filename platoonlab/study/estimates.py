@@ -51,10 +51,10 @@ class Mark(NamedTuple):
         row: dict[str, Any] = dict(self.values)
         if contrast:
             row |= {"key": contrast.axis.key, "minus": contrast.reference}
-        row |= {"measure": measure.key, **interval_cells(self.y, max(4, measure.digits + 1))}
+        row |= {"measure": measure.key, **interval_cells(self.y, measure.csv_digits)}
         row |= {"pairs" if contrast else "runs": self.y.runs if self.y else 0, "left_out": self.left_out}
         if against:
-            row |= {"against": against.key, **interval_cells(self.x, max(4, against.digits + 1), "x_")}
+            row |= {"against": against.key, **interval_cells(self.x, against.csv_digits, "x_")}
         return row | dict(self.unsafe)
 
 

@@ -6,6 +6,8 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from platoonbase.text import number
+
 _CONFIDENCE = 0.95
 
 
@@ -23,6 +25,11 @@ class Estimate(NamedTuple):
             return self._replace(mean=factor * self.mean)
         low, high = max(least, factor * self.low), min(most, factor * self.high)
         return Estimate(factor * self.mean, low, high, self.runs)
+
+    def texts(self, digits: int) -> list[str]:
+        """Write the mean, and then the interval if there is one."""
+        mean, low, high = (number(value, f".{digits}f") for value in self[:3])
+        return [mean] if self.low is None else [mean, f"[{low}, {high}]"]
 
 
 def interval_cells(estimate: Estimate | None, digits: int, prefix: str = "") -> dict[str, float | None]:

@@ -50,7 +50,15 @@ class Measure(NamedTuple):
 
     @property
     def most(self) -> float:
-        return 100 if self.unit.startswith("%") and not self.is_own else math.inf
+        return 100 if self._is_percent else math.inf
+
+    @property
+    def csv_digits(self) -> int:
+        return max(4, self.digits + 1)
+
+    @property
+    def _is_percent(self) -> bool:
+        return self.unit.startswith("%") and not self.is_own
 
     @property
     def label(self) -> str:
@@ -63,7 +71,7 @@ class Measure(NamedTuple):
     def value(self, row: Row) -> float | None:
         """Return a run's value in the measure's unit, or None if the run did not measure it."""
         value: float | None = self.of_run(row) if self.of_run else row[self.column]
-        is_share = self.unit.startswith("%") and not self.is_rate and not self.is_own
+        is_share = self._is_percent and not self.is_rate
         return float(100 * value) if is_share and value is not None else value
 
     def counts(self, row: Row) -> bool:

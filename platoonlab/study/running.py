@@ -121,12 +121,11 @@ class StudyJobs(JobSet[RunId]):
         """If finished runs are about to leave the study, keep their rows in a file of their own."""
         if not (folder.path / DESIGN).exists():
             return
-        done, kept = read_run_results(folder.path), set(self._design.runs())
-        leaving = read_design(folder.path)
+        leaving, kept = read_design(folder.path), set(self._design.runs())
         leaving.combinations = [
             each for each in leaving.combinations if each.run(leaving.seeds[0]) not in kept
         ]
-        if rows := result_rows(leaving, done):
+        if leaving.combinations and (rows := result_rows(leaving, read_run_results(folder.path))):
             path = unused_path(folder.path / _SET_ASIDE)
             folder.write({path.name: csv_bytes(rows)})
             _log.warning(

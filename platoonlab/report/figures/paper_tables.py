@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from pylatexenc.latexencode import unicode_to_latex
 
-from platoonbase.text import number
 from platoonlab.report.figures.lines import PlotSpec
 from platoonlab.report.tables import Heading, TextTable
 from platoonlab.study.axes import axis_label, each_setting, setting_words, tick_texts
@@ -129,8 +128,7 @@ def _entry(spec: PlotSpec, mark: Mark) -> Entry:
     if not mark.y:
         unsafe = "unsafe" if mark.is_unsafe else "baseline unsafe"
         return Entry(unsafe if spec.measure.of_trip and spec.unsafe_counts(mark) else "–")
-    mean, low, high = (number(value, f".{spec.measure.digits}f").replace("-", "−") for value in mark.y[:3])
-    interval = [] if mark.y.low is None else [f"[{low}, {high}]"]
+    mean, *interval = (text.replace("-", "−") for text in mark.y.texts(spec.measure.digits))
     counted = [f"({mark.y.runs} of {mark.seeds})"] * bool(mark.left_out)
     return Entry(mean + _UNSAFE_SIGN * mark.is_unsafe, interval + counted)
 
