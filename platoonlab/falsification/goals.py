@@ -88,6 +88,11 @@ def _read_goal(text: str, scores: Sequence[str]) -> str | Threshold:
         nearest = difflib.get_close_matches(score, scores, n=1)
         cure = f"Did you mean '{nearest[0]}'?" if nearest else f"The scores are: {', '.join(scores)}."
         raise InputError(f"--goal {text[:80]!r}: there is no score {score[:60]}. {cure}")
+    if percent and score not in SCORES:
+        raise InputError(
+            f"--goal {text[:80]!r}: your own measure is never converted, so the % could mean a share or not. "
+            "Give the number as your function returns it."
+        )
     try:
         limit = float(f"{number}e-2" if percent else number)
     except ValueError:

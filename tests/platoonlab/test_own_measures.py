@@ -164,3 +164,8 @@ def test_falsify_takes_a_measure_as_its_goal(tmp_path):
     assert found.failure["score"] == "mine"
     assert found.faults
     assert found.run.summary["fleet"]["mine"] > 0
+
+
+def test_a_goal_in_per_cent_is_refused_for_a_measure_whose_scale_is_unknown(tmp_path):
+    with pytest.raises(platoonlab.InputError, match="as your function returns it"):
+        platoonlab.falsify("ring", SHORT | {KEY: top_speed}, out=tmp_path, goals="mine>5%")

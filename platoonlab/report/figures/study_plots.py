@@ -107,6 +107,11 @@ def requested_plots(study: StudyData, request: PlotRequest) -> Sequence[Plot | P
     measures, view = list(dict.fromkeys(map(names.measure, request.names))), _view(names, request)
     if request.table:
         headlines = [each for each in (saving_of(study.points), STRING_GAIN, LEAST_GAP) if study.has(each)]
+        if not measures and not headlines:
+            raise InputError(
+                f"{study.folder}: no run has a saving, a string gain or a least gap. Name a measure for the "
+                "table: --list shows them."
+            )
         return [_table_of(study, measures or headlines, view, is_named=bool(measures))]
     if not measures:
         changing = [each for each in changing_measures(study) if each != view.against]

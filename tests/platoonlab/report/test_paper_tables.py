@@ -140,3 +140,9 @@ def test_a_wrong_request_is_refused_and_writes_nothing(study, options, message):
     with pytest.raises(platoonlab.InputError, match=message):
         platoonlab.plot(study, "fuel", **options)
     assert not (study / "figures").exists()
+
+
+def test_a_table_of_runs_that_all_failed_asks_for_a_measure(tmp_path):
+    store(tmp_path, short_study(LATENCIES), lambda values, seed: {"status": "failed", "error": "broke"})
+    with pytest.raises(platoonlab.InputError, match="Name a measure for the table"):
+        platoonlab.plot(tmp_path, table=True)
