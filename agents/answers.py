@@ -11,7 +11,7 @@ from typing import Any, NoReturn, SupportsFloat, get_args, get_type_hints
 from agents.types import LOST_MODE, Belief, Decision, Event, Membership
 from platoonbase.errors import InputError
 from platoonbase.text import printable
-from v2x.messages import MAX_PLATOON_SIZE, REVISIONS, Pam, Pcm
+from v2x.messages import MAX_LANE, MAX_PLATOON_SIZE, REVISIONS, Pam, Pcm
 
 _MOST_ITEMS = 16
 """The most events at one tick, fields in an event, counters, and layers in a decision."""
@@ -21,7 +21,15 @@ _LONGEST_TEXT = 200
 _WORD = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,39}")
 _LARGEST_WHOLE = 2**63 - 1
 _STAMPED_FIELDS = ("t", "vehicle")
-_EVENTS_OF_THE_RUN = ("collision", "red_violation", "fault", "breakup", "node_lost", "node_returned")
+_EVENTS_OF_THE_RUN = (
+    "collision",
+    "red_violation",
+    "fault",
+    "breakup",
+    "lane_change",
+    "node_lost",
+    "node_returned",
+)
 
 _Check = Callable[[str, object], object]
 """Takes a field's name and its value, and returns the plain value."""
@@ -79,6 +87,7 @@ def _field_checks() -> list[tuple[str, _Check, bool]]:
     """Return the name of each field of `Decision`, the check for its type, and whether it may be None."""
     by_type: dict[object, _Check] = {
         float: _number,
+        int: lambda field, value: _whole(field, value, 0, MAX_LANE),
         bool: _switch,
         str: _word,
         Membership: _membership,

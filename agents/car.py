@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from agents.control import RoadLimit
+from agents.lane_changing import LaneChanger
 from agents.receiver import Receiver
 from agents.route import Route
 from agents.settings import EXACT, DrivingSettings, Tolerances
@@ -28,3 +29,8 @@ class Car:
     def road(self) -> RoadLimit:
         """The speed that bends and speed limits allow. All parts of the car share it, and its cache."""
         return RoadLimit(self.route, self.settings.car)
+
+    @cached_property
+    def lanes(self) -> LaneChanger:
+        """The car's lane changer, which knows the lanes that it wants and whether they have room."""
+        return LaneChanger(self.route, self.settings)

@@ -10,7 +10,7 @@ from agents.physics import CarSettings
 from agents.route import Route
 from agents.settings import DrivingSettings, ScriptStep, SpeedTrace
 from agents.timers import TIME_SLACK_S
-from agents.types import Ego
+from agents.types import Ego, SpeedLimit
 from platoonbase.bounds import clamp
 from platoonbase.compiled import Copyable
 
@@ -33,6 +33,8 @@ _BEHIND_M = 6.0
 _GRIP_SHARE = 0.95
 """The share of the grip that a bend may use. The rest is left for steering corrections."""
 _REMEMBERED_SAMPLES = 1024
+YIELDING_MPS = 6.4
+"""The speed into a junction where the car gives way. SUMO's drivers can stop from it within their sight."""
 
 _SCRIPT_GAIN_HZ = 1.0
 
@@ -72,10 +74,11 @@ class LaneKeeper(Copyable):
 
 
 class RoadLimit:
-    """The speed that bends and lower speed limits allow one car along its route."""
+    """The speed that bends, lower speed limits and junctions allow one car along its route."""
 
     def __init__(self, route: Route, car: CarSettings) -> None:
         self._lag_s, self._lead_s = car.lag_s, car.lag_s + 1 / _SPEED_GAIN_HZ
+        self._lanes, self._yields_m = route.lanes, [at_m for at_m, _ in route.shape.yields]
         cached = lru_cache(maxsize=_REMEMBERED_SAMPLES)
         self._by_bend = cached(partial(_squared_bend_speed, route, car))
         self._by_both = cached(partial(_squared_allowed_speed, route, car))
@@ -85,20 +88,44 @@ class RoadLimit:
 
     def cap_mps2(self, ego: Ego, bends_only: bool = False) -> float:
         """Return the greatest acceleration from which gentle braking meets every bend and limit ahead."""
-        least_mps = self.least_mps(ego, 0.0, bends_only)
+        least_mps = self._least_mps(ego, 0.0, bends_only, [] if bends_only else self._limits(ego))
         return _SPEED_GAIN_HZ * (least_mps - ego.speed_mps - self._lag_s * max(ego.accel_mps2, 0.0))
 
-    def least_mps(self, ego: Ego, within_m: float, bends_only: bool = False) -> float:
-        """Return the lowest speed to which the car will be held within that distance."""
+    def least_mps(self, ego: Ego, within_m: float) -> float:
+        """Return the lowest speed to which the car will be held within that distance, by any layer."""
+        limits = self._limits(ego)
+        if ego.give_way_m is not None:
+            limits.append(SpeedLimit(ego.give_way_m, 0.0))
+        if self._lanes.has_choice and (lane := self._lanes.lane(ego.s_m, ego.lanes.lane)):
+            limits.append(SpeedLimit(self._lanes.span_m(lane.chain)[1] - ego.s_m, 0.0))
+        return self._least_mps(ego, within_m, False, limits)
+
+    def allowed_mps(self, s_m: float) -> float:
+        """Return the speed that bends and the map's limits allow with the front bumper at a place."""
+        return math.sqrt(min(map(self._by_both, _samples(s_m - _BEHIND_M, s_m))))
+
+    def _limits(self, ego: Ego) -> list[SpeedLimit]:
+        """Return the limits that the car has seen, and that of the next junction where it gives way."""
+        if (ahead := bisect_right(self._yields_m, ego.s_m)) == len(self._yields_m):
+            return list(ego.limits)
+        return [*ego.limits, SpeedLimit(self._yields_m[ahead] - ego.s_m, YIELDING_MPS)]
+
+    def _least_mps(self, ego: Ego, within_m: float, bends_only: bool, limits: list[SpeedLimit]) -> float:
         squared_speed = self._by_bend if bends_only else self._by_both
         braking_from_m = ego.s_m + within_m + ego.speed_mps * self._lead_s
         last_m = braking_from_m + ego.speed_mps**2 / (2 * _BRAKE_MPS2)
-        samples = range(math.floor((ego.s_m - _BEHIND_M) / _SAMPLE_M), math.ceil(last_m / _SAMPLE_M) + 1)
         allowed = min(
             squared_speed(sample) + 2 * _BRAKE_MPS2 * max(0.0, sample * _SAMPLE_M - braking_from_m)
-            for sample in samples
+            for sample in _samples(ego.s_m - _BEHIND_M, last_m)
         )
+        for distance_m, limit_mps in limits:
+            room_m = max(0.0, ego.s_m + distance_m - braking_from_m)
+            allowed = min(allowed, limit_mps**2 + 2 * _BRAKE_MPS2 * room_m)
         return math.sqrt(allowed)
+
+
+def _samples(from_m: float, to_m: float) -> range:
+    return range(math.floor(from_m / _SAMPLE_M), math.ceil(to_m / _SAMPLE_M) + 1)
 
 
 def tightest_bend_mps(route: Route, car: CarSettings) -> float:

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 from agents.route import Route, wrap_angle
@@ -15,6 +14,7 @@ _SURVEY_M = 0.5
 
 _MAX_OFFSET_M = 1.75
 """How far a stop line may lie beside the route. Beyond half a lane, it belongs to the next lane."""
+_SEARCH_M = 2.5
 _MAX_TURN_RAD = math.radians(60)
 
 
@@ -110,26 +110,25 @@ class LineCalibration(Copyable):
 
 
 def _find_stop_lines(intersection: IntersectionMap, route: Route) -> tuple[MappedLine, ...]:
-    """Return the stop lines of the lanes along which the route runs, in the same direction."""
-    places = ((lane, _place_on_route(lane, route)) for lane in intersection.lanes)
+    """Return the stop lines of the lanes along which the route runs, once for each time that it does."""
     return tuple(
         MappedLine(intersection.intersection_id, lane.signal_group, at_m)
-        for lane, at_m in places
-        if at_m is not None
+        for lane in intersection.lanes
+        for at_m in _places_on_route(lane, route)
     )
 
 
-def _place_on_route(lane: Lane, route: Route) -> float | None:
+def _places_on_route(lane: Lane, route: Route) -> list[float]:
     if len(lane.nodes_m) < 2:
-        return None
+        return []
     (line_x_m, line_y_m), (before_x_m, before_y_m) = lane.nodes_m[:2]
     heading_rad = math.atan2(line_y_m - before_y_m, line_x_m - before_x_m)
-    upstream_m = 0.0
-    # Where the route crosses itself, the stop line may be nearest to the wrong branch; the approach is not.
-    for previous, node in pairwise((lane.nodes_m[0], *lane.nodes_m)):
-        upstream_m += math.dist(previous, node)
-        foot = route.project(line_x_m, line_y_m, near_m=route.project(*node).s_m + upstream_m)
+    places_m: list[float] = []
+    for near_m in route.passes_m(line_x_m, line_y_m, _SEARCH_M):
+        foot = route.project(line_x_m, line_y_m, near_m)
         on_line = math.dist(route.pose_at(foot.s_m)[:2], lane.nodes_m[0]) <= _MAX_OFFSET_M
-        if on_line and abs(wrap_angle(foot.heading_rad - heading_rad)) <= _MAX_TURN_RAD:
-            return route.wrap(foot.s_m)
-    return None
+        # A closed route's first and last points are one place.
+        is_new = all(abs(route.separation_m(known_m, foot.s_m)) > _SEARCH_M for known_m in places_m)
+        if on_line and is_new and abs(wrap_angle(foot.heading_rad - heading_rad)) <= _MAX_TURN_RAD:
+            places_m.append(route.wrap(foot.s_m))
+    return places_m

@@ -33,6 +33,7 @@ class CarSettings(Settings):
     max_accel_mps2: float = Field(4.0, ge=0.5, le=12, description="Limit of the drive.")
     max_brake_mps2: float = Field(8.0, ge=2, le=12, description="Limit of the brake.")
     max_steer_deg: float = Field(35.0, ge=5, le=70, description="Limit of the front wheels' angle.")
+    lane_change_s: float = Field(3.0, ge=1, le=15, description="How long a change of lane takes.")
     max_lateral_mps2: float | None = Field(
         5.5,
         ge=0.5,

@@ -185,6 +185,8 @@ class _Echo(NamedTuple):
     s_m: float
     rear_m: float
     speed_mps: float
+    lanes: tuple[int, int | None] = (0, None)
+    """The lanes that this car held."""
 
 
 class _RadarCheck:
@@ -196,7 +198,7 @@ class _RadarCheck:
 
     def __init__(self, car: Car) -> None:
         sensors, self._step_s = car.settings.sensors, car.settings.step_s
-        self._route, self._tolerances = car.route, car.tolerances
+        self._route, self._tolerances, self._lanes = car.route, car.tolerances, car.lanes
         gap_noise_m = _NOISE_SIGMAS * sensors.radar_gap_noise_m
         self._same_m, self._place_m = _SAME_ECHO_M + math.sqrt(2) * gap_noise_m, _PLACE_M + gap_noise_m
         self._speed_mps = _SPEED_MPS + _NOISE_SIGMAS * sensors.radar_speed_noise_mps
@@ -214,7 +216,7 @@ class _RadarCheck:
         is_same = (
             abs(rear_m - last.rear_m - (last.speed_mps + speed_mps) / 2 * span_s) <= self._same_m + unseen_m
         )
-        self._last = _Echo(last.target + (not is_same), ego.t_s, ego.s_m, rear_m, speed_mps)
+        self._last = _Echo(last.target + (not is_same), ego.t_s, ego.s_m, rear_m, speed_mps, ego.lanes[:2])
         self._echoes.append(self._last)
 
     def check(self, t_s: float, pcm: Pcm, is_suspect: bool) -> str | None:
@@ -226,6 +228,8 @@ class _RadarCheck:
         if ticks_ago >= len(self._echoes) or (echo := self._echoes[-1 - ticks_ago]) is None:
             return None
         tolerances, later_s = self._tolerances, echo.t_s - pcm.generated_s
+        if not self._lanes.shares_lane(echo.s_m, echo.lanes, pcm, tolerances.place_m):
+            return None
         errors_m = tolerances.place_m + max(pcm.speed_mps, echo.speed_mps) * tolerances.time_s
         rear_m = pcm.route_offset_m - pcm.length_m + pcm.speed_mps * later_s
         beyond_m = self._route.separation_m(echo.rear_m, rear_m)
@@ -238,7 +242,10 @@ class _RadarCheck:
             slack_mps = self._speed_mps + accel_mps2 * (tolerances.time_s + abs(later_s))
             return OTHER_SPEED if abs(pcm.speed_mps - echo.speed_mps) > slack_mps else None
         is_between = echo.s_m - echo.rear_m + errors_m < beyond_m < -self._place_m - errors_m
-        return SEEN_THROUGH if is_between else None
+        if not is_between or echo.lanes[1] is not None:  # in two lanes, the radar may look along the other
+            return None
+        chains = self._route.lanes.chains(pcm.route_offset_m, (pcm.lane, pcm.from_lane), tolerances.place_m)
+        return SEEN_THROUGH if len(chains) <= 1 else None
 
 
 @dataclass(slots=True)

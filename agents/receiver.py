@@ -217,11 +217,13 @@ class Receiver:
         ]
 
     def lines_ahead(self, s_m: float) -> list[tuple[float, MappedLine]]:
-        """Return the stop lines of the MAPs read so far, each after its distance, nearest first."""
+        """Return the stop lines of the MAPs read so far, each after its distance, nearest first.
+
+        A line that the route passes again is listed for the next time only.
+        """
         ahead_m, from_m = self._route.ahead_m, s_m + self._calibration.ahead_m
-        return sorted(
-            [(far_m, line) for line in self._maps.lines if (far_m := ahead_m(from_m, line.at_m)) >= 0]
-        )
+        lines = [(far_m, line) for line in self._maps.lines if (far_m := ahead_m(from_m, line.at_m)) >= 0]
+        return sorted({each[1][:2]: each for each in sorted(lines, reverse=True)}.values())
 
     def is_map_confirmed(self, intersection_id: int) -> bool:
         """Tell whether the last two MAPs of an intersection agree."""

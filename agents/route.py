@@ -1,4 +1,4 @@
-"""The lane's centre line, by distance along it."""
+"""The route's line, by distance along it."""
 
 import math
 from functools import cached_property
@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.lane_map import LaneMap
 from agents.route_shape import RouteShape
 
 _SAMPLE_SPACING_M = 1.0
@@ -42,6 +43,7 @@ class Route:
     def __init__(self, shape: RouteShape) -> None:
         self.shape = shape
         self.closed = shape.closed
+        self.lanes = LaneMap(shape.sections)
         points = np.array(shape.points_m, dtype=float)
         if shape.closed:
             points = np.vstack([points, points[0]])
@@ -102,6 +104,13 @@ class Route:
         """Return the curvature over a stretch centred on s, which evens out the corners between waypoints."""
         turn_rad = self._pose_at(s_m + span_m / 2)[2] - self._pose_at(s_m - span_m / 2)[2]
         return wrap_angle(turn_rad) / span_m
+
+    def passes_m(self, x_m: float, y_m: float, within_m: float) -> list[float]:
+        """Return an s for each time that the line comes this near a point."""
+        is_near = np.hypot(np.array(self._x_m) - x_m, np.array(self._y_m) - y_m) <= within_m
+        edges: list[int] = np.flatnonzero(np.diff(is_near, prepend=False, append=False)).tolist()
+        middles = ((first + after - 1) / 2 for first, after in zip(edges[::2], edges[1::2], strict=True))
+        return [middle * self._spacing_m - self.shape.origin_m for middle in middles]
 
     def project(self, x_m: float, y_m: float, near_m: float | None = None) -> Projection:
         """Find the nearest point of the line. With `near_m`, search near there, and do not wrap s."""

@@ -65,13 +65,15 @@ class _Sample(NamedTuple):
     speed_mps: float = 0.0
     """The speed of the car ahead, by the echo."""
     echo_age_s: float = 0.0
+    lanes: tuple[int, int | None] = (0, None)
+    """The lanes that this car held."""
 
 
 class FrontFinder:
     """Finds the car ahead among the cars that are heard.
 
-    With radar, it is the nearest car whose PCM puts it where the echo was. Without radar, it is the nearest
-    car that is heard.
+    With radar, it is the nearest car in the lane whose PCM puts it where the echo was. Without radar, it is
+    the nearest car that is heard, in any lane.
     """
 
     def __init__(self, car: Car) -> None:
@@ -158,7 +160,7 @@ class FrontFinder:
             now, self.is_new_echo = _Sample(ego.t_s, ego.s_m, math.inf), self.pcm is not None
         else:
             speed_mps = ego.speed_mps - echo.closing_mps
-            now = _Sample(ego.t_s, ego.s_m, ego.s_m + echo.gap_m, speed_mps, self.radar.age_s)
+            now = _Sample(ego.t_s, ego.s_m, ego.s_m + echo.gap_m, speed_mps, self.radar.age_s, ego.lanes[:2])
             self.is_new_echo = not (self._samples and self._match.is_same_echo(self._samples[-1], now))
         if self.is_new_echo:
             self._samples.clear()
@@ -214,7 +216,8 @@ class FrontFinder:
         if then is None or (ahead_m := self._ahead_m(pcm)) <= 0:
             return False
         if self._has_radar:
-            return self._match.may_take(then, pcm)
+            is_in_lane = self._car.lanes.shares_lane(then.s_m, then.lanes, pcm, self._tolerance_m)
+            return is_in_lane and self._match.may_take(then, pcm)
         return has_jumped or then.s_m + ahead_m - pcm.length_m < then.rear_m
 
     def _sample_at(self, pcm: Pcm) -> _Sample | None:

@@ -6,7 +6,7 @@ All are named tuples of plain values, so that msgpack can carry them.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, NoReturn, Protocol, runtime_checkable
+from typing import Any, Literal, NamedTuple, NoReturn, Protocol, runtime_checkable
 
 from agents.route import Pose
 from v2x.messages import Colour, Pam, Pcm, Phase, Spat
@@ -47,6 +47,42 @@ class SignalSight(NamedTuple):
     colour: Colour
 
 
+class SpeedLimit(NamedTuple):
+    """A limit in the car's lane that is lower than its map says, such as that of a variable sign."""
+
+    distance_m: float
+    """From the front bumper to where it begins. Negative once the car is there."""
+    limit_mps: float
+
+
+class SideLane(NamedTuple):
+    """What a car senses in a lane beside it. The gap to a car alongside is negative."""
+
+    ahead: RadarEcho | None = None
+    behind: RadarEcho | None = None
+    """Its `closing_mps` is the speed of the car behind less the own."""
+    has_parked_car: bool = False
+    """Whether the car ahead there is parked."""
+
+
+class LaneSight(NamedTuple):
+    """A car's lane, and the lanes that it could change into."""
+
+    lane: int = 0
+    """The lane that it is in, or is moving into, from 0 on the right."""
+    from_lane: int | None = None
+    """While it changes lanes, the one that it still holds too."""
+    right: SideLane | None = None
+    left: SideLane | None = None
+    """Both are None during a change."""
+    obstacle: Literal["parked", "standing"] | None = None
+    """Whether the car ahead is parked, or stands with a free road before it."""
+
+    def beside(self, lane: int) -> SideLane | None:
+        """Return what is sensed in the lane with this number, if the car could change into it."""
+        return self.left if lane == self.lane + 1 else self.right if lane == self.lane - 1 else None
+
+
 class Ego(NamedTuple):
     """What a car's own sensors tell its strategy."""
 
@@ -54,7 +90,7 @@ class Ego(NamedTuple):
     s_m: float
     """The place of the front bumper along the route, never wrapped."""
     offset_m: float
-    """The offset of the car's centre from the lane's centre, positive to the left."""
+    """The offset of the car's centre from the lane's centre, or the path of a change, to the left."""
     heading_error_rad: float
     speed_mps: float
     accel_mps2: float
@@ -62,6 +98,10 @@ class Ego(NamedTuple):
     """The echo of the car ahead. A human driver sees this too, whether or not the fleet has radar."""
     signals: tuple[SignalSight, ...] = ()
     """All that the camera sees, nearest first."""
+    lanes: LaneSight = LaneSight()
+    give_way_m: float | None = None
+    """The distance within which the car must be able to stop, to give way or to keep a junction clear."""
+    limits: tuple[SpeedLimit, ...] = ()
 
 
 class Observation(NamedTuple):
@@ -72,8 +112,6 @@ class Observation(NamedTuple):
     """The pose of the car's centre."""
     gnss_m: tuple[float, float] | None = None
     """Where GNSS puts the centre, east and north. None if it agrees with the pose."""
-    give_way_m: float | None = None
-    """The distance within which the car must stop, for one that has the right of way or blocks a junction."""
 
 
 class SignalReading(NamedTuple):
@@ -132,6 +170,10 @@ class Decision(NamedTuple):
     belief: Belief | None = None
     asks_mps2: Mapping[str, float] = _NoItems()
     """For the record: what each layer asked for. The first that asked for `accel_mps2` has won."""
+    lane: int | None = None
+    """The lane to be in, which the PCM tells. None leaves that to the lane changer."""
+    may_change: bool | None = None
+    """True begins the change now, whatever is there, and False not yet. With None it waits for a gap."""
 
     @property
     def members(self) -> tuple[int, ...]:
@@ -180,7 +222,7 @@ class Insight(NamedTuple):
 
 
 class Control(NamedTuple):
-    """A vehicle's answer at one tick. Only the first two fields move the car."""
+    """A vehicle's answer at one tick. Only `accel_mps2`, `steer_rad` and `to_lane` move the car."""
 
     accel_mps2: float
     steer_rad: float
@@ -188,6 +230,8 @@ class Control(NamedTuple):
     """The decision without its messages, which went to the radio, and without what `insight` holds."""
     insight: Insight | None = None
     """The reasons for the decision. None unless the run is recorded."""
+    to_lane: int | None = None
+    """The lane beside it into which it begins to change now."""
 
 
 class Strategy(Protocol):

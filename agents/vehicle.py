@@ -18,7 +18,7 @@ from platoonbase.errors import RunError
 from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M, MAX_PLATOON_LENGTH_M, MAX_SPEED_MPS, Codec, RangeError
 from v2x.messages import PCM, CustomMessage, Message, Pcm, Sender
 
-_COMMAND, _SCRIPT, _BEND, _GIVE_WAY = "command", "script", "bend", "give_way"
+_COMMAND, _SCRIPT, _BEND, _GIVE_WAY, _LANE = "command", "script", "bend", "give_way", "lane"
 """The layers that come after the strategy's."""
 
 
@@ -41,7 +41,8 @@ class Vehicle(Copyable):
         heads_line = setup.vehicle % settings.fleet.platoon_size == 0 or setup.is_restarted
         grid_m = None if setup.is_restarted else setup.grid_m
         car = Car(setup.vehicle, settings, route, self._receiver, heads_line, setup.tolerances, grid_m)
-        self._road = car.road
+        self._number, self._road = setup.vehicle, car.road
+        self._lanes = car.lanes if route.lanes.has_choice else None
         self._strategy = settings.strategy_kind.load()(car)
         self._trust = make_trust(car)
 
@@ -61,13 +62,21 @@ class Vehicle(Copyable):
             self._receiver.see(ego.s_m, ego.signals)
         if self._trust:
             self._trust.update(ego)
+        if self._lanes:
+            self._lanes.update(ego)
         decision = self._strategy.drive(ego)
         if command is not None:
             decision = command if isinstance(command, Decision) else decision.overruled(_COMMAND, command)
         scripted_mps2 = (
             self._script.accel_mps2(ego.t_s, ego.speed_mps, ego.accel_mps2) if command is None else None
         )
-        control = self._control(observation, decision, scripted_mps2)
+        to_lane = None
+        if self._lanes:
+            wanted_lane, to_lane = self._lanes.choose(
+                ego, decision, decision.platoon not in (None, self._number)
+            )
+            decision = decision._replace(lane=wanted_lane)
+        control = self._control(ego, decision, scripted_mps2, to_lane)
         if not self._transmitter:
             return control, []
         return control, self._transmitter.frames(observation, gnss_ahead_m, decision, control.accel_mps2)
@@ -81,10 +90,11 @@ class Vehicle(Copyable):
         counting = (part for part in (*radio, self._strategy) if isinstance(part, Counting))
         return {name: count for part in counting for name, count in part.counters().items()}
 
-    def _control(self, observation: Observation, decision: Decision, scripted_mps2: float | None) -> Control:
+    def _control(
+        self, ego: Ego, decision: Decision, scripted_mps2: float | None, to_lane: int | None
+    ) -> Control:
         """Apply the car's own layers and limits to a decision."""
-        ego, car = observation.ego, self._car
-        asks_mps2 = self._own_asks_mps2(observation, decision, scripted_mps2)
+        car, asks_mps2 = self._car, self._own_asks_mps2(ego, decision, scripted_mps2)
         is_scripted = scripted_mps2 is not None
         winner = min(asks_mps2, key=asks_mps2.__getitem__) if asks_mps2 else None
         if winner and not (is_scripted or asks_mps2[winner] < decision.accel_mps2):
@@ -104,13 +114,12 @@ class Vehicle(Copyable):
                 asks_mps2={},
             ),
             self._insight(ego, decision, asks_mps2, winner) if self._is_recorded else None,
+            to_lane,
         )
 
-    def _own_asks_mps2(
-        self, observation: Observation, decision: Decision, scripted_mps2: float | None
-    ) -> dict[str, float]:
-        """Return what the script, the road and giving way ask for, each only where it can bind."""
-        ego, car, asks_mps2 = observation.ego, self._car, {}
+    def _own_asks_mps2(self, ego: Ego, decision: Decision, scripted_mps2: float | None) -> dict[str, float]:
+        """Return what the car's own layers ask for, each only where it can bind."""
+        car, asks_mps2 = self._car, {}
         if scripted_mps2 is None:
             road_mps2 = math.inf if decision.must_clear else self._road.cap_mps2(ego)
         else:
@@ -118,8 +127,10 @@ class Vehicle(Copyable):
             asks_mps2[_SCRIPT], road_mps2 = scripted_mps2, self._road.cap_mps2(ego, bends_only=True)
         if road_mps2 < car.max_accel_mps2:
             asks_mps2[_BEND] = road_mps2
-        if scripted_mps2 is None and observation.give_way_m is not None:
-            asks_mps2[_GIVE_WAY] = give_way_mps2(ego, observation.give_way_m, car.lag_s)
+        if scripted_mps2 is None and ego.give_way_m is not None:
+            asks_mps2[_GIVE_WAY] = give_way_mps2(ego, ego.give_way_m, car.lag_s)
+        if self._lanes and (lane_mps2 := self._lanes.cap_mps2(ego, decision.lane)) < car.max_accel_mps2:
+            asks_mps2[_LANE] = lane_mps2
         return asks_mps2
 
     def _insight(
@@ -167,8 +178,7 @@ class _Transmitter(Copyable):
         messages: list[Message] = []
         is_due = self._pcm_timer.due(ego.t_s)
         if is_due if decision.send_pcm is None else decision.send_pcm:
-            membership = decision.membership or Membership((self._vehicle,), revision=0)
-            messages.append(self._pcm(ego, membership, decision.gap_m, commanded_mps2))
+            messages.append(self._pcm(ego, decision, commanded_mps2))
         if (pam := decision.pam) is not None:
             length_m = clamp(pam.length_m, 0.0, MAX_PLATOON_LENGTH_M)
             messages.append(
@@ -187,7 +197,8 @@ class _Transmitter(Copyable):
     def counters(self) -> dict[str, int]:
         return {"frames_sent": self._frames_sent}
 
-    def _pcm(self, ego: Ego, membership: Membership, gap_m: float | None, commanded_mps2: float) -> Pcm:
+    def _pcm(self, ego: Ego, decision: Decision, commanded_mps2: float) -> Pcm:
+        membership, gap_m = decision.membership or Membership((self._vehicle,), revision=0), decision.gap_m
         # A car held at rest will not slow down, and those who feed its command forward must not either.
         intended_mps2 = commanded_mps2 if ego.speed_mps > 0 else max(commanded_mps2, 0.0)
         return Pcm(
@@ -203,6 +214,9 @@ class _Transmitter(Copyable):
             intended_accel_mps2=clamp(intended_mps2, -MAX_ACCEL_MPS2, MAX_ACCEL_MPS2),
             gap_m=None if gap_m is None else clamp(gap_m, -MAX_GAP_M, MAX_GAP_M),
             max_brake_mps2=self._car.max_brake_mps2,
+            lane=ego.lanes.lane,
+            from_lane=ego.lanes.from_lane,
+            wanted_lane=None if decision.lane == ego.lanes.lane else decision.lane,
         )
 
 

@@ -22,6 +22,8 @@ class RunPlan:
     trip_s: float
     """When every trip ends, however far the car has come. Infinite unless a trace ends the run."""
     signals: tuple[SignalProgram, ...]
+    stop_lines: tuple[tuple[float, int], ...]
+    """Each stop line's place and signal, in their order. A route may pass one signal several times."""
     stations: tuple[Station, ...]
     """Vehicles, then roadside units. Every list with an item for each node has this order."""
     setups: tuple[VehicleSetup | RoadsideSetup, ...]
@@ -47,6 +49,13 @@ class RunPlan:
             {"width_m": width_m, "line_m": [[round(value, 1) for value in point] for point in shape]}
             for width_m, shape in self.streets
         ]
+        lanes = [
+            {
+                "from_m": round(from_m, 2),
+                "left_m": [[round(end_m, 2) for end_m in lane.left_m] for lane in each],
+            }
+            for from_m, each, _ in route.lanes.sections
+        ]
         return {
             "closed": route.closed,
             "length_m": route.length_m,
@@ -56,5 +65,7 @@ class RunPlan:
                 {"at_m": signal.at_m, **route.pose_at(signal.at_m)._asdict()}
                 for signal in self.scenario.signals
             ],
+            **({"stop_lines": self.stop_lines} if len(self.stop_lines) > len(self.signals) else {}),
+            **({"from_m": first_m, "lanes": lanes} if route.lanes.has_choice else {}),
             **({"streets": streets} if streets else {}),
         }

@@ -57,12 +57,13 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
         built = build_route(scenario, traced_mps)  # its errors name the route's file
         with naming(source):
             course = Course(scenario, built, _signal_programs(scenario))
-    scenario, (route, reference, route_notes), programs = course
+    scenario, (route, reference, route_notes), programs, repeated_lines = course
     trip_s = next((each.end_s for each in traces if each.step.ends_run), math.inf)
     counts_laps = math.isinf(trip_s) or not route.closed
     laps = scenario.laps or (2 if route.closed else 1)
     trip_m = laps * route.length_m if counts_laps else math.inf
-    outlines, traces_end_s = [program.outline for program in programs], traces[-1].end_s if traces else 0.0
+    met = (*programs, *(programs[signal] for _, signal in repeated_lines))
+    outlines, traces_end_s = [program.outline for program in met], traces[-1].end_s if traces else 0.0
     resolved = {
         "laps": laps if counts_laps else scenario.laps,
         "max_time_s": _time_limit_s(scenario, trip_m, laps, outlines, traces_end_s),
@@ -85,6 +86,9 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
         trip_m=trip_m,
         trip_s=trip_s,
         signals=programs,
+        stop_lines=tuple(
+            sorted([*((each.at_m, n) for n, each in enumerate(scenario.signals)), *repeated_lines])
+        ),
         stations=stations,
         setups=(*cars, *(_roadside_setup(scenario, route, signal) for signal in signals)),
         channel=channel_setup(

@@ -31,9 +31,11 @@ CHECKPOINT_INTERVAL_S = 2.0
 _SPARE_BYTES = 8192
 """Room to spare in the checkpoint, so that a run which fills the disk can still say so."""
 
-_TRAJECTORY_HEADER = "t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel{},ahead"
+_TRAJECTORY_HEADER = (
+    "t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel{},ahead,lane"
+)
 _TRAJECTORY_ROW = (
-    "{},{},{:z.3f},{:z.3f},{:z.3f},{:z.4f},{:z.4f},{},{:z.4f},{:z.3f},{},{:z.3f},{},{},{:.3f}{},{}\n"
+    "{},{},{:z.3f},{:z.3f},{:z.3f},{:z.4f},{:z.4f},{},{:z.4f},{:z.3f},{},{:z.3f},{},{},{:.3f}{},{},{}\n"
 )
 _TRAFFIC_HEADER = "t,car,x,y,heading,speed,length,width,s"
 _TRAFFIC_EVERY_S = 0.5
@@ -186,6 +188,7 @@ def trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
             if isinstance(ahead.name, str)
             else ",," * has_traffic,
             "" if ahead.vehicle is None else ahead.vehicle,
+            car.lane,
         )
         rows.append(row)
     return "".join(rows)

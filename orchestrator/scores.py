@@ -23,8 +23,8 @@ UNSAFE = "unsafe"
 """Stands in a table in place of a saving or a trip time that does not count."""
 NO_VALUE = "–"
 
-Topic = Literal["driving", "radio", "lies", "traffic"]
-"""Tables group scores by topic. Those of lies and of traffic are shown only for runs that had any."""
+Topic = Literal["driving", "radio", "lies", "traffic", "lanes"]
+"""Tables group scores by topic. Those of lies, traffic and lanes are shown only for runs that had any."""
 
 
 class Shown(enum.Flag):
@@ -242,6 +242,15 @@ _DRIVING = (
     Score("splits", "Splits", better=None, of_fleet=lambda run: run.platoons.splits, shown=Shown.HEADLINE),
     Score("breakups", "Splits by lost messages", of_fleet=lambda run: run.platoons.breakups),
     Score("merges", "Merges", better=None, of_fleet=lambda run: run.platoons.merges, shown=Shown.HEADLINE),
+    Score(
+        "lane_changes", "Lane changes", better=None,
+        of_car=lambda car: car.lane_changes, topic="lanes", shown=Shown.HEADLINE | Shown.STUDY,
+    ),
+    Score(
+        "changed_together_share", "Lane changes made together", "%", 0, "higher",
+        of_fleet=lambda run: run.lane_changes.together_share, topic="lanes",
+        shown=Shown.HEADLINE | Shown.STUDY,
+    ),
     Score(
         "cars_per_green", "Cars through each green", "", 1, "higher",
         of_fleet=lambda run: run.greens.cars_per_green, if_unsafe="left out",

@@ -4,8 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from itertools import pairwise
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from agents.timers import TIME_SLACK_S
 from agents.types import DISTRUST, LOST_MODE, SAFETY_MODE, TRUST, Control, Event
@@ -21,6 +22,9 @@ _CONTACT_GAP_M = 0.01
 _PARTED_GAP_M = 0.25
 """Cars that touched must part this far before they can collide again."""
 
+_SAME_CHANGE_S = 15.0
+"""A change of lane this long after that of the member behind is another one."""
+
 _GRACE_S = 10.0
 """An alarm this soon after a lie does not count as false, because the return to the truth is a jump too."""
 
@@ -34,6 +38,7 @@ class Scorer(Copyable):
         self.following = Following(plan)
         self.cars = [CarTally(plan, vehicle, self.following) for vehicle in range(plan.scenario.fleet.size)]
         self.platoons = PlatoonCounter()
+        self.lane_changes = LaneChangeCounter(self.cars)
         self.greens = GreenCounter(plan.signals)
         self.detection = Detection()
         self.disagreement_s = 0.0
@@ -67,6 +72,7 @@ class Scorer(Copyable):
                 events.append(self._collision(vehicle, ahead.name, impact_mps, not ahead.left_no_room))
             self._speeds_before_mps[vehicle] = car.speed_mps
         events += (self._collision(*contact) for contact in road.contacts)
+        self.lane_changes.add(t_s, road.events, controls)
         if self.cut_ins is not None:
             self.cut_ins += sum(event["type"] == "cut_in" for event in road.events)
         for vehicle, (tally, car, control) in enumerate(zip(self.cars, road.cars, controls, strict=True)):
@@ -120,7 +126,7 @@ class CarTally(Copyable):
         self.distance_m = self.driving_s = 0.0
         self.fuel_ml = self.wheel_energy_kj = self.jerk_squared_integral = 0.0
         self.coasting_s = self.fallback_s = self.safety_layer_s = 0.0
-        self.stops = self.collisions = self.collisions_suffered = self.red_violations = 0
+        self.stops = self.collisions = self.collisions_suffered = self.red_violations = self.lane_changes = 0
         self.min_gap_m = self.min_ttc_s = math.inf
         self.max_offset_m = self.max_impact_mps = 0.0
 
@@ -223,6 +229,41 @@ class PlatoonCounter(Copyable):
         self.splits += len(stranded)
         self.breakups += len(stranded)
         return [{"type": "breakup", "vehicle": car} for car in stranded]
+
+
+class LaneChangeCounter(Copyable):
+    """Counts the changes of lane, and those made together: by a whole platoon, from its last car forward."""
+
+    def __init__(self, cars: Sequence[CarTally]) -> None:
+        self._cars = cars
+        self._last: dict[int, tuple[float, bool]] = {}
+        """When each car last began a change, and whether that was to the left."""
+        self._together = 0
+
+    @property
+    def together_share(self) -> float | None:
+        changes = sum(car.lane_changes for car in self._cars)
+        return self._together / changes if changes else None
+
+    def add(self, t_s: float, events: Iterable[Event], controls: Sequence[Control]) -> None:
+        for event in events:
+            if event["type"] != "lane_change":
+                continue
+            vehicle, old, new = (cast(int, event[key]) for key in ("vehicle", "from_lane", "lane"))
+            self._cars[vehicle].lane_changes += 1
+            self._last[vehicle] = t_s, new > old
+            members = controls[vehicle].decision.members
+            if len(members) > 1 and members[0] == vehicle and self._is_together(members):
+                self._together += len(members)
+                for member in members:
+                    del self._last[member]
+
+    def _is_together(self, members: Sequence[int]) -> bool:
+        changes = [self._last[member] for member in members if member in self._last]
+        return len(changes) == len(members) and all(
+            0 < ahead[0] - behind[0] < _SAME_CHANGE_S and ahead[1] == behind[1]
+            for ahead, behind in pairwise(changes)
+        )
 
 
 @dataclass

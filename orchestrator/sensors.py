@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 from random import Random
 
-from agents.route import Pose, wrap_angle
+from agents.route import Pose
 from agents.settings import SensorSettings
-from agents.types import Ego, Observation, RadarEcho, SignalSight
+from agents.types import Ego, LaneSight, Observation, RadarEcho, SideLane, SignalSight
 from orchestrator.plan import RunPlan
 from orchestrator.state import Road, RoadUser
 from platoonbase.compiled import Copyable
@@ -18,6 +18,7 @@ _DRIFT_S = 15.0
 """
 _SHARED_VARIANCE = 0.5
 """The share of a GNSS error that all cars have in common: orbits and atmosphere, but not reflections."""
+_ONE_LANE = LaneSight()
 
 
 class StopLines(Copyable):
@@ -28,7 +29,7 @@ class StopLines(Copyable):
 
     def __init__(self, plan: RunPlan) -> None:
         self._lap_m = plan.route.length_m if plan.route.closed else None
-        self._lines = sorted((signal.at_m, index) for index, signal in enumerate(plan.scenario.signals))
+        self._lines = plan.stop_lines
         starts_m = map(plan.scenario.start_m, range(plan.scenario.fleet.size))
         self._numbers = [self._first_from(start_m) for start_m in starts_m]
         self.next = [self._line(number) for number in self._numbers]
@@ -75,7 +76,6 @@ class Sensors(Copyable):
         self._stop_lines = stop_lines
         vehicles = range(scenario.fleet.size)
         self._settings = [scenario.of_car(vehicle).sensors for vehicle in vehicles]
-        self._odometers = [Odometer(plan, vehicle) for vehicle in vehicles]
         self._is_human = [scenario.is_human(vehicle) for vehicle in vehicles]
         self._noise = [stream(scenario.seed, "radar", vehicle) for vehicle in vehicles]
         self._dropouts = [
@@ -89,19 +89,28 @@ class Sensors(Copyable):
         """Return what each car senses. Call it once for each tick, because it draws random numbers."""
         observations, errors_m = [], self._gnss.next_m()
         for vehicle, car in enumerate(road.cars):
-            error_m, ahead = errors_m.get(vehicle), road.merging.get(vehicle) or road.ahead[vehicle]
+            error_m, ahead = errors_m.get(vehicle), road.ahead[vehicle]
             seen_to_m = car.s_m + self._settings[vehicle].camera_range_m
             sights = [
                 SignalSight(line_m - car.s_m, colours[signal])
                 for line_m, signal in self._stop_lines.ahead(vehicle, seen_to_m)
+                if signal not in road.stop_signs
             ]
-            pose = Pose(car.x_m, car.y_m, car.heading_rad)
-            place = self._odometers[vehicle].place(pose)
             echo = self._echo(vehicle, ahead.gap_m, car.speed_mps - ahead.speed_mps)
-            ego = Ego(t_s, *place, car.speed_mps, car.accel_mps2, echo, tuple(sights))
+            motion = car.s_m, car.offset_m, car.heading_error_rad, car.speed_mps, car.accel_mps2
+            lanes = self._lanes(vehicle, road.lanes[vehicle]) if road.lanes else _ONE_LANE
+            give_way_m = road.give_way[vehicle].within_m if vehicle in road.give_way else None
+            ego = Ego(t_s, *motion, echo, tuple(sights), lanes, give_way_m, road.limits.get(vehicle, ()))
             gnss_m = None if error_m is None else (car.x_m + error_m[0], car.y_m + error_m[1])
-            observations.append(Observation(ego, pose, gnss_m, road.give_way_m.get(vehicle)))
+            observations.append(Observation(ego, Pose(car.x_m, car.y_m, car.heading_rad), gnss_m))
         return observations
+
+    def _lanes(self, vehicle: int, true: LaneSight) -> LaneSight:
+        """Return what a car senses of the lanes: cars within the radar's range, and none without a radar."""
+        can_see = self._has_radar or self._is_human[vehicle]
+        range_m = self._settings[vehicle].radar_range_m if can_see else -math.inf
+        right, left = _within(true.right, range_m), _within(true.left, range_m)
+        return LaneSight(true.lane, true.from_lane, right, left, true.obstacle if can_see else None)
 
     def _echo(self, vehicle: int, gap_m: float, closing_mps: float) -> RadarEcho | None:
         settings, is_missed = self._settings[vehicle], self._dropouts[vehicle].next_is_missed()
@@ -117,17 +126,12 @@ class Sensors(Copyable):
         )
 
 
-class Odometer(Copyable):
-    """A car's odometer and lane camera, which place it on its route."""
-
-    def __init__(self, plan: RunPlan, vehicle: int) -> None:
-        self._route, self._half_length_m = plan.route, plan.scenario.car_length_m(vehicle) / 2
-        self._centre_m = plan.scenario.start_m(vehicle) - self._half_length_m
-
-    def place(self, pose: Pose) -> tuple[float, float, float]:
-        """Return the `s_m`, `offset_m` and `heading_error_rad` of an `Ego`. Call it at every tick."""
-        self._centre_m, offset_m, lane_rad = self._route.project(pose.x_m, pose.y_m, near_m=self._centre_m)
-        return self._centre_m + self._half_length_m, offset_m, wrap_angle(pose.heading_rad - lane_rad)
+def _within(side: SideLane | None, range_m: float) -> SideLane | None:
+    if side is None:
+        return None
+    ahead = side.ahead if side.ahead and side.ahead.gap_m <= range_m else None
+    behind = side.behind if side.behind and side.behind.gap_m <= range_m else None
+    return SideLane(ahead, behind, side.has_parked_car and ahead is not None)
 
 
 class Dropouts(Copyable):

@@ -11,13 +11,14 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import TracebackType
 from typing import Any, Self
 
-from agents.route import wrap_angle
+from agents.control import LaneKeeper
 from agents.settings import RoadsideSetup
-from agents.types import LOST_MODE, Control, Decision, Event, Insight, SignalReading
+from agents.types import LOST_MODE, Control, Decision, Ego, Event, Insight, SignalReading
 from netem.faults import Fault
 from netem.interface import Antenna, checked_fault
 from orchestrator.fleet.interface import Command, Fleet, FleetReport, TickInput, TickOutput
 from orchestrator.history import History
+from orchestrator.hold_up import hold_up
 from orchestrator.own_measures import OwnMeasures
 from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
@@ -35,7 +36,6 @@ from platoonbase.plugins import usage
 from v2x.messages import Colour
 
 LOST_CAR_BRAKE_MPS2 = 3.0
-_LOST_CAR_AIM_M = 6.0
 _HELD = "held"
 
 
@@ -190,7 +190,8 @@ class Simulation:
         t_s, road, cars = self.t_s, self.road, self.road.cars
         injected, self._injected = self._injected, []
         crossings = self._stop_lines.crossings(cars) if self._colours else []
-        ran_red = [(vehicle, signal) for vehicle, signal in crossings if self._colours[signal] is Colour.RED]
+        on_red = ((vehicle, signal) for vehicle, signal in crossings if self._colours[signal] is Colour.RED)
+        ran_red = [crossing for crossing in on_red if crossing not in road.may_turn_on_red]
         colours = self._colours = self._advance_signals(cars)
         antennas = [*(Antenna(car.x_m, car.y_m, car.s_m) for car in cars), *self.plan.roadside_antennas]
         observations, readings = self._sensors.observe(t_s, road, colours), self._signal_readings()
@@ -257,6 +258,8 @@ class Simulation:
             raise self._broken_by
         if is_over:
             self._end("completed" if self._scorer.all_finished else "timeout")
+            if unfinished := [vehicle for vehicle, car in enumerate(self._scorer.cars) if not car.finished]:
+                self._ending = self._ending._replace(held_by=hold_up(snapshot, unfinished, self._stop_lines))
             return
         self.road = self._world.step(snapshot.controls, snapshot.colours)
         self._tick += 1
@@ -296,11 +299,10 @@ class Simulation:
         return control
 
     def _brake_in_lane(self, vehicle: int) -> Control:
-        """Drive a car whose node is lost: it follows the lane by pure pursuit, and brakes to a standstill."""
-        car, wheelbase_m = self.road.users[vehicle], self.plan.scenario.of_car(vehicle).car.wheelbase_m
-        aim = self.plan.route.pose_at(car.s_m - car.length_m / 2 + _LOST_CAR_AIM_M)
-        bearing_rad = wrap_angle(math.atan2(aim.y_m - car.y_m, aim.x_m - car.x_m) - car.heading_rad)
-        steer_rad = math.atan(2 * wheelbase_m * math.sin(bearing_rad) / _LOST_CAR_AIM_M)
+        """Drive a car whose node is lost: it keeps to its lane, and brakes to a standstill."""
+        car, settings = self.road.users[vehicle], self.plan.scenario.of_car(vehicle)
+        ego = Ego(self.t_s, car.s_m, car.offset_m, car.heading_error_rad, car.speed_mps, car.accel_mps2)
+        steer_rad = LaneKeeper(settings.car, self.plan.route, settings.step_s).steer_rad(ego)
         return Control(-LOST_CAR_BRAKE_MPS2, steer_rad, Decision(-LOST_CAR_BRAKE_MPS2, LOST_MODE))
 
     @contextlib.contextmanager
@@ -355,7 +357,7 @@ def read_fault(fault: object, plan: RunPlan) -> Fault:
 def _held(control: Control) -> Control:
     """Return a command that stays in force, though the car was not asked."""
     insight = Insight(winner=_HELD, asks_mps2={_HELD: control.accel_mps2})
-    return control._replace(decision=control.decision._replace(events=()), insight=insight)
+    return control._replace(decision=control.decision._replace(events=()), insight=insight, to_lane=None)
 
 
 def _touch_within(road: Road, span_s: float) -> bool:

@@ -1,16 +1,16 @@
 """The true state of the road, as a world reports it. It is right-handed and in SI units."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from agents.types import Event
+from agents.types import Event, LaneSight, SpeedLimit
 
 CAR_WIDTH_M = 1.8
 
 
 class RoadUser(NamedTuple):
-    """A vehicle on the road: one of our cars, or a stranger, which SUMO drives."""
+    """A vehicle on the road: one of our cars, or a stranger, which SUMO drives. A pedestrian is one too."""
 
     name: int | str
     """Our car's number, or the stranger's name."""
@@ -22,15 +22,19 @@ class RoadUser(NamedTuple):
     accel_mps2: float
     """The change of speed over the last step, divided by its length. NaN for a stranger."""
     s_m: float
-    """The front bumper along the route. Ours is never wrapped. NaN for a stranger in another lane."""
+    """The front bumper along the route. Ours is never wrapped. NaN for a stranger off its lanes."""
     offset_m: float
-    """How far the centre is left of the lane's centre. NaN for a stranger."""
+    """How far the centre is left of the lane's centre, or of the path of a change. NaN for a stranger."""
     length_m: float
     width_m: float = CAR_WIDTH_M
+    heading_error_rad: float = 0.0
+    """The heading of one of our cars, less that of its lane or of the path of a change."""
+    lane: int = 0
+    """The lane that holds the centre of one of our cars, from 0 on the right."""
 
 
 class Ahead(NamedTuple):
-    """The road user directly ahead of one of our cars, in its lane."""
+    """The road user directly ahead of one of our cars, in a lane that this holds."""
 
     name: int | str | None
     gap_m: float
@@ -51,10 +55,18 @@ class Contact(NamedTuple):
     """A collision of one of our cars with a road user that was not directly ahead of it."""
 
     vehicle: int
-    name: str
+    name: int | str
     impact_mps: float
     is_caused: bool
     """Whether our car is to blame."""
+
+
+class GiveWay(NamedTuple):
+    """The distance within which one of our cars must be able to stop, and why."""
+
+    within_m: float
+    reason: str
+    """In words that follow "it", such as "gives way to 'bus.1' at junction 'A'"."""
 
 
 class Road(NamedTuple):
@@ -64,10 +76,15 @@ class Road(NamedTuple):
     """Our cars in the order of their numbers, then the strangers that are in sight."""
     ahead: Sequence[Ahead]
     """One for each of our cars."""
-    merging: Mapping[int, Ahead] = {}
-    """By our car's number, a stranger that is about to be the one ahead, and is sensed as that."""
-    give_way_m: Mapping[int, float] = {}
-    """By our car's number, the distance within which it must stop to give way."""
+    lanes: Sequence[LaneSight] = ()
+    """One for each of our cars. Empty on a road that has only lane 0."""
+    give_way: Mapping[int, GiveWay] = {}
+    limits: Mapping[int, tuple[SpeedLimit, ...]] = {}
+    """Both are by our car's number."""
+    stop_signs: Collection[int] = ()
+    """The signals whose red allows a turn after a stop. Cameras pass over them, and cars give way there."""
+    may_turn_on_red: Collection[tuple[int, int]] = ()
+    """Each of our cars that has made that stop, with the signal."""
     contacts: Sequence[Contact] = ()
     passed: Sequence[int] = ()
     """A signal's number for each stranger that has just crossed its stop line."""
@@ -103,4 +120,3 @@ class TrafficTotals(NamedTuple):
     distance_m: float
     displaced: int
     """Cars that were taken off the road to make room for the fleet."""
-    pedestrians: int

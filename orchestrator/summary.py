@@ -37,6 +37,8 @@ class Ending(NamedTuple):
     world: WorldReport = WorldReport()
     measured: Mapping[str, float | None] = {}
     """The values of the user's own measures."""
+    held_by: str | None = None
+    """After a timeout, a sentence that says what held the fleet."""
 
     @property
     def is_whole(self) -> bool:
@@ -69,6 +71,7 @@ def build_summary(
         "status": ending.status,
         "error": ending.error,
         **({"ended_by": ran_out} if ran_out else {}),
+        **({"held_by": ending.held_by} if ending.held_by else {}),
         "warnings": [
             *plan.warnings,
             *safety_layer_warnings(fleet, vehicles),

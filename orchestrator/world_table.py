@@ -30,7 +30,7 @@ class WorldKind(NamedTuple):
 DEFAULT_WORLD = "builtin"
 
 WORLDS = {
-    DEFAULT_WORLD: WorldKind("orchestrator.worlds.builtin:BuiltinFactory", can_fork=True),
+    DEFAULT_WORLD: WorldKind("orchestrator.worlds.builtin:BuiltinFactory", can_fork=True, has_lanes=True),
     "carla": WorldKind(
         "orchestrator.worlds.carla.factory:CarlaFactory", repeats_exactly=False, needs_server=True
     ),

@@ -39,6 +39,12 @@ def build_route(scenario: Scenario, traced_mps: float = 0.0) -> BuiltRoute:
         top_mps = max(scenario.speed_limit_mps, traced_mps, *scenario.set_speeds_mps().values())
         has_grip_limit = any(kind.car.max_lateral_mps2 for kind in scenario.kinds_of_car().values())
         shape = ring_shape(settings.ring_m or DEFAULT_RING_M, top_mps if has_grip_limit else 0.0)
+    if not 0 <= scenario.generated_lane < scenario.world.lanes:
+        raise InputError(
+            f"{scenario.name}: route.lane is {settings.lane}, and world.lanes is {scenario.world.lanes}. "
+            "Count from 0, on the right."
+        )
+    shape = shape.with_lanes(scenario.world.lanes, scenario.generated_lane)
     route = Route(shape)
     if settings.start_m >= route.length_m:
         raise InputError(

@@ -79,7 +79,7 @@ class Scenario(DrivingSettings, PartlyDerived):
 
     @property
     def generated_lane(self) -> int:
-        """The fleet's lane on a road generated for SUMO. With OpenDRIVE, `route.lane` is the map's."""
+        """The fleet's lane on a road of `world.lanes`. With OpenDRIVE, `route.lane` is the map's."""
         return 0 if self.route.opendrive else self.route.lane or 0
 
     def of_car(self, vehicle: int) -> DrivingSettings:
@@ -148,7 +148,7 @@ class Scenario(DrivingSettings, PartlyDerived):
     def _lane_has_a_road(self) -> Self:
         route = self.route
         if route.lane is not None and not (route.opendrive or route.edges or self.world_kind.has_lanes):
-            raise ValueError("route.lane applies only to route.opendrive, or in world.kind sumo; remove it")
+            raise ValueError(f"in {self.world.kind}, route.lane applies only to route.opendrive; remove it")
         return self
 
     @field_validator("format")

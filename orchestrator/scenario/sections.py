@@ -19,6 +19,7 @@ ROUTE_SOURCES = ("ring_m", "waypoints", "opendrive", "edges")
 DEFAULT_RING_M = 800.0
 SHORTEST_ROUTE_M = 20.0
 LONGEST_ROUTE_M = 100_000
+MOST_EDGES = 5000
 
 _ONLY_WITH = {"handedness": "waypoints", "closed": "waypoints", "roads": "opendrive"}
 
@@ -49,8 +50,9 @@ class RouteSettings(Settings):
     edges: tuple[str, ...] | None = Field(
         None,
         min_length=1,
-        max_length=5000,
-        description="The edges of `world.config` to drive, in order: a list, or names with spaces between.",
+        max_length=MOST_EDGES,
+        description="The edges of `world.config` to drive, in order: a list, or names with spaces between. "
+        "Where one does not lead to the next, SUMO finds the way, so the first and the last are enough.",
     )
     handedness: Annotated[Literal["right", "left"] | None, AnyCase] = Field(
         None,
@@ -70,8 +72,8 @@ class RouteSettings(Settings):
         ge=-50,
         le=50,
         description="The lane to start in. In OpenDRIVE it is a lane id, by default the innermost on the "
-        "right. In SUMO it counts from 0 on the right, and the default is the first that leads to the "
-        "route's end.",
+        "right. Otherwise it counts from 0 on the right, and the default is the first that needs the fewest "
+        "changes.",
     )
     start_m: float = Field(
         0.0,
@@ -232,8 +234,8 @@ class WorldSettings(Settings):
         le=86_400,
         description="How long the other traffic is scored. It does not depend on when the fleet finishes.",
     )
-    lanes: Annotated[int, _SUMO, _GENERATED] = Field(
-        1, ge=1, le=6, description="The number of lanes. All lead in one direction."
+    lanes: Annotated[int, _GENERATED] = Field(
+        1, ge=1, le=6, description="The number of lanes. All lead in one direction. Not in CARLA."
     )
     traffic_vph: Annotated[float, _SUMO, _GENERATED] = Field(
         0.0, ge=0, le=10_000, description="Other cars per hour that enter the road at its start."

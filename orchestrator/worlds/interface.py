@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from agents.physics import CarSettings
-from agents.route import Pose
+from agents.route import Pose, wrap_angle
 from agents.types import Control
 from orchestrator.plan import RunPlan
 from orchestrator.routes.build import BuiltRoute
 from orchestrator.scenario.model import Scenario
 from orchestrator.signals.programs import SignalProgram, SignalSource
-from orchestrator.state import NOBODY, Ahead, Road, RoadUser, TrafficTotals
+from orchestrator.state import CAR_WIDTH_M, Road, RoadUser, TrafficTotals
 from platoonbase.bounds import clamp
 from platoonbase.errors import InputError
 from v2x.messages import Colour
@@ -67,6 +67,8 @@ class Course(NamedTuple):
     """With the keys that the network decides."""
     route: BuiltRoute
     signals: tuple[SignalProgram, ...]
+    repeated_lines: tuple[tuple[float, int], ...] = ()
+    """Where the route passes a signal again: the place, and the signal's number."""
 
 
 class WorldFactory(Protocol):
@@ -78,6 +80,11 @@ class WorldFactory(Protocol):
             key = "route.edges" if scenario.route.edges else "world.config"
             raise InputError(
                 f"{key} is for SUMO, and world.kind is {scenario.world.kind}. Set world.kind to sumo."
+            )
+        if scenario.world.lanes > 1 and not scenario.world_kind.has_lanes:
+            raise InputError(
+                f"world.lanes is {scenario.world.lanes}, and in {scenario.world.kind} the fleet keeps to one "
+                "lane. Remove it, or set world.kind to builtin or sumo."
             )
 
     def course(self, scenario: Scenario) -> Course | None:
@@ -122,24 +129,14 @@ def at_pose(
     """Place a car on the route by the pose of its centre. Its front bumper is somewhere near `near_m`."""
     length_m = plan.scenario.car_length_m(vehicle)
     foot = plan.route.project(pose.x_m, pose.y_m, near_m - length_m / 2)
-    return RoadUser(vehicle, *pose, speed_mps, accel_mps2, foot.s_m + length_m / 2, foot.offset_m, length_m)
+    s_m, error_rad = foot.s_m + length_m / 2, wrap_angle(pose.heading_rad - foot.heading_rad)
+    return RoadUser(
+        vehicle, *pose, speed_mps, accel_mps2, s_m, foot.offset_m, length_m, CAR_WIDTH_M, error_rad
+    )
 
 
 def in_lane(plan: RunPlan, vehicle: int, s_m: float, speed_mps: float, accel_mps2: float = 0.0) -> RoadUser:
-    """Place a car in the middle of the lane, with its front bumper at `s_m`."""
+    """Place a car on the route's line, with its front bumper at `s_m`."""
     length_m = plan.scenario.car_length_m(vehicle)
     pose = plan.route.pose_at(s_m - length_m / 2)
     return RoadUser(vehicle, *pose, speed_mps, accel_mps2, s_m, 0.0, length_m)
-
-
-def single_file(plan: RunPlan, cars: Sequence[RoadUser]) -> Road:
-    """Return the road of a fleet that is alone in one lane, and so keeps the order of its line-up."""
-    car_ahead, route, ahead = plan.scenario.fleet.car_ahead, plan.route, []
-    for vehicle, car in enumerate(cars):
-        if (number := car_ahead(vehicle, route.closed)) is None:
-            ahead.append(NOBODY)
-            continue
-        front = cars[number]
-        front_m = front.s_m + route.length_m if number > vehicle else front.s_m
-        ahead.append(Ahead(number, front_m - front.length_m - car.s_m, front.speed_mps))
-    return Road(cars, ahead)

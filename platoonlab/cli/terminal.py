@@ -120,7 +120,8 @@ def print_table(summaries: Sequence[Mapping[str, Any]]) -> None:
             console.print(
                 f"{summary['strategy']}: {summary['fleet']['finished']} of {len(summary['vehicles'])} cars "
                 f"finished within {time_limit_name(summary)}, "
-                "so its fuel covers less than the whole distance.",
+                f"so its fuel covers less than the whole distance. {summary.get('held_by', '')}".strip(),
+                markup=False,
                 highlight=False,
             )
 

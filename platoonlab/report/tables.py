@@ -46,9 +46,10 @@ Summary = Mapping[str, Any]
 
 
 def shown_scores(where: Shown, summaries: Sequence[Summary]) -> list[Score]:
-    """Return the scores to show in one place. Those of traffic and of lies need a run that had any."""
+    """Return the scores to show in one place. Those of traffic, lies and lanes need a run that had any."""
     has_topic = {
         "traffic": any(summary["fleet"].get("cut_ins") is not None for summary in summaries),
+        "lanes": any(summary["fleet"].get("lane_changes") for summary in summaries),
         "lies": any(map(_has_suspicion, summaries)),
     }
     return [
@@ -137,7 +138,7 @@ def _cut_short(summary: Summary) -> str:
     return (
         f"The run {ending} at {summary['timing']['sim_s']:g} s, when {summary['fleet']['finished']} of "
         f"{len(summary['vehicles'])} cars had finished. Its fuel and stops cover only the distance driven. "
-        f"{summary['error'] or ''}"
+        f"{summary['error'] or summary.get('held_by', '')}"
     ).strip()
 
 

@@ -21,7 +21,7 @@ from v2x.messages.pam import (
     Pam,
     Split,
 )
-from v2x.messages.pcm import PCM, USUAL_BRAKE_MPS2, Pcm
+from v2x.messages.pcm import MAX_LANE, PCM, USUAL_BRAKE_MPS2, Pcm
 from v2x.messages.spat import SPAT, Spat
 from v2x.signal_timing import Colour, Phase
 
@@ -31,6 +31,7 @@ __all__ = [
     "LHM",
     "MAP",
     "MAX_KNOWN_SIGNALS",
+    "MAX_LANE",
     "MAX_PLATOON_SIZE",
     "MAX_RELAYED_CARS",
     "MESSAGE_NAMES",

@@ -10,6 +10,7 @@ from v2x.wire.uper import Value
 
 USUAL_BRAKE_MPS2 = 8.0
 """What a PCM that names no brake stands for."""
+MAX_LANE = 63
 
 
 class Pcm(NamedTuple):
@@ -32,10 +33,16 @@ class Pcm(NamedTuple):
     """Bumper to bumper, as the sender believes it; None where it knows of no car ahead."""
     max_brake_mps2: float = USUAL_BRAKE_MPS2
     """The hardest that the sender can brake."""
+    lane: int = 0
+    """The lane that it is in, or is moving into, from 0 on the right."""
+    from_lane: int | None = None
+    """While it changes lanes, the one that it still holds too."""
+    wanted_lane: int | None = None
+    """Another lane that it asks for."""
 
 
 def _encode(pcm: Pcm, units: Units) -> bytes:
-    body = {
+    body: Value = {
         "generationTime": units.clock.start_its_ms + round(pcm.generated_s * 1000),
         "leaderID": pcm.leader_id,
         "revision": pcm.revision,
@@ -51,10 +58,14 @@ def _encode(pcm: Pcm, units: Units) -> bytes:
     if pcm.max_brake_mps2 != USUAL_BRAKE_MPS2:
         # The car behind must never take this brake for weaker than it is.
         body["maxBrake"] = math.ceil(round(pcm.max_brake_mps2 * 10, 6))
+    if (pcm.lane, pcm.from_lane, pcm.wanted_lane) != (0, None, None):
+        lanes = {"lane": pcm.lane, "fromLane": pcm.from_lane, "wantedLane": pcm.wanted_lane}
+        body["lanes"] = {name: lane for name, lane in lanes.items() if lane is not None}
     return PCM.pack(pcm.station_id, body)
 
 
 def _read(station_id: int, body: Value, zero_its_ms: int) -> Pcm:
+    lanes = body.get("lanes", {})
     return Pcm(
         station_id,
         (body["generationTime"] - zero_its_ms) / 1000,
@@ -68,14 +79,19 @@ def _read(station_id: int, body: Value, zero_its_ms: int) -> Pcm:
         body["intendedAcceleration"] / 1000,
         body["gap"] / 100 if "gap" in body else None,
         body["maxBrake"] / 10 if "maxBrake" in body else USUAL_BRAKE_MPS2,
+        lanes.get("lane", 0),
+        lanes.get("fromLane"),
+        lanes.get("wantedLane"),
     )
 
 
 def _rows(record: Record) -> Iterator[str]:
     gap = "no car ahead" if record["gap_m"] is None else f"gap {record['gap_m']:.2f} m"
+    told = (("lane", "lane"), ("from_lane", "from lane"), ("wanted_lane", "asks for lane"))
+    lanes = "".join(f", {words} {record[key]}" for key, words in told if record[key] is not None)
     yield (
         f"leader {record['leader_id']}, place {record['place']}, at {record['route_offset_m']:.2f} m, "
-        f"{record['speed_mps']:.2f} m/s, intends {record['intended_accel_mps2']:+.2f} m/s2, {gap}"
+        f"{record['speed_mps']:.2f} m/s, intends {record['intended_accel_mps2']:+.2f} m/s2, {gap}{lanes}"
     )
 
 

@@ -17,7 +17,8 @@ from orchestrator.worlds.carla.fleet import CarlaFleet, car_length_m, settle_car
 from orchestrator.worlds.carla.lights import CarlaLights
 from orchestrator.worlds.carla.road import HeightProfile, MapChoice, choose_map, road_profile
 from orchestrator.worlds.carla.server import GENERATED_MAP, ServerSession, address, connect, is_timeout
-from orchestrator.worlds.interface import Replan, World, single_file
+from orchestrator.worlds.carriageway import Carriageway
+from orchestrator.worlds.interface import Replan, World
 from platoonbase.errors import InputError, RunError
 from v2x.messages import Colour
 
@@ -58,14 +59,15 @@ class CarlaWorld(World):
             if self._lights:
                 session.freeze_lights()
             self._fleet = self._calibrate(session, ids)
-        return single_file(self.plan, self._fleet.cars)
+        self._carriageway = Carriageway(self.plan, self._fleet.cars, holds_cars=False)
+        return self._carriageway.road(self._fleet.cars)
 
     def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> Road:
         assert self._fleet, "the world has not been started"
         with self._reporting_failure("running a tick"):
             self._lights.show(colours)
             self._fleet.step(controls)
-        return single_file(self.plan, self._fleet.cars)
+        return self._carriageway.road(self._fleet.cars)
 
     def close(self) -> None:
         if self._session:

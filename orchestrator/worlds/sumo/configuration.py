@@ -1,5 +1,6 @@
 """Reads a user's .sumocfg: its options, and the files that it needs, under names that fit one folder."""
 
+import contextlib
 import functools
 import itertools
 import os
@@ -68,6 +69,8 @@ class FileContents:
     """By the name of each WAUT, which is SUMO's timetable of programs."""
     waut_signals: list[tuple[str, str, bool]] = field(default_factory=list)
     """A WAUT, a signal that obeys it, and whether it changes over gradually."""
+    stop_offsets_m: dict[str, float] = field(default_factory=dict)
+    """How far before its end a passenger car stops, by the name of a lane or an edge."""
 
 
 class SumoConfiguration(NamedTuple):
@@ -80,6 +83,10 @@ class SumoConfiguration(NamedTuple):
     """For each XML file: the network, the demand, the additional files and a saved state."""
     outputs: tuple[str, ...] = ()
     """The files that the options ask for."""
+
+    @property
+    def stop_offsets_m(self) -> dict[str, float]:
+        return {name: each for found in self.contents.values() for name, each in found.stop_offsets_m.items()}
 
     def text(self) -> bytes:
         """Return the options as a .sumocfg file."""
@@ -224,6 +231,11 @@ def _contents(content: FileKey) -> FileContents:
     return scanner.found
 
 
+def _is_for_cars(offset: dict[str, str]) -> bool:
+    classes, exceptions = offset.get("vClasses", "all").split(), offset.get("exceptions", "").split()
+    return "passenger" not in exceptions and not {"all", "passenger"}.isdisjoint(classes)
+
+
 class _Scanner:
     """Collects `FileContents` from the start tags of a file, which may be too large to hold."""
 
@@ -231,6 +243,7 @@ class _Scanner:
         self.found = FileContents()
         self._phase: _PhaseId = ("", "", -1)
         self._waut: dict[str, str] = {}
+        self._road = ""
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         found, get = self.found, attributes.get
@@ -243,6 +256,11 @@ class _Scanner:
             found.steers_every_type |= not get("vTypes", "").strip()
         elif tag == "vType":
             found.vehicle_types.add(get("id", ""))
+        elif tag in ("edge", "lane"):
+            self._road = get("id", "")
+        elif tag == "stopOffset" and _is_for_cars(attributes):
+            with contextlib.suppress(ValueError):  # SUMO refuses it, and says where
+                found.stop_offsets_m[self._road] = float(get("value", "0"))
         elif tag == "tlLogic":
             self._phase = get("id", ""), get("programID", "<unknown>"), -1
         elif tag == "phase":

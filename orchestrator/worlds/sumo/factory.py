@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from agents.lane_map import LaneMap
 from agents.route import Route
 from agents.route_shape import RouteShape
 from orchestrator.extras import find_netconvert, require_sumo
@@ -16,13 +17,13 @@ from orchestrator.routes.build import BuiltRoute
 from orchestrator.routes.placing import anchored, is_on_globe, near_origin_m
 from orchestrator.routes.polyline import along_m
 from orchestrator.scenario.model import MOST_SIGNALS, Scenario
-from orchestrator.scenario.sections import LONGEST_ROUTE_M, SHORTEST_ROUTE_M, SignalSettings
+from orchestrator.scenario.sections import LONGEST_ROUTE_M, MOST_EDGES, SHORTEST_ROUTE_M, SignalSettings
 from orchestrator.signals.programs import Outline
 from orchestrator.worlds.interface import Course, Replan, World, WorldFactory
 from orchestrator.worlds.sumo.configuration import FileContents, read_configuration
 from orchestrator.worlds.sumo.messages import LoadRequest, Point, SignalLine, Stretch, Survey
 from orchestrator.worlds.sumo.process import SumoProcess, as_bad_input
-from orchestrator.worlds.sumo.signals import SumoProgram
+from orchestrator.worlds.sumo.signals import SumoProgram, colour_name
 from orchestrator.worlds.sumo.world import SumoWorld
 from platoonbase.bounds import clamp
 from platoonbase.errors import InputError, naming
@@ -55,11 +56,6 @@ class SumoFactory(WorldFactory):
             raise InputError(f"step_s is {step_s:g}, and SUMO counts in whole milliseconds. Round it.")
         if not world.config:
             find_netconvert()
-            if not 0 <= scenario.generated_lane < world.lanes:
-                raise InputError(
-                    f"route.lane is {route.lane}, and world.lanes is {world.lanes}. "
-                    "Count from 0, on the right."
-                )
 
     def course(self, scenario: Scenario) -> Course | None:
         config, edges = scenario.world.config, scenario.route.edges
@@ -96,7 +92,9 @@ def _cached_survey(
     configuration = read_configuration(config)
     with as_bad_input(config), contextlib.closing(SumoProcess(timeout_s)) as sumo:
         arguments = sumo.folder.arguments(configuration, _ANY_STEP_S, seed=0, scale=1.0)
-        survey = sumo.ask(LoadRequest(arguments, list(edges), lane, closed=False), Survey)
+        survey = sumo.ask(
+            LoadRequest(arguments, list(edges), lane, False, configuration.stop_offsets_m), Survey
+        )
     return survey._replace(
         lines=[_with_rules(line, configuration.contents.values()) for line in survey.lines]
     )
@@ -130,13 +128,13 @@ def _with_rules(line: SignalLine, contents: Collection[FileContents]) -> SignalL
 def _course(scenario: Scenario, survey: Survey) -> Course:
     """Place the fleet on the network. The scenario gets the network's `signals` and `speed_limit_kmh`."""
     notes = list(survey.notes)
-    origin_m = _start_m(scenario, survey, notes)
-    lines = [line for line in survey.lines if line.at_m > origin_m]
-    if len(lines) > MOST_SIGNALS:
+    origin_m, chain = _start(scenario, survey, notes)
+    lines, repeated = _distinct([line for line in survey.lines if line.at_m > origin_m])
+    if len(lines) + len(repeated) > MOST_SIGNALS:
         raise InputError(f"route.edges passes more than the limit of {MOST_SIGNALS} signals. Shorten it.")
     programs = tuple(SumoProgram(line, scenario.spat_horizon_s, scenario.step_s) for line in lines)
     for line, program in zip(lines, programs, strict=True):
-        if not program.has_green:
+        if not program.ever_opens:
             raise InputError(
                 f"route.edges: signal '{line.signal}' never shows green to the fleet's link {line.link}. "
                 "Choose another way or route.lane, or mend its program."
@@ -155,36 +153,79 @@ def _course(scenario: Scenario, survey: Survey) -> Course:
     )
     taken = {"signals": signals, "speed_limit_kmh": limit_kmh}
     notes += _overruled_keys(scenario, taken)
-    route = Route(_lane_shape(survey.stretches, origin_m, corner_m))
+    shape = _line_shape(survey.stretches, origin_m, corner_m)._replace(
+        yields=[(at_m - origin_m, must_stop) for at_m, must_stop in survey.yields],
+        sections=[section._replace(from_m=section.from_m - origin_m) for section in survey.sections],
+        start_chain=chain,
+    )
+    route = Route(shape)
     built = BuiltRoute(route, reference.placed(reference.latitude_deg, reference.longitude_deg), tuple(notes))
-    return Course(scenario.model_copy(update=taken), built, programs)
+    whole = scenario.route.model_copy(update={"edges": tuple(survey.edges)})
+    again = tuple((round(at_m - origin_m, 6), signal) for at_m, signal in repeated)
+    return Course(scenario.model_copy(update=taken | {"route": whole}), built, programs, again)
 
 
-def _start_m(scenario: Scenario, survey: Survey, notes: list[str]) -> float:
-    """Return where vehicle 0 starts, so that the whole fleet is on the route and spans no stop line."""
+def _distinct(lines: Sequence[SignalLine]) -> tuple[list[SignalLine], list[tuple[float, int]]]:
+    """Return the stop lines that the route meets for the first time, and where it meets each again."""
+    firsts: dict[str, SignalLine] = {}
+    repeated = []
+    for line in lines:
+        first = firsts.setdefault(line.edge, line)
+        if _colours(first) != _colours(line):
+            raise InputError(
+                f"route.edges leaves '{line.edge}' by two turns that signal '{line.signal}' times "
+                "differently, and a MAP cannot tell them apart. End the route before the second."
+            )
+        if first is not line:
+            repeated.append((line.at_m, list(firsts).index(line.edge)))
+    return list(firsts.values()), repeated
+
+
+def _colours(line: SignalLine) -> list[str]:
+    return [colour_name(stage.state) for program in line.programs for stage in program.stages]
+
+
+def _start(scenario: Scenario, survey: Survey, notes: list[str]) -> tuple[float, int]:
+    """Return where vehicle 0 starts, and in which chain. The fleet is in one lane, across no stop line."""
     last, asked_m = scenario.fleet.size - 1, scenario.route.start_m
     fleet_m = scenario.car_length_m(last) - scenario.start_m(last)
     length_m = survey.stretches[-1].from_m + survey.stretches[-1].length_m
-    if length_m > LONGEST_ROUTE_M:
-        raise InputError(f"route.edges is longer than the limit of {LONGEST_ROUTE_M // 1000} km. Shorten it.")
-    lines_m = [line.at_m for line in survey.lines]
+    if length_m > LONGEST_ROUTE_M or len(survey.edges) > MOST_EDGES:
+        limit = f"{LONGEST_ROUTE_M // 1000} km and {MOST_EDGES} edges"
+        raise InputError(f"route.edges is longer than the limit of {limit}. Shorten it.")
+    lanes, lines_m = LaneMap(survey.sections), [line.at_m for line in survey.lines]
     free_m = _free_from_m(max(asked_m, fleet_m + _CLEAR_M), fleet_m, lines_m)
+    while (chain := _start_chain(lanes, free_m - fleet_m, free_m, scenario.route.lane)) is None:
+        free_m = _free_from_m(free_m + _CLEAR_M, fleet_m, lines_m)
     if free_m > length_m - SHORTEST_ROUTE_M:
         raise InputError(
-            f"no room to line up: the fleet needs {fleet_m:.0f} m with no stop line"
+            f"no room to line up: the fleet needs {fleet_m:.0f} m of one lane with no stop line"
             f"{f' from route.start_m, {asked_m:g} m, on' if asked_m else ''}, and a way to drive after it, "
             f"but route.edges is {length_m:.0f} m long. Begin the route an edge earlier, or lower fleet.size."
         )
     if asked_m and free_m > asked_m:
         raise InputError(
             f"no room to line up at route.start_m, {asked_m:g} m: the fleet needs {fleet_m:.0f} m "
-            f"of the route behind that, with no stop line. Set it to {math.ceil(free_m)}, or remove it."
+            f"of one lane behind that, with no stop line. Set it to {math.ceil(free_m)}, or remove it."
         )
     if not asked_m and free_m > fleet_m + _CLEAR_M:
         notes.append(
-            f"Vehicle 0 starts {free_m:.0f} m along route.edges: the fleet fits before no earlier signal."
+            f"Vehicle 0 starts {free_m:.0f} m along route.edges: no earlier lane has room for the fleet."
         )
-    return free_m
+    return free_m, chain
+
+
+def _start_chain(lanes: LaneMap, rear_m: float, front_m: float, number: int | None) -> int | None:
+    """Choose a chain that holds the whole fleet: that of the lane that was asked for, or else the best."""
+    asked = None if number is None else lanes.lane(0.0, number)
+    fitting = [
+        lane
+        for lane in lanes.section(front_m).lanes
+        if lanes.span_m(lane.chain)[0] <= rear_m and front_m + _CLEAR_M < lanes.span_m(lane.chain)[1]
+    ]
+    if asked and lanes.span_m(asked.chain)[1] > front_m + _CLEAR_M:
+        return asked.chain
+    return min(fitting, key=lambda lane: lane.changes).chain if fitting else None
 
 
 def _free_from_m(front_m: float, fleet_m: float, lines_m: Sequence[float]) -> float:
@@ -212,10 +253,10 @@ def _overruled_keys(scenario: Scenario, taken: dict[str, object]) -> Iterator[st
             yield NoEffect.of([key], "beside route.edges, where the network decides it")
 
 
-def _lane_shape(stretches: Sequence[Stretch], origin_m: float, corner_m: Point) -> RouteShape:
-    """Return the fleet's lane as a route, measured in SUMO's own metres.
+def _line_shape(stretches: Sequence[Stretch], origin_m: float, corner_m: Point) -> RouteShape:
+    """Return the route's line, measured in SUMO's own metres.
 
-    s = 0 lies `origin_m` along the lane, and x and y count from `corner_m`.
+    s = 0 lies `origin_m` along it, and x and y count from `corner_m`.
     """
     points_m = np.array([point for stretch in stretches for point in stretch.shape]) - corner_m
     drawn_m = along_m(points_m, closed=False)

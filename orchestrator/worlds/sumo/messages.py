@@ -1,16 +1,17 @@
 """The messages between the orchestrator and SUMO's process, and how they are sent.
 
-A place in metres is SUMO's distance along the fleet's lane, from the start of its first edge. What the rest
-of the orchestrator also uses, such as `RoadUser` and `Ahead`, travels as it is declared in
-orchestrator/state.py.
+A place in metres is SUMO's distance along the route, from the start of its first edge. What the rest of the
+orchestrator also uses, such as `RoadUser` and `Body`, travels as it is declared there, and counts from s = 0.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from io import BufferedRWPair
 from typing import NamedTuple
 
-from agents.types import Event
-from orchestrator.state import Ahead, Contact, RoadUser, Street
+from agents.route_shape import Section
+from agents.types import SpeedLimit
+from orchestrator.state import Contact, GiveWay, RoadUser, Street
+from orchestrator.worlds.carriageway import Body
 from platoonbase.transport.messages import Message, pack
 
 _LENGTH_BYTES = 4
@@ -19,6 +20,10 @@ Point = tuple[float, float]
 
 FLEET_TYPE = "platoonlab"
 """The vehicle type of our cars, and the start of their names."""
+SHADOW_TYPE = "platoonlab-shadow"
+"""The type of the second body that a car has while it holds two lanes."""
+ROUTER_TYPE = "platoonlab-router"
+"""An ordinary car, for which SUMO finds the way."""
 
 
 class FleetCar(NamedTuple):
@@ -31,32 +36,49 @@ class FleetCar(NamedTuple):
 
 
 class LoadRequest(NamedTuple):
-    """Start SUMO with these arguments, and find the fleet's lane. The answer is a `Survey`."""
+    """Start SUMO with these arguments, and find the route's lanes. The answer is a `Survey`."""
 
     arguments: list[str]
     edges: list[str]
     lane: int | None
     closed: bool
+    stop_offsets_m: Mapping[str, float] = {}
+    """How far before its end cars stop, by the name of a lane or an edge."""
 
 
 class LineUpRequest(NamedTuple):
     """Put the fleet on the road. The answer is a `Scene`, or `Occupied`."""
 
     cars: list[FleetCar]
+    chain: int
     speed_mps: float
     laps: int
     scored_s: float
+    sight_m: float
+    """How far along the lanes any of our cars senses."""
     origin_m: float
     """SUMO's place at s = 0. Strangers are reported in our coordinates."""
     corner_m: Point
     """SUMO's x and y at our zero."""
 
 
+class Move(NamedTuple):
+    """Where one of our cars drives in a step."""
+
+    chain: int
+    from_chain: int | None
+    """The chain that it holds too."""
+    from_m: float
+    from_mps: float
+    to_m: float
+    to_mps: float
+
+
 class StepRequest(NamedTuple):
     """Simulate one step. The answer is a `Scene`."""
 
-    speeds_mps: list[float]
-    """Of our cars at the end of the step. Empty if the fleet is not on the road, or leaves it now."""
+    moves: list[Move]
+    """Empty if the fleet is not on the road, or leaves it now."""
     lights: list[tuple[str, str]]
     """On a generated network: for each stop line, the state of the fleet's road and of the cross street."""
 
@@ -66,7 +88,7 @@ class CloseRequest(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """One of SUMO's lanes that the fleet drives, along an edge or across a junction."""
+    """A part of the route's line, along an edge or across a junction."""
 
     lane: str
     from_m: float
@@ -107,7 +129,7 @@ class ProgramSwitch(NamedTuple):
 
 
 class SignalLine(NamedTuple):
-    """A stop line with a signal on the fleet's lane."""
+    """A stop line with a signal on the route."""
 
     at_m: float
     signal: str
@@ -115,11 +137,18 @@ class SignalLine(NamedTuple):
     programs: list[LightProgram]
     """The one in force comes first."""
     switches: list[ProgramSwitch]
+    edge: str = ""
+    """The edge that it ends, which a route may pass again."""
 
 
 class Survey(NamedTuple):
-    """What a run needs to know of a network: the fleet's lane, its signals and the streets around it."""
+    """What a run needs to know of a network: the route, its lanes and signals, and the streets around it."""
 
+    edges: list[str]
+    """Every edge of the way."""
+    sections: list[Section]
+    yields: list[tuple[float, bool]]
+    """These two are as in `RouteShape`."""
     stretches: list[Stretch]
     lines: list[SignalLine]
     streets: list[Street]
@@ -139,14 +168,7 @@ class LightState(NamedTuple):
     began_s: float
     next_switch_s: float
     nearest_m: float
-    """The distance to the line of the nearest stranger in the fleet's lane."""
-
-
-class Obstacle(NamedTuple):
-    """What one of our cars gives way to: a place, which has no speed, or a car that merges."""
-
-    gap_m: float
-    speed_mps: float
+    """The distance to the line of the nearest stranger in the route's lane."""
 
 
 class Scene(NamedTuple):
@@ -156,16 +178,17 @@ class Scene(NamedTuple):
     """SUMO's time, as its own outputs give it for this step."""
     lights: list[LightState]
     passed: list[int]
-    """A stop line's number for each stranger that crossed it from the fleet's lane."""
-    cars: Sequence[tuple[float, float]] = ()
-    """For each of our cars: the place of its front bumper, which is never wrapped, and its speed."""
-    ahead: Sequence[Ahead | None] = ()
-    """For each of our cars: the road user directly ahead, if that is a stranger."""
-    obstacles: Sequence[tuple[int, Obstacle]] = ()
-    """Each with the number of our car."""
+    """A stop line's number for each stranger that crossed it from the route's lane."""
+    bodies: Sequence[Body] = ()
+    """The strangers in the route's lanes, near the fleet."""
+    newcomers: Sequence[str] = ()
+    """Those of them that have just entered a lane."""
+    give_way: Sequence[tuple[int, GiveWay]] = ()
+    limits: Sequence[tuple[int, SpeedLimit]] = ()
+    stopped_at: Sequence[tuple[int, float]] = ()
+    """The stop lines at which cars have made the stop for a turn on red. All three have our car's number."""
     strangers: Sequence[RoadUser] = ()
     contacts: Sequence[Contact] = ()
-    events: Sequence[Event] = ()
 
 
 class Occupied(NamedTuple):

@@ -5,7 +5,7 @@ generated network the scenario's signals run, and SUMO shows their colours.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby, zip_longest
 from typing import Protocol
 
@@ -20,7 +20,9 @@ from orchestrator.worlds.sumo.messages import (
 )
 from v2x.messages import Colour, Phase
 
-# The rest is red. That includes `s`, at which a car must stop before it may turn.
+TURN_ON_RED = "s"
+"""The state at which a car must stop, and may then turn."""
+# The rest is red, and so is that.
 _COLOURS = {
     **dict.fromkeys("Gg", Colour.GREEN),
     **dict.fromkeys("Oo", Colour.GREEN),  # switched off: cars pass, and give way as the signs say
@@ -170,7 +172,8 @@ class SumoProgram:
             for (colour, least_s, _), (after, *_) in zip(spans, [*spans[1:], spans[0]], strict=True)
             if after is Colour.RED and colour is not Colour.RED
         ]
-        self.has_green = bool(greens_s)
+        turns_on_red = any(stage.state == TURN_ON_RED for each in line.programs for stage in each.stages)
+        self.ever_opens = bool(greens_s) or turns_on_red
         self.outline = Outline(
             0.0, max(1.0, min(greens_s, default=0)), wait_s, min(ambers_s, default=math.inf)
         )
@@ -181,6 +184,11 @@ class SumoProgram:
 
 def _colour_of(state: str) -> Colour:
     return _COLOURS.get(state, Colour.RED)
+
+
+def colour_name(state: str) -> str:
+    """Name what a state asks of a car. Links whose states have the same names are one signal to the fleet."""
+    return state if state == TURN_ON_RED else _colour_of(state).name.lower()
 
 
 def _until(change_s: float, coming: Iterator[Phase]) -> Iterator[Phase]:
@@ -235,15 +243,13 @@ class NetworkLights(Lights):
 
     signals: Sequence[SumoSignal]
 
-    def __init__(self, programs: Sequence[SignalProgram]) -> None:
+    def __init__(self, programs: Sequence[SignalProgram], signal_of_line: Mapping[int, int]) -> None:
         self.signals = [source for each in programs if isinstance(source := each.start(), SumoSignal)]
+        self._lines = {signal: line for line, signal in signal_of_line.items()}
 
     def update(self, scene: Scene, t_s: float, start_s: float) -> None:
-        # Stop lines behind the fleet's start are none of the run's signals.
-        for signal, light in zip(
-            self.signals, scene.lights[len(scene.lights) - len(self.signals) :], strict=True
-        ):
-            signal.update(light, t_s, start_s)
+        for number, signal in enumerate(self.signals):
+            signal.update(scene.lights[self._lines[number]], t_s, start_s)
 
     def warnings(self) -> list[str]:
         return [

@@ -15,7 +15,7 @@ from orchestrator.worlds.sumo.configuration import (
     output_attributes,
     output_name,
 )
-from orchestrator.worlds.sumo.messages import FLEET_TYPE
+from orchestrator.worlds.sumo.messages import FLEET_TYPE, ROUTER_TYPE, SHADOW_TYPE
 from platoonbase.errors import InputError
 from platoonbase.xml_files import parse_xml, unpacked
 
@@ -23,14 +23,18 @@ _OUR_TYPES = "platoonlab-fleet.add.xml"
 # Our cars get none of these devices, which reroute a car or change how it drives.
 _DEVICES = ("rerouting", "taxi", "stationfinder", "toc", "glosa", "driverstate", "bluelight", "fcd-replay")
 _NO_DEVICES = "".join(f'<param key="has.{device}.device" value="false"/>' for device in _DEVICES)
+_RECORDERS = ("tripinfo", "vehroute", "fcd", "emissions", "ssm")
+_NO_RECORDS = "".join(f'<param key="has.{device}.device" value="false"/>' for device in _RECORDERS)
 _SUMOS_TYPES = [f"DEFAULT_{kind}TYPE" for kind in ("VEH", "PED", "BIKE", "TAXI", "RAIL", "CONTAINER")]
 _LIMIT_BYTES = 2**28
 # SUMO's drivers must take our cars for ordinary ones, and so leave them the usual room.
 # The class `ignoring` lets them through a road that a rerouter closes.
+_DRIVEN = """vClass="ignoring" sigma="0" speedFactor="1" speedDev="0" maxSpeed="100" emergencyDecel="12"
+    timeToTeleport="-1" actionStepLength="{step_s}" carFollowModel="Krauss" """
 _FLEET_TYPE_XML = f"""<additional>
-  <vType id="{FLEET_TYPE}" vClass="ignoring" sigma="0" speedFactor="1" speedDev="0" maxSpeed="100"
-    emergencyDecel="12" timeToTeleport="-1" actionStepLength="{{step_s}}"
-    carFollowModel="Krauss">{_NO_DEVICES}</vType>
+  <vType id="{FLEET_TYPE}" {_DRIVEN}>{_NO_DEVICES}</vType>
+  <vType id="{SHADOW_TYPE}" {_DRIVEN}>{_NO_DEVICES}{_NO_RECORDS}</vType>
+  <vType id="{ROUTER_TYPE}" vClass="passenger" speedDev="0"/>
 </additional>
 """
 _TO_THE_ROOT = "../" * 40

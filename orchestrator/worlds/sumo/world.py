@@ -1,4 +1,4 @@
-"""The SUMO world: our agents drive our cars along one lane, and SUMO drives everybody else."""
+"""The SUMO world: our agents drive our cars, and SUMO drives everybody else."""
 
 import contextlib
 import dataclasses
@@ -7,19 +7,21 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from agents.types import Control
+from agents.types import Control, Event, SpeedLimit
 from orchestrator.plan import RunPlan
 from orchestrator.routes.placing import near_origin_m
 from orchestrator.scenario.model import Scenario
 from orchestrator.signals.programs import SignalSource
 from orchestrator.state import Ahead, Road, RoadUser, Street, TrafficTotals
-from orchestrator.worlds.interface import Actuator, CountPassing, World, WorldReport, in_lane, single_file
+from orchestrator.worlds.carriageway import Carriageway
+from orchestrator.worlds.interface import Actuator, CountPassing, World, WorldReport, in_lane
 from orchestrator.worlds.sumo.configuration import SumoConfiguration, read_configuration
 from orchestrator.worlds.sumo.messages import (
     CloseRequest,
     FleetCar,
     LineUpRequest,
     LoadRequest,
+    Move,
     Occupied,
     Point,
     Scene,
@@ -28,7 +30,7 @@ from orchestrator.worlds.sumo.messages import (
 )
 from orchestrator.worlds.sumo.network import DEMAND, NETWORK, build_network, write_demand
 from orchestrator.worlds.sumo.process import SumoProcess, as_bad_input
-from orchestrator.worlds.sumo.signals import Lights, NetworkLights, ScenarioLights
+from orchestrator.worlds.sumo.signals import TURN_ON_RED, Lights, NetworkLights, ScenarioLights
 from platoonbase.errors import InputError, RunError, naming
 from platoonbase.seeds import derive_seed
 from v2x.messages import Colour
@@ -36,6 +38,11 @@ from v2x.messages import Colour
 _FASTEST_MPS = 70.0
 
 _MOST_WAIT_FOR_ROOM_S = 120.0
+_LEAST_SIGHT_M = 250.0
+"""Signs of a lower limit are known from this far, which leaves room to slow from a motorway's speed."""
+
+_TOUCHING_M = 0.25
+_CUT_IN_WITHIN_M = 50.0
 
 
 class _Site(NamedTuple):
@@ -60,7 +67,11 @@ class SumoWorld(World):
         self._step_s = scenario.step_s
         self._builds = [scenario.of_car(vehicle).car for vehicle in range(scenario.fleet.size)]
         self._actuators = [Actuator(build, self._step_s) for build in self._builds]
-        self._cars: list[RoadUser] = []
+        speed_mps, vehicles = scenario.fleet.start_speed_kmh / 3.6, range(scenario.fleet.size)
+        self._carriageway = Carriageway(
+            plan, [in_lane(plan, n, scenario.start_m(n), speed_mps) for n in vehicles]
+        )
+        self._cut_ins = _CutIns([(car.lag_s + self._step_s, car.max_brake_mps2) for car in self._builds])
         self._tick, self._start_s = 0, 0.0
         self._sumo = SumoProcess(scenario.world.load_timeout_s)
 
@@ -80,18 +91,30 @@ class SumoWorld(World):
             for width_m, shape in self._site.survey.streets
         ]
         self.plan = dataclasses.replace(self.plan, streets=tuple(streets))
-        return self._road([speed_mps for _, speed_mps in self._scene.cars])
+        self._scene = self._scene._replace(newcomers=())
+        return self._road(self._carriageway.cars)
 
     def signals(self) -> Sequence[SignalSource]:
         return self._site.lights.signals
 
     def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> Road:
-        before_mps = [car.speed_mps for car in self._cars]
-        pushes = zip(before_mps, self._actuators, controls, strict=True)
+        way, origin_m = self._carriageway, self._site.origin_m
+        way.change_lanes(controls)
+        moved = [self._move(vehicle, control) for vehicle, control in enumerate(controls)]
         self._advance(
-            [max(0.0, now + drive.step(asked.accel_mps2) * self._step_s) for now, drive, asked in pushes]
+            [
+                Move(
+                    held.chain,
+                    held.from_chain,
+                    was.s_m + origin_m,
+                    was.speed_mps,
+                    car.s_m + origin_m,
+                    car.speed_mps,
+                )
+                for held, was, car in zip(way.held, way.cars, moved, strict=True)
+            ]
         )
-        return self._road(before_mps)
+        return self._road(moved)
 
     def finish(self, count: CountPassing | None) -> WorldReport:
         scenario = self.plan.scenario
@@ -126,7 +149,11 @@ class SumoWorld(World):
         ]
         laps = 3 + math.ceil(scenario.max_time_s * _FASTEST_MPS / route.length_m) if route.closed else 1
         speed_mps = scenario.fleet.start_speed_kmh / 3.6
-        line_up = LineUpRequest(cars, speed_mps, laps, scenario.world.scored_s, site.origin_m, site.corner_m)
+        sight_m = max(
+            _LEAST_SIGHT_M, *(kind.sensors.radar_range_m for kind in scenario.kinds_of_car().values())
+        )
+        chain, scored_s = route.shape.start_chain, scenario.world.scored_s
+        line_up = LineUpRequest(cars, chain, speed_mps, laps, scored_s, sight_m, site.origin_m, site.corner_m)
         warm_up = round(scenario.world.warm_up_s / self._step_s) if scenario.world.has_traffic else 0
         # SUMO stamps a step with the time at which it began, so one more is needed to be at that time.
         for tick in range(-warm_up - 1, 0):
@@ -144,43 +171,54 @@ class SumoWorld(World):
             "route.start_m."
         )
 
-    def _advance(self, speeds_mps: list[float]) -> None:
+    def _advance(self, moves: list[Move]) -> None:
         lights = self._site.lights
         try:
-            self._scene = self._sumo.ask(
-                StepRequest(speeds_mps, lights.states(self._tick * self._step_s)), Scene
-            )
+            self._scene = self._sumo.ask(StepRequest(moves, lights.states(self._tick * self._step_s)), Scene)
         except RunError as error:
             raise RunError(f"At {self._tick * self._step_s:.1f} s, {error}") from None
         self._tick += 1
         lights.update(self._scene, round(self._tick * self._step_s, 6), self._start_s)
 
-    def _road(self, before_mps: Sequence[float]) -> Road:
-        """Return the road of the last scene. `before_mps` has our cars' speeds a step earlier."""
-        scene, self._cars = self._scene, []
-        for vehicle, ((at_m, speed_mps), was_mps) in enumerate(zip(scene.cars, before_mps, strict=True)):
-            s_m, accel_mps2 = round(at_m - self._site.origin_m, 9), (speed_mps - was_mps) / self._step_s
-            self._cars.append(in_lane(self.plan, vehicle, s_m, speed_mps, accel_mps2))
-        in_line = single_file(self.plan, self._cars).ahead
-        ahead = [stranger or ours for stranger, ours in zip(scene.ahead, in_line, strict=True)]
-        obstacles = sorted(scene.obstacles, reverse=True)  # so that each car's nearest is the one kept
-        return Road(
-            users=[*self._cars, *scene.strangers],
+    def _move(self, vehicle: int, control: Control) -> RoadUser:
+        """Move a car as SUMO's ballistic update does. It stops dead at the end of its lane."""
+        was, end_m, step_s = self._carriageway.cars[vehicle], self._carriageway.end_m(vehicle), self._step_s
+        speed_mps = max(0.0, was.speed_mps + self._actuators[vehicle].step(control.accel_mps2) * step_s)
+        s_m = was.s_m + (was.speed_mps + speed_mps) / 2 * step_s
+        if s_m > end_m:
+            s_m, speed_mps = max(end_m, was.s_m), 0.0
+        return in_lane(self.plan, vehicle, s_m, speed_mps, (speed_mps - was.speed_mps) / step_s)
+
+    def _road(self, moved: Sequence[RoadUser]) -> Road:
+        """Return the road of the last scene, with our cars where they have moved to."""
+        scene, site = self._scene, self._site
+        road = self._carriageway.road(moved, scene.bodies)
+        ahead, events = self._cut_ins.update(road, scene.newcomers)
+        limits: dict[int, tuple[SpeedLimit, ...]] = {}
+        for vehicle, limit in scene.limits:
+            limits[vehicle] = *limits.get(vehicle, ()), limit
+        signal_at = {site.survey.lines[line].at_m: signal for line, signal in site.signal_of_line.items()}
+        return road._replace(
+            users=[*road.users, *scene.strangers],
             ahead=ahead,
-            merging={
-                car: Ahead(None, *each)
-                for car, each in obstacles
-                if each.speed_mps and each.gap_m < ahead[car].gap_m
+            give_way=dict(sorted(scene.give_way, reverse=True)),  # so that each car's nearest is kept
+            limits=limits,
+            stop_signs={
+                n for line, n in site.signal_of_line.items() if scene.lights[line].state == TURN_ON_RED
             },
-            give_way_m={car: each.gap_m for car, each in obstacles if not each.speed_mps},
-            contacts=scene.contacts,
+            may_turn_on_red={(car, signal_at[at_m]) for car, at_m in scene.stopped_at if at_m in signal_at},
+            contacts=[
+                *road.contacts,
+                *(each for each in scene.contacts if each.name != ahead[each.vehicle].name),
+            ],
             passed=self._passed(),
-            events=scene.events,
+            events=[*road.events, *events],
         )
 
     def _passed(self) -> list[int]:
-        numbers = self._site.signal_of_line
-        return [numbers[line] for line in self._scene.passed if line in numbers]
+        """Return the signal for each stranger that has crossed, once however often the route passes there."""
+        firsts = {signal: line for line, signal in reversed(self._site.signal_of_line.items())}
+        return [signal for signal, line in firsts.items() for _ in range(self._scene.passed.count(line))]
 
     def _traffic_warnings(self, totals: TrafficTotals, driven_s: float) -> Iterator[str]:
         if driven_s > totals.scored_s + self._step_s:
@@ -198,19 +236,55 @@ class SumoWorld(World):
                 "No other car came the fleet's way. Check world.warm_up_s and world.demand_scale against "
                 "the times of the demand."
             )
-        if totals.pedestrians:
-            yield "The scenario has pedestrians, whom the fleet's cars do not see."
+
+
+class _CutIns:
+    """Follows the strangers that have come in close before our cars."""
+
+    def __init__(self, brakes: Sequence[tuple[float, float]]) -> None:
+        """`brakes` has each car's reaction time and its hardest braking."""
+        self._brakes = brakes
+        self._ahead: Sequence[Ahead] = ()
+        self._cut_in: dict[int, int | str | None] = {}
+        """By our car's number, the stranger that has cut in before it and is still there."""
+
+    def update(self, road: Road, newcomers: Sequence[str]) -> tuple[list[Ahead], list[Event]]:
+        """Return who is ahead, with those marked that left no room, and the events."""
+        marked, events = [], list[Event]()
+        for vehicle, ahead in enumerate(road.ahead):
+            is_new, name = ahead.name in newcomers, self._cut_in.get(vehicle)
+            if name is not None and ahead.name != name:
+                del self._cut_in[vehicle]
+                events += [] if is_new else [{"type": "cut_out", "vehicle": vehicle, "stranger": name}]
+            if is_new and ahead.gap_m < _CUT_IN_WITHIN_M:
+                self._cut_in[vehicle], gap_m = ahead.name, round(ahead.gap_m, 2)
+                events.append({"type": "cut_in", "vehicle": vehicle, "stranger": ahead.name, "gap_m": gap_m})
+            marked.append(ahead._replace(left_no_room=self._left_no_room(road, vehicle, is_new)))
+        self._ahead = marked
+        return marked, events
+
+    def _left_no_room(self, road: Road, vehicle: int, is_new: bool) -> bool:
+        ahead, closing_mps = road.ahead[vehicle], max(0.0, road.closing_mps(vehicle))
+        if is_new:
+            reaction_s, brake_mps2 = self._brakes[vehicle]
+            return ahead.gap_m <= closing_mps * (reaction_s + closing_mps / (2 * brake_mps2)) + 1e-6
+        last = self._ahead[vehicle] if self._ahead else ahead
+        return (
+            last.name == ahead.name and last.left_no_room and (closing_mps > 0 or ahead.gap_m < _TOUCHING_M)
+        )
 
 
 def _load_users_network(plan: RunPlan, config: Path, sumo: SumoProcess) -> _Site:
-    scenario = plan.scenario
+    scenario, configuration = plan.scenario, read_configuration(config)
     edges, scale = list(scenario.route.edges or ()), scenario.world.demand_scale
-    arguments = sumo.folder.arguments(read_configuration(config), scenario.step_s, _seed(scenario), scale)
-    survey = sumo.ask(LoadRequest(arguments, edges, scenario.route.lane, closed=False), Survey)
-    behind = len(survey.lines) - len(plan.signals)
-    numbers = {behind + signal: signal for signal in range(len(plan.signals))}
+    arguments = sumo.folder.arguments(configuration, scenario.step_s, _seed(scenario), scale)
+    survey = sumo.ask(
+        LoadRequest(arguments, edges, scenario.route.lane, False, configuration.stop_offsets_m), Survey
+    )
+    behind = len(survey.lines) - len(plan.stop_lines)  # such lines are none of the run's signals
+    numbers = {behind + line: signal for line, (_, signal) in enumerate(plan.stop_lines)}
     corner_m = near_origin_m(survey.stretches[0].shape[0], [])
-    return _Site(survey, NetworkLights(plan.signals), plan.route.shape.origin_m, corner_m, numbers)
+    return _Site(survey, NetworkLights(plan.signals, numbers), plan.route.shape.origin_m, corner_m, numbers)
 
 
 def _load_generated_network(plan: RunPlan, sumo: SumoProcess) -> _Site:

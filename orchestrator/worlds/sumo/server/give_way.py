@@ -1,178 +1,227 @@
-"""Right of way at junctions. No strategy knows its rules, so a car that must wait is told where.
+"""Right of way. No strategy knows its rules, so a car that must wait is told where.
 
-As in SUMO, a foe is a car whose way across a junction crosses or joins ours.
+The rules are those of SUMO's own drivers: priority, stop signs, all-way stops, turns on red, zippers,
+pedestrians, and a junction is not entered while it cannot be left.
 """
 
 import contextlib
-import functools
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, cast
 
 import libsumo
-import numpy as np
-from numpy.typing import NDArray
 
-from orchestrator.worlds.sumo.messages import FleetCar, Obstacle
-from orchestrator.worlds.sumo.server.lanes import (
-    LaneChain,
-    LaneLink,
-    Passage,
-    edge_of,
-    lanes_across,
-    lanes_into,
-    links_of,
-)
-from orchestrator.worlds.sumo.server.traffic import OURS, others_on
+from orchestrator.state import CAR_WIDTH_M, GiveWay
+from orchestrator.worlds.carriageway import Body
+from orchestrator.worlds.sumo.messages import FleetCar
+from orchestrator.worlds.sumo.server.fleet import safe_gap_m
+from orchestrator.worlds.sumo.server.junction import Conflict, Crossing, Foe, Junction, Walker, red_for_s
+from orchestrator.worlds.sumo.server.lanes import LaneChain, Passage, edge_of, is_internal
+from orchestrator.worlds.sumo.server.traffic import OURS, number_of
 
 _MOVING_MPS = 0.3
+_LOOK_AHEAD_M, _LOOK_AHEAD_MPS2 = 30.0, 1.4
 
+# Stopping
 _WILLING_BRAKE_MPS2 = 3.5
 """For a stop at the waiting place. If that is too little, a car stops before the foe's path, or drives on."""
 _HARD_SHARE = 0.8
-_BRISK_MPS2, _SLOW_MPS2 = 2.5, 1.2
-_CLEAR_BEFORE_S, _CLEAR_AFTER_S = 2.0, 0.7
-_HEAD_OF_QUEUE_M = 4.0
-_FOE_BRAKE_MPS2 = 4.5
+_STOPPED_MPS, _AT_LINE_M = 0.1, 2.5
+_SIGNAL_SHORT_M = 0.6
+"""A car that waits at a green keeps this much further back, as it would for the red that may follow."""
 
-_LOOK_AHEAD_M, _LOOK_AHEAD_S = 25.0, 4.0
+# Accepting a gap
+_BRISK_MPS2, _SLOW_MPS2 = 2.5, 1.8
+_CLEAR_BEFORE_S, _CLEAR_AFTER_S = 1.0, 0.5
+_HEAD_OF_QUEUE_M = 4.0
+_FOE_BRAKE_MPS2, _FOE_SLACK_M = 5.0, 0.2
+"""SUMO's drivers plan to brake at 4.5 m/s², right up to their waiting place."""
 _PATIENCE_S = 3.0
 
-_TOUCHING_M = 2.1
-"""Cars whose centre lines come this near may touch."""
-_HALF_WIDTH_M = 0.95
-_SAMPLE_M = 0.25
-_UPSTREAM_M = 110.0
-_SOON_S = 3.0
-_MAJOR, _RED, _AMBER = "GMO", "ru", "yY"
+# Merging
+_ZIPPER_M = 100.0
+_FOLLOWING_MPS2, _FOLLOWING_S, _FOLLOWING_M = 1.5, 0.6, 2.5
+
+# Keeping a junction clear
+_QUEUE_GAP_M, _QUEUE_REACH_M = 2.5, 100.0
+_RED_OUTLASTS_S = 2.0
+
+_WALKER_GAP_M = 1.5
 
 
-class _Conflict(NamedTuple):
-    """Where our way and another way across a junction come near.
+@dataclass
+class _Visit:
+    """What one of our cars has done at one junction."""
 
-    Places on each way count from where that way enters the junction.
-    """
-
-    wait_m: float
-    """Where one of ours waits: at the junction's edge, or at SUMO's waiting place inside it."""
-    zone_m: NDArray[np.float64]
-    """The places at which it could touch a foe. `zone_points_m` has their x and y."""
-    foe_zone_m: tuple[float, float]
-    zone_points_m: NDArray[np.float64]
-    foe_link: LaneLink
-    foe_lanes: dict[str, float]
-    """The lanes on which a foe comes, crosses and leaves, each with its start."""
-    foe_length_m: float
-    merges: bool
-    outranks: bool
-    """The foe goes first, unless the fleet's link shows that it has priority."""
-
-    def blocked_at_m(self, name: str, from_m: float) -> float | None:
-        """Return the first place from `from_m` on at which a stranger now blocks our way, or None."""
-        vehicle = libsumo.vehicle
-        angle_rad, length_m = math.radians(vehicle.getAngle(name)), vehicle.getLength(name)
-        east, north = math.sin(angle_rad), math.cos(angle_rad)
-        x_m, y_m = (self.zone_points_m - vehicle.getPosition(name)).T
-        along_m = np.abs(x_m * east + y_m * north + length_m / 2) - length_m / 2
-        across_m = np.abs(x_m * north - y_m * east) - vehicle.getWidth(name) / 2
-        is_blocked = np.hypot(along_m.clip(0.0), across_m.clip(0.0)) < _HALF_WIDTH_M
-        places_m = self.zone_m[is_blocked & (self.zone_m >= from_m)]
-        return float(places_m[0]) if len(places_m) else None
+    is_waiting: bool = False
+    stopped_s: float | None = None
+    """When it stopped at the line, where it must."""
+    entered_on_red: bool = False
 
 
-class _Foe(NamedTuple):
-    name: str
-    front_m: float
-    length_m: float
-    speed_mps: float
-
-
-class _Junction:
-    """One junction on the fleet's way: whether we have priority there, and which foes are coming."""
-
-    def __init__(self, passage: Passage) -> None:
-        self.passage, self.conflicts = passage, _conflicts_of(passage)
-        self.limit_mps = libsumo.lane.getMaxSpeed(passage.link.via or passage.link.to_lane)
-        self.is_minor = not passage.link.has_priority
-        self.is_red = False
-        self.foes: list[tuple[_Conflict, _Foe]] = []
-
-    def update(self) -> None:
-        state = _state(self.passage.from_lane, self.passage.link.to_lane)
-        self.is_red = state in _RED
-        # Cars that are still inside at amber and red keep the rank that they entered with.
-        self.is_minor = self.is_minor if state in _RED + _AMBER else state not in _MAJOR
-        self.foes = [(conflict, foe) for conflict in self.conflicts for foe in _foes(conflict)]
-
-
-class GiveWay:
+class RightOfWay:
     """Finds what each of our cars must give way to, and who is to blame for a contact."""
 
-    def __init__(self, chain: LaneChain, cars: Sequence[FleetCar]) -> None:
-        self._chain, self._builds = chain, cars
-        self._junctions: dict[Passage, _Junction] = {}
-        self._waiting: set[tuple[int, Passage]] = set()
-        self._owed: list[set[str]] = [set() for _ in cars]
+    def __init__(self, chains: Sequence[LaneChain], cars: Sequence[FleetCar]) -> None:
+        self._chains, self._builds = chains, cars
+        self._step_s: float = libsumo.simulation.getDeltaT()
+        self._junctions: dict[Passage, Junction] = {}
+        self._updated: set[Passage] = set()
+        self._visits: dict[tuple[int, Passage], _Visit] = {}
+        self._owed: set[tuple[int, str]] = set()
         self._waved_on: dict[str, list[str]] = {}
         """By each foe's name, our cars that stand and wait for it."""
         self._waved_s: dict[str, float] = {}
-        self._step_s: float = libsumo.simulation.getDeltaT()
-        self._entered_on_red: dict[tuple[int, Passage], bool] = {}
 
-    def obstacles(self, cars: Sequence[tuple[float, float]]) -> list[tuple[int, Obstacle]]:
-        """Return each obstacle with the number of our car. Call it once in each step."""
-        waited, self._waiting, self._owed = self._waiting, set(), [set() for _ in cars]
-        on_red, self._entered_on_red = self._entered_on_red, {}
+    def update(self, ours: Sequence[Body], others: Sequence[Body]) -> list[tuple[int, GiveWay]]:
+        """Return where our cars must be able to stop, each with its number. Call it once in each step."""
+        visits, self._visits, self._owed, self._updated = self._visits, {}, set(), set()
         waved_on, self._waved_on = self._waved_on, {}
-        updated = set()
-        found: list[tuple[int, Obstacle]] = []
-        for vehicle, (front_m, speed_mps) in enumerate(cars):
-            for passage, at_m in self._passages_near(vehicle, front_m, speed_mps):
-                if passage not in self._junctions:
-                    self._junctions[passage] = _Junction(passage)
-                junction, key = self._junctions[passage], (vehicle, passage)
-                if passage not in updated:
-                    junction.update()
-                    updated.add(passage)
-                self._entered_on_red[key] = junction.is_red if at_m <= 0 else on_red.get(key, False)
-                near = self._in_the_way(vehicle, at_m, speed_mps, junction, key in waited)
-                found += ((vehicle, obstacle) for obstacle in near)
-        foes = (foe for passage in updated for _, foe in self._junctions[passage].foes)
+        found: list[tuple[int, GiveWay]] = []
+        for body in ours:
+            vehicle = cast(int, body.name)
+            for junction, at_m in self._junctions_near(body):
+                key = vehicle, junction.passage
+                visit = self._visits[key] = visits.get(key, _Visit())
+                approach = _Approach(at_m, body.speed_mps, self._builds[vehicle], junction, visit.is_waiting)
+                stops = [*self._at_sign(approach, visit), *self._for_foes(vehicle, approach, visit)]
+                if approach.can_wait_outside() and self._cannot_leave(body, approach, (*ours, *others)):
+                    stops.append(GiveWay(approach.to_line_m, "cannot get clear"))
+                visit.is_waiting = bool(stops)
+                found += ((vehicle, GiveWay(m, f"{why} at junction '{junction.name}'")) for m, why in stops)
+            found += ((vehicle, each) for each in self._for_walkers_in_lane(body))
+        foes = (foe for passage in self._updated for _, foe in self._junctions[passage].foes)
         self._wave_on(waved_on, {foe.name for foe in foes if foe.speed_mps < _MOVING_MPS})
         return found
 
+    def stopped_at_m(self) -> list[tuple[int, float]]:
+        """Return our cars that have stopped at a signal in order to turn on red, each with its line."""
+        return [
+            (vehicle, passage.line_m)
+            for (vehicle, passage), visit in self._visits.items()
+            if passage.signal and visit.stopped_s is not None
+        ]
+
     def is_to_blame(self, vehicle: int, name: str) -> bool:
         """Return whether our car ran a red, or should have let that stranger go first."""
-        ran_red = any(is_red for (car, _), is_red in self._entered_on_red.items() if car == vehicle)
-        return ran_red or name in self._owed[vehicle]
+        ran_red = any(visit.entered_on_red for (car, _), visit in self._visits.items() if car == vehicle)
+        return ran_red or (vehicle, name) in self._owed
 
-    def _passages_near(
-        self, vehicle: int, front_m: float, speed_mps: float
-    ) -> Iterator[tuple[Passage, float]]:
-        """Yield each junction near a car, and the car's place counted from the junction's start."""
-        for passage in self._chain.passages:
-            at_m = front_m - self._chain.unwrapped_m(passage.from_m, front_m)
-            left_m = passage.to_m - passage.from_m + self._builds[vehicle].length_m - at_m
-            if left_m > 0 and -at_m < _LOOK_AHEAD_M + _LOOK_AHEAD_S * speed_mps:
-                yield passage, at_m
+    def across_line_up(self, ours: Iterable[Body]) -> Iterator[Foe]:
+        """Yield the foes that could not gently avoid our cars, if these appeared inside a junction."""
+        self._updated = set()
+        for body in ours:
+            for junction, at_m in self._junctions_near(body):
+                stop_m = at_m + body.speed_mps**2 / (2 * _WILLING_BRAKE_MPS2)
+                for conflict, foe in junction.foes:
+                    is_across = stop_m > conflict.zone_m[0] - 1 and at_m - body.length_m < conflict.zone_m[-1]
+                    room_m = safe_gap_m(foe.speed_mps, 0.0) if foe.speed_mps > 1 else 0.0
+                    if is_across and conflict.foe_zone_m[0] - foe.front_m < room_m:
+                        yield foe
 
-    def _in_the_way(
-        self, vehicle: int, at_m: float, speed_mps: float, junction: _Junction, is_waiting: bool
-    ) -> Iterator[Obstacle]:
-        approach = _Approach(at_m, speed_mps, self._builds[vehicle], junction, is_waiting)
+    def _junctions_near(self, body: Body) -> Iterator[tuple[Junction, float]]:
+        """Yield each junction near a car, up to date, and the car's place counted from its start."""
+        chain = self._chains[body.chain]
+        sight_m = _LOOK_AHEAD_M + body.speed_mps**2 / (2 * _LOOK_AHEAD_MPS2)
+        for passage in chain.passages:
+            at_m = body.front_m - chain.unwrapped_m(passage.from_m, body.front_m)
+            if (
+                passage.line_m - passage.from_m - sight_m
+                < at_m
+                < passage.to_m - passage.from_m + body.length_m
+            ):
+                if passage not in self._junctions:
+                    self._junctions[passage] = Junction(passage)
+                if passage not in self._updated:
+                    self._junctions[passage].update()
+                    self._updated.add(passage)
+                yield self._junctions[passage], at_m
+
+    def _at_sign(self, approach: "_Approach", visit: _Visit) -> Iterator[GiveWay]:
+        """Hold a car at a stop sign until it has stopped."""
+        junction, is_standing = approach.junction, approach.speed_mps < _STOPPED_MPS
+        if approach.at_m > junction.line_m:
+            return
+        if junction.is_red and is_standing:
+            visit.stopped_s = None
+        elif junction.must_stop and visit.stopped_s is None:
+            if is_standing and junction.line_m - approach.at_m < _AT_LINE_M:
+                visit.stopped_s = libsumo.simulation.getTime()
+            elif approach.can_stop_by(junction.line_m, approach.car.max_brake_mps2):
+                yield GiveWay(approach.to_line_m, "stops")
+        visit.entered_on_red = junction.is_red and visit.stopped_s is None
+
+    def _for_foes(self, vehicle: int, approach: "_Approach", visit: _Visit) -> Iterator[GiveWay]:
+        junction = approach.junction
         for conflict, foe in junction.foes:
-            goes_first = conflict.outranks and junction.is_minor
-            if goes_first:
-                self._owed[vehicle].add(foe.name)
+            if number_of(foe.name) == vehicle:
+                continue
+            if goes_first := approach.comes_after(conflict, foe, visit.stopped_s):
+                self._owed.add((vehicle, foe.name))
             # A foe that still stands after it was let go first is waiting for something else.
             is_stuck = self._waved_s.get(foe.name, 0.0) > _PATIENCE_S
-            if (obstacle := approach.obstacle(conflict, foe, goes_first and not is_stuck)) is None:
-                continue
-            yield obstacle
-            if not obstacle.speed_mps:
-                self._waiting.add((vehicle, junction.passage))
-                if speed_mps < _MOVING_MPS:
+            if (place_m := approach.stop_for(conflict, foe, goes_first and not is_stuck)) is not None:
+                yield GiveWay(place_m - approach.at_m, f"gives way to '{foe.name}'")
+                if approach.speed_mps < _MOVING_MPS and approach.at_m < conflict.zone_m[0]:
                     self._waved_on.setdefault(foe.name, []).append(f"{OURS}{vehicle}")
+        for crossing, walker in junction.walkers:
+            if (place_m := approach.stop_for_walker(crossing, walker)) is not None:
+                yield GiveWay(place_m - approach.at_m, f"gives way to pedestrian '{walker.name}'")
+
+    def _cannot_leave(self, body: Body, approach: "_Approach", traffic: Iterable[Body]) -> bool:
+        """Tell whether the queue behind a standing car or a lasting red will reach back into a junction."""
+        chain, clear_m = self._chains[body.chain], approach.junction.clear_m
+        assert clear_m is not None
+        needed_m = clear_m + body.length_m - approach.at_m
+        ahead = sorted(
+            (apart_m, other.length_m, other.speed_mps)
+            for other in traffic
+            if other.chain == body.chain
+            and not other.is_joining
+            and 0 < (apart_m := chain.ahead_m(body.front_m, other.front_m)) < needed_m + _QUEUE_REACH_M
+        )
+        heads_m = [
+            apart_m for apart_m, _, speed_mps in ahead if speed_mps < _MOVING_MPS and apart_m > -approach.at_m
+        ]
+        due_s = _time_s(needed_m, body.speed_mps, _SLOW_MPS2, approach.junction.limit_mps) + _RED_OUTLASTS_S
+        for passage in chain.passages:
+            apart_m = chain.ahead_m(body.front_m, passage.line_m)
+            is_beyond = (
+                -approach.at_m < apart_m < needed_m + _QUEUE_REACH_M and passage != approach.junction.passage
+            )
+            if is_beyond and passage.signal and red_for_s(*passage.signal) > due_s:
+                heads_m.append(apart_m - 1)
+        head_m = min(heads_m, default=math.inf)
+        return (
+            head_m - sum(length_m + _QUEUE_GAP_M for apart_m, length_m, _ in ahead if apart_m <= head_m)
+            < needed_m
+        )
+
+    def _for_walkers_in_lane(self, body: Body) -> Iterator[GiveWay]:
+        """Hold a car behind pedestrians in its path, on a road that has no pavement."""
+        if not (person := libsumo.person).getIDCount():
+            return
+        chain = self._chains[body.chain]
+        sight_m = _LOOK_AHEAD_M + body.speed_mps**2 / (2 * _LOOK_AHEAD_MPS2)
+        for piece in chain.pieces:
+            if is_internal(piece.lane) or not chain.comes_within(piece, body.front_m, body.front_m + sight_m):
+                continue
+            for name in libsumo.edge.getLastStepPersonIDs(edge_of(piece.lane)):
+                position_m = person.getLanePosition(name)
+                apart_m = chain.ahead_m(body.front_m, piece.from_m + position_m / piece.scale)
+                if (
+                    person.getLaneID(name) == piece.lane
+                    and 0 < apart_m < sight_m
+                    and not person.getVehicle(name)
+                ):
+                    edge, _, index = piece.lane.rpartition("_")
+                    centre_m = libsumo.simulation.convert2D(edge, position_m, int(index))
+                    if (
+                        math.dist(centre_m, person.getPosition(name))
+                        < (CAR_WIDTH_M + person.getWidth(name)) / 2
+                    ):
+                        yield GiveWay(apart_m - _WALKER_GAP_M, f"waits behind pedestrian '{name}'")
 
     def _wave_on(self, before: dict[str, list[str]], standing: set[str]) -> None:
         """Tell foes to ignore our cars that wait for them. Otherwise both would wait for ever."""
@@ -186,56 +235,101 @@ class GiveWay:
 
 
 class _Approach(NamedTuple):
-    """One of our cars at one junction."""
+    """One of our cars at one junction. Places count from the junction's start."""
 
     at_m: float
     speed_mps: float
     car: FleetCar
-    junction: _Junction
+    junction: Junction
     is_waiting: bool
 
-    def obstacle(self, conflict: _Conflict, foe: _Foe, goes_first: bool) -> Obstacle | None:
-        """Return where our car must stop for one foe, or the foe as a car to follow, or None."""
-        at_m, from_m, passage = self.at_m, float(conflict.zone_m[0]), self.junction.passage
-        is_moving = foe.speed_mps > _MOVING_MPS
-        is_committed = conflict.foe_zone_m[0] - foe.front_m < foe.speed_mps**2 / (2 * _FOE_BRAKE_MPS2)
-        if conflict.merges and is_committed and is_moving:
-            # It is about to be the car ahead, so it is followed as one.
-            rear_m = passage.to_m - passage.from_m - conflict.foe_length_m + foe.front_m - foe.length_m
-            if rear_m > at_m:
-                return Obstacle(max(rear_m, from_m) - at_m, foe.speed_mps)
-        if not self._would_meet(conflict, foe):
-            return None
-        blocked_m = conflict.blocked_at_m(foe.name, at_m) if foe.front_m > 0 else None
-        has_its_turn = goes_first and (is_moving or foe.front_m > -_HEAD_OF_QUEUE_M)
-        must_stop = blocked_m is not None or (is_committed and is_moving)
-        if (has_its_turn or must_stop) and self._can_stop_by(conflict.wait_m, _WILLING_BRAKE_MPS2):
-            return Obstacle(min(conflict.wait_m, from_m) - at_m, 0.0)
-        if at_m < from_m and (
-            must_stop or (has_its_turn and self._can_stop_by(from_m, _HARD_SHARE * self.car.max_brake_mps2))
-        ):
-            return Obstacle(from_m - at_m, 0.0)
-        return None if blocked_m is None else Obstacle(blocked_m - at_m, 0.0)
+    @property
+    def to_line_m(self) -> float:
+        return self._short_of(self.junction.line_m) - self.at_m
 
-    def _can_stop_by(self, place_m: float, brake_mps2: float) -> bool:
+    def can_wait_outside(self) -> bool:
+        return self.junction.clear_m is not None and self.can_stop_by(
+            self.junction.line_m, _WILLING_BRAKE_MPS2
+        )
+
+    def can_stop_by(self, place_m: float, brake_mps2: float) -> bool:
         """Return whether the car can stop before a place. One that already waits may brake fully."""
         brake_mps2 = self.car.max_brake_mps2 if self.is_waiting else brake_mps2
         reaction_s = 0.0 if self.is_waiting else self.car.reaction_s
         return self.at_m + self.speed_mps * (reaction_s + self.speed_mps / (2 * brake_mps2)) < place_m
 
-    def _would_meet(self, conflict: _Conflict, foe: _Foe) -> bool:
+    def comes_after(self, conflict: Conflict, foe: Foe, stopped_s: float | None) -> bool:
+        """Tell whether a foe has the right of way. `stopped_s` is when our car stopped at the line."""
+        junction = self.junction
+        if junction.is_zipper and conflict.merge_shift_m is not None:
+            return foe.front_m + conflict.merge_shift_m > self.at_m
+        if junction.is_all_way_stop:
+            waited_s = 0.0 if stopped_s is None else libsumo.simulation.getTime() - stopped_s
+            is_first = foe.front_m > -_AT_LINE_M and libsumo.vehicle.getWaitingTime(foe.name) > waited_s
+            return is_first and self.at_m <= 0
+        return conflict.outranks and junction.is_minor
+
+    def stop_for(self, conflict: Conflict, foe: Foe, goes_first: bool) -> float | None:
+        """Return the place by which our car must be able to stop for one foe, or None."""
+        at_m, from_m, is_moving = self.at_m, float(conflict.zone_m[0]), foe.speed_mps > _MOVING_MPS
+        stops_at_m = foe.front_m + foe.speed_mps**2 / (2 * _FOE_BRAKE_MPS2)
+        has_set_off = foe.front_m > conflict.foe_wait_m + _FOE_SLACK_M and at_m < conflict.wait_m
+        is_committed = is_moving and (has_set_off or stops_at_m > conflict.foe_zone_m[0] + _FOE_SLACK_M)
+        if (shift_m := conflict.merge_shift_m) is not None:
+            rear_m = foe.front_m + shift_m - foe.length_m
+            is_in_turn = self.junction.is_zipper and goes_first and at_m > -_ZIPPER_M
+            if (is_in_turn or is_committed) and rear_m > at_m:
+                # It is about to be the car ahead, so it is followed as one.
+                behind_m = _FOLLOWING_M + _FOLLOWING_S * self.speed_mps
+                place_m = rear_m + foe.speed_mps**2 / (2 * _FOLLOWING_MPS2) - behind_m
+                if is_in_turn or place_m > from_m:
+                    return max(place_m, from_m)
+            own_stop_m = at_m - self.car.length_m + self.speed_mps**2 / (2 * _FOE_BRAKE_MPS2)
+            if foe.front_m + shift_m < at_m - self.car.length_m and stops_at_m + shift_m < own_stop_m:
+                is_committed = False  # it can follow our car
+        if not self._would_meet(conflict, foe):
+            return None
+        blocked_m = conflict.blocked_at_m(foe.name, at_m) if foe.front_m > 0 else None
+        has_its_turn = goes_first and (is_moving or foe.front_m > -_HEAD_OF_QUEUE_M)
+        place_m_or_none = self._stop_m(
+            conflict.wait_m, from_m, has_its_turn, is_committed or blocked_m is not None
+        )
+        return blocked_m if place_m_or_none is None else place_m_or_none
+
+    def stop_for_walker(self, crossing: Crossing, walker: Walker) -> float | None:
+        from_m, to_m = crossing.zone_m
+        if walker.due_s > self._clear_s(to_m) + _CLEAR_BEFORE_S:
+            return None
+        is_in_path = walker.due_s == 0 and self.at_m < to_m - 1
+        place_m = self._stop_m(crossing.wait_m, from_m, has_its_turn=True, must_stop=is_in_path)
+        return self.at_m if place_m is None and is_in_path and self.at_m < (from_m + to_m) / 2 else place_m
+
+    def _stop_m(self, wait_m: float, zone_m: float, has_its_turn: bool, must_stop: bool) -> float | None:
+        """Choose where to stop: at the waiting place, or if that is too late, before the foe's path."""
+        if (has_its_turn or must_stop) and self.can_stop_by(wait_m, _WILLING_BRAKE_MPS2):
+            return self._short_of(min(wait_m, zone_m))
+        can_stop = has_its_turn and self.can_stop_by(zone_m, _HARD_SHARE * self.car.max_brake_mps2)
+        return zone_m if self.at_m < zone_m and (must_stop or can_stop) else None
+
+    def _short_of(self, place_m: float) -> float:
+        is_signals_line = self.junction.passage.signal is not None and place_m <= self.junction.line_m
+        return place_m - _SIGNAL_SHORT_M * is_signals_line
+
+    def _would_meet(self, conflict: Conflict, foe: Foe) -> bool:
         """Return False if either car leaves the zone well before the other can reach it."""
         limit_mps, (foe_from_m, foe_to_m) = self.junction.limit_mps, conflict.foe_zone_m
         enter_s = _time_s(conflict.zone_m[0] - self.at_m, self.speed_mps, _BRISK_MPS2, limit_mps)
         if foe_to_m + foe.length_m - foe.front_m < foe.speed_mps * max(0.0, enter_s - _CLEAR_AFTER_S):
             return False
-        clear_m = conflict.zone_m[-1] + self.car.length_m - self.at_m
-        clear_s = _time_s(clear_m, min(self.speed_mps, limit_mps), _SLOW_MPS2, limit_mps)
         foe_top_mps = libsumo.vehicle.getAllowedSpeed(foe.name)
-        return (
-            _time_s(foe_from_m - foe.front_m, foe.speed_mps, _BRISK_MPS2, foe_top_mps)
-            < clear_s + _CLEAR_BEFORE_S
-        )
+        due_s = _time_s(foe_from_m - foe.front_m, foe.speed_mps, _BRISK_MPS2, foe_top_mps)
+        return due_s < self._clear_s(float(conflict.zone_m[-1])) + _CLEAR_BEFORE_S
+
+    def _clear_s(self, to_m: float) -> float:
+        """Return the time that our car needs to have its tail past a place."""
+        limit_mps = self.junction.limit_mps
+        clear_m = to_m + self.car.length_m - self.at_m
+        return self.car.reaction_s + _time_s(clear_m, min(self.speed_mps, limit_mps), _SLOW_MPS2, limit_mps)
 
 
 def _time_s(distance_m: float, speed_mps: float, accel_mps2: float, top_mps: float) -> float:
@@ -244,113 +338,3 @@ def _time_s(distance_m: float, speed_mps: float, accel_mps2: float, top_mps: flo
     end_mps = min(top_mps, math.sqrt(speed_mps**2 + 2 * accel_mps2 * distance_m))
     ramp_m = (end_mps**2 - speed_mps**2) / (2 * accel_mps2)
     return (end_mps - speed_mps) / accel_mps2 + (distance_m - ramp_m) / top_mps
-
-
-def _conflicts_of(passage: Passage) -> list[_Conflict]:
-    if not (own_lanes := lanes_across(passage.link)):
-        return []
-    own_m, own_points_m = _samples(own_lanes)
-    last_wait_m = sum(map(libsumo.lane.getLength, own_lanes[:-1]))
-    with_priority = libsumo.lane.getFoes(passage.from_lane, passage.link.to_lane)
-    conflicts = []
-    for lane in lanes_into(libsumo.edge.getToJunction(edge_of(passage.from_lane))):
-        for link in links_of(lane) if lane != passage.from_lane else ():
-            if not (across := lanes_across(link)):
-                continue
-            foe_m, foe_points_m = _samples(across)
-            touch = np.linalg.norm(own_points_m[:, None] - foe_points_m, axis=2) < _TOUCHING_M
-            if not touch.any():
-                continue
-            zone_m, foe_zone_m = own_m[touch.any(axis=1)], foe_m[touch.any(axis=0)]
-            # A car at its waiting place inside the junction is out of the way, however near that is drawn.
-            foe_wait_m = sum(map(libsumo.lane.getLength, across[:-1]))
-            foe_from_m = max(foe_zone_m[0], foe_wait_m) if foe_zone_m[-1] > foe_wait_m else foe_zone_m[0]
-            conflicts.append(
-                _Conflict(
-                    wait_m=last_wait_m if zone_m[0] >= last_wait_m - 1 else 0.0,
-                    zone_m=zone_m,
-                    foe_zone_m=(float(foe_from_m), float(foe_zone_m[-1])),
-                    zone_points_m=own_points_m[touch.any(axis=1)],
-                    foe_link=link,
-                    foe_lanes=_upstream(lane) | dict(_laid_out([*across, link.to_lane])),
-                    foe_length_m=float(foe_m[-1]),
-                    merges=link.to_lane == passage.link.to_lane,
-                    outranks=lane in with_priority,
-                )
-            )
-    return conflicts
-
-
-def _laid_out(lanes: Sequence[str]) -> Iterator[tuple[str, float]]:
-    """Yield lanes that follow one another, each with the distance to its start."""
-    from_m = 0.0
-    for lane in lanes:
-        yield lane, from_m
-        from_m += libsumo.lane.getLength(lane)
-
-
-def _samples(lanes: Sequence[str]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Return places along the lanes, and their x and y."""
-    places_m, points_m = [], []
-    for lane, from_m in _laid_out(lanes):
-        shape, length_m = np.array(libsumo.lane.getShape(lane)), libsumo.lane.getLength(lane)
-        drawn_m = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(shape, axis=0).T))])
-        shares = np.linspace(0, 1, int(length_m / _SAMPLE_M) + 2)
-        places_m.append(from_m + shares * length_m)
-        points_m.append(np.column_stack([np.interp(shares * drawn_m[-1], drawn_m, axis) for axis in shape.T]))
-    return np.concatenate(places_m), np.concatenate(points_m)
-
-
-def _upstream(lane: str) -> dict[str, float]:
-    """Return a lane and those that lead to it, each with its start as a negative distance from its end."""
-    starts_m = {lane: -libsumo.lane.getLength(lane)}
-    waiting = [lane]
-    for here in waiting:
-        if starts_m[here] < -_UPSTREAM_M:
-            continue
-        for before in lanes_into(libsumo.edge.getFromJunction(edge_of(here))):
-            for link in (link for link in links_of(before) if link.to_lane == here):
-                from_m = starts_m[here]
-                if before not in starts_m:
-                    waiting.append(before)
-                for each in (*reversed(lanes_across(link)), before):
-                    from_m -= libsumo.lane.getLength(each)
-                    starts_m.setdefault(each, from_m)
-    return starts_m
-
-
-def _foes(conflict: _Conflict) -> Iterator[_Foe]:
-    """Yield the cars that will take the other way, and have not yet left the zone."""
-    vehicle, link = libsumo.vehicle, conflict.foe_link
-    for lane, from_m in conflict.foe_lanes.items():
-        for name in others_on(lane):
-            front_m, length_m = from_m + vehicle.getLanePosition(name), vehicle.getLength(name)
-            if front_m - length_m > conflict.foe_zone_m[1] or (conflict.merges and lane == link.to_lane):
-                continue
-            if from_m >= 0 or _is_coming(name, link):
-                yield _Foe(name, front_m, length_m, vehicle.getSpeed(name))
-
-
-def _is_coming(name: str, link: LaneLink) -> bool:
-    """Return whether a car will take this link, and has no red there that will last."""
-    states = [
-        each.state for each in map(LaneLink._make, libsumo.vehicle.getNextLinks(name)) if each.via == link.via
-    ]
-    if not states or states[0] != "r":
-        return bool(states)
-    lights = libsumo.trafficlight
-    for signal, index, *_ in libsumo.vehicle.getNextTLS(name)[:1]:
-        if lights.getNextSwitch(signal) < libsumo.simulation.getTime() + _SOON_S:
-            stages = _stages(signal, lights.getProgram(signal))
-            return bool(stages) and stages[(lights.getPhase(signal) + 1) % len(stages)][index] in "Ggu"
-    return False
-
-
-@functools.cache
-def _stages(signal: str, program: str) -> list[str]:
-    logics = libsumo.trafficlight.getAllProgramLogics(signal)
-    return next(([phase.state for phase in each.phases] for each in logics if each.programID == program), [])
-
-
-def _state(lane: str, to_lane: str) -> str:
-    return next(link.state for link in links_of(lane) if link.to_lane == to_lane)

@@ -1,15 +1,19 @@
-"""How SUMO's lanes join, and the chain of lanes that the fleet drives."""
+"""How SUMO's lanes join and where they run, and a chain of them along the fleet's route."""
 
-import difflib
+import functools
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import libsumo
+import numpy as np
+from numpy.typing import NDArray
 
-from orchestrator.worlds.sumo.messages import Stretch
-from platoonbase.errors import InputError
+TOUCHING_M = 2.1
+"""Cars whose centre lines come this near may touch."""
+_SAMPLE_M = 0.25
+
+Floats = NDArray[np.float64]
 
 
 class LaneLink(NamedTuple):
@@ -25,58 +29,77 @@ class LaneLink(NamedTuple):
     length_m: float
 
 
+class Piece(NamedTuple):
+    """One of SUMO's lanes in a chain, along an edge or across a junction."""
+
+    lane: str
+    from_m: float
+    to_m: float
+    scale: float
+    """SUMO's metres in a metre of the route. The lanes across a junction can differ in length."""
+    edge: int
+    """The place in the route of its edge, or of the edge before the junction."""
+    mapped_mps: float
+    """The speed limit that the cars' map has there."""
+
+
 class Passage(NamedTuple):
-    """The fleet's way across one junction."""
+    """A chain's way across one junction."""
 
     from_lane: str
     link: LaneLink
+    line_m: float
+    """Where cars stop. A stop offset puts it before `from_m`."""
     from_m: float
     to_m: float
+    signal: tuple[str, int] | None
+    """The signal, and the link's index in its states."""
 
 
 class LaneChain:
-    """The lanes that lead along the route with no change of lane, and the distance along them."""
+    """Lanes that lead one into the next, by their places along the route."""
 
-    def __init__(self, edges: Sequence[str], lane: int | None, closed: bool) -> None:
-        """Raises InputError, naming the place, unless one lane leads through."""
-        _check_edges(edges)
-        self.edges, self.closed = list(edges), closed
-        self.stretches: list[Stretch] = []
+    def __init__(self, lap_m: float | None) -> None:
+        """`lap_m` is the length of a closed route."""
+        self._lap_m = lap_m
+        self.pieces: list[Piece] = []
         self.passages: list[Passage] = []
-        self.length_m = 0.0
-        lanes = _through_lanes(edges, lane)
-        for here, there in pairwise([*lanes, lanes[0] if closed else ""]):
-            self._add(here)
-            if link := next((link for link in links_of(here) if link.to_lane == there), None):
-                from_m = self.length_m
-                for inside in lanes_across(link):
-                    self._add(inside)
-                self.passages.append(Passage(here, link, from_m, self.length_m))
-        self.start_of = {stretch.lane: stretch.from_m for stretch in self.stretches}
-        self._starts_m = list(self.start_of.values())
 
-    def place(self, at_m: float) -> tuple[str, float]:
-        """Return the lane at a place, and the position on that lane."""
-        at_m = at_m % self.length_m if self.closed else at_m
-        stretch = self.stretches[max(0, bisect_right(self._starts_m, at_m) - 1)]
-        return stretch.lane, at_m - stretch.from_m
+    def place(self, at_m: float) -> tuple[Piece, float]:
+        """Return the piece at a place, and SUMO's position on its lane."""
+        at_m = at_m % self._lap_m if self._lap_m else at_m
+        piece = self.pieces[max(0, bisect_right(self.pieces, at_m, key=lambda each: each.from_m) - 1)]
+        return piece, max(0.0, min(at_m, piece.to_m) - piece.from_m) * piece.scale
+
+    def driven_m(self, from_m: float, to_m: float) -> float:
+        """Return SUMO's distance between two places that are a step apart."""
+        driven_m = to_m - from_m
+        for piece in self._scaled:
+            driven_m += (piece.scale - 1) * max(0.0, min(to_m, piece.to_m) - max(from_m, piece.from_m))
+        return driven_m
 
     def unwrapped_m(self, at_m: float, near_m: float) -> float:
         """Add whole laps to a place, so that it is nearest to `near_m`."""
-        return at_m + round((near_m - at_m) / self.length_m) * self.length_m if self.closed else at_m
+        return at_m + round((near_m - at_m) / self._lap_m) * self._lap_m if self._lap_m else at_m
 
     def ahead_m(self, from_m: float, to_m: float) -> float:
-        return (to_m - from_m) % self.length_m if self.closed else to_m - from_m
+        return (to_m - from_m) % self._lap_m if self._lap_m else to_m - from_m
 
-    def _add(self, lane: str) -> None:
-        length_m = libsumo.lane.getLength(lane)
-        shape = list(libsumo.lane.getShape(lane))
-        self.stretches.append(Stretch(lane, self.length_m, length_m, libsumo.lane.getMaxSpeed(lane), shape))
-        self.length_m += length_m
+    def comes_within(self, piece: Piece, from_m: float, to_m: float) -> bool:
+        """Tell whether any part of a piece lies between two places, in any lap."""
+        return 0 <= self.ahead_m(from_m, piece.to_m) <= to_m - from_m + piece.to_m - piece.from_m
+
+    @functools.cached_property
+    def _scaled(self) -> list[Piece]:
+        return [piece for piece in self.pieces if abs(piece.scale - 1) > 1e-9]
 
 
 def links_of(lane: str) -> list[LaneLink]:
     return [LaneLink(*fields) for fields in libsumo.lane.getLinks(lane)]
+
+
+def link_state(lane: str, to_lane: str) -> str:
+    return next(link.state for link in links_of(lane) if link.to_lane == to_lane)
 
 
 def lanes_across(link: LaneLink) -> list[str]:
@@ -109,80 +132,37 @@ def lanes_into(junction: str) -> list[str]:
     return [lane for edge in edges if not is_internal(edge) for lane in lanes_of(edge)]
 
 
-def _check_edges(edges: Sequence[str]) -> None:
-    known = {edge for edge in libsumo.edge.getIDList() if not is_internal(edge)}
-    met: set[str] = set()
-    for edge in edges:
-        if edge not in known:
-            nearest = difflib.get_close_matches(edge, sorted(known), n=1)
-            cure = f"Did you mean '{nearest[0]}'?" if nearest else "Look its id up in netedit."
-            raise InputError(f"route.edges: the network has no edge '{edge}'. {cure}")
-        if edge in met:
-            raise InputError(f"route.edges: '{edge}' is listed twice. End the route before it comes again.")
-        if not _for_cars(lanes_of(edge)):
-            raise InputError(f"route.edges: no lane of '{edge}' is open to cars. Choose another way.")
-        met.add(edge)
-    for here, there in pairwise(edges):
-        onward = {edge_of(lane) for start in _for_cars(lanes_of(here)) for lane in _onward(start)}
-        if there not in onward:
-            ways = f"From there cars can go on to {_quoted(onward)}" if onward else "It is a dead end"
-            raise InputError(
-                f"route.edges: '{here}' does not lead to '{there}'. {ways}; list every edge of the way."
-            )
+def length_of_m(lanes: Iterable[str]) -> float:
+    return float(sum(map(libsumo.lane.getLength, lanes)))
 
 
-def _through_lanes(edges: Sequence[str], index: int | None) -> list[str]:
-    """Choose a lane on each edge, so that each leads to the next. `index` is that of the first."""
-    # From the end backwards: the lanes from which the rest can be driven.
-    through = [_for_cars(lanes_of(edges[-1]))]
-    for edge in reversed(edges[:-1]):
-        through.append([lane for lane in _for_cars(lanes_of(edge)) if {*_onward(lane)} & {*through[-1]}])
-    through.reverse()
-    usable = _for_cars(lanes_of(edges[0]))
-    asked = usable if index is None else [lane for lane in usable if index_of(lane) == index]
-    if not asked:
-        raise InputError(
-            f"route.lane is {index}, but on '{edges[0]}' cars may use only {_numbered(usable)}. "
-            "Count from 0, on the right."
-        )
-    if not (starts := [lane for lane in asked if lane in through[0]]):
-        raise InputError(_where_it_ends(edges, asked, through[0]))
-    lanes = starts[:1]
-    for options in through[1:]:
-        onward = [lane for lane in _onward(lanes[-1]) if lane in options]
-        lanes.append(min(onward, key=lambda lane: abs(index_of(lane) - index_of(lanes[-1]))))
-    return lanes
+def laid_out(lanes: Sequence[str]) -> Iterator[tuple[str, float]]:
+    """Yield lanes that follow one another, each with the distance to its start."""
+    from_m = 0.0
+    for lane in lanes:
+        yield lane, from_m
+        from_m += libsumo.lane.getLength(lane)
 
 
-def _where_it_ends(edges: Sequence[str], reached: list[str], through: list[str]) -> str:
-    """Return the message for a route that needs a change of lane."""
-    for there in edges[1:]:
-        if not (onward := [lane for here in reached for lane in _onward(here) if edge_of(lane) == there]):
-            break
-        reached = sorted(set(onward))
-    cure = (
-        f"Set route.lane to {' or '.join(str(index_of(lane)) for lane in through)}."
-        if through
-        else f"End the route at '{edge_of(reached[0])}', or start it at '{there}'."
-    )
-    return (
-        f"route.edges needs a lane change on '{edge_of(reached[0])}': the fleet gets there in "
-        f"{_numbered(reached)}, which does not lead to '{there}', and it keeps to one lane. {cure}"
-    )
+def points_along(lane: str, shares: Floats) -> Floats:
+    """Return the x and y at shares of a lane's length."""
+    shape = np.array(libsumo.lane.getShape(lane))
+    drawn_m = np.concatenate([[0.0], np.cumsum(np.hypot(*np.diff(shape, axis=0).T))])
+    return np.column_stack([np.interp(shares * drawn_m[-1], drawn_m, axis) for axis in shape.T])
 
 
-def _onward(lane: str) -> list[str]:
-    """Return the lanes that a car can reach from the end of a lane."""
-    return _for_cars(link.to_lane for link in links_of(lane) if _for_cars([link.via or link.to_lane]))
+def samples(lanes: Sequence[str]) -> tuple[Floats, Floats]:
+    """Return places along lanes that follow one another, and their x and y."""
+    places_m, points_m = [], []
+    for lane, from_m in laid_out(lanes):
+        length_m = libsumo.lane.getLength(lane)
+        shares = np.linspace(0, 1, int(length_m / _SAMPLE_M) + 2)
+        places_m.append(from_m + shares * length_m)
+        points_m.append(points_along(lane, shares))
+    return np.concatenate(places_m), np.concatenate(points_m)
 
 
-def _for_cars(lanes: Iterable[str]) -> list[str]:
-    return [lane for lane in lanes if "passenger" not in libsumo.lane.getDisallowed(lane)]
-
-
-def _numbered(lanes: Sequence[str]) -> str:
-    return "lane " + " or ".join(str(index_of(lane)) for lane in lanes)
-
-
-def _quoted(names: Iterable[str]) -> str:
-    return ", ".join(f"'{name}'" for name in sorted(names))
+def are_near(points_m: Floats, others_m: Floats, within_m: float) -> NDArray[np.bool_]:
+    """Return a table of which points are near which others."""
+    near: NDArray[np.bool_] = np.linalg.norm(points_m[:, None] - others_m, axis=2) < within_m
+    return near

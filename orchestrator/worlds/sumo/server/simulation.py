@@ -1,7 +1,7 @@
 """One SUMO simulation, from loading to closing."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import libsumo
@@ -21,13 +21,17 @@ from orchestrator.worlds.sumo.messages import (
     StepRequest,
     Survey,
 )
-from orchestrator.worlds.sumo.server.fleet import SumoFleet, in_the_way
-from orchestrator.worlds.sumo.server.give_way import GiveWay
-from orchestrator.worlds.sumo.server.lanes import LaneChain, edge_of, links_of
-from orchestrator.worlds.sumo.server.traffic import OURS, LaneTraffic
+from orchestrator.worlds.sumo.server.fleet import SumoFleet, in_the_way, lined_up
+from orchestrator.worlds.sumo.server.give_way import RightOfWay
+from orchestrator.worlds.sumo.server.junction import Junction
+from orchestrator.worlds.sumo.server.lanes import edge_of, links_of
+from orchestrator.worlds.sumo.server.route import RouteLanes
+from orchestrator.worlds.sumo.server.traffic import OURS, LaneTraffic, LineWatch, number_of
 
 _IN_SIGHT_M = 150.0
 _SAME_CONTACT_S = 2.0
+_APART_M = 30.0
+"""Two of our cars this far apart along the route can meet only where it crosses itself."""
 _MOVING_MPS = 0.5
 _STANDING_MPS = 1.0
 
@@ -45,12 +49,14 @@ class SumoServer:
 
     def __init__(self, load: LoadRequest) -> None:
         libsumo.start(["sumo", *load.arguments])
-        self._chain = LaneChain(load.edges, load.lane, load.closed)
-        self.survey = _survey_of(self._chain)
-        self._traffic = LaneTraffic(self._chain, [line.at_m for line in self.survey.lines])
+        self._route = route = RouteLanes(load)
+        self.survey = _survey_of(route)
+        self._watches = [LineWatch(chain, each.line_m) for chain, each in route.passages if each.signal]
+        self._passed: list[int] = []
+        self._traffic = LaneTraffic(route.chains, 0.0)
         self._fleet: SumoFleet | None = None
         self._origin_m, self._corner_m = 0.0, (0.0, 0.0)
-        self._give_way = GiveWay(self._chain, [])
+        self._right_of_way = RightOfWay(route.chains, [])
         self._meter: _TrafficMeter | None = None
         self._shown: dict[int, tuple[str, str]] = {}
         self._touched_s: dict[tuple[int, str], float] = {}
@@ -60,59 +66,68 @@ class SumoServer:
             if self._shown.get(number) != states:
                 self._show(self.survey.lines[number], *states)
                 self._shown[number] = states
-        if self._fleet and not step.speeds_mps:
+        if self._fleet and not step.moves:
             self._fleet.leave()
             self._fleet = None
         if self._fleet:
-            self._fleet.before_step(step.speeds_mps)
+            self._fleet.before_step(step.moves)
         libsumo.simulationStep()
-        self._traffic.update()
         if self._fleet:
-            self._fleet.after_step(step.speeds_mps)
+            self._fleet.after_step()
+            self._traffic.update(self._fleet.fronts_m)
+        self._passed = [number for number, watch in enumerate(self._watches) for _ in range(watch.update())]
         if self._meter:
             self._meter.add_step()
         return self._scene()
 
     def line_up(self, line_up: LineUpRequest) -> Scene | Occupied:
         """Put the fleet on the road, unless a stranger stands there. Moving ones there are removed."""
-        displaced = in_the_way(line_up, self._chain, self._traffic)
-        if standing := next((car for car in displaced if car.speed_mps < _STANDING_MPS), None):
-            return Occupied(standing.name)
-        for car in displaced:
-            libsumo.vehicle.remove(car.name)
-        self._traffic.update()
-        self._meter = _TrafficMeter(self._chain, line_up.scored_s, len(displaced))
+        chains, fronts_m = self._route.chains, [car.front_m for car in line_up.cars]
+        self._traffic, self._right_of_way = (
+            LaneTraffic(chains, line_up.sight_m),
+            RightOfWay(chains, line_up.cars),
+        )
+        self._traffic.update(fronts_m)
+        in_lane = in_the_way(line_up, chains[line_up.chain], self._traffic.bodies)
+        across = self._right_of_way.across_line_up(lined_up(line_up).values())
+        displaced = {str(car.name): car.speed_mps for car in in_lane} | {
+            foe.name: foe.speed_mps for foe in across
+        }
+        if standing := [name for name, speed_mps in displaced.items() if speed_mps < _STANDING_MPS]:
+            return Occupied(standing[0])
+        for name in displaced:
+            libsumo.vehicle.remove(name)
+        self._traffic.update(fronts_m)
+        self._meter = _TrafficMeter(self._route.edges, line_up.scored_s, len(displaced))
         self._origin_m, self._corner_m = line_up.origin_m, line_up.corner_m
-        self._fleet = SumoFleet(line_up, self._chain, self._traffic)
-        self._give_way = GiveWay(self._chain, line_up.cars)
+        self._fleet = SumoFleet(line_up, self._route)
         return self._scene()
 
     def close(self) -> TrafficTotals:
-        totals = self._meter.totals() if self._meter else TrafficTotals(0.0, 0, 0.0, 0.0, 0.0, 0, 0)
+        totals = self._meter.totals() if self._meter else TrafficTotals(0.0, 0, 0.0, 0.0, 0.0, 0)
         libsumo.close()
         return totals
 
     def _scene(self) -> Scene:
         now_s = libsumo.simulation.getTime()
-        lights = [self._light(line, now_s) for line in self.survey.lines]
-        t_s, passed = now_s - libsumo.simulation.getDeltaT(), self._traffic.passed
+        lights = [_light(*each, now_s) for each in zip(self.survey.lines, self._watches, strict=True)]
+        t_s, traffic, origin_m = now_s - libsumo.simulation.getDeltaT(), self._traffic, self._origin_m
         if (fleet := self._fleet) is None:
-            return Scene(t_s, lights, passed)
-        obstacles, contacts = self._give_way.obstacles(fleet.cars), list(self._contacts(fleet, t_s))
-        strangers = list(self._in_sight(fleet))
+            return Scene(t_s, lights, self._passed)
+        ours = [(name, number_of(name) or 0, body) for name, body in fleet.on_road.items()]
+        joining = (each for name, _, body in ours for each in traffic.joining(name, body.chain, body.front_m))
+        bodies = [body._replace(front_m=body.front_m - origin_m) for body in (*traffic.bodies, *joining)]
         return Scene(
-            t_s, lights, passed, fleet.cars, fleet.ahead, obstacles, strangers, contacts, fleet.events
-        )
-
-    def _light(self, line: SignalLine, now_s: float) -> LightState:
-        lights, signal = libsumo.trafficlight, line.signal
-        return LightState(
-            lights.getRedYellowGreenState(signal)[line.link],
-            lights.getProgram(signal),
-            lights.getPhase(signal),
-            now_s - lights.getSpentDuration(signal),
-            lights.getNextSwitch(signal),
-            self._traffic.nearest_before_m(line.at_m),
+            t_s,
+            lights,
+            self._passed,
+            bodies,
+            traffic.newcomers,
+            self._right_of_way.update(list(fleet.on_road.values()), traffic.bodies),
+            [(car, each) for _, car, body in ours for each in traffic.lower_limits(body.chain, body.front_m)],
+            self._right_of_way.stopped_at_m(),
+            list(self._in_sight(fleet, {body.name: body.front_m for body in bodies if not body.is_joining})),
+            list(self._contacts(fleet, t_s)),
         )
 
     def _show(self, line: SignalLine, along: str, across: str) -> None:
@@ -120,56 +135,76 @@ class SumoServer:
         states = ""
         for (from_lane, to_lane, _), *_ in libsumo.trafficlight.getControlledLinks(line.signal):
             turn = next(link.direction for link in links_of(from_lane) if link.to_lane == to_lane)
-            is_ours = edge_of(from_lane) in self._chain.edges
+            is_ours = edge_of(from_lane) in self._route.edges
             states += along if is_ours else across.lower() if turn in "lL" else across
         libsumo.trafficlight.setRedYellowGreenState(line.signal, states)
 
     def _contacts(self, fleet: SumoFleet, t_s: float) -> Iterator[Contact]:
-        """Yield the new collisions of our cars with strangers that were not directly ahead."""
-        numbers = {name: vehicle for vehicle, name in fleet.on_road.items()}
+        """Yield the new collisions of our cars. Those between ours count only where their ways cross."""
         for hit in libsumo.simulation.getCollisions():
             sides = (hit.collider, hit.colliderSpeed), (hit.victim, hit.victimSpeed)
-            (ours, own_mps), (name, its_mps) = sides if hit.collider in numbers else sides[::-1]
-            if ours not in numbers or name in numbers:
+            (ours, own_mps), (name, its_mps) = sides if hit.collider.startswith(OURS) else sides[::-1]
+            vehicle, other = number_of(ours), number_of(name)
+            if vehicle is None or (
+                other is not None
+                and (
+                    hit.type != "junction" or abs(fleet.fronts_m[vehicle] - fleet.fronts_m[other]) < _APART_M
+                )
+            ):
                 continue
-            vehicle = numbers[ours]
             is_new = t_s > self._touched_s.get((vehicle, name), -math.inf) + _SAME_CONTACT_S
             self._touched_s[vehicle, name] = t_s
-            ahead = fleet.ahead[vehicle]
-            if not is_new or (ahead is not None and ahead.name == name):
+            if not is_new:
                 continue
             if hit.type in ("collision", "side", "frontal"):
-                yield Contact(vehicle, name, abs(own_mps - its_mps), is_caused=False)
+                yield Contact(vehicle, name, abs(own_mps - its_mps), fleet.has_cut_in(ours))
                 continue
-            is_to_blame = self._give_way.is_to_blame(vehicle, name) or hit.type != "junction"
-            is_caused = is_to_blame or its_mps < _MOVING_MPS < own_mps
-            yield Contact(vehicle, name, max(own_mps, its_mps), is_caused)
+            is_to_blame = self._right_of_way.is_to_blame(vehicle, name) or other is not None
+            is_caused = is_to_blame or (
+                own_mps > _MOVING_MPS and (hit.type != "junction" or its_mps < _MOVING_MPS)
+            )
+            yield Contact(vehicle, name if other is None else other, max(own_mps, its_mps), is_caused)
 
-    def _in_sight(self, fleet: SumoFleet) -> Iterator[RoadUser]:
-        """Yield the strangers near the fleet, in our coordinates."""
-        vehicle, (corner_x_m, corner_y_m) = libsumo.vehicle, self._corner_m
-        if not (ours_m := [vehicle.getPosition(name) for name in fleet.on_road.values()]):
+    def _in_sight(self, fleet: SumoFleet, fronts_m: Mapping[int | str, float]) -> Iterator[RoadUser]:
+        """Yield the strangers near the fleet, in our coordinates. `fronts_m` has those in its lanes."""
+        corner_x_m, corner_y_m = self._corner_m
+        if not (ours_m := [libsumo.vehicle.getPosition(name) for name in fleet.on_road]):
             return
         (west_m, east_m), (south_m, north_m) = (
             (min(axis) - _IN_SIGHT_M, max(axis) + _IN_SIGHT_M) for axis in zip(*ours_m, strict=True)
         )
-        for name in vehicle.getIDList():
-            x_m, y_m = vehicle.getPosition(name)  # of the front bumper
-            if west_m < x_m < east_m and south_m < y_m < north_m and not name.startswith(OURS):
-                heading_rad, length_m = math.radians(90 - vehicle.getAngle(name)), vehicle.getLength(name)
-                in_lane = self._traffic.cars.get(name)
+        for kind in (libsumo.vehicle, libsumo.person):
+            for name in kind.getIDList():
+                x_m, y_m = kind.getPosition(name)  # of the front bumper
+                if not (west_m < x_m < east_m and south_m < y_m < north_m) or name.startswith(OURS):
+                    continue
+                if kind is libsumo.person and kind.getVehicle(name):
+                    continue
+                heading_rad, length_m = math.radians(90 - kind.getAngle(name)), kind.getLength(name)
                 yield RoadUser(
                     name=name,
                     x_m=x_m - length_m / 2 * math.cos(heading_rad) - corner_x_m,
                     y_m=y_m - length_m / 2 * math.sin(heading_rad) - corner_y_m,
                     heading_rad=heading_rad,
-                    speed_mps=vehicle.getSpeed(name),
+                    speed_mps=kind.getSpeed(name),
                     accel_mps2=math.nan,
-                    s_m=in_lane.front_m - self._origin_m if in_lane else math.nan,
+                    s_m=fronts_m.get(name, math.nan),
                     offset_m=math.nan,
                     length_m=length_m,
-                    width_m=vehicle.getWidth(name),
+                    width_m=kind.getWidth(name),
                 )
+
+
+def _light(line: SignalLine, watch: LineWatch, now_s: float) -> LightState:
+    lights, signal = libsumo.trafficlight, line.signal
+    return LightState(
+        lights.getRedYellowGreenState(signal)[line.link],
+        lights.getProgram(signal),
+        lights.getPhase(signal),
+        now_s - lights.getSpentDuration(signal),
+        lights.getNextSwitch(signal),
+        watch.nearest_m,
+    )
 
 
 class _TrafficMeter:
@@ -178,8 +213,8 @@ class _TrafficMeter:
     It counts the cars whose route leads into one of the fleet's junctions.
     """
 
-    def __init__(self, chain: LaneChain, scored_s: float, displaced: int) -> None:
-        junctions = {libsumo.edge.getToJunction(edge) for edge in chain.edges}
+    def __init__(self, edges: Sequence[str], scored_s: float, displaced: int) -> None:
+        junctions = {libsumo.edge.getToJunction(edge) for edge in edges}
         self._edges = {edge for junction in junctions for edge in libsumo.junction.getIncomingEdges(junction)}
         self._step_s: float = libsumo.simulation.getDeltaT()
         self._steps, self._most_steps = 0, round(scored_s / self._step_s)
@@ -187,13 +222,11 @@ class _TrafficMeter:
         self._counts: dict[str, bool] = {}
         self._lost_s = {name: libsumo.vehicle.getTimeLoss(name) for name in self._counted()}
         self._delay_s = self._fuel_ml = self._distance_m = 0.0
-        self._pedestrians = 0
 
     def add_step(self) -> None:
         if self._steps >= self._most_steps:
             return
         self._steps += 1
-        self._pedestrians = max(self._pedestrians, libsumo.person.getIDCount())
         vehicle = libsumo.vehicle
         for name in self._counted():
             lost_s = vehicle.getTimeLoss(name)
@@ -206,9 +239,7 @@ class _TrafficMeter:
 
     def totals(self) -> TrafficTotals:
         totals = self._delay_s, self._fuel_ml, self._distance_m
-        return TrafficTotals(
-            self._steps * self._step_s, len(self._lost_s), *totals, self._displaced, self._pedestrians
-        )
+        return TrafficTotals(self._steps * self._step_s, len(self._lost_s), *totals, self._displaced)
 
     def _counted(self) -> list[str]:
         names = libsumo.vehicle.getIDList()
@@ -219,32 +250,31 @@ class _TrafficMeter:
         return not name.startswith(OURS) and not self._edges.isdisjoint(libsumo.vehicle.getRoute(name))
 
 
-def _survey_of(chain: LaneChain) -> Survey:
-    """Describe a loaded network: the fleet's lane, its signals and the streets around it."""
-    notes = []
-    if any(not passage.link.via for passage in chain.passages):
+def _survey_of(route: RouteLanes) -> Survey:
+    """Describe a loaded network: the route, its lanes and signals, and the streets around it."""
+    notes, passages = list(route.notes), [passage for _, passage in route.passages]
+    if any(not passage.link.via for passage in passages):
         notes.append(
             "The network has no lanes inside its junctions, so the fleet cannot give way there. "
             "Build it without --no-internal-links."
         )
+    minor = (Junction(passage) for passage in passages if not passage.link.has_priority)
     end_s = libsumo.simulation.getEndTime()
-    end_s = math.inf if end_s < 0 else end_s
-    return Survey(chain.stretches, _stop_lines(chain), _streets(chain), _start_deg(chain), notes, end_s)
-
-
-def _stop_lines(chain: LaneChain) -> list[SignalLine]:
-    lights = libsumo.trafficlight
-    controlled = {
-        (from_lane, to_lane): (signal, index)
-        for signal in lights.getIDList()
-        for index, links in enumerate(lights.getControlledLinks(signal))
-        for from_lane, to_lane, _ in links
-    }
-    return [
-        SignalLine(passage.from_m, *found, _programs(*found), [])
-        for passage in chain.passages
-        if (found := controlled.get((passage.from_lane, passage.link.to_lane)))
-    ]
+    return Survey(
+        edges=route.edges,
+        sections=route.sections,
+        yields=[(each.passage.line_m, each.must_stop) for each in minor if each.has_sign],
+        stretches=route.stretches,
+        lines=[
+            SignalLine(each.line_m, *each.signal, _programs(*each.signal), [], edge_of(each.from_lane))
+            for each in passages
+            if each.signal
+        ],
+        streets=_streets(route),
+        start_deg=_start_deg(route),
+        notes=notes,
+        end_s=math.inf if end_s < 0 else end_s,
+    )
 
 
 def _programs(signal: str, link: int) -> list[LightProgram]:
@@ -279,10 +309,10 @@ def _stage(logic: Any, number: int, link: int) -> Stage:
     return Stage(phase.state[link], least_s, max(least_s, most_s), choice, may_overrun)
 
 
-def _streets(chain: LaneChain) -> list[Street]:
+def _streets(route: RouteLanes) -> list[Street]:
     near = {
         (column + right, row + up)
-        for stretch in chain.stretches
+        for stretch in route.stretches
         for column, row in _cells(stretch.shape)
         for right in (-1, 0, 1)
         for up in (-1, 0, 1)
@@ -306,9 +336,9 @@ def _cells(shape: list[Point]) -> set[tuple[float, float]]:
     return cells
 
 
-def _start_deg(chain: LaneChain) -> tuple[float, float] | None:
-    """Return the latitude and longitude of the lane's start, or None if the network has no projection."""
-    x_m, y_m = chain.stretches[0].shape[0]
+def _start_deg(route: RouteLanes) -> tuple[float, float] | None:
+    """Return the latitude and longitude of the route's start, or None if the network has no projection."""
+    x_m, y_m = route.stretches[0].shape[0]
     longitude_deg, latitude_deg = libsumo.simulation.convertGeo(x_m, y_m)
     # Without a projection, SUMO answers in metres.
     further_deg, _ = libsumo.simulation.convertGeo(x_m + 100, y_m)
