@@ -5,6 +5,10 @@ from bisect import bisect_right
 from collections.abc import Mapping
 from functools import lru_cache, partial
 from operator import itemgetter
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from agents.physics import CarSettings
 from agents.route import Route
@@ -13,6 +17,8 @@ from agents.timers import TIME_SLACK_S
 from agents.types import Ego, SpeedLimit
 from platoonbase.bounds import clamp
 from platoonbase.compiled import Copyable
+
+Floats: TypeAlias = NDArray[np.float64]
 
 _BRAKE_MPS2 = 2.0
 """Gentle braking, for bends and for giving way."""
@@ -100,10 +106,6 @@ class RoadLimit:
             limits.append(SpeedLimit(self._lanes.span_m(lane.chain)[1] - ego.s_m, 0.0))
         return self._least_mps(ego, within_m, False, limits)
 
-    def allowed_mps(self, s_m: float) -> float:
-        """Return the speed that bends and the map's limits allow with the front bumper at a place."""
-        return math.sqrt(min(map(self._by_both, _samples(s_m - _BEHIND_M, s_m))))
-
     def _limits(self, ego: Ego) -> list[SpeedLimit]:
         """Return the limits that the car has seen, and that of the next junction where it gives way."""
         if (ahead := bisect_right(self._yields_m, ego.s_m)) == len(self._yields_m):
@@ -130,8 +132,32 @@ def _samples(from_m: float, to_m: float) -> range:
 
 def tightest_bend_mps(route: Route, car: CarSettings) -> float:
     """Return the speed to which the car slows for the route's tightest bend."""
-    samples = range(math.ceil(route.length_m / _SAMPLE_M))
-    return math.sqrt(min(_squared_bend_speed(route, car, sample) for sample in samples))
+    return float(_bend_speeds_mps(route, car, np.arange(0.0, route.length_m, _SAMPLE_M)).min())
+
+
+def allowed_speeds_mps(route: Route, car: CarSettings, s_m: Floats) -> Floats:
+    """Return the speeds that `RoadLimit` allows for bends and the map's limits, at evenly spaced places."""
+    starts_m = [at_m for at_m, _ in route.shape.limits]
+    limits_mps = np.array([math.inf, *(limit_mps or math.inf for _, limit_mps in route.shape.limits)])
+    there_mps = np.minimum(
+        _bend_speeds_mps(route, car, s_m), limits_mps[np.searchsorted(starts_m, s_m, "right")]
+    )
+    allowed_mps = there_mps.copy()
+    for behind in range(1, math.ceil(_BEHIND_M / (s_m[1] - s_m[0])) + 1):
+        allowed_mps[behind:] = np.minimum(allowed_mps[behind:], there_mps[:-behind])
+    return allowed_mps
+
+
+def _bend_speeds_mps(route: Route, car: CarSettings, s_m: Floats) -> Floats:
+    span_m = _span_m(route)
+    before_rad, after_rad = (route.line_at(s_m + side * span_m / 2)[:, 2] for side in (-1, 1))
+    curvature = np.abs((after_rad - before_rad + math.pi) % math.tau - math.pi) / span_m
+    speeds_mps: Floats = np.sqrt(_GRIP_SHARE * (car.max_lateral_mps2 or math.inf) / curvature.clip(1e-12))
+    return speeds_mps
+
+
+def _span_m(route: Route) -> float:
+    return _SPAN_M if route.shape.stated_m is None else _DRAWN_SPAN_M
 
 
 def _squared_allowed_speed(route: Route, car: CarSettings, sample: int) -> float:
@@ -142,8 +168,7 @@ def _squared_allowed_speed(route: Route, car: CarSettings, sample: int) -> float
 
 
 def _squared_bend_speed(route: Route, car: CarSettings, sample: int) -> float:
-    span_m = _SPAN_M if route.shape.stated_m is None else _DRAWN_SPAN_M
-    curvature = abs(route.mean_curvature(sample * _SAMPLE_M, span_m))
+    curvature = abs(route.mean_curvature(sample * _SAMPLE_M, _span_m(route)))
     return _GRIP_SHARE * car.max_lateral_mps2 / curvature if car.max_lateral_mps2 and curvature else math.inf
 
 

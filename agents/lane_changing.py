@@ -23,7 +23,8 @@ _PATIENCE_S = 8.0
 _FREER_M = 15.0
 
 # Accepting a gap
-USUAL_GAP_S = 1.0
+USUAL_GAP_S, CLOSE_GAP_S = 1.0, 0.4
+"""The time gap that is left to a stranger behind, and the least that an equipped car needs."""
 _LEAST_GAP_M, _LEAST_GAP_S = 1.5, 0.3
 _BRAKE_MPS2 = 4.5
 """The braking that a change may ask of the car behind. With `USUAL_GAP_S`, it is what SUMO's drivers accept.
@@ -52,12 +53,12 @@ class LaneChanger:
         """When the car last had no standing obstacle ahead, and when it last did not wait for a gap."""
         self.for_route: int | None = None
         """The lane beside it that the route now needs."""
-        self.for_passing: int | None = None
+        self._for_passing: int | None = None
         """The lane beside it in which it can pass what blocks its own."""
 
     def update(self, ego: Ego) -> None:
         """Work out which lane the car wants. The vehicle calls it at every tick, before the strategy."""
-        own, sight = self._own(ego), ego.lanes
+        own, sight = self.own(ego), ego.lanes
         if sight.obstacle != "standing" or not self._sees_no_red(ego):
             self._free_s = ego.t_s
         others = (self._map.lane(ego.s_m, number) for number in own.neighbours)
@@ -69,17 +70,22 @@ class LaneChanger:
         is_due = self.room_m(ego) < look_ahead_m * min(own.changes, _MOST_CHANGES)
         better = (lane.number for lane in usable if is_due and lane.changes < own.changes - BETTER_BY)
         self.for_route = next(better, None)
-        self.for_passing = next((lane.number for lane in usable if self._can_pass_in(ego, own, lane)), None)
+        self._for_passing = next((lane.number for lane in usable if self._can_pass_in(ego, own, lane)), None)
+
+    def wanted(self, ego: Ego, is_follower: bool) -> int | None:
+        """Return the lane beside the car that it wants, if any.
+
+        A follower has more patience with the car ahead, whose platoon may wait with good reason.
+        """
+        is_held = is_follower and ego.lanes.obstacle != "parked" and ego.t_s < self._free_s + 2 * _PATIENCE_S
+        return self.for_route if is_held or self._for_passing is None else self._for_passing
 
     def choose(self, ego: Ego, decision: Decision, is_follower: bool) -> tuple[int | None, int | None]:
         """Return the other lane that the car wants, and the lane into which it begins to change now."""
-        lane, wanted = ego.lanes.lane, decision.lane
-        if wanted is None:
-            # A follower stays behind its platoon, which may be waiting with good reason.
-            is_held = (
-                is_follower and ego.lanes.obstacle != "parked" and ego.t_s < self._free_s + 2 * _PATIENCE_S
-            )
-            wanted = self.for_route if is_held or self.for_passing is None else self.for_passing
+        lane, wanted = (
+            ego.lanes.lane,
+            self.wanted(ego, is_follower) if decision.lane is None else decision.lane,
+        )
         if wanted is None or wanted == lane:
             return None, None
         step = 1 if wanted > lane else -1
@@ -91,7 +97,7 @@ class LaneChanger:
 
     def cap_mps2(self, ego: Ego, wanted: int | None) -> float:
         """Return the greatest acceleration that finds a gap, or else stops before the lane ends."""
-        end_m = self._map.span_m(self._own(ego).chain)[1]
+        end_m = self._map.span_m(self.own(ego).chain)[1]
         side = None if wanted is None else ego.lanes.beside(wanted)
         is_refused = wanted is not None and side is not None and not self.has_gap(ego, wanted)
         if ego.speed_mps > _STANDING_MPS or not is_refused:
@@ -106,10 +112,10 @@ class LaneChanger:
 
     def room_m(self, ego: Ego) -> float:
         """Return the distance within which the car should leave its lane. Infinite if that leads on."""
-        return self._map.change_by_m(ego.s_m, self._own(ego)) - ego.s_m
+        return self._map.change_by_m(ego.s_m, self.own(ego)) - ego.s_m
 
     def is_urgent(self, ego: Ego) -> bool:
-        changes = min(self._own(ego).changes, _MOST_CHANGES)
+        changes = min(self.own(ego).changes, _MOST_CHANGES)
         return self.room_m(ego) < _URGENT_M + _URGENT_S * ego.speed_mps * changes
 
     def is_usable(self, ego: Ego, lane: int) -> bool:
@@ -143,7 +149,8 @@ class LaneChanger:
             lanes.chains(pcm.route_offset_m, (pcm.lane, pcm.from_lane), doubt_m)
         )
 
-    def _own(self, ego: Ego) -> MappedLane:
+    def own(self, ego: Ego) -> MappedLane:
+        """Return the car's lane as its map has it."""
         lane = self._map.lane(ego.s_m, ego.lanes.lane)
         assert lane is not None, "a car is always in a lane of its map"
         return lane

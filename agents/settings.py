@@ -224,6 +224,9 @@ class RobustSettings(Settings):
         le=600,
         description="A platoon splits when another car has been between its members for this long.",
     )
+    lane_wait_s: float = Field(
+        6.0, ge=0, le=60, description="How long a car waits for its platoon in a change of lane."
+    )
     accel_mps2: float = Field(2.5, ge=0.3, le=4, description="Planned acceleration.")
     brake_mps2: float = Field(1.0, ge=0.3, le=4, description="Planned braking.")
     jerk_mps3: float = Field(2.0, ge=0.2, le=10, description="Planned jerk.")

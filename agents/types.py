@@ -17,6 +17,8 @@ LOST_MODE = "lost"
 """The mode of a car whose node has failed, in a run that goes on without it."""
 DISTRUST, TRUST = "distrust", "trust"
 """The types of the events in which a car stops believing a `station`, and believes it again."""
+CHANGES_ALONE = "changes_alone"
+"""The type of the event in which a car stops waiting for its platoon to change lanes."""
 
 Event = Mapping[str, str | int | float | bool | list[int] | None]
 """A line for events.jsonl. It has a `type`; the orchestrator adds `t` and `vehicle`."""

@@ -7,6 +7,7 @@ with SUMO's own cars in the fleet's place. `random` does so for random trips thr
 import argparse
 import csv
 import json
+import os
 import random
 import statistics
 import subprocess
@@ -62,6 +63,7 @@ def drive_by_sumo(plan: RunPlan) -> Run:
     """Line the fleet up, and let SUMO's default drivers, with no spread in speed, drive the same trips."""
     import libsumo
 
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # a configuration may make SUMO verbose
     sumo = _SumoHere()
     with mock.patch.object(world, "SumoProcess", return_value=sumo):
         world.SumoWorld(plan).start()

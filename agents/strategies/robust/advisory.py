@@ -7,6 +7,7 @@ from typing import NamedTuple
 from agents.settings import DrivingSettings
 from agents.strategies.robust.front import FrontEstimate
 from agents.strategies.robust.motion import Motion
+from agents.strategies.robust.pace import Pace
 from agents.strategies.robust.planner import Plan, Planner, PlanStart
 from agents.strategies.robust.stop_lines import SignalGate
 from agents.timers import TIME_SLACK_S
@@ -46,9 +47,10 @@ class _Clearance(NamedTuple):
 class SpeedAdvisory(Copyable):
     """Keeps a leader's plan up to date, and turns it into a speed and an acceleration."""
 
-    def __init__(self, settings: DrivingSettings, motion: Motion) -> None:
+    def __init__(self, settings: DrivingSettings, motion: Motion, pace: Pace) -> None:
         self._settings, self._motion, self._top_mps = settings, motion, motion.top_mps
-        self._planner = Planner(settings, motion)
+        self._planner = Planner(settings, motion, pace)
+        self._pace = pace
         self._planned_s = -math.inf
         self._planned_for: object = None
         self._clearance: _Clearance | None = None
@@ -114,6 +116,15 @@ class SpeedAdvisory(Copyable):
             needed_mps = (clearance.s_m - ego.s_m) / (clearance.t_s - ego.t_s)
             accel_mps2 = max(accel_mps2, motion.towards_mps2(ego, min(needed_mps, self._top_mps)))
         return accel_mps2
+
+    def pace_mps2(self, ego: Ego, leads: bool) -> float:
+        """Return the greatest acceleration for the bends, limits and junctions ahead."""
+        clears = (
+            self._clearance is not None and self._clearance.s_m > ego.s_m and self._clearance.t_s > ego.t_s
+        )
+        return self._pace.cap_mps2(
+            ego, hurries=not leads or clears or (self.plan is not None and self.plan.hurries)
+        )
 
     def crossing_s(self, cars: int, speed_mps: float, headway_s: float) -> float:
         """Return how long this many cars take to pass a line."""

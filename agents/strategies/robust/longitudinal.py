@@ -61,6 +61,9 @@ class LongitudinalControl(Copyable):
         """Return the acceleration, and whether the safety layer set it."""
         self.asks_mps2 = {
             "plan" if now.leads and self._advisory.plan else "cruise": self._road_mps2(now),
+            "pace": max(
+                self._advisory.pace_mps2(now.ego, now.leads), self.command_mps2 - self._jerk_step_mps2
+            ),
             "following": self._behind_mps2(now),
             "listening": self._safety.tracker.finder.most_mps2(now.ego),
         }

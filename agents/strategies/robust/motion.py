@@ -16,7 +16,7 @@ _RELIED_BRAKE_SHARE = 0.9
 _CAR_MARGIN_M = 1.0
 LINE_MARGIN_M = 0.4
 
-COAST_MARGIN_MPS2 = 0.04
+_COAST_MARGIN_MPS2 = 0.04
 """Coasting asks for this much more slowing than drag and rolling give, so that the drive is surely off."""
 
 BRISKNESS = 1.15
@@ -35,7 +35,10 @@ class Motion(Copyable):
     """Comfortable changes of speed, and the gaps that a car keeps."""
 
     def __init__(self, settings: DrivingSettings) -> None:
-        self._car, self._robust = settings.car, settings.robust
+        self._car, self._robust, self._fuel = settings.car, settings.robust, settings.fuel
+        self.rolling_mps2 = settings.car.resistance_mps2(0.0) + _COAST_MARGIN_MPS2
+        self.drag_per_m = settings.car.resistance_mps2(1.0) - settings.car.resistance_mps2(0.0)
+        """A coasting car slows by `rolling_mps2`, and by this times the square of its speed."""
         self.accel_mps2 = min(settings.robust.accel_mps2, settings.car.max_accel_mps2)
         self.headway_s = settings.robust.headway_s + max(0.0, settings.car.lag_s - _TUNED_LAG_S)
         sensors = settings.sensors
@@ -45,7 +48,20 @@ class Motion(Copyable):
         self.rest_spacing_m = settings.car.length_m + settings.robust.standstill_m
 
     def coast_mps2(self, speed_mps: float) -> float:
-        return -self._car.resistance_mps2(speed_mps) - COAST_MARGIN_MPS2
+        return -self._car.resistance_mps2(speed_mps) - _COAST_MARGIN_MPS2
+
+    def rolling_mlps(self, speed_mps: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the fuel rate that a plan is charged with the drive off.
+
+        The fuel model jumps down to idle at u = 0, which would pay for speeding up only to coast. Charging
+        the rate just above the jump leaves coasting better than braking, and no better than cruising.
+        """
+        fuel, (c0, c1, c2) = self._fuel, self._fuel.accel
+        if self._robust.pulse_and_glide:
+            return np.full_like(speed_mps, fuel.idle_mlps)
+        slowing_mps2 = self.rolling_mps2 + self.drag_per_m * speed_mps * speed_mps
+        rate_mlps = fuel.cruise_mlps(speed_mps) - slowing_mps2 * (c0 + speed_mps * (c1 + speed_mps * c2))
+        return np.maximum(rate_mlps, fuel.idle_mlps)
 
     def towards_mps2(self, ego: Ego, target_mps: float, brisk: bool = False) -> float:
         """Return an acceleration towards a speed, which the planned jerk can take back in time."""

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from agents.settings import DrivingSettings
 from agents.signals import Window
-from agents.strategies.robust.motion import COAST_MARGIN_MPS2, LINE_MARGIN_M, Motion
+from agents.strategies.robust.motion import LINE_MARGIN_M, Motion
+from agents.strategies.robust.pace import Pace
 from agents.strategies.robust.stop_lines import WILLING_BRAKE_MPS2, SignalGate, assumed_amber_s
 from platoonbase.bounds import clamp
 from platoonbase.compiled import Copyable
@@ -51,6 +52,8 @@ _FLOW_SHARE, _FLOW_M, _MOST_FLOW_SHARE = 0.25, 1100.0, 0.8
 """The least share of the limit to hold: its value at a line, the distance that adds 1 to it, and its most."""
 _CRAWL_COST_MLPM = 0.3
 
+_PACE_STEP_M, _MOST_PACE_STEPS = 6.0, 50
+
 _FAR_S = 1e9
 _UNKNOWN_WAIT_S = 30.0
 
@@ -81,6 +84,8 @@ class Plan(NamedTuple):
     """How many cars could cross in that green."""
     lasting_capacity: int
     """How many cars could cross in every green of the way."""
+    hurries: bool = False
+    """Whether the car brakes for the bends on the way, since coasting to them would cost it a green."""
 
 
 class _Beam(NamedTuple):
@@ -105,6 +110,9 @@ class _Legs(NamedTuple):
     cost_ml: _Array
     """The cost, which is infinite where the car would roll to a stop before the line."""
     coast_m: _Array
+    length_m: _Array
+    ramp_m: _Array
+    held_mps: _Array
 
 
 class _Green(NamedTuple):
@@ -122,8 +130,8 @@ class _Green(NamedTuple):
 class Planner(Copyable):
     """Searches the speeds of one leg to each signal, and keeps the best ways from line to line."""
 
-    def __init__(self, settings: DrivingSettings, motion: Motion) -> None:
-        self._robust, self._fuel, self._motion = settings.robust, settings.fuel, motion
+    def __init__(self, settings: DrivingSettings, motion: Motion, pace: Pace) -> None:
+        self._robust, self._fuel, self._motion, self._pace = settings.robust, settings.fuel, motion, pace
         self._legs = LegModel(settings, motion)
         self._top_mps = top_mps = motion.top_mps
         self._least_mps = least_mps = min(settings.robust.least_speed_mps, top_mps / 2)
@@ -135,7 +143,7 @@ class Planner(Copyable):
 
     def plan(self, start: PlanStart, gates: Sequence[SignalGate], before: Plan | None) -> Plan | None:
         """Return the first leg of the best way, or None if the first gate cannot be reached."""
-        targets_mps, first = self._first_legs(start, gates[0], before)
+        targets_mps, hurries, first = self._first_legs(start, gates[0], before)
         possible = np.isfinite(first.cost_ml).nonzero()[0]
         arrivals = _Beam(
             start.t_s + first.duration_s[possible],
@@ -152,7 +160,7 @@ class Planner(Copyable):
             leg_m = gate.line_m - behind.line_m
             haste_ml = leg_m / _TRIP_STRETCH_M * self._robust.time_value_mlps * beam.t_s
             leaving = self._prune(beam._replace(cost_ml=beam.cost_ml + haste_ml))
-            further = self._through(gate, self._extend(leaving, leg_m), start)
+            further = self._through(gate, self._extend(leaving, gate.line_m, leg_m), start)
             if not len(further.t_s):
                 break
             beam = further
@@ -181,9 +189,13 @@ class Planner(Copyable):
             cars=start.cars,
             capacity=int(crossings.capacity[row]),
             lasting_capacity=int(beam.capacity[way]),
+            hurries=bool(hurries[best]),
         )
 
-    def _first_legs(self, start: PlanStart, gate: SignalGate, before: Plan | None) -> tuple[_Array, _Legs]:
+    def _first_legs(
+        self, start: PlanStart, gate: SignalGate, before: Plan | None
+    ) -> tuple[_Array, _Array, _Legs]:
+        """Return the target of each first leg, whether it hurries, and the legs."""
         jerk_mps3, accel_mps2 = self._robust.jerk_mps3, start.accel_mps2
         unwinding_s = abs(accel_mps2) / jerk_mps3
         steady_mps = clamp(start.speed_mps + accel_mps2 * unwinding_s / 2, 0.0, self._top_mps)
@@ -204,18 +216,40 @@ class Planner(Copyable):
         if before is not None:
             whole_m = distance_m[-1] - self._legs.ramp_m(from_mps[-1], targets_mps[-1])
             shares[-1] = min(1.0, max(0.0, gate.line_m - before.coast_from_m) / max(whole_m, 1e-9))
-        legs = self._legs.drive(from_mps, targets_mps, shares, distance_m)
+        hurries = (shares == 0) * 1.0
+        if before is not None:
+            hurries[-1] = before.hurries
+        legs = self._drive(gate.line_m, from_mps, targets_mps, shares, hurries, distance_m)
         if before is not None:
             legs.cost_ml[:-1] += _REPLAN_COST_ML
-        return targets_mps, legs._replace(duration_s=legs.duration_s + shift_s)
+        return targets_mps, hurries, legs._replace(duration_s=legs.duration_s + shift_s)
 
-    def _extend(self, beam: _Beam, distance_m: float) -> _Beam:
+    def _drive(
+        self,
+        line_m: float,
+        from_mps: _Array,
+        targets_mps: _Array,
+        shares: _Array,
+        hurries: _Array,
+        length_m: _Array,
+    ) -> _Legs:
+        """Drive legs that end at a line, as fast as the bends, limits and junctions before it allow."""
+        legs, longest_m = self._legs.drive(from_mps, targets_mps, shares, length_m), float(length_m.max())
+        to_go_m = np.linspace(longest_m, 0.0, min(math.ceil(longest_m / _PACE_STEP_M), _MOST_PACE_STEPS) + 1)
+        if (paces_mps := self._pace.speeds_mps(line_m - to_go_m)) is None:
+            return legs
+        return self._legs.paced(legs, from_mps, to_go_m, paces_mps[hurries.astype(int)])
+
+    def _extend(self, beam: _Beam, line_m: float, distance_m: float) -> _Beam:
         ways, shares = len(beam.t_s), len(self._shares)
         targets_mps = np.empty((ways, _LATER_LEG_SPEEDS + 1))
         targets_mps[:, :-1], targets_mps[:, -1] = self._later_speeds_mps, beam.speed_mps
         from_mps = beam.speed_mps.repeat(_LATER_LEG_SPEEDS + 1)
         # A row for each share, since NumPy is quick along long rows.
-        legs = self._legs.drive(from_mps, targets_mps.ravel(), self._shares[:, None], np.array(distance_m))
+        rows = self._shares[:, None]
+        legs = self._drive(
+            line_m, from_mps, targets_mps.ravel(), rows, (rows == 0) * 1.0, np.array(distance_m)
+        )
         duration_s, end_mps, cost_ml = (column.T.ravel() for column in legs[:3])
         leg = np.isfinite(cost_ml).nonzero()[0]
         before = beam.rows(leg // (shares * (_LATER_LEG_SPEEDS + 1)))
@@ -295,9 +329,12 @@ class LegModel(Copyable):
 
     def __init__(self, settings: DrivingSettings, motion: Motion) -> None:
         self._robust, self._fuel = settings.robust, settings.fuel
-        self._accel_mps2, self._top_mps = motion.accel_mps2, motion.top_mps
-        self._rolling_mps2 = settings.car.resistance_mps2(0.0) + COAST_MARGIN_MPS2
-        self._drag_per_m = settings.car.resistance_mps2(1.0) - settings.car.resistance_mps2(0.0)
+        self._accel_mps2, self._top_mps, self._rolling_mlps = (
+            motion.accel_mps2,
+            motion.top_mps,
+            motion.rolling_mlps,
+        )
+        self._rolling_mps2, self._drag_per_m = motion.rolling_mps2, motion.drag_per_m
 
     def drive(self, start_mps: _Array, target_mps: _Array, coast_share: _Array, distance_m: _Array) -> _Legs:
         """Drive legs.
@@ -338,7 +375,8 @@ class LegModel(Copyable):
         # A car that crawls while the line is still far off holds up the traffic behind it.
         flow_mps = self._top_mps * np.minimum(_FLOW_SHARE + distance_m / _FLOW_M, _MOST_FLOW_SHARE)
         cost_ml += _CRAWL_COST_MLPM * np.maximum(flow_mps - held_mps, 0.0) * (hold_s + ramp_s + 1.0)
-        return _Legs(ramp_s + hold_s + coast_s, end_mps, np.where(rolls_out, np.inf, cost_ml), coast_m)
+        cost_ml = np.where(rolls_out, np.inf, cost_ml)
+        return _Legs(ramp_s + hold_s + coast_s, end_mps, cost_ml, coast_m, distance_m, ramp_m, held_mps)
 
     def ramp_m(self, start_mps: _Array, target_mps: _Array) -> _Array:
         """Return the distance that the change of speed takes."""
@@ -347,20 +385,36 @@ class LegModel(Copyable):
         rate_mps2: _Array = np.minimum(most_mps2, np.sqrt(size_mps * jerk_mps3) + 1e-6)
         return (size_mps / rate_mps2 + rate_mps2 / jerk_mps3) * (start_mps + target_mps) / 2
 
-    def _rolling_mlps(self, speed_mps: _Array) -> _Array | float:
-        """Return the fuel rate that a plan is charged with the drive off.
-
-        The fuel model jumps down to idle at u = 0, which would pay for speeding up only to coast. Charging
-        the rate just above the jump leaves coasting better than braking, and no better than cruising.
-        """
-        if self._robust.pulse_and_glide:
-            return self._fuel.idle_mlps
-        c0, c1, c2 = self._fuel.accel
-        slowing_mps2 = self._rolling_mps2 + self._drag_per_m * speed_mps * speed_mps
-        rate_mlps = self._fuel.cruise_mlps(speed_mps) - slowing_mps2 * (
-            c0 + speed_mps * (c1 + speed_mps * c2)
+    def paced(self, legs: _Legs, start_mps: _Array, to_go_m: _Array, pace_mps: _Array) -> _Legs:
+        """Correct legs for a road that allows only `pace_mps` at the distances `to_go_m` from their end."""
+        driven_m = (legs.length_m[..., None] - to_go_m).clip(0.0, math.inf)
+        ramped = (driven_m / np.maximum(legs.ramp_m[..., None], 1e-9)).clip(0.0, 1.0)
+        coasted = (1 - (to_go_m + 1e-6) / np.maximum(legs.coast_m[..., None], 1e-9)).clip(0.0, 1.0)
+        start, held, end = (each[..., None] ** 2 for each in (start_mps, legs.held_mps, legs.end_mps))
+        free_mps = np.sqrt(np.maximum(start + (held - start) * ramped + (end - held) * coasted, 1e-6))
+        slowed_mps = np.minimum(free_mps, pace_mps)
+        # A car that coasts does not speed up again after a bend.
+        coasting_mps = np.minimum.accumulate(np.where(coasted > 0, slowed_mps, math.inf), axis=-1)
+        slowed_mps = np.minimum(slowed_mps, coasting_mps)
+        steps_m = np.diff(driven_m, axis=-1)
+        (free_s, free_ml), (slowed_s, slowed_ml) = (
+            self._along(free_mps, steps_m),
+            self._along(slowed_mps, steps_m),
         )
-        return np.maximum(rate_mlps, self._fuel.idle_mlps)
+        return legs._replace(
+            duration_s=legs.duration_s + slowed_s - free_s,
+            end_mps=slowed_mps[..., -1],
+            cost_ml=legs.cost_ml + slowed_ml - free_ml,
+        )
+
+    def _along(self, speeds_mps: _Array, steps_m: _Array) -> tuple[_Array, _Array]:
+        """Return the time and the fuel of driving through rows of speeds."""
+        mean_mps = (speeds_mps[..., 1:] + speeds_mps[..., :-1]) / 2
+        spans_s = steps_m / mean_mps
+        driven_ml = self._fuel.cruise_mlps(mean_mps) * spans_s + np.diff(self._fuel.launch_ml(speeds_mps))
+        return spans_s.sum(axis=-1), np.maximum(driven_ml, self._rolling_mlps(mean_mps) * spans_s).sum(
+            axis=-1
+        )
 
 
 class GreenTable(Copyable):

@@ -3,11 +3,13 @@
 import math
 
 from agents.car import Car
+from agents.lane_changing import CLOSE_GAP_S
 from agents.strategies.robust.front import FrontEstimate, FrontTracker
 from agents.strategies.robust.motion import Motion
 from agents.strategies.robust.stop_lines import SignalTiming, StopLineGuard
 from agents.types import SAFETY_MODE, Belief, Counting, Decision, Ego, Strategy
 from platoonbase.compiled import Copyable
+from v2x.messages import Pcm
 
 
 class SafetyLayer(Copyable):
@@ -19,6 +21,7 @@ class SafetyLayer(Copyable):
     def __init__(self, car: Car, motion: Motion) -> None:
         car.radio.wants_screen = True
         self._max_brake_mps2 = car.settings.car.max_brake_mps2
+        self._unheard_brake_mps2 = car.settings.robust.unheard_brake_mps2
         self._clock_s = car.tolerances.own_time_s
         self._stopping = motion.stopping
         self.tracker = FrontTracker(car, motion.stopping)
@@ -53,12 +56,23 @@ class SafetyLayer(Copyable):
         most_mps2 = min(self._stopping.most_mps2(ego, room_m), self.tracker.finder.most_mps2(ego))
         return min(wanted_mps2, max(most_mps2, -self._max_brake_mps2))
 
+    def may_enter(self, ego: Ego, lane: int, known: Pcm | None = None) -> bool:
+        """Tell whether the car could stop for the one ahead in another lane. `known` is that car's PCM."""
+        side = ego.lanes.beside(lane)
+        if side is None or side.ahead is None:
+            return side is not None
+        brake_mps2 = self._unheard_brake_mps2 if known is None else known.max_brake_mps2
+        room_m = self._stopping.room_behind_m(
+            side.ahead.gap_m, ego.speed_mps - side.ahead.closing_mps, brake_mps2
+        )
+        return side.ahead.gap_m > 0 and self._stopping.stopping_m(ego, self._stopping.brake_mps2) <= room_m
+
 
 class GuardedStrategy(Copyable):
     """A user's strategy inside the safety layer."""
 
     def __init__(self, strategy: Strategy, car: Car) -> None:
-        self._strategy, self._car = strategy, car.settings.car
+        self._strategy, self._car, self._lanes = strategy, car.settings.car, car.lanes
         self._safety = SafetyLayer(car, Motion(car.settings))
         self._safety_ticks = 0
 
@@ -66,7 +80,7 @@ class GuardedStrategy(Copyable):
         safety = self._safety
         front = safety.see_front(ego)
         safety.see_signals(ego, leads=False)
-        decision = self._strategy.drive(ego)
+        decision = self._with_safe_change(ego, self._strategy.drive(ego))
         wanted_mps2 = min(decision.accel_mps2, self._car.max_accel_mps2)
         safe_mps2 = safety.made_safe_mps2(ego, wanted_mps2)
         if front is not None and decision.belief is None and decision.gap_m is None:
@@ -74,6 +88,16 @@ class GuardedStrategy(Copyable):
         is_overruled = safe_mps2 != wanted_mps2
         self._safety_ticks += (is_overruled or decision.mode == SAFETY_MODE) and ego.speed_mps > 0
         return decision.overruled(SAFETY_MODE, safe_mps2) if is_overruled else decision
+
+    def _with_safe_change(self, ego: Ego, decision: Decision) -> Decision:
+        """Hold back a change of lane that leaves this car, or the one behind, no room to stop."""
+        own = ego.lanes.lane
+        wanted = self._lanes.wanted(ego, is_follower=False) if decision.lane is None else decision.lane
+        if wanted is None or wanted == own:
+            return decision
+        lane = own + (1 if wanted > own else -1)
+        is_safe = self._lanes.has_gap(ego, lane, CLOSE_GAP_S) and self._safety.may_enter(ego, lane)
+        return decision if is_safe else decision._replace(may_change=False)
 
     def counters(self) -> dict[str, int]:
         own = self._strategy.counters() if isinstance(self._strategy, Counting) else {}

@@ -4,9 +4,11 @@ from agents.car import Car
 from agents.line_up import LineUp
 from agents.strategies.robust.advisory import SpeedAdvisory, TrafficAhead
 from agents.strategies.robust.following import AdaptiveFollowing
+from agents.strategies.robust.lane_change import PlatoonLaneChange
 from agents.strategies.robust.longitudinal import LongitudinalControl, Situation
 from agents.strategies.robust.manoeuvres import Manoeuvres
 from agents.strategies.robust.motion import Motion
+from agents.strategies.robust.pace import Pace
 from agents.strategies.robust.protocol import PlatoonProtocol, PlatoonRules
 from agents.strategies.robust.safety import SafetyLayer
 from agents.timers import Periodic
@@ -30,16 +32,19 @@ class Robust:
         self._safety = safety = SafetyLayer(car, motion)
         self._tracker, self._guard = safety.tracker, safety.guard
         self._following = AdaptiveFollowing(settings, motion)
-        self._advisory = SpeedAdvisory(settings, motion)
+        self._advisory = SpeedAdvisory(settings, motion, Pace(car, motion))
         self._telling = Periodic(_TELL_SIGNALS_EVERY_S)
         self._line_up = LineUp(car)
         self._platoon = PlatoonProtocol(car.number, rules, car.radio)
         self._manoeuvres = Manoeuvres(car, self._platoon, self._advisory, self._following, motion)
         self._control = LongitudinalControl(settings, motion, self._advisory, self._following, safety)
+        self._lane_change = (
+            PlatoonLaneChange(car, self._platoon, safety) if car.route.lanes.has_choice else None
+        )
 
     def drive(self, ego: Ego) -> Decision:
         platoon, following, tracker = self._platoon, self._following, self._tracker
-        front = self._safety.see_front(ego)
+        front = self._safety.see_front(self._lane_change.sense(ego) if self._lane_change else ego)
         events = following.watch_radio(ego, front, tracker.finder.has_listened)
         if was_lining_up := platoon.is_lining_up:
             platoon.line_up(ego.t_s, self._line_up.members(tracker.finder.sure_pcm), self._line_up.is_settled)
@@ -54,6 +59,11 @@ class Robust:
         else:
             self._advisory.forget()
             self._manoeuvres.as_follower(ego, front, tracker.pcm, self._guard.closed)
+
+        lane, may_change = None, None
+        if self._lane_change:
+            lane, may_change = self._lane_change.decide(ego)
+            events += self._lane_change.take_events()
 
         leads = platoon.leads
         leader_pcm = (
@@ -75,6 +85,8 @@ class Robust:
             is_lining_up=was_lining_up,
             belief=self._control.belief,
             asks_mps2=self._control.asks_mps2,
+            lane=lane,
+            may_change=may_change,
         )
 
     def counters(self) -> dict[str, int]:

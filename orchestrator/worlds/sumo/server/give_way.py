@@ -37,7 +37,7 @@ _CLEAR_BEFORE_S, _CLEAR_AFTER_S = 1.0, 0.5
 _HEAD_OF_QUEUE_M = 4.0
 _FOE_BRAKE_MPS2, _FOE_SLACK_M = 5.0, 0.2
 """SUMO's drivers plan to brake at 4.5 m/s², right up to their waiting place."""
-_PATIENCE_S = 3.0
+_PATIENCE_S, _DEADLOCK_S = 3.0, 15.0
 
 # Merging
 _ZIPPER_M = 100.0
@@ -55,6 +55,7 @@ class _Visit:
     """What one of our cars has done at one junction."""
 
     is_waiting: bool = False
+    stood_s: float = 0.0
     stopped_s: float | None = None
     """When it stopped at the line, where it must."""
     entered_on_red: bool = False
@@ -89,6 +90,7 @@ class RightOfWay:
                 if approach.can_wait_outside() and self._cannot_leave(body, approach, (*ours, *others)):
                     stops.append(GiveWay(approach.to_line_m, "cannot get clear"))
                 visit.is_waiting = bool(stops)
+                visit.stood_s = (visit.stood_s + self._step_s) * (body.speed_mps < _MOVING_MPS)
                 found += ((vehicle, GiveWay(m, f"{why} at junction '{junction.name}'")) for m, why in stops)
             found += ((vehicle, each) for each in self._for_walkers_in_lane(body))
         foes = (foe for passage in self._updated for _, foe in self._junctions[passage].foes)
@@ -163,7 +165,9 @@ class RightOfWay:
             is_stuck = self._waved_s.get(foe.name, 0.0) > _PATIENCE_S
             if (place_m := approach.stop_for(conflict, foe, goes_first and not is_stuck)) is not None:
                 yield GiveWay(place_m - approach.at_m, f"gives way to '{foe.name}'")
-                if approach.speed_mps < _MOVING_MPS and approach.at_m < conflict.zone_m[0]:
+                # A foe that ignores a car in its path may hit it, so that is the last way out.
+                is_clear = approach.at_m < conflict.zone_m[0] or visit.stood_s > _DEADLOCK_S
+                if approach.speed_mps < _MOVING_MPS and is_clear:
                     self._waved_on.setdefault(foe.name, []).append(f"{OURS}{vehicle}")
         for crossing, walker in junction.walkers:
             if (place_m := approach.stop_for_walker(crossing, walker)) is not None:

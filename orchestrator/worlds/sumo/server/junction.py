@@ -12,6 +12,7 @@ from typing import NamedTuple
 import libsumo
 import numpy as np
 
+from orchestrator.state import CAR_WIDTH_M
 from orchestrator.worlds.sumo.server.lanes import (
     TOUCHING_M,
     Floats,
@@ -29,7 +30,8 @@ from orchestrator.worlds.sumo.server.lanes import (
     samples,
 )
 
-_HALF_WIDTH_M = 0.92
+_CORNER_M = 0.5
+"""The radius of a car's corners. SUMO cuts them off by as much."""
 _UPSTREAM_M = 110.0
 _SOON_S = 3.0
 _MAJOR, _RED, _AMBER = "GMO", "ru", "yY"
@@ -67,7 +69,8 @@ class Conflict(NamedTuple):
         x_m, y_m = (self.zone_points_m - vehicle.getPosition(name)).T
         along_m = np.abs(x_m * east + y_m * north + length_m / 2) - length_m / 2
         across_m = np.abs(x_m * north - y_m * east) - vehicle.getWidth(name) / 2
-        is_blocked = np.hypot(along_m.clip(0.0), across_m.clip(0.0)) < _HALF_WIDTH_M
+        away_m = np.hypot((along_m + _CORNER_M).clip(0.0), (across_m + _CORNER_M).clip(0.0)) - _CORNER_M
+        is_blocked = away_m < CAR_WIDTH_M / 2
         places_m = self.zone_m[is_blocked & (self.zone_m >= from_m)]
         return float(places_m[0]) if len(places_m) else None
 
