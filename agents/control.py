@@ -142,7 +142,7 @@ def allowed_speeds_mps(route: Route, car: CarSettings, s_m: Floats) -> Floats:
     there_mps = np.minimum(
         _bend_speeds_mps(route, car, s_m), limits_mps[np.searchsorted(starts_m, s_m, "right")]
     )
-    allowed_mps = there_mps.copy()
+    allowed_mps: Floats = there_mps.copy()
     for behind in range(1, math.ceil(_BEHIND_M / (s_m[1] - s_m[0])) + 1):
         allowed_mps[behind:] = np.minimum(allowed_mps[behind:], there_mps[:-behind])
     return allowed_mps

@@ -117,13 +117,16 @@ class SpeedAdvisory(Copyable):
             accel_mps2 = max(accel_mps2, motion.towards_mps2(ego, min(needed_mps, self._top_mps)))
         return accel_mps2
 
-    def pace_mps2(self, ego: Ego, leads: bool) -> float:
-        """Return the greatest acceleration for the bends, limits and junctions ahead."""
-        clears = (
-            self._clearance is not None and self._clearance.s_m > ego.s_m and self._clearance.t_s > ego.t_s
-        )
-        return self._pace.cap_mps2(
-            ego, hurries=not leads or clears or (self.plan is not None and self.plan.hurries)
+    def pace_mps2(self, ego: Ego, front: FrontEstimate | None, must_keep_up: bool) -> float:
+        """Return the greatest acceleration for all that will slow the car. It coasts unless it must hurry."""
+        plan, clearance = self.plan, self._clearance
+        clears = clearance is not None and clearance.s_m > ego.s_m and clearance.t_s > ego.t_s
+        hurries = must_keep_up or clears or (plan is not None and plan.hurries)
+        # A plan has already allowed for the queue at its line.
+        is_planned = plan is not None and plan.gate.queue_s > 0
+        stranger = front if front and front.age_s == math.inf and not is_planned else None
+        return min(
+            self._pace.cap_mps2(ego, hurries), math.inf if clears else self._pace.seen_mps2(ego, stranger)
         )
 
     def crossing_s(self, cars: int, speed_mps: float, headway_s: float) -> float:

@@ -21,6 +21,7 @@ _BRAKE_BUILD_UP_S = 0.2
 _GREEN_OVERDUE_S = 0.15
 _UNUSUAL_SILENCE_S = 0.15
 _REST_COMMAND_MPS2 = -0.3
+_LAGGING_MPS = 0.1
 
 
 class Situation(NamedTuple):
@@ -61,9 +62,7 @@ class LongitudinalControl(Copyable):
         """Return the acceleration, and whether the safety layer set it."""
         self.asks_mps2 = {
             "plan" if now.leads and self._advisory.plan else "cruise": self._road_mps2(now),
-            "pace": max(
-                self._advisory.pace_mps2(now.ego, now.leads), self.command_mps2 - self._jerk_step_mps2
-            ),
+            "pace": self._pace_mps2(now),
             "following": self._behind_mps2(now),
             "listening": self._safety.tracker.finder.most_mps2(now.ego),
         }
@@ -100,6 +99,17 @@ class LongitudinalControl(Copyable):
         if self.law is None or now.front is None:
             return self._motion.towards_mps2(now.ego, self._motion.top_mps, brisk=True)
         return math.inf
+
+    def _pace_mps2(self, now: Situation) -> float:
+        ego, front = now.ego, now.front
+        # A follower that coasts behind a leader in a hurry would miss the green.
+        must_keep_up = (
+            not now.leads
+            and front is not None
+            and (bool(ego.signals) or front.speed_mps > ego.speed_mps + _LAGGING_MPS)
+        )
+        pace_mps2 = self._advisory.pace_mps2(ego, front, must_keep_up)
+        return max(pace_mps2, self.command_mps2 - self._jerk_step_mps2)
 
     def _behind_mps2(self, now: Situation) -> float:
         ego, front, pcm = now.ego, now.front, now.front_pcm

@@ -10,6 +10,7 @@ import numpy as np
 
 from agents.car import Car
 from agents.control import YIELDING_MPS, Floats, allowed_speeds_mps
+from agents.strategies.robust.front import FrontEstimate
 from agents.strategies.robust.motion import Motion
 from agents.types import Ego
 from platoonbase.compiled import Copyable
@@ -20,6 +21,8 @@ _MARGIN_M = 600.0
 _STOP_SIGN_MPS = 1.0
 """Passing at this speed takes about as long as a stop."""
 _SPEED_GAIN_HZ = 1.5
+_STANDING_MPS, _PULLING_AWAY_MPS2 = 1.0, 0.3
+_LEAST_COASTING_MPS = 4.0
 _COASTING_BAND_MPS = 0.5
 """A car this near the coasting speed coasts, and does not first speed up to it."""
 
@@ -63,6 +66,31 @@ class Pace(Copyable):
             return min(cap_mps2, self._motion.towards_mps2(ego, self._coasting_mps[soon], brisk=True))
         return min(cap_mps2, self._motion.coast_mps2(ego.speed_mps))
 
+    def seen_mps2(self, ego: Ego, stranger: FrontEstimate | None) -> float:
+        """Return coasting if it is time for that, for a sign, for giving way or for a slower car ahead."""
+        speed_mps, coast_mps2 = ego.speed_mps, self._motion.coast_mps2(ego.speed_mps)
+        slowings = [*ego.limits, *([] if ego.give_way_m is None else [(ego.give_way_m, 0.0)])]
+        if stranger and stranger.speed_mps < _STANDING_MPS:
+            slowings.append((stranger.gap_m, 0.0))
+        is_due = any(
+            distance_m > 0 and self._must_coast(speed_mps, distance_m, to_mps)
+            for distance_m, to_mps in slowings
+        )
+        if stranger and stranger.speed_mps >= _STANDING_MPS and stranger.accel_mps2 < _PULLING_AWAY_MPS2:
+            closing_mps, room_m = (
+                speed_mps - stranger.speed_mps,
+                stranger.gap_m - self._motion.gap_m(speed_mps, 1.0),
+            )
+            is_due |= closing_mps > _COASTING_BAND_MPS and closing_mps**2 > -2 * coast_mps2 * room_m
+        return coast_mps2 if is_due and speed_mps > _LEAST_COASTING_MPS else math.inf
+
+    def _must_coast(self, speed_mps: float, distance_m: float, to_mps: float) -> bool:
+        brake_from_mps = max(to_mps, float(self._brake_from_mps(np.array(speed_mps))))
+        coasting_m = (speed_mps**2 - brake_from_mps**2) / (-2 * self._motion.coast_mps2(speed_mps))
+        return distance_m < coasting_m + (brake_from_mps**2 - to_mps**2) / (
+            2 * self._settings.robust.brake_mps2
+        )
+
     def speeds_mps(self, s_m: Floats) -> Floats | None:
         """Return the speeds that are reached at these places: a row for coasting, and one for a hurry.
 
@@ -95,8 +123,5 @@ class Pace(Copyable):
 
     def _brake_from_mps(self, cruise_mps: Floats) -> Floats:
         """Return the speeds at which a metre of coasting costs as much fuel and time as one of cruising."""
-        time_mlps, cruise_mlps = (
-            self._settings.robust.time_value_mlps,
-            self._settings.fuel.cruise_mlps(cruise_mps),
-        )
-        return cruise_mps * (time_mlps + self._motion.rolling_mlps(cruise_mps)) / (time_mlps + cruise_mlps)
+        time_mlps, fuel = self._settings.robust.time_value_mlps, self._settings.fuel
+        return cruise_mps * (time_mlps + fuel.idle_mlps) / (time_mlps + fuel.cruise_mlps(cruise_mps))

@@ -7,7 +7,7 @@ pedestrians, and a junction is not entered while it cannot be left.
 import contextlib
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, cast
 
 import libsumo
@@ -34,7 +34,7 @@ _SIGNAL_SHORT_M = 0.6
 # Accepting a gap
 _BRISK_MPS2, _SLOW_MPS2 = 2.5, 1.8
 _CLEAR_BEFORE_S, _CLEAR_AFTER_S = 1.0, 0.5
-_HEAD_OF_QUEUE_M = 4.0
+_HEAD_OF_QUEUE_M, _SAME_START_M = 4.0, 0.5
 _FOE_BRAKE_MPS2, _FOE_SLACK_M = 5.0, 0.2
 """SUMO's drivers plan to brake at 4.5 m/s², right up to their waiting place."""
 _PATIENCE_S, _DEADLOCK_S = 3.0, 15.0
@@ -59,6 +59,8 @@ class _Visit:
     stopped_s: float | None = None
     """When it stopped at the line, where it must."""
     entered_on_red: bool = False
+    earlier: set[str] = field(default_factory=set)
+    """The foes that passed their waiting place before it did. SUMO's drivers then count on going first."""
 
 
 class RightOfWay:
@@ -156,14 +158,22 @@ class RightOfWay:
 
     def _for_foes(self, vehicle: int, approach: "_Approach", visit: _Visit) -> Iterator[GiveWay]:
         junction = approach.junction
+        if junction.stays_red and approach.can_stop_by(junction.line_m, approach.car.max_brake_mps2):
+            return  # it is for the strategy to stop, and its failure must show
         for conflict, foe in junction.foes:
             if number_of(foe.name) == vehicle:
                 continue
+            if foe.front_m > conflict.foe_wait_m and approach.at_m < conflict.wait_m + _SAME_START_M:
+                visit.earlier.add(foe.name)
             if goes_first := approach.comes_after(conflict, foe, visit.stopped_s):
                 self._owed.add((vehicle, foe.name))
             # A foe that still stands after it was let go first is waiting for something else.
             is_stuck = self._waved_s.get(foe.name, 0.0) > _PATIENCE_S
-            if (place_m := approach.stop_for(conflict, foe, goes_first and not is_stuck)) is not None:
+            if (
+                place_m := approach.stop_for(
+                    conflict, foe, goes_first and not is_stuck, foe.name in visit.earlier
+                )
+            ) is not None:
                 yield GiveWay(place_m - approach.at_m, f"gives way to '{foe.name}'")
                 # A foe that ignores a car in its path may hit it, so that is the last way out.
                 is_clear = approach.at_m < conflict.zone_m[0] or visit.stood_s > _DEADLOCK_S
@@ -273,11 +283,10 @@ class _Approach(NamedTuple):
             return is_first and self.at_m <= 0
         return conflict.outranks and junction.is_minor
 
-    def stop_for(self, conflict: Conflict, foe: Foe, goes_first: bool) -> float | None:
+    def stop_for(self, conflict: Conflict, foe: Foe, goes_first: bool, has_set_off: bool) -> float | None:
         """Return the place by which our car must be able to stop for one foe, or None."""
         at_m, from_m, is_moving = self.at_m, float(conflict.zone_m[0]), foe.speed_mps > _MOVING_MPS
         stops_at_m = foe.front_m + foe.speed_mps**2 / (2 * _FOE_BRAKE_MPS2)
-        has_set_off = foe.front_m > conflict.foe_wait_m + _FOE_SLACK_M and at_m < conflict.wait_m
         is_committed = is_moving and (has_set_off or stops_at_m > conflict.foe_zone_m[0] + _FOE_SLACK_M)
         if (shift_m := conflict.merge_shift_m) is not None:
             rear_m = foe.front_m + shift_m - foe.length_m
@@ -291,14 +300,19 @@ class _Approach(NamedTuple):
             own_stop_m = at_m - self.car.length_m + self.speed_mps**2 / (2 * _FOE_BRAKE_MPS2)
             if foe.front_m + shift_m < at_m - self.car.length_m and stops_at_m + shift_m < own_stop_m:
                 is_committed = False  # it can follow our car
-        if not self._would_meet(conflict, foe):
+        (foe_from_m, foe_to_m), foe_top_mps = conflict.foe_zone_m, libsumo.vehicle.getAllowedSpeed(foe.name)
+        enter_s = _time_s(from_m - at_m, self.speed_mps, _BRISK_MPS2, self.junction.limit_mps)
+        foe_due_s = _time_s(foe_from_m - foe.front_m, foe.speed_mps, _BRISK_MPS2, foe_top_mps)
+        is_gone_by_then = foe_to_m + foe.length_m - foe.front_m < foe.speed_mps * (enter_s - _CLEAR_AFTER_S)
+        if is_gone_by_then or foe_due_s > self._clear_s(float(conflict.zone_m[-1])) + _CLEAR_BEFORE_S:
             return None
         blocked_m = conflict.blocked_at_m(foe.name, at_m) if foe.front_m > 0 else None
         has_its_turn = goes_first and (is_moving or foe.front_m > -_HEAD_OF_QUEUE_M)
-        place_m_or_none = self._stop_m(
-            conflict.wait_m, from_m, has_its_turn, is_committed or blocked_m is not None
-        )
-        return blocked_m if place_m_or_none is None else place_m_or_none
+        # A car that would stop inside the foe's path is safer driving on, unless the foe gets there first.
+        is_foe_first = is_committed and foe_due_s < enter_s
+        must_stop = blocked_m is not None or is_foe_first
+        stop_m = self._stop_m(conflict.wait_m, from_m, has_its_turn or is_committed, must_stop)
+        return blocked_m if stop_m is None else stop_m
 
     def stop_for_walker(self, crossing: Crossing, walker: Walker) -> float | None:
         from_m, to_m = crossing.zone_m
@@ -318,16 +332,6 @@ class _Approach(NamedTuple):
     def _short_of(self, place_m: float) -> float:
         is_signals_line = self.junction.passage.signal is not None and place_m <= self.junction.line_m
         return place_m - _SIGNAL_SHORT_M * is_signals_line
-
-    def _would_meet(self, conflict: Conflict, foe: Foe) -> bool:
-        """Return False if either car leaves the zone well before the other can reach it."""
-        limit_mps, (foe_from_m, foe_to_m) = self.junction.limit_mps, conflict.foe_zone_m
-        enter_s = _time_s(conflict.zone_m[0] - self.at_m, self.speed_mps, _BRISK_MPS2, limit_mps)
-        if foe_to_m + foe.length_m - foe.front_m < foe.speed_mps * max(0.0, enter_s - _CLEAR_AFTER_S):
-            return False
-        foe_top_mps = libsumo.vehicle.getAllowedSpeed(foe.name)
-        due_s = _time_s(foe_from_m - foe.front_m, foe.speed_mps, _BRISK_MPS2, foe_top_mps)
-        return due_s < self._clear_s(float(conflict.zone_m[-1])) + _CLEAR_BEFORE_S
 
     def _clear_s(self, to_m: float) -> float:
         """Return the time that our car needs to have its tail past a place."""

@@ -28,12 +28,12 @@ from orchestrator.worlds.sumo.server.lanes import (
     link_state,
     links_of,
     samples,
+    upstream,
 )
 
 _CORNER_M = 0.5
 """The radius of a car's corners. SUMO cuts them off by as much."""
-_UPSTREAM_M = 110.0
-_SOON_S = 3.0
+_SOON_S, _LONG_RED_S = 3.0, 5.0
 _MAJOR, _RED, _AMBER = "GMO", "ru", "yY"
 _UNSIGNALLED_MINOR, _STOP, _ALL_WAY_STOP, _ZIPPER = "m=", "sw", "w", "Z"
 
@@ -128,6 +128,12 @@ class Junction:
         return self._state in _RED
 
     @property
+    def stays_red(self) -> bool:
+        return (
+            self.is_red and self.passage.signal is not None and red_for_s(*self.passage.signal) > _LONG_RED_S
+        )
+
+    @property
     def must_stop(self) -> bool:
         return self._state in _STOP
 
@@ -177,7 +183,7 @@ class Junction:
                     foe_wait_m=foe_wait_m,
                     foe_zone_m=(max(float(foe_zone_m[0]), foe_wait_m), float(foe_zone_m[-1])),
                     foe_link=link,
-                    foe_lanes=_upstream(lane) | dict(laid_out([*across, link.to_lane])),
+                    foe_lanes=upstream(lane) | dict(laid_out([*across, link.to_lane])),
                     merge_shift_m=self.length_m - float(foe_m[-1])
                     if link.to_lane == passage.link.to_lane
                     else None,
@@ -225,25 +231,6 @@ def red_for_s(signal: str, link: int) -> float:
 def _stages(signal: str, program: str) -> list[tuple[str, float]]:
     logics = (each for each in libsumo.trafficlight.getAllProgramLogics(signal) if each.programID == program)
     return [(phase.state, phase.duration) for logic in logics for phase in logic.phases]
-
-
-@functools.cache
-def _upstream(lane: str) -> dict[str, float]:
-    """Return a lane and those that lead to it, each with its start as a negative distance from its end."""
-    starts_m = {lane: -libsumo.lane.getLength(lane)}
-    waiting = [lane]
-    for here in waiting:
-        if starts_m[here] < -_UPSTREAM_M:
-            continue
-        for before in lanes_into(libsumo.edge.getFromJunction(edge_of(here))):
-            for link in (link for link in links_of(before) if link.to_lane == here):
-                from_m = starts_m[here]
-                if before not in starts_m:
-                    waiting.append(before)
-                for each in (*reversed(lanes_across(link)), before):
-                    from_m -= libsumo.lane.getLength(each)
-                    starts_m.setdefault(each, from_m)
-    return starts_m
 
 
 def _foes(conflict: Conflict) -> Iterator[Foe]:

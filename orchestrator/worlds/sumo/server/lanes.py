@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 TOUCHING_M = 2.1
 """Cars whose centre lines come this near may touch."""
 _SAMPLE_M = 0.25
+_UPSTREAM_M = 110.0
 
 Floats = NDArray[np.float64]
 
@@ -130,6 +131,25 @@ def is_internal(lane_or_edge: str) -> bool:
 def lanes_into(junction: str) -> list[str]:
     edges = libsumo.junction.getIncomingEdges(junction)
     return [lane for edge in edges if not is_internal(edge) for lane in lanes_of(edge)]
+
+
+@functools.cache
+def upstream(lane: str) -> dict[str, float]:
+    """Return a lane and those that lead to it, each with its start as a negative distance from its end."""
+    starts_m = {lane: -libsumo.lane.getLength(lane)}
+    waiting = [lane]
+    for here in waiting:
+        if starts_m[here] < -_UPSTREAM_M:
+            continue
+        for before in lanes_into(libsumo.edge.getFromJunction(edge_of(here))):
+            for link in (link for link in links_of(before) if link.to_lane == here):
+                from_m = starts_m[here]
+                if before not in starts_m:
+                    waiting.append(before)
+                for each in (*reversed(lanes_across(link)), before):
+                    from_m -= libsumo.lane.getLength(each)
+                    starts_m.setdefault(each, from_m)
+    return starts_m
 
 
 def length_of_m(lanes: Iterable[str]) -> float:

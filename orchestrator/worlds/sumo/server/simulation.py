@@ -88,7 +88,11 @@ class SumoServer:
             RightOfWay(chains, line_up.cars),
         )
         self._traffic.update(fronts_m)
-        in_lane = in_the_way(line_up, chains[line_up.chain], self._traffic.bodies)
+        near = (
+            *self._traffic.bodies,
+            *self._traffic.coming(line_up.chain, fronts_m[-1] - line_up.cars[-1].length_m),
+        )
+        in_lane = in_the_way(line_up, chains[line_up.chain], near)
         across = self._right_of_way.across_line_up(lined_up(line_up).values())
         displaced = {str(car.name): car.speed_mps for car in in_lane} | {
             foe.name: foe.speed_mps for foe in across

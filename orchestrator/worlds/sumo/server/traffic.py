@@ -25,6 +25,7 @@ from orchestrator.worlds.sumo.server.lanes import (
     lanes_of,
     links_of,
     samples,
+    upstream,
 )
 
 OURS = f"{FLEET_TYPE}."
@@ -106,6 +107,19 @@ class LaneTraffic:
                         at_m = front_m - vehicle.getLength(name) - gap_m - vehicle.getMinGap(follower)
                         length_m, speed_mps = vehicle.getLength(follower), vehicle.getSpeed(follower)
                         yield Body(follower, other, at_m, length_m, speed_mps, is_joining=True)
+
+    def coming(self, chain: int, at_m: float) -> Iterator[Body]:
+        """Yield the strangers outside a chain that are on their way into its edge at or before a place."""
+        pieces, vehicle = self._chains[chain].pieces, libsumo.vehicle
+        at_place = self._chains[chain].place(at_m)[0]
+        piece = next((each for each in pieces if each.edge == at_place.edge), at_place)
+        end_m = self._chains[chain].unwrapped_m(piece.to_m, at_m + (piece.to_m - piece.from_m) / 2)
+        for lane, from_m in upstream(piece.lane).items():
+            for name in others_on(lane):
+                if (chain, name) not in self._joined_m and edge_of(piece.lane) in vehicle.getRoute(name):
+                    front_m = end_m + from_m + vehicle.getLanePosition(name)
+                    if (speed_mps := vehicle.getSpeed(name)) > 1:
+                        yield Body(name, chain, front_m, vehicle.getLength(name), speed_mps, is_joining=True)
 
     def lower_limits(self, chain: int, front_m: float) -> Iterator[SpeedLimit]:
         """Yield the limits in force in a chain, from a place on, that are lower than the map's."""
