@@ -51,10 +51,11 @@ class RunPlan:
         ]
         lanes = [
             {
-                "from_m": round(from_m, 2),
-                "left_m": [[round(end_m, 2) for end_m in lane.left_m] for lane in each],
+                "from_m": round(section.from_m, 2),
+                "left_m": [[round(end_m, 2) for end_m in lane.left_m] for lane in section.lanes],
+                "is_junction": section.is_junction,
             }
-            for from_m, each, _ in route.lanes.sections
+            for section in route.lanes.sections
         ]
         return {
             "closed": route.closed,

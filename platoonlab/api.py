@@ -149,7 +149,7 @@ def energy(run: Run | str | Path) -> FleetEnergy:
 
 
 def explain(run: Run | str | Path, vehicle: int | None = None, at_s: float | None = None) -> list[Account]:
-    """Explain each collision and red-light violation of a recorded run, and then each fallback.
+    """Explain each collision and red-light violation of a recorded run, then each fallback and lone change.
 
     With `at_s` it explains that moment instead. `vehicle` keeps to one car. `print(account)` tells one.
     """

@@ -67,6 +67,12 @@ class RunRecord:
         path = self.folder / names.SCENARIO
         return yaml_file.read_mapping(path) if path.exists() else {}
 
+    def stop_lines(self) -> list[tuple[float, int]]:
+        """Return each stop line's place and signal, in their order. A route may pass one signal again."""
+        layout = self.layout()
+        once = ((signal["at_m"], number) for number, signal in enumerate(layout["signals"]))
+        return sorted((at_m, signal) for at_m, signal in layout.get("stop_lines", once))
+
     def layout(self) -> dict[str, Any]:
         layout: dict[str, Any] = json.loads((self.folder / names.LAYOUT).read_bytes())
         return layout

@@ -121,7 +121,7 @@ def explain(
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Every account, as one JSON list.")] = False,
 ) -> None:
-    """Tell what a car knew and why it acted, at each collision, red-light violation and fallback."""
+    """Tell what a car knew and why it acted, at each collision, red light, fallback and lone change."""
     from orchestrator.record.knowledge import Knowledge
     from orchestrator.record.reading import inner_runs_error, read_run, reporting_damage
     from platoonlab.explanation.accounts import accounts_for, incidents_of, unrecorded

@@ -153,8 +153,8 @@ def _rounded(distance_m: float) -> float | None:
 def _next_roadside_unit(plan: RunPlan, s_m: float) -> int | None:
     lap_m = plan.route.length_m if plan.route.closed else math.inf
     ahead = [
-        ((signal.at_m - s_m) % lap_m, index)  # on an open route, a signal behind is infinitely far
-        for index, signal in enumerate(plan.scenario.signals)
+        ((at_m - s_m) % lap_m, signal)  # on an open route, a signal behind is infinitely far
+        for at_m, signal in plan.stop_lines
     ]
     distance_m, signal = min(ahead, default=(math.inf, 0))
     return plan.scenario.fleet.size + signal if math.isfinite(distance_m) else None

@@ -1,4 +1,4 @@
-"""Explains the collisions, red-light violations and fallbacks of a recorded run.
+"""Explains the collisions, red-light violations, fallbacks and lone changes of lane of a recorded run.
 
 Many accounts are shortened to a page or two: the first are told in full, and the rest counted car by car.
 """
@@ -7,7 +7,7 @@ import dataclasses
 import itertools
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
@@ -15,21 +15,27 @@ from typing import Any
 
 import numpy as np
 
+from agents.types import CHANGES_ALONE
 from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.reading import read_run, reporting_damage
 from platoonbase.errors import InputError
 from platoonlab.explanation.evidence import Evidence, Incident, hearing
 from platoonlab.explanation.facts import HARMS, Facts, Hearing, Spell, Step
-from platoonlab.explanation.wording import cause_words, headline, seconds, text
+from platoonlab.explanation.wording import GIVING_UP, cause_words, headline, seconds, text
 
-_LEAD_UP_S = {"collision": 4.0, "red_violation": 5.0, "fallback": 1.0, "moment": 2.0}
+_LEAD_UP_S = {"collision": 4.0, "red_violation": 5.0, "fallback": 1.0, CHANGES_ALONE: 6.0, "moment": 2.0}
 """The least that the steps cover. They go further back if a silence does."""
 _EVEN_STEPS = 5
 _MOST_TURNS = 3
-_IN_FULL = {"collision": 4, "red_violation": 3, "fallback": 2}
+_IN_FULL = {"collision": 4, "red_violation": 3, "fallback": 2, CHANGES_ALONE: 2}
 _MOST_LINES = 12
 _MOST_TIMES = 4
-_NOUNS = {"collision": "collision", "red_violation": "red-light violation", "fallback": "fallback"}
+_NOUNS = {
+    "collision": "collision",
+    "red_violation": "red-light violation",
+    "fallback": "fallback",
+    CHANGES_ALONE: "lone change",
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,7 +54,7 @@ class Account(Facts):
 
 
 def accounts_of(folder: Path, vehicle: int | None = None, at_s: float | None = None) -> list[Account]:
-    """Explain each collision and violation and then each fallback, or else the time `at_s`."""
+    """Explain each collision and violation and then each lesser failure, or else the time `at_s`."""
     with reporting_damage(folder):
         knowledge = Knowledge(read_run(folder))
         return accounts_for(knowledge, incidents_of(knowledge, vehicle, at_s))
@@ -87,7 +93,8 @@ def account_of(evidence: Evidence, incident: Incident) -> Account:
     ticks = range(max(before.start, _first_tick(evidence, incident, heard)), before.stop)
     leading_up = (ticks[:-1] or ticks) if incident.kind in HARMS else ticks
     ahead, spells = evidence.ahead_of(vehicle, incident.tick), _spells(evidence, vehicle, leading_up)
-    ahead = None if incident.stranger else ahead
+    if incident.kind == "collision":
+        ahead = None if incident.stranger else next(iter(incident.others), ahead)
     turns = [knowledge.tick(spell.from_s) for spell in spells[1:][-_MOST_TURNS:]]
     if incident.kind == "collision" and ahead is not None:
         spells += _spells(evidence, ahead, leading_up)
@@ -103,6 +110,8 @@ def account_of(evidence: Evidence, incident: Incident) -> Account:
         faults={number: evidence.faults[number] for number in _faults_named(heard)},
         spells=spells,
         steps=_telling_steps(evidence, incident, ticks, turns),
+        lane_change=evidence.lane_change(incident),
+        reason=incident.reason,
     )
 
 
@@ -115,10 +124,19 @@ def _events(knowledge: Knowledge) -> list[Incident]:
             event["signal"] if event["type"] == "red_violation" else None,
             event["impact_mps"] if event["type"] == "collision" else None,
             event.get("stranger"),
+            _others(knowledge, event),
+            event["reason"] if event["type"] == CHANGES_ALONE else None,
         )
         for event in knowledge.run.events()
+        # A road that leaves no room to change lanes together is no failure.
         if event["type"] in (*HARMS, "fallback")
+        or (event["type"] == CHANGES_ALONE and event.get("reason") in GIVING_UP)
     ]
+
+
+def _others(knowledge: Knowledge, event: Mapping[str, Any]) -> tuple[int, ...]:
+    named = event.get("waited_for") if event["type"] == CHANGES_ALONE else [event.get("other")]
+    return tuple(car for car in named if car in range(knowledge.vehicles)) if isinstance(named, list) else ()
 
 
 def _checked_tick(knowledge: Knowledge, at_s: object) -> int:
@@ -194,7 +212,7 @@ def lines_by_car(accounts: Sequence[Account]) -> list[str]:
     groups: defaultdict[tuple[str, int], list[Account]] = defaultdict(list)
     for account in accounts:
         groups[account.kind, account.vehicle].append(account)
-    ranked = sorted(groups.values(), key=lambda group: (group[0].kind == "fallback", -len(group)))
+    ranked = sorted(groups.values(), key=lambda group: (group[0].kind not in HARMS, -len(group)))
     lines = [_line(group) for group in ranked[:_MOST_LINES]]
     if others := [account for group in ranked[_MOST_LINES:] for account in group]:
         lines.append(f"Other cars: {counted(others)}")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from platoonlab.explanation.wording import station_id_words
+from platoonlab.explanation.wording import GIVING_UP, station_id_words
 
 HARMS = ("collision", "collision_suffered", "red_violation")
 MOST_LISTED = 300
@@ -43,6 +43,11 @@ def _tell(event: Mapping[str, Any]) -> str:
             return f"Car {vehicle} hits car {other} at {impact_mps:.1f} m/s"
         case {"type": "red_violation", "vehicle": vehicle, "signal": signal}:
             return f"Car {vehicle} crosses signal {signal} on red"
+        case {"type": "lane_change", "vehicle": vehicle, "from_lane": from_lane, "lane": lane}:
+            return f"Car {vehicle} changes from lane {from_lane} to lane {lane}"
+        case {"type": "changes_alone", "vehicle": vehicle, "lane": lane, "reason": str(reason)}:
+            why = GIVING_UP.get(reason, "its own lane ends soon")
+            return f"Car {vehicle} goes for lane {lane} without its platoon, as {why}"
         case {"type": "split", "front": front, "rear": rear}:
             return f"Split into {_cars(front)} and {_cars(rear)}"
         case {"type": "merge", "front": front, "rear": rear}:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.types import CHANGES_ALONE
 from netem.interface import DELIVERED, IN_FLIGHT
 from orchestrator.record.block_file import advice_to_repeat
 from orchestrator.record.folder import TRAJECTORIES
@@ -15,32 +16,36 @@ from orchestrator.record.frames import NONE, FrameFates
 from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.reading import RunRecord
 from platoonbase.errors import InputError
-from platoonlab.explanation.facts import Cause, Heard, Hearing, Silence, Step
+from platoonlab.explanation.facts import Cause, Heard, Hearing, LaneChange, Silence, Step
 from v2x.messages import PCM, SPAT
 
 LOOK_BACK_S = 10.0
 
 _LEAST_SILENCE_FRAMES = 3
+_MOST_MEMBERS = 3
 
 
 class Incident(NamedTuple):
     """A moment of one car that is to be explained."""
 
     kind: str
-    """`collision`, `red_violation`, `fallback`, or `moment` for a time that was asked for."""
+    """`collision`, `red_violation`, `fallback`, `changes_alone`, or `moment` for a time asked for."""
     tick: int
     vehicle: int
     signal: int | None = None
     impact_mps: float | None = None
     stranger: str | None = None
     """The car that was hit, if it is none of ours."""
+    others: tuple[int, ...] = ()
+    """Our car that was hit, or the members that a car had waited for in a change of lane."""
+    reason: str | None = None
 
 
 class HeededSender(NamedTuple):
     """A station whose messages a car drives by."""
 
     role: str
-    """`ahead`, `leader` or `signal`."""
+    """`ahead`, `leader`, `member` or `signal`."""
     sender: int
     type: str
 
@@ -61,6 +66,7 @@ class Evidence:
             )
         self._beliefs = knowledge.beliefs(ticks)
         self._phases = run.signal_phases(math.inf)
+        self._lane_changes = [event for event in run.events() if event["type"] == "lane_change"]
         links = {(source.sender, each.vehicle) for each in incidents for source in self.sources(each)}
         self._frames = knowledge.frames(links)
         self.faults = self._frames.faults
@@ -74,6 +80,8 @@ class Evidence:
         vehicle, signal = incident.vehicle, self.signal(incident)
         if not self.knowledge.stations.listens[vehicle]:
             return []
+        if incident.kind == CHANGES_ALONE:
+            return [HeededSender("member", car, PCM.name) for car in incident.others[:_MOST_MEMBERS]]
         # A stranger may have cut in just now, and the car that was ahead until then still matters.
         lately = (self.ahead_of(vehicle, tick) for tick in reversed(self.ticks_before(incident)))
         ahead = next((car for car in lately if car is not None), None)
@@ -97,6 +105,16 @@ class Evidence:
             return incident.signal
         signal = int(self.signals.next_signals(self._truth["s"][self._row[incident.tick], incident.vehicle]))
         return signal if signal >= 0 else None
+
+    def lane_change(self, incident: Incident) -> LaneChange | None:
+        """Return the last change of lane that the car began in the seconds before."""
+        ticks = self.ticks_before(incident)
+        changes = (
+            LaneChange(event["t"], event["from_lane"], event["lane"])
+            for event in reversed(self._lane_changes)
+            if event["vehicle"] == incident.vehicle and self.knowledge.tick(event["t"]) in ticks
+        )
+        return next(changes, None)
 
     def colour_changes(self, incident: Incident) -> list[int]:
         signal = self.signal(incident)
@@ -172,19 +190,21 @@ class SignalPlaces:
         layout = run.layout()
         self._vehicles = len(run.summary["vehicles"])
         self._lap_m = layout["length_m"] if layout["closed"] else None
-        self._lines_m = np.array([signal["at_m"] for signal in layout["signals"]], float)
+        lines = run.stop_lines()
+        self._lines_m = np.array([at_m for at_m, _ in lines], float)
+        self._signals = np.array([signal for _, signal in lines], np.int64)
 
     def next_signals(self, s_m: NDArray[Any]) -> NDArray[np.int64]:
         """Return the number of the next signal from each place, or -1 for none."""
-        order = self._lines_m.argsort()
-        passed = self._lines_m[order].searchsorted(s_m % self._lap_m if self._lap_m else s_m)
-        beyond_last = order[0] if self._lap_m and len(order) else -1
-        signals: NDArray[np.int64] = np.append(order, beyond_last)[passed]
+        passed = self._lines_m.searchsorted(s_m % self._lap_m if self._lap_m else s_m)
+        beyond_last = self._signals[0] if self._lap_m and len(self._signals) else -1
+        signals: NDArray[np.int64] = np.append(self._signals, beyond_last)[passed]
         return signals
 
     def line_m(self, signal: int, beyond_m: float) -> float:
         """Return where a car that has come to `beyond_m` next meets that signal."""
-        at_m = float(self._lines_m[signal])
+        places_m: list[float] = self._lines_m[self._signals == signal].tolist()
+        at_m = next((each for each in places_m if each >= beyond_m), places_m[-1])
         return at_m + math.ceil((beyond_m - at_m) / self._lap_m) * self._lap_m if self._lap_m else at_m
 
     def unit_of(self, signal: int) -> int:

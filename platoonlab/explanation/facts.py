@@ -45,7 +45,7 @@ class Hearing:
     type: str
     sender: str
     role: str
-    """`ahead`, `leader` or `signal`."""
+    """`ahead`, `leader`, `member` or `signal`."""
     last: Heard | None
     age_s: float | None
     missed: list[Cause]
@@ -94,9 +94,16 @@ class Spell:
 
 
 @dataclass(frozen=True)
+class LaneChange:
+    t_s: float
+    from_lane: int
+    lane: int
+
+
+@dataclass(frozen=True)
 class Facts:
     kind: str
-    """`collision`, `red_violation`, `fallback`, or `moment` for a time that was asked for."""
+    """`collision`, `red_violation`, `fallback`, `changes_alone`, or `moment` for a time asked for."""
     t_s: float
     vehicle: int
     ahead: int | None
@@ -110,3 +117,7 @@ class Facts:
     """Which layer drove this car in the seconds before, and for a collision also the car that it hit."""
     steps: list[Step]
     """Some ticks that led up to it. The last is its own."""
+    lane_change: LaneChange | None = None
+    """The last one that the car began in the seconds before."""
+    reason: str | None = None
+    """Why it changed lanes alone: `silence` or `traffic`."""

@@ -32,7 +32,14 @@ _CAUSES = {
     "stale": "rejected as stale",
     "distrusted": "read and not believed",
 }
-_ROLES = {"ahead": "ahead", "leader": "its leader", "signal": "at the signal"}
+GIVING_UP = {"silence": "messages were missed", "traffic": "the traffic left no room"}
+"""Why a platoon failed to change lanes together."""
+_ROLES = {
+    "ahead": "ahead",
+    "leader": "its leader",
+    "member": "which it waited for",
+    "signal": "at the signal",
+}
 
 
 def text(facts: Facts) -> str:
@@ -62,6 +69,10 @@ def headline(facts: Facts) -> str:
             return f"Red light {when}: {car} crosses signal {facts.signal} on red at {speed} km/h"
         case "fallback":
             return f"Fallback {when}: {car} gives up on the messages of the car ahead"
+        case "changes_alone":
+            return (
+                f"Lone change {when}: {car} stops waiting for its platoon, as {GIVING_UP[str(facts.reason)]}"
+            )
     return f"Car {facts.vehicle} {when}, at {_kmh(facts.steps[-1].speed_mps)} km/h"
 
 
@@ -84,9 +95,14 @@ def statements(facts: Facts) -> Iterator[tuple[str, str]]:
                 yield "Lied to", f"Of its {hearing.type}s in the seconds before, {false}."
     for index, fault in facts.faults.items():
         yield f"Fault {index}", f"{fault}."
+    if change := facts.lane_change:
+        yield (
+            "Lane",
+            f"At {seconds(change.t_s)} s it began to change from lane {change.from_lane} to {change.lane}.",
+        )
     if facts.signal is not None:
         yield "Signal", _signal(facts)
-    if facts.kind != "red_violation":
+    if facts.kind not in ("red_violation", "changes_alone"):
         yield "Believed", _believed(facts)
     yield "Asked", _asked(_decisive(facts))
     for vehicle in dict.fromkeys(spell.vehicle for spell in facts.spells):

@@ -1,4 +1,4 @@
-"""Finds the moments of a run at which a fault is most likely to do harm, such as hard braking or a split."""
+"""Finds the moments of a run at which a fault is most likely to do harm, such as braking or a lane change."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from orchestrator.plan import RunPlan
 from orchestrator.sensors import StopLines
 from orchestrator.snapshot import Snapshot
 
-BRAKING = "braking"
+BRAKING, ASKING = "braking", "asking for a lane"
 _MOST_MOMENTS = 40
 _SAME_MOMENT_S = 2.0
 _MANOEUVRE_MPS2 = 0.5
@@ -16,7 +16,16 @@ _ROLLING_MPS = 0.5
 _NEAR_SIGNAL_M = 80.0
 _FADING = 0.6
 """Each further moment of a kind counts for this much of the one before."""
-_WEIGHTS = {"split": 5.0, "merge": 4.0, "amber": 3.0, "red": 1.0, "green": 2.0, "crossing": 1.5}
+_WEIGHTS = {
+    ASKING: 6.0,
+    "lane_change": 5.0,
+    "split": 5.0,
+    "merge": 4.0,
+    "amber": 3.0,
+    "red": 1.0,
+    "green": 2.0,
+    "crossing": 1.5,
+}
 _OTHER_EVENT_WEIGHT = 2.0
 
 
@@ -50,6 +59,12 @@ class MomentFinder:
         for vehicle, (car, control) in enumerate(zip(snapshot.cars, snapshot.controls, strict=True)):
             is_held = car.speed_mps < _ROLLING_MPS and control.accel_mps2 < 0
             self._follow_pedals(snapshot, vehicle, 0.0 if is_held else control.accel_mps2)
+            if (
+                control.decision.lane is not None
+                and self._last
+                and self._last.controls[vehicle].decision.lane is None
+            ):
+                self._add(snapshot, ASKING, vehicle)
             line_m, signal = self._lines.next[vehicle]
             is_near = line_m - car.s_m < _NEAR_SIGNAL_M
             if is_near and self._last and snapshot.colours[signal] is not self._last.colours[signal]:

@@ -126,17 +126,23 @@ def _time_space(record: RunRecord, cars: Trajectories, timeline: TimeAxis, heigh
 def _draw_signals(axes: Axes, record: RunRecord, cars: Trajectories) -> Iterator[Artist]:
     layout, furthest_m = record.layout(), cars["s"].max()
     laps = range(math.floor(max(0, furthest_m) / layout["length_m"]) + 1 if layout["closed"] else 1)
-    phases = record.signal_phases(cars.t_s[-1])
+    lines = record.stop_lines()
+    phases = [
+        (phase, at_m)
+        for phase in record.signal_phases(cars.t_s[-1])
+        for at_m, signal in lines
+        if signal == phase.signal
+    ]
     if len(laps) * len(phases) > _MOST_SIGNAL_BARS:
         return
     for name, colour in SIGNAL_COLOURS.items():
         t_s, s_m = [], []
-        for phase, lap in itertools.product(phases, laps):
-            line_m = lap * layout["length_m"] + layout["signals"][phase.signal]["at_m"]
+        for (phase, at_m), lap in itertools.product(phases, laps):
+            line_m = lap * layout["length_m"] + at_m
             if phase.colour == name and line_m <= furthest_m + 100:
                 t_s += [phase.from_s, phase.until_s, math.nan]
                 s_m += [line_m, line_m, math.nan]
-        width = stroke(3 if len(laps) * len(layout["signals"]) <= 20 else 1.5) * _SIGNAL_WIDTHS[name]
+        width = stroke(3 if len(laps) * len(lines) <= 20 else 1.5) * _SIGNAL_WIDTHS[name]
         [bars] = axes.plot(t_s, s_m, color=colour, linewidth=width, solid_capstyle="butt", alpha=0.85)
         if name == "red" and t_s:
             bars.set_label("Red signal")

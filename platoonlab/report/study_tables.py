@@ -171,7 +171,7 @@ def fastsim_table(points: Sequence[Point]) -> TextTable:
 
 
 def estimate_tables(design: Design, points: Sequence[Point]) -> list[TextTable]:
-    """Make the tables of all estimates: savings, driving, radio, and any lies and traffic."""
+    """Make the tables of all estimates: savings, driving, radio, and any lies, traffic and lanes."""
     radio = [
         measure
         for measure in usual_measures(design, "radio")
@@ -188,6 +188,7 @@ def estimate_tables(design: Design, points: Sequence[Point]) -> list[TextTable]:
         radio,
         usual_measures(design, "lies") * has_suspicion,
         usual_measures(design, "traffic"),
+        usual_measures(design, "lanes") * any(row["lane_changes"] for point in points for row in point.runs),
     )
     return [_estimate_table(design, points, measures) for measures in groups if measures]
 

@@ -1,6 +1,7 @@
 // The road round the followed car, straightened out: gaps, speeds, modes and who hears whom.
 
 import { ALARMS, INK, linkStyle } from "./ink.js";
+import { LANE_WIDTH_M, laneStrips, leftOfLineM } from "./lanes.js";
 import { Surface } from "./surface.js";
 import { drawCar, drawDeadRadio, drawOther, drawSignal } from "./symbols.js";
 
@@ -12,6 +13,9 @@ const EASING_MS = 400;
 const POST_EVERY_M = 20;
 /** A narrow screen shows less road, and not smaller cars. */
 const LEAST_REM_PER_M = 0.25;
+const MOST_LANE_REM = 2.3;
+/** Room above the road, for the signals. */
+const SKY_REM = 3;
 
 export class CloseUp {
   #view = null;
@@ -44,52 +48,72 @@ export class CloseUp {
     const eases = this.scene.gliding && this.#view?.followed === followed;
     const keep = eases ? Math.exp((this.#view.now - now) / EASING_MS) : 0;
     const eased = (wanted, key) => (keep ? wanted + (this.#view[key] - wanted) * keep : wanted);
-    this.#view = { followed, now, spanM: eased(spanM, "spanM"), middleM: eased(middleM, "middleM") };
-    return { spanM: this.#view.spanM, middleM: cars[followed].s_m + this.#view.middleM };
+    const fromM = cars[followed].s_m + middleM - spanM / 2;
+    const leftsM = laneStrips(this.scene.layout, fromM, fromM + spanM).flatMap(({ ends }) => ends.map((end) => end[1]));
+    const wanted = { spanM, middleM, rightM: Math.min(...leftsM), leftM: Math.max(...leftsM) };
+    const view = Object.fromEntries(Object.entries(wanted).map(([key, value]) => [key, eased(value, key)]));
+    this.#view = { followed, now, ...view };
+    return { ...view, middleM: cars[followed].s_m + view.middleM };
   }
 
   draw() {
     const { surface, scene } = this;
     const cars = scene.cars();
+    surface.canvas.classList.toggle("lanes", Boolean(scene.layout?.lanes));
     if (!surface.clear() || !cars.length) return;
     const { rem, width, height } = surface;
     const { layout, lengthsM } = scene;
-    const { spanM, middleM } = this.#frame(cars);
+    const { spanM, middleM, rightM, leftM } = this.#frame(cars);
     const scale = width / spanM;
     const lapsAway = (sM) => (layout.closed ? Math.round((sM - middleM) / layout.length_m) : 0);
     const x = (sM) => width / 2 + (sM - lapsAway(sM) * layout.length_m - middleM) * scale;
-    const roadY = height - rem * 4.3;
-    const halfRoad = rem * 1.15;
-    const kerbY = roadY + halfRoad;
+    const kerbY = height - rem * 3.15;
+    const lanes = 1 + (leftM - rightM) / LANE_WIDTH_M;
+    const laneHeight = lanes > 1 ? Math.min(rem * MOST_LANE_REM, (kerbY - rem * SKY_REM) / lanes) : rem * MOST_LANE_REM;
+    const y = (metres) => kerbY - laneHeight * (0.5 + (metres - rightM) / LANE_WIDTH_M);
+    const topY = kerbY - lanes * laneHeight;
+    // Across the road the scale is the lanes', where they are drawn narrower than life.
+    const across = Math.min(scale, laneHeight / LANE_WIDTH_M);
 
-    surface.shape({ fill: INK.road, stroke: INK.kerb }, (pen) => pen.rect(-2, kerbY, width + 4, -2 * halfRoad));
+    const strips = laneStrips(layout, middleM - spanM / 2 - 1, middleM + spanM / 2 + 1);
+    this.#drawLanes(strips, (sM, metres) => [width / 2 + (sM - middleM) * scale, y(metres)]);
     const firstPostM = Math.ceil((middleM - spanM / 2) / POST_EVERY_M) * POST_EVERY_M;
     for (let sM = firstPostM; sM < middleM + spanM / 2; sM += POST_EVERY_M) {
       surface.line({ stroke: INK.kerb, width: 2 }, [[x(sM), kerbY], [x(sM), kerbY - rem * 0.35]]);
     }
     this.carsX = cars.map((car, vehicle) => x(car.s_m - lengthsM[vehicle] / 2));
-    const signalsX = layout.signals.map((signal) => x(signal.at_m));
-    this.#drawLinks(roadY - halfRoad * 0.7);
-    signalsX.forEach((lineX, index) => {
-      const lit = scene.signalColours[index];
-      surface.line({ stroke: INK.kerb, width: 2 }, [[lineX, rem * 2], [lineX, roadY]]);
-      surface.line({ stroke: INK[lit] ?? INK.dim, width: rem * 0.25 }, [[lineX, roadY - halfRoad], [lineX, kerbY]]);
+    const carsY = cars.map((car, vehicle) => y(leftOfLineM(layout, car, lengthsM[vehicle])));
+    this.#drawLinks(topY + rem * 0.35);
+    (layout.stop_lines ?? layout.signals.map(({ at_m }, index) => [at_m, index])).forEach(([atM, index]) => {
+      const [lineX, lit] = [x(atM), scene.signalColours[index]];
+      surface.line({ stroke: INK.kerb, width: 2 }, [[lineX, rem * 2], [lineX, kerbY]]);
+      surface.line({ stroke: INK[lit] ?? INK.dim, width: rem * 0.25 }, [[lineX, topY], [lineX, kerbY]]);
       drawSignal(surface, lineX, rem * 1.8, lit, rem * 0.3);
       surface.text(scene.signalNames[index], lineX + rem * 0.9, rem * 2.2, { size: 0.7, align: "left" });
       if (scene.isDead(cars.length + index)) drawDeadRadio(surface, lineX + rem, rem);
     });
-    for (const { s_m, length_m, width_m } of scene.others()) {
-      const size = { length: length_m * scale, width: width_m * scale };
-      if (s_m !== null) drawOther(surface, { x: x(s_m - length_m / 2), y: roadY, angle: 0, ...size });
+    for (const other of scene.others().filter(({ s_m }) => s_m !== null)) {
+      const place = { x: x(other.s_m - other.length_m / 2), y: y(leftOfLineM(layout, other, other.length_m)) };
+      drawOther(surface, { ...place, angle: 0, length: other.length_m * scale, width: other.width_m * across });
     }
     cars.forEach((car, vehicle) => {
       const [carX, length] = [this.carsX[vehicle], lengthsM[vehicle] * scale];
-      if (!surface.shows(carX, roadY, rem * 20)) return;
-      drawCar(surface, scene, vehicle, car, { x: carX, y: roadY, angle: 0, length, scale });
+      if (!surface.shows(carX, kerbY, rem * 20)) return;
+      drawCar(surface, scene, vehicle, car, { x: carX, y: carsY[vehicle], angle: 0, length, scale: across });
       const behindX = Math.max(...this.carsX.filter((otherX) => otherX < carX));
       const [gap, gapBehind] = [(car.gap_m ?? Infinity) * scale, carX - behindX - length];
-      this.#label(car, vehicle, { x: carX, y: roadY, length, gap, gapBehind, halfRoad });
+      this.#label(car, vehicle, { x: carX, y: carsY[vehicle], length, gap, gapBehind, kerbY, topY });
     });
+  }
+
+  /** All kerbs go first, so that the lanes join into one road. `point` turns an s and a left into pixels. */
+  #drawLanes(strips, point) {
+    const edge = ({ ends }, side) => ends.map(([sM, metres]) => point(sM, metres + (side * LANE_WIDTH_M) / 2));
+    for (const style of [{ stroke: INK.kerb, width: 3 }, { stroke: INK.road, fill: INK.road }]) {
+      for (const strip of strips) this.surface.line(style, [...edge(strip, -1), ...edge(strip, 1).reverse()]);
+    }
+    const marking = { stroke: INK.dim, dash: [this.surface.rem * 0.6], alpha: 0.6 };
+    for (const strip of strips.filter(({ isMarked }) => isMarked)) this.surface.line(marking, edge(strip, -1));
   }
 
   /** Arcs over the road, from each car's leader and from the car ahead. */
@@ -105,10 +129,10 @@ export class CloseUp {
     }
   }
 
-  #label(car, vehicle, { x, y, length, gap, gapBehind, halfRoad }) {
+  #label(car, vehicle, { x, y, length, gap, gapBehind, kerbY, topY }) {
     const { surface } = this;
     const { rem } = surface;
-    const below = y + halfRoad + rem * 0.75;
+    const below = kerbY + rem * 0.75;
     const room = length + Math.min(gap, gapBehind);
     surface.text(vehicle, x, below, { colour: INK.text, size: 0.9, weight: 700 });
     const alarm = ALARMS.get(car.mode);
@@ -118,7 +142,7 @@ export class CloseUp {
     }
     if (gap < surface.width / 2 && length + gap > rem * 2.4) {
       // A gap that is too short to hold its figure is the one that matters most.
-      const figureY = gap > rem * 3.2 ? y : y - halfRoad - rem * 0.5;
+      const figureY = gap > rem * 3.2 ? y : topY - rem * 0.5;
       const decimals = length + gap > rem * 3.2 ? 1 : 0;
       surface.text(`${Math.max(0, car.gap_m).toFixed(decimals)} m`, x + (length + gap) / 2, figureY, { size: 0.75 });
     }

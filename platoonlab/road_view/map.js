@@ -2,12 +2,16 @@
 
 import { Camera } from "./camera.js";
 import { INK, linkStyle } from "./ink.js";
+import { LANE_WIDTH_M, laneLines } from "./lanes.js";
 import { Surface, roundStep } from "./surface.js";
 import { drawCar, drawDeadRadio, drawOther, drawSignal } from "./symbols.js";
 
 const LANE_M = 3.5;
+const LEAST_MARKED_LANE_PX = 5;
 
 export class RouteMap {
+  #lanes = null;
+
   /** `controls` are the camera's `buttons` and `pageScrolls`. */
   constructor(canvas, scene, controls, onPick) {
     this.scene = scene;
@@ -34,10 +38,15 @@ export class RouteMap {
     // Cars are drawn larger than life where they would be too small to see.
     const leastLength = Math.max(Math.min(rem * 0.9, 8 * scale), rem * 0.45);
     const roadWidth = Math.max(LANE_M * scale, rem * (layout.streets ? 0.4 : 0.85));
+    if (this.#lanes?.layout !== layout) this.#lanes = { layout, ...laneLines(layout) };
     this.#drawStreets();
     const road = layout.line_m.map(([x_m, y_m]) => camera.toScreen({ x_m, y_m }));
-    surface.line({ stroke: INK.kerb, width: roadWidth + 2 }, road);
-    surface.line({ stroke: INK.road, width: roadWidth }, road);
+    const laneWidth = LANE_WIDTH_M * scale;
+    for (const [stroke, wider] of [[INK.kerb, 2], [INK.road, 0]]) {
+      surface.line({ stroke, width: roadWidth + wider }, road);
+      this.#drawLines({ stroke, width: laneWidth + wider + 0.5 }, this.#lanes.centres);
+    }
+    if (laneWidth > LEAST_MARKED_LANE_PX) this.#drawLines({ stroke: INK.dim, dash: [laneWidth, laneWidth * 1.5] }, this.#lanes.markings);
     for (const jam of scene.jams) this.#drawJam(jam, roadWidth);
 
     const roomy = (layout.length_m / layout.signals.length) * scale > rem * 4;
@@ -67,19 +76,22 @@ export class RouteMap {
 
   /** All kerbs go first, so that lanes join into streets. Lanes of one width are one path, for speed. */
   #drawStreets() {
-    const { surface, camera } = this;
     const byWidth = new Map();
     for (const { width_m, line_m } of this.scene.layout.streets ?? []) {
       if (!byWidth.has(width_m)) byWidth.set(width_m, []);
-      byWidth.get(width_m).push(line_m.map(([x_m, y_m]) => camera.toScreen({ x_m, y_m })));
+      byWidth.get(width_m).push(line_m);
     }
     for (const [stroke, wider] of [[INK.kerb, 1.5], [INK.road, 0.5]]) {
-      for (const [widthM, lanes] of byWidth) {
-        surface.shape({ stroke, width: widthM * camera.scale + wider }, (pen) =>
-          lanes.forEach((lane) => lane.forEach(([x, y], index) => (index ? pen.lineTo(x, y) : pen.moveTo(x, y)))),
-        );
-      }
+      for (const [widthM, lanes] of byWidth) this.#drawLines({ stroke, width: widthM * this.camera.scale + wider }, lanes);
     }
+  }
+
+  #drawLines(style, lines) {
+    this.surface.shape(style, (pen) => {
+      for (const line of lines) {
+        line.forEach(([x_m, y_m], index) => pen[index ? "lineTo" : "moveTo"](...this.camera.toScreen({ x_m, y_m })));
+      }
+    });
   }
 
   #drawMast(signal, index, x, y) {

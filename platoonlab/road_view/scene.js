@@ -18,7 +18,7 @@ export class Scene {
     return [];
   }
 
-  /** The simulator's own cars. Each has x_m, y_m, heading_rad, length_m, width_m, and s_m if it is in our lane. */
+  /** The simulator's own cars. Each has x_m, y_m, heading_rad, length_m, width_m, and s_m if it is in a lane of the route. */
   others() {
     return [];
   }

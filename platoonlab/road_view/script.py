@@ -4,7 +4,7 @@ import functools
 import re
 from pathlib import Path
 
-_MODULES = ("ink", "surface", "scene", "symbols", "camera", "map", "closeup")
+_MODULES = ("ink", "surface", "scene", "symbols", "lanes", "camera", "map", "closeup")
 """Each after those that it imports. Joined, they share one scope, so no two may use the same name."""
 _IMPORT = re.compile(r"^import .*;\n", re.MULTILINE)
 

@@ -5,7 +5,6 @@ when a car goes. Whether there is room, each car checks with its own sensors.
 """
 
 import math
-from collections.abc import Sequence
 
 from agents.car import Car
 from agents.lane_changing import CLOSE_GAP_S, USUAL_GAP_S
@@ -89,9 +88,9 @@ class PlatoonLaneChange(Copyable):
         is_ahead_there = ahead is not None and self._chain(ahead, ahead.lane) == lane.chain
         is_turn = is_behind_there or (called is lane and self._platoon.members[-1] == self._car.number)
         self._is_alone |= is_ahead_there or len(self._platoon.members) == 1
-        if not (self._is_alone or is_turn) and (reason := self._reason_to_give_up(ego, lane)):
-            self._is_alone = True
-            self._events.append({"type": CHANGES_ALONE, "lane": lane.number, "reason": reason})
+        is_last_chance = self._lanes.room_m(ego) < _LAST_CHANCE_M + _LAST_CHANCE_S * ego.speed_mps
+        if not (self._is_alone or is_turn) and (is_last_chance or ego.t_s >= self._deadline_s):
+            self._give_up(ego, lane, is_last_chance)
         side = ego.lanes.beside(lane.number)
         if side is None or not (self._is_alone or is_turn):
             return lane.number, False
@@ -146,25 +145,21 @@ class PlatoonLaneChange(Copyable):
                             return lane
         return None
 
-    def _reason_to_give_up(self, ego: Ego, lane: MappedLane) -> str | None:
-        """Return why the car waits no longer for its platoon: `road`, `traffic` or `silence`."""
-        if self._lanes.room_m(ego) < _LAST_CHANCE_M + _LAST_CHANCE_S * ego.speed_mps:
-            return "road"
-        if ego.t_s < self._deadline_s:
-            return None
+    def _give_up(self, ego: Ego, lane: MappedLane, is_last_chance: bool) -> None:
+        """Stop waiting for the platoon, and report why: the `road`, `silence` or `traffic`."""
+        self._is_alone = True
         others = [car for car in self._platoon.members if car != self._car.number]
-        return "traffic" if self._have_agreed(ego, others, lane.chain) else "silence"
+        missing = [car for car in others if not self._has_agreed(self._fresh(ego, car), lane.chain)]
+        reason = "road" if is_last_chance else "silence" if missing else "traffic"
+        self._events.append(
+            {"type": CHANGES_ALONE, "lane": lane.number, "reason": reason, "waited_for": missing or others}
+        )
 
-    def _have_agreed(self, ego: Ego, members: Sequence[int], chain: int) -> bool:
-        """Tell whether all are heard, and each asks for a chain, is in it, or has yet to come beside it."""
-        pcms = [self._fresh(ego, member) for member in members]
-        return all(
-            pcm is not None
-            and (
-                chain in (self._chain(pcm, pcm.lane), self._chain(pcm, pcm.wanted_lane))
-                or self._map.of_chain(pcm.route_offset_m, chain) is None
-            )
-            for pcm in pcms
+    def _has_agreed(self, pcm: Pcm | None, chain: int) -> bool:
+        """Tell whether a member asks for a chain, is in it, or has yet to come beside it."""
+        return pcm is not None and (
+            chain in (self._chain(pcm, pcm.lane), self._chain(pcm, pcm.wanted_lane))
+            or self._map.of_chain(pcm.route_offset_m, chain) is None
         )
 
     def _beside(self, ego: Ego, own: MappedLane, chain: int | None) -> MappedLane | None:

@@ -190,7 +190,12 @@ def _table_of(study: StudyData, measures: Sequence[Measure], view: PlotView, is_
 
 def _drawn_unasked(study: StudyData) -> list[Measure]:
     savings = savings_of(study.points)[: None if study.design.energy else 1]
-    return list(filter(study.has, [*savings, *usual_measures(study.design, "driving", "radio", "traffic")]))
+    lanes = usual_measures(study.design, "lanes") * any(
+        row["lane_changes"] for point in study.points for row in point.runs
+    )
+    return list(
+        filter(study.has, [*savings, *usual_measures(study.design, "driving", "radio", "traffic"), *lanes])
+    )
 
 
 def _flat_value(study: StudyData, measure: Measure) -> float | None:
