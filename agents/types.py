@@ -13,6 +13,7 @@ from v2x.messages import Colour, Pam, Pcm, Phase, Spat
 
 SAFETY_MODE = "safety"
 """The mode of a car whose safety layer has overruled its controller."""
+SCRIPT_MODE = "script"
 LOST_MODE = "lost"
 """The mode of a car whose node has failed, in a run that goes on without it."""
 DISTRUST, TRUST = "distrust", "trust"

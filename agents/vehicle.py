@@ -11,14 +11,24 @@ from agents.route import Route
 from agents.settings import VehicleSetup
 from agents.timers import Periodic
 from agents.trust import make_trust
-from agents.types import Belief, Control, Counting, Decision, Ego, Insight, Membership, Observation
+from agents.types import (
+    SCRIPT_MODE,
+    Belief,
+    Control,
+    Counting,
+    Decision,
+    Ego,
+    Insight,
+    Membership,
+    Observation,
+)
 from platoonbase.bounds import clamp
 from platoonbase.compiled import Copyable
 from platoonbase.errors import RunError
 from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M, MAX_PLATOON_LENGTH_M, MAX_SPEED_MPS, Codec, RangeError
 from v2x.messages import PCM, CustomMessage, Message, Pcm, Sender
 
-_COMMAND, _SCRIPT, _BEND, _GIVE_WAY, _LANE = "command", "script", "bend", "give_way", "lane"
+_COMMAND, _BEND, _GIVE_WAY, _LANE = "command", "bend", "give_way", "lane"
 """The layers that come after the strategy's."""
 
 
@@ -72,9 +82,12 @@ class Vehicle(Copyable):
         )
         to_lane = None
         if self._lanes:
-            wanted_lane, to_lane = self._lanes.choose(
-                ego, decision, decision.platoon not in (None, self._number)
-            )
+            if scripted_mps2 is not None and decision.lane != self._lanes.for_route:
+                # A script passes nobody: its car leaves a lane only where the route needs that.
+                needed = ego.lanes.lane if self._lanes.for_route is None else self._lanes.for_route
+                decision = decision._replace(lane=needed, may_change=None)
+            is_follower = decision.platoon not in (None, self._number)
+            wanted_lane, to_lane = self._lanes.choose(ego, decision, is_follower)
             decision = decision._replace(lane=wanted_lane)
         control = self._control(ego, decision, scripted_mps2, to_lane)
         if not self._transmitter:
@@ -106,7 +119,7 @@ class Vehicle(Copyable):
             clamp(accel_mps2, -car.max_brake_mps2, car.max_accel_mps2),
             clamp(steer_rad, -max_steer_rad, max_steer_rad),
             decision._replace(
-                mode=_SCRIPT if is_scripted else decision.mode,
+                mode=SCRIPT_MODE if is_scripted else decision.mode,
                 events=(*self._trust.take_events(), *decision.events) if self._trust else decision.events,
                 pam=None,
                 messages={},
@@ -124,7 +137,7 @@ class Vehicle(Copyable):
             road_mps2 = math.inf if decision.must_clear else self._road.cap_mps2(ego)
         else:
             # A script may break a speed limit, but has no more grip than the cars that follow it.
-            asks_mps2[_SCRIPT], road_mps2 = scripted_mps2, self._road.cap_mps2(ego, bends_only=True)
+            asks_mps2[SCRIPT_MODE], road_mps2 = scripted_mps2, self._road.cap_mps2(ego, bends_only=True)
         if road_mps2 < car.max_accel_mps2:
             asks_mps2[_BEND] = road_mps2
         if scripted_mps2 is None and ego.give_way_m is not None:

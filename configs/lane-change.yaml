@@ -5,4 +5,4 @@ signals: []
 laps: 1
 fleet: {size: 5, start_speed_kmh: 50, spacing_m: 16}
 script:
-  - {at_s: 5, brake_mps2: 2, for_s: 35}
+  - {at_s: 5, brake_mps2: 2, for_s: 25}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from agents.types import LOST_MODE
+from agents.types import LOST_MODE, SCRIPT_MODE
 from orchestrator.sensors import StopLines
 from orchestrator.snapshot import Snapshot
 from platoonbase.text import printable
@@ -34,7 +34,7 @@ def _reason(snapshot: Snapshot, vehicle: int, lines: StopLines) -> str | None:
     """Return why a car stands, or None if it only waits behind another of ours."""
     road, decision = snapshot.road, snapshot.controls[vehicle].decision
     ahead, (line_m, signal) = road.ahead[vehicle], lines.next[vehicle]
-    if decision.mode in (LOST_MODE, "script"):
+    if decision.mode in (LOST_MODE, SCRIPT_MODE):
         return "has lost its node" if decision.mode == LOST_MODE else "is held by the script"
     is_parked = bool(road.lanes) and road.lanes[vehicle].obstacle == "parked"
     behind = f"waits behind '{ahead.name}'{', which is parked' * is_parked}"

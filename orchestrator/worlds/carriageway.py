@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 from agents.route import Route
 from agents.route_shape import LANE_WIDTH_M, MappedLane
 from agents.timers import TIME_SLACK_S
-from agents.types import Control, Event, LaneSight, RadarEcho, SideLane
+from agents.types import LOST_MODE, SCRIPT_MODE, Control, Event, LaneSight, RadarEcho, SideLane
 from orchestrator.plan import RunPlan
 from orchestrator.state import CAR_WIDTH_M, NOBODY, Ahead, Contact, Road, RoadUser
 
@@ -54,6 +54,8 @@ class LanesHeld:
     """During a change, how far left of its new lane the car began."""
     changed_s: float = math.inf
     """For how long it has been changing."""
+    is_halted: bool = False
+    """Whether a script or a lost node brakes it. At rest it then counts as parked."""
 
 
 class Carriageway:
@@ -75,6 +77,7 @@ class Carriageway:
     def change_lanes(self, controls: Sequence[Control]) -> None:
         """Begin the changes that the cars ask for, where the map allows them. Call it before they move."""
         for vehicle, (car, held, control) in enumerate(zip(self.cars, self.held, controls, strict=True)):
+            held.is_halted = control.accel_mps2 < 0 and control.decision.mode in (SCRIPT_MODE, LOST_MODE)
             if control.to_lane is None or self._is_changing(vehicle):
                 continue
             own, lane = self._lane(car.s_m, held.chain), self._map.lane(car.s_m, control.to_lane)
@@ -225,8 +228,9 @@ class _Order:
         rows = [(route.wrap(body.front_m), 0.0, body, -1) for body in strangers]
         for vehicle, (was, car, held) in enumerate(ours):
             self.places.append([])
+            is_parked = held.is_halted and car.speed_mps == 0
             for chain in (held.chain,) if held.from_chain is None else (held.chain, held.from_chain):
-                body = Body(vehicle, chain, car.s_m, car.length_m, car.speed_mps, car.offset_m)
+                body = Body(vehicle, chain, car.s_m, car.length_m, car.speed_mps, car.offset_m, is_parked)
                 rows.append((route.wrap(was.s_m), car.s_m - was.s_m, body, vehicle))
         self._rows = sorted(rows, key=lambda row: row[0])
         """Each has a place to sort by, how far the front is beyond that, the body, and our car or -1."""

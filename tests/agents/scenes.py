@@ -39,8 +39,8 @@ def ego(t_s=10.0, s_m=0.0, speed_mps=10.0, **fields):
     return Ego(t_s, s_m, 0.0, 0.0, speed_mps, 0.0)._replace(**fields)
 
 
-def on_straight(t_s, s_m, speed_mps, gnss_m=None, give_way_m=None, **fields):
-    return Observation(ego(t_s, s_m, speed_mps, **fields), Pose(s_m - 2.25, 0.0, 0.0), gnss_m, give_way_m)
+def on_straight(t_s, s_m, speed_mps, gnss_m=None, **fields):
+    return Observation(ego(t_s, s_m, speed_mps, **fields), Pose(s_m - 2.25, 0.0, 0.0), gnss_m)
 
 
 def pcm(station_id, t_s, s_m=0.0, speed_mps=10.0, **fields):

@@ -7,7 +7,6 @@ from agents.types import Ego, Observation
 from agents.vehicle import Vehicle
 from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
-from orchestrator.sensors import Odometer
 from orchestrator.worlds.builtin import BuiltinWorld
 
 
@@ -15,11 +14,13 @@ def drive(strategy, overrides, distance_m, lag_s=0.0, share=1.0):
     """The lone car's states, when its wheels take only a share of each command, after a lag."""
     alone = {"strategy": strategy, "fleet.size": 1, "signals": [], "advice.delay_s": 0}
     plan = plan_run(load_scenario("ring", alone | overrides))
-    world, vehicle, odometer = BuiltinWorld(plan), Vehicle(plan.setups[0]), Odometer(plan, 0)
+    world, vehicle = BuiltinWorld(plan), Vehicle(plan.setups[0])
     states, wheels_rad = world.start().cars, 0.0
     while (car := states[-1]).s_m < distance_m:
         pose = Pose(car.x_m, car.y_m, car.heading_rad)
-        ego = Ego(0.1 * len(states), *odometer.place(pose), car.speed_mps, car.accel_mps2)
+        ego = Ego(
+            0.1 * len(states), car.s_m, car.offset_m, car.heading_error_rad, car.speed_mps, car.accel_mps2
+        )
         control, _ = vehicle.step(Observation(ego, pose), [])
         wheels_rad += (share * control.steer_rad - wheels_rad) * 0.1 / (0.1 + lag_s)
         states = states + world.step([control._replace(steer_rad=wheels_rad)], []).cars

@@ -102,6 +102,8 @@ class LongitudinalControl(Copyable):
 
     def _pace_mps2(self, now: Situation) -> float:
         ego, front = now.ego, now.front
+        if self.law is not None and not now.leads:
+            return math.inf
         # A follower that coasts behind a leader in a hurry would miss the green.
         must_keep_up = (
             not now.leads

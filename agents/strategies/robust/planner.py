@@ -136,7 +136,9 @@ class Planner(Copyable):
         self._top_mps = top_mps = motion.top_mps
         self._least_mps = least_mps = min(settings.robust.least_speed_mps, top_mps / 2)
         self._most_amber_s = clamp(assumed_amber_s(settings) - _SPARE_AMBER_S, 0.0, _MOST_AMBER_S)
-        self._shares = np.array([0.0, 0.5, 1.0])
+        # How much of a leg to coast. Where the road slows the car, it may also brake for that, in a hurry.
+        self._shares = np.array([0.0, 0.5, 1.0, *[0.0] * (not pace.is_free)])
+        self._hurries = (np.arange(len(self._shares)) == 3) * 1.0
         self._first_targets_mps = np.linspace(least_mps, top_mps, _FIRST_LEG_SPEEDS).repeat(len(self._shares))
         self._first_shares = np.tile(self._shares, _FIRST_LEG_SPEEDS + 2)
         self._later_speeds_mps = np.linspace(least_mps, top_mps, _LATER_LEG_SPEEDS)
@@ -216,7 +218,7 @@ class Planner(Copyable):
         if before is not None:
             whole_m = distance_m[-1] - self._legs.ramp_m(from_mps[-1], targets_mps[-1])
             shares[-1] = min(1.0, max(0.0, gate.line_m - before.coast_from_m) / max(whole_m, 1e-9))
-        hurries = (shares == 0) * 1.0
+        hurries = np.resize(self._hurries, len(targets_mps))
         if before is not None:
             hurries[-1] = before.hurries
         legs = self._drive(gate.line_m, from_mps, targets_mps, shares, hurries, distance_m)
@@ -246,10 +248,8 @@ class Planner(Copyable):
         targets_mps[:, :-1], targets_mps[:, -1] = self._later_speeds_mps, beam.speed_mps
         from_mps = beam.speed_mps.repeat(_LATER_LEG_SPEEDS + 1)
         # A row for each share, since NumPy is quick along long rows.
-        rows = self._shares[:, None]
-        legs = self._drive(
-            line_m, from_mps, targets_mps.ravel(), rows, (rows == 0) * 1.0, np.array(distance_m)
-        )
+        rows = self._shares[:, None], self._hurries[:, None]
+        legs = self._drive(line_m, from_mps, targets_mps.ravel(), *rows, np.array(distance_m))
         duration_s, end_mps, cost_ml = (column.T.ravel() for column in legs[:3])
         leg = np.isfinite(cost_ml).nonzero()[0]
         before = beam.rows(leg // (shares * (_LATER_LEG_SPEEDS + 1)))

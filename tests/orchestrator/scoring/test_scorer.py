@@ -5,7 +5,8 @@ from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.scores import car_scores, fleet_scores
 from orchestrator.scoring import Scorer, members_disagree
-from orchestrator.worlds.interface import in_lane, single_file
+from orchestrator.worlds.carriageway import Carriageway
+from orchestrator.worlds.interface import in_lane
 from tests.runs import read_events, read_rows, run_ring
 
 CRUISE_AT_10_MLPS = 0.1569 + 0.245 - 0.07415 + 0.05975
@@ -17,11 +18,12 @@ DRAG_KGPM, ROLLING = 0.5 * 1.225 * 0.3 * 2.2, 0.01 * 9.81
 def score(motions, seconds, **settings):
     """Each motion gives a car's position, speed and acceleration at a time."""
     plan = plan_run(load_scenario("ring", {"fleet.size": len(motions), "laps": 1, **settings}))
-    scorer, events = Scorer(plan), []
+    scorer, events, way = Scorer(plan), [], None
     for tick in range(seconds * 10 + 1):
         states = [motion(tick / 10) for motion in motions]
         cars = [in_lane(plan, vehicle, *state) for vehicle, state in enumerate(states)]
-        events += scorer.score(tick / 10, single_file(plan, cars), [Control(0, 0)] * len(cars), [])
+        way = way or Carriageway(plan, cars, holds_cars=False)
+        events += scorer.score(tick / 10, way.road(cars), [Control(0, 0)] * len(cars), [])
     return scorer, events
 
 
@@ -84,7 +86,9 @@ def test_the_safety_layer_s_share_is_of_the_equipped_cars_time():
     for tick in range(11):
         cars = [in_lane(plan, place, tick - 20 * place, 10) for place in range(3)]
         overruled = Control(0, 0, Decision(0, "safety" if tick > 5 else "fallback", in_fallback=True))
-        scorer.score(tick / 10, single_file(plan, cars), [Control(0, 0), overruled, Control(0, 0)], [])
+        scorer.score(
+            tick / 10, Carriageway(plan, cars).road(cars), [Control(0, 0), overruled, Control(0, 0)], []
+        )
     assert [car["safety_layer_share"] for car in map(car_scores, scorer.cars)] == [0, 0.5, 0]
     assert (fleet_scores(scorer)["safety_layer_share"], fleet_scores(scorer)["fallback_s"]) == (0.25, 1)
 

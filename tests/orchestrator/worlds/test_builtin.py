@@ -6,11 +6,11 @@ from agents.types import Control
 from orchestrator.planning import plan_run
 from orchestrator.scenario.loading import load_scenario
 from orchestrator.worlds.builtin import BuiltinWorld
-from orchestrator.worlds.interface import single_file
+from orchestrator.worlds.carriageway import Carriageway
 
 
 def gaps_m(plan, cars):
-    return [ahead.gap_m for ahead in single_file(plan, cars).ahead]
+    return [ahead.gap_m for ahead in Carriageway(plan, cars, holds_cars=False).road(cars).ahead]
 
 
 def drive(controls, seconds, overrides=None):

@@ -3,11 +3,15 @@ import math
 import numpy as np
 import pytest
 
+from agents.car import Car
+from agents.route import Route
 from agents.settings import DrivingSettings
 from agents.signals import TimeSpan, Window
 from agents.strategies.robust.motion import Motion
+from agents.strategies.robust.pace import Pace
 from agents.strategies.robust.planner import GreenTable, LegModel, Planner, PlanStart
 from agents.strategies.robust.stop_lines import SignalGate, red_from_s
+from tests.agents.scenes import STRAIGHT
 from v2x.messages import Colour, Phase, Spat
 
 SETTINGS = DrivingSettings()
@@ -24,8 +28,8 @@ def gate(line_m, *greens, **traffic):
     return SignalGate(round(line_m), line_m, tuple(windows), **traffic)
 
 
-def plan(gates, speed_mps=LIMIT_MPS, cars=1):
-    planner = Planner(SETTINGS, Motion(SETTINGS))
+def plan(gates, speed_mps=LIMIT_MPS, cars=1, route=STRAIGHT):
+    planner = Planner(SETTINGS, Motion(SETTINGS), Pace(Car(0, SETTINGS, route, None, True), Motion(SETTINGS)))
     return planner.plan(PlanStart(0.0, 0.0, speed_mps, 0.0, cars, 0.6), gates, None)
 
 
@@ -126,3 +130,21 @@ def test_the_first_second_of_amber_is_used_only_flat_out_and_on_a_free_road():
     assert arrival_s(soonest_s - 0.8, is_held_up=True) >= 60
     assert arrival_s(soonest_s - 2) >= 60
     assert plan([gate(200, (-math.inf, 16), (60, 80)), gate(400, (70, 90))]).arrival_s < 16
+
+
+SLOW_ZONE = Route(STRAIGHT.shape._replace(limits=[(150.0, 5.0), (250.0, None)]))
+
+
+def test_a_green_that_a_lower_limit_puts_out_of_reach_is_not_planned_for():
+    gates = [gate(300, (-math.inf, 28), (60, 90))]
+    assert plan(gates).arrival_s < 28
+    # The zone alone takes 20 s, and the rest 14 s at the limit.
+    assert plan(gates, route=SLOW_ZONE).window.end.earliest_s == 90
+
+
+def test_it_coasts_to_a_lower_limit_unless_that_would_cost_it_the_green():
+    at_leisure, in_time = (
+        plan([gate(300, (-math.inf, end_s), (150, 190))], route=SLOW_ZONE) for end_s in (99, 41)
+    )
+    assert (at_leisure.hurries, in_time.hurries) == (False, True)
+    assert 34 < in_time.arrival_s < 41 < at_leisure.arrival_s

@@ -75,8 +75,10 @@ def test_the_network_decides_the_signals_and_the_limit(town):
     ("keys", "told"),
     [
         ({"route.edges": "a sloww"}, "no edge 'sloww'. Did you mean 'slow'"),
-        ({"route.edges": "a c"}, "'a' does not lead to 'c'. From there cars can go on to 'b', 'north'"),
-        ({"route.edges": "a north"}, "lane change on 'a'.* does not lead to 'north'.* Set route.lane to 1"),
+        (
+            {"route.edges": "a south"},
+            "no way leads from 'a' to 'south'. From there cars can go on to 'b', 'north'",
+        ),
         ({"route.lane": 2}, "route.lane is 2, but on 'a' cars may use only lane 0 or 1"),
         ({"fleet.size": 80}, "no room to line up: the fleet needs 897 m"),
         ({"route.start_m": 505}, "no room to line up at route.start_m"),
