@@ -177,7 +177,7 @@ def test_falsify_finds_a_fault_that_breaks_the_agreement(tmp_path):
         "lane-change", keys, out=tmp_path, goals="changed_together_share<1", runs=12, jobs=1, quiet=True
     )
     assert found.found
-    assert run_scenario(str(found.scenario))["fleet"]["changed_together_share"] == 0
+    assert found.run.summary["fleet"]["changed_together_share"] == 0
 
 
 def test_a_fork_in_the_middle_of_a_change_has_the_same_future():

@@ -45,6 +45,8 @@ _FOLLOWING_MPS2, _FOLLOWING_S, _FOLLOWING_M = 1.5, 0.6, 2.5
 
 # Keeping a junction clear
 _QUEUE_GAP_M, _QUEUE_REACH_M = 2.5, 100.0
+_QUEUE_SHORT_M = 1.0
+"""A queue at a red begins about this far before the line."""
 _RED_OUTLASTS_S = 2.0
 
 _WALKER_GAP_M = 1.5
@@ -205,12 +207,10 @@ class RightOfWay:
                 -approach.at_m < apart_m < needed_m + _QUEUE_REACH_M and passage != approach.junction.passage
             )
             if is_beyond and passage.signal and red_for_s(*passage.signal) > due_s:
-                heads_m.append(apart_m - 1)
+                heads_m.append(apart_m - _QUEUE_SHORT_M)
         head_m = min(heads_m, default=math.inf)
-        return (
-            head_m - sum(length_m + _QUEUE_GAP_M for apart_m, length_m, _ in ahead if apart_m <= head_m)
-            < needed_m
-        )
+        queue = (length_m for apart_m, length_m, _ in ahead if apart_m <= head_m + _QUEUE_SHORT_M)
+        return head_m - sum(length_m + _QUEUE_GAP_M for length_m in queue) < needed_m
 
     def _for_walkers_in_lane(self, body: Body) -> Iterator[GiveWay]:
         """Hold a car behind pedestrians in its path, on a road that has no pavement."""

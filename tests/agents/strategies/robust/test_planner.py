@@ -143,8 +143,9 @@ def test_a_green_that_a_lower_limit_puts_out_of_reach_is_not_planned_for():
 
 
 def test_it_coasts_to_a_lower_limit_unless_that_would_cost_it_the_green():
+    route = Route(STRAIGHT.shape._replace(limits=[(450.0, 5.0), (550.0, None)]))
     at_leisure, in_time = (
-        plan([gate(300, (-math.inf, end_s), (150, 190))], route=SLOW_ZONE) for end_s in (99, 41)
+        plan([gate(600, (-math.inf, end_s), (150, 190))], route=route) for end_s in (99, 64)
     )
     assert (at_leisure.hurries, in_time.hurries) == (False, True)
-    assert 34 < in_time.arrival_s < 41 < at_leisure.arrival_s
+    assert 56 < in_time.arrival_s < 64 < at_leisure.arrival_s
