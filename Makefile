@@ -7,7 +7,7 @@ SLOW_TESTS := end_to_end orchestrator/worlds/carla orchestrator/worlds/sumo orch
 	platoonlab/jobs/test_cluster.py platoonlab/study/test_running.py
 STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v radios lies data-age
 
-.PHONY: run install compiled dev quick test lint test-carla bench bench-carla bench-sumo bench-radios bench-lies sweeps studies searches docs constraints
+.PHONY: run install compiled dev quick test lint test-carla bench bench-carla bench-sumo bench-towns bench-radios bench-lies sweeps studies searches docs constraints
 
 # Drive the paper's two laps as a fleet of processes. Flags go in ARGS.
 run: install
@@ -54,6 +54,13 @@ bench-sumo: dev
 	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --demand 0.3
 	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --demand 0.3 --stagger-s 11 --scored-s 400 --brief
 	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --scored-s 450 --brief
+
+# The figures of docs/results.md on real towns and on changing lanes. They take an hour.
+bench-towns: TOWNS ?= ../shared/data/towns
+bench-towns: dev
+	$(BIN)/python -m benchmarks.towns routes $(TOWNS)/routes.csv
+	$(BIN)/python -m benchmarks.towns random $(TOWNS)/luxembourg/town.osm
+	$(BIN)/python -m benchmarks.lane_changes
 
 # The C-V2X and congestion figures of docs/validation.md and docs/results.md.
 bench-radios: dev

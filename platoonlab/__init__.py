@@ -23,9 +23,12 @@ if TYPE_CHECKING:
         Decision as Decision,
         Detector as Detector,
         Ego as Ego,
+        LaneSight as LaneSight,
         Membership as Membership,
         RadarEcho as RadarEcho,
+        SideLane as SideLane,
         SignalSight as SignalSight,
+        SpeedLimit as SpeedLimit,
         Strategy as Strategy,
     )
     from netem.models.interface import (
@@ -76,7 +79,9 @@ _NAMES_IN = {
     "agents.strategies.paper.strategy": "Paper",
     "agents.strategies.robust.strategy": "Robust",
     "agents.tracking": "FrontFinder",
-    "agents.types": "Belief Decision Detector Ego Membership RadarEcho SignalSight Strategy",
+    "agents.types": (
+        "Belief Decision Detector Ego LaneSight Membership RadarEcho SideLane SignalSight SpeedLimit Strategy"
+    ),
     "netem.models.interface": "ChannelContext ChannelModel Fate Link TickFrames TickLinks WaitingFrame",
     "platoonbase.tables": "read_columns",
     "platoonlab.api": (

@@ -42,6 +42,7 @@ LIMITS = {
     "pcm intended accel": (field(PCM, "intended_accel_mps2"), *ACCEL),
     "pcm gap": (field(PCM, "gap_m"), -codec.MAX_GAP_M, codec.MAX_GAP_M, 0.01),
     "pcm brake": (field(PCM, "max_brake_mps2"), 0.1, codec.MAX_BRAKE_MPS2, 0.1),
+    **{f"pcm {name}": (field(PCM, name), 0, 63, 1) for name in ("lane", "from_lane", "wanted_lane")},
     "pam station": (field(PAM, "station_id"), *STATION),
     "pam time": (field(PAM._replace(arrival_s=None), "generated_s"), *TIME),
     "pam platoon": (field(PAM, "platoon_id"), *STATION),

@@ -144,6 +144,10 @@ PCM_VALUES = st.fixed_dictionaries(
     optional={
         "gap": st.integers(-200_000, 200_000),
         "maxBrake": st.integers(1, 255).filter(lambda n: n != 80),
+        "lanes": st.fixed_dictionaries(
+            {"lane": st.integers(0, 63)},
+            optional=dict.fromkeys(("fromLane", "wantedLane"), st.integers(0, 63)),
+        ).filter(lambda lanes: lanes != {"lane": 0}),
     },
 )
 MOMENTS = st.integers(-32_768, 32_767)
@@ -192,6 +196,7 @@ def known_signal(raw):
 @seeded
 @given(station_id=STATIONS, raw=PCM_VALUES)
 def test_pycrate_reads_our_pcm(platooning, station_id, raw):
+    lanes = raw.get("lanes", {})
     pcm = Pcm(
         station_id,
         generated_s=(raw["generationTime"] - START_ITS_MS) / 1000,
@@ -205,6 +210,9 @@ def test_pycrate_reads_our_pcm(platooning, station_id, raw):
         intended_accel_mps2=raw["intendedAcceleration"] / 1000,
         gap_m=raw["gap"] / 100 if "gap" in raw else None,
         max_brake_mps2=raw.get("maxBrake", 80) / 10,
+        lane=lanes.get("lane", 0),
+        from_lane=lanes.get("fromLane"),
+        wanted_lane=lanes.get("wantedLane"),
     )
     header = {"protocolVersion": 2, "messageID": 241, "stationID": station_id}
     assert read(platooning.PCM, pdu_of(pcm)) == {"header": header, "pcm": raw}
