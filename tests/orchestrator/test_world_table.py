@@ -27,8 +27,8 @@ def test_the_built_in_world_runs_and_carla_is_planned_without_any_simulator_inst
 
 @pytest.mark.parametrize("strategy", ["baseline", "robust"])
 def test_the_keys_of_another_world_are_reported_under_any_strategy(strategy):
-    plan = plan_run(load_scenario("ring", {"strategy": strategy, "world.lanes": 2, "world.port": 3000}))
+    plan = plan_run(load_scenario("ring", {"strategy": strategy, "world.pushy_share": 1, "world.port": 3000}))
     assert plan.warnings == (
         "world.port has no effect without world.kind=carla.",
-        "world.lanes has no effect without world.kind=sumo.",
+        "world.pushy_share has no effect without world.kind=sumo.",
     )

@@ -191,7 +191,8 @@ def test_a_broken_file_is_named_with_its_fault(route_of, points, words):
     ("overrides", "words"),
     [
         ({"route": {"ring_m": 800, "waypoints": "a.csv"}}, "one source"),
-        ({"route.lane": -1}, "only to route.opendrive"),
+        ({"route.lane": -1}, "route.lane is -1, and world.lanes is 1"),
+        ({"route.lane": 1, "world.kind": "carla"}, "only to route.opendrive"),
         ({"route.start_m": 900}, "beyond the route's 800 m"),
     ],
 )
