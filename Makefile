@@ -7,7 +7,7 @@ SLOW_TESTS := end_to_end orchestrator/worlds/carla orchestrator/worlds/sumo orch
 	platoonlab/jobs/test_cluster.py platoonlab/study/test_running.py
 STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v radios lies data-age
 
-.PHONY: run install compiled dev quick test lint test-carla bench bench-carla bench-sumo bench-towns bench-radios bench-lies sweeps studies searches docs constraints
+.PHONY: run install compiled dev quick test lint test-carla bench bench-carla bench-sumo bench-towns bench-learning bench-radios bench-lies sweeps studies searches docs constraints
 
 # Drive the paper's two laps as a fleet of processes. Flags go in ARGS.
 run: install
@@ -61,6 +61,11 @@ bench-towns: dev
 	$(BIN)/python -m benchmarks.towns routes $(TOWNS)/routes.csv
 	$(BIN)/python -m benchmarks.towns random $(TOWNS)/luxembourg/town.osm
 	$(BIN)/python -m benchmarks.lane_changes
+
+# The table of docs/learning.md. highway-env goes in a folder of its own, since no test needs it.
+bench-learning: dev
+	$(BIN)/pip install --quiet --upgrade --target .venv/highway --constraint constraints.txt highway-env==1.12.2
+	PYTHONPATH=.venv/highway $(BIN)/python -m benchmarks.learning
 
 # The C-V2X and congestion figures of docs/validation.md and docs/results.md.
 bench-radios: dev

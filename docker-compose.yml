@@ -6,6 +6,7 @@
 #   PLATOONLAB_CARS=12 PLATOONLAB_SET="laps=1 channel.latency_ms=80" docker compose up
 #   PLATOONLAB_CONTROLLER=my_law.py docker compose up
 #   PLATOONLAB_STRATEGY_FILE=my_strategy.py PLATOONLAB_CHANNEL_FILE=my_model.py docker compose up
+#   PLATOONLAB_CONTROLLER=my_law.py PLATOONLAB_REQUIREMENTS=requirements.txt docker compose up --build
 #   PLATOONLAB_WAIT_FOR_BROWSER=yes docker compose up
 #   PLATOONLAB_ON_FAILURE=continue docker compose up    then: docker compose stop vehicle-0, and start it again
 #   PLATOONLAB_WORLD=sumo PLATOONLAB_SCENARIO=corridor docker compose up
@@ -23,6 +24,7 @@ x-image: &image
 x-build: &build
   context: "."
   args:
+    REQUIREMENTS: ${PLATOONLAB_REQUIREMENTS:-}
     BASE_IMAGE: ${PLATOONLAB_BASE_IMAGE:-python:3.11-slim-bookworm}
     WORLD: ${PLATOONLAB_WORLD:-builtin}
 
@@ -63,6 +65,7 @@ services:
       PLATOONLAB_CONTROLLER: ${PLATOONLAB_CONTROLLER:-}
       PLATOONLAB_STRATEGY_FILE: ${PLATOONLAB_STRATEGY_FILE:-}
       PLATOONLAB_CHANNEL_FILE: ${PLATOONLAB_CHANNEL_FILE:-}
+      PLATOONLAB_REQUIREMENTS: ${PLATOONLAB_REQUIREMENTS:-}
       PLATOONLAB_ON_FAILURE: ${PLATOONLAB_ON_FAILURE:-}
       PLATOONLAB_SET: ${PLATOONLAB_SET:-}
       PLATOONLAB_WAIT_FOR_BROWSER: ${PLATOONLAB_WAIT_FOR_BROWSER:-}

@@ -1,6 +1,7 @@
 """What a strategy knows of its own car."""
 
-from dataclasses import dataclass
+from contextlib import ExitStack
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from agents.control import RoadLimit
@@ -24,6 +25,10 @@ class Car:
     tolerances: Tolerances = EXACT
     grid_m: tuple[float, ...] | None = None
     """The next places of the starting grid, as in `VehicleSetup`. None for a car that is started again."""
+    deadline_s: float = 10.0
+    """The real time that an answer may take."""
+    at_end: ExitStack = field(default_factory=ExitStack, compare=False)
+    """What is to be closed when the run ends."""
 
     @cached_property
     def road(self) -> RoadLimit:

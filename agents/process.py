@@ -45,24 +45,33 @@ class _Logic(Protocol[_Sensed]):
     def counters(self) -> dict[str, int]: ...
 
 
-def serve_vehicle(uplink: Uplink, permissions: Iterable[str]) -> None:
+def serve_vehicle(uplink: Uplink, permissions: Iterable[str], listen: Address | None = None) -> None:
     """Run a vehicle until the run ends.
 
     `permissions` is read only after the welcome. By then, an orchestrator that shares its own has written
-    them.
+    them. `listen` takes the place of the host of `external.listen`, and of its port if it has one.
     """
     welcome = uplink.receive(_WELCOME)
     setup = VehicleSetup.model_validate_json(welcome.setup_json)
     plugins = setup.settings.plugins()
     settings = with_permitted(setup.settings, plugins, welcome.plugins, permissions, "vehicle")
-    vehicle = Vehicle(setup.model_copy(update={"settings": settings}), welcome.is_recorded)
-    _serve(uplink, welcome, vehicle, _OBSERVATION)
+    if listen and (given := settings.listens_on):
+        address = f"{listen.host}:{listen.port or given.partition(':')[2]}"
+        settings = settings.model_copy(
+            update={"external": settings.external.model_copy(update={"listen": address})}
+        )
+    with contextlib.closing(
+        Vehicle(setup.model_copy(update={"settings": settings}), welcome.is_recorded)
+    ) as vehicle:
+        counters = _serve(uplink, welcome, vehicle, _OBSERVATION)
+    uplink.report(counters)
 
 
 def serve_roadside_unit(uplink: Uplink) -> None:
     """Run a roadside unit until the run ends."""
     welcome = uplink.receive(_WELCOME)
-    _serve(uplink, welcome, RoadsideUnit(RoadsideSetup.model_validate_json(welcome.setup_json)), _READING)
+    unit = RoadsideUnit(RoadsideSetup.model_validate_json(welcome.setup_json))
+    uplink.report(_serve(uplink, welcome, unit, _READING))
 
 
 def preload_stations(setup_json: str) -> None:
@@ -78,7 +87,9 @@ def preload_stations(setup_json: str) -> None:
 _WELCOME = Reader(StationWelcome)
 
 
-def _serve(uplink: Uplink, welcome: StationWelcome, logic: _Logic[_Sensed], sensors: Reader[_Sensed]) -> None:
+def _serve(
+    uplink: Uplink, welcome: StationWelcome, logic: _Logic[_Sensed], sensors: Reader[_Sensed]
+) -> Counters:
     radio = _Radio(uplink, welcome.radio)
     uplink.send(Ready())
     with contextlib.suppress(FinishedError):
@@ -86,7 +97,7 @@ def _serve(uplink: Uplink, welcome: StationWelcome, logic: _Logic[_Sensed], sens
             inbox = radio.receive()
             control, frames = logic.step(sensors.read(inbox.sensed), inbox.frames)
             radio.send(Outbox(frames) if control is None else Outbox(frames, pack(control)))
-    uplink.report(Counters(logic.counters()))
+    return Counters(logic.counters())
 
 
 class _Radio:

@@ -2,17 +2,18 @@
 
 import math
 import pkgutil
+import re
 from itertools import pairwise
 from operator import not_
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, JsonValue, field_validator, model_validator
 
 from agents.physics import CarSettings, FuelModel, Idm
 from agents.route_shape import RouteShape
 from agents.strategy_table import DEFAULT_STRATEGY, STRATEGIES, StrategyKind, StrategyName
-from platoonbase.plugins.settings import PluginSettings
+from platoonbase.plugins.settings import CommandSettings, PluginSettings
 from platoonbase.settings import AnyCase, Needs, Probability, Settings, unmet_need
 from v2x.messages import FIRST_RSU_STATION, CustomType
 from v2x.reference import Reference
@@ -22,6 +23,10 @@ _AUTHORS_MAX_SPEED_MPS = 16.0
 _SPEED_HEADROOM = 1.15
 _TOLERATED_SIGMAS = 4.0
 """The margin for GNSS and clock errors. They last, so it is wider than that for the radar's noise."""
+_LOOPBACK_PORT = re.compile(
+    r"(tcp://)?(((?P<ip>127(\.(25[0-5]|2[0-4]\d|1?\d?\d)){3})|localhost)?:)?(?P<port>\d{1,5})",
+    re.I | re.ASCII,
+)
 _OF_A_TRACE = ("column", "time_column", "speed_unit", "time_unit", "rows", "from_s", "ends_run")
 
 WITH_RADIO = Needs(
@@ -30,7 +35,11 @@ WITH_RADIO = Needs(
 WITH_SIGNALS = Needs("signals", "a signal")
 _USERS = Needs("strategy", "strategy=custom", lambda name: STRATEGIES[name].is_users)
 """Met by a user's strategy, which may wrap one of ours and so may read the keys of any."""
-_ROBUST = Needs("strategy", "strategy=robust", lambda name: STRATEGIES[name].has_safety_layer) | _USERS
+_EXTERNAL = Needs("strategy", "strategy=external", lambda name: STRATEGIES[name].is_external)
+_NOT_EXTERNAL = Needs("strategy", "a strategy other than external", lambda name: not _EXTERNAL.fits(name))
+_ROBUST = Needs("strategy", "strategy=robust", lambda name: STRATEGIES[name].has_safety_layer) | (
+    _USERS | Needs.one_of("external.safety_layer", True)
+)
 _PAPER = Needs("strategy", "strategy=paper", lambda name: STRATEGIES[name].has_paper_method) | _USERS
 _HUMAN = Needs("strategy", "a human driver", lambda name: not STRATEGIES[name].has_radio)
 _RADAR = Needs.one_of("fleet.radar", True)
@@ -347,6 +356,43 @@ class SensorSettings(Settings):
         return max(round(self.radar_dropout_s / step_s), math.ceil(2 * share / (1 - share) - 1))
 
 
+class ExternalSettings(Settings):
+    command: Annotated[CommandSettings, Needs("external.listen", "external.listen unset", not_)] = (
+        CommandSettings()
+    )
+    listen: str | None = Field(
+        None,
+        description="In place of `command`: a port on loopback to which the program connects, such as "
+        "`127.0.0.1:5900`. Cars that share it take that port and the next ones.",
+    )
+    wait_s: Annotated[float, Needs("external.listen", "external.listen")] = Field(
+        120.0, ge=1, le=86_400, description="Real time within which the program must connect."
+    )
+    safety_layer: bool = Field(False, description="Whether the safety layer of `robust` may overrule it.")
+    parameters: dict[str, JsonValue] = Field({}, description="Values for the program, in its first line.")
+
+    @field_validator("listen", mode="before")
+    @classmethod
+    def _on_loopback(cls, address: object) -> str | None:
+        if address is None:
+            return None
+        if (
+            not (parts := _LOOPBACK_PORT.fullmatch(str(address).strip()))
+            or not 0 < int(parts["port"]) < 2**16
+        ):
+            raise ValueError(
+                "a scenario may open a port only on loopback, such as 127.0.0.1:5900. For a program on "
+                "another host, use an SSH tunnel, or start that car's node with --listen HOST"
+            )
+        return f"{parts['ip'] or '127.0.0.1'}:{int(parts['port'])}"
+
+    @model_validator(mode="after")
+    def _one_way_in(self) -> Self:
+        if self.command.words and self.listen:
+            raise ValueError("give either `command` or `listen`, not both")
+        return self
+
+
 class KnownFleet(Settings):
     """The `fleet:` keys that a car is told. They say nothing of who drives where."""
 
@@ -361,6 +407,7 @@ class DrivingSettings(Settings):
     seed: int = Field(1, ge=0, lt=2**63, description="Every random stream derives from it.")
     strategy: Annotated[StrategyName, AnyCase] = Field(DEFAULT_STRATEGY, description="How the cars drive.")
     custom: Annotated[PluginSettings, WITH_RADIO, _USERS] = PluginSettings()
+    external: Annotated[ExternalSettings, WITH_RADIO, _EXTERNAL] = ExternalSettings()
     step_s: float = Field(0.1, ge=0.01, le=0.1, description="Length of a tick.")
     speed_limit_kmh: float = Field(50.0, ge=10, le=200, description="Speed limit.")
     fleet: KnownFleet = KnownFleet()
@@ -373,7 +420,7 @@ class DrivingSettings(Settings):
     mpc: Annotated[MpcSettings, WITH_RADIO, _PAPER] = MpcSettings()
     cacc: Annotated[CaccSettings, WITH_RADIO, _PAPER] = CaccSettings()
     advice: Annotated[AdviceSettings, WITH_RADIO, _PAPER] = AdviceSettings()
-    follower: Annotated[FollowerSettings, WITH_RADIO] = FollowerSettings()
+    follower: Annotated[FollowerSettings, WITH_RADIO, _NOT_EXTERNAL] = FollowerSettings()
     script: Script = Field((), description="Steps that set car 0's speed, in place of its strategy.")
     robust: Annotated[RobustSettings, WITH_RADIO, _ROBUST] = RobustSettings()
 
@@ -395,16 +442,22 @@ class DrivingSettings(Settings):
         law = follower.acc if follower.law == "acc" else follower.ploeg
         return law.standstill_m + law.headway_s * speed_mps
 
+    @property
+    def listens_on(self) -> str | None:
+        """The address on which the car waits for an external program, if it does."""
+        return self.external.listen if self.strategy_kind.is_external else None
+
     def reads(self, key: str) -> bool:
         """Tell whether a car with these settings reads a dotted key."""
         return unmet_need(DrivingSettings, key, vars(self)) is None
 
-    def plugins(self) -> dict[str, PluginSettings]:
+    def plugins(self) -> dict[str, PluginSettings | CommandSettings]:
         """Return the plug-ins that the car runs, by key. The strategy comes last: it may build the others."""
-        sections = {
+        sections: dict[str, PluginSettings | CommandSettings] = {
             "follower.custom": self.follower.custom,
             "robust.trust.custom": self.robust.trust.custom,
             "custom": self.custom,
+            "external.command": self.external.command,
         }
         return {key: plugin for key, plugin in sections.items() if self.reads(key)}
 
@@ -458,6 +511,8 @@ class VehicleSetup(Settings):
     clock_offset_ms: int = 0
     """How far ahead the clock runs by which its radio stamps and reads frames. No strategy is told."""
     tolerances: Tolerances = EXACT
+    deadline_s: float = 10.0
+    """The scenario's `nodes.deadline_s`."""
 
 
 class RelaySetup(Settings):

@@ -26,6 +26,8 @@ class StrategyKind(NamedTuple):
     """Whether it drives by the paper's method, which the `advice`, `mpc` and `cacc` keys set."""
     is_users: bool = False
     """Whether a user's class drives. That may wrap any of ours, and so may read any key."""
+    is_external: bool = False
+    """Whether another program drives, as the `external` keys say."""
 
     def load(self) -> Callable[..., "Strategy"]:
         builder: Callable[..., Strategy] = pkgutil.resolve_name(self.builder)
@@ -51,6 +53,7 @@ STRATEGIES = {
         has_safety_layer=True,
     ),
     "custom": StrategyKind("agents.strategies.custom:build_custom", is_users=True),
+    "external": StrategyKind("agents.strategies.external:build_external", is_external=True),
 }
 
 if TYPE_CHECKING:

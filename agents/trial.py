@@ -33,7 +33,8 @@ def try_plugin(key: str, setup: VehicleSetup) -> None:
 def warm_up(setup: VehicleSetup) -> None:
     """Drive a car briefly without the user's code, so that its strategy is loaded and its MPC is built."""
     settings = setup.settings
-    strategy = DEFAULT_STRATEGY if settings.strategy_kind.is_users else settings.strategy
+    kind = settings.strategy_kind
+    strategy = DEFAULT_STRATEGY if kind.is_users or kind.is_external else settings.strategy
     robust = settings.robust.model_copy(update={"trust": TrustSettings()})
     ours = settings.model_copy(
         update={"strategy": strategy, "follower": FollowerSettings(), "robust": robust}
@@ -45,12 +46,13 @@ def warm_up(setup: VehicleSetup) -> None:
 
 def _try_strategy(setup: VehicleSetup) -> None:
     """Drive two ticks at rest: on a free road, and then behind a car."""
-    settings, vehicle = setup.settings, Vehicle(setup)
+    settings = setup.settings
     centre = Route(setup.route).pose_at(-settings.car.length_m / 2)
     behind_car = _behind_car(settings, settings.step_s)
-    for ego in (behind_car._replace(t_s=0.0, radar=None), behind_car):
-        vehicle.step(Observation(ego, centre), [])
-    vehicle.counters()
+    with contextlib.closing(Vehicle(setup)) as vehicle:
+        for ego in (behind_car._replace(t_s=0.0, radar=None), behind_car):
+            vehicle.step(Observation(ego, centre), [])
+        vehicle.counters()
 
 
 def _try_detector(setup: VehicleSetup) -> None:

@@ -1,7 +1,7 @@
 """A vehicle: it joins the radio, a strategy and the car's own controls, and does no I/O."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from agents.answers import AnswerCheck
 from agents.car import Car
@@ -21,6 +21,7 @@ from agents.types import (
     Insight,
     Membership,
     Observation,
+    Strategy,
 )
 from platoonbase.bounds import clamp
 from platoonbase.compiled import Copyable
@@ -35,7 +36,10 @@ _COMMAND, _BEND, _GIVE_WAY, _LANE = "command", "bend", "give_way", "lane"
 class Vehicle(Copyable):
     """One car's node. At each tick it reads its frames, asks its strategy, applies its limits, and sends."""
 
-    def __init__(self, setup: VehicleSetup, is_recorded: bool = False) -> None:
+    def __init__(
+        self, setup: VehicleSetup, is_recorded: bool = False, build: Callable[[Car], Strategy] | None = None
+    ) -> None:
+        """Build the car. `build` makes a strategy in place of the one that its settings name."""
         settings, route = setup.settings, Route(setup.route)
         self._car, self._is_recorded = settings.car, is_recorded
         self._script = ScriptedPedals(settings, setup.traces)
@@ -50,10 +54,19 @@ class Vehicle(Copyable):
         self._transmitter = _Transmitter(setup, route, codec) if settings.strategy_kind.has_radio else None
         heads_line = setup.vehicle % settings.fleet.platoon_size == 0 or setup.is_restarted
         grid_m = None if setup.is_restarted else setup.grid_m
-        car = Car(setup.vehicle, settings, route, self._receiver, heads_line, setup.tolerances, grid_m)
-        self._number, self._road = setup.vehicle, car.road
+        car = Car(
+            setup.vehicle,
+            settings,
+            route,
+            self._receiver,
+            heads_line,
+            setup.tolerances,
+            grid_m,
+            setup.deadline_s,
+        )
+        self._number, self._road, self._at_end = setup.vehicle, car.road, car.at_end
         self._lanes = car.lanes if route.lanes.has_choice else None
-        self._strategy = settings.strategy_kind.load()(car)
+        self._strategy = (build or settings.strategy_kind.load())(car)
         self._trust = make_trust(car)
 
     def step(
@@ -66,14 +79,25 @@ class Vehicle(Copyable):
         changes nothing: see `checked`.
         """
         command = None if command is None else self.checked(command)
-        ego, gnss_ahead_m = observation.ego, _gnss_ahead_m(observation)
+        self.sense(observation, inbox)
+        return self.act(observation, command)
+
+    def sense(self, observation: Observation, inbox: Sequence[bytes]) -> None:
+        """Do the first half of a step: take in all that the strategy will know."""
+        ego = observation.ego
         if self._transmitter:
-            self._receiver.take(inbox, ego.t_s, gnss_ahead_m)
+            self._receiver.take(inbox, ego.t_s, _gnss_ahead_m(observation))
             self._receiver.see(ego.s_m, ego.signals)
         if self._trust:
             self._trust.update(ego)
         if self._lanes:
             self._lanes.update(ego)
+
+    def act(
+        self, observation: Observation, command: float | Decision | None = None
+    ) -> tuple[Control, list[bytes]]:
+        """Do the second half of a step: decide, and send."""
+        ego = observation.ego
         decision = self._strategy.drive(ego)
         if command is not None:
             decision = command if isinstance(command, Decision) else decision.overruled(_COMMAND, command)
@@ -92,7 +116,7 @@ class Vehicle(Copyable):
         control = self._control(ego, decision, scripted_mps2, to_lane)
         if not self._transmitter:
             return control, []
-        return control, self._transmitter.frames(observation, gnss_ahead_m, decision, control.accel_mps2)
+        return control, self._transmitter.frames(observation, decision, control.accel_mps2)
 
     def checked(self, command: object) -> float | Decision:
         """Return a command in plain values. Raises AnswerError, an InputError, if it cannot be obeyed."""
@@ -102,6 +126,10 @@ class Vehicle(Copyable):
         radio = (self._receiver, self._transmitter) if self._transmitter else ()
         counting = (part for part in (*radio, self._strategy) if isinstance(part, Counting))
         return {name: count for part in counting for name, count in part.counters().items()}
+
+    def close(self) -> None:
+        """End what its strategy has started."""
+        self._at_end.close()
 
     def _control(
         self, ego: Ego, decision: Decision, scripted_mps2: float | None, to_lane: int | None
@@ -182,11 +210,9 @@ class _Transmitter(Copyable):
         self._pcm_timer = Periodic(setup.settings.messages.interval_s(PCM))
         self._frames_sent = 0
 
-    def frames(
-        self, observation: Observation, gnss_ahead_m: float, decision: Decision, commanded_mps2: float
-    ) -> list[bytes]:
+    def frames(self, observation: Observation, decision: Decision, commanded_mps2: float) -> list[bytes]:
         ego, (x_m, y_m, heading_rad) = observation.ego, observation.pose
-        if gnss_ahead_m:
+        if gnss_ahead_m := _gnss_ahead_m(observation):
             ego = ego._replace(s_m=ego.s_m + gnss_ahead_m)
         messages: list[Message] = []
         is_due = self._pcm_timer.due(ego.t_s)

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -27,6 +28,8 @@ from orchestrator.warnings import scenario_warnings, trace_warnings
 from orchestrator.worlds.interface import Course, world_factory
 from platoonbase.errors import InputError, RunError, naming
 from platoonbase.plugins.deadline import Deadline
+from platoonbase.plugins.program import check_command
+from platoonbase.plugins.settings import CommandSettings
 from platoonbase.seeds import stream
 from v2x.messages import FIRST_RSU_STATION
 from v2x.settings import read_custom_types
@@ -39,11 +42,11 @@ _QUEUE_HEADWAY_S = 2.0
 _LEAST_START_GAP_M = 0.5
 
 
-def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
+def plan_run(scenario: Scenario, source: str | None = None, tries_programs: bool = False) -> RunPlan:
     """Work a scenario out into the plan of a run.
 
     Raises InputError for whatever would make the run meaningless. The error names `source`, or else the
-    scenario.
+    scenario. Plug-ins get a trial call, and external programs too with `tries_programs`.
     """
     source = source or scenario.name
     with naming(source):
@@ -78,7 +81,8 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
         *(Station(vehicle, f"vehicle-{vehicle}", not scenario.is_human(vehicle)) for vehicle in vehicles),
         *(Station(FIRST_RSU_STATION + n, f"rsu-{n}", roadside.relay, roadside.backhaul_ms) for n in signals),
     )
-    cars = _vehicle_setups(scenario, route)
+    with naming(source):
+        cars = _vehicle_setups(scenario, route)
     cars[0] = with_traces(cars[0], traces)
     plan = RunPlan(
         scenario=scenario,
@@ -113,7 +117,7 @@ def plan_run(scenario: Scenario, source: str | None = None) -> RunPlan:
         ),
     )
     with naming(source):
-        _check_plugins(scenario, cars, plan.channel)
+        _check_plugins(scenario, cars, plan.channel, tries_programs)
     return plan
 
 
@@ -195,7 +199,7 @@ def _route_problem(scenario: Scenario, route: Route) -> str | None:
 
 def _vehicle_setups(scenario: Scenario, route: Route) -> list[VehicleSetup]:
     """Return what each car is told at start-up. Only vehicle 0 gets the script."""
-    cars = [scenario.of_car(vehicle) for vehicle in range(scenario.fleet.size)]
+    cars = with_own_ports([scenario.of_car(vehicle) for vehicle in range(scenario.fleet.size)])
     worst = _worst_errors(cars)
 
     def own(vehicle: int, car: DrivingSettings) -> dict[str, Any]:
@@ -209,12 +213,34 @@ def _vehicle_setups(scenario: Scenario, route: Route) -> list[VehicleSetup]:
 
     # The others are copies, so that all share one route, which is checked once.
     first = VehicleSetup(
-        route=route.shape, custom_types=read_custom_types(scenario.messages), **own(0, cars[0])
+        route=route.shape,
+        custom_types=read_custom_types(scenario.messages),
+        deadline_s=scenario.nodes.deadline_s,
+        **own(0, cars[0]),
     )
     return [
         first,
         *(first.model_copy(update=own(vehicle, car)) for vehicle, car in enumerate(cars) if vehicle),
     ]
+
+
+def with_own_ports(cars: list[DrivingSettings]) -> list[DrivingSettings]:
+    """Give the cars that share an `external.listen` that port and the next ones, in their order."""
+    sharing, taken = Counter[str](), set[str]()
+    for vehicle, car in enumerate(cars):
+        if given := car.listens_on:
+            host, _, first = given.partition(":")
+            address = f"{host}:{(port := int(first) + sharing[given])}"
+            if address in taken or port >= 2**16:
+                raise InputError(
+                    f"external.listen gives car {vehicle} {address}, which is not free. Change it."
+                )
+            sharing[given] += 1
+            taken.add(address)
+            cars[vehicle] = car.model_copy(
+                update={"external": car.external.model_copy(update={"listen": address})}
+            )
+    return cars
 
 
 def _grid_m(scenario: Scenario, route: Route, vehicle: int) -> tuple[float, ...] | None:
@@ -280,11 +306,17 @@ def _relay_setup(scenario: Scenario, route: Route) -> RelaySetup:
     )
 
 
-def _check_plugins(scenario: Scenario, vehicles: Sequence[VehicleSetup], channel: ChannelSetup) -> None:
+def _check_plugins(
+    scenario: Scenario, vehicles: Sequence[VehicleSetup], channel: ChannelSetup, tries_programs: bool
+) -> None:
     """Build each plug-in and call it once, so that a broken or slow one is refused as bad input."""
     for plugin in used_plugins(scenario):
         deadline = Deadline(scenario.nodes.deadline_s)
         try:
+            if isinstance(plugin.settings, CommandSettings):
+                check_command(plugin.settings)
+                if not tries_programs:  # a program may keep a log or drive hardware, so a run starts it once
+                    continue
             with contextlib.closing(deadline), deadline.for_new_plugins():
                 _try_plugin(plugin, scenario, vehicles, channel)
         except RunError as error:

@@ -18,7 +18,7 @@ from platoonbase.compiled import Copyable
 from v2x.messages import Colour
 
 _STOP_SPEED_MPS = 0.3
-_CONTACT_GAP_M = 0.01
+CONTACT_GAP_M = 0.01
 _PARTED_GAP_M = 0.25
 """Cars that touched must part this far before they can collide again."""
 
@@ -149,9 +149,9 @@ class CarTally(Copyable):
         self.max_offset_m = max(self.max_offset_m, abs(offset_m))
         if closing_mps > 0:
             self.min_ttc_s = min(self.min_ttc_s, gap_m / closing_mps)
-        self.is_touching = gap_m < _CONTACT_GAP_M
+        self.is_touching = gap_m < CONTACT_GAP_M
         was_in_contact = self._in_contact
-        self._in_contact = gap_m < (_PARTED_GAP_M if was_in_contact else _CONTACT_GAP_M)
+        self._in_contact = gap_m < (_PARTED_GAP_M if was_in_contact else CONTACT_GAP_M)
         if not self._in_contact:
             return False
         self.min_ttc_s = 0.0

@@ -9,11 +9,11 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from agents.control import LaneKeeper
 from agents.settings import RoadsideSetup
-from agents.types import LOST_MODE, Control, Decision, Ego, Event, Insight, SignalReading
+from agents.types import LOST_MODE, Control, Decision, Ego, Event, Insight, Observation, SignalReading
 from netem.faults import Fault
 from netem.interface import Antenna, checked_fault
 from orchestrator.fleet.interface import Command, Fleet, FleetReport, TickInput, TickOutput
@@ -37,6 +37,14 @@ from v2x.messages import Colour
 
 LOST_CAR_BRAKE_MPS2 = 3.0
 _HELD = "held"
+
+
+class _Sensed(NamedTuple):
+    """The beginning of a tick: what the cars have crossed since the last, and what they sense."""
+
+    crossings: list[tuple[int, int]]
+    ran_red: list[tuple[int, int]]
+    observations: Sequence[Observation]
 
 
 class Simulation:
@@ -68,6 +76,7 @@ class Simulation:
         self._signals = self._world.signals()
         self._roadside_units = [setup for setup in plan.setups if isinstance(setup, RoadsideSetup)]
         self._colours: Sequence[Colour] = ()
+        self._sensed: _Sensed | None = None
         self._controls: Sequence[Control] = ()
         self._faults_to_come = list(plan.scenario.faults)
         self._injected: list[Fault] = []
@@ -186,15 +195,23 @@ class Simulation:
                 "Check `done` first."
             )
 
+    def _sense(self) -> _Sensed:
+        """Begin the tick at `t_s`, unless it has begun: the signals move on, and the sensors are read."""
+        if self._sensed is None:
+            road = self.road
+            crossings = self._stop_lines.crossings(road.cars) if self._colours else []
+            on_red = (crossing for crossing in crossings if self._colours[crossing[1]] is Colour.RED)
+            ran_red = [crossing for crossing in on_red if crossing not in road.may_turn_on_red]
+            self._colours = self._advance_signals(road.cars)
+            self._sensed = _Sensed(crossings, ran_red, self._sensors.observe(self.t_s, road, self._colours))
+        return self._sensed
+
     def _drive_tick(self, commands: Mapping[int, Command], wants_channel: bool) -> Snapshot:
         t_s, road, cars = self.t_s, self.road, self.road.cars
         injected, self._injected = self._injected, []
-        crossings = self._stop_lines.crossings(cars) if self._colours else []
-        on_red = ((vehicle, signal) for vehicle, signal in crossings if self._colours[signal] is Colour.RED)
-        ran_red = [crossing for crossing in on_red if crossing not in road.may_turn_on_red]
-        colours = self._colours = self._advance_signals(cars)
+        (crossings, ran_red, observations), self._sensed = self._sense(), None
+        colours, readings = self._colours, self._signal_readings()
         antennas = [*(Antenna(car.x_m, car.y_m, car.s_m) for car in cars), *self.plan.roadside_antennas]
-        observations, readings = self._sensors.observe(t_s, road, colours), self._signal_readings()
         senders = self._scorer.following.watched_links(road, self._controls)
         watched = [(sender, receiver) for (receiver, _), sender in senders.items()]
         answers = self._ask_fleet(

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from agents.car import Car as Car
     from agents.following import FollowerLaw as FollowerLaw, FollowView as FollowView
     from agents.plausibility import Plausibility as Plausibility
+    from agents.policy import Policy as Policy
     from agents.strategies.baseline import Human as Human
     from agents.strategies.paper.strategy import Paper as Paper
     from agents.strategies.robust.strategy import Robust as Robust
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
         SpeedLimit as SpeedLimit,
         Strategy as Strategy,
     )
+    from agents.view import CarView as CarView
     from netem.models.interface import (
         ChannelContext as ChannelContext,
         ChannelModel as ChannelModel,
@@ -75,6 +77,7 @@ _NAMES_IN = {
     "agents.car": "Car",
     "agents.following": "FollowerLaw FollowView",
     "agents.plausibility": "Plausibility",
+    "agents.policy": "Policy",
     "agents.strategies.baseline": "Human",
     "agents.strategies.paper.strategy": "Paper",
     "agents.strategies.robust.strategy": "Robust",
@@ -82,6 +85,7 @@ _NAMES_IN = {
     "agents.types": (
         "Belief Decision Detector Ego LaneSight Membership RadarEcho SideLane SignalSight SpeedLimit Strategy"
     ),
+    "agents.view": "CarView",
     "netem.models.interface": "ChannelContext ChannelModel Fate Link TickFrames TickLinks WaitingFrame",
     "platoonbase.tables": "read_columns",
     "platoonlab.api": (
@@ -96,6 +100,8 @@ __all__ = sorted([*_MODULE_OF, "InputError", "RunError", "__version__"])
 
 
 def __getattr__(name: str) -> Any:
+    if name == "envs":  # not in `__all__`, since it needs an extra
+        return importlib.import_module("platoonlab.envs")
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'platoonlab' has no attribute {name!r}")
     return getattr(importlib.import_module(_MODULE_OF[name]), name)

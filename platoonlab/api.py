@@ -100,7 +100,7 @@ def load_scenario(
 
 def check(scenario: str | Path | Scenario = "ring", overrides: Mapping[str, Any] | None = None) -> Checked:
     """Check a scenario, and load and try each of its plug-ins, as a run does first. Raises InputError."""
-    plan = _plan(load_scenario(scenario, overrides))
+    plan = _plan(load_scenario(scenario, overrides), tries_programs=True)
     plugins = {plugin.key: str(plugin.settings.source) for plugin in used_plugins(plan.scenario)}
     return Checked(plugins, list(plan.warnings))
 
@@ -311,8 +311,8 @@ def falsify(
     return Falsification(folder, **{key: findings[key] for key in keys}, findings=findings)
 
 
-def _plan(scenario: Scenario) -> RunPlan:
-    plan = plan_run(scenario)
+def _plan(scenario: Scenario, tries_programs: bool = False) -> RunPlan:
+    plan = plan_run(scenario, tries_programs=tries_programs)
     warnings = [
         f"{problem} Until then a run's folder cannot repeat it." for problem in missing_sources(scenario)
     ]

@@ -53,8 +53,12 @@ class CustomMessageSettings(Settings):
 class MessageSettings(_TableKeys):
     """A key for each type in the table, and the user's own types."""
 
-    custom: Annotated[tuple[CustomMessageSettings, ...], Needs.one_of("strategy", "custom")] = Field(
-        (), max_length=MAX_CUSTOM_TYPES, description="Your own message types, for your own strategy to send."
+    custom: Annotated[tuple[CustomMessageSettings, ...], Needs.one_of("strategy", "custom", "external")] = (
+        Field(
+            (),
+            max_length=MAX_CUSTOM_TYPES,
+            description="Your own message types, for your own strategy to send.",
+        )
     )
 
     def is_on(self, kind: AnyMessageType) -> bool:

@@ -11,12 +11,17 @@ _STRATEGY = ExtensionPoint("custom", "strategy", "strategy", "drive", "ego")
 def build_custom(car: Car) -> Strategy:
     """Build the user's class, inside the safety layer of `robust` if it asks for that."""
     custom = _CustomStrategy(car)
-    if not (custom.wants_safety_layer and car.settings.robust.safety_layer):
-        return custom
+    return with_safety_layer(custom, car) if custom.wants_safety_layer else custom
+
+
+def with_safety_layer(strategy: Strategy, car: Car) -> Strategy:
+    """Put a strategy inside the safety layer, unless the scenario has switched that off."""
+    if not car.settings.robust.safety_layer:
+        return strategy
     # Imported here, so that a strategy without the layer loads none of `robust`.
     from agents.strategies.robust.safety import GuardedStrategy
 
-    return GuardedStrategy(custom, car)
+    return GuardedStrategy(strategy, car)
 
 
 class _CustomStrategy:

@@ -1,11 +1,12 @@
 """The same nodes and the same bytes as a fleet of processes, without sockets."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
+from agents.car import Car
 from agents.roadside import RoadsideUnit
 from agents.settings import RoadsideSetup, VehicleSetup
-from agents.types import Control, Event, Observation
+from agents.types import Control, Event, Observation, Strategy
 from agents.vehicle import Vehicle
 from netem.channel import Channel
 from orchestrator.fleet.interface import Command, FleetReport, TickInput, TickOutput
@@ -15,8 +16,14 @@ from platoonbase.plugins.deadline import Deadline, HangError
 
 
 class InProcessFleet:
-    def __init__(self, plan: RunPlan) -> None:
-        self._plan = plan
+    def __init__(
+        self, plan: RunPlan, builders: Mapping[int, Callable[[Car], Strategy]] | None = None
+    ) -> None:
+        """`builders` make the strategies of chosen cars, in place of those that the plan names."""
+        self._plan, self._builders = plan, builders or {}
+        self._inboxes: list[list[bytes]] | None = None
+        self._sensed: set[int] = set()
+        """This tick's inboxes once they are delivered, and the cars that have read theirs."""
         self._channel: Channel | None = None
         self._vehicles: list[Vehicle] = []
         self._roadside: list[RoadsideUnit] = []
@@ -29,12 +36,20 @@ class InProcessFleet:
         try:
             with self._deadline.for_new_plugins():
                 self._channel = Channel(self._plan.channel, is_recorded)
-                self._vehicles = [Vehicle(setup, is_recorded) for setup in setups]
+                for setup in setups:  # one by one, so that those before a failure are closed
+                    self._vehicles.append(Vehicle(setup, is_recorded, self._builders.get(setup.vehicle)))
         except InputError as error:  # a plug-in that passed its trial, so the run has begun
             raise RunError(str(error)) from None
         self._roadside = [
             RoadsideUnit(setup) for setup in self._plan.setups if isinstance(setup, RoadsideSetup)
         ]
+
+    def sense(self, t_s: float, observations: Sequence[Observation], vehicles: Iterable[int]) -> None:
+        """Let some cars take in the coming tick before its `exchange`, so that their radios can be read."""
+        inboxes = self._deliver(t_s)
+        for vehicle in vehicles:
+            self._vehicles[vehicle].sense(observations[vehicle], inboxes[vehicle])
+            self._sensed.add(vehicle)
 
     def exchange(self, tick: TickInput) -> TickOutput:
         channel = self._channel
@@ -42,8 +57,7 @@ class InProcessFleet:
         self._losses = []
         for fault in tick.faults:
             channel.add_fault(fault)
-        channel.set_absent(sorted(self._lost))
-        inboxes = iter(channel.deliver(tick.t_s))
+        inboxes = iter(self._deliver(tick.t_s))
         controls, outboxes = [], []
         for vehicle, observation in enumerate(tick.observations):
             control, outbox = self._step(vehicle, observation, next(inboxes), tick.commands.get(vehicle))
@@ -51,6 +65,7 @@ class InProcessFleet:
             outboxes.append(outbox)
         for unit, reading in zip(self._roadside, tick.readings, strict=True):
             outboxes.append(unit.step(reading, next(inboxes))[1])
+        self._inboxes, self._sensed = None, set()
         frames = channel.transmit(tick.t_s, tick.antennas, outboxes)
         live = channel.live() if tick.wants_channel else None
         ages_ms = channel.pcm_ages_ms(tick.t_s, tick.watched)
@@ -58,12 +73,21 @@ class InProcessFleet:
 
     def finish(self) -> FleetReport:
         nodes: list[Vehicle | RoadsideUnit] = [*self._vehicles, *self._roadside]
-        with contextlib.closing(self._deadline):
+        with contextlib.closing(self._deadline), contextlib.ExitStack() as at_end:
+            for vehicle in self._vehicles:
+                at_end.callback(vehicle.close)
             counters = [{} if place in self._lost else _counters(node) for place, node in enumerate(nodes)]
             channel = self._channel.summary() if self._channel else None
         lost = [self._plan.stations[place].name for place in sorted(self._lost)]
         fate_pages = self._channel.fate_pages(is_over=True) if self._channel else []
         return FleetReport(channel, counters, lost, fate_pages)
+
+    def _deliver(self, t_s: float) -> list[list[bytes]]:
+        assert self._channel is not None
+        if self._inboxes is None:
+            self._channel.set_absent(sorted(self._lost))
+            self._inboxes = self._channel.deliver(t_s)
+        return self._inboxes
 
     def _step(
         self, vehicle: int, observation: Observation, inbox: Sequence[bytes], command: Command | None
@@ -71,6 +95,8 @@ class InProcessFleet:
         if vehicle in self._lost:
             return None, []
         try:
+            if vehicle in self._sensed:
+                return self._vehicles[vehicle].act(observation, command)
             return self._vehicles[vehicle].step(observation, inbox, command)
         except HangError as error:
             name = self._plan.stations[vehicle].name

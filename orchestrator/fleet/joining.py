@@ -43,7 +43,7 @@ def serve_role(
     elif role == VEHICLE:
         from agents.process import serve_vehicle
 
-        uplink.serve(role, number, lambda: serve_vehicle(uplink, permissions))
+        uplink.serve(role, number, lambda: serve_vehicle(uplink, permissions, listen))
     else:
         from agents.process import serve_roadside_unit
 

@@ -19,6 +19,7 @@ from platoonbase.plugins.deadline import START_DEADLINE_S
 from platoonbase.plugins.permission import Digests, digests_of
 from platoonbase.transport.messages import Dismissal, Finish, MalformedError, RadioAccess, Reader, Ready, pack
 
+_REPORTING_S = 3.0
 _SALVAGE_S = 3.0
 """How long the nodes get to report, in a run that was cut short."""
 
@@ -41,6 +42,7 @@ class LinkedFleet:
         self._vehicles = self._stations[: plan.scenario.fleet.size]
         self.names = [*self._stations, NETEM]
         self._plugins = plugins_by_node(plan.scenario)
+        self._tick_s, self._first_tick_s = _deadlines_s(plan)
         self._members: Members | None = None
         self._between_ticks = False
         self._t_s = 0.0
@@ -78,7 +80,8 @@ class LinkedFleet:
         members.send(
             NETEM, ChannelTick(tick.t_s, sensed, antennas, faults, tick.wants_channel, lost, watched)
         )
-        answers = members.gather({NETEM: Transmitted}, self._settings.deadline_s, self._on_loss)
+        deadline_s = self._tick_s if tick.t_s else self._first_tick_s
+        answers = members.gather({NETEM: Transmitted}, deadline_s, self._on_loss)
         self._between_ticks = True
         packed, frames, live, ages_ms, fate_pages = cast(Transmitted, answers[NETEM])
         by_name = dict(zip(self._vehicles, packed, strict=False))
@@ -171,6 +174,16 @@ class LinkedFleet:
 
     def _kinds(self, from_stations: type, from_netem: type) -> dict[str, type]:
         return dict.fromkeys(self._stations, from_stations) | {NETEM: from_netem}
+
+
+def _deadlines_s(plan: RunPlan) -> tuple[float, float]:
+    """Return the time for a tick, and for the first. A car must have time to report its program's failure."""
+    deadline_s = plan.scenario.nodes.deadline_s
+    cars = [car for car in plan.scenario.kinds_of_car().values() if car.strategy_kind.is_external]
+    if not cars:
+        return deadline_s, deadline_s
+    wait_s = max(car.external.wait_s if car.listens_on else 0.0 for car in cars)
+    return deadline_s + _REPORTING_S, wait_s + max(deadline_s, START_DEADLINE_S) + _REPORTING_S
 
 
 def _raise_before_start(name: str, fate: str) -> None:

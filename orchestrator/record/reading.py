@@ -28,7 +28,7 @@ _NEAR_S = 3.0
 _ROWS_AT_ONCE = 10_000
 """As text, a row takes ten times the memory."""
 _TEXT_COLUMNS = ("mode", "stranger")
-_PLUGIN_FILE = re.compile(r"\bcustom\.(file|files|imports)\b")
+_PLUGIN_FILE = re.compile(r"\b(custom\.(file|files|imports)|command\.folder)\b")
 
 
 class SignalPhase(NamedTuple):

@@ -18,7 +18,7 @@ from orchestrator.scenario.plugins import named_plugins, plugins_by_node
 from orchestrator.worlds.sumo.configuration import read_configuration
 from platoonbase.errors import InputError
 from platoonbase.plugins.notebook import is_transient
-from platoonbase.plugins.settings import CodeSettings
+from platoonbase.plugins.settings import AnyCode, CodeSettings, CommandSettings
 from platoonbase.plugins.sources import imported_sources
 from platoonbase.text import printable, sha256_of
 
@@ -40,14 +40,20 @@ def input_files(scenario: Scenario) -> dict[str, Path]:
     return files
 
 
-def imported_files(key: str, plugin: CodeSettings) -> dict[str, Path]:
-    """Return the user's own files that the plug-in at a key imports, by the names of their copies."""
+def imported_files(key: str, plugin: AnyCode) -> dict[str, Path]:
+    """Return the user's files that a plug-in imports or a command needs, by the names of their copies."""
+    if isinstance(plugin, CommandSettings):
+        return {f"{imports_folder(key)}/{name}": Path(plugin.folder or "", name) for name in plugin.files}
     folder, sources = imports_folder(key), imported_sources(plugin).items()
     return {f"{folder}/{source.path_for(name)}": source.file for name, source in sources if source.file}
 
 
 def imports_folder(key: str) -> str:
-    return f"{INPUTS}/{key}.imports"
+    return f"{INPUTS}/{_folder_key(key)}"
+
+
+def _folder_key(key: str) -> str:
+    return f"{key}.folder" if key.endswith("external.command") else f"{key}.imports"
 
 
 def copy_name(key: str, path: Path) -> str:
@@ -64,7 +70,7 @@ def scenario_data(scenario: Scenario, inputs: Collection[str]) -> dict[str, Any]
     copies = {key: copy_name(key, path) if key in used else None for key, path in named_files(scenario)}
     for key, *_ in named_plugins(scenario):
         if any(name.startswith(f"{imports_folder(key)}/") for name in inputs):
-            copies[f"{key}.imports"] = imports_folder(key)
+            copies[_folder_key(key)] = imports_folder(key)
     data = overridden(scenario.model_dump(mode="json"), copies)
     for key in copies.keys() - used.keys():
         *sections, last = key.split(".")
@@ -95,6 +101,8 @@ def own_files(scenario: Scenario) -> list[Path]:
 def data_file_digests(scenario: Scenario) -> dict[str, str]:
     """Return a digest for each of the `files` of the plug-ins that run, by the name of its copy."""
     files = {copy_name(key, path): path for key, path in _used_files(scenario).items() if ".files." in key}
+    for key, plugin in _with_own_imports(scenario).items():
+        files |= imported_files(key, plugin) if isinstance(plugin, CommandSettings) else {}
     return {name: sha256_of(path) for name, path in files.items()}
 
 
@@ -137,7 +145,7 @@ def _used_files(scenario: Scenario) -> dict[str, Path]:
     return {key: path for key, path in named.items() if key in used}
 
 
-def _with_own_imports(scenario: Scenario) -> dict[str, CodeSettings]:
+def _with_own_imports(scenario: Scenario) -> dict[str, AnyCode]:
     """Return the plug-ins that run, by the key that gets their imports. A car that tunes one shares them."""
     named = {key: (plugin, shared) for key, plugin, shared in named_plugins(scenario)}
     if not any(plugin.source for plugin, _ in named.values()):
@@ -148,7 +156,7 @@ def _with_own_imports(scenario: Scenario) -> dict[str, CodeSettings]:
             key = f"fleet.cars.{split_name(node)[1]}.{node_key}"
             plugin, shared = named.get(key, (None, None))
             is_own = plugin and (
-                shared is None
+                not (isinstance(plugin, CodeSettings) and isinstance(shared, CodeSettings))
                 or plugin.imports != shared.imports
                 or imported_sources(plugin) != imported_sources(shared)
             )

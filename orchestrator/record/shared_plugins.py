@@ -25,6 +25,7 @@ def share_plugins(scenario: "Scenario", folder: Path, for_any_user: bool = False
     from orchestrator.scenario.keys import settings_in
     from orchestrator.scenario.loading import names_folder
     from orchestrator.scenario.plugins import used_plugins
+    from platoonbase.plugins.settings import CommandSettings
 
     plugins = {
         plugin.key: plugin.settings for plugin in used_plugins(scenario) if plugin.node != ORCHESTRATOR
@@ -34,7 +35,9 @@ def share_plugins(scenario: "Scenario", folder: Path, for_any_user: bool = False
     files = {name: Copy.of(path) for name, path in (named | imported).items()}
     contents = {
         "paths": [*named, *map(imports_folder, plugins)],
-        "modules": [plugin.module for plugin in plugins.values() if plugin.module],
+        "names": [
+            each.source if isinstance(each, CommandSettings) else each.module for each in plugins.values()
+        ],
     }
     files[_CONTENTS] = Copy(json.dumps(contents).encode())
     shared = OutputFolder(folder / _COPIES, "shared", is_inner=True)
@@ -52,13 +55,16 @@ def share_plugins(scenario: "Scenario", folder: Path, for_any_user: bool = False
 
 def shared_permissions(folder: Path) -> Iterator[str]:
     """Yield what a node may run, as --controller names it. The folder is read at the first item."""
-    yield from (str(folder / _COPIES / name) for name in _listed(folder, "paths"))
-    yield from _listed(folder, "modules")
+    paths = map(Path, _listed(folder, "paths"))
+    yield from (
+        str(folder / _COPIES / path) for path in paths if not path.is_absolute() and ".." not in path.parts
+    )
+    yield from _listed(folder, "names")  # of modules and commands
 
 
 def _listed(folder: Path, key: str) -> list[str]:
     try:
-        names = [Path(name) for name in json.loads((folder / _COPIES / _CONTENTS).read_bytes())[key]]
+        names = json.loads((folder / _COPIES / _CONTENTS).read_bytes())[key]
+        return [name for name in names if isinstance(name, str)]
     except (OSError, ValueError, LookupError, TypeError):
         return []
-    return [str(name) for name in names if not name.is_absolute() and ".." not in name.parts]

@@ -20,6 +20,7 @@ from agents.physics import CarSettings, FuelModel, Idm
 from agents.settings import (
     AdviceSettings,
     CaccSettings,
+    ExternalSettings,
     FollowerSettings,
     KnownFleet,
     MpcSettings,
@@ -27,7 +28,7 @@ from agents.settings import (
     SensorSettings,
 )
 from agents.strategy_table import DEFAULT_STRATEGY, StrategyName
-from platoonbase.plugins.settings import PluginSettings
+from platoonbase.plugins.settings import CommandSettings, PluginSettings
 from platoonbase.settings import AnyCase, Settings
 
 _Model = TypeVar("_Model", bound=BaseModel)
@@ -60,6 +61,7 @@ class CarChanges(Settings):
 
     strategy: Annotated[StrategyName, AnyCase] = DEFAULT_STRATEGY
     custom: PluginSettings = PluginSettings()
+    external: ExternalSettings = ExternalSettings()
     car: Annotated[CarSettings, _PART] = CarSettings()
     sensors: Annotated[SensorSettings, _PART] = SensorSettings()
     fuel: Annotated[FuelModel, _PART] = FuelModel()
@@ -136,6 +138,8 @@ def changed(settings: _Model, changes: BaseModel, key: str) -> _Model:
     """Apply a car's changes to settings. Raises ValueError, naming `key`, if the result is invalid."""
     if isinstance(settings, PluginSettings) and isinstance(changes, PluginSettings):
         values = _still_fitting(settings, changes)
+    elif isinstance(changes, ExternalSettings) and (changes.listen or changes.command.words):
+        values = dict(settings) | {"listen": None, "command": CommandSettings()}
     else:
         values = dict(settings)
     for name in sorted(changes.model_fields_set):
@@ -174,8 +178,9 @@ def differences(own: BaseModel, shared: BaseModel) -> dict[str, Any]:
 
 
 def _leaves(key: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, PluginSettings):
-        value = {name: item for name, item in value if name != "imports"}  # saving moves and renames it
+    if isinstance(value, PluginSettings | CommandSettings):
+        # Saving moves and renames a folder.
+        value = {name: item for name, item in value if name not in ("imports", "folder")}
     if isinstance(value, BaseModel | dict):
         for name, item in dict(value).items():
             yield from _leaves(f"{key}.{name}", item)

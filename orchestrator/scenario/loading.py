@@ -24,6 +24,8 @@ from orchestrator.scenario.keys import (
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import ROUTE_SOURCES
 from platoonbase.errors import InputError, naming
+from platoonbase.plugins.settings import CommandSettings
+from platoonbase.plugins.sources import with_its_files
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 CONFIGS = _PACKAGE / "_configs" if (_PACKAGE / "_configs").is_dir() else _PACKAGE.parent / "configs"
@@ -76,8 +78,8 @@ def named_files(scenario: Scenario) -> Iterator[tuple[str, Path]]:
 
 
 def names_folder(key: str) -> bool:
-    """Return whether a key's path is a folder. Only a plug-in's `imports` is."""
-    return bool(re.search(r"(custom|^scoring\.measures\.\w+)\.imports$", key))
+    """Return whether a key's path is a folder. Only a plug-in's `imports` and a command's are."""
+    return bool(re.search(r"((custom|^scoring\.measures\.\w+)\.imports|external\.command\.folder)$", key))
 
 
 def _build(data: dict[str, Any], overrides: Mapping[str, Any], source: str, folder: Path) -> Scenario:
@@ -88,11 +90,14 @@ def _build(data: dict[str, Any], overrides: Mapping[str, Any], source: str, fold
         return f"{source} (as overridden)" if is_override(key) else source
 
     scenario = validated(Scenario, overridden(data, overrides), source_of)
-    found = {}
+    found: dict[str, Any] = {}
     for key, path in named_files(scenario):
         found[key] = _existing(Path.cwd() if is_override(key) else folder, path, key, source_of(key))
     if not found:
         return scenario
+    for key, command in settings_in(scenario, CommandSettings):
+        if folder_of_command := found.pop(f"{key}.folder", None):
+            found[key] = with_its_files(command.model_copy(update={"folder": folder_of_command})).model_dump()
     return validated(Scenario, overridden(scenario.model_dump(mode="json"), found), source_of)
 
 

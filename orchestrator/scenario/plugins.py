@@ -13,7 +13,13 @@ from orchestrator.scenario.keys import holds_own_names, key_parts, settings_in, 
 from orchestrator.scenario.model import Scenario
 from platoonbase.errors import InputError
 from platoonbase.plugins.notebook import keys_for, why_no_source
-from platoonbase.plugins.settings import CodeSettings, FunctionSettings, PluginSettings
+from platoonbase.plugins.settings import (
+    AnyCode,
+    CodeSettings,
+    CommandSettings,
+    FunctionSettings,
+    PluginSettings,
+)
 
 MEASURES = "scoring.measures"
 
@@ -23,12 +29,12 @@ class UsedPlugin(NamedTuple):
     """The section of the scenario that gives it, such as `fleet.cars.2.follower.custom`."""
     node_key: str
     """That key as its node knows it, such as `follower.custom`."""
-    settings: CodeSettings
+    settings: AnyCode
     node: str
     """The first node that runs it."""
 
 
-def plugins_by_node(scenario: Scenario) -> dict[str, Mapping[str, CodeSettings]]:
+def plugins_by_node(scenario: Scenario) -> dict[str, Mapping[str, AnyCode]]:
     """Return the plug-ins of each vehicle, netem and the orchestrator, by node and then by `node_key`."""
     cars = {f"{VEHICLE}-{n}": scenario.of_car(n).plugins() for n in range(scenario.fleet.size)}
     measures = {f"{MEASURES}.{name}": each for name, each in scenario.scoring.measures.items()}
@@ -57,12 +63,16 @@ def used_plugins(scenario: Scenario) -> list[UsedPlugin]:
     return [*used.values(), *of_others]
 
 
-def named_plugins(scenario: Scenario) -> Iterator[tuple[str, CodeSettings, CodeSettings | None]]:
+def named_plugins(scenario: Scenario) -> Iterator[tuple[str, AnyCode, AnyCode | None]]:
     """Yield every plug-in section, whether it runs or not.
 
     Each comes as its key, its settings in full, and the fleet's settings if it builds on those.
     """
-    for key, given in settings_in(scenario, CodeSettings):
+    sections: list[tuple[str, AnyCode]] = [
+        *settings_in(scenario, CodeSettings),
+        *settings_in(scenario, CommandSettings),
+    ]
+    for key, given in sections:
         match key.split(".", 3):
             case ["fleet", "cars", number, node_key] if given.model_fields_set:
                 shared = None if given.source else attrgetter(node_key)(scenario)
@@ -81,7 +91,7 @@ def _selects(scenario: Scenario, vehicle: int) -> bool:
 def missing_sources(scenario: Scenario) -> Iterator[str]:
     """Yield a message for each plug-in that runs and whose source code cannot be found."""
     for plugin in used_plugins(scenario):
-        if problem := why_no_source(plugin.settings.file):
+        if isinstance(plugin.settings, CodeSettings) and (problem := why_no_source(plugin.settings.file)):
             yield f"{plugin.key}: {problem}"
 
 

@@ -56,7 +56,7 @@ class Plugin:
             self._modules = OwnModules(sources)
         code = [file for file in (settings.file, *(each.file for each in sources.values())) if file]
         if settings.source:
-            _announce(point.noun, ", ".join(map(str, code)) or str(settings.source))
+            announce(point.noun, ", ".join(map(str, code)) or str(settings.source))
         self._usage = usage.current()
         self._usage.add_plugin([*code, *self._modules.files(), *settings.files.values()], libraries)
         self.name = source = str(settings.source)
@@ -145,7 +145,7 @@ class Plugin:
 
 
 @functools.cache
-def _announce(noun: str, files: str) -> None:
+def announce(noun: str, files: str) -> None:
     """Log once which code is about to run. A scenario may be somebody else's."""
     _log.info("%s", printable(f"Running the code of the {noun} in {files}"))
 

@@ -1,8 +1,10 @@
-"""Lets a node run a plug-in, with its imports and its data, only if its own operator has named them."""
+"""Lets a node run a plug-in or a command, with its files, only if its own operator has named them."""
 
 import contextlib
 import hashlib
 import itertools
+import os
+import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -10,9 +12,9 @@ from typing import NamedTuple, TypeVar
 from pydantic import BaseModel
 
 from platoonbase.errors import InputError
-from platoonbase.plugins.settings import CodeSettings, PluginSettings
+from platoonbase.plugins.settings import AnyCode, CodeSettings, CommandSettings, PluginSettings
 from platoonbase.plugins.sources import imported_sources, source_text
-from platoonbase.text import sha256_of
+from platoonbase.text import printable, sha256_of
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -25,19 +27,24 @@ class Digests(NamedTuple):
     files: dict[str, str]
 
 
-def digests_of(plugin: CodeSettings) -> Digests:
+def digests_of(plugin: AnyCode) -> Digests:
+    if isinstance(plugin, CommandSettings):
+        return Digests(None, {name: sha256_of(Path(plugin.folder or "", name)) for name in plugin.files})
     return Digests(_code_sha256(plugin), {name: sha256_of(path) for name, path in plugin.files.items()})
 
 
-def needed_permissions(plugins: Iterable[CodeSettings]) -> list[str]:
+def needed_permissions(plugins: Iterable[AnyCode]) -> list[str]:
     """Return what a node on the same host must be given as --controller."""
-    names = (name for each in plugins for name in (each.source, each.imports, *each.files.values()))
+    names: list[Path | str | None] = []
+    for each in plugins:
+        places = [each.folder] if isinstance(each, CommandSettings) else [each.imports, *each.files.values()]
+        names += each.source, *places
     return [str(name) for name in names if name]
 
 
 def with_permitted(
     settings: Model,
-    plugins: Mapping[str, PluginSettings],
+    plugins: Mapping[str, PluginSettings | CommandSettings],
     digests: Mapping[str, Digests],
     permissions: Iterable[str],
     role: str,
@@ -50,6 +57,9 @@ def with_permitted(
     permitted = list(permissions)
     for key, sent in plugins.items():
         wanted = digests.get(key, Digests(None, {}))
+        if isinstance(sent, CommandSettings):
+            settings = _replaced(settings, key, _own_command(key, sent, wanted.files, permitted))
+            continue
         files = {
             name: _own_data(f"{key}.files.{name}", path.name, wanted.files.get(name), permitted, role)
             for name, path in sent.files.items()
@@ -83,6 +93,37 @@ def _own_code(
     )
 
 
+def _own_command(
+    key: str, sent: CommandSettings, digests: Mapping[str, str], permitted: Sequence[str]
+) -> CommandSettings:
+    """Return the command with a folder of this host's that has exact copies of its files.
+
+    Its program must be a file that was permitted, or its first words must have been.
+    """
+    files, folders = _files_and_folders(permitted)
+    starts = {
+        join(sent.words[:count]) for join in (shlex.join, " ".join) for count in range(1, len(sent.words) + 1)
+    }
+    is_named = not starts.isdisjoint(permitted)
+    above = (parent for file in files for parent in file.parents)
+    is_inside = all(not Path(name).is_absolute() and ".." not in Path(name).parts for name in sent.files)
+    for folder in dict.fromkeys((*folders, *above, Path.cwd())) if is_inside and sent.words else ():
+        program = Path(os.path.normpath(folder / sent.words[0]))
+        is_own = "/" in sent.words[0] and (program in files or any(map(program.is_relative_to, folders)))
+        with contextlib.suppress(InputError):
+            if (is_named or is_own) and all(
+                sha256_of(folder / name) == digests.get(name) for name in sent.files
+            ):
+                return sent.model_copy(update={"folder": folder})
+    copies = f", in a folder that has exact copies of {', '.join(sent.files)}" * bool(sent.files)
+    raise InputError(
+        printable(
+            f"{key} is `{sent.source}`, which a vehicle node may not run unasked. "
+            f"Start it with --controller {shlex.quote(str(sent.source))}{copies}."
+        )
+    )
+
+
 def _own_data(key: str, name: str, sha256: str | None, permitted: Sequence[str], role: str) -> Path:
     files, folders = _files_and_folders(permitted)
     for folder in folders:
@@ -99,8 +140,9 @@ def _own_data(key: str, name: str, sha256: str | None, permitted: Sequence[str],
 
 
 def _files_and_folders(permitted: Sequence[str]) -> tuple[list[Path], list[Path]]:
-    paths = [Path(name).absolute() for name in dict.fromkeys(permitted)]
-    return [path for path in paths if path.is_file()], [path for path in paths if path.is_dir()]
+    paths = [Path(os.path.abspath(name)) for name in dict.fromkeys(permitted)]  # noqa: PTH100
+    # These two, unlike `Path`'s, take a command that is too long to be a file's name.
+    return list(filter(os.path.isfile, paths)), list(filter(os.path.isdir, paths))
 
 
 def _likeliest_first(files: Iterable[Path], name: str) -> list[Path]:

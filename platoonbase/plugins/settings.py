@@ -1,7 +1,8 @@
-"""The keys that name a plug-in. They are the same for a law, a strategy, a channel model and a measure."""
+"""The keys that name a user's code: a plug-in of any kind, or the command of a program."""
 
+import shlex
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, JsonValue, model_validator
 
@@ -51,3 +52,40 @@ class FunctionSettings(CodeSettings):
     """A plug-in that is a function."""
 
     function: str | None = Field(None, description="Your function; needed only if several would fit.")
+
+
+class CommandSettings(Settings):
+    """A program to start. Its words alone, as a list or as a shell would split them, stand for all this."""
+
+    words: tuple[str, ...] = Field((), max_length=200, description="The program and its arguments.")
+    files: tuple[str, ...] = Field(
+        (),
+        max_length=1000,
+        description="Files in `folder` that it needs. They travel with runs and studies, as do those that "
+        "its words name.",
+    )
+    folder: Path | None = Field(None, description="Where it starts. By default where its paths count from.")
+
+    @property
+    def source(self) -> str | None:
+        return shlex.join(self.words) or None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_words_alone(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            data = {"words": data}
+        data = {str(key).strip().lower(): value for key, value in data.items()}
+        if not (words := data.get("words")):
+            return data
+        words = shlex.split(words) if isinstance(words, str) else words
+        if not isinstance(words, list | tuple) or not all(map(_is_word, words)):
+            raise ValueError('write it like [./law, --gain, "0.3"], and quote a word such as "yes" or "null"')
+        return data | {"words": [str(word) for word in words], "folder": data.get("folder") or "."}
+
+
+def _is_word(value: object) -> bool:
+    return type(value) in (int, float) or (isinstance(value, str) and "\0" not in value)
+
+
+AnyCode = CodeSettings | CommandSettings

@@ -1,9 +1,10 @@
-"""Finds the user's own modules that a plug-in imports by reading its text, and imports them for it alone."""
+"""Finds the user's files that a plug-in or a command is made of, and imports a plug-in's for it alone."""
 
 import ast
 import contextlib
 import functools
 import importlib.util
+import os
 import sys
 import sysconfig
 import threading
@@ -16,7 +17,7 @@ from typing import ClassVar, NamedTuple, Self
 
 from platoonbase.errors import InputError
 from platoonbase.plugins.deadline import Answer
-from platoonbase.plugins.settings import CodeSettings
+from platoonbase.plugins.settings import CodeSettings, CommandSettings
 from platoonbase.text import read_text
 from platoonbase.version import PACKAGES
 
@@ -79,6 +80,36 @@ def imports_of(settings: CodeSettings) -> tuple[dict[str, ModuleSource], list[st
             )
     others = (name for name in tried - found.keys() if name.isidentifier() and not is_always_installed(name))
     return dict(sorted(found.items())), sorted(filter(_find_spec, others))
+
+
+def with_its_files(command: CommandSettings) -> CommandSettings:
+    """Return a command whose `files` are all that must travel with it, named from a folder that holds them.
+
+    Those are the files that its words name, and the modules beside a Python script that this imports. A word
+    that is an absolute path counts only as the program or its script, since it may name a place to write to.
+    """
+    if not command.words or (base := command.folder) is None:
+        return command
+    named: dict[int, Path] = {}
+    for place, word in enumerate(command.words):
+        path, is_absolute = Path(os.path.normpath(base / word)), word.startswith("/")
+        is_installed = place == 0 and ("/" not in word or (is_absolute and path.parent.name == "bin"))
+        # Unlike `Path.is_file`, this takes a word that is too long to be a file's name.
+        if os.path.isfile(path) and not is_installed and not (is_absolute and named):  # noqa: PTH113
+            named[place] = path
+    files = {*named.values(), *(Path(os.path.normpath(base / name)) for name in command.files)}
+    for script in [path for path in files if path.suffix == ".py"]:
+        imported = imported_sources(CodeSettings(file=script, imports=script.parent)).values()
+        files.update(each.file for each in imported if each.file and each.file.is_relative_to(script.parent))
+    folder = Path(os.path.normpath(base))
+    if not all(path.is_relative_to(folder) for path in files):
+        folder = Path(os.path.commonpath([path.parent for path in files]))
+    words = list(command.words)
+    for place, path in named.items():
+        if os.path.normpath(words[place]) != (name := str(path.relative_to(folder))):
+            words[place] = f"./{name}"
+    names = sorted(str(path.relative_to(folder)) for path in files)
+    return CommandSettings(words=tuple(words), files=tuple(names), folder=folder)
 
 
 def is_always_installed(module: str) -> bool:

@@ -21,7 +21,7 @@ from platoonbase.errors import InputError
 from platoonbase.transport.keys import NODE_FILE, orchestrator_keys
 from platoonbase.transport.sockets import Address
 from platoonlab.cli.terminal import conclude, run_in_terminal
-from platoonlab.containers.copies import check_copies
+from platoonlab.containers.copies import check_copies, check_image
 from platoonlab.containers.environment import SHARED, how_to_go_on, refuse_unseen_files
 
 if TYPE_CHECKING:
@@ -71,6 +71,7 @@ def host_run(
         stack.callback(admission.dismiss_all, min(nodes.wait_s, _DISMISSAL_S))
         if started:
             refuse_unseen_files(os.environ)
+            check_image()
         plan = make_plan()
         unstarted = [station.name for station in plan.stations if started and station.name not in started]
         if unstarted and not nodes.has_spare:

@@ -17,7 +17,7 @@ from platoonlab.cli.options import flag
 _FOR_ALL = {"role", "keys", "wait_s"}
 _FOR_DASHBOARD = ("speed", "dashboard_host", "port", "published_port", "waits_for_browser")
 _OPTIONS_OF = {
-    VEHICLE: {"connect", "number", "controllers", "shared"},
+    VEHICLE: {"connect", "listen", "number", "controllers", "shared"},
     RSU: {"connect", "number"},
     NETEM: {"connect", "listen", "controllers", "shared"},
     ORCHESTRATOR: {
@@ -43,7 +43,9 @@ def node(
     listen: Annotated[
         str | None,
         flag(
-            "--listen", "HOST[:PORT]", f"The orchestrator's address (127.0.0.1:{DEFAULT_PORT}), or netem's."
+            "--listen",
+            "HOST[:PORT]",
+            f"The orchestrator's address (127.0.0.1:{DEFAULT_PORT}), netem's, or that of external.listen.",
         ),
     ] = None,
     keys: Annotated[
@@ -56,8 +58,8 @@ def node(
         list[str] | None,
         flag(
             "--controller",
-            "FILE|MODULE",
-            "A plug-in that this node may run, or its data file or folder. May be repeated.",
+            "FILE|MODULE|COMMAND",
+            "A plug-in or a command that this node may run, or its data file or folder. May be repeated.",
         ),
     ] = None,
     shared: Annotated[

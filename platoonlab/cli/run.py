@@ -63,7 +63,9 @@ def check(
     from platoonbase.text import printable
     from platoonlab.cli.terminal import print_warnings
 
-    plan = plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario)
+    plan = plan_run(
+        options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario, tries_programs=True
+    )
     print_warnings(plan.scenario.strategy, plan.warnings)
     plugins = used_plugins(plan.scenario)
     for plugin in plugins:
@@ -101,10 +103,13 @@ def compare(
 
     # Loaded once, since the file may be a pipe.
     chosen = options.chosen_scenario(scenario, None, loss, seed, assignments, names_outside_files=False)
-    has_own = chosen.strategy_kind.is_users or chosen.custom.source is not None
+    is_named = {
+        "custom": chosen.custom.source,
+        "external": chosen.external.command.words or chosen.external.listen,
+    }
     names = (
         BASELINE,
-        *(strategies or (name for name, kind in STRATEGIES.items() if has_own or not kind.is_users)),
+        *(strategies or (name for name in STRATEGIES if name == chosen.strategy or is_named.get(name, True))),
     )
     scenarios = [with_overrides(chosen, {"strategy": name}) for name in names]
     name_outside_inputs(scenarios, scenario)

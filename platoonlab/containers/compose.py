@@ -14,6 +14,7 @@ from typing import NamedTuple
 import jinja2
 
 from orchestrator.node_names import DEFAULT_PORT, NETEM, VEHICLE, node_names, split_name
+from orchestrator.planning import with_own_ports
 from orchestrator.record.folder import SCENARIO
 from orchestrator.record.manifest import OutputFolder
 from orchestrator.record.scenario_copy import imported_files, input_files, own_files, scenario_files
@@ -21,6 +22,7 @@ from orchestrator.scenario.loading import CONFIGS
 from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.plugins import used_plugins
 from platoonbase.errors import InputError
+from platoonbase.plugins.settings import CodeSettings
 from platoonbase.plugins.sources import is_always_installed
 from platoonbase.version import INSTALL_ROOT, installed_files, is_wheel
 from platoonlab.containers import environment as layout
@@ -109,6 +111,7 @@ def _compose_text(scenario: Scenario, locations: _Locations) -> str:
     environment.filters["quoted"] = _quoted
     vehicles, roadside_units = scenario.fleet.size, len(scenario.signals)
     names = node_names(vehicles, roadside_units)
+    cars = with_own_ports([scenario.of_car(vehicle) for vehicle in range(vehicles)])
     is_own_server = scenario.world_kind.needs_server and _is_plain_host(scenario.world.host)
     return environment.from_string(_TEMPLATE.read_text()).render(
         locations=locations,
@@ -116,6 +119,7 @@ def _compose_text(scenario: Scenario, locations: _Locations) -> str:
         vehicles=vehicles,
         roadside_units=roadside_units,
         stations=[(name, split_name(name)[0] == VEHICLE) for name in names if name != NETEM],
+        ports={f"{VEHICLE}-{number}": car.listens_on for number, car in enumerate(cars) if car.listens_on},
         wait_s=_LEAST_WAIT_S + _WAIT_S_A_NODE * len(names),
         control_port=DEFAULT_PORT,
         dashboard_port=DASHBOARD_PORT,
@@ -165,7 +169,11 @@ def _image_name(files: Mapping[str, bytes]) -> str:
 
 def _bundle_files(scenario: Scenario, source: Path, bundle: Path, project: Path | None) -> dict[str, bytes]:
     for key, _, plugin, _ in used_plugins(scenario):
-        if plugin.module and not (is_always_installed(plugin.module) or imported_files(key, plugin)):
+        if (
+            isinstance(plugin, CodeSettings)
+            and plugin.module
+            and not (is_always_installed(plugin.module) or imported_files(key, plugin))
+        ):
             raise InputError(f"{key}.module: the image has no {plugin.module}. Name its file in {key}.file.")
     own_source = {SCENARIO: source} if source.is_file() and source.parent != CONFIGS else {}
     origins = origins_text(input_files(scenario) | own_source, bundle, project)

@@ -16,7 +16,7 @@ from orchestrator.scenario.model import Scenario
 from platoonbase.errors import InputError
 from platoonbase.plugins.usage import file_digest
 from platoonbase.version import installed_files
-from platoonlab.containers.environment import BUNDLE, PROJECT, SOURCE
+from platoonlab.containers.environment import BUNDLE, PROJECT, REQUIREMENTS, SOURCE
 
 ORIGINS = "origins.json"
 """Beside a carried scenario: where each copy came from."""
@@ -39,15 +39,16 @@ def origins_text(originals: Mapping[str, Path], bundle: Path, project: Path | No
     return json.dumps(origins, indent=1).encode() + b"\n"
 
 
-def check_copies(scenario: Scenario) -> list[str]:
-    """Raise InputError if the run would miss an edit. Returns a warning for originals out of sight."""
-    _check_image()
-    return list(_check_scenario(scenario))
-
-
-def _check_image() -> None:
+def check_image() -> None:
+    """Raise InputError if our code or the user's requirements have changed since the image was built."""
     built = installed_files()
     code = {name: path for name, path in built.items() if "/" in name}
+    if requirements := os.environ.get("PLATOONLAB_REQUIREMENTS", "").strip():
+        if not file_digest(SOURCE / requirements):
+            raise InputError(
+                f"PLATOONLAB_REQUIREMENTS is {requirements}. Name a .txt file beside the Dockerfile."
+            )
+        code[requirements] = REQUIREMENTS
     if edited := [
         name for name, path in code.items() if file_digest(SOURCE / name) not in (None, file_digest(path))
     ]:
@@ -57,7 +58,8 @@ def _check_image() -> None:
         )
 
 
-def _check_scenario(scenario: Scenario) -> Iterator[str]:
+def check_copies(scenario: Scenario) -> Iterator[str]:
+    """Raise InputError if the run would miss an edit. Yield a warning for originals out of sight."""
     inputs = input_files(scenario).values()
     used = {str(path.relative_to(BUNDLE)) for path in inputs if path.is_relative_to(BUNDLE)}
     if os.environ.get("PLATOONLAB_SCENARIO", "").startswith(f"{BUNDLE}/"):

@@ -20,6 +20,8 @@ BUNDLE = Path("/scenario")
 SHARED = Path("/controller")
 SOURCE = Path("/source")
 """What the image would be built from today."""
+REQUIREMENTS = Path("/opt/platoonlab/requirements.txt")
+"""The user's requirements that the image was built with."""
 _CARLA_BOOT_S = 180
 _KEY_OF_VARIABLE = {
     "STRATEGY": "strategy",

@@ -232,8 +232,8 @@ class _Expansion:
         return plan_run(scenario), paths
 
     def _folder_of(self, key: str, labelled: Mapping[str, Any]) -> Path:
-        is_from_here = key in self._keys_from_here and not _is_replaced(key, labelled)
-        return Path.cwd() if is_from_here else self._loaded.folder
+        is_set_here = any(is_within(key, outer) for outer in self._keys_from_here)
+        return Path.cwd() if is_set_here and not _is_replaced(key, labelled) else self._loaded.folder
 
     def _keep_baseline(self, baseline: Scenario) -> str:
         """Keep each baseline once. Most are the same, and writing YAML takes most of the planning time."""

@@ -30,6 +30,20 @@ def free_port():
         return listener.getsockname()[1]
 
 
+def answer_on_port(port, answer=b'{"accel_mps2": 0.5}\n'):
+    """Be an external program, as soon as a car listens there. Returns the lines that it was sent."""
+
+    def drive():
+        lines = []
+        with contextlib.suppress(OSError), socket.create_connection(("127.0.0.1", port)) as link:
+            for line in link.makefile("rb"):
+                lines.append(json.loads(line))
+                link.sendall(answer)
+        return lines
+
+    return wait_until(drive)
+
+
 def live_state(url):
     """Empty while the dashboard is not up."""
     try:

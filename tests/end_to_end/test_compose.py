@@ -16,7 +16,15 @@ import pytest
 from platoonbase.version import code_digest
 from tests.conftest import CHECKOUT
 from tests.end_to_end.base_image import base_image, build_wheel, run, succeeds
-from tests.end_to_end.fleets import assert_same_run, await_tick, free_port, live_state, post, wait_until
+from tests.end_to_end.fleets import (
+    answer_on_port,
+    assert_same_run,
+    await_tick,
+    free_port,
+    live_state,
+    post,
+    wait_until,
+)
 from tests.platoonlab.dashboard.served import ask, connect
 from tests.runs import platoonlab, read_events, read_rows, read_summary, run_scenario
 
@@ -275,3 +283,48 @@ def test_the_carla_profile_is_valid(clone):
     assert "carlasim/carla:0.9.16" in resolved
     assert "driver: nvidia" in resolved
     assert re.search(r"image: platoonlab-test-\w+:carla", resolved)
+
+
+WITH_LIBRARY = """from sortedcontainers import SortedList
+class Law:
+    def accel_mps2(self, view):
+        return SortedList([0.3 * (view.gap_m - 3 - view.speed_mps), 1.0])[0]
+"""
+
+
+def test_a_law_with_a_library_a_command_and_a_program_on_the_host_drive_in_containers(
+    project_in, clone, stopped_and_started, tmp_path
+):
+    (clone.folder / "mine.txt").write_text("sortedcontainers\n")
+    (clone.folder / "private.txt").write_text("no business of the image")
+    (tmp_path / "law.py").write_text(WITH_LIBRARY)
+    port, theirs = free_port(), {"strategy": "external", "external": {"parameters": {"headway_s": 1}}}
+    cars = {
+        1: {"follower": {"law": "custom", "custom": {"file": "law.py"}}},
+        2: theirs | {"external.command": ["python3", str(CHECKOUT / "examples/external/law.py")]},
+        3: theirs | {"external.listen": port},
+    }
+    scenario = {"max_time_s": 8, "signals": [], "fleet": {"size": 4, "cars": cars}}
+    (tmp_path / "own.yaml").write_text(json.dumps(scenario))
+    run(
+        sys.executable,
+        "-m",
+        "platoonlab",
+        "compose",
+        tmp_path / "own.yaml",
+        "--out",
+        tmp_path / "fleet",
+        cwd=clone.folder,
+    )
+    project = project_in(tmp_path / "fleet")
+    node = ("node", "orchestrator", "--keys=/keys", "--wait=1", "--live", "--started", "4", "0")
+    with pytest.raises(AssertionError, match=r"The image was built before .*mine\.txt"):
+        project.compose("run", "--rm", "-T", "--no-deps", "orchestrator", *node, requirements="mine.txt")
+
+    project.compose("up", "--detach", "--build", requirements="mine.txt", speed="max")
+    assert len(answer_on_port(port)) == 81
+    assert set(project.exit_codes().values()) == {0}
+    assert "sortedcontainers" in read_summary(project.only_run())["versions"]
+    assert all(float(row["speed"]) > 3 for row in read_rows(project.only_run())[-4:])
+    image = project.containers()["netem"]["Image"]
+    assert "private.txt" not in run("docker", "run", "--rm", "--entrypoint=ls", image, "/src")

@@ -1,23 +1,25 @@
 """The plug-ins in examples/, and the ready scenario of unlike cars."""
 
 import ast
+import re
+import subprocess
 import sys
 
 import pytest
 
 from benchmarks.batch import is_safe
 from tests.conftest import CHECKOUT
-from tests.runs import run_ring, run_scenario
+from tests.runs import platoonlab, read_rows, read_summary, run_ring, run_scenario
 
 EXAMPLES = CHECKOUT / "examples"
 
 
 @pytest.mark.parametrize("file", sorted(EXAMPLES.glob("*.py")), ids=lambda file: file.name)
-def test_each_is_short_and_imports_only_platoonlab(file):
+def test_each_is_short_and_imports_only_platoonlab_and_numpy(file):
     nodes = list(ast.walk(ast.parse(file.read_text())))
     names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
     names |= {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-    assert names - sys.stdlib_module_names <= {"platoonlab"}
+    assert names - sys.stdlib_module_names <= {"platoonlab", "numpy"}
     assert len(file.read_text().splitlines()) < 80
 
 
@@ -63,3 +65,28 @@ def test_the_safety_layer_holds_a_weak_brake_behind_a_strong_one(radar, is_heard
     summary = run_scenario("emergency-brake", keys | {"max_time_s": 30})
     assert 0.9 < summary["fleet"]["min_gap_m"] < 6.8
     assert summary["vehicles"][1]["distance_m"] > 200
+
+
+def test_one_law_in_python_c_and_octave_drives_the_same_as_processes_and_in_process(tmp_path):
+    folder, keys = EXAMPLES / "external", {"max_time_s": 25, "fleet.size": 3, "channel.loss": 0.6}
+    assert all(len((folder / name).read_text().splitlines()) < 60 for name in ("law.c", "law.m"))
+    subprocess.run(["cc", "-Wall", "-Werror", "-o", tmp_path / "law", folder / "law.c"], check=True)
+    settings = [f"--set={key}={value}" for key, value in keys.items()]
+    done = platoonlab("run", folder / "law.yaml", *settings, "--out", tmp_path / "python")
+    assert "Running the code of the external program in `python3 law.py`" in done.stderr
+    assert read_summary(tmp_path / "python")["fleet"]["distance_m"] > 500
+    for name, command in (("c", [tmp_path / "law"]), ("octave", ["octave-cli", "--quiet", folder / "law.m"])):
+        run_scenario(
+            folder / "law.yaml", keys | {"external.command": list(map(str, command))}, tmp_path / name
+        )
+        assert read_rows(tmp_path / name) == read_rows(tmp_path / "python")
+
+
+def test_the_training_example_improves_its_policy_and_hands_it_to_falsify(tmp_path):
+    small = (EXAMPLES / "train_policy.py").read_text().replace("40, 8", "16, 4").replace("runs=60", "runs=6")
+    (tmp_path / "train.py").write_text(small.replace('size": 2}', 'size": 2, "max_time_s": 15}'))
+    words = [sys.executable, tmp_path / "train.py", "4", tmp_path / "search"]
+    output = subprocess.run(words, capture_output=True, text=True, check=True).stdout
+    first, *_, last = map(int, re.findall(r"median return is (-?\d+)", output))
+    assert last > 1.5 * first
+    assert "platoonlab.Policy" in next((tmp_path / "search").rglob("*.py")).read_text()

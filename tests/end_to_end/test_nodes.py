@@ -168,3 +168,18 @@ def test_a_wrong_command_line_gets_one_message(words, message):
     done = platoonlab("node", *words.split())
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
     assert message in done.stderr
+
+
+def test_a_node_runs_a_command_only_if_its_operator_has_named_it(hosts, tmp_path):
+    (tmp_path / "law.sh").write_text("""while read line; do echo '{"accel_mps2": 1}'; done\n""")
+    scenario = "max_time_s: 2\nfleet: {size: 1}\nsignals: []\nstrategy: external\nexternal.command: sh law.sh"
+    orchestrator = hosts.orchestrator(scenario)
+    netem, vehicle = hosts.node("netem"), hosts.node("vehicle", "--controller", tmp_path / "law.sh")
+    assert (orchestrator.exit_code(), vehicle.exit_code(), netem.exit_code()) == (1, 2, 0)
+    assert "--controller 'sh law.sh'" in vehicle.output
+
+    orchestrator = hosts.orchestrator(scenario, "--force")
+    hosts.node("netem")
+    hosts.node("vehicle", "--controller", "sh law.sh", "--controller", tmp_path)
+    assert orchestrator.exit_code() == 0, orchestrator.output
+    assert read_summary(hosts.run)["fleet"]["distance_m"] > 1

@@ -115,7 +115,7 @@ def test_a_run_is_refused_if_it_misses_an_edit_and_says_when_it_cannot_tell(
     monkeypatch.setenv("PLATOONLAB_SCENARIO", f"{copies.BUNDLE}/scenario.yaml")
     if edited and told:
         with pytest.raises(InputError, match=told):
-            check_copies(load_scenario(copies.BUNDLE))
+            list(check_copies(load_scenario(copies.BUNDLE)))
     else:
         warnings = check_copies(load_scenario(copies.BUNDLE))
         assert [told in warning for warning in warnings] == ([True] if told else [])
