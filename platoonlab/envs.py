@@ -343,4 +343,4 @@ def _action_space(scenario: Scenario, car: int, sends: bool) -> gymnasium.spaces
     return gymnasium.spaces.Box(bounds[:, 0], bounds[:, 1])
 
 
-gymnasium.register("platoonlab/Follower-v0", f"{__name__}:FollowerEnv")
+gymnasium.register("PlatoonFollower-v0", f"{__name__}:FollowerEnv")

@@ -63,7 +63,7 @@ def load(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
     def load(scenario, keys):
-        for name in re.findall(r"[\w/-]+\.(?:py|csv|asn|pcap|xodr|sumocfg)\b", str(keys)):
+        for name in re.findall(r"[\w/-]+\.(?:py|csv|npy|asn|pcap|xodr|sumocfg)\b", str(keys)):
             Path(name).parent.mkdir(parents=True, exist_ok=True)
             Path(name).touch()
         if isinstance(keys, str):

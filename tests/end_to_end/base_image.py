@@ -16,6 +16,8 @@ from tests.conftest import CHECKOUT
 
 # The host's pip picks the wheels, so the image's Python must be of the same version.
 _SUITE_WITH_PYTHON = {(3, 11): "bookworm", (3, 13): "trixie"}
+USERS_LIBRARY = "sortedcontainers"
+"""One that platoonlab does not need. The base image has its wheel, and does not install it."""
 _WITH_WHEELS = "FROM {debian}\nCOPY wheels /wheels\nENV PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels\n"
 
 
@@ -40,7 +42,7 @@ def base_image():
         return chosen
     suite = _SUITE_WITH_PYTHON.get(sys.version_info[:2])
     project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())
-    wanted = [*project["project"]["dependencies"], *project["build-system"]["requires"]]
+    wanted = [*project["project"]["dependencies"], *project["build-system"]["requires"], USERS_LIBRARY]
     digest = hashlib.sha256(f"{wanted}{(CHECKOUT / 'constraints.txt').read_text()}".encode()).hexdigest()
     debian, image = f"platoonlab-test-base:{suite}", f"platoonlab-test-base:{suite}-{digest[:12]}"
     if succeeds("docker", "image", "inspect", image):

@@ -15,7 +15,7 @@ import pytest
 
 from platoonbase.version import code_digest
 from tests.conftest import CHECKOUT
-from tests.end_to_end.base_image import base_image, build_wheel, run, succeeds
+from tests.end_to_end.base_image import USERS_LIBRARY, base_image, build_wheel, run, succeeds
 from tests.end_to_end.fleets import (
     answer_on_port,
     assert_same_run,
@@ -295,7 +295,7 @@ class Law:
 def test_a_law_with_a_library_a_command_and_a_program_on_the_host_drive_in_containers(
     project_in, clone, stopped_and_started, tmp_path
 ):
-    (clone.folder / "mine.txt").write_text("sortedcontainers\n")
+    (clone.folder / "mine.txt").write_text(USERS_LIBRARY)
     (clone.folder / "private.txt").write_text("no business of the image")
     (tmp_path / "law.py").write_text(WITH_LIBRARY)
     port, theirs = free_port(), {"strategy": "external", "external": {"parameters": {"headway_s": 1}}}
@@ -324,7 +324,7 @@ def test_a_law_with_a_library_a_command_and_a_program_on_the_host_drive_in_conta
     project.compose("up", "--detach", "--build", requirements="mine.txt", speed="max")
     assert len(answer_on_port(port)) == 81
     assert set(project.exit_codes().values()) == {0}
-    assert "sortedcontainers" in read_summary(project.only_run())["versions"]
+    assert USERS_LIBRARY in read_summary(project.only_run())["versions"]
     assert all(float(row["speed"]) > 3 for row in read_rows(project.only_run())[-4:])
     image = project.containers()["netem"]["Image"]
     assert "private.txt" not in run("docker", "run", "--rm", "--entrypoint=ls", image, "/src")

@@ -41,7 +41,7 @@ def episode(env, act, seed=1, **options):
 @pytest.mark.filterwarnings("error", "ignore:.*symmetric and normalized")
 @pytest.mark.parametrize("keywords", [{}, {"scenario": "ring", "sends": True, "safety_layer": True}])
 def test_gymnasium_accepts_the_follower(keywords):
-    check_env(gymnasium.make("platoonlab/Follower-v0", **keywords).unwrapped)
+    check_env(gymnasium.make("PlatoonFollower-v0", **keywords).unwrapped)
 
 
 @pytest.mark.filterwarnings("error")
