@@ -17,6 +17,7 @@ from orchestrator.plan import RunPlan
 from platoonbase.errors import RunError
 from platoonbase.plugins.deadline import START_DEADLINE_S
 from platoonbase.plugins.permission import needed_permissions
+from platoonbase.plugins.sources import with_our_import_path
 from platoonbase.transport.sockets import LOOPBACK, Address
 
 DONE = "done"
@@ -117,7 +118,7 @@ def _launcher_environment() -> dict[str, str]:
         "OMP_NUM_THREADS": "1",
         **os.environ,
         # The nodes import what the orchestrator would: this platoonlab, and the user's modules.
-        "PYTHONPATH": os.pathsep.join(sys.path),
+        **with_our_import_path(),
         # Or setproctitle would write over what /proc shows of the environment.
         "SPT_NOENV": "1",
         # Looking for them reads the metadata of every installed package.

@@ -14,6 +14,7 @@ import time
 from platoonbase.errors import InputError
 from platoonbase.plugins.loader import announce
 from platoonbase.plugins.settings import CommandSettings
+from platoonbase.plugins.sources import users_environment
 from platoonbase.text import printable
 
 LONGEST_ANSWER_BYTES = 2**16
@@ -130,6 +131,7 @@ class StartedProgram(Peer):
             self._process = process = subprocess.Popen(
                 command.words,
                 cwd=command.folder,
+                env=users_environment(),
                 stdin=pipe,
                 stdout=pipe,
                 stderr=pipe,

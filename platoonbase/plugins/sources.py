@@ -27,6 +27,7 @@ MAX_MODULES = 1000
 _NOT_THE_USERS = {*sys.stdlib_module_names, "__main__", *PACKAGES}
 _IMPORTS_BY_NAME = ("import_module", "__import__")
 _PACKAGE_FILE = "__init__.py"
+_USERS_PATH = "PLATOONLAB_USERS_PYTHONPATH"
 
 _ONE_AT_A_TIME = threading.RLock()
 _THIS_THREAD = threading.local()
@@ -90,12 +91,19 @@ def with_its_files(command: CommandSettings) -> CommandSettings:
     """
     if not command.words or (base := command.folder) is None:
         return command
-    named: dict[int, Path] = {}
+    words, named = list(command.words), dict[int, Path]()
     for place, word in enumerate(command.words):
         path, is_absolute = Path(os.path.normpath(base / word)), word.startswith("/")
-        is_installed = place == 0 and ("/" not in word or (is_absolute and path.parent.name == "bin"))
         # Unlike `Path.is_file`, this takes a word that is too long to be a file's name.
-        if os.path.isfile(path) and not is_installed and not (is_absolute and named):  # noqa: PTH113
+        if (place == 0 and "/" not in word) or not os.path.isfile(path):  # noqa: PTH113
+            continue
+        if (
+            place == 0
+            and path.parent.name == "bin"
+            and (is_absolute or (path.parents[1] / "pyvenv.cfg").exists())
+        ):
+            words[0] = str(path)  # it is installed there, and a copy would not work
+        elif not (is_absolute and named):
             named[place] = path
     files = {*named.values(), *(Path(os.path.normpath(base / name)) for name in command.files)}
     for script in [path for path in files if path.suffix == ".py"]:
@@ -104,12 +112,24 @@ def with_its_files(command: CommandSettings) -> CommandSettings:
     folder = Path(os.path.normpath(base))
     if not all(path.is_relative_to(folder) for path in files):
         folder = Path(os.path.commonpath([path.parent for path in files]))
-    words = list(command.words)
     for place, path in named.items():
         if os.path.normpath(words[place]) != (name := str(path.relative_to(folder))):
             words[place] = f"./{name}"
     names = sorted(str(path.relative_to(folder)) for path in files)
     return CommandSettings(words=tuple(words), files=tuple(names), folder=folder)
+
+
+def with_our_import_path() -> dict[str, str]:
+    """Return the variables by which another process of ours imports what this one would."""
+    return {"PYTHONPATH": os.pathsep.join(sys.path), _USERS_PATH: users_environment().get("PYTHONPATH", "")}
+
+
+def users_environment() -> dict[str, str]:
+    """Return the environment without our import path, which would break a program's other Python."""
+    environment = dict(os.environ)
+    if _USERS_PATH in environment:
+        environment["PYTHONPATH"] = environment.pop(_USERS_PATH)
+    return environment
 
 
 def is_always_installed(module: str) -> bool:

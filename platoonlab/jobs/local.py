@@ -15,6 +15,7 @@ from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import TypeVar
 
+from platoonbase.plugins.sources import with_our_import_path
 from platoonlab.jobs.worker import Job, JobResult, failure
 
 _ATTEMPTS = 2
@@ -89,7 +90,7 @@ class Workers:
 
 def _start() -> subprocess.Popen[bytes]:
     """Start a worker out of reach of Ctrl-C. It gets our import path, for plug-ins named by their module."""
-    settings = {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    settings = {**with_our_import_path(), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     return subprocess.Popen(
         [sys.executable, "-P", "-m", Job.__module__],
         stdin=subprocess.PIPE,

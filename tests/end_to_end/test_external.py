@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 import sys
+import venv
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -158,6 +159,19 @@ def test_an_absolute_program_travels_and_a_log_that_it_writes_does_not(tmp_path)
     shutil.rmtree("far")
     run_scenario("run")
     assert Path("log").read_text().count("setup") == 2
+
+
+def test_a_python_of_its_own_is_not_copied_and_gets_the_users_import_path(monkeypatch):
+    venv.create("own", symlinks=True)
+    monkeypatch.setenv("PYTHONPATH", "theirs")
+    program("answer['mode'] = os.environ['PYTHONPATH'] + '-' + os.path.basename(sys.prefix)")
+    run = platoonlab.run(
+        "ring", SHORT | {"external.command": "own/bin/python law"}, out="run", in_process=False
+    )
+    assert (
+        set(run.trajectories()["mode"]) == set(platoonlab.run("run").trajectories()["mode"]) == {"theirs-own"}
+    )
+    assert [Path(name).name for name in run.summary["data_files"]] == ["law"]
 
 
 def test_a_study_compares_commands_and_compare_includes_one():
