@@ -18,7 +18,7 @@ _MOST_ITEMS = 16
 _MOST_LAYERS = 32
 """The most layers in a whole run, since each is a column of the record."""
 _LONGEST_TEXT = 200
-_WORD = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,39}")
+WORD = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,39}")
 _LARGEST_WHOLE = 2**63 - 1
 _STAMPED_FIELDS = ("t", "vehicle")
 _EVENTS_OF_THE_RUN = (
@@ -124,7 +124,7 @@ def _whole(field: str, value: object, least: int = -_LARGEST_WHOLE, most: int = 
 
 
 def _word(field: str, value: object) -> str:
-    if not isinstance(value, str) or not _WORD.fullmatch(value):
+    if not isinstance(value, str) or not WORD.fullmatch(value):
         _refuse(field, value, "a word of up to 40 letters, digits, - and _")
     return str(value)
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from agents.answers import WORD
 from agents.timers import Periodic
 from agents.types import Control
 from netem.interface import FatePage
@@ -182,7 +183,7 @@ def trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
             _cell(ahead.gap_m, "z.3f"),
             control.accel_mps2,
             _cell(control.decision.advice_mps, "z.3f"),
-            control.decision.mode if control.decision.mode.isidentifier() else "",
+            control.decision.mode if WORD.fullmatch(control.decision.mode) else "",
             fuel_ml,
             f",{ahead.speed_mps:z.4f},{csv_text(ahead.name)}"
             if isinstance(ahead.name, str)
