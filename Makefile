@@ -52,8 +52,6 @@ bench-sumo: dev
 	$(BIN)/python -m benchmarks.sumo_traffic ring
 	$(BIN)/python -m benchmarks.sumo_traffic corridor
 	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --demand 0.3
-	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --demand 0.3 --stagger-s 11 --scored-s 400 --brief
-	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --scored-s 450 --brief
 
 # The figures of docs/results.md on real towns and on changing lanes. They take an hour.
 bench-towns: TOWNS ?= ../shared/data/towns

@@ -11,13 +11,13 @@ import numpy as np
 
 import platoonlab
 
-KEYS = {"fleet.size": 2}
+KEYS = {"fleet.size": 2, "max_time_s": 45}
 TRIED, KEPT = 40, 8
-INPUTS = 7  # own speed and acceleration, and what is known of the car ahead
+INPUTS = [0, 2, 3, 5]  # own speed, gap, closing speed, and the command of the car ahead
 
 
 def accel_mps2(weights, observation):
-    return float(np.clip(5 * (np.dot(weights[:-1], observation[:INPUTS]) + weights[-1]), -8, 3))
+    return float(np.clip(5 * (np.dot(weights[:-1], observation[INPUTS]) + weights[-1]), -8, 3))
 
 
 class Linear(platoonlab.Policy):
@@ -41,7 +41,7 @@ def episode_return(weights, seed):
 
 
 def train(rounds):
-    random, mean, spread = np.random.default_rng(1), np.zeros(INPUTS + 1), np.full(INPUTS + 1, 0.5)
+    random, mean, spread = np.random.default_rng(1), np.zeros(len(INPUTS) + 1), 1.0
     with ProcessPoolExecutor() as pool:
         for seed in range(rounds):
             tried = random.normal(mean, spread, (TRIED, len(mean)))
@@ -53,9 +53,9 @@ def train(rounds):
 
 
 if __name__ == "__main__":
-    weights = train(int(sys.argv[1]) if sys.argv[1:] else 20)
+    weights = train(int(sys.argv[1]) if sys.argv[1:] else 15)
     keys = KEYS | {"fleet.cars.1.strategy": "custom", "fleet.cars.1.custom": partial(Linear, weights=weights)}
     fleet = platoonlab.run("following", keys).summary["fleet"]
     print(f"Weights {weights}: {fleet['collisions']} collisions, least gap {fleet['min_gap_m']:.2f} m")
     out = sys.argv[2] if sys.argv[2:] else None
-    print(platoonlab.falsify("following", keys, out=out, runs=60, goals=["collision", "min_gap_m<1"]))
+    print(platoonlab.falsify("following", keys, out=out, runs=100, goals=["collision", "min_gap_m<1"]))

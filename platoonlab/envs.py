@@ -67,7 +67,8 @@ class Outcome(NamedTuple):
 def reward(outcome: Outcome) -> float:
     """Return the usual reward: up to 1 for keeping the gap smoothly, less the cost of a PCM and of harm."""
     speed_mps, ahead = outcome.car.speed_mps, outcome.ahead
-    if ahead.gap_m < _FREE_ROAD_M:
+    # A follower must gain nothing by falling so far behind that its road is free.
+    if ahead.gap_m < _FREE_ROAD_M or not (outcome.view.car.heads_line or ahead.name is None):
         excess_m, aim_mps = ahead.gap_m - _STANDSTILL_M - _HEADWAY_S * speed_mps, ahead.speed_mps
     else:
         excess_m, aim_mps = 0.0, outcome.view.car.settings.speed_limit_mps

@@ -83,8 +83,8 @@ def test_one_law_in_python_c_and_octave_drives_the_same_as_processes_and_in_proc
 
 
 def test_the_training_example_improves_its_policy_and_hands_it_to_falsify(tmp_path):
-    small = (EXAMPLES / "train_policy.py").read_text().replace("40, 8", "16, 4").replace("runs=60", "runs=6")
-    (tmp_path / "train.py").write_text(small.replace('size": 2}', 'size": 2, "max_time_s": 15}'))
+    small = (EXAMPLES / "train_policy.py").read_text().replace("40, 8", "16, 4").replace("runs=100", "runs=6")
+    (tmp_path / "train.py").write_text(small.replace('"max_time_s": 45', '"max_time_s": 15'))
     words = [sys.executable, tmp_path / "train.py", "4", tmp_path / "search"]
     output = subprocess.run(words, capture_output=True, text=True, check=True).stdout
     first, *_, last = map(int, re.findall(r"median return is (-?\d+)", output))

@@ -111,6 +111,11 @@ def test_a_collision_terminates_and_the_time_limit_truncates():
     assert (guarded[-1][2], guarded[-1][4]["fleet"]["safety_layer_share"] > 0.1) == (False, True)
 
 
+def test_falling_far_behind_and_then_driving_freely_earns_next_to_nothing():
+    keys = {"fleet.size": 2, "fleet.spacing_m": 200, "fleet.start_speed_kmh": 50, "max_time_s": 1}
+    assert max(step[1] for step in episode(FollowerEnv("following", keys), lambda _: 0)[1]) < 0.02
+
+
 def test_running_a_red_costs_at_the_step_that_does_it():
     keys = {"fleet.size": 1, "signals.0.at_m": 20, "max_time_s": 9}
     _, steps = episode(FollowerEnv("ring", keys, car=0, reward=lambda outcome: -outcome.ran_red), lambda _: 1)
