@@ -18,7 +18,7 @@ EXAMPLES = CHECKOUT / "examples"
 def test_each_is_short_and_imports_only_platoonlab_and_numpy(file):
     nodes = list(ast.walk(ast.parse(file.read_text())))
     names = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
-    names |= {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    names |= {node.module.partition(".")[0] for node in nodes if isinstance(node, ast.ImportFrom)}
     assert names - sys.stdlib_module_names <= {"platoonlab", "numpy"}
     assert len(file.read_text().splitlines()) < 80
 

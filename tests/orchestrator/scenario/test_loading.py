@@ -79,7 +79,7 @@ def test_a_file_reads_the_same_however_it_was_saved(content, tmp_path):
         ("channel: {loss: yes}", "not an on/off switch"),
         ("max_time_s: 1:30", "max_time_s is '1:30'"),
         ("max_time_s: .nan", "max_time_s"),
-        ("strategy: best", "'baseline', 'paper', 'robust' or 'custom'"),
+        ("strategy: best", "'baseline', 'paper', 'robust', 'custom' or 'external'"),
         ("format: 2", "upgrade"),
         ("channel: {loss: 0}\nchannel.loss: 1", "'channel.loss' is given twice"),
         ("channel.los: 1", "Did you mean 'channel.loss'?"),

@@ -32,6 +32,7 @@ def test_what_is_left_out_of_a_baseline_changes_neither_its_trajectories_nor_its
         "spat_horizon_s": 0,
         "roadside": {"neighbours": 1, "relay": True},
         "custom": {"module": "mine"},
+        "external": {"command": "mine", "safety_layer": True},
         "messages": {"pcm_hz": 2, "spat_hz": 1},
         "fleet.cars": {
             1: {"strategy": "custom", "follower": {"law": "acc"}},
