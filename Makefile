@@ -7,7 +7,7 @@ SLOW_TESTS := end_to_end orchestrator/worlds/carla orchestrator/worlds/sumo orch
 	platoonlab/jobs/test_cluster.py platoonlab/study/test_running.py
 STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v radios lies data-age
 
-.PHONY: run install compiled dev quick test lint test-carla bench bench-carla bench-sumo bench-towns bench-learning bench-radios bench-lies sweeps studies searches docs constraints
+.PHONY: run install compiled dev flexstack quick test lint test-carla bench bench-carla bench-sumo bench-towns bench-learning bench-bridge bench-radios bench-lies sweeps studies searches docs constraints
 
 # Drive the paper's two laps as a fleet of processes. Flags go in ARGS.
 run: install
@@ -20,7 +20,10 @@ compiled: .venv/compiled/.installed
 
 dev: .venv/.installed-dev
 
-test: lint
+# Another V2X stack, as a judge for the tests. It pins another asn1tools, so it has an environment of its own.
+flexstack: .venv/flexstack/.installed
+
+test: lint flexstack
 	$(BIN)/pytest --numprocesses auto --dist loadfile --no-loadscope-reorder $(ARGS)
 
 # For everyday use: without whole drives, other simulators, browsers and fleets of processes.
@@ -52,6 +55,8 @@ bench-sumo: dev
 	$(BIN)/python -m benchmarks.sumo_traffic ring
 	$(BIN)/python -m benchmarks.sumo_traffic corridor
 	$(BIN)/python -m benchmarks.sumo_traffic $(BOLOGNA) --demand 0.3
+	$(BIN)/python -m benchmarks.equipped $(BOLOGNA)
+	$(BIN)/python -m benchmarks.equipped $(BOLOGNA) --speed
 
 # The figures of docs/results.md on real towns and on changing lanes. They take an hour.
 bench-towns: TOWNS ?= ../shared/data/towns
@@ -70,6 +75,10 @@ bench-radios: dev
 	$(BIN)/python -m benchmarks.cv2x_model ../shared/data/cv2x-delivery.csv docs/images/cv2x-model.png --others
 	$(BIN)/python -m benchmarks.loss_runs
 	$(BIN)/python -m benchmarks.dcc_loads
+
+# The table of docs/bridge.md.
+bench-bridge: dev
+	$(BIN)/python -m benchmarks.flood
 
 # The figures on lies in docs/validation.md and docs/results.md.
 bench-lies: dev
@@ -120,6 +129,11 @@ constraints: dev
 
 .venv/.installed-dev: .venv/.installed
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+.venv/flexstack/.installed:
+	$(PYTHON) -m venv .venv/flexstack
+	.venv/flexstack/bin/pip install --quiet v2xflexstack==0.11.2
 	touch $@
 
 .venv/compiled/.installed: pyproject.toml constraints.txt hatch_build.py $(SOURCES)

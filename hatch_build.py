@@ -23,6 +23,7 @@ COMPILED = (
     "agents/route.py",
     "agents/signals.py",
     "agents/strategies/robust/advisory.py",
+    "agents/strategies/robust/brake_lights.py",
     "agents/strategies/robust/following.py",
     "agents/strategies/robust/front.py",
     "agents/strategies/robust/lane_change.py",

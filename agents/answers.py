@@ -29,6 +29,8 @@ _EVENTS_OF_THE_RUN = (
     "lane_change",
     "node_lost",
     "node_returned",
+    "outside_joined",
+    "outside_left",
 )
 
 _Check = Callable[[str, object], object]

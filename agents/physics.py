@@ -10,6 +10,7 @@ from pydantic import Field
 from platoonbase.settings import Settings
 
 STANDSTILL_MPS = 0.01
+CAR_WIDTH_M = 1.8
 
 Speed = TypeVar("Speed", float, NDArray[np.float64])
 Coefficient = Annotated[float, Field(ge=-100, le=100)]

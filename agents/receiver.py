@@ -9,14 +9,21 @@ from agents.route import Route
 from agents.settings import EXACT, Tolerances
 from agents.types import Rejection, SignalSight
 from v2x.codec import Codec, FrameError
-from v2x.frame import HEADER_BYTES, is_addressed_from, read_subject
+from v2x.frame import HEADER_BYTES, is_addressed_from, read_subject, source_address, station_at
+from v2x.geonetworking import packet_in
 from v2x.messages import (
+    CAM,
+    DENM,
+    FIRST_RSU_STATION,
     LHM,
     MAP,
+    MOST_SIGNALS,
     PAM,
     PCM,
     SPAT,
     AnyMessageType,
+    Cam,
+    Denm,
     IntersectionMap,
     LastHeard,
     Lhm,
@@ -35,6 +42,9 @@ _UNREAD_DEPTH = 4
 _SCREENED = (Pcm, Spat)
 _NEVER_S = float("-inf")
 _INTERSECTION_BITS = 16
+_CAM_KEPT_S = 3.0
+_MOST_DENMS = 256
+_ROADSIDE_UNITS = range(FIRST_RSU_STATION, FIRST_RSU_STATION + MOST_SIGNALS)
 
 _Arrival = tuple[float, int]
 """When a frame was taken in, and its index in that inbox."""
@@ -78,6 +88,10 @@ class Receiver:
         self._slots: dict[AnyMessageType, dict[int, _Slot]] = {kind: {} for kind in codec.types}
         self._maps = KnownMaps(route)
         self._events: list[tuple[str, bytes, _Arrival]] = []
+        self._now_s = 0.0
+        self._cams: dict[int, tuple[_Arrival, bytes | Cam]] = {}
+        """Each station's last, decoded once it is read. The one that came last is at the end."""
+        self._denms: dict[tuple[int, int], Denm] = {}
         self._is_recorded = is_recorded
         self._rejections: list[Rejection] = []
         self._maps_unread: set[int] = set()
@@ -101,16 +115,20 @@ class Receiver:
         counts, self._gnss_ahead_m = self._counts, gnss_ahead_m
         counts["frames_heard"] += len(inbox)
         self._events.clear()
+        self._now_s = now_s
         slots, latest_s = self._slots, now_s + self._slack_s
         for place, header in enumerate(self._codec.peek_all(inbox)):
             frame, arrival = inbox[place], (now_s, place)
-            if header is None or header[2] > latest_s:
+            if header is None and self._is_for_other_stacks(frame):
+                continue
+            # The clock of another stack may be anywhere.
+            if header is None or (header[2] > latest_s and not header[0].is_from_any_stack):
                 counts["frames_undecodable"] += 1
                 self._reject(arrival, "undecodable" if header is None else "postdated")
                 continue
             kind, key, generated_s = header
             if kind.is_event:
-                self._events.append((kind.name, frame, arrival))
+                self._file_event(kind, key, frame, arrival)
                 continue
             if kind.subject:
                 key = _key(key, read_subject(frame, kind))
@@ -180,11 +198,29 @@ class Receiver:
         """Return the newest PAM of each leader, however old."""
         return cast("list[Pam]", self._from_each(PAM))
 
+    def cams(self) -> list[Cam]:
+        """Return the CAM that came last from each station that was heard in the last 3 s, by station id."""
+        self._forget_old_cams()
+        cams = []
+        for station, (arrival, held) in sorted(self._cams.items()):
+            cam = cast("Cam | None", self._decode(held, arrival)) if isinstance(held, bytes) else held
+            if cam is None:
+                del self._cams[station]
+            else:
+                self._cams[station] = arrival, cam
+                cams.append(cam)
+        return cams
+
+    def denms(self) -> list[Denm]:
+        """Return the newest DENM of each event that is still valid, and has not been cancelled."""
+        return [denm for denm in self._denms.values() if self._is_valid(denm) and not denm.is_ended]
+
     def arrived(self, type_name: str) -> list[Message]:
-        """Return this tick's messages of a type in `messages.custom`, in the order of their arrival."""
+        """Return this tick's CAMs, DENMs or messages of a type in `messages.custom`, as they arrived."""
         names = [kind.name for kind in self._codec.types if kind.is_event]
         if type_name not in names:
-            raise LookupError(f"messages.custom lists {', '.join(names) or 'no type'}, and not {type_name}")
+            own = [kind.name for kind in self._codec.types if kind.is_event and not kind.is_from_any_stack]
+            raise LookupError(f"messages.custom lists {', '.join(own) or 'no type'}, and not {type_name}")
         messages = (
             self._decode(frame, arrival) for name, frame, arrival in self._events if name == type_name
         )
@@ -243,6 +279,39 @@ class Receiver:
 
     def counters(self) -> dict[str, int]:
         return dict(self._counts)
+
+    def _is_for_other_stacks(self, frame: bytes) -> bool:
+        """Tell a sound frame that we have no use for, such as a beacon, from a damaged one of ours."""
+        station = station_at(source_address(frame))
+        if station is not None and (station in self._other_cars or station in _ROADSIDE_UNITS):
+            return False
+        try:
+            packet_in(frame)
+        except FrameError:
+            return False
+        return True
+
+    def _file_event(self, kind: AnyMessageType, station: int, frame: bytes, arrival: _Arrival) -> None:
+        self._events.append((kind.name, frame, arrival))
+        if kind is CAM:
+            self._cams.pop(station, None)
+            self._cams[station] = arrival, frame
+            self._forget_old_cams()
+        elif kind is DENM and (denm := cast("Denm | None", self._decode(frame, arrival))):
+            event = station, denm.sequence_number
+            known = self._denms.pop(event, denm)
+            self._denms[event] = (
+                known if known.generated_s > denm.generated_s and self._is_valid(known) else denm
+            )
+            if len(self._denms) > _MOST_DENMS:
+                del self._denms[next(iter(self._denms))]
+
+    def _forget_old_cams(self) -> None:
+        while self._cams and self._cams[oldest := next(iter(self._cams))][0][0] < self._now_s - _CAM_KEPT_S:
+            del self._cams[oldest]
+
+    def _is_valid(self, denm: Denm) -> bool:
+        return self._now_s <= denm.detected_s + denm.valid_for_s
 
     def _new_slot(self, kind: AnyMessageType, key: int, frame: bytes) -> "_Slot":
         slot = self._slots[kind][key] = _Slot()

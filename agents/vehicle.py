@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from agents.answers import AnswerCheck
 from agents.car import Car
 from agents.control import LaneKeeper, ScriptedPedals, give_way_mps2
+from agents.physics import CAR_WIDTH_M
 from agents.receiver import Receiver
 from agents.route import Route
 from agents.settings import VehicleSetup
@@ -27,10 +28,15 @@ from platoonbase.bounds import clamp
 from platoonbase.compiled import Copyable
 from platoonbase.errors import RunError
 from v2x.codec import MAX_ACCEL_MPS2, MAX_GAP_M, MAX_PLATOON_LENGTH_M, MAX_SPEED_MPS, Codec, RangeError
-from v2x.messages import PCM, CustomMessage, Message, Pcm, Sender
+from v2x.frame import HEAVY_TRUCK, PASSENGER_CAR
+from v2x.messages import CAM, DENM, PCM, CustomMessage, Message, Pcm, Sender
+from v2x.messages.cam import VehicleState
+from v2x.messages.services import VehicleServices
 
 _COMMAND, _BEND, _GIVE_WAY, _LANE = "command", "bend", "give_way", "lane"
 """The layers that come after the strategy's."""
+_LONGEST_CAR_M = 7.0
+"""A longer vehicle calls itself a truck."""
 
 
 class Vehicle(Copyable):
@@ -208,6 +214,9 @@ class _Transmitter(Copyable):
         self._route = route
         self._codec = codec
         self._pcm_timer = Periodic(setup.settings.messages.interval_s(PCM))
+        switches = [setup.settings.messages.is_on(kind) for kind in (CAM, DENM)]
+        self._services = VehicleServices(*switches) if any(switches) else None
+        self._station_type = HEAVY_TRUCK if self._car.length_m > _LONGEST_CAR_M else PASSENGER_CAR
         self._frames_sent = 0
 
     def frames(self, observation: Observation, decision: Decision, commanded_mps2: float) -> list[bytes]:
@@ -225,9 +234,11 @@ class _Transmitter(Copyable):
             )
         for name, value in decision.messages.items():
             messages.append(CustomMessage(self._vehicle, ego.t_s, name, value))
-        self._frames_sent += len(messages)
         x_m, y_m = observation.gnss_m or (x_m, y_m)
-        sender = Sender(x_m, y_m, clamp(ego.speed_mps, 0.0, MAX_SPEED_MPS), heading_rad)
+        sender = Sender(x_m, y_m, clamp(ego.speed_mps, 0.0, MAX_SPEED_MPS), heading_rad, self._station_type)
+        if self._services:
+            messages += self._services.due(self._state(ego, sender))
+        self._frames_sent += len(messages)
         try:
             return [self._codec.encode(message, sender) for message in messages]
         except RangeError as error:
@@ -235,6 +246,17 @@ class _Transmitter(Copyable):
 
     def counters(self) -> dict[str, int]:
         return {"frames_sent": self._frames_sent}
+
+    def _state(self, ego: Ego, centre: Sender) -> VehicleState:
+        length_m, heading_rad = self._car.length_m, centre.heading_rad
+        x_m, y_m = (
+            centre.x_m + length_m / 2 * math.cos(heading_rad),
+            centre.y_m + length_m / 2 * math.sin(heading_rad),
+        )
+        motion = heading_rad, ego.speed_mps, ego.accel_mps2
+        return VehicleState(
+            self._vehicle, ego.t_s, x_m, y_m, *motion, length_m, CAR_WIDTH_M, self._station_type
+        )
 
     def _pcm(self, ego: Ego, decision: Decision, commanded_mps2: float) -> Pcm:
         membership, gap_m = decision.membership or Membership((self._vehicle,), revision=0), decision.gap_m

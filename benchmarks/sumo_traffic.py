@@ -28,6 +28,12 @@ _CHANGES = {
 _HARMS = ("collisions", "collisions_suffered", "red_violations")
 
 
+def bologna_keys(config: Path, demand: float) -> dict[str, Any]:
+    """Return the keys that turn `ring` into the drive through Bologna."""
+    world = {"kind": "sumo", "config": str(config.absolute()), "demand_scale": demand, "warm_up_s": 300}
+    return {"world": world, "route": _BOLOGNA_ROUTE, "signals": []}
+
+
 def change(key: str, runs: Sequence[Figures], baselines: Sequence[Figures]) -> str:
     """Against the baseline of the same seed, with the 95% interval of the mean."""
     pairs = [pair for pair in zip(runs, baselines, strict=True) if all(run["finished_all"] for run in pair)]
@@ -42,11 +48,11 @@ def amount(key: str, runs: Sequence[Figures], _: Sequence[Figures]) -> str:
     return f"{statistics.fmean(values):,.0f} {key.rpartition('_')[2].replace('ml', 'mL').replace('kj', 'kJ')}"
 
 
-def table(scenario: str, by_seed: Sequence[dict[str, Any]], variants: dict[str, dict[str, Any]]) -> None:
+def table(scenario: str, by_seed: Sequence[dict[str, Any]]) -> None:
     print("| Strategy | Finished |", " | ".join(_CHANGES), "| Cars a green | Caused, suffered, reds |")
     print("|---" * (len(_CHANGES) + 4) + "|")
     baselines: list[Figures] = []
-    for label, variant in {"`baseline`": _BASELINE, **variants}.items():
+    for label, variant in {"`baseline`": _BASELINE, **_VARIANTS}.items():
         cases = [Case(scenario, keys | variant) for keys in by_seed]
         runs = [run | {"finished_all": has_arrived(run)} for run in run_cases(cases)]
         cell: Callable[[str, Sequence[Figures], Sequence[Figures]], str] = change if baselines else amount
@@ -89,21 +95,13 @@ def main() -> None:
     )
     parser.add_argument("--demand", type=float, default=1.0)
     parser.add_argument("--seeds", type=int, default=10)
-    parser.add_argument("--scored-s", type=float, default=300.0)
-    parser.add_argument("--brief", action="store_true", help="only `robust` beside the baseline")
-    parser.add_argument("--stagger-s", type=float, default=0.0, help="Bologna: more warm-up for each seed")
     arguments = parser.parse_args()
-    variants = {"`robust`": _VARIANTS["`robust`"]} if arguments.brief else _VARIANTS
     if arguments.site == "ring":
         return ring(arguments.seeds)
-    keys = {"world.demand_scale": arguments.demand, "world.scored_s": arguments.scored_s}
-    seeds = range(1, arguments.seeds + 1)
-    if arguments.site == "corridor":
-        return table("corridor", [keys | {"seed": seed} for seed in seeds], variants)
-    world = {"kind": "sumo", "config": str(Path(arguments.site).absolute())}
-    keys = {"world": world, "route": _BOLOGNA_ROUTE, "signals": [], **keys}
-    starts = ({"seed": seed, "world.warm_up_s": 300 + (seed - 1) * arguments.stagger_s} for seed in seeds)
-    return table("ring", [keys | start for start in starts], variants)
+    scenario, keys = "corridor", {"world.demand_scale": arguments.demand}
+    if arguments.site != "corridor":
+        scenario, keys = "ring", bologna_keys(Path(arguments.site), arguments.demand)
+    return table(scenario, [keys | {"seed": seed + 1} for seed in range(arguments.seeds)])
 
 
 if __name__ == "__main__":

@@ -1,7 +1,8 @@
 """The channel that every frame passes through. It does no I/O and keeps no clock."""
 
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from netem.fault_schedule import NO_FAULT, Conditions, FaultSchedule
 from netem.faults import Fault
 from netem.geometry import DistanceMeasure, Positions
 from netem.impairments import Impairments, Loss
-from netem.interface import Antenna, ChannelSetup, FatePage, SentFrame, checked_fault
+from netem.interface import Antenna, ChannelSetup, FatePage, Heard, SentFrame, Visitor, checked_fault
 from netem.lies import LieInjector
 from netem.links import FrameCollector, Frames, Links, TickTraffic, kind_names, sent_frames
 from netem.models.choice import choose_model
@@ -44,8 +45,11 @@ class Channel:
         settings, stations, draws = setup.settings, setup.stations, Draws(setup.seed)
         self._setup = setup
         self._next_tick = 0
-        self._measure = DistanceMeasure(settings.measure == "route", setup.lap_m)
-        self._listeners = np.flatnonzero([station.listens for station in stations])
+        self._has_visitors = setup.node_count < len(stations)
+        first_visitor = setup.node_count if self._has_visitors else None
+        self._measure = DistanceMeasure(settings.measure == "route", setup.lap_m, first_visitor)
+        self._listens = np.array([station.listens for station in stations], bool)
+        self._listeners = np.flatnonzero(self._listens)
         self._receiver_keys = draws.keys("receiver", (station.station_id for station in stations))
         self._collector = FrameCollector(setup, draws)
         self._schedule = FaultSchedule(setup, self._measure)
@@ -58,7 +62,7 @@ class Channel:
         self._backhaul = Backhaul(stations, setup.step_s)
         self._statistics = Statistics(setup, causes)
         self._pcm_kind = kind_names(setup).index(PCM.name)
-        self._newest_pcm_tick = np.full((len(stations), len(stations)), -1)
+        self._newest_pcm_tick = np.full((len(stations), len(stations)), -1, np.int32)
         """By sender and receiver: when the newest PCM that arrived intact was sent."""
         self._fate_log = (
             FateLog(setup, causes, self._schedule, self._queues, self._in_flight) if is_recorded else None
@@ -87,8 +91,17 @@ class Channel:
         self._statistics.add_arrivals(tick, arrivals)
         pcm = ((arrivals.kind == self._pcm_kind) & (arrivals.intact == 1)).nonzero()[0]
         link = arrivals.sender[pcm] * len(self._newest_pcm_tick) + arrivals.receiver[pcm]
-        np.maximum.at(self._newest_pcm_tick.reshape(-1), link, arrivals.sent_tick[pcm])
+        np.maximum.at(self._newest_pcm_tick.reshape(-1), link, arrivals.sent_tick[pcm].astype(np.int32))
         return self._backhaul.share(arrivals.inboxes(len(self._setup.stations)))
+
+    def of_visitors(self, inboxes: Sequence[list[bytes]]) -> Heard:
+        """Pick the visitors' out of what `deliver` has returned."""
+        if (first := self._measure.first_visitor) is None:
+            return Heard()
+        index_of: defaultdict[bytes, int] = defaultdict(count().__next__)
+        theirs = enumerate(inboxes[first:], first)
+        indices = [(place, list(map(index_of.__getitem__, inbox))) for place, inbox in theirs if inbox]
+        return Heard(list(index_of), indices)
 
     def pcm_ages_ms(self, t_s: float, links: Iterable[tuple[int, int]]) -> list[float]:
         """For each (sender, receiver), return the age of the newest PCM delivered. Call it after `deliver`.
@@ -103,10 +116,12 @@ class Channel:
         t_s: float,
         antennas: Sequence[Antenna],
         outboxes: Sequence[Sequence[bytes]],
+        visitors: Sequence[Visitor] = (),
         tell_early: Callable[[list[SentFrame]], None] | None = None,
     ) -> list[SentFrame]:
         """Hand each station's frames to its radio. Returns those that left one in this tick, in time order.
 
+        `antennas` and `outboxes` are those of the nodes.
         `tell_early` gets them before their fates are worked out, so that its listener need not wait for that.
         """
         tick, schedule = self._tick(t_s), self._schedule
@@ -116,10 +131,14 @@ class Channel:
             if tick > 0:
                 self._statistics.note_timed_fault()
         places = Positions(*np.fromiter(chain.from_iterable(antennas), float).reshape(-1, 3).T)
+        silent = schedule.dead
+        if self._has_visitors:
+            places, outboxes = self._with_visitors(places, outboxes, visitors)
+            silent = silent | np.isnan(places.x_m)
         outboxes, lies = self._lies.forge(t_s, outboxes)
         handed = self._collector.collect(tick, outboxes)
-        frames, held_back = self._queues.release(tick, places, handed, schedule.dead)
-        on_air = ~(schedule.dead[frames.sender] | held_back)
+        frames, held_back = self._queues.release(tick, places, handed, silent)
+        on_air = ~(silent[frames.sender] | held_back)
         sent = sent_frames(t_s, frames, on_air)
         if tell_early:
             tell_early(sent)
@@ -164,6 +183,18 @@ class Channel:
     def _tick(self, t_s: float) -> int:
         return round(t_s / self._setup.step_s)
 
+    def _with_visitors(
+        self, places: Positions, outboxes: Sequence[Sequence[bytes]], visitors: Sequence[Visitor]
+    ) -> tuple[Positions, Sequence[Sequence[bytes]]]:
+        """Add the visitors' places and frames to the nodes'. An empty place is offered no frame."""
+        table = np.full((3, len(self._listens)), np.nan)
+        table[:, : len(outboxes)] = places
+        everyone = [*outboxes, *[()] * (len(self._listens) - len(outboxes))]
+        for place, antenna, frames in visitors:
+            table[:, place], everyone[place] = antenna, frames
+        self._statistics.set_listeners(self._listens & ~np.isnan(table[0]))
+        return Positions(*table), everyone
+
     def _links_in_range(self, places: Positions, frames: Frames) -> tuple[Links, Links | None]:
         """Return the links in range and, for the fate log, those that only a fault puts out of range."""
         ranges_m = self._schedule.values("range_m")
@@ -205,7 +236,7 @@ def try_model(setup: ChannelSetup) -> None:
     """
     if setup.settings.model != "custom":
         return
-    places = range(len(setup.stations))
+    places = range(setup.node_count)
     antennas = [Antenna(-_SPACING_M * place, 0.0, -_SPACING_M * place) for place in places]
     outboxes: list[list[bytes]] = [[] for _ in places]
     if (first := next((place for place in places if setup.stations[place].listens), None)) is not None:

@@ -28,7 +28,9 @@ class FaultSchedule:
     def __init__(self, setup: ChannelSetup, measure: DistanceMeasure) -> None:
         self._measure, self._kinds = measure, kind_names(setup)
         self._base: dict[str, float] = {key: getattr(setup.settings, key) for key in LINK_KEYS}
-        self._index = {station.name: index for index, station in enumerate(setup.stations)}
+        names = [station.name for station in setup.stations]
+        numbers = {name: number for number, name in enumerate(names)}
+        self._number_of, self._name_numbers = numbers, np.array([numbers[name] for name in names], np.int64)
         self._waiting: list[tuple[int, int, Fault]] = []
         self._next_end_us = math.inf
         self._changes: dict[int, dict[str, float]] = {}
@@ -77,8 +79,8 @@ class FaultSchedule:
                 if fault.changes:
                     self._changes[number] = fault.changes
                 if fault.lie and fault.sender:
-                    self.lies.append((number, self._index[fault.sender], fault.lie))
-                stations = [self._index[name] for name in fault.dead or ()]
+                    self.lies.append((number, self._number_of[fault.sender], fault.lie))
+                stations = self._named(*fault.dead or ())
                 self.dead[stations], self.killers[stations] = True, number
         return changed
 
@@ -115,6 +117,12 @@ class FaultSchedule:
                 jammers[hit if covered is None else hit & covered] = number
         return jammers
 
+    def _named(self, *names: str) -> Mask:
+        """Return which stations have one of these names. SUMO's cars share one."""
+        named = np.zeros(len(self._name_numbers), bool)
+        named[[self._number_of[name] for name in names]] = True
+        return named[self._name_numbers]
+
     def _inside(self, zone: JammedZone, places: Positions) -> Mask:
         if zone.at_m is not None:
             return self._measure.route_distance_m(places.s_m - zone.at_m) <= zone.radius_m
@@ -126,13 +134,12 @@ class FaultSchedule:
         """Return the links that a fault covers, or None if it covers all."""
         tests = []
         if fault.sender:
-            tests.append(links.sender == self._index[fault.sender])
+            tests.append(self._named(fault.sender)[links.sender])
         if fault.receiver:
-            tests.append(links.receiver == self._index[fault.receiver])
+            tests.append(self._named(fault.receiver)[links.receiver])
         if fault.link:
-            one, other = (self._index[name] for name in fault.link)
-            tests.append((links.sender == one) | (links.sender == other))
-            tests.append((links.receiver == one) | (links.receiver == other))
+            ends = self._named(*fault.link)
+            tests += ends[links.sender], ends[links.receiver]
         if fault.messages:
             tests.append(np.array([message in fault.messages for message in self._kinds])[links.kind])
         return np.logical_and.reduce(tests) if tests else None

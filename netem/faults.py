@@ -43,7 +43,7 @@ LINK_KEYS = {
 }
 """The channel keys that a fault can replace, each with its wording."""
 _LONGEST_S = 1e9
-_STATION = re.compile(r"(vehicle|rsu)?(?(1)[-_ ]?)([0-9]{1,9})")
+_STATION = re.compile(r"(vehicle|rsu|outside)?(?(1)[-_ ]?)([0-9]{1,9})")
 _MESSAGE = re.compile(r"[A-Za-z][-A-Za-z0-9]{0,199}")
 
 
@@ -106,9 +106,14 @@ class Lie(Settings):
 
 
 def _read_station(value: Any) -> str:
-    match = _STATION.fullmatch(str(value).strip().lower()) if isinstance(value, str | int) else None
-    if match is None:
-        raise ValueError("name a station like vehicle-3 or rsu-0, or give a vehicle's number")
+    typed = str(value).strip().lower() if isinstance(value, str | int) else ""
+    if typed == "traffic":
+        return typed
+    if (match := _STATION.fullmatch(typed)) is None:
+        raise ValueError(
+            "name a station like vehicle-3 or rsu-0, or give a vehicle's number; "
+            "others are outside-0, outside-1 and so on, and traffic"
+        )
     return f"{match[1] or 'vehicle'}-{int(match[2])}"
 
 
@@ -206,6 +211,10 @@ class Fault(Settings):
         if self.changes or self.jam or self.dead or self.receiver or self.link or self.messages:
             raise ValueError(
                 "a lie is broadcast, and takes only sender, at_s and for_s; put the rest in another fault"
+            )
+        if not self.sender.startswith(("vehicle", "rsu")):
+            raise ValueError(
+                f"only our own stations can be made to lie; name a vehicle or an rsu, not {self.sender}"
             )
         own = OF_ROADSIDE if self.sender.startswith("rsu") else OF_CARS
         if wrong := [key for key in (*lie.sizes, *["ghost"] * bool(lie.ghost)) if key not in own]:

@@ -17,7 +17,7 @@ _GRAZING_M = 1e-6
 
 
 class Positions(NamedTuple):
-    """Where each station's antenna is."""
+    """Where each station's antenna is. All is NaN for a visitor's place that is empty."""
 
     x_m: Floats
     y_m: Floats
@@ -29,6 +29,8 @@ class DistanceMeasure(NamedTuple):
 
     along_route: bool
     lap_m: float | None
+    first_visitor: int | None = None
+    """Stations from this one on need not be on the route, so their links are always straight."""
 
     def route_distance_m(self, difference_m: Floats) -> Floats:
         if self.lap_m is None:
@@ -38,14 +40,20 @@ class DistanceMeasure(NamedTuple):
 
     def between(self, places: Positions, source: Ints, target: Ints) -> Floats:
         x_m, y_m, s_m = places
-        if self.along_route:
+        if self.along_route and self.first_visitor is None:
             return self.route_distance_m(s_m[source] - s_m[target])
-        return np.sqrt((x_m[source] - x_m[target]) ** 2 + (y_m[source] - y_m[target]) ** 2)
+        straight_m: Floats = np.sqrt((x_m[source] - x_m[target]) ** 2 + (y_m[source] - y_m[target]) ** 2)
+        if self.along_route and self.first_visitor is not None:
+            ours = (np.maximum(source, target) < self.first_visitor).nonzero()[0]
+            straight_m[ours] = self.route_distance_m(s_m[source[ours]] - s_m[target[ours]])
+        return straight_m
 
     def within(
         self, places: Positions, sources: Ints, targets: Ints, reach_m: float
     ) -> tuple[Ints, Ints, Floats]:
         """Find the pairs in reach. Return each one's row in `sources` (rising), target and distance."""
+        if self.first_visitor is not None:
+            targets = targets[~np.isnan(places.x_m[targets])]
         row, column = self._candidates(places, sources, targets, reach_m + _SLACK_M)
         source, target = sources[row], targets[column]
         distance_m = self.between(places, source, target)
@@ -58,7 +66,7 @@ class DistanceMeasure(NamedTuple):
         """Return pairs that include all those in reach, without trying every pair."""
         pairs = len(sources) * len(targets)
         whole_lap = self.along_route and self.lap_m is not None and 2 * (reach_m + _SLACK_M) >= self.lap_m
-        if pairs <= _FEW_PAIRS or whole_lap:
+        if pairs <= _FEW_PAIRS or whole_lap or (self.along_route and self.first_visitor is not None):
             return _all_pairs(len(sources), len(targets))
         if not self.along_route:
             return _in_neighbouring_cells(places, sources, targets, reach_m)
@@ -77,8 +85,9 @@ def _in_neighbouring_cells(
 ) -> tuple[Ints, Ints]:
     # Cells are numbered column by column, so the nine around a source are three runs of numbers.
     column, row = np.floor(places.x_m / cell_m), np.floor(places.y_m / cell_m)
-    height = row.max() - row.min() + 3
-    cell = (column - column.min()) * height + row - row.min()
+    lowest = np.fmin.reduce(row)  # which passes over NaN
+    height = np.fmax.reduce(row) - lowest + 3
+    cell = (column - np.fmin.reduce(column)) * height + row - lowest
     return _in_windows(cell[targets], np.add.outer(cell[sources], [-height, 0, height]), 1)
 
 

@@ -14,6 +14,12 @@ from v2x.settings import MessageSettings, read_custom_types
 DELIVERED, IN_FLIGHT = "delivered", "in_flight"
 """The fates in the fate log that are no cause of a drop."""
 
+OUTSIDE, TRAFFIC = "outside", "traffic"
+"""The kinds of visitor: a station of another stack, such as `outside-0`, and any of SUMO's equipped cars."""
+MOST_VISITORS = {OUTSIDE: 64, TRAFFIC: 1000}
+_FIRST_VISITOR_ID = {OUTSIDE: 2000, TRAFFIC: 3000}
+_TO_GET = {OUTSIDE: " Outside stations need --bridge.", TRAFFIC: " That name needs world.equipped_share."}
+
 
 class Station(NamedTuple):
     station_id: int
@@ -23,13 +29,46 @@ class Station(NamedTuple):
     """False for unequipped cars, and roadside units that do not relay: no frame is offered to them."""
     backhaul_ms: float | None = None
     """The delay of the wire that brings it what other wired stations hear. None without a wire."""
+    is_visitor: bool = False
+    """Whether it is no node of ours, but a place that stations take while they are on the air."""
 
 
 class Antenna(NamedTuple):
     x_m: float
     y_m: float
     s_m: float
-    """Along the route, not necessarily wrapped."""
+    """Along the route, not necessarily wrapped. NaN for a visitor that is off the route."""
+
+
+class Visitor(NamedTuple):
+    """A station that is on the air in one tick, and is no node of ours."""
+
+    place: int
+    """Among the channel's stations."""
+    antenna: Antenna
+    frames: list[bytes]
+
+
+class Heard(NamedTuple):
+    """The visitors' inboxes. Many hold the same frames, so each frame travels to the orchestrator once."""
+
+    frames: Sequence[bytes] = ()
+    inboxes: Sequence[tuple[int, list[int]]] = ()
+    """A visitor's place, and the indices of its frames."""
+
+
+def visitor_stations(kind: str) -> list[Station]:
+    """Return the places for one kind of visitor. They follow the nodes in the channel's list."""
+    return [
+        Station(
+            _FIRST_VISITOR_ID[kind] + n,
+            f"{kind}-{n}" if kind == OUTSIDE else kind,
+            kind == OUTSIDE,
+            None,
+            True,
+        )
+        for n in range(MOST_VISITORS[kind])
+    ]
 
 
 class SentFrame(NamedTuple):
@@ -60,6 +99,10 @@ class ChannelSetup(Settings):
     custom_types: tuple[CustomType, ...]
     reference: Reference = Reference()
     """The origin of places and times, which is needed to rewrite a liar's frames."""
+
+    @property
+    def node_count(self) -> int:
+        return sum(not station.is_visitor for station in self.stations)
 
     @property
     def message_types(self) -> tuple[str, ...]:
@@ -124,7 +167,18 @@ def _check_stations(fault: Fault, stations: Sequence[Station], key_prefix: str) 
     for key, wanted in named.items():
         for name in wanted:
             if name is not None and name not in names:
-                raise InputError(f"{key_prefix}{key}: there is no {name}. This run has {_list_names(names)}.")
+                cure = (
+                    _TO_GET.get(name.partition("-")[0], "")
+                    if f"{OUTSIDE}-0" not in names or name == TRAFFIC
+                    else ""
+                )
+                raise InputError(
+                    f"{key_prefix}{key}: there is no {name}. This run has {_list_names(names)}.{cure}"
+                )
+    if fault.receiver == TRAFFIC:
+        raise InputError(
+            f"{key_prefix}receiver: SUMO's cars only send. Name {TRAFFIC} as the sender instead."
+        )
     is_deaf = any(station.name == fault.receiver and not station.listens for station in stations)
     if fault.receiver and fault.receiver.startswith("rsu") and is_deaf:
         raise InputError(
@@ -134,6 +188,8 @@ def _check_stations(fault: Fault, stations: Sequence[Station], key_prefix: str) 
 
 
 def _list_names(names: Sequence[str]) -> str:
-    kinds = ([name for name in names if name.startswith(kind)] for kind in ("vehicle", "rsu"))
-    spans = [kind[0] if len(kind) == 1 else f"{kind[0]} to {kind[-1]}" for kind in kinds if kind]
+    kinds = (
+        [name for name in names if name.startswith(kind)] for kind in ("vehicle", "rsu", OUTSIDE, TRAFFIC)
+    )
+    spans = [kind[0] if kind[0] == kind[-1] else f"{kind[0]} to {kind[-1]}" for kind in kinds if kind]
     return " and ".join(spans) or "no station"

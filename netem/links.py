@@ -11,13 +11,17 @@ from numpy.typing import NDArray
 from netem.arrays import Floats, Ints, Keys, Mask, microseconds
 from netem.draws import Draws, nth_key
 from netem.geometry import Positions
-from netem.interface import ChannelSetup, SentFrame
+from netem.interface import OUTSIDE, ChannelSetup, SentFrame
 from platoonbase.compiled import Copyable
+from platoonbase.seeds import derive_seed
 from v2x.frame import FrameReader
-from v2x.messages import message_types
+from v2x.messages import DENM, message_types
 
 ETHERNET_EXTRA_BYTES = 14 - 8
 """On the air, LLC/SNAP takes the place of a frame's Ethernet header."""
+_WITH_DIGEST_BYTES, _WITH_CERTIFICATE_BYTES = 93, 254
+"""What a signature adds, as measured with FlexStack."""
+_CERTIFICATE_EVERY_S = 1.0
 
 
 def kind_names(setup: ChannelSetup) -> tuple[str, ...]:
@@ -98,17 +102,23 @@ class FrameCollector(Copyable):
             [draws.keys(f"sender of {name}", station_ids) for name in kind_names(setup)], axis=1
         )
         self._sent = [[0] * len(self._kind_of) for _ in setup.stations]
+        self._signer = _Signer(setup) if setup.settings.signed else None
 
     def collect(self, tick: int, outboxes: Sequence[Sequence[bytes]]) -> Frames:
         rows: list[int] = []
         for (sender, offset_us), outbox in zip(enumerate(self._offset_us), outboxes, strict=True):
+            if not outbox:
+                continue
             sent = self._sent[sender]
             before = sent.copy()
             for turn, frame in enumerate(outbox):
                 header = self._reader.header(frame)
                 kind = self._kind_of[header[0] if header else None]
                 counter = ((sent[kind] - before[kind]) << 40) + tick
-                rows += sender, kind, turn, sent[kind], offset_us, len(frame) - ETHERNET_EXTRA_BYTES, counter
+                size_bytes = len(frame) - ETHERNET_EXTRA_BYTES
+                if self._signer:
+                    size_bytes += self._signer.added_bytes(tick, sender, kind)
+                rows += sender, kind, turn, sent[kind], offset_us, size_bytes, counter
                 sent[kind] += 1
         senders, kinds, turns, numbers, offsets_us, sizes, counters = (
             np.array(rows, np.int64).reshape(-1, 7).T
@@ -117,6 +127,31 @@ class FrameCollector(Copyable):
         keys = nth_key(self._keys[senders, kinds], counters)
         ticks, waits_us = np.full(len(senders), tick), np.zeros(len(senders), np.int64)
         return Frames(senders, kinds, ticks, turns, numbers, offsets_us, waits_us, sizes, keys, data)
+
+
+class _Signer(Copyable):
+    """Says how much longer a frame would be if it were signed as in ETSI TS 103 097.
+
+    A DENM always has the certificate. Any other type has it once a second, and its digest in between.
+    """
+
+    def __init__(self, setup: ChannelSetup) -> None:
+        self._is_ours = [not station.name.startswith(OUTSIDE) for station in setup.stations]
+        self._is_denm = [kind is DENM for kind in (*message_types(setup.custom_types), None)]
+        self._every_ticks = round(_CERTIFICATE_EVERY_S / setup.step_s)
+        self._due_tick: dict[tuple[int, int], int] = {}
+        self._seed = setup.seed
+
+    def added_bytes(self, tick: int, sender: int, kind: int) -> int:
+        if not self._is_ours[sender]:
+            return 0
+        if (sender, kind) not in self._due_tick:  # so that stations do not all send theirs in one tick
+            wait_ticks = derive_seed(self._seed, "certificate", sender, kind) % self._every_ticks
+            self._due_tick[sender, kind] = tick + wait_ticks
+        if tick < self._due_tick[sender, kind] and not self._is_denm[kind]:
+            return _WITH_DIGEST_BYTES
+        self._due_tick[sender, kind] = tick + self._every_ticks
+        return _WITH_CERTIFICATE_BYTES
 
 
 def sent_frames(t_s: float, frames: Frames, on_air: Mask) -> list[SentFrame]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from netem.channel import Channel
 from netem.faults import Fault
-from netem.interface import Antenna, ChannelSetup, FatePage, SentFrame
+from netem.interface import Antenna, ChannelSetup, FatePage, Heard, SentFrame, Visitor
 from netem.settings import channel_plugins
 from platoonbase.plugins.permission import Digests, with_permitted
 from platoonbase.transport.hub import Hub, Peer
@@ -41,6 +41,7 @@ class ChannelTick(NamedTuple):
     """The places of the stations that the run goes on without."""
     watched: list[tuple[int, int]]
     """The (sender, receiver) of each link whose age is scored."""
+    visitors: Sequence[Visitor] = ()
 
 
 class Transmitted(NamedTuple):
@@ -51,6 +52,7 @@ class Transmitted(NamedTuple):
     live: dict[str, Any] | None
     ages_ms: list[float]
     fate_pages: tuple[FatePage, ...] = ()
+    heard: Heard = Heard()
 
 
 class ChannelReport(NamedTuple):
@@ -80,7 +82,8 @@ def serve_netem(uplink: Uplink, listen: Address | None, permissions: Iterable[st
         nonlocal pages
         pages = tuple(channel.fate_pages())
         ages_ms = channel.pcm_ages_ms(tick.t_s, tick.watched)
-        uplink.send(Transmitted([outbox.control for outbox in outboxes], frames, live, ages_ms, pages))
+        controls, heard = [outbox.control for outbox in outboxes], channel.of_visitors(inboxes)
+        uplink.send(Transmitted(controls, frames, live, ages_ms, pages, heard))
 
     with (
         contextlib.closing(_Stations(uplink, welcome, listen)) as stations,
@@ -93,8 +96,9 @@ def serve_netem(uplink: Uplink, listen: Address | None, permissions: Iterable[st
             for fault_json in tick.faults_json:
                 channel.add_fault(Fault.model_validate_json(fault_json))
             channel.set_absent(tick.lost)
-            outboxes = stations.exchange(list(map(Inbox, channel.deliver(tick.t_s), tick.sensed)), tick.lost)
-            sending = (tick.t_s, tick.antennas, [outbox.frames for outbox in outboxes])
+            inboxes = channel.deliver(tick.t_s)
+            outboxes = stations.exchange(list(map(Inbox, inboxes, tick.sensed)), tick.lost)
+            sending = (tick.t_s, tick.antennas, [outbox.frames for outbox in outboxes], tick.visitors)
             if tick.wants_live:
                 tell(channel.transmit(*sending), channel.live())
             else:

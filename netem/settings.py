@@ -190,6 +190,9 @@ class ChannelSettings(Settings):
     reorder: Probability = Field(0.0, description="Share of frames delayed, so that later ones overtake.")
     reorder_ms: DelayMs = Field(250.0, description="How long such a frame is delayed.")
     corrupt: Probability = Field(0.0, description="Share of frames that arrive with one bit flipped.")
+    signed: bool = Field(
+        False, description="Give our frames the airtime of signed ones. Nothing is signed or verified."
+    )
     table: Path | None = Field(None, description="For the `table` model: a CSV of distance and delivery.")
     buildings: tuple[Building, ...] = Field(
         (), max_length=2000, description="Buildings, which block the line of sight."

@@ -1,7 +1,7 @@
 """The channel's statistics, in the shape in which the summary and the dashboard show them."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from netem import fates
 from netem.arrays import Floats, Ints, Mask, microseconds
 from netem.delivery import Arrivals
-from netem.interface import ChannelSetup
+from netem.interface import TRAFFIC, ChannelSetup
 from netem.links import Frames, Links, kind_names
 from netem.models import propagation as phy
 from netem.streams import SentBatch, SentTick, Streams, join_received, join_sent, ratio
@@ -34,13 +34,13 @@ class Statistics:
     """Collects what was sent and what arrived, and counts it in batches of ticks."""
 
     def __init__(self, setup: ChannelSetup, causes: Mapping[str, int]) -> None:
-        listens = np.array([station.listens for station in setup.stations], bool)
+        listens = np.array([each.listens and not each.is_visitor for each in setup.stations], bool)
         self.kinds = kind_names(setup)
         self.counts = _Counts(listens, len(self.kinds), causes)
         self._streams = Streams(setup)
         self._by_distance = _ByDistance(len(self.kinds))
         self._over_time = _OverTime(setup.step_s, len(self.kinds))
-        self._last_second = _LastSecond([station.station_id for station in setup.stations], setup.step_s)
+        self._last_second = _LastSecond(setup)
         self._latency = _Latency(len(self.kinds))
         self._busy = _BusyRatio(listens, setup.step_s, setup.settings.radio.rate_mbps)
         self._sent: list[SentTick] = []
@@ -56,6 +56,12 @@ class Statistics:
 
     def add_arrivals(self, tick: int, arrivals: Arrivals) -> None:
         self._received.append((tick, arrivals))
+
+    def set_listeners(self, listens: Mask) -> None:
+        """Say who listens from now on. Visitors come and go."""
+        if not np.array_equal(listens, self.counts.listens):
+            self._count_backlog()
+            self.counts.listens = listens
 
     def note_timed_fault(self) -> None:
         self._by_distance.shows_faulted = False
@@ -120,7 +126,7 @@ class _Counts:
 
     def __init__(self, listens: Mask, kind_count: int, causes: Mapping[str, int]) -> None:
         self._causes = causes
-        self._audience = listens.sum() - listens
+        self.listens = listens
         self.sent = np.zeros(kind_count, np.int64)
         self.held_back = np.zeros(kind_count, np.int64)
         self.offered = np.zeros(kind_count, np.int64)
@@ -130,7 +136,8 @@ class _Counts:
 
     def offers(self, frames: Frames) -> Ints:
         """Count each frame once for every listener but its sender, by kind."""
-        return np.bincount(frames.kind, self._audience[frames.sender], len(self.sent)).astype(np.int64)
+        audience = self.listens.sum() - self.listens[frames.sender]
+        return np.bincount(frames.kind, audience, len(self.sent)).astype(np.int64)
 
     def count_sent(self, sent: SentBatch) -> None:
         frames, links = sent.frames, sent.links
@@ -264,8 +271,9 @@ class _OverTime:
 class _LastSecond:
     """Counts delivery on each link over the last second, for the dashboard."""
 
-    def __init__(self, station_ids: Sequence[int], step_s: float) -> None:
-        self._ids = station_ids
+    def __init__(self, setup: ChannelSetup) -> None:
+        self._ids, step_s = [station.station_id for station in setup.stations], setup.step_s
+        self._is_listed = np.array([station.name != TRAFFIC for station in setup.stations], bool)
         self._ticks: deque[tuple[Ints, Ints, Ints]] = deque(maxlen=max(round(1 / step_s), 1))
 
     def add(self, links: Links, fate: Ints) -> None:
@@ -275,10 +283,11 @@ class _LastSecond:
         if not self._ticks:
             return {"delivery_ratio": None, "links": []}
         sender, receiver, fate = map(np.concatenate, zip(*self._ticks, strict=True))
-        link, passed = sender * len(self._ids) + receiver, fate == fates.PASSED
+        passed, listed = fate == fates.PASSED, self._is_listed[sender]
+        link = (sender * len(self._ids) + receiver)[listed]
         in_range = np.bincount(link)
         used = in_range.nonzero()[0]
-        ratios = (np.bincount(link, passed)[used] / in_range[used]).round(3).tolist()
+        ratios = (np.bincount(link, passed[listed])[used] / in_range[used]).round(3).tolist()
         senders, receivers = np.array(self._ids, np.int64)[np.array(np.divmod(used, len(self._ids)))].tolist()
         return {
             "delivery_ratio": ratio(passed.sum(), len(passed)),

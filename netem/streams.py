@@ -16,7 +16,7 @@ from netem import fates
 from netem.arrays import Floats, Ints, Mask
 from netem.delivery import Arrivals
 from netem.impairments import Copies
-from netem.interface import ChannelSetup
+from netem.interface import TRAFFIC, ChannelSetup
 from netem.links import Frames, Links, TickTraffic, kind_names
 
 _UNKNOWN_INTERVAL_S = 1.0
@@ -217,8 +217,13 @@ class Streams:
         return self._freshness.figures(np.isin(kind, range(len(self._kinds))[kinds]).nonzero()[0])
 
     def worst(self, limit: int) -> tuple[list[dict[str, Any]], int]:
-        """Return a row for each of the streams that delivered least, and the number left out."""
+        """Return a row for each of the streams that delivered least, and the number left out.
+
+        SUMO's cars have no rows, since they take turns in the channel's places.
+        """
         used = self._tallies[_IN_RANGE].nonzero()[0]  # a stream's only frame may still wait
+        senders = np.unravel_index(self._tallies[_ADDRESS, used], self._shape)[0]
+        used = used[np.array(self._names)[senders] != TRAFFIC]
         address, in_range, passed = self._tallies[[_ADDRESS, _IN_RANGE, _PASSED]][:, used]
         kept = np.lexsort((address, passed / in_range))[:limit]
         return [self._row(stream) for stream in used[kept[address[kept].argsort()]]], len(used) - len(kept)

@@ -1,8 +1,9 @@
 """The plan of a run: a scenario worked out in full, as plain data. `planning.plan_run` makes it."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any, Self
 
 from agents.route import Route
 from agents.settings import RoadsideSetup, VehicleSetup
@@ -38,6 +39,20 @@ class RunPlan:
     def limit_s(self) -> float:
         """When the run ends as `timeout`: at `max_time_s`, or earlier if a recording ends."""
         return min([self.scenario.max_time_s, *(signal.outline.end_s for signal in self.signals)])
+
+    def starting_at(self, start_time: datetime) -> Self:
+        """Return the plan with another `reference.start_time`."""
+        change = {"reference": self.scenario.reference.model_copy(update={"start_time": start_time})}
+        setups = tuple(
+            setup.model_copy(
+                update={"settings": setup.settings.model_copy(update=change)}
+                if isinstance(setup, VehicleSetup)
+                else change
+            )
+            for setup in self.setups
+        )
+        scenario, channel = self.scenario.model_copy(update=change), self.channel.model_copy(update=change)
+        return replace(self, scenario=scenario, setups=setups, channel=channel)
 
     def layout(self) -> dict[str, Any]:
         """Return what a map of the run shows, ready for JSON."""

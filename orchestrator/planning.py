@@ -15,7 +15,8 @@ from agents.settings import (
     VehicleSetup,
     tolerances,
 )
-from netem.interface import Antenna, ChannelSetup, Station, channel_setup
+from netem.interface import OUTSIDE, TRAFFIC, Antenna, ChannelSetup, Station, channel_setup, visitor_stations
+from orchestrator.bridge.recording import read_recording
 from orchestrator.node_names import ORCHESTRATOR, split_name
 from orchestrator.own_measures import load_measure
 from orchestrator.plan import RunPlan
@@ -31,7 +32,7 @@ from platoonbase.plugins.deadline import Deadline
 from platoonbase.plugins.program import check_command
 from platoonbase.plugins.settings import CommandSettings
 from platoonbase.seeds import stream
-from v2x.messages import FIRST_RSU_STATION
+from v2x.messages import CAM, DENM, FIRST_RSU_STATION, CustomType, message_types
 from v2x.settings import read_custom_types
 
 _APPROACH_NODES_M = (0, 5, 15, 30, 50)
@@ -83,6 +84,10 @@ def plan_run(scenario: Scenario, source: str | None = None, tries_programs: bool
     )
     with naming(source):
         cars = _vehicle_setups(scenario, route)
+        visitors = _visitor_stations(scenario, cars[0].custom_types)
+    if recording := scenario.outside.recording:
+        with naming(f"{source}: outside.recording"):
+            read_recording(recording)
     cars[0] = with_traces(cars[0], traces)
     plan = RunPlan(
         scenario=scenario,
@@ -100,7 +105,7 @@ def plan_run(scenario: Scenario, source: str | None = None, tries_programs: bool
             scenario.faults,
             seed=scenario.seed,
             step_s=scenario.step_s,
-            stations=stations,
+            stations=(*stations, *visitors),
             messages=scenario.messages,
             reference=scenario.reference,
             lap_m=route.length_m if route.closed else None,
@@ -119,6 +124,16 @@ def plan_run(scenario: Scenario, source: str | None = None, tries_programs: bool
     with naming(source):
         _check_plugins(scenario, cars, plan.channel, tries_programs)
     return plan
+
+
+def _visitor_stations(scenario: Scenario, custom_types: tuple[CustomType, ...]) -> list[Station]:
+    """Return the channel's places for other stacks and for SUMO's cars, if the run has any."""
+    stations = visitor_stations(OUTSIDE) if scenario.outside.recording else []
+    if scenario.world.equipped_share and scenario.world.has_traffic:
+        stations += visitor_stations(TRAFFIC)
+    if stations and (taken := [kind.name for kind in (CAM, DENM) if kind not in message_types(custom_types)]):
+        raise InputError(f"messages.custom has a type called {taken[0]}, as other stations send. Rename it.")
+    return stations
 
 
 def _signal_programs(scenario: Scenario) -> tuple[SignalProgram, ...]:

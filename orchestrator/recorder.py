@@ -19,8 +19,10 @@ from orchestrator.record.beliefs import beliefs_block
 from orchestrator.record.block_file import FIRST_LINE, with_length
 from orchestrator.record.files import json_bytes, write_failure
 from orchestrator.record.manifest import AppendOnlyFile, OutputFolder, unused_path
-from orchestrator.record.scenario_copy import scenario_text
+from orchestrator.record.scenario_copy import copy_name, scenario_text
+from orchestrator.scenario.model import Scenario
 from orchestrator.snapshot import Snapshot
+from orchestrator.state import RoadUser
 from orchestrator.worlds.sumo.work_folder import copy_output
 from platoonbase.blocks import BLOCK_TICKS, pack_block
 from platoonbase.errors import InputError, RunError
@@ -56,12 +58,13 @@ class Recorder:
         """Begin the files. The folder already holds scenario.yaml and its `inputs`."""
         self._scenario, self._folder, self._inputs = plan.scenario, folder, inputs
         self._summary_so_far, self._has_traffic = summary_so_far, plan.scenario.world.has_traffic
+        self._sampled = sampled_files(plan.scenario)
         self._checkpoint()
         self._write(names.LAYOUT, json_bytes(plan.layout()))
         headers = {
             names.TRAJECTORIES: trajectory_header(self._has_traffic),
             names.SIGNALS: "t,signal,colour",
-            **({names.TRAFFIC: _TRAFFIC_HEADER} if self._has_traffic else {}),
+            **dict.fromkeys(self._sampled, _TRAFFIC_HEADER),
         }
         growing = (*headers, names.EVENTS, names.CAPTURE, *names.KNOWLEDGE)
         self._files = {name: AppendOnlyFile(folder, name) for name in growing}
@@ -84,8 +87,11 @@ class Recorder:
             self._scenario = self._scenario.model_copy(update={"faults": faults})
             self._write(names.SCENARIO, scenario_text(self._scenario, self._inputs))
         self._append(names.TRAJECTORIES, trajectory_rows(snapshot, self._has_traffic))
-        if self._has_traffic and self._traffic_timer.due(snapshot.t_s):
-            self._append(names.TRAFFIC, _traffic_rows(snapshot))
+        if snapshot.bridged:
+            self._add_to_recording(snapshot.bridged)
+        for name in self._sampled if self._traffic_timer.due(snapshot.t_s) else ():
+            others = snapshot.road.strangers if name == names.TRAFFIC else snapshot.outside
+            self._append(name, _traffic_rows(snapshot.t_s, others))
         for signal, (before, colour) in enumerate(zip(self._colours, snapshot.colours, strict=True)):
             if colour is not before:
                 self._append(names.SIGNALS, f"{snapshot.t_s},{signal},{colour}\n")
@@ -114,6 +120,13 @@ class Recorder:
     def _append(self, name: str, lines: str) -> None:
         self._files[name].append(lines.encode())
 
+    def _add_to_recording(self, line: str) -> None:
+        """Add to the folder's copy of `outside.recording`, which a run with a bridge begins blank."""
+        assert self._scenario.outside.recording is not None
+        if (name := copy_name("outside.recording", self._scenario.outside.recording)) not in self._files:
+            self._files[name] = AppendOnlyFile(self._folder, name, resumes=True)
+        self._append(name, line)
+
     def _flush_packets(self) -> None:
         self._files[names.CAPTURE].append(self._packets.getvalue())
         self._packets.seek(0)
@@ -140,6 +153,11 @@ class Recorder:
             self._folder.write({name: content})
         except InputError as error:  # somebody has put a file there since the run began
             raise RunError(str(error)) from None
+
+
+def sampled_files(scenario: Scenario) -> list[str]:
+    """Return the files that a run has for the places of others: SUMO's cars, and outside stations."""
+    return [names.TRAFFIC] * scenario.world.has_traffic + [names.OUTSIDE] * bool(scenario.outside.recording)
 
 
 def keep_sumo_outputs(outputs: Sequence[Path], folder: OutputFolder) -> None:
@@ -195,12 +213,12 @@ def trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
     return "".join(rows)
 
 
-def _traffic_rows(snapshot: Snapshot) -> str:
-    """Return a row for each stranger. SUMO allows no comma or quote in a name, so none needs quoting."""
+def _traffic_rows(t_s: float, others: Sequence[RoadUser]) -> str:
+    """Return a row for each. SUMO allows no comma or quote in a name, so none needs quoting."""
     return "".join(
-        f"{snapshot.t_s},{csv_text(str(car.name))},{car.x_m:z.2f},{car.y_m:z.2f},{car.heading_rad:z.3f},"
+        f"{t_s},{csv_text(str(car.name))},{car.x_m:z.2f},{car.y_m:z.2f},{car.heading_rad:z.3f},"
         f"{car.speed_mps:z.2f},{car.length_m:g},{car.width_m:g},{_cell(car.s_m, 'z.2f')}\n"
-        for car in snapshot.road.strangers
+        for car in others
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from orchestrator.bridge.sources import Bridge
 from orchestrator.fleet.interface import Command, Fleet
 from orchestrator.operating_system import require_posix
 from orchestrator.plan import RunPlan
@@ -13,7 +14,7 @@ from orchestrator.record import folder as run_folder
 from orchestrator.record.files import json_bytes
 from orchestrator.record.manifest import RUN, OutputFolder, Wanted
 from orchestrator.record.scenario_copy import own_files, scenario_files
-from orchestrator.recorder import Recorder, keep_sumo_outputs
+from orchestrator.recorder import Recorder, keep_sumo_outputs, sampled_files
 from orchestrator.simulation import Simulation
 from orchestrator.snapshot import Snapshot
 from orchestrator.summary import Ending
@@ -44,8 +45,10 @@ class Outcome(NamedTuple):
 class RecordedRun(Simulation):
     """A simulation that streams each tick to a folder, if it has one. `open_run` makes it."""
 
-    def __init__(self, plan: RunPlan, make_fleet: MakeFleet) -> None:
-        super().__init__(plan, lambda plan: make_fleet(plan, self._folder.path if self._folder else None))
+    def __init__(self, plan: RunPlan, make_fleet: MakeFleet, bridge: Bridge | None) -> None:
+        super().__init__(
+            plan, lambda plan: make_fleet(plan, self._folder.path if self._folder else None), bridge
+        )
         self._folder: OutputFolder | None = None
         self._recorder: Recorder | None = None
         self._inputs: list[str] = []
@@ -112,7 +115,9 @@ class RecordedRun(Simulation):
 
 
 @contextlib.contextmanager
-def open_run(plan: RunPlan, destination: Destination | None, make_fleet: MakeFleet) -> Iterator[RecordedRun]:
+def open_run(
+    plan: RunPlan, destination: Destination | None, make_fleet: MakeFleet, bridge: Bridge | None = None
+) -> Iterator[RecordedRun]:
     """Give a run to step. Without a destination it is scored, and nothing is written.
 
     If the run breaks or is interrupted, the block ends quietly, and `outcome` has that status.
@@ -120,7 +125,7 @@ def open_run(plan: RunPlan, destination: Destination | None, make_fleet: MakeFle
     if destination:
         check_destination(plan, destination)
     with contextlib.ExitStack() as hold:
-        with RecordedRun(plan, make_fleet) as run:
+        with RecordedRun(plan, make_fleet, bridge) as run:
             if destination:
                 run.claim(destination, destination.hold or hold)
             try:
@@ -167,4 +172,4 @@ def check_destination(plan: RunPlan, destination: Destination) -> None:
 
 
 def _wanted(plan: RunPlan) -> Wanted:
-    return run_folder.run_files(scenario_files(plan.scenario), plan.scenario.world.has_traffic)
+    return run_folder.run_files(scenario_files(plan.scenario), sampled_files(plan.scenario))

@@ -16,6 +16,7 @@ from agents.settings import RoadsideSetup
 from agents.types import LOST_MODE, Control, Decision, Ego, Event, Insight, Observation, SignalReading
 from netem.faults import Fault
 from netem.interface import Antenna, checked_fault
+from orchestrator.bridge.sources import Bridge
 from orchestrator.fleet.interface import Command, Fleet, FleetReport, TickInput, TickOutput
 from orchestrator.history import History
 from orchestrator.hold_up import hold_up
@@ -30,6 +31,7 @@ from orchestrator.sensors import Sensors, StopLines
 from orchestrator.snapshot import Snapshot
 from orchestrator.state import Road, RoadUser
 from orchestrator.summary import Ending, Status, build_summary
+from orchestrator.visitors import Visitors
 from orchestrator.worlds.interface import WorldReport, world_factory
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins import usage
@@ -55,13 +57,18 @@ class Simulation:
 
     _is_recorded = False
 
-    def __init__(self, plan: RunPlan, make_fleet: Callable[[RunPlan], Fleet]) -> None:
-        """Start the world and line the cars up. The nodes start with `start`, or with the first step."""
+    def __init__(
+        self, plan: RunPlan, make_fleet: Callable[[RunPlan], Fleet], bridge: Bridge | None = None
+    ) -> None:
+        """Start the world and line the cars up. The nodes start with `start`, or with the first step.
+
+        With a `bridge` the run begins in a moment, and each step waits until it is due.
+        """
         self._world = world_factory(plan.scenario).make(plan, plan_run)
         try:
             self.road = self._world.start()
             """The true state at `t_s`."""
-            self.plan = plan = self._world.plan
+            self.plan = plan = bridge.start_clock(self._world.plan) if bridge else self._world.plan
             self._data_files = data_file_digests(plan.scenario)
         except BaseException:
             self._world.close()
@@ -73,7 +80,7 @@ class Simulation:
         self._fleet: Fleet | None = None
         self._scorer, self._stop_lines = Scorer(plan), StopLines(plan)
         self._sensors = Sensors(plan, self._stop_lines)
-        self._signals = self._world.signals()
+        self._signals, self._visitors = self._world.signals(), Visitors(plan, bridge)
         self._roadside_units = [setup for setup in plan.setups if isinstance(setup, RoadsideSetup)]
         self._colours: Sequence[Colour] = ()
         self._sensed: _Sensed | None = None
@@ -168,7 +175,8 @@ class Simulation:
                 f"A run in the {self.plan.scenario.world.kind} world cannot be forked, because that "
                 "simulator keeps its state in a process of its own: use world.kind builtin."
             )
-        unchanging = (self.plan, self.plan.scenario, self.plan.route, *self.plan.setups, *self.plan.signals)
+        plan = self.plan
+        unchanging = (plan, plan.scenario, plan.route, *plan.setups, *plan.signals)
         return copy.deepcopy(self, {id(part): part for part in unchanging})
 
     def close(self) -> None:
@@ -214,14 +222,27 @@ class Simulation:
         antennas = [*(Antenna(car.x_m, car.y_m, car.s_m) for car in cars), *self.plan.roadside_antennas]
         senders = self._scorer.following.watched_links(road, self._controls)
         watched = [(sender, receiver) for (receiver, _), sender in senders.items()]
+        visitors = self._visitors.arrive(t_s, road)
         answers = self._ask_fleet(
-            TickInput(t_s, observations, readings, antennas, injected, wants_channel, commands, watched)
+            TickInput(
+                t_s,
+                observations,
+                readings,
+                antennas,
+                injected,
+                wants_channel,
+                commands,
+                watched,
+                visitors.on_air,
+            )
         )
+        self._visitors.hear(answers.heard)
         ages_ms = dict(zip(senders, answers.ages_ms, strict=False))  # a broken tick has none
         self._scorer.following.add(t_s, road, ages_ms)
         events = [
             *self._fault_events(),
             *road.events,
+            *visitors.events,
             *answers.events,
             *(
                 {**event, "vehicle": car}
@@ -244,6 +265,8 @@ class Simulation:
             ages_ms=ages_ms,
             channel=answers.channel,
             fate_pages=answers.fate_pages,
+            outside=visitors.outside,
+            bridged=visitors.recorded,
         )
 
     def _ask_fleet(self, tick: TickInput) -> TickOutput:
@@ -362,7 +385,7 @@ class Simulation:
         return {"wall_s": round(wall_s, 3), "startup_s": round(startup_s, 3)}
 
     def _summary(self, ending: Ending) -> dict[str, Any]:
-        return build_summary(self.plan, self._scorer, ending, self._used, self._data_files)
+        return build_summary(self.plan, self._scorer, self._visitors, ending, self._used, self._data_files)
 
 
 def read_fault(fault: object, plan: RunPlan) -> Fault:

@@ -31,6 +31,10 @@ class Snapshot(NamedTuple):
     """The channel's live statistics, if they were asked for."""
     fate_pages: Sequence[FatePage]
     """In a recorded run, the pages that the channel has completed, of this tick or earlier ones."""
+    outside: Sequence[RoadUser] = ()
+    """The stations of other stacks that are on the air. They are not on the road."""
+    bridged: str = ""
+    """What a live bridge took in before this tick, as a line of its recording."""
 
     @property
     def cars(self) -> Sequence[RoadUser]:

@@ -4,9 +4,8 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from agents.physics import CAR_WIDTH_M
 from agents.types import Event, LaneSight, SpeedLimit
-
-CAR_WIDTH_M = 1.8
 
 
 class RoadUser(NamedTuple):
@@ -69,6 +68,21 @@ class GiveWay(NamedTuple):
     """In words that follow "it", such as "gives way to 'bus.1' at junction 'A'"."""
 
 
+class EquippedCar(NamedTuple):
+    """A stranger that has a radio. After its name come the fields of `VehicleState`."""
+
+    name: str
+    x_m: float
+    """With y, the centre of its front bumper."""
+    y_m: float
+    heading_rad: float
+    speed_mps: float
+    accel_mps2: float
+    length_m: float
+    width_m: float
+    station_type: int
+
+
 class Road(NamedTuple):
     """Who is on the road at one tick, and who is ahead of whom."""
 
@@ -89,6 +103,8 @@ class Road(NamedTuple):
     passed: Sequence[int] = ()
     """A signal's number for each stranger that has just crossed its stop line."""
     events: Sequence[Event] = ()
+    equipped: Sequence[EquippedCar] = ()
+    """Those that are near enough to load the fleet's channel, in sight or not."""
 
     @property
     def cars(self) -> Sequence[RoadUser]:

@@ -13,6 +13,7 @@ from orchestrator.plan import RunPlan
 from orchestrator.record.folder import RUN_FORMAT
 from orchestrator.scores import car_scores, fleet_scores, rounded, safety_layer_warnings
 from orchestrator.scoring import Scorer
+from orchestrator.visitors import Visitors
 from orchestrator.worlds.interface import WorldReport
 from platoonbase.plugins.usage import Usage
 from platoonbase.text import printable
@@ -47,7 +48,7 @@ class Ending(NamedTuple):
 
 
 def build_summary(
-    plan: RunPlan, scorer: Scorer, ending: Ending, used: Usage, data_files: dict[str, str]
+    plan: RunPlan, scorer: Scorer, visitors: Visitors, ending: Ending, used: Usage, data_files: dict[str, str]
 ) -> dict[str, Any]:
     """Build the summary. `data_files` has the digests of the files that the scenario gives to plug-ins."""
     scenario, channel = plan.scenario, ending.fleet.channel
@@ -78,6 +79,7 @@ def build_summary(
             *[_SETTLING_WARNING] * (scorer.following.why_no_gain == SETTLING),
             *_warnings(plan, ran_out, list(ending.fleet.lost), list(opened)),
             *ending.world.warnings,
+            *visitors.warnings(),
         ],
         "name": scenario.name,
         "strategy": scenario.strategy,
@@ -93,6 +95,7 @@ def build_summary(
         "detection": channel and _detection(plan, scorer, channel),
         "greens": scorer.greens.rows(),
         **_traffic(ending.world),
+        **visitors.summary(),
     }
 
 

@@ -64,8 +64,10 @@ if TYPE_CHECKING:
     )
     from platoonlab.simulation import Simulation as Simulation
     from v2x.messages import (
+        Cam as Cam,
         Colour as Colour,
         CustomMessage as CustomMessage,
+        Denm as Denm,
         Pam as Pam,
         Pcm as Pcm,
         Phase as Phase,
@@ -93,7 +95,7 @@ _NAMES_IN = {
         "check energy explain falsify load_results load_run load_scenario plot run run_study"
     ),
     "platoonlab.simulation": "Simulation",
-    "v2x.messages": "Colour CustomMessage Pam Pcm Phase Spat Split",
+    "v2x.messages": "Cam Colour CustomMessage Denm Pam Pcm Phase Spat Split",
 }
 _MODULE_OF = {name: module for module, names in _NAMES_IN.items() for name in names.split()}
 __all__ = sorted([*_MODULE_OF, "InputError", "RunError", "__version__"])

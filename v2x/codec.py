@@ -5,8 +5,9 @@ from functools import lru_cache
 from struct import error as packing_error
 from typing import NamedTuple, Self
 
-from v2x.frame import FrameReader, Sender, read_sender, unwrap, wrap
-from v2x.message_type import AnyMessageType, Message
+from v2x.frame import FrameReader, Sender, sender_of, unwrap, wrap
+from v2x.geonetworking import packet_in
+from v2x.message_type import AnyMessageType, Message, Switch
 from v2x.messages import MESSAGE_TYPES, CustomMessage, CustomType, message_types
 from v2x.messages.spat import MAX_PHASE_AHEAD_S as MAX_PHASE_AHEAD_S
 from v2x.reference import Reference
@@ -102,7 +103,7 @@ class Codec:
 
     def sender(self, frame: bytes) -> Sender:
         """Return where a frame's headers put its sender. Raises FrameError."""
-        return read_sender(frame, self._type_and_time(frame)[0], self._units.plane)
+        return sender_of(packet_in(frame).source, self._units.plane)
 
     def _type_of(self, message: Message) -> AnyMessageType:
         for kind in self.types:
@@ -123,8 +124,9 @@ class Codec:
 def preload() -> None:
     """Compile the ASN.1 modules now, so that processes forked later share the work."""
     for kind in MESSAGE_TYPES:
-        generated.encoder(kind.asn1.name)
-        generated.decoder(kind.asn1.name)
+        if not isinstance(kind.setting, Switch):  # which few runs send
+            generated.encoder(kind.asn1.name)
+            generated.decoder(kind.asn1.name)
 
 
 @lru_cache(maxsize=8)
@@ -136,8 +138,9 @@ def _shared_units(reference: Reference) -> Units:
 def _decode(frame: bytes, kind: AnyMessageType, its_ms: int, units: Units) -> Message:
     generated_ms = units.clock.run_ms(its_ms)
     message: Message = kind.decode(unwrap(frame, kind), generated_ms, units)
-    # A damaged time far in the future would otherwise outrank every later message.
-    if message.generated_s != generated_ms / 1000:
+    # A damaged time far in the future would otherwise outrank every later message. Other stacks stamp a
+    # frame with the time of their last fix.
+    if message.generated_s != generated_ms / 1000 and not kind.is_from_any_stack:
         raise FrameError(f"the {kind.name} and its frame disagree about the time")
     return message
 

@@ -1,21 +1,26 @@
 """The frame around every message that we send: Ethernet, GeoNetworking and BTP-B."""
 
-import math
 import struct
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from platoonbase.compiled import Copyable
-from v2x.message_type import AnyMessageType
+from v2x.geonetworking import (
+    BTP_HEADER_BYTES,
+    GEONETWORKING_ETHERTYPE,
+    POSITION_VECTOR,
+    PositionVector,
+    packet_in,
+)
+from v2x.message_type import PDU_HEADER_BYTES, AnyMessageType
 from v2x.wire.errors import FrameError, RangeError
-from v2x.wire.units import POLE, Plane
+from v2x.wire.units import POLE, Plane, bearing, heading_rad
 
-GEONETWORKING_ETHERTYPE = 0x8947
-BTP_HEADER_BYTES = 4
 HEADER_BYTES = 58
 """What comes before the UPER bytes in a single-hop broadcast."""
 
-_ROADSIDE_UNIT, _PASSENGER_CAR = 15, 5
+PASSENGER_CAR, HEAVY_TRUCK, _ROADSIDE_UNIT = 5, 8, 15
+"""ETSI's station types."""
 _MOBILE = 0x80
 _BROADCAST = b"\xff" * 6
 _LOCAL_MAC_PREFIX = b"\x02\x00"
@@ -27,7 +32,6 @@ _LENGTH_FIELD = slice(22, 24)
 _PREAMBLE = GEONETWORKING_ETHERTYPE.to_bytes(2) + bytes.fromhex("11000501 20")
 _SINGLE_HOP, _GEO_BROADCAST_CIRCLE = 0x50, 0x40
 _FIRST_HEADERS = struct.Struct(">6s6s7sBBBHBx")
-_POSITION_VECTOR = struct.Struct(">H6sIiiHH")
 _SEQUENCE_NUMBER, _CIRCLE = struct.Struct(">H2x"), struct.Struct(">iiH6x")
 """A GeoBroadcast has these before and after the position vector. A single hop has 4 empty bytes after it."""
 _GEO_BROADCAST_HEADER_BYTES = HEADER_BYTES - 4 + _SEQUENCE_NUMBER.size + _CIRCLE.size
@@ -43,6 +47,7 @@ class Sender(NamedTuple):
     y_m: float
     speed_mps: float = 0.0
     heading_rad: float = 0.0
+    station_type: int = PASSENGER_CAR
 
 
 class FrameReader(Copyable):
@@ -52,6 +57,9 @@ class FrameReader(Copyable):
         self._types = {
             (_PREAMBLE + bytes([_header_type(kind), kind.traffic_class]), kind.port, kind.message_id): kind
             for kind in types
+        }
+        self._from_any_stack = {
+            (kind.port, kind.message_id): kind for kind in self._types.values() if kind.is_from_any_stack
         }
 
     def header(self, frame: bytes) -> tuple[AnyMessageType, int, int] | None:
@@ -66,7 +74,17 @@ class FrameReader(Copyable):
                 break
             if (kind := self._types.get((signature, port, message_id))) is not None:
                 return kind, station_id, its_ms
-        return None
+        return self._header_of_other_stack(frame)
+
+    def _header_of_other_stack(self, frame: bytes) -> tuple[AnyMessageType, int, int] | None:
+        try:
+            packet = packet_in(frame)
+        except FrameError:
+            return None
+        if packet.port is None or len(packet.pdu) < PDU_HEADER_BYTES:
+            return None
+        kind = self._from_any_stack.get((packet.port, packet.pdu[1]))
+        return None if kind is None else (kind, station_id_in(packet.pdu), packet.source.its_ms)
 
 
 def wrap(
@@ -79,15 +97,20 @@ def wrap(
         raise RangeError(f"the sender's y of {sender.y_m} m lies beyond the pole")
     if abs(speed_cmps) > _MAX_SPEED_CMPS:
         raise RangeError(f"the sender's speed of {sender.speed_mps} m/s is over {_MAX_SPEED_CMPS / 100} m/s")
-    mac = _LOCAL_MAC_PREFIX + station_id.to_bytes(4)
-    station_type, flags = (_ROADSIDE_UNIT, 0) if kind.from_roadside else (_PASSENGER_CAR, _MOBILE)
+    mac = address_of(station_id)
+    station_type, flags = (_ROADSIDE_UNIT, 0) if kind.from_roadside else (sender.station_type, _MOBILE)
     length, hop_limit = BTP_HEADER_BYTES + len(pdu), 1
     first = _FIRST_HEADERS.pack(
         _BROADCAST, mac, _PREAMBLE, _header_type(kind), kind.traffic_class, flags, length, hop_limit
     )
-    heading = round(900 - 10 * math.degrees(sender.heading_rad)) % 3600  # clockwise from north
-    position = _POSITION_VECTOR.pack(
-        station_type << 10, mac, its_ms % 2**32, latitude, longitude, speed_cmps % 2**15, heading
+    position = POSITION_VECTOR.pack(
+        station_type << 10,
+        mac,
+        its_ms % 2**32,
+        latitude,
+        longitude,
+        speed_cmps % 2**15,
+        bearing(sender.heading_rad),
     )
     if kind.area_radius_m is None:
         extended = position + bytes(4)
@@ -99,6 +122,8 @@ def wrap(
 
 def unwrap(frame: bytes, kind: AnyMessageType) -> bytes:
     """Return the UPER bytes of a frame of this type. Raises FrameError if it announces another length."""
+    if kind.is_from_any_stack:
+        return packet_in(frame).pdu
     pdu = frame[_header_bytes(kind) :]
     announced_bytes = int.from_bytes(frame[_LENGTH_FIELD]) - BTP_HEADER_BYTES
     if announced_bytes != len(pdu):
@@ -106,11 +131,9 @@ def unwrap(frame: bytes, kind: AnyMessageType) -> bytes:
     return pdu
 
 
-def read_sender(frame: bytes, kind: AnyMessageType, plane: Plane) -> Sender:
-    """Return the position vector in a frame of this type."""
-    start = _FIRST_HEADERS.size + (0 if kind.area_radius_m is None else _SEQUENCE_NUMBER.size)
-    *_, latitude, longitude, speed_cmps, heading = _POSITION_VECTOR.unpack_from(frame, start)
-    return Sender(*plane.metres(latitude, longitude), speed_cmps / 100, math.radians(90 - heading / 10))
+def sender_of(source: PositionVector, plane: Plane) -> Sender:
+    x_m, y_m = plane.metres(source.latitude, source.longitude)
+    return Sender(x_m, y_m, source.speed_mps, heading_rad(source.bearing), source.type_bits >> 10 & 31)
 
 
 def read_subject(frame: bytes, kind: AnyMessageType) -> int:
@@ -123,7 +146,26 @@ def read_subject(frame: bytes, kind: AnyMessageType) -> int:
 
 def is_addressed_from(frame: bytes, station_id: int) -> bool:
     """Whether the frame's source address is that station's. A flipped bit changes only one of the two."""
-    return frame[_SOURCE_ADDRESS] == _LOCAL_MAC_PREFIX + station_id.to_bytes(4)
+    return frame[_SOURCE_ADDRESS] == address_of(station_id)
+
+
+def address_of(station_id: int) -> bytes:
+    """Return the Ethernet and GeoNetworking address of one of our stations."""
+    return _LOCAL_MAC_PREFIX + station_id.to_bytes(4)
+
+
+def station_at(address: bytes) -> int | None:
+    """Return the station id that has this address, if it is of the form of ours."""
+    return int.from_bytes(address[2:]) if address.startswith(_LOCAL_MAC_PREFIX) else None
+
+
+def source_address(frame: bytes) -> bytes:
+    return frame[_SOURCE_ADDRESS]
+
+
+def station_id_in(pdu: bytes) -> int:
+    """Read the station id from the ETSI header with which a message begins."""
+    return int.from_bytes(pdu[2:PDU_HEADER_BYTES])
 
 
 def _header_type(kind: AnyMessageType) -> int:

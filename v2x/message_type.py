@@ -7,6 +7,7 @@ from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from platoonbase.settings import Needs
 from v2x.wire import uper
+from v2x.wire.modules import VERSION_1
 from v2x.wire.units import Units, iso_time, utc_of_its_ms
 from v2x.wire.uper import Value
 
@@ -47,12 +48,14 @@ class Asn1Type(NamedTuple):
 
     name: str
     body_field: str
+    has_version_1: bool = False
+    """Whether protocol version 1 has other bits. See `v2x.wire.modules.compiled_type`."""
 
     def pack(self, header: Value, body: Value) -> bytes:
         return uper.encode(self.name, {"header": header, self.body_field: body})
 
     def unpack(self, pdu: bytes) -> tuple[Value, Value]:
-        value = uper.decode(self.name, pdu)
+        value = uper.decode(self.name + VERSION_1 * (self.has_version_1 and pdu.startswith(b"\1")), pdu)
         return value["header"], value[self.body_field]
 
 
@@ -91,6 +94,8 @@ class MessageType(Generic[Content]):
     message_id: int
     from_roadside: bool = False
     """Whether roadside units send it. Otherwise cars do."""
+    is_from_any_stack: bool = False
+    """Whether it is read however it is framed or signed. Otherwise only as we frame it."""
     traffic_class: int = 2
     area_radius_m: int | None = None
     """With this, it goes by GeoBroadcast to a circle around its sender. Otherwise by single-hop broadcast."""

@@ -19,8 +19,9 @@ _MISSED_IN_A_ROW = 3
 _SLACK_TICKS = 1e-3
 """So that 3.333 Hz counts as every third tick of 0.1 s."""
 _ASN1_LIMIT_BYTES = 2**16
-_TAKEN_NAMES = {*MESSAGE_SPELLINGS, "other", "all", "error"}
-"""The last three are rows in the channel's statistics and in `platoonlab decode`."""
+_SWITCHED = {kind.name.lower(): kind for kind in MESSAGE_TYPES if isinstance(kind.setting, Switch)}
+_TAKEN_NAMES = {*MESSAGE_SPELLINGS, "other", "all", "error"} - _SWITCHED.keys()
+"""The three words are rows in the channel's statistics and in `platoonlab decode`."""
 _MOST_LISTED = 30
 _RATES = {kind: kind.setting for kind in MESSAGE_TYPES if isinstance(kind.setting, Rate)}
 
@@ -118,6 +119,11 @@ def read_custom_types(messages: MessageSettings) -> tuple[CustomType, ...]:
         if own.name.lower() in (other.name.lower() for other in types):
             raise InputError(
                 f"{key}.type: {entry.file}: {own.name} is listed twice. Remove one, or rename its type."
+            )
+        if (ours := _SWITCHED.get(own.name.lower())) and messages.is_on(ours):
+            raise InputError(
+                f"{key}.type: {entry.file}: {own.name} is also the name of the type that "
+                f"messages.{setting_key(ours)} sends. Rename your type, or turn that key off."
             )
         types.append(own)
     return tuple(types)

@@ -91,6 +91,8 @@ def _line(view: CarView) -> dict[str, Any]:
         "pcms": radio.pcms(),
         "pams": radio.pams(),
         "signals": signals,
+        "cams": radio.cams(),
+        "denms": radio.denms(),
         "messages": {kind.type: radio.arrived(kind.type) for kind in view.car.settings.messages.custom},
         "distrusted": sorted(radio.distrusted),
     }

@@ -5,6 +5,7 @@ set:
   max_time_s: 320
   channel.range_m: 1000                # so that the radio decides how far a frame goes
   channel.radio.antenna_height_m: 1.5  # the same path loss for both
+  channel.signed: true                 # frames as long as real ones
 vary:
   strategy: [paper, robust]
   channel.background.vehicles_per_km: [0, 150, 300]

@@ -1,4 +1,4 @@
-"""FrameCollector that are not part of the fleet and only load the channel."""
+"""Senders that are not part of the fleet and only load the channel."""
 
 import math
 from typing import NamedTuple
@@ -73,8 +73,9 @@ class Background:
             return np.empty(0, np.int64), np.empty(0)
         spacing_m = self._lap_m / on_lap if self._lap_m and on_lap else 1 / per_m
         side = math.ceil(_ROAD_BEYOND_FLEET_M / spacing_m)
+        on_route_m = fleet_s_m[~np.isnan(fleet_s_m)]
         number = np.add.outer(
-            np.unique((fleet_s_m // spacing_m).astype(np.int64)), np.arange(-side, side + 1)
+            np.unique((on_route_m // spacing_m).astype(np.int64)), np.arange(-side, side + 1)
         )
         number = np.unique(number % on_lap if on_lap else number)
         return number, (number + 0.5) * spacing_m

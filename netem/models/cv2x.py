@@ -38,6 +38,8 @@ _LAPSE_MS = 1000
 """A reservation that was not used for longer is given up."""
 _FEWEST_FRAMES, _MOST_FRAMES = 5, 15
 """For a period of 100 ms or more. A shorter one has as many more as fill the same time."""
+_NOWHERE_M = 1e6
+"""The distance of a visitor that has left, or from the background to one that is off the route."""
 _ONCE_MS = 10**9
 """The period of a resource that is used once."""
 _HEAD_START_MS = 2 * SENSING_MS
@@ -340,6 +342,7 @@ class _NearbyStations:
             walls_db[:, : self.fleet] = self._propagation.building_loss_db(self._places, *pairs).reshape(
                 shape
             )
+        distance_m[np.isnan(distance_m)] = _NOWHERE_M
         mean_dbm = (self._propagation.mean_dbm(distance_m) - walls_db).take(uses.station, axis=1)
         shadow_db = self._propagation.shadow_db(uses.key + self._receiver_keys[receivers, None])
         power_mw: Floats = np.exp((mean_dbm + shadow_db) * (np.log(10) / 10))
@@ -431,6 +434,7 @@ class Sidelink:
     ) -> None:
         radio = setup.settings.radio
         self._settings, self._draws = setup.settings.cv2x, draws
+        self._listens = np.array([station.listens for station in setup.stations], bool)
         self._noise_mw = 10 ** (radio.noise_dbm / 10)
         self._step_us = microseconds(setup.step_s)
         self._propagation = Shadowing(radio, buildings, draws, CV2X_ANTENNA_HEIGHT_M)
@@ -443,8 +447,9 @@ class Sidelink:
         traffic = links.traffic
         frames, rows, stations = traffic.frames, traffic.links, self._scheduler.stations
         uses, frame_of_use = self._on_air(traffic)
-        # The tables are by fleet station, and then by use, by resource or by frame.
-        fleet = np.arange(stations.fleet)
+        # The tables are by listening station, and then by use, by resource or by frame.
+        fleet = (self._listens & ~np.isnan(traffic.places.x_m)).nonzero()[0]
+        listener = fleet.searchsorted(rows.receiver)
         is_own = uses.station == fleet[:, None]
         power_mw = stations.powers_mw(uses, fleet) / uses.width * ~is_own
         subframes, subframe = np.unique(uses.subframe, return_inverse=True)
@@ -463,18 +468,19 @@ class Sidelink:
         )
         heard = self._decodes(
             np.array([in_sight_dbm, power_dbm, power_dbm]),
-            np.outer([0, 0, 1], others_mw[rows.receiver, rows.frame]),
+            np.outer([0, 0, 1], others_mw[listener, rows.frame]),
             size_bytes,
             rows.key,
         )
         fate = np.where(heard[0], fates.PASSED, fates.WEAK_SIGNAL)
         fates.drop(fate, ~heard[1], fates.BUILDING)
-        fates.drop(fate, is_deaf[rows.receiver, rows.frame], fates.HALF_DUPLEX)
+        fates.drop(fate, is_deaf[listener, rows.frame], fates.HALF_DUPLEX)
         fates.drop(fate, ~heard[2], fates.COLLISION)
 
         is_busy = total_mw >= 10 ** (self._settings.sensitivity_dbm / 10)
         is_busy |= _sums(is_own, resource, len(resources)) > 0
-        busy_us = is_busy.sum(axis=1) * (SUBFRAME_US / self._settings.subchannels)
+        busy_us = np.zeros(stations.fleet)
+        busy_us[fleet] = is_busy.sum(axis=1) * (SUBFRAME_US / self._settings.subchannels)
         return FateTable(fate, np.full(len(fate), SUBFRAME_US), busy_us)
 
     def delivery_at(self, distance_m: float) -> float:

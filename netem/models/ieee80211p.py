@@ -110,7 +110,8 @@ class SharedMedium(Shadowing):
             # Background stations have a place on the route and none on the map.
             s_m = np.concatenate([places.s_m, crowd.s_m])
             route = DistanceMeasure(True, self._measure.lap_m)
-            near = route.within(Positions(s_m, s_m, s_m), sender, np.arange(len(s_m)), self._reach_m)
+            on_route = (~np.isnan(s_m)).nonzero()[0]
+            near = route.within(Positions(s_m, s_m, s_m), sender, on_route, self._reach_m)
             others = (near[0] >= ours) | (near[1] >= fleet)
             frame, station = np.append(frame, near[0][others]), np.append(station, near[1][others])
             distance_m = np.append(distance_m, near[2][others])

@@ -57,7 +57,8 @@ class InProcessFleet:
         self._losses = []
         for fault in tick.faults:
             channel.add_fault(fault)
-        inboxes = iter(self._deliver(tick.t_s))
+        delivered = self._deliver(tick.t_s)
+        inboxes, heard = iter(delivered), channel.of_visitors(delivered)
         controls, outboxes = [], []
         for vehicle, observation in enumerate(tick.observations):
             control, outbox = self._step(vehicle, observation, next(inboxes), tick.commands.get(vehicle))
@@ -66,10 +67,10 @@ class InProcessFleet:
         for unit, reading in zip(self._roadside, tick.readings, strict=True):
             outboxes.append(unit.step(reading, next(inboxes))[1])
         self._inboxes, self._sensed = None, set()
-        frames = channel.transmit(tick.t_s, tick.antennas, outboxes)
+        frames = channel.transmit(tick.t_s, tick.antennas, outboxes, tick.visitors)
         live = channel.live() if tick.wants_channel else None
         ages_ms = channel.pcm_ages_ms(tick.t_s, tick.watched)
-        return TickOutput(controls, frames, live, self._losses, channel.fate_pages(), ages_ms)
+        return TickOutput(controls, frames, live, self._losses, channel.fate_pages(), ages_ms, heard)
 
     def finish(self) -> FleetReport:
         nodes: list[Vehicle | RoadsideUnit] = [*self._vehicles, *self._roadside]

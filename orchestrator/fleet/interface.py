@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 from agents.types import Control, Decision, Event, Observation, SignalReading
 from netem.faults import Fault
-from netem.interface import Antenna, FatePage, SentFrame
+from netem.interface import Antenna, FatePage, Heard, SentFrame, Visitor
 
 Command = float | Decision
 """An acceleration or a whole decision, which takes the place of a strategy's for one tick."""
@@ -28,6 +28,7 @@ class TickInput(NamedTuple):
     """By a car's number. Only a fleet in this process takes any."""
     watched: Sequence[tuple[int, int]]
     """The (sender, receiver) of each link whose age is scored."""
+    visitors: Sequence[Visitor] = ()
 
 
 class TickOutput(NamedTuple):
@@ -42,6 +43,7 @@ class TickOutput(NamedTuple):
     fate_pages: Sequence[FatePage] = ()
     ages_ms: Sequence[float] = ()
     """The age of the newest PCM on each watched link."""
+    heard: Heard = Heard()
 
 
 class FleetReport(NamedTuple):

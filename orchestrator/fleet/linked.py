@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import secrets
-import time
 from typing import Any, cast
 
 from agents.process import Counters, StationWelcome
@@ -11,7 +10,7 @@ from agents.types import Control, Event
 from netem.process import ChannelReport, ChannelTick, NetemWelcome, Transmitted
 from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
 from orchestrator.fleet.members import Admission, Members
-from orchestrator.node_names import NETEM, listed
+from orchestrator.node_names import NETEM
 from orchestrator.plan import RunPlan
 from orchestrator.scenario.plugins import plugins_by_node
 from platoonbase.errors import RunError
@@ -51,7 +50,7 @@ class LinkedFleet:
         self._ever_lost: set[str] = set()
 
     def start(self, is_recorded: bool = False) -> None:
-        self._await_everyone()
+        self._admission.await_all(self.names, self._wait_s, self._check_missing)
         self._members = members = Members(self._admission, self.names)
         deadline_s = max(START_DEADLINE_S, self._settings.deadline_s)
         tickets = [secrets.token_bytes(16) for _ in self._stations]
@@ -78,15 +77,16 @@ class LinkedFleet:
         sensed = [pack(each) for each in (*tick.observations, *tick.readings)]
         antennas, lost, watched = list(tick.antennas), members.lost_places, list(tick.watched)
         members.send(
-            NETEM, ChannelTick(tick.t_s, sensed, antennas, faults, tick.wants_channel, lost, watched)
+            NETEM,
+            ChannelTick(tick.t_s, sensed, antennas, faults, tick.wants_channel, lost, watched, tick.visitors),
         )
         deadline_s = self._tick_s if tick.t_s else self._first_tick_s
         answers = members.gather({NETEM: Transmitted}, deadline_s, self._on_loss)
         self._between_ticks = True
-        packed, frames, live, ages_ms, fate_pages = cast(Transmitted, answers[NETEM])
+        packed, frames, live, ages_ms, fate_pages, heard = cast(Transmitted, answers[NETEM])
         by_name = dict(zip(self._vehicles, packed, strict=False))
         controls = [self._control(members, name, by_name.get(name, b"")) for name in self._vehicles]
-        return TickOutput(controls, frames, live, self._events, fate_pages, ages_ms)
+        return TickOutput(controls, frames, live, self._events, fate_pages, ages_ms, heard)
 
     def finish(self) -> FleetReport:
         reports: dict[str, Any] = {}
@@ -128,17 +128,6 @@ class LinkedFleet:
             name: {node_key: known[repr(plugin)] for node_key, plugin in each.items()}
             for name, each in self._plugins.items()
         }
-
-    def _await_everyone(self) -> None:
-        admission = self._admission
-        admission.wanted = self.names
-        give_up_s = time.monotonic() + self._wait_s
-        while (admission.missing() or admission.unanswered) and time.monotonic() < give_up_s:
-            admission.attend()
-            self._check_missing()
-        admission.unanswered.clear()
-        if missing := admission.missing():
-            raise RunError(f"{listed(missing)} did not join within {self._wait_s:g} s.")
 
     def _readmit(self, members: Members, tick: TickInput) -> None:
         """Welcome nodes that return, without waiting for them. A car is handed over at rest."""

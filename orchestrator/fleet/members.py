@@ -92,6 +92,17 @@ class Admission:
                 self.answer(peer, message)
         self.hub.log_dropped_connections()
 
+    def await_all(self, names: list[str], wait_s: float, check: Callable[[], None] = lambda: None) -> None:
+        """Wait until these nodes have joined. Raises RunError, as `check` may meanwhile."""
+        self.wanted = names
+        give_up_s = time.monotonic() + wait_s
+        while (self.missing() or self.unanswered) and time.monotonic() < give_up_s:
+            self.attend()
+            check()
+        self.unanswered.clear()
+        if missing := self.missing():
+            raise RunError(f"{listed(missing)} did not join within {wait_s:g} s.")
+
     def dismiss_all(self, wait_s: float) -> None:
         """Dismiss the nodes that still come, so that none waits for a run that will not begin."""
         self.wanted = []

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from pathlib import Path
 
@@ -17,6 +17,7 @@ LAYOUT = "layout.json"
 TRAJECTORIES = "trajectories.csv"
 SIGNALS = "signals.csv"
 TRAFFIC = "traffic.csv"
+OUTSIDE = "outside.csv"
 SUMO_OUTPUTS = "sumo"
 EVENTS = "events.jsonl"
 CAPTURE = "capture.pcap"
@@ -35,10 +36,10 @@ def holds_run(folder: Path) -> bool:
     return any((folder / name).is_file() for name in (SUMMARY, CHECKPOINT, TRAJECTORIES))
 
 
-def run_files(copies: Mapping[str, bytes | None], has_traffic: bool) -> Wanted:
+def run_files(copies: Mapping[str, bytes | None], optional: Iterable[str]) -> Wanted:
     """Return all files that a run writes, given its scenario's. SUMO's outputs are only known later."""
     results = (LAYOUT, TRAJECTORIES, SIGNALS, EVENTS, CAPTURE, *KNOWLEDGE, SUMMARY, CHECKPOINT, REPORT)
-    return {**copies, **dict.fromkeys((*results, *[TRAFFIC] * has_traffic))}
+    return {**copies, **dict.fromkeys((*results, *optional))}
 
 
 def check_free(folder: OutputFolder, wanted: Wanted, overwrite: bool) -> None:

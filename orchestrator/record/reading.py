@@ -80,9 +80,9 @@ class RunRecord:
     def events(self) -> list[dict[str, Any]]:
         return [json.loads(line) for line in self._whole_lines(names.EVENTS)]
 
-    def traffic(self) -> Iterator[dict[str, str]]:
-        """Return the rows of traffic.csv. A run without strangers has none."""
-        return csv.DictReader(self._whole_lines(names.TRAFFIC))
+    def traffic(self, name: str = names.TRAFFIC) -> Iterator[dict[str, str]]:
+        """Return the rows of traffic.csv, or of outside.csv, which is like it. Most runs have none."""
+        return csv.DictReader(self._whole_lines(name))
 
     def signal_phases(self, until_s: float) -> list[SignalPhase]:
         phases = []

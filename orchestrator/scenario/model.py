@@ -11,6 +11,7 @@ from netem.settings import ChannelSettings
 from orchestrator.scenario.fleet import FleetSettings, changed, differences
 from orchestrator.scenario.sections import (
     NodeSettings,
+    OutsideSettings,
     RouteSettings,
     ScoringSettings,
     SignalSettings,
@@ -18,11 +19,11 @@ from orchestrator.scenario.sections import (
 )
 from orchestrator.world_table import WORLDS, WorldKind
 from platoonbase.settings import PartlyDerived
+from v2x.messages import MOST_SIGNALS
 
 SCENARIO_FORMAT = 1
 MOST_FAULTS = 5000
 LONGEST_RUN_S = 86_400
-MOST_SIGNALS = 500
 
 _PAPER_SIGNALS = (
     SignalSettings(at_m=220, green_s=10, amber_s=3, red_s=17, first_green_s=20),
@@ -70,6 +71,7 @@ class Scenario(DrivingSettings, PartlyDerived):
     faults: Annotated[tuple[Fault, ...], WITH_RADIO] = Field(
         (), max_length=MOST_FAULTS, description="Changes to the channel during the run."
     )
+    outside: OutsideSettings = OutsideSettings()
     scoring: ScoringSettings = ScoringSettings()
     nodes: NodeSettings = NodeSettings()
 

@@ -1,4 +1,4 @@
-"""The scenario's sections `route`, `signals`, `world`, `scoring` and `nodes`."""
+"""The scenario's sections `route`, `signals`, `world`, `outside`, `scoring` and `nodes`."""
 
 import re
 from pathlib import Path
@@ -246,12 +246,22 @@ class WorldSettings(Settings):
     pushy_share: Annotated[Probability, _SUMO, _TRAFFIC, _GENERATED] = Field(
         0.2, description="The share of other drivers who change lanes often, and into small gaps."
     )
+    equipped_share: Annotated[Probability, _SUMO, _TRAFFIC] = Field(
+        0.0, description="The share of other cars that send CAMs and brake lights."
+    )
 
     @property
     def has_traffic(self) -> bool:
         """Whether the run has other road users than the fleet."""
         is_asked = self.config or self.traffic_vph or self.cross_traffic_vph
         return WORLDS[self.kind].has_strangers and bool(is_asked)
+
+
+class OutsideSettings(Settings):
+    recording: Path | None = Field(
+        None,
+        description="What other stacks sent in a run with `--bridge`, to send again. Such a run sets it.",
+    )
 
 
 class MeasureLook(Settings):

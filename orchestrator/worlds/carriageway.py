@@ -9,12 +9,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from agents.physics import CAR_WIDTH_M
 from agents.route import Route
 from agents.route_shape import LANE_WIDTH_M, MappedLane
 from agents.timers import TIME_SLACK_S
 from agents.types import LOST_MODE, SCRIPT_MODE, Control, Event, LaneSight, RadarEcho, SideLane
 from orchestrator.plan import RunPlan
-from orchestrator.state import CAR_WIDTH_M, NOBODY, Ahead, Contact, Road, RoadUser
+from orchestrator.state import NOBODY, Ahead, Contact, Road, RoadUser
 
 _OVERLAP_TOLERANCE_M = 1e-9
 _LANE_END_M = 0.01

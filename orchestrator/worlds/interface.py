@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from agents.physics import CarSettings
+from agents.physics import CAR_WIDTH_M, CarSettings
 from agents.route import Pose, wrap_angle
 from agents.types import Control
 from orchestrator.plan import RunPlan
 from orchestrator.routes.build import BuiltRoute
 from orchestrator.scenario.model import Scenario
 from orchestrator.signals.programs import SignalProgram, SignalSource
-from orchestrator.state import CAR_WIDTH_M, Road, RoadUser, TrafficTotals
+from orchestrator.state import Road, RoadUser, TrafficTotals
 from platoonbase.bounds import clamp
 from platoonbase.errors import InputError
 from v2x.messages import Colour

@@ -8,7 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import msgpack
 from pydantic import TypeAdapter, ValidationError
 
-PROTOCOL = 11
+PROTOCOL = 12
 """Raise it when a message changes its name or fields. Hello and Dismissal must never change."""
 _PACKER = msgpack.Packer()
 """Kept, because each new one allocates a large buffer."""

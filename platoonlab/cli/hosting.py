@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import typer
 
+from orchestrator.bridge.sources import Bridge
 from orchestrator.fleet.linked import LinkedFleet
 from orchestrator.fleet.members import Admission
 from orchestrator.node_names import NETEM, SPARE, listed, node_names
@@ -54,7 +55,7 @@ class DashboardOptions(NamedTuple):
 
 
 def host_run(
-    make_plan: Callable[[], RunPlan],
+    make_plan: Callable[[contextlib.ExitStack], tuple[RunPlan, Bridge | None]],
     destination: Destination,
     nodes: NodeOptions,
     dashboard: DashboardOptions | None,
@@ -72,7 +73,7 @@ def host_run(
         if started:
             refuse_unseen_files(os.environ)
             check_image()
-        plan = make_plan()
+        plan, bridge = make_plan(stack)
         unstarted = [station.name for station in plan.stations if started and station.name not in started]
         if unstarted and not nodes.has_spare:
             raise _too_few(plan, *nodes.started or (0, 0))
@@ -80,16 +81,19 @@ def host_run(
             plan = dataclasses.replace(plan, warnings=(*plan.warnings, *check_copies(plan.scenario)))
         if nodes.shared_folder:
             share_plugins(plan.scenario, nodes.shared_folder, for_any_user=nodes.shared_folder == SHARED)
-        live = stack.enter_context(_serve(plan, dashboard)) if dashboard else None
+        live = stack.enter_context(_serve(plan, dashboard, bool(bridge))) if dashboard else None
         if live:
             live.missing_nodes = admission.missing
         _announce(plan, nodes, admission.hub.address, unstarted)
         wait_s = nodes.wait_s + _WAIT_S_A_SPARE_NODE * len(unstarted)
+        if bridge:  # whose clock starts with the run
+            admission.await_all(node_names(plan.scenario.fleet.size, len(plan.signals)), wait_s)
         outcome = run_in_terminal(
             plan,
             destination._replace(hold=stack),
             lambda plan, _: LinkedFleet(plan, admission, wait_s, how_to_go_on(os.environ)),
             live.drive if live else Simulation.ticks,
+            bridge,
         )
         if live:
             live.folder = outcome.folder
@@ -122,7 +126,9 @@ def _announce(plan: RunPlan, nodes: NodeOptions, address: Address, unstarted: li
         typer.echo(f"{waiting}. `{SPARE}` runs {listed(unstarted)}." if unstarted else waiting)
 
 
-def _serve(plan: RunPlan, dashboard: DashboardOptions) -> contextlib.AbstractContextManager["LiveRun"]:
+def _serve(
+    plan: RunPlan, dashboard: DashboardOptions, is_bridged: bool
+) -> contextlib.AbstractContextManager["LiveRun"]:
     from platoonlab.dashboard.server import serve_live
 
     try:
@@ -138,4 +144,5 @@ def _serve(plan: RunPlan, dashboard: DashboardOptions) -> contextlib.AbstractCon
         speed=speed,
         published_port=dashboard.published_port,
         waits_for_browser=dashboard.waits_for_browser,
+        is_bridged=is_bridged,
     )

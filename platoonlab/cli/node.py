@@ -22,7 +22,7 @@ _OPTIONS_OF = {
     NETEM: {"connect", "listen", "controllers", "shared"},
     ORCHESTRATOR: {
         *("scenario", "strategy", "loss", "seed", "assignments", "out", "force"),
-        *("listen", "started", "has_spare", "shared", "live", *_FOR_DASHBOARD),
+        *("listen", "started", "has_spare", "shared", "live", "bridges", *_FOR_DASHBOARD),
     },
     SPARE: {"connect", "controllers", "shared"},
 }
@@ -90,6 +90,7 @@ def node(
     waits_for_browser: Annotated[
         bool, Option("--wait-for-browser", help="With --live: start when the dashboard is opened.")
     ] = False,
+    bridges: options.Bridges = None,
 ) -> None:
     """Be one node of a run that is spread over hosts or containers. Start them in any order."""
     # The first process of a container ignores the signals that it has no handler for.
@@ -121,13 +122,18 @@ def node(
             serve_role(uplink, role, number, permitted, own_address)
         return
 
-    from orchestrator.planning import plan_run
     from orchestrator.runner import Destination
     from platoonlab.cli.hosting import DashboardOptions, NodeOptions, host_run
+    from platoonlab.cli.terminal import plan_bridged
 
     address = parse_address(listen or f":{DEFAULT_PORT}", "--listen", DEFAULT_PORT)
     host_run(
-        lambda: plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario),
+        lambda stack: plan_bridged(
+            options.chosen_scenario(scenario, strategy, loss, seed, assignments),
+            scenario,
+            bridges or (),
+            stack,
+        ),
         Destination(out, force),
         NodeOptions(address, keys, wait_s, started, has_spare, shared),
         DashboardOptions(dashboard_host, port, speed, published_port, waits_for_browser) if live else None,
@@ -169,27 +175,31 @@ def compose(
         Path | None, flag("--out", "DIR|FILE.yml", "Where to write; by default it prints.")
     ] = None,
     force: Annotated[bool, Option("--force", help="Overwrite an earlier one at --out.")] = False,
+    bridges: options.Bridges = None,
 ) -> None:
     """Write a compose file with a container for each node of a scenario."""
+    from orchestrator.bridge.sources import open_bridge
     from orchestrator.planning import plan_run
     from orchestrator.scenario.loading import CONFIGS, find_config
     from platoonlab.containers import compose as writing
 
     chosen = options.chosen_scenario(scenario, strategy, loss, seed, assignments)
-    planned = plan_run(chosen, scenario).scenario
+    urls = writing.published_bridges(bridges or ())
+    with open_bridge(()) as unbound:
+        planned = plan_run(unbound.recorded_in(chosen) if urls else chosen, scenario).scenario
     if chosen.route.edges:  # each of the network's signals gets a container
         chosen = chosen.model_copy(update={"signals": planned.signals})
     source = find_config(scenario, CONFIGS, "scenario")
     is_changed = bool(assignments) or (strategy, loss, seed) != (None, None, None)
     try:
         if out:
-            file = writing.save(chosen, source, is_changed, out, force)
+            file = writing.save(chosen, source, is_changed, out, force, urls)
             words = f"-f {shlex.quote(str(file))} up"
             typer.echo(
                 f"Start the fleet with: docker compose {words}\nor, with Compose 1: docker-compose {words}"
             )
         else:
-            text, folders = writing.for_standard_output(chosen, source, is_changed)
+            text, folders = writing.for_standard_output(chosen, source, is_changed, urls)
             typer.echo(text, nl=False)
             for folder in folders:
                 typer.echo(f"The file needs {folder}: keep that folder.", err=True)

@@ -30,6 +30,15 @@ Assignments = Annotated[
 Out = Annotated[Path | None, flag("--out", "DIR", "Where results go; by default under runs/.")]
 Force = Annotated[bool, Option("--force", help="Replace the results in --out, if they are unchanged.")]
 InProcess = Annotated[bool, Option("--in-process", help="No processes or sockets; the same results, sooner.")]
+Bridges = Annotated[
+    list[str] | None,
+    flag(
+        "--bridge",
+        "URL",
+        "Listen for other V2X stacks at tcp://HOST:PORT, udp://HOST:PORT or eth://INTERFACE, "
+        "and keep real time. May be repeated.",
+    ),
+]
 Jobs = Annotated[int | None, flag("--jobs", "N", "Runs at once; by default one a core.", min=1, max=1024)]
 Scheduler = Annotated[str | None, flag("--scheduler", "ADDRESS", "Run on this Dask scheduler's workers.")]
 Wait = Annotated[

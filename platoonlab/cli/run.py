@@ -29,23 +29,27 @@ def run(
     waits_for_browser: Annotated[
         bool, Option("--wait-for-browser", help="As --live, and start when the dashboard is opened.")
     ] = False,
+    bridges: options.Bridges = None,
 ) -> None:
     """Drive a scenario, score it, and write a run folder with a report."""
-    from orchestrator.planning import plan_run
     from orchestrator.runner import Destination, choose_fleet
-    from platoonlab.cli.terminal import conclude, run_in_terminal
+    from platoonlab.cli.terminal import conclude, plan_bridged, run_in_terminal
 
-    plan = plan_run(options.chosen_scenario(scenario, strategy, loss, seed, assignments), scenario)
+    chosen = options.chosen_scenario(scenario, strategy, loss, seed, assignments)
     with contextlib.ExitStack() as stack:
+        plan, bridge = plan_bridged(chosen, scenario, bridges or (), stack)
         destination, make_fleet = Destination(out, force, hold=stack), choose_fleet(in_process)
         if live or waits_for_browser:
             from platoonlab.dashboard.server import serve_live
 
-            dashboard = stack.enter_context(serve_live(plan, port=port, waits_for_browser=waits_for_browser))
-            outcome = run_in_terminal(plan, destination, make_fleet, dashboard.drive)
+            serving = serve_live(
+                plan, port=port, waits_for_browser=waits_for_browser, is_bridged=bool(bridge)
+            )
+            dashboard = stack.enter_context(serving)
+            outcome = run_in_terminal(plan, destination, make_fleet, dashboard.drive, bridge)
             dashboard.folder = outcome.folder
         else:
-            outcome = run_in_terminal(plan, destination, make_fleet)
+            outcome = run_in_terminal(plan, destination, make_fleet, bridge=bridge)
         conclude(outcome)
 
 

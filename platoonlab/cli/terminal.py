@@ -13,19 +13,48 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
+from orchestrator.bridge.links import parse_url
+from orchestrator.bridge.sources import Bridge, open_bridge
 from orchestrator.plan import RunPlan
+from orchestrator.planning import plan_run
 from orchestrator.runner import Destination, MakeFleet, Outcome, open_run
+from orchestrator.scenario.model import Scenario
 from orchestrator.scores import Harm
 from orchestrator.simulation import Simulation
 from orchestrator.snapshot import Snapshot
 from platoonbase.errors import RunError
 from platoonbase.text import printable
+from platoonlab.explanation.events import event_lines
 from platoonlab.report.tables import Heading, TextTable, headline_rows, time_limit_name, unsafe_notices
+from v2x.wire.units import UNITS_A_DEGREE, Plane
 
 EXIT_INTERRUPTED = 130
 
 _GRACE_S = 1.0
+_OF_PEERS = ("outside_joined", "outside_left")
 _REDRAW_INTERVAL_S = 0.15
+
+
+def plan_bridged(
+    scenario: Scenario, source: str, urls: Sequence[str], stack: contextlib.ExitStack
+) -> tuple[RunPlan, Bridge | None]:
+    """Plan a run. If it has a bridge, listen for as long as `stack`, and say where the peers belong."""
+    if not urls:
+        return plan_run(scenario, source), None
+    bridge = stack.enter_context(open_bridge([parse_url(url) for url in urls]))
+    plan = plan_run(bridge.recorded_in(scenario), source)
+    reference = plan.scenario.reference
+    start = Plane(reference.latitude_deg, reference.longitude_deg).latitude_longitude(
+        *plan.route.pose_at(0.0)[:2]
+    )
+    for url in bridge.urls:
+        typer.echo(f"Bridge: {url}")
+    typer.echo(
+        "The fleet starts at latitude {:.6f}, longitude {:.6f}.".format(
+            *(each / UNITS_A_DEGREE for each in start)
+        )
+    )
+    return plan, bridge
 
 
 def run_in_terminal(
@@ -33,17 +62,22 @@ def run_in_terminal(
     destination: Destination,
     make_fleet: MakeFleet,
     drive: Callable[[Simulation], Iterator[Snapshot]] = Simulation.ticks,
+    bridge: Bridge | None = None,
 ) -> Outcome:
     """Run with a progress bar and print the warnings. `drive` steps the run, as a dashboard does."""
     print_warnings(plan.scenario.strategy, plan.warnings)
     with (
         _Interrupts() as interrupts,
         _progress_bar(plan) as show_progress,
-        open_run(plan, destination, make_fleet) as run,
+        open_run(plan, destination, make_fleet, bridge) as run,
     ):
         try:
             for snapshot in drive(run):
                 show_progress(snapshot)
+                for line in event_lines(
+                    [each for each in snapshot.events if bridge and each["type"] in _OF_PEERS]
+                ):
+                    typer.echo(f"{line.text}, at {line.t_s:g} s.")
                 if interrupts.is_requested:
                     break
         finally:

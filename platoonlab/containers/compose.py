@@ -3,16 +3,19 @@
 Those hold the scenario with its inputs and, from a wheel, the source of the image.
 """
 
+import contextlib
 import hashlib
+import ipaddress
 import itertools
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 
+from orchestrator.bridge.links import BridgeUrl, parse_url
 from orchestrator.node_names import DEFAULT_PORT, NETEM, VEHICLE, node_names, split_name
 from orchestrator.planning import with_own_ports
 from orchestrator.record.folder import SCENARIO
@@ -24,6 +27,7 @@ from orchestrator.scenario.plugins import used_plugins
 from platoonbase.errors import InputError
 from platoonbase.plugins.settings import CodeSettings
 from platoonbase.plugins.sources import is_always_installed
+from platoonbase.transport.sockets import LOOPBACK
 from platoonbase.version import INSTALL_ROOT, installed_files, is_wheel
 from platoonlab.containers import environment as layout
 from platoonlab.containers.copies import ORIGINS, origins_text
@@ -46,7 +50,31 @@ class _Locations(NamedTuple):
     """The host's folder with the scenario and its inputs."""
 
 
-def save(scenario: Scenario, source: Path, is_changed: bool, out: Path, overwrite: bool) -> Path:
+def published_bridges(texts: Sequence[str]) -> list[BridgeUrl]:
+    """Read the values of --bridge as ports of the host, which Docker passes on to the orchestrator."""
+    return [_published(parse_url(text)) for text in texts]
+
+
+def _published(url: BridgeUrl) -> BridgeUrl:
+    host, port = url.address
+    with contextlib.suppress(ValueError):
+        ip = ipaddress.IPv4Address(LOOPBACK if host == "localhost" else host)
+        if url.scheme != "eth" and port and not ip.is_multicast:
+            return url._replace(address=url.address._replace(host=str(ip)))
+    raise InputError(
+        f"--bridge {url}: Compose can publish only a TCP or UDP port at an address of the host. "
+        f"Write one such as tcp://{LOOPBACK}:8947, or use `platoonlab run`."
+    )
+
+
+def save(
+    scenario: Scenario,
+    source: Path,
+    is_changed: bool,
+    out: Path,
+    overwrite: bool,
+    bridges: Sequence[BridgeUrl] = (),
+) -> Path:
     """Write the compose file and its folders.
 
     `out` is the file if it is named like one, or else its folder.
@@ -64,7 +92,7 @@ def save(scenario: Scenario, source: Path, is_changed: bool, out: Path, overwrit
         _image_name(carried[context]),
         f"./{bundle.name}" if needs_bundle else None,
     )
-    files = {file.name: _compose_text(scenario, locations).encode()} | {
+    files = {file.name: _compose_text(scenario, locations, bridges).encode()} | {
         f"{path.name}/{name}": content for path, inside in carried.items() for name, content in inside.items()
     }
     # One folder may hold several compose files, and each has its manifest.
@@ -83,7 +111,9 @@ def save(scenario: Scenario, source: Path, is_changed: bool, out: Path, overwrit
     return file
 
 
-def for_standard_output(scenario: Scenario, source: Path, is_changed: bool) -> tuple[str, list[Path]]:
+def for_standard_output(
+    scenario: Scenario, source: Path, is_changed: bool, bridges: Sequence[BridgeUrl] = ()
+) -> tuple[str, list[Path]]:
     """Return the compose file's text, and the new folders that it needs. `source` is the scenario's file."""
     bundle = _unused("compose-scenario") if _needs_bundle(scenario, source, is_changed) else None
     context = _unused("compose-image") if is_wheel() else INSTALL_ROOT
@@ -101,10 +131,10 @@ def for_standard_output(scenario: Scenario, source: Path, is_changed: bool) -> t
         _image_name(folders.get(context, {})),
         str(bundle) if bundle else None,
     )
-    return _compose_text(scenario, locations), list(folders)
+    return _compose_text(scenario, locations, bridges), list(folders)
 
 
-def _compose_text(scenario: Scenario, locations: _Locations) -> str:
+def _compose_text(scenario: Scenario, locations: _Locations, bridges: Sequence[BridgeUrl]) -> str:
     environment = jinja2.Environment(
         trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True, undefined=jinja2.StrictUndefined
     )
@@ -116,6 +146,7 @@ def _compose_text(scenario: Scenario, locations: _Locations) -> str:
     return environment.from_string(_TEMPLATE.read_text()).render(
         locations=locations,
         layout=layout,
+        bridges=bridges,
         vehicles=vehicles,
         roadside_units=roadside_units,
         stations=[(name, split_name(name)[0] == VEHICLE) for name in names if name != NETEM],

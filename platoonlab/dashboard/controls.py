@@ -19,6 +19,7 @@ _MOST_LAG_S = 0.25
 """A run that falls further behind than this carries on from there, and does not sprint to catch up."""
 _LONGEST_WAIT_S = 0.2
 """Python sees a Ctrl-C that reached the server's thread only when the run's thread wakes."""
+REAL_TIME_ONLY = "A run with --bridge keeps real time, so it cannot be held or hurried."
 RUN_IS_OVER = "The run is over, so the fault was not injected."
 
 

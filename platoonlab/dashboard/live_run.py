@@ -105,6 +105,10 @@ class _ChannelView:
     def links(self) -> list[list[float]]:
         return views.links_view(self.plan, self.snapshot)
 
+    @cached_property
+    def outside_hears(self) -> dict[int | str, float]:
+        return views.outside_hears(self.plan, self.snapshot)
+
 
 @dataclass(frozen=True)
 class _LatestTick:
@@ -123,7 +127,7 @@ class _LatestTick:
             "t_s": self.snapshot.t_s,
             "progress": round(self.snapshot.progress, 4),
             "cars": views.cars_view(self.snapshot),
-            "others": views.others_view(self.snapshot),
+            "others": views.others_view(self.snapshot, self.radio.outside_hears),
             "colours": self.snapshot.colours,
             "links": self.radio.links,
             "channel": self.radio.totals,
@@ -135,10 +139,10 @@ class _LatestTick:
 class LiveRun:
     """A run that is paced, shown and disturbed through the dashboard."""
 
-    def __init__(self, plan: RunPlan, pace: Pace, url: str) -> None:
+    def __init__(self, plan: RunPlan, pace: Pace, url: str, is_bridged: bool = False) -> None:
         step_s = plan.scenario.step_s
-        self.plan, self.url = plan, url
-        self.setup = views.setup_view(plan, HISTORY_S)
+        self.plan, self.url, self.is_bridged = plan, url, is_bridged
+        self.setup = views.setup_view(plan, HISTORY_S, is_bridged)
         self.pacer = Pacer(pace, step_s)
         self.injections = FaultQueue(plan)
         self._ticks_a_sample = round(_SAMPLE_INTERVAL_S / step_s)
@@ -170,12 +174,13 @@ class LiveRun:
     def drive(self, simulation: Simulation) -> Iterator[Snapshot]:
         """Step a simulation at the chosen pace, inject the faults that were sent, and show each tick."""
         # SUMO has added its streets by now, and CARLA its cars' lengths.
-        if (setup := views.setup_view(simulation.plan, HISTORY_S)) != self.setup:
+        if (setup := views.setup_view(simulation.plan, HISTORY_S, self.is_bridged)) != self.setup:
             self.setup = setup
         try:
             simulation.start()
             while not simulation.done:
-                self.pacer.wait_for_tick()
+                if not self.is_bridged:  # or else the step itself waits
+                    self.pacer.wait_for_tick()
                 for fault in self.injections.take():
                     simulation.inject(fault)
                 snapshot = simulation.step(wants_channel=self.ticks % self._ticks_a_sample == 0)

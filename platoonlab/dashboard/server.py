@@ -27,7 +27,7 @@ from orchestrator.plan import RunPlan
 from orchestrator.scenario.keys import validated
 from platoonbase.errors import InputError, RunError
 from platoonlab.dashboard import discovery, views
-from platoonlab.dashboard.controls import RUN_IS_OVER, Pace
+from platoonlab.dashboard.controls import REAL_TIME_ONLY, RUN_IS_OVER, Pace
 from platoonlab.dashboard.live_run import REPORT_POLICY, FinalReport, LiveRun
 from platoonlab.road_view.script import road_view_script
 
@@ -61,6 +61,7 @@ def serve_live(
     speed: float | None = 1.0,
     published_port: int | None = None,
     waits_for_browser: bool = False,
+    is_bridged: bool = False,
 ) -> Iterator[LiveRun]:
     """Serve the dashboard and print its address. Yield the `LiveRun`, whose `drive` steps a simulation.
 
@@ -68,10 +69,12 @@ def serve_live(
     page is told of the run's end when the block ends, so set `folder` and write the report first.
     """
     pace = validated(Pace, {"speed": speed}, lambda _: "the dashboard")
+    if is_bridged and (waits_for_browser or speed != 1):
+        raise InputError(f"{REAL_TIME_ONLY} Leave out --speed and --wait-for-browser, or their variables.")
     with _listen(host, port) as listener:
         shown_host = _LOOPBACK_OF_WILDCARD.get(host, host)
         shown_host = f"[{shown_host}]" if ":" in shown_host else shown_host
-        run = LiveRun(plan, pace, f"http://{shown_host}:{listener.getsockname()[1]}")
+        run = LiveRun(plan, pace, f"http://{shown_host}:{listener.getsockname()[1]}", is_bridged)
         server = _Server(
             uvicorn.Config(
                 OriginGuard(dashboard_app(run), host),
@@ -159,6 +162,8 @@ def dashboard_app(run: LiveRun) -> Starlette:
 
     async def post_pace(request: Request) -> Response:
         wanted = validated(Pace, await _json_body(request), lambda _: "the pace")
+        if run.is_bridged:
+            raise InputError(REAL_TIME_ONLY)
         return JSONResponse(run.pacer.change(wanted).model_dump())
 
     async def post_fault(request: Request) -> Response:

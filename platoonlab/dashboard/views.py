@@ -1,11 +1,14 @@
 """Turns a plan, a tick and the faults in force into the JSON that the page gets."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from statistics import fmean
 from typing import Any, get_args
 
 from agents.types import Event
 from netem.faults import LINK_KEYS, Fault, JammedZone
+from netem.interface import TRAFFIC
 from orchestrator.following import Role
 from orchestrator.plan import RunPlan
 from orchestrator.snapshot import Snapshot
@@ -16,7 +19,7 @@ _STRETCH_POINTS = 60
 _SCOPE_KEYS = ("sender", "receiver", "link", "messages")
 
 
-def setup_view(plan: RunPlan, history_s: float) -> Json:
+def setup_view(plan: RunPlan, history_s: float, is_bridged: bool) -> Json:
     scenario = plan.scenario
     return {
         "name": scenario.name,
@@ -31,6 +34,8 @@ def setup_view(plan: RunPlan, history_s: float) -> Json:
         "layout": plan.layout(),
         "warnings": plan.warnings,
         "history_s": history_s,
+        "is_bridged": is_bridged,
+        "has_equipped_traffic": any(station.name == TRAFFIC for station in plan.channel.stations),
         "message_types": plan.channel.message_types,
     }
 
@@ -54,7 +59,14 @@ def cars_view(snapshot: Snapshot) -> list[Json]:
     ]
 
 
-def others_view(snapshot: Snapshot) -> list[Json]:
+def others_view(snapshot: Snapshot, hears: Mapping[int | str, float]) -> list[Json]:
+    """Return SUMO's cars, and then the outside stations. Those have a `label`."""
+    labels = {
+        each.name: {
+            "label": f"{each.name}, hears {hears[each.name]:.0%}" if each.name in hears else each.name
+        }
+        for each in snapshot.outside
+    }
     return [
         {
             "name": car.name,
@@ -64,9 +76,20 @@ def others_view(snapshot: Snapshot) -> list[Json]:
             "s_m": _rounded(car.s_m),
             "length_m": car.length_m,
             "width_m": car.width_m,
+            **labels.get(car.name, {}),
         }
-        for car in snapshot.road.strangers
+        for car in (*snapshot.road.strangers, *snapshot.outside)
     ]
+
+
+def outside_hears(plan: RunPlan, snapshot: Snapshot) -> dict[int | str, float]:
+    """Return each outside station's delivery in the last second, as a mean over the senders in range."""
+    names = {station.station_id: station.name for station in plan.channel.stations if station.is_visitor}
+    shares: defaultdict[str, list[float]] = defaultdict(list)
+    for _, receiver, share in (snapshot.channel or {}).get("links", ()):
+        if receiver in names:
+            shares[names[receiver]].append(share)
+    return {name: fmean(each) for name, each in shares.items()}
 
 
 def lost_view(before: dict[str, str], events: Sequence[Event]) -> dict[str, str]:
@@ -115,7 +138,9 @@ def links_view(plan: RunPlan, snapshot: Snapshot) -> list[list[float]]:
     return [
         [place[sender], place[receiver], share]
         for sender, receiver, share in (snapshot.channel or {}).get("links", ())
-        if place[sender] in heeded[place[receiver]]
+        if sender in place
+        and place.get(receiver, len(heeded)) < len(heeded)
+        and place[sender] in heeded[place[receiver]]
     ]
 
 

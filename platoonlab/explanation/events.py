@@ -64,6 +64,10 @@ def _tell(event: Mapping[str, Any]) -> str:
             return f"Node {node} is lost: {cause}"
         case {"type": "node_returned", "node": node}:
             return f"Node {node} is back in the run"
+        case {"type": "outside_joined", "station": station, "address": address}:
+            return f"Station {station} is on the air, with the address {address}"
+        case {"type": "outside_left", "station": station}:
+            return f"Station {station} has left"
     what = event["type"].replace("_", " ")
     details = ", ".join(
         f"{key.replace('_', ' ')} {_cars(value) if isinstance(value, list) else value}"

@@ -7,9 +7,10 @@ from dataclasses import replace
 from itertools import pairwise
 
 from netem.interface import DELIVERED, IN_FLIGHT
+from orchestrator.scenario.model import MOST_FAULTS
 from platoonbase.text import number, printable
 from platoonlab.explanation.facts import HARMS, Cause, Facts, Hearing, Spell, Step
-from v2x.messages import FIRST_GHOST_STATION, FIRST_RSU_STATION
+from v2x.messages import FIRST_GHOST_STATION, FIRST_RSU_STATION, MOST_SIGNALS
 
 _WIDTH, _LABEL_WIDTH = 100, 13
 _MOST_SPELLS = 4
@@ -152,9 +153,12 @@ def station_words(name: str) -> str:
 
 
 def station_id_words(station_id: int) -> str:
-    if station_id >= FIRST_GHOST_STATION:
-        return f"ghost {station_id}"
-    return f"rsu-{station_id - FIRST_RSU_STATION}" if station_id >= FIRST_RSU_STATION else f"car {station_id}"
+    if station_id < FIRST_RSU_STATION:
+        return f"car {station_id}"
+    if station_id < FIRST_RSU_STATION + MOST_SIGNALS:
+        return f"rsu-{station_id - FIRST_RSU_STATION}"
+    is_ghost = FIRST_GHOST_STATION <= station_id < FIRST_GHOST_STATION + MOST_FAULTS
+    return f"{'ghost' if is_ghost else 'station'} {station_id}"
 
 
 def cause_words(cause: str, fault: int | None = None) -> str:

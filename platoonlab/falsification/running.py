@@ -10,6 +10,7 @@ from typing import Any
 from orchestrator.record.files import json_bytes
 from orchestrator.record.folder import SCENARIO, SUMMARY, promote_checkpoint, run_files
 from orchestrator.record.manifest import RUN, SEARCH, OutputFolder, write_derived
+from orchestrator.recorder import sampled_files
 from platoonbase.errors import InputError, RunError
 from platoonlab.explanation.accounts import accounts_of
 from platoonlab.falsification.findings import findings_of, nearest_misses
@@ -184,7 +185,7 @@ class SearchJobs(JobSet[int]):
         if not (folder.path / self.journal_name).exists():  # only in a search is a run by these names ours
             folder.check_writable(dict.fromkeys((FOUND_RUN, NEAREST_MISS)))
         inputs = {**self._plan.files, SCENARIO: None, EXPLANATION: None}
-        wanted = run_files(inputs, self._plan.run.scenario.world.has_traffic)
+        wanted = run_files(inputs, sampled_files(self._plan.run.scenario))
         for run in _runs_in(folder):
             run.probe(functools.partial(run.check_replaceable, wanted))
 

@@ -89,7 +89,7 @@ def write_run_report(folder: Path) -> Path:
     timeline = timeline_of(record, cars.t_s[-1] if has_moved else summary["timing"]["sim_s"])
     with house_style():
         charts = motion_charts(record, cars, timeline) if has_moved else []
-        radio = radio_section(summary["channel"], timeline)
+        radio = radio_section(summary, timeline)
         known = _knowledge_section(record, cars) if has_moved else {}
     return write_page(
         folder,

@@ -49,8 +49,8 @@ class RadioSection(NamedTuple):
     links_title: str = ""
 
 
-def radio_section(channel: Mapping[str, Any] | None, timeline: TimeAxis) -> RadioSection:
-    if channel is None:
+def radio_section(summary: Mapping[str, Any], timeline: TimeAxis) -> RadioSection:
+    if (channel := summary["channel"]) is None:
         return RadioSection(["The channel's figures were lost with its process."])
     if not channel["offered"]:
         return RadioSection(["No car listened to the radio in this run."])
@@ -63,9 +63,15 @@ def radio_section(channel: Mapping[str, Any] | None, timeline: TimeAxis) -> Radi
     )
     if channel.get("held_back"):
         overview += " Held-back frames never left their sender, and count against delivery."
+    if equipped := summary.get("equipped"):
+        overview += (
+            f" {equipped['cars']:,} of SUMO's cars were equipped, {equipped['mean_on_air']:,.0f} at a time. "
+            "They count under CAM and DENM, and have no rows among the links."
+        )
+    outside = summary.get("outside", {}).get("stations")
     return RadioSection(
         [overview, *channel["notes"]],
-        [_quality_table(kinds), _fate_table(kinds)],
+        [_quality_table(kinds), _fate_table(kinds), *([_outside_table(outside)] if outside else [])],
         radio_charts(channel, timeline),
         _link_table(links) if links else None,
         f"The {len(links)} worst of {len(links) + left_out} links" if left_out else "Every link",
@@ -102,6 +108,24 @@ def _fate_table(kinds: Mapping[str, Mapping[str, Any]]) -> TextTable:
         for name, figures in kinds.items()
     ]
     return TextTable([heading.replace("_", " ").capitalize() for heading in header], rows)
+
+
+def _outside_table(stations: Sequence[Mapping[str, Any]]) -> TextTable:
+    header = [
+        "Outside station",
+        "Address",
+        "Station id",
+        "Frames sent",
+        "From (s)",
+        "Until (s)",
+        "Nearest car (m)",
+    ]
+    forms = {"station_id": ".0f", "frames": ",.0f", "first_s": ".1f", "last_s": ".1f", "nearest_m": ",.0f"}
+    rows = [
+        [each["name"], each["address"], *(number(each[key], form) for key, form in forms.items())]
+        for each in stations
+    ]
+    return TextTable(header, rows, text_columns=2)
 
 
 def _link_table(links: Sequence[Mapping[str, Any]]) -> TextTable:
@@ -201,7 +225,9 @@ def _draw_curves(axes: Axes, kinds: Mapping[str, Any], curve: str, along: str, s
 
 def _draw_links(figure: Figure, links: Sequence[Mapping[str, Any]]) -> None:
     senders, receivers = (
-        sorted({link[end] for link in links}, key=lambda name: (name.startswith("rsu"), len(name), name))
+        sorted(
+            {link[end] for link in links}, key=lambda name: (-ord(name[0]), len(name), name)
+        )  # vehicles first
         for end in ("sender", "receiver")
     )
     offered: Counter[tuple[int, int]] = Counter()
@@ -213,11 +239,11 @@ def _draw_links(figure: Figure, links: Sequence[Mapping[str, Any]]) -> None:
     percent = np.full(passed.shape, np.nan)
     for cell, count in offered.items():
         percent[cell] = 100 * passed[cell] / count
-    axes = figure.add_axes((0.62, 0.14, 0.29, 0.77), xlabel="To vehicle", ylabel="From")
+    axes = figure.add_axes((0.62, 0.14, 0.29, 0.77), xlabel="To", ylabel="From")
     shades = colormaps["OrRd_r"].with_extremes(bad="#eceff3")
     image = axes.imshow(percent, cmap=shades, vmin=0, vmax=100, aspect="auto", interpolation="none")
     for axis, names in (
-        (axes.xaxis, [name.removeprefix("vehicle-") for name in receivers]),
+        (axes.xaxis, [name.removeprefix("vehicle-").replace("outside-", "out ") for name in receivers]),
         (axes.yaxis, senders),
     ):
         places = range(0, len(names), -(-len(names) // _MOST_TICKS))

@@ -1,15 +1,18 @@
 """Packs the data that the replay in a run's report draws from."""
 
+import heapq
 import itertools
 import math
 import string
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from orchestrator.record.folder import OUTSIDE
 from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.reading import RunRecord, Trajectories
 from platoonlab.explanation.evidence import SignalPlaces
@@ -62,13 +65,18 @@ def replay_data(record: RunRecord, cars: Trajectories) -> dict[str, Any]:
 
 
 def traffic_data(record: RunRecord) -> dict[str, Any]:
-    """Pack each stranger's changes from sample to sample, in whole steps. A long run keeps fewer times."""
-    stride = sum(1 for _ in record.traffic()) // _MOST_SAMPLES + 1
-    samples: dict[str, list[dict[str, str]]] = defaultdict(list)
+    """Pack the changes of strangers and outside stations, in whole steps. A long run keeps fewer times."""
+
+    def rows() -> Iterator[dict[str, str]]:
+        outside = (row | {"label": row["car"]} for row in record.traffic(OUTSIDE))
+        return heapq.merge(record.traffic(), outside, key=lambda row: float(row["t"]))
+
+    stride = sum(1 for _ in rows()) // _MOST_SAMPLES + 1
+    samples: dict[tuple[str, bool], list[dict[str, str]]] = defaultdict(list)
     times: dict[str, int] = {}
-    for row in record.traffic():
+    for row in rows():
         if times.setdefault(row["t"], len(times)) % stride == 0:
-            samples[row["car"]].append(row)
+            samples[row["car"], "label" in row].append(row)
     kept_s = [float(t) for t in times][::stride]
     return {
         "stepsPerUnit": _TRAFFIC_STEPS_PER_UNIT,
@@ -138,6 +146,8 @@ def _links(knowledge: Knowledge, cars: Trajectories, ticks: NDArray[np.int64]) -
 
 def _track(rows: list[dict[str, str]]) -> dict[str, Any]:
     track: dict[str, Any] = {"length": float(rows[0]["length"]), "width": float(rows[0]["width"])}
+    if "label" in rows[0]:
+        track["label"] = rows[0]["label"]
     for column, steps_per_unit in _TRAFFIC_STEPS_PER_UNIT.items():
         steps = [round(float(row[column] or _OUT_OF_LANE_M) * steps_per_unit) for row in rows]
         track[column] = [after - before for before, after in pairwise([0, *steps])]

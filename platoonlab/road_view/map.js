@@ -4,7 +4,7 @@ import { Camera } from "./camera.js";
 import { INK, linkStyle } from "./ink.js";
 import { LANE_WIDTH_M, laneLines } from "./lanes.js";
 import { Surface, roundStep } from "./surface.js";
-import { drawCar, drawDeadRadio, drawOther, drawSignal } from "./symbols.js";
+import { drawCar, drawDeadRadio, drawOther, drawOutside, drawSignal } from "./symbols.js";
 
 const LANE_M = 3.5;
 const LEAST_MARKED_LANE_PX = 5;
@@ -63,7 +63,8 @@ export class RouteMap {
     for (const other of scene.others()) {
       const [x, y] = camera.toScreen(other);
       const [length, width] = [other.length_m, other.width_m].map((metres) => Math.max(metres * scale, rem * 0.2));
-      if (surface.shows(x, y, length)) drawOther(surface, { x, y, angle: -other.heading_rad, length, width });
+      if (other.label) drawOutside(surface, x, y, other.label);
+      else if (surface.shows(x, y, length)) drawOther(surface, { x, y, angle: -other.heading_rad, length, width });
     }
     cars.forEach((car, vehicle) => {
       const [x, y] = points[vehicle];

@@ -18,7 +18,10 @@ export class Scene {
     return [];
   }
 
-  /** The simulator's own cars. Each has x_m, y_m, heading_rad, length_m, width_m, and s_m if it is in a lane of the route. */
+  /**
+   * The simulator's own cars. Each has x_m, y_m, heading_rad, length_m, width_m, and s_m if it is in a lane of the route.
+   * An outside station is among them, and has a `label`.
+   */
   others() {
     return [];
   }

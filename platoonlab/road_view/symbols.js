@@ -56,6 +56,14 @@ export function drawOther(surface, { x, y, angle, length, width }) {
   pen.restore();
 }
 
+/** A station of another stack: an antenna, since it has no body on the road. */
+export function drawOutside(surface, x, y, label) {
+  const { rem } = surface;
+  surface.disc({ fill: INK.text }, x, y, rem * 0.18);
+  surface.disc({ stroke: INK.text, width: rem * 0.08 }, x, y, rem * 0.45);
+  surface.text(label, x, y - rem * 0.95, { size: 0.7, colour: INK.text });
+}
+
 function traceWindows(pen, length, width) {
   pen.roundRect(length * 0.16, -width * 0.38, length * 0.13, width * 0.76, [1, width * 0.2, width * 0.2, 1]);
   pen.roundRect(-length * 0.4, -width * 0.34, length * 0.07, width * 0.68, width * 0.1);

@@ -8,11 +8,13 @@ import os
 import re
 import secrets
 import shutil
+import socket
 import sys
 from types import SimpleNamespace
 
 import pytest
 
+from orchestrator.bridge.links import Unframer
 from platoonbase.version import code_digest
 from tests.conftest import CHECKOUT
 from tests.end_to_end.base_image import USERS_LIBRARY, base_image, build_wheel, run, succeeds
@@ -27,6 +29,8 @@ from tests.end_to_end.fleets import (
 )
 from tests.platoonlab.dashboard.served import ask, connect
 from tests.runs import platoonlab, read_events, read_rows, read_summary, run_scenario
+from tests.stacks import cam, mac, their_frame, with_length
+from tests.v2x.captures.framings import only_record
 
 OWNER = 1234 if os.geteuid() == 0 else os.geteuid()
 LAW = """from gains import GAP_GAIN
@@ -328,3 +332,35 @@ def test_a_law_with_a_library_a_command_and_a_program_on_the_host_drive_in_conta
     assert all(float(row["speed"]) > 3 for row in read_rows(project.only_run())[-4:])
     image = project.containers()["netem"]["Image"]
     assert "private.txt" not in run("docker", "run", "--rm", "--entrypoint=ls", image, "/src")
+
+
+def test_another_stack_on_the_host_joins_a_fleet_in_containers(
+    project_in, clone, stopped_and_started, tmp_path
+):
+    port, folder = free_port(), tmp_path / "fleet"
+    keys = [
+        "--set=fleet.size=2",
+        "--set=signals=[]",
+        "--set=max_time_s=5",
+        "--set=faults=[{dead: outside-1}]",
+    ]
+    words = ["compose", *keys, f"--bridge=tcp://localhost:{port}", f"--bridge=udp://:{port}", "--out", folder]
+    run(sys.executable, "-m", "platoonlab", *words, cwd=clone.folder)
+    project = project_in(folder)
+    project.compose("up", "--detach")
+    wait_until(lambda: live_state(project.url))
+    with (
+        socket.create_connection(("127.0.0.1", port), 120) as over_tcp,
+        socket.socket(type=socket.SOCK_DGRAM) as over_udp,
+    ):
+        over_tcp.sendall(with_length(their_frame(cam(4711))))
+        await_tick(project.url, lambda tick: tick["others"])
+        over_udp.sendto(their_frame(cam(4712), address=mac(2)), ("127.0.0.1", port))
+        assert only_record(Unframer().feed(over_tcp.recv(9999))[0])["type"] in ("PCM", "PAM")
+        published = project.containers()["orchestrator"]["HostConfig"]["PortBindings"]
+        assert {each["HostIp"] for bindings in published.values() for each in bindings} == {"127.0.0.1"}
+        assert set(project.exit_codes().values()) == {0}
+    stations = read_summary(project.only_run())["outside"]["stations"]
+    assert [each["station_id"] for each in stations] == [4711, 4712]
+    run_scenario(project.only_run(), out=tmp_path / "again")
+    assert_same_run(project.only_run(), tmp_path / "again")

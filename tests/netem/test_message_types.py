@@ -1,5 +1,7 @@
 """A user's own messages, and the rates of ours."""
 
+import math
+
 import pytest
 
 from netem.faults import Fault
@@ -9,7 +11,7 @@ from platoonlab.report.drawing import TimeAxis
 from platoonlab.report.radio import radio_section
 from tests.netem.rig import OWN, Rig
 from tests.v2x.samples import WARNING_ASN
-from v2x.messages import PCM
+from v2x.messages import DENM, PCM
 
 CUSTOM = {"custom": [{"file": WARNING_ASN, "type": "BrakeWarning"}]}
 
@@ -32,9 +34,10 @@ def test_it_is_counted_and_faulted_under_its_own_name_in_any_case():
 
 def test_an_unknown_name_is_refused_with_the_list():
     with pytest.raises(
-        InputError, match=r"faults.0.messages: there is no CAM.*PAM, PCM, SPaT, MAP, LHM, BrakeWarning"
+        InputError,
+        match=r"faults.0.messages: there is no CPM.*PAM, PCM, SPaT, MAP, LHM, CAM, DENM, BrakeWarning",
     ):
-        rig_with_warnings(faults=[{"loss": 1, "messages": ["CAM"]}])
+        rig_with_warnings(faults=[{"loss": 1, "messages": ["CPM"]}])
 
 
 def test_it_has_draws_of_its_own_and_changes_no_others():
@@ -60,8 +63,26 @@ def test_age_is_watched_for_the_whole_of_a_set_interval():
 
 def test_the_report_gives_it_a_row_and_a_curve(monkeypatch):
     monkeypatch.setattr(radio_charts, "chart", lambda _title, _caption, figure: figure)
-    section = radio_section(rig_with_warnings().run(20).summary(), TimeAxis(2, []))
+    section = radio_section({"channel": rig_with_warnings().run(20).summary()}, TimeAxis(2, []))
     for table in section.tables:
         assert [row[0] for row in table.rows] == ["PCM", "BrakeWarning", "All"]
     for figure in section.charts:
         assert "BrakeWarning" in [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+
+
+@pytest.mark.parametrize(("kind", "with_certificate"), [(PCM, 0.1), (DENM, 1.0)])
+def test_a_signed_frame_takes_the_airtime_of_93_more_bytes_and_254_with_the_certificate(
+    kind, with_certificate
+):
+    def airtime_ms(signed, added_bytes=0):
+        """By the mean latency on a free medium."""
+        rig = Rig([0, 20], model="80211p", signed=signed, latency_ms=0, jitter_ms=0)
+        rig.sends = [[kind], []]
+        size_bytes = len(rig.run(200).sent[0].data) - 6 + 30 + added_bytes
+        return rig.summary()["latency_ms"]["mean"], (40 + 8 * math.ceil((22 + 8 * size_bytes) / 48)) / 1000
+
+    (unsigned_ms, plain_ms), (signed_ms, digest_ms) = airtime_ms(False), airtime_ms(True, 93)
+    assert unsigned_ms == plain_ms
+    assert signed_ms == pytest.approx(
+        digest_ms + with_certificate * (airtime_ms(True, 254)[1] - digest_ms), abs=0.002
+    )

@@ -9,10 +9,11 @@ from asn1tools.codecs import per, uper as library
 from v2x.wire import uper
 from v2x.wire.errors import FrameError
 from v2x.wire.generated import decoder, encoder
-from v2x.wire.modules import compiled_types
+from v2x.wire.modules import compiled_type
 
-TYPES = ["PCM", "PAM", "LHM", "SPATEM"]
+TYPES = ["PCM", "PAM", "LHM", "SPATEM", "CAM", "DENM"]
 LEFT_TO_THE_LIBRARY = {"name", "movementName", "regional", "speeds", "maneuverAssistList"}
+LEFT_TO_THE_LIBRARY |= {"accelerationControl", "specialVehicleContainer", "alacarte"}
 
 
 def random_value(member, draws):
@@ -24,6 +25,9 @@ def random_value(member, draws):
             )
         case per.Enumerated():
             return draws.choice(list(member.root_data_to_index))
+        case library.Choice():
+            chosen = draws.choice(list(member.root_index_to_member.values()))
+            return chosen.name, random_value(chosen, draws)
         case library.BitString():
             return draws.randbytes(member.minimum // 8), member.minimum
         case library.SequenceOf():
@@ -38,7 +42,7 @@ def random_value(member, draws):
 
 
 def samples(type_name, count):
-    draws, compiled = random.Random(1), compiled_types()[type_name]
+    draws, compiled = random.Random(1), compiled_type(type_name)
     values = [random_value(compiled.type, draws) for _ in range(count)]
     return [(value, bytes(compiled.encode(value))) for value in values]
 

@@ -14,7 +14,7 @@ CUSTOM = "custom"
 
 # The standards' other messages. Unless the table has them, they are only told from damaged bytes.
 _ETSI_NAMES = {
-    **{1: "DENM", 2: "CAM", 3: "POI", 6: "IVIM", 7: "EV-RSR", 9: "SREM", 10: "SSEM", 11: "EVCSN"},
+    **{3: "POI", 6: "IVIM", 7: "EV-RSR", 9: "SREM", 10: "SSEM", 11: "EVCSN"},
     **{12: "SAEM", 13: "RTCMEM", 14: "CPM", 15: "IMZM", 16: "VAM", 20: "MCM"},
     **dict.fromkeys(CUSTOM_MESSAGE_IDS, CUSTOM),
 }
@@ -22,8 +22,6 @@ _J2735_NAMES = {
     **{20: "BSM", 21: "CSR", 22: "EVA", 23: "ICA", 24: "NMEA", 25: "PDM", 26: "PVD", 27: "RSA"},
     **{28: "RTCM", 29: "SRM", 30: "SSM", 31: "TIM", 32: "PSM", 33: "RSM", 41: "SDSM"},
 }
-_LEAST_BODY_BYTES = {"CAM": 20, "DENM": 32}
-"""ETSI's messages do not give their length, but their mandatory fields need at least this."""
 _LARGEST_MESSAGE_BYTES = 2**18
 
 
@@ -93,7 +91,7 @@ def _refusal(data: bytes) -> FrameError:
         body = data[PDU_HEADER_BYTES:] if data[0] else uper.decode_start("MessageFrame", data)[0]["value"]
     except FrameError:
         body = b""
-    if len(body) < _LEAST_BODY_BYTES.get(name, 1):
+    if not body:
         return FrameError(f"{message_id} ({name}) is cut short")
     if name == CUSTOM:
         key = f"messages.custom.{CUSTOM_MESSAGE_IDS.index(data[1])}"

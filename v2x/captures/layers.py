@@ -8,7 +8,15 @@ import re
 from collections.abc import Callable, Iterable
 
 from v2x.captures.decoding import other_type_of
-from v2x.frame import BTP_HEADER_BYTES, GEONETWORKING_ETHERTYPE
+from v2x.geonetworking import (
+    BTP_HEADER_BYTES,
+    ETSI_PORTS,
+    GEONETWORKING_ETHERTYPE,
+    Cursor,
+    is_envelope,
+    opened,
+    read_packet,
+)
 from v2x.messages import MESSAGE_NAMES, MESSAGE_TYPES
 from v2x.messages.custom import CUSTOM_PORTS
 from v2x.wire.errors import FrameError
@@ -27,24 +35,11 @@ _WLAN_FOUR_ADDRESSES, _WLAN_PROTECTED, _WLAN_HT_CONTROL = 0x03, 0x40, 0x80
 _RADIOTAP_TIMER, _RADIOTAP_FLAGS, _RADIOTAP_MORE = 1, 2, 2**31
 _RADIOTAP_PADDED, _RADIOTAP_BAD_CHECKSUM = 0x20, 0x40
 _COOKED_RADIOTAP = 803
-_IEEE_VERSION = 3
-_UNSECURED, _SIGNED, _ENCRYPTED = 0x80, 0x81, 0x82
-_HOLDS_ITS_DATA = 0x40
-_OLD_ETSI_VERSION = 2
-_OLD_UNSECURED, _OLD_SIGNED = 0, 1
-_GEONETWORKING = "GeoNetworking packet"
-_NEWEST_GEONETWORKING_VERSION = 1
-_COMMON_HEADER, _SECURED_PACKET = 1, 2
-_BTP_A, _BTP_B = 1, 2
-# By header type: unicast, anycast, geographic broadcast, and single-hop or multi-hop broadcast.
-_EXTENDED_HEADER_BYTES = {2: 48, 3: 44, 4: 44, 5: 28}
-_WITHOUT_PAYLOAD = {1: "beacon", 6: "location service packet"}
 _WSMP_ETHERTYPE = 0x88DC
 _HAS_OPTIONS = 0x08
 _LAST_PSID_TRANSPORT, _LAST_PORT_TRANSPORT = 1, 3
 _FIRST_DATA_ELEMENT, _SAFETY_SUPPLEMENT = 0x80, 0x81
 _UDP = 17
-_ETSI_PORTS = range(2001, 2023)
 _FRAGMENT_BITS = 0x3FFF
 
 
@@ -88,7 +83,7 @@ def _in_packet(ethertype: int, packet: bytes) -> bytes:
 
 
 def _udp_payload(ethertype: int, packet: bytes) -> bytes:
-    cursor = _Cursor(packet, "IP packet")
+    cursor = Cursor(packet, "IP packet")
     if ethertype == _IPV6:
         protocol = cursor.take(40)[6]
     else:
@@ -119,39 +114,6 @@ def _forwarded_payload(datagram: bytes) -> bytes | None:
         raise FrameError("the payload of this forwarded text is not whole bytes in hex") from None
 
 
-class _Cursor:
-    """Reads one layer's header from the front of some bytes."""
-
-    def __init__(self, data: bytes, layer: str) -> None:
-        self._data = data
-        self._layer = layer
-        self._offset = 0
-
-    def take(self, count: int) -> bytes:
-        end = self._offset + count
-        if end > len(self._data):
-            raise FrameError(
-                f"the {self._layer} is cut short: it needs {end} bytes and has {len(self._data)}"
-            )
-        taken, self._offset = self._data[self._offset : end], end
-        return taken
-
-    def number(self, size_bytes: int = 1) -> int:
-        return int.from_bytes(self.take(size_bytes))
-
-    def little_endian(self, size_bytes: int) -> int:
-        return int.from_bytes(self.take(size_bytes), "little")
-
-    def prefixed_number(self) -> int:
-        """Read a number that has one more byte for each 1 bit that it starts with."""
-        first = self.number()
-        more_bytes = 8 - (first ^ 0xFF).bit_length()
-        return (first & (0x7F >> more_bytes)) << (8 * more_bytes) | self.number(more_bytes)
-
-    def rest(self) -> bytes:
-        return self._data[self._offset :]
-
-
 def _link_packet(link_type: int, frame: bytes) -> _Packet:
     """Read a link layer. Return the ethertype and the packet that follows it."""
     if link_type not in _BY_LINK_TYPE:
@@ -160,13 +122,13 @@ def _link_packet(link_type: int, frame: bytes) -> _Packet:
 
 
 def _ethernet(frame: bytes) -> _Packet:
-    cursor = _Cursor(frame, "Ethernet frame")
+    cursor = Cursor(frame, "Ethernet frame")
     cursor.take(12)
     return _typed(cursor.number(2), cursor)
 
 
 def _radiotap(frame: bytes) -> _Packet:
-    cursor = _Cursor(frame, "radiotap header")
+    cursor = Cursor(frame, "radiotap header")
     cursor.take(2)
     length = cursor.little_endian(2)
     present = word = cursor.little_endian(4)
@@ -183,7 +145,7 @@ def _radiotap(frame: bytes) -> _Packet:
 
 
 def _wlan(frame: bytes, padded: bool = False) -> _Packet:
-    cursor = _Cursor(frame, "802.11 frame")
+    cursor = Cursor(frame, "802.11 frame")
     kind, flags = cursor.take(2)
     if kind & 0x0F != _WLAN_DATA or kind & _WLAN_NO_BODY:
         raise FrameError("this 802.11 frame carries no data")
@@ -197,7 +159,7 @@ def _wlan(frame: bytes, padded: bool = False) -> _Packet:
     return _typed(0 if cursor.rest().startswith(_SNAP) else cursor.number(2), cursor)
 
 
-def _typed(ethertype: int, cursor: _Cursor) -> _Packet:
+def _typed(ethertype: int, cursor: Cursor) -> _Packet:
     while ethertype in _VLAN_TAGS:
         ethertype = cursor.number(4) & 0xFFFF
     if ethertype <= _LARGEST_LENGTH:
@@ -208,23 +170,23 @@ def _typed(ethertype: int, cursor: _Cursor) -> _Packet:
 
 
 def _linux_cooked(frame: bytes) -> _Packet:
-    cursor = _Cursor(frame, "Linux cooked header")
+    cursor = Cursor(frame, "Linux cooked header")
     device = int.from_bytes(cursor.take(14)[2:4])
     return _after_cooked(device, cursor.number(2), cursor)
 
 
 def _linux_cooked_2(frame: bytes) -> _Packet:
-    cursor = _Cursor(frame, "Linux cooked header")
+    cursor = Cursor(frame, "Linux cooked header")
     ethertype = cursor.number(2)
     return _after_cooked(int.from_bytes(cursor.take(18)[6:8]), ethertype, cursor)
 
 
-def _after_cooked(device: int, ethertype: int, cursor: _Cursor) -> _Packet:
+def _after_cooked(device: int, ethertype: int, cursor: Cursor) -> _Packet:
     return _radiotap(cursor.rest()) if device == _COOKED_RADIOTAP else _typed(ethertype, cursor)
 
 
 def _raw_ip(frame: bytes) -> _Packet:
-    return _IPV6 if _Cursor(frame, "IP packet").number() >> 4 == 6 else _IPV4, frame
+    return _IPV6 if Cursor(frame, "IP packet").number() >> 4 == 6 else _IPV4, frame
 
 
 def _loopback(frame: bytes) -> _Packet:
@@ -245,77 +207,25 @@ _BY_LINK_TYPE: dict[int, Callable[[bytes], _Packet]] = {
 }
 
 
-def _is_envelope(data: bytes) -> bool:
-    return len(data) > 1 and data[0] == _IEEE_VERSION and data[1] >= _UNSECURED
-
-
-def _opened(envelope: bytes) -> bytes:
-    """Open a security envelope of IEEE 1609.2 or ETSI TS 103 097. The signature is not checked."""
-    cursor = _Cursor(envelope, "security envelope")
-    version = cursor.number()
-    if version == _OLD_ETSI_VERSION:
-        return _opened_old_etsi(cursor)
-    while version == _IEEE_VERSION:
-        content = cursor.number()
-        if content == _UNSECURED:
-            length = cursor.number()
-            return cursor.take(length if length < 0x80 else cursor.number(length - 0x80))
-        if content == _ENCRYPTED:
-            raise FrameError("the IEEE 1609.2 payload is encrypted")
-        if content != _SIGNED:
-            raise FrameError(f"the IEEE 1609.2 content of type {content:#04x} holds no message")
-        cursor.take(1)  # the hash algorithm
-        if not cursor.number() & _HOLDS_ITS_DATA:
-            raise FrameError("the IEEE 1609.2 signature covers data that is not in the frame")
-        version = cursor.number()
-    raise FrameError(f"a security envelope of version {version} is not supported")
-
-
-def _opened_old_etsi(cursor: _Cursor) -> bytes:
-    cursor.take(cursor.prefixed_number())  # the header fields
-    if cursor.number() not in (_OLD_UNSECURED, _OLD_SIGNED):
-        raise FrameError("the secured payload is encrypted or not in the frame")
-    return cursor.take(cursor.prefixed_number())
-
-
-def _geonetworking_payload(packet: bytes) -> bytes:
-    """Return the message in a GeoNetworking packet (ETSI EN 302 636-4-1) with BTP."""
-    cursor = _Cursor(packet, _GEONETWORKING)
-    version, next_header = divmod(cursor.take(4)[0], 16)
-    if version > _NEWEST_GEONETWORKING_VERSION:
-        raise FrameError(f"GeoNetworking version {version} is not supported")
-    if next_header == _SECURED_PACKET:
-        cursor = _Cursor(_opened(cursor.rest()), _GEONETWORKING)
-    elif next_header != _COMMON_HEADER:
-        raise FrameError(f"GeoNetworking next header {next_header} is not supported")
-
-    common = cursor.take(8)
-    transport, header_type, length = common[0] >> 4, common[1] >> 4, int.from_bytes(common[4:6])
-    if header_type in _WITHOUT_PAYLOAD:
-        raise FrameError(f"a GeoNetworking {_WITHOUT_PAYLOAD[header_type]} holds no message")
-    if header_type not in _EXTENDED_HEADER_BYTES:
-        raise FrameError(f"GeoNetworking header type {header_type} is not supported")
-    if transport not in (_BTP_A, _BTP_B):
-        raise FrameError(f"GeoNetworking transport {transport} is not BTP")
-    cursor.take(_EXTENDED_HEADER_BYTES[header_type])
-
-    btp = _Cursor(cursor.take(length), "BTP packet")
-    btp.take(BTP_HEADER_BYTES)  # the ports; the message's own header says what it is
-    return btp.rest()
+def _geonetworking_payload(data: bytes) -> bytes:
+    packet = read_packet(data)
+    if packet.port is None:
+        raise FrameError(packet.why_no_message)
+    return packet.pdu
 
 
 def _wsmp_payload(packet: bytes) -> bytes:
     """Return the message in a WAVE short message (IEEE 1609.3) of version 2 or 3."""
-    cursor = _Cursor(packet, "WSMP packet")
+    cursor = Cursor(packet, "WSMP packet")
     first = cursor.number()
     subtype, version = first >> 4, first & 0x07
     if subtype or version not in (2, 3):
         raise FrameError(f"WSMP version {version} with subtype {subtype} is not supported")
     data = _version_2_data(cursor) if version == 2 else _version_3_data(cursor, bool(first & _HAS_OPTIONS))
-    return _opened(data) if _is_envelope(data) else data
+    return opened(data) if is_envelope(data) else data
 
 
-def _version_3_data(cursor: _Cursor, has_options: bool) -> bytes:
+def _version_3_data(cursor: Cursor, has_options: bool) -> bytes:
     if has_options:
         _skip_options(cursor)
     transport = cursor.number()
@@ -330,17 +240,17 @@ def _version_3_data(cursor: _Cursor, has_options: bool) -> bytes:
     return cursor.take(cursor.prefixed_number())
 
 
-def _skip_options(cursor: _Cursor) -> None:
+def _skip_options(cursor: Cursor) -> None:
     for _ in range(cursor.prefixed_number()):
         cursor.take(1)
         cursor.take(cursor.prefixed_number())
 
 
-def _version_2_data(cursor: _Cursor) -> bytes:
+def _version_2_data(cursor: Cursor) -> bytes:
     cursor.prefixed_number()  # the PSID
     while (element := cursor.number()) < _FIRST_DATA_ELEMENT:
         cursor.take(cursor.number())
-    data = _Cursor(cursor.take(cursor.number(2) & 0x0FFF), "WSMP packet")
+    data = Cursor(cursor.take(cursor.number(2) & 0x0FFF), "WSMP packet")
     # The supplement's control bytes go on while their top bit is set.
     while element == _SAFETY_SUPPLEMENT and data.number() & 0x80:
         pass
@@ -353,7 +263,7 @@ def _one_of(numbers: Iterable[int], size_bytes: int = 1) -> bytes:
 
 _ETSI_IDS = _one_of(kind.message_id for kind in MESSAGE_TYPES)
 _J2735_IDS = _one_of(kind.j2735[0] for kind in MESSAGE_TYPES if kind.j2735)
-_PORTS = _one_of([*_ETSI_PORTS, *(kind.port for kind in MESSAGE_TYPES), *CUSTOM_PORTS], 2)
+_PORTS = _one_of([*ETSI_PORTS, *(kind.port for kind in MESSAGE_TYPES), *CUSTOM_PORTS], 2)
 _UNWRAPPERS: dict[bytes, Callable[[bytes], bytes]] = {
     # An ETSI header or a J2735 MessageFrame, with a message id of the table.
     rb"[\x01\x02]%b|\x00%b" % (_ETSI_IDS, _J2735_IDS): bytes,
@@ -363,7 +273,7 @@ _UNWRAPPERS: dict[bytes, Callable[[bytes], bytes]] = {
     rb"[\x11\x12]\x00": _geonetworking_payload,
     # A bare BTP header with one of ETSI's ports, or one of ours.
     rb"%b..[\x00-\x02]" % _PORTS: lambda packet: packet[BTP_HEADER_BYTES:],
-    rb"\x03[\x80-\x82]": _opened,
+    rb"\x03[\x80-\x82]": opened,
     rb"\x03[\x00-\x03]|\x0b[\x01-\x04]": _wsmp_payload,
 }
 _STARTS = [(re.compile(start, re.DOTALL), unwrap) for start, unwrap in _UNWRAPPERS.items()]

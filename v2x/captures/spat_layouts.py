@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from v2x.wire import uper
-from v2x.wire.modules import compiled_types
+from v2x.wire.modules import compiled_type
 from v2x.wire.uper import Value
 
 _HIGHEST = {
@@ -74,7 +74,7 @@ class Skimmer:
             if bits & fixed_mask == fixed_bits and all(bits & mask <= most for mask, most in limits):
                 return Skimmed(value, bits)
         uper.decode(type_name, data)
-        value = compiled_types()[type_name].type.decode(_PlacingBits(data))
+        value = compiled_type(type_name).type.decode(_PlacingBits(data))
         limits = list(_limits(value))
         fixed_mask = ~sum(mask for mask, _ in limits)
         layouts.appendleft(_Layout(fixed_mask, bits & fixed_mask, limits, value))

@@ -1,7 +1,7 @@
 """UPER as plain arithmetic: a function for each type and direction, written from our compiled ASN.1.
 
-They cover valid values of bounded integers, enumerations, bit strings of whole bytes, and sequences and lists
-of those, without extensions. For all else they answer None, and asn1tools has the say.
+They cover valid values of bounded integers, enumerations, bit strings of whole bytes, and sequences, choices
+and lists of those, without extensions. For all else they answer None, and asn1tools has the say.
 """
 
 import contextlib
@@ -11,14 +11,14 @@ from typing import Any
 
 from asn1tools.codecs import per, uper
 
-from v2x.wire.modules import compiled_types
+from v2x.wire.modules import compiled_type
 
 
 @cache
 def encoder(type_name: str) -> Callable[[Any], bytes | None]:
     code = _Code("given")
     code.add("word = 1")  # which keeps count of the leading zeros
-    _write(code, compiled_types()[type_name].type, "given")
+    _write(code, compiled_type(type_name).type, "given")
     code.add("bits = word.bit_length() - 1", "return (word << -bits % 8).to_bytes((bits + 7) // 8 + 1)[1:]")
     return code.compiled(f"<encoder of {type_name}>")
 
@@ -27,7 +27,7 @@ def encoder(type_name: str) -> Callable[[Any], bytes | None]:
 def decoder(type_name: str) -> Callable[[bytes], Any]:
     code = _Code("data")
     code.add("word, left = int.from_bytes(data), 8 * len(data)")
-    _read(code, compiled_types()[type_name].type, "found")
+    _read(code, compiled_type(type_name).type, "found")
     code.add("return None if word & (1 << left) - 1 else found")
     return code.compiled(f"<decoder of {type_name}>")
 
@@ -70,11 +70,19 @@ class _Code:
 
 def _write(code: _Code, member: Any, given: str) -> None:
     code.add(f"{(value := code.name())} = {given}")
+    if _is_extensible(member):
+        code.write("0", 1)
     match member:
         case uper.Integer() if _is_bounded(member):
             code.add(f"if type({value}) is not int: return None")
             _write_bounded(code, member, value)
-        case per.Enumerated(additions_index_to_data=None):
+        case uper.Choice():
+            code.add(f"{(index := code.name())} = {member.root_name_to_index}[{value}[0]]")
+            code.write(index, member.root_number_of_bits)
+            for number, each in member.root_index_to_member.items():
+                with code.under(f"if {index} == {number}:"):
+                    _write(code, each, f"{value}[1]")
+        case per.Enumerated():
             code.write(f"{member.root_data_to_index}[{value}]", member.root_number_of_bits)
         case uper.BitString() if size := _whole_bytes(member):
             code.add(f"if len({value}[0]) != {size} or {value}[1] != {8 * size}: return None")
@@ -83,14 +91,18 @@ def _write(code: _Code, member: Any, given: str) -> None:
             _write_bounded(code, member, f"len({value})")
             with code.under(f"for {(item := code.name())} in {value}:"):
                 _write(code, member.element_type, item)
-        case per.Sequence() if _has_no_defaults(member):
+        case per.Sequence() if _has_no_groups(member):
             code.add(*(f"if {each.name!r} in {value}: return None" for each in member.additions or ()))
-            if member.additions is not None:
-                code.write("0", 1)
-            for each in member.optionals:
-                code.write(f"({each.name!r} in {value})", 1)
+            is_present = {
+                each.name: f"{each.name!r} in {value}"
+                if each.optional
+                else f"{value}.get({each.name!r}, {each.default!r}) != {each.default!r}"
+                for each in member.optionals
+            }
+            for flag in is_present.values():
+                code.write(f"({flag})", 1)
             for each in member.root_members:
-                with code.under(f"if {each.name!r} in {value}:" if each.optional else "if True:"):
+                with code.under(f"if {is_present.get(each.name, True)}:"):
                     _write(code, each, f"{value}[{each.name!r}]")
         case _:
             code.add("return None")
@@ -102,10 +114,19 @@ def _write_bounded(code: _Code, member: Any, number: str) -> None:
 
 
 def _read(code: _Code, member: Any, target: str) -> None:
+    if _is_extensible(member):
+        code.add(f"if {code.read(1)}: return None")
     match member:
         case uper.Integer() if _is_bounded(member):
             code.add(f"{target} = {_read_bounded(code, member)}")
-        case per.Enumerated(additions_index_to_data=None):
+        case uper.Choice():
+            code.add(f"{(index := code.name())} = {code.read(member.root_number_of_bits)}")
+            chosen = code.name()
+            for number, each in member.root_index_to_member.items():
+                with code.under(f"if {index} == {number}:"):
+                    _read(code, each, chosen)
+            code.add(f"{target} = {tuple(member.root_name_to_index)}[{index}], {chosen}")
+        case per.Enumerated():
             names = tuple(member.root_index_to_data.values())
             code.add(f"{target} = {names}[{code.read(member.root_number_of_bits)}]")
         case uper.BitString() if size := _whole_bytes(member):
@@ -114,13 +135,12 @@ def _read(code: _Code, member: Any, target: str) -> None:
             code.add(f"{target} = {(items := code.name())} = [None] * {_read_bounded(code, member)}")
             with code.under(f"for {(place := code.name())} in range(len({items})):"):
                 _read(code, member.element_type, f"{items}[{place}]")
-        case per.Sequence() if _has_no_defaults(member):
-            if member.additions is not None:
-                code.add(f"if {code.read(1)}: return None")
+        case per.Sequence() if _has_no_groups(member):
             is_present = {each.name: code.name() for each in member.optionals}
             for flag in is_present.values():
                 code.add(f"{flag} = {code.read(1)}")
-            code.add(f"{target} = {(value := code.name())} = {{}}")
+            defaults = {each.name: each.default for each in member.optionals if not each.optional}
+            code.add(f"{target} = {(value := code.name())} = {defaults}")
             for each in member.root_members:
                 with code.under(f"if {is_present.get(each.name, True)}:"):
                     _read(code, each, f"{value}[{each.name!r}]")
@@ -137,7 +157,14 @@ def _read_bounded(code: _Code, member: Any) -> str:
 
 
 def _is_bounded(member: Any) -> bool:
-    return member.number_of_bits is not None and not member.has_extension_marker
+    return member.number_of_bits is not None
+
+
+def _is_extensible(member: Any) -> bool:
+    """Whether a value begins with a bit that says if it has extensions."""
+    additions = ("additions", "additions_index_to_member", "additions_index_to_data")
+    is_marked = getattr(member, "has_extension_marker", False)
+    return is_marked or any(getattr(member, name, None) is not None for name in additions)
 
 
 def _whole_bytes(bits: Any) -> int:
@@ -145,6 +172,5 @@ def _whole_bytes(bits: Any) -> int:
     return int(bits.minimum // 8) if is_plain and bits.minimum % 8 == 0 else 0
 
 
-def _has_no_defaults(sequence: Any) -> bool:
-    has_groups = any(isinstance(each, per.AdditionGroup) for each in sequence.additions or ())
-    return not has_groups and all(each.optional for each in sequence.optionals)
+def _has_no_groups(sequence: Any) -> bool:
+    return not any(isinstance(each, per.AdditionGroup) for each in sequence.additions or ())

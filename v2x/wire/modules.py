@@ -16,15 +16,27 @@ import asn1tools
 _PACKAGE = Path(__file__).resolve().parent.parent
 FOLDER = _PACKAGE / "_asn1" if (_PACKAGE / "_asn1").is_dir() else _PACKAGE.parent / "asn1"
 _KEPT_PARSE = "parsed.txt"
+VERSION_1 = " of version 1"
+
+
+def compiled_type(name: str) -> Any:
+    """Return a type. With VERSION_1 after its name, it is as protocol version 1 has it."""
+    return _compiled(name.endswith(VERSION_1))[name.removesuffix(VERSION_1)]
 
 
 @cache
-def compiled_types() -> dict[str, Any]:
-    return dict(asn1tools.compile_dict(parse(), "uper").types)
+def _compiled(is_version_1: bool) -> dict[str, Any]:
+    return dict(asn1tools.compile_dict(parse(is_version_1), "uper").types)
 
 
-def parse() -> dict[str, Any]:
-    return kept_parse(FOLDER) or dict(asn1tools.parse_string(source(FOLDER)))
+def parse(is_version_1: bool = False) -> dict[str, Any]:
+    """Return the modules. One like `CamDenmVersion1` replaces types of `CamDenm`, or else is left out."""
+    modules = kept_parse(FOLDER) or dict(asn1tools.parse_string(source(FOLDER)))
+    for name in [name for name in modules if name.endswith("Version1")]:
+        older = modules.pop(name)["types"]
+        if is_version_1:
+            modules[name.removesuffix("Version1")]["types"] |= older
+    return modules
 
 
 def source(folder: Path) -> str:

@@ -109,6 +109,16 @@ def resolve_mark(mark: int | None, now_ms: int) -> int | None:
     return now_ms + (mark * MARK_MS - now_ms + HORIZON_MS) % HOUR_MS - HORIZON_MS
 
 
+def bearing(angle_rad: float) -> int:
+    """Turn a heading, anticlockwise from east, into tenths of a degree clockwise from north."""
+    return round(900 - 10 * math.degrees(angle_rad)) % 3600
+
+
+def heading_rad(tenths: int) -> float:
+    """Undo `bearing`."""
+    return math.remainder(math.radians(90 - tenths / 10), math.tau)
+
+
 def wrapped_longitude(longitude: int) -> int:
     return (longitude + _HALF_TURN) % (2 * _HALF_TURN) - _HALF_TURN
 

@@ -8,7 +8,7 @@ from asn1tools.codecs.uper import Decoder
 
 from v2x.wire.errors import FrameError, RangeError
 from v2x.wire.generated import decoder, encoder
-from v2x.wire.modules import compiled_types
+from v2x.wire.modules import compiled_type
 
 Value = dict[str, Any]
 """An ASN.1 SEQUENCE as asn1tools holds it."""
@@ -20,7 +20,7 @@ def encode(type_name: str, value: Value) -> bytes:
     if fault := _constraint_fault(type_name, value):
         raise RangeError(fault)
     try:
-        return bytes(compiled_types()[type_name].encode(value))
+        return bytes(compiled_type(type_name).encode(value))
     except asn1tools.EncodeError as error:
         raise RangeError(str(error)) from None
 
@@ -40,7 +40,7 @@ def decode_start(type_name: str, data: bytes) -> tuple[Value, bytes]:
     """Return the value at the start of `data`, and the whole bytes after it."""
     bits = Bits(data)
     try:
-        value: Value = compiled_types()[type_name].type.decode(bits)
+        value: Value = compiled_type(type_name).type.decode(bits)
     except OutOfDataError:
         raise FrameError(f"the {type_name} is cut short: it needs more than its {len(data)} bytes") from None
     except (asn1tools.Error, NotImplementedError, ValueError) as error:
@@ -71,7 +71,7 @@ class Bits(Decoder):  # type: ignore[misc]
 
 def _constraint_fault(type_name: str, value: Value) -> str | None:
     try:
-        compiled_types()[type_name].check_constraints(value)
+        compiled_type(type_name).check_constraints(value)
     except asn1tools.ConstraintsError as error:
         return str(error)
     return None

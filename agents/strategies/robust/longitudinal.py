@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 from agents.braking import SAME_LINE_M
+from agents.car import Car
 from agents.following import CarAhead, follow_view, make_law
-from agents.settings import DrivingSettings
 from agents.strategies.robust.advisory import SpeedAdvisory
+from agents.strategies.robust.brake_lights import BrakeLights
 from agents.strategies.robust.following import AdaptiveFollowing
 from agents.strategies.robust.front import FrontEstimate
 from agents.strategies.robust.motion import BRISKNESS, Motion
@@ -40,13 +41,14 @@ class LongitudinalControl(Copyable):
 
     def __init__(
         self,
-        settings: DrivingSettings,
+        car: Car,
         motion: Motion,
         advisory: SpeedAdvisory,
         following: AdaptiveFollowing,
         safety: SafetyLayer,
     ) -> None:
-        self._settings, self._motion = settings, motion
+        self._settings = settings = car.settings
+        self._motion, self._brake_lights = motion, BrakeLights(car, motion)
         self._advisory, self._following = advisory, following
         self._safety, self._guard = safety, safety.guard
         self._jerk_step_mps2 = settings.robust.jerk_mps3 * settings.step_s
@@ -68,6 +70,8 @@ class LongitudinalControl(Copyable):
         }
         line_mps2 = min(self._line_mps2(now), self._guard.pace_mps2)
         wanted_mps2 = self._eased_mps2(min(self.asks_mps2.values()), "signal", line_mps2)
+        if (warned_mps2 := self._brake_lights.most_mps2(now.ego)) < math.inf:
+            wanted_mps2 = self._eased_mps2(wanted_mps2, "brake_light", warned_mps2)
         has_layer = self._settings.robust.safety_layer
         blind_mps2 = self._blind_mps2(now) if has_layer or self.law is None else math.inf
         safe_mps2 = self._eased_mps2(wanted_mps2, "silence", blind_mps2)

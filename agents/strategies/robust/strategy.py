@@ -37,7 +37,7 @@ class Robust:
         self._line_up = LineUp(car)
         self._platoon = PlatoonProtocol(car.number, rules, car.radio)
         self._manoeuvres = Manoeuvres(car, self._platoon, self._advisory, self._following, motion)
-        self._control = LongitudinalControl(settings, motion, self._advisory, self._following, safety)
+        self._control = LongitudinalControl(car, motion, self._advisory, self._following, safety)
         self._lane_change = (
             PlatoonLaneChange(car, self._platoon, safety) if car.route.lanes.has_choice else None
         )

@@ -16,7 +16,7 @@ from orchestrator.plan import RunPlan
 from orchestrator.routes.build import BuiltRoute
 from orchestrator.routes.placing import anchored, is_on_globe, near_origin_m
 from orchestrator.routes.polyline import along_m
-from orchestrator.scenario.model import MOST_SIGNALS, Scenario
+from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.sections import LONGEST_ROUTE_M, MOST_EDGES, SHORTEST_ROUTE_M, SignalSettings
 from orchestrator.signals.programs import Outline
 from orchestrator.worlds.interface import Course, Replan, World, WorldFactory
@@ -29,6 +29,7 @@ from platoonbase.bounds import clamp
 from platoonbase.errors import InputError, naming
 from platoonbase.settings import NoEffect
 from platoonbase.text import FileKey, file_key
+from v2x.messages import MOST_SIGNALS
 
 _ANY_STEP_S = 0.1
 
@@ -69,7 +70,7 @@ class SumoFactory(WorldFactory):
         is_equipped = not all(map(scenario.is_human, range(scenario.fleet.size)))
         if scenario.world.has_traffic and is_equipped and not scenario.fleet.radar:
             yield (
-                "SUMO's cars have no radio, so a car without radar cannot tell where they are, and will "
+                "SUMO's cars send no PCM, so a car without radar cannot tell where they are, and will "
                 "drive into them. Set fleet.radar=true."
             )
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from agents.route_shape import Section
 from agents.types import SpeedLimit
-from orchestrator.state import Contact, GiveWay, RoadUser, Street
+from orchestrator.state import Contact, EquippedCar, GiveWay, RoadUser, Street
 from orchestrator.worlds.carriageway import Body
 from platoonbase.transport.messages import Message, pack
 
@@ -60,6 +60,8 @@ class LineUpRequest(NamedTuple):
     """SUMO's place at s = 0. Strangers are reported in our coordinates."""
     corner_m: Point
     """SUMO's x and y at our zero."""
+    equipped_share: float = 0.0
+    seed: int = 0
 
 
 class Move(NamedTuple):
@@ -189,6 +191,7 @@ class Scene(NamedTuple):
     """The stop lines at which cars have made the stop for a turn on red. All three have our car's number."""
     strangers: Sequence[RoadUser] = ()
     contacts: Sequence[Contact] = ()
+    equipped: Sequence[EquippedCar] = ()
 
 
 class Occupied(NamedTuple):

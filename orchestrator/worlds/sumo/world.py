@@ -153,7 +153,18 @@ class SumoWorld(World):
             _LEAST_SIGHT_M, *(kind.sensors.radar_range_m for kind in scenario.kinds_of_car().values())
         )
         chain, scored_s = route.shape.start_chain, scenario.world.scored_s
-        line_up = LineUpRequest(cars, chain, speed_mps, laps, scored_s, sight_m, site.origin_m, site.corner_m)
+        line_up = LineUpRequest(
+            cars,
+            chain,
+            speed_mps,
+            laps,
+            scored_s,
+            sight_m,
+            site.origin_m,
+            site.corner_m,
+            scenario.world.equipped_share,
+            scenario.seed,
+        )
         warm_up = round(scenario.world.warm_up_s / self._step_s) if scenario.world.has_traffic else 0
         # SUMO stamps a step with the time at which it began, so one more is needed to be at that time.
         for tick in range(-warm_up - 1, 0):
@@ -213,6 +224,7 @@ class SumoWorld(World):
             ],
             passed=self._passed(),
             events=[*road.events, *events],
+            equipped=scene.equipped,
         )
 
     def _passed(self) -> list[int]:

@@ -14,6 +14,7 @@ const SETTLE_MS = 400;
 
 export class FaultControls {
   #heldUntilMs = {};
+  #outside = new Set();
 
   constructor(run, onChange) {
     this.run = run;
@@ -55,8 +56,10 @@ export class FaultControls {
   }
 
   begin() {
-    const { stations, fleet_size, channel, message_types } = this.run.setup;
+    const { stations, fleet_size, channel, message_types, has_equipped_traffic } = this.run.setup;
     const radios = stations.filter(({ listens }, index) => listens || index >= fleet_size);
+    if (has_equipped_traffic) radios.push({ name: "traffic" });
+    this.#outside.clear();
     const options = (some) => some.map(({ name }) => new Option(name));
     byId("sender").replaceChildren(new Option("any", ""), ...options(radios));
     byId("receiver").replaceChildren(new Option("any", ""), ...options(radios.filter(({ listens }) => listens)));
@@ -73,6 +76,7 @@ export class FaultControls {
     const { setup, faults, tick, open } = this.run;
     byId("faults").disabled = !open;
     if (!setup) return;
+    for (const { name, label } of tick?.others ?? []) if (label) this.#offerOutside(name);
     byId("both-ways").disabled = !(byId("sender").value && byId("receiver").value);
     this.#offerLies();
     const scope = this.#scope();
@@ -89,9 +93,16 @@ export class FaultControls {
     setChildren(byId("in-force"), rows.reverse(), (row) => element("li", {}, ...row.map(cell)));
   }
 
+  #offerOutside(name) {
+    if (this.#outside.has(name)) return;
+    this.#outside.add(name);
+    for (const id of ["sender", "receiver", "dead"]) byId(id).add(new Option(name));
+    byId("kill").disabled = false;
+  }
+
   /** Those that the station under From can tell. */
   #offerLies() {
-    const [liar] = byId("sender").value.split("-");
+    const liar = byId("sender").value.match(/^(vehicle|rsu)/)?.[0];
     const lies = byId("lie");
     for (const option of lies.options) {
       option.hidden = !["any", liar || "vehicle"].includes(option.dataset.of ?? "vehicle");

@@ -48,7 +48,7 @@ export class Header {
     setText(byId("status"), speed === null ? word : `${word} at ${speed.toFixed(1)}×`);
     setText(byId("clock"), `${(tick?.t_s ?? 0).toFixed(1)} s`);
     byId("progress").value = tick?.progress ?? 0;
-    byId("pace").disabled = !open;
+    byId("pace").disabled = !open || this.run.setup?.is_bridged;
     setText(byId("pause"), pace.paused ? "Resume" : "Pause");
     for (const button of byId("speeds").children) {
       button.ariaPressed = String((Number(button.value) || null) === pace.speed);

@@ -76,6 +76,7 @@ function otherAt(time, track) {
     s_m: Math.min(track.s[sample], track.s[next]) > outOfLane ? smooth("s") - share * lapM : null,
     length_m: track.length,
     width_m: track.width,
+    label: track.label,
   };
 }
 

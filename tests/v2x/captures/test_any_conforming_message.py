@@ -3,9 +3,12 @@
 import random
 
 import pytest
-from pycrate_asn1dir import ITS_IS
+from pycrate_asn1dir import ITS, ITS_CAM_2, ITS_DENM_3, ITS_IS
 
-from tests.v2x.captures.framings import only_record
+from tests.stacks import their_frame
+from tests.v2x.captures.framings import only_record, signed
+from tests.v2x.samples import CODEC
+from v2x.captures.records import rows
 
 PRIVATE_REGION = 200
 
@@ -38,6 +41,16 @@ class Inventor:
         return (
             "".join(chr(self.random.randint(32, 126)) for _ in range(self.within(asn1_type._const_sz))),
         ) * 2
+
+    def numericstring(self, asn1_type):
+        return ("".join(self.random.choices(" 0123456789", k=self.within(asn1_type._const_sz))),) * 2
+
+    def utf8string(self, asn1_type):
+        return ("".join(self.random.choices("aÖ€", k=self.within(asn1_type._const_sz))),) * 2
+
+    def octet_string(self, asn1_type):
+        content = self.random.randbytes(self.within(asn1_type._const_sz))
+        return content, content.hex()
 
     def enumerated(self, asn1_type):
         if asn1_type._ext is not None and self.random.random() < 0.1:
@@ -97,4 +110,29 @@ def test_every_field_extension_and_later_addition_is_read(asn1_type, message_id,
         header = {"protocolVersion": 1 + number % 2, "messageID": message_id, "stationID": number}
         record = only_record(asn1_type.to_uper({"header": header, body: theirs}))
         assert record.get("message") == ours, record.get("error")
+    assert inventor.used == inventor.offered
+
+
+@pytest.mark.parametrize(
+    ("asn1_type", "version", "message_id", "body"),
+    [
+        (ITS_CAM_2.CAM_PDU_Descriptions.CAM, 2, 2, "cam"),
+        (ITS_DENM_3.DENM_PDU_Descriptions.DENM, 2, 1, "denm"),
+        (ITS.CAM_PDU_Descriptions.CAM, 1, 2, "cam"),
+        (ITS.DENM_PDU_Descriptions.DENM, 1, 1, "denm"),
+    ],
+    ids=["CAM", "DENM", "CAM-1", "DENM-1"],
+)
+def test_every_field_of_a_cam_and_a_denm_is_read_by_decode_and_by_cars(asn1_type, version, message_id, body):
+    inventor = Inventor(seed=1)
+    for number in range(400):
+        theirs, ours = inventor.value(asn1_type._cont[body])
+        header = {"protocolVersion": version, "messageID": message_id, "stationID": number}
+        frame = their_frame(
+            asn1_type.to_uper({"header": header, body: theirs}), secure=signed if number % 2 else None
+        )
+        record = only_record(frame)
+        assert record.get("message") == ours, record.get("error")
+        assert CODEC.decode(frame).speed_mps == record["speed_mps"]
+        assert next(rows(record))
     assert inventor.used == inventor.offered

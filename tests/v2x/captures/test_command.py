@@ -38,10 +38,10 @@ def test_the_table_gives_the_likely_end():
 
 
 def test_other_types_are_counted_apart_from_damaged_messages():
-    cam, denm = "0202" + "00" * 39, "0201" + "00" * 50
-    others = "\n".join([cam, denm, cam, cam[:20], ""])
-    assert "2 CAM, 1 DENM, 1 not decoded, 1 SPaT" in invoke("-", input=others + pdu_of(SPAT).hex())
-    with pytest.raises(InputError, match="It holds 2 CAM, 1 DENM, 1 not decoded; Wireshark"):
+    cpm, ivim = "020e" + "00" * 39, "0206" + "00" * 50
+    others = "\n".join([cpm, ivim, cpm, cpm[:12], ""])
+    assert "2 CPM, 1 IVIM, 1 not decoded, 1 SPaT" in invoke("-", input=others + pdu_of(SPAT).hex())
+    with pytest.raises(InputError, match="It holds 2 CPM, 1 IVIM, 1 not decoded; Wireshark"):
         invoke("-", input=others)
 
 

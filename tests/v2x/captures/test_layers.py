@@ -8,7 +8,7 @@ from tests.v2x.tshark import needs_tshark, tshark_fields
 
 ETSI, J2735 = pdu_of(SPAT), message_frame(SPAT)
 GN, WSM = f.geonetworking(ETSI), f.wsmp(f.unsecured(J2735))
-CAM, BSM = b"\x02\x02" + bytes(39), b"\x00\x14\x25" + bytes(37)
+CPM, BSM = b"\x02\x0e" + bytes(39), b"\x00\x14\x25" + bytes(37)
 ETHERNET, RAW_IP, WLAN, COOKED, RADIOTAP, COOKED_2 = 1, 101, 105, 113, 127, 276
 
 
@@ -70,15 +70,15 @@ UNREADABLE = {
     "IP protocol 6": (ETHERNET, f.ethernet(f.IPV4, f.ipv4(bytes(20), protocol=6))),
     "UDP datagram holds no": (ETHERNET, f.ethernet(f.IPV6, f.ipv6(f.udp(b"hello")))),
     "not whole bytes in hex": over_udp(f.forwarded(J2735).encode()[:-2]),
-    "(CAM) is cut short": over_udp(b"\x02\x02" + bytes(12)),
+    "(CPM) is cut short": over_udp(b"\x02\x0e" + bytes(4)),
     "(BSM) is cut short": over_udp(BSM[:-1]),
     "beacon": over_gn(header_type=0x10, extended_bytes=24),
     "transport 3 is not BTP": over_gn(btp=3),
     "encrypted": over_gn(secure=lambda packet: b"\x03\x82" + packet),
     "GeoNetworking packet is cut short": (ETHERNET, f.ethernet(f.GEONETWORKING, GN[:-1])),
-    "ETSI message id 2 (CAM)": (
+    "ETSI message id 14 (CPM)": (
         ETHERNET,
-        f.ethernet(f.GEONETWORKING, f.geonetworking(b"\x02\x02" + ETSI[2:])),
+        f.ethernet(f.GEONETWORKING, f.geonetworking(b"\x02\x0e" + ETSI[2:])),
     ),
     "J2735 message id 20 (BSM)": over_wsmp(f.wsmp(b"\x00\x14" + J2735[2:])),
     "WSMP packet is cut short": over_wsmp(WSM[:-1]),
@@ -99,10 +99,10 @@ def test_a_frame_that_cannot_be_read_says_why(words):
     (record,) = f.records(f.pcap([frame], link_type))
     assert words in record["error"]
     assert "type" not in record
-    assert ("other_type" in record) == words.endswith(("(CAM)", "(BSM)"))
+    assert ("other_type" in record) == words.endswith(("(CPM)", "(BSM)"))
 
 
-@pytest.mark.parametrize(("message", "name"), [(CAM, "CAM"), (BSM, "BSM")])
+@pytest.mark.parametrize(("message", "name"), [(CPM, "CPM"), (BSM, "BSM")])
 def test_a_message_of_another_type_is_named_under_any_layer(message, name):
     datagrams = [message, b"\x07\xd1\0\0" + message, f.forwarded(message).encode(), f.geonetworking(message)]
     records = f.records(f.pcap([over_udp(datagram)[1] for datagram in datagrams], RAW_IP))

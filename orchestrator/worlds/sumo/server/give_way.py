@@ -12,7 +12,8 @@ from typing import NamedTuple, cast
 
 import libsumo
 
-from orchestrator.state import CAR_WIDTH_M, GiveWay
+from agents.physics import CAR_WIDTH_M
+from orchestrator.state import GiveWay
 from orchestrator.worlds.carriageway import Body
 from orchestrator.worlds.sumo.messages import FleetCar
 from orchestrator.worlds.sumo.server.fleet import safe_gap_m

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import libsumo
 import numpy as np
 
-from orchestrator.state import CAR_WIDTH_M
+from agents.physics import CAR_WIDTH_M
 from orchestrator.worlds.sumo.server.lanes import (
     TOUCHING_M,
     Floats,

@@ -21,6 +21,7 @@ from orchestrator.worlds.sumo.messages import (
     StepRequest,
     Survey,
 )
+from orchestrator.worlds.sumo.server.equipped import EquippedCars
 from orchestrator.worlds.sumo.server.fleet import SumoFleet, in_the_way, lined_up
 from orchestrator.worlds.sumo.server.give_way import RightOfWay
 from orchestrator.worlds.sumo.server.junction import Junction
@@ -58,6 +59,7 @@ class SumoServer:
         self._origin_m, self._corner_m = 0.0, (0.0, 0.0)
         self._right_of_way = RightOfWay(route.chains, [])
         self._meter: _TrafficMeter | None = None
+        self._equipped: EquippedCars | None = None
         self._shown: dict[int, tuple[str, str]] = {}
         self._touched_s: dict[tuple[int, str], float] = {}
 
@@ -104,7 +106,7 @@ class SumoServer:
         self._traffic.update(fronts_m)
         self._meter = _TrafficMeter(self._route.edges, line_up.scored_s, len(displaced))
         self._origin_m, self._corner_m = line_up.origin_m, line_up.corner_m
-        self._fleet = SumoFleet(line_up, self._route)
+        self._fleet, self._equipped = SumoFleet(line_up, self._route), EquippedCars(line_up)
         return self._scene()
 
     def close(self) -> TrafficTotals:
@@ -121,6 +123,7 @@ class SumoServer:
         ours = [(name, number_of(name) or 0, body) for name, body in fleet.on_road.items()]
         joining = (each for name, _, body in ours for each in traffic.joining(name, body.chain, body.front_m))
         bodies = [body._replace(front_m=body.front_m - origin_m) for body in (*traffic.bodies, *joining)]
+        ours_m = [libsumo.vehicle.getPosition(name) for name in fleet.on_road]
         return Scene(
             t_s,
             lights,
@@ -130,8 +133,9 @@ class SumoServer:
             self._right_of_way.update(list(fleet.on_road.values()), traffic.bodies),
             [(car, each) for _, car, body in ours for each in traffic.lower_limits(body.chain, body.front_m)],
             self._right_of_way.stopped_at_m(),
-            list(self._in_sight(fleet, {body.name: body.front_m for body in bodies if not body.is_joining})),
+            list(self._in_sight(ours_m, {body.name: body.front_m for body in bodies if not body.is_joining})),
             list(self._contacts(fleet, t_s)),
+            self._equipped.near(ours_m) if self._equipped else (),
         )
 
     def _show(self, line: SignalLine, along: str, across: str) -> None:
@@ -169,10 +173,10 @@ class SumoServer:
             )
             yield Contact(vehicle, name if other is None else other, max(own_mps, its_mps), is_caused)
 
-    def _in_sight(self, fleet: SumoFleet, fronts_m: Mapping[int | str, float]) -> Iterator[RoadUser]:
+    def _in_sight(self, ours_m: Sequence[Point], fronts_m: Mapping[int | str, float]) -> Iterator[RoadUser]:
         """Yield the strangers near the fleet, in our coordinates. `fronts_m` has those in its lanes."""
         corner_x_m, corner_y_m = self._corner_m
-        if not (ours_m := [libsumo.vehicle.getPosition(name) for name in fleet.on_road]):
+        if not ours_m:
             return
         (west_m, east_m), (south_m, north_m) = (
             (min(axis) - _IN_SIGHT_M, max(axis) + _IN_SIGHT_M) for axis in zip(*ours_m, strict=True)
