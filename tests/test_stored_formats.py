@@ -93,3 +93,12 @@ def test_the_scenario_in_a_stored_compose_folder_runs_with_its_law(tmp_path):
     law = "inputs/follower.custom.file/law.py"
     assert (run.folder / law).read_bytes() == (folder / law).read_bytes()
     assert len(run.summary["vehicles"]) == 2
+
+
+def test_a_stored_bridged_run_is_drawn_and_its_peer_sends_again(tmp_path):
+    folder = shutil.copytree(STORED / "bridge-run-1", tmp_path / "run")
+    assert command("report", folder).returncode == 0
+    assert "aa:bb:00:00:00:01" in (folder / "report.html").read_text()
+    stored = platoonlab.load_run(folder).summary["outside"]
+    assert platoonlab.run(folder, out=tmp_path / "again").summary["outside"] == stored
+    assert (stored["stations"][0]["frames"], stored["dropped"]["malformed"]) == (2, 1)
