@@ -167,6 +167,13 @@ class Simulation:
         self._faults_to_come.append(checked)
         return checked
 
+    def add_faults_of(self, plan: RunPlan) -> None:
+        """Go on as the run of a plan that differs from this one only by more faults, none of them begun."""
+        if not self.done:
+            for fault in plan.scenario.faults[len(self.plan.scenario.faults) :]:
+                self.inject(fault)
+        self.plan = plan
+
     def fork(self) -> Self:
         """Return a copy that goes on by itself, and has the same future unless it is treated differently."""
         self._require_running("forked")

@@ -1,16 +1,34 @@
 """One run of a search, as a worker performs it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from orchestrator.planning import plan_run
-from orchestrator.runner import Destination, choose_fleet, open_run
-from orchestrator.scenario.loading import load_scenario
+from orchestrator.plan import RunPlan
+from orchestrator.runner import Destination
 from orchestrator.scores import values_of
+from orchestrator.snapshot import Snapshot
 from platoonlab.falsification.goals import ERROR, Margins, read_goals
 from platoonlab.falsification.moments import MomentFinder
+from platoonlab.jobs.beginnings import Beginning, watched_run
 from platoonlab.jobs.worker import JobResult
+
+
+class _Watch:
+    """Follows a run for its margins and its moments, and keeps the first event of each type."""
+
+    def __init__(self, plan: RunPlan) -> None:
+        self.margins, self.moments = Margins(plan), MomentFinder(plan)
+        self._firsts: dict[object, dict[str, Any]] = {}
+
+    def add(self, snapshot: Snapshot) -> None:
+        self.margins.add(snapshot)
+        self.moments.add(snapshot)
+        for event in snapshot.events:
+            self._firsts.setdefault(event["type"], dict(event))
+
+    def first(self, types: Collection[str]) -> dict[str, Any] | None:
+        return next((event for kind, event in self._firsts.items() if kind in types), None)
 
 
 def try_faults(scenario: Path, job: Mapping[str, Any]) -> JobResult:
@@ -18,21 +36,16 @@ def try_faults(scenario: Path, job: Mapping[str, Any]) -> JobResult:
 
     If the job has a folder as `out`, the run is recorded there, and goes on to its end.
     """
-    plan = plan_run(load_scenario(scenario, {"faults": job["faults"]}))
-    goals = read_goals(job["goals"], plan.scenario.scoring.measures)
-    margins, moments, failure = Margins(plan), MomentFinder(plan), None
     destination = Destination(Path(job["out"]), overwrite=True, is_inner=True) if job["out"] else None
-    sought = set(goals.events) - {ERROR}
-    with open_run(plan, destination, choose_fleet(in_process=True)) as run:
-        for snapshot in run.ticks():
-            margins.add(snapshot)
-            if job["surveys"]:
-                moments.add(snapshot)
-            failure = failure or next(
-                (dict(each) for each in snapshot.events if each["type"] in sought), None
-            )
-            if failure and not destination:  # the rest of the run could change nothing
-                return {"status": "decided", "error": None, "failure": failure}
+    faults, beginning = {"faults": job["faults"]}, Beginning(*job["beginning"])
+    with watched_run(scenario, faults, _Watch, beginning, destination) as (run, watch):
+        goals = read_goals(job["goals"], run.plan.scenario.scoring.measures)
+        sought = set(goals.events) - {ERROR}
+        while not run.done and (destination or not watch.first(sought)):
+            watch.add(run.step())
+        if not destination and (failure := watch.first(sought)):  # the rest of the run could change nothing
+            return {"status": "decided", "error": None, "failure": failure}
+    margins, failure = watch.margins, watch.first(sought)
     summary = run.summary
     outcome = {"status": summary["status"], "error": summary["error"], "end_s": summary["timing"]["sim_s"]}
     if summary["status"] not in ("completed", "timeout"):
@@ -45,5 +58,5 @@ def try_faults(scenario: Path, job: Mapping[str, Any]) -> JobResult:
     if job["surveys"]:
         by_type = summary["channel"]["by_type"]
         outcome["messages"] = [name for name, figures in by_type.items() if figures["offered"]]
-        outcome |= {"moments": moments.most_critical(), "warnings": summary["warnings"]}
+        outcome |= {"moments": watch.moments.most_critical(), "warnings": summary["warnings"]}
     return outcome

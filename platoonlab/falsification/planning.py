@@ -17,6 +17,7 @@ from platoonbase.errors import InputError
 from platoonlab.falsification.goals import COLLISION, ERROR, RED_VIOLATION, Goals
 from platoonlab.falsification.space import FLAGS, Bounds, usable_kinds, usable_lies
 from platoonlab.falsification.trials import Effect, Faults, Trial, in_ticks
+from platoonlab.jobs.beginnings import Beginning
 from platoonlab.jobs.software import software
 from platoonlab.jobs.worker import JobResult
 
@@ -38,9 +39,8 @@ class SearchPlan(NamedTuple):
 
     def identity(self) -> dict[str, Any]:
         """Return all that must be the same for a search to resume."""
-        digests = b"".join(hashlib.sha256(content).digest() for content in self.files.values())
         return {
-            "scenario": hashlib.sha256(digests + repr(self.hints).encode()).hexdigest()[:12],
+            "scenario": self._digest(),
             "search_seed": self.seed,
             "goals": self.goals.texts(),
             "bounds": self.bounds.model_dump(mode="json"),
@@ -62,9 +62,14 @@ class SearchPlan(NamedTuple):
         return {
             "faults": [*kept, *self.settings(faults)],
             "goals": self.goals.texts(),
+            "beginning": Beginning(self._digest(), len(kept), self.bounds.from_s),
             "surveys": not faults,
             "out": out and str(out.absolute()),
         }
+
+    def _digest(self) -> str:
+        digests = b"".join(hashlib.sha256(content).digest() for content in self.files.values())
+        return hashlib.sha256(digests + repr(self.hints).encode()).hexdigest()[:12]
 
 
 def plan_search(

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from agents.settings import WITH_RADIO
 from agents.strategy_table import BASELINE
+from netem.faults import Fault
 from netem.settings import CV2X_ANTENNA_HEIGHT_M, PHYSICAL_MODELS, ChannelSettings
 from orchestrator.plan import RunPlan
 from orchestrator.planning import plan_run
@@ -34,6 +35,7 @@ from platoonbase.errors import InputError, naming
 from platoonbase.plugins.notebook import is_transient
 from platoonbase.settings import NoEffect, needs_of
 from platoonbase.text import printable
+from platoonlab.jobs.beginnings import Beginning, beginning_of
 from platoonlab.jobs.software import software
 from platoonlab.study.definition import MAX_LABEL_LENGTH, LoadedStudy, Study, is_label
 from platoonlab.study.design import CONTENDER, SCENARIOS, STRATEGY, Axis, Cell, Combination, Design, cell_text
@@ -71,6 +73,8 @@ class StudyPlan(NamedTuple):
     """A simulator's server takes one run at a time."""
     sources: set[Path]
     """The files that all this was read from, which --force must spare."""
+    beginnings: dict[str, Beginning | None]
+    """For each scenario id: what it shares with those that differ only in their faults."""
 
 
 def plan_study(
@@ -127,7 +131,9 @@ def plan_study(
     )
     with naming(source):
         check_own_names(design)
-    return StudyPlan(design, expansion.files, expansion.needs_server, expansion.sources)
+    return StudyPlan(
+        design, expansion.files, expansion.needs_server, expansion.sources, expansion.beginnings()
+    )
 
 
 def baseline_of(scenario: Scenario) -> Scenario:
@@ -161,6 +167,8 @@ class _Expansion:
         self._base_data = self.base.model_dump(mode="json")
         self._baseline_ids: dict[str, str] = {}
         self.files: dict[str, Files] = {}
+        self._faults: dict[str, dict[str, Sequence[Fault]]] = {}
+        """Each scenario's faults: by a digest of all else, and then by its id."""
         self.channels: list[ChannelSettings] = []
         self.first_seed = self.base.seed
         self.needs_server = self.has_traffic = False
@@ -215,6 +223,12 @@ class _Expansion:
         usual = None if key.startswith("faults.") else _value_at(self._base_data, key)
         return Axis(key=key, values=values, usual=usual if type(usual) in (int, float) else None)
 
+    def beginnings(self) -> dict[str, Beginning | None]:
+        found: dict[str, Beginning | None] = {}
+        for digest, alike in self._faults.items():
+            found |= dict.fromkeys(alike, beginning_of(digest, list(alike.values())))
+        return found
+
     def _plan(
         self, changes: Mapping[str, Any], labelled: Mapping[str, Any]
     ) -> tuple[RunPlan, dict[str, str]]:
@@ -248,9 +262,13 @@ class _Expansion:
         del data["name"], data["description"]
         for measure in data["scoring"]["measures"].values():
             measure |= dict.fromkeys(MeasureLook.model_fields)
-        contents = (files | {SCENARIO: json.dumps(data).encode()}).values()
-        digests = b"".join(hashlib.sha256(content).digest() for content in contents)
-        scenario_id = f"{scenario.strategy}-{hashlib.sha256(digests).hexdigest()[:12]}"
+
+        def digest(settings: Mapping[str, Any]) -> str:
+            contents = (files | {SCENARIO: json.dumps(settings).encode()}).values()
+            return hashlib.sha256(b"".join(hashlib.sha256(each).digest() for each in contents)).hexdigest()
+
+        scenario_id = f"{scenario.strategy}-{digest(data)[:12]}"
+        self._faults.setdefault(digest(data | {"faults": []}), {})[scenario_id] = scenario.faults
         self.files[scenario_id] = files
         return scenario_id
 

@@ -8,11 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.energy import EnergyMeter
-from orchestrator.planning import plan_run
 from orchestrator.powertrains import POWERTRAINS
 from orchestrator.record.folder import SCENARIO
-from orchestrator.runner import choose_fleet, execute, open_run
-from orchestrator.scenario.loading import load_scenario
 from orchestrator.scores import (
     SCORES,
     Saving,
@@ -26,6 +23,7 @@ from orchestrator.scores import (
 )
 from platoonbase.settings import NoEffect
 from platoonbase.text import csv_text
+from platoonlab.jobs.beginnings import Beginning, watched_run
 from platoonlab.jobs.worker import JobResult, failure
 from platoonlab.study.design import CONTENDER, SCENARIOS, STRATEGY, Combination, Design, RunId
 
@@ -57,16 +55,12 @@ def study_scores(design: Design) -> list[Score]:
 
 def score_run(scenario: Path, job: Mapping[str, Any]) -> JobResult:
     """Perform one run of a study, in a worker."""
-    plan = plan_run(load_scenario(scenario, {"seed": job["seed"]}))
-    make_fleet = choose_fleet(in_process=not job["sockets"])
-    if not job["energy"]:
-        return result_of(execute(plan, None, make_fleet).summary)
-    with open_run(plan, None, make_fleet) as run:
-        meter = EnergyMeter(run.plan)
+    seed, beginning = {"seed": job["seed"]}, job["beginning"] and Beginning(*job["beginning"])
+    with watched_run(scenario, seed, EnergyMeter, beginning, in_process=not job["sockets"]) as (run, meter):
         for snapshot in run.ticks():
             meter.add(snapshot)
     summary = run.summary
-    if summary["status"] != "completed":
+    if not job["energy"] or summary["status"] != "completed":
         return result_of(summary)
     energy = meter.score(summary)
     megajoules = {f"{name}_mj": used_mj for name, used_mj in energy.megajoules.items()}

@@ -60,7 +60,11 @@ def execute_study(
         runs, done = plan.design.runs(), journal.results
         shared = {"sockets": sockets, "energy": plan.design.energy}
         jobs = {
-            run: Job(score_run, plan.files[run.scenario_id], {"seed": run.seed, **shared})
+            run: Job(
+                score_run,
+                plan.files[run.scenario_id],
+                {"seed": run.seed, "beginning": plan.beginnings.get(run.scenario_id), **shared},
+            )
             for run in runs
             if run not in done or (retry_failed and done[run]["status"] == "failed")
         }
