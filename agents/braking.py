@@ -81,7 +81,8 @@ class SignalWatch(Copyable):
         speed_mps = ego.speed_mps + max(ego.accel_mps2, 0.0) * self._willing.reaction_s
         if decided or sight.colour is Colour.RED:
             return True
-        return self.stops_on_amber(sight.distance_m, speed_mps, self._road.least_mps(ego, sight.distance_m))
+        bend_mps = self._road.least_mps(ego, sight.distance_m, speed_mps)
+        return self.stops_on_amber(sight.distance_m, speed_mps, bend_mps)
 
 
 def last_true(holds: Callable[[float], bool], start: float, end: float, halvings: int = 14) -> float:

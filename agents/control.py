@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from operator import itemgetter
 from typing import TypeAlias
@@ -31,6 +31,7 @@ _HOLD_MPS2 = -0.5
 
 # Bends and speed limits
 _SPEED_GAIN_HZ = 1.5
+_SLACK_MPS = 1e-6
 _SAMPLE_M = 2.0
 _SPAN_M, _DRAWN_SPAN_M = 3.0, 12.0
 """The length over which a bend is measured. It is longer for SUMO's lanes, which are drawn with kinks."""
@@ -39,6 +40,8 @@ _BEHIND_M = 6.0
 _GRIP_SHARE = 0.95
 """The share of the grip that a bend may use. The rest is left for steering corrections."""
 _REMEMBERED_SAMPLES = 1024
+_STRETCH_SAMPLES = 16
+"""A stretch that slows nobody is passed over at once."""
 YIELDING_MPS = 6.4
 """The speed into a junction where the car gives way. SUMO's drivers can stop from it within their sight."""
 
@@ -58,7 +61,7 @@ class LaneKeeper(Copyable):
     """Steers by a PID on the offset from the lane's centre, with the bend fed forward."""
 
     def __init__(self, car: CarSettings, route: Route, step_s: float) -> None:
-        self._car = car
+        self._length_m, self._wheelbase_m = car.length_m, car.wheelbase_m
         self._route = route
         self._step_s = step_s
         self._trim_per_m = 0.0
@@ -66,7 +69,7 @@ class LaneKeeper(Copyable):
     def steer_rad(self, ego: Ego) -> float:
         reach_m = max(_MIN_REACH_M, _REACH_S * ego.speed_mps)
         step_m = ego.speed_mps * self._step_s
-        centre_m = ego.s_m - self._car.length_m / 2
+        centre_m = ego.s_m - self._length_m / 2
         bend_per_m = self._route.mean_curvature(centre_m + step_m / 2, reach_m)
         self._trim_per_m -= _INTEGRAL_SHARE * ego.offset_m * step_m / reach_m**3
         self._trim_per_m = clamp(self._trim_per_m, -_MAX_TRIM_PER_M, _MAX_TRIM_PER_M)
@@ -76,7 +79,7 @@ class LaneKeeper(Copyable):
         return math.atan(2 * math.tan(self._slip_rad(bend_per_m + self._trim_per_m - feedback_per_m)))
 
     def _slip_rad(self, curvature_per_m: float) -> float:
-        return math.asin(clamp(curvature_per_m * self._car.wheelbase_m / 2, -1.0, 1.0))
+        return math.asin(clamp(curvature_per_m * self._wheelbase_m / 2, -1.0, 1.0))
 
 
 class RoadLimit:
@@ -84,27 +87,37 @@ class RoadLimit:
 
     def __init__(self, route: Route, car: CarSettings) -> None:
         self._lag_s, self._lead_s = car.lag_s, car.lag_s + 1 / _SPEED_GAIN_HZ
+        self._max_accel_mps2 = car.max_accel_mps2
         self._lanes, self._yields_m = route.lanes, [at_m for at_m, _ in route.shape.yields]
         cached = lru_cache(maxsize=_REMEMBERED_SAMPLES)
         self._by_bend = cached(partial(_squared_bend_speed, route, car))
         self._by_both = cached(partial(_squared_allowed_speed, route, car))
+        self._least_in_stretches = cached(partial(_least_in_stretches, self._by_both))
 
     def __deepcopy__(self, memo: dict[int, object]) -> "RoadLimit":
         return self  # it never changes
 
     def cap_mps2(self, ego: Ego, bends_only: bool = False) -> float:
-        """Return the greatest acceleration from which gentle braking meets every bend and limit ahead."""
-        least_mps = self._least_mps(ego, 0.0, bends_only, [] if bends_only else self._limits(ego))
-        return _SPEED_GAIN_HZ * (least_mps - ego.speed_mps - self._lag_s * max(ego.accel_mps2, 0.0))
+        """Return the greatest acceleration from which gentle braking meets every bend and limit ahead.
 
-    def least_mps(self, ego: Ego, within_m: float) -> float:
-        """Return the lowest speed to which the car will be held within that distance, by any layer."""
+        It may be infinite in place of one that the car cannot reach.
+        """
+        gained_mps = self._lag_s * max(ego.accel_mps2, 0.0)
+        ample_mps = ego.speed_mps + gained_mps + self._max_accel_mps2 / _SPEED_GAIN_HZ + _SLACK_MPS
+        least_mps = self._least_mps(ego, 0.0, ample_mps, bends_only, [] if bends_only else self._limits(ego))
+        return _SPEED_GAIN_HZ * (least_mps - ego.speed_mps - gained_mps)
+
+    def least_mps(self, ego: Ego, within_m: float, ample_mps: float) -> float:
+        """Return the lowest speed to which the car will be held within that distance, by any layer.
+
+        It may be infinite in place of one above `ample_mps`.
+        """
         limits = self._limits(ego)
         if ego.give_way_m is not None:
             limits.append(SpeedLimit(ego.give_way_m, 0.0))
         if self._lanes.has_choice and (lane := self._lanes.lane(ego.s_m, ego.lanes.lane)):
             limits.append(SpeedLimit(self._lanes.span_m(lane.chain)[1] - ego.s_m, 0.0))
-        return self._least_mps(ego, within_m, False, limits)
+        return self._least_mps(ego, within_m, ample_mps, False, limits)
 
     def _limits(self, ego: Ego) -> list[SpeedLimit]:
         """Return the limits that the car has seen, and that of the next junction where it gives way."""
@@ -112,22 +125,31 @@ class RoadLimit:
             return list(ego.limits)
         return [*ego.limits, SpeedLimit(self._yields_m[ahead] - ego.s_m, YIELDING_MPS)]
 
-    def _least_mps(self, ego: Ego, within_m: float, bends_only: bool, limits: list[SpeedLimit]) -> float:
-        squared_speed = self._by_bend if bends_only else self._by_both
+    def _least_mps(
+        self, ego: Ego, within_m: float, ample_mps: float, bends_only: bool, limits: list[SpeedLimit]
+    ) -> float:
         braking_from_m = ego.s_m + within_m + ego.speed_mps * self._lead_s
-        last_m = braking_from_m + ego.speed_mps**2 / (2 * _BRAKE_MPS2)
-        allowed = min(
-            squared_speed(sample) + 2 * _BRAKE_MPS2 * max(0.0, sample * _SAMPLE_M - braking_from_m)
-            for sample in _samples(ego.s_m - _BEHIND_M, last_m)
-        )
+        first = math.floor((ego.s_m - _BEHIND_M) / _SAMPLE_M)
+        last = math.ceil((braking_from_m + ego.speed_mps**2 / (2 * _BRAKE_MPS2)) / _SAMPLE_M)
+        allowed = math.inf
+        floor = self._least_in_stretches(first // _STRETCH_SAMPLES, last // _STRETCH_SAMPLES)
+        if floor <= ample_mps**2:
+            squared_speed = self._by_bend if bends_only else self._by_both
+            braked = min(math.floor(braking_from_m / _SAMPLE_M), last) + 1
+            allowed = min(map(squared_speed, range(first, braked)))
+            for sample in range(braked, last + 1):
+                shed = 2 * _BRAKE_MPS2 * (sample * _SAMPLE_M - braking_from_m)
+                if floor + shed >= allowed:
+                    break
+                allowed = min(allowed, squared_speed(sample) + shed)
         for distance_m, limit_mps in limits:
             room_m = max(0.0, ego.s_m + distance_m - braking_from_m)
             allowed = min(allowed, limit_mps**2 + 2 * _BRAKE_MPS2 * room_m)
         return math.sqrt(allowed)
 
 
-def _samples(from_m: float, to_m: float) -> range:
-    return range(math.floor(from_m / _SAMPLE_M), math.ceil(to_m / _SAMPLE_M) + 1)
+def _least_in_stretches(squared_speed: Callable[[int], float], first: int, last: int) -> float:
+    return min(map(squared_speed, range(first * _STRETCH_SAMPLES, (last + 1) * _STRETCH_SAMPLES)))
 
 
 def tightest_bend_mps(route: Route, car: CarSettings) -> float:

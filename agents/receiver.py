@@ -2,15 +2,16 @@
 
 from collections import deque
 from collections.abc import Container, Sequence
-from typing import NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 from agents.map_matching import KnownMaps, LineCalibration, MappedLine
 from agents.route import Route
 from agents.settings import EXACT, Tolerances
 from agents.types import Rejection, SignalSight
 from v2x.codec import Codec, FrameError
-from v2x.frame import HEADER_BYTES, is_addressed_from, read_subject, source_address, station_at
+from v2x.frame import HEADER_BYTES, is_addressed_from, source_address, station_at
 from v2x.geonetworking import packet_in
+from v2x.message_type import Content, MessageType
 from v2x.messages import (
     CAM,
     DENM,
@@ -24,9 +25,7 @@ from v2x.messages import (
     AnyMessageType,
     Cam,
     Denm,
-    IntersectionMap,
     LastHeard,
-    Lhm,
     Message,
     Pam,
     Pcm,
@@ -98,6 +97,12 @@ class Receiver:
         self.strangers: set[int] = set()
         """Stations that send PCMs, and are not of the fleet."""
         self.distrusted: set[int] = set()
+        self.confirmations = 2
+        """How many messages in a row must agree: two, or three once a damaged frame has been seen.
+
+        Each reader keeps its own last messages, because each counts different ones: all that were decoded,
+        only those that fit the radar's echo, or those of one intersection from any sender.
+        """
         self.wants_screen = False
         """A strategy sets this while it is built, to have what it reads checked for lies."""
         self.screen: Screen | None = None
@@ -112,26 +117,26 @@ class Receiver:
         `gnss_ahead_m` is how far this car's GNSS is ahead of its odometer. It is taken off the places that
         other cars report, which puts them on this car's odometer.
         """
-        counts, self._gnss_ahead_m = self._counts, gnss_ahead_m
-        counts["frames_heard"] += len(inbox)
+        self._now_s, self._gnss_ahead_m = now_s, gnss_ahead_m
+        self._counts["frames_heard"] += len(inbox)
         self._events.clear()
-        self._now_s = now_s
-        slots, latest_s = self._slots, now_s + self._slack_s
-        for place, header in enumerate(self._codec.peek_all(inbox)):
-            frame, arrival = inbox[place], (now_s, place)
-            if header is None and self._is_for_other_stacks(frame):
+        slots, latest_s, label_of = self._slots, now_s + self._slack_s, self._codec.label
+        for place, frame in enumerate(inbox):
+            arrival = now_s, place
+            if (label := label_of(frame)) is None:
+                if not self._is_for_other_stacks(frame):
+                    self._count_undecodable(arrival)
                 continue
+            kind, key, generated_s, subject = label
             # The clock of another stack may be anywhere.
-            if header is None or (header[2] > latest_s and not header[0].is_from_any_stack):
-                counts["frames_undecodable"] += 1
-                self._reject(arrival, "undecodable" if header is None else "postdated")
+            if generated_s > latest_s and not kind.is_from_any_stack:
+                self._count_undecodable(arrival, "postdated")
                 continue
-            kind, key, generated_s = header
             if kind.is_event:
                 self._file_event(kind, key, frame, arrival)
                 continue
             if kind.subject:
-                key = _key(key, read_subject(frame, kind))
+                key = _key(key, subject)
             try:
                 slot = slots[kind][key]
             except KeyError:
@@ -154,11 +159,11 @@ class Receiver:
 
     def pcm(self, station_id: int) -> Pcm | None:
         """Return the newest PCM of a car, however old."""
-        return cast("Pcm | None", self._newest(PCM, station_id))
+        return self._newest(PCM, station_id)
 
     def pcms(self) -> list[Pcm]:
         """Return the newest PCM of each car that was ever heard, however old."""
-        return cast("list[Pcm]", self._from_each(PCM))
+        return self._from_each(PCM)
 
     def unscreened_pcm(self, station_id: int) -> Pcm | None:
         """Return the newest PCM of a car, even if the screen has rejected it."""
@@ -169,15 +174,6 @@ class Receiver:
     def fleet_heard(self) -> list[int]:
         """Return the other cars of the fleet from which a PCM has been read."""
         return [pcm.station_id for pcm in self.pcms() if pcm.station_id not in self.strangers]
-
-    @property
-    def confirmations(self) -> int:
-        """How many messages in a row must agree: two, or three once a damaged frame has been seen.
-
-        Each reader keeps its own last messages, because each counts different ones: all that were decoded,
-        only those that fit the radar's echo, or those of one intersection from any sender.
-        """
-        return MOST_CONFIRMATIONS if self._counts["frames_undecodable"] else 2
 
     def trusted(self, pcm: Pcm | None) -> Pcm | None:
         """Return the PCM, or None if its sender is now distrusted."""
@@ -196,7 +192,7 @@ class Receiver:
 
     def pams(self) -> list[Pam]:
         """Return the newest PAM of each leader, however old."""
-        return cast("list[Pam]", self._from_each(PAM))
+        return self._from_each(PAM)
 
     def cams(self) -> list[Cam]:
         """Return the CAM that came last from each station that was heard in the last 3 s, by station id."""
@@ -232,11 +228,11 @@ class Receiver:
 
     def pam(self, leader_id: int) -> Pam | None:
         """Return the newest PAM of a leader, however old."""
-        return cast("Pam | None", self._newest(PAM, leader_id))
+        return self._newest(PAM, leader_id)
 
     def last_heard(self, station_id: int) -> LastHeard | None:
         """Return the newest place at which a roadside unit has heard a car, by each unit's last LHM."""
-        lhms = (cast("Lhm | None", self._newest(LHM, unit)) for unit in sorted(self._slots[LHM]))
+        lhms = (self._newest(LHM, unit) for unit in sorted(self._slots[LHM]))
         places = (car for lhm in lhms if lhm for car in lhm.cars if car.station_id == station_id)
         newest = max(places, key=lambda car: car.heard_s, default=None)
         return newest and newest._replace(rear_offset_m=newest.rear_offset_m - self._gnss_ahead_m)
@@ -259,7 +255,11 @@ class Receiver:
         """
         ahead_m, from_m = self._route.ahead_m, s_m + self._calibration.ahead_m
         lines = [(far_m, line) for line in self._maps.lines if (far_m := ahead_m(from_m, line.at_m)) >= 0]
-        return sorted({each[1][:2]: each for each in sorted(lines, reverse=True)}.values())
+        lines.sort()
+        nearest: dict[tuple[int, int], tuple[float, MappedLine]] = {}
+        for each in lines:
+            nearest.setdefault(each[1][:2], each)
+        return list(nearest.values())
 
     def is_map_confirmed(self, intersection_id: int) -> bool:
         """Tell whether the last two MAPs of an intersection agree."""
@@ -328,11 +328,13 @@ class Receiver:
         slot.unread = deque(sorted([*slot.unread, (generated_s, frame, arrival)]), _UNREAD_DEPTH)
         return True
 
-    def _from_each(self, kind: AnyMessageType) -> list[Message]:
-        stations = sorted(station for station in self._slots[kind] if station in self._other_cars)
-        if kind is PCM:
-            stations += sorted(self.strangers)
-        return [message for station in stations if (message := self._newest(kind, station)) is not None]
+    def _from_each(self, kind: MessageType[Content]) -> list[Content]:
+        slots, messages = self._slots[kind], []
+        stations = [station for station in sorted(slots) if station in self._other_cars]
+        for station in stations + sorted(self.strangers) if self.strangers and kind is PCM else stations:
+            if (message := self._newest(kind, station)) is not None:
+                messages.append(message)
+        return messages
 
     def _spat(self, s_m: float, line: MappedLine) -> Spat | None:
         """Return the newest SPaT of a line, from any station whose MAP has that intersection."""
@@ -341,12 +343,12 @@ class Receiver:
         slots = self._slots[SPAT]
         keys = [_key(station, line.intersection_id) for station in self._maps.senders(line.intersection_id)]
         if len(keys) == 1:
-            return cast("Spat | None", self._newest(SPAT, keys[0]))
+            return self._newest(SPAT, keys[0])
         newest: Spat | None = None
         for key in sorted(filter(slots.__contains__, keys), key=lambda key: -slots[key].newest_s):
             if newest is not None and newest.generated_s >= slots[key].newest_s:
                 break
-            spat = cast("Spat | None", self._newest(SPAT, key))
+            spat = self._newest(SPAT, key)
             if spat is not None and (newest is None or spat.generated_s > newest.generated_s):
                 newest = spat
         return newest
@@ -354,34 +356,43 @@ class Receiver:
     def _read_maps(self) -> None:
         for key in sorted(self._maps_unread):
             if (newest := self._newest(MAP, key)) is not None:
-                self._maps.add(cast(IntersectionMap, newest), self._slots[MAP][key].message_s)
+                self._maps.add(newest, self._slots[MAP][key].message_s)
         self._maps_unread.clear()
 
-    def _newest(self, kind: AnyMessageType, key: int) -> Message | None:
-        """Decode and screen a slot's unread frames, newest first, and return the message that stands."""
+    def _newest(self, kind: MessageType[Content], key: int) -> Content | None:
+        """Return the message that stands in a slot."""
         if (slot := self._slots[kind].get(key)) is None:
             return None
-        if not slot.unread:
-            return slot.message
+        if slot.unread:
+            self._read(kind, key, slot)
+        message: Content | None = slot.message
+        return message
+
+    def _read(self, kind: AnyMessageType, key: int, slot: "_Slot") -> None:
+        """Decode and screen a slot's unread frames, newest first, until one can be decoded."""
         while slot.unread:
             generated_s, frame, arrival = slot.unread.pop()
-            body = frame[HEADER_BYTES:]
-            if kind is not MAP or body != slot.body or slot.message is None:
+            body = frame[HEADER_BYTES:] if kind is MAP else None
+            if body is None or body != slot.body or slot.message is None:
                 if (message := self._decode(frame, arrival)) is None:
                     continue
                 slot.unscreened = message
                 if self.screen and isinstance(message, _SCREENED) and not self.screen.believes(message):
                     self._reject(arrival, "distrusted")
                     slot.message_s, slot.arrival = generated_s, None
-                    slot.unread.clear()
                     break
                 slot.message, slot.body = message, body
             slot.message_s, slot.arrival = generated_s, arrival
-            slot.unread.clear()
+            break
+        slot.unread.clear()
         slot.newest_s = slot.message_s
         if slot.message_s == _NEVER_S:
             del self._slots[kind][key]
-        return slot.message
+
+    def _count_undecodable(self, arrival: _Arrival, reason: str = "undecodable") -> None:
+        self._counts["frames_undecodable"] += 1
+        self.confirmations = MOST_CONFIRMATIONS
+        self._reject(arrival, reason)
 
     def _reject(self, arrival: _Arrival, reason: str) -> None:
         if self._is_recorded:
@@ -393,8 +404,7 @@ class Receiver:
         except FrameError:
             message = None
         if message is None or (isinstance(message, Pcm) and not is_addressed_from(frame, message.station_id)):
-            self._counts["frames_undecodable"] += 1
-            self._reject(arrival, "undecodable")
+            self._count_undecodable(arrival)
             return None
         self._counts["frames_decoded"] += 1
         if self._gnss_ahead_m and isinstance(message, Pcm):
@@ -410,11 +420,12 @@ class _Slot:
     __slots__ = ("arrival", "body", "heard", "message", "message_s", "newest_s", "unread", "unscreened")
 
     def __init__(self) -> None:
-        self.message: Message | None = None
+        self.message: Any = None
         self.unscreened: Message | None = None
         """The last message that was decoded, even if the screen rejected it."""
         self.message_s = self.newest_s = _NEVER_S
-        self.body = b""
+        self.body: bytes | None = None
+        """The UPER bytes of a MAP, which is decoded only when they change."""
         self.arrival: _Arrival | None = None
         """The arrival of `message`, until that is reported as rejected."""
         self.heard = 0

@@ -42,7 +42,7 @@ class Route:
 
     def __init__(self, shape: RouteShape) -> None:
         self.shape = shape
-        self.closed = shape.closed
+        self.closed, self._origin_m = shape.closed, shape.origin_m
         self.lanes = LaneMap(shape.sections)
         points = np.array(shape.points_m, dtype=float)
         if shape.closed:
@@ -102,7 +102,7 @@ class Route:
 
     def mean_curvature(self, s_m: float, span_m: float) -> float:
         """Return the curvature over a stretch centred on s, which evens out the corners between waypoints."""
-        turn_rad = self._pose_at(s_m + span_m / 2)[2] - self._pose_at(s_m - span_m / 2)[2]
+        turn_rad = self._heading_at(s_m + span_m / 2) - self._heading_at(s_m - span_m / 2)
         return wrap_angle(turn_rad) / span_m
 
     def passes_m(self, x_m: float, y_m: float, within_m: float) -> list[float]:
@@ -150,8 +150,13 @@ class Route:
             heading_rad + turned * (self._heading_rad[index + 1] - heading_rad),
         )
 
+    def _heading_at(self, s_m: float) -> float:
+        index, share = self._locate(s_m)
+        turned = share if 0.0 <= share <= 1.0 else float(share > 1.0)
+        return self._heading_rad[index] + turned * (self._heading_rad[index + 1] - self._heading_rad[index])
+
     def _locate(self, s_m: float) -> tuple[int, float]:
-        along_m = s_m + self.shape.origin_m
+        along_m = s_m + self._origin_m
         position = (along_m % self.length_m if self.closed else along_m) / self._spacing_m
         index = int(position)
         if not 0 <= index < self._segments:

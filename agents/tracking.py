@@ -257,6 +257,10 @@ class HeldEcho:
         self._missed_ticks = 0
         self._rear_m = self._speed_mps = 0.0
         self._has_seen = False
+        self.longest_s = self._longest_ticks * self._step_s
+        self.is_blind = self._longest_ticks == math.inf
+        self.has_looked = False
+        """Whether the radar has surely worked once."""
         self.echo: RadarEcho | None = None
         """This tick's echo, or the last one moved on at its speed."""
 
@@ -264,26 +268,14 @@ class HeldEcho:
     def age_s(self) -> float:
         return self._missed_ticks * self._step_s
 
-    @property
-    def longest_s(self) -> float:
-        return self._longest_ticks * self._step_s
-
-    @property
-    def has_looked(self) -> bool:
-        """Whether the radar has surely worked once."""
-        return self._has_seen or self._missed_ticks > self._longest_ticks
-
-    @property
-    def is_blind(self) -> bool:
-        return self._longest_ticks == math.inf
-
     def update(self, ego: Ego) -> None:
         self.echo = ego.radar
         if ego.radar is not None:
             self._rear_m, self._speed_mps = ego.s_m + ego.radar.gap_m, ego.speed_mps - ego.radar.closing_mps
-            self._missed_ticks, self._has_seen = 0, True
+            self._missed_ticks, self._has_seen, self.has_looked = 0, True, True
             return
         self._missed_ticks += 1
+        self.has_looked |= self._missed_ticks > self._longest_ticks
         if self._has_seen and self._missed_ticks <= self._longest_ticks:
             gap_m = self._rear_m + max(self._speed_mps, 0.0) * self.age_s - ego.s_m
             self.echo = RadarEcho(gap_m, ego.speed_mps - self._speed_mps)
@@ -339,8 +331,8 @@ class DamageFilter:
             return known
         if known is None or self.can_follow(known, pcm) or (doubted and self.can_follow(doubted, pcm)):
             self._believed[pcm.station_id] = pcm
-            self._doubted.pop(pcm.station_id, None)
-            self._doubts.pop(pcm.station_id, None)
+            if doubted:
+                del self._doubted[pcm.station_id], self._doubts[pcm.station_id]
             return pcm
         self._doubted[pcm.station_id] = pcm
         self._doubts[pcm.station_id] += 1

@@ -186,7 +186,7 @@ class Decision(NamedTuple):
     @property
     def platoon(self) -> int | None:
         """The id of its platoon, which is that of the leader."""
-        return members[0] if (members := self.members) else None
+        return members[0] if self.membership and (members := self.membership.members) else None
 
     def all_asks_mps2(self) -> dict[str, float]:
         """Return `asks_mps2`, with the layer `strategy` added if no other asked for the acceleration."""

@@ -48,7 +48,8 @@ class Vehicle(Copyable):
         """Build the car. `build` makes a strategy in place of the one that its settings name."""
         settings, route = setup.settings, Route(setup.route)
         self._car, self._is_recorded = settings.car, is_recorded
-        self._script = ScriptedPedals(settings, setup.traces)
+        self._max_steer_rad = math.radians(settings.car.max_steer_deg)
+        self._script = ScriptedPedals(settings, setup.traces) if settings.script else None
         self._lane_keeper = LaneKeeper(self._car, route, settings.step_s)
         self._commands = AnswerCheck(setup.vehicle, settings.fleet.size)
         codec = Codec(settings.reference, setup.custom_types, setup.clock_offset_ms)
@@ -108,7 +109,9 @@ class Vehicle(Copyable):
         if command is not None:
             decision = command if isinstance(command, Decision) else decision.overruled(_COMMAND, command)
         scripted_mps2 = (
-            self._script.accel_mps2(ego.t_s, ego.speed_mps, ego.accel_mps2) if command is None else None
+            self._script.accel_mps2(ego.t_s, ego.speed_mps, ego.accel_mps2)
+            if self._script and command is None
+            else None
         )
         to_lane = None
         if self._lanes:
@@ -148,7 +151,7 @@ class Vehicle(Copyable):
             winner = None
         accel_mps2 = asks_mps2[winner] if winner else decision.accel_mps2
         steer_rad = self._lane_keeper.steer_rad(ego) if decision.steer_rad is None else decision.steer_rad
-        max_steer_rad = math.radians(car.max_steer_deg)
+        max_steer_rad = self._max_steer_rad
         return Control(
             clamp(accel_mps2, -car.max_brake_mps2, car.max_accel_mps2),
             clamp(steer_rad, -max_steer_rad, max_steer_rad),

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from itertools import chain, count
 from typing import Any
 
@@ -109,7 +110,7 @@ class Channel:
         Until one arrives, the age counts from a tick before the run.
         """
         tick, step_ms = self._tick(t_s), 1000 * self._setup.step_s
-        return [round((tick - self._newest_pcm_tick.item(link)) * step_ms, 3) for link in links]
+        return [_age_ms(tick - self._newest_pcm_tick.item(link), step_ms) for link in links]
 
     def transmit(
         self,
@@ -227,6 +228,11 @@ class Channel:
             lost = self._loss.lost(traffic, fate == fates.PASSED, loss, conditions["burst"])
             fates.drop(fate, lost, fates.LOSS)
         return fate
+
+
+@lru_cache(maxsize=256)
+def _age_ms(ticks: int, step_ms: float) -> float:
+    return round(ticks * step_ms, 3)  # which is slow
 
 
 def try_model(setup: ChannelSetup) -> None:

@@ -87,8 +87,7 @@ _Batch = tuple[Ints, NDArray[np.object_]]
 
 
 _NOTHING: _Batch = (np.empty((len(Arrivals._fields), 0), np.int64), np.empty(0, object))
-
-
+_NO_ARRIVALS = Arrivals._make((*_NOTHING[0][1:], _NOTHING[1]))
 _KIND_ROW = 1 + Arrivals._fields.index("kind")
 
 
@@ -102,6 +101,8 @@ class InFlight:
 
     def add(self, traffic: TickTraffic, copies: Copies, tags: Ints | None = None) -> None:
         frames, links, link = traffic.frames, traffic.links, copies.link
+        if not len(link):
+            return
         frame = links.frame[link]
         arrival_us = frames.offset_us[frame] + copies.delay_us
         # Counted from the next tick. An arrival exactly at a tick is readable at that tick.
@@ -123,7 +124,9 @@ class InFlight:
             self._batches[traffic.tick + 1 + ticks].append((numbers.take(rows, axis=1), copies.data[rows]))
 
     def take(self, tick: int) -> Arrivals:
-        (numbers, data), *later = self._batches.pop(tick, [_NOTHING])
+        if tick not in self._batches:
+            return _NO_ARRIVALS
+        (numbers, data), *later = self._batches.pop(tick)
         if later:
             numbers = np.concatenate([numbers, *(batch[0] for batch in later)], axis=1)
             data = np.concatenate([data, *(batch[1] for batch in later)])
@@ -162,7 +165,8 @@ class Backhaul:
 
     def share(self, inboxes: list[list[bytes]]) -> list[list[bytes]]:
         """Add what came by wire to the inboxes. Call it once for each tick."""
-        wired = self._delay_ticks
+        if not (wired := self._delay_ticks):
+            return inboxes
         self._heard.appendleft({frame: None for place in wired for frame in inboxes[place]})
         for place, delay in wired.items():
             if delay < len(self._heard):

@@ -87,6 +87,9 @@ class Copies(NamedTuple):
     reordered: int
 
 
+_NO_COPIES = Copies(_NONE, _NONE, np.empty(0, bool), np.empty(0, object), _NONE, 0)
+
+
 class Impairments:
     """Delays, duplicates, reorders and corrupts the frames that got through."""
 
@@ -99,7 +102,8 @@ class Impairments:
     def apply(
         self, traffic: TickTraffic, passed: Mask, conditions: Conditions, model_us: Ints | None
     ) -> Copies:
-        link = passed.nonzero()[0]
+        if not len(link := passed.nonzero()[0]):
+            return _NO_COPIES
         keys = traffic.links.key[link]
         twice = self._chosen(keys, link, conditions, "duplicate")
         duplicated_kind = _NONE

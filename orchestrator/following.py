@@ -157,6 +157,7 @@ def age_statistic(name: str, role: Role, followers: Iterable[FollowerTally]) -> 
 def _followed(road: Road, vehicle: int) -> int | None:
     """Return the car of ours that a car follows. The first car of a ring does not follow the last."""
     car, ahead = road.users[vehicle], road.ahead[vehicle]
-    if ahead.vehicle is None or road.users[ahead.vehicle].s_m < car.s_m:
+    if (front := ahead.vehicle) is None or road.users[front].s_m < car.s_m:
         return None
-    return ahead.vehicle if ahead.gap_m <= max(_FOLLOWS_WITHIN_M, _FOLLOWS_WITHIN_S * car.speed_mps) else None
+    is_near = ahead.gap_m <= _FOLLOWS_WITHIN_M or ahead.gap_m <= _FOLLOWS_WITHIN_S * car.speed_mps
+    return front if is_near else None

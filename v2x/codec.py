@@ -1,11 +1,11 @@
 """Messages to whole frames and back, and the limits of what they can carry."""
 
-from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
 from struct import error as packing_error
 from typing import NamedTuple, Self
 
-from v2x.frame import FrameReader, Sender, sender_of, unwrap, wrap
+from v2x.frame import FrameReader, Sender, read_subject, sender_of, unwrap, wrap
 from v2x.geonetworking import packet_in
 from v2x.message_type import AnyMessageType, Message, Switch
 from v2x.messages import MESSAGE_TYPES, CustomMessage, CustomType, message_types
@@ -41,6 +41,10 @@ class Header(NamedTuple):
     generated_s: float
 
 
+Label = tuple[AnyMessageType, int, float, int]
+"""A `Header` and what the frame reports on, such as a SPaT's intersection. A plain tuple, for speed."""
+
+
 class Codec:
     """Encodes and decodes the frames of one run, for one station."""
 
@@ -49,9 +53,10 @@ class Codec:
     ) -> None:
         """Set up. With `clock_offset_ms`, the station sends its times that much later, and reads earlier."""
         self.types = message_types(tuple(custom_types))
-        self._reader, self._units = FrameReader(self.types), _shared_units(reference)
-        if clock_offset_ms:
-            self._units = self._units._replace(clock=Clock(reference.start_time, clock_offset_ms))
+        self._units = _shared_units(reference, clock_offset_ms)
+        self.label = _shared_labeller(self.types, self._units.clock)
+        """Reads a frame's `Label`, or None. The receivers in one process do that once for all of them."""
+        self._types_of = {kind.message_class: kind for kind in self.types if kind in MESSAGE_TYPES}
         self._custom_names = tuple(own.name for own in custom_types)
         for own in custom_types:
             own.compiled()  # now, and not within a tick's deadline
@@ -66,7 +71,7 @@ class Codec:
             generated_ms = round(message.generated_s * 1000)
             if not -_MAX_RUN_MS <= generated_ms < _MAX_RUN_MS:
                 raise RangeError(f"generated_s of {message.generated_s} is over 24 days from the start")
-            kind, units = self._type_of(message), self._units
+            kind, units = self._types_of.get(type(message)) or self._type_of(message), self._units
             its_ms = units.clock.start_its_ms + generated_ms
             return wrap(kind.encode(message, units), kind, message.station_id, its_ms, sender, units.plane)
         # Rounding refuses NaN with a ValueError and infinity with an OverflowError.
@@ -78,28 +83,15 @@ class Codec:
     def decode(self, frame: bytes | bytearray) -> Message:
         """Return the message in a frame. Raises FrameError, and nothing else, whatever the bytes."""
         frame = bytes(frame)
-        kind, its_ms = self._type_and_time(frame)
+        if (label := self.label(frame)) is None:
+            names = ", ".join(kind.name for kind in self.types)
+            raise FrameError(f"not a GeoNetworking frame of this run's message types, which are {names}")
         # An event's value is the receiver's to change. Other messages are immutable, and so can be shared.
-        return (_decode if kind.is_event else _decode_remembered)(frame, kind, its_ms, self._units)
+        return (_decode if label[0].is_event else _decode_remembered)(frame, label[0], label[2], self._units)
 
     def peek(self, frame: bytes) -> Header | None:
         """Return what the headers say, or None if this is no frame of the run's types."""
-        (header,) = self.peek_all([frame])
-        return header and Header(*header)
-
-    def peek_all(self, frames: Iterable[bytes]) -> list[tuple[AnyMessageType, int, float] | None]:
-        """Peek at a whole inbox. It returns plain tuples, for speed."""
-        headers: list[tuple[AnyMessageType, int, float] | None] = []
-        last_its_ms, generated_s = -1, 0.0
-        for header in map(self._reader.header, frames):
-            if header is None:
-                headers.append(None)
-                continue
-            kind, station_id, its_ms = header
-            if its_ms != last_its_ms:  # most frames of an inbox have the same time
-                last_its_ms, generated_s = its_ms, self._units.clock.run_ms(its_ms) / 1000
-            headers.append((kind, station_id, generated_s))
-        return headers
+        return None if (label := self.label(frame)) is None else Header(*label[:3])
 
     def sender(self, frame: bytes) -> Sender:
         """Return where a frame's headers put its sender. Raises FrameError."""
@@ -114,12 +106,6 @@ class Codec:
                 return kind
         raise RangeError(f"messages.custom lists {', '.join(self._custom_names) or 'no type'}; add it there")
 
-    def _type_and_time(self, frame: bytes) -> tuple[AnyMessageType, int]:
-        if (header := self._reader.header(frame)) is None:
-            names = ", ".join(kind.name for kind in self.types)
-            raise FrameError(f"not a GeoNetworking frame of this run's message types, which are {names}")
-        return header[0], header[2]
-
 
 def preload() -> None:
     """Compile the ASN.1 modules now, so that processes forked later share the work."""
@@ -130,17 +116,29 @@ def preload() -> None:
 
 
 @lru_cache(maxsize=8)
-def _shared_units(reference: Reference) -> Units:
-    """Return the same object for equal references, so that a process's codecs share what they remember."""
-    return Units(Clock(reference.start_time), Plane(reference.latitude_deg, reference.longitude_deg))
+def _shared_units(reference: Reference, clock_offset_ms: int) -> Units:
+    """Return the same object for equal clocks, so that a process's codecs share what they remember."""
+    plane = Plane(reference.latitude_deg, reference.longitude_deg)
+    return Units(Clock(reference.start_time, clock_offset_ms), plane)
 
 
-def _decode(frame: bytes, kind: AnyMessageType, its_ms: int, units: Units) -> Message:
-    generated_ms = units.clock.run_ms(its_ms)
-    message: Message = kind.decode(unwrap(frame, kind), generated_ms, units)
+@lru_cache(maxsize=8)
+def _shared_labeller(types: tuple[AnyMessageType, ...], clock: Clock) -> Callable[[bytes], Label | None]:
+    return lru_cache(maxsize=_REMEMBERED_FRAMES)(partial(_label, FrameReader(types), clock))
+
+
+def _label(reader: FrameReader, clock: Clock, frame: bytes) -> Label | None:
+    if (found := reader.header(frame)) is None:
+        return None
+    kind, station_id, its_ms = found
+    return kind, station_id, clock.run_ms(its_ms) / 1000, read_subject(frame, kind) if kind.subject else 0
+
+
+def _decode(frame: bytes, kind: AnyMessageType, generated_s: float, units: Units) -> Message:
+    message: Message = kind.decode(unwrap(frame, kind), round(generated_s * 1000), units)
     # A damaged time far in the future would otherwise outrank every later message. Other stacks stamp a
     # frame with the time of their last fix.
-    if message.generated_s != generated_ms / 1000 and not kind.is_from_any_stack:
+    if message.generated_s != generated_s and not kind.is_from_any_stack:
         raise FrameError(f"the {kind.name} and its frame disagree about the time")
     return message
 

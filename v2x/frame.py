@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from platoonbase.compiled import Copyable
@@ -97,20 +98,9 @@ def wrap(
         raise RangeError(f"the sender's y of {sender.y_m} m lies beyond the pole")
     if abs(speed_cmps) > _MAX_SPEED_CMPS:
         raise RangeError(f"the sender's speed of {sender.speed_mps} m/s is over {_MAX_SPEED_CMPS / 100} m/s")
-    mac = address_of(station_id)
-    station_type, flags = (_ROADSIDE_UNIT, 0) if kind.from_roadside else (sender.station_type, _MOBILE)
-    length, hop_limit = BTP_HEADER_BYTES + len(pdu), 1
-    first = _FIRST_HEADERS.pack(
-        _BROADCAST, mac, _PREAMBLE, _header_type(kind), kind.traffic_class, flags, length, hop_limit
-    )
+    first, type_bits, mac = _first_headers(kind, station_id, sender.station_type, len(pdu))
     position = POSITION_VECTOR.pack(
-        station_type << 10,
-        mac,
-        its_ms % 2**32,
-        latitude,
-        longitude,
-        speed_cmps % 2**15,
-        bearing(sender.heading_rad),
+        type_bits, mac, its_ms % 2**32, latitude, longitude, speed_cmps % 2**15, bearing(sender.heading_rad)
     )
     if kind.area_radius_m is None:
         extended = position + bytes(4)
@@ -118,6 +108,20 @@ def wrap(
         area = _CIRCLE.pack(latitude, longitude, kind.area_radius_m)
         extended = _SEQUENCE_NUMBER.pack(its_ms % 2**16) + position + area
     return first + extended + _BTP_HEADER.pack(kind.port) + pdu
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _first_headers(
+    kind: AnyMessageType, station_id: int, station_type: int, pdu_bytes: int
+) -> tuple[bytes, int, bytes]:
+    """Return what comes before the position vector, and that vector's type bits and address."""
+    mac = address_of(station_id)
+    station_type, flags = (_ROADSIDE_UNIT, 0) if kind.from_roadside else (station_type, _MOBILE)
+    length, hop_limit = BTP_HEADER_BYTES + pdu_bytes, 1
+    first = _FIRST_HEADERS.pack(
+        _BROADCAST, mac, _PREAMBLE, _header_type(kind), kind.traffic_class, flags, length, hop_limit
+    )
+    return first, station_type << 10, mac
 
 
 def unwrap(frame: bytes, kind: AnyMessageType) -> bytes:

@@ -10,6 +10,7 @@ import typer
 
 from orchestrator.operating_system import require_posix
 from platoonbase.errors import InputError, RunError
+from platoonbase.garbage import collect_seldom
 from platoonbase.text import printable
 from platoonbase.version import VERSION, code_digest
 from platoonlab.cli.decode import decode
@@ -61,6 +62,7 @@ def main() -> None:
     # Our matrices are tiny and our processes many: idle BLAS threads only cost memory and time.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    collect_seldom()
     _name_plugins()
     try:
         app(prog_name="platoonlab")

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 from orchestrator.record.files import mode_of, with_mode, write_whole
 from orchestrator.record.folder import SCENARIO
 from platoonbase.errors import InputError, RunError
+from platoonbase.garbage import collect_seldom
 from platoonbase.plugins import usage
 from platoonbase.plugins.deadline import Deadline
 
@@ -59,6 +60,7 @@ def _serve() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     os.dup2(os.open(os.devnull, os.O_RDONLY), sys.stdin.fileno())
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    collect_seldom()
     Deadline.ends_stuck_process = True
     jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     with contextlib.suppress(KeyboardInterrupt, BrokenPipeError), os.fdopen(answers, "w") as replies:

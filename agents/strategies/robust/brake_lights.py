@@ -29,9 +29,11 @@ class BrakeLights(Copyable):
     def most_mps2(self, ego: Ego) -> float:
         """Return coasting, or gentle braking if the place is near. Infinite without a brake light ahead."""
         radio, motion = self._car.radio, self._motion
+        if not ((denms := radio.denms()) or self._stops_m):
+            return math.inf
         self._stops_m = {
             denm: self._stops_m[denm] if denm in self._stops_m else self._locate(ego, denm)
-            for denm in radio.denms()
+            for denm in denms
             if denm.is_brake_light
             and abs(ego.t_s - denm.generated_s) <= BRAKE_LIGHT_S
             and denm.station_id not in radio.distrusted

@@ -52,10 +52,12 @@ class FrontTracker(Copyable):
 
     def __init__(self, car: Car, stopping: Stopping) -> None:
         self._settings, self._stopping = car.settings, stopping
-        self.finder = FrontFinder(car)
+        self.finder, self._has_radar = FrontFinder(car), car.settings.fleet.radar
         self._heard_room = _HeardRoom(car, self.finder, stopping)
         sight_m = car.settings.sensors.radar_range_m if car.settings.fleet.radar else math.inf
         self._in_sight_m = stopping.room_behind_m(sight_m, 0.0)
+        self.pcm: Pcm | None = None
+        """The newest PCM of the car ahead."""
         self.hidden_m = math.inf
         """The room on a road that seems free, where a dropout or a silence may hide a car."""
         self._tolerance_m = car.tolerances.place_m
@@ -66,19 +68,15 @@ class FrontTracker(Copyable):
         self._track: tuple[float, float, float] | None = None
 
     @property
-    def pcm(self) -> Pcm | None:
-        return self.finder.pcm
-
-    @property
     def free_m(self) -> float:
         """The room on a road that seems free."""
         return min(self._in_sight_m, self.hidden_m)
 
     def update(self, ego: Ego) -> FrontEstimate | None:
         """Return the estimate for this tick, or None on a free road."""
-        last = self.pcm
-        is_news = self.finder.update(ego) is not last
-        if not self._settings.fleet.radar:
+        last, self.pcm = self.pcm, self.finder.update(ego)
+        is_news = self.pcm is not last
+        if not self._has_radar:
             return self._without_radar(ego)
         if self.finder.is_new_echo:
             self._track = None

@@ -149,4 +149,5 @@ class Stopping(Copyable):
 
     def settling_mps(self, ego: Ego) -> float:
         """Return the speed at which the car would settle if it commanded nothing more."""
-        return max(0.0, ego.speed_mps + self._lag_s * ego.accel_mps2)
+        settling_mps = ego.speed_mps + self._lag_s * ego.accel_mps2
+        return settling_mps if settling_mps > 0 else 0.0

@@ -68,6 +68,8 @@ class Pace(Copyable):
 
     def seen_mps2(self, ego: Ego, stranger: FrontEstimate | None) -> float:
         """Return coasting if it is time for that, for a sign, for giving way or for a slower car ahead."""
+        if not (stranger or ego.limits) and ego.give_way_m is None:
+            return math.inf
         speed_mps, coast_mps2 = ego.speed_mps, self._motion.coast_mps2(ego.speed_mps)
         slowings = [*ego.limits, *([] if ego.give_way_m is None else [(ego.give_way_m, 0.0)])]
         if stranger and stranger.speed_mps < _STANDING_MPS:
@@ -96,8 +98,6 @@ class Pace(Copyable):
 
         None if nothing slows the car there.
         """
-        if self.is_free:
-            return None
         within_m = s_m % self._route.length_m if self._route.closed else s_m
         speeds_mps = np.array([np.interp(within_m, self._s_m, each) for each in self._reached_mps])
         return speeds_mps if speeds_mps.min() < self._motion.top_mps else None

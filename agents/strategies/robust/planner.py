@@ -141,6 +141,7 @@ class Planner(Copyable):
         self._hurries = (np.arange(len(self._shares)) == 3) * 1.0
         self._first_targets_mps = np.linspace(least_mps, top_mps, _FIRST_LEG_SPEEDS).repeat(len(self._shares))
         self._first_shares = np.tile(self._shares, _FIRST_LEG_SPEEDS + 2)
+        self._first_hurries = np.tile(self._hurries, _FIRST_LEG_SPEEDS + 2)
         self._later_speeds_mps = np.linspace(least_mps, top_mps, _LATER_LEG_SPEEDS)
 
     def plan(self, start: PlanStart, gates: Sequence[SignalGate], before: Plan | None) -> Plan | None:
@@ -218,7 +219,7 @@ class Planner(Copyable):
         if before is not None:
             whole_m = distance_m[-1] - self._legs.ramp_m(from_mps[-1], targets_mps[-1])
             shares[-1] = min(1.0, max(0.0, gate.line_m - before.coast_from_m) / max(whole_m, 1e-9))
-        hurries = np.resize(self._hurries, len(targets_mps))
+        hurries = self._first_hurries[: len(targets_mps)].copy()
         if before is not None:
             hurries[-1] = before.hurries
         legs = self._drive(gate.line_m, from_mps, targets_mps, shares, hurries, distance_m)
@@ -236,7 +237,10 @@ class Planner(Copyable):
         length_m: _Array,
     ) -> _Legs:
         """Drive legs that end at a line, as fast as the bends, limits and junctions before it allow."""
-        legs, longest_m = self._legs.drive(from_mps, targets_mps, shares, length_m), float(length_m.max())
+        legs = self._legs.drive(from_mps, targets_mps, shares, length_m)
+        if self._pace.is_free:
+            return legs
+        longest_m = float(length_m.max())
         to_go_m = np.linspace(longest_m, 0.0, min(math.ceil(longest_m / _PACE_STEP_M), _MOST_PACE_STEPS) + 1)
         if (paces_mps := self._pace.speeds_mps(line_m - to_go_m)) is None:
             return legs
@@ -459,7 +463,7 @@ class GreenTable(Copyable):
         closed[1:] = _share((t_s - amber_s - end_from_s[:-1]) / closing_s[:-1])
         closed -= _share((t_s - deciding_s * is_in_doubt - from_s) / opening_s)
         closed = _share(closed)
-        waits_s = ((np.maximum(t_s, from_s) + by_s) / 2 - t_s + queue_s).clip(0.0, math.inf)
+        waits_s = np.maximum((np.maximum(t_s, from_s) + by_s) / 2 - t_s + queue_s, 0.0)
         return _share(closed.sum(axis=0)), (closed * waits_s).sum(axis=0)
 
 

@@ -227,7 +227,8 @@ class StopLineGuard(Copyable):
             self.closed, self.room_m = line, distance_m - LINE_MARGIN_M
             return
 
-        room_m, bend_mps = min(next_m, behind_car_m), self._road.least_mps(ego, distance_m)
+        room_m = min(next_m, behind_car_m)
+        bend_mps = self._road.least_mps(ego, distance_m, max(ego.speed_mps, settling_mps))
         spare_s = left_s - self._dilemma.settled_s(ego.speed_mps, settling_mps, distance_m, room_m, bend_mps)
         if not can_stop:
             self.must_clear |= spare_s < _LEAST_SPARE_S
