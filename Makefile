@@ -7,7 +7,7 @@ SLOW_TESTS := end_to_end orchestrator/worlds/carla orchestrator/worlds/sumo orch
 	platoonlab/jobs/test_cluster.py platoonlab/study/test_running.py
 STUDIES := packet-loss burst-loss latency range pcm-rate spat-vs-v2v radios lies data-age
 
-.PHONY: run install compiled dev flexstack quick test lint test-carla bench bench-carla bench-sumo bench-towns bench-learning bench-bridge bench-radios bench-lies sweeps studies searches docs constraints
+.PHONY: run install compiled dev flexstack quick test lint test-carla bench bench-carla bench-sumo bench-towns bench-bridge bench-radios bench-lies sweeps studies searches docs constraints
 
 # Drive the paper's two laps as a fleet of processes. Flags go in ARGS.
 run: install
@@ -41,8 +41,8 @@ test-carla: dev
 	PLATOONLAB_TEST_CARLA=$(or $(CARLA),$(error name your server: make test-carla CARLA=host:port)) \
 		$(BIN)/pytest tests/orchestrator/worlds/carla/test_any_server.py
 
-# The speed and memory figures of docs/results.md.
-bench: dev $(if $(shell command -v cc),compiled)
+# Speed and memory, beside the bare lockstep, highway-env and ns-3. The last needs g++ and Debian 12's libns3-dev.
+bench: dev .venv/highway/.installed $(if $(shell command -v cc),compiled)
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 # The CARLA figures of docs/validation.md, on the tests' stand-in server.
@@ -64,11 +64,6 @@ bench-towns: dev
 	$(BIN)/python -m benchmarks.towns routes $(TOWNS)/routes.csv
 	$(BIN)/python -m benchmarks.towns random $(TOWNS)/luxembourg/town.osm
 	$(BIN)/python -m benchmarks.lane_changes
-
-# The table of docs/learning.md. highway-env goes in a folder of its own, since no test needs it.
-bench-learning: dev
-	$(BIN)/pip install --quiet --upgrade --target .venv/highway --constraint constraints.txt highway-env==1.12.2
-	PYTHONPATH=.venv/highway $(BIN)/python -m benchmarks.learning
 
 # The C-V2X and congestion figures of docs/validation.md and docs/results.md.
 bench-radios: dev
@@ -134,6 +129,10 @@ constraints: dev
 .venv/flexstack/.installed:
 	$(PYTHON) -m venv .venv/flexstack
 	.venv/flexstack/bin/pip install --quiet v2xflexstack==0.11.2
+	touch $@
+
+.venv/highway/.installed: .venv/.installed
+	$(BIN)/pip install --quiet --upgrade --target .venv/highway --constraint constraints.txt highway-env==1.12.2
 	touch $@
 
 .venv/compiled/.installed: pyproject.toml constraints.txt hatch_build.py $(SOURCES)

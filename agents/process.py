@@ -56,10 +56,7 @@ def serve_vehicle(uplink: Uplink, permissions: Iterable[str], listen: Address | 
     plugins = setup.settings.plugins()
     settings = with_permitted(setup.settings, plugins, welcome.plugins, permissions, "vehicle")
     if listen and (given := settings.listens_on):
-        address = f"{listen.host}:{listen.port or given.partition(':')[2]}"
-        settings = settings.model_copy(
-            update={"external": settings.external.model_copy(update={"listen": address})}
-        )
+        settings = settings.listening_on(listen.host, listen.port or given[1])
     with contextlib.closing(
         Vehicle(setup.model_copy(update={"settings": settings}), welcome.is_recorded)
     ) as vehicle:

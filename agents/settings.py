@@ -443,9 +443,17 @@ class DrivingSettings(Settings):
         return law.standstill_m + law.headway_s * speed_mps
 
     @property
-    def listens_on(self) -> str | None:
-        """The address on which the car waits for an external program, if it does."""
-        return self.external.listen if self.strategy_kind.is_external else None
+    def listens_on(self) -> tuple[str, int] | None:
+        """The host and the port on which the car waits for an external program, if it does."""
+        if not (self.strategy_kind.is_external and self.external.listen):
+            return None
+        host, _, port = self.external.listen.partition(":")
+        return host, int(port)
+
+    def listening_on(self, host: str, port: int) -> Self:
+        """Return these settings with another `external.listen`."""
+        external = self.external.model_copy(update={"listen": f"{host}:{port}"})
+        return self.model_copy(update={"external": external})
 
     def reads(self, key: str) -> bool:
         """Tell whether a car with these settings reads a dotted key."""

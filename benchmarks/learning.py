@@ -3,7 +3,6 @@
 All have eight cars and one decision at each step of 0.1 s. They take turns, and resets count.
 """
 
-import argparse
 import importlib
 import statistics
 import time
@@ -15,7 +14,7 @@ import numpy as np
 
 from platoonlab.envs import FollowerEnv
 
-_STEPS = 1500
+_ROUNDS, _STEPS = 10, 1500
 _HIGHWAY = {
     "vehicles_count": 7,
     "lanes_count": 1,
@@ -46,9 +45,6 @@ def _measure(env: gymnasium.Env[Any, Any], act: Callable[[Any], Any], seed: int)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=10)
-    rounds = parser.parse_args().rounds
     importlib.import_module("highway_env")  # registers its environments
     envs: dict[str, tuple[gymnasium.Env[Any, Any], Callable[[Any], Any]]] = {
         _PEER: (gymnasium.make("highway-fast-v0", config=_HIGHWAY).unwrapped, lambda _: np.zeros(1)),
@@ -57,7 +53,7 @@ def main() -> None:
         "Among `robust` cars": (FollowerEnv("following", {"strategy": "robust", "follower": None}), _follow),
         "`ring`: `robust` cars and signals": (FollowerEnv("ring"), _follow),
     }
-    found = [{name: _measure(*each, seed) for name, each in envs.items()} for seed in range(rounds)]
+    found = [{name: _measure(*each, seed) for name, each in envs.items()} for seed in range(_ROUNDS)]
     print("| Environment | Steps a CPU second | Times highway-env | Reset, ms |\n|---|---|---|---|")
     for name in envs:
         rate_hz, reset_ms = (statistics.median(each[name][part] for each in found) for part in (0, 1))

@@ -1,4 +1,4 @@
-"""Measures the speed and memory figures of docs/results.md. Use an idle machine."""
+"""Measures the speed and memory figures of docs/results.md, and our peers. Use an idle machine."""
 
 import itertools
 import json
@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks import learning, ns3_channel
 from benchmarks.bare_lockstep import bare_tick_ms
 from benchmarks.mpc import measure_mpc
 from benchmarks.probe import Measured, measure
@@ -101,6 +102,15 @@ def mpc() -> None:
     )
 
 
+def highway_env() -> None:
+    sys.path.append(str(_CHECKOUT / ".venv" / "highway"))
+    learning.main()
+
+
+def ns3() -> None:
+    ns3_channel.main()
+
+
 def _side_by_side(title: str, words: Sequence[str], rounds: int, nodes: int = 0) -> None:
     """Time the builds in turns. A ratio is the median of the rounds' own, as a shared host changes speed."""
     bare_ms = []
@@ -166,6 +176,6 @@ def _first_tick_s() -> float:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ring, city, largest, memory, start_up, mpc)}
+    parts = {part.__name__: part for part in (ring, city, largest, memory, start_up, mpc, highway_env, ns3)}
     for name in sys.argv[1:] or parts:
         parts[name]()

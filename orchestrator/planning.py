@@ -241,20 +241,17 @@ def _vehicle_setups(scenario: Scenario, route: Route) -> list[VehicleSetup]:
 
 def with_own_ports(cars: list[DrivingSettings]) -> list[DrivingSettings]:
     """Give the cars that share an `external.listen` that port and the next ones, in their order."""
-    sharing, taken = Counter[str](), set[str]()
+    sharing, taken = Counter[tuple[str, int]](), set[tuple[str, int]]()
     for vehicle, car in enumerate(cars):
         if given := car.listens_on:
-            host, _, first = given.partition(":")
-            address = f"{host}:{(port := int(first) + sharing[given])}"
+            host, port = address = given[0], given[1] + sharing[given]
             if address in taken or port >= 2**16:
                 raise InputError(
-                    f"external.listen gives car {vehicle} {address}, which is not free. Change it."
+                    f"external.listen gives car {vehicle} {host}:{port}, which is not free. Change it."
                 )
             sharing[given] += 1
             taken.add(address)
-            cars[vehicle] = car.model_copy(
-                update={"external": car.external.model_copy(update={"listen": address})}
-            )
+            cars[vehicle] = car.listening_on(host, port)
     return cars
 
 

@@ -293,8 +293,10 @@ class FollowerEnv(gymnasium.Env[Any, Any]):
         **keywords: Any,
     ) -> None:
         """By default the agent is the first follower that has a radio."""
-        cars = _followers(load_scenario(scenario, overrides))[:1] if car is None else [car]
-        self._platoon = PlatoonEnv(scenario, overrides, cars=cars, **keywords)
+        loaded = load_scenario(scenario, overrides)
+        cars = _followers(loaded)[:1] if car is None else [car]
+        first_seed = {"seed": loaded.seed} if "seed" in (overrides or {}) else None
+        self._platoon = PlatoonEnv(loaded, first_seed, cars=cars, **keywords)
         [self._agent] = self._platoon.possible_agents
         self.observation_space = self._platoon.observation_space(self._agent)
         self.action_space = self._platoon.action_space(self._agent)

@@ -42,8 +42,8 @@ class _External:
         settings, self._car, self._viewer = car.settings.external, car, Viewer(car)
         self._answers = AnswerCheck(car.number, car.settings.fleet.size)
         self._peer: Peer = (
-            ListeningPort(settings.listen, settings.wait_s, f"car {car.number}")
-            if settings.listen
+            ListeningPort(address, settings.wait_s, f"car {car.number}")
+            if (address := car.settings.listens_on)
             else StartedProgram(settings.command)
         )
         car.at_end.callback(self._peer.close)

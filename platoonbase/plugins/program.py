@@ -190,16 +190,16 @@ class StartedProgram(Peer):
 class ListeningPort(Peer):
     """A TCP port that takes one connection, when the first line is due."""
 
-    def __init__(self, address: str, wait_s: float, purpose: str) -> None:
+    def __init__(self, address: tuple[str, int], wait_s: float, purpose: str) -> None:
         """Open the port. Raises InputError if that fails."""
         super().__init__()
-        self.name, self._wait_s = f"on {address}", wait_s
-        host, _, port = address.partition(":")
+        shown = "{}:{}".format(*address)
+        self.name, self._wait_s = f"on {shown}", wait_s
         try:
-            self._socket = socket.create_server((host, int(port)))
+            self._socket = socket.create_server(address)
         except OSError as error:
             raise InputError(
-                f"external.listen: {address} cannot be opened ({os.strerror(abs(error.errno or 0))}). Choose "
+                f"external.listen: {shown} cannot be opened ({os.strerror(abs(error.errno or 0))}). Choose "
                 "another port. Runs at the same time cannot share one, so give a study or a search --jobs 1."
             ) from None
         _log.warning("Waiting on %s for the program of %s.", address, purpose)

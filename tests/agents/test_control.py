@@ -1,7 +1,12 @@
 """Both steering controllers, on tight and fast routes, in a car that answers late and weakly."""
 
+import math
+from random import Random
+
 import pytest
 
+from agents.control import RoadLimit
+from agents.physics import CarSettings
 from agents.route import Pose
 from agents.types import Ego, Observation
 from agents.vehicle import Vehicle
@@ -59,3 +64,27 @@ def test_with_a_limit_on_grip_the_car_slows_for_the_bend_and_only_for_it(strateg
     assert (min(in_bend_mps), max(in_bend_mps)) == pytest.approx((80**0.5 - 0.2,) * 2, abs=0.2)
     assert min(car.speed_mps for car in states if car.s_m < 30) > 13.5
     assert max(car.speed_mps for car in states if car.s_m > 150) > 10
+
+
+@pytest.mark.parametrize("ring_m", [400, 800])
+def test_the_limit_for_bends_is_the_least_over_every_sample_ahead(ring_m):
+    """`RoadLimit` passes over stretches and samples that cannot matter. This looks at them all."""
+    route = plan_run(load_scenario("ring", {"route.ring_m": ring_m, "signals": []})).route
+    car, draw = CarSettings(), Random(1)
+    road, binds = RoadLimit(route, car), 0
+    for _ in range(400):
+        s_m, speed_mps = draw.uniform(0, 2 * route.length_m), draw.uniform(0, 25)
+        braking_from_m = s_m + speed_mps * (car.lag_s + 1 / 1.5)
+        places_m = range(2 * math.floor(s_m / 2 - 3), math.ceil(braking_from_m + speed_mps**2 / 4) + 2, 2)
+        least_mps = min(
+            math.sqrt(
+                0.95 * car.max_lateral_mps2 / max(abs(route.mean_curvature(at_m, 3)), 1e-12)
+                + 4 * max(0, at_m - braking_from_m)
+            )
+            for at_m in places_m
+        )
+        expected_mps2 = min(1.5 * (least_mps - speed_mps), car.max_accel_mps2)
+        found_mps2 = min(road.cap_mps2(Ego(0, s_m, 0, 0, speed_mps, 0)), car.max_accel_mps2)
+        assert found_mps2 == pytest.approx(expected_mps2)
+        binds += expected_mps2 < car.max_accel_mps2
+    assert 40 < binds < 360
