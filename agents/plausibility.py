@@ -188,6 +188,9 @@ class _Echo(NamedTuple):
     lanes: tuple[int, int | None] = (0, None)
     """The lanes that this car held."""
 
+    def __deepcopy__(self, memo: dict[int, object]) -> "_Echo":
+        return self  # it never changes
+
 
 class _RadarCheck:
     """Checks a car's PCMs against the radar's echoes at their time.

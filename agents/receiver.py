@@ -94,6 +94,8 @@ class Receiver:
         self._is_recorded = is_recorded
         self._rejections: list[Rejection] = []
         self._maps_unread: set[int] = set()
+        self._pams: list[Pam] | None = None
+        """As they were last listed, until another comes."""
         self.strangers: set[int] = set()
         """Stations that send PCMs, and are not of the fleet."""
         self.distrusted: set[int] = set()
@@ -149,6 +151,8 @@ class Receiver:
                 continue
             if kind is MAP:
                 self._maps_unread.add(key)
+            elif kind is PAM:
+                self._pams = None
 
     def see(self, s_m: float, sights: Sequence[SignalSight]) -> None:
         """Correct the places of the MAPs' stop lines by those that the camera sees. Call it after `take`."""
@@ -192,7 +196,9 @@ class Receiver:
 
     def pams(self) -> list[Pam]:
         """Return the newest PAM of each leader, however old."""
-        return self._from_each(PAM)
+        if self._pams is None:
+            self._pams = self._from_each(PAM)
+        return self._pams.copy()
 
     def cams(self) -> list[Cam]:
         """Return the CAM that came last from each station that was heard in the last 3 s, by station id."""

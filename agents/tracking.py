@@ -68,6 +68,9 @@ class _Sample(NamedTuple):
     lanes: tuple[int, int | None] = (0, None)
     """The lanes that this car held."""
 
+    def __deepcopy__(self, memo: dict[int, object]) -> "_Sample":
+        return self  # it never changes
+
 
 class FrontFinder:
     """Finds the car ahead among the cars that are heard.

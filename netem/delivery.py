@@ -73,6 +73,9 @@ class Arrivals(NamedTuple):
     """For the fate log."""
     data: NDArray[np.object_]
 
+    def __deepcopy__(self, memo: dict[int, object]) -> "Arrivals":
+        return self  # it never changes
+
     def only(self, rows: Mask) -> "Arrivals":
         return Arrivals._make(column[rows] for column in self)
 

@@ -36,6 +36,9 @@ class SentTick(NamedTuple):
     handed: Links
     """Of the frames handed to the radios in this tick. With a scheduler, those are not the ones that left."""
 
+    def __deepcopy__(self, memo: dict[int, object]) -> "SentTick":
+        return self  # it never changes
+
 
 class SentBatch(NamedTuple):
     """What was sent in several ticks, end to end."""

@@ -187,6 +187,7 @@ def trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
     rows, t_s = [], str(snapshot.t_s)
     per_car = zip(snapshot.cars, snapshot.road.ahead, snapshot.controls, snapshot.fuel_ml, strict=True)
     for car, ahead, control, fuel_ml in per_car:
+        decision = control.decision
         row = _TRAJECTORY_ROW.format(
             t_s,
             car.name,
@@ -195,13 +196,13 @@ def trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
             car.y_m,
             car.speed_mps,
             car.accel_mps2,
-            "" if control.decision.platoon is None else control.decision.platoon,
+            "" if (platoon := decision.platoon) is None else platoon,
             car.heading_rad,
             car.offset_m,
             _cell(ahead.gap_m, "z.3f"),
             control.accel_mps2,
-            _cell(control.decision.advice_mps, "z.3f"),
-            control.decision.mode if WORD.fullmatch(control.decision.mode) else "",
+            _cell(decision.advice_mps, "z.3f"),
+            decision.mode if WORD.fullmatch(decision.mode) else "",
             fuel_ml,
             f",{ahead.speed_mps:z.4f},{csv_text(ahead.name)}"
             if isinstance(ahead.name, str)

@@ -145,7 +145,8 @@ class CarTally(Copyable):
 
     def add_gap(self, gap_m: float, closing_mps: float, offset_m: float) -> bool:
         """Count the gap ahead and the offset in the lane. Return True if a collision begins."""
-        self.min_gap_m = min(self.min_gap_m, max(gap_m, 0.0))
+        if gap_m < self.min_gap_m:
+            self.min_gap_m = max(gap_m, 0.0)
         self.max_offset_m = max(self.max_offset_m, abs(offset_m))
         if closing_mps > 0:
             self.min_ttc_s = min(self.min_ttc_s, gap_m / closing_mps)
@@ -318,9 +319,10 @@ class GreenCounter(Copyable):
 
 def members_disagree(controls: Sequence[Control]) -> bool:
     """Whether some car lists a member of its platoon that has another list of members."""
+    lists = [control.decision.members for control in controls]
     return any(
-        not 0 <= member < len(controls) or controls[member].decision.members != members
-        for members in {control.decision.members for control in controls}
+        not 0 <= member < len(lists) or lists[member] != members
+        for members in set(lists)
         for member in members
     )
 

@@ -1,5 +1,6 @@
 """Reads and writes the YAML of scenarios and studies: plain data, of bounded size, with decimal numbers."""
 
+import copy
 import re
 from pathlib import Path
 from typing import Any
@@ -42,14 +43,20 @@ for _kind in (_Loader, _Dumper):
 _Loader.add_constructor(_INT, lambda _, node: int(node.value.replace("_", "")))
 
 
+_LAST_READ: list[tuple[str, Any]] = [("", None)]
+"""The last file's text and data, since a worker reads the same scenario for job after job."""
+
+
 def read_mapping(path: Path) -> dict[str, Any]:
-    data = parse(_as_if_typed(read_text(path, MAX_BYTES)), str(path))
+    text, (last_text, data) = _as_if_typed(read_text(path, MAX_BYTES)), _LAST_READ[0]
+    if text != last_text:
+        _LAST_READ[0] = text, (data := parse(text, str(path)))
     if data is None:
         return {}
     if not isinstance(data, dict):
         cure = missing_space(data) or "Write lines of `key: value`, such as `seed: 1`"
         raise InputError(f"{path}: holds no keys. {cure}.")
-    return data
+    return copy.deepcopy(data)
 
 
 def parse(text: str, source: str, key: str = "") -> Any:

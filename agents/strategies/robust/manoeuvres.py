@@ -69,8 +69,7 @@ class Manoeuvres(Copyable):
         self._leave = _Leave(platoon, following, self._cut_in)
 
     def as_leader(self, ego: Ego, traffic: TrafficAhead) -> None:
-        wanted_m = self._motion.gap_m(ego.speed_mps, self._motion.headway_s)
-        self._advisory.eases_off = self._cut_in.must_wait(ego, self._platoon.members, wanted_m)
+        self._advisory.eases_off = self._cut_in.must_wait(ego, self._platoon.members, self._motion)
         plan, is_moving = self._advisory.plan, ego.speed_mps >= _MOVING_MPS
         if is_moving and plan is not None and self._split.is_needed(plan):
             self._split.pursue(ego, plan)
@@ -222,14 +221,14 @@ class _CutIn(Copyable):
     def was_cut_off(self, t_s: float) -> bool:
         return t_s < self._last_s + _REMEMBERED_S
 
-    def must_wait(self, ego: Ego, members: Sequence[int], wanted_gap_m: float) -> bool:
+    def must_wait(self, ego: Ego, members: Sequence[int], motion: Motion) -> bool:
         """Tell a leader whether a member that was cut off lags.
 
         At the speed limit it could never close up.
         """
         if not self._looking.due(ego.t_s):
             return self._is_waiting
-        lags = False
+        lags, wanted_gap_m = False, motion.gap_m(ego.speed_mps, motion.headway_s)
         for ahead, member in pairwise(members):
             if (pcm := self._fresh(ego, member)) is None or pcm.gap_m is None:
                 continue

@@ -317,8 +317,13 @@ class Planner(Copyable):
     def _prune(self, beam: _Beam) -> _Beam:
         order = self._value_ml(beam).argsort(kind="stable")
         cells = np.floor(beam.t_s / _CELL_S) * 64 + np.floor(beam.speed_mps / _CELL_MPS)
-        best_of_cells = np.sort(np.unique(cells[order], return_index=True)[1])
-        return beam.rows(order[best_of_cells[:_BEAM_WIDTH]])
+        best_of_cells: dict[float, int] = {}
+        for rank, cell in enumerate(cells[order].tolist()):
+            if cell not in best_of_cells:
+                best_of_cells[cell] = rank
+                if len(best_of_cells) == _BEAM_WIDTH:
+                    break
+        return beam.rows(order[list(best_of_cells.values())])
 
     def _value_ml(self, beam: _Beam) -> _Array:
         """Return the cost so far plus that of getting back to full speed, so that kept speed counts."""
