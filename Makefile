@@ -93,7 +93,6 @@ sweeps: dev
 	$(BIN)/python -m benchmarks.safety_sweep 80
 	$(BIN)/python -m benchmarks.stop_lines
 	$(BIN)/python -m benchmarks.damage_sweep
-	$(BIN)/python -m benchmarks.openacc
 
 studies: install
 	for name in $(STUDIES); do $(BIN)/platoonlab study $$name --out studies/$$name || exit; done

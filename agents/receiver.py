@@ -79,7 +79,7 @@ class Receiver:
     ) -> None:
         """Listen. `other_cars` are the fleet's other stations: a flipped bit can make up any other id."""
         self._other_cars = other_cars
-        self._codec = codec
+        self._codec, self.custom_names = codec, codec.custom_names
         self._route = route
         self._slack_s = _STAMP_SLACK_S + tolerances.time_s
         self._has_gnss_error, self._gnss_ahead_m = tolerances.own_place_m > 0, 0.0
@@ -221,8 +221,9 @@ class Receiver:
         """Return this tick's CAMs, DENMs or messages of a type in `messages.custom`, as they arrived."""
         names = [kind.name for kind in self._codec.types if kind.is_event]
         if type_name not in names:
-            own = [kind.name for kind in self._codec.types if kind.is_event and not kind.is_from_any_stack]
-            raise LookupError(f"messages.custom lists {', '.join(own) or 'no type'}, and not {type_name}")
+            raise LookupError(
+                f"messages.custom lists {', '.join(self.custom_names) or 'no type'}, and not {type_name}"
+            )
         messages = (
             self._decode(frame, arrival) for name, frame, arrival in self._events if name == type_name
         )

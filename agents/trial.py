@@ -58,7 +58,7 @@ def _try_strategy(setup: VehicleSetup) -> None:
 def _try_detector(setup: VehicleSetup) -> None:
     """Show it the PCM of a car that stands ahead, and a SPaT."""
     settings, route, ahead = setup.settings, Route(setup.route), setup.vehicle + 1
-    radio = Receiver(Codec(settings.reference), route)
+    radio = Receiver(Codec(settings.reference, setup.custom_types), route)
     detector = CustomDetector(Car(setup.vehicle, settings, route, radio, False, setup.tolerances))
     ego, length_m = _behind_car(settings, 0.0), settings.car.length_m
     ahead_m = route.wrap(_GAP_M + length_m)

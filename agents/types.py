@@ -163,7 +163,7 @@ class Decision(NamedTuple):
     in_fallback: bool = False
     """Whether the car has given up on the messages of the car ahead, whatever set the acceleration."""
     must_clear: bool = False
-    """Forbids the car to slow for a bend, so that it clears a stop line. None of our strategies sets it."""
+    """Forbids slowing for a bend or a limit, so that the car clears a stop line. Only plug-ins set it."""
     send_pcm: bool | None = None
     """Whether a PCM goes out at this tick. None keeps to `messages.pcm_hz`."""
     messages: Mapping[str, Any] = _NoItems()

@@ -24,7 +24,7 @@ _TO_GET = {OUTSIDE: " Outside stations need --bridge.", TRAFFIC: " That name nee
 class Station(NamedTuple):
     station_id: int
     name: str
-    """`vehicle-3` or `rsu-0`: how faults, figures and messages name it."""
+    """`vehicle-3`, `rsu-0`, `outside-0` or `traffic`: how faults, figures and messages name it."""
     listens: bool
     """False for unequipped cars, and roadside units that do not relay: no frame is offered to them."""
     backhaul_ms: float | None = None

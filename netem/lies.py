@@ -198,7 +198,7 @@ def _false_sender(sender: Sender, true: Pcm, claim: Pcm, lap_m: float | None) ->
     ahead_m = _ahead_m(true, claim, lap_m)
     x_m = sender.x_m + ahead_m * math.cos(sender.heading_rad)
     y_m = sender.y_m + ahead_m * math.sin(sender.heading_rad)
-    return Sender(x_m, y_m, claim.speed_mps, sender.heading_rad)
+    return sender._replace(x_m=x_m, y_m=y_m, speed_mps=claim.speed_mps)
 
 
 def _is_false_pcm(true: Pcm, claim: Pcm, lap_m: float | None) -> bool:

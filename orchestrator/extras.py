@@ -2,10 +2,10 @@
 
 import importlib
 import importlib.util
-from importlib import metadata
 from pathlib import Path
 
 from platoonbase.errors import InputError
+from platoonbase.plugins.usage import library_version
 
 CARLA_VERSION = "0.9.16"
 CARLA_HINT = (
@@ -47,10 +47,7 @@ def find_netconvert() -> Path:
 
 
 def sumo_version() -> str:
-    try:
-        return metadata.version("libsumo")
-    except metadata.PackageNotFoundError:
-        return "unknown"
+    return library_version("libsumo") or "unknown"
 
 
 def _package_folder(package: str) -> Path | None:

@@ -24,6 +24,7 @@ from orchestrator.routes.build import build_route
 from orchestrator.scenario.model import LONGEST_RUN_S, Scenario
 from orchestrator.scenario.plugins import UsedPlugin, used_plugins
 from orchestrator.signals.programs import Outline, PlannedProgram, SignalProgram
+from orchestrator.signals.replay import RecordedProgram
 from orchestrator.speed_traces import trace_steps, with_traces
 from orchestrator.warnings import scenario_warnings, trace_warnings
 from orchestrator.worlds.interface import Course, world_factory
@@ -143,9 +144,6 @@ def _signal_programs(scenario: Scenario) -> tuple[SignalProgram, ...]:
         if signal.recording is None:
             programs.append(PlannedProgram(signal, scenario.spat_horizon_s, scenario.seed, index))
         else:
-            # Imported here, so that other runs are planned without the ASN.1 library.
-            from orchestrator.signals.replay import RecordedProgram
-
             key = f"signals.{index}.recording"
             programs.append(RecordedProgram(signal.recording, scenario.spat_horizon_s, key))
     return tuple(programs)
@@ -341,7 +339,7 @@ def _try_plugin(
     plugin: UsedPlugin, scenario: Scenario, vehicles: Sequence[VehicleSetup], channel: ChannelSetup
 ) -> None:
     role, vehicle = split_name(plugin.node)
-    # Imported here, so that an orchestrator of processes loads no driver and no channel without need.
+    # Imported here, so that a scenario without plug-ins is planned without a driver or a channel.
     if role == ORCHESTRATOR:
         load_measure(plugin.key.rpartition(".")[2], scenario)
     elif vehicle is None:

@@ -4,13 +4,13 @@ import copy
 import functools
 import math
 from collections.abc import Callable, Iterator
-from importlib import metadata
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from orchestrator.routes.polyline import Floats
 from platoonbase.errors import InputError
+from platoonbase.plugins.usage import library_version
 
 FOLLOWS_WITHIN_MPS = 0.5
 _BALANCING_ROUNDS = 50
@@ -58,10 +58,7 @@ class Powertrain(NamedTuple):
 
 def require_fastsim(needed_by: str) -> str:
     """Return FASTSim's version, or raise InputError. It is not imported, which takes a second."""
-    try:
-        version = metadata.version("fastsim")
-    except metadata.PackageNotFoundError:
-        version = ""
+    version = library_version("fastsim") or ""
     if not version.startswith(f"{FASTSIM_SERIES}."):
         found = f"and {version} is installed" if version else "which is not installed"
         raise InputError(

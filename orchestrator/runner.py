@@ -26,11 +26,10 @@ MakeFleet = Callable[[RunPlan, Path | None], Fleet]
 
 
 class Destination(NamedTuple):
-    """Where a run is recorded: in `folder`, or else in a new folder under `parent`."""
+    """Where a run is recorded: in `folder`, or else in a new folder under runs/."""
 
     folder: Path | None = None
     overwrite: bool = False
-    parent: Path = run_folder.DEFAULT_PARENT
     hold: contextlib.ExitStack | None = None
     """Keeps the folder locked beyond the run, for a caller that goes on to draw its report."""
     is_inner: bool = False
@@ -61,7 +60,7 @@ class RecordedRun(Simulation):
         """Lock the run's folder for as long as `hold`, and replace what it held with the scenario."""
         scenario, wanted = self.plan.scenario, _wanted(self.plan)
         label = f"{scenario.name}-{scenario.strategy}"
-        path = destination.folder or run_folder.new_folder(label, destination.parent)
+        path = destination.folder or run_folder.new_folder(label)
         folder = OutputFolder(path, RUN, destination.is_inner)
         hold.enter_context(
             folder.locked(lambda: run_folder.check_free(folder, wanted, destination.overwrite))
@@ -153,7 +152,7 @@ def execute(
 
 
 def choose_fleet(in_process: bool) -> MakeFleet:
-    """Return what builds that kind of fleet. An orchestrator of processes so imports no controller."""
+    """Return what builds that kind of fleet."""
     if in_process:
         from orchestrator.fleet.in_process import InProcessFleet
 

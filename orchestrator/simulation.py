@@ -69,7 +69,7 @@ class Simulation:
             self.road = self._world.start()
             """The true state at `t_s`."""
             self.plan = plan = bridge.start_clock(self._world.plan) if bridge else self._world.plan
-            self._data_files = data_file_digests(plan.scenario)
+            self._data_files, self._visitors = data_file_digests(plan.scenario), Visitors(plan, bridge)
         except BaseException:
             self._world.close()
             raise
@@ -80,7 +80,7 @@ class Simulation:
         self._fleet: Fleet | None = None
         self._scorer, self._stop_lines = Scorer(plan), StopLines(plan)
         self._sensors = Sensors(plan, self._stop_lines)
-        self._signals, self._visitors = self._world.signals(), Visitors(plan, bridge)
+        self._signals = self._world.signals()
         self._roadside_units = [setup for setup in plan.setups if isinstance(setup, RoadsideSetup)]
         self._colours: Sequence[Colour] = ()
         self._sensed: _Sensed | None = None

@@ -69,7 +69,7 @@ class GiveWay(NamedTuple):
 
 
 class EquippedCar(NamedTuple):
-    """A stranger that has a radio. After its name come the fields of `VehicleState`."""
+    """A stranger that has a radio. After its name come the fields of `VehicleState`, from `x_m` on."""
 
     name: str
     x_m: float

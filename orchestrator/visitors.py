@@ -51,9 +51,10 @@ class Visitors:
     def __init__(self, plan: RunPlan, bridge: Bridge | None) -> None:
         names = [station.name for station in plan.channel.stations]
         self._traffic = _TrafficRadios(plan, names.index(TRAFFIC)) if TRAFFIC in names else None
-        self._bridge, self._source = bridge, bridge or Replay(plan.scenario.outside.recording)
+        self._bridge = bridge
         self._stations: OutsideStations | None = None
-        if plan.scenario.outside.recording:
+        if recording := plan.scenario.outside.recording:
+            self._source = bridge or Replay(recording)
             self._stations = OutsideStations(plan, _TRAFFIC_IDS if self._traffic else ())
             self._first_outside = names.index(f"{OUTSIDE}-0")
         self._locator = _RouteLocator(plan.route) if self._traffic or self._stations else None

@@ -73,17 +73,6 @@ class PartlyDerived(Settings):
     def is_given(self, key: str) -> bool:
         return key in self.model_fields_set
 
-    @model_validator(mode="before")
-    @classmethod
-    def _none_is_not_given(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        return {
-            key: value
-            for key, value in data.items()
-            if value is not None or str(key).strip().lower() not in cls.derived_keys
-        }
-
     @model_serializer(mode="wrap")
     def _not_given_is_none(self, dump: SerializerFunctionWrapHandler) -> Any:
         data = dump(self)

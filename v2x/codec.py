@@ -57,7 +57,7 @@ class Codec:
         self.label = _shared_labeller(self.types, self._units.clock)
         """Reads a frame's `Label`, or None. The receivers in one process do that once for all of them."""
         self._types_of = {kind.message_class: kind for kind in self.types if kind in MESSAGE_TYPES}
-        self._custom_names = tuple(own.name for own in custom_types)
+        self.custom_names = tuple(own.name for own in custom_types)
         for own in custom_types:
             own.compiled()  # now, and not within a tick's deadline
 
@@ -104,7 +104,7 @@ class Codec:
                 not isinstance(message, CustomMessage) or message.type == kind.name
             ):
                 return kind
-        raise RangeError(f"messages.custom lists {', '.join(self._custom_names) or 'no type'}; add it there")
+        raise RangeError(f"messages.custom lists {', '.join(self.custom_names) or 'no type'}; add it there")
 
 
 def preload() -> None:

@@ -93,7 +93,7 @@ def _line(view: CarView) -> dict[str, Any]:
         "signals": signals,
         "cams": radio.cams(),
         "denms": radio.denms(),
-        "messages": {kind.type: radio.arrived(kind.type) for kind in view.car.settings.messages.custom},
+        "messages": {name: radio.arrived(name) for name in radio.custom_names},
         "distrusted": sorted(radio.distrusted),
     }
     rest = {name: value for name, value in view._asdict().items() if name not in ("ego", "car")}

@@ -103,13 +103,13 @@ class Link:
     sent_s: float
     """The moment within that tick, as in the capture."""
     sender: str
-    """`vehicle-3` or `rsu-0`."""
+    """`vehicle-3`, `rsu-0`, `outside-0` or `traffic`."""
     receiver: str
     sender_id: int
-    """The station id: n for vehicle n, and 1000 + n for roadside unit n."""
+    """n for vehicle n, and 1000 + n for roadside unit n. Visitors count from 2000."""
     receiver_id: int
     type: str
-    """`PCM`, `PAM`, `SPaT`, `MAP`, `LHM` or the name of a message of your own."""
+    """The name of one of our message types or of your own, or `other`."""
     number: int
     """How many frames of this type the sender has sent before."""
     size_bytes: int

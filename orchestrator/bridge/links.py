@@ -185,6 +185,11 @@ class Ports:
         for key, _ in self._selector.select(wait_s):
             read: Callable[[], Received] = key.data
             yield from read()
+        live = [each for each in self._connections if each.is_open]
+        if len(live) > MOST_CONNECTIONS:  # the oldest that has never had a station gives way
+            idle = [each for each in live if not each.has_been_answered]
+            for connection in idle[: len(live) - MOST_CONNECTIONS]:
+                connection.is_open = False
         for connection in [each for each in self._connections if not each.is_open]:
             self._connections.remove(connection)
             self._selector.unregister(connection.socket)
@@ -224,14 +229,10 @@ class Ports:
         return _DatagramPort(bound, bound.getsockname() if is_group else None).read
 
     def _accept(self, listener: socket.socket) -> Received:
-        """Take a new connection. If that is one too many, close the oldest that has never had a station."""
         with contextlib.suppress(OSError):
             connection = _Connection(listener.accept()[0])
             self._connections.append(connection)
             self._selector.register(connection.socket, selectors.EVENT_READ, connection.read)
-            if len(self._connections) > MOST_CONNECTIONS:
-                idle = next(each for each in self._connections if not each.has_been_answered)
-                idle.is_open = False
         return iter(())
 
 
@@ -250,6 +251,8 @@ def _cure(url: BridgeUrl, error: Exception) -> str:
             return (
                 "raw Ethernet needs root, or the capability CAP_NET_RAW. Run it so, or use tcp:// or udp://."
             )
+        if number != errno.ENODEV:
+            return f"cannot listen there ({getattr(error, 'strerror', error)}). Use tcp:// or udp://."
         names = ", ".join(name for _, name in socket.if_nameindex())
         return f"there is no such interface. This host has {names}."
     if number == errno.EADDRINUSE:

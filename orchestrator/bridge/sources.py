@@ -30,8 +30,8 @@ _log = logging.getLogger(__name__)
 class Replay:
     """Feeds a recording. Its frames are checked again, since the file or the scenario may have changed."""
 
-    def __init__(self, recording: Path | None) -> None:
-        self._recording, self._next = read_recording(recording) if recording else (), 0
+    def __init__(self, recording: Path) -> None:
+        self._recording, self._next = read_recording(recording), 0
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return copy.copy(self)  # forks share the recording

@@ -118,9 +118,9 @@ class OutsideStations:
                     "too_many", f"its sender has named {_MOST_SUBJECTS} station ids or intersections"
                 )
             station.subjects.add(subject)
-            station.station_id = subject[0]
-        if not packet.is_forwarded:  # or else the position is another station's
+        if not packet.is_forwarded:  # or else the position and the id are another station's
             station.sender = self._codec.sender(frame)
+            station.station_id = subject[0] if subject else station.station_id
         if not station.is_on_air:
             station.is_on_air = True
             self.events.append(

@@ -63,14 +63,12 @@ class FrameFates:
     faults: Mapping[int, str]
     reasons: Sequence[str]
 
-    def between(self, sender: int, receiver: int, message_type: str | None = None) -> "FrameFates":
+    def between(self, sender: int, receiver: int, message_type: str) -> "FrameFates":
         rows = self.rows
         for column, station in (("receiver", receiver), ("sender", sender)):
             first = bisect_left(rows[column], station)
             rows = rows[first : bisect_left(rows[column], station + 1, first)]
-        if message_type is not None:
-            rows = rows[rows["type"] == self.types.index(message_type)]
-        return replace(self, rows=rows)
+        return replace(self, rows=rows[rows["type"] == self.types.index(message_type)])
 
     def have(self, fate: str) -> Mask:
         """Return which rows have that fate."""

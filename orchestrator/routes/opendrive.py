@@ -3,6 +3,7 @@
 import functools
 import json
 import math
+import os
 import re
 import subprocess
 import sys
@@ -18,6 +19,7 @@ from orchestrator.routes.placing import FURTHEST_M, anchored, is_on_globe, near_
 from orchestrator.routes.polyline import Floats
 from orchestrator.scenario.sections import LONGEST_ROUTE_M, RouteSettings
 from platoonbase.errors import InputError
+from platoonbase.plugins.sources import with_our_import_path
 from platoonbase.text import decode_text, read_bytes
 from platoonbase.xml_files import parse_xml
 from v2x.reference import Reference
@@ -148,6 +150,7 @@ def _ask_reader(text: str, roads: tuple[int, ...], lane: int | None) -> dict[str
         reader = subprocess.run(
             [sys.executable, "-P", "-m", "orchestrator.routes.lane_walk"],
             input=json.dumps(request),
+            env=os.environ | with_our_import_path(),
             capture_output=True,
             text=True,
             errors="replace",

@@ -7,9 +7,9 @@ from typing import NamedTuple, Protocol
 
 from orchestrator.scenario.sections import SignalSettings
 from platoonbase.seeds import stream
+from v2x.codec import MAX_PHASES
 from v2x.messages import Colour, Phase
 
-_MOST_PHASES = 16  # the length of a MovementEventList
 _FURTHEST_END_S = 1800.0  # a TimeMark counts within the hour, so a later one would read as past
 
 _NEXT = {Colour.GREEN: Colour.AMBER, Colour.AMBER: Colour.RED, Colour.RED: Colour.GREEN}
@@ -66,7 +66,7 @@ def announced(coming: Iterable[Phase], t_s: float, horizon_s: float) -> tuple[Ph
     first_end_s = math.inf
     for colour, min_end_s, max_end_s, _ in coming:
         assert min_end_s is not None
-        if len(phases) == _MOST_PHASES or max(min_end_s, max_end_s or min_end_s) - t_s >= _FURTHEST_END_S:
+        if len(phases) == MAX_PHASES or max(min_end_s, max_end_s or min_end_s) - t_s >= _FURTHEST_END_S:
             break
         first_end_s = min(first_end_s, min_end_s)
         phases.append(Phase(colour, round(min_end_s, 6), max_end_s and round(max_end_s, 6)))

@@ -202,7 +202,7 @@ class ListeningPort(Peer):
                 f"external.listen: {shown} cannot be opened ({os.strerror(abs(error.errno or 0))}). Choose "
                 "another port. Runs at the same time cannot share one, so give a study or a search --jobs 1."
             ) from None
-        _log.warning("Waiting on %s for the program of %s.", address, purpose)
+        _log.warning("Waiting on %s for the program of %s.", shown, purpose)
 
     def ask(self, line: bytes, limit_s: float) -> bytes:
         if self._inlet < 0:

@@ -128,13 +128,13 @@ def current() -> Usage:
 
 
 @contextlib.contextmanager
-def recording(used: Usage | None = None) -> Iterator[Usage]:
-    """Give a record to each plug-in that is built in the block: `used`, else the `current` one.
+def recording() -> Iterator[Usage]:
+    """Give the `current` record to each plug-in that is built in the block.
 
     A plug-in keeps its record after the block, and a deep copy of it gets a copy of the record. So hold the
     block open only while building, or a run that starts meanwhile would share the record.
     """
-    token = _RECORDING.set(used := used or current())
+    token = _RECORDING.set(used := current())
     try:
         yield used
     finally:

@@ -131,7 +131,7 @@ def explain(
             raise error
         knowledge = Knowledge(read_run(folder))
         accounts = accounts_for(knowledge, incidents_of(knowledge, vehicle, at_s))
-        left_out = unrecorded(knowledge) if at_s is None else 0
+        left_out = unrecorded(knowledge, vehicle) if at_s is None else 0
     if as_json:
         typer.echo(json.dumps([account.as_dict() for account in accounts]))
     elif accounts:

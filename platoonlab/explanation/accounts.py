@@ -72,9 +72,11 @@ def incidents_of(knowledge: Knowledge, vehicle: object = None, at_s: object = No
     )
 
 
-def unrecorded(knowledge: Knowledge) -> int:
+def unrecorded(knowledge: Knowledge, vehicle: int | None) -> int:
     """Count the incidents that came after the end of the record."""
-    return sum(each.tick > knowledge.last_tick for each in _events(knowledge))
+    return sum(
+        each.tick > knowledge.last_tick and vehicle in (None, each.vehicle) for each in _events(knowledge)
+    )
 
 
 def accounts_for(knowledge: Knowledge, incidents: Sequence[Incident]) -> list[Account]:

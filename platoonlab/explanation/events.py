@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from platoonlab.explanation.wording import GIVING_UP, station_id_words
 
-HARMS = ("collision", "collision_suffered", "red_violation")
+_HARMFUL = ("collision", "collision_suffered", "red_violation")
 MOST_LISTED = 300
 
 
@@ -22,9 +22,9 @@ def event_lines(events: Sequence[Mapping[str, Any]]) -> list[EventLine]:
 
     Of too many, collisions, violations and faults are kept first.
     """
-    kept = sorted(events, key=lambda event: (event["type"] not in HARMS, event["type"] != "fault"))
+    kept = sorted(events, key=lambda event: (event["type"] not in _HARMFUL, event["type"] != "fault"))
     return [
-        EventLine(event["t"], event["type"], event.get("vehicle"), _tell(event), event["type"] in HARMS)
+        EventLine(event["t"], event["type"], event.get("vehicle"), _tell(event), event["type"] in _HARMFUL)
         for event in sorted(kept[:MOST_LISTED], key=lambda event: event["t"])
     ]
 

@@ -44,7 +44,7 @@ class SearchPlan(NamedTuple):
             "search_seed": self.seed,
             "goals": self.goals.texts(),
             "bounds": self.bounds.model_dump(mode="json"),
-            "software": software(),
+            "software": software() | self.run.scenario.world_kind.versions(),
         }
 
     def settings(self, faults: Faults) -> list[dict[str, Any]]:

@@ -143,12 +143,14 @@ class SearchJobs(JobSet[int]):
 
     def __init__(self, plan: SearchPlan) -> None:
         scenario = plan.run.scenario
-        self._plan, self._identity = plan, {"falsify": SEARCH_FORMAT, **plan.identity()}
+        self._plan = plan
+        self._identity: dict[str, Any] = {"falsify": SEARCH_FORMAT, **plan.identity()}
         super().__init__(
             name=f"{scenario.name}-{scenario.strategy}",
             inputs={f"{_SCENARIO_COPY}/{name}": content for name, content in plan.files.items()},
             outputs=[FINDINGS],
             needs_server=scenario.world_kind.needs_server,
+            software=self._identity["software"],
             heading=self._identity,
         )
 

@@ -29,7 +29,7 @@ class Beginning(NamedTuple):
     """What some runs have in common: all but their seed, and the faults that begin at `until_s` or later."""
 
     name: str
-    """A digest of what they share. A worker may outlive a study, so a number would not do."""
+    """It tells what they share. A worker may outlive a study, so a number would not do."""
     fault_count: int
     """How many faults they share, counted from the first."""
     until_s: float
@@ -69,7 +69,8 @@ def watched_run(
     """
     plan = plan_run(load_scenario(scenario, overrides))
     can_fork = in_process and not destination and plan.scenario.world_kind.can_fork
-    if not (beginning and can_fork) or used_plugins(plan.scenario):
+    listens = any(car.listens_on for car in plan.scenario.kinds_of_car().values())
+    if not (beginning and can_fork) or listens or used_plugins(plan.scenario):
         with open_run(plan, destination, choose_fleet(in_process)) as run:
             yield run, watch(run.plan)
         return

@@ -37,8 +37,8 @@ def connect(address: str) -> Any:
 class ClusterPool:
     """Performs jobs on a scheduler's workers. It gives up once there has been no worker for `wait_s`."""
 
-    def __init__(self, client: Any, energy: bool, wait_s: float | None) -> None:
-        self._client, self._energy = client, energy
+    def __init__(self, client: Any, expected: Mapping[str, str], energy: bool, wait_s: float | None) -> None:
+        self._client, self._expected, self._energy = client, dict(expected), energy
         self._wait_s = _WORKER_DEADLINE_S if wait_s is None else wait_s
         self._is_idle = False
 
@@ -74,7 +74,7 @@ class ClusterPool:
         """Submit the jobs once. The result is None if Dask gave one up because its workers kept dying."""
         from distributed import KilledWorker
 
-        client, expected = self._client, software.software(self._energy)
+        client, expected = self._client, self._expected
         # As tasks, files are sent once and, unlike scattered data, outlive the worker that holds them.
         distinct = {id(job.files): job.files for job in jobs.values()}
         sent = {name: client.submit(dict, _with_modes(files), pure=False) for name, files in distinct.items()}

@@ -51,7 +51,7 @@ def open_jobs(
         pool: Pool
         if how.scheduler:
             client = stack.enter_context(cluster.connect(how.scheduler))
-            pool = cluster.ClusterPool(client, jobs.energy, how.wait_s)
+            pool = cluster.ClusterPool(client, jobs.software, jobs.energy, how.wait_s)
         else:
             pool = LocalPool(1 if jobs.needs_server else how.jobs or usable_cores())
         stack.callback(pool.close)
@@ -95,7 +95,7 @@ def runs_progress(
 
 
 def _check(how: Execution, needs_server: bool) -> None:
-    if how.jobs is not None and how.jobs < 0:
+    if how.jobs is not None and how.jobs < 1:
         raise InputError(f"--jobs is {how.jobs}. Give 1 or more.")
     if how.wait_s is not None and not how.scheduler:
         raise InputError("--wait is for Dask's workers. Add --scheduler, or drop it.")

@@ -39,6 +39,8 @@ class JobSet(abc.ABC, Generic[Key]):
     """The names of those that are written later, besides the journal."""
     needs_server: bool
     """Whether the runs share a simulator's server, which takes one at a time."""
+    software: Mapping[str, str]
+    """What every worker must have."""
     energy: bool = False
     """Whether the workers need FASTSim."""
     sources: Collection[Path] = ()

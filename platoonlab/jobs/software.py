@@ -5,14 +5,11 @@ from collections.abc import Iterable, Mapping
 from importlib import metadata
 from typing import Any
 
-from orchestrator.extras import sumo_version
 from orchestrator.powertrains import require_fastsim
+from orchestrator.world_table import WORLDS
 from platoonbase.plugins import usage
 from platoonbase.version import VERSION, code_digest
 from platoonlab.jobs.worker import PLUGIN_INPUTS
-
-SUMO = "libsumo"
-"""Listed only by studies that use it."""
 
 
 @functools.cache
@@ -25,8 +22,11 @@ def software(energy: bool = False) -> dict[str, str]:
 
 
 def difference(expected: dict[str, str], energy: bool) -> str | None:
-    """Say how this installation differs from the expected one, or return None."""
-    for name, found in (software(energy) | ({SUMO: sumo_version()} if SUMO in expected else {})).items():
+    """Say how this installation differs from the expected one, if it does. A simulator counts if listed."""
+    simulators = {name: found for kind in WORLDS.values() for name, found in kind.versions().items()}
+    for name, found in (
+        software(energy) | {name: simulators[name] for name in simulators.keys() & expected}
+    ).items():
         if expected.get(name) != found:
             return f"{name} is {found}, not {expected.get(name)}"
     return None

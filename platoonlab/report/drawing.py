@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from agents.strategy_table import BASELINE, DEFAULT_STRATEGY, STRATEGIES
 from orchestrator.record.reading import RunRecord
 from orchestrator.scores import harm_text, is_unsafe
+from platoonlab.explanation.facts import HARMS
 
 INK, MUTED, GRID = "#1c2430", "#667085", "#e6e9ee"
 DANGER, DANGER_TINT = "#c62828", "#fdecea"
@@ -152,7 +153,7 @@ class TimeAxis(NamedTuple):
 def timeline_of(record: RunRecord, until_s: float) -> TimeAxis:
     harm = harm_text(record.summary["fleet"])
     events = record.events() if harm else []
-    harms_s = [event["t"] for event in events if event["type"] in ("collision", "red_violation")]
+    harms_s = [event["t"] for event in events if event["type"] in HARMS]
     return TimeAxis(until_s, fault_spans(record.settings, until_s), harms_s, harm)
 
 

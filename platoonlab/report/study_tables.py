@@ -12,6 +12,7 @@ from platoonlab.study.design import Axis, Cell, Design, cell_text, settings_text
 from platoonlab.study.estimates import (
     PairedPoint,
     Point,
+    lane_measures,
     paired_points,
     saving_of,
     savings_of,
@@ -188,7 +189,7 @@ def estimate_tables(design: Design, points: Sequence[Point]) -> list[TextTable]:
         radio,
         usual_measures(design, "lies") * has_suspicion,
         usual_measures(design, "traffic"),
-        usual_measures(design, "lanes") * any(row["lane_changes"] for point in points for row in point.runs),
+        lane_measures(design, points),
     )
     return [_estimate_table(design, points, measures) for measures in groups if measures]
 

@@ -122,7 +122,7 @@ def _saving_text(score: Score, summary: Summary, baseline: Summary) -> str:
         return Harm(f"baseline {UNSAFE}")
     if (saving := saved_share(score.key, values_of(summary), values_of(baseline))) is None:
         return NO_VALUE
-    return f"{-saving:+z.1%}" if score.topic == "traffic" else f"{saving:.1%}"
+    return f"{-saving:+z.1%}" if score.topic == "traffic" else f"{saving:z.1%}"
 
 
 def notices(summary: Summary) -> list[str]:

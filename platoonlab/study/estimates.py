@@ -15,7 +15,14 @@ from platoonlab.jobs.worker import JobResult
 from platoonlab.study.axes import chooses_controller
 from platoonlab.study.design import Axis, Cell, Design, RunId, read_design, read_run_results
 from platoonlab.study.intervals import Estimate, interval_cells
-from platoonlab.study.measures import SAFETY_LAYER, Measure, Pair, estimated_measures, main_savings
+from platoonlab.study.measures import (
+    SAFETY_LAYER,
+    Measure,
+    Pair,
+    estimated_measures,
+    main_savings,
+    usual_measures,
+)
 from platoonlab.study.results import Row, result_rows
 
 
@@ -244,3 +251,10 @@ def difference_rows(design: Design, points: Sequence[Point]) -> list[dict[str, A
 
 def _counts(row: Row, measure: Measure, against: Measure | None) -> bool:
     return measure.counts(row) and (not against or against.counts(row))
+
+
+def lane_measures(design: Design, points: Sequence[Point]) -> list[Measure]:
+    """Return the usual measures of changing lanes, if any run did."""
+    return usual_measures(design, "lanes") * any(
+        row["lane_changes"] for point in points for row in point.runs
+    )

@@ -100,6 +100,7 @@ class StudyJobs(JobSet[RunId]):
             inputs={DESIGN: json_bytes(design.model_dump()), **scenarios},
             outputs=[RESULTS, ESTIMATES, LIMITS, REPORT],
             needs_server=plan.needs_server,
+            software=design.software,
             energy=design.energy,
             sources=plan.sources,
         )

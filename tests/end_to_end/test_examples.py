@@ -90,3 +90,17 @@ def test_the_training_example_improves_its_policy_and_hands_it_to_falsify(tmp_pa
     first, *_, last = map(int, re.findall(r"median return is (-?\d+)", output))
     assert last > 1.5 * first
     assert "platoonlab.Policy" in next((tmp_path / "search").rglob("*.py")).read_text()
+
+
+def test_a_detector_may_read_messages_of_ones_own(tmp_path):
+    (tmp_path / "wary.py").write_text(
+        "class Wary:\n"
+        "    def __init__(self, car): self.radio = car.radio\n"
+        "    def sense(self, ego): self.radio.arrived('BrakeWarning')\n"
+        "    def check(self, ego, message): return None\n"
+    )
+    keys = {
+        "messages.custom": [{"file": CHECKOUT / "examples" / "brake_warning.asn", "type": "BrakeWarning"}],
+        "robust.trust": {"detector": "custom", "custom": {"file": tmp_path / "wary.py"}},
+    }
+    assert run_ring(keys | {"max_time_s": 1})["status"] == "timeout"

@@ -106,7 +106,7 @@ def test_an_answer_can_join_the_platoon_change_lanes_and_use_the_radio():
     each = """answer |= {"membership": line["membership"], "lane": 1, "mode": "mine", "belief": {"gap_m": 4},
         "gap_m": [], "steer_rad": None, "messages": {"BrakeWarning": {"routeOffset": 7, "deceleration": 3}},
         "events": [{"type": "warned", **it["value"]} for it in line["radio"]["messages"]["BrakeWarning"]]}"""
-    warning = [{"file": CHECKOUT / "examples" / "brake_warning.asn", "type": "BrakeWarning"}]
+    warning = [{"file": CHECKOUT / "examples" / "brake_warning.asn", "type": "brakewarning"}]
     keys = {"external.command": program(each), "messages.custom": warning, "world.lanes": 2, "fleet.size": 3}
     summary = run_ring(SHORT | keys, "run")
     assert (summary["status"], summary["warnings"]) == ("timeout", [])
@@ -192,13 +192,14 @@ def test_a_study_compares_commands_and_compare_includes_one():
 
 
 @pytest.mark.parametrize("in_process", [True, False])
-def test_each_car_waits_on_its_own_port(in_process):
+def test_each_car_waits_on_its_own_port(in_process, caplog):
     port = wait_until(lambda: (first := free_port()) and is_free(first + 1) and first)
     with ThreadPoolExecutor() as pool:
         heard = pool.map(answer_on_port, (port, port + 1))
         run = platoonlab.run("ring", SHORT | {"external.listen": f"localhost:{port}"}, in_process=in_process)
         assert [(lines[0]["setup"]["number"], len(lines)) for lines in heard] == [(0, 31), (1, 31)]
     assert set(run.trajectories()["command"]) == {0.5}
+    assert not in_process or f"Waiting on 127.0.0.1:{port} for" in caplog.text
 
 
 def is_free(port):

@@ -10,6 +10,7 @@ from orchestrator.scenario.loading import load_scenario
 from platoonbase.errors import InputError
 from tests.agents.scenes import CODEC, frame, pam, pcm, spat
 from tests.netem.rig import stations
+from v2x.frame import HEAVY_TRUCK
 from v2x.messages import Colour, Sender
 
 
@@ -74,6 +75,14 @@ def test_the_header_of_the_frame_tells_the_same_lie():
     aired, _ = drive({"sender": 0, "lie": {"position_offset_m": 30, "speed_kmh": 72}})
     (data,) = (data for data in aired[40] if CODEC.peek(data).type.name == "PCM")
     assert CODEC.sender(data)[:4] == pytest.approx((178, 0, 20, 0), abs=0.02)
+
+
+def test_a_truck_that_lies_is_still_a_truck():
+    lie = Fault(sender=0, lie={"accel_mps2": 3})
+    setup = channel_setup(ChannelSettings(), [lie], seed=1, step_s=0.1, stations=stations(2), lap_m=None)
+    true = CODEC.encode(pcm(0, 0.0), Sender(0, 0, 10, 0, HEAVY_TRUCK))
+    (sent,) = Channel(setup).transmit(0, [Antenna(0, 0, 0)] * 2, [[true], []])
+    assert (CODEC.decode(sent.data).accel_mps2, CODEC.sender(sent.data).station_type) == (3, HEAVY_TRUCK)
 
 
 def test_a_random_lie_fills_its_range_and_repeats_with_the_seed():

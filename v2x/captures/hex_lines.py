@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from v2x.captures import layers as forwarded
-from v2x.captures.layers import looks_like_a_start, may_hold_a_message
+from v2x.captures.layers import OTHER_KEY, PAYLOAD_KEY, looks_like_a_start, may_hold_a_message
 from v2x.wire.errors import FrameError
 
 _COMMENT = re.compile(r"(?:^|\s)(?:#|//).*")
@@ -58,7 +57,7 @@ def _continues(passage: list[HexLine], line: HexLine) -> bool:
 
 
 def _contents(written: str) -> list[bytes | FrameError]:
-    text = forwarded.PAYLOAD_KEY.sub("", _COMMENT.sub("", written).lower())
+    text = PAYLOAD_KEY.sub("", _COMMENT.sub("", written).lower())
     digits = _PUNCTUATION.sub("", _SHORT_BYTE.sub(r"0x0\1", text))
     if not digits:
         return []
@@ -66,7 +65,7 @@ def _contents(written: str) -> list[bytes | FrameError]:
     # A log, a CSV or JSON has the message as one long word among others.
     long_words = list(map(bytes.fromhex, _LONG_WORD.findall(text)))
     words = list(filter(looks_like_a_start, long_words)) or list(filter(may_hold_a_message, long_words))
-    if not words and forwarded.OTHER_KEY.fullmatch(text):
+    if not words and OTHER_KEY.fullmatch(text):
         return []
     is_one_message = isinstance(whole, bytes) and looks_like_a_start(whole) and len(words) < 2
     return [whole] if is_one_message or not words else [*words]

@@ -23,7 +23,7 @@ from v2x.messages.pam import (
     Pam,
     Split,
 )
-from v2x.messages.pcm import MAX_LANE, PCM, USUAL_BRAKE_MPS2, Pcm
+from v2x.messages.pcm import MAX_LANE, PCM, Pcm
 from v2x.messages.spat import SPAT, Spat
 from v2x.signal_timing import Colour, Phase
 
@@ -47,7 +47,6 @@ __all__ = [
     "PCM",
     "REVISIONS",
     "SPAT",
-    "USUAL_BRAKE_MPS2",
     "AnyMessageType",
     "Cam",
     "Colour",

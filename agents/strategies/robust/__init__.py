@@ -1,1 +1,1 @@
-"""The `robust` strategy, which stays safe when the radio fails. PlanStart with strategy.py."""
+"""The `robust` strategy, which stays safe when the radio fails. Start with strategy.py."""

@@ -112,15 +112,14 @@ class SpeedAdvisory(Copyable):
             accel_mps2 = motion.coast_mps2(ego.speed_mps)
         else:
             accel_mps2 = motion.towards_mps2(ego, self.advice_mps(ego), brisk=plan is None)
-        if (clearance := self._clearance) is not None and clearance.s_m > ego.s_m and clearance.t_s > ego.t_s:
+        if clearance := self._clearance_ahead(ego):
             needed_mps = (clearance.s_m - ego.s_m) / (clearance.t_s - ego.t_s)
             accel_mps2 = max(accel_mps2, motion.towards_mps2(ego, min(needed_mps, self._top_mps)))
         return accel_mps2
 
     def pace_mps2(self, ego: Ego, front: FrontEstimate | None, must_keep_up: bool) -> float:
         """Return the greatest acceleration for all that will slow the car. It coasts unless it must hurry."""
-        plan, clearance = self.plan, self._clearance
-        clears = clearance is not None and clearance.s_m > ego.s_m and clearance.t_s > ego.t_s
+        plan, clears = self.plan, self._clearance_ahead(ego) is not None
         hurries = must_keep_up or clears or (plan is not None and plan.hurries)
         # A plan has already allowed for the queue at its line.
         is_planned = plan is not None and plan.gate.queue_s > 0
@@ -144,6 +143,10 @@ class SpeedAdvisory(Copyable):
                 break
             known.append(gate)
         return known
+
+    def _clearance_ahead(self, ego: Ego) -> _Clearance | None:
+        clearance = self._clearance
+        return clearance if clearance and clearance.s_m > ego.s_m and clearance.t_s > ego.t_s else None
 
     def _clearance_of(self, plan: Plan, cars: int, headway_s: float) -> _Clearance | None:
         if plan.window.held_s == math.inf or cars < 2:

@@ -39,7 +39,7 @@ class AdaptiveFollowing(Copyable):
     """Follows with a time gap that widens as the data of the car ahead grows old, and narrows again after."""
 
     def __init__(self, settings: DrivingSettings, motion: Motion) -> None:
-        self._robust, self._motion, self._step_s = settings.robust, motion, settings.step_s
+        self._motion, self._step_s = motion, settings.step_s
         self._has_radar, self._brake_mps2 = settings.fleet.radar, settings.car.max_brake_mps2
         self._fallback_after_s = settings.messages.timeout_s(settings.robust.fallback_after_s, PCM)
         self._most_silence_s = settings.messages.timeout_s(_MOST_SILENCE_ALLOWED_S, PCM)

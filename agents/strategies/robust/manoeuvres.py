@@ -204,6 +204,7 @@ class _CutIn(Copyable):
 
     def __init__(self, car: Car) -> None:
         self._car, self._patience_s = car, car.settings.robust.intruder_s
+        self._fresh_s = car.settings.messages.timeout_s(_FRESH_S, PCM)
         self._since_s, self._last_s = math.inf, -math.inf
         self._looking = Periodic(_LOOK_EVERY_S)
         self._cut_off_s: dict[int, float] = {}
@@ -256,7 +257,7 @@ class _CutIn(Copyable):
 
     def _fresh(self, ego: Ego, member: int) -> Pcm | None:
         pcm = self._car.radio.pcm(member)
-        return pcm if pcm is not None and ego.t_s - pcm.generated_s <= _FRESH_S else None
+        return pcm if pcm is not None and ego.t_s - pcm.generated_s <= self._fresh_s else None
 
 
 def _may_part(ego: Ego, platoon: PlatoonProtocol) -> bool:

@@ -74,7 +74,7 @@ class GuardedStrategy(Copyable):
     def __init__(self, strategy: Strategy, car: Car) -> None:
         self._strategy, self._car, self._lanes = strategy, car.settings.car, car.lanes
         self._safety = SafetyLayer(car, Motion(car.settings))
-        self._safety_ticks = 0
+        self._number, self._safety_ticks = car.number, 0
 
     def drive(self, ego: Ego) -> Decision:
         safety = self._safety
@@ -91,8 +91,8 @@ class GuardedStrategy(Copyable):
 
     def _with_safe_change(self, ego: Ego, decision: Decision) -> Decision:
         """Hold back a change of lane that leaves this car, or the one behind, no room to stop."""
-        own = ego.lanes.lane
-        wanted = self._lanes.wanted(ego, is_follower=False) if decision.lane is None else decision.lane
+        own, is_follower = ego.lanes.lane, decision.platoon not in (None, self._number)
+        wanted = self._lanes.wanted(ego, is_follower) if decision.lane is None else decision.lane
         if wanted is None or wanted == own:
             return decision
         lane = own + (1 if wanted > own else -1)

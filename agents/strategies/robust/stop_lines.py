@@ -260,7 +260,8 @@ class _DilemmaZone(Copyable):
     """
 
     def __init__(self, settings: DrivingSettings, stopping: Stopping) -> None:
-        self._lag_s, self._step_s, self._brake_mps2 = settings.car.lag_s, settings.step_s, stopping.brake_mps2
+        self._lag_s, self._brake_mps2 = settings.car.lag_s, stopping.brake_mps2
+        self._reaction_s = stopping.reaction_s
 
     def settled_s(
         self, speed_mps: float, settling_mps: float, line_m: float, room_m: float, bend_mps: float = math.inf
@@ -288,8 +289,7 @@ class _DilemmaZone(Copyable):
 
     def deciding_m(self, speed_mps: float) -> float:
         """Return how far from a line the safety layer begins to brake a steady car for it."""
-        delay_s = self._lag_s + self._step_s
-        return LINE_MARGIN_M + speed_mps * (delay_s + speed_mps / (2 * self._brake_mps2))
+        return LINE_MARGIN_M + speed_mps * (self._reaction_s + speed_mps / (2 * self._brake_mps2))
 
     def passing_mps(self, within_s: float, beyond_m: float, top_mps: float) -> float:
         """Return the highest speed that leaves no dilemma zone, with `beyond_m` of room beyond the line."""

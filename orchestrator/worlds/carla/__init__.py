@@ -1,1 +1,1 @@
-"""A CARLA server as the world. All modules but `factory` need the extra platoonlab[carla]."""
+"""A CARLA server as the world. `factory` loads without the extra platoonlab[carla]."""

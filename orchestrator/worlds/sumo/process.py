@@ -22,10 +22,10 @@ from orchestrator.worlds.sumo.work_folder import WorkFolder
 from platoonbase.errors import InputError, RunError
 from platoonbase.text import printable
 from platoonbase.transport.messages import Message, Reader
+from platoonbase.version import INSTALL_ROOT
 
 Answer = TypeVar("Answer", bound=Message)
 
-_OUR_PACKAGES = Path(__file__).resolve().parents[3]
 _LONGEST_REASON = 400
 _LOG_TAIL_BYTES = 8192
 
@@ -49,7 +49,7 @@ class SumoProcess:
         self.folder = WorkFolder()
         self.is_answering = True
         """False once a request has failed. No later answer could be trusted."""
-        path = os.pathsep.join(filter(None, (os.environ.get("PYTHONPATH"), str(_OUR_PACKAGES))))
+        path = os.pathsep.join(filter(None, (os.environ.get("PYTHONPATH"), str(INSTALL_ROOT))))
         ours, theirs = socket.socketpair()
         ours.settimeout(timeout_s)
         with ours, theirs, self.folder.log.open("wb") as log:

@@ -32,6 +32,7 @@ from platoonlab.study.estimates import (
     Contrast,
     Mark,
     StudyData,
+    lane_measures,
     paired_points,
     saving_of,
     savings_of,
@@ -190,9 +191,7 @@ def _table_of(study: StudyData, measures: Sequence[Measure], view: PlotView, is_
 
 def _drawn_unasked(study: StudyData) -> list[Measure]:
     savings = savings_of(study.points)[: None if study.design.energy else 1]
-    lanes = usual_measures(study.design, "lanes") * any(
-        row["lane_changes"] for point in study.points for row in point.runs
-    )
+    lanes = lane_measures(study.design, study.points)
     return list(
         filter(study.has, [*savings, *usual_measures(study.design, "driving", "radio", "traffic"), *lanes])
     )

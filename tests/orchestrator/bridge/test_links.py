@@ -102,6 +102,22 @@ def test_a_peer_that_stalls_misses_whole_frames_and_never_blocks():
         assert got == sorted(set(got) & set(frames))
 
 
+def test_a_peer_may_reconnect_when_all_connections_are_in_use():
+    with listening("tcp") as (ports, address), contextlib.ExitStack() as stack:
+
+        def connect():
+            peer = stack.enter_context(socket.create_connection(address, timeout=20))
+            peer.sendall(with_length(b"hello"))
+            ((link, _),) = next_frames(ports)
+            link.send([b"welcome"])
+            assert peer.recv(99) == with_length(b"welcome")
+            return peer
+
+        peers = [connect() for _ in range(MOST_CONNECTIONS)]
+        peers[0].close()
+        connect()
+
+
 def test_idle_connections_cannot_lock_a_peer_out():
     with listening("tcp") as (ports, address), contextlib.ExitStack() as stack:
         peers = []

@@ -216,10 +216,10 @@ def test_a_station_that_left_is_off_the_air_until_it_sends_again_under_its_name(
     assert offer(stations, [GOOD]) == {"outside-0": 1}
 
 
-def test_a_forwarded_frame_does_not_move_the_station_that_forwards_it(stations):
+def test_a_forwarded_frame_neither_moves_nor_renames_the_station_that_forwards_it(stations):
     forwarded = their_frame(brake_light(5000, 900, 0, 0), 900, 0, source=mac(9), hops=(9, 10))
     offer(stations, [GOOD, forwarded])
-    assert [each.sender.x_m for each in stations.on_air()] == [0]
+    assert [(each.sender.x_m, each.station_id) for each in stations.on_air()] == [(0, 4711)]
 
 
 @pytest.mark.parametrize(

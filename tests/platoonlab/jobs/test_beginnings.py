@@ -1,6 +1,7 @@
 """A run that is forked from a shared beginning, against the same run driven from its start."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from random import Random
 
 import pytest
@@ -15,6 +16,7 @@ from platoonlab.jobs import beginnings
 from platoonlab.jobs.beginnings import Beginning, beginning_of, watched_run
 from platoonlab.study.results import score_run
 from tests.conftest import CHECKOUT
+from tests.end_to_end.fleets import answer_on_port, free_port
 from tests.platoonlab.falsification import small as searches
 from tests.platoonlab.jobs.in_process import perform_jobs_here
 from tests.platoonlab.study import small as studies
@@ -139,3 +141,16 @@ def test_a_plug_in_that_keeps_its_state_in_its_module_is_not_forked(tmp_path):
         for beginning in (None, ("ours", 0, 5), ("ours", 0, 5))
     ]
     assert len(set(results)) == 1
+
+
+def test_a_car_that_waits_for_a_program_is_not_forked(tmp_path):
+    port = free_port()
+    keys = SHORT | {
+        "max_time_s": 2,
+        "fleet.cars": {1: {"strategy": "external", "external": {"listen": port}}},
+    }
+    path = saved(tmp_path, platoonlab.load_scenario("ring", keys))
+    with ThreadPoolExecutor() as pool:
+        lines = pool.submit(answer_on_port, port)
+        assert drive(path, {}, Beginning("ours", 0, 1.0))[1]["status"] == "timeout"
+        assert len(lines.result()) == 21

@@ -49,7 +49,7 @@ def dask(tmp_path_factory):
 
 def test_a_worker_with_other_software_is_refused(dask, tmp_path, monkeypatch):
     older = software.software() | {"numpy": "0.1"}
-    monkeypatch.setattr(software, "software", lambda energy: older)
+    monkeypatch.setattr("platoonlab.study.planning.software", lambda energy: older)
     with pytest.raises(RunError, match=r"would give other results: its numpy is .*, not 0.1"):
         perform(plan(short_study({})), tmp_path / "out", scheduler=dask[0])
 

@@ -11,6 +11,7 @@ from orchestrator.energy import score_record
 from orchestrator.record.reading import read_run
 from platoonbase.errors import InputError
 from platoonlab.cli.study_verdict import print_verdict
+from platoonlab.jobs.software import software
 from platoonlab.study.design import read_run_results
 from tests.platoonlab.study.small import (
     SHORT,
@@ -103,7 +104,12 @@ def test_other_settings_are_refused_and_nothing_is_touched(finished, copy, chang
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"software": {}}, "other software"), ({"format": 2}, "Upgrade platoonlab")]
+    ("change", "message"),
+    [
+        ({"software": {}}, "other software"),
+        ({"software": software() | {"sumo": "0.1"}}, "sumo is .*, not 0.1"),
+        ({"format": 2}, "Upgrade platoonlab"),
+    ],
 )
 def test_a_folder_from_another_version_is_refused(copy, change, message):
     (copy / "study.json").write_text(json.dumps(json.loads((copy / "study.json").read_text()) | change))

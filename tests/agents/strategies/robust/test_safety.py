@@ -6,10 +6,15 @@ import pytest
 
 from agents.car import Car
 from agents.receiver import Receiver
-from agents.settings import DrivingSettings
+from agents.route import Pose
+from agents.route_shape import MappedLane, Section
+from agents.settings import DrivingSettings, VehicleSetup
+from agents.strategies.robust.front import FrontEstimate
+from agents.strategies.robust.manoeuvres import _CutIn
 from agents.strategies.robust.motion import Motion
-from agents.strategies.robust.safety import SafetyLayer
-from agents.types import Ego, RadarEcho, SignalSight
+from agents.strategies.robust.safety import GuardedStrategy, SafetyLayer
+from agents.types import Decision, Ego, LaneSight, Membership, Observation, RadarEcho, SideLane, SignalSight
+from agents.vehicle import Vehicle
 from benchmarks.batch import is_safe, run_case
 from benchmarks.damage_sweep import damage_case
 from tests.agents.scenes import CODEC, STRAIGHT, ego, frame, intersection, pcm, spat
@@ -166,3 +171,31 @@ def test_without_radar_a_car_that_was_never_heard_is_not_hit(keys):
 @pytest.mark.parametrize("number", range(6))
 def test_a_sample_of_the_damage_sweep_is_safe(number):
     assert is_safe(run_case(damage_case(number)))
+
+
+def test_the_layer_checks_the_lane_that_a_follower_really_wants():
+    """Behind a standing car, a lone car would pass on the left. A follower still wants its route's."""
+
+    class Eager:
+        def drive(self, _):
+            return Decision(0.0, membership=Membership((0, 1), 0), may_change=True)
+
+    def lane(number, neighbours, changes):
+        return MappedLane(number, number, (3.2 * number,) * 2, neighbours, changes)
+
+    three = Section(0.0, (lane(0, (1,), 0.0), lane(1, (0, 2), 1.0), lane(2, (1,), 1.0)))
+    shape = STRAIGHT.shape._replace(sections=(three, Section(200.0, (lane(0, (), 0.0),))), start_chain=1)
+    setup = VehicleSetup(vehicle=1, route=shape, settings=DrivingSettings())
+    vehicle = Vehicle(setup, build=lambda car: GuardedStrategy(Eager(), car))
+    alongside = LaneSight(1, None, SideLane(RadarEcho(-2.0, 0.0)), SideLane(), "standing")
+    for t_s in (1.0, 9.0):
+        held_up = Ego(t_s, 50.0, 0.0, 0.0, 0.0, 0.0, RadarEcho(3.0, 0.0), lanes=alongside)
+        assert vehicle.step(Observation(held_up, Pose(50, 0, 0)), [])[0].to_lane is None
+
+
+@pytest.mark.parametrize(("pcm_hz", "stays"), [(10, False), (0.5, True)])
+def test_a_member_that_is_cut_off_allows_for_the_time_between_pcms(pcm_hz, stays):
+    radio = Receiver(CODEC, STRAIGHT)
+    radio.take([frame(pcm(0, 8.5, 60.0))], 10.0)
+    cut_in = _CutIn(Car(1, DrivingSettings(messages={"pcm_hz": pcm_hz}), STRAIGHT, radio, False))
+    assert cut_in.tolerates(ego(), FrontEstimate(15, 10, 0, 0, 0, 0, 8), 0) is stays
