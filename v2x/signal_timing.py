@@ -54,6 +54,9 @@ class Phase(NamedTuple):
     max_end_s: float | None
     likely_end_s: float | None = None
 
+    def __deepcopy__(self, memo: dict[int, object]) -> "Phase":
+        return self  # it never changes
+
 
 class GreenWindow(NamedTuple):
     start_s: float

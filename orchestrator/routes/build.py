@@ -1,6 +1,7 @@
 """Builds the route that a scenario asks for: from a file, or the paper's ring."""
 
 import math
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -74,6 +75,7 @@ def _widest_turning(scenario: Scenario) -> Turning:
     return max(turnings, key=lambda turning: turning.radius_m)
 
 
+@lru_cache(maxsize=2)
 def ring_shape(lap_m: float, top_mps: float = 0.0) -> RouteShape:
     """Return the paper's ring: a rounded rectangle, driven anticlockwise from the middle of a long side.
 

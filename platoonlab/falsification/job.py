@@ -18,12 +18,14 @@ class _Watch:
     """Follows a run for its margins and its moments, and keeps the first event of each type."""
 
     def __init__(self, plan: RunPlan) -> None:
-        self.margins, self.moments = Margins(plan), MomentFinder(plan)
+        self.margins = Margins(plan)
+        self.moments: MomentFinder | None = MomentFinder(plan)
         self._firsts: dict[object, dict[str, Any]] = {}
 
     def add(self, snapshot: Snapshot) -> None:
         self.margins.add(snapshot)
-        self.moments.add(snapshot)
+        if self.moments:
+            self.moments.add(snapshot)
         for event in snapshot.events:
             self._firsts.setdefault(event["type"], dict(event))
 
@@ -40,6 +42,7 @@ def try_faults(scenario: Path, job: Mapping[str, Any]) -> JobResult:
     faults, beginning = {"faults": job["faults"]}, Beginning(*job["beginning"])
     with watched_run(scenario, faults, _Watch, beginning, destination) as (run, watch):
         goals = read_goals(job["goals"], run.plan.scenario.scoring.measures)
+        watch.moments = watch.moments if job["surveys"] else None
         sought = set(goals.events) - {ERROR}
         while not run.done and (destination or not watch.first(sought)):
             watch.add(run.step())
@@ -55,7 +58,7 @@ def try_faults(scenario: Path, job: Mapping[str, Any]) -> JobResult:
         if (value := scores[threshold.score]) is not None:
             margins.least[f"{threshold}/"] = threshold.margin(value), outcome["end_s"]
     outcome |= {"failure": failure or goals.passed(scores), "margins": margins.least}
-    if job["surveys"]:
+    if watch.moments:
         by_type = summary["channel"]["by_type"]
         outcome["messages"] = [name for name, figures in by_type.items() if figures["offered"]]
         outcome |= {"moments": watch.moments.most_critical(), "warnings": summary["warnings"]}

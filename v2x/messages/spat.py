@@ -151,6 +151,9 @@ class _ReadOnlyGroups(dict[int, tuple[Phase, ...]]):
     def __reduce__(self) -> tuple[object, ...]:
         return type(self), (dict(self),)
 
+    def __deepcopy__(self, memo: dict[int, object]) -> "_ReadOnlyGroups":
+        return self
+
     def _refuse(self, *arguments: object, **keywords: object) -> NoReturn:
         raise TypeError("the groups of a received SPaT are read-only; change a dict(spat.groups)")
 
