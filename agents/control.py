@@ -31,7 +31,7 @@ _HOLD_MPS2 = -0.5
 
 # Bends and speed limits
 _SPEED_GAIN_HZ = 1.5
-_SLACK_MPS = 1e-6
+_ROUNDING_MPS = 1e-6
 _SAMPLE_M = 2.0
 _SPAN_M, _DRAWN_SPAN_M = 3.0, 12.0
 """The length over which a bend is measured. It is longer for SUMO's lanes, which are drawn with kinks."""
@@ -103,7 +103,7 @@ class RoadLimit:
         It may be infinite in place of one that the car cannot reach.
         """
         gained_mps = self._lag_s * max(ego.accel_mps2, 0.0)
-        ample_mps = ego.speed_mps + gained_mps + self._max_accel_mps2 / _SPEED_GAIN_HZ + _SLACK_MPS
+        ample_mps = ego.speed_mps + gained_mps + self._max_accel_mps2 / _SPEED_GAIN_HZ + _ROUNDING_MPS
         least_mps = self._least_mps(ego, 0.0, ample_mps, bends_only, [] if bends_only else self._limits(ego))
         return _SPEED_GAIN_HZ * (least_mps - ego.speed_mps - gained_mps)
 

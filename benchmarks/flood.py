@@ -3,12 +3,14 @@
 import argparse
 import contextlib
 import json
+import math
 import random
 import re
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -19,7 +21,7 @@ from v2x.codec import Codec
 from v2x.messages import Cam, Sender
 from v2x.reference import Reference
 
-_BATCH, _BATCH_S = 100, 0.01
+_BATCH_S = 0.01
 _WARM_S = 20.0
 _CODEC = Codec(Reference())
 
@@ -34,11 +36,12 @@ def cams(stations: int) -> Callable[[int], bytes]:
     return make
 
 
-_FLOODS: dict[str, tuple[str, Callable[[int], bytes]]] = {
-    "One station, over TCP": ("tcp", cams(1)),
-    "Random bytes, over UDP": ("udp", lambda n: random.Random(n).randbytes(n % 3000)),
-    "64 stations, over TCP": ("tcp", cams(64)),
-    "A new station in each frame, over UDP": ("udp", cams(10**9)),
+_FLOODS: dict[str, tuple[str, int, Callable[[int], bytes]]] = {
+    "None: one station at an ordinary rate": ("tcp", 10, cams(1)),
+    "One station, over TCP": ("tcp", 10_000, cams(1)),
+    "Random bytes, over UDP": ("udp", 10_000, lambda n: random.Random(n).randbytes(n % 3000)),
+    "64 stations, over TCP": ("tcp", 10_000, cams(64)),
+    "A new station in each frame, over UDP": ("udp", 10_000, cams(10**9)),
 }
 
 
@@ -46,25 +49,27 @@ def memory_mb(run: psutil.Process) -> float:
     return float(sum(each.memory_full_info().pss for each in (run, *run.children(recursive=True)))) / 1e6
 
 
-def flood(scheme: str, make: Callable[[int], bytes], seconds: float, folder: Path) -> str:
+def flood(scheme: str, rate_hz: int, make: Callable[[int], bytes], seconds: float, folder: Path) -> str:
     """Flood a fleet of processes, and return the table's cells."""
     words = ["run", f"--bridge={scheme}://127.0.0.1:0", f"--set=max_time_s={seconds}", "--out", str(folder)]
     command = [sys.executable, "-m", "platoonlab", *words]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as run:
         assert run.stdout is not None
         port = int(re.findall(r"\d+", run.stdout.readline())[-1])
+        # It prints each station that joins, and would wait for a pipe that is full.
+        threading.Thread(target=run.stdout.read, daemon=True).start()
         with socket.socket(type=socket.SOCK_STREAM if scheme == "tcp" else socket.SOCK_DGRAM) as peer:
             peer.connect(("127.0.0.1", port))
             began_s, sent, memories_mb = time.monotonic(), 0, list[float]()
             for until_s in (_WARM_S, seconds):
                 while (elapsed_s := time.monotonic() - began_s) < until_s:
-                    time.sleep(max(0.0, sent / _BATCH * _BATCH_S - elapsed_s))
-                    for frame in map(make, range(sent, sent := sent + _BATCH)):
+                    time.sleep(max(0.0, sent / rate_hz - elapsed_s))
+                    for frame in map(make, range(sent, sent := sent + math.ceil(rate_hz * _BATCH_S))):
                         peer.sendall(len(frame).to_bytes(2) + frame if scheme == "tcp" else frame)
                     with contextlib.suppress(BlockingIOError):
                         peer.recv(2**20, socket.MSG_DONTWAIT)
                 memories_mb.append(memory_mb(psutil.Process(run.pid)))
-        run.communicate()
+        run.wait()
     summary = json.loads((folder / "summary.json").read_text())
     assert summary["status"] == "timeout", summary["error"]
     outside = summary["outside"]
@@ -78,9 +83,9 @@ def main() -> None:
     seconds = parser.parse_args().seconds
     print(f"| Flood | Frames a second | Dropped | MB at {_WARM_S:g} s | MB at {seconds:g} s | Behind (s) |")
     print("|---" * 6 + "|")
-    for label, (scheme, make) in _FLOODS.items():
+    for label, case in _FLOODS.items():
         with tempfile.TemporaryDirectory() as folder:
-            print(f"| {label} | {flood(scheme, make, seconds, Path(folder))} |", flush=True)
+            print(f"| {label} | {flood(*case, seconds, Path(folder))} |", flush=True)
 
 
 if __name__ == "__main__":

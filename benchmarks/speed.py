@@ -12,7 +12,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import learning, ns3_channel
 from benchmarks.bare_lockstep import bare_tick_ms
 from benchmarks.mpc import measure_mpc
 from benchmarks.probe import Measured, measure
@@ -103,12 +102,18 @@ def mpc() -> None:
 
 
 def highway_env() -> None:
-    sys.path.append(str(_CHECKOUT / ".venv" / "highway"))
-    learning.main()
+    _in_own_process("learning", PYTHONPATH=str(_CHECKOUT / ".venv" / "highway"))
 
 
 def ns3() -> None:
-    ns3_channel.main()
+    _in_own_process("ns3_channel")
+
+
+def _in_own_process(benchmark: str, **environment: str) -> None:
+    """Run another benchmark. Imported here, its libraries would count as the orchestrator's memory."""
+    command = [sys.executable, "-m", f"benchmarks.{benchmark}"]
+    if code := subprocess.run(command, env=os.environ | environment, check=False).returncode:
+        raise SystemExit(code)
 
 
 def _side_by_side(title: str, words: Sequence[str], rounds: int, nodes: int = 0) -> None:
