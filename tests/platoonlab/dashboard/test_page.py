@@ -86,7 +86,7 @@ def test_moving_the_loss_control_makes_delivery_fall_and_clearing_restores_it(br
 
         page.reload()
         wait_for_text(page, "#events", f"Fault: loss {fault['loss']:.0%}")
-        assert page.input_value("#loss") == f"{fault['loss'] * 100:.0f}"
+        wait_for(lambda: page.input_value("#loss") == f"{fault['loss'] * 100:.0f}")
         assert SKY_BLUE in colours_in(page, "#speed-plot")
 
         page.click("#clear")
@@ -259,6 +259,6 @@ def test_a_message_of_ones_own_can_be_faulted_from_the_form_and_by_inject(browse
         faults(run, 1)
         send_fault(run.url, {"corrupt": 1, "messages": ["brakewarning"]})
         assert [fault["messages"] for fault in faults(run, 2)] == [["BrakeWarning"]] * 2
-        with pytest.raises(InputError, match="PAM, PCM, SPaT, MAP, LHM, BrakeWarning"):
-            send_fault(run.url, {"loss": 1, "messages": ["CAM"]})
+        with pytest.raises(InputError, match="PAM, PCM, SPaT, MAP, LHM, CAM, DENM, BrakeWarning"):
+            send_fault(run.url, {"loss": 1, "messages": ["Honk"]})
         assert errors == []

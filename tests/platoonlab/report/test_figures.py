@@ -200,7 +200,8 @@ def test_a_stored_run_has_its_figures_and_their_data(tmp_path):
 
 def test_a_study_keeps_the_radios_figures_by_type():
     keys = {"fleet.size": 2, "max_time_s": 2, "channel.loss": 0.3, "roadside.relay": True}
-    summary = platoonlab.run("ring", keys).summary
+    braking = {"fleet.start_speed_kmh": 50, "fleet.spacing_m": 40, "script": [{"at_s": 0, "brake_mps2": 8}]}
+    summary = platoonlab.run("ring", keys | braking | {"messages": {"cam": True, "denm": True}}).summary
     kept, channel = result_of(summary), summary["channel"]
     assert kept["pcm_age_ms"] == channel["by_type"]["PCM"]["age_ms"]["mean"] != kept["age_ms"]
     assert None not in [kept[key] for key, each in SCORES.items() if each.topic == "radio"]

@@ -82,7 +82,7 @@ def test_a_study_sets_the_cost_to_others_against_the_baseline_of_the_same_seed(t
     [
         ({"world.pushy_share": 1}, "world.pushy_share has no effect without world.kind=sumo."),
         (SUMO | {"world.warm_up_s": 5}, "world.warm_up_s has no effect without world.traffic_vph"),
-        (SUMO | {"world.traffic_vph": 9, "fleet.radar": False}, "SUMO's cars have no radio"),
+        (SUMO | {"world.traffic_vph": 9, "fleet.radar": False}, "SUMO's cars send no PCM"),
         (SUMO | {"world.traffic_vph": 900, "world.scored_s": 0.2}, "scored for only 0.2 s"),
     ],
 )
