@@ -38,4 +38,4 @@ class Car:
     @cached_property
     def lanes(self) -> LaneChanger:
         """The car's lane changer, which knows the lanes that it wants and whether they have room."""
-        return LaneChanger(self.route, self.settings)
+        return LaneChanger(self.route, self.settings, self.number)

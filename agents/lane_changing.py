@@ -46,8 +46,8 @@ _STANDING_MPS = 0.3
 class LaneChanger:
     """Chooses lanes for a strategy that does not, and carries out every change. It is `car.lanes`."""
 
-    def __init__(self, route: Route, settings: DrivingSettings) -> None:
-        self._map, self._settings = route.lanes, settings
+    def __init__(self, route: Route, settings: DrivingSettings, number: int) -> None:
+        self._map, self._settings, self._number = route.lanes, settings, number
         self._own_brake_mps2 = min(_BRAKE_MPS2, _OWN_BRAKE_SHARE * settings.car.max_brake_mps2)
         self._free_s = self._moving_s = 0.0
         """When the car last had no standing obstacle ahead, and when it last did not wait for a gap."""
@@ -80,13 +80,17 @@ class LaneChanger:
         is_held = is_follower and ego.lanes.obstacle != "parked" and ego.t_s < self._free_s + 2 * _PATIENCE_S
         return self.for_route if is_held or self._for_passing is None else self._for_passing
 
-    def choose(self, ego: Ego, decision: Decision, is_follower: bool) -> tuple[int | None, int | None]:
+    def aimed_at(self, ego: Ego, decision: Decision) -> int | None:
+        """Return the other lane that a decision leads to: the one it names, or else the one the car wants."""
+        lane = decision.lane
+        if lane is None:
+            lane = self.wanted(ego, is_follower=decision.platoon not in (None, self._number))
+        return None if lane == ego.lanes.lane else lane
+
+    def choose(self, ego: Ego, decision: Decision) -> tuple[int | None, int | None]:
         """Return the other lane that the car wants, and the lane into which it begins to change now."""
-        lane, wanted = (
-            ego.lanes.lane,
-            self.wanted(ego, is_follower) if decision.lane is None else decision.lane,
-        )
-        if wanted is None or wanted == lane:
+        lane, wanted = ego.lanes.lane, self.aimed_at(ego, decision)
+        if wanted is None:
             return None, None
         step = 1 if wanted > lane else -1
         # Left and right take turns, so that two cars never enter one gap from both sides at once.

@@ -336,12 +336,10 @@ class Receiver:
         return True
 
     def _from_each(self, kind: MessageType[Content]) -> list[Content]:
-        slots, messages = self._slots[kind], []
-        stations = [station for station in sorted(slots) if station in self._other_cars]
-        for station in stations + sorted(self.strangers) if self.strangers and kind is PCM else stations:
-            if (message := self._newest(kind, station)) is not None:
-                messages.append(message)
-        return messages
+        stations = [station for station in sorted(self._slots[kind]) if station in self._other_cars]
+        if kind is PCM:
+            stations += sorted(self.strangers)
+        return [message for station in stations if (message := self._newest(kind, station)) is not None]
 
     def _spat(self, s_m: float, line: MappedLine) -> Spat | None:
         """Return the newest SPaT of a line, from any station whose MAP has that intersection."""

@@ -71,7 +71,7 @@ class Vehicle(Copyable):
             grid_m,
             setup.deadline_s,
         )
-        self._number, self._road, self._at_end = setup.vehicle, car.road, car.at_end
+        self._road, self._at_end = car.road, car.at_end
         self._lanes = car.lanes if route.lanes.has_choice else None
         self._strategy = (build or settings.strategy_kind.load())(car)
         self._trust = make_trust(car)
@@ -119,8 +119,7 @@ class Vehicle(Copyable):
                 # A script passes nobody: its car leaves a lane only where the route needs that.
                 needed = ego.lanes.lane if self._lanes.for_route is None else self._lanes.for_route
                 decision = decision._replace(lane=needed, may_change=None)
-            is_follower = decision.platoon not in (None, self._number)
-            wanted_lane, to_lane = self._lanes.choose(ego, decision, is_follower)
+            wanted_lane, to_lane = self._lanes.choose(ego, decision)
             decision = decision._replace(lane=wanted_lane)
         control = self._control(ego, decision, scripted_mps2, to_lane)
         if not self._transmitter:

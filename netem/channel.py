@@ -46,8 +46,7 @@ class Channel:
         settings, stations, draws = setup.settings, setup.stations, Draws(setup.seed)
         self._setup = setup
         self._next_tick = 0
-        self._has_visitors = setup.node_count < len(stations)
-        first_visitor = setup.node_count if self._has_visitors else None
+        first_visitor = setup.node_count if setup.node_count < len(stations) else None
         self._measure = DistanceMeasure(settings.measure == "route", setup.lap_m, first_visitor)
         self._listens = np.array([station.listens for station in stations], bool)
         self._listeners = np.flatnonzero(self._listens)
@@ -133,7 +132,7 @@ class Channel:
                 self._statistics.note_timed_fault()
         places = Positions(*np.fromiter(chain.from_iterable(antennas), float).reshape(-1, 3).T)
         silent = schedule.dead
-        if self._has_visitors:
+        if self._measure.first_visitor is not None:
             places, outboxes = self._with_visitors(places, outboxes, visitors)
             silent = silent | np.isnan(places.x_m)
         outboxes, lies = self._lies.forge(t_s, outboxes)

@@ -182,8 +182,7 @@ class Simulation:
                 f"A run in the {self.plan.scenario.world.kind} world cannot be forked, because that "
                 "simulator keeps its state in a process of its own: use world.kind builtin."
             )
-        plan = self.plan
-        unchanging = (plan, plan.scenario, plan.route, *plan.setups, *plan.signals)
+        unchanging = (self.plan, self.plan.scenario, self.plan.route, *self.plan.setups, *self.plan.signals)
         return copy.deepcopy(self, {id(part): part for part in unchanging})
 
     def close(self) -> None:

@@ -17,7 +17,7 @@ from orchestrator.node_names import listed
 from orchestrator.plan import RunPlan
 from orchestrator.state import RoadUser
 from v2x.codec import Codec, FrameError
-from v2x.frame import FrameReader, Sender, read_subject, source_address, station_at, station_id_in
+from v2x.frame import Sender, source_address, station_at, station_id_in
 from v2x.geonetworking import ETSI_PORTS, Packet, packet_in
 from v2x.message_type import PDU_HEADER_BYTES
 from v2x.wire.units import POLE
@@ -29,7 +29,7 @@ _MOST_SUBJECTS = 16
 """A car keeps a message for each station id and intersection, so one station may name only so many."""
 _GIVES_WAY_AFTER_S = 5.0
 """When all places are taken, a station that has been silent for this long loses its own."""
-_DRAWN_M = 4.5, 1.8
+_DRAWN_LENGTH_M = 4.5
 _DROP_WORDS: dict[Refusal, str] = {
     "malformed": "malformed",
     "too_large": f"over {LARGEST_FRAME_BYTES} bytes",
@@ -69,7 +69,9 @@ class OutsideStation:
 
     def as_road_user(self) -> RoadUser:
         x_m, y_m, speed_mps, heading_rad, _ = self.sender
-        return RoadUser(self.name, x_m, y_m, heading_rad, speed_mps, math.nan, math.nan, math.nan, *_DRAWN_M)
+        return RoadUser(
+            self.name, x_m, y_m, heading_rad, speed_mps, math.nan, math.nan, math.nan, _DRAWN_LENGTH_M
+        )
 
 
 class OutsideStations:
@@ -77,7 +79,6 @@ class OutsideStations:
 
     def __init__(self, plan: RunPlan, traffic_ids: Container[int]) -> None:
         self._codec = Codec(plan.scenario.reference, plan.channel.custom_types)
-        self._reader = FrameReader(self._codec.types)
         self._names = {station.station_id: station.name for station in plan.stations}
         self._traffic_ids, self._range_m = traffic_ids, plan.scenario.channel.range_m
         self._step_s = plan.scenario.step_s
@@ -204,8 +205,8 @@ class OutsideStations:
     def _checked_subject(self, frame: bytes, packet: Packet) -> tuple[int, int] | None:
         """Check a frame's content. Return the station id that it names, and what it reports on."""
         subject = None
-        if header := self._reader.header(frame):
-            subject = header[1], read_subject(frame, header[0])
+        if label := self._codec.label(frame):
+            subject = label[1], label[3]
         elif packet.port in ETSI_PORTS and len(packet.pdu) >= PDU_HEADER_BYTES:
             subject = station_id_in(packet.pdu), 0
         for station_id in (
@@ -220,7 +221,7 @@ class OutsideStations:
                 )
         if abs(packet.source.latitude) > POLE or abs(packet.source.longitude) > 2 * POLE:
             raise FrameError("its position is not on the globe")
-        if header and header[0].is_from_any_stack:
+        if label and label[0].is_from_any_stack:
             self._codec.decode(frame)
         return subject
 

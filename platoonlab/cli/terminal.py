@@ -74,10 +74,9 @@ def run_in_terminal(
         try:
             for snapshot in drive(run):
                 show_progress(snapshot)
-                for line in event_lines(
-                    [each for each in snapshot.events if bridge and each["type"] in _OF_PEERS]
-                ):
-                    typer.echo(f"{line.text}, at {line.t_s:g} s.")
+                if bridge:
+                    for line in event_lines([each for each in snapshot.events if each["type"] in _OF_PEERS]):
+                        typer.echo(f"{line.text}, at {line.t_s:g} s.")
                 if interrupts.is_requested:
                     break
         finally:

@@ -262,10 +262,14 @@ class _Expansion:
         del data["name"], data["description"]
         for measure in data["scoring"]["measures"].values():
             measure |= dict.fromkeys(MeasureLook.model_fields)
+        of_inputs = b"".join(
+            hashlib.sha256(each).digest() for name, each in files.items() if name != SCENARIO
+        )
 
         def digest(settings: Mapping[str, Any]) -> str:
-            contents = (files | {SCENARIO: json.dumps(settings).encode()}).values()
-            return hashlib.sha256(b"".join(hashlib.sha256(each).digest() for each in contents)).hexdigest()
+            return hashlib.sha256(
+                hashlib.sha256(json.dumps(settings).encode()).digest() + of_inputs
+            ).hexdigest()
 
         scenario_id = f"{scenario.strategy}-{digest(data)[:12]}"
         self._faults.setdefault(digest(data | {"faults": []}), {})[scenario_id] = scenario.faults

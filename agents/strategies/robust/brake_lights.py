@@ -10,10 +10,10 @@ from agents.types import Ego
 from platoonbase.compiled import Copyable
 from v2x.messages import Denm
 from v2x.messages.denm import BRAKE_LIGHT_ABOVE_MPS, BRAKE_LIGHT_M, BRAKE_LIGHT_S
+from v2x.messages.pcm import USUAL_BRAKE_MPS2
 
 _MOST_BRAKE_MPS2 = 2.5
 """Nothing proves a DENM, so it never makes a car brake hard. That is left to the safety layer."""
-_ITS_BRAKE_MPS2 = 8.0
 _MOST_TURN_RAD = math.radians(45)
 _SEARCH_M = 20.0
 
@@ -61,5 +61,5 @@ class BrakeLights(Copyable):
                 and abs(turn_rad) <= _MOST_TURN_RAD
             ):
                 at_m = ego.s_m + ahead_m
-                return at_m, at_m + (denm.speed_mps or 0.0) ** 2 / (2 * _ITS_BRAKE_MPS2)
+                return at_m, at_m + (denm.speed_mps or 0.0) ** 2 / (2 * USUAL_BRAKE_MPS2)
         return None

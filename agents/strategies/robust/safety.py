@@ -74,7 +74,7 @@ class GuardedStrategy(Copyable):
     def __init__(self, strategy: Strategy, car: Car) -> None:
         self._strategy, self._car, self._lanes = strategy, car.settings.car, car.lanes
         self._safety = SafetyLayer(car, Motion(car.settings))
-        self._number, self._safety_ticks = car.number, 0
+        self._safety_ticks = 0
 
     def drive(self, ego: Ego) -> Decision:
         safety = self._safety
@@ -91,9 +91,8 @@ class GuardedStrategy(Copyable):
 
     def _with_safe_change(self, ego: Ego, decision: Decision) -> Decision:
         """Hold back a change of lane that leaves this car, or the one behind, no room to stop."""
-        own, is_follower = ego.lanes.lane, decision.platoon not in (None, self._number)
-        wanted = self._lanes.wanted(ego, is_follower) if decision.lane is None else decision.lane
-        if wanted is None or wanted == own:
+        own, wanted = ego.lanes.lane, self._lanes.aimed_at(ego, decision)
+        if wanted is None:
             return decision
         lane = own + (1 if wanted > own else -1)
         is_safe = self._lanes.has_gap(ego, lane, CLOSE_GAP_S) and self._safety.may_enter(ego, lane)
