@@ -61,25 +61,23 @@ class LaneKeeper(Copyable):
     """Steers by a PID on the offset from the lane's centre, with the bend fed forward."""
 
     def __init__(self, car: CarSettings, route: Route, step_s: float) -> None:
-        self._length_m, self._wheelbase_m = car.length_m, car.wheelbase_m
+        self._length_m, self._half_base_m = car.length_m, car.wheelbase_m / 2
         self._route = route
         self._step_s = step_s
         self._trim_per_m = 0.0
 
     def steer_rad(self, ego: Ego) -> float:
-        reach_m = max(_MIN_REACH_M, _REACH_S * ego.speed_mps)
-        step_m = ego.speed_mps * self._step_s
-        centre_m = ego.s_m - self._length_m / 2
-        bend_per_m = self._route.mean_curvature(centre_m + step_m / 2, reach_m)
-        self._trim_per_m -= _INTEGRAL_SHARE * ego.offset_m * step_m / reach_m**3
-        self._trim_per_m = clamp(self._trim_per_m, -_MAX_TRIM_PER_M, _MAX_TRIM_PER_M)
+        speed_mps, offset_m, half_base_m = ego.speed_mps, ego.offset_m, self._half_base_m
+        reach_m = _REACH_S * speed_mps if _REACH_S * speed_mps > _MIN_REACH_M else _MIN_REACH_M
+        step_m = speed_mps * self._step_s
+        bend_per_m = self._route.mean_curvature(ego.s_m - self._length_m / 2 + step_m / 2, reach_m)
+        trim_per_m = self._trim_per_m - _INTEGRAL_SHARE * offset_m * step_m / (reach_m * reach_m * reach_m)
+        self._trim_per_m = trim_per_m = clamp(trim_per_m, -_MAX_TRIM_PER_M, _MAX_TRIM_PER_M)
         # In a bend the car's centre moves at the slip angle to its heading.
-        course_error_rad = ego.heading_error_rad + self._slip_rad(bend_per_m)
-        feedback_per_m = (ego.offset_m / reach_m + 2 * _DAMPING * math.sin(course_error_rad)) / reach_m
-        return math.atan(2 * math.tan(self._slip_rad(bend_per_m + self._trim_per_m - feedback_per_m)))
-
-    def _slip_rad(self, curvature_per_m: float) -> float:
-        return math.asin(clamp(curvature_per_m * self._wheelbase_m / 2, -1.0, 1.0))
+        course_error_rad = ego.heading_error_rad + math.asin(clamp(bend_per_m * half_base_m, -1.0, 1.0))
+        feedback_per_m = (offset_m / reach_m + 2 * _DAMPING * math.sin(course_error_rad)) / reach_m
+        slip_rad = math.asin(clamp((bend_per_m + trim_per_m - feedback_per_m) * half_base_m, -1.0, 1.0))
+        return math.atan(2 * math.tan(slip_rad))
 
 
 class RoadLimit:
@@ -87,8 +85,11 @@ class RoadLimit:
 
     def __init__(self, route: Route, car: CarSettings) -> None:
         self._lag_s, self._lead_s = car.lag_s, car.lag_s + 1 / _SPEED_GAIN_HZ
-        self._max_accel_mps2 = car.max_accel_mps2
         self._lanes, self._yields_m = route.lanes, [at_m for at_m, _ in route.shape.yields]
+        bend_mps = math.sqrt(_squared_speed(car, route.most_curvature_per_m))
+        limits_mps = [limit_mps for _, limit_mps in route.shape.limits if limit_mps]
+        self._lowest_mps = min(bend_mps, *limits_mps, YIELDING_MPS if self._yields_m else math.inf)
+        """Nothing on the map holds a car below this."""
         cached = lru_cache(maxsize=_REMEMBERED_SAMPLES)
         self._by_bend = cached(partial(_squared_bend_speed, route, car))
         self._by_both = cached(partial(_squared_allowed_speed, route, car))
@@ -97,15 +98,17 @@ class RoadLimit:
     def __deepcopy__(self, memo: dict[int, object]) -> "RoadLimit":
         return self  # it never changes
 
-    def cap_mps2(self, ego: Ego, bends_only: bool = False) -> float:
+    def cap_mps2(self, ego: Ego, wanted_mps2: float, bends_only: bool = False) -> float:
         """Return the greatest acceleration from which gentle braking meets every bend and limit ahead.
 
-        It may be infinite in place of one that the car cannot reach.
+        It may be infinite in place of one above `wanted_mps2`.
         """
-        gained_mps = self._lag_s * max(ego.accel_mps2, 0.0)
-        ample_mps = ego.speed_mps + gained_mps + self._max_accel_mps2 / _SPEED_GAIN_HZ + _ROUNDING_MPS
+        settling_mps = ego.speed_mps + self._lag_s * (ego.accel_mps2 if ego.accel_mps2 > 0 else 0.0)
+        ample_mps = settling_mps + wanted_mps2 / _SPEED_GAIN_HZ + _ROUNDING_MPS
+        if ample_mps < self._lowest_mps and not ego.limits:
+            return math.inf
         least_mps = self._least_mps(ego, 0.0, ample_mps, bends_only, [] if bends_only else self._limits(ego))
-        return _SPEED_GAIN_HZ * (least_mps - ego.speed_mps - gained_mps)
+        return _SPEED_GAIN_HZ * (least_mps - settling_mps)
 
     def least_mps(self, ego: Ego, within_m: float, ample_mps: float) -> float:
         """Return the lowest speed to which the car will be held within that distance, by any layer.
@@ -117,6 +120,8 @@ class RoadLimit:
             limits.append(SpeedLimit(ego.give_way_m, 0.0))
         if self._lanes.has_choice and (lane := self._lanes.lane(ego.s_m, ego.lanes.lane)):
             limits.append(SpeedLimit(self._lanes.span_m(lane.chain)[1] - ego.s_m, 0.0))
+        if ample_mps < self._lowest_mps and not limits:
+            return math.inf
         return self._least_mps(ego, within_m, ample_mps, False, limits)
 
     def _limits(self, ego: Ego) -> list[SpeedLimit]:
@@ -190,8 +195,13 @@ def _squared_allowed_speed(route: Route, car: CarSettings, sample: int) -> float
 
 
 def _squared_bend_speed(route: Route, car: CarSettings, sample: int) -> float:
-    curvature = abs(route.mean_curvature(sample * _SAMPLE_M, _span_m(route)))
-    return _GRIP_SHARE * car.max_lateral_mps2 / curvature if car.max_lateral_mps2 and curvature else math.inf
+    return _squared_speed(car, abs(route.mean_curvature(sample * _SAMPLE_M, _span_m(route))))
+
+
+def _squared_speed(car: CarSettings, curvature_per_m: float) -> float:
+    if not (car.max_lateral_mps2 and curvature_per_m):
+        return math.inf
+    return _GRIP_SHARE * car.max_lateral_mps2 / curvature_per_m
 
 
 def give_way_mps2(ego: Ego, within_m: float, lag_s: float) -> float:

@@ -42,12 +42,18 @@ class CarSettings(Settings):
         description="Cars slow for bends to keep within it. 3 is comfortable; null is no limit.",
     )
 
+    @property
+    def rolling_mps2(self) -> float:
+        return self.rolling_coefficient * GRAVITY_MPS2
+
+    @property
+    def drag_per_m(self) -> float:
+        """Drag slows the car by this times the square of its speed."""
+        return 0.5 * self.drag_coefficient * self.air_density_kgpm3 * self.frontal_area_m2 / self.mass_kg
+
     def resistance_mps2(self, speed_mps: float) -> float:
         """Return how fast drag and rolling slow the car when it coasts."""
-        drag_per_m = (
-            0.5 * self.drag_coefficient * self.air_density_kgpm3 * self.frontal_area_m2 / self.mass_kg
-        )
-        return drag_per_m * speed_mps * speed_mps + self.rolling_coefficient * GRAVITY_MPS2
+        return self.drag_per_m * speed_mps * speed_mps + self.rolling_mps2
 
 
 class FuelModel(Settings):

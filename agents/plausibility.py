@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
 from agents.braking import SAME_LINE_M
 from agents.car import Car
@@ -114,10 +113,13 @@ class _MotionCheck:
         if pcm.generated_s <= track.last.generated_s:
             return None
         reason, astray_m = None, 0.0
-        if not self._damage_filter.can_follow(track.anchor, pcm):
+        if (step_m := self._damage_filter.astray_m(track.anchor, pcm)) is None:
             reason = JUMPED
         else:
-            astray_m = self._astray_m(track, pcm)
+            span_s = pcm.generated_s - track.anchor.generated_s
+            unheard_m = MOST_ACCEL_MPS2 * span_s * span_s / 4
+            step_m -= clamp(step_m, -unheard_m, unheard_m)
+            astray_m = track.astray_m * math.exp(-span_s / _MEMORY_S) + step_m
             if not self._has_accel(track, pcm):
                 reason = FALSE_ACCEL
             elif (excess_m := abs(astray_m) - self._most_astray_m) > 0:
@@ -142,23 +144,14 @@ class _MotionCheck:
         A PCM gives only the acceleration of its last tick.
         """
         span_s = pcm.generated_s - before.generated_s
-        unheard_s = max(0.0, span_s - self._step_s)
+        unheard_s = span_s - self._step_s if span_s > self._step_s else 0.0
         unexplained_mps = pcm.speed_mps - before.speed_mps - pcm.accel_mps2 * span_s
-        leeway_mps = (before_mps2 - pcm.accel_mps2) * unheard_s
+        half_leeway_mps = (before_mps2 - pcm.accel_mps2) * unheard_s / 2
         slack_mps = _SPEED_STEP_MPS + (_ACCEL_SLACK_MPS2 + _UNHEARD_JERK_MPS3 * unheard_s) * span_s
         return (
-            min(0.0, leeway_mps) - slack_mps <= unexplained_mps <= max(0.0, leeway_mps) + slack_mps
+            abs(unexplained_mps - half_leeway_mps) <= abs(half_leeway_mps) + slack_mps
             or span_s > _LONGEST_SPAN_S
         )
-
-    def _astray_m(self, track: _Track, pcm: Pcm) -> float:
-        anchor = track.anchor
-        span_s = pcm.generated_s - anchor.generated_s
-        expected_m = anchor.route_offset_m + (anchor.speed_mps + pcm.speed_mps) / 2 * span_s
-        step_m = self._route.separation_m(expected_m, pcm.route_offset_m)
-        unheard_m = MOST_ACCEL_MPS2 * span_s**2 / 4
-        step_m -= clamp(step_m, -unheard_m, unheard_m)
-        return track.astray_m * math.exp(-span_s / _MEMORY_S) + step_m
 
     def _by_turning_m(self, s_m: float, pcm: Pcm) -> float:
         """Return the slack for bends, which turn each car's sideways error into one along the lane."""
@@ -178,7 +171,8 @@ class _MotionCheck:
         return sum(abs(wrap_angle(after - before)) for before, after in pairwise(headings_rad))
 
 
-class _Echo(NamedTuple):
+@dataclass(slots=True)
+class _Echo:
     target: int
     """A number that rises whenever the radar may have passed to another car."""
     t_s: float
@@ -215,7 +209,7 @@ class _RadarCheck:
             return
         last, rear_m, speed_mps = self._last, ego.s_m + radar.gap_m, ego.speed_mps - radar.closing_mps
         span_s = ego.t_s - last.t_s
-        unseen_m = min(_UNSEEN_ACCEL_MPS2 * span_s**2 / 4, _MOST_UNSEEN_M)
+        unseen_m = clamp(_UNSEEN_ACCEL_MPS2 * span_s * span_s / 4, 0.0, _MOST_UNSEEN_M)
         is_same = (
             abs(rear_m - last.rear_m - (last.speed_mps + speed_mps) / 2 * span_s) <= self._same_m + unseen_m
         )
@@ -227,14 +221,17 @@ class _RadarCheck:
 
         With GNSS or clock errors the echo may be another car's, so it then only confirms a suspicion.
         """
-        ticks_ago = max(0, round((t_s - pcm.generated_s) / self._step_s))
+        sent_s, told_mps = pcm.generated_s, pcm.speed_mps
+        ticks_ago = round((t_s - sent_s) / self._step_s) if t_s > sent_s else 0
         if ticks_ago >= len(self._echoes) or (echo := self._echoes[-1 - ticks_ago]) is None:
             return None
-        tolerances, later_s = self._tolerances, echo.t_s - pcm.generated_s
+        tolerances, later_s = self._tolerances, echo.t_s - sent_s
         if not self._lanes.shares_lane(echo.s_m, echo.lanes, pcm, tolerances.place_m):
             return None
-        errors_m = tolerances.place_m + max(pcm.speed_mps, echo.speed_mps) * tolerances.time_s
-        rear_m = pcm.route_offset_m - pcm.length_m + pcm.speed_mps * later_s
+        errors_m = tolerances.place_m
+        if tolerances.time_s:
+            errors_m += max(told_mps, echo.speed_mps) * tolerances.time_s
+        rear_m = pcm.route_offset_m - pcm.length_m + told_mps * later_s
         beyond_m = self._route.separation_m(echo.rear_m, rear_m)
         if abs(beyond_m) <= self._place_m + errors_m / 2:
             self._targets[pcm.station_id] = echo.target
@@ -243,7 +240,7 @@ class _RadarCheck:
                 return ELSEWHERE
             accel_mps2 = abs(pcm.accel_mps2) + _UNTOLD_ACCEL_MPS2
             slack_mps = self._speed_mps + accel_mps2 * (tolerances.time_s + abs(later_s))
-            return OTHER_SPEED if abs(pcm.speed_mps - echo.speed_mps) > slack_mps else None
+            return OTHER_SPEED if abs(told_mps - echo.speed_mps) > slack_mps else None
         is_between = echo.s_m - echo.rear_m + errors_m < beyond_m < -self._place_m - errors_m
         if not is_between or echo.lanes[1] is not None:  # in two lanes, the radar may look along the other
             return None
@@ -274,9 +271,12 @@ class _SignalCheck:
         They are distrusted at once: the camera makes no errors, and an amber leaves no time for more
         evidence.
         """
+        if not ego.signals:
+            self._colours = []
+            return {}
         colours = [sight.colour for sight in ego.signals]
         has_changed, self._colours = colours != self._colours, colours
-        if not colours or not (self._looking.due(ego.t_s) or has_changed):
+        if not (self._looking.due(ego.t_s) or has_changed):
             return {}
         return {
             sender: OTHER_COLOUR
@@ -293,9 +293,9 @@ class _SignalCheck:
         }
 
     def check(self, spat: Spat) -> str | None:
-        promise = self._promises.setdefault(spat.intersection_id, {}).setdefault(
-            spat.station_id, _Promise(spat)
-        )
+        promises = self._promises.setdefault(spat.intersection_id, {})
+        if (promise := promises.get(spat.station_id)) is None:
+            promise = promises[spat.station_id] = _Promise(spat)
         is_broken = any(
             _breaks(promise.spat.groups.get(group, ()), phases[0], spat.generated_s)
             for group, phases in spat.groups.items()
@@ -314,10 +314,11 @@ def _breaks(promised: Sequence[Phase], now: Phase, t_s: float) -> bool:
     """
     if _rules_out(promised, now.colour, t_s, _SLACK_S):
         return True
+    if now.colour is not Colour.AMBER or now.min_end_s is None:
+        return False
     ends_s = (phase.max_end_s for phase in promised if phase.colour is Colour.AMBER)
     red_s = next((end_s for end_s in ends_s if end_s is None or end_s > t_s), None)
-    is_timed_amber = now.colour is Colour.AMBER and red_s is not None and now.min_end_s is not None
-    return is_timed_amber and (now.min_end_s or 0.0) > (red_s or 0.0) + _SLACK_S
+    return red_s is not None and now.min_end_s > red_s + _SLACK_S
 
 
 def _rules_out(phases: Sequence[Phase], colour: Colour, t_s: float, slack_s: float) -> bool:

@@ -8,7 +8,7 @@ from agents.map_matching import KnownMaps, LineCalibration, MappedLine
 from agents.route import Route
 from agents.settings import EXACT, Tolerances
 from agents.types import Rejection, SignalSight
-from v2x.codec import Codec, FrameError
+from v2x.codec import Codec, FrameError, Label, sender_in, stream_key
 from v2x.frame import HEADER_BYTES, is_addressed_from, source_address, station_at
 from v2x.geonetworking import packet_in
 from v2x.message_type import Content, MessageType
@@ -40,7 +40,6 @@ _UNREAD_DEPTH = 4
 """How many unread frames of each sender are kept, in case the newest cannot be decoded."""
 _SCREENED = (Pcm, Spat)
 _NEVER_S = float("-inf")
-_INTERSECTION_BITS = 16
 _CAM_KEPT_S = 3.0
 _MOST_DENMS = 256
 _ROADSIDE_UNITS = range(FIRST_RSU_STATION, FIRST_RSU_STATION + MOST_SIGNALS)
@@ -93,9 +92,6 @@ class Receiver:
         self._denms: dict[tuple[int, int], Denm] = {}
         self._is_recorded = is_recorded
         self._rejections: list[Rejection] = []
-        self._maps_unread: set[int] = set()
-        self._pams: list[Pam] | None = None
-        """As they were last listed, until another comes."""
         self.strangers: set[int] = set()
         """Stations that send PCMs, and are not of the fleet."""
         self.distrusted: set[int] = set()
@@ -122,37 +118,17 @@ class Receiver:
         self._now_s, self._gnss_ahead_m = now_s, gnss_ahead_m
         self._counts["frames_heard"] += len(inbox)
         self._events.clear()
-        slots, latest_s, label_of = self._slots, now_s + self._slack_s, self._codec.label
-        for place, frame in enumerate(inbox):
-            arrival = now_s, place
-            if (label := label_of(frame)) is None:
-                if not self._is_for_other_stacks(frame):
-                    self._count_undecodable(arrival)
-                continue
-            kind, key, generated_s, subject = label
-            # The clock of another stack may be anywhere.
-            if generated_s > latest_s and not kind.is_from_any_stack:
-                self._count_undecodable(arrival, "postdated")
-                continue
-            if kind.is_event:
-                self._file_event(kind, key, frame, arrival)
-                continue
-            if kind.subject:
-                key = _key(key, subject)
-            try:
-                slot = slots[kind][key]
-            except KeyError:
-                slot = self._new_slot(kind, key, frame)
-            if generated_s > slot.newest_s:
-                slot.unread.append((generated_s, frame, arrival))
-                slot.newest_s = generated_s
-                slot.heard += 1
-            elif not self._file_late(slot, generated_s, frame, arrival):
-                continue
-            if kind is MAP:
-                self._maps_unread.add(key)
-            elif kind is PAM:
-                self._pams = None
+        slots, latest_s = self._slots, now_s + self._slack_s
+        for place, label in enumerate(map(self._codec.label, inbox)):
+            if label is not None:
+                kind, _, generated_s, key = label
+                slot = slots[kind].get(key)
+                if slot is not None and slot.newest_s < generated_s <= latest_s:  # as nearly all are
+                    slot.unread.append((generated_s, inbox[place], (now_s, place)))
+                    slot.newest_s = generated_s
+                    slot.heard += 1
+                    continue
+            self._file_unusual(label, inbox[place], (now_s, place))
 
     def see(self, s_m: float, sights: Sequence[SignalSight]) -> None:
         """Correct the places of the MAPs' stop lines by those that the camera sees. Call it after `take`."""
@@ -191,14 +167,12 @@ class Receiver:
         """
         self.distrusted.add(station_id)
         for key, slot in self._slots[SPAT].items():
-            if key >> _INTERSECTION_BITS == station_id:
+            if sender_in(key) == station_id:
                 slot.message = None
 
     def pams(self) -> list[Pam]:
         """Return the newest PAM of each leader, however old."""
-        if self._pams is None:
-            self._pams = self._from_each(PAM)
-        return self._pams.copy()
+        return self._from_each(PAM)
 
     def cams(self) -> list[Cam]:
         """Return the CAM that came last from each station that was heard in the last 3 s, by station id."""
@@ -215,6 +189,8 @@ class Receiver:
 
     def denms(self) -> list[Denm]:
         """Return the newest DENM of each event that is still valid, and has not been cancelled."""
+        if not self._denms:
+            return []
         return [denm for denm in self._denms.values() if self._is_valid(denm) and not denm.is_ended]
 
     def arrived(self, type_name: str) -> list[Message]:
@@ -287,6 +263,25 @@ class Receiver:
     def counters(self) -> dict[str, int]:
         return dict(self._counts)
 
+    def _file_unusual(self, label: Label | None, frame: bytes, arrival: _Arrival) -> None:
+        """File a frame that is not simply the next one of a sender that is known."""
+        if label is None:
+            if not self._is_for_other_stacks(frame):
+                self._count_undecodable(arrival)
+            return
+        kind, station, generated_s, key = label
+        # The clock of another stack may be anywhere.
+        if generated_s > self._now_s + self._slack_s and not kind.is_from_any_stack:
+            self._count_undecodable(arrival, "postdated")
+        elif kind.is_event:
+            self._file_event(kind, station, frame, arrival)
+        elif slot := self._slots[kind].get(key):
+            self._file_late(slot, generated_s, frame, arrival)
+        else:
+            self._slots[kind][key] = _Slot(generated_s, frame, arrival)
+            if kind is PCM and station not in self._other_cars and is_addressed_from(frame, station):
+                self.strangers.add(station)
+
     def _is_for_other_stacks(self, frame: bytes) -> bool:
         """Tell a sound frame that we have no use for, such as a beacon, from a damaged one of ours."""
         station = station_at(source_address(frame))
@@ -320,20 +315,13 @@ class Receiver:
     def _is_valid(self, denm: Denm) -> bool:
         return self._now_s <= denm.detected_s + denm.valid_for_s
 
-    def _new_slot(self, kind: AnyMessageType, key: int, frame: bytes) -> "_Slot":
-        slot = self._slots[kind][key] = _Slot()
-        if kind is PCM and key not in self._other_cars and is_addressed_from(frame, key):
-            self.strangers.add(key)
-        return slot
-
-    def _file_late(self, slot: "_Slot", generated_s: float, frame: bytes, arrival: _Arrival) -> bool:
-        """File a frame that a newer one has overtaken. Return whether it is kept to fall back on."""
+    def _file_late(self, slot: "_Slot", generated_s: float, frame: bytes, arrival: _Arrival) -> None:
+        """File a frame that a newer one has overtaken. If it is news, it is kept to fall back on."""
         self._counts["frames_stale"] += 1
         if generated_s <= slot.message_s or any(frame == kept for _, kept, _ in slot.unread):
             self._reject(arrival, "stale")
-            return False
-        slot.unread = deque(sorted([*slot.unread, (generated_s, frame, arrival)]), _UNREAD_DEPTH)
-        return True
+        else:
+            slot.unread = deque(sorted([*slot.unread, (generated_s, frame, arrival)]), _UNREAD_DEPTH)
 
     def _from_each(self, kind: MessageType[Content]) -> list[Content]:
         stations = [station for station in sorted(self._slots[kind]) if station in self._other_cars]
@@ -346,7 +334,9 @@ class Receiver:
         if self._calibration.is_in_doubt(s_m, line.at_m):
             return None
         slots = self._slots[SPAT]
-        keys = [_key(station, line.intersection_id) for station in self._maps.senders(line.intersection_id)]
+        keys = [
+            stream_key(station, line.intersection_id) for station in self._maps.senders(line.intersection_id)
+        ]
         if len(keys) == 1:
             return self._newest(SPAT, keys[0])
         newest: Spat | None = None
@@ -359,10 +349,10 @@ class Receiver:
         return newest
 
     def _read_maps(self) -> None:
-        for key in sorted(self._maps_unread):
+        slots = self._slots[MAP]
+        for key in sorted(key for key, slot in slots.items() if slot.unread):
             if (newest := self._newest(MAP, key)) is not None:
-                self._maps.add(newest, self._slots[MAP][key].message_s)
-        self._maps_unread.clear()
+                self._maps.add(newest, slots[key].message_s)
 
     def _newest(self, kind: MessageType[Content], key: int) -> Content | None:
         """Return the message that stands in a slot."""
@@ -424,20 +414,16 @@ class _Slot:
 
     __slots__ = ("arrival", "body", "heard", "message", "message_s", "newest_s", "unread", "unscreened")
 
-    def __init__(self) -> None:
+    def __init__(self, generated_s: float, frame: bytes, arrival: _Arrival) -> None:
+        """Begin with the first frame."""
         self.message: Any = None
         self.unscreened: Message | None = None
         """The last message that was decoded, even if the screen rejected it."""
-        self.message_s = self.newest_s = _NEVER_S
+        self.message_s, self.newest_s = _NEVER_S, generated_s
         self.body: bytes | None = None
         """The UPER bytes of a MAP, which is decoded only when they change."""
         self.arrival: _Arrival | None = None
         """The arrival of `message`, until that is reported as rejected."""
-        self.heard = 0
-        self.unread: deque[tuple[float, bytes, _Arrival]] = deque(maxlen=_UNREAD_DEPTH)
+        self.heard = 1
+        self.unread = deque([(generated_s, frame, arrival)], _UNREAD_DEPTH)
         """The frames that are newer than `message`, oldest first."""
-
-
-def _key(station_id: int, intersection_id: int) -> int:
-    """Combine two ids into one key, since a roadside unit may send for several intersections."""
-    return station_id << _INTERSECTION_BITS | intersection_id

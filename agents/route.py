@@ -81,6 +81,11 @@ class Route:
         ahead_m = to_m - from_m + half_m
         return (ahead_m % self.length_m if self.closed else ahead_m) - half_m
 
+    @cached_property
+    def most_curvature_per_m(self) -> float:
+        """The curvature of the tightest bend, to either side."""
+        return float(np.abs(np.diff(self._heading_rad)).max()) / self._spacing_m
+
     def pose_at(self, s_m: float) -> Pose:
         return Pose(*self._pose_at(s_m))
 
@@ -112,9 +117,9 @@ class Route:
         middles = ((first + after - 1) / 2 for first, after in zip(edges[::2], edges[1::2], strict=True))
         return [middle * self._spacing_m - self.shape.origin_m for middle in middles]
 
-    def project(self, x_m: float, y_m: float, near_m: float | None = None) -> Projection:
-        """Find the nearest point of the line. With `near_m`, search near there, and do not wrap s."""
-        s_m = self._nearest_sample_m(x_m, y_m) if near_m is None else near_m
+    def project(self, x_m: float, y_m: float, near_m: float) -> Projection:
+        """Find the nearest point of the line, searching from `near_m`. Its s is not wrapped."""
+        s_m = near_m
         for _ in range(_PROJECTION_ROUNDS):
             foot_x_m, foot_y_m, heading_rad = self._pose_at(s_m)
             cos, sin = math.cos(heading_rad), math.sin(heading_rad)
@@ -162,10 +167,6 @@ class Route:
         if not 0 <= index < self._segments:
             index = 0 if index < 0 else self._segments - 1
         return index, position - index
-
-    def _nearest_sample_m(self, x_m: float, y_m: float) -> float:
-        nearest = np.argmin(np.hypot(np.array(self._x_m) - x_m, np.array(self._y_m) - y_m))
-        return self.wrap(int(nearest) * self._spacing_m - self.shape.origin_m)
 
     def _sample_headings(self) -> list[float]:
         """Return the mean direction of the two segments that meet at each sample, without jumps of 2π."""

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from agents.braking import SAME_LINE_M
 from agents.car import Car
 from agents.receiver import SignalAhead
+from agents.timers import Periodic
 from agents.types import Ego
 from platoonbase.compiled import Copyable
 from v2x.messages import MAX_KNOWN_SIGNALS, SPAT, Colour, KnownSignal, Lengths, Phase
@@ -43,6 +44,8 @@ _KEPT_S = 20.0
 # Combining SPaT, the camera and PAMs
 _SPAT_RULES_S = 1.5
 """The camera counts only after SPaT has been silent this long, or a disagreement would look like a change."""
+_ASK_EVERY_S = 2.0
+"""PAMs tell only of signals that must be learnt, so a car that knows of none reads them this seldom."""
 _WORTH_TELLING_S = 600.0
 _LONGEST_S = 1800.0
 
@@ -236,6 +239,7 @@ class SignalMemory(Copyable):
         self._spat_rules_s = car.settings.messages.timeout_s(_SPAT_RULES_S, SPAT)
         self._signals: dict[int, RememberedSignal] = {}
         self._told_s: dict[int, float] = {}
+        self._asking = Periodic(_ASK_EVERY_S)
         self.must_learn = False
         """Whether some signal sends only its present phase, so that the car must listen to all signals."""
 
@@ -255,7 +259,7 @@ class SignalMemory(Copyable):
             )
             if sight and ego.t_s - signal.spat_s > self._spat_rules_s and not signal.is_foretold(ego.t_s):
                 self._observe(signal, ego.t_s, Phase(sight.colour, None, None))
-        for pam in self._car.radio.pams():
+        for pam in self._car.radio.pams() if self._asking.due(ego.t_s) or self.must_learn else ():
             if pam.signals and pam.generated_s > self._told_s.get(pam.station_id, -math.inf):
                 self._told_s[pam.station_id] = pam.generated_s
                 for known in pam.signals:

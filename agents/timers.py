@@ -16,9 +16,10 @@ class Periodic(Copyable):
 
     def __init__(self, period_s: float) -> None:
         self._period_s = period_s
-        self._last_period = -1
+        self._due_s = -math.inf
 
     def due(self, t_s: float) -> bool:
-        period = math.floor((t_s + TIME_SLACK_S) / self._period_s)
-        is_new, self._last_period = period != self._last_period, period
-        return is_new
+        if t_s < self._due_s:
+            return False
+        self._due_s = ((t_s + TIME_SLACK_S) // self._period_s + 1) * self._period_s - TIME_SLACK_S
+        return True

@@ -1,11 +1,10 @@
 """Finds which of the cars that are heard is the one directly ahead."""
 
 import math
-from bisect import bisect_left
 from collections import Counter, defaultdict, deque
+from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
-from typing import NamedTuple
 
 from agents.car import Car
 from agents.receiver import MOST_CONFIRMATIONS
@@ -55,7 +54,8 @@ _GRACE_S = 0.5
 _WAITING_BRAKE_MPS2 = 2.0
 
 
-class _Sample(NamedTuple):
+@dataclass(slots=True)
+class _Sample:
     """Where this car was at one tick, and where it took the car ahead to be."""
 
     t_s: float
@@ -127,20 +127,16 @@ class FrontFinder:
 
         A PCM's offset is within the lap, and this tells which lap. `known_m` is its sender's last known rear.
         """
-        then = self._sample_at(pcm) or self._samples[0]
-        return min(then.s_m, known_m - 2 * self._tolerance_m) - pcm.length_m / 2
+        return self._least_m(self._sample_at(pcm), pcm, known_m)
 
     def update(self, ego: Ego) -> Pcm | None:
         """Return the newest PCM of the car ahead, or None. Call it at every tick."""
-        self._began_s = min(self._began_s, ego.t_s)
+        if not self._samples:
+            self._began_s = ego.t_s
         self._remember(ego)
         has_jumped = self._follow()
-        # With errors the car after next may fit too, so the search goes on until all have been heard.
-        is_settled = self._match.is_exact or (self._has_heard_all and self._kept_pcms >= ENOUGH_PCMS)
-        is_unsure = self.pcm is None or not is_settled
-        is_in_doubt = not self._has_radar or (self.radar.echo is not None and is_unsure)
         is_time = self._search_timer.due(ego.t_s) or self.is_new_echo or ego.t_s < self._began_s + _GRACE_S
-        if has_jumped or not self.has_listened or (is_in_doubt and is_time):
+        if has_jumped or not self._discovery.is_done or (is_time and self._is_in_doubt()):
             self._search_front(ego, has_jumped)
         if not self._has_radar:
             self.relayed.update(ego.t_s, self.pcm, self.rear_m)
@@ -153,6 +149,11 @@ class FrontFinder:
         grace_s = self._car.settings.messages.timeout_s(_GRACE_S, PCM)
         is_early = not self.radar.is_blind if self._has_radar else ego.t_s < self._began_s + grace_s
         return 0.0 if is_early else -_WAITING_BRAKE_MPS2
+
+    def _is_in_doubt(self) -> bool:
+        # With errors the car after next may fit too, so the search goes on until all have been heard.
+        is_settled = self._match.is_exact or (self._has_heard_all and self._kept_pcms >= ENOUGH_PCMS)
+        return not self._has_radar or (self.radar.echo is not None and (self.pcm is None or not is_settled))
 
     def _remember(self, ego: Ego) -> None:
         if not self._has_radar:
@@ -168,7 +169,7 @@ class FrontFinder:
         if self.is_new_echo:
             self._samples.clear()
             self._match.forget()
-            self._take(None)
+            self._let_go()
         self._samples.append(now)
 
     def _follow(self) -> bool:
@@ -178,16 +179,17 @@ class FrontFinder:
         if (pcm := self._damage_filter.believed(heard)) is last or pcm is self._checked:
             return False
         self._checked = pcm
+        then = self._sample_at(pcm)
         if not self._has_radar:
-            self._take(pcm)
+            self._take(pcm, then)
             return not self._damage_filter.can_follow(last, pcm)
-        if (then := self._sample_at(pcm)) and self._match.may_keep(then, pcm):
+        if then and self._match.may_keep(then, pcm):
             self._kept_pcms += 1
-            self._take(pcm)
+            self._take(pcm, then)
             return False
         self._misses += 1
         if self._misses >= _MOST_MISSES:
-            self._take(None)
+            self._let_go()
         return self.pcm is None
 
     def _search_front(self, ego: Ego, has_jumped: bool) -> None:
@@ -199,8 +201,8 @@ class FrontFinder:
             self._weigh_others(of_fleet)
         nearest = min([*filter(None, [self.pcm]), *fitting], key=self._ahead_m, default=None)
         if nearest is not None and (self.pcm is None or nearest.station_id != self.pcm.station_id):
-            self._take(None)
-            self._take(nearest)
+            self._let_go()
+            self._take(nearest, self._sample_at(nearest))
 
     def _weigh_others(self, pcms: list[Pcm]) -> None:
         """Note the hardest braking of any car that could be the echo, even one that was never heard."""
@@ -224,11 +226,15 @@ class FrontFinder:
         return has_jumped or then.s_m + ahead_m - pcm.length_m < then.rear_m
 
     def _sample_at(self, pcm: Pcm) -> _Sample | None:
-        samples = self._samples
-        if pcm.generated_s + _STAMP_SLACK_S < samples[0].t_s:
+        """Return the first sample since a PCM was made, or else the last. None if it is older than all."""
+        if pcm.generated_s + _STAMP_SLACK_S < self._samples[0].t_s:
             return None
-        place = bisect_left(samples, (pcm.generated_s - _STAMP_SLACK_S,))
-        return samples[min(place, len(samples) - 1)]
+        found, from_s = self._samples[-1], pcm.generated_s - _STAMP_SLACK_S
+        for sample in reversed(self._samples):
+            if sample.t_s < from_s:
+                break
+            found = sample
+        return found
 
     def _ahead_m(self, pcm: Pcm) -> float:
         """Return the distance from front bumper to front bumper, at the time of the PCM."""
@@ -237,15 +243,18 @@ class FrontFinder:
             return self.rear_m + pcm.length_m - then.s_m
         return self._route.ahead_m(then.s_m, pcm.route_offset_m)
 
-    def _take(self, pcm: Pcm | None) -> None:
-        self.pcm, self._misses = None, 0
-        if pcm is None:
-            self.rear_m, self._kept_pcms = math.inf, 0
-            self._brakes_mps2.clear()
-            return
-        least_m = self.least_m(pcm, max(self.rear_m, self.relayed.rear_m))
+    def _least_m(self, then: _Sample | None, pcm: Pcm, known_m: float) -> float:
+        return min((then or self._samples[0]).s_m, known_m - 2 * self._tolerance_m) - pcm.length_m / 2
+
+    def _take(self, pcm: Pcm, then: _Sample | None) -> None:
+        least_m = self._least_m(then, pcm, max(self.rear_m, self.relayed.rear_m))
         self.pcm, self.rear_m = pcm, self._route.unwrapped_m(pcm.route_offset_m, least_m) - pcm.length_m
+        self._misses = 0
         self._brakes_mps2.append(pcm.max_brake_mps2)
+
+    def _let_go(self) -> None:
+        self.pcm, self.rear_m, self._misses, self._kept_pcms = None, math.inf, 0, 0
+        self._brakes_mps2.clear()
 
 
 class HeldEcho:
@@ -266,18 +275,17 @@ class HeldEcho:
         """Whether the radar has surely worked once."""
         self.echo: RadarEcho | None = None
         """This tick's echo, or the last one moved on at its speed."""
-
-    @property
-    def age_s(self) -> float:
-        return self._missed_ticks * self._step_s
+        self.age_s = 0.0
+        """The time since the radar last had an echo."""
 
     def update(self, ego: Ego) -> None:
         self.echo = ego.radar
         if ego.radar is not None:
             self._rear_m, self._speed_mps = ego.s_m + ego.radar.gap_m, ego.speed_mps - ego.radar.closing_mps
-            self._missed_ticks, self._has_seen, self.has_looked = 0, True, True
+            self._missed_ticks, self.age_s, self._has_seen, self.has_looked = 0, 0.0, True, True
             return
         self._missed_ticks += 1
+        self.age_s = self._missed_ticks * self._step_s
         self.has_looked |= self._missed_ticks > self._longest_ticks
         if self._has_seen and self._missed_ticks <= self._longest_ticks:
             gap_m = self._rear_m + max(self._speed_mps, 0.0) * self.age_s - ego.s_m
@@ -345,15 +353,19 @@ class DamageFilter:
 
     def can_follow(self, before: Pcm, after: Pcm) -> bool:
         """Tell whether a car can move from the state in one PCM to that in the other."""
-        span_s = after.generated_s - before.generated_s
-        change_mps = max(self._most_accel_mps2, before.max_brake_mps2) * span_s + _SPEED_SLACK_MPS
-        expected_m = before.route_offset_m + (before.speed_mps + after.speed_mps) / 2 * span_s
-        astray_m = abs(self._route.separation_m(expected_m, after.route_offset_m))
-        drift_m = self._tolerance_m * min(2.0, _TURNING_HZ * span_s)
-        return (
-            abs(after.speed_mps - before.speed_mps) <= change_mps
-            and astray_m <= change_mps * span_s + _PLACE_SLACK_M + drift_m
-        )
+        return self.astray_m(before, after) is not None
+
+    def astray_m(self, before: Pcm, after: Pcm) -> float | None:
+        """Return how much further a car moved than its speeds say, or None if no car can move like that."""
+        span_s, from_mps, to_mps = after.generated_s - before.generated_s, before.speed_mps, after.speed_mps
+        brake_mps2, most_mps2 = before.max_brake_mps2, self._most_accel_mps2
+        change_mps = (brake_mps2 if brake_mps2 > most_mps2 else most_mps2) * span_s + _SPEED_SLACK_MPS
+        expected_m = before.route_offset_m + (from_mps + to_mps) / 2 * span_s
+        astray_m = self._route.separation_m(expected_m, after.route_offset_m)
+        most_m = change_mps * span_s + _PLACE_SLACK_M
+        if self._tolerance_m:
+            most_m += self._tolerance_m * min(2.0, _TURNING_HZ * span_s)
+        return astray_m if abs(to_mps - from_mps) <= change_mps and abs(astray_m) <= most_m else None
 
 
 class _EchoMatch:
@@ -413,7 +425,7 @@ class _EchoMatch:
 
 
 def _unseen_m(span_s: float) -> float:
-    return MOST_ACCEL_MPS2 * span_s**2 / 2
+    return MOST_ACCEL_MPS2 * span_s * span_s / 2
 
 
 class _NeighbourDiscovery:

@@ -42,8 +42,9 @@ class Trust(Copyable):
         Call it before the strategy drives.
         """
         self._ego, radio = ego, self._radio
-        for station, reason in (self._detector.sense(ego) or {}).items():
-            self._fail(ego, station, reason, STRIKES)
+        if accused := self._detector.sense(ego):
+            for station, reason in accused.items():
+                self._fail(ego, station, reason, STRIKES)
         if not (self._last_car or self._suspects or radio.distrusted or radio.strangers):
             return
         # A message is checked when it is read, and no strategy need read these.

@@ -20,7 +20,6 @@ from agents.types import (
     Decision,
     Ego,
     Insight,
-    Membership,
     Observation,
     Strategy,
 )
@@ -47,10 +46,11 @@ class Vehicle(Copyable):
     ) -> None:
         """Build the car. `build` makes a strategy in place of the one that its settings name."""
         settings, route = setup.settings, Route(setup.route)
-        self._car, self._is_recorded = settings.car, is_recorded
+        self._lag_s, self._is_recorded = settings.car.lag_s, is_recorded
         self._max_steer_rad = math.radians(settings.car.max_steer_deg)
+        self._least_mps2, self._most_mps2 = -settings.car.max_brake_mps2, settings.car.max_accel_mps2
         self._script = ScriptedPedals(settings, setup.traces) if settings.script else None
-        self._lane_keeper = LaneKeeper(self._car, route, settings.step_s)
+        self._lane_keeper = LaneKeeper(settings.car, route, settings.step_s)
         self._commands = AnswerCheck(setup.vehicle, settings.fleet.size)
         codec = Codec(settings.reference, setup.custom_types, setup.clock_offset_ms)
         other_cars, camera_m = (
@@ -76,21 +76,13 @@ class Vehicle(Copyable):
         self._strategy = (build or settings.strategy_kind.load())(car)
         self._trust = make_trust(car)
 
-    def step(
-        self, observation: Observation, inbox: Sequence[bytes], command: float | Decision | None = None
-    ) -> tuple[Control, list[bytes]]:
-        """Drive for one tick. Return the control, and the frames to send.
-
-        A `command` takes the place of the strategy's decision, or of its acceleration alone, and of the
-        car's script. The strategy is still asked, so that it keeps up with its platoon. A wrong command
-        changes nothing: see `checked`.
-        """
-        command = None if command is None else self.checked(command)
+    def step(self, observation: Observation, inbox: Sequence[bytes]) -> tuple[Control, list[bytes]]:
+        """Drive for one tick. Return the control, and the frames to send."""
         self.sense(observation, inbox)
-        return self.act(observation, command)
+        return self.act(observation, self.decide(observation.ego))
 
     def sense(self, observation: Observation, inbox: Sequence[bytes]) -> None:
-        """Do the first half of a step: take in all that the strategy will know."""
+        """Do the first stage of a step: take in all that the strategy will know."""
         ego = observation.ego
         if self._transmitter:
             self._receiver.take(inbox, ego.t_s, _gnss_ahead_m(observation))
@@ -100,12 +92,19 @@ class Vehicle(Copyable):
         if self._lanes:
             self._lanes.update(ego)
 
+    def decide(self, ego: Ego) -> Decision:
+        """Do the second stage of a step: ask the strategy."""
+        return self._strategy.drive(ego)
+
     def act(
-        self, observation: Observation, command: float | Decision | None = None
+        self, observation: Observation, decision: Decision, command: float | Decision | None = None
     ) -> tuple[Control, list[bytes]]:
-        """Do the second half of a step: decide, and send."""
+        """Do the last stage of a step: apply the car's own layers to the decision, and send.
+
+        A `checked` command takes the place of the decision, or of its acceleration alone, and of the car's
+        script. The strategy has still been asked, so that it keeps up with its platoon.
+        """
         ego = observation.ego
-        decision = self._strategy.drive(ego)
         if command is not None:
             decision = command if isinstance(command, Decision) else decision.overruled(_COMMAND, command)
         scripted_mps2 = (
@@ -143,7 +142,7 @@ class Vehicle(Copyable):
         self, ego: Ego, decision: Decision, scripted_mps2: float | None, to_lane: int | None
     ) -> Control:
         """Apply the car's own layers and limits to a decision."""
-        car, asks_mps2 = self._car, self._own_asks_mps2(ego, decision, scripted_mps2)
+        asks_mps2 = self._own_asks_mps2(ego, decision, scripted_mps2)
         is_scripted = scripted_mps2 is not None
         winner = min(asks_mps2, key=asks_mps2.__getitem__) if asks_mps2 else None
         if winner and not (is_scripted or asks_mps2[winner] < decision.accel_mps2):
@@ -152,7 +151,7 @@ class Vehicle(Copyable):
         steer_rad = self._lane_keeper.steer_rad(ego) if decision.steer_rad is None else decision.steer_rad
         max_steer_rad = self._max_steer_rad
         return Control(
-            clamp(accel_mps2, -car.max_brake_mps2, car.max_accel_mps2),
+            clamp(accel_mps2, self._least_mps2, self._most_mps2),
             clamp(steer_rad, -max_steer_rad, max_steer_rad),
             decision._replace(
                 mode=SCRIPT_MODE if is_scripted else decision.mode,
@@ -168,17 +167,19 @@ class Vehicle(Copyable):
 
     def _own_asks_mps2(self, ego: Ego, decision: Decision, scripted_mps2: float | None) -> dict[str, float]:
         """Return what the car's own layers ask for, each only where it can bind."""
-        car, asks_mps2 = self._car, {}
+        asks_mps2 = {}
+        wanted_mps2 = decision.accel_mps2 if scripted_mps2 is None else scripted_mps2
         if scripted_mps2 is None:
-            road_mps2 = math.inf if decision.must_clear else self._road.cap_mps2(ego)
+            road_mps2 = math.inf if decision.must_clear else self._road.cap_mps2(ego, wanted_mps2)
         else:
             # A script may break a speed limit, but has no more grip than the cars that follow it.
-            asks_mps2[SCRIPT_MODE], road_mps2 = scripted_mps2, self._road.cap_mps2(ego, bends_only=True)
-        if road_mps2 < car.max_accel_mps2:
+            asks_mps2[SCRIPT_MODE] = scripted_mps2
+            road_mps2 = self._road.cap_mps2(ego, wanted_mps2, bends_only=True)
+        if road_mps2 < wanted_mps2 and road_mps2 < self._most_mps2:
             asks_mps2[_BEND] = road_mps2
         if scripted_mps2 is None and ego.give_way_m is not None:
-            asks_mps2[_GIVE_WAY] = give_way_mps2(ego, ego.give_way_m, car.lag_s)
-        if self._lanes and (lane_mps2 := self._lanes.cap_mps2(ego, decision.lane)) < car.max_accel_mps2:
+            asks_mps2[_GIVE_WAY] = give_way_mps2(ego, ego.give_way_m, self._lag_s)
+        if self._lanes and (lane_mps2 := self._lanes.cap_mps2(ego, decision.lane)) < self._most_mps2:
             asks_mps2[_LANE] = lane_mps2
         return asks_mps2
 
@@ -212,19 +213,19 @@ class _Transmitter(Copyable):
 
     def __init__(self, setup: VehicleSetup, route: Route, codec: Codec) -> None:
         self._vehicle = setup.vehicle
-        self._car = setup.settings.car
+        self._length_m, self._max_brake_mps2 = setup.settings.car.length_m, setup.settings.car.max_brake_mps2
         self._route = route
         self._codec = codec
         self._pcm_timer = Periodic(setup.settings.messages.interval_s(PCM))
         switches = [setup.settings.messages.is_on(kind) for kind in (CAM, DENM)]
         self._services = VehicleServices(*switches) if any(switches) else None
-        self._station_type = HEAVY_TRUCK if self._car.length_m > _LONGEST_CAR_M else PASSENGER_CAR
+        self._station_type = HEAVY_TRUCK if self._length_m > _LONGEST_CAR_M else PASSENGER_CAR
         self._frames_sent = 0
 
     def frames(self, observation: Observation, decision: Decision, commanded_mps2: float) -> list[bytes]:
         ego, (x_m, y_m, heading_rad) = observation.ego, observation.pose
-        if gnss_ahead_m := _gnss_ahead_m(observation):
-            ego = ego._replace(s_m=ego.s_m + gnss_ahead_m)
+        if observation.gnss_m is not None:
+            ego, (x_m, y_m) = ego._replace(s_m=ego.s_m + _gnss_ahead_m(observation)), observation.gnss_m
         messages: list[Message] = []
         is_due = self._pcm_timer.due(ego.t_s)
         if is_due if decision.send_pcm is None else decision.send_pcm:
@@ -236,7 +237,6 @@ class _Transmitter(Copyable):
             )
         for name, value in decision.messages.items():
             messages.append(CustomMessage(self._vehicle, ego.t_s, name, value))
-        x_m, y_m = observation.gnss_m or (x_m, y_m)
         sender = Sender(x_m, y_m, clamp(ego.speed_mps, 0.0, MAX_SPEED_MPS), heading_rad, self._station_type)
         if self._services:
             messages += self._services.due(self._state(ego, sender))
@@ -250,7 +250,7 @@ class _Transmitter(Copyable):
         return {"frames_sent": self._frames_sent}
 
     def _state(self, ego: Ego, centre: Sender) -> VehicleState:
-        length_m, heading_rad = self._car.length_m, centre.heading_rad
+        length_m, heading_rad = self._length_m, centre.heading_rad
         x_m, y_m = (
             centre.x_m + length_m / 2 * math.cos(heading_rad),
             centre.y_m + length_m / 2 * math.sin(heading_rad),
@@ -261,25 +261,26 @@ class _Transmitter(Copyable):
         )
 
     def _pcm(self, ego: Ego, decision: Decision, commanded_mps2: float) -> Pcm:
-        membership, gap_m = decision.membership or Membership((self._vehicle,), revision=0), decision.gap_m
+        members, revision = decision.membership or ((self._vehicle,), 0)
+        lane, gap_m = ego.lanes.lane, decision.gap_m
         # A car held at rest will not slow down, and those who feed its command forward must not either.
-        intended_mps2 = commanded_mps2 if ego.speed_mps > 0 else max(commanded_mps2, 0.0)
-        return Pcm(
-            station_id=self._vehicle,
-            generated_s=ego.t_s,
-            leader_id=membership.members[0],
-            revision=membership.revision,
-            place=membership.members.index(self._vehicle),
-            route_offset_m=self._route.wrap(ego.s_m),
-            length_m=self._car.length_m,
-            speed_mps=clamp(ego.speed_mps, 0.0, MAX_SPEED_MPS),
-            accel_mps2=clamp(ego.accel_mps2, -MAX_ACCEL_MPS2, MAX_ACCEL_MPS2),
-            intended_accel_mps2=clamp(intended_mps2, -MAX_ACCEL_MPS2, MAX_ACCEL_MPS2),
-            gap_m=None if gap_m is None else clamp(gap_m, -MAX_GAP_M, MAX_GAP_M),
-            max_brake_mps2=self._car.max_brake_mps2,
-            lane=ego.lanes.lane,
-            from_lane=ego.lanes.from_lane,
-            wanted_lane=None if decision.lane == ego.lanes.lane else decision.lane,
+        least_mps2 = -MAX_ACCEL_MPS2 if ego.speed_mps > 0 else 0.0
+        return Pcm(  # by place, which takes half as long as by name
+            self._vehicle,
+            ego.t_s,
+            members[0],
+            revision,
+            members.index(self._vehicle),
+            self._route.wrap(ego.s_m),
+            self._length_m,
+            clamp(ego.speed_mps, 0.0, MAX_SPEED_MPS),
+            clamp(ego.accel_mps2, -MAX_ACCEL_MPS2, MAX_ACCEL_MPS2),
+            clamp(commanded_mps2, least_mps2, MAX_ACCEL_MPS2),
+            None if gap_m is None else clamp(gap_m, -MAX_GAP_M, MAX_GAP_M),
+            self._max_brake_mps2,
+            lane,
+            ego.lanes.from_lane,
+            None if decision.lane == lane else decision.lane,
         )
 
 

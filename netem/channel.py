@@ -62,7 +62,7 @@ class Channel:
         self._backhaul = Backhaul(stations, setup.step_s)
         self._statistics = Statistics(setup, causes)
         self._pcm_kind = kind_names(setup).index(PCM.name)
-        self._newest_pcm_tick = np.full((len(stations), len(stations)), -1, np.int32)
+        self._newest_pcm_tick = np.full((len(stations), len(stations)), -1, np.int64)
         """By sender and receiver: when the newest PCM that arrived intact was sent."""
         self._fate_log = (
             FateLog(setup, causes, self._schedule, self._queues, self._in_flight) if is_recorded else None
@@ -89,9 +89,10 @@ class Channel:
             self._statistics.counts.count_unheard(arrivals.kind[unheard])
             arrivals = arrivals.only(~unheard)
         self._statistics.add_arrivals(tick, arrivals)
-        pcm = ((arrivals.kind == self._pcm_kind) & (arrivals.intact == 1)).nonzero()[0]
-        link = arrivals.sender[pcm] * len(self._newest_pcm_tick) + arrivals.receiver[pcm]
-        np.maximum.at(self._newest_pcm_tick.reshape(-1), link, arrivals.sent_tick[pcm].astype(np.int32))
+        if len(arrivals.kind):
+            pcm = ((arrivals.kind == self._pcm_kind) & arrivals.intact).nonzero()[0]
+            link = (arrivals.sender * len(self._newest_pcm_tick) + arrivals.receiver)[pcm]
+            np.maximum.at(self._newest_pcm_tick.ravel(), link, arrivals.sent_tick[pcm])
         return self._backhaul.share(arrivals.inboxes(len(self._setup.stations)))
 
     def of_visitors(self, inboxes: Sequence[list[bytes]]) -> Heard:
@@ -147,7 +148,8 @@ class Channel:
         traffic = TickTraffic(tick, places, frames, on_air, links)
 
         by_model = self._model.fates(TickLinks(self._setup, traffic))
-        by_model.code[held_back[links.frame]] = fates.HELD_BACK
+        if frames is not handed:
+            by_model.code[held_back[links.frame]] = fates.HELD_BACK
         fate = self._apply_faults(traffic, by_model.code, conditions)
         copies = self._impairments.apply(traffic, fate == fates.PASSED, conditions, by_model.delay_us)
         self._in_flight.add(traffic, copies, self._fate_log.tags(traffic, copies) if self._fate_log else None)

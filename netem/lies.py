@@ -150,8 +150,8 @@ class LieInjector:
 
     def _read(self, data: bytes) -> Pcm | Spat | None:
         """Decode a PCM or a SPaT. Return None for any other frame, which no lie concerns."""
-        header = self._codec.peek(data)
-        if header is None or header.type not in (PCM, SPAT):
+        label = self._codec.label(data)
+        if label is None or label[0] not in (PCM, SPAT):
             return None
         try:
             message = self._codec.decode(data)

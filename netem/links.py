@@ -118,15 +118,11 @@ class FrameCollector(Copyable):
                 size_bytes = len(frame) - ETHERNET_EXTRA_BYTES
                 if self._signer:
                     size_bytes += self._signer.added_bytes(tick, sender, kind)
-                rows += sender, kind, turn, sent[kind], offset_us, size_bytes, counter
+                rows += sender, kind, tick, turn, sent[kind], offset_us, 0, size_bytes, counter
                 sent[kind] += 1
-        senders, kinds, turns, numbers, offsets_us, sizes, counters = (
-            np.array(rows, np.int64).reshape(-1, 7).T
-        )
-        data = np.fromiter(chain.from_iterable(outboxes), object, len(senders))
-        keys = nth_key(self._keys[senders, kinds], counters)
-        ticks, waits_us = np.full(len(senders), tick), np.zeros(len(senders), np.int64)
-        return Frames(senders, kinds, ticks, turns, numbers, offsets_us, waits_us, sizes, keys, data)
+        *columns, counters = np.array(rows, np.int64).reshape(-1, 9).T.copy()
+        data = np.fromiter(chain.from_iterable(outboxes), object, len(counters))
+        return Frames._make((*columns, nth_key(self._keys[columns[0], columns[1]], counters), data))
 
 
 class _Signer(Copyable):
@@ -156,8 +152,6 @@ class _Signer(Copyable):
 
 def sent_frames(t_s: float, frames: Frames, on_air: Mask) -> list[SentFrame]:
     """Return the frames that went on the air, in time order, for the capture."""
-    now_us = microseconds(t_s)
-    rows = compress(zip(frames.offset_us.tolist(), frames.data, strict=True), on_air.tolist())
-    return [
-        SentFrame((now_us + offset_us) / 1e6, data) for offset_us, data in sorted(rows, key=itemgetter(0))
-    ]
+    sent_s = ((frames.offset_us + microseconds(t_s)) / 1e6).tolist()
+    rows = compress(zip(sent_s, frames.data.tolist(), strict=True), on_air.tolist())
+    return list(map(SentFrame._make, sorted(rows, key=itemgetter(0))))

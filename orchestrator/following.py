@@ -12,10 +12,11 @@ from typing import Literal
 from agents.timers import TIME_SLACK_S
 from agents.types import Control
 from orchestrator.plan import RunPlan
-from orchestrator.state import Road
+from orchestrator.state import Ahead, Road, RoadUser
 
 Role = Literal["front", "leader"]
 """Whose data a follower holds: that of the car ahead, or of its platoon's leader."""
+_ROLES: tuple[Role, Role] = ("front", "leader")
 WatchedLinks = Mapping[tuple[int, Role], int]
 """The sender of each link that a follower uses, by the follower and the sender's role."""
 
@@ -84,35 +85,41 @@ class Following:
         self._from_s = scenario.scoring.from_s - TIME_SLACK_S
         self._has_radio = [station.listens for station in plan.stations]
         self._head_speed_mps = Spread()
+        self._senders: tuple[list[int | None], list[int | None]] = [], []
+        """Each car's sender in each of the roles."""
+        self._links: WatchedLinks = {}
         # Each car answers a signal by itself, so what signals do to speeds is no swing that is passed on.
         self._can_be_disturbed = bool(scenario.script or not scenario.signals)
         self._is_gap_guessed = scenario.fleet.spacing_m == "own" and bool(scenario.plugins())
 
     def watched_links(self, road: Road, controls: Sequence[Control]) -> WatchedLinks:
         """Return the links that followers use now. `controls` are the last ones, and name the leaders."""
-        senders: dict[tuple[int, Role], int | None] = {}
-        for vehicle in range(len(self.cars)):
-            senders[vehicle, "front"] = _followed(road, vehicle)
-        for vehicle, control in enumerate(controls):
-            senders[vehicle, "leader"] = control.decision.platoon
-        return {
-            (vehicle, role): sender
-            for (vehicle, role), sender in senders.items()
-            if sender is not None
-            and sender != vehicle
-            and self._has_radio[sender]
-            and self._has_radio[vehicle]
-        }
+        fronts = [_followed(road.users, vehicle, ahead) for vehicle, ahead in enumerate(road.ahead)]
+        leaders = [control.decision.platoon for control in controls]
+        if (fronts, leaders) != self._senders:
+            self._senders = fronts, leaders
+            self._links = {
+                (vehicle, role): sender
+                for role, senders in zip(_ROLES, self._senders, strict=True)
+                for vehicle, sender in enumerate(senders)
+                if sender is not None
+                and sender != vehicle
+                and self._has_radio[sender]
+                and self._has_radio[vehicle]
+            }
+        return self._links
 
     def add(self, t_s: float, road: Road, ages_ms: Mapping[tuple[int, Role], float]) -> None:
-        """Count one tick. `ages_ms` has the age on each of the `watched_links`."""
+        """Count one tick, after `watched_links`. `ages_ms` has the age on each of those."""
         if t_s < self._from_s:
             return
         self._head_speed_mps.add(road.users[0].speed_mps)
         for (vehicle, role), age_ms in ages_ms.items():
             self.cars[vehicle].ages_ms[role][age_ms] += 1
-        for vehicle, (tally, car, ahead) in enumerate(zip(self.cars, road.users, road.ahead, strict=False)):
-            if _followed(road, vehicle) is not None:
+        for tally, car, ahead, front in zip(
+            self.cars, road.users, road.ahead, self._senders[0], strict=False
+        ):
+            if front is not None:
                 tally.speed_mps.add(car.speed_mps)
                 tally.front_speed_mps.add(ahead.speed_mps)
                 if car.speed_mps >= _LEAST_SPEED_MPS:
@@ -154,10 +161,10 @@ def age_statistic(name: str, role: Role, followers: Iterable[FollowerTally]) -> 
     return next(age_ms for (age_ms, _), so_far in zip(counts, reached, strict=True) if so_far >= rank)
 
 
-def _followed(road: Road, vehicle: int) -> int | None:
+def _followed(users: Sequence[RoadUser], vehicle: int, ahead: Ahead) -> int | None:
     """Return the car of ours that a car follows. The first car of a ring does not follow the last."""
-    car, ahead = road.users[vehicle], road.ahead[vehicle]
-    if (front := ahead.vehicle) is None or road.users[front].s_m < car.s_m:
+    car, front = users[vehicle], ahead.name
+    if not isinstance(front, int) or users[front].s_m < car.s_m:
         return None
     is_near = ahead.gap_m <= _FOLLOWS_WITHIN_M or ahead.gap_m <= _FOLLOWS_WITHIN_S * car.speed_mps
     return front if is_near else None

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import cached_property
 from typing import Any, Self
 
 from agents.route import Route
@@ -35,7 +36,7 @@ class RunPlan:
     streets: tuple[Street, ...] = ()
     """The lanes near the route, in a world that has any, once it has started."""
 
-    @property
+    @cached_property
     def limit_s(self) -> float:
         """When the run ends as `timeout`: at `max_time_s`, or earlier if a recording ends."""
         return min([self.scenario.max_time_s, *(signal.outline.end_s for signal in self.signals)])

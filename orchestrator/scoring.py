@@ -9,7 +9,7 @@ from statistics import fmean
 from typing import Any, NamedTuple, cast
 
 from agents.timers import TIME_SLACK_S
-from agents.types import DISTRUST, LOST_MODE, SAFETY_MODE, TRUST, Control, Event
+from agents.types import DISTRUST, LOST_MODE, SAFETY_MODE, TRUST, Control, Event, Membership
 from orchestrator.following import Following
 from orchestrator.plan import RunPlan
 from orchestrator.signals.programs import SignalProgram
@@ -47,6 +47,9 @@ class Scorer(Copyable):
         """The totals as the paper counts them, which stop when the first car finishes."""
         self.t_s = 0.0
         self._speeds_before_mps = [0.0 for _ in self.cars]
+        self._roles: list[tuple[Membership | None, str]] = []
+        """Each car's platoon and mode at the last tick."""
+        self._is_disagreed = False
 
     @property
     def all_finished(self) -> bool:
@@ -64,9 +67,9 @@ class Scorer(Copyable):
         self, t_s: float, road: Road, controls: Sequence[Control], ran_red: Sequence[tuple[int, int]]
     ) -> list[Event]:
         """Count one tick. Return its break-ups, collisions and red-light violations."""
-        events, struck = self.platoons.add(controls), set()
+        events, struck = self._score_platoons(t_s, controls), set()
         for vehicle, (car, ahead) in enumerate(zip(road.cars, road.ahead, strict=True)):
-            if self.cars[vehicle].add_gap(ahead.gap_m, road.closing_mps(vehicle), car.offset_m):
+            if self.cars[vehicle].add_gap(ahead.gap_m, car.speed_mps - ahead.speed_mps, car.offset_m):
                 impact_mps = max(0.0, self._speeds_before_mps[vehicle] - ahead.speed_mps)
                 struck.add(ahead.name)
                 events.append(self._collision(vehicle, ahead.name, impact_mps, not ahead.left_no_room))
@@ -77,13 +80,9 @@ class Scorer(Copyable):
             self.cut_ins += sum(event["type"] == "cut_in" for event in road.events)
         for vehicle, (tally, car, control) in enumerate(zip(self.cars, road.cars, controls, strict=True)):
             tally.add_step(car, control, tally.is_touching or vehicle in struck)
-            if control.decision.events:
-                self.detection.add(t_s, vehicle, control.decision.events)
         for vehicle, signal in ran_red:
             self.cars[vehicle].red_violations += 1
             events.append({"type": "red_violation", "vehicle": vehicle, "signal": signal})
-        if members_disagree(controls):
-            self.disagreement_s += t_s - self.t_s
         if self.at_leader_finish is None and self.cars[0].finished:
             self.at_leader_finish = {
                 "t_s": self.cars[0].driving_s,
@@ -93,6 +92,20 @@ class Scorer(Copyable):
             }
         self.t_s = t_s
         return events
+
+    def _score_platoons(self, t_s: float, controls: Sequence[Control]) -> list[Event]:
+        """Count what the cars believe and report, and return the break-ups. At most ticks nothing is new."""
+        roles = [(control.decision.membership, control.decision.mode) for control in controls]
+        is_news, self._roles = roles != self._roles, roles
+        for vehicle, control in enumerate(controls):
+            if control.decision.events:
+                self.detection.add(t_s, vehicle, control.decision.events)
+                is_news = True
+        if is_news:
+            self._is_disagreed = members_disagree(controls)
+        if self._is_disagreed:
+            self.disagreement_s += t_s - self.t_s
+        return self.platoons.add(controls) if is_news else []
 
     def _collision(self, vehicle: int, other: int | str | None, impact_mps: float, is_caused: bool) -> Event:
         """Count a collision with one of our cars, given by its number, or with a stranger, by its name."""
@@ -115,7 +128,8 @@ class CarTally(Copyable):
 
     def __init__(self, plan: RunPlan, vehicle: int, following: Following) -> None:
         settings = plan.scenario.of_car(vehicle)
-        self._step_s, self._fuel, self._car = settings.step_s, settings.fuel, settings.car
+        self._step_s, self._fuel, self._mass_kg = settings.step_s, settings.fuel, settings.car.mass_kg
+        self._rolling_mps2, self._drag_per_m = settings.car.rolling_mps2, settings.car.drag_per_m
         self._trip_m, self._trip_s, self._limit_mps = plan.trip_m, plan.trip_s, settings.speed_limit_mps
         self._before: RoadUser | None = None
         self._was_jolted = self._in_contact = False
@@ -147,9 +161,10 @@ class CarTally(Copyable):
         """Count the gap ahead and the offset in the lane. Return True if a collision begins."""
         if gap_m < self.min_gap_m:
             self.min_gap_m = max(gap_m, 0.0)
-        self.max_offset_m = max(self.max_offset_m, abs(offset_m))
-        if closing_mps > 0:
-            self.min_ttc_s = min(self.min_ttc_s, gap_m / closing_mps)
+        if abs(offset_m) > self.max_offset_m:
+            self.max_offset_m = abs(offset_m)
+        if closing_mps > 0 and gap_m / closing_mps < self.min_ttc_s:
+            self.min_ttc_s = gap_m / closing_mps
         self.is_touching = gap_m < CONTACT_GAP_M
         was_in_contact = self._in_contact
         self._in_contact = gap_m < (_PARTED_GAP_M if was_in_contact else CONTACT_GAP_M)
@@ -168,31 +183,37 @@ class CarTally(Copyable):
         if before is None or self.finished:
             return
         driven_m, span_s = car.s_m - before.s_m, self._step_s
+        from_mps, speed_mps, accel_mps2 = before.speed_mps, car.speed_mps, car.accel_mps2
         if self.driving_s + span_s >= self._trip_s - TIME_SLACK_S:
             span_s = min(span_s, self._trip_s - self.driving_s)
             driven_m *= span_s / self._step_s
             self.finished = True
         if self.distance_m + driven_m >= self._trip_m:
             span_s *= (self._trip_m - self.distance_m) / driven_m
-            self.finished = True
-        self.distance_m = min(self._trip_m, self.distance_m + driven_m)
+            self.distance_m, self.finished = self._trip_m, True
+        else:
+            self.distance_m += driven_m
         self.driving_s += span_s
-        resistance_mps2 = self._car.resistance_mps2(car.speed_mps)
-        self.fuel_ml += self._fuel.rate_mlps(car.speed_mps, car.accel_mps2, resistance_mps2) * span_s
-        self._end_mps = before.speed_mps + (car.speed_mps - before.speed_mps) * span_s / self._step_s
-        self.wheel_energy_kj += self._work_kj(before.speed_mps, self._end_mps, span_s)
-        self.stops += car.speed_mps < _STOP_SPEED_MPS <= before.speed_mps
+        resistance_mps2 = self._drag_per_m * speed_mps * speed_mps + self._rolling_mps2
+        self.fuel_ml += self._fuel.rate_mlps(speed_mps, accel_mps2, resistance_mps2) * span_s
+        self._end_mps = from_mps + (speed_mps - from_mps) * span_s / self._step_s
+        self.wheel_energy_kj += self._work_kj(from_mps, self._end_mps, span_s)
+        if speed_mps < _STOP_SPEED_MPS <= from_mps:
+            self.stops += 1
         if not (is_jolted or was_jolted):
-            self.jerk_squared_integral += ((car.accel_mps2 - before.accel_mps2) / self._step_s) ** 2 * span_s
-        self.coasting_s += span_s * (car.accel_mps2 + resistance_mps2 < 0)
-        self.fallback_s += span_s * control.decision.in_fallback
-        self.safety_layer_s += span_s * (control.decision.mode == SAFETY_MODE)
+            self.jerk_squared_integral += ((accel_mps2 - before.accel_mps2) / self._step_s) ** 2 * span_s
+        if accel_mps2 + resistance_mps2 < 0:
+            self.coasting_s += span_s
+        if control.decision.in_fallback:
+            self.fallback_s += span_s
+        if control.decision.mode == SAFETY_MODE:
+            self.safety_layer_s += span_s
 
     def _work_kj(self, from_mps: float, to_mps: float, span_s: float) -> float:
         """Compute the work that the wheels put in. Braking gives nothing back."""
         mean_mps = (from_mps + to_mps) / 2
-        push_mps = to_mps - from_mps + self._car.resistance_mps2(mean_mps) * span_s
-        return max(0.0, self._car.mass_kg * push_mps * mean_mps / 1000)
+        push_mps = to_mps - from_mps + (self._drag_per_m * mean_mps * mean_mps + self._rolling_mps2) * span_s
+        return self._mass_kg * push_mps * mean_mps / 1000 if push_mps > 0 else 0.0
 
 
 class PlatoonCounter(Copyable):

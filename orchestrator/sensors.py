@@ -76,6 +76,7 @@ class Sensors(Copyable):
         self._stop_lines = stop_lines
         vehicles = range(scenario.fleet.size)
         self._settings = [scenario.of_car(vehicle).sensors for vehicle in vehicles]
+        self._camera_m = [settings.camera_range_m for settings in self._settings]
         self._is_human = [scenario.is_human(vehicle) for vehicle in vehicles]
         self._noise = [stream(scenario.seed, "radar", vehicle) for vehicle in vehicles]
         self._dropouts = [
@@ -88,22 +89,40 @@ class Sensors(Copyable):
     def observe(self, t_s: float, road: Road, colours: Sequence[Colour]) -> list[Observation]:
         """Return what each car senses. Call it once for each tick, because it draws random numbers."""
         observations, errors_m = [], self._gnss.next_m()
-        for vehicle, car in enumerate(road.cars):
-            error_m, ahead = errors_m.get(vehicle), road.ahead[vehicle]
-            seen_to_m = car.s_m + self._settings[vehicle].camera_range_m
-            sights = [
-                SignalSight(line_m - car.s_m, colours[signal])
-                for line_m, signal in self._stop_lines.ahead(vehicle, seen_to_m)
+        for vehicle, (car, ahead) in enumerate(zip(road.users, road.ahead, strict=False)):
+            _, x_m, y_m, heading_rad, speed_mps, accel_mps2, s_m, offset_m, _, _, error_rad, _ = car
+            ego = Ego(
+                t_s,
+                s_m,
+                offset_m,
+                error_rad,
+                speed_mps,
+                accel_mps2,
+                self._echo(vehicle, ahead.gap_m, speed_mps - ahead.speed_mps),
+                self._sights(vehicle, s_m, road, colours),
+                self._lanes(vehicle, road.lanes[vehicle]) if road.lanes else _ONE_LANE,
+                road.give_way[vehicle].within_m if vehicle in road.give_way else None,
+                road.limits.get(vehicle, ()),
+            )
+            error_m = errors_m.get(vehicle)
+            gnss_m = None if error_m is None else (x_m + error_m[0], y_m + error_m[1])
+            observations.append(Observation(ego, Pose(x_m, y_m, heading_rad), gnss_m))
+        return observations
+
+    def _sights(
+        self, vehicle: int, s_m: float, road: Road, colours: Sequence[Colour]
+    ) -> tuple[SignalSight, ...]:
+        seen_to_m = s_m + self._camera_m[vehicle]
+        if self._stop_lines.next[vehicle][0] > seen_to_m:
+            return ()
+        lines = self._stop_lines.ahead(vehicle, seen_to_m)
+        return tuple(
+            [
+                SignalSight(line_m - s_m, colours[signal])
+                for line_m, signal in lines
                 if signal not in road.stop_signs
             ]
-            echo = self._echo(vehicle, ahead.gap_m, car.speed_mps - ahead.speed_mps)
-            motion = car.s_m, car.offset_m, car.heading_error_rad, car.speed_mps, car.accel_mps2
-            lanes = self._lanes(vehicle, road.lanes[vehicle]) if road.lanes else _ONE_LANE
-            give_way_m = road.give_way[vehicle].within_m if vehicle in road.give_way else None
-            ego = Ego(t_s, *motion, echo, tuple(sights), lanes, give_way_m, road.limits.get(vehicle, ()))
-            gnss_m = None if error_m is None else (car.x_m + error_m[0], car.y_m + error_m[1])
-            observations.append(Observation(ego, Pose(car.x_m, car.y_m, car.heading_rad), gnss_m))
-        return observations
+        )
 
     def _lanes(self, vehicle: int, true: LaneSight) -> LaneSight:
         """Return what a car senses of the lanes: cars within the radar's range, and none without a radar."""
@@ -170,6 +189,8 @@ class GnssErrors(Copyable):
 
     def next_m(self) -> dict[int, tuple[float, float]]:
         """Advance one tick, and return the error to the east and north of each car that has one."""
+        if not self._own:
+            return {}
         for drifts in (self._shared, *self._own.values()):
             for drift in drifts:
                 drift.advance()

@@ -17,6 +17,8 @@ class WorldKind(NamedTuple):
     """Whether all of its state is in our process, so that a deep copy goes on by itself."""
     repeats_exactly: bool = True
     """Whether the same scenario and seed give the same bytes."""
+    is_seeded: bool = True
+    """Whether the seed can change how it moves cars."""
     needs_server: bool = False
     """Whether it connects to `world.host`. That server takes one run at a time."""
     has_lanes: bool = False
@@ -30,7 +32,9 @@ class WorldKind(NamedTuple):
 DEFAULT_WORLD = "builtin"
 
 WORLDS = {
-    DEFAULT_WORLD: WorldKind("orchestrator.worlds.builtin:BuiltinFactory", can_fork=True, has_lanes=True),
+    DEFAULT_WORLD: WorldKind(
+        "orchestrator.worlds.builtin:BuiltinFactory", can_fork=True, is_seeded=False, has_lanes=True
+    ),
     "carla": WorldKind(
         "orchestrator.worlds.carla.factory:CarlaFactory", repeats_exactly=False, needs_server=True
     ),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 from struct import error as packing_error
-from typing import NamedTuple, Self
+from typing import Self
 
 from v2x.frame import FrameReader, Sender, read_subject, sender_of, unwrap, wrap
 from v2x.geonetworking import packet_in
@@ -30,19 +30,25 @@ MAX_PHASES = 16
 MAX_LANE_NODES = 63
 
 _MAX_RUN_MS = 2**31
+_STATION_BITS = 32
 _REMEMBERED_FRAMES = 512
 
 
-class Header(NamedTuple):
-    """What a receiver can tell about a frame without decoding its body."""
-
-    type: AnyMessageType
-    station_id: int
-    generated_s: float
-
-
 Label = tuple[AnyMessageType, int, float, int]
-"""A `Header` and what the frame reports on, such as a SPaT's intersection. A plain tuple, for speed."""
+"""What a frame's headers tell: its type, its sender, when it was generated, and its `stream_key`.
+
+It is a plain tuple, since those are quicker to unpack.
+"""
+
+
+def stream_key(station_id: int, subject: int) -> int:
+    """Combine a sender and what it reports on, such as a SPaT's intersection. With no subject, that is 0."""
+    return subject << _STATION_BITS | station_id
+
+
+def sender_in(key: int) -> int:
+    """Return the station id in a `stream_key`."""
+    return key & (1 << _STATION_BITS) - 1
 
 
 class Codec:
@@ -89,10 +95,6 @@ class Codec:
         # An event's value is the receiver's to change. Other messages are immutable, and so can be shared.
         return (_decode if label[0].is_event else _decode_remembered)(frame, label[0], label[2], self._units)
 
-    def peek(self, frame: bytes) -> Header | None:
-        """Return what the headers say, or None if this is no frame of the run's types."""
-        return None if (label := self.label(frame)) is None else Header(*label[:3])
-
     def sender(self, frame: bytes) -> Sender:
         """Return where a frame's headers put its sender. Raises FrameError."""
         return sender_of(packet_in(frame).source, self._units.plane)
@@ -131,7 +133,8 @@ def _label(reader: FrameReader, clock: Clock, frame: bytes) -> Label | None:
     if (found := reader.header(frame)) is None:
         return None
     kind, station_id, its_ms = found
-    return kind, station_id, clock.run_ms(its_ms) / 1000, read_subject(frame, kind) if kind.subject else 0
+    key = stream_key(station_id, read_subject(frame, kind)) if kind.subject else station_id
+    return kind, station_id, clock.run_ms(its_ms) / 1000, key
 
 
 def _decode(frame: bytes, kind: AnyMessageType, generated_s: float, units: Units) -> Message:

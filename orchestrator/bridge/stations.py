@@ -16,7 +16,7 @@ from orchestrator.bridge.recording import MOST_FRAME_BYTES, Intake, Refusal
 from orchestrator.node_names import listed
 from orchestrator.plan import RunPlan
 from orchestrator.state import RoadUser
-from v2x.codec import Codec, FrameError
+from v2x.codec import Codec, FrameError, stream_key
 from v2x.frame import Sender, source_address, station_at, station_id_in
 from v2x.geonetworking import ETSI_PORTS, Packet, packet_in
 from v2x.message_type import PDU_HEADER_BYTES
@@ -203,12 +203,12 @@ class OutsideStations:
         return allowance
 
     def _checked_subject(self, frame: bytes, packet: Packet) -> tuple[int, int] | None:
-        """Check a frame's content. Return the station id that it names, and what it reports on."""
+        """Check a frame's content. Return the station id that it names, and its `stream_key`."""
         subject = None
         if label := self._codec.label(frame):
             subject = label[1], label[3]
         elif packet.port in ETSI_PORTS and len(packet.pdu) >= PDU_HEADER_BYTES:
-            subject = station_id_in(packet.pdu), 0
+            subject = (named := station_id_in(packet.pdu)), stream_key(named, 0)
         for station_id in (
             station_at(source_address(frame)),
             station_at(packet.source.address),

@@ -9,7 +9,7 @@ from agents.settings import RoadsideSetup, VehicleSetup
 from agents.types import Control, Event, Observation, Strategy
 from agents.vehicle import Vehicle
 from netem.channel import Channel
-from orchestrator.fleet.interface import Command, FleetReport, TickInput, TickOutput
+from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
 from orchestrator.plan import RunPlan
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins.deadline import Deadline, HangError
@@ -58,14 +58,10 @@ class InProcessFleet:
         for fault in tick.faults:
             channel.add_fault(fault)
         delivered = self._deliver(tick.t_s)
-        inboxes, heard = iter(delivered), channel.of_visitors(delivered)
-        controls, outboxes = [], []
-        for vehicle, observation in enumerate(tick.observations):
-            control, outbox = self._step(vehicle, observation, next(inboxes), tick.commands.get(vehicle))
-            controls.append(control)
-            outboxes.append(outbox)
-        for unit, reading in zip(self._roadside, tick.readings, strict=True):
-            outboxes.append(unit.step(reading, next(inboxes))[1])
+        heard, cars = channel.of_visitors(delivered), len(self._vehicles)
+        controls, outboxes = self._step_vehicles(tick, delivered)
+        for unit, reading, inbox in zip(self._roadside, tick.readings, delivered[cars:], strict=False):
+            outboxes.append(unit.step(reading, inbox)[1])
         self._inboxes, self._sensed = None, set()
         frames = channel.transmit(tick.t_s, tick.antennas, outboxes, tick.visitors)
         live = channel.live() if tick.wants_channel else None
@@ -90,22 +86,39 @@ class InProcessFleet:
             self._inboxes = self._channel.deliver(t_s)
         return self._inboxes
 
-    def _step(
-        self, vehicle: int, observation: Observation, inbox: Sequence[bytes], command: Command | None
-    ) -> tuple[Control | None, list[bytes]]:
-        if vehicle in self._lost:
-            return None, []
-        try:
-            if vehicle in self._sensed:
-                return self._vehicles[vehicle].act(observation, command)
-            return self._vehicles[vehicle].step(observation, inbox, command)
-        except HangError as error:
-            name = self._plan.stations[vehicle].name
-            if self._plan.scenario.nodes.on_failure != "continue":
-                raise RunError(f"{name}: {error}") from None
-            self._lost.add(vehicle)
-            self._losses.append({"type": "node_lost", "node": name, "cause": str(error), "vehicle": vehicle})
-            return None, []
+    def _step_vehicles(
+        self, tick: TickInput, inboxes: Sequence[list[bytes]]
+    ) -> tuple[list[Control | None], list[list[bytes]]]:
+        """Do each stage of a step for all cars in turn, which keeps its code in the processor's cache."""
+        observations, decisions = tick.observations, {}
+        alive = {number: each for number, each in enumerate(self._vehicles) if number not in self._lost}
+        commands = {number: self._vehicles[number].checked(each) for number, each in tick.commands.items()}
+        for number, vehicle in alive.items():
+            try:
+                if number not in self._sensed:
+                    vehicle.sense(observations[number], inboxes[number])
+            except HangError as error:
+                self._lose(number, error)
+        for number, vehicle in alive.items():
+            try:
+                if number not in self._lost:
+                    decisions[number] = vehicle.decide(observations[number].ego)
+            except HangError as error:
+                self._lose(number, error)
+        controls: list[Control | None] = [None] * len(observations)
+        outboxes: list[list[bytes]] = [[] for _ in observations]
+        for number, decision in decisions.items():
+            controls[number], outboxes[number] = alive[number].act(
+                observations[number], decision, commands.get(number)
+            )
+        return controls, outboxes
+
+    def _lose(self, vehicle: int, error: HangError) -> None:
+        name = self._plan.stations[vehicle].name
+        if self._plan.scenario.nodes.on_failure != "continue":
+            raise RunError(f"{name}: {error}") from None
+        self._lost.add(vehicle)
+        self._losses.append({"type": "node_lost", "node": name, "cause": str(error), "vehicle": vehicle})
 
 
 def _counters(node: Vehicle | RoadsideUnit) -> dict[str, int]:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from agents.route import Pose, wrap_angle
+from agents.physics import CarSettings
+from agents.route import wrap_angle
 from agents.types import Control
 from orchestrator.plan import RunPlan
 from orchestrator.state import Road, RoadUser
@@ -21,10 +22,8 @@ class BuiltinFactory(WorldFactory):
 class BuiltinWorld(World):
     def __init__(self, plan: RunPlan) -> None:
         self.plan = plan
-        self._step_s = plan.scenario.step_s
-        self._builds = [plan.scenario.of_car(vehicle).car for vehicle in range(plan.scenario.fleet.size)]
-        self._actuators = [Actuator(build, self._step_s) for build in self._builds]
-        speed_mps, vehicles = plan.scenario.fleet.start_speed_kmh / 3.6, range(len(self._builds))
+        speed_mps, vehicles = plan.scenario.fleet.start_speed_kmh / 3.6, range(plan.scenario.fleet.size)
+        self._bicycles = [_Bicycle(plan.scenario.of_car(vehicle).car, plan) for vehicle in vehicles]
         cars = [in_lane(plan, vehicle, plan.scenario.start_m(vehicle), speed_mps) for vehicle in vehicles]
         self._carriageway = Carriageway(plan, cars)
 
@@ -33,27 +32,38 @@ class BuiltinWorld(World):
 
     def step(self, controls: Sequence[Control], colours: Sequence[Colour]) -> Road:
         self._carriageway.change_lanes(controls)
-        return self._carriageway.road([self._move(*each) for each in enumerate(controls)])
+        moving = map(_Bicycle.move, self._bicycles, self._carriageway.cars, controls)
+        return self._carriageway.road(list(moving))
 
-    def _move(self, vehicle: int, control: Control) -> RoadUser:
-        car, before, step_s = self._builds[vehicle], self._carriageway.cars[vehicle], self._step_s
-        push_mps2 = self._actuators[vehicle].step(control.accel_mps2)
-        speed_mps = before.speed_mps + push_mps2 * step_s
+
+class _Bicycle:
+    """One car's motion."""
+
+    def __init__(self, car: CarSettings, plan: RunPlan) -> None:
+        self._route, self._step_s = plan.route, plan.scenario.step_s
+        self._actuator = Actuator(car, self._step_s)
+        self._most_steer_rad, self._half_base_m = math.radians(car.max_steer_deg), car.wheelbase_m / 2
+
+    def move(self, before: RoadUser, control: Control) -> RoadUser:
+        step_s, from_mps = self._step_s, before.speed_mps
+        push_mps2 = self._actuator.step(control.accel_mps2)
+        speed_mps = from_mps + push_mps2 * step_s
         if speed_mps >= 0:
-            driven_m = (before.speed_mps + speed_mps) / 2 * step_s
+            driven_m = (from_mps + speed_mps) / 2 * step_s
         else:
-            speed_mps, driven_m = 0.0, before.speed_mps**2 / (-2 * push_mps2)
+            speed_mps, driven_m = 0.0, from_mps**2 / (-2 * push_mps2)
+        accel_mps2 = (speed_mps - from_mps) / step_s
+        if driven_m == 0:
+            return before._replace(speed_mps=speed_mps, accel_mps2=accel_mps2)
 
-        steer_limit_rad = math.radians(car.max_steer_deg)
-        slip_rad = math.atan(math.tan(clamp(control.steer_rad, -steer_limit_rad, steer_limit_rad)) / 2)
-        turn_rad = driven_m * math.sin(slip_rad) / (car.wheelbase_m / 2)
+        steer_rad = clamp(control.steer_rad, -self._most_steer_rad, self._most_steer_rad)
+        slip_rad = math.atan(math.tan(steer_rad) / 2)
+        turn_rad = driven_m * math.sin(slip_rad) / self._half_base_m
         course_rad = before.heading_rad + slip_rad + turn_rad / 2
-        pose = Pose(
+        pose = (
             before.x_m + driven_m * math.cos(course_rad),
             before.y_m + driven_m * math.sin(course_rad),
             wrap_angle(before.heading_rad + turn_rad),
         )
-        accel_mps2 = (speed_mps - before.speed_mps) / step_s
-        if driven_m == 0:
-            return before._replace(speed_mps=speed_mps, accel_mps2=accel_mps2)
-        return at_pose(self.plan, vehicle, pose, speed_mps, accel_mps2, before.s_m + driven_m)
+        near_m = before.s_m + driven_m
+        return at_pose(self._route, before.name, before.length_m, pose, speed_mps, accel_mps2, near_m)

@@ -7,6 +7,7 @@ to the side that takes `car.lane_change_s`, and the car has a body in both lanes
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Literal, NamedTuple
 
 from agents.physics import CAR_WIDTH_M
@@ -99,12 +100,13 @@ class Carriageway:
         while True:
             order = _Order(self._route, zip(before, cars, self.held, strict=True), strangers)
             ahead = [self._first_ahead(order, vehicle) for vehicle in range(len(cars))]
-            gap_m, vehicle = min((found.gap_m, vehicle) for vehicle, (_, found) in enumerate(ahead))
-            if gap_m >= -_OVERLAP_TOLERANCE_M or not self._holds_cars:
+            gaps_m = [found.gap_m for _, found in ahead]
+            if (gap_m := min(gaps_m)) >= -_OVERLAP_TOLERANCE_M or not self._holds_cars:
                 break
+            vehicle = gaps_m.index(gap_m)
             cars[vehicle] = self._held_behind(cars[vehicle], ahead[vehicle][1], before[vehicle])
         self.cars, self._ahead = cars, [found for _, found in ahead]
-        contacts = self._side_contacts(order.alongside)
+        contacts = self._side_contacts(order.alongside) if order.alongside or self._touching else []
         if not self._has_lanes:
             return Road(cars, self._ahead, contacts=contacts)
         users = [self._in_its_lane(vehicle) for vehicle in range(len(cars))]
@@ -130,12 +132,13 @@ class Carriageway:
 
     def _first_ahead(self, order: "_Order", vehicle: int) -> tuple[Body | None, Ahead]:
         """Return who is ahead of a car. Of those in two lanes, it is the one that leaves the less room."""
-        found = [
-            each for place in order.places[vehicle] if (each := order.ahead_of(place, self._ahead[vehicle]))
-        ]
-        if not found:
+        first, *other = order.places[vehicle]
+        found = order.ahead_of(first, self._ahead[vehicle])
+        if other and (second := order.ahead_of(other[0], self._ahead[vehicle])):
+            found = second if found is None or _room_m(*second) < _room_m(*found) else found
+        if found is None:
             return None, NOBODY
-        body, gap_m = found[0] if len(found) == 1 else min(found, key=lambda each: _room_m(*each))
+        body, gap_m = found
         return body, Ahead(body.name, gap_m, body.speed_mps)
 
     def _held_behind(self, car: RoadUser, ahead: Ahead, before: RoadUser) -> RoadUser:
@@ -233,7 +236,7 @@ class _Order:
             for chain in (held.chain,) if held.from_chain is None else (held.chain, held.from_chain):
                 body = Body(vehicle, chain, car.s_m, car.length_m, car.speed_mps, car.offset_m, is_parked)
                 rows.append((route.wrap(was.s_m), car.s_m - was.s_m, body, vehicle))
-        self._rows = sorted(rows, key=lambda row: row[0])
+        self._rows = sorted(rows, key=itemgetter(0))
         """Each has a place to sort by, how far the front is beyond that, the body, and our car or -1."""
         for place, row in enumerate(self._rows):
             if row[3] >= 0:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from agents.physics import CAR_WIDTH_M, CarSettings
-from agents.route import Pose, wrap_angle
+from agents.route import Route, wrap_angle
 from agents.types import Control
 from orchestrator.plan import RunPlan
 from orchestrator.routes.build import BuiltRoute
@@ -109,7 +109,7 @@ class Actuator:
     """A car's drive and brake, which are limited and lag behind the command."""
 
     def __init__(self, car: CarSettings, step_s: float) -> None:
-        self._car = car
+        self._least_mps2, self._most_mps2 = -car.max_brake_mps2, car.max_accel_mps2
         # The lag, solved exactly: the share of an error left at the end of a step, and on average over it.
         self._left_at_end = math.exp(-step_s / car.lag_s) if car.lag_s else 0.0
         self._left_on_average = (1 - self._left_at_end) * car.lag_s / step_s
@@ -117,21 +117,27 @@ class Actuator:
 
     def step(self, command_mps2: float) -> float:
         """Follow the command for one step, and return the mean acceleration over it."""
-        command_mps2 = clamp(command_mps2, -self._car.max_brake_mps2, self._car.max_accel_mps2)
+        command_mps2 = clamp(command_mps2, self._least_mps2, self._most_mps2)
         error_mps2 = self._now_mps2 - command_mps2
         self._now_mps2 = command_mps2 + error_mps2 * self._left_at_end
         return command_mps2 + error_mps2 * self._left_on_average
 
 
 def at_pose(
-    plan: RunPlan, vehicle: int, pose: Pose, speed_mps: float, accel_mps2: float, near_m: float
+    route: Route,
+    vehicle: int | str,
+    length_m: float,
+    pose: tuple[float, float, float],
+    speed_mps: float,
+    accel_mps2: float,
+    near_m: float,
 ) -> RoadUser:
     """Place a car on the route by the pose of its centre. Its front bumper is somewhere near `near_m`."""
-    length_m = plan.scenario.car_length_m(vehicle)
-    foot = plan.route.project(pose.x_m, pose.y_m, near_m - length_m / 2)
-    s_m, error_rad = foot.s_m + length_m / 2, wrap_angle(pose.heading_rad - foot.heading_rad)
+    x_m, y_m, heading_rad = pose
+    centre_m, offset_m, lane_rad = route.project(x_m, y_m, near_m - length_m / 2)
+    s_m, error_rad = centre_m + length_m / 2, wrap_angle(heading_rad - lane_rad)
     return RoadUser(
-        vehicle, *pose, speed_mps, accel_mps2, s_m, foot.offset_m, length_m, CAR_WIDTH_M, error_rad
+        vehicle, x_m, y_m, heading_rad, speed_mps, accel_mps2, s_m, offset_m, length_m, CAR_WIDTH_M, error_rad
     )
 
 

@@ -29,7 +29,7 @@ from orchestrator.scenario.loading import (
     with_overrides,
 )
 from orchestrator.scenario.model import Scenario
-from orchestrator.scenario.plugins import require_sources
+from orchestrator.scenario.plugins import require_sources, used_plugins
 from orchestrator.scenario.sections import MeasureLook
 from platoonbase.errors import InputError, naming
 from platoonbase.plugins.notebook import is_transient
@@ -75,6 +75,8 @@ class StudyPlan(NamedTuple):
     """The files that all this was read from, which --force must spare."""
     beginnings: dict[str, Beginning | None]
     """For each scenario id: what it shares with those that differ only in their faults."""
+    seedless: set[str]
+    """The ids of the baselines in which nothing is random, so that one run stands for every seed."""
 
 
 def plan_study(
@@ -132,7 +134,12 @@ def plan_study(
     with naming(source):
         check_own_names(design)
     return StudyPlan(
-        design, expansion.files, expansion.needs_server, expansion.sources, expansion.beginnings()
+        design,
+        expansion.files,
+        expansion.needs_server,
+        expansion.sources,
+        expansion.beginnings(),
+        expansion.seedless,
     )
 
 
@@ -146,6 +153,15 @@ def baseline_of(scenario: Scenario) -> Scenario:
     differing = {number: own for number, own in cars.items() if own.model_fields_set}
     fleet = scenario.fleet.model_copy(update={"radar": True, "cars": differing})
     return scenario.model_copy(update={**defaults, "fleet": fleet, "strategy": BASELINE})
+
+
+def _is_seedless(baseline: Scenario) -> bool:
+    """Tell whether a baseline scores the same with every seed. Its drivers have no radio and no noise."""
+    return (
+        not baseline.world_kind.is_seeded
+        and all(signal.max_red_s is None for signal in baseline.signals)
+        and not (baseline.outside.recording or used_plugins(baseline))
+    )
 
 
 def _as_human(car: CarChanges) -> CarChanges:
@@ -167,6 +183,7 @@ class _Expansion:
         self._base_data = self.base.model_dump(mode="json")
         self._baseline_ids: dict[str, str] = {}
         self.files: dict[str, Files] = {}
+        self.seedless: set[str] = set()
         self._faults: dict[str, dict[str, Sequence[Fault]]] = {}
         """Each scenario's faults: by a digest of all else, and then by its id."""
         self.channels: list[ChannelSettings] = []
@@ -253,6 +270,8 @@ class _Expansion:
         """Keep each baseline once. Most are the same, and writing YAML takes most of the planning time."""
         if (settings := baseline.model_dump_json()) not in self._baseline_ids:
             self._baseline_ids[settings] = self._keep(baseline)
+            if _is_seedless(baseline):
+                self.seedless.add(self._baseline_ids[settings])
         return self._baseline_ids[settings]
 
     def _keep(self, scenario: Scenario) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -59,21 +60,26 @@ def execute_study(
     with open_jobs(StudyJobs(plan), out, how, hold) as (pool, journal):
         runs, done = plan.design.runs(), journal.results
         shared = {"sockets": sockets, "energy": plan.design.energy}
+        to_do = [run for run in runs if run not in done or (retry_failed and done[run]["status"] == "failed")]
+        stand_in, alike = dict[str, RunId](), defaultdict[RunId, list[RunId]](list)
+        for run in to_do:
+            is_shared = run.scenario_id in plan.seedless
+            alike[stand_in.setdefault(run.scenario_id, run) if is_shared else run].append(run)
         jobs = {
             run: Job(
                 score_run,
                 plan.files[run.scenario_id],
                 {"seed": run.seed, "beginning": plan.beginnings.get(run.scenario_id), **shared},
             )
-            for run in runs
-            if run not in done or (retry_failed and done[run]["status"] == "failed")
+            for run in alike
         }
         headline = f"{journal.folder.path}: {len(runs)} runs with their baselines"
         with (
             contextlib.closing(pool.perform(jobs)) as ended,
-            runs_progress(headline, len(runs), len(jobs), how.quiet) as advance,
+            runs_progress(headline, len(runs), len(to_do), how.quiet) as advance,
         ):
-            _collect(ended, plan.design, journal, advance)
+            results = ((run, result) for driven, result in ended for run in alike[driven])
+            _collect(results, plan.design, journal, advance)
     return journal.folder.path
 
 

@@ -36,15 +36,24 @@ FORK_TICK = 45
 
 def recorded_ticks(keys, monkeypatch):
     """What each node of a run was given and what it answered, tick by tick."""
-    ticks = {}
+    ticks, sensed = {}, {}
     with monkeypatch.context() as patch:
-        for kind in (Vehicle, RoadsideUnit):
 
-            def step(node, *given, step=kind.step):
-                ticks.setdefault(node, []).append((given, answer := step(node, *given)))
-                return answer
+        def sense(vehicle, *given, sense=Vehicle.sense):
+            sensed[vehicle] = given
+            sense(vehicle, *given)
 
-            patch.setattr(kind, "step", step)
+        def act(vehicle, *given, act=Vehicle.act):
+            ticks.setdefault(vehicle, []).append((sensed[vehicle], answer := act(vehicle, *given)))
+            return answer
+
+        def step(unit, *given, step=RoadsideUnit.step):
+            ticks.setdefault(unit, []).append((given, answer := step(unit, *given)))
+            return answer
+
+        patch.setattr(Vehicle, "sense", sense)
+        patch.setattr(Vehicle, "act", act)
+        patch.setattr(RoadsideUnit, "step", step)
         run_ring(keys)
     return [of_node for of_node in ticks.values() if len(of_node) > FORK_TICK]
 

@@ -46,7 +46,7 @@ def drive(*faults, ticks=41, seed=1, lap_m=None, live=None):
 
 
 def said(frames, kind="PCM"):
-    return [CODEC.decode(data) for data in frames if CODEC.peek(data).type.name == kind]
+    return [CODEC.decode(data) for data in frames if CODEC.label(data)[0].name == kind]
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_a_lie_changes_what_it_names_and_nothing_else_for_as_long_as_it_lasts(li
 
 def test_the_header_of_the_frame_tells_the_same_lie():
     aired, _ = drive({"sender": 0, "lie": {"position_offset_m": 30, "speed_kmh": 72}})
-    (data,) = (data for data in aired[40] if CODEC.peek(data).type.name == "PCM")
+    (data,) = (data for data in aired[40] if CODEC.label(data)[0].name == "PCM")
     assert CODEC.sender(data)[:4] == pytest.approx((178, 0, 20, 0), abs=0.02)
 
 

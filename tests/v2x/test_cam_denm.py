@@ -217,7 +217,7 @@ def test_cars_and_decode_read_them_as_another_stack_frames_and_signs_them(secure
         message = CODEC.decode(frame)
         assert (message.station_id, message.generated_s) == (77, 9.5)
         assert (message.x_m, message.y_m) == pytest.approx((30, -4), abs=0.02)
-        assert only_record(frame)["type"] == CODEC.peek(frame).type.name == name
+        assert only_record(frame)["type"] == CODEC.label(frame)[0].name == name
     assert CODEC.decode(warning).is_brake_light
 
 

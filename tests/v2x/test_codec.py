@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from tests.v2x.samples import CODEC, MAP, MESSAGES, PAM, PCM, SENDER, SPAT, frame_of, received
 from v2x import messages
-from v2x.codec import Codec, FrameError, Header
+from v2x.codec import Codec, FrameError
 from v2x.frame import FrameReader
 from v2x.messages import Colour, Lane, Pam, Phase, Sender, Spat
 from v2x.reference import Reference
@@ -26,7 +26,7 @@ def test_a_message_comes_back_as_it_was_sent(message):
 
 @pytest.mark.parametrize(("message", "kind"), list(zip(MESSAGES, KINDS, strict=True)))
 def test_the_headers_give_type_station_and_time(message, kind):
-    assert CODEC.peek(frame_of(message)) == Header(kind, message.station_id, message.generated_s)
+    assert CODEC.label(frame_of(message))[:3] == (kind, message.station_id, message.generated_s)
     assert FrameReader(KINDS).header(frame_of(message))[0] is kind
 
 
@@ -66,7 +66,7 @@ def test_times_survive_the_wrap_of_each_clock(start):
             sent = message._replace(generated_s=generated_s)
             frame = codec.encode(sent, SENDER)
             assert codec.decode(frame) == sent
-            assert codec.peek(frame).generated_s == generated_s
+            assert codec.label(frame)[2] == generated_s
 
 
 def test_a_start_in_another_zone_is_the_same_instant():
@@ -127,7 +127,7 @@ def test_a_frame_with_bytes_missing_or_spare_is_refused(message):
 
 def test_a_message_on_the_port_of_another_is_refused():
     frame = frame_of(PAM)[:54] + frame_of(PCM)[54:56] + frame_of(PAM)[56:]
-    assert CODEC.peek(frame) is None
+    assert CODEC.label(frame) is None
     with pytest.raises(FrameError):
         CODEC.decode(frame)
 

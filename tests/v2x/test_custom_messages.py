@@ -44,13 +44,13 @@ def frame_of(codec, value, name="BrakeWarning"):
 )
 def test_a_message_comes_back_as_it_was_sent(codec, name, value):
     frame = frame_of(codec, value, name)
-    assert codec.peek(frame) == (next(kind for kind in codec.types if kind.name == name), 3, 1.5)
+    assert codec.label(frame)[:3] == (next(kind for kind in codec.types if kind.name == name), 3, 1.5)
     assert codec.decode(frame) == (3, 1.5, name, value)
     assert codec.decode(frame_of(codec, LEAST)).value is not codec.decode(frame_of(codec, LEAST)).value
 
 
 def test_a_station_without_the_type_does_not_know_the_frame(codec):
-    assert Codec(Reference()).peek(frame_of(codec, LEAST)) is None
+    assert Codec(Reference()).label(frame_of(codec, LEAST)) is None
     with pytest.raises(FrameError):
         Codec(Reference()).decode(frame_of(codec, LEAST))
 

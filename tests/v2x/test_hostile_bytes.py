@@ -41,14 +41,14 @@ def test_a_receiver_survives_a_hundred_thousand_frames():
         whole = rng.choice(FRAMES)
         spared_bytes = rng.choice([0, HEADER_BYTES])
         frame = whole[:spared_bytes] + damaged(whole[spared_bytes:], rng)
-        header = CODEC.peek(frame)
+        label = CODEC.label(frame)
         try:
             message = CODEC.decode(frame)
         except FrameError:
             fates["refused"] += 1
             continue
         fates["read"] += 1
-        assert (message.station_id, message.generated_s) == (header.station_id, header.generated_s)
+        assert (message.station_id, message.generated_s) == label[1:3]
         for group in message.groups if isinstance(message, Spat) else ():
             assert all(message.generated_s <= start < end for start, end in green_windows(message, group))
     assert min(fates["refused"], fates["read"]) > 10_000

@@ -33,5 +33,5 @@ def test_a_roadside_unit_sends_at_the_set_rates():
         RoadsideSetup(signal=0, approach_m=((0, 0), (-50, 0)), reference=Reference(), messages=messages)
     )
     readings = [SignalReading(tick / 10, (Phase(Colour.RED, 20, 20),)) for tick in range(100)]
-    kinds = [CODEC.peek(frame).type for reading in readings for frame in unit.step(reading, [])[1]]
+    kinds = [CODEC.label(frame)[0] for reading in readings for frame in unit.step(reading, [])[1]]
     assert (kinds.count(SPAT), kinds.count(MAP)) == (40, 5)

@@ -18,6 +18,9 @@ from v2x.messages import Colour, Pam
 _REPLAN_NEAR_S, _REPLAN_FAR_S = 1.5, 4.0
 _FAR_S = 12.0
 _SOONEST_REPLAN_S = 0.5
+_UNDISTURBED_FACTOR = 3.0
+"""A plan stands this many times as long while the car keeps to it, and its line is as it was."""
+_HELD_BACK_MPS2, _SAME_TRAFFIC_S = 0.3, 0.5
 _LONGEST_LEG_M = 500.0
 """A signal further than this beyond another is no reason to lose time there: the trip may end first."""
 _COMMITTED_S, _COMMITTED_M = 1.5, 6.0
@@ -51,8 +54,9 @@ class SpeedAdvisory(Copyable):
         self._settings, self._motion, self._top_mps = settings, motion, motion.top_mps
         self._planner = Planner(settings, motion, pace)
         self._pace = pace
-        self._planned_s = -math.inf
+        self._planned_s = self._due_s = -math.inf
         self._planned_for: object = None
+        self._is_disturbed = False
         self._clearance: _Clearance | None = None
         self._cruise_mps = motion.top_mps
         self.plan: Plan | None = None
@@ -61,6 +65,10 @@ class SpeedAdvisory(Copyable):
 
     def forget(self) -> None:
         self.plan, self._planned_s, self._clearance = None, -math.inf, None
+
+    def is_due(self, ego: Ego) -> bool:
+        """Tell whether `update` cannot wait for new timing: the plan is old, or its line nearly crossed."""
+        return self.plan is not None and (ego.t_s >= self._due_s or _is_passing(ego, self.plan.gate))
 
     def update(
         self,
@@ -71,7 +79,7 @@ class SpeedAdvisory(Copyable):
         cars: int,
         headway_s: float,
     ) -> None:
-        """Plan again if that is due, which is sooner near a line and after a change."""
+        """Plan again if that is due, which is sooner near a line, after a change and off the plan."""
         if gates and gates[0].windows:
             self._cruise_mps = self._top_mps
         elif ego.signals:
@@ -84,20 +92,23 @@ class SpeedAdvisory(Copyable):
             if _is_at(ego, self.plan.gate):
                 self._clearance = self._clearance_of(self.plan, min(cars, self.plan.capacity), headway_s)
             self.plan, self._planned_s = None, -math.inf
-        first = gates[0].windows[0] if gates else None
-        basis = cars, len(gates), first and (first.held_s, first.start.is_sure)
-        is_far = self.plan is not None and self.plan.arrival_s - ego.t_s > _FAR_S
-        usual_wait_s = _REPLAN_FAR_S if is_far else _REPLAN_NEAR_S
-        wait_s = usual_wait_s if basis == self._planned_for else _SOONEST_REPLAN_S
-        if not gates or ego.t_s - self._planned_s < wait_s - TIME_SLACK_S:
+        if not gates:
             return
-        self._planned_s, self._planned_for = ego.t_s, basis
+        first = gates[0].windows[0]
+        basis = cars, len(gates), first.held_s, first.start.is_sure
+        self._is_disturbed = self._is_disturbed or not self._holds(ego, gates, traffic, headway_s)
+        wait_s = self._usual_wait_s(ego) if basis == self._planned_for else _SOONEST_REPLAN_S
+        self._due_s = self._planned_s + wait_s - TIME_SLACK_S
+        if ego.t_s < self._due_s:
+            return
+        self._planned_s, self._planned_for, self._is_disturbed = ego.t_s, basis, False
         lag_s = self._settings.car.lag_s
         accel_mps2 = command_mps2 if ego.speed_mps > 0 else max(command_mps2, 0.0)
         t_s, s_m = ego.t_s + lag_s, ego.s_m + lag_s * ego.speed_mps
         start = PlanStart(t_s, s_m, self._motion.stopping.settling_mps(ego), accel_mps2, cars, headway_s)
         gates = [self._behind_traffic(ego, gate, traffic, headway_s) for gate in gates]
         self.plan = self._planner.plan(start, gates, self.plan)
+        self._due_s = math.inf  # until the next call has looked at the new plan
 
     def advice_mps(self, ego: Ego) -> float:
         plan = self.plan
@@ -117,6 +128,11 @@ class SpeedAdvisory(Copyable):
             accel_mps2 = max(accel_mps2, motion.towards_mps2(ego, min(needed_mps, self._top_mps)))
         return accel_mps2
 
+    def may_need_pace(self, ego: Ego, front: FrontEstimate | None) -> bool:
+        """Tell whether there is anything that `pace_mps2` could slow the car for."""
+        is_stranger = front is not None and front.age_s == math.inf
+        return is_stranger or not self._pace.is_free or bool(ego.limits) or ego.give_way_m is not None
+
     def pace_mps2(self, ego: Ego, front: FrontEstimate | None, must_keep_up: bool) -> float:
         """Return the greatest acceleration for all that will slow the car. It coasts unless it must hurry."""
         plan, clears = self.plan, self._clearance_ahead(ego) is not None
@@ -132,10 +148,31 @@ class SpeedAdvisory(Copyable):
         """Return how long this many cars take to pass a line."""
         return cars * float(self._motion.between_cars_s(speed_mps, headway_s))
 
+    def _usual_wait_s(self, ego: Ego) -> float:
+        is_far = self.plan is not None and self.plan.arrival_s - ego.t_s > _FAR_S
+        wait_s = _REPLAN_FAR_S if is_far else _REPLAN_NEAR_S
+        return wait_s if self._is_disturbed else wait_s * _UNDISTURBED_FACTOR
+
+    def _holds(self, ego: Ego, gates: Sequence[SignalGate], traffic: TrafficAhead, headway_s: float) -> bool:
+        """Tell whether the car keeps to its plan, the timing is sure, and green and traffic are unchanged."""
+        if (plan := self.plan) is None or ego.accel_mps2 < self.accel_mps2(ego) - _HELD_BACK_MPS2:
+            return False
+        if not all(gate.is_sure for gate in gates):
+            return False
+        gate = self._behind_traffic(ego, gates[0], traffic, headway_s)
+        # Traffic that crosses well before the car does not matter.
+        now_s, then_s = (
+            max(each.not_before_s, plan.arrival_s - 2 * _SAME_TRAFFIC_S) for each in (gate, plan.gate)
+        )
+        return (
+            plan.window in gate.windows
+            and abs(now_s - then_s) < _SAME_TRAFFIC_S
+            and abs(gate.queue_s - plan.gate.queue_s) < _SAME_TRAFFIC_S
+        )
+
     def _gates_to_plan(self, ego: Ego, gates: Sequence[SignalGate]) -> list[SignalGate]:
         """Return the gates ahead, up to the first whose timing is unknown."""
-        is_open = bool(ego.signals) and ego.signals[0].colour in (Colour.GREEN, Colour.AMBER)
-        if is_open and gates and _is_at(ego, gates[0]):
+        if gates and _is_passing(ego, gates[0]):
             gates = gates[1:]
         known: list[SignalGate] = []
         for gate in gates:
@@ -176,4 +213,9 @@ class SpeedAdvisory(Copyable):
 
 
 def _is_at(ego: Ego, gate: SignalGate) -> bool:
-    return gate.line_m - ego.s_m < max(_COMMITTED_M, _COMMITTED_S * ego.speed_mps)
+    to_go_m = gate.line_m - ego.s_m
+    return to_go_m < _COMMITTED_M or to_go_m < _COMMITTED_S * ego.speed_mps
+
+
+def _is_passing(ego: Ego, gate: SignalGate) -> bool:
+    return _is_at(ego, gate) and bool(ego.signals) and ego.signals[0].colour in (Colour.GREEN, Colour.AMBER)

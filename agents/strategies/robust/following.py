@@ -55,14 +55,16 @@ class AdaptiveFollowing(Copyable):
 
     def watch_radio(self, ego: Ego, front: FrontEstimate | None, has_listened: bool) -> list[Event]:
         """Adapt the time gap to the age of the car ahead's data. Return an event if the mode changes."""
+        t_s, age_s, is_near, is_unequipped = ego.t_s, 0.0, False, False
         # A car that is far off is not being followed, so its silence is no fault of the radio.
-        is_near = front is not None and front.gap_m < _FOLLOWING_REACH_M + self.headway_s * ego.speed_mps
-        t_s, age_s = ego.t_s, front.age_s if front is not None and is_near else 0.0
-        # Nor is that of a car that has never spoken, where others have.
-        is_unequipped = age_s == math.inf and has_listened
-        self._unheard_since_s = min(self._unheard_since_s, t_s) if age_s == math.inf else math.inf
+        if front is not None and front.gap_m < _FOLLOWING_REACH_M + self.headway_s * ego.speed_mps:
+            age_s, is_near = front.age_s, True
         if age_s == math.inf:
+            # Nor is that of a car that has never spoken, where others have.
+            is_unequipped, self._unheard_since_s = has_listened, min(self._unheard_since_s, t_s)
             age_s = 0.0 if is_unequipped else t_s - self._unheard_since_s
+        else:
+            self._unheard_since_s = math.inf
         was_in_fallback = self.in_fallback
         if age_s > self._fallback_after_s / 2:
             self._bad_radio_s = t_s
@@ -75,9 +77,8 @@ class AdaptiveFollowing(Copyable):
             wanted_s = (
                 self._fallback_headway_s if self.in_fallback or is_unequipped else self._usual_headway_s
             )
-            change_s = clamp(
-                wanted_s - self.headway_s, -_NARROW_PER_S * self._step_s, _WIDEN_PER_S * self._step_s
-            )
+            if change_s := wanted_s - self.headway_s:
+                change_s = clamp(change_s, -_NARROW_PER_S * self._step_s, _WIDEN_PER_S * self._step_s)
         else:
             # Every silence is room for the car ahead to have braked in, so leave room for the recent longest.
             faded_s = self.silence_allowed_s * (1 - self._step_s / _SILENCE_MEMORY_S)
@@ -94,7 +95,9 @@ class AdaptiveFollowing(Copyable):
 
     def time_gap_s(self, ego: Ego, front: FrontEstimate) -> float:
         """Return the time gap to keep. It is wider behind a car whose stronger brake stops it sooner."""
-        sooner_s = ego.speed_mps / 2 * max(0.0, 1 / self._brake_mps2 - 1 / front.brake_mps2)
+        if front.brake_mps2 <= self._brake_mps2:
+            return self.headway_s
+        sooner_s = ego.speed_mps / 2 * (1 / self._brake_mps2 - 1 / front.brake_mps2)
         if self._has_radar:
             return max(self.headway_s, self._usual_headway_s + sooner_s)
         return self.headway_s + sooner_s
@@ -107,10 +110,8 @@ class AdaptiveFollowing(Copyable):
         """Return the command: Ploeg's law near the wanted gap, and a steady approach from far off."""
         motion, headway_s = self._motion, self.time_gap_s(ego, front)
         excess_m = front.gap_m - motion.gap_m(ego.speed_mps, headway_s)
-        both_rest = (
-            max(ego.speed_mps, front.speed_mps) < _RESTING_MPS and front.intended_mps2 < _SETTING_OFF_MPS2
-        )
-        if both_rest and excess_m < _REST_SLACK_M:
+        both_rest = ego.speed_mps < _RESTING_MPS and front.speed_mps < _RESTING_MPS
+        if both_rest and front.intended_mps2 < _SETTING_OFF_MPS2 and excess_m < _REST_SLACK_M:
             return _HOLD_MPS2
         closing_mps = ego.speed_mps - front.speed_mps
         goal_mps2 = (

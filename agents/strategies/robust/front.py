@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
@@ -29,7 +30,8 @@ _SPEED_FILTER_S = 0.25
 _ACCEL_FILTER_S = 0.8
 
 
-class FrontEstimate(NamedTuple):
+@dataclass
+class FrontEstimate:
     """The estimated state of the car ahead."""
 
     gap_m: float
@@ -66,6 +68,9 @@ class FrontTracker(Copyable):
         self._trust_s, self._reckoning_s = _FULL_TRUST_S + slower_s, _DEAD_RECKONING_S + slower_s
         self._distrusted = car.radio.distrusted
         self._track: tuple[float, float, float] | None = None
+        sensors, self._step_s = car.settings.sensors, car.settings.step_s
+        self._gap_noise_m = _NOISE_SIGMAS * sensors.radar_gap_noise_m
+        self._speed_noise_mps = _NOISE_SIGMAS * sensors.radar_speed_noise_mps
 
     @property
     def free_m(self) -> float:
@@ -84,34 +89,19 @@ class FrontTracker(Copyable):
         if radar.longest_s and not radar.is_blind:
             # The last look that the radar really took may be as old as its longest dropout.
             self.hidden_m = self._in_sight_m - ego.speed_mps * radar.longest_s
-        return None if radar.echo is None else self._by_radar(ego, radar.echo, self._heard(ego), is_news)
+        return None if radar.echo is None else self._by_radar(ego, radar.echo, is_news)
 
     def _without_radar(self, ego: Ego) -> FrontEstimate | None:
         """Estimate from the believed PCM, with no more room than several PCMs in a row allow."""
         self.hidden_m, room_age_s = self._heard_room.update(ego)
-        if self.pcm is None or (front := self._with_relayed(ego, self._by_radio(ego))) is None:
+        if self.pcm is None or (front := self._with_relayed(ego, self._by_radio(ego, self.pcm))) is None:
             return None
-        return front._replace(
-            room_m=min(front.room_m, self.hidden_m), room_age_s=max(front.age_s, room_age_s)
-        )
+        front.room_m, front.room_age_s = min(front.room_m, self.hidden_m), max(front.age_s, room_age_s)
+        return front
 
-    def _heard(self, ego: Ego) -> FrontEstimate:
-        """Return the radio's part in the fusion.
-
-        A distrusted car counts as long silent, but for its brake.
-        """
-        heard = self._by_radio(ego)
-        if self.pcm is None or self.pcm.station_id not in self._distrusted:
-            return heard
-        return heard._replace(intended_mps2=0.0, age_s=heard.age_s + _LONG_SILENT_S)
-
-    def _by_radio(self, ego: Ego) -> FrontEstimate:
+    def _by_radio(self, ego: Ego, pcm: Pcm) -> FrontEstimate:
         """Estimate from the last PCM, with the car ahead as near as the errors of GNSS allow."""
-        gap_m, pcm = self.finder.rear_m - ego.s_m - self._tolerance_m, self.pcm
-        if pcm is None:
-            return FrontEstimate(
-                gap_m, 0.0, 0.0, 0.0, math.inf, gap_m, self._settings.robust.unheard_brake_mps2
-            )
+        gap_m = self.finder.rear_m - ego.s_m - self._tolerance_m
         age_s = max(0.0, ego.t_s - pcm.generated_s)
         speed_mps = max(0.0, pcm.speed_mps + pcm.accel_mps2 * min(age_s, _PREDICTION_S))
         return FrontEstimate(
@@ -133,20 +123,43 @@ class FrontTracker(Copyable):
         if gap_m > _NEAR_M + ego.speed_mps**2 / (2 * self._settings.robust.brake_mps2):
             self.hidden_m = min(self.hidden_m, self._stopping.room_behind_m(gap_m, 0.0))
             return None
-        heard = heard._replace(room_m=max(heard.room_m, self._stopping.room_behind_m(gap_m, 0.0)))
-        if gap_m <= heard.gap_m:
-            return heard
-        return heard._replace(gap_m=gap_m, speed_mps=0.0, accel_mps2=0.0, intended_mps2=0.0)
+        heard.room_m = max(heard.room_m, self._stopping.room_behind_m(gap_m, 0.0))
+        if gap_m > heard.gap_m:
+            heard.gap_m, heard.speed_mps, heard.accel_mps2, heard.intended_mps2 = gap_m, 0.0, 0.0, 0.0
+        return heard
 
-    def _by_radar(self, ego: Ego, echo: RadarEcho, heard: FrontEstimate, is_news: bool) -> FrontEstimate:
-        step_s = self._settings.step_s
-        seen_rear_m, seen_mps = ego.s_m + echo.gap_m, ego.speed_mps - echo.closing_mps
+    def _by_radar(self, ego: Ego, echo: RadarEcho, is_news: bool) -> FrontEstimate:
+        """Filter the echo, helped by the PCM. A distrusted car counts as long silent, but for its brake."""
+        if (pcm := self.pcm) is None:
+            rear_m, speed_mps, accel_mps2 = self._filtered(ego, echo, None)
+            age_s, intended_mps2, brake_mps2 = math.inf, accel_mps2, self._settings.robust.unheard_brake_mps2
+        else:
+            age_s = ego.t_s - pcm.generated_s if ego.t_s > pcm.generated_s else 0.0
+            if pcm.station_id in self._distrusted:
+                age_s += _LONG_SILENT_S
+            is_fresh = age_s <= self._trust_s
+            told_mps2 = pcm.accel_mps2 if is_news and is_fresh else None
+            rear_m, speed_mps, accel_mps2 = self._filtered(ego, echo, told_mps2)
+            intended_mps2, brake_mps2 = pcm.intended_accel_mps2, self.finder.brake_mps2
+            # A command that the radar still bears out is steadier than the radar's own estimate.
+            if not (
+                is_fresh or (age_s < self._reckoning_s and abs(accel_mps2 - intended_mps2) < _BORNE_OUT_MPS2)
+            ):
+                trust = self._trust(age_s)
+                intended_mps2 = intended_mps2 * trust + (1 - trust) * accel_mps2
+        gap_m, room_m = rear_m - ego.s_m, self._seen_room_m(ego, brake_mps2)
+        speed_mps = speed_mps if speed_mps > 0 else 0.0
+        return FrontEstimate(gap_m, speed_mps, accel_mps2, intended_mps2, age_s, room_m, brake_mps2)
+
+    def _filtered(self, ego: Ego, echo: RadarEcho, told_mps2: float | None) -> tuple[float, float, float]:
+        """Move the track on by a tick. Return the rear, the speed and the acceleration of the car ahead."""
+        seen_rear_m, seen_mps, step_s = ego.s_m + echo.gap_m, ego.speed_mps - echo.closing_mps, self._step_s
         if self._track is None:
             rear_m, speed_mps, accel_mps2 = seen_rear_m, seen_mps, 0.0
         else:
             rear_m, speed_mps, accel_mps2 = self._track
-            if is_news and heard.age_s <= self._trust_s:
-                accel_mps2 = heard.accel_mps2
+            if told_mps2 is not None:
+                accel_mps2 = told_mps2
             rear_m += (speed_mps + accel_mps2 * step_s / 2) * step_s
             speed_mps += accel_mps2 * step_s
             if ego.radar is not None:
@@ -155,35 +168,14 @@ class FrontTracker(Copyable):
                 speed_mps += correction_mps
                 accel_mps2 += correction_mps / _ACCEL_FILTER_S
         self._track = rear_m, speed_mps, accel_mps2
-        intended_mps2 = heard.intended_mps2 + (1 - self._trust(heard.age_s)) * accel_mps2
-        # A command that the radar still bears out is steadier than the radar's own estimate.
-        pcm = self.pcm
-        if (
-            pcm
-            and heard.age_s < self._reckoning_s
-            and abs(accel_mps2 - pcm.intended_accel_mps2) < _BORNE_OUT_MPS2
-        ):
-            intended_mps2 = pcm.intended_accel_mps2
-        return FrontEstimate(
-            gap_m=rear_m - ego.s_m,
-            speed_mps=max(0.0, speed_mps),
-            accel_mps2=accel_mps2,
-            intended_mps2=intended_mps2,
-            age_s=heard.age_s,
-            room_m=self._seen_room_m(ego, heard.brake_mps2),
-            brake_mps2=heard.brake_mps2,
-        )
+        return self._track
 
     def _seen_room_m(self, ego: Ego, brake_mps2: float) -> float:
         """Return the room by the last raw echo, less its noise. The filter lags too much for safety."""
-        if ego.radar is None:
+        if (echo := ego.radar) is None:
             return self._stop_by_m - ego.s_m
-        sensors = self._settings.sensors
-        room_m = self._stopping.room_behind_m(
-            ego.radar.gap_m - _NOISE_SIGMAS * sensors.radar_gap_noise_m,
-            ego.speed_mps - ego.radar.closing_mps - _NOISE_SIGMAS * sensors.radar_speed_noise_mps,
-            brake_mps2,
-        )
+        least_mps = ego.speed_mps - echo.closing_mps - self._speed_noise_mps
+        room_m = self._stopping.room_behind_m(echo.gap_m - self._gap_noise_m, least_mps, brake_mps2)
         self._stop_by_m = ego.s_m + room_m
         return room_m
 

@@ -1,7 +1,7 @@
 """The acceleration that a car commands: the least that road, signal and traffic allow, made safe."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from agents.braking import SAME_LINE_M
 from agents.car import Car
@@ -12,7 +12,9 @@ from agents.strategies.robust.following import AdaptiveFollowing
 from agents.strategies.robust.front import FrontEstimate
 from agents.strategies.robust.motion import BRISKNESS, Motion
 from agents.strategies.robust.safety import SafetyLayer
+from agents.strategies.robust.stop_lines import SeenLine
 from agents.types import SAFETY_MODE, Belief, Ego
+from platoonbase.bounds import clamp
 from platoonbase.compiled import Copyable
 from v2x.messages import Colour, Pcm
 
@@ -25,7 +27,8 @@ _REST_COMMAND_MPS2 = -0.3
 _LAGGING_MPS = 0.1
 
 
-class Situation(NamedTuple):
+@dataclass
+class Situation:
     """What the command of one tick is made from."""
 
     ego: Ego
@@ -52,6 +55,7 @@ class LongitudinalControl(Copyable):
         self._advisory, self._following = advisory, following
         self._safety, self._guard = safety, safety.guard
         self._jerk_step_mps2 = settings.robust.jerk_mps3 * settings.step_s
+        self._has_layer, self._has_radar = settings.robust.safety_layer, settings.fleet.radar
         self.law = make_law(settings)
         self.command_mps2 = 0.0
         """The last command, from which the next is eased."""
@@ -62,26 +66,30 @@ class LongitudinalControl(Copyable):
 
     def command(self, now: Situation) -> tuple[float, bool]:
         """Return the acceleration, and whether the safety layer set it."""
+        ego, has_layer = now.ego, self._has_layer
         self.asks_mps2 = {
             "plan" if now.leads and self._advisory.plan else "cruise": self._road_mps2(now),
             "pace": self._pace_mps2(now),
             "following": self._behind_mps2(now),
-            "listening": self._safety.tracker.finder.most_mps2(now.ego),
+            "listening": self._safety.tracker.finder.most_mps2(ego),
         }
-        line_mps2 = min(self._line_mps2(now), self._guard.pace_mps2)
-        wanted_mps2 = self._eased_mps2(min(self.asks_mps2.values()), "signal", line_mps2)
-        if (warned_mps2 := self._brake_lights.most_mps2(now.ego)) < math.inf:
+        wanted_mps2, line_mps2 = min(self.asks_mps2.values()), self._guard.pace_mps2
+        if (line := self._guard.closed) is not None:
+            line_mps2 = min(self._line_mps2(now, line), line_mps2)
+        if line_mps2 < math.inf:
+            wanted_mps2 = self._eased_mps2(wanted_mps2, "signal", line_mps2)
+        if (warned_mps2 := self._brake_lights.most_mps2(ego)) < math.inf:
             wanted_mps2 = self._eased_mps2(wanted_mps2, "brake_light", warned_mps2)
-        has_layer = self._settings.robust.safety_layer
-        blind_mps2 = self._blind_mps2(now) if has_layer or self.law is None else math.inf
-        safe_mps2 = self._eased_mps2(wanted_mps2, "silence", blind_mps2)
+        safe_mps2 = wanted_mps2
+        if not self._has_radar and (has_layer or self.law is None):
+            safe_mps2 = self._eased_mps2(wanted_mps2, "silence", self._blind_mps2(now))
         if self.law is None:
             # Stopping for a silence is part of our own law. Under any other, it is the layer's doing.
             wanted_mps2 = safe_mps2
-        if has_layer and (allowed_mps2 := self._safety.made_safe_mps2(now.ego, safe_mps2)) != safe_mps2:
+        if has_layer and (allowed_mps2 := self._safety.made_safe_mps2(ego, safe_mps2)) != safe_mps2:
             # First, so that it has won where another layer happens to ask for the same.
             safe_mps2, self.asks_mps2 = allowed_mps2, {SAFETY_MODE: allowed_mps2, **self.asks_mps2}
-        is_overruled, is_moving = safe_mps2 != wanted_mps2, now.ego.speed_mps > 0
+        is_overruled, is_moving = safe_mps2 != wanted_mps2, ego.speed_mps > 0
         self.safety_ticks += is_overruled and is_moving
         self.command_mps2 = safe_mps2 if is_moving else max(safe_mps2, _REST_COMMAND_MPS2)
         return safe_mps2, is_overruled
@@ -98,15 +106,17 @@ class LongitudinalControl(Copyable):
         if now.leads:
             # Hard braking is let go of faster than the planned jerk would.
             haste = max(1.0 if self._advisory.plan else BRISKNESS, -2 * self.command_mps2)
-            wanted_mps2 = max(self._advisory.accel_mps2(now.ego), self.command_mps2 - self._jerk_step_mps2)
-            return min(wanted_mps2, self.command_mps2 + self._jerk_step_mps2 * haste)
+            last_mps2, step_mps2 = self.command_mps2, self._jerk_step_mps2
+            return clamp(
+                self._advisory.accel_mps2(now.ego), last_mps2 - step_mps2, last_mps2 + step_mps2 * haste
+            )
         if self.law is None or now.front is None:
             return self._motion.towards_mps2(now.ego, self._motion.top_mps, brisk=True)
         return math.inf
 
     def _pace_mps2(self, now: Situation) -> float:
         ego, front = now.ego, now.front
-        if self.law is not None and not now.leads:
+        if (self.law is not None and not now.leads) or not self._advisory.may_need_pace(ego, front):
             return math.inf
         # A follower that coasts behind a leader in a hurry would miss the green.
         must_keep_up = (
@@ -131,18 +141,16 @@ class LongitudinalControl(Copyable):
             self.belief = Belief(raw.gap_m, raw.speed_mps, pcm)
         return self.law.accel_mps2(follow_view(self._settings, ego, raw, now.leader_pcm))
 
-    def _line_mps2(self, now: Situation) -> float:
+    def _line_mps2(self, now: Situation, line: SeenLine) -> float:
         """Return a gentle stop for a closed line, unless a plan or the car ahead times the approach."""
-        ego, line, plan = now.ego, self._guard.closed, self._advisory.plan
-        if line is None:
-            return math.inf
+        ego, plan = now.ego, self._advisory.plan
         if not now.leads:
             is_led = now.front is not None and now.front.gap_m < line.sight.distance_m
             is_timed = is_led and line.sight.colour is not Colour.AMBER
         elif plan is None or plan.gate.line_m > line.at_m + SAME_LINE_M / 2:
             return self._guard.stop_mps2(ego, line, coasts=True)
         elif plan.gate.line_m < line.at_m - SAME_LINE_M / 2:
-            is_timed = line.is_timed
+            is_timed = self._safety.timing.is_timed(line.at_m)
         else:
             start = plan.window.start
             green_is_coming = (
@@ -154,7 +162,7 @@ class LongitudinalControl(Copyable):
     def _blind_mps2(self, now: Situation) -> float:
         """Return a gentle stop, for a car without radar in an unusually long silence."""
         usual_s = self._following.silence_allowed_s + _UNUSUAL_SILENCE_S
-        if now.front is None or self._settings.fleet.radar or now.front.room_age_s < usual_s:
+        if now.front is None or now.front.room_age_s < usual_s:
             return math.inf
         return self._motion.approach_mps2(
             now.ego, 0.0, now.front.room_m - self._settings.robust.standstill_m / 2

@@ -52,7 +52,7 @@ _MOST_APART_S = 1.5
 
 
 class Manoeuvres(Copyable):
-    """Runs the manoeuvres that a car's role allows, at each tick."""
+    """Runs the manoeuvres that a car's role allows. Call `as_leader` or `as_follower` at each tick."""
 
     def __init__(
         self,
@@ -68,14 +68,18 @@ class Manoeuvres(Copyable):
         self._merge = _Merge(car, platoon, advisory, following, self._cut_in)
         self._leave = _Leave(platoon, following, self._cut_in)
 
-    def as_leader(self, ego: Ego, traffic: TrafficAhead) -> None:
+    def as_leader(self, ego: Ego) -> None:
         self._advisory.eases_off = self._cut_in.must_wait(ego, self._platoon.members, self._motion)
-        plan, is_moving = self._advisory.plan, ego.speed_mps >= _MOVING_MPS
-        if is_moving and plan is not None and self._split.is_needed(plan):
+        plan = self._advisory.plan
+        if plan is not None and self._split.is_needed(plan) and ego.speed_mps >= _MOVING_MPS:
             self._split.pursue(ego, plan)
-            return
-        self._split.cancel(ego)
-        if is_moving:
+        else:
+            self._split.cancel(ego)
+
+    def seek_merge(self, ego: Ego, traffic: TrafficAhead) -> None:
+        """As leader, admit the platoon behind or ask the one ahead. This need not be done at every tick."""
+        plan = self._advisory.plan
+        if ego.speed_mps >= _MOVING_MPS and (plan is None or not self._split.is_needed(plan)):
             self._merge.pursue(ego, traffic)
 
     def as_follower(
@@ -100,7 +104,7 @@ class _Split(Copyable):
         """When it was last in the state Whole."""
 
     def is_needed(self, plan: Plan) -> bool:
-        return plan.capacity < min(len(self._platoon.members), plan.cars)
+        return plan.capacity < plan.cars and plan.capacity < len(self._platoon.members)
 
     def pursue(self, ego: Ego, plan: Plan) -> None:
         if ego.t_s - self._whole_s >= _SPLIT_HOLD_S and _may_part(ego, self._platoon):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from agents.physics import CarSettings
 from agents.settings import DrivingSettings
 from agents.types import Ego
+from platoonbase.bounds import clamp
 from platoonbase.compiled import Copyable
 
 _RELIED_BRAKE_SHARE = 0.9
@@ -36,8 +37,11 @@ class Motion(Copyable):
 
     def __init__(self, settings: DrivingSettings) -> None:
         self._car, self._robust, self._fuel = settings.car, settings.robust, settings.fuel
-        self.rolling_mps2 = settings.car.resistance_mps2(0.0) + _COAST_MARGIN_MPS2
-        self.drag_per_m = settings.car.resistance_mps2(1.0) - settings.car.resistance_mps2(0.0)
+        self._standstill_m, self._brake_mps2 = settings.robust.standstill_m, settings.robust.brake_mps2
+        self._undoing_mps3 = 1.6 * settings.robust.jerk_mps3
+        self._weaker_brake_s2pm = (1 / _RELIED_BRAKE_SHARE - 1) / (2 * settings.car.max_brake_mps2)
+        self.rolling_mps2 = settings.car.rolling_mps2 + _COAST_MARGIN_MPS2
+        self.drag_per_m = settings.car.drag_per_m
         """A coasting car slows by `rolling_mps2`, and by this times the square of its speed."""
         self.accel_mps2 = min(settings.robust.accel_mps2, settings.car.max_accel_mps2)
         self.headway_s = settings.robust.headway_s + max(0.0, settings.car.lag_s - _TUNED_LAG_S)
@@ -48,7 +52,7 @@ class Motion(Copyable):
         self.rest_spacing_m = settings.car.length_m + settings.robust.standstill_m
 
     def coast_mps2(self, speed_mps: float) -> float:
-        return -self._car.resistance_mps2(speed_mps) - _COAST_MARGIN_MPS2
+        return -self.rolling_mps2 - self.drag_per_m * speed_mps * speed_mps
 
     def rolling_mlps(self, speed_mps: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the fuel rate that a plan is charged with the drive off.
@@ -66,17 +70,17 @@ class Motion(Copyable):
     def towards_mps2(self, ego: Ego, target_mps: float, brisk: bool = False) -> float:
         """Return an acceleration towards a speed, which the planned jerk can take back in time."""
         error_mps = target_mps - self.stopping.settling_mps(ego)
-        drive_mps2 = self.accel_mps2 * (BRISKNESS if brisk else 1.0)
-        limit_mps2 = drive_mps2 if error_mps > 0 else self._robust.brake_mps2
-        undoable_mps2 = math.sqrt(1.6 * self._robust.jerk_mps3 * abs(error_mps))
-        return math.copysign(min(limit_mps2, undoable_mps2, _SPEED_GAIN_HZ * abs(error_mps)), error_mps)
+        size_mps = abs(error_mps)
+        most_mps2 = min(math.sqrt(self._undoing_mps3 * size_mps), _SPEED_GAIN_HZ * size_mps)
+        drive_mps2 = self.accel_mps2 * BRISKNESS if brisk else self.accel_mps2
+        return clamp(most_mps2 if error_mps > 0 else -most_mps2, -self._brake_mps2, drive_mps2)
 
     def approach_mps2(self, ego: Ego, ahead_mps: float, room_m: float) -> float:
         """Return the greatest acceleration from which planned braking reaches `ahead_mps` within the room."""
         closing_mps = max(0.0, self.stopping.settling_mps(ego) - ahead_mps)
         room_m -= (ego.speed_mps - ahead_mps) * self._car.lag_s
         needed_mps2 = closing_mps**2 / (2 * max(room_m, _LEAST_ROOM_M))
-        spare_mps2 = _APPROACH_STIFFNESS * max(0.0, self._robust.brake_mps2 - needed_mps2)
+        spare_mps2 = _APPROACH_STIFFNESS * max(0.0, self._brake_mps2 - needed_mps2)
         return -needed_mps2 + min(spare_mps2, room_m)
 
     def slowing_mps2(self, ego: Ego, passing_mps: float, room_m: float) -> float:
@@ -86,7 +90,7 @@ class Motion(Copyable):
         if room_m < passing_mps / _SPEED_GAIN_HZ:
             return _SPEED_GAIN_HZ * (passing_mps - self.stopping.settling_mps(ego))
         needed_mps2 = excess_m2ps2 / (2 * room_m)
-        return -needed_mps2 + _APPROACH_STIFFNESS * max(0.0, self._robust.brake_mps2 - needed_mps2)
+        return -needed_mps2 + _APPROACH_STIFFNESS * max(0.0, self._brake_mps2 - needed_mps2)
 
     def between_cars_s(self, speed_mps: NDArray[np.float64] | float, headway_s: float) -> NDArray[np.float64]:
         """Return the time from one car's crossing of a line to the next car's."""
@@ -95,8 +99,7 @@ class Motion(Copyable):
 
     def gap_m(self, speed_mps: float, headway_s: float) -> float:
         """Return the wanted gap. Its last term keeps it clear of the safety layer at any speed."""
-        weaker_brake_m = speed_mps**2 / (2 * self._car.max_brake_mps2) * (1 / _RELIED_BRAKE_SHARE - 1)
-        return self._robust.standstill_m + headway_s * speed_mps + weaker_brake_m / 2
+        return self._standstill_m + speed_mps * (headway_s + self._weaker_brake_s2pm * speed_mps / 2)
 
 
 def steady_gap_m(settings: DrivingSettings, speed_mps: float) -> float:
@@ -125,8 +128,9 @@ class Stopping(Copyable):
         Its brake counts as no weaker than this car's. Otherwise the two could touch on the way, and yet come
         to rest apart.
         """
-        brake_mps2 = max(its_brake_mps2, self._max_brake_mps2)
-        return gap_m + max(speed_mps, 0.0) ** 2 / (2 * brake_mps2) - _CAR_MARGIN_M
+        brake_mps2 = its_brake_mps2 if its_brake_mps2 > self._max_brake_mps2 else self._max_brake_mps2
+        braking_m = speed_mps * speed_mps / (2 * brake_mps2) if speed_mps > 0 else 0.0
+        return gap_m + braking_m - _CAR_MARGIN_M
 
     def stopping_m(self, ego: Ego, brake_mps2: float) -> float:
         return self._lag_s * ego.speed_mps + self.settling_mps(ego) ** 2 / (2 * brake_mps2)
@@ -145,7 +149,7 @@ class Stopping(Copyable):
 
     def _speed_within_mps(self, room_m: float, delay_s: float) -> float:
         delayed_mps = self.brake_mps2 * delay_s
-        return math.sqrt(delayed_mps**2 + 2 * self.brake_mps2 * room_m) - delayed_mps
+        return math.sqrt(delayed_mps * delayed_mps + 2 * self.brake_mps2 * room_m) - delayed_mps
 
     def settling_mps(self, ego: Ego) -> float:
         """Return the speed at which the car would settle if it commanded nothing more."""

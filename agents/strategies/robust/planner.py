@@ -19,8 +19,8 @@ from platoonbase.compiled import Copyable
 from v2x.messages import MAX_PLATOON_SIZE
 
 _FIRST_LEG_SPEEDS = 120
-_LATER_LEG_SPEEDS = 26
-_BEAM_WIDTH = 24
+_LATER_LEG_SPEEDS = 14
+_BEAM_WIDTH = 14
 _CELL_S, _CELL_MPS = 1.5, 2.0
 """The size of a cell of time and speed. Of the ways that reach a line in one cell, only the best goes on."""
 

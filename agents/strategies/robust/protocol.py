@@ -215,11 +215,11 @@ class PlatoonProtocol(Copyable):
         if ahead and ahead.leader_id != leader and self._join(ahead.leader_id, self._leader_heard_s):
             return
         # The leader's PCM says as much as a PAM, for as long as nothing has changed.
-        if (pcm := self._heard.pcm(leader)) is not None:
-            is_unchanged = (pcm.leader_id, pcm.revision) == (leader, self._revision)
-            self._leader_alive_s = pcm.generated_s if is_unchanged else self._leader_alive_s
-        silent_s = self._t_s - max(self._leader_heard_s, self._leader_alive_s, self.changed_s)
-        if silent_s <= self.rules.silence_s:
+        is_wanted = self._is_routine_tick or self._has_lost_leader()
+        pcm = self._heard.pcm(leader) if is_wanted else None
+        if pcm is not None and (pcm.leader_id, pcm.revision) == (leader, self._revision):
+            self._leader_alive_s = pcm.generated_s
+        if not (is_wanted and self._has_lost_leader()):
             return
         self._events.append({"type": "leader_lost", "leader": leader})
         if place > 1 and self._is_recent(ahead):
@@ -231,6 +231,10 @@ class PlatoonProtocol(Copyable):
             self.members = (self._vehicle, *still_heard)
             self.changed_s = self._t_s
             self._lead_rest()
+
+    def _has_lost_leader(self) -> bool:
+        silent_s = self._t_s - max(self._leader_heard_s, self._leader_alive_s, self.changed_s)
+        return silent_s > self.rules.silence_s
 
     def _join(self, leader: int | None, since_s: float) -> bool:
         pam = None if leader in (None, self._vehicle) else self._valid_pam(leader, since_s)

@@ -35,13 +35,15 @@ class SafetyLayer(Copyable):
         self._front = self.tracker.update(ego)
         return self._front
 
-    def see_signals(self, ego: Ego, leads: bool) -> None:
-        self.timing.update(ego, leads)
-        # The signal's clock may be ahead of this car's, so a red that it announces may come that much sooner.
-        latest = ego._replace(t_s=ego.t_s + self._clock_s) if self._clock_s else ego
-        self.guard.update(
-            latest, self.timing, self.tracker.free_m if self._front is None else self._front.room_m
-        )
+    def see_signals(self, ego: Ego, leads: bool) -> bool:
+        """Judge the lines in sight. Return whether their timing was read anew."""
+        is_fresh = self.timing.update(ego, leads)
+        if ego.signals or self.guard.lines:
+            # The signal's clock may be ahead of this car's, so a red may come that much sooner than it says.
+            latest = ego._replace(t_s=ego.t_s + self._clock_s) if self._clock_s else ego
+            behind_car_m = self.tracker.free_m if self._front is None else self._front.room_m
+            self.guard.update(latest, self.timing, behind_car_m)
+        return is_fresh
 
     def made_safe_mps2(self, ego: Ego, wanted_mps2: float) -> float:
         """Return the command nearest to the wanted one that is safe."""
@@ -52,9 +54,11 @@ class SafetyLayer(Copyable):
             if self._stop_by_m < math.inf and not self.tracker.finder.is_new_echo:
                 behind_car_m = max(behind_car_m, self._stop_by_m - ego.s_m)
         self._stop_by_m = ego.s_m + behind_car_m
-        room_m = min(self.guard.room_m, behind_car_m)
-        most_mps2 = min(self._stopping.most_mps2(ego, room_m), self.tracker.finder.most_mps2(ego))
-        return min(wanted_mps2, max(most_mps2, -self._max_brake_mps2))
+        most_mps2 = self._stopping.most_mps2(ego, min(self.guard.room_m, behind_car_m))
+        listening_mps2 = self.tracker.finder.most_mps2(ego)
+        if wanted_mps2 <= most_mps2 and wanted_mps2 <= listening_mps2:
+            return wanted_mps2
+        return min(wanted_mps2, max(min(most_mps2, listening_mps2), -self._max_brake_mps2))
 
     def may_enter(self, ego: Ego, lane: int, known: Pcm | None = None) -> bool:
         """Tell whether the car could stop for the one ahead in another lane. `known` is that car's PCM."""

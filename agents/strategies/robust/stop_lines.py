@@ -17,7 +17,7 @@ from agents.types import Ego, SignalSight
 from platoonbase.compiled import Copyable
 from v2x.messages import Colour, Spat
 
-_REFRESH_S = 0.5
+_REFRESH_S, _FAR_REFRESH_S = 0.5, 2.0
 _MOST_SIGNALS = 3
 
 # The dilemma zone
@@ -51,6 +51,11 @@ class SignalGate(NamedTuple):
     is_held_up: bool = False
     """Whether a slower car is on the way there."""
 
+    @property
+    def is_sure(self) -> bool:
+        """Whether its next two greens are known to the second."""
+        return bool(self.windows) and all(start.is_sure and end.is_sure for start, end, _ in self.windows[:2])
+
 
 @dataclass
 class SeenLine:
@@ -60,8 +65,6 @@ class SeenLine:
     sight: SignalSight
     green_seen_s: float = -math.inf
     is_closed: bool = False
-    is_timed: bool = False
-    """Whether its SPaT was heard."""
 
 
 class SignalTiming(Copyable):
@@ -69,38 +72,51 @@ class SignalTiming(Copyable):
 
     def __init__(self, car: Car) -> None:
         self._receiver, self._believes_red = car.radio, car.settings.robust.trust.announced_red
-        self._refresh = Periodic(_REFRESH_S)
+        self._refresh, self._far_refresh = Periodic(_REFRESH_S), Periodic(_FAR_REFRESH_S)
+        self._leads, self._is_sure, self._next_line_m = False, False, math.inf
         self._told: list[tuple[float, SignalAhead]] = []
         """The signals whose MAP is confirmed, each with its line on this car's odometer."""
         self._spats: dict[int, deque[Spat]] = {}
         """The last few SPaTs of each intersection."""
         self.memory = SignalMemory(car)
         self.gates: list[SignalGate] = []
-        """The lines ahead, nearest first. One whose timing is not known has no windows."""
+        """A leader's lines ahead, nearest first. One whose timing is not known has no windows."""
 
-    def update(self, ego: Ego, leads: bool) -> None:
-        """Refresh the timing if that is due.
+    def update(self, ego: Ego, leads: bool) -> bool:
+        """Refresh the timing if that is due, and return whether it was.
 
-        A follower reads only the next signal, any other in sight, and those whose cycle it must learn.
+        A car reads the next signal, any other in sight, and those whose cycle it must learn. A leader also
+        reads the further ones that it plans for. What is out of sight is read less often: by a leader beyond
+        its next signal while the timing is sure, and by a follower that has nothing to learn.
         """
         distrusted = self._receiver.distrusted
         lost_timing = distrusted and self.memory.forget_told_by(distrusted)
-        if self._refresh.due(ego.t_s) or lost_timing or (self.gates and self.gates[0].line_m < ego.s_m):
-            count = max(_MOST_SIGNALS if leads else 1, len(ego.signals))
-            heard = self._receiver.signals_ahead(ego.s_m, None if self.memory.must_learn else count)
-            self._keep(ego, heard)
-            self.memory.hear(ego, heard)
-            self.gates = [
-                SignalGate(signal.intersection_id, ego.s_m + distance_m, signal.windows(ego.t_s))
-                for distance_m, signal in self.memory.ahead(ego.s_m)[:count]
-            ]
+        has_changed = lost_timing or leads != self._leads or ego.s_m > self._next_line_m
+        is_heedful = leads or ego.signals or self.memory.must_learn
+        if not ((self._refresh if is_heedful else self._far_refresh).due(ego.t_s) or has_changed):
+            return False
+        looks_far = leads and (self._far_refresh.due(ego.t_s) or has_changed or not self._is_sure)
+        count = max(_MOST_SIGNALS if looks_far else 1, len(ego.signals))
+        heard = self._receiver.signals_ahead(ego.s_m, None if self.memory.must_learn else count)
+        self._keep(ego, heard)
+        self.memory.hear(ego, heard)
+        ahead = self.memory.ahead(ego.s_m)[:count]
+        self._leads, self._next_line_m = leads, ego.s_m + ahead[0][0] if ahead else math.inf
+        gates = [
+            SignalGate(signal.intersection_id, ego.s_m + distance_m, signal.windows(ego.t_s))
+            for distance_m, signal in (ahead if leads else ())
+        ]
+        if looks_far:
+            self._is_sure = bool(gates) and all(gate.is_sure for gate in gates)
+        elif gates:
+            further = [gate for gate in self.gates if gate.line_m > gates[-1].line_m + SAME_LINE_M / 2]
+            gates += further[: max(0, _MOST_SIGNALS - len(gates))]
+        self.gates = gates
+        return True
 
-    def gate_at(self, line_m: float) -> SignalGate | None:
-        """Return the gate of a line that the camera sees, if its place was heard."""
-        for gate in self.gates:
-            if abs(gate.line_m - line_m) < SAME_LINE_M / 2:
-                return gate
-        return None
+    def is_timed(self, line_m: float) -> bool:
+        """Tell a leader whether it knows the timing of a line that the camera sees."""
+        return any(gate.windows and abs(gate.line_m - line_m) < SAME_LINE_M / 2 for gate in self.gates)
 
     def reds_from_s(self, line_m: float, t_s: float) -> list[float | None]:
         """Return when red comes, by each of the SPaTs that must confirm it.
@@ -117,10 +133,10 @@ class SignalTiming(Copyable):
         return [None]
 
     def _keep(self, ego: Ego, heard: list[SignalAhead]) -> None:
-        self._told = []
+        self._told, distrusted = [], self._receiver.distrusted
         for signal in heard if self._believes_red else ():
             spats = self._spats.setdefault(signal.intersection_id, deque(maxlen=MOST_CONFIRMATIONS))
-            if signal.spat is None or any(spat.station_id in self._receiver.distrusted for spat in spats):
+            if signal.spat is None or (distrusted and any(spat.station_id in distrusted for spat in spats)):
                 spats.clear()
             if signal.spat and not (spats and spats[-1].generated_s >= signal.spat.generated_s):
                 spats.append(signal.spat)
@@ -157,10 +173,10 @@ class StopLineGuard(Copyable):
             _DilemmaZone(settings, motion.stopping),
         )
         self._amber_s, self._camera_m = assumed_amber_s(settings), settings.sensors.camera_range_m
-        self._lines: list[SeenLine] = []
+        self.lines: list[SeenLine] = []
         self.closed: SeenLine | None = None
         """The nearest line at which the car means to stop."""
-        self.room_m = math.inf
+        self.room_m = self._camera_m - LINE_MARGIN_M
         """The room for the safety layer, up to the nearest line that the car may not yet commit itself to."""
         self.must_clear = False
         self.pace_mps2 = math.inf
@@ -168,11 +184,11 @@ class StopLineGuard(Copyable):
 
     def update(self, ego: Ego, timing: SignalTiming, behind_car_m: float) -> None:
         """Judge each line in sight. `behind_car_m` is the room that the car ahead leaves."""
-        self._lines = [self._recognise(ego, sight) for sight in ego.signals]
+        self.lines = [self._recognise(ego, sight) for sight in ego.signals]
         self.closed, self.must_clear, self.pace_mps2 = None, False, math.inf
         self.room_m = next_m = self._camera_m - LINE_MARGIN_M
         # From far to near, since a line may close and so take away the room beyond the one before it.
-        for line in reversed(self._lines):
+        for line in reversed(self.lines):
             self._judge(ego, line, timing, next_m, behind_car_m)
             next_m = line.sight.distance_m - LINE_MARGIN_M
 
@@ -194,7 +210,7 @@ class StopLineGuard(Copyable):
 
     def _recognise(self, ego: Ego, sight: SignalSight) -> SeenLine:
         at_m = ego.s_m + sight.distance_m
-        for known in self._lines:
+        for known in self.lines:
             if abs(known.at_m - at_m) < SAME_LINE_M / 2:
                 return SeenLine(at_m, sight, known.green_seen_s, known.is_closed)
         return SeenLine(at_m, sight)
@@ -203,10 +219,12 @@ class StopLineGuard(Copyable):
         self, ego: Ego, line: SeenLine, timing: SignalTiming, next_m: float, behind_car_m: float
     ) -> None:
         distance_m, colour = line.sight
-        if colour is Colour.GREEN:
+        is_green = colour is Colour.GREEN
+        if is_green:
             line.green_seen_s = ego.t_s
-        gate = timing.gate_at(line.at_m)
-        line.is_timed = gate is not None and bool(gate.windows)
+        elif line.is_closed or colour is not Colour.AMBER:
+            self._close(line)
+            return
         told_s = timing.reds_from_s(line.at_m, ego.t_s)
         is_told = None not in told_s
         red_s = min(line.green_seen_s + self._amber_s if each is None else each for each in told_s)
@@ -215,16 +233,14 @@ class StopLineGuard(Copyable):
         can_stop = self._stopping.stopping_m(ego, self._stopping.brake_mps2) <= distance_m
         is_late = can_stop and distance_m >= settling_mps * left_s
 
-        if colour is Colour.GREEN:
+        if is_green:
             # Only an amber too short to decide in makes a green worth stopping for.
             line.is_closed = is_late and is_told and ego.speed_mps > _COAST_FROM_MPS / 2
-        elif colour is not Colour.AMBER:
-            line.is_closed = True
-        elif not line.is_closed:
+        else:
             is_easy = self._stopping.stopping_m(ego, WILLING_BRAKE_MPS2) < distance_m - STOP_SHORT_M
             line.is_closed = is_easy or is_late
         if line.is_closed:
-            self.closed, self.room_m = line, distance_m - LINE_MARGIN_M
+            self._close(line)
             return
 
         room_m = min(next_m, behind_car_m)
@@ -234,8 +250,11 @@ class StopLineGuard(Copyable):
             self.must_clear |= spare_s < _LEAST_SPARE_S
         elif spare_s < 0:
             self.room_m = distance_m - LINE_MARGIN_M
-        if can_stop and spare_s < _PACING_SPARE_S and colour is Colour.GREEN and not is_told:
+        if can_stop and spare_s < _PACING_SPARE_S and is_green and not is_told:
             self.pace_mps2 = min(self.pace_mps2, self._passing_mps2(ego, distance_m, next_m, left_s))
+
+    def _close(self, line: SeenLine) -> None:
+        line.is_closed, self.closed, self.room_m = True, line, line.sight.distance_m - LINE_MARGIN_M
 
     def _passing_mps2(self, ego: Ego, distance_m: float, next_m: float, left_s: float) -> float:
         top_mps = self._motion.top_mps

@@ -4,6 +4,7 @@ from agents.car import Car
 from agents.line_up import LineUp
 from agents.strategies.robust.advisory import SpeedAdvisory, TrafficAhead
 from agents.strategies.robust.following import AdaptiveFollowing
+from agents.strategies.robust.front import FrontEstimate
 from agents.strategies.robust.lane_change import PlatoonLaneChange
 from agents.strategies.robust.longitudinal import LongitudinalControl, Situation
 from agents.strategies.robust.manoeuvres import Manoeuvres
@@ -49,13 +50,12 @@ class Robust:
         if was_lining_up := platoon.is_lining_up:
             platoon.line_up(ego.t_s, self._line_up.members(tracker.finder.sure_pcm), self._line_up.is_settled)
         platoon.listen(ego.t_s)
-        self._safety.see_signals(ego, platoon.leads)
+        has_fresh_timing = self._safety.see_signals(ego, platoon.leads)
 
         if platoon.leads:
-            traffic, gates = TrafficAhead(front, self._platoon_ahead(ego)), self._safety.timing.gates
-            command_mps2, cars = self._control.command_mps2, len(platoon.members)
-            self._advisory.update(ego, command_mps2, gates, traffic, cars, following.headway_s)
-            self._manoeuvres.as_leader(ego, traffic)
+            if has_fresh_timing or self._advisory.is_due(ego):
+                self._look_ahead(ego, front)
+            self._manoeuvres.as_leader(ego)
         else:
             self._advisory.forget()
             self._manoeuvres.as_follower(ego, front, tracker.pcm, self._guard.closed)
@@ -66,18 +66,17 @@ class Robust:
             events += self._lane_change.take_events()
 
         leads = platoon.leads
-        leader_pcm = (
-            tracker.pcm if leads or self._control.law is None else self._receiver.pcm(platoon.members[0])
-        )
-        trusted = self._receiver.trusted
-        now = Situation(ego, leads, front, trusted(tracker.pcm), trusted(leader_pcm))
+        front_pcm = leader_pcm = self._receiver.trusted(tracker.pcm)
+        if self._control.law is not None and not leads:
+            leader_pcm = self._receiver.trusted(self._receiver.pcm(platoon.members[0]))
+        now = Situation(ego, leads, front, front_pcm, leader_pcm)
         accel_mps2, is_overruled = self._control.command(now)
         mode = "fallback" if following.in_fallback else "leader" if leads else "follower"
         return Decision(
             accel_mps2,
             SAFETY_MODE if is_overruled else mode,
             membership=platoon.membership,
-            pam=self._announcement(ego),
+            pam=self._announcement(ego) if leads else None,
             gap_m=None if front is None else front.gap_m,
             advice_mps=self._advisory.advice_mps(ego) if leads else None,
             events=(*events, *platoon.take_events()),
@@ -91,6 +90,13 @@ class Robust:
 
     def counters(self) -> dict[str, int]:
         return {"safety_layer_ticks": self._control.safety_ticks}
+
+    def _look_ahead(self, ego: Ego, front: FrontEstimate | None) -> None:
+        """Do what a leader need not do at every tick: check its plan, and look for a merge."""
+        traffic, gates = TrafficAhead(front, self._platoon_ahead(ego)), self._safety.timing.gates
+        command_mps2, cars = self._control.command_mps2, len(self._platoon.members)
+        self._advisory.update(ego, command_mps2, gates, traffic, cars, self._following.headway_s)
+        self._manoeuvres.seek_merge(ego, traffic)
 
     def _platoon_ahead(self, ego: Ego) -> Pam | None:
         """Return the fresh PAM of another platoon whose last car is the car ahead."""

@@ -124,7 +124,9 @@ class CarlaFleet:
             )
         speed_mps = speed_from_carla(velocity, pose.heading_rad)
         gained_mps = 0.0 if speed_before_mps is None else speed_mps - speed_before_mps
-        return at_pose(self._plan, vehicle, pose, speed_mps, gained_mps / self._plan.scenario.step_s, near_m)
+        route, scenario = self._plan.route, self._plan.scenario
+        length_m, accel_mps2 = scenario.car_length_m(vehicle), gained_mps / scenario.step_s
+        return at_pose(route, vehicle, length_m, pose, speed_mps, accel_mps2, near_m)
 
     def _past_the_end(self, vehicle: int, car: RoadUser, control: Control) -> RoadUser:
         """Move a car that has finished an open route, as a point mass. The road may end there."""

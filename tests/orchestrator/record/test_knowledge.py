@@ -81,13 +81,13 @@ def test_the_records_counts_equal_netems(tmp_path, overrides):
 
 
 def test_deliveries_and_rejections_are_those_of_the_cars_inbox(tmp_path, monkeypatch):
-    inboxes, step = defaultdict(list), Vehicle.step
+    inboxes, sense = defaultdict(list), Vehicle.sense
 
-    def overheard(vehicle, observation, inbox, command):
+    def overheard(vehicle, observation, inbox):
         inboxes[vehicle] += [(observation.ego.t_s, frame) for frame in inbox]
-        return step(vehicle, observation, inbox, command)
+        sense(vehicle, observation, inbox)
 
-    monkeypatch.setattr(Vehicle, "step", overheard)
+    monkeypatch.setattr(Vehicle, "sense", overheard)
     run = recorded(tmp_path, {"channel": ROUGH})
     sent, codec = (
         (tmp_path / "capture.pcap").read_bytes(),
@@ -99,7 +99,7 @@ def test_deliveries_and_rejections_are_those_of_the_cars_inbox(tmp_path, monkeyp
         t_s for t_s, frame in inbox if frame not in sent
     )
     intact = [frames[name][is_read & ~frames["corrupted"]] for name in ("read", "sent", "type", "sender")]
-    headers = [(t_s, *codec.peek(frame)) for t_s, frame in inbox if frame in sent]
+    headers = [(t_s, *codec.label(frame)[:3]) for t_s, frame in inbox if frame in sent]
     assert Counter(zip(*intact, strict=True)) == Counter(
         (t_s, sent_s, kind.name, f"vehicle-{station}" if station < 1000 else f"rsu-{station - 1000}")
         for t_s, kind, station, sent_s in headers

@@ -33,7 +33,8 @@ def test_a_loop_of_roads_is_a_lap_of_the_right_lane_in_the_files_own_frame(route
     route = route_of(maps.stadium())
     assert route.closed
     assert route.length_m == pytest.approx(maps.STADIUM_LAP_M, abs=0.05)
-    assert route.project(50, 2 * maps.RADIUS_M + HALF_LANE_M).offset_m == pytest.approx(0, abs=0.01)
+    far_side = route.project(50, 2 * maps.RADIUS_M + HALF_LANE_M, 0.65 * route.length_m)
+    assert far_side.offset_m == pytest.approx(0, abs=0.01)
     assert route.pose_at(0) == pytest.approx((0, -HALF_LANE_M, 0), abs=0.05)
 
 

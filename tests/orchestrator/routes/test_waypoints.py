@@ -74,7 +74,7 @@ def test_four_corners_become_straights_and_arcs_and_the_user_is_told(build):
     route, _, (note,) = build(RECTANGLE)
     assert route.closed
     assert route.length_m == pytest.approx(800 - 8 * 15 + math.tau * 15, abs=0.2)
-    assert route.project(150, 0).offset_m == pytest.approx(0, abs=0.001)
+    assert route.project(150, 0, 150).offset_m == pytest.approx(0, abs=0.001)
     assert "up to 6.2 m" in note  # 15 m × (√2 − 1)
 
 
@@ -147,7 +147,7 @@ def test_a_logged_drive_gives_its_road_without_the_parking_and_the_waiting(build
     route, _, notes = build(drives.logged_drive(seed))
     assert not route.closed
     assert route.length_m == pytest.approx(drives.ROAD_M, abs=25)
-    assert max(abs(route.project(*drives.on_road(s_m)).offset_m) for s_m in range(50, 850, 25)) < 10
+    assert max(abs(route.project(*drives.on_road(s_m), s_m).offset_m) for s_m in range(50, 850, 25)) < 10
     assert any("dropped" in note for note in notes)
 
 
