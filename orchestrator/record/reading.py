@@ -125,10 +125,10 @@ def parse_trajectories(
 ) -> Trajectories:
     """Read the lines of trajectories.csv, at the ticks that are to be kept."""
     header = next(lines, "t").rstrip().split(",")
-    parts, rows = [], list[list[str]]()
+    parts, rows = [], list[str]()
     for tick, block in enumerate(zip(*[lines] * vehicles, strict=False)):
         if is_kept(tick, float(block[0].partition(",")[0])):
-            rows += (line.rstrip().split(",") for line in block)
+            rows += map(str.rstrip, block)
         if len(rows) >= _ROWS_AT_ONCE:
             parts.append(_columns(header, rows))
             rows = []
@@ -214,15 +214,17 @@ def _ahead_in_line(columns: Mapping[str, NDArray[Any]]) -> NDArray[Any]:
     return np.where(is_ours, np.roll(columns["vehicle"], 1, axis=1), math.nan)
 
 
-def _columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[str, NDArray[Any]]:
-    cells = zip(*rows, strict=True) if rows else [() for _ in header]
-    return {name: _column(name, texts) for name, texts in zip(header, cells, strict=True)}
+def _columns(header: Sequence[str], rows: Sequence[str]) -> dict[str, NDArray[Any]]:
+    if any(row.count(",") != len(header) - 1 for row in rows):
+        raise ValueError(f"a row of {names.TRAJECTORIES} does not have the {len(header)} cells of its header")
+    cells = ",".join(rows).split(",") if rows else []
+    return {name: _column(name, cells[at :: len(header)]) for at, name in enumerate(header)}
 
 
 def _column(name: str, texts: Sequence[str]) -> NDArray[Any]:
     if name in _TEXT_COLUMNS:
         return np.array(texts, dtype=str)
-    return np.array([float(text) if text else math.nan for text in texts])
+    return np.array(texts if all(texts) else [text or "nan" for text in texts], dtype=float)
 
 
 def _differs(section: str, first: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
