@@ -34,7 +34,8 @@ from platoonlab.plain_values import plain_data, plain_overrides
 from platoonlab.report.figures.column import COLUMN_IN
 from platoonlab.report.figures.files import SavedFigure, SavedTable, write_figures
 from platoonlab.report.figures.request import PlotRequest
-from platoonlab.report.pages import write_run_report, write_study_report
+from platoonlab.report.pages import write_study_report
+from platoonlab.report.run_page import write_run_report
 from platoonlab.study.definition import load_study
 from platoonlab.study.design import cell_text
 from platoonlab.study.estimates import difference_rows, estimate_rows, read_study

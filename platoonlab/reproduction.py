@@ -20,12 +20,13 @@ from platoonbase.errors import RunError
 from platoonlab.jobs.execution import runs_progress, usable_cores
 from platoonlab.jobs.local import LocalPool
 from platoonlab.jobs.worker import Job, JobResult
-from platoonlab.report.drawing import Plot, data_url
+from platoonlab.report.drawing import Diagram, Plot, data_url
 from platoonlab.report.figures.files import render, run_plots
 from platoonlab.report.figures.paper_tables import Block, Entry, Grid, PaperTable
-from platoonlab.report.pages import write_page, write_run_report
 from platoonlab.report.run_charts import leader_fuel_plot
+from platoonlab.report.run_page import write_run_report
 from platoonlab.report.tables import TextTable
+from platoonlab.report.templating import write_page
 from platoonlab.study.axes import slug
 from platoonlab.study.design import FIGURES
 from platoonlab.study.intervals import interval_cells, mean_interval
@@ -211,7 +212,7 @@ def _cars_text(cars: Sequence[int]) -> str:
     return f"cars {cars[0]} {'and' if len(cars) == 2 else 'to'} {cars[-1]}"
 
 
-def _plots(folder: Path) -> list[Plot]:
+def _plots(folder: Path) -> list[Plot[Diagram]]:
     """Return the paper's figures 3 to 6, from the recorded runs."""
     without, advised = (
         {plot.name: plot for plot in run_plots(folder / name)} for name in RUN_FOLDERS.values()

@@ -129,7 +129,7 @@ def falsify(
     from platoonlab.falsification.running import execute_search
     from platoonlab.falsification.space import FLAGS, read_bounds
     from platoonlab.jobs.execution import Execution
-    from platoonlab.report.pages import write_run_report
+    from platoonlab.report.run_page import write_run_report
 
     given = {key: context.params[key] for key in FLAGS}  # the parameters are named as the bounds
     chosen = options.chosen_scenario(scenario, strategy, None, seed, assignments)

@@ -102,7 +102,8 @@ def compare(
     from orchestrator.warnings import of_compared_runs
     from platoonbase.errors import InputError
     from platoonlab.cli.terminal import exit_unless_scored, print_table, run_in_terminal
-    from platoonlab.report.pages import write_comparison_report, write_run_report
+    from platoonlab.report.pages import write_comparison_report
+    from platoonlab.report.run_page import write_run_report
     from platoonlab.study.design import FIGURES
 
     # Loaded once, since the file may be a pipe.

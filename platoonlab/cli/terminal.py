@@ -93,7 +93,7 @@ def conclude(outcome: Outcome) -> None:
         exit_unless_scored(outcome)  # a run that never began has only zeros to show
     print_table([outcome.summary])
     if outcome.folder is not None:
-        from platoonlab.report.pages import write_run_report
+        from platoonlab.report.run_page import write_run_report
 
         try:
             typer.echo(f"Report: {write_run_report(outcome.folder)}")

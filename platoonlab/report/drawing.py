@@ -1,29 +1,20 @@
-"""The look that all figures share, the axes against time, and how a figure gets into a page or a file."""
+"""The colours that all figures share, and a diagram as plain data, which a page and a paper both draw."""
 
 import base64
-import contextlib
-import io
 import math
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import cycle, product
-from typing import Any, Literal, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
-import matplotlib.style
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from agents.strategy_table import BASELINE, DEFAULT_STRATEGY, STRATEGIES
 from orchestrator.record.reading import RunRecord
 from orchestrator.scores import harm_text, is_unsafe
 from platoonlab.explanation.facts import HARMS
 
-INK, MUTED, GRID = "#1c2430", "#667085", "#e6e9ee"
+INK, MUTED, FRAME, GRID = "#1c2430", "#667085", "#aab2bf", "#e6e9ee"
 DANGER, DANGER_TINT = "#c62828", "#fdecea"
 SIGNAL_COLOURS = {"green": "#2e9e5b", "amber": "#f2b01e", "red": "#e0453a", "unknown": "#8a8f98"}
 # Okabe and Ito's colours, which stay apart for readers with colour blindness.
@@ -32,45 +23,56 @@ _COMPARED = sorted(
     (name for name in STRATEGIES if name != BASELINE), key=lambda name: name != DEFAULT_STRATEGY
 )
 STRATEGY_COLOURS = {BASELINE: "#7b8494", **dict(zip(_COMPARED, cycle(PALETTE)))}
-_PAGE_STROKE_PT = 1.2
-_STYLE = {
-    "font.size": 9,
-    "font.family": ["DejaVu Sans", "sans-serif"],
-    "text.color": INK,
-    "text.parse_math": False,  # a label may be the user's own text
-    "axes.edgecolor": "#aab2bf",
-    "axes.labelcolor": INK,
-    "axes.titlesize": 9.5,
-    "axes.titlelocation": "left",
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
-    "grid.color": GRID,
-    "xtick.color": MUTED,
-    "ytick.color": MUTED,
-    "legend.frameon": False,
-    "lines.linewidth": _PAGE_STROKE_PT,
-    "path.simplify_threshold": 0.3,
-    "savefig.dpi": 200,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "platoonlab",
-    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
-}
-_NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": {}}
 _MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
 LEFT, RIGHT = 0.065, 0.985
 """Where time begins and ends, as shares of a figure's width."""
-_WIDTH_IN, _BELOW_IN, _ABOVE_IN = 11.0, 0.45, 0.32
-_FAULT_COLOUR = "#f4e8fb"
-_FAULT_LABEL = "Fault"
-_HARM_ID = "harm"
-
+FAULT_COLOUR = "#f4e8fb"
 
 Dashes = Literal["-", "--", ":", "-."]
 DASHES: tuple[Dashes, ...] = ("-", "--", ":", "-.")
 STRATEGY_DASHES: dict[str, Dashes] = {BASELINE: ":", **dict(zip(_COMPARED, cycle(("-", "--", "-."))))}
+Marker = Literal["o", "v", "^", ">", "d", "P", "X", "x", "|", "s"]
+"""By matplotlib's names. The square is for the key to an area."""
+HALOED: tuple[Marker, ...] = ("v", "^", ">", "d", "P", "X")
+"""These have a white edge, to stand out from the lines below them."""
+Span = tuple[float, float]
+Drawn = TypeVar("Drawn", covariant=True)
+
+
+class Line(NamedTuple):
+    """A curve, a set of markers, or both. In a legend it is a key, and its points do not count."""
+
+    x: ArrayLike
+    y: ArrayLike
+    """With several columns, a curve for each. NaN leaves a gap."""
+    colour: str
+    width_pt: float = 0.0
+    """On a page, as is `marker_pt`. At 0 there are only markers."""
+    dashes: Dashes = "-"
+    marker: Marker | None = None
+    marker_pt: float = 8.0
+    opacity: float = 1.0
+    label: str = ""
+    is_stepped: bool = False
+    """Whether each value holds until the next."""
+    is_bar: bool = False
+    """Whether it ends exactly at its points, where a curve juts out by half its width."""
+    is_clipped: bool = True
+
+
+class Diagram(NamedTuple):
+    """Lines on one pair of axes. A limit that is None follows from the lines."""
+
+    x_label: str
+    y_label: str
+    lines: Sequence[Line]
+    """The last is on top."""
+    keys: Sequence[Line]
+    x_limits: tuple[float | None, float | None] = (None, None)
+    y_limits: tuple[float | None, float | None] = (None, None)
+    faults: Sequence[Span] = ()
+    harms_s: Sequence[float] = ()
+    page_height_in: float = 2.7
 
 
 class Chart(NamedTuple):
@@ -82,48 +84,23 @@ class Chart(NamedTuple):
     """The image itself, as a data URL."""
 
 
-class Plot(NamedTuple):
+class Plot(NamedTuple, Generic[Drawn]):
     """A figure that is yet to be drawn, for a page or for files."""
 
     name: str
     """The stem of its files."""
     title: str
     caption: str
-    draw: Callable[[], Figure]
+    draw: Callable[[], Drawn]
+    """Returns a Diagram, or for a study a matplotlib figure."""
     rows: Callable[[], Sequence[Mapping[str, Any]]]
     """The numbers that it shows."""
     height_in: float = 1.7
     """Of the plot itself, in a paper's column."""
 
 
-@contextlib.contextmanager
-def house_style() -> Iterator[None]:
-    """Draw in our style, whatever the user's matplotlibrc says, and without changing their notebook's."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
-
-
-def stroke(on_page_pt: float) -> float:
-    """Scale the width of a line or a marker from a page to the style in force."""
-    return float(on_page_pt * matplotlib.rcParams["lines.linewidth"] / _PAGE_STROKE_PT)
-
-
-def image_bytes(figure: Figure, kind: str) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, metadata=_NO_DATE[kind])
-    return buffer.getvalue()
-
-
 def data_url(image: bytes, kind: str) -> str:
     return f"data:{_MEDIA_TYPES[kind]};base64,{base64.b64encode(image).decode()}"
-
-
-def chart(title: str, caption: str, figure: Figure) -> Chart:
-    return Chart(title, caption, data_url(image_bytes(figure, "svg"), "svg"))
-
-
-Span = tuple[float, float]
 
 
 def fault_spans(settings: Mapping[str, Any], until_s: float) -> list[Span]:
@@ -157,29 +134,24 @@ def timeline_of(record: RunRecord, until_s: float) -> TimeAxis:
     return TimeAxis(until_s, fault_spans(record.settings, until_s), harms_s, harm)
 
 
-def with_unsafe_column(plot: Plot, record: RunRecord) -> Plot:
+def with_unsafe_column(plot: Plot[Diagram], record: RunRecord) -> Plot[Diagram]:
     """Add a column to a figure's CSV that marks an unsafe run, as the figure does."""
     cell = {"unsafe": int(is_unsafe(record.summary["fleet"]))}
     return plot._replace(rows=lambda: [{**row, **cell} for row in plot.rows()])
 
 
-def mark_harm(axes: Axes, harm: str, times_s: Sequence[float] = ()) -> None:
-    """Draw a red line at each time. `legend_above` then says that the run was unsafe."""
-    if harm:
-        look: dict[str, Any] = {"color": DANGER, "linewidth": stroke(1), "gid": _HARM_ID}
-        axes.vlines(times_s, 0, 1, transform=axes.get_xaxis_transform(), label=f"Unsafe run: {harm}", **look)
-
-
-def time_figure(label: str, timeline: TimeAxis, height_in: float = 2.7) -> tuple[Figure, Axes]:
-    """Start a figure against time. All have the same margins, to line up under the replay's cursor."""
-    figure = Figure(figsize=(_WIDTH_IN, height_in))
-    plot_in = height_in - _BELOW_IN - _ABOVE_IN
-    axes = figure.add_axes((LEFT, _BELOW_IN / height_in, RIGHT - LEFT, plot_in / height_in))
-    axes.set(xlabel="Time (s)", ylabel=label, xlim=(0, timeline.until_s))
-    for from_s, end_s in timeline.faults:
-        axes.axvspan(from_s, end_s, color=_FAULT_COLOUR, linewidth=0, zorder=0, label=_FAULT_LABEL)
-    mark_harm(axes, timeline.harm, timeline.harms_s)
-    return figure, axes
+def time_diagram(label: str, timeline: TimeAxis, lines: Sequence[Line], keys: Sequence[Line]) -> Diagram:
+    """Put lines against time, with the faults shaded and a red line at each unsafe moment."""
+    fault_keys = [marker_key("Fault", FAULT_COLOUR, "s")] if timeline.faults else []
+    return Diagram(
+        "Time (s)",
+        label,
+        lines,
+        [*harm_keys(timeline.harm), *keys, *fault_keys],
+        x_limits=(0, timeline.until_s),
+        faults=timeline.faults,
+        harms_s=timeline.harms_s,
+    )
 
 
 def car_rows(t_s: NDArray[np.float64], columns: Mapping[str, NDArray[np.float64]]) -> list[dict[str, Any]]:
@@ -193,22 +165,20 @@ def car_rows(t_s: NDArray[np.float64], columns: Mapping[str, NDArray[np.float64]
     ]
 
 
-def line_key(label: str, colour: str, style: Dashes = "-") -> Line2D:
-    return Line2D([], [], color=colour, linestyle=style, linewidth=stroke(1.8), label=label)
+def line_key(label: str, colour: str, dashes: Dashes = "-") -> Line:
+    return Line((), (), colour, 1.8, dashes, label=label)
 
 
-def legend_above(axes: Axes, handles: Sequence[Artist]) -> None:
-    if any(patch.get_label() == _FAULT_LABEL for patch in axes.patches):
-        handles = [*handles, Patch(color=_FAULT_COLOUR, label=_FAULT_LABEL)]
-    harms = [str(lines.get_label()) for lines in axes.collections if lines.get_gid() == _HARM_ID]
-    look: dict[str, Any] = {"color": DANGER, "marker": "|", "markersize": stroke(10), "linestyle": ""}
-    handles = [*(Line2D([], [], label=label, **look) for label in harms), *handles]
-    axes.legend(
-        handles=handles,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=max(1, len(handles)),
-        borderaxespad=0.1,
-        columnspacing=1.4,
-        handlelength=1.6,
-    )
+def marker_key(label: str, colour: str, marker: Marker, size_pt: float = 8.0) -> Line:
+    return Line((), (), colour, marker=marker, marker_pt=size_pt, label=label)
+
+
+def harm_keys(harm: str) -> list[Line]:
+    return [marker_key(f"Unsafe run: {harm}", DANGER, "|", 10)] if harm else []
+
+
+def shades(anchors: Sequence[str], shares: ArrayLike) -> list[str]:
+    """Return the colour at each share of the way along evenly spaced `anchors`."""
+    channels = np.transpose([list(bytes.fromhex(anchor[1:])) for anchor in anchors])
+    mixed = [np.interp(np.ravel(shares), np.linspace(0, 1, len(anchors)), levels) for levels in channels]
+    return [f"#{levels.tobytes().hex()}" for levels in np.rint(mixed).astype(np.uint8).T]

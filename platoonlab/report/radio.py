@@ -6,26 +6,22 @@ from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from platoonbase.text import number
 from platoonlab.report.drawing import (
     INK,
-    LEFT,
     PALETTE,
     Chart,
     Dashes,
+    Diagram,
+    Line,
     Plot,
     TimeAxis,
-    chart,
-    legend_above,
+    harm_keys,
     line_key,
-    mark_harm,
-    stroke,
-    time_figure,
+    time_diagram,
 )
+from platoonlab.report.svg import HeatMap, chart, svg_url
 from platoonlab.report.tables import TextTable
 
 # The frequent messages are drawn last and boldest: the rare ones scatter.
@@ -36,7 +32,7 @@ _LOOKS: dict[str, tuple[str, float, Dashes]] = {
     "PCM": (PALETTE[0], 1.5, "-"),
 }
 _OWN_COLOURS = (PALETTE[1], PALETTE[6], PALETTE[5], PALETTE[7], INK, "#9a9a00", "#00a0a0", "#8a8a8a")
-_MOST_TICKS = 12
+_PERCENT_LIMITS = (-4, 104)
 _UNFAULTED = "If faults came or went, the curve leaves out the frames whose fate they decided."
 _FRESHNESS = ("Mean age of information (ms)", "Most age (ms)", "Longest silence (s)")
 
@@ -152,17 +148,15 @@ def _freshness(figures: Mapping[str, Any]) -> list[str]:
 def radio_charts(channel: Mapping[str, Any], timeline: TimeAxis) -> list[Chart]:
     if not channel["by_link"] or not timeline.until_s:
         return []
-    over_time = radio_plots(channel, timeline)[0]
-    in_space = _by_distance(channel, timeline.harm)
-    _draw_links(in_space, channel["by_link"])
+    in_space = svg_url(_by_distance(channel, timeline.harm), beside=_link_map(channel["by_link"]))
     which = "Only the worst links are shown." if channel["links_left_out"] else "Grey: never in range."
     return [
-        chart(over_time.title, over_time.caption, over_time.draw()),
-        chart("Delivery against distance, and by link", f"{_UNFAULTED} {which}", in_space),
+        chart(radio_plots(channel, timeline)[0]),
+        Chart("Delivery against distance, and by link", f"{_UNFAULTED} {which}", in_space),
     ]
 
 
-def radio_plots(channel: Mapping[str, Any] | None, timeline: TimeAxis) -> list[Plot]:
+def radio_plots(channel: Mapping[str, Any] | None, timeline: TimeAxis) -> list[Plot[Diagram]]:
     if not channel or not channel["by_link"]:
         return []
     plots = [
@@ -185,20 +179,16 @@ def radio_plots(channel: Mapping[str, Any] | None, timeline: TimeAxis) -> list[P
     return plots if channel["by_distance"]["distance_m"] else plots[:1]
 
 
-def _over_time(channel: Mapping[str, Any], timeline: TimeAxis) -> Figure:
-    figure, axes = time_figure("Delivery (%)", timeline)
-    _draw_curves(axes, channel["by_type"], "over_time", "t_s", {"drawstyle": "steps-post"})
-    return figure
+def _over_time(channel: Mapping[str, Any], timeline: TimeAxis) -> Diagram:
+    curves, keys = _curves(channel["by_type"], "over_time", "t_s")
+    lines = [curve._replace(is_stepped=True) for curve in curves]
+    return time_diagram("Delivery (%)", timeline, lines, keys)._replace(y_limits=_PERCENT_LIMITS)
 
 
-def _by_distance(channel: Mapping[str, Any], harm: str) -> Figure:
-    figure = Figure(figsize=(11, 3.7))
-    axes = figure.add_axes((LEFT, 0.14, 0.45, 0.77), xlabel="Distance (m)", ylabel="Delivery (%)")
-    mark_harm(axes, harm)
-    _draw_curves(
-        axes, channel["by_type"], "by_distance", "distance_m", {"marker": "o", "markersize": stroke(3)}
-    )
-    return figure
+def _by_distance(channel: Mapping[str, Any], harm: str) -> Diagram:
+    curves, keys = _curves(channel["by_type"], "by_distance", "distance_m")
+    lines, keys = [curve._replace(marker="o") for curve in curves], [*harm_keys(harm), *keys]
+    return Diagram("Distance (m)", "Delivery (%)", lines, keys, y_limits=_PERCENT_LIMITS, page_height_in=3.7)
 
 
 def _rows(kinds: Mapping[str, Any], curve: str, along: str) -> list[dict[str, Any]]:
@@ -209,21 +199,20 @@ def _rows(kinds: Mapping[str, Any], curve: str, along: str) -> list[dict[str, An
     ]
 
 
-def _draw_curves(axes: Axes, kinds: Mapping[str, Any], curve: str, along: str, style: dict[str, Any]) -> None:
+def _curves(kinds: Mapping[str, Any], curve: str, along: str) -> tuple[list[Line], list[Line]]:
+    """Return a line for each type of message, and their keys."""
     looks = {name: look for name, look in _LOOKS.items() if name in kinds}
     own = [name for name in kinds if name not in _LOOKS]
     looks |= {name: (colour, 0.7, "-") for name, colour in zip(own, cycle(_OWN_COLOURS))}
-    for name, (colour, width, dashes) in looks.items():
-        shares = np.array(kinds[name][curve]["delivery_ratio"], dtype=float)
-        look: dict[str, Any] = {"color": colour, "linewidth": stroke(width), "linestyle": dashes, **style}
+    lines = []
+    for name, look in looks.items():
+        percent = 100 * np.array(kinds[name][curve]["delivery_ratio"], dtype=float)
         # A message that is sent once in a while leaves single points, which a line would not show.
-        look |= {"marker": "o", "markersize": stroke(3)} if name in own else {}
-        axes.plot(kinds[name][curve][along], 100 * shares, **look)
-    axes.set_ylim(-4, 104)
-    legend_above(axes, [line_key(name, looks[name][0], looks[name][2]) for name in reversed(looks)])
+        lines.append(Line(kinds[name][curve][along], percent, *look, "o" if name in own else None, 3))
+    return lines, [line_key(name, looks[name][0], looks[name][2]) for name in reversed(looks)]
 
 
-def _draw_links(figure: Figure, links: Sequence[Mapping[str, Any]]) -> None:
+def _link_map(links: Sequence[Mapping[str, Any]]) -> HeatMap:
     senders, receivers = (
         sorted(
             {link[end] for link in links}, key=lambda name: (-ord(name[0]), len(name), name)
@@ -236,23 +225,6 @@ def _draw_links(figure: Figure, links: Sequence[Mapping[str, Any]]) -> None:
         cell = senders.index(link["sender"]), receivers.index(link["receiver"])
         offered[cell] += link["in_range"]
         passed[cell] += link["in_range"] * link["delivery_ratio"]
-    percent = np.full(passed.shape, np.nan)
-    for cell, count in offered.items():
-        percent[cell] = 100 * passed[cell] / count
-    axes = figure.add_axes((0.62, 0.14, 0.29, 0.77), xlabel="To", ylabel="From")
-    shades = colormaps["OrRd_r"].with_extremes(bad="#eceff3")
-    image = axes.imshow(percent, cmap=shades, vmin=0, vmax=100, aspect="auto", interpolation="none")
-    for axis, names in (
-        (axes.xaxis, [name.removeprefix("vehicle-").replace("outside-", "out ") for name in receivers]),
-        (axes.yaxis, senders),
-    ):
-        places = range(0, len(names), -(-len(names) // _MOST_TICKS))
-        axis.set_ticks(places, [names[place] for place in places])
-    axes.grid(visible=False)
-    if max(percent.shape) <= _MOST_TICKS:
-        for row, column in offered:
-            colour = "white" if percent[row, column] < 35 else INK
-            axes.text(
-                column, row, f"{percent[row, column]:.0f}", ha="center", va="center", size=7, color=colour
-            )
-    figure.colorbar(image, figure.add_axes((0.92, 0.14, 0.012, 0.77)), label="Delivery (%)")
+    columns = [name.removeprefix("vehicle-").replace("outside-", "out ") for name in receivers]
+    percent = {cell: 100 * passed[cell] / count for cell, count in offered.items()}
+    return HeatMap("To", "From", "Delivery (%)", columns, senders, percent)

@@ -1,7 +1,6 @@
 """Packs the data that the replay in a run's report draws from."""
 
 import heapq
-import itertools
 import math
 import string
 from collections import defaultdict
@@ -112,12 +111,16 @@ def runs_text(values: NDArray[np.float64]) -> str:
 
     A count follows where one repeats.
     """
-    words = ("_" if math.isnan(value) else _word(round(value)) for value in values.tolist())
-    runs = ((word, len(list(run))) for word, run in itertools.groupby(words))
+    whole = np.where(np.isnan(values), math.inf, np.rint(values))  # unlike NaN, it equals itself
+    starts = np.flatnonzero(whole != np.append(math.nan, whole[:-1]))
+    runs = zip(map(_word, whole[starts].tolist()), np.diff(starts, append=len(whole)).tolist(), strict=True)
     return "".join(word if count == 1 else f"{word}{count}" for word, count in runs)
 
 
-def _word(number: int) -> str:
+def _word(value: float) -> str:
+    if value == math.inf:
+        return "_"
+    number = int(value)
     return _LETTERS[number] if 0 <= number < len(_LETTERS) else f"({number})"
 
 

@@ -1,17 +1,11 @@
-"""Draws how the cars drove, in one run or under several strategies: places, speeds, gaps and fuel."""
+"""Diagrams of how the cars drove, in one run or under several strategies: places, speeds, gaps and fuel."""
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
 from agents.strategy_table import BASELINE
@@ -24,26 +18,28 @@ from platoonlab.report.drawing import (
     SIGNAL_COLOURS,
     STRATEGY_COLOURS,
     STRATEGY_DASHES,
-    Chart,
+    Diagram,
+    Line,
+    Marker,
     Plot,
     TimeAxis,
     car_rows,
-    chart,
-    legend_above,
     line_key,
-    stroke,
-    time_figure,
+    marker_key,
+    shades,
+    time_diagram,
     timeline_of,
     with_unsafe_column,
 )
 
 NO_PLATOON_COLOUR = STRATEGY_COLOURS[BASELINE]
 KMH_PER_MPS = 3.6
+MOST_RUN_ROWS = 60_000
 _MOST_SIGNAL_BARS = 20_000
 _FLEETING_S = 1.0
 # Width tells a signal's colour too, for a grey print and for the colour-blind.
 _SIGNAL_WIDTHS = {"green": 0.45, "amber": 0.8, "red": 1.2, "unknown": 0.2}
-_MARKS = {
+_MARKS: dict[str, tuple[str, Marker, str]] = {
     "split": ("Split", "v", INK),
     "breakup": ("Split by lost messages", "d", PALETTE[1]),
     "merge": ("Merge", "^", INK),
@@ -52,17 +48,16 @@ _MARKS = {
     "collision_suffered": ("Collision suffered", "x", DANGER),
     "cut_in": ("Cut-in", ">", PALETTE[1]),
 }
+# Viridis, less its darkest and its palest end.
+_CAR_SHADES = ("#414487", "#355f8d", "#2a768e", "#218e8d", "#21a585", "#3dbc74", "#70cf57", "#b0dd2f")
 _MOST_CARS_NAMED = 8
 _WIDEST_GAP_M = 60.0
 _MOST_COMPARED_ROWS = 30_000
 _CORRECTED = "corrected_fuel_ml"
+_TOTAL_PT = 6.0
 
 
-def motion_charts(record: RunRecord, cars: Trajectories, timeline: TimeAxis) -> list[Chart]:
-    return [chart(plot.title, plot.caption, plot.draw()) for plot in motion_plots(record, cars, timeline)]
-
-
-def motion_plots(record: RunRecord, cars: Trajectories, timeline: TimeAxis) -> list[Plot]:
+def motion_plots(record: RunRecord, cars: Trajectories, timeline: TimeAxis) -> list[Plot[Diagram]]:
     speeds = {"speed_kmh": cars["speed"] * KMH_PER_MPS, "advice_kmh": cars["advice"] * KMH_PER_MPS}
     gaps = Plot(
         "gap",
@@ -85,20 +80,22 @@ def motion_plots(record: RunRecord, cars: Trajectories, timeline: TimeAxis) -> l
             "acceleration",
             "Acceleration",
             "What the cars did, not what they commanded.",
-            lambda: _per_car(cars, timeline, "accel", "Acceleration (m/s²)")[0],
+            lambda: _per_car(cars, timeline, "accel", "Acceleration (m/s²)"),
             lambda: car_rows(cars.t_s, {"accel_mps2": cars["accel"]}),
         ),
         Plot(
             "fuel",
             "Cumulative fuel",
             "Each car is counted over its own trip, so its line turns flat when it has finished.",
-            lambda: _per_car(cars, timeline, "fuel", "Uncorrected fuel (mL)")[0],
+            lambda: _per_car(cars, timeline, "fuel", "Uncorrected fuel (mL)"),
             lambda: car_rows(cars.t_s, {"fuel_ml": cars["fuel"]}),
         ),
     ]
 
 
-def time_space_plot(record: RunRecord, cars: Trajectories, timeline: TimeAxis, page_height_in: float) -> Plot:
+def time_space_plot(
+    record: RunRecord, cars: Trajectories, timeline: TimeAxis, page_height_in: float
+) -> Plot[Diagram]:
     return Plot(
         "time-space",
         "Time and space",
@@ -116,14 +113,15 @@ def platoon_colours(cars: Trajectories) -> dict[int, str]:
     return dict(zip(map(int, leaders), itertools.cycle(PALETTE)))
 
 
-def _time_space(record: RunRecord, cars: Trajectories, timeline: TimeAxis, height_in: float) -> Figure:
-    figure, axes = time_figure("Distance along the route (m)", timeline, height_in)
-    signals = list(_draw_signals(axes, record, cars))
-    legend_above(axes, [*_draw_cars(axes, cars), *signals, *_mark_events(axes, record.events(), cars)])
-    return figure
+def _time_space(record: RunRecord, cars: Trajectories, timeline: TimeAxis, height_in: float) -> Diagram:
+    bars, marks = list(_signal_bars(record, cars)), list(_event_marks(record.events(), cars))
+    tracks, keys = _tracks(cars)
+    keys += [line for line in (*bars, *marks) if line.label]
+    diagram = time_diagram("Distance along the route (m)", timeline, [*bars, *tracks, *marks], keys)
+    return diagram._replace(page_height_in=height_in)
 
 
-def _draw_signals(axes: Axes, record: RunRecord, cars: Trajectories) -> Iterator[Artist]:
+def _signal_bars(record: RunRecord, cars: Trajectories) -> Iterator[Line]:
     layout, furthest_m = record.layout(), cars["s"].max()
     laps = range(math.floor(max(0, furthest_m) / layout["length_m"]) + 1 if layout["closed"] else 1)
     lines = record.stop_lines()
@@ -142,28 +140,28 @@ def _draw_signals(axes: Axes, record: RunRecord, cars: Trajectories) -> Iterator
             if phase.colour == name and line_m <= furthest_m + 100:
                 t_s += [phase.from_s, phase.until_s, math.nan]
                 s_m += [line_m, line_m, math.nan]
-        width = stroke(3 if len(laps) * len(lines) <= 20 else 1.5) * _SIGNAL_WIDTHS[name]
-        [bars] = axes.plot(t_s, s_m, color=colour, linewidth=width, solid_capstyle="butt", alpha=0.85)
-        if name == "red" and t_s:
-            bars.set_label("Red signal")
-            yield bars
+        width_pt = (3 if len(laps) * len(lines) <= 20 else 1.5) * _SIGNAL_WIDTHS[name]
+        if t_s:
+            label = "Red signal" if name == "red" else ""
+            yield Line(t_s, s_m, colour, width_pt, opacity=0.85, label=label, is_bar=True)
 
 
-def _draw_cars(axes: Axes, cars: Trajectories) -> list[Artist]:
+def _tracks(cars: Trajectories) -> tuple[list[Line], list[Line]]:
+    """Return the cars' lines, by platoon, and their keys."""
     platoons = np.nan_to_num(cars["platoon"], nan=-1)
     colours = platoon_colours(cars) | ({-1: NO_PLATOON_COLOUR} if (platoons < 0).any() else {})
-    width = stroke(0.9 if platoons.shape[1] <= 20 else 0.4)
+    lines, width_pt = [], 0.9 if platoons.shape[1] <= 20 else 0.4
     for leader, colour in colours.items():
         inside = platoons == leader
         inside[1:] |= inside[:-1].copy()  # so that the line has no hole where its colour changes
         members = inside.any(axis=0)
-        axes.plot(cars.t_s, np.where(inside, cars["s"], np.nan)[:, members], color=colour, linewidth=width)
+        lines.append(Line(cars.t_s, np.where(inside, cars["s"], np.nan)[:, members], colour, width_pt))
     # While the fleet lines up, every car leads for a moment.
     least_s = min(_FLEETING_S, cars.t_s[-1] / 2)
     colours = {leader: colours[leader] for leader in colours if _held_s(cars, platoons == leader) > least_s}
     if len(colours) > 5:
-        return []
-    return [
+        return lines, []
+    return lines, [
         line_key(f"Led by car {leader}" if leader >= 0 else "No platoon", colour)
         for leader, colour in colours.items()
     ]
@@ -174,14 +172,12 @@ def _held_s(cars: Trajectories, inside: NDArray[np.bool_]) -> float:
     return float(np.diff(cars.t_s)[inside[:-1].any(axis=1)].sum())
 
 
-def _mark_events(axes: Axes, events: list[dict[str, Any]], cars: Trajectories) -> Iterator[Artist]:
+def _event_marks(events: list[dict[str, Any]], cars: Trajectories) -> Iterator[Line]:
     for kind, (label, marker, colour) in _MARKS.items():
         if chosen := [event for event in events if event["type"] == kind]:
             t_s = [event["t"] for event in chosen]
             s_m = [np.interp(event["t"], cars.t_s, _places_m(event, cars)) for event in chosen]
-            yield from axes.plot(
-                t_s, s_m, marker, color=colour, markeredgecolor="white", markersize=stroke(8), label=label
-            )
+            yield Line(t_s, s_m, colour, marker=marker, label=label)
 
 
 def _places_m(event: dict[str, Any], cars: Trajectories) -> NDArray[np.float64]:
@@ -189,47 +185,39 @@ def _places_m(event: dict[str, Any], cars: Trajectories) -> NDArray[np.float64]:
     return cars["s"][:, (event.get("rear") or [event["vehicle"]])[0]]
 
 
-def _speeds(cars: Trajectories, timeline: TimeAxis) -> Figure:
-    advice_kmh = cars["advice"][:, np.isfinite(cars["advice"]).any(axis=0)] * KMH_PER_MPS
-    keys = [line_key("Advice", PALETTE[1], "--")] if advice_kmh.size else []
-    figure, axes = _per_car(cars, timeline, "speed", "Speed (km/h)", KMH_PER_MPS, keys)
-    if advice_kmh.size:
-        axes.plot(cars.t_s, advice_kmh, "--", color=PALETTE[1], linewidth=stroke(1.1), zorder=3)
-    axes.set_ylim(bottom=0)
-    return figure
+def _speeds(cars: Trajectories, timeline: TimeAxis) -> Diagram:
+    lines, keys = _car_lines(cars.t_s, cars["speed"] * KMH_PER_MPS)
+    if (is_advised := np.isfinite(cars["advice"]).any(axis=0)).any():
+        lines.append(Line(cars.t_s, cars["advice"][:, is_advised] * KMH_PER_MPS, PALETTE[1], 1.1, "--"))
+        keys.append(line_key("Advice", PALETTE[1], "--"))
+    return time_diagram("Speed (km/h)", timeline, lines, keys)._replace(y_limits=(0, None))
 
 
-def _gaps(cars: Trajectories, timeline: TimeAxis) -> Figure:
-    figure, axes = _per_car(cars, timeline, "gap", "Gap (m)")
+def _gaps(cars: Trajectories, timeline: TimeAxis) -> Diagram:
     gaps_m = cars["gap"][np.isfinite(cars["gap"])]
     # The gap from one platoon to the next would squash those within them.
     top_m = max(_WIDEST_GAP_M, 2 * float(np.median(gaps_m)))
     near_m = gaps_m[gaps_m <= top_m]
-    axes.set_ylim(0, 1.05 * near_m.max() + 1)
-    return figure
+    return _per_car(cars, timeline, "gap", "Gap (m)")._replace(y_limits=(0, 1.05 * near_m.max() + 1))
 
 
-def _per_car(
-    cars: Trajectories,
-    timeline: TimeAxis,
-    column: str,
-    label: str,
-    scale: float = 1.0,
-    more_keys: Sequence[Artist] = (),
-) -> tuple[Figure, Axes]:
-    figure, axes = time_figure(label, timeline)
-    count = cars[column].shape[1]
-    colours = [INK, *(to_hex(colormaps["viridis"](share)) for share in np.linspace(0.2, 0.88, count - 1))]
-    for vehicle in reversed(range(count)):
-        width = stroke(1.3 if vehicle == 0 else 0.9 if count <= 20 else 0.4)
-        axes.plot(cars.t_s, cars[column][:, vehicle] * scale, color=colours[vehicle], linewidth=width)
+def _per_car(cars: Trajectories, timeline: TimeAxis, column: str, label: str) -> Diagram:
+    return time_diagram(label, timeline, *_car_lines(cars.t_s, cars[column]))
+
+
+def _car_lines(t_s: NDArray[np.float64], values: NDArray[np.float64]) -> tuple[list[Line], list[Line]]:
+    """Return a line for each car, with the first on top, and the keys of some."""
+    count = values.shape[1]
+    colours = [INK, *shades(_CAR_SHADES, np.linspace(0, 1, count - 1))]
+    lines = [
+        Line(t_s, values[:, vehicle], colours[vehicle], 1.3 if vehicle == 0 else 0.9 if count <= 20 else 0.4)
+        for vehicle in reversed(range(count))
+    ]
     named = np.linspace(0, count - 1, min(count, _MOST_CARS_NAMED)).round().astype(int)
-    keys = [line_key(f"Car {vehicle}", colours[vehicle]) for vehicle in named]
-    legend_above(axes, [*keys, *more_keys])
-    return figure, axes
+    return lines, [line_key(f"Car {vehicle}", colours[vehicle]) for vehicle in named]
 
 
-def comparison_plots(records: Mapping[str, RunRecord]) -> list[Plot]:
+def comparison_plots(records: Mapping[str, RunRecord]) -> list[Plot[Diagram]]:
     driven = {name: record.trajectories(_MOST_COMPARED_ROWS) for name, record in records.items()}
     if not (driven := {name: cars for name, cars in driven.items() if len(cars.t_s) > 1}):
         return []
@@ -247,24 +235,22 @@ def comparison_plots(records: Mapping[str, RunRecord]) -> list[Plot]:
         column: str,
         label: str,
         series: Callable[[Trajectories], NDArray[np.float64]],
-    ) -> Plot:
+    ) -> Plot[Diagram]:
         is_fuel = column == "fuel_ml"
 
-        def draw() -> Figure:
-            figure, axes = time_figure(label, TimeAxis(until_s, next(iter(timelines.values())).faults))
-            keys = [
-                _draw_run(axes, name, cars.t_s, series(cars), timelines[name])
-                for name, cars in driven.items()
-            ]
+        def draw() -> Diagram:
+            lines, keys = list[Line](), []
+            for name, cars in driven.items():
+                lines += _run_lines(name, cars.t_s, series(cars), timelines[name])
+                keys.append(_run_key(name, name + f" ({UNSAFE})" * bool(timelines[name].harm)))
             if any(timeline.harm for timeline in timelines.values()):
-                keys.append(Line2D([], [], label="collision or red light", **_cross()))
+                keys.append(marker_key("collision or red light", DANGER, "X"))
             if is_fuel and any(totals_ml.values()):
                 for name in filter(totals_ml.get, driven):
-                    _draw_total(axes, name, driven[name], totals_ml[name])
-                keys.append(Line2D([], [], label="corrected total", color=INK, marker="o", linestyle=""))
-            axes.set_ylim(bottom=0)
-            legend_above(axes, keys)
-            return figure
+                    lines += _total_lines(name, driven[name], totals_ml[name])
+                keys.append(marker_key("corrected total", INK, "o", _TOTAL_PT))
+            shared = TimeAxis(until_s, next(iter(timelines.values())).faults)
+            return time_diagram(label, shared, lines, keys)._replace(y_limits=(0, None))
 
         def rows() -> list[dict[str, object]]:
             return [
@@ -310,7 +296,7 @@ def comparison_plots(records: Mapping[str, RunRecord]) -> list[Plot]:
     ]
 
 
-def leader_fuel_plot(records: Mapping[str, RunRecord], labels: Mapping[str, str]) -> Plot:
+def leader_fuel_plot(records: Mapping[str, RunRecord], labels: Mapping[str, str]) -> Plot[Diagram]:
     """Plot the first car's fuel under each strategy, until it has finished."""
     lines = {}
     for name, record in records.items():
@@ -319,14 +305,10 @@ def leader_fuel_plot(records: Mapping[str, RunRecord], labels: Mapping[str, str]
         lines[name] = cars.t_s[is_driving], cars["fuel"][is_driving, 0]
     timeline = TimeAxis(max(t_s[-1] for t_s, _ in lines.values()), ())
 
-    def draw() -> Figure:
-        figure, axes = time_figure("Leader's fuel (mL)", timeline)
-        keys = [_draw_run(axes, name, *line, timeline) for name, line in lines.items()]
-        for key, name in zip(keys, lines, strict=True):
-            key.set_label(labels[name])
-        axes.set_ylim(bottom=0)
-        legend_above(axes, keys)
-        return figure
+    def draw() -> Diagram:
+        curves = [curve for name, line in lines.items() for curve in _run_lines(name, *line, timeline)]
+        keys = [_run_key(name, labels[name]) for name in lines]
+        return time_diagram("Leader's fuel (mL)", timeline, curves, keys)._replace(y_limits=(0, None))
 
     def rows() -> list[dict[str, object]]:
         return [
@@ -338,30 +320,24 @@ def leader_fuel_plot(records: Mapping[str, RunRecord], labels: Mapping[str, str]
     return Plot("leader-fuel", "Fuel of the leader", "Cumulative, over its two laps.", draw, rows)
 
 
-def _draw_run(
-    axes: Axes, name: str, t_s: NDArray[np.float64], values: NDArray[np.float64], timeline: TimeAxis
-) -> Line2D:
-    """Draw a run's line, faint from its first collision or violation on. Returns its key for the legend."""
-    colour, dashes = STRATEGY_COLOURS[name], STRATEGY_DASHES[name]
-    look: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": stroke(1.6)}
+def _run_lines(
+    name: str, t_s: NDArray[np.float64], values: NDArray[np.float64], timeline: TimeAxis
+) -> Iterator[Line]:
+    """Yield a run's line, faint from its first collision or violation on, and a cross at each of these."""
     first = int(np.searchsorted(t_s, min(timeline.harms_s, default=np.inf)))
-    axes.plot(t_s[: first + 1], values[: first + 1], **look)
-    if timeline.harms_s:
-        axes.plot(t_s[first:], values[first:], alpha=0.35, **look)
-        axes.plot(timeline.harms_s, np.interp(timeline.harms_s, t_s, values), clip_on=False, **_cross())
-    return line_key(name + f" ({UNSAFE})" * bool(timeline.harm), colour, dashes)
+    safe = Line(t_s[: first + 1], values[: first + 1], STRATEGY_COLOURS[name], 1.6, STRATEGY_DASHES[name])
+    yield safe
+    if harms_s := timeline.harms_s:
+        yield safe._replace(x=t_s[first:], y=values[first:], opacity=0.35)
+        yield Line(harms_s, np.interp(harms_s, t_s, values), DANGER, marker="X", is_clipped=False)
 
 
-def _draw_total(axes: Axes, name: str, cars: Trajectories, corrected_ml: float) -> None:
-    look: dict[str, Any] = {"color": STRATEGY_COLOURS[name], "linewidth": stroke(0.8), "clip_on": False}
-    axes.plot([cars.t_s[-1]] * 2, [cars["fuel"][-1].sum(), corrected_ml], marker="o", markevery=[1], **look)
+def _run_key(name: str, label: str) -> Line:
+    return line_key(label, STRATEGY_COLOURS[name], STRATEGY_DASHES[name])
 
 
-def _cross() -> dict[str, Any]:
-    return {
-        "color": DANGER,
-        "marker": "X",
-        "markersize": stroke(8),
-        "markeredgecolor": "white",
-        "linestyle": "",
-    }
+def _total_lines(name: str, cars: Trajectories, corrected_ml: float) -> Iterator[Line]:
+    """Yield a stem from the end of a run's line to its corrected total, and a dot there."""
+    end_s, colour = cars.t_s[-1], STRATEGY_COLOURS[name]
+    yield Line([end_s] * 2, [cars["fuel"][-1].sum(), corrected_ml], colour, 0.8, is_clipped=False)
+    yield Line([end_s], [corrected_ml], colour, marker="o", marker_pt=_TOTAL_PT, is_clipped=False)

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 from netem.interface import DELIVERED, IN_FLIGHT
 from orchestrator.record.knowledge import Knowledge
 from platoonlab.explanation import wording
-from platoonlab.explanation.accounts import Account, account_of, chosen, counted, incidents_of, lines_by_car
+from platoonlab.explanation.accounts import Account, account_of, chosen, counted, lines_by_car
 from platoonlab.explanation.evidence import Evidence, Incident, fate_by, fault_of
 from platoonlab.explanation.facts import HARMS, Step
 from platoonlab.explanation.wording import cause_words, data_age_s, station_words
-from platoonlab.report.drawing import DANGER, INK, MUTED, PALETTE, SIGNAL_COLOURS, Chart, chart
+from platoonlab.report.drawing import DANGER, INK, MUTED, PALETTE, SIGNAL_COLOURS, Chart, data_url
+from platoonlab.report.figures.canvas import house_style, image_bytes
 from platoonlab.report.tables import TextTable
 
 _WIDTH_IN, _PANEL_IN, _LINK_IN, _BETWEEN_IN, _BELOW_IN = 11.0, 0.95, 0.2, 0.16, 0.45
@@ -43,9 +44,7 @@ class WhySection(NamedTuple):
     by_car: list[str]
 
 
-def why_section(knowledge: Knowledge) -> WhySection | None:
-    if not (incidents := incidents_of(knowledge)):
-        return None
+def why_section(knowledge: Knowledge, incidents: Sequence[Incident]) -> WhySection:
     evidence = Evidence(knowledge, incidents)
     accounts = [account_of(evidence, incident) for incident in incidents]
     incident_of = {id(account): incident for account, incident in zip(accounts, incidents, strict=True)}
@@ -54,9 +53,9 @@ def why_section(knowledge: Knowledge) -> WhySection | None:
     for number, account in enumerate(full):
         headline, timeline = wording.headline(account), None
         if number < _MOST_CHARTS:
-            timeline = chart(
-                headline, "", _account_figure(evidence, incident_of[id(account)], account.steps[0].t_s)
-            )
+            with house_style():
+                figure = _account_figure(evidence, incident_of[id(account)], account.steps[0].t_s)
+                timeline = Chart(headline, "", data_url(image_bytes(figure, "svg"), "svg"))
         header, rows = wording.step_table(account)
         steps = TextTable([heading.replace("\n", " ") for heading in header], rows, text_columns=0)
         cards.append(AccountCard(account, headline, list(wording.statements(account)), timeline, steps))

@@ -6,10 +6,10 @@ import pytest
 
 from netem.faults import Fault
 from platoonbase.errors import InputError
-from platoonlab.report import radio as radio_charts
 from platoonlab.report.drawing import TimeAxis
 from platoonlab.report.radio import radio_section
 from tests.netem.rig import OWN, Rig
+from tests.platoonlab.report.charts import DrawnChart
 from tests.v2x.samples import WARNING_ASN
 from v2x.messages import DENM, PCM
 
@@ -61,13 +61,11 @@ def test_age_is_watched_for_the_whole_of_a_set_interval():
     assert rig.summary()["age_ms"]["max"] == 500
 
 
-def test_the_report_gives_it_a_row_and_a_curve(monkeypatch):
-    monkeypatch.setattr(radio_charts, "chart", lambda _title, _caption, figure: figure)
+def test_the_report_gives_it_a_row_and_a_curve():
     section = radio_section({"channel": rig_with_warnings().run(20).summary()}, TimeAxis(2, []))
     for table in section.tables:
         assert [row[0] for row in table.rows] == ["PCM", "BrakeWarning", "All"]
-    for figure in section.charts:
-        assert "BrakeWarning" in [text.get_text() for text in figure.axes[0].get_legend().get_texts()]
+    assert [DrawnChart(chart.source).legend[0] for chart in section.charts] == ["BrakeWarning"] * 2
 
 
 @pytest.mark.parametrize(("kind", "with_certificate"), [(PCM, 0.1), (DENM, 1.0)])

@@ -218,7 +218,7 @@ def test_compose_variables_name_a_strategy_and_a_channel_model(own, monkeypatch)
 
 
 def test_compare_includes_the_strategy_that_the_scenario_names(own, tmp_path, monkeypatch):
-    monkeypatch.setattr("platoonlab.report.pages.write_run_report", lambda _: None)  # most of the time
+    monkeypatch.setattr("platoonlab.report.run_page.write_run_report", lambda _: None)  # most of the time
     keys = ["--set=strategy=robust", "--set=fleet.cars={}", "--set=fleet.size=1", "--set=max_time_s=0.5"]
     words = ["compare", str(own), "--in-process", "--out", str(tmp_path / "out"), *keys]
     done = CliRunner().invoke(app, words, catch_exceptions=False)

@@ -16,7 +16,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
-from platoonlab.report.drawing import house_style
+from platoonlab.report.figures.canvas import house_style
 
 COLUMN_IN = 3.4
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 from pydantic import ValidationError
 
 from orchestrator.record.folder import CHECKPOINT, SUMMARY
@@ -22,7 +21,8 @@ from orchestrator.record.reading import (
     reporting_damage,
 )
 from platoonbase.errors import InputError
-from platoonlab.report.drawing import Plot, image_bytes, timeline_of, with_unsafe_column
+from platoonlab.report.drawing import Diagram, Plot, timeline_of, with_unsafe_column
+from platoonlab.report.figures.canvas import figure_of, image_bytes
 from platoonlab.report.figures.column import COLUMN_IN, column_style, fit_column
 from platoonlab.report.figures.paper_tables import PaperTable
 from platoonlab.report.figures.request import (
@@ -35,13 +35,13 @@ from platoonlab.report.figures.request import (
 )
 from platoonlab.report.figures.study_plots import requested_plots
 from platoonlab.report.radio import radio_plots
-from platoonlab.report.run_charts import comparison_plots, motion_plots
+from platoonlab.report.run_charts import MOST_RUN_ROWS, comparison_plots, motion_plots
 from platoonlab.study.axes import varied
 from platoonlab.study.design import DESIGN, FIGURES, cell_text
 from platoonlab.study.estimates import read_study
 from platoonlab.study.results import csv_bytes
 
-MOST_RUN_ROWS = 60_000
+Printable = Plot[Diagram | Figure] | PaperTable
 _KINDS = {Plot: ("pdf", "png", "csv"), PaperTable: ("tex", "md", "csv")}
 
 
@@ -114,8 +114,7 @@ def write_figures(
 
 def renew_figures(folder: Path) -> None:
     """Draw a run's or a comparison's saved figures again, from the results that are there now."""
-    if (figures := figures_folder(folder)).requests():
-        renew_plots(figures, [], _plots_for(folder))
+    renew_plots(figures_folder(folder), [], _plots_for(folder))
 
 
 def figures_folder(folder: Path) -> OutputFolder:
@@ -138,13 +137,13 @@ def choices(folder: Path) -> dict[str, dict[str, str]]:
         }
 
 
-def _plots_for(folder: Path) -> Callable[[PlotRequest], Sequence[Plot | PaperTable]]:
+def _plots_for(folder: Path) -> Callable[[PlotRequest], Sequence[Printable]]:
     if (folder / DESIGN).exists():
         return functools.partial(requested_plots, read_study(folder))
     return functools.partial(chosen_plots, folder, _plots_of_runs(folder))
 
 
-def _plots_of_runs(folder: Path) -> list[Plot]:
+def _plots_of_runs(folder: Path) -> list[Plot[Diagram]]:
     if (folder / SUMMARY).exists() or (folder / CHECKPOINT).exists():
         return run_plots(folder)
     if runs := compared_folders(folder):
@@ -152,7 +151,7 @@ def _plots_of_runs(folder: Path) -> list[Plot]:
     raise no_results_error(folder)
 
 
-def run_plots(folder: Path) -> list[Plot]:
+def run_plots(folder: Path) -> list[Plot[Diagram]]:
     record = read_run(folder)
     cars = record.trajectories(MOST_RUN_ROWS)
     if len(cars.t_s) < 2:
@@ -168,7 +167,7 @@ def read_compared(folder: Path, runs: Sequence[Path]) -> dict[str, RunRecord]:
     return records
 
 
-def chosen_plots(folder: Path, plots: Sequence[Plot], request: PlotRequest) -> list[Plot]:
+def chosen_plots(folder: Path, plots: Sequence[Plot[Diagram]], request: PlotRequest) -> list[Plot[Diagram]]:
     """Return the plots that a request names, or all if it names none."""
     for option in request.study_options():
         raise InputError(
@@ -182,36 +181,33 @@ def chosen_plots(folder: Path, plots: Sequence[Plot], request: PlotRequest) -> l
     ]
     if not request.labels:
         return chosen
-    with column_style():
-        shown = dict.fromkeys(text.get_text() for plot in chosen for text in _labels_in(plot.draw()))
+    shown = dict.fromkeys(label for plot in chosen for label in _labels_in(plot.draw()))
     labels = request.labels_of(str(folder), shown.__contains__, shown)
     return [plot._replace(draw=functools.partial(_relabelled, plot, labels)) for plot in chosen]
 
 
-def _relabelled(plot: Plot, labels: Mapping[str, str]) -> Figure:
-    for text in _labels_in(figure := plot.draw()):
-        text.set_text(labels.get(text.get_text(), text.get_text()))
-    return figure
+def _relabelled(plot: Plot[Diagram], labels: Mapping[str, str]) -> Diagram:
+    diagram = plot.draw()
+    x_label, y_label, *texts = (labels.get(label, label) for label in _labels_in(diagram))
+    keys = [key._replace(label=text) for key, text in zip(diagram.keys, texts, strict=True)]
+    return diagram._replace(x_label=x_label, y_label=y_label, keys=keys)
 
 
-def _labels_in(figure: Figure) -> list[Text]:
-    axes = figure.axes[0]
-    return [axes.xaxis.label, axes.yaxis.label, *(legend.texts if (legend := axes.get_legend()) else ())]
+def _labels_in(diagram: Diagram) -> list[str]:
+    return [diagram.x_label, diagram.y_label, *(key.label for key in diagram.keys)]
 
 
 def renew_plots(
     folder: OutputFolder,
-    usual: Sequence[Plot],
-    plots_for: Callable[[PlotRequest], Sequence[Plot | PaperTable]],
+    usual: Sequence[Printable],
+    plots_for: Callable[[PlotRequest], Sequence[Printable]],
     tables: Mapping[str, Sequence[Mapping[str, Any]]] = {},
 ) -> tuple[dict[str, bytes], list[str]]:
     """Save the `usual` plots, and draw again what was asked for, so that no figure outlives its results.
 
     Return every file's content, and the names of those not saved because a file of the user's is there.
     """
-    wanted: dict[str, tuple[Plot | PaperTable, PlotRequest]] = {
-        each.name: (each, PlotRequest()) for each in usual
-    }
+    wanted: dict[str, tuple[Printable, PlotRequest]] = {each.name: (each, PlotRequest()) for each in usual}
     earlier = folder.requests()
     for recorded in {repr(each): each for each in earlier.values()}.values():
         # What was asked of other results may mean nothing for these.
@@ -232,20 +228,21 @@ def renew_plots(
     return contents, unsaved
 
 
-def render(plot: Plot | PaperTable, width_in: float = COLUMN_IN) -> Rendered:
+def render(plot: Printable, width_in: float = COLUMN_IN) -> Rendered:
     """Make the files of a figure or a table."""
     figure = None
     if isinstance(plot, PaperTable):
         rows, contents = plot.rows, [plot.grid.latex().encode(), plot.grid.markdown().encode()]
     else:
         with column_style():
-            figure = plot.draw()
+            drawn = plot.draw()
+            figure = figure_of(drawn) if isinstance(drawn, Diagram) else drawn
             fit_column(figure, width_in, plot.height_in * max(1, width_in / COLUMN_IN) ** 0.3)
             rows, contents = plot.rows(), [image_bytes(figure, kind) for kind in _KINDS[Plot][:2]]
     return Rendered(dict(zip(_file_names(plot), [*contents, csv_bytes(rows)], strict=True)), rows, figure)
 
 
-def _file_names(plot: Plot | PaperTable) -> list[str]:
+def _file_names(plot: Printable) -> list[str]:
     return [f"{plot.name}.{kind}" for kind in _KINDS[type(plot)]]
 
 

@@ -9,6 +9,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from matplotlib.figure import Figure
+
 from platoonbase.errors import InputError
 from platoonbase.text import number
 from platoonlab.report.drawing import Plot
@@ -58,15 +60,15 @@ class PlotView(NamedTuple):
 class UsualPlots(NamedTuple):
     """The figures that a study gets unasked, by the sections of its report."""
 
-    driving: list[Plot]
-    radio: list[Plot]
-    heat_maps: list[Plot]
-    differences: list[Plot]
+    driving: list[Plot[Figure]]
+    radio: list[Plot[Figure]]
+    heat_maps: list[Plot[Figure]]
+    differences: list[Plot[Figure]]
     flat: list[str]
     """Each measure that did not change, with its value."""
     undrawn: int
 
-    def all(self) -> list[Plot]:
+    def all(self) -> list[Plot[Figure]]:
         return [*self.driving, *self.radio, *self.heat_maps, *self.differences]
 
 
@@ -97,7 +99,7 @@ def usual_plots(study: StudyData) -> UsualPlots:
     return UsualPlots(*sections, flat, undrawn)
 
 
-def requested_plots(study: StudyData, request: PlotRequest) -> Sequence[Plot | PaperTable]:
+def requested_plots(study: StudyData, request: PlotRequest) -> Sequence[Plot[Figure] | PaperTable]:
     if request.labels:
         study = study._replace(design=StudyNames(study).labelled(request))
     if not request.names and not request.study_options():
@@ -131,7 +133,7 @@ def changing_measures(study: StudyData) -> list[Measure]:
     return [measure for measure in _drawn_unasked(study) if _flat_value(study, measure) is None]
 
 
-def plots_of(study: StudyData, measure: Measure, view: PlotView) -> list[Plot]:
+def plots_of(study: StudyData, measure: Measure, view: PlotView) -> list[Plot[Figure]]:
     """Plot a measure: once, or several times where the other keys have too many values for one figure.
 
     A figure with neither a mean nor an unsafe run is left out.
@@ -237,7 +239,7 @@ def _view(names: StudyNames, request: PlotRequest) -> PlotView:
     return view
 
 
-def _first(groups: Iterable[Sequence[Plot]], most: int) -> list[Plot]:
+def _first(groups: Iterable[Sequence[Plot[Figure]]], most: int) -> list[Plot[Figure]]:
     """Take at most `most` plots: every group's first before any one's second."""
     return [plot for row in itertools.zip_longest(*groups) for plot in row if plot][:most]
 
@@ -292,7 +294,7 @@ def _sides(contrast: Contrast) -> tuple[str, str]:
     return first if len(contrast.values) == 1 else "each", value_texts(contrast.axis)[contrast.reference]
 
 
-def _plot(design: Design, spec: PlotSpec, view: PlotView, marks: Sequence[Mark]) -> Plot:
+def _plot(design: Design, spec: PlotSpec, view: PlotView, marks: Sequence[Mark]) -> Plot[Figure]:
     bottom = spec.against.words if spec.against else quantity(spec.along.key).words if spec.along else ""
     over = f"over {bottom} and {quantity(view.heat.key).words}" if view.heat else f"against {bottom}"
     notes = [spec.compared, over, *[f"with {setting_words(view.only, design.axes)}"] * bool(view.only)]

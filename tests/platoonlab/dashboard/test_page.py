@@ -13,7 +13,7 @@ from orchestrator.fleet.in_process import InProcessFleet
 from platoonbase.errors import InputError, RunError
 from platoonlab.dashboard.client import send_fault
 from platoonlab.dashboard.server import serve_live
-from platoonlab.report.pages import write_run_report
+from platoonlab.report.run_page import write_run_report
 from tests.browser import chromium, open_page
 from tests.platoonlab.dashboard.served import ring_plan, served, state, wait_for
 from tests.v2x.samples import WARNING_ASN

@@ -1,7 +1,8 @@
 import pytest
 
-from platoonlab.report import pages, radio, run_charts
-from platoonlab.report.drawing import fault_spans
+from platoonlab.report.drawing import FAULT_COLOUR, fault_spans
+from platoonlab.report.run_page import write_run_report
+from tests.platoonlab.report.charts import charts_in
 from tests.runs import run_ring
 
 
@@ -22,17 +23,9 @@ def test_a_fault_lasts_until_it_ends_or_is_cleared(faults, spans):
     assert fault_spans({"faults": faults}, 60) == spans
 
 
-def test_every_plot_over_time_shades_it(tmp_path, monkeypatch):
+def test_every_plot_over_time_shades_it(tmp_path):
     faults = [{"at_s": 1, "loss": 1}, {"at_s": 3, "clear": True}]
     run_ring({"fleet.size": 2, "max_time_s": 4, "faults": faults}, tmp_path)
-    plots = []
-    for module in (run_charts, radio):
-        monkeypatch.setattr(module, "chart", lambda title, caption, figure: plots.append(figure.axes[0]))
-    monkeypatch.setattr(pages, "write_page", lambda *_, **__: None)
-    pages.write_run_report(tmp_path)
-    shaded = [
-        [(patch.get_x(), patch.get_width()) for patch in axes.patches]
-        for axes in plots
-        if axes.get_xlabel() == "Time (s)"
-    ]
-    assert shaded == [[(1, 2)]] * 6
+    charts = charts_in(write_run_report(tmp_path)).values()
+    shaded = [chart.spans(FAULT_COLOUR) for chart in charts if "Time (s)" in chart.texts]
+    assert shaded == [[pytest.approx((1, 3), abs=0.001)]] * 6

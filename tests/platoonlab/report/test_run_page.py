@@ -1,13 +1,19 @@
 import json
 import re
 import shutil
+import subprocess
+import sys
 
+import numpy as np
 import pytest
 
 from orchestrator.record.reading import read_run
 from platoonbase.errors import InputError
 from platoonlab.explanation.events import MOST_LISTED, event_lines
+from platoonlab.report.drawing import INK
 from platoonlab.report.pages import write_report
+from platoonlab.report.replay import runs_text
+from tests.platoonlab.report.charts import charts_in
 from tests.platoonlab.report.conftest import HOSTILE
 from tests.runs import read_events, read_rows, read_summary, run_ring
 
@@ -55,6 +61,32 @@ def test_the_page_shows_the_users_text_as_text_and_the_summarys_figures(crash, o
         assert f"PCM\t{pcm['delivery_ratio']:.1%}" in page.inner_text("#radio")
         assert page.locator("#radio details tbody tr").count() == len(summary["channel"]["by_link"])
         assert page.locator("figure img").count() == 7
+
+
+def test_the_speeds_that_the_page_draws_are_those_that_were_recorded(crash):
+    [drawn] = charts_in(crash / "report.html")["Speed against advice"].curves(INK)
+    rows = [row for row in read_rows(crash) if row["vehicle"] == "0"]
+    shown_kmh = np.interp([float(row["t"]) for row in rows], *drawn.T)
+    assert shown_kmh == pytest.approx([3.6 * float(row["speed"]) for row in rows], abs=0.2)
+
+
+def test_a_run_in_which_nothing_went_wrong_loads_neither_matplotlib_nor_the_study_code(tmp_path):
+    code = "import atexit, runpy, sys; atexit.register(lambda: print(*sys.modules)); "
+    code += "runpy.run_module('platoonlab', run_name='__main__')"
+    options = ["--in-process", "--set", "fleet.size=2", "--set", "max_time_s=2", "--out", tmp_path]
+    done = subprocess.run([sys.executable, "-c", code, "run", *options], capture_output=True, text=True)
+    assert len(charts_in(tmp_path / "report.html")) == 7
+    loaded = set(done.stdout.split())
+    assert "platoonlab.report.svg" in loaded
+    assert not loaded & {"matplotlib", "platoonlab.study"}
+
+
+@pytest.mark.parametrize(
+    ("values", "text"),
+    [([], ""), ([0, -0.2, 0.4, 51, 52, -7, -7.3, np.nan, np.nan, 1, np.nan], "a3Z(52)(-7)2_2b_")],
+)
+def test_what_the_cars_knew_is_packed_in_runs(values, text):
+    assert runs_text(np.array(values, float)) == text
 
 
 def test_the_replay_opens_at_the_collision_and_shows_what_was_recorded_at_any_time(crash, opened):
@@ -154,6 +186,7 @@ def test_a_collision_is_listed_however_many_events_came_before_it(crash):
         ("summary.json", None, "holds no run, comparison or study"),
         ("layout.json", None, "layout.json: cannot be read"),
         ("trajectories.csv", "t;vehicle\n" + "0,5;1\n" * 9, "not as platoonlab wrote them"),
+        ("trajectories.csv", "t,vehicle\n0,0\n0,1,0\n2\n", "a row of trajectories.csv does not have the 2"),
     ],
 )
 def test_a_folder_that_cannot_be_drawn_gets_one_message(copy, name, content, message):

@@ -9,16 +9,17 @@ import pytest
 import platoonlab
 from platoonlab.cli.study_verdict import print_verdict
 from platoonlab.cli.terminal import print_table
-from platoonlab.report.drawing import house_style
-from platoonlab.report.figures.files import run_plots
+from platoonlab.report.figures.files import render, run_plots
 from platoonlab.report.figures.study_plots import usual_plots
 from platoonlab.report.pages import write_report
 from platoonlab.report.run_charts import comparison_plots
 from platoonlab.report.study_tables import breaking_tables, brief_table, estimate_tables
+from platoonlab.report.svg import chart
 from platoonlab.report.tables import headline_rows
 from platoonlab.study.estimates import estimate_points, read_study
 from platoonlab.study.results import result_rows
 from tests.conftest import CHECKOUT
+from tests.platoonlab.report.charts import DrawnChart
 from tests.platoonlab.study.made_up import rows_for, score, scores_for, store
 from tests.platoonlab.study.small import SHORT, plan, short_study
 from tests.runs import read_rows, run_ring
@@ -214,10 +215,10 @@ def test_a_single_run_says_that_it_was_unsafe_in_the_terminal_and_in_every_figur
     print_table([crashed.summary])
     assert "Unsafe run: 1 collision." in capsys.readouterr().out
     record = crashed._record()
-    with house_style():
-        for plot in (*run_plots(crashed.folder), *comparison_plots({"paper": record})):
-            assert "unsafe" in plot.draw().axes[0].get_legend().texts[0].get_text().lower(), plot.name
-            assert {row["unsafe"] for row in plot.rows()} == {1}
+    for plot in (*run_plots(crashed.folder), *comparison_plots({"paper": record})):
+        assert "unsafe" in DrawnChart(chart(plot).source).legend[0].lower(), plot.name
+        assert "unsafe" in render(plot).figure.legends[0].texts[0].get_text().lower(), plot.name
+        assert {row["unsafe"] for row in plot.rows()} == {1}
 
 
 def test_a_comparisons_table_is_shown_whole_down_to_the_rows_that_its_note_points_to(tmp_path, opened):

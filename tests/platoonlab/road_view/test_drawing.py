@@ -7,7 +7,7 @@ import pytest
 from PIL import Image, ImageColor
 
 from platoonlab.report.drawing import PALETTE
-from platoonlab.report.pages import write_run_report
+from platoonlab.report.run_page import write_run_report
 from tests.browser import chromium, open_page
 from tests.platoonlab.dashboard.served import served, wait_for
 from tests.platoonlab.report.conftest import HOSTILE
