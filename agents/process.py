@@ -34,15 +34,13 @@ class StationWelcome(NamedTuple):
 
 
 class Counters(NamedTuple):
-    """What a station's process reports at the end of the run."""
+    """What a station's process reports at the end of the run. A roadside unit counts nothing."""
 
     counts: dict[str, int]
 
 
 class _Logic(Protocol[_Sensed]):
     def step(self, sensed: _Sensed, inbox: Sequence[bytes], /) -> tuple[Control | None, list[bytes]]: ...
-
-    def counters(self) -> dict[str, int]: ...
 
 
 def serve_vehicle(uplink: Uplink, permissions: Iterable[str], listen: Address | None = None) -> None:
@@ -60,7 +58,8 @@ def serve_vehicle(uplink: Uplink, permissions: Iterable[str], listen: Address | 
     with contextlib.closing(
         Vehicle(setup.model_copy(update={"settings": settings}), welcome.is_recorded)
     ) as vehicle:
-        counters = _serve(uplink, welcome, vehicle, _OBSERVATION)
+        _serve(uplink, welcome, vehicle, _OBSERVATION)
+        counters = Counters(vehicle.counters())
     uplink.report(counters)
 
 
@@ -68,7 +67,8 @@ def serve_roadside_unit(uplink: Uplink) -> None:
     """Run a roadside unit until the run ends."""
     welcome = uplink.receive(_WELCOME)
     unit = RoadsideUnit(RoadsideSetup.model_validate_json(welcome.setup_json))
-    uplink.report(_serve(uplink, welcome, unit, _READING))
+    _serve(uplink, welcome, unit, _READING)
+    uplink.report(Counters({}))
 
 
 def preload_stations(setup_json: str) -> None:
@@ -84,9 +84,7 @@ def preload_stations(setup_json: str) -> None:
 _WELCOME = Reader(StationWelcome)
 
 
-def _serve(
-    uplink: Uplink, welcome: StationWelcome, logic: _Logic[_Sensed], sensors: Reader[_Sensed]
-) -> Counters:
+def _serve(uplink: Uplink, welcome: StationWelcome, logic: _Logic[_Sensed], sensors: Reader[_Sensed]) -> None:
     radio = _Radio(uplink, welcome.radio)
     uplink.send(Ready())
     with contextlib.suppress(FinishedError):
@@ -94,7 +92,6 @@ def _serve(
             inbox = radio.receive()
             control, frames = logic.step(sensors.read(inbox.sensed), inbox.frames)
             radio.send(Outbox(frames) if control is None else Outbox(frames, pack(control)))
-    return Counters(logic.counters())
 
 
 class _Radio:

@@ -48,7 +48,6 @@ class RoadsideUnit(Copyable):
         self._map_timer = Periodic(setup.messages.interval_s(MAP))
         self._spat_timer = Periodic(setup.messages.interval_s(SPAT))
         self._lhm_timer = Periodic(setup.messages.interval_s(LHM))
-        self._frames_sent = 0
 
     def step(self, reading: SignalReading, inbox: Sequence[bytes]) -> tuple[None, list[bytes]]:
         heading = (self._station_id, reading.t_s)
@@ -69,11 +68,7 @@ class RoadsideUnit(Copyable):
             self._relay.listen(inbox, reading.t_s)
             if self._lhm_timer.due(reading.t_s) and (cars := self._relay.next_cars()):
                 messages.append(Lhm(*heading, cars))
-        self._frames_sent += len(messages)
         return None, [self._codec.encode(message, self._sender) for message in messages]
-
-    def counters(self) -> dict[str, int]:
-        return {"frames_sent": self._frames_sent} | ({} if self._relay is None else self._relay.counters())
 
 
 class _Relay(Copyable):
@@ -109,9 +104,6 @@ class _Relay(Copyable):
         cars = sorted(list(self._turns)[:MAX_RELAYED_CARS])
         self._turns.rotate(-len(cars))
         return tuple(self._kept[car] for car in cars)
-
-    def counters(self) -> dict[str, int]:
-        return self._receiver.counters()
 
     def _confirms(self, before: Pcm, pcm: Pcm) -> bool:
         return (

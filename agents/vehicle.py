@@ -187,21 +187,26 @@ class Vehicle(Copyable):
         self, ego: Ego, decision: Decision, own_asks_mps2: dict[str, float], winner: str | None
     ) -> Insight:
         """Tell the record why the car drove as it did. `winner` is a layer of its own that overruled."""
-        belief = decision.belief or Belief(decision.gap_m)
-        if (pcm := belief.pcm) is not None:
+        gap_m, speed_mps, pcm = decision.belief or (decision.gap_m, None, None)
+        front, age_s = None, None
+        if pcm is not None:
             self._receiver.went_by(pcm)
-        asks_mps2 = decision.all_asks_mps2()
-        winners = [layer for layer, asked in asks_mps2.items() if asked == decision.accel_mps2]
-        asks_mps2 |= own_asks_mps2
+            front, age_s = pcm.station_id, max(0.0, ego.t_s - pcm.generated_s)
+        asks_mps2 = {}
+        for layer, asked_mps2 in decision.all_asks_mps2().items():
+            if winner is None and asked_mps2 == decision.accel_mps2:
+                winner = layer
+            if asked_mps2 < math.inf:
+                asks_mps2[layer] = asked_mps2
         return Insight(
-            belief=belief._replace(pcm=None),
-            front=None if pcm is None else pcm.station_id,
-            age_s=None if pcm is None else max(0.0, ego.t_s - pcm.generated_s),
-            radar_gap_m=None if ego.radar is None else ego.radar.gap_m,
-            signal_m=ego.signals[0].distance_m if ego.signals else None,
-            winner=winner or (winners[0] if winners else ""),
-            asks_mps2={layer: asked for layer, asked in asks_mps2.items() if asked < math.inf},
-            rejections=self._receiver.take_rejections(),
+            Belief(gap_m, speed_mps),
+            front,
+            age_s,
+            None if ego.radar is None else ego.radar.gap_m,
+            ego.signals[0].distance_m if ego.signals else None,
+            winner or "",
+            asks_mps2 | own_asks_mps2,
+            self._receiver.take_rejections(),
         )
 
 

@@ -14,7 +14,7 @@ from orchestrator.scenario.model import Scenario
 from orchestrator.scenario.plugins import MEASURES
 from orchestrator.scores import SCORES
 from platoonbase.errors import InputError
-from platoonbase.plugins.deadline import START_DEADLINE_S, Deadline
+from platoonbase.plugins.deadline import Deadline, start_deadline_s
 from platoonbase.plugins.loader import ExtensionPoint, Plugin
 from platoonbase.text import printable
 
@@ -37,7 +37,7 @@ class OwnMeasures:
     def __init__(self, scenario: Scenario, history: History) -> None:
         self._history = history
         # A measure reads a whole run, so it gets more time than the answer to one tick.
-        self._deadline = Deadline(max(START_DEADLINE_S, scenario.nodes.deadline_s))
+        self._deadline = Deadline(start_deadline_s(scenario.nodes.deadline_s))
         with contextlib.closing(self._deadline), self._deadline.for_new_plugins():
             self._plugins = {name: load_measure(name, scenario) for name in scenario.scoring.measures}
 

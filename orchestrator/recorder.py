@@ -5,7 +5,9 @@ import json
 import math
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -31,14 +33,13 @@ from v2x.captures.pcap import PcapWriter
 from v2x.messages import Colour
 
 CHECKPOINT_INTERVAL_S = 2.0
+_WRITE_EVERY_S = 0.05
+"""In real time. A quicker run writes several ticks at once, and a block of them at the most."""
 _SPARE_BYTES = 8192
 """Room to spare in the checkpoint, so that a run which fills the disk can still say so."""
 
 _TRAJECTORY_HEADER = (
     "t,vehicle,s,x,y,speed,accel,platoon,heading,offset,gap,command,advice,mode,fuel{},ahead,lane"
-)
-_TRAJECTORY_ROW = (
-    "{},{},{:z.3f},{:z.3f},{:z.3f},{:z.4f},{:z.4f},{},{:z.4f},{:z.3f},{},{:z.3f},{},{},{:.3f}{},{},{}\n"
 )
 _TRAFFIC_HEADER = "t,car,x,y,heading,speed,length,width,s"
 _TRAFFIC_EVERY_S = 0.5
@@ -68,11 +69,12 @@ class Recorder:
         }
         growing = (*headers, names.EVENTS, names.CAPTURE, *names.KNOWLEDGE)
         self._files = {name: AppendOnlyFile(folder, name) for name in growing}
+        self._unwritten: defaultdict[str, list[str]] = defaultdict(list)
         for name, header in headers.items():
-            self._append(name, f"{header}\n")
+            self._unwritten[name].append(f"{header}\n")
         self._packets = io.BytesIO()
         self._pcap = PcapWriter(self._packets, plan.scenario.reference)
-        self._flush_packets()
+        self._write_lines()
         for name in names.KNOWLEDGE:
             self._files[name].append(FIRST_LINE)
         self._traffic_timer = Periodic(_TRAFFIC_EVERY_S)
@@ -86,51 +88,59 @@ class Recorder:
             faults = (*self._scenario.faults, *snapshot.injected)
             self._scenario = self._scenario.model_copy(update={"faults": faults})
             self._write(names.SCENARIO, scenario_text(self._scenario, self._inputs))
-        self._append(names.TRAJECTORIES, trajectory_rows(snapshot, self._has_traffic))
+        unwritten = self._unwritten
+        unwritten[names.TRAJECTORIES].append(trajectory_rows(snapshot, self._has_traffic))
         if snapshot.bridged:
             self._add_to_recording(snapshot.bridged)
         for name in self._sampled if self._traffic_timer.due(snapshot.t_s) else ():
             others = snapshot.road.strangers if name == names.TRAFFIC else snapshot.outside
-            self._append(name, _traffic_rows(snapshot.t_s, others))
-        for signal, (before, colour) in enumerate(zip(self._colours, snapshot.colours, strict=True)):
-            if colour is not before:
-                self._append(names.SIGNALS, f"{snapshot.t_s},{signal},{colour}\n")
-        self._colours = snapshot.colours
+            unwritten[name].append(_traffic_rows(snapshot.t_s, others))
+        if snapshot.colours != self._colours:
+            for signal, (before, colour) in enumerate(zip(self._colours, snapshot.colours, strict=True)):
+                if colour is not before:
+                    unwritten[names.SIGNALS].append(f"{snapshot.t_s},{signal},{colour}\n")
+            self._colours = snapshot.colours
         for event in snapshot.events:
-            self._append(names.EVENTS, json.dumps(event) + "\n")
+            unwritten[names.EVENTS].append(json.dumps(event) + "\n")
         for sent_s, frame in snapshot.frames:
             self._pcap.write(sent_s, frame)
-        self._flush_packets()
-        if time.monotonic() - self._checkpoint_at_s > CHECKPOINT_INTERVAL_S:
-            self._checkpoint()
-        self._write_pages(snapshot.fate_pages)
         self._unwritten_controls.append(snapshot.controls)
-        if len(self._unwritten_controls) >= BLOCK_TICKS:
+        ends_block, now_s = len(self._unwritten_controls) >= BLOCK_TICKS, time.monotonic()
+        if ends_block or snapshot.fate_pages or now_s - self._written_at_s > _WRITE_EVERY_S:
+            self._write_lines()
+            if now_s - self._checkpoint_at_s > CHECKPOINT_INTERVAL_S:
+                self._checkpoint()
+            self._write_pages(snapshot.fate_pages)
+        if ends_block:
             self._write_beliefs()
 
     def close(self, last_pages: Iterable[FatePage]) -> None:
         """Write what is left, once the fleet has reported. Raises RunError if the disk is full."""
         try:
+            self._write_lines()
             self._write_pages(last_pages)
             self._write_beliefs()
         finally:
             for file in self._files.values():
                 file.close()
 
-    def _append(self, name: str, lines: str) -> None:
-        self._files[name].append(lines.encode())
-
     def _add_to_recording(self, line: str) -> None:
         """Add to the folder's copy of `outside.recording`, which a run with a bridge begins blank."""
         assert self._scenario.outside.recording is not None
         if (name := copy_name("outside.recording", self._scenario.outside.recording)) not in self._files:
             self._files[name] = AppendOnlyFile(self._folder, name, resumes=True)
-        self._append(name, line)
+        self._unwritten[name].append(line)
 
-    def _flush_packets(self) -> None:
-        self._files[names.CAPTURE].append(self._packets.getvalue())
+    def _write_lines(self) -> None:
+        """Write the lines and the packets that have gathered."""
+        contents = {name: "".join(lines).encode() for name, lines in self._unwritten.items()}
+        contents[names.CAPTURE] = self._packets.getvalue()
+        self._unwritten.clear()
         self._packets.seek(0)
         self._packets.truncate()
+        for name, content in contents.items():
+            self._files[name].append(content)
+        self._written_at_s = time.monotonic()
 
     def _write_pages(self, pages: Iterable[FatePage]) -> None:
         for page in pages:
@@ -184,33 +194,19 @@ def trajectory_header(has_traffic: bool) -> str:
 
 def trajectory_rows(snapshot: Snapshot, has_traffic: bool) -> str:
     """Return a tick's lines of trajectories.csv."""
-    rows, t_s = [], str(snapshot.t_s)
+    rows, t_s, no_stranger = [], str(snapshot.t_s), ",," * has_traffic
     per_car = zip(snapshot.cars, snapshot.road.ahead, snapshot.controls, snapshot.fuel_ml, strict=True)
     for car, ahead, control, fuel_ml in per_car:
-        decision = control.decision
-        row = _TRAJECTORY_ROW.format(
-            t_s,
-            car.name,
-            car.s_m,
-            car.x_m,
-            car.y_m,
-            car.speed_mps,
-            car.accel_mps2,
-            "" if (platoon := decision.platoon) is None else platoon,
-            car.heading_rad,
-            car.offset_m,
-            _cell(ahead.gap_m, "z.3f"),
-            control.accel_mps2,
-            _cell(decision.advice_mps, "z.3f"),
-            decision.mode if WORD.fullmatch(decision.mode) else "",
-            fuel_ml,
-            f",{ahead.speed_mps:z.4f},{csv_text(ahead.name)}"
-            if isinstance(ahead.name, str)
-            else ",," * has_traffic,
-            "" if ahead.vehicle is None else ahead.vehicle,
-            car.lane,
+        name, x_m, y_m, heading_rad, speed_mps, accel_mps2, s_m, offset_m, _, _, _, lane = car
+        decision, platoon, front = control.decision, control.decision.platoon, ahead.name
+        stranger = f",{ahead.speed_mps:z.4f},{csv_text(front)}" if isinstance(front, str) else no_stranger
+        rows.append(
+            f"{t_s},{name},{s_m:z.3f},{x_m:z.3f},{y_m:z.3f},{speed_mps:z.4f},{accel_mps2:z.4f},"
+            f"{'' if platoon is None else platoon},{heading_rad:z.4f},{offset_m:z.3f},"
+            f"{_cell(ahead.gap_m, 'z.3f')},{control.accel_mps2:z.3f},{_cell(decision.advice_mps, 'z.3f')},"
+            f"{_mode_cell(decision.mode)},{fuel_ml:.3f}{stranger},"
+            f"{front if isinstance(front, int) else ''},{lane}\n"
         )
-        rows.append(row)
     return "".join(rows)
 
 
@@ -221,6 +217,11 @@ def _traffic_rows(t_s: float, others: Sequence[RoadUser]) -> str:
         f"{car.speed_mps:z.2f},{car.length_m:g},{car.width_m:g},{_cell(car.s_m, 'z.2f')}\n"
         for car in others
     )
+
+
+@lru_cache(maxsize=64)
+def _mode_cell(mode: str) -> str:
+    return mode if WORD.fullmatch(mode) else ""
 
 
 def _cell(value: float | None, spec: str) -> str:

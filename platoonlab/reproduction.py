@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from agents.strategy_table import BASELINE
 from orchestrator.planning import plan_run
-from orchestrator.record.folder import REPORT, check_free, new_folder
+from orchestrator.record.folder import FIGURES, REPORT, check_free, new_folder
 from orchestrator.record.manifest import REPRODUCTION, OutputFolder
 from orchestrator.record.reading import read_run
 from orchestrator.record.scenario_copy import scenario_files
@@ -28,7 +28,6 @@ from platoonlab.report.run_page import write_run_report
 from platoonlab.report.tables import TextTable
 from platoonlab.report.templating import write_page
 from platoonlab.study.axes import slug
-from platoonlab.study.design import FIGURES
 from platoonlab.study.intervals import interval_cells, mean_interval
 
 PAPER = "paper"

@@ -17,7 +17,7 @@ from agents.strategies.custom import with_safety_layer
 from agents.types import Belief, Decision, Ego, Membership, Strategy
 from agents.view import CarView, Viewer
 from platoonbase.errors import InputError, RunError
-from platoonbase.plugins.deadline import START_DEADLINE_S
+from platoonbase.plugins.deadline import start_deadline_s
 from platoonbase.plugins.program import ListeningPort, Peer, PeerError, StartedProgram
 from platoonbase.text import printable
 from v2x.messages import Pam
@@ -58,7 +58,7 @@ class _External:
     def drive(self, ego: Ego) -> Decision:
         line, limit_s = _line(self._viewer.look(ego)), self._car.deadline_s
         if not self._has_begun:
-            self._has_begun, limit_s = True, max(limit_s, START_DEADLINE_S)
+            self._has_begun, limit_s = True, start_deadline_s(limit_s)
             line["setup"] = _setup(self._car)
         try:
             answer = self._peer.ask(json.dumps(line, separators=(",", ":")).encode(), limit_s)

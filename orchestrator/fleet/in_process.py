@@ -69,11 +69,12 @@ class InProcessFleet:
         return TickOutput(controls, frames, live, self._losses, channel.fate_pages(), ages_ms, heard)
 
     def finish(self) -> FleetReport:
-        nodes: list[Vehicle | RoadsideUnit] = [*self._vehicles, *self._roadside]
         with contextlib.closing(self._deadline), contextlib.ExitStack() as at_end:
             for vehicle in self._vehicles:
                 at_end.callback(vehicle.close)
-            counters = [{} if place in self._lost else _counters(node) for place, node in enumerate(nodes)]
+            counters = [
+                {} if place in self._lost else _counters(car) for place, car in enumerate(self._vehicles)
+            ]
             channel = self._channel.summary() if self._channel else None
         lost = [self._plan.stations[place].name for place in sorted(self._lost)]
         fate_pages = self._channel.fate_pages(is_over=True) if self._channel else []
@@ -121,9 +122,9 @@ class InProcessFleet:
         self._losses.append({"type": "node_lost", "node": name, "cause": str(error), "vehicle": vehicle})
 
 
-def _counters(node: Vehicle | RoadsideUnit) -> dict[str, int]:
-    """Return a node's counts. As with processes, a plug-in that fails now loses only its own."""
+def _counters(vehicle: Vehicle) -> dict[str, int]:
+    """Return a car's counts. As with processes, a plug-in that fails now loses only its own."""
     try:
-        return node.counters()
+        return vehicle.counters()
     except RunError:
         return {}

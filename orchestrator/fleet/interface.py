@@ -52,7 +52,7 @@ class FleetReport(NamedTuple):
     channel: dict[str, Any] | None = None
     """The channel's summary. It is None if netem is gone."""
     counters: Sequence[dict[str, int]] = ()
-    """One for each station. A lost node's is empty."""
+    """One for each vehicle. A lost one's is empty."""
     lost: Sequence[str] = ()
     """The nodes that the run went on without, for a while or to its end."""
     fate_pages: Sequence[FatePage] = ()

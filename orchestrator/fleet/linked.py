@@ -14,7 +14,7 @@ from orchestrator.node_names import NETEM
 from orchestrator.plan import RunPlan
 from orchestrator.scenario.plugins import plugins_by_node
 from platoonbase.errors import RunError
-from platoonbase.plugins.deadline import START_DEADLINE_S
+from platoonbase.plugins.deadline import start_deadline_s
 from platoonbase.plugins.permission import Digests, digests_of
 from platoonbase.transport.messages import Dismissal, Finish, MalformedError, RadioAccess, Reader, Ready, pack
 
@@ -52,7 +52,7 @@ class LinkedFleet:
     def start(self, is_recorded: bool = False) -> None:
         self._admission.await_all(self.names, self._wait_s, self._check_missing)
         self._members = members = Members(self._admission, self.names)
-        deadline_s = max(START_DEADLINE_S, self._settings.deadline_s)
+        deadline_s = start_deadline_s(self._settings.deadline_s)
         tickets = [secrets.token_bytes(16) for _ in self._stations]
         own_host = self._admission.hub.address.host
         digests = self._digests()
@@ -99,7 +99,7 @@ class LinkedFleet:
             reports = self._members.gather(self._kinds(Counters, ChannelReport), deadline_s, self._give_up)
         return FleetReport(
             reports[NETEM].summary if NETEM in reports else None,
-            [reports[name].counts if name in reports else {} for name in self._stations],
+            [reports[name].counts if name in reports else {} for name in self._vehicles],
             [name for name in self._stations if name in self._ever_lost],
             reports[NETEM].fate_pages if NETEM in reports else (),
         )
@@ -172,7 +172,7 @@ def _deadlines_s(plan: RunPlan) -> tuple[float, float]:
     if not cars:
         return deadline_s, deadline_s
     wait_s = max(car.external.wait_s if car.listens_on else 0.0 for car in cars)
-    return deadline_s + _REPORTING_S, wait_s + max(deadline_s, START_DEADLINE_S) + _REPORTING_S
+    return deadline_s + _REPORTING_S, wait_s + start_deadline_s(deadline_s) + _REPORTING_S
 
 
 def _raise_before_start(name: str, fate: str) -> None:

@@ -15,7 +15,7 @@ from orchestrator.fleet.linked import LinkedFleet
 from orchestrator.fleet.members import Admission
 from orchestrator.plan import RunPlan
 from platoonbase.errors import RunError
-from platoonbase.plugins.deadline import START_DEADLINE_S
+from platoonbase.plugins.deadline import start_deadline_s
 from platoonbase.plugins.permission import needed_permissions
 from platoonbase.plugins.sources import with_our_import_path
 from platoonbase.transport.sockets import LOOPBACK, Address
@@ -40,7 +40,7 @@ class LaunchOrder(NamedTuple):
 
 class ProcessFleet(LinkedFleet):
     def __init__(self, plan: RunPlan, folder: Path | None) -> None:
-        wait_s = max(START_DEADLINE_S, plan.scenario.nodes.deadline_s)
+        wait_s = start_deadline_s(plan.scenario.nodes.deadline_s)
         super().__init__(plan, Admission(Address(LOOPBACK, 0)), wait_s)
         self._folder = folder
         self._launcher: subprocess.Popen[bytes] | None = None

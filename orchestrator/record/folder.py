@@ -28,6 +28,7 @@ SUMMARY = "summary.json"
 CHECKPOINT = "checkpoint.json"
 """The summary so far, marked `failed`. It stays behind only if the orchestrator is killed."""
 REPORT = "report.html"
+FIGURES = "figures"
 
 DEFAULT_PARENT = Path("runs")
 

@@ -29,6 +29,11 @@ class HangError(RunError):
     """The user's code gave no answer in time."""
 
 
+def start_deadline_s(answer_s: float) -> float:
+    """Return the time that a node or a plug-in has to start, given that for an answer."""
+    return max(START_DEADLINE_S, answer_s)
+
+
 class Deadline:
     """Runs the calls of one run's plug-ins, and gives up on a call that takes too long."""
 
@@ -36,7 +41,7 @@ class Deadline:
     """Whether a stuck process is ended by SIGVTALRM. Nothing else stops one endless call into C."""
 
     def __init__(self, answer_s: float) -> None:
-        self.answer_s, self.start_s = answer_s, max(START_DEADLINE_S, answer_s)
+        self.answer_s, self.start_s = answer_s, start_deadline_s(answer_s)
         self._thread: _CallThread | None = None
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Deadline":

@@ -41,13 +41,14 @@ def study(
     force: Annotated[bool, Option("--force", help="Discard the results in --out and start again.")] = False,
 ) -> None:
     """Vary scenario keys over many seeds, and write results.csv and a report with intervals."""
+    from orchestrator.record.folder import FIGURES
     from orchestrator.scenario.loading import parse_assignments
     from platoonbase.errors import RunError
     from platoonlab.cli.study_verdict import print_verdict
     from platoonlab.jobs.execution import Execution
     from platoonlab.report.pages import write_study_report
     from platoonlab.study.definition import load_study
-    from platoonlab.study.design import FIGURES, RESULTS
+    from platoonlab.study.design import RESULTS
     from platoonlab.study.planning import plan_study
     from platoonlab.study.running import execute_study, name_study_inputs
 
@@ -150,10 +151,9 @@ def paper(
     jobs: options.Jobs = None,
 ) -> None:
     """Reproduce Table 1 and the figures of arXiv:2505.06071, beside the published values."""
-    from orchestrator.record.folder import REPORT
+    from orchestrator.record.folder import FIGURES, REPORT
     from platoonlab.cli.terminal import print_text_table
     from platoonlab.reproduction import reproduce
-    from platoonlab.study.design import FIGURES
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     folder, table, remarks = reproduce(seeds, out, force, jobs)

@@ -93,7 +93,7 @@ def compare(
     """Drive one scenario with every strategy, yours too: a run folder each, one table and one report."""
     from agents.strategy_table import BASELINE, STRATEGIES
     from orchestrator.planning import plan_run
-    from orchestrator.record.folder import CHECKPOINT, REPORT, SUMMARY, check_free, new_folder
+    from orchestrator.record.folder import CHECKPOINT, FIGURES, REPORT, SUMMARY, check_free, new_folder
     from orchestrator.record.manifest import COMPARISON, OutputFolder
     from orchestrator.record.reading import compared_folders
     from orchestrator.record.scenario_copy import name_outside_inputs
@@ -104,7 +104,6 @@ def compare(
     from platoonlab.cli.terminal import exit_unless_scored, print_table, run_in_terminal
     from platoonlab.report.pages import write_comparison_report
     from platoonlab.report.run_page import write_run_report
-    from platoonlab.study.design import FIGURES
 
     # Loaded once, since the file may be a pipe.
     chosen = options.chosen_scenario(scenario, None, loss, seed, assignments, names_outside_files=False)

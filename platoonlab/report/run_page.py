@@ -7,13 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.record.block_file import advice_to_repeat
+from orchestrator.record.folder import FIGURES
 from orchestrator.record.knowledge import Knowledge
 from orchestrator.record.manifest import OutputFolder
-from orchestrator.record.reading import (
-    RunRecord,
-    Trajectories,
-    read_run,
-)
+from orchestrator.record.reading import RunRecord, Trajectories, read_run
 from orchestrator.scenario import yaml_file
 from orchestrator.scores import is_unsafe
 from platoonbase.errors import InputError
@@ -30,11 +27,10 @@ from platoonlab.report.templating import write_page
 from platoonlab.road_view.script import road_view_script
 
 _MOST_DETAILED_HARMS = 5
-_FIGURES = "figures"
 
 
 def write_run_report(folder: Path) -> Path:
-    if OutputFolder(folder / _FIGURES, _FIGURES, is_inner=True).requests():
+    if OutputFolder(folder / FIGURES, FIGURES, is_inner=True).requests():
         from platoonlab.report.figures.files import renew_figures
 
         renew_figures(folder)

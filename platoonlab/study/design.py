@@ -20,7 +20,6 @@ SCENARIOS = "scenarios"
 RESULTS = "results.csv"
 ESTIMATES = "estimates.csv"
 LIMITS = "limits.csv"
-FIGURES = "figures"
 DIFFERENCES = "differences.csv"
 """It lies among the figures."""
 

@@ -58,7 +58,8 @@ def score_run(scenario: Path, job: Mapping[str, Any]) -> JobResult:
     seed, beginning = {"seed": job["seed"]}, job["beginning"] and Beginning(*job["beginning"])
     with watched_run(scenario, seed, EnergyMeter, beginning, in_process=not job["sockets"]) as (run, meter):
         for snapshot in run.ticks():
-            meter.add(snapshot)
+            if job["energy"]:
+                meter.add(snapshot)
     summary = run.summary
     if not job["energy"] or summary["status"] != "completed":
         return result_of(summary)

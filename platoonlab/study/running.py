@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from orchestrator.record.files import json_bytes, sources_of
-from orchestrator.record.folder import REPORT
+from orchestrator.record.folder import FIGURES, REPORT
 from orchestrator.record.manifest import STUDY, OutputFolder, unused_path
 from orchestrator.record.scenario_copy import home_of, name_outside_files
 from platoonbase.errors import InputError
@@ -22,7 +22,6 @@ from platoonlab.study.definition import LoadedStudy
 from platoonlab.study.design import (
     DESIGN,
     ESTIMATES,
-    FIGURES,
     JOURNAL,
     LIMITS,
     RESULTS,

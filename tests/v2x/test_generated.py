@@ -13,7 +13,7 @@ from v2x.wire.modules import compiled_type
 
 TYPES = ["PCM", "PAM", "LHM", "SPATEM", "CAM", "DENM"]
 LEFT_TO_THE_LIBRARY = {"name", "movementName", "regional", "speeds", "maneuverAssistList"}
-LEFT_TO_THE_LIBRARY |= {"accelerationControl", "specialVehicleContainer", "alacarte"}
+LEFT_TO_THE_LIBRARY |= {"accelerationControl", "specialVehicleContainer", "alacarte", "extensionContainers"}
 
 
 def random_value(member, draws):
@@ -36,7 +36,7 @@ def random_value(member, draws):
             return [random_value(member.element_type, draws) for _ in range(count)]
     return {
         each.name: random_value(each, draws)
-        for each in member.root_members
+        for each in (*member.root_members, *(member.additions or ()))
         if each.name not in LEFT_TO_THE_LIBRARY and (not each.optional or draws.random() < 0.5)
     }
 
@@ -75,9 +75,9 @@ def test_of_damaged_bytes_they_read_only_what_the_library_reads(type_name):
 
 
 @pytest.mark.parametrize(
-    "odd", [{"speed": 16383}, {"speed": -1}, {"place": 1.0}, {"place": np.int64(1)}, {"maxBrake": 50}]
+    "odd", [{"speed": 16383}, {"speed": -1}, {"place": 1.0}, {"place": np.int64(1)}, {"maxBrake": 0}]
 )
-def test_what_is_out_of_range_no_integer_or_an_extension_is_left_to_the_library(odd):
+def test_what_is_out_of_range_or_no_integer_is_left_to_the_library(odd):
     ((value, _),) = samples("PCM", 1)
     assert encoder("PCM")(value | {"pcm": value["pcm"] | odd}) is None
 

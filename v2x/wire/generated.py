@@ -1,17 +1,21 @@
 """UPER as plain arithmetic: a function for each type and direction, written from our compiled ASN.1.
 
 They cover valid values of bounded integers, enumerations, bit strings of whole bytes, and sequences, choices
-and lists of those, without extensions. For all else they answer None, and asn1tools has the say.
+and lists of those. Of extensions they cover the short ones that a sequence is known to have. For all else
+they answer None, and asn1tools has the say.
 """
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
 from asn1tools.codecs import per, uper
 
 from v2x.wire.modules import compiled_type
+
+_MOST_ADDITIONS, _MOST_ADDITION_BYTES = 64, 127
+"""Beyond these, UPER writes the count and the length in longer forms."""
 
 
 @cache
@@ -70,8 +74,9 @@ class _Code:
 
 def _write(code: _Code, member: Any, given: str) -> None:
     code.add(f"{(value := code.name())} = {given}")
+    is_extended = " or ".join(f"{each.name!r} in {value}" for each in _additions(member))
     if _is_extensible(member):
-        code.write("0", 1)
+        code.write(f"({is_extended or 0})", 1)
     match member:
         case uper.Integer() if _is_bounded(member):
             code.add(f"if type({value}) is not int: return None")
@@ -91,8 +96,7 @@ def _write(code: _Code, member: Any, given: str) -> None:
             _write_bounded(code, member, f"len({value})")
             with code.under(f"for {(item := code.name())} in {value}:"):
                 _write(code, member.element_type, item)
-        case per.Sequence() if _has_no_groups(member):
-            code.add(*(f"if {each.name!r} in {value}: return None" for each in member.additions or ()))
+        case per.Sequence() if _has_plain_additions(member):
             is_present = {
                 each.name: f"{each.name!r} in {value}"
                 if each.optional
@@ -104,8 +108,25 @@ def _write(code: _Code, member: Any, given: str) -> None:
             for each in member.root_members:
                 with code.under(f"if {is_present.get(each.name, True)}:"):
                     _write(code, each, f"{value}[{each.name!r}]")
+            if is_extended:
+                with code.under(f"if {is_extended}:"):
+                    _write_additions(code, member.additions, value)
         case _:
             code.add("return None")
+
+
+def _write_additions(code: _Code, additions: Sequence[Any], value: str) -> None:
+    """Write how many there could be and which there are, and then each in whole bytes after its length."""
+    code.write(str(len(additions) - 1), 7)
+    for each in additions:
+        code.write(f"({each.name!r} in {value})", 1)
+    for each in additions:
+        with code.under(f"if {each.name!r} in {value}:"):
+            code.add(f"{(before := code.name())}, word = word, 1")
+            _write(code, each, f"{value}[{each.name!r}]")
+            code.add("bits = word.bit_length() - 1", "size = (bits + 7) // 8")
+            code.add(f"if not 0 < size <= {_MOST_ADDITION_BYTES}: return None")
+            code.add(f"word = ({before} << 8 | size) << 8 * size | (word ^ 1 << bits) << -bits % 8")
 
 
 def _write_bounded(code: _Code, member: Any, number: str) -> None:
@@ -114,7 +135,9 @@ def _write_bounded(code: _Code, member: Any, number: str) -> None:
 
 
 def _read(code: _Code, member: Any, target: str) -> None:
-    if _is_extensible(member):
+    if _additions(member):
+        code.add(f"{(is_extended := code.name())} = {code.read(1)}")
+    elif _is_extensible(member):
         code.add(f"if {code.read(1)}: return None")
     match member:
         case uper.Integer() if _is_bounded(member):
@@ -135,7 +158,7 @@ def _read(code: _Code, member: Any, target: str) -> None:
             code.add(f"{target} = {(items := code.name())} = [None] * {_read_bounded(code, member)}")
             with code.under(f"for {(place := code.name())} in range(len({items})):"):
                 _read(code, member.element_type, f"{items}[{place}]")
-        case per.Sequence() if _has_no_groups(member):
+        case per.Sequence() if _has_plain_additions(member):
             is_present = {each.name: code.name() for each in member.optionals}
             for flag in is_present.values():
                 code.add(f"{flag} = {code.read(1)}")
@@ -144,8 +167,24 @@ def _read(code: _Code, member: Any, target: str) -> None:
             for each in member.root_members:
                 with code.under(f"if {is_present.get(each.name, True)}:"):
                     _read(code, each, f"{value}[{each.name!r}]")
+            if _additions(member):
+                with code.under(f"if {is_extended}:"):
+                    _read_additions(code, member.additions, value)
         case _:
             code.add("return None")
+
+
+def _read_additions(code: _Code, additions: Sequence[Any], value: str) -> None:
+    code.add(f"if {code.read(7)} != {len(additions) - 1}: return None")
+    flags = [code.name() for _ in additions]
+    for flag in flags:
+        code.add(f"{flag} = {code.read(1)}")
+    for flag, each in zip(flags, additions, strict=True):
+        with code.under(f"if {flag}:"):
+            code.add(f"size = {code.read(8)}", f"if not 0 < size <= {_MOST_ADDITION_BYTES}: return None")
+            code.add(f"{(after := code.name())} = left - 8 * size")
+            _read(code, each, f"{value}[{each.name!r}]")
+            code.add(f"if not 0 <= left - {after} < 8: return None", f"left = {after}")
 
 
 def _read_bounded(code: _Code, member: Any) -> str:
@@ -172,5 +211,12 @@ def _whole_bytes(bits: Any) -> int:
     return int(bits.minimum // 8) if is_plain and bits.minimum % 8 == 0 else 0
 
 
-def _has_no_groups(sequence: Any) -> bool:
-    return not any(isinstance(each, per.AdditionGroup) for each in sequence.additions or ())
+def _additions(member: Any) -> Sequence[Any]:
+    """Return the members that a sequence has after its `...`."""
+    return member.additions or () if isinstance(member, per.Sequence) else ()
+
+
+def _has_plain_additions(sequence: Any) -> bool:
+    additions = _additions(sequence)
+    is_plain = all(each.optional and not isinstance(each, per.AdditionGroup) for each in additions)
+    return is_plain and len(additions) <= _MOST_ADDITIONS

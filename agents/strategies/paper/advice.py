@@ -211,9 +211,8 @@ class Algorithm:
         `behind_m` is each car's distance behind the leader. The candidate speed is the fastest feasible one,
         or `kept_mps` if that is given.
         """
-        if (feasible := self.feasible_speeds(approach)) is None:
+        if (max_mps := self.fastest_mps(approach)) is None:
             return None
-        _, max_mps = feasible
         speed_mps = max_mps if kept_mps is None else min(kept_mps, max_mps)
         front_size = len(behind_m)
         is_saturated = not self.clears_at_saturation(approach, behind_m[-1], max_mps)
@@ -222,8 +221,8 @@ class Algorithm:
             speed_mps = self.adjust_for_split(approach, speed_mps, max_mps, behind_m[front_size - 1])
         return Coordination(speed_mps, front_size, self.arrival_s(approach, speed_mps, 0.0))
 
-    def feasible_speeds(self, approach: GreenApproach) -> tuple[float, float] | None:
-        """Return the slowest speed that makes the green, and the fastest that need not brake for the red."""
+    def fastest_mps(self, approach: GreenApproach) -> float | None:
+        """Return the fastest speed that need not brake for the red, or None if it misses the green."""
 
         def waits_for_green(speed_mps: float) -> bool:
             driven_m = self._ramp(approach.speed_mps, speed_mps).distance_m(approach.green_start_s)
@@ -232,9 +231,7 @@ class Algorithm:
         max_mps = self._limit_mps
         if approach.green_start_s > 0:
             max_mps = last_true(waits_for_green, self._lowest_mps, self._limit_mps)
-        if not self._passes(approach, max_mps, 0.0):
-            return None
-        return self._slowest_mps(approach, 0.0, max_mps), max_mps
+        return max_mps if self._passes(approach, max_mps, 0.0) else None
 
     def clears_at_saturation(self, approach: GreenApproach, length_m: float, max_mps: float) -> bool:
         """Tell whether a platoon of this length fits through the green at all."""
@@ -270,15 +267,13 @@ class Algorithm:
         self, approach: GreenApproach, speed_mps: float, max_mps: float, length_m: float
     ) -> float:
         """Raise the speed as far as the front platoon's last car needs. Before the green there is no room."""
-        return max(speed_mps, self._slowest_mps(approach, length_m, max_mps))
+        slowest_mps = last_true(
+            lambda each_mps: self._passes(approach, each_mps, length_m), max_mps, self._lowest_mps
+        )
+        return max(speed_mps, slowest_mps)
 
     def _passes(self, approach: GreenApproach, speed_mps: float, behind_m: float) -> bool:
         return self.arrival_s(approach, speed_mps, behind_m) <= approach.green_end_s
-
-    def _slowest_mps(self, approach: GreenApproach, behind_m: float, max_mps: float) -> float:
-        return last_true(
-            lambda speed_mps: self._passes(approach, speed_mps, behind_m), max_mps, self._lowest_mps
-        )
 
     def _ramp(self, from_mps: float, to_mps: float) -> Ramp:
         return Ramp(from_mps, to_mps, self._change_mps2)

@@ -70,6 +70,7 @@ class PlatoonProtocol(Copyable):
         self.grown_s = -math.inf
         """When this car last learnt of a merge of its platoon."""
         self._revision = 0
+        self._membership = Membership(self.members, 0)
         self._t_s = 0.0
         self._deadline_s = math.inf
         self._leader_heard_s = self._leader_alive_s = 0.0
@@ -88,7 +89,9 @@ class PlatoonProtocol(Copyable):
 
     @property
     def membership(self) -> Membership:
-        return Membership(self.members, self._revision)
+        if self._membership != (self.members, self._revision):
+            self._membership = Membership(self.members, self._revision)
+        return self._membership
 
     @property
     def member_ahead(self) -> int:
@@ -114,15 +117,15 @@ class PlatoonProtocol(Copyable):
             return
         # The answer to its last PAM may come just after it has given up.
         has_just_asked = t_s < self._refused_s + self.rules.silence_s and self.changed_s <= self._asked_s
-        if (self.state is PlatoonState.LEADER_MERGING or has_just_asked) and self._join(
-            self._asked, self._asked_s
-        ):
+        is_waiting = self.state is not PlatoonState.LEADER
+        is_merging = is_waiting and self.state is PlatoonState.LEADER_MERGING
+        if (is_merging or has_just_asked) and self._join(self._asked, self._asked_s):
             return
-        if self._is_routine_tick or self.state is not PlatoonState.LEADER:
+        if self._is_routine_tick or is_waiting:
             self._check_members()
-        if self.state is PlatoonState.LEADER_MERGING and t_s >= self._deadline_s:
+        if is_merging and t_s >= self._deadline_s:
             self._refused_s = t_s
-        if self.state is not PlatoonState.LEADER and (self._is_answered() or t_s >= self._deadline_s):
+        if is_waiting and (self._is_answered() or t_s >= self._deadline_s):
             self._enter(PlatoonState.LEADER)
 
     def split(self, front_size: int) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 from pydantic import ValidationError
 
-from orchestrator.record.folder import CHECKPOINT, SUMMARY
+from orchestrator.record.folder import CHECKPOINT, FIGURES, SUMMARY
 from orchestrator.record.manifest import OutputFolder
 from orchestrator.record.reading import (
     RunRecord,
@@ -37,7 +37,7 @@ from platoonlab.report.figures.study_plots import requested_plots
 from platoonlab.report.radio import radio_plots
 from platoonlab.report.run_charts import MOST_RUN_ROWS, comparison_plots, motion_plots
 from platoonlab.study.axes import varied
-from platoonlab.study.design import DESIGN, FIGURES, cell_text
+from platoonlab.study.design import DESIGN, cell_text
 from platoonlab.study.estimates import read_study
 from platoonlab.study.results import csv_bytes
 

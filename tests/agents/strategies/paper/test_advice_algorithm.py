@@ -22,14 +22,14 @@ def test_a_ramp_agrees_with_numerical_integration(ramp, after_s):
     assert ramp.time_s(distance_m) == pytest.approx(after_s, abs=1e-3)
 
 
-def test_on_green_the_feasible_speeds_run_from_distance_over_time_to_the_limit():
-    assert ALGORITHM.feasible_speeds(GreenApproach(200, 10, 0, 20)) == pytest.approx(
-        (10, LIMIT_MPS), abs=0.002
-    )
+def test_on_green_the_speeds_run_from_distance_over_time_to_the_limit():
+    approach = GreenApproach(200, 10, 0, 20)
+    assert ALGORITHM.fastest_mps(approach) == LIMIT_MPS
+    assert ALGORITHM.adjust_for_split(approach, 0, LIMIT_MPS, 0) == pytest.approx(10, abs=0.002)
 
 
 def test_before_green_the_fastest_speed_is_the_one_that_need_not_brake():
-    _, max_mps = ALGORITHM.feasible_speeds(GreenApproach(AT_10_FOR_GREEN_IN_20_M, 10, 20, 30))
+    max_mps = ALGORITHM.fastest_mps(GreenApproach(AT_10_FOR_GREEN_IN_20_M, 10, 20, 30))
     assert max_mps == pytest.approx(10, abs=0.002)
 
 
