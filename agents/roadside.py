@@ -58,12 +58,10 @@ class RoadsideUnit(Copyable):
                 for number, nodes_m in zip(self._intersection_ids, self._approaches_m, strict=True)
             )
         if self._spat_timer.due(reading.t_s):
-            messages += (
-                Spat(*heading, number, {SIGNAL_GROUP: phases})
-                for number, phases in zip(
-                    self._intersection_ids, (reading.phases, *reading.neighbours), strict=True
-                )
-            )
+            for number, phases in zip(
+                self._intersection_ids, (reading.phases, *reading.neighbours), strict=True
+            ):
+                messages.append(Spat(self._station_id, reading.t_s, number, {SIGNAL_GROUP: phases}))
         if self._relay is not None:
             self._relay.listen(inbox, reading.t_s)
             if self._lhm_timer.due(reading.t_s) and (cars := self._relay.next_cars()):

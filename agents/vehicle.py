@@ -79,7 +79,8 @@ class Vehicle(Copyable):
     def step(self, observation: Observation, inbox: Sequence[bytes]) -> tuple[Control, list[bytes]]:
         """Drive for one tick. Return the control, and the frames to send."""
         self.sense(observation, inbox)
-        return self.act(observation, self.decide(observation.ego))
+        decision, control = self.act(observation.ego, self.decide(observation.ego))
+        return control, self.send(observation, decision, control)
 
     def sense(self, observation: Observation, inbox: Sequence[bytes]) -> None:
         """Do the first stage of a step: take in all that the strategy will know."""
@@ -97,14 +98,13 @@ class Vehicle(Copyable):
         return self._strategy.drive(ego)
 
     def act(
-        self, observation: Observation, decision: Decision, command: float | Decision | None = None
-    ) -> tuple[Control, list[bytes]]:
-        """Do the last stage of a step: apply the car's own layers to the decision, and send.
+        self, ego: Ego, decision: Decision, command: float | Decision | None = None
+    ) -> tuple[Decision, Control]:
+        """Do the third stage of a step: apply the car's own layers to the decision.
 
         A `checked` command takes the place of the decision, or of its acceleration alone, and of the car's
         script. The strategy has still been asked, so that it keeps up with its platoon.
         """
-        ego = observation.ego
         if command is not None:
             decision = command if isinstance(command, Decision) else decision.overruled(_COMMAND, command)
         scripted_mps2 = (
@@ -120,10 +120,13 @@ class Vehicle(Copyable):
                 decision = decision._replace(lane=needed, may_change=None)
             wanted_lane, to_lane = self._lanes.choose(ego, decision)
             decision = decision._replace(lane=wanted_lane)
-        control = self._control(ego, decision, scripted_mps2, to_lane)
-        if not self._transmitter:
-            return control, []
-        return control, self._transmitter.frames(observation, decision, control.accel_mps2)
+        return decision, self._control(ego, decision, scripted_mps2, to_lane)
+
+    def send(self, observation: Observation, decision: Decision, control: Control) -> list[bytes]:
+        """Do the last stage of a step: make the frames that tell of what `act` returned."""
+        return (
+            self._transmitter.frames(observation, decision, control.accel_mps2) if self._transmitter else []
+        )
 
     def checked(self, command: object) -> float | Decision:
         """Return a command in plain values. Raises AnswerError, an InputError, if it cannot be obeyed."""

@@ -81,7 +81,9 @@ class FateLog:
 
     def tags(self, traffic: TickTraffic, copies: Copies) -> Ints:
         """Return what each copy must carry in flight, so that its row can be written when it arrives."""
-        tags = traffic.frames.turn[traffic.links.frame[copies.link]] << _TURN_SHIFT
+        tags: Ints = traffic.frames.turn[traffic.links.frame[copies.link]] << _TURN_SHIFT
+        if not (self._schedule.active or len(copies.duplicated_kind)):
+            return tags
         is_duplicate = np.zeros(len(tags), bool)
         is_duplicate[1:] = copies.link[1:] == copies.link[:-1]
         if self._schedule.active:
@@ -90,8 +92,7 @@ class FateLog:
             by_damage = np.where(copies.intact, by_copying, setters(("corrupt",), links))
             fault = np.where(by_damage == NO_FAULT, setters(_DELAY_KEYS, links), by_damage)
             tags |= (fault - NO_FAULT) << _FAULT_SHIFT
-        tagged: Ints = tags | is_duplicate
-        return tagged
+        return tags | is_duplicate
 
     def end_tick(self) -> None:
         if len(self._sent) >= BLOCK_TICKS or self._rows >= _MOST_ROWS:

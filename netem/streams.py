@@ -133,7 +133,9 @@ class Freshness:
         if more := count - self._state.shape[1]:
             self._state = np.pad(self._state, ((0, 0), (0, more)))
             self._tallies = np.pad(self._tallies, ((0, 0), (0, more)))
-        ticks = np.unique(np.concatenate([batch[0].ticks for batch in (sent, received) if batch]))
+        ticks = np.array(
+            sorted({tick for batch in (sent, received) if batch for tick in batch[0].ticks.tolist()})
+        )
         # In these tables row 0 is the state so far, and the next rows are the state after each tick.
         history = np.zeros((3, len(ticks) + 1, count), np.int64)
         history[:, 0] = self._state
@@ -233,8 +235,7 @@ class Streams:
 
     def _streams_of(self, rows: Links | Arrivals) -> Ints:
         address = (rows.sender * len(self._names) + rows.receiver) * len(self._kinds) + rows.kind
-        unknown = np.unique(address[self._number_plus_one[address] == 0])
-        if len(unknown):
+        if unknown := sorted(set(address[self._number_plus_one[address] == 0].tolist())):
             known = self._tallies.shape[1]
             self._tallies = np.pad(self._tallies, ((0, 0), (0, len(unknown))))
             self._tallies[_ADDRESS, known:] = unknown

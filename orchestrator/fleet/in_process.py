@@ -108,9 +108,11 @@ class InProcessFleet:
                 self._lose(number, error)
         controls: list[Control | None] = [None] * len(observations)
         outboxes: list[list[bytes]] = [[] for _ in observations]
-        for number, decision in decisions.items():
-            controls[number], outboxes[number] = alive[number].act(
-                observations[number], decision, commands.get(number)
+        acts = {n: alive[n].act(observations[n].ego, each, commands.get(n)) for n, each in decisions.items()}
+        for number, (decision, control) in acts.items():
+            controls[number], outboxes[number] = (
+                control,
+                alive[number].send(observations[number], decision, control),
             )
         return controls, outboxes
 

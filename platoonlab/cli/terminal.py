@@ -198,12 +198,12 @@ class _Interrupts(contextlib.AbstractContextManager["_Interrupts"]):
 def _progress_bar(plan: RunPlan) -> Iterator[Callable[[Snapshot], None]]:
     """Give a function that shows a tick. With no terminal, as in a log, it prints a line every tenth."""
     console, label = Console(stderr=True), f"{plan.scenario.name}, {plan.scenario.strategy}"
-    drawn_at_s, tenths_logged = 0.0, -1
+    drawn_at_s, tenths_logged, is_terminal = 0.0, -1, console.is_terminal
 
     def show(snapshot: Snapshot) -> None:
         nonlocal drawn_at_s, tenths_logged
         done = max(snapshot.progress, snapshot.t_s / plan.limit_s)
-        if not console.is_terminal:
+        if not is_terminal:
             if int(done * 10) > tenths_logged:
                 tenths_logged = int(done * 10)
                 console.out(f"{label}: {done:.0%} at {snapshot.t_s:.0f} s", highlight=False)
@@ -220,7 +220,7 @@ def _progress_bar(plan: RunPlan) -> Iterator[Callable[[Snapshot], None]]:
         console=console,
         auto_refresh=False,
         transient=True,
-        disable=not console.is_terminal,
+        disable=not is_terminal,
     ) as progress:
         task = progress.add_task(label, total=1.0, t_s=0.0)
         yield show

@@ -109,7 +109,7 @@ def time_space_plot(
 
 def platoon_colours(cars: Trajectories) -> dict[int, str]:
     """Choose a colour for each leader, from front to back, so that neighbouring platoons differ."""
-    leaders = np.unique(cars["platoon"][np.isfinite(cars["platoon"])])
+    leaders = sorted(set(cars["platoon"][np.isfinite(cars["platoon"])].tolist()))
     return dict(zip(map(int, leaders), itertools.cycle(PALETTE)))
 
 

@@ -43,16 +43,17 @@ def recorded_ticks(keys, monkeypatch):
             sensed[vehicle] = given
             sense(vehicle, *given)
 
-        def act(vehicle, *given, act=Vehicle.act):
-            ticks.setdefault(vehicle, []).append((sensed[vehicle], answer := act(vehicle, *given)))
-            return answer
+        def send(vehicle, observation, decision, control, send=Vehicle.send):
+            frames = send(vehicle, observation, decision, control)
+            ticks.setdefault(vehicle, []).append((sensed[vehicle], (control, frames)))
+            return frames
 
         def step(unit, *given, step=RoadsideUnit.step):
             ticks.setdefault(unit, []).append((given, answer := step(unit, *given)))
             return answer
 
         patch.setattr(Vehicle, "sense", sense)
-        patch.setattr(Vehicle, "act", act)
+        patch.setattr(Vehicle, "send", send)
         patch.setattr(RoadsideUnit, "step", step)
         run_ring(keys)
     return [of_node for of_node in ticks.values() if len(of_node) > FORK_TICK]

@@ -69,7 +69,8 @@ def test_values_beyond_the_wire_are_clamped():
 def follower_step(command=None, **fields):
     vehicle, seen = lined_up(3, 10.0), on_straight(10.0, -33.9, 10.0, radar=RadarEcho(6.8, 0.0), **fields)
     vehicle.sense(seen, [])
-    return vehicle.act(seen, vehicle.decide(seen.ego), vehicle.checked(command))
+    decision, control = vehicle.act(seen.ego, vehicle.decide(seen.ego), vehicle.checked(command))
+    return control, vehicle.send(seen, decision, control)
 
 
 def test_a_commanded_acceleration_is_driven_and_announced_and_the_car_stays_in_its_platoon():

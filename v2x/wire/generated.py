@@ -66,7 +66,12 @@ class _Code:
         return f"(word >> left & {(1 << bits) - 1})"
 
     def compiled(self, title: str) -> Callable[[Any], Any]:
-        source = "\n".join([*self._lines, " except (LookupError, TypeError, ValueError): return None"])
+        source = "\n".join(
+            [
+                *self._lines,
+                " except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError): return None",
+            ]
+        )
         names: dict[str, Callable[[Any], Any]] = {}
         exec(compile(source, title, "exec"), names)
         return names["code"]
@@ -79,7 +84,6 @@ def _write(code: _Code, member: Any, given: str) -> None:
         code.write(f"({is_extended or 0})", 1)
     match member:
         case uper.Integer() if _is_bounded(member):
-            code.add(f"if type({value}) is not int: return None")
             _write_bounded(code, member, value)
         case uper.Choice():
             code.add(f"{(index := code.name())} = {member.root_name_to_index}[{value}[0]]")
