@@ -83,10 +83,9 @@ def test_the_limit_for_bends_is_the_least_over_every_sample_ahead(ring_m):
             )
             for at_m in places_m
         )
-        expected_mps2 = min(1.5 * (least_mps - speed_mps), car.max_accel_mps2)
-        found_mps2 = min(
-            road.cap_mps2(Ego(0, s_m, 0, 0, speed_mps, 0), car.max_accel_mps2), car.max_accel_mps2
-        )
+        wanted_mps2 = draw.uniform(-2, car.max_accel_mps2)
+        expected_mps2 = min(1.5 * (least_mps - speed_mps), wanted_mps2)
+        found_mps2 = min(road.cap_mps2(Ego(0, s_m, 0, 0, speed_mps, 0), wanted_mps2), wanted_mps2)
         assert found_mps2 == pytest.approx(expected_mps2)
-        binds += expected_mps2 < car.max_accel_mps2
+        binds += expected_mps2 < wanted_mps2
     assert 40 < binds < 360

@@ -202,3 +202,22 @@ def test_energy_is_that_of_the_same_run_scored_from_its_folder(tmp_path):
         assert float(row[f"{car}_saving"]) == pytest.approx(1 - own / base, abs=1e-6)
     with pytest.raises(InputError, match="holds a study with --energy"):
         perform(plan(short_study({})), tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("signal", "distinct"), [({}, 1), ({"max_green_s": 9}, 1), ({"max_red_s": 12}, 3)], ids=str
+)
+def test_a_baseline_is_driven_once_only_if_every_seed_would_give_the_same(tmp_path, signal, distinct):
+    keys = {
+        "route.ring_m": 300,
+        "max_time_s": 90,
+        "signals": [{"at_m": 200, "first_green_s": 0, "green_s": 5, "red_s": 8, **signal}],
+        "sensors": {"gnss_error_m": 1, "radar_dropout": 0.2},
+        "strategy": "baseline",
+    }
+    study_plan = plan(short_study({}, keys, seeds=3))
+    rows = perform(study_plan, tmp_path)
+    alone = [run_ring(SHORT | keys | {"seed": seed})["fleet"] for seed in (1, 2, 3)]
+    assert [float(row["fuel_ml"]) for row in rows] == [fleet["fuel_ml"] for fleet in alone]
+    assert len({json.dumps(fleet) for fleet in alone}) == distinct
+    assert bool(study_plan.seedless) == (distinct == 1)
