@@ -106,7 +106,7 @@ def test_a_study_of_a_timed_fault_drives_each_seed_s_beginning_once(
     fixed = SHORT | {"faults": [{"at_s": 9, "for_s": 4}]}
     plan = studies.plan({"set": fixed, "vary": {"faults.0.loss": [0.5, 0.9, 1]}, "seeds": 2})
     rows = studies.perform(plan, tmp_path / "shared")
-    assert (steps.count(4.0), steps.count(9.0)) == (2 + 2, 2 + 6)  # with the baselines
+    assert (steps.count(4.0), steps.count(9.0)) == (1 + 2, 1 + 6)  # with the baseline
     assert rows == studies.perform(plan._replace(beginnings={}), tmp_path / "apart")
     assert len({row["delivery_ratio"] for row in rows}) == len(rows)
 

@@ -160,7 +160,7 @@ def test_a_study_interrupted_then_killed_then_resumed_gives_the_rows_of_an_unbro
     for held, (ending, exit_code) in enumerate([(signal.SIGINT, 130), (signal.SIGKILL, -9)], start=2):
         with subprocess.Popen([COMMAND, "study", study, "--out", out, "--jobs", "1"]) as process:
             try:
-                wait_until(lambda held=held: len(begun(tmp_path)) == held and len(read_run_results(out)) == 2)
+                wait_until(lambda held=held: len(begun(tmp_path)) == held and len(read_run_results(out)) == 3)
             finally:
                 process.send_signal(ending)
         assert process.returncode == exit_code
