@@ -156,9 +156,13 @@ class Route:
         )
 
     def _heading_at(self, s_m: float) -> float:
-        index, share = self._locate(s_m)
-        turned = share if 0.0 <= share <= 1.0 else float(share > 1.0)
-        return self._heading_rad[index] + turned * (self._heading_rad[index + 1] - self._heading_rad[index])
+        """Return the heading of `_pose_at` in half the time, since steering asks twice a tick."""
+        along_m = s_m + self._origin_m
+        position = (along_m % self.length_m if self.closed else along_m) / self._spacing_m
+        if not 0 <= position < self._segments:
+            return self._pose_at(s_m)[2]
+        index, headings_rad = int(position), self._heading_rad
+        return headings_rad[index] + (position - index) * (headings_rad[index + 1] - headings_rad[index])
 
     def _locate(self, s_m: float) -> tuple[int, float]:
         along_m = s_m + self._origin_m

@@ -8,6 +8,7 @@ import copy
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import count
 from types import TracebackType
 from typing import Any, NamedTuple, Self
 
@@ -81,7 +82,10 @@ class Simulation:
         self._scorer, self._stop_lines = Scorer(plan), StopLines(plan)
         self._sensors = Sensors(plan, self._stop_lines)
         self._signals = self._world.signals()
-        self._roadside_units = [setup for setup in plan.setups if isinstance(setup, RoadsideSetup)]
+        self._wired = [
+            (each.signal, each.neighbours) for each in plan.setups if isinstance(each, RoadsideSetup)
+        ]
+        """The signals that each roadside unit reads: its own, and its neighbours'."""
         self._colours: Sequence[Colour] = ()
         self._sensed: _Sensed | None = None
         self._controls: Sequence[Control] = ()
@@ -137,11 +141,12 @@ class Simulation:
         with self._noting_failure():
             was_broken = self._broken_by is not None
             snapshot = self._drive_tick(commands or {}, wants_channel)
-        if self._history:
-            self._history.add(snapshot)
-        # The tick has happened, so the caller gets it even if the run cannot go on.
-        with contextlib.suppress(RunError), self._noting_failure():
-            self._move_on(snapshot, was_broken)
+            if self._history:
+                self._history.add(snapshot)
+            try:
+                self._move_on(snapshot, was_broken)
+            except RunError as failure:  # the tick has happened, so the caller still gets it
+                self._end("failed", str(failure))
         return snapshot
 
     def ticks(self) -> Iterator[Snapshot]:
@@ -214,8 +219,11 @@ class Simulation:
         if self._sensed is None:
             road = self.road
             crossings = self._stop_lines.crossings(road.cars) if self._colours else []
-            on_red = (crossing for crossing in crossings if self._colours[crossing[1]] is Colour.RED)
-            ran_red = [crossing for crossing in on_red if crossing not in road.may_turn_on_red]
+            ran_red = [
+                each
+                for each in crossings
+                if self._colours[each[1]] is Colour.RED and each not in road.may_turn_on_red
+            ]
             self._colours = self._advance_signals(road.cars)
             self._sensed = _Sensed(crossings, ran_red, self._sensors.observe(self.t_s, road, self._colours))
         return self._sensed
@@ -284,7 +292,7 @@ class Simulation:
         if self._broken_by is None:
             try:
                 answers = self._fleet.exchange(tick)
-                self._controls = [self._usable(*each) for each in enumerate(answers.controls)]
+                self._controls = list(map(self._usable, count(), answers.controls))
                 return answers
             except RunError as failure:
                 if not self._controls:
@@ -323,16 +331,16 @@ class Simulation:
     def _signal_readings(self) -> list[SignalReading]:
         phases = [signal.phases() for signal in self._signals]
         return [
-            SignalReading(self.t_s, phases[unit.signal], tuple(phases[other] for other in unit.neighbours))
-            for unit in self._roadside_units
+            SignalReading(self.t_s, phases[own], tuple(map(phases.__getitem__, neighbours)))
+            for own, neighbours in self._wired
         ]
 
     def _fault_events(self) -> list[Event]:
         """Return an event for each fault that begins at this tick."""
-        begun = [fault for fault in self._faults_to_come if fault.at_s <= self.t_s]
-        if begun:
-            self._faults_to_come = [fault for fault in self._faults_to_come if fault.at_s > self.t_s]
-            begun.sort(key=lambda fault: fault.at_s)
+        if not (begun := [fault for fault in self._faults_to_come if fault.at_s <= self.t_s]):
+            return []
+        self._faults_to_come = [fault for fault in self._faults_to_come if fault.at_s > self.t_s]
+        begun.sort(key=lambda fault: fault.at_s)
         return [{"type": "fault", "fault": fault.describe(), "for_s": fault.for_s} for fault in begun]
 
     def _usable(self, vehicle: int, control: Control | None) -> Control:
