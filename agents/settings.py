@@ -251,8 +251,7 @@ class RobustSettings(Settings):
     )
     pulse_and_glide: bool = Field(
         False,
-        description="Let plans speed up and then coast. "
-        "The paper's fuel model rewards this, and SUMO's do not.",
+        description="Let plans speed up and then coast. Energy models disagree on whether this saves.",
     )
     trust: TrustSettings = TrustSettings()
 
