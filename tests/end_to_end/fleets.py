@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import itertools
 import json
 import os
 import socket
@@ -15,6 +16,7 @@ import psutil
 from tests.runs import COMMAND, read_events, read_summary
 
 _NO_PROXY = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+_BLOCK, _TURNS = 100, itertools.count()
 
 
 def wait_until(condition, within_s=180, every_s=0.05):
@@ -25,9 +27,20 @@ def wait_until(condition, within_s=180, every_s=0.05):
     return found
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+def free_port(count=1):
+    """The first of `count` ports in a row that are free, and stay so until the test takes them.
+
+    They lie below 32768, where the kernel gives none to a connection, in a block of this worker's own.
+    """
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    for _ in range(_BLOCK):
+        ports = [20000 + worker % 100 * _BLOCK + next(_TURNS) % _BLOCK for _ in range(count)]
+        with contextlib.suppress(OSError):
+            for port in ports:
+                socket.create_server(("127.0.0.1", port)).close()
+            if ports == sorted(ports):
+                return ports[0]
+    raise AssertionError("this worker's block of ports is taken")
 
 
 def answer_on_port(port, answer=b'{"accel_mps2": 0.5}\n'):

@@ -193,18 +193,13 @@ def test_a_study_compares_commands_and_compare_includes_one():
 
 @pytest.mark.parametrize("in_process", [True, False])
 def test_each_car_waits_on_its_own_port(in_process, caplog):
-    port = wait_until(lambda: (first := free_port()) and is_free(first + 1) and first)
+    port = free_port(count=2)
     with ThreadPoolExecutor() as pool:
         heard = pool.map(answer_on_port, (port, port + 1))
         run = platoonlab.run("ring", SHORT | {"external.listen": f"localhost:{port}"}, in_process=in_process)
         assert [(lines[0]["setup"]["number"], len(lines)) for lines in heard] == [(0, 31), (1, 31)]
     assert set(run.trajectories()["command"]) == {0.5}
     assert not in_process or f"Waiting on 127.0.0.1:{port} for" in caplog.text
-
-
-def is_free(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) != 0
 
 
 def test_a_port_that_is_taken_or_that_nobody_calls_fails_the_run():
