@@ -12,7 +12,7 @@ from typing import Literal
 from agents.timers import TIME_SLACK_S
 from agents.types import Control
 from orchestrator.plan import RunPlan
-from orchestrator.state import Ahead, Road, RoadUser
+from orchestrator.state import Road
 
 Role = Literal["front", "leader"]
 """Whose data a follower holds: that of the car ahead, or of its platoon's leader."""
@@ -92,9 +92,8 @@ class Following:
         self._can_be_disturbed = bool(scenario.script or not scenario.signals)
         self._is_gap_guessed = scenario.fleet.spacing_m == "own" and bool(scenario.plugins())
 
-    def watched_links(self, road: Road, controls: Sequence[Control]) -> WatchedLinks:
+    def watched_links(self, fronts: list[int | None], controls: Sequence[Control]) -> WatchedLinks:
         """Return the links that followers use now. `controls` are the last ones, and name the leaders."""
-        fronts = [_followed(road.users, vehicle, ahead) for vehicle, ahead in enumerate(road.ahead)]
         leaders = [control.decision.platoon for control in controls]
         if (fronts, leaders) != self._senders:
             self._senders = fronts, leaders
@@ -109,16 +108,16 @@ class Following:
             }
         return self._links
 
-    def add(self, t_s: float, road: Road, ages_ms: Mapping[tuple[int, Role], float]) -> None:
-        """Count one tick, after `watched_links`. `ages_ms` has the age on each of those."""
+    def add(
+        self, t_s: float, road: Road, fronts: Sequence[int | None], ages_ms: Mapping[tuple[int, Role], float]
+    ) -> None:
+        """Count one tick. `ages_ms` has the age on each of the `watched_links`."""
         if t_s < self._from_s:
             return
         self._head_speed_mps.add(road.users[0].speed_mps)
         for (vehicle, role), age_ms in ages_ms.items():
             self.cars[vehicle].ages_ms[role][age_ms] += 1
-        for tally, car, ahead, front in zip(
-            self.cars, road.users, road.ahead, self._senders[0], strict=False
-        ):
+        for tally, car, ahead, front in zip(self.cars, road.users, road.ahead, fronts, strict=False):
             if front is not None:
                 tally.speed_mps.add(car.speed_mps)
                 tally.front_speed_mps.add(ahead.speed_mps)
@@ -161,10 +160,13 @@ def age_statistic(name: str, role: Role, followers: Iterable[FollowerTally]) -> 
     return next(age_ms for (age_ms, _), so_far in zip(counts, reached, strict=True) if so_far >= rank)
 
 
-def _followed(users: Sequence[RoadUser], vehicle: int, ahead: Ahead) -> int | None:
-    """Return the car of ours that a car follows. The first car of a ring does not follow the last."""
-    car, front = users[vehicle], ahead.name
-    if not isinstance(front, int) or users[front].s_m < car.s_m:
-        return None
-    is_near = ahead.gap_m <= _FOLLOWS_WITHIN_M or ahead.gap_m <= _FOLLOWS_WITHIN_S * car.speed_mps
-    return front if is_near else None
+def followed(road: Road) -> list[int | None]:
+    """Return the car of ours that each car follows. The first car of a ring does not follow the last."""
+    return [
+        front
+        if (front := ahead.vehicle) is not None
+        and road.users[front].s_m >= car.s_m
+        and (ahead.gap_m <= _FOLLOWS_WITHIN_M or ahead.gap_m <= _FOLLOWS_WITHIN_S * car.speed_mps)
+        else None
+        for car, ahead in zip(road.users, road.ahead, strict=False)
+    ]

@@ -19,6 +19,7 @@ from netem.faults import Fault
 from netem.interface import Antenna, checked_fault
 from orchestrator.bridge.sources import Bridge
 from orchestrator.fleet.interface import Command, Fleet, FleetReport, TickInput, TickOutput
+from orchestrator.following import followed
 from orchestrator.history import History
 from orchestrator.hold_up import hold_up
 from orchestrator.own_measures import OwnMeasures
@@ -234,7 +235,8 @@ class Simulation:
         (crossings, ran_red, observations), self._sensed = self._sense(), None
         colours, readings = self._colours, self._signal_readings()
         antennas = [*(Antenna(car.x_m, car.y_m, car.s_m) for car in cars), *self.plan.roadside_antennas]
-        senders = self._scorer.following.watched_links(road, self._controls)
+        fronts = followed(road)
+        senders = self._scorer.following.watched_links(fronts, self._controls)
         watched = [(sender, receiver) for (receiver, _), sender in senders.items()]
         visitors = self._visitors.arrive(t_s, road)
         answers = self._ask_fleet(
@@ -252,7 +254,7 @@ class Simulation:
         )
         self._visitors.hear(answers.heard)
         ages_ms = dict(zip(senders, answers.ages_ms, strict=False))  # a broken tick has none
-        self._scorer.following.add(t_s, road, ages_ms)
+        self._scorer.following.add(t_s, road, fronts, ages_ms)
         events = [
             *self._fault_events(),
             *road.events,

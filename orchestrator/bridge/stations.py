@@ -16,7 +16,7 @@ from orchestrator.bridge.recording import MOST_FRAME_BYTES, Intake, Refusal
 from orchestrator.node_names import listed
 from orchestrator.plan import RunPlan
 from orchestrator.state import RoadUser
-from v2x.codec import Codec, FrameError, stream_key
+from v2x.codec import Codec, FrameError, sender_in, stream_key
 from v2x.frame import Sender, source_address, station_at, station_id_in
 from v2x.geonetworking import ETSI_PORTS, Packet, packet_in
 from v2x.message_type import PDU_HEADER_BYTES
@@ -25,7 +25,7 @@ from v2x.wire.units import POLE
 LARGEST_FRAME_BYTES = 2304
 FRAMES_A_SECOND, FRAMES_AT_ONCE = 50, 100
 """For each station. ETSI's congestion control allows 40 a second."""
-_MOST_SUBJECTS = 16
+_MOST_STREAMS = 16
 """A car keeps a message for each station id and intersection, so one station may name only so many."""
 _GIVES_WAY_AFTER_S = 5.0
 """When all places are taken, a station that has been silent for this long loses its own."""
@@ -58,7 +58,7 @@ class OutsideStation:
     is_on_air: bool = False
     frames: int = 0
     station_id: int | None = None
-    subjects: set[tuple[int, int]] = field(default_factory=set)
+    streams: set[int] = field(default_factory=set)
     outbox: list[bytes] = field(default_factory=list)
     nearest_m: float = math.inf
     """The least distance that it has had from a car of ours."""
@@ -109,19 +109,19 @@ class OutsideStations:
         allowance = self._allowance(station)
         try:
             packet = packet_in(frame)
-            subject = self._checked_subject(frame, packet)
+            stream = self._checked_stream(frame, packet)
         except FrameError as error:
             raise RefusedError("malformed", str(error)) from None
         station = station or self._new_station(frame)
-        if subject:
-            if subject not in station.subjects and len(station.subjects) >= _MOST_SUBJECTS:
+        if stream is not None:
+            if stream not in station.streams and len(station.streams) >= _MOST_STREAMS:
                 raise RefusedError(
-                    "too_many", f"its sender has named {_MOST_SUBJECTS} station ids or intersections"
+                    "too_many", f"its sender has named {_MOST_STREAMS} station ids or intersections"
                 )
-            station.subjects.add(subject)
+            station.streams.add(stream)
         if not packet.is_forwarded:  # or else the position and the id are another station's
             station.sender = self._codec.sender(frame)
-            station.station_id = subject[0] if subject else station.station_id
+            station.station_id = station.station_id if stream is None else sender_in(stream)
         if not station.is_on_air:
             station.is_on_air = True
             self.events.append(
@@ -202,28 +202,28 @@ class OutsideStations:
             raise RefusedError("too_many", f"{station.name} sends over {FRAMES_A_SECOND} frames a second")
         return allowance
 
-    def _checked_subject(self, frame: bytes, packet: Packet) -> tuple[int, int] | None:
-        """Check a frame's content. Return the station id that it names, and its `stream_key`."""
-        subject = None
+    def _checked_stream(self, frame: bytes, packet: Packet) -> int | None:
+        """Check a frame's content. Return its `stream_key`, if it names a station."""
+        kind, stream = None, None
         if label := self._codec.label(frame):
-            subject = label[1], label[3]
+            kind, _, _, stream = label
         elif packet.port in ETSI_PORTS and len(packet.pdu) >= PDU_HEADER_BYTES:
-            subject = (named := station_id_in(packet.pdu)), stream_key(named, 0)
+            stream = stream_key(station_id_in(packet.pdu), 0)
         for station_id in (
             station_at(source_address(frame)),
             station_at(packet.source.address),
-            subject and subject[0],
+            None if stream is None else sender_in(stream),
         ):
-            if isinstance(station_id, int) and (station_id in self._names or station_id in self._traffic_ids):
+            if station_id is not None and (station_id in self._names or station_id in self._traffic_ids):
                 owner = self._names.get(station_id, "one of SUMO's cars")
                 raise RefusedError(
                     "our_address", f"it claims the address or station id {station_id} of {owner}"
                 )
         if abs(packet.source.latitude) > POLE or abs(packet.source.longitude) > 2 * POLE:
             raise FrameError("its position is not on the globe")
-        if label and label[0].is_from_any_stack:
+        if kind and kind.is_from_any_stack:
             self._codec.decode(frame)
-        return subject
+        return stream
 
     def _new_station(self, frame: bytes) -> OutsideStation:
         number = len(self.by_address)
