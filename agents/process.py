@@ -91,7 +91,7 @@ def _serve(uplink: Uplink, welcome: StationWelcome, logic: _Logic[_Sensed], sens
         while True:
             inbox = radio.receive()
             control, frames = logic.step(sensors.read(inbox.sensed), inbox.frames)
-            radio.send(Outbox(frames) if control is None else Outbox(frames, pack(control)))
+            radio.send(Outbox(frames) if control is None else Outbox(frames, pack(control.for_sending())))
 
 
 class _Radio:

@@ -230,11 +230,16 @@ class Control(NamedTuple):
     accel_mps2: float
     steer_rad: float
     decision: Decision = Decision(0.0, "")
-    """The decision without its messages, which went to the radio, and without what `insight` holds."""
     insight: Insight | None = None
     """The reasons for the decision. None unless the run is recorded."""
     to_lane: int | None = None
     """The lane beside it into which it begins to change now."""
+
+    def for_sending(self) -> "Control":
+        """Leave out the decision's messages, which went to the radio, and what `insight` holds."""
+        accel_mps2, steer_rad, decision, insight, to_lane = self
+        decision = decision._replace(pam=None, messages={}, belief=None, asks_mps2={})
+        return Control(accel_mps2, steer_rad, decision, insight, to_lane)
 
 
 class Strategy(Protocol):

@@ -152,19 +152,16 @@ class Vehicle(Copyable):
             winner = None
         accel_mps2 = asks_mps2[winner] if winner else decision.accel_mps2
         steer_rad = self._lane_keeper.steer_rad(ego) if decision.steer_rad is None else decision.steer_rad
-        max_steer_rad = self._max_steer_rad
+        insight = self._insight(ego, decision, asks_mps2, winner) if self._is_recorded else None
+        if is_scripted:
+            decision = decision._replace(mode=SCRIPT_MODE)
+        if self._trust and (events := self._trust.take_events()):
+            decision = decision._replace(events=(*events, *decision.events))
         return Control(
             clamp(accel_mps2, self._least_mps2, self._most_mps2),
-            clamp(steer_rad, -max_steer_rad, max_steer_rad),
-            decision._replace(
-                mode=SCRIPT_MODE if is_scripted else decision.mode,
-                events=(*self._trust.take_events(), *decision.events) if self._trust else decision.events,
-                pam=None,
-                messages={},
-                belief=None,
-                asks_mps2={},
-            ),
-            self._insight(ego, decision, asks_mps2, winner) if self._is_recorded else None,
+            clamp(steer_rad, -self._max_steer_rad, self._max_steer_rad),
+            decision,
+            insight,
             to_lane,
         )
 

@@ -164,7 +164,7 @@ def followed(road: Road) -> list[int | None]:
     """Return the car of ours that each car follows. The first car of a ring does not follow the last."""
     return [
         front
-        if (front := ahead.vehicle) is not None
+        if isinstance(front := ahead.name, int)
         and road.users[front].s_m >= car.s_m
         and (ahead.gap_m <= _FOLLOWS_WITHIN_M or ahead.gap_m <= _FOLLOWS_WITHIN_S * car.speed_mps)
         else None

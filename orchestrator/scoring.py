@@ -69,7 +69,7 @@ class Scorer(Copyable):
         """Count one tick. Return its break-ups, collisions and red-light violations."""
         events, struck = self._score_platoons(t_s, controls), set()
         for vehicle, (car, ahead) in enumerate(zip(road.cars, road.ahead, strict=True)):
-            if self.cars[vehicle].add_gap(ahead.gap_m, road.closing_mps(vehicle), car.offset_m):
+            if self.cars[vehicle].add_gap(ahead.gap_m, car.speed_mps - ahead.speed_mps, car.offset_m):
                 impact_mps = max(0.0, self._speeds_before_mps[vehicle] - ahead.speed_mps)
                 struck.add(ahead.name)
                 events.append(self._collision(vehicle, ahead.name, impact_mps, not ahead.left_no_room))
@@ -129,7 +129,8 @@ class CarTally(Copyable):
     def __init__(self, plan: RunPlan, vehicle: int, following: Following) -> None:
         settings = plan.scenario.of_car(vehicle)
         self._step_s, self._fuel, self._mass_kg = settings.step_s, settings.fuel, settings.car.mass_kg
-        self._resistance_mps2 = settings.car.resistance_mps2
+        self._rolling_mps2, self._drag_per_m = settings.car.rolling_mps2, settings.car.drag_per_m
+        """The terms of `resistance_mps2`, which would work them out again at every step."""
         self._trip_m, self._trip_s, self._limit_mps = plan.trip_m, plan.trip_s, settings.speed_limit_mps
         self._before: RoadUser | None = None
         self._was_jolted = self._in_contact = False
@@ -194,7 +195,7 @@ class CarTally(Copyable):
         else:
             self.distance_m += driven_m
         self.driving_s += span_s
-        resistance_mps2 = self._resistance_mps2(speed_mps)
+        resistance_mps2 = self._drag_per_m * speed_mps * speed_mps + self._rolling_mps2
         self.fuel_ml += self._fuel.rate_mlps(speed_mps, accel_mps2, resistance_mps2) * span_s
         self._end_mps = from_mps + (speed_mps - from_mps) * span_s / self._step_s
         self.wheel_energy_kj += self._work_kj(from_mps, self._end_mps, span_s)
@@ -212,7 +213,7 @@ class CarTally(Copyable):
     def _work_kj(self, from_mps: float, to_mps: float, span_s: float) -> float:
         """Compute the work that the wheels put in. Braking gives nothing back."""
         mean_mps = (from_mps + to_mps) / 2
-        push_mps = to_mps - from_mps + self._resistance_mps2(mean_mps) * span_s
+        push_mps = to_mps - from_mps + (self._drag_per_m * mean_mps * mean_mps + self._rolling_mps2) * span_s
         return self._mass_kg * push_mps * mean_mps / 1000 if push_mps > 0 else 0.0
 
 

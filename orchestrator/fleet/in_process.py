@@ -1,8 +1,7 @@
 """The same nodes and the same bytes as a fleet of processes, without sockets."""
 
 import contextlib
-from collections.abc import Callable, Container, Iterable, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from agents.car import Car
 from agents.roadside import RoadsideUnit
@@ -14,8 +13,6 @@ from orchestrator.fleet.interface import FleetReport, TickInput, TickOutput
 from orchestrator.plan import RunPlan
 from platoonbase.errors import InputError, RunError
 from platoonbase.plugins.deadline import Deadline, HangError
-
-_Result = TypeVar("_Result")
 
 
 class InProcessFleet:
@@ -94,27 +91,30 @@ class InProcessFleet:
         self, tick: TickInput, inboxes: Sequence[list[bytes]]
     ) -> tuple[list[Control | None], list[list[bytes]]]:
         """Do each stage of a step for all cars in turn, which keeps its code in the processor's cache."""
-        observations = tick.observations
+        observations, decisions = tick.observations, {}
+        alive = {number: each for number, each in enumerate(self._vehicles) if number not in self._lost}
         commands = {number: self._vehicles[number].checked(each) for number, each in tick.commands.items()}
-        self._stage(lambda n, car: car.sense(observations[n], inboxes[n]), skipped=self._sensed)
-        decisions = self._stage(lambda n, car: car.decide(observations[n].ego))
-        acts = self._stage(lambda n, car: car.act(observations[n].ego, decisions[n], commands.get(n)))
-        frames = self._stage(lambda n, car: car.send(observations[n], *acts[n]))
-        numbers = range(len(observations))
-        return [acts[n][1] if n in acts else None for n in numbers], [frames.get(n, []) for n in numbers]
-
-    def _stage(
-        self, stage: Callable[[int, Vehicle], _Result], skipped: Container[int] = ()
-    ) -> dict[int, _Result]:
-        """Do one stage for each car that is not lost. A car that hangs in it is lost."""
-        results = {}
-        for number, vehicle in enumerate(self._vehicles):
-            if number not in self._lost and number not in skipped:
-                try:
-                    results[number] = stage(number, vehicle)
-                except HangError as error:
-                    self._lose(number, error)
-        return results
+        for number, vehicle in alive.items():
+            try:
+                if number not in self._sensed:
+                    vehicle.sense(observations[number], inboxes[number])
+            except HangError as error:
+                self._lose(number, error)
+        for number, vehicle in alive.items():
+            try:
+                if number not in self._lost:
+                    decisions[number] = vehicle.decide(observations[number].ego)
+            except HangError as error:
+                self._lose(number, error)
+        controls: list[Control | None] = [None] * len(observations)
+        outboxes: list[list[bytes]] = [[] for _ in observations]
+        acts = {n: alive[n].act(observations[n].ego, each, commands.get(n)) for n, each in decisions.items()}
+        for number, (decision, control) in acts.items():
+            controls[number], outboxes[number] = (
+                control,
+                alive[number].send(observations[number], decision, control),
+            )
+        return controls, outboxes
 
     def _lose(self, vehicle: int, error: HangError) -> None:
         name = self._plan.stations[vehicle].name
