@@ -12,7 +12,7 @@ from orchestrator.worlds.sumo.server.traffic import OURS
 
 _NO_SAFEGUARDS = 0b1100000
 """SUMO's speed mode that ignores gaps, speed limits, right of way and red lights."""
-_NO_LANE_CHANGES = 0
+NO_LANE_CHANGES = 0
 _ARRIVING_M = 0.2
 """SUMO takes a car off the road just before the end of its route."""
 _SAME_PLACE_M = 1e-3
@@ -107,7 +107,7 @@ class SumoFleet:
         libsumo.vehicle.add(name, route, kind, departSpeed="0")
         libsumo.vehicle.setLength(name, body.length_m)
         libsumo.vehicle.setSpeedMode(name, _NO_SAFEGUARDS)
-        libsumo.vehicle.setLaneChangeMode(name, _NO_LANE_CHANGES)
+        libsumo.vehicle.setLaneChangeMode(name, NO_LANE_CHANGES)
         self._put(name, body)
 
     def _put(self, name: str, body: Body) -> None:

@@ -16,7 +16,7 @@ from agents.physics import CAR_WIDTH_M
 from orchestrator.state import GiveWay
 from orchestrator.worlds.carriageway import Body
 from orchestrator.worlds.sumo.messages import FleetCar
-from orchestrator.worlds.sumo.server.fleet import safe_gap_m
+from orchestrator.worlds.sumo.server.fleet import NO_LANE_CHANGES, safe_gap_m
 from orchestrator.worlds.sumo.server.junction import Conflict, Crossing, Foe, Junction, Walker, red_for_s
 from orchestrator.worlds.sumo.server.lanes import LaneChain, Passage, edge_of, is_internal
 from orchestrator.worlds.sumo.server.traffic import OURS, number_of
@@ -79,6 +79,8 @@ class RightOfWay:
         self._waved_on: dict[str, list[str]] = {}
         """By each foe's name, our cars that stand and wait for it."""
         self._waved_s: dict[str, float] = {}
+        self._lane_change_modes: dict[str, int] = {}
+        """Those that the foes had before they were waved on."""
 
     def update(self, ours: Sequence[Body], others: Sequence[Body]) -> list[tuple[int, GiveWay]]:
         """Return where our cars must be able to stop, each with its number. Call it once in each step."""
@@ -239,14 +241,20 @@ class RightOfWay:
                         yield GiveWay(apart_m - _WALKER_GAP_M, f"waits behind pedestrian '{name}'")
 
     def _wave_on(self, before: dict[str, list[str]], standing: set[str]) -> None:
-        """Tell foes to ignore our cars that wait for them. Otherwise both would wait for ever."""
+        """Tell foes to ignore our cars that wait for them. Otherwise both would wait for ever.
+
+        Such a foe must keep its lane, since a car that is clear of its path may stand in the next one.
+        """
         self._waved_s = {
             name: self._waved_s.get(name, 0.0) + self._step_s * (name in self._waved_on) for name in standing
         }
+        vehicle, modes = libsumo.vehicle, self._lane_change_modes
         for name in sorted(before.keys() | self._waved_on.keys()):
             if (ours := self._waved_on.get(name, [])) != before.get(name, []):
                 with contextlib.suppress(libsumo.TraCIException):  # it has arrived
-                    libsumo.vehicle.setParameter(name, "junctionModel.ignoreIDs", " ".join(ours))
+                    modes.setdefault(name, vehicle.getLaneChangeMode(name))
+                    vehicle.setLaneChangeMode(name, NO_LANE_CHANGES if ours else modes.pop(name))
+                    vehicle.setParameter(name, "junctionModel.ignoreIDs", " ".join(ours))
 
 
 class _Approach(NamedTuple):

@@ -207,6 +207,26 @@ def test_a_car_with_priority_does_not_brake_for_one_that_waits_to_turn(strategy,
     assert min(row["accel"] for rows in cars for row in rows if row["t"] > 3) > -1
 
 
+def test_a_foe_that_is_let_go_first_changes_lanes_only_once_it_is_past(tmp_path):
+    """Our car stands across the right lane. The foe wants that lane, and may not take it sooner."""
+    nodes = "w -160 0; m 0 0; e 25 0; r 25 -90; f 150 0; n 0 60; s 0 -30"
+    main = 'numLanes="2" priority="9"'
+    arms = f'wm {main}><lane index="1" changeRight="authority"/>; me {main}; ef {main}; er; sm; mn'
+    foe = """<vType id="exact" sigma="0" speedDev="0"/>
+        <vehicle id="it" type="exact" depart="20" departLane="1" departSpeed="max">
+        <route edges="wm me er"/></vehicle>"""
+    keys = road(tmp_path, nodes, arms, "sm mn", foe) | {"fleet.size": 1, "world.warm_up_s": 0}
+    with platoonlab.Simulation("ring", keys) as sim:
+        ticks = [sim.step()]
+        while sim.t_s < 35:
+            (car,) = ticks[-1].cars
+            ticks.append(sim.step({0: min(0.6 * (-6.75 - car.y_m), 3) - 2 * car.speed_mps}))
+    assert ticks[-1].cars[0].y_m + 2.25 == pytest.approx(-4.5, abs=0.1)
+    assert not [event for tick in ticks for event in tick.events if "collision" in event["type"]]
+    in_right_lane_m = [foe.x_m for tick in ticks for foe in tick.road.strangers if foe.y_m < -3.2]
+    assert 4 < in_right_lane_m[0] < 15
+
+
 @BOTH
 def test_cars_give_way_to_pedestrians_on_a_crossing(strategy, tmp_path):
     arms = "; ".join(f'{edge} sidewalkWidth="2"' for edge in ("wm", "mw", "me", "em"))
